@@ -1,0 +1,1 @@
+"""The admission model of Gedik, Zhang and Rainwater (2016)."""

@@ -1,0 +1,99 @@
+"""Checks of users' arguments, with messages that name the field, the value and the fix."""
+
+import difflib
+import os
+import reprlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MEMORY_VARIABLE = "PT_GYM_MEMORY_GB"
+DEFAULT_MEMORY_GB = 8.0
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 80
+_brief.maxlist = _brief.maxtuple = 12
+
+
+class TooLargeError(ValueError):
+    """The work is past a stated limit, and was refused before its memory was taken."""
+
+
+def brief(value: object) -> str:
+    """A value for a message: quoted, and cut short if it is long."""
+    return _brief.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The fix for an unknown name: the nearest known one, and the whole list."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(word).strip().lower(), names, n=1)
+    choices = f"choose from {', '.join(names)}"
+    return f"did you mean {nearest[0]!r}? Or {choices}" if nearest else choices
+
+
+def one_of(field: str, value: object, known: Iterable[str]) -> str:
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        raise ValueError(f"unknown {field} {brief(value)}; {suggestion(value, names)}")
+    return value
+
+
+def whole_number(field: str, value: object, least: int = 0, most: int | None = None) -> int:
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise ValueError(f"{field} is {brief(value)}; give a whole number {span}")
+
+
+def whole_counts(field: str, values: Any) -> NDArray[np.int64]:
+    """Counts as int64. Floats pass if they are whole, since observations are float32."""
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{field} is {brief(values)}; give whole numbers")
+    good = (array >= 0) & (array < 2**40)
+    if array.dtype.kind == "f":
+        good &= array == np.floor(array)
+    if not good.all():
+        raise ValueError(f"{field} holds {brief(array[~good][0])}; give whole numbers of at least 0")
+    return array.astype(np.int64, order="C")
+
+
+def memory_limit() -> float:
+    """Bytes that one computation may take: 8 GB, or less on a small machine, unless the user sets it."""
+    setting = os.environ.get(MEMORY_VARIABLE)
+    if setting is not None:
+        try:
+            if 0 < float(setting) < 1e6:
+                return float(setting) * 1e9
+        except ValueError:
+            pass
+        raise ValueError(f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of gigabytes, such as 16")
+    import psutil
+
+    installed = psutil.virtual_memory().total
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.is_file() and (text := container.read_text().strip()).isdigit():
+        installed = min(installed, int(text))
+    return min(DEFAULT_MEMORY_GB * 1e9, 0.8 * installed)
+
+
+def require_memory(needed: float, work: str, instead: str) -> None:
+    """Refuse `work` if it needs more bytes than the limit, and say what to do `instead`."""
+    if needed < 1e8 and MEMORY_VARIABLE not in os.environ:
+        return
+    limit = memory_limit()
+    if needed > limit:
+        gigabytes = f"{needed / 1e9:,.1f}" if needed < 1e21 else f"1e{len(str(int(needed))) - 10}"
+        raise TooLargeError(
+            f"{work} would need about {gigabytes} GB of memory, and the limit is {limit / 1e9:.3g} GB "
+            f"({MEMORY_VARIABLE} sets it). {instead}"
+        )

@@ -1,0 +1,1 @@
+"""The clinic model: waiting lists, discharges and several resources."""

@@ -1,0 +1,1 @@
+"""The problems that ship with a name, and the paper's figures."""

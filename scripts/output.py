@@ -1,0 +1,104 @@
+"""What the commands print: tables and JSON on standard output, progress and notes on standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+MISSING = "-"
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMERIC = re.compile(r"[-+]?[\d,.]+|-$|$")
+
+
+def visible(text: object) -> str:
+    """Text whose control characters are spelt out, so that a name cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(text))
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 240
+    return console
+
+
+def say(text: object = "") -> None:
+    _console().print(Text(visible(text)), soft_wrap=True)
+
+
+def note(text: object) -> None:
+    """A remark beside the result, which stays out of a pipe."""
+    _console(stderr=True).print(Text(visible(text)), soft_wrap=True)
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table in which every cell is plain text. Columns of numbers align to the right."""
+    cells = [[visible(cell) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        numeric = index > 0 and all(_NUMERIC.match(row[index]) for row in cells)
+        table.add_column(Text(visible(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    say(title)
+    _console().print(table)
+
+
+def number(value: float | None, digits: int = 2, unit: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return f"{value:.3e}{unit}" if abs(value) >= 1e12 else f"{value:z,.{digits}f}{unit}"
+
+
+def plus_minus(mean: float | None, interval: Sequence[float] | None, digits: int = 2, unit: str = "") -> str:
+    """A mean with the half-width of its interval."""
+    if mean is None or interval is None or not math.isfinite(interval[1] - interval[0]):
+        return number(mean, digits, unit)
+    return f"{number(mean, digits)} ± {number((interval[1] - interval[0]) / 2, digits, unit)}"
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show_json(document: Any) -> None:
+    """One strict JSON document: a number that is not finite becomes null."""
+    sys.stdout.write(json.dumps(_plain(document), indent=2, default=str) + "\n")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
+    """Yield the `progress(task, done, total)` that long library calls take."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    with Progress(
+        *columns, TimeElapsedColumn(), console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        line = bar.add_task("", visible=False)
+        current = None
+
+        def report(task: str, done: float, total: float) -> None:
+            nonlocal current
+            if task != current:
+                current = task
+                bar.reset(line, description=visible(task), visible=True)
+                if not console.is_terminal:
+                    note(f"{task} ...")
+            bar.update(line, completed=done, total=total)
+
+        yield report

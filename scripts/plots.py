@@ -1,0 +1,53 @@
+"""The one look of every plot."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+GREY = "#555555"
+
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "axes.formatter.use_mathtext": False,
+    "grid.color": "#e3e3e3",
+    "font.size": 10,
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+    "text.parse_math": False,  # a category may be called $x$
+}
+
+
+@contextmanager
+def drawing(width: float = 8, height: float = 4) -> Iterator[Figure]:
+    """A figure in the house style, in which all text is literal. Call `png` inside the block."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def log_scale(axis: Any) -> None:
+    """Make `axes.xaxis` or `axes.yaxis` logarithmic, with plain labels: the default ones need maths text."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: "")
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()

@@ -1,0 +1,54 @@
+"""The files that commands write: checked before the work, and written whole."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from .output import note, visible
+
+
+def check_outputs(paths: Iterable[Path], force: bool) -> None:
+    """Fail now, not after the work, if an output would replace a file or cannot be written."""
+    for path in paths:
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder; give a file's path")
+        if path.exists() and not force:
+            raise ValueError(f"{path} exists; give another --out, or add --force to replace it")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise ValueError(f"{folder} is a file, so {path} cannot be written; give another --out")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise ValueError(f"the folder {folder} is not writable; give another --out")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if not isinstance(value, str):
+        return value
+    text = visible(value)
+    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(rows: Iterable[Mapping[str, object]], header: Sequence[str] = ()) -> str:
+    """Rows as CSV. Pass numbers as numbers: strings are guarded against being read as formulas."""
+    rows = list(rows)
+    columns = list(dict.fromkeys([*header, *(key for row in rows for key in row)]))
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return buffer.getvalue()
+
+
+def write_outputs(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+    """Write finished contents under their names, each file whole."""
+    from pt_gym.files import write_file
+
+    for name, content in contents.items():
+        write_file(folder / name, content)
+    note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")
