@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterator
@@ -9,9 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .checks import TooLargeError
+from .checks import TooLargeError, brief
 
 MAX_TOML_BYTES = 1_000_000
+
+# Almost any bytes pass for Windows-1252. These do not occur in the languages that it is for: three accented
+# letters in a row, a symbol inside a word, or a character of UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{3}|[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]"
+    rb"|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa3-\xa5\xb3\xb6\xb9\xbc-\xbf][a-z]"
+)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -39,11 +47,15 @@ def decode_text(content: bytes, source: object) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            text = content.decode(encoding)
+            text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+        if encoding == "cp1252" and _NOT_WESTERN.search(content):
+            break
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise ValueError(f"{source} has a NUL character on line {line}; save it as plain text in UTF-8")
+        return text
     raise ValueError(f"{source} is not text in a known encoding; save it as UTF-8")
 
 
@@ -51,10 +63,29 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = decode_text(read_bytes(path, MAX_TOML_BYTES), path)
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(
-            f"{path} is not valid TOML: {error}. Write decimals with a point, and text in straight quotes"
-        ) from None
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        shown = f", in {brief(line)}" if line else ""
+        raise ValueError(f"{path} is not valid TOML: {error}{shown}; {_toml_fix(line)}") from None
+
+
+def _toml_fix(line: str) -> str:
+    """The likely cure for a line that an editor, a web page or a habit has spoilt."""
+    fixes = {
+        r"^\s*```": "delete the lines of the code fence",
+        "[\u00a0\u202f]": "replace the no-break space with a plain one",
+        "[“”‘’]": "use straight quotes",
+        r"=\s*[\d.,]+\s*%": "write a share as a decimal, such as 0.4 for 40%",
+        r"=\s*-?\d+,\d": "write decimals with a point, and no thousands separator",
+    }
+    usual = "write each entry once, as key = value, with text in straight quotes"
+    return next((fix for pattern, fix in fixes.items() if re.search(pattern, line)), usual)
+
+
+def file_title(path: Path) -> str:
+    """A file's name without its ending, as a problem's name: short, and valid Unicode."""
+    return os.fsencode(path.stem).decode(errors="replace")[:200] or "unnamed"
 
 
 @contextmanager

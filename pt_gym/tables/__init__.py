@@ -1,0 +1,1 @@
+"""Tables as people save them: one reader, and the three kinds of table that it serves."""

@@ -1,0 +1,112 @@
+"""How far a log bears out the model: Poisson referrals, and one course length per category."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import brief
+
+BAND = 0.95
+WIDE_SPREAD = 0.5  # standard deviation over mean
+WORKLOAD_TOLERANCE = 0.05
+RARE = 30  # referrals, under which a rate is uncertain by more than a third
+_UNLIKELY = 1e-3
+
+
+@dataclass(frozen=True)
+class Week:
+    monday: date
+    working_days: int  # fewer than five at the log's ends
+    referrals: int
+    expected: float
+    low: int  # Poisson counts lie from low to high in at least 95% of weeks
+    high: int
+
+    @property
+    def outside(self) -> bool:
+        return not self.low <= self.referrals <= self.high
+
+
+@dataclass(frozen=True)
+class CategoryCheck:
+    name: str
+    referrals: int
+    variance_over_mean: float  # of the daily counts; 1 for Poisson
+    mean_days: float
+    days_spread: float  # standard deviation over mean
+    days_percentiles: tuple[int, ...]  # shortest, 10%, median, 90%, longest
+    log_workload: float  # per working day: minutes, or without them patients in treatment
+    fitted_workload: float
+
+
+def variance_over_mean(counts: NDArray[np.int64]) -> float:
+    return float(counts.var(ddof=1) / counts.mean()) if len(counts) > 1 and counts.any() else float("nan")
+
+
+def weeks(daily: NDArray[np.int64], first_day: date) -> tuple[Week, ...]:
+    """Each calendar week's referrals, beside the band that the fitted rate gives them."""
+    from scipy.special import pdtr
+
+    week = (np.arange(len(daily)) + first_day.weekday()) // 5
+    monday = first_day - timedelta(first_day.weekday())
+    expected = daily.mean() * np.arange(6)
+    reach = np.arange(int(expected[-1] + 10 * expected[-1] ** 0.5) + 10)
+    bands = [
+        np.searchsorted(pdtr(reach, mean), [(1 - BAND) / 2, (1 + BAND) / 2]).tolist() for mean in expected
+    ]
+    totals = zip(np.bincount(week).tolist(), np.bincount(week, daily).tolist(), strict=True)
+    return tuple(
+        Week(monday + timedelta(weeks=index), days, int(total), float(expected[days]), *bands[days])
+        for index, (days, total) in enumerate(totals)
+    )
+
+
+def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
+    from scipy.special import bdtr, chdtrc
+
+    found = []
+    if len(daily) < 60:
+        found.append(f"The log covers only {len(daily)} working days, so its rates are rough.")
+    ratio = variance_over_mean(daily)
+    if chdtrc(len(daily) - 1, ratio * (len(daily) - 1)) < _UNLIKELY:
+        found.append(
+            f"Daily referrals vary {ratio:.1f} times as much as the model's Poisson counts, so it "
+            "understates the peaks. `compare --replay LOG` shows what that costs."
+        )
+    half = len(daily) // 2
+    early, late = daily[:half], daily[len(daily) - half :]
+    if half and 2 * bdtr(min(early.sum(), late.sum()), early.sum() + late.sum(), 0.5) < _UNLIKELY:
+        found.append(
+            f"The rate is not steady: {early.mean():.3g} referrals a day in the log's first half, and "
+            f"{late.mean():.3g} in its second. The fit takes the mean."
+        )
+    busy = np.flatnonzero(daily)
+    gaps = np.diff(busy, append=len(daily)) - 1
+    if gaps.max() >= 5 and len(busy) * np.exp(-daily.mean() * gaps.max()) < _UNLIKELY:
+        after = np.busday_offset(first_day, busy[gaps.argmax()])
+        found.append(
+            f"There is no referral in the {gaps.max():,} working days after {after}. If rows are missing "
+            "there, every rate is too low."
+        )
+    return found
+
+
+def category_warnings(checks: tuple[CategoryCheck, ...]) -> list[str]:
+    off = [
+        f"{brief(check.name)} by {error:+.0%}"
+        for check in checks
+        if abs(error := check.fitted_workload / check.log_workload - 1) > WORKLOAD_TOLERANCE
+    ]
+    wide = [brief(check.name) for check in checks if check.days_spread > WIDE_SPREAD]
+    rare = [f"{brief(check.name)} ({check.referrals})" for check in checks if check.referrals < RARE]
+    sentences = (
+        (off, "Rounding the mean course to whole days moves the workload of {}."),
+        (
+            wide,
+            "Course lengths vary widely in {}, and the model gives each category one. --bands splits them.",
+        ),
+        (rare, "Few referrals stand behind the rate of {}."),
+    )
+    return [sentence.format(", ".join(names)) for names, sentence in sentences if names]

@@ -1,0 +1,66 @@
+"""What a file of rows holds before anything is known about its columns, and how much it may hold."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from ..checks import TooLargeError
+
+MAX_FILE_BYTES = 50_000_000
+MAX_UNPACKED_BYTES = 150_000_000
+MAX_ROWS = 500_000
+MAX_CELLS = 10_000_000
+
+# A workbook's own numbers and dates keep their type, since only text can be ambiguous. Empty is "".
+Cell = str | float | date
+Row = tuple[int, list[Cell]]  # the line in the file, counted from 1, and its cells
+
+_NOTHING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null"))
+
+
+class Percentage(float):
+    """A workbook's share that is shown in percent: 0.4, shown as 40%."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a cell or a row cannot be read, and what to give instead."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: list[Row]
+    title: str | None = None  # in a workbook
+    separator: str | None = None  # in a text file
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell.is_integer() else repr(cell)
+    return str(cell)
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return isinstance(cell, str) and cell.lower() in _NOTHING
+
+
+def check_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        limit = f"{MAX_ROWS:,} rows" if rows > MAX_ROWS else f"{MAX_CELLS:,} cells"
+        raise TooLargeError(f"{path} has more than the limit of {limit}; delete rows or columns")
+
+
+def filled_rows(path: Path, rows: Iterable[Row]) -> list[Row]:
+    """The rows that hold anything. Reading stops as soon as a limit is passed."""
+    kept: list[Row] = []
+    size = 0
+    for line, cells in rows:
+        size += len(cells)
+        if cells.count("") < len(cells):
+            kept.append((line, cells))
+        check_size(path, len(kept), size)
+    return kept

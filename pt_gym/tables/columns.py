@@ -1,0 +1,79 @@
+"""The columns that a kind of table may have, and how they are recognised in a header."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+from .spelling import keyword, keywords
+
+DAYS = "d, day, days, working days, weekdays"
+MINUTES = "min, mins, minute, minutes"
+FRACTIONS = "n, fx, number, count, total, fraction, fractions, session, sessions"
+PER_DAY = "per day, per working day, per weekday, daily"
+PERCENT = "percent"
+CATEGORY = (
+    "category name, patient category, class, patient class, group, patient group, type, patient type, "
+    "priority, diagnosis, indication, site, tumour site, tumor site, disease site, treatment site, "
+    "catégorie, categoria, Kategorie"
+)
+COURSE_FRACTIONS = (
+    "number of fractions, no of fractions, no fractions, num fractions, n fractions, nb fractions, "
+    "# fractions, # of fractions, fraction count, total fractions, planned fractions, prescribed fractions, "
+    "fx, # fx, sessions, number of sessions, no of sessions, no sessions, num sessions, no sections, "
+    "séances, Fraktionen"
+)
+DAILY_FRACTIONS = "daily fractions, fx per day, sessions per day, daily sessions, per day"
+
+_WITH_UNIT = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
+
+
+def days_for(fractions: float, fractions_per_day: float | None) -> int:
+    """The days that a course takes. A last day with fewer fractions is still a day."""
+    return math.ceil(round(fractions / (fractions_per_day or 1), 9))
+
+
+@dataclass(frozen=True)
+class Span:
+    """The numbers that a column may hold."""
+
+    least: float = -float("inf")
+    most: float = float("inf")
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    spellings: str = ""  # other names, with commas between them
+    units: str = ""  # what may follow the name or a value; under any other unit it is another column
+    span: Span | None = None  # for a column of numbers
+    required: bool = False
+    flag: str | None = None  # the option that names this column
+    chosen: str | None = None  # the name that the user gave, which replaces all others
+    any_will_do: bool = False  # of several matches, take the earliest spelling
+
+    @cached_property
+    def unit_words(self) -> tuple[str, ...]:
+        return keywords(self.units)
+
+    @cached_property
+    def _ranks(self) -> dict[str, int]:
+        if self.chosen is not None:
+            return {keyword(self.chosen): 0}
+        ranks: dict[str, int] = {}
+        for rank, word in enumerate(keywords(f"{self.name},{self.spellings}")):
+            ranks.setdefault(word, rank if self.any_will_do else min(rank, 1))
+        return ranks
+
+    def rank(self, heading: str) -> int | None:
+        """How well a heading names this column: lower is better, and None is not at all."""
+        if heading == self.chosen:
+            return -1
+        word = keyword(heading[:200])
+        stems = [word, *(word.removesuffix(unit) for unit in self.unit_words)]
+        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
+        if bracketed and self.span is None:  # text has no unit to get wrong: "Date (dd/mm/yyyy)"
+            stems.append(keyword(bracketed[1]))
+        return min((self._ranks[stem] for stem in stems if stem and stem in self._ranks), default=None)

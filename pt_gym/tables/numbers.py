@@ -1,0 +1,79 @@
+"""Numbers with either decimal mark, grouped thousands, percent signs and units."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from ..checks import brief
+from .cells import Cell, Fault, Percentage, is_blank, text_of
+from .columns import PERCENT, Column, Span
+from .spelling import keyword
+
+_LONGEST = 60
+_PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d+)? ?(\D*)", re.ASCII)
+_FORMS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def _readings(text: str) -> tuple[dict[str, float], str]:
+    """The value under each decimal mark that could have written `text`, and what follows the number."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("’", "'")
+    parts = _PARTS.fullmatch(plain) if len(plain) <= _LONGEST else None
+    if parts is None:
+        return {}, ""
+    sign, digits, exponent, unit = parts.groups("")
+    digits = digits.strip()
+    return {
+        mark: float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
+        for mark, form in _FORMS.items()
+        if form.fullmatch(digits)
+    }, unit
+
+
+def decimal_mark(cells: Iterable[Cell], separator: str | None) -> str | None:
+    """The mark that a table's numbers agree on. It settles those like 1.234, which read either way."""
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    if separator == "," and not any("," in text for text in texts):
+        return "."
+    readings = (_readings(text)[0] for text in texts)
+    marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) -> float | Fault | None:
+    """A cell's number, or None if it is blank. `in_percent` says that the heading has a percent sign."""
+    if is_blank(cell):
+        return None
+
+    def fault(fix: str) -> Fault:
+        return Fault(f"{column.name} is {brief(text_of(cell))}; {fix}")
+
+    span = column.span or Span()
+    wanted = "give a whole number" if span.whole else "give a number"
+    if math.isfinite(span.most):
+        wanted += f" from {span.least:g} to {span.most:,.0f}"
+    if isinstance(cell, float):
+        value, in_percent = float(cell), in_percent and not isinstance(cell, Percentage)
+    else:
+        text = text_of(cell)
+        readings, unit = _readings(text)
+        if text.startswith("="):
+            return fault("a formula needs a saved result, so open the file in a spreadsheet and save it")
+        if not readings or (unit and keyword(unit) not in column.unit_words):
+            return fault(wanted)
+        if len(set(readings.values())) > 1:
+            if mark is None:
+                low, high = sorted(readings.values(), key=abs)
+                return fault(f"that is either {high:.0f} or {low:.4f}, so write one of those")
+            readings = {mark: readings[mark]}
+        value, in_percent = next(iter(readings.values())), in_percent or keyword(unit) == PERCENT
+    if in_percent:
+        value = round(value / 100, 15)
+    if not (math.isfinite(value) and span.least <= value <= span.most):
+        return fault(wanted)
+    if span.whole:  # a formula's result may miss a whole number by a rounding error
+        return float(round(value)) if abs(value - round(value)) < 1e-9 else fault(wanted)
+    return value

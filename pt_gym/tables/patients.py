@@ -1,0 +1,133 @@
+"""Today's list of who is in treatment and who waits."""
+
+import os
+from dataclasses import dataclass
+
+from ..checks import TooLargeError, brief
+from ..problems import MAX_DAYS, Problem
+from .cells import Fault, is_blank
+from .columns import CATEGORY, DAYS, Column, Span
+from .names import CategoryFinder
+from .spelling import keyword, keywords
+from .table import Table, read_table
+
+MAX_PATIENTS = 100_000
+MAX_LISTED_DAYS = 10_000
+
+_ANY_DAYS = Span(0, MAX_LISTED_DAYS, whole=True)
+_COLUMNS = (
+    Column("category", CATEGORY, required=True),
+    Column("status", "state, patient status, treatment status, stage of care"),
+    Column(
+        "days left",
+        "days remaining, remaining days, remaining, left, days to go, treatment days left",
+        DAYS,
+        _ANY_DAYS,
+    ),
+    Column(
+        "days waited",
+        "days waiting, waiting days, waited days, wait days, waited, wait, waiting time, days on list",
+        DAYS,
+        _ANY_DAYS,
+    ),
+    Column("days", "days left or waited, days left/waited, working days", DAYS, _ANY_DAYS),
+    Column("course days", "course length, course", DAYS, Span(1, MAX_DAYS, whole=True)),
+    Column(
+        "count",
+        "n, number of patients, no of patients, num patients, n patients, # patients, patient count, "
+        "how many, quantity, qty",
+        "patients",
+        Span(0, MAX_PATIENTS, whole=True),
+    ),
+    Column(
+        "label",
+        "id, patient id, patient, patient number, patient no, mrn, reference, ref, name, patient name",
+        any_will_do=True,
+    ),
+)
+_COUNT_OR_LABEL = ("patients", "number")
+_WAITING = keywords(
+    "waiting, wait, waits, w, waiting list, wait list, waitlisted, on waiting list, on the waiting list, "
+    "queued, queue, pending, referred, not started, awaiting treatment"
+)
+_IN_TREATMENT = keywords(
+    "in treatment, treatment, on treatment, under treatment, treating, being treated, t, active, started, "
+    "ongoing, in progress, current"
+)
+
+
+@dataclass(frozen=True)
+class Patient:
+    category: int  # an index into the problem's categories
+    waiting: bool
+    days: int  # waited so far; in treatment, the days left, today included
+    label: str | None
+    line: int
+
+
+def read_patients(path: str | os.PathLike[str], problem: Problem) -> tuple[Patient, ...]:
+    """Everyone on a CSV or Excel list, in its order, whether or not they keep to the problem's limits."""
+    table = read_table(path, _COLUMNS)
+    _check_header(table)
+    table.check_widths()
+    finder = CategoryFinder(problem)
+    numbers = {column.name: table.numbers(column.name) for column in _COLUMNS if column.span}
+    patients: list[Patient] = []
+    texts = zip(table.texts("category"), table.texts("status"), table.texts("label"), strict=True)
+    for index, (name, status, label) in enumerate(texts):
+        row = {column: values[index] for column, values in numbers.items()}
+        try:
+            category = finder.find(name, _whole(row["course days"]))
+            if isinstance(category, Fault):
+                if table.says_total(index) and is_blank(status) and name in ("", *table.rows[index][:1]):
+                    continue
+                raise ValueError(category.cause if name else "it has no category; fill it in")
+            waiting, days = _place(status, row)
+            count = _whole(row["count"])
+        except ValueError as error:
+            raise table.error(index, str(error)) from None
+        patients += [Patient(category, waiting, days, label or None, table.lines[index])] * (
+            1 if count is None else count
+        )
+        if len(patients) > MAX_PATIENTS:
+            raise TooLargeError(f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients")
+    return tuple(patients)
+
+
+def _check_header(table: Table) -> None:
+    if not table.places.keys() & {"days left", "days waited", "days"}:
+        raise ValueError(
+            f"{table.path}: the header {brief(table.headings[:-1])} has no column for the days; "
+            "add 'days left' and 'days waited', counted in working days"
+        )
+    for place in table.other_places():
+        if table.headings[place].lower() in _COUNT_OR_LABEL and "count" not in table.places:
+            raise ValueError(
+                f"{table.path}: the column {table.headings[place]!r} could count patients or label them; "
+                "rename it as 'count' or 'label'"
+            )
+
+
+def _whole(value: float | Fault | None) -> int | None:
+    if isinstance(value, Fault):
+        raise ValueError(value.cause)
+    return None if value is None else int(value)
+
+
+def _place(status: str, row: dict[str, float | Fault | None]) -> tuple[bool, int]:
+    """Whether a patient waits, and their days."""
+    if is_blank(status):
+        if (row["days left"] is None) == (row["days waited"] is None):
+            raise ValueError("it has no status; give one, or fill in just one of days left and days waited")
+        waiting = row["days left"] is None
+    elif keyword(status) in _WAITING + _IN_TREATMENT:
+        waiting = keyword(status) in _WAITING
+    else:
+        raise ValueError(f"status is {brief(status)}; give 'in treatment' or 'waiting'")
+    column = "days waited" if waiting else "days left"
+    days = _whole(row["days"] if row[column] is None else row[column])
+    if days is None:
+        raise ValueError(f"the patient is {'waiting' if waiting else 'in treatment'}; fill in {column}")
+    if days == 0 and not waiting:
+        raise ValueError("days left is 0; count today too, or delete the row if the course is over")
+    return waiting, days

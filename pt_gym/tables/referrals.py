@@ -1,0 +1,221 @@
+"""A log with one row per referral, and its referrals counted by working day."""
+
+import datetime
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import brief
+from ..problems import MAX_DAYS, Problem
+from .cells import Fault, is_blank
+from .columns import CATEGORY, COURSE_FRACTIONS, DAILY_FRACTIONS, FRACTIONS, MINUTES, Column, Span, days_for
+from .dates import read_dates
+from .names import CategoryFinder
+from .period import steady_period
+from .spelling import tidy
+from .table import Table, read_table
+
+MAX_NAME = 180  # leaves room for a band in a category's name
+_A_MONDAY = datetime.date(1970, 1, 5)
+_DATE = (
+    "referral date, date of referral, date referred, referred, referred on, received, date received, "
+    "received date, booking date, date of booking, date booked, booked, booked on, request date, "
+    "arrival date, arrival, created, created at, created on, creation date, app create, timestamp, Datum, fecha"
+)
+_MINUTES = (
+    "minutes per session, minutes per fraction, min per session, min per fraction, mins per session, "
+    "mins per fraction, min, mins, session minutes, session length, session duration, session time, "
+    "fraction duration, fraction time, slot length, duration, durée, Dauer, Minuten"
+)
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    line: int
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class ReferralLog:
+    """The referrals that could be read, from `first_day` to `last_day`. Each array has one entry for each."""
+
+    path: Path
+    columns: dict[str, str]  # the heading that was read for each field
+    first_day: datetime.date
+    last_day: datetime.date
+    day: NDArray[np.int64]  # working days since `first_day`
+    category: tuple[str, ...]
+    fractions: NDArray[np.int64]
+    course_days: NDArray[np.int64]
+    minutes: NDArray[np.float64]  # per session; NaN where the log gives none
+    left_out: tuple[LeftOut, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def working_days(self) -> int:
+        return int(self.day.max()) + 1
+
+    def counts(self, groups: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+        """Referrals by working day and group. Those of a negative group are not counted."""
+        counts = np.zeros((self.working_days, size), dtype=np.int64)
+        np.add.at(counts, (self.day[groups >= 0], groups[groups >= 0]), 1)
+        return counts
+
+
+@dataclass(frozen=True, eq=False)
+class DailyReferrals:
+    counts: NDArray[np.int64]  # working days × the problem's categories
+    first_day: datetime.date
+    last_day: datetime.date
+    notes: tuple[str, ...]
+
+
+def read_referrals(
+    path: str | os.PathLike[str],
+    *,
+    date: str | None = None,
+    category: str | None = None,
+    fractions: str | None = None,
+    minutes: str | None = None,
+    fractions_per_day: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    keep_ends: bool = False,
+) -> ReferralLog:
+    """Read a CSV or Excel log. The first five keywords name columns that are not recognised unaided."""
+    courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
+    columns = (
+        Column("date", _DATE, required=True, flag="--date", chosen=date),
+        Column("category", CATEGORY, required=True, flag="--category", chosen=category),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, True, "--fractions", fractions),
+        Column("minutes", _MINUTES, MINUTES, sessions, False, "--minutes", minutes),
+        Column(
+            "fractions per day", DAILY_FRACTIONS, "", daily, False, "--fractions-per-day", fractions_per_day
+        ),
+    )
+    table = read_table(path, columns, sheet)
+    rows, left_out = _usable_rows(table, day_first)
+    lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
+
+    days = np.array([entry.toordinal() for entry in dates]) - _A_MONDAY.toordinal()
+    weekends = days % 7 >= 5
+    days = days // 7 * 5 + np.minimum(days % 7, 5)  # a weekend counts as the Monday after it
+    first, last = (int(days.min()), int(days.max())) if keep_ends else steady_period(days)
+    first_day, last_day = np.busday_offset(_A_MONDAY, [first, last]).tolist()
+    kept = (days >= first) & (days <= last)
+
+    notes = _column_notes(table)
+    if left_out:
+        notes.append(
+            f"Rows that could not be read: {len(left_out):,} of {len(table.rows):,}. The first is line "
+            f"{left_out[0].line}: {left_out[0].cause}."
+        )
+    for end, thin, span in (
+        (f"thin start, before {first_day}", days < first, first - days.min()),
+        (f"thin end, after {last_day}", days > last, days.max() - last),
+    ):
+        if thin.any():
+            left_out += [
+                LeftOut(line, f"it is in the log's {end}") for line in np.array(lines)[thin].tolist()
+            ]
+            notes.append(
+                f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
+                "the usual rate. That stretch is left out; --keep-ends keeps it."
+            )
+    if weekends[kept].any():
+        notes.append(f"Referrals on a weekend, counted on the Monday after: {weekends[kept].sum():,}.")
+    return ReferralLog(
+        path=table.path,
+        columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
+        first_day=first_day,
+        last_day=last_day,
+        day=days[kept] - first,
+        category=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
+        fractions=np.array(course_fractions, dtype=np.int64)[kept],
+        course_days=np.array(course_days, dtype=np.int64)[kept],
+        minutes=np.array(session_minutes, dtype=np.float64)[kept],
+        left_out=tuple(sorted(left_out, key=lambda row: row.line)),
+        notes=tuple(notes),
+    )
+
+
+def _name(text: str) -> str | Fault:
+    if is_blank(text):
+        return Fault("it has no category")
+    name = tidy(text)
+    if len(name) > MAX_NAME or name in ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"):
+        return Fault(f"category is {brief(text)}; give a name of at most {MAX_NAME} characters")
+    return name
+
+
+def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, ...]], list[LeftOut]]:
+    texts = table.texts("category")
+    names = {text: _name(text) for text in set(texts)}
+    rows: list[tuple[Any, ...]] = []
+    left_out = []
+    columns: tuple[list[Any], ...] = (
+        read_dates(table.path, table.lines, table.cells("date"), day_first),
+        [names[text] for text in texts],
+        [Fault("it has no fractions") if value is None else value for value in table.numbers("fractions")],
+        table.numbers("fractions per day"),
+        table.numbers("minutes"),
+    )
+    for index, (line, *values) in enumerate(zip(table.lines, *columns, strict=True)):
+        fault = table.overlong.get(line) or next(
+            (value for value in values if isinstance(value, Fault)), None
+        )
+        if fault is None:
+            day, name, fractions, daily, minutes = values
+            course_days = days_for(fractions, daily)
+            if course_days <= MAX_DAYS:
+                rows.append((line, day, name, fractions, course_days, minutes))
+                continue
+            fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
+        left_out.append(LeftOut(line, "it is a row of totals" if table.says_total(index) else fault.cause))
+    if not table.rows:
+        raise ValueError(f"{table.path} has a header but no referrals; give one row per referral")
+    if len(left_out) > len(rows):
+        raise ValueError(
+            f"{table.path}: {len(left_out):,} of {len(table.rows):,} rows cannot be read, which is too many "
+            f"to leave out. The first is line {left_out[0].line}: {left_out[0].cause}"
+        )
+    return rows, left_out
+
+
+def _column_notes(table: Table) -> list[str]:
+    unread = [table.headings[place] or f"column {place + 1}" for place in table.other_places()]
+    return [f"Columns that were not read: {brief(unread)[1:-1]}."] if unread else []
+
+
+def daily_referrals(log: ReferralLog, problem: Problem) -> DailyReferrals:
+    """The log's referrals per working day and category of `problem`, for a replay.
+
+    A referral goes to the category with its name, or to the band of that name that holds its course.
+    """
+    finder = CategoryFinder(problem)
+    keys = list(zip(log.category, log.course_days.tolist(), strict=True))
+    found = {key: finder.find(*key) for key in dict.fromkeys(keys)}
+    groups = np.array([index if isinstance(index := found[key], int) else -1 for key in keys])
+    unknown = Counter(name for (name, _), group in zip(keys, groups, strict=True) if group < 0)
+    notes = list(log.notes)
+    if unknown:
+        cause = next(entry.cause for entry in found.values() if isinstance(entry, Fault))
+        if unknown.total() > len(keys) / 2:
+            raise ValueError(f"{log.path}: most referrals fit no category of the problem. For one, {cause}")
+        listed = ", ".join(f"{count:,} of {brief(name)}" for name, count in unknown.most_common(20))
+        notes.append(
+            f"Referrals that fit no category of the problem are left out: {unknown.total():,} ({listed})."
+        )
+    counts = log.counts(groups, len(problem.categories))
+    absent = [
+        category.name for category, total in zip(problem.categories, counts.sum(0), strict=True) if not total
+    ]
+    if absent:
+        notes.append(f"Categories with no referral in the log: {', '.join(map(brief, absent))}.")
+    counts.flags.writeable = False
+    return DailyReferrals(counts, log.first_day, log.last_day, tuple(notes))

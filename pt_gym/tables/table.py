@@ -1,0 +1,220 @@
+"""The one reader of tables: it finds the sheet, the header and the columns, and reads their cells."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..checks import brief, suggestion
+from ..files import read_bytes
+from .cells import MAX_FILE_BYTES, Cell, Fault, Row, Sheet, is_blank, text_of
+from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
+from .delimited import read_delimited
+from .numbers import decimal_mark, read_number
+from .spelling import keyword, keywords, tidy
+from .workbooks import is_workbook, read_workbook
+
+HEADER_ROWS = 50  # the header is among the first rows that hold anything
+HEADER_COLUMNS = 1_000
+_UNITS = keywords(
+    f"{DAYS}, {MINUTES}, {FRACTIONS}, {PER_DAY}, {PERCENT}, s, seconds, h, hours, weeks, months, "
+    "per week, per month, per year"
+)
+_TOTALS = keywords("total, totals, grand total, sum, Summe, Gesamt, totaal, totale")
+_RULE = re.compile(r":?-+:?|")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. Each has a cell for every heading."""
+
+    path: Path
+    titles: list[Row]  # what stands above the header
+    headings: list[str]
+    lines: list[int]
+    rows: list[list[Cell]]
+    columns: dict[str, Column]
+    places: dict[str, int]  # of the columns that were found
+    overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
+    separator: str | None
+
+    def cells(self, name: str) -> list[Cell]:
+        """A column, which is all empty if the table lacks it."""
+        place = self.places.get(name)
+        return [""] * len(self.rows) if place is None else [row[place] for row in self.rows]
+
+    def texts(self, name: str) -> list[str]:
+        return [text_of(cell) for cell in self.cells(name)]
+
+    def numbers(self, name: str) -> list[float | Fault | None]:
+        column = self.columns[name]
+        heading = self.headings[self.places[name]] if name in self.places else ""
+        in_percent = PERCENT in column.unit_words and PERCENT in keyword(heading)
+        # The type is part of the key, since 40% and 0.4 are equal as floats.
+        keys = [(type(cell), cell) for cell in self.cells(name)]
+        values = {key: read_number(key[1], column, self._decimal_mark, in_percent) for key in set(keys)}
+        return [values[key] for key in keys]
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        numeric = [name for name in self.places if self.columns[name].span]
+        return decimal_mark((cell for name in numeric for cell in self.cells(name)), self.separator)
+
+    def other_places(self) -> list[int]:
+        """The columns that hold something, and are none of the known ones."""
+        return [
+            place
+            for place in range(len(self.headings))
+            if place not in self.places.values() and any(row[place] != "" for row in self.rows)
+        ]
+
+    def says_total(self, index: int) -> bool:
+        """Whether a row's first entry calls it a row of totals."""
+        return keyword(text_of(next(cell for cell in self.rows[index] if cell != ""))) in _TOTALS
+
+    def error(self, index: int, cause: str) -> ValueError:
+        return ValueError(f"{self.path}, line {self.lines[index]}: {cause}")
+
+    def check_widths(self) -> None:
+        """For a table of which no row may be left out."""
+        for line, fault in self.overlong.items():
+            raise self.error(self.lines.index(line), fault.cause)
+
+
+def read_table(path: str | os.PathLike[str], columns: Sequence[Column], sheet: str | None = None) -> Table:
+    """Read the table in a CSV or Excel file whose header has the most of `columns`."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path is {brief(path)}; give the path of a CSV or Excel file")
+    path = Path(path).expanduser()
+    content = read_bytes(path, MAX_FILE_BYTES)
+    if is_workbook(content):
+        sheets = read_workbook(path, content)
+    else:
+        sheets = [read_delimited(path, content, lambda rows: _header(rows, columns)[0])]
+    found = _choose_sheet(path, sheets, columns, sheet)
+    return _table(path, found, columns)
+
+
+def _headings(cells: list[Cell]) -> list[str]:
+    return [tidy(text_of(cell)) for cell in cells]
+
+
+def _header(rows: list[Row], columns: Sequence[Column]) -> tuple[tuple[int, ...], int]:
+    """The merit of the likeliest header, and its index. Without two known names, that is the widest row."""
+    best: tuple[tuple[int, ...], int] = ((0, 0, 0), 0)
+    for index, (_, cells) in enumerate(rows[:HEADER_ROWS]):
+        headings = [heading for heading in _headings(cells[:HEADER_COLUMNS]) if heading]
+        known = [column for column in columns if any(column.rank(text) is not None for text in headings)]
+        complete = all(column in known for column in columns if column.required)
+        merit = (complete, len(known), 0) if len(known) > 1 else (False, 0, len(headings))
+        if merit > best[0]:
+            best = merit, index
+    return best
+
+
+def _choose_sheet(path: Path, sheets: list[Sheet], columns: Sequence[Column], title: str | None) -> Sheet:
+    if title is not None:
+        titles = [sheet.title for sheet in sheets if sheet.title]
+        sheets = [sheet for sheet in sheets if sheet.title and sheet.title.casefold() == title.casefold()]
+        if not sheets:
+            fix = suggestion(title, titles) if titles else "leave out --sheet"
+            raise ValueError(f"{path} has no sheet {brief(title)}; {fix}")
+    ranked = [(_header(sheet.rows, columns)[0], sheet) for sheet in sheets if sheet.rows]
+    if not ranked:
+        raise ValueError(f"{path} is empty; give a table with a header row")
+    complete = [sheet.title for merit, sheet in ranked if merit[0]]
+    if len(complete) > 1:
+        choice = ", or choose one with --sheet" if any(column.flag for column in columns) else ""
+        raise ValueError(
+            f"{path} has such a table on each of the sheets {brief(complete)}; "
+            f"keep one sheet that holds all the rows{choice}"
+        )
+    return max(ranked, key=lambda entry: entry[0])[1]
+
+
+def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
+    """A ruled line, a comment, a code fence, or the header again where two exports were joined."""
+    first = cells[0]
+    if not isinstance(first, str):
+        return False
+    if first.startswith(("# ", "```")) and cells.count("") == len(cells) - 1:
+        return True
+    return cells == header or all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
+
+
+def _table(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Table:
+    start = _header(sheet.rows, columns)[1]
+    header_line, header = sheet.rows[start]
+    body = [row for row in sheet.rows[start + 1 :] if not _is_decoration(row[1], header)]
+    headings = _headings(header)
+    if body and all(is_blank(cell) or keyword(text_of(cell)) in _UNITS for cell in body[0][1]):
+        for place, unit in enumerate(body.pop(0)[1][: len(headings)]):
+            if not is_blank(unit) and keyword(text_of(unit)) != keyword(headings[place]):
+                headings[place] += f" ({text_of(unit).strip('()[]')})"
+
+    named = max(place for place, heading in enumerate(headings, 1) if heading)
+    overlong = Fault(
+        f"it has more cells than the header; put quotes around cells that hold {sheet.separator!r}"
+    )
+    slipped = {
+        line: overlong
+        for line, cells in body
+        if sheet.separator and len(cells) > len(header) and any(cells[named:])
+    }
+    # One more column, without a heading, stands for whatever lies to the right of the last heading.
+    rows = [
+        [
+            *cells[:named],
+            *[""] * (named - len(cells)),
+            next((cell for cell in cells[named:] if cell != ""), ""),
+        ]
+        for _, cells in body
+    ]
+    headings = [*headings[:named], ""]
+    return Table(
+        path=path,
+        titles=sheet.rows[:start],
+        headings=headings,
+        lines=[line for line, _ in body],
+        rows=rows,
+        columns={column.name: column for column in columns},
+        places=_places(f"{path}, line {header_line}", headings, columns),
+        overlong=slipped,
+        separator=sheet.separator,
+    )
+
+
+def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for column in sorted(columns, key=lambda column: column.chosen is None):
+        ranks = {
+            place: rank
+            for place, heading in enumerate(headings)
+            if place not in places.values() and (rank := column.rank(heading)) is not None
+        }
+        best = [place for place, rank in ranks.items() if rank == min(ranks.values())]
+        if len(best) > 1:
+            rivals = [headings[place] for place in best]
+            fix = (
+                f"choose one with {column.flag}"
+                if column.flag and len(set(rivals)) > 1
+                else "rename all but one"
+            )
+            raise ValueError(f"{where}: each of the columns {brief(rivals)} could be {column.name}; {fix}")
+        if best:
+            places[column.name] = best[0]
+        elif column.required or column.chosen is not None:
+            free = [text for place, text in enumerate(headings) if text and place not in places.values()]
+            if column.chosen is not None:
+                raise ValueError(
+                    f"{where}: {column.flag} is {brief(column.chosen)}, and the header has no such column "
+                    f"left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}"
+                )
+            fix = f"name it with {column.flag}" if column.flag else f"add or rename one as {column.name!r}"
+            raise ValueError(
+                f"{where}: the header {brief([text for text in headings if text])} has no column for "
+                f"{column.name}; {fix}"
+            )
+    return places

@@ -1,0 +1,24 @@
+"""The options of every command that reads a referral log. Each is a keyword of `read_referrals`."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def _column(flag: str, holds: str) -> Any:
+    return typer.Option(flag, metavar="COL", help=f"The log's column of {holds}, if it is not recognised.")
+
+
+DateColumn = Annotated[str | None, _column("--date", "referral dates")]
+CategoryColumn = Annotated[str | None, _column("--category", "categories")]
+FractionsColumn = Annotated[str | None, _column("--fractions", "fractions per course")]
+MinutesColumn = Annotated[str | None, _column("--minutes", "minutes per session")]
+FractionsPerDayColumn = Annotated[str | None, _column("--fractions-per-day", "fractions per day")]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option(
+        "--day-first/--month-first", help="How to read 01/02/2024.", show_default="as the other dates show"
+    ),
+]
+Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")]
+KeepEnds = Annotated[bool, typer.Option("--keep-ends", help="Keep a thin start or end of the log.")]
