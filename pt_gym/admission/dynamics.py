@@ -1,0 +1,117 @@
+"""The admission model's rules, compiled.
+
+With census s, admissions a, y = s + a and J = Σy, a day earns g·a − Σ w_k·|y_k − d_k·J|. Arrivals then
+join y. Admissions that reach capacity are a fill, which earns the fill reward instead. Either way, the
+episode ends at capacity.
+"""
+
+import numpy as np
+
+from ..arrivals import draw_arrivals
+from ..compiling import Floats, Ints, inlined, kernel
+from ..model import ENDED, METRICS, REWARD
+from ..streams import DAY, KEY, START, next_key, stream, uniform
+
+COURSE, MIX, WEIGHT = range(3)  # the rows of `rules`, which has a column per category
+FRACTIONS, PENALTY = METRICS, METRICS + 1
+
+
+@inlined
+def mix_cost(weight: float, mix: float, count: float, occupancy: float) -> float:
+    """One category's part of the penalty."""
+    return weight * abs(count - mix * occupancy)
+
+
+@inlined
+def _earnings(
+    rules: Floats, capacity: int, fill_reward: float, states: Ints, admissions: Ints, row: int
+) -> tuple[float, float, int]:
+    occupancy = 0
+    for category in range(rules.shape[1]):
+        occupancy += states[row, category] + admissions[row, category]
+    if occupancy >= capacity:
+        return fill_reward, 0.0, occupancy
+    fractions = penalty = 0.0
+    for category in range(rules.shape[1]):
+        count = states[row, category] + admissions[row, category]
+        fractions += rules[COURSE, category] * admissions[row, category]
+        penalty += mix_cost(rules[WEIGHT, category], rules[MIX, category], count, occupancy)
+    return fractions, penalty, occupancy
+
+
+@kernel
+def rewards(rules: Floats, capacity: int, fill_reward: float, states: Ints, admissions: Ints) -> Floats:
+    earned = np.empty(len(states))
+    for row in range(len(states)):
+        fractions, penalty, _ = _earnings(rules, capacity, fill_reward, states, admissions, row)
+        earned[row] = fractions - penalty
+    return earned
+
+
+@kernel
+def play_day(
+    rules: Floats,
+    capacity: int,
+    fill_reward: float,
+    rows: Ints,
+    states: Ints,
+    clocks: Ints,
+    admissions: Ints,
+    cumulative: Floats,
+    log: Ints,
+    outcomes: Floats,
+) -> None:
+    for row in rows:
+        fractions, penalty, occupancy = _earnings(rules, capacity, fill_reward, states, admissions, row)
+        filled = occupancy >= capacity
+        for category in range(rules.shape[1]):
+            count = states[row, category] + admissions[row, category]
+            if not filled:
+                arrived = draw_arrivals(cumulative, log, clocks[row, KEY], clocks[row, DAY], category)
+                count += arrived
+                occupancy += arrived
+            states[row, category] = min(count, capacity)
+        clocks[row, DAY] += 1
+        outcomes[row, REWARD] = fractions - penalty
+        outcomes[row, ENDED] = occupancy >= capacity
+        outcomes[row, FRACTIONS] = fractions
+        outcomes[row, PENALTY] = penalty
+
+
+@kernel
+def start(capacity: int, rows: Ints, states: Ints, clocks: Ints) -> None:
+    """A uniform occupancy, then a uniform census of it.
+
+    Pólya's urn gives the census without listing any: each patient joins a category with a chance in
+    proportion to its count plus one.
+    """
+    categories = states.shape[1]
+    for row in rows:
+        key = next_key(clocks[row, KEY])
+        clocks[row, KEY], clocks[row, DAY] = key, 0
+        source = stream(key, 0, START)
+        for category in range(categories):
+            states[row, category] = 0
+        for patient in range(int(uniform(source, 0) * capacity)):
+            ticket = int(uniform(source, patient + 1) * (categories + patient))
+            joins = tickets = 0
+            for category in range(categories - 1):
+                tickets += states[row, category] + 1
+                joins += tickets <= ticket
+            states[row, joins] += 1
+
+
+@inlined
+def free_in(capacity: int, states: Ints, row: int) -> int:
+    free = capacity
+    for category in range(states.shape[1]):
+        free -= states[row, category]
+    return max(free, 0)
+
+
+@kernel
+def free_slots(capacity: int, states: Ints) -> Ints:
+    free = np.empty(len(states), np.int64)
+    for row in range(len(states)):
+        free[row] = free_in(capacity, states, row)
+    return free

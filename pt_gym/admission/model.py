@@ -1,0 +1,173 @@
+"""The admission model behind the seam."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..arrivals import Arrivals
+from ..checks import brief, one_of, whole_counts
+from ..compiling import Flags, Floats, Ints, Observations
+from ..encoding import Encoding
+from ..model import Criterion, Ratio, model_for
+from ..problems import AdmissionProblem
+from ..rendering import Bar, Picture
+from .actions import ENCODINGS
+from .dynamics import FRACTIONS, MIX, PENALTY, free_slots, play_day, rewards, start
+
+NEGLIGIBLE_DISCOUNT = 1e-9
+
+
+class AdmissionModel:
+    """A state is the census, and a decision is the admissions."""
+
+    kind = "admission"
+    encodings: tuple[str, ...] = tuple(ENCODINGS)
+    state_option = "census"
+    outcome_size = PENALTY + 1
+
+    def __init__(self, problem: AdmissionProblem) -> None:
+        self.problem = problem
+        self.capacity, self.fill_reward, self.discount = (
+            problem.capacity,
+            problem.fill_reward,
+            problem.discount,
+        )
+        self.categories = self.state_size = len(problem.categories)
+        self.layout = f"{self.categories} categories, capacity {self.capacity}"
+        self.rules = np.array([(c.fractions, c.mix, c.penalty) for c in problem.categories]).T.copy()
+        self.rates = np.array([category.arrival_rate for category in problem.categories])
+        self.arrivals = Arrivals.poisson(self.rates)
+        days = math.floor(math.log(NEGLIGIBLE_DISCOUNT) / math.log(problem.discount)) + 1
+        self.criterion = Criterion("discounted reward", problem.discount, days, warm_up=0, episodes=10_000)
+        self.metrics: dict[str, int | slice] = {"fractions": FRACTIONS, "penalty": PENALTY}
+        self.observation_space = spaces.Box(0, self.capacity, (self.categories,), np.float32)
+        self.choices = self.categories + 2
+        self.most_chosen = np.full(self.categories, self.capacity)
+        self._encodings: dict[str, Encoding] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return model_for, (self.problem,)
+
+    def encoding(self, name: str | None = None) -> Encoding:
+        name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
+        if name not in self._encodings:
+            self._encodings[name] = ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
+        return self._encodings[name]
+
+    def look_alike_encodings(self) -> tuple[str, ...]:
+        return ("slots", "counts") if self.categories == self.capacity > 1 else ()
+
+    def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
+        start(self.capacity, rows, states, clocks)
+
+    def step(
+        self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
+    ) -> None:
+        play_day(
+            self.rules,
+            self.capacity,
+            self.fill_reward,
+            rows,
+            states,
+            clocks,
+            decisions,
+            arrivals.cumulative,
+            arrivals.log,
+            outcomes,
+        )
+
+    def observe(self, states: Ints) -> Observations:
+        return states.astype(np.float32)
+
+    def states_of(self, observations: Floats) -> Ints:
+        return whole_counts("the observation", observations)
+
+    def read_counts(self, field: str, values: Any) -> Ints:
+        counts = whole_counts(field, values)
+        if counts.shape != (self.categories,):
+            raise ValueError(
+                f"{field} {brief(counts)} has {counts.size} counts; "
+                f"give a flat list of {self.categories}, one per category"
+            )
+        return counts
+
+    def read_state(self, state: Any) -> Ints:
+        census = self.read_counts("census", state)
+        if census.sum() >= self.capacity:
+            raise ValueError(
+                f"census {brief(census)} holds {census.sum()} patients, so the centre of capacity "
+                f"{self.capacity} is full; give at most {self.capacity - 1}"
+            )
+        return census
+
+    def show_state(self, state: Ints) -> Ints:
+        return state.copy()
+
+    def census(self, states: Ints) -> Ints:
+        return states
+
+    def admitted(self, states: Ints, decisions: Ints) -> Ints:
+        return decisions
+
+    def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
+        return tuple(decision.tolist()) if (state + decision).sum() < self.capacity else None
+
+    def picture(self, state: Ints) -> Picture:
+        occupancy = int(state.sum())
+        bars = []
+        for category, count in zip(self.problem.categories, state.tolist(), strict=True):
+            target = category.mix * occupancy
+            text = f"{count} (target {target:.1f})"
+            bars.append(Bar(category.name, count / self.capacity, target / self.capacity, text))
+        taken = "full" if occupancy >= self.capacity else f"{occupancy} of {self.capacity} slots taken"
+        return Picture(f"{self.problem.name}: {taken}", bars)
+
+    def figures(self, outcomes: Floats) -> list[Ratio]:
+        once = np.ones(len(outcomes))
+        return [Ratio(f"discounted {name}", "", outcomes[:, at], once) for name, at in self.metrics.items()]
+
+    def free(self, states: Ints) -> Ints:
+        return free_slots(self.capacity, states)
+
+    def fill(self, states: Ints) -> Ints:
+        """Admissions that reach capacity. Which category takes the slots makes no difference."""
+        admissions = np.zeros_like(states)
+        admissions[:, 0] = self.free(states)
+        return admissions
+
+    def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
+        masks = np.ones((len(states), self.choices), bool)
+        masks[:, : self.categories] = self.free(states + chosen)[:, None] > 1
+        return masks
+
+    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
+        adding = np.flatnonzero(choices < self.categories)
+        chosen[adding, choices[adding]] += 1
+        free = self.free(states + chosen)
+        chosen[:, 0] += free * (choices > self.categories)
+        return (choices >= self.categories) | (free == 0)
+
+    def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
+        missing = decisions > chosen
+        choices = np.where(missing.any(axis=1), missing.argmax(axis=1), self.categories)
+        return np.where(self.free(states + decisions) > 0, choices, self.categories + 1)
+
+    def preview(self, states: Ints, decisions: Ints) -> Floats:
+        return rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
+
+    def features(self, states: Ints, chosen: Ints) -> Observations:
+        """Each category's surplus over its target, the free slots, and the day's reward so far."""
+        census = states + chosen
+        occupancy = census.sum(axis=1, keepdims=True)
+        surplus = census - occupancy * self.rules[MIX]
+        free = self.capacity - occupancy
+        return np.concatenate(
+            [surplus / 2, np.clip(surplus, -1, 0), free / self.capacity, free == np.arange(1, 4)],
+            axis=1,
+            dtype=np.float32,
+        )
+
+    def potential(self, states: Ints) -> Floats:
+        return np.zeros(len(states))

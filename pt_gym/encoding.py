@@ -1,0 +1,117 @@
+"""How an environment's actions stand for decisions, and which of them are worth taking."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NoReturn
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from .checks import brief
+from .compiling import Flags, Floats, Ints, kernel
+
+
+@kernel
+def copy_counts(rows: Ints, actions: Ints, sizes: Ints, decisions: Ints) -> int:
+    """Decode actions that are the counts themselves. Returns the first row outside the space, or -1."""
+    entries = len(sizes)
+    for row in rows:
+        for entry in range(entries):
+            value = actions[row * entries + entry]
+            if not 0 <= value < sizes[entry]:
+                return row
+            decisions[row, entry] = value
+    return -1
+
+
+class Encoding(ABC):
+    """An action space with its meaning. Entry e of an action takes the values 0 to `sizes[e] - 1`."""
+
+    def __init__(self, name: str, sizes: Ints, discrete: bool = False) -> None:
+        self.name = name
+        self.sizes = sizes
+        self.shape: tuple[int, ...] = () if discrete else (len(sizes),)
+
+    def space(self) -> spaces.Discrete | spaces.MultiDiscrete:
+        """A new space each time, since a space holds its own random generator."""
+        return spaces.MultiDiscrete(self.sizes.copy()) if self.shape else spaces.Discrete(int(self.sizes[0]))
+
+    @abstractmethod
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Decode `rows` of the flattened `actions`. Returns the first row outside the space, or -1."""
+
+    @abstractmethod
+    def encode(self, states: Ints, decisions: Ints) -> Ints: ...
+
+    @abstractmethod
+    def limits(self, states: Ints) -> Ints:
+        """Per state and entry, the highest value that the mask allows."""
+
+    def masks(self, states: Ints) -> Flags:
+        """Per state, the flat mask that sb3-contrib takes."""
+        values = np.arange(self.sizes.sum()) - np.repeat(np.cumsum(self.sizes) - self.sizes, self.sizes)
+        return values <= np.repeat(self.limits(states), self.sizes, axis=1)
+
+    def sample_mask(self, states: Ints) -> Any:
+        """The mask of a batch of one state, in the form that `space().sample` takes."""
+        limits = self.limits(states)[0].tolist()
+        return tuple(map(_allow_up_to, self.sizes.tolist(), limits))
+
+    def sample_masks(self, states: Ints) -> NDArray[Any]:
+        """`sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
+        columns = []
+        for size, limits in zip(self.sizes.tolist(), self.limits(states).T, strict=True):
+            options = np.empty(size, object)
+            for limit in np.flatnonzero(np.bincount(limits)).tolist():
+                options[limit] = shared_mask(size, limit)
+            columns.append(options[limits].tolist())
+        return np.fromiter(zip(*columns, strict=True), object, len(states))
+
+    def read(self, actions: Any, shape: tuple[int, ...]) -> Ints:
+        """A user's actions as flat integers, if they have this `shape`."""
+        try:
+            array = np.asarray(actions)
+        except (ValueError, TypeError):
+            array = np.asarray(None)
+        if array.shape != shape:
+            raise ValueError(
+                f"the action {brief(actions)} has shape {array.shape}; "
+                f"give shape {shape}, for the action space {self.describe()}"
+            )
+        if array.dtype.kind not in "iu" and not (
+            array.dtype.kind == "f" and ((array == np.floor(array)) & (np.abs(array) < 2**40)).all()
+        ):
+            self.refuse(actions)
+        return array.astype(np.int64, copy=False).ravel()
+
+    def decode(self, states: Ints, actions: Any, categories: int) -> Ints:
+        flat = self.read(actions, (len(states), *self.shape))
+        decisions = np.empty((len(states), categories), np.int64)
+        if (row := self.decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
+            self.refuse(np.asarray(actions)[row])
+        return decisions
+
+    def sample(self, numbers: Floats) -> Ints:
+        """Uniform actions, from one uniform number per entry."""
+        return (numbers * self.sizes).astype(np.int64).reshape(len(numbers), *self.shape)
+
+    def describe(self) -> str:
+        return f"MultiDiscrete({brief(self.sizes)})" if self.shape else f"Discrete({self.sizes[0]})"
+
+    def refuse(self, action: Any) -> NoReturn:
+        raise ValueError(
+            f"the action {brief(action)} is outside the action space {self.describe()}; "
+            "give whole numbers from 0 to one below each size"
+        )
+
+
+def _allow_up_to(size: int, limit: int) -> NDArray[np.int8]:
+    mask = np.zeros(size, np.int8)
+    mask[: limit + 1] = 1
+    return mask
+
+
+def shared_mask(size: int, limit: int) -> NDArray[np.int8]:
+    mask = _allow_up_to(size, limit)
+    mask.flags.writeable = False
+    return mask

@@ -1,0 +1,138 @@
+"""The single Gymnasium environments."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from .batch import Batch, day_limit, requested_state
+from .checks import one_of
+from .compiling import Flags, Observations
+from .loading import DEFAULT_PROBLEM, ProblemLike
+from .model import ENDED, REWARD, Model, model_for
+from .problems import Problem
+from .rendering import RENDER_MODES, render
+from .streams import draw_key
+
+ENVIRONMENT_IDS = {"admission": "ProtonAdmission-v0", "clinic": "ProtonClinic-v0"}
+_INT64 = np.dtype(np.int64)
+
+
+class ResetNeeded(gym.error.ResetNeeded, RuntimeError, ValueError):
+    """A step was asked of an episode that has not begun, or has ended."""
+
+
+def model_of_kind(problem: ProblemLike, kind: str) -> Model:
+    model = model_for(problem)
+    if model.kind != kind:
+        raise ValueError(
+            f"problem {model.problem.name!r} belongs to the {model.kind} model, which "
+            f"{ENVIRONMENT_IDS[kind]} does not run; make {ENVIRONMENT_IDS[model.kind]} instead"
+        )
+    return model
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
+
+
+class ProtonEnv(gym.Env[Observations, Any]):
+    """One episode at a time of any model."""
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": RENDER_MODES, "render_fps": 4}  # type: ignore[misc]
+
+    def __init__(self, model: Model, actions: str | None, render_mode: str | None) -> None:
+        self.problem: Problem = model.problem
+        self.render_mode = checked_render_mode(render_mode)
+        self._model = model
+        self._encoding = model.encoding(actions)
+        self.actions = self._encoding.name
+        self.action_space = self._encoding.space()
+        space = model.observation_space
+        self.observation_space = gym.spaces.Box(space.low, space.high)
+        self._batch = Batch(model, 1)
+        self._day_limit = day_limit(model, None)
+        self._days_left = 0
+        self._keyed_from: np.random.Generator | None = None
+        self._numbers = [(name, at) for name, at in model.metrics.items() if isinstance(at, int)]
+        self._vectors = [(name, at) for name, at in model.metrics.items() if isinstance(at, slice)]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        batch, model = self._batch, self._model
+        state = requested_state(model, options) if options else None
+        if seed is not None:
+            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if self._np_random is None or self._np_random is not self._keyed_from:
+            self._keyed_from = self.np_random
+            batch.keys[0] = draw_key(self._keyed_from)
+        batch.start(batch.all)
+        if state is not None:
+            batch.states[0] = state
+        self._days_left = self._day_limit
+        return model.observe(batch.states[0]), {"action_mask": self._encoding.sample_mask(batch.states)}
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        if not self._days_left:
+            raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
+        batch, encoding = self._batch, self._encoding
+        # `read` costs a tenth of a step, so the usual kind of action goes around it.
+        if not (
+            type(action) is np.ndarray and action.dtype is _INT64 and action.shape == encoding.shape != ()
+        ):
+            action = encoding.read(action, encoding.shape)
+        batch.act(batch.all, encoding, action)
+        outcome = batch.outcomes.tolist()[0]
+        terminated = outcome[ENDED] > 0
+        self._days_left = 0 if terminated else self._days_left - 1
+        info = {"action_mask": encoding.sample_mask(batch.states)}
+        for name, column in self._numbers:
+            info[name] = outcome[column]
+        for name, columns in self._vectors:
+            info[name] = batch.outcomes[0, columns].copy()
+        truncated = not (terminated or self._days_left)
+        return self._model.observe(batch.states[0]), outcome[REWARD], terminated, truncated, info
+
+    def action_masks(self) -> Flags:
+        """The flat mask that sb3-contrib asks for."""
+        return self._encoding.masks(self._batch.states)[0]
+
+    def render(self) -> Any:
+        return render(self._model.picture(self._batch.states[0]), self.render_mode)
+
+
+class AdmissionEnv(ProtonEnv):
+    """`ProtonAdmission-v0`: admit patients to a centre's free slots, until it is full.
+
+    - Observation: the census, a float32 count per category.
+    - Action: today's admissions, encoded as `actions` says: "slots", "counts" or "flat". Every action is
+      legal, and one that reaches capacity is a fill.
+    - Reward: the fractions of the courses admitted, less the penalty for missing the target mix. A fill
+      earns the problem's `fill_reward`.
+    - Start: a uniform occupancy, then a uniform census of it; or `options={"census": ...}`.
+    - End: terminated when the centre is full; truncated once the discount has fallen below 1e-9.
+    - Info: `action_mask`, and after a step `fractions` and `penalty`, whose difference is the reward.
+    """
+
+    def __init__(
+        self, problem: ProblemLike = DEFAULT_PROBLEM, actions: str = "slots", render_mode: str | None = None
+    ) -> None:
+        super().__init__(model_of_kind(problem, "admission"), actions, render_mode)
+
+
+class ClinicEnv(ProtonEnv):
+    """`ProtonClinic-v0`: start waiting patients on courses that hold resources for weeks.
+
+    - Observation: patients in treatment by days left, then those waiting by days waited, scaled.
+    - Action: the most patients to start in each category. Each top value means all who wait.
+    - Reward: the working day's fractions, less the mix penalty and the costs of waits and lost referrals.
+    - Start: a centre warmed up under first come, first served; or `options={"state": ClinicState(...)}`.
+    - End: never terminated. `gym.make` truncates after 250 days.
+    - Info: `action_mask`, and after a step the reward's parts, the resources used and each category's flows.
+    """
+
+    def __init__(
+        self, problem: ProblemLike = "three-rooms", actions: str = "counts", render_mode: str | None = None
+    ) -> None:
+        super().__init__(model_of_kind(problem, "clinic"), actions, render_mode)

@@ -1,0 +1,135 @@
+"""The seam: all that environments, simulation, training and the commands know of a model."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
+
+from gymnasium import spaces
+
+from .arrivals import Arrivals
+from .compiling import Flags, Floats, Ints, Observations
+from .encoding import Encoding
+from .loading import ProblemLike, load_problem
+from .problems import AdmissionProblem, Problem
+from .rendering import Picture
+
+REWARD, ENDED, METRICS = 0, 1, 2  # the columns of a step's outcome; a model's own start at METRICS
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What a policy is judged by: discounted reward, or reward per day in the long run."""
+
+    label: str
+    discount: float | None  # None for reward per day
+    days: int  # the longest discounted episode, or the days over which a simulation averages
+    warm_up: int  # the days before those, which a simulation discards
+    episodes: int  # how many the commands simulate unless told
+
+
+class Ratio(NamedTuple):
+    """A planner's figure: the sum of `above` over the episodes, divided by that of `below`."""
+
+    figure: str
+    of: str  # a category or a resource; empty for the whole centre
+    above: Floats
+    below: Floats
+    target: float | None = None
+
+
+class Model(Protocol):
+    """One problem's rules, over batches.
+
+    A state is a row of integers. A decision is a row of counts per category, and an action is its
+    encoding. A row of `clocks` holds an episode's key and day, from which all its draws follow.
+    """
+
+    kind: str
+    problem: Any
+    criterion: Criterion
+    categories: int
+    state_size: int
+    outcome_size: int
+    metrics: dict[str, int | slice]  # name -> columns of an outcome
+    arrivals: Arrivals  # the problem's own Poisson source
+    observation_space: spaces.Box
+    encodings: tuple[str, ...]  # the default comes first
+    state_option: str  # the key of `reset(options=...)` that sets the state
+    layout: str  # equal for two problems whose states and decisions mean the same
+
+    def encoding(self, name: str | None = None) -> Encoding: ...
+
+    def look_alike_encodings(self) -> tuple[str, ...]:
+        """The default encoding and those with the same space, if there are any."""
+
+    def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
+        """Begin the next episode in each of `rows`."""
+
+    def step(
+        self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
+    ) -> None:
+        """Play one day in each of `rows`, in place."""
+
+    def observe(self, states: Ints) -> Observations:
+        """A fresh array, for one state or a batch."""
+
+    def states_of(self, observations: Floats) -> Ints:
+        """The inverse of `observe`. It refuses what no state looks like."""
+
+    def read_state(self, state: Any) -> Ints:
+        """A user's state, validated, as a row."""
+
+    def show_state(self, state: Ints) -> Any:
+        """A row in the form that users' functions take."""
+
+    def census(self, states: Ints) -> Ints:
+        """The patients in treatment, per category."""
+
+    def admitted(self, states: Ints, decisions: Ints) -> Ints:
+        """The patients whom these decisions really admit."""
+
+    def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
+        """Whom one decision admits, or None for a fill."""
+
+    def picture(self, state: Ints) -> Picture: ...
+
+    def figures(self, outcomes: Floats) -> list[Ratio]:
+        """What a planner asks about, from each episode's outcomes, weighted as the criterion weighs rewards."""
+
+    # A day as a sequence of choices. Choice k < K adds a patient of category k to `chosen`, choice K is
+    # done, and a model may offer more.
+
+    choices: int
+    most_chosen: Ints
+
+    def choice_masks(self, states: Ints, chosen: Ints) -> Flags: ...
+
+    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
+        """Apply one choice per row to `chosen`, and say where the day's decision is complete."""
+
+    def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
+        """The choices that lead from `chosen` towards `decisions`."""
+
+    def preview(self, states: Ints, decisions: Ints) -> Floats:
+        """The part of the day's reward that is known once these decisions are made."""
+
+    def features(self, states: Ints, chosen: Ints) -> Observations:
+        """What our agents see of a day in progress."""
+
+    def potential(self, states: Ints) -> Floats:
+        """A rough worth of each morning's state, by which training moves rewards nearer their causes."""
+
+
+def model_for(problem: ProblemLike) -> Model:
+    return _build(load_problem(problem))
+
+
+@lru_cache(maxsize=64)
+def _build(problem: Problem) -> Model:
+    if isinstance(problem, AdmissionProblem):
+        from .admission.model import AdmissionModel
+
+        return AdmissionModel(problem)
+    from .clinic.model import ClinicModel
+
+    return ClinicModel(problem)

@@ -1,0 +1,62 @@
+"""A state as labelled bars, in text or in pixels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+RENDER_MODES = ["ansi", "rgb_array"]
+_WIDTH, _ROW, _BAR_LEFT, _BAR_WIDTH = 640, 24, 170, 240
+
+
+class Bar(NamedTuple):
+    label: str
+    share: float  # of the bar's full length
+    mark: float | None  # a target, on the same scale
+    text: str
+
+
+class Picture(NamedTuple):
+    title: str
+    bars: list[Bar]
+
+
+def render(picture: Picture, mode: str | None) -> str | NDArray[np.uint8] | None:
+    if mode is None:
+        return None
+    return _as_text(picture) if mode == "ansi" else _as_pixels(picture)
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def _as_text(picture: Picture) -> str:
+    labels = [_printable(bar.label) for bar in picture.bars]
+    width = max(map(len, labels))
+    lines = [
+        f"{label:<{width}} |{'#' * round(30 * min(bar.share, 1)):<30}| {bar.text}"
+        for label, bar in zip(labels, picture.bars, strict=True)
+    ]
+    return "\n".join([_printable(picture.title), *lines, ""])
+
+
+def _as_pixels(picture: Picture) -> NDArray[np.uint8]:
+    from PIL import Image, ImageDraw, ImageFont
+
+    # Video encoders want sides that divide by 16.
+    height = -(-_ROW * (len(picture.bars) + 2) // 16) * 16
+    image = Image.new("RGB", (_WIDTH, height), "white")
+    pen, font = ImageDraw.Draw(image), ImageFont.load_default(13)
+    pen.text((10, 8), _printable(picture.title), "black", font)
+    for row, bar in enumerate(picture.bars):
+        top = _ROW * (row + 1) + 12
+        pen.text((10, top), _printable(bar.label)[:22], "black", font)
+        pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH, top + 16), "#eeeeee")
+        if bar.share > 0:
+            pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH * min(bar.share, 1), top + 16), "#0072B2")
+        if bar.mark is not None:
+            left = _BAR_LEFT + _BAR_WIDTH * min(bar.mark, 1)
+            pen.rectangle((left - 1, top - 2, left + 1, top + 18), "#D55E00")
+        pen.text((_BAR_LEFT + _BAR_WIDTH + 10, top), bar.text, "black", font)
+    return np.array(image)

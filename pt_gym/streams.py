@@ -1,0 +1,71 @@
+"""Random numbers that depend only on an episode's key, its day and what they are for.
+
+Nothing is consumed by a draw, so an episode meets the same arrivals whatever the policy does, and
+whichever batch it runs in. The generator is SplitMix64 (Steele, Lea and Flood, 2014), used as a hash.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .compiling import Floats, Ints, inlined, kernel
+
+KEY, DAY = 0, 1  # the columns of a batch's clocks
+START, ARRIVALS, DROPOUTS, ACTIONS = range(4)  # what a stream is for
+SIMULATION, TUNING, TRAINING, VALIDATION = range(4)  # families of episodes, which never overlap
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _hash(base: Any, index: int) -> Any:
+    bits = np.uint64(base) + np.uint64(index + 1) * _STRIDE
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))
+
+
+@inlined
+def next_key(key: int) -> int:
+    """The key of the episode that follows this one in the same environment."""
+    return _hash(key, 1 << 62)
+
+
+@inlined
+def stream(key: int, day: int, purpose: int) -> int:
+    return _hash(key, 4 * day + purpose)
+
+
+@inlined
+def uniform(source: int, index: int) -> float:
+    """Number `index` of a stream, in [0, 1)."""
+    return np.int64(np.uint64(_hash(source, index)) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+
+
+@kernel
+def uniforms(clocks: Ints, purpose: int, count: int) -> Floats:
+    """The first `count` numbers of today's stream, for each episode."""
+    numbers = np.empty((len(clocks), count))
+    for row in range(len(clocks)):
+        source = stream(clocks[row, KEY], clocks[row, DAY], purpose)
+        for index in range(count):
+            numbers[row, index] = uniform(source, index)
+    return numbers
+
+
+@kernel
+def _keys(base: int, first: int, count: int) -> Ints:
+    keys = np.empty(count, np.int64)
+    for index in range(count):
+        keys[index] = _hash(base, first + index)
+    return keys
+
+
+def episode_keys(seed: int, family: int, first: int, count: int) -> Ints:
+    """The keys of episodes `first` onwards under `seed`."""
+    base = np.random.SeedSequence(seed, spawn_key=(family,)).generate_state(1, np.uint64).view(np.int64)
+    return _keys(base[0], first, count)
+
+
+def draw_key(generator: np.random.Generator) -> int:
+    return int(generator.integers(2**63))
