@@ -1,0 +1,22 @@
+"""Exact solvers, reference policies and bounds, and the scoring and simulation of any policy."""
+
+from .admission.sparse import to_sparse
+from .admission.value_iteration import value_iteration
+from .comparison import compare
+from .foreign import from_actions
+from .mistakes import losses
+from .scoring import evaluate, policy, solve, upper_bound
+from .simulation import simulate
+
+__all__ = [
+    "compare",
+    "evaluate",
+    "from_actions",
+    "losses",
+    "policy",
+    "simulate",
+    "solve",
+    "to_sparse",
+    "upper_bound",
+    "value_iteration",
+]

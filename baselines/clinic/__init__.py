@@ -1,0 +1,1 @@
+"""Exact solutions, rules and bounds for the clinic model."""

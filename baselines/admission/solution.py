@@ -1,0 +1,171 @@
+"""The optimal values and actions, found on demand from what the pass keeps: nine bytes a state."""
+
+import heapq
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pt_gym.admission.census import census_index, rank
+from pt_gym.admission.dynamics import COURSE
+from pt_gym.admission.model import AdmissionModel
+from pt_gym.checks import whole_number
+from pt_gym.compiling import Floats, Ints, kernel
+
+from ..policies import Policy, Rule
+from ..results import Progress, RankedAction, silent
+from .one_pass import STAY, Pass
+
+_CHUNK = 1 << 16
+
+
+@kernel
+def _climb(below: Ints, worth: Floats, moves: NDArray[np.int8], censuses: Ints) -> Floats:
+    """Turn each census into the one of most worth at or above it, and return that worth."""
+    best = np.empty(len(censuses))
+    for row in range(len(censuses)):
+        number = rank(below, censuses, row)
+        while number < len(moves) and moves[number] != STAY:
+            censuses[row, moves[number]] += 1
+            number = rank(below, censuses, row)
+        best[row] = worth[number] if number < len(moves) else -np.inf
+    return best
+
+
+@kernel
+def course_sums(rules: Floats, censuses: Ints) -> Floats:
+    """g·s for each census s."""
+    sums = np.zeros(len(censuses))
+    for row in range(len(censuses)):
+        for category in range(censuses.shape[1]):
+            sums[row] += rules[COURSE, category] * censuses[row, category]
+    return sums
+
+
+def action_values(model: AdmissionModel, worth: Floats, censuses: Ints, admissions: Ints) -> Floats:
+    numbers = census_index(model.categories, model.capacity).ranks(censuses + admissions)
+    admitting = worth.take(numbers, mode="clip") - course_sums(model.rules, censuses)
+    return np.where(numbers < len(worth), admitting, model.fill_reward)
+
+
+class Solution:
+    """`value` is the mean over the start distribution, and `states` counts FULL too."""
+
+    def __init__(self, model: AdmissionModel, value: float, worth: Floats, moves: NDArray[np.int8]) -> None:
+        self.problem = model.problem
+        self.value = value
+        self.states = len(worth) + 1
+        self._model, self._worth, self._moves = model, worth, moves
+        self._index = census_index(model.categories, model.capacity)
+
+    def __repr__(self) -> str:
+        return f"<solution of {self.problem.name}: value {self.value:.6f}, {self.states:,} states>"
+
+    @property
+    def policy(self) -> Policy:
+        return Rule(self._model, "optimal", self._decide)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Every state's value, in the order of the paper's Figure 4 and of `to_sparse`. FULL is last."""
+        values = np.zeros(self.states)
+        for first in range(0, self._index.count, _CHUNK):
+            stop = min(first + _CHUNK, self._index.count)
+            values[first:stop] = self.values_of(self._index.censuses(first, stop))
+        return values
+
+    def _best_admitting(self, censuses: Ints) -> tuple[Ints, Floats]:
+        reached = censuses.copy()
+        worth = _climb(self._index.below, self._worth, self._moves, reached)
+        return reached, worth - course_sums(self._model.rules, censuses)
+
+    def _decide(self, model: AdmissionModel, censuses: Ints) -> Ints:
+        admissions, values = self._best_admitting(censuses)
+        admissions -= censuses
+        fills = values < model.fill_reward
+        admissions[fills] = model.fill(censuses[fills])
+        return admissions
+
+    def values_of(self, censuses: Ints) -> Floats:
+        return np.maximum(self._best_admitting(censuses)[1], self._model.fill_reward)
+
+    def action_values(self, censuses: Ints, admissions: Ints) -> Floats:
+        return action_values(self._model, self._worth, censuses, admissions)
+
+    def regrets(self, censuses: Ints, admissions: Ints) -> Floats:
+        return self.values_of(censuses) - self.action_values(censuses, admissions)
+
+    def value_of(self, census: Any) -> float:
+        return float(self.values_of(self._model.read_state(census)[None])[0])
+
+    def action_value(self, census: Any, admissions: Any) -> float:
+        """The value of admitting these patients, or of a fill for None, and acting optimally after."""
+        model, censuses = self._model, self._model.read_state(census)[None]
+        counts = (
+            model.fill(censuses) if admissions is None else model.read_counts("admissions", admissions)[None]
+        )
+        return float(self.action_values(censuses, counts)[0])
+
+    def ranked_actions(self, census: Any, count: int = 3) -> list[RankedAction]:
+        """The best actions of a census, best first. There are fewer than `count` if it has no more."""
+        start, count = self._model.read_state(census), whole_number("count", count, 1)
+        held = float(course_sums(self._model.rules, start[None])[0])
+        steps = np.eye(len(start), dtype=np.int64)
+        # Best-first search. An entry is either one action, or all that admit at least its patients,
+        # which are worth at most M. Among equals, single actions and then larger admissions come first.
+        nobody = (0,) * len(start)
+        queue = [(-np.inf, True, 0, nobody), (-self._model.fill_reward, False, 1, ())]
+        seen: set[tuple[int, ...]] = set()
+        ranked: list[RankedAction] = []
+        while queue and len(ranked) < count:
+            cost, is_group, depth, admissions = heapq.heappop(queue)
+            if not is_group:
+                ranked.append(RankedAction(admissions or None, -cost))
+                continue
+            reached = (start + admissions)[None]
+            heapq.heappush(
+                queue, (held - float(self._worth[self._index.ranks(reached)[0]]), False, depth, admissions)
+            )
+            bounds = _climb(self._index.below, self._worth, self._moves, reached + steps)
+            for more, bound in zip(map(tuple, (steps + admissions).tolist()), bounds.tolist(), strict=True):
+                if bound > -np.inf and more not in seen:
+                    seen.add(more)
+                    heapq.heappush(queue, (held - bound, True, depth - 1, more))
+        return ranked
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def solve(model: AdmissionModel, progress: Progress = silent, threads: int | None = None) -> Solution:
+    sweep = Pass(model, choosing=True)
+    task, value, done = f"Solving {model.problem.name}", 0.0, 0
+    # The pool lives for this call alone, so a forked child inherits no dead threads.
+    pool = ThreadPoolExecutor(threads or usable_cores())
+    try:
+        for chunks in sweep.levels(_CHUNK):
+            parts = pool.map(sweep.run, chunks) if len(chunks) > 1 else map(sweep.run, chunks)
+            for chunk, part in zip(chunks, parts, strict=True):
+                value += part
+                done += chunk.stop - chunk.first
+                progress(task, done, sweep.index.count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Solution(model, value, sweep.worth, sweep.moves)
+
+
+@lru_cache(maxsize=2)
+def _shelf(model: AdmissionModel) -> list[Solution]:
+    return []
+
+
+def optimal(model: AdmissionModel, progress: Progress = silent) -> Solution:
+    """The solution, kept so that scoring many policies solves once."""
+    shelf = _shelf(model)
+    if not shelf:
+        shelf.append(solve(model, progress))
+    return shelf[0]

@@ -1,0 +1,28 @@
+"""The admission model's policies and solvers, by name."""
+
+from pt_gym.admission.model import AdmissionModel
+
+from ..policies import RandomPolicy, Rule, admit_nobody
+from ..toolkit import Toolkit
+from .scores import score, visits
+from .simple import myopic
+from .solution import optimal, solve
+from .value_iteration import value_iteration
+
+TOOLKIT = Toolkit(
+    policies={
+        "optimal": lambda model, progress: optimal(model, progress).policy,
+        "myopic": lambda model, _: Rule(model, "myopic", myopic),
+        "random": lambda model, _: RandomPolicy(model),
+        "fill": lambda model, _: Rule(model, "fill", AdmissionModel.fill),
+        "none": lambda model, _: Rule(model, "none", admit_nobody),
+    },
+    compared=("optimal", "myopic", "random", "fill", "none"),
+    methods={
+        "one-pass": solve,
+        "value-iteration": lambda model, progress, _: value_iteration(model.problem, progress=progress),
+    },
+    optimal=optimal,
+    score=score,
+    visits=visits,
+)

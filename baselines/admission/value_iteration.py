@@ -1,0 +1,94 @@
+"""Value iteration, the paper's method. It gives the convergence plots, and checks the one-pass solver."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pt_gym.admission.model import AdmissionModel
+from pt_gym.checks import memory_limit, whole_number
+from pt_gym.compiling import Floats, Ints
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+
+from ..results import Progress, silent
+from .one_pass import STAY, admission_model, arrival_chances, checked_index, children_of
+from .solution import Solution, course_sums
+
+
+class IteratedSolution(Solution):
+    """`history[i]` holds every state's value after i sweeps, in the order of `values`."""
+
+    history: Floats
+    converged: bool
+
+
+def stopping_change(epsilon: float, discount: float) -> float:
+    """The largest change of a sweep below which the greedy policy is within `epsilon` of optimal."""
+    if isinstance(epsilon, bool) or not isinstance(epsilon, int | float) or not 0 < epsilon < math.inf:
+        raise ValueError(f"epsilon is {epsilon!r}; give a positive number, such as 1e-6")
+    return epsilon * (1 - discount) / (2 * discount)
+
+
+def value_iteration(
+    problem: ProblemLike = DEFAULT_PROBLEM,
+    epsilon: float = 1e-6,
+    max_iterations: int = 10_000,
+    *,
+    progress: Progress = silent,
+) -> IteratedSolution:
+    """Sweep from 0 until the policy is `epsilon`-optimal. Reaching the cap first gives a warning."""
+    model = admission_model(problem, "value_iteration")
+    enough = stopping_change(epsilon, model.discount)
+    index = checked_index(model, 32 * model.categories + 200, "Value iteration on")
+    cap = min(
+        whole_number("max_iterations", max_iterations, 1), max(int(memory_limit() / 32 / index.count), 1)
+    )
+    censuses = index.censuses()
+    held = course_sums(model.rules, censuses)
+    today = held + model.preview(censuses, np.zeros_like(censuses))
+    children = np.full(censuses.shape, index.count)
+    for level in range(model.capacity - 1):
+        first, stop = index.offsets[level : level + 2]
+        children[first:stop] = stop + children_of(index.below, level)
+    shares, chances = arrival_chances(model)
+
+    history = [np.zeros(index.count + 1)]
+    converged = False
+    while not converged and len(history) <= cap:
+        progress("Value iteration", len(history), cap)
+        values = history[-1]
+        expected = np.zeros_like(values)
+        for chance in chances[::-1]:  # Horner's rule for Σ_j p_j · T^j v
+            expected[:-1] = chance * values[:-1] + expected[children] @ shares
+        worth = today + model.discount * expected[:-1]
+        best, moves = _best_above(worth, children, index.offsets)
+        history.append(np.append(np.maximum(best - held, model.fill_reward), 0.0))
+        change = np.abs(history[-1] - values).max()
+        converged = bool(change < enough)
+    if not converged:
+        warnings.warn(
+            f"value iteration stopped at its cap of {cap} sweeps, with values still changing by {change:.3g}; "
+            "raise max_iterations, or use solve",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    solution = IteratedSolution(model, float(start_chances(model) @ history[-1][:-1]), worth, moves)
+    solution.history, solution.converged = np.array(history), converged
+    return solution
+
+
+def start_chances(model: AdmissionModel) -> Floats:
+    """Each census's chance of being the start."""
+    sizes = np.diff(checked_index(model, 8).offsets)
+    return np.repeat(1 / sizes / model.capacity, sizes)
+
+
+def _best_above(worth: Floats, children: Ints, offsets: list[int]) -> tuple[Floats, NDArray[np.int8]]:
+    best, moves = np.append(worth, -np.inf), np.full(len(worth), STAY, np.int8)
+    for first, stop in zip(offsets[-2::-1], offsets[:0:-1], strict=True):
+        offers = best[children[first:stop]]
+        top = offers.max(axis=1)
+        moves[first:stop] = np.where(top > worth[first:stop], offers.argmax(axis=1), STAY)
+        best[first:stop] = np.maximum(worth[first:stop], top)
+    return best[:-1], moves

@@ -1,0 +1,198 @@
+"""Users' models and networks as policies. A score of one is right or refused, never silently wrong."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pt_gym.batch import Batch
+from pt_gym.checks import brief, whole_counts
+from pt_gym.compiling import Ints
+
+from .policies import Actor, Interface, Policy, admit_nobody, check_repeatable, decide_stepwise, probe_states
+from .results import NotExactError
+from .wrapping import Setting, is_environment, read_setting
+
+_OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
+
+
+@dataclass(frozen=True)
+class _Network:
+    function: Callable[[Any], Any]
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        single = isinstance(observation, np.ndarray) and observation.ndim == 1
+        actions = self.function(observation[None] if single else observation)
+        if hasattr(actions, "detach"):
+            actions = actions.detach().cpu().numpy()
+        return (actions[0] if single else actions), None
+
+
+def from_actions(function: Callable[[Any], Any]) -> Any:
+    """A policy from a function that maps a batch of observations to a batch of the environment's actions."""
+    if not callable(function):
+        raise ValueError(f"from_actions got {brief(function)}; give a function of a batch of observations")
+    return _Network(function)
+
+
+class ForeignPolicy(Policy):
+    """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
+
+    def __init__(self, predictor: Any, setting: Setting) -> None:
+        super().__init__(setting.interface.model, type(predictor).__name__.lstrip("_"))
+        self.interface = setting.interface
+        self._predictor, self._setting = predictor, setting
+        self._takes = set(inspect.signature(predictor.predict).parameters)
+        if any(p.kind is p.VAR_KEYWORD for p in inspect.signature(predictor.predict).parameters.values()):
+            self._takes |= {"state", "episode_start", "deterministic"}
+        self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
+        states = probe_states(self.model)[:2]
+        self._recurrent = self._ask(states, admit_nobody(self.model, states), True)[1] is not None
+
+    def check_exact(self) -> None:
+        if self._recurrent:
+            raise NotExactError(f"{self.name} is recurrent, so it has no exact score; use simulate")
+        check_repeatable(self)
+
+    def _ask(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
+        setting = self._setting
+        offered = {"deterministic": deterministic, **memory}
+        if "action_masks" in self._takes:
+            offered["action_masks"] = setting.masks(states, chosen)
+        answer = self._predictor.predict(
+            setting.observe(states, chosen), **{key: offered[key] for key in offered.keys() & self._takes}
+        )
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise ValueError(
+                f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does"
+            )
+        if np.shape(answer[0])[:1] != (len(states),):
+            raise ValueError(
+                f"policy {self.name} returned shape {np.shape(answer[0])} for {len(states)} observations; "
+                f"return one action of {setting.action_space} for each"
+            )
+        return setting.unwrap_actions(answer[0], states, chosen), answer[1]
+
+    def _choose(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
+        choices = whole_counts(f"the actions of {self.name}", self._ask(states, chosen, deterministic)[0])
+        if choices.ndim != 1 or choices.max() >= self.model.choices:
+            raise ValueError(
+                f"policy {self.name} returned {brief(choices)}, of shape {choices.shape}; "
+                f"return one action of Discrete({self.model.choices}) for each observation"
+            )
+        return choices
+
+    def decide(self, states: Ints, deterministic: bool = True) -> Ints:
+        model, interface = self.model, self._setting.interface
+        decisions = admit_nobody(model, states)
+        for first in range(0, len(states), self._batch_size):
+            part = slice(first, first + self._batch_size)
+            if interface.stepwise:
+                decisions[part] = decide_stepwise(
+                    model, states[part], lambda s, c: self._choose(s, c, deterministic)
+                )
+            else:
+                actions, _ = self._ask(states[part], decisions[part], deterministic)
+                decisions[part] = interface.encoding.decode(states[part], actions, model.categories)
+        return decisions
+
+    def actor(self, deterministic: bool) -> Actor:
+        if not self._recurrent:
+            return lambda batch, rows: self.decide(batch.states[rows], deterministic)
+        if self.interface.stepwise:
+            raise ValueError(
+                f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper"
+            )
+        memory = None
+
+        def act(batch: Batch, rows: Ints) -> Ints:
+            # A memory's layout is the model's own affair, so rows that have ended stay in the batch.
+            nonlocal memory
+            starts = np.full(len(batch.all), memory is None)
+            actions, memory = self._ask(
+                batch.states, batch.decisions, deterministic, state=memory, episode_start=starts
+            )
+            return self.interface.encoding.decode(batch.states, actions, self.model.categories)[rows]
+
+        return act
+
+
+def adopt(predictor: Any, given: Setting) -> ForeignPolicy:
+    """Find the setting in which `predictor` was trained, and check that it fits the `given` problem."""
+    setting = given
+    held = predictor.get_env() if hasattr(predictor, "get_env") else None
+    if is_environment(held) and not given.transforms:
+        setting = _held_setting(held, given)
+    _check_spaces(predictor, setting)
+    if given.is_environment and setting.action_space != given.action_space and not setting.transforms:
+        _check_spaces(predictor, given)
+    if not setting.is_environment and hasattr(predictor, "action_space"):
+        _check_unambiguous(setting.interface)
+    if not setting.changes_observations:
+        _check_saw_plain_observations(predictor, setting)
+    return ForeignPolicy(predictor, setting)
+
+
+def _held_setting(held: Any, given: Setting) -> Setting:
+    try:
+        setting = read_setting(held)
+    except ValueError:
+        core = getattr(held, "unwrapped", held)
+        if given.is_environment and getattr(core, "closed", False) and core is held:
+            return given
+        raise
+    theirs, ours = setting.interface.model, given.interface.model
+    if theirs.layout != ours.layout or (
+        theirs is not ours and theirs.observation_space != ours.observation_space
+    ):
+        raise ValueError(
+            f"the model was trained on problem {theirs.problem.name!r}, whose spaces differ from those of "
+            f"{ours.problem.name!r}; score it on a problem of its own shape"
+        )
+    return replace(setting, interface=replace(setting.interface, model=ours))
+
+
+def _check_spaces(predictor: Any, setting: Setting) -> None:
+    for name in ("observation_space", "action_space"):
+        own, expected = getattr(predictor, name, None), getattr(setting, name)
+        # VecNormalize may replace the bounds of the observations, which it does not change the shape of.
+        if (
+            own is not None
+            and own != expected
+            and not (setting.normalised and own.shape == expected.shape != () and name == "observation_space")
+        ):
+            raise ValueError(
+                f"the model's {name.replace('_', ' ')} is {own}, and the environment's is {expected}; "
+                "score it on the environment that it was trained in, with the same actions and wrappers"
+            )
+
+
+def _check_unambiguous(interface: Interface) -> None:
+    model = interface.model
+    if twins := model.look_alike_encodings():
+        raise ValueError(
+            f"in problem {model.problem.name!r} the actions {' and '.join(map(repr, twins))} share one space, "
+            "so the model's meaning is unknown; give the environment in place of the problem"
+        )
+
+
+def _check_saw_plain_observations(predictor: Any, setting: Setting) -> None:
+    """An SB3 file keeps its last observation, which shows whether training changed the observations."""
+    last = getattr(predictor, "_last_obs", None)
+    # On-policy algorithms keep a second, raw copy only under VecNormalize.
+    raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
+    suspect = last is None and raw is not None and not setting.normalised
+    if isinstance(last, np.ndarray) and last.ndim == 2:
+        try:
+            setting.interface.read(last)
+        except ValueError:
+            suspect = True
+    if suspect:
+        raise ValueError(
+            "the model was trained on changed observations, as VecNormalize gives, and they are not here; "
+            "score it on that environment, such as VecNormalize.load(statistics, env)"
+        )

@@ -1,0 +1,110 @@
+"""What scoring and simulation return, and the statistics behind their intervals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pt_gym.compiling import Floats
+from pt_gym.model import Ratio
+
+Progress = Callable[[str, float, float], None]  # the task, how much is done, and its total
+
+
+def silent(task: str, done: float, total: float) -> None:
+    """The `Progress` that shows nothing."""
+
+
+class NotExactError(ValueError):
+    """The policy has no exact score, though it can be simulated."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """Exact figures. `gap`, `apd` and `map` are percentages, and None where they are not defined."""
+
+    value: float
+    gap: float | None
+    apd: float | None = None
+    map: float | None = None
+
+
+def gap(value: float, optimal: float) -> float | None:
+    if abs(optimal) < 1e-12:
+        return None
+    shortfall = 100 * (optimal - value) / abs(optimal)
+    return 0.0 if abs(shortfall) < 1e-9 else shortfall
+
+
+@dataclass(frozen=True)
+class RankedAction:
+    admissions: tuple[int, ...] | None  # None for fill
+    value: float
+
+
+@dataclass(frozen=True)
+class Bound:
+    """What no policy's reward per day can pass. A sampled bound has a 95% interval."""
+
+    method: str
+    value: float
+    interval: tuple[float, float] | None = None
+    prices: dict[str, float] = field(default_factory=dict)  # reward per day from one more unit of a resource
+
+
+class Estimate(NamedTuple):
+    mean: float
+    interval: tuple[float, float]  # 95%; unbounded when there is one episode
+
+
+def estimate(samples: Floats) -> Estimate:
+    """The mean of independent samples, with Student's interval."""
+    from scipy.special import stdtrit
+
+    mean, count = float(samples.mean()), len(samples)
+    margin = math.inf
+    if count > 1:
+        margin = float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
+    return Estimate(mean, (mean - margin, mean + margin))
+
+
+def ratio_samples(ratio: Ratio) -> Floats:
+    """Per-episode numbers with the ratio as their mean, and its error as theirs (the delta method).
+
+    They are NaN if nothing is below the line, such as the wait of a category that never starts.
+    """
+    below = ratio.below.mean()
+    if below == 0:
+        return np.full(len(ratio.below), np.nan)
+    value = ratio.above.mean() / below
+    return value + (ratio.above - value * ratio.below) / below
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """A simulated figure for a planner. `samples` pair up between runs with the same seed."""
+
+    figure: str
+    of: str
+    mean: float
+    interval: tuple[float, float]
+    target: float | None
+    samples: Floats = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "samples"}
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`returns` has one number per episode, in the unit of an exact value. `undiscounted` has plain sums."""
+
+    returns: Floats = field(repr=False)
+    mean: float
+    interval: tuple[float, float]
+    undiscounted: Floats = field(repr=False)
+    transitions: dict[str, NDArray[Any]] | None = field(default=None, repr=False)
+    figures: tuple[Figure, ...] = field(default=(), repr=False)

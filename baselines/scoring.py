@@ -1,0 +1,75 @@
+"""Named policies, exact solutions and exact scores, for either model."""
+
+from typing import Any
+
+from pt_gym.checks import brief, one_of, whole_number
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.model import model_for
+
+from .foreign import adopt
+from .policies import FunctionPolicy, Policy
+from .results import Bound, Progress, Score, silent
+from .toolkit import toolkit
+from .wrapping import Setting, read_setting
+
+
+def resolve(policy: Any, setting: Setting, progress: Progress = silent) -> Policy:
+    """Whatever a user gives as a policy, as one of ours."""
+    model = setting.interface.model
+    if isinstance(policy, str):
+        named = toolkit(model).policies
+        policy = named[one_of("policy", policy, named)](model, progress)
+    if isinstance(policy, Policy):
+        # A random policy samples the actions that it was made for, unless an environment says otherwise.
+        keep = not setting.is_environment and policy.interface.model is model
+        return policy if keep else policy.speaking(setting.interface)
+    if hasattr(policy, "predict"):
+        return adopt(policy, setting)
+    if callable(policy):
+        return FunctionPolicy(model, policy).speaking(setting.interface)
+    raise ValueError(f"policy is {brief(policy)}; give a name, an object with predict, or a function")
+
+
+def policy(name: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Policy:
+    """A named policy, or an agent or a plain function, whose `predict` speaks the actions of `on`."""
+    setting = read_setting(on)
+    if setting.transforms:
+        raise ValueError(
+            f"predict cannot undo the wrapper {type(setting.transforms[0]).__name__}; "
+            "give the environment without it"
+        )
+    return resolve(name, setting, progress)
+
+
+def solve(
+    problem: ProblemLike = DEFAULT_PROBLEM,
+    *,
+    method: str | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Any:
+    """The exact solution. `threads` defaults to all cores, and does not change the result."""
+    model = model_for(problem)
+    methods = toolkit(model).methods
+    name = next(iter(methods)) if method is None else one_of("method", method, methods)
+    return methods[name](model, progress, None if threads is None else whole_number("threads", threads, 1))
+
+
+def evaluate(policy: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Score:
+    """The exact score of a policy's deterministic actions, on a problem or an environment."""
+    return exact_score(resolve(policy, read_setting(on), progress), progress)
+
+
+def exact_score(policy: Policy, progress: Progress = silent) -> Score:
+    model = policy.interface.model
+    policy.check_exact()
+    return toolkit(model).score(model, policy, progress)
+
+
+def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:
+    """A bound on any policy's reward per day in a clinic. "hindsight" takes `episodes` and `seed`."""
+    model = model_for(problem)
+    bounds = toolkit(model).bounds
+    if not bounds:
+        raise ValueError(f"problem {model.problem.name!r} has no bounds, which are for clinics; use solve")
+    return bounds[one_of("method", method, bounds)](model, **options)
