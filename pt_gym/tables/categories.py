@@ -125,7 +125,7 @@ def _resource_places(table: Table, limits: Collection[str]) -> dict[str, int]:
                 f"{table.path}: column {place + 1}, {brief(heading)}, is unknown; {fix}. "
                 "Head a resource's column 'uses NAME', and a column to ignore 'notes'"
             )
-    return places
+    return dict(sorted(places.items()))  # the order of the columns must not change the problem
 
 
 def _check_columns(table: Table, has_resources: bool) -> bool:

@@ -79,7 +79,7 @@ def read_patients(path: str | os.PathLike[str], problem: Problem) -> tuple[Patie
         try:
             category = finder.find(name, _whole(row["course days"]))
             if isinstance(category, Fault):
-                if table.says_total(index) and is_blank(status) and name in ("", *table.rows[index][:1]):
+                if table.says_total(index) and sum(map(bool, (name, status, label))) == 1:
                     continue
                 raise ValueError(category.cause if name else "it has no category; fill it in")
             waiting, days = _place(status, row)

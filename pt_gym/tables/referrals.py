@@ -23,9 +23,10 @@ from .table import Table, read_table
 MAX_NAME = 180  # leaves room for a band in a category's name
 _A_MONDAY = datetime.date(1970, 1, 5)
 _DATE = (
-    "referral date, date of referral, date referred, referred, referred on, received, date received, "
-    "received date, booking date, date of booking, date booked, booked, booked on, request date, "
-    "arrival date, arrival, created, created at, created on, creation date, app create, timestamp, Datum, fecha"
+    "referral date, date of referral, date referred, referred, referred on, received, "
+    "date received, received date, booking date, date of booking, date booked, booked, booked on, "
+    "request date, arrival date, arrival, created, created at, created on, creation date, "
+    "app create, timestamp, Datum, fecha"
 )
 _MINUTES = (
     "minutes per session, minutes per fraction, min per session, min per fraction, mins per session, "
@@ -106,7 +107,7 @@ def read_referrals(
     weekends = days % 7 >= 5
     days = days // 7 * 5 + np.minimum(days % 7, 5)  # a weekend counts as the Monday after it
     first, last = (int(days.min()), int(days.max())) if keep_ends else steady_period(days)
-    first_day, last_day = np.busday_offset(_A_MONDAY, [first, last]).tolist()
+    first_day, last_day = (_A_MONDAY + datetime.timedelta(day // 5 * 7 + day % 5) for day in (first, last))
     kept = (days >= first) & (days <= last)
 
     notes = _column_notes(table)

@@ -19,8 +19,8 @@ from .workbooks import is_workbook, read_workbook
 HEADER_ROWS = 50  # the header is among the first rows that hold anything
 HEADER_COLUMNS = 1_000
 _UNITS = keywords(
-    f"{DAYS}, {MINUTES}, {FRACTIONS}, {PER_DAY}, {PERCENT}, s, seconds, h, hours, weeks, months, "
-    "per week, per month, per year"
+    f"{DAYS}, {MINUTES}, {FRACTIONS}, {PER_DAY}, {PERCENT}, s, sec, seconds, h, hr, hrs, hours, "
+    "wk, weeks, months, per week, per month, per year"
 )
 _TOTALS = keywords("total, totals, grand total, sum, Summe, Gesamt, totaal, totale")
 _RULE = re.compile(r":?-+:?|")
