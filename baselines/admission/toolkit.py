@@ -4,6 +4,7 @@ from pt_gym.admission.model import AdmissionModel
 
 from ..policies import RandomPolicy, Rule, admit_nobody
 from ..toolkit import Toolkit
+from .aggregate import aggregate
 from .scores import score, visits
 from .simple import myopic
 from .solution import optimal, solve
@@ -12,15 +13,23 @@ from .value_iteration import value_iteration
 TOOLKIT = Toolkit(
     policies={
         "optimal": lambda model, progress: optimal(model, progress).policy,
+        "aggregate": lambda model, progress: aggregate(model.problem, progress=progress).policy,
+        "aggregate-occupancy": lambda model, progress: (
+            aggregate(model.problem, by_occupancy=True, progress=progress).policy
+        ),
         "myopic": lambda model, _: Rule(model, "myopic", myopic),
         "random": lambda model, _: RandomPolicy(model),
         "fill": lambda model, _: Rule(model, "fill", AdmissionModel.fill),
         "none": lambda model, _: Rule(model, "none", admit_nobody),
     },
-    compared=("optimal", "myopic", "random", "fill", "none"),
+    compared=("optimal", "aggregate", "myopic", "random", "fill", "none"),
     methods={
         "one-pass": solve,
         "value-iteration": lambda model, progress, _: value_iteration(model.problem, progress=progress),
+        "aggregate": lambda model, progress, _: aggregate(model.problem, progress=progress),
+        "aggregate-occupancy": lambda model, progress, _: aggregate(
+            model.problem, by_occupancy=True, progress=progress
+        ),
     },
     optimal=optimal,
     score=score,

@@ -1,0 +1,194 @@
+"""The paper's aggregate MDP: censuses lumped into clusters, and one action for each cluster."""
+
+import warnings
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pt_gym.admission.model import AdmissionModel
+from pt_gym.checks import whole_number
+from pt_gym.compiling import Floats, Ints
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+
+from ..policies import Policy, Rule
+from ..results import Progress, RankedAction, silent
+from .aggregate_clusters import Labeller, Weights
+from .aggregate_mdp import FILL, AggregateMDP
+from .one_pass import admission_model, arrival_chances
+from .scores import is_optimal, score
+from .value_iteration import stopping_change
+
+MAX_STEPS = 2 * 10**10  # of all sweeps together: a discount near 1 must not hang a comparison
+
+
+class Outcome(NamedTuple):
+    """One row of the aggregate MDP."""
+
+    reward: float
+    chances: Floats  # of being in each cluster tomorrow; FULL is last
+
+
+class Aggregate:
+    """A solved aggregate MDP.
+
+    `history[i]` holds every cluster's value after i sweeps, with FULL last, and `cluster_of` gives a
+    census's column. `clusters` counts them, FULL too, and `states` counts the true MDP's states.
+    """
+
+    remark = (
+        "The value is the aggregate policy's exact value in the true MDP, but the ranked actions are a "
+        "whole cluster's, with the aggregate's own estimates, and one that reaches capacity acts as a fill."
+    )
+
+    def __init__(
+        self,
+        mdp: AggregateMDP,
+        epsilon: float = 1e-6,
+        max_iterations: int = 10_000,
+        progress: Progress = silent,
+    ) -> None:
+        self._mdp, self._model = mdp, mdp.model
+        self.problem = mdp.model.problem
+        self.states, self.clusters = mdp.index.count + 1, mdp.count + 1
+        bounds = self._iterate(epsilon, max_iterations, progress)
+        # Of tied actions, the first in the paper's list: the fewest admissions, and fill last.
+        self._actions = np.full(mdp.count, FILL)
+        for cluster, own in enumerate(np.split(bounds, np.cumsum(mdp.offered)[:-1])):
+            ties = is_optimal(own, own.max(initial=mdp.model.fill_reward))
+            self._actions[cluster] = ties.argmax() if ties.any() else FILL
+
+    def _iterate(self, epsilon: float, max_iterations: int, progress: Progress) -> Floats:
+        mdp, model = self._mdp, self._model
+        enough = stopping_change(epsilon, model.discount)
+        cap = whole_number("max_iterations", max_iterations, 1)
+        history, bounds = [np.zeros(mdp.count)], np.full(mdp.offered.sum(), np.inf)
+        floors, rise, self.converged = np.full(mdp.count, model.fill_reward), 0.0, False
+        while not self.converged and len(history) <= cap and mdp.steps < MAX_STEPS:
+            progress(f"Solving {mdp.name}", len(history), len(history) + 1)
+            self._worth = mdp.worth(history[-1])
+            bounds += model.discount * rise
+            history.append(mdp.best_values(self._worth, bounds, floors))
+            changes = history[-1] - history[-2]
+            rise, fall = float(changes.max(initial=0)), -float(changes.min(initial=0))
+            floors = np.maximum(history[-1] - model.discount * fall, model.fill_reward)
+            change = max(rise, fall)
+            self.converged = change < enough
+        self.history = np.pad(history, ((0, 0), (0, 1)))
+        if not self.converged:
+            fix = "raise max_iterations" if len(history) > cap else "its limit of work allows no more"
+            warnings.warn(
+                f"{mdp.name} stopped after {len(history) - 1} sweeps, with values still changing by "
+                f"{change:.3g}; {fix}. Its policy is that of the last sweep, and solve is exact",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return bounds
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self._mdp.name} of {self.problem.name}: {self.clusters:,} clusters, {self.states:,} states>"
+        )
+
+    @property
+    def policy(self) -> Policy:
+        """Each census takes its cluster's action."""
+        return Rule(self._model, self._mdp.name, self._decide)
+
+    @cached_property
+    def value(self) -> float:
+        """The exact value of `policy` in the true MDP."""
+        return score(self._model, self.policy).value
+
+    def _decide(self, model: AdmissionModel, censuses: Ints) -> Ints:
+        mdp = self._mdp
+        actions = self._actions[mdp.labels.take(mdp.index.ranks(censuses), mode="clip")]
+        admissions = mdp.censuses[actions]
+        fills = (actions == FILL) | (model.free(censuses + admissions) == 0)
+        admissions[fills] = model.fill(censuses[fills])
+        return admissions
+
+    def cluster_of(self, census: Any) -> int:
+        return int(self._mdp.labels[self._mdp.index.ranks(self._model.read_state(census)[None])[0]])
+
+    def ranked_actions(self, census: Any, count: int = 3) -> list[RankedAction]:
+        """The best actions of a census's cluster, best first. Some may not fit this census."""
+        cluster, count = self.cluster_of(census), whole_number("count", count, 1)
+        values = self._mdp.action_values(self._worth, cluster)
+        values[is_optimal(values, values.max())] = values.max()
+        return [
+            RankedAction(
+                tuple(self._mdp.censuses[action].tolist()) if action < len(values) - 1 else None,
+                float(values[action]),
+            )
+            for action in np.argsort(-values, kind="stable")[:count]
+        ]
+
+    def action_value(self, census: Any, admissions: Any) -> float:
+        """The aggregate's own value of these admissions, or of a fill for None, in a census's cluster."""
+        cluster = self.cluster_of(census)
+        return float(self._mdp.action_values(self._worth, cluster)[self._action(cluster, admissions)])
+
+    def _action(self, cluster: int, admissions: Any) -> int:
+        """Admissions that fit no member are what fill stands for."""
+        if admissions is None:
+            return FILL
+        number = int(self._mdp.index.ranks(self._model.read_counts("admissions", admissions)[None])[0])
+        return number if number < self._mdp.offered[cluster] else FILL
+
+    def outcome(self, census: Any, admissions: Any) -> Outcome:
+        """The reward and the transition probabilities of an action in a census's cluster."""
+        from scipy.special import pdtrc
+
+        mdp, model, cluster = self._mdp, self._model, self.cluster_of(census)
+        action = self._action(cluster, admissions)
+        if action == FILL:
+            return Outcome(model.fill_reward, np.append(np.zeros(mdp.count), 1.0))
+        rows = slice(*mdp.members.starts[cluster : cluster + 2])
+        members, weights = mdp.members.censuses[rows], mdp.members.weights[rows]
+        admitted = np.tile(mdp.censuses[action], (len(members), 1))
+        free = model.free(members + admitted)
+        rewards = np.where(free > 0, model.preview(members, admitted), mdp.overflow_reward)
+        fills_up = np.where(free > 0, pdtrc(np.maximum(free - 1, 0), model.rates.sum()), 1.0)
+
+        shares, chances = arrival_chances(model)
+        steps = np.eye(model.categories, dtype=np.int64)
+        children = np.column_stack([mdp.index.ranks(mdp.censuses + step) for step in steps]).ravel()
+        moving = np.bincount(mdp.index.ranks(members + admitted), weights, self.states)[:-1]
+        tomorrow = np.zeros_like(moving)
+        for chance in chances:
+            tomorrow += chance * moving
+            moving = np.bincount(children, np.outer(moving, shares).ravel(), self.states)[:-1]
+        return Outcome(
+            float(weights @ rewards), np.append(np.bincount(mdp.labels, tomorrow), weights @ fills_up)
+        )
+
+
+def aggregate(
+    problem: ProblemLike = DEFAULT_PROBLEM,
+    ties: str = "random",
+    overflow: str = "fill",
+    by_occupancy: bool = False,
+    seed: int = 0,
+    *,
+    clusters: Labeller | None = None,
+    weights: Weights | None = None,
+    epsilon: float = 1e-6,
+    max_iterations: int = 10_000,
+    progress: Progress = silent,
+) -> Aggregate:
+    """Lump the censuses into clusters, and solve the smaller MDP by value iteration.
+
+    A census joins the cluster of its largest category, or the one for equal counts. `ties` picks among
+    tied categories: "random", by `seed`, or "first". `clusters`, a function from one census to any label,
+    replaces that rule. `by_occupancy` splits each cluster by occupancy, which loses far less.
+
+    A cluster's rewards and transitions are means over its members. `weights`, a function from one census
+    to a number or a list with a number per census, makes them weighted means. A member that an action
+    would bring to capacity earns the fill reward if `overflow` is "fill", and nothing if it is "zero".
+    """
+    model = admission_model(problem, "aggregate")
+    stopping_change(epsilon, model.discount)
+    whole_number("max_iterations", max_iterations, 1)
+    mdp = AggregateMDP(model, ties, overflow, by_occupancy, seed, clusters, weights)
+    return Aggregate(mdp, epsilon, max_iterations, progress)

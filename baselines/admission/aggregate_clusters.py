@@ -1,0 +1,86 @@
+"""Which censuses the aggregate MDP lumps together, and how much each counts in its cluster."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pt_gym.checks import brief
+from pt_gym.compiling import Floats, Ints
+
+TIES = ("random", "first")
+Labeller = Callable[[Ints], Any]
+Weights = Callable[[Ints], float] | ArrayLike
+
+
+def largest_category(censuses: Ints, ties: str, seed: int) -> Ints:
+    """The paper's label: the category with the most patients, or K where all counts are equal."""
+    counts: Any = censuses
+    if ties == "random":
+        counts = np.random.default_rng(seed).uniform(0, 0.5, censuses.shape)
+        counts += censuses
+    return np.where(np.ptp(censuses, axis=1) == 0, censuses.shape[1], counts.argmax(axis=1))
+
+
+def own_labels(censuses: Ints, labeller: Labeller) -> Ints:
+    """A user's labels, numbered in the order in which they first occur."""
+    numbers: dict[Hashable, int] = {}
+    labels = np.empty(len(censuses), np.int64)
+    for row, census in enumerate(censuses):
+        answer = labeller(census.copy())
+        label = answer.tolist() if isinstance(answer, np.ndarray) else answer
+        label = tuple(label) if isinstance(label, list) else label
+        try:
+            labels[row] = numbers.setdefault(label, len(numbers))
+            usable = label is not None and label == label  # NaN is not even its own label
+        except TypeError:
+            usable = False
+        if not usable:
+            raise ValueError(
+                f"clusters returned {brief(answer)} for census {brief(census)}; "
+                "return one label, such as a number, a string or a tuple of them"
+            )
+    return labels
+
+
+def numbered(labels: Ints, censuses: Ints, by_occupancy: bool) -> Ints:
+    """Cluster numbers from 0 with none left out, since a label may have no member."""
+    if by_occupancy:
+        labels = labels + (labels.max() + 1) * censuses.sum(axis=1)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def member_weights(censuses: Ints, labels: Ints, weights: Weights | None) -> Floats:
+    """Weights that sum to 1 in each cluster. They are equal unless the user gives some."""
+    raw = np.ones(len(censuses)) if weights is None else _read_weights(censuses, weights)
+    largest = np.zeros(labels.max() + 1)
+    np.maximum.at(largest, labels, raw)
+    if not largest.all():
+        census = censuses[(largest[labels] == 0).argmax()]
+        raise ValueError(
+            f"weights are 0 for the whole cluster of census {brief(census)}; "
+            "give a positive weight to at least one member of each cluster"
+        )
+    scaled = raw / largest[labels]  # so that no sum overflows
+    return scaled / np.bincount(labels, scaled)[labels]
+
+
+def _read_weights(censuses: Ints, weights: Weights) -> Floats:
+    given = [weights(census.copy()) for census in censuses] if callable(weights) else weights
+    try:
+        raw = np.asarray(given)
+    except ValueError:
+        raw = np.asarray(None)
+    if raw.shape != (len(censuses),) or raw.dtype.kind not in "biuf":
+        raise ValueError(
+            f"weights gave {brief(given)}; give a function from a census to one number, or a list of "
+            f"{len(censuses):,} numbers: one per census in the order of solve(problem).values, without FULL"
+        )
+    bad = ~(np.isfinite(raw) & (raw >= 0))
+    if bad.any():
+        raise ValueError(
+            f"weights gave {brief(raw[bad][0])} for census {brief(censuses[bad][0])}; "
+            "give finite numbers of at least 0"
+        )
+    return raw.astype(float)

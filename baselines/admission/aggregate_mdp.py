@@ -1,0 +1,182 @@
+"""The aggregate MDP's Bellman step, without its transition matrix.
+
+With V the clusters' values, give each census its cluster's value, and let U be the worth that
+`one_pass` finds from those. For a cluster C whose members s have weights w(s):
+
+    Q(C, a) = Σ_s w(s) · (U(s + a) − g·s, or the overflow reward if s + a reaches capacity)
+    V(C) = max(c, max_a Q(C, a))      over the admissions that fit C's emptiest member
+
+A sweep raises no Q(C, a) by more than β times the largest rise in V. So one upper bound per cluster
+and action is kept, and only actions whose bound reaches the best are summed again. The values are
+those of plain value iteration.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pt_gym.admission.census import rank
+from pt_gym.admission.model import AdmissionModel
+from pt_gym.checks import TooLargeError, brief, one_of, require_memory, whole_number
+from pt_gym.compiling import Floats, Ints, inlined, kernel
+
+from .aggregate_clusters import (
+    TIES,
+    Labeller,
+    Weights,
+    largest_category,
+    member_weights,
+    numbered,
+    own_labels,
+)
+from .one_pass import STILL_WORKS, Pass, checked_index, describe_size
+from .solution import course_sums
+
+OVERFLOWS = ("fill", "zero")
+MAX_SIZE = 10**9  # state-action pairs × categories: the steps of one full sweep
+FILL = -1  # the number of the fill action; any other is that of its admissions, read as a census
+_CHUNK = 1 << 16
+_STEPS_PER_CHUNK = 10_000  # what Python takes to start a kernel
+
+
+def count_pairs(model: AdmissionModel) -> int:
+    """The pairs of a census and admissions that fit it."""
+    return math.comb(model.capacity - 1 + 2 * model.categories, 2 * model.categories)
+
+
+class Members(NamedTuple):
+    """The censuses by cluster, and within one by rising occupancy."""
+
+    censuses: Ints
+    weights: Floats
+    held: Floats  # g·s
+    starts: Ints  # where each cluster begins, and the last one ends
+
+
+@inlined
+def _mean_value(
+    below: Ints,
+    worth: Floats,
+    overflow_reward: float,
+    members: Members,
+    cluster: int,
+    actions: Ints,
+    action: int,
+    reached: Ints,
+) -> tuple[float, int]:
+    """Q(C, a), and how many members it looked at."""
+    first, stop = members.starts[cluster], members.starts[cluster + 1]
+    total = fitting = 0.0
+    for member in range(first, stop):
+        for category in range(len(below)):
+            reached[0, category] = members.censuses[member, category] + actions[action, category]
+        number = rank(below, reached, 0)
+        if number == len(worth):  # the members after it are no emptier
+            return total + (1 - fitting) * overflow_reward, member - first + 1
+        total += members.weights[member] * (worth[number] - members.held[member])
+        fitting += members.weights[member]
+    return total, stop - first
+
+
+@kernel
+def _refresh(
+    below: Ints,
+    worth: Floats,
+    overflow_reward: float,
+    members: Members,
+    actions: Ints,
+    clusters: Ints,
+    slots: Ints,
+    bounds: Floats,
+    floors: Floats,
+    pruning: bool,
+) -> int:
+    """Make exact each bound that reaches its cluster's floor, which rises to the best value if `pruning`."""
+    reached, looked = np.empty((1, len(below)), np.int64), 0
+    for row, cluster in enumerate(clusters):
+        for slot in range(slots[row], slots[row + 1]):
+            if bounds[slot] >= floors[row] - 1e-6 - 1e-12 * abs(floors[row]):
+                bounds[slot], count = _mean_value(
+                    below, worth, overflow_reward, members, cluster, actions, slot - slots[row], reached
+                )
+                looked += count
+                if pruning:
+                    floors[row] = max(floors[row], bounds[slot])
+    return looked
+
+
+class AggregateMDP:
+    """The clusters, their weights and their actions. `steps` counts the work of the sweeps so far."""
+
+    def __init__(
+        self,
+        model: AdmissionModel,
+        ties: str = "random",
+        overflow: str = "fill",
+        by_occupancy: bool = False,
+        seed: int = 0,
+        clusters: Labeller | None = None,
+        weights: Weights | None = None,
+    ) -> None:
+        ties, seed = one_of("ties", ties, TIES), whole_number("seed", seed)
+        self.overflow_reward = model.fill_reward if one_of("overflow", overflow, OVERFLOWS) == "fill" else 0.0
+        if not isinstance(by_occupancy, bool | np.bool_):
+            raise ValueError(f"by_occupancy is {brief(by_occupancy)}; give True or False")
+        if clusters is not None and not callable(clusters):
+            raise ValueError(f"clusters is {brief(clusters)}; give a function from a census to its label")
+        if count_pairs(model) * model.categories > MAX_SIZE:
+            raise TooLargeError(
+                f"{describe_size(model)} is too large to aggregate: with {model.categories} categories the "
+                f"limit is {MAX_SIZE // model.categories:,} state-action pairs. solve goes further. "
+                f"{STILL_WORKS}"
+            )
+        self.model = model
+        self.name = "aggregate-occupancy" if by_occupancy else "aggregate"
+        self.index = checked_index(model, 24 * model.categories + 100, "Aggregating")
+        self.censuses = censuses = self.index.censuses()
+        labels = (
+            largest_category(censuses, ties, seed) if clusters is None else own_labels(censuses, clusters)
+        )
+        self.labels = labels = numbered(labels, censuses, bool(by_occupancy))
+        order = np.argsort(labels, kind="stable")
+        ordered, starts = censuses[order], np.append(0, np.cumsum(np.bincount(labels)))
+        shares = member_weights(censuses, labels, weights)[order]
+        self.members = Members(ordered, shares, course_sums(model.rules, ordered), starts)
+        self.count = len(starts) - 1
+        # What fits a census is the head of the list of censuses, so a cluster's actions are a count.
+        self.offered = self.index.below[0, model.free(ordered[starts[:-1]])]
+        require_memory(
+            8 * int(self.offered.sum()),
+            f"The actions of {self.count:,} clusters of {describe_size(model)}",
+            "Use fewer clusters, or solve.",
+        )
+        self.steps = 0
+
+    def worth(self, values: Floats) -> Floats:
+        """U, if each census were worth its cluster's value tomorrow."""
+        sweep, never = Pass(self.model, choosing=False), np.zeros(_CHUNK)
+        for chunks in sweep.levels(_CHUNK):
+            for chunk in chunks:
+                sweep.run(chunk, never, values[self.labels[chunk.first : chunk.stop]])
+                depth = min(self.model.capacity - chunk.level, len(sweep.chances))
+                self.steps += _STEPS_PER_CHUNK + (chunk.stop - chunk.first) * self.model.categories * depth
+        return sweep.worth
+
+    def best_values(self, worth: Floats, bounds: Floats, floors: Floats) -> Floats:
+        """Each cluster's best value, given `floors` that it is known to reach, and `bounds` on all of Q."""
+        best = floors.copy()
+        looked = self._refresh(worth, np.arange(self.count), bounds, best, pruning=True)
+        self.steps += looked * (self.model.categories + 2) + 2 * len(bounds)
+        return best
+
+    def action_values(self, worth: Floats, cluster: int) -> Floats:
+        """Q(C, a) for all that one cluster offers, in the paper's order, with fill last."""
+        values = np.full(self.offered[cluster], np.inf)
+        self._refresh(worth, np.array([cluster]), values, np.zeros(1), pruning=False)
+        return np.append(values, self.model.fill_reward)
+
+    def _refresh(self, worth: Floats, clusters: Ints, bounds: Floats, floors: Floats, pruning: bool) -> int:
+        slots = np.append(0, np.cumsum(self.offered[clusters]))
+        setting = self.index.below, worth, self.overflow_reward, self.members, self.censuses
+        return _refresh(*setting, clusters, slots, bounds, floors, pruning)
