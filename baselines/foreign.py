@@ -159,15 +159,10 @@ def _held_setting(held: Any, given: Setting) -> Setting:
 def _check_spaces(predictor: Any, setting: Setting) -> None:
     for name in ("observation_space", "action_space"):
         own, expected = getattr(predictor, name, None), getattr(setting, name)
-        # VecNormalize may replace the bounds of the observations, which it does not change the shape of.
-        if (
-            own is not None
-            and own != expected
-            and not (setting.normalised and own.shape == expected.shape != () and name == "observation_space")
-        ):
+        if own is not None and own != expected:
             raise ValueError(
                 f"the model's {name.replace('_', ' ')} is {own}, and the environment's is {expected}; "
-                "score it on the environment that it was trained in, with the same actions and wrappers"
+                "score it on an environment with the actions and wrappers that it was trained with"
             )
 
 
@@ -175,7 +170,7 @@ def _check_unambiguous(interface: Interface) -> None:
     model = interface.model
     if twins := model.look_alike_encodings():
         raise ValueError(
-            f"in problem {model.problem.name!r} the actions {' and '.join(map(repr, twins))} share one space, "
+            f"in {model.problem.name!r} the actions {' and '.join(map(repr, twins))} share one space, "
             "so the model's meaning is unknown; give the environment in place of the problem"
         )
 

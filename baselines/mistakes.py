@@ -67,7 +67,8 @@ def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
         )
         for row, optimal in zip(worst, best, strict=True)
     )
-    return Losses(float(lost.sum()), mistakes, np.bincount(model.census(states).sum(axis=1), lost), exact)
+    by_occupancy = np.bincount(model.census(states).sum(axis=1), lost).astype(float)
+    return Losses(float(lost.sum()), mistakes, by_occupancy, exact)
 
 
 def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:
@@ -85,5 +86,5 @@ def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:
     return (
         pairs[:, : model.state_size].copy(),
         pairs[:, model.state_size :].copy(),
-        np.bincount(which, weights),
+        np.bincount(which, weights).astype(float),
     )

@@ -83,6 +83,10 @@ class Policy:
     def check_exact(self) -> None:
         """Raise `NotExactError` unless `decide` depends on the state alone."""
 
+    def instructions(self) -> list[dict[str, Any]]:
+        """The rule as the rows of a table, if it is one that a person can follow."""
+        return []
+
     def actor(self, deterministic: bool) -> Actor:
         """What plays one batch of simulated episodes. A policy with memory returns a new one each time."""
         return lambda batch, rows: self.decide(batch.states if rows is batch.all else batch.states[rows])
@@ -123,8 +127,11 @@ class Policy:
         actions = self._actions(*self.interface.read(observations.reshape(-1, size)), deterministic)
         return (actions if observations.ndim == 2 else actions.reshape(actions.shape[1:])), None
 
+    def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        return self.decide(states)
+
     def _actions(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
-        decisions = self.decide(states)
+        decisions = self._decisions(states, deterministic)
         if self.interface.stepwise:
             return self.interface.model.next_choices(states, chosen, decisions)
         return self.interface.encoding.encode(states, decisions)

@@ -81,7 +81,7 @@ def run(
         planner.append(Figure(ratio.figure, ratio.of, *estimate(samples), ratio.target, samples))
     returns = np.ascontiguousarray(totals[:, REWARD])
     return Simulation(
-        returns, *estimate(returns), undiscounted, recorder and recorder.arrays(), tuple(planner)
+        returns, *estimate(returns), undiscounted, recorder.arrays() if recorder else None, tuple(planner)
     )
 
 

@@ -154,9 +154,8 @@ class Setting:
                         else np.array(observation)
                     )
             space = wrappers[-1].observation_space
-            seen = gym.vector.utils.concatenate(
-                space, rows, gym.vector.utils.create_empty_array(space, len(rows))
-            )
+            empty: Any = gym.vector.utils.create_empty_array(space, len(rows))
+            seen = gym.vector.utils.concatenate(space, rows, empty)
         for each in self.batched[::-1]:
             if hasattr(type(each), "normalize_obs"):
                 seen = each.normalize_obs(seen)
@@ -230,7 +229,7 @@ def read_setting(on: Any) -> Setting:
 
 
 def _read_core(env: Any) -> Setting:
-    if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
+    if isinstance(env, ProtonVectorEnv) or type(env).__name__ == "ProtonVecEnv":
         return Setting(Interface(env._model, env.actions))
     if isinstance(env, gym.Env):
         return _read_single(env)

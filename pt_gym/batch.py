@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .arrivals import Arrivals
-from .checks import one_of
+from .checks import one_of, require_memory, whole_number
 from .compiling import Ints
 from .encoding import Encoding
 from .model import Model
@@ -44,6 +44,13 @@ class Batch:
         if row >= 0:
             encoding.refuse(actions.reshape(-1, *encoding.shape)[row])
         self.model.step(rows, self.states, self.clocks, self.decisions, self.arrivals, self.outcomes)
+
+
+def check_batch_size(model: Model, encoding: Encoding, num_envs: int) -> int:
+    num_envs = whole_number("num_envs", num_envs, 1)
+    width = model.state_size + model.outcome_size + len(encoding.sizes)
+    require_memory(40 * width * num_envs, f"num_envs={num_envs:,}", "Ask for fewer environments.")
+    return num_envs
 
 
 def requested_state(model: Model, options: Mapping[str, Any] | None) -> Ints | None:

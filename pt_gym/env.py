@@ -32,6 +32,11 @@ def model_of_kind(problem: ProblemLike, kind: str) -> Model:
     return model
 
 
+def episode_days(kind: str) -> int | None:
+    """The time limit that `gym.make` puts on this model's environment."""
+    return gym.spec(ENVIRONMENT_IDS[kind]).max_episode_steps
+
+
 def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
 

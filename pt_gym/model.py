@@ -47,6 +47,7 @@ class Model(Protocol):
     kind: str
     problem: Any
     criterion: Criterion
+    reward_unit: float  # the fractions of the largest course, by which learners scale rewards
     categories: int
     state_size: int
     outcome_size: int
@@ -94,7 +95,7 @@ class Model(Protocol):
     def picture(self, state: Ints) -> Picture: ...
 
     def figures(self, outcomes: Floats) -> list[Ratio]:
-        """What a planner asks about, from each episode's outcomes, weighted as the criterion weighs rewards."""
+        """What a planner asks about, from each episode's outcomes, weighted as its rewards are."""
 
     # A day as a sequence of choices. Choice k < K adds a patient of category k to `chosen`, choice K is
     # done, and a model may offer more.
@@ -115,9 +116,6 @@ class Model(Protocol):
 
     def features(self, states: Ints, chosen: Ints) -> Observations:
         """What our agents see of a day in progress."""
-
-    def potential(self, states: Ints) -> Floats:
-        """A rough worth of each morning's state, by which training moves rewards nearer their causes."""
 
 
 def model_for(problem: ProblemLike) -> Model:

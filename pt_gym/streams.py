@@ -39,7 +39,7 @@ def stream(key: int, day: int, purpose: int) -> int:
 @inlined
 def uniform(source: int, index: int) -> float:
     """Number `index` of a stream, in [0, 1)."""
-    return np.int64(np.uint64(_hash(source, index)) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(np.uint64(_hash(source, index)) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel

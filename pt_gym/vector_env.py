@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from .batch import Batch, day_limit, requested_state
-from .checks import brief, one_of, require_memory, whole_number
+from .batch import Batch, check_batch_size, day_limit, requested_state
+from .checks import brief, one_of
 from .compiling import Flags, Floats, Observations
 from .env import ProtonEnv, ResetNeeded, checked_render_mode, model_of_kind
 from .loading import DEFAULT_PROBLEM, ProblemLike
@@ -39,7 +39,6 @@ class ProtonVectorEnv(gym.vector.VectorEnv):
         max_episode_steps: int | None,
         autoreset_mode: AutoresetMode | str,
     ) -> None:
-        self.num_envs = whole_number("num_envs", num_envs, 1)
         self.problem: Problem = model.problem
         self.render_mode = checked_render_mode(render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
@@ -47,8 +46,7 @@ class ProtonVectorEnv(gym.vector.VectorEnv):
         self._model = model
         self._encoding = model.encoding(actions)
         self.actions = self._encoding.name
-        width = model.state_size + model.outcome_size + len(self._encoding.sizes)
-        require_memory(40 * width * self.num_envs, f"num_envs={num_envs:,}", "Ask for fewer environments.")
+        self.num_envs = check_batch_size(model, self._encoding, num_envs)
         space = model.observation_space
         self.single_observation_space = gym.spaces.Box(space.low, space.high)
         self.single_action_space = self._encoding.space()
@@ -59,7 +57,7 @@ class ProtonVectorEnv(gym.vector.VectorEnv):
         self._begun = False
         self._ended = np.zeros(self.num_envs, bool)
 
-    def reset(  # type: ignore[override]
+    def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Row i takes `seed + i`. `options["reset_mask"]` picks the rows; other options apply to each."""

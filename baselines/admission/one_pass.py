@@ -17,7 +17,7 @@ The sum in A stops where the chance left out is below 1e-18. That moves no value
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +79,7 @@ class Chunk(NamedTuple):
 @inlined
 def find_children(below: Ints, census: Ints, level: int, number: int, children: Ints) -> None:
     """Where the census with one more patient of each category lies in the next level."""
-    place = number + below[0, level + 2] - 2 * below[0, level + 1]
+    place: Any = np.int64(number) + below[0, level + 2] - 2 * below[0, level + 1]
     children[0], later = place, level
     for category in range(1, len(census)):
         later -= census[category - 1]
@@ -129,9 +129,9 @@ def _run(
         for category in range(categories):
             fractions += rules[COURSE, category] * census[category]
             penalty += mix_cost(rules[WEIGHT, category], rules[MIX, category], census[category], level)
-        best, move = -np.inf, STAY
+        best, move = -np.inf, np.int64(STAY)
         if len(above):
-            find_children(below, census, level, np.int64(number), children)
+            find_children(below, census, level, number, children)
             for category in range(categories):
                 offer = above[np.uint64(children[category]), _BEST]
                 move = np.int64(category) if offer > best else move

@@ -68,7 +68,7 @@ def value_iteration(
         converged = bool(change < enough)
     if not converged:
         warnings.warn(
-            f"value iteration stopped at its cap of {cap} sweeps, with values still changing by {change:.3g}; "
+            f"value iteration stopped at its cap of {cap} sweeps, with a last change of {change:.3g}; "
             "raise max_iterations, or use solve",
             RuntimeWarning,
             stacklevel=2,

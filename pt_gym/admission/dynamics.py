@@ -23,7 +23,7 @@ def mix_cost(weight: float, mix: float, count: float, occupancy: float) -> float
 
 
 @inlined
-def _earnings(
+def earnings(
     rules: Floats, capacity: int, fill_reward: float, states: Ints, admissions: Ints, row: int
 ) -> tuple[float, float, int]:
     occupancy = 0
@@ -43,7 +43,7 @@ def _earnings(
 def rewards(rules: Floats, capacity: int, fill_reward: float, states: Ints, admissions: Ints) -> Floats:
     earned = np.empty(len(states))
     for row in range(len(states)):
-        fractions, penalty, _ = _earnings(rules, capacity, fill_reward, states, admissions, row)
+        fractions, penalty, _ = earnings(rules, capacity, fill_reward, states, admissions, row)
         earned[row] = fractions - penalty
     return earned
 
@@ -62,7 +62,7 @@ def play_day(
     outcomes: Floats,
 ) -> None:
     for row in rows:
-        fractions, penalty, occupancy = _earnings(rules, capacity, fill_reward, states, admissions, row)
+        fractions, penalty, occupancy = earnings(rules, capacity, fill_reward, states, admissions, row)
         filled = occupancy >= capacity
         for category in range(rules.shape[1]):
             count = states[row, category] + admissions[row, category]

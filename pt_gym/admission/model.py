@@ -14,7 +14,8 @@ from ..model import Criterion, Ratio, model_for
 from ..problems import AdmissionProblem
 from ..rendering import Bar, Picture
 from .actions import ENCODINGS
-from .dynamics import FRACTIONS, MIX, PENALTY, free_slots, play_day, rewards, start
+from .dynamics import FRACTIONS, PENALTY, free_slots, play_day, rewards, start
+from .features import describe
 
 NEGLIGIBLE_DISCOUNT = 1e-9
 
@@ -38,11 +39,12 @@ class AdmissionModel:
         self.layout = f"{self.categories} categories, capacity {self.capacity}"
         self.rules = np.array([(c.fractions, c.mix, c.penalty) for c in problem.categories]).T.copy()
         self.rates = np.array([category.arrival_rate for category in problem.categories])
+        self.reward_unit = max(category.fractions for category in problem.categories)
         self.arrivals = Arrivals.poisson(self.rates)
         days = math.floor(math.log(NEGLIGIBLE_DISCOUNT) / math.log(problem.discount)) + 1
         self.criterion = Criterion("discounted reward", problem.discount, days, warm_up=0, episodes=10_000)
         self.metrics: dict[str, int | slice] = {"fractions": FRACTIONS, "penalty": PENALTY}
-        self.observation_space = spaces.Box(0, self.capacity, (self.categories,), np.float32)
+        self.observation_space: spaces.Box = spaces.Box(0, self.capacity, (self.categories,), np.float32)
         self.choices = self.categories + 2
         self.most_chosen = np.full(self.categories, self.capacity)
         self._encodings: dict[str, Encoding] = {}
@@ -158,16 +160,4 @@ class AdmissionModel:
         return rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
 
     def features(self, states: Ints, chosen: Ints) -> Observations:
-        """Each category's surplus over its target, the free slots, and the day's reward so far."""
-        census = states + chosen
-        occupancy = census.sum(axis=1, keepdims=True)
-        surplus = census - occupancy * self.rules[MIX]
-        free = self.capacity - occupancy
-        return np.concatenate(
-            [surplus / 2, np.clip(surplus, -1, 0), free / self.capacity, free == np.arange(1, 4)],
-            axis=1,
-            dtype=np.float32,
-        )
-
-    def potential(self, states: Ints) -> Floats:
-        return np.zeros(len(states))
+        return describe(self.rules, self.capacity, self.fill_reward, states, chosen)

@@ -13,7 +13,7 @@ from ..encoding import Encoding, copy_counts
 from ..model import REWARD, Criterion, Ratio, model_for
 from ..problems import ClinicProblem
 from ..rendering import Bar, Picture
-from . import dynamics
+from . import dynamics, features
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
 from .state import ClinicState
 
@@ -73,6 +73,7 @@ class ClinicModel:
         self.state_size = int(rules.waiting[-1])
         self.layout = f"courses and waits of {[(c.days, c.max_wait) for c in problem.categories]} days"
         self.rates = np.array([category.arrival_rate for category in problem.categories])
+        self.reward_unit = max(category.fractions for category in problem.categories)
         self.arrivals = Arrivals.poisson(self.rates)
 
         span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)
@@ -99,11 +100,21 @@ class ClinicModel:
         self.choices = count + 1
         self._encoding = MostStarts(self)
 
+        self.units = features.typical_use(rules)
+        # The census if every referral started, shrunk until it fits.
+        offered = self.rates * (np.diff(rules.treating) + 1)
+        demand = np.maximum(offered @ rules.uses, 1e-300)
+        self.usual_census = offered * np.where(
+            rules.uses > 0, np.minimum(rules.limits, demand) / demand, 1
+        ).min(axis=1)
+
         # A power of two near a busy day's referrals, so that scaling loses nothing.
         unit = 2.0 ** np.ceil(np.log2(np.maximum(self.rates + 2 * np.sqrt(self.rates), 1)))
         cells = np.concatenate([np.diff(rules.treating), np.diff(rules.waiting)])
         self._scale = np.repeat(np.tile(1 / unit, 2), cells).astype(np.float32)
-        self.observation_space = spaces.Box(np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale)
+        self.observation_space: spaces.Box = spaces.Box(
+            np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem,)
@@ -242,10 +253,9 @@ class ClinicModel:
         return self.evenings(states, decisions)[1][:, REWARD]
 
     def features(self, states: Ints, chosen: Ints) -> Observations:
-        raise NotImplementedError
-
-    def potential(self, states: Ints) -> Floats:
-        raise NotImplementedError
+        out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
+        features.describe(self.rules, self.units, self.usual_census, states, chosen, out)
+        return out
 
 
 def _rare_count(mean: float) -> int:

@@ -1,0 +1,64 @@
+"""The long-run distribution of a Markov chain from a given start."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from pt_gym.checks import require_memory
+from pt_gym.compiling import Floats, kernel
+
+_SWEEPS = 3_000
+_SETTLED = 1e-14  # so a way out with a smaller chance per day than this counts as closed
+
+
+def long_run(chain: Any, start: Floats) -> Floats:
+    """The share of days in each state. It holds for periodic chains, and for several closed classes."""
+    backwards, shares = chain.T.tocsr(), start
+    for _ in range(_SWEEPS):
+        change = backwards @ shares - shares
+        if np.abs(change).sum() < _SETTLED:
+            return shares / shares.sum()
+        shares = shares + 0.7 * change  # holding some back keeps a periodic chain from circling
+    return _by_elimination(chain, shares / shares.sum())
+
+
+def _by_elimination(chain: Any, start: Floats) -> Floats:
+    """For chains that mix too slowly to iterate, as those with high referral rates can."""
+    count, labels = csgraph.connected_components(chain, connection="strong")
+    sources, targets = chain.nonzero()
+    closed = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])
+    passing = ~np.isin(labels, closed)
+    arriving = start
+    if len(closed) > 1 and passing.any():
+        stay = sparse.eye_array(passing.sum()) - chain[passing][:, passing]
+        arriving = start + np.atleast_1d(linalg.spsolve(stay.T.tocsc(), start[passing])) @ chain[passing]
+    shares = np.zeros(len(start))
+    for label in closed:
+        members = np.flatnonzero(labels == label)
+        weight = arriving[members].sum() if len(closed) > 1 else 1.0
+        if weight > 0:
+            work = f"Scoring a policy whose {len(members):,} states mix very slowly"
+            require_memory(8 * len(members) ** 2, work, "Use simulate.")
+            shares[members] = weight * _stationary(chain[members][:, members].toarray())
+    return shares / shares.sum()
+
+
+@kernel
+def _stationary(chain: Floats) -> Floats:
+    """Grassmann, Taksar and Heyman's elimination. It never subtracts, so tiny chances keep their digits."""
+    for last in range(len(chain) - 1, 0, -1):
+        leaving = max(chain[last, :last].sum(), 1e-250)
+        for row in range(last):
+            if chain[row, last] > 0:
+                chain[row, last] /= leaving
+                through, own, other = chain[row, last], chain[row], chain[last]
+                for column in range(last):
+                    own[column] += through * other[column]
+    shares = np.zeros(len(chain))
+    shares[0] = 1.0
+    for state in range(1, len(chain)):
+        shares[state] = (shares[:state] * chain[:state, state]).sum()
+        shares /= shares.sum()
+    return shares
