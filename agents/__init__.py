@@ -1,0 +1,21 @@
+"""Training, saving and loading agents. Torch is imported only once something needs it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .agent import load
+from .training import train
+
+if TYPE_CHECKING:
+    from .callbacks import GapCallback
+    from .vec_env import ProtonVecEnv
+
+__all__ = ["GapCallback", "ProtonVecEnv", "load", "train"]
+
+_NEED_TORCH = {"GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_NEED_TORCH[name], __name__), name)

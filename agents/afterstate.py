@@ -1,0 +1,88 @@
+"""TD(λ) on afterstates: learn the worth of the centre that a day's starts leave behind, and act greedily.
+
+What a start does today is known, so only the future has to be learned, and every day teaches the
+network about all categories at once. A policy gradient learns only about the one choice that it made.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+
+from pt_gym.batch import Batch
+from pt_gym.checks import require_memory
+from pt_gym.compiling import Floats, Observations
+from pt_gym.model import REWARD, Model
+from pt_gym.streams import TRAINING, episode_keys
+
+from .brains import Arrays, EveningValues, layer_arrays
+from .sb3 import TORCH_ACTIVATIONS
+
+
+class AfterstateLearner:
+    """A step is one day of one environment."""
+
+    def __init__(self, model: Model, algo: str, settings: dict[str, Any], seed: int) -> None:
+        self.steps = 0
+        self._settings = settings
+        self._generator = np.random.default_rng([seed, TRAINING])
+        self._batch = batch = Batch(model, settings["envs"])
+        self._width = model.features(batch.states[:1], batch.decisions[:1]).shape[1]
+        held = settings["envs"] * settings["n_steps"]
+        require_memory(8 * held * self._width, f"A buffer of {held:,} steps", "Lower envs or n_steps.")
+        batch.keys[:] = episode_keys(seed, TRAINING, 0, settings["envs"])
+        batch.start(batch.all)
+        torch.manual_seed(seed)
+        layers: list[torch.nn.Module] = []
+        for inputs, outputs in pairwise([self._width, *settings["layers"], 1]):
+            layers += [torch.nn.Linear(inputs, outputs), TORCH_ACTIVATIONS[settings["activation"]]()]
+        self._network = torch.nn.Sequential(*layers[:-1])
+        self._optimiser = torch.optim.AdamW(
+            self._network.parameters(), weight_decay=settings["weight_decay"], fused=True
+        )
+
+    def arrays(self) -> Arrays:
+        return layer_arrays(self._network)
+
+    def learn(self, steps: int, tick: Callable[[], None], logger: Any) -> None:
+        settings = self._settings
+        while self.steps < steps:
+            tick()
+            self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * (1 - self.steps / steps)
+            features, targets = map(torch.from_numpy, self._collect())
+            for _ in range(settings["n_epochs"]):
+                for rows in torch.from_numpy(self._generator.permutation(len(targets))).split(
+                    settings["batch_size"]
+                ):
+                    loss = torch.nn.functional.mse_loss(self._network(features[rows])[:, 0], targets[rows])
+                    self._optimiser.zero_grad()
+                    loss.backward()
+                    self._optimiser.step()
+            logger.record("train/loss", loss.item())
+            logger.dump(self.steps)
+
+    def _collect(self) -> tuple[Observations, Observations]:
+        """Play some days, and return their afterstates with their λ-returns."""
+        batch, model, settings = self._batch, self._batch.model, self._settings
+        brain = EveningValues(self.arrays(), settings["activation"])
+        days = settings["n_steps"] + 1
+        features = np.empty((days, len(batch.all), self._width), np.float32)
+        known, earned = np.empty((2, days, len(batch.all)))
+        for day in range(days):
+            batch.decisions = brain.decide(model, batch.states)
+            features[day] = model.features(batch.states, batch.decisions)
+            known[day] = model.preview(batch.states, batch.decisions)
+            batch.step(batch.all)
+            earned[day] = batch.outcomes[:, REWARD]
+        self.steps += earned.size
+        # From one afterstate to the next lie the rest of a day's reward, and the known part of the next's.
+        rewards: Floats = (earned[:-1] - known[:-1] + known[1:]) / model.reward_unit
+        rewards -= rewards.mean()
+        values = brain.worth(features.reshape(-1, self._width)).reshape(days, -1)
+        returns = values.copy()
+        for day in reversed(range(days - 1)):
+            ahead = settings["trace"] * returns[day + 1] + (1 - settings["trace"]) * values[day + 1]
+            returns[day] = rewards[day] + settings["gamma"] * ahead
+        return features[:-1].reshape(-1, self._width), returns[:-1].ravel()

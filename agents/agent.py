@@ -1,0 +1,142 @@
+"""A trained agent, and its file."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.policies import Actor, Interface, Policy, probe_states
+from pt_gym.checks import TooLargeError
+from pt_gym.compiling import Ints
+from pt_gym.files import read_bytes, write_file
+from pt_gym.loading import ProblemLike, load_problem
+from pt_gym.model import Model, model_for
+
+from .brains import Arrays, build_brain
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 500_000_000
+_HEADER = "agent.json"
+_ROWS_AT_ONCE = 1 << 11
+
+
+class GapPoint(NamedTuple):
+    steps: int
+    gap: float | None  # exact, in percent
+
+
+class Agent(Policy):
+    """A policy whose `predict` speaks the problem's default environment, whatever it was trained on."""
+
+    def __init__(
+        self,
+        model: Model,
+        algo: str,
+        settings: dict[str, Any],
+        seed: int,
+        steps: int,
+        arrays: Arrays,
+        history: list[GapPoint],
+    ) -> None:
+        super().__init__(model, algo)
+        self.problem = model.problem
+        self.algo, self.settings, self.seed, self.steps, self.history = algo, settings, seed, steps, history
+        self._brain = build_brain(algo, settings, arrays)
+        self._generator = np.random.default_rng(seed)
+
+    def decide(self, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        firsts = range(0, max(len(states), 1), _ROWS_AT_ONCE)
+        return np.vstack(
+            [self._brain.decide(self.model, states[at : at + _ROWS_AT_ONCE], generator) for at in firsts]
+        )
+
+    def actor(self, deterministic: bool) -> Actor:
+        if deterministic:
+            return super().actor(deterministic)
+        return lambda batch, rows: self.decide(
+            batch.states[rows], np.random.default_rng(batch.clocks[rows[0]].view(np.uint64))
+        )
+
+    def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        return self.decide(states, None if deterministic else self._generator)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a zip file of JSON and arrays to exactly this path, whole or not at all."""
+        header = {
+            "version": FORMAT_VERSION,
+            "pt_gym": version("pt-gym"),
+            "problem": self.problem.model_dump(mode="json"),
+        } | {key: getattr(self, key) for key in ("algo", "settings", "seed", "steps", "history")}
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            archive.writestr(_HEADER, json.dumps(header, indent=1))
+            for name, array in self._brain.arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        write_file(Path(path), buffer.getvalue())
+
+
+def _read_archive(path: Path) -> tuple[Any, Arrays]:
+    with zipfile.ZipFile(io.BytesIO(read_bytes(path, MAX_FILE_BYTES))) as archive:
+        names = archive.namelist()
+        if "policy.pth" in names:
+            raise _Unreadable(
+                f"{path} is a Stable-Baselines3 file and not a pt-gym agent; if you trust it, load it with "
+                "its algorithm's own load, and pass the model to baselines.evaluate"
+            )
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise TooLargeError(
+                f"{path} unpacks to more than {MAX_FILE_BYTES / 1e6:g} MB, which no agent does"
+            )
+        header = json.loads(archive.read(_HEADER))
+        if header["version"] != FORMAT_VERSION:
+            raise _Unreadable(
+                f"{path} has format version {header['version']!r}, and this release reads version "
+                f"{FORMAT_VERSION}; upgrade pt-gym"
+            )
+        return header, {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in names
+            if name.endswith(".npy")
+        }
+
+
+class _Unreadable(ValueError):
+    """A sound file that is not for this release to read."""
+
+
+def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Agent:
+    """Read a saved agent. With `problem`, check that the agent has that problem's shape."""
+    path = Path(path)
+    if not path.is_file():
+        raise ValueError(f"there is no agent file at {path}; check the path")
+    try:
+        header, arrays = _read_archive(path)
+        model = model_for(load_problem(dict(header["problem"])))
+        history = [GapPoint(*point) for point in header["history"]]
+        agent = Agent(
+            model, header["algo"], header["settings"], header["seed"], header["steps"], arrays, history
+        )
+        agent.decide(probe_states(model)[:2])
+    except (_Unreadable, TooLargeError):
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        TypeError,
+        ValueError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
+        raise ValueError(
+            f"{path} is damaged or is not a pt-gym agent ({error}); restore the file, or train again"
+        ) from None
+    return agent if problem is None else agent.speaking(Interface(model_for(problem)))

@@ -1,0 +1,149 @@
+"""What a trained agent decides with. Each kind is plain arrays, so a saved agent holds no code."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.policies import admit_nobody, decide_stepwise
+from pt_gym.compiling import Floats, Ints, Observations
+from pt_gym.model import Model
+
+ONE_PATIENT = "one-patient"  # the `actions` setting for a day as a sequence of choices
+Arrays = dict[str, NDArray[Any]]
+
+
+def _tanh(values: Observations) -> None:
+    np.tanh(values, out=values)
+
+
+def _relu(values: Observations) -> None:
+    np.maximum(values, 0, out=values)
+
+
+def _silu(values: Observations) -> None:
+    values *= 0.5
+    values += values * np.tanh(values)
+
+
+ACTIVATIONS = {"tanh": _tanh, "relu": _relu, "silu": _silu}
+
+
+def forward(arrays: Arrays, activation: str, inputs: Observations) -> Observations:
+    """A multilayer perceptron whose layer i is `weights_i` and `biases_i`."""
+    for layer in range(len(arrays) // 2):
+        if layer:
+            ACTIVATIONS[activation](inputs)
+        inputs = inputs @ arrays[f"weights_{layer}"].T
+        inputs += arrays[f"biases_{layer}"]
+    return inputs
+
+
+def layer_arrays(modules: Any) -> Arrays:
+    """The linear layers among torch modules, as arrays that share their memory."""
+    arrays = {}
+    for layer, module in enumerate(module for module in modules if hasattr(module, "weight")):
+        arrays[f"weights_{layer}"] = module.weight.detach().numpy()
+        arrays[f"biases_{layer}"] = module.bias.detach().numpy()
+    return arrays
+
+
+class Brain(Protocol):
+    @property
+    def arrays(self) -> Arrays: ...
+
+    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        """The best decisions. With a generator, a stochastic policy samples them."""
+
+
+@dataclass(frozen=True, eq=False)
+class ActionScores:
+    """A network with one score for each value of each entry of an action: PPO's logits, DQN's values."""
+
+    arrays: Arrays
+    activation: str
+    actions: str
+    masked: bool
+    stochastic: bool
+
+    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        def scores(states: Ints, chosen: Ints, masks: Any) -> Any:
+            own = forward(self.arrays, self.activation, model.features(states, chosen))
+            if generator and self.stochastic:
+                own += generator.gumbel(size=own.shape)
+            return np.where(masks(), own, -np.inf) if self.masked else own
+
+        if self.actions == ONE_PATIENT:
+            return decide_stepwise(
+                model,
+                states,
+                lambda own, chosen: scores(own, chosen, lambda: model.choice_masks(own, chosen)).argmax(
+                    axis=1
+                ),
+            )
+        encoding = model.encoding(self.actions)
+        flat = scores(states, admit_nobody(model, states), lambda: encoding.masks(states))
+        entries = [entry.argmax(axis=1) for entry in np.split(flat, np.cumsum(encoding.sizes)[:-1], axis=1)]
+        actions = np.stack(entries, axis=1).reshape(len(states), *encoding.shape)
+        return encoding.decode(states, actions, model.categories)
+
+
+@dataclass(frozen=True, eq=False)
+class EveningValues:
+    """A network for the worth of what a day's starts leave behind.
+
+    It keeps adding the patient who most raises today's reward plus that worth, while anyone does.
+    """
+
+    arrays: Arrays
+    activation: str
+
+    def worth(self, features: Observations) -> Observations:
+        return forward(self.arrays, self.activation, features)[:, 0]
+
+    def _offers(self, model: Model, states: Ints, chosen: Ints) -> Floats:
+        return model.preview(states, chosen) / model.reward_unit + self.worth(model.features(states, chosen))
+
+    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        decisions = admit_nobody(model, states)
+        best, rows = self._offers(model, states, decisions), np.arange(len(states))
+        while len(rows):
+            own, chosen = states[rows], decisions[rows]
+            places, categories = model.choice_masks(own, chosen)[:, : model.categories].nonzero()
+            candidates = chosen[places]
+            candidates[np.arange(len(places)), categories] += 1
+            offers = np.full(chosen.shape, -np.inf)
+            offers[places, categories] = self._offers(model, own[places], candidates)
+            picks, top = offers.argmax(axis=1), offers.max(axis=1)
+            better = top > best[rows]
+            rows = rows[better]
+            decisions[rows, picks[better]] += 1
+            best[rows] = top[better]
+        return decisions
+
+
+class Table:
+    """One `flat` action for each state that training met. Any other state gets the last action, fill."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.arrays = arrays
+        self._actions = dict(
+            zip(map(bytes, arrays["states"].astype(np.int64)), arrays["actions"], strict=True)
+        )
+
+    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        encoding = model.encoding("flat")
+        last = encoding.sizes[0] - 1
+        actions = np.array([self._actions.get(state.tobytes(), last) for state in states], np.int64)
+        return encoding.decode(states, actions, model.categories)
+
+
+def build_brain(algo: str, settings: dict[str, Any], arrays: Arrays) -> Brain:
+    if algo == "q-learning":
+        return Table(arrays)
+    if algo == "afterstate":
+        return EveningValues(arrays, settings["activation"])
+    return ActionScores(
+        arrays, settings["activation"], settings["actions"], algo == "maskable-ppo", algo != "dqn"
+    )

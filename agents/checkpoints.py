@@ -1,0 +1,49 @@
+"""A training run's whole state, from which it goes on exactly as if it had never stopped.
+
+A checkpoint holds pickles, so it is for the release that wrote it. The agent is what lasts.
+"""
+
+import json
+import pickle
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from pt_gym.files import replacing
+
+FORMAT_VERSION = 1
+
+
+def _header(run: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps({"version": FORMAT_VERSION, "pt-gym release": version("pt-gym"), **run}))
+
+
+def save(path: Path, run: dict[str, Any], state: Any) -> None:
+    """`run` says what is being trained, and `state` is all that has changed since it began."""
+    generators = np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        archive.writestr("checkpoint.json", json.dumps(_header(run)))
+        with archive.open("state.pickle", "w", force_zip64=True) as member:
+            pickle.dump((state, generators), member)
+
+
+def restore(path: Path, run: dict[str, Any]) -> Any:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            stored, content = json.loads(archive.read("checkpoint.json")), archive.read("state.pickle")
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
+        raise ValueError(f"{path} is damaged or is not a checkpoint ({error}); give another path") from None
+    for key, value in _header(run).items():
+        if stored.get(key) != value:
+            raise ValueError(
+                f"the checkpoint {path} is of a run with a different {key}; "
+                "train as it was trained, or give another path"
+            )
+    state, (numpy_state, torch_state) = pickle.loads(content)
+    np.random.set_state(numpy_state)  # noqa: NPY002
+    torch.set_rng_state(torch_state)
+    return state

@@ -1,0 +1,77 @@
+"""PPO, MaskablePPO and DQN, from Stable-Baselines3 and sb3-contrib."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from pt_gym.checks import require_memory
+from pt_gym.model import Model
+
+from .brains import Arrays, layer_arrays
+from .training_env import TrainingEnv
+
+TORCH_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+_CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}
+_OURS = ("steps", "actions", "envs", "reward_scale", "layers", "activation", "learning_rate")
+
+
+class _BetweenUpdates(BaseCallback):
+    def __init__(self, tick: Callable[[], None]) -> None:
+        super().__init__()
+        self._tick = tick
+
+    def _on_rollout_start(self) -> None:
+        self._tick()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class Sb3Learner:
+    def __init__(self, model: Model, algo: str, settings: dict[str, Any], seed: int) -> None:
+        env = TrainingEnv(model, settings["envs"], settings["actions"], settings["reward_scale"], seed)
+        held = settings.get("buffer_size") or settings["envs"] * settings["n_steps"]
+        width = 2 * env.observation_space.shape[0] + env.action_masks().shape[1]  # type: ignore[index]
+        require_memory(8 * held * width, f"A buffer of {held:,} steps", "Lower envs, n_steps or buffer_size.")
+        self.sb3 = _CLASSES[algo](
+            "MlpPolicy",
+            env,
+            learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
+            policy_kwargs={
+                "net_arch": settings["layers"],
+                "activation_fn": TORCH_ACTIVATIONS[settings["activation"]],
+                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+            },
+            seed=seed,
+            device="cpu",
+            **{"gamma": 1.0} | {key: value for key, value in settings.items() if key not in _OURS},
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The logger may hold an open file, and `learn` sets a new one.
+        bare = object.__new__(type(self.sb3))
+        vars(bare).update(vars(self.sb3), _logger=None)
+        return {"sb3": bare}
+
+    @property
+    def steps(self) -> int:
+        return self.sb3.num_timesteps
+
+    def learn(self, steps: int, tick: Callable[[], None], logger: Logger) -> None:
+        self.sb3.set_logger(logger)
+        interval = 1000 if isinstance(self.sb3, DQN) else 1  # DQN counts episodes, and PPO rollouts
+        self.sb3.learn(
+            steps - self.steps, _BetweenUpdates(tick), log_interval=interval, reset_num_timesteps=False
+        )
+
+    def arrays(self) -> Arrays:
+        policy = self.sb3.policy
+        if isinstance(self.sb3, DQN):
+            return layer_arrays(policy.q_net.q_net)
+        return layer_arrays([*policy.mlp_extractor.policy_net, policy.action_net])

@@ -1,0 +1,126 @@
+"""Stable-Baselines3 `VecEnv`s over the same batch code as the Gymnasium environments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from pt_gym.batch import Batch, check_batch_size, day_limit, requested_state
+from pt_gym.compiling import Flags, Floats, Ints, Observations
+from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, episode_days
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.model import ENDED, REWARD, model_for
+from pt_gym.rendering import render
+from pt_gym.streams import draw_key
+
+
+class ProtonVecEnv(VecEnv):
+    """Gives the same episodes as SB3's `DummyVecEnv` of the single environment, in one compiled loop.
+
+    A row's info holds the reward's parts and SB3's own keys. Masks come from `action_masks`.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemLike = DEFAULT_PROBLEM,
+        num_envs: int = 8,
+        actions: str | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self._model = model = model_for(problem)
+        self._encoding = model.encoding(actions)
+        self.problem, self.actions = model.problem, self._encoding.name
+        self.render_mode = checked_render_mode(render_mode)
+        self.num_envs = check_batch_size(model, self._encoding, num_envs)
+        self._batch = Batch(model, self.num_envs)
+        self._day_limit = day_limit(model, episode_days(model.kind))
+        self._begun = False
+        super().__init__(self.num_envs, *self._spaces())
+        self.metadata = dict(ProtonEnv.metadata)
+
+    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Space[Any]]:
+        space = self._model.observation_space
+        return gym.spaces.Box(space.low, space.high), self._encoding.space()
+
+    def _observe(self) -> Observations:
+        return self._model.observe(self._batch.states)
+
+    def reset(self) -> Observations:
+        batch = self._batch
+        states = [requested_state(self._model, options) for options in self._options]
+        for row, seed in enumerate(self._seeds):
+            if seed is not None or not self._begun:
+                batch.keys[row] = draw_key(seeding.np_random(None if seed is None else int(seed))[0])
+        batch.start(batch.all)
+        for row, state in enumerate(states):
+            if state is not None:
+                batch.states[row] = state
+        self._reset_seeds()
+        self._reset_options()
+        self._begun = True
+        return self._observe()
+
+    def step_async(self, actions: Any) -> None:
+        if not self._begun:
+            raise ResetNeeded("step was called before reset; call reset first")
+        self._pending = self._encoding.read(actions, (self.num_envs, *self.action_space.shape))  # type: ignore[misc]
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self._batch
+        batch.act(batch.all, self._encoding, self._pending)
+        parts = {name: batch.outcomes[:, at].copy() for name, at in self._model.metrics.items()}
+        infos = [
+            {"TimeLimit.truncated": False, **dict(zip(parts, row, strict=True))}
+            for row in zip(*parts.values(), strict=True)
+        ]
+        return self._finish(batch.outcomes[:, REWARD], batch.outcomes[:, ENDED] > 0, infos)
+
+    def _finish(self, rewards: Floats, terminated: Flags, infos: list[dict[str, Any]]) -> VecEnvStepReturn:
+        """Restart the rows that have ended, within the same step, as SB3 expects."""
+        done = terminated | (self._batch.days >= self._day_limit)
+        observations, rows = self._observe(), done.nonzero()[0]
+        if len(rows):
+            for row, was_terminated in zip(rows.tolist(), terminated[rows].tolist(), strict=True):
+                infos[row]["terminal_observation"] = observations[row]
+                infos[row]["TimeLimit.truncated"] = not was_terminated
+            self._batch.start(rows)
+            observations = self._observe()
+        return observations, rewards.astype(np.float32), done, infos
+
+    def action_masks(self) -> Flags:
+        return self._encoding.masks(self._batch.states)
+
+    def _rows(self, indices: VecEnvIndices) -> Ints:
+        return self._batch.all if indices is None else np.array(self._get_indices(indices), np.int64)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name)] * len(self._rows(indices))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise ValueError(f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[self._rows(indices)])
+        if method_name == "render":
+            return [
+                render(self._model.picture(s), self.render_mode)
+                for s in self._batch.states[self._rows(indices)]
+            ]
+        raise AttributeError(
+            f"the rows of a ProtonVecEnv have no {method_name!r}; they have action_masks and render"
+        )
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False] * len(self._rows(indices))
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.env_method("render")
+
+    def close(self) -> None:
+        """There is nothing to release."""
