@@ -1,0 +1,72 @@
+"""Every result of Gedik, Zhang and Rainwater (2016), computed, with the published figures beside it."""
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from pt_gym.checks import whole_number
+from pt_gym.paper import published
+
+from ..results import Progress, silent
+from . import reproduction_grid as grid
+from . import reproduction_states as states
+from .reproduction_states import Row
+from .reproduction_verdicts import Verdict, tally, verdicts
+
+TIE_SEEDS = 20
+MAX_TIE_SEEDS = 1000
+TABLES = (
+    "figure_3", "figure_4", "figure_5", "table_2", "table_10", "table_10_aggregate", "figures_17_19",
+    "grid", "tie_seeds", "table_9", "worst_cases", "by_categories",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction:
+    """`tables` holds the results by name, as flat rows. A column from the paper starts with `published`."""
+
+    tables: dict[str, list[Row]]
+    verdicts: tuple[Verdict, ...]
+    seeds: range  # of the ties; a table with one draw uses the first
+    seconds: float
+
+    def __repr__(self) -> str:
+        return f"<reproduction: {len(self.verdicts)} verdicts, and the tables {', '.join(self.tables)}>"
+
+    def as_dict(self) -> dict[str, Any]:
+        """The tables, where those that are checked entry by entry also count their matches."""
+        tables = {
+            name: tally(rows)._asdict() | {"rows": rows} if "matches" in rows[0] else rows
+            for name, rows in self.tables.items()
+        }
+        run = {"source": published()["source"], "seeds": list(self.seeds), "seconds": self.seconds}
+        return run | {"verdicts": [verdict._asdict() for verdict in self.verdicts]} | tables
+
+
+def reproduce(seed: int = 0, tie_seeds: int = TIE_SEEDS, *, progress: Progress = silent) -> Reproduction:
+    """Compute it all. The aggregate's random ties are drawn `tie_seeds` times, from `seed` upwards."""
+    seed = whole_number("seed", seed)
+    seeds = range(seed, seed + whole_number("tie_seeds", tie_seeds, 1, MAX_TIE_SEEDS))
+    start, small, large = perf_counter(), published()["table_11"], published()["table_9"]
+    progress("The example and Table 10", 0, 1)
+    tables: dict[str, list[Row]] = {name: [] for name in TABLES}
+    tables |= {
+        "figure_3": states.example_actions(),
+        "figure_4": states.example_transitions(),
+        "figure_5": states.example_convergence(),
+        "table_2": states.table_2(),
+        "table_10": states.table_10("exact"),
+        "table_10_aggregate": states.table_10("aggregate", seed),
+        "figures_17_19": states.selected_convergence(seed),
+    }
+    grid.instance_row(small[0])  # so that no time below includes compiling
+    for done, entry in enumerate(small):
+        progress("The grid", done, len(small))
+        tables["grid"].append(grid.grid_row(entry, seed))
+        tables["tie_seeds"] += grid.seed_rows(entry, seeds)
+    for done, entry in enumerate(large):
+        progress("The large instances", done, len(large))
+        tables["table_9"].append(grid.instance_row(entry, seed))
+    tables["worst_cases"] = grid.worst_cases(tables["grid"], tables["tie_seeds"])
+    tables["by_categories"] = grid.by_categories(tables["tie_seeds"])
+    return Reproduction(tables, verdicts(tables), seeds, perf_counter() - start)

@@ -1,0 +1,135 @@
+"""The paper's results on single states: its example (Figures 3 to 5, Table 2), and Table 10."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pt_gym.admission.census import census_index
+from pt_gym.compiling import Floats, Ints
+from pt_gym.loading import load_problem
+from pt_gym.paper import paper_problem, published
+
+from .aggregate import Aggregate, aggregate
+from .one_pass import admission_model
+from .scores import SAME_VALUE
+from .solution import Solution, optimal
+from .sparse import to_sparse
+from .value_iteration import value_iteration
+
+Row = dict[str, Any]
+SELECTED = 10, 6  # the categories and the capacity of Table 10
+PENALTIES = 1, 2, 3
+
+
+def written(counts: Sequence[int] | str | None) -> str:
+    """A census or admissions as the paper writes them."""
+    if counts is None or isinstance(counts, str):
+        return counts or "fill"
+    return f"({','.join(map(str, counts))})"
+
+
+def _example_names() -> list[str]:
+    model = admission_model("example", "reproduce")
+    return [written(census) for census in census_index(model.categories, model.capacity).censuses().tolist()]
+
+
+def example_actions() -> list[Row]:
+    """Figure 3: each census with each of its actions, and the day's reward."""
+    mdp, names = to_sparse("example"), _example_names()
+    return [
+        {"state": names[state], "action": [*names, "fill"][action], "reward": float(reward)}
+        for state, action, reward in zip(mdp.state_indices, mdp.action_indices, mdp.rewards, strict=True)
+        if state < len(names)
+    ]
+
+
+def example_transitions() -> list[Row]:
+    """Figure 4: the chance of each next state when nobody is admitted."""
+    mdp, names, figure = to_sparse("example"), [*_example_names(), "full"], published()["figure_4"]
+    first_actions = np.unique(mdp.state_indices, return_index=True)[1]
+    ours = mdp.transitions[first_actions].toarray()
+    place = {written(state): at for at, state in enumerate(figure["order"])}
+    rows = []
+    for state, chances in zip(names, ours.tolist(), strict=True):
+        for following, chance in zip(names, chances, strict=True):
+            theirs = figure["rounded_rows"][place[state]][place[following]]
+            rows.append(
+                {"state": state, "next": following, "chance": chance, "published": theirs}
+                | {"matches": round(chance, 2) == theirs}
+            )
+    return rows
+
+
+def rankings(solution: Solution | Aggregate, entry: Row) -> Iterator[Row]:
+    """Our best actions beside a published entry's. Many tie, so an action holds a rank by its value."""
+    census, theirs = entry["state"], entry["ranked"]
+    for place, (ours, action) in enumerate(
+        zip(solution.ranked_actions(census, len(theirs)), theirs, strict=True)
+    ):
+        value = solution.action_value(census, None if action == "fill" else action)
+        yield {
+            "state": written(census),
+            "rank": place + 1,
+            "action": written(ours.admissions),
+            "value": ours.value,
+            "published": written(action),
+            "value_of_published": value,
+            "repeated": action in theirs[:place],
+            "matches": abs(value - ours.value) <= SAME_VALUE,
+        }
+
+
+def table_2() -> list[Row]:
+    solution = optimal(admission_model("example", "reproduce"))
+    return [row for entry in published()["table_2"] for row in rankings(solution, entry)]
+
+
+def table_10(method: str, seed: int = 0) -> list[Row]:
+    """The "exact" or the "aggregate" half of Table 10."""
+    rows = []
+    for entry in published()[f"table_10_{method}"]:
+        model = admission_model(paper_problem(*SELECTED, entry["penalty"]), "reproduce")
+        solution = optimal(model) if method == "exact" else aggregate(model.problem, seed=seed)
+        rows += [{"penalty": entry["penalty"]} | row for row in rankings(solution, entry)]
+    return rows
+
+
+def _curve(label: Row, census: Sequence[int], values: Floats, exact: float) -> list[Row]:
+    return [
+        label | {"state": written(census), "sweep": sweep, "value": value, "optimal": exact}
+        for sweep, value in enumerate(values.tolist())
+    ]
+
+
+def _exact_curves(problem: Any, censuses: Ints, label: Row) -> list[Row]:
+    model = admission_model(problem, "reproduce")
+    history = value_iteration(problem).history
+    numbers = census_index(model.categories, model.capacity).ranks(censuses)
+    return [
+        row
+        for census, number in zip(censuses.tolist(), numbers, strict=True)
+        for row in _curve(label, census, history[:, number], optimal(model).value_of(census))
+    ]
+
+
+def example_convergence() -> list[Row]:
+    """Figure 5: each census's value after each sweep, beside the one-pass solver's."""
+    problem = load_problem("example")
+    return _exact_curves(problem, np.array([entry["state"] for entry in published()["table_2"]]), {})
+
+
+def selected_convergence(seed: int = 0) -> list[Row]:
+    """Figures 17 to 19: the same for the states of Table 10, and for their clusters."""
+    rows = []
+    for penalty in PENALTIES:
+        problem = paper_problem(*SELECTED, penalty)
+        censuses = [entry["state"] for entry in published()["table_10_exact"] if entry["penalty"] == penalty]
+        rows += _exact_curves(problem, np.array(censuses), {"penalty": penalty, "method": "exact"})
+        exact = optimal(admission_model(problem, "reproduce"))
+        for method, by_occupancy in ("aggregate", False), ("aggregate-occupancy", True):
+            result = aggregate(problem, by_occupancy=by_occupancy, seed=seed)
+            for census in censuses:
+                values = result.history[:, result.cluster_of(census)]
+                rows += _curve({"penalty": penalty, "method": method}, census, values, exact.value_of(census))
+    return rows

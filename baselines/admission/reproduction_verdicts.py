@@ -1,0 +1,199 @@
+"""What each of the paper's results comes to, read from our tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from pt_gym.paper import published
+
+from .reproduction_grid import AGGREGATES, distinct, where
+from .reproduction_states import SELECTED, Row, written
+
+MATCHES, DIFFERS, NOT_COMPARABLE = "matches", "differs", "not comparable"
+Tables = Mapping[str, Sequence[Row]]
+_ROUNDING = 0.5  # most of the published worst cases are whole percentages
+
+
+class Verdict(NamedTuple):
+    item: str
+    verdict: str
+    why: str
+
+
+class Tally(NamedTuple):
+    matched: int
+    total: int
+
+
+def tally(rows: Sequence[Row]) -> Tally:
+    return Tally(len(where(rows, matches=True)), len(rows))
+
+
+def _judged(item: str, holds: bool, why: str) -> Verdict:
+    return Verdict(item, MATCHES if holds else DIFFERS, why)
+
+
+def _span(values: Iterable[float], digits: int = 1) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:,.{digits}f}" for value in (ordered[0], ordered[-1])))
+
+
+def _states(rows: Sequence[Row]) -> Verdict:
+    ours = [*distinct(rows, "state"), "full"]
+    same = ours == [written(state) for state in published()["figure_4"]["order"]]
+    return _judged(
+        "Figure 3: states and actions",
+        same,
+        f"The {len(ours)} states are {'' if same else 'not '}the published ones, in their order. "
+        f"The {len(rows)} state-action pairs are shown, but not checked against the figure.",
+    )
+
+
+def _transitions(rows: Sequence[Row]) -> Verdict:
+    matched, total = tally(rows)
+    why = f"{matched} of {total} probabilities round to the published ones."
+    return _judged("Figure 4: transition matrix", matched == total, why)
+
+
+def _convergence(item: str, rows: Sequence[Row]) -> Verdict:
+    last = {(row.get("penalty"), row["state"]): row for row in rows}.values()
+    error = max(abs(row["value"] - row["optimal"]) for row in last)
+    return Verdict(
+        item,
+        NOT_COMPARABLE,
+        f"Published as a plot only. Our value iteration stops after {_span((r['sweep'] for r in last), 0)} "
+        f"sweeps, within {max(error, 1e-12):.0e} of the one-pass solver.",
+    )
+
+
+def _ranks(item: str, rows: Sequence[Row], cause: str = "") -> Verdict:
+    matched, total = tally(rows)
+    why = f"{matched} of {total} published actions have the value of their rank."
+    misses = where(rows, matches=False)
+    if misses and all(row["repeated"] for row in misses):
+        cause = "Each miss repeats an action of a better rank, so it is a misprint."
+    return _judged(item, not misses, f"{why} {cause}".strip() if misses else why)
+
+
+def _aggregate_ranks(rows: Sequence[Row]) -> Verdict:
+    empty = where(rows, state=written([0] * SELECTED[0]), rank=1)
+    shortfall = max(row["value"] - row["value_of_published"] for row in empty)
+    cause = ""
+    if shortfall > 1 and len(distinct(empty, "published")) == 1:
+        cause = (
+            "The empty census is alone in its cluster, so equation 12 gives it its true reward. Yet the "
+            f"paper lists one best action for it under all three penalties, worth up to {shortfall:.1f} less "
+            "than ours."
+        )
+    return _ranks("Table 10: aggregate actions", rows, cause)
+
+
+def _worst_cases(rows: Sequence[Row]) -> Verdict:
+    compared = [row for row in rows if row["published"] is not None]
+    fitting = [
+        policy
+        for policy in distinct(compared, "policy")
+        if all(abs(row["worst"] - row["published"]) <= _ROUNDING for row in where(compared, policy=policy))
+    ]
+
+    def listed(measure: str, column: str) -> str:
+        return ", ".join(f"{row[column]:.1f}" for row in where(rows, policy="aggregate", measure=measure))
+
+    why = (
+        f"Worst APD for penalties 1, 2, 3: {listed('apd', 'worst')} (published "
+        f"{listed('apd', 'published')}). Worst MAP: {listed('map', 'worst')} (published "
+        f"{listed('map', 'published')})."
+    )
+    if "aggregate" not in fitting:
+        why += " The paper leaves open the discount, the fill reward, the overflow rule and APD's denominator"
+        why += f"; the reading {fitting[0]!r} fits." if fitting else ", and none of our readings fits."
+    return _judged("Figures 6-16: APD and MAP", "aggregate" in fitting, why)
+
+
+def _improves(rows: Sequence[Row]) -> Verdict:
+    """A trend: both measures are better at the last K than at the first, and at most of the steps."""
+
+    def better(before: Row, after: Row) -> bool:
+        return after["apd"] < before["apd"] and after["map"] > before["map"]
+
+    first, last = rows[0], rows[-1]
+    against = [f"{a['categories']} to {b['categories']}" for a, b in pairwise(rows) if not better(a, b)]
+    return _judged(
+        "Claim: APD and MAP improve with K",
+        better(first, last) and 2 * len(against) < len(rows) - 1,
+        f"From K = {first['categories']} to {last['categories']}, mean APD goes from {first['apd']:.1f} to "
+        f"{last['apd']:.1f} and mean MAP from {first['map']:.1f} to {last['map']:.1f}. Both improve at every "
+        f"step{' but ' + ' and '.join(against) if against else ''}. "
+        f"The mean gap goes from {first['gap']:.1f}% to {last['gap']:.1f}%.",
+    )
+
+
+def _fill_matches(rows: Sequence[Row]) -> Verdict:
+    shares = [row["aggregate_fill_matches"] for row in rows]
+    return _judged(
+        "Claim: most matches are where fill is best",
+        min(shares) > 50,
+        f"Such states are {_span(shares, 0)}% of an instance's matches. Over the other states, MAP is "
+        f"{_span((row['aggregate_other_map'] for row in rows), 0)}%. "
+        f"Always filling has a MAP of {_span((row['always_fill_map'] for row in rows), 0)}%.",
+    )
+
+
+def _sizes(grid: Sequence[Row], large: Sequence[Row]) -> Verdict:
+    rows = [*grid, *large]
+    same = sum(row["states"] == row["published_states"] for row in rows)
+    why = f"{same} of {len(rows)} instances have the published number of states."
+    return _judged("Tables 9 and 11: sizes", same == len(rows), why)
+
+
+def _times(large: Sequence[Row]) -> Verdict:
+    solved = sum(row["published_exact_solve_s"] is not None for row in large)
+    ours = max(row[f"{name}_setup_s"] + row[f"{name}_solve_s"] for row in large for name in AGGREGATES)
+    return Verdict(
+        "Tables 9 and 11: times",
+        NOT_COMPARABLE,
+        f"The published times are from other hardware. We solve all {len(large)} large instances exactly, in "
+        f"at most {max(row['exact_s'] for row in large):.2g} s; the paper solved {solved}. An aggregate "
+        f"takes us at most {ours:.2g} s; the paper's set-up took up to "
+        f"{max(row['published_aggregate_setup_s'] for row in large) / 3600:.1f} hours.",
+    )
+
+
+def _ours(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Verdict]:
+    def worst(column: str, rows: Sequence[Row] = grid) -> float:
+        return max(row[column] for row in rows)
+
+    spread = [worst("occupancy_gap", where(seeds, seed=seed)) for seed in distinct(seeds, "seed")]
+    return [
+        Verdict(
+            "Ours: clusters split by occupancy",
+            NOT_COMPARABLE,
+            f"Its worst gap on the grid is {worst('occupancy_first_gap'):.2f}% with first ties, and "
+            f"{_span(spread, 2)}% with random ties (median {median(spread):.2f}%, by seed). "
+            f"The paper's clusters lose up to {worst('aggregate_gap'):.1f}%.",
+        ),
+        Verdict(
+            "Ours: the myopic policy",
+            NOT_COMPARABLE,
+            f"Taking the best reward of the day loses at most {worst('myopic_gap'):.4f}% on the grid.",
+        ),
+    ]
+
+
+def verdicts(tables: Tables) -> tuple[Verdict, ...]:
+    return (
+        _states(tables["figure_3"]),
+        _transitions(tables["figure_4"]),
+        _convergence("Figure 5: convergence", tables["figure_5"]),
+        _ranks("Table 2: best actions", tables["table_2"]),
+        _worst_cases(tables["worst_cases"]),
+        _improves(tables["by_categories"]),
+        _fill_matches(tables["grid"]),
+        _ranks("Table 10: exact actions", tables["table_10"]),
+        _aggregate_ranks(tables["table_10_aggregate"]),
+        _convergence("Figures 17-19: convergence", where(tables["figures_17_19"], method="exact")),
+        _sizes(tables["grid"], tables["table_9"]),
+        _times(tables["table_9"]),
+        *_ours(tables["grid"], tables["tie_seeds"]),
+    )
