@@ -1,0 +1,92 @@
+"""Runs on a `dask.distributed` cluster. Jobs and results travel as messages, so no disk is shared."""
+
+import contextlib
+import secrets
+import time
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from baselines.results import Progress
+from pt_gym.checks import brief
+
+from .planning import Job
+from .processes import Delivery, failure, run_apart
+
+CONNECT_SECONDS = 5
+PATIENCE_SECONDS = 120  # with no worker at all
+_AGAIN = "finished runs are kept, so run the same command again once it is back"
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at `address`."""
+    if not isinstance(address, str) or not address.strip():
+        raise ValueError(f"scheduler is {brief(address)}; give an address such as tcp://127.0.0.1:8786")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask, which is absent; pip install 'pt-gym[cluster]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {brief(address)} ({error}); give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(OSError):
+            client.close()
+
+
+def _task(job: Job, key: str) -> Delivery:
+    from distributed import get_worker
+
+    tasks = get_worker().state.tasks
+    # Dask cannot stop a task that has begun. It marks it, as it does when the client goes away.
+    return run_apart(job, lambda: key not in tasks or tasks[key].state == "cancelled")
+
+
+def run_on_cluster(
+    client: Any, jobs: Sequence[Job], at_once: int | None, progress: Progress
+) -> Generator[Delivery, None, None]:
+    """Yield each result as it comes. Dask gives a lost worker's runs to another."""
+    waiting = deque(jobs)
+    running: dict[Any, Job] = {}
+    staffed_at = time.monotonic()
+    while waiting or running:
+        threads = _threads(client)
+        if threads:
+            staffed_at = time.monotonic()
+        else:
+            progress("Waiting for a Dask worker", 0, 1)
+            if time.monotonic() - staffed_at > PATIENCE_SECONDS:
+                raise ConnectionError(f"the cluster has had no worker for {PATIENCE_SECONDS} s; {_AGAIN}")
+        # Dask sends a worker more than it can start, and a run that waits there would leave others idle.
+        while waiting and len(running) < min(max(threads, 1), at_once or len(jobs)):
+            job = waiting.popleft()
+            key = f"pt-gym-{secrets.token_hex(16)}"
+            running[client.submit(_task, job, key, key=key)] = job
+        finished = [future for future in running if future.done()]
+        for future in finished:
+            try:
+                delivery = future.result(timeout=CONNECT_SECONDS)
+            except TimeoutError:
+                continue  # its worker was lost just now, and it is being run again
+            except Exception as error:
+                _threads(client)  # a lost scheduler is no fault of this run
+                delivery = failure(running[future], f"Dask could not finish it: {error!r}")
+            del running[future]
+            yield delivery
+        if not finished:
+            time.sleep(0.2)
+
+
+def _threads(client: Any) -> int:
+    with contextlib.suppress(OSError, RuntimeError, AttributeError):
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    raise ConnectionError(f"the connection to the Dask scheduler was lost; {_AGAIN}")

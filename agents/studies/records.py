@@ -1,0 +1,83 @@
+"""What a study keeps on disk: its plan, and an outcome for each run. Changing a field changes the format."""
+
+import hashlib
+import json
+import re
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT_VERSION = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Recipe(Record):
+    """All that one run's result depends on. One run scores all of a problem's reference policies."""
+
+    problem: str
+    problem_content: dict[str, Any]
+    kind: Literal["algorithm", "policy", "references"]
+    name: str
+    algorithm: str | None = None  # a built-in one, or file.py:function
+    references: tuple[str, ...] = ()
+    seed: int | None = None
+    steps: int | None = None
+    settings: dict[str, Any] = {}
+    curve: int = 0
+    episodes: int
+    simulation_seed: int
+    source: str | None = None  # a digest of the user's files
+    versions: dict[str, str]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} on {self.problem}" + ("" if self.seed is None else f", seed {self.seed}")
+
+    @property
+    def file_name(self) -> str:
+        """Readable, safe on any disk, and different for any other recipe."""
+        # Keys stay unsorted, since the order of a clinic's resources matters.
+        digest = hashlib.sha256(json.dumps(self.model_dump(mode="json")).encode()).hexdigest()[:16]
+        parts = [self.problem, self.name] + ([] if self.seed is None else [f"seed{self.seed}"])
+        words = (re.sub("[^a-z0-9]+", "-", part.lower())[:32].strip("-") for part in parts)
+        return "_".join([*words, digest])
+
+
+class Skip(Record):
+    problem: str
+    name: str
+    reason: str
+
+
+class Plan(Record):
+    version: int = FORMAT_VERSION
+    name: str
+    criteria: dict[str, str]  # per problem, what its values measure
+    recipes: tuple[Recipe, ...]
+    skipped: tuple[Skip, ...]
+
+
+class Measured(Record):
+    """One policy's exact figures, where it has them, and its return in each simulated episode."""
+
+    name: str
+    value: float | None
+    gap: float | None
+    returns: tuple[float, ...]
+
+
+class Outcome(Record):
+    version: int = FORMAT_VERSION
+    run: str  # the recipe's file name
+    code: str | None = None  # a digest of pt-gym's own files, which can change while its version does not
+    error: str | None = None
+    traceback: str | None = None
+    measured: tuple[Measured, ...] = ()
+    steps_taken: int | None = None
+    seconds: float | None = None  # of training, with the scoring of its curve
+    curve: tuple[tuple[int, float], ...] = ()  # steps, and the exact gap
+    bounds: dict[str, float] = {}
+    notes: tuple[str, ...] = ()

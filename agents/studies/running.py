@@ -1,0 +1,56 @@
+"""Running what a study's folder still lacks."""
+
+import os
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from baselines.admission.solution import usable_cores
+from baselines.results import Progress, silent
+from pt_gym.checks import whole_number
+
+from . import store
+from .cluster import connected, run_on_cluster
+from .planning import StudyLike, load_study
+from .processes import run_locally
+from .results import Results, load_results
+from .versions import code_digest
+
+MAX_WORKERS = 1_024
+
+
+def run_study(
+    study: StudyLike,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Results:
+    """Run a study, from a TOML file, a dict of its keys or None for the default, into the folder `out`.
+
+    Runs that the folder holds are reused, and failed ones are tried again. A folder that holds another
+    study is refused without `force`. `workers` is how many runs go on at once: by default one per core,
+    or one per thread of the Dask cluster whose `scheduler` is given. A failed run raises nothing; see
+    `Results.failures`.
+    """
+    workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    study, folder = load_study(study), Path(out)
+    store.check_folder(folder, study.plan, force)
+    missing = [job for job in study.jobs if not store.is_finished(folder, job.recipe)]
+    code = code_digest()
+    with ExitStack() as stack:
+        if scheduler is None:
+            deliveries = run_locally(missing, workers or usable_cores())
+        else:
+            deliveries = run_on_cluster(stack.enter_context(connected(scheduler)), missing, workers, progress)
+        stack.enter_context(closing(deliveries))
+        store.write_plan(folder, study.plan)
+        total = len(study.jobs)
+        reused = total - len(missing)
+        progress(f"{reused} of {total} runs done", reused, total)
+        for done, (outcome, agent) in enumerate(deliveries, reused + 1):
+            store.write_outcome(folder, outcome, agent)
+            progress(f"{done} of {total} runs done", done, total)
+    return replace(load_results(folder), reused=reused, code=code)

@@ -1,0 +1,116 @@
+"""A user's function with the files that it needs, which can travel to a machine that has none of them."""
+
+import ast
+import hashlib
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pt_gym.checks import TooLargeError, brief
+from pt_gym.files import read_bytes, write_file
+
+from ..user_code import MAX_SOURCE_BYTES, from_source
+
+MAX_SHIPPED_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    folder: str
+    file: str
+    function: str
+    files: dict[str, bytes] = field(repr=False)  # by their paths within the folder
+    imports: frozenset[str]  # the top-level modules that come from elsewhere
+
+    @property
+    def digest(self) -> str:
+        parts = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in self.files.items())
+        return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+    def _is_in_place(self) -> bool:
+        try:
+            return all(
+                read_bytes(Path(self.folder, name), len(content)) == content
+                for name, content in self.files.items()
+            )
+        except ValueError:
+            return False
+
+    @contextmanager
+    def loaded(self, scratch: Path | None = None) -> Iterator[Any]:
+        """Yield the function: from its own folder if that is here and unchanged, or else from a copy."""
+        search_path, modules, bytecode = list(sys.path), set(sys.modules), sys.dont_write_bytecode
+        with ExitStack() as stack:
+            folder = Path(self.folder)
+            if not self._is_in_place():
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=scratch)))
+                for name, content in self.files.items():
+                    write_file(folder / name, content)
+            # Cached bytecode would miss an edit that is made within a second and keeps the file's size.
+            sys.dont_write_bytecode = True
+            try:
+                yield from_source(self.files[self.file], folder / self.file, self.function)
+            except SystemExit as stop:
+                raise ValueError(
+                    f"{self.file} called exit({stop.code!r}); return instead, and put any script's code "
+                    'under if __name__ == "__main__"'
+                ) from stop
+            finally:
+                sys.path[:], sys.dont_write_bytecode = search_path, bytecode
+                own = {name.split("/")[0].removesuffix(".py") for name in self.files} - self.imports
+                for name in set(sys.modules) - modules:
+                    if name.partition(".")[0] in own:
+                        del sys.modules[name]
+
+
+def _imported(name: str, content: bytes) -> Iterator[list[str]]:
+    """The dotted names that a file's import statements may refer to, in parts."""
+    try:
+        tree = ast.parse(content)
+    except (SyntaxError, ValueError):
+        return  # running the file says what is wrong with it
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = name.split("/")[: -node.level] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def gather(path: Path, function: str, extra: Sequence[Path] = ()) -> Source:
+    """Read a file, the modules beside it that it imports, directly or not, and any `extra` files."""
+    folder, file = path.resolve().parent, path.resolve().name
+    files = {file: read_bytes(path, MAX_SOURCE_BYTES)}
+
+    def add(name: str) -> None:
+        files[name] = read_bytes(folder / name, MAX_SHIPPED_BYTES)
+        if sum(map(len, files.values())) > MAX_SHIPPED_BYTES:
+            raise TooLargeError(
+                f"the files of {path} pass the limit of {MAX_SHIPPED_BYTES / 1e6:g} MB; list fewer"
+            )
+
+    for other in extra:
+        place = other.parent.resolve() / other.name
+        if not place.is_relative_to(folder):
+            raise ValueError(f"files has {brief(str(other))}; give files in or below the folder of {path}")
+        add(place.relative_to(folder).as_posix())
+    imports, unread = set(), [name for name in files if name.endswith(".py")]
+    while unread:
+        name = unread.pop()
+        for parts in _imported(name, files[name]):
+            stems = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
+            candidates = [stem + ending for stem in stems for ending in (".py", "/__init__.py")]
+            is_ours = parts[0] in ("pt_gym", "baselines", "agents")
+            beside = [] if is_ours else [each for each in candidates if (folder / each).is_file()]
+            if not beside:
+                imports.add(parts[0])
+            for each in beside:
+                if each not in files:
+                    add(each)
+                    unread.append(each)
+    return Source(str(folder), file, function, files, frozenset(imports))

@@ -1,0 +1,115 @@
+"""A study's folder: `study.json`, a file per run in `runs`, and built-in agents in `trained`."""
+
+import json
+import os
+from pathlib import Path
+from typing import TypeVar
+
+from pt_gym.checks import brief
+from pt_gym.files import read_bytes, write_file
+
+from .records import FORMAT_VERSION, Outcome, Plan, Recipe
+
+PLAN_FILE = "study.json"
+MAX_FILE_BYTES = 500_000_000
+Stored = TypeVar("Stored", Plan, Outcome)
+
+_CHANGES = {"problem_content": "the problem", "source": "the user's code", "versions": "library versions"}
+
+
+class DamagedError(ValueError):
+    """A file that no release wrote as it stands."""
+
+
+def _read(path: Path, kind: type[Stored]) -> Stored:
+    content = read_bytes(path, MAX_FILE_BYTES)
+    try:
+        fields = json.loads(content)
+        version = fields["version"]
+        if version == FORMAT_VERSION:
+            return kind.model_validate(fields)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise DamagedError(f"{path} is damaged, or is not a pt-gym study's file") from None
+    raise ValueError(
+        f"{path} has format version {brief(version)}, and this release reads version {FORMAT_VERSION}; "
+        "upgrade pt-gym"
+    )
+
+
+def agent_path(run: str) -> str:
+    return f"trained/{run}.zip"
+
+
+def outcome_path(run: str) -> str:
+    return f"runs/{run}.json"
+
+
+def read_plan(folder: Path) -> Plan:
+    if not (folder / PLAN_FILE).is_file():
+        raise ValueError(f"{folder} holds no {PLAN_FILE}; give the folder that a study was run in")
+    return _read(folder / PLAN_FILE, Plan)
+
+
+def read_outcome(folder: Path, recipe: Recipe) -> Outcome | None:
+    """The run's outcome, or None if it has not finished."""
+    path = folder / outcome_path(recipe.file_name)
+    if not path.exists():
+        return None
+    outcome = _read(path, Outcome)
+    whole = outcome.error is not None or recipe.kind == "references" or len(outcome.measured) == 1
+    lengths = {len(each.returns) for each in outcome.measured}
+    if outcome.run != recipe.file_name or not whole or lengths - {recipe.episodes}:
+        raise DamagedError(f"{path} does not hold the result of {recipe.title}")
+    return outcome
+
+
+def is_finished(folder: Path, recipe: Recipe) -> bool:
+    try:
+        outcome = read_outcome(folder, recipe)
+    except DamagedError:
+        return False
+    return outcome is not None and outcome.error is None
+
+
+def write_outcome(folder: Path, outcome: Outcome, agent: bytes | None) -> None:
+    """The outcome goes last, since it is what marks a run as finished."""
+    if agent is not None:
+        write_file(folder / agent_path(outcome.run), agent)
+    write_file(folder / outcome_path(outcome.run), outcome.model_dump_json())
+
+
+def write_plan(folder: Path, plan: Plan) -> None:
+    write_file(folder / PLAN_FILE, plan.model_dump_json())
+
+
+def check_folder(folder: Path, plan: Plan, force: bool) -> None:
+    """Refuse a folder that cannot be written, or, without `force`, one that holds another study."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise ValueError(f"{nearest} is not a folder that can be written to; give another --out")
+    if not (folder / PLAN_FILE).exists():
+        return
+    try:
+        changes = _changes(read_plan(folder), plan)
+    except DamagedError as error:
+        changes = [str(error)]
+    if changes and not force:
+        shown = "; ".join(changes[:4]) + (f"; and {len(changes) - 4} more" if len(changes) > 4 else "")
+        raise ValueError(
+            f"{folder} holds another study ({shown}). Give another --out, or add --force to replace its "
+            "report; that reuses only the runs in which nothing has changed"
+        )
+
+
+def _changes(old: Plan, new: Plan) -> list[str]:
+    before, after = ({each.title: each for each in plan.recipes} for plan in (old, new))
+    changes = [] if old.name == new.name else [f"it is named {brief(old.name)}"]
+    for title, recipe in after.items():
+        if title not in before:
+            changes.append(f"{title} is new")
+        elif recipe.file_name != before[title].file_name:
+            fields = [key for key, value in recipe if repr(value) != repr(getattr(before[title], key))]
+            words = " and ".join(_CHANGES.get(key, key) for key in fields)
+            changes.append(f"{words} changed for {recipe.name} on {recipe.problem}")
+    changes += [f"{title} is gone" for title in before if title not in after]
+    return list(dict.fromkeys(changes))

@@ -1,0 +1,86 @@
+"""`pt-gym benchmark`: problems × algorithms × seeds."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import AsJson
+from .output import note, progress_bar, show_json
+from .saving import check_outputs, csv_text, write_outputs
+
+OUTPUTS = ("report.html", "results.csv", "differences.csv", "curves.csv")
+
+
+@contextmanager
+def _prints_aside() -> Iterator[None]:
+    """Send what users' files print as they load to standard error, be it from Python or from C."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def benchmark(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")],
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="A TOML study file; without one, a small study.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Runs at a time.", show_default="one per core or Dask thread"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    as_json: AsJson = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace another study's report in DIR.")] = False,
+) -> None:
+    """Run a study of problems × algorithms × seeds. Run it again to finish what is missing."""
+    from agents.studies import load_study, run_study
+    from agents.studies.store import PLAN_FILE
+
+    from . import benchmark_tables
+    from .benchmark_report import study_report
+
+    with _prints_aside():
+        loaded = load_study(study)
+    # In a study's own folder these files follow from its runs, and `run_study` checks that it is this study.
+    check_outputs([out / name for name in OUTPUTS], force or (out / PLAN_FILE).exists())
+    try:
+        with progress_bar() as progress:
+            results = run_study(
+                loaded, out, workers=workers, scheduler=scheduler, force=force, progress=progress
+            )
+    except KeyboardInterrupt:
+        note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
+        raise typer.Exit(130) from None
+    if results.reused:
+        note(f"Reused {results.reused} of {len(results.plan.recipes)} runs from {out}")
+
+    summary, identity = results.summary(), ("problem", "name", "kind", "seed")
+    contents = (
+        study_report(results, summary),
+        csv_text(results.rows()),
+        csv_text(results.differences(), identity),
+        csv_text(results.curves(), (*identity, "steps", "exact_gap")),
+    )
+    write_outputs(out, dict(zip(OUTPUTS, contents, strict=True)))
+    if as_json:
+        show_json(summary)
+    else:
+        benchmark_tables.show(summary)
+    for line in benchmark_tables.warnings(summary):
+        note(line)
+    if summary["failures"]:
+        raise typer.Exit(1)

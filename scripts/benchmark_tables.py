@@ -1,0 +1,134 @@
+"""A study's summary as the tables and sentences that the terminal and the report share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .output import MISSING, number, plus_minus, say, show_table
+
+Data = Mapping[str, Any]
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+def span(centre: float, interval: Sequence[float] | None, digits: int = 2) -> str:
+    """A bootstrap interval is not symmetric, so both ends are shown."""
+    ends = f" [{number(interval[0], digits)}, {number(interval[1], digits)}]" if interval else ""
+    return number(centre, digits) + ends
+
+
+def _iqm(figure: Data | None, digits: int = 2) -> str:
+    return span(figure["iqm"], figure["interval"], digits) if figure else MISSING
+
+
+def is_exact(problem: Data) -> bool:
+    return any(each["gap"] is not None for each in (*problem["algorithms"], *problem["references"]))
+
+
+def _seeds(entry: Data) -> str:
+    if entry["kind"] == "policy":
+        return MISSING
+    done, planned = len(entry["runs"]), entry["planned_runs"]
+    return str(done) if done == planned else f"{done} of {planned}"
+
+
+def problem_table(problem: Data) -> Table:
+    exact, rule = is_exact(problem), problem["best_rule"]
+    rows = []
+    for entry in problem["algorithms"]:
+        gap, lead = entry["gap"], entry["differences"].get(rule)
+        only = entry["runs"][0]
+        rows.append(
+            [entry["name"], entry["kind"], _seeds(entry), number(entry["steps"], 0)]
+            + [number(gap["median"] if gap else None, 3), _iqm(gap, 3)] * exact
+            + [_iqm(entry["mean"]) if entry["runs"][1:] else plus_minus(only["mean"], only["interval"])]
+            + [plus_minus(lead["mean"], lead["interval"]) if lead else MISSING] * bool(rule)
+        )
+    rows += [
+        [each["name"], "reference", MISSING, MISSING]
+        + [number(each["gap"], 3), MISSING] * exact
+        + [plus_minus(each["mean"], each["interval"])]
+        + [MISSING] * bool(rule)
+        for each in problem["references"]
+    ]
+    header = ["name", "kind", "seeds", "steps"] + ["exact gap %, median", "exact gap %, IQM"] * exact
+    header += ["simulated mean"] + [f"simulated, less {rule}"] * bool(rule)
+    caption = (
+        f"{problem['name']}: {problem['criterion']}, {problem['episodes']:,} simulated episodes. "
+        "Intervals are 95%: [ ] for an IQM over seeds, ± for a mean."
+    )
+    return Table(caption, header, rows)
+
+
+def findings(problem: Data) -> list[str]:
+    """Each algorithm against the simple rules, in words, and why any figure is missing."""
+    lines, rule = [], problem["best_rule"]
+    for entry in problem["algorithms"] if rule else ():
+        name, lead = entry["name"], entry["differences"][rule]
+        basis = "simulated, paired"
+        if lead["exact"] is not None:
+            basis = "exact, median seed" if entry["kind"] == "algorithm" else "exact"
+        if entry["beaten_by"]:
+            lines.append(f"A simple rule beats {name}: {', '.join(entry['beaten_by'])} ({basis}).")
+        else:
+            verb = {"ahead": "beats", "level": "equals", "unclear": "cannot be told from"}[lead["verdict"]]
+            lines.append(f"{name} {verb} {rule}, the best simple rule ({basis}).")
+    lines += [
+        f"No policy can pass {number(value)} (the {method} bound)."
+        for method, value in problem["bounds"].items()
+    ]
+    return lines + problem["notes"]
+
+
+def overall_table(group: Data) -> Table:
+    return Table(
+        f"Exact gap over {', '.join(group['problems'])}, with 95% stratified bootstrap intervals.",
+        ["name", "kind", "exact gap %, median", "exact gap %, IQM"],
+        [
+            [each["name"], each["kind"], number(each["gap"]["median"], 3), _iqm(each["gap"], 3)]
+            for each in sorted(group["algorithms"], key=lambda each: each["gap"]["iqm"])
+        ],
+    )
+
+
+def improvement_table(pairs: Sequence[Data]) -> Table:
+    return Table(
+        "The probability that a run of the first beats a run of the second, averaged over problems.",
+        ["first", "second", "probability", "scores", "problems"],
+        [
+            [
+                pair["first"],
+                pair["second"],
+                span(pair["probability"], pair["interval"]),
+                pair["basis"],
+                ", ".join(pair["problems"]),
+            ]
+            for pair in pairs
+        ],
+    )
+
+
+def warnings(summary: Data) -> list[str]:
+    lines = [f"Skipped {each['name']} on {each['problem']}: {each['reason']}" for each in summary["skipped"]]
+    for each in summary["failures"]:
+        seed = "" if each["seed"] is None else f", seed {each['seed']}"
+        where = f" (see {each['file']})" if each["file"] else ""
+        lines.append(f"Failed: {each['name']} on {each['problem']}{seed}: {each['reason']}{where}")
+    if summary["failures"]:
+        lines.append("The figures leave failed runs out, which may flatter. Running again retries them.")
+    return lines + summary["notes"]
+
+
+def show(summary: Data) -> None:
+    for problem in summary["problems"]:
+        show_table(*problem_table(problem))
+        for line in findings(problem):
+            say(line)
+        say()
+    for group in summary["overall"]:
+        show_table(*overall_table(group))
+    if summary["improvement"]:
+        show_table(*improvement_table(summary["improvement"]))
