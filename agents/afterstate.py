@@ -13,7 +13,7 @@ import torch
 
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory
-from pt_gym.compiling import Floats, Observations
+from pt_gym.compiling import Floats, Ints, Observations
 from pt_gym.model import REWARD, Model
 from pt_gym.streams import TRAINING, episode_keys
 
@@ -28,11 +28,11 @@ class AfterstateLearner:
         self.steps = 0
         self._settings = settings
         self._generator = np.random.default_rng([seed, TRAINING])
-        self._batch = batch = Batch(model, settings["envs"])
+        self._batch = batch = Batch(model, settings["envs"] * settings["twins"])
         self._width = model.features(batch.states[:1], batch.decisions[:1]).shape[1]
-        held = settings["envs"] * settings["n_steps"]
+        held = len(batch.all) * settings["n_steps"]
         require_memory(8 * held * self._width, f"A buffer of {held:,} steps", "Lower envs or n_steps.")
-        batch.keys[:] = episode_keys(seed, TRAINING, 0, settings["envs"])
+        batch.keys[:] = episode_keys(seed, TRAINING, 0, settings["envs"]).repeat(settings["twins"])
         batch.start(batch.all)
         torch.manual_seed(seed)
         layers: list[torch.nn.Module] = []
@@ -53,15 +53,30 @@ class AfterstateLearner:
             self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * (1 - self.steps / steps)
             features, targets = map(torch.from_numpy, self._collect())
             for _ in range(settings["n_epochs"]):
-                for rows in torch.from_numpy(self._generator.permutation(len(targets))).split(
-                    settings["batch_size"]
-                ):
-                    loss = torch.nn.functional.mse_loss(self._network(features[rows])[:, 0], targets[rows])
+                order = torch.from_numpy(self._generator.permutation(len(targets)))
+                for rows in order.split(max(settings["batch_size"] // settings["twins"], 1)):
+                    errors = self._network(features[rows])[..., 0] - targets[rows]
+                    shared = errors.mean(dim=1, keepdim=True)
+                    loss = (errors - shared).square().mean() + settings[
+                        "level_weight"
+                    ] * shared.square().mean()
                     self._optimiser.zero_grad()
                     loss.backward()
                     self._optimiser.step()
             logger.record("train/loss", loss.item())
             logger.dump(self.steps)
+
+    def _vary(self, states: Ints, decisions: Ints) -> None:
+        """Give each twin but the first one start fewer, one more, or both."""
+        model, random = self._batch.model, self._generator.random
+        varied = self._batch.all % self._settings["twins"] > 0
+        removing = varied & decisions.any(axis=1) & (random(len(states)) < 0.7)
+        removed = ((decisions > 0) * random(decisions.shape)).argmax(axis=1)
+        decisions[removing, removed[removing]] -= 1
+        options = model.choice_masks(states, decisions)[:, : model.categories]
+        options[removing, removed[removing]] = False
+        adding = varied & options.any(axis=1) & (~removing | (random(len(states)) < 0.5))
+        decisions[adding, (options * random(decisions.shape)).argmax(axis=1)[adding]] += 1
 
     def _collect(self) -> tuple[Observations, Observations]:
         """Play some days, and return their afterstates with their λ-returns."""
@@ -70,8 +85,11 @@ class AfterstateLearner:
         days = settings["n_steps"] + 1
         features = np.empty((days, len(batch.all), self._width), np.float32)
         known, earned = np.empty((2, days, len(batch.all)))
+        batch.states = batch.states[:: settings["twins"]].repeat(settings["twins"], axis=0)
         for day in range(days):
             batch.decisions = brain.decide(model, batch.states)
+            if day == 0:
+                self._vary(batch.states, batch.decisions)
             features[day] = model.features(batch.states, batch.decisions)
             known[day] = model.preview(batch.states, batch.decisions)
             batch.step(batch.all)
@@ -85,4 +103,6 @@ class AfterstateLearner:
         for day in reversed(range(days - 1)):
             ahead = settings["trace"] * returns[day + 1] + (1 - settings["trace"]) * values[day + 1]
             returns[day] = rewards[day] + settings["gamma"] * ahead
-        return features[:-1].reshape(-1, self._width), returns[:-1].ravel()
+        return features[:-1].reshape(-1, settings["twins"], self._width), returns[:-1].reshape(
+            -1, settings["twins"]
+        )
