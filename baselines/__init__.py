@@ -1,14 +1,18 @@
 """Exact solvers, reference policies and bounds, and the scoring and simulation of any policy."""
 
+from .admission.aggregate import aggregate
 from .admission.sparse import to_sparse
 from .admission.value_iteration import value_iteration
 from .comparison import compare
 from .foreign import from_actions
 from .mistakes import losses
-from .scoring import evaluate, policy, solve, upper_bound
+from .scoring import advise, evaluate, policy, solve, upper_bound
+from .sensitivity import what_if
 from .simulation import simulate
 
 __all__ = [
+    "advise",
+    "aggregate",
     "compare",
     "evaluate",
     "from_actions",
@@ -19,4 +23,5 @@ __all__ = [
     "to_sparse",
     "upper_bound",
     "value_iteration",
+    "what_if",
 ]

@@ -130,7 +130,7 @@ def adopt(predictor: Any, given: Setting) -> ForeignPolicy:
     _check_spaces(predictor, setting)
     if given.is_environment and setting.action_space != given.action_space and not setting.transforms:
         _check_spaces(predictor, given)
-    if not setting.is_environment and hasattr(predictor, "action_space"):
+    if not setting.is_environment:
         _check_unambiguous(setting.interface)
     if not setting.changes_observations:
         _check_saw_plain_observations(predictor, setting)

@@ -91,6 +91,7 @@ class Figure:
     of: str
     mean: float
     interval: tuple[float, float]
+    per_category: bool
     target: float | None
     samples: Floats = field(repr=False)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pt_gym.checks import brief, one_of, whole_number
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import model_for
 
 from .foreign import adopt
@@ -64,6 +64,13 @@ def exact_score(policy: Policy, progress: Progress = silent) -> Score:
     model = policy.interface.model
     policy.check_exact()
     return toolkit(model).score(model, policy, progress)
+
+
+def advise(problem: ProblemLike, today: Any, policy: Any = None, *, progress: Progress = silent) -> Any:
+    """Whom to admit now. `today` is a census, or for a clinic the path of a table of patients."""
+    setting = read_setting(load_problem(problem))
+    own = None if policy is None else resolve(policy, setting, progress)
+    return toolkit(setting.interface.model).advise(setting.interface.model, today, own, progress)
 
 
 def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:

@@ -22,6 +22,7 @@ from .results import Figure, Progress, Simulation, estimate, ratio_samples, sile
 from .scoring import resolve
 from .wrapping import read_setting
 
+_FIRST_DAY = 1_000_000
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
 
 
@@ -78,7 +79,9 @@ def run(
     planner = []
     for ratio in model.figures(totals) if figures else ():
         samples = ratio_samples(ratio)
-        planner.append(Figure(ratio.figure, ratio.of, *estimate(samples), ratio.target, samples))
+        planner.append(
+            Figure(ratio.figure, ratio.of, *estimate(samples), ratio.per_category, ratio.target, samples)
+        )
     returns = np.ascontiguousarray(totals[:, REWARD])
     return Simulation(
         returns, *estimate(returns), undiscounted, recorder.arrays() if recorder else None, tuple(planner)
@@ -96,6 +99,8 @@ def _play(
 ) -> None:
     criterion, rows = batch.model.criterion, batch.all
     batch.start(rows)
+    # Problems whose warm-ups differ in length are then measured on the same days' random numbers.
+    batch.days[:] = _FIRST_DAY - criterion.warm_up
     for day in range(-criterion.warm_up, days):
         batch.decisions[slice(None) if rows is batch.all else rows] = act(batch, rows)
         before = batch.states[rows] if recorder and day >= 0 else None

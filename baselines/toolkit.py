@@ -21,6 +21,9 @@ class Toolkit:
     score: Callable[[Any, Policy, Progress], Score]
     # The states that a policy meets, its decisions there, and each one's weight in its value.
     visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]]
+    check_size: Callable[[Any], object]  # raises TooLargeError where `optimal` would
+    fallback: str  # the policy to use then
+    advise: Callable[[Any, Any, Policy | None, Progress], Any]
     bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)
 
 

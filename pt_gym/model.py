@@ -34,6 +34,7 @@ class Ratio(NamedTuple):
     of: str  # a category or a resource; empty for the whole centre
     above: Floats
     below: Floats
+    per_category: bool = False
     target: float | None = None
 
 

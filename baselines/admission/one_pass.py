@@ -103,6 +103,7 @@ def children_of(below: Ints, level: int) -> Ints:
 def _run(
     below: Ints,
     rules: Floats,
+    surplus: Floats,
     shares: Floats,
     chances: Floats,
     discount: float,
@@ -128,7 +129,8 @@ def _run(
         fractions = penalty = ahead = 0.0
         for category in range(categories):
             fractions += rules[COURSE, category] * census[category]
-            penalty += mix_cost(rules[WEIGHT, category], rules[MIX, category], census[category], level)
+            held = census[category] + surplus[category]
+            penalty += mix_cost(rules[WEIGHT, category], rules[MIX, category], held, level)
         best, move = -np.inf, np.int64(STAY)
         if len(above):
             find_children(below, census, level, number, children)
@@ -157,32 +159,45 @@ def _run(
     return total
 
 
-class Pass:
-    """The memory of one pass. Run every chunk of a level before asking `levels` for the next."""
+def _width(model: AdmissionModel, level: int, chances: Floats) -> int:
+    return 2 + min(model.capacity - 1 - level, len(chances) - 1)
 
-    def __init__(self, model: AdmissionModel, choosing: bool, extra_bytes: int = 0) -> None:
+
+def check_size(model: AdmissionModel, bytes_per_state: int = 9, work: str = "Solving") -> int:
+    """Refuse a pass that would not fit in memory. Returns the cells of its largest level."""
+    if count_censuses(model.categories, model.capacity) >= 2**40:
+        checked_index(model, 20)
+    index, (_, chances) = census_index(model.categories, model.capacity), arrival_chances(model)
+    cells = max(index.size(level) * _width(model, level, chances) for level in range(model.capacity))
+    require_memory(bytes_per_state * index.count + 16 * cells, f"{work} {describe_size(model)}", STILL_WORKS)
+    return cells
+
+
+class Pass:
+    """The memory of one pass. Run every chunk of a level before asking `levels` for the next.
+
+    `surplus` is that of patients who are there already, outside the model's own slots.
+    """
+
+    def __init__(
+        self, model: AdmissionModel, choosing: bool, extra_bytes: int = 0, surplus: Floats | None = None
+    ) -> None:
+        cells = check_size(model, 9 + extra_bytes, "Solving" if choosing else "Scoring")
         self.model = model
         self.shares, self.chances = arrival_chances(model)
-        if count_censuses(model.categories, model.capacity) >= 2**40:
-            checked_index(model, 20)
         self.index = index = census_index(model.categories, model.capacity)
-        cells = max(index.size(level) * self._width(level) for level in range(model.capacity))
-        needed = (9 + extra_bytes) * index.count + 16 * cells
-        require_memory(needed, f"{'Solving' if choosing else 'Scoring'} {describe_size(model)}", STILL_WORKS)
+        self._surplus = np.zeros(model.categories) if surplus is None else surplus
         self.worth = np.empty(index.count)
         self.moves = np.empty(index.count if choosing else 0, np.int8)
         self._tables = np.empty((2, cells))
         self._above = self._here = np.empty((0, 2))
         self._nothing = np.empty(0)
 
-    def _width(self, level: int) -> int:
-        return 2 + min(self.model.capacity - 1 - level, len(self.chances) - 1)
-
     def levels(self, most: int) -> Iterator[list[Chunk]]:
         """Each level's chunks, of at most `most` states. They do not depend on the number of threads."""
         offsets = self.index.offsets
         for level in reversed(range(self.model.capacity)):
-            size, width = self.index.size(level), self._width(level)
+            size, width = self.index.size(level), _width(self.model, level, self.chances)
             self._above, self._here = self._here, self._tables[level % 2, : size * width].reshape(size, width)
             step = max(256, min(most, (1 << 23) // (width * self.model.categories)))
             stop = offsets[level + 1]
@@ -200,6 +215,7 @@ class Pass:
         total = _run(
             self.index.below,
             model.rules,
+            self._surplus,
             self.shares,
             self.chances,
             model.discount,

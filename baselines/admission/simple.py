@@ -58,6 +58,16 @@ def _myopic(rules: Floats, capacity: int, fill_reward: float, censuses: Ints) ->
     return admissions
 
 
+@kernel
+def best_by_occupancy(rules: Floats, capacity: int, census: Ints) -> Ints:
+    """The best admissions for each occupancy that a census can reach below capacity."""
+    held = census.sum()
+    after, gains = np.empty((capacity - held, len(census)), np.int64), np.empty(len(census))
+    for row in range(len(after)):
+        _best_at(rules, census, held, held + row, after[row], gains)
+    return after - census
+
+
 def myopic(model: AdmissionModel, censuses: Ints) -> Ints:
     """The admissions with the highest reward today, a fill's included."""
     return _myopic(model.rules, model.capacity, model.fill_reward, censuses)

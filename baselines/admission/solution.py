@@ -141,8 +141,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def solve(model: AdmissionModel, progress: Progress = silent, threads: int | None = None) -> Solution:
-    sweep = Pass(model, choosing=True)
+def solve(
+    model: AdmissionModel,
+    progress: Progress = silent,
+    threads: int | None = None,
+    surplus: Floats | None = None,
+) -> Solution:
+    sweep = Pass(model, choosing=True, surplus=surplus)
     task, value, done = f"Solving {model.problem.name}", 0.0, 0
     # The pool lives for this call alone, so a forked child inherits no dead threads.
     pool = ThreadPoolExecutor(threads or usable_cores())

@@ -4,7 +4,9 @@ from pt_gym.admission.model import AdmissionModel
 
 from ..policies import RandomPolicy, Rule, admit_nobody
 from ..toolkit import Toolkit
+from .advice import advise
 from .aggregate import aggregate
+from .one_pass import check_size
 from .scores import score, visits
 from .simple import myopic
 from .solution import optimal, solve
@@ -34,4 +36,7 @@ TOOLKIT = Toolkit(
     optimal=optimal,
     score=score,
     visits=visits,
+    check_size=check_size,
+    fallback="myopic",
+    advise=advise,
 )

@@ -105,8 +105,8 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
                 start[:, _CONSTANT] += constant
                 starts.append(start.ravel())
     decide = partial(_race_decide, model)
-    start = starts[race(model, decide, np.array(starts), 8, 10**6).argmax()]
-    return search(model, decide, start, 0.4, generations, "Tuning look-ahead", progress)
+    best = starts[race(model, decide, np.array(starts), 8, 10**6).argmax()]
+    return search(model, decide, best, 0.4, generations, "Tuning look-ahead", progress)
 
 
 class LookAhead(Policy):

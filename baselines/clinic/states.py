@@ -25,6 +25,10 @@ MAX_PAIRS = 20_000_000
 STILL_WORKS = "The environment, training, simulate, the bounds and every policy but optimal work at any size."
 
 
+class OutsideLimitsError(ValueError):
+    """A state that the model cannot reach, though a real list can."""
+
+
 def _count_lists(model: ClinicModel) -> int:
     return math.prod(
         math.comb((c.waiting_room or 0) + c.max_wait + 1, c.max_wait + 1) for c in model.problem.categories
@@ -174,7 +178,7 @@ class StateSpace:
         cut = self.model.rules.waiting[0]
         wards, lists = self._wards.find(states[:, :cut]), self._lists.find(states[:, cut:])
         if min(wards.min(initial=0), lists.min(initial=0)) < 0:
-            raise ValueError(
+            raise OutsideLimitsError(
                 "the state breaks a resource's limit or a waiting_room, so the exact solution does not "
                 "cover it; use another policy, such as reserve"
             )

@@ -2,11 +2,13 @@
 
 from ..policies import RandomPolicy, Rule, admit_nobody
 from ..toolkit import Toolkit
+from .advice import advise
 from .bounds import fluid, hindsight
 from .exact import optimal, score, solve, visits
 from .look_ahead import LookAhead
 from .reserve import Reserve
 from .simple import first_come, myopic
+from .states import check_size
 
 _POLICIES = {
     "optimal": lambda model, progress: optimal(model, progress).policy,
@@ -19,11 +21,14 @@ _POLICIES = {
 }
 
 TOOLKIT = Toolkit(
-    policies=_POLICIES,  # type: ignore[arg-type]
+    policies=_POLICIES,
     compared=tuple(_POLICIES),
     methods={"relative-value-iteration": solve},
     optimal=optimal,
     score=score,
     visits=visits,
+    check_size=check_size,
+    fallback="reserve",
+    advise=advise,
     bounds={"fluid": fluid, "hindsight": hindsight},
 )

@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def search(
         import cma
 
     generator = np.random.default_rng(0)
-    options = {
+    options: dict[str, Any] = {
         "popsize": 24 if len(start) < 40 else 40,
         "verbose": -9,
         "seed": np.nan,  # leaves NumPy's global generator alone

@@ -13,7 +13,7 @@ from ..model import ENDED, METRICS, REWARD
 from ..streams import DAY, KEY, START, next_key, stream, uniform
 
 COURSE, MIX, WEIGHT = range(3)  # the rows of `rules`, which has a column per category
-FRACTIONS, PENALTY = METRICS, METRICS + 1
+FRACTIONS, PENALTY, OFF_MIX, TREATED = range(METRICS, METRICS + 4)
 
 
 @inlined
@@ -64,9 +64,11 @@ def play_day(
     for row in rows:
         fractions, penalty, occupancy = earnings(rules, capacity, fill_reward, states, admissions, row)
         filled = occupancy >= capacity
+        treated, off_mix = 0 if filled else occupancy, 0.0
         for category in range(rules.shape[1]):
             count = states[row, category] + admissions[row, category]
             if not filled:
+                off_mix += mix_cost(0.5, rules[MIX, category], count, treated)
                 arrived = draw_arrivals(cumulative, log, clocks[row, KEY], clocks[row, DAY], category)
                 count += arrived
                 occupancy += arrived
@@ -76,6 +78,8 @@ def play_day(
         outcomes[row, ENDED] = occupancy >= capacity
         outcomes[row, FRACTIONS] = fractions
         outcomes[row, PENALTY] = penalty
+        outcomes[row, OFF_MIX] = off_mix
+        outcomes[row, TREATED] = treated
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..model import Criterion, Ratio, model_for
 from ..problems import AdmissionProblem
 from ..rendering import Bar, Picture
 from .actions import ENCODINGS
-from .dynamics import FRACTIONS, PENALTY, free_slots, play_day, rewards, start
+from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, free_slots, play_day, rewards, start
 from .features import describe
 
 NEGLIGIBLE_DISCOUNT = 1e-9
@@ -26,7 +26,7 @@ class AdmissionModel:
     kind = "admission"
     encodings: tuple[str, ...] = tuple(ENCODINGS)
     state_option = "census"
-    outcome_size = PENALTY + 1
+    outcome_size = TREATED + 1
 
     def __init__(self, problem: AdmissionProblem) -> None:
         self.problem = problem
@@ -127,8 +127,10 @@ class AdmissionModel:
         return Picture(f"{self.problem.name}: {taken}", bars)
 
     def figures(self, outcomes: Floats) -> list[Ratio]:
-        once = np.ones(len(outcomes))
-        return [Ratio(f"discounted {name}", "", outcomes[:, at], once) for name, at in self.metrics.items()]
+        return [
+            Ratio("discounted fractions", "", outcomes[:, FRACTIONS], np.ones(len(outcomes))),
+            Ratio("% off the target mix", "", 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED]),
+        ]
 
     def free(self, states: Ints) -> Ints:
         return free_slots(self.capacity, states)

@@ -224,12 +224,11 @@ class ClinicModel:
         for resource, (name, limit) in enumerate(self.problem.resources.items()):
             figures.append(Ratio("% used", name, 100 * used[:, resource], limit * once))
         for k, category in enumerate(self.problem.categories):
+            name, referred = category.name, started[:, k] + lost[:, k]
             figures += [
-                Ratio("% of the mix", category.name, 100 * treated[:, k], everyone, 100 * category.mix),
-                Ratio(
-                    "% started by deadline", category.name, 100 * started[:, k], started[:, k] + lost[:, k]
-                ),
-                Ratio("wait of those started, working days", category.name, waited[:, k], started[:, k]),
+                Ratio("% of the mix", name, 100 * treated[:, k], everyone, True, 100 * category.mix),
+                Ratio("% started by deadline", name, 100 * started[:, k], referred, True),
+                Ratio("wait of those started, working days", name, waited[:, k], started[:, k], True),
             ]
         return figures
 

@@ -21,6 +21,7 @@ from .spelling import tidy
 from .table import Table, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
+_MOST_DILUTION = 0.1
 _A_MONDAY = datetime.date(1970, 1, 5)
 _DATE = (
     "referral date, date of referral, date referred, referred, referred on, received, "
@@ -76,6 +77,10 @@ class DailyReferrals:
     notes: tuple[str, ...]
 
 
+def _date_of(working_day: int) -> datetime.date:
+    return _A_MONDAY + datetime.timedelta(working_day // 5 * 7 + working_day % 5)
+
+
 def read_referrals(
     path: str | os.PathLike[str],
     *,
@@ -86,9 +91,13 @@ def read_referrals(
     fractions_per_day: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
-    keep_ends: bool = False,
+    keep_ends: bool | None = None,
 ) -> ReferralLog:
-    """Read a CSV or Excel log. The first five keywords name columns that are not recognised unaided."""
+    """Read a CSV or Excel log. The first five keywords name columns that are not recognised unaided.
+
+    Thin ends are always reported. Unless `keep_ends` says otherwise, they are left out only if they would
+    lower the rates by over a tenth, as a mistyped year does.
+    """
     courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
     columns = (
         Column("date", _DATE, required=True, flag="--date", chosen=date),
@@ -106,8 +115,11 @@ def read_referrals(
     days = np.array([entry.toordinal() for entry in dates]) - _A_MONDAY.toordinal()
     weekends = days % 7 >= 5
     days = days // 7 * 5 + np.minimum(days % 7, 5)  # a weekend counts as the Monday after it
-    first, last = (int(days.min()), int(days.max())) if keep_ends else steady_period(days)
-    first_day, last_day = (_A_MONDAY + datetime.timedelta(day // 5 * 7 + day % 5) for day in (first, last))
+    start, stop = steady_period(days)
+    steady_rate = ((days >= start) & (days <= stop)).sum() / (stop - start + 1)
+    dilution = 1 - len(days) / (np.ptp(days) + 1) / steady_rate
+    keep = dilution <= _MOST_DILUTION if keep_ends is None else keep_ends
+    first, last = (int(days.min()), int(days.max())) if keep else (start, stop)
     kept = (days >= first) & (days <= last)
 
     notes = _column_notes(table)
@@ -117,24 +129,28 @@ def read_referrals(
             f"{left_out[0].line}: {left_out[0].cause}."
         )
     for end, thin, span in (
-        (f"thin start, before {first_day}", days < first, first - days.min()),
-        (f"thin end, after {last_day}", days > last, days.max() - last),
+        (f"thin start, before {_date_of(start)}", days < start, start - days.min()),
+        (f"thin end, after {_date_of(stop)}", days > stop, days.max() - stop),
     ):
-        if thin.any():
+        if not thin.any():
+            continue
+        fate = f"It is kept, and thin ends lower the rates by {dilution:.1%}; --trim-ends leaves them out."
+        if not keep:
+            fate = "That stretch is left out; --keep-ends keeps it."
             left_out += [
                 LeftOut(line, f"it is in the log's {end}") for line in np.array(lines)[thin].tolist()
             ]
-            notes.append(
-                f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
-                "the usual rate. That stretch is left out; --keep-ends keeps it."
-            )
+        notes.append(
+            f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
+            f"the usual rate. {fate}"
+        )
     if weekends[kept].any():
         notes.append(f"Referrals on a weekend, counted on the Monday after: {weekends[kept].sum():,}.")
     return ReferralLog(
         path=table.path,
         columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
-        first_day=first_day,
-        last_day=last_day,
+        first_day=_date_of(first),
+        last_day=_date_of(last),
         day=days[kept] - first,
         category=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
         fractions=np.array(course_fractions, dtype=np.int64)[kept],

@@ -1,0 +1,146 @@
+"""Whom to start today, from a real list of patients, which may break the model's limits."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pt_gym.checks import TooLargeError, brief
+from pt_gym.clinic.dynamics import how_many_fit
+from pt_gym.clinic.model import ClinicModel
+from pt_gym.compiling import Floats, Ints
+from pt_gym.model import model_for
+from pt_gym.tables.patients import Patient, read_patients
+
+from ..policies import Policy
+from ..results import Progress
+from .exact import optimal
+from .reserve import Reserve
+from .states import OutsideLimitsError
+
+START, WAIT, LOST = "start", "wait", "would be lost"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What becomes of one waiting patient. One who is `LOST` passes their deadline tonight."""
+
+    label: str | None
+    line: int
+    category: str
+    days_waited: int
+    overdue: bool
+    decision: str
+    blocked_by: tuple[str, ...]  # the resources without room; none if the policy holds the patient back
+
+
+@dataclass(frozen=True)
+class Advice:
+    policy: str
+    exact: bool  # whether the starts are optimal, for the list just as it stands
+    starts: dict[str, int]
+    patients: tuple[Verdict, ...]
+    used: dict[str, float]  # of each resource, with today's starts
+    rule: list[dict[str, Any]]
+    notes: tuple[str, ...]
+
+
+def _lines(patients: Sequence[Patient]) -> str:
+    lines = sorted({patient.line for patient in patients})
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{', ...' * (len(lines) > 8)}"
+
+
+def _nearest_state(model: ClinicModel, patients: Sequence[Patient]) -> tuple[Ints, Ints, list[str]]:
+    """The state nearest to the list, the patients in treatment whom it has no place for, and notes."""
+    rules, categories = model.rules, model.problem.categories
+    state, unplaced = np.zeros(model.state_size, np.int64), np.zeros(model.categories, np.int64)
+    for patient in patients:
+        k, category = patient.category, categories[patient.category]
+        if patient.waiting:
+            state[rules.waiting[k] + min(patient.days, category.max_wait)] += 1
+        elif category.days > 1:
+            state[rules.treating[k] + min(patient.days, category.days - 1) - 1] += 1
+        else:
+            unplaced[k] += 1
+    oddities = {
+        "Overdue, and first in their categories": [
+            p for p in patients if p.waiting and p.days > categories[p.category].max_wait
+        ],
+        "On extended courses, and counted as having begun a full course yesterday": [
+            p for p in patients if not p.waiting and p.days >= categories[p.category].days
+        ],
+    }
+    notes = [f"{what}: {len(who)} ({_lines(who)})." for what, who in oddities.items() if who]
+    for category, listed, room in zip(categories, model.listed(state), rules.room, strict=True):
+        if listed > room:
+            notes.append(
+                f"{category.name} has {listed} waiting, over its waiting_room of {room}; all are kept."
+            )
+    used = (model.census(state) + unplaced) @ rules.uses
+    for (name, limit), amount in zip(model.problem.resources.items(), used, strict=True):
+        if amount > limit * (1 + 1e-9):
+            notes.append(f"{name} is overbooked, {amount:g} of {limit:g}; nobody who needs it can start.")
+    return state, unplaced, notes
+
+
+def _decide(
+    model: ClinicModel, state: Ints, policy: Policy | None, progress: Progress
+) -> tuple[Policy, Ints, list[str]]:
+    notes: list[str] = []
+    try:
+        policy = policy or optimal(model).policy
+        return policy, policy.decide(state[None]), notes
+    except OutsideLimitsError:
+        notes.append("The exact solution does not cover a list beyond the limits, so reserve answers.")
+    except TooLargeError:
+        pass
+    policy = Reserve(model, progress)
+    return policy, policy.decide(state[None]), notes
+
+
+def _blocking(model: ClinicModel, free: Floats, category: int) -> tuple[str, ...]:
+    alone = np.where(np.eye(len(free), dtype=bool), free, np.inf)
+    names = model.problem.resources
+    return tuple(
+        name
+        for name, only in zip(names, alone, strict=True)
+        if not how_many_fit(model.rules, only, category, 1)
+    )
+
+
+def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Progress) -> Advice:
+    problem, rules = model.problem, model.rules
+    if not isinstance(today, str | os.PathLike):
+        raise ValueError(f"today is {brief(today)}; for a clinic, give the path of a table of patients")
+    patients = read_patients(today, problem)
+    state, unplaced, notes = _nearest_state(model, patients)
+    policy, decision, remarks = _decide(model, state, policy, progress)
+    # Patients whom the state has no place for still take their resources.
+    left = np.maximum(rules.limits - unplaced @ rules.uses, 0).tolist()
+    tighter = model_for(
+        problem.model_copy(update={"resources": dict(zip(problem.resources, left, strict=True))})
+    )
+    starts = tighter.admitted(state[None], decision)[0]
+    used = (model.census(state) + unplaced + starts) @ rules.uses
+    blocking = [_blocking(model, rules.limits - used, k) for k in range(model.categories)]
+
+    verdicts, to_start = [], starts.copy()
+    for patient in sorted((p for p in patients if p.waiting), key=lambda p: (-p.days, p.line)):
+        k, category = patient.category, problem.categories[patient.category]
+        to_start[k] -= 1
+        fate = START if to_start[k] >= 0 else LOST if patient.days >= category.max_wait else WAIT
+        overdue, blocked = patient.days > category.max_wait, () if fate == START else blocking[k]
+        verdicts.append(
+            Verdict(patient.label, patient.line, category.name, patient.days, overdue, fate, blocked)
+        )
+    return Advice(
+        policy.name,
+        policy.name == "optimal" and not notes,
+        {category.name: count for category, count in zip(problem.categories, starts.tolist(), strict=True)},
+        tuple(sorted(verdicts, key=lambda verdict: (START, LOST, WAIT).index(verdict.decision))),
+        dict(zip(problem.resources, used.tolist(), strict=True)),
+        policy.instructions(),
+        (*notes, *remarks),
+    )

@@ -1,0 +1,1 @@
+"""Long runs: timings, the leaderboard and the tuning of the presets' rules."""
