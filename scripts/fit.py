@@ -33,7 +33,7 @@ def fit(
     fractions_per_day: log_options.FractionsPerDayColumn = None,
     day_first: log_options.DayFirst = None,
     sheet: log_options.Sheet = None,
-    keep_ends: log_options.KeepEnds = False,
+    keep_ends: log_options.KeepEnds = None,
     bands: Annotated[
         int, typer.Option(min=1, metavar="N", help="Split each category into up to N, by course length.")
     ] = 1,

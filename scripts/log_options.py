@@ -21,4 +21,11 @@ DayFirst = Annotated[
     ),
 ]
 Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")]
-KeepEnds = Annotated[bool, typer.Option("--keep-ends", help="Keep a thin start or end of the log.")]
+KeepEnds = Annotated[
+    bool | None,
+    typer.Option(
+        "--keep-ends/--trim-ends",
+        help="What to do with a thin start or end of the log.",
+        show_default="trim if it lowers the rates by over a tenth",
+    ),
+]

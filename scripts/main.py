@@ -32,7 +32,9 @@ app = typer.Typer(
 )
 for _name in COMMANDS:
     if importlib.util.find_spec(f".{_name}", __package__):
-        app.command(_name.replace("_", "-"))(getattr(importlib.import_module(f".{_name}", __package__), _name))
+        app.command(_name.replace("_", "-"))(
+            getattr(importlib.import_module(f".{_name}", __package__), _name)
+        )
 
 
 @app.callback()

@@ -47,9 +47,7 @@ def named_numbers(flag: str, entries: Sequence[str] | None) -> dict[str, float]:
 def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":
     from pt_gym.loading import load_problem
 
-    if limits:
-        return load_problem(source, limits=named_numbers("--limit", limits))
-    return load_problem(source)
+    return load_problem(source, named_numbers("--limit", limits))
 
 
 def read_census(text: str) -> list[int]:

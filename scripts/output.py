@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -16,7 +16,7 @@ from rich.text import Text
 
 MISSING = "-"
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMERIC = re.compile(r"[-+]?[\d,.]+|-$|$")
+_NUMERIC = re.compile(r"[-+]?\d[\d,.e+]*%?( ± .*)?|-|best|")
 
 
 def visible(text: object) -> str:
@@ -43,14 +43,15 @@ def note(text: object) -> None:
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table in which every cell is plain text. Columns of numbers align to the right."""
     cells = [[visible(cell) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
-        numeric = index > 0 and all(_NUMERIC.match(row[index]) for row in cells)
+        numeric = index > 0 and all(_NUMERIC.fullmatch(row[index]) for row in cells)
         table.add_column(Text(visible(name)), justify="right" if numeric else "left", overflow="fold")
     for row in cells:
         table.add_row(*map(Text, row))
     say(title)
     _console().print(table)
+    say()
 
 
 def number(value: float | None, digits: int = 2, unit: str = "") -> str:
@@ -64,6 +65,18 @@ def plus_minus(mean: float | None, interval: Sequence[float] | None, digits: int
     if mean is None or interval is None or not math.isfinite(interval[1] - interval[0]):
         return number(mean, digits, unit)
     return f"{number(mean, digits)} ± {number((interval[1] - interval[0]) / 2, digits, unit)}"
+
+
+def admissions_in_words(problem: Any, admissions: Sequence[int] | None) -> str:
+    if admissions is None:
+        return "fill the centre"
+    pairs = zip(admissions, problem.categories, strict=True)
+    return ", ".join(f"{count} of category {category.name}" for count, category in pairs if count) or "nobody"
+
+
+def user_output_aside() -> AbstractContextManager[object]:
+    """Send what a user's own policy prints to standard error, so that it cannot spoil a table or JSON."""
+    return redirect_stdout(sys.stderr)
 
 
 def _plain(value: Any) -> Any:

@@ -16,12 +16,12 @@ def check_outputs(paths: Iterable[Path], force: bool) -> None:
         if path.is_dir():
             raise ValueError(f"{path} is a folder; give a file's path")
         if path.exists() and not force:
-            raise ValueError(f"{path} exists; give another --out, or add --force to replace it")
+            raise ValueError(f"{path} exists; give another path, or add --force to replace it")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():
-            raise ValueError(f"{folder} is a file, so {path} cannot be written; give another --out")
+            raise ValueError(f"{folder} is a file, so {path} cannot be written; give another path")
         if not os.access(folder, os.W_OK | os.X_OK):
-            raise ValueError(f"the folder {folder} is not writable; give another --out")
+            raise ValueError(f"the folder {folder} is not writable; give another path")
 
 
 def _cell(value: object) -> object:
@@ -45,10 +45,12 @@ def csv_text(rows: Iterable[Mapping[str, object]], header: Sequence[str] = ()) -
     return buffer.getvalue()
 
 
-def write_outputs(folder: Path, contents: Mapping[str, str | bytes]) -> None:
-    """Write finished contents under their names, each file whole."""
+def write_outputs(folder: Path, contents: Mapping[str, str | bytes], stale: Iterable[str] = ()) -> None:
+    """Write finished contents, each file whole. Any other `stale` name is an earlier run's, and goes."""
     from pt_gym.files import write_file
 
     for name, content in contents.items():
         write_file(folder / name, content)
+    for name in set(stale) - set(contents):
+        (folder / name).unlink(missing_ok=True)
     note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")

@@ -1,0 +1,73 @@
+"""`pt-gym what-if`: the same centre with some fields changed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
+from .output import note, progress_bar, say, show_json, show_table, user_output_aside
+from .saving import check_outputs, write_outputs
+
+
+def _changes(entries: list[str]) -> dict[str, list[str]]:
+    changes: dict[str, list[str]] = {}
+    for entry in entries:
+        key, _, values = (part.strip() for part in entry.rpartition("="))
+        if not key or key in changes:
+            raise ValueError(
+                f"--set is {entry!r}; give each key once, as KEY=V1,V2, such as resources.slots=3,4"
+            )
+        changes[key] = [value.strip() for value in values.split(",")]
+    return changes
+
+
+def what_if(
+    problem: ProblemArgument,
+    change: Annotated[
+        list[str],
+        typer.Option(
+            "--set",
+            metavar="KEY=V1,V2",
+            help="Numbers, or factors such as 2x, for a key such as resources.slots, "
+            "category.cns.arrival_rate, penalty or costs. Several keys give every combination.",
+        ),
+    ],
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="P", help=POLICY_HELP, show_default="optimal; if too large, reserve or myopic"),
+    ] = None,
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder for the HTML report and CSV files.")
+    ] = None,
+    limit: Limits = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Vary a limit, a rate, the mix or a cost, and compare the cases on the same random numbers."""
+    import baselines
+    from pt_gym.model import model_for
+
+    from . import what_if_report
+    from .choosing import chosen_policy
+
+    own = read_problem(problem, limit)
+    if out:
+        check_outputs([out / name for name in what_if_report.NAMES], force)
+    with user_output_aside(), progress_bar() as progress:
+        rule = None if policy is None else chosen_policy(policy, model_for(own))
+        study = baselines.what_if(own, _changes(change), rule, episodes, seed, progress=progress)
+    retuned = rule is None or isinstance(rule, str)
+    if as_json:
+        show_json(what_if_report.as_document(study))
+    else:
+        for table in what_if_report.summary_tables(study):
+            show_table(*table)
+        for remark in what_if_report.remarks(study, retuned):
+            say(remark)
+    if out:
+        write_outputs(out, what_if_report.contents(study, retuned))
+    elif not as_json:
+        note("Add --out DIR for the report, which has the plots and each category's figures.")
