@@ -83,6 +83,16 @@ def test_thin_ends_are_left_out_unless_kept(tmp_path):
     assert read_referrals(path, keep_ends=True).first_day == date(2012, 1, 3)
 
 
+def test_a_slightly_thin_end_is_reported_and_kept_unless_trimmed(tmp_path):
+    rows = [(FIRST_DAY + timedelta(day), "cns", 30, 30, 1) for day in range(280) for _ in range(3)]
+    early = (FIRST_DAY - timedelta(14), "cns", 30, 30, 1)
+    path = write_table(tmp_path / "log.csv", [HEADER, early, *rows])
+    log = read_referrals(path)
+    assert (log.first_day, log.left_out) == (early[0], ())
+    assert any("thin start" in note and "--trim-ends" in note for note in log.notes)
+    assert read_referrals(path, keep_ends=False).first_day == FIRST_DAY
+
+
 @pytest.mark.parametrize("rate", [0.05, 1, 20])
 def test_a_steady_log_is_seldom_trimmed(rate):
     random = np.random.default_rng(0)

@@ -1,0 +1,124 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import baselines
+import pt_gym
+from baselines.clinic import look_ahead, reserve, simple, tuning
+from pt_gym.changes import changed
+from pt_gym.model import model_for
+from tests.reference import clinic_day, clinic_problems, with_categories
+
+
+def typical_states(name, episodes=1):
+    model = model_for(name)
+    seen = baselines.simulate("myopic", name, episodes, record=True).transitions["observations"]
+    return [model.show_state(state) for state in model.states_of(seen)]
+
+
+@given(clinic_problems())
+@settings(max_examples=15)
+def test_no_policy_beats_a_bound(problem):
+    best = baselines.solve(problem).value
+    assert best <= baselines.upper_bound(problem).value + 1e-8
+    hindsight = baselines.upper_bound(problem, "hindsight", episodes=6)
+    assert best <= hindsight.value + np.ptp(hindsight.interval) + 1e-8
+
+
+@pytest.mark.parametrize(("name", "fluid"), [("one-room", 24.55), ("three-rooms", 73.65)])
+def test_the_fluid_bound_and_its_prices(name, fluid):
+    problem, bound = pt_gym.load_problem(name), baselines.upper_bound(name)
+    assert bound.value == pytest.approx(fluid, abs=0.005)
+    for resource, limit in problem.resources.items():
+        more = baselines.upper_bound(changed(problem, {f"resources.{resource}": limit + 1}))
+        assert more.value - bound.value == pytest.approx(bound.prices[resource], abs=1e-7)
+
+
+def test_hindsight_is_tighter_for_a_small_centre():
+    assert (
+        3.004
+        < baselines.upper_bound("small", "hindsight").interval[1]
+        < 0.8 * baselines.upper_bound("small").value
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "references"),
+    [
+        ("one-room", {"first-come": 14.5, "myopic": 18.0, "reserve": 19.3, "look-ahead": 19.9}),
+        ("three-rooms", {"first-come": 46.4, "myopic": 65.7, "reserve": 68.5, "look-ahead": 69.7}),
+    ],
+)
+def test_the_rules_reach_the_reference_values(name, references):
+    table = baselines.compare(list(references), name, episodes=1500)
+    assert [row.mean for row in table] == sorted(row.mean for row in table)
+    for row in table:
+        assert -0.3 < row.mean - references[row.name] < 0.8
+    assert table.bounds[0].value > table["look-ahead"].interval[1]
+
+
+@pytest.mark.parametrize("name", ["tiny", "small", "one-room", "three-rooms", "paper-centre"])
+def test_presets_ship_with_their_rules(name, monkeypatch):
+    for module in (reserve, look_ahead):
+        monkeypatch.setattr(module, "tune", lambda *_: pytest.fail("it had to tune"))
+    table = baselines.compare(["first-come", "reserve", "look-ahead"], name, episodes=100)
+    assert table["first-come"].mean < min(table["reserve"].mean, table["look-ahead"].mean)
+
+
+def test_following_the_printed_table_gives_the_reserve_rules_starts():
+    problem, rule = pt_gym.load_problem("one-room"), baselines.policy("reserve", "one-room")
+    names = [category.name for category in problem.categories]
+    assert all(name in str(rule) for name in names)
+    for state in typical_states("one-room"):
+        census, starts = [int(sum(ward)) for ward in state.in_treatment], [0] * len(names)
+        for row in rule.instructions():
+            k = names.index(row["category"])
+            while starts[k] < sum(state.waiting[k]) and all(
+                sum(n * c.uses.get(name, 0) for n, c in zip(census, problem.categories, strict=True)) + use
+                <= problem.resources[name] - row[f"keep free: {name}"]
+                for name, use in problem.categories[k].uses.items()
+            ):
+                starts[k] += 1
+                census[k] += 1
+        assert rule.admissions(state).tolist() == starts
+
+
+def test_greedy_myopic_stops_where_no_further_patient_helps():
+    problem, rule = pt_gym.load_problem("one-room"), baselines.policy("myopic", "one-room")
+    assert simple.count_actions(model_for(problem)) > 1000
+    for state in typical_states("one-room")[:100]:
+        starts = rule.admissions(state)
+        reward = clinic_day(problem, state, starts)[1]
+        assert reward >= clinic_day(problem, state, 0 * starts)[1] - 1e-9
+        for more in starts + np.eye(6, dtype=int):
+            started, other, _ = clinic_day(problem, state, more)
+            assert started != more.tolist() or other <= reward + 1e-9
+
+
+def test_a_new_problem_is_tuned_once_and_a_damaged_file_is_tuned_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
+    problem, tasks = with_categories("tiny", arrival_rate=0.7), []
+
+    def tuned():
+        tasks.clear()
+        rule = baselines.policy("reserve", problem, progress=lambda task, *_: tasks.append(task))
+        return rule, bool(tasks)
+
+    rule, took_time = tuned()
+    assert took_time
+    assert baselines.evaluate(rule, problem).value > baselines.evaluate("myopic", problem).value
+    (saved,) = tmp_path.iterdir()
+    assert json.loads(saved.read_text())["version"] == tuning.FORMAT_VERSION
+    assert "routine" not in saved.read_text()
+    assert not tuned()[1]
+    saved.write_text('{"version": 1, "rules"')
+    again, took_time = tuned()
+    assert took_time
+    assert again.instructions() == rule.instructions()
+
+
+def test_look_ahead_tuned_on_demand_plans():
+    problem = with_categories("tiny", arrival_rate=0.6)
+    assert baselines.evaluate("look-ahead", problem).gap < 3 < baselines.evaluate("myopic", problem).gap
