@@ -3,14 +3,14 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .options import AsJson
-from .output import note, progress_bar, show_json
+from .output import note, progress_bar, show_json, user_output_aside
 from .saving import check_outputs, csv_text, write_outputs
 
 OUTPUTS = ("report.html", "results.csv", "differences.csv", "curves.csv")
@@ -23,7 +23,7 @@ def _prints_aside() -> Iterator[None]:
     kept = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr):
+        with user_output_aside():
             yield
     finally:
         sys.stdout.flush()

@@ -1,5 +1,6 @@
 """A study's figures, as PNG."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +11,6 @@ from .benchmark_tables import Data
 from .output import visible
 from .plots import COLOURS, GREY, MARKERS, drawing, png
 
-_LINEAR_BELOW = 0.01  # percent; a gap can be 0, which a logarithmic axis has no place for
 _DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (9, 3)), (0, (1, 3)), (0, (3, 4)))
 _MOST_ROWS = 60
 
@@ -28,12 +28,12 @@ def _label(name: str) -> str:
     return textwrap.fill(visible(name), 32, max_lines=2, placeholder="…")
 
 
-def _gap_axis(axis: Any, gaps: Sequence[float]) -> None:
-    letter = axis.axis_name
-    getattr(axis.axes, f"set_{letter}scale")("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-    low = min(gaps) / 2 if min(gaps) > 2 * _LINEAR_BELOW else -_LINEAR_BELOW / 4
-    low, high = min(low, max(gaps) / 10), max(*gaps, _LINEAR_BELOW) * 1.6
-    getattr(axis.axes, f"set_{letter}lim")(low, high)
+def _gap_axis(axis: Any, gaps: Sequence[float], references: Sequence[float] = ()) -> None:
+    """A logarithmic axis that turns linear below the least of `gaps`, since a gap can be 0."""
+    least = max(min((gap for gap in gaps if gap > 0), default=1), 0.001)
+    linear = 10.0 ** math.floor(math.log10(least))
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("symlog", linthresh=linear, linscale=0.4)
+    getattr(axis.axes, f"set_{axis.axis_name}lim")(-linear / 4, 1.6 * max(*gaps, *references, linear))
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_label_text("exact gap, % (lower is better)")
 
@@ -64,8 +64,7 @@ def learning_curves(problem: Data, looks: Looks) -> bytes:
             style: Any = "-" if each["name"] == "optimal" else _DASHES[at % len(_DASHES)]
             lines.append(axes.axhline(each["gap"], color=GREY, linestyle=style, linewidth=1))
             names.append(f"{each['name']}, {each['gap']:.3g}%")
-            gaps.append(each["gap"])
-        _gap_axis(axes.yaxis, gaps)
+        _gap_axis(axes.yaxis, gaps, [each["gap"] for each in references])
         axes.set(xlabel="training steps", title=_label(problem["name"]))
         axes.set_xlim(left=0)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -113,7 +112,7 @@ def differences(problem: Data, looks: Looks) -> bytes:
             style: Any = _DASHES[at % len(_DASHES)]
             lines.append(axes.axvline(mean - means[rule], color=GREY, linestyle=style, linewidth=1))
             names.append(name)
-        axes.set_xlabel(f"simulated {problem['criterion']}, less that of {rule} (higher is better)")
+        axes.set_xlabel(f"simulated {problem['criterion']}, minus that of {rule} (higher is better)")
         axes.set_title(_label(problem["name"]))
         figure.legend(lines, names, loc="outside right upper", handlelength=3)
         return png(figure)

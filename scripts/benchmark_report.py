@@ -63,7 +63,7 @@ def _add_problem(report: Report, problem: Data, looks: plots.Looks) -> None:
     if any(entry["gap"] and entry["kind"] == "algorithm" for entry in entries):
         report.figure(
             "Exact gap during training: the IQM over seeds, with a 95% bootstrap band. Reference policies "
-            "are grey lines. The scale is logarithmic above 0.01%.",
+            "are grey lines. The scale is logarithmic, but for its last step to 0.",
             plots.learning_curves(problem, looks),
         )
     if entries and problem["best_rule"]:
@@ -86,7 +86,7 @@ def _runs_table(problem: Data) -> Table:
         for run in entry["runs"]
     ]
     header = ["name", "seed", "steps taken"] + ["exact value", "exact gap %"] * exact + ["simulated mean"]
-    header += [f"simulated, less {leader}"] * bool(leader)
+    header += [f"simulated, minus {leader}"] * bool(leader)
     return Table(f"Each run on {problem['name']}, with 95% intervals.", header, rows)
 
 

@@ -7,6 +7,8 @@ from .output import MISSING, number, plus_minus, say, show_table
 
 Data = Mapping[str, Any]
 
+_VERBS = {"ahead": "beats", "level": "equals", "unclear": "cannot be told from"}
+
 
 class Table(NamedTuple):
     caption: str
@@ -55,7 +57,7 @@ def problem_table(problem: Data) -> Table:
         for each in problem["references"]
     ]
     header = ["name", "kind", "seeds", "steps"] + ["exact gap %, median", "exact gap %, IQM"] * exact
-    header += ["simulated mean"] + [f"simulated, less {rule}"] * bool(rule)
+    header += ["simulated mean"] + [f"simulated, minus {rule}"] * bool(rule)
     caption = (
         f"{problem['name']}: {problem['criterion']}, {problem['episodes']:,} simulated episodes. "
         "Intervals are 95%: [ ] for an IQM over seeds, ± for a mean."
@@ -73,11 +75,16 @@ def findings(problem: Data) -> list[str]:
             basis = "exact, median seed" if entry["kind"] == "algorithm" else "exact"
         if entry["beaten_by"]:
             lines.append(f"A simple rule beats {name}: {', '.join(entry['beaten_by'])} ({basis}).")
-        else:
-            verb = {"ahead": "beats", "level": "equals", "unclear": "cannot be told from"}[lead["verdict"]]
-            lines.append(f"{name} {verb} {rule}, the best simple rule ({basis}).")
+        verdicts = {other: each["verdict"] for other, each in entry["differences"].items()}
+        clauses = [
+            f"{verb} {', '.join(others)}"
+            for verdict, verb in _VERBS.items()
+            if (others := [other for other, own in verdicts.items() if own == verdict])
+        ]
+        if clauses:
+            lines.append(f"{name} {'; it '.join(clauses)} ({basis}).")
     lines += [
-        f"No policy can pass {number(value)} (the {method} bound)."
+        f"Upper bound ({method}): no policy's long-run mean can pass {number(value)}."
         for method, value in problem["bounds"].items()
     ]
     return lines + problem["notes"]

@@ -1,10 +1,12 @@
 """Runs on a `dask.distributed` cluster. Jobs and results travel as messages, so no disk is shared."""
 
+import asyncio
 import contextlib
 import secrets
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +21,16 @@ PATIENCE_SECONDS = 120  # with no worker at all
 _AGAIN = "finished runs are kept, so run the same command again once it is back"
 
 
+async def _greet(address: str) -> None:
+    """Dask's own timeout misses the handshake: its client waits for ever on, say, a dashboard's port."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    options = Security().get_connection_args("client")
+    comm = await asyncio.wait_for(connect(address, CONNECT_SECONDS, **options), CONNECT_SECONDS)
+    await comm.close()
+
+
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
     """Yield a client of the scheduler at `address`."""
@@ -29,10 +41,13 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         raise ValueError("a scheduler needs Dask, which is absent; pip install 'pt-gym[cluster]'") from None
     try:
+        with ThreadPoolExecutor(1) as pool:  # in a notebook, this thread's event loop is taken
+            pool.submit(asyncio.run, _greet(address)).result()
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except Exception as error:  # what is not a scheduler can answer anything
+        why = str(error) or f"no answer in {CONNECT_SECONDS} s"
         raise ValueError(
-            f"cannot reach a Dask scheduler at {brief(address)} ({error}); give the address that "
+            f"cannot reach a Dask scheduler at {brief(address)} ({why}); give the address that "
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
         ) from None
     try:

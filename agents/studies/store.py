@@ -103,7 +103,7 @@ def check_folder(folder: Path, plan: Plan, force: bool) -> None:
 
 def _changes(old: Plan, new: Plan) -> list[str]:
     before, after = ({each.title: each for each in plan.recipes} for plan in (old, new))
-    changes = [] if old.name == new.name else [f"it is named {brief(old.name)}"]
+    changes = []
     for title, recipe in after.items():
         if title not in before:
             changes.append(f"{title} is new")

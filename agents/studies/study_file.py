@@ -84,7 +84,7 @@ class StudyFile(Choices):
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
-        if data.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+        if data.get("version", FORMAT_VERSION) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
             raise ValueError(
                 f"has version {brief(data['version'])}, and this release reads version {FORMAT_VERSION}; "
                 "upgrade pt-gym, or correct the key"

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from baselines.results import Estimate
-
 from .records import Plan
 from .runs import Run, best, scores
 from .statistics import improvement, iqm, iqm_interval, paired_difference
@@ -52,13 +50,19 @@ def _curve(runs: Sequence[Run]) -> list[dict[str, Any]]:
 
 
 def _against(runs: Sequence[Run], reference: Run) -> dict[str, Any]:
-    """Which is ahead: by the median exact value if there is one, or else by the paired interval."""
-    paired: Estimate = paired_difference(np.array([run.returns for run in runs]), reference.returns)
+    """Which is ahead: by the median exact value if there is one, or else by the paired interval.
+
+    Two or three seeds give a wide interval, so runs that are each clearly behind also count as behind.
+    """
+    paired = paired_difference(np.array([run.returns for run in runs]), reference.returns)
     (theirs, *ours), exact = scores([reference, *runs])
     lead = float(np.median(ours)) - theirs
-    rounding = 1e-9 * abs(theirs)
-    low, high = (lead - rounding, lead + rounding) if exact else paired.interval
-    verdict = "ahead" if low > 0 else "behind" if high < 0 else "level" if exact else "unclear"
+    if exact:
+        verdict = "level" if abs(lead) <= 1e-9 * abs(theirs) else "ahead" if lead > 0 else "behind"
+    elif paired.interval[1] < 0 or all(run.minus(reference).interval[1] < 0 for run in runs):
+        verdict = "behind"
+    else:
+        verdict = "ahead" if paired.interval[0] > 0 else "unclear"
     return {"exact": lead if exact else None, **paired._asdict(), "verdict": verdict}
 
 
@@ -115,18 +119,26 @@ def overall(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
             if None not in (found := [run.measured.gap for run in group]):
                 gaps.setdefault((name, group[0].kind), {})[problem] = found
     groups = dict.fromkeys(tuple(found) for (_, kind), found in gaps.items() if kind != "reference")
-    return [
-        {
-            "problems": list(problems),
-            "algorithms": [
-                {"name": name, "kind": kind, "gap": _centre([found[problem] for problem in problems])}
-                for (name, kind), found in gaps.items()
-                if set(problems) <= set(found)
-            ],
-        }
-        for problems in groups
-        if len(problems) > 1
-    ]
+    return [_group(problems, gaps) for problems in groups if len(problems) > 1]
+
+
+def _group(problems: Sequence[str], gaps: Mapping[tuple[str, str], dict[str, list[Any]]]) -> dict[str, Any]:
+    members = {
+        key: [found[problem] for problem in problems]
+        for key, found in gaps.items()
+        if set(problems) <= set(found)
+    }
+    seeds = [max(map(len, strata)) for strata in zip(*members.values(), strict=True)]
+    rows = []
+    for (name, kind), strata in members.items():
+        if kind == "algorithm":
+            centre = _centre(strata)
+        else:
+            # A fixed policy counts once per seed, so that it is trimmed and weighted as an algorithm is.
+            repeated = [gap for (gap,), count in zip(strata, seeds, strict=True) for _ in range(count)]
+            centre = {"median": float(np.median(repeated)), "iqm": float(iqm(repeated)), "interval": None}
+        rows.append({"name": name, "kind": kind, "gap": centre})
+    return {"problems": list(problems), "algorithms": rows}
 
 
 def pairs(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ import numpy as np
 import baselines
 from baselines.results import NotExactError
 from baselines.toolkit import toolkit
-from pt_gym.checks import TooLargeError, brief, whole_number
+from pt_gym.checks import TooLargeError, whole_number
 from pt_gym.files import write_file
 from pt_gym.loading import load_problem
 from pt_gym.model import model_for
@@ -95,7 +95,7 @@ class _Run:
         policy = function(self._problem, recipe.steps, recipe.seed, **offered, **recipe.settings)
         self._extras["seconds"] = time.perf_counter() - start
         if policy is None:
-            raise ValueError(f"{recipe.algorithm} returned {brief(policy)}; return the trained policy")
+            raise ValueError(f"{recipe.algorithm} returned None; return the trained policy")
         gap = self.measure(recipe.name, policy).gap
         if self._curve and gap is not None:
             # The curve ends on the policy that is scored, whatever the last snapshot was.

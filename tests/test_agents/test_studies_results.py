@@ -1,0 +1,99 @@
+"""Stored results. The folder `study_v1` was written by release 0.1.0: never make it again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agents.studies import Results, load_results, load_study
+from agents.studies.records import Measured, Outcome
+
+STORED = Path(__file__).with_name("study_v1")
+
+
+def test_version_1_results_still_open():
+    results = load_results(STORED)
+    (problem,) = results.summary()["problems"]
+    (entry,) = problem["algorithms"]
+    optimal, fill = problem["references"]
+    assert (fill["value"], fill["mean"]) == (pytest.approx(30), pytest.approx(30))
+    assert [run["seed"] for run in entry["runs"]] == [1, 2]
+    for run in entry["runs"]:
+        assert run["gap"] == pytest.approx(100 * (1 - run["value"] / optimal["value"]))
+    assert entry["curve"][-1]["iqm"] == pytest.approx(entry["gap"]["iqm"])
+    assert {row["pt_gym_version"] for row in results.rows()} == {"0.1.0"}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:-9], "damaged.*run the study again"),
+        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*upgrade"),
+        (lambda text: text.replace('"returns":[', '"returns":[1,'), "does not hold the result"),
+    ],
+)
+def test_a_spoilt_file_is_named_with_its_cause(tmp_path, spoil, message):
+    run = next(shutil.copytree(STORED, tmp_path / "out").glob("runs/*seed1*"))
+    run.write_text(spoil(run.read_text()))
+    with pytest.raises(ValueError, match=f"{run.name}.*{message}"):
+        load_results(tmp_path / "out")
+
+
+def invented(study, score):
+    """Results in which `score(problem, name, seed)` gives each gap, or None, and each mean."""
+    plan = load_study({"references": ["myopic"], "episodes": 50, "seeds": range(4)} | study).plan
+    luck, outcomes = np.random.default_rng(0).normal(0, 100, 50), {}
+    for recipe in plan.recipes:
+        measured = []
+        for name in recipe.references or [recipe.name]:
+            gap, mean = score(recipe.problem, name, recipe.seed)
+            value = None if gap is None else 100 - gap
+            measured.append(Measured(name=name, value=value, gap=gap, returns=(luck + mean).tolist()))
+        outcomes[recipe.file_name] = Outcome(run=recipe.file_name, measured=measured)
+    return Results(Path(), plan, outcomes).summary()
+
+
+@pytest.mark.parametrize(
+    ("leads", "verdict"),
+    [
+        ([1, 1.1, 0.9, 1], "ahead"),
+        ([-1, -1.1, -0.9, -1], "behind"),
+        ([1, -1, 2, 0.5], "unclear"),
+        ([0.1, 0.1, 0.1, 30], "unclear"),
+        ([-0.1, -0.1, -0.1, -30], "behind"),
+    ],
+)
+def test_without_exact_values_the_paired_difference_gives_the_verdict(leads, verdict):
+    summary = invented(
+        {"problems": ["three-rooms"], "algorithms": ["ppo"]},
+        lambda problem, name, seed: (None, 0 if seed is None else leads[seed]),
+    )
+    (entry,) = summary["problems"][0]["algorithms"]
+    assert entry["gap"] is None and entry["differences"]["myopic"]["verdict"] == verdict
+    assert entry["beaten_by"] == ["myopic"] * (verdict == "behind")
+
+
+def test_figures_over_problems_compare_like_with_like():
+    problems = ["example", "tiny", {"problem": "small", "algorithms": ["ppo"]}, "three-rooms"]
+    base = {"example": 0, "tiny": 10, "small": 50}
+
+    def score(problem, name, seed):
+        if problem == "three-rooms":
+            return None, name == "dqn"
+        return base[problem] + (seed or 0) + 4 * (name == "dqn"), 0
+
+    summary = invented({"problems": problems, "algorithms": ["ppo", "dqn"]}, score)
+    found = {
+        tuple(group["problems"]): {each["name"]: each["gap"]["iqm"] for each in group["algorithms"]}
+        for group in summary["overall"]
+    }
+    assert found == {
+        ("example", "tiny", "small"): {"myopic": 90 / 6, "ppo": (3 + 10 + 11 + 12 + 13 + 50) / 6},
+        ("example", "tiny"): {"myopic": 5, "ppo": (2 + 3 + 10 + 11) / 4, "dqn": (6 + 7 + 14 + 15) / 4},
+    }
+    (pair,) = summary["improvement"]
+    assert (pair["first"], pair["basis"]) == ("ppo", "exact and simulated")
+    assert pair["probability"] == pytest.approx(2 / 3)
+    assert json.loads(json.dumps(summary, allow_nan=False))["version"] == 1

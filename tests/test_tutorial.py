@@ -1,0 +1,49 @@
+"""Follow the tutorial as a reader would. A block whose first line names a file is saved as that file."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import baselines
+from agents.studies import load_results, load_study
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.S | re.M)
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for language, code in blocks("tutorial.md"):
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+            assert run.returncode == 0, run.stderr
+            printed += run.stdout
+        else:
+            program, *arguments = shlex.split(code)
+            command = cli(*arguments)
+            assert (program, command.code) == ("pt-gym", 0), command.err
+
+    gaps = dict(re.findall(r"(\w+): value .*, gap (.*)%", printed))
+    assert float(gaps["a2c"]) > float(gaps["myopic"]) == round(baselines.evaluate("myopic").gap, 3)
+    mine, plain = load_results("results").summary()["problems"][0]["algorithms"]
+    assert [point["steps"] for point in mine["curve"]] == [0, 250, 500, 750, 1000]
+    assert [run["seed"] for run in mine["runs"]] == [1, 2]
+    assert round(plain["gap"]["iqm"], 3) == float(gaps["plain"])
+    assert "my_agent.py:train" in Path("results/report.html").read_text(encoding="utf-8")
+
+
+def test_the_manuals_study_files_load(tmp_path):
+    (tmp_path / "mine.py").write_text("def train(problem, steps, seed, rate): ...\ndef rule(state): ...")
+    studies = [code for language, code in blocks("studies.md") if language == "toml"]
+    assert studies
+    for code in studies:
+        (tmp_path / "study.toml").write_text(code, encoding="utf-8")
+        assert not load_study(tmp_path / "study.toml").plan.skipped
