@@ -8,14 +8,15 @@ from .training import train
 
 if TYPE_CHECKING:
     from .callbacks import GapCallback
+    from .studies import run_study
     from .vec_env import ProtonVecEnv
 
-__all__ = ["GapCallback", "ProtonVecEnv", "load", "train"]
+__all__ = ["GapCallback", "ProtonVecEnv", "load", "run_study", "train"]
 
-_NEED_TORCH = {"GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
+_LAZY = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
+    if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_NEED_TORCH[name], __name__), name)
+    return getattr(import_module(_LAZY[name], __name__), name)

@@ -9,7 +9,7 @@ from typing import Any
 from pt_gym.changes import changed, objective
 from pt_gym.checks import TooLargeError, brief, whole_number
 from pt_gym.loading import ProblemLike, load_problem
-from pt_gym.model import model_for
+from pt_gym.model import BLOCKING, model_for
 from pt_gym.problems import Problem
 from pt_gym.streams import SIMULATION
 
@@ -44,7 +44,9 @@ class Case:
 
     @property
     def binding(self) -> list[str]:
-        return [name for name, price in self.prices.items() if price > 1e-9]
+        """The resources that keep someone waiting on a tenth of the days or more, the worst first."""
+        shares = {each.of: each.mean for each in self.simulation.figures if each.figure == BLOCKING}
+        return sorted((name for name in shares if shares[name] >= 10), key=lambda name: -shares[name])
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from .loading import ProblemLike, load_problem
 from .problems import AdmissionProblem, Problem
 from .rendering import Picture
 
+BLOCKING = "% of days blocking"  # the figure by which a resource is seen to bind
 REWARD, ENDED, METRICS = 0, 1, 2  # the columns of a step's outcome; a model's own start at METRICS
 
 

@@ -70,7 +70,9 @@ def show(model: Model, table: Comparison) -> None:
 def show_rule(name: str, rows: list[dict[str, Any]]) -> None:
     if rows:
         say()
-        title = f"The {name} rule: in this order, start the longest-waiting while these amounts stay free"
+        title = (
+            f"The {name} rule: by priority, then longest wait, start patients while these amounts stay free"
+        )
         cells = [
             [MISSING if c is None else c if isinstance(c, str) else f"{c:g}" for c in row.values()]
             for row in rows

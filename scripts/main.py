@@ -1,7 +1,6 @@
 """The entry point. Each command imports the library inside its function, so that `--help` is instant."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from pathlib import Path
@@ -31,15 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f".{_name}", __package__):
-        app.command(_name.replace("_", "-"))(
-            getattr(importlib.import_module(f".{_name}", __package__), _name)
-        )
-
-
-@app.callback()
-def _group() -> None:
-    pass
+    app.command(_name.replace("_", "-"))(getattr(importlib.import_module(f".{_name}", __package__), _name))
 
 
 def _prefer_our_packages() -> None:

@@ -107,6 +107,10 @@ def summary_tables(study: WhatIf) -> list[Table]:
     ]
 
 
+def _sweeps_penalty(study: WhatIf) -> bool:
+    return len({tuple(category.penalty for category in case.problem.categories) for case in study.cases}) > 1
+
+
 def remarks(study: WhatIf, retuned: bool) -> list[str]:
     policy = (
         "was solved or tuned anew for each case"
@@ -121,9 +125,12 @@ def remarks(study: WhatIf, retuned: bool) -> list[str]:
         lines.append(
             "Rewards under different sets of costs do not compare. Judge those cases by their figures."
         )
+    if study.policy == "reserve" and any(key.endswith("penalty") for key in study.cases[-1].changes):
+        lines.append("The reserve rule does not watch the mix. --policy look-ahead or myopic does.")
     if study.cases[0].prices:
         lines.append(
-            "A resource binds if more of it would raise the fluid bound. A year is 250 working days."
+            "A resource binds if it has no room for a waiting patient on a tenth of the days or more. "
+            "A year is 250 working days."
         )
     return lines
 
@@ -209,8 +216,7 @@ def contents(study: WhatIf, retuned: bool) -> dict[str, str | bytes]:
     for table in summary_tables(study):
         report.table(*table)
     report.figure("The centre in each case, simulated, with 95% intervals.", _centre_plot(study))
-    penalties = {tuple(category.penalty for category in case.problem.categories) for case in study.cases}
-    if len(penalties) > 1:
+    if _sweeps_penalty(study):
         report.heading("Throughput against the mix")
         caption = (
             "Each point is a case, by its number. Off the target is the share of patients who would have "

@@ -1,6 +1,7 @@
 """An invented referral log, with the traits of a real one. It holds no patient's data."""
 
 import csv
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -49,3 +50,10 @@ def write_table(path: Path, rows) -> Path:
         with path.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
     return path
+
+
+if __name__ == "__main__":
+    (target,) = map(Path, sys.argv[1:])
+    if target.exists():
+        raise SystemExit(f"{target} exists; give another path")
+    write_synthetic_log(target)

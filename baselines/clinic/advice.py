@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pt_gym.checks import TooLargeError, brief
-from pt_gym.clinic.dynamics import how_many_fit
+from pt_gym.clinic.dynamics import exceeds
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 from pt_gym.model import model_for
@@ -101,13 +101,8 @@ def _decide(
 
 
 def _blocking(model: ClinicModel, free: Floats, category: int) -> tuple[str, ...]:
-    alone = np.where(np.eye(len(free), dtype=bool), free, np.inf)
-    names = model.problem.resources
-    return tuple(
-        name
-        for name, only in zip(names, alone, strict=True)
-        if not how_many_fit(model.rules, only, category, 1)
-    )
+    needs = zip(model.problem.resources, model.rules.uses[category], free, strict=True)
+    return tuple(name for name, use, left in needs if exceeds(use, 1, left))
 
 
 def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Progress) -> Advice:

@@ -89,11 +89,11 @@ def _race_decide(model: ClinicModel, candidates: Floats, states: Ints) -> Ints:
 
 def tune(model: ClinicModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
     """Start from scores that imitate `reserve`, with the best of a few leanings to mix and deadlines."""
-    orders, reserves = reserve.unpack(model, reserve.tuned_numbers(model, progress)[None])
+    priorities, reserves = reserve.unpack(model, reserve.tuned_numbers(model, progress)[None])
     used = model.rules.uses > 0
     kept = (reserves[0] / model.units).max(axis=1)
     base = np.zeros((model.categories, _width(model)))
-    base[:, _CONSTANT] = 0.25 - kept / 2 + 0.2 * (1 - np.argsort(orders[0]) / model.categories)
+    base[:, _CONSTANT] = 0.25 - kept / 2 + 0.2 * (priorities[0] >= priorities[0, :, None]).mean(axis=0)
     base[:, _RESOURCES : -model.categories : _PER_RESOURCE] = used / used.sum(axis=1, keepdims=True)
     starts = []
     for mix in (0, 0.5, 1, 2, 4):

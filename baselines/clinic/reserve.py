@@ -1,41 +1,50 @@
 """The planner's rule: categories in order of priority, each leaving some of every resource free."""
 
+import itertools
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pt_gym.clinic.dynamics import Rules, how_many_fit, take_stock, take_up, total
+from pt_gym.clinic.dynamics import Rules, exceeds, take_stock, take_up
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints, kernel
 
 from ..policies import Policy
 from ..results import Progress, silent
 from .bounds import fluid_plan
+from .simple import next_wait
 from .tuning import race, remembered, search
 
 GENERATIONS = 30
+_PRIORITY_STEP = 3.0
 
 
 @kernel
-def _decide(rules: Rules, orders: Ints, reserves: Floats, states: Ints) -> Ints:
+def _decide(rules: Rules, priorities: Floats, reserves: Floats, states: Ints) -> Ints:
+    """Start the patient of highest priority, then longest wait, whose reserves stay free; and again."""
     starts = np.zeros((len(states), len(rules.room)), np.int64)
-    census, free, spare = (
-        np.empty(len(rules.room), np.int64),
-        np.empty_like(rules.limits),
-        np.empty_like(rules.limits),
-    )
+    (census, waits), free = np.empty((2, len(rules.room)), np.int64), np.empty_like(rules.limits)
     for row in range(len(states)):
-        state, own = states[row], row * len(orders) // len(states)
+        state, own = states[row], row * len(priorities) // len(states)
         take_stock(rules, state, census, free)
-        for place in range(len(census)):
-            k = orders[own, place]
-            for resource in range(len(free)):
-                spare[resource] = free[resource] - reserves[own, k, resource]
-            starts[row, k] = how_many_fit(
-                rules, spare, k, total(state, rules.waiting[k], rules.waiting[k + 1])
-            )
-            take_up(rules, census, free, k, starts[row, k])
+        for k in range(len(census)):
+            waits[k] = next_wait(rules, state, k, 0)
+        while True:
+            pick = -1
+            for k in range(len(census)):
+                for resource in range(len(free) if waits[k] >= 0 else 0):
+                    if exceeds(rules.uses[k, resource], 1, free[resource] - reserves[own, k, resource]):
+                        waits[k] = -1
+                if waits[k] >= 0 and (
+                    pick < 0 or (priorities[own, k], waits[k]) > (priorities[own, pick], waits[pick])
+                ):
+                    pick = k
+            if pick < 0:
+                break
+            starts[row, pick] += 1
+            waits[pick] = next_wait(rules, state, pick, starts[row, pick])
+            take_up(rules, census, free, pick, 1)
     return starts
 
 
@@ -43,9 +52,10 @@ def _size(model: ClinicModel) -> int:
     return model.categories + int((model.rules.uses > 0).sum())
 
 
-def unpack(model: ClinicModel, candidates: Floats) -> tuple[Ints, Floats]:
+def unpack(model: ClinicModel, candidates: Floats) -> tuple[Floats, Floats]:
     """A candidate is a priority per category, then a reserve for each resource that a category uses.
 
+    Priorities are rounded so that they can tie, which makes first come, first served one of these rules.
     A reserve counts in typical patients, and is rounded to an amount that a person can work with.
     """
     reserves = np.zeros((len(candidates), *model.rules.uses.shape))
@@ -53,7 +63,7 @@ def unpack(model: ClinicModel, candidates: Floats) -> tuple[Ints, Floats]:
     whole = (model.rules.uses == np.round(model.rules.uses)).all(axis=0)
     grain = np.where(whole, 1.0, 10 ** np.floor(np.log10(model.units) - 1))
     amounts = np.round(reserves * model.units / grain) * grain
-    return np.argsort(-candidates[:, : model.categories], axis=1, kind="stable"), amounts
+    return np.round(candidates[:, : model.categories] / _PRIORITY_STEP), amounts
 
 
 class _Racer:
@@ -70,11 +80,15 @@ class _Racer:
 
 
 def tune(model: ClinicModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
-    """Start from the fluid plan's ranking, with the best of a few sizes of reserve for the lower ranks."""
+    """Start from the best of a few rules that follow the fluid plan's ranking, more or less strictly."""
     ranks = np.argsort(np.argsort(fluid_plan(model).merit, kind="stable")) / max(model.categories - 1, 1)
     shortfall = np.broadcast_to((1 - ranks)[:, None], model.rules.uses.shape)[model.rules.uses > 0]
     starts = np.array(
-        [np.append(4 * ranks, size * shortfall**power) for size in (0, 1, 2, 4, 8) for power in (1, 3)]
+        [
+            np.append(_PRIORITY_STEP * levels * ranks, size * shortfall**power)
+            for levels in (0, 1, model.categories - 1)
+            for size, power in ((0, 1), *itertools.product((1, 2, 4, 8), (1, 3)))
+        ]
     )
     start = starts[race(model, _Racer(model), starts, 8, 10**6).argmax()]
     return search(model, _Racer(model), start, 1.0, generations, "Tuning reserve", progress)
@@ -89,22 +103,22 @@ class Reserve(Policy):
 
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "reserve")
-        self._orders, self._reserves = unpack(model, tuned_numbers(model, progress)[None])
+        self._priorities, self._reserves = unpack(model, tuned_numbers(model, progress)[None])
 
     def decide(self, states: Ints) -> Ints:
-        return _decide(self.model.rules, self._orders, self._reserves, states)
+        return _decide(self.model.rules, self._priorities, self._reserves, states)
 
     def instructions(self) -> list[dict[str, Any]]:
-        problem = self.model.problem
+        problem, places = self.model.problem, 1 + np.unique(-self._priorities[0], return_inverse=True)[1]
         return [
-            {"priority": place, "category": problem.categories[k].name}
+            {"priority": int(places[k]), "category": problem.categories[k].name}
             | {
                 f"keep free: {name}": float(f"{amount:.10g}")
                 if problem.categories[k].uses.get(name)
                 else None
                 for name, amount in zip(problem.resources, self._reserves[0, k], strict=True)
             }
-            for place, k in enumerate(self._orders[0].tolist(), 1)
+            for k in np.argsort(places, kind="stable")
         ]
 
     def __str__(self) -> str:

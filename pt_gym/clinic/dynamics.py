@@ -16,8 +16,9 @@ from ..model import ENDED, METRICS, REWARD
 from ..streams import DAY, DROPOUTS, KEY, next_key, stream, uniform
 
 UNLIMITED = 2**40
-FRACTIONS, PENALTY, WAITING_COST, LOST_COST, FLOWS = range(METRICS, METRICS + 5)
-# From column FLOWS on, an outcome has these, each per category, and then the use of each resource.
+FRACTIONS, PENALTY, WAITING_COST, LOST_COST, OFF_MIX, FLOWS = range(METRICS, METRICS + 6)
+# From column FLOWS on, an outcome has these per category. Then it has each resource's use, and whether
+# that resource had no room for someone who was left waiting.
 FLOW_NAMES = ("treated", "started", "waited", "referred", "lost")
 TREATED, STARTED, WAITED, REFERRED, LOST = range(len(FLOW_NAMES))
 _SLACK = 1e-9  # so that three sessions of 0.1 fit a limit of 0.3
@@ -59,10 +60,15 @@ def take_stock(rules: Rules, state: Ints, census: Ints, free: Floats) -> None:
 
 
 @inlined
+def exceeds(use: float, count: int, free: float) -> bool:
+    return use > 0 and count * use > free + _SLACK * use
+
+
+@inlined
 def how_many_fit(rules: Rules, free: Floats, category: int, wanted: int) -> int:
     for resource in range(len(free)):
         use = rules.uses[category, resource]
-        if use > 0 and wanted * use > free[resource] + _SLACK * use:
+        if exceeds(use, wanted, free[resource]):
             wanted = max(int(free[resource] / use + _SLACK), 0)
     return wanted
 
@@ -125,7 +131,9 @@ def _work_day(rules: Rules, state: Ints, most: Ints, census: Ints, free: Floats,
     outcome[PENALTY] = mix_penalty(rules, census, -1)
     for resource in range(len(free)):
         outcome[flow(len(FLOW_NAMES), resource, categories)] = rules.limits[resource] - free[resource]
+    occupancy, blocked = total(census, 0, categories), flow(len(FLOW_NAMES), len(free), categories)
     for category in range(categories):
+        outcome[OFF_MIX] += mix_cost(0.5, rules.mix[category], census[category], occupancy)
         outcome[FRACTIONS] += rules.daily_fractions[category] * census[category]
         outcome[flow(TREATED, category, categories)] = census[category]
 
@@ -137,6 +145,9 @@ def _work_day(rules: Rules, state: Ints, most: Ints, census: Ints, free: Floats,
             listed += carried
             state[cell], carried = carried, state[cell]
         outcome[WAITING_COST] += rules.waiting_cost[category] * listed
+        for resource in range(len(free) if listed + carried else 0):
+            if exceeds(rules.uses[category, resource], 1, free[resource]):
+                outcome[blocked + resource] = 1.0
 
         first, last = rules.treating[category], rules.treating[category + 1] - 1
         if last >= first:

@@ -10,7 +10,7 @@ from ..arrivals import Arrivals, poisson_chances
 from ..checks import brief, one_of, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
 from ..encoding import Encoding, copy_counts
-from ..model import REWARD, Criterion, Ratio, model_for
+from ..model import BLOCKING, REWARD, Criterion, Ratio, model_for
 from ..problems import ClinicProblem
 from ..rendering import Bar, Picture
 from . import dynamics, features
@@ -89,8 +89,10 @@ class ClinicModel:
         }
         for kind, name in enumerate(FLOW_NAMES):
             self.metrics[name] = slice(FLOWS + kind * count, FLOWS + (kind + 1) * count)
-        self.outcome_size = FLOWS + len(FLOW_NAMES) * count + len(rules.limits)
-        self.metrics["used"] = slice(self.outcome_size - len(rules.limits), self.outcome_size)
+        used, blocked, self.outcome_size = (
+            FLOWS + len(FLOW_NAMES) * count + n * len(rules.limits) for n in range(3)
+        )
+        self.metrics |= {"used": slice(used, blocked), "blocked": slice(blocked, self.outcome_size)}
 
         crowd = np.full((1, self.state_size), UNLIMITED) * (np.arange(self.state_size) >= rules.waiting[0])
         self.most_fitting = dynamics.startable(rules, crowd, np.zeros((1, count), np.int64))[0]
@@ -213,16 +215,16 @@ class ClinicModel:
         once = np.ones(len(outcomes))
         treated, started, waited, _, lost = (outcomes[:, self.metrics[name]] for name in FLOW_NAMES)
         everyone = treated.sum(axis=1)
-        off_target = np.abs(treated - everyone[:, None] * self.rules.mix).sum(axis=1) / 2
         figures = [
             Ratio("patients treated per year", "", WORKING_DAYS_A_YEAR * started.sum(axis=1), once),
             Ratio("referrals lost per year", "", WORKING_DAYS_A_YEAR * lost.sum(axis=1), once),
             Ratio("fractions per working day", "", outcomes[:, dynamics.FRACTIONS], once),
-            Ratio("% off the target mix", "", 100 * off_target, everyone),
+            Ratio("% off the target mix", "", 100 * outcomes[:, dynamics.OFF_MIX], everyone),
         ]
-        used = outcomes[:, self.metrics["used"]]
+        used, blocked = (outcomes[:, self.metrics[name]] for name in ("used", "blocked"))
         for resource, (name, limit) in enumerate(self.problem.resources.items()):
             figures.append(Ratio("% used", name, 100 * used[:, resource], limit * once))
+            figures.append(Ratio(BLOCKING, name, 100 * blocked[:, resource], once))
         for k, category in enumerate(self.problem.categories):
             name, referred = category.name, started[:, k] + lost[:, k]
             figures += [

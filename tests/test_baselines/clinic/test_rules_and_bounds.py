@@ -73,9 +73,16 @@ def test_following_the_printed_table_gives_the_reserve_rules_starts():
     assert all(name in str(rule) for name in names)
     for state in typical_states("one-room"):
         census, starts = [int(sum(ward)) for ward in state.in_treatment], [0] * len(names)
-        for row in rule.instructions():
-            k = names.index(row["category"])
-            while starts[k] < sum(state.waiting[k]) and all(
+        table = {names.index(row["category"]): row for row in rule.instructions()}
+        queue = [
+            (table[k]["priority"], -days, k)
+            for k in table
+            for days, n in enumerate(state.waiting[k])
+            for _ in range(n)
+        ]
+        for *_, k in sorted(queue):
+            row = table[k]
+            if all(
                 sum(n * c.uses.get(name, 0) for n, c in zip(census, problem.categories, strict=True)) + use
                 <= problem.resources[name] - row[f"keep free: {name}"]
                 for name, use in problem.categories[k].uses.items()

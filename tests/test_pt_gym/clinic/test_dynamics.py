@@ -27,6 +27,13 @@ def check_days(problem, days):
         after = state_of(env, observation)
         assert info["started"].tolist() == started
         assert (info["used"] <= np.array(list(problem.resources.values())) + 1e-9).all()
+        left = [
+            c for c, part, n in zip(problem.categories, state.waiting, started, strict=True) if sum(part) > n
+        ]
+        assert info["blocked"].tolist() == [
+            any(c.uses.get(name, 0) > limit - used + 1e-9 for c in left)
+            for (name, limit), used in zip(problem.resources.items(), info["used"], strict=True)
+        ]
         for k, category in enumerate(problem.categories):
             assert (
                 sum(after.waiting[k])
