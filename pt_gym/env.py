@@ -56,11 +56,21 @@ class ProtonEnv(gym.Env[Observations, Any]):
         space = model.observation_space
         self.observation_space = gym.spaces.Box(space.low, space.high)
         self._batch = Batch(model, 1)
+        self._state = self._batch.states[0]  # a view
         self._day_limit = day_limit(model, None)
         self._days_left = 0
         self._keyed_from: np.random.Generator | None = None
         self._numbers = [(name, at) for name, at in model.metrics.items() if isinstance(at, int)]
         self._vectors = [(name, at) for name, at in model.metrics.items() if isinstance(at, slice)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in vars(self).items() if key != "_state"
+        }  # it would stop being a view
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._state = self._batch.states[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -72,11 +82,11 @@ class ProtonEnv(gym.Env[Observations, Any]):
         if self._np_random is None or self._np_random is not self._keyed_from:
             self._keyed_from = self.np_random
             batch.keys[0] = draw_key(self._keyed_from)
-        batch.start(batch.all)
+        model.start(batch.all, batch.states, batch.clocks, batch.arrivals)
         if state is not None:
-            batch.states[0] = state
+            self._state[:] = state
         self._days_left = self._day_limit
-        return model.observe(batch.states[0]), {"action_mask": self._encoding.sample_mask(batch.states)}
+        return model.observe(self._state), {"action_mask": self._encoding.sample_mask(batch.states)}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._days_left:
@@ -97,14 +107,14 @@ class ProtonEnv(gym.Env[Observations, Any]):
         for name, columns in self._vectors:
             info[name] = batch.outcomes[0, columns].copy()
         truncated = not (terminated or self._days_left)
-        return self._model.observe(batch.states[0]), outcome[REWARD], terminated, truncated, info
+        return self._model.observe(self._state), outcome[REWARD], terminated, truncated, info
 
     def action_masks(self) -> Flags:
         """The flat mask that sb3-contrib asks for."""
         return self._encoding.masks(self._batch.states)[0]
 
     def render(self) -> Any:
-        return render(self._model.picture(self._batch.states[0]), self.render_mode)
+        return render(self._model.picture(self._state), self.render_mode)
 
 
 class AdmissionEnv(ProtonEnv):

@@ -1,9 +1,5 @@
 """`pt-gym benchmark`: problems × algorithms × seeds."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -14,21 +10,6 @@ from .output import note, progress_bar, show_json, user_output_aside
 from .saving import check_outputs, csv_text, write_outputs
 
 OUTPUTS = ("report.html", "results.csv", "differences.csv", "curves.csv")
-
-
-@contextmanager
-def _prints_aside() -> Iterator[None]:
-    """Send what users' files print as they load to standard error, be it from Python or from C."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with user_output_aside():
-            yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 def benchmark(
@@ -53,7 +34,7 @@ def benchmark(
     from . import benchmark_tables
     from .benchmark_report import study_report
 
-    with _prints_aside():
+    with user_output_aside():
         loaded = load_study(study)
     # In a study's own folder these files follow from its runs, and `run_study` checks that it is this study.
     check_outputs([out / name for name in OUTPUTS], force or (out / PLAN_FILE).exists())

@@ -2,10 +2,11 @@
 
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -74,9 +75,19 @@ def admissions_in_words(problem: Any, admissions: Sequence[int] | None) -> str:
     return ", ".join(f"{count} of category {category.name}" for count, category in pairs if count) or "nobody"
 
 
-def user_output_aside() -> AbstractContextManager[object]:
-    """Send what a user's own policy prints to standard error, so that it cannot spoil a table or JSON."""
-    return redirect_stdout(sys.stderr)
+@contextmanager
+def user_output_aside() -> Iterator[None]:
+    """Send what users' own code prints, from Python or C, to standard error, where it spoils no result."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _plain(value: Any) -> Any:

@@ -80,10 +80,10 @@ class Chunk(NamedTuple):
 def find_children(below: Ints, census: Ints, level: int, number: int, children: Ints) -> None:
     """Where the census with one more patient of each category lies in the next level."""
     place: Any = np.int64(number) + below[0, level + 2] - 2 * below[0, level + 1]
-    children[0], later = place, level
-    for category in range(1, len(census)):
-        later -= census[category - 1]
-        place -= below[category, later + 1] - below[category, later]
+    children[0], later, one = place, np.uint64(level), np.uint64(1)
+    for category in range(one, np.uint64(len(census))):
+        later -= np.uint64(census[category - one])
+        place -= below[category, later + one] - below[category, later]
         children[category] = place
 
 
@@ -134,11 +134,16 @@ def _run(
         best, move = -np.inf, np.int64(STAY)
         if len(above):
             find_children(below, census, level, number, children)
+            # Most states lie just below the top, where this one loop does all the work.
+            expected = 0.0
             for category in range(categories):
-                offer = above[np.uint64(children[category]), _BEST]
-                move = np.int64(category) if offer > best else move
-                best = max(best, offer)
-            for count in range(np.uint64(1), np.uint64(depth + 1)):
+                child = np.uint64(children[category])
+                move = np.int64(category) if above[child, _BEST] > best else move
+                best = above[child, _BEST] if above[child, _BEST] > best else best
+                expected += shares[category] * above[child, _VALUE]
+            if depth:
+                here[row, _VALUE + 1], ahead = expected, chances[1] * expected
+            for count in range(np.uint64(2), np.uint64(depth + 1)):
                 expected = 0.0
                 for category in range(categories):
                     expected += shares[category] * above[np.uint64(children[category]), count]

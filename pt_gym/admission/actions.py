@@ -49,9 +49,14 @@ class Slots(Encoding):
         super().__init__("slots", np.full(capacity, categories + 1))
         self._capacity = capacity
         # Q open rows, then Q closed ones: the mask for any number of free slots is a window on this.
-        self._windows = np.ones((2 * capacity, categories + 1), np.int8)
-        self._windows[capacity:, 1:] = 0
+        rows = np.ones((2 * capacity, categories + 1), np.int8)
+        rows[capacity:, 1:] = 0
+        self._windows = [rows[occupancy : occupancy + capacity] for occupancy in range(capacity + 1)]
         self._split = itemgetter(*range(capacity)) if capacity > 1 else tuple
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle would hold each window in full.
+        return Slots, (int(self.sizes[0]) - 1, self._capacity)
 
     def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return _decode_slots(self._capacity, rows, states, actions, decisions)
@@ -63,12 +68,11 @@ class Slots(Encoding):
         return (np.arange(self._capacity) < free_slots(self._capacity, states)[:, None]) * states.shape[1]
 
     def sample_mask(self, states: Ints) -> Any:
-        occupancy, capacity = sum(states.tolist()[0]), self._capacity
-        first = occupancy if occupancy < capacity else capacity
-        return self._split(self._windows[first : first + capacity].copy())
+        occupancy = sum(states.tolist()[0])
+        return self._split(self._windows[occupancy if occupancy < self._capacity else -1].copy())
 
     def sample_masks(self, states: Ints) -> NDArray[Any]:
-        free, size = free_slots(self._capacity, states), self._windows.shape[1]
+        free, size = free_slots(self._capacity, states), states.shape[1] + 1
         anyone, nobody = (shared_mask(size, size),), (shared_mask(size, 0),)
         options = np.empty(self._capacity + 1, object)
         for count in np.flatnonzero(np.bincount(free)).tolist():

@@ -78,16 +78,16 @@ def unrank(below: Ints, number: int, census: Ints) -> None:
 @inlined
 def advance(census: Ints) -> None:
     """Turn a census into the next one."""
-    end = len(census) - 1
-    last = end
+    one = np.uint64(1)
+    end = last = np.uint64(len(census)) - one
     while last > 0 and census[last] == 0:
-        last -= 1
+        last -= one
     moved = census[last]
     census[last] = 0
     if last == 0:
         census[end] = moved + 1
     else:
-        census[last - 1] += 1
+        census[last - one] += 1
         census[end] = moved - 1
 
 

@@ -1,6 +1,7 @@
 """The admission model behind the seam."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, free_slots, play_day
 from .features import describe
 
 NEGLIGIBLE_DISCOUNT = 1e-9
+_FLOAT32 = np.dtype(np.float32)
 
 
 class AdmissionModel:
@@ -40,17 +42,25 @@ class AdmissionModel:
         self.rules = np.array([(c.fractions, c.mix, c.penalty) for c in problem.categories]).T.copy()
         self.rates = np.array([category.arrival_rate for category in problem.categories])
         self.reward_unit = max(category.fractions for category in problem.categories)
-        self.arrivals = Arrivals.poisson(self.rates)
         days = math.floor(math.log(NEGLIGIBLE_DISCOUNT) / math.log(problem.discount)) + 1
         self.criterion = Criterion("discounted reward", problem.discount, days, warm_up=0, episodes=10_000)
         self.metrics: dict[str, int | slice] = {"fractions": FRACTIONS, "penalty": PENALTY}
-        self.observation_space: spaces.Box = spaces.Box(0, self.capacity, (self.categories,), np.float32)
         self.choices = self.categories + 2
         self.most_chosen = np.full(self.categories, self.capacity)
         self._encodings: dict[str, Encoding] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem,)
+
+    # A solver needs neither of these, and they would take a third of its time on a small problem.
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        return Arrivals.poisson(self.rates)
+
+    @cached_property
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(0, self.capacity, (self.categories,), np.float32)
 
     def encoding(self, name: str | None = None) -> Encoding:
         name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
@@ -81,7 +91,7 @@ class AdmissionModel:
         )
 
     def observe(self, states: Ints) -> Observations:
-        return states.astype(np.float32)
+        return states.astype(_FLOAT32)
 
     def states_of(self, observations: Floats) -> Ints:
         return whole_counts("the observation", observations)

@@ -1,0 +1,40 @@
+"""`python -m benchmarks [GROUP ...]` prints the table of docs/performance.md. It needs Linux."""
+
+import platform
+import sys
+
+from baselines.admission.solution import usable_cores
+from pt_gym.checks import one_of
+
+from . import simulators, solvers
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        solvers.scaling,
+        solvers.start_up,
+        simulators.single,
+        simulators.vector,
+        simulators.simulation,
+        simulators.clinic,
+        simulators.training,
+        solvers.scoring,
+        solvers.peers,
+    )
+}
+
+
+def main() -> None:
+    names = [one_of("group", name, GROUPS) for name in sys.argv[1:] or GROUPS]
+    print(f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}\n")
+    print("| work | measured | target | met |\n|---|---|---|---|")
+    for name in names:
+        for work, measured, target, met in GROUPS[name]():
+            print(
+                f"| {work} | {measured} | {target} | {'' if met is None else 'yes' if met else 'NO'} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
