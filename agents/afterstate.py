@@ -14,7 +14,8 @@ import torch
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints, Observations
-from pt_gym.model import REWARD, Model
+from pt_gym.model import Model
+from pt_gym.outcomes import REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
 from .brains import Arrays, EveningValues, layer_arrays

@@ -72,6 +72,7 @@ class Agent(Policy):
             "version": FORMAT_VERSION,
             "pt_gym": version("pt-gym"),
             "problem": self.problem.model_dump(mode="json"),
+            "arrays": list(self._brain.arrays),
         } | {key: getattr(self, key) for key in ("algo", "settings", "seed", "steps", "history")}
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
@@ -84,8 +85,7 @@ class Agent(Policy):
 
 def _read_archive(path: Path) -> tuple[Any, Arrays]:
     with zipfile.ZipFile(io.BytesIO(read_bytes(path, MAX_FILE_BYTES))) as archive:
-        names = archive.namelist()
-        if "policy.pth" in names:
+        if "policy.pth" in archive.namelist():
             raise _Unreadable(
                 f"{path} is a Stable-Baselines3 file and not a pt-gym agent; if you trust it, load it with "
                 "its algorithm's own load, and pass the model to baselines.evaluate"
@@ -100,11 +100,8 @@ def _read_archive(path: Path) -> tuple[Any, Arrays]:
                 f"{path} has format version {header['version']!r}, and this release reads version "
                 f"{FORMAT_VERSION}; upgrade pt-gym"
             )
-        return header, {
-            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in names
-            if name.endswith(".npy")
-        }
+        contents = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in header["arrays"]}
+        return header, {name: np.load(content, allow_pickle=False) for name, content in contents.items()}
 
 
 class _Unreadable(ValueError):

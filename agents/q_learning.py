@@ -8,7 +8,8 @@ import numpy as np
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints
-from pt_gym.model import ENDED, REWARD, Model
+from pt_gym.model import Model
+from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
 from .brains import Arrays

@@ -7,7 +7,8 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from pt_gym.compiling import Flags, Floats, Observations
-from pt_gym.model import ENDED, REWARD, Model
+from pt_gym.model import Model
+from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
 from .brains import ONE_PATIENT

@@ -12,7 +12,8 @@ from pt_gym.batch import Batch, check_batch_size, day_limit, requested_state
 from pt_gym.compiling import Flags, Floats, Ints, Observations
 from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, episode_days
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
-from pt_gym.model import ENDED, REWARD, model_for
+from pt_gym.model import model_for
+from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.rendering import render
 from pt_gym.streams import draw_key
 

@@ -13,7 +13,7 @@ from pt_gym.compiling import Ints
 
 from .policies import Actor, Interface, Policy, admit_nobody, check_repeatable, decide_stepwise, probe_states
 from .results import NotExactError
-from .wrapping import Setting, is_environment, read_setting
+from .wrapping import OutOfReachError, Setting, is_environment, read_setting
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
 
@@ -103,7 +103,8 @@ class ForeignPolicy(Policy):
     def actor(self, deterministic: bool) -> Actor:
         if not self._recurrent:
             return lambda batch, rows: self.decide(batch.states[rows], deterministic)
-        if self.interface.stepwise:
+        interface = self._setting.interface
+        if interface.stepwise:
             raise ValueError(
                 f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper"
             )
@@ -116,7 +117,7 @@ class ForeignPolicy(Policy):
             actions, memory = self._ask(
                 batch.states, batch.decisions, deterministic, state=memory, episode_start=starts
             )
-            return self.interface.encoding.decode(batch.states, actions, self.model.categories)[rows]
+            return interface.encoding.decode(batch.states, actions, self.model.categories)[rows]
 
         return act
 
@@ -125,26 +126,27 @@ def adopt(predictor: Any, given: Setting) -> ForeignPolicy:
     """Find the setting in which `predictor` was trained, and check that it fits the `given` problem."""
     setting = given
     held = predictor.get_env() if hasattr(predictor, "get_env") else None
-    if is_environment(held) and not given.transforms:
-        setting = _held_setting(held, given)
+    if is_environment(held):
+        setting = _held_or_given(held, given)
     _check_spaces(predictor, setting)
     if given.is_environment and setting.action_space != given.action_space and not setting.transforms:
         _check_spaces(predictor, given)
     if not setting.is_environment:
         _check_unambiguous(setting.interface)
-    if not setting.changes_observations:
-        _check_saw_plain_observations(predictor, setting)
+    _check_observations(predictor, setting)
     return ForeignPolicy(predictor, setting)
 
 
-def _held_setting(held: Any, given: Setting) -> Setting:
+def _held_or_given(held: Any, given: Setting) -> Setting:
+    """The model's own environment, unless the user's has wrappers that stand in for all of its own."""
     try:
         setting = read_setting(held)
-    except ValueError:
-        core = getattr(held, "unwrapped", held)
-        if given.is_environment and getattr(core, "closed", False) and core is held:
+    except OutOfReachError:
+        if given.is_environment:
             return given
         raise
+    if given.transforms and (given.normalised or not setting.normalised):
+        return given
     theirs, ours = setting.interface.model, given.interface.model
     if theirs.layout != ours.layout or (
         theirs is not ours and theirs.observation_space != ours.observation_space
@@ -175,17 +177,20 @@ def _check_unambiguous(interface: Interface) -> None:
         )
 
 
-def _check_saw_plain_observations(predictor: Any, setting: Setting) -> None:
-    """An SB3 file keeps its last observation, which shows whether training changed the observations."""
+def _check_observations(predictor: Any, setting: Setting) -> None:
+    """An SB3 model keeps its last observation, which shows whether training changed the observations."""
     last = getattr(predictor, "_last_obs", None)
-    # On-policy algorithms keep a second, raw copy only under VecNormalize.
-    raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
-    suspect = last is None and raw is not None and not setting.normalised
-    if isinstance(last, np.ndarray) and last.ndim == 2:
+    if isinstance(last, np.ndarray) and last.ndim == 2 and not setting.changes_observations:
         try:
             setting.interface.read(last)
+            suspect = False
         except ValueError:
             suspect = True
+    else:
+        # On-policy algorithms keep a second, raw copy only under VecNormalize.
+        raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
+        normaliser = getattr(predictor, "_vec_normalize_env", None)
+        suspect = not setting.normalised and (normaliser.norm_obs if normaliser else raw is not None)
     if suspect:
         raise ValueError(
             "the model was trained on changed observations, as VecNormalize gives, and they are not here; "

@@ -14,7 +14,7 @@ from pt_gym.checks import require_memory, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.encoding import Encoding
 from pt_gym.loading import DEFAULT_PROBLEM
-from pt_gym.model import ENDED, REWARD
+from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import SIMULATION, episode_keys
 
 from .policies import Actor, Policy

@@ -3,7 +3,7 @@
 SB3's classes are known by name, since this layer does not import torch.
 """
 
-import pickle
+import copy
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +48,10 @@ IGNORED = frozenset(
 )
 _STATEFUL = frozenset({"NormalizeObservation", "DelayObservation", "TimeAwareObservation", "StickyAction"})
 _STEPPING = ("step", "reset", "step_async", "step_wait")
+
+
+class OutOfReachError(ValueError):
+    """The environment is closed, or its wrappers are in another process."""
 
 
 def _lineage(thing: object) -> list[str]:
@@ -148,11 +152,7 @@ class Setting:
                     observation = seen[row]
                     for wrapper in wrappers:
                         observation = wrapper.observation(observation)
-                    rows.append(
-                        pickle.loads(pickle.dumps(observation))
-                        if isinstance(observation, dict)
-                        else np.array(observation)
-                    )
+                    rows.append(copy.deepcopy(observation))
             space = wrappers[-1].observation_space
             empty: Any = gym.vector.utils.create_empty_array(space, len(rows))
             seen = gym.vector.utils.concatenate(space, rows, empty)
@@ -267,7 +267,7 @@ def _read_single(outermost: gym.Env) -> Setting:
 def _read_workers(env: Any) -> Setting:
     """Environments in other processes, of which only names and plain attributes can be fetched safely."""
     if getattr(env, "closed", False) or not hasattr(env, "get_attr"):
-        raise ValueError(
+        raise OutOfReachError(
             f"the {type(env).__name__} is closed or cannot be read; "
             "give a single environment with the same wrappers"
         )
@@ -279,7 +279,7 @@ def _read_workers(env: Any) -> Setting:
         )
     for name in names[:-1]:
         if name not in IGNORED and name != "OnePatientPerStep":
-            raise ValueError(
+            raise OutOfReachError(
                 f"the wrapper {name} runs in another process, where scoring cannot apply it; "
                 "give a single environment with the same wrappers"
             )
@@ -297,7 +297,7 @@ def _check_stateless(setting: Setting) -> None:
         return
     states = probe_states(setting.interface.model)
     chosen = np.zeros((len(states), setting.interface.model.categories), np.int64)
-    space = pickle.loads(pickle.dumps(setting.action_space))
+    space = copy.deepcopy(setting.action_space)
     space.seed(0)
     actions = np.array([space.sample() for _ in states])
 

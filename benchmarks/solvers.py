@@ -116,6 +116,7 @@ def start_up() -> Iterator[Finding]:
     yield Finding("first `pt-gym solve`, which compiles", f"{cold:.1f} s")
     yield Finding("later `pt-gym solve`", f"{times['solve']:.2f} s", "about 1 s", times["solve"] < 1.5)
     yield Finding("`pt-gym --help`", f"{times['help']:.2f} s")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     with subprocess.Popen([COMMAND, "solve", "k10-q25-p2"], stderr=subprocess.PIPE) as solving:
         assert solving.stderr is not None
         solving.stderr.readline()

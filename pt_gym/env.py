@@ -9,7 +9,8 @@ from .batch import Batch, day_limit, requested_state
 from .checks import one_of
 from .compiling import Flags, Observations
 from .loading import DEFAULT_PROBLEM, ProblemLike
-from .model import ENDED, REWARD, Model, model_for
+from .model import Model, model_for
+from .outcomes import ENDED, REWARD
 from .problems import Problem
 from .rendering import RENDER_MODES, render
 from .streams import draw_key

@@ -14,7 +14,6 @@ from .problems import AdmissionProblem, Problem
 from .rendering import Picture
 
 BLOCKING = "% of days blocking"  # the figure by which a resource is seen to bind
-REWARD, ENDED, METRICS = 0, 1, 2  # the columns of a step's outcome; a model's own start at METRICS
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,16 @@ class Model(Protocol):
     state_size: int
     outcome_size: int
     metrics: dict[str, int | slice]  # name -> columns of an outcome
-    arrivals: Arrivals  # the problem's own Poisson source
-    observation_space: spaces.Box
     encodings: tuple[str, ...]  # the default comes first
     state_option: str  # the key of `reset(options=...)` that sets the state
     layout: str  # equal for two problems whose states and decisions mean the same
+
+    @property
+    def arrivals(self) -> Arrivals:
+        """The problem's own Poisson source."""
+
+    @property
+    def observation_space(self) -> spaces.Box: ...
 
     def encoding(self, name: str | None = None) -> Encoding: ...
 

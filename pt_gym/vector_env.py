@@ -15,7 +15,8 @@ from .checks import brief, one_of
 from .compiling import Flags, Floats, Observations
 from .env import ProtonEnv, ResetNeeded, checked_render_mode, model_of_kind
 from .loading import DEFAULT_PROBLEM, ProblemLike
-from .model import ENDED, REWARD, Model
+from .model import Model
+from .outcomes import ENDED, REWARD
 from .problems import Problem
 from .rendering import render
 from .streams import draw_key

@@ -107,4 +107,5 @@ def _show_starts(problem: Any, advice: Any) -> None:
         + ", ".join(f"{name} {used:g} of {problem.resources[name]:g}" for name, used in advice.used.items())
         + "."
     )
+    say()
     show_rule(advice.policy, advice.rule)

@@ -1,9 +1,10 @@
 """A comparison on the screen, and as JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from baselines.comparison import Comparison
+from agents.agent import Agent
+from baselines.comparison import Comparison, Row
 from baselines.results import Figure
 from pt_gym.model import Model
 
@@ -32,6 +33,18 @@ def replay_facts(log: Any) -> dict[str, Any]:
     return {**days, "replays": REPLAYS, "notes": log.notes}
 
 
+def _beaten_agents(table: Comparison) -> Iterator[str]:
+    def worth(row: Row) -> float:
+        return row.mean if row.value is None else row.value
+
+    agents = [row for row in table if isinstance(table.policies[row.name], Agent)]
+    rules = [row for row in table if row not in agents and row.name != "optimal"]
+    for agent in agents:
+        if ahead := [rule.name for rule in rules if worth(rule) > worth(agent) + 1e-9]:
+            measure = "simulated mean" if agent.value is None else "exact value"
+            yield f"By {measure}, {agent.name} is behind {' and '.join(ahead)}."
+
+
 def show(model: Model, table: Comparison) -> None:
     exact = any(row.value is not None for row in table)
     bound = table.bounds[0].value if table.bounds else None
@@ -56,9 +69,14 @@ def show(model: Model, table: Comparison) -> None:
     title = f"{model.problem.name}: {table.criterion}"
     show_table(title, header + ["less the bound"] * (bound is not None), rows)
     say(f"Simulated on the same {table.episodes:,} episodes; ± is a 95% interval, paired for differences.")
+    for remark in _beaten_agents(table):
+        say(remark)
     for each in table.bounds:
         prices = ", ".join(f"{name} {price:.3g}" for name, price in each.prices.items())
-        say(f"Upper bound ({each.method}): {number(each.value)}. One more unit adds to it: {prices}.")
+        say(
+            f"Upper bound ({each.method}): {number(each.value)}. "
+            f"One more unit of a resource adds to the bound: {prices}."
+        )
     for remark in table.notes:
         say(remark)
     if not model.criterion.discount:

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
@@ -32,26 +33,35 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
+def _write(text: object, stderr: bool) -> None:
+    console = _console(stderr)
+    console.print(Text(visible(text)), soft_wrap=not console.is_terminal)
+
+
 def say(text: object = "") -> None:
-    _console().print(Text(visible(text)), soft_wrap=True)
+    _write(text, stderr=False)
 
 
 def note(text: object) -> None:
     """A remark beside the result, which stays out of a pipe."""
-    _console(stderr=True).print(Text(visible(text)), soft_wrap=True)
+    _write(text, stderr=True)
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table in which every cell is plain text. Columns of numbers align to the right."""
     cells = [[visible(cell) for cell in row] for row in rows]
+    console = _console()
+    narrow = console.is_terminal and sum(len(name) + 2 for name in header) > console.width - 20
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
         numeric = index > 0 and all(_NUMERIC.fullmatch(row[index]) for row in cells)
+        if numeric and narrow:  # a number stays on one line, and its heading wraps instead
+            name = textwrap.fill(name, max(map(len, [" ", *name.split(), *(row[index] for row in cells)])))
         table.add_column(Text(visible(name)), justify="right" if numeric else "left", overflow="fold")
     for row in cells:
         table.add_row(*map(Text, row))
     say(title)
-    _console().print(table)
+    console.print(table)
     say()
 
 

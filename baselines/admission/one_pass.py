@@ -23,13 +23,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pt_gym.admission.census import CensusIndex, advance, census_index, count_censuses, unrank
-from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT, mix_cost
+from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.arrivals import poisson_chances
 from pt_gym.checks import TooLargeError, require_memory
 from pt_gym.compiling import Floats, Ints, inlined, kernel
 from pt_gym.loading import ProblemLike
 from pt_gym.model import model_for
+from pt_gym.outcomes import mix_cost
 
 STAY = -1  # the move of a census whose own worth is the best at or above it
 _LEFT_OUT = 1e-18

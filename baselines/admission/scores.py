@@ -39,7 +39,9 @@ def score(model: AdmissionModel, policy: Policy, progress: Progress = silent) ->
             else:
                 admissions = policy.decide(censuses)
                 waits = model.free(admissions) == model.capacity
-                otherwise = np.where(waits, 0.0, action_values(model, sweep.worth, censuses, admissions))
+                # The worth of waiting is not known yet, so a fill stands in for it, and is then dropped.
+                moving = np.where(waits[:, None], model.capacity, admissions)
+                otherwise = ~waits * action_values(model, sweep.worth, censuses, moving)
                 value += sweep.run(chunk, waits.astype(float), otherwise)
                 matches += int(is_optimal(solution.action_values(censuses, admissions), best).sum())
             own = sweep.values(chunk)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT, mix_cost
+from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.compiling import Floats, Ints, inlined, kernel
+from pt_gym.outcomes import mix_cost
 
 
 @inlined

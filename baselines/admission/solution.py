@@ -47,8 +47,9 @@ def course_sums(rules: Floats, censuses: Ints) -> Floats:
 
 def action_values(model: AdmissionModel, worth: Floats, censuses: Ints, admissions: Ints) -> Floats:
     numbers = census_index(model.categories, model.capacity).ranks(censuses + admissions)
-    admitting = worth.take(numbers, mode="clip") - course_sums(model.rules, censuses)
-    return np.where(numbers < len(worth), admitting, model.fill_reward)
+    fits, values = numbers < len(worth), np.full(len(numbers), model.fill_reward)
+    values[fits] = worth[numbers[fits]] - course_sums(model.rules, censuses)[fits]
+    return values
 
 
 class Solution:

@@ -16,7 +16,7 @@ from pt_gym.checks import TooLargeError, require_memory
 from pt_gym.clinic.dynamics import UNLIMITED
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
-from pt_gym.model import REWARD
+from pt_gym.outcomes import REWARD
 
 from .simple import all_actions, count_actions
 

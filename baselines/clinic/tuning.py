@@ -15,7 +15,7 @@ from pt_gym.batch import Batch
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 from pt_gym.files import write_file
-from pt_gym.model import REWARD
+from pt_gym.outcomes import REWARD
 from pt_gym.streams import TUNING, episode_keys
 
 from ..results import Progress

@@ -9,17 +9,11 @@ import numpy as np
 
 from ..arrivals import draw_arrivals
 from ..compiling import Floats, Ints, inlined, kernel
-from ..model import ENDED, METRICS, REWARD
+from ..outcomes import ENDED, METRICS, REWARD, mix_cost
 from ..streams import DAY, KEY, START, next_key, stream, uniform
 
 COURSE, MIX, WEIGHT = range(3)  # the rows of `rules`, which has a column per category
 FRACTIONS, PENALTY, OFF_MIX, TREATED = range(METRICS, METRICS + 4)
-
-
-@inlined
-def mix_cost(weight: float, mix: float, count: float, occupancy: float) -> float:
-    """One category's part of the penalty."""
-    return weight * abs(count - mix * occupancy)
 
 
 @inlined

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..admission.dynamics import mix_cost
 from ..arrivals import draw_arrivals
 from ..compiling import Floats, Ints, inlined, kernel
-from ..model import ENDED, METRICS, REWARD
+from ..outcomes import ENDED, METRICS, REWARD, mix_cost
 from ..streams import DAY, DROPOUTS, KEY, next_key, stream, uniform
 
 UNLIMITED = 2**40

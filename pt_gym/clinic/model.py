@@ -10,7 +10,8 @@ from ..arrivals import Arrivals, poisson_chances
 from ..checks import brief, one_of, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
 from ..encoding import Encoding, copy_counts
-from ..model import BLOCKING, REWARD, Criterion, Ratio, model_for
+from ..model import BLOCKING, Criterion, Ratio, model_for
+from ..outcomes import REWARD
 from ..problems import ClinicProblem
 from ..rendering import Bar, Picture
 from . import dynamics, features
@@ -79,7 +80,8 @@ class ClinicModel:
         span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)
         self._opening_days = max(100, 2 * span)
         days = max(WORKING_DAYS_A_YEAR, 4 * span)
-        self.criterion = Criterion("reward per working day", None, days, max(100, 4 * span), episodes=1_000)
+        warm_up = max(100, 4 * span, min(_days_to_settle(problem), 30 * span))
+        self.criterion = Criterion("reward per working day", None, days, warm_up, episodes=1_000)
 
         self.metrics: dict[str, int | slice] = {
             "fractions": dynamics.FRACTIONS,
@@ -257,6 +259,22 @@ class ClinicModel:
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
         features.describe(self.rules, self.units, self.usual_census, states, chosen, out)
         return out
+
+
+def _days_to_settle(problem: ClinicProblem) -> int:
+    """About how long the lists take to reach their usual length.
+
+    They drift there at the rate by which demand and limit differ. Where the two are equal they only
+    wander, which takes far longer.
+    """
+    longest = 0.0
+    for name, limit in problem.resources.items():
+        if users := [c for c in problem.categories if c.uses.get(name) and limit]:
+            drift = abs(sum(c.arrival_rate * c.days * c.uses[name] for c in users) / limit - 1)
+            wait = max(c.max_wait for c in users)
+            wandering = sum(c.arrival_rate for c in users) * wait**2
+            longest = max(longest, min(wandering, 2 * wait / max(drift, 1e-9)))
+    return math.ceil(longest)
 
 
 def _rare_count(mean: float) -> int:

@@ -92,7 +92,16 @@ class Lab:
         """Yield the command once all but seed 2 is done. When the block ends, that run must be gone."""
         self.starts()
         (self.folder / "hold").touch()
-        command = "-c", "from pt_gym_cli.main import main; main()", "benchmark", self.study, "--out", out
+        # A test run in the background ignores Ctrl-C, and would pass that on.
+        script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        command = (
+            "-c",
+            script + "from pt_gym_cli.main import main; main()",
+            "benchmark",
+            self.study,
+            "--out",
+            out,
+        )
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
         with started(*command, *options, **pipes, start_new_session=True) as process:
             until(lambda: (self.folder / "held").exists() and len(list(out.glob("runs/*.json"))) == 2)

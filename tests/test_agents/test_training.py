@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -79,21 +80,21 @@ def test_a_saved_network_acts_as_sb3s_own_predict(algo, changes):
 )
 def test_a_resumed_run_ends_as_an_unbroken_one(problem, algo, tmp_path, monkeypatch):
     monkeypatch.setattr("agents.training.CHECKPOINT_SECONDS", 0.0)
-    steps, starts = 20_000 if algo == "afterstate" else 4000, []
+    small = {"dqn": {"buffer_size": 4000, "train_freq": 4}}.get(algo)
+    train = partial(agents.train, problem, algo, 20_000 if algo == "afterstate" else 4000, settings=small)
+    starts = []
 
     def interrupt(task, done, total):
         if done > total / 2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        agents.train(problem, algo, steps, checkpoint=tmp_path / "run", progress=interrupt)
-    resumed = agents.train(
-        problem, algo, steps, checkpoint=tmp_path / "run", progress=lambda *at: starts.append(at[1])
-    )
+        train(checkpoint=tmp_path / "run", progress=interrupt)
+    resumed = train(checkpoint=tmp_path / "run", progress=lambda *at: starts.append(at[1]))
     assert starts[0] > 0
-    np.testing.assert_equal(resumed._brain.arrays, agents.train(problem, algo, steps)._brain.arrays)
+    np.testing.assert_equal(resumed._brain.arrays, train()._brain.arrays)
     with pytest.raises(ValueError, match="different seed"):
-        agents.train(problem, algo, steps, seed=1, checkpoint=tmp_path / "run")
+        train(seed=1, checkpoint=tmp_path / "run")
 
 
 def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
@@ -153,7 +154,7 @@ def rewritten(content, name, change):
         (lambda content: b"", "damaged"),
         (lambda content: content[: len(content) // 2], "damaged"),
         (lambda content: content[:3000] + bytes(40) + content[3040:], "damaged"),
-        (lambda content: rewritten(content, "weights_0.npy", lambda data: None), "damaged"),
+        (lambda content: rewritten(content, "biases_1.npy", lambda data: None), "damaged"),
         (lambda content: rewritten(content, "agent.json", lambda data: b"[]"), "damaged"),
         (
             lambda content: rewritten(content, "agent.json", lambda data: data.replace(b": 1,", b": 2,", 1)),

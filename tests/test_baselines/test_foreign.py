@@ -83,6 +83,19 @@ def test_vec_normalize_is_applied_frozen_and_missed_when_absent(tmp_path):
             baselines.evaluate(careless, make())
 
 
+def test_vec_normalize_is_not_lost_behind_another_observation_wrapper(tmp_path):
+    def halved():
+        return gym.wrappers.RescaleObservation(make(), np.float32(-1), np.float32(1))
+
+    env = VecNormalize(DummyVecEnv([halved]))
+    model = scrambled(PPO, env)
+    expected = value_of(lambda observation: greedy(model)(env.normalize_obs(observation / 2 - 1)))
+    assert baselines.evaluate(model, halved()).value == pytest.approx(expected)
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(ValueError, match="VecNormalize"):
+        baselines.evaluate(PPO.load(tmp_path / "model.zip"), halved())
+
+
 def test_masks_are_passed_and_a_users_own_are_followed():
     def fitting(observation):
         return np.array([sum(a) + observation.sum() < 4 for a in PLAIN.states] + [True])

@@ -117,6 +117,14 @@ def test_waits_and_shares_when_everyone_starts_on_their_last_day():
     assert np.isnan(found["wait of those started, working days", "urgent"])
 
 
+def test_the_warm_up_lets_a_list_settle_where_demand_equals_the_limit():
+    category = {"mix": 1, "days": 20, "arrival_rate": 8, "penalty": 0, "max_wait": 10, "uses": {"slots": 1}}
+    problem = {"resources": {"slots": 160}, "category": [category]}
+    seen = baselines.simulate("first-come", problem, 600, record=True).transitions
+    listed = seen["observations"][:, 19:].sum(axis=1).reshape(600, -1)
+    assert stats.ttest_rel(listed[:, 0], listed[:, -1]).pvalue > 0.01
+
+
 def test_a_replay_meets_every_day_of_the_log_once():
     roomy = with_categories("tiny", waiting_room=None).model_copy(update={"resources": {"slots": 100}})
     log = np.random.default_rng(0).poisson([2, 1], (37, 2))

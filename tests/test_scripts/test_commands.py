@@ -72,6 +72,22 @@ def test_a_clinic_shows_the_planners_figures_and_the_bound(cli):
     assert "target" in header
 
 
+def test_it_says_when_a_rule_beats_the_agent(cli):
+    out = cli(
+        "compare",
+        "example",
+        "--policy",
+        "q-learning",
+        "--policy",
+        "myopic",
+        "--policy",
+        "none",
+        "--steps",
+        64,
+    ).out
+    assert "By exact value, q-learning is behind myopic." in out
+
+
 def test_solve(cli):
     found = cli("solve", "example", "--census", "0,2", "--top", 2, "--json").json
     assert (found["states"], [action["admissions"] for action in found["actions"]]) == (11, [[1, 0], None])
