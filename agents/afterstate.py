@@ -2,6 +2,10 @@
 
 What a start does today is known, so only the future has to be learned, and every day teaches the
 network about all categories at once. A policy gradient learns only about the one choice that it made.
+
+A decision turns on the difference between two nearby afterstates, which is tiny beside the noise of the
+referrals. So episodes run as twins, which differ by one start and then meet the same referrals, and the
+loss is mostly on the differences between them, where that noise cancels.
 """
 
 from collections.abc import Callable
@@ -11,6 +15,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from baselines.clinic.look_ahead import LookAhead
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints, Observations
@@ -18,7 +23,7 @@ from pt_gym.model import Model
 from pt_gym.outcomes import REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
-from .brains import Arrays, EveningValues, layer_arrays
+from .brains import GUIDE, Arrays, EveningValues, layer_arrays
 from .sb3 import TORCH_ACTIVATIONS
 
 
@@ -82,7 +87,7 @@ class AfterstateLearner:
     def _collect(self) -> tuple[Observations, Observations]:
         """Play some days, and return their afterstates with their λ-returns."""
         batch, model, settings = self._batch, self._batch.model, self._settings
-        brain = EveningValues(self.arrays(), settings["activation"])
+        brain = EveningValues(layer_arrays(self._network), settings["activation"])
         days = settings["n_steps"] + 1
         features = np.empty((days, len(batch.all), self._width), np.float32)
         known, earned = np.empty((2, days, len(batch.all)))
@@ -107,3 +112,14 @@ class AfterstateLearner:
         return features[:-1].reshape(-1, settings["twins"], self._width), returns[:-1].reshape(
             -1, settings["twins"]
         )
+
+
+class GuidedLearner(AfterstateLearner):
+    """Learns the same values. Its agent also carries the problem's `look-ahead` rule, to improve on."""
+
+    def __init__(self, model: Any, algo: str, settings: dict[str, Any], seed: int) -> None:
+        super().__init__(model, algo, settings, seed)
+        self._guide = LookAhead(model).numbers
+
+    def arrays(self) -> Arrays:
+        return super().arrays() | {GUIDE: self._guide}

@@ -11,6 +11,7 @@ from pt_gym.compiling import Floats, Ints, Observations
 from pt_gym.model import Model
 
 ONE_PATIENT = "one-patient"  # the `actions` setting for a day as a sequence of choices
+GUIDE = "guide"  # the array with the weights of a guided agent's rule
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -102,25 +103,43 @@ class EveningValues:
     def worth(self, features: Observations) -> Observations:
         return forward(self.arrays, self.activation, features)[:, 0]
 
-    def _offers(self, model: Model, states: Ints, chosen: Ints) -> Floats:
+    def offers(self, model: Model, states: Ints, chosen: Ints) -> Floats:
         return model.preview(states, chosen) / model.reward_unit + self.worth(model.features(states, chosen))
 
     def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         decisions = admit_nobody(model, states)
-        best, rows = self._offers(model, states, decisions), np.arange(len(states))
+        best, rows = self.offers(model, states, decisions), np.arange(len(states))
         while len(rows):
             own, chosen = states[rows], decisions[rows]
             places, categories = model.choice_masks(own, chosen)[:, : model.categories].nonzero()
             candidates = chosen[places]
             candidates[np.arange(len(places)), categories] += 1
             offers = np.full(chosen.shape, -np.inf)
-            offers[places, categories] = self._offers(model, own[places], candidates)
+            offers[places, categories] = self.offers(model, own[places], candidates)
             picks, top = offers.argmax(axis=1), offers.max(axis=1)
             better = top > best[rows]
             rows = rows[better]
             decisions[rows, picks[better]] += 1
             best[rows] = top[better]
         return decisions
+
+
+class Guided:
+    """Follows `look-ahead`, except where learned values prefer other starts by more than a margin.
+
+    The rule and the network err in different places, so together they do better than either.
+    """
+
+    def __init__(self, arrays: Arrays, activation: str, margin: float) -> None:
+        self.arrays, self._margin = arrays, margin
+        self._values = EveningValues({name: arrays[name] for name in arrays.keys() - {GUIDE}}, activation)
+
+    def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        from baselines.clinic.look_ahead import decide_with
+
+        theirs, ours = decide_with(model, self.arrays[GUIDE], states), self._values.decide(model, states)
+        gain = self._values.offers(model, states, ours) - self._values.offers(model, states, theirs)
+        return np.where(gain[:, None] > self._margin, ours, theirs)
 
 
 class Table:
@@ -142,6 +161,8 @@ class Table:
 def build_brain(algo: str, settings: dict[str, Any], arrays: Arrays) -> Brain:
     if algo == "q-learning":
         return Table(arrays)
+    if algo == "guided-afterstate":
+        return Guided(arrays, settings["activation"], settings["margin"])
     if algo == "afterstate":
         return EveningValues(arrays, settings["activation"])
     return ActionScores(

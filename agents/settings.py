@@ -12,9 +12,9 @@ from pt_gym.model import Model
 
 from .brains import ACTIVATIONS, ONE_PATIENT
 
-ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "q-learning", "afterstate")
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "q-learning", "afterstate", "guided-afterstate")
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps", "trace", "epsilon")
-_MAY_BE_ZERO = ("ent_coef", "vf_coef", "learning_starts", "optimism", "weight_decay", *_SHARES)
+_MAY_BE_ZERO = ("ent_coef", "vf_coef", "learning_starts", "optimism", "margin", "weight_decay", *_SHARES)
 _MOST = {"envs": 65_536, "n_steps": 65_536, "buffer_size": 5_000_000}
 
 
@@ -40,6 +40,8 @@ def settings_for(
         default_algorithm(model) if algo is None else algorithm_name(algo) or one_of("algo", algo, ALGORITHMS)
     )
     settings = _tuned()[model.kind][algo]
+    if "like" in settings:
+        settings = _tuned()[model.kind][settings.pop("like")] | settings
     if "cannot" in settings:
         raise ValueError(f"{algo} cannot take problem {model.problem.name!r}: {settings['cannot']}")
     if not isinstance(changes, Mapping | None):

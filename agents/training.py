@@ -32,11 +32,15 @@ class Learner(Protocol):
 
 
 def _new_learner(model: Model, algo: str, settings: dict[str, Any], seed: int) -> Learner:
-    from .afterstate import AfterstateLearner
+    from .afterstate import AfterstateLearner, GuidedLearner
     from .q_learning import QLearner
     from .sb3 import Sb3Learner
 
-    own: dict[str, Any] = {"q-learning": QLearner, "afterstate": AfterstateLearner}
+    own: dict[str, Any] = {
+        "q-learning": QLearner,
+        "afterstate": AfterstateLearner,
+        "guided-afterstate": GuidedLearner,
+    }
     return own.get(algo, Sb3Learner)(model, algo, settings, seed)
 
 

@@ -30,7 +30,7 @@ def train(
     algo: Annotated[
         str | None,
         typer.Option(
-            help="ppo, maskable-ppo, dqn, q-learning or afterstate.",
+            help="ppo, maskable-ppo, dqn, q-learning, afterstate or guided-afterstate.",
             show_default="ppo; for a clinic afterstate",
         ),
     ] = None,

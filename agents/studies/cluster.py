@@ -39,7 +39,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a scheduler needs Dask, which is absent; pip install 'pt-gym[cluster]'") from None
+        raise ValueError("a scheduler needs Dask, which is absent; pip install distributed") from None
     try:
         with ThreadPoolExecutor(1) as pool:  # in a notebook, this thread's event loop is taken
             pool.submit(asyncio.run, _greet(address)).result()

@@ -82,8 +82,9 @@ def _decide(rules: Rules, units: Floats, usual: Floats, rates: Floats, weights: 
     return starts
 
 
-def _race_decide(model: ClinicModel, candidates: Floats, states: Ints) -> Ints:
-    weights = candidates.reshape(len(candidates), model.categories, -1)
+def decide_with(model: ClinicModel, candidates: Floats, states: Ints) -> Ints:
+    """The starts under these rows of weights, among which the states are split equally."""
+    weights = candidates.reshape(len(candidates), model.categories, _width(model))
     return _decide(model.rules, model.units, model.usual_census, model.rates, weights, states)
 
 
@@ -104,7 +105,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
                 start[:, _LAST_DAY] = deadline * (model.rules.lost_cost > 0)
                 start[:, _CONSTANT] += constant
                 starts.append(start.ravel())
-    decide = partial(_race_decide, model)
+    decide = partial(decide_with, model)
     best = starts[race(model, decide, np.array(starts), 8, 10**6).argmax()]
     return search(model, decide, best, 0.4, generations, "Tuning look-ahead", progress)
 
@@ -115,7 +116,7 @@ class LookAhead(Policy):
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "look-ahead")
         size = model.categories * _width(model)
-        self._numbers = remembered(model, self.name, size, partial(tune, model, progress))[None]
+        self.numbers = remembered(model, self.name, size, partial(tune, model, progress))[None]
 
     def decide(self, states: Ints) -> Ints:
-        return _race_decide(self.model, self._numbers, states)
+        return decide_with(self.model, self.numbers, states)

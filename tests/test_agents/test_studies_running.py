@@ -241,5 +241,5 @@ def test_an_unreachable_scheduler_is_refused_before_anything_is_written(tmp_path
 
 def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ValueError, match=r"pt-gym\[cluster\]"):
+    with pytest.raises(ValueError, match="pip install distributed"):
         run_study(None, tmp_path, scheduler="unused")

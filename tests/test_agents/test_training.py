@@ -27,6 +27,7 @@ RUNS = [
     ("k5-q6-p2", "dqn", 30_000, 3),
     ("k5-q6-p2", "q-learning", 30_000, 1),
     ("tiny", "afterstate", 200_000, 2),
+    ("tiny", "guided-afterstate", 200_000, 2),
     ("tiny", "ppo", 100_000, 5),
 ]
 
@@ -95,6 +96,11 @@ def test_a_resumed_run_ends_as_an_unbroken_one(problem, algo, tmp_path, monkeypa
     np.testing.assert_equal(resumed._brain.arrays, train()._brain.arrays)
     with pytest.raises(ValueError, match="different seed"):
         train(seed=1, checkpoint=tmp_path / "run")
+
+
+def test_a_guided_agent_with_a_wide_margin_is_look_ahead():
+    agent = agents.train("small", "guided-afterstate", 1, settings={"margin": 1e6})
+    assert baselines.evaluate(agent, "small") == baselines.evaluate("look-ahead", "small")
 
 
 def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
