@@ -13,7 +13,8 @@ from pt_gym.compiling import Ints
 
 from .policies import Actor, Interface, Policy, admit_nobody, check_repeatable, decide_stepwise, probe_states
 from .results import NotExactError
-from .wrapping import OutOfReachError, Setting, is_environment, read_setting
+from .setting import Setting
+from .wrapping import OutOfReachError, is_environment, read_setting
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
 

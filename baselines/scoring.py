@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gymnasium import ActionWrapper, ObservationWrapper
+
 from pt_gym.checks import brief, one_of, whole_number
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import model_for
@@ -9,8 +11,9 @@ from pt_gym.model import model_for
 from .foreign import adopt
 from .policies import FunctionPolicy, Policy
 from .results import Bound, Progress, Score, silent
+from .setting import Setting
 from .toolkit import toolkit
-from .wrapping import Setting, read_setting
+from .wrapping import read_setting
 
 
 def resolve(policy: Any, setting: Setting, progress: Progress = silent) -> Policy:
@@ -33,10 +36,11 @@ def resolve(policy: Any, setting: Setting, progress: Progress = silent) -> Polic
 def policy(name: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Policy:
     """A named policy, or an agent or a plain function, whose `predict` speaks the actions of `on`."""
     setting = read_setting(on)
-    if setting.transforms:
+    if in_the_way := setting.batched + [
+        w for w in setting.single if isinstance(w, ObservationWrapper | ActionWrapper)
+    ]:
         raise ValueError(
-            f"predict cannot undo the wrapper {type(setting.transforms[0]).__name__}; "
-            "give the environment without it"
+            f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; give the environment without it"
         )
     return resolve(name, setting, progress)
 

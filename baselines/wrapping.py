@@ -5,21 +5,18 @@ SB3's classes are known by name, since this layer does not import torch.
 
 import copy
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from pt_gym.compiling import Flags, Ints
 from pt_gym.env import ProtonEnv
 from pt_gym.model import model_for
 from pt_gym.vector_env import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
 from .policies import Interface, probe_states
+from .setting import Setting, has_own, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
 IGNORED = frozenset(
@@ -72,137 +69,6 @@ def _behaviour(wrapper: object) -> str:
     return ""
 
 
-def _refuse(
-    name: str, why: str = "may change what a policy sees or does in a way that scoring cannot follow"
-) -> ValueError:
-    return ValueError(
-        f"the wrapper {name} {why}; remove it. Scoring applies VecNormalize, OnePatientPerStep and "
-        "stateless ObservationWrapper and ActionWrapper classes, and ignores reward and monitoring wrappers"
-    )
-
-
-@dataclass
-class Setting:
-    """An interface, and the wrappers between it and a policy, outermost first."""
-
-    interface: Interface
-    is_environment: bool = False
-    batched: list[Any] = field(default_factory=list)  # vector wrappers
-    single: list[gym.Wrapper] = field(default_factory=list)
-    env: gym.Env | None = None  # the outermost single environment, if `single` has any
-    normalised: bool = False  # whether a VecNormalize was met, even one for rewards alone
-
-    def _outermost(self, name: str, default: Any) -> Any:
-        if self.batched:
-            return getattr(self.batched[0], f"single_{name}", None) or getattr(self.batched[0], name)
-        return getattr(self.single[0], name) if self.single else default
-
-    @property
-    def observation_space(self) -> Any:
-        return self._outermost("observation_space", self.interface.observation_space)
-
-    @property
-    def action_space(self) -> Any:
-        return self._outermost("action_space", self.interface.action_space)
-
-    @property
-    def transforms(self) -> list[Any]:
-        return self.batched + self.single
-
-    @property
-    def changes_observations(self) -> bool:
-        return any(
-            hasattr(type(wrapper), method)
-            for wrapper in self.transforms
-            for method in ("observation", "observations", "normalize_obs")
-        )
-
-    def _poses(self, states: Ints, chosen: Ints) -> Iterator[int]:
-        """Put the user's environment into each state in turn, for wrappers that read it."""
-        for row in range(len(states)):
-            self._base()._batch.states[0] = states[row]
-            if self.interface.stepwise:
-                self._chosen()[0] = chosen[row]
-            yield row
-
-    def _base(self) -> Any:
-        assert self.env is not None
-        return self.env.unwrapped
-
-    def _chosen(self) -> Ints:
-        assert self.env is not None
-        return self.env.get_wrapper_attr("_chosen")
-
-    @contextmanager
-    def _borrowed(self) -> Iterator[None]:
-        live = [self._base()._batch.states, *([self._chosen()] if self.interface.stepwise else [])]
-        saved = [array.copy() for array in live]
-        try:
-            yield
-        finally:
-            for array, content in zip(live, saved, strict=True):
-                array[:] = content
-
-    def observe(self, states: Ints, chosen: Ints) -> Any:
-        seen: Any = self.interface.observe(states, chosen)
-        if wrappers := [each for each in self.single[::-1] if isinstance(each, gym.ObservationWrapper)]:
-            rows = []
-            with self._borrowed():
-                for row in self._poses(states, chosen):
-                    observation = seen[row]
-                    for wrapper in wrappers:
-                        observation = wrapper.observation(observation)
-                    rows.append(copy.deepcopy(observation))
-            space = wrappers[-1].observation_space
-            empty: Any = gym.vector.utils.create_empty_array(space, len(rows))
-            seen = gym.vector.utils.concatenate(space, rows, empty)
-        for each in self.batched[::-1]:
-            if hasattr(type(each), "normalize_obs"):
-                seen = each.normalize_obs(seen)
-            elif isinstance(each, gym.vector.VectorObservationWrapper):
-                seen = _in_batches(each.observations, seen, each.num_envs)
-        return seen
-
-    def unwrap_actions(self, actions: Any, states: Ints, chosen: Ints) -> Any:
-        for each in self.batched:
-            if isinstance(each, gym.vector.VectorActionWrapper):
-                actions = _in_batches(each.actions, actions, each.num_envs)
-        if wrappers := [each for each in self.single if isinstance(each, gym.ActionWrapper)]:
-            rows = []
-            with self._borrowed():
-                for row in self._poses(states, chosen):
-                    action = actions[row]
-                    for wrapper in wrappers:
-                        action = wrapper.action(action)
-                    rows.append(np.array(action))
-            return rows
-        return actions
-
-    def masks(self, states: Ints, chosen: Ints) -> Flags:
-        for wrapper in self.transforms:
-            if _has_own(wrapper, "action_masks") and wrapper in self.single:
-                with self._borrowed():
-                    return np.array(
-                        [np.ravel(wrapper.action_masks()) for _ in self._poses(states, chosen)], bool
-                    )
-            if isinstance(wrapper, gym.ActionWrapper | gym.vector.VectorActionWrapper):
-                raise _refuse(
-                    type(wrapper).__name__, "changes the actions but defines no action_masks for them"
-                )
-        return self.interface.masks(states, chosen)
-
-
-def _has_own(wrapper: object, name: str) -> bool:
-    return name in vars(wrapper) or hasattr(type(wrapper), name)
-
-
-def _in_batches(function: Any, rows: Any, size: int) -> Any:
-    """Apply a vector wrapper's function, which may insist on its own number of environments."""
-    padded = np.resize(rows, (-(-len(rows) // size) * size, *np.shape(rows)[1:]))
-    parts = [np.array(function(part)) for part in np.split(padded, len(padded) // size)]
-    return np.concatenate(parts)[: len(rows)]
-
-
 def is_environment(thing: object) -> bool:
     return isinstance(thing, gym.Env | gym.vector.VectorEnv) or "VecEnv" in _lineage(thing)
 
@@ -220,7 +86,7 @@ def read_setting(on: Any) -> Setting:
         ):
             batched.append(on)
         elif behaviour not in IGNORED and behaviour != "VecNormalize":
-            raise _refuse(type(on).__name__)
+            raise refusal(type(on).__name__)
         on = on.venv if "VecEnv" in _lineage(on) else on.env
     setting = _read_core(on)
     setting.batched, setting.normalised, setting.is_environment = batched, normalised, True
@@ -253,8 +119,8 @@ def _read_single(outermost: gym.Env) -> Setting:
         elif behaviour in ("ObservationWrapper", "ActionWrapper"):
             wrappers.append(env)
         elif behaviour not in IGNORED and behaviour != "Wrapper":
-            raise _refuse(type(env).__name__)
-        elif _has_own(env, "action_masks") and not stepwise:
+            raise refusal(type(env).__name__)
+        elif has_own(env, "action_masks") and not stepwise:
             wrappers.append(env)
         env = env.env
     if not isinstance(env, ProtonEnv):
@@ -315,4 +181,4 @@ def _check_stateless(setting: Setting) -> None:
 
     before = counters()
     if trial(slice(None)) != trial(slice(None, None, -1)) or counters() != before:
-        raise _refuse(" or ".join(type(each).__name__ for each in suspects), "keeps state or draws at random")
+        raise refusal(" or ".join(type(each).__name__ for each in suspects), "keeps state or draws at random")

@@ -9,16 +9,17 @@ from gymnasium import spaces
 from ..arrivals import Arrivals, poisson_chances
 from ..checks import brief, one_of, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
-from ..encoding import Encoding, copy_counts
-from ..model import BLOCKING, Criterion, Ratio, model_for
+from ..encoding import Encoding
+from ..model import Criterion, Ratio, model_for
 from ..outcomes import REWARD
 from ..problems import ClinicProblem
 from ..rendering import Bar, Picture
 from . import dynamics, features
+from .actions import MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
+from .figures import WORKING_DAYS_A_YEAR, planners_figures
 from .state import ClinicState
 
-WORKING_DAYS_A_YEAR = 250
 MOST_IN_A_CELL = 1_000_000
 
 
@@ -38,26 +39,6 @@ def _rules(problem: ClinicProblem) -> Rules:
         uses=np.array([[c.uses.get(name, 0.0) for name in problem.resources] for c in categories]),
         limits=np.array(list(problem.resources.values())),
     )
-
-
-class MostStarts(Encoding):
-    """The most patients to start in each category. Each top value means all who wait."""
-
-    def __init__(self, model: "ClinicModel") -> None:
-        super().__init__("counts", model.most_chosen + 1)
-        self._rules = model.rules
-
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        row = copy_counts(rows, actions, self.sizes, decisions)
-        decisions[decisions == self.sizes - 1] = UNLIMITED
-        return row
-
-    def encode(self, states: Ints, decisions: Ints) -> Ints:
-        return np.minimum(decisions, self.sizes - 1)
-
-    def limits(self, states: Ints) -> Ints:
-        nobody = np.zeros((len(states), len(self.sizes)), np.int64)
-        return np.minimum(dynamics.startable(self._rules, states, nobody), self.sizes - 1)
 
 
 class ClinicModel:
@@ -102,7 +83,7 @@ class ClinicModel:
         lists = np.where(rules.room < UNLIMITED, rules.room, longest_lists)
         self.most_chosen = np.maximum(np.minimum(self.most_fitting, lists), 1)
         self.choices = count + 1
-        self._encoding = MostStarts(self)
+        self._encoding = MostStarts(rules, self.most_chosen)
 
         self.units = features.typical_use(rules)
         # The census if every referral started, shrunk until it fits.
@@ -214,27 +195,7 @@ class ClinicModel:
         return Picture(f"{self.problem.name}: {census.sum()} in treatment, {listed.sum()} waiting", bars)
 
     def figures(self, outcomes: Floats) -> list[Ratio]:
-        once = np.ones(len(outcomes))
-        treated, started, waited, _, lost = (outcomes[:, self.metrics[name]] for name in FLOW_NAMES)
-        everyone = treated.sum(axis=1)
-        figures = [
-            Ratio("patients treated per year", "", WORKING_DAYS_A_YEAR * started.sum(axis=1), once),
-            Ratio("referrals lost per year", "", WORKING_DAYS_A_YEAR * lost.sum(axis=1), once),
-            Ratio("fractions per working day", "", outcomes[:, dynamics.FRACTIONS], once),
-            Ratio("% off the target mix", "", 100 * outcomes[:, dynamics.OFF_MIX], everyone),
-        ]
-        used, blocked = (outcomes[:, self.metrics[name]] for name in ("used", "blocked"))
-        for resource, (name, limit) in enumerate(self.problem.resources.items()):
-            figures.append(Ratio("% used", name, 100 * used[:, resource], limit * once))
-            figures.append(Ratio(BLOCKING, name, 100 * blocked[:, resource], once))
-        for k, category in enumerate(self.problem.categories):
-            name, referred = category.name, started[:, k] + lost[:, k]
-            figures += [
-                Ratio("% of the mix", name, 100 * treated[:, k], everyone, True, 100 * category.mix),
-                Ratio("% started by deadline", name, 100 * started[:, k], referred, True),
-                Ratio("wait of those started, working days", name, waited[:, k], started[:, k], True),
-            ]
-        return figures
+        return planners_figures(self.problem, self.metrics, outcomes)
 
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
         masks = np.ones((len(states), self.choices), bool)

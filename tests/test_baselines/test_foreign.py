@@ -150,6 +150,14 @@ def test_a_vector_observation_wrapper_is_applied():
     assert baselines.evaluate(network, envs).value == pytest.approx(value_of(lambda o: 4 - o[0]))
 
 
+def test_a_named_policy_speaks_through_a_masker_but_not_a_changed_action():
+    assert (
+        baselines.policy("fill", ActionMasker(make(), lambda env: np.ones(11, bool))).predict([0, 0])[0] == 10
+    )
+    with pytest.raises(ValueError, match="cannot undo the wrapper Reversed"):
+        baselines.policy("fill", Reversed(make()))
+
+
 class Counting(gym.ObservationWrapper):
     days = 0
 
