@@ -1,6 +1,6 @@
 """The three ways to write admissions as an action."""
 
-from operator import itemgetter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .census import census_index, count_censuses
 from .dynamics import free_in, free_slots
 
 MAX_FLAT_ACTIONS = 100_000
+_MOST_STOCKED = 128
 
 
 @kernel
@@ -49,13 +50,11 @@ class Slots(Encoding):
         super().__init__("slots", np.full(capacity, categories + 1))
         self._capacity = capacity
         # Q open rows, then Q closed ones: the mask for any number of free slots is a window on this.
-        rows = np.ones((2 * capacity, categories + 1), np.int8)
-        rows[capacity:, 1:] = 0
-        self._windows = [rows[occupancy : occupancy + capacity] for occupancy in range(capacity + 1)]
-        self._split = itemgetter(*range(capacity)) if capacity > 1 else tuple
+        self._rows = np.ones((2 * capacity, categories + 1), np.int8)
+        self._rows[capacity:, 1:] = 0
+        self._stock: dict[int, Iterator[Any]] = {}  # by occupancy, masks that have not been handed out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A pickle would hold each window in full.
         return Slots, (int(self.sizes[0]) - 1, self._capacity)
 
     def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
@@ -69,7 +68,17 @@ class Slots(Encoding):
 
     def sample_mask(self, states: Ints) -> Any:
         occupancy = sum(states.tolist()[0])
-        return self._split(self._windows[occupancy if occupancy < self._capacity else -1].copy())
+        occupancy = occupancy if occupancy < self._capacity else self._capacity
+        try:
+            return next(self._stock[occupancy])
+        except (KeyError, StopIteration):
+            # Making each mask's arrays afresh is the dearest part of a step, and it is cheaper in bulk.
+            capacity = self._capacity
+            rows = iter(np.tile(self._rows[occupancy : occupancy + capacity], (max(1024 // capacity, 1), 1)))
+            stock = zip(*[rows] * capacity, strict=False)
+            if capacity <= _MOST_STOCKED:
+                self._stock[occupancy] = stock
+            return next(stock)
 
     def sample_masks(self, states: Ints) -> NDArray[Any]:
         free, size = free_slots(self._capacity, states), states.shape[1] + 1

@@ -73,6 +73,15 @@ def test_masks_come_in_both_forms_and_leave_a_choice(name, keywords):
             _, info = env.reset()
 
 
+def test_writing_to_a_mask_spoils_no_other():
+    env = gym.make(ADMISSION, problem="example")
+    for _ in range(600):
+        first, *others = env.reset(options={"census": [0, 0]})[1]["action_mask"]
+        assert first.all()
+        first[:] = 0
+        assert np.all(others)
+
+
 def test_a_spec_rebuilds_the_wrapper_with_a_problem_object():
     env = pt_gym.OnePatientPerStep(gym.make(CLINIC, problem=pt_gym.load_problem("tiny")))
     rebuilt = gym.make(env.spec)
