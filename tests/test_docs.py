@@ -1,0 +1,75 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests.synthetic_log import write_synthetic_log
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "clinic", "scoring")),
+]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_python_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples, names = blocks(ROOT / name, "python"), {}
+    assert examples
+    for example in examples:
+        exec(example, names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        headings = (
+            re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+            if file.is_file()
+            else None
+        )
+        if headings is None or (
+            anchor and anchor not in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+        ):
+            broken.append(f"{target}#{anchor}")
+    assert not broken
+
+
+def test_the_planners_walk_through(cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "planning.md"
+    monkeypatch.chdir(tmp_path)
+    write_synthetic_log(Path("referrals.csv"))
+    Path("today.csv").write_text(blocks(page, "csv")[0])
+    fitted, compared, more, mix, today, census = (
+        cli(*shlex.split(line)[1:], "--json").json for line in blocks(page, "console")
+    )
+
+    def figure(case, name):
+        return next(each for each in case["figures"] if each["figure"] == name)
+
+    assert len(fitted["categories"]) == 5
+    assert compared["best"] == "reserve"
+    assert compared["replay"]["working_days"] == 499
+    assert "timing" in compared["replay"]["replays"]
+    gains = [figure(case, "patients treated per year") for case in more["cases"][3:]]
+    assert [6 < gain["difference_low"] < gain["difference_high"] < 10 for gain in gains] == [True] * 3
+    assert more["cases"][0]["binding"] == ["minutes"]
+    for name in ("% off the target mix", "fractions per working day"):
+        assert figure(mix["cases"][-1], name)["mean_high"] < figure(mix["cases"][1], name)["mean_low"]
+    assert "Throughput against the mix" in Path("mix/report.html").read_text(encoding="utf-8")
+    assert {each["label"] for each in today["patients"]} == {"A17", "B02", "B09", "C44"}
+    assert today["used"]["minutes"] <= 1058
+    assert census["exact"]
