@@ -46,17 +46,19 @@ def _new_learner(model: Model, algo: str, settings: dict[str, Any], seed: int) -
 
 @contextmanager
 def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]:
-    """Yield a logger, with torch on one thread: that is faster for small networks, and repeatable."""
+    """Yield a logger, with torch and NumPy on one thread: faster for small networks, and repeatable."""
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard logs need the tensorboard package; pip install tensorboard")
     import torch
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+    from threadpoolctl import threadpool_limits
 
     logger = Logger(None, [] if tensorboard is None else [TensorBoardOutputFormat(os.fspath(tensorboard))])
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield logger
+        with threadpool_limits(1, "blas"):
+            yield logger
     finally:
         torch.set_num_threads(threads)
         logger.close()

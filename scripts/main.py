@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -42,6 +43,8 @@ def _prefer_our_packages() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     _prefer_our_packages()
+    # Our matrices are small, and on a busy machine BLAS's threads spend most of their time waiting.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
