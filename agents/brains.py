@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.policies import admit_nobody, decide_stepwise
+from baselines.policies import Interface, admit_nobody, decide_stepwise
 from pt_gym.compiling import Floats, Ints, Observations
 from pt_gym.model import Model
 
@@ -69,22 +69,18 @@ class ActionScores:
     stochastic: bool
 
     def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        def scores(states: Ints, chosen: Ints, masks: Any) -> Any:
+        def scores(states: Ints, chosen: Ints) -> Any:
             own = forward(self.arrays, self.activation, model.features(states, chosen))
             if generator and self.stochastic:
                 own += generator.gumbel(size=own.shape)
-            return np.where(masks(), own, -np.inf) if self.masked else own
+            return np.where(interface.masks(states, chosen), own, -np.inf) if self.masked else own
 
-        if self.actions == ONE_PATIENT:
-            return decide_stepwise(
-                model,
-                states,
-                lambda own, chosen: scores(own, chosen, lambda: model.choice_masks(own, chosen)).argmax(
-                    axis=1
-                ),
-            )
-        encoding = model.encoding(self.actions)
-        flat = scores(states, admit_nobody(model, states), lambda: encoding.masks(states))
+        stepwise = self.actions == ONE_PATIENT
+        interface = Interface(model, None if stepwise else self.actions, stepwise)
+        if stepwise:
+            return decide_stepwise(model, states, lambda own, chosen: scores(own, chosen).argmax(axis=1))
+        encoding = interface.encoding
+        flat = scores(states, admit_nobody(model, states))
         entries = [entry.argmax(axis=1) for entry in np.split(flat, np.cumsum(encoding.sizes)[:-1], axis=1)]
         actions = np.stack(entries, axis=1).reshape(len(states), *encoding.shape)
         return encoding.decode(states, actions, model.categories)

@@ -47,8 +47,9 @@ class ForeignPolicy(Policy):
         super().__init__(setting.interface.model, type(predictor).__name__.lstrip("_"))
         self.interface = setting.interface
         self._predictor, self._setting = predictor, setting
-        self._takes = set(inspect.signature(predictor.predict).parameters)
-        if any(p.kind is p.VAR_KEYWORD for p in inspect.signature(predictor.predict).parameters.values()):
+        parameters = inspect.signature(predictor.predict).parameters
+        self._takes = set(parameters)
+        if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
             self._takes |= {"state", "episode_start", "deterministic"}
         self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
         states = probe_states(self.model)[:2]

@@ -3,8 +3,7 @@
 import platform
 import sys
 
-from baselines.admission.solution import usable_cores
-from pt_gym.checks import one_of
+from pt_gym.checks import one_of, usable_cores
 
 from . import simulators, solvers
 

@@ -67,6 +67,10 @@ def whole_counts(field: str, values: Any) -> NDArray[np.int64]:
     return array.astype(np.int64, order="C")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def memory_limit() -> float:
     """Bytes that one computation may take: 8 GB, or less on a small machine, unless the user sets it."""
     setting = os.environ.get(MEMORY_VARIABLE)

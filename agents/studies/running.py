@@ -5,9 +5,8 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from baselines.admission.solution import usable_cores
 from baselines.results import Progress, silent
-from pt_gym.checks import whole_number
+from pt_gym.checks import usable_cores, whole_number
 
 from . import store
 from .cluster import connected, run_on_cluster

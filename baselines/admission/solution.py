@@ -1,7 +1,6 @@
 """The optimal values and actions, found on demand from what the pass keeps: nine bytes a state."""
 
 import heapq
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from pt_gym.admission.census import census_index, rank
 from pt_gym.admission.dynamics import COURSE
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import whole_number
+from pt_gym.checks import usable_cores, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 
 from ..policies import Policy, Rule
@@ -136,10 +135,6 @@ class Solution:
                     seen.add(more)
                     heapq.heappush(queue, (held - bound, True, depth - 1, more))
         return ranked
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def solve(

@@ -123,7 +123,8 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
         shares = _mornings(space, space.reachable, space.evenings[:, space.reachable])
         rewards = space.rewards[:, space.reachable].mean(axis=0)
     else:
-        states, decisions, shares = visits(model, policy)
-        rewards = space.work(states, decisions)[1]
+        states = space.states[space.reachable]
+        evenings, rewards = space.work(states, policy.decide(states))
+        shares = _mornings(space, space.reachable, evenings[None])
     value = float(shares @ rewards)
     return Score(value, gap(value, solution.value))

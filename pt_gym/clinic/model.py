@@ -78,10 +78,10 @@ class ClinicModel:
         self.metrics |= {"used": slice(used, blocked), "blocked": slice(blocked, self.outcome_size)}
 
         crowd = np.full((1, self.state_size), UNLIMITED) * (np.arange(self.state_size) >= rules.waiting[0])
-        self.most_fitting = dynamics.startable(rules, crowd, np.zeros((1, count), np.int64))[0]
+        most_fitting = dynamics.startable(rules, crowd, np.zeros((1, count), np.int64))[0]
         longest_lists = [_rare_count(c.arrival_rate * (c.max_wait + 1)) for c in problem.categories]
         lists = np.where(rules.room < UNLIMITED, rules.room, longest_lists)
-        self.most_chosen = np.maximum(np.minimum(self.most_fitting, lists), 1)
+        self.most_chosen = np.maximum(np.minimum(most_fitting, lists), 1)
         self.choices = count + 1
         self._encoding = MostStarts(rules, self.most_chosen)
 
