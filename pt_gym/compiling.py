@@ -1,15 +1,14 @@
 """The one decorator for compiled code."""
 
-import hashlib
-import inspect
+import contextlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from .compiled_cache import CompiledCache
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -18,27 +17,10 @@ Observations = NDArray[np.float32]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
 def _compile(function: Any, **options: Any) -> Any:
-    # Numba's cache watches a function's own file alone, and would keep running the old code of a callee
-    # from another file. It names its files after `__qualname__`, so the callees' files go into that.
-    own = inspect.getfile(function)
-    sources = {own}
-    for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            sources |= getattr(value, "sources", set())
-    if others := sorted(map(_digest, sources - {own})):
-        function.__qualname__ += "_" + hashlib.sha256("".join(others).encode()).hexdigest()[:8]
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder is writable
-        compiled = numba.njit(**options)(function)
-    compiled.sources = sources
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
+        compiled._cache = CompiledCache(function)
     return compiled
 
 

@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
@@ -20,6 +21,19 @@ _NOT_WESTERN = re.compile(
     rb"[\xa1-\xff]{3}|[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]"
     rb"|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa3-\xa5\xb3\xb6\xb9\xbc-\xbf][a-z]"
 )
+
+
+def has_home() -> bool:
+    return os.path.expanduser("~") != "~"  # noqa: PTH111
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a person gives it, with `~` expanded. As in a shell, an unknown `~name` stays."""
+    if Path(path).parts[:1] == ("~",) and not has_home():
+        raise ValueError(
+            f"{path} starts with ~, but you have no home folder; give the full path, or set HOME"
+        )
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -89,17 +103,31 @@ def file_title(path: Path) -> str:
 
 
 @contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Make an error in the block name this file and a cure, whichever scratch file it was about."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "free some space" if full else "close any program that has it open, check its permissions"
+        named = type(error)(f"cannot write {path}: {error.strerror or error}; {cure}, or give another path")
+        named.errno = error.errno
+        raise named from None
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write to, which becomes `path` only if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = path.parent / f".{secrets.token_hex(6)}.part"
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pt_gym.batch import Batch
+from pt_gym.caches import cache_folder
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 from pt_gym.files import write_file
@@ -21,7 +21,6 @@ from pt_gym.streams import TUNING, episode_keys
 from ..results import Progress
 
 FORMAT_VERSION = 1
-CACHE_VARIABLE = "PT_GYM_CACHE"
 SHIPPED = Path(__file__).with_name("tuned.json")
 
 # From the candidates' numbers and the states, which are split equally among them, to decisions.
@@ -85,17 +84,13 @@ def fingerprint(model: ClinicModel, rule: str) -> str:
     return f"{rule}-{hashlib.sha256(json.dumps(arrays).encode()).hexdigest()[:24]}"
 
 
-def cache_folder() -> Path:
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pt-gym"
-    return Path(os.environ.get(CACHE_VARIABLE) or default)
-
-
 def remembered(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floats]) -> Floats:
     """A rule's numbers: those that ship, those saved before, or newly tuned and saved."""
     key = fingerprint(model, rule)
-    saved = cache_folder() / f"{key}.json"
-    for path in (SHIPPED, saved):
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+    folder = cache_folder()
+    saved = folder / f"{key}.json" if folder else None
+    for path in filter(None, (SHIPPED, saved)):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             stored = json.loads(path.read_text(encoding="utf-8"))
             numbers = np.array(stored["rules"][key]["numbers"], float)
             if (
@@ -105,8 +100,8 @@ def remembered(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floa
             ):
                 return numbers
     numbers = tune()
-    with contextlib.suppress(OSError):  # without a writable cache, the next run tunes again
-        write_file(
-            saved, json.dumps({"version": FORMAT_VERSION, "rules": {key: {"numbers": numbers.tolist()}}})
-        )
+    if saved:
+        document = {"version": FORMAT_VERSION, "rules": {key: {"numbers": numbers.tolist()}}}
+        with contextlib.suppress(OSError):  # without a writable cache, the next run tunes again
+            write_file(saved, json.dumps(document))
     return numbers

@@ -1,0 +1,21 @@
+"""Where results that can be computed again are kept."""
+
+import os
+from pathlib import Path
+
+from .files import user_path
+
+CACHE_VARIABLE = "PT_GYM_CACHE"
+
+
+def cache_folder() -> Path | None:
+    """The folder that `PT_GYM_CACHE` names, or else the user's cache folder. It need not exist yet.
+
+    It is None for a user who has neither that variable nor a home folder; then keep nothing.
+    """
+    from platformdirs import user_cache_path
+
+    try:
+        return user_path(os.environ.get(CACHE_VARIABLE) or user_cache_path("pt-gym", appauthor=False))
+    except (RuntimeError, ValueError):
+        return None
