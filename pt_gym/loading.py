@@ -23,7 +23,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None) -> Problem:
-    """A problem from a preset's name, a TOML, CSV or Excel file, a dict with a file's keys, or a problem.
+    """A problem from a preset's name, a TOML file, a table, a dict with a file's keys, or a problem.
 
     `limits` gives an admission problem's `capacity`, or a clinic's resources by name. It completes a table of
     categories, and replaces the limits of anything else.

@@ -16,8 +16,10 @@ from .reports import Report
 
 def fit_report(fit: Fit) -> str:
     report = Report(f"A clinic fitted to {fit.log.path.name}")
+    for doubt in fit_summary.doubts(fit):
+        report.paragraph(doubt)
     report.paragraph(fit_summary.source(fit))
-    report.bullets(fit.notes)
+    report.bullets(fit.remarks)
     report.heading("The problem")
     report.table(*fit_summary.categories(fit))
     if fit.assumptions:

@@ -16,6 +16,10 @@ CAUSES_ON_SCREEN = 30
 Listing = tuple[str, Sequence[str], Sequence[Sequence[object]]]  # a title, a header and rows
 
 
+def doubts(fit: Fit) -> list[str]:
+    return [f"IN DOUBT: {doubt}" for doubt in fit.doubts]
+
+
 def source(fit: Fit) -> str:
     log = fit.log
     columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.columns.items())
@@ -104,6 +108,8 @@ def left_out(fit: Fit) -> Listing:
 
 
 def show(fit: Fit) -> None:
+    for doubt in doubts(fit):
+        say(doubt + "\n")
     say(source(fit) + "\n")
     show_table(*categories(fit))
     show_table(*checks(fit))
@@ -115,12 +121,13 @@ def show(fit: Fit) -> None:
         show_table(title, header, rows[:CAUSES_ON_SCREEN])
     if len(rows) > CAUSES_ON_SCREEN:
         say(f"--json and --report list the other {len(rows) - CAUSES_ON_SCREEN:,} causes too.\n")
-    say("\n".join(f"- {sentence}" for sentence in fit.notes))
+    say("\n".join(f"- {sentence}" for sentence in fit.remarks))
 
 
 def document(fit: Fit) -> dict[str, Any]:
     log = fit.log
     return {
+        "doubts": fit.doubts,
         "columns": log.columns,
         "referrals": len(log.day),
         "first_day": log.first_day,

@@ -63,7 +63,17 @@ class Fit:
     weeks: tuple[Week, ...]
     variance_over_mean: float  # of all referrals per day
     workload_unit: str
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # the doubts come first
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the log may have been misread. Show these before any figure."""
+        return self.log.doubts
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes that are not doubts."""
+        return self.notes[len(self.doubts) :]
 
     @property
     def log_workload(self) -> float:

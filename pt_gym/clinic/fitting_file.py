@@ -39,11 +39,12 @@ def fitted_toml(fit: Fit) -> str:
         for table in [document[section]] if section else tables:
             table[key].comment(f"ASSUMED: {assumption.rule}")
     paragraphs = (
+        *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
         f"Fitted by pt-gym to {len(log.day):,} referrals in {log.path.name}, from {log.first_day} to "
         f"{log.last_day}. A day is a working day. For research and planning; not a medical device.",
         *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
         * bool(fit.assumptions),
-        *fit.notes,
+        *fit.remarks,
     )
     lines = (
         textwrap.fill(_comment(text), 110, initial_indent="# ", subsequent_indent="# ") for text in paragraphs

@@ -71,7 +71,11 @@ def read_categories(path: Path, limits: Collection[str]) -> dict[str, Any]:
     resources = _resource_places(table, limits)
     table = replace(
         table,
-        columns=table.columns | {name: Column(name, "", _units(name), _ANY) for name in resources},
+        columns=table.columns
+        | {
+            name: Column(name, "", _units(name), _ANY, is_duration=_units(name) == MINUTES)
+            for name in resources
+        },
         places=table.places | resources,
     )
     is_clinic = _check_columns(table, bool(resources))
@@ -146,7 +150,10 @@ def _check_columns(table: Table, has_resources: bool) -> bool:
 
 def _entries(table: Table) -> list[dict[str, Any]]:
     """Each row's filled cells by key, without a last row of totals."""
-    entries: list[dict[str, Any]] = [{"name": tidy(name)} if name else {} for name in table.texts("name")]
+    entries: list[dict[str, Any]] = [
+        {"name": name if isinstance(name, Fault) else tidy(name)} if name else {}
+        for name in table.names("name")
+    ]
     for name in table.places:
         if table.columns[name].span:
             for entry, value in zip(entries, table.numbers(name), strict=True):

@@ -1,7 +1,8 @@
 """What a file of rows holds before anything is known about its columns, and how much it may hold."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -11,16 +12,27 @@ MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 150_000_000
 MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
+SERIAL_ZERO, SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)  # whence a workbook counts its days
+RECALCULATE = (
+    "that formula has no true saved result, so open the file in a spreadsheet, recalculate it "
+    "(Ctrl+Shift+F9 in LibreOffice) and save it"
+)
 
 # A workbook's own numbers and dates keep their type, since only text can be ambiguous. Empty is "".
 Cell = str | float | date
 Row = tuple[int, list[Cell]]  # the line in the file, counted from 1, and its cells
 
-_NOTHING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null"))
+_NOTHING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "(null)", "\\n", "."))
+_POSITIVE = r"[( ]*(?:[1-9]\d*(?:\.\d*)?|0?\.0*[1-9]\d*)[) ]*"
+_NEVER_ZERO = re.compile(rf"{_POSITIVE}(?:[+*/]{_POSITIVE})*")
 
 
 class Percentage(float):
     """A workbook's share that is shown in percent: 0.4, shown as 40%."""
+
+
+class Formula(str):
+    """The text of a workbook's formula whose result was not saved."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,15 @@ class Sheet:
     rows: list[Row]
     title: str | None = None  # in a workbook
     separator: str | None = None  # in a text file
+    serial_zero: date = SERIAL_ZERO
+    merged: dict[int, list[int]] = field(default_factory=dict)  # by line: places filled by a cell from above
+
+
+def formula_without_result(formula: str, saved: str, calculated: bool) -> bool:
+    """Whether what is `saved` is nothing, or a 0 that only holds the place of a result."""
+    if saved in ("0", "0.0"):
+        return not calculated or _NEVER_ZERO.fullmatch(formula[:500]) is not None
+    return not saved
 
 
 def text_of(cell: Cell) -> str:

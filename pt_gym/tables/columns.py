@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
+from .durations import heading_unit
 from .spelling import keyword, keywords
 
 DAYS = "d, day, days, working days, weekdays"
@@ -13,6 +14,10 @@ MINUTES = "min, mins, minute, minutes"
 FRACTIONS = "n, fx, number, count, total, fraction, fractions, session, sessions"
 PER_DAY = "per day, per working day, per weekday, daily"
 PERCENT = "percent"
+PATIENT = (
+    "patient id, patient, patient number, patient no, mrn, medical record number, hospital number, "
+    "hospital no, nhs number, nhs no, pat id, pt id, pid, subject id, usubjid, person id"
+)
 CATEGORY = (
     "category name, patient category, class, patient class, group, patient group, type, patient type, "
     "priority, diagnosis, indication, site, tumour site, tumor site, disease site, treatment site, "
@@ -53,6 +58,7 @@ class Column:
     flag: str | None = None  # the option that names this column
     chosen: str | None = None  # the name that the user gave, which replaces all others
     any_will_do: bool = False  # of several matches, take the earliest spelling
+    is_duration: bool = False  # it holds minutes, which may be written as times or in another unit
 
     @cached_property
     def unit_words(self) -> tuple[str, ...]:
@@ -76,4 +82,7 @@ class Column:
         bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
         if bracketed and self.span is None:  # text has no unit to get wrong: "Date (dd/mm/yyyy)"
             stems.append(keyword(bracketed[1]))
-        return min((self._ranks[stem] for stem in stems if stem and stem in self._ranks), default=None)
+        ranks = [self._ranks[stem] for stem in stems if stem and stem in self._ranks]
+        if self.is_duration and (stem := keyword(heading_unit(heading[:200])[0])) in self._ranks:
+            ranks.append(self._ranks[stem] + 2)  # a column in minutes is preferred
+        return min(ranks, default=None)

@@ -11,11 +11,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from ..checks import brief
-from .cells import Cell, Fault, is_blank, text_of
+from .cells import RECALCULATE, SERIAL_ZERO, Cell, Fault, Formula, is_blank, text_of
 from .spelling import keyword
 
 FIRST_YEAR, LAST_YEAR = 1970, 2099
-_SERIAL_ZERO = date(1899, 12, 30)
 _MONTH_NAMES = (
     "january janvier januar janner enero gennaio januari",
     "february fevrier februar febrero febbraio februari",
@@ -30,9 +29,20 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december decembre dezember diciembre dicembre",
 )
+_CLOCK = r"\d{1,2}[:h]\d\d(?::\d\d(?:[.,:]\d+)?)?"
+_HALF_DAY = r"[ap]\.? ?m\.?"
+_ZONE = (
+    r" ?(?:[a-z]+(?:/[a-z_-]+)+|[a-z]{1,5})? ?(?:[-+]\d\d?(?::?\d\d)?)?(?: [a-z]{3,5})? ?(?:[(\[].*[)\]])?"
+)
 _TIME = re.compile(
-    r"(?:t|,? (?:at )?)\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
-    r" ?(?:[a-z]{1,4})? ?(?:[-+]\d\d(?::?\d\d)?)?$"
+    rf"(?:(?:(?<=\d)[t:_]|,? (?:at |- )?){_CLOCK}"  # SAS puts a colon before the time
+    r"|(?<=\d\d)[ -]\d{1,2}\.\d\d\.\d\d(?:[.,]\d+)?"  # Oracle and Db2 put points in it
+    rf"|(?<=\d\d) \d{{1,2}}(?:\.\d\d)?(?= ?{_HALF_DAY})|(?<=\d{{4}}) \d{{1,2}}\.\d\d"
+    r"|(?<=^\d{8})[t _]?(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d(?:\.\d+)?)?"  # HL7 and DICOM put nothing
+    rf"|(?<=^\d{{4}}-\d\d-\d\d)(?=z|[-+]\d\d:)) ?(?:{_HALF_DAY})?{_ZONE}$"
+)
+_TIME_BEFORE_YEAR = re.compile(
+    rf" {_CLOCK}(?: [a-z]{{1,5}}| [-+]\d{{4}})?( \d{{4}})(?: [a-z]{{1,5}}| [-+]\d\d)?$"
 )
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _THREE_PARTS = re.compile(r"[ ,.]*(\w+)[-/., ]+(\w+)[-/., ]+(\d+)[. ]*")
@@ -80,13 +90,16 @@ def _month(word: str) -> int:
 
 def _without_time(cell: Cell) -> str:
     """The day as it is written. A time and its zone are dropped, and never move it."""
-    return _TIME.sub("", unicodedata.normalize("NFKC", text_of(cell)[:100]).lower())
+    text = " ".join(unicodedata.normalize("NFKC", text_of(cell)[:100]).lower().split())
+    if re.match("[a-z]", text):
+        text = _TIME_BEFORE_YEAR.sub(r"\1", text)
+    return _TIME.sub("", text)
 
 
-def _parse(text: str) -> date | _Unordered | None:
+def _parse(text: str, serial_zero: date) -> date | _Unordered | None:
     if serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text):
-        return _SERIAL_ZERO + timedelta(int(serial[1]))
-    if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return serial_zero + timedelta(int(serial[1]))
+    if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?", text):
         return _date(*map(int, packed.groups()))
     text = re.sub(r"^(\d\d?)([a-z]{3})(\d+)$", r"\1 \2 \3", text)
     parts = _THREE_PARTS.fullmatch(_FILLER.sub("", text.translate(_MARKERS)))
@@ -104,11 +117,15 @@ def _parse(text: str) -> date | _Unordered | None:
 
 
 def read_dates(
-    path: Path, lines: Sequence[int], cells: Sequence[Cell], day_first: bool | None
+    path: Path,
+    lines: Sequence[int],
+    cells: Sequence[Cell],
+    day_first: bool | None,
+    serial_zero: date = SERIAL_ZERO,
 ) -> list[date | Fault]:
     """Each cell's date. Raises if the column as a whole can be read in more than one way."""
     texts = {cell: _without_time(cell) for cell in set(cells)}
-    parsed = {text: _parse(text) for text in set(texts.values())}
+    parsed = {text: _parse(text, serial_zero) for text in set(texts.values())}
     examples: dict[_Unordered, str] = {}
     for line, cell in zip(lines, cells, strict=True):
         entry = parsed[texts[cell]]
@@ -126,6 +143,8 @@ def read_dates(
             return day
         if is_blank(cell):
             return Fault("it has no date")
+        if isinstance(cell, Formula):
+            return Fault(f"date is {brief(str(cell))}; {RECALCULATE}")
         return Fault(
             f"date is {brief(text_of(cell))}; give a day from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31"
         )

@@ -8,40 +8,140 @@ from itertools import islice
 from pathlib import Path
 
 from ..files import decode_text
-from .cells import Row, Sheet, check_size, filled_rows
+from .cells import Cell, Row, Sheet, check_size, filled_rows
 
 SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 200
+_MARKUP = re.compile(
+    r"\s*(?:<(?:\?xml|!doctype|html|head|meta|style|table|div)\b|mime-version:)", re.IGNORECASE
+)
+
+Header = tuple[tuple[int, ...], int]  # the merit of the likeliest header, and its index
 
 
-def read_delimited(path: Path, content: bytes, merit: Callable[[list[Row]], tuple[int, ...]]) -> Sheet:
-    """Split at the separator under which the first rows have the most `merit`.
+def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]], Header]) -> Sheet:
+    """Split at the separator under which the first rows have the best header.
 
     `csv.Sniffer` counts characters, and so is misled by decimal commas and by a title above the header.
     """
-    text = decode_text(content, path)
-
-    def sample(separator: str) -> list[Row]:
-        rows = _rows(path, text[:_SAMPLE_CHARACTERS], separator, strict=False)
-        return filled_rows(path, islice(rows, _SAMPLE_ROWS))
-
-    separator = max(SEPARATORS, key=lambda separator: merit(sample(separator)))
+    # DOS ends a file with Ctrl-Z, and a carriage return may keep the spelling that it had in a workbook.
+    text = decode_text(content, path).removesuffix("\x1a").replace("_x000D_", "")
+    if _MARKUP.match(text):
+        raise ValueError(
+            f"{path} holds HTML or XML, whatever its name says; open it in a spreadsheet, and save it as "
+            ".xlsx or CSV"
+        )
+    samples = {separator: _sample(path, text, separator) for separator in SEPARATORS}
+    headers = {separator: find_header(rows) for separator, rows in samples.items()}
+    separator = max(SEPARATORS, key=lambda separator: headers[separator][0])
     check_size(path, 0, text.count(separator))
+    width = len(samples[separator][headers[separator][1]][1]) if samples[separator] else 0
     # Strict reading keeps an unclosed quote from swallowing rows, but allows no space after a closing one.
     text = re.sub(f'" +(?=[{separator}\n]|$)', '"', text)
-    return Sheet(filled_rows(path, _rows(path, text, separator, strict=True)), separator=separator)
+    return Sheet(filled_rows(path, _rows(path, text, separator, width)), separator=separator)
 
 
-def _rows(path: Path, text: str, separator: str, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
+def _cells(record: list[str]) -> list[Cell]:
+    """An export writes ="007" to keep a spreadsheet from dropping the zeros."""
+    texts = (cell.strip().lstrip("\ufeff") for cell in record)
+    return [text[2:-1] if text[:2] == '="' and text.find('"', 2) == len(text) - 1 else text for text in texts]
+
+
+def _sample(path: Path, text: str, separator: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text[:_SAMPLE_CHARACTERS]), delimiter=separator, skipinitialspace=True)
+    return filled_rows(path, enumerate(map(_cells, islice(reader, _SAMPLE_ROWS)), 1))
+
+
+class _Lines:
+    """The lines of a text, of which those that a record took by mistake can be read again."""
+
+    def __init__(self, text: str) -> None:
+        self._file = io.StringIO(text)
+        self._again: list[str] = []
+        self.taken: list[str] = []
+
+    def __iter__(self) -> "_Lines":
+        return self
+
+    def __next__(self) -> str:
+        line = self._again.pop() if self._again else next(self._file)
+        self.taken.append(line)
+        return line
+
+    def keep_only_first(self) -> None:
+        self._again += reversed(self.taken[1:])
+        del self.taken[1:]
+
+
+def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
+    lines = _Lines(text)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
+    while True:
+        line += len(lines.taken)
+        lines.taken.clear()
+        try:
+            record, failure = next(reader), None
+        except StopIteration:
+            return
+        except csv.Error as error:
+            record, failure = [], error
+        first, *others = lines.taken
+        if failure or others or (len(record) != width and '"' in first):
+            dittos = _with_dittos(first, separator)
+            # Quotes that pair up are taken as such, unless that spoils the row or hides others.
+            if dittos and (
+                failure
+                or len(dittos) == width != len(record)
+                or any(_holds_row(cell, first, separator, max(width // 2, 1)) for cell in record)
+            ):
+                record = dittos
+                lines.keep_only_first()
+            elif failure:
+                raise ValueError(
+                    f"{path}, line {line}: a quotation mark does not close at the end of its cell, or the "
+                    f"cell is too long ({failure}); correct the cell"
+                )
+            elif _swallows_rows(record, lines.taken, separator, width):
+                raise ValueError(
+                    f"{path}, line {line}: a quotation mark opens a cell that only closes on line "
+                    f"{line + len(others)}, and so swallows the rows between; delete the mark, or the cell's "
+                    "line breaks if it is one cell"
+                )
+        yield line, _cells(record)
+
+
+def _with_dittos(line: str, separator: str) -> list[str] | None:
+    """A line's cells, if it has lone quotation marks and can be read with each of them as a cell."""
+    end = f"(?=[{separator}]|$)"
+    quoted = re.compile(f'(?<![^{separator}]) *(?:(?P<lone>"){end}|"(?:[^"]|"")*+"{end})')
+    escaped = quoted.sub(lambda cell: '""""' if cell["lone"] else cell[0], line)
     try:
-        for cells in reader:
-            yield line, [cell.strip().lstrip("\ufeff") for cell in cells]
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {line}: a quotation mark does not close at the end of its cell, or the cell is "
-            f"too long ({error}); correct the cell"
-        ) from None
+        record = next(csv.reader([escaped], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+    return None if escaped == line else record
+
+
+def _separators(text: str, first_line: str, separator: str) -> int:
+    """How many of them could stand between cells. In prose a space follows, which few files have."""
+    is_spaced = 2 * first_line.count(f"{separator} ") > first_line.count(separator)
+    return text.count(separator) - (0 if is_spaced else text.count(f"{separator} "))
+
+
+def _holds_row(cell: str, first_line: str, separator: str, fewest: int) -> bool:
+    return "\n" in cell and _separators(cell, first_line, separator) >= fewest
+
+
+def _swallows_rows(record: list[str], lines: list[str], separator: str, width: int) -> bool:
+    """Whether a record's first line is a row by itself, and so is a later one."""
+    fewest = max(width - 2, 2)
+    number = re.compile(rf"(?:^|[{separator}]) *\d")
+    return (
+        lines[0].count(separator) >= fewest
+        and any(_holds_row(cell, lines[0], separator, fewest) for cell in record)
+        and any(
+            _separators(line, lines[0], separator) >= fewest and number.search(line) for line in lines[1:]
+        )
+    )

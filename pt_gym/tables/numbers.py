@@ -3,11 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from statistics import median
 
 from ..checks import brief
-from .cells import Cell, Fault, Percentage, is_blank, text_of
+from .cells import RECALCULATE, Cell, Fault, Percentage, is_blank, text_of
 from .columns import PERCENT, Column, Span
+from .durations import SCALES, has_seconds_last, heading_unit, minutes_of_day_fraction, read_duration
 from .spelling import keyword
 
 _LONGEST = 60
@@ -61,7 +64,7 @@ def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) 
         text = text_of(cell)
         readings, unit = _readings(text)
         if text.startswith("="):
-            return fault("a formula needs a saved result, so open the file in a spreadsheet and save it")
+            return fault(RECALCULATE)
         if not readings or (unit and keyword(unit) not in column.unit_words):
             return fault(wanted)
         if len(set(readings.values())) > 1:
@@ -77,3 +80,39 @@ def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) 
     if span.whole:  # a formula's result may miss a whole number by a rounding error
         return float(round(value)) if abs(value - round(value)) < 1e-9 else fault(wanted)
     return value
+
+
+def read_minutes(
+    cells: Sequence[Cell], column: Column, mark: str | None, heading: str
+) -> list[float | Fault | None]:
+    """A column of lengths of time, in minutes. What 20:00 or 0.0139 means is decided once for all of it."""
+    span = column.span or Span()
+    unit = heading_unit(heading)[1]
+    any_number = replace(column, span=Span())
+    numbers = {cell: read_number(cell, any_number, mark, False) for cell in set(cells)}
+    plain = [number for cell in cells if isinstance(number := numbers[cell], float) and number > 0]
+    in_days = unit not in SCALES and bool(plain) and median(plain) < span.least
+    seconds_last = has_seconds_last(cells, unit)
+
+    def read(cell: Cell) -> float | Fault | None:
+        value = numbers[cell]
+        if isinstance(value, Fault):
+            written = read_duration(text_of(cell), seconds_last)
+            if written is None:
+                return value
+            value = written
+        elif value is None:
+            return None
+        elif in_days and value < 1:
+            value = minutes_of_day_fraction(value)
+        elif unit in SCALES and not text_of(cell)[-1].isalpha():
+            value = round(value * SCALES[unit], 9)
+        if span.least <= value <= span.most:
+            return value
+        return Fault(
+            f"{column.name} is {brief(text_of(cell))}; give the minutes of one session, from {span.least:g} "
+            f"to {span.most:,.0f}, and not seconds, hours or a share of a day"
+        )
+
+    values = {cell: read(cell) for cell in numbers}
+    return [values[cell] for cell in cells]

@@ -1,13 +1,15 @@
 """Today's list of who is in treatment and who waits."""
 
 import os
+from collections import Counter
 from dataclasses import dataclass
 
 from ..checks import TooLargeError, brief
 from ..problems import MAX_DAYS, Problem
 from .cells import Fault, is_blank
-from .columns import CATEGORY, DAYS, Column, Span
+from .columns import CATEGORY, DAYS, PATIENT, Column, Span
 from .names import CategoryFinder
+from .repeats import patient_key
 from .spelling import keyword, keywords
 from .table import Table, read_table
 
@@ -41,10 +43,11 @@ _COLUMNS = (
     ),
     Column(
         "label",
-        "id, patient id, patient, patient number, patient no, mrn, reference, ref, name, patient name",
+        f"id, {PATIENT}, reference, ref, name, patient name",
         any_will_do=True,
     ),
 )
+_FEWEST_PASTED = 3  # different rows; fewer may well repeat by chance
 _COUNT_OR_LABEL = ("patients", "number")
 _WAITING = keywords(
     "waiting, wait, waits, w, waiting list, wait list, waitlisted, on waiting list, on the waiting list, "
@@ -73,10 +76,11 @@ def read_patients(path: str | os.PathLike[str], problem: Problem) -> tuple[Patie
     finder = CategoryFinder(problem)
     numbers = {column.name: table.numbers(column.name) for column in _COLUMNS if column.span}
     patients: list[Patient] = []
-    texts = zip(table.texts("category"), table.texts("status"), table.texts("label"), strict=True)
+    texts = zip(table.names("category"), table.names("status"), table.texts("label"), strict=True)
     for index, (name, status, label) in enumerate(texts):
         row = {column: values[index] for column, values in numbers.items()}
         try:
+            name, status = _text(name), _text(status)
             category = finder.find(name, _whole(row["course days"]))
             if isinstance(category, Fault):
                 if table.says_total(index) and sum(map(bool, (name, status, label))) == 1:
@@ -91,7 +95,34 @@ def read_patients(path: str | os.PathLike[str], problem: Problem) -> tuple[Patie
         )
         if len(patients) > MAX_PATIENTS:
             raise TooLargeError(f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients")
+    _check_repeats(table, patients)
     return tuple(patients)
+
+
+def _check_repeats(table: Table, patients: list[Patient]) -> None:
+    """Someone who is listed twice would take two places, or be started twice."""
+    counts = Counter(patient.line for patient in patients)
+    first_lines: dict[str, int] = {}
+    for patient in patients:
+        # The label of a row that counts several patients names a group.
+        key = patient_key(patient.label or "") if counts[patient.line] == 1 else ""
+        if key and first_lines.setdefault(key, patient.line) != patient.line:
+            raise ValueError(
+                f"{table.path}, line {patient.line}: the patient {brief(patient.label)} is repeated from "
+                f"line {first_lines[key]}; delete one row, or give them different labels if both are meant"
+            )
+    half = len(table.rows) // 2
+    if table.rows[:half] == table.rows[half:] and len(set(map(tuple, table.rows))) >= _FEWEST_PASTED:
+        raise ValueError(
+            f"{table.path}: the rows from line {table.lines[half]} repeat all those above, as if pasted "
+            "twice; delete them, or give each patient a label if all are meant"
+        )
+
+
+def _text(value: str | Fault) -> str:
+    if isinstance(value, Fault):
+        raise ValueError(value.cause)
+    return value
 
 
 def _check_header(table: Table) -> None:

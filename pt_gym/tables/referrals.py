@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,30 @@ from numpy.typing import NDArray
 
 from ..checks import brief
 from ..problems import MAX_DAYS, Problem
-from .cells import Fault, is_blank
-from .columns import CATEGORY, COURSE_FRACTIONS, DAILY_FRACTIONS, FRACTIONS, MINUTES, Column, Span, days_for
+from .cells import RECALCULATE, Fault, is_blank
+from .columns import (
+    CATEGORY,
+    COURSE_FRACTIONS,
+    DAILY_FRACTIONS,
+    FRACTIONS,
+    MINUTES,
+    PATIENT,
+    Column,
+    Span,
+    days_for,
+)
 from .dates import read_dates
 from .names import CategoryFinder
 from .period import steady_period
+from .repeats import Entry, check_repeats
 from .spelling import tidy
 from .table import Table, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
+USUAL_MINUTES = (3, 240)  # of one session
 _MOST_DILUTION = 0.1
+_FEW_LEFT_OUT = 0.02  # of the rows
+_TOTALS = "it is a row of totals"
 _A_MONDAY = datetime.date(1970, 1, 5)
 _DATE = (
     "referral date, date of referral, date referred, referred, referred on, received, "
@@ -56,7 +71,8 @@ class ReferralLog:
     course_days: NDArray[np.int64]
     minutes: NDArray[np.float64]  # per session; NaN where the log gives none
     left_out: tuple[LeftOut, ...]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # the doubts come first
+    doubts: tuple[str, ...]  # why the figures may be wrong, each with its cure; show them before any figure
 
     @property
     def working_days(self) -> int:
@@ -74,7 +90,8 @@ class DailyReferrals:
     counts: NDArray[np.int64]  # working days × the problem's categories
     first_day: datetime.date
     last_day: datetime.date
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # the doubts come first
+    doubts: tuple[str, ...]
 
 
 def _date_of(working_day: int) -> datetime.date:
@@ -93,7 +110,7 @@ def read_referrals(
     sheet: str | None = None,
     keep_ends: bool | None = None,
 ) -> ReferralLog:
-    """Read a CSV or Excel log. The first five keywords name columns that are not recognised unaided.
+    """Read a CSV file or a workbook. The first five keywords name columns that are not recognised.
 
     Thin ends are always reported. Unless `keep_ends` says otherwise, they are left out only if they would
     lower the rates by over a tenth, as a mistyped year does.
@@ -103,10 +120,11 @@ def read_referrals(
         Column("date", _DATE, required=True, flag="--date", chosen=date),
         Column("category", CATEGORY, required=True, flag="--category", chosen=category),
         Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, True, "--fractions", fractions),
-        Column("minutes", _MINUTES, MINUTES, sessions, False, "--minutes", minutes),
+        Column("minutes", _MINUTES, MINUTES, sessions, False, "--minutes", minutes, is_duration=True),
         Column(
             "fractions per day", DAILY_FRACTIONS, "", daily, False, "--fractions-per-day", fractions_per_day
         ),
+        Column("patient", f"{PATIENT}, patient name, referral id, case id, id, label", any_will_do=True),
     )
     table = read_table(path, columns, sheet)
     rows, left_out = _usable_rows(table, day_first)
@@ -122,12 +140,16 @@ def read_referrals(
     first, last = (int(days.min()), int(days.max())) if keep else (start, stop)
     kept = (days >= first) & (days <= last)
 
-    notes = _column_notes(table)
-    if left_out:
-        notes.append(
-            f"Rows that could not be read: {len(left_out):,} of {len(table.rows):,}. The first is line "
-            f"{left_out[0].line}: {left_out[0].cause}."
+    entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
+    doubts, notes = check_repeats(table, entries)
+    doubts += _minutes_doubts(lines, session_minutes)
+    if unread := [row for row in left_out if row.cause != _TOTALS]:
+        serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(RECALCULATE in row.cause for row in unread)
+        (doubts if serious else notes).append(
+            f"Rows that could not be read, and are missing from the rates: {len(unread):,} of "
+            f"{len(table.rows):,}. {_commonest(unread)}."
         )
+    notes += _column_notes(table)
     for end, thin, span in (
         (f"thin start, before {_date_of(start)}", days < start, start - days.min()),
         (f"thin end, after {_date_of(stop)}", days > stop, days.max() - stop),
@@ -157,11 +179,45 @@ def read_referrals(
         course_days=np.array(course_days, dtype=np.int64)[kept],
         minutes=np.array(session_minutes, dtype=np.float64)[kept],
         left_out=tuple(sorted(left_out, key=lambda row: row.line)),
-        notes=tuple(notes),
+        notes=(*doubts, *notes),
+        doubts=tuple(doubts),
     )
 
 
-def _name(text: str) -> str | Fault:
+def _commonest(rows: list[LeftOut]) -> str:
+    """The first of the rows that have the commonest kind of cause, and its cure."""
+    kinds = [row.cause.rpartition("; ")[2] for row in rows]
+    row = rows[kinds.index(Counter(kinds).most_common(1)[0][0])]
+    cure = "; fill it in, also where an empty cell means the same as above" * row.cause.startswith(
+        "it has no "
+    )
+    return f"For one, line {row.line}: {row.cause}{cure}"
+
+
+def _minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
+    least, most = USUAL_MINUTES
+    given = [(line, value) for line, value in zip(lines, minutes, strict=True) if value is not None]
+    kinds = (
+        ([row for row in given if row[1] < least], f"under {least}", "hours", "low"),
+        (
+            [row for row in given if row[1] > most],
+            f"over {most}",
+            "seconds, or a whole course's minutes",
+            "high",
+        ),
+    )
+    return [
+        f"Implausible minutes: {len(odd):,} of {len(given):,} sessions last {bound} minutes, such as "
+        f"{odd[0][1]:g} on line {odd[0][0]}. If those are {unit}, the workload is too {effect}. "
+        "Give the minutes of one session in every row."
+        for odd, bound, unit, effect in kinds
+        if odd
+    ]
+
+
+def _name(text: str | Fault) -> str | Fault:
+    if isinstance(text, Fault):
+        return text
     if is_blank(text):
         return Fault("it has no category")
     name = tidy(text)
@@ -171,12 +227,12 @@ def _name(text: str) -> str | Fault:
 
 
 def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, ...]], list[LeftOut]]:
-    texts = table.texts("category")
+    texts = table.names("category")
     names = {text: _name(text) for text in set(texts)}
     rows: list[tuple[Any, ...]] = []
     left_out = []
     columns: tuple[list[Any], ...] = (
-        read_dates(table.path, table.lines, table.cells("date"), day_first),
+        read_dates(table.path, table.lines, table.cells("date"), day_first, table.serial_zero),
         [names[text] for text in texts],
         [Fault("it has no fractions") if value is None else value for value in table.numbers("fractions")],
         table.numbers("fractions per day"),
@@ -193,13 +249,13 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
                 rows.append((line, day, name, fractions, course_days, minutes))
                 continue
             fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
-        left_out.append(LeftOut(line, "it is a row of totals" if table.says_total(index) else fault.cause))
+        left_out.append(LeftOut(line, _TOTALS if table.says_total(index) else fault.cause))
     if not table.rows:
         raise ValueError(f"{table.path} has a header but no referrals; give one row per referral")
     if len(left_out) > len(rows):
         raise ValueError(
             f"{table.path}: {len(left_out):,} of {len(table.rows):,} rows cannot be read, which is too many "
-            f"to leave out. The first is line {left_out[0].line}: {left_out[0].cause}"
+            f"to leave out. {_commonest(left_out)}"
         )
     return rows, left_out
 
@@ -235,4 +291,4 @@ def daily_referrals(log: ReferralLog, problem: Problem) -> DailyReferrals:
     if absent:
         notes.append(f"Categories with no referral in the log: {', '.join(map(brief, absent))}.")
     counts.flags.writeable = False
-    return DailyReferrals(counts, log.first_day, log.last_day, tuple(notes))
+    return DailyReferrals(counts, log.first_day, log.last_day, tuple(notes), log.doubts)

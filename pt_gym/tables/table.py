@@ -2,17 +2,29 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 
 from ..checks import brief, suggestion
 from ..files import read_bytes
-from .cells import MAX_FILE_BYTES, Cell, Fault, Row, Sheet, is_blank, text_of
+from .cells import (
+    MAX_FILE_BYTES,
+    RECALCULATE,
+    Cell,
+    Fault,
+    Formula,
+    Row,
+    Sheet,
+    check_size,
+    is_blank,
+    text_of,
+)
 from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
 from .delimited import read_delimited
-from .numbers import decimal_mark, read_number
+from .numbers import decimal_mark, read_minutes, read_number
 from .spelling import keyword, keywords, tidy
 from .workbooks import is_workbook, read_workbook
 
@@ -20,10 +32,14 @@ HEADER_ROWS = 50  # the header is among the first rows that hold anything
 HEADER_COLUMNS = 1_000
 _UNITS = keywords(
     f"{DAYS}, {MINUTES}, {FRACTIONS}, {PER_DAY}, {PERCENT}, s, sec, seconds, h, hr, hrs, hours, "
-    "wk, weeks, months, per week, per month, per year"
+    "h:mm, hh:mm, h:mm:ss, hh:mm:ss, mm:ss, wk, weeks, months, per week, per month, per year"
 )
 _TOTALS = keywords("total, totals, grand total, sum, Summe, Gesamt, totaal, totale")
-_RULE = re.compile(r":?-+:?|")
+_RULE = re.compile(r":?-[-+ ]*:?|=+|")
+_ROW_COUNT = re.compile(r"\(?\d+ rows?(?:\(s\))?(?: affected| selected)?[.)]?|Completion time: .*")
+_DITTO = frozenset(
+    ('"', "''", "“", "”", "„", "″", "〃", '-"-', "-„-", "ditto", "Ditto", "DITTO", "idem", "Idem")
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,7 @@ class Table:
     places: dict[str, int]  # of the columns that were found
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
+    serial_zero: date
 
     def cells(self, name: str) -> list[Cell]:
         """A column, which is all empty if the table lacks it."""
@@ -48,9 +65,20 @@ class Table:
     def texts(self, name: str) -> list[str]:
         return [text_of(cell) for cell in self.cells(name)]
 
+    def names(self, name: str) -> list[str | Fault]:
+        """A column of text on which a result depends, so that a formula cannot pass for its own value."""
+        return [
+            Fault(f"{name} is {brief(str(cell))}; {RECALCULATE}")
+            if isinstance(cell, Formula)
+            else text_of(cell)
+            for cell in self.cells(name)
+        ]
+
     def numbers(self, name: str) -> list[float | Fault | None]:
         column = self.columns[name]
         heading = self.headings[self.places[name]] if name in self.places else ""
+        if column.is_duration:
+            return read_minutes(self.cells(name), column, self._decimal_mark, heading)
         in_percent = PERCENT in column.unit_words and PERCENT in keyword(heading)
         # The type is part of the key, since 40% and 0.4 are equal as floats.
         keys = [(type(cell), cell) for cell in self.cells(name)]
@@ -72,7 +100,7 @@ class Table:
 
     def says_total(self, index: int) -> bool:
         """Whether a row's first entry calls it a row of totals."""
-        return keyword(text_of(next(cell for cell in self.rows[index] if cell != ""))) in _TOTALS
+        return keyword(text_of(next((cell for cell in self.rows[index] if cell != ""), ""))) in _TOTALS
 
     def error(self, index: int, cause: str) -> ValueError:
         return ValueError(f"{self.path}, line {self.lines[index]}: {cause}")
@@ -84,15 +112,19 @@ class Table:
 
 
 def read_table(path: str | os.PathLike[str], columns: Sequence[Column], sheet: str | None = None) -> Table:
-    """Read the table in a CSV or Excel file whose header has the most of `columns`."""
+    """Read the table in a CSV file or a workbook whose header has the most of `columns`."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path is {brief(path)}; give the path of a CSV or Excel file")
     path = Path(path).expanduser()
-    content = read_bytes(path, MAX_FILE_BYTES)
+    return parse_table(read_bytes(path, MAX_FILE_BYTES), path, columns, sheet)
+
+
+def parse_table(content: bytes, path: Path, columns: Sequence[Column], sheet: str | None = None) -> Table:
+    """The table in a file's `content`, which alone tells its format. `path` only names it in messages."""
     if is_workbook(content):
         sheets = read_workbook(path, content)
     else:
-        sheets = [read_delimited(path, content, lambda rows: _header(rows, columns)[0])]
+        sheets = [read_delimited(path, content, lambda rows: _header(rows, columns))]
     found = _choose_sheet(path, sheets, columns, sheet)
     return _table(path, found, columns)
 
@@ -135,11 +167,11 @@ def _choose_sheet(path: Path, sheets: list[Sheet], columns: Sequence[Column], ti
 
 
 def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
-    """A ruled line, a comment, a code fence, or the header again where two exports were joined."""
+    """A ruled line, a comment, a code fence, a database's count of rows, or the header again."""
     first = cells[0]
     if not isinstance(first, str):
         return False
-    if first.startswith(("# ", "```")) and cells.count("") == len(cells) - 1:
+    if cells.count("") == len(cells) - 1 and (first.startswith(("# ", "```")) or _ROW_COUNT.fullmatch(first)):
         return True
     return cells == header or all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
 
@@ -149,12 +181,13 @@ def _table(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Table:
     header_line, header = sheet.rows[start]
     body = [row for row in sheet.rows[start + 1 :] if not _is_decoration(row[1], header)]
     headings = _headings(header)
-    if body and all(is_blank(cell) or keyword(text_of(cell)) in _UNITS for cell in body[0][1]):
+    if body and _holds_units(body[0][1], sheet.merged.get(body[0][0], [])):
         for place, unit in enumerate(body.pop(0)[1][: len(headings)]):
             if not is_blank(unit) and keyword(text_of(unit)) != keyword(headings[place]):
                 headings[place] += f" ({text_of(unit).strip('()[]')})"
 
     named = max(place for place, heading in enumerate(headings, 1) if heading)
+    check_size(path, len(body), len(body) * named)
     overlong = Fault(
         f"it has more cells than the header; put quotes around cells that hold {sheet.separator!r}"
     )
@@ -173,17 +206,48 @@ def _table(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Table:
         for _, cells in body
     ]
     headings = [*headings[:named], ""]
+    lines = [line for line, _ in body]
+    places = _places(f"{path}, line {header_line}", headings, columns)
+    _empty_continued_rows(lines, rows, sheet.merged, list(places.values()))
+    _copy_dittos(rows, places.values())
     return Table(
         path=path,
         titles=sheet.rows[:start],
         headings=headings,
-        lines=[line for line, _ in body],
+        lines=lines,
         rows=rows,
         columns={column.name: column for column in columns},
-        places=_places(f"{path}, line {header_line}", headings, columns),
+        places=places,
         overlong=slipped,
         separator=sheet.separator,
+        serial_zero=sheet.serial_zero,
     )
+
+
+def _holds_units(cells: list[Cell], merged: list[int]) -> bool:
+    return all(
+        place in merged or is_blank(cell) or keyword(text_of(cell)) in _UNITS
+        for place, cell in enumerate(cells)
+    )
+
+
+def _empty_continued_rows(
+    lines: list[int], rows: list[list[Cell]], merged: dict[int, list[int]], known: list[int]
+) -> None:
+    """A row with nothing of its own in the known columns continues the one above, and is no copy of it."""
+    for line, row in zip(lines, rows, strict=True):
+        if line in merged and all(place in merged[line] or row[place] == "" for place in known):
+            for place in known:
+                row[place] = ""
+
+
+def _copy_dittos(rows: list[list[Cell]], places: Iterable[int]) -> None:
+    for place in places:
+        above: Cell = ""
+        for row in rows:
+            if row[place] in _DITTO:
+                row[place] = above
+            above = row[place]
 
 
 def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[str, int]:
@@ -195,7 +259,7 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
             if place not in places.values() and (rank := column.rank(heading)) is not None
         }
         best = [place for place, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) > 1:
+        if len(best) > 1 and not column.any_will_do:
             rivals = [headings[place] for place in best]
             fix = (
                 f"choose one with {column.flag}"

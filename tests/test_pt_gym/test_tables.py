@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pt_gym.checks import TooLargeError
-from pt_gym.tables import cells, workbooks
+from pt_gym.tables import archives, cells
 from pt_gym.tables.cells import Fault
 from pt_gym.tables.columns import MINUTES, PERCENT, Column, Span
 from pt_gym.tables.dates import read_dates
@@ -99,7 +99,7 @@ def test_saved_forms_read_alike(tmp_path, content):
         ("name,duration\nПростата,1\n".encode("cp1251"), "save it as UTF-8"),
         (CLEAN.encode("mac-roman").replace(b"S", b"s"), "save it as UTF-8"),
         (CLEAN.encode() + "café,1\n".encode("cp1252"), "save it as UTF-8"),
-        (b"\xd0\xcf\x11\xe0" + bytes(20), "old .xls workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(20), "damaged, has a password"),
         (saved(workbook(Data=[["name"]]))[:300], "damaged"),
         (saved(workbook(Data=[["name"]]), lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml), "entities"),
     ],
@@ -158,7 +158,7 @@ def test_large_files_are_refused_unread(tmp_path, monkeypatch):
         file.truncate(cells.MAX_FILE_BYTES + 1)
     with pytest.raises(TooLargeError, match="50 MB"):
         read_table(tmp_path / "huge.csv", COLUMNS)
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1_000_000)
     packed = saved(workbook(Data=[["name"]]), lambda xml: xml + b" " * 1_000_000)
     assert len(packed) < 10_000
     with pytest.raises(TooLargeError, match="unpacks"):

@@ -67,3 +67,15 @@ def test_no_file_is_replaced_without_force_and_the_log_never(cli, log, tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.toml", "log.csv"]
     assert cli("fit", log, "--out", out, "--force").code == 0
     assert len(load_problem(out).categories) == 5
+
+
+def test_a_doubt_comes_before_every_figure(cli, tmp_path):
+    log = write_table(tmp_path / "log.csv", [HEADER, *synthetic_rows(60) * 2])
+    command = ["fit", log, "--out", tmp_path / "a.toml", "--force"]
+    opening = "IN DOUBT: Rows are repeated, as if pasted twice"
+    assert cli(*command, "--report", tmp_path / "a.html").out.startswith(opening)
+    assert (tmp_path / "a.toml").read_text().startswith(f"# {opening}")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert page.index(opening) < page.index("referrals in")
+    document = cli(*command, "--json").json
+    assert document["doubts"] == document["notes"][:1]
