@@ -14,7 +14,7 @@ import numpy as np
 from baselines.policies import Actor, Interface, Policy, probe_states
 from pt_gym.checks import TooLargeError
 from pt_gym.compiling import Ints
-from pt_gym.files import read_bytes, write_file
+from pt_gym.files import read_bytes, user_path, write_file
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import Model, model_for
 
@@ -80,7 +80,7 @@ class Agent(Policy):
             for name, array in self._brain.arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)
-        write_file(Path(path), buffer.getvalue())
+        write_file(user_path(path), buffer.getvalue())
 
 
 def _read_archive(path: Path) -> tuple[Any, Arrays]:
@@ -110,7 +110,7 @@ class _Unreadable(ValueError):
 
 def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Agent:
     """Read a saved agent. With `problem`, check that the agent has that problem's shape."""
-    path = Path(path)
+    path = user_path(path)
     if not path.is_file():
         raise ValueError(f"there is no agent file at {path}; check the path")
     try:

@@ -5,12 +5,12 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Protocol
 
 from baselines.results import Progress, silent
 from baselines.scoring import exact_score
 from pt_gym.checks import TooLargeError, whole_number
+from pt_gym.files import user_path
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import Model, model_for
 
@@ -53,7 +53,8 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
     from threadpoolctl import threadpool_limits
 
-    logger = Logger(None, [] if tensorboard is None else [TensorBoardOutputFormat(os.fspath(tensorboard))])
+    formats: list[Any] = [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard)))]
+    logger = Logger(None, formats)
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -94,7 +95,7 @@ def train(
         "seed": seed,
         "setting": chosen,
     }
-    path = None if checkpoint is None else Path(checkpoint)
+    path = None if checkpoint is None else user_path(checkpoint)
 
     with _training_tools(tensorboard) as logger:
         from . import checkpoints

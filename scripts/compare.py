@@ -19,7 +19,7 @@ from .options import (
     read_problem,
 )
 from .output import note, progress_bar, show_json, user_output_aside
-from .saving import check_outputs, write_outputs
+from .saving import check_outputs, written_first
 
 _CURVE_POINTS = 12
 
@@ -100,16 +100,15 @@ def compare(
             )
         files = compare_files.contents(own, table, replayed, progress) if out else {}
 
-    if as_json:
-        document = {"problem": own.name, "seed": seed, **compare_tables.as_document(table)}
-        if log and replayed:
-            document["replay"] = compare_tables.as_document(replayed) | compare_tables.replay_facts(log)
-        show_json(document)
-        for remark in table.notes:
-            note(remark)
-    else:
-        compare_tables.show(model, table)
-        if log and replayed:
-            compare_tables.show_replay(model, table, replayed, log)
-    if out:
-        write_outputs(out, files, stale=compare_files.NAMES)
+    with written_first(out, files, stale=compare_files.NAMES):
+        if as_json:
+            document = {"problem": own.name, "seed": seed, **compare_tables.as_document(table)}
+            if log and replayed:
+                document["replay"] = compare_tables.as_document(replayed) | compare_tables.replay_facts(log)
+            show_json(document)
+            for remark in table.notes:
+                note(remark)
+        else:
+            compare_tables.show(model, table)
+            if log and replayed:
+                compare_tables.show_replay(model, table, replayed, log)

@@ -50,14 +50,14 @@ def fit(
     """Fit a clinic problem to a log of referrals, and show how well it fits."""
     from pt_gym.clinic.fitting import fit_log
     from pt_gym.clinic.fitting_file import fitted_toml
-    from pt_gym.files import write_file
+    from pt_gym.file_sets import write_files
     from pt_gym.loading import is_table
     from pt_gym.tables.referrals import read_referrals
 
     from . import fit_summary
 
     outputs = [out] if report is None else [out, report]
-    if len({path.expanduser().resolve() for path in (log, *outputs)}) <= len(outputs):
+    if len({path.resolve() for path in (log, *outputs)}) <= len(outputs):
         raise ValueError("LOG, --out and --report must be different files; give another path")
     if is_table(out):
         raise ValueError(f"--out is {out}, which would be read as a table; give a name that ends in .toml")
@@ -87,8 +87,7 @@ def fit(
         from .fit_report import fit_report
 
         contents[report] = fit_report(result)
-    for path, content in contents.items():
-        write_file(path, content)
+    write_files(contents)
     if as_json:
         show_json(fit_summary.document(result))
     else:

@@ -1,14 +1,17 @@
 """The entry point. Each command imports the library inside its function, so that `--help` is instant."""
 
+import functools
 import importlib
-import io
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from .output import note
+from .standard_streams import forgiving_streams
 
 COMMANDS = (
     "compare",
@@ -30,8 +33,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _expanding_paths(command: Callable[..., None]) -> Callable[..., None]:
+    """A shell leaves `~` as it is in `--out=~/x` and in quotes."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from pt_gym.files import user_path
+
+        command(**options | {key: user_path(each) for key, each in options.items() if isinstance(each, Path)})
+
+    return run
+
+
 for _name in COMMANDS:
-    app.command(_name.replace("_", "-"))(getattr(importlib.import_module(f".{_name}", __package__), _name))
+    _command = getattr(importlib.import_module(f".{_name}", __package__), _name)
+    app.command(_name.replace("_", "-"))(_expanding_paths(_command))
 
 
 def _prefer_our_packages() -> None:
@@ -45,10 +63,9 @@ def main(arguments: list[str] | None = None) -> None:
     _prefer_our_packages()
     # Our matrices are small, and on a busy machine BLAS's threads spend most of their time waiting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        app(arguments, prog_name="pt-gym")
-    except (ValueError, OSError) as error:
-        note(f"Error: {error}")
-        raise SystemExit(2) from None
+    with forgiving_streams():
+        try:
+            app(arguments, prog_name="pt-gym")
+        except (ValueError, OSError) as error:
+            note(f"Error: {error}")
+            raise SystemExit(2) from None

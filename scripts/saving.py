@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from .output import note, visible
@@ -12,7 +13,10 @@ from .output import note, visible
 
 def check_outputs(paths: Iterable[Path], force: bool) -> None:
     """Fail now, not after the work, if an output would replace a file or cannot be written."""
+    from pt_gym.folder_guard import recover
+
     for path in paths:
+        recover(path.parent)
         if path.is_dir():
             raise ValueError(f"{path} is a folder; give a file's path")
         if path.exists() and not force:
@@ -46,11 +50,24 @@ def csv_text(rows: Iterable[Mapping[str, object]], header: Sequence[str] = ()) -
 
 
 def write_outputs(folder: Path, contents: Mapping[str, str | bytes], stale: Iterable[str] = ()) -> None:
-    """Write finished contents, each file whole. Any other `stale` name is an earlier run's, and goes."""
-    from pt_gym.files import write_file
+    """Write all the files, or none. Any other `stale` name is an earlier run's, and goes."""
+    from pt_gym.file_sets import write_files
 
-    for name, content in contents.items():
-        write_file(folder / name, content)
-    for name in set(stale) - set(contents):
-        (folder / name).unlink(missing_ok=True)
+    write_files({folder / name: contents.get(name) for name in (*contents, *stale)})
     note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")
+
+
+@contextmanager
+def written_first(
+    folder: Path | None, contents: Mapping[str, str | bytes], stale: Iterable[str] = ()
+) -> Iterator[None]:
+    """Write the outputs before the block prints the results. If that fails, it still prints them."""
+    failure = None
+    try:
+        if folder:
+            write_outputs(folder, contents, stale)
+    except OSError as error:
+        failure = error
+    yield
+    if failure:
+        raise failure

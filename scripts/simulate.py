@@ -1,7 +1,7 @@
 """`pt-gym simulate`: many episodes of one policy."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -61,7 +61,8 @@ def simulate(
         )
     if out and result.transitions:
         with replacing(out) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, version=1, **result.transitions)
+            arrays: dict[str, Any] = {"version": 1, **result.transitions}
+            np.savez_compressed(file, **arrays)
     elif out:
         pairs = enumerate(zip(result.returns.tolist(), result.undiscounted.tolist(), strict=True))
         write_file(

@@ -7,7 +7,7 @@ import typer
 
 from .options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
 from .output import note, progress_bar, say, show_json, show_table, user_output_aside
-from .saving import check_outputs, write_outputs
+from .saving import check_outputs, written_first
 
 
 def _changes(entries: list[str]) -> dict[str, list[str]]:
@@ -60,14 +60,13 @@ def what_if(
         rule = None if policy is None else chosen_policy(policy, model_for(own))
         study = baselines.what_if(own, _changes(change), rule, episodes, seed, progress=progress)
     retuned = rule is None or isinstance(rule, str)
-    if as_json:
-        show_json(what_if_report.as_document(study))
-    else:
-        for table in what_if_report.summary_tables(study):
-            show_table(*table)
-        for remark in what_if_report.remarks(study, retuned):
-            say(remark)
-    if out:
-        write_outputs(out, what_if_report.contents(study, retuned))
-    elif not as_json:
+    with written_first(out, what_if_report.contents(study, retuned) if out else {}):
+        if as_json:
+            show_json(what_if_report.as_document(study))
+        else:
+            for table in what_if_report.summary_tables(study):
+                show_table(*table)
+            for remark in what_if_report.remarks(study, retuned):
+                say(remark)
+    if not out and not as_json:
         note("Add --out DIR for the report, which has the plots and each category's figures.")
