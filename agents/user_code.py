@@ -1,13 +1,18 @@
 """A user's own function, named as `file.py:function`."""
 
+import atexit
+import contextlib
 import hashlib
+import os
+import shutil
 import sys
+import tempfile
 import types
 from pathlib import Path
 from typing import Any
 
 from pt_gym.checks import suggestion
-from pt_gym.files import read_bytes
+from pt_gym.files import read_bytes, user_path, write_file
 
 MAX_SOURCE_BYTES = 5_000_000
 
@@ -15,12 +20,26 @@ MAX_SOURCE_BYTES = 5_000_000
 def split_reference(reference: str) -> tuple[Path, str] | None:
     """The file and the name in `file.py:name`, or None if `reference` is not of that form."""
     file, _, name = reference.rpartition(":")
-    return (Path(file).expanduser(), name) if file.endswith(".py") else None
+    return (user_path(file), name) if file.endswith(".py") else None
+
+
+def _module_name(source: bytes, path: Path) -> str:
+    return f"pt_gym_user_{hashlib.sha256(source + os.fsencode(path)).hexdigest()[:16]}"
+
+
+def make_importable(source: bytes, path: Path, folder: Path) -> None:
+    """Let new processes import the module that `from_source` makes, through a copy in `folder`.
+
+    A function or class travels to such a process as its module's name, and `sys.path` goes with it.
+    """
+    copy = f"__file__ = {str(path)!r}\nexec(compile({source!r}, __file__, 'exec'))\n"
+    write_file(folder / f"{_module_name(source, path)}.py", copy)
+    sys.path.append(str(folder))
 
 
 def from_source(source: bytes, path: Path, name: str) -> Any:
     """Run a file's source as a module, and take one name from it. The file itself need not be here."""
-    module = types.ModuleType(f"pt_gym_user_{hashlib.sha256(source).hexdigest()[:16]}")
+    module = types.ModuleType(_module_name(source, path))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     # Last on the path, so that the file's neighbours can be imported but hide nothing of ours.
@@ -37,4 +56,9 @@ def from_source(source: bytes, path: Path, name: str) -> Any:
 
 
 def from_file(path: Path, name: str) -> Any:
-    return from_source(read_bytes(path, MAX_SOURCE_BYTES), path, name)
+    source = read_bytes(path, MAX_SOURCE_BYTES)
+    with contextlib.suppress(OSError):  # only code that starts processes needs the copy
+        folder = Path(tempfile.mkdtemp(prefix="pt-gym-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        make_importable(source, path, folder)
+    return from_source(source, path, name)

@@ -1,5 +1,6 @@
 """`pt-gym benchmark`: problems × algorithms × seeds."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +29,8 @@ def benchmark(
     force: Annotated[bool, typer.Option("--force", help="Replace another study's report in DIR.")] = False,
 ) -> None:
     """Run a study of problems × algorithms × seeds. Run it again to finish what is missing."""
-    from agents.studies import load_study, run_study
+    from agents.studies import load_study
+    from agents.studies.running import held_study
     from agents.studies.store import PLAN_FILE
 
     from . import benchmark_tables
@@ -36,27 +38,26 @@ def benchmark(
 
     with user_output_aside():
         loaded = load_study(study)
-    # In a study's own folder these files follow from its runs, and `run_study` checks that it is this study.
+    # In a study's own folder these files follow from its runs, and `held_study` checks that it is this study.
     check_outputs([out / name for name in OUTPUTS], force or (out / PLAN_FILE).exists())
-    try:
-        with progress_bar() as progress:
-            results = run_study(
-                loaded, out, workers=workers, scheduler=scheduler, force=force, progress=progress
-            )
-    except KeyboardInterrupt:
-        note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
-        raise typer.Exit(130) from None
-    if results.reused:
-        note(f"Reused {results.reused} of {len(results.plan.recipes)} runs from {out}")
+    with ExitStack() as stack:
+        try:
+            with progress_bar() as progress:
+                results = stack.enter_context(held_study(loaded, out, workers, scheduler, force, progress))
+        except KeyboardInterrupt:
+            note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
+            raise typer.Exit(130) from None
+        if results.reused:
+            note(f"Reused {results.reused} of {len(results.plan.recipes)} runs from {out}")
 
-    summary, identity = results.summary(), ("problem", "name", "kind", "seed")
-    contents = (
-        study_report(results, summary),
-        csv_text(results.rows()),
-        csv_text(results.differences(), identity),
-        csv_text(results.curves(), (*identity, "steps", "exact_gap")),
-    )
-    write_outputs(out, dict(zip(OUTPUTS, contents, strict=True)))
+        summary, identity = results.summary(), ("problem", "name", "kind", "seed")
+        contents = (
+            study_report(results, summary),
+            csv_text(results.rows()),
+            csv_text(results.differences(), identity),
+            csv_text(results.curves(), (*identity, "steps", "exact_gap")),
+        )
+        write_outputs(out, dict(zip(OUTPUTS, contents, strict=True)))
     if as_json:
         show_json(summary)
     else:

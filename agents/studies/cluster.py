@@ -18,6 +18,7 @@ from .processes import Delivery, failure, run_apart
 
 CONNECT_SECONDS = 5
 PATIENCE_SECONDS = 120  # with no worker at all
+_BACKLOG = 16
 _AGAIN = "finished runs are kept, so run the same command again once it is back"
 
 
@@ -80,8 +81,9 @@ def run_on_cluster(
             progress("Waiting for a Dask worker", 0, 1)
             if time.monotonic() - staffed_at > PATIENCE_SECONDS:
                 raise ConnectionError(f"the cluster has had no worker for {PATIENCE_SECONDS} s; {_AGAIN}")
-        # Dask sends a worker more than it can start, and a run that waits there would leave others idle.
-        while waiting and len(running) < min(max(threads, 1), at_once or len(jobs)):
+        # An adaptive cluster grows only for tasks that wait at its scheduler. Each carries the user's files,
+        # so not all are sent at once.
+        while waiting and len(running) < min(2 * threads + _BACKLOG, at_once or len(jobs)):
             job = waiting.popleft()
             key = f"pt-gym-{secrets.token_hex(16)}"
             running[client.submit(_task, job, key, key=key)] = job
@@ -95,6 +97,7 @@ def run_on_cluster(
                 _threads(client)  # a lost scheduler is no fault of this run
                 delivery = failure(running[future], f"Dask could not finish it: {error!r}")
             del running[future]
+            future.release()  # or Dask would run it again if its worker is lost
             yield delivery
         if not finished:
             time.sleep(0.2)

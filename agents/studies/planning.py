@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from baselines.toolkit import toolkit
 from pt_gym.checks import TooLargeError, brief, one_of, require_memory, suggestion
-from pt_gym.files import file_title, read_toml
+from pt_gym.files import file_title, read_toml, user_path
 from pt_gym.loading import PAPER_NAME, PRESETS, load_problem
 from pt_gym.model import Model, model_for
 from pt_gym.problems import explain
@@ -57,7 +57,7 @@ def load_study(source: StudyLike = None) -> Study:
     if isinstance(source, Mapping):
         fields, folder, subject, title = source, Path(), "the study", "Study"
     elif isinstance(source, str | os.PathLike | None):
-        path = DEFAULT_STUDY if source is None else Path(source).expanduser()
+        path = DEFAULT_STUDY if source is None else user_path(source)
         fields, folder, subject, title = read_toml(path), path.parent, str(path), file_title(path)
     else:
         raise ValueError(f"study is {brief(source)}; give a TOML file's path, or a dict of its keys")
@@ -170,7 +170,7 @@ class _Planner:
     def _locate(self, problem: Any) -> Any:
         if not isinstance(problem, str) or problem in PRESETS or PAPER_NAME.fullmatch(problem):
             return problem
-        path = self._folder / Path(problem).expanduser()
+        path = self._folder / user_path(problem)
         misspelt_preset = not path.suffix and not path.exists() and not Path(problem).exists()
         return problem if misspelt_preset else path
 
@@ -187,7 +187,8 @@ class _Planner:
             )
         key = reference, tuple(files)
         if key not in self._sources:
-            source = gather(self._folder / parts[0], parts[1], [self._folder / name for name in files])
+            extra = [self._folder / user_path(name) for name in files]
+            source = gather(self._folder / parts[0], parts[1], extra)
             with source.loaded() as function:
                 self._sources[key] = source, function, installed(libraries_of(source.imports))
         source, function, libraries = self._sources[key]

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import NamedTuple
@@ -40,14 +40,39 @@ def _environment() -> dict[str, str]:
     return {**os.environ, **ours, **dict.fromkeys(_THREAD_VARIABLES, "1")}
 
 
+@contextlib.contextmanager
+def _relayed() -> Iterator[int]:
+    """Yield a pipe that leads to our standard error, so that a run can print even if that is closed."""
+    reading, writing = os.pipe()
+
+    def relay() -> None:
+        with os.fdopen(reading, "rb", buffering=0) as pipe:
+            while content := pipe.read(1 << 16):
+                with contextlib.suppress(OSError):
+                    while content and sys.__stderr__:
+                        content = content[os.write(_STANDARD_ERROR, content) :]
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    try:
+        yield writing
+    finally:
+        os.close(writing)
+        thread.join(2)  # a process that left the run's group may keep the pipe open
+
+
 def run_apart(job: Job, unwanted: Callable[[], bool]) -> Delivery:
     """Run one job, or give it up once it is `unwanted`. Whatever it prints goes to standard error."""
-    with tempfile.TemporaryDirectory(prefix="pt-gym-", ignore_cleanup_errors=True) as scratch:
+    with (
+        tempfile.TemporaryDirectory(prefix="pt-gym-", ignore_cleanup_errors=True) as scratch,
+        _relayed() as writing,
+    ):
         # In sessions of their own, so that Ctrl-C reaches only us, and one signal ends all that a run began.
         worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", "agents.studies.worker", scratch],
+            [sys.executable, "-P", "-u", "-m", "agents.studies.worker", scratch],
             stdin=subprocess.PIPE,
-            stdout=_STANDARD_ERROR,
+            stdout=writing,
+            stderr=writing,
             env=_environment(),
             start_new_session=True,
         )

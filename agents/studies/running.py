@@ -1,16 +1,18 @@
 """Running what a study's folder still lacks."""
 
 import os
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from baselines.results import Progress, silent
 from pt_gym.checks import usable_cores, whole_number
+from pt_gym.files import user_path
 
 from . import store
 from .cluster import connected, run_on_cluster
-from .planning import StudyLike, load_study
+from .planning import Study, StudyLike, load_study
 from .processes import run_locally
 from .results import Results, load_results
 from .versions import code_digest
@@ -32,11 +34,32 @@ def run_study(
     Runs that the folder holds are reused, and failed ones are tried again. A folder that holds another
     study is refused without `force`. `workers` is how many runs go on at once: by default one per core,
     or one per thread of the Dask cluster whose `scheduler` is given. A failed run raises nothing; see
-    `Results.failures`.
+    `Results.failures`. While one call or command runs in a folder, another is refused.
     """
+    with held_study(study, out, workers, scheduler, force, progress) as results:
+        return results
+
+
+@contextmanager
+def held_study(
+    study: StudyLike,
+    out: str | os.PathLike[str],
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    progress: Progress,
+) -> Iterator[Results]:
+    """Do as `run_study` does, and own the folder until the block ends."""
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    study, folder = load_study(study), Path(out)
-    store.check_folder(folder, study.plan, force)
+    study, folder = load_study(study), user_path(out)
+    with store.owning(folder):
+        store.check_folder(folder, study.plan, force)
+        yield _finish(study, folder, workers, scheduler, progress)
+
+
+def _finish(
+    study: Study, folder: Path, workers: int | None, scheduler: str | None, progress: Progress
+) -> Results:
     missing = [job for job in study.jobs if not store.is_finished(folder, job.recipe)]
     code = code_digest()
     with ExitStack() as stack:

@@ -13,7 +13,7 @@ from typing import Any
 from pt_gym.checks import TooLargeError, brief
 from pt_gym.files import read_bytes, write_file
 
-from ..user_code import MAX_SOURCE_BYTES, from_source
+from ..user_code import MAX_SOURCE_BYTES, from_source, make_importable
 
 MAX_SHIPPED_BYTES = 100_000_000
 
@@ -52,7 +52,9 @@ class Source:
                     write_file(folder / name, content)
             # Cached bytecode would miss an edit that is made within a second and keeps the file's size.
             sys.dont_write_bytecode = True
+            copies = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=scratch)))
             try:
+                make_importable(self.files[self.file], folder / self.file, copies)
                 yield from_source(self.files[self.file], folder / self.file, self.function)
             except SystemExit as stop:
                 raise ValueError(

@@ -2,15 +2,21 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from filelock import Timeout
+
 from pt_gym.checks import brief
-from pt_gym.files import read_bytes, write_file
+from pt_gym.files import read_bytes, write_file, writing_to
+from pt_gym.folder_guard import locked
 
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
 
 PLAN_FILE = "study.json"
+LOCK_FILE = ".pt-gym-study.lock"
 MAX_FILE_BYTES = 500_000_000
 Stored = TypeVar("Stored", Plan, Outcome)
 
@@ -82,11 +88,35 @@ def write_plan(folder: Path, plan: Plan) -> None:
     write_file(folder / PLAN_FILE, plan.model_dump_json())
 
 
-def check_folder(folder: Path, plan: Plan, force: bool) -> None:
-    """Refuse a folder that cannot be written, or, without `force`, one that holds another study."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+@contextmanager
+def owning(folder: Path) -> Iterator[None]:
+    """Keep other studies out of the folder. If it is new and stays empty, it is removed again."""
+    places = folder.absolute(), *folder.absolute().parents
+    new = [path for path in places if not path.exists()]
+    nearest = next(path for path in places if path not in new)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise ValueError(f"{nearest} is not a folder that can be written to; give another --out")
+    with ExitStack() as stack:
+        stack.callback(_remove_if_empty, new)
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(locked(folder / LOCK_FILE, wait=False))
+            except Timeout:
+                raise ValueError(
+                    f"{folder} is in use by a study that is still running; wait for it, or give another --out"
+                ) from None
+        yield
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()
+
+
+def check_folder(folder: Path, plan: Plan, force: bool) -> None:
+    """Without `force`, refuse a folder that holds another study."""
     if not (folder / PLAN_FILE).exists():
         return
     try:

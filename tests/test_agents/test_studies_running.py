@@ -139,10 +139,47 @@ def test_ctrl_c_keeps_finished_runs_and_leaves_no_process(lab, tmp_path):
     assert_finishes_only_seed_2(lab, tmp_path)
 
 
-def test_a_kill_keeps_finished_runs_and_leaves_no_process(lab, tmp_path):
+def test_a_kill_keeps_finished_runs_and_leaves_no_process_and_no_lock(lab, tmp_path, cli):
     with lab.stuck(tmp_path, "--workers", 2) as (command, _):
+        second = cli("benchmark", "--out", tmp_path, "--force")
+        assert second.code == 2 and f"{tmp_path} is in use" in second.err and not second.out
         command.kill()
     assert_finishes_only_seed_2(lab, tmp_path)
+
+
+SUBPROCESSES = """
+import multiprocessing
+import gymnasium as gym
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+def make():
+    return gym.make("pt_gym:ProtonAdmission-v0", problem="example")
+
+def learn(problem, steps, seed):
+    for method in multiprocessing.get_all_start_methods():
+        env = SubprocVecEnv([make], method)
+        assert len(env.reset()) == 1
+        env.close()
+    return "myopic"
+"""
+SMALL = {"problems": ["example"], "references": ["myopic"], "steps": 1, "episodes": 5}
+
+
+def test_a_users_function_reaches_processes_of_its_own(tmp_path):
+    (tmp_path / "my agent.py").write_text(SUBPROCESSES)
+    study = SMALL | {"seeds": [1], "algorithms": [f"{tmp_path / 'my agent.py'}:learn"]}
+    assert run_study(study, tmp_path / "out").failures == []
+
+
+def test_a_run_can_print_though_nobody_reads_it(tmp_path):
+    (tmp_path / "loud.py").write_text("def learn(problem, steps, seed):\n print('.' * 99999)\n return 'none'")
+    study = SMALL | {"seeds": [1], "algorithms": ["loud.py:learn"]}
+    reading, writing = os.pipe()
+    os.close(reading)
+    script = f"import agents; exit(len(agents.run_study({study}, 'out').failures))"
+    code = subprocess.call([sys.executable, "-c", script], cwd=tmp_path, stdout=writing, stderr=writing)
+    os.close(writing)
+    assert code == 0
 
 
 def test_a_worker_with_other_libraries_refuses_the_run(lab, tmp_path, monkeypatch):
@@ -209,6 +246,30 @@ def test_a_lost_workers_run_moves_to_the_other(lab, dask, tmp_path):
     assert command.returncode == 0, said
     assert lab.starts() == [1, 2, 2]
     assert without_code(load_results(tmp_path).rows()) == without_code(lab.expected)
+
+
+TOGETHER = """
+import time
+from pathlib import Path
+
+def learn(problem, steps, seed):
+    Path(__file__).with_name(f"{seed}.started").touch()
+    for _ in range(600):
+        if len(list(Path(__file__).parent.glob("*.started"))) > 1:
+            return "myopic"
+        time.sleep(0.1)
+    raise RuntimeError("no other run began")
+"""
+
+
+def test_an_adaptive_cluster_grows_and_its_new_worker_gets_a_run(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "mine.py").write_text(TOGETHER)
+    study = SMALL | {"seeds": [1, 2], "algorithms": [f"{tmp_path / 'mine.py'}:learn"]}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **local) as adaptive:
+        adaptive.adapt(minimum=0, maximum=2, interval="200ms")
+        assert run_study(study, tmp_path / "out", scheduler=adaptive.scheduler_address).failures == []
 
 
 def test_having_no_worker_or_losing_the_scheduler_ends_the_study_and_fails_no_run(lab, tmp_path, monkeypatch):
