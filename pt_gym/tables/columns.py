@@ -16,7 +16,9 @@ PER_DAY = "per day, per working day, per weekday, daily"
 PERCENT = "percent"
 PATIENT = (
     "patient id, patient, patient number, patient no, mrn, medical record number, hospital number, "
-    "hospital no, nhs number, nhs no, pat id, pt id, pid, subject id, usubjid, person id"
+    "hospital no, nhs number, nhs no, pat id, pt id, pid, subject id, usubjid, person id, "
+    "patient ref, patient code, patient key, patient ser, pat no, pat id1, pseudonym, study id, subject, "
+    "case id, case no, case number, case, referral id"
 )
 CATEGORY = (
     "category name, patient category, class, patient class, group, patient group, type, patient type, "

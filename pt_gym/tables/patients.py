@@ -43,7 +43,8 @@ _COLUMNS = (
     ),
     Column(
         "label",
-        f"id, {PATIENT}, reference, ref, name, patient name",
+        "id, patient id, patient, patient number, patient no, mrn, reference, ref, name, patient name, "
+        + PATIENT,
         any_will_do=True,
     ),
 )

@@ -124,7 +124,7 @@ def read_referrals(
         Column(
             "fractions per day", DAILY_FRACTIONS, "", daily, False, "--fractions-per-day", fractions_per_day
         ),
-        Column("patient", f"{PATIENT}, patient name, referral id, case id, id, label", any_will_do=True),
+        Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
     )
     table = read_table(path, columns, sheet)
     rows, left_out = _usable_rows(table, day_first)

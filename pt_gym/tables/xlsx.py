@@ -1,8 +1,8 @@
 """The visible sheets of an .xlsx workbook.
 
-Libraries hide what tells a true value from a false one. calamine gives errors and formulas without a result
-as empty cells, drops the formats, and aborts the process on a far cell. openpyxl's streaming mode has no
-merged cells, and it refuses a workbook over a style that holds no value.
+Libraries hide what tells a true value from a false one. calamine gives errors as empty cells, and drops the
+formulas and formats. It also allocates the whole grid, so one far cell can abort the process. openpyxl's
+streaming mode has no merged cells, and it refuses a workbook over a style that holds no value.
 """
 
 import posixpath
