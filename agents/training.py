@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from baselines.results import Progress, silent
 from baselines.scoring import exact_score
+from pt_gym.caches import set_matplotlib_folder
 from pt_gym.checks import TooLargeError, whole_number
 from pt_gym.files import user_path
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
@@ -49,6 +50,7 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
     """Yield a logger, with torch and NumPy on one thread: faster for small networks, and repeatable."""
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard logs need the tensorboard package; pip install tensorboard")
+    set_matplotlib_folder()  # Stable-Baselines3 imports it
     import torch
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
     from threadpoolctl import threadpool_limits

@@ -1,9 +1,12 @@
 """Where results that can be computed again are kept."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
-from .files import user_path
+from .files import has_home, user_path
 
 CACHE_VARIABLE = "PT_GYM_CACHE"
 
@@ -19,3 +22,13 @@ def cache_folder() -> Path | None:
         return user_path(os.environ.get(CACHE_VARIABLE) or user_cache_path("pt-gym", appauthor=False))
     except (RuntimeError, ValueError):
         return None
+
+
+def set_matplotlib_folder() -> None:
+    """Give Matplotlib a folder if there is no home folder, where its older releases fail to import."""
+    if has_home() or os.environ.get("MPLCONFIGDIR"):
+        return
+    if (folder := cache_folder()) is None:
+        folder = Path(tempfile.mkdtemp(prefix="pt-gym-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["MPLCONFIGDIR"] = str(folder.absolute() / "matplotlib")

@@ -35,13 +35,15 @@ app = typer.Typer(
 )
 
 
-def _expanding_paths(command: Callable[..., None]) -> Callable[..., None]:
-    """A shell leaves `~` as it is in `--out=~/x` and in quotes."""
+def _prepared(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with `~` expanded in its paths: a shell leaves it in `--out=~/x` and in quotes."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
+        from pt_gym.caches import set_matplotlib_folder
         from pt_gym.files import user_path
 
+        set_matplotlib_folder()
         command(**options | {key: user_path(each) for key, each in options.items() if isinstance(each, Path)})
 
     return run
@@ -49,7 +51,7 @@ def _expanding_paths(command: Callable[..., None]) -> Callable[..., None]:
 
 for _name in COMMANDS:
     _command = getattr(importlib.import_module(f".{_name}", __package__), _name)
-    app.command(_name.replace("_", "-"))(_expanding_paths(_command))
+    app.command(_name.replace("_", "-"))(_prepared(_command))
 
 
 def _prefer_our_packages() -> None:
