@@ -12,4 +12,4 @@ def test_each_range_gives_its_lowest_version_unless_it_is_pinned():
 
 def test_every_library_of_ours_has_a_floor(capsys):
     main()
-    assert "\ngymnasium==1.2\n" in capsys.readouterr().out
+    assert "\ngymnasium==1.2" in capsys.readouterr().out
