@@ -12,7 +12,7 @@ from pt_gym.compiling import Floats, Ints, kernel
 
 from ..policies import Policy
 from ..results import Progress, silent
-from .bounds import fluid_plan
+from .fluid import fluid_plan
 from .simple import next_wait
 from .tuning import race, remembered, search
 

@@ -3,8 +3,9 @@
 from ..policies import RandomPolicy, Rule, admit_nobody
 from ..toolkit import Toolkit
 from .advice import advise
-from .bounds import fluid, hindsight
 from .exact import optimal, score, solve, visits
+from .fluid import fluid
+from .hindsight import hindsight
 from .look_ahead import LookAhead
 from .reserve import Reserve
 from .simple import first_come, myopic

@@ -129,3 +129,40 @@ def test_a_new_problem_is_tuned_once_and_a_damaged_file_is_tuned_again(tmp_path,
 def test_look_ahead_tuned_on_demand_plans():
     problem = with_categories("tiny", arrival_rate=0.6)
     assert baselines.evaluate("look-ahead", problem).gap < 3 < baselines.evaluate("myopic", problem).gap
+
+
+@pytest.mark.parametrize("unit", [1e-10, 1e20])
+@pytest.mark.parametrize(("method", "options"), [("fluid", {}), ("hindsight", {"episodes": 2})])
+def test_a_bound_is_the_same_in_any_unit(method, options, unit):
+    scaled = changed(pt_gym.load_problem("tiny"), {"uses.slots": unit, "resources.slots": 3 * unit})
+    ours, theirs = (baselines.upper_bound(each, method, **options).value for each in (scaled, "tiny"))
+    assert ours == pytest.approx(theirs)
+
+
+@pytest.mark.parametrize("key", ["lost_cost", "category.urgent.lost_cost", "penalty", "waiting_cost"])
+def test_a_huge_cost_leaves_the_bounds_true(key):
+    problem = changed(pt_gym.load_problem("tiny"), {key: 1e20})
+    best = baselines.solve(problem).value
+    assert best <= baselines.upper_bound(problem).value <= baselines.upper_bound("tiny").value + 1e-9
+    assert best <= baselines.upper_bound(problem, "hindsight", episodes=4).interval[1]
+
+
+def test_hindsight_solves_a_programme_with_many_optima():
+    category = {
+        "mix": 1,
+        "days": 3,
+        "fractions_per_day": 0.5,
+        "arrival_rate": 0.3,
+        "penalty": 10,
+        "max_wait": 1,
+    }
+    category |= {"waiting_room": 2, "waiting_cost": 0.1, "dropout": 0.6, "uses": {"a": 1, "b": 0.5}}
+    problem = {"resources": {"a": 3, "b": 2}, "category": [category]}
+    assert baselines.upper_bound(problem, "hindsight").value == pytest.approx(0.231, abs=0.002)
+
+
+def test_hindsight_keeps_to_the_memory_limit(monkeypatch):
+    monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.3")
+    category = {"mix": 0.01, "days": 5, "arrival_rate": 0.2, "penalty": 1, "max_wait": 2, "uses": {"a": 1}}
+    with pytest.raises(pt_gym.TooLargeError, match="hindsight bound would need"):
+        baselines.upper_bound({"resources": {"a": 100}, "category": [category] * 100}, "hindsight")
