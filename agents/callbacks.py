@@ -16,6 +16,7 @@ class GapCallback(BaseCallback):
     """Score the model at the start, every `every` environment steps, and at the end.
 
     The model is scored through its own training environment, with `VecNormalize` frozen as it stands.
+    As `callback_on_new_best` or `callback_after_eval`, it scores the model each time that it is called.
     `history` holds (steps, gap) pairs, and SB3's logger gets `exact/gap` and `exact/value`.
     """
 
@@ -24,6 +25,7 @@ class GapCallback(BaseCallback):
         self._on = problem if is_environment(problem) else load_problem(problem)
         self._every = whole_number("every", every, 1)
         self.history: list[GapPoint] = []
+        self._started = False
 
     def _record(self) -> None:
         steps = self.model.num_timesteps
@@ -36,10 +38,12 @@ class GapCallback(BaseCallback):
             self.logger.record("exact/gap", score.gap)
 
     def _on_training_start(self) -> None:
+        self._started = True
         self._record()
 
     def _on_step(self) -> bool:
-        if self.num_timesteps // self._every > self.history[-1].steps // self._every:
+        # As another callback's child it is called at that one's events, and never told of the start.
+        if not self._started or self.num_timesteps // self._every > self.history[-1].steps // self._every:
             self._record()
         return True
 

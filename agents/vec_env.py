@@ -101,7 +101,10 @@ class ProtonVecEnv(VecEnv):
         return [getattr(self, attr_name)] * len(self._rows(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise ValueError(f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it")
+        if attr_name != "np_random":
+            raise ValueError(f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it")
+        for row in self._rows(indices):
+            self._batch.keys[row] = draw_key(value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

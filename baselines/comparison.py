@@ -10,25 +10,30 @@ from pt_gym.checks import TooLargeError, brief, whole_number
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.streams import SIMULATION
 
+from .intervals import difference, exactly
 from .policies import Policy
-from .results import Bound, Figure, NotExactError, Progress, Score, Simulation, estimate, silent
+from .results import Bound, Figure, NotExactError, Progress, Score, Simulation, silent
 from .scoring import exact_score, resolve
-from .simulation import run
+from .simulation import reward_reach, run
 from .toolkit import toolkit
 from .wrapping import read_setting
 
 
 @dataclass(frozen=True)
 class Row:
-    """`value` and `gap` are exact. The rest is simulated, with 95% intervals."""
+    """`value` and `gap` are exact. The rest is simulated, with 95% intervals.
+
+    `difference` is exact too if both policies have a value. Its interval then holds that number alone.
+    """
 
     name: str
     value: float | None
     gap: float | None
     mean: float
     interval: tuple[float, float]
-    difference: float  # from the best policy, episode by episode
+    difference: float  # from the best policy
     difference_interval: tuple[float, float]
+    difference_is_exact: bool
     figures: tuple[Figure, ...] = field(repr=False)
 
     def as_dict(self) -> dict[str, Any]:
@@ -55,6 +60,16 @@ class Comparison:
 
     def __getitem__(self, key: str | int) -> Row:
         return {row.name: row for row in self.rows}[key] if isinstance(key, str) else self.rows[key]
+
+
+def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str, Simulation]) -> str:
+    """Exact values rank those that have one, and nothing that is only simulated beats the optimum."""
+    finalists = [name for name in policies if name not in scores]
+    if scores:
+        if optimal := [name for name, score in scores.items() if score.gap == 0]:
+            return optimal[0]
+        finalists.insert(0, max(scores, key=lambda name: scores[name].value))
+    return max(finalists, key=lambda name: runs[name].mean)
 
 
 def compare(
@@ -97,22 +112,19 @@ def compare(
                 scores[name] = exact_score(policy, progress)
         except (TooLargeError, NotExactError) as error:
             notes.append(str(error))
-    best = max(own, key=lambda name: scores[name].value if len(scores) == len(own) else runs[name].mean)
-    rows = tuple(
-        Row(
-            name,
-            scores[name].value if name in scores else None,
-            scores[name].gap if name in scores else None,
-            result.mean,
-            result.interval,
-            *estimate(result.returns - runs[best].returns),
-            result.figures,
-        )
-        for name, result in runs.items()
-    )
+    best = _best(own, scores, runs)
+    rows = []
+    for name, result in runs.items():
+        score, is_exact = scores.get(name), name in scores and best in scores
+        if is_exact or name == best:
+            lead = exactly(0.0 if name == best else scores[name].value - scores[best].value)
+        else:
+            lead = difference(result.returns, runs[best].returns, reward_reach(model))
+        value, gap = (score.value, score.gap) if score else (None, None)
+        rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, result.figures))
     bounds = [] if scores or replay is not None else list(toolkit(model).bounds.values())[:1]
     return Comparison(
-        rows,
+        tuple(rows),
         best,
         model.criterion.label,
         episodes,

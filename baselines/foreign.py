@@ -10,10 +10,11 @@ import numpy as np
 from pt_gym.batch import Batch
 from pt_gym.checks import brief, whole_counts
 from pt_gym.compiling import Ints
+from pt_gym.model import Model
 
-from .policies import Actor, Interface, Policy, admit_nobody, check_repeatable, decide_stepwise, probe_states
+from .policies import Actor, Interface, UsersPolicy, admit_nobody, decide_stepwise, probe_states
 from .results import NotExactError
-from .setting import Setting
+from .setting import Setting, is_normaliser
 from .wrapping import OutOfReachError, is_environment, read_setting
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
@@ -23,14 +24,16 @@ _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a
 class _Network:
     function: Callable[[Any], Any]
 
+    def for_batch(self, observations: Any) -> Any:
+        actions = self.function(observations)
+        return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
-        single = isinstance(observation, np.ndarray) and observation.ndim == 1
-        actions = self.function(observation[None] if single else observation)
-        if hasattr(actions, "detach"):
-            actions = actions.detach().cpu().numpy()
-        return (actions[0] if single else actions), None
+        if np.isscalar(observation) or (isinstance(observation, np.ndarray) and observation.ndim < 2):
+            return self.for_batch(np.asarray(observation)[None])[0], None
+        return self.for_batch(observation), None
 
 
 def from_actions(function: Callable[[Any], Any]) -> Any:
@@ -40,34 +43,46 @@ def from_actions(function: Callable[[Any], Any]) -> Any:
     return _Network(function)
 
 
-class ForeignPolicy(Policy):
+class ForeignPolicy(UsersPolicy):
     """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
 
     def __init__(self, predictor: Any, setting: Setting) -> None:
-        super().__init__(setting.interface.model, type(predictor).__name__.lstrip("_"))
+        super().__init__(setting.interface.model, type(predictor).__name__.lstrip("_"), predictor)
         self.interface = setting.interface
-        self._predictor, self._setting = predictor, setting
+        self._setting = setting
         parameters = inspect.signature(predictor.predict).parameters
         self._takes = set(parameters)
         if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
             self._takes |= {"state", "episode_start", "deterministic"}
         self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
         states = probe_states(self.model)[:2]
-        self._recurrent = self._ask(states, admit_nobody(self.model, states), True)[1] is not None
+        trial = self._running(self._original.fresh())
+        self._recurrent = trial._ask(states, admit_nobody(self.model, states), True)[1] is not None
+        if self._recurrent:
+            self.hides_memory = False  # it is passed in and out, a row per episode
+
+    def shows_memory(self) -> bool:
+        return not self._recurrent and super().shows_memory()
+
+    def move_to(self, model: Model) -> None:
+        self.model = model.shaped_like(self.model)
+        self._setting = replace(self._setting, interface=replace(self._setting.interface, model=self.model))
 
     def check_exact(self) -> None:
         if self._recurrent:
             raise NotExactError(f"{self.name} is recurrent, so it has no exact score; use simulate")
-        check_repeatable(self)
+        super().check_exact()
 
     def _ask(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
         setting = self._setting
         offered = {"deterministic": deterministic, **memory}
         if "action_masks" in self._takes:
             offered["action_masks"] = setting.masks(states, chosen)
-        answer = self._predictor.predict(
-            setting.observe(states, chosen), **{key: offered[key] for key in offered.keys() & self._takes}
-        )
+        seen = setting.observe(states, chosen)
+        if isinstance(self.code, _Network):  # its `predict` would take a batch of numbers for one vector
+            answer = self.code.for_batch(seen), None
+        else:
+            answer = self.code.predict(seen, **{key: offered[key] for key in offered.keys() & self._takes})
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError(
                 f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does"
@@ -104,7 +119,8 @@ class ForeignPolicy(Policy):
 
     def actor(self, deterministic: bool) -> Actor:
         if not self._recurrent:
-            return lambda batch, rows: self.decide(batch.states[rows], deterministic)
+            own = self._running(self._original.fresh()) if self.hides_memory else self
+            return lambda batch, rows: own.decide(batch.states[rows], deterministic)
         interface = self._setting.interface
         if interface.stepwise:
             raise ValueError(
@@ -130,6 +146,7 @@ def adopt(predictor: Any, given: Setting) -> ForeignPolicy:
     held = predictor.get_env() if hasattr(predictor, "get_env") else None
     if is_environment(held):
         setting = _held_or_given(held, given)
+    setting = _with_own_statistics(predictor, setting)
     _check_spaces(predictor, setting)
     if given.is_environment and setting.action_space != given.action_space and not setting.transforms:
         _check_spaces(predictor, given)
@@ -158,6 +175,33 @@ def _held_or_given(held: Any, given: Setting) -> Setting:
             f"{ours.problem.name!r}; score it on a problem of its own shape"
         )
     return replace(setting, interface=replace(setting.interface, model=ours))
+
+
+def _with_own_statistics(predictor: Any, setting: Setting) -> Setting:
+    """An evaluation environment has a `VecNormalize` of its own, which may never have been synchronised."""
+    given = next((each for each in setting.batched if is_normaliser(each)), None)
+    if given is None:
+        return setting
+    own: Any = getattr(predictor, "_vec_normalize_env", None)
+    steps = getattr(predictor, "num_timesteps", None)
+    trained_on_own = own is not None and getattr(predictor, "_last_obs", None) is not None
+    if trained_on_own and own.norm_obs:
+        return replace(setting, batched=[own if each is given else each for each in setting.batched])
+    on_policy = hasattr(predictor, "gae_lambda")
+    if trained_on_own or (steps and on_policy and predictor._last_original_obs is None):
+        raise ValueError(
+            "the environment's VecNormalize changes the observations, and the model was trained on plain "
+            "ones; score it without that wrapper"
+        )
+    moments = given.obs_rms.values() if isinstance(given.obs_rms, dict) else [given.obs_rms]
+    seen = min(each.count for each in moments)
+    if steps != 0 and (seen < 1 or (given.training and seen < (steps or 0) / 2)):
+        raise ValueError(
+            f"the environment's VecNormalize has seen {seen:,.0f} observations, so its statistics are not "
+            "those of the model's training; give VecNormalize.load(statistics, env), or call "
+            "sync_envs_normalization first"
+        )
+    return setting
 
 
 def _check_spaces(predictor: Any, setting: Setting) -> None:

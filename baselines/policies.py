@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from pt_gym.model import Model
 from pt_gym.streams import ACTIONS, uniforms
 from pt_gym.wrappers import observe_partial, partial_space
 
+from .memory import Original
 from .results import NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
@@ -69,6 +71,8 @@ def decide_stepwise(model: Model, states: Ints, choose: Callable[[Ints, Ints], I
 class Policy:
     """A rule from a state to admissions. Subclasses write `decide`."""
 
+    hides_memory = False  # if so, each episode is played alone, by an `actor` of its own
+
     def __init__(self, model: Model, name: str) -> None:
         self.model = model
         self.name = name
@@ -82,6 +86,10 @@ class Policy:
 
     def check_exact(self) -> None:
         """Raise `NotExactError` unless `decide` depends on the state alone."""
+
+    def shows_memory(self) -> bool:
+        """Whether the calls so far have revealed a memory that was not known. It is from then on."""
+        return False
 
     def instructions(self) -> list[dict[str, Any]]:
         """The rule as the rows of a table, if it is one that a person can follow."""
@@ -101,7 +109,13 @@ class Policy:
             )
         twin = copy.copy(self)
         twin.interface = interface
+        if interface.model is not self.interface.model:
+            twin.move_to(interface.model)
         return twin
+
+    def move_to(self, model: Model) -> None:
+        """Act under another problem's limits from now on, with the rates and costs that it was made for."""
+        self.model = self.model.with_limits_of(model)
 
     def admissions(self, state: Any) -> Ints:
         """The patients to admit in one state, per category. A fill reaches capacity."""
@@ -148,6 +162,20 @@ class Rule(Policy):
         return self._decide(self.model, states)
 
 
+class OptimalPolicy(Rule):
+    """The decisions of an exact solution, which knows no limits but its own problem's."""
+
+    def __init__(self, model: Model, decide: Callable[[Any, Ints], Ints]) -> None:
+        super().__init__(model, "optimal", decide)
+
+    def move_to(self, model: Model) -> None:
+        if self.model.with_limits_of(model) is not self.model:
+            raise ValueError(
+                f"this optimal policy was solved under other limits than those of {model.problem.name!r}; "
+                'give the name "optimal", which solves the problem at hand'
+            )
+
+
 def admit_nobody(model: Model, states: Ints) -> Ints:
     return np.zeros((len(states), model.categories), np.int64)
 
@@ -158,6 +186,9 @@ class RandomPolicy(Policy):
     def __init__(self, model: Model) -> None:
         super().__init__(model, "random")
         self._generator = np.random.default_rng(0)
+
+    def move_to(self, model: Model) -> None:
+        self.model = model
 
     def check_exact(self) -> None:
         if self.interface.stepwise:
@@ -203,30 +234,67 @@ def probe_states(model: Model) -> Ints:
     return batch.states
 
 
-def check_repeatable(policy: Policy) -> None:
-    states = probe_states(policy.interface.model)
-    if not np.array_equal(policy.decide(states), policy.decide(states[::-1].copy())[::-1]):
-        raise NotExactError(
-            f"policy {policy.name!r} gave different actions in the same state, so it has no exact score; "
-            "make it deterministic, or use simulate"
-        )
+class UsersPolicy(Policy):
+    """A policy that runs a user's `code`, which may draw at random or keep a memory of its own."""
+
+    def __init__(self, model: Model, name: str, code: Any) -> None:
+        super().__init__(model, name)
+        self.code = code
+        self._original = Original(code)
+
+    def _running(self, code: Any) -> Self:
+        twin = copy.copy(self)
+        twin.code = code
+        return twin
+
+    def _trial(self, code: Any, part: slice = slice(None)) -> Ints:
+        return self._running(code).decide(self._probes[part].copy())
+
+    @cached_property
+    def _probes(self) -> Ints:
+        return probe_states(self.interface.model)
+
+    @cached_property
+    def hides_memory(self) -> bool:  # type: ignore[override]
+        return self._original.remembers(self._trial)
+
+    def check_exact(self) -> None:
+        trial, backwards = self._original.fresh(), slice(None, None, -1)
+        if self.hides_memory or not np.array_equal(self._trial(trial), self._trial(trial, backwards)[::-1]):
+            raise NotExactError(
+                f"policy {self.name!r} gave different actions in the same state, so it has no exact score; "
+                "make it deterministic, or use simulate"
+            )
+
+    def shows_memory(self) -> bool:
+        if self.hides_memory:
+            return False
+        answers = []
+        for code in (self._original.fresh(), Original(self.code).fresh()):
+            with self._original.same_draws():
+                answers.append(self._trial(code))
+        self.hides_memory = not np.array_equal(answers[0], answers[1])
+        return self.hides_memory
+
+    def actor(self, deterministic: bool) -> Actor:
+        own = self._running(self._original.fresh()) if self.hides_memory else self
+        return Policy.actor(own, deterministic)
 
 
-class FunctionPolicy(Policy):
+class FunctionPolicy(UsersPolicy):
     """A user's function from one state to admissions."""
 
     def __init__(self, model: Model, function: Callable[[Any], Any]) -> None:
-        super().__init__(model, getattr(function, "__name__", type(function).__name__))
-        self._function = function
+        super().__init__(model, getattr(function, "__name__", type(function).__name__), function)
 
-    def check_exact(self) -> None:
-        check_repeatable(self)
+    def move_to(self, model: Model) -> None:
+        self.model = model
 
     def decide(self, states: Ints) -> Ints:
         model, shape = self.model, (self.model.categories,)
         answers = []
         for state in states:
-            answer = self._function(model.show_state(state))
+            answer = self.code(model.show_state(state))
             try:
                 answers.append(np.array(answer))
             except ValueError:

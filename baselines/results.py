@@ -1,15 +1,12 @@
-"""What scoring and simulation return, and the statistics behind their intervals."""
+"""What scoring and simulation return."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from pt_gym.compiling import Floats
-from pt_gym.model import Ratio
 
 Progress = Callable[[str, float, float], None]  # the task, how much is done, and its total
 
@@ -55,34 +52,6 @@ class Bound:
     prices: dict[str, float] = field(default_factory=dict)  # reward per day from one more unit of a resource
 
 
-class Estimate(NamedTuple):
-    mean: float
-    interval: tuple[float, float]  # 95%; unbounded when there is one episode
-
-
-def estimate(samples: Floats) -> Estimate:
-    """The mean of independent samples, with Student's interval."""
-    from scipy.special import stdtrit
-
-    mean, count = float(samples.mean()), len(samples)
-    margin = math.inf
-    if count > 1:
-        margin = float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
-    return Estimate(mean, (mean - margin, mean + margin))
-
-
-def ratio_samples(ratio: Ratio) -> Floats:
-    """Per-episode numbers with the ratio as their mean, and its error as theirs (the delta method).
-
-    They are NaN if nothing is below the line, such as the wait of a category that never starts.
-    """
-    below = ratio.below.mean()
-    if below == 0:
-        return np.full(len(ratio.below), np.nan)
-    value = ratio.above.mean() / below
-    return value + (ratio.above - value * ratio.below) / below
-
-
 @dataclass(frozen=True, eq=False)
 class Figure:
     """A simulated figure for a planner. `samples` pair up between runs with the same seed."""
@@ -94,9 +63,10 @@ class Figure:
     per_category: bool
     target: float | None
     samples: Floats = field(repr=False)
+    reach: float = field(repr=False)  # how far from the rest a rare episode may lie
 
     def as_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "samples"}
+        return {key: value for key, value in vars(self).items() if key not in ("samples", "reach")}
 
 
 @dataclass(frozen=True, eq=False)

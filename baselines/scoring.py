@@ -67,7 +67,10 @@ def evaluate(policy: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = sil
 def exact_score(policy: Policy, progress: Progress = silent) -> Score:
     model = policy.interface.model
     policy.check_exact()
-    return toolkit(model).score(model, policy, progress)
+    score = toolkit(model).score(model, policy, progress)
+    if policy.shows_memory():
+        policy.check_exact()
+    return score
 
 
 def advise(problem: ProblemLike, today: Any, policy: Any = None, *, progress: Progress = silent) -> Any:

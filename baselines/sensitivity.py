@@ -13,9 +13,10 @@ from pt_gym.model import BLOCKING, model_for
 from pt_gym.problems import Problem
 from pt_gym.streams import SIMULATION
 
-from .results import Estimate, NotExactError, Progress, Simulation, estimate, silent
+from .intervals import Estimate, difference, exactly
+from .results import NotExactError, Progress, Simulation, silent
 from .scoring import exact_score, resolve
-from .simulation import run
+from .simulation import reward_reach, run
 from .toolkit import toolkit
 from .wrapping import read_setting
 
@@ -28,7 +29,8 @@ class Case:
     """One version of the problem. Differences are paired, and against the case named `versus`.
 
     That is the first case with the same costs, or the problem as given for the first with new ones.
-    Then `reward_difference` is None, because rewards at different prices do not compare.
+    Then `reward_difference` is None, because rewards at different prices do not compare. It is exact
+    where both cases have a `value`.
     """
 
     name: str
@@ -107,6 +109,9 @@ def what_if(
     seed = whole_number("seed", seed)
     variants = _variants(given, changes)
     policy = _best_affordable(list(variants)) if policy is None else policy
+    if not isinstance(policy, str):
+        # It was made for the problem as given, and goes on seeing each case on that problem's scale.
+        policy = resolve(policy, read_setting(given), progress)
     cases: list[Case] = []
     firsts: dict[Any, Case] = {}
     for variant, own in variants.items():
@@ -124,6 +129,11 @@ def what_if(
         peer = firsts.get(objective(variant))
         versus = peer or (cases[0] if cases else None)
         pairs = zip(result.figures, versus.simulation.figures, strict=True) if versus else ()
+        gain = None
+        if peer and value is not None and peer.value is not None:
+            gain = exactly(value - peer.value)
+        elif peer:
+            gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
         fluid = toolkit(model).bounds.get("fluid")
         cases.append(
             Case(
@@ -135,8 +145,8 @@ def what_if(
                 result,
                 fluid(model).prices if fluid else {},
                 versus.name if versus else None,
-                estimate(result.returns - peer.simulation.returns) if peer else None,
-                tuple(estimate(ours.samples - theirs.samples) for ours, theirs in pairs),
+                gain,
+                tuple(difference(ours.samples, theirs.samples, ours.reach) for ours, theirs in pairs),
             )
         )
         firsts.setdefault(objective(variant), cases[-1])

@@ -8,6 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from pt_gym.compiling import Flags, Ints
 
@@ -95,20 +96,20 @@ class Setting:
                     for wrapper in wrappers:
                         observation = wrapper.observation(observation)
                     rows.append(copy.deepcopy(observation))
-            space = wrappers[-1].observation_space
-            empty: Any = gym.vector.utils.create_empty_array(space, len(rows))
-            seen = gym.vector.utils.concatenate(space, rows, empty)
+            seen = _stacked(wrappers[-1].observation_space, rows)
         for each in self.batched[::-1]:
-            if hasattr(type(each), "normalize_obs"):
+            if is_normaliser(each):
                 seen = each.normalize_obs(seen)
             elif isinstance(each, gym.vector.VectorObservationWrapper):
-                seen = _in_batches(each.observations, seen, each.num_envs)
+                spaces = each.env.single_observation_space, each.single_observation_space
+                seen = _in_batches(each.observations, seen, len(states), each.num_envs, *spaces)
         return seen
 
     def unwrap_actions(self, actions: Any, states: Ints, chosen: Ints) -> Any:
         for each in self.batched:
             if isinstance(each, gym.vector.VectorActionWrapper):
-                actions = _in_batches(each.actions, actions, each.num_envs)
+                spaces = each.single_action_space, each.env.single_action_space
+                actions = _in_batches(each.actions, actions, len(states), each.num_envs, *spaces)
         if wrappers := [each for each in self.single if isinstance(each, gym.ActionWrapper)]:
             rows = []
             with self._borrowed():
@@ -134,12 +135,24 @@ class Setting:
         return self.interface.masks(states, chosen)
 
 
+def is_normaliser(wrapper: object) -> bool:
+    return hasattr(type(wrapper), "normalize_obs")
+
+
 def has_own(wrapper: object, name: str) -> bool:
     return name in vars(wrapper) or hasattr(type(wrapper), name)
 
 
-def _in_batches(function: Any, rows: Any, size: int) -> Any:
+def _stacked(space: gym.Space[Any], rows: list[Any]) -> Any:
+    empty: Any = create_empty_array(space, len(rows))
+    return concatenate(space, rows, empty)
+
+
+def _in_batches(function: Any, batch: Any, count: int, size: int, takes: Any, gives: Any) -> Any:
     """Apply a vector wrapper's function, which may insist on its own number of environments."""
-    padded = np.resize(rows, (-(-len(rows) // size) * size, *np.shape(rows)[1:]))
-    parts = [np.array(function(part)) for part in np.split(padded, len(padded) // size)]
-    return np.concatenate(parts)[: len(rows)]
+    rows = list(iterate(batch_space(takes, 1), batch))
+    results: list[Any] = []
+    for first in range(0, count, size):
+        part = _stacked(takes, [rows[(first + row) % count] for row in range(size)])
+        results += iterate(batch_space(gives, size), copy.deepcopy(function(part)))
+    return _stacked(gives, results[:count])

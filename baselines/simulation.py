@@ -14,11 +14,13 @@ from pt_gym.checks import require_memory, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.encoding import Encoding
 from pt_gym.loading import DEFAULT_PROBLEM
+from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import SIMULATION, episode_keys
 
+from .intervals import estimate, ratio_samples
 from .policies import Actor, Policy
-from .results import Figure, Progress, Simulation, estimate, ratio_samples, silent
+from .results import Figure, Progress, Simulation, silent
 from .scoring import resolve
 from .wrapping import read_setting
 
@@ -68,7 +70,7 @@ def run(
     if recorder:
         recorder.check(episodes * (1 if model.criterion.discount else days), model.state_size)
     totals, undiscounted = np.zeros((episodes, kept)), np.zeros(episodes)
-    size = min(max(_CELLS_PER_BATCH // model.state_size, 64), 16_384)
+    size = 1 if policy.hides_memory else min(max(_CELLS_PER_BATCH // model.state_size, 64), 16_384)
     with _seeded_globals(seed, deterministic):
         for first in range(0, episodes, size):
             progress(f"Simulating {policy.name}", first, episodes)
@@ -76,16 +78,25 @@ def run(
             batch = Batch(model, part.stop - first, arrivals)
             batch.keys[:] = episode_keys(seed, family, first, len(batch.all))
             _play(batch, policy.actor(deterministic), days, totals[part], undiscounted[part], recorder, first)
+    if policy.shows_memory():
+        return run(policy, episodes, seed, family, deterministic, record, figures, replay, progress)
     planner = []
-    for ratio in model.figures(totals) if figures else ():
+    for ratio in model.figures(totals, days) if figures else ():
         samples = ratio_samples(ratio)
+        found = estimate(samples, 0, ratio.most, ratio.reach)
         planner.append(
-            Figure(ratio.figure, ratio.of, *estimate(samples), ratio.per_category, ratio.target, samples)
+            Figure(ratio.figure, ratio.of, *found, ratio.per_category, ratio.target, samples, ratio.reach)
         )
     returns = np.ascontiguousarray(totals[:, REWARD])
+    transitions = recorder.arrays() if recorder else None
     return Simulation(
-        returns, *estimate(returns), undiscounted, recorder.arrays() if recorder else None, tuple(planner)
+        returns, *estimate(returns, reach=reward_reach(model)), undiscounted, transitions, tuple(planner)
     )
+
+
+def reward_reach(model: Model) -> float:
+    """What one more course does to an episode's return."""
+    return model.reward_unit / (1 if model.criterion.discount else model.criterion.days)
 
 
 def _play(
@@ -98,7 +109,7 @@ def _play(
     first: int,
 ) -> None:
     criterion, rows = batch.model.criterion, batch.all
-    batch.start(rows)
+    batch.model.start_settled(rows, batch.states, batch.clocks, batch.arrivals)
     # Problems whose warm-ups differ in length are then measured on the same days' random numbers.
     batch.days[:] = _FIRST_DAY - criterion.warm_up
     for day in range(-criterion.warm_up, days):

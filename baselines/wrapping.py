@@ -16,7 +16,7 @@ from pt_gym.vector_env import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
 from .policies import Interface, probe_states
-from .setting import Setting, has_own, refusal
+from .setting import Setting, has_own, is_normaliser, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
 IGNORED = frozenset(
@@ -44,6 +44,7 @@ IGNORED = frozenset(
     }
 )
 _STATEFUL = frozenset({"NormalizeObservation", "DelayObservation", "TimeAwareObservation", "StickyAction"})
+_BATCHED = ("VectorObservationWrapper", "VectorizeTransformObservation", "VectorActionWrapper")
 _STEPPING = ("step", "reset", "step_async", "step_wait")
 
 
@@ -64,6 +65,7 @@ def _behaviour(wrapper: object) -> str:
                 "stable_baselines3",
                 "sb3_contrib",
                 "pt_gym",
+                "agents",
             )
             return kind.__name__ if library else ""
     return ""
@@ -81,9 +83,7 @@ def read_setting(on: Any) -> Setting:
     while "VecEnvWrapper" in _lineage(on) or isinstance(on, gym.vector.VectorWrapper):
         behaviour = _behaviour(on)
         normalised |= behaviour == "VecNormalize"
-        if behaviour in ("VectorObservationWrapper", "VectorActionWrapper") or (
-            behaviour == "VecNormalize" and on.norm_obs
-        ):
+        if behaviour in _BATCHED or (behaviour == "VecNormalize" and on.norm_obs):
             batched.append(on)
         elif behaviour not in IGNORED and behaviour != "VecNormalize":
             raise refusal(type(on).__name__)
@@ -95,7 +95,9 @@ def read_setting(on: Any) -> Setting:
 
 
 def _read_core(env: Any) -> Setting:
-    if isinstance(env, ProtonVectorEnv) or type(env).__name__ == "ProtonVecEnv":
+    if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
+        if _behaviour(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
+            raise ValueError(f"{type(env).__name__} changes the environment's steps; score on the plain one")
         return Setting(Interface(env._model, env.actions))
     if isinstance(env, gym.Env):
         return _read_single(env)
@@ -158,7 +160,7 @@ def _read_workers(env: Any) -> Setting:
 
 def _check_stateless(setting: Setting) -> None:
     """Try the wrappers on the same inputs in two orders. One with memory or noise gives itself away."""
-    suspects = [each for each in setting.transforms if not hasattr(type(each), "normalize_obs")]
+    suspects = [each for each in setting.transforms if not is_normaliser(each)]
     if not suspects:
         return
     states = probe_states(setting.interface.model)

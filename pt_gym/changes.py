@@ -8,7 +8,7 @@ from .loading import from_fields
 from .problems import Problem
 
 COSTS = ("penalty", "waiting_cost", "lost_cost")
-_NOT_NUMBERS = ("version", "name", "category", "resources", "uses")
+_NOT_NUMBERS = ("version", "name", "category", "resources", "uses", "working_days_per_year")
 _WHOLE = ("capacity", "days", "max_wait", "waiting_room")
 
 Place = tuple[dict[str, Any], str]

@@ -1,14 +1,19 @@
 """The single Gymnasium environments."""
 
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from enum import Enum
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from .batch import Batch, day_limit, requested_state
 from .checks import one_of
 from .compiling import Flags, Observations
-from .loading import DEFAULT_PROBLEM, ProblemLike
+from .loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from .model import Model, model_for
 from .outcomes import ENDED, REWARD
 from .problems import Problem
@@ -42,7 +47,31 @@ def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
 
 
-class ProtonEnv(gym.Env[Observations, Any]):
+class PlainSpec:
+    """Keeps an environment's spec to what JSON can hold, so that libraries can store and rebuild it."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs={key: _plain(value) for key, value in spec.kwargs.items()})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Problem | Mapping):
+        return load_problem(value).model_dump(mode="json")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return (
+        value.value if isinstance(value, Enum) else value.item() if isinstance(value, np.generic) else value
+    )
+
+
+class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
     """One episode at a time of any model."""
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": RENDER_MODES, "render_fps": 4}  # type: ignore[misc]
@@ -73,6 +102,19 @@ class ProtonEnv(gym.Env[Observations, Any]):
         vars(self).update(state)
         self._state = self._batch.states[0]
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it draws a new future, from the next step on."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._keyed_from = generator, -1, None
+
+    def _draw_future(self) -> None:
+        self._keyed_from = self.np_random
+        self._batch.keys[0] = draw_key(self._keyed_from)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
@@ -81,8 +123,7 @@ class ProtonEnv(gym.Env[Observations, Any]):
         if seed is not None:
             super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._np_random is None or self._np_random is not self._keyed_from:
-            self._keyed_from = self.np_random
-            batch.keys[0] = draw_key(self._keyed_from)
+            self._draw_future()
         model.start(batch.all, batch.states, batch.clocks, batch.arrivals)
         if state is not None:
             self._state[:] = state
@@ -93,6 +134,8 @@ class ProtonEnv(gym.Env[Observations, Any]):
         if not self._days_left:
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
         batch, encoding = self._batch, self._encoding
+        if self._np_random is not self._keyed_from:
+            self._draw_future()
         # `read` costs a tenth of a step, so the usual kind of action goes around it.
         if not (
             type(action) is np.ndarray and action.dtype is _INT64 and action.shape == encoding.shape != ()

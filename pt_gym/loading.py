@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from .checks import brief, suggestion
-from .files import file_title, read_toml
+from .files import file_title, read_toml, user_path
 from .paper import paper_problem
 from .problems import AdmissionProblem, ClinicProblem, Problem, explain
 
@@ -45,7 +45,7 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
         except ValueError as error:
             raise ValueError(f"preset {source!r}: {error}") from None
         return load_problem(problem, limits)
-    path = Path(source).expanduser()
+    path = user_path(source)
     if isinstance(source, str) and not path.suffix and len(path.parts) <= 1 and not path.is_file():
         raise ValueError(
             f"unknown preset {brief(source)}; {suggestion(source, (DEFAULT_PROBLEM, *PRESETS))}, "

@@ -1,5 +1,6 @@
 """The seam: all that environments, simulation, training and the commands know of a model."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
@@ -34,6 +35,8 @@ class Ratio(NamedTuple):
     of: str  # a category or a resource; empty for the whole centre
     above: Floats
     below: Floats
+    reach: float  # how far from the rest a rare episode may plausibly lie
+    most: float = math.inf  # no figure is below 0, or above this
     per_category: bool = False
     target: float | None = None
 
@@ -72,6 +75,15 @@ class Model(Protocol):
     def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
         """Begin the next episode in each of `rows`."""
 
+    def start_settled(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
+        """Begin an episode that is to measure a policy's value."""
+
+    def shaped_like(self, other: Any) -> "Model":
+        """These rules, seen through the spaces and scales of another model of the same layout."""
+
+    def with_limits_of(self, other: Any) -> "Model":
+        """This model as a policy that was made for it sees another: its own, but for the limits."""
+
     def step(
         self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
     ) -> None:
@@ -100,7 +112,7 @@ class Model(Protocol):
 
     def picture(self, state: Ints) -> Picture: ...
 
-    def figures(self, outcomes: Floats) -> list[Ratio]:
+    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
         """What a planner asks about, from each episode's outcomes, weighted as its rewards are."""
 
     # A day as a sequence of choices. Choice k < K adds a patient of category k to `chosen`, choice K is
@@ -124,8 +136,9 @@ class Model(Protocol):
         """What our agents see of a day in progress."""
 
 
-def model_for(problem: ProblemLike) -> Model:
-    return _build(load_problem(problem))
+def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Model:
+    model = _build(load_problem(problem))
+    return model if like is None else model.shaped_like(model_for(like))
 
 
 @lru_cache(maxsize=64)

@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
@@ -24,6 +25,7 @@ MAX_DAYS = 1_000
 MAX_RATE = 10_000
 MAX_AMOUNT = 1e30
 MIX_TOLERANCE = 1e-6
+USUAL_YEAR = 250
 
 
 class FrozenAmounts(dict[str, float]):
@@ -167,8 +169,17 @@ class AdmissionProblem(_Centre):
 class ClinicProblem(_Centre):
     """A centre with waiting lists, discharges and a daily limit on each resource."""
 
+    working_days_per_year: Annotated[Whole, Field(ge=1, le=366)] = USUAL_YEAR
     resources: Amounts
     category: tuple[ClinicCategory, ...]
+
+    @model_serializer(mode="wrap")
+    def _without_the_usual_year(self, serialise: Any) -> Any:
+        # A study knows its finished runs by their problems' fields, and most were stored without this one.
+        fields = serialise(self)
+        if self.working_days_per_year == USUAL_YEAR:
+            fields.pop("working_days_per_year", None)
+        return fields
 
     @property
     def categories(self) -> tuple[ClinicCategory, ...]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .batch import Batch, check_batch_size, day_limit, requested_state
 from .checks import brief, one_of
 from .compiling import Flags, Floats, Observations
-from .env import ProtonEnv, ResetNeeded, checked_render_mode, model_of_kind
+from .env import PlainSpec, ProtonEnv, ResetNeeded, checked_render_mode, model_of_kind
 from .loading import DEFAULT_PROBLEM, ProblemLike
 from .model import Model
 from .outcomes import ENDED, REWARD
@@ -28,7 +28,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return AutoresetMode(one_of("autoreset_mode", mode, [each.value for each in AutoresetMode]))
 
 
-class ProtonVectorEnv(gym.vector.VectorEnv):
+class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
     """Gives the same episodes as a `SyncVectorEnv` of the single environment, in one compiled loop."""
 
     def __init__(
@@ -57,6 +57,17 @@ class ProtonVectorEnv(gym.vector.VectorEnv):
         self._day_limit = day_limit(model, max_episode_steps)
         self._begun = False
         self._ended = np.zeros(self.num_envs, bool)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it draws a new future for every row, from the next step on."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        if self._begun:
+            self._batch.keys[:] = generator.integers(2**63, size=self.num_envs)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

@@ -9,6 +9,9 @@ from .checks import whole_number
 from .compiling import Flags, Ints, Observations
 from .env import ProtonEnv, ResetNeeded
 from .model import Model
+from .outcomes import REWARD
+
+_CHANGING = (gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper, gym.wrappers.NormalizeReward)
 
 
 def partial_space(model: Model) -> gym.spaces.Box:
@@ -43,7 +46,7 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             )
         inner = env
         while isinstance(inner, gym.Wrapper):
-            if isinstance(inner, gym.ObservationWrapper | gym.ActionWrapper | OnePatientPerStep):
+            if isinstance(inner, (*_CHANGING, OnePatientPerStep)):
                 raise ValueError(f"{type(inner).__name__} is inside OnePatientPerStep; put it outside")
             inner = inner.env
         super().__init__(env)
@@ -68,7 +71,14 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
         paid = self._paid
         if model.choose(states, self._chosen, np.array([choice]))[0]:
             day = self._base._encoding.encode(states, self._chosen)[0]
-            _, earned, terminated, truncated, info = self.env.step(day)
+            seen, earned, terminated, truncated, info = self.env.step(day)
+            if earned != self._base._batch.outcomes[0, REWARD] or not np.array_equal(
+                seen, model.observe(states[0])
+            ):
+                raise ValueError(
+                    f"a wrapper inside OnePatientPerStep changes the rewards or observations, in {self.env}; "
+                    "put it outside"
+                )
             self._chosen[:], self._paid = 0, 0.0
             info = {**info, "discount": model.criterion.discount or 1.0}
         else:

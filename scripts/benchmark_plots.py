@@ -58,7 +58,7 @@ def learning_curves(problem: Data, looks: Looks) -> bytes:
                 else:
                     axes.vlines(steps, low, high, color=colour)
             names.append(entry["name"])
-            gaps += [*low, *high]
+            gaps += [*low, *centres, *high]
         references = [each for each in problem["references"] if each["gap"] is not None]
         for at, each in enumerate(sorted(references, key=lambda each: -each["gap"])):
             style: Any = "-" if each["name"] == "optimal" else _DASHES[at % len(_DASHES)]
@@ -93,17 +93,26 @@ def _height(rows: int) -> float:
     return 1.3 + 0.42 * rows
 
 
+def has_exact_differences(problem: Data) -> bool:
+    leads = [entry["differences"][problem["best_rule"]] for entry in problem["algorithms"]]
+    return all(lead["exact"] is not None for lead in leads)
+
+
 def differences(problem: Data, looks: Looks) -> bytes:
     """Each algorithm less the best simple rule, with the other rules and the bound where they fit."""
     entries, rule = problem["algorithms"][:_MOST_ROWS], problem["best_rule"]
+    exact = has_exact_differences(problem)
+    key, basis = ("exact", "exact") if exact else ("mean", "simulated")
     with drawing(9, _height(len(entries)) + 0.4) as figure:
         axes = _rows(figure, [_label(entry["name"]) for entry in entries])
         for row, entry in enumerate(entries):
             lead, look = entry["differences"][rule], looks[entry["name"]]
-            _mark(axes, row, lead["mean"], lead["interval"], look)
-            seeds = [run["differences"][rule]["mean"] for run in entry["runs"]]
+            ends = [end if math.isfinite(end) else lead["mean"] for end in lead["interval"]]
+            _mark(axes, row, lead[key], None if exact else ends, look)
+            seeds = [run["differences"][rule][key] for run in entry["runs"]]
             axes.plot(seeds, [row + 0.28] * len(seeds), "|", color=look[0])
-        means = {each["name"]: each["mean"] for each in problem["references"]}
+        scores = {each["name"]: each["value" if exact else "mean"] for each in problem["references"]}
+        means = {name: score for name, score in scores.items() if score is not None}
         lines, names = [axes.axvline(0, color=GREY, linewidth=1.2)], [rule]
         left = min(axes.get_xlim()[0], 0)
         others = {name: mean for name, mean in means.items() if name != rule and mean - means[rule] > left}
@@ -112,7 +121,13 @@ def differences(problem: Data, looks: Looks) -> bytes:
             style: Any = _DASHES[at % len(_DASHES)]
             lines.append(axes.axvline(mean - means[rule], color=GREY, linestyle=style, linewidth=1))
             names.append(name)
-        axes.set_xlabel(f"simulated {problem['criterion']}, minus that of {rule} (higher is better)")
+        edges = axes.set_xlim(axes.get_xlim())
+        for row, entry in enumerate(() if exact else entries):
+            lead, colour = entry["differences"][rule], looks[entry["name"]][0]
+            for end, edge in zip(lead["interval"], edges, strict=True):
+                if not math.isfinite(end):
+                    axes.hlines(row, lead["mean"], edge, color=colour, linewidth=6, alpha=0.4)
+        axes.set_xlabel(f"{basis} {problem['criterion']}, minus that of {rule} (higher is better)")
         axes.set_title(_label(problem["name"]))
         figure.legend(lines, names, loc="outside right upper", handlelength=3)
         return png(figure)

@@ -1,5 +1,6 @@
 """A study's summary as the tables and sentences that the terminal and the report share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,10 +17,36 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[object]]
 
 
+_MOST_DIGITS = 9
+
+
 def span(centre: float, interval: Sequence[float] | None, digits: int = 2) -> str:
-    """A bootstrap interval is not symmetric, so both ends are shown."""
-    ends = f" [{number(interval[0], digits)}, {number(interval[1], digits)}]" if interval else ""
-    return number(centre, digits) + ends
+    """A figure with both ends of its interval, and with enough digits to tell those apart."""
+    if not interval:
+        return number(centre, digits)
+    if not all(map(math.isfinite, interval)):
+        return plus_minus(centre, interval, digits)
+    while digits < _MOST_DIGITS and number(interval[0], digits) == number(interval[1], digits):
+        digits += 1
+    return f"{number(centre, digits)} [{number(interval[0], digits)}, {number(interval[1], digits)}]"
+
+
+def _exact_difference(value: float) -> str:
+    """Three decimals, or as many as it takes not to look like a tie."""
+    size = round(abs(value), _MOST_DIGITS)
+    return number(value, max(3, -math.floor(math.log10(size))) if size else 3)
+
+
+def difference_columns(leads: Sequence[Data | None], other: str) -> dict[str, list[str]]:
+    """A column of exact differences from `other`, and one of simulated ones for the rows that have none."""
+    exact, simulated = [MISSING] * len(leads), [MISSING] * len(leads)
+    for row, lead in enumerate(leads):
+        if lead and lead["exact"] is not None:
+            exact[row] = _exact_difference(lead["exact"])
+        elif lead:
+            simulated[row] = plus_minus(lead["mean"], lead["interval"])
+    columns = {f"exact, minus {other}": exact, f"simulated, minus {other}": simulated}
+    return {name: cells for name, cells in columns.items() if set(cells) - {MISSING}}
 
 
 def _iqm(figure: Data | None, digits: int = 2) -> str:
@@ -41,28 +68,28 @@ def problem_table(problem: Data) -> Table:
     exact, rule = is_exact(problem), problem["best_rule"]
     rows = []
     for entry in problem["algorithms"]:
-        gap, lead = entry["gap"], entry["differences"].get(rule)
-        only = entry["runs"][0]
+        gap, only = entry["gap"], entry["runs"][0]
         rows.append(
             [entry["name"], entry["kind"], _seeds(entry), number(entry["steps"], 0)]
             + [number(gap["median"] if gap else None, 3), _iqm(gap, 3)] * exact
             + [_iqm(entry["mean"]) if entry["runs"][1:] else plus_minus(only["mean"], only["interval"])]
-            + [plus_minus(lead["mean"], lead["interval"]) if lead else MISSING] * bool(rule)
         )
     rows += [
         [each["name"], "reference", MISSING, MISSING]
         + [number(each["gap"], 3), MISSING] * exact
         + [plus_minus(each["mean"], each["interval"])]
-        + [MISSING] * bool(rule)
         for each in problem["references"]
     ]
     header = ["name", "kind", "seeds", "steps"] + ["exact gap %, median", "exact gap %, IQM"] * exact
-    header += ["simulated mean"] + [f"simulated, minus {rule}"] * bool(rule)
+    leads = [entry["differences"].get(rule) for entry in problem["algorithms"]]
+    columns = difference_columns(leads + [None] * len(problem["references"]), rule)
     caption = (
         f"{problem['name']}: {problem['criterion']}, {problem['episodes']:,} simulated episodes. "
-        "Intervals are 95%: [ ] for an IQM over seeds, ± for a mean."
+        "Intervals are 95%. Over several seeds, the simulated mean is their IQM"
+        + (", and an exact difference is the median seed's." if exact else ".")
     )
-    return Table(caption, header, rows)
+    rows = [[*row, *cells] for row, *cells in zip(rows, *columns.values(), strict=True)]
+    return Table(caption, [*header, "simulated mean", *columns], rows)
 
 
 def findings(problem: Data) -> list[str]:
@@ -92,7 +119,7 @@ def findings(problem: Data) -> list[str]:
 
 def overall_table(group: Data) -> Table:
     return Table(
-        f"Exact gap over {', '.join(group['problems'])}, with 95% stratified bootstrap intervals.",
+        f"Exact gap over {', '.join(group['problems'])}, with 95% intervals over seeds.",
         ["name", "kind", "exact gap %, median", "exact gap %, IQM"],
         [
             [each["name"], each["kind"], number(each["gap"]["median"], 3), _iqm(each["gap"], 3)]
@@ -103,7 +130,8 @@ def overall_table(group: Data) -> Table:
 
 def improvement_table(pairs: Sequence[Data]) -> Table:
     return Table(
-        "The probability that a run of the first beats a run of the second, averaged over problems.",
+        "The probability that a run of the first beats a run of the second, averaged over problems. "
+        "Intervals are at least about 95%.",
         ["first", "second", "probability", "scores", "problems"],
         [
             [

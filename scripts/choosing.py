@@ -1,6 +1,5 @@
 """The policy that a `--policy` names."""
 
-from pathlib import Path
 from typing import Any
 
 from agents import load
@@ -8,6 +7,7 @@ from agents.settings import ALGORITHMS, algorithm_name
 from agents.user_code import from_file, split_reference
 from baselines.toolkit import toolkit
 from pt_gym.checks import suggestion
+from pt_gym.files import user_path
 from pt_gym.model import Model
 
 
@@ -18,7 +18,7 @@ def chosen_policy(reference: str, model: Model, algorithms_too: bool = False) ->
         return reference
     if parts := split_reference(reference):
         return _guarded(from_file(*parts), reference)
-    path = Path(reference).expanduser()
+    path = user_path(reference)
     if path.suffix == ".py":
         raise ValueError(f"--policy is {reference!r}; add the function's name, as in {reference}:my_policy")
     if path.is_file() or path.suffix or len(path.parts) > 1:

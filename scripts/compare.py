@@ -18,7 +18,7 @@ from .options import (
     Steps,
     read_problem,
 )
-from .output import note, progress_bar, show_json, user_output_aside
+from .output import note, progress_bar, say, show_json, user_output_aside
 from .saving import check_outputs, written_first
 
 _CURVE_POINTS = 12
@@ -109,6 +109,8 @@ def compare(
             for remark in table.notes:
                 note(remark)
         else:
+            for doubt in log.doubts if log else ():
+                say(f"IN DOUBT: {doubt}\n")
             compare_tables.show(model, table)
             if log and replayed:
                 compare_tables.show_replay(model, table, replayed, log)

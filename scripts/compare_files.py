@@ -13,7 +13,7 @@ from pt_gym.checks import TooLargeError
 from pt_gym.problems import Problem
 
 from .output import note, visible
-from .plots import COLOURS, GREY, MARKERS, drawing, log_scale, png
+from .plots import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 from .saving import csv_text
 
 NAMES = (
@@ -60,6 +60,7 @@ def _table_csv(table: Comparison) -> str:
         {"name": row.name, "value": row.value, "gap": row.gap, "mean": row.mean}
         | {"mean_low": row.interval[0], "mean_high": row.interval[1], "difference": row.difference}
         | {"difference_low": row.difference_interval[0], "difference_high": row.difference_interval[1]}
+        | {"difference_is": "exact" if row.difference_is_exact else "simulated"}
         for row in table
     )
 
@@ -67,12 +68,11 @@ def _table_csv(table: Comparison) -> str:
 def _policies_plot(problem: Problem, table: Comparison) -> bytes:
     with drawing(8, 1.6 + 0.42 * len(table)) as figure:
         axes, places = figure.subplots(), np.arange(len(table))
-        margins = np.nan_to_num([row.mean - row.interval[0] for row in table], posinf=0)
         axes.barh(
             places,
             [row.mean for row in table],
             0.6,
-            xerr=margins,
+            xerr=error_bars(table),
             color=COLOURS[5],
             label="simulated, 95% interval",
         )

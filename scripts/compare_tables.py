@@ -1,10 +1,12 @@
 """A comparison on the screen, and as JSON."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from agents.agent import Agent
 from baselines.comparison import Comparison, Row
+from baselines.policies import OptimalPolicy
 from baselines.results import Figure
 from pt_gym.model import Model
 
@@ -30,19 +32,21 @@ def as_document(table: Comparison) -> dict[str, Any]:
 
 def replay_facts(log: Any) -> dict[str, Any]:
     days = {"first_day": log.first_day, "last_day": log.last_day, "working_days": len(log.counts)}
-    return {**days, "replays": REPLAYS, "notes": log.notes}
+    return {**days, "replays": REPLAYS, "doubts": log.doubts, "notes": log.notes}
 
 
 def _beaten_agents(table: Comparison) -> Iterator[str]:
-    def worth(row: Row) -> float:
-        return row.mean if row.value is None else row.value
-
     agents = [row for row in table if isinstance(table.policies[row.name], Agent)]
-    rules = [row for row in table if row not in agents and row.name != "optimal"]
+    rules = [row for row in table if not isinstance(table.policies[row.name], Agent | OptimalPolicy)]
     for agent in agents:
-        if ahead := [rule.name for rule in rules if worth(rule) > worth(agent) + 1e-9]:
-            measure = "simulated mean" if agent.value is None else "exact value"
-            yield f"By {measure}, {agent.name} is behind {' and '.join(ahead)}."
+        exact = [rule for rule in rules if None not in (rule.value, agent.value)]
+        ahead = {
+            "exact value": [rule for rule in exact if (rule.value or 0) > (agent.value or 0) + 1e-9],
+            "simulated mean": [rule for rule in rules if rule not in exact and rule.mean > agent.mean],
+        }
+        for measure, rows in ahead.items():
+            if rows:
+                yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
 
 
 def show(model: Model, table: Comparison) -> None:
@@ -53,7 +57,7 @@ def show(model: Model, table: Comparison) -> None:
         "policy",
         *(["exact value", "exact gap"] if exact else []),
         "simulated mean",
-        f"less {table.best}",
+        f"less {table.best}" + (", exact" if all(row.difference_is_exact for row in table) else ""),
     ]
     rows = []
     for row in table:
@@ -63,12 +67,22 @@ def show(model: Model, table: Comparison) -> None:
                 *([number(row.value, 3), number(row.gap, 3, "%")] if exact else []),
                 plus_minus(row.mean, row.interval, digits),
                 "best" if row.name == table.best else plus_minus(row.difference, row.difference_interval, 3),
-                *([] if bound is None else [plus_minus(row.mean - bound, row.interval, digits)]),
+                *(
+                    []
+                    if bound is None
+                    else [plus_minus(row.mean - bound, [end - bound for end in row.interval], digits)]
+                ),
             ]
         )
     title = f"{model.problem.name}: {table.criterion}"
     show_table(title, header + ["less the bound"] * (bound is not None), rows)
-    say(f"Simulated on the same {table.episodes:,} episodes; ± is a 95% interval, paired for differences.")
+    say(f"Simulated on the same {table.episodes:,} episodes; ± and [ ] are 95% intervals.")
+    if trained := [
+        name
+        for name, policy in table.policies.items()
+        if isinstance(policy, Agent) and policy.algo != "q-learning"
+    ]:
+        say(f"Trained on pt-gym's features, and not on the plain observation: {', '.join(trained)}.")
     for remark in _beaten_agents(table):
         say(remark)
     for each in table.bounds:
@@ -80,7 +94,7 @@ def show(model: Model, table: Comparison) -> None:
     for remark in table.notes:
         say(remark)
     if not model.criterion.discount:
-        show_figures({row.name: row.figures for row in table})
+        show_figures({row.name: row.figures for row in table}, model.problem.working_days_per_year)
     for name, policy in table.policies.items():
         show_rule(name, policy.instructions())
 
@@ -126,13 +140,21 @@ def category_table(figures: Mapping[str, Sequence[Figure]], first: str) -> tuple
     return header, rows
 
 
-def show_figures(figures: Mapping[str, Sequence[Figure]], source: str = "simulated") -> None:
+def show_figures(figures: Mapping[str, Sequence[Figure]], year: int, source: str = "simulated") -> None:
     say()
-    show_table(f"The centre ({source}; a year is 250 working days)", *centre_table(figures, "policy"))
+    show_table(f"The centre ({source}; a year is {year} working days)", *centre_table(figures, "policy"))
     title = (
         f"By category ({source}). Turning patients away shortens the wait, so read it with the share started"
     )
     show_table(title, *category_table(figures, "policy"))
+
+
+def _unpaired(ours: Row, theirs: Row) -> tuple[float, tuple[float, float]]:
+    lead, margin = (
+        ours.mean - theirs.mean,
+        math.hypot(*(r.interval[1] - r.interval[0] for r in (ours, theirs))) / 2,
+    )
+    return lead, (lead - margin, lead + margin)
 
 
 def show_replay(model: Model, poisson: Comparison, replayed: Comparison, log: Any) -> None:
@@ -142,7 +164,7 @@ def show_replay(model: Model, poisson: Comparison, replayed: Comparison, log: An
             row.name,
             plus_minus(poisson[row.name].mean, poisson[row.name].interval),
             plus_minus(row.mean, row.interval),
-            number(row.mean - poisson[row.name].mean),
+            plus_minus(*_unpaired(row, poisson[row.name])),
             "best" if row.name == replayed.best else plus_minus(row.difference, row.difference_interval),
         ]
         for row in replayed
@@ -155,7 +177,9 @@ def show_replay(model: Model, poisson: Comparison, replayed: Comparison, log: An
     say(
         "There is only one log, so a replay's ± covers the day of entry, the start and dropouts, and no more."
     )
-    for remark in log.notes:
+    for remark in log.notes[len(log.doubts) :]:
         say(remark)
     if not model.criterion.discount:
-        show_figures({row.name: row.figures for row in replayed}, "replayed")
+        show_figures(
+            {row.name: row.figures for row in replayed}, model.problem.working_days_per_year, "replayed"
+        )

@@ -18,7 +18,7 @@ from rich.text import Text
 
 MISSING = "-"
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMERIC = re.compile(r"[-+]?\d[\d,.e+]*%?( ± .*)?|-|best|")
+_NUMERIC = re.compile(r"[-+]?\d[\d,.e+]*%?( [±[].*)?|-|best|")
 
 
 def visible(text: object) -> str:
@@ -72,10 +72,16 @@ def number(value: float | None, digits: int = 2, unit: str = "") -> str:
 
 
 def plus_minus(mean: float | None, interval: Sequence[float] | None, digits: int = 2, unit: str = "") -> str:
-    """A mean with the half-width of its interval."""
-    if mean is None or interval is None or not math.isfinite(interval[1] - interval[0]):
+    """A mean with its interval, in as many digits as that needs. A lopsided one shows both ends."""
+    if mean is None or interval is None or not math.isfinite(mean) or interval[0] == interval[1]:
         return number(mean, digits, unit)
-    return f"{number(mean, digits)} ± {number((interval[1] - interval[0]) / 2, digits, unit)}"
+    below, above = mean - interval[0], interval[1] - mean
+    if not math.isfinite(below + above):
+        return f"{number(mean, digits)} ± ?{unit}"
+    digits = max(digits, math.ceil(-math.log10(max(below, above) / 5)))
+    if max(below, above) < 1.2 * min(below, above):
+        return f"{number(mean, digits)} ± {number((below + above) / 2, digits, unit)}"
+    return f"{number(mean, digits)} [{number(interval[0], digits)}, {number(interval[1], digits)}]{unit}"
 
 
 def admissions_in_words(problem: Any, admissions: Sequence[int] | None) -> str:

@@ -2,11 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 
@@ -45,6 +46,12 @@ def log_scale(axis: Any) -> None:
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(lambda value, _: "")
+
+
+def error_bars(estimates: Iterable[Any]) -> Any:
+    """Matplotlib's `xerr` or `yerr` for things with a `mean` and an `interval`."""
+    sides = [(each.mean - each.interval[0], each.interval[1] - each.mean) for each in estimates]
+    return np.nan_to_num(sides, posinf=0).T
 
 
 def png(figure: Figure) -> bytes:

@@ -78,6 +78,6 @@ def simulate(
         if per_day:
             from .compare_tables import show_figures
 
-            show_figures({policy: result.figures})
+            show_figures({policy: result.figures}, model.problem.working_days_per_year)
     if out:
         note(f"Wrote {out}")

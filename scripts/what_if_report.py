@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.results import Estimate, Figure
+from baselines.intervals import Estimate
+from baselines.results import Figure
 from baselines.sensitivity import Case, WhatIf
 
 from .compare_tables import category_table, centre_table, heading
 from .output import MISSING, number, plus_minus, visible
-from .plots import COLOURS, MARKERS, drawing, png
+from .plots import COLOURS, MARKERS, drawing, error_bars, png
 from .reports import Report
 from .saving import csv_text
 
@@ -20,6 +21,10 @@ Table = tuple[str, list[str], list[list[str]]]
 
 def _binds(case: Case) -> str:
     return ", ".join(case.binding) or "none"
+
+
+def _gain(gain: Estimate) -> str:
+    return f"{number(gain.mean, 3)} (exact)" if gain.interval[0] == gain.interval[1] else plus_minus(*gain)
 
 
 def _flat(name: str, estimate: Estimate | None) -> dict[str, float | None]:
@@ -73,7 +78,7 @@ def summary_tables(study: WhatIf) -> list[Table]:
             f"set {case.costs}",
             number(case.value, 3),
             plus_minus(case.simulation.mean, case.simulation.interval),
-            f"{plus_minus(*case.reward_difference)} on {numbers[case.versus]}"
+            f"{_gain(case.reward_difference)} on {numbers[case.versus]}"
             if case.reward_difference
             else MISSING,
             _binds(case),
@@ -119,7 +124,7 @@ def remarks(study: WhatIf, retuned: bool) -> list[str]:
     )
     lines = [
         f"The policy {study.policy} {policy}. All cases ran on the same random numbers, for "
-        f"{study.episodes:,} episodes; ± is a 95% interval."
+        f"{study.episodes:,} episodes; ± and [ ] are 95% intervals."
     ]
     if any(case.costs > 1 for case in study.cases):
         lines.append(
@@ -130,17 +135,13 @@ def remarks(study: WhatIf, retuned: bool) -> list[str]:
     if study.cases[0].prices:
         lines.append(
             "A resource binds if it has no room for a waiting patient on a tenth of the days or more. "
-            "A year is 250 working days."
+            f"A year is {study.cases[0].problem.working_days_per_year} working days."  # type: ignore[union-attr]
         )
     return lines
 
 
 def _labels(study: WhatIf) -> list[str]:
     return [textwrap.fill(visible(f"{place}. {case.name}"), 46) for place, case in enumerate(study.cases, 1)]
-
-
-def _margins(figures: list[Figure]) -> Any:
-    return np.nan_to_num([each.mean - each.interval[0] for each in figures], posinf=0)
 
 
 def _centre_plot(study: WhatIf) -> bytes:
@@ -153,7 +154,7 @@ def _centre_plot(study: WhatIf) -> bytes:
         panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, place in zip(panels, places, strict=False):
             own = [case.simulation.figures[place] for case in study.cases]
-            axes.errorbar([each.mean for each in own], range(len(own)), xerr=_margins(own), fmt="o")
+            axes.errorbar([each.mean for each in own], range(len(own)), xerr=error_bars(own), fmt="o")
             axes.set_title(visible(heading(own[0])))
             axes.ticklabel_format(axis="x", useOffset=False)
             axes.locator_params(axis="x", nbins=4)
@@ -182,7 +183,7 @@ def _category_plot(study: WhatIf) -> bytes:
                 axes.errorbar(
                     [each.mean for each in series],
                     heights,
-                    xerr=_margins(series),
+                    xerr=error_bars(series),
                     label=f" {visible(category)}",
                     **style,
                 )
@@ -203,7 +204,7 @@ def _trade_off_plot(study: WhatIf) -> bytes:
     with drawing(8, 4.5) as figure:
         axes = figure.subplots()
         xs, ys = [each.mean for each in off_mix], [each.mean for each in fractions]
-        axes.errorbar(xs, ys, _margins(fractions), _margins(off_mix), fmt="o")
+        axes.errorbar(xs, ys, error_bars(fractions), error_bars(off_mix), fmt="o")
         for place, point in enumerate(zip(xs, ys, strict=True), 1):
             axes.annotate(str(place), point, xytext=(6, 5 if place % 2 else -13), textcoords="offset points")
         axes.set(xlabel=off_mix[0].figure, ylabel=fractions[0].figure)

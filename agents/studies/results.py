@@ -7,7 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from baselines.results import Estimate
+from baselines.intervals import Estimate
+from baselines.simulation import reward_reach
+from pt_gym.files import user_path
+from pt_gym.model import model_for
 
 from . import store
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
@@ -19,7 +22,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Results:
-    """`value` and `gap` are always exact, and `mean` and `difference` always simulated."""
+    """`value` and `gap` are always exact, and `mean` is always simulated."""
 
     folder: Path
     plan: Plan = field(repr=False)
@@ -31,9 +34,12 @@ class Results:
     def runs(self) -> dict[str, list[Run]]:
         """Each problem's scored policies."""
         runs: dict[str, list[Run]] = {problem: [] for problem in self.plan.criteria}
+        problems = {recipe.problem: recipe.problem_content for recipe in self.plan.recipes}
+        reaches = {name: reward_reach(model_for(content)) for name, content in problems.items()}
         for recipe in self.plan.recipes:
             if outcome := self.outcomes.get(recipe.file_name):
-                runs[recipe.problem] += [Run(recipe, outcome, each) for each in outcome.measured]
+                reach = reaches[recipe.problem]
+                runs[recipe.problem] += [Run(recipe, outcome, each, reach) for each in outcome.measured]
         return runs
 
     def _unfinished(self) -> list[tuple[Recipe, str, str]]:
@@ -67,6 +73,7 @@ class Results:
                 | {"steps_taken": run.outcome.steps_taken, "agent_file": run.agent_file}
                 | _provenance(run.recipe)
                 | {"code_digest": run.outcome.code}
+                | {"exact_difference": run.exactly_minus(leader) if leader else None}
                 for run in runs
             ]
         for recipe, status, reason in self._unfinished():
@@ -83,12 +90,10 @@ class Results:
             references = [run for run in runs if run.kind == "reference"]
             for run in runs:
                 for other in references:
-                    ours, theirs = run.measured.value, other.measured.value
-                    exact = None if ours is None or theirs is None else ours - theirs
                     if other is not run:
                         rows.append(
                             _identity(run)
-                            | {"reference": other.measured.name, "exact_difference": exact}
+                            | {"reference": other.measured.name, "exact_difference": run.exactly_minus(other)}
                             | _columns("simulated_difference", run.minus(other))
                         )
         return rows
@@ -143,7 +148,7 @@ def _provenance(recipe: Recipe) -> Row:
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Read a study's folder, finished or not. It runs nothing, and unpickles nothing."""
-    folder = Path(folder)
+    folder = user_path(folder)
     try:
         plan = store.read_plan(folder)
         found = [store.read_outcome(folder, recipe) for recipe in plan.recipes]

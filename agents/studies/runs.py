@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from baselines.results import Estimate, estimate
+from baselines.intervals import Estimate, difference, estimate
 from pt_gym.compiling import Floats
 
 from .records import Measured, Outcome, Recipe
@@ -20,6 +20,7 @@ class Run:
     recipe: Recipe
     outcome: Outcome
     measured: Measured
+    reach: float  # how far from the rest a rare episode of its problem may lie
 
     @property
     def kind(self) -> str:
@@ -36,10 +37,14 @@ class Run:
 
     @cached_property
     def simulated(self) -> Estimate:
-        return estimate(self.returns)
+        return estimate(self.returns, reach=self.reach)
 
     def minus(self, other: "Run") -> Estimate:
-        return estimate(self.returns - other.returns)
+        return difference(self.returns, other.returns, self.reach)
+
+    def exactly_minus(self, other: "Run") -> float | None:
+        ours, theirs = self.measured.value, other.measured.value
+        return None if ours is None or theirs is None else ours - theirs
 
 
 def scores(runs: Sequence[Run]) -> tuple[list[float], bool]:

@@ -1,6 +1,7 @@
 """Figures over seeds and over problems, as plain data."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .records import Plan
 from .runs import Run, best, scores
-from .statistics import improvement, iqm, iqm_interval, paired_difference
+from .statistics import improvement, iqm, iqm_interval, paired_difference, simulated_iqm
 
 OPTIMAL = "optimal"
 _CURVE_POINTS = 100
@@ -23,11 +24,18 @@ def _by_name(runs: Sequence[Run], *kinds: str) -> dict[str, list[Run]]:
     return groups
 
 
-def _centre(strata: Sequence[Sequence[Any]]) -> dict[str, Any] | None:
+def _centre(strata: Sequence[Sequence[Any]], lowest: float = -math.inf) -> dict[str, Any] | None:
     pooled = [score for stratum in strata for score in stratum]
     if None in pooled:
         return None
-    return {"median": float(np.median(pooled)), "iqm": float(iqm(pooled)), "interval": iqm_interval(strata)}
+    interval = iqm_interval(strata, lowest=lowest)
+    return {"median": float(np.median(pooled)), "iqm": float(iqm(pooled)), "interval": interval}
+
+
+def _simulated_centre(runs: Sequence[Run]) -> dict[str, Any]:
+    centre, interval = simulated_iqm(np.array([run.returns for run in runs]), runs[0].reach)
+    median = float(np.median([run.simulated.mean for run in runs]))
+    return {"median": median, "iqm": centre, "interval": interval if len(runs) > 1 else None}
 
 
 def _figures(run: Run) -> dict[str, Any]:
@@ -44,7 +52,7 @@ def _curve(runs: Sequence[Run]) -> list[dict[str, Any]]:
     grid = grid[np.unique(np.linspace(0, len(grid) - 1, _CURVE_POINTS).round().astype(int))]
     stages = np.array([gaps[np.searchsorted(steps, grid, "right") - 1] for steps, gaps in curves]).T
     return [
-        {"steps": int(steps), "iqm": float(iqm(gaps)), "interval": iqm_interval([gaps], _CURVE_RESAMPLES)}
+        {"steps": int(steps), "iqm": float(iqm(gaps)), "interval": iqm_interval([gaps], _CURVE_RESAMPLES, 0)}
         for steps, gaps in zip(grid, stages, strict=True)
     ]
 
@@ -54,7 +62,7 @@ def _against(runs: Sequence[Run], reference: Run) -> dict[str, Any]:
 
     Two or three seeds give a wide interval, so runs that are each clearly behind also count as behind.
     """
-    paired = paired_difference(np.array([run.returns for run in runs]), reference.returns)
+    paired = paired_difference(np.array([run.returns for run in runs]), reference.returns, reference.reach)
     (theirs, *ours), exact = scores([reference, *runs])
     lead = float(np.median(ours)) - theirs
     if exact:
@@ -64,6 +72,10 @@ def _against(runs: Sequence[Run], reference: Run) -> dict[str, Any]:
     else:
         verdict = "ahead" if paired.interval[0] > 0 else "unclear"
     return {"exact": lead if exact else None, **paired._asdict(), "verdict": verdict}
+
+
+def _difference(run: Run, reference: Run) -> dict[str, Any]:
+    return {"exact": run.exactly_minus(reference), **run.minus(reference)._asdict()}
 
 
 def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[str, Any]:
@@ -76,16 +88,16 @@ def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[s
         "steps": recipe.steps,
         "settings": recipe.settings,
         "planned_runs": sum((r.problem, r.name) == (recipe.problem, recipe.name) for r in plan.recipes),
-        "gap": _centre([[run.measured.gap for run in runs]]),
+        "gap": _centre([[run.measured.gap for run in runs]], lowest=0),
         "value": _centre([[run.measured.value for run in runs]]),
-        "mean": _centre([[run.simulated.mean for run in runs]]),
+        "mean": _simulated_centre(runs),
         "differences": against,
         "beaten_by": [
             name for name, each in against.items() if each["verdict"] == "behind" and name != OPTIMAL
         ],
         "runs": [
             {"seed": run.recipe.seed, **_figures(run), "steps_taken": run.outcome.steps_taken}
-            | {"differences": {other.measured.name: run.minus(other)._asdict() for other in references}}
+            | {"differences": {other.measured.name: _difference(run, other) for other in references}}
             | {"agent_file": run.agent_file}
             for run in runs
         ],
@@ -132,7 +144,7 @@ def _group(problems: Sequence[str], gaps: Mapping[tuple[str, str], dict[str, lis
     rows = []
     for (name, kind), strata in members.items():
         if kind == "algorithm":
-            centre = _centre(strata)
+            centre = _centre(strata, lowest=0)
         else:
             # A fixed policy counts once per seed, so that it is trimmed and weighted as an algorithm is.
             repeated = [gap for (gap,), count in zip(strata, seeds, strict=True) for _ in range(count)]

@@ -14,7 +14,7 @@ from pt_gym.admission.model import AdmissionModel
 from pt_gym.checks import usable_cores, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 
-from ..policies import Policy, Rule
+from ..policies import OptimalPolicy, Policy
 from ..results import Progress, RankedAction, silent
 from .one_pass import STAY, Pass
 
@@ -66,7 +66,7 @@ class Solution:
 
     @property
     def policy(self) -> Policy:
-        return Rule(self._model, "optimal", self._decide)
+        return OptimalPolicy(self._model, self._decide)
 
     @cached_property
     def values(self) -> Floats:

@@ -14,7 +14,7 @@ from pt_gym.compiling import Floats, Ints
 from pt_gym.model import model_for
 from pt_gym.tables.patients import Patient, read_patients
 
-from ..policies import Policy
+from ..policies import OptimalPolicy, Policy
 from ..results import Progress
 from .exact import optimal
 from .reserve import Reserve
@@ -132,7 +132,7 @@ def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Prog
         )
     return Advice(
         policy.name,
-        policy.name == "optimal" and not notes,
+        isinstance(policy, OptimalPolicy) and policy.model.problem == problem and not notes,
         {category.name: count for category, count in zip(problem.categories, starts.tolist(), strict=True)},
         tuple(sorted(verdicts, key=lambda verdict: (START, LOST, WAIT).index(verdict.decision))),
         dict(zip(problem.resources, used.tolist(), strict=True)),

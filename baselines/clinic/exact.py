@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 
-from ..policies import Policy, RandomPolicy, Rule
+from ..policies import OptimalPolicy, Policy, RandomPolicy
 from ..results import Progress, Score, gap, silent
 from .chains import long_run
 from .states import StateSpace
@@ -51,7 +51,7 @@ class Solution:
 
     @property
     def policy(self) -> Policy:
-        return Rule(self.space.model, "optimal", self._decide)
+        return OptimalPolicy(self.space.model, self._decide)
 
     def _decide(self, model: ClinicModel, states: Ints) -> Ints:
         return self.space.actions[self._best[self.space.find(states)]]

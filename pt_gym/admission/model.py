@@ -74,6 +74,14 @@ class AdmissionModel:
     def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
         start(self.capacity, rows, states, clocks)
 
+    start_settled = start
+
+    def shaped_like(self, other: "AdmissionModel") -> "AdmissionModel":
+        return self  # the layout settles the spaces, and nothing is scaled
+
+    def with_limits_of(self, other: "AdmissionModel") -> "AdmissionModel":
+        return self  # the capacity is part of the layout
+
     def step(
         self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
     ) -> None:
@@ -136,10 +144,11 @@ class AdmissionModel:
         taken = "full" if occupancy >= self.capacity else f"{occupancy} of {self.capacity} slots taken"
         return Picture(f"{self.problem.name}: {taken}", bars)
 
-    def figures(self, outcomes: Floats) -> list[Ratio]:
+    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
+        once = np.ones(len(outcomes))
         return [
-            Ratio("discounted fractions", "", outcomes[:, FRACTIONS], np.ones(len(outcomes))),
-            Ratio("% off the target mix", "", 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED]),
+            Ratio("discounted fractions", "", outcomes[:, FRACTIONS], once, self.reward_unit),
+            Ratio("% off the target mix", "", 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED], 100, 100),
         ]
 
     def free(self, states: Ints) -> Ints:

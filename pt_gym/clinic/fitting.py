@@ -27,6 +27,7 @@ from .fitting_bands import band_starts
 from .fitting_checks import CategoryCheck, Week, variance_over_mean
 
 MAX_BANDS = 10
+WEEKDAYS_A_YEAR = 261  # the rates are per weekday, holidays among them
 SLOTS, MINUTES = "slots", "minutes"
 RESOURCES = {SLOTS: SLOTS, MINUTES: MINUTES, "gantry_minutes": MINUTES}  # a limit's name, and what it counts
 BOOKINGS_WARNING = (
@@ -129,6 +130,7 @@ def fit_log(
     ]
     fields = {
         "name": file_title(log.path),
+        "working_days_per_year": WEEKDAYS_A_YEAR,
         "resources": dict.fromkeys(resources, 0) | given,
         "category": entries,
     }

@@ -1,6 +1,7 @@
 """The clinic model behind the seam."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from ..rendering import Bar, Picture
 from . import dynamics, features
 from .actions import MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
-from .figures import WORKING_DAYS_A_YEAR, planners_figures
+from .figures import planners_figures
+from .settling import days_to_settle, opening_rates
 from .state import ClinicState
 
 MOST_IN_A_CELL = 1_000_000
+EPISODE_DAYS = 250
 
 
 def _rules(problem: ClinicProblem) -> Rules:
@@ -50,6 +53,7 @@ class ClinicModel:
 
     def __init__(self, problem: ClinicProblem) -> None:
         self.problem = problem
+        self._like: ClinicProblem | None = None
         self.rules = rules = _rules(problem)
         self.categories = count = len(problem.categories)
         self.state_size = int(rules.waiting[-1])
@@ -58,10 +62,12 @@ class ClinicModel:
         self.reward_unit = max(category.fractions for category in problem.categories)
         self.arrivals = Arrivals.poisson(self.rates)
 
-        span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)
+        self._span = span = max(c.days for c in problem.categories) + max(
+            c.max_wait for c in problem.categories
+        )
         self._opening_days = max(100, 2 * span)
-        days = max(WORKING_DAYS_A_YEAR, 4 * span)
-        warm_up = max(100, 4 * span, min(_days_to_settle(problem), 30 * span))
+        days = max(EPISODE_DAYS, 4 * span)
+        warm_up = max(100, 4 * span, min(days_to_settle(problem), 30 * span))
         self.criterion = Criterion("reward per working day", None, days, warm_up, episodes=1_000)
 
         self.metrics: dict[str, int | slice] = {
@@ -102,7 +108,31 @@ class ClinicModel:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return model_for, (self.problem,)
+        return model_for, (self.problem, self._like)
+
+    def shaped_like(self, other: "ClinicModel") -> "ClinicModel":
+        twin = object.__new__(ClinicModel)  # `copy` would give the one model that all users share
+        vars(twin).update(vars(self))
+        twin._like = other._like or other.problem
+        twin._scale, twin.observation_space = other._scale, other.observation_space
+        twin.reward_unit, twin.usual_census = other.reward_unit, other.usual_census
+        twin._encoding = MostStarts(self.rules, other._encoding.sizes - 1)
+        return twin
+
+    def with_limits_of(self, other: "ClinicModel") -> Any:
+        theirs = other.problem
+        if sorted(theirs.resources) != sorted(self.problem.resources):
+            raise ValueError(
+                f"problem {theirs.name!r} has the resources {brief(list(theirs.resources))}, and the policy "
+                f"was made for {brief(list(self.problem.resources))}; make or train one for that problem"
+            )
+        categories = [
+            ours.model_copy(update={"uses": new.uses, "waiting_room": new.waiting_room})
+            for ours, new in zip(self.problem.categories, theirs.categories, strict=True)
+        ]
+        limits = {name: theirs.resources[name] for name in self.problem.resources}
+        problem = self.problem.model_copy(update={"resources": limits, "category": categories})
+        return self if problem == self.problem else model_for(problem, self._like or self.problem)
 
     def encoding(self, name: str | None = None) -> Encoding:
         one_of("actions for a clinic", "counts" if name is None else name, self.encodings)
@@ -113,10 +143,22 @@ class ClinicModel:
 
     def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
         """Warm up from empty under first come, first served, on the days before day 0."""
-        dynamics.empty(rows, states, clocks, -self._opening_days)
+        self._open(rows, states, clocks, [(self._opening_days, arrivals)])
+
+    def start_settled(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
+        self._open(rows, states, clocks, [*self._ramp, (self._opening_days, arrivals)])
+
+    @cached_property
+    def _ramp(self) -> list[tuple[int, Arrivals]]:
+        stages = opening_rates(self.problem, self._opening_days + self.criterion.warm_up)
+        return [(4 * self._span, Arrivals.poisson(rates)) for rates in stages]
+
+    def _open(self, rows: Ints, states: Ints, clocks: Ints, stages: list[tuple[int, Arrivals]]) -> None:
+        dynamics.empty(rows, states, clocks, -sum(days for days, _ in stages))
         everyone = np.full((len(states), self.categories), UNLIMITED)
         unused = np.empty((len(states), self.outcome_size))
-        self._play(self._opening_days, rows, states, clocks, everyone, arrivals, unused)
+        for days, arrivals in stages:
+            self._play(days, rows, states, clocks, everyone, arrivals, unused)
 
     def step(
         self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
@@ -194,8 +236,8 @@ class ClinicModel:
             bars.append(Bar(name, used / limit if limit else 0.0, None, f"{used:g} of {limit:g} taken"))
         return Picture(f"{self.problem.name}: {census.sum()} in treatment, {listed.sum()} waiting", bars)
 
-    def figures(self, outcomes: Floats) -> list[Ratio]:
-        return planners_figures(self.problem, self.metrics, outcomes)
+    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
+        return planners_figures(self.problem, self.metrics, outcomes, days)
 
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
         masks = np.ones((len(states), self.choices), bool)
@@ -220,22 +262,6 @@ class ClinicModel:
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
         features.describe(self.rules, self.units, self.usual_census, states, chosen, out)
         return out
-
-
-def _days_to_settle(problem: ClinicProblem) -> int:
-    """About how long the lists take to reach their usual length.
-
-    They drift there at the rate by which demand and limit differ. Where the two are equal they only
-    wander, which takes far longer.
-    """
-    longest = 0.0
-    for name, limit in problem.resources.items():
-        if users := [c for c in problem.categories if c.uses.get(name) and limit]:
-            drift = abs(sum(c.arrival_rate * c.days * c.uses[name] for c in users) / limit - 1)
-            wait = max(c.max_wait for c in users)
-            wandering = sum(c.arrival_rate for c in users) * wait**2
-            longest = max(longest, min(wandering, 2 * wait / max(drift, 1e-9)))
-    return math.ceil(longest)
 
 
 def _rare_count(mean: float) -> int:

@@ -94,7 +94,11 @@ def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
             if dittos and (
                 failure
                 or len(dittos) == width != len(record)
-                or any(_holds_row(cell, first, separator, max(width // 2, 1)) for cell in record)
+                or (
+                    (len(dittos) == width or len(record) != width)
+                    and any(cell.strip('" ') for cell in dittos)
+                    and any(_holds_row(cell, first, separator, max(width // 2, 1)) for cell in record)
+                )
             ):
                 record = dittos
                 lines.keep_only_first()

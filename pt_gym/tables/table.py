@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ..checks import brief, suggestion
-from ..files import read_bytes
+from ..files import read_bytes, user_path
 from .cells import (
     MAX_FILE_BYTES,
     RECALCULATE,
@@ -115,7 +115,7 @@ def read_table(path: str | os.PathLike[str], columns: Sequence[Column], sheet: s
     """Read the table in a CSV file or a workbook whose header has the most of `columns`."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path is {brief(path)}; give the path of a CSV or Excel file")
-    path = Path(path).expanduser()
+    path = user_path(path)
     return parse_table(read_bytes(path, MAX_FILE_BYTES), path, columns, sheet)
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from agents.studies import Results, load_results, load_study
 from agents.studies.records import Measured, Outcome
+from pt_gym_cli import benchmark_plots, benchmark_tables
 
 STORED = Path(__file__).with_name("study_v1")
 
@@ -44,13 +45,15 @@ def test_a_spoilt_file_is_named_with_its_cause(tmp_path, spoil, message):
 def invented(study, score):
     """Results in which `score(problem, name, seed)` gives each gap, or None, and each mean."""
     plan = load_study({"references": ["myopic"], "episodes": 50, "seeds": range(4)} | study).plan
-    luck, outcomes = np.random.default_rng(0).normal(0, 100, 50), {}
+    generator = np.random.default_rng(0)
+    luck, outcomes = generator.normal(0, 100, 50), {}
     for recipe in plan.recipes:
         measured = []
         for name in recipe.references or [recipe.name]:
             gap, mean = score(recipe.problem, name, recipe.seed)
             value = None if gap is None else 100 - gap
-            measured.append(Measured(name=name, value=value, gap=gap, returns=(luck + mean).tolist()))
+            returns = luck + mean + generator.normal(0, 0.01, 50)
+            measured.append(Measured(name=name, value=value, gap=gap, returns=returns.tolist()))
         outcomes[recipe.file_name] = Outcome(run=recipe.file_name, measured=measured)
     return Results(Path(), plan, outcomes).summary()
 
@@ -73,6 +76,33 @@ def test_without_exact_values_the_paired_difference_gives_the_verdict(leads, ver
     (entry,) = summary["problems"][0]["algorithms"]
     assert entry["gap"] is None and entry["differences"]["myopic"]["verdict"] == verdict
     assert entry["beaten_by"] == ["myopic"] * (verdict == "behind")
+
+
+def test_tables_show_the_exact_difference_where_there_is_one():
+    # The simulation has the wrong sign, as it can for a small difference.
+    summary = invented(
+        {"problems": ["tiny", "three-rooms"], "algorithms": ["ppo"]},
+        lambda problem, name, seed: (0.0002 * (name == "ppo") if problem == "tiny" else None, name == "ppo"),
+    )
+    exact, simulated = map(benchmark_tables.problem_table, summary["problems"])
+    assert (exact.header[-2:], exact.rows[0][-1]) == (["simulated mean", "exact, minus myopic"], "-0.0002")
+    assert simulated.header[-1] == "simulated, minus myopic"
+    assert float(simulated.rows[0][-1].split()[0]) == pytest.approx(1, abs=0.01)
+
+
+def test_a_narrow_interval_is_not_shown_as_a_point():
+    assert benchmark_tables.span(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
+
+
+def test_an_unbounded_interval_is_drawn():
+    study = {"problems": ["three-rooms"], "algorithms": ["ppo"], "seeds": [1]}
+    summary = invented(study, lambda problem, name, seed: (None, name == "ppo"))
+    (problem,), looks = summary["problems"], benchmark_plots.looks_for(summary)
+    lead, pictures = problem["algorithms"][0]["differences"]["myopic"], set()
+    for interval in [(lead["mean"],) * 2, (-np.inf, lead["mean"]), (-np.inf, np.inf)]:
+        lead["interval"] = interval
+        pictures.add(benchmark_plots.differences(problem, looks))
+    assert len(pictures) == 3
 
 
 def test_figures_over_problems_compare_like_with_like():

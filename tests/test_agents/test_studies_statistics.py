@@ -1,12 +1,11 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from agents.studies.statistics import improvement, iqm, iqm_interval, paired_difference
+from agents.studies.statistics import improvement, iqm, iqm_interval, paired_difference, simulated_iqm
+from baselines.intervals import estimate
 
 scores = st.lists(st.integers(-5, 5).map(float), min_size=1, max_size=9)
 
@@ -26,48 +25,66 @@ def test_improvement_is_the_mean_of_mann_whitneys_statistic(strata):
     assert (interval is None) == any(len(each) == 1 for each in first + second)
 
 
-def redraws(stratum):
-    return itertools.product(stratum, repeat=len(stratum))
+SHAPES = {
+    "normal": stats.norm(),
+    "uniform": stats.uniform(),
+    "skewed": stats.lognorm(1),
+    "heavy tails": stats.t(3),
+}
 
 
-def assert_central(interval, every):
-    """The ends are the enumerated distribution's quantiles, up to the error of sampling it."""
-    for end, share in zip(interval, (0.025, 0.975), strict=True):
-        low, high = np.quantile(every, [share - 0.007, share + 0.007])
-        assert low - 1e-9 <= end <= high + 1e-9
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("seeds", "levels"), [(3, [0]), (5, [0]), (10, [0]), (5, [0, 1]), (5, [0, 10, 30])])
+def test_the_iqms_interval_covers_the_truth(shape, seeds, levels):
+    """Each level is a problem. A curve's band is this interval at each stage."""
+    levels = np.array(levels)[:, None]
+    truth = stats.trim_mean((levels + SHAPES[shape].ppf(np.arange(0.5, 10_000) / 10_000)).ravel(), 0.25)
+    studies = levels + SHAPES[shape].rvs((400, len(levels), seeds), random_state=0)
+    intervals = np.array([iqm_interval(study, 300) for study in studies])
+    assert 0.92 <= np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) <= 0.995
 
 
-def test_the_stratified_bootstrap_agrees_with_enumeration():
-    strata = [[0.1, 0.4, 0.5, 1.9], [10.0, 13.0, 21.0]]
-    every = stats.trim_mean([x + y for x, y in itertools.product(*map(redraws, strata))], 0.25, axis=1)
-    assert_central(iqm_interval(strata), every)
+def test_with_few_seeds_the_interval_is_students():
+    expected = stats.ttest_1samp([1, 3, 5], 0).confidence_interval()
+    assert iqm_interval([[1, 3, 5]]) == pytest.approx(tuple(expected))
+    assert iqm_interval([[1, 3, 5]], lowest=0) == pytest.approx((0, expected.high))
 
 
-def test_runs_are_redrawn_within_their_problem():
-    assert iqm_interval([[0, 0, 0], [9, 9, 9]]) == (4.5, 4.5)
+def test_runs_that_show_no_spread_give_no_interval():
+    assert iqm_interval([[0, 0, 0], [9, 9, 9]]) is None
     assert iqm_interval([[1, 2, 3], [5]]) is None
+    assert iqm_interval([[0] * 19 + [1]]) == (0, 1)
 
 
-def test_the_interval_of_improvement_agrees_with_enumeration():
-    first, second = [[1, 4, 6], [2, 8]], [[2, 3, 5], [1, 2, 7]]
-    shares = [
-        [np.mean(np.sign(np.subtract.outer(x, y)) + 1) / 2 for x in redraws(ours) for y in redraws(theirs)]
-        for ours, theirs in zip(first, second, strict=True)
-    ]
-    assert_central(improvement(first, second)[1], np.add.outer(*shares).ravel() / 2)
+@pytest.mark.parametrize("leads", [[0], [1], [2], [4], [0, 1, 3]])
+@pytest.mark.parametrize("spread", [1, 0.05])
+def test_the_interval_of_improvement_covers_the_truth(leads, spread):
+    generator, covered = np.random.default_rng(0), 0
+    truth = stats.norm.cdf(leads, scale=np.hypot(1, spread)).mean()
+    for _ in range(500):
+        first, second = generator.normal(size=(2, len(leads), 5))
+        low, high = improvement(first + np.array(leads)[:, None], spread * second)[1]
+        covered += low <= truth <= high
+    assert covered / 500 >= 0.92
 
 
-def test_one_seeds_paired_difference_is_students():
-    ours, theirs = np.random.default_rng(0).normal(size=(2, 30))
-    expected = stats.ttest_rel(ours, theirs).confidence_interval()
-    assert paired_difference(ours[None], theirs).interval == pytest.approx(tuple(expected))
+def test_five_wins_out_of_five_are_likely_but_not_certain():
+    assert improvement([range(5, 10)], [range(5)]) == (1, (pytest.approx(0.511, abs=0.001), 1))
 
 
+@pytest.mark.parametrize("seeds", [1, 3])
+def test_seeds_that_agree_leave_the_episodes_interval(seeds):
+    ours, theirs = np.random.default_rng(0).exponential(size=(2, 30))
+    expected = estimate(ours - theirs).interval
+    assert paired_difference(np.tile(ours, (seeds, 1)), theirs).interval == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("figure", [simulated_iqm, lambda returns: paired_difference(returns, np.zeros(40))])
 @pytest.mark.parametrize(("by_seed", "by_episode"), [(1.0, 0.1), (0.01, 3.0), (0.5, 3.0)])
-def test_the_paired_interval_covers_the_truth_whichever_noise_is_larger(by_seed, by_episode):
+def test_a_simulated_interval_covers_the_truth_whichever_noise_is_larger(figure, by_seed, by_episode):
     generator, covered = np.random.default_rng(0), 0
     for _ in range(500):
         returns = 2 + generator.normal(0, by_seed, (5, 1)) + generator.normal(0, by_episode, 40)
-        low, high = paired_difference(returns, np.zeros(40)).interval
+        low, high = figure(returns).interval
         covered += low <= 2 <= high
-    assert 0.92 <= covered / 500 <= 0.99
+    assert 0.92 <= covered / 500 <= 0.995

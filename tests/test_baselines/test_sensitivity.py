@@ -14,8 +14,7 @@ def test_each_case_is_solved_anew_and_paired():
     given, larger = study.cases
     assert (study.policy, given.name, larger.versus) == ("optimal", "as given", "as given")
     assert larger.value == pytest.approx(baselines.solve(pt_gym.load_problem("tiny", {"slots": 4})).value)
-    mean, interval = larger.reward_difference
-    assert abs(mean - (larger.value - given.value)) < np.ptp(interval)
+    assert larger.reward_difference == (larger.value - given.value, (larger.value - given.value,) * 2)
     assert np.corrcoef(given.simulation.returns, larger.simulation.returns)[0, 1] > 0.3
     assert larger.binding == ["slots"]
 

@@ -133,9 +133,9 @@ def test_a_replay_meets_every_day_of_the_log_once():
 
 
 def test_compare_pairs_its_differences_and_goes_on_without_exact_figures():
-    table = baselines.compare({"mine": "fill", "best": "optimal"}, "example", 500)
-    runs = [baselines.simulate(name, "example", 500).returns for name in ("fill", "optimal")]
-    assert (table.best, table["mine"].value) == ("best", 30)
+    table = baselines.compare({"mine": "fill", "best": "myopic"}, "k10-q100-p2", 500)
+    runs = [baselines.simulate(name, "k10-q100-p2", 500).returns for name in ("fill", "myopic")]
+    assert (table.best, table["mine"].difference_is_exact) == ("best", False)
     assert table["mine"].difference_interval == pytest.approx(
         tuple(stats.ttest_rel(*runs).confidence_interval())
     )

@@ -5,7 +5,7 @@ import io
 from datetime import date, timedelta
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pt_gym.loading import load_problem
@@ -116,6 +116,7 @@ def test_ditto_marks_repeat_the_cell_above_and_swallow_nothing(tmp_path_factory,
     st.lists(st.lists(st.sampled_from(["a", ", ", "\n", '"', "5 mm"])).map("".join), max_size=4),
     st.booleans(),
 )
+@example([", , \n"], True)
 def test_notes_in_proper_quotes_stay_one_cell(notes, notes_first):
     file = io.StringIO()
     rows = [["name", "duration", "share", "age", "notes"], *(["a", 1, 2, 3, note] for note in notes)]

@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import pytest
-from scipy import stats
 
 import agents
 import baselines
 from agents.studies import load_results
+from baselines.intervals import difference as paired
+from baselines.simulation import reward_reach
+from pt_gym.model import model_for
 
 NAME = "=<b>$x^$</b>"
 CODE = """
@@ -85,7 +87,7 @@ def table(folder, file_name, **where):
 
 def test_json_is_the_librarys_summary_whatever_users_print(finished):
     folder, run = finished
-    summary = json.loads(json.dumps(load_results(folder / "out").summary()))
+    summary = json.loads(json.dumps(load_results(folder / "out").summary()), parse_constant=lambda _: None)
     assert json.loads(run.stdout) | {"notes": []} == summary | {"notes": []}
     assert all(words in run.stderr for words in ("from Python", "from C", "training"))
 
@@ -99,8 +101,10 @@ def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     assert (row["seed"], row["best_reference"], row["format_version"]) == ("1", "optimal", "1")
     assert json.loads(row["settings"]) == agent.settings and row["torch_version"]
     (difference,) = table(folder, "differences.csv", name="q-learning", reference="fill")
-    expected = stats.ttest_rel(ours.returns, theirs.returns).confidence_interval()
-    assert float(difference["simulated_difference_high"]) == pytest.approx(expected.high)
+    expected = paired(ours.returns, theirs.returns, reward_reach(model_for("example"))).interval
+    assert float(difference["simulated_difference_high"]) == pytest.approx(expected[1])
+    optimal = baselines.solve("example").value
+    assert float(row["exact_difference"]) == pytest.approx(float(row["exact_value"]) - optimal, abs=1e-9)
     curve = table(folder, "curves.csv", name="q-learning")
     assert [(int(point["steps"]), float(point["exact_gap"])) for point in curve] == agent.history
 
@@ -151,6 +155,21 @@ def test_a_changed_study_needs_force_and_then_keeps_unchanged_runs(folder, cli):
     stored.write_text(json.dumps(json.loads(stored.read_text()) | {"code": "older"}))
     forced = cli(*arguments, "--force")
     assert forced.code == 0 and "Reused 7 of 7 runs" in forced.err and "own files were edited" in forced.err
+
+
+def test_the_command_owns_its_folder_until_the_report_is_written(folder, cli, monkeypatch):
+    (folder / "study.toml").write_text(STUDY.replace("seeds = [1, 2, 3]", "seeds = [1]"))
+    refusals = []
+
+    def write_outputs(out, contents):
+        with pytest.raises(ValueError, match="out is in use by a study") as refusal:
+            agents.run_study(folder / "study.toml", out, force=True)
+        refusals.append(refusal)
+
+    monkeypatch.setattr("pt_gym_cli.benchmark.write_outputs", write_outputs)
+    assert cli("benchmark", folder / "study.toml", "--out", folder / "out", "--force").code == 0
+    assert len(refusals) == 1
+    assert agents.run_study(folder / "study.toml", folder / "out").reused == 7
 
 
 @pytest.mark.parametrize("name", ["report.html", "results.csv", "study.json"])

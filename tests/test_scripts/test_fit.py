@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from pt_gym.loading import load_problem
@@ -79,3 +80,12 @@ def test_a_doubt_comes_before_every_figure(cli, tmp_path):
     assert page.index(opening) < page.index("referrals in")
     document = cli(*command, "--json").json
     assert document["doubts"] == document["notes"][:1]
+
+
+def test_a_year_of_the_figures_is_a_year_of_the_log(cli, tmp_path):
+    days = np.busday_offset("2024-01-01", np.arange(522).repeat(2))
+    rows = [f"{day},a,{3 + row % 5}" for row, day in enumerate(days)]
+    (tmp_path / "log.csv").write_text("\n".join(["date,category,fractions", *rows]))
+    assert cli("fit", tmp_path / "log.csv", "--limit", "slots=99", "--out", tmp_path / "c.toml").code == 0
+    treated = cli("simulate", tmp_path / "c.toml", "--policy", "first-come", "--json").json["figures"][0]
+    assert treated["mean"] == pytest.approx(522, abs=2)
