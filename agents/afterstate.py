@@ -23,7 +23,7 @@ from pt_gym.model import Model
 from pt_gym.outcomes import REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
-from .brains import GUIDE, Arrays, EveningValues, layer_arrays
+from .inference import GUIDE, AfterstateValues, Arrays, layer_arrays
 from .sb3 import TORCH_ACTIVATIONS
 
 
@@ -87,13 +87,13 @@ class AfterstateLearner:
     def _collect(self) -> tuple[Observations, Observations]:
         """Play some days, and return their afterstates with their λ-returns."""
         batch, model, settings = self._batch, self._batch.model, self._settings
-        brain = EveningValues(layer_arrays(self._network), settings["activation"])
+        decider = AfterstateValues(layer_arrays(self._network), settings["activation"])
         days = settings["n_steps"] + 1
         features = np.empty((days, len(batch.all), self._width), np.float32)
         known, earned = np.empty((2, days, len(batch.all)))
         batch.states = batch.states[:: settings["twins"]].repeat(settings["twins"], axis=0)
         for day in range(days):
-            batch.decisions = brain.decide(model, batch.states)
+            batch.decisions = decider.decide(model, batch.states)
             if day == 0:
                 self._vary(batch.states, batch.decisions)
             features[day] = model.features(batch.states, batch.decisions)
@@ -104,7 +104,7 @@ class AfterstateLearner:
         # From one afterstate to the next lie the rest of a day's reward, and the known part of the next's.
         rewards: Floats = (earned[:-1] - known[:-1] + known[1:]) / model.reward_unit
         rewards -= rewards.mean()
-        values = brain.worth(features.reshape(-1, self._width)).reshape(days, -1)
+        values = decider.worth(features.reshape(-1, self._width)).reshape(days, -1)
         returns = values.copy()
         for day in reversed(range(days - 1)):
             ahead = settings["trace"] * returns[day + 1] + (1 - settings["trace"]) * values[day + 1]

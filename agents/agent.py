@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.policies import Actor, Interface, Policy, probe_states
-from pt_gym.checks import TooLargeError
 from pt_gym.compiling import Ints
+from pt_gym.errors import TooLargeError
 from pt_gym.files import read_bytes, user_path, write_file
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import Model, model_for
 
-from .brains import Arrays, build_brain
+from .inference import Arrays, build_decider
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 500_000_000
@@ -47,13 +47,13 @@ class Agent(Policy):
         super().__init__(model, algo)
         self.problem = model.problem
         self.algo, self.settings, self.seed, self.steps, self.history = algo, settings, seed, steps, history
-        self._brain = build_brain(algo, settings, arrays)
+        self._decider = build_decider(algo, settings, arrays)
         self._generator = np.random.default_rng(seed)
 
     def decide(self, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         firsts = range(0, max(len(states), 1), _ROWS_AT_ONCE)
         return np.vstack(
-            [self._brain.decide(self.model, states[at : at + _ROWS_AT_ONCE], generator) for at in firsts]
+            [self._decider.decide(self.model, states[at : at + _ROWS_AT_ONCE], generator) for at in firsts]
         )
 
     def actor(self, deterministic: bool) -> Actor:
@@ -72,12 +72,12 @@ class Agent(Policy):
             "version": FORMAT_VERSION,
             "pt_gym": version("pt-gym"),
             "problem": self.problem.model_dump(mode="json"),
-            "arrays": list(self._brain.arrays),
+            "arrays": list(self._decider.arrays),
         } | {key: getattr(self, key) for key in ("algo", "settings", "seed", "steps", "history")}
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             archive.writestr(_HEADER, json.dumps(header, indent=1))
-            for name, array in self._brain.arrays.items():
+            for name, array in self._decider.arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)
         write_file(user_path(path), buffer.getvalue())
@@ -136,4 +136,4 @@ def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Ag
         raise ValueError(
             f"{path} is damaged or is not a pt-gym agent ({error}); restore the file, or train again"
         ) from None
-    return agent if problem is None else agent.speaking(Interface(model_for(problem)))
+    return agent if problem is None else agent.for_interface(Interface(model_for(problem)))

@@ -5,7 +5,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import evaluate
-from baselines.wrapping import is_environment
+from baselines.adapters.environments import is_environment
 from pt_gym.checks import whole_number
 from pt_gym.loading import load_problem
 

@@ -12,7 +12,7 @@ from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
-from .brains import Arrays
+from .inference import Arrays
 
 _ENVS = 64
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from pt_gym.checks import require_memory
 from pt_gym.model import Model
 
-from .brains import Arrays, layer_arrays
+from .inference import Arrays, layer_arrays
 from .training_env import TrainingEnv
 
 TORCH_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}

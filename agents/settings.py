@@ -10,7 +10,7 @@ from typing import Any
 from pt_gym.checks import brief, one_of, suggestion, whole_number
 from pt_gym.model import Model
 
-from .brains import ACTIVATIONS, ONE_PATIENT
+from .inference import ACTIVATIONS, ONE_PATIENT
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "q-learning", "afterstate", "guided-afterstate")
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps", "trace", "epsilon")

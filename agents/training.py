@@ -10,13 +10,14 @@ from typing import Any, Protocol
 from baselines.results import Progress, silent
 from baselines.scoring import exact_score
 from pt_gym.caches import set_matplotlib_folder
-from pt_gym.checks import TooLargeError, whole_number
+from pt_gym.checks import whole_number
+from pt_gym.errors import TooLargeError
 from pt_gym.files import user_path
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import Model, model_for
 
 from .agent import Agent, GapPoint
-from .brains import Arrays
+from .inference import Arrays
 from .settings import settings_for
 
 CHECKPOINT_SECONDS = 30.0

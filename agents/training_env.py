@@ -11,7 +11,7 @@ from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
-from .brains import ONE_PATIENT
+from .inference import ONE_PATIENT
 from .vec_env import ProtonVecEnv
 
 _NO_LIMIT = 2**62

@@ -6,17 +6,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pt_gym.checks import TooLargeError, brief, whole_number
+from pt_gym.checks import brief, whole_number
+from pt_gym.errors import TooLargeError
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.streams import SIMULATION
 
+from .adapters.environments import read_environment
 from .intervals import difference, exactly
 from .policies import Policy
 from .results import Bound, Figure, NotExactError, Progress, Score, Simulation, silent
 from .scoring import exact_score, resolve
 from .simulation import reward_reach, run
 from .toolkit import toolkit
-from .wrapping import read_setting
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ def compare(
 
     With `replay`, a log of arrivals as in `simulate`, nothing is exact and no bound applies.
     """
-    setting = read_setting(on)
-    model = setting.interface.model
+    stack = read_environment(on)
+    model = stack.interface.model
     episodes = whole_number("episodes", model.criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
     if not isinstance(policies, Mapping):
@@ -97,7 +98,7 @@ def compare(
     notes: list[str] = []
     for name, policy in policies.items():
         try:
-            own[name] = resolve(policy, setting, progress)
+            own[name] = resolve(policy, stack, progress)
         except TooLargeError as error:
             notes.append(str(error))
     if not own:

@@ -17,7 +17,7 @@ from pt_gym.model import Model
 from pt_gym.streams import ACTIONS, uniforms
 from pt_gym.wrappers import observe_partial, partial_space
 
-from .memory import Original
+from .adapters.memory import Original
 from .results import NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
@@ -99,7 +99,7 @@ class Policy:
         """What plays one batch of simulated episodes. A policy with memory returns a new one each time."""
         return lambda batch, rows: self.decide(batch.states if rows is batch.all else batch.states[rows])
 
-    def speaking(self, interface: Interface) -> Self:
+    def for_interface(self, interface: Interface) -> Self:
         """The same rule, with a `predict` that speaks another environment's actions."""
         if interface.model.layout != self.model.layout:
             raise ValueError(

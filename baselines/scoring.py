@@ -8,41 +8,41 @@ from pt_gym.checks import brief, one_of, whole_number
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import model_for
 
-from .foreign import adopt
+from .adapters.environments import read_environment
+from .adapters.predictors import from_predictor
+from .adapters.wrappers import WrapperStack
 from .policies import FunctionPolicy, Policy
 from .results import Bound, Progress, Score, silent
-from .setting import Setting
 from .toolkit import toolkit
-from .wrapping import read_setting
 
 
-def resolve(policy: Any, setting: Setting, progress: Progress = silent) -> Policy:
+def resolve(policy: Any, stack: WrapperStack, progress: Progress = silent) -> Policy:
     """Whatever a user gives as a policy, as one of ours."""
-    model = setting.interface.model
+    model = stack.interface.model
     if isinstance(policy, str):
         named = toolkit(model).policies
         policy = named[one_of("policy", policy, named)](model, progress)
     if isinstance(policy, Policy):
         # A random policy samples the actions that it was made for, unless an environment says otherwise.
-        keep = not setting.is_environment and policy.interface.model is model
-        return policy if keep else policy.speaking(setting.interface)
+        keep = not stack.is_environment and policy.interface.model is model
+        return policy if keep else policy.for_interface(stack.interface)
     if hasattr(policy, "predict"):
-        return adopt(policy, setting)
+        return from_predictor(policy, stack)
     if callable(policy):
-        return FunctionPolicy(model, policy).speaking(setting.interface)
+        return FunctionPolicy(model, policy).for_interface(stack.interface)
     raise ValueError(f"policy is {brief(policy)}; give a name, an object with predict, or a function")
 
 
 def policy(name: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Policy:
     """A named policy, or an agent or a plain function, whose `predict` speaks the actions of `on`."""
-    setting = read_setting(on)
-    if in_the_way := setting.batched + [
-        w for w in setting.single if isinstance(w, ObservationWrapper | ActionWrapper)
+    stack = read_environment(on)
+    if in_the_way := stack.batched + [
+        w for w in stack.single if isinstance(w, ObservationWrapper | ActionWrapper)
     ]:
         raise ValueError(
             f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; give the environment without it"
         )
-    return resolve(name, setting, progress)
+    return resolve(name, stack, progress)
 
 
 def solve(
@@ -61,7 +61,7 @@ def solve(
 
 def evaluate(policy: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Score:
     """The exact score of a policy's deterministic actions, on a problem or an environment."""
-    return exact_score(resolve(policy, read_setting(on), progress), progress)
+    return exact_score(resolve(policy, read_environment(on), progress), progress)
 
 
 def exact_score(policy: Policy, progress: Progress = silent) -> Score:
@@ -75,9 +75,9 @@ def exact_score(policy: Policy, progress: Progress = silent) -> Score:
 
 def advise(problem: ProblemLike, today: Any, policy: Any = None, *, progress: Progress = silent) -> Any:
     """Whom to admit now. `today` is a census, or for a clinic the path of a table of patients."""
-    setting = read_setting(load_problem(problem))
-    own = None if policy is None else resolve(policy, setting, progress)
-    return toolkit(setting.interface.model).advise(setting.interface.model, today, own, progress)
+    stack = read_environment(load_problem(problem))
+    own = None if policy is None else resolve(policy, stack, progress)
+    return toolkit(stack.interface.model).advise(stack.interface.model, today, own, progress)
 
 
 def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:

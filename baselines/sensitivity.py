@@ -6,19 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pt_gym.changes import changed, objective
-from pt_gym.checks import TooLargeError, brief, whole_number
+from pt_gym.checks import brief, whole_number
+from pt_gym.errors import TooLargeError
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import BLOCKING, model_for
+from pt_gym.overrides import changed, objective
 from pt_gym.problems import Problem
 from pt_gym.streams import SIMULATION
 
+from .adapters.environments import read_environment
 from .intervals import Estimate, difference, exactly
 from .results import NotExactError, Progress, Simulation, silent
 from .scoring import exact_score, resolve
 from .simulation import reward_reach, run
 from .toolkit import toolkit
-from .wrapping import read_setting
 
 MAX_CASES = 100
 AS_GIVEN = "as given"
@@ -111,7 +112,7 @@ def what_if(
     policy = _best_affordable(list(variants)) if policy is None else policy
     if not isinstance(policy, str):
         # It was made for the problem as given, and goes on seeing each case on that problem's scale.
-        policy = resolve(policy, read_setting(given), progress)
+        policy = resolve(policy, read_environment(given), progress)
     cases: list[Case] = []
     firsts: dict[Any, Case] = {}
     for variant, own in variants.items():
@@ -120,7 +121,7 @@ def what_if(
         def report(task: str, done: float, total: float, name: str = name) -> None:
             progress(f"{name}: {task}", done, total)
 
-        model, rule = model_for(variant), resolve(policy, read_setting(variant), report)
+        model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
         result = run(rule, episodes, seed, SIMULATION, figures=True, progress=report)
         try:
             value: float | None = exact_score(rule, report).value

@@ -18,11 +18,11 @@ from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import SIMULATION, episode_keys
 
+from .adapters.environments import read_environment
 from .intervals import estimate, ratio_samples
 from .policies import Actor, Policy
 from .results import Figure, Progress, Simulation, silent
 from .scoring import resolve
-from .wrapping import read_setting
 
 _FIRST_DAY = 1_000_000
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
@@ -46,7 +46,7 @@ def simulate(
     arrivals, days × categories, to use in place of Poisson ones.
     """
     episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed)
-    own = resolve(policy, read_setting(on), progress)
+    own = resolve(policy, read_environment(on), progress)
     return run(own, episodes, seed, SIMULATION, deterministic, record, figures, replay, progress)
 
 

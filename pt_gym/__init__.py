@@ -2,9 +2,9 @@
 
 import gymnasium as _gym
 
-from .checks import TooLargeError
 from .clinic.state import ClinicState
 from .env import ENVIRONMENT_IDS as _IDS
+from .errors import InputError, TooLargeError
 from .loading import load_problem
 from .paper import paper_problem
 from .problems import AdmissionProblem, ClinicProblem
@@ -14,6 +14,7 @@ __all__ = [
     "AdmissionProblem",
     "ClinicProblem",
     "ClinicState",
+    "InputError",
     "OnePatientPerStep",
     "TooLargeError",
     "load_problem",

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import FormatVersionError, InputError, TooLargeError
+
 MEMORY_VARIABLE = "PT_GYM_MEMORY_GB"
 DEFAULT_MEMORY_GB = 8.0
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 80
 _brief.maxlist = _brief.maxtuple = 12
-
-
-class TooLargeError(ValueError):
-    """The work is past a stated limit, and was refused before its memory was taken."""
 
 
 def brief(value: object) -> str:
@@ -38,7 +36,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 def one_of(field: str, value: object, known: Iterable[str]) -> str:
     names = list(known)
     if not isinstance(value, str) or value not in names:
-        raise ValueError(f"unknown {field} {brief(value)}; {suggestion(value, names)}")
+        raise InputError(f"unknown {field} {brief(value)}; {suggestion(value, names)}", field)
     return value
 
 
@@ -48,23 +46,34 @@ def whole_number(field: str, value: object, least: int = 0, most: int | None = N
         if number >= least and (most is None or number <= most):
             return number
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-    raise ValueError(f"{field} is {brief(value)}; give a whole number {span}")
+    raise InputError(f"{field} is {brief(value)}; give a whole number {span}", field)
 
 
-def whole_counts(field: str, values: Any) -> NDArray[np.int64]:
-    """Counts as int64. Floats pass if they are whole, since observations are float32."""
+def whole_counts(field: str, values: Any, words: str = "") -> NDArray[np.int64]:
+    """Counts as int64, which a message calls `words`. Whole floats pass, since observations are float32."""
+    words = words or field
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{field} is {brief(values)}; give whole numbers")
+        raise InputError(f"{words} is {brief(values)}; give whole numbers", field)
     good = (array >= 0) & (array < 2**40)
     if array.dtype.kind == "f":
         good &= array == np.floor(array)
     if not good.all():
-        raise ValueError(f"{field} holds {brief(array[~good][0])}; give whole numbers of at least 0")
+        raise InputError(f"{words} holds {brief(array[~good][0])}; give whole numbers of at least 0", field)
     return array.astype(np.int64, order="C")
+
+
+def check_version(found: object, known: int, subject: str = "") -> None:
+    """Refuse a stored file, which `subject` names, of a format that this release does not read."""
+    if isinstance(found, bool) or found not in (known, str(known)):
+        raise FormatVersionError(
+            f"{subject} has format version {brief(found)}, and this release reads version {known}; "
+            "upgrade pt-gym, or correct the key".lstrip(),
+            "version",
+        )
 
 
 def usable_cores() -> int:
@@ -80,7 +89,9 @@ def memory_limit() -> float:
                 return float(setting) * 1e9
         except ValueError:
             pass
-        raise ValueError(f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of gigabytes, such as 16")
+        raise InputError(
+            f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of gigabytes, such as 16", MEMORY_VARIABLE
+        )
     import psutil
 
     installed = psutil.virtual_memory().total

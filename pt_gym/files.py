@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .checks import TooLargeError, brief
+from .checks import brief
+from .errors import TooLargeError
 
 MAX_TOML_BYTES = 1_000_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 import baselines
 from baselines.comparison import Comparison
-from baselines.mistakes import Losses
+from baselines.regret import Losses
 from baselines.results import Progress
-from pt_gym.checks import TooLargeError
+from pt_gym.errors import TooLargeError
 from pt_gym.problems import Problem
 
 from .output import note, visible

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from baselines.admission.reproduction_grid import AGGREGATES, distinct, where
-from baselines.admission.reproduction_states import PENALTIES, Row
-from baselines.admission.reproduction_verdicts import Tables
+from baselines.admission.reproduction.grid import AGGREGATES, distinct, where
+from baselines.admission.reproduction.states import PENALTIES, Row
+from baselines.admission.reproduction.verdicts import Tables
 
 from .plots import COLOURS, GREY, MARKERS, drawing, log_scale, png
 

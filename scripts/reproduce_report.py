@@ -5,9 +5,9 @@ import platform
 from collections.abc import Mapping, Sequence
 
 from baselines.admission.reproduction import Reproduction
-from baselines.admission.reproduction_grid import LARGE_PENALTY, distinct, where
-from baselines.admission.reproduction_states import PENALTIES, SELECTED, Row
-from baselines.admission.reproduction_verdicts import Tables
+from baselines.admission.reproduction.grid import LARGE_PENALTY, distinct, where
+from baselines.admission.reproduction.states import PENALTIES, SELECTED, Row
+from baselines.admission.reproduction.verdicts import Tables
 from pt_gym.paper import paper_problem, published
 
 from .output import MISSING, number

@@ -12,7 +12,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from baselines.toolkit import toolkit
-from pt_gym.checks import TooLargeError, brief, one_of, require_memory, suggestion
+from pt_gym.checks import brief, one_of, require_memory, suggestion
+from pt_gym.errors import TooLargeError
 from pt_gym.files import file_title, read_toml, user_path
 from pt_gym.loading import PAPER_NAME, PRESETS, load_problem
 from pt_gym.model import Model, model_for

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pt_gym.checks import TooLargeError, brief
+from pt_gym.checks import brief
+from pt_gym.errors import TooLargeError
 from pt_gym.files import read_bytes, write_file
 
 from ..user_code import MAX_SOURCE_BYTES, from_source, make_importable

@@ -16,7 +16,8 @@ import numpy as np
 import baselines
 from baselines.results import NotExactError
 from baselines.toolkit import toolkit
-from pt_gym.checks import TooLargeError, whole_number
+from pt_gym.checks import whole_number
+from pt_gym.errors import TooLargeError
 from pt_gym.files import write_file
 from pt_gym.loading import load_problem
 from pt_gym.model import model_for

@@ -9,8 +9,8 @@ import numpy as np
 from pt_gym.admission.census import count_censuses
 from pt_gym.admission.dynamics import MIX
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import TooLargeError
 from pt_gym.compiling import Ints
+from pt_gym.errors import TooLargeError
 
 from ..policies import Policy
 from ..results import Progress, RankedAction

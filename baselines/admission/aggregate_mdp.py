@@ -18,8 +18,9 @@ import numpy as np
 
 from pt_gym.admission.census import rank
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import TooLargeError, brief, one_of, require_memory, whole_number
+from pt_gym.checks import brief, one_of, require_memory, whole_number
 from pt_gym.compiling import Floats, Ints, inlined, kernel
+from pt_gym.errors import TooLargeError
 
 from .aggregate_clusters import (
     TIES,

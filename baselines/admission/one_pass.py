@@ -26,8 +26,9 @@ from pt_gym.admission.census import CensusIndex, advance, census_index, count_ce
 from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.arrivals import poisson_chances
-from pt_gym.checks import TooLargeError, require_memory
+from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints, inlined, kernel
+from pt_gym.errors import TooLargeError
 from pt_gym.loading import ProblemLike
 from pt_gym.model import model_for
 from pt_gym.outcomes import mix_cost

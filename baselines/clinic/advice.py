@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pt_gym.checks import TooLargeError, brief
+from pt_gym.checks import brief
 from pt_gym.clinic.dynamics import exceeds
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import TooLargeError
 from pt_gym.model import model_for
 from pt_gym.tables.patients import Patient, read_patients
 

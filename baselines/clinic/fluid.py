@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pt_gym.changes import COSTS
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats
 from pt_gym.model import model_for
+from pt_gym.overrides import COSTS
 
 from ..results import Bound
 from .programmes import WIDEST, minimise, resource_units, scaled_resources

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from pt_gym.arrivals import draw_arrivals
-from pt_gym.checks import TooLargeError, require_memory, whole_number
+from pt_gym.checks import require_memory, whole_number
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.errors import TooLargeError
 from pt_gym.streams import SIMULATION, episode_keys
 
 from ..intervals import estimate

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special, stats
 
-from pt_gym.checks import TooLargeError, require_memory
+from pt_gym.checks import require_memory
 from pt_gym.clinic.dynamics import UNLIMITED
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import TooLargeError
 from pt_gym.outcomes import REWARD
 
 from .simple import all_actions, count_actions

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import TooLargeError
 from ..compiling import Flags, Ints, kernel
 from ..encoding import Encoding, copy_counts, shared_mask
+from ..errors import TooLargeError
 from .census import census_index, count_censuses
 from .dynamics import free_in, free_slots
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from xml.parsers import expat
 
-from ..checks import TooLargeError
+from ..errors import TooLargeError
 from .cells import MAX_UNPACKED_BYTES
 
 Attributes = dict[str, str]

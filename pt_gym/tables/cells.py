@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from ..checks import TooLargeError
+from ..errors import TooLargeError
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 150_000_000

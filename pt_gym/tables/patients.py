@@ -4,7 +4,8 @@ import os
 from collections import Counter
 from dataclasses import dataclass
 
-from ..checks import TooLargeError, brief
+from ..checks import brief
+from ..errors import TooLargeError
 from ..problems import MAX_DAYS, Problem
 from .cells import Fault, is_blank
 from .columns import CATEGORY, DAYS, PATIENT, Column, Span

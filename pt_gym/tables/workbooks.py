@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..checks import TooLargeError
+from ..errors import TooLargeError
 from .archives import Archive
 from .cells import Sheet
 from .ods import read_ods

@@ -14,7 +14,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import agents
 import baselines
-from agents.brains import ActionScores
+from agents.inference import ActionScores
 from agents.sb3 import Sb3Learner
 from agents.settings import settings_for
 from baselines.policies import probe_states
@@ -71,8 +71,8 @@ def test_a_saved_network_acts_as_sb3s_own_predict(algo, changes):
     encoding, masked = model.encoding(changes["actions"]), algo == "maskable-ppo"
     masks = {"action_masks": encoding.masks(states)} if masked else {}
     actions, _ = learner.sb3.predict(model.features(states, 0 * states), deterministic=True, **masks)
-    brain = ActionScores(learner.arrays(), settings["activation"], changes["actions"], masked, False)
-    assert np.array_equal(brain.decide(model, states), encoding.decode(states, actions, 5))
+    decider = ActionScores(learner.arrays(), settings["activation"], changes["actions"], masked, False)
+    assert np.array_equal(decider.decide(model, states), encoding.decode(states, actions, 5))
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(problem, algo, tmp_path, monkeypa
         train(checkpoint=tmp_path / "run", progress=interrupt)
     resumed = train(checkpoint=tmp_path / "run", progress=lambda *at: starts.append(at[1]))
     assert starts[0] > 0
-    np.testing.assert_equal(resumed._brain.arrays, train()._brain.arrays)
+    np.testing.assert_equal(resumed._decider.arrays, train()._decider.arrays)
     with pytest.raises(ValueError, match="different seed"):
         train(seed=1, checkpoint=tmp_path / "run")
 

@@ -15,7 +15,7 @@ import agents
 import baselines
 import pt_gym
 from tests.reference import with_categories
-from tests.test_baselines.test_foreign import NAME, make, scrambled, value_of
+from tests.test_baselines.test_adapters import NAME, make, scrambled, value_of
 
 EVERYONE, NOBODY = [9, 9], [0, 0]
 TOGGLE = [False]

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import pt_gym
-from pt_gym.changes import changed, objective
 from pt_gym.loading import PRESETS, to_toml
+from pt_gym.overrides import changed, objective
 from tests.reference import admission_problems, clinic_problems
 
 

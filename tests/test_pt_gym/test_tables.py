@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pt_gym.checks import TooLargeError
+from pt_gym.errors import TooLargeError
 from pt_gym.tables import archives, cells
 from pt_gym.tables.cells import Fault
 from pt_gym.tables.columns import MINUTES, PERCENT, Column, Span

@@ -1,6 +1,6 @@
 import pytest
 
-from pt_gym.checks import TooLargeError
+from pt_gym.errors import TooLargeError
 from pt_gym.loading import load_problem
 from pt_gym.tables.patients import Patient, read_patients
 from tests.synthetic_log import write_table

@@ -6,8 +6,8 @@ import pytest
 import baselines
 from baselines.admission.aggregate import aggregate
 from baselines.admission.reproduction import TABLES, reproduce
-from baselines.admission.reproduction_grid import where
-from baselines.admission.reproduction_verdicts import verdicts
+from baselines.admission.reproduction.grid import where
+from baselines.admission.reproduction.verdicts import verdicts
 from pt_gym.paper import published
 from tests.test_baselines.admission.test_aggregate import list_censuses
 

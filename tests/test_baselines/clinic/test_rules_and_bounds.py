@@ -7,8 +7,8 @@ from hypothesis import given, settings
 import baselines
 import pt_gym
 from baselines.clinic import look_ahead, reserve, simple, tuning
-from pt_gym.changes import changed
 from pt_gym.model import model_for
+from pt_gym.overrides import changed
 from tests.reference import clinic_day, clinic_problems, with_categories
 
 

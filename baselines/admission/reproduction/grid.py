@@ -11,15 +11,15 @@ from pt_gym.admission.census import census_index
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.paper import paper_problem, published
 
-from ..policies import Policy, Rule
-from .aggregate import Aggregate, aggregate
-from .aggregate_mdp import AggregateMDP
-from .one_pass import admission_model
-from .reproduction_states import PENALTIES, Row
-from .scores import is_optimal, score
-from .simple import myopic
-from .solution import optimal, solve
-from .value_iteration import value_iteration
+from ...policies import Policy, Rule
+from ..aggregate import Aggregate, aggregate
+from ..aggregate_mdp import AggregateMDP
+from ..one_pass import admission_model
+from ..scores import is_optimal, score
+from ..simple import myopic
+from ..solution import optimal, solve
+from ..value_iteration import value_iteration
+from .states import PENALTIES, Row
 
 T = TypeVar("T")
 AGGREGATES = {"aggregate": False, "occupancy": True}  # a column's prefix -> by_occupancy

@@ -15,8 +15,8 @@ from pt_gym.model import model_for
 from pt_gym.vector_env import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
-from .policies import Interface, probe_states
-from .setting import Setting, has_own, is_normaliser, refusal
+from ..policies import Interface, probe_states
+from .wrappers import WrapperStack, has_own, is_normaliser, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
 IGNORED = frozenset(
@@ -75,10 +75,10 @@ def is_environment(thing: object) -> bool:
     return isinstance(thing, gym.Env | gym.vector.VectorEnv) or "VecEnv" in _lineage(thing)
 
 
-def read_setting(on: Any) -> Setting:
-    """The setting of an environment, or the default one of a problem."""
+def read_environment(on: Any) -> WrapperStack:
+    """The stack of an environment, or the default one of a problem."""
     if not is_environment(on):
-        return Setting(Interface(model_for(on)))
+        return WrapperStack(Interface(model_for(on)))
     batched, normalised = [], False
     while "VecEnvWrapper" in _lineage(on) or isinstance(on, gym.vector.VectorWrapper):
         behaviour = _behaviour(on)
@@ -88,17 +88,17 @@ def read_setting(on: Any) -> Setting:
         elif behaviour not in IGNORED and behaviour != "VecNormalize":
             raise refusal(type(on).__name__)
         on = on.venv if "VecEnv" in _lineage(on) else on.env
-    setting = _read_core(on)
-    setting.batched, setting.normalised, setting.is_environment = batched, normalised, True
-    _check_stateless(setting)
-    return setting
+    stack = _read_core(on)
+    stack.batched, stack.normalised, stack.is_environment = batched, normalised, True
+    _check_stateless(stack)
+    return stack
 
 
-def _read_core(env: Any) -> Setting:
+def _read_core(env: Any) -> WrapperStack:
     if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
         if _behaviour(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
             raise ValueError(f"{type(env).__name__} changes the environment's steps; score on the plain one")
-        return Setting(Interface(env._model, env.actions))
+        return WrapperStack(Interface(env._model, env.actions))
     if isinstance(env, gym.Env):
         return _read_single(env)
     if hasattr(env, "envs"):
@@ -112,7 +112,7 @@ def _read_core(env: Any) -> Setting:
     return _read_workers(env)
 
 
-def _read_single(outermost: gym.Env) -> Setting:
+def _read_single(outermost: gym.Env) -> WrapperStack:
     env, wrappers, stepwise = outermost, [], False
     while isinstance(env, gym.Wrapper):
         behaviour = _behaviour(env)
@@ -129,10 +129,10 @@ def _read_single(outermost: gym.Env) -> Setting:
         raise ValueError(f"{env} is not a pt-gym environment; give ProtonAdmission-v0 or ProtonClinic-v0")
     if _behaviour(env) != "ProtonEnv":
         raise ValueError(f"{type(env).__name__} changes the environment's steps; score on the plain one")
-    return Setting(Interface(env._model, env.actions, stepwise), single=wrappers, env=outermost)
+    return WrapperStack(Interface(env._model, env.actions, stepwise), single=wrappers, env=outermost)
 
 
-def _read_workers(env: Any) -> Setting:
+def _read_workers(env: Any) -> WrapperStack:
     """Environments in other processes, of which only names and plain attributes can be fetched safely."""
     if getattr(env, "closed", False) or not hasattr(env, "get_attr"):
         raise OutOfReachError(
@@ -155,23 +155,23 @@ def _read_workers(env: Any) -> Setting:
     if len(rows) > 1:
         raise ValueError("the vector environment's rows differ; give one of them to score on")
     _, problem, actions = rows.pop()
-    return Setting(Interface(model_for(problem), actions, "OnePatientPerStep" in names))
+    return WrapperStack(Interface(model_for(problem), actions, "OnePatientPerStep" in names))
 
 
-def _check_stateless(setting: Setting) -> None:
+def _check_stateless(stack: WrapperStack) -> None:
     """Try the wrappers on the same inputs in two orders. One with memory or noise gives itself away."""
-    suspects = [each for each in setting.transforms if not is_normaliser(each)]
+    suspects = [each for each in stack.transforms if not is_normaliser(each)]
     if not suspects:
         return
-    states = probe_states(setting.interface.model)
-    chosen = np.zeros((len(states), setting.interface.model.categories), np.int64)
-    space = copy.deepcopy(setting.action_space)
+    states = probe_states(stack.interface.model)
+    chosen = np.zeros((len(states), stack.interface.model.categories), np.int64)
+    space = copy.deepcopy(stack.action_space)
     space.seed(0)
     actions = np.array([space.sample() for _ in states])
 
     def trial(order: slice) -> bytes:
-        seen = setting.observe(states[order].copy(), chosen)
-        done = setting.unwrap_actions(actions[order].copy(), states[order], chosen)
+        seen = stack.observe(states[order].copy(), chosen)
+        done = stack.unwrap_actions(actions[order].copy(), states[order], chosen)
         parts = [*(seen.values() if isinstance(seen, dict) else [seen]), done]
         return b"".join(np.asarray(part)[order].tobytes() for part in parts)
 

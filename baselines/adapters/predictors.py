@@ -12,10 +12,10 @@ from pt_gym.checks import brief, whole_counts
 from pt_gym.compiling import Ints
 from pt_gym.model import Model
 
-from .policies import Actor, Interface, UsersPolicy, admit_nobody, decide_stepwise, probe_states
-from .results import NotExactError
-from .setting import Setting, is_normaliser
-from .wrapping import OutOfReachError, is_environment, read_setting
+from ..policies import Actor, Interface, UsersPolicy, admit_nobody, decide_stepwise, probe_states
+from ..results import NotExactError
+from .environments import OutOfReachError, is_environment, read_environment
+from .wrappers import WrapperStack, is_normaliser
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
 
@@ -43,13 +43,13 @@ def from_actions(function: Callable[[Any], Any]) -> Any:
     return _Network(function)
 
 
-class ForeignPolicy(UsersPolicy):
+class PredictorPolicy(UsersPolicy):
     """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
 
-    def __init__(self, predictor: Any, setting: Setting) -> None:
-        super().__init__(setting.interface.model, type(predictor).__name__.lstrip("_"), predictor)
-        self.interface = setting.interface
-        self._setting = setting
+    def __init__(self, predictor: Any, stack: WrapperStack) -> None:
+        super().__init__(stack.interface.model, type(predictor).__name__.lstrip("_"), predictor)
+        self.interface = stack.interface
+        self._stack = stack
         parameters = inspect.signature(predictor.predict).parameters
         self._takes = set(parameters)
         if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
@@ -66,7 +66,7 @@ class ForeignPolicy(UsersPolicy):
 
     def move_to(self, model: Model) -> None:
         self.model = model.shaped_like(self.model)
-        self._setting = replace(self._setting, interface=replace(self._setting.interface, model=self.model))
+        self._stack = replace(self._stack, interface=replace(self._stack.interface, model=self.model))
 
     def check_exact(self) -> None:
         if self._recurrent:
@@ -74,11 +74,11 @@ class ForeignPolicy(UsersPolicy):
         super().check_exact()
 
     def _ask(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
-        setting = self._setting
+        stack = self._stack
         offered = {"deterministic": deterministic, **memory}
         if "action_masks" in self._takes:
-            offered["action_masks"] = setting.masks(states, chosen)
-        seen = setting.observe(states, chosen)
+            offered["action_masks"] = stack.masks(states, chosen)
+        seen = stack.observe(states, chosen)
         if isinstance(self.code, _Network):  # its `predict` would take a batch of numbers for one vector
             answer = self.code.for_batch(seen), None
         else:
@@ -90,9 +90,9 @@ class ForeignPolicy(UsersPolicy):
         if np.shape(answer[0])[:1] != (len(states),):
             raise ValueError(
                 f"policy {self.name} returned shape {np.shape(answer[0])} for {len(states)} observations; "
-                f"return one action of {setting.action_space} for each"
+                f"return one action of {stack.action_space} for each"
             )
-        return setting.unwrap_actions(answer[0], states, chosen), answer[1]
+        return stack.unwrap_actions(answer[0], states, chosen), answer[1]
 
     def _choose(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         choices = whole_counts(f"the actions of {self.name}", self._ask(states, chosen, deterministic)[0])
@@ -104,7 +104,7 @@ class ForeignPolicy(UsersPolicy):
         return choices
 
     def decide(self, states: Ints, deterministic: bool = True) -> Ints:
-        model, interface = self.model, self._setting.interface
+        model, interface = self.model, self._stack.interface
         decisions = admit_nobody(model, states)
         for first in range(0, len(states), self._batch_size):
             part = slice(first, first + self._batch_size)
@@ -121,7 +121,7 @@ class ForeignPolicy(UsersPolicy):
         if not self._recurrent:
             own = self._running(self._original.fresh()) if self.hides_memory else self
             return lambda batch, rows: own.decide(batch.states[rows], deterministic)
-        interface = self._setting.interface
+        interface = self._stack.interface
         if interface.stepwise:
             raise ValueError(
                 f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper"
@@ -140,33 +140,33 @@ class ForeignPolicy(UsersPolicy):
         return act
 
 
-def adopt(predictor: Any, given: Setting) -> ForeignPolicy:
-    """Find the setting in which `predictor` was trained, and check that it fits the `given` problem."""
-    setting = given
+def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
+    """Find the stack in which `predictor` was trained, and check that it fits the `given` problem."""
+    stack = given
     held = predictor.get_env() if hasattr(predictor, "get_env") else None
     if is_environment(held):
-        setting = _held_or_given(held, given)
-    setting = _with_own_statistics(predictor, setting)
-    _check_spaces(predictor, setting)
-    if given.is_environment and setting.action_space != given.action_space and not setting.transforms:
+        stack = _held_or_given(held, given)
+    stack = _with_own_statistics(predictor, stack)
+    _check_spaces(predictor, stack)
+    if given.is_environment and stack.action_space != given.action_space and not stack.transforms:
         _check_spaces(predictor, given)
-    if not setting.is_environment:
-        _check_unambiguous(setting.interface)
-    _check_observations(predictor, setting)
-    return ForeignPolicy(predictor, setting)
+    if not stack.is_environment:
+        _check_unambiguous(stack.interface)
+    _check_observations(predictor, stack)
+    return PredictorPolicy(predictor, stack)
 
 
-def _held_or_given(held: Any, given: Setting) -> Setting:
+def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
     """The model's own environment, unless the user's has wrappers that stand in for all of its own."""
     try:
-        setting = read_setting(held)
+        stack = read_environment(held)
     except OutOfReachError:
         if given.is_environment:
             return given
         raise
-    if given.transforms and (given.normalised or not setting.normalised):
+    if given.transforms and (given.normalised or not stack.normalised):
         return given
-    theirs, ours = setting.interface.model, given.interface.model
+    theirs, ours = stack.interface.model, given.interface.model
     if theirs.layout != ours.layout or (
         theirs is not ours and theirs.observation_space != ours.observation_space
     ):
@@ -174,19 +174,19 @@ def _held_or_given(held: Any, given: Setting) -> Setting:
             f"the model was trained on problem {theirs.problem.name!r}, whose spaces differ from those of "
             f"{ours.problem.name!r}; score it on a problem of its own shape"
         )
-    return replace(setting, interface=replace(setting.interface, model=ours))
+    return replace(stack, interface=replace(stack.interface, model=ours))
 
 
-def _with_own_statistics(predictor: Any, setting: Setting) -> Setting:
+def _with_own_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
     """An evaluation environment has a `VecNormalize` of its own, which may never have been synchronised."""
-    given = next((each for each in setting.batched if is_normaliser(each)), None)
+    given = next((each for each in stack.batched if is_normaliser(each)), None)
     if given is None:
-        return setting
+        return stack
     own: Any = getattr(predictor, "_vec_normalize_env", None)
     steps = getattr(predictor, "num_timesteps", None)
     trained_on_own = own is not None and getattr(predictor, "_last_obs", None) is not None
     if trained_on_own and own.norm_obs:
-        return replace(setting, batched=[own if each is given else each for each in setting.batched])
+        return replace(stack, batched=[own if each is given else each for each in stack.batched])
     on_policy = hasattr(predictor, "gae_lambda")
     if trained_on_own or (steps and on_policy and predictor._last_original_obs is None):
         raise ValueError(
@@ -201,12 +201,12 @@ def _with_own_statistics(predictor: Any, setting: Setting) -> Setting:
             "those of the model's training; give VecNormalize.load(statistics, env), or call "
             "sync_envs_normalization first"
         )
-    return setting
+    return stack
 
 
-def _check_spaces(predictor: Any, setting: Setting) -> None:
+def _check_spaces(predictor: Any, stack: WrapperStack) -> None:
     for name in ("observation_space", "action_space"):
-        own, expected = getattr(predictor, name, None), getattr(setting, name)
+        own, expected = getattr(predictor, name, None), getattr(stack, name)
         if own is not None and own != expected:
             raise ValueError(
                 f"the model's {name.replace('_', ' ')} is {own}, and the environment's is {expected}; "
@@ -223,12 +223,12 @@ def _check_unambiguous(interface: Interface) -> None:
         )
 
 
-def _check_observations(predictor: Any, setting: Setting) -> None:
+def _check_observations(predictor: Any, stack: WrapperStack) -> None:
     """An SB3 model keeps its last observation, which shows whether training changed the observations."""
     last = getattr(predictor, "_last_obs", None)
-    if isinstance(last, np.ndarray) and last.ndim == 2 and not setting.changes_observations:
+    if isinstance(last, np.ndarray) and last.ndim == 2 and not stack.changes_observations:
         try:
-            setting.interface.read(last)
+            stack.interface.read(last)
             suspect = False
         except ValueError:
             suspect = True
@@ -236,7 +236,7 @@ def _check_observations(predictor: Any, setting: Setting) -> None:
         # On-policy algorithms keep a second, raw copy only under VecNormalize.
         raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
         normaliser = getattr(predictor, "_vec_normalize_env", None)
-        suspect = not setting.normalised and (normaliser.norm_obs if normaliser else raw is not None)
+        suspect = not stack.normalised and (normaliser.norm_obs if normaliser else raw is not None)
     if suspect:
         raise ValueError(
             "the model was trained on changed observations, as VecNormalize gives, and they are not here; "

@@ -10,18 +10,18 @@ from pt_gym.compiling import Floats, Ints
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.streams import SIMULATION
 
+from .adapters.environments import read_environment
 from .policies import Policy, RandomPolicy
 from .results import NotExactError, silent
 from .scoring import resolve
 from .simulation import run
 from .toolkit import toolkit
-from .wrapping import read_setting
 
 _SAMPLED_DAYS = 100_000
 
 
 @dataclass(frozen=True)
-class Mistake:
+class StateLoss:
     state: Any
     admissions: tuple[int, ...] | None  # None for fill
     optimal: tuple[int, ...] | None
@@ -35,14 +35,14 @@ class Losses:
     """The losses of all states sum to `total`, which is the optimal value less the policy's."""
 
     total: float
-    worst: tuple[Mistake, ...]
+    worst: tuple[StateLoss, ...]
     by_occupancy: Floats = field(repr=False)
     exact: bool  # False where the visits had to be simulated, as for a stochastic or recurrent policy
 
 
 def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
     top = whole_number("top", top)
-    own = resolve(policy, read_setting(on))
+    own = resolve(policy, read_environment(on))
     model = own.interface.model
     solution = toolkit(model).optimal(model, silent)
     exact = not isinstance(own, RandomPolicy)
@@ -56,8 +56,8 @@ def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
     worst = np.argsort(-lost, kind="stable")[:top]
     worst = worst[lost[worst] > 1e-12]
     best = solution.policy.decide(states[worst])
-    mistakes = tuple(
-        Mistake(
+    costliest = tuple(
+        StateLoss(
             model.show_state(states[row]),
             model.show_decision(states[row], decisions[row]),
             model.show_decision(states[row], optimal),
@@ -68,7 +68,7 @@ def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
         for row, optimal in zip(worst, best, strict=True)
     )
     by_occupancy = np.bincount(model.census(states).sum(axis=1), lost).astype(float)
-    return Losses(float(lost.sum()), mistakes, by_occupancy, exact)
+    return Losses(float(lost.sum()), costliest, by_occupancy, exact)
 
 
 def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:

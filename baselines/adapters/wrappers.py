@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from pt_gym.compiling import Flags, Ints
 
-from .policies import Interface
+from ..policies import Interface
 
 
 def refusal(
@@ -25,7 +25,7 @@ def refusal(
 
 
 @dataclass
-class Setting:
+class WrapperStack:
     """An interface, and the wrappers between it and a policy, outermost first."""
 
     interface: Interface
@@ -60,7 +60,7 @@ class Setting:
             for method in ("observation", "observations", "normalize_obs")
         )
 
-    def _poses(self, states: Ints, chosen: Ints) -> Iterator[int]:
+    def _each_state(self, states: Ints, chosen: Ints) -> Iterator[int]:
         """Put the user's environment into each state in turn, for wrappers that read it."""
         for row in range(len(states)):
             self._base()._batch.states[0] = states[row]
@@ -77,7 +77,7 @@ class Setting:
         return self.env.get_wrapper_attr("_chosen")
 
     @contextmanager
-    def _borrowed(self) -> Iterator[None]:
+    def _restoring_state(self) -> Iterator[None]:
         live = [self._base()._batch.states, *([self._chosen()] if self.interface.stepwise else [])]
         saved = [array.copy() for array in live]
         try:
@@ -90,8 +90,8 @@ class Setting:
         seen: Any = self.interface.observe(states, chosen)
         if wrappers := [each for each in self.single[::-1] if isinstance(each, gym.ObservationWrapper)]:
             rows = []
-            with self._borrowed():
-                for row in self._poses(states, chosen):
+            with self._restoring_state():
+                for row in self._each_state(states, chosen):
                     observation = seen[row]
                     for wrapper in wrappers:
                         observation = wrapper.observation(observation)
@@ -112,8 +112,8 @@ class Setting:
                 actions = _in_batches(each.actions, actions, len(states), each.num_envs, *spaces)
         if wrappers := [each for each in self.single if isinstance(each, gym.ActionWrapper)]:
             rows = []
-            with self._borrowed():
-                for row in self._poses(states, chosen):
+            with self._restoring_state():
+                for row in self._each_state(states, chosen):
                     action = actions[row]
                     for wrapper in wrappers:
                         action = wrapper.action(action)
@@ -124,9 +124,9 @@ class Setting:
     def masks(self, states: Ints, chosen: Ints) -> Flags:
         for wrapper in self.transforms:
             if has_own(wrapper, "action_masks") and wrapper in self.single:
-                with self._borrowed():
+                with self._restoring_state():
                     return np.array(
-                        [np.ravel(wrapper.action_masks()) for _ in self._poses(states, chosen)], bool
+                        [np.ravel(wrapper.action_masks()) for _ in self._each_state(states, chosen)], bool
                     )
             if isinstance(wrapper, gym.ActionWrapper | gym.vector.VectorActionWrapper):
                 raise refusal(

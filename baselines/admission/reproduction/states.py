@@ -10,12 +10,12 @@ from pt_gym.compiling import Floats, Ints
 from pt_gym.loading import load_problem
 from pt_gym.paper import paper_problem, published
 
-from .aggregate import Aggregate, aggregate
-from .one_pass import admission_model
-from .scores import SAME_VALUE
-from .solution import Solution, optimal
-from .sparse import to_sparse
-from .value_iteration import value_iteration
+from ..aggregate import Aggregate, aggregate
+from ..one_pass import admission_model
+from ..scores import SAME_VALUE
+from ..solution import Solution, optimal
+from ..sparse import to_sparse
+from ..value_iteration import value_iteration
 
 Row = dict[str, Any]
 SELECTED = 10, 6  # the categories and the capacity of Table 10

@@ -50,7 +50,7 @@ def layer_arrays(modules: Any) -> Arrays:
     return arrays
 
 
-class Brain(Protocol):
+class Decider(Protocol):
     @property
     def arrays(self) -> Arrays: ...
 
@@ -87,7 +87,7 @@ class ActionScores:
 
 
 @dataclass(frozen=True, eq=False)
-class EveningValues:
+class AfterstateValues:
     """A network for the worth of what a day's starts leave behind.
 
     It keeps adding the patient who most raises today's reward plus that worth, while anyone does.
@@ -128,7 +128,7 @@ class Guided:
 
     def __init__(self, arrays: Arrays, activation: str, margin: float) -> None:
         self.arrays, self._margin = arrays, margin
-        self._values = EveningValues({name: arrays[name] for name in arrays.keys() - {GUIDE}}, activation)
+        self._values = AfterstateValues({name: arrays[name] for name in arrays.keys() - {GUIDE}}, activation)
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         from baselines.clinic.look_ahead import decide_with
@@ -154,13 +154,13 @@ class Table:
         return encoding.decode(states, actions, model.categories)
 
 
-def build_brain(algo: str, settings: dict[str, Any], arrays: Arrays) -> Brain:
+def build_decider(algo: str, settings: dict[str, Any], arrays: Arrays) -> Decider:
     if algo == "q-learning":
         return Table(arrays)
     if algo == "guided-afterstate":
         return Guided(arrays, settings["activation"], settings["margin"])
     if algo == "afterstate":
-        return EveningValues(arrays, settings["activation"])
+        return AfterstateValues(arrays, settings["activation"])
     return ActionScores(
         arrays, settings["activation"], settings["actions"], algo == "maskable-ppo", algo != "dqn"
     )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pt_gym.paper import published
 
-from .reproduction_grid import AGGREGATES, distinct, where
-from .reproduction_states import SELECTED, Row, written
+from .grid import AGGREGATES, distinct, where
+from .states import SELECTED, Row, written
 
 MATCHES, DIFFERS, NOT_COMPARABLE = "matches", "differs", "not comparable"
 Tables = Mapping[str, Sequence[Row]]

@@ -7,11 +7,11 @@ from typing import Any
 from pt_gym.checks import whole_number
 from pt_gym.paper import published
 
-from ..results import Progress, silent
-from . import reproduction_grid as grid
-from . import reproduction_states as states
-from .reproduction_states import Row
-from .reproduction_verdicts import Verdict, tally, verdicts
+from ...results import Progress, silent
+from . import grid as grid
+from . import states as states
+from .states import Row
+from .verdicts import Verdict, tally, verdicts
 
 TIE_SEEDS = 20
 MAX_TIE_SEEDS = 1000

@@ -1,0 +1,1 @@
+"""Users' own functions, models and wrapped environments, as policies that can be scored."""

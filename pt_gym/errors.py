@@ -1,0 +1,92 @@
+"""The errors that bad input raises, and how a message names the option that cures it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names the field, the value and the fix.
+
+    Any other exception, but for an `OSError` or one from the user's own code, is a fault of pt-gym's.
+
+    Args:
+        message: What is wrong, and what to do.
+        field: The argument, key or column at fault.
+
+    Attributes:
+        field: An argument's name, such as `episodes`; a problem's key, such as `category.cns.days`; or a
+            table's column.
+
+    Example:
+        >>> try:
+        ...     pt_gym.paper_problem(capacity=0)
+        ... except pt_gym.InputError as error:
+        ...     print(error.field)
+        capacity
+    """
+
+    def __init__(self, message: str, field: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.field)
+
+
+class TooLargeError(InputError):
+    """The work is past a stated limit, and was refused before its memory was taken.
+
+    Args:
+        message: The size, the limit, and what to do instead.
+        field: What made the work too large.
+
+    Example:
+        >>> try:
+        ...     baselines.solve("k10-q100-p2")
+        ... except pt_gym.TooLargeError as error:
+        ...     print("42,634,215,112,711 states" in str(error))
+        True
+    """
+
+    def __init__(self, message: str, field: str = "problem") -> None:
+        super().__init__(message, field)
+
+
+class FormatVersionError(InputError):
+    """A sound file that is not for this release to read."""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put `place` before the message of any bad input in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}", error.field) from None
+
+
+Spelling = Callable[[str, Any], str]  # from a keyword and its value, or None for any, to words
+
+
+def _as_keyword(name: str, value: Any) -> str:
+    return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=_as_keyword)
+
+
+def option(name: str, value: Any = None) -> str:
+    """A keyword of the library, as the user at hand would give it: in Python, as a flag, or on a form."""
+    return _spelling.get()(name, value)
+
+
+@contextmanager
+def options_spelt(spelling: Spelling) -> Iterator[None]:
+    """Have messages name options in a front end's own way, within this block and this thread."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
