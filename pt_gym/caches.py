@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from .errors import InputError
 from .files import has_home, user_path
 
 CACHE_VARIABLE = "PT_GYM_CACHE"
@@ -20,7 +21,7 @@ def cache_folder() -> Path | None:
 
     try:
         return user_path(os.environ.get(CACHE_VARIABLE) or user_cache_path("pt-gym", appauthor=False))
-    except (RuntimeError, ValueError):
+    except (RuntimeError, InputError):
         return None
 
 

@@ -6,7 +6,6 @@ counts for more than a short one: in real logs the short ones have the longer se
 """
 
 import math
-import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from ..problems import MAX_CATEGORIES, ClinicProblem
 from ..tables.names import band_name
 from ..tables.referrals import ReferralLog, read_referrals
 from ..tables.spelling import folded, keyword
+from ..tables.table import TableSource, renaming_field
 from . import fitting_checks
 from .fitting_bands import band_starts
 from .fitting_checks import CategoryCheck, Week, variance_over_mean
@@ -93,7 +93,7 @@ class _Group:
 
 
 def fit_log(
-    log: ReferralLog | str | os.PathLike[str],
+    log: ReferralLog | TableSource,
     *,
     limits: Mapping[str, float] | None = None,
     bands: int = 1,
@@ -108,7 +108,9 @@ def fit_log(
     length. The other settings take one number, or a dict by category in which "*" stands for the rest.
     """
     bands = whole_number("bands", bands, 1, MAX_BANDS)
-    log = log if isinstance(log, ReferralLog) else read_referrals(log)
+    if not isinstance(log, ReferralLog):
+        with renaming_field("path", "log"):
+            log = read_referrals(log)
     notes = list(log.notes)
     groups = _split(log, _categories(log, notes), bands)
     minutes = _course_minutes(log, groups, notes)

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from ..errors import TooLargeError
-from .cells import MAX_UNPACKED_BYTES
+from .cells import MAX_UNPACKED_BYTES, WHOLE_TABLE
 
 Attributes = dict[str, str]
 
@@ -52,7 +52,8 @@ class Archive:
         if self._unpacked > MAX_UNPACKED_BYTES:
             raise TooLargeError(
                 f"{self._path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB; "
-                "delete the sheets and columns that are not needed, or save the table as CSV"
+                "delete the sheets and columns that are not needed, or save the table as CSV",
+                WHOLE_TABLE,
             )
         names = _LocalNames()
         parser = expat.ParserCreate()

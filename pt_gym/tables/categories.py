@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -26,7 +25,7 @@ from .columns import (
     days_for,
 )
 from .spelling import keyword, keywords, tidy
-from .table import Table, read_table
+from .table import Table, TableSource, read_table
 
 _ANY, _WHOLE = Span(), Span(whole=True)  # the problem's own validation knows the ranges
 _SETTINGS = (
@@ -61,12 +60,12 @@ _CLINIC_KEYS = ClinicCategory.model_fields.keys() - Category.model_fields.keys()
 _NOTES = keywords("note, notes, comment, comments, remark, remarks, description, source, sources, reference")
 
 
-def read_categories(path: Path, limits: Collection[str]) -> dict[str, Any]:
+def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, Any]:
     """The table as a problem file's keys. A limit that the table does not hold is None.
 
     `limits` are the names that the user gave limits for, each of which may head a column.
     """
-    table = read_table(path, _COLUMNS)
+    table = read_table(source, _COLUMNS, field="problem")
     table.check_widths()
     resources = _resource_places(table, limits)
     table = replace(
@@ -80,7 +79,9 @@ def read_categories(path: Path, limits: Collection[str]) -> dict[str, Any]:
     )
     is_clinic = _check_columns(table, bool(resources))
     if not 1 <= len(table.rows) <= MAX_CATEGORIES + 1:
-        raise ValueError(f"{path} has {len(table.rows):,} rows; give 1 to {MAX_CATEGORIES}, one per category")
+        raise ValueError(
+            f"{table.path} has {len(table.rows):,} rows; give 1 to {MAX_CATEGORIES}, one per category"
+        )
     entries = _entries(table)
     _scale_mix(entries)
     fields = _settings(table, entries)

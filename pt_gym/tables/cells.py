@@ -13,6 +13,7 @@ MAX_UNPACKED_BYTES = 150_000_000
 MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
 SERIAL_ZERO, SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)  # whence a workbook counts its days
+WHOLE_TABLE = "table"  # the field of an error that is about no one column
 RECALCULATE = (
     "that formula has no true saved result, so open the file in a spreadsheet, recalculate it "
     "(Ctrl+Shift+F9 in LibreOffice) and save it"
@@ -72,7 +73,7 @@ def is_blank(cell: Cell) -> bool:
 def check_size(path: Path, rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
         limit = f"{MAX_ROWS:,} rows" if rows > MAX_ROWS else f"{MAX_CELLS:,} cells"
-        raise TooLargeError(f"{path} has more than the limit of {limit}; delete rows or columns")
+        raise TooLargeError(f"{path} has more than the limit of {limit}; delete rows or columns", WHOLE_TABLE)
 
 
 def filled_rows(path: Path, rows: Iterable[Row]) -> list[Row]:

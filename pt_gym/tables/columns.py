@@ -57,10 +57,15 @@ class Column:
     units: str = ""  # what may follow the name or a value; under any other unit it is another column
     span: Span | None = None  # for a column of numbers
     required: bool = False
-    flag: str | None = None  # the option that names this column
+    option: str | None = None  # the keyword by which a user names this column
     chosen: str | None = None  # the name that the user gave, which replaces all others
     any_will_do: bool = False  # of several matches, take the earliest spelling
     is_duration: bool = False  # it holds minutes, which may be written as times or in another unit
+
+    @property
+    def field(self) -> str:
+        """What an error about this column blames."""
+        return self.option or self.name
 
     @cached_property
     def unit_words(self) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
+from ..errors import InputError
 from ..files import decode_text
-from .cells import Cell, Row, Sheet, check_size, filled_rows
+from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size, filled_rows
 
 SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 100_000
@@ -26,11 +27,12 @@ def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]]
     `csv.Sniffer` counts characters, and so is misled by decimal commas and by a title above the header.
     """
     # DOS ends a file with Ctrl-Z, and a carriage return may keep the spelling that it had in a workbook.
-    text = decode_text(content, path).removesuffix("\x1a").replace("_x000D_", "")
+    text = decode_text(content, path, WHOLE_TABLE).removesuffix("\x1a").replace("_x000D_", "")
     if _MARKUP.match(text):
-        raise ValueError(
+        raise InputError(
             f"{path} holds HTML or XML, whatever its name says; open it in a spreadsheet, and save it as "
-            ".xlsx or CSV"
+            ".xlsx or CSV",
+            WHOLE_TABLE,
         )
     samples = {separator: _sample(path, text, separator) for separator in SEPARATORS}
     headers = {separator: find_header(rows) for separator, rows in samples.items()}
@@ -42,10 +44,14 @@ def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]]
     return Sheet(filled_rows(path, _rows(path, text, separator, width)), separator=separator)
 
 
-def _cells(record: list[str]) -> list[Cell]:
+def bare_text(cell: str) -> str:
     """An export writes ="007" to keep a spreadsheet from dropping the zeros."""
-    texts = (cell.strip().lstrip("\ufeff") for cell in record)
-    return [text[2:-1] if text[:2] == '="' and text.find('"', 2) == len(text) - 1 else text for text in texts]
+    text = cell.strip().lstrip("\ufeff")
+    return text[2:-1] if text[:2] == '="' and text.find('"', 2) == len(text) - 1 else text
+
+
+def _cells(record: list[str]) -> list[Cell]:
+    return list(map(bare_text, record))
 
 
 def _sample(path: Path, text: str, separator: str) -> list[Row]:
@@ -103,15 +109,17 @@ def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
                 record = dittos
                 lines.keep_only_first()
             elif failure:
-                raise ValueError(
+                raise InputError(
                     f"{path}, line {line}: a quotation mark does not close at the end of its cell, or the "
-                    f"cell is too long ({failure}); correct the cell"
+                    f"cell is too long ({failure}); correct the cell",
+                    WHOLE_TABLE,
                 )
             elif _swallows_rows(record, lines.taken, separator, width):
-                raise ValueError(
+                raise InputError(
                     f"{path}, line {line}: a quotation mark opens a cell that only closes on line "
                     f"{line + len(others)}, and so swallows the rows between; delete the mark, or the cell's "
-                    "line breaks if it is one cell"
+                    "line breaks if it is one cell",
+                    WHOLE_TABLE,
                 )
         yield line, _cells(record)
 

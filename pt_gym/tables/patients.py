@@ -1,6 +1,5 @@
 """Today's list of who is in treatment and who waits."""
 
-import os
 from collections import Counter
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ from .columns import CATEGORY, DAYS, PATIENT, Column, Span
 from .names import CategoryFinder
 from .repeats import patient_key
 from .spelling import keyword, keywords
-from .table import Table, read_table
+from .table import Table, TableSource, read_table
 
 MAX_PATIENTS = 100_000
 MAX_LISTED_DAYS = 10_000
@@ -70,9 +69,9 @@ class Patient:
     line: int
 
 
-def read_patients(path: str | os.PathLike[str], problem: Problem) -> tuple[Patient, ...]:
-    """Everyone on a CSV or Excel list, in its order, whether or not they keep to the problem's limits."""
-    table = read_table(path, _COLUMNS)
+def read_patients(source: TableSource, problem: Problem, field: str = "patients") -> tuple[Patient, ...]:
+    """Everyone on a list, in its order, whether or not they keep to the problem's limits."""
+    table = read_table(source, _COLUMNS, field=field)
     _check_header(table)
     table.check_widths()
     finder = CategoryFinder(problem)

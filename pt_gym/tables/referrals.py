@@ -1,7 +1,6 @@
 """A log with one row per referral, and its referrals counted by working day."""
 
 import datetime
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +29,7 @@ from .names import CategoryFinder
 from .period import steady_period
 from .repeats import Entry, check_repeats
 from .spelling import tidy
-from .table import Table, read_table
+from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
 USUAL_MINUTES = (3, 240)  # of one session
@@ -99,7 +98,7 @@ def _date_of(working_day: int) -> datetime.date:
 
 
 def read_referrals(
-    path: str | os.PathLike[str],
+    path: TableSource,
     *,
     date: str | None = None,
     category: str | None = None,
@@ -117,16 +116,16 @@ def read_referrals(
     """
     courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
     columns = (
-        Column("date", _DATE, required=True, flag="--date", chosen=date),
-        Column("category", CATEGORY, required=True, flag="--category", chosen=category),
-        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, True, "--fractions", fractions),
-        Column("minutes", _MINUTES, MINUTES, sessions, False, "--minutes", minutes, is_duration=True),
+        Column("date", _DATE, required=True, option="date", chosen=date),
+        Column("category", CATEGORY, required=True, option="category", chosen=category),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, True, "fractions", fractions),
+        Column("minutes", _MINUTES, MINUTES, sessions, False, "minutes", minutes, is_duration=True),
         Column(
-            "fractions per day", DAILY_FRACTIONS, "", daily, False, "--fractions-per-day", fractions_per_day
+            "fractions per day", DAILY_FRACTIONS, "", daily, False, "fractions_per_day", fractions_per_day
         ),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
     )
-    table = read_table(path, columns, sheet)
+    table = read_table(path, columns, sheet, "path")
     rows, left_out = _usable_rows(table, day_first)
     lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
 

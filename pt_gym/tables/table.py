@@ -1,18 +1,21 @@
 """The one reader of tables: it finds the sheet, the header and the columns, and reads their cells."""
 
-import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 from ..checks import brief, suggestion
-from ..files import read_bytes, user_path
+from ..errors import InputError, option
+from ..files import UNNAMED_RECORDS, Source, is_source, read_source
 from .cells import (
     MAX_FILE_BYTES,
     RECALCULATE,
+    WHOLE_TABLE,
     Cell,
     Fault,
     Formula,
@@ -25,8 +28,11 @@ from .cells import (
 from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
 from .delimited import read_delimited
 from .numbers import decimal_mark, read_minutes, read_number
+from .records import Records, is_records, read_records
 from .spelling import keyword, keywords, tidy
 from .workbooks import is_workbook, read_workbook
+
+TableSource = Source | Records  # a path, an open file, mappings from heading to value, or a data frame
 
 HEADER_ROWS = 50  # the header is among the first rows that hold anything
 HEADER_COLUMNS = 1_000
@@ -46,7 +52,8 @@ _DITTO = frozenset(
 class Table:
     """The rows below a header. Each has a cell for every heading."""
 
-    path: Path
+    path: Path  # only names it in messages
+    field: str  # the argument that gave it
     titles: list[Row]  # what stands above the header
     headings: list[str]
     lines: list[int]
@@ -102,8 +109,8 @@ class Table:
         """Whether a row's first entry calls it a row of totals."""
         return keyword(text_of(next((cell for cell in self.rows[index] if cell != ""), ""))) in _TOTALS
 
-    def error(self, index: int, cause: str) -> ValueError:
-        return ValueError(f"{self.path}, line {self.lines[index]}: {cause}")
+    def error(self, index: int, cause: str, column: str | None = None) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[index]}: {cause}", column or self.field)
 
     def check_widths(self) -> None:
         """For a table of which no row may be left out."""
@@ -111,22 +118,48 @@ class Table:
             raise self.error(self.lines.index(line), fault.cause)
 
 
-def read_table(path: str | os.PathLike[str], columns: Sequence[Column], sheet: str | None = None) -> Table:
-    """Read the table in a CSV file or a workbook whose header has the most of `columns`."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path is {brief(path)}; give the path of a CSV or Excel file")
-    path = user_path(path)
-    return parse_table(read_bytes(path, MAX_FILE_BYTES), path, columns, sheet)
+def is_table_source(thing: object) -> bool:
+    """Whether this is a path, an open file or records. It reads nothing, and uses up no iterator."""
+    return is_source(thing) or is_records(thing)
 
 
-def parse_table(content: bytes, path: Path, columns: Sequence[Column], sheet: str | None = None) -> Table:
-    """The table in a file's `content`, which alone tells its format. `path` only names it in messages."""
+@contextmanager
+def renaming_field(inner: str, outer: str) -> Iterator[None]:
+    """Have an error about the argument `inner` blame the caller's argument, `outer`."""
+    try:
+        yield
+    except InputError as error:
+        if error.field == inner:
+            error.field = outer
+        raise
+
+
+def read_table(
+    source: TableSource, columns: Sequence[Column], sheet: str | None = None, field: str = WHOLE_TABLE
+) -> Table:
+    """Read the table whose header has the most of `columns`. A file's content alone tells its format.
+
+    An error about no one column blames `field`.
+    """
+    if not is_table_source(source):
+        raise InputError(
+            f"{field} is {brief(source)}; give the path of a CSV or Excel file, an open file, or a list of "
+            "dicts from heading to value",
+            field,
+        )
+    with renaming_field(WHOLE_TABLE, field):
+        path, sheets = _read_sheets(source, columns, field)
+        return _table(path, field, _choose_sheet(path, sheets, columns, sheet), columns)
+
+
+def _read_sheets(source: TableSource, columns: Sequence[Column], field: str) -> tuple[Path, list[Sheet]]:
+    if not is_source(source):
+        headings = [column.chosen or column.name for column in columns]
+        return UNNAMED_RECORDS, [read_records(UNNAMED_RECORDS, source, headings)]
+    content, path = read_source(cast(Source, source), MAX_FILE_BYTES, field)
     if is_workbook(content):
-        sheets = read_workbook(path, content)
-    else:
-        sheets = [read_delimited(path, content, lambda rows: _header(rows, columns))]
-    found = _choose_sheet(path, sheets, columns, sheet)
-    return _table(path, found, columns)
+        return path, read_workbook(path, content)
+    return path, [read_delimited(path, content, lambda rows: _header(rows, columns))]
 
 
 def _headings(cells: list[Cell]) -> list[str]:
@@ -151,17 +184,19 @@ def _choose_sheet(path: Path, sheets: list[Sheet], columns: Sequence[Column], ti
         titles = [sheet.title for sheet in sheets if sheet.title]
         sheets = [sheet for sheet in sheets if sheet.title and sheet.title.casefold() == title.casefold()]
         if not sheets:
-            fix = suggestion(title, titles) if titles else "leave out --sheet"
-            raise ValueError(f"{path} has no sheet {brief(title)}; {fix}")
+            fix = suggestion(title, titles) if titles else f"leave out {option('sheet')}"
+            raise InputError(f"{path} has no sheet {brief(title)}; {fix}", "sheet")
     ranked = [(_header(sheet.rows, columns)[0], sheet) for sheet in sheets if sheet.rows]
     if not ranked:
-        raise ValueError(f"{path} is empty; give a table with a header row")
+        raise InputError(f"{path} is empty; give a table with a header row", WHOLE_TABLE)
     complete = [sheet.title for merit, sheet in ranked if merit[0]]
     if len(complete) > 1:
-        choice = ", or choose one with --sheet" if any(column.flag for column in columns) else ""
-        raise ValueError(
+        can_choose = any(column.option for column in columns)
+        choice = f", or choose one with {option('sheet')}" if can_choose else ""
+        raise InputError(
             f"{path} has such a table on each of the sheets {brief(complete)}; "
-            f"keep one sheet that holds all the rows{choice}"
+            f"keep one sheet that holds all the rows{choice}",
+            "sheet" if can_choose else WHOLE_TABLE,
         )
     return max(ranked, key=lambda entry: entry[0])[1]
 
@@ -176,7 +211,7 @@ def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
     return cells == header or all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
 
 
-def _table(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Table:
+def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> Table:
     start = _header(sheet.rows, columns)[1]
     header_line, header = sheet.rows[start]
     body = [row for row in sheet.rows[start + 1 :] if not _is_decoration(row[1], header)]
@@ -212,6 +247,7 @@ def _table(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Table:
     _copy_dittos(rows, places.values())
     return Table(
         path=path,
+        field=field,
         titles=sheet.rows[:start],
         headings=headings,
         lines=lines,
@@ -262,23 +298,31 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
         if len(best) > 1 and not column.any_will_do:
             rivals = [headings[place] for place in best]
             fix = (
-                f"choose one with {column.flag}"
-                if column.flag and len(set(rivals)) > 1
+                f"choose one with {option(column.field)}"
+                if column.option and len(set(rivals)) > 1
                 else "rename all but one"
             )
-            raise ValueError(f"{where}: each of the columns {brief(rivals)} could be {column.name}; {fix}")
+            raise InputError(
+                f"{where}: each of the columns {brief(rivals)} could be {column.name}; {fix}", column.field
+            )
         if best:
             places[column.name] = best[0]
         elif column.required or column.chosen is not None:
             free = [text for place, text in enumerate(headings) if text and place not in places.values()]
             if column.chosen is not None:
-                raise ValueError(
-                    f"{where}: {column.flag} is {brief(column.chosen)}, and the header has no such column "
-                    f"left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}"
+                raise InputError(
+                    f"{where}: {option(column.field)} is {brief(column.chosen)}, and the header has no such column "
+                    f"left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}",
+                    column.field,
                 )
-            fix = f"name it with {column.flag}" if column.flag else f"add or rename one as {column.name!r}"
-            raise ValueError(
+            fix = (
+                f"name it with {option(column.field)}"
+                if column.option
+                else f"add or rename one as {column.name!r}"
+            )
+            raise InputError(
                 f"{where}: the header {brief([text for text in headings if text])} has no column for "
-                f"{column.name}; {fix}"
+                f"{column.name}; {fix}",
+                column.field,
             )
     return places

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..errors import TooLargeError
+from ..errors import InputError, TooLargeError
 from .archives import Archive
-from .cells import Sheet
+from .cells import WHOLE_TABLE, Sheet
 from .ods import read_ods
 from .xlsx import read_xlsx
 
@@ -25,10 +25,9 @@ def read_workbook(path: Path, content: bytes) -> list[Sheet]:
         return read_ods(path, archive) if "content.xml" in archive else read_xlsx(path, archive)
     except (TooLargeError, ImportError, MemoryError):
         raise
-    except (
-        Exception
-    ) as error:  # the readers of zip, XML and .xls raise errors of every kind on a damaged file
-        raise ValueError(
+    except Exception as error:  # parsers of zip, XML and .xls raise every kind on a damaged file
+        raise InputError(
             f"{path} is damaged, has a password, or is not an .xlsx, .xls or .ods workbook ({error}); "
-            "save it as .xlsx without a password, or as CSV"
+            "save it as .xlsx without a password, or as CSV",
+            WHOLE_TABLE,
         ) from None

@@ -21,7 +21,7 @@ from tests.synthetic_log import write_table
 
 COLUMNS = (
     Column("name", required=True),
-    Column("session minutes", "duration", MINUTES, Span(), required=True, flag="--minutes"),
+    Column("session minutes", "duration", MINUTES, Span(), required=True, option="minutes"),
     Column("share", "", PERCENT, Span()),
 )
 CLEAN = "name,session minutes\nSéance,12.5\ncns,30\n"
@@ -89,11 +89,11 @@ def test_saved_forms_read_alike(tmp_path, content):
         ("", "is empty"),
         (
             "name,colour\na,b\n",
-            r"\['name', 'colour'\] has no column for session minutes; name it with --minutes",
+            r"\['name', 'colour'\] has no column for session minutes; name it with minutes=",
         ),
         ("name,Duration (hours)\na,1\n", "no column for session minutes"),
         ("name,duration\n,hours\na,1\n", r"duration \(hours\)"),
-        ("name,duration,Duration (min)\na,1,2\n", "could be session minutes; choose one with --minutes"),
+        ("name,duration,Duration (min)\na,1,2\n", "could be session minutes; choose one with minutes="),
         ('name,duration\na,1\n"b,2\nc,3\n', "line 3: a quotation mark"),
         ("name,duration\na\0,1\n", "NUL character on line 2"),
         ("name,duration\nПростата,1\n".encode("cp1251"), "save it as UTF-8"),
@@ -121,7 +121,7 @@ def test_an_unquoted_decimal_comma_is_noticed(tmp_path):
 
 def test_two_sheets_with_the_table_need_a_choice(tmp_path):
     book = workbook(Old=[["name", "duration"], ["a", 1]], New=[["name", "duration"], ["b", 2]])
-    with pytest.raises(ValueError, match=r"\['Old', 'New'\].*--sheet"):
+    with pytest.raises(ValueError, match=r"\['Old', 'New'\].*sheet="):
         read(tmp_path, saved(book))
     assert pairs(read(tmp_path, saved(book), sheet="new")) == [("b", 2)]
     book["New"].sheet_state = "hidden"

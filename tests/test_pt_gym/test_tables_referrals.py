@@ -41,8 +41,8 @@ def test_each_row_left_out_has_its_line_and_cause(tmp_path):
     [
         ("date,category,fractions\n", {}, "no referrals"),
         ("date,category,fractions\n2024-01-08,a,x\n", {}, "1 of 1 rows.*line 2: fractions is 'x'"),
-        ("date,site,priority,fractions\n2024-01-08,a,b,1\n", {}, "choose one with --category"),
-        ("when,category,fractions\n2024-01-08,a,1\n", {}, "name it with --date"),
+        ("date,site,priority,fractions\n2024-01-08,a,b,1\n", {}, "choose one with category="),
+        ("when,category,fractions\n2024-01-08,a,1\n", {}, "name it with date="),
         ("when,category,fractions\n2024-01-08,a,1\n", {"date": "wen"}, "did you mean 'when'"),
     ],
 )

@@ -17,7 +17,7 @@ from pt_gym.tables.columns import Column
 from pt_gym.tables.dates import read_dates
 from pt_gym.tables.formats import number_reader
 from pt_gym.tables.referrals import read_referrals
-from pt_gym.tables.table import parse_table
+from pt_gym.tables.table import read_table
 from tests.test_pt_gym.test_tables import COLUMNS, pairs, saved, workbook
 
 FOLDER = Path(__file__).with_name("workbooks")
@@ -26,7 +26,7 @@ HEADER = ["date", "category", "fractions", "minutes"]
 
 
 def parse(content, columns=COLUMNS):
-    return parse_table(content, Path("upload"), columns)
+    return read_table(io.BytesIO(content), columns)
 
 
 def edited(content, part, old, new):

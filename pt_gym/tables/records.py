@@ -1,0 +1,134 @@
+"""Rows that are in memory already, as the sheet that a CSV file of them would be."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..checks import brief
+from ..errors import InputError, TooLargeError
+from . import cells
+from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size
+from .delimited import bare_text
+from .formats import clock
+
+_EXACT_DIGITS = 15  # a longer whole number is a label, which a float would spoil
+_DAY = timedelta(days=1)
+
+
+class DataFrame(Protocol):
+    """Anything with pandas' `to_dict("records")`."""
+
+    def to_dict(self, orient: Any, /) -> Any: ...
+
+
+Records = Iterable[Mapping[Any, object]] | DataFrame
+
+
+def is_data_frame(thing: object) -> bool:
+    """A pandas Series has `to_dict` too, but only one dimension."""
+    return callable(getattr(thing, "to_dict", None)) and getattr(thing, "ndim", 2) == 2
+
+
+def is_records(thing: object) -> bool:
+    """An iterator is taken on trust, since a look at its first entry would use that up."""
+    if is_data_frame(thing) or isinstance(thing, Iterator):
+        return True
+    if isinstance(thing, str | bytes | bytearray | Mapping) or not isinstance(thing, Iterable):
+        return False
+    return getattr(thing, "ndim", 1) == 1 and isinstance(next(iter(thing), {}), Mapping)
+
+
+def read_records(name: Path, source: Any, usual_headings: Sequence[str]) -> Sheet:
+    """The headings count as line 1. An empty list has none to show, and so gets `usual_headings`."""
+    places: dict[object, int] = {}
+    if is_data_frame(source):
+        places = _frame_places(name, source)
+        try:
+            source = source.to_dict("records")
+        except TypeError as error:
+            raise InputError(
+                f"{name} has a to_dict that is unlike pandas' ({error}); give a list of dicts", WHOLE_TABLE
+            ) from None
+    rows: list[Row] = []
+    size = characters = 0
+    for line, record in enumerate(source, 2):
+        row = _row(f"{name}, line {line}", record, places)
+        if row.count("") < len(row):
+            rows.append((line, row))
+        size += max(len(row), 1)
+        check_size(name, len(rows) + 1, size)
+        characters += sum(len(cell) + 1 if isinstance(cell, str) else 2 for cell in row)
+        if characters > cells.MAX_FILE_BYTES:
+            raise TooLargeError(
+                f"{name} is larger than the limit of {cells.MAX_FILE_BYTES / 1e6:g} MB; give fewer records",
+                WHOLE_TABLE,
+            )
+    header = [_cell(f"{name}, line 1", heading) for heading in places or usual_headings]
+    if header.count("") == len(header):
+        raise InputError(f"{name} has no headings; give each value its column's name", WHOLE_TABLE)
+    for _, row in rows:
+        row += [""] * (len(header) - len(row))
+    return Sheet([(1, header), *rows], separator=",")
+
+
+def _frame_places(name: Path, frame: object) -> dict[object, int]:
+    """Check a data frame before it is copied, which would drop a repeated column."""
+    headings = list(getattr(frame, "columns", ()))
+    length = getattr(frame, "shape", (0,))[0]
+    check_size(name, length, length * len(headings))
+    places = {heading: place for place, heading in enumerate(headings)}
+    for place, heading in enumerate(headings):
+        if places[heading] != place:
+            raise InputError(f"{name} has the column {brief(heading)} twice; rename all but one", WHOLE_TABLE)
+    return places
+
+
+def _row(where: str, record: object, places: dict[object, int]) -> list[Cell]:
+    """A record's cells. Any new heading is added to `places`."""
+    if not isinstance(record, Mapping):
+        raise InputError(f"{where} is {brief(record)}; give a dict from heading to value", WHOLE_TABLE)
+    row: list[Cell] = [""] * len(places)
+    surplus: list[Cell] = []
+    for heading, value in record.items():
+        if heading is None and isinstance(value, list):  # csv.DictReader's cells beyond the header
+            surplus = [_cell(where, each) for each in value]
+        elif heading in places:
+            row[places[heading]] = _cell(where, value)
+        else:
+            places[heading] = len(row)
+            row.append(_cell(where, value))
+    return row + surplus
+
+
+def _cell(where: str, value: object) -> Cell:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
+    elif isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]").item()
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):  # pandas need not be installed
+        return ""
+    if isinstance(value, bool | np.bool_ | time):
+        return str(value)
+    if isinstance(value, Integral):
+        return float(value) if abs(int(value)) < 10**_EXACT_DIGITS else str(Decimal(int(value)))
+    if isinstance(value, Real | Decimal):
+        # By its digits, since a float32's 0.1 is not a float's.
+        number = float(str(value)) if isinstance(value, np.floating) else float(value)
+        return "" if math.isnan(number) else number
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    if isinstance(value, timedelta):
+        return clock(value / _DAY) if value % _DAY else f"{value.days} days" if value else 0.0
+    text = str(value)
+    if "\0" in text or len(text) > csv.field_size_limit():
+        raise InputError(
+            f"{where}: the cell {brief(text)} is too long, or has a NUL character; correct it", WHOLE_TABLE
+        )
+    return bare_text(text)
