@@ -76,7 +76,7 @@ def _write_through(path: Path, content: bytes) -> None:
 
 @contextmanager
 def _guarded(folder: Path) -> Iterator[None]:
-    # In a session of its own, so that it outlives a signal to our whole group.
+    # In a new process group, so that it outlives a signal to the writer's.
     command = [sys.executable, "-P", folder_guard.__file__, str(folder.absolute())]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
         try:

@@ -1,7 +1,7 @@
-"""Owning a folder, and undoing a write to it that was cut short.
+"""Locking a folder, and undoing a write to it that was cut short.
 
 Run as a script, it waits until its input closes, as it does when the writer dies, and then undoes the write.
-It imports nothing of ours, so that it starts at once.
+It imports nothing of pt-gym's, so that it starts at once.
 """
 
 import contextlib

@@ -5,8 +5,7 @@ from typing import Any
 
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
-from pt_gym.clinic.fitting import Fit
-from pt_gym.clinic.fitting_checks import BAND
+from pt_gym.clinic.fitting import BAND, Fit
 
 from . import fit_summary
 from .output import visible

@@ -6,8 +6,7 @@ from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
-from pt_gym.clinic.fitting import Fit
-from pt_gym.clinic.fitting_checks import BAND
+from pt_gym.clinic.fitting import BAND, Fit
 
 from .output import number, say, show_table
 

@@ -2,9 +2,10 @@
 
 import warnings
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.checks import whole_number
@@ -23,17 +24,38 @@ MAX_STEPS = 2 * 10**10  # of all sweeps together: a discount near 1 must not han
 
 
 class Outcome(NamedTuple):
-    """One row of the aggregate MDP."""
+    """One row of the aggregate MDP.
+
+    Attributes:
+        reward: The mean reward of the cluster's members.
+        chances: The chance of being in each cluster tomorrow. FULL is last.
+
+    Example:
+        >>> baselines.aggregate("example").outcome([0, 0], None).chances.tolist()
+        [0.0, 0.0, 0.0, 1.0]
+    """
 
     reward: float
-    chances: Floats  # of being in each cluster tomorrow; FULL is last
+    chances: Floats
 
 
 class Aggregate:
-    """A solved aggregate MDP.
+    """A solved aggregate MDP, as `baselines.aggregate` gives it.
 
-    `history[i]` holds every cluster's value after i sweeps, with FULL last, and `cluster_of` gives a
-    census's column. `clusters` counts them, FULL too, and `states` counts the true MDP's states.
+    Attributes:
+        problem: The admission problem.
+        policy: The policy in which each census takes its cluster's action.
+        value: The exact value of `policy` in the true MDP.
+        clusters: The number of clusters, FULL among them.
+        states: The number of states of the true MDP.
+        history: `history[i]` holds every cluster's value after i sweeps, with FULL last. `cluster_of` gives
+            a census's column.
+        converged: Whether the sweeps ended before their cap.
+
+    Example:
+        >>> result = baselines.aggregate("example")
+        >>> result.clusters, result.states
+        (4, 7)
     """
 
     remark = (
@@ -54,8 +76,8 @@ class Aggregate:
         bounds = self._iterate(epsilon, max_iterations, progress)
         # Of tied actions, the first in the paper's list: the fewest admissions, and fill last.
         self._actions = np.full(mdp.count, FILL)
-        for cluster, own in enumerate(np.split(bounds, np.cumsum(mdp.offered)[:-1])):
-            ties = is_optimal(own, own.max(initial=mdp.model.fill_reward))
+        for cluster, values in enumerate(np.split(bounds, np.cumsum(mdp.offered)[:-1])):
+            ties = is_optimal(values, values.max(initial=mdp.model.fill_reward))
             self._actions[cluster] = ties.argmax() if ties.any() else FILL
 
     def _iterate(self, epsilon: float, max_iterations: int, progress: Progress) -> Floats:
@@ -108,11 +130,41 @@ class Aggregate:
         admissions[fills] = model.fill(censuses[fills])
         return admissions
 
-    def cluster_of(self, census: Any) -> int:
+    def cluster_of(self, census: ArrayLike) -> int:
+        """Find a census's cluster.
+
+        Args:
+            census: The patients in treatment, per category.
+
+        Returns:
+            Its number, which is its column of `history`.
+
+        Raises:
+            InputError: The census does not fit the problem.
+
+        Example:
+            >>> baselines.aggregate("example").cluster_of([2, 0])
+            0
+        """
         return int(self._mdp.labels[self._mdp.index.ranks(self._model.read_state(census)[None])[0]])
 
-    def ranked_actions(self, census: Any, count: int = 3) -> list[RankedAction]:
-        """The best actions of a census's cluster, best first. Some may not fit this census."""
+    def ranked_actions(self, census: ArrayLike, count: int = 3) -> list[RankedAction]:
+        """Rank the actions of a census's cluster. Some may not fit this census.
+
+        Args:
+            census: The patients in treatment, per category.
+            count: The most actions to give.
+
+        Returns:
+            The best actions with the aggregate's estimates of their values, best first.
+
+        Raises:
+            InputError: The census does not fit the problem, or `count` is under 1.
+
+        Example:
+            >>> len(baselines.aggregate("example").ranked_actions([0, 0], count=2))
+            2
+        """
         cluster, count = self.cluster_of(census), whole_number("count", count, 1)
         values = self._mdp.action_values(self._worth, cluster)
         values[is_optimal(values, values.max())] = values.max()
@@ -124,20 +176,52 @@ class Aggregate:
             for action in np.argsort(-values, kind="stable")[:count]
         ]
 
-    def action_value(self, census: Any, admissions: Any) -> float:
-        """The aggregate's own value of these admissions, or of a fill for None, in a census's cluster."""
+    def action_value(self, census: ArrayLike, admissions: ArrayLike | None) -> float:
+        """Value an action in a census's cluster.
+
+        Args:
+            census: The patients in treatment, per category.
+            admissions: The patients to add, per category, or None for a fill.
+
+        Returns:
+            The aggregate's estimate. Admissions that fit no member of the cluster count as a fill.
+
+        Raises:
+            InputError: The census or the admissions do not fit the problem.
+
+        Example:
+            >>> result = baselines.aggregate("example")
+            >>> result.action_value([0, 0], None) == result.problem.fill_reward
+            True
+        """
         cluster = self.cluster_of(census)
         return float(self._mdp.action_values(self._worth, cluster)[self._action(cluster, admissions)])
 
-    def _action(self, cluster: int, admissions: Any) -> int:
+    def _action(self, cluster: int, admissions: ArrayLike | None) -> int:
         """Admissions that fit no member are what fill stands for."""
         if admissions is None:
             return FILL
         number = int(self._mdp.index.ranks(self._model.read_counts("admissions", admissions)[None])[0])
         return number if number < self._mdp.offered[cluster] else FILL
 
-    def outcome(self, census: Any, admissions: Any) -> Outcome:
-        """The reward and the transition probabilities of an action in a census's cluster."""
+    def outcome(self, census: ArrayLike, admissions: ArrayLike | None) -> Outcome:
+        """Give the aggregate MDP's row for an action in a census's cluster.
+
+        Args:
+            census: The patients in treatment, per category.
+            admissions: The patients to add, per category, or None for a fill.
+
+        Returns:
+            The reward and the transition probabilities.
+
+        Raises:
+            InputError: The census or the admissions do not fit the problem.
+
+        Example:
+            >>> outcome = baselines.aggregate("example").outcome([0, 0], [1, 0])
+            >>> round(float(outcome.chances.sum()), 9)
+            1.0
+        """
         from scipy.special import pdtrc
 
         mdp, model, cluster = self._mdp, self._model, self.cluster_of(census)
@@ -179,13 +263,34 @@ def aggregate(
 ) -> Aggregate:
     """Lump the censuses into clusters, and solve the smaller MDP by value iteration.
 
-    A census joins the cluster of its largest category, or the one for equal counts. `ties` picks among
-    tied categories: "random", by `seed`, or "first". `clusters`, a function from one census to any label,
-    replaces that rule. `by_occupancy` splits each cluster by occupancy, which loses far less.
+    A census joins the cluster of its largest category, or the one for equal counts. A cluster's rewards
+    and transitions are means over its members.
 
-    A cluster's rewards and transitions are means over its members. `weights`, a function from one census
-    to a number or a list with a number per census, makes them weighted means. A member that an action
-    would bring to capacity earns the fill reward if `overflow` is "fill", and nothing if it is "zero".
+    Args:
+        problem: An admission problem, or anything that `pt_gym.load_problem` takes.
+        ties: Which of tied largest categories a census joins: "random" or "first".
+        overflow: What a member earns if an action would bring it to capacity: the fill reward for "fill",
+            and nothing for "zero".
+        by_occupancy: Whether to split each cluster by occupancy, which loses far less.
+        seed: The seed of random ties.
+        clusters: A function from one census to any label, in place of the largest category.
+        weights: A function from one census to a number, or a list with a number per census, for weighted
+            means.
+        epsilon: Stop once the policy is within this of the aggregate's optimal value.
+        max_iterations: The cap on sweeps. Reaching it first gives a `RuntimeWarning`.
+        progress: Called with a message, the work done and the total.
+
+    Returns:
+        The solved aggregate, with its policy and that policy's true value.
+
+    Raises:
+        InputError: The problem is not an admission problem, or an argument is wrong.
+        TooLargeError: The problem has too many state-action pairs.
+
+    Example:
+        >>> result = baselines.aggregate("example", by_occupancy=True)
+        >>> result.value <= baselines.solve("example").value + 1e-9
+        True
     """
     model = admission_model(problem, "aggregate")
     stopping_change(epsilon, model.discount)

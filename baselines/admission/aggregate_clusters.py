@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from pt_gym.checks import brief
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import InputError
 
 TIES = ("random", "first")
-Labeller = Callable[[Ints], Any]
+Labeller = Callable[[Ints], object]
 Weights = Callable[[Ints], float] | ArrayLike
 
 
@@ -23,7 +24,7 @@ def largest_category(censuses: Ints, ties: str, seed: int) -> Ints:
     return np.where(np.ptp(censuses, axis=1) == 0, censuses.shape[1], counts.argmax(axis=1))
 
 
-def own_labels(censuses: Ints, labeller: Labeller) -> Ints:
+def custom_labels(censuses: Ints, labeller: Labeller) -> Ints:
     """A user's labels, numbered in the order in which they first occur."""
     numbers: dict[Hashable, int] = {}
     labels = np.empty(len(censuses), np.int64)
@@ -33,13 +34,14 @@ def own_labels(censuses: Ints, labeller: Labeller) -> Ints:
         label = tuple(label) if isinstance(label, list) else label
         try:
             labels[row] = numbers.setdefault(label, len(numbers))
-            usable = label is not None and label == label  # NaN is not even its own label
+            usable = label is not None and label == label  # NaN does not equal itself
         except TypeError:
             usable = False
         if not usable:
-            raise ValueError(
+            raise InputError(
                 f"clusters returned {brief(answer)} for census {brief(census)}; "
-                "return one label, such as a number, a string or a tuple of them"
+                "return one label, such as a number, a string or a tuple of them",
+                "clusters",
             )
     return labels
 
@@ -58,9 +60,10 @@ def member_weights(censuses: Ints, labels: Ints, weights: Weights | None) -> Flo
     np.maximum.at(largest, labels, raw)
     if not largest.all():
         census = censuses[(largest[labels] == 0).argmax()]
-        raise ValueError(
+        raise InputError(
             f"weights are 0 for the whole cluster of census {brief(census)}; "
-            "give a positive weight to at least one member of each cluster"
+            "give a positive weight to at least one member of each cluster",
+            "weights",
         )
     scaled = raw / largest[labels]  # so that no sum overflows
     return scaled / np.bincount(labels, scaled)[labels]
@@ -73,14 +76,16 @@ def _read_weights(censuses: Ints, weights: Weights) -> Floats:
     except ValueError:
         raw = np.asarray(None)
     if raw.shape != (len(censuses),) or raw.dtype.kind not in "biuf":
-        raise ValueError(
+        raise InputError(
             f"weights gave {brief(given)}; give a function from a census to one number, or a list of "
-            f"{len(censuses):,} numbers: one per census in the order of solve(problem).values, without FULL"
+            f"{len(censuses):,} numbers: one per census in the order of solve(problem).values, without FULL",
+            "weights",
         )
     bad = ~(np.isfinite(raw) & (raw >= 0))
     if bad.any():
-        raise ValueError(
+        raise InputError(
             f"weights gave {brief(raw[bad][0])} for census {brief(censuses[bad][0])}; "
-            "give finite numbers of at least 0"
+            "give finite numbers of at least 0",
+            "weights",
         )
     return raw.astype(float)

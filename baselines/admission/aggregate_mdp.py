@@ -20,16 +20,16 @@ from pt_gym.admission.census import rank
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.checks import brief, one_of, require_memory, whole_number
 from pt_gym.compiling import Floats, Ints, inlined, kernel
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 
 from .aggregate_clusters import (
     TIES,
     Labeller,
     Weights,
+    custom_labels,
     largest_category,
     member_weights,
     numbered,
-    own_labels,
 )
 from .one_pass import STILL_WORKS, Pass, checked_index, describe_size
 from .solution import course_sums
@@ -123,9 +123,11 @@ class AggregateMDP:
         ties, seed = one_of("ties", ties, TIES), whole_number("seed", seed)
         self.overflow_reward = model.fill_reward if one_of("overflow", overflow, OVERFLOWS) == "fill" else 0.0
         if not isinstance(by_occupancy, bool | np.bool_):
-            raise ValueError(f"by_occupancy is {brief(by_occupancy)}; give True or False")
+            raise InputError(f"by_occupancy is {brief(by_occupancy)}; give True or False", "by_occupancy")
         if clusters is not None and not callable(clusters):
-            raise ValueError(f"clusters is {brief(clusters)}; give a function from a census to its label")
+            raise InputError(
+                f"clusters is {brief(clusters)}; give a function from a census to its label", "clusters"
+            )
         if count_pairs(model) * model.categories > MAX_SIZE:
             raise TooLargeError(
                 f"{describe_size(model)} is too large to aggregate: with {model.categories} categories the "
@@ -137,7 +139,7 @@ class AggregateMDP:
         self.index = checked_index(model, 24 * model.categories + 100, "Aggregating")
         self.censuses = censuses = self.index.censuses()
         labels = (
-            largest_category(censuses, ties, seed) if clusters is None else own_labels(censuses, clusters)
+            largest_category(censuses, ties, seed) if clusters is None else custom_labels(censuses, clusters)
         )
         self.labels = labels = numbered(labels, censuses, bool(by_occupancy))
         order = np.argsort(labels, kind="stable")

@@ -1,7 +1,7 @@
 """The admission MDP written out, for other solvers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,22 +12,53 @@ from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 
 from .one_pass import admission_model, checked_index, describe_size
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 class SparseMDP(NamedTuple):
     """One reward and one row of transitions per state-action pair: `quantecon.markov.DiscreteDP(*mdp)`.
 
     States and actions are numbered as the `flat` actions are. The last state is FULL, and the last
     action is fill.
+
+    Attributes:
+        rewards: Each pair's reward.
+        transitions: The chances of the next state, as pairs × states.
+        discount: The problem's discount factor.
+        state_indices: Each pair's state, in rising order.
+        action_indices: Each pair's action.
+
+    Example:
+        >>> mdp = baselines.to_sparse("example")
+        >>> bool(np.allclose(mdp.transitions.sum(axis=1), 1))
+        True
     """
 
     rewards: Floats
-    transitions: Any  # a SciPy CSR array
+    transitions: "csr_array"
     discount: float
     state_indices: Ints
     action_indices: Ints
 
 
 def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
+    """Write an admission problem out as an MDP, for other solvers.
+
+    Args:
+        problem: An admission problem, or anything that `pt_gym.load_problem` takes.
+
+    Returns:
+        The rewards and transitions of every state-action pair.
+
+    Raises:
+        InputError: The problem is not an admission problem.
+        TooLargeError: The matrix does not fit in memory.
+
+    Example:
+        >>> baselines.to_sparse("example").transitions.shape
+        (22, 7)
+    """
     from scipy import sparse, special
 
     model = admission_model(problem, "to_sparse")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.checks import memory_limit, whole_number
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import InputError
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 
 from ..results import Progress, silent
@@ -17,7 +18,16 @@ from .solution import Solution, course_sums
 
 
 class IteratedSolution(Solution):
-    """`history[i]` holds every state's value after i sweeps, in the order of `values`."""
+    """A `Solution` that value iteration found, with the way there.
+
+    Attributes:
+        history: `history[i]` holds every state's value after i sweeps, in the order of `values`.
+        converged: Whether the sweeps ended before their cap.
+
+    Example:
+        >>> baselines.value_iteration("example").history[0].tolist()
+        [0.0, 0.0, ...]
+    """
 
     history: Floats
     converged: bool
@@ -26,7 +36,7 @@ class IteratedSolution(Solution):
 def stopping_change(epsilon: float, discount: float) -> float:
     """The largest change of a sweep below which the greedy policy is within `epsilon` of optimal."""
     if isinstance(epsilon, bool) or not isinstance(epsilon, int | float) or not 0 < epsilon < math.inf:
-        raise ValueError(f"epsilon is {epsilon!r}; give a positive number, such as 1e-6")
+        raise InputError(f"epsilon is {epsilon!r}; give a positive number, such as 1e-6", "epsilon")
     return epsilon * (1 - discount) / (2 * discount)
 
 
@@ -37,7 +47,26 @@ def value_iteration(
     *,
     progress: Progress = silent,
 ) -> IteratedSolution:
-    """Sweep from 0 until the policy is `epsilon`-optimal. Reaching the cap first gives a warning."""
+    """Solve an admission problem as the paper does, by sweeps from values of 0. `solve` is faster.
+
+    Args:
+        problem: An admission problem, or anything that `pt_gym.load_problem` takes.
+        epsilon: Stop once the greedy policy is within this of the optimal value.
+        max_iterations: The cap on sweeps. Reaching it first gives a `RuntimeWarning`.
+        progress: Called with a message, the work done and the total.
+
+    Returns:
+        The solution, with every sweep's values.
+
+    Raises:
+        InputError: The problem is not an admission problem, or an argument is out of range.
+        TooLargeError: Its states do not fit in memory.
+
+    Example:
+        >>> solution = baselines.value_iteration("example")
+        >>> solution.converged, abs(solution.value - baselines.solve("example").value) < 1e-6
+        (True, True)
+    """
     model = admission_model(problem, "value_iteration")
     enough = stopping_change(epsilon, model.discount)
     index = checked_index(model, 32 * model.categories + 200, "Value iteration on")

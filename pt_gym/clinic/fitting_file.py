@@ -1,52 +1,5 @@
-"""A fit as a problem file, with comments that say where each value comes from."""
+"""A released import path of `fitted_toml`."""
 
-import textwrap
-from typing import Any
+from .fitting import fitted_toml
 
-import tomlkit
-
-from ..loading import to_toml
-from .fitting import Fit
-
-_MEASURED = {
-    "mix": "share of the log's patient-days, taken as the target",
-    "fractions_per_day": "the log's fractions over its patient-days",
-    "uses": "per treatment day",
-}
-
-
-def _comment(text: str) -> str:
-    """Text that cannot end its comment or break the file, whatever names it quotes."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
-def fitted_toml(fit: Fit) -> str:
-    """The text of a file that loads as `fit.problem`."""
-    log = fit.log
-    document: Any = tomlkit.parse(to_toml(fit.problem))
-    for table, check in zip(document["category"], fit.checks, strict=True):
-        shortest, *_, longest = check.days_percentiles
-        remarks = _MEASURED | {
-            "days": f"mean {check.mean_days:.2f}, from {shortest} to {longest}",
-            "arrival_rate": f"{check.referrals:,} in {log.working_days:,} working days",
-            "dropout": "not fitted: the log's courses are taken as delivered",
-        }
-        for key, remark in remarks.items():
-            table[key].comment(remark)
-    for assumption in fit.assumptions:
-        section, _, key = assumption.field.rpartition(".")
-        tables = [table for table in document["category"] if table["name"] in assumption.categories]
-        for table in [document[section]] if section else tables:
-            table[key].comment(f"ASSUMED: {assumption.rule}")
-    paragraphs = (
-        *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
-        f"Fitted by pt-gym to {len(log.day):,} referrals in {log.path.name}, from {log.first_day} to "
-        f"{log.last_day}. A day is a working day. For research and planning; not a medical device.",
-        *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
-        * bool(fit.assumptions),
-        *fit.remarks,
-    )
-    lines = (
-        textwrap.fill(_comment(text), 110, initial_indent="# ", subsequent_indent="# ") for text in paragraphs
-    )
-    return "\n#\n".join(lines) + "\n\n" + tomlkit.dumps(document)
+__all__ = ["fitted_toml"]

@@ -9,7 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..checks import brief, suggestion
-from ..problems import MAX_CATEGORIES, MAX_RESOURCES, MIX_TOLERANCE, Category, ClinicCategory, explain
+from ..clinic.problem import ClinicCategory
+from ..errors import InputError
+from ..problems import MAX_CATEGORIES, MIX_TOLERANCE, Category
+from ..validation import MAX_RESOURCES, explain
 from .cells import Fault, text_of
 from .columns import (
     CATEGORY,
@@ -67,6 +70,11 @@ def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, A
     """
     table = read_table(source, _COLUMNS, field="problem")
     table.check_widths()
+    if not 1 <= len(table.rows) <= MAX_CATEGORIES + 1:
+        raise InputError(
+            f"{table.path} has {len(table.rows):,} rows; give 1 to {MAX_CATEGORIES}, one per category",
+            table.field,
+        )
     resources = _resource_places(table, limits)
     table = replace(
         table,
@@ -78,10 +86,6 @@ def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, A
         places=table.places | resources,
     )
     is_clinic = _check_columns(table, bool(resources))
-    if not 1 <= len(table.rows) <= MAX_CATEGORIES + 1:
-        raise ValueError(
-            f"{table.path} has {len(table.rows):,} rows; give 1 to {MAX_CATEGORIES}, one per category"
-        )
     entries = _entries(table)
     _scale_mix(entries)
     fields = _settings(table, entries)
@@ -113,9 +117,10 @@ def _resource_places(table: Table, limits: Collection[str]) -> dict[str, int]:
         name = re.sub(r"_per_day$|(?<=minutes)_min$", "", "_".join(words[marked:]))
         if name and (marked or _units(name) or keyword(name) in limited):
             if f"uses.{name}" in places or len(places) == MAX_RESOURCES:
-                raise ValueError(
+                raise InputError(
                     f"{table.path}: the column {brief(heading)} is one too many; "
-                    f"give one column each to at most {MAX_RESOURCES} resources"
+                    f"give one column each to at most {MAX_RESOURCES} resources",
+                    heading,
                 )
             places[f"uses.{name}"] = place
         elif any(row[place] != "" for row in table.rows):
@@ -126,9 +131,10 @@ def _resource_places(table: Table, limits: Collection[str]) -> dict[str, int]:
                 fix = f"another column is {rivals[0]} already, so keep one"
             else:
                 fix = suggestion(name, [column.name for column in _COLUMNS])
-            raise ValueError(
+            raise InputError(
                 f"{table.path}: column {place + 1}, {brief(heading)}, is unknown; {fix}. "
-                "Head a resource's column 'uses NAME', and a column to ignore 'notes'"
+                "Head a resource's column 'uses NAME', and a column to ignore 'notes'",
+                heading or table.field,
             )
     return dict(sorted(places.items()))  # the order of the columns must not change the problem
 
@@ -137,15 +143,18 @@ def _check_columns(table: Table, has_resources: bool) -> bool:
     """Whether the table describes a clinic."""
     clinic_keys = sorted(_CLINIC_KEYS & table.places.keys())
     if clinic_keys and not has_resources:
-        raise ValueError(
+        raise InputError(
             f"{table.path} has the clinic's column {clinic_keys[0]}, but no resource; "
-            "add a column such as 'slots' or 'uses gantry_minutes', with what a patient takes each day"
+            "add a column such as 'slots' or 'uses gantry_minutes', with what a patient takes each day",
+            clinic_keys[0],
         )
     for _, cells in table.titles:
         first = next(text_of(cell) for cell in cells if cell != "")
         for column in _SETTINGS:
             if column.rank(re.split(r"[:=\d]", first)[0]) is not None and re.search(r"\d", str(cells)):
-                raise ValueError(f"{table.path} has {column.name} above the header; make it a column")
+                raise InputError(
+                    f"{table.path} has {column.name} above the header; make it a column", column.name
+                )
     return has_resources
 
 
@@ -160,13 +169,13 @@ def _entries(table: Table) -> list[dict[str, Any]]:
             for entry, value in zip(entries, table.numbers(name), strict=True):
                 if value is not None:
                     entry[name] = value
-    # A category that is really called Total has a share of its own, which the others leave room for.
+    # A category that is really called Total has a share, which the others leave room for.
     if table.says_total(-1) and entries[-1].get("mix", 1) != 0 and _mix_scale(entries[:-1]):
         entries.pop()
     for index, entry in enumerate(entries):
-        for value in entry.values():
+        for column, value in entry.items():
             if isinstance(value, Fault):
-                raise table.error(index, value.cause)
+                raise table.error(index, value.cause, column)
         if "name" not in table.places:
             entry["name"] = str(index + 1)
     return entries
@@ -193,7 +202,7 @@ def _settings(table: Table, entries: list[dict[str, Any]]) -> dict[str, Any]:
             value = entry.pop(name)
             if settings.setdefault(name, value) != value:
                 raise table.error(
-                    index, f"{name} is {value:g}, but {settings[name]:g} above; the centre has only one"
+                    index, f"{name} is {value:g}, but {settings[name]:g} above; the centre has only one", name
                 )
     return settings
 
@@ -207,9 +216,14 @@ def _category(table: Table, index: int, entry: dict[str, Any], is_clinic: bool) 
             entry["fractions_per_day"] = fractions / entry["days"]
         elif daily and abs(entry["days"] - fractions / daily) >= 1:
             raise table.error(
-                index, f"fractions is {fractions:g}, which is not days × fractions_per_day; correct one"
+                index,
+                f"fractions is {fractions:g}, which is not days × fractions_per_day; correct one",
+                "fractions",
             )
     try:
         return (ClinicCategory if is_clinic else Category).model_validate(entry)
     except ValidationError as error:
-        raise ValueError(explain(error, f"{table.path}, line {table.lines[index]}")) from None
+        raise InputError(
+            explain(error, f"{table.path}, line {table.lines[index]}"),
+            ".".join(map(str, error.errors()[0]["loc"])) or table.field,
+        ) from None

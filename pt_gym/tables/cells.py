@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 from ..errors import TooLargeError
 
@@ -19,7 +20,7 @@ RECALCULATE = (
     "(Ctrl+Shift+F9 in LibreOffice) and save it"
 )
 
-# A workbook's own numbers and dates keep their type, since only text can be ambiguous. Empty is "".
+# A workbook's numbers and dates keep their type, since only text can be ambiguous. Empty is "".
 Cell = str | float | date
 Row = tuple[int, list[Cell]]  # the line in the file, counted from 1, and its cells
 
@@ -40,7 +41,13 @@ class Formula(str):
 class Fault:
     """Why a cell or a row cannot be read, and what to give instead."""
 
-    cause: str
+    finding: str
+    fix: str = ""
+    kind: Literal["empty", "formula", "invalid"] = "invalid"
+
+    @property
+    def cause(self) -> str:
+        return f"{self.finding}; {self.fix}" if self.fix else self.finding
 
 
 @dataclass(frozen=True)

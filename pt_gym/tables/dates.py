@@ -11,6 +11,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from ..checks import brief
+from ..errors import InputError, option
 from .cells import RECALCULATE, SERIAL_ZERO, Cell, Fault, Formula, is_blank, text_of
 from .spelling import keyword
 
@@ -142,11 +143,12 @@ def read_dates(
         if day is not None and FIRST_YEAR <= day.year <= LAST_YEAR:
             return day
         if is_blank(cell):
-            return Fault("it has no date")
+            return Fault("it has no date", kind="empty")
         if isinstance(cell, Formula):
-            return Fault(f"date is {brief(str(cell))}; {RECALCULATE}")
+            return Fault(f"date is {brief(str(cell))}", RECALCULATE, "formula")
         return Fault(
-            f"date is {brief(text_of(cell))}; give a day from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31"
+            f"date is {brief(text_of(cell))}",
+            f"give a day from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31",
         )
 
     days = {cell: read(cell) for cell in texts}
@@ -158,19 +160,23 @@ def _order(path: Path, examples: dict[_Unordered, str], given: bool | None) -> b
     proofs.pop(None, None)
     if given is not None:
         if proofs and given not in proofs:
-            flag, part = ("--day-first", "month") if given else ("--month-first", "day")
-            raise ValueError(f"{path}: the date {proofs[not given]} has the {part} first; leave out {flag}")
+            choice, part = option("day_first", bool(given)), "month" if given else "day"
+            raise InputError(
+                f"{path}: the date {proofs[not given]} has the {part} first; leave out {choice}", "day_first"
+            )
         return given
+    either = f"{option('day_first', True)} or {option('day_first', False)}"
     if len(proofs) == 2:
-        raise ValueError(
+        raise InputError(
             f"{path}: the date {proofs[True]} has the day first, but {proofs[False]} has the month first; "
-            "correct one, or give --day-first or --month-first to leave out the dates that do not fit"
+            f"correct one, or give {either} to leave out the dates that do not fit",
+            "date",
         )
     doubtful = [where for entry, where in examples.items() if entry.first != entry.second]
     if doubtful and not proofs:
-        raise ValueError(
-            f"{path}: dates such as {doubtful[0]} could have the day or the month first; "
-            "give --day-first or --month-first"
+        raise InputError(
+            f"{path}: dates such as {doubtful[0]} could have the day or the month first; give {either}",
+            "day_first",
         )
     return False not in proofs
 
@@ -182,9 +188,10 @@ def _check_year_is_last(path: Path, examples: dict[_Unordered, str], day_first: 
         as_read = [day for entry in examples if (day := entry.read(day_first))]
         other = [day for day in year_first if day]
         if max(other) - min(other) < max(as_read) - min(as_read):
-            raise ValueError(
+            raise InputError(
                 f"{path}: dates such as {next(iter(examples.values()))} could have the year first or last; "
-                "write the years with four digits"
+                "write the years with four digits",
+                "date",
             )
 
 
@@ -196,8 +203,9 @@ def _check_not_half_converted(path: Path, examples: dict[_Unordered, str], conve
         and all(day.day <= 12 for day in converted)
         and any(day.day != day.month for day in converted)
     ):
-        raise ValueError(
+        raise InputError(
             f"{path}: only dates after the 12th, such as {next(iter(examples.values()))}, are text, so the "
             "spreadsheet has probably swapped day and month in the others; give the original export, or "
-            "make the whole column dates"
+            "make the whole column dates",
+            "date",
         )

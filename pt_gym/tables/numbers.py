@@ -51,8 +51,11 @@ def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) 
     if is_blank(cell):
         return None
 
+    def finding() -> str:
+        return f"{column.name} is {brief(text_of(cell))}"
+
     def fault(fix: str) -> Fault:
-        return Fault(f"{column.name} is {brief(text_of(cell))}; {fix}")
+        return Fault(finding(), fix)
 
     span = column.span or Span()
     wanted = "give a whole number" if span.whole else "give a number"
@@ -64,7 +67,7 @@ def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) 
         text = text_of(cell)
         readings, unit = _readings(text)
         if text.startswith("="):
-            return fault(RECALCULATE)
+            return Fault(finding(), RECALCULATE, "formula")
         if not readings or (unit and keyword(unit) not in column.unit_words):
             return fault(wanted)
         if len(set(readings.values())) > 1:
@@ -110,8 +113,9 @@ def read_minutes(
         if span.least <= value <= span.most:
             return value
         return Fault(
-            f"{column.name} is {brief(text_of(cell))}; give the minutes of one session, from {span.least:g} "
-            f"to {span.most:,.0f}, and not seconds, hours or a share of a day"
+            f"{column.name} is {brief(text_of(cell))}",
+            f"give the minutes of one session, from {span.least:g} "
+            f"to {span.most:,.0f}, and not seconds, hours or a share of a day",
         )
 
     values = {cell: read(cell) for cell in numbers}

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ..checks import brief
-from ..errors import TooLargeError
+from ..errors import InputError, TooLargeError
 from ..problems import MAX_DAYS, Problem
 from .cells import Fault, is_blank
 from .columns import CATEGORY, DAYS, PATIENT, Column, Span
@@ -81,21 +81,23 @@ def read_patients(source: TableSource, problem: Problem, field: str = "patients"
     for index, (name, status, label) in enumerate(texts):
         row = {column: values[index] for column, values in numbers.items()}
         try:
-            name, status = _text(name), _text(status)
-            category = finder.find(name, _whole(row["course days"]))
+            name, status = _text(name, "category"), _text(status, "status")
+            category = finder.find(name, _whole(row, "course days"))
             if isinstance(category, Fault):
                 if table.says_total(index) and sum(map(bool, (name, status, label))) == 1:
                     continue
-                raise ValueError(category.cause if name else "it has no category; fill it in")
+                raise InputError(category.cause if name else "it has no category; fill it in", "category")
             waiting, days = _place(status, row)
-            count = _whole(row["count"])
-        except ValueError as error:
-            raise table.error(index, str(error)) from None
+            count = _whole(row, "count")
+        except InputError as error:
+            raise table.error(index, str(error), error.field) from None
         patients += [Patient(category, waiting, days, label or None, table.lines[index])] * (
             1 if count is None else count
         )
         if len(patients) > MAX_PATIENTS:
-            raise TooLargeError(f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients")
+            raise TooLargeError(
+                f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients", table.field
+            )
     _check_repeats(table, patients)
     return tuple(patients)
 
@@ -108,41 +110,46 @@ def _check_repeats(table: Table, patients: list[Patient]) -> None:
         # The label of a row that counts several patients names a group.
         key = patient_key(patient.label or "") if counts[patient.line] == 1 else ""
         if key and first_lines.setdefault(key, patient.line) != patient.line:
-            raise ValueError(
+            raise InputError(
                 f"{table.path}, line {patient.line}: the patient {brief(patient.label)} is repeated from "
-                f"line {first_lines[key]}; delete one row, or give them different labels if both are meant"
+                f"line {first_lines[key]}; delete one row, or give them different labels if both are meant",
+                "label",
             )
     half = len(table.rows) // 2
     if table.rows[:half] == table.rows[half:] and len(set(map(tuple, table.rows))) >= _FEWEST_PASTED:
-        raise ValueError(
+        raise InputError(
             f"{table.path}: the rows from line {table.lines[half]} repeat all those above, as if pasted "
-            "twice; delete them, or give each patient a label if all are meant"
+            "twice; delete them, or give each patient a label if all are meant",
+            table.field,
         )
 
 
-def _text(value: str | Fault) -> str:
+def _text(value: str | Fault, column: str) -> str:
     if isinstance(value, Fault):
-        raise ValueError(value.cause)
+        raise InputError(value.cause, column)
     return value
 
 
 def _check_header(table: Table) -> None:
     if not table.places.keys() & {"days left", "days waited", "days"}:
-        raise ValueError(
+        raise InputError(
             f"{table.path}: the header {brief(table.headings[:-1])} has no column for the days; "
-            "add 'days left' and 'days waited', counted in working days"
+            "add 'days left' and 'days waited', counted in working days",
+            "days",
         )
     for place in table.other_places():
         if table.headings[place].lower() in _COUNT_OR_LABEL and "count" not in table.places:
-            raise ValueError(
+            raise InputError(
                 f"{table.path}: the column {table.headings[place]!r} could count patients or label them; "
-                "rename it as 'count' or 'label'"
+                "rename it as 'count' or 'label'",
+                table.headings[place],
             )
 
 
-def _whole(value: float | Fault | None) -> int | None:
+def _whole(row: dict[str, float | Fault | None], column: str) -> int | None:
+    value = row[column]
     if isinstance(value, Fault):
-        raise ValueError(value.cause)
+        raise InputError(value.cause, column)
     return None if value is None else int(value)
 
 
@@ -150,16 +157,22 @@ def _place(status: str, row: dict[str, float | Fault | None]) -> tuple[bool, int
     """Whether a patient waits, and their days."""
     if is_blank(status):
         if (row["days left"] is None) == (row["days waited"] is None):
-            raise ValueError("it has no status; give one, or fill in just one of days left and days waited")
+            raise InputError(
+                "it has no status; give one, or fill in just one of days left and days waited", "status"
+            )
         waiting = row["days left"] is None
     elif keyword(status) in _WAITING + _IN_TREATMENT:
         waiting = keyword(status) in _WAITING
     else:
-        raise ValueError(f"status is {brief(status)}; give 'in treatment' or 'waiting'")
+        raise InputError(f"status is {brief(status)}; give 'in treatment' or 'waiting'", "status")
     column = "days waited" if waiting else "days left"
-    days = _whole(row["days"] if row[column] is None else row[column])
+    days = _whole(row, "days" if row[column] is None else column)
     if days is None:
-        raise ValueError(f"the patient is {'waiting' if waiting else 'in treatment'}; fill in {column}")
+        raise InputError(
+            f"the patient is {'waiting' if waiting else 'in treatment'}; fill in {column}", column
+        )
     if days == 0 and not waiting:
-        raise ValueError("days left is 0; count today too, or delete the row if the course is over")
+        raise InputError(
+            "days left is 0; count today too, or delete the row if the course is over", "days left"
+        )
     return waiting, days

@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..calendar import MONDAY_TO_FRIDAY
+
 THIN_SHARE = 0.5  # of the usual rate
 THIN_CHANCE = 1e-3
-SHORTEST_END = 5  # working days
+SHORTEST_END = MONDAY_TO_FRIDAY.days_per_week
 
 
 def steady_period(days: NDArray[np.int64]) -> tuple[int, int]:

@@ -4,15 +4,18 @@ import datetime
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..calendar import MONDAY_TO_FRIDAY
 from ..checks import brief
+from ..errors import InputError, option
 from ..problems import MAX_DAYS, Problem
-from .cells import RECALCULATE, Fault, is_blank
+from .cells import Fault, is_blank
 from .columns import (
     CATEGORY,
     COURSE_FRACTIONS,
@@ -36,7 +39,6 @@ USUAL_MINUTES = (3, 240)  # of one session
 _MOST_DILUTION = 0.1
 _FEW_LEFT_OUT = 0.02  # of the rows
 _TOTALS = "it is a row of totals"
-_A_MONDAY = datetime.date(1970, 1, 5)
 _DATE = (
     "referral date, date of referral, date referred, referred, referred on, received, "
     "date received, received date, booking date, date of booking, date booked, booked, booked on, "
@@ -52,33 +54,82 @@ _MINUTES = (
 
 @dataclass(frozen=True)
 class LeftOut:
+    """A row of a log that is not counted.
+
+    Attributes:
+        line: Its line in the file, from 1. The first of a list of records is line 2, as below a header.
+        cause: Why it is left out.
+
+    Example:
+        >>> from pt_gym.tables.referrals import read_referrals
+        >>> rows = [{"date": "2024-01-08", "category": "cns", "fractions": n} for n in (30, None)]
+        >>> read_referrals(rows).left_out
+        (LeftOut(line=3, cause='it has no fractions'),)
+    """
+
     line: int
     cause: str
 
 
 @dataclass(frozen=True, eq=False)
 class ReferralLog:
-    """The referrals that could be read, from `first_day` to `last_day`. Each array has one entry for each."""
+    """The referrals that could be read. Each array has one entry for each, in the log's order.
+
+    Attributes:
+        path: The log's name: `<file>` or `<records>` if it has none.
+        columns: The heading that was read for each field.
+        first_day: The first working day.
+        last_day: The last working day.
+        day: Working days since `first_day`. A weekend counts as the Monday after it.
+        category: The category's name.
+        fractions: The fractions of the course.
+        course_days: The working days that the course takes.
+        minutes: The minutes of one session; NaN where the log gives none.
+        left_out: The rows that are not counted.
+        notes: What a reader should know. The doubts come first.
+        doubts: Why the figures may be wrong, each with its fix. Show them before any figure.
+        working_days: How many the log spans.
+
+    Example:
+        >>> from pt_gym.tables.referrals import read_referrals
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+        >>> read_referrals(rows).day.tolist()
+        [0, 1, 1]
+    """
 
     path: Path
-    columns: dict[str, str]  # the heading that was read for each field
+    columns: dict[str, str]
     first_day: datetime.date
     last_day: datetime.date
-    day: NDArray[np.int64]  # working days since `first_day`
+    day: NDArray[np.int64]
     category: tuple[str, ...]
     fractions: NDArray[np.int64]
     course_days: NDArray[np.int64]
-    minutes: NDArray[np.float64]  # per session; NaN where the log gives none
+    minutes: NDArray[np.float64]
     left_out: tuple[LeftOut, ...]
     notes: tuple[str, ...]  # the doubts come first
-    doubts: tuple[str, ...]  # why the figures may be wrong, each with its cure; show them before any figure
+    doubts: tuple[str, ...]
 
     @property
     def working_days(self) -> int:
         return int(self.day.max()) + 1
 
     def counts(self, groups: NDArray[np.int64], size: int) -> NDArray[np.int64]:
-        """Referrals by working day and group. Those of a negative group are not counted."""
+        """Count the referrals by working day and group.
+
+        Args:
+            groups: Each referral's group. Those of a negative group are not counted.
+            size: The number of groups.
+
+        Returns:
+            The counts, as working days × groups.
+
+        Example:
+            >>> from pt_gym.tables.referrals import read_referrals
+            >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+            >>> read_referrals(rows).counts(np.array([0, 1, 1]), 2).tolist()
+            [[1, 0], [0, 2]]
+        """
         counts = np.zeros((self.working_days, size), dtype=np.int64)
         np.add.at(counts, (self.day[groups >= 0], groups[groups >= 0]), 1)
         return counts
@@ -93,8 +144,15 @@ class DailyReferrals:
     doubts: tuple[str, ...]
 
 
-def _date_of(working_day: int) -> datetime.date:
-    return _A_MONDAY + datetime.timedelta(working_day // 5 * 7 + working_day % 5)
+class _UnusableRow(NamedTuple):
+    line: int
+    fault: Fault
+    field: str  # the column at fault
+    is_total: bool
+
+    @property
+    def cause(self) -> str:
+        return _TOTALS if self.is_total else self.fault.cause
 
 
 def read_referrals(
@@ -109,10 +167,34 @@ def read_referrals(
     sheet: str | None = None,
     keep_ends: bool | None = None,
 ) -> ReferralLog:
-    """Read a CSV file or a workbook. The first five keywords name columns that are not recognised.
+    """Read a log with one row per referral.
 
-    Thin ends are always reported. Unless `keep_ends` says otherwise, they are left out only if they would
-    lower the rates by over a tenth, as a mistyped year does.
+    Args:
+        path: A CSV file or a workbook, as a path or an open file; mappings from heading to value;
+            or a pandas data frame.
+        date: The heading of the referral dates, if it is not recognised.
+        category: The same for the categories.
+        fractions: The same for the fractions of a course.
+        minutes: The same for the minutes of a session.
+        fractions_per_day: The same for the fractions per day.
+        day_first: Whether 01/02/2024 is in February. By default the column's other dates decide.
+        sheet: The sheet of a workbook. By default it is the one that has such a table.
+        keep_ends: Whether to count thin ends. By default they are left out only if they would
+            lower the rates by over a tenth, as a mistyped year does. They are always reported.
+
+    Returns:
+        The referrals, the rows that were left out, and notes on both.
+
+    Raises:
+        InputError: The log cannot be read, lacks a column, has ambiguous dates, or has mostly bad rows.
+        TooLargeError: It has over 50 MB, 500,000 rows or 10 million cells.
+
+    Example:
+        >>> from pt_gym.tables.referrals import read_referrals
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+        >>> log = read_referrals(rows)
+        >>> log.first_day, log.working_days
+        (datetime.date(2024, 1, 12), 2)
     """
     courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
     columns = (
@@ -126,12 +208,14 @@ def read_referrals(
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
     )
     table = read_table(path, columns, sheet, "path")
-    rows, left_out = _usable_rows(table, day_first)
+    rows, unusable = _usable_rows(table, day_first)
+    left_out = [LeftOut(row.line, row.cause) for row in unusable]
     lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
 
-    days = np.array([entry.toordinal() for entry in dates]) - _A_MONDAY.toordinal()
-    weekends = days % 7 >= 5
-    days = days // 7 * 5 + np.minimum(days % 7, 5)  # a weekend counts as the Monday after it
+    earliest, referred = min(dates), np.array(dates, dtype="datetime64[D]")
+    days = MONDAY_TO_FRIDAY.day_numbers(earliest, referred)  # a weekend counts as the Monday after it
+    weekends = ~MONDAY_TO_FRIDAY.is_working(referred)
+    date_of = partial(MONDAY_TO_FRIDAY.date_of, earliest)
     start, stop = steady_period(days)
     steady_rate = ((days >= start) & (days <= stop)).sum() / (stop - start + 1)
     dilution = 1 - len(days) / (np.ptp(days) + 1) / steady_rate
@@ -142,22 +226,27 @@ def read_referrals(
     entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
     doubts, notes = check_repeats(table, entries)
     doubts += _minutes_doubts(lines, session_minutes)
-    if unread := [row for row in left_out if row.cause != _TOTALS]:
-        serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(RECALCULATE in row.cause for row in unread)
+    if unread := [row for row in unusable if not row.is_total]:
+        serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(
+            row.fault.kind == "formula" for row in unread
+        )
         (doubts if serious else notes).append(
             f"Rows that could not be read, and are missing from the rates: {len(unread):,} of "
-            f"{len(table.rows):,}. {_commonest(unread)}."
+            f"{len(table.rows):,}. {_example(unread)}."
         )
     notes += _column_notes(table)
     for end, thin, span in (
-        (f"thin start, before {_date_of(start)}", days < start, start - days.min()),
-        (f"thin end, after {_date_of(stop)}", days > stop, days.max() - stop),
+        (f"thin start, before {date_of(start)}", days < start, start - days.min()),
+        (f"thin end, after {date_of(stop)}", days > stop, days.max() - stop),
     ):
         if not thin.any():
             continue
-        fate = f"It is kept, and thin ends lower the rates by {dilution:.1%}; --trim-ends leaves them out."
+        fate = (
+            f"It is kept, and thin ends lower the rates by {dilution:.1%}; "
+            f"{option('keep_ends', False)} leaves them out."
+        )
         if not keep:
-            fate = "That stretch is left out; --keep-ends keeps it."
+            fate = f"That stretch is left out; {option('keep_ends', True)} keeps it."
             left_out += [
                 LeftOut(line, f"it is in the log's {end}") for line in np.array(lines)[thin].tolist()
             ]
@@ -170,8 +259,8 @@ def read_referrals(
     return ReferralLog(
         path=table.path,
         columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
-        first_day=_date_of(first),
-        last_day=_date_of(last),
+        first_day=date_of(first),
+        last_day=date_of(last),
         day=days[kept] - first,
         category=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
         fractions=np.array(course_fractions, dtype=np.int64)[kept],
@@ -183,14 +272,17 @@ def read_referrals(
     )
 
 
-def _commonest(rows: list[LeftOut]) -> str:
-    """The first of the rows that have the commonest kind of cause, and its cure."""
-    kinds = [row.cause.rpartition("; ")[2] for row in rows]
-    row = rows[kinds.index(Counter(kinds).most_common(1)[0][0])]
-    cure = "; fill it in, also where an empty cell means the same as above" * row.cause.startswith(
-        "it has no "
-    )
-    return f"For one, line {row.line}: {row.cause}{cure}"
+def _commonest(rows: list[_UnusableRow]) -> _UnusableRow:
+    """The first of the rows that need the commonest fix."""
+    fixes = [None if row.is_total else row.fault.fix or row.fault.finding for row in rows]
+    return rows[fixes.index(Counter(fixes).most_common(1)[0][0])]
+
+
+def _example(rows: list[_UnusableRow]) -> str:
+    row = _commonest(rows)
+    is_empty = row.fault.kind == "empty" and not row.is_total
+    fix = "; fill it in, also where an empty cell means the same as above" if is_empty else ""
+    return f"For one, line {row.line}: {row.cause}{fix}"
 
 
 def _minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
@@ -218,29 +310,32 @@ def _name(text: str | Fault) -> str | Fault:
     if isinstance(text, Fault):
         return text
     if is_blank(text):
-        return Fault("it has no category")
+        return Fault("it has no category", kind="empty")
     name = tidy(text)
     if len(name) > MAX_NAME or name in ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"):
-        return Fault(f"category is {brief(text)}; give a name of at most {MAX_NAME} characters")
+        return Fault(f"category is {brief(text)}", f"give a name of at most {MAX_NAME} characters")
     return name
 
 
-def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, ...]], list[LeftOut]]:
+def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, ...]], list[_UnusableRow]]:
     texts = table.names("category")
     names = {text: _name(text) for text in set(texts)}
     rows: list[tuple[Any, ...]] = []
-    left_out = []
+    unusable = []
+    fields = ("date", "category", "fractions", "fractions_per_day", "minutes")
     columns: tuple[list[Any], ...] = (
         read_dates(table.path, table.lines, table.cells("date"), day_first, table.serial_zero),
         [names[text] for text in texts],
-        [Fault("it has no fractions") if value is None else value for value in table.numbers("fractions")],
+        [
+            Fault("it has no fractions", kind="empty") if value is None else value
+            for value in table.numbers("fractions")
+        ],
         table.numbers("fractions per day"),
         table.numbers("minutes"),
     )
     for index, (line, *values) in enumerate(zip(table.lines, *columns, strict=True)):
-        fault = table.overlong.get(line) or next(
-            (value for value in values if isinstance(value, Fault)), None
-        )
+        cells = zip((table.field, *fields), (table.overlong.get(line), *values), strict=True)
+        field, fault = next((cell for cell in cells if isinstance(cell[1], Fault)), ("fractions", None))
         if fault is None:
             day, name, fractions, daily, minutes = values
             course_days = days_for(fractions, daily)
@@ -248,15 +343,18 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
                 rows.append((line, day, name, fractions, course_days, minutes))
                 continue
             fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
-        left_out.append(LeftOut(line, _TOTALS if table.says_total(index) else fault.cause))
+        unusable.append(_UnusableRow(line, fault, field, table.says_total(index)))
     if not table.rows:
-        raise ValueError(f"{table.path} has a header but no referrals; give one row per referral")
-    if len(left_out) > len(rows):
-        raise ValueError(
-            f"{table.path}: {len(left_out):,} of {len(table.rows):,} rows cannot be read, which is too many "
-            f"to leave out. {_commonest(left_out)}"
+        raise InputError(
+            f"{table.path} has a header but no referrals; give one row per referral", table.field
         )
-    return rows, left_out
+    if len(unusable) > len(rows):
+        raise InputError(
+            f"{table.path}: {len(unusable):,} of {len(table.rows):,} rows cannot be read, which is too many "
+            f"to leave out. {_example(unusable)}",
+            _commonest(unusable).field,
+        )
+    return rows, unusable
 
 
 def _column_notes(table: Table) -> list[str]:
@@ -278,7 +376,9 @@ def daily_referrals(log: ReferralLog, problem: Problem) -> DailyReferrals:
     if unknown:
         cause = next(entry.cause for entry in found.values() if isinstance(entry, Fault))
         if unknown.total() > len(keys) / 2:
-            raise ValueError(f"{log.path}: most referrals fit no category of the problem. For one, {cause}")
+            raise InputError(
+                f"{log.path}: most referrals fit no category of the problem. For one, {cause}", "category"
+            )
         listed = ", ".join(f"{count:,} of {brief(name)}" for name, count in unknown.most_common(20))
         notes.append(
             f"Referrals that fit no category of the problem are left out: {unknown.total():,} ({listed})."

@@ -103,7 +103,7 @@ def _fraction_sign(
     has_block: bool,
 ) -> str | None:
     def is_whole(course: list[int]) -> bool:
-        """Each row gives the course's fractions, its own one, or its number."""
+        """Each row gives the course's fractions, a single one, or the fraction's number."""
         fractions = {entries[number].fractions for number in course}
         days = {entries[number].day for number in course}
         return len(course) == max(fractions) or (len(course) > 2 and 2 * len(days) >= len(course) + 1)

@@ -75,7 +75,7 @@ class Table:
     def names(self, name: str) -> list[str | Fault]:
         """A column of text on which a result depends, so that a formula cannot pass for its own value."""
         return [
-            Fault(f"{name} is {brief(str(cell))}; {RECALCULATE}")
+            Fault(f"{name} is {brief(str(cell))}", RECALCULATE, "formula")
             if isinstance(cell, Formula)
             else text_of(cell)
             for cell in self.cells(name)
@@ -224,7 +224,7 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
     named = max(place for place, heading in enumerate(headings, 1) if heading)
     check_size(path, len(body), len(body) * named)
     overlong = Fault(
-        f"it has more cells than the header; put quotes around cells that hold {sheet.separator!r}"
+        "it has more cells than the header", f"put quotes around cells that hold {sheet.separator!r}"
     )
     slipped = {
         line: overlong
@@ -270,7 +270,7 @@ def _holds_units(cells: list[Cell], merged: list[int]) -> bool:
 def _empty_continued_rows(
     lines: list[int], rows: list[list[Cell]], merged: dict[int, list[int]], known: list[int]
 ) -> None:
-    """A row with nothing of its own in the known columns continues the one above, and is no copy of it."""
+    """A row with nothing new in the known columns continues the one above, and is no copy of it."""
     for line, row in zip(lines, rows, strict=True):
         if line in merged and all(place in merged[line] or row[place] == "" for place in known):
             for place in known:
@@ -311,8 +311,8 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
             free = [text for place, text in enumerate(headings) if text and place not in places.values()]
             if column.chosen is not None:
                 raise InputError(
-                    f"{where}: {option(column.field)} is {brief(column.chosen)}, and the header has no such column "
-                    f"left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}",
+                    f"{where}: {option(column.field)} is {brief(column.chosen)}, and the header has no such "
+                    f"column left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}",
                     column.field,
                 )
             fix = (

@@ -244,9 +244,9 @@ def test_the_order_holds_for_the_whole_column():
 @pytest.mark.parametrize(
     ("column", "day_first", "message"),
     [
-        (["01/01/2024", "01/02/2024"], None, "'01/02/2024' on line 3.*--day-first or --month-first"),
+        (["01/01/2024", "01/02/2024"], None, "'01/02/2024' on line 3.*day_first=True or day_first=False"),
         (["13/02/2024", "02/13/2024"], None, "line 2 has the day first.*line 3 has the month first"),
-        (["01/02/2024", "13/02/2024"], False, "leave out --month-first"),
+        (["01/02/2024", "13/02/2024"], False, "leave out day_first=False"),
         (["24-01-05", "24-01-31"], None, "year first or last"),
         ([datetime(2024, 12, 3).date(), "13/03/2024"], None, "swapped day and month"),
     ],

@@ -89,7 +89,7 @@ def test_a_slightly_thin_end_is_reported_and_kept_unless_trimmed(tmp_path):
     path = write_table(tmp_path / "log.csv", [HEADER, early, *rows])
     log = read_referrals(path)
     assert (log.first_day, log.left_out) == (early[0], ())
-    assert any("thin start" in note and "--trim-ends" in note for note in log.notes)
+    assert any("thin start" in note and "keep_ends=False" in note for note in log.notes)
     assert read_referrals(path, keep_ends=False).first_day == FIRST_DAY
 
 

@@ -144,7 +144,7 @@ def test_a_format_says_what_a_number_is(shown, value, cell):
 
 @given(st.sampled_from(sorted(FOLDER.glob("libreoffice.*"))), st.integers(8, 7000))
 def test_a_workbook_that_is_cut_short_is_refused(path, length):
-    with pytest.raises(ValueError, match=r"upload is damaged"):
+    with pytest.raises(ValueError, match=r"<file> is damaged"):
         parse(path.read_bytes()[: min(length, path.stat().st_size // 2)])
 
 

@@ -13,6 +13,8 @@ from . import states as states
 from .states import Row
 from .verdicts import Verdict, tally, verdicts
 
+ReproductionData = dict[str, Any]  # plain data, as JSON holds it
+
 TIE_SEEDS = 20
 MAX_TIE_SEEDS = 1000
 TABLES = (
@@ -23,18 +25,38 @@ TABLES = (
 
 @dataclass(frozen=True, repr=False)
 class Reproduction:
-    """`tables` holds the results by name, as flat rows. A column from the paper starts with `published`."""
+    """The paper's results, computed, with the published figures beside them.
+
+    Attributes:
+        tables: The results by name, as flat rows. A column from the paper starts with `published`.
+        verdicts: What each of the paper's results comes to.
+        seeds: The seeds of the aggregate's ties. A table with one draw uses the first.
+        seconds: How long it all took.
+
+    Example:
+        >>> baselines.reproduce(tie_seeds=1).tables["table_2"][0]["matches"]  # doctest: +SKIP
+        True
+    """
 
     tables: dict[str, list[Row]]
     verdicts: tuple[Verdict, ...]
-    seeds: range  # of the ties; a table with one draw uses the first
+    seeds: range
     seconds: float
 
     def __repr__(self) -> str:
         return f"<reproduction: {len(self.verdicts)} verdicts, and the tables {', '.join(self.tables)}>"
 
-    def as_dict(self) -> dict[str, Any]:
-        """The tables, where those that are checked entry by entry also count their matches."""
+    def as_dict(self) -> ReproductionData:
+        """Give it all as plain data.
+
+        Returns:
+            `source`, `seeds`, `seconds`, `verdicts`, and each table by name. A table that is checked entry
+            by entry is a dict of `matched`, `total` and `rows`.
+
+        Example:
+            >>> baselines.reproduce(tie_seeds=1).as_dict()["seeds"]  # doctest: +SKIP
+            [0]
+        """
         tables = {
             name: tally(rows)._asdict() | {"rows": rows} if "matches" in rows[0] else rows
             for name, rows in self.tables.items()
@@ -44,7 +66,23 @@ class Reproduction:
 
 
 def reproduce(seed: int = 0, tie_seeds: int = TIE_SEEDS, *, progress: Progress = silent) -> Reproduction:
-    """Compute it all. The aggregate's random ties are drawn `tie_seeds` times, from `seed` upwards."""
+    """Compute every result of the paper. It solves all the paper's instances, and so is slow.
+
+    Args:
+        seed: The first seed of the aggregate's random ties.
+        tie_seeds: How many times the ties are drawn, from `seed` upwards. At most 1,000.
+        progress: Called with a message, the work done and the total.
+
+    Returns:
+        The tables, and a verdict on each result.
+
+    Raises:
+        InputError: `seed` or `tie_seeds` is out of range.
+
+    Example:
+        >>> baselines.reproduce(tie_seeds=1)  # doctest: +SKIP
+        <reproduction: 14 verdicts, and the tables figure_3, ...>
+    """
     seed = whole_number("seed", seed)
     seeds = range(seed, seed + whole_number("tie_seeds", tie_seeds, 1, MAX_TIE_SEEDS))
     start, small, large = perf_counter(), published()["table_11"], published()["table_9"]

@@ -50,15 +50,15 @@ def _instance(entry: Row) -> tuple[AdmissionModel, Row]:
 
 def scores(model: AdmissionModel, policy: Policy) -> Row:
     """Gap, APD and MAP; the share of the matches where fill is best; and MAP over the other censuses."""
-    exact, own = optimal(model), score(model, policy)
+    exact, scored = optimal(model), score(model, policy)
     censuses = census_index(model.categories, model.capacity).censuses()
     best = exact.values_of(censuses)
     matches = is_optimal(exact.action_values(censuses, policy.decide(censuses)), best)
     fill_is_best = is_optimal(exact.action_values(censuses, model.fill(censuses)), best)
     return {
-        "gap": own.gap,
-        "apd": own.apd,
-        "map": own.map,
+        "gap": scored.gap,
+        "apd": scored.apd,
+        "map": scored.map,
         "fill_matches": 100 * float(fill_is_best[matches].mean()),
         "other_map": 100 * float(matches[~fill_is_best].mean()),
     }
@@ -76,8 +76,8 @@ def instance_row(entry: Row, seed: int = 0) -> Row:
         row |= _prefixed(prefix, scores(model, result.policy) | {"setup_s": setup, "solve_s": seconds})
     row["myopic_gap"] = score(model, Rule(model, "myopic", myopic)).gap
     row["always_fill_map"] = score(model, Rule(model, "fill", AdmissionModel.fill)).map
-    theirs = {key: value for key, value in entry.items() if key == "states" or key.endswith("_s")}
-    return row | _prefixed("published", theirs)
+    published_figures = {key: value for key, value in entry.items() if key == "states" or key.endswith("_s")}
+    return row | _prefixed("published", published_figures)
 
 
 def grid_row(entry: Row, seed: int = 0) -> Row:
@@ -118,7 +118,7 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
     rows = []
     for prefix in (*AGGREGATES, *READINGS):
         for penalty in PENALTIES:
-            (theirs,) = where(published()["aggregate_worst_case"], penalty=penalty)
+            (claimed,) = where(published()["aggregate_worst_case"], penalty=penalty)
             for measure in ("apd", "map", "gap"):
                 column, worst = f"{prefix}_{measure}", _worst(where(grid, penalty=penalty), prefix, measure)
                 spread = [
@@ -134,7 +134,7 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
                         "problem": worst["problem"],
                         "lowest": min(spread, default=None),
                         "highest": max(spread, default=None),
-                        "published": None if prefix.startswith("occupancy") else theirs.get(measure),
+                        "published": None if prefix.startswith("occupancy") else claimed.get(measure),
                     }
                 )
     return rows
@@ -144,9 +144,9 @@ def by_categories(seeds: Sequence[Row]) -> list[Row]:
     """The paper's aggregate for each K: its mean scores over capacities, penalties and tie seeds."""
     rows = []
     for categories in distinct(seeds, "categories"):
-        own = where(seeds, categories=categories)
+        matching = where(seeds, categories=categories)
         means = {
-            measure: sum(row[f"aggregate_{measure}"] for row in own) / len(own)
+            measure: sum(row[f"aggregate_{measure}"] for row in matching) / len(matching)
             for measure in ("apd", "map", "fill_matches", "other_map", "gap")
         }
         rows.append({"categories": categories} | means)

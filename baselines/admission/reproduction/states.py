@@ -7,7 +7,7 @@ import numpy as np
 
 from pt_gym.admission.census import census_index
 from pt_gym.compiling import Floats, Ints
-from pt_gym.loading import load_problem
+from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.paper import paper_problem, published
 
 from ..aggregate import Aggregate, aggregate
@@ -48,35 +48,35 @@ def example_transitions() -> list[Row]:
     """Figure 4: the chance of each next state when nobody is admitted."""
     mdp, names, figure = to_sparse("example"), [*_example_names(), "full"], published()["figure_4"]
     first_actions = np.unique(mdp.state_indices, return_index=True)[1]
-    ours = mdp.transitions[first_actions].toarray()
+    matrix = mdp.transitions[first_actions].toarray()
     place = {written(state): at for at, state in enumerate(figure["order"])}
     rows = []
-    for state, chances in zip(names, ours.tolist(), strict=True):
+    for state, chances in zip(names, matrix.tolist(), strict=True):
         for following, chance in zip(names, chances, strict=True):
-            theirs = figure["rounded_rows"][place[state]][place[following]]
+            rounded = figure["rounded_rows"][place[state]][place[following]]
             rows.append(
-                {"state": state, "next": following, "chance": chance, "published": theirs}
-                | {"matches": round(chance, 2) == theirs}
+                {"state": state, "next": following, "chance": chance, "published": rounded}
+                | {"matches": round(chance, 2) == rounded}
             )
     return rows
 
 
 def rankings(solution: Solution | Aggregate, entry: Row) -> Iterator[Row]:
-    """Our best actions beside a published entry's. Many tie, so an action holds a rank by its value."""
-    census, theirs = entry["state"], entry["ranked"]
-    for place, (ours, action) in enumerate(
-        zip(solution.ranked_actions(census, len(theirs)), theirs, strict=True)
+    """Best actions beside a published entry's. Many tie, so an action holds a rank by its value."""
+    census, published_actions = entry["state"], entry["ranked"]
+    for place, (computed, action) in enumerate(
+        zip(solution.ranked_actions(census, len(published_actions)), published_actions, strict=True)
     ):
         value = solution.action_value(census, None if action == "fill" else action)
         yield {
             "state": written(census),
             "rank": place + 1,
-            "action": written(ours.admissions),
-            "value": ours.value,
+            "action": written(computed.admissions),
+            "value": computed.value,
             "published": written(action),
             "value_of_published": value,
-            "repeated": action in theirs[:place],
-            "matches": abs(value - ours.value) <= SAME_VALUE,
+            "repeated": action in published_actions[:place],
+            "matches": abs(value - computed.value) <= SAME_VALUE,
         }
 
 
@@ -102,7 +102,7 @@ def _curve(label: Row, census: Sequence[int], values: Floats, exact: float) -> l
     ]
 
 
-def _exact_curves(problem: Any, censuses: Ints, label: Row) -> list[Row]:
+def _exact_curves(problem: ProblemLike, censuses: Ints, label: Row) -> list[Row]:
     model = admission_model(problem, "reproduce")
     history = value_iteration(problem).history
     numbers = census_index(model.categories, model.capacity).ranks(censuses)

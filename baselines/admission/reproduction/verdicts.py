@@ -16,6 +16,18 @@ _ROUNDING = 0.5  # most of the published worst cases are whole percentages
 
 
 class Verdict(NamedTuple):
+    """What one of the paper's results comes to.
+
+    Attributes:
+        item: The figure, table or claim.
+        verdict: "matches", "differs" or "not comparable".
+        why: The evidence, in a sentence or two.
+
+    Example:
+        >>> baselines.reproduce(tie_seeds=1).verdicts[0].verdict  # doctest: +SKIP
+        'matches'
+    """
+
     item: str
     verdict: str
     why: str
@@ -40,12 +52,12 @@ def _span(values: Iterable[float], digits: int = 1) -> str:
 
 
 def _states(rows: Sequence[Row]) -> Verdict:
-    ours = [*distinct(rows, "state"), "full"]
-    same = ours == [written(state) for state in published()["figure_4"]["order"]]
+    states = [*distinct(rows, "state"), "full"]
+    same = states == [written(state) for state in published()["figure_4"]["order"]]
     return _judged(
         "Figure 3: states and actions",
         same,
-        f"The {len(ours)} states are {'' if same else 'not '}the published ones, in their order. "
+        f"The {len(states)} states are {'' if same else 'not '}the published ones, in their order. "
         f"The {len(rows)} state-action pairs are shown, but not checked against the figure.",
     )
 
@@ -149,18 +161,18 @@ def _sizes(grid: Sequence[Row], large: Sequence[Row]) -> Verdict:
 
 def _times(large: Sequence[Row]) -> Verdict:
     solved = sum(row["published_exact_solve_s"] is not None for row in large)
-    ours = max(row[f"{name}_setup_s"] + row[f"{name}_solve_s"] for row in large for name in AGGREGATES)
+    slowest = max(row[f"{name}_setup_s"] + row[f"{name}_solve_s"] for row in large for name in AGGREGATES)
     return Verdict(
         "Tables 9 and 11: times",
         NOT_COMPARABLE,
         f"The published times are from other hardware. We solve all {len(large)} large instances exactly, in "
         f"at most {max(row['exact_s'] for row in large):.2g} s; the paper solved {solved}. An aggregate "
-        f"takes us at most {ours:.2g} s; the paper's set-up took up to "
+        f"takes us at most {slowest:.2g} s; the paper's set-up took up to "
         f"{max(row['published_aggregate_setup_s'] for row in large) / 3600:.1f} hours.",
     )
 
 
-def _ours(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Verdict]:
+def _beyond_the_paper(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Verdict]:
     def worst(column: str, rows: Sequence[Row] = grid) -> float:
         return max(row[column] for row in rows)
 
@@ -195,5 +207,5 @@ def verdicts(tables: Tables) -> tuple[Verdict, ...]:
         _convergence("Figures 17-19: convergence", where(tables["figures_17_19"], method="exact")),
         _sizes(tables["grid"], tables["table_9"]),
         _times(tables["table_9"]),
-        *_ours(tables["grid"], tables["tie_seeds"]),
+        *_beyond_the_paper(tables["grid"], tables["tie_seeds"]),
     )

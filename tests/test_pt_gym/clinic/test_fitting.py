@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 from pt_gym.clinic.fitting import fit_log
-from pt_gym.clinic.fitting_bands import SMALLEST_BAND, band_starts
-from pt_gym.clinic.fitting_checks import arrival_warnings, weeks
+from pt_gym.clinic.fitting.bands import SMALLEST_BAND, band_starts
+from pt_gym.clinic.fitting.checks import arrival_warnings, weeks
 from pt_gym.clinic.fitting_file import fitted_toml
 from pt_gym.loading import load_problem
 from tests.synthetic_log import CATEGORIES, HEADER, synthetic_rows, write_synthetic_log, write_table
@@ -71,7 +71,7 @@ def test_the_workload_holds_where_plain_means_overstate_it(tmp_path, seed):
 def test_without_minutes_a_patient_takes_a_slot(tmp_path):
     path = write_table(tmp_path / "log.csv", [row[:3] for row in (HEADER, *BY_HAND)])
     assert fit_log(path).problem.resources == {"slots": 10}  # 39 patient-days in 4 days
-    with pytest.raises(ValueError, match="--minutes"):
+    with pytest.raises(ValueError, match="minutes="):
         fit_log(path, limits={"minutes": 100})
 
 
@@ -104,7 +104,7 @@ def test_the_file_marks_exactly_what_was_assumed(log):
         ({"limits": {"minute": 1}}, "did you mean 'minutes'"),
         ({"limits": {"minutes": 1, "gantry_minutes": 2}}, "twice"),
         ({"limits": {"slots": -1}}, "slots is -1"),
-        ({"max_wait": {"c": 1}}, "--max-wait names the unknown category 'c'"),
+        ({"max_wait": {"c": 1}}, "max_wait= names the unknown category 'c'"),
         ({"max_wait": 1.5}, "max_wait is 1.5"),
         ({"bands": 11}, "bands is 11"),
     ],
@@ -116,7 +116,7 @@ def test_bad_settings_are_named(log, options, message):
 
 def test_a_column_of_identifiers_is_not_taken_for_categories(tmp_path):
     path = write_table(tmp_path / "log.csv", [HEADER, *[(MONDAY, name, 1, 1, 1) for name in range(101)]])
-    with pytest.raises(ValueError, match=r"101 categories.*--category"):
+    with pytest.raises(ValueError, match=r"101 categories.*category="):
         fit_log(path)
 
 

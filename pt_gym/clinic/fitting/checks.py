@@ -6,7 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import brief
+from ...calendar import MONDAY_TO_FRIDAY
+from ...checks import brief
+from ...errors import option
 
 BAND = 0.95
 WIDE_SPREAD = 0.5  # standard deviation over mean
@@ -17,11 +19,30 @@ _UNLIKELY = 1e-3
 
 @dataclass(frozen=True)
 class Week:
+    """One calendar week of a log, beside what the fitted rate expects.
+
+    Attributes:
+        monday: Its first day.
+        working_days: How many of its days the log covers: fewer than five at the log's ends.
+        referrals: The log's count.
+        expected: The fitted mean count.
+        low: Poisson counts lie from `low` to `high` in at least 95% of weeks.
+        high: The other end of that band.
+        outside: Whether the log's count is outside the band.
+
+    Example:
+        >>> from pt_gym.clinic.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> week = fit_log(rows).weeks[0]
+        >>> week.referrals, week.outside
+        (3, False)
+    """
+
     monday: date
-    working_days: int  # fewer than five at the log's ends
+    working_days: int
     referrals: int
     expected: float
-    low: int  # Poisson counts lie from low to high in at least 95% of weeks
+    low: int
     high: int
 
     @property
@@ -31,13 +52,32 @@ class Week:
 
 @dataclass(frozen=True)
 class CategoryCheck:
+    """How far the log bears out one fitted category.
+
+    Attributes:
+        name: The category.
+        referrals: Its rows in the log.
+        variance_over_mean: That of its daily counts; 1 for Poisson.
+        mean_days: The mean length of its courses.
+        days_spread: Their standard deviation over that mean.
+        days_percentiles: The shortest course, the 10th, 50th and 90th percentiles, and the longest.
+        log_workload: Its minutes per working day in the log, or without minutes its patients in treatment.
+        fitted_workload: The same in the fitted problem.
+
+    Example:
+        >>> from pt_gym.clinic.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> fit_log(rows).checks[0].log_workload
+        45.0
+    """
+
     name: str
     referrals: int
-    variance_over_mean: float  # of the daily counts; 1 for Poisson
+    variance_over_mean: float
     mean_days: float
-    days_spread: float  # standard deviation over mean
-    days_percentiles: tuple[int, ...]  # shortest, 10%, median, 90%, longest
-    log_workload: float  # per working day: minutes, or without them patients in treatment
+    days_spread: float
+    days_percentiles: tuple[int, ...]
+    log_workload: float
     fitted_workload: float
 
 
@@ -49,9 +89,10 @@ def weeks(daily: NDArray[np.int64], first_day: date) -> tuple[Week, ...]:
     """Each calendar week's referrals, beside the band that the fitted rate gives them."""
     from scipy.special import pdtr
 
-    week = (np.arange(len(daily)) + first_day.weekday()) // 5
     monday = first_day - timedelta(first_day.weekday())
-    expected = daily.mean() * np.arange(6)
+    dates = MONDAY_TO_FRIDAY.dates(first_day, np.arange(len(daily)))
+    week = (dates - np.datetime64(monday)) // np.timedelta64(1, "W")
+    expected = daily.mean() * np.arange(MONDAY_TO_FRIDAY.days_per_week + 1)
     reach = np.arange(int(expected[-1] + 10 * expected[-1] ** 0.5) + 10)
     bands = [
         np.searchsorted(pdtr(reach, mean), [(1 - BAND) / 2, (1 + BAND) / 2]).tolist() for mean in expected
@@ -73,7 +114,7 @@ def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
     if chdtrc(len(daily) - 1, ratio * (len(daily) - 1)) < _UNLIKELY:
         found.append(
             f"Daily referrals vary {ratio:.1f} times as much as the model's Poisson counts, so it "
-            "understates the peaks. `compare --replay LOG` shows what that costs."
+            f"understates the peaks. `compare {option('replay', 'LOG')}` shows what that costs."
         )
     half = len(daily) // 2
     early, late = daily[:half], daily[len(daily) - half :]
@@ -84,8 +125,11 @@ def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
         )
     busy = np.flatnonzero(daily)
     gaps = np.diff(busy, append=len(daily)) - 1
-    if gaps.max() >= 5 and len(busy) * np.exp(-daily.mean() * gaps.max()) < _UNLIKELY:
-        after = np.busday_offset(first_day, busy[gaps.argmax()])
+    if (
+        gaps.max() >= MONDAY_TO_FRIDAY.days_per_week
+        and len(busy) * np.exp(-daily.mean() * gaps.max()) < _UNLIKELY
+    ):
+        after = MONDAY_TO_FRIDAY.date_of(first_day, int(busy[gaps.argmax()]))
         found.append(
             f"There is no referral in the {gaps.max():,} working days after {after}. If rows are missing "
             "there, every rate is too low."
@@ -101,12 +145,14 @@ def category_warnings(checks: tuple[CategoryCheck, ...]) -> list[str]:
     ]
     wide = [brief(check.name) for check in checks if check.days_spread > WIDE_SPREAD]
     rare = [f"{brief(check.name)} ({check.referrals})" for check in checks if check.referrals < RARE]
-    sentences = (
-        (off, "Rounding the mean course to whole days moves the workload of {}."),
-        (
-            wide,
-            "Course lengths vary widely in {}, and the model gives each category one. --bands splits them.",
-        ),
-        (rare, "Few referrals stand behind the rate of {}."),
-    )
-    return [sentence.format(", ".join(names)) for names, sentence in sentences if names]
+    found = []
+    if off:
+        found.append(f"Rounding the mean course to whole days moves the workload of {', '.join(off)}.")
+    if wide:
+        found.append(
+            f"Course lengths vary widely in {', '.join(wide)}, and the model gives each category one. "
+            f"{option('bands')} splits them."
+        )
+    if rare:
+        found.append(f"Few referrals stand behind the rate of {', '.join(rare)}.")
+    return found

@@ -7,27 +7,28 @@ counts for more than a short one: in real logs the short ones have the longer se
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import brief, suggestion, whole_number
-from ..files import file_title
-from ..loading import from_fields
-from ..problems import MAX_CATEGORIES, ClinicProblem
-from ..tables.names import band_name
-from ..tables.referrals import ReferralLog, read_referrals
-from ..tables.spelling import folded, keyword
-from ..tables.table import TableSource, renaming_field
-from . import fitting_checks
-from .fitting_bands import band_starts
-from .fitting_checks import CategoryCheck, Week, variance_over_mean
+from ...calendar import MONDAY_TO_FRIDAY
+from ...checks import brief, suggestion, whole_number
+from ...clinic.problem import ClinicProblem
+from ...errors import InputError, option
+from ...files import file_title
+from ...loading import from_fields
+from ...problems import MAX_CATEGORIES
+from ...tables.names import band_name
+from ...tables.referrals import ReferralLog, read_referrals
+from ...tables.spelling import folded, keyword
+from ...tables.table import TableSource, renaming_field
+from .bands import band_starts
+from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, variance_over_mean, weeks
 
 MAX_BANDS = 10
-WEEKDAYS_A_YEAR = 261  # the rates are per weekday, holidays among them
 SLOTS, MINUTES = "slots", "minutes"
 RESOURCES = {SLOTS: SLOTS, MINUTES: MINUTES, "gantry_minutes": MINUTES}  # a limit's name, and what it counts
 BOOKINGS_WARNING = (
@@ -35,7 +36,7 @@ BOOKINGS_WARNING = (
     "rates, and the mix is the result of past admissions rather than a target."
 )
 # What a log cannot tell: each field's illustrative rule, in words and from a course's fractions.
-_ASSUMED: dict[str, tuple[str, Any]] = {
+_ASSUMED: dict[str, tuple[str, Callable[[float], float]]] = {
     "penalty": ("a quarter of a course's fractions", lambda fractions: fractions / 4),
     "max_wait": ("10 working days", lambda fractions: 10),
     "waiting_cost": ("0.1 a night", lambda fractions: 0.1),
@@ -47,9 +48,22 @@ Setting = float | Mapping[str, float] | None
 
 @dataclass(frozen=True)
 class Assumption:
-    """A value that neither the log nor the user gave."""
+    """A value that neither the log nor the user gave.
 
-    field: str  # `resources.NAME`, or a category's key
+    Attributes:
+        field: `resources.NAME`, or a category's key.
+        rule: How the value was chosen.
+        flag: The option that would give it.
+        categories: Those that it holds for; none for a resource.
+
+    Example:
+        >>> from pt_gym.clinic.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> fit_log(rows).assumptions[0].flag
+        "limits={'slots': 'N'}"
+    """
+
+    field: str
     rule: str
     flag: str
     categories: tuple[str, ...] = ()
@@ -57,14 +71,38 @@ class Assumption:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A clinic that is fitted to a log, and how well it fits.
+
+    Attributes:
+        problem: The clinic.
+        log: The referrals that it was fitted to.
+        assumptions: The values that are illustrative, since a log cannot tell them.
+        checks: One for each of the problem's categories, in their order.
+        weeks: Each week's referrals, beside the fitted rate.
+        variance_over_mean: That of all referrals per day; 1 for Poisson.
+        workload_unit: `minutes`, or `slots` if the log gives no minutes.
+        notes: The doubts, and then the remarks.
+        doubts: Why the log may have been misread. Show these before any figure.
+        remarks: The other notes.
+        log_workload: The log's workload per working day.
+        fitted_workload: The problem's, if all its referrals were treated.
+
+    Example:
+        >>> from pt_gym.clinic.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> fit = fit_log(rows)
+        >>> fit.log_workload, fit.fitted_workload, fit.workload_unit
+        (45.0, 45.0, 'slots')
+    """
+
     problem: ClinicProblem
     log: ReferralLog
     assumptions: tuple[Assumption, ...]
-    checks: tuple[CategoryCheck, ...]  # in the order of the problem's categories
+    checks: tuple[CategoryCheck, ...]
     weeks: tuple[Week, ...]
-    variance_over_mean: float  # of all referrals per day
+    variance_over_mean: float
     workload_unit: str
-    notes: tuple[str, ...]  # the doubts come first
+    notes: tuple[str, ...]
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -102,11 +140,37 @@ def fit_log(
     waiting_cost: Setting = None,
     lost_cost: Setting = None,
 ) -> Fit:
-    """Fit a clinic to a log: a path, or what `read_referrals` gives where its columns need naming.
+    """Fit a clinic to a log of referrals.
 
-    `limits` may hold `slots` and `minutes`. `bands` splits each category into up to so many, by course
-    length. The other settings take one number, or a dict by category in which "*" stands for the rest.
+    Each of the last four settings is one number, or a dict by category in which "*" stands for the rest.
+    Whatever is not given is assumed, and listed in `Fit.assumptions`.
+
+    Args:
+        log: A path, an open file, mappings from heading to value, or a pandas data frame; or what
+            `read_referrals` gives, where the columns need naming.
+        limits: The daily limit of `slots`, of `minutes`, or of both.
+        bands: Split each category into up to so many, by course length. At most 10.
+        penalty: The cost of a patient off the target mix.
+        max_wait: The working days that a referral can wait.
+        waiting_cost: The cost of a night on the list.
+        lost_cost: The cost of a referral that is never treated.
+
+    Returns:
+        The problem, with its assumptions and its checks against the log.
+
+    Raises:
+        InputError: The log cannot be read or has too many categories, or a setting is wrong.
+        TooLargeError: The log has over 50 MB, 500,000 rows or 10 million cells.
+
+    Example:
+        >>> from pt_gym.clinic.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> category = fit_log(rows, limits={"slots": 50}).problem.categories[0]
+        >>> category.days, category.arrival_rate
+        (30, 1.5)
     """
+    if limits is not None and not isinstance(limits, Mapping):
+        raise InputError(f"limits is {brief(limits)}; give a dict of names and numbers", "limits")
     bands = whole_number("bands", bands, 1, MAX_BANDS)
     if not isinstance(log, ReferralLog):
         with renaming_field("path", "log"):
@@ -128,11 +192,11 @@ def fit_log(
         "lost_cost": lost_cost,
     }
     assumptions = [
-        entry for key, value in settings.items() if (entry := _settle(key, value, groups, entries))
+        entry for key, value in settings.items() if (entry := _fill_in(key, value, groups, entries))
     ]
     fields = {
         "name": file_title(log.path),
-        "working_days_per_year": WEEKDAYS_A_YEAR,
+        "working_days_per_year": MONDAY_TO_FRIDAY.days_per_year,  # holidays among them, as in the rates
         "resources": dict.fromkeys(resources, 0) | given,
         "category": entries,
     }
@@ -141,7 +205,7 @@ def fit_log(
     if resources[0] not in given:
         limit, rule = _assume_limit(problem, unit)
         problem = problem.model_copy(update={"resources": {**problem.resources, unit: limit}})
-        assumptions.insert(0, Assumption(f"resources.{unit}", rule, f"--limit {unit}=N"))
+        assumptions.insert(0, Assumption(f"resources.{unit}", rule, option("limits", {unit: "N"})))
 
     measured = next(name for name in resources if RESOURCES[name] == unit)
     work = log.course_days if minutes is None else minutes
@@ -150,20 +214,20 @@ def fit_log(
         for group, load in zip(groups, _workloads(problem, measured), strict=True)
     )
     daily = np.bincount(log.day)
-    notes += fitting_checks.arrival_warnings(daily, log.first_day) + fitting_checks.category_warnings(checks)
+    notes += arrival_warnings(daily, log.first_day) + category_warnings(checks)
     return Fit(
         problem=problem,
         log=log,
         assumptions=tuple(assumptions),
         checks=checks,
-        weeks=fitting_checks.weeks(daily, log.first_day),
+        weeks=weeks(daily, log.first_day),
         variance_over_mean=variance_over_mean(daily),
         workload_unit=unit,
         notes=(*notes, *_limit_warnings(problem), BOOKINGS_WARNING),
     )
 
 
-def _short(value: float) -> float:
+def _rounded(value: float) -> float:
     """Six digits are more than a log can tell, and few enough to read."""
     return float(f"{value:.6g}")
 
@@ -174,9 +238,10 @@ def _categories(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int6
     for name, _ in Counter(log.category).most_common():
         spellings[folded(name)].append(name)
     if len(spellings) > MAX_CATEGORIES:
-        raise ValueError(
+        raise InputError(
             f"{log.path}: the column {log.columns['category']!r} holds {len(spellings):,} categories, and "
-            f"the limit is {MAX_CATEGORIES}; group them, or name another column with --category"
+            f"the limit is {MAX_CATEGORIES}; group them, or name another column with {option('category')}",
+            "category",
         )
     ordered = [spellings[key] for key in sorted(spellings)]
     notes += [f"These count as one category: {brief(names)[1:-1]}." for names in ordered if len(names) > 1]
@@ -195,9 +260,10 @@ def _split(log: ReferralLog, categories: dict[str, NDArray[np.int64]], bands: in
             title = band_name(name, shortest, after and after - 1) if starts else name
             groups.append(_Group(title, name, rows[np.searchsorted(starts, days, "right") == index]))
     if len(groups) > MAX_CATEGORIES:
-        raise ValueError(
+        raise InputError(
             f"bands is {bands}, which makes {len(groups)} categories, and the limit is {MAX_CATEGORIES}; "
-            "give fewer"
+            "give fewer",
+            "bands",
         )
     return groups
 
@@ -228,15 +294,17 @@ def _given_limits(limits: Mapping[str, float], unit: str) -> dict[str, float]:
     for spelling, limit in limits.items():
         name = names.get(keyword(str(spelling)))
         if name is None:
-            raise ValueError(
-                f"a log tells nothing of the resource {brief(spelling)}; {suggestion(spelling, RESOURCES)}"
+            raise InputError(
+                f"a log tells nothing of the resource {brief(spelling)}; {suggestion(spelling, RESOURCES)}",
+                "limits",
             )
         if RESOURCES[name] in map(RESOURCES.get, given):
-            raise ValueError(f"the limit of {RESOURCES[name]} is given twice; give it once")
+            raise InputError(f"the limit of {RESOURCES[name]} is given twice; give it once", "limits")
         if RESOURCES[name] not in (unit, SLOTS):
-            raise ValueError(
+            raise InputError(
                 f"there is a limit on {name}, but the log gives no minutes; name their column with "
-                "--minutes, or give --limit slots=N"
+                f"{option('minutes')}, or give {option('limits', {SLOTS: 'N'})}",
+                "limits",
             )
         given[name] = limit
     return given
@@ -251,22 +319,23 @@ def _measure(
         "name": group.name,
         "mix": round(float(patient_days / log.course_days.sum()), 6),
         "days": int(patient_days / len(group.rows) + 0.5),
-        "fractions_per_day": _short(log.fractions[group.rows].sum() / patient_days),
-        "arrival_rate": _short(len(group.rows) / log.working_days),
-        "uses": {name: _short(uses[RESOURCES[name]]) for name in resources},
+        "fractions_per_day": _rounded(log.fractions[group.rows].sum() / patient_days),
+        "arrival_rate": _rounded(len(group.rows) / log.working_days),
+        "uses": {name: _rounded(uses[RESOURCES[name]]) for name in resources},
     }
 
 
-def _settle(
+def _fill_in(
     key: str, setting: Setting, groups: list[_Group], entries: list[dict[str, Any]]
 ) -> Assumption | None:
     """Fill in one field of every entry: from its band's value, its category's, the others', or the rule."""
-    flag = f"--{key.replace('_', '-')}"
     values = setting if isinstance(setting, Mapping) else {} if setting is None else {"*": setting}
     names = dict.fromkeys(name for group in groups for name in (group.category, group.name))
     for name in values:
         if name != "*" and folded(str(name)) not in map(folded, names):
-            raise ValueError(f"{flag} names the unknown category {brief(name)}; {suggestion(name, names)}")
+            raise InputError(
+                f"{option(key)} names the unknown category {brief(name)}; {suggestion(name, names)}", key
+            )
     values = {folded(str(name)): value for name, value in values.items()}
     rule, assume = _ASSUMED[key]
     assumed = []
@@ -274,10 +343,10 @@ def _settle(
         choices = [
             values[name] for name in (folded(group.name), folded(group.category), "*") if name in values
         ]
-        entry[key] = choices[0] if choices else _short(assume(entry["days"] * entry["fractions_per_day"]))
+        entry[key] = choices[0] if choices else _rounded(assume(entry["days"] * entry["fractions_per_day"]))
         if not choices:
             assumed.append(group.name)
-    return Assumption(key, rule, f"{flag} [CATEGORY=]N", tuple(assumed)) if assumed else None
+    return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed)) if assumed else None
 
 
 def _workloads(problem: ClinicProblem, resource: str) -> list[float]:
