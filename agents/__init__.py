@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .agent import load
+from .agent import Agent, load
 from .training import train
 
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .studies import run_study
     from .vec_env import ProtonVecEnv
 
-__all__ = ["GapCallback", "ProtonVecEnv", "load", "run_study", "train"]
+__all__ = ["Agent", "GapCallback", "ProtonVecEnv", "load", "run_study", "train"]
 
 _LAZY = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
 

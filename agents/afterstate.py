@@ -19,7 +19,6 @@ from baselines.clinic.look_ahead import LookAhead
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints, Observations
-from pt_gym.model import Model
 from pt_gym.outcomes import REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
@@ -30,9 +29,9 @@ from .sb3 import TORCH_ACTIVATIONS
 class AfterstateLearner:
     """A step is one day of one environment."""
 
-    def __init__(self, model: Model, algo: str, settings: dict[str, Any], seed: int) -> None:
+    def __init__(self, model: Any, settings: dict[str, Any], seed: int) -> None:
         self.steps = 0
-        self._settings = settings
+        self._model, self._settings = model, settings
         self._generator = np.random.default_rng([seed, TRAINING])
         self._batch = batch = Batch(model, settings["envs"] * settings["twins"])
         self._width = model.features(batch.states[:1], batch.decisions[:1]).shape[1]
@@ -74,19 +73,19 @@ class AfterstateLearner:
 
     def _vary(self, states: Ints, decisions: Ints) -> None:
         """Give each twin but the first one start fewer, one more, or both."""
-        model, random = self._batch.model, self._generator.random
+        model, random = self._model, self._generator.random
         varied = self._batch.all % self._settings["twins"] > 0
         removing = varied & decisions.any(axis=1) & (random(len(states)) < 0.7)
         removed = ((decisions > 0) * random(decisions.shape)).argmax(axis=1)
         decisions[removing, removed[removing]] -= 1
-        options = model.choice_masks(states, decisions)[:, : model.categories]
+        options = model.choice_masks(states, decisions)[:, : model.decision_size]
         options[removing, removed[removing]] = False
         adding = varied & options.any(axis=1) & (~removing | (random(len(states)) < 0.5))
         decisions[adding, (options * random(decisions.shape)).argmax(axis=1)[adding]] += 1
 
     def _collect(self) -> tuple[Observations, Observations]:
         """Play some days, and return their afterstates with their λ-returns."""
-        batch, model, settings = self._batch, self._batch.model, self._settings
+        batch, model, settings = self._batch, self._model, self._settings
         decider = AfterstateValues(layer_arrays(self._network), settings["activation"])
         days = settings["n_steps"] + 1
         features = np.empty((days, len(batch.all), self._width), np.float32)
@@ -117,8 +116,8 @@ class AfterstateLearner:
 class GuidedLearner(AfterstateLearner):
     """Learns the same values. Its agent also carries the problem's `look-ahead` rule, to improve on."""
 
-    def __init__(self, model: Any, algo: str, settings: dict[str, Any], seed: int) -> None:
-        super().__init__(model, algo, settings, seed)
+    def __init__(self, model: Any, settings: dict[str, Any], seed: int) -> None:
+        super().__init__(model, settings, seed)
         self._guide = LookAhead(model).numbers
 
     def arrays(self) -> Arrays:

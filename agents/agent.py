@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.policies import Actor, Interface, Policy, probe_states
+from pt_gym.checks import check_version
 from pt_gym.compiling import Ints
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import FormatVersionError, InputError, TooLargeError
 from pt_gym.files import read_bytes, user_path, write_file
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import Model, model_for
 
-from .inference import Arrays, build_decider
+from .algorithms import ALGORITHMS
+from .inference import Arrays
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 500_000_000
@@ -32,7 +34,20 @@ class GapPoint(NamedTuple):
 
 
 class Agent(Policy):
-    """A policy whose `predict` speaks the problem's default environment, whatever it was trained on."""
+    """A trained policy. Its `predict` suits the problem's default environment, whatever it was trained on.
+
+    Attributes:
+        problem: The problem that it was trained on.
+        algo: The algorithm's name.
+        settings: All of its settings.
+        seed: The training's seed.
+        steps: The steps that training took.
+        history: With `curve`, pairs of steps and the exact gap.
+
+    Example:
+        >>> agents.train("example", "q-learning", steps=640).steps
+        640
+    """
 
     def __init__(
         self,
@@ -47,7 +62,7 @@ class Agent(Policy):
         super().__init__(model, algo)
         self.problem = model.problem
         self.algo, self.settings, self.seed, self.steps, self.history = algo, settings, seed, steps, history
-        self._decider = build_decider(algo, settings, arrays)
+        self._decider = ALGORITHMS[algo].decider(arrays, settings)
         self._generator = np.random.default_rng(seed)
 
     def decide(self, states: Ints, generator: np.random.Generator | None = None) -> Ints:
@@ -67,7 +82,14 @@ class Agent(Policy):
         return self.decide(states, None if deterministic else self._generator)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a zip file of JSON and arrays to exactly this path, whole or not at all."""
+        """Write a zip file of JSON and arrays to exactly this path, whole or not at all.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            OSError: It cannot be written.
+        """
         header = {
             "version": FORMAT_VERSION,
             "pt_gym": version("pt-gym"),
@@ -86,33 +108,42 @@ class Agent(Policy):
 def _read_archive(path: Path) -> tuple[Any, Arrays]:
     with zipfile.ZipFile(io.BytesIO(read_bytes(path, MAX_FILE_BYTES))) as archive:
         if "policy.pth" in archive.namelist():
-            raise _Unreadable(
+            raise FormatVersionError(
                 f"{path} is a Stable-Baselines3 file and not a pt-gym agent; if you trust it, load it with "
-                "its algorithm's own load, and pass the model to baselines.evaluate"
+                "its algorithm's own load, and pass the model to baselines.evaluate",
+                "path",
             )
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise TooLargeError(
-                f"{path} unpacks to more than {MAX_FILE_BYTES / 1e6:g} MB, which no agent does"
+                f"{path} unpacks to more than {MAX_FILE_BYTES / 1e6:g} MB, which no agent does", "path"
             )
         header = json.loads(archive.read(_HEADER))
-        if header["version"] != FORMAT_VERSION:
-            raise _Unreadable(
-                f"{path} has format version {header['version']!r}, and this release reads version "
-                f"{FORMAT_VERSION}; upgrade pt-gym"
-            )
+        check_version(header["version"], FORMAT_VERSION, str(path))
         contents = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in header["arrays"]}
         return header, {name: np.load(content, allow_pickle=False) for name, content in contents.items()}
 
 
-class _Unreadable(ValueError):
-    """A sound file that is not for this release to read."""
-
-
 def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Agent:
-    """Read a saved agent. With `problem`, check that the agent has that problem's shape."""
+    """Read a saved agent, of this or any earlier release. It runs no code from the file.
+
+    Args:
+        path: The file that `Agent.save` wrote.
+        problem: Another problem of the same shape, for the agent to act in under that problem's limits.
+
+    Returns:
+        The agent.
+
+    Raises:
+        InputError: The file is missing, damaged or of a later format, or the problem has another shape.
+
+    Example:
+        >>> agents.train("example", "q-learning", steps=640).save("mine.agent")
+        >>> agents.load("mine.agent").algo
+        'q-learning'
+    """
     path = user_path(path)
     if not path.is_file():
-        raise ValueError(f"there is no agent file at {path}; check the path")
+        raise InputError(f"there is no agent file at {path}; check the path", "path")
     try:
         header, arrays = _read_archive(path)
         model = model_for(load_problem(dict(header["problem"])))
@@ -121,7 +152,7 @@ def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Ag
             model, header["algo"], header["settings"], header["seed"], header["steps"], arrays, history
         )
         agent.decide(probe_states(model)[:2])
-    except (_Unreadable, TooLargeError):
+    except (FormatVersionError, TooLargeError):
         raise
     except (
         zipfile.BadZipFile,
@@ -133,7 +164,7 @@ def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Ag
         RuntimeError,
         MemoryError,
     ) as error:
-        raise ValueError(
-            f"{path} is damaged or is not a pt-gym agent ({error}); restore the file, or train again"
+        raise InputError(
+            f"{path} is damaged or is not a pt-gym agent ({error}); restore the file, or train again", "path"
         ) from None
     return agent if problem is None else agent.for_interface(Interface(model_for(problem)))

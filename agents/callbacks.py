@@ -1,11 +1,10 @@
 """The exact gap during anyone's SB3 training."""
 
-from typing import Any
-
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import evaluate
 from baselines.adapters.environments import is_environment
+from baselines.scoring import ProblemOrEnv
 from pt_gym.checks import whole_number
 from pt_gym.loading import load_problem
 
@@ -17,12 +16,29 @@ class GapCallback(BaseCallback):
 
     The model is scored through its own training environment, with `VecNormalize` frozen as it stands.
     As `callback_on_new_best` or `callback_after_eval`, it scores the model each time that it is called.
-    `history` holds (steps, gap) pairs, and SB3's logger gets `exact/gap` and `exact/value`.
+    SB3's logger gets `exact/gap` and `exact/value`.
+
+    Args:
+        problem: The problem or the environment to score on.
+        every: The environment steps between two scores.
+
+    Attributes:
+        history: Pairs of steps and the exact gap.
+
+    Raises:
+        InputError: An argument is wrong; in training, whatever `baselines.evaluate` raises.
+
+    Example:
+        >>> from stable_baselines3 import A2C
+        >>> callback = agents.GapCallback("example", every=40)
+        >>> _ = A2C("MlpPolicy", agents.ProtonVecEnv("example", 8)).learn(80, callback)
+        >>> [steps for steps, gap in callback.history]
+        [0, 40, 80]
     """
 
-    def __init__(self, problem: Any, every: int = 10_000) -> None:
+    def __init__(self, problem: ProblemOrEnv, every: int = 10_000) -> None:
         super().__init__()
-        self._on = problem if is_environment(problem) else load_problem(problem)
+        self._on = problem if is_environment(problem) else load_problem(problem)  # type: ignore[arg-type]
         self._every = whole_number("every", every, 1)
         self.history: list[GapPoint] = []
         self._started = False

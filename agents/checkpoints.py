@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from pt_gym.errors import InputError
 from pt_gym.files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _header(run: dict[str, Any]) -> dict[str, Any]:
@@ -36,12 +37,21 @@ def restore(path: Path, run: dict[str, Any]) -> Any:
         with zipfile.ZipFile(path) as archive:
             stored, content = json.loads(archive.read("checkpoint.json")), archive.read("state.pickle")
     except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
-        raise ValueError(f"{path} is damaged or is not a checkpoint ({error}); give another path") from None
+        raise InputError(
+            f"{path} is damaged or is not a checkpoint ({error}); give another path", "checkpoint"
+        ) from None
+    if any(stored.get(key) != value for key, value in _header({}).items()):
+        raise InputError(
+            f"the checkpoint {path} was written by another release of pt-gym, which alone can resume it; "
+            "finish the run there, or give another path",
+            "checkpoint",
+        )
     for key, value in _header(run).items():
         if stored.get(key) != value:
-            raise ValueError(
+            raise InputError(
                 f"the checkpoint {path} is of a run with a different {key}; "
-                "train as it was trained, or give another path"
+                "train as it was trained, or give another path",
+                "checkpoint",
             )
     state, (numpy_state, torch_state) = pickle.loads(content)
     np.random.set_state(numpy_state)  # noqa: NPY002

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.policies import Interface, admit_nobody, decide_stepwise
+from baselines.policies import Interface, decide_stepwise
+from pt_gym.abilities import OneAtATime
 from pt_gym.compiling import Floats, Ints, Observations
-from pt_gym.model import Model
 
 ONE_PATIENT = "one-patient"  # the `actions` setting for a day as a sequence of choices
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
@@ -54,7 +54,7 @@ class Decider(Protocol):
     @property
     def arrays(self) -> Arrays: ...
 
-    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+    def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         """The best decisions. With a generator, a stochastic policy samples them."""
 
 
@@ -68,22 +68,24 @@ class ActionScores:
     masked: bool
     stochastic: bool
 
-    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+    def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         def scores(states: Ints, chosen: Ints) -> Any:
-            own = forward(self.arrays, self.activation, model.features(states, chosen))
+            logits = forward(self.arrays, self.activation, model.features(states, chosen))
             if generator and self.stochastic:
-                own += generator.gumbel(size=own.shape)
-            return np.where(interface.masks(states, chosen), own, -np.inf) if self.masked else own
+                logits += generator.gumbel(size=logits.shape)
+            return np.where(interface.masks(states, chosen), logits, -np.inf) if self.masked else logits
 
         stepwise = self.actions == ONE_PATIENT
         interface = Interface(model, None if stepwise else self.actions, stepwise)
         if stepwise:
-            return decide_stepwise(model, states, lambda own, chosen: scores(own, chosen).argmax(axis=1))
+            return decide_stepwise(
+                model, states, lambda undecided, chosen: scores(undecided, chosen).argmax(axis=1)
+            )
         encoding = interface.encoding
-        flat = scores(states, admit_nobody(model, states))
+        flat = scores(states, model.no_decisions(len(states)))
         entries = [entry.argmax(axis=1) for entry in np.split(flat, np.cumsum(encoding.sizes)[:-1], axis=1)]
         actions = np.stack(entries, axis=1).reshape(len(states), *encoding.shape)
-        return encoding.decode(states, actions, model.categories)
+        return encoding.decode(states, actions, model.decision_size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,19 +101,19 @@ class AfterstateValues:
     def worth(self, features: Observations) -> Observations:
         return forward(self.arrays, self.activation, features)[:, 0]
 
-    def offers(self, model: Model, states: Ints, chosen: Ints) -> Floats:
+    def offers(self, model: OneAtATime, states: Ints, chosen: Ints) -> Floats:
         return model.preview(states, chosen) / model.reward_unit + self.worth(model.features(states, chosen))
 
-    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        decisions = admit_nobody(model, states)
+    def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        decisions = model.no_decisions(len(states))
         best, rows = self.offers(model, states, decisions), np.arange(len(states))
         while len(rows):
-            own, chosen = states[rows], decisions[rows]
-            places, categories = model.choice_masks(own, chosen)[:, : model.categories].nonzero()
+            undecided, chosen = states[rows], decisions[rows]
+            places, categories = model.choice_masks(undecided, chosen)[:, : model.decision_size].nonzero()
             candidates = chosen[places]
             candidates[np.arange(len(places)), categories] += 1
             offers = np.full(chosen.shape, -np.inf)
-            offers[places, categories] = self.offers(model, own[places], candidates)
+            offers[places, categories] = self.offers(model, undecided[places], candidates)
             picks, top = offers.argmax(axis=1), offers.max(axis=1)
             better = top > best[rows]
             rows = rows[better]
@@ -133,9 +135,12 @@ class Guided:
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         from baselines.clinic.look_ahead import decide_with
 
-        theirs, ours = decide_with(model, self.arrays[GUIDE], states), self._values.decide(model, states)
-        gain = self._values.offers(model, states, ours) - self._values.offers(model, states, theirs)
-        return np.where(gain[:, None] > self._margin, ours, theirs)
+        by_rule, by_values = (
+            decide_with(model, self.arrays[GUIDE], states),
+            self._values.decide(model, states),
+        )
+        gain = self._values.offers(model, states, by_values) - self._values.offers(model, states, by_rule)
+        return np.where(gain[:, None] > self._margin, by_values, by_rule)
 
 
 class Table:
@@ -147,20 +152,8 @@ class Table:
             zip(map(bytes, arrays["states"].astype(np.int64)), arrays["actions"], strict=True)
         )
 
-    def decide(self, model: Model, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+    def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         encoding = model.encoding("flat")
         last = encoding.sizes[0] - 1
         actions = np.array([self._actions.get(state.tobytes(), last) for state in states], np.int64)
-        return encoding.decode(states, actions, model.categories)
-
-
-def build_decider(algo: str, settings: dict[str, Any], arrays: Arrays) -> Decider:
-    if algo == "q-learning":
-        return Table(arrays)
-    if algo == "guided-afterstate":
-        return Guided(arrays, settings["activation"], settings["margin"])
-    if algo == "afterstate":
-        return AfterstateValues(arrays, settings["activation"])
-    return ActionScores(
-        arrays, settings["activation"], settings["actions"], algo == "maskable-ppo", algo != "dqn"
-    )
+        return encoding.decode(states, actions, model.decision_size)

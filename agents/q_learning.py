@@ -33,7 +33,7 @@ class _Row:
 class QLearner:
     """Every allowed action starts at an optimistic value, and its step size falls with its tries."""
 
-    def __init__(self, model: Model, algo: str, settings: dict[str, Any], seed: int) -> None:
+    def __init__(self, model: Model, settings: dict[str, Any], seed: int) -> None:
         self.steps = 0
         self._settings = settings
         self._generator = np.random.default_rng([seed, TRAINING])
@@ -72,7 +72,9 @@ class QLearner:
                     target += model.criterion.discount * after.values[after.best()]
                 row.tries[place] += 1
                 row.values[place] += (target - row.values[place]) / row.tries[place] ** settings["step_decay"]
-            batch.start(np.flatnonzero((batch.outcomes[:, ENDED] > 0) | (batch.days >= model.criterion.days)))
+            batch.start(
+                np.flatnonzero((batch.outcomes[:, ENDED] > 0) | (batch.steps >= model.criterion.steps))
+            )
             self.steps += _ENVS
 
     def arrays(self) -> Arrays:

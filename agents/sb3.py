@@ -17,7 +17,6 @@ from .inference import Arrays, layer_arrays
 from .training_env import TrainingEnv
 
 TORCH_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
-_CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}
 _OURS = ("steps", "actions", "envs", "reward_scale", "layers", "activation", "learning_rate")
 
 
@@ -33,13 +32,18 @@ class _BetweenUpdates(BaseCallback):
         return True
 
 
-class Sb3Learner:
-    def __init__(self, model: Model, algo: str, settings: dict[str, Any], seed: int) -> None:
+class _Sb3Learner:
+    algorithm: Any
+    log_interval = 1  # in rollouts
+
+    def __init__(self, model: Model, settings: dict[str, Any], seed: int) -> None:
         env = TrainingEnv(model, settings["envs"], settings["actions"], settings["reward_scale"], seed)
         held = settings.get("buffer_size") or settings["envs"] * settings["n_steps"]
         width = 2 * env.observation_space.shape[0] + env.action_masks().shape[1]  # type: ignore[index]
-        require_memory(8 * held * width, f"A buffer of {held:,} steps", "Lower envs, n_steps or buffer_size.")
-        self.sb3 = _CLASSES[algo](
+        require_memory(
+            8 * held * width, f"A buffer of {held:,} steps", "Lower envs, n_steps or buffer_size.", "settings"
+        )
+        self.sb3 = self.algorithm(
             "MlpPolicy",
             env,
             learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
@@ -65,13 +69,28 @@ class Sb3Learner:
 
     def learn(self, steps: int, tick: Callable[[], None], logger: Logger) -> None:
         self.sb3.set_logger(logger)
-        interval = 1000 if isinstance(self.sb3, DQN) else 1  # DQN counts episodes, and PPO rollouts
         self.sb3.learn(
-            steps - self.steps, _BetweenUpdates(tick), log_interval=interval, reset_num_timesteps=False
+            steps - self.steps,
+            _BetweenUpdates(tick),
+            log_interval=self.log_interval,
+            reset_num_timesteps=False,
         )
 
+
+class PpoLearner(_Sb3Learner):
+    algorithm: Any = PPO
+
     def arrays(self) -> Arrays:
-        policy = self.sb3.policy
-        if isinstance(self.sb3, DQN):
-            return layer_arrays(policy.q_net.q_net)
-        return layer_arrays([*policy.mlp_extractor.policy_net, policy.action_net])
+        return layer_arrays([*self.sb3.policy.mlp_extractor.policy_net, self.sb3.policy.action_net])
+
+
+class MaskablePpoLearner(PpoLearner):
+    algorithm = MaskablePPO
+
+
+class DqnLearner(_Sb3Learner):
+    algorithm = DQN
+    log_interval = 1000  # in episodes
+
+    def arrays(self) -> Arrays:
+        return layer_arrays(self.sb3.policy.q_net.q_net)

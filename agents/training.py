@@ -2,21 +2,26 @@
 
 import importlib.util
 import os
+import random
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pkgutil import resolve_name
 from typing import Any, Protocol
 
-from baselines.results import Progress, silent
+import numpy as np
+
+from baselines.results import NO_EXACT_SCORE, Progress, silent
 from baselines.scoring import exact_score
 from pt_gym.caches import set_matplotlib_folder
 from pt_gym.checks import whole_number
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError
 from pt_gym.files import user_path
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
-from pt_gym.model import Model, model_for
+from pt_gym.model import model_for
 
 from .agent import Agent, GapPoint
+from .algorithms import ALGORITHMS
 from .inference import Arrays
 from .settings import settings_for
 
@@ -33,24 +38,16 @@ class Learner(Protocol):
     def arrays(self) -> Arrays: ...
 
 
-def _new_learner(model: Model, algo: str, settings: dict[str, Any], seed: int) -> Learner:
-    from .afterstate import AfterstateLearner, GuidedLearner
-    from .q_learning import QLearner
-    from .sb3 import Sb3Learner
-
-    own: dict[str, Any] = {
-        "q-learning": QLearner,
-        "afterstate": AfterstateLearner,
-        "guided-afterstate": GuidedLearner,
-    }
-    return own.get(algo, Sb3Learner)(model, algo, settings, seed)
-
-
 @contextmanager
 def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]:
-    """Yield a logger, with torch and NumPy on one thread: faster for small networks, and repeatable."""
+    """Yield a logger, with torch and NumPy on one thread: faster for small networks, and repeatable.
+
+    Stable-Baselines3 seeds the global generators, so they are put back afterwards.
+    """
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
-        raise ValueError("TensorBoard logs need the tensorboard package; pip install tensorboard")
+        raise InputError(
+            "TensorBoard logs need the tensorboard package; pip install tensorboard", "tensorboard"
+        )
     set_matplotlib_folder()  # Stable-Baselines3 imports it
     import torch
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
@@ -58,13 +55,15 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
 
     formats: list[Any] = [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard)))]
     logger = Logger(None, formats)
-    threads = torch.get_num_threads()
+    threads, draws = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
     torch.set_num_threads(1)
     try:
-        with threadpool_limits(1, "blas"):
+        with threadpool_limits(1, "blas"), torch.random.fork_rng(devices=[]):
             yield logger
     finally:
         torch.set_num_threads(threads)
+        random.setstate(draws[0])
+        np.random.set_state(draws[1])  # noqa: NPY002
         logger.close()
 
 
@@ -82,10 +81,30 @@ def train(
 ) -> Agent:
     """Train an agent with tuned settings, or with these `settings` changed. No solver takes part.
 
-    `algo` defaults to "ppo", and to "afterstate" for a clinic. Steps round up to whole rollouts, and
-    `agent.steps` has the true count. `curve` records the exact gap at that many even stages in
-    `agent.history`, if the problem is small enough. A `checkpoint` file is written every half minute
-    and at the end; if it exists, training resumes from it. It holds pickles: use only your own.
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        algo: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"q-learning"`, `"afterstate"` or `"guided-afterstate"`. By
+            default `"ppo"`, and `"afterstate"` for a clinic.
+        steps: The budget; by default the tuned one. It rounds up to whole rollouts.
+        seed: The same seed gives the same agent on the same machine.
+        settings: Changes to the tuned settings, by name.
+        curve: At how many even stages to record the exact gap in `agent.history`, if there is one.
+        checkpoint: A file to write every half minute and at the end. If it exists, training resumes from
+            it. It holds pickles: use only your own.
+        tensorboard: A folder for TensorBoard logs.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        The agent.
+
+    Raises:
+        InputError: An argument or a setting is wrong, the algorithm cannot take the problem, or the
+            checkpoint is of another run or release.
+
+    Example:
+        >>> agent = agents.train("example", "q-learning", steps=5_000)
+        >>> baselines.evaluate(agent, "example").gap < 1
+        True
     """
     model = model_for(problem)
     algo, chosen = settings_for(model, algo, settings)
@@ -103,10 +122,11 @@ def train(
     with _training_tools(tensorboard) as logger:
         from . import checkpoints
 
+        learner: Learner
         if path and path.exists():
             learner, history = checkpoints.restore(path, run)
         else:
-            learner, history = _new_learner(model, algo, chosen, seed), []
+            learner, history = resolve_name(ALGORITHMS[algo].learner)(model, chosen, seed), []
         saved_at = -CHECKPOINT_SECONDS
 
         def snapshot() -> Agent:
@@ -120,7 +140,7 @@ def train(
             if curve and (not history or stage > history[-1].steps * curve // total):
                 try:
                     history.append(GapPoint(learner.steps, exact_score(snapshot()).gap))
-                except TooLargeError:
+                except NO_EXACT_SCORE:
                     curve = 0
                 if curve and history[-1].gap is not None:
                     logger.record("exact/gap", history[-1].gap)

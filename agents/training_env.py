@@ -7,14 +7,13 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from pt_gym.compiling import Flags, Floats, Observations
+from pt_gym.criteria import NO_LIMIT
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, episode_keys
 
 from .inference import ONE_PATIENT
 from .vec_env import ProtonVecEnv
-
-_NO_LIMIT = 2**62
 
 
 class TrainingEnv(ProtonVecEnv):
@@ -27,11 +26,13 @@ class TrainingEnv(ProtonVecEnv):
     day's reward has the running mean taken off, so that a further step costs next to nothing.
     """
 
+    _model: Any
+
     def __init__(self, model: Model, num_envs: int, actions: str, reward_scale: float, seed: int) -> None:
         self._stepwise = actions == ONE_PATIENT
-        self._chosen = np.zeros((num_envs, model.categories), np.int64)
+        self._chosen = model.no_decisions(num_envs)
         super().__init__(model.problem, num_envs, None if self._stepwise else actions)
-        self._day_limit = _NO_LIMIT
+        self._step_limit = NO_LIMIT
         self._scale = reward_scale / model.reward_unit
         self._paid = np.zeros(num_envs)
         self._mean, self._days = 0.0, 0
@@ -66,7 +67,7 @@ class TrainingEnv(ProtonVecEnv):
             batch.act(batch.all, self._encoding, self._pending)
             over, rewards = np.ones(self.num_envs, bool), batch.outcomes[:, REWARD].copy()
         ended = batch.outcomes[:, ENDED] > 0
-        if discount:
+        if discount < 1:
             ended |= self._generator.random(self.num_envs) >= discount
         elif len(days := batch.outcomes[over, REWARD]):
             self._days += len(days)

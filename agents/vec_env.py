@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from pt_gym.batch import Batch, check_batch_size, day_limit, requested_state
+from pt_gym.batch import Batch, check_batch_size, requested_state, step_limit
 from pt_gym.compiling import Flags, Floats, Ints, Observations
-from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, episode_days
+from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode
+from pt_gym.errors import InputError
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import model_for
 from pt_gym.outcomes import ENDED, REWARD
@@ -22,6 +23,20 @@ class ProtonVecEnv(VecEnv):
     """Gives the same episodes as SB3's `DummyVecEnv` of the single environment, in one compiled loop.
 
     A row's info holds the reward's parts and SB3's own keys. Masks come from `action_masks`.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem, of any model.
+        num_envs: How many episodes run side by side.
+        actions: The encoding, as in `gym.make`; by default the environment's own.
+        render_mode: `"ansi"`, `"rgb_array"` or None.
+
+    Raises:
+        InputError: An argument is wrong.
+        TooLargeError: So many episodes would not fit in the memory limit.
+
+    Example:
+        >>> agents.ProtonVecEnv("example", num_envs=64).reset().shape
+        (64, 2)
     """
 
     def __init__(
@@ -37,7 +52,7 @@ class ProtonVecEnv(VecEnv):
         self.render_mode = checked_render_mode(render_mode)
         self.num_envs = check_batch_size(model, self._encoding, num_envs)
         self._batch = Batch(model, self.num_envs)
-        self._day_limit = day_limit(model, episode_days(model.kind))
+        self._step_limit = step_limit(model, model.entry.max_episode_steps)
         self._begun = False
         super().__init__(self.num_envs, *self._spaces())
         self.metadata = dict(ProtonEnv.metadata)
@@ -75,13 +90,13 @@ class ProtonVecEnv(VecEnv):
         parts = {name: batch.outcomes[:, at].copy() for name, at in self._model.metrics.items()}
         infos = [
             {"TimeLimit.truncated": False, **dict(zip(parts, row, strict=True))}
-            for row in zip(*parts.values(), strict=True)
+            for row in (zip(*parts.values(), strict=True) if parts else [()] * self.num_envs)
         ]
         return self._finish(batch.outcomes[:, REWARD], batch.outcomes[:, ENDED] > 0, infos)
 
     def _finish(self, rewards: Floats, terminated: Flags, infos: list[dict[str, Any]]) -> VecEnvStepReturn:
         """Restart the rows that have ended, within the same step, as SB3 expects."""
-        done = terminated | (self._batch.days >= self._day_limit)
+        done = terminated | (self._batch.steps >= self._step_limit)
         observations, rows = self._observe(), done.nonzero()[0]
         if len(rows):
             for row, was_terminated in zip(rows.tolist(), terminated[rows].tolist(), strict=True):
@@ -102,7 +117,9 @@ class ProtonVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name != "np_random":
-            raise ValueError(f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it")
+            raise InputError(
+                f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it", attr_name
+            )
         for row in self._rows(indices):
             self._batch.keys[row] = draw_key(value)
 

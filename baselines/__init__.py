@@ -1,16 +1,39 @@
 """Exact solvers, reference policies and bounds, and the scoring and simulation of any policy."""
 
 from .adapters.predictors import from_actions
-from .admission.aggregate import aggregate
-from .admission.sparse import to_sparse
-from .admission.value_iteration import value_iteration
-from .comparison import compare
-from .regret import losses
+from .admission.advice import AdmissionAdvice
+from .admission.aggregate import Aggregate, aggregate
+from .admission.solution import AdmissionSolution
+from .admission.sparse import SparseMDP, to_sparse
+from .admission.value_iteration import IteratedSolution, value_iteration
+from .clinic.advice import ClinicAdvice
+from .clinic.exact import ClinicSolution
+from .comparison import Comparison, compare
+from .policies import Policy
+from .regret import Losses, losses
+from .results import Advice, Bound, Score, Simulation
 from .scoring import advise, evaluate, policy, solve, upper_bound
-from .sensitivity import what_if
+from .sensitivity import WhatIf, what_if
 from .simulation import simulate
+from .solutions import Solution
 
 __all__ = [
+    "AdmissionAdvice",
+    "AdmissionSolution",
+    "Advice",
+    "Aggregate",
+    "Bound",
+    "ClinicAdvice",
+    "ClinicSolution",
+    "Comparison",
+    "IteratedSolution",
+    "Losses",
+    "Policy",
+    "Score",
+    "Simulation",
+    "Solution",
+    "SparseMDP",
+    "WhatIf",
     "advise",
     "aggregate",
     "compare",

@@ -7,15 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pt_gym.checks import brief, whole_number
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 from pt_gym.loading import DEFAULT_PROBLEM
-from pt_gym.streams import SIMULATION
 
 from .adapters.environments import read_environment
 from .intervals import difference, exactly
 from .policies import Policy
-from .results import Bound, Figure, NotExactError, Progress, Score, Simulation, silent
-from .scoring import exact_score, resolve
+from .results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
+from .scoring import PolicyLike, ProblemOrEnv, exact_score, resolve
 from .simulation import reward_reach, run
 from .toolkit import toolkit
 
@@ -74,8 +73,8 @@ def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str,
 
 
 def compare(
-    policies: Mapping[str, Any] | Sequence[str],
-    on: Any = DEFAULT_PROBLEM,
+    policies: Mapping[str, PolicyLike] | Sequence[str],
+    on: ProblemOrEnv = DEFAULT_PROBLEM,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -84,7 +83,24 @@ def compare(
 ) -> Comparison:
     """Score and simulate each policy. One that the problem is too large for is left out, with a note.
 
-    With `replay`, a log of arrivals as in `simulate`, nothing is exact and no bound applies.
+    Args:
+        policies: A dict from names to policies, or a list of reference policies' names.
+        on: A problem, or an environment with the wrappers that the policies were trained in.
+        episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
+        seed: Fixes the episodes, which are the same for every policy.
+        replay: A log of arrivals, as in `simulate`. Then nothing is exact, and no bound applies.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        A row per policy, in the order given.
+
+    Raises:
+        InputError: An argument is wrong, or a policy does not fit the problem.
+
+    Example:
+        >>> table = baselines.compare(["optimal", "fill"], "example")
+        >>> table.best, round(table["fill"].difference, 2)
+        ('optimal', -36.36)
     """
     stack = read_environment(on)
     model = stack.interface.model
@@ -92,28 +108,28 @@ def compare(
     seed = whole_number("seed", seed)
     if not isinstance(policies, Mapping):
         if isinstance(policies, str) or not all(isinstance(name, str) for name in policies):
-            raise ValueError(f"policies is {brief(policies)}; give a dict from names to policies")
+            raise InputError(f"policies is {brief(policies)}; give a dict from names to policies", "policies")
         policies = {name: name for name in policies}
-    own: dict[str, Policy] = {}
+    resolved: dict[str, Policy] = {}
     notes: list[str] = []
     for name, policy in policies.items():
         try:
-            own[name] = resolve(policy, stack, progress)
+            resolved[name] = resolve(policy, stack, progress)
         except TooLargeError as error:
             notes.append(str(error))
-    if not own:
-        raise ValueError(notes[0] if notes else "policies is empty; give at least one")
+    if not resolved:
+        raise InputError(notes[0] if notes else "policies is empty; give at least one", "policies")
 
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}
-    for name, policy in own.items():
-        runs[name] = run(policy, episodes, seed, SIMULATION, figures=True, replay=replay, progress=progress)
+    for name, policy in resolved.items():
+        runs[name] = run(policy, episodes, seed, figures=True, replay=replay, progress=progress)
         try:
             if replay is None:
                 scores[name] = exact_score(policy, progress)
-        except (TooLargeError, NotExactError) as error:
+        except NO_EXACT_SCORE as error:
             notes.append(str(error))
-    best = _best(own, scores, runs)
+    best = _best(resolved, scores, runs)
     rows = []
     for name, result in runs.items():
         score, is_exact = scores.get(name), name in scores and best in scores
@@ -123,13 +139,13 @@ def compare(
             lead = difference(result.returns, runs[best].returns, reward_reach(model))
         value, gap = (score.value, score.gap) if score else (None, None)
         rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, result.figures))
-    bounds = [] if scores or replay is not None else list(toolkit(model).bounds.values())[:1]
+    notes += [note for result in runs.values() for note in result.notes]
     return Comparison(
         tuple(rows),
         best,
         model.criterion.label,
         episodes,
-        tuple(bound(model) for bound in bounds),
+        () if scores or replay is not None else toolkit(model).quick_bounds(model),
         tuple(dict.fromkeys(notes)),
-        own,
+        resolved,
     )

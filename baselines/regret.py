@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from pt_gym.abilities import CountsPatients, able_to
 from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints
 from pt_gym.loading import DEFAULT_PROBLEM
-from pt_gym.streams import SIMULATION
 
 from .adapters.environments import read_environment
 from .policies import Policy, RandomPolicy
 from .results import NotExactError, silent
-from .scoring import resolve
+from .scoring import PolicyLike, ProblemOrEnv, resolve
 from .simulation import run
-from .toolkit import toolkit
+from .toolkit import solver
 
 _SAMPLED_DAYS = 100_000
 
@@ -40,17 +40,36 @@ class Losses:
     exact: bool  # False where the visits had to be simulated, as for a stochastic or recurrent policy
 
 
-def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
+def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10) -> Losses:
+    """Find where a policy goes wrong, by splitting its shortfall from the optimal value among the states.
+
+    Args:
+        policy: A name, an agent, anything with SB3's `predict`, or a function of one state.
+        on: A problem, or an environment with the wrappers that the policy was trained in.
+        top: How many of the costliest states to list.
+
+    Returns:
+        The shortfall, the costliest states, and the losses by occupancy.
+
+    Raises:
+        InputError: The policy does not fit the problem.
+        TooLargeError: The problem is too large to solve.
+
+    Example:
+        >>> worst = baselines.losses("fill", "example").worst[0]
+        >>> worst.state.tolist(), worst.admissions, worst.optimal
+        ([0, 0], None, (1, 2))
+    """
     top = whole_number("top", top)
-    own = resolve(policy, read_environment(on))
-    model = own.interface.model
-    solution = toolkit(model).optimal(model, silent)
-    exact = not isinstance(own, RandomPolicy)
+    rule = resolve(policy, read_environment(on))
+    solution = solver(rule.interface.model).optimal(rule.interface.model, silent)
+    model = able_to(rule.interface.model, CountsPatients)
+    exact = not isinstance(rule, RandomPolicy)
     try:
-        own.check_exact()
+        rule.check_exact()
     except NotExactError:
         exact = False
-    states, decisions, visits = toolkit(model).visits(model, own) if exact else _sampled_visits(own)
+    states, decisions, visits = solver(model).visits(model, rule) if exact else _sampled_visits(rule)
     regrets = solution.regrets(states, decisions)
     lost = visits * regrets
     worst = np.argsort(-lost, kind="stable")[:top]
@@ -72,16 +91,16 @@ def losses(policy: Any, on: Any = DEFAULT_PROBLEM, top: int = 10) -> Losses:
 
 
 def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:
-    model = policy.interface.model
-    discount, days = model.criterion.discount, model.criterion.days
-    episodes = _SAMPLED_DAYS // (10 if discount else days) + 1
-    seen = run(policy, episodes, 0, SIMULATION, record=True).transitions
+    model = able_to(policy.interface.model, CountsPatients)
+    criterion = model.criterion
+    episodes = _SAMPLED_DAYS // max(criterion.fewest_steps, 10) + 1
+    seen = run(policy, episodes, 0, record=True).transitions
     assert seen is not None
     states = model.states_of(seen["observations"])
     decisions = model.admitted(
-        states, policy.interface.encoding.decode(states, seen["actions"], model.categories)
+        states, policy.interface.encoding.decode(states, seen["actions"], model.decision_size)
     )
-    weights = (discount ** seen["days"] if discount else np.full(len(states), 1 / days)) / episodes
+    weights = np.array([criterion.weight(step, criterion.steps) for step in seen["days"].tolist()]) / episodes
     pairs, which = np.unique(np.hstack([states, decisions]), axis=0, return_inverse=True)
     return (
         pairs[:, : model.state_size].copy(),

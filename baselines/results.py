@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pt_gym.compiling import Floats
+from pt_gym.errors import InputError, TooLargeError
 
 Progress = Callable[[str, float, float], None]  # the task, how much is done, and its total
 
@@ -15,8 +16,14 @@ def silent(task: str, done: float, total: float) -> None:
     """The `Progress` that shows nothing."""
 
 
-class NotExactError(ValueError):
-    """The policy has no exact score, though it can be simulated."""
+class NotExactError(InputError):
+    """The policy has no exact score, or the model no solver, though it can be simulated."""
+
+    def __init__(self, message: str, field: str = "policy") -> None:
+        super().__init__(message, field)
+
+
+NO_EXACT_SCORE = (NotExactError, TooLargeError)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,7 @@ class Bound:
 class Figure:
     """A simulated figure for a planner. `samples` pair up between runs with the same seed."""
 
+    key: str
     figure: str
     of: str
     mean: float
@@ -63,10 +71,16 @@ class Figure:
     per_category: bool
     target: float | None
     samples: Floats = field(repr=False)
+    digits: int = field(repr=False)
+    routine: bool = field(repr=False)
     reach: float = field(repr=False)  # how far from the rest a rare episode may lie
 
     def as_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("samples", "reach")}
+        return {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("samples", "digits", "routine", "reach")
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +93,12 @@ class Simulation:
     undiscounted: Floats = field(repr=False)
     transitions: dict[str, NDArray[Any]] | None = field(default=None, repr=False)
     figures: tuple[Figure, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+
+class Advice:
+    """What `advise` returns, as `AdmissionAdvice` or `ClinicAdvice`."""
+
+    policy: str
+    exact: bool
+    notes: tuple[str, ...]

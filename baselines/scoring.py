@@ -1,22 +1,39 @@
-"""Named policies, exact solutions and exact scores, for either model."""
+"""Named policies, exact solutions and exact scores, for any model."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import Any, Protocol
 
-from gymnasium import ActionWrapper, ObservationWrapper
+import gymnasium as gym
+from numpy.typing import ArrayLike
 
 from pt_gym.checks import brief, one_of, whole_number
+from pt_gym.errors import InputError
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import model_for
+from pt_gym.tables.table import TableSource
 
 from .adapters.environments import read_environment
-from .adapters.predictors import from_predictor
+from .adapters.functions import FunctionPolicy
+from .adapters.predictors import Predictor, from_predictor
 from .adapters.wrappers import WrapperStack
-from .policies import FunctionPolicy, Policy
-from .results import Bound, Progress, Score, silent
-from .toolkit import toolkit
+from .policies import Policy
+from .results import Advice, Bound, Progress, Score, silent
+from .solutions import Solution
+from .toolkit import solver, toolkit
 
 
-def resolve(policy: Any, stack: WrapperStack, progress: Progress = silent) -> Policy:
+class _Sb3VecEnv(Protocol):
+    def step_wait(self) -> Any: ...
+
+
+# A name, one of our policies or agents, anything with SB3's `predict`, or a function of one state.
+PolicyLike = str | Policy | Predictor | Callable[[Any], ArrayLike]
+# A problem, which stands for its default environment; or an environment, single or vector, wrapped or not.
+ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecEnv
+
+
+def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
     """Whatever a user gives as a policy, as one of ours."""
     model = stack.interface.model
     if isinstance(policy, str):
@@ -30,17 +47,39 @@ def resolve(policy: Any, stack: WrapperStack, progress: Progress = silent) -> Po
         return from_predictor(policy, stack)
     if callable(policy):
         return FunctionPolicy(model, policy).for_interface(stack.interface)
-    raise ValueError(f"policy is {brief(policy)}; give a name, an object with predict, or a function")
+    raise InputError(
+        f"policy is {brief(policy)}; give a name, an object with predict, or a function", "policy"
+    )
 
 
-def policy(name: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Policy:
-    """A named policy, or an agent or a plain function, whose `predict` speaks the actions of `on`."""
+def policy(name: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Policy:
+    """Get a reference policy, or give an agent or a plain function SB3's `predict`.
+
+    Args:
+        name: A policy's name, such as `"optimal"` or `"myopic"`; an agent; or a function of one state.
+        on: The problem or environment whose observations and actions `predict` is to use.
+        progress: Called with a task, the work done and its total, while a policy is solved or tuned.
+
+    Returns:
+        The policy.
+
+    Raises:
+        InputError: The name is unknown, or `on` has a wrapper that changes observations or actions.
+        TooLargeError: The policy needs a solution, and the problem is too large.
+
+    Example:
+        >>> env = gym.make("ProtonAdmission-v0", actions="counts")
+        >>> observation, info = env.reset(seed=0)
+        >>> action, _ = baselines.policy("optimal", env).predict(observation)
+        >>> action in env.action_space
+        True
+    """
     stack = read_environment(on)
-    if in_the_way := stack.batched + [
-        w for w in stack.single if isinstance(w, ObservationWrapper | ActionWrapper)
-    ]:
-        raise ValueError(
-            f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; give the environment without it"
+    changing = [each for each in stack.single if isinstance(each, gym.ObservationWrapper | gym.ActionWrapper)]
+    if in_the_way := stack.batched + changing:
+        raise InputError(
+            f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; leave it out",
+            "on",
         )
     return resolve(name, stack, progress)
 
@@ -51,39 +90,131 @@ def solve(
     method: str | None = None,
     threads: int | None = None,
     progress: Progress = silent,
-) -> Any:
-    """The exact solution. `threads` defaults to all cores, and does not change the result."""
+) -> Solution:
+    """Solve a problem exactly.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        method: By default the model's exact one. An admission problem also takes `"value-iteration"`,
+            `"aggregate"` and `"aggregate-occupancy"`.
+        threads: By default one per core. It does not change the result.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        The optimal value and policy, as an `AdmissionSolution` or a `ClinicSolution`.
+
+    Raises:
+        InputError: The problem or the method is wrong, or the model has no solver.
+        TooLargeError: The states would not fit in the memory limit.
+
+    Example:
+        >>> round(baselines.solve("k10-q6-p2").value, 3)
+        93.602
+    """
     model = model_for(problem)
-    methods = toolkit(model).methods
+    methods = solver(model).methods
     name = next(iter(methods)) if method is None else one_of("method", method, methods)
     return methods[name](model, progress, None if threads is None else whole_number("threads", threads, 1))
 
 
-def evaluate(policy: Any, on: Any = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Score:
-    """The exact score of a policy's deterministic actions, on a problem or an environment."""
+def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Score:
+    """Score a policy's deterministic actions exactly.
+
+    Args:
+        policy: A name, an agent, anything with SB3's `predict`, or a function of one state.
+        on: A problem, or an environment with the wrappers that the policy was trained in.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        Its value, and its gap from optimal in percent.
+
+    Raises:
+        InputError: The policy does not fit the problem, has a memory or draws at random, or is behind a
+            wrapper that scoring cannot follow.
+        TooLargeError: The problem is too large to solve. `simulate` takes any size.
+
+    Example:
+        >>> round(baselines.evaluate("first-come", "tiny").gap, 1)
+        62.7
+    """
     return exact_score(resolve(policy, read_environment(on), progress), progress)
 
 
 def exact_score(policy: Policy, progress: Progress = silent) -> Score:
     model = policy.interface.model
+    exact = solver(model)
     policy.check_exact()
-    score = toolkit(model).score(model, policy, progress)
+    score = exact.score(model, policy, progress)
     if policy.shows_memory():
         policy.check_exact()
     return score
 
 
-def advise(problem: ProblemLike, today: Any, policy: Any = None, *, progress: Progress = silent) -> Any:
-    """Whom to admit now. `today` is a census, or for a clinic the path of a table of patients."""
+def advise(
+    problem: ProblemLike,
+    today: ArrayLike | TableSource,
+    policy: PolicyLike | None = None,
+    *,
+    progress: Progress = silent,
+) -> Advice:
+    """Say whom to admit now. It advises a planner, and decides nothing about anyone's care.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        today: For an admission problem, the census. For a clinic, the table of who is in treatment and who
+            waits: a path, an open file or records.
+        policy: Whom to ask; by default the optimal policy, or a rule where the problem is too large.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        An `AdmissionAdvice` with the best actions, or a `ClinicAdvice` with each waiting patient's fate.
+
+    Raises:
+        InputError: `today` cannot be read, or does not fit the problem.
+
+    Example:
+        >>> baselines.advise("example", [0, 1]).actions[0].admissions
+        (1, 1)
+        >>> baselines.advise("tiny", [{"category": "urgent", "days waited": 0}]).starts
+        {'routine': 0, 'urgent': 1}
+    """
     stack = read_environment(load_problem(problem))
-    own = None if policy is None else resolve(policy, stack, progress)
-    return toolkit(stack.interface.model).advise(stack.interface.model, today, own, progress)
+    model = stack.interface.model
+    if (advising := toolkit(model).advising) is None:
+        raise InputError(
+            f"the {model.entry.name} model gives no advice; give a problem of another", "problem"
+        )
+    return advising.advise(
+        model, today, None if policy is None else resolve(policy, stack, progress), progress
+    )
 
 
-def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:
-    """A bound on any policy's reward per day in a clinic. "hindsight" takes `episodes` and `seed`."""
+def upper_bound(problem: ProblemLike, method: str = "fluid", **options: int) -> Bound:
+    """Bound any policy's reward per day in a clinic, at any size.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        method: `"fluid"`, which is instant; or `"hindsight"`, which is tighter and sampled.
+        **options: For `"hindsight"`, `episodes` (10) and `seed` (0).
+
+    Returns:
+        The bound. The fluid one has each resource's price, and the hindsight one an interval.
+
+    Raises:
+        InputError: The model has no bounds, or the method or an option is unknown.
+        TooLargeError: The hindsight bound would be too large.
+
+    Example:
+        >>> round(baselines.upper_bound("three-rooms").value, 2)
+        73.65
+    """
     model = model_for(problem)
     bounds = toolkit(model).bounds
     if not bounds:
-        raise ValueError(f"problem {model.problem.name!r} has no bounds, which are for clinics; use solve")
-    return bounds[one_of("method", method, bounds)](model, **options)
+        raise InputError(
+            f"problem {model.problem.name!r} is of a model that has no bounds; use solve", "problem"
+        )
+    bound = bounds[one_of("method", method, bounds)]
+    for name in options.keys() - list(inspect.signature(bound).parameters)[1:]:
+        raise InputError(f"the {method} bound takes no {name}; leave it out", name)
+    return bound(model, **options)

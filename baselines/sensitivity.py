@@ -7,19 +7,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pt_gym.checks import brief, whole_number
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
+from pt_gym.figures import BLOCKED
 from pt_gym.loading import ProblemLike, load_problem
-from pt_gym.model import BLOCKING, model_for
+from pt_gym.model import model_for
 from pt_gym.overrides import changed, objective
 from pt_gym.problems import Problem
-from pt_gym.streams import SIMULATION
 
 from .adapters.environments import read_environment
 from .intervals import Estimate, difference, exactly
-from .results import NotExactError, Progress, Simulation, silent
-from .scoring import exact_score, resolve
+from .results import NO_EXACT_SCORE, Progress, Simulation, silent
+from .scoring import PolicyLike, exact_score, resolve
 from .simulation import reward_reach, run
-from .toolkit import toolkit
+from .toolkit import OPTIMAL, solver, toolkit
 
 MAX_CASES = 100
 AS_GIVEN = "as given"
@@ -48,7 +48,7 @@ class Case:
     @property
     def binding(self) -> list[str]:
         """The resources that keep someone waiting on a tenth of the days or more, the worst first."""
-        shares = {each.of: each.mean for each in self.simulation.figures if each.figure == BLOCKING}
+        shares = {each.of: each.mean for each in self.simulation.figures if each.key == BLOCKED}
         return sorted((name for name in shares if shares[name] >= 10), key=lambda name: -shares[name])
 
 
@@ -58,51 +58,71 @@ class WhatIf:
     policy: str
     criterion: str
     episodes: int
+    retuned: bool  # whether the policy was solved or tuned anew for each case
+    notes: tuple[str, ...]
 
 
 def _variants(
     problem: Problem, changes: Mapping[str, Sequence[float | str]]
 ) -> dict[Problem, dict[str, Any]]:
     if not isinstance(changes, Mapping) or not changes:
-        raise ValueError(f"changes is {brief(changes)}; give a dict from keys to lists of values")
+        raise InputError(f"changes is {brief(changes)}; give a dict from keys to lists of values", "changes")
     for key, values in changes.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
-            raise ValueError(f"{key} has the values {brief(values)}; give a list of at least one")
+            raise InputError(f"{key} has the values {brief(values)}; give a list of at least one", key)
     if (count := math.prod(map(len, changes.values()))) > MAX_CASES:
         raise TooLargeError(
-            f"the values combine into {count:,} cases, and the limit is {MAX_CASES}; give fewer"
+            f"the values combine into {count:,} cases, and the limit is {MAX_CASES}; give fewer", "changes"
         )
     variants: dict[Problem, dict[str, Any]] = {problem: {}}
     for values in itertools.product(*changes.values()):
-        own = dict(zip(changes, values, strict=True))
-        variants.setdefault(changed(problem, own), own)
+        settings = dict(zip(changes, values, strict=True))
+        variants.setdefault(changed(problem, settings), settings)
     return variants
 
 
 def _best_affordable(problems: list[Problem]) -> str:
     """One policy for every case, so that no difference comes from a change of policy."""
-    kit = toolkit(model_for(problems[0]))
     try:
-        for problem in problems:
-            kit.check_size(model_for(problem))
-    except TooLargeError:
-        return kit.fallback
-    return "optimal"
+        for model in map(model_for, problems):
+            solver(model).check_size(model)
+    except NO_EXACT_SCORE:
+        return toolkit(model).fallback
+    return OPTIMAL
 
 
 def what_if(
     problem: ProblemLike,
     changes: Mapping[str, Sequence[float | str]],
-    policy: Any = None,
+    policy: PolicyLike | None = None,
     episodes: int | None = None,
     seed: int = 0,
     *,
     progress: Progress = silent,
 ) -> WhatIf:
-    """The problem as given, then every combination of `changes`, such as {"resources.slots": [3, "2x"]}.
+    """Compare versions of a problem, on the same random numbers.
 
-    A named policy is solved or tuned anew for each case. The default is "optimal" if every case is
-    small enough; otherwise "reserve" for a clinic, and "myopic" for an admission problem.
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        changes: For each key, such as `"resources.slots"`, a list of numbers or factors such as `"2x"`.
+        policy: A name, which is solved or tuned anew for each case, or a policy to keep. By default
+            `"optimal"` if every case is small enough; otherwise `"reserve"` for a clinic, and `"myopic"` for
+            an admission problem.
+        episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
+        seed: Fixes the episodes.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        The problem as given, then a case for every combination of the changes.
+
+    Raises:
+        InputError: A key or a value is wrong, or the policy cannot take a case.
+        TooLargeError: There are over 100 cases.
+
+    Example:
+        >>> given, larger = baselines.what_if("tiny", {"resources.slots": [4]}, episodes=100).cases
+        >>> round(larger.reward_difference.mean, 3)
+        0.897
     """
     given = load_problem(problem)
     criterion = model_for(given).criterion
@@ -115,17 +135,17 @@ def what_if(
         policy = resolve(policy, read_environment(given), progress)
     cases: list[Case] = []
     firsts: dict[Any, Case] = {}
-    for variant, own in variants.items():
-        name = ", ".join(f"{key}={value}" for key, value in own.items()) or AS_GIVEN
+    for variant, settings in variants.items():
+        name = ", ".join(f"{key}={value}" for key, value in settings.items()) or AS_GIVEN
 
         def report(task: str, done: float, total: float, name: str = name) -> None:
             progress(f"{name}: {task}", done, total)
 
         model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
-        result = run(rule, episodes, seed, SIMULATION, figures=True, progress=report)
+        result = run(rule, episodes, seed, figures=True, progress=report)
         try:
             value: float | None = exact_score(rule, report).value
-        except (TooLargeError, NotExactError):
+        except NO_EXACT_SCORE:
             value = None
         peer = firsts.get(objective(variant))
         versus = peer or (cases[0] if cases else None)
@@ -135,20 +155,22 @@ def what_if(
             gain = exactly(value - peer.value)
         elif peer:
             gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
-        fluid = toolkit(model).bounds.get("fluid")
+        prices = {name: price for b in toolkit(model).quick_bounds(model) for name, price in b.prices.items()}
         cases.append(
             Case(
                 name,
-                own,
+                settings,
                 variant,
                 peer.costs if peer else len(firsts) + 1,
                 value,
                 result,
-                fluid(model).prices if fluid else {},
+                prices,
                 versus.name if versus else None,
                 gain,
                 tuple(difference(ours.samples, theirs.samples, ours.reach) for ours, theirs in pairs),
             )
         )
         firsts.setdefault(objective(variant), cases[-1])
-    return WhatIf(tuple(cases), rule.name, criterion.label, episodes)
+    notes = rule.caveats({key.rpartition(".")[2] for key in changes})
+    notes += dict.fromkeys(note for case in cases for note in case.simulation.notes)
+    return WhatIf(tuple(cases), rule.name, criterion.label, episodes, isinstance(policy, str), tuple(notes))

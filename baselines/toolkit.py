@@ -1,31 +1,56 @@
-"""What each model brings above the seam: its named policies, its exact methods and its bounds."""
+"""What each model brings above the seam: its named policies, and any solver, bounds or advice."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from pt_gym.compiling import Floats, Ints
 from pt_gym.model import Model
 
 from .policies import Policy
-from .results import Bound, Progress, Score
+from .results import Advice, Bound, NotExactError, Progress, Score
+from .solutions import Solution
+
+OPTIMAL = "optimal"  # the name of the policy that a solver gives
 
 
 @dataclass(frozen=True)
-class Toolkit:
-    policies: Mapping[str, Callable[[Any, Progress], Policy]]
-    compared: tuple[str, ...]  # the policies that `compare` shows unless told
-    methods: Mapping[str, Callable[..., Any]]  # solvers, from (model, progress); the exact default is first
+class ExactSolving:
+    methods: Mapping[str, Callable[..., Solution]]  # from (model, progress, threads); the default is first
     optimal: Callable[[Any, Progress], Any]  # the default's solution, kept for the next call
     score: Callable[[Any, Policy, Progress], Score]
     # The states that a policy meets, its decisions there, and each one's weight in its value.
     visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]]
     check_size: Callable[[Any], object]  # raises TooLargeError where `optimal` would
-    fallback: str  # the policy to use then
-    advise: Callable[[Any, Any, Policy | None, Progress], Any]
-    bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)
+
+
+class Advising(NamedTuple):
+    advise: Callable[[Any, Any, Policy | None, Progress], Advice]  # from (model, today, policy, progress)
+    takes: str  # what `today` is: "census" or "patients"
+
+
+@dataclass(frozen=True)
+class Toolkit:
+    policies: Mapping[str, Callable[[Any, Progress], Policy]]
+    fallback: str  # the policy that a what-if uses where there is no optimal one
+    uncompared: tuple[str, ...] = ()  # the policies that `compare` leaves out unless told
+    exact: ExactSolving | None = None
+    bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)  # the quickest comes first
+    advising: Advising | None = None
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        return tuple(name for name in self.policies if name not in self.uncompared)
+
+    def quick_bounds(self, model: Model) -> tuple[Bound, ...]:
+        return tuple(bound(model) for bound in list(self.bounds.values())[:1])
 
 
 def toolkit(model: Model) -> Toolkit:
-    return import_module(f"baselines.{model.kind}.toolkit").TOOLKIT
+    return model.entry.load("toolkit")
+
+
+def solver(model: Model) -> ExactSolving:
+    if (exact := toolkit(model).exact) is None:
+        raise NotExactError(f"the {model.entry.name} model has no exact solver; use simulate", "problem")
+    return exact

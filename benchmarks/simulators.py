@@ -115,7 +115,7 @@ def clinic() -> Iterator[Finding]:
 
     problem, episodes, plain_days = pt_gym.load_problem("three-rooms"), 1_000, 1_000
     criterion = model_for(problem).criterion
-    days = episodes * (criterion.warm_up + criterion.days)  # the days that a reset plays are not counted
+    days = episodes * (criterion.warm_up + criterion.steps)  # the days that a reset plays are not counted
     works = {
         name: partial(baselines.simulate, name, problem, episodes) for name in ("first-come", "look-ahead")
     }

@@ -129,7 +129,7 @@ def scoring() -> Iterator[Finding]:
     import gymnasium as gym
     from stable_baselines3 import PPO
 
-    from baselines.admission.solution import _shelf
+    from pt_gym.kept import shrink_to
 
     env = gym.make("ProtonAdmission-v0", problem="k10-q12-p2")
     model, observations = PPO("MlpPolicy", env, seed=0), census_index(10, 12).censuses().astype(np.float32)
@@ -139,7 +139,7 @@ def scoring() -> Iterator[Finding]:
             model.predict(observations[first : first + size], deterministic=True)
 
     def evaluate() -> None:
-        _shelf.cache_clear()
+        shrink_to(0)
         baselines.evaluate(model, env)
 
     times = medians(

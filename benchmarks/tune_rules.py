@@ -10,15 +10,15 @@ from baselines.clinic import look_ahead, reserve
 from baselines.clinic.tuning import FORMAT_VERSION, SHIPPED, fingerprint
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.files import write_file
-from pt_gym.loading import PRESETS
 from pt_gym.model import model_for
+from pt_gym.registry import presets
 
 # In this order, since look-ahead starts from reserve.
 RULES = (("reserve", reserve.tune, 100), ("look-ahead", look_ahead.tune, 400))
 
 
 def main() -> None:
-    for model in map(model_for, sys.argv[1:] or PRESETS):
+    for model in map(model_for, sys.argv[1:] or presets()):
         if not isinstance(model, ClinicModel):
             continue
         for rule, tune, generations in RULES:

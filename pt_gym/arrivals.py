@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .checks import whole_counts
 from .compiling import Floats, Ints, inlined
+from .errors import InputError
 from .streams import ARRIVALS, stream, uniform
 
 
@@ -44,9 +45,11 @@ class Arrivals:
     @classmethod
     def replay(cls, counts: ArrayLike, categories: int) -> Self:
         """Each episode enters the log on a day of its own, and goes on at the top when it ends."""
-        log = whole_counts("the replayed log", counts)
+        log = whole_counts("replay", counts, "the replayed log")
         if log.ndim != 2 or len(log) == 0 or log.shape[1] != categories:
-            raise ValueError(f"the replayed log has shape {log.shape}; give days × {categories} counts")
+            raise InputError(
+                f"the replayed log has shape {log.shape}; give days × {categories} counts", "replay"
+            )
         return cls(np.ones((categories, 1)), log)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import kept
 from .errors import FormatVersionError, InputError, TooLargeError
 
 MEMORY_VARIABLE = "PT_GYM_MEMORY_GB"
@@ -25,12 +26,15 @@ def brief(value: object) -> str:
     return _brief.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
+def nearest(word: object, known: Iterable[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(str(word).strip().lower(), list(known), n=1)), None)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The fix for an unknown name: the nearest known one, and the whole list."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(word).strip().lower(), names, n=1)
-    choices = f"choose from {', '.join(names)}"
-    return f"did you mean {nearest[0]!r}? Or {choices}" if nearest else choices
+    guess, choices = nearest(word, names), f"choose from {', '.join(names)}"
+    return f"did you mean {guess!r}? Or {choices}" if guess else choices
 
 
 def one_of(field: str, value: object, known: Iterable[str]) -> str:
@@ -101,8 +105,8 @@ def memory_limit() -> float:
     return min(DEFAULT_MEMORY_GB * 1e9, 0.8 * installed)
 
 
-def require_memory(needed: float, work: str, instead: str) -> None:
-    """Refuse `work` if it needs more bytes than the limit, and say what to do `instead`."""
+def require_memory(needed: float, work: str, instead: str, field: str = "problem") -> None:
+    """Make room for `work`, or refuse it if it needs more bytes than the limit, and say what `instead`."""
     if needed < 1e8 and MEMORY_VARIABLE not in os.environ:
         return
     limit = memory_limit()
@@ -110,5 +114,7 @@ def require_memory(needed: float, work: str, instead: str) -> None:
         gigabytes = f"{needed / 1e9:,.1f}" if needed < 1e21 else f"1e{len(str(int(needed))) - 10}"
         raise TooLargeError(
             f"{work} would need about {gigabytes} GB of memory, and the limit is {limit / 1e9:.3g} GB "
-            f"({MEMORY_VARIABLE} sets it). {instead}"
+            f"({MEMORY_VARIABLE} sets it). {instead}",
+            field,
         )
+    kept.shrink_to(limit - needed)

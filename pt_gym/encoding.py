@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .checks import brief
 from .compiling import Flags, Floats, Ints, kernel
+from .errors import InputError
 
 
 @kernel
@@ -54,11 +55,13 @@ class Encoding(ABC):
 
     def sample_mask(self, states: Ints) -> Any:
         """The mask of a batch of one state, in the form that `space().sample` takes."""
-        limits = self.limits(states)[0].tolist()
-        return tuple(map(_allow_up_to, self.sizes.tolist(), limits))
+        masks = tuple(map(_allow_up_to, self.sizes.tolist(), self.limits(states)[0].tolist()))
+        return masks if self.shape else masks[0]
 
     def sample_masks(self, states: Ints) -> NDArray[Any]:
         """`sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
+        if not self.shape:
+            return self.masks(states).view(np.int8)
         columns = []
         for size, limits in zip(self.sizes.tolist(), self.limits(states).T, strict=True):
             options = np.empty(size, object)
@@ -74,9 +77,10 @@ class Encoding(ABC):
         except (ValueError, TypeError):
             array = np.asarray(None)
         if array.shape != shape:
-            raise ValueError(
+            raise InputError(
                 f"the action {brief(actions)} has shape {array.shape}; "
-                f"give shape {shape}, for the action space {self.describe()}"
+                f"give shape {shape}, for the action space {self.describe()}",
+                "action",
             )
         if array.dtype.kind not in "iu" and not (
             array.dtype.kind == "f" and ((array == np.floor(array)) & (np.abs(array) < 2**40)).all()
@@ -84,9 +88,9 @@ class Encoding(ABC):
             self.refuse(actions)
         return array.astype(np.int64, copy=False).ravel()
 
-    def decode(self, states: Ints, actions: Any, categories: int) -> Ints:
+    def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
         flat = self.read(actions, (len(states), *self.shape))
-        decisions = np.empty((len(states), categories), np.int64)
+        decisions = np.empty((len(states), decision_size), np.int64)
         if (row := self.decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
             self.refuse(np.asarray(actions)[row])
         return decisions
@@ -99,10 +103,27 @@ class Encoding(ABC):
         return f"MultiDiscrete({brief(self.sizes)})" if self.shape else f"Discrete({self.sizes[0]})"
 
     def refuse(self, action: Any) -> NoReturn:
-        raise ValueError(
+        raise InputError(
             f"the action {brief(action)} is outside the action space {self.describe()}; "
-            "give whole numbers from 0 to one below each size"
+            "give whole numbers from 0 to one below each size",
+            "action",
         )
+
+
+class PlainEncoding(Encoding):
+    """The action is the decision itself, and no value is masked. One entry makes a `Discrete` space."""
+
+    def __init__(self, *sizes: int) -> None:
+        super().__init__("plain", np.array(sizes), discrete=len(sizes) == 1)
+
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        return copy_counts(rows, actions, self.sizes, decisions)
+
+    def encode(self, states: Ints, decisions: Ints) -> Ints:
+        return decisions.reshape(len(decisions), *self.shape).copy()
+
+    def limits(self, states: Ints) -> Ints:
+        return np.tile(self.sizes - 1, (len(states), 1))
 
 
 def _allow_up_to(size: int, limit: int) -> NDArray[np.int8]:

@@ -10,37 +10,38 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from .batch import Batch, day_limit, requested_state
+from .batch import Batch, requested_state, step_limit
 from .checks import one_of
 from .compiling import Flags, Observations
+from .errors import InputError
 from .loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from .model import Model, model_for
 from .outcomes import ENDED, REWARD
 from .problems import Problem
+from .registry import entry_for
 from .rendering import RENDER_MODES, render
 from .streams import draw_key
 
-ENVIRONMENT_IDS = {"admission": "ProtonAdmission-v0", "clinic": "ProtonClinic-v0"}
 _INT64 = np.dtype(np.int64)
 
 
-class ResetNeeded(gym.error.ResetNeeded, RuntimeError, ValueError):
+class ResetNeeded(InputError, gym.error.ResetNeeded, RuntimeError):
     """A step was asked of an episode that has not begun, or has ended."""
 
+    def __init__(self, message: str, field: str = "reset") -> None:
+        super().__init__(message, field)
 
-def model_of_kind(problem: ProblemLike, kind: str) -> Model:
+
+def environment_model(problem: ProblemLike, name: str) -> Model:
+    """The problem's model, if it is the one that the environment of model `name` runs."""
     model = model_for(problem)
-    if model.kind != kind:
-        raise ValueError(
-            f"problem {model.problem.name!r} belongs to the {model.kind} model, which "
-            f"{ENVIRONMENT_IDS[kind]} does not run; make {ENVIRONMENT_IDS[model.kind]} instead"
+    if model.entry.name != name:
+        raise InputError(
+            f"problem {model.problem.name!r} belongs to the {model.entry.name} model, which "
+            f"{entry_for(name).env_id} does not run; make {model.entry.env_id} instead",
+            "problem",
         )
     return model
-
-
-def episode_days(kind: str) -> int | None:
-    """The time limit that `gym.make` puts on this model's environment."""
-    return gym.spec(ENVIRONMENT_IDS[kind]).max_episode_steps
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -76,27 +77,28 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": RENDER_MODES, "render_fps": 4}  # type: ignore[misc]
 
-    def __init__(self, model: Model, actions: str | None, render_mode: str | None) -> None:
-        self.problem: Problem = model.problem
+    def __init__(
+        self, problem: ProblemLike, actions: str | None = None, render_mode: str | None = None, *, model: str
+    ) -> None:
+        self._model = rules = environment_model(problem, model)
+        self.problem: Problem = rules.problem
         self.render_mode = checked_render_mode(render_mode)
-        self._model = model
-        self._encoding = model.encoding(actions)
+        self._encoding = rules.encoding(actions)
         self.actions = self._encoding.name
         self.action_space = self._encoding.space()
-        space = model.observation_space
+        space = rules.observation_space
         self.observation_space = gym.spaces.Box(space.low, space.high)
-        self._batch = Batch(model, 1)
+        self._batch = Batch(rules, 1)
         self._state = self._batch.states[0]  # a view
-        self._day_limit = day_limit(model, None)
-        self._days_left = 0
+        self._step_limit = step_limit(rules, None)
+        self._steps_left = 0
         self._keyed_from: np.random.Generator | None = None
-        self._numbers = [(name, at) for name, at in model.metrics.items() if isinstance(at, int)]
-        self._vectors = [(name, at) for name, at in model.metrics.items() if isinstance(at, slice)]
+        self._numbers = [(name, at) for name, at in rules.metrics.items() if isinstance(at, int)]
+        self._vectors = [(name, at) for name, at in rules.metrics.items() if isinstance(at, slice)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key != "_state"
-        }  # it would stop being a view
+        # A copy of `_state` would stop being a view.
+        return {key: value for key, value in vars(self).items() if key != "_state"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -124,14 +126,14 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
             super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._np_random is None or self._np_random is not self._keyed_from:
             self._draw_future()
-        model.start(batch.all, batch.states, batch.clocks, batch.arrivals)
+        model.start(batch, batch.all)
         if state is not None:
             self._state[:] = state
-        self._days_left = self._day_limit
+        self._steps_left = self._step_limit
         return model.observe(self._state), {"action_mask": self._encoding.sample_mask(batch.states)}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        if not self._days_left:
+        if not self._steps_left:
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
         batch, encoding = self._batch, self._encoding
         if self._np_random is not self._keyed_from:
@@ -144,13 +146,13 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         batch.act(batch.all, encoding, action)
         outcome = batch.outcomes.tolist()[0]
         terminated = outcome[ENDED] > 0
-        self._days_left = 0 if terminated else self._days_left - 1
+        self._steps_left = 0 if terminated else self._steps_left - 1
         info = {"action_mask": encoding.sample_mask(batch.states)}
         for name, column in self._numbers:
             info[name] = outcome[column]
         for name, columns in self._vectors:
             info[name] = batch.outcomes[0, columns].copy()
-        truncated = not (terminated or self._days_left)
+        truncated = not (terminated or self._steps_left)
         return self._model.observe(self._state), outcome[REWARD], terminated, truncated, info
 
     def action_masks(self) -> Flags:
@@ -177,7 +179,7 @@ class AdmissionEnv(ProtonEnv):
     def __init__(
         self, problem: ProblemLike = DEFAULT_PROBLEM, actions: str = "slots", render_mode: str | None = None
     ) -> None:
-        super().__init__(model_of_kind(problem, "admission"), actions, render_mode)
+        super().__init__(problem, actions, render_mode, model="admission")
 
 
 class ClinicEnv(ProtonEnv):
@@ -194,4 +196,4 @@ class ClinicEnv(ProtonEnv):
     def __init__(
         self, problem: ProblemLike = "three-rooms", actions: str = "counts", render_mode: str | None = None
     ) -> None:
-        super().__init__(model_of_kind(problem, "clinic"), actions, render_mode)
+        super().__init__(problem, actions, render_mode, model="clinic")

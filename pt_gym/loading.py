@@ -1,55 +1,80 @@
 """Problems from presets, files and dicts, and back to files."""
 
+import io
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from .checks import brief, suggestion
-from .files import file_title, read_toml, user_path
+from .errors import InputError, option, within
+from .files import Source, file_title, is_source, read_source, read_toml, user_path
 from .paper import paper_problem
-from .problems import AdmissionProblem, ClinicProblem, Problem, explain
+from .problems import Problem
+from .registry import entry_for, implied_model, presets
+from .tables.cells import MAX_FILE_BYTES
+from .tables.records import Records, is_records
+from .validation import explained
 
-ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, Any]
+ProblemLike = Problem | Source | Mapping[str, Any] | Records
 
 PRESET_FOLDER = Path(__file__).with_name("presets")
-PRESETS = ("example", "tiny", "small", "one-room", "three-rooms", "paper-centre")
 PAPER_NAME = re.compile(r"k(\d{1,9})-q(\d{1,9})-p(\d{1,9})")
 DEFAULT_PROBLEM = "k10-q6-p2"
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None) -> Problem:
-    """A problem from a preset's name, a TOML file, a table, a dict with a file's keys, or a problem.
+def is_preset(source: object) -> bool:
+    return isinstance(source, str) and (source in presets() or bool(PAPER_NAME.fullmatch(source)))
 
-    `limits` gives an admission problem's `capacity`, or a clinic's resources by name. It completes a table of
-    categories, and replaces the limits of anything else.
+
+def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None) -> Problem:
+    """Read a problem.
+
+    Args:
+        source: A preset's name; a TOML file or a table of categories, as a path or open; that table as
+            records; a dict with a file's keys; or a problem.
+        limits: An admission problem's `capacity`, or a clinic's resources by name. They complete a table of
+            categories, and replace the limits of anything else.
+
+    Returns:
+        The problem, frozen and validated, as its model's subclass of `Problem`.
+
+    Raises:
+        InputError: The source cannot be read, or a key or a value in it is wrong.
+
+    Example:
+        >>> pt_gym.load_problem("tiny", {"slots": 5}).resources
+        {'slots': 5.0}
     """
     if limits is not None and not isinstance(limits, Mapping):
-        raise ValueError(f"limits is {brief(limits)}; give a dict of names and numbers")
+        raise InputError(f"limits is {brief(limits)}; give a dict of names and numbers", "limits")
     limits = limits or {}
-    if isinstance(source, AdmissionProblem | ClinicProblem):
-        return from_fields(dict(source), source.name, limits) if limits else source
+    if isinstance(source, Problem):
+        return from_fields({"model": source.model, **dict(source)}, source.name, limits) if limits else source
     if isinstance(source, Mapping):
         return from_fields(source, "the problem", limits)
+    if is_source(source) and not isinstance(source, str | os.PathLike):
+        return _from_open_file(source, limits)
+    if is_records(source):
+        return from_fields(_table_fields(source, limits), "the records", limits)
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"problem is {brief(source)}; give a preset's name, a path, a dict or a problem")
-    if source in PRESETS:
-        return _from_file(PRESET_FOLDER / f"{source}.toml", limits)
+        raise InputError(
+            f"problem is {brief(source)}; give a preset's name, a path, a dict or a problem", "problem"
+        )
     if isinstance(source, str) and (match := PAPER_NAME.fullmatch(source)):
-        try:
+        with within(f"preset {source!r}"):
             problem = paper_problem(*map(int, match.groups()))
-        except ValueError as error:
-            raise ValueError(f"preset {source!r}: {error}") from None
         return load_problem(problem, limits)
+    if is_preset(source):
+        return _from_file(PRESET_FOLDER / f"{source}.toml", limits)
     path = user_path(source)
     if isinstance(source, str) and not path.suffix and len(path.parts) <= 1 and not path.is_file():
-        raise ValueError(
-            f"unknown preset {brief(source)}; {suggestion(source, (DEFAULT_PROBLEM, *PRESETS))}, "
-            "any k{K}-q{Q}-p{penalty type}, or a file's path"
+        raise InputError(
+            f"unknown preset {brief(source)}; {suggestion(source, presets())}, "
+            "any k{K}-q{Q}-p{penalty type}, or a file's path",
+            "problem",
         )
     return _from_file(path, limits)
 
@@ -59,59 +84,68 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in TABLE_SUFFIXES and not path.stem.lower().endswith(".toml")
 
 
-def _from_file(path: Path, limits: Mapping[str, float]) -> Problem:
-    if is_table(path):
-        from .tables.categories import read_categories
+def _table_fields(source: Any, limits: Mapping[str, float]) -> dict[str, Any]:
+    from .tables.categories import read_categories
 
-        fields = read_categories(path, [str(name) for name in limits])
+    return read_categories(source, [str(name) for name in limits])
+
+
+def _from_open_file(source: Any, limits: Mapping[str, float]) -> Problem:
+    """Without a name that says what it holds, it is TOML if a line sets a key."""
+    content, name = read_source(source, MAX_FILE_BYTES, "problem")
+    file = io.BytesIO(content)
+    file.name = str(name)
+    sets_a_key = not content.startswith(b"PK") and re.search(rb"(?m)^[ \t\0]*[\w\0]+[ \t\0]*=", content)
+    return _from_file(name, limits, file, None if name.suffix else not sets_a_key)
+
+
+def _from_file(
+    path: Path, limits: Mapping[str, float], file: Source | None = None, table: bool | None = None
+) -> Problem:
+    if is_table(path) if table is None else table:
+        fields = _table_fields(file or path, limits)
     else:
-        fields = read_toml(path)
+        fields = read_toml(file or path, "problem")
     if not fields:
-        raise ValueError(f"{path} is empty; `pt-gym problems example` prints a file to start from")
+        raise InputError(f"{path} is empty; start from a copy of the preset 'example'", "problem")
     return from_fields({"name": file_title(path), **fields}, str(path), limits)
 
 
 def _with_limits(
-    fields: Mapping[str, Any], subject: str, limits: Mapping[str, float], is_clinic: bool
+    fields: Mapping[str, Any], kind: type[Problem], subject: str, limits: Mapping[str, float]
 ) -> Mapping[str, Any]:
     """The fields with their limits replaced. A limit of None is one that a table left open."""
     from .tables.spelling import keyword
 
-    known = fields.get("resources") if is_clinic else {"capacity": fields.get("capacity")}
+    table = kind.limit_table
+    known = fields.get(table) if table else {key: fields.get(key, 0) for key in kind.limit_keys}
     if not isinstance(known, Mapping):
         return fields  # validation says what is wrong with it
     given: dict[str, float] = {}
     for name, limit in limits.items():
         alike = [name] if name in known else [key for key in known if keyword(str(key)) == keyword(str(name))]
         if len(alike) != 1:
-            raise ValueError(f"{subject} has no limit {brief(name)}; {suggestion(name, map(str, known))}")
+            fix = suggestion(name, map(str, known)) if known else "it has none"
+            raise InputError(f"{subject} has no limit {brief(name)}; {fix}", "limits")
         if alike[0] in given:
-            raise ValueError(f"the limit of {alike[0]!r} is given twice; give it once")
+            raise InputError(f"the limit of {alike[0]!r} is given twice; give it once", "limits")
         given[alike[0]] = limit
     merged = {**known, **given}
-    if is_clinic and (missing := [name for name, limit in merged.items() if limit is None]):
-        flags = " ".join(f"--limit {name}=N" for name in missing)
-        raise ValueError(f"{subject} lacks the daily limit of {', '.join(map(str, missing))}; give {flags}")
-    if is_clinic:
-        return {**fields, "resources": merged}
-    if "capacity" in fields and merged["capacity"] is None:
-        raise ValueError(f"{subject} lacks the capacity; give --limit capacity=N")
-    return {**fields, **given}
+    if missing := [str(name) for name, limit in merged.items() if limit is None]:
+        lacked = f"the {'daily limit of ' * bool(table)}{', '.join(missing)}"
+        raise InputError(
+            f"{subject} lacks {lacked}; give {option('limits', dict.fromkeys(missing, 'N'))}", "limits"
+        )
+    return {**fields, table: merged} if table else {**fields, **given}
 
 
-def from_fields(
-    fields: Mapping[str, Any], subject: str, limits: Mapping[str, float] | None = None
-) -> Problem:
+def from_fields(fields: Mapping[str, Any], subject: str, limits: Mapping[str, float] | None = None) -> Any:
     """Validate a file's keys. `subject` names their source in any error."""
-    # Without a capacity, a misspelt `resources` should be met with the clinic's keys.
-    is_clinic = "resources" in fields or (
-        "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
-    )
-    fields = _with_limits(fields, subject, limits or {}, is_clinic)
-    try:
-        return (ClinicProblem if is_clinic else AdmissionProblem).model_validate(fields)
-    except ValidationError as error:
-        raise ValueError(explain(error, subject)) from None
+    with within(subject):
+        kind = entry_for(fields["model"] if "model" in fields else implied_model(fields)).load("problem")
+    fields = _with_limits(fields, kind, subject, limits or {})
+    with explained(subject, fields):
+        return kind.model_validate(fields)
 
 
 def to_toml(problem: Problem) -> str:
@@ -119,7 +153,7 @@ def to_toml(problem: Problem) -> str:
     import tomlkit
 
     fields = problem.model_dump(mode="json", exclude_none=True)
-    for category in fields["category"]:
+    for category in fields.get("category", ()):
         if "uses" in category:
             uses = tomlkit.inline_table()
             uses.update(category["uses"])

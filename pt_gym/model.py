@@ -1,152 +1,173 @@
 """The seam: all that environments, simulation, training and the commands know of a model."""
 
-import math
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from gymnasium import spaces
 
-from .arrivals import Arrivals
-from .compiling import Flags, Floats, Ints, Observations
+from .checks import brief, one_of, whole_counts
+from .compiling import Floats, Ints, Observations
+from .criteria import Criterion
 from .encoding import Encoding
+from .errors import InputError
+from .figures import Ratio
 from .loading import ProblemLike, load_problem
-from .problems import AdmissionProblem, Problem
+from .outcomes import METRICS
+from .problems import Problem
+from .registry import ModelEntry, entry_for
 from .rendering import Picture
 
-BLOCKING = "% of days blocking"  # the figure by which a resource is seen to bind
+if TYPE_CHECKING:
+    from .batch import Batch
+
+_FLOAT32 = np.dtype(np.float32)
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """What a policy is judged by: discounted reward, or reward per day in the long run."""
+class Model(ABC):
+    """One problem's rules, over batches of episodes.
 
-    label: str
-    discount: float | None  # None for reward per day
-    days: int  # the longest discounted episode, or the days over which a simulation averages
-    warm_up: int  # the days before those, which a simulation discards
-    episodes: int  # how many the commands simulate unless told
-
-
-class Ratio(NamedTuple):
-    """A planner's figure: the sum of `above` over the episodes, divided by that of `below`."""
-
-    figure: str
-    of: str  # a category or a resource; empty for the whole centre
-    above: Floats
-    below: Floats
-    reach: float  # how far from the rest a rare episode may plausibly lie
-    most: float = math.inf  # no figure is below 0, or above this
-    per_category: bool = False
-    target: float | None = None
-
-
-class Model(Protocol):
-    """One problem's rules, over batches.
-
-    A state is a row of integers. A decision is a row of counts per category, and an action is its
-    encoding. A row of `clocks` holds an episode's key and day, from which all its draws follow.
+    A state and a decision are rows of integers, and an action is a decision's encoding. A step is whatever
+    one decision covers: a day, or a referral. A model sets the four attributes and writes the four
+    abstract members below. All else has a default. `abilities` has what only some models can do.
     """
 
-    kind: str
     problem: Any
     criterion: Criterion
-    reward_unit: float  # the fractions of the largest course, by which learners scale rewards
-    categories: int
     state_size: int
-    outcome_size: int
-    metrics: dict[str, int | slice]  # name -> columns of an outcome
-    encodings: tuple[str, ...]  # the default comes first
-    state_option: str  # the key of `reset(options=...)` that sets the state
-    layout: str  # equal for two problems whose states and decisions mean the same
+    decision_size: int
 
     @property
-    def arrivals(self) -> Arrivals:
-        """The problem's own Poisson source."""
-
-    @property
+    @abstractmethod
     def observation_space(self) -> spaces.Box: ...
 
-    def encoding(self, name: str | None = None) -> Encoding: ...
+    @abstractmethod
+    def new_encoding(self, name: str) -> Encoding:
+        """One of `encodings`."""
 
-    def look_alike_encodings(self) -> tuple[str, ...]:
-        """The default encoding and those with the same space, if there are any."""
+    @abstractmethod
+    def start(self, batch: "Batch", rows: Ints) -> None:
+        """Move `rows` on to their next episode's key, and set their first states."""
 
-    def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
-        """Begin the next episode in each of `rows`."""
+    @abstractmethod
+    def step(self, batch: "Batch", rows: Ints) -> None:
+        """Apply the decisions of `rows`: change their states, fill their outcomes, advance their clocks."""
 
-    def start_settled(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
-        """Begin an episode that is to measure a policy's value."""
+    # Defaults
 
-    def shaped_like(self, other: Any) -> "Model":
-        """These rules, seen through the spaces and scales of another model of the same layout."""
+    encodings: tuple[str, ...] = ("plain",)  # the default comes first
+    look_alike_encodings: tuple[str, ...] = ()  # the default and any others with the same space
+    state_option = "state"  # the key of `reset(options=...)` that sets the state
+    outcome_size = METRICS
+    metrics: Mapping[str, int | slice] = MappingProxyType({})  # the keys of `info`, and their outcome columns
+    reward_unit = 1.0  # a large reward, by which learners scale them
+    figures_note = ""  # what a reader of the figures must know, such as the length of a year
 
-    def with_limits_of(self, other: Any) -> "Model":
-        """This model as a policy that was made for it sees another: its own, but for the limits."""
+    @property
+    def layout(self) -> str:
+        """Equal for two problems whose states and decisions mean the same."""
+        return f"{self.problem.model} states of {self.state_size} and decisions of {self.decision_size}"
 
-    def step(
-        self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
-    ) -> None:
-        """Play one day in each of `rows`, in place."""
+    def start_settled(self, batch: "Batch", rows: Ints) -> None:
+        """Begin episodes that are to measure a policy's value."""
+        self.start(batch, rows)
+
+    def simulation_notes(self) -> tuple[str, ...]:
+        """What a reader of any simulated figure must know."""
+        return ()
 
     def observe(self, states: Ints) -> Observations:
         """A fresh array, for one state or a batch."""
+        return states.astype(_FLOAT32)
 
     def states_of(self, observations: Floats) -> Ints:
         """The inverse of `observe`. It refuses what no state looks like."""
+        return whole_counts("observation", observations, "the observation")
+
+    def features(self, states: Ints, chosen: Ints) -> Observations:
+        """What our agents see. `chosen` is the decision so far, where that is made one choice at a time."""
+        return self.observe(states)
 
     def read_state(self, state: Any) -> Ints:
         """A user's state, validated, as a row."""
+        row = whole_counts(self.state_option, state)
+        if row.shape != (self.state_size,):
+            raise InputError(
+                f"{self.state_option} is {brief(state)}; give {self.state_size} numbers", self.state_option
+            )
+        return row
 
     def show_state(self, state: Ints) -> Any:
         """A row in the form that users' functions take."""
+        return state.copy()
 
-    def census(self, states: Ints) -> Ints:
-        """The patients in treatment, per category."""
+    def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
+        """A user's decisions, validated. `step` checks nothing."""
+        return self.encoding().decode(states, self.encoding().encode(states, decisions), self.decision_size)
 
-    def admitted(self, states: Ints, decisions: Ints) -> Ints:
-        """The patients whom these decisions really admit."""
+    def picture(self, state: Ints) -> Picture:
+        return Picture(f"{self.problem.name}: {state.tolist()}", [])
 
-    def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
-        """Whom one decision admits, or None for a fill."""
-
-    def picture(self, state: Ints) -> Picture: ...
-
-    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
+    def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
         """What a planner asks about, from each episode's outcomes, weighted as its rewards are."""
+        return []
 
-    # A day as a sequence of choices. Choice k < K adds a patient of category k to `chosen`, choice K is
-    # done, and a model may offer more.
+    def shaped_like(self, other: Any) -> "Model":
+        """These rules, seen through the spaces and scales of another model of the same layout."""
+        return self
 
-    choices: int
-    most_chosen: Ints
+    def with_limits_of(self, other: Any) -> "Model":
+        """The model by which a policy that was made for this one acts in another of the same layout."""
+        return self if other.problem == self.problem else other
 
-    def choice_masks(self, states: Ints, chosen: Ints) -> Flags: ...
+    # The same for every model
 
-    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
-        """Apply one choice per row to `chosen`, and say where the day's decision is complete."""
+    @property
+    def entry(self) -> ModelEntry:
+        return entry_for(self.problem.model)
 
-    def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
-        """The choices that lead from `chosen` towards `decisions`."""
+    def encoding(self, name: str | None = None) -> Encoding:
+        name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
+        if name not in self._encodings:
+            self._encodings[name] = self.new_encoding(name)
+        return self._encodings[name]
 
-    def preview(self, states: Ints, decisions: Ints) -> Floats:
-        """The part of the day's reward that is known once these decisions are made."""
+    @cached_property
+    def _encodings(self) -> dict[str, Encoding]:
+        return {}
 
-    def features(self, states: Ints, chosen: Ints) -> Observations:
-        """What our agents see of a day in progress."""
+    def no_decisions(self, count: int) -> Ints:
+        return np.zeros((count, self.decision_size), np.int64)
+
+    def check_shape(self, other: "Model", made: str) -> None:
+        """Refuse another model for something that was `made` for this one, unless it means the same there."""
+        ours, theirs = self.problem, other.problem
+        if other.layout != self.layout:
+            raise InputError(
+                f"{made} is for problem {ours.name!r} ({self.layout}), which is not the shape of "
+                f"{theirs.name!r} ({other.layout}); make or train one for that problem",
+                "policy",
+            )
+        for place, name in enumerate(ours.part_names):
+            if name in theirs.part_names and theirs.part_names.index(name) != place:
+                raise InputError(
+                    f"{made} is for problem {ours.name!r}, and {theirs.name!r} lists {name!r} in another "
+                    f"place; give the order {brief(ours.part_names)}",
+                    "policy",
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return model_for, (self.problem,)
 
 
-def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Model:
+def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Any:
     model = _build(load_problem(problem))
     return model if like is None else model.shaped_like(model_for(like))
 
 
 @lru_cache(maxsize=64)
 def _build(problem: Problem) -> Model:
-    if isinstance(problem, AdmissionProblem):
-        from .admission.model import AdmissionModel
-
-        return AdmissionModel(problem)
-    from .clinic.model import ClinicModel
-
-    return ClinicModel(problem)
+    return entry_for(problem.model).load("model")(problem)

@@ -1,37 +1,48 @@
 """Changing one field of a problem by its key, such as `resources.slots` or `category.cns.arrival_rate`."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from .checks import brief, suggestion
+from .checks import brief, nearest
+from .errors import InputError
 from .loading import from_fields
 from .problems import Problem
 
-COSTS = ("penalty", "waiting_cost", "lost_cost")
-_NOT_NUMBERS = ("version", "name", "category", "resources", "uses", "working_days_per_year")
-_WHOLE = ("capacity", "days", "max_wait", "waiting_room")
+_NOT_SETTINGS = ("version", "working_days_per_year")
 
-Place = tuple[dict[str, Any], str]
+Place = tuple[dict[str, Any], str]  # a table, and a key of it
 
 
-def _places(fields: dict[str, Any]) -> dict[str, list[Place]]:
-    """Every key, with the values that it stands for. A category's field alone means all categories'."""
-    places: dict[str, list[Place]] = {key: [(fields, key)] for key in fields if key not in _NOT_NUMBERS}
-    for name in fields.get("resources", ()):
-        places[f"resources.{name}"] = [(fields["resources"], name)]
-    for category in fields["category"]:
-        own: dict[str, Place] = {key: (category, key) for key in category if key not in _NOT_NUMBERS}
-        own |= {f"uses.{name}": (category["uses"], name) for name in fields.get("resources", ())}
-        for key, place in own.items():
-            places[f"category.{category['name']}.{key}"] = [place]
-            if key != "mix":
-                places.setdefault(key, []).append(place)
-            if key in COSTS:
-                places.setdefault("costs", []).append(place)
+def _numbers(table: dict[str, Any], amounts: tuple[str, ...] = ()) -> dict[str, Place]:
+    """A table's numbers, and those of the tables in it, which may lack some of the `amounts`."""
+    places: dict[str, Place] = {}
+    for key, value in table.items():
+        if isinstance(value, dict):
+            places |= {f"{key}.{name}": (value, name) for name in amounts or _numbers(value)}
+        elif (
+            isinstance(value, int | float | None) and not isinstance(value, bool) and key not in _NOT_SETTINGS
+        ):
+            places[key] = table, key
     return places
 
 
-def _new_value(key: str, given: float | str, field: str, old: float | None) -> float:
+def _places(problem: Problem, fields: dict[str, Any]) -> dict[str, list[Place]]:
+    """Every key, with the values that it stands for. A category's field alone means all categories'."""
+    places = {key: [place] for key, place in _numbers(fields).items()}
+    amounts = tuple(fields[problem.limit_table]) if problem.limit_table else ()
+    for kind, tables in fields.items():
+        for table in tables if isinstance(tables, list) else ():
+            for key, place in (_numbers(table, amounts) if isinstance(table, dict) else {}).items():
+                places[f"{kind}.{table['name']}.{key}"] = [place]
+                if key != "mix":
+                    places.setdefault(key, []).append(place)
+    if costs := [place for key in problem.cost_keys for place in places[key]]:
+        places["costs"] = costs
+    return places
+
+
+def _new_value(key: str, given: float | str, old: float | None) -> float:
     text = str(given).strip().lower()
     is_factor = text.endswith("x") or text.startswith("x")
     try:
@@ -39,38 +50,47 @@ def _new_value(key: str, given: float | str, field: str, old: float | None) -> f
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise ValueError(f"{key} is set to {brief(given)}; give a number, or a factor such as 1.5x")
+        raise InputError(f"{key} is set to {brief(given)}; give a number, or a factor such as 1.5x", key)
     if not is_factor:
         return number
     if old is None:
-        raise ValueError(f"{key} has no value to multiply by {given}; give a number")
-    return round(old * number) if field in _WHOLE else float(f"{old * number:.12g}")
+        raise InputError(f"{key} has no value to multiply by {given}; give a number", key)
+    return round(old * number) if isinstance(old, int) else float(f"{old * number:.12g}")
 
 
-def changed(problem: Problem, changes: dict[str, float | str]) -> Problem:
+def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     """A new problem. A value is a number or a factor ("2x"). A changed share of the mix rescales the rest."""
     fields = problem.model_dump(mode="json")
-    places = _places(fields)
+    places = _places(problem, fields)
     fixed = []
     for key, given in changes.items():
-        known = key if key in places else key.removeprefix("category.*.")
+        known = key if key in places else str(key).removeprefix("category.*.")
         if known not in places:
-            nearest = suggestion(key, places).partition(" Or choose")[0]
-            short = ", ".join(name for name in places if not name.startswith("category."))
-            hint = f"{nearest} Or" if nearest.startswith("did") else "you can"
-            raise ValueError(f"unknown key {brief(key)}; {hint} choose from {short}, or category.NAME.FIELD")
-        for holder, field in places[known]:
-            holder[field] = _new_value(key, given, field, holder.get(field, 0.0))
-            if known.endswith(".mix") and holder in fields["category"]:
-                fixed.append(holder)
-    others = [category for category in fields["category"] if category not in fixed]
-    left, weight = 1 - sum(c["mix"] for c in fixed), sum(c["mix"] for c in others)
-    for category in others if fixed and 0 <= left <= 1 else ():
-        category["mix"] = left * (category["mix"] / weight if weight else 1 / len(others))
+            raise InputError(f"unknown key {brief(key)}; {_known_keys(key, fields, places)}", str(key))
+        for table, field in places[known]:
+            table[field] = _new_value(key, given, table.get(field, 0.0))
+            if field == "mix" and table in fields["category"]:
+                fixed.append(table)
+    if fixed:
+        _rescale_mix(fixed, [category for category in fields["category"] if category not in fixed])
     return from_fields(fields, "with " + ", ".join(f"{key}={value}" for key, value in changes.items()))
 
 
-def objective(problem: Problem) -> tuple[Any, ...]:
+def _known_keys(key: object, fields: dict[str, Any], places: dict[str, list[Place]]) -> str:
+    kinds = [kind for kind, value in fields.items() if isinstance(value, list)]
+    short = [name for name in places if name.partition(".")[0] not in kinds]
+    listed = ", ".join(short) + "".join(f", or {kind}.NAME.FIELD" for kind in kinds)
+    guess = nearest(key, places)
+    return f"{f'did you mean {guess!r}? Or' if guess else 'you can'} choose from {listed}"
+
+
+def _rescale_mix(fixed: list[dict[str, Any]], others: list[dict[str, Any]]) -> None:
+    left, weight = 1 - sum(c["mix"] for c in fixed), sum(c["mix"] for c in others)
+    for category in others if 0 <= left <= 1 else ():
+        category["mix"] = left * (category["mix"] / weight if weight else 1 / len(others))
+
+
+def objective(problem: Problem) -> tuple[float, ...]:
     """Equal for two problems whose rewards put the same price on things, and can therefore be compared."""
-    prices = [tuple(getattr(c, key, 0.0) for key in ("mix", *COSTS)) for c in problem.categories]
-    return (getattr(problem, "discount", None), getattr(problem, "fill_reward", None), *prices)
+    places, keys = _places(problem, problem.model_dump(mode="json")), problem.cost_keys + problem.price_keys
+    return tuple(table[field] for each in places.values() for table, field in each if field in keys)

@@ -5,8 +5,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from .admission.problem import MAX_CAPACITY, AdmissionProblem
 from .checks import whole_number
-from .problems import MAX_CAPACITY, AdmissionProblem, Category
+from .problems import Category
 
 
 @cache
@@ -18,8 +19,21 @@ def published() -> dict[str, Any]:
 def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2) -> AdmissionProblem:
     """One of the paper's instances, at any capacity.
 
-    Penalty type 1 is 20 × the target share, type 2 a quarter of a course's fractions, and type 3 the
-    course's fractions × the target share.
+    Args:
+        categories: How many, from 5 to 10.
+        capacity: The treatment slots.
+        penalty_type: 1 is 20 × the target share, 2 a quarter of a course's fractions, and 3 the course's
+            fractions × the target share.
+
+    Returns:
+        The problem that is also the preset `k{categories}-q{capacity}-p{penalty_type}`.
+
+    Raises:
+        InputError: An argument is out of range.
+
+    Example:
+        >>> pt_gym.paper_problem(5, 20, 1).name
+        'k5-q20-p1'
     """
     categories = whole_number("categories", categories, 5, 10)
     capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)

@@ -1,95 +1,77 @@
-"""The frozen, validated description of one centre, for each of the two models."""
+"""The frozen, validated description of one centre: what every model's has, and categories of patients."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NoReturn, Self
+from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_serializer,
-    model_validator,
-)
+from pydantic import Field, model_serializer, model_validator
 
-from .checks import brief, suggestion
+from .checks import check_version
+from .errors import InputError
+from .registry import implied_model
+from .validation import Amount, Frozen, Name, Number, Whole
 
 FORMAT_VERSION = 1
-MAX_CAPACITY = 10_000
 MAX_CATEGORIES = 100
-MAX_RESOURCES = 100
 MAX_DAYS = 1_000
 MAX_RATE = 10_000
-MAX_AMOUNT = 1e30
 MIX_TOLERANCE = 1e-6
-USUAL_YEAR = 250
 
 
-class FrozenAmounts(dict[str, float]):
-    """A dict that hashes and pickles. `MappingProxyType` does neither, and Gymnasium copies problems."""
+class Problem(Frozen):
+    """The frozen description of one centre. Each model has a subclass, and `load_problem` picks it.
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("a problem is frozen; make a changed one with model_copy(update=...)")
+    Attributes:
+        model: The name of its model, such as `"clinic"`.
+        name: What tables and messages call it.
+        version: The format of its file.
 
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    Example:
+        >>> pt_gym.load_problem("tiny").model
+        'clinic'
+    """
 
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
+    model: ClassVar[str]
+    limit_keys: ClassVar[tuple[str, ...]] = ()  # the keys that `limits` may set
+    limit_table: ClassVar[str | None] = None  # or the table whose keys it may set
+    cost_keys: ClassVar[tuple[str, ...]] = ()  # what the what-if key `costs` stands for
+    price_keys: ClassVar[tuple[str, ...]] = ()  # with those, all on which the meaning of a reward depends
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        raise ValueError(f"is {value}; give a number")
-    return value.item() if isinstance(value, np.generic) else value
-
-
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
-Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
-Amounts = Annotated[dict[Name, Amount], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
-
-
-class Frozen(BaseModel):
-    """The base of all that is read from a settings file: immutable, and strict about its keys."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping):
-            return data
-        data = cls._prepare(dict(data))
-        for key in data:
-            if key not in cls.model_fields:
-                raise ValueError(f"has the unknown key {brief(key)}; {suggestion(key, cls.model_fields)}")
-        return data
+    version: Whole = Field(default=FORMAT_VERSION, description="The format of the file.")
+    name: Name = Field(default="unnamed", description="What tables and messages call the problem.")
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        check_version(data.get("version", FORMAT_VERSION), FORMAT_VERSION)
+        if (model := data.pop("model", cls.model)) != cls.model:
+            raise InputError(
+                f"has model = {model!r}, and is read as {cls.model!r}; use load_problem", "model"
+            )
         return data
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A copy with some fields changed. Unlike Pydantic's own, it is validated."""
-        return self.model_validate({**dict(self), **(update or {})})
+    @model_serializer(mode="wrap")
+    def _as_in_a_file(self, serialise: Any) -> Any:
+        # A study knows its finished runs by their problems' fields, so no key is added that can be left out.
+        fields = {key: value for key, value in serialise(self).items() if not self._leaves_out(key)}
+        return fields if implied_model(fields) == self.model else {"model": self.model, **fields}
+
+    def _leaves_out(self, key: str) -> bool:
+        return False
+
+    @property
+    def part_names(self) -> tuple[str, ...]:
+        """The names whose order gives a state and a decision their meaning."""
+        return ()
 
 
 class Category(Frozen):
     """A kind of patient: its course, its arrivals, its target share and the cost of missing that."""
 
-    name: Name
-    mix: Annotated[Number, Field(ge=0, le=1)]
-    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)]
-    fractions_per_day: Annotated[Number, Field(gt=0, le=1000)] = 1.0
-    arrival_rate: Annotated[Number, Field(ge=0, le=MAX_RATE)]
-    penalty: Amount
+    name: Annotated[Name, Field(description="Its name, which no other category has.")]
+    mix: Annotated[Number, Field(ge=0, le=1, description="Its target share of the patients; they sum to 1.")]
+    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS, description="The working days of a course.")]
+    fractions_per_day: Annotated[Number, Field(gt=0, le=1000, description="Fractions on each of them.")] = 1.0
+    arrival_rate: Annotated[Number, Field(ge=0, le=MAX_RATE, description="Mean referrals per working day.")]
+    penalty: Annotated[Amount, Field(description="The cost per patient over or under the target share.")]
 
     @property
     def fractions(self) -> float:
@@ -97,132 +79,44 @@ class Category(Frozen):
         return self.days * self.fractions_per_day
 
 
-class ClinicCategory(Category):
-    """A category whose patients take resources, can wait for a while, and can be lost."""
+class MixProblem(Problem):
+    """A centre whose categories have a target mix. A subclass has the field `category`."""
 
-    max_wait: Annotated[Whole, Field(ge=0, le=MAX_DAYS)]
-    waiting_room: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
-    waiting_cost: Amount = 0.0
-    lost_cost: Amount = 0.0
-    dropout: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    uses: Amounts
-
-    @model_validator(mode="after")
-    def _check_uses(self) -> Self:
-        if not any(self.uses.values()):
-            raise ValueError(f"has uses = {dict(self.uses)}; give a positive amount of some resource")
-        return self
-
-
-class _Centre(Frozen):
-    version: Whole = FORMAT_VERSION
-    name: Name = "unnamed"
+    cost_keys: ClassVar[tuple[str, ...]] = ("penalty",)
+    price_keys: ClassVar[tuple[str, ...]] = ("mix",)
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
-        version = data.get("version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
-            raise ValueError(
-                f"has version {brief(version)}, and this release reads version {FORMAT_VERSION}; "
-                "upgrade pt-gym, or correct the key"
-            )
+        data = super()._prepare(data)
         if "categories" in data:
             data["category"] = data.pop("categories")
         if isinstance(data.get("category"), list | tuple):
             if not 1 <= len(data["category"]) <= MAX_CATEGORIES:
-                raise ValueError(f"has {len(data['category'])} categories; give 1 to {MAX_CATEGORIES}")
+                raise InputError(
+                    f"has {len(data['category'])} categories; give 1 to {MAX_CATEGORIES}", "category"
+                )
             data["category"] = [
                 {"name": str(number), **entry} if isinstance(entry, Mapping) else entry
                 for number, entry in enumerate(data["category"], 1)
             ]
         return data
 
-
-def _check_categories(categories: tuple[Category, ...]) -> None:
-    total = sum(category.mix for category in categories)
-    if abs(total - 1) > MIX_TOLERANCE:
-        raise ValueError(f"has mix shares that sum to {total:.9g}; make them sum to 1")
-    names = [category.name for category in categories]
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"has two categories with the name {name!r}; give each its own")
-
-
-class AdmissionProblem(_Centre):
-    """A centre in the paper's model: slots that fill up, and nobody who waits or leaves."""
-
-    capacity: Annotated[Whole, Field(ge=1, le=MAX_CAPACITY)]
-    discount: Annotated[Number, Field(gt=0, lt=1)] = 0.95
-    fill_reward: Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] = 30.0
-    category: tuple[Category, ...]
-
     @property
     def categories(self) -> tuple[Category, ...]:
-        return self.category
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_categories(self.category)
-        return self
-
-
-class ClinicProblem(_Centre):
-    """A centre with waiting lists, discharges and a daily limit on each resource."""
-
-    working_days_per_year: Annotated[Whole, Field(ge=1, le=366)] = USUAL_YEAR
-    resources: Amounts
-    category: tuple[ClinicCategory, ...]
-
-    @model_serializer(mode="wrap")
-    def _without_the_usual_year(self, serialise: Any) -> Any:
-        # A study knows its finished runs by their problems' fields, and most were stored without this one.
-        fields = serialise(self)
-        if self.working_days_per_year == USUAL_YEAR:
-            fields.pop("working_days_per_year", None)
-        return fields
+        """The categories, in the order of every count."""
+        return self.category  # type: ignore[attr-defined]
 
     @property
-    def categories(self) -> tuple[ClinicCategory, ...]:
-        return self.category
+    def part_names(self) -> tuple[str, ...]:
+        return tuple(category.name for category in self.categories)
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_categories(self.category)
-        for category in self.category:
-            for resource in category.uses:
-                if resource not in self.resources:
-                    raise ValueError(
-                        f"has no resource {resource!r}, which category {category.name!r} uses; "
-                        f"add it to resources, or {suggestion(resource, self.resources)}"
-                    )
+    def _check_categories(self) -> Self:
+        total = sum(category.mix for category in self.categories)
+        if abs(total - 1) > MIX_TOLERANCE:
+            raise InputError(f"has mix shares that sum to {total:.9g}; make them sum to 1", "mix")
+        names = self.part_names
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"has two categories with the name {name!r}; give each its own", "category")
         return self
-
-    def __eq__(self, other: object) -> bool:
-        # Arrays of resources follow the order of the keys, so problems in another order must not share them.
-        return (
-            isinstance(other, ClinicProblem)
-            and dict(self) == dict(other)
-            and list(self.resources) == list(other.resources)
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.name, self.resources, self.category))
-
-
-Problem = AdmissionProblem | ClinicProblem
-
-
-def explain(error: ValidationError, subject: str) -> str:
-    """Pydantic's findings as sentences: where in `subject`, which value, and what to give instead."""
-    lines = []
-    for finding in error.errors()[:10]:
-        place = " ".join(str(part + 1 if isinstance(part, int) else part) for part in finding["loc"])
-        where = f"{subject}: {place}" if place else subject
-        if finding["type"] == "value_error":
-            lines.append(f"{where} {finding['msg'].removeprefix('Value error, ')}")
-        elif finding["type"] == "missing":
-            lines.append(f"{where} is missing; add it")
-        else:
-            fix = finding["msg"].replace("Input should", "it should").replace("valid tuple", "list")
-            lines.append(f"{where} is {brief(finding['input'])}; {fix[0].lower()}{fix[1:]}")
-    return "\n".join(lines)

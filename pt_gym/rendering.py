@@ -33,7 +33,7 @@ def _printable(text: str) -> str:
 
 def _as_text(picture: Picture) -> str:
     labels = [_printable(bar.label) for bar in picture.bars]
-    width = max(map(len, labels))
+    width = max(map(len, labels), default=0)
     lines = [
         f"{label:<{width}} |{'#' * round(30 * min(bar.share, 1)):<30}| {bar.text}"
         for label, bar in zip(labels, picture.bars, strict=True)

@@ -1,4 +1,4 @@
-"""Random numbers that depend only on an episode's key, its day and what they are for.
+"""Random numbers that depend only on an episode's key, its step and what they are for.
 
 Nothing is consumed by a draw, so an episode meets the same arrivals whatever the policy does, and
 whichever batch it runs in. The generator is SplitMix64 (Steele, Lea and Flood, 2014), used as a hash.
@@ -10,7 +10,7 @@ import numpy as np
 
 from .compiling import Floats, Ints, inlined, kernel
 
-KEY, DAY = 0, 1  # the columns of a batch's clocks
+KEY, STEP = 0, 1  # the columns of a batch's clocks
 START, ARRIVALS, DROPOUTS, ACTIONS = range(4)  # what a stream is for
 SIMULATION, TUNING, TRAINING = range(3)  # families of episodes, which never overlap
 
@@ -32,8 +32,8 @@ def next_key(key: int) -> int:
 
 
 @inlined
-def stream(key: int, day: int, purpose: int) -> int:
-    return _hash(key, 4 * day + purpose)
+def stream(key: int, step: int, purpose: int) -> int:
+    return _hash(key, 4 * step + purpose)
 
 
 @inlined
@@ -43,11 +43,18 @@ def uniform(source: int, index: int) -> float:
 
 
 @kernel
+def next_episodes(rows: Ints, clocks: Ints, step: int) -> None:
+    """Move these rows on to their next episode, at `step`."""
+    for row in rows:
+        clocks[row, KEY], clocks[row, STEP] = next_key(clocks[row, KEY]), step
+
+
+@kernel
 def uniforms(clocks: Ints, purpose: int, count: int) -> Floats:
-    """The first `count` numbers of today's stream, for each episode."""
+    """The first `count` numbers of this step's stream, for each episode."""
     numbers = np.empty((len(clocks), count))
     for row in range(len(clocks)):
-        source = stream(clocks[row, KEY], clocks[row, DAY], purpose)
+        source = stream(clocks[row, KEY], clocks[row, STEP], purpose)
         for index in range(count):
             numbers[row, index] = uniform(source, index)
     return numbers

@@ -1,4 +1,4 @@
-"""The native Gymnasium vector environment, for either model."""
+"""The native Gymnasium vector environment, for any model."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,12 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from .batch import Batch, check_batch_size, day_limit, requested_state
+from .batch import Batch, check_batch_size, requested_state, step_limit
 from .checks import brief, one_of
 from .compiling import Flags, Floats, Observations
-from .env import PlainSpec, ProtonEnv, ResetNeeded, checked_render_mode, model_of_kind
+from .env import PlainSpec, ProtonEnv, ResetNeeded, checked_render_mode, environment_model
+from .errors import InputError
 from .loading import DEFAULT_PROBLEM, ProblemLike
-from .model import Model
 from .outcomes import ENDED, REWARD
 from .problems import Problem
 from .rendering import render
@@ -33,28 +33,30 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
 
     def __init__(
         self,
-        model: Model,
         num_envs: int,
-        actions: str | None,
-        render_mode: str | None,
-        max_episode_steps: int | None,
-        autoreset_mode: AutoresetMode | str,
+        problem: ProblemLike,
+        actions: str | None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        model: str,
     ) -> None:
-        self.problem: Problem = model.problem
+        self._model = rules = environment_model(problem, model)
+        self.problem: Problem = rules.problem
         self.render_mode = checked_render_mode(render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**ProtonEnv.metadata, "autoreset_mode": self.autoreset_mode}
-        self._model = model
-        self._encoding = model.encoding(actions)
+        self._encoding = rules.encoding(actions)
         self.actions = self._encoding.name
-        self.num_envs = check_batch_size(model, self._encoding, num_envs)
-        space = model.observation_space
+        self.num_envs = check_batch_size(rules, self._encoding, num_envs)
+        space = rules.observation_space
         self.single_observation_space = gym.spaces.Box(space.low, space.high)
         self.single_action_space = self._encoding.space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._batch = Batch(model, self.num_envs)
-        self._day_limit = day_limit(model, max_episode_steps)
+        self._batch = Batch(rules, self.num_envs)
+        self._step_limit = step_limit(rules, max_episode_steps)
         self._begun = False
         self._ended = np.zeros(self.num_envs, bool)
 
@@ -76,7 +78,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
-            raise ValueError(f"reset_mask is {brief(chosen)}; give {self.num_envs} booleans")
+            raise InputError(f"reset_mask is {brief(chosen)}; give {self.num_envs} booleans", "reset_mask")
         if not (self._begun or chosen.all()):
             raise ResetNeeded("reset_mask leaves out environments that have not begun; reset them all first")
         state = requested_state(self._model, options)
@@ -96,13 +98,13 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
             seeds = range(seed, seed + self.num_envs)
         elif seed is not None:
             if not hasattr(seed, "__len__") or len(seed) != self.num_envs:
-                raise ValueError(f"seed is {brief(seed)}; give one number, or {self.num_envs}")
+                raise InputError(f"seed is {brief(seed)}; give one number, or {self.num_envs}", "seed")
             seeds = seed
         if not self._begun:
             self._batch.keys[:] = self.np_random.integers(2**63, size=self.num_envs)
-        for row, own in enumerate(seeds):
-            if own is not None and chosen[row]:
-                self._batch.keys[row] = draw_key(seeding.np_random(int(own))[0])
+        for row, row_seed in enumerate(seeds):
+            if row_seed is not None and chosen[row]:
+                self._batch.keys[row] = draw_key(seeding.np_random(int(row_seed))[0])
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         batch, mode, waiting = self._batch, self.autoreset_mode, self._ended
@@ -120,8 +122,8 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
             batch.start(restarted)
         rewards = batch.outcomes[:, REWARD] * stepped
         terminated = (batch.outcomes[:, ENDED] > 0) & stepped
-        truncated = batch.days >= self._day_limit
-        if self._day_limit == self._model.criterion.days and self._model.criterion.discount:
+        truncated = batch.steps >= self._step_limit
+        if self._step_limit == self._model.criterion.step_limit:
             truncated &= ~terminated  # Gymnasium's TimeLimit raises both flags; our own limit does not
         ended = terminated | truncated
         everyone = np.ones(self.num_envs, bool)
@@ -172,8 +174,9 @@ def admission(
     max_episode_steps: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
 ) -> ProtonVectorEnv:
-    model = model_of_kind(problem, "admission")
-    return ProtonVectorEnv(model, num_envs, actions, render_mode, max_episode_steps, autoreset_mode)
+    return ProtonVectorEnv(
+        num_envs, problem, actions, render_mode, max_episode_steps, autoreset_mode, model="admission"
+    )
 
 
 def clinic(
@@ -184,5 +187,6 @@ def clinic(
     max_episode_steps: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
 ) -> ProtonVectorEnv:
-    model = model_of_kind(problem, "clinic")
-    return ProtonVectorEnv(model, num_envs, actions, render_mode, max_episode_steps, autoreset_mode)
+    return ProtonVectorEnv(
+        num_envs, problem, actions, render_mode, max_episode_steps, autoreset_mode, model="clinic"
+    )

@@ -5,22 +5,23 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from .abilities import OneAtATime, able_to
 from .checks import whole_number
 from .compiling import Flags, Ints, Observations
 from .env import ProtonEnv, ResetNeeded
-from .model import Model
+from .errors import InputError
 from .outcomes import REWARD
 
 _CHANGING = (gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper, gym.wrappers.NormalizeReward)
 
 
-def partial_space(model: Model) -> gym.spaces.Box:
+def partial_space(model: OneAtATime) -> gym.spaces.Box:
     space = model.observation_space
     high = np.concatenate([space.high, model.most_chosen], dtype=np.float32)
     return gym.spaces.Box(np.zeros_like(high), high)
 
 
-def observe_partial(model: Model, states: Ints, chosen: Ints) -> Observations:
+def observe_partial(model: OneAtATime, states: Ints, chosen: Ints) -> Observations:
     return np.concatenate([model.observe(states), chosen], axis=1, dtype=np.float32)
 
 
@@ -34,26 +35,38 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
     - Info: `action_mask`; `discount`, which is 1 within a day and the problem's at its end; and at the
       day's end the environment's own info. A learner that applies one gamma to every step discounts
       within the day too, and so leans towards fewer patients.
+
+    Args:
+        env: A single pt-gym environment, without wrappers that change its observations, actions or rewards.
+
+    Raises:
+        InputError: It is another environment, a vector one, or has such a wrapper.
+
+    Example:
+        >>> pt_gym.OnePatientPerStep(gym.make("ProtonAdmission-v0")).action_space.n
+        np.int64(12)
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         base = getattr(env, "unwrapped", None)
         if not isinstance(base, ProtonEnv):
-            raise ValueError(
+            raise InputError(
                 f"OnePatientPerStep got {env}; give it a single pt-gym environment. For a batch, use "
-                'make_vec(..., vectorization_mode="sync", wrappers=[OnePatientPerStep])'
+                'make_vec(..., vectorization_mode="sync", wrappers=[OnePatientPerStep])',
+                "env",
             )
         inner = env
         while isinstance(inner, gym.Wrapper):
             if isinstance(inner, (*_CHANGING, OnePatientPerStep)):
-                raise ValueError(f"{type(inner).__name__} is inside OnePatientPerStep; put it outside")
+                raise InputError(f"{type(inner).__name__} is inside OnePatientPerStep; put it outside", "env")
             inner = inner.env
         super().__init__(env)
         self._base = base
-        self.action_space = gym.spaces.Discrete(base._model.choices)
-        self.observation_space = partial_space(base._model)
-        self._chosen = np.zeros((1, base._model.categories), np.int64)
+        self._model = able_to(base._model, OneAtATime, "env")
+        self.action_space = gym.spaces.Discrete(self._model.choices)
+        self.observation_space = partial_space(self._model)
+        self._chosen = self._model.no_decisions(1)
         self._paid = 0.0
 
     def reset(
@@ -64,10 +77,10 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._observe(), {**info, "action_mask": self.action_masks().astype(np.int8)}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        model, states = self._base._model, self._base._batch.states
-        if not self._base._days_left:
+        model, states = self._model, self._base._batch.states
+        if not self._base._steps_left:
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
-        choice = whole_number("the action", np.asarray(action)[()], 0, model.choices - 1)
+        choice = whole_number("action", np.asarray(action)[()], 0, model.choices - 1)
         paid = self._paid
         if model.choose(states, self._chosen, np.array([choice]))[0]:
             day = self._base._encoding.encode(states, self._chosen)[0]
@@ -75,12 +88,13 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             if earned != self._base._batch.outcomes[0, REWARD] or not np.array_equal(
                 seen, model.observe(states[0])
             ):
-                raise ValueError(
+                raise InputError(
                     f"a wrapper inside OnePatientPerStep changes the rewards or observations, in {self.env}; "
-                    "put it outside"
+                    "put it outside",
+                    "env",
                 )
             self._chosen[:], self._paid = 0, 0.0
-            info = {**info, "discount": model.criterion.discount or 1.0}
+            info = {**info, "discount": model.criterion.discount}
         else:
             earned = self._paid = float(model.preview(states, self._chosen)[0])
             terminated, truncated, info = False, False, {"discount": 1.0}
@@ -88,7 +102,7 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._observe(), float(earned) - paid, terminated, truncated, info
 
     def action_masks(self) -> Flags:
-        return self._base._model.choice_masks(self._base._batch.states, self._chosen)[0]
+        return self._model.choice_masks(self._base._batch.states, self._chosen)[0]
 
     def _observe(self) -> Observations:
-        return observe_partial(self._base._model, self._base._batch.states, self._chosen)[0]
+        return observe_partial(self._model, self._base._batch.states, self._chosen)[0]

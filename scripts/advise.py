@@ -47,7 +47,7 @@ def advise(
         wanted = (
             "--census, such as 0,1, and no --patients" if by_census else "--patients FILE, and no --census"
         )
-        raise ValueError(f"{own.name} is a problem of the {model.kind} model; give {wanted}")
+        raise ValueError(f"{own.name} is a problem of the {own.model} model; give {wanted}")
     with user_output_aside(), progress_bar() as progress:
         rule = None if policy is None else chosen_policy(policy, model)
         advice = baselines.advise(

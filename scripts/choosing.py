@@ -3,7 +3,7 @@
 from typing import Any
 
 from agents import load
-from agents.settings import ALGORITHMS, algorithm_name
+from agents.algorithms import ALGORITHMS, algorithm_name
 from agents.user_code import from_file, split_reference
 from baselines.toolkit import toolkit
 from pt_gym.checks import suggestion

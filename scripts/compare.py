@@ -54,7 +54,8 @@ def compare(
     """Train an agent, and show how far it and the reference policies are from optimal."""
     import agents
     import baselines
-    from agents.settings import algorithm_name, default_algorithm, settings_for
+    from agents.algorithms import algorithm_name
+    from agents.settings import default_algorithm, settings_for
     from baselines.toolkit import toolkit
     from pt_gym.model import model_for
     from pt_gym.tables.referrals import daily_referrals, read_referrals

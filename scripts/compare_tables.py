@@ -52,7 +52,7 @@ def _beaten_agents(table: Comparison) -> Iterator[str]:
 def show(model: Model, table: Comparison) -> None:
     exact = any(row.value is not None for row in table)
     bound = table.bounds[0].value if table.bounds else None
-    digits = 2 if model.criterion.discount or not exact else 3
+    digits = 2 if model.criterion.discount < 1 or not exact else 3
     header = [
         "policy",
         *(["exact value", "exact gap"] if exact else []),
@@ -93,7 +93,7 @@ def show(model: Model, table: Comparison) -> None:
         )
     for remark in table.notes:
         say(remark)
-    if not model.criterion.discount:
+    if model.criterion.discount == 1:
         show_figures({row.name: row.figures for row in table}, model.problem.working_days_per_year)
     for name, policy in table.policies.items():
         show_rule(name, policy.instructions())
@@ -179,7 +179,7 @@ def show_replay(model: Model, poisson: Comparison, replayed: Comparison, log: An
     )
     for remark in log.notes[len(log.doubts) :]:
         say(remark)
-    if not model.criterion.discount:
+    if model.criterion.discount == 1:
         show_figures(
             {row.name: row.figures for row in replayed}, model.problem.working_days_per_year, "replayed"
         )

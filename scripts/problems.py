@@ -25,8 +25,8 @@ def problems(
     as_json: AsJson = False,
 ) -> None:
     """List the presets, or print one as a file to edit."""
-    from pt_gym.loading import DEFAULT_PROBLEM, PRESETS, load_problem, to_toml
-    from pt_gym.model import model_for
+    from pt_gym.loading import load_problem, to_toml
+    from pt_gym.registry import presets
 
     if name is not None:
         own = read_problem(name, limit)
@@ -38,11 +38,11 @@ def problems(
     rows = [
         {
             "name": each.name,
-            "model": model_for(each).kind,
-            "categories": len(each.categories),
+            "model": each.model,
+            "categories": len(each.part_names),
             "about": _ABOUT[each.name],
         }
-        for each in map(load_problem, (DEFAULT_PROBLEM, *PRESETS))
+        for each in map(load_problem, presets())
     ]
     if as_json:
         show_json({"presets": rows})

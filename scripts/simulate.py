@@ -53,7 +53,7 @@ def simulate(
                 f"--out is {out}; end it in .csv for the returns, or in .npz for the transitions"
             )
         check_outputs([out], force)
-    episodes, per_day = episodes or model.criterion.episodes, not model.criterion.discount
+    episodes, per_day = episodes or model.criterion.episodes, model.criterion.discount == 1
     with user_output_aside(), progress_bar() as progress:
         rule = chosen_policy(policy, model)
         result = baselines.simulate(

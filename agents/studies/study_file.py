@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue
 
 from pt_gym.checks import brief
-from pt_gym.problems import Frozen, Name, Number, Whole
+from pt_gym.validation import Frozen, Name, Number, Whole
 
 FORMAT_VERSION = 1
 MAX_ENTRIES = 1_000
@@ -81,15 +81,6 @@ class StudyFile(Choices):
     version: Whole = FORMAT_VERSION
     name: Name | None = None
     problems: Annotated[tuple[ProblemEntry, ...], _tables("problem"), AfterValidator(_distinct)]
-
-    @classmethod
-    def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
-        if data.get("version", FORMAT_VERSION) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
-            raise ValueError(
-                f"has version {brief(data['version'])}, and this release reads version {FORMAT_VERSION}; "
-                "upgrade pt-gym, or correct the key"
-            )
-        return data
 
     def choices_for(self, entry: ProblemEntry) -> Choices:
         return Choices.model_construct(

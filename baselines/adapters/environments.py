@@ -11,7 +11,9 @@ import gymnasium as gym
 import numpy as np
 
 from pt_gym.env import ProtonEnv
+from pt_gym.errors import InputError
 from pt_gym.model import model_for
+from pt_gym.registry import entries
 from pt_gym.vector_env import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
@@ -48,8 +50,16 @@ _BATCHED = ("VectorObservationWrapper", "VectorizeTransformObservation", "Vector
 _STEPPING = ("step", "reset", "step_async", "step_wait")
 
 
-class OutOfReachError(ValueError):
+class OutOfReachError(InputError):
     """The environment is closed, or its wrappers are in another process."""
+
+    def __init__(self, message: str, field: str = "on") -> None:
+        super().__init__(message, field)
+
+
+def _not_ours(env: object) -> InputError:
+    ids = " or ".join(entry.env_id for entry in entries())
+    return InputError(f"{env} is not a pt-gym environment; give {ids}", "on")
 
 
 def _lineage(thing: object) -> list[str]:
@@ -76,7 +86,7 @@ def is_environment(thing: object) -> bool:
 
 
 def read_environment(on: Any) -> WrapperStack:
-    """The stack of an environment, or the default one of a problem."""
+    """An environment's interface and wrappers, or a problem's default ones."""
     if not is_environment(on):
         return WrapperStack(Interface(model_for(on)))
     batched, normalised = [], False
@@ -97,7 +107,9 @@ def read_environment(on: Any) -> WrapperStack:
 def _read_core(env: Any) -> WrapperStack:
     if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
         if _behaviour(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
-            raise ValueError(f"{type(env).__name__} changes the environment's steps; score on the plain one")
+            raise InputError(
+                f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
+            )
         return WrapperStack(Interface(env._model, env.actions))
     if isinstance(env, gym.Env):
         return _read_single(env)
@@ -107,7 +119,7 @@ def _read_core(env: Any) -> WrapperStack:
             if other.interface != first.interface or list(map(type, other.single)) != list(
                 map(type, first.single)
             ):
-                raise ValueError("the vector environment's rows differ; give one of them to score on")
+                raise InputError("the vector environment's rows differ; give one of them to score on", "on")
         return first
     return _read_workers(env)
 
@@ -126,9 +138,11 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
             wrappers.append(env)
         env = env.env
     if not isinstance(env, ProtonEnv):
-        raise ValueError(f"{env} is not a pt-gym environment; give ProtonAdmission-v0 or ProtonClinic-v0")
+        raise _not_ours(env)
     if _behaviour(env) != "ProtonEnv":
-        raise ValueError(f"{type(env).__name__} changes the environment's steps; score on the plain one")
+        raise InputError(
+            f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
+        )
     return WrapperStack(Interface(env._model, env.actions, stepwise), single=wrappers, env=outermost)
 
 
@@ -141,10 +155,9 @@ def _read_workers(env: Any) -> WrapperStack:
         )
     chains = env.env_method("__str__") if hasattr(env, "env_method") else env.call("__str__")
     names = re.findall(r"<(\w+)", re.sub(r"<\w+-v\d+>", "", chains[0]))
-    if not names or names[-1] not in ("AdmissionEnv", "ClinicEnv"):
-        raise ValueError(
-            f"{chains[0]} is not a pt-gym environment; give ProtonAdmission-v0 or ProtonClinic-v0"
-        )
+    classes = [(entry.env or "ProtonEnv").rpartition(":")[2] for entry in entries()]
+    if not names or names[-1] not in classes:
+        raise _not_ours(chains[0])
     for name in names[:-1]:
         if name not in IGNORED and name != "OnePatientPerStep":
             raise OutOfReachError(
@@ -153,7 +166,7 @@ def _read_workers(env: Any) -> WrapperStack:
             )
     rows = set(zip(chains, env.get_attr("problem"), env.get_attr("actions"), strict=True))
     if len(rows) > 1:
-        raise ValueError("the vector environment's rows differ; give one of them to score on")
+        raise InputError("the vector environment's rows differ; give one of them to score on", "on")
     _, problem, actions = rows.pop()
     return WrapperStack(Interface(model_for(problem), actions, "OnePatientPerStep" in names))
 
@@ -164,7 +177,7 @@ def _check_stateless(stack: WrapperStack) -> None:
     if not suspects:
         return
     states = probe_states(stack.interface.model)
-    chosen = np.zeros((len(states), stack.interface.model.categories), np.int64)
+    chosen = stack.interface.model.no_decisions(len(states))
     space = copy.deepcopy(stack.action_space)
     space.seed(0)
     actions = np.array([space.sample() for _ in states])

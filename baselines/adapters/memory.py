@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cloudpickle
+import gymnasium as gym
 import numpy as np
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -38,6 +39,7 @@ class Original:
     def __init__(self, thing: Any) -> None:
         self.thing = thing
         self._shared: list[Any] = []
+        self.is_library_code = _is_shared(thing)
         self._pickled: bytes | None = None
         shared, twins, buffer = self._shared, {}, io.BytesIO()
 
@@ -85,6 +87,11 @@ class Original:
                     stack.callback(setattr, part.bit_generator, "state", part.bit_generator.state)
                 elif isinstance(part, np.random.RandomState):
                     stack.callback(part.set_state, part.get_state())
+                elif isinstance(part, gym.Space):
+                    bits = part.np_random.bit_generator
+                    stack.callback(setattr, bits, "state", bits.state)
+                elif _is_torch_generator(part):
+                    stack.callback(part.set_state, part.get_state())
                 elif type(part) is random.Random:
                     stack.callback(part.setstate, part.getstate())
             yield
@@ -104,10 +111,14 @@ class Original:
         return False
 
 
+def _is_torch_generator(part: Any) -> bool:
+    return "torch" in sys.modules and isinstance(part, sys.modules["torch"].Generator)
+
+
 def _is_shared(part: Any) -> bool:
     if isinstance(part, np.ndarray):
         return part.nbytes > _LARGE_ARRAY
-    if isinstance(part, (*_GENERATORS, type, types.ModuleType, io.IOBase)):
+    if isinstance(part, (*_GENERATORS, type, types.ModuleType, io.IOBase)) or _is_torch_generator(part):
         return True
     package = str(type(part).__module__).partition(".")[0]
     return package in _LIBRARIES and not hasattr(part, "for_batch")  # `from_actions` holds the user's code

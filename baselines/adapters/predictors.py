@@ -3,21 +3,30 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pt_gym.batch import Batch
 from pt_gym.checks import brief, whole_counts
 from pt_gym.compiling import Ints
+from pt_gym.errors import InputError
 from pt_gym.model import Model
 
-from ..policies import Actor, Interface, UsersPolicy, admit_nobody, decide_stepwise, probe_states
+from ..policies import Actor, Interface, decide_stepwise, probe_states
 from ..results import NotExactError
 from .environments import OutOfReachError, is_environment, read_environment
+from .functions import UsersPolicy
 from .wrappers import WrapperStack, is_normaliser
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
+
+
+class Predictor(Protocol):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def predict(self, observation: Any, /, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
+        """The actions for a batch of observations, and any memory."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +45,28 @@ class _Network:
         return self.for_batch(observation), None
 
 
-def from_actions(function: Callable[[Any], Any]) -> Any:
-    """A policy from a function that maps a batch of observations to a batch of the environment's actions."""
+def from_actions(function: Callable[[Any], Any]) -> Predictor:
+    """Make a policy of a network, or of any function on batches.
+
+    Args:
+        function: From a batch of observations to a batch of the environment's actions, as an array or a
+            torch tensor.
+
+    Returns:
+        An object with SB3's `predict`, which `evaluate`, `simulate` and `compare` take.
+
+    Raises:
+        InputError: `function` cannot be called.
+
+    Example:
+        >>> admit_nobody = baselines.from_actions(lambda batch: np.zeros((len(batch), 4), int))
+        >>> baselines.evaluate(admit_nobody, "example") == baselines.evaluate("none", "example")
+        True
+    """
     if not callable(function):
-        raise ValueError(f"from_actions got {brief(function)}; give a function of a batch of observations")
+        raise InputError(
+            f"from_actions got {brief(function)}; give a function of a batch of observations", "function"
+        )
     return _Network(function)
 
 
@@ -57,7 +84,7 @@ class PredictorPolicy(UsersPolicy):
         self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
         states = probe_states(self.model)[:2]
         trial = self._running(self._original.fresh())
-        self._recurrent = trial._ask(states, admit_nobody(self.model, states), True)[1] is not None
+        self._recurrent = trial._ask(states, self.model.no_decisions(len(states)), True)[1] is not None
         if self._recurrent:
             self.hides_memory = False  # it is passed in and out, a row per episode
 
@@ -84,28 +111,33 @@ class PredictorPolicy(UsersPolicy):
         else:
             answer = self.code.predict(seen, **{key: offered[key] for key in offered.keys() & self._takes})
         if not isinstance(answer, tuple) or len(answer) != 2:
-            raise ValueError(
-                f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does"
+            raise InputError(
+                f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does",
+                "policy",
             )
         if np.shape(answer[0])[:1] != (len(states),):
-            raise ValueError(
+            raise InputError(
                 f"policy {self.name} returned shape {np.shape(answer[0])} for {len(states)} observations; "
-                f"return one action of {stack.action_space} for each"
+                f"return one action of {stack.action_space} for each",
+                "policy",
             )
         return stack.unwrap_actions(answer[0], states, chosen), answer[1]
 
     def _choose(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
-        choices = whole_counts(f"the actions of {self.name}", self._ask(states, chosen, deterministic)[0])
+        choices = whole_counts(
+            "policy", self._ask(states, chosen, deterministic)[0], f"the actions of {self.name}"
+        )
         if choices.ndim != 1 or choices.max() >= self.model.choices:
-            raise ValueError(
+            raise InputError(
                 f"policy {self.name} returned {brief(choices)}, of shape {choices.shape}; "
-                f"return one action of Discrete({self.model.choices}) for each observation"
+                f"return one action of Discrete({self.model.choices}) for each observation",
+                "policy",
             )
         return choices
 
     def decide(self, states: Ints, deterministic: bool = True) -> Ints:
         model, interface = self.model, self._stack.interface
-        decisions = admit_nobody(model, states)
+        decisions = model.no_decisions(len(states))
         for first in range(0, len(states), self._batch_size):
             part = slice(first, first + self._batch_size)
             if interface.stepwise:
@@ -114,17 +146,20 @@ class PredictorPolicy(UsersPolicy):
                 )
             else:
                 actions, _ = self._ask(states[part], decisions[part], deterministic)
-                decisions[part] = interface.encoding.decode(states[part], actions, model.categories)
+                decisions[part] = interface.encoding.decode(states[part], actions, model.decision_size)
         return decisions
+
+    def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        return self.decide(states, deterministic)
 
     def actor(self, deterministic: bool) -> Actor:
         if not self._recurrent:
-            own = self._running(self._original.fresh()) if self.hides_memory else self
-            return lambda batch, rows: own.decide(batch.states[rows], deterministic)
+            return super().actor(deterministic)
         interface = self._stack.interface
         if interface.stepwise:
-            raise ValueError(
-                f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper"
+            raise InputError(
+                f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper",
+                "policy",
             )
         memory = None
 
@@ -135,13 +170,13 @@ class PredictorPolicy(UsersPolicy):
             actions, memory = self._ask(
                 batch.states, batch.decisions, deterministic, state=memory, episode_start=starts
             )
-            return interface.encoding.decode(batch.states, actions, self.model.categories)[rows]
+            return interface.encoding.decode(batch.states, actions, self.model.decision_size)[rows]
 
         return act
 
 
 def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
-    """Find the stack in which `predictor` was trained, and check that it fits the `given` problem."""
+    """Find the wrappers in which `predictor` was trained, and check that it fits the `given` problem."""
     stack = given
     held = predictor.get_env() if hasattr(predictor, "get_env") else None
     if is_environment(held):
@@ -170,10 +205,12 @@ def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
     if theirs.layout != ours.layout or (
         theirs is not ours and theirs.observation_space != ours.observation_space
     ):
-        raise ValueError(
+        raise InputError(
             f"the model was trained on problem {theirs.problem.name!r}, whose spaces differ from those of "
-            f"{ours.problem.name!r}; score it on a problem of its own shape"
+            f"{ours.problem.name!r}; score it on a problem of its own shape",
+            "on",
         )
+    theirs.check_shape(ours, "the model")
     return replace(stack, interface=replace(stack.interface, model=ours))
 
 
@@ -182,44 +219,48 @@ def _with_own_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
     given = next((each for each in stack.batched if is_normaliser(each)), None)
     if given is None:
         return stack
-    own: Any = getattr(predictor, "_vec_normalize_env", None)
+    normaliser: Any = getattr(predictor, "_vec_normalize_env", None)
     steps = getattr(predictor, "num_timesteps", None)
-    trained_on_own = own is not None and getattr(predictor, "_last_obs", None) is not None
-    if trained_on_own and own.norm_obs:
-        return replace(stack, batched=[own if each is given else each for each in stack.batched])
+    trained_on_own = normaliser is not None and getattr(predictor, "_last_obs", None) is not None
+    if trained_on_own and normaliser.norm_obs:
+        return replace(stack, batched=[normaliser if each is given else each for each in stack.batched])
     on_policy = hasattr(predictor, "gae_lambda")
     if trained_on_own or (steps and on_policy and predictor._last_original_obs is None):
-        raise ValueError(
+        raise InputError(
             "the environment's VecNormalize changes the observations, and the model was trained on plain "
-            "ones; score it without that wrapper"
+            "ones; score it without that wrapper",
+            "on",
         )
     moments = given.obs_rms.values() if isinstance(given.obs_rms, dict) else [given.obs_rms]
     seen = min(each.count for each in moments)
     if steps != 0 and (seen < 1 or (given.training and seen < (steps or 0) / 2)):
-        raise ValueError(
+        raise InputError(
             f"the environment's VecNormalize has seen {seen:,.0f} observations, so its statistics are not "
             "those of the model's training; give VecNormalize.load(statistics, env), or call "
-            "sync_envs_normalization first"
+            "sync_envs_normalization first",
+            "on",
         )
     return stack
 
 
 def _check_spaces(predictor: Any, stack: WrapperStack) -> None:
     for name in ("observation_space", "action_space"):
-        own, expected = getattr(predictor, name, None), getattr(stack, name)
-        if own is not None and own != expected:
-            raise ValueError(
-                f"the model's {name.replace('_', ' ')} is {own}, and the environment's is {expected}; "
-                "score it on an environment with the actions and wrappers that it was trained with"
+        found, expected = getattr(predictor, name, None), getattr(stack, name)
+        if found is not None and found != expected:
+            raise InputError(
+                f"the model's {name.replace('_', ' ')} is {found}, and the environment's is {expected}; "
+                "score it on an environment with the actions and wrappers that it was trained with",
+                "on",
             )
 
 
 def _check_unambiguous(interface: Interface) -> None:
     model = interface.model
-    if twins := model.look_alike_encodings():
-        raise ValueError(
+    if twins := model.look_alike_encodings:
+        raise InputError(
             f"in {model.problem.name!r} the actions {' and '.join(map(repr, twins))} share one space, "
-            "so the model's meaning is unknown; give the environment in place of the problem"
+            "so the model's meaning is unknown; give the environment in place of the problem",
+            "on",
         )
 
 
@@ -230,7 +271,7 @@ def _check_observations(predictor: Any, stack: WrapperStack) -> None:
         try:
             stack.interface.read(last)
             suspect = False
-        except ValueError:
+        except InputError:
             suspect = True
     else:
         # On-policy algorithms keep a second, raw copy only under VecNormalize.
@@ -238,7 +279,8 @@ def _check_observations(predictor: Any, stack: WrapperStack) -> None:
         normaliser = getattr(predictor, "_vec_normalize_env", None)
         suspect = not stack.normalised and (normaliser.norm_obs if normaliser else raw is not None)
     if suspect:
-        raise ValueError(
+        raise InputError(
             "the model was trained on changed observations, as VecNormalize gives, and they are not here; "
-            "score it on that environment, such as VecNormalize.load(statistics, env)"
+            "score it on that environment, such as VecNormalize.load(statistics, env)",
+            "on",
         )

@@ -11,16 +11,18 @@ import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from pt_gym.compiling import Flags, Ints
+from pt_gym.errors import InputError
 
 from ..policies import Interface
 
 
 def refusal(
     name: str, why: str = "may change what a policy sees or does in a way that scoring cannot follow"
-) -> ValueError:
-    return ValueError(
+) -> InputError:
+    return InputError(
         f"the wrapper {name} {why}; remove it. Scoring applies VecNormalize, OnePatientPerStep and "
-        "stateless ObservationWrapper and ActionWrapper classes, and ignores reward and monitoring wrappers"
+        "stateless ObservationWrapper and ActionWrapper classes, and ignores reward and monitoring wrappers",
+        "on",
     )
 
 

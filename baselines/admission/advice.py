@@ -13,10 +13,10 @@ from pt_gym.compiling import Ints
 from pt_gym.errors import TooLargeError
 
 from ..policies import Policy
-from ..results import Progress, RankedAction
+from ..results import Advice, Progress, RankedAction
 from .one_pass import admission_model
 from .simple import best_by_occupancy
-from .solution import Solution, solve
+from .solution import AdmissionSolution, solve
 
 MAX_STATES = 25_000_000  # about two seconds
 
@@ -29,7 +29,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Advice:
+class AdmissionAdvice(Advice):
     """If `exact`, a value is the optimal value after that action. Otherwise it is today's reward alone."""
 
     policy: str
@@ -39,7 +39,7 @@ class Advice:
     notes: tuple[str, ...]
 
 
-def _solve_above(model: AdmissionModel, census: Ints, progress: Progress) -> Solution | None:
+def _solve_above(model: AdmissionModel, census: Ints, progress: Progress) -> AdmissionSolution | None:
     """Only the free slots are left to fill, so a nearly full centre is a small problem at any capacity."""
     free = model.capacity - int(census.sum())
     if count_censuses(model.categories, free) > MAX_STATES:
@@ -80,7 +80,7 @@ def best_for_today(model: AdmissionModel, census: Ints, count: int) -> list[Rank
     return ranked
 
 
-def advise(model: AdmissionModel, today: Any, policy: Policy | None, progress: Progress) -> Advice:
+def advise(model: AdmissionModel, today: Any, policy: Policy | None, progress: Progress) -> AdmissionAdvice:
     census = model.read_state(today)
     solution, nobody = _solve_above(model, census, progress), np.zeros_like(census)
     ranked = solution.ranked_actions(nobody, 3) if solution else best_for_today(model, census, 3)
@@ -100,4 +100,4 @@ def advise(model: AdmissionModel, today: Any, policy: Policy | None, progress: P
         else ("Too many slots are free to solve exactly, so the actions are ranked by today's reward.",)
     )
     options = tuple(Option(action.admissions, action.value, best - action.value) for action in ranked)
-    return Advice("optimal" if solution else "myopic", solution is not None, options, asked, notes)
+    return AdmissionAdvice("optimal" if solution else "myopic", solution is not None, options, asked, notes)

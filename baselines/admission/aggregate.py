@@ -14,6 +14,7 @@ from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 
 from ..policies import Policy, Rule
 from ..results import Progress, RankedAction, silent
+from ..solutions import RanksActions, Solution
 from .aggregate_clusters import Labeller, Weights
 from .aggregate_mdp import FILL, AggregateMDP
 from .one_pass import admission_model, arrival_chances
@@ -39,7 +40,7 @@ class Outcome(NamedTuple):
     chances: Floats
 
 
-class Aggregate:
+class Aggregate(Solution, RanksActions):
     """A solved aggregate MDP, as `baselines.aggregate` gives it.
 
     Attributes:
@@ -55,7 +56,7 @@ class Aggregate:
     Example:
         >>> result = baselines.aggregate("example")
         >>> result.clusters, result.states
-        (4, 7)
+        (4, 11)
     """
 
     remark = (

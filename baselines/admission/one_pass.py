@@ -28,7 +28,7 @@ from pt_gym.admission.model import AdmissionModel
 from pt_gym.arrivals import poisson_chances
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints, inlined, kernel
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 from pt_gym.loading import ProblemLike
 from pt_gym.model import model_for
 from pt_gym.outcomes import mix_cost
@@ -44,8 +44,9 @@ STILL_WORKS = (
 def admission_model(problem: ProblemLike, what: str) -> AdmissionModel:
     model = model_for(problem)
     if not isinstance(model, AdmissionModel):
-        raise ValueError(
-            f"{what} takes an admission problem, and {model.problem.name!r} is a clinic; use solve"
+        raise InputError(
+            f"{what} takes an admission problem, and {model.problem.name!r} is of another model; use solve",
+            "problem",
         )
     return model
 
@@ -157,10 +158,10 @@ def _run(
             value = (otherwise[number - np.uint64(first)] + wait * night) / (1 - wait * quiet)
         else:
             value = max(fill_reward, best - fractions, night * repeated)
-        worth[number] = own = fractions + night + quiet * value
-        here[row, _BEST], here[row, _VALUE] = max(own, best), value
+        worth[number] = staying = fractions + night + quiet * value
+        here[row, _BEST], here[row, _VALUE] = max(staying, best), value
         if len(moves):
-            moves[number] = STAY if own >= best else move
+            moves[number] = STAY if staying >= best else move
         total += value
         advance(census)
     return total

@@ -37,18 +37,18 @@ def score(model: AdmissionModel, policy: Policy, progress: Progress = silent) ->
             if random:
                 value += random.run(chunk, censuses)
             else:
-                admissions = policy.decide(censuses)
+                admissions = policy.exact_decisions(censuses)
                 waits = model.free(admissions) == model.capacity
                 # The worth of waiting is not known yet, so a fill stands in for it, and is then dropped.
                 moving = np.where(waits[:, None], model.capacity, admissions)
                 otherwise = ~waits * action_values(model, sweep.worth, censuses, moving)
                 value += sweep.run(chunk, waits.astype(float), otherwise)
                 matches += int(is_optimal(solution.action_values(censuses, admissions), best).sum())
-            own = sweep.values(chunk)
-            larger = np.maximum(np.abs(best), np.abs(own))
+            values = sweep.values(chunk)
+            larger = np.maximum(np.abs(best), np.abs(values))
             # Values that differ by rounding alone are equal, or two near 0 would count as wholly different.
-            differ = ~is_optimal(own, best) | (larger > 1)
-            differences += float((np.abs(best - own)[differ] / larger[differ]).sum())
+            differ = ~is_optimal(values, best) | (larger > 1)
+            differences += float((np.abs(best - values)[differ] / larger[differ]).sum())
             done += len(censuses)
     apd, share = 100 * differences / solution.states, 100 * matches / solution.states
     return Score(value, gap(value, solution.value), apd, None if random else share)

@@ -2,7 +2,7 @@
 
 import heapq
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from pt_gym.admission.dynamics import COURSE
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.checks import usable_cores, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.kept import kept
 
 from ..policies import OptimalPolicy, Policy
 from ..results import Progress, RankedAction, silent
+from ..solutions import RanksActions, Solution
 from .one_pass import STAY, Pass
 
 _CHUNK = 1 << 16
@@ -51,15 +53,24 @@ def action_values(model: AdmissionModel, worth: Floats, censuses: Ints, admissio
     return values
 
 
-class Solution:
+class AdmissionSolution(Solution, RanksActions):
     """`value` is the mean over the start distribution, and `states` counts FULL too."""
 
     def __init__(self, model: AdmissionModel, value: float, worth: Floats, moves: NDArray[np.int8]) -> None:
         self.problem = model.problem
-        self.value = value
+        self._value = value
         self.states = len(worth) + 1
         self._model, self._worth, self._moves = model, worth, moves
         self._index = census_index(model.categories, model.capacity)
+
+    @property
+    def value(self) -> float:
+        """The optimal discounted reward, as a mean over the start distribution."""
+        return self._value
+
+    @property
+    def nbytes(self) -> int:
+        return self._worth.nbytes + self._moves.nbytes + 8 * self.states * ("values" in vars(self))
 
     def __repr__(self) -> str:
         return f"<solution of {self.problem.name}: value {self.value:.6f}, {self.states:,} states>"
@@ -142,7 +153,7 @@ def solve(
     progress: Progress = silent,
     threads: int | None = None,
     surplus: Floats | None = None,
-) -> Solution:
+) -> AdmissionSolution:
     sweep = Pass(model, choosing=True, surplus=surplus)
     task, value, done = f"Solving {model.problem.name}", 0.0, 0
     # The pool lives for this call alone, so a forked child inherits no dead threads.
@@ -156,17 +167,9 @@ def solve(
                 progress(task, done, sweep.index.count)
     finally:
         pool.shutdown(cancel_futures=True)
-    return Solution(model, value, sweep.worth, sweep.moves)
+    return AdmissionSolution(model, value, sweep.worth, sweep.moves)
 
 
-@lru_cache(maxsize=2)
-def _shelf(model: AdmissionModel) -> list[Solution]:
-    return []
-
-
-def optimal(model: AdmissionModel, progress: Progress = silent) -> Solution:
+def optimal(model: AdmissionModel, progress: Progress = silent) -> AdmissionSolution:
     """The solution, kept so that scoring many policies solves once."""
-    shelf = _shelf(model)
-    if not shelf:
-        shelf.append(solve(model, progress))
-    return shelf[0]
+    return kept(model.problem, lambda: solve(model, progress))

@@ -57,7 +57,7 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
 
     Example:
         >>> baselines.to_sparse("example").transitions.shape
-        (22, 7)
+        (46, 11)
     """
     from scipy import sparse, special
 

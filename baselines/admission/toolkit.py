@@ -3,7 +3,7 @@
 from pt_gym.admission.model import AdmissionModel
 
 from ..policies import RandomPolicy, Rule, admit_nobody
-from ..toolkit import Toolkit
+from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
 from .aggregate import aggregate
 from .one_pass import check_size
@@ -24,19 +24,21 @@ TOOLKIT = Toolkit(
         "fill": lambda model, _: Rule(model, "fill", AdmissionModel.fill),
         "none": lambda model, _: Rule(model, "none", admit_nobody),
     },
-    compared=("optimal", "aggregate", "myopic", "random", "fill", "none"),
-    methods={
-        "one-pass": solve,
-        "value-iteration": lambda model, progress, _: value_iteration(model.problem, progress=progress),
-        "aggregate": lambda model, progress, _: aggregate(model.problem, progress=progress),
-        "aggregate-occupancy": lambda model, progress, _: aggregate(
-            model.problem, by_occupancy=True, progress=progress
-        ),
-    },
-    optimal=optimal,
-    score=score,
-    visits=visits,
-    check_size=check_size,
     fallback="myopic",
-    advise=advise,
+    uncompared=("aggregate-occupancy",),
+    exact=ExactSolving(
+        methods={
+            "one-pass": solve,
+            "value-iteration": lambda model, progress, _: value_iteration(model.problem, progress=progress),
+            "aggregate": lambda model, progress, _: aggregate(model.problem, progress=progress),
+            "aggregate-occupancy": lambda model, progress, _: aggregate(
+                model.problem, by_occupancy=True, progress=progress
+            ),
+        },
+        optimal=optimal,
+        score=score,
+        visits=visits,
+        check_size=check_size,
+    ),
+    advising=Advising(advise, "census"),
 )

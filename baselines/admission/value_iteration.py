@@ -14,11 +14,11 @@ from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 
 from ..results import Progress, silent
 from .one_pass import STAY, admission_model, arrival_chances, checked_index, children_of
-from .solution import Solution, course_sums
+from .solution import AdmissionSolution, course_sums
 
 
-class IteratedSolution(Solution):
-    """A `Solution` that value iteration found, with the way there.
+class IteratedSolution(AdmissionSolution):
+    """A `AdmissionSolution` that value iteration found, with the way there.
 
     Attributes:
         history: `history[i]` holds every state's value after i sweeps, in the order of `values`.

@@ -1,6 +1,5 @@
 """Whom to start today, from a real list of patients, which may break the model's limits."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from pt_gym.checks import brief
-from pt_gym.clinic.dynamics import exceeds
+from pt_gym.clinic.dynamics import exceeds, over_limits
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 from pt_gym.model import model_for
 from pt_gym.tables.patients import Patient, read_patients
+from pt_gym.tables.table import is_table_source
 
 from ..policies import OptimalPolicy, Policy
-from ..results import Progress
+from ..results import Advice, Progress
 from .exact import optimal
 from .reserve import Reserve
 from .states import OutsideLimitsError
@@ -38,7 +38,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Advice:
+class ClinicAdvice(Advice):
     policy: str
     exact: bool  # whether the starts are optimal, for the list just as it stands
     starts: dict[str, int]
@@ -80,8 +80,10 @@ def _nearest_state(model: ClinicModel, patients: Sequence[Patient]) -> tuple[Int
                 f"{category.name} has {listed} waiting, over its waiting_room of {room}; all are kept."
             )
     used = (model.census(state) + unplaced) @ rules.uses
-    for (name, limit), amount in zip(model.problem.resources.items(), used, strict=True):
-        if amount > limit * (1 + 1e-9):
+    for (name, limit), amount, over in zip(
+        model.problem.resources.items(), used, over_limits(rules, used), strict=True
+    ):
+        if over:
             notes.append(f"{name} is overbooked, {amount:g} of {limit:g}; nobody who needs it can start.")
     return state, unplaced, notes
 
@@ -106,10 +108,10 @@ def _blocking(model: ClinicModel, free: Floats, category: int) -> tuple[str, ...
     return tuple(name for name, use, left in needs if exceeds(use, 1, left))
 
 
-def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Progress) -> Advice:
+def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Progress) -> ClinicAdvice:
     problem, rules = model.problem, model.rules
-    if not isinstance(today, str | os.PathLike):
-        raise ValueError(f"today is {brief(today)}; for a clinic, give the path of a table of patients")
+    if not is_table_source(today):
+        raise InputError(f"today is {brief(today)}; for a clinic, give a table of patients", "today")
     patients = read_patients(today, problem)
     state, unplaced, notes = _nearest_state(model, patients)
     policy, decision, remarks = _decide(model, state, policy, progress)
@@ -131,7 +133,7 @@ def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Prog
         verdicts.append(
             Verdict(patient.label, patient.line, category.name, patient.days, overdue, fate, blocked)
         )
-    return Advice(
+    return ClinicAdvice(
         policy.name,
         isinstance(policy, OptimalPolicy) and policy.model.problem == problem and not notes,
         {category.name: count for category, count in zip(problem.categories, starts.tolist(), strict=True)},

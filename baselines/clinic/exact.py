@@ -1,6 +1,5 @@
 """The optimal reward per day of a small clinic, and the exact score of any policy there."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,13 @@ from scipy.sparse import linalg
 
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import InputError
+from pt_gym.kept import kept
+from pt_gym.model import model_for
 
 from ..policies import OptimalPolicy, Policy, RandomPolicy
 from ..results import Progress, Score, gap, silent
+from ..solutions import Solution
 from .chains import long_run
 from .states import StateSpace
 
@@ -31,7 +34,7 @@ def _mornings(space: StateSpace, states: Ints, evenings: Ints) -> Floats:
     return long_run(nights @ days, days[[0]].toarray()[0]) @ nights
 
 
-class Solution:
+class ClinicSolution(Solution):
     """`value` is the optimal reward per day, and `states` counts those reachable from an empty centre."""
 
     def __init__(self, space: StateSpace, relative_values: Floats) -> None:
@@ -42,9 +45,18 @@ class Solution:
         offers = space.rewards + self._ahead[space.evenings]
         self._best, self._values = offers.argmax(axis=0), offers.max(axis=0)
         chosen = self._best[space.reachable], space.reachable
-        self.value = float(
+        self._value = float(
             _mornings(space, space.reachable, space.evenings[chosen][None]) @ space.rewards[chosen]
         )
+
+    @property
+    def value(self) -> float:
+        """The optimal reward per day."""
+        return self._value
+
+    @property
+    def nbytes(self) -> int:
+        return self.space.states.nbytes + 2 * self.space.rewards.nbytes + 12 * self.space.nights.nnz
 
     def __repr__(self) -> str:
         return f"<solution of {self.problem.name}: {self.value:.6f} per day, {self.states:,} states>"
@@ -74,7 +86,7 @@ def _policy_values(space: StateSpace, actions: Ints) -> Floats:
     return space.rewards[chosen] + ahead[targets]
 
 
-def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> Solution:
+def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:
     """Relative value iteration. The spread of a sweep's changes bounds the error in the reward per day.
 
     Sweeps are damped, so that a periodic chain converges. Where they stall, as when two nearly closed
@@ -88,24 +100,20 @@ def solve(model: ClinicModel, progress: Progress = silent, threads: int | None =
             offers = space.rewards + (space.nights @ values)[space.evenings]
             change = offers.max(axis=0) - values
             if np.ptp(change) < (1e-12 if round_ == 0 else 1e-9) * scale:
-                return Solution(space, values)
+                return ClinicSolution(space, values)
             values += 0.7 * (change - change[0])
         if np.ptp(change) > 1e-9 * scale:
             values = _policy_values(space, offers.argmax(axis=0))
-    raise ValueError(
+    raise InputError(
         f"{model.problem.name} did not converge: its reward per day lies between {change.min():.9g} and "
-        f"{change.max():.9g}; use simulate and upper_bound"
+        f"{change.max():.9g}; use simulate and upper_bound",
+        "problem",
     )
 
 
-@lru_cache(maxsize=4)
-def _optimal(model: ClinicModel) -> Solution:
-    return solve(model)
-
-
-def optimal(model: ClinicModel, progress: Progress = silent) -> Solution:
+def optimal(model: ClinicModel, progress: Progress = silent) -> ClinicSolution:
     """The solution, kept so that scoring many policies solves once."""
-    return _optimal(model)
+    return kept(model.problem, lambda: solve(model_for(model.problem), progress))
 
 
 def visits(model: ClinicModel, policy: Policy) -> tuple[Ints, Ints, Floats]:
@@ -124,7 +132,7 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
         rewards = space.rewards[:, space.reachable].mean(axis=0)
     else:
         states = space.states[space.reachable]
-        evenings, rewards = space.work(states, policy.decide(states))
+        evenings, rewards = space.work(states, policy.exact_decisions(states))
         shares = _mornings(space, space.reachable, evenings[None])
     value = float(shares @ rewards)
     return Score(value, gap(value, solution.value))

@@ -8,7 +8,6 @@ from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats
 from pt_gym.model import model_for
-from pt_gym.overrides import COSTS
 
 from ..results import Bound
 from .programmes import WIDEST, minimise, resource_units, scaled_resources
@@ -23,7 +22,9 @@ class FluidPlan(NamedTuple):
 
 def with_costs_up_to(model: ClinicModel, most: float) -> Any:
     categories = [
-        category.model_copy(update={key: min(getattr(category, key), most) for key in COSTS})
+        category.model_copy(
+            update={key: min(getattr(category, key), most) for key in model.problem.cost_keys}
+        )
         for category in model.problem.categories
     ]
     return model_for(model.problem.model_copy(update={"category": categories}))

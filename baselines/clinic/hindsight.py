@@ -9,7 +9,7 @@ from pt_gym.checks import require_memory, whole_number
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats, Ints, kernel
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import TooLargeError, option
 from pt_gym.streams import SIMULATION, episode_keys
 
 from ..intervals import estimate
@@ -31,12 +31,12 @@ def _referrals(cumulative: Floats, log: Ints, key: int, days: int) -> Ints:
 
 
 def _check_size(model: ClinicModel, days: int) -> None:
-    categories, instead = model.problem.categories, 'method="fluid"'
+    categories, instead = model.problem.categories, option("method", "fluid")
     variables = days * sum(c.max_wait + 3 for c in categories)
     if variables > MAX_VARIABLES:
         raise TooLargeError(
             f"the hindsight bound would have {variables:,} variables, and the limit is {MAX_VARIABLES:,}; "
-            f"use {instead}"
+            f"use {instead}",
         )
     entries = 3 * variables + days * int(np.count_nonzero(model.rules.uses) + 9 * len(categories))
     courses = 40 * days * max(c.days for c in categories)

@@ -37,7 +37,7 @@ def _decide(rules: Rules, units: Floats, usual: Floats, rates: Floats, weights: 
     per_list = 1 / (1 + rates * (rules.waiting[1:] - rules.waiting[:-1]) / 4)
     per_freed = 1 / np.outer(units, 2 * np.sqrt(_HORIZONS))
     for row in range(len(states)):
-        state, own = states[row], weights[row * len(weights) // len(states)]
+        state, weight = states[row], weights[row * len(weights) // len(states)]
         take_stock(rules, state, census, free)
         freed[:] = 0.0
         for k in range(categories):
@@ -51,26 +51,28 @@ def _decide(rules: Rules, units: Floats, usual: Floats, rates: Floats, weights: 
                 for resource in range(resources):
                     freed[resource, index] += done * rules.uses[k, resource] * per_freed[resource, index]
         for k in range(categories):
-            outlook[k] = own[k, _CONSTANT]
+            outlook[k] = weight[k, _CONSTANT]
             for resource in range(resources if listed[k] else 0):
                 for index in range(len(_HORIZONS)):
                     outlook[k] += (
-                        own[k, _RESOURCES + _PER_RESOURCE * resource + 1 + index] * freed[resource, index]
+                        weight[k, _RESOURCES + _PER_RESOURCE * resource + 1 + index] * freed[resource, index]
                     )
         while True:
             best, pick, penalty, occupancy = 0.0, -1, mix_penalty(rules, census, -1), census.sum()
             for k in range(categories):
                 if waits[k] < 0 or how_many_fit(rules, free, k, 1) == 0:
                     continue
-                score = outlook[k] + own[k, _LAST_DAY] * is_last_day(rules, k, waits[k])
-                score += own[k, _WAITED] * waits[k] / (rules.waiting[k + 1] - rules.waiting[k])
-                score += own[k, _PENALTY] * (mix_penalty(rules, census, k) - penalty) * per_penalty / 2
-                score += own[k, _SURPLUS] * (census[k] - rules.mix[k] * occupancy) / np.sqrt(1 + usual[k] / 4)
+                score = outlook[k] + weight[k, _LAST_DAY] * is_last_day(rules, k, waits[k])
+                score += weight[k, _WAITED] * waits[k] / (rules.waiting[k + 1] - rules.waiting[k])
+                score += weight[k, _PENALTY] * (mix_penalty(rules, census, k) - penalty) * per_penalty / 2
+                score += (
+                    weight[k, _SURPLUS] * (census[k] - rules.mix[k] * occupancy) / np.sqrt(1 + usual[k] / 4)
+                )
                 for resource in range(resources):
                     left = (free[resource] - rules.uses[k, resource]) / units[resource]
-                    score += own[k, _RESOURCES + _PER_RESOURCE * resource] * left / 2
+                    score += weight[k, _RESOURCES + _PER_RESOURCE * resource] * left / 2
                 for other in range(categories):
-                    score += own[k, lists + other] * listed[other] * per_list[other] / 2
+                    score += weight[k, lists + other] * listed[other] * per_list[other] / 2
                 if score > best:
                     best, pick = score, k
             if pick < 0:

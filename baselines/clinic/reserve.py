@@ -1,6 +1,7 @@
 """The planner's rule: categories in order of priority, each leaving some of every resource free."""
 
 import itertools
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,7 @@ def _decide(rules: Rules, priorities: Floats, reserves: Floats, states: Ints) ->
     starts = np.zeros((len(states), len(rules.room)), np.int64)
     (census, waits), free = np.empty((2, len(rules.room)), np.int64), np.empty_like(rules.limits)
     for row in range(len(states)):
-        state, own = states[row], row * len(priorities) // len(states)
+        state, candidate = states[row], row * len(priorities) // len(states)
         take_stock(rules, state, census, free)
         for k in range(len(census)):
             waits[k] = next_wait(rules, state, k, 0)
@@ -34,10 +35,11 @@ def _decide(rules: Rules, priorities: Floats, reserves: Floats, states: Ints) ->
             pick = -1
             for k in range(len(census)):
                 for resource in range(len(free) if waits[k] >= 0 else 0):
-                    if exceeds(rules.uses[k, resource], 1, free[resource] - reserves[own, k, resource]):
+                    if exceeds(rules.uses[k, resource], 1, free[resource] - reserves[candidate, k, resource]):
                         waits[k] = -1
                 if waits[k] >= 0 and (
-                    pick < 0 or (priorities[own, k], waits[k]) > (priorities[own, pick], waits[pick])
+                    pick < 0
+                    or (priorities[candidate, k], waits[k]) > (priorities[candidate, pick], waits[pick])
                 ):
                     pick = k
             if pick < 0:
@@ -107,6 +109,10 @@ class Reserve(Policy):
 
     def decide(self, states: Ints) -> Ints:
         return _decide(self.model.rules, self._priorities, self._reserves, states)
+
+    def caveats(self, changed: Collection[str]) -> list[str]:
+        blind = "The reserve rule does not watch the mix. The policies look-ahead and myopic do."
+        return [blind] if "penalty" in changed else []
 
     def instructions(self) -> list[dict[str, Any]]:
         problem, places = self.model.problem, 1 + np.unique(-self._priorities[0], return_inverse=True)[1]

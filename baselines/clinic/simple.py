@@ -47,7 +47,7 @@ def _greedy(rules: Rules, states: Ints) -> Ints:
         state = states[row]
         take_stock(rules, state, census, free)
         while True:
-            best, pick, penalty = 1e-12, -1, mix_penalty(rules, census, -1)
+            best, pick, penalty = 1e-12 * rules.daily_fractions.max(), -1, mix_penalty(rules, census, -1)
             for k in range(len(census)):
                 waited = next_wait(rules, state, k, starts[row, k]) if how_many_fit(rules, free, k, 1) else -1
                 if waited >= 0:
@@ -68,4 +68,4 @@ def myopic(model: ClinicModel, states: Ints) -> Ints:
         return _greedy(model.rules, states)
     actions = all_actions(model)
     rewards = [model.preview(states, np.tile(action, (len(states), 1))) for action in actions]
-    return actions[np.argmax(np.round(rewards, 10), axis=0)]
+    return actions[np.argmax(np.round(np.array(rewards) / model.reward_unit, 11), axis=0)]

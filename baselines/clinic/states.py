@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from pt_gym.checks import require_memory
-from pt_gym.clinic.dynamics import UNLIMITED
+from pt_gym.clinic.dynamics import UNLIMITED, over_limits
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 from pt_gym.outcomes import REWARD
 
 from .simple import all_actions, count_actions
@@ -26,7 +26,7 @@ MAX_PAIRS = 20_000_000
 STILL_WORKS = "The environment, training, simulate, the bounds and every policy but optimal work at any size."
 
 
-class OutsideLimitsError(ValueError):
+class OutsideLimitsError(InputError):
     """A state that the model cannot reach, though a real list can."""
 
 
@@ -42,7 +42,7 @@ def _cells(model: ClinicModel) -> Ints:
 
 
 def _fits(model: ClinicModel, used: Floats) -> Any:
-    return (used <= model.rules.limits + 1e-9 * model.units).all(axis=-1)
+    return ~over_limits(model.rules, used).any(axis=-1)
 
 
 def _count_wards(model: ClinicModel, enough: int) -> int:
@@ -181,7 +181,8 @@ class StateSpace:
         if min(wards.min(initial=0), lists.min(initial=0)) < 0:
             raise OutsideLimitsError(
                 "the state breaks a resource's limit or a waiting_room, so the exact solution does not "
-                "cover it; use another policy, such as reserve"
+                "cover it; use another policy, such as reserve",
+                "state",
             )
         return wards, lists
 

@@ -1,7 +1,7 @@
 """The clinic model's policies, solver and bounds, by name."""
 
 from ..policies import RandomPolicy, Rule, admit_nobody
-from ..toolkit import Toolkit
+from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
 from .exact import optimal, score, solve, visits
 from .fluid import fluid
@@ -23,13 +23,8 @@ _POLICIES = {
 
 TOOLKIT = Toolkit(
     policies=_POLICIES,
-    compared=tuple(_POLICIES),
-    methods={"relative-value-iteration": solve},
-    optimal=optimal,
-    score=score,
-    visits=visits,
-    check_size=check_size,
     fallback="reserve",
-    advise=advise,
+    exact=ExactSolving({"relative-value-iteration": solve}, optimal, score, visits, check_size),
     bounds={"fluid": fluid, "hindsight": hindsight},
+    advising=Advising(advise, "patients"),
 )

@@ -32,7 +32,7 @@ def race(model: ClinicModel, decide: Decide, candidates: Floats, episodes: int, 
     batch = Batch(model, len(candidates) * episodes)
     batch.keys[:] = np.tile(episode_keys(heat, TUNING, 0, episodes), len(candidates))
     batch.start(batch.all)
-    days, totals = 6 * model.criterion.days, np.zeros(len(batch.all))
+    days, totals = 6 * model.criterion.steps, np.zeros(len(batch.all))
     for day in range(-model.criterion.warm_up // 2, days):
         batch.decisions = decide(candidates, batch.states)
         batch.step(batch.all)

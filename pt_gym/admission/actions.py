@@ -124,7 +124,8 @@ class Flat(Encoding):
         if count > MAX_FLAT_ACTIONS:
             raise TooLargeError(
                 f'actions="flat" would list {count:,} actions, and the limit is {MAX_FLAT_ACTIONS:,}; '
-                'use actions="slots", or the wrapper OnePatientPerStep'
+                'use actions="slots", or the wrapper OnePatientPerStep',
+                "actions",
             )
         super().__init__("flat", np.array([count]), discrete=True)
         self._index = census_index(categories, capacity)
@@ -147,9 +148,6 @@ class Flat(Encoding):
 
     def sample_mask(self, states: Ints) -> Any:
         return self.sample_masks(states)[0]
-
-    def sample_masks(self, states: Ints) -> NDArray[Any]:
-        return self.masks(states).view(np.int8)
 
 
 ENCODINGS = {"slots": Slots, "counts": Counts, "flat": Flat}

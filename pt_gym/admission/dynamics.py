@@ -10,7 +10,7 @@ import numpy as np
 from ..arrivals import draw_arrivals
 from ..compiling import Floats, Ints, inlined, kernel
 from ..outcomes import ENDED, METRICS, REWARD, mix_cost
-from ..streams import DAY, KEY, START, next_key, stream, uniform
+from ..streams import KEY, START, STEP, next_key, stream, uniform
 
 COURSE, MIX, WEIGHT = range(3)  # the rows of `rules`, which has a column per category
 FRACTIONS, PENALTY, OFF_MIX, TREATED = range(METRICS, METRICS + 4)
@@ -63,11 +63,11 @@ def play_day(
             count = states[row, category] + admissions[row, category]
             if not filled:
                 off_mix += mix_cost(0.5, rules[MIX, category], count, treated)
-                arrived = draw_arrivals(cumulative, log, clocks[row, KEY], clocks[row, DAY], category)
+                arrived = draw_arrivals(cumulative, log, clocks[row, KEY], clocks[row, STEP], category)
                 count += arrived
                 occupancy += arrived
             states[row, category] = min(count, capacity)
-        clocks[row, DAY] += 1
+        clocks[row, STEP] += 1
         outcomes[row, REWARD] = fractions - penalty
         outcomes[row, ENDED] = occupancy >= capacity
         outcomes[row, FRACTIONS] = fractions
@@ -86,7 +86,7 @@ def start(capacity: int, rows: Ints, states: Ints, clocks: Ints) -> None:
     categories = states.shape[1]
     for row in rows:
         key = next_key(clocks[row, KEY])
-        clocks[row, KEY], clocks[row, DAY] = key, 0
+        clocks[row, KEY], clocks[row, STEP] = key, 0
         source = stream(key, 0, START)
         for category in range(categories):
             states[row, category] = 0

@@ -1,129 +1,100 @@
 """The admission model behind the seam."""
 
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ..arrivals import Arrivals
-from ..checks import brief, one_of, whole_counts
+from .. import figures
+from ..abilities import CountsPatients, DailyArrivals, OneAtATime
+from ..batch import Batch
+from ..checks import brief, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
+from ..criteria import Discounted
 from ..encoding import Encoding
-from ..model import Criterion, Ratio, model_for
-from ..problems import AdmissionProblem
+from ..errors import InputError
+from ..figures import Ratio
 from ..rendering import Bar, Picture
 from .actions import ENCODINGS
 from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, free_slots, play_day, rewards, start
 from .features import describe
-
-NEGLIGIBLE_DISCOUNT = 1e-9
-_FLOAT32 = np.dtype(np.float32)
+from .problem import AdmissionProblem
 
 
-class AdmissionModel:
+class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
     """A state is the census, and a decision is the admissions."""
 
-    kind = "admission"
-    encodings: tuple[str, ...] = tuple(ENCODINGS)
+    problem: AdmissionProblem
+    encodings = tuple(ENCODINGS)
     state_option = "census"
     outcome_size = TREATED + 1
 
     def __init__(self, problem: AdmissionProblem) -> None:
         self.problem = problem
-        self.capacity, self.fill_reward, self.discount = (
-            problem.capacity,
-            problem.fill_reward,
-            problem.discount,
-        )
-        self.categories = self.state_size = len(problem.categories)
-        self.layout = f"{self.categories} categories, capacity {self.capacity}"
+        self.capacity, self.fill_reward = problem.capacity, problem.fill_reward
+        self.discount = problem.discount
+        self.categories = self.state_size = self.decision_size = len(problem.categories)
         self.rules = np.array([(c.fractions, c.mix, c.penalty) for c in problem.categories]).T.copy()
         self.rates = np.array([category.arrival_rate for category in problem.categories])
         self.reward_unit = max(category.fractions for category in problem.categories)
-        days = math.floor(math.log(NEGLIGIBLE_DISCOUNT) / math.log(problem.discount)) + 1
-        self.criterion = Criterion("discounted reward", problem.discount, days, warm_up=0, episodes=10_000)
-        self.metrics: dict[str, int | slice] = {"fractions": FRACTIONS, "penalty": PENALTY}
+        self.criterion = Discounted(problem.discount)
+        self.metrics = {"fractions": FRACTIONS, "penalty": PENALTY}
         self.choices = self.categories + 2
         self.most_chosen = np.full(self.categories, self.capacity)
-        self._encodings: dict[str, Encoding] = {}
+        self.look_alike_encodings = ("slots", "counts") if self.categories == self.capacity > 1 else ()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return model_for, (self.problem,)
-
-    # A solver needs neither of these, and they would take a third of its time on a small problem.
-
-    @cached_property
-    def arrivals(self) -> Arrivals:
-        return Arrivals.poisson(self.rates)
+    @property
+    def layout(self) -> str:
+        return f"{self.categories} categories, capacity {self.capacity}"
 
     @cached_property
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)
 
-    def encoding(self, name: str | None = None) -> Encoding:
-        name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
-        if name not in self._encodings:
-            self._encodings[name] = ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
-        return self._encodings[name]
+    def new_encoding(self, name: str) -> Encoding:
+        return ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
 
-    def look_alike_encodings(self) -> tuple[str, ...]:
-        return ("slots", "counts") if self.categories == self.capacity > 1 else ()
+    def start(self, batch: Batch, rows: Ints) -> None:
+        start(self.capacity, rows, batch.states, batch.clocks)
 
-    def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
-        start(self.capacity, rows, states, clocks)
-
-    start_settled = start
-
-    def shaped_like(self, other: "AdmissionModel") -> "AdmissionModel":
-        return self  # the layout settles the spaces, and nothing is scaled
-
-    def with_limits_of(self, other: "AdmissionModel") -> "AdmissionModel":
-        return self  # the capacity is part of the layout
-
-    def step(
-        self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
-    ) -> None:
+    def step(self, batch: Batch, rows: Ints) -> None:
+        arrivals = batch.arrivals or self.arrivals
         play_day(
             self.rules,
             self.capacity,
             self.fill_reward,
             rows,
-            states,
-            clocks,
-            decisions,
+            batch.states,
+            batch.clocks,
+            batch.decisions,
             arrivals.cumulative,
             arrivals.log,
-            outcomes,
+            batch.outcomes,
         )
 
-    def observe(self, states: Ints) -> Observations:
-        return states.astype(_FLOAT32)
-
-    def states_of(self, observations: Floats) -> Ints:
-        return whole_counts("the observation", observations)
+    def with_limits_of(self, other: "AdmissionModel") -> "AdmissionModel":
+        return self  # the capacity is part of the layout
 
     def read_counts(self, field: str, values: Any) -> Ints:
         counts = whole_counts(field, values)
         if counts.shape != (self.categories,):
-            raise ValueError(
+            raise InputError(
                 f"{field} {brief(counts)} has {counts.size} counts; "
-                f"give a flat list of {self.categories}, one per category"
+                f"give a flat list of {self.categories}, one per category",
+                field,
             )
         return counts
 
     def read_state(self, state: Any) -> Ints:
         census = self.read_counts("census", state)
         if census.sum() >= self.capacity:
-            raise ValueError(
+            raise InputError(
                 f"census {brief(census)} holds {census.sum()} patients, so the centre of capacity "
-                f"{self.capacity} is full; give at most {self.capacity - 1}"
+                f"{self.capacity} is full; give at most {self.capacity - 1}",
+                "census",
             )
         return census
-
-    def show_state(self, state: Ints) -> Ints:
-        return state.copy()
 
     def census(self, states: Ints) -> Ints:
         return states
@@ -144,11 +115,12 @@ class AdmissionModel:
         taken = "full" if occupancy >= self.capacity else f"{occupancy} of {self.capacity} slots taken"
         return Picture(f"{self.problem.name}: {taken}", bars)
 
-    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
-        once = np.ones(len(outcomes))
+    def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
+        fractions = outcomes[:, FRACTIONS], np.ones(len(outcomes))
+        off_mix = 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED]
         return [
-            Ratio("discounted fractions", "", outcomes[:, FRACTIONS], once, self.reward_unit),
-            Ratio("% off the target mix", "", 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED], 100, 100),
+            Ratio(figures.FRACTIONS, "discounted fractions", "", *fractions, self.reward_unit, routine=False),
+            Ratio(figures.OFF_MIX, "% off the target mix", "", *off_mix, 100, 100, routine=False),
         ]
 
     def free(self, states: Ints) -> Ints:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrivals import draw_arrivals
-from ..compiling import Floats, Ints, inlined, kernel
+from ..compiling import Flags, Floats, Ints, inlined, kernel
 from ..outcomes import ENDED, METRICS, REWARD, mix_cost
-from ..streams import DAY, DROPOUTS, KEY, next_key, stream, uniform
+from ..streams import DROPOUTS, KEY, STEP, stream, uniform
 
 UNLIMITED = 2**40
 FRACTIONS, PENALTY, WAITING_COST, LOST_COST, OFF_MIX, FLOWS = range(METRICS, METRICS + 6)
@@ -61,6 +61,11 @@ def take_stock(rules: Rules, state: Ints, census: Ints, free: Floats) -> None:
 @inlined
 def exceeds(use: float, count: int, free: float) -> bool:
     return use > 0 and count * use > free + _SLACK * use
+
+
+def over_limits(rules: Rules, used: Floats) -> Flags:
+    """Per resource, whether these amounts pass its limit by more than rounding."""
+    return used > rules.limits + _SLACK * rules.uses.max(axis=0)
 
 
 @inlined
@@ -230,16 +235,8 @@ def play_days(
         state, most, outcome = states[row], decisions[row], outcomes[row]
         for _ in range(days):
             _work_day(rules, state, most, census, free, outcome)
-            _night(rules, state, clocks[row, KEY], clocks[row, DAY], cumulative, log, outcome)
-            clocks[row, DAY] += 1
-
-
-@kernel
-def empty(rows: Ints, states: Ints, clocks: Ints, day: int) -> None:
-    """Begin the next episode with an empty centre, on `day`."""
-    for row in rows:
-        states[row] = 0
-        clocks[row, KEY], clocks[row, DAY] = next_key(clocks[row, KEY]), day
+            _night(rules, state, clocks[row, KEY], clocks[row, STEP], cumulative, log, outcome)
+            clocks[row, STEP] += 1
 
 
 @kernel

@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..arrivals import Arrivals, poisson_chances
-from ..checks import brief, one_of, whole_counts
+from ..abilities import CountsPatients, DailyArrivals, OneAtATime
+from ..arrivals import poisson_chances
+from ..batch import Batch
+from ..checks import brief, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
+from ..criteria import LongRunMean
 from ..encoding import Encoding
-from ..model import Criterion, Ratio, model_for
+from ..errors import InputError
+from ..figures import Ratio
+from ..model import model_for
 from ..outcomes import REWARD
-from ..problems import ClinicProblem
 from ..rendering import Bar, Picture
+from ..streams import START, TUNING, episode_keys, next_episodes, uniforms
 from . import dynamics, features
 from .actions import MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
 from .figures import planners_figures
-from .settling import days_to_settle, opening_rates
+from .problem import ClinicProblem
+from .settling import Opening, days_to_settle, long_opening, turns_over_in_step
 from .state import ClinicState
 
 MOST_IN_A_CELL = 1_000_000
@@ -44,44 +50,40 @@ def _rules(problem: ClinicProblem) -> Rules:
     )
 
 
-class ClinicModel:
+class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     """A state is who is in treatment and who waits. A decision is the most starts per category."""
 
-    kind = "clinic"
-    encodings: tuple[str, ...] = ("counts",)
-    state_option = "state"
+    problem: ClinicProblem
+    encodings = ("counts",)
 
     def __init__(self, problem: ClinicProblem) -> None:
         self.problem = problem
         self._like: ClinicProblem | None = None
         self.rules = rules = _rules(problem)
-        self.categories = count = len(problem.categories)
+        self.categories = self.decision_size = count = len(problem.categories)
         self.state_size = int(rules.waiting[-1])
-        self.layout = f"courses and waits of {[(c.days, c.max_wait) for c in problem.categories]} days"
+        self.figures_note = f"a year is {problem.working_days_per_year} working days"
         self.rates = np.array([category.arrival_rate for category in problem.categories])
         self.reward_unit = max(category.fractions for category in problem.categories)
-        self.arrivals = Arrivals.poisson(self.rates)
 
-        self._span = span = max(c.days for c in problem.categories) + max(
-            c.max_wait for c in problem.categories
-        )
+        span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)
         self._opening_days = max(100, 2 * span)
         days = max(EPISODE_DAYS, 4 * span)
         warm_up = max(100, 4 * span, min(days_to_settle(problem), 30 * span))
-        self.criterion = Criterion("reward per working day", None, days, warm_up, episodes=1_000)
+        self.criterion = LongRunMean("reward per working day", days, warm_up)
 
-        self.metrics: dict[str, int | slice] = {
+        metrics: dict[str, int | slice] = {
             "fractions": dynamics.FRACTIONS,
             "penalty": dynamics.PENALTY,
             "waiting_cost": dynamics.WAITING_COST,
             "lost_cost": dynamics.LOST_COST,
         }
         for kind, name in enumerate(FLOW_NAMES):
-            self.metrics[name] = slice(FLOWS + kind * count, FLOWS + (kind + 1) * count)
+            metrics[name] = slice(FLOWS + kind * count, FLOWS + (kind + 1) * count)
         used, blocked, self.outcome_size = (
             FLOWS + len(FLOW_NAMES) * count + n * len(rules.limits) for n in range(3)
         )
-        self.metrics |= {"used": slice(used, blocked), "blocked": slice(blocked, self.outcome_size)}
+        self.metrics = metrics | {"used": slice(used, blocked), "blocked": slice(blocked, self.outcome_size)}
 
         crowd = np.full((1, self.state_size), UNLIMITED) * (np.arange(self.state_size) >= rules.waiting[0])
         most_fitting = dynamics.startable(rules, crowd, np.zeros((1, count), np.int64))[0]
@@ -89,7 +91,7 @@ class ClinicModel:
         lists = np.where(rules.room < UNLIMITED, rules.room, longest_lists)
         self.most_chosen = np.maximum(np.minimum(most_fitting, lists), 1)
         self.choices = count + 1
-        self._encoding = MostStarts(rules, self.most_chosen)
+        self._tops = self.most_chosen
 
         self.units = features.typical_use(rules)
         # The census if every referral started, shrunk until it fits.
@@ -103,28 +105,31 @@ class ClinicModel:
         unit = 2.0 ** np.ceil(np.log2(np.maximum(self.rates + 2 * np.sqrt(self.rates), 1)))
         cells = np.concatenate([np.diff(rules.treating), np.diff(rules.waiting)])
         self._scale = np.repeat(np.tile(1 / unit, 2), cells).astype(np.float32)
-        self.observation_space: spaces.Box = spaces.Box(
-            np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale
-        )
+
+    @property
+    def layout(self) -> str:
+        return f"courses and waits of {[(c.days, c.max_wait) for c in self.problem.categories]} days"
+
+    @cached_property
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem, self._like)
 
     def shaped_like(self, other: "ClinicModel") -> "ClinicModel":
-        twin = object.__new__(ClinicModel)  # `copy` would give the one model that all users share
-        vars(twin).update(vars(self))
-        twin._like = other._like or other.problem
-        twin._scale, twin.observation_space = other._scale, other.observation_space
+        twin = ClinicModel(self.problem)
+        twin._like, twin._scale, twin._tops = other._like or other.problem, other._scale, other._tops
         twin.reward_unit, twin.usual_census = other.reward_unit, other.usual_census
-        twin._encoding = MostStarts(self.rules, other._encoding.sizes - 1)
         return twin
 
     def with_limits_of(self, other: "ClinicModel") -> Any:
         theirs = other.problem
         if sorted(theirs.resources) != sorted(self.problem.resources):
-            raise ValueError(
+            raise InputError(
                 f"problem {theirs.name!r} has the resources {brief(list(theirs.resources))}, and the policy "
-                f"was made for {brief(list(self.problem.resources))}; make or train one for that problem"
+                f"was made for {brief(list(self.problem.resources))}; make or train one for that problem",
+                "policy",
             )
         categories = [
             ours.model_copy(update={"uses": new.uses, "waiting_room": new.waiting_room})
@@ -134,41 +139,55 @@ class ClinicModel:
         problem = self.problem.model_copy(update={"resources": limits, "category": categories})
         return self if problem == self.problem else model_for(problem, self._like or self.problem)
 
-    def encoding(self, name: str | None = None) -> Encoding:
-        one_of("actions for a clinic", "counts" if name is None else name, self.encodings)
-        return self._encoding
+    def new_encoding(self, name: str) -> Encoding:
+        return MostStarts(self.rules, self._tops)
 
-    def look_alike_encodings(self) -> tuple[str, ...]:
-        return ()
-
-    def start(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
+    def start(self, batch: Batch, rows: Ints) -> None:
         """Warm up from empty under first come, first served, on the days before day 0."""
-        self._open(rows, states, clocks, [(self._opening_days, arrivals)])
+        next_episodes(rows, batch.clocks, -self._opening_days)
+        batch.states[rows] = 0
+        self._first_come(batch, rows, self._opening_days)
 
-    def start_settled(self, rows: Ints, states: Ints, clocks: Ints, arrivals: Arrivals) -> None:
-        self._open(rows, states, clocks, [*self._ramp, (self._opening_days, arrivals)])
+    def start_settled(self, batch: Batch, rows: Ints) -> None:
+        """Each episode of a slow clinic opens for a time of its own, so that no two turn over in step."""
+        self.start(batch, rows)
+        if longest := self._opening.days:
+            lengths = (longest * (1 + uniforms(batch.clocks[rows], START, 1)[:, 0]) / 2).astype(int)
+            for place, days in enumerate(lengths.tolist()):
+                self._first_come(batch, rows[place : place + 1], days)
+
+    def simulation_notes(self) -> tuple[str, ...]:
+        days = self._opening.days
+        slow = (
+            f"{self.problem.name} is so full that who holds its places keeps drifting for decades. The "
+            f"figures are those of {days // 2:,} to {days:,} working days after it opened; a real centre's "
+            "would depend on its history."
+        )
+        return () if self._opening.settles else (slow,)
 
     @cached_property
-    def _ramp(self) -> list[tuple[int, Arrivals]]:
-        stages = opening_rates(self.problem, self._opening_days + self.criterion.warm_up)
-        return [(4 * self._span, Arrivals.poisson(rates)) for rates in stages]
+    def _opening(self) -> Opening:
+        def pilot(centres: int, days: list[int]) -> Floats:
+            batch, seen = Batch(self, centres), []
+            batch.keys[:] = episode_keys(centres, TUNING, 0, centres)
+            for more in np.diff(days, prepend=0).tolist():
+                self._first_come(batch, batch.all, more)
+                seen.append(np.hstack([self.census(batch.states), self.listed(batch.states)]))
+            return np.array(seen, float)
 
-    def _open(self, rows: Ints, states: Ints, clocks: Ints, stages: list[tuple[int, Arrivals]]) -> None:
-        dynamics.empty(rows, states, clocks, -sum(days for days, _ in stages))
-        everyone = np.full((len(states), self.categories), UNLIMITED)
-        unused = np.empty((len(states), self.outcome_size))
-        for days, arrivals in stages:
-            self._play(days, rows, states, clocks, everyone, arrivals, unused)
+        return long_opening(self.problem, self._opening_days + self.criterion.warm_up, self.state_size, pilot)
 
-    def step(
-        self, rows: Ints, states: Ints, clocks: Ints, decisions: Ints, arrivals: Arrivals, outcomes: Floats
-    ) -> None:
-        self._play(1, rows, states, clocks, decisions, arrivals, outcomes)
+    def step(self, batch: Batch, rows: Ints) -> None:
+        self._play(batch, rows, 1, batch.decisions, batch.outcomes)
 
-    def _play(
-        self, days: int, rows: Ints, states: Ints, clocks: Ints, most: Ints, source: Arrivals, out: Floats
-    ) -> None:
-        dynamics.play_days(self.rules, days, rows, states, clocks, most, source.cumulative, source.log, out)
+    def _first_come(self, batch: Batch, rows: Ints, days: int) -> None:
+        self._play(batch, rows, days, np.full_like(batch.decisions, UNLIMITED), np.empty_like(batch.outcomes))
+
+    def _play(self, batch: Batch, rows: Ints, days: int, most: Ints, outcomes: Floats) -> None:
+        source = batch.arrivals or self.arrivals
+        dynamics.play_days(
+            self.rules, days, rows, batch.states, batch.clocks, most, source.cumulative, source.log, outcomes
+        )
 
     def evenings(self, states: Ints, decisions: Ints) -> tuple[Ints, Floats]:
         """The states and outcomes after all that is certain in a day."""
@@ -193,29 +212,34 @@ class ClinicModel:
         return observations
 
     def states_of(self, observations: Floats) -> Ints:
-        return whole_counts("the observation, once unscaled,", observations / self._scale)
+        return whole_counts("observation", observations / self._scale, "the observation, once unscaled,")
 
     def read_state(self, state: Any) -> Ints:
         if not isinstance(state, ClinicState):
-            raise ValueError(f"state is {brief(state)}; give pt_gym.ClinicState(in_treatment, waiting)")
+            raise InputError(
+                f"state is {brief(state)}; give pt_gym.ClinicState(in_treatment, waiting)", "state"
+            )
         row = np.zeros(self.state_size, np.int64)
         for field, lists, edges in zip(state._fields, state, self.rules[:2], strict=True):
             if not hasattr(lists, "__len__") or len(lists) != self.categories:
-                raise ValueError(f"{field} is {brief(lists)}; give {self.categories} lists, one per category")
+                raise InputError(
+                    f"{field} is {brief(lists)}; give {self.categories} lists, one per category", field
+                )
             for k, category in enumerate(self.problem.categories):
                 name = f"{field} of category {category.name!r}"
-                counts, size = whole_counts(name, lists[k]), edges[k + 1] - edges[k]
+                counts, size = whole_counts(field, lists[k], name), edges[k + 1] - edges[k]
                 if counts.ndim != 1 or counts[size:].any() or (counts > MOST_IN_A_CELL).any():
-                    raise ValueError(
-                        f"{name} is {brief(counts)}; give at most {size} counts of up to {MOST_IN_A_CELL:,}"
+                    raise InputError(
+                        f"{name} is {brief(counts)}; give at most {size} counts of up to {MOST_IN_A_CELL:,}",
+                        field,
                     )
                 row[edges[k] : edges[k] + min(size, len(counts))] = counts[:size]
         return row
 
     def show_state(self, state: Ints) -> ClinicState:
-        own = state.copy()
+        row = state.copy()
         treating, waiting = (
-            tuple(own[edges[k] : edges[k + 1]] for k in range(self.categories)) for edges in self.rules[:2]
+            tuple(row[edges[k] : edges[k + 1]] for k in range(self.categories)) for edges in self.rules[:2]
         )
         return ClinicState(treating, waiting)
 
@@ -236,8 +260,9 @@ class ClinicModel:
             bars.append(Bar(name, used / limit if limit else 0.0, None, f"{used:g} of {limit:g} taken"))
         return Picture(f"{self.problem.name}: {census.sum()} in treatment, {listed.sum()} waiting", bars)
 
-    def figures(self, outcomes: Floats, days: int) -> list[Ratio]:
-        return planners_figures(self.problem, self.metrics, outcomes, days)
+    def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
+        in_step = turns_over_in_step(self.problem, self._opening_days + self.criterion.warm_up)
+        return planners_figures(self.problem, self.metrics, outcomes, steps, in_step)
 
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
         masks = np.ones((len(states), self.choices), bool)

@@ -6,13 +6,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from pydantic import ValidationError
-
 from ..checks import brief, suggestion
 from ..clinic.problem import ClinicCategory
 from ..errors import InputError
 from ..problems import MAX_CATEGORIES, MIX_TOLERANCE, Category
-from ..validation import MAX_RESOURCES, explain
+from ..validation import MAX_RESOURCES, explained
 from .cells import Fault, text_of
 from .columns import (
     CATEGORY,
@@ -220,10 +218,5 @@ def _category(table: Table, index: int, entry: dict[str, Any], is_clinic: bool) 
                 f"fractions is {fractions:g}, which is not days × fractions_per_day; correct one",
                 "fractions",
             )
-    try:
+    with explained(f"{table.path}, line {table.lines[index]}", entry):
         return (ClinicCategory if is_clinic else Category).model_validate(entry)
-    except ValidationError as error:
-        raise InputError(
-            explain(error, f"{table.path}, line {table.lines[index]}"),
-            ".".join(map(str, error.errors()[0]["loc"])) or table.field,
-        ) from None

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from ..checks import brief, suggestion
-from ..problems import MAX_DAYS, Problem
+from ..problems import MAX_DAYS, MixProblem
 from .cells import Fault
 from .spelling import folded
 
@@ -19,7 +19,7 @@ def band_name(category: str, shortest: int, longest: int | None) -> str:
 
 
 class CategoryFinder:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: MixProblem) -> None:
         self._names = [category.name for category in problem.categories]
         self._whole: dict[str, list[int]] = defaultdict(list)
         self._bands: dict[str, list[tuple[range, int]]] = defaultdict(list)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..checks import brief
 from ..errors import InputError, TooLargeError
-from ..problems import MAX_DAYS, Problem
+from ..problems import MAX_DAYS, MixProblem
 from .cells import Fault, is_blank
 from .columns import CATEGORY, DAYS, PATIENT, Column, Span
 from .names import CategoryFinder
@@ -69,7 +69,7 @@ class Patient:
     line: int
 
 
-def read_patients(source: TableSource, problem: Problem, field: str = "patients") -> tuple[Patient, ...]:
+def read_patients(source: TableSource, problem: MixProblem, field: str = "patients") -> tuple[Patient, ...]:
     """Everyone on a list, in its order, whether or not they keep to the problem's limits."""
     table = read_table(source, _COLUMNS, field=field)
     _check_header(table)

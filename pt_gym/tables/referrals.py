@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..calendar import MONDAY_TO_FRIDAY
 from ..checks import brief
 from ..errors import InputError, option
-from ..problems import MAX_DAYS, Problem
+from ..problems import MAX_DAYS, MixProblem
 from .cells import Fault, is_blank
 from .columns import (
     CATEGORY,
@@ -92,7 +92,7 @@ class ReferralLog:
 
     Example:
         >>> from pt_gym.tables.referrals import read_referrals
-        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+        >>> rows = [{"date": f"2024-01-{d}", "category": "cns", "fractions": 30} for d in (12, 13, 15)]
         >>> read_referrals(rows).day.tolist()
         [0, 1, 1]
     """
@@ -126,7 +126,7 @@ class ReferralLog:
 
         Example:
             >>> from pt_gym.tables.referrals import read_referrals
-            >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+            >>> rows = [{"date": f"2024-01-{d}", "category": "cns", "fractions": 30} for d in (12, 13, 15)]
             >>> read_referrals(rows).counts(np.array([0, 1, 1]), 2).tolist()
             [[1, 0], [0, 2]]
         """
@@ -191,7 +191,7 @@ def read_referrals(
 
     Example:
         >>> from pt_gym.tables.referrals import read_referrals
-        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (12, 13, 15)]
+        >>> rows = [{"date": f"2024-01-{d}", "category": "cns", "fractions": 30} for d in (12, 13, 15)]
         >>> log = read_referrals(rows)
         >>> log.first_day, log.working_days
         (datetime.date(2024, 1, 12), 2)
@@ -362,7 +362,7 @@ def _column_notes(table: Table) -> list[str]:
     return [f"Columns that were not read: {brief(unread)[1:-1]}."] if unread else []
 
 
-def daily_referrals(log: ReferralLog, problem: Problem) -> DailyReferrals:
+def daily_referrals(log: ReferralLog, problem: MixProblem) -> DailyReferrals:
     """The log's referrals per working day and category of `problem`, for a replay.
 
     A referral goes to the category with its name, or to the band of that name that holds its course.

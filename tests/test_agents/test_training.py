@@ -15,7 +15,7 @@ from stable_baselines3.common.monitor import Monitor
 import agents
 import baselines
 from agents.inference import ActionScores
-from agents.sb3 import Sb3Learner
+from agents.sb3 import PpoLearner
 from agents.settings import settings_for
 from baselines.policies import probe_states
 from pt_gym.model import model_for
@@ -64,7 +64,7 @@ def test_each_algorithm_learns_and_survives_its_file(problem, algo, steps, gap, 
 def test_a_saved_network_acts_as_sb3s_own_predict(algo, changes):
     model = model_for("k5-q6-p2")
     _, settings = settings_for(model, algo, changes)
-    learner, states = Sb3Learner(model, algo, settings, seed=0), probe_states(model)
+    learner, states = PpoLearner(model, algo, settings, seed=0), probe_states(model)
     with torch.no_grad():
         for parameter in learner.sb3.policy.parameters():
             parameter.normal_()

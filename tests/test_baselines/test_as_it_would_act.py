@@ -1,11 +1,13 @@
 """A policy is scored under the limits at hand, with its own normalisation and its own memory."""
 
 import itertools
+import random
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.monitor import Monitor
@@ -14,6 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 import agents
 import baselines
 import pt_gym
+from pt_gym.overrides import changed
 from tests.reference import with_categories
 from tests.test_baselines.test_adapters import NAME, make, scrambled, value_of
 
@@ -216,3 +219,44 @@ def test_the_gap_is_taken_at_each_new_best():
     PPO("MlpPolicy", make(), n_steps=16, batch_size=16, seed=0).learn(32, callback)
     assert gaps.history[0].steps == 8
     assert gaps.history[0].gap > 0
+
+
+@pytest.mark.parametrize("generator", [np.random.default_rng(1), random.Random(0), torch.Generator()])
+def test_a_policy_with_both_a_memory_and_a_generator(generator):
+    class NeverTwice:
+        def __init__(self):
+            self.last, self.generator = 0, generator
+
+        def __call__(self, census):
+            is_torch = isinstance(self.generator, torch.Generator)
+            draw = float(torch.rand(1, generator=self.generator)) if is_torch else self.generator.random()
+            self.last = int(not self.last and draw < 0.5)
+            return [self.last, 0]
+
+    assert baselines.simulate(NeverTwice(), "example", 1_500).mean == pytest.approx(17.4, abs=2.5)
+
+
+def test_a_memory_that_is_rarely_used_gets_no_exact_score():
+    class Surge:
+        left = 0
+
+        def __call__(self, state):
+            rush = sum(map(sum, state.waiting)) == 4 and sum(state.in_treatment[1]) == 2
+            self.left = 20 if rush else max(self.left - 1, 0)
+            return [0, 9] if self.left else EVERYONE
+
+    row = baselines.compare({"surge": Surge()}, "tiny", 30)["surge"]
+    assert (row.value, row.mean) == (None, pytest.approx(0.94, abs=0.15))
+
+
+def test_categories_in_another_order_are_refused():
+    alike = with_categories("tiny", days=3, max_wait=1)
+    swapped = alike.model_copy(update={"category": alike.categories[::-1]})
+    with pytest.raises(ValueError, match="lists 'routine' in another place"):
+        baselines.evaluate(baselines.policy("myopic", alike), swapped)
+
+
+def test_myopic_is_the_same_in_any_unit():
+    small = changed(pt_gym.load_problem("small"), {"costs": "1e-12x", "fractions_per_day": "1e-12x"})
+    ours, theirs = (baselines.simulate("myopic", each, 5).returns for each in (small, "small"))
+    assert ours * 1e12 == pytest.approx(theirs)

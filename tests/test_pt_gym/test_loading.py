@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pt_gym.loading import PRESETS, load_problem, to_toml
-from pt_gym.problems import ClinicProblem
+from pt_gym.clinic.problem import ClinicProblem
+from pt_gym.loading import load_problem, to_toml
+from pt_gym.registry import presets
 from tests.synthetic_log import write_table
 
 ADMISSION = "name,mix,days,arrival_rate,penalty\n1,0.5,40,0.5,8\n2,0.5,30,0.4,6\n"
@@ -19,7 +20,7 @@ def load(tmp_path, text, name="example.csv", **limits):
 
 
 @pytest.mark.parametrize("suffix", ["toml", "csv", "xlsx"])
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", presets())
 def test_every_preset_loads_from_every_format(tmp_path, preset, suffix):
     problem, path = load_problem(preset), tmp_path / f"{preset}.{suffix}"
     limits = getattr(problem, "resources", None) or {"capacity": problem.capacity}
@@ -90,8 +91,8 @@ def test_resource_columns_make_a_clinic(tmp_path, heading, name):
 @pytest.mark.parametrize(
     ("text", "limits", "message"),
     [
-        (ADMISSION, {}, "give --limit capacity=N"),
-        (CLINIC, {}, "give --limit slots=N"),
+        (ADMISSION, {}, "give limits={'capacity'"),
+        (CLINIC, {}, "give limits={'slots'"),
         (CLINIC, {"slot": 3}, "no limit 'slot'; did you mean 'slots'"),
         (CLINIC, {"slots": 3, "Slots": 4}, "given twice"),
         (

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 
 import pt_gym
-from pt_gym.loading import PRESETS, to_toml
+from pt_gym.loading import to_toml
 from pt_gym.overrides import changed, objective
+from pt_gym.registry import presets
 from tests.reference import admission_problems, clinic_problems
 
 
@@ -29,7 +30,7 @@ def test_a_problem_survives_its_file_a_pickle_and_a_copy(problem):
         assert hash(twin) == hash(problem)
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", presets())
 def test_presets_are_frozen(name):
     problem = pt_gym.load_problem(name)
     with pytest.raises(ValueError, match="frozen"):

@@ -13,7 +13,7 @@ from pt_gym.paper import paper_problem, published
 from ..aggregate import Aggregate, aggregate
 from ..one_pass import admission_model
 from ..scores import SAME_VALUE
-from ..solution import Solution, optimal
+from ..solution import AdmissionSolution, optimal
 from ..sparse import to_sparse
 from ..value_iteration import value_iteration
 
@@ -61,7 +61,7 @@ def example_transitions() -> list[Row]:
     return rows
 
 
-def rankings(solution: Solution | Aggregate, entry: Row) -> Iterator[Row]:
+def rankings(solution: AdmissionSolution | Aggregate, entry: Row) -> Iterator[Row]:
     """Best actions beside a published entry's. Many tie, so an action holds a rank by its value."""
     census, published_actions = entry["state"], entry["ranked"]
     for place, (computed, action) in enumerate(

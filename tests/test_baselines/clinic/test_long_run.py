@@ -69,3 +69,22 @@ def test_a_year_is_the_problems_own():
         522, abs=3
     )
     assert "working_days_per_year" not in pt_gym.load_problem(BUSY).model_dump()
+
+
+def two_categories(limit, *entries):
+    keys = ("days", "arrival_rate", "max_wait", "uses")
+    categories = [dict(zip(keys, entry, strict=True), mix=0.5, penalty=0) for entry in entries]
+    return {"resources": {"a": limit}, "category": [c | {"uses": {"a": c["uses"]}} for c in categories]}
+
+
+@pytest.mark.parametrize(
+    ("problem", "treated"),  # from plain loops of 150,000 days
+    [
+        (two_categories(30, (40, 1.5, 10, 1), (20, 1.5, 10, 1)), 231),
+        (two_categories(600, (39, 1.0, 5, 20), (30, 0.3, 20, 60)), 139),
+    ],
+)
+def test_a_clinic_that_settles_slowly_agrees_with_a_very_long_run(problem, treated):
+    assert baselines.simulate("first-come", problem, 300, figures=True).figures[0].mean == pytest.approx(
+        treated, abs=3
+    )

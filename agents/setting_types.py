@@ -1,0 +1,99 @@
+"""The settings that each algorithm takes, and their ranges. settings.toml explains them."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pt_gym.abilities import OneAtATime
+from pt_gym.checks import one_of
+from pt_gym.errors import InputError
+from pt_gym.model import Model
+from pt_gym.validation import Frozen, Number, Whole
+
+from .inference import ACTIVATIONS, ONE_PATIENT
+
+Count = Annotated[Whole, Field(strict=True, ge=1)]
+Positive = Annotated[Number, Field(strict=True, gt=0)]
+Weight = Annotated[Number, Field(strict=True, ge=0)]
+Share = Annotated[Weight, Field(le=1)]
+Rollout = Annotated[Count, Field(le=65_536)]
+
+
+class Settings(Frozen):
+    steps: Count
+
+    def check_for(self, model: Model) -> None:
+        """Refuse settings that this problem cannot be trained with."""
+
+
+class QSettings(Settings):
+    optimism: Weight
+    epsilon: Share
+    step_decay: Positive
+
+    def check_for(self, model: Model) -> None:
+        model.encoding("flat")
+
+
+class _Network(Settings):
+    envs: Rollout
+    layers: list[Annotated[Count, Field(le=8192)]]
+    activation: str
+    learning_rate: Positive
+    batch_size: Annotated[Count, Field(ge=2)]
+    gamma: Share | None = None  # a discounted problem has none, and is discounted by ending episodes
+
+    def check_for(self, model: Model) -> None:
+        one_of("activation", self.activation, ACTIVATIONS)
+
+
+class AfterstateSettings(_Network):
+    twins: Count
+    weight_decay: Weight
+    level_weight: Positive
+    n_steps: Rollout
+    n_epochs: Count
+    trace: Share
+
+
+class GuidedSettings(AfterstateSettings):
+    margin: Weight
+
+
+class _Sb3(_Network):
+    actions: str
+    reward_scale: Positive
+    max_grad_norm: Positive
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        known = (*model.encodings, *[ONE_PATIENT] * isinstance(model, OneAtATime))
+        if one_of("actions", self.actions, known) != ONE_PATIENT:
+            model.encoding(self.actions)
+
+
+class PpoSettings(_Sb3):
+    n_steps: Rollout
+    n_epochs: Count
+    gae_lambda: Share
+    clip_range: Positive
+    ent_coef: Weight
+    vf_coef: Weight
+
+
+class DqnSettings(_Sb3):
+    buffer_size: Annotated[Count, Field(le=5_000_000)]
+    learning_starts: Annotated[Whole, Field(strict=True, ge=0)]
+    train_freq: Count
+    gradient_steps: Count
+    target_update_interval: Count
+    exploration_fraction: Share
+    exploration_final_eps: Share
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        if self.actions != ONE_PATIENT and model.encoding(self.actions).shape:
+            fix = f'"{ONE_PATIENT}"' if isinstance(model, OneAtATime) else "ppo"
+            raise InputError(
+                f"dqn takes only Discrete actions, which {self.actions!r} are not; use {fix}", "actions"
+            )

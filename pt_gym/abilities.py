@@ -1,0 +1,88 @@
+"""What only some models can do. Code above the seam asks for an ability, and never for a model."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import TypeVar
+
+from numpy.typing import ArrayLike
+
+from .arrivals import Arrivals
+from .compiling import Flags, Floats, Ints
+from .errors import InputError
+from .model import Model
+
+Ability = TypeVar("Ability", bound=Model)
+
+
+class DailyArrivals(Model):
+    """A step is a day with a count of arrivals per category, so a log can stand in for chance."""
+
+    lacking = "replay a log of daily referrals"
+    rates: Floats
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """The problem's own Poisson source. A solver does not need it, so it is built on demand."""
+        return Arrivals.poisson(self.rates)
+
+    def replayed(self, log: ArrayLike) -> Arrivals:
+        return Arrivals.replay(log, len(self.rates))
+
+
+class CountsPatients(Model):
+    """A decision admits a number of patients per category."""
+
+    lacking = "say whom a decision admits"
+
+    @abstractmethod
+    def census(self, states: Ints) -> Ints:
+        """The patients in treatment, per category."""
+
+    @abstractmethod
+    def admitted(self, states: Ints, decisions: Ints) -> Ints:
+        """The patients whom these decisions really admit."""
+
+    @abstractmethod
+    def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
+        """Whom one decision admits, or None for a fill."""
+
+    def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
+        return decisions  # any counts will do
+
+
+class OneAtATime(Model):
+    """A decision can be built from small choices.
+
+    With K entries in a decision, choice k < K adds one to entry k of `chosen`, choice K is done, and a model
+    may offer more.
+    """
+
+    lacking = "be played one patient at a time"
+    choices: int
+    most_chosen: Ints
+
+    @abstractmethod
+    def choice_masks(self, states: Ints, chosen: Ints) -> Flags: ...
+
+    @abstractmethod
+    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
+        """Apply one choice per row to `chosen`, and say where the decision is complete."""
+
+    @abstractmethod
+    def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
+        """The choices that lead from `chosen` towards `decisions`."""
+
+    @abstractmethod
+    def preview(self, states: Ints, decisions: Ints) -> Floats:
+        """The part of the step's reward that is known once these decisions are made."""
+
+
+def able_to(model: Model, ability: type[Ability], field: str = "problem") -> Ability:
+    """The model, if it has this ability."""
+    if not isinstance(model, ability):
+        raise InputError(
+            f"problem {model.problem.name!r} is of the {model.problem.model} model, which cannot "
+            f"{ability.lacking}; give a problem of another model",  # type: ignore[attr-defined]
+            field,
+        )
+    return model

@@ -1,0 +1,25 @@
+"""What a planner asks about a model, as ratios of what its episodes add up."""
+
+import math
+from typing import NamedTuple
+
+from .compiling import Floats
+
+# The keys of figures that mean the same in every model that has them.
+FRACTIONS, OFF_MIX, BLOCKED = "fractions", "off_mix", "blocked"
+
+
+class Ratio(NamedTuple):
+    """A planner's figure: the sum of `above` over the episodes, divided by that of `below`."""
+
+    key: str  # for code; it does not change between releases
+    figure: str  # for people
+    of: str  # a category or a resource; empty for the whole centre
+    above: Floats
+    below: Floats
+    reach: float  # how far from the rest a rare episode may plausibly lie
+    most: float = math.inf  # no figure is below 0, or above this
+    per_category: bool = False
+    target: float | None = None
+    digits: int = 1  # the fewest decimals worth showing
+    routine: bool = True  # whether it is shown beside every comparison, and not only where cases differ

@@ -1,0 +1,110 @@
+"""The models that exist. This is the only place that lists them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any
+
+import gymnasium as gym
+
+from .checks import one_of
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class ModelEntry:
+    """Where a model's parts are. Each is a `"module:name"`, imported only when it is needed."""
+
+    name: str  # a problem file's `model`
+    problem: str  # a subclass of `Problem`
+    model: str  # a subclass of `Model`, which takes such a problem
+    toolkit: str  # a `Toolkit`: its reference policies, and any solver, bounds or advice
+    env_id: str
+    default_problem: str | Mapping[str, Any]
+    max_episode_steps: int | None = None
+    presets: Mapping[str, str] = field(default_factory=dict)  # files in pt_gym/presets, with what each is
+    env: str | None = None  # entry points of its own, which set the defaults and document the environment
+    vector_env: str | None = None
+
+    def load(self, part: str) -> Any:
+        return resolve_name(getattr(self, part))
+
+
+_ENTRIES: dict[str, ModelEntry] = {}
+
+
+def register(entry: ModelEntry) -> None:
+    """Make a model known to problem files, Gymnasium, scoring, training and the commands."""
+    if entry.name in _ENTRIES:
+        if _ENTRIES[entry.name] != entry:
+            raise InputError(f"another model is registered as {entry.name!r}; choose another name", "name")
+        return
+    _ENTRIES[entry.name] = entry
+    gym.register(
+        entry.env_id,
+        entry_point=entry.env or "pt_gym.env:ProtonEnv",
+        vector_entry_point=entry.vector_env or "pt_gym.vector_env:ProtonVectorEnv",
+        kwargs={} if entry.env else {"problem": entry.default_problem, "model": entry.name},
+        max_episode_steps=entry.max_episode_steps,
+        # The environments check their own calls, so Gymnasium's two checking wrappers would only cost time.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def entries() -> tuple[ModelEntry, ...]:
+    return tuple(_ENTRIES.values())
+
+
+def entry_for(name: object) -> ModelEntry:
+    return _ENTRIES[one_of("model", name, _ENTRIES)]
+
+
+def presets() -> dict[str, str]:
+    """Every preset's name, with what it is."""
+    return {name: about for entry in entries() for name, about in entry.presets.items()}
+
+
+def implied_model(fields: Mapping[str, Any]) -> str:
+    """The model of a problem file that does not name one."""
+    # Without a capacity, a misspelt `resources` should be met with the clinic's keys.
+    has_table = "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
+    return "clinic" if "resources" in fields or has_table else "admission"
+
+
+register(
+    ModelEntry(
+        "admission",
+        problem="pt_gym.admission.problem:AdmissionProblem",
+        model="pt_gym.admission.model:AdmissionModel",
+        toolkit="baselines.admission.toolkit:TOOLKIT",
+        env_id="ProtonAdmission-v0",
+        default_problem="k10-q6-p2",
+        presets={
+            "k10-q6-p2": "the paper's ten categories, six slots, penalty type 2",
+            "example": "the paper's Table 1",
+        },
+        env="pt_gym.env:AdmissionEnv",
+        vector_env="pt_gym.vector_env:admission",
+    )
+)
+register(
+    ModelEntry(
+        "clinic",
+        problem="pt_gym.clinic.problem:ClinicProblem",
+        model="pt_gym.clinic.model:ClinicModel",
+        toolkit="baselines.clinic.toolkit:TOOLKIT",
+        env_id="ProtonClinic-v0",
+        default_problem="three-rooms",
+        max_episode_steps=250,
+        presets={
+            "tiny": "illustrative; solved exactly",
+            "small": "illustrative, two resources; solved exactly",
+            "one-room": "illustrative, about 27 patients a working day",
+            "three-rooms": "illustrative, about 80 patients a working day",
+            "paper-centre": "illustrative: the paper's categories at 100 slots",
+        },
+        env="pt_gym.env:ClinicEnv",
+        vector_env="pt_gym.vector_env:clinic",
+    )
+)
