@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pt_gym.checks import suggestion
+from pt_gym.errors import InputError
 from pt_gym.files import read_bytes, user_path, write_file
 
 MAX_SOURCE_BYTES = 5_000_000
@@ -23,7 +24,7 @@ def split_reference(reference: str) -> tuple[Path, str] | None:
     return (user_path(file), name) if file.endswith(".py") else None
 
 
-def _module_name(source: bytes, path: Path) -> str:
+def module_name(source: bytes, path: Path) -> str:
     return f"pt_gym_user_{hashlib.sha256(source + os.fsencode(path)).hexdigest()[:16]}"
 
 
@@ -33,32 +34,34 @@ def make_importable(source: bytes, path: Path, folder: Path) -> None:
     A function or class travels to such a process as its module's name, and `sys.path` goes with it.
     """
     copy = f"__file__ = {str(path)!r}\nexec(compile({source!r}, __file__, 'exec'))\n"
-    write_file(folder / f"{_module_name(source, path)}.py", copy)
+    write_file(folder / f"{module_name(source, path)}.py", copy)
     sys.path.append(str(folder))
 
 
-def from_source(source: bytes, path: Path, name: str) -> Any:
+def from_source(source: bytes, path: Path, name: str, field: str = "policy") -> Any:
     """Run a file's source as a module, and take one name from it. The file itself need not be here."""
-    module = types.ModuleType(_module_name(source, path))
+    module = types.ModuleType(module_name(source, path))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    # Last on the path, so that the file's neighbours can be imported but hide nothing of ours.
+    # Last on the path, so that the file's neighbours can be imported but hide no installed module.
     if path.exists() and (folder := str(path.resolve().parent)) not in sys.path:
         sys.path.append(folder)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
-        raise ValueError(f"{path} failed to load: {type(error).__name__}: {error}") from error
+        raise InputError(f"{path} failed to load: {type(error).__name__}: {error}", field) from error
     if not hasattr(module, name):
         names = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise ValueError(f"{path} defines no {name!r}; {suggestion(name, names) if names else 'define it'}")
+        raise InputError(
+            f"{path} defines no {name!r}; {suggestion(name, names) if names else 'define it'}", field
+        )
     return getattr(module, name)
 
 
-def from_file(path: Path, name: str) -> Any:
-    source = read_bytes(path, MAX_SOURCE_BYTES)
+def from_file(path: Path, name: str, field: str = "policy") -> Any:
+    source = read_bytes(path, MAX_SOURCE_BYTES, field)
     with contextlib.suppress(OSError):  # only code that starts processes needs the copy
         folder = Path(tempfile.mkdtemp(prefix="pt-gym-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         make_importable(source, path, folder)
-    return from_source(source, path, name)
+    return from_source(source, path, name, field)

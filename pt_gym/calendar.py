@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -68,8 +69,7 @@ class Calendar:
 
     def date_of(self, start: date, day_number: int) -> date:
         """One of `dates`."""
-        day: date = self.dates(start, day_number).item()
-        return day
+        return cast(date, self.dates(start, day_number).item())
 
     def _business_days(self) -> np.busdaycalendar:
         # Not kept on the instance, since it cannot be pickled.

@@ -12,6 +12,7 @@ from typing import Any
 
 from baselines.results import Progress
 from pt_gym.checks import brief
+from pt_gym.errors import InputError
 
 from .planning import Job
 from .processes import Delivery, failure, run_apart
@@ -19,11 +20,11 @@ from .processes import Delivery, failure, run_apart
 CONNECT_SECONDS = 5
 PATIENCE_SECONDS = 120  # with no worker at all
 _BACKLOG = 16
-_AGAIN = "finished runs are kept, so run the same command again once it is back"
+_AGAIN = "finished runs are kept, so run the same study again once it is back"
 
 
 async def _greet(address: str) -> None:
-    """Dask's own timeout misses the handshake: its client waits for ever on, say, a dashboard's port."""
+    """Dask's timeout misses the handshake: its client waits for ever on, say, a dashboard's port."""
     from distributed import Security
     from distributed.comm import connect
 
@@ -36,20 +37,25 @@ async def _greet(address: str) -> None:
 def connected(address: str) -> Iterator[Any]:
     """Yield a client of the scheduler at `address`."""
     if not isinstance(address, str) or not address.strip():
-        raise ValueError(f"scheduler is {brief(address)}; give an address such as tcp://127.0.0.1:8786")
+        raise InputError(
+            f"scheduler is {brief(address)}; give an address such as tcp://127.0.0.1:8786", "scheduler"
+        )
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a scheduler needs Dask, which is absent; pip install distributed") from None
+        raise InputError(
+            "a scheduler needs Dask, which is absent; pip install distributed", "scheduler"
+        ) from None
     try:
         with ThreadPoolExecutor(1) as pool:  # in a notebook, this thread's event loop is taken
             pool.submit(asyncio.run, _greet(address)).result()
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
     except Exception as error:  # what is not a scheduler can answer anything
         why = str(error) or f"no answer in {CONNECT_SECONDS} s"
-        raise ValueError(
+        raise InputError(
             f"cannot reach a Dask scheduler at {brief(address)} ({why}); give the address that "
-            "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786",
+            "scheduler",
         ) from None
     try:
         yield client

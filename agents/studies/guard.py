@@ -1,4 +1,4 @@
-"""A script that ends a run's processes, and removes its scratch folder, once its own input closes.
+"""A script that ends a run's processes, and removes its scratch folder, once its input closes.
 
 The input closes when the run's owner is done with it or dies, even by SIGKILL. A thread inside the run could
 not do this job while compiled code holds the GIL.

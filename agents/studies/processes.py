@@ -36,8 +36,8 @@ def failure(job: Job, error: str) -> Delivery:
 
 
 def _environment() -> dict[str, str]:
-    ours = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "0"}
-    return {**os.environ, **ours, **dict.fromkeys(_THREAD_VARIABLES, "1")}
+    imports = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "0"}
+    return {**os.environ, **imports, **dict.fromkeys(_THREAD_VARIABLES, "1")}
 
 
 @contextlib.contextmanager
@@ -67,7 +67,7 @@ def run_apart(job: Job, unwanted: Callable[[], bool]) -> Delivery:
         tempfile.TemporaryDirectory(prefix="pt-gym-", ignore_cleanup_errors=True) as scratch,
         _relayed() as writing,
     ):
-        # In sessions of their own, so that Ctrl-C reaches only us, and one signal ends all that a run began.
+        # In new process groups, so that Ctrl-C reaches only us, and one signal ends all that a run began.
         worker = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", "agents.studies.worker", scratch],
             stdin=subprocess.PIPE,

@@ -72,7 +72,7 @@ class Measured(Record):
 class Outcome(Record):
     version: int = FORMAT_VERSION
     run: str  # the recipe's file name
-    code: str | None = None  # a digest of pt-gym's own files, which can change while its version does not
+    code: str | None = None  # a digest of pt-gym's files, which can change while its version does not
     error: str | None = None
     traceback: str | None = None
     measured: tuple[Measured, ...] = ()

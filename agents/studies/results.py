@@ -5,30 +5,75 @@ import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from baselines.intervals import Estimate
 from baselines.simulation import reward_reach
+from pt_gym.errors import InputError
 from pt_gym.files import user_path
 from pt_gym.model import model_for
+from pt_gym.registry import entries
 
 from . import store
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
 from .runs import Run, best
 from .summary import overall, pairs, summarise_problem
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # by column
+
+
+class Summary(TypedDict):
+    """A study's figures over seeds and problems, as plain data.
+
+    Attributes:
+        version: The version of the stored format.
+        name: The study's name.
+        problems: Each problem's `references` and `algorithms`, with their figures.
+        overall: The exact gap over several problems.
+        improvement: For each two algorithms, the probability that the first beats the second.
+        skipped: The algorithms that cannot take a problem, and why.
+        failures: As `Results.failures`.
+        notes: What a reader must know.
+        versions: The release of each library that the runs depend on.
+    """
+
+    version: int
+    name: str
+    problems: list[Row]
+    overall: list[Row]
+    improvement: list[Row]
+    skipped: list[Row]
+    failures: list[Row]
+    notes: list[str]
+    versions: dict[str, str]
 
 
 @dataclass(frozen=True)
 class Results:
-    """`value` and `gap` are always exact, and `mean` is always simulated."""
+    """A study's results. A `value` or a `gap` is always exact, and a `mean` is always simulated.
+
+    Attributes:
+        folder: Where they are stored.
+        plan: The study's name, and each run's recipe.
+        outcomes: The stored outcome of each run that has ended, by its recipe's file name.
+        reused: How many runs `run_study` found already done; None from `load_results`.
+        code: A digest of the pt-gym that `run_study` ran in; None from `load_results`.
+        runs: Each problem's scored policies.
+        failures: The runs that failed or are missing, each with `problem`, `name`, `seed`, `status`,
+            `reason`, and the `file` that has a failed one's traceback.
+
+    Example:
+        >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+        >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+        >>> len(results.outcomes), results.failures
+        (2, [])
+    """
 
     folder: Path
     plan: Plan = field(repr=False)
-    outcomes: dict[str, Outcome] = field(repr=False)  # by their recipes' file names
-    reused: int | None = None  # the runs that `run_study` found already done
-    code: str | None = field(default=None, repr=False)  # the digest of the pt-gym that it ran in
+    outcomes: dict[str, Outcome] = field(repr=False)
+    reused: int | None = None
+    code: str | None = field(default=None, repr=False)
 
     @cached_property
     def runs(self) -> dict[str, list[Run]]:
@@ -60,7 +105,18 @@ class Results:
         ]
 
     def rows(self) -> list[Row]:
-        """A row per run and per reference policy, then those that failed or were skipped."""
+        """Give each run's scores, with its seeds, settings and versions.
+
+        Returns:
+            A row per run and per reference policy, then those that failed or were skipped. All have the
+            same keys.
+
+        Example:
+            >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+            >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+            >>> [(row["name"], row["status"]) for row in results.rows()]
+            [('fill', 'done'), ('q-learning', 'done')]
+        """
         rows = []
         for runs in self.runs.values():
             leader = best([run for run in runs if run.kind == "reference"])
@@ -84,7 +140,17 @@ class Results:
         return [columns | row for row in rows]
 
     def differences(self) -> list[Row]:
-        """A row per run and reference policy: the run less the reference, on the same episodes."""
+        """Compare each run with each reference policy, on the same episodes.
+
+        Returns:
+            A row for each such pair, with the run less the reference, exact and simulated.
+
+        Example:
+            >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+            >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+            >>> [(row["name"], row["reference"]) for row in results.differences()]
+            [('q-learning', 'fill')]
+        """
         rows = []
         for runs in self.runs.values():
             references = [run for run in runs if run.kind == "reference"]
@@ -99,7 +165,18 @@ class Results:
         return rows
 
     def curves(self) -> list[Row]:
-        """A row per run and stage of its training."""
+        """Give the learning curves.
+
+        Returns:
+            A row per run and stage of its training, with `steps` and `exact_gap`. A problem without exact
+            scores has none.
+
+        Example:
+            >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+            >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+            >>> list(results.curves()[-1])
+            ['problem', 'name', 'kind', 'seed', 'steps', 'exact_gap']
+        """
         return [
             _identity(run) | {"steps": steps, "exact_gap": gap}
             for runs in self.runs.values()
@@ -107,8 +184,18 @@ class Results:
             for steps, gap in run.outcome.curve
         ]
 
-    def summary(self) -> dict[str, Any]:
-        """Medians, interquartile means, intervals and verdicts, as `pt-gym benchmark --json` prints them."""
+    def summary(self) -> Summary:
+        """Sum the runs up over seeds and over problems.
+
+        Returns:
+            Medians, interquartile means, intervals and verdicts, ready for JSON.
+
+        Example:
+            >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+            >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+            >>> results.summary()["problems"][0]["best_reference"]
+            'fill'
+        """
         codes = {outcome.code for outcome in self.outcomes.values()} | {self.code}
         edited = (
             "pt-gym's own files were edited, under one version number, since some of these runs were made; "
@@ -146,12 +233,42 @@ def _provenance(recipe: Recipe) -> Row:
     )
 
 
+def _check_registered(folder: Path, plan: Plan) -> None:
+    registered = [entry.name for entry in entries()]
+    for recipe in plan.recipes:
+        model = recipe.problem_content.get("model")
+        if model is not None and model not in registered:
+            raise InputError(
+                f"{folder} holds a study of the model {model!r}, which is not registered; first call "
+                "pt_gym.registry.register with its entry, or import the module that does",
+                "model",
+            )
+
+
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Read a study's folder, finished or not. It runs nothing, and unpickles nothing."""
-    folder = user_path(folder)
+    """Read a study's folder, finished or not. It runs nothing, and unpickles nothing.
+
+    Args:
+        folder: The folder that the study was run in.
+
+    Returns:
+        The results of the runs that have ended.
+
+    Raises:
+        InputError: The folder holds no study, a file in it is damaged or is of a later format, or the study
+            is of a model that is not registered.
+
+    Example:
+        >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+        >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+        >>> agents.studies.load_results("results").rows() == results.rows()
+        True
+    """
+    folder = user_path(folder, "folder")
     try:
         plan = store.read_plan(folder)
         found = [store.read_outcome(folder, recipe) for recipe in plan.recipes]
     except store.DamagedError as error:
-        raise ValueError(f"{error}; run the study again to mend it") from None
+        raise InputError(f"{error}; run the study again to mend it", "folder") from None
+    _check_registered(folder, plan)
     return Results(folder, plan, {outcome.run: outcome for outcome in found if outcome})

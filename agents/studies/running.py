@@ -29,12 +29,33 @@ def run_study(
     force: bool = False,
     progress: Progress = silent,
 ) -> Results:
-    """Run a study, from a TOML file, a dict of its keys or None for the default, into the folder `out`.
+    """Run a study into a folder, with each run in a new process.
 
-    Runs that the folder holds are reused, and failed ones are tried again. A folder that holds another
-    study is refused without `force`. `workers` is how many runs go on at once: by default one per core,
-    or one per thread of the Dask cluster whose `scheduler` is given. A failed run raises nothing; see
-    `Results.failures`. While one call or command runs in a folder, another is refused.
+    Runs that the folder holds are reused, and failed ones are tried again. A failed run raises nothing; see
+    `Results.failures`.
+
+    Args:
+        study: Anything that `load_study` takes. None is the default study.
+        out: The folder for its results.
+        workers: How many runs go on at once: by default one per core, or one per thread of the cluster.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        force: Whether to use a folder that holds another study.
+        progress: Called with a message, the runs done and the total.
+
+    Returns:
+        The results of all its runs.
+
+    Raises:
+        InputError: The study is wrong; the folder holds another study, is in use or cannot be written; or
+            the scheduler does not answer.
+        TooLargeError: The study has too many runs or episodes.
+        ConnectionError: The scheduler is lost, or has no worker for two minutes.
+
+    Example:
+        >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
+        >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
+        >>> results.failures
+        []
     """
     with held_study(study, out, workers, scheduler, force, progress) as results:
         return results
@@ -49,9 +70,9 @@ def held_study(
     force: bool,
     progress: Progress,
 ) -> Iterator[Results]:
-    """Do as `run_study` does, and own the folder until the block ends."""
+    """Do as `run_study` does, and lock the folder until the block ends."""
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    study, folder = load_study(study), user_path(out)
+    study, folder = load_study(study), user_path(out, "out")
     with store.owning(folder):
         store.check_folder(folder, study.plan, force)
         yield _finish(study, folder, workers, scheduler, progress)

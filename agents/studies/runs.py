@@ -43,8 +43,8 @@ class Run:
         return difference(self.returns, other.returns, self.reach)
 
     def exactly_minus(self, other: "Run") -> float | None:
-        ours, theirs = self.measured.value, other.measured.value
-        return None if ours is None or theirs is None else ours - theirs
+        value, other_value = self.measured.value, other.measured.value
+        return None if value is None or other_value is None else value - other_value
 
 
 def scores(runs: Sequence[Run]) -> tuple[list[float], bool]:

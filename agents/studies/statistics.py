@@ -82,8 +82,8 @@ def improvement(first: Sequence[ArrayLike], second: Sequence[ArrayLike]) -> tupl
     a bootstrap would call five wins out of five certain.
     """
     chances, sizes = [], []
-    for ours, theirs in zip(first, second, strict=True):
-        above, below = np.asarray(ours, float)[:, None], np.asarray(theirs, float)
+    for first_scores, second_scores in zip(first, second, strict=True):
+        above, below = np.asarray(first_scores, float)[:, None], np.asarray(second_scores, float)
         wins = np.where(np.isclose(above, below, rtol=1e-12, atol=0), 0.5, above > below)
         chances.append(wins.mean())
         sizes.append(min(wins.shape))

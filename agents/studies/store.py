@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from filelock import Timeout
 
-from pt_gym.checks import brief
+from pt_gym.checks import check_version
+from pt_gym.errors import FormatVersionError, InputError, option
 from pt_gym.files import read_bytes, write_file, writing_to
 from pt_gym.folder_guard import locked
 
@@ -23,23 +24,20 @@ Stored = TypeVar("Stored", Plan, Outcome)
 _CHANGES = {"problem_content": "the problem", "source": "the user's code", "versions": "library versions"}
 
 
-class DamagedError(ValueError):
+class DamagedError(InputError):
     """A file that no release wrote as it stands."""
 
 
 def _read(path: Path, kind: type[Stored]) -> Stored:
-    content = read_bytes(path, MAX_FILE_BYTES)
+    content = read_bytes(path, MAX_FILE_BYTES, "folder")
     try:
         fields = json.loads(content)
-        version = fields["version"]
-        if version == FORMAT_VERSION:
-            return kind.model_validate(fields)
+        check_version(fields["version"], FORMAT_VERSION, str(path))
+        return kind.model_validate(fields)
+    except FormatVersionError:
+        raise
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise DamagedError(f"{path} is damaged, or is not a pt-gym study's file") from None
-    raise ValueError(
-        f"{path} has format version {brief(version)}, and this release reads version {FORMAT_VERSION}; "
-        "upgrade pt-gym"
-    )
+        raise DamagedError(f"{path} is damaged, or is not a pt-gym study's file", "folder") from None
 
 
 def agent_path(run: str) -> str:
@@ -52,7 +50,7 @@ def outcome_path(run: str) -> str:
 
 def read_plan(folder: Path) -> Plan:
     if not (folder / PLAN_FILE).is_file():
-        raise ValueError(f"{folder} holds no {PLAN_FILE}; give the folder that a study was run in")
+        raise InputError(f"{folder} holds no {PLAN_FILE}; give the folder that a study was run in", "folder")
     return _read(folder / PLAN_FILE, Plan)
 
 
@@ -65,7 +63,7 @@ def read_outcome(folder: Path, recipe: Recipe) -> Outcome | None:
     whole = outcome.error is not None or recipe.kind == "references" or len(outcome.measured) == 1
     lengths = {len(each.returns) for each in outcome.measured}
     if outcome.run != recipe.file_name or not whole or lengths - {recipe.episodes}:
-        raise DamagedError(f"{path} does not hold the result of {recipe.title}")
+        raise DamagedError(f"{path} does not hold the result of {recipe.title}", "folder")
     return outcome
 
 
@@ -95,7 +93,9 @@ def owning(folder: Path) -> Iterator[None]:
     new = [path for path in places if not path.exists()]
     nearest = next(path for path in places if path not in new)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise ValueError(f"{nearest} is not a folder that can be written to; give another --out")
+        raise InputError(
+            f"{nearest} is not a folder that can be written to; give another {option('out')}", "out"
+        )
     with ExitStack() as stack:
         stack.callback(_remove_if_empty, new)
         with writing_to(folder):
@@ -103,8 +103,10 @@ def owning(folder: Path) -> Iterator[None]:
             try:
                 stack.enter_context(locked(folder / LOCK_FILE, wait=False))
             except Timeout:
-                raise ValueError(
-                    f"{folder} is in use by a study that is still running; wait for it, or give another --out"
+                raise InputError(
+                    f"{folder} is in use by a study that is still running; wait for it, "
+                    f"or give another {option('out')}",
+                    "out",
                 ) from None
         yield
 
@@ -125,9 +127,11 @@ def check_folder(folder: Path, plan: Plan, force: bool) -> None:
         changes = [str(error)]
     if changes and not force:
         shown = "; ".join(changes[:4]) + (f"; and {len(changes) - 4} more" if len(changes) > 4 else "")
-        raise ValueError(
-            f"{folder} holds another study ({shown}). Give another --out, or add --force to replace its "
-            "report; that reuses only the runs in which nothing has changed"
+        raise InputError(
+            f"{folder} holds another study ({shown}). Give another {option('out')}, or add "
+            f"{option('force', True)} to replace its report; that reuses only the runs in which "
+            "nothing has changed",
+            "out",
         )
 
 

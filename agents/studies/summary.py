@@ -63,10 +63,10 @@ def _against(runs: Sequence[Run], reference: Run) -> dict[str, Any]:
     Two or three seeds give a wide interval, so runs that are each clearly behind also count as behind.
     """
     paired = paired_difference(np.array([run.returns for run in runs]), reference.returns, reference.reach)
-    (theirs, *ours), exact = scores([reference, *runs])
-    lead = float(np.median(ours)) - theirs
+    (reference_score, *run_scores), exact = scores([reference, *runs])
+    lead = float(np.median(run_scores)) - reference_score
     if exact:
-        verdict = "level" if abs(lead) <= 1e-9 * abs(theirs) else "ahead" if lead > 0 else "behind"
+        verdict = "level" if abs(lead) <= 1e-9 * abs(reference_score) else "ahead" if lead > 0 else "behind"
     elif paired.interval[1] < 0 or all(run.minus(reference).interval[1] < 0 for run in runs):
         verdict = "behind"
     else:
@@ -126,8 +126,8 @@ def summarise_problem(plan: Plan, problem: str, runs: Sequence[Run]) -> dict[str
 def overall(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
     """The exact gap over several problems. Only those that ran on the same problems share a group."""
     gaps: dict[tuple[str, str], dict[str, list[Any]]] = {}
-    for problem, own in runs.items():
-        for name, group in _by_name(own, "algorithm", "policy", "reference").items():
+    for problem, problem_runs in runs.items():
+        for name, group in _by_name(problem_runs, "algorithm", "policy", "reference").items():
             if None not in (found := [run.measured.gap for run in group]):
                 gaps.setdefault((name, group[0].kind), {})[problem] = found
     groups = dict.fromkeys(tuple(found) for (_, kind), found in gaps.items() if kind != "reference")
@@ -155,18 +155,20 @@ def _group(problems: Sequence[str], gaps: Mapping[tuple[str, str], dict[str, lis
 
 def pairs(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
     """For each two algorithms, the chance that `first` beats `second` on the problems that they share."""
-    groups = {problem: _by_name(own, "algorithm", "policy") for problem, own in runs.items()}
+    groups = {
+        problem: _by_name(problem_runs, "algorithm", "policy") for problem, problem_runs in runs.items()
+    }
     rows = []
     for first, second in itertools.combinations(dict.fromkeys(itertools.chain(*groups.values())), 2):
-        shared = {problem: own for problem, own in groups.items() if first in own and second in own}
-        ours, theirs, bases = [], [], set()
-        for own in shared.values():
-            values, exact = scores(own[first] + own[second])
-            ours.append(values[: len(own[first])])
-            theirs.append(values[len(own[first]) :])
+        shared = {problem: named for problem, named in groups.items() if first in named and second in named}
+        first_scores, second_scores, bases = [], [], set()
+        for named in shared.values():
+            values, exact = scores(named[first] + named[second])
+            first_scores.append(values[: len(named[first])])
+            second_scores.append(values[len(named[first]) :])
             bases.add("exact" if exact else "simulated")
         if shared:
-            chance, interval = improvement(ours, theirs)
+            chance, interval = improvement(first_scores, second_scores)
             rows.append(
                 {"first": first, "second": second, "probability": chance, "interval": interval}
                 | {"problems": list(shared), "basis": " and ".join(sorted(bases))}

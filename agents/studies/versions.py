@@ -45,7 +45,7 @@ def libraries_of(modules: Iterable[str]) -> list[str]:
 
 
 def code_digest() -> str:
-    """A name for pt-gym's own code and tuned rules as they stand."""
+    """A name for pt-gym's code and tuned rules as they stand."""
     digest = hashlib.sha256()
     for package in (Path(pt_gym.__file__).parent, Path(baselines.__file__).parent, Path(__file__).parents[1]):
         for path in sorted([*package.rglob("*.py"), *package.rglob("*.json")], key=Path.as_posix):

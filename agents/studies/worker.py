@@ -17,10 +17,11 @@ import baselines
 from baselines.results import NotExactError
 from baselines.toolkit import toolkit
 from pt_gym.checks import whole_number
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import InputError, TooLargeError
 from pt_gym.files import write_file
 from pt_gym.loading import load_problem
 from pt_gym.model import model_for
+from pt_gym.registry import register
 
 from ..training import train
 from .planning import Job
@@ -37,7 +38,7 @@ class _Run:
         self._curve: list[tuple[int, float]] = []
         self._notes: list[str] = []
         self._extras: dict[str, Any] = {}
-        self._draws_curve = recipe.curve > 0
+        self._draws_curve = recipe.curve > 0 and toolkit(model_for(self._problem)).exact is not None
 
     def outcome(self, code: str) -> Outcome:
         return Outcome(
@@ -90,13 +91,13 @@ class _Run:
         agent.save(scratch / AGENT_FILE)
         self.measure(recipe.name, agent)
 
-    def users(self, function: Any) -> None:
+    def user_algorithm(self, function: Any) -> None:
         recipe, start = self._recipe, time.perf_counter()
         offered = {"snapshot": self._snapshot} if "snapshot" in signature(function).parameters else {}
         policy = function(self._problem, recipe.steps, recipe.seed, **offered, **recipe.settings)
         self._extras["seconds"] = time.perf_counter() - start
         if policy is None:
-            raise ValueError(f"{recipe.algorithm} returned None; return the trained policy")
+            raise InputError(f"{recipe.algorithm} returned None; return the trained policy", "algorithms")
         gap = self.measure(recipe.name, policy).gap
         if self._curve and gap is not None:
             # The curve ends on the policy that is scored, whatever the last snapshot was.
@@ -107,7 +108,9 @@ class _Run:
         """Score a policy in training, once per stage of the curve. It tells the algorithm nothing."""
         steps, stages, budget = whole_number("steps", steps), self._recipe.curve, self._recipe.steps or 1
         if self._curve and steps < self._curve[-1][0]:
-            raise ValueError(f"snapshot got {steps:,} steps after {self._curve[-1][0]:,}; give the total")
+            raise InputError(
+                f"snapshot got {steps:,} steps after {self._curve[-1][0]:,}; give the total", "steps"
+            )
         if not self._draws_curve or (
             self._curve and steps * stages // budget == self._curve[-1][0] * stages // budget
         ):
@@ -134,14 +137,17 @@ def _seed_globals(seed: int) -> None:
 def _check_versions(wanted: dict[str, str]) -> None:
     for name, found in installed(wanted).items():
         if found != wanted[name]:
-            raise ValueError(
-                f"the worker's {name} is {found}, and the study's is {wanted[name]}; install the same on both"
+            raise InputError(
+                f"the worker's {name} is {found}, and the study's is {wanted[name]}; "
+                "install the same on both",
+                "scheduler",
             )
 
 
 def _work(job: Job, scratch: Path) -> Outcome:
     recipe, code = job.recipe, code_digest()
     _check_versions(recipe.versions)
+    register(job.model)
     run = _Run(recipe)
     _seed_globals(recipe.seed or 0)
     with ExitStack() as stack:
@@ -151,7 +157,7 @@ def _work(job: Job, scratch: Path) -> Outcome:
             if recipe.kind == "policy":
                 run.measure(recipe.name, function)
             else:
-                run.users(function)
+                run.user_algorithm(function)
         elif recipe.kind == "references":
             run.references()
         else:

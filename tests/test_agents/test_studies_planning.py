@@ -1,4 +1,8 @@
+import csv
+import io
+import os
 import sys
+import warnings
 
 import pytest
 from hypothesis import given
@@ -121,7 +125,7 @@ def test_paths_are_relative_to_the_study_file(folder, monkeypatch):
     ],
 )
 def test_a_bad_study_is_refused_with_the_fix(folder, change, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(pt_gym.InputError, match=message):
         load_study(FLAT | change)
 
 
@@ -138,7 +142,7 @@ values = st.recursive(
 def test_any_value_gives_a_study_or_a_plain_message(key, value):
     try:
         assert load_study(FLAT | {key: value}).jobs
-    except ValueError as error:
+    except pt_gym.InputError as error:
         assert str(error).startswith("the study") and "pydantic" not in str(error)
 
 
@@ -154,9 +158,9 @@ def append(path, text):
 
 
 def retune(folder, patch):
-    tuned = settings._tuned()
-    tuned["admission"]["ppo"]["learning_rate"] /= 2
-    patch.setattr(settings, "_tuned", lambda: tuned)
+    blocks = settings._blocks(model_for("example"))
+    blocks["ppo"]["learning_rate"] /= 2
+    patch.setattr(settings, "_blocks", lambda model: blocks)
 
 
 def resize(folder, patch):
@@ -190,7 +194,24 @@ def test_a_change_is_named_and_renames_only_the_runs_that_it_touches(folder, mon
     if callable(change):
         change(folder, monkeypatch)
     new = load_study(study if callable(change) else study | change).plan
-    with pytest.raises(ValueError, match=f"{said}.*--force"):
+    with pytest.raises(pt_gym.InputError, match=f"{said}.*force=True"):
         store.check_folder(folder / "out", new, force=False)
     files = {recipe.file_name for recipe in old.recipes}
     assert {recipe.name for recipe in new.recipes if recipe.file_name in files} == kept
+
+
+def test_an_open_file_is_read_from_the_working_folder_and_changes_no_state(folder):
+    def state():
+        user_modules = [name for name in sys.modules if name.startswith(("pt_gym_user", "knobs", "deep"))]
+        settings = sys.dont_write_bytecode, dict(os.environ), csv.field_size_limit()
+        return list(sys.path), user_modules, list(warnings.filters), settings
+
+    text = 'problems = ["centre.toml"]\nalgorithms = ["mine.py:learn"]\nseeds = [1]\nsteps = 5\n'
+    file = io.StringIO(text)
+    file.name = "elsewhere/trial.toml"
+    load_study(FLAT)  # libraries set filters when they are first imported
+    before = state()
+    study = load_study(file)
+    assert state() == before
+    (folder / "trial.toml").write_text(text)
+    assert study.plan == load_study("trial.toml").plan
