@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -21,9 +20,19 @@ from .toolkit import toolkit
 
 @dataclass(frozen=True)
 class Row:
-    """`value` and `gap` are exact. The rest is simulated, with 95% intervals.
+    """One policy in a comparison.
 
-    `difference` is exact too if both policies have a value. Its interval then holds that number alone.
+    Attributes:
+        name: The policy's name.
+        value: Its exact value, or None if it has none.
+        gap: Its exact gap from optimal in percent, or None.
+        mean: Its simulated mean return.
+        interval: The mean's 95% interval.
+        difference: Its value less the best policy's. It is exact if both have a value, and otherwise the
+            mean over paired episodes.
+        difference_interval: The difference's 95% interval, which holds an exact difference alone.
+        difference_is_exact: Whether both policies have a value.
+        figures: What a planner asks about, simulated.
     """
 
     name: str
@@ -31,25 +40,41 @@ class Row:
     gap: float | None
     mean: float
     interval: tuple[float, float]
-    difference: float  # from the best policy
+    difference: float
     difference_interval: tuple[float, float]
     difference_is_exact: bool
     figures: tuple[Figure, ...] = field(repr=False)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
+        """The row as plain data."""
         return vars(self) | {"figures": [figure.as_dict() for figure in self.figures]}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A row per policy, in the order given. Look one up by its name or its position."""
+    """Policies side by side, as `compare` gives them. Look a row up by its name or its position.
+
+    Attributes:
+        rows: A row per policy, in the order given.
+        best: The name of the best policy.
+        criterion: What the values measure, in words.
+        episodes: How many were simulated for each policy.
+        bounds: What no policy can pass, where none has an exact value.
+        notes: Why an exact figure or a policy is missing.
+        policies: Each row's policy, by its name.
+
+    Example:
+        >>> table = baselines.compare(["optimal", "fill"], "example", episodes=100)
+        >>> [row.name for row in table], table["fill"].value
+        (['optimal', 'fill'], 30.0)
+    """
 
     rows: tuple[Row, ...]
     best: str
     criterion: str
     episodes: int
     bounds: tuple[Bound, ...]
-    notes: tuple[str, ...]  # why an exact figure or a policy is missing
+    notes: tuple[str, ...]
     policies: dict[str, Policy] = field(repr=False, compare=False)
 
     def __iter__(self) -> Iterator[Row]:

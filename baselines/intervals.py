@@ -13,8 +13,16 @@ _COCHRAN = 25  # Student's interval holds with more than this many samples per s
 
 
 class Estimate(NamedTuple):
+    """A mean with its uncertainty.
+
+    Attributes:
+        mean: The estimate.
+        interval: Its 95% interval. It is unbounded where the episodes say nothing of the spread, and holds
+            the mean alone where that is exact.
+    """
+
     mean: float
-    interval: tuple[float, float]  # 95%; unbounded where the episodes say nothing of the spread
+    interval: tuple[float, float]
 
 
 def exactly(value: float) -> Estimate:
@@ -55,9 +63,9 @@ def _mostly_equal(samples: Floats, rounding: float) -> bool:
     return 2 * int((np.abs(first - np.median(first)) <= rounding).sum()) > len(first)
 
 
-def difference(ours: Floats, theirs: Floats, reach: float = 0.0) -> Estimate:
+def difference(samples: Floats, reference: Floats, reach: float = 0.0) -> Estimate:
     """The mean of paired differences. Two runs that part ways can end as far apart as any two episodes."""
-    return estimate(ours - theirs, reach=max(reach, float(ours.std()), float(theirs.std())))
+    return estimate(samples - reference, reach=max(reach, float(samples.std()), float(reference.std())))
 
 
 def ratio_samples(ratio: Ratio) -> Floats:

@@ -87,7 +87,7 @@ class Policy:
     Example:
         >>> rule = baselines.policy("optimal", "example")
         >>> rule.admissions([0, 1]).tolist(), rule.predict([0, 1])[0].tolist()
-        ([1, 1], [1, 2, 0, 0])
+        ([2, 0], [1, 1, 0, 0])
     """
 
     model: Any  # the rules by which it decides; `interface` has those that it is played in

@@ -1,12 +1,12 @@
 """Where a policy goes wrong: the states that cost it most, weighted by how often it meets them."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from pt_gym.abilities import CountsPatients, able_to
 from pt_gym.checks import whole_number
+from pt_gym.clinic.state import ClinicState
 from pt_gym.compiling import Floats, Ints
 from pt_gym.loading import DEFAULT_PROBLEM
 
@@ -22,22 +22,45 @@ _SAMPLED_DAYS = 100_000
 
 @dataclass(frozen=True)
 class StateLoss:
-    state: Any
-    admissions: tuple[int, ...] | None  # None for fill
+    """What a policy loses in one state.
+
+    Attributes:
+        state: A census, or for a clinic a `ClinicState`.
+        admissions: What the policy admits there, per category. None for a fill.
+        optimal: What the optimal policy admits there. None for a fill.
+        visits: The discounted visits per episode, or for a clinic the share of days.
+        regret: What the action gives up each time, if the optimal policy follows it.
+        loss: `visits` × `regret`.
+    """
+
+    state: Ints | ClinicState
+    admissions: tuple[int, ...] | None
     optimal: tuple[int, ...] | None
-    visits: float  # discounted visits per episode, or the share of days
-    regret: float  # what the action gives up each time, if the optimal policy follows it
-    loss: float  # visits × regret
+    visits: float
+    regret: float
+    loss: float
 
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """The losses of all states sum to `total`, which is the optimal value less the policy's."""
+    """Where a policy goes wrong, as `losses` gives it.
+
+    Attributes:
+        total: The optimal value less the policy's. The losses of all states sum to it.
+        worst: The costliest states, the worst first.
+        by_occupancy: The summed losses of the states with 0, 1, 2, ... patients in treatment.
+        exact: False where the visits had to be simulated, as for a stochastic or recurrent policy.
+
+    Example:
+        >>> found = baselines.losses("fill", "example")
+        >>> round(found.total, 2), found.exact
+        (36.36, True)
+    """
 
     total: float
     worst: tuple[StateLoss, ...]
     by_occupancy: Floats = field(repr=False)
-    exact: bool  # False where the visits had to be simulated, as for a stochastic or recurrent policy
+    exact: bool
 
 
 def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10) -> Losses:
@@ -58,7 +81,7 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     Example:
         >>> worst = baselines.losses("fill", "example").worst[0]
         >>> worst.state.tolist(), worst.admissions, worst.optimal
-        ([0, 0], None, (1, 2))
+        ([0, 0], None, (2, 1))
     """
     top = whole_number("top", top)
     rule = resolve(policy, read_environment(on))

@@ -28,7 +28,20 @@ NO_EXACT_SCORE = (NotExactError, TooLargeError)
 
 @dataclass(frozen=True)
 class Score:
-    """Exact figures. `gap`, `apd` and `map` are percentages, and None where they are not defined."""
+    """A policy's exact figures, as `evaluate` gives them.
+
+    Attributes:
+        value: Its discounted reward over the start distribution, or for a clinic its reward per day.
+        gap: How far `value` falls below the optimal value, in percent of that value's size. None if the
+            optimal value is 0.
+        apd: The average percentage difference from the optimal value, over all states. None for a clinic.
+        map: The percentage of states in which its action is optimal. None for a clinic or a random policy.
+
+    Example:
+        >>> score = baselines.evaluate("fill", "example")
+        >>> score.value, round(score.gap, 1)
+        (30.0, 54.8)
+    """
 
     value: float
     gap: float | None
@@ -45,23 +58,61 @@ def gap(value: float, optimal: float) -> float | None:
 
 @dataclass(frozen=True)
 class RankedAction:
-    admissions: tuple[int, ...] | None  # None for fill
+    """One of a census's best actions.
+
+    Attributes:
+        admissions: The patients to admit, per category. None for a fill.
+        value: The value of taking it, and of following the solution after.
+    """
+
+    admissions: tuple[int, ...] | None
     value: float
 
 
 @dataclass(frozen=True)
 class Bound:
-    """What no policy's reward per day can pass. A sampled bound has a 95% interval."""
+    """What no policy's reward per day can pass, as `upper_bound` gives it.
+
+    Attributes:
+        method: `"fluid"` or `"hindsight"`.
+        value: The bound, in reward per day.
+        interval: The 95% interval of a sampled bound; otherwise None.
+        prices: For the fluid bound, the reward per day from one more unit of each resource.
+
+    Example:
+        >>> bound = baselines.upper_bound("tiny")
+        >>> round(bound.value, 3), round(bound.prices["slots"], 3)
+        (3.975, 0.625)
+    """
 
     method: str
     value: float
     interval: tuple[float, float] | None = None
-    prices: dict[str, float] = field(default_factory=dict)  # reward per day from one more unit of a resource
+    prices: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """A simulated figure for a planner. `samples` pair up between runs with the same seed."""
+    """A simulated figure for a planner, such as the referrals lost per year.
+
+    Attributes:
+        key: Its name for code, such as `"lost"`. It does not change between releases.
+        figure: Its name for people, with its unit.
+        of: The category or resource that it is about; empty for the whole centre.
+        mean: The estimate. NaN where there is nothing to measure, such as the wait of nobody.
+        interval: Its 95% interval.
+        per_category: Whether `of` is a category.
+        target: What the problem aims at, if anything.
+        samples: One number per episode. They pair up between runs with the same seed.
+        digits: The fewest decimals worth showing.
+        routine: Whether it is shown beside every comparison, and not only where cases differ.
+        reach: How far from the rest a rare episode may lie.
+
+    Example:
+        >>> first = baselines.simulate("first-come", "tiny", episodes=100, figures=True).figures[0]
+        >>> first.key, first.figure, round(first.mean)
+        ('treated', 'patients treated per year', 146)
+    """
 
     key: str
     figure: str
@@ -73,9 +124,10 @@ class Figure:
     samples: Floats = field(repr=False)
     digits: int = field(repr=False)
     routine: bool = field(repr=False)
-    reach: float = field(repr=False)  # how far from the rest a rare episode may lie
+    reach: float = field(repr=False)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
+        """The figure as plain data, without its samples and the hints for showing it."""
         return {
             key: value
             for key, value in vars(self).items()
@@ -85,7 +137,23 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`returns` has one number per episode, in the unit of an exact value. `undiscounted` has plain sums."""
+    """The episodes of one policy, as `simulate` gives them.
+
+    Attributes:
+        returns: One number per episode, in the unit of an exact value.
+        mean: Their mean.
+        interval: Its 95% interval.
+        undiscounted: Each episode's plain sum of rewards.
+        transitions: With `record=True`, an array for each of `episodes`, `days`, `observations`, `actions`,
+            `rewards`, `next_observations`, `terminated` and `truncated`, episode by episode.
+        figures: With `figures=True`, what a planner asks about.
+        notes: What a reader must know of these numbers.
+
+    Example:
+        >>> result = baselines.simulate("first-come", "tiny", episodes=100)
+        >>> result.returns.shape, round(result.mean, 2)
+        ((100,), 0.94)
+    """
 
     returns: Floats = field(repr=False)
     mean: float
@@ -97,7 +165,18 @@ class Simulation:
 
 
 class Advice:
-    """What `advise` returns, as `AdmissionAdvice` or `ClinicAdvice`."""
+    """What `advise` returns, as `AdmissionAdvice` or `ClinicAdvice`.
+
+    Attributes:
+        policy: The name of the policy that gave it.
+        exact: Whether it is optimal.
+        notes: What a reader must know of it.
+
+    Example:
+        >>> advice = baselines.advise("example", [0, 1])
+        >>> advice.policy, advice.exact
+        ('optimal', True)
+    """
 
     policy: str
     exact: bool

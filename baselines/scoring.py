@@ -174,7 +174,7 @@ def advise(
 
     Example:
         >>> baselines.advise("example", [0, 1]).actions[0].admissions
-        (1, 1)
+        (2, 0)
         >>> baselines.advise("tiny", [{"category": "urgent", "days waited": 0}]).starts
         {'routine': 0, 'urgent': 1}
     """

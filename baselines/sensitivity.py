@@ -27,23 +27,33 @@ AS_GIVEN = "as given"
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One version of the problem. Differences are paired, and against the case named `versus`.
+    """One version of the problem in a what-if.
 
-    That is the first case with the same costs, or the problem as given for the first with new ones.
-    Then `reward_difference` is None, because rewards at different prices do not compare. It is exact
-    where both cases have a `value`.
+    Attributes:
+        name: Its changes in words, or `"as given"`.
+        changes: The value of each key that was changed.
+        problem: The problem with those changes.
+        costs: A number from 1. Cases with the same number price everything alike.
+        value: The policy's exact value, or None if it has none.
+        simulation: The policy's episodes, with their figures.
+        prices: From the fluid bound, the reward per day from one more unit of each resource.
+        versus: The case that differences are against: the first with the same costs, or the problem as given
+            for the first with new ones. None for the problem as given.
+        reward_difference: The reward less that of `versus`; exact where both have a `value`. None where
+            their costs differ, because rewards at different prices do not compare.
+        differences: The paired difference from `versus` in each of the simulation's figures.
     """
 
     name: str
     changes: dict[str, float | str]
     problem: Problem = field(repr=False)
-    costs: int  # cases with the same number price everything alike
-    value: float | None  # exact
+    costs: int
+    value: float | None
     simulation: Simulation
-    prices: dict[str, float]  # of the fluid bound: reward per day from one more unit of each resource
+    prices: dict[str, float]
     versus: str | None
     reward_difference: Estimate | None
-    differences: tuple[Estimate, ...] = field(repr=False)  # one for each of the simulation's figures
+    differences: tuple[Estimate, ...] = field(repr=False)
 
     @property
     def binding(self) -> list[str]:
@@ -54,11 +64,27 @@ class Case:
 
 @dataclass(frozen=True)
 class WhatIf:
+    """Versions of a problem on the same random numbers, as `what_if` gives them.
+
+    Attributes:
+        cases: The problem as given, then a case for every combination of the changes.
+        policy: The name of the policy that ran in each.
+        criterion: What the values measure, in words.
+        episodes: How many were simulated for each case.
+        retuned: Whether the policy was solved or tuned anew for each case.
+        notes: What a reader must know of these numbers.
+
+    Example:
+        >>> result = baselines.what_if("tiny", {"resources.slots": [4]}, "first-come", episodes=10)
+        >>> [case.name for case in result.cases]
+        ['as given', 'resources.slots=4']
+    """
+
     cases: tuple[Case, ...]
     policy: str
     criterion: str
     episodes: int
-    retuned: bool  # whether the policy was solved or tuned anew for each case
+    retuned: bool
     notes: tuple[str, ...]
 
 
@@ -167,7 +193,7 @@ def what_if(
                 prices,
                 versus.name if versus else None,
                 gain,
-                tuple(difference(ours.samples, theirs.samples, ours.reach) for ours, theirs in pairs),
+                tuple(difference(figure.samples, base.samples, figure.reach) for figure, base in pairs),
             )
         )
         firsts.setdefault(objective(variant), cases[-1])

@@ -18,7 +18,7 @@ from pt_gym.vector_env import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
 from ..policies import Interface, probe_states
-from .wrappers import WrapperStack, has_own, is_normaliser, refusal
+from .wrappers import WrapperStack, defines, is_normaliser, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
 IGNORED = frozenset(
@@ -134,7 +134,7 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
             wrappers.append(env)
         elif behaviour not in IGNORED and behaviour != "Wrapper":
             raise refusal(type(env).__name__)
-        elif has_own(env, "action_masks") and not stepwise:
+        elif defines(env, "action_masks") and not stepwise:
             wrappers.append(env)
         env = env.env
     if not isinstance(env, ProtonEnv):

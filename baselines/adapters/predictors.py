@@ -181,7 +181,7 @@ def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
     held = predictor.get_env() if hasattr(predictor, "get_env") else None
     if is_environment(held):
         stack = _held_or_given(held, given)
-    stack = _with_own_statistics(predictor, stack)
+    stack = _with_training_statistics(predictor, stack)
     _check_spaces(predictor, stack)
     if given.is_environment and stack.action_space != given.action_space and not stack.transforms:
         _check_spaces(predictor, given)
@@ -201,31 +201,31 @@ def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
         raise
     if given.transforms and (given.normalised or not stack.normalised):
         return given
-    theirs, ours = stack.interface.model, given.interface.model
-    if theirs.layout != ours.layout or (
-        theirs is not ours and theirs.observation_space != ours.observation_space
+    trained, scored = stack.interface.model, given.interface.model
+    if trained.layout != scored.layout or (
+        trained is not scored and trained.observation_space != scored.observation_space
     ):
         raise InputError(
-            f"the model was trained on problem {theirs.problem.name!r}, whose spaces differ from those of "
-            f"{ours.problem.name!r}; score it on a problem of its own shape",
+            f"the model was trained on problem {trained.problem.name!r}, whose spaces differ from those of "
+            f"{scored.problem.name!r}; score it on a problem of its own shape",
             "on",
         )
-    theirs.check_shape(ours, "the model")
-    return replace(stack, interface=replace(stack.interface, model=ours))
+    trained.check_shape(scored, "the model")
+    return replace(stack, interface=replace(stack.interface, model=scored))
 
 
-def _with_own_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
+def _with_training_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
     """An evaluation environment has a `VecNormalize` of its own, which may never have been synchronised."""
     given = next((each for each in stack.batched if is_normaliser(each)), None)
     if given is None:
         return stack
     normaliser: Any = getattr(predictor, "_vec_normalize_env", None)
     steps = getattr(predictor, "num_timesteps", None)
-    trained_on_own = normaliser is not None and getattr(predictor, "_last_obs", None) is not None
-    if trained_on_own and normaliser.norm_obs:
+    trained_normalised = normaliser is not None and getattr(predictor, "_last_obs", None) is not None
+    if trained_normalised and normaliser.norm_obs:
         return replace(stack, batched=[normaliser if each is given else each for each in stack.batched])
     on_policy = hasattr(predictor, "gae_lambda")
-    if trained_on_own or (steps and on_policy and predictor._last_original_obs is None):
+    if trained_normalised or (steps and on_policy and predictor._last_original_obs is None):
         raise InputError(
             "the environment's VecNormalize changes the observations, and the model was trained on plain "
             "ones; score it without that wrapper",

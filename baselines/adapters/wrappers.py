@@ -125,7 +125,7 @@ class WrapperStack:
 
     def masks(self, states: Ints, chosen: Ints) -> Flags:
         for wrapper in self.transforms:
-            if has_own(wrapper, "action_masks") and wrapper in self.single:
+            if defines(wrapper, "action_masks") and wrapper in self.single:
                 with self._restoring_state():
                     return np.array(
                         [np.ravel(wrapper.action_masks()) for _ in self._each_state(states, chosen)], bool
@@ -141,7 +141,7 @@ def is_normaliser(wrapper: object) -> bool:
     return hasattr(type(wrapper), "normalize_obs")
 
 
-def has_own(wrapper: object, name: str) -> bool:
+def defines(wrapper: object, name: str) -> bool:
     return name in vars(wrapper) or hasattr(type(wrapper), name)
 
 

@@ -23,19 +23,41 @@ MAX_STATES = 25_000_000  # about two seconds
 
 @dataclass(frozen=True)
 class Option:
-    admissions: tuple[int, ...] | None  # None for fill
+    """One action for today's census.
+
+    Attributes:
+        admissions: The patients to admit, per category. None for a fill.
+        value: Its value, as `AdmissionAdvice.exact` defines it.
+        gives_up: How far that falls below the best action's.
+    """
+
+    admissions: tuple[int, ...] | None
     value: float
-    gives_up: float  # against the best
+    gives_up: float
 
 
 @dataclass(frozen=True)
 class AdmissionAdvice(Advice):
-    """If `exact`, a value is the optimal value after that action. Otherwise it is today's reward alone."""
+    """The best admissions for a census, as `advise` gives them.
+
+    Attributes:
+        policy: `"optimal"`, or `"myopic"` where too many slots are free to solve exactly.
+        exact: If true, an action's value is that of taking it and acting optimally after. Otherwise it is
+            today's reward alone.
+        actions: Up to three actions, the best first.
+        asked: What the policy that was asked about does, or None if none was given.
+        notes: What a reader must know of the advice.
+
+    Example:
+        >>> advice = baselines.advise("example", [0, 1], "fill")
+        >>> advice.actions[0].admissions, round(advice.asked.gives_up, 2)
+        ((2, 0), 54.59)
+    """
 
     policy: str
     exact: bool
     actions: tuple[Option, ...]
-    asked: Option | None  # what the policy that was asked about does
+    asked: Option | None
     notes: tuple[str, ...]
 
 

@@ -3,10 +3,9 @@
 import heapq
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pt_gym.admission.census import census_index, rank
 from pt_gym.admission.dynamics import COURSE
@@ -54,7 +53,20 @@ def action_values(model: AdmissionModel, worth: Floats, censuses: Ints, admissio
 
 
 class AdmissionSolution(Solution, RanksActions):
-    """`value` is the mean over the start distribution, and `states` counts FULL too."""
+    """An admission problem's optimal values and policy, as `solve` gives them.
+
+    Attributes:
+        problem: The problem.
+        value: The optimal discounted reward, as a mean over the start distribution.
+        policy: The optimal policy.
+        states: How many states there are, with FULL.
+        values: Every state's value, worked out when first read.
+
+    Example:
+        >>> solution = baselines.solve("example")
+        >>> round(solution.value, 2), solution.states
+        (66.36, 11)
+    """
 
     def __init__(self, model: AdmissionModel, value: float, worth: Floats, moves: NDArray[np.int8]) -> None:
         self.problem = model.problem
@@ -77,6 +89,7 @@ class AdmissionSolution(Solution, RanksActions):
 
     @property
     def policy(self) -> Policy:
+        """The optimal policy."""
         return OptimalPolicy(self._model, self._decide)
 
     @cached_property
@@ -109,19 +122,64 @@ class AdmissionSolution(Solution, RanksActions):
     def regrets(self, censuses: Ints, admissions: Ints) -> Floats:
         return self.values_of(censuses) - self.action_values(censuses, admissions)
 
-    def value_of(self, census: Any) -> float:
+    def value_of(self, census: ArrayLike) -> float:
+        """The optimal value of one census.
+
+        Args:
+            census: The patients in treatment, per category.
+
+        Returns:
+            The discounted reward of acting optimally from there.
+
+        Raises:
+            InputError: The census is not one of the problem's.
+
+        Example:
+            >>> round(baselines.solve("example").value_of([0, 1]), 2)
+            84.59
+        """
         return float(self.values_of(self._model.read_state(census)[None])[0])
 
-    def action_value(self, census: Any, admissions: Any) -> float:
-        """The value of admitting these patients, or of a fill for None, and acting optimally after."""
+    def action_value(self, census: ArrayLike, admissions: ArrayLike | None) -> float:
+        """The value of one action in one census.
+
+        Args:
+            census: The patients in treatment, per category.
+            admissions: The patients to admit, per category, or None for a fill.
+
+        Returns:
+            The discounted reward of admitting them, and of acting optimally after.
+
+        Raises:
+            InputError: The census or the admissions do not fit the problem.
+
+        Example:
+            >>> round(baselines.solve("example").action_value([0, 1], [1, 1]), 2)
+            74.59
+        """
         model, censuses = self._model, self._model.read_state(census)[None]
         counts = (
             model.fill(censuses) if admissions is None else model.read_counts("admissions", admissions)[None]
         )
         return float(self.action_values(censuses, counts)[0])
 
-    def ranked_actions(self, census: Any, count: int = 3) -> list[RankedAction]:
-        """The best actions of a census, best first. There are fewer than `count` if it has no more."""
+    def ranked_actions(self, census: ArrayLike, count: int = 3) -> list[RankedAction]:
+        """The best actions of a census.
+
+        Args:
+            census: The patients in treatment, per category.
+            count: How many to list.
+
+        Returns:
+            The actions with their values, the best first. There are fewer than `count` if it has no more.
+
+        Raises:
+            InputError: The census is not one of the problem's, or `count` is below 1.
+
+        Example:
+            >>> [action.admissions for action in baselines.solve("example").ranked_actions([0, 1], 2)]
+            [(2, 0), (1, 1)]
+        """
         start, count = self._model.read_state(census), whole_number("count", count, 1)
         held = float(course_sums(self._model.rules, start[None])[0])
         steps = np.eye(len(start), dtype=np.int64)

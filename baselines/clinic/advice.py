@@ -26,7 +26,17 @@ START, WAIT, LOST = "start", "wait", "would be lost"
 
 @dataclass(frozen=True)
 class Verdict:
-    """What becomes of one waiting patient. One who is `LOST` passes their deadline tonight."""
+    """What becomes of one waiting patient.
+
+    Attributes:
+        label: The patient's label in the list, if it has one.
+        line: Their line in the list, where the header is line 1.
+        category: Their category's name.
+        days_waited: The working days that they have waited.
+        overdue: Whether that is past their category's `max_wait`.
+        decision: `"start"`, `"wait"`, or `"would be lost"` for one who passes their deadline tonight.
+        blocked_by: The resources without room for them; none if they start, or the policy holds them back.
+    """
 
     label: str | None
     line: int
@@ -34,17 +44,34 @@ class Verdict:
     days_waited: int
     overdue: bool
     decision: str
-    blocked_by: tuple[str, ...]  # the resources without room; none if the policy holds the patient back
+    blocked_by: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class ClinicAdvice(Advice):
+    """Whom to start today, as `advise` gives it for a list of patients.
+
+    Attributes:
+        policy: The name of the policy that answered.
+        exact: Whether the starts are optimal, for the list just as it stands.
+        starts: How many to start, by category.
+        patients: Each waiting patient: those who start, then those who would be lost, then the rest.
+        used: How much of each resource is in use, with today's starts.
+        rule: The policy as the rows of a table, if it is one that a person can follow.
+        notes: Where the list breaks the problem's limits, and what was done about it.
+
+    Example:
+        >>> advice = baselines.advise("tiny", [{"category": "urgent", "days waited": 0}])
+        >>> advice.patients[0].decision, advice.used
+        ('start', {'slots': 1.0})
+    """
+
     policy: str
-    exact: bool  # whether the starts are optimal, for the list just as it stands
+    exact: bool
     starts: dict[str, int]
     patients: tuple[Verdict, ...]
-    used: dict[str, float]  # of each resource, with today's starts
-    rule: list[dict[str, Any]]
+    used: dict[str, float]
+    rule: list[dict[str, str | float | None]]
     notes: tuple[str, ...]
 
 

@@ -53,9 +53,9 @@ def _stationary(chain: Floats) -> Floats:
         for row in range(last):
             if chain[row, last] > 0:
                 chain[row, last] /= leaving
-                through, own, other = chain[row, last], chain[row], chain[last]
+                through, kept_row, last_row = chain[row, last], chain[row], chain[last]
                 for column in range(last):
-                    own[column] += through * other[column]
+                    kept_row[column] += through * last_row[column]
     shares = np.zeros(len(chain))
     shares[0] = 1.0
     for state in range(1, len(chain)):

@@ -35,7 +35,19 @@ def _mornings(space: StateSpace, states: Ints, evenings: Ints) -> Floats:
 
 
 class ClinicSolution(Solution):
-    """`value` is the optimal reward per day, and `states` counts those reachable from an empty centre."""
+    """A small clinic's optimal policy and reward per day, as `solve` gives them.
+
+    Attributes:
+        problem: The problem.
+        value: The optimal reward per day.
+        policy: The optimal policy.
+        states: How many states can be reached from an empty centre.
+
+    Example:
+        >>> solution = baselines.solve("tiny")
+        >>> round(solution.value, 4), solution.policy.name
+        (2.5133, 'optimal')
+    """
 
     def __init__(self, space: StateSpace, relative_values: Floats) -> None:
         self.problem = space.model.problem
@@ -63,6 +75,7 @@ class ClinicSolution(Solution):
 
     @property
     def policy(self) -> Policy:
+        """The optimal policy."""
         return OptimalPolicy(self.space.model, self._decide)
 
     def _decide(self, model: ClinicModel, states: Ints) -> Ints:
