@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 
 
 def fingerprint(function: FunctionType, argument_types: Any) -> str:
@@ -46,6 +47,8 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
     if isinstance(value, Dispatcher):
         yield repr(sorted(value.targetoptions.items()))
         yield from _describe(value.py_func, seen)
+    elif isinstance(value, _Intrinsic):
+        yield from _describe(value._defn, seen)
     elif isinstance(value, FunctionType):
         yield f"{value.__module__}.{value.__qualname__}"
         if value not in seen:
