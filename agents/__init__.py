@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .agent import Agent, load
+from .comparison import AgentComparison, compare
 from .training import train
 
 if TYPE_CHECKING:
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from .studies import run_study
     from .vec_env import ProtonVecEnv
 
-__all__ = ["Agent", "GapCallback", "ProtonVecEnv", "load", "run_study", "train"]
+__all__ = ["Agent", "AgentComparison", "GapCallback", "ProtonVecEnv", "compare", "load", "run_study", "train"]
 
 _LAZY = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
 

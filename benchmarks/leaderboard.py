@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from agents.studies import load_results
-from pt_gym_cli.output import plus_minus
+from pt_gym_cli.views.formats import plus_minus
 
 _YARDSTICKS = ("myopic", "reserve", "look-ahead")
 

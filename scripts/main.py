@@ -10,8 +10,9 @@ from typing import Any
 
 import typer
 
-from .output import note
-from .standard_streams import forgiving_streams
+from .commands.spelling import as_flag
+from .failures import report_failure
+from .render.standard_streams import forgiving_streams
 
 COMMANDS = (
     "compare",
@@ -36,21 +37,24 @@ app = typer.Typer(
 
 
 def _prepared(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with `~` expanded in its paths: a shell leaves it in `--out=~/x` and in quotes."""
+    """The command, with flags in its messages, and `~` expanded: a shell leaves it in `--out=~/x`."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         from pt_gym.caches import set_matplotlib_folder
+        from pt_gym.errors import options_spelt
         from pt_gym.files import user_path
 
         set_matplotlib_folder()
-        command(**options | {key: user_path(each) for key, each in options.items() if isinstance(each, Path)})
+        paths = {key: user_path(each, key) for key, each in options.items() if isinstance(each, Path)}
+        with options_spelt(as_flag):
+            command(**options | paths)
 
     return run
 
 
 for _name in COMMANDS:
-    _command = getattr(importlib.import_module(f".{_name}", __package__), _name)
+    _command = getattr(importlib.import_module(f".commands.{_name}", __package__), _name)
     app.command(_name.replace("_", "-"))(_prepared(_command))
 
 
@@ -68,6 +72,5 @@ def main(arguments: list[str] | None = None) -> None:
     with forgiving_streams():
         try:
             app(arguments, prog_name="pt-gym")
-        except (ValueError, OSError) as error:
-            note(f"Error: {error}")
-            raise SystemExit(2) from None
+        except Exception as error:
+            raise SystemExit(report_failure(error)) from None

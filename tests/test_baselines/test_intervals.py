@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 from baselines.intervals import difference, estimate
-from pt_gym_cli.output import plus_minus
+from pt_gym_cli.views.formats import plus_minus
 from tests.reference import with_categories
 
 

@@ -166,7 +166,7 @@ def test_the_command_owns_its_folder_until_the_report_is_written(folder, cli, mo
             agents.run_study(folder / "study.toml", out, force=True)
         refusals.append(refusal)
 
-    monkeypatch.setattr("pt_gym_cli.benchmark.write_outputs", write_outputs)
+    monkeypatch.setattr("pt_gym_cli.commands.benchmark.write_outputs", write_outputs)
     assert cli("benchmark", folder / "study.toml", "--out", folder / "out", "--force").code == 0
     assert len(refusals) == 1
     assert agents.run_study(folder / "study.toml", folder / "out").reused == 7

@@ -1,0 +1,201 @@
+"""Trained agents beside the reference policies, in one call."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import baselines
+from baselines.comparison import Comparison
+from baselines.regret import Losses
+from baselines.results import Progress, silent
+from baselines.scoring import PolicyLike
+from baselines.toolkit import toolkit
+from pt_gym.abilities import CountsPatients, DailyArrivals, able_to
+from pt_gym.checks import brief, suggestion, whole_number
+from pt_gym.errors import InputError, TooLargeError
+from pt_gym.files import user_path
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
+from pt_gym.model import Model, model_for
+from pt_gym.problems import Problem
+from pt_gym.tables.referrals import DailyReferrals, ReferralLog, daily_referrals, read_referrals
+from pt_gym.tables.table import TableSource, renaming_field
+
+from .agent import Agent, GapPoint, load
+from .algorithms import ALGORITHMS, algorithm_name
+from .settings import default_algorithm, settings_for
+from .training import train
+from .user_code import split_reference
+
+CURVE_POINTS = 12
+
+Contender = PolicyLike | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class AgentComparison:
+    """What `agents.compare` returns.
+
+    Attributes:
+        problem: The problem.
+        seed: The seed of the training and of the episodes.
+        table: A row per policy. `table.policies` has the policies themselves, with the trained agents.
+        replayed: The same policies on the log's referrals, or None without a log.
+        log: The referrals per working day that were replayed, with notes on how the log was read; or None.
+        curves: For each agent that has them, its exact gaps during training.
+        losses: With `losses=True`, where each policy that has an exact gap above 0 goes wrong.
+        notes: Why any losses are missing. `table.notes` has the other remarks.
+
+    Example:
+        >>> result = agents.compare("example", ["optimal", "fill"], episodes=100, losses=True)
+        >>> round(result.losses["fill"].total, 2)
+        36.36
+    """
+
+    problem: Problem = field(repr=False)
+    seed: int
+    table: Comparison
+    replayed: Comparison | None
+    log: DailyReferrals | None = field(repr=False)
+    curves: dict[str, tuple[GapPoint, ...]] = field(repr=False)
+    losses: dict[str, Losses] = field(repr=False)
+    notes: tuple[str, ...]
+
+
+def compare(
+    problem: ProblemLike = DEFAULT_PROBLEM,
+    policies: Mapping[str, Contender] | Sequence[str | os.PathLike[str]] | None = None,
+    *,
+    steps: int | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    replay: ReferralLog | TableSource | None = None,
+    curves: bool = False,
+    losses: bool = False,
+    progress: Progress = silent,
+) -> AgentComparison:
+    """Train or load agents, and set them beside reference policies. This is `pt-gym compare`.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+        policies: A list of reference policies' names, algorithms' names, which are trained, and saved
+            agents' paths. Or a dict from names to any of those, or to agents and functions. By default the
+            model's reference policies and its default algorithm. No Python file is run.
+        steps: The training budget; by default each algorithm's tuned one.
+        episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
+        seed: Fixes the training and the episodes.
+        replay: A log of referrals on which to run the policies too: a path, an open file or records; or what
+            `read_referrals` gives, where the columns need naming.
+        curves: Whether to record the exact gap during training.
+        losses: Whether to trace each policy's shortfall to the states that cause it.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        The table, with the replay, the learning curves and the losses that were asked for.
+
+    Raises:
+        InputError: An argument is wrong, a file cannot be read, or a policy does not fit the problem. Names,
+            agents' files and the log are checked before any training.
+
+    Example:
+        >>> result = agents.compare("example", ["optimal", "q-learning"], steps=640, episodes=100)
+        >>> result.table.best, result.table.policies["q-learning"].steps
+        ('optimal', 640)
+    """
+    problem = load_problem(problem)
+    model = model_for(problem)
+    seed = whole_number("seed", seed)
+    episodes = None if episodes is None else whole_number("episodes", episodes, 1)
+    log = None if replay is None else _daily_referrals(replay, model)
+    contenders = _by_name(policies, model)
+    algorithms = {
+        name: settings_for(model, algorithm)[0]
+        for name, contender in contenders.items()
+        if (algorithm := algorithm_name(contender))
+    }
+    ready = {name: _loaded(each, model) for name, each in contenders.items() if name not in algorithms}
+    for name, algorithm in algorithms.items():
+        points = CURVE_POINTS if curves else 0
+        ready[name] = train(problem, algorithm, steps, seed, curve=points, progress=progress)
+
+    in_order = {name: ready[name] for name in contenders}
+    table = baselines.compare(in_order, problem, episodes, seed, progress=progress)
+    replayed = None
+    if log is not None:
+        replayed = baselines.compare(
+            table.policies, problem, episodes, seed, replay=log.counts, progress=progress
+        )
+    histories = {
+        name: tuple(policy.history)
+        for name, policy in table.policies.items()
+        if isinstance(policy, Agent) and policy.history and policy.history[0].gap is not None
+    }
+    traced, notes = _traced_losses(table, model, progress) if losses else ({}, ())
+    return AgentComparison(problem, seed, table, replayed, log, histories, traced, notes)
+
+
+def is_agent_path(text: str) -> bool:
+    """Whether text that is no policy's name is meant as a file, and is not a misspelt name."""
+    path = user_path(text, "policy")
+    return path.is_file() or bool(path.suffix) or len(path.parts) > 1
+
+
+def _daily_referrals(log: ReferralLog | TableSource, model: Model) -> DailyReferrals:
+    able_to(model, DailyArrivals, "replay")
+    if not isinstance(log, ReferralLog):
+        with renaming_field("path", "replay"):
+            log = read_referrals(log)
+    return daily_referrals(log, model.problem)
+
+
+def _by_name(policies: object, model: Model) -> dict[str, Contender]:
+    if policies is None:
+        best, *others = toolkit(model).compared
+        policies = [best, default_algorithm(model), *others]
+    if isinstance(policies, Mapping):
+        return dict(policies)
+    if (
+        isinstance(policies, str)
+        or not isinstance(policies, Sequence)
+        or not all(isinstance(each, str | os.PathLike) for each in policies)
+    ):
+        raise InputError(
+            f"policies is {brief(policies)}; give a list of names and paths, or a dict of policies",
+            "policies",
+        )
+    return {os.fspath(each): each for each in policies}
+
+
+def _loaded(contender: Contender, model: Model) -> PolicyLike:
+    """The saved agent, if this is a path."""
+    names = toolkit(model).policies
+    if isinstance(contender, os.PathLike):
+        return load(contender, model.problem)
+    if not isinstance(contender, str) or contender in names:
+        return contender
+    if split_reference(contender) or contender.endswith(".py"):
+        raise InputError(
+            f"{contender!r} names a Python file, and none is run here; import the function, and give it in "
+            "a dict from names to policies",
+            "policies",
+        )
+    if is_agent_path(contender):
+        return load(contender, model.problem)
+    raise InputError(
+        f"unknown policy {contender!r}; {suggestion(contender, [*names, *ALGORITHMS])}, a saved agent's "
+        "path, or a function",
+        "policies",
+    )
+
+
+def _traced_losses(
+    table: Comparison, model: Model, progress: Progress
+) -> tuple[dict[str, Losses], tuple[str, ...]]:
+    traced: dict[str, Losses] = {}
+    for place, row in enumerate(table if isinstance(model, CountsPatients) else ()):
+        if row.value is not None and row.gap != 0:
+            progress("Tracing the losses", place, len(table))
+            try:
+                traced[row.name] = baselines.losses(table.policies[row.name], model.problem)
+            except TooLargeError as error:
+                return traced, (str(error),)
+    return traced, ()

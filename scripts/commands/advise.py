@@ -1,0 +1,56 @@
+"""`pt-gym advise`: whom to admit today."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..render.terminal import progress_bar, show, show_json
+from .options import POLICY_HELP, AsJson, Limits, ProblemArgument, read_census, read_problem
+
+_WANTED = {
+    "census": "--census, such as 0,1, and no --patients",
+    "patients": "--patients FILE, and no --census",
+}
+
+
+def advise(
+    source: ProblemArgument,
+    census: Annotated[
+        str | None, typer.Option(help="For an admission problem: patients per category, as 0,1.")
+    ] = None,
+    patients: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For a clinic: a table of who is in treatment and who waits."),
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="P", help=POLICY_HELP, show_default="optimal where that is possible")
+    ] = None,
+    limit: Limits = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say whom to admit today. It advises a planner, and decides nothing about anyone's care."""
+    import baselines
+    from baselines.toolkit import toolkit
+    from pt_gym.errors import InputError
+    from pt_gym.model import model_for
+
+    from ..views import advice as view
+    from .policies import PolicyChooser
+
+    problem = read_problem(source, limit)
+    given = [name for name, value in {"census": census, "patients": patients}.items() if value is not None]
+    advising = toolkit(model_for(problem)).advising
+    if advising and given != [advising.takes]:
+        raise InputError(
+            f"{problem.name} is a problem of the {problem.model} model; give {_WANTED[advising.takes]}",
+            advising.takes,
+        )
+    today: Any = patients if census is None else read_census(census)
+    with PolicyChooser(problem) as chooser, progress_bar() as progress:
+        rule = None if policy is None else chooser.ready(policy)
+        advice = baselines.advise(problem, today, rule, progress=progress)
+    if as_json:
+        show_json(view.as_json(problem, advice))
+    else:
+        show(view.summary(problem, advice, policy))

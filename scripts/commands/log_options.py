@@ -1,0 +1,59 @@
+"""The options of every command that reads a referral log. Each is a keyword of `read_referrals`."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+LogOptions = dict[str, Any]
+
+
+def _column(flag: str, holds: str) -> Any:
+    help_text = f"The log's column of {holds}, if it is not recognised."
+    return Annotated[str | None, typer.Option(flag, metavar="COL", help=help_text)]
+
+
+def _switch(flags: str, help_text: str, default: str) -> Any:
+    return Annotated[bool | None, typer.Option(flags, help=help_text, show_default=default)]
+
+
+LOG_OPTIONS: dict[str, Any] = {
+    "date": _column("--date", "referral dates"),
+    "category": _column("--category", "categories"),
+    "fractions": _column("--fractions", "fractions per course"),
+    "minutes": _column("--minutes", "minutes per session"),
+    "fractions_per_day": _column("--fractions-per-day", "fractions per day"),
+    "day_first": _switch("--day-first/--month-first", "How to read 01/02/2024.", "as the other dates show"),
+    "sheet": Annotated[
+        str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")
+    ],
+    "keep_ends": _switch(
+        "--keep-ends/--trim-ends",
+        "What to do with a thin start or end of the log.",
+        "trim if it lowers the rates by over a tenth",
+    ),
+}
+
+
+def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Put these flags in the place of the keyword-only `log_options`, which gets their values."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        log_options = {name: options.pop(name) for name in LOG_OPTIONS}
+        command(**options, log_options=log_options)
+
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name == "log_options":
+            parameters += [
+                parameter.replace(name=name, annotation=annotation, default=None)
+                for name, annotation in LOG_OPTIONS.items()
+            ]
+        else:
+            parameters.append(parameter)
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -1,0 +1,63 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from pt_gym.problems import Problem
+
+DEFAULT_PROBLEM = "k10-q6-p2"
+POLICY_HELP = "A policy's name, a saved agent's path, or file.py:function."
+
+ProblemArgument = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A preset's name, or a TOML, CSV or Excel file.")
+]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option("--limit", metavar="NAME=N", help="The daily limit of a resource, or capacity=N."),
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Fixes every random draw.")]
+Episodes = Annotated[
+    int | None,
+    typer.Option(min=1, help="Episodes to simulate.", show_default="10,000; for a clinic 1,000"),
+]
+Steps = Annotated[
+    int | None, typer.Option(min=1, help="Training steps.", show_default="the algorithm's tuned budget")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+
+
+def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[str, float]:
+    """The values of a repeated `--flag NAME=N`, for the library's keyword `field`."""
+    from pt_gym.errors import InputError
+
+    numbers: dict[str, float] = {}
+    for entry in entries or ():
+        name, _, text = (part.strip() for part in entry.rpartition("="))
+        if name in numbers:
+            raise InputError(f"{flag} names {name!r} twice; give it once", field)
+        try:
+            numbers[name] = float(text if name else "")
+        except ValueError:
+            raise InputError(f"{flag} is {entry!r}; give NAME=NUMBER, with a decimal point", field) from None
+    return numbers
+
+
+def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":
+    from pt_gym.loading import load_problem
+
+    return load_problem(source, named_numbers("--limit", "limits", limits))
+
+
+def read_census(text: str) -> list[int]:
+    from pt_gym.errors import InputError
+
+    try:
+        return [int(part) for part in text.strip(" []()").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--census is {text!r}; give whole numbers with commas, such as 0,1", "census"
+        ) from None

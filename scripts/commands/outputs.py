@@ -1,0 +1,52 @@
+"""The files that commands write: checked before the work, and written whole."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..render.terminal import note
+from ..views.document import Files
+
+
+def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> None:
+    """Fail now, not after the work, if an output would replace a file or cannot be written."""
+    from pt_gym.errors import InputError
+    from pt_gym.folder_guard import recover
+
+    for path in paths:
+        recover(path.parent)
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give a file's path", field)
+        if path.exists() and not force:
+            raise InputError(f"{path} exists; give another path, or add --force to replace it", field)
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"{folder} is a file, so {path} cannot be written; give another path", field)
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"the folder {folder} is not writable; give another path", field)
+
+
+def write_outputs(folder: Path, files: Files, stale: Iterable[str] = ()) -> None:
+    """Write all the files, or none. Any other `stale` name is an earlier run's, and goes."""
+    from pt_gym.file_sets import write_files
+
+    from ..render.files import file_contents
+
+    contents = file_contents(files)
+    write_files({folder / name: contents.get(name) for name in (*contents, *stale)})
+    note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")
+
+
+@contextmanager
+def written_first(folder: Path | None, files: Files, stale: Iterable[str] = ()) -> Iterator[None]:
+    """Write the outputs before the block prints the results. If that fails, it still prints them."""
+    failure = None
+    try:
+        if folder:
+            write_outputs(folder, files, stale)
+    except OSError as error:
+        failure = error
+    yield
+    if failure:
+        raise failure

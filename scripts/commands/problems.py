@@ -1,0 +1,33 @@
+"""`pt-gym problems`: the presets."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ..render.terminal import show, show_json
+from .options import AsJson, Limits, read_problem
+
+
+def problems(
+    name: Annotated[str | None, typer.Argument(help="A problem to print as a TOML file.")] = None,
+    limit: Limits = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the presets, or print one as a file to edit."""
+    from pt_gym.loading import to_toml
+    from pt_gym.registry import presets
+
+    from ..views import presets as view
+
+    if name is None:
+        if as_json:
+            show_json(view.as_json())
+        else:
+            show(view.summary())
+        return
+    problem, about = read_problem(name, limit), presets().get(name)
+    if as_json:
+        show_json(problem.model_dump(mode="json"))
+    else:
+        sys.stdout.write((f"# {name}: {about}.\n" if about else "") + to_toml(problem))

@@ -1,0 +1,81 @@
+"""`pt-gym simulate`: many episodes of one policy."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..render.terminal import note, progress_bar, show, show_json
+from .options import (
+    DEFAULT_PROBLEM,
+    POLICY_HELP,
+    AsJson,
+    Episodes,
+    Force,
+    Limits,
+    ProblemArgument,
+    Seed,
+    read_problem,
+)
+from .outputs import check_outputs
+
+
+def simulate(
+    policy: Annotated[str, typer.Option(metavar="P", help=POLICY_HELP)],
+    source: ProblemArgument = DEFAULT_PROBLEM,
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A .csv for each episode's return, or an .npz for all transitions."
+        ),
+    ] = None,
+    limit: Limits = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a policy, at any size."""
+    import numpy as np
+
+    import baselines
+    from pt_gym.errors import InputError
+    from pt_gym.files import replacing, write_file
+    from pt_gym.model import model_for
+
+    from ..render.csv import csv_text
+    from ..views import simulation as view
+    from ..views.figures import has_routine_figures
+    from .policies import PolicyChooser
+
+    problem = read_problem(source, limit)
+    model = model_for(problem)
+    suffix = out.suffix.lower() if out else None
+    if out:
+        if suffix not in (".csv", ".npz"):
+            raise InputError(
+                f"--out is {out}; end it in .csv for the returns, or in .npz for the transitions", "out"
+            )
+        check_outputs([out], force)
+    with PolicyChooser(problem) as chooser, progress_bar() as progress:
+        result = baselines.simulate(
+            chooser.ready(policy),
+            problem,
+            episodes or model.criterion.episodes,
+            seed,
+            record=suffix == ".npz",
+            figures=has_routine_figures(model),
+            progress=progress,
+        )
+    if out and result.transitions:
+        with replacing(out) as scratch, scratch.open("wb") as file:
+            arrays: dict[str, Any] = {"version": 1, **result.transitions}
+            np.savez_compressed(file, **arrays)
+    elif out:
+        write_file(out, csv_text(view.returns_table(result)))
+    if as_json:
+        show_json(view.as_json(model, policy, seed, result))
+    else:
+        show(view.summary(model, policy, result))
+    if out:
+        note(f"Wrote {out}")

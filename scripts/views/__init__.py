@@ -1,0 +1,1 @@
+"""Results as documents of text, tables and plots. Nothing here prints, or writes a file."""

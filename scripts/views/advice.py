@@ -1,0 +1,70 @@
+"""Advice for today."""
+
+from dataclasses import asdict
+from functools import singledispatch
+from typing import Any
+
+from baselines import AdmissionAdvice, Advice, ClinicAdvice
+from pt_gym import ClinicProblem
+from pt_gym.problems import Problem
+
+from .decisions import admissions_in_words, rule_table
+from .document import Block, Cell, Document, Number, Paragraph, Space, Table
+
+
+def as_json(problem: Problem, advice: Any) -> dict[str, Any]:
+    return {"problem": problem.name, **asdict(advice)}
+
+
+def summary(problem: Problem, advice: Advice, asked: str | None = None) -> Document:
+    """`asked` names the policy that the user asked about."""
+    document = Document(f"Advice for {problem.name}", _details(advice, problem, asked))
+    standing = "exact" if advice.exact else "not exact: a better answer may exist"
+    document.paragraph(f"Answered by {advice.policy}. This is {standing}.")
+    document.paragraphs(advice.notes)
+    return document
+
+
+@singledispatch
+def _details(advice: Advice, problem: Any, asked: str | None) -> list[Block]:
+    """Advice of a type that has no view of its own is shown field by field."""
+    fields = {name: value for name, value in vars(advice).items() if name not in Advice.__annotations__}
+    return [Paragraph(f"{name}: {value}") for name, value in fields.items()]
+
+
+@_details.register
+def _best_actions(advice: AdmissionAdvice, problem: Problem, asked: str | None) -> list[Block]:
+    options = [*enumerate(advice.actions, 1), *([(asked, advice.asked)] if advice.asked else [])]
+    rows: list[list[Cell]] = [
+        [rank, admissions_in_words(problem, option.admissions), Number(option.value), Number(option.gives_up)]
+        for rank, option in options
+    ]
+    header = ["rank", "admit", "value" if advice.exact else "today's reward", "gives up"]
+    return [Table(f"{problem.name}: today's best actions", header, rows)]
+
+
+@_details.register
+def _starts(advice: ClinicAdvice, problem: ClinicProblem, asked: str | None) -> list[Block]:
+    rows: list[list[Cell]] = []
+    for each in advice.patients:
+        why = (
+            f"no room in {', '.join(each.blocked_by)}" if each.blocked_by else f"held back by {advice.policy}"
+        )
+        waited = Number(each.days_waited, 0, remark="(overdue)" if each.overdue else "")
+        why = "" if each.decision == "start" else why
+        rows.append([each.decision, each.label or None, each.line, each.category, waited, why])
+    caption = f"{problem.name}: start {sum(advice.starts.values())} of the {len(rows)} who wait"
+    header = ["advice", "label", "line", "category", "working days waited", "why"]
+    blocks: list[Block] = [Table(caption, header, rows)]
+    if any(each.decision == "would be lost" for each in advice.patients):
+        lost = (
+            "A patient who would be lost is past their deadline after today, and needs a decision by staff."
+        )
+        blocks.append(Paragraph(lost))
+    use = ", ".join(f"{name} {used:g} of {problem.resources[name]:g}" for name, used in advice.used.items())
+    return [
+        *blocks,
+        Paragraph(f"With these starts: {use}."),
+        Space(),
+        *rule_table(advice.policy, advice.rule),
+    ]

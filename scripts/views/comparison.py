@@ -1,0 +1,151 @@
+"""Policies side by side, as a summary and as JSON."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from agents import Agent, AgentComparison
+from agents.algorithms import ALGORITHMS
+from baselines.comparison import Comparison, Row
+from baselines.policies import OptimalPolicy
+from pt_gym.model import Model, model_for
+from pt_gym.tables.referrals import DailyReferrals
+
+from .decisions import rule_table
+from .document import Cell, Document, Estimate, Number, Placeholder, Space, Table
+from .figures import routine_figures
+from .formats import number
+
+REPLAYS = (
+    "The replay keeps the log's timing and categories alone. Every patient has their category's course "
+    "and resource use, not their own row's."
+)
+_BEST = Placeholder("best")
+_SMALL_VALUE = 10  # below this, a mean beside an exact value needs a third decimal
+
+
+def as_json(result: AgentComparison) -> dict[str, Any]:
+    data = {"problem": result.problem.name, "seed": result.seed, **_table_json(result.table)}
+    if result.log and result.replayed:
+        data["replay"] = _table_json(result.replayed) | _log_json(result.log)
+    return data
+
+
+def _table_json(table: Comparison) -> dict[str, Any]:
+    return {
+        "criterion": table.criterion,
+        "episodes": table.episodes,
+        "best": table.best,
+        "policies": [row.as_dict() for row in table],
+        "bounds": [vars(bound) for bound in table.bounds],
+        "rules": {name: rows for name, policy in table.policies.items() if (rows := policy.instructions())},
+        "notes": table.notes,
+    }
+
+
+def _log_json(log: DailyReferrals) -> dict[str, Any]:
+    days = {"first_day": log.first_day, "last_day": log.last_day, "working_days": len(log.counts)}
+    return {**days, "replays": REPLAYS, "doubts": log.doubts, "notes": log.notes}
+
+
+def _beaten_agents(table: Comparison) -> Iterator[str]:
+    agents = [row for row in table if isinstance(table.policies[row.name], Agent)]
+    rules = [row for row in table if not isinstance(table.policies[row.name], Agent | OptimalPolicy)]
+    for agent in agents:
+        exact = [rule for rule in rules if None not in (rule.value, agent.value)]
+        ahead = {
+            "exact value": [rule for rule in exact if (rule.value or 0) > (agent.value or 0) + 1e-9],
+            "simulated mean": [rule for rule in rules if rule not in exact and rule.mean > agent.mean],
+        }
+        for measure, rows in ahead.items():
+            if rows:
+                yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
+
+
+def _from_best(table: Comparison, row: Row, digits: int) -> Cell:
+    return _BEST if row.name == table.best else Estimate(row.difference, row.difference_interval, digits)
+
+
+def policies_table(name: str, table: Comparison) -> Table:
+    values = [row.value for row in table if row.value is not None]
+    digits = 3 if values and abs(max(values)) < _SMALL_VALUE else 2
+    from_best = f"less {table.best}" + (", exact" if all(row.difference_is_exact for row in table) else "")
+    header = ["policy", *(["exact value", "exact gap"] if values else []), "simulated mean", from_best]
+    bounds = [bound.value for bound in table.bounds[:1]]
+    rows: list[list[Cell]] = [
+        [
+            row.name,
+            *([Number(row.value, 3), Number(row.gap, 3, "%")] if values else []),
+            Estimate(row.mean, row.interval, digits),
+            _from_best(table, row, 3),
+            *(Estimate(row.mean - bound, [end - bound for end in row.interval], digits) for bound in bounds),
+        ]
+        for row in table
+    ]
+    return Table(f"{name}: {table.criterion}", header + ["less the bound"] * len(bounds), rows)
+
+
+def _remarks(table: Comparison) -> Iterator[str]:
+    yield f"Simulated on the same {table.episodes:,} episodes; ± and [ ] are 95% intervals."
+    if trained := [
+        name
+        for name, policy in table.policies.items()
+        if isinstance(policy, Agent) and ALGORITHMS[policy.algo].sees_features
+    ]:
+        yield f"Trained on pt-gym's features, and not on the plain observation: {', '.join(trained)}."
+    yield from _beaten_agents(table)
+    for bound in table.bounds:
+        prices = ", ".join(f"{name} {price:.3g}" for name, price in bound.prices.items())
+        yield f"Upper bound ({bound.method}): {number(bound.value)}." + (
+            f" One more unit of a resource adds to the bound: {prices}." if prices else ""
+        )
+    yield from table.notes
+
+
+def summary(result: AgentComparison) -> Document:
+    model, table = model_for(result.problem), result.table
+    document = Document(f"Policies on {result.problem.name}")
+    for doubt in result.log.doubts if result.log else ():
+        document.paragraph(f"IN DOUBT: {doubt}")
+        document.add(Space())
+    document.add(policies_table(result.problem.name, table))
+    document.paragraphs(_remarks(table))
+    document.add(*routine_figures(model, {row.name: row.figures for row in table}))
+    for name, policy in table.policies.items():
+        document.add(*rule_table(name, policy.instructions()))
+    if result.log and result.replayed:
+        _add_replay(document, model, table, result.replayed, result.log)
+    return document
+
+
+def _unpaired_difference(first: Row, second: Row) -> Estimate:
+    lead = first.mean - second.mean
+    margin = math.hypot(*(row.interval[1] - row.interval[0] for row in (first, second))) / 2
+    return Estimate(lead, (lead - margin, lead + margin))
+
+
+def _add_replay(
+    document: Document, model: Model, poisson: Comparison, replayed: Comparison, log: DailyReferrals
+) -> None:
+    days = f"{log.first_day} to {log.last_day} ({len(log.counts):,} working days)"
+    document.add(Space())
+    document.table(
+        f"Replay of {days}: {poisson.criterion}",
+        ["policy", "Poisson", "replay", "replay less Poisson", f"less {replayed.best}"],
+        (
+            (
+                row.name,
+                Estimate(poisson[row.name].mean, poisson[row.name].interval),
+                Estimate(row.mean, row.interval),
+                _unpaired_difference(row, poisson[row.name]),
+                _from_best(replayed, row, 2),
+            )
+            for row in replayed
+        ),
+    )
+    document.paragraph(REPLAYS)
+    document.paragraph(
+        "There is only one log, so a replay's ± covers the day of entry, the start and dropouts, and no more."
+    )
+    document.paragraphs(log.notes[len(log.doubts) :])
+    document.add(*routine_figures(model, {row.name: row.figures for row in replayed}, "replayed"))

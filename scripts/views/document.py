@@ -1,0 +1,153 @@
+"""The one form in which results are shown, whatever renders them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from .formats import MISSING, number, plus_minus, span
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float | None
+    digits: int = 2
+    unit: str = ""
+    remark: str = ""  # words that follow it
+
+    def __str__(self) -> str:
+        return f"{number(self.value, self.digits, self.unit)} {self.remark}".rstrip()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its 95% interval. `digits` is the fewest decimals to show."""
+
+    mean: float | None
+    interval: Sequence[float] | None
+    digits: int = 2
+    both_ends: bool = False  # even where ± would do
+    remark: str = ""
+
+    def __str__(self) -> str:
+        text = (span if self.both_ends else plus_minus)(self.mean, self.interval, self.digits)
+        return f"{text} {self.remark}".rstrip()
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """A word that stands where a number would."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+# A string is text, even if it looks like a number. None is a number that is not available.
+Cell = str | int | float | Number | Estimate | Placeholder | None
+
+
+def cell_text(cell: Cell) -> str:
+    if cell is None:
+        return MISSING
+    return f"{cell:g}" if isinstance(cell, float) else str(cell)
+
+
+def _is_numeric(cell: Cell) -> bool:
+    """A number with words after it reads as text, since its digits would not line up on the right."""
+    return not cell.remark if isinstance(cell, Number) else not isinstance(cell, str)
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+    @classmethod
+    def from_records(
+        cls, records: Iterable[Mapping[str, Any]], header: Sequence[str] = (), caption: str = ""
+    ) -> Self:
+        """A column for each of `header`, and then for every other key."""
+        records = list(records)
+        columns = list(dict.fromkeys([*header, *(key for record in records for key in record)]))
+        return cls(caption, columns, [[record.get(column) for column in columns] for record in records])
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether a column holds numbers alone. The first one names the rows, and never counts."""
+        return column > 0 and all(_is_numeric(row[column]) for row in self.rows)
+
+
+def plain_values(name: str, cell: Any) -> dict[str, Any]:
+    """A cell for a program to read: unrounded, and an estimate as `name`, `name_low` and `name_high`."""
+    if isinstance(cell, Estimate):
+        low, high = cell.interval or (None, None)
+        return {name: cell.mean, f"{name}_low": low, f"{name}_high": high}
+    if isinstance(cell, Number):
+        return {name: cell.value}
+    return {name: None if isinstance(cell, Placeholder) else cell}
+
+
+def plain_record(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for name, cell in record.items() for key, value in plain_values(name, cell).items()}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    entries: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Plot:
+    caption: str
+    png: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Space:
+    """An empty line, for a renderer whose blocks have no margins."""
+
+
+Block = Heading | Paragraph | Bullets | Table | Plot | Space
+
+
+@dataclass
+class Document:
+    """Blocks from top to bottom. A page shows the title, and a terminal does not."""
+
+    title: str = ""
+    blocks: list[Block] = field(default_factory=list)
+
+    def add(self, *blocks: Block) -> None:
+        self.blocks += blocks
+
+    def heading(self, text: str) -> None:
+        self.add(Heading(text))
+
+    def paragraph(self, text: str) -> None:
+        self.add(Paragraph(text))
+
+    def paragraphs(self, texts: Iterable[str]) -> None:
+        self.add(*map(Paragraph, texts))
+
+    def bullets(self, entries: Iterable[str]) -> None:
+        self.add(Bullets(list(entries)))
+
+    def table(self, caption: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+        self.add(Table(caption, header, list(rows)))
+
+    def plot(self, caption: str, png: bytes) -> None:
+        self.add(Plot(caption, png))
+
+
+Files = Mapping[str, Document | Table | bytes]  # by file name: a page, a CSV file or a picture

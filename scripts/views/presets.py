@@ -1,0 +1,28 @@
+"""The problems that ship with a name."""
+
+from typing import Any
+
+from pt_gym.loading import load_problem
+from pt_gym.registry import presets
+
+from .document import Document, Table
+
+
+def _records() -> list[dict[str, Any]]:
+    problems = [(load_problem(name), about) for name, about in presets().items()]
+    return [
+        {"name": problem.name, "model": problem.model, "categories": len(problem.part_names), "about": about}
+        for problem, about in problems
+    ]
+
+
+def as_json() -> dict[str, Any]:
+    return {"presets": _records()}
+
+
+def summary() -> Document:
+    document = Document("Presets", [Table.from_records(_records(), caption="Presets")])
+    document.paragraph(
+        "k{K}-q{Q}-p{penalty type} names any of the paper's instances: K from 5 to 10, any Q, type 1 to 3."
+    )
+    return document

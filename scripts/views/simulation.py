@@ -1,0 +1,38 @@
+"""Many episodes of one policy."""
+
+from typing import Any
+
+from baselines.results import Simulation
+from pt_gym.model import Model
+
+from .document import Document, Table
+from .figures import routine_figures
+from .formats import plus_minus
+
+
+def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[str, Any]:
+    return {
+        "problem": model.problem.name,
+        "policy": policy,
+        "episodes": len(result.returns),
+        "seed": seed,
+        "mean": result.mean,
+        "interval": result.interval,
+        "figures": [figure.as_dict() for figure in result.figures],
+        "notes": result.notes,
+    }
+
+
+def summary(model: Model, policy: str, result: Simulation) -> Document:
+    document = Document(f"{policy} on {model.problem.name}")
+    mean = plus_minus(result.mean, result.interval, 3)
+    document.paragraph(f"{document.title}, {model.criterion.label}: {mean}")
+    document.paragraph(f"Simulated on {len(result.returns):,} episodes; ± is a 95% interval.")
+    document.paragraphs(result.notes)
+    document.add(*routine_figures(model, {policy: result.figures}))
+    return document
+
+
+def returns_table(result: Simulation) -> Table:
+    rows = zip(range(len(result.returns)), result.returns.tolist(), result.undiscounted.tolist(), strict=True)
+    return Table("Each episode's return", ["episode", "return", "undiscounted"], list(rows))
