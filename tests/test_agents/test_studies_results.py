@@ -9,7 +9,8 @@ import pytest
 
 from agents.studies import Results, load_results, load_study
 from agents.studies.records import Measured, Outcome
-from pt_gym_cli import benchmark_plots, benchmark_tables
+from pt_gym_cli.views import formats, study_plots
+from pt_gym_cli.views import study as study_view
 
 STORED = Path(__file__).with_name("study_v1")
 
@@ -84,24 +85,24 @@ def test_tables_show_the_exact_difference_where_there_is_one():
         {"problems": ["tiny", "three-rooms"], "algorithms": ["ppo"]},
         lambda problem, name, seed: (0.0002 * (name == "ppo") if problem == "tiny" else None, name == "ppo"),
     )
-    exact, simulated = map(benchmark_tables.problem_table, summary["problems"])
-    assert (exact.header[-2:], exact.rows[0][-1]) == (["simulated mean", "exact, minus myopic"], "-0.0002")
+    exact, simulated = map(study_view.problem_table, summary["problems"])
+    assert (exact.header[-2:], str(exact.rows[0][-1])) == (["simulated mean", "exact, minus myopic"], "-0.0002")
     assert simulated.header[-1] == "simulated, minus myopic"
-    assert float(simulated.rows[0][-1].split()[0]) == pytest.approx(1, abs=0.01)
+    assert simulated.rows[0][-1].mean == pytest.approx(1, abs=0.01)
 
 
 def test_a_narrow_interval_is_not_shown_as_a_point():
-    assert benchmark_tables.span(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
+    assert formats.span(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
 
 
 def test_an_unbounded_interval_is_drawn():
     study = {"problems": ["three-rooms"], "algorithms": ["ppo"], "seeds": [1]}
     summary = invented(study, lambda problem, name, seed: (None, name == "ppo"))
-    (problem,), looks = summary["problems"], benchmark_plots.looks_for(summary)
+    (problem,), looks = summary["problems"], study_plots.styles_for(summary)
     lead, pictures = problem["algorithms"][0]["differences"]["myopic"], set()
     for interval in [(lead["mean"],) * 2, (-np.inf, lead["mean"]), (-np.inf, np.inf)]:
         lead["interval"] = interval
-        pictures.add(benchmark_plots.differences(problem, looks))
+        pictures.add(study_plots.differences(problem, looks))
     assert len(pictures) == 3
 
 

@@ -114,7 +114,7 @@ def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
     if chdtrc(len(daily) - 1, ratio * (len(daily) - 1)) < _UNLIKELY:
         found.append(
             f"Daily referrals vary {ratio:.1f} times as much as the model's Poisson counts, so it "
-            f"understates the peaks. `compare {option('replay', 'LOG')}` shows what that costs."
+            f"understates the peaks. A comparison with {option('replay', 'LOG')} shows what that costs."
         )
     half = len(daily) // 2
     early, late = daily[:half], daily[len(daily) - half :]
