@@ -93,3 +93,10 @@ class Column:
         if self.is_duration and (stem := keyword(heading_unit(heading[:200])[0])) in self._ranks:
             ranks.append(self._ranks[stem] + 2)  # a column in minutes is preferred
         return min(ranks, default=None)
+
+    def other_unit(self, heading: str) -> str | None:
+        """The unit in brackets that alone keeps a heading from naming this column."""
+        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
+        if bracketed and self.rank(heading) is None and self.rank(bracketed[1]) is not None:
+            return bracketed[2].strip()
+        return None

@@ -1,6 +1,7 @@
 """Today's list of who is in treatment and who waits."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..checks import brief
@@ -48,6 +49,7 @@ _COLUMNS = (
         any_will_do=True,
     ),
 )
+_DAY_COLUMNS = ("days left", "days waited", "days")
 _FEWEST_PASTED = 3  # different rows; fewer may well repeat by chance
 _COUNT_OR_LABEL = ("patients", "number")
 _WAITING = keywords(
@@ -74,6 +76,12 @@ def read_patients(source: TableSource, problem: MixProblem, field: str = "patien
     table = read_table(source, _COLUMNS, field=field)
     _check_header(table)
     table.check_widths()
+    for other in table.continuations:
+        raise InputError(
+            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
+            "move its rows below the others, or hide it if they are no patients",
+            table.field,
+        )
     finder = CategoryFinder(problem)
     numbers = {column.name: table.numbers(column.name) for column in _COLUMNS if column.span}
     patients: list[Patient] = []
@@ -90,7 +98,8 @@ def read_patients(source: TableSource, problem: MixProblem, field: str = "patien
             waiting, days = _place(status, row)
             count = _whole(row, "count")
         except InputError as error:
-            raise table.error(index, str(error), error.field) from None
+            unread = _unread_days(table, error.field, row)
+            raise table.error(index, unread or str(error), error.field) from None
         patients += [Patient(category, waiting, days, label or None, table.lines[index])] * (
             1 if count is None else count
         )
@@ -131,7 +140,9 @@ def _text(value: str | Fault, column: str) -> str:
 
 
 def _check_header(table: Table) -> None:
-    if not table.places.keys() & {"days left", "days waited", "days"}:
+    if not table.places.keys() & set(_DAY_COLUMNS):
+        if cause := _other_unit(table, _DAY_COLUMNS):
+            raise InputError(f"{table.path} has no column for the days: {cause}", "days")
         raise InputError(
             f"{table.path}: the header {brief(table.headings[:-1])} has no column for the days; "
             "add 'days left' and 'days waited', counted in working days",
@@ -144,6 +155,30 @@ def _check_header(table: Table) -> None:
                 "rename it as 'count' or 'label'",
                 table.headings[place],
             )
+
+
+def _other_unit(table: Table, names: Sequence[str]) -> str | None:
+    """Why a column that is headed as one of these was not read, if its unit is the reason."""
+    for place in table.other_places():
+        for name in names:
+            if name not in table.places and (unit := table.columns[name].other_unit(table.headings[place])):
+                return (
+                    f"the column {brief(table.headings[place])} was not read, since its unit is "
+                    f"{brief(unit)}; give working days, and head it {name!r}"
+                )
+    return None
+
+
+def _unread_days(table: Table, field: str, row: dict[str, float | Fault | None]) -> str | None:
+    """The real cause where a row seems to have no days, because the header hides their column."""
+    if field == "status" and "status" not in table.places and all(row[name] is None for name in _DAY_COLUMNS):
+        return _other_unit(table, _DAY_COLUMNS)
+    if field not in _DAY_COLUMNS or table.places.keys() & {field, "days"}:
+        return None
+    return _other_unit(table, (field, "days")) or (
+        f"the patient needs {field}, and the header {brief(table.headings[:-1])} has no column for that; "
+        f"add or rename one as {field!r}, counted in working days"
+    )
 
 
 def _whole(row: dict[str, float | Fault | None], column: str) -> int | None:

@@ -225,6 +225,12 @@ def read_referrals(
 
     entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
     doubts, notes = check_repeats(table, entries)
+    doubts[:0] = [
+        f"The log may go on in the sheet {brief(other.title)}, which was not read: it has no such header, "
+        f"and {len(other.rows):,} rows like the log's. If they are referrals, move them below the others. "
+        f"If not, name the log's sheet with {option('sheet')}."
+        for other in table.continuations
+    ]
     doubts += _minutes_doubts(lines, session_minutes)
     if unread := [row for row in unusable if not row.is_total]:
         serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(

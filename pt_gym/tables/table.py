@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import cast
 
@@ -27,6 +27,7 @@ from .cells import (
 )
 from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
 from .delimited import read_delimited
+from .durations import heading_unit
 from .numbers import decimal_mark, read_minutes, read_number
 from .records import Records, is_records, read_records
 from .spelling import keyword, keywords, tidy
@@ -63,6 +64,7 @@ class Table:
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
     serial_zero: date
+    continuations: tuple[Sheet, ...] = ()  # other sheets with rows like these, which were not read
 
     def cells(self, name: str) -> list[Cell]:
         """A column, which is all empty if the table lacks it."""
@@ -149,7 +151,39 @@ def read_table(
         )
     with renaming_field(WHOLE_TABLE, field):
         path, sheets = _read_sheets(source, columns, field)
-        return _table(path, field, _choose_sheet(path, sheets, columns, sheet), columns)
+        chosen = _choose_sheet(path, sheets, columns, sheet)
+        table = _table(path, field, chosen, columns)
+    others = [other for other in sheets if other is not chosen and other.rows] if sheet is None else []
+    return replace(table, continuations=_continuations(table, others)) if others else table
+
+
+def _continuations(table: Table, sheets: list[Sheet]) -> tuple[Sheet, ...]:
+    """The sheets that mostly have numbers and text where the table does, and share a value with it.
+
+    Each comes with only the rows that look so.
+    """
+    required = [place for name, place in table.places.items() if table.columns[name].required]
+    values = {(place, row[place]) for row in table.rows for place in required if row[place] != ""}
+
+    def shape(cells: list[Cell]) -> tuple[bool | None, ...]:
+        return tuple(
+            None if place >= len(cells) or cells[place] == "" else _is_word(cells[place])
+            for place in table.places.values()
+        )
+
+    shapes = {found for found in map(shape, table.rows) if False in found}
+    continuations = []
+    for sheet in sheets:
+        alike = [row for row in sheet.rows if shape(row[1]) in shapes]
+        if 2 * len(alike) >= len(sheet.rows) and any(
+            entry in values for _, cells in alike for entry in enumerate(cells)
+        ):
+            continuations.append(replace(sheet, rows=alike))
+    return tuple(continuations)
+
+
+def _is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell[:1].isdigit()
 
 
 def _read_sheets(source: TableSource, columns: Sequence[Column], field: str) -> tuple[Path, list[Sheet]]:
@@ -243,6 +277,7 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
     headings = [*headings[:named], ""]
     lines = [line for line, _ in body]
     places = _places(f"{path}, line {header_line}", headings, columns)
+    _check_one_header(path, sheet, start, headings, columns, places)
     _empty_continued_rows(lines, rows, sheet.merged, list(places.values()))
     _copy_dittos(rows, places.values())
     return Table(
@@ -258,6 +293,52 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
         separator=sheet.separator,
         serial_zero=sheet.serial_zero,
     )
+
+
+def _check_one_header(
+    path: Path,
+    sheet: Sheet,
+    start: int,
+    headings: list[str],
+    columns: Sequence[Column],
+    places: dict[str, int],
+) -> None:
+    """Where one export is pasted below another, their headers may give the columns other places or units."""
+
+    @cache
+    def named_by(heading: str) -> set[str]:
+        return {column.name for column in columns if heading and column.rank(heading) is not None}
+
+    def agrees(column: Column, others: list[str]) -> bool:
+        if (place := places.get(column.name)) is None:
+            return all(column.name not in named_by(text) for text in others if text not in headings)
+        if place >= len(others) or column.name not in named_by(others[place]):
+            return False
+        return not column.is_duration or heading_unit(others[place])[1] == heading_unit(headings[place])[1]
+
+    required = {column.name for column in columns if column.required}
+    header_line, header = sheet.rows[start]
+    for index, (line, cells) in enumerate(sheet.rows):
+        # A row next to the header may be that header in other words, and heads nothing of its own.
+        if abs(index - start) <= 1 or not all(map(_is_word, cells)) or cells == header:
+            continue
+        others = _headings(cells[:HEADER_COLUMNS])
+        named = set().union(*map(named_by, others))
+        if index < start:  # a header with more known columns was preferred, and this one passed for a title
+            if len(named) < 3 or not required <= named or all(map(_is_word, sheet.rows[index + 1][1])):
+                continue
+        elif len(named) < (2 if required <= named else 3):
+            continue
+        for column in columns:
+            if not agrees(column, others):
+                first, second = sorted((line, header_line))
+                shown = [text for text in (others if index > start else headings) if text]
+                raise InputError(
+                    f"{path}, line {second}: a second header, {brief(shown)}, does not have {column.name} in "
+                    f"the same place and unit as the header on line {first}; give both parts the same "
+                    "columns, under one header",
+                    WHOLE_TABLE,
+                )
 
 
 def _holds_units(cells: list[Cell], merged: list[int]) -> bool:
