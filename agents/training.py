@@ -53,7 +53,9 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
     from threadpoolctl import threadpool_limits
 
-    formats: list[Any] = [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard)))]
+    formats: list[Any] = (
+        [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard, "tensorboard")))]
+    )
     logger = Logger(None, formats)
     threads, draws = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
     torch.set_num_threads(1)
@@ -117,7 +119,7 @@ def train(
         "seed": seed,
         "setting": chosen,
     }
-    path = None if checkpoint is None else user_path(checkpoint)
+    path = None if checkpoint is None else user_path(checkpoint, "checkpoint")
 
     with _training_tools(tensorboard) as logger:
         from . import checkpoints

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from pt_gym.batch import Batch, check_batch_size, requested_state, step_limit
 from pt_gym.compiling import Flags, Floats, Ints, Observations
-from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode
+from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, checked_seed
 from pt_gym.errors import InputError
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import model_for
@@ -69,7 +69,7 @@ class ProtonVecEnv(VecEnv):
         states = [requested_state(self._model, options) for options in self._options]
         for row, seed in enumerate(self._seeds):
             if seed is not None or not self._begun:
-                batch.keys[row] = draw_key(seeding.np_random(None if seed is None else int(seed))[0])
+                batch.keys[row] = draw_key(seeding.np_random(None if seed is None else checked_seed(seed))[0])
         batch.start(batch.all)
         for row, state in enumerate(states):
             if state is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import one_of, require_memory, whole_number
+from .checks import brief, require_memory, suggestion, whole_number
 from .compiling import Ints
 from .encoding import Encoding
 from .errors import InputError
@@ -56,9 +56,19 @@ def check_batch_size(model: Model, encoding: Encoding, num_envs: int) -> int:
 
 def requested_state(model: Model, options: Mapping[str, Any] | None) -> Ints | None:
     """The start state that a reset's `options` ask for, if any."""
-    for key in options or ():
-        one_of("reset option", key, [model.state_option])
+    options = checked_options(options)
+    for key in options:
+        if key != model.state_option:
+            raise InputError(
+                f"unknown reset option {brief(key)}; {suggestion(key, [model.state_option])}", "options"
+            )
     return model.read_state(options[model.state_option]) if options else None
+
+
+def checked_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if options and not isinstance(options, Mapping):
+        raise InputError(f"options is {brief(options)}; give a dict, or None", "options")
+    return options or {}
 
 
 def step_limit(model: Model, max_episode_steps: int | None) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from .batch import Batch, requested_state, step_limit
-from .checks import one_of
+from .checks import brief, one_of
 from .compiling import Flags, Observations
 from .errors import InputError
 from .loading import DEFAULT_PROBLEM, ProblemLike, load_problem
@@ -30,6 +30,16 @@ class ResetNeeded(InputError, gym.error.ResetNeeded, RuntimeError):
 
     def __init__(self, message: str, field: str = "reset") -> None:
         super().__init__(message, field)
+
+
+class InvalidSeedError(InputError, gym.error.Error):
+    """Bad input that is also the error which Gymnasium's environments raise for it."""
+
+
+def checked_seed(seed: object) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InvalidSeedError(f"seed is {brief(seed)}; give a whole number of at least 0", "seed")
+    return int(seed)
 
 
 def environment_model(problem: ProblemLike, name: str) -> Model:
@@ -123,7 +133,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         batch, model = self._batch, self._model
         state = requested_state(model, options) if options else None
         if seed is not None:
-            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+            super().reset(seed=checked_seed(seed))
         if self._np_random is None or self._np_random is not self._keyed_from:
             self._draw_future()
         model.start(batch, batch.all)

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from .batch import Batch, check_batch_size, requested_state, step_limit
+from .batch import Batch, check_batch_size, checked_options, requested_state, step_limit
 from .checks import brief, one_of
 from .compiling import Flags, Floats, Observations
-from .env import PlainSpec, ProtonEnv, ResetNeeded, checked_render_mode, environment_model
+from .env import PlainSpec, ProtonEnv, ResetNeeded, checked_render_mode, checked_seed, environment_model
 from .errors import InputError
 from .loading import DEFAULT_PROBLEM, ProblemLike
 from .outcomes import ENDED, REWARD
@@ -75,7 +75,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Row i takes `seed + i`. `options["reset_mask"]` picks the rows; other options apply to each."""
-        options = dict(options or {})
+        options = dict(checked_options(options))
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask is {brief(chosen)}; give {self.num_envs} booleans", "reset_mask")
@@ -94,12 +94,12 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
     def _seed(self, seed: int | Sequence[int | None] | None, chosen: Flags) -> None:
         seeds: Sequence[int | None] = ()
         if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
+            super().reset(seed=checked_seed(seed))
             seeds = range(seed, seed + self.num_envs)
         elif seed is not None:
             if not hasattr(seed, "__len__") or len(seed) != self.num_envs:
                 raise InputError(f"seed is {brief(seed)}; give one number, or {self.num_envs}", "seed")
-            seeds = seed
+            seeds = [None if each is None else checked_seed(each) for each in seed]
         if not self._begun:
             self._batch.keys[:] = self.np_random.integers(2**63, size=self.num_envs)
         for row, row_seed in enumerate(seeds):
