@@ -34,7 +34,20 @@ _ENTRIES: dict[str, ModelEntry] = {}
 
 
 def register(entry: ModelEntry) -> None:
-    """Make a model known to problem files, Gymnasium, scoring, training and the commands."""
+    """Make a model known to problem files, Gymnasium, scoring, training and the commands.
+
+    Args:
+        entry: The model's name, and where its parts are. To register the same entry again does nothing.
+
+    Raises:
+        InputError: Another model has that name.
+
+    Example:
+        >>> from pt_gym.registry import entry_for, register
+        >>> register(entry_for("clinic"))
+        >>> gym.spec(entry_for("clinic").env_id).max_episode_steps
+        250
+    """
     if entry.name in _ENTRIES:
         if _ENTRIES[entry.name] != entry:
             raise InputError(f"another model is registered as {entry.name!r}; choose another name", "name")

@@ -14,6 +14,7 @@ class AdmissionProblem(MixProblem):
     """A centre in the paper's model: slots that fill up, and nobody who waits or leaves.
 
     Args:
+        version: The format of its file, which is 1.
         name: What tables and messages call it.
         capacity: The treatment slots.
         discount: What a reward tomorrow is worth today.

@@ -40,6 +40,7 @@ class ClinicProblem(MixProblem):
     """A centre with waiting lists, discharges and a daily limit on each resource.
 
     Args:
+        version: The format of its file, which is 1.
         name: What tables and messages call it.
         working_days_per_year: What "per year" means in the planner's figures.
         resources: Each resource's name and daily limit.

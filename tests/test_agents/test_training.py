@@ -3,6 +3,7 @@ import json
 import zipfile
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 
 import gymnasium as gym
 import numpy as np
@@ -14,8 +15,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import agents
 import baselines
-from agents.inference import ActionScores
-from agents.sb3 import PpoLearner
+from agents.algorithms import ALGORITHMS
 from agents.settings import settings_for
 from baselines.policies import probe_states
 from pt_gym.model import model_for
@@ -64,14 +64,14 @@ def test_each_algorithm_learns_and_survives_its_file(problem, algo, steps, gap, 
 def test_a_saved_network_acts_as_sb3s_own_predict(algo, changes):
     model = model_for("k5-q6-p2")
     _, settings = settings_for(model, algo, changes)
-    learner, states = PpoLearner(model, algo, settings, seed=0), probe_states(model)
+    learner, states = resolve_name(ALGORITHMS[algo].learner)(model, settings, seed=0), probe_states(model)
     with torch.no_grad():
         for parameter in learner.sb3.policy.parameters():
             parameter.normal_()
     encoding, masked = model.encoding(changes["actions"]), algo == "maskable-ppo"
     masks = {"action_masks": encoding.masks(states)} if masked else {}
     actions, _ = learner.sb3.predict(model.features(states, 0 * states), deterministic=True, **masks)
-    decider = ActionScores(learner.arrays(), settings["activation"], changes["actions"], masked, False)
+    decider = ALGORITHMS[algo].decider(learner.arrays(), settings)
     assert np.array_equal(decider.decide(model, states), encoding.decode(states, actions, 5))
 
 

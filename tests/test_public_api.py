@@ -1,0 +1,128 @@
+"""What `help()` and an editor show of every public name: it is complete, and its examples are true."""
+
+import dataclasses
+import doctest
+import inspect
+import pydoc
+import re
+from pathlib import Path
+from pkgutil import resolve_name
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import agents
+import agents.studies
+import baselines
+import pt_gym
+from pt_gym.registry import entries
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = (pt_gym, baselines, agents, agents.studies)
+TOO_SLOW_TO_RUN = {"baselines.admission.reproduction.reproduce"}  # it has tests of its own
+RAISE_NOTHING = {"baselines.from_actions", "pt_gym.clinic.fitting_file.fitted_toml"}
+
+
+def _documented_paths():
+    """Each dotted name in the manual. The page on the architecture is about the inside, and promises none."""
+    pages = [ROOT / "README.md", *(page for page in ROOT.glob("docs/*.md") if page.stem != "architecture")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    paths = set(re.findall(r"(?<![\w/.])(?:pt_gym|baselines|agents)(?:\.(?!(?:md|py|toml)\b)\w+)+", text))
+    for module, names in re.findall(r"from ((?:pt_gym|baselines|agents)\S*) import ([\w, ]+)", text):
+        paths |= {f"{module}.{name.strip()}" for name in names.split(",")}
+    return paths
+
+
+def _public():
+    paths = {f"{package.__name__}.{name}" for package in PACKAGES for name in package.__all__}
+    found = {resolve_name(path): path for path in sorted(paths | _documented_paths(), reverse=True)}
+    return sorted(path for thing, path in found.items() if callable(thing))
+
+
+PUBLIC = _public()
+FUNCTIONS = [path for path in PUBLIC if not inspect.isclass(resolve_name(path))]
+CLASSES = [path for path in PUBLIC if path not in FUNCTIONS]
+
+
+def _section(thing, title):
+    found = re.search(rf"^{title}:\n((?:    .*\n|\n)+)", inspect.cleandoc(thing.__doc__ or "") + "\n", re.M)
+    return found[1] if found else ""
+
+
+def _described(thing, *titles):
+    heads = re.findall(r"^    ([*\w][*\w, ]*): \S", "".join(_section(thing, title) for title in titles), re.M)
+    return {name.strip("* ") for head in heads for name in head.split(",")}
+
+
+def _parameters(function):
+    return set(inspect.signature(function).parameters) - {"self", "cls"}
+
+
+def _members(kind):
+    """The functions behind a class's public methods and properties, as far as they are pt-gym's."""
+    for base in kind.__mro__:
+        if base.__module__.partition(".")[0] in ("pt_gym", "baselines", "agents"):
+            for name, member in vars(base).items():
+                function = getattr(member, "fget", None) or getattr(member, "func", member)
+                if not name.startswith("_") and inspect.isfunction(function):
+                    yield name, function
+
+
+def _returns_any(function):
+    return str(function.__annotations__.get("return", "Any")) in ("Any", "typing.Any")
+
+
+@pytest.mark.parametrize("path", FUNCTIONS)
+def test_a_function_documents_its_arguments_result_and_errors(path):
+    function = resolve_name(path)
+    assert _described(function, "Args") == _parameters(function)
+    assert not _returns_any(function)
+    assert _section(function, "Returns") or function.__annotations__["return"] is None
+    assert _section(function, "Raises") or path in RAISE_NOTHING
+
+
+@pytest.mark.parametrize("path", CLASSES)
+def test_a_class_documents_its_attributes_and_methods(path):
+    kind = resolve_name(path)
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    fields = {name for name in getattr(kind, "_fields", fields) if not name.startswith("_")}
+    assert fields <= _described(kind, "Args", "Attributes")
+    if _section(kind, "Args"):
+        assert _described(kind, "Args") == _parameters(kind)
+    members = dict(_members(kind))
+    assert [name for name, function in members.items() if _returns_any(function)] == []
+    for name, function in members.items():
+        if _section(function, "Args"):
+            assert _described(function, "Args") == _parameters(function), name
+
+
+@pytest.mark.parametrize("entry", entries(), ids=lambda entry: entry.name)
+def test_every_field_of_a_problem_has_a_description(entry):
+    schema = entry.load("problem").model_json_schema()
+    tables = [schema, *schema.get("$defs", {}).values()]
+    fields = [item for table in tables for item in table.get("properties", {}).items()]
+    assert len(fields) > 5
+    assert [name for name, field in fields if not field.get("description")] == []
+
+
+@pytest.mark.parametrize("path", PUBLIC)
+def test_the_examples_run(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing, report = resolve_name(path), []
+    assert ">>>" in _section(thing, "Example")
+    names = {"pt_gym": pt_gym, "baselines": baselines, "agents": agents, "gym": gym, "np": np}
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS, verbose=False)
+    for example in doctest.DocTestFinder().find(thing, path, globs=names):
+        runner.run(example, out=report.append)
+    assert runner.tries > 0 or path in TOO_SLOW_TO_RUN
+    assert runner.failures == 0, "".join(report)
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
+def test_help_and_dir_show_every_exported_name(package):
+    if "__getattr__" in vars(package) and "__dir__" not in vars(package):
+        pytest.xfail("its lazy names are hidden until it defines __dir__")
+    assert set(package.__all__) <= set(dir(package))
+    page = pydoc.plaintext.docmodule(package)
+    assert [name for name in package.__all__ if not re.search(rf"^    (class )?{name}\(", page, re.M)] == []
