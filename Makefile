@@ -2,16 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test floors bench
+.PHONY: run lint test quick floors bench
 
 run: .venv/installed
 	$(BIN)/pt-gym compare
 
-test: .venv/installed-dev
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test: lint
 	$(BIN)/pytest -n 2 -q
+
+# All but the tests that tests/slow.txt lists.
+quick: lint
+	$(BIN)/pytest -n 2 -q -m "not slow"
 
 # The tests on the lowest version of each library that pyproject.toml allows.
 floors: .venv-floors/installed
