@@ -121,8 +121,6 @@ def test_the_examples_run(path, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
 def test_help_and_dir_show_every_exported_name(package):
-    if "__getattr__" in vars(package) and "__dir__" not in vars(package):
-        pytest.xfail("its lazy names are hidden until it defines __dir__")
     assert set(package.__all__) <= set(dir(package))
     page = pydoc.plaintext.docmodule(package)
     assert [name for name in package.__all__ if not re.search(rf"^    (class )?{name}\(", page, re.M)] == []

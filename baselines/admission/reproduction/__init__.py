@@ -34,7 +34,8 @@ class Reproduction:
         seconds: How long it all took.
 
     Example:
-        >>> baselines.reproduce(tie_seeds=1).tables["table_2"][0]["matches"]  # doctest: +SKIP
+        >>> from baselines.admission.reproduction import reproduce
+        >>> reproduce(tie_seeds=1).tables["table_2"][0]["matches"]  # doctest: +SKIP
         True
     """
 
@@ -54,7 +55,8 @@ class Reproduction:
             by entry is a dict of `matched`, `total` and `rows`.
 
         Example:
-            >>> baselines.reproduce(tie_seeds=1).as_dict()["seeds"]  # doctest: +SKIP
+            >>> from baselines.admission.reproduction import reproduce
+            >>> reproduce(tie_seeds=1).as_dict()["seeds"]  # doctest: +SKIP
             [0]
         """
         tables = {
@@ -80,7 +82,8 @@ def reproduce(seed: int = 0, tie_seeds: int = TIE_SEEDS, *, progress: Progress =
         InputError: `seed` or `tie_seeds` is out of range.
 
     Example:
-        >>> baselines.reproduce(tie_seeds=1)  # doctest: +SKIP
+        >>> from baselines.admission.reproduction import reproduce
+        >>> reproduce(tie_seeds=1)  # doctest: +SKIP
         <reproduction: 14 verdicts, and the tables figure_3, ...>
     """
     seed = whole_number("seed", seed)

@@ -24,7 +24,8 @@ class Verdict(NamedTuple):
         why: The evidence, in a sentence or two.
 
     Example:
-        >>> baselines.reproduce(tie_seeds=1).verdicts[0].verdict  # doctest: +SKIP
+        >>> from baselines.admission.reproduction import reproduce
+        >>> reproduce(tie_seeds=1).verdicts[0].verdict  # doctest: +SKIP
         'matches'
     """
 
