@@ -4,10 +4,9 @@ from .adapters.predictors import from_actions
 from .admission.advice import AdmissionAdvice
 from .admission.aggregate import Aggregate, aggregate
 from .admission.solution import AdmissionSolution
-from .admission.sparse import SparseMDP, to_sparse
 from .admission.value_iteration import IteratedSolution, value_iteration
 from .clinic.advice import ClinicAdvice
-from .clinic.exact import ClinicSolution
+from .clinic.solving.solution import ClinicSolution
 from .comparison import Comparison, compare
 from .policies import Policy
 from .regret import Losses, losses
@@ -15,7 +14,8 @@ from .results import Advice, Bound, Score, Simulation
 from .scoring import advise, evaluate, policy, solve, upper_bound
 from .sensitivity import WhatIf, what_if
 from .simulation import simulate
-from .solutions import Solution
+from .solutions import Solution, SparseMDP
+from .sparse import to_sparse
 
 __all__ = [
     "AdmissionAdvice",

@@ -13,8 +13,9 @@ from .adapters.environments import read_environment
 from .intervals import difference, exactly
 from .policies import Policy
 from .results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
-from .scoring import PolicyLike, ProblemOrEnv, exact_score, resolve
-from .simulation import reward_reach, run
+from .scoring import PolicyLike, ProblemOrEnv, quick_score, resolve
+from .simulation import run
+from .tally import reward_reach
 from .toolkit import toolkit
 
 
@@ -25,7 +26,9 @@ class Row:
     Attributes:
         name: The policy's name.
         value: Its exact value, or None if it has none.
-        gap: Its exact gap from optimal in percent, or None.
+        gap: Its gap from optimal in percent: exact if it has a value, and otherwise estimated from what its
+            decisions give up. None where the optimum is not known.
+        gap_interval: An estimated gap's 95% interval, or None.
         mean: Its simulated mean return.
         interval: The mean's 95% interval.
         difference: Its value less the best policy's. It is exact if both have a value, and otherwise the
@@ -43,6 +46,7 @@ class Row:
     difference: float
     difference_interval: tuple[float, float]
     difference_is_exact: bool
+    gap_interval: tuple[float, float] | None
     figures: tuple[Figure, ...] = field(repr=False)
 
     def as_dict(self) -> dict[str, object]:
@@ -94,7 +98,9 @@ def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str,
         if optimal := [name for name, score in scores.items() if score.gap == 0]:
             return optimal[0]
         finalists.insert(0, max(scores, key=lambda name: scores[name].value))
-    return max(finalists, key=lambda name: runs[name].mean)
+    return min(
+        finalists, key=lambda name: -runs[name].mean if runs[name].gap is None else runs[name].gap or 0
+    )
 
 
 def compare(
@@ -148,10 +154,10 @@ def compare(
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}
     for name, policy in resolved.items():
-        runs[name] = run(policy, episodes, seed, figures=True, replay=replay, progress=progress)
+        runs[name] = run(policy, episodes, seed, figures=True, replay=replay, gap=True, progress=progress)
         try:
             if replay is None:
-                scores[name] = exact_score(policy, progress)
+                scores[name] = quick_score(policy, progress)
         except NO_EXACT_SCORE as error:
             notes.append(str(error))
     best = _best(resolved, scores, runs)
@@ -160,17 +166,26 @@ def compare(
         score, is_exact = scores.get(name), name in scores and best in scores
         if is_exact or name == best:
             lead = exactly(0.0 if name == best else scores[name].value - scores[best].value)
+        elif result.shortfalls is not None and (least := runs[best].shortfalls) is not None:
+            lead = difference(
+                least, result.shortfalls, 0 if (least + result.shortfalls).any() else reward_reach(model)
+            )
         else:
             lead = difference(result.returns, runs[best].returns, reward_reach(model))
-        value, gap = (score.value, score.gap) if score else (None, None)
-        rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, result.figures))
+        value, gap = (score.value, score.gap) if score else (None, result.gap)
+        spread = None if score else result.gap_interval
+        rows.append(
+            Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, result.figures)
+        )
     notes += [note for result in runs.values() for note in result.notes]
     return Comparison(
         tuple(rows),
         best,
         model.criterion.label,
         episodes,
-        () if scores or replay is not None else toolkit(model).quick_bounds(model),
+        ()
+        if scores or runs[best].gap is not None or replay is not None
+        else toolkit(model).quick_bounds(model),
         tuple(dict.fromkeys(notes)),
         resolved,
     )

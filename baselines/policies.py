@@ -91,6 +91,7 @@ class Policy:
     """
 
     model: Any  # the rules by which it decides; `interface` has those that it is played in
+    is_compiled = False  # whether it decides millions of states a second
     hides_memory = False  # if so, each episode is played alone, by an `actor` of its own
 
     def __init__(self, model: Model, name: str) -> None:
@@ -114,6 +115,13 @@ class Policy:
 
     def check_exact(self) -> None:
         """Raise `NotExactError` unless `decide` depends on the state alone."""
+
+    def fresh(self) -> Self:
+        """The policy without any memory of earlier episodes."""
+        return self
+
+    def is_optimal_in(self, model: Model) -> bool:
+        return False
 
     def shows_memory(self) -> bool:
         """Whether the calls so far have revealed a memory that was not known. It is from then on."""
@@ -189,13 +197,13 @@ class Policy:
                 f"as problem {self.model.problem.name!r} has",
                 "observation",
             )
-        actions = self._actions(*self.interface.read(observations.reshape(-1, size)), deterministic)
+        actions = self.actions_for(*self.interface.read(observations.reshape(-1, size)), deterministic)
         return (actions if observations.ndim == 2 else actions.reshape(actions.shape[1:])), None
 
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
         return self.decide(states)
 
-    def _actions(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
+    def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         decisions = self._decisions(states, deterministic)
         if self.interface.stepwise:
             return self.interface.chooser.next_choices(states, chosen, decisions)
@@ -204,6 +212,8 @@ class Policy:
 
 class Rule(Policy):
     """A policy from a batched function `decide(model, states)`."""
+
+    is_compiled = True
 
     def __init__(self, model: Model, name: str, decide: Callable[[Any, Ints], Ints]) -> None:
         super().__init__(model, name)
@@ -218,6 +228,9 @@ class OptimalPolicy(Rule):
 
     def __init__(self, model: Model, decide: Callable[[Any, Ints], Ints]) -> None:
         super().__init__(model, "optimal", decide)
+
+    def is_optimal_in(self, model: Model) -> bool:
+        return self.model.problem == model.problem
 
     def move_to(self, model: Model) -> None:
         if self.model.with_limits_of(model) is not self.model:
@@ -271,7 +284,7 @@ class RandomPolicy(Policy):
         encoding = self.interface.encoding
         return encoding.decode(states, encoding.sample(numbers), self.model.decision_size)
 
-    def _actions(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
+    def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         if self.interface.stepwise:
             return self._generator.integers(self.interface.chooser.choices, size=len(states))
         encoding = self.interface.encoding

@@ -87,7 +87,7 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     rule = resolve(policy, read_environment(on))
     solution = solver(rule.interface.model).optimal(rule.interface.model, silent)
     model = able_to(rule.interface.model, CountsPatients)
-    exact = not isinstance(rule, RandomPolicy)
+    exact = not isinstance(rule, RandomPolicy) and solver(model).scores_quickly(model, rule)
     try:
         rule.check_exact()
     except NotExactError:

@@ -36,6 +36,8 @@ class Score:
             optimal value is 0.
         apd: The average percentage difference from the optimal value, over all states. None for a clinic.
         map: The percentage of states in which its action is optimal. None for a clinic or a random policy.
+        parts: `value` split into `fractions` and the costs that come off them, under the keys of the
+            environment's `info`. Empty for an admission problem too large to hold a second pass.
 
     Example:
         >>> score = baselines.evaluate("fill", "example")
@@ -47,6 +49,7 @@ class Score:
     gap: float | None
     apd: float | None = None
     map: float | None = None
+    parts: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
 
 
 def gap(value: float, optimal: float) -> float | None:
@@ -148,6 +151,10 @@ class Simulation:
             `rewards`, `next_observations`, `terminated` and `truncated`, episode by episode.
         figures: With `figures=True`, what a planner asks about.
         notes: What a reader must know of these numbers.
+        gap: The estimated gap from optimal in percent, or None where the optimum is not known. It comes from
+            what each decision gives up, so it is never negative, and is far sharper than `mean`.
+        gap_interval: Its 95% interval, or None.
+        shortfalls: What each episode's decisions gave up, in the unit of `returns`; or None.
 
     Example:
         >>> result = baselines.simulate("first-come", "tiny", episodes=100)
@@ -162,6 +169,9 @@ class Simulation:
     transitions: dict[str, NDArray[Any]] | None = field(default=None, repr=False)
     figures: tuple[Figure, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    gap: float | None = None
+    gap_interval: tuple[float, float] | None = None
+    shortfalls: Floats | None = field(default=None, repr=False)
 
 
 class Advice:

@@ -18,7 +18,7 @@ from .adapters.functions import FunctionPolicy
 from .adapters.predictors import Predictor, from_predictor
 from .adapters.wrappers import WrapperStack
 from .policies import Policy
-from .results import Advice, Bound, Progress, Score, silent
+from .results import Advice, Bound, NotExactError, Progress, Score, gap, silent
 from .solutions import Solution
 from .toolkit import solver, toolkit
 
@@ -29,8 +29,8 @@ class _Sb3VecEnv(Protocol):
 
 # A name, one of our policies or agents, anything with SB3's `predict`, or a function of one state.
 PolicyLike = str | Policy | Predictor | Callable[[Any], ArrayLike]
-# A problem, which stands for its default environment; or an environment, single or vector, wrapped or not.
-ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecEnv
+# A problem, which stands for its default environment; an environment, single or vector; or what makes one.
+ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecEnv | Callable[[], Any]
 
 
 def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
@@ -148,6 +148,20 @@ def exact_score(policy: Policy, progress: Progress = silent) -> Score:
     if policy.shows_memory():
         policy.check_exact()
     return score
+
+
+def quick_score(policy: Policy, progress: Progress = silent) -> Score:
+    """The exact score, for a caller that can do without one that would take minutes."""
+    model = policy.interface.model
+    exact = solver(model)
+    if exact.scores_quickly(model, policy):
+        return exact_score(policy, progress)
+    if policy.is_optimal_in(model):
+        return Score(best := exact.optimal(model, progress).value, gap(best, best))
+    raise NotExactError(
+        "An exact score of some policies would take minutes or more here, and is left out. "
+        "baselines.evaluate gives it."
+    )
 
 
 def advise(

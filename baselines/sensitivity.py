@@ -1,5 +1,6 @@
 """What if the mix, the demand, the limits or the costs were different? Cases on the same random numbers."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -17,8 +18,9 @@ from pt_gym.problems import Problem
 from .adapters.environments import read_environment
 from .intervals import Estimate, difference, exactly
 from .results import NO_EXACT_SCORE, Progress, Simulation, silent
-from .scoring import PolicyLike, exact_score, resolve
-from .simulation import reward_reach, run
+from .scoring import PolicyLike, quick_score, resolve
+from .simulation import run
+from .tally import reward_reach
 from .toolkit import OPTIMAL, solver, toolkit
 
 MAX_CASES = 100
@@ -109,12 +111,11 @@ def _variants(
 
 def _best_affordable(problems: list[Problem]) -> str:
     """One policy for every case, so that no difference comes from a change of policy."""
-    try:
-        for model in map(model_for, problems):
-            solver(model).check_size(model)
-    except NO_EXACT_SCORE:
-        return toolkit(model).fallback
-    return OPTIMAL
+    models = [model_for(problem) for problem in problems]
+    with contextlib.suppress(*NO_EXACT_SCORE):
+        if all(solver(model).solves_quickly(model) for model in models):
+            return OPTIMAL
+    return toolkit(models[0]).fallback
 
 
 def what_if(
@@ -170,7 +171,7 @@ def what_if(
         model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
         result = run(rule, episodes, seed, figures=True, progress=report)
         try:
-            value: float | None = exact_score(rule, report).value
+            value: float | None = quick_score(rule, report).value
         except NO_EXACT_SCORE:
             value = None
         peer = firsts.get(objective(variant))

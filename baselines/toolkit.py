@@ -1,15 +1,18 @@
 """What each model brings above the seam: its named policies, and any solver, bounds or advice."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from pt_gym import kept
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import TooLargeError
 from pt_gym.model import Model
 
 from .policies import Policy
 from .results import Advice, Bound, NotExactError, Progress, Score
-from .solutions import Solution
+from .solutions import Solution, SparseMDP
 
 OPTIMAL = "optimal"  # the name of the policy that a solver gives
 
@@ -21,7 +24,11 @@ class ExactSolving:
     score: Callable[[Any, Policy, Progress], Score]
     # The states that a policy meets, its decisions there, and each one's weight in its value.
     visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]]
-    check_size: Callable[[Any], object]  # raises TooLargeError where `optimal` would
+    to_sparse: Callable[[Any], SparseMDP]
+    # What is done without being asked for. Each may raise TooLargeError in place of saying no.
+    solves_quickly: Callable[[Any], bool]  # in seconds, so for each case of a what-if
+    is_in_reach: Callable[[Any], bool]  # solved before, or in about a minute, so for a simulation's gap
+    scores_quickly: Callable[[Any, Policy], bool]  # or else a comparison estimates the gap
 
 
 class Advising(NamedTuple):
@@ -48,6 +55,15 @@ class Toolkit:
 
 def toolkit(model: Model) -> Toolkit:
     return model.entry.load("toolkit")
+
+
+def optimum_in_reach(model: Model, progress: Progress) -> Any:
+    """The solution, if it is at hand or worth the wait; or None."""
+    exact = toolkit(model).exact
+    with contextlib.suppress(TooLargeError):
+        if exact and (kept.find(model.problem) or exact.is_in_reach(model)):
+            return exact.optimal(model, progress)
+    return None
 
 
 def solver(model: Model) -> ExactSolving:

@@ -1,6 +1,7 @@
 """Checks of users' arguments, with messages that name the field, the value and the fix."""
 
 import difflib
+import math
 import os
 import reprlib
 from collections.abc import Iterable
@@ -111,7 +112,7 @@ def require_memory(needed: float, work: str, instead: str, field: str = "problem
         return
     limit = memory_limit()
     if needed > limit:
-        gigabytes = f"{needed / 1e9:,.1f}" if needed < 1e21 else f"1e{len(str(int(needed))) - 10}"
+        gigabytes = f"{needed / 1e9:,.1f}" if needed < 1e21 else f"1e{int(math.log10(needed)) - 9}"
         raise TooLargeError(
             f"{work} would need about {gigabytes} GB of memory, and the limit is {limit / 1e9:.3g} GB "
             f"({MEMORY_VARIABLE} sets it). {instead}",

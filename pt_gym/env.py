@@ -136,7 +136,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
             super().reset(seed=checked_seed(seed))
         if self._np_random is None or self._np_random is not self._keyed_from:
             self._draw_future()
-        model.start(batch, batch.all)
+        batch.start(batch.all)
         if state is not None:
             self._state[:] = state
         self._steps_left = self._step_limit

@@ -113,6 +113,8 @@ register(
         presets={
             "tiny": "illustrative; solved exactly",
             "small": "illustrative, two resources; solved exactly",
+            "medium": "illustrative; 40 million states, solved exactly in seconds",
+            "large": "illustrative; a billion states, solved exactly in about a minute",
             "one-room": "illustrative, about 27 patients a working day",
             "three-rooms": "illustrative, about 80 patients a working day",
             "paper-centre": "illustrative: the paper's categories at 100 slots",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from baselines.intervals import Estimate
-from baselines.simulation import reward_reach
+from baselines.tally import reward_reach
 from pt_gym.errors import InputError
 from pt_gym.files import user_path
 from pt_gym.model import model_for

@@ -5,11 +5,13 @@ SB3's classes are known by name, since this layer does not import torch.
 
 import copy
 import re
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from pt_gym.checks import brief
 from pt_gym.env import ProtonEnv
 from pt_gym.errors import InputError
 from pt_gym.model import model_for
@@ -57,7 +59,7 @@ class OutOfReachError(InputError):
         super().__init__(message, field)
 
 
-def _not_ours(env: object) -> InputError:
+def not_ours(env: object) -> InputError:
     ids = " or ".join(entry.env_id for entry in entries())
     return InputError(f"{env} is not a pt-gym environment; give {ids}", "on")
 
@@ -81,12 +83,23 @@ def _behaviour(wrapper: object) -> str:
     return ""
 
 
+def is_sb3_batch(thing: object) -> bool:
+    return "VecEnv" in _lineage(thing)
+
+
 def is_environment(thing: object) -> bool:
-    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or "VecEnv" in _lineage(thing)
+    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or is_sb3_batch(thing)
+
+
+def made_by(make: Callable[[], Any]) -> Any:
+    if not is_environment(env := make()):
+        raise InputError(f"on is a function that returned {brief(env)}; return an environment", "on")
+    return env
 
 
 def read_environment(on: Any) -> WrapperStack:
     """An environment's interface and wrappers, or a problem's default ones."""
+    on = made_by(on) if callable(on) else on
     if not is_environment(on):
         return WrapperStack(Interface(model_for(on)))
     batched, normalised = [], False
@@ -97,7 +110,7 @@ def read_environment(on: Any) -> WrapperStack:
             batched.append(on)
         elif behaviour not in IGNORED and behaviour != "VecNormalize":
             raise refusal(type(on).__name__)
-        on = on.venv if "VecEnv" in _lineage(on) else on.env
+        on = on.venv if is_sb3_batch(on) else on.env
     stack = _read_core(on)
     stack.batched, stack.normalised, stack.is_environment = batched, normalised, True
     _check_stateless(stack)
@@ -138,7 +151,7 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
             wrappers.append(env)
         env = env.env
     if not isinstance(env, ProtonEnv):
-        raise _not_ours(env)
+        raise not_ours(env)
     if _behaviour(env) != "ProtonEnv":
         raise InputError(
             f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
@@ -157,7 +170,7 @@ def _read_workers(env: Any) -> WrapperStack:
     names = re.findall(r"<(\w+)", re.sub(r"<\w+-v\d+>", "", chains[0]))
     classes = [(entry.env or "ProtonEnv").rpartition(":")[2] for entry in entries()]
     if not names or names[-1] not in classes:
-        raise _not_ours(chains[0])
+        raise not_ours(chains[0])
     for name in names[:-1]:
         if name not in IGNORED and name != "OnePatientPerStep":
             raise OutOfReachError(

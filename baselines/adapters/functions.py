@@ -33,6 +33,9 @@ class UsersPolicy(Policy):
         twin.code = code
         return twin
 
+    def fresh(self) -> Self:
+        return self._running(self._original.fresh())
+
     def _trial(self, code: Any, part: slice = slice(None)) -> Ints:
         return self._running(code).decide(self._probes[part].copy())
 
@@ -61,9 +64,7 @@ class UsersPolicy(Policy):
         if self._unchecked > 0:
             self._unchecked -= len(states)
             order = np.random.default_rng(0).permutation(len(states))[:_CROSS_CHECKED]
-            if not np.array_equal(
-                self._running(self._original.fresh()).decide(states[order]), decisions[order]
-            ):
+            if not np.array_equal(self.fresh().decide(states[order]), decisions[order]):
                 self.hides_memory = True
                 raise self._not_repeatable()
         return decisions
@@ -80,7 +81,7 @@ class UsersPolicy(Policy):
 
     def actor(self, deterministic: bool) -> Actor:
         if self.hides_memory:
-            alone = self._running(self._original.fresh())
+            alone = self.fresh()
             return lambda batch, rows: alone._decisions(batch.states[rows], deterministic)
         return lambda batch, rows: self._watched(batch.states[rows], deterministic)
 
@@ -90,7 +91,7 @@ class UsersPolicy(Policy):
             return self._decisions(states, deterministic)
         self._unchecked -= max(len(states), 50)
         with self._original.same_draws():
-            expected = self._running(self._original.fresh())._decisions(states, deterministic)
+            expected = self.fresh()._decisions(states, deterministic)
         if not np.array_equal(decisions := self._decisions(states, deterministic), expected):
             self.hides_memory = True
             raise MemoryFound

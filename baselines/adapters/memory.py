@@ -74,6 +74,9 @@ class Original:
 
         return Unpickler(io.BytesIO(self._pickled)).load()
 
+    def differs_from(self, earlier: "Original") -> bool:
+        return self._pickled != earlier._pickled
+
     @contextmanager
     def same_draws(self) -> Iterator[None]:
         """Put every known random generator back afterwards, so that the next block draws the same."""

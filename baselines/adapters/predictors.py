@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -70,20 +71,50 @@ def from_actions(function: Callable[[Any], Any]) -> Predictor:
     return _Network(function)
 
 
-class PredictorPolicy(UsersPolicy):
-    """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
+class PredictCall:
+    """Calls a user's `predict` with the keywords that it takes, and checks its answer."""
 
-    def __init__(self, predictor: Any, stack: WrapperStack) -> None:
-        super().__init__(stack.interface.model, type(predictor).__name__.lstrip("_"), predictor)
-        self.interface = stack.interface
-        self._stack = stack
+    def __init__(self, predictor: Any) -> None:
+        self.name = type(predictor).__name__.lstrip("_")
         parameters = inspect.signature(predictor.predict).parameters
         self._takes = set(parameters)
         if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
             self._takes |= {"state", "episode_start", "deterministic"}
+
+    def __call__(
+        self, code: Any, seen: Any, count: int, masks: Callable[[], Any], **offered: Any
+    ) -> tuple[Any, Any]:
+        if "action_masks" in self._takes:
+            offered["action_masks"] = masks()
+        if isinstance(code, _Network):  # its `predict` would take a batch of numbers for one vector
+            answer = code.for_batch(seen), None
+        else:
+            answer = code.predict(seen, **{key: offered[key] for key in offered.keys() & self._takes})
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise InputError(
+                f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does",
+                "policy",
+            )
+        if not isinstance(answer[0], dict) and np.shape(answer[0])[:1] != (count,):
+            raise InputError(
+                f"policy {self.name} returned shape {np.shape(answer[0])} for {count} observations; "
+                "return one action for each",
+                "policy",
+            )
+        return answer
+
+
+class PredictorPolicy(UsersPolicy):
+    """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
+
+    def __init__(self, predictor: Any, stack: WrapperStack) -> None:
+        self._call = PredictCall(predictor)
+        super().__init__(stack.interface.model, self._call.name, predictor)
+        self.interface = stack.interface
+        self._stack = stack
         self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
         states = probe_states(self.model)[:2]
-        trial = self._running(self._original.fresh())
+        trial = self.fresh()
         self._recurrent = trial._ask(states, self.model.no_decisions(len(states)), True)[1] is not None
         if self._recurrent:
             self.hides_memory = False  # it is passed in and out, a row per episode
@@ -102,26 +133,9 @@ class PredictorPolicy(UsersPolicy):
 
     def _ask(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
         stack = self._stack
-        offered = {"deterministic": deterministic, **memory}
-        if "action_masks" in self._takes:
-            offered["action_masks"] = stack.masks(states, chosen)
-        seen = stack.observe(states, chosen)
-        if isinstance(self.code, _Network):  # its `predict` would take a batch of numbers for one vector
-            answer = self.code.for_batch(seen), None
-        else:
-            answer = self.code.predict(seen, **{key: offered[key] for key in offered.keys() & self._takes})
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(
-                f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does",
-                "policy",
-            )
-        if np.shape(answer[0])[:1] != (len(states),):
-            raise InputError(
-                f"policy {self.name} returned shape {np.shape(answer[0])} for {len(states)} observations; "
-                f"return one action of {stack.action_space} for each",
-                "policy",
-            )
-        return stack.unwrap_actions(answer[0], states, chosen), answer[1]
+        seen, masks = stack.observe(states, chosen), partial(stack.masks, states, chosen)
+        actions, kept = self._call(self.code, seen, len(states), masks, deterministic=deterministic, **memory)
+        return stack.unwrap_actions(actions, states, chosen), kept
 
     def _choose(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         choices = whole_counts(
@@ -158,7 +172,8 @@ class PredictorPolicy(UsersPolicy):
         interface = self._stack.interface
         if interface.stepwise:
             raise InputError(
-                f"{self.name} is recurrent, which OnePatientPerStep cannot batch; remove that wrapper",
+                f"{self.name} is recurrent, which OnePatientPerStep cannot batch; give simulate a "
+                "function that makes the environment",
                 "policy",
             )
         memory = None
@@ -182,9 +197,9 @@ def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
     if is_environment(held):
         stack = _held_or_given(held, given)
     stack = _with_training_statistics(predictor, stack)
-    _check_spaces(predictor, stack)
+    check_spaces(predictor, stack)
     if given.is_environment and stack.action_space != given.action_space and not stack.transforms:
-        _check_spaces(predictor, given)
+        check_spaces(predictor, given)
     if not stack.is_environment:
         _check_unambiguous(stack.interface)
     _check_observations(predictor, stack)
@@ -215,15 +230,19 @@ def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
 
 
 def _with_training_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
-    """An evaluation environment has a `VecNormalize` of its own, which may never have been synchronised."""
-    given = next((each for each in stack.batched if is_normaliser(each)), None)
-    if given is None:
-        return stack
+    batched = [own_normaliser(predictor, each) if is_normaliser(each) else each for each in stack.batched]
+    return replace(stack, batched=batched)
+
+
+def own_normaliser(predictor: Any, given: Any) -> Any:
+    """The model's statistics. An evaluation environment's `VecNormalize` may never have been synchronised."""
+    if not given.norm_obs:
+        return given
     normaliser: Any = getattr(predictor, "_vec_normalize_env", None)
     steps = getattr(predictor, "num_timesteps", None)
     trained_normalised = normaliser is not None and getattr(predictor, "_last_obs", None) is not None
     if trained_normalised and normaliser.norm_obs:
-        return replace(stack, batched=[normaliser if each is given else each for each in stack.batched])
+        return normaliser
     on_policy = hasattr(predictor, "gae_lambda")
     if trained_normalised or (steps and on_policy and predictor._last_original_obs is None):
         raise InputError(
@@ -240,10 +259,17 @@ def _with_training_statistics(predictor: Any, stack: WrapperStack) -> WrapperSta
             "sync_envs_normalization first",
             "on",
         )
-    return stack
+    return given
 
 
-def _check_spaces(predictor: Any, stack: WrapperStack) -> None:
+def needs_normaliser(predictor: Any) -> bool:
+    # On-policy algorithms keep a second, raw copy of their last observation only under VecNormalize.
+    raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
+    normaliser = getattr(predictor, "_vec_normalize_env", None)
+    return normaliser.norm_obs if normaliser else raw is not None
+
+
+def check_spaces(predictor: Any, stack: Any) -> None:
     for name in ("observation_space", "action_space"):
         found, expected = getattr(predictor, name, None), getattr(stack, name)
         if found is not None and found != expected:
@@ -274,10 +300,7 @@ def _check_observations(predictor: Any, stack: WrapperStack) -> None:
         except InputError:
             suspect = True
     else:
-        # On-policy algorithms keep a second, raw copy only under VecNormalize.
-        raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
-        normaliser = getattr(predictor, "_vec_normalize_env", None)
-        suspect = not stack.normalised and (normaliser.norm_obs if normaliser else raw is not None)
+        suspect = not stack.normalised and needs_normaliser(predictor)
     if suspect:
         raise InputError(
             "the model was trained on changed observations, as VecNormalize gives, and they are not here; "

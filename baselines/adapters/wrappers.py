@@ -20,7 +20,8 @@ def refusal(
     name: str, why: str = "may change what a policy sees or does in a way that scoring cannot follow"
 ) -> InputError:
     return InputError(
-        f"the wrapper {name} {why}; remove it. Scoring applies VecNormalize, OnePatientPerStep and "
+        f"the wrapper {name} {why}; give simulate a function that makes the environment, which "
+        "takes any wrapper. Otherwise scoring applies VecNormalize, OnePatientPerStep and "
         "stateless ObservationWrapper and ActionWrapper classes, and ignores reward and monitoring wrappers",
         "on",
     )
@@ -98,7 +99,7 @@ class WrapperStack:
                     for wrapper in wrappers:
                         observation = wrapper.observation(observation)
                     rows.append(copy.deepcopy(observation))
-            seen = _stacked(wrappers[-1].observation_space, rows)
+            seen = stacked(wrappers[-1].observation_space, rows)
         for each in self.batched[::-1]:
             if is_normaliser(each):
                 seen = each.normalize_obs(seen)
@@ -145,7 +146,7 @@ def defines(wrapper: object, name: str) -> bool:
     return name in vars(wrapper) or hasattr(type(wrapper), name)
 
 
-def _stacked(space: gym.Space[Any], rows: list[Any]) -> Any:
+def stacked(space: gym.Space[Any], rows: list[Any]) -> Any:
     empty: Any = create_empty_array(space, len(rows))
     return concatenate(space, rows, empty)
 
@@ -155,6 +156,6 @@ def _in_batches(function: Any, batch: Any, count: int, size: int, takes: Any, gi
     rows = list(iterate(batch_space(takes, 1), batch))
     results: list[Any] = []
     for first in range(0, count, size):
-        part = _stacked(takes, [rows[(first + row) % count] for row in range(size)])
+        part = stacked(takes, [rows[(first + row) % count] for row in range(size)])
         results += iterate(batch_space(gives, size), copy.deepcopy(function(part)))
-    return _stacked(gives, results[:count])
+    return stacked(gives, results[:count])

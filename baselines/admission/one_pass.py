@@ -198,6 +198,7 @@ class Pass:
         self.worth = np.empty(index.count)
         self.moves = np.empty(index.count if choosing else 0, np.int8)
         self._tables = np.empty((2, cells))
+        self.table_bytes = self._tables.nbytes
         self._above = self._here = np.empty((0, 2))
         self._nothing = np.empty(0)
 

@@ -1,11 +1,15 @@
 """The exact value, gap, APD and MAP of any admission policy, in chunks of bounded memory."""
 
+import contextlib
 import math
 
 import numpy as np
 
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import TooLargeError
+from pt_gym.model import model_for
+from pt_gym.overrides import changed
 
 from ..policies import Policy, RandomPolicy
 from ..results import Progress, Score, gap, silent
@@ -22,27 +26,45 @@ def is_optimal(values: Floats, best: Floats) -> np.ndarray:
     return best - values <= SAME_VALUE + 1e-14 * np.abs(best)
 
 
+class _PolicyPass:
+    """A pass that settles one policy's values under one model's rewards."""
+
+    def __init__(self, model: AdmissionModel, policy: Policy, other_bytes: int) -> None:
+        is_random = isinstance(policy, RandomPolicy)
+        own_bytes = is_random * _RandomActions.bytes_per_state(model)
+        self.sweep, self.value = Pass(model, choosing=False, extra_bytes=other_bytes + own_bytes), 0.0
+        self._random = _RandomActions(self.sweep, policy.interface.encoding.name) if is_random else None
+        self.bytes_per_state = own_bytes + 8 + self.sweep.table_bytes // self.sweep.index.count + 1
+
+    def run(self, chunk: Chunk, censuses: Ints, admissions: Ints) -> None:
+        if self._random:
+            self.value += self._random.run(chunk, censuses)
+            return
+        model = self.sweep.model
+        waits = model.free(admissions) == model.capacity
+        # The worth of waiting is not known yet, so a fill stands in for it, and is then dropped.
+        moving = np.where(waits[:, None], model.capacity, admissions)
+        otherwise = ~waits * action_values(model, self.sweep.worth, censuses, moving)
+        self.value += self.sweep.run(chunk, waits.astype(float), otherwise)
+
+
 def score(model: AdmissionModel, policy: Policy, progress: Progress = silent) -> Score:
-    solution = optimal(model, progress)
-    is_random = isinstance(policy, RandomPolicy)
-    sweep = Pass(model, choosing=False, extra_bytes=9 + is_random * _RandomActions.bytes_per_state(model))
-    random = _RandomActions(sweep, policy.interface.encoding.name) if is_random else None
-    value = differences = 0.0
+    solution, is_random = optimal(model, progress), isinstance(policy, RandomPolicy)
+    passes = [whole := _PolicyPass(model, policy, 9)]
+    with contextlib.suppress(TooLargeError):  # the fractions alone are the value without any penalty
+        unpenalised = model_for(changed(model.problem, {"penalty": 0}))
+        passes.append(_PolicyPass(unpenalised, policy, 9 + whole.bytes_per_state))
+    sweep, differences = whole.sweep, 0.0
     matches, done = 1, 0  # FULL is a match
-    for chunks in sweep.levels(_CHUNK):
+    for chunks, *_ in zip(*(each.sweep.levels(_CHUNK) for each in passes), strict=True):
         for chunk in chunks:
             progress(f"Scoring {policy.name}", done, sweep.index.count)
             censuses = sweep.index.censuses(chunk.first, chunk.stop)
             best = solution.values_of(censuses)
-            if random:
-                value += random.run(chunk, censuses)
-            else:
-                admissions = policy.exact_decisions(censuses)
-                waits = model.free(admissions) == model.capacity
-                # The worth of waiting is not known yet, so a fill stands in for it, and is then dropped.
-                moving = np.where(waits[:, None], model.capacity, admissions)
-                otherwise = ~waits * action_values(model, sweep.worth, censuses, moving)
-                value += sweep.run(chunk, waits.astype(float), otherwise)
+            admissions = censuses if is_random else policy.exact_decisions(censuses)
+            for each in passes:
+                each.run(chunk, censuses, admissions)
+            if not is_random:
                 matches += int(is_optimal(solution.action_values(censuses, admissions), best).sum())
             values = sweep.values(chunk)
             larger = np.maximum(np.abs(best), np.abs(values))
@@ -51,7 +73,9 @@ def score(model: AdmissionModel, policy: Policy, progress: Progress = silent) ->
             differences += float((np.abs(best - values)[differ] / larger[differ]).sum())
             done += len(censuses)
     apd, share = 100 * differences / solution.states, 100 * matches / solution.states
-    return Score(value, gap(value, solution.value), apd, None if random else share)
+    value, fractions = whole.value, passes[-1].value
+    parts = {"fractions": fractions, "penalty": max(fractions - value, 0.0)} if len(passes) > 1 else {}
+    return Score(value, gap(value, solution.value), apd, None if is_random else share, parts)
 
 
 class _RandomActions:

@@ -1,5 +1,6 @@
 """The admission model's policies and solvers, by name."""
 
+from pt_gym.admission.census import count_censuses
 from pt_gym.admission.model import AdmissionModel
 
 from ..policies import RandomPolicy, Rule, admit_nobody
@@ -10,7 +11,10 @@ from .one_pass import check_size
 from .scores import score, visits
 from .simple import myopic
 from .solution import optimal, solve
+from .sparse import to_sparse
 from .value_iteration import value_iteration
+
+_IN_REACH = 150_000_000  # states
 
 TOOLKIT = Toolkit(
     policies={
@@ -38,7 +42,10 @@ TOOLKIT = Toolkit(
         optimal=optimal,
         score=score,
         visits=visits,
-        check_size=check_size,
+        to_sparse=to_sparse,
+        solves_quickly=lambda model: bool(check_size(model)),
+        is_in_reach=lambda model: count_censuses(model.categories, model.capacity) <= _IN_REACH,
+        scores_quickly=lambda model, policy: True,
     ),
     advising=Advising(advise, "census"),
 )

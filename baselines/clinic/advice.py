@@ -15,11 +15,12 @@ from pt_gym.model import model_for
 from pt_gym.tables.patients import Patient, read_patients
 from pt_gym.tables.table import is_table_source
 
-from ..policies import OptimalPolicy, Policy
+from ..policies import Policy
 from ..results import Advice, Progress
-from .exact import optimal
 from .reserve import Reserve
-from .states import OutsideLimitsError
+from .solving.effort import is_in_reach
+from .solving.solution import optimal
+from .solving.space import OutsideLimitsError
 
 START, WAIT, LOST = "start", "wait", "would be lost"
 
@@ -120,8 +121,9 @@ def _decide(
 ) -> tuple[Policy, Ints, list[str]]:
     notes: list[str] = []
     try:
-        policy = policy or optimal(model).policy
-        return policy, policy.decide(state[None]), notes
+        if policy or is_in_reach(model):
+            policy = policy or optimal(model, progress).policy
+            return policy, policy.decide(state[None]), notes
     except OutsideLimitsError:
         notes.append("The exact solution does not cover a list beyond the limits, so reserve answers.")
     except TooLargeError:
@@ -162,7 +164,7 @@ def advise(model: ClinicModel, today: Any, policy: Policy | None, progress: Prog
         )
     return ClinicAdvice(
         policy.name,
-        isinstance(policy, OptimalPolicy) and policy.model.problem == problem and not notes,
+        policy.is_optimal_in(model) and not notes,
         {category.name: count for category, count in zip(problem.categories, starts.tolist(), strict=True)},
         tuple(sorted(verdicts, key=lambda verdict: (START, LOST, WAIT).index(verdict.decision))),
         dict(zip(problem.resources, used.tolist(), strict=True)),

@@ -113,6 +113,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
 
 
 class LookAhead(Policy):
+    is_compiled = True
     model: ClinicModel
 
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:

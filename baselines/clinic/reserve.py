@@ -101,6 +101,7 @@ def tuned_numbers(model: ClinicModel, progress: Progress = silent) -> Floats:
 
 
 class Reserve(Policy):
+    is_compiled = True
     model: ClinicModel
 
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:

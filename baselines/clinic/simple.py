@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from pt_gym.clinic.dynamics import UNLIMITED, Rules, how_many_fit, mix_penalty, take_stock, take_up
+from pt_gym.clinic.dynamics import UNLIMITED, Rules, how_many_fit, mix_penalty, startable, take_stock, take_up
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.compiling import Ints, inlined, kernel
+from pt_gym.compiling import Floats, Ints, inlined, kernel
 
 _FEW_ACTIONS = 128
 
@@ -66,6 +66,30 @@ def myopic(model: ClinicModel, states: Ints) -> Ints:
     """The best starts for today alone: among all actions if they are few, else one patient at a time."""
     if count_actions(model) > _FEW_ACTIONS:
         return _greedy(model.rules, states)
-    actions = all_actions(model)
-    rewards = [model.preview(states, np.tile(action, (len(states), 1))) for action in actions]
-    return actions[np.argmax(np.round(np.array(rewards) / model.reward_unit, 11), axis=0)]
+    actions, most = all_actions(model), startable(model.rules, states, model.no_decisions(len(states)))
+    rows, options = _within(actions, most)
+    rewards = np.round(model.preview(states[rows], actions[options]) / model.reward_unit, 11)
+    return actions[options[_first_best(rows, rewards, len(states))]]
+
+
+@kernel
+def _within(actions: Ints, most: Ints) -> tuple[Ints, Ints]:
+    """Each pair of a row of `most` and an action that asks for no more; others would repeat these."""
+    pairs, count = np.empty((2, len(most) * len(actions)), np.int64), 0
+    for row in range(len(most)):
+        for action in range(len(actions)):
+            fits = True
+            for k in range(actions.shape[1]):
+                fits &= actions[action, k] <= most[row, k]
+            pairs[0, count], pairs[1, count] = row, action
+            count += fits
+    return pairs[0, :count], pairs[1, :count]
+
+
+@kernel
+def _first_best(rows: Ints, rewards: Floats, count: int) -> Ints:
+    best = np.full(count, -1)
+    for place, row in enumerate(rows):
+        if best[row] < 0 or rewards[place] > rewards[best[row]]:
+            best[row] = place
+    return best

@@ -3,13 +3,15 @@
 from ..policies import RandomPolicy, Rule, admit_nobody
 from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
-from .exact import optimal, score, solve, visits
 from .fluid import fluid
 from .hindsight import hindsight
 from .look_ahead import LookAhead
 from .reserve import Reserve
 from .simple import first_come, myopic
-from .states import check_size
+from .solving import effort
+from .solving.scores import score, visits
+from .solving.solution import optimal, solve
+from .solving.sparse import to_sparse
 
 _POLICIES = {
     "optimal": lambda model, progress: optimal(model, progress).policy,
@@ -24,7 +26,16 @@ _POLICIES = {
 TOOLKIT = Toolkit(
     policies=_POLICIES,
     fallback="reserve",
-    exact=ExactSolving({"relative-value-iteration": solve}, optimal, score, visits, check_size),
+    exact=ExactSolving(
+        {"relative-value-iteration": solve},
+        optimal,
+        score,
+        visits,
+        to_sparse,
+        effort.solves_quickly,
+        effort.is_in_reach,
+        effort.scores_quickly,
+    ),
     bounds={"fluid": fluid, "hindsight": hindsight},
     advising=Advising(advise, "patients"),
 )

@@ -10,11 +10,11 @@ from pt_gym.compiling import Floats, Ints
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.paper import paper_problem, published
 
+from ...sparse import to_sparse
 from ..aggregate import Aggregate, aggregate
 from ..one_pass import admission_model
 from ..scores import SAME_VALUE
 from ..solution import AdmissionSolution, optimal
-from ..sparse import to_sparse
 from ..value_iteration import value_iteration
 
 Row = dict[str, Any]

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -83,9 +85,9 @@ def test_losses_sum_to_the_shortfall():
     ("problem", "words"),
     [
         ("three-rooms", "no waiting_room"),
-        (with_categories("three-rooms", waiting_room=1, max_wait=0), "at least"),
+        (with_categories("three-rooms", waiting_room=1, max_wait=0), "states"),
         (with_categories("tiny", waiting_room=10**6, max_wait=1000), "at least"),
-        (with_categories("tiny", days=1000), "at least"),
+        (with_categories("tiny", days=1000), f"{math.comb(1998 + 3, 3) * 18:,} states"),
     ],
 )
 def test_too_large_is_refused(problem, words):

@@ -1,31 +1,19 @@
-"""The long-run distribution of a Markov chain from a given start."""
+"""The long-run distribution of a Markov chain that mixes too slowly to iterate, as at high rates."""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph, linalg
 
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, kernel
 
-_SWEEPS = 3_000
-_SETTLED = 1e-14  # so a way out with a smaller chance per day than this counts as closed
 
+def by_elimination(chain: Any, start: Floats) -> Floats:
+    """The share of the time in each state of a sparse `chain`, which may have several closed classes."""
+    from scipy import sparse
+    from scipy.sparse import csgraph, linalg
 
-def long_run(chain: Any, start: Floats) -> Floats:
-    """The share of days in each state. It holds for periodic chains, and for several closed classes."""
-    backwards, shares = chain.T.tocsr(), start
-    for _ in range(_SWEEPS):
-        change = backwards @ shares - shares
-        if np.abs(change).sum() < _SETTLED:
-            return shares / shares.sum()
-        shares = shares + 0.7 * change  # holding some back keeps a periodic chain from circling
-    return _by_elimination(chain, shares / shares.sum())
-
-
-def _by_elimination(chain: Any, start: Floats) -> Floats:
-    """For chains that mix too slowly to iterate, as those with high referral rates can."""
+    chain.eliminate_zeros()
     count, labels = csgraph.connected_components(chain, connection="strong")
     sources, targets = chain.nonzero()
     closed = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])

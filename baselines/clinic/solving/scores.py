@@ -1,0 +1,61 @@
+"""The exact score of any policy in a clinic that can be solved."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pt_gym.clinic.model import ClinicModel
+from pt_gym.compiling import Floats, Ints
+
+from ...policies import Policy, RandomPolicy
+from ...results import Progress, Score, gap, silent
+from .policy_chain import PARTS, SIGNS, PolicyChain
+from .reach import mornings_of
+from .size import check_size
+from .solution import optimal
+from .space import Space
+
+
+def _chain(space: Space, policy: Policy, progress: Progress) -> PolicyChain:
+    encoding, is_random = policy.interface.encoding, isinstance(policy, RandomPolicy)
+    choices = int(np.prod(encoding.sizes, dtype=float)) if is_random else 1
+
+    def decide(states: Ints) -> Iterator[Ints]:
+        if not is_random:
+            yield policy.exact_decisions(states)
+            return
+        for action in itertools.product(*map(range, encoding.sizes)):
+            actions = np.tile(action, (len(states), 1)).reshape(len(states), *encoding.shape)
+            yield encoding.decode(states, actions, space.model.decision_size)
+
+    def report(done: int, total: int) -> None:
+        progress(f"Scoring {policy.name}", done, total)
+
+    return PolicyChain(space, decide, np.zeros(1, np.int64), report, choices)
+
+
+def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Score:
+    if isinstance(policy, RandomPolicy):  # it reaches nearly every state, by every action
+        size = check_size(model)
+        pairs = size.wards * size.lists * np.prod(policy.interface.encoding.sizes, dtype=float)
+        check_size(model, 4 * pairs, "Scoring random on")
+    solution = optimal(model, progress)
+    chain = _chain(solution.space, policy, progress)
+    parts = chain.long_run(progress, f"Scoring {policy.name} in the long run") @ chain.parts
+    value = float(parts @ SIGNS)
+    is_best = abs(value - solution.value) <= min(np.ptp(solution.bracket), 1e-7 * abs(value))
+    return Score(
+        value,
+        gap(solution.value if is_best else value, solution.value),
+        parts=dict(zip(PARTS, parts.tolist(), strict=True)),
+    )
+
+
+def visits(model: ClinicModel, policy: Policy) -> tuple[Ints, Ints, Floats]:
+    space = optimal(model).space
+    chain = _chain(space, policy, silent)
+    check_size(model, chain.states * (16 * model.state_size + 100), "Tracing a policy's losses on")
+    places, wards, lists = mornings_of(space, chain.nights)
+    states = space.states(wards, lists)
+    return states, policy.decide(states), chain.long_run(silent, "")[places] * space.tables.chances[lists]

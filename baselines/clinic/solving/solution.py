@@ -1,0 +1,93 @@
+"""The optimal reward per day of a clinic, and its optimal policy."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pt_gym import kept
+from pt_gym.clinic.model import ClinicModel
+from pt_gym.compiling import Floats, Ints
+from pt_gym.model import model_for
+
+from ...policies import OptimalPolicy, Policy
+from ...results import Progress, silent
+from ...solutions import Solution
+from . import store
+from .iteration import FEW_STATES, Values, best_starts, greedy, iterate
+from .policy_chain import SIGNS, PolicyChain
+from .reach import reachable
+from .space import Space
+
+
+class ClinicSolution(Solution):
+    """A solved clinic.
+
+    Attributes:
+        problem: The problem.
+        bracket: The optimal reward per day lies between these two, by proof.
+        sweeps: How many sweeps over all states that took.
+        states_counted: What `states` counts: "reachable" from an empty centre, up to a million; or all
+            that are "within the limits" of the resources and waiting rooms, some of which cannot be reached.
+
+    Example:
+        >>> solution = baselines.solve("small")
+        >>> low, high = solution.bracket
+        >>> round(solution.value, 6), high - low < 1e-9, solution.states, solution.states_counted
+        (3.004007, True, 17324, 'reachable')
+    """
+
+    bracket: tuple[float, float]
+
+    def __init__(self, space: Space, solved: Values) -> None:
+        self.problem, self.space, self._values = space.model.problem, space, solved.evenings
+        self.bracket, self.sweeps = solved.bracket, solved.sweeps
+        self.states_counted = "reachable" if space.held <= FEW_STATES else "within the limits"
+
+    def __repr__(self) -> str:
+        return f"<solution of {self.problem.name}: {self.value:.6f} per day, {self.states:,} states>"
+
+    @cached_property
+    def value(self) -> float:
+        """The optimal reward per day."""
+        low, high = self.bracket
+        if high - low < 1e-7 * max(abs(low), abs(high)):
+            return (low + high) / 2
+
+        def decide(states: Ints) -> Iterator[Ints]:
+            yield self._decide(self.space.model, states)
+
+        # Costs that dwarf the value, or a value of 0, leave the bracket's middle with no true digit.
+        chain = PolicyChain(self.space, decide, np.zeros(1, np.int64), lambda done, total: None)
+        return float(chain.long_run(silent, "") @ chain.parts @ SIGNS)
+
+    @cached_property
+    def states(self) -> int:  # type: ignore[override]
+        """How many states the problem has; see `states_counted`."""
+        return len(reachable(self.space)[0]) if self.space.held <= FEW_STATES else self.space.size.states
+
+    @property
+    def policy(self) -> Policy:
+        """The optimal policy."""
+        return OptimalPolicy(self.space.model, self._decide)
+
+    @property
+    def nbytes(self) -> int:
+        return self._values.nbytes + self.space.nbytes
+
+    def _decide(self, model: ClinicModel, states: Ints) -> Ints:
+        return greedy(self.space, self._values, states)
+
+    def regrets(self, states: Ints, decisions: Ints) -> Floats:
+        taken = self.space.action_numbers(self.space.model.admitted(states, decisions))
+        return best_starts(self.space.tables, self._values, *self.space.find(states), taken)[1]
+
+
+def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:
+    space = Space(model_for(model.problem))
+    return ClinicSolution(space, store.stored(space, lambda: iterate(space, progress, threads), progress))
+
+
+def optimal(model: ClinicModel, progress: Progress = silent) -> ClinicSolution:
+    """The solution, kept so that scoring many policies solves once."""
+    return kept.kept(model.problem, lambda: solve(model, progress))

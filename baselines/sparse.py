@@ -1,0 +1,30 @@
+"""A problem written out as an MDP, for other solvers."""
+
+from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.model import model_for
+
+from .solutions import SparseMDP
+from .toolkit import solver
+
+
+def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
+    """Write a problem out as an MDP, for other solvers.
+
+    Args:
+        problem: A preset's name, a file, a dict or a problem.
+
+    Returns:
+        The rewards and transitions of every state-action pair.
+
+    Raises:
+        InputError: The problem's model has no solver.
+        TooLargeError: The matrix does not fit in the memory limit.
+
+    Example:
+        >>> baselines.to_sparse("example").transitions.shape
+        (46, 11)
+        >>> baselines.to_sparse("tiny").transitions.shape[1]
+        1287
+    """
+    model = model_for(problem)
+    return solver(model).to_sparse(model)

@@ -1,0 +1,146 @@
+"""What a simulation adds up, and the result that it makes of that."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pt_gym.checks import require_memory
+from pt_gym.compiling import Floats, Ints
+from pt_gym.figures import Ratio
+from pt_gym.model import Model
+from pt_gym.outcomes import ENDED, REWARD
+
+from .intervals import estimate, ratio_samples
+from .policies import Interface
+from .results import Figure, Simulation, gap
+
+FIRST_STEP = 1_000_000  # on the clock, so that problems whose warm-ups differ meet the same random numbers
+
+
+class Optimum(Protocol):
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def regrets(self) -> Callable[[Ints, Ints], Floats]:
+        """From states and decisions to what each gives up against the best."""
+
+
+class Steps(NamedTuple):
+    """Measured steps, a row each."""
+
+    episodes: Ints
+    steps: Ints
+    states: Ints
+    decisions: Ints
+    outcomes: Floats
+    next_states: Ints
+
+
+def reward_reach(model: Model) -> float:
+    """What one more course does to an episode's return."""
+    return model.reward_unit * model.criterion.weight(0, model.criterion.steps)
+
+
+class Tally:
+    """With the `optimum`, it also sums what each decision gives up, whose mean is the policy's shortfall."""
+
+    def __init__(
+        self,
+        interface: Interface,
+        episodes: int,
+        steps: int,
+        record: bool,
+        figures: bool,
+        optimum: Optimum | None,
+    ) -> None:
+        self._model = model = interface.model
+        self._encoding, self.steps, self._figures, self.optimum = interface.encoding, steps, figures, optimum
+        kept = model.outcome_size if figures else 1
+        require_memory(
+            16 * episodes * (3 + kept), f"Simulating {episodes:,} episodes", "Ask for fewer.", "episodes"
+        )
+        self.totals, self.undiscounted = np.zeros((episodes, kept)), np.zeros(episodes)
+        self.shortfalls = np.zeros(episodes if optimum else 0)
+        self.records: list[dict[str, NDArray[Any]]] | None = [] if record else None
+        self._recorded = 0
+        if record:
+            self._check_records(episodes * min(model.criterion.fewest_steps, steps))
+
+    def _check_records(self, count: int) -> None:
+        needed = 2 * count * (8 * self._model.state_size + 8 * len(self._encoding.sizes) + 26)
+        require_memory(needed, f"Recording {count:,} transitions", "Ask for fewer episodes.", "episodes")
+
+    def regrets(self, states: Ints, decisions: Ints) -> Floats:
+        assert self.optimum is not None
+        regrets = self.optimum.regrets(states, decisions)
+        return np.where(regrets > 1e-11 * self._model.reward_unit, regrets, 0.0)  # less is rounding
+
+    def add(self, taken: Steps) -> None:
+        """Steps in any order."""
+        criterion = self._model.criterion
+        weights = np.array([criterion.weight(step, self.steps) for step in taken.steps.tolist()])
+        np.add.at(self.totals, taken.episodes, weights[:, None] * taken.outcomes[:, : self.totals.shape[1]])
+        np.add.at(self.undiscounted, taken.episodes, taken.outcomes[:, REWARD])
+        if self.optimum:
+            np.add.at(self.shortfalls, taken.episodes, weights * self.regrets(taken.states, taken.decisions))
+        self.record(taken)
+
+    def record(self, taken: Steps) -> None:
+        if self.records is None:
+            return
+        self._recorded += len(taken.steps)
+        self._check_records(self._recorded)
+        terminated = taken.outcomes[:, ENDED] > 0
+        self.records.append(
+            {
+                "episodes": taken.episodes,
+                "days": taken.steps,
+                "observations": self._model.observe(taken.states),
+                "actions": self._encoding.encode(taken.states, taken.decisions),
+                "rewards": taken.outcomes[:, REWARD].copy(),
+                "next_observations": self._model.observe(taken.next_states),
+                "terminated": terminated,
+                "truncated": ~terminated & (taken.steps == self.steps - 1),
+            }
+        )
+
+    def _transitions(self) -> dict[str, NDArray[Any]] | None:
+        """Each field for all transitions, episode by episode."""
+        if not (records := self.records):
+            return None
+        order = np.argsort(np.concatenate([each["episodes"] for each in records]), kind="stable")
+        return {key: np.concatenate([each.pop(key) for each in records])[order] for key in list(records[0])}
+
+    def result(self) -> Simulation:
+        model, returns = self._model, np.ascontiguousarray(self.totals[:, REWARD])
+        found, interval = None, None
+        if self.optimum and gap(0, best := self.optimum.value) is not None:
+            # An unseen episode is taken to give up as much as the worst seen, or else a course.
+            shortfall, ends = estimate(self.shortfalls, 0, reach=self.shortfalls.max() or reward_reach(model))
+            found, interval = (
+                100 * shortfall / abs(best),
+                (100 * ends[0] / abs(best), 100 * ends[1] / abs(best)),
+            )
+        return Simulation(
+            returns,
+            *estimate(returns, reach=reward_reach(model)),
+            self.undiscounted,
+            self._transitions(),
+            tuple(map(_figure, model.figures(self.totals, self.steps) if self._figures else ())),
+            model.simulation_notes(),
+            found,
+            interval,
+            self.shortfalls if self.optimum else None,
+        )
+
+
+def _figure(ratio: Ratio) -> Figure:
+    samples = ratio_samples(ratio)
+    mean, interval = estimate(samples, 0, ratio.most, ratio.reach)
+    described = {
+        key: value for key, value in ratio._asdict().items() if key not in ("above", "below", "most")
+    }
+    return Figure(mean=mean, interval=interval, samples=samples, **described)
