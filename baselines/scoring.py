@@ -154,10 +154,10 @@ def quick_score(policy: Policy, progress: Progress = silent) -> Score:
     """The exact score, for a caller that can do without one that would take minutes."""
     model = policy.interface.model
     exact = solver(model)
-    if exact.scores_quickly(model, policy):
-        return exact_score(policy, progress)
     if policy.is_optimal_in(model):
         return Score(best := exact.optimal(model, progress).value, gap(best, best))
+    if exact.scores_quickly(model, policy):
+        return exact_score(policy, progress)
     raise NotExactError(
         "An exact score of some policies would take minutes or more here, and is left out. "
         "baselines.evaluate gives it."

@@ -118,8 +118,10 @@ class Tally:
         model, returns = self._model, np.ascontiguousarray(self.totals[:, REWARD])
         found, interval = None, None
         if self.optimum and gap(0, best := self.optimum.value) is not None:
-            # An unseen episode is taken to give up as much as the worst seen, or else a course.
-            shortfall, ends = estimate(self.shortfalls, 0, reach=self.shortfalls.max() or reward_reach(model))
+            # An unseen episode is taken to give up half as much as the worst seen, or else a course.
+            shortfall, ends = estimate(
+                self.shortfalls, 0, reach=self.shortfalls.max() / 2 or reward_reach(model)
+            )
             found, interval = (
                 100 * shortfall / abs(best),
                 (100 * ends[0] / abs(best), 100 * ends[1] / abs(best)),

@@ -86,7 +86,10 @@ def test_tables_show_the_exact_difference_where_there_is_one():
         lambda problem, name, seed: (0.0002 * (name == "ppo") if problem == "tiny" else None, name == "ppo"),
     )
     exact, simulated = map(study_view.problem_table, summary["problems"])
-    assert (exact.header[-2:], str(exact.rows[0][-1])) == (["simulated mean", "exact, minus myopic"], "-0.0002")
+    assert (exact.header[-2:], str(exact.rows[0][-1])) == (
+        ["simulated mean", "exact, minus myopic"],
+        "-0.0002",
+    )
     assert simulated.header[-1] == "simulated, minus myopic"
     assert simulated.rows[0][-1].mean == pytest.approx(1, abs=0.01)
 

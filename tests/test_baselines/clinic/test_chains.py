@@ -17,4 +17,6 @@ def test_two_cycles_that_seldom_meet(rare):
 @pytest.mark.parametrize("leaving", [0.2, 1e-6])
 def test_closed_classes_are_weighted_by_the_chance_of_ending_in_them(leaving):
     chain = np.array([[1 - 4 * leaving, leaving, 3 * leaving, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]])
-    assert by_elimination(sparse.csr_array(chain), np.eye(4)[0]) == pytest.approx([0, 0.25, 0.375, 0.375], abs=1e-9)
+    assert by_elimination(sparse.csr_array(chain), np.eye(4)[0]) == pytest.approx(
+        [0, 0.25, 0.375, 0.375], abs=1e-9
+    )
