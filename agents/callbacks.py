@@ -2,13 +2,16 @@
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines import evaluate
+from baselines import Score
 from baselines.adapters.environments import is_environment
+from baselines.comparison import best_gap
 from baselines.scoring import ProblemOrEnv
 from pt_gym.checks import whole_number
 from pt_gym.loading import load_problem
 
 from .agent import GapPoint
+
+_EPISODES = 200
 
 
 class GapCallback(BaseCallback):
@@ -16,14 +19,15 @@ class GapCallback(BaseCallback):
 
     The model is scored through its own training environment, with `VecNormalize` frozen as it stands.
     As `callback_on_new_best` or `callback_after_eval`, it scores the model each time that it is called.
-    SB3's logger gets `exact/gap` and `exact/value`.
+    SB3's logger gets `exact/gap` and `exact/value`. Where an exact score would take minutes, or the model is
+    recurrent, the gap is estimated on 200 episodes, and logged as `estimated/gap`.
 
     Args:
         problem: The problem or the environment to score on.
         every: The environment steps between two scores.
 
     Attributes:
-        history: Pairs of steps and the exact gap.
+        history: Pairs of steps and the gap.
 
     Raises:
         InputError: An argument is wrong; in training, whatever `baselines.evaluate` raises.
@@ -47,11 +51,12 @@ class GapCallback(BaseCallback):
         steps = self.model.num_timesteps
         if self.history and self.history[-1].steps == steps:
             self.history.pop()
-        score = evaluate(self.model, self._on)
+        score = best_gap(self.model, self._on, _EPISODES)
         self.history.append(GapPoint(steps, score.gap))
-        self.logger.record("exact/value", score.value)
+        if isinstance(score, Score):
+            self.logger.record("exact/value", score.value)
         if score.gap is not None:
-            self.logger.record("exact/gap", score.gap)
+            self.logger.record("exact/gap" if isinstance(score, Score) else "estimated/gap", score.gap)
 
     def _on_training_start(self) -> None:
         self._started = True

@@ -42,7 +42,7 @@ class AgentComparison:
         replayed: The same policies on the log's referrals, or None without a log.
         log: The referrals per working day that were replayed, with notes on how the log was read; or None.
         curves: For each agent that has them, its exact gaps during training.
-        losses: With `losses=True`, where each policy that has an exact gap above 0 goes wrong.
+        losses: With `losses=True`, where each policy that has a gap above 0 goes wrong.
         notes: Why any losses are missing. `table.notes` has the other remarks.
 
     Example:
@@ -192,7 +192,7 @@ def _traced_losses(
 ) -> tuple[dict[str, Losses], tuple[str, ...]]:
     traced: dict[str, Losses] = {}
     for place, row in enumerate(table if isinstance(model, CountsPatients) else ()):
-        if row.value is not None and row.gap != 0:
+        if (row.value, row.gap) != (None, None) and row.gap != 0:
             progress("Tracing the losses", place, len(table))
             try:
                 traced[row.name] = baselines.losses(table.policies[row.name], model.problem)

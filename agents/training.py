@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from baselines.results import NO_EXACT_SCORE, Progress, silent
-from baselines.scoring import exact_score
+from baselines.scoring import quick_score
 from pt_gym.caches import set_matplotlib_folder
 from pt_gym.checks import whole_number
 from pt_gym.errors import InputError
@@ -90,7 +90,7 @@ def train(
         steps: The budget; by default the tuned one. It rounds up to whole rollouts.
         seed: The same seed gives the same agent on the same machine.
         settings: Changes to the tuned settings, by name.
-        curve: At how many even stages to record the exact gap in `agent.history`, if there is one.
+        curve: At how many even stages to record the exact gap in `agent.history`, if that is quick.
         checkpoint: A file to write every half minute and at the end. If it exists, training resumes from
             it. It holds pickles: use only your own.
         tensorboard: A folder for TensorBoard logs.
@@ -141,7 +141,7 @@ def train(
             stage = min(learner.steps, total) * curve // total
             if curve and (not history or stage > history[-1].steps * curve // total):
                 try:
-                    history.append(GapPoint(learner.steps, exact_score(snapshot()).gap))
+                    history.append(GapPoint(learner.steps, quick_score(snapshot()).gap))
                 except NO_EXACT_SCORE:
                     curve = 0
                 if curve and history[-1].gap is not None:

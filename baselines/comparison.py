@@ -16,7 +16,7 @@ from .results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation,
 from .scoring import PolicyLike, ProblemOrEnv, quick_score, resolve
 from .simulation import run
 from .tally import reward_reach
-from .toolkit import toolkit
+from .toolkit import optimum_in_reach, toolkit
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,20 @@ def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str,
     return min(
         finalists, key=lambda name: -runs[name].mean if runs[name].gap is None else runs[name].gap or 0
     )
+
+
+def best_gap(
+    policy: PolicyLike, on: ProblemOrEnv, episodes: int | None = None, *, progress: Progress = silent
+) -> Score | Simulation:
+    """The exact score if that is quick, or else a simulation with an estimated gap. Raises if neither is."""
+    rule = resolve(policy, read_environment(on), progress)
+    model = rule.interface.model
+    try:
+        return quick_score(rule, progress)
+    except NO_EXACT_SCORE:
+        if optimum_in_reach(model, progress) is None:
+            raise
+    return run(rule, episodes or model.criterion.episodes, 0, gap=True, progress=progress)
 
 
 def compare(

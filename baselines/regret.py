@@ -87,12 +87,12 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     rule = resolve(policy, read_environment(on))
     solution = solver(rule.interface.model).optimal(rule.interface.model, silent)
     model = able_to(rule.interface.model, CountsPatients)
-    exact = not isinstance(rule, RandomPolicy) and solver(model).scores_quickly(model, rule)
+    exact = not isinstance(rule, RandomPolicy)
     try:
         rule.check_exact()
+        states, decisions, visits = solver(model).visits(model, rule) if exact else _sampled_visits(rule)
     except NotExactError:
-        exact = False
-    states, decisions, visits = solver(model).visits(model, rule) if exact else _sampled_visits(rule)
+        exact, (states, decisions, visits) = False, _sampled_visits(rule)
     regrets = solution.regrets(states, decisions)
     lost = visits * regrets
     worst = np.argsort(-lost, kind="stable")[:top]

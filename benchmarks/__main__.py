@@ -5,7 +5,7 @@ import sys
 
 from pt_gym.checks import one_of, usable_cores
 
-from . import simulators, solvers
+from . import clinic_solver, simulators, solvers
 
 GROUPS = {
     group.__name__: group
@@ -19,6 +19,8 @@ GROUPS = {
         simulators.training,
         solvers.scoring,
         solvers.peers,
+        clinic_solver.clinic_peers,
+        clinic_solver.clinic_scaling,
     )
 }
 

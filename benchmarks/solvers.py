@@ -1,5 +1,6 @@
 """The exact solver and exact scores, beside their peers."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -28,6 +29,21 @@ def _from_scratch(problem: pt_gym.AdmissionProblem) -> None:
     baselines.solve(problem).policy.admissions([0] * len(problem.categories))
 
 
+def as_lists(mdp: baselines.SparseMDP) -> dict[str, list]:
+    """The MDP as mdpsolver takes it."""
+
+    def nested(values: np.ndarray | list, edges: np.ndarray) -> list:
+        flat = values.tolist() if isinstance(values, np.ndarray) else values
+        return [flat[first:stop] for first, stop in itertools.pairwise(edges)]
+
+    states, rows = np.searchsorted(mdp.state_indices, np.arange(len(mdp.states) + 1)), mdp.transitions.indptr
+    return {
+        "rewards": nested(mdp.rewards, states),
+        "tranMatProbs": nested(nested(mdp.transitions.data, rows), states),
+        "tranMatColumns": nested(nested(mdp.transitions.indices, rows), states),
+    }
+
+
 def peers() -> Iterator[Finding]:
     import mdpsolver
     from quantecon.markov import DiscreteDP
@@ -43,17 +59,8 @@ def peers() -> Iterator[Finding]:
     export = times.pop("export")
     building = dict.fromkeys(methods, export)
 
-    def nested(values: np.ndarray, edges: np.ndarray) -> list:
-        flat = values.tolist() if isinstance(values, np.ndarray) else values
-        return [flat[first:stop] for first, stop in zip(edges[:-1], edges[1:], strict=True)]  # noqa: RUF007
-
     began = time.perf_counter()
-    states, rows = np.searchsorted(mdp.state_indices, np.arange(len(truth) + 1)), mdp.transitions.indptr
-    lists = {
-        "rewards": nested(mdp.rewards, states),
-        "tranMatProbs": nested(nested(mdp.transitions.data, rows), states),
-        "tranMatColumns": nested(nested(mdp.transitions.indices, rows), states),
-    }
+    lists = as_lists(mdp)
     listing = time.perf_counter() - began
     # Its Gauss-Seidel updates are left out: they did not finish on this MDP in several minutes.
     for algorithm in ("vi", "pi", "mpi"):

@@ -54,7 +54,7 @@ def train(
 ) -> None:
     """Train an agent, save it, and give its exact gap."""
     import agents
-    import baselines
+    from baselines.comparison import best_gap
     from baselines.results import NO_EXACT_SCORE
     from pt_gym.errors import InputError
 
@@ -81,7 +81,7 @@ def train(
         )
         agent.save(out)
         try:
-            score = baselines.evaluate(agent, problem, progress=progress)
+            score = best_gap(agent, problem, progress=progress)
         except NO_EXACT_SCORE as error:
             remark = str(error)
     if as_json:

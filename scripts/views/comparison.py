@@ -52,11 +52,15 @@ def _beaten_agents(table: Comparison) -> Iterator[str]:
     agents = [row for row in table if isinstance(table.policies[row.name], Agent)]
     rules = [row for row in table if not isinstance(table.policies[row.name], Agent | OptimalPolicy)]
     for agent in agents:
-        exact = [rule for rule in rules if None not in (rule.value, agent.value)]
-        ahead = {
-            "exact value": [rule for rule in exact if (rule.value or 0) > (agent.value or 0) + 1e-9],
-            "simulated mean": [rule for rule in rules if rule not in exact and rule.mean > agent.mean],
-        }
+        ahead: dict[str, list[Row]] = {"exact value": [], "estimated gap": [], "simulated mean": []}
+        for rule in rules:
+            if rule.value is not None and agent.value is not None:
+                measure, lead = "exact value", rule.value - agent.value - 1e-9
+            elif rule.gap is not None and agent.gap is not None:
+                measure, lead = "estimated gap", agent.gap - rule.gap
+            else:
+                measure, lead = "simulated mean", rule.mean - agent.mean
+            ahead[measure] += [rule] * (lead > 0)
         for measure, rows in ahead.items():
             if rows:
                 yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
@@ -70,12 +74,19 @@ def policies_table(name: str, table: Comparison) -> Table:
     values = [row.value for row in table if row.value is not None]
     digits = 3 if values and abs(max(values)) < _SMALL_VALUE else 2
     from_best = f"less {table.best}" + (", exact" if all(row.difference_is_exact for row in table) else "")
-    header = ["policy", *(["exact value", "exact gap"] if values else []), "simulated mean", from_best]
+    estimated = any(row.gap_interval for row in table)
+    header = ["policy", *["exact value", "exact gap"] * bool(values), *["estimated gap, %"] * estimated]
+    header += ["simulated mean", from_best]
     bounds = [bound.value for bound in table.bounds[:1]]
     rows: list[list[Cell]] = [
         [
             row.name,
-            *([Number(row.value, 3), Number(row.gap, 3, "%")] if values else []),
+            *(
+                [Number(row.value, 3), Number(None if row.gap_interval else row.gap, 3, "%")]
+                if values
+                else []
+            ),
+            *[Estimate(row.gap, row.gap_interval) if row.gap_interval else None] * estimated,
             Estimate(row.mean, row.interval, digits),
             _from_best(table, row, 3),
             *(Estimate(row.mean - bound, [end - bound for end in row.interval], digits) for bound in bounds),
@@ -87,6 +98,8 @@ def policies_table(name: str, table: Comparison) -> Table:
 
 def _remarks(table: Comparison) -> Iterator[str]:
     yield f"Simulated on the same {table.episodes:,} episodes; ± and [ ] are 95% intervals."
+    if any(row.gap_interval for row in table):
+        yield "An estimated gap, and its difference, come from what each simulated decision gives up."
     if trained := [
         name
         for name, policy in table.policies.items()

@@ -54,6 +54,8 @@ def _scores_table(table: Comparison) -> Table:
             "mean": Estimate(row.mean, row.interval),
             "difference": Estimate(row.difference, row.difference_interval),
             "difference_is": "exact" if row.difference_is_exact else "simulated",
+            "gap_low": row.gap_interval and row.gap_interval[0],
+            "gap_high": row.gap_interval and row.gap_interval[1],
         }
         for row in table
     )

@@ -30,7 +30,11 @@ def policies(problem: Problem, table: Comparison) -> bytes:
             axes.plot(*zip(*exact, strict=True), "D", color=COLOURS[1], markersize=5, label="exact")
         for bound in table.bounds:
             axes.axvline(bound.value, color=GREY, linestyle="--", label=f"{bound.method} upper bound")
-        labels = [visible(row.name) + ("" if row.gap is None else f" (gap {row.gap:.3f}%)") for row in table]
+        labels = [
+            visible(row.name)
+            + ("" if row.gap is None else f" ({'estimated ' * bool(row.gap_interval)}gap {row.gap:.3f}%)")
+            for row in table
+        ]
         axes.set_yticks(places, labels)
         axes.invert_yaxis()
         axes.set(xlabel=table.criterion, title=visible(problem.name))

@@ -18,6 +18,8 @@ def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[st
         "seed": seed,
         "mean": result.mean,
         "interval": result.interval,
+        "gap": result.gap,
+        "gap_interval": result.gap_interval,
         "figures": [figure.as_dict() for figure in result.figures],
         "notes": result.notes,
     }
@@ -27,7 +29,11 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
     document = Document(f"{policy} on {model.problem.name}")
     mean = plus_minus(result.mean, result.interval, 3)
     document.paragraph(f"{document.title}, {model.criterion.label}: {mean}")
-    document.paragraph(f"Simulated on {len(result.returns):,} episodes; ± is a 95% interval.")
+    if result.gap is not None:
+        document.paragraph(
+            f"Estimated gap from optimal, in percent: {plus_minus(result.gap, result.gap_interval)}"
+        )
+    document.paragraph(f"Simulated on {len(result.returns):,} episodes; ± and [ ] are 95% intervals.")
     document.paragraphs(result.notes)
     document.add(*routine_figures(model, {policy: result.figures}))
     return document

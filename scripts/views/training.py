@@ -4,23 +4,26 @@ from pathlib import Path
 from typing import Any
 
 from agents import Agent
-from baselines import Score
+from baselines import Score, Simulation
 
 from .document import Document
-from .formats import number
+from .formats import number, plus_minus
 
 
-def as_json(agent: Agent, path: Path, score: Score | None, remark: str | None) -> dict[str, Any]:
-    value, gap = (score.value, score.gap) if score else (None, None)
+def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> dict[str, Any]:
+    """An estimated gap has an interval, and no value."""
     run = {"problem": agent.problem.name, "algo": agent.algo, "steps": agent.steps, "seed": agent.seed}
-    return run | {"path": path, "value": value, "gap": gap, "remark": remark}
+    figures = {key: getattr(score, key, None) for key in ("value", "gap", "gap_interval")}
+    return run | {"path": path, **figures, "remark": remark}
 
 
-def summary(agent: Agent, path: Path, score: Score | None, remark: str | None) -> Document:
+def summary(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> Document:
     document = Document(f"{agent.algo} on {agent.problem.name}")
     document.paragraph(f"Trained {document.title} for {agent.steps:,} steps, and saved it as {path}.")
-    if score:
+    if isinstance(score, Score):
         document.paragraph(f"Exact value {number(score.value, 3)}, exact gap {number(score.gap, 3, '%')}.")
+    elif score:
+        document.paragraph(f"Estimated gap, in percent: {plus_minus(score.gap, score.gap_interval)}.")
     if remark:
         document.paragraph(remark)
     return document

@@ -9,7 +9,8 @@ from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 
 from ...policies import Policy, RandomPolicy
-from ...results import Progress, Score, gap, silent
+from ...results import NotExactError, Progress, Score, gap, silent
+from .iteration import FEW_STATES
 from .policy_chain import PARTS, SIGNS, PolicyChain
 from .reach import mornings_of
 from .size import check_size
@@ -54,8 +55,9 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
 
 def visits(model: ClinicModel, policy: Policy) -> tuple[Ints, Ints, Floats]:
     space = optimal(model).space
+    if space.held > FEW_STATES:
+        raise NotExactError(f"{model.problem.name} has too many states to list those that a policy meets")
     chain = _chain(space, policy, silent)
-    check_size(model, chain.states * (16 * model.state_size + 100), "Tracing a policy's losses on")
     places, wards, lists = mornings_of(space, chain.nights)
     states = space.states(wards, lists)
     return states, policy.decide(states), chain.long_run(silent, "")[places] * space.tables.chances[lists]
