@@ -99,7 +99,7 @@ CASES = {
     "baselines.aggregate('example', ties='never')": "ties",
     "baselines.aggregate('tiny')": "problem",
     "baselines.value_iteration('example', epsilon=0)": "epsilon",
-    "baselines.to_sparse('tiny')": "problem",
+    "baselines.to_sparse('three-rooms')": "problem",
     "baselines.from_actions(3)": "function",
     "train(algo='sarsa')": "algo",
     "train(steps=0)": "steps",

@@ -10,7 +10,7 @@ import agents
 import baselines
 from agents.studies import load_results
 from baselines.intervals import difference as paired
-from baselines.simulation import reward_reach
+from baselines.tally import reward_reach
 from pt_gym.model import model_for
 
 NAME = "=<b>$x^$</b>"

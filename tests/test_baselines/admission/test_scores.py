@@ -67,7 +67,9 @@ def test_myopic_takes_the_best_reward_of_the_day(problem):
 
 def test_there_is_no_gap_where_the_optimal_value_is_zero():
     problem = pt_gym.paper_problem(5, 1, 1).model_copy(update={"fill_reward": 0})
-    assert vars(baselines.evaluate("fill", problem)) == {"value": 0, "gap": None, "apd": 0, "map": 100}
+    assert baselines.evaluate("fill", problem) == baselines.Score(
+        0, None, 0, 100, {"fractions": 0, "penalty": 0}
+    )
 
 
 @given(moderate, st.integers(0, 99))
