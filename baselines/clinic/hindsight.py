@@ -22,12 +22,19 @@ _BYTES_PER_VARIABLE, _BYTES_PER_ENTRY = 1_500, 250  # what SciPy and HiGHS take 
 
 
 @kernel
-def _referrals(cumulative: Floats, log: Ints, key: int, days: int) -> Ints:
+def draw_referrals(cumulative: Floats, log: Ints, key: int, days: int) -> Ints:
+    """Categories × days: an episode's referrals."""
     counts = np.empty((len(cumulative), days), np.int64)
     for category in range(len(cumulative)):
         for day in range(days):
             counts[category, day] = draw_arrivals(cumulative, log, key, day, category)
     return counts
+
+
+def usual_worth(model: ClinicModel) -> float:
+    """About what a patient-day earns or costs."""
+    per_patient = abs(fluid_plan(model).value) / (1 + model.usual_census.sum())
+    return float(max(per_patient, model.rules.daily_fractions.max()))
 
 
 def _check_size(model: ClinicModel, days: int) -> None:
@@ -59,9 +66,7 @@ def hindsight(model: ClinicModel, episodes: int = 10, seed: int = 0) -> Bound:
     inner = days - shared
     _check_size(model, days)
     # Lowering a cost keeps a bound true, and one that dwarfs all else would hide the rest from the solver.
-    unit = max(
-        abs(fluid_plan(model).value) / (1 + model.usual_census.sum()), model.rules.daily_fractions.max()
-    )
+    unit = usual_worth(model)
     model = with_costs_up_to(model, WIDEST * unit)
     rules, categories, plan = model.rules, model.problem.categories, fluid_plan(model)
 
@@ -112,7 +117,7 @@ def hindsight(model: ClinicModel, episodes: int = 10, seed: int = 0) -> Bound:
     per_referral = np.maximum(plan.daily_worth * mean_stays(model.problem), -rules.lost_cost)
     rewards = []
     for key in episode_keys(seed, SIMULATION, 0, episodes):
-        counts = _referrals(model.arrivals.cumulative, model.arrivals.log, key, days)
+        counts = draw_referrals(model.arrivals.cumulative, model.arrivals.log, key, days)
         listed = np.minimum(counts, rules.room[:, None])
         ceilings = np.concatenate([listed.ravel(), np.repeat(capacities, inner), np.zeros(2 * one.shape[0])])
         # The interior-point method is the faster, but gives up on some programmes that have many optima.
