@@ -1,6 +1,6 @@
 """Policies side by side: exact where that is possible, and simulated on the same episodes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
@@ -152,7 +152,8 @@ def compare(
     episodes = whole_number("episodes", model.criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
     if not isinstance(policies, Mapping):
-        if isinstance(policies, str) or not all(isinstance(name, str) for name in policies):
+        is_list = isinstance(policies, Iterable) and not isinstance(policies, str)
+        if not is_list or not all(isinstance(name, str) for name in policies):
             raise InputError(f"policies is {brief(policies)}; give a dict from names to policies", "policies")
         policies = {name: name for name in policies}
     resolved: dict[str, Policy] = {}
@@ -191,6 +192,12 @@ def compare(
         rows.append(
             Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, result.figures)
         )
+    notes += [
+        f"The simulated mean of {row.name} is far from its exact value. Its long run may depend on its "
+        "start, or be very slow to come."
+        for row in rows
+        if row.value is not None and abs(row.mean - row.value) > 3 * (row.interval[1] - row.interval[0])
+    ]
     notes += [note for result in runs.values() for note in result.notes]
     return Comparison(
         tuple(rows),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
@@ -19,17 +20,20 @@ from .side_by_side import SideBySide
 from .wrappers import is_normaliser, stacked
 
 Player = Callable[[Any, Flags], Any]  # from observations, and where each is an episode's first, to actions
+_ACTION_WRAPPERS = gym.ActionWrapper | gym.vector.VectorActionWrapper
 _PATIENCE = 10_000  # steps of the wrappers without one of the environment
 
 
 def state_player(policy: Policy, envs: SideBySide, deterministic: bool) -> Player:
     """A rule, an agent or a function of the state is shown the true state. Its actions pass the wrappers."""
-    if envs.action_space != envs.interface.action_space:
-        raise InputError(
-            f"policy {policy.name!r} gives actions of {envs.interface.action_space}, and the wrappers take "
-            f"{envs.action_space}; give an environment without them",
-            "on",
-        )
+    for wrapper in envs.wrappers:
+        renames = isinstance(wrapper, _ACTION_WRAPPERS) and not isinstance(wrapper, gym.wrappers.StickyAction)
+        if renames or envs.action_space != envs.interface.action_space:
+            raise InputError(
+                f"policy {policy.name!r} gives the plain environment's actions, and the wrappers take "
+                "others; give the problem in place of the function",
+                "on",
+            )
     alone = [policy] * envs.count
 
     def play(observations: Any, starts: Flags) -> Any:

@@ -6,6 +6,7 @@ from .advice import advise
 from .fluid import fluid
 from .hindsight import hindsight
 from .look_ahead import LookAhead
+from .penalised import penalised
 from .reserve import Reserve
 from .simple import first_come, myopic
 from .solving import effort
@@ -36,6 +37,6 @@ TOOLKIT = Toolkit(
         effort.is_in_reach,
         effort.scores_quickly,
     ),
-    bounds={"fluid": fluid, "hindsight": hindsight},
+    bounds={"fluid": fluid, "hindsight": hindsight, "penalised": penalised},
     advising=Advising(advise, "patients"),
 )

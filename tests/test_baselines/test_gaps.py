@@ -168,6 +168,8 @@ def test_wrappers_that_change_what_happens_change_the_gap():
     sticky = baselines.simulate("optimal", lambda: gym.wrappers.StickyAction(plain("tiny"), 0.5), 8)
     assert sticky.gap_interval[0] > 5
     assert baselines.simulate("optimal", lambda: plain("tiny"), 8).gap == 0
+    with pytest.raises(pt_gym.InputError, match="wrappers take others"):
+        baselines.simulate("optimal", lambda: gym.wrappers.TransformAction(plain("tiny"), abs, None), 8)
 
 
 @pytest.mark.parametrize(

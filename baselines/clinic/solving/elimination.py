@@ -7,6 +7,8 @@ import numpy as np
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, kernel
 
+_FEW = 2_000  # states
+
 
 def by_elimination(chain: Any, start: Floats) -> Floats:
     """The share of the time in each state of a sparse `chain`, which may have several closed classes."""
@@ -27,10 +29,34 @@ def by_elimination(chain: Any, start: Floats) -> Floats:
         members = np.flatnonzero(labels == label)
         weight = arriving[members].sum() if len(closed) > 1 else 1.0
         if weight > 0:
-            work = f"Scoring a policy whose {len(members):,} states mix very slowly"
-            require_memory(8 * len(members) ** 2, work, "Use simulate.")
-            shares[members] = weight * _stationary(chain[members][:, members].toarray())
+            shares[members] = weight * _class_shares(chain[members][:, members])
     return shares / shares.sum()
+
+
+def _class_shares(chain: Any) -> Floats:
+    """A sparse solve is far cheaper, but can lose tiny chances. Then it depends on the state pinned."""
+    size = chain.shape[0]
+    if size > _FEW:
+        first = _pinned(chain, 0)
+        second = _pinned(chain, int(np.nan_to_num(first)[1:].argmax()) + 1)
+        if np.abs(first - second).sum() < 1e-10:
+            return second
+    require_memory(8 * size**2, f"Scoring a policy whose {size:,} states mix very slowly", "Use simulate.")
+    return _stationary(chain.toarray())
+
+
+def _pinned(chain: Any, state: int) -> Floats:
+    """The shares, from the visits to each other state between two visits to this one."""
+    from scipy import sparse
+    from scipy.sparse import linalg
+
+    others, visits = np.arange(chain.shape[0]) != state, np.ones(chain.shape[0])
+    staying = sparse.eye_array(others.sum()) - chain[others][:, others]
+    try:
+        visits[others] = linalg.splu(staying.T.tocsc()).solve(chain[[state]].toarray()[0][others])
+    except RuntimeError:  # it is singular but for rounding
+        visits[:] = np.nan
+    return visits / visits.sum()
 
 
 @kernel

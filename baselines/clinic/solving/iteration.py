@@ -16,7 +16,10 @@ from .space import Space, Tables
 from .sweeps import Sweeper
 
 FEW_STATES = 1_000_000  # up to here a matrix is affordable, and so are more digits
-_SWEEPS, _ROUNDS = 400, 40
+_SWEEPS = 400
+# The bracket to settle for in each round of so many sweeps, as a share of a day's largest reward or cost.
+_SMALL_WIDTHS = (1e-12, *[1e-9] * 39)
+_LARGE_WIDTHS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, *[1e-4] * 15)
 _RESTART = 1e-11
 
 
@@ -87,8 +90,8 @@ def iterate(space: Space, progress: Progress, threads: int | None = None) -> Val
     pool = ThreadPoolExecutor(threads)
     try:
         sweeper = Sweeper(space, pool, threads)
-        for attempt in range(_ROUNDS if is_small else 5):
-            enough = scale * ((1e-12 if is_small else 1e-9) if attempt == 0 else (1e-9 if is_small else 1e-7))
+        for width in _SMALL_WIDTHS if is_small else _LARGE_WIDTHS:
+            enough = scale * width
             for _ in range(_SWEEPS):
                 low, high = sweeper.sweep(values, spare, 0.93 if sweeps < 100 else 0.7, gain)
                 sweeps += 1

@@ -92,6 +92,9 @@ class PolicyChain:
             require_memory(
                 needed, f"Scoring a policy that reaches {self.states:,} states or more", "Use simulate."
             )
+        if self.states < _LARGE:  # a long course makes many small blocks, and each costs a call a day
+            nights, following, parts = map(np.concatenate, zip(*self._blocks, strict=True))
+            self._blocks = [(nights, following, parts)]
 
     def _play(self, nights: Ints, decide: Decide) -> tuple[Ints, NDArray[np.uint32], Floats]:
         space = self._space

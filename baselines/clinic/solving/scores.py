@@ -45,7 +45,10 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
     chain = _chain(solution.space, policy, progress)
     parts = chain.long_run(progress, f"Scoring {policy.name} in the long run") @ chain.parts
     value = float(parts @ SIGNS)
-    is_best = abs(value - solution.value) <= min(np.ptp(solution.bracket), 1e-7 * abs(value))
+    is_best = (
+        abs(value - solution.value) <= min(np.ptp(solution.bracket), 1e-7 * abs(value))
+        or value > solution.value
+    )
     return Score(
         value,
         gap(solution.value if is_best else value, solution.value),

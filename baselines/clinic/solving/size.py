@@ -11,9 +11,9 @@ import numpy as np
 from pt_gym.checks import require_memory, usable_cores
 from pt_gym.clinic.dynamics import UNLIMITED, over_limits
 from pt_gym.clinic.model import ClinicModel
+from pt_gym.compiling import Ints
 from pt_gym.errors import TooLargeError
 
-from ..simple import count_actions
 from .lanes import LANES
 
 STILL_WORKS = "The environment, training, simulate, the bounds and every policy but optimal work at any size."
@@ -27,10 +27,15 @@ class Size(NamedTuple):
     wards: int  # those that the solver holds: no day's starts are more than a waiting room
     lists: int
     evening_lists: int
+    actions: int  # the starts that an empty centre could take in a day
 
     def __str__(self) -> str:
         count = f"{self.states:,}" if self.states < _COUNTLESS else f"1e{int(math.log10(self.states))}"
         return f"{'' if self.is_complete and self.states < _COUNTLESS else 'at least '}{count} states"
+
+
+def most_starts(model: ClinicModel) -> Ints:
+    return np.minimum(model.most_chosen, model.rules.room)
 
 
 def _count_wards(model: ClinicModel, fullest: list[int], ways: Callable[[int, int], int]) -> tuple[int, bool]:
@@ -63,7 +68,7 @@ def size_of(model: ClinicModel) -> Size:
             f"{model.problem.name} has endless states, since a category has no waiting_room, so it has no "
             f"exact solution. {STILL_WORKS}"
         )
-    cells, tops = np.diff(model.rules.treating).tolist(), model.most_chosen.tolist()
+    cells, tops = np.diff(model.rules.treating).tolist(), most_starts(model).tolist()
     rooms_and_waits = [(c.waiting_room or 0, c.max_wait) for c in model.problem.categories]
 
     def any_way(category: int, count: int) -> int:
@@ -84,13 +89,19 @@ def size_of(model: ClinicModel) -> Size:
     lists = math.prod(math.comb(room + wait + 1, room) for room, wait in rooms_and_waits)
     evening_lists = math.prod(math.comb(room + wait, room) for room, wait in rooms_and_waits)
     return Size(
-        max(within, wards) * lists, is_complete, wards if are_all else max(wards, 2**40), lists, evening_lists
+        max(within, wards) * lists,
+        is_complete,
+        wards if are_all else max(wards, 2**40),
+        lists,
+        evening_lists,
+        _count_wards(model, tops, lambda category, count: 1)[0],
     )
 
 
 def check_size(model: ClinicModel, more: float = 0, work: str = "Solving") -> Size:
     """Refuse a solution, with `more` bytes beside it, that would not fit in memory."""
-    size, actions, ward_cells = size_of(model), count_actions(model), int(model.rules.waiting[0])
+    size, ward_cells = size_of(model), int(model.rules.waiting[0])
+    actions = size.actions
     values = 16 * size.wards * size.evening_lists
     wards = size.wards * (8 * ward_cells + 4 * min(actions, 64) + 40)
     lists = size.lists * (12 * actions + 24 * (model.state_size - ward_cells) + 40)

@@ -51,7 +51,7 @@ class ClinicSolution(Solution):
     def value(self) -> float:
         """The optimal reward per day."""
         low, high = self.bracket
-        if high - low < 1e-7 * max(abs(low), abs(high)):
+        if high - low < (1e-7 if self.space.held <= FEW_STATES else 1e-3) * max(abs(low), abs(high)):
             return (low + high) / 2
 
         def decide(states: Ints) -> Iterator[Ints]:

@@ -20,8 +20,7 @@ from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.errors import InputError
 from pt_gym.outcomes import REWARD
 
-from ..simple import all_actions
-from .size import STILL_WORKS, check_size
+from .size import STILL_WORKS, check_size, most_starts
 
 Small = NDArray[np.int32]
 _ROWS_AT_ONCE = 1 << 14
@@ -116,12 +115,23 @@ def _rows_from(branches: list[tuple[Ints, Ints]], order: Ints) -> Small:
     return rows
 
 
+def _actions(model: ClinicModel) -> Ints:
+    """The starts that fit an empty centre, in lexicographic order, so that starting nobody is first."""
+    actions = model.no_decisions(1)
+    for category, most in enumerate(most_starts(model)):
+        parents, counts = branch(np.full(len(actions), most + 1))
+        actions = actions[parents]
+        actions[:, category] = counts
+        actions = actions[~over_limits(model.rules, actions @ model.rules.uses).any(axis=1)]
+    return actions
+
+
 def _wards(model: ClinicModel) -> tuple[Small, Ints, Ints]:
     """The wards by rising census, where each group begins, and each group's census."""
     rules, censuses, groups = model.rules, np.zeros((1, model.categories), np.int64), np.zeros(1, np.int64)
     branches: list[Any] = []
     for category in np.repeat(np.arange(model.categories), np.diff(rules.treating)):
-        grown = np.repeat(censuses[:, None], model.most_chosen[category] + 1, axis=1)
+        grown = np.repeat(censuses[:, None], most_starts(model)[category] + 1, axis=1)
         grown[:, :, category] += np.arange(grown.shape[1])
         fits = ~over_limits(rules, grown @ rules.uses).any(axis=2)
         numbers = np.zeros(fits.shape, np.int64)
@@ -165,7 +175,8 @@ class Space:
 
     def __init__(self, model: ClinicModel) -> None:
         self.size = check_size(model)
-        self.model, self.actions = model, all_actions(model)
+        self.model, self.actions = model, _actions(model)
+        self._actions = Numbered(self.actions.astype(np.int32))
         self.cut = int(model.rules.waiting[0])  # where a state's list begins
         wards, group_wards, censuses = _wards(model)
         lists, mornings, chances, night_costs = _lists(model)
@@ -264,7 +275,7 @@ class Space:
         return wards * self.shape[1] + self.evening_of[lists]
 
     def action_numbers(self, starts: Ints) -> Ints:
-        return np.ravel_multi_index(tuple(starts.T), tuple(self.model.most_chosen + 1))
+        return self._actions.find(starts)
 
     @property
     def nbytes(self) -> int:

@@ -194,3 +194,38 @@ def test_medium_has_its_reference_value_and_every_policy_a_gap():
         40_040_000,
         "within the limits",
     )
+
+
+def one_slot(count, **fields):
+    category = {
+        "mix": 1 / count,
+        "days": 2,
+        "arrival_rate": 0.3,
+        "penalty": 0,
+        "max_wait": 0,
+        "waiting_room": 1,
+    }
+    return {"resources": {"slots": 1}, "category": [category | {"uses": {"slots": 1}} | fields] * count}
+
+
+def test_many_categories_cost_no_more_than_their_states(monkeypatch):
+    monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.2")
+    anyone = 1 - np.exp(-0.3 * 14)
+    assert baselines.solve(one_slot(14)).value == pytest.approx(2 / (1 + 1 / anyone))
+    assert baselines.solve(one_slot(70, waiting_room=0)).value == pytest.approx(0)
+
+
+def test_a_long_cycle_is_scored_without_a_dense_matrix(monkeypatch):
+    monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.2")
+    problem = one_slot(1, days=110, arrival_rate=5, waiting_room=2) | {"resources": {"slots": 2}}
+    exact = baselines.evaluate("first-come", problem)
+    assert 2 - exact.value == pytest.approx(2 * np.exp(-5) / 110, rel=0.1)
+
+
+def test_a_policy_that_can_get_stuck_is_flagged():
+    def never_reopens(state):
+        return [2 * bool(state.in_treatment[0].sum())]
+
+    problem = one_slot(1, days=7, arrival_rate=3, waiting_room=2) | {"resources": {"slots": 4}}
+    table = baselines.compare({"mine": never_reopens}, problem, 50)
+    assert (table["mine"].value, "far from its exact value" in table.notes[0]) == (0, True)
