@@ -12,13 +12,13 @@ from baselines.scoring import PolicyLike
 from baselines.toolkit import toolkit
 from pt_gym.abilities import CountsPatients, DailyArrivals, able_to
 from pt_gym.checks import brief, suggestion, whole_number
-from pt_gym.errors import InputError, TooLargeError
+from pt_gym.errors import InputError, TooLargeError, options_of, renaming_field
 from pt_gym.files import user_path
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import Model, model_for
 from pt_gym.problems import Problem
 from pt_gym.tables.referrals import DailyReferrals, ReferralLog, daily_referrals, read_referrals
-from pt_gym.tables.table import TableSource, renaming_field
+from pt_gym.tables.table import TableSource
 
 from .agent import Agent, GapPoint, load
 from .algorithms import ALGORITHMS, algorithm_name
@@ -142,7 +142,7 @@ def is_agent_path(text: str) -> bool:
 def _daily_referrals(log: ReferralLog | TableSource, model: Model) -> DailyReferrals:
     able_to(model, DailyArrivals, "replay")
     if not isinstance(log, ReferralLog):
-        with renaming_field("path", "replay"):
+        with renaming_field("path", "replay"), options_of("read_referrals"):
             log = read_referrals(log)
     return daily_referrals(log, model.problem)
 

@@ -2,14 +2,11 @@
 
 import importlib.util
 import os
-import random
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any, Protocol
-
-import numpy as np
 
 from baselines.results import NO_EXACT_SCORE, Progress, silent
 from baselines.scoring import quick_score
@@ -17,6 +14,7 @@ from pt_gym.caches import set_matplotlib_folder
 from pt_gym.checks import whole_number
 from pt_gym.errors import InputError
 from pt_gym.files import user_path
+from pt_gym.global_draws import borrowed_generators
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import model_for
 
@@ -57,16 +55,14 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
         [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard, "tensorboard")))]
     )
     logger = Logger(None, formats)
-    threads, draws = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1, "blas"), torch.random.fork_rng(devices=[]):
+    with borrowed_generators(), threadpool_limits(1, "blas"):
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
             yield logger
-    finally:
-        torch.set_num_threads(threads)
-        random.setstate(draws[0])
-        np.random.set_state(draws[1])  # noqa: NPY002
-        logger.close()
+        finally:
+            torch.set_num_threads(threads)
+            logger.close()
 
 
 def train(
@@ -82,6 +78,9 @@ def train(
     progress: Progress = silent,
 ) -> Agent:
     """Train an agent with tuned settings, or with these `settings` changed. No solver takes part.
+
+    Stable-Baselines3 seeds and draws from the global generators until it is done. Calls of ours in other
+    threads wait their turn for them; a program whose own threads draw from them should train in a process.
 
     Args:
         problem: A preset's name, a file, a dict or a problem.

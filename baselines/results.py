@@ -77,7 +77,7 @@ class Bound:
     """What no policy's reward per day can pass, as `upper_bound` gives it.
 
     Attributes:
-        method: `"fluid"` or `"hindsight"`.
+        method: `"fluid"`, `"hindsight"` or `"penalised"`.
         value: The bound, in reward per day.
         interval: The 95% interval of a sampled bound; otherwise None.
         prices: For the fluid bound, the reward per day from one more unit of each resource.

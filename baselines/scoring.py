@@ -43,6 +43,8 @@ def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent
         # A random policy samples the actions that it was made for, unless an environment says otherwise.
         keep = not stack.is_environment and policy.interface.model is model
         return policy if keep else policy.for_interface(stack.interface)
+    if isinstance(policy, type):
+        raise InputError(f"policy is the class {policy.__name__}; give an instance of it", "policy")
     if hasattr(policy, "predict"):
         return from_predictor(policy, stack)
     if callable(policy):
@@ -203,20 +205,21 @@ def advise(
     )
 
 
-def upper_bound(problem: ProblemLike, method: str = "fluid", **options: int) -> Bound:
+def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:
     """Bound any policy's reward per day in a clinic, at any size.
 
     Args:
         problem: A preset's name, a file, a dict or a problem.
-        method: `"fluid"`, which is instant; or `"hindsight"`, which is tighter and sampled.
-        **options: For `"hindsight"`, `episodes` (10) and `seed` (0).
+        method: `"fluid"`, which is instant; `"hindsight"`, which is tighter and sampled; or `"penalised"`,
+            which is sampled and usually the tightest.
+        **options: For the sampled bounds, `episodes` (10) and `seed` (0); for `"penalised"`, `progress` too.
 
     Returns:
-        The bound. The fluid one has each resource's price, and the hindsight one an interval.
+        The bound. The fluid one has each resource's price, and a sampled one an interval.
 
     Raises:
         InputError: The model has no bounds, or the method or an option is unknown.
-        TooLargeError: The hindsight bound would be too large.
+        TooLargeError: A sampled bound would be too large.
 
     Example:
         >>> round(baselines.upper_bound("three-rooms").value, 2)
@@ -225,8 +228,9 @@ def upper_bound(problem: ProblemLike, method: str = "fluid", **options: int) -> 
     model = model_for(problem)
     bounds = toolkit(model).bounds
     if not bounds:
+        instead = "solve" if toolkit(model).exact else "simulate"
         raise InputError(
-            f"problem {model.problem.name!r} is of a model that has no bounds; use solve", "problem"
+            f"problem {model.problem.name!r} is of a model that has no bounds; use {instead}", "problem"
         )
     bound = bounds[one_of("method", method, bounds)]
     for name in options.keys() - list(inspect.signature(bound).parameters)[1:]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pt_gym.checks import brief, whole_number
-from pt_gym.errors import InputError, TooLargeError
+from pt_gym.errors import InputError, TooLargeError, within
 from pt_gym.figures import BLOCKED
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import model_for
@@ -168,8 +168,9 @@ def what_if(
         def report(task: str, done: float, total: float, name: str = name) -> None:
             progress(f"{name}: {task}", done, total)
 
-        model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
-        result = run(rule, episodes, seed, figures=True, progress=report)
+        with within(f"in the case {name}") if cases else contextlib.nullcontext():
+            model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
+            result = run(rule, episodes, seed, figures=True, progress=report)
         try:
             value: float | None = quick_score(rule, report).value
         except NO_EXACT_SCORE:

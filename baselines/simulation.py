@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from pt_gym.arrivals import Arrivals
 from pt_gym.batch import Batch
 from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.global_draws import borrowed_generators
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import SIMULATION, episode_keys
@@ -202,12 +203,10 @@ def _add_up(rows: Ints, outcomes: Floats, weight: float, totals: Floats, plain: 
 @contextmanager
 def _seeded_globals(seed: int, deterministic: bool) -> Iterator[None]:
     """SB3 samples from torch's and NumPy's global generators. Seed them for now, and restore them after."""
-    with ExitStack() as stack:
+    with nullcontext() if deterministic else borrowed_generators():
         if not deterministic:
             derived = int(np.random.SeedSequence(seed).generate_state(1)[0])
-            stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
             np.random.seed(derived)  # noqa: NPY002
             if torch := sys.modules.get("torch"):
-                stack.enter_context(torch.random.fork_rng(devices=[]))
                 torch.manual_seed(derived)
         yield

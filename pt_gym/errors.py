@@ -67,11 +67,24 @@ def within(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}", error.field) from None
 
 
+@contextmanager
+def renaming_field(inner: str, outer: str) -> Iterator[None]:
+    """Have an error about the argument `inner` blame the caller's argument, `outer`."""
+    try:
+        yield
+    except InputError as error:
+        if error.field == inner:
+            error.field = outer
+            if str(error).startswith(f"{inner} is "):
+                error.args = (outer + str(error).removeprefix(inner),)
+        raise
+
+
 Spelling = Callable[[str, Any], str]  # from a keyword and its value, or None for any, to words
 
 
 def _as_keyword(name: str, value: Any) -> str:
-    return f"{name}=" if value is None else f"{name}={value!r}"
+    return f"{name}=" if value is None else f"{name}={value!r}".replace("'N'", "N")
 
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=_as_keyword)
@@ -80,6 +93,15 @@ _spelling: ContextVar[Spelling] = ContextVar("spelling", default=_as_keyword)
 def option(name: str, value: Any = None) -> str:
     """A keyword of the library, as the user at hand would give it: in Python, as a flag, or on a form."""
     return _spelling.get()(name, value)
+
+
+@contextmanager
+def options_of(function: str) -> Iterator[None]:
+    """In Python, the block's messages name keywords of this function, which the user may not have called."""
+    spelling = _spelling.get()
+    in_call = lambda name, value: f"{function}(..., {_as_keyword(name, value)})"  # noqa: E731
+    with options_spelt(in_call if spelling is _as_keyword else spelling):
+        yield
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .checks import brief, suggestion
-from .errors import InputError, option, within
+from .errors import InputError, option, options_of, within
 from .files import Source, file_title, is_source, read_source, read_toml, user_path
 from .paper import paper_problem
 from .problems import Problem
@@ -58,7 +58,7 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
     if is_source(source) and not isinstance(source, str | os.PathLike):
         return _from_open_file(source, limits)
     if is_records(source):
-        return from_fields(_table_fields(source, limits), "the records", limits)
+        return from_fields(_table_fields(source, limits), "the table", limits)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"problem is {brief(source)}; give a preset's name, a path, a dict or a problem", "problem"
@@ -68,9 +68,9 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
             problem = paper_problem(*map(int, match.groups()))
         return load_problem(problem, limits)
     if is_preset(source):
-        return _from_file(PRESET_FOLDER / f"{source}.toml", limits)
+        return from_fields(read_toml(PRESET_FOLDER / f"{source}.toml"), f"preset {source!r}", limits)
     path = user_path(source)
-    if isinstance(source, str) and not path.suffix and len(path.parts) <= 1 and not path.is_file():
+    if isinstance(source, str) and not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(
             f"unknown preset {brief(source)}; {suggestion(source, presets())}, "
             "any k{K}-q{Q}-p{penalty type}, or a file's path",
@@ -133,9 +133,9 @@ def _with_limits(
     merged = {**known, **given}
     if missing := [str(name) for name, limit in merged.items() if limit is None]:
         lacked = f"the {'daily limit of ' * bool(table)}{', '.join(missing)}"
-        raise InputError(
-            f"{subject} lacks {lacked}; give {option('limits', dict.fromkeys(missing, 'N'))}", "limits"
-        )
+        with options_of("load_problem"):
+            fix = option("limits", dict.fromkeys(missing, "N"))
+        raise InputError(f"{subject} lacks {lacked}; give {fix}", "limits")
     return {**fields, table: merged} if table else {**fields, **given}
 
 

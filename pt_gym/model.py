@@ -98,6 +98,11 @@ class Model(ABC):
             raise InputError(
                 f"{self.state_option} is {brief(state)}; give {self.state_size} numbers", self.state_option
             )
+        if not self.observation_space.contains(self.observe(row)):
+            raise InputError(
+                f"{self.state_option} is {brief(row)}; give one within {self.observation_space}",
+                self.state_option,
+            )
         return row
 
     def show_state(self, state: Ints) -> Any:

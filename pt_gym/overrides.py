@@ -7,6 +7,7 @@ from typing import Any
 from .checks import brief, nearest
 from .errors import InputError
 from .loading import from_fields
+from .model import model_for
 from .problems import Problem
 
 _NOT_SETTINGS = ("version", "working_days_per_year")
@@ -55,6 +56,8 @@ def _new_value(key: str, given: float | str, old: float | None) -> float:
         return number
     if old is None:
         raise InputError(f"{key} has no value to multiply by {given}; give a number", key)
+    if not math.isfinite(old * number):
+        raise InputError(f"{key} is set to {brief(given)}, which is too large; give a smaller factor", key)
     return round(old * number) if isinstance(old, int) else float(f"{old * number:.12g}")
 
 
@@ -93,4 +96,5 @@ def _rescale_mix(fixed: list[dict[str, Any]], others: list[dict[str, Any]]) -> N
 def objective(problem: Problem) -> tuple[float, ...]:
     """Equal for two problems whose rewards put the same price on things, and can therefore be compared."""
     places, keys = _places(problem, problem.model_dump(mode="json")), problem.cost_keys + problem.price_keys
-    return tuple(table[field] for each in places.values() for table, field in each if field in keys)
+    prices = [table[field] for each in places.values() for table, field in each if field in keys]
+    return (model_for(problem).criterion.discount, *prices)

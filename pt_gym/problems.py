@@ -59,8 +59,23 @@ class Problem(Frozen):
 
     @property
     def part_names(self) -> tuple[str, ...]:
-        """The names whose order gives a state and a decision their meaning."""
-        return ()
+        """The names in its lists of tables, whose order gives a state and a decision their meaning."""
+        return tuple(name for names in self._table_names().values() for name in names)
+
+    def _table_names(self) -> dict[str, list[str]]:
+        lists = {key: value for key, value in self if isinstance(value, tuple | list)}
+        return {
+            key: [table.name for table in value if hasattr(table, "name")] for key, value in lists.items()
+        }
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for key, names in self._table_names().items():
+            for name in names:
+                if names.count(name) > 1:
+                    kind = "categories" if key == "category" else f"{key} tables"
+                    raise InputError(f"has two {kind} with the name {name!r}; give each its own", key)
+        return self
 
 
 class Category(Frozen):
@@ -106,17 +121,9 @@ class MixProblem(Problem):
         """The categories, in the order of every count."""
         return self.category  # type: ignore[attr-defined]
 
-    @property
-    def part_names(self) -> tuple[str, ...]:
-        return tuple(category.name for category in self.categories)
-
     @model_validator(mode="after")
     def _check_categories(self) -> Self:
         total = sum(category.mix for category in self.categories)
         if abs(total - 1) > MIX_TOLERANCE:
             raise InputError(f"has mix shares that sum to {total:.9g}; make them sum to 1", "mix")
-        names = self.part_names
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"has two categories with the name {name!r}; give each its own", "category")
         return self

@@ -34,13 +34,13 @@ _ENTRIES: dict[str, ModelEntry] = {}
 
 
 def register(entry: ModelEntry) -> None:
-    """Make a model known to problem files, Gymnasium, scoring, training and the commands.
+    """Make a model known to this process: its problem files, Gymnasium, scoring, training and commands.
 
     Args:
         entry: The model's name, and where its parts are. To register the same entry again does nothing.
 
     Raises:
-        InputError: Another model has that name.
+        InputError: Another model has that name or environment id.
 
     Example:
         >>> from pt_gym.registry import entry_for, register
@@ -48,10 +48,14 @@ def register(entry: ModelEntry) -> None:
         >>> gym.spec(entry_for("clinic").env_id).max_episode_steps
         250
     """
+    if not isinstance(entry, ModelEntry):
+        raise InputError(f"entry is {entry!r}; give a ModelEntry", "entry")
     if entry.name in _ENTRIES:
         if _ENTRIES[entry.name] != entry:
             raise InputError(f"another model is registered as {entry.name!r}; choose another name", "name")
         return
+    if any(other.env_id == entry.env_id for other in entries()):
+        raise InputError(f"another model has the env_id {entry.env_id!r}; choose another", "env_id")
     _ENTRIES[entry.name] = entry
     gym.register(
         entry.env_id,

@@ -95,12 +95,12 @@ class Frozen(BaseModel):
 
 
 @contextmanager
-def explained(subject: str, fields: Any = None) -> Iterator[None]:
+def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[None]:
     """Turn Pydantic's findings about `fields` into an `InputError` about `subject`."""
     try:
         yield
     except ValidationError as error:
-        raise InputError(explain(error, subject), field_at_fault(error, fields)) from None
+        raise InputError(explain(error, subject), field or field_at_fault(error, fields)) from None
 
 
 def field_at_fault(error: ValidationError, fields: Any = None) -> str:

@@ -86,7 +86,13 @@ CASES = {
     "baselines.compare('fill', 'example')": "policies",
     "baselines.compare([], 'example')": "policies",
     "baselines.losses('fill', 'example', top=-1)": "top",
-    "baselines.advise('example', [0])": "census",
+    "baselines.advise('example', [0])": "today",
+    "baselines.compare(None, 'tiny')": "policies",
+    "baselines.what_if('tiny', {'days': ['1e308x']})": "days",
+    "baselines.simulate(dict, 'tiny')": "policy",
+    "baselines.solve('x' * 300)": "problem",
+    "read_referrals(LOG, date=5)": "date",
+    "read_referrals(LOG, day_first='false')": "day_first",
     "baselines.advise('tiny', 3)": "today",
     "baselines.advise('tiny', [{'category': 'other', 'days waited': 0}])": "category",
     "baselines.upper_bound('example')": "problem",
@@ -122,7 +128,7 @@ CASES = {
     "read_referrals(LOG, date='when')": "date",
     "read_referrals(LOG, sheet='first')": "sheet",
     "read_referrals([LOG[0] | {'date': '01/02/2024'}])": "day_first",
-    "fit_log(LOG, max_wait=-1)": "category.cns.max_wait",
+    "fit_log(LOG, max_wait=-1)": "max_wait",
 }
 
 

@@ -14,6 +14,8 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
+from pt_gym.global_draws import borrowed_generators
+
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _LIBRARIES = ("pt_gym", "baselines", "agents", "gymnasium", "stable_baselines3", "sb3_contrib", "numba")
 _LARGE_ARRAY = 1 << 20  # bytes
@@ -81,10 +83,7 @@ class Original:
     def same_draws(self) -> Iterator[None]:
         """Put every known random generator back afterwards, so that the next block draws the same."""
         with ExitStack() as stack:
-            stack.callback(random.setstate, random.getstate())
-            stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-            if torch := sys.modules.get("torch"):
-                stack.enter_context(torch.random.fork_rng(devices=[]))
+            stack.enter_context(borrowed_generators())
             for part in self._shared:
                 if isinstance(part, np.random.Generator):
                     stack.callback(setattr, part.bit_generator, "state", part.bit_generator.state)

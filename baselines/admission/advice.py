@@ -10,7 +10,7 @@ from pt_gym.admission.census import count_censuses
 from pt_gym.admission.dynamics import MIX
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.compiling import Ints
-from pt_gym.errors import TooLargeError
+from pt_gym.errors import TooLargeError, renaming_field
 
 from ..policies import Policy
 from ..results import Advice, Progress, RankedAction
@@ -103,7 +103,8 @@ def best_for_today(model: AdmissionModel, census: Ints, count: int) -> list[Rank
 
 
 def advise(model: AdmissionModel, today: Any, policy: Policy | None, progress: Progress) -> AdmissionAdvice:
-    census = model.read_state(today)
+    with renaming_field("census", "today"):
+        census = model.read_state(today)
     solution, nobody = _solve_above(model, census, progress), np.zeros_like(census)
     ranked = solution.ranked_actions(nobody, 3) if solution else best_for_today(model, census, 3)
     best = ranked[0].value

@@ -33,7 +33,7 @@ class AdmissionProblem(MixProblem):
 
     model = "admission"
     limit_keys = ("capacity",)
-    price_keys = ("mix", "discount", "fill_reward")
+    price_keys = ("mix", "fill_reward")
 
     capacity: Annotated[Whole, Field(ge=1, le=MAX_CAPACITY, description="The treatment slots.")]
     discount: Annotated[Number, Field(gt=0, lt=1, description="What a reward tomorrow is worth today.")] = (

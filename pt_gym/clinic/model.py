@@ -159,9 +159,9 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def simulation_notes(self) -> tuple[str, ...]:
         days = self._opening.days
         slow = (
-            f"{self.problem.name} is so full that who holds its places keeps drifting for decades. The "
-            f"figures are those of {days // 2:,} to {days:,} working days after it opened; a real centre's "
-            "would depend on its history."
+            f"{self.problem.name} is so full that its patients or its lists may still be drifting after "
+            f"{days:,} working days. The figures are those of {days // 2:,} to {days:,} days after it "
+            "opened; a real centre's would depend on its history."
         )
         return () if self._opening.settles else (slow,)
 

@@ -196,6 +196,13 @@ def read_referrals(
         >>> log.first_day, log.working_days
         (datetime.date(2024, 1, 12), 2)
     """
+    named = {"date": date, "category": category, "fractions": fractions, "minutes": minutes, "sheet": sheet}
+    for name, value in (named | {"fractions_per_day": fractions_per_day}).items():
+        if not isinstance(value, str | None):
+            raise InputError(f"{name} is {brief(value)}; give a name, as text", name)
+    for name, flag in (("day_first", day_first), ("keep_ends", keep_ends)):
+        if not isinstance(flag, bool | np.bool_ | None):
+            raise InputError(f"{name} is {brief(flag)}; give True, False or None", name)
     courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
     columns = (
         Column("date", _DATE, required=True, option="date", chosen=date),

@@ -1,8 +1,7 @@
 """The one reader of tables: it finds the sheet, the header and the columns, and reads their cells."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from ..checks import brief, suggestion
-from ..errors import InputError, option
+from ..errors import InputError, option, renaming_field
 from ..files import UNNAMED_RECORDS, Source, is_source, read_source
 from .cells import (
     MAX_FILE_BYTES,
@@ -123,17 +122,6 @@ class Table:
 def is_table_source(thing: object) -> bool:
     """Whether this is a path, an open file or records. It reads nothing, and uses up no iterator."""
     return is_source(thing) or is_records(thing)
-
-
-@contextmanager
-def renaming_field(inner: str, outer: str) -> Iterator[None]:
-    """Have an error about the argument `inner` blame the caller's argument, `outer`."""
-    try:
-        yield
-    except InputError as error:
-        if error.field == inner:
-            error.field = outer
-        raise
 
 
 def read_table(

@@ -36,7 +36,7 @@ class PolicyChooser:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         self._stack.close()
-        if not isinstance(error, Exception):
+        if not isinstance(error, Exception | SystemExit):
             return
         if place := self._place_in_user_code(error):
             raise InputError(
@@ -103,7 +103,7 @@ def _guarded(function: Callable[[Any], Any], reference: str) -> Callable[[Any], 
     def call(state: Any) -> Any:
         try:
             return function(state)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{reference} raised {type(error).__name__}: {error}", "policy") from error
 
     call.__name__ = reference

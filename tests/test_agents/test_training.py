@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -184,3 +185,16 @@ def test_another_shape_a_missing_file_and_sb3s_own_file_are_named(tmp_path):
     PPO("MlpPolicy", "pt_gym:ProtonAdmission-v0").save(tmp_path / "stock.zip")
     with pytest.raises(ValueError, match="Stable-Baselines3 file"):
         agents.load(tmp_path / "stock.zip")
+
+
+def test_threads_take_turns_with_the_global_generators():
+    def weights():
+        return agents.train("example", "ppo", 2_048, seed=1)._decider.arrays["weights_0"]
+
+    def disturb():
+        return baselines.simulate(lambda census: [1, 0], "example", 5)
+
+    with ThreadPoolExecutor(3) as pool:
+        first, second, *_ = [pool.submit(work) for work in (weights, weights, *[disturb] * 20)]
+    assert np.array_equal(first.result(), second.result())
+    assert np.array_equal(first.result(), weights())

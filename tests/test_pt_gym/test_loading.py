@@ -91,8 +91,8 @@ def test_resource_columns_make_a_clinic(tmp_path, heading, name):
 @pytest.mark.parametrize(
     ("text", "limits", "message"),
     [
-        (ADMISSION, {}, "give limits={'capacity'"),
-        (CLINIC, {}, "give limits={'slots'"),
+        (ADMISSION, {}, "give load_problem.*limits={'capacity'"),
+        (CLINIC, {}, "give load_problem.*limits={'slots'"),
         (CLINIC, {"slot": 3}, "no limit 'slot'; did you mean 'slots'"),
         (CLINIC, {"slots": 3, "Slots": 4}, "given twice"),
         (

@@ -13,18 +13,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import TypeAdapter
 
 from ...calendar import MONDAY_TO_FRIDAY
 from ...checks import brief, suggestion, whole_number
 from ...clinic.problem import ClinicProblem
-from ...errors import InputError, option
+from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
 from ...loading import from_fields
 from ...problems import MAX_CATEGORIES
 from ...tables.names import band_name
 from ...tables.referrals import ReferralLog, read_referrals
 from ...tables.spelling import folded, keyword
-from ...tables.table import TableSource, renaming_field
+from ...tables.table import TableSource
+from ...validation import explained
+from ..problem import ClinicCategory
 from .bands import band_starts
 from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, variance_over_mean, weeks
 
@@ -173,7 +176,7 @@ def fit_log(
         raise InputError(f"limits is {brief(limits)}; give a dict of names and numbers", "limits")
     bands = whole_number("bands", bands, 1, MAX_BANDS)
     if not isinstance(log, ReferralLog):
-        with renaming_field("path", "log"):
+        with renaming_field("path", "log"), options_of("read_referrals"):
             log = read_referrals(log)
     notes = list(log.notes)
     groups = _split(log, _categories(log, notes), bands)
@@ -337,6 +340,9 @@ def _fill_in(
                 f"{option(key)} names the unknown category {brief(name)}; {suggestion(name, names)}", key
             )
     values = {folded(str(name)): value for name, value in values.items()}
+    for value in values.values():
+        with explained(key, field=key):
+            TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
     rule, assume = _ASSUMED[key]
     assumed = []
     for group, entry in zip(groups, entries, strict=True):

@@ -1,0 +1,22 @@
+"""The process's own random generators, which Stable-Baselines3 and many users' policies draw from."""
+
+import random
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+_lock = threading.RLock()
+
+
+@contextmanager
+def borrowed_generators() -> Iterator[None]:
+    """Put Python's, NumPy's and torch's back afterwards. Threads that borrow them take turns."""
+    with _lock, ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            stack.enter_context(torch.random.fork_rng(devices=[]))
+        yield
