@@ -6,11 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.policies import Interface, decide_stepwise
+from baselines.policies import decide_stepwise
 from pt_gym.abilities import OneAtATime
 from pt_gym.compiling import Floats, Ints, Observations
+from pt_gym.interface import ONE_PATIENT, Interface
 
-ONE_PATIENT = "one-patient"  # the `actions` setting for a day as a sequence of choices
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
 Arrays = dict[str, NDArray[Any]]
 

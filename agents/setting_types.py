@@ -7,10 +7,11 @@ from pydantic import Field
 from pt_gym.abilities import OneAtATime
 from pt_gym.checks import one_of
 from pt_gym.errors import InputError
+from pt_gym.interface import ONE_PATIENT
 from pt_gym.model import Model
 from pt_gym.validation import Frozen, Number, Whole
 
-from .inference import ACTIVATIONS, ONE_PATIENT
+from .inference import ACTIVATIONS
 
 Count = Annotated[Whole, Field(strict=True, ge=1)]
 Positive = Annotated[Number, Field(strict=True, gt=0)]

@@ -8,15 +8,18 @@ import numpy as np
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from pt_gym.batch import Batch, check_batch_size, requested_state, step_limit
+from pt_gym.batch import Batch, check_batch_size, requested_state
 from pt_gym.compiling import Flags, Floats, Ints, Observations
+from pt_gym.encoding import PlainEncoding
 from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, checked_seed
 from pt_gym.errors import InputError
+from pt_gym.interface import checked_keywords
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import model_for
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.rendering import render
 from pt_gym.streams import draw_key
+from pt_gym.vector_base import limits_of
 
 
 class ProtonVecEnv(VecEnv):
@@ -29,6 +32,9 @@ class ProtonVecEnv(VecEnv):
         num_envs: How many episodes run side by side.
         actions: The encoding, as in `gym.make`; by default the environment's own.
         render_mode: `"ansi"`, `"rgb_array"` or None.
+        scale_reward: Whether to divide rewards by `reward_scale`, which brings them near 1.
+        observation: `"plain"`, or `"features"` for what our own agents see.
+        like: Another problem, whose spaces and scales to use.
 
     Raises:
         InputError: An argument is wrong.
@@ -45,24 +51,36 @@ class ProtonVecEnv(VecEnv):
         num_envs: int = 8,
         actions: str | None = None,
         render_mode: str | None = None,
+        *,
+        scale_reward: bool = False,
+        observation: str = "plain",
+        like: ProblemLike | None = None,
     ) -> None:
-        self._model = model = model_for(problem)
-        self._encoding = model.encoding(actions)
-        self.problem, self.actions = model.problem, self._encoding.name
+        keywords: dict[str, Any] = {"scale_reward": scale_reward, "observation": observation, "like": like}
+        options = checked_keywords(model_for(problem), actions, **keywords)
+        self._interface = interface = options.interface
+        self._model, self._encoding = model, _ = interface.model, interface.encoding
+        self.problem, self.actions, self.reward_scale = (
+            model.problem,
+            interface.actions_name,
+            options.reward_scale,
+        )
         self.render_mode = checked_render_mode(render_mode)
         self.num_envs = check_batch_size(model, self._encoding, num_envs)
         self._batch = Batch(model, self.num_envs)
-        self._step_limit = step_limit(model, model.entry.max_episode_steps)
+        self._step_limit, self._call_limit = limits_of(interface, model.entry.max_episode_steps)
+        self._calls = np.zeros(self.num_envs, np.int64)
         self._begun = False
-        super().__init__(self.num_envs, *self._spaces())
+        super().__init__(self.num_envs, interface.observation_space, interface.action_space)
         self.metadata = dict(ProtonEnv.metadata)
 
-    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Space[Any]]:
-        space = self._model.observation_space
-        return gym.spaces.Box(space.low, space.high), self._encoding.space()
-
     def _observe(self) -> Observations:
-        return self._model.observe(self._batch.states)
+        return self._interface.observe(self._batch.states, self._batch.chosen)
+
+    def _start(self, rows: Ints) -> None:
+        self._batch.start(rows)
+        self._batch.forget_choices(rows)
+        self._calls[rows] = 0
 
     def reset(self) -> Observations:
         batch = self._batch
@@ -70,7 +88,7 @@ class ProtonVecEnv(VecEnv):
         for row, seed in enumerate(self._seeds):
             if seed is not None or not self._begun:
                 batch.keys[row] = draw_key(seeding.np_random(None if seed is None else checked_seed(seed))[0])
-        batch.start(batch.all)
+        self._start(batch.all)
         for row, state in enumerate(states):
             if state is not None:
                 batch.states[row] = state
@@ -82,32 +100,49 @@ class ProtonVecEnv(VecEnv):
     def step_async(self, actions: Any) -> None:
         if not self._begun:
             raise ResetNeeded("step was called before reset; call reset first")
-        self._pending = self._encoding.read(actions, (self.num_envs, *self.action_space.shape))  # type: ignore[misc]
+        if self._interface.stepwise:
+            choices = PlainEncoding(self._interface.chooser.choices)
+            self._pending = choices.decode(self._batch.states, actions, 1).ravel()
+        else:
+            self._pending = self._encoding.read(actions, (self.num_envs, *self._encoding.shape))
+
+    def _act(self) -> tuple[Flags, Floats]:
+        """Take the pending actions. Returns where a day has ended, and the unscaled rewards."""
+        batch, closed = self._batch, np.zeros(self.num_envs, bool)
+        if self._interface.stepwise:
+            ended, rewards = batch.choose(batch.all, self._pending)
+        else:
+            batch.act(batch.all, self._encoding, self._pending)
+            ended, rewards = batch.all, batch.outcomes[:, REWARD].copy()
+        closed[ended] = True
+        self._calls += 1
+        return closed, rewards
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self._batch
-        batch.act(batch.all, self._encoding, self._pending)
-        parts = {name: batch.outcomes[:, at].copy() for name, at in self._model.metrics.items()}
-        infos = [
-            {"TimeLimit.truncated": False, **dict(zip(parts, row, strict=True))}
-            for row in (zip(*parts.values(), strict=True) if parts else [()] * self.num_envs)
-        ]
-        return self._finish(batch.outcomes[:, REWARD], batch.outcomes[:, ENDED] > 0, infos)
+        (closed, rewards), outcomes = self._act(), self._batch.outcomes
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        rows = np.flatnonzero(closed).tolist()
+        for name, columns in self._model.metrics.items():
+            for row, value in zip(rows, outcomes[closed, columns], strict=True):
+                infos[row][name] = value
+        for info, is_closed in zip(infos, closed, strict=True) if self._interface.stepwise else ():
+            info["discount"] = self._model.criterion.discount if is_closed else 1.0
+        return self._finish(rewards / self.reward_scale, (outcomes[:, ENDED] > 0) & closed, infos)
 
     def _finish(self, rewards: Floats, terminated: Flags, infos: list[dict[str, Any]]) -> VecEnvStepReturn:
         """Restart the rows that have ended, within the same step, as SB3 expects."""
-        done = terminated | (self._batch.steps >= self._step_limit)
+        done = terminated | (self._batch.steps >= self._step_limit) | (self._calls >= self._call_limit)
         observations, rows = self._observe(), done.nonzero()[0]
         if len(rows):
             for row, was_terminated in zip(rows.tolist(), terminated[rows].tolist(), strict=True):
                 infos[row]["terminal_observation"] = observations[row]
                 infos[row]["TimeLimit.truncated"] = not was_terminated
-            self._batch.start(rows)
+            self._start(rows)
             observations = self._observe()
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Flags:
-        return self._encoding.masks(self._batch.states)
+        return self._interface.masks(self._batch.states, self._batch.chosen)
 
     def _rows(self, indices: VecEnvIndices) -> Ints:
         return self._batch.all if indices is None else np.array(self._get_indices(indices), np.int64)

@@ -11,7 +11,7 @@ from .comparison import Comparison, compare
 from .policies import Policy
 from .regret import Losses, losses
 from .results import Advice, Bound, Score, Simulation
-from .scoring import advise, evaluate, policy, solve, upper_bound
+from .scoring import advise, evaluate, policy, rollout, solve, upper_bound
 from .sensitivity import WhatIf, what_if
 from .simulation import simulate
 from .solutions import Solution, SparseMDP
@@ -41,6 +41,7 @@ __all__ = [
     "from_actions",
     "losses",
     "policy",
+    "rollout",
     "simulate",
     "solve",
     "to_sparse",

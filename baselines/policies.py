@@ -2,23 +2,19 @@
 
 import copy
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from pt_gym.abilities import CountsPatients, OneAtATime, able_to
+from pt_gym.abilities import CountsPatients, OneAtATime
 from pt_gym.batch import Batch
-from pt_gym.checks import whole_counts
 from pt_gym.clinic.state import ClinicState
-from pt_gym.compiling import Flags, Floats, Ints, Observations
-from pt_gym.encoding import Encoding
+from pt_gym.compiling import Floats, Ints
 from pt_gym.errors import InputError
+from pt_gym.interface import Interface
 from pt_gym.model import Model
 from pt_gym.streams import ACTIONS, uniforms
-from pt_gym.wrappers import observe_partial, partial_space
 
 from .results import NotExactError
 
@@ -27,43 +23,6 @@ Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
 
 class MemoryFound(Exception):
     """A policy turned out to remember, so the episodes that shared it must be played again, one by one."""
-
-
-@dataclass(frozen=True)
-class Interface:
-    """An environment's model, its actions, and whether it is inside `OnePatientPerStep`."""
-
-    model: Model
-    actions: str | None = None
-    stepwise: bool = False
-
-    @property
-    def chooser(self) -> OneAtATime:
-        return able_to(self.model, OneAtATime)
-
-    @property
-    def encoding(self) -> Encoding:
-        return self.model.encoding(self.actions)
-
-    @property
-    def observation_space(self) -> spaces.Box:
-        return partial_space(self.chooser) if self.stepwise else self.model.observation_space
-
-    @property
-    def action_space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(self.chooser.choices) if self.stepwise else self.encoding.space()
-
-    def observe(self, states: Ints, chosen: Ints) -> Observations:
-        return observe_partial(self.chooser, states, chosen) if self.stepwise else self.model.observe(states)
-
-    def masks(self, states: Ints, chosen: Ints) -> Flags:
-        return self.chooser.choice_masks(states, chosen) if self.stepwise else self.encoding.masks(states)
-
-    def read(self, observations: Floats) -> tuple[Ints, Ints]:
-        """The inverse of `observe`."""
-        (size,) = self.model.observation_space.shape
-        chosen = whole_counts("observation", observations[:, size:], "the observation")
-        return self.model.states_of(observations[:, :size]), chosen
 
 
 def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Ints], Ints]) -> Ints:
@@ -190,7 +149,7 @@ class Policy:
             InputError: No state of the problem looks like the observation.
         """
         observations = np.asarray(observation)
-        (size,) = self.interface.observation_space.shape
+        size = self.interface.observation_size
         if observations.ndim not in (1, 2) or observations.shape[-1] != size:
             raise InputError(
                 f"the observation has shape {observations.shape}; give ({size},) or a batch (n, {size}), "

@@ -19,6 +19,7 @@ from .adapters.predictors import Predictor, from_predictor
 from .adapters.wrappers import WrapperStack
 from .policies import Policy
 from .results import Advice, Bound, NotExactError, Progress, Score, gap, silent
+from .search import Rollout
 from .solutions import Solution
 from .toolkit import solver, toolkit
 
@@ -38,7 +39,7 @@ def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent
     model = stack.interface.model
     if isinstance(policy, str):
         named = toolkit(model).policies
-        policy = named[one_of("policy", policy, named)](model, progress)
+        policy = named[one_of("policy", policy, named)](model_for(model.problem), progress)
     if isinstance(policy, Policy):
         # A random policy samples the actions that it was made for, unless an environment says otherwise.
         keep = not stack.is_environment and policy.interface.model is model
@@ -84,6 +85,39 @@ def policy(name: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Pr
             "on",
         )
     return resolve(name, stack, progress)
+
+
+def rollout(
+    base: PolicyLike,
+    problem: ProblemOrEnv = DEFAULT_PROBLEM,
+    *,
+    futures: int = 64,
+    horizon: int | None = None,
+    seed: int = 0,
+) -> Policy:
+    """Improve a policy by search. Each decision is set against those one patient away, on common futures.
+
+    Args:
+        base: A name, an agent, a model or a function, without memory or chance. It plays the futures.
+        problem: A problem, or an environment with the wrappers that `base` was trained in.
+        futures: How many to simulate for each candidate.
+        horizon: The days of each; by default the whole episode, or for a clinic three times its longest
+            course and wait.
+        seed: With the state, it fixes the futures. None of them is the real one.
+
+    Returns:
+        A policy that leaves `base`'s decision only for one that leads it by more than a standard error.
+
+    Raises:
+        InputError: An argument is wrong, or `base` has a memory or draws at random.
+
+    Example:
+        >>> better = baselines.rollout("myopic", "tiny")
+        >>> baselines.evaluate(better, "tiny").gap < baselines.evaluate("myopic", "tiny").gap / 2
+        True
+    """
+    stack = read_environment(problem)
+    return Rollout(resolve(base, stack), futures, horizon, seed).for_interface(stack.interface)
 
 
 def solve(

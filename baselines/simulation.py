@@ -15,6 +15,7 @@ from pt_gym.batch import Batch
 from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.global_draws import borrowed_generators
+from pt_gym.interface import Interface
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import SIMULATION, episode_keys
@@ -24,7 +25,7 @@ from .adapters.scripted import Script
 from .adapters.side_by_side import SideBySide
 from .adapters.stepping import Player, PredictorPlayer, play_through, state_player
 from .adapters.wrappers import WrapperStack
-from .policies import Actor, Interface, MemoryFound, Policy
+from .policies import Actor, MemoryFound, Policy
 from .results import Progress, Simulation, silent
 from .scoring import PolicyLike, ProblemOrEnv, resolve
 from .tally import FIRST_STEP, Steps, Tally

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints
 from pt_gym.figures import Ratio
+from pt_gym.interface import Interface
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 
 from .intervals import estimate, ratio_samples
-from .policies import Interface
 from .results import Figure, Simulation, gap
 
 FIRST_STEP = 1_000_000  # on the clock, so that problems whose warm-ups differ meet the same random numbers

@@ -61,6 +61,16 @@ class OneAtATime(Model):
     choices: int
     most_chosen: Ints
 
+    @property
+    def planning_horizon(self) -> int:
+        """The steps after which one decision hardly matters any more."""
+        return self.criterion.steps
+
+    @property
+    def most_shown(self) -> Ints:
+        """The bound of `chosen` in an observation."""
+        return self.most_chosen
+
     @abstractmethod
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags: ...
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .checks import brief, require_memory, suggestion, whole_number
-from .compiling import Ints
+from .compiling import Floats, Ints
 from .encoding import Encoding
 from .errors import InputError
 from .model import Model
+from .outcomes import REWARD
 from .streams import KEY, STEP
 
 
@@ -23,6 +24,8 @@ class Batch:
         self.clocks = np.zeros((size, 2), np.int64)
         self.decisions = model.no_decisions(size)
         self.outcomes = np.zeros((size, model.outcome_size))
+        # For a day that is taken one patient at a time: those chosen so far, and what they have been paid.
+        self.chosen, self.paid = model.no_decisions(size), np.zeros(size)
 
     @property
     def keys(self) -> Ints:
@@ -44,7 +47,24 @@ class Batch:
         row = encoding.decode_into(rows, self.states, actions, self.decisions)
         if row >= 0:
             encoding.refuse(actions.reshape(-1, *encoding.shape)[row])
-        self.model.step(self, rows)
+        self.step(rows)
+
+    def choose(self, rows: Ints, choices: Ints) -> tuple[Ints, Floats]:
+        """Make one choice in each of `rows`. Returns those whose day it ended, and what each earned."""
+        model: Any = self.model
+        states, chosen = self.states[rows], self.chosen[rows]
+        complete = model.choose(states, chosen, choices)
+        earned, ended = model.preview(states, chosen), rows[complete]
+        self.decisions[ended] = chosen[complete]
+        self.step(ended)
+        earned[complete] = self.outcomes[ended, REWARD]
+        rewards = earned - self.paid[rows]
+        self.chosen[rows], self.paid[rows] = chosen, earned
+        self.forget_choices(ended)
+        return ended, rewards
+
+    def forget_choices(self, rows: Ints) -> None:
+        self.chosen[rows] = self.paid[rows] = 0
 
 
 def check_batch_size(model: Model, encoding: Encoding, num_envs: int) -> int:
@@ -58,11 +78,11 @@ def requested_state(model: Model, options: Mapping[str, Any] | None) -> Ints | N
     """The start state that a reset's `options` ask for, if any."""
     options = checked_options(options)
     for key in options:
-        if key != model.state_option:
+        if key not in (model.state_option, "state"):
             raise InputError(
                 f"unknown reset option {brief(key)}; {suggestion(key, [model.state_option])}", "options"
             )
-    return model.read_state(options[model.state_option]) if options else None
+    return model.read_state(next(iter(options.values()))) if options else None
 
 
 def checked_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:

@@ -11,6 +11,8 @@ from .checks import brief
 from .compiling import Flags, Floats, Ints, kernel
 from .errors import InputError
 
+MAX_FLAT_ACTIONS = 100_000
+
 
 @kernel
 def copy_counts(rows: Ints, actions: Ints, sizes: Ints, decisions: Ints) -> int:

@@ -4,16 +4,17 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from .batch import Batch, requested_state, step_limit
-from .checks import brief, one_of
-from .compiling import Flags, Observations
+from .checks import brief, one_of, whole_number
+from .compiling import Flags, Ints, Observations
 from .errors import InputError
+from .interface import Interface, checked_keywords
 from .loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from .model import Model, model_for
 from .outcomes import ENDED, REWARD
@@ -21,6 +22,9 @@ from .problems import Problem
 from .registry import entry_for
 from .rendering import RENDER_MODES, render
 from .streams import draw_key
+
+if TYPE_CHECKING:
+    from .vector_base import ProtonVectorEnv
 
 _INT64 = np.dtype(np.int64)
 
@@ -54,6 +58,10 @@ def environment_model(problem: ProblemLike, name: str) -> Model:
     return model
 
 
+def checked_choice(interface: Interface, action: Any) -> int:
+    return whole_number("action", np.asarray(action)[()], 0, interface.chooser.choices - 1)
+
+
 def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
 
@@ -72,9 +80,21 @@ class PlainSpec:
         self._spec = spec and replace(spec, kwargs={key: _plain(value) for key, value in spec.kwargs.items()})
 
 
+def is_mix(problem: object) -> bool:
+    """Whether this is a list of problems, and not the records of one problem's categories."""
+    return isinstance(problem, list | tuple) and any(
+        not isinstance(each, Mapping)
+        or ("category" in each and not isinstance(each["category"], str))
+        or "model" in each
+        for each in problem
+    )
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Problem | Mapping):
         return load_problem(value).model_dump(mode="json")
+    if is_mix(value):
+        return [_plain(each) for each in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return (
@@ -88,16 +108,23 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": RENDER_MODES, "render_fps": 4}  # type: ignore[misc]
 
     def __init__(
-        self, problem: ProblemLike, actions: str | None = None, render_mode: str | None = None, *, model: str
+        self,
+        problem: ProblemLike,
+        actions: str | None = None,
+        render_mode: str | None = None,
+        *,
+        model: str,
+        **keywords: Any,
     ) -> None:
-        self._model = rules = environment_model(problem, model)
+        self._options = checked_keywords(environment_model(problem, model), actions, **keywords)
+        self._interface = interface = self._options.interface
+        self._model = rules = interface.model
+        self._encoding, self._is_usual = interface.encoding, self._options.are_usual
         self.problem: Problem = rules.problem
+        self.actions, self.reward_scale = interface.actions_name, self._options.reward_scale
         self.render_mode = checked_render_mode(render_mode)
-        self._encoding = rules.encoding(actions)
-        self.actions = self._encoding.name
-        self.action_space = self._encoding.space()
-        space = rules.observation_space
-        self.observation_space = gym.spaces.Box(space.low, space.high)
+        self.action_space = interface.action_space
+        self.observation_space: Any = interface.observation_space
         self._batch = Batch(rules, 1)
         self._state = self._batch.states[0]  # a view
         self._step_limit = step_limit(rules, None)
@@ -140,6 +167,9 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         if state is not None:
             self._state[:] = state
         self._steps_left = self._step_limit
+        if not self._is_usual:
+            batch.forget_choices(batch.all)
+            return self._observe(), self._info(None)
         return model.observe(self._state), {"action_mask": self._encoding.sample_mask(batch.states)}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
@@ -148,6 +178,8 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         batch, encoding = self._batch, self._encoding
         if self._np_random is not self._keyed_from:
             self._draw_future()
+        if not self._is_usual:
+            return self._step_with_options(action)
         # `read` costs a tenth of a step, so the usual kind of action goes around it.
         if not (
             type(action) is np.ndarray and action.dtype is _INT64 and action.shape == encoding.shape != ()
@@ -157,17 +189,81 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         outcome = batch.outcomes.tolist()[0]
         terminated = outcome[ENDED] > 0
         self._steps_left = 0 if terminated else self._steps_left - 1
-        info = {"action_mask": encoding.sample_mask(batch.states)}
-        for name, column in self._numbers:
-            info[name] = outcome[column]
-        for name, columns in self._vectors:
-            info[name] = batch.outcomes[0, columns].copy()
+        info = self._add_metrics({"action_mask": encoding.sample_mask(batch.states)}, outcome)
         truncated = not (terminated or self._steps_left)
         return self._model.observe(self._state), outcome[REWARD], terminated, truncated, info
 
+    def _add_metrics(self, info: dict[str, Any], outcome: list[float]) -> dict[str, Any]:
+        for name, column in self._numbers:
+            info[name] = outcome[column]
+        for name, columns in self._vectors:
+            info[name] = np.array(outcome[columns])
+        return info
+
+    def _step_with_options(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        batch, interface = self._batch, self._interface
+        if interface.stepwise:
+            ended, rewards = batch.choose(batch.all, np.array([checked_choice(interface, action)]))
+        else:
+            batch.act(batch.all, self._encoding, self._encoding.read(action, self._encoding.shape))
+            ended, rewards = batch.all, batch.outcomes[:, REWARD]
+        outcome = batch.outcomes.tolist()[0] if len(ended) else None
+        terminated = bool(outcome and outcome[ENDED] > 0)
+        self._steps_left = 0 if terminated else self._steps_left - len(ended)
+        info = self._info(outcome)
+        if interface.stepwise:
+            info["discount"] = self._model.criterion.discount if outcome else 1.0
+        reward = float(rewards[0]) / self.reward_scale
+        return self._observe(), reward, terminated, not (terminated or self._steps_left), info
+
+    def _observe(self) -> Observations:
+        return self._interface.observe(self._batch.states, self._batch.chosen)[0]
+
+    def _info(self, outcome: list[float] | None) -> dict[str, Any]:
+        """With the `outcome` of a day that has just ended, if one has."""
+        if self._options.plain_info:
+            info: dict[str, Any] = {"action_mask": self.action_masks()}
+            if self._interface.stepwise:
+                info["discount"] = 1.0
+            return self._add_metrics(info, outcome or [0.0] * self._model.outcome_size)
+        mask = (
+            self.action_masks().astype(np.int8)
+            if self._interface.stepwise
+            else self._encoding.sample_mask(self._batch.states)
+        )
+        return self._add_metrics({"action_mask": mask}, outcome) if outcome else {"action_mask": mask}
+
     def action_masks(self) -> Flags:
         """The flat mask that sb3-contrib asks for."""
-        return self._encoding.masks(self._batch.states)[0]
+        return self._interface.masks(self._batch.states, self._batch.chosen)[0]
+
+    @property
+    def _chosen(self) -> Ints:
+        return self._batch.chosen
+
+    @property
+    def state(self) -> Any:
+        """A copy of this morning's state, as `reset(options={"state": state})` takes it."""
+        return self._model.show_state(self._state)
+
+    def fork(self, n: int, seed: int | None = None) -> "ProtonVectorEnv":
+        """Copy the present `n` times, each with a future of its own and none with the real one.
+
+        Args:
+            n: How many copies.
+            seed: Fixes the futures. Row i has the same one for any `n`, and whatever actions it is given.
+
+        Returns:
+            A vector environment with this one's keywords and no time limit, ready to step.
+
+        Raises:
+            InputError: An argument is wrong, or no episode is under way.
+        """
+        from .vector_base import ProtonVectorEnv
+
+        if not self._steps_left:
+            raise ResetNeeded("fork was called before reset, or after the episode ended; call reset first")
+        return ProtonVectorEnv.futures_of(self._options, self._batch, whole_number("n", n, 1), seed)
 
     def render(self) -> Any:
         return render(self._model.picture(self._state), self.render_mode)
@@ -187,9 +283,26 @@ class AdmissionEnv(ProtonEnv):
     """
 
     def __init__(
-        self, problem: ProblemLike = DEFAULT_PROBLEM, actions: str = "slots", render_mode: str | None = None
+        self,
+        problem: ProblemLike = DEFAULT_PROBLEM,
+        actions: str = "slots",
+        render_mode: str | None = None,
+        *,
+        scale_reward: bool = False,
+        observation: str = "plain",
+        info: str = "full",
+        like: ProblemLike | None = None,
     ) -> None:
-        super().__init__(problem, actions, render_mode, model="admission")
+        super().__init__(
+            problem,
+            actions,
+            render_mode,
+            scale_reward=scale_reward,
+            observation=observation,
+            info=info,
+            like=like,
+            model="admission",
+        )
 
 
 class ClinicEnv(ProtonEnv):
@@ -204,6 +317,23 @@ class ClinicEnv(ProtonEnv):
     """
 
     def __init__(
-        self, problem: ProblemLike = "three-rooms", actions: str = "counts", render_mode: str | None = None
+        self,
+        problem: ProblemLike = "three-rooms",
+        actions: str = "counts",
+        render_mode: str | None = None,
+        *,
+        scale_reward: bool = False,
+        observation: str = "plain",
+        info: str = "full",
+        like: ProblemLike | None = None,
     ) -> None:
-        super().__init__(problem, actions, render_mode, model="clinic")
+        super().__init__(
+            problem,
+            actions,
+            render_mode,
+            scale_reward=scale_reward,
+            observation=observation,
+            info=info,
+            like=like,
+            model="clinic",
+        )

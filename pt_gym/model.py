@@ -71,6 +71,16 @@ class Model(ABC):
         """Equal for two problems whose states and decisions mean the same."""
         return f"{self.problem.model} states of {self.state_size} and decisions of {self.decision_size}"
 
+    @property
+    def shape(self) -> str:
+        """Equal for two problems on which one network can run."""
+        return self.layout
+
+    @property
+    def reward_scale(self) -> float:
+        """What `scale_reward=True` divides by."""
+        return self.reward_unit
+
     def start_settled(self, batch: "Batch", rows: Ints) -> None:
         """Begin episodes that are to measure a policy's value."""
         self.start(batch, rows)
@@ -169,8 +179,13 @@ class Model(ABC):
 
 
 def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Any:
-    model = _build(load_problem(problem))
-    return model if like is None else model.shaped_like(model_for(like))
+    loaded, other = load_problem(problem), None if like is None else load_problem(like)
+    return _build(loaded) if other in (None, loaded) else _build_like(loaded, other)
+
+
+@lru_cache(maxsize=64)
+def _build_like(problem: Problem, like: Problem) -> Model:
+    return _build(problem).shaped_like(_build(like))
 
 
 @lru_cache(maxsize=64)

@@ -60,7 +60,7 @@ def register(entry: ModelEntry) -> None:
     gym.register(
         entry.env_id,
         entry_point=entry.env or "pt_gym.env:ProtonEnv",
-        vector_entry_point=entry.vector_env or "pt_gym.vector_env:ProtonVectorEnv",
+        vector_entry_point=entry.vector_env or "pt_gym.vector_env:make",
         kwargs={} if entry.env else {"problem": entry.default_problem, "model": entry.name},
         max_episode_steps=entry.max_episode_steps,
         # The environments check their own calls, so Gymnasium's two checking wrappers would only cost time.

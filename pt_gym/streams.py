@@ -12,7 +12,7 @@ from .compiling import Floats, Ints, inlined, kernel
 
 KEY, STEP = 0, 1  # the columns of a batch's clocks
 START, ARRIVALS, DROPOUTS, ACTIONS = range(4)  # what a stream is for
-SIMULATION, TUNING, TRAINING = range(3)  # families of episodes, which never overlap
+SIMULATION, TUNING, TRAINING, FUTURES = range(4)  # families of episodes, which never overlap
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 

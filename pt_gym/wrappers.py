@@ -1,28 +1,18 @@
 """A day as a sequence of small choices."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from .abilities import OneAtATime, able_to
-from .checks import whole_number
-from .compiling import Flags, Ints, Observations
-from .env import ProtonEnv, ResetNeeded
+from .compiling import Flags, Observations
+from .env import ProtonEnv, ResetNeeded, checked_choice
 from .errors import InputError
 from .outcomes import REWARD
 
 _CHANGING = (gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper, gym.wrappers.NormalizeReward)
-
-
-def partial_space(model: OneAtATime) -> gym.spaces.Box:
-    space = model.observation_space
-    high = np.concatenate([space.high, model.most_chosen], dtype=np.float32)
-    return gym.spaces.Box(np.zeros_like(high), high)
-
-
-def observe_partial(model: OneAtATime, states: Ints, chosen: Ints) -> Observations:
-    return np.concatenate([model.observe(states), chosen], axis=1, dtype=np.float32)
 
 
 class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -56,6 +46,10 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 'make_vec(..., vectorization_mode="sync", wrappers=[OnePatientPerStep])',
                 "env",
             )
+        if base._interface.stepwise:
+            raise InputError(
+                'the environment has actions="one-patient" already; leave the wrapper out', "env"
+            )
         inner = env
         while isinstance(inner, gym.Wrapper):
             if isinstance(inner, (*_CHANGING, OnePatientPerStep)):
@@ -64,8 +58,15 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
         super().__init__(env)
         self._base = base
         self._model = able_to(base._model, OneAtATime, "env")
-        self.action_space = gym.spaces.Discrete(self._model.choices)
-        self.observation_space = partial_space(self._model)
+        if (self._model.most_shown < self._model.most_chosen).any():
+            raise InputError(
+                'like= leaves some starts without an action of their own; use actions="one-patient"', "env"
+            )
+        self._interface = replace(base._interface, stepwise=True)
+        self.action_space, self.observation_space = (
+            self._interface.action_space,
+            self._interface.observation_space,
+        )
         self._chosen = self._model.no_decisions(1)
         self._paid = 0.0
 
@@ -74,19 +75,20 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
     ) -> tuple[Observations, dict[str, Any]]:
         _, info = self.env.reset(seed=seed, options=options)
         self._chosen[:], self._paid = 0, 0.0
-        return self._observe(), {**info, "action_mask": self.action_masks().astype(np.int8)}
+        return self._observe(), self._with_mask(info)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         model, states = self._model, self._base._batch.states
         if not self._base._steps_left:
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
-        choice = whole_number("action", np.asarray(action)[()], 0, model.choices - 1)
+        choice = checked_choice(self._interface, action)
         paid = self._paid
         if model.choose(states, self._chosen, np.array([choice]))[0]:
             day = self._base._encoding.encode(states, self._chosen)[0]
             seen, earned, terminated, truncated, info = self.env.step(day)
-            if earned != self._base._batch.outcomes[0, REWARD] or not np.array_equal(
-                seen, model.observe(states[0])
+            base = self._base
+            if earned != base._batch.outcomes[0, REWARD] / base.reward_scale or not np.array_equal(
+                seen, base._observe()
             ):
                 raise InputError(
                     f"a wrapper inside OnePatientPerStep changes the rewards or observations, in {self.env}; "
@@ -96,13 +98,17 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._chosen[:], self._paid = 0, 0.0
             info = {**info, "discount": model.criterion.discount}
         else:
-            earned = self._paid = float(model.preview(states, self._chosen)[0])
+            earned = self._paid = float(model.preview(states, self._chosen)[0]) / self._base.reward_scale
             terminated, truncated, info = False, False, {"discount": 1.0}
-        info["action_mask"] = self.action_masks().astype(np.int8)
-        return self._observe(), float(earned) - paid, terminated, truncated, info
+        return self._observe(), float(earned) - paid, terminated, truncated, self._with_mask(info)
+
+    def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
+        if self._base._options.plain_info:
+            return {"discount": 1.0, **self._base._info(None), **info, "action_mask": self.action_masks()}
+        return {**info, "action_mask": self.action_masks().astype(np.int8)}
 
     def action_masks(self) -> Flags:
         return self._model.choice_masks(self._base._batch.states, self._chosen)[0]
 
     def _observe(self) -> Observations:
-        return observe_partial(self._model, self._base._batch.states, self._chosen)[0]
+        return self._interface.observe(self._base._batch.states, self._chosen)[0]

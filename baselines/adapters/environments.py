@@ -6,6 +6,7 @@ SB3's classes are known by name, since this layer does not import torch.
 import copy
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -14,12 +15,14 @@ import numpy as np
 from pt_gym.checks import brief
 from pt_gym.env import ProtonEnv
 from pt_gym.errors import InputError
+from pt_gym.interface import Interface
+from pt_gym.mixed_env import MixedVectorEnv
 from pt_gym.model import model_for
 from pt_gym.registry import entries
-from pt_gym.vector_env import ProtonVectorEnv
+from pt_gym.vector_base import ProtonVectorEnv
 from pt_gym.wrappers import OnePatientPerStep
 
-from ..policies import Interface, probe_states
+from ..policies import probe_states
 from .wrappers import WrapperStack, defines, is_normaliser, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
@@ -118,12 +121,16 @@ def read_environment(on: Any) -> WrapperStack:
 
 
 def _read_core(env: Any) -> WrapperStack:
+    if isinstance(env, MixedVectorEnv):
+        raise InputError(
+            "the vector environment mixes problems; give an environment of one to score on", "on"
+        )
     if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
         if _behaviour(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
             raise InputError(
                 f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
             )
-        return WrapperStack(Interface(env._model, env.actions))
+        return WrapperStack(env._interface)
     if isinstance(env, gym.Env):
         return _read_single(env)
     if hasattr(env, "envs"):
@@ -156,7 +163,7 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
         raise InputError(
             f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
         )
-    return WrapperStack(Interface(env._model, env.actions, stepwise), single=wrappers, env=outermost)
+    return WrapperStack(_stepwise_if(stepwise, env._interface), single=wrappers, env=outermost)
 
 
 def _read_workers(env: Any) -> WrapperStack:
@@ -177,11 +184,14 @@ def _read_workers(env: Any) -> WrapperStack:
                 f"the wrapper {name} runs in another process, where scoring cannot apply it; "
                 "give a single environment with the same wrappers"
             )
-    rows = set(zip(chains, env.get_attr("problem"), env.get_attr("actions"), strict=True))
+    rows = set(zip(chains, env.get_attr("_interface"), strict=True))
     if len(rows) > 1:
         raise InputError("the vector environment's rows differ; give one of them to score on", "on")
-    _, problem, actions = rows.pop()
-    return WrapperStack(Interface(model_for(problem), actions, "OnePatientPerStep" in names))
+    return WrapperStack(_stepwise_if("OnePatientPerStep" in names, rows.pop()[1]))
+
+
+def _stepwise_if(is_wrapped: bool, interface: Interface) -> Interface:
+    return replace(interface, stepwise=True) if is_wrapped else interface
 
 
 def _check_stateless(stack: WrapperStack) -> None:

@@ -12,9 +12,10 @@ from pt_gym.batch import Batch
 from pt_gym.checks import brief, whole_counts
 from pt_gym.compiling import Ints
 from pt_gym.errors import InputError
+from pt_gym.interface import PLAIN, Interface
 from pt_gym.model import Model
 
-from ..policies import Actor, Interface, decide_stepwise, probe_states
+from ..policies import Actor, decide_stepwise, probe_states
 from ..results import NotExactError
 from .environments import OutOfReachError, is_environment, read_environment
 from .functions import UsersPolicy
@@ -217,12 +218,15 @@ def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
     if given.transforms and (given.normalised or not stack.normalised):
         return given
     trained, scored = stack.interface.model, given.interface.model
+    if trained.shape == scored.shape and trained is not scored and not given.is_environment:
+        scored = scored.shaped_like(trained)  # it goes on seeing things on the scale that it knows
     if trained.layout != scored.layout or (
         trained is not scored and trained.observation_space != scored.observation_space
     ):
         raise InputError(
             f"the model was trained on problem {trained.problem.name!r}, whose spaces differ from those of "
-            f"{scored.problem.name!r}; score it on a problem of its own shape",
+            f"{scored.problem.name!r}; score it on a problem of its own shape, and give the environment "
+            "like=its problem",
             "on",
         )
     trained.check_shape(scored, "the model")
@@ -293,7 +297,12 @@ def _check_unambiguous(interface: Interface) -> None:
 def _check_observations(predictor: Any, stack: WrapperStack) -> None:
     """An SB3 model keeps its last observation, which shows whether training changed the observations."""
     last = getattr(predictor, "_last_obs", None)
-    if isinstance(last, np.ndarray) and last.ndim == 2 and not stack.changes_observations:
+    if (
+        isinstance(last, np.ndarray)
+        and last.ndim == 2
+        and stack.interface.observation == PLAIN
+        and not stack.changes_observations
+    ):
         try:
             stack.interface.read(last)
             suspect = False

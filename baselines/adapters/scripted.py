@@ -8,7 +8,7 @@ import numpy as np
 
 from pt_gym.batch import Batch
 from pt_gym.compiling import Ints
-from pt_gym.encoding import Encoding
+from pt_gym.criteria import NO_LIMIT
 from pt_gym.env import ProtonEnv
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED
@@ -59,9 +59,9 @@ class ScriptedBatch(Batch):
         self.model.start(self, rows[count:])
         self.steps[rows] = FIRST_STEP - self.model.criterion.warm_up
 
-    def act(self, rows: Ints, encoding: Encoding, actions: Ints) -> None:
+    def step(self, rows: Ints) -> None:
         script, before, steps = self._script, self.states[rows], self.steps[rows] - FIRST_STEP
-        super().act(rows, encoding, actions)
+        super().step(rows)
         script.played += len(rows)
         counted = (self.episodes[rows] >= 0) & (steps >= 0)
         if counted.any():
@@ -84,7 +84,7 @@ def scripted(base: Any, script: Script) -> Iterator[ScriptedBatch]:
     if isinstance(base, ProtonEnv):
         base._state, base._step_limit = batch.states[0], script.model.criterion.warm_up + script.tally.steps
     else:
-        base._step_limit = FIRST_STEP + script.tally.steps
+        base._step_limit, base._call_limit = FIRST_STEP + script.tally.steps, NO_LIMIT
     try:
         yield batch
     finally:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +15,6 @@ from pt_gym.env import ProtonEnv
 from pt_gym.errors import InputError
 from pt_gym.wrappers import OnePatientPerStep
 
-from ..policies import Interface
 from .environments import is_sb3_batch, made_by, not_ours, read_environment
 from .wrappers import defines, stacked
 
@@ -53,7 +53,7 @@ class SideBySide:
         if len(interfaces) > 1 or len(self._choosers) not in (0, len(self.bases)):
             raise InputError("the function's environments differ; make the same one each time", "on")
         found = interfaces.pop()
-        self.interface = Interface(found.model, found.actions, bool(self._choosers))
+        self.interface = replace(found, stepwise=True) if self._choosers else found
         self.count = len(self._envs) if self._is_single else first.num_envs
         prefix = "single_" * isinstance(first, gym.vector.VectorEnv)
         self.observation_space, self.action_space = (
@@ -76,8 +76,8 @@ class SideBySide:
     def states(self) -> tuple[Ints, Ints]:
         """Each row's true state, and its choices so far."""
         states = np.vstack([base._batch.states for base in self.bases])
-        chosen = [chooser._chosen for chooser in self._choosers]
-        return states, np.vstack(chosen) if chosen else self.interface.model.no_decisions(len(states))
+        chosen = [each._chosen for each in self._choosers] or [base._batch.chosen for base in self.bases]
+        return states, np.vstack(chosen)
 
     def masks(self) -> Flags:
         first = self._envs[0]

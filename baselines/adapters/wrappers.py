@@ -12,8 +12,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from pt_gym.compiling import Flags, Ints
 from pt_gym.errors import InputError
-
-from ..policies import Interface
+from pt_gym.interface import Interface
 
 
 def refusal(

@@ -4,6 +4,7 @@ from pt_gym.admission.census import count_censuses
 from pt_gym.admission.model import AdmissionModel
 
 from ..policies import RandomPolicy, Rule, admit_nobody
+from ..search import Rollout
 from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
 from .aggregate import aggregate
@@ -23,13 +24,14 @@ TOOLKIT = Toolkit(
         "aggregate-occupancy": lambda model, progress: (
             aggregate(model.problem, by_occupancy=True, progress=progress).policy
         ),
+        "rollout": lambda model, _: Rollout(Rule(model, "myopic", myopic)),
         "myopic": lambda model, _: Rule(model, "myopic", myopic),
         "random": lambda model, _: RandomPolicy(model),
         "fill": lambda model, _: Rule(model, "fill", AdmissionModel.fill),
         "none": lambda model, _: Rule(model, "none", admit_nobody),
     },
     fallback="myopic",
-    uncompared=("aggregate-occupancy",),
+    uncompared=("aggregate-occupancy", "rollout"),
     exact=ExactSolving(
         methods={
             "one-pass": solve,

@@ -1,6 +1,7 @@
 """The clinic model's policies, solver and bounds, by name."""
 
 from ..policies import RandomPolicy, Rule, admit_nobody
+from ..search import Rollout
 from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
 from .fluid import fluid
@@ -16,6 +17,7 @@ from .solving.sparse import to_sparse
 
 _POLICIES = {
     "optimal": lambda model, progress: optimal(model, progress).policy,
+    "rollout": lambda model, progress: Rollout(LookAhead(model, progress)),
     "look-ahead": LookAhead,
     "reserve": Reserve,
     "myopic": lambda model, _: Rule(model, "myopic", myopic),
@@ -27,6 +29,7 @@ _POLICIES = {
 TOOLKIT = Toolkit(
     policies=_POLICIES,
     fallback="reserve",
+    uncompared=("rollout",),
     exact=ExactSolving(
         {"relative-value-iteration": solve},
         optimal,

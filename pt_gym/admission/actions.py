@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiling import Flags, Ints, kernel
-from ..encoding import Encoding, copy_counts, shared_mask
+from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts, shared_mask
 from ..errors import TooLargeError
 from .census import census_index, count_censuses
 from .dynamics import free_in, free_slots
 
-MAX_FLAT_ACTIONS = 100_000
 _MOST_STOCKED = 128
 
 

@@ -48,6 +48,10 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
     def layout(self) -> str:
         return f"{self.categories} categories, capacity {self.capacity}"
 
+    @property
+    def reward_scale(self) -> float:
+        return self.reward_unit * -(-self.capacity // 10)
+
     @cached_property
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)

@@ -1,9 +1,12 @@
 """How a clinic's starts are written as an action."""
 
+import math
+
 import numpy as np
 
-from ..compiling import Ints
-from ..encoding import Encoding, copy_counts
+from ..compiling import Flags, Ints
+from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts
+from ..errors import TooLargeError
 from .dynamics import UNLIMITED, Rules, startable
 
 
@@ -25,3 +28,41 @@ class MostStarts(Encoding):
     def limits(self, states: Ints) -> Ints:
         nobody = np.zeros((len(states), len(self.sizes)), np.int64)
         return np.minimum(startable(self._rules, states, nobody), self.sizes - 1)
+
+
+class FlatStarts(Encoding):
+    """The same actions as one number, in which the last category's count changes fastest."""
+
+    def __init__(self, counts: MostStarts) -> None:
+        if (size := math.prod(counts.sizes.tolist())) > MAX_FLAT_ACTIONS:
+            raise TooLargeError(
+                f'actions="flat" would list {size:,} actions, and the limit is {MAX_FLAT_ACTIONS:,}; '
+                'use actions="one-patient"',
+                "actions",
+            )
+        super().__init__("flat", np.array([size]), discrete=True)
+        self._counts = counts
+        self._places = size // np.cumprod(counts.sizes)
+        self._table = np.arange(size)[:, None] // self._places % counts.sizes
+
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        if len(outside := rows[(actions[rows] < 0) | (actions[rows] >= len(self._table))]):
+            return int(outside[0])
+        return self._counts.decode_into(
+            rows, states, self._table.take(actions, 0, mode="clip").ravel(), decisions
+        )
+
+    def encode(self, states: Ints, decisions: Ints) -> Ints:
+        return self._counts.encode(states, decisions) @ self._places
+
+    def limits(self, states: Ints) -> Ints:
+        return self._counts.limits(states) @ self._places[:, None]
+
+    def masks(self, states: Ints) -> Flags:
+        masks = np.ones((len(states), len(self._table)), bool)
+        for counts, limits in zip(self._table.T, self._counts.limits(states).T, strict=True):
+            masks &= counts <= limits[:, None]
+        return masks
+
+    def sample_mask(self, states: Ints) -> Ints:
+        return self.sample_masks(states)[0]

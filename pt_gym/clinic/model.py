@@ -21,7 +21,7 @@ from ..outcomes import REWARD
 from ..rendering import Bar, Picture
 from ..streams import START, TUNING, episode_keys, next_episodes, uniforms
 from . import dynamics, features
-from .actions import MostStarts
+from .actions import FlatStarts, MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
 from .figures import planners_figures
 from .problem import ClinicProblem
@@ -54,7 +54,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     """A state is who is in treatment and who waits. A decision is the most starts per category."""
 
     problem: ClinicProblem
-    encodings = ("counts",)
+    encodings = ("counts", "flat")
 
     def __init__(self, problem: ClinicProblem) -> None:
         self.problem = problem
@@ -110,6 +110,24 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def layout(self) -> str:
         return f"courses and waits of {[(c.days, c.max_wait) for c in self.problem.categories]} days"
 
+    @property
+    def shape(self) -> str:
+        return f"{self.layout}, resources {list(self.problem.resources)}"
+
+    @property
+    def reward_scale(self) -> float:
+        """The larger of a course's fractions and a usual day's."""
+        seen = model_for(self._like) if self._like else self
+        return float(max(seen.reward_unit, round(seen.usual_census @ seen.rules.daily_fractions)))
+
+    @property
+    def planning_horizon(self) -> int:
+        return 3 * max(c.days + c.max_wait for c in self.problem.categories)
+
+    @property
+    def most_shown(self) -> Ints:
+        return self._tops
+
     @cached_property
     def observation_space(self) -> spaces.Box:
         return spaces.Box(np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale)
@@ -140,7 +158,8 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return self if problem == self.problem else model_for(problem, self._like or self.problem)
 
     def new_encoding(self, name: str) -> Encoding:
-        return MostStarts(self.rules, self._tops)
+        counts = MostStarts(self.rules, self._tops)
+        return FlatStarts(counts) if name == "flat" else counts
 
     def start(self, batch: Batch, rows: Ints) -> None:
         """Warm up from empty under first come, first served, on the days before day 0."""
