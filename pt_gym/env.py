@@ -280,6 +280,7 @@ class AdmissionEnv(ProtonEnv):
     - Start: a uniform occupancy, then a uniform census of it; or `options={"census": ...}`.
     - End: terminated when the centre is full; truncated once the discount has fallen below 1e-9.
     - Info: `action_mask`, and after a step `fractions` and `penalty`, whose difference is the reward.
+    - Keywords: `scale_reward`, `observation`, `actions="one-patient"`, `info` and `like`; see the docs.
     """
 
     def __init__(
@@ -314,6 +315,7 @@ class ClinicEnv(ProtonEnv):
     - Start: a centre warmed up under first come, first served; or `options={"state": ClinicState(...)}`.
     - End: never terminated. `gym.make` truncates after 250 days.
     - Info: `action_mask`, and after a step the reward's parts, the resources used and each category's flows.
+    - Keywords: `scale_reward`, `observation`, `actions`, `info` and `like`; see the docs.
     """
 
     def __init__(

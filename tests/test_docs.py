@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "clinic", "scoring")),
+    *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "bounds", "clinic", "scoring")),
 ]
 
 
