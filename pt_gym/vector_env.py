@@ -22,13 +22,18 @@ def admission(
     render_mode: str | None = None,
     max_episode_steps: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    **keywords: Any,
+    *,
+    scale_reward: bool = False,
+    observation: str = "plain",
+    info: str = "full",
+    like: ProblemLike | None = None,
 ) -> ProtonVectorEnv | MixedVectorEnv:
     usual = {
         "render_mode": render_mode,
         "max_episode_steps": max_episode_steps,
         "autoreset_mode": autoreset_mode,
     }
+    keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
     return make(num_envs, problem, actions=actions, model="admission", **usual, **keywords)
 
 
@@ -39,11 +44,16 @@ def clinic(
     render_mode: str | None = None,
     max_episode_steps: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    **keywords: Any,
+    *,
+    scale_reward: bool = False,
+    observation: str = "plain",
+    info: str = "full",
+    like: ProblemLike | None = None,
 ) -> ProtonVectorEnv | MixedVectorEnv:
     usual = {
         "render_mode": render_mode,
         "max_episode_steps": max_episode_steps,
         "autoreset_mode": autoreset_mode,
     }
+    keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
     return make(num_envs, problem, actions=actions, model="clinic", **usual, **keywords)

@@ -29,6 +29,8 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
     assert examples
     for example in examples:
         exec(example, names)
+    if name == "README.md":
+        assert names["baselines"].evaluate(names["model"], names["env"]).gap < 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -63,7 +63,7 @@ def test_training_discounts_each_day_once_however_many_steps_it_takes(actions):
         batch = (
             np.tile(one_a_day(None), (20_000, 1))
             if actions == "counts"
-            else np.where(envs._chosen.any(axis=1), 5, 1)
+            else np.where(envs._batch.chosen.any(axis=1), 5, 1)
         )
         _, rewards, done, _ = envs.step(batch)
         returns += rewards * going
