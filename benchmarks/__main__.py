@@ -14,6 +14,7 @@ GROUPS = {
         solvers.start_up,
         simulators.single,
         simulators.vector,
+        simulators.forks,
         simulators.simulation,
         simulators.clinic,
         simulators.training,

@@ -72,6 +72,17 @@ def vector() -> Iterator[Finding]:
     yield Finding("against native vector CartPole-v1", f"{over_peer:.2f}×", "0.5×", over_peer >= 0.5)
 
 
+def forks() -> Iterator[Finding]:
+    for name, problem in ((ADMISSION, "k10-q6-p2"), ("ProtonClinic-v0", "three-rooms")):
+        env = gym.make(name, problem=problem).unwrapped
+        env.reset(seed=0)
+        futures, actions = env.fork(1_000, 0), np.zeros((1_000, *env.action_space.shape), int)
+        times = medians({"fork": partial(env.fork, 1_000, 0), "step": partial(futures.step, actions)}, 101)
+        steps = times["fork"] / times["step"]
+        measured = f"{1e3 * times['fork']:.2f} ms, {steps:.1f} of its steps"
+        yield Finding(f"a fork of 1,000 on {problem}", measured, "a few steps", steps < 4)
+
+
 def simulation() -> Iterator[Finding]:
     env, episodes, looped = gym.make(ADMISSION), 1_000_000, 5_000
     policy = baselines.policy("optimal", env)
