@@ -183,7 +183,7 @@ class _Planner:
             raise InputError(f"no algorithm can take its problem: {reasons}", "algorithms")
         returns = sum(recipe.episodes * max(len(recipe.references), 1) for recipe in recipes)
         require_memory(
-            48 * returns, f"Keeping {returns:,} episodes", "Ask for fewer episodes or seeds.", "episodes"
+            96 * returns, f"Keeping {returns:,} episodes", "Ask for fewer episodes or seeds.", "episodes"
         )
         plan = Plan(name=name, criteria=self._criteria, recipes=recipes, skipped=tuple(self._skipped))
         return Study(plan, tuple(self._jobs))

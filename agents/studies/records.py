@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Record(BaseModel):
@@ -61,12 +61,13 @@ class Plan(Record):
 
 
 class Measured(Record):
-    """One policy's exact figures, where it has them, and its return in each simulated episode."""
+    """One policy's exact figures, where it has them, and what it did in each simulated episode."""
 
     name: str
     value: float | None
     gap: float | None
     returns: tuple[float, ...]
+    shortfalls: tuple[float, ...] | None = None  # what its decisions gave up, where the optimum is known
 
 
 class Outcome(Record):
@@ -79,5 +80,7 @@ class Outcome(Record):
     steps_taken: int | None = None
     seconds: float | None = None  # of training, with the scoring of its curve
     curve: tuple[tuple[int, float], ...] = ()  # steps, and the exact gap
+    estimated_curve: tuple[tuple[int, tuple[float, ...]], ...] = ()  # steps, and some episodes' shortfalls
+    optimum: float | None = None  # the value that the shortfalls are from
     bounds: dict[str, float] = {}
     notes: tuple[str, ...] = ()

@@ -16,7 +16,7 @@ from pt_gym.registry import entries
 
 from . import store
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
-from .runs import Run, best
+from .runs import Run, best, estimated_difference
 from .summary import overall, pairs, summarise_problem
 
 Row = dict[str, Any]  # by column
@@ -51,6 +51,9 @@ class Summary(TypedDict):
 @dataclass(frozen=True)
 class Results:
     """A study's results. A `value` or a `gap` is always exact, and a `mean` is always simulated.
+
+    Where a policy has no exact value and the optimum is known, the figures named `estimated` come from what
+    its simulated decisions gave up.
 
     Attributes:
         folder: Where they are stored.
@@ -130,6 +133,8 @@ class Results:
                 | _provenance(run.recipe)
                 | {"code_digest": run.outcome.code}
                 | {"exact_difference": run.exactly_minus(leader) if leader else None}
+                | _columns("estimated_gap", run.estimated_gap)
+                | _columns("estimated_difference", estimated_difference([run], leader) if leader else None)
                 for run in runs
             ]
         for recipe, status, reason in self._unfinished():
@@ -143,7 +148,7 @@ class Results:
         """Compare each run with each reference policy, on the same episodes.
 
         Returns:
-            A row for each such pair, with the run less the reference, exact and simulated.
+            A row for each such pair, with the run less the reference: exact, simulated and estimated.
 
         Example:
             >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
@@ -161,6 +166,7 @@ class Results:
                             _identity(run)
                             | {"reference": other.measured.name, "exact_difference": run.exactly_minus(other)}
                             | _columns("simulated_difference", run.minus(other))
+                            | _columns("estimated_difference", estimated_difference([run], other))
                         )
         return rows
 
@@ -168,20 +174,17 @@ class Results:
         """Give the learning curves.
 
         Returns:
-            A row per run and stage of its training, with `steps` and `exact_gap`. A problem without exact
-            scores has none.
+            A row per run and stage of its training, with `steps`, and either `exact_gap` or
+            `estimated_gap` with its interval. A problem whose optimum is unknown has none.
 
         Example:
             >>> study = {"problems": ["example"], "algorithms": ["q-learning"], "seeds": [1], "steps": 100}
             >>> results = agents.run_study(study | {"references": ["fill"], "episodes": 10}, "results")
-            >>> list(results.curves()[-1])
-            ['problem', 'name', 'kind', 'seed', 'steps', 'exact_gap']
+            >>> list(results.curves()[-1])[:7]
+            ['problem', 'name', 'kind', 'seed', 'steps', 'exact_gap', 'estimated_gap']
         """
         return [
-            _identity(run) | {"steps": steps, "exact_gap": gap}
-            for runs in self.runs.values()
-            for run in runs
-            for steps, gap in run.outcome.curve
+            _identity(run) | point for runs in self.runs.values() for run in runs for point in _curve(run)
         ]
 
     def summary(self) -> Summary:
@@ -222,6 +225,17 @@ def _identity(run: Run) -> Row:
 def _columns(name: str, figure: Estimate | None) -> Row:
     numbers = (figure.mean, *figure.interval) if figure else (None,) * 3
     return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
+
+
+def _curve(run: Run) -> list[Row]:
+    points: list[tuple[int, float | None, Estimate | None]] = [(*each, None) for each in run.outcome.curve]
+    for steps, shortfalls in run.outcome.estimated_curve:
+        if estimated := run.gap_from([shortfalls]):
+            points.append((steps, None, estimated))
+    return [
+        {"steps": steps, "exact_gap": exact} | _columns("estimated_gap", estimated)
+        for steps, exact, estimated in sorted(points, key=lambda point: point[0])
+    ]
 
 
 def _provenance(recipe: Recipe) -> Row:

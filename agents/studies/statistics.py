@@ -112,6 +112,15 @@ def simulated_iqm(returns: Floats, reach: float = 0.0) -> Estimate:
     return _with_both_errors(estimate(kept.mean(axis=0), reach=reach), iqm_interval([means]))
 
 
+def shortfall_iqm(shortfalls: Floats, reach: float) -> Estimate:
+    """The same for `shortfalls`, which are never negative. Of one seed, it is the estimate of `simulate`."""
+    means, count = shortfalls.mean(axis=1), len(shortfalls)
+    kept = shortfalls[means.argsort()[count // 4 : count - count // 4]].mean(axis=0)
+    by_episode = estimate(kept, 0, reach=float(kept.max()) / 2 or reach)
+    mean, (low, high) = _with_both_errors(by_episode, iqm_interval([means], lowest=0))
+    return Estimate(mean, (max(low, 0.0), high))
+
+
 def paired_difference(returns: Floats, reference: Floats, reach: float = 0.0) -> Estimate:
     """The mean of seeds × episodes `returns` less a reference's, with an interval for both draws."""
     means = (returns - reference).mean(axis=1)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from filelock import Timeout
 
@@ -28,10 +28,16 @@ class DamagedError(InputError):
     """A file that no release wrote as it stands."""
 
 
+def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 lacks only the shortfalls and their optimum, so its runs have no estimated gap."""
+    is_first = fields["version"] == 1 and not isinstance(fields["version"], bool)
+    return fields | {"version": 2} if is_first else fields
+
+
 def _read(path: Path, kind: type[Stored]) -> Stored:
     content = read_bytes(path, MAX_FILE_BYTES, "folder")
     try:
-        fields = json.loads(content)
+        fields = _migrated(json.loads(content))
         check_version(fields["version"], FORMAT_VERSION, str(path))
         return kind.model_validate(fields)
     except FormatVersionError:
@@ -62,6 +68,11 @@ def read_outcome(folder: Path, recipe: Recipe) -> Outcome | None:
     outcome = _read(path, Outcome)
     whole = outcome.error is not None or recipe.kind == "references" or len(outcome.measured) == 1
     lengths = {len(each.returns) for each in outcome.measured}
+    shortfalls = [each.shortfalls for each in outcome.measured if each.shortfalls is not None]
+    lengths |= set(map(len, shortfalls))
+    shortfalls += [each for _, each in outcome.estimated_curve]
+    if shortfalls and (outcome.optimum is None or not all(shortfalls)):
+        whole = False
     if outcome.run != recipe.file_name or not whole or lengths - {recipe.episodes}:
         raise DamagedError(f"{path} does not hold the result of {recipe.title}", "folder")
     return outcome

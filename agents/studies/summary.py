@@ -2,13 +2,16 @@
 
 import itertools
 import math
+from bisect import bisect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from baselines.intervals import Estimate
+
 from .records import Plan
-from .runs import Run, best, scores
+from .runs import Run, best, estimated_difference, estimated_gap, scores
 from .statistics import improvement, iqm, iqm_interval, paired_difference, simulated_iqm
 
 OPTIMAL = "optimal"
@@ -38,44 +41,75 @@ def _simulated_centre(runs: Sequence[Run]) -> dict[str, Any]:
     return {"median": median, "iqm": centre, "interval": interval if len(runs) > 1 else None}
 
 
+def _estimated_centre(runs: Sequence[Run]) -> dict[str, Any] | None:
+    if (centre := estimated_gap(runs)) is None:
+        return None
+    gaps = [run.estimated_gap.mean if run.estimated_gap else run.measured.gap or 0.0 for run in runs]
+    return {"median": float(np.median(gaps)), "iqm": centre.mean, "interval": centre.interval}
+
+
+def _plain(figure: Estimate | None) -> dict[str, Any] | None:
+    return figure._asdict() if figure else None
+
+
 def _figures(run: Run) -> dict[str, Any]:
-    return {"value": run.measured.value, "gap": run.measured.gap, **run.simulated._asdict()}
+    exact = {"value": run.measured.value, "gap": run.measured.gap}
+    return exact | run.simulated._asdict() | {"estimated_gap": _plain(run.estimated_gap)}
+
+
+def _stages(curves: Sequence[Sequence[tuple[int, Any]]]) -> list[tuple[int, list[Any]]]:
+    """From the stage that all seeds have reached, the steps and each seed's latest snapshot."""
+    if not all(curves):
+        return []
+    taken = [[steps for steps, _ in curve] for curve in curves]
+    grid = np.unique(np.concatenate(taken))
+    grid = grid[grid >= max(steps[0] for steps in taken)]
+    grid = grid[np.unique(np.linspace(0, len(grid) - 1, _CURVE_POINTS).round().astype(int))]
+    return [
+        (at, [curve[bisect(steps, at) - 1][1] for curve, steps in zip(curves, taken, strict=True)])
+        for at in grid.tolist()
+    ]
 
 
 def _curve(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """The gap's IQM from the stage that all seeds have reached, each seed at its latest snapshot."""
-    if not all(run.outcome.curve for run in runs):
-        return []
-    curves = [np.array(run.outcome.curve).T for run in runs]
-    grid = np.unique(np.concatenate([steps for steps, _ in curves]))
-    grid = grid[grid >= max(steps[0] for steps, _ in curves)]
-    grid = grid[np.unique(np.linspace(0, len(grid) - 1, _CURVE_POINTS).round().astype(int))]
-    stages = np.array([gaps[np.searchsorted(steps, grid, "right") - 1] for steps, gaps in curves]).T
     return [
-        {"steps": int(steps), "iqm": float(iqm(gaps)), "interval": iqm_interval([gaps], _CURVE_RESAMPLES, 0)}
-        for steps, gaps in zip(grid, stages, strict=True)
+        {"steps": steps, "iqm": float(iqm(gaps)), "interval": iqm_interval([gaps], _CURVE_RESAMPLES, 0)}
+        for steps, gaps in _stages([run.outcome.curve for run in runs])
+    ]
+
+
+def _estimated_curve(runs: Sequence[Run]) -> list[dict[str, Any]]:
+    return [
+        {"steps": steps, "iqm": gap.mean, "interval": gap.interval}
+        for steps, shortfalls in _stages([run.outcome.estimated_curve for run in runs])
+        if (gap := runs[0].gap_from(shortfalls))
     ]
 
 
 def _against(runs: Sequence[Run], reference: Run) -> dict[str, Any]:
-    """Which is ahead: by the median exact value if there is one, or else by the paired interval.
+    """Which is ahead: by the median exact value, or else by the paired interval of shortfalls, or of returns.
 
     Two or three seeds give a wide interval, so runs that are each clearly behind also count as behind.
     """
     paired = paired_difference(np.array([run.returns for run in runs]), reference.returns, reference.reach)
-    (reference_score, *run_scores), exact = scores([reference, *runs])
-    lead = float(np.median(run_scores)) - reference_score
+    estimated = estimated_difference(runs, reference)
+    (reference_score, *run_scores), basis = scores([reference, *runs])
+    lead, exact = float(np.median(run_scores)) - reference_score, basis == "exact"
+    low, high = (estimated or paired).interval
+    singly = (estimated_difference([run], reference) or run.minus(reference) for run in runs)
     if exact:
         verdict = "level" if abs(lead) <= 1e-9 * abs(reference_score) else "ahead" if lead > 0 else "behind"
-    elif paired.interval[1] < 0 or all(run.minus(reference).interval[1] < 0 for run in runs):
+    elif high < 0 or all(each.interval[1] < 0 for each in singly):
         verdict = "behind"
     else:
-        verdict = "ahead" if paired.interval[0] > 0 else "unclear"
-    return {"exact": lead if exact else None, **paired._asdict(), "verdict": verdict}
+        verdict = "ahead" if low > 0 else "unclear"
+    figures = {"exact": lead if exact else None, "estimated": _plain(estimated), **paired._asdict()}
+    return figures | {"verdict": verdict}
 
 
 def _difference(run: Run, reference: Run) -> dict[str, Any]:
-    return {"exact": run.exactly_minus(reference), **run.minus(reference)._asdict()}
+    estimated = _plain(estimated_difference([run], reference))
+    return {"exact": run.exactly_minus(reference), "estimated": estimated, **run.minus(reference)._asdict()}
 
 
 def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[str, Any]:
@@ -89,6 +123,7 @@ def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[s
         "settings": recipe.settings,
         "planned_runs": sum((r.problem, r.name) == (recipe.problem, recipe.name) for r in plan.recipes),
         "gap": _centre([[run.measured.gap for run in runs]], lowest=0),
+        "estimated_gap": _estimated_centre(runs),
         "value": _centre([[run.measured.value for run in runs]]),
         "mean": _simulated_centre(runs),
         "differences": against,
@@ -102,6 +137,7 @@ def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[s
             for run in runs
         ],
         "curve": _curve(runs),
+        "estimated_curve": _estimated_curve(runs),
     }
 
 
@@ -114,6 +150,7 @@ def summarise_problem(plan: Plan, problem: str, runs: Sequence[Run]) -> dict[str
         "episodes": next(recipe.episodes for recipe in plan.recipes if recipe.problem == problem),
         "best_reference": leader.measured.name if leader else None,
         "best_rule": rule.measured.name if rule else None,
+        "optimum": next((run.outcome.optimum for run in runs if run.outcome.optimum is not None), None),
         "bounds": references[0].outcome.bounds if references else {},
         "references": [{"name": run.measured.name, **_figures(run)} for run in references],
         "algorithms": [
@@ -163,10 +200,10 @@ def pairs(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
         shared = {problem: named for problem, named in groups.items() if first in named and second in named}
         first_scores, second_scores, bases = [], [], set()
         for named in shared.values():
-            values, exact = scores(named[first] + named[second])
+            values, basis = scores(named[first] + named[second])
             first_scores.append(values[: len(named[first])])
             second_scores.append(values[len(named[first]) :])
-            bases.add("exact" if exact else "simulated")
+            bases.add(basis)
         if shared:
             chance, interval = improvement(first_scores, second_scores)
             rows.append(

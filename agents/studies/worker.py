@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines.results import NotExactError
-from baselines.toolkit import toolkit
+from baselines.adapters.environments import read_environment
+from baselines.results import NO_EXACT_SCORE, NotExactError, Score, silent
+from baselines.scoring import quick_score, resolve
+from baselines.toolkit import optimum_in_reach, toolkit
 from pt_gym.checks import whole_number
 from pt_gym.errors import InputError, TooLargeError
 from pt_gym.files import write_file
@@ -29,6 +31,8 @@ from .processes import AGENT_FILE, OUTCOME_FILE
 from .records import Measured, Outcome, Recipe
 from .versions import code_digest, installed
 
+_SNAPSHOT_EPISODES = 200
+
 
 class _Run:
     def __init__(self, recipe: Recipe) -> None:
@@ -36,6 +40,8 @@ class _Run:
         self._problem = load_problem(recipe.problem_content)
         self._measured: list[Measured] = []
         self._curve: list[tuple[int, float]] = []
+        self._estimated_curve: list[tuple[int, tuple[float, ...]]] = []
+        self._last_snapshot: int | None = None
         self._notes: list[str] = []
         self._extras: dict[str, Any] = {}
         self._draws_curve = recipe.curve > 0 and toolkit(model_for(self._problem)).exact is not None
@@ -46,21 +52,40 @@ class _Run:
             code=code,
             measured=tuple(self._measured),
             curve=tuple(self._curve),
+            estimated_curve=tuple(self._estimated_curve),
             notes=tuple(dict.fromkeys(self._notes)),
             **self._extras,
         )
 
+    def _score(self, policy: Any) -> Score:
+        return quick_score(resolve(policy, read_environment(self._problem)))
+
+    def _knows_optimum(self) -> bool:
+        if solution := optimum_in_reach(model_for(self._problem), silent):
+            self._extras["optimum"] = solution.value
+        return solution is not None
+
+    def _simulate(self, policy: Any, episodes: int) -> tuple[tuple[float, ...], tuple[float, ...] | None]:
+        """Each episode's return, and its shortfall if the optimum is known."""
+        known = self._knows_optimum()
+        result = baselines.simulate(policy, self._problem, episodes, self._recipe.simulation_seed, gap=known)
+        shortfalls = None if result.shortfalls is None else tuple(result.shortfalls.tolist())
+        return tuple(result.returns.tolist()), shortfalls
+
     def measure(self, name: str, policy: Any) -> Measured:
-        recipe, value, gap = self._recipe, None, None
-        returns = baselines.simulate(policy, self._problem, recipe.episodes, recipe.simulation_seed).returns
+        """Shortfalls are kept beside an exact score too, to pair with those of a policy that has none."""
+        value = gap = None
+        returns, shortfalls = self._simulate(policy, self._recipe.episodes)
         try:
-            score = baselines.evaluate(policy, self._problem)
+            score = self._score(policy)
             value, gap = score.value, score.gap
         except NotExactError as error:
             self._notes.append(str(error))
         except TooLargeError:
             self._notes.append("The problem is too large for exact scores.")
-        self._measured.append(Measured(name=name, value=value, gap=gap, returns=tuple(returns.tolist())))
+        self._measured.append(
+            Measured(name=name, value=value, gap=gap, returns=returns, shortfalls=shortfalls)
+        )
         return self._measured[-1]
 
     def references(self) -> None:
@@ -72,7 +97,7 @@ class _Run:
             else:
                 self.measure(name, policy)
         model = model_for(self._problem)
-        if all(each.value is None for each in self._measured):
+        if all(each.value is None and each.shortfalls is None for each in self._measured):
             first = list(toolkit(model).bounds.items())[:1]
             self._extras["bounds"] = {method: bound(model).value for method, bound in first}
 
@@ -98,32 +123,40 @@ class _Run:
         self._extras["seconds"] = time.perf_counter() - start
         if policy is None:
             raise InputError(f"{recipe.algorithm} returned None; return the trained policy", "algorithms")
-        gap = self.measure(recipe.name, policy).gap
-        if self._curve and gap is not None:
+        measured = self.measure(recipe.name, policy)
+        if self._last_snapshot is not None:
             # The curve ends on the policy that is scored, whatever the last snapshot was.
-            last = max(recipe.steps or 0, self._curve[-1][0])
-            self._curve = [point for point in self._curve if point[0] < last] + [(last, gap)]
+            last = max(recipe.steps or 0, self._last_snapshot)
+            self._curve = [point for point in self._curve if point[0] < last]
+            self._estimated_curve = [point for point in self._estimated_curve if point[0] < last]
+            if measured.gap is not None:
+                self._curve.append((last, measured.gap))
+            elif measured.shortfalls is not None:
+                self._estimated_curve.append((last, measured.shortfalls))
 
     def _snapshot(self, steps: int, policy: Any) -> None:
         """Score a policy in training, once per stage of the curve. It tells the algorithm nothing."""
         steps, stages, budget = whole_number("steps", steps), self._recipe.curve, self._recipe.steps or 1
-        if self._curve and steps < self._curve[-1][0]:
-            raise InputError(
-                f"snapshot got {steps:,} steps after {self._curve[-1][0]:,}; give the total", "steps"
-            )
+        last = self._last_snapshot
+        if last is not None and steps < last:
+            raise InputError(f"snapshot got {steps:,} steps after {last:,}; give the total", "steps")
         if not self._draws_curve or (
-            self._curve and steps * stages // budget == self._curve[-1][0] * stages // budget
+            last is not None and steps * stages // budget == last * stages // budget
         ):
             return
         try:
-            gap = baselines.evaluate(policy, self._problem).gap
-        except TooLargeError:
-            gap, self._draws_curve = None, False
-        except NotExactError as error:
-            gap = None
-            self._notes.append(f"A snapshot is left out: {error}")
-        if gap is not None:
+            if (gap := self._score(policy).gap) is None:
+                return
             self._curve.append((steps, gap))
+        except NO_EXACT_SCORE as error:
+            if not self._knows_optimum():
+                self._draws_curve = not isinstance(error, TooLargeError)
+                self._notes += [f"A snapshot is left out: {error}"] * self._draws_curve
+                return
+            shortfalls = self._simulate(policy, min(self._recipe.episodes, _SNAPSHOT_EPISODES))[1]
+            assert shortfalls is not None
+            self._estimated_curve.append((steps, shortfalls))
+        self._last_snapshot = steps
 
 
 def _seed_globals(seed: int) -> None:

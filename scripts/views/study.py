@@ -10,6 +10,7 @@ from .formats import MOST_DIGITS, number
 Data = Mapping[str, Any]
 
 _VERBS = {"ahead": "beats", "level": "equals", "unclear": "cannot be told from"}
+_BASES = {"exact": "exact", "estimated": "estimated, paired", "simulated": "simulated, paired"}
 
 
 def _exact_difference(value: float) -> Number:
@@ -18,17 +19,34 @@ def _exact_difference(value: float) -> Number:
     return Number(value, max(3, -math.floor(math.log10(size))) if size else 3)
 
 
+def basis_of(leads: Sequence[Data]) -> str:
+    """The sharpest kind of difference that all of these have."""
+    if all(lead["exact"] is not None for lead in leads):
+        return "exact"
+    return (
+        "estimated" if all(lead["exact"] is not None or lead["estimated"] for lead in leads) else "simulated"
+    )
+
+
+def estimated(figure: Data | None) -> Cell:
+    return Estimate(figure["mean"], figure["interval"], 3) if figure else None
+
+
 def difference_columns(leads: Sequence[Data | None], other: str) -> dict[str, list[Cell]]:
-    """A column of exact differences from `other`, and one of simulated ones for the rows that have none."""
-    exact: list[Cell] = [None] * len(leads)
-    simulated = exact.copy()
+    """Each row's sharpest difference from `other`, in a column for its kind."""
+    columns: dict[str, list[Cell]] = {basis: [None] * len(leads) for basis in _BASES}
     for row, lead in enumerate(leads):
         if lead and lead["exact"] is not None:
-            exact[row] = _exact_difference(lead["exact"])
+            columns["exact"][row] = _exact_difference(lead["exact"])
+        elif lead and lead["estimated"]:
+            columns["estimated"][row] = estimated(lead["estimated"])
         elif lead:
-            simulated[row] = Estimate(lead["mean"], lead["interval"])
-    columns = {f"exact, minus {other}": exact, f"simulated, minus {other}": simulated}
-    return {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
+            columns["simulated"][row] = Estimate(lead["mean"], lead["interval"])
+    return {
+        f"{basis}, minus {other}": cells
+        for basis, cells in columns.items()
+        if any(cell is not None for cell in cells)
+    }
 
 
 def _iqm(figure: Data | None, digits: int = 2) -> Cell:
@@ -39,6 +57,10 @@ def is_exact(problem: Data) -> bool:
     return any(each["gap"] is not None for each in (*problem["algorithms"], *problem["references"]))
 
 
+def is_estimated(problem: Data) -> bool:
+    return any(each["estimated_gap"] for each in (*problem["algorithms"], *problem["references"]))
+
+
 def _seeds(entry: Data) -> Cell:
     if entry["kind"] == "policy":
         return None
@@ -47,28 +69,34 @@ def _seeds(entry: Data) -> Cell:
 
 
 def problem_table(problem: Data) -> Table:
-    exact, rule = is_exact(problem), problem["best_rule"]
+    exact, estimates, rule = is_exact(problem), is_estimated(problem), problem["best_rule"]
     rows: list[list[Cell]] = []
     for entry in problem["algorithms"]:
         gap, only = entry["gap"], entry["runs"][0]
         rows.append(
             [entry["name"], entry["kind"], _seeds(entry), Number(entry["steps"], 0)]
             + [Number(gap["median"] if gap else None, 3), _iqm(gap, 3)] * exact
+            + [_iqm(entry["estimated_gap"], 3) if entry["runs"][1:] else estimated(only["estimated_gap"])]
+            * estimates
             + [_iqm(entry["mean"]) if entry["runs"][1:] else Estimate(only["mean"], only["interval"])]
         )
     rows += [
         [each["name"], "reference", None, None]
         + [Number(each["gap"], 3), None] * exact
+        + [estimated(each["estimated_gap"])] * estimates
         + [Estimate(each["mean"], each["interval"])]
         for each in problem["references"]
     ]
     header = ["name", "kind", "seeds", "steps"] + ["exact gap %, median", "exact gap %, IQM"] * exact
+    header += ["estimated gap %"] * estimates
     leads = [entry["differences"].get(rule) for entry in problem["algorithms"]]
     columns = difference_columns(leads + [None] * len(problem["references"]), rule)
     caption = (
         f"{problem['name']}: {problem['criterion']}, {problem['episodes']:,} simulated episodes. "
         "Intervals are 95%. Over several seeds, the simulated mean is their IQM"
         + (", and an exact difference is the median seed's." if exact else ".")
+        + " An estimated gap is their IQM too, and comes from what each simulated decision gives up."
+        * estimates
     )
     rows = [[*row, *cells] for row, *cells in zip(rows, *columns.values(), strict=True)]
     return Table(caption, [*header, "simulated mean", *columns], rows)
@@ -78,20 +106,24 @@ def findings(problem: Data) -> list[str]:
     """Each algorithm against the simple rules, in words, and why any figure is missing."""
     lines, rule = [], problem["best_rule"]
     for entry in problem["algorithms"] if rule else ():
-        name, lead = entry["name"], entry["differences"][rule]
-        basis = "simulated, paired"
-        if lead["exact"] is not None:
-            basis = "exact, median seed" if entry["kind"] == "algorithm" else "exact"
-        if entry["beaten_by"]:
-            lines.append(f"A simple rule beats {name}: {', '.join(entry['beaten_by'])} ({basis}).")
-        verdicts = {other: each["verdict"] for other, each in entry["differences"].items()}
-        clauses = [
-            f"{verb} {', '.join(others)}"
-            for verdict, verb in _VERBS.items()
-            if (others := [other for other, found in verdicts.items() if found == verdict])
-        ]
-        if clauses:
-            lines.append(f"{name} {'; it '.join(clauses)} ({basis}).")
+        name = entry["name"]
+        for basis, words in _BASES.items():
+            if basis == "exact" and entry["kind"] == "algorithm":
+                words += ", median seed"
+            verdicts = {
+                other: each["verdict"]
+                for other, each in entry["differences"].items()
+                if basis_of([each]) == basis
+            }
+            if rules := [other for other in entry["beaten_by"] if other in verdicts]:
+                lines.append(f"A simple rule beats {name}: {', '.join(rules)} ({words}).")
+            clauses = [
+                f"{verb} {', '.join(others)}"
+                for verdict, verb in _VERBS.items()
+                if (others := [other for other, found in verdicts.items() if found == verdict])
+            ]
+            if clauses:
+                lines.append(f"{name} {'; it '.join(clauses)} ({words}).")
     lines += [
         f"Upper bound ({method}): no policy's long-run mean can pass {number(value)}."
         for method, value in problem["bounds"].items()

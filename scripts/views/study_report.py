@@ -16,11 +16,12 @@ _FEW_SEEDS = 5
 
 def files(results: Results, summary: Data) -> Files:
     identity = ("problem", "name", "kind", "seed")
+    estimated = ("estimated_gap", "estimated_gap_low", "estimated_gap_high")
     views: tuple[Document | Table, ...] = (
         study_report(results, summary),
         Table.from_records(results.rows()),
         Table.from_records(results.differences(), identity),
-        Table.from_records(results.curves(), (*identity, "steps", "exact_gap")),
+        Table.from_records(results.curves(), (*identity, "steps", "exact_gap", *estimated)),
     )
     return dict(zip(NAMES, views, strict=True))
 
@@ -28,8 +29,9 @@ def files(results: Results, summary: Data) -> Files:
 def study_report(results: Results, summary: Data) -> Document:
     report, styles = Document(summary["name"]), plots.styles_for(summary)
     report.paragraph(
-        "The gap is how far a policy's value falls below the optimum, in percent. It is exact: computed over "
-        "all states, not sampled. Simulated figures use the same episodes for every policy, so differences "
+        "The gap is how far a policy's value falls below the optimum, in percent. An exact gap is computed "
+        "over all states. An estimated one is the mean of what each simulated decision gives up against the "
+        "best. Estimated and simulated figures use the same episodes for every policy, so differences "
         "are paired. The IQM (interquartile mean) is the mean of the middle half of the runs. Intervals over "
         "seeds are too narrow if rare runs are far worse than any of these, above all for a difference."
     )
@@ -55,7 +57,7 @@ def study_report(results: Results, summary: Data) -> Document:
         report.add(tables.improvement_table(summary["improvement"]))
         report.plot(
             "The probability of improvement, with intervals of at least about 95%. A tie counts a half. "
-            "The table says where the scores are exact, and where simulated.",
+            "The table says where the scores are exact, estimated or simulated.",
             plots.improvements(summary["improvement"], styles),
         )
     report.heading("Runs and settings")
@@ -72,18 +74,20 @@ def _add_problem(report: Document, problem: Data, styles: plots.Styles) -> None:
     report.bullets(tables.findings(problem))
     report.add(tables.problem_table(problem))
     entries = problem["algorithms"]
-    if any(entry["gap"] and entry["kind"] == "algorithm" for entry in entries):
+    if any((entry["gap"] or entry["estimated_gap"]) and entry["kind"] == "algorithm" for entry in entries):
         report.plot(
-            "Exact gap during training: the IQM over seeds, with a 95% interval at each stage. References "
-            "are grey lines. The scale is logarithmic, but for its last step to 0.",
+            "The gap during training, exact unless it is marked as estimated: the IQM over seeds, with a 95% "
+            "interval at each stage. References are grey lines. The scale is logarithmic, but for its last "
+            "step to 0.",
             plots.learning_curves(problem, styles),
         )
     if entries and (rule := problem["best_rule"]):
-        caption = (
-            f"Exact difference from {rule}, the best simple rule: the median over seeds."
-            if plots.has_exact_differences(problem)
-            else f"Simulated difference from {rule}, the best simple rule, on the same episodes: the mean "
-            "over seeds, with a 95% interval for episodes and seeds. One with no end runs to the edge."
+        basis = tables.basis_of([entry["differences"][rule] for entry in entries])
+        caption = f"{basis.capitalize()} difference from {rule}, the best simple rule" + (
+            ": the median over seeds."
+            if basis == "exact"
+            else ", on the same episodes: the mean over seeds, with a 95% interval for episodes and seeds. "
+            "One with no end runs to the edge." + " An exact one has no interval." * (basis == "estimated")
         )
         report.plot(
             f"{caption} Ticks are single seeds. Rules that are far behind are not drawn.",
@@ -94,14 +98,17 @@ def _add_problem(report: Document, problem: Data, styles: plots.Styles) -> None:
 def _runs_table(problem: Data) -> Table:
     leader, exact = problem["best_reference"], tables.is_exact(problem)
     runs = [(entry["name"], run) for entry in problem["algorithms"] for run in entry["runs"]]
+    estimates = any(run["estimated_gap"] for _, run in runs)
     columns = tables.difference_columns([run["differences"].get(leader) for _, run in runs], leader)
     rows: list[list[Cell]] = [
         [name, run["seed"], Number(run["steps_taken"], 0)]
         + [Number(run["value"], 3), Number(run["gap"], 3)] * exact
+        + [tables.estimated(run["estimated_gap"])] * estimates
         + [Estimate(run["mean"], run["interval"]), *cells]
         for (name, run), *cells in zip(runs, *columns.values(), strict=True)
     ]
-    header = ["name", "seed", "steps taken"] + ["exact value", "exact gap %"] * exact + ["simulated mean"]
+    header = ["name", "seed", "steps taken"] + ["exact value", "exact gap %"] * exact
+    header += ["estimated gap %"] * estimates + ["simulated mean"]
     return Table(f"Each run on {problem['name']}, with 95% intervals.", [*header, *columns], rows)
 
 

@@ -28,11 +28,28 @@ def test_version_1_results_still_open():
     assert {row["pt_gym_version"] for row in results.rows()} == {"0.1.0"}
 
 
+def test_version_1_results_keep_every_field_and_gain_no_estimate():
+    results = load_results(STORED)
+    plan = json.loads((STORED / "study.json").read_text())
+    assert results.plan.model_dump(mode="json") == plan | {"version": 2} and plan["version"] == 1
+    assert len(results.outcomes) == 3
+    for name, outcome in results.outcomes.items():
+        stored = json.loads((STORED / "runs" / f"{name}.json").read_text())
+        assert outcome.model_dump(mode="json", exclude_unset=True) == stored | {"version": 2}
+    assert {row["estimated_gap"] for row in (*results.rows(), *results.curves())} == {None}
+    assert "estimated gap %" not in study_view.problem_table(results.summary()["problems"][0]).header
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda text: text[:-9], "damaged.*run the study again"),
-        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*upgrade"),
+        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*upgrade"),
+        (lambda text: text.replace('"version":1', '"version":true'), "version True"),
+        (
+            lambda text: text.replace('"returns":[', '"shortfalls":[1],"returns":['),
+            "does not hold the result",
+        ),
         (lambda text: text.replace('"returns":[', '"returns":[1,'), "does not hold the result"),
     ],
 )
@@ -77,6 +94,49 @@ def test_without_exact_values_the_paired_difference_gives_the_verdict(leads, ver
     (entry,) = summary["problems"][0]["algorithms"]
     assert entry["gap"] is None and entry["differences"]["myopic"]["verdict"] == verdict
     assert entry["beaten_by"] == ["myopic"] * (verdict == "behind")
+
+
+def with_shortfalls(gaps, reference_is_exact):
+    """Four seeds with these gaps beside a rule with 2%, in returns that are too noisy to tell them apart."""
+    study = {"problems": ["medium"], "algorithms": ["ppo"], "references": ["myopic"], "seeds": range(4)}
+    plan, generator, outcomes = load_study(study | {"episodes": 50}).plan, np.random.default_rng(0), {}
+    for recipe in plan.recipes:
+        gap = 2 if recipe.seed is None else gaps[recipe.seed]
+        exact = recipe.seed is None and reference_is_exact
+        measured = Measured(
+            name="myopic" if recipe.seed is None else "ppo",
+            value=100 - gap if exact else None,
+            gap=gap if exact else None,
+            returns=generator.normal(100 - gap, 100, 50).tolist(),
+            shortfalls=generator.normal(gap, 0.01, 50).tolist(),
+        )
+        outcomes[recipe.file_name] = Outcome(run=recipe.file_name, measured=[measured], optimum=100)
+    return Results(Path(), plan, outcomes).summary()
+
+
+@pytest.mark.parametrize("reference_is_exact", [True, False])
+@pytest.mark.parametrize(
+    ("gaps", "verdict"),
+    [([1, 1.1, 0.9, 1], "ahead"), ([3, 3.1, 2.9, 3], "behind"), ([1, 3, 1, 3], "unclear")],
+)
+def test_paired_shortfalls_give_the_verdict_where_returns_cannot(gaps, verdict, reference_is_exact):
+    summary = with_shortfalls(gaps, reference_is_exact)
+    (problem,) = summary["problems"]
+    (entry,) = problem["algorithms"]
+    lead, gap = entry["differences"]["myopic"], entry["estimated_gap"]
+    assert lead["interval"][0] < 0 < lead["interval"][1] and lead["exact"] is None
+    assert (lead["verdict"], lead["estimated"]["mean"]) == (
+        verdict,
+        pytest.approx(2 - np.mean(gaps), abs=0.01),
+    )
+    assert entry["gap"] is None and 0 <= gap["interval"][0] < np.mean(gaps) < gap["interval"][1]
+    assert gap["interval"][1] - gap["interval"][0] > 0.1  # the seeds' spread, far above the episodes'
+    assert (problem["references"][0]["estimated_gap"] is None) == reference_is_exact
+    said = "A simple rule beats ppo: myopic (estimated, paired)." in study_view.findings(problem)
+    assert said == (verdict == "behind")
+    assert study_view.problem_table(problem).header[-1] == "estimated, minus myopic"
+    for plot in (study_plots.learning_curves, study_plots.differences):
+        assert plot(problem, study_plots.styles_for(summary)).startswith(b"\x89PNG")
 
 
 def test_tables_show_the_exact_difference_where_there_is_one():
@@ -130,4 +190,4 @@ def test_figures_over_problems_compare_like_with_like():
     (pair,) = summary["improvement"]
     assert (pair["first"], pair["basis"]) == ("ppo", "exact and simulated")
     assert pair["probability"] == pytest.approx(2 / 3)
-    assert json.loads(json.dumps(summary, allow_nan=False))["version"] == 1
+    assert json.loads(json.dumps(summary, allow_nan=False))["version"] == 2

@@ -8,7 +8,7 @@ import pytest
 
 import agents
 import baselines
-from agents.studies import load_results
+from agents.studies import Results, load_results, load_study, worker
 from baselines.intervals import difference as paired
 from baselines.tally import reward_reach
 from pt_gym.model import model_for
@@ -98,7 +98,7 @@ def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     ours, theirs = (baselines.simulate(each, "example", episodes=40) for each in (agent, "fill"))
     assert float(row["exact_gap"]) == pytest.approx(baselines.evaluate(agent, "example").gap)
     assert float(row["simulated_mean_low"]) == pytest.approx(ours.interval[0])
-    assert (row["seed"], row["best_reference"], row["format_version"]) == ("1", "optimal", "1")
+    assert (row["seed"], row["best_reference"], row["format_version"]) == ("1", "optimal", "2")
     assert json.loads(row["settings"]) == agent.settings and row["torch_version"]
     (difference,) = table(folder, "differences.csv", name="q-learning", reference="fill")
     expected = paired(ours.returns, theirs.returns, reward_reach(model_for("example"))).interval
@@ -123,6 +123,56 @@ def test_what_has_no_exact_score_is_simulated(finished):
     assert nobody["gap"] is None and nobody["beaten_by"] == ["reserve", "look-ahead"]
     assert rooms["bounds"] == {"fluid": pytest.approx(baselines.upper_bound("three-rooms").value)}
     assert nobody["runs"][0]["mean"] == pytest.approx(baselines.simulate("none", "three-rooms", 4).mean)
+
+
+RANDOM_CODE = """
+import numpy as np
+
+def coin(state):
+    return np.random.randint(2, size=2)
+
+def learn(problem, steps, seed, snapshot):
+    snapshot(0, "none")
+    snapshot(steps // 2, coin)
+    return coin
+"""
+
+
+def test_a_stochastic_policy_gets_an_estimated_gap_everywhere(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(RANDOM_CODE)
+    (tmp_path / "study.toml").write_text(
+        'problems = ["tiny"]\nalgorithms = ["mine.py:learn"]\nreferences = ["optimal", "myopic"]\n'
+        "seeds = [1]\nsteps = 10\ncurve = 2\nepisodes = 30\n"
+    )
+    run = cli("benchmark", tmp_path / "study.toml", "--out", tmp_path / "out", "--workers", 1)
+    assert run.code == 0 and "A simple rule beats mine.py:learn: myopic (estimated, paired)" in run.out
+    _, myopic, row = table(tmp_path, "results.csv")
+    assert myopic["exact_gap"] and not myopic["estimated_gap"] and not row["exact_gap"]
+    low, gap, high = (float(row[f"estimated_gap{end}"]) for end in ("_low", "", "_high"))
+    assert low < gap < high and gap == pytest.approx(baselines.evaluate("random", "tiny").gap, rel=0.5)
+    optimum = baselines.solve("tiny").value
+    assert float(row["estimated_difference"]) == pytest.approx(-gap / 100 * optimum)
+    (behind,) = table(tmp_path, "differences.csv", name="mine.py:learn", reference="myopic")
+    lead = (baselines.simulate("myopic", "tiny", 30).gap - gap) / 100 * optimum
+    assert float(behind["estimated_difference"]) == pytest.approx(lead) and not behind["exact_difference"]
+    curve = table(tmp_path, "curves.csv")
+    kinds = [(point["steps"], bool(point["exact_gap"]), bool(point["estimated_gap_high"])) for point in curve]
+    assert kinds == [("0", True, False), ("5", False, True), ("10", False, True)]
+    (entry,) = load_results(tmp_path / "out").summary()["problems"][0]["algorithms"]
+    assert entry["estimated_gap"]["interval"] == entry["estimated_curve"][-1]["interval"] == (low, high)
+    assert "estimated gap %" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_slow_exact_score_gives_way_to_the_estimate_of_simulate(tmp_path, monkeypatch):
+    monkeypatch.setattr("baselines.clinic.solving.effort.FEW_STATES", 0)
+    study = {"problems": ["tiny"], "algorithms": ["afterstate"], "seeds": [1], "steps": 1, "episodes": 30}
+    study = load_study(study | {"references": ["myopic"]})
+    outcomes = {job.recipe.file_name: worker._work(job, tmp_path) for job in study.jobs}
+    myopic, row = Results(tmp_path, study.plan, outcomes).rows()
+    expected = baselines.simulate(agents.load(tmp_path / worker.AGENT_FILE), "tiny", 30)
+    assert myopic["exact_gap"] > 0 and row["exact_gap"] is None
+    found = [row[f"estimated_gap{end}"] for end in ("", "_low", "_high")]
+    assert found == pytest.approx([expected.gap, *expected.gap_interval])
 
 
 def test_the_report_says_what_went_wrong_and_keeps_names_as_text(folder):
