@@ -1,6 +1,7 @@
 """Stored results. The folder `study_v1` was written by release 0.1.0: never make it again."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from agents.studies import Results, load_results, load_study
 from agents.studies.records import Measured, Outcome
+from benchmarks.leaderboard import print_tables
 from pt_gym_cli.views import formats, study_plots
 from pt_gym_cli.views import study as study_view
 
@@ -137,6 +139,16 @@ def test_paired_shortfalls_give_the_verdict_where_returns_cannot(gaps, verdict, 
     assert study_view.problem_table(problem).header[-1] == "estimated, minus myopic"
     for plot in (study_plots.learning_curves, study_plots.differences):
         assert plot(problem, study_plots.styles_for(summary)).startswith(b"\x89PNG")
+
+
+def test_the_ladder_is_one_table_that_labels_each_gap(capsys):
+    tiny = invented({"problems": ["tiny"], "algorithms": ["ppo"]}, lambda _, name, seed: (seed or 0, 0))
+    print_tables([*tiny["problems"], *with_shortfalls([1, 1.1, 0.9, 1], True)["problems"]])
+    title, header, _, rule, agent, verdict = filter(None, capsys.readouterr().out.splitlines())
+    assert (title, header) == ("### The ladder", "| policy | steps | `tiny` | `medium` |")
+    assert rule == "| `myopic` |  | 0.000 exact | 2.000 exact |"
+    assert re.search(r"2.000 exact<br>worst 3.000 \| [\d.]+ ± [\d.]+ estimated<br>worst 1.\d+ ± ", agent)
+    assert verdict == "- On `tiny`, **ppo** is behind `myopic`."
 
 
 def test_tables_show_the_exact_difference_where_there_is_one():
