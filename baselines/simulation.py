@@ -1,5 +1,6 @@
 """Many episodes of a policy, in batches, paired with those of any other policy under the same seed."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -14,6 +15,7 @@ from pt_gym.arrivals import Arrivals
 from pt_gym.batch import Batch
 from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.errors import InputError
 from pt_gym.global_draws import borrowed_generators
 from pt_gym.interface import Interface
 from pt_gym.loading import DEFAULT_PROBLEM
@@ -25,6 +27,7 @@ from .adapters.scripted import Script
 from .adapters.side_by_side import SideBySide
 from .adapters.stepping import Player, PredictorPlayer, play_through, state_player
 from .adapters.wrappers import WrapperStack
+from .datasets import Dataset
 from .policies import Actor, MemoryFound, Policy
 from .results import Progress, Simulation, silent
 from .scoring import PolicyLike, ProblemOrEnv, resolve
@@ -45,6 +48,8 @@ def simulate(
     figures: bool = False,
     replay: ArrayLike | None = None,
     gap: bool = True,
+    dataset: str | os.PathLike[str] | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Simulation:
     """Simulate a policy, at any size.
@@ -63,13 +68,16 @@ def simulate(
         replay: A log of arrivals, days × categories, to use in place of Poisson ones.
         gap: Whether to estimate the gap from optimal. The problem is solved for it, if that takes no more
             than about a minute.
+        dataset: A folder, named as in `tiny-v0`, for a Minari dataset in the actions and observations of
+            `on`. It holds as many episodes again, which are the environment's own and not those scored.
+        force: Whether `dataset` may replace an older one.
         progress: Called with a task, the work done and its total.
 
     Returns:
         Each episode's return, their mean and the estimated gap, each with its 95% interval.
 
     Raises:
-        InputError: An argument is wrong, or the policy does not fit the problem.
+        InputError: An argument is wrong, the policy does not fit the problem, or a dataset lacks Minari.
         TooLargeError: The results would not fit in the memory limit.
 
     Example:
@@ -78,10 +86,22 @@ def simulate(
         True
     """
     episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed)
+    if dataset is not None and replay is not None:
+        raise InputError(
+            "a dataset's environment cannot replay a log; leave out replay or dataset", "dataset"
+        )
+    if dataset is not None and callable(on):
+        raise InputError("a dataset cannot be made through a function; give the environment itself", "on")
     if callable(on):
         return _run_wrapped(policy, on, episodes, seed, deterministic, record, figures, replay, gap, progress)
-    rule = resolve(policy, read_environment(on), progress)
-    return run(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    stack = read_environment(on)
+    to_write = None if dataset is None else Dataset(dataset, force, on, stack.interface)
+    rule = resolve(policy, stack, progress)
+    result = run(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    if to_write:
+        with _seeded_globals(seed, deterministic):
+            to_write.write(rule, episodes, seed, deterministic, progress)
+    return result
 
 
 def _prepare(

@@ -1,0 +1,237 @@
+"""A policy's episodes as a Minari dataset.
+
+They are the environment's own, each from a seed, so `reset(seed=...)` and the recorded actions repeat them.
+Only Minari's storage classes are used, and they touch nothing but the folder that they are given.
+"""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+
+from pt_gym.batch import Batch, step_limit
+from pt_gym.checks import require_memory
+from pt_gym.compiling import Floats, Ints
+from pt_gym.criteria import NO_LIMIT
+from pt_gym.errors import InputError
+from pt_gym.file_sets import write_files
+from pt_gym.files import user_path, writing_to
+from pt_gym.folder_guard import recover
+from pt_gym.interface import Interface
+from pt_gym.outcomes import ENDED, REWARD
+from pt_gym.streams import TRAINING, draw_key, episode_keys
+
+from .policies import Actor, MemoryFound, Policy
+from .results import Progress
+
+_NAME = re.compile(r"[-\w]+-v\d+")
+_ID = re.compile(rf"([-\w][-\w/]*[-\w]/)?{_NAME.pattern}")
+_BYTES_PER_BATCH = 1 << 27
+
+
+def is_dataset_name(path: Path) -> bool:
+    return _NAME.fullmatch(path.name) is not None
+
+
+def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "dataset") -> Path:
+    """Fail now, not after the work, if a dataset cannot be written there."""
+    folder = user_path(path, field)
+    if not is_dataset_name(folder):
+        raise InputError(
+            f"{folder} is not named as Minari asks; use letters, digits, - and _, and end in a version, "
+            "as in tiny-v0",
+            field,
+        )
+    try:
+        import_module("h5py")
+        import_module("minari")
+    except ImportError as error:
+        raise InputError(
+            f"a dataset needs Minari and h5py ({error}); in pt-gym's folder, run pip install '.[minari]'",
+            field,
+        ) from None
+    recover(folder / "data")
+    if os.path.lexists(folder):
+        if not (folder / "data" / "metadata.json").is_file():
+            raise InputError(f"{folder} exists, and is not a Minari dataset; give another path", field)
+        if not force:
+            cure = "add --force" if field == "out" else "pass force=True"
+            raise InputError(f"{folder} exists; give another path, or {cure} to replace it", field)
+    above = next(parent for parent in folder.absolute().parents if parent.exists())
+    if not (above.is_dir() and os.access(above, os.W_OK | os.X_OK)):
+        raise InputError(f"{above} is not a writable folder; give another path", field)
+    return folder
+
+
+class Dataset:
+    """A dataset that is checked, and still to be written, of the environment `on` without its wrappers."""
+
+    def __init__(self, path: str | os.PathLike[str], force: bool, on: Any, interface: Interface) -> None:
+        self._folder, self._force, self._interface = checked_folder(path, force), force, interface
+        model, spec = interface.model, getattr(on, "spec", None)
+        given = getattr(spec, "kwargs", {})
+        self._days = step_limit(model, None)
+        limit = getattr(spec, "max_episode_steps", None) or model.entry.max_episode_steps
+        self._limit = limit or (model.criterion.steps if self._days == NO_LIMIT else NO_LIMIT)
+        self._env = gym.make(
+            model.entry.env_id,
+            max_episode_steps=None if self._limit == NO_LIMIT else self._limit,
+            problem=model.problem,
+            actions=interface.actions_name,
+            observation=interface.observation,
+            info="plain",
+            like=given.get("like"),
+        )
+        if spec is None and self._env.get_wrapper_attr("_interface").model is not model:
+            raise InputError(
+                "the environment does not say which problem it is like, so a dataset could not rebuild it; "
+                "give one from gym.make",
+                "on",
+            )
+
+    def write(
+        self, policy: Policy, episodes: int, seed: int, deterministic: bool, progress: Progress
+    ) -> None:
+        folder = self._folder
+        with writing_to(folder):
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            scratch = Path(tempfile.mkdtemp(prefix=".pt-gym-", dir=folder.parent))
+        try:
+            data = scratch / "dataset" / "data"
+            try:
+                self._store(data, policy, episodes, seed, deterministic, progress)
+            except MemoryFound:  # the policy now knows that it must play one episode at a time
+                shutil.rmtree(data)
+                self._store(data, policy, episodes, seed, deterministic, progress)
+            self._publish(data)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def _store(
+        self, data: Path, policy: Policy, episodes: int, seed: int, deterministic: bool, progress: Progress
+    ) -> None:
+        import minari
+        from minari.dataset.minari_storage import MinariStorage
+
+        env, model = self._env, self._interface.model
+        with writing_to(self._folder):
+            data.mkdir(parents=True)
+            storage = MinariStorage.new(data, env.observation_space, env.action_space, env.spec, "hdf5")
+            storage.update_metadata(
+                {
+                    "dataset_id": _dataset_id(self._folder),
+                    "minari_version": minari.__version__,
+                    "algorithm_name": policy.name,
+                    "description": f"{policy.name} on {model.problem.name}, from pt-gym with seed {seed}",
+                    "requirements": ["pt-gym"],
+                }
+            )
+        masks = env.get_wrapper_attr("action_masks")().size
+        width = masks + 8 * (self._interface.observation_size + model.outcome_size)
+        size = _BYTES_PER_BATCH // (width * min(self._days, self._limit))
+        size = 1 if policy.hides_memory else min(max(size, 1), 256)
+        for first in range(0, episodes, size):
+            progress(f"Writing {self._folder.name}", first, episodes)
+            seeds = (episode_keys(seed, TRAINING, first, min(size, episodes - first)) & (2**63 - 1)).tolist()
+            batch = Batch(policy.interface.model, len(seeds))
+            batch.keys[:] = [draw_key(seeding.np_random(each)[0]) for each in seeds]
+            played = self._episodes(list(self._play(batch, policy.actor(deterministic))), seeds)
+            with writing_to(self._folder):
+                storage.update_episodes(played)
+        if policy.shows_memory():
+            raise MemoryFound
+
+    def _play(self, batch: Batch, act: Actor) -> Iterator[dict[str, Any]]:
+        """The reset, and then each step, of the rows that take it."""
+        interface, rows = self._interface, batch.all
+        calls, wanted = np.zeros_like(rows), batch.decisions.copy()
+        batch.start(rows)
+        nothing = np.zeros_like(interface.encoding.encode(batch.states, wanted))
+        yield self._seen(batch, rows, rows[:0], calls.copy() if interface.stepwise else nothing, calls * 0.0)
+        for _ in range(self._days):
+            wanted[rows] = act(batch, rows)
+            choosing = rows
+            while len(choosing):
+                actions, ended, rewards = self._step(batch, choosing, wanted[choosing])
+                yield self._seen(batch, choosing, ended, actions, rewards)
+                calls[choosing] += 1
+                choosing = np.setdiff1d(choosing[calls[choosing] < self._limit], ended)
+            rows = rows[(calls[rows] < self._limit) & (batch.outcomes[rows, ENDED] == 0)]
+            if len(rows) == 0:
+                return
+
+    def _step(self, batch: Batch, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Floats]:
+        """Act towards the decisions. Returns the actions, the rows whose day has ended, and the rewards."""
+        interface, states = self._interface, batch.states[rows]
+        if interface.stepwise:
+            choices = interface.chooser.next_choices(states, batch.chosen[rows], wanted)
+            return choices, *batch.choose(rows, choices)
+        actions = interface.encoding.encode(states, wanted)
+        batch.decisions[rows] = interface.encoding.decode(states, actions, wanted.shape[1])
+        batch.step(rows)
+        return actions, rows, batch.outcomes[rows, REWARD]
+
+    def _seen(self, batch: Batch, rows: Ints, ended: Ints, actions: Ints, rewards: Floats) -> dict[str, Any]:
+        states, chosen, is_evening = batch.states[rows], batch.chosen[rows], np.isin(rows, ended)
+        return {
+            "rows": rows,
+            "observations": self._interface.observe(states, chosen),
+            "masks": self._interface.masks(states, chosen),
+            "actions": actions,
+            "rewards": rewards,
+            "outcomes": np.where(is_evening[:, None], batch.outcomes[rows], 0.0),
+            "discounts": np.where(is_evening, batch.model.criterion.discount, 1.0),
+        }
+
+    def _episodes(self, steps: list[dict[str, Any]], seeds: list[int]) -> Iterator[Any]:
+        from minari.data_collector import EpisodeBuffer
+
+        whole = {key: np.concatenate([each.pop(key) for each in steps]) for key in list(steps[0])}
+        for row, seed in enumerate(seeds):
+            places = np.flatnonzero(whole["rows"] == row)
+            own = {key: values[places] for key, values in whole.items()}
+            infos = {name: own["outcomes"][:, at] for name, at in self._interface.model.metrics.items()}
+            infos["action_mask"] = own["masks"]
+            if self._interface.stepwise:
+                infos["discount"] = own["discounts"]
+            terminations = own["outcomes"][1:, ENDED] > 0
+            truncations: Any = np.zeros_like(terminations)
+            truncations[-1] = not terminations[-1] or len(terminations) == self._limit
+            yield EpisodeBuffer(
+                seed=seed,
+                observations=own["observations"],
+                actions=own["actions"][1:],
+                rewards=own["rewards"][1:],
+                terminations=terminations,
+                truncations=truncations,
+                infos=infos,
+            )
+
+    def _publish(self, data: Path) -> None:
+        folder, files = self._folder, sorted(data.iterdir())
+        if self._force and (folder / "data").is_dir():
+            size = sum(file.stat().st_size for file in files)
+            require_memory(size, f"Replacing {folder}", "Give a new path.", "dataset")
+            write_files({folder / "data" / file.name: file.read_bytes() for file in files})
+            return
+        with writing_to(folder):
+            for file in files:
+                with file.open("rb+") as opened:
+                    os.fsync(opened.fileno())
+            data.parent.rename(folder)  # fails if another writer has put a dataset there meanwhile
+
+
+def _dataset_id(folder: Path) -> str:
+    """Under Minari's own folder, an id is the path from there."""
+    root = Path(os.environ.get("MINARI_DATASETS_PATH") or os.path.expanduser("~/.minari/datasets"))  # noqa: PTH111
+    folder, root = folder.parent.resolve() / folder.name, root.resolve()
+    inside = folder.relative_to(root).as_posix() if folder.is_relative_to(root) else ""
+    return inside if _ID.fullmatch(inside) else folder.name
