@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL_APART := .venv-interop/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: run lint test quick floors bench
+.PHONY: run lint test quick floors bench interop
 
 run: .venv/installed
 	$(BIN)/pt-gym compare
@@ -26,6 +27,10 @@ floors: .venv-floors/installed
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
 
+# The examples, in an environment of their own with the libraries that they show.
+interop: .venv-interop/installed
+	for example in examples/*.py; do .venv-interop/bin/python $$example || exit; done
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -34,6 +39,13 @@ $(BIN)/python:
 	.venv-floors/bin/python tests/floors.py > .venv-floors/floors.txt
 	.venv-floors/bin/python -m pip install --quiet --constraint constraints.txt \
 		--constraint .venv-floors/floors.txt --editable ".[dev]"
+	touch $@
+
+# In two steps: Tianshou requires virtualenv, which it does not import, and which caps filelock below our floor.
+.venv-interop/installed: pyproject.toml constraints.txt examples/requirements.txt
+	$(PYTHON) -m venv --clear .venv-interop
+	$(INSTALL_APART) --requirement examples/requirements.txt
+	$(INSTALL_APART) --editable ".[minari]"
 	touch $@
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
