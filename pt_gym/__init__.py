@@ -7,6 +7,7 @@ from .errors import InputError, TooLargeError
 from .loading import load_problem
 from .paper import paper_problem
 from .problems import Problem
+from .suites import Suite, load_suite
 from .wrappers import OnePatientPerStep
 
 __all__ = [
@@ -16,7 +17,9 @@ __all__ = [
     "InputError",
     "OnePatientPerStep",
     "Problem",
+    "Suite",
     "TooLargeError",
     "load_problem",
+    "load_suite",
     "paper_problem",
 ]
