@@ -8,7 +8,8 @@ referrals. So episodes run as twins, which differ by one start and then meet the
 loss is mostly on the differences between them, where that noise cancels.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -27,18 +28,21 @@ from .sb3 import TORCH_ACTIVATIONS
 
 
 class AfterstateLearner:
-    """A step is one day of one environment."""
+    """A step is one day of one environment. The problems of a `mix` take turns, an update each."""
 
-    def __init__(self, model: Any, settings: dict[str, Any], seed: int) -> None:
+    def __init__(self, model: Any, settings: dict[str, Any], seed: int, mix: Sequence[Any] = ()) -> None:
         self.steps = 0
         self._model, self._settings = model, settings
         self._generator = np.random.default_rng([seed, TRAINING])
-        self._batch = batch = Batch(model, settings["envs"] * settings["twins"])
+        self._batches = deque(Batch(each, settings["envs"] * settings["twins"]) for each in mix or [model])
+        self._batch = batch = self._batches[0]
         self._width = model.features(batch.states[:1], batch.decisions[:1]).shape[1]
         held = len(batch.all) * settings["n_steps"]
         require_memory(8 * held * self._width, f"A buffer of {held:,} steps", "Lower envs or n_steps.")
-        batch.keys[:] = episode_keys(seed, TRAINING, 0, settings["envs"]).repeat(settings["twins"])
-        batch.start(batch.all)
+        for place, each in enumerate(self._batches):
+            keys = episode_keys(seed, TRAINING, place * settings["envs"], settings["envs"])
+            each.keys[:] = keys.repeat(settings["twins"])
+            each.start(each.all)
         torch.manual_seed(seed)
         layers: list[torch.nn.Module] = []
         for inputs, outputs in pairwise([self._width, *settings["layers"], 1]):
@@ -57,6 +61,8 @@ class AfterstateLearner:
             tick()
             self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * (1 - self.steps / steps)
             features, targets = map(torch.from_numpy, self._collect())
+            self._batches.rotate(-1)
+            self._batch, self._model = self._batches[0], self._batches[0].model
             for _ in range(settings["n_epochs"]):
                 order = torch.from_numpy(self._generator.permutation(len(targets)))
                 for rows in order.split(max(settings["batch_size"] // settings["twins"], 1)):
@@ -116,8 +122,8 @@ class AfterstateLearner:
 class GuidedLearner(AfterstateLearner):
     """Learns the same values. Its agent also carries the problem's `look-ahead` rule, to improve on."""
 
-    def __init__(self, model: Any, settings: dict[str, Any], seed: int) -> None:
-        super().__init__(model, settings, seed)
+    def __init__(self, model: Any, settings: dict[str, Any], seed: int, mix: Sequence[Any] = ()) -> None:
+        super().__init__(model, settings, seed, mix)
         self._guide = LookAhead(model).numbers
 
     def arrays(self) -> Arrays:

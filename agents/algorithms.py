@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pt_gym.errors import InputError
+
 from .inference import ActionScores, AfterstateValues, Arrays, Decider, Guided, Table
 from .setting_types import AfterstateSettings, DqnSettings, GuidedSettings, PpoSettings, QSettings, Settings
 
@@ -15,6 +17,7 @@ class Algorithm:
     learner: str  # "module:class", which takes (model, settings, seed); importing it imports torch
     decider: Callable[[Arrays, dict[str, Any]], Decider]  # what a trained agent decides with
     sees_features: bool = True
+    takes_mix: bool = False  # whether the learner also takes `mix`, the models to train on at once
 
 
 def _scores(masked: bool, stochastic: bool) -> Callable[[Arrays, dict[str, Any]], Decider]:
@@ -24,11 +27,15 @@ def _scores(masked: bool, stochastic: bool) -> Callable[[Arrays, dict[str, Any]]
 
 
 ALGORITHMS = {
-    "ppo": Algorithm(PpoSettings, "agents.sb3:PpoLearner", _scores(masked=False, stochastic=True)),
-    "maskable-ppo": Algorithm(
-        PpoSettings, "agents.sb3:MaskablePpoLearner", _scores(masked=True, stochastic=True)
+    "ppo": Algorithm(
+        PpoSettings, "agents.sb3:PpoLearner", _scores(masked=False, stochastic=True), takes_mix=True
     ),
-    "dqn": Algorithm(DqnSettings, "agents.sb3:DqnLearner", _scores(masked=False, stochastic=False)),
+    "maskable-ppo": Algorithm(
+        PpoSettings, "agents.sb3:MaskablePpoLearner", _scores(masked=True, stochastic=True), takes_mix=True
+    ),
+    "dqn": Algorithm(
+        DqnSettings, "agents.sb3:DqnLearner", _scores(masked=False, stochastic=False), takes_mix=True
+    ),
     "q-learning": Algorithm(
         QSettings, "agents.q_learning:QLearner", lambda arrays, _: Table(arrays), sees_features=False
     ),
@@ -36,13 +43,21 @@ ALGORITHMS = {
         AfterstateSettings,
         "agents.afterstate:AfterstateLearner",
         lambda arrays, chosen: AfterstateValues(arrays, chosen["activation"]),
+        takes_mix=True,
     ),
     "guided-afterstate": Algorithm(
         GuidedSettings,
         "agents.afterstate:GuidedLearner",
         lambda arrays, chosen: Guided(arrays, chosen["activation"], chosen["margin"]),
+        takes_mix=True,
     ),
 }
+
+
+def check_takes_mix(algo: str) -> None:
+    if not ALGORITHMS[algo].takes_mix:
+        able = ", ".join(name for name, each in ALGORITHMS.items() if each.takes_mix)
+        raise InputError(f"{algo} cannot train on several problems; give one, or use {able}", "algo")
 
 
 def algorithm_name(name: object) -> str | None:

@@ -1,6 +1,6 @@
 """PPO, MaskablePPO and DQN, from Stable-Baselines3 and sb3-contrib."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -14,6 +14,7 @@ from pt_gym.checks import require_memory
 from pt_gym.model import Model
 
 from .inference import Arrays, layer_arrays
+from .mixed_training_env import MixedTrainingEnv
 from .training_env import TrainingEnv
 
 TORCH_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
@@ -36,8 +37,9 @@ class _Sb3Learner:
     algorithm: Any
     log_interval = 1  # in rollouts
 
-    def __init__(self, model: Model, settings: dict[str, Any], seed: int) -> None:
-        env = TrainingEnv(model, settings["envs"], settings["actions"], settings["reward_scale"], seed)
+    def __init__(self, model: Model, settings: dict[str, Any], seed: int, mix: Sequence[Model] = ()) -> None:
+        usual = settings["envs"], settings["actions"], settings["reward_scale"], seed
+        env = MixedTrainingEnv(mix, *usual) if mix else TrainingEnv(model, *usual)
         held = settings.get("buffer_size") or settings["envs"] * settings["n_steps"]
         width = 2 * env.observation_space.shape[0] + env.action_masks().shape[1]  # type: ignore[index]
         require_memory(

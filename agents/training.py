@@ -3,7 +3,7 @@
 import importlib.util
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any, Protocol
@@ -12,14 +12,16 @@ from baselines.results import NO_EXACT_SCORE, Progress, silent
 from baselines.scoring import quick_score
 from pt_gym.caches import set_matplotlib_folder
 from pt_gym.checks import whole_number
-from pt_gym.errors import InputError
+from pt_gym.env import is_mix
+from pt_gym.errors import InputError, within
 from pt_gym.files import user_path
 from pt_gym.global_draws import borrowed_generators
+from pt_gym.interface import shaped_like
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
-from pt_gym.model import model_for
+from pt_gym.model import Model, model_for
 
 from .agent import Agent, GapPoint
-from .algorithms import ALGORITHMS
+from .algorithms import ALGORITHMS, check_takes_mix
 from .inference import Arrays
 from .settings import settings_for
 
@@ -65,8 +67,15 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
             logger.close()
 
 
+def _models(problem: Any) -> tuple[Model, list[Model]]:
+    """The first model, and all of them if there are several."""
+    first, *others = map(model_for, problem if is_mix(problem) else [problem])
+    with within("the first problem sets the shape"):
+        return first, [shaped_like(each, first.problem) for each in (first, *others) if others]
+
+
 def train(
-    problem: ProblemLike = DEFAULT_PROBLEM,
+    problem: ProblemLike | Sequence[ProblemLike] = DEFAULT_PROBLEM,
     algo: str | None = None,
     steps: int | None = None,
     seed: int = 0,
@@ -83,7 +92,8 @@ def train(
     threads wait their turn for them; a program whose own threads draw from them should train in a process.
 
     Args:
-        problem: A preset's name, a file, a dict or a problem.
+        problem: A preset's name, a file, a dict or a problem. Given a list, it trains on all of them, seen
+            as the first is, and the agent and its curve are of the first.
         algo: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"q-learning"`, `"afterstate"` or `"guided-afterstate"`. By
             default `"ppo"`, and `"afterstate"` for a clinic.
         steps: The budget; by default the tuned one. It rounds up to whole rollouts.
@@ -107,8 +117,10 @@ def train(
         >>> baselines.evaluate(agent, "example").gap < 1
         True
     """
-    model = model_for(problem)
+    model, mix = _models(problem)
     algo, chosen = settings_for(model, algo, settings)
+    if mix:
+        check_takes_mix(algo)
     budget = chosen.pop("steps")
     total = whole_number("steps", budget if steps is None else steps, 1)
     seed, curve = whole_number("seed", seed, 0, 2**32 - 1), whole_number("curve", curve, 0, 10_000)
@@ -118,6 +130,8 @@ def train(
         "seed": seed,
         "setting": chosen,
     }
+    if mix:
+        run["problem"] = [each.problem.model_dump(mode="json") for each in mix]
     path = None if checkpoint is None else user_path(checkpoint, "checkpoint")
 
     with _training_tools(tensorboard) as logger:
@@ -127,7 +141,8 @@ def train(
         if path and path.exists():
             learner, history = checkpoints.restore(path, run)
         else:
-            learner, history = resolve_name(ALGORITHMS[algo].learner)(model, chosen, seed), []
+            offered = {"mix": mix} if mix else {}
+            learner, history = resolve_name(ALGORITHMS[algo].learner)(model, chosen, seed, **offered), []
         saved_at = -CHECKPOINT_SECONDS
 
         def snapshot() -> Agent:

@@ -9,6 +9,7 @@ from pt_gym.criteria import NO_LIMIT
 from pt_gym.interface import FEATURES
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
+from pt_gym.problems import Problem
 from pt_gym.streams import TRAINING, episode_keys
 
 from .vec_env import ProtonVecEnv
@@ -24,13 +25,24 @@ class TrainingEnv(ProtonVecEnv):
     day's reward has the running mean taken off, so that a further step costs next to nothing.
     """
 
-    def __init__(self, model: Model, num_envs: int, actions: str, reward_scale: float, seed: int) -> None:
-        super().__init__(model.problem, num_envs, actions, observation=FEATURES)
+    def __init__(
+        self,
+        model: Model,
+        num_envs: int,
+        actions: str,
+        reward_scale: float,
+        seed: int,
+        like: Problem | None = None,
+        first_row: int = 0,
+    ) -> None:
+        super().__init__(model.problem, num_envs, actions, observation=FEATURES, like=like)
         self._step_limit = self._call_limit = NO_LIMIT
         self._scale = reward_scale / model.reward_unit
         self._mean, self._days = 0.0, 0
-        self._generator = np.random.default_rng([seed, TRAINING])
-        self._batch.keys[:] = episode_keys(seed, TRAINING, 0, num_envs)
+        self._generator = np.random.default_rng(
+            [seed, TRAINING, first_row] if first_row else [seed, TRAINING]
+        )
+        self._batch.keys[:] = episode_keys(seed, TRAINING, first_row, num_envs)
         self._begun = True
 
     def seed(self, seed: int | None = None) -> list[int | None]:

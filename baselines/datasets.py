@@ -155,7 +155,8 @@ class Dataset:
         calls, wanted = np.zeros_like(rows), batch.decisions.copy()
         batch.start(rows)
         nothing = np.zeros_like(interface.encoding.encode(batch.states, wanted))
-        yield self._seen(batch, rows, rows[:0], calls.copy() if interface.stepwise else nothing, calls * 0.0)
+        unused = calls.copy() if interface.stepwise else nothing
+        yield self._seen(batch, rows, rows[:0], unused, np.zeros(len(rows)))
         for _ in range(self._days):
             wanted[rows] = act(batch, rows)
             choosing = rows
