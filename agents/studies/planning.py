@@ -15,12 +15,13 @@ from pt_gym.files import Source, file_title, is_source, read_toml, source_name, 
 from pt_gym.loading import is_preset, load_problem
 from pt_gym.model import Model, model_for
 from pt_gym.registry import ModelEntry
+from pt_gym.suites import is_suite, load_suite
 from pt_gym.validation import explained
 
-from ..algorithms import ALGORITHMS, algorithm_name
+from ..algorithms import ALGORITHMS, algorithm_name, check_takes_mix
 from ..settings import settings_for
 from ..user_code import split_reference
-from .records import Plan, Recipe, Skip
+from .records import Plan, Recipe, Skip, SuiteContent
 from .sources import UserCode, gather
 from .study_file import FORMAT_VERSION, AlgorithmEntry, Choices, PolicyEntry, ProblemEntry, StudyFile
 from .versions import installed, libraries_of
@@ -167,6 +168,20 @@ def _check_importable(entry: ModelEntry) -> None:
         )
 
 
+def _suite_content(entry: ProblemEntry) -> SuiteContent:
+    if entry.limits:
+        raise InputError(
+            f"limits is {brief(entry.limits)}, and the suite {entry.problem!r} is fixed; remove that key",
+            "limits",
+        )
+    suite = load_suite(entry.problem)
+    training, held_out = (
+        {problem.name: problem.model_dump(mode="json") for problem in part}
+        for part in (suite.training, suite.held_out)
+    )
+    return SuiteContent(name=entry.name or suite.name, training=training, held_out=held_out)
+
+
 class _Planner:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -189,9 +204,14 @@ class _Planner:
         return Study(plan, tuple(self._jobs))
 
     def add_problem(self, entry: ProblemEntry, choices: Choices) -> None:
-        model = model_for(load_problem(self._locate(entry.problem), entry.limits))
+        if is_suite(entry.problem):
+            suite = _suite_content(entry)
+            model = model_for(next(iter(suite.training.values())))
+            label = f"{suite.name}/{model.problem.name}"
+        else:
+            suite, model = None, model_for(load_problem(self._locate(entry.problem), entry.limits))
+            label = entry.name or model.problem.name
         _check_importable(model.entry)
-        label = entry.name or model.problem.name
         if label in self._criteria:
             raise InputError(f"two problems have the name {label!r}; give each its own name", "name")
         self._criteria[label] = model.criterion.label
@@ -211,6 +231,7 @@ class _Planner:
                 episodes=choices.episodes or model.criterion.episodes,
                 simulation_seed=choices.simulation_seed,
                 versions=self._versions,
+                suite=suite,
             )
             base = Job(recipe, model.entry)
             self._add(base)
@@ -271,6 +292,8 @@ class _Planner:
                 raise InputError(f"{name} is built in, and takes no files; remove that key", "files")
             try:
                 settings_for(model, built_in)
+                if base.recipe.suite:
+                    check_takes_mix(built_in)
             except InputError as error:
                 self._skipped.append(Skip(problem=base.recipe.problem, name=name, reason=str(error)))
                 return name

@@ -7,11 +7,23 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class SuiteContent(Record):
+    """Each problem's content, by its name."""
+
+    name: str
+    training: dict[str, dict[str, Any]]
+    held_out: dict[str, dict[str, Any]]
+
+    @property
+    def problems(self) -> dict[str, dict[str, Any]]:
+        return self.training | self.held_out
 
 
 class Recipe(Record):
@@ -31,6 +43,7 @@ class Recipe(Record):
     simulation_seed: int
     source: str | None = None  # a digest of the user's files
     versions: dict[str, str]
+    suite: SuiteContent | None = None  # the problem is then its first
 
     @property
     def title(self) -> str:
@@ -40,7 +53,9 @@ class Recipe(Record):
     def file_name(self) -> str:
         """Readable, safe on any disk, and different for any other recipe."""
         # Keys stay unsorted, since the order of a clinic's resources matters.
-        digest = hashlib.sha256(json.dumps(self.model_dump(mode="json")).encode()).hexdigest()[:16]
+        # Without a suite, the name is the one that earlier formats gave.
+        fields = self.model_dump(mode="json", exclude=None if self.suite else {"suite"})
+        digest = hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:16]
         parts = [self.problem, self.name] + ([] if self.seed is None else [f"seed{self.seed}"])
         words = (re.sub("[^a-z0-9]+", "-", part.lower())[:32].strip("-") for part in parts)
         return "_".join([*words, digest])
@@ -68,6 +83,7 @@ class Measured(Record):
     gap: float | None
     returns: tuple[float, ...]
     shortfalls: tuple[float, ...] | None = None  # what its decisions gave up, where the optimum is known
+    suite_gaps: dict[str, float] = {}  # exact, on each problem of a suite
 
 
 class Outcome(Record):

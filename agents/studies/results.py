@@ -17,6 +17,7 @@ from pt_gym.registry import entries
 from . import store
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
 from .runs import Run, best, estimated_difference
+from .suite_summary import summarise_suites
 from .summary import overall, pairs, summarise_problem
 
 Row = dict[str, Any]  # by column
@@ -29,6 +30,7 @@ class Summary(TypedDict):
         version: The version of the stored format.
         name: The study's name.
         problems: Each problem's `references` and `algorithms`, with their figures.
+        suites: Each suite's `training` and `held_out` problems, and its `policies` with their exact gaps.
         overall: The exact gap over several problems.
         improvement: For each two algorithms, the probability that the first beats the second.
         skipped: The algorithms that cannot take a problem, and why.
@@ -40,6 +42,7 @@ class Summary(TypedDict):
     version: int
     name: str
     problems: list[Row]
+    suites: list[Row]
     overall: list[Row]
     improvement: list[Row]
     skipped: list[Row]
@@ -208,6 +211,7 @@ class Results:
             "version": FORMAT_VERSION,
             "name": self.plan.name,
             "problems": [summarise_problem(self.plan, problem, runs) for problem, runs in self.runs.items()],
+            "suites": summarise_suites(self.plan, self.runs),
             "overall": overall(self.runs),
             "improvement": pairs(self.runs),
             "skipped": [dict(skip) for skip in self.plan.skipped],

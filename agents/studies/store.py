@@ -29,9 +29,9 @@ class DamagedError(InputError):
 
 
 def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 lacks only the shortfalls and their optimum, so its runs have no estimated gap."""
-    is_first = fields["version"] == 1 and not isinstance(fields["version"], bool)
-    return fields | {"version": 2} if is_first else fields
+    """Version 2 lacks only suites. Version 1 lacks shortfalls too, so its runs have no estimated gap."""
+    is_earlier = fields["version"] in (1, 2) and not isinstance(fields["version"], bool)
+    return fields | {"version": FORMAT_VERSION} if is_earlier else fields
 
 
 def _read(path: Path, kind: type[Stored]) -> Stored:
@@ -72,6 +72,9 @@ def read_outcome(folder: Path, recipe: Recipe) -> Outcome | None:
     lengths |= set(map(len, shortfalls))
     shortfalls += [each for _, each in outcome.estimated_curve]
     if shortfalls and (outcome.optimum is None or not all(shortfalls)):
+        whole = False
+    names = recipe.suite.problems.keys() if recipe.suite else set()
+    if any(each.suite_gaps and each.suite_gaps.keys() != names for each in outcome.measured):
         whole = False
     if outcome.run != recipe.file_name or not whole or lengths - {recipe.episodes}:
         raise DamagedError(f"{path} does not hold the result of {recipe.title}", "folder")

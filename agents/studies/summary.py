@@ -19,7 +19,7 @@ _CURVE_POINTS = 100
 _CURVE_RESAMPLES = 2_000
 
 
-def _by_name(runs: Sequence[Run], *kinds: str) -> dict[str, list[Run]]:
+def by_name(runs: Sequence[Run], *kinds: str) -> dict[str, list[Run]]:
     groups: dict[str, list[Run]] = {}
     for run in runs:
         if run.kind in kinds:
@@ -27,7 +27,7 @@ def _by_name(runs: Sequence[Run], *kinds: str) -> dict[str, list[Run]]:
     return groups
 
 
-def _centre(strata: Sequence[Sequence[Any]], lowest: float = -math.inf) -> dict[str, Any] | None:
+def centre_of(strata: Sequence[Sequence[Any]], lowest: float = -math.inf) -> dict[str, Any] | None:
     pooled = [score for stratum in strata for score in stratum]
     if None in pooled:
         return None
@@ -122,9 +122,9 @@ def _entry(plan: Plan, runs: Sequence[Run], references: Sequence[Run]) -> dict[s
         "steps": recipe.steps,
         "settings": recipe.settings,
         "planned_runs": sum((r.problem, r.name) == (recipe.problem, recipe.name) for r in plan.recipes),
-        "gap": _centre([[run.measured.gap for run in runs]], lowest=0),
+        "gap": centre_of([[run.measured.gap for run in runs]], lowest=0),
         "estimated_gap": _estimated_centre(runs),
-        "value": _centre([[run.measured.value for run in runs]]),
+        "value": centre_of([[run.measured.value for run in runs]]),
         "mean": _simulated_centre(runs),
         "differences": against,
         "beaten_by": [
@@ -154,7 +154,7 @@ def summarise_problem(plan: Plan, problem: str, runs: Sequence[Run]) -> dict[str
         "bounds": references[0].outcome.bounds if references else {},
         "references": [{"name": run.measured.name, **_figures(run)} for run in references],
         "algorithms": [
-            _entry(plan, group, references) for group in _by_name(runs, "algorithm", "policy").values()
+            _entry(plan, group, references) for group in by_name(runs, "algorithm", "policy").values()
         ],
         "notes": list(dict.fromkeys(note for run in runs for note in run.outcome.notes)),
     }
@@ -164,7 +164,7 @@ def overall(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
     """The exact gap over several problems. Only those that ran on the same problems share a group."""
     gaps: dict[tuple[str, str], dict[str, list[Any]]] = {}
     for problem, problem_runs in runs.items():
-        for name, group in _by_name(problem_runs, "algorithm", "policy", "reference").items():
+        for name, group in by_name(problem_runs, "algorithm", "policy", "reference").items():
             if None not in (found := [run.measured.gap for run in group]):
                 gaps.setdefault((name, group[0].kind), {})[problem] = found
     groups = dict.fromkeys(tuple(found) for (_, kind), found in gaps.items() if kind != "reference")
@@ -181,7 +181,7 @@ def _group(problems: Sequence[str], gaps: Mapping[tuple[str, str], dict[str, lis
     rows = []
     for (name, kind), strata in members.items():
         if kind == "algorithm":
-            centre = _centre(strata, lowest=0)
+            centre = centre_of(strata, lowest=0)
         else:
             # A fixed policy counts once per seed, so that it is trimmed and weighted as an algorithm is.
             repeated = [gap for (gap,), count in zip(strata, seeds, strict=True) for _ in range(count)]
@@ -192,9 +192,7 @@ def _group(problems: Sequence[str], gaps: Mapping[tuple[str, str], dict[str, lis
 
 def pairs(runs: Mapping[str, Sequence[Run]]) -> list[dict[str, Any]]:
     """For each two algorithms, the chance that `first` beats `second` on the problems that they share."""
-    groups = {
-        problem: _by_name(problem_runs, "algorithm", "policy") for problem, problem_runs in runs.items()
-    }
+    groups = {problem: by_name(problem_runs, "algorithm", "policy") for problem, problem_runs in runs.items()}
     rows = []
     for first, second in itertools.combinations(dict.fromkeys(itertools.chain(*groups.values())), 2):
         shared = {problem: named for problem, named in groups.items() if first in named and second in named}

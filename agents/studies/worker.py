@@ -15,6 +15,7 @@ import numpy as np
 
 import baselines
 from baselines.adapters.environments import read_environment
+from baselines.policies import OptimalPolicy
 from baselines.results import NO_EXACT_SCORE, NotExactError, Score, silent
 from baselines.scoring import quick_score, resolve
 from baselines.toolkit import optimum_in_reach, toolkit
@@ -38,6 +39,10 @@ class _Run:
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
         self._problem = load_problem(recipe.problem_content)
+        # What an algorithm is given, which never has a held-out problem.
+        self._training: Any = (
+            list(map(load_problem, recipe.suite.training.values())) if recipe.suite else self._problem
+        )
         self._measured: list[Measured] = []
         self._curve: list[tuple[int, float]] = []
         self._estimated_curve: list[tuple[int, tuple[float, ...]]] = []
@@ -72,19 +77,35 @@ class _Run:
         shortfalls = None if result.shortfalls is None else tuple(result.shortfalls.tolist())
         return tuple(result.returns.tolist()), shortfalls
 
+    def _suite_gaps(self, policy: Any) -> dict[str, Any]:
+        """The policy is bound to the first problem, and so sees the others in that one's scales."""
+        if self._recipe.suite is None:
+            return {}
+        bound = resolve(policy, read_environment(self._problem))
+        if isinstance(bound, OptimalPolicy):
+            if self._recipe.kind != "references":
+                self._notes.append("An optimal policy suits one problem only, and has no gaps on the suite.")
+            return {}
+        problems = self._recipe.suite.problems
+        return {name: baselines.evaluate(bound, content).gap for name, content in problems.items()}
+
     def measure(self, name: str, policy: Any) -> Measured:
         """Shortfalls are kept beside an exact score too, to pair with those of a policy that has none."""
         value = gap = None
+        suite_gaps = {}
         returns, shortfalls = self._simulate(policy, self._recipe.episodes)
         try:
             score = self._score(policy)
             value, gap = score.value, score.gap
+            suite_gaps = self._suite_gaps(policy)
         except NotExactError as error:
             self._notes.append(str(error))
         except TooLargeError:
             self._notes.append("The problem is too large for exact scores.")
         self._measured.append(
-            Measured(name=name, value=value, gap=gap, returns=returns, shortfalls=shortfalls)
+            Measured(
+                name=name, value=value, gap=gap, returns=returns, shortfalls=shortfalls, suite_gaps=suite_gaps
+            )
         )
         return self._measured[-1]
 
@@ -104,7 +125,7 @@ class _Run:
     def built_in(self, scratch: Path) -> None:
         recipe, start = self._recipe, time.perf_counter()
         agent = train(
-            self._problem,
+            self._training,
             recipe.algorithm,
             recipe.steps,
             recipe.seed or 0,
@@ -119,7 +140,7 @@ class _Run:
     def user_algorithm(self, function: Any) -> None:
         recipe, start = self._recipe, time.perf_counter()
         offered = {"snapshot": self._snapshot} if "snapshot" in signature(function).parameters else {}
-        policy = function(self._problem, recipe.steps, recipe.seed, **offered, **recipe.settings)
+        policy = function(self._training, recipe.steps, recipe.seed, **offered, **recipe.settings)
         self._extras["seconds"] = time.perf_counter() - start
         if policy is None:
             raise InputError(f"{recipe.algorithm} returned None; return the trained policy", "algorithms")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from . import study_suites
 from .document import Cell, Document, Estimate, Number, Space, Table
 from .formats import MOST_DIGITS, number
 
@@ -176,6 +177,9 @@ def overview(summary: Data) -> Document:
     for problem in summary["problems"]:
         document.add(problem_table(problem))
         document.paragraphs(findings(problem))
+        document.add(Space())
+    for suite in summary["suites"]:
+        study_suites.add_gaps(document, suite)
         document.add(Space())
     document.add(*map(overall_table, summary["overall"]))
     if summary["improvement"]:

@@ -7,6 +7,7 @@ from agents.studies import Results
 
 from . import study as tables
 from . import study_plots as plots
+from . import study_suites
 from .document import Cell, Document, Estimate, Files, Number, Table
 from .study import Data
 
@@ -44,6 +45,9 @@ def study_report(results: Results, summary: Data) -> Document:
         )
     if cautions:
         report.bullets(cautions)
+    for suite in summary["suites"]:
+        report.heading(suite["name"])
+        study_suites.add_gaps(report, suite)
     for problem in summary["problems"]:
         _add_problem(report, problem, styles)
     if summary["overall"]:
@@ -64,6 +68,8 @@ def study_report(results: Results, summary: Data) -> Document:
     for problem in summary["problems"]:
         if problem["algorithms"]:
             report.add(_runs_table(problem))
+    for suite in summary["suites"]:
+        report.add(*study_suites.seed_tables(suite))
     report.add(_settings_table(results, summary))
     report.paragraph("Versions: " + ", ".join(map(" ".join, summary["versions"].items())) + ".")
     return report

@@ -1,4 +1,4 @@
-"""Stored results. The folder `study_v1` was written by release 0.1.0: never make it again."""
+"""Stored results. Earlier code wrote the folders `study_v1` and `study_v2`: never make them again."""
 
 import json
 import re
@@ -33,20 +33,33 @@ def test_version_1_results_still_open():
 def test_version_1_results_keep_every_field_and_gain_no_estimate():
     results = load_results(STORED)
     plan = json.loads((STORED / "study.json").read_text())
-    assert results.plan.model_dump(mode="json") == plan | {"version": 2} and plan["version"] == 1
+    assert (
+        results.plan.model_dump(mode="json", exclude_unset=True) == plan | {"version": 3}
+        and plan["version"] == 1
+    )
     assert len(results.outcomes) == 3
     for name, outcome in results.outcomes.items():
         stored = json.loads((STORED / "runs" / f"{name}.json").read_text())
-        assert outcome.model_dump(mode="json", exclude_unset=True) == stored | {"version": 2}
+        assert outcome.model_dump(mode="json", exclude_unset=True) == stored | {"version": 3}
     assert {row["estimated_gap"] for row in (*results.rows(), *results.curves())} == {None}
     assert "estimated gap %" not in study_view.problem_table(results.summary()["problems"][0]).header
+
+
+def test_version_2_results_keep_every_field_and_their_runs_names():
+    folder = STORED.with_name("study_v2")
+    results = load_results(folder)
+    assert (len(results.outcomes), results.failures, results.summary()["suites"]) == (2, [], [])
+    for name, outcome in results.outcomes.items():
+        stored = json.loads((folder / "runs" / f"{name}.json").read_text())
+        assert stored["version"] == 2
+        assert outcome.model_dump(mode="json", exclude_unset=True) == stored | {"version": 3}
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda text: text[:-9], "damaged.*run the study again"),
-        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*upgrade"),
+        (lambda text: text.replace('"version":1', '"version":4'), "version 4.*upgrade"),
         (lambda text: text.replace('"version":1', '"version":true'), "version True"),
         (
             lambda text: text.replace('"returns":[', '"shortfalls":[1],"returns":['),
@@ -202,4 +215,4 @@ def test_figures_over_problems_compare_like_with_like():
     (pair,) = summary["improvement"]
     assert (pair["first"], pair["basis"]) == ("ppo", "exact and simulated")
     assert pair["probability"] == pytest.approx(2 / 3)
-    assert json.loads(json.dumps(summary, allow_nan=False))["version"] == 2
+    assert json.loads(json.dumps(summary, allow_nan=False))["version"] == 3

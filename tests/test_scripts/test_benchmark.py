@@ -98,7 +98,7 @@ def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     ours, theirs = (baselines.simulate(each, "example", episodes=40) for each in (agent, "fill"))
     assert float(row["exact_gap"]) == pytest.approx(baselines.evaluate(agent, "example").gap)
     assert float(row["simulated_mean_low"]) == pytest.approx(ours.interval[0])
-    assert (row["seed"], row["best_reference"], row["format_version"]) == ("1", "optimal", "2")
+    assert (row["seed"], row["best_reference"], row["format_version"]) == ("1", "optimal", "3")
     assert json.loads(row["settings"]) == agent.settings and row["torch_version"]
     (difference,) = table(folder, "differences.csv", name="q-learning", reference="fill")
     expected = paired(ours.returns, theirs.returns, reward_reach(model_for("example"))).interval
