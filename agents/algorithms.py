@@ -6,9 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from pt_gym.errors import InputError
+from pt_gym.interface import FEATURES, PLAIN
 
 from .inference import ActionScores, AfterstateValues, Arrays, Decider, Guided, Table
-from .setting_types import AfterstateSettings, DqnSettings, GuidedSettings, PpoSettings, QSettings, Settings
+from .setting_types import (
+    AfterstateSettings,
+    DqnSettings,
+    GuidedSettings,
+    PpoSettings,
+    QSettings,
+    Settings,
+    StockDqnSettings,
+    StockPpoSettings,
+    StockSettings,
+)
 
 
 @dataclass(frozen=True)
@@ -19,10 +30,17 @@ class Algorithm:
     sees_features: bool = True
     takes_mix: bool = False  # whether the learner also takes `mix`, the models to train on at once
 
+    @property
+    def is_stock(self) -> bool:
+        """Whether it is a library's algorithm on the environment as anyone gets it."""
+        return issubclass(self.settings, StockSettings)
 
-def _scores(masked: bool, stochastic: bool) -> Callable[[Arrays, dict[str, Any]], Decider]:
+
+def _scores(
+    masked: bool, stochastic: bool, observation: str = FEATURES
+) -> Callable[[Arrays, dict[str, Any]], Decider]:
     return lambda arrays, chosen: ActionScores(
-        arrays, chosen["activation"], chosen["actions"], masked, stochastic
+        arrays, chosen["activation"], chosen["actions"], masked, stochastic, observation
     )
 
 
@@ -50,6 +68,24 @@ ALGORITHMS = {
         "agents.afterstate:GuidedLearner",
         lambda arrays, chosen: Guided(arrays, chosen["activation"], chosen["margin"]),
         takes_mix=True,
+    ),
+    "stock-ppo": Algorithm(
+        StockPpoSettings,
+        "agents.stock:StockPpoLearner",
+        _scores(masked=False, stochastic=True, observation=PLAIN),
+        sees_features=False,
+    ),
+    "stock-maskable-ppo": Algorithm(
+        StockPpoSettings,
+        "agents.stock:StockMaskablePpoLearner",
+        _scores(masked=True, stochastic=True, observation=PLAIN),
+        sees_features=False,
+    ),
+    "stock-dqn": Algorithm(
+        StockDqnSettings,
+        "agents.stock:StockDqnLearner",
+        _scores(masked=False, stochastic=False, observation=PLAIN),
+        sees_features=False,
     ),
 }
 

@@ -22,7 +22,7 @@ from pt_gym.tables.table import TableSource
 
 from .agent import Agent, GapPoint, load
 from .algorithms import ALGORITHMS, algorithm_name
-from .settings import default_algorithm, settings_for
+from .settings import compared_algorithms, settings_for
 from .training import train
 from .user_code import split_reference
 
@@ -79,7 +79,8 @@ def compare(
         problem: A preset's name, a file, a dict or a problem.
         policies: A list of reference policies' names, algorithms' names, which are trained, and saved
             agents' paths. Or a dict from names to any of those, or to agents and functions. By default the
-            model's reference policies and its default algorithm. No Python file is run.
+            model's reference policies and its default algorithm, with `"stock-ppo"` for an admission
+            problem. No Python file is run.
         steps: The training budget; by default each algorithm's tuned one.
         episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
         seed: Fixes the training and the episodes.
@@ -150,7 +151,7 @@ def _daily_referrals(log: ReferralLog | TableSource, model: Model) -> DailyRefer
 def _by_name(policies: object, model: Model) -> dict[str, Contender]:
     if policies is None:
         best, *others = toolkit(model).compared
-        policies = [best, default_algorithm(model), *others]
+        policies = [best, *compared_algorithms(model), *others]
     if isinstance(policies, Mapping):
         return dict(policies)
     if (

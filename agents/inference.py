@@ -12,6 +12,7 @@ from pt_gym.compiling import Floats, Ints, Observations
 from pt_gym.interface import ONE_PATIENT, Interface
 
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
+MEANS, DEVIATIONS, CLIP = "input_means", "input_deviations", "input_clip"  # those of a `VecNormalize`
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -33,7 +34,7 @@ ACTIVATIONS = {"tanh": _tanh, "relu": _relu, "silu": _silu}
 
 def forward(arrays: Arrays, activation: str, inputs: Observations) -> Observations:
     """A multilayer perceptron whose layer i is `weights_i` and `biases_i`."""
-    for layer in range(len(arrays) // 2):
+    for layer in range(sum(name.startswith(("weights_", "biases_")) for name in arrays) // 2):
         if layer:
             ACTIVATIONS[activation](inputs)
         inputs = inputs @ arrays[f"weights_{layer}"].T
@@ -67,16 +68,23 @@ class ActionScores:
     actions: str
     masked: bool
     stochastic: bool
+    observation: str
+
+    def _inputs(self, observations: Observations) -> Observations:
+        if MEANS not in self.arrays:
+            return observations
+        standard, clip = (observations - self.arrays[MEANS]) / self.arrays[DEVIATIONS], self.arrays[CLIP]
+        return standard.clip(-clip, clip).astype(np.float32)
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         def scores(states: Ints, chosen: Ints) -> Any:
-            logits = forward(self.arrays, self.activation, model.features(states, chosen))
+            logits = forward(self.arrays, self.activation, self._inputs(interface.observe(states, chosen)))
             if generator and self.stochastic:
                 logits += generator.gumbel(size=logits.shape)
             return np.where(interface.masks(states, chosen), logits, -np.inf) if self.masked else logits
 
         stepwise = self.actions == ONE_PATIENT
-        interface = Interface(model, None if stepwise else self.actions, stepwise)
+        interface = Interface(model, None if stepwise else self.actions, stepwise, self.observation)
         if stepwise:
             return decide_stepwise(
                 model, states, lambda undecided, chosen: scores(undecided, chosen).argmax(axis=1)

@@ -9,6 +9,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from pt_gym.checks import require_memory
 from pt_gym.model import Model
@@ -33,27 +34,31 @@ class _BetweenUpdates(BaseCallback):
         return True
 
 
-class _Sb3Learner:
+def check_buffer(env: VecEnv, settings: dict[str, Any]) -> None:
+    held = settings.get("buffer_size") or settings["envs"] * settings["n_steps"]
+    width = 2 * env.observation_space.shape[0] + env.action_masks().shape[1]  # type: ignore[index, attr-defined]
+    require_memory(
+        8 * held * width, f"A buffer of {held:,} steps", "Lower envs, n_steps or buffer_size.", "settings"
+    )
+
+
+def network_keywords(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"net_arch": settings["layers"], "activation_fn": TORCH_ACTIVATIONS[settings["activation"]]}
+
+
+class Sb3Learner:
     algorithm: Any
     log_interval = 1  # in rollouts
 
     def __init__(self, model: Model, settings: dict[str, Any], seed: int, mix: Sequence[Model] = ()) -> None:
         usual = settings["envs"], settings["actions"], settings["reward_scale"], seed
         env = MixedTrainingEnv(mix, *usual) if mix else TrainingEnv(model, *usual)
-        held = settings.get("buffer_size") or settings["envs"] * settings["n_steps"]
-        width = 2 * env.observation_space.shape[0] + env.action_masks().shape[1]  # type: ignore[index]
-        require_memory(
-            8 * held * width, f"A buffer of {held:,} steps", "Lower envs, n_steps or buffer_size.", "settings"
-        )
+        check_buffer(env, settings)
         self.sb3 = self.algorithm(
             "MlpPolicy",
             env,
             learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
-            policy_kwargs={
-                "net_arch": settings["layers"],
-                "activation_fn": TORCH_ACTIVATIONS[settings["activation"]],
-                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-            },
+            policy_kwargs=network_keywords(settings) | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
             seed=seed,
             device="cpu",
             **{"gamma": 1.0} | {key: value for key, value in settings.items() if key not in _OURS},
@@ -78,8 +83,11 @@ class _Sb3Learner:
             reset_num_timesteps=False,
         )
 
+    def arrays(self) -> Arrays:
+        raise NotImplementedError
 
-class PpoLearner(_Sb3Learner):
+
+class PpoLearner(Sb3Learner):
     algorithm: Any = PPO
 
     def arrays(self) -> Arrays:
@@ -90,7 +98,7 @@ class MaskablePpoLearner(PpoLearner):
     algorithm = MaskablePPO
 
 
-class DqnLearner(_Sb3Learner):
+class DqnLearner(Sb3Learner):
     algorithm = DQN
     log_interval = 1000  # in episodes
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pt_gym.abilities import OneAtATime
+from pt_gym.batch import step_limit
 from pt_gym.checks import one_of
 from pt_gym.errors import InputError
 from pt_gym.interface import ONE_PATIENT
@@ -18,6 +19,7 @@ Positive = Annotated[Number, Field(strict=True, gt=0)]
 Weight = Annotated[Number, Field(strict=True, ge=0)]
 Share = Annotated[Weight, Field(le=1)]
 Rollout = Annotated[Count, Field(le=65_536)]
+Flag = Annotated[bool, Field(strict=True)]
 
 
 class Settings(Frozen):
@@ -63,7 +65,6 @@ class GuidedSettings(AfterstateSettings):
 
 class _Sb3(_Network):
     actions: str
-    reward_scale: Positive
     max_grad_norm: Positive
 
     def check_for(self, model: Model) -> None:
@@ -73,7 +74,7 @@ class _Sb3(_Network):
             model.encoding(self.actions)
 
 
-class PpoSettings(_Sb3):
+class _Ppo(_Sb3):
     n_steps: Rollout
     n_epochs: Count
     gae_lambda: Share
@@ -82,7 +83,7 @@ class PpoSettings(_Sb3):
     vf_coef: Weight
 
 
-class DqnSettings(_Sb3):
+class _Dqn(_Sb3):
     buffer_size: Annotated[Count, Field(le=5_000_000)]
     learning_starts: Annotated[Whole, Field(strict=True, ge=0)]
     train_freq: Count
@@ -98,3 +99,34 @@ class DqnSettings(_Sb3):
             raise InputError(
                 f"dqn takes only Discrete actions, which {self.actions!r} are not; use {fix}", "actions"
             )
+
+
+class PpoSettings(_Ppo):
+    reward_scale: Positive
+
+
+class DqnSettings(_Dqn):
+    reward_scale: Positive
+
+
+class StockSettings(_Sb3):
+    tuned: Flag
+    max_episode_steps: Annotated[Whole, Field(strict=True)]
+    norm_obs: Flag
+    norm_reward: Flag
+    anneal: Flag
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        step_limit(model, self.max_episode_steps)
+
+
+class StockPpoSettings(StockSettings, _Ppo):
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        if self.envs * self.n_steps < 2:
+            raise InputError("n_steps is 1 with one environment; give at least 2, or more envs", "n_steps")
+
+
+class StockDqnSettings(StockSettings, _Dqn):
+    n_steps: Annotated[Count, Field(le=1_000)]

@@ -35,6 +35,7 @@ class ProtonVecEnv(VecEnv):
         scale_reward: Whether to divide rewards by `reward_scale`, which brings them near 1.
         observation: `"plain"`, or `"features"` for what our own agents see.
         like: Another problem, whose spaces and scales to use.
+        max_episode_steps: As in `gym.make`: by default the environment's own limit, and -1 for none.
 
     Raises:
         InputError: An argument is wrong.
@@ -55,6 +56,7 @@ class ProtonVecEnv(VecEnv):
         scale_reward: bool = False,
         observation: str = "plain",
         like: ProblemLike | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
         keywords: dict[str, Any] = {"scale_reward": scale_reward, "observation": observation, "like": like}
         options = checked_keywords(model_for(problem), actions, **keywords)
@@ -68,7 +70,8 @@ class ProtonVecEnv(VecEnv):
         self.render_mode = checked_render_mode(render_mode)
         self.num_envs = check_batch_size(model, self._encoding, num_envs)
         self._batch = Batch(model, self.num_envs)
-        self._step_limit, self._call_limit = limits_of(interface, model.entry.max_episode_steps)
+        limit = model.entry.max_episode_steps if max_episode_steps is None else max_episode_steps
+        self._step_limit, self._call_limit = limits_of(interface, limit)
         self._calls = np.zeros(self.num_envs, np.int64)
         self._begun = False
         super().__init__(self.num_envs, interface.observation_space, interface.action_space)
