@@ -94,8 +94,9 @@ def train(
     Args:
         problem: A preset's name, a file, a dict or a problem. Given a list, it trains on all of them, seen
             as the first is, and the agent and its curve are of the first.
-        algo: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"q-learning"`, `"afterstate"` or `"guided-afterstate"`. By
-            default `"ppo"`, and `"afterstate"` for a clinic.
+        algo: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"q-learning"`, `"afterstate"` or `"guided-afterstate"`; or,
+            on the plain observation, `"stock-ppo"`, `"stock-maskable-ppo"` or `"stock-dqn"`. By default
+            `"ppo"`, and `"afterstate"` for a clinic.
         steps: The budget; by default the tuned one. It rounds up to whole rollouts.
         seed: The same seed gives the same agent on the same machine.
         settings: Changes to the tuned settings, by name.

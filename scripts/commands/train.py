@@ -32,7 +32,8 @@ def train(
     algo: Annotated[
         str | None,
         typer.Option(
-            help="ppo, maskable-ppo, dqn, q-learning, afterstate or guided-afterstate.",
+            help="ppo, maskable-ppo, dqn, q-learning, afterstate or guided-afterstate; or, on the plain "
+            "observation, stock-ppo, stock-maskable-ppo or stock-dqn.",
             show_default="ppo; for a clinic afterstate",
         ),
     ] = None,

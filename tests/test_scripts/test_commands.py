@@ -21,14 +21,16 @@ def rows_of(path):
 
 def test_the_main_job(cli, tmp_path):
     rows = {row["name"]: row for row in cli("compare", "--out", tmp_path, "--json").json["policies"]}
-    assert list(rows) == ["optimal", "ppo", "aggregate", "myopic", "random", "fill", "none"]
+    assert list(rows) == ["optimal", "ppo", "stock-ppo", "aggregate", "myopic", "random", "fill", "none"]
     assert rows["optimal"]["value"] == pytest.approx(93.602398832)
     assert rows["ppo"]["gap"] < 2
+    assert rows["stock-ppo"]["gap"] < 1
     assert all(abs(row["mean"] - row["value"]) <= np.ptp(row["interval"]) + 1e-9 for row in rows.values())
     assert [float(row["gap"]) for row in rows_of(tmp_path / "comparison.csv")] == [
         row["gap"] for row in rows.values()
     ]
-    assert float(rows_of(tmp_path / "learning-curve.csv")[-1]["gap"]) == rows["ppo"]["gap"]
+    last = {row["policy"]: float(row["gap"]) for row in rows_of(tmp_path / "learning-curve.csv")}
+    assert last == {name: rows[name]["gap"] for name in ("ppo", "stock-ppo")}
     worst = next(row for row in rows_of(tmp_path / "losses.csv") if row["policy"] == "fill")
     assert (worst["state"], worst["action"]) == (str([0] * 10), "fill")
     assert {path.name for path in tmp_path.glob("*.png")} == {
@@ -53,7 +55,7 @@ def test_no_file_is_replaced_without_force_and_none_goes_stale(cli, tmp_path):
 def test_compare_goes_on_where_the_problem_is_too_large(cli):
     done = cli("compare", "k10-q100-p2", "--steps", 1024, "--episodes", 100, "--json")
     assert [(row["name"], row["gap"]) for row in done.json["policies"]] == [
-        (name, None) for name in ("ppo", "myopic", "random", "fill", "none")
+        (name, None) for name in ("ppo", "stock-ppo", "myopic", "random", "fill", "none")
     ]
     assert "42,634,215,112,711 states" in done.err
 
