@@ -5,6 +5,7 @@ from .admission.advice import AdmissionAdvice
 from .admission.aggregate import Aggregate, aggregate
 from .admission.solution import AdmissionSolution
 from .admission.value_iteration import IteratedSolution, value_iteration
+from .booking.solution import BookingSolution
 from .clinic.advice import ClinicAdvice
 from .clinic.solving.solution import ClinicSolution
 from .comparison import Comparison, compare
@@ -22,6 +23,7 @@ __all__ = [
     "AdmissionSolution",
     "Advice",
     "Aggregate",
+    "BookingSolution",
     "Bound",
     "ClinicAdvice",
     "ClinicSolution",

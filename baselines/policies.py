@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pt_gym.abilities import CountsPatients, OneAtATime
+from pt_gym.abilities import OneAtATime
 from pt_gym.batch import Batch
+from pt_gym.booking.state import BookingState
 from pt_gym.clinic.state import ClinicState
 from pt_gym.compiling import Floats, Ints
 from pt_gym.errors import InputError
@@ -35,6 +36,12 @@ def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Int
         decisions[rows] = chosen
         rows = rows[~complete]
     return decisions
+
+
+def _aligned(rows: list[dict[str, Any]]) -> str:
+    lines = [list(rows[0]), *(["-" if cell is None else str(cell) for cell in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 class Policy:
@@ -72,6 +79,10 @@ class Policy:
         """What a reader must know of this policy, in cases that change these fields of the problem."""
         return []
 
+    def notes(self) -> list[str]:
+        """What a reader of its figures must know."""
+        return []
+
     def check_exact(self) -> None:
         """Raise `NotExactError` unless `decide` depends on the state alone."""
 
@@ -87,8 +98,17 @@ class Policy:
         return False
 
     def instructions(self) -> list[dict[str, Any]]:
-        """The rule as the rows of a table, if it is one that a person can follow."""
-        return []
+        """The rule as the rows of its tables, if it is one that a person can follow."""
+        return [row for rows in self._tables().values() for row in rows]
+
+    def _tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Those tables, by their captions."""
+        return {}
+
+    def __str__(self) -> str:
+        tables = self._tables()
+        texts = [f"{caption}\n" * (len(tables) > 1) + _aligned(rows) for caption, rows in tables.items()]
+        return "\n\n".join(texts) or repr(self)
 
     def actor(self, deterministic: bool) -> Actor:
         """What plays one batch of simulated episodes. A policy with memory returns a new one each time."""
@@ -107,23 +127,21 @@ class Policy:
         """Act under another problem's limits from now on, with the rates and costs that it was made for."""
         self.model = self.model.with_limits_of(model)
 
-    def admissions(self, state: ArrayLike | ClinicState) -> Ints:
+    def admissions(self, state: ArrayLike | ClinicState | BookingState) -> Ints:
         """The decision in one state.
 
         Args:
-            state: A census, or for a clinic a `ClinicState`.
+            state: A census, a `ClinicState` or a `BookingState`.
 
         Returns:
-            The patients to admit, per category. A fill reaches capacity.
+            The patients to admit, per category. A fill reaches capacity. For a booking, the start and the
+            room from 0, which are both -1 if the referral is refused or unplaced.
 
         Raises:
             InputError: The state is not one of the policy's problem.
         """
         states = self.model.read_state(state)[None]
-        decisions = self.decide(states)
-        return (
-            self.model.admitted(states, decisions) if isinstance(self.model, CountsPatients) else decisions
-        )[0]
+        return self.model.outcomes_of(states, self.decide(states))[0]
 
     def predict(
         self,

@@ -85,12 +85,14 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     """
     top = whole_number("top", top)
     rule = resolve(policy, read_environment(on))
-    solution = solver(rule.interface.model).optimal(rule.interface.model, silent)
+    solving = solver(rule.interface.model)
     model = able_to(rule.interface.model, CountsPatients)
-    exact = not isinstance(rule, RandomPolicy)
+    solution = solving.optimal(model, silent)
+    visits_of = None if isinstance(rule, RandomPolicy) else solving.visits
+    exact = visits_of is not None
     try:
         rule.check_exact()
-        states, decisions, visits = solver(model).visits(model, rule) if exact else _sampled_visits(rule)
+        states, decisions, visits = visits_of(model, rule) if visits_of else _sampled_visits(rule)
     except NotExactError:
         exact, (states, decisions, visits) = False, _sampled_visits(rule)
     regrets = solution.regrets(states, decisions)

@@ -110,6 +110,7 @@ class Figure:
         digits: The fewest decimals worth showing.
         routine: Whether it is shown beside every comparison, and not only where cases differ.
         reach: How far from the rest a rare episode may lie.
+        group: What `of` is, such as `"room"`, if such figures get a table of their own.
 
     Example:
         >>> first = baselines.simulate("first-come", "tiny", episodes=100, figures=True).figures[0]
@@ -128,13 +129,14 @@ class Figure:
     digits: int = field(repr=False)
     routine: bool = field(repr=False)
     reach: float = field(repr=False)
+    group: str = field(default="", repr=False)
 
     def as_dict(self) -> dict[str, object]:
         """The figure as plain data, without its samples and the hints for showing it."""
         return {
             key: value
             for key, value in vars(self).items()
-            if key not in ("samples", "digits", "routine", "reach")
+            if key not in ("samples", "digits", "routine", "reach", "group")
         }
 
 

@@ -39,7 +39,9 @@ def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent
     model = stack.interface.model
     if isinstance(policy, str):
         named = toolkit(model).policies
-        policy = named[one_of("policy", policy, named)](model_for(model.problem), progress)
+        policy = named[policy if policy in named else one_of("policy", policy, named)](
+            model_for(model.problem), progress
+        )
     if isinstance(policy, Policy):
         # A random policy samples the actions that it was made for, unless an environment says otherwise.
         keep = not stack.is_environment and policy.interface.model is model

@@ -1,10 +1,8 @@
 """Rollout: improve any policy by trying decisions near its own on simulated futures."""
 
-from typing import Any
-
 import numpy as np
 
-from pt_gym.abilities import OneAtATime, able_to
+from pt_gym.abilities import Searchable, able_to
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory, whole_number
 from pt_gym.compiling import Floats, Ints
@@ -33,7 +31,7 @@ class Rollout(Policy):
     """The futures follow from the state and the seed, so it is deterministic, and sees no real future."""
 
     def __init__(self, base: Policy, futures: int = 64, horizon: int | None = None, seed: int = 0) -> None:
-        model = able_to(base.interface.model, OneAtATime)
+        model = able_to(base.interface.model, Searchable)
         super().__init__(model, "rollout")
         if isinstance(base, RandomPolicy) or not _is_repeatable(base):
             raise InputError(
@@ -58,21 +56,6 @@ class Rollout(Policy):
         self._base = self._base.for_interface(Interface(model))
         self.model = self.model.with_limits_of(model)
 
-    def _candidates(self, states: Ints) -> tuple[Ints, Ints]:
-        """Each state's decisions to try: the base policy's first, then those one patient away."""
-        model: Any = self.model
-        usual = model.admitted(states, self._base.decide(states))
-        steps = np.vstack(
-            [np.zeros(model.decision_size, np.int64), np.eye(model.decision_size, dtype=np.int64)]
-        )
-        changes = np.unique((steps[:, None] - steps).reshape(-1, model.decision_size), axis=0)
-        changes = changes[np.argsort(np.abs(changes).sum(axis=1), kind="stable")]
-        owners = np.repeat(np.arange(len(states)), len(changes))
-        decisions = usual[owners] + np.tile(changes, (len(states), 1))
-        owners, decisions = (each[(decisions >= 0).all(axis=1)] for each in (owners, decisions))
-        possible = (model.admitted(states[owners], decisions) == decisions).all(axis=1)
-        return owners[possible], decisions[possible]
-
     def _returns(self, states: Ints, decisions: Ints) -> Floats:
         """Candidates × futures. A state's candidates all meet the same futures."""
         batch = Batch(self.model, len(states) * self._futures)
@@ -93,7 +76,7 @@ class Rollout(Policy):
         return returns.reshape(len(states), self._futures)
 
     def decide(self, states: Ints) -> Ints:
-        owners, candidates = self._candidates(states)
+        owners, candidates = self.model.nearby(states, self._base.decide(states))
         firsts = np.searchsorted(owners, np.arange(len(states) + 1))
         decisions, undecided = candidates[firsts[:-1]], np.flatnonzero(np.diff(firsts) > 1)
         rows_each = (

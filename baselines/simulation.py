@@ -20,7 +20,7 @@ from pt_gym.global_draws import borrowed_generators
 from pt_gym.interface import Interface
 from pt_gym.loading import DEFAULT_PROBLEM
 from pt_gym.outcomes import ENDED, REWARD
-from pt_gym.streams import SIMULATION, episode_keys
+from pt_gym.streams import FIRST_STEP, SIMULATION, episode_keys
 
 from .adapters.environments import read_environment
 from .adapters.scripted import Script
@@ -31,7 +31,7 @@ from .datasets import Dataset
 from .policies import Actor, MemoryFound, Policy
 from .results import Progress, Simulation, silent
 from .scoring import PolicyLike, ProblemOrEnv, resolve
-from .tally import FIRST_STEP, Steps, Tally
+from .tally import Steps, Tally
 from .toolkit import optimum_in_reach
 
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
@@ -148,11 +148,11 @@ def run(
             raise MemoryFound
     except MemoryFound:
         return run(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    result = tally.result()
+    result = replace(result, notes=(*result.notes, *policy.notes()))
     if is_optimal:
-        return replace(
-            tally.result(), gap=0.0, gap_interval=(0.0, 0.0), shortfalls=np.broadcast_to(0.0, episodes)
-        )
-    return tally.result()
+        return replace(result, gap=0.0, gap_interval=(0.0, 0.0), shortfalls=np.broadcast_to(0.0, episodes))
+    return result
 
 
 def _run_wrapped(
@@ -201,7 +201,8 @@ def _play(batch: Batch, act: Actor, tally: Tally, first: int) -> None:
         if before is not None:
             after = batch.decisions[rows], batch.outcomes[rows], batch.states[rows]
             tally.record(Steps(first + rows, np.full(len(rows), step), before, *after))
-        going = _add_up(rows, batch.outcomes, weight, tally.totals[part], tally.undiscounted[part])
+        sums = tally.totals[part], tally.undiscounted[part]
+        going = _add_up(rows, batch.outcomes, weight, tally.bin_column, *sums)
         if len(going) == 0:
             return
         if len(going) < len(rows):
@@ -209,13 +210,17 @@ def _play(batch: Batch, act: Actor, tally: Tally, first: int) -> None:
 
 
 @kernel
-def _add_up(rows: Ints, outcomes: Floats, weight: float, totals: Floats, plain: Floats) -> Ints:
+def _add_up(
+    rows: Ints, outcomes: Floats, weight: float, bin_column: int, totals: Floats, plain: Floats
+) -> Ints:
     """Add a step to the totals, and return the rows whose episodes go on."""
     going, count = np.empty_like(rows), 0
     for row in rows:
         plain[row] += outcomes[row, REWARD]
-        for column in range(totals.shape[1]):
+        for column in range(min(totals.shape[1], outcomes.shape[1])):
             totals[row, column] += weight * outcomes[row, column]
+        if bin_column >= 0 and outcomes[row, bin_column] >= 0:
+            totals[row, outcomes.shape[1] + int(outcomes[row, bin_column])] += weight
         going[count] = row
         count += outcomes[row, ENDED] == 0
     return going[:count]

@@ -1,5 +1,6 @@
 """A problem written out as an MDP, for other solvers."""
 
+from pt_gym.errors import InputError
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
 from pt_gym.model import model_for
 
@@ -17,7 +18,7 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
         The rewards and transitions of every state-action pair.
 
     Raises:
-        InputError: The problem's model has no solver.
+        InputError: The problem's model cannot be written out.
         TooLargeError: The matrix does not fit in the memory limit.
 
     Example:
@@ -27,4 +28,8 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
         1287
     """
     model = model_for(problem)
-    return solver(model).to_sparse(model)
+    if (export := solver(model).to_sparse) is None:
+        raise InputError(
+            f"the {model.entry.name} model cannot be written out as an MDP; use solve", "problem"
+        )
+    return export(model)

@@ -16,8 +16,6 @@ from pt_gym.outcomes import ENDED, REWARD
 from .intervals import estimate, ratio_samples
 from .results import Figure, Simulation, gap
 
-FIRST_STEP = 1_000_000  # on the clock, so that problems whose warm-ups differ meet the same random numbers
-
 
 class Optimum(Protocol):
     @property
@@ -58,7 +56,8 @@ class Tally:
     ) -> None:
         self._model = model = interface.model
         self._encoding, self.steps, self._figures, self.optimum = interface.encoding, steps, figures, optimum
-        kept = model.outcome_size if figures else 1
+        kept = model.outcome_size + model.bins if figures else 1
+        self.bin_column = model.bin_column if figures and model.bins else -1
         require_memory(
             16 * episodes * (3 + kept), f"Simulating {episodes:,} episodes", "Ask for fewer.", "episodes"
         )
@@ -82,7 +81,11 @@ class Tally:
         """Steps in any order."""
         criterion = self._model.criterion
         weights = np.array([criterion.weight(step, self.steps) for step in taken.steps.tolist()])
-        np.add.at(self.totals, taken.episodes, weights[:, None] * taken.outcomes[:, : self.totals.shape[1]])
+        outcomes = taken.outcomes[:, : self.totals.shape[1]]
+        np.add.at(self.totals[:, : outcomes.shape[1]], taken.episodes, weights[:, None] * outcomes)
+        if self.bin_column >= 0:
+            bins = outcomes[:, self.bin_column].astype(np.int64)
+            np.add.at(self.totals, (taken.episodes, outcomes.shape[1] + bins), weights * (bins >= 0))
         np.add.at(self.undiscounted, taken.episodes, taken.outcomes[:, REWARD])
         if self.optimum:
             np.add.at(self.shortfalls, taken.episodes, weights * self.regrets(taken.states, taken.decisions))
@@ -132,7 +135,7 @@ class Tally:
             self.undiscounted,
             self._transitions(),
             tuple(map(_figure, model.figures(self.totals, self.steps) if self._figures else ())),
-            model.simulation_notes(),
+            model.warnings() + model.simulation_notes(),
             found,
             interval,
             self.shortfalls if self.optimum else None,

@@ -1,6 +1,7 @@
 """What each model brings above the seam: its named policies, and any solver, bounds or advice."""
 
 import contextlib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,13 +23,13 @@ class ExactSolving:
     methods: Mapping[str, Callable[..., Solution]]  # from (model, progress, threads); the default is first
     optimal: Callable[[Any, Progress], Any]  # the default's solution, kept for the next call
     score: Callable[[Any, Policy, Progress], Score]
-    # The states that a policy meets, its decisions there, and each one's weight in its value.
-    visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]]
-    to_sparse: Callable[[Any], SparseMDP]
     # What is done without being asked for. Each may raise TooLargeError in place of saying no.
     solves_quickly: Callable[[Any], bool]  # in seconds, so for each case of a what-if
     is_in_reach: Callable[[Any], bool]  # solved before, or in about a minute, so for a simulation's gap
     scores_quickly: Callable[[Any, Policy], bool]  # or else a comparison estimates the gap
+    # The states that a policy meets, its decisions there, and each one's weight in its value.
+    visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]] | None = None
+    to_sparse: Callable[[Any], SparseMDP] | None = None
 
 
 class Advising(NamedTuple):
@@ -36,9 +37,30 @@ class Advising(NamedTuple):
     takes: str  # what `today` is: "census" or "patients"
 
 
+PolicyMaker = Callable[[Any, Progress], Policy]
+
+
+class Numbered(dict[str, PolicyMaker]):
+    """Named policies, and a family that takes a number, as in `threshold-85`. It lists the first alone."""
+
+    def __init__(
+        self, named: Mapping[str, PolicyMaker], family: str, make: Callable[[Any, int], Policy]
+    ) -> None:
+        super().__init__(named)
+        self._pattern, self._make = re.compile(rf"{family}-([0-9]{{1,9}})"), make
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and (super().__contains__(name) or bool(self._pattern.fullmatch(name)))
+
+    def __missing__(self, name: str) -> PolicyMaker:
+        if not (match := self._pattern.fullmatch(name)):
+            raise KeyError(name)
+        return lambda model, _: self._make(model, int(match[1]))
+
+
 @dataclass(frozen=True)
 class Toolkit:
-    policies: Mapping[str, Callable[[Any, Progress], Policy]]
+    policies: Mapping[str, PolicyMaker]
     fallback: str  # the policy that a what-if uses where there is no optimal one
     uncompared: tuple[str, ...] = ()  # the policies that `compare` leaves out unless told
     exact: ExactSolving | None = None

@@ -1,6 +1,8 @@
 """Proton therapy admission planning as Gymnasium environments. Importing this registers them."""
 
 from .admission.problem import AdmissionProblem
+from .booking.problem import BookingProblem
+from .booking.state import BookingState
 from .clinic.problem import ClinicProblem
 from .clinic.state import ClinicState
 from .errors import InputError, TooLargeError
@@ -12,6 +14,8 @@ from .wrappers import OnePatientPerStep
 
 __all__ = [
     "AdmissionProblem",
+    "BookingProblem",
+    "BookingState",
     "ClinicProblem",
     "ClinicState",
     "InputError",

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrivals import Arrivals
@@ -29,7 +30,22 @@ class DailyArrivals(Model):
         return Arrivals.replay(log, len(self.rates))
 
 
-class CountsPatients(Model):
+class Searchable(Model):
+    """A decision has a few near it, which a search can try."""
+
+    lacking = "be searched"
+
+    @property
+    def planning_horizon(self) -> int:
+        """The steps after which one decision hardly matters any more."""
+        return self.criterion.steps
+
+    @abstractmethod
+    def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
+        """The decisions to try, each with the row of its state. A state's given one comes first."""
+
+
+class CountsPatients(Searchable):
     """A decision admits a number of patients per category."""
 
     lacking = "say whom a decision admits"
@@ -49,6 +65,21 @@ class CountsPatients(Model):
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
         return decisions  # any counts will do
 
+    def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
+        return self.admitted(states, decisions)
+
+    def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
+        """Those one patient away."""
+        size = self.decision_size
+        steps = np.vstack([np.zeros(size, np.int64), np.eye(size, dtype=np.int64)])
+        changes = np.unique((steps[:, None] - steps).reshape(-1, size), axis=0)
+        changes = changes[np.argsort(np.abs(changes).sum(axis=1), kind="stable")]
+        owners = np.repeat(np.arange(len(states)), len(changes))
+        tried = self.admitted(states, decisions)[owners] + np.tile(changes, (len(states), 1))
+        owners, tried = (each[(tried >= 0).all(axis=1)] for each in (owners, tried))
+        possible = (self.admitted(states[owners], tried) == tried).all(axis=1)
+        return owners[possible], tried[possible]
+
 
 class OneAtATime(Model):
     """A decision can be built from small choices.
@@ -60,11 +91,6 @@ class OneAtATime(Model):
     lacking = "be played one patient at a time"
     choices: int
     most_chosen: Ints
-
-    @property
-    def planning_horizon(self) -> int:
-        """The steps after which one decision hardly matters any more."""
-        return self.criterion.steps
 
     @property
     def most_shown(self) -> Ints:

@@ -22,6 +22,8 @@ class Batch:
         self.all = np.arange(size)
         self.states = np.zeros((size, model.state_size), np.int64)
         self.clocks = np.zeros((size, 2), np.int64)
+        # Each row's place in a recorded episode, or -1. It is no part of a state, so no policy sees it.
+        self.cursors = np.full(size, -1)
         self.decisions = model.no_decisions(size)
         self.outcomes = np.zeros((size, model.outcome_size))
         # For a day that is taken one patient at a time: those chosen so far, and what they have been paid.

@@ -58,4 +58,14 @@ class LongRunMean:
         return 1 / steps
 
 
+@dataclass(frozen=True)
+class MeanOverRecords(LongRunMean):
+    """The mean reward per step of recorded episodes, which end by themselves after at most `steps`."""
+
+    mean_steps: float = 1.0
+
+    def weight(self, step: int, steps: int) -> float:
+        return 1 / self.mean_steps
+
+
 Criterion = Discounted | LongRunMean

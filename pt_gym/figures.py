@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .compiling import Floats
 
 # The keys of figures that mean the same in every model that has them.
-FRACTIONS, OFF_MIX, BLOCKED = "fractions", "off_mix", "blocked"
+FRACTIONS, OFF_MIX, BLOCKED, ON_TIME = "fractions", "off_mix", "blocked", "on_time"
 
 
 class Ratio(NamedTuple):
@@ -23,3 +23,4 @@ class Ratio(NamedTuple):
     target: float | None = None
     digits: int = 1  # the fewest decimals worth showing
     routine: bool = True  # whether it is shown beside every comparison, and not only where cases differ
+    group: str = ""  # what `of` is, such as "room", if such figures get a table of their own

@@ -15,7 +15,7 @@ from .problems import Problem
 from .registry import entry_for, implied_model, presets
 from .tables.cells import MAX_FILE_BYTES
 from .tables.records import Records, is_records
-from .validation import explained
+from .validation import Frozen, explained
 
 ProblemLike = Problem | Source | Mapping[str, Any] | Records
 
@@ -35,8 +35,8 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
     Args:
         source: A preset's name; a TOML file or a table of categories, as a path or open; that table as
             records; a dict with a file's keys; or a problem.
-        limits: An admission problem's `capacity`, or a clinic's resources by name. They complete a table of
-            categories, and replace the limits of anything else.
+        limits: An admission problem's `capacity`, a clinic's resources, or the minutes of a booking problem's
+            rooms and resources, by name. They complete a table of categories, and replace any other's.
 
     Returns:
         The problem, frozen and validated, as its model's subclass of `Problem`.
@@ -111,6 +111,10 @@ def _from_file(
     return from_fields({"name": file_title(path), **fields}, str(path), limits)
 
 
+def _as_dict(table: Any) -> dict[str, Any]:
+    return dict(table) if isinstance(table, Mapping | Frozen) else {}
+
+
 def _with_limits(
     fields: Mapping[str, Any], kind: type[Problem], subject: str, limits: Mapping[str, float]
 ) -> Mapping[str, Any]:
@@ -119,6 +123,9 @@ def _with_limits(
 
     table = kind.limit_table
     known = fields.get(table) if table else {key: fields.get(key, 0) for key in kind.limit_keys}
+    listed = {key: list(map(_as_dict, fields.get(key, ()))) for key in kind.limit_lists if limits}
+    if listed:
+        known = {each.get("name"): 0 for tables in listed.values() for each in tables}
     if not isinstance(known, Mapping):
         return fields  # validation says what is wrong with it
     given: dict[str, float] = {}
@@ -130,6 +137,10 @@ def _with_limits(
         if alike[0] in given:
             raise InputError(f"the limit of {alike[0]!r} is given twice; give it once", "limits")
         given[alike[0]] = limit
+    if listed:
+        for each in (each for tables in listed.values() for each in tables if each.get("name") in given):
+            each["minutes"] = given[each["name"]]
+        return {**fields, **listed}
     merged = {**known, **given}
     if missing := [str(name) for name, limit in merged.items() if limit is None]:
         lacked = f"the {'daily limit of ' * bool(table)}{', '.join(missing)}"
@@ -153,9 +164,19 @@ def to_toml(problem: Problem) -> str:
     import tomlkit
 
     fields = problem.model_dump(mode="json", exclude_none=True)
+
+    def inline(table: Mapping[str, Any]) -> Any:
+        made = tomlkit.inline_table()
+        made.update(
+            {key: inline(value) if isinstance(value, dict) else value for key, value in table.items()}
+        )
+        return made
+
     for category in fields.get("category", ()):
         if "uses" in category:
-            uses = tomlkit.inline_table()
-            uses.update(category["uses"])
-            category["uses"] = uses
+            category["uses"] = inline(category["uses"])
+        if "course" in category:
+            courses = tomlkit.array()
+            courses.extend(map(inline, category["course"]))
+            category["course"] = courses.multiline(True)
     return tomlkit.dumps(fields)

@@ -63,6 +63,8 @@ class Model(ABC):
     state_option = "state"  # the key of `reset(options=...)` that sets the state
     outcome_size = METRICS
     metrics: Mapping[str, int | slice] = MappingProxyType({})  # the keys of `info`, and their outcome columns
+    # A histogram too wide for an outcome: `bin_column` holds a step's bin, or -1. `figures` gets it last.
+    bins = bin_column = 0
     reward_unit = 1.0  # a large reward, by which learners scale them
     figures_note = ""  # what a reader of the figures must know, such as the length of a year
 
@@ -84,6 +86,10 @@ class Model(ABC):
     def start_settled(self, batch: "Batch", rows: Ints) -> None:
         """Begin episodes that are to measure a policy's value."""
         self.start(batch, rows)
+
+    def warnings(self) -> tuple[str, ...]:
+        """What must be said before any figure."""
+        return ()
 
     def simulation_notes(self) -> tuple[str, ...]:
         """What a reader of any simulated figure must know."""
@@ -118,6 +124,14 @@ class Model(ABC):
     def show_state(self, state: Ints) -> Any:
         """A row in the form that users' functions take."""
         return state.copy()
+
+    def read_answer(self, answer: Any) -> Any:
+        """What a user's function returned, as the entries of a decision."""
+        return answer
+
+    def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
+        """What these decisions really do, as users are shown it."""
+        return decisions
 
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
         """A user's decisions, validated. `step` checks nothing."""

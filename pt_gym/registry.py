@@ -127,3 +127,20 @@ register(
         vector_env="pt_gym.vector_env:clinic",
     )
 )
+register(
+    ModelEntry(
+        "booking",
+        problem="pt_gym.booking.problem:BookingProblem",
+        model="pt_gym.booking.model:BookingModel",
+        toolkit="baselines.booking.toolkit:TOOLKIT",
+        env_id="ProtonBooking-v0",
+        default_problem="proton-centre",
+        max_episode_steps=2_000,
+        presets={
+            "booking-tiny": "illustrative, one room; solved exactly",
+            "proton-centre": "illustrative: two gantries and a fixed beam, about 90 sessions a day",
+        },
+        env="pt_gym.booking.env:BookingEnv",
+        vector_env="pt_gym.booking.env:vector",
+    )
+)

@@ -14,6 +14,8 @@ KEY, STEP = 0, 1  # the columns of a batch's clocks
 START, ARRIVALS, DROPOUTS, ACTIONS = range(4)  # what a stream is for
 SIMULATION, TUNING, TRAINING, FUTURES = range(4)  # families of episodes, which never overlap
 
+FIRST_STEP = 1_000_000  # of a simulation, so that problems whose warm-ups differ meet the same numbers
+
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 

@@ -227,7 +227,9 @@ class _Planner:
                 problem_content=model.problem.model_dump(mode="json"),
                 kind="references",
                 name=REFERENCES,
-                references=tuple(one_of("reference", name, named) for name in references),
+                references=tuple(
+                    name if name in named else one_of("reference", name, named) for name in references
+                ),
                 episodes=choices.episodes or model.criterion.episodes,
                 simulation_seed=choices.simulation_seed,
                 versions=self._versions,

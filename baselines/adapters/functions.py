@@ -9,7 +9,7 @@ import numpy as np
 
 from pt_gym.checks import brief, whole_counts
 from pt_gym.compiling import Ints
-from pt_gym.errors import InputError
+from pt_gym.errors import InputError, within
 from pt_gym.model import Model
 
 from ..policies import Actor, MemoryFound, Policy, probe_states
@@ -112,6 +112,8 @@ class FunctionPolicy(UsersPolicy):
         answers = []
         for state in states:
             answer = self.code(model.show_state(state))
+            with within(f"policy {self.name!r}"):
+                answer = model.read_answer(answer)
             try:
                 answers.append(np.array(answer, ndmin=int(answer is not None)))
             except ValueError:

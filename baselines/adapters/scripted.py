@@ -12,9 +12,9 @@ from pt_gym.criteria import NO_LIMIT
 from pt_gym.env import ProtonEnv
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED
-from pt_gym.streams import SIMULATION, episode_keys
+from pt_gym.streams import FIRST_STEP, SIMULATION, episode_keys
 
-from ..tally import FIRST_STEP, Steps, Tally
+from ..tally import Steps, Tally
 
 _STEPS_AT_ONCE = 4_096
 

@@ -9,8 +9,9 @@ from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats
 from pt_gym.model import model_for
 
+from ..programmes import WIDEST, minimise
 from ..results import Bound
-from .programmes import WIDEST, minimise, resource_units, scaled_resources
+from .programmes import resource_units, scaled_resources
 
 
 class FluidPlan(NamedTuple):

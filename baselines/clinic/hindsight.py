@@ -13,9 +13,10 @@ from pt_gym.errors import TooLargeError, option
 from pt_gym.streams import SIMULATION, episode_keys
 
 from ..intervals import estimate
+from ..programmes import WIDEST, minimise
 from ..results import Bound
 from .fluid import fluid_plan, with_costs_up_to
-from .programmes import WIDEST, minimise, scaled_resources
+from .programmes import scaled_resources
 
 MAX_VARIABLES = 500_000
 _BYTES_PER_VARIABLE, _BYTES_PER_ENTRY = 1_500, 250  # what SciPy and HiGHS take between them

@@ -1,13 +1,11 @@
-"""Linear programmes for the bounds, solved at sizes near 1 whatever the problem's own units."""
-
-from typing import Any
+"""A clinic's resources, in the units of the bounds' linear programmes."""
 
 import numpy as np
 
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats
 
-WIDEST = 1e6  # the ratio of two costs that the solver still tells apart
+from ..programmes import WIDEST
 
 
 def resource_units(model: ClinicModel) -> Floats:
@@ -24,16 +22,3 @@ def scaled_resources(model: ClinicModel) -> tuple[Floats, Floats]:
         np.diff(rules.treating) + np.diff(rules.waiting)
     )
     return uses, np.minimum(rules.limits / units, 2 * crowd @ uses + 1)
-
-
-def minimise(costs: Floats, unit: float, methods: tuple[str, ...] = ("highs",), **constraints: Any) -> Any:
-    """SciPy's result, for costs of about the size `unit`. Its value and marginals are in the costs' own."""
-    from scipy.optimize import linprog
-
-    for method in methods:
-        result = linprog(costs / unit, method=method, **constraints)
-        if result.success:
-            result.fun *= unit
-            result.ineqlin.marginals *= unit
-            return result
-    raise ArithmeticError(f"the bound's linear programme failed: {result.message}")

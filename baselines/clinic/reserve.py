@@ -17,6 +17,7 @@ from .fluid import fluid_plan
 from .simple import next_wait
 from .tuning import race, remembered, search
 
+CAPTION = "The reserve rule: by priority, then longest wait, start patients while these amounts stay free"
 GENERATIONS = 30
 _PRIORITY_STEP = 3.0
 
@@ -115,9 +116,9 @@ class Reserve(Policy):
         blind = "The reserve rule does not watch the mix. The policies look-ahead and myopic do."
         return [blind] if "penalty" in changed else []
 
-    def instructions(self) -> list[dict[str, Any]]:
+    def _tables(self) -> dict[str, list[dict[str, Any]]]:
         problem, places = self.model.problem, 1 + np.unique(-self._priorities[0], return_inverse=True)[1]
-        return [
+        rows = [
             {"priority": int(places[k]), "category": problem.categories[k].name}
             | {
                 f"keep free: {name}": float(f"{amount:.10g}")
@@ -127,12 +128,4 @@ class Reserve(Policy):
             }
             for k in np.argsort(places, kind="stable")
         ]
-
-    def __str__(self) -> str:
-        rows = self.instructions()
-        lines = [
-            list(rows[0]),
-            *(["-" if cell is None else str(cell) for cell in row.values()] for row in rows),
-        ]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return {CAPTION: rows}

@@ -13,10 +13,11 @@ from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.settling import mean_stays
 from pt_gym.compiling import Floats, inlined, kernel
 
+from ..programmes import WIDEST
 from .fluid import fluid_plan, with_costs_up_to
 from .foresight import KNOTS, LIST_KNOTS, WARD_KNOTS, shares, signals
 from .hindsight import draw_referrals, usual_worth
-from .programmes import WIDEST, resource_units, scaled_resources
+from .programmes import resource_units, scaled_resources
 from .whole_patients import Day, empty_censuses, search_days, take_off_slopes, with_usable_limits
 
 _ROUNDS, _WHOLE_ROUNDS, _SEARCH_EVERY = 500, 300, 10

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..compiling import Floats
-from ..figures import BLOCKED, FRACTIONS, OFF_MIX, Ratio
+from ..figures import BLOCKED, FRACTIONS, OFF_MIX, ON_TIME, Ratio
 from . import dynamics
 from .dynamics import FLOW_NAMES
 from .problem import ClinicProblem
@@ -52,7 +52,7 @@ def planners_figures(
         wait = waited[:, k], started[:, k]
         figures += [
             Ratio("mix", "% of the mix", name, *mix, 100 / rush, 100, True, 100 * category.mix),
-            Ratio("on_time", "% started by deadline", name, *on_time, 100 * share, 100, True),
+            Ratio(ON_TIME, "% started by deadline", name, *on_time, 100 * share, 100, True),
             Ratio("wait", "wait of those started, working days", name, *wait, longest * share, longest, True),
         ]
     return figures

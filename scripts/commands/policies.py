@@ -26,7 +26,7 @@ class PolicyChooser:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._names = list(toolkit(model_for(problem)).policies)
+        self._names = toolkit(model_for(problem)).policies
         self._user_files: set[str] = set()
         self._stack = ExitStack()
 
@@ -60,7 +60,7 @@ class PolicyChooser:
                 "and give that path as --policy",
                 "policy",
             )
-        policy = self._checked(reference, self._names)
+        policy = self._checked(reference, list(self._names))
         return (
             load(policy, self._problem) if isinstance(policy, str) and policy not in self._names else policy
         )

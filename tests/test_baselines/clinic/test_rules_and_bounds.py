@@ -6,7 +6,8 @@ from hypothesis import given, settings
 
 import baselines
 import pt_gym
-from baselines.clinic import look_ahead, reserve, simple, tuning
+from baselines.clinic import look_ahead, reserve, simple
+from baselines.tuning import FORMAT_VERSION
 from pt_gym.model import model_for
 from pt_gym.overrides import changed
 from tests.reference import clinic_day, clinic_problems, with_categories
@@ -117,7 +118,7 @@ def test_a_new_problem_is_tuned_once_and_a_damaged_file_is_tuned_again(tmp_path,
     assert took_time
     assert baselines.evaluate(rule, problem).value > baselines.evaluate("myopic", problem).value
     (saved,) = tmp_path.iterdir()
-    assert json.loads(saved.read_text())["version"] == tuning.FORMAT_VERSION
+    assert json.loads(saved.read_text())["version"] == FORMAT_VERSION
     assert "routine" not in saved.read_text()
     assert not tuned()[1]
     saved.write_text('{"version": 1, "rules"')

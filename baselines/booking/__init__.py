@@ -1,0 +1,1 @@
+"""Rules, the exact solver, bounds and replays for the booking model."""

@@ -1,0 +1,155 @@
+"""The planner's rule for booking: its numbers, and their tuning."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pt_gym.booking.model import BookingModel
+from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, NEVER, REFUSAL
+from pt_gym.compiling import Floats, Ints
+from pt_gym.streams import TUNING
+
+from ..policies import Policy
+from ..results import Progress, silent
+from ..tuning import Evolution, key_of, remembered
+from . import reserves
+from .pools import pools_of, protected, room_kinds
+from .protect_tables import printed
+from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, TERMS, Tables
+from .targets import Targets, out_of_reach
+from .trials import Result, Trials
+
+GENERATIONS = 40
+_POPULATION = 20
+_PULL = 1e-4  # towards 0, which keeps a number that hardly matters from drifting to an odd value
+_REFERRALS = 12_000  # per candidate and generation, in a centre of three rooms
+
+
+def _rounded(values: Floats) -> Floats:
+    """To two digits, which a person can work with."""
+    grain = 10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-1)) - 1)
+    return np.round(values / grain) * grain
+
+
+class Layout:
+    """From candidates, which are numbers near 0 in the problem's own scales, to the rule's tables."""
+
+    def __init__(self, model: BookingModel) -> None:
+        self.pools, self.kinds, self.kept = pools_of(model), room_kinds(model), protected(model)
+        rules, courses = model.rules, model.demand.courses
+        self._refusals = rules.costs[:, REFUSAL]
+        self.users = np.array([pool.users for pool in self.pools]).T
+        self._hours = (
+            float(model.chances @ (courses[:, DAYS - CATEGORY] * courses[:, MINUTES - CATEGORY])) / 60
+        )
+        self._points = float(model.chances @ rules.costs[courses[:, 0], :2].sum(axis=1)) / self._hours
+        self._sizes = {
+            "base": int(self.users.sum()),
+            "level": len(self.pools),
+            "sessions": len(self.pools),
+            "extra": int((~self.kept).sum()),
+            "terms": TERMS,
+            "rooms": int(self.kinds.max()) + 1,
+            "overtime": 2 * int(rules.overtime_cost.any()),
+            "refusal": int((self._refusals != NEVER).sum()),
+        }
+        self.size = sum(self._sizes.values())
+
+    def split(self, candidates: Floats) -> dict[str, Floats]:
+        """Views of the candidates' parts."""
+        ends = np.cumsum(list(self._sizes.values()))[:-1]
+        return dict(zip(self._sizes, np.split(candidates, ends, axis=1), strict=True))
+
+    def tables(self, candidates: Floats) -> Tables:
+        parts, count = self.split(candidates.clip(-12, 12)), len(candidates)
+        patients = np.array([pool.patients for pool in self.pools])
+        spreads = np.sqrt(patients + 0.25)
+        base = np.zeros((count, *self.users.shape))
+        base[:, self.users] = parts["base"] / 2
+        level = np.minimum(patients, 4 * spreads) / 2 + patients / 4 + spreads * parts["level"][:, None]
+        base = np.maximum(spreads * base + np.where(self.kept[:, None], -spreads / 2, level), 0)
+        scale = spreads.max()
+        extra, terms = np.zeros((count, len(self.kept))), np.empty((count, TERMS))
+        extra[:, ~self.kept] = scale * parts["extra"]
+        days = [BASE_DAYS, EXTRA_DAYS]
+        terms[:, days] = np.ceil(np.array([6, 15]) * np.exp(parts["terms"][:, days] / 2))
+        terms[:, PER_HOUR] = scale / self._hours * np.exp(parts["terms"][:, PER_HOUR] - 1)
+        terms[:, PER_DAY_EARLY] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_EARLY] - 1)
+        terms[:, PER_DAY_LATE] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_LATE] - 1)
+        sessions = np.array([pool.session for pool in self.pools]) * np.exp(parts["sessions"] / 6)
+        rooms = parts["rooms"] - parts["rooms"].min(axis=1, keepdims=True)
+        if self._sizes["refusal"]:
+            rooms = np.abs(parts["rooms"])  # their level then decides whom to refuse
+        overtime = np.exp(parts["overtime"]) if self._sizes["overtime"] else np.ones((count, 2))
+        refusals = np.full((count, len(self.kept)), np.inf)
+        may = self._refusals != NEVER
+        refusals[:, may] = _rounded(self._refusals[may] * np.exp(parts["refusal"] / 2))
+        return Tables(
+            pools=np.array([pool.lines for pool in self.pools]),
+            yields=self.users & ~self.kept[:, None],
+            per_minute=1 / np.maximum(np.round(sessions), 1),
+            base=np.round(base * self.users),
+            extra=np.round(extra),
+            terms=_rounded(terms),
+            room_points=np.ascontiguousarray(_rounded(self._points * rooms)[:, self.kinds]),
+            overtime_factor=np.ascontiguousarray(_rounded(overtime)[:, 1 * self.kept]),
+            refusal_points=refusals,
+        )
+
+
+def tune(model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
+    """The least cost that meets the targets. Its last numbers are each category's attainable share on time."""
+    layout, trials, targets = Layout(model), Trials(model, TUNING), Targets(model)
+    referrals = _REFERRALS * 3 // max(model.rooms, 3)
+
+    def run(candidates: Floats, effort: float) -> Result:
+        decide = partial(reserves.decide, model.rules, layout.tables(candidates))
+        return trials.run(decide, len(candidates), int(effort * referrals))
+
+    def costs(effort: float, candidates: Floats) -> Floats:
+        return targets.priced(run(candidates, effort)) + _PULL * (candidates**2).sum(axis=1)
+
+    def stricter(candidate: Floats, steps: list[float]) -> Floats:
+        variants = np.tile(candidate, (len(steps), 1))
+        layout.split(variants)["level"][:] += np.array(steps)[:, None]
+        return variants
+
+    progress("Tuning protect", 0, generations)
+    starts = stricter(np.zeros(layout.size), [-4, -2, -1, 0, 1, 2, 4])
+    evolution = Evolution(starts[targets.best(run(starts, 2))], 0.8, _POPULATION)
+    for generation in range(generations):
+        progress("Tuning protect", generation, generations)
+        evolution.generation(partial(costs, 0.5 + generation / generations))
+    steps = [0, 0.25, 0.5, 1, 2] if targets.goals.any() else [0]
+    finalists = np.vstack([evolution.means[-1], stricter(evolution.settled, steps)])
+    return np.append(finalists[targets.best(run(finalists, generations / 4))], targets.attainable)
+
+
+def fingerprint(model: BookingModel) -> str:
+    targets = [category.target or 0 for category in model.problem.categories]
+    instances = model.instances.digest if model.instances else ""
+    demand = [np.round(each, 9) for each in model.demand]
+    return key_of("protect", (*model.rules, *demand, model.urgent, targets, instances))
+
+
+class Protect(Policy):
+    is_compiled = True
+    model: BookingModel
+
+    def __init__(self, model: BookingModel, progress: Progress = silent) -> None:
+        super().__init__(model, "protect")
+        self._made_for = model
+        self._layout = layout = Layout(model)
+        size = layout.size + len(layout.kept)
+        numbers = remembered(fingerprint(model), size, partial(tune, model, progress))
+        self.numbers, self._attainable = layout.tables(numbers[None, : layout.size]), numbers[layout.size :]
+
+    def decide(self, states: Ints) -> Ints:
+        return reserves.decide(self.model.rules, self.numbers, states)
+
+    def _tables(self) -> dict[str, list[dict[str, Any]]]:
+        return printed(self._made_for, self._layout.pools, self.numbers)
+
+    def notes(self) -> list[str]:
+        return out_of_reach(self._made_for, self._attainable)

@@ -1,0 +1,64 @@
+"""Each category's target for starting on time, as a search for a rule's numbers treats it."""
+
+import numpy as np
+
+from pt_gym.booking.model import BookingModel
+from pt_gym.booking.problem import LEAST_RATE
+from pt_gym.compiling import Floats
+from pt_gym.model import model_for
+from pt_gym.streams import TUNING
+
+from .trials import Result, Trials
+
+_MARGIN = 0.005  # aimed at beyond a target, against the noise of the trials
+_ALLOWANCE = (
+    0.02  # what a category may lose against having the centre to itself, where its target is too high
+)
+
+
+def share_alone(model: BookingModel, place: int) -> float:
+    """The share of a category that starts on time under `earliest`, if nobody else is referred."""
+    categories = [
+        each.model_copy(update={"arrival_rate": max(each.arrival_rate, LEAST_RATE) * (other == place)})
+        for other, each in enumerate(model.problem.categories)
+    ]
+    dispersion = 1 + (model.problem.dispersion - 1) * categories[place].arrival_rate / model.rate
+    alone = model_for(model.problem.model_copy(update={"category": categories, "dispersion": dispersion}))
+    result = Trials(alone, TUNING).run(lambda states: alone.no_decisions(len(states)), 1, 100_000)
+    return float(result.on_time[0, place])
+
+
+class Targets:
+    """A goal is the target; or where no rule can meet that, nearly the most that the category could get."""
+
+    def __init__(self, model: BookingModel) -> None:
+        wanted = np.array([(each.target or 0) * (each.arrival_rate > 0) for each in model.problem.categories])
+        self.attainable = np.array(
+            [share_alone(model, k) if target else 1 for k, target in enumerate(wanted)]
+        )
+        reachable = np.minimum(wanted + _MARGIN, (wanted + self.attainable) / 2)
+        self.goals = (wanted > 0) * np.where(
+            wanted <= self.attainable, reachable, self.attainable - _ALLOWANCE
+        )
+        self._prices = 0.5 * (self.goals > 0)
+
+    def priced(self, result: Result) -> Floats:
+        """Costs less a price for each share on time. A price rises while its goal is missed, and then falls."""
+        costs = result.costs - result.on_time @ self._prices
+        leaders = result.on_time[np.argsort(costs)[: len(costs) // 2]].mean(axis=0)
+        self._prices = np.minimum(self._prices * np.exp(np.clip(20 * (self.goals - leaders), -0.3, 0.5)), 100)
+        return costs
+
+    def best(self, result: Result) -> int:
+        """One point short of a goal counts as much as a fifth more cost."""
+        shortfalls = np.maximum(self.goals - _MARGIN / 2 - result.on_time, 0).sum(axis=1)
+        return int((result.costs + 20 * shortfalls).argmin())
+
+
+def out_of_reach(model: BookingModel, attainable: Floats) -> list[str]:
+    return [
+        f"The target of {category.name}, {category.target:.0%} on time, is out of reach: with the centre to "
+        f"itself, about {share:.0%} would start on time (simulated). It needs more of its rooms or resources."
+        for category, share in zip(model.problem.categories, attainable, strict=True)
+        if category.target and category.target > share
+    ]

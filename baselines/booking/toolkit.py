@@ -1,0 +1,28 @@
+"""The booking model's policies, solver and bounds, by name."""
+
+from ..policies import RandomPolicy
+from ..search import Rollout
+from ..toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
+from .bounds import fluid, hindsight
+from .protect import Protect
+from .simple import earliest, threshold
+from .solution import is_in_reach, optimal, score, scores_quickly, solve, solves_quickly
+
+_POLICIES: dict[str, PolicyMaker] = {
+    "optimal": lambda model, progress: optimal(model, progress).policy,
+    "rollout": lambda model, progress: Rollout(Protect(model, progress), futures=32),
+    "protect": Protect,
+    "threshold-85": lambda model, _: threshold(model, 85),
+    "earliest": lambda model, _: earliest(model),
+    "random": lambda model, _: RandomPolicy(model),
+}
+
+TOOLKIT = Toolkit(
+    policies=Numbered(_POLICIES, "threshold", threshold),
+    fallback="protect",
+    uncompared=("rollout",),
+    exact=ExactSolving(
+        {"relative-value-iteration": solve}, optimal, score, solves_quickly, is_in_reach, scores_quickly
+    ),
+    bounds={"fluid": fluid, "hindsight": hindsight},
+)

@@ -1,0 +1,105 @@
+"""Many candidate rules on the same referrals, for tuning and training. No reported episode is among them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pt_gym.batch import Batch
+from pt_gym.booking.dynamics import BY_ROOM, ON_TIME, PER_CATEGORY, PER_ROOM, WHO
+from pt_gym.booking.model import BookingModel
+from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.outcomes import ENDED, REWARD
+from pt_gym.streams import episode_keys
+
+# From the states, which are split equally among the candidates, to decisions.
+Decide = Callable[[Ints], Ints]
+
+_CELLS_AT_ONCE = 1 << 17
+_SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
+_LONG_RUN = 6  # an instance that is continued goes on to this many times its length
+_LONG_SHARE, _LONG_WEIGHT = 0.3, 0.15  # of the referrals, and of the cost
+
+
+class Result(NamedTuple):
+    costs: Floats  # per candidate, the logarithm of its cost per referral
+    on_time: Floats  # candidates × categories: the share that start by their due day
+
+
+@kernel
+def _add_up(
+    rows: Ints, outcomes: Floats, first_column: int, going: Floats, stops: bool, sums: Floats
+) -> Ints:
+    """Each row's cost, its referrals by category and those on time. Returns the rows that go on."""
+    for row in rows:
+        category = int(outcomes[row, WHO])
+        sums[row, category, 0] -= outcomes[row, REWARD]
+        sums[row, category, 1] += 1
+        sums[row, category, 2] += outcomes[row, first_column + PER_CATEGORY * category + ON_TIME]
+        going[row] = not (stops and outcomes[row, ENDED])
+    return rows[going[rows] > 0]
+
+
+class Trials:
+    """A rule tuned on short instances alone keeps nothing free for later, so some go on with sampled referrals."""
+
+    def __init__(self, model: BookingModel, family: int, seed: int = 0) -> None:
+        self._model, self._family, self._seed = model, family, seed
+        self._episodes = self.referrals = 0
+        self._settled: Ints | None = None  # calendars that an earlier run ended with, which spare the warm-up
+
+    def run(self, decide: Decide, candidates: int, referrals: int) -> Result:
+        """About so many referrals for each candidate, and others than in any run before."""
+        model = self._model
+        if model.instances:
+            length = math.ceil(model.instances.lengths.mean())
+            short = self._play(decide, candidates, (1 - _LONG_SHARE) * referrals / length, 0, None)
+            steps = _LONG_RUN * length
+            long = self._play(decide, candidates, _LONG_SHARE * referrals / steps, 0, steps)
+            return Result((1 - _LONG_WEIGHT) * short.costs + _LONG_WEIGHT * long.costs, short.on_time)
+        span = math.ceil(model.rate * max(model.span, 20))
+        steps = int(np.clip(referrals, 4 * span, _SPANS * span))
+        return self._play(decide, candidates, referrals / (steps + span), span, steps)
+
+    def _play(
+        self, decide: Decide, candidates: int, wanted: float, warm_up: int, steps: int | None
+    ) -> Result:
+        model, episodes = self._model, max(round(wanted), 1)
+        at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(100 / candidates))
+        parts = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
+        costs, counts, timely = sum(
+            self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts
+        ).transpose(2, 0, 1)  # type: ignore[union-attr]
+        cost = costs.sum(axis=1) / counts.sum(axis=1)
+        return Result(np.log(cost + 1e-4 * model.reward_unit), (timely + 1e-9) / (counts + 1e-9))
+
+    def _play_batch(
+        self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int | None
+    ) -> Floats:
+        """Without `steps`, each episode runs to its instance's end."""
+        model, first = self._model, Batch(self._model, episodes)
+        first.keys[:] = episode_keys(self._seed, self._family, self._episodes, episodes)
+        self._episodes += episodes
+        if model.instances or self._settled is None:
+            first.start(first.all)
+            warm_up = warm_up and max(warm_up, model.criterion.warm_up // 2)
+        else:
+            first.states[:] = np.resize(self._settled, first.states.shape)
+        batch = Batch(model, candidates * episodes)
+        for name in ("states", "clocks", "cursors"):
+            getattr(batch, name)[:] = np.concatenate([getattr(first, name)] * candidates)
+        rows, going = batch.all, np.ones(len(batch.all))
+        sums, column = np.zeros((len(rows), len(model.rules.costs), 3)), BY_ROOM + PER_ROOM * model.rooms
+        for step in range(-warm_up, steps or model.criterion.steps):
+            batch.decisions = decide(batch.states)
+            batch.step(rows)
+            self.referrals += len(rows)
+            if step >= 0 and not len(
+                rows := _add_up(rows, batch.outcomes, column, going, steps is None, sums)
+            ):
+                break
+        totals = sums.reshape(candidates, episodes, -1, 3).sum(axis=1)
+        best = totals[:, :, 0].sum(axis=1).argmin()
+        self._settled = batch.states.reshape(candidates, episodes, -1)[best].copy()
+        return totals

@@ -1,0 +1,1 @@
+"""The booking model: each referral gets a start date and a room."""

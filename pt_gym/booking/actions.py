@@ -1,0 +1,62 @@
+"""The booking model's actions: a day, or a day and a room."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiling import Flags, Ints
+from ..encoding import Encoding
+from . import dynamics
+from .rules import ANY_ROOM, CATEGORY, DAY, NEVER, REFUSAL, ROOM, Rules
+
+BY_DAY, BY_DAY_AND_ROOM = "day", "day-and-room"
+
+
+class Bookings(Encoding):
+    """`day` is the earliest day to consider, and `day-and-room` is that day × rooms + the room.
+
+    If any category can be refused, one more action does that. The mask allows each outcome once.
+    """
+
+    def __init__(self, name: str, rules: Rules, refusals: bool) -> None:
+        self._rules, self._refusals = rules, refusals
+        self._names_rooms = name == BY_DAY_AND_ROOM
+        self._per_day = len(rules.overtime_cost) if self._names_rooms else 1
+        self._bookings = (rules.horizon + 1) * self._per_day
+        super().__init__(name, np.array([self._bookings + refusals]), discrete=True)
+
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        chosen = actions[rows]
+        if (outside := (chosen < 0) | (chosen >= self.sizes[0])).any():
+            return int(rows[outside.argmax()])
+        days, rooms = np.divmod(chosen, self._per_day)
+        decisions[rows, DAY] = days
+        decisions[rows, ROOM] = (rooms + 1) * (chosen < self._bookings) if self._names_rooms else ANY_ROOM
+        return -1
+
+    def _may_refuse(self, states: Ints) -> Flags:
+        return self._rules.costs[states[:, CATEGORY], REFUSAL] != NEVER
+
+    def encode(self, states: Ints, decisions: Ints) -> Ints:
+        starts, rooms = dynamics.places(self._rules, states, decisions).T
+        actions = np.where(starts < 0, 0, starts * self._per_day + rooms * self._names_rooms)
+        refused = self._may_refuse(states) & (decisions[:, DAY] > self._rules.horizon)
+        return np.where(refused, self._bookings, actions)
+
+    def masks(self, states: Ints) -> Flags:
+        fits = dynamics.fitting(self._rules, states)
+        masks = np.empty((len(states), self.sizes[0]), bool)
+        masks[:, : self._bookings] = (
+            fits.reshape(len(states), self._bookings) if self._names_rooms else fits.any(axis=2)
+        )
+        masks[:, 0] |= ~masks[:, : self._bookings].any(axis=1)  # it leaves the referral unplaced
+        if self._refusals:
+            masks[:, -1] = self._may_refuse(states)
+        return masks
+
+    def limits(self, states: Ints) -> Ints:
+        return self.sizes - 1 - self.masks(states)[:, ::-1].argmax(axis=1, keepdims=True)
+
+    def sample_mask(self, states: Ints) -> NDArray[Any]:
+        return self.masks(states)[0].view(np.int8)

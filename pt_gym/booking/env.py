@@ -1,0 +1,78 @@
+"""The entry points of `ProtonBooking-v0`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from ..env import ProtonEnv
+from ..errors import InputError
+from ..loading import ProblemLike
+from ..mixed_env import MixedVectorEnv
+from ..vector_base import ProtonVectorEnv
+from ..vector_env import make
+from .instance_files import Paths, read_instances
+from .instances import fitted, playing, to_learn_from
+
+DEFAULT_PROBLEM = "proton-centre"
+
+
+def _problem(problem: Any, instances: Paths | None) -> Any:
+    if instances is None:
+        return DEFAULT_PROBLEM if problem is None else problem
+    if problem is not None:
+        raise InputError("instances bring their own rooms and referrals; leave out problem", "problem")
+    sound, notes = to_learn_from(read_instances(instances), "instances")
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return playing(fitted(sound), sound)
+
+
+class BookingEnv(ProtonEnv):
+    """`ProtonBooking-v0`: give each referral a start date and a room, weeks ahead.
+
+    - Observation: the day of the year, the referral in hand, and the minutes booked per room and day; scaled.
+    - Action: the earliest day to consider, so 0 books the first that fits; or with `actions="day-and-room"`,
+      that day × rooms + a room. The last action refuses, if any category can be. Every action is legal.
+    - Reward: minus the costs of the referral's wait, its lateness and the overtime that it adds.
+    - Start: a calendar filled under `earliest`; one of `instances`; or `options={"state": BookingState(...)}`.
+    - End: terminated only at the end of an instance. `gym.make` truncates after 2,000 referrals.
+    - Info: `action_mask`, and after a step the start, the room, the wait and the reward's parts.
+    - Keywords: `instances`, `scale_reward`, `observation`, `actions`, `info` and `like`; see the docs.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemLike | None = None,
+        actions: str = "day",
+        render_mode: str | None = None,
+        *,
+        instances: Paths | None = None,
+        scale_reward: bool = False,
+        observation: str = "plain",
+        info: str = "full",
+        like: ProblemLike | None = None,
+    ) -> None:
+        keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
+        super().__init__(_problem(problem, instances), actions, render_mode, model="booking", **keywords)
+
+
+def vector(
+    num_envs: int = 1,
+    problem: ProblemLike | Sequence[ProblemLike] | None = None,
+    actions: str = "day",
+    render_mode: str | None = None,
+    max_episode_steps: int | None = None,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    *,
+    instances: Paths | None = None,
+    scale_reward: bool = False,
+    observation: str = "plain",
+    info: str = "full",
+    like: ProblemLike | None = None,
+) -> ProtonVectorEnv | MixedVectorEnv:
+    usual = {"render_mode": render_mode, "max_episode_steps": max_episode_steps, "actions": actions}
+    keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
+    chosen = _problem(problem, instances)
+    return make(num_envs, chosen, autoreset_mode=autoreset_mode, model="booking", **usual, **keywords)

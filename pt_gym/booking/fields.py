@@ -1,0 +1,69 @@
+"""Dates, times of day, weekdays and minutes, as a booking problem's file spells them."""
+
+import re
+from datetime import date, datetime, time
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
+
+from ..checks import brief
+from ..validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+MAX_MINUTES = 100_000
+_LONG_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_YEARS = range(1900, 2200)
+
+
+def _date(value: Any) -> date:
+    day = value.date() if isinstance(value, datetime) else value
+    if isinstance(value, str) and (match := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", value.strip())):
+        try:
+            day = date(*map(int, match.groups()))
+        except ValueError:
+            raise ValueError(f"is {brief(value)}, which is no day of the calendar; correct it") from None
+    if not isinstance(day, date) or day.year not in _YEARS:
+        raise ValueError(f"is {brief(str(value))}; give a date as year-month-day, such as 2027-01-04")
+    return day
+
+
+def _clock(value: Any) -> str:
+    text = f"{value:%H:%M}" if isinstance(value, time) else value
+    match = re.fullmatch(r"(\d\d?)[:.h](\d\d)(:00)?", text.strip()) if isinstance(text, str) else None
+    if not match or int(match[2]) > 59 or 60 * int(match[1]) + int(match[2]) > 24 * 60:
+        raise ValueError(f'is {brief(value)}; give a time of day in quotes, such as "07:30"')
+    return f"{int(match[1]):02}:{match[2]}"
+
+
+def minute_of_day(clock: str) -> int:
+    return 60 * int(clock[:2]) + int(clock[3:])
+
+
+def _weekday(value: Any) -> str:
+    word = value.strip().lower().rstrip(".") if isinstance(value, str) else ""
+    for short, long in zip(WEEKDAYS, _LONG_WEEKDAYS, strict=True):
+        if word.startswith(short) and long.startswith(word):
+            return short
+    raise ValueError(f"is {brief(value)}; choose from {', '.join(WEEKDAYS)}")
+
+
+def _minutes(value: Any) -> int:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = -1.0
+    if isinstance(value, bool) or not 0 <= number <= MAX_MINUTES or number != int(number):
+        raise ValueError(f"has {brief(value)}; give whole minutes from 0 to {MAX_MINUTES:,}")
+    return int(number)
+
+
+def _daily_minutes(value: Any) -> int | tuple[int, ...]:
+    return tuple(map(_minutes, value)) if isinstance(value, list | tuple) else _minutes(value)
+
+
+Date = Annotated[date, BeforeValidator(_date)]
+Clock = Annotated[str, BeforeValidator(_clock)]
+Weekday = Annotated[str, BeforeValidator(_weekday)]
+Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]
+DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_daily_minutes)]
+Uses = Annotated[dict[Name, Minutes], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]

@@ -1,0 +1,148 @@
+"""A set of instances as a problem: fitted to their referrals, and with them as its episodes."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from ..batch import Batch
+from ..compiling import Ints
+from ..errors import InputError
+from .instance_files import (
+    BLOCK_MINUTES,
+    BLOCKS,
+    DUE_DAY,
+    HORIZON,
+    LONGEST_COURSE,
+    PRIORITIES,
+    PRIORITY,
+    REFERRED,
+    RELEASED,
+    SESSIONS,
+    Instance,
+)
+from .problem import MAX_COURSES, BookingProblem
+from .rules import CATEGORY, PHASE, USES
+
+# Ours, not the instances': what the rules are tuned for. Palliative patients' days overdue count for more.
+URGENT_LATE_COST, OTHER_LATE_COST = 20.0, 10.0
+_URGENT = PRIORITIES[:2]
+_WEEK = 5
+
+
+def _as_in_a_state(referrals: Ints) -> Ints:
+    minutes, referred = BLOCK_MINUTES * referrals[:, BLOCKS], referrals[:, REFERRED]
+    timing = referrals[:, RELEASED] - referred, referrals[:, DUE_DAY] - referred
+    return np.column_stack([referrals[:, PRIORITY], referrals[:, SESSIONS], minutes, minutes, *timing])
+
+
+class Episodes:
+    """Instances as the arrays that a batch plays."""
+
+    def __init__(self, instances: Sequence[Instance]) -> None:
+        self.lengths = np.array([len(each.referrals) for each in instances])
+        self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1
+        self._days = [int(each.referrals[0, REFERRED]) for each in instances]
+        self._booked = [each.booked[:, day:] for each, day in zip(instances, self._days, strict=True)]
+        parts = []
+        for each in instances:
+            gaps = np.diff(each.referrals[:, REFERRED], prepend=each.referrals[0, REFERRED])
+            rows = np.column_stack([gaps, _as_in_a_state(each.referrals)])
+            parts += [rows, np.full_like(rows[:1], -1)]  # a gap of -1 is the end
+        self.recorded = np.vstack(parts)
+        arrays = [self.recorded, np.array(self._days), *self._booked]
+        self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+    def open(self, batch: Batch, rows: Ints, which: Ints) -> None:
+        """Begin these instances in these rows."""
+        batch.states[rows] = 0
+        for row, place in zip(rows.tolist(), which.tolist(), strict=True):
+            state, booked = batch.states[row], self._booked[place]
+            state[PHASE] = self._days[place] % _WEEK
+            state[CATEGORY:USES] = self.recorded[self._firsts[place], 1:]
+            state[USES:].reshape(len(booked), -1)[:, : booked.shape[1]] = BLOCK_MINUTES * booked
+        batch.cursors[rows] = self._firsts[which] + 1
+
+
+class InstanceProblem(BookingProblem):
+    """Its episodes are instances. A fork or a search draws its futures from the fitted keys instead."""
+
+    _episodes: Episodes = PrivateAttr()
+
+    @property
+    def instances(self) -> Episodes:
+        return self._episodes
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, InstanceProblem)
+            and self._episodes.digest == other._episodes.digest
+            and dict(self) == dict(other)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._episodes.digest)
+
+
+def _category(name: str, referrals: Ints, days: int) -> dict[str, Any]:
+    counts = Counter(map(tuple, referrals.tolist())).most_common(MAX_COURSES - 1)
+    total = sum(count for _, count in counts)
+    courses = [
+        {"share": count / total, "days": length, "minutes": minutes, "ready": ready, "due": due}
+        for (_, length, minutes, _, ready, due), count in sorted(counts)
+    ]
+    # No referral has this course, which makes every calendar long enough for any instance.
+    longest = {"share": float(not courses), "days": LONGEST_COURSE, "minutes": BLOCK_MINUTES, "due": 0}
+    return {
+        "name": name,
+        "arrival_rate": len(referrals) / days,
+        "urgent": name in _URGENT,
+        "late_cost": URGENT_LATE_COST if name in _URGENT else OTHER_LATE_COST,
+        "course": [*courses, longest],
+    }
+
+
+def check_alike(instances: Sequence[Instance], field: str) -> None:
+    first = instances[0]
+    for other in instances:
+        if other.shape != first.shape:
+            raise InputError(
+                f"{first.path} has {first.shape[0]} rooms of {first.blocks} blocks, and {other.path} "
+                f"{other.shape[0]} of {other.blocks}; give instances of one centre",
+                field,
+            )
+
+
+def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
+    """The centre of these instances, with referrals like theirs."""
+    check_alike(instances, field)
+    rooms, blocks = instances[0].shape
+    referrals = _as_in_a_state(np.vstack([each.referrals for each in instances]))
+    days = sum(each.days for each in instances)
+    return BookingProblem(
+        name=f"instances of {rooms} rooms",
+        horizon=HORIZON,
+        room=[{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
+        category=[
+            _category(name, referrals[referrals[:, 0] == place], days)
+            for place, name in enumerate(PRIORITIES)
+        ],
+    )
+
+
+def playing(problem: BookingProblem, instances: Sequence[Instance]) -> InstanceProblem:
+    """A fitted problem, with these instances of the same centre as its episodes."""
+    played = InstanceProblem.model_construct(**dict(problem))
+    played._episodes = Episodes(instances)
+    return played
+
+
+def to_learn_from(instances: Sequence[Instance], field: str) -> tuple[list[Instance], list[str]]:
+    """Those that are not overbooked, and a note on each that is. One published training instance is."""
+    sound = [each for each in instances if not each.overbooking]
+    if not sound:
+        raise InputError(f"{instances[0].overbooking}; correct it, or give another", field)
+    return sound, [f"{each.overbooking}. It is left out." for each in instances if each.overbooking]

@@ -1,0 +1,99 @@
+"""A booking state, as users' functions see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import brief, whole_counts, whole_number
+from ..compiling import Ints
+from ..errors import InputError
+from ..problems import MAX_DAYS
+from .fields import MAX_MINUTES
+from .rules import USES, Rules
+
+MOST_IN_A_CELL = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class BookingState:
+    """The calendar, and the referral in hand. Days are open days, and count from today.
+
+    Args:
+        category: The referral's category, by its place in the file, from 0.
+        days: The days of its course.
+        minutes: What it takes of a room on each day after the first.
+        first_minutes: What it takes on the first day.
+        ready: Its first possible start.
+        due: Its last timely start.
+        uses: What it takes of each resource per day.
+        booked: Rooms × days: the minutes that are booked. Days that are left out are empty.
+        used: Resources × days: the same for the resources.
+        today: Today's place in the calendar's cycle, which starts at `first_day`.
+        came_today: The referrals that came today before this one.
+
+    Example:
+        >>> env = gym.make("ProtonBooking-v0", problem="booking-tiny")
+        >>> state = pt_gym.BookingState(1, 3, 30, 30, ready=1, due=3, booked=[[0, 90, 60]])
+        >>> env.reset(options={"state": state})[1]["action_mask"].tolist()
+        [0, 0, 1, 1, 1, 1]
+    """
+
+    category: int
+    days: int
+    minutes: int
+    first_minutes: int
+    ready: int
+    due: int
+    uses: Ints | None = None
+    booked: Ints | None = None
+    used: Ints | None = None
+    today: int = 0
+    came_today: int = 0
+
+
+def shown(rules: Rules, row: Ints) -> BookingState:
+    today, came, *referral = row[:USES].tolist()
+    lines = row[rules.cells :].reshape(-1, rules.window).copy()
+    booked, used = np.split(lines, [len(rules.overtime_cost)])
+    category, days, minutes, first, ready, due = referral
+    uses = row[USES : rules.cells].copy()
+    return BookingState(category, days, minutes, first, ready, due, uses, booked, used, today, came)
+
+
+def head_ranges(rules: Rules) -> dict[str, tuple[int, int]]:
+    """The least and the most of a state's first entries, in their order."""
+    return {
+        "today": (0, rules.period - 1),
+        "came_today": (0, MOST_IN_A_CELL),
+        "category": (0, len(rules.costs) - 1),
+        "days": (1, rules.window - rules.horizon),
+        "minutes": (1, 10 * MAX_MINUTES),
+        "first_minutes": (1, 10 * MAX_MINUTES),
+        "ready": (0, rules.horizon),
+        "due": (0, MAX_DAYS),
+    }
+
+
+def as_row(rules: Rules, state: object) -> Ints:
+    """A user's state, validated. A day may be overbooked already."""
+    if not isinstance(state, BookingState):
+        raise InputError(f"state is {brief(state)}; give a BookingState", "state")
+    head = [whole_number(key, getattr(state, key), *ends) for key, ends in head_ranges(rules).items()]
+    rooms, resources = len(rules.overtime_cost), rules.cells - USES
+    parts = [
+        _padded("uses", state.uses, (resources,)),
+        _padded("booked", state.booked, (rooms, rules.window)),
+        _padded("used", state.used, (resources, rules.window)),
+    ]
+    return np.concatenate([head, *parts])
+
+
+def _padded(field: str, given: object, shape: tuple[int, ...]) -> Ints:
+    full = np.zeros(shape, np.int64)
+    if given is not None and (counts := whole_counts(field, given)).size:
+        if counts.ndim != len(shape) or len(counts) != shape[0] or counts.shape[-1] > shape[-1]:
+            raise InputError(f"{field} has shape {counts.shape}; give {shape}", field)
+        if counts.max() > MOST_IN_A_CELL:
+            raise InputError(f"{field} holds {counts.max():,}; give at most {MOST_IN_A_CELL:,}", field)
+        full[..., : counts.shape[-1]] = counts
+    return full.ravel()
