@@ -265,3 +265,14 @@ def test_a_stock_model_on_a_clinic():
     model = scrambled(PPO, env)
     result = baselines.simulate(model, "tiny", 300)
     assert abs(result.mean - baselines.evaluate(model, "tiny").value) < np.ptp(result.interval) + 1e-9
+
+
+def test_an_exact_score_asks_a_stock_model_about_each_state_about_once(monkeypatch):
+    model, asked = PPO("MlpPolicy", make("slots", problem="k10-q8-p2")), []
+    predict = model.policy.predict
+    monkeypatch.setattr(
+        model.policy, "predict", lambda seen, *rest: asked.append(len(seen)) or predict(seen, *rest)
+    )
+    baselines.evaluate(model, "k10-q8-p2")
+    assert sum(asked) == pytest.approx(baselines.solve("k10-q8-p2").states, rel=0.05)
+    assert len(asked) < 40
