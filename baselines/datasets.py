@@ -15,6 +15,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
 from pt_gym.batch import Batch, step_limit
@@ -76,10 +77,12 @@ class Dataset:
 
     def __init__(self, path: str | os.PathLike[str], force: bool, on: Any, interface: Interface) -> None:
         self._folder, self._force, self._interface = checked_folder(path, force), force, interface
-        model, spec = interface.model, getattr(on, "spec", None)
+        model, spec = interface.model, _spec_of(on)
         given = getattr(spec, "kwargs", {})
         self._days = step_limit(model, None)
-        limit = getattr(spec, "max_episode_steps", None) or model.entry.max_episode_steps
+        # A native batch takes its limit as a keyword, where -1 is none.
+        asked = given.get("max_episode_steps", getattr(spec, "max_episode_steps", None))
+        limit = model.entry.max_episode_steps if asked in (None, -1) else asked
         self._limit = limit or (model.criterion.steps if self._days == NO_LIMIT else NO_LIMIT)
         self._env = gym.make(
             model.entry.env_id,
@@ -131,7 +134,6 @@ class Dataset:
                     "minari_version": minari.__version__,
                     "algorithm_name": policy.name,
                     "description": f"{policy.name} on {model.problem.name}, from pt-gym with seed {seed}",
-                    "requirements": ["pt-gym"],
                 }
             )
         masks = env.get_wrapper_attr("action_masks")().size
@@ -228,6 +230,14 @@ class Dataset:
                 with file.open("rb+") as opened:
                     os.fsync(opened.fileno())
             data.parent.rename(folder)  # fails if another writer has put a dataset there meanwhile
+
+
+def _spec_of(on: Any) -> EnvSpec | None:
+    """A batch of single environments is described by its first row."""
+    core = getattr(on, "unwrapped", on)
+    if hasattr(core, "envs"):
+        return core.envs[0].spec
+    return getattr(on, "spec", None)
 
 
 def _dataset_id(folder: Path) -> str:

@@ -2,11 +2,13 @@
 
 import socket
 import sys
+from functools import partial
 
 import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import baselines
 from pt_gym import InputError, load_problem
@@ -72,10 +74,19 @@ def test_the_actions_are_the_policys_and_the_score_is_unchanged(tmp_path):
         assert np.array_equal(episode.actions, optimal.predict(episode.observations[:-1])[0])
 
 
-def test_like_and_a_time_limit_are_kept(tmp_path):
+@pytest.mark.parametrize(
+    "make",
+    [
+        gym.make,
+        partial(gym.make_vec, num_envs=2),
+        partial(gym.make_vec, num_envs=2, vectorization_mode="sync"),
+        lambda name, **keywords: VecMonitor(DummyVecEnv([partial(gym.make, name, **keywords)])),
+    ],
+)
+def test_like_and_a_time_limit_are_kept(tmp_path, make):
     fields = load_problem("tiny").model_dump(mode="json")
     fields["resources"] = {name: limit + 1 for name, limit in fields["resources"].items()}
-    env = gym.make(CLINIC, problem=fields, like="tiny", max_episode_steps=7)
+    env = make(CLINIC, problem=fields, like="tiny", max_episode_steps=7)
     write(tmp_path / "like-v0", "first-come", env)
     dataset = minari.load_dataset("like-v0")
     assert (dataset.total_steps, dataset.env_spec.kwargs["like"]) == (21, "tiny")
