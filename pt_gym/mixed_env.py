@@ -40,6 +40,7 @@ class MixedVectorEnv(PlainSpec, gym.vector.VectorEnv):
             first.render_mode,
             first.reward_scale,
         )
+        self.autoreset_mode = first.autoreset_mode  # TorchRL reads it here, and not in the metadata
         self.single_observation_space, self.single_action_space = (
             first.single_observation_space,
             first.single_action_space,

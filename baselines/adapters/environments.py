@@ -5,7 +5,7 @@ SB3's classes are known by name, since this layer does not import torch.
 
 import copy
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -56,7 +56,7 @@ _STEPPING = ("step", "reset", "step_async", "step_wait")
 
 
 class OutOfReachError(InputError):
-    """The environment is closed, or its wrappers are in another process."""
+    """The environment is closed, its rows differ, or its wrappers are in another process."""
 
     def __init__(self, message: str, field: str = "on") -> None:
         super().__init__(message, field)
@@ -100,8 +100,11 @@ def made_by(make: Callable[[], Any]) -> Any:
     return env
 
 
-def read_environment(on: Any) -> WrapperStack:
-    """An environment's interface and wrappers, or a problem's default ones."""
+def read_environment(on: Any, may_mix: bool = False) -> WrapperStack:
+    """An environment's interface and wrappers, or a problem's default ones.
+
+    With `may_mix`, the first row stands for others that run different problems in its spaces and scales.
+    """
     on = made_by(on) if callable(on) else on
     if not is_environment(on):
         return WrapperStack(Interface(model_for(on)))
@@ -114,13 +117,13 @@ def read_environment(on: Any) -> WrapperStack:
         elif behaviour not in IGNORED and behaviour != "VecNormalize":
             raise refusal(type(on).__name__)
         on = on.venv if is_sb3_batch(on) else on.env
-    stack = _read_core(on)
+    stack = _read_core(on, may_mix)
     stack.batched, stack.normalised, stack.is_environment = batched, normalised, True
     _check_stateless(stack)
     return stack
 
 
-def _read_core(env: Any) -> WrapperStack:
+def _read_core(env: Any, may_mix: bool) -> WrapperStack:
     if isinstance(env, MixedVectorEnv):
         raise InputError(
             "the vector environment mixes problems; give an environment of one to score on", "on"
@@ -134,14 +137,27 @@ def _read_core(env: Any) -> WrapperStack:
     if isinstance(env, gym.Env):
         return _read_single(env)
     if hasattr(env, "envs"):
-        first, *others = map(_read_single, env.envs)
-        for other in others:
-            if other.interface != first.interface or list(map(type, other.single)) != list(
-                map(type, first.single)
-            ):
-                raise InputError("the vector environment's rows differ; give one of them to score on", "on")
-        return first
-    return _read_workers(env)
+        rows = [_read_single(each) for each in env.envs]
+        _check_rows([(tuple(map(type, row.single)), row.interface) for row in rows], may_mix)
+        return rows[0]
+    return _read_workers(env, may_mix)
+
+
+def _check_rows(rows: list[tuple[Hashable, Interface]], may_mix: bool) -> None:
+    """Each row is its wrappers and its interface."""
+    (wrappers, first), *others = dict.fromkeys(rows)
+    if not all(may_mix and theirs == wrappers and _is_seen_like(other, first) for theirs, other in others):
+        raise OutOfReachError("the vector environment's rows differ; give one of them to score on")
+
+
+def _is_seen_like(row: Interface, first: Interface) -> bool:
+    if row.model.shape != first.model.shape or replace(row, model=first.model) != first:
+        return False
+    like_first, states = replace(row, model=row.model.shaped_like(first.model)), probe_states(row.model)
+    chosen = row.model.no_decisions(len(states))
+    return row.action_space == first.action_space and np.array_equal(
+        row.observe(states, chosen), like_first.observe(states, chosen)
+    )
 
 
 def _read_single(outermost: gym.Env) -> WrapperStack:
@@ -166,7 +182,7 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
     return WrapperStack(_stepwise_if(stepwise, env._interface), single=wrappers, env=outermost)
 
 
-def _read_workers(env: Any) -> WrapperStack:
+def _read_workers(env: Any, may_mix: bool) -> WrapperStack:
     """Environments in other processes, of which only names and plain attributes can be fetched safely."""
     if getattr(env, "closed", False) or not hasattr(env, "get_attr"):
         raise OutOfReachError(
@@ -184,10 +200,9 @@ def _read_workers(env: Any) -> WrapperStack:
                 f"the wrapper {name} runs in another process, where scoring cannot apply it; "
                 "give a single environment with the same wrappers"
             )
-    rows = set(zip(chains, env.get_attr("_interface"), strict=True))
-    if len(rows) > 1:
-        raise InputError("the vector environment's rows differ; give one of them to score on", "on")
-    return WrapperStack(_stepwise_if("OnePatientPerStep" in names, rows.pop()[1]))
+    interfaces = env.get_attr("_interface")
+    _check_rows(list(zip(chains, interfaces, strict=True)), may_mix)
+    return WrapperStack(_stepwise_if("OnePatientPerStep" in names, interfaces[0]))
 
 
 def _stepwise_if(is_wrapped: bool, interface: Interface) -> Interface:

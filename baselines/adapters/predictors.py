@@ -210,7 +210,7 @@ def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
 def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
     """The model's own environment, unless the user's has wrappers that stand in for all of its own."""
     try:
-        stack = read_environment(held)
+        stack = read_environment(held, may_mix=True)
     except OutOfReachError:
         if given.is_environment:
             return given

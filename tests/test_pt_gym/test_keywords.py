@@ -1,16 +1,19 @@
 """The keywords of `gym.make` and `gym.make_vec`, and `state` and `fork`."""
 
 import warnings
+from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers.numpy_to_torch import numpy_to_torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import agents
 import baselines
@@ -124,8 +127,25 @@ def test_a_plain_info_has_the_same_numbers_and_arrays_throughout(name, keywords,
         assert form(first) == form(each.step(each.action_space.sample())[4])
         assert "O" not in str(form(first))
     assert np.array_equal(env.reset(seed=0)[1]["action_mask"], env.unwrapped.action_masks())
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [(ADMISSION, {}), (ADMISSION, {"actions": "one-patient"}), (CLINIC, {"problem": ["tiny", BUSIER]})],
+)
+def test_gymnasium_turns_a_plain_batch_into_tensors(name, keywords, mode):
+    envs, twin = (
+        gym.make_vec(name, 3, max_episode_steps=4, autoreset_mode=mode, info="plain", **keywords)
+        for _ in range(2)
+    )
     in_torch = gym.wrappers.vector.NumpyToTorch(envs)
-    assert in_torch.reset(seed=0)[1]["action_mask"].shape == envs.action_masks().shape
+    torch.testing.assert_close(in_torch.reset(seed=0), numpy_to_torch(twin.reset(seed=0)))
+    for _ in range(10):
+        actions = twin.action_space.sample()
+        torch.testing.assert_close(
+            in_torch.step(torch.as_tensor(actions)), numpy_to_torch(twin.step(actions))
+        )
 
 
 def test_a_clinics_flat_actions_are_its_counts_in_one_number():
@@ -167,6 +187,7 @@ def test_a_batch_mixes_problems(mode):
     mixed = gym.make_vec(CLINIC, 3, problem=problems, max_episode_steps=9, autoreset_mode=mode)
     makers = [lambda p=p: gym.make(CLINIC, 9, problem=p, like="tiny") for p in (*problems, "tiny")]
     plain = gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+    assert mixed.autoreset_mode == plain.autoreset_mode
     assert same(mixed.reset(seed=4), plain.reset(seed=4))
     for _ in range(25):
         actions = plain.action_space.sample()
@@ -197,6 +218,28 @@ def test_a_model_is_scored_on_other_demand_in_its_own_scale():
     assert baselines.simulate(model, BUSIER, 4).returns == pytest.approx(away.returns)
     with pytest.raises(pt_gym.InputError, match="like="):
         baselines.evaluate(model, gym.make(CLINIC, problem=BUSIER))
+
+
+@pytest.mark.parametrize("batch", [DummyVecEnv, lambda makers: SubprocVecEnv(makers, "fork")])
+def test_a_model_that_learnt_on_a_mix_is_scored_on_any_of_its_problems(batch):
+    makers = [lambda p=p: gym.make(CLINIC, problem=p, like="tiny") for p in ("tiny", BUSIER)]
+    with closing(batch(makers)) as mix:
+        model = scrambled(PPO, mix)
+        for make in makers:
+            expected = baselines.simulate(model.policy, make, 4).returns
+            for on in (make(), make().unwrapped.problem):
+                assert baselines.simulate(model, on, 4).returns == pytest.approx(expected)
+        with pytest.raises(pt_gym.InputError, match="rows differ"):
+            baselines.evaluate(model, mix)
+
+
+def test_a_mix_of_scales_needs_an_environment_to_score_on():
+    keywords = {"actions": "one-patient", "observation": "features"}
+    makers = [lambda p=p: gym.make(CLINIC, problem=p, **keywords) for p in ("tiny", BUSIER)]
+    model = scrambled(PPO, DummyVecEnv(makers))
+    with pytest.raises(pt_gym.InputError, match="give one of them"):
+        baselines.evaluate(model, BUSIER)
+    assert baselines.evaluate(model, makers[1]()) == baselines.evaluate(model.policy, makers[1]())
 
 
 @pytest.mark.parametrize(
