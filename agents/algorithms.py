@@ -11,6 +11,7 @@ from pt_gym.interface import FEATURES, PLAIN
 from .inference import ActionScores, AfterstateValues, Arrays, Decider, Guided, Table
 from .setting_types import (
     AfterstateSettings,
+    BidPriceSettings,
     DqnSettings,
     GuidedSettings,
     PpoSettings,
@@ -44,6 +45,12 @@ def _scores(
     )
 
 
+def _bid_prices(arrays: Arrays, settings: dict[str, Any]) -> Decider:
+    from .bid_prices import BidPrices
+
+    return BidPrices(arrays)
+
+
 ALGORITHMS = {
     "ppo": Algorithm(
         PpoSettings, "agents.sb3:PpoLearner", _scores(masked=False, stochastic=True), takes_mix=True
@@ -69,6 +76,7 @@ ALGORITHMS = {
         lambda arrays, chosen: Guided(arrays, chosen["activation"], chosen["margin"]),
         takes_mix=True,
     ),
+    "bid-prices": Algorithm(BidPriceSettings, "agents.bid_prices:BidPriceLearner", _bid_prices),
     "stock-ppo": Algorithm(
         StockPpoSettings,
         "agents.stock:StockPpoLearner",

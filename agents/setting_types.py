@@ -38,6 +38,12 @@ class QSettings(Settings):
         model.encoding("flat")
 
 
+class BidPriceSettings(Settings):
+    population: Annotated[Count, Field(ge=4, le=1_000)]
+    referrals: Annotated[Count, Field(le=10_000_000)]
+    step: Annotated[Positive, Field(le=10)]
+
+
 class _Network(Settings):
     envs: Rollout
     layers: list[Annotated[Count, Field(le=8192)]]

@@ -5,6 +5,7 @@ from .admission.advice import AdmissionAdvice
 from .admission.aggregate import Aggregate, aggregate
 from .admission.solution import AdmissionSolution
 from .admission.value_iteration import IteratedSolution, value_iteration
+from .booking.replay import Replay, replay
 from .booking.solution import BookingSolution
 from .clinic.advice import ClinicAdvice
 from .clinic.solving.solution import ClinicSolution
@@ -31,6 +32,7 @@ __all__ = [
     "IteratedSolution",
     "Losses",
     "Policy",
+    "Replay",
     "Score",
     "Simulation",
     "Solution",
@@ -43,6 +45,7 @@ __all__ = [
     "from_actions",
     "losses",
     "policy",
+    "replay",
     "rollout",
     "simulate",
     "solve",

@@ -1,6 +1,7 @@
 """Proton therapy admission planning as Gymnasium environments. Importing this registers them."""
 
 from .admission.problem import AdmissionProblem
+from .booking.instances import load_instances
 from .booking.problem import BookingProblem
 from .booking.state import BookingState
 from .clinic.problem import ClinicProblem
@@ -23,6 +24,7 @@ __all__ = [
     "Problem",
     "Suite",
     "TooLargeError",
+    "load_instances",
     "load_problem",
     "load_suite",
     "paper_problem",

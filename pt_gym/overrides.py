@@ -10,9 +10,26 @@ from .loading import from_fields
 from .model import model_for
 from .problems import Problem
 
-_NOT_SETTINGS = ("version", "working_days_per_year")
+_NOT_SETTINGS = (
+    "version",
+    "working_days_per_year",
+    "beam",
+    "rooms",
+    "course",
+    "uses",
+    "hours",
+    "snout",
+    "share",
+)
 
-Place = tuple[dict[str, Any], str]  # a table, and a key of it
+Place = tuple[Any, str]  # a table, and a key of it
+
+
+def _is_setting(key: str, value: object) -> bool:
+    """A number, one that is not given, or one per weekday."""
+    if isinstance(value, list):
+        return bool(value) and all(isinstance(each, int) for each in value)
+    return isinstance(value, int | float | None) and not isinstance(value, bool) and key not in _NOT_SETTINGS
 
 
 def _numbers(table: dict[str, Any], amounts: tuple[str, ...] = ()) -> dict[str, Place]:
@@ -21,31 +38,53 @@ def _numbers(table: dict[str, Any], amounts: tuple[str, ...] = ()) -> dict[str, 
     for key, value in table.items():
         if isinstance(value, dict):
             places |= {f"{key}.{name}": (value, name) for name in amounts or _numbers(value)}
-        elif (
-            isinstance(value, int | float | None) and not isinstance(value, bool) and key not in _NOT_SETTINGS
-        ):
+        elif _is_setting(key, value):
             places[key] = table, key
     return places
 
 
+def _with_variants(table: dict[str, Any], amounts: tuple[str, ...]) -> dict[str, list[Place]]:
+    """A category's field also stands for that of each course which has its own."""
+    places = {key: [place] for key, place in _numbers(table, amounts).items()}
+    for course in table.get("course") or ():
+        for key, place in _numbers(course).items():
+            if _old(place) is not None:
+                places.setdefault(key, []).append(place)
+    return places
+
+
+def _old(place: Place) -> Any:
+    return place[0].get(place[1], 0.0)
+
+
 def _places(problem: Problem, fields: dict[str, Any]) -> dict[str, list[Place]]:
-    """Every key, with the values that it stands for. A category's field alone means all categories'."""
+    """Every key, with the values that it stands for. A field without a name means that of all in the list."""
     places = {key: [place] for key, place in _numbers(fields).items()}
     amounts = tuple(fields[problem.limit_table]) if problem.limit_table else ()
+    kinds: dict[str, set[str]] = {}
     for kind, tables in fields.items():
         for table in tables if isinstance(tables, list) else ():
-            for key, place in (_numbers(table, amounts) if isinstance(table, dict) else {}).items():
-                places[f"{kind}.{table['name']}.{key}"] = [place]
+            for key, found in (_with_variants(table, amounts) if isinstance(table, dict) else {}).items():
+                places[f"{kind}.{table['name']}.{key}"] = found
                 if key != "mix":
-                    places.setdefault(key, []).append(place)
-    if costs := [place for key in problem.cost_keys for place in places[key]]:
+                    places.setdefault(f"{kind}.*.{key}", []).extend(found)
+                    kinds.setdefault(key, set()).add(kind)
+    for key, (kind, *others) in kinds.items():
+        if not others:
+            places[key] = places[f"{kind}.*.{key}"]
+    if costs := [place for key in problem.cost_keys for place in places[key] if _old(place) is not None]:
         places["costs"] = costs
     return places
 
 
-def _new_value(key: str, given: float | str, old: float | None) -> float:
-    text = str(given).strip().lower()
-    is_factor = text.endswith("x") or text.startswith("x")
+def _is_factor(given: float | str) -> bool:
+    return "x" in {(text := str(given).strip().lower())[:1], text[-1:]}
+
+
+def _new_value(key: str, given: float | str, old: Any) -> Any:
+    if isinstance(old, list):  # a weekday without minutes stays shut
+        return [each and _new_value(key, given, each) for each in old]
+    text, is_factor = str(given).strip().lower(), _is_factor(given)
     try:
         number = float(text.strip("x") if is_factor else text)
     except ValueError:
@@ -63,15 +102,19 @@ def _new_value(key: str, given: float | str, old: float | None) -> float:
 
 def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     """A new problem. A value is a number or a factor ("2x"). A changed share of the mix rescales the rest."""
+    if problem.unchangeable:
+        raise InputError(
+            f"{problem.name!r} cannot be changed: {problem.unchangeable}; give a problem file", "problem"
+        )
     fields = problem.model_dump(mode="json")
     places = _places(problem, fields)
     fixed = []
     for key, given in changes.items():
-        known = key if key in places else str(key).removeprefix("category.*.")
-        if known not in places:
-            raise InputError(f"unknown key {brief(key)}; {_known_keys(key, fields, places)}", str(key))
-        for table, field in places[known]:
-            table[field] = _new_value(key, given, table.get(field, 0.0))
+        found = _found(key, fields, places)
+        if _is_factor(given):
+            found = [place for place in found if _old(place) is not None] or found
+        for table, field in found:
+            table[field] = _new_value(key, given, _old((table, field)))
             if field == "mix" and table in fields["category"]:
                 fixed.append(table)
     if fixed:
@@ -79,11 +122,20 @@ def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     return from_fields(fields, "with " + ", ".join(f"{key}={value}" for key, value in changes.items()))
 
 
+def _found(key: str, fields: dict[str, Any], places: dict[str, list[Place]]) -> list[Place]:
+    for spelling in (key, str(key).replace(".", ".*.", 1), str(key).removeprefix("category.*.")):
+        if spelling in places:
+            return places[spelling]
+    if whose := [f"{kind}.{key}" for kind in fields if f"{kind}.*.{key}" in places]:
+        raise InputError(f"the key {key!r} could mean several things; give {' or '.join(whose)}", str(key))
+    raise InputError(f"unknown key {brief(key)}; {_known_keys(key, fields, places)}", str(key))
+
+
 def _known_keys(key: object, fields: dict[str, Any], places: dict[str, list[Place]]) -> str:
     kinds = [kind for kind, value in fields.items() if isinstance(value, list)]
     short = [name for name in places if name.partition(".")[0] not in kinds]
     listed = ", ".join(short) + "".join(f", or {kind}.NAME.FIELD" for kind in kinds)
-    guess = nearest(key, places)
+    guess = nearest(key, [name.replace(".*.", ".") for name in places])
     return f"{f'did you mean {guess!r}? Or' if guess else 'you can'} choose from {listed}"
 
 

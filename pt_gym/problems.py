@@ -34,6 +34,7 @@ class Problem(Frozen):
     limit_keys: ClassVar[tuple[str, ...]] = ()  # the keys that `limits` may set
     limit_table: ClassVar[str | None] = None  # or the table whose keys it may set
     limit_lists: ClassVar[tuple[str, ...]] = ()  # or the lists of tables whose `minutes` it may set
+    unchangeable: ClassVar[str] = ""  # why a what-if cannot change it, if so
     cost_keys: ClassVar[tuple[str, ...]] = ()  # what the what-if key `costs` stands for
     price_keys: ClassVar[tuple[str, ...]] = ()  # with those, all on which the meaning of a reward depends
 

@@ -22,6 +22,7 @@ COMMANDS = (
     "problems",
     "reproduce",
     "benchmark",
+    "replay",
     "fit",
     "advise",
     "what_if",

@@ -11,17 +11,20 @@ import numpy as np
 from pt_gym.batch import Batch
 from pt_gym.booking.dynamics import DAYS_PASSED, delay_cost, open_empty, unbooked_cost
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES, PHASE, READY, USES, Rules
+from pt_gym.booking.rules import CAME, CATEGORY, DAYS, FIRST_MINUTES, MINUTES, PHASE, READY, USES, Rules
 from pt_gym.checks import require_memory, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.errors import TooLargeError, option
+from pt_gym.outcomes import REWARD
 from pt_gym.streams import SIMULATION, episode_keys
 
 from ..intervals import estimate
 from ..programmes import WIDEST, minimise
 from ..results import Bound, Progress, silent
+from .protect import Protect
 
 MAX_VARIABLES = 500_000
+_CONTROLS = 1_000
 _SPANS = 12  # the days of a stretch, in those from a referral to the end of the longest course
 
 
@@ -48,7 +51,7 @@ def _total_minutes(heads: Ints) -> Ints:
 
 
 def _capped(model: BookingModel, costs: Floats) -> Floats:
-    """Lowering a cost keeps a bound true, and one that dwarfs all else would hide the rest from the solver."""
+    """Lowering a cost keeps a bound true. One that dwarfs the rest would hide them from the solver."""
     return np.minimum(costs, WIDEST * _unit(model))
 
 
@@ -91,7 +94,7 @@ def fluid(model: BookingModel) -> Bound:
         b_ub=np.concatenate([regular[:rooms], regular[rooms:] - uses @ rates, -needs @ rates]),
         bounds=[(0, most) for most in (*rates, *[None] * len(whose), *(limits - regular)[:rooms])],
     )
-    names = [part.name for part in (*model.problem.room, *model.problem.resource)]
+    names = [part.name for part in model.problem._lines]
     prices = dict(zip(names, (0.0 - result.ineqlin.marginals / model.rate).tolist(), strict=False))
     return Bound("fluid", 0.0 - float(model.chances @ least + result.fun / model.rate), prices=prices)
 
@@ -106,7 +109,8 @@ def _picks(rows: Ints, count: int) -> Any:
 def _referrals(batch: Batch, days: float, most: float) -> Stretch:
     """Those that the batch's one episode meets."""
     model: Any = batch.model
-    cells, heads, today = model.rules.cells, [], 0
+    heads: list[Ints] = []
+    cells, today = model.rules.cells, 0
     phase, booked = (
         int(batch.states[0, PHASE]),
         batch.states[0, cells:].reshape(-1, model.rules.window).copy(),
@@ -128,11 +132,15 @@ def _instances(model: BookingModel) -> list[Stretch]:
     return stretches
 
 
-def _sampled(model: BookingModel, key: int, days: int) -> Stretch:
-    batch = Batch(model, 1)
-    batch.keys[:] = key
+def _opened(model: BookingModel, keys: Ints) -> Batch:
+    batch = Batch(model, len(keys))
+    batch.keys[:] = keys
     open_empty(model.rules, model.demand, batch.all, batch.states, batch.clocks, 0)
-    stretch = _referrals(batch, days + 1, math.inf)
+    return batch
+
+
+def _sampled(model: BookingModel, key: int, days: int) -> Stretch:
+    stretch = _referrals(_opened(model, np.array([key])), days + 1, math.inf)
     usual = stretch.days > 0  # an episode's first day is sure to have a referral
     return stretch._replace(heads=stretch.heads[usual], days=stretch.days[usual])
 
@@ -145,7 +153,7 @@ def least_cost(model: BookingModel, stretch: Stretch) -> float:
         return 0.0
     rules, rooms = model.rules, model.rooms
     alike = np.column_stack([stretch.days, stretch.heads])
-    alike[:, 1 + PHASE + 1] = 0  # their order within a day
+    alike[:, 1 + CAME] = 0
     alike, counts = np.unique(alike, axis=0, return_counts=True)
     referred, heads = alike[:, 0], np.ascontiguousarray(alike[:, 1:])
     costs = _start_costs(rules, heads)
@@ -214,17 +222,27 @@ def least_cost(model: BookingModel, stretch: Stretch) -> float:
     return float(result.fun + counts @ costs[:, -1])
 
 
+def _protects_costs(model: BookingModel, keys: Ints, steps: int, progress: Progress) -> Floats:
+    policy, batch, costs = Protect(model, progress), _opened(model, keys), np.zeros(len(keys))
+    for _ in range(steps):
+        batch.decisions = policy.decide(batch.states)
+        batch.step(batch.all)
+        costs -= batch.outcomes[:, REWARD] / steps
+    return costs
+
+
 def _check_size(model: BookingModel, referrals: float) -> None:
     variables, instead = int(referrals * (model.rules.horizon + 1)), option("method", "fluid")
     if variables > MAX_VARIABLES:
         raise TooLargeError(
-            f"the hindsight bound would have {variables:,} variables, and the limit is {MAX_VARIABLES:,}; use {instead}"
+            f"the hindsight bound would have {variables:,} variables, and the limit is {MAX_VARIABLES:,}; "
+            f"use {instead}"
         )
     require_memory(3_000 * variables, "The hindsight bound", f"Use {instead}.")
 
 
 def hindsight(model: BookingModel, episodes: int = 10, seed: int = 0, progress: Progress = silent) -> Bound:
-    """Each sampled stretch of days has the centre to itself, so the mean is a true bound. Instances are all solved."""
+    """Each sampled stretch of days has the centre to itself, so the mean is a true bound."""
     episodes, seed = whole_number("episodes", episodes, 2, 10_000), whole_number("seed", seed)
     rules, totals = model.rules, []
     if model.instances:
@@ -237,11 +255,17 @@ def hindsight(model: BookingModel, episodes: int = 10, seed: int = 0, progress: 
     cycles = max(
         min(math.ceil(max(_SPANS * model.span, 1_000 / model.rate) / rules.period), int(affordable)), 1
     )
-    expected, usual = model.rate * cycles * rules.period, fluid(model).value
-    _check_size(model, expected)
-    for place, key in enumerate(episode_keys(seed, SIMULATION, 0, episodes)):
+    days = cycles * rules.period
+    _check_size(model, expected := model.rate * days)
+    keys = episode_keys(seed, SIMULATION, 0, episodes + _CONTROLS)
+    controls = _protects_costs(model, keys, math.ceil(expected), progress)
+    for place, key in enumerate(keys[:episodes]):
         progress("Solving in hindsight", place, episodes)
-        stretch = _sampled(model, key, cycles * rules.period)
-        # Taking off what a surplus of referrals roughly costs narrows the interval, and has mean 0.
-        totals.append(-least_cost(model, stretch) / expected - usual * (len(stretch.heads) / expected - 1))
-    return Bound("hindsight", *estimate(np.array(totals), high=0, reach=model.reward_unit / expected))
+        totals.append(least_cost(model, _sampled(model, key, days)) / expected)
+    # Hard stretches cost `protect` more too, and its mean is cheap to know well. That narrows the interval.
+    share = np.mean(totals) / max(controls[:episodes].mean(), 1e-300) * controls[:episodes].any()
+    usual, (least, _) = estimate(controls[episodes:], 0)
+    rewards = share * (controls[:episodes] - usual) - np.array(totals)
+    mean, (low, high) = estimate(rewards, reach=model.reward_unit / expected)
+    below, above = (math.hypot(side, share * (usual - least)) for side in (mean - low, high - mean))
+    return Bound("hindsight", mean, (mean - below, min(mean + above, 0.0)))

@@ -43,7 +43,7 @@ def pools_of(model: BookingModel) -> list[Pool]:
     for choice in np.unique(rules.eligible[kept], axis=0):
         rooms = np.flatnonzero(choice)
         name, own = rooms_in_words(problem, rooms.tolist()), kept & (rules.eligible == choice).all(axis=1)
-        users = rules.eligible[:, rooms].any(axis=1)
+        users = rules.eligible[:, rooms].sum(axis=1) > 0
         pools.append(pool(name, np.isin(lines, rooms), own, users, courses[:, MINUTES - CATEGORY]))
     for place, resource in enumerate(problem.resource):
         minutes = courses[:, USES - CATEGORY + place]

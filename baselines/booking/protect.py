@@ -1,5 +1,6 @@
 """The planner's rule for booking: its numbers, and their tuning."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -99,7 +100,7 @@ class Layout:
 
 
 def tune(model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
-    """The least cost that meets the targets. Its last numbers are each category's attainable share on time."""
+    """The least cost that meets the targets. The last numbers are the attainable shares on time."""
     layout, trials, targets = Layout(model), Trials(model, TUNING), Targets(model)
     referrals = _REFERRALS * 3 // max(model.rooms, 3)
 
@@ -110,7 +111,7 @@ def tune(model: BookingModel, progress: Progress = silent, generations: int = GE
     def costs(effort: float, candidates: Floats) -> Floats:
         return targets.priced(run(candidates, effort)) + _PULL * (candidates**2).sum(axis=1)
 
-    def stricter(candidate: Floats, steps: list[float]) -> Floats:
+    def stricter(candidate: Floats, steps: Sequence[float]) -> Floats:
         variants = np.tile(candidate, (len(steps), 1))
         layout.split(variants)["level"][:] += np.array(steps)[:, None]
         return variants

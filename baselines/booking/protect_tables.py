@@ -27,17 +27,17 @@ def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[st
             row[f"{pool.name} ({1 / per_minute:.0f} minutes)"] = _plain(base) if pool.users[place] else None
         rows.append(row | {"extra": _plain(tables.extra[0, place]) if tables.yields[place].any() else None})
     caption = (
-        "The protect rule, step 1: a start is allowed if each day of the course leaves this many whole sessions "
-        f"free in these rooms together, overtime included. A day under {terms[BASE_DAYS]} open days from today "
-        "needs only that share of them. Minutes too few for a session may always be taken."
+        "The protect rule, step 1: a start is allowed if each day of the course leaves this many whole "
+        f"sessions free in these rooms together, overtime included. A day under {terms[BASE_DAYS]} open days "
+        "from today needs only that share of them. Minutes too few for a session may always be taken."
     )
     if not tables.yields.any():
         return {caption: [{key: cell for key, cell in row.items() if key != "extra"} for row in rows]}
     caption += (
-        f" Add the extra sessions to each: {terms[PER_HOUR]} more per hour of the course, {terms[PER_DAY_EARLY]} "
-        f"more per open day that the start is before the due day, and {terms[PER_DAY_LATE]} fewer per open day "
-        f"after it, down to none. A day under {terms[EXTRA_DAYS]} open days from today needs only that share "
-        "of these."
+        f" Add the extra sessions to each: {terms[PER_HOUR]} more per hour of the course, "
+        f"{terms[PER_DAY_EARLY]} more per open day that the start is before the due day, and "
+        f"{terms[PER_DAY_LATE]} fewer per open day after it, down to none. A day under {terms[EXTRA_DAYS]} "
+        "open days from today needs only that share of these."
     )
     return {caption: rows}
 
@@ -45,7 +45,7 @@ def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[st
 def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
     rows: Rows = []
     for place, category in enumerate(model.problem.categories):
-        row = {
+        row: dict[str, Any] = {
             "category": category.name,
             "per day waited": _plain(category.waiting_cost),
             "per day late": _plain(category.late_cost),
@@ -56,8 +56,8 @@ def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
             row["refer elsewhere above"] = _plain(limits[place]) if np.isfinite(limits[place]) else None
         rows.append(row)
     caption = (
-        "Step 2: of the allowed starts and rooms, take the one of fewest points, by calendar days. On a tie, take "
-        "the earlier start, then the fuller room. If none is allowed, take the last start that fits"
+        "Step 2: of the allowed starts and rooms, take the one of fewest points, by calendar days. On a tie, "
+        "take the earlier start, then the fuller room. If none is allowed, take the last start that fits"
     )
     caption += ", or refer elsewhere where that is shown." if "refer elsewhere above" in rows[0] else "."
     return {caption: rows}

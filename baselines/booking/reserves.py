@@ -27,7 +27,7 @@ _BUILT_UP, _HARMLESS, _SPARE = range(3)  # the columns of a decision's notes on 
 
 
 class Tables(NamedTuple):
-    """A pool is the rooms that an urgent category can use, or a resource. All after `yields` are by candidate."""
+    """A pool is an urgent category's rooms, or a resource. All after `yields` are by candidate."""
 
     pools: Flags  # pools × lines
     yields: Flags  # categories × pools: where the extra reserve applies
@@ -57,7 +57,7 @@ def count_sessions(rules: Rules, pool: Flags, per_minute: float, state: Ints, da
 
 @inlined
 def _note_day(rules: Rules, tables: Tables, candidate: int, state: Ints, day: int, notes: Floats) -> None:
-    """Write down a day's spare sessions, and the least extra reserve that could stand in this course's way."""
+    """Write down a day's spare sessions, and the extra reserve up to which this course keeps them."""
     category, rooms = state[CATEGORY], len(rules.overtime_cost)
     base = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
     notes[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
@@ -150,7 +150,7 @@ def _choose(
 
 @kernel
 def decide(rules: Rules, tables: Tables, states: Ints) -> Ints:
-    """The states are split equally among the candidates. If no start keeps the reserves, the last fit is taken."""
+    """The candidates share the states equally. If no start keeps the reserves, the last fit is taken."""
     decisions = np.empty((len(states), 2), np.int64)
     notes = np.empty((rules.window, _SPARE + len(tables.pools)))
     blocked = np.empty(len(rules.overtime_cost), np.int64)

@@ -32,7 +32,7 @@ def _by_threshold(rules: Rules, lowered: Ints, urgent: Flags, states: Ints) -> I
 
 
 def threshold(model: BookingModel, percent: int) -> Policy:
-    """The greedy rule of Pham and others (2023). Where no start keeps the threshold, it takes the last fit."""
+    """The greedy rule of Pham and others. If no start keeps the threshold, it takes the last fit."""
     if not 1 <= percent <= 100:
         raise InputError(f"policy is threshold-{percent}; give a percentage from 1 to 100", "policy")
 

@@ -27,7 +27,7 @@ _MOST_DAYS = 200_000
 
 
 class Options(NamedTuple):
-    """The bookings open to each calendar and course; in a layer per count of today's referrals, or one for all."""
+    """The bookings open to each calendar and course: a layer per count of today's referrals, or one."""
 
     firsts: Ints  # layers × (calendars × courses + 1), into the two below
     following: Ints

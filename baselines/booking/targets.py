@@ -11,9 +11,7 @@ from pt_gym.streams import TUNING
 from .trials import Result, Trials
 
 _MARGIN = 0.005  # aimed at beyond a target, against the noise of the trials
-_ALLOWANCE = (
-    0.02  # what a category may lose against having the centre to itself, where its target is too high
-)
+_PRICE = 1.0  # at first, one point more on time is worth a hundredth of the cost
 
 
 def share_alone(model: BookingModel, place: int) -> float:
@@ -29,30 +27,32 @@ def share_alone(model: BookingModel, place: int) -> float:
 
 
 class Targets:
-    """A goal is the target; or where no rule can meet that, nearly the most that the category could get."""
+    """A target that can be met is a goal. Any other keeps a fixed price, and is not chased at all costs."""
 
     def __init__(self, model: BookingModel) -> None:
         wanted = np.array([(each.target or 0) * (each.arrival_rate > 0) for each in model.problem.categories])
         self.attainable = np.array(
             [share_alone(model, k) if target else 1 for k, target in enumerate(wanted)]
         )
-        reachable = np.minimum(wanted + _MARGIN, (wanted + self.attainable) / 2)
-        self.goals = (wanted > 0) * np.where(
-            wanted <= self.attainable, reachable, self.attainable - _ALLOWANCE
-        )
-        self._prices = 0.5 * (self.goals > 0)
+        aims = np.minimum(wanted + _MARGIN, (wanted + self.attainable) / 2)
+        self.goals = aims * (wanted > 0) * (wanted <= self.attainable)
+        self._prices = _PRICE * (wanted > 0)
 
     def priced(self, result: Result) -> Floats:
-        """Costs less a price for each share on time. A price rises while its goal is missed, and then falls."""
+        """Costs less a price for each share on time. A price rises while its goal is missed."""
         costs = result.costs - result.on_time @ self._prices
-        leaders = result.on_time[np.argsort(costs)[: len(costs) // 2]].mean(axis=0)
-        self._prices = np.minimum(self._prices * np.exp(np.clip(20 * (self.goals - leaders), -0.3, 0.5)), 100)
+        missed = self.goals - result.on_time[np.argsort(costs)[: len(costs) // 2]].mean(axis=0)
+        self._prices = np.minimum(
+            self._prices * np.exp((self.goals > 0) * np.clip(10 * missed, -0.5, 0.7)), 100
+        )
         return costs
 
     def best(self, result: Result) -> int:
         """One point short of a goal counts as much as a fifth more cost."""
         shortfalls = np.maximum(self.goals - _MARGIN / 2 - result.on_time, 0).sum(axis=1)
-        return int((result.costs + 20 * shortfalls).argmin())
+        return int(
+            (result.costs - result.on_time @ (self._prices * (self.goals == 0)) + 20 * shortfalls).argmin()
+        )
 
 
 def out_of_reach(model: BookingModel, attainable: Floats) -> list[str]:

@@ -10,7 +10,7 @@ from pt_gym.batch import Batch
 from pt_gym.booking.dynamics import BY_ROOM, ON_TIME, PER_CATEGORY, PER_ROOM, WHO
 from pt_gym.booking.model import BookingModel
 from pt_gym.compiling import Floats, Ints, kernel
-from pt_gym.outcomes import ENDED, REWARD
+from pt_gym.outcomes import REWARD
 from pt_gym.streams import episode_keys
 
 # From the states, which are split equally among the candidates, to decisions.
@@ -18,7 +18,7 @@ Decide = Callable[[Ints], Ints]
 
 _CELLS_AT_ONCE = 1 << 17
 _SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
-_LONG_RUN = 6  # an instance that is continued goes on to this many times its length
+_LONG_DAYS = 180
 _LONG_SHARE, _LONG_WEIGHT = 0.3, 0.15  # of the referrals, and of the cost
 
 
@@ -28,21 +28,20 @@ class Result(NamedTuple):
 
 
 @kernel
-def _add_up(
-    rows: Ints, outcomes: Floats, first_column: int, going: Floats, stops: bool, sums: Floats
-) -> Ints:
-    """Each row's cost, its referrals by category and those on time. Returns the rows that go on."""
-    for row in rows:
+def _add_up(outcomes: Floats, first_column: int, sums: Floats) -> None:
+    """For each row and category: the cost, the referrals, and those on time."""
+    for row in range(len(outcomes)):
         category = int(outcomes[row, WHO])
         sums[row, category, 0] -= outcomes[row, REWARD]
         sums[row, category, 1] += 1
         sums[row, category, 2] += outcomes[row, first_column + PER_CATEGORY * category + ON_TIME]
-        going[row] = not (stops and outcomes[row, ENDED])
-    return rows[going[rows] > 0]
 
 
 class Trials:
-    """A rule tuned on short instances alone keeps nothing free for later, so some go on with sampled referrals."""
+    """Instances lend their calendars, and meet sampled referrals, so that nobody learns theirs by heart.
+
+    Tuned on short instances alone, a rule would keep nothing for later. So some runs go on much longer.
+    """
 
     def __init__(self, model: BookingModel, family: int, seed: int = 0) -> None:
         self._model, self._family, self._seed = model, family, seed
@@ -54,51 +53,43 @@ class Trials:
         model = self._model
         if model.instances:
             length = math.ceil(model.instances.lengths.mean())
-            short = self._play(decide, candidates, (1 - _LONG_SHARE) * referrals / length, 0, None)
-            steps = _LONG_RUN * length
+            short = self._play(decide, candidates, (1 - _LONG_SHARE) * referrals / length, 0, length)
+            steps = max(math.ceil(_LONG_DAYS * model.rate), length)
             long = self._play(decide, candidates, _LONG_SHARE * referrals / steps, 0, steps)
             return Result((1 - _LONG_WEIGHT) * short.costs + _LONG_WEIGHT * long.costs, short.on_time)
         span = math.ceil(model.rate * max(model.span, 20))
         steps = int(np.clip(referrals, 4 * span, _SPANS * span))
         return self._play(decide, candidates, referrals / (steps + span), span, steps)
 
-    def _play(
-        self, decide: Decide, candidates: int, wanted: float, warm_up: int, steps: int | None
-    ) -> Result:
+    def _play(self, decide: Decide, candidates: int, wanted: float, warm_up: int, steps: int) -> Result:
         model, episodes = self._model, max(round(wanted), 1)
         at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(100 / candidates))
         parts = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
-        costs, counts, timely = sum(
-            self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts
-        ).transpose(2, 0, 1)  # type: ignore[union-attr]
+        sums = [self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts]
+        costs, counts, timely = np.sum(sums, axis=0).transpose(2, 0, 1)
         cost = costs.sum(axis=1) / counts.sum(axis=1)
         return Result(np.log(cost + 1e-4 * model.reward_unit), (timely + 1e-9) / (counts + 1e-9))
 
-    def _play_batch(
-        self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int | None
-    ) -> Floats:
-        """Without `steps`, each episode runs to its instance's end."""
+    def _play_batch(self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int) -> Floats:
         model, first = self._model, Batch(self._model, episodes)
         first.keys[:] = episode_keys(self._seed, self._family, self._episodes, episodes)
         self._episodes += episodes
         if model.instances or self._settled is None:
             first.start(first.all)
-            warm_up = warm_up and max(warm_up, model.criterion.warm_up // 2)
+            warm_up = max(warm_up, model.criterion.warm_up // 2)
         else:
             first.states[:] = np.resize(self._settled, first.states.shape)
         batch = Batch(model, candidates * episodes)
-        for name in ("states", "clocks", "cursors"):
-            getattr(batch, name)[:] = np.concatenate([getattr(first, name)] * candidates)
-        rows, going = batch.all, np.ones(len(batch.all))
-        sums, column = np.zeros((len(rows), len(model.rules.costs), 3)), BY_ROOM + PER_ROOM * model.rooms
-        for step in range(-warm_up, steps or model.criterion.steps):
+        batch.states[:], batch.clocks[:] = (
+            np.tile(each, (candidates, 1)) for each in (first.states, first.clocks)
+        )
+        sums = np.zeros((len(batch.all), len(model.rules.costs), 3))
+        for step in range(-warm_up, steps):
             batch.decisions = decide(batch.states)
-            batch.step(rows)
-            self.referrals += len(rows)
-            if step >= 0 and not len(
-                rows := _add_up(rows, batch.outcomes, column, going, steps is None, sums)
-            ):
-                break
+            batch.step(batch.all)
+            if step >= 0:
+                _add_up(batch.outcomes, BY_ROOM + PER_ROOM * model.rooms, sums)
+        self.referrals += (warm_up + steps) * len(batch.all)
         totals = sums.reshape(candidates, episodes, -1, 3).sum(axis=1)
         best = totals[:, :, 0].sum(axis=1).argmin()
         self._settled = batch.states.reshape(candidates, episodes, -1)[best].copy()

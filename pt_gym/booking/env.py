@@ -12,8 +12,8 @@ from ..loading import ProblemLike
 from ..mixed_env import MixedVectorEnv
 from ..vector_base import ProtonVectorEnv
 from ..vector_env import make
-from .instance_files import Paths, read_instances
-from .instances import fitted, playing, to_learn_from
+from .instance_files import Paths
+from .instances import load_instances
 
 DEFAULT_PROBLEM = "proton-centre"
 
@@ -23,10 +23,10 @@ def _problem(problem: Any, instances: Paths | None) -> Any:
         return DEFAULT_PROBLEM if problem is None else problem
     if problem is not None:
         raise InputError("instances bring their own rooms and referrals; leave out problem", "problem")
-    sound, notes = to_learn_from(read_instances(instances), "instances")
-    for note in notes:
+    loaded: Any = load_instances(instances)
+    for note in loaded.instances.notes:
         warnings.warn(note, stacklevel=3)
-    return playing(fitted(sound), sound)
+    return loaded
 
 
 class BookingEnv(ProtonEnv):
@@ -36,7 +36,7 @@ class BookingEnv(ProtonEnv):
     - Action: the earliest day to consider, so 0 books the first that fits; or with `actions="day-and-room"`,
       that day × rooms + a room. The last action refuses, if any category can be. Every action is legal.
     - Reward: minus the costs of the referral's wait, its lateness and the overtime that it adds.
-    - Start: a calendar filled under `earliest`; one of `instances`; or `options={"state": BookingState(...)}`.
+    - Start: a calendar filled by `earliest`, one of `instances`, or `options={"state": BookingState(...)}`.
     - End: terminated only at the end of an instance. `gym.make` truncates after 2,000 referrals.
     - Info: `action_mask`, and after a step the start, the room, the wait and the reward's parts.
     - Keywords: `instances`, `scale_reward`, `observation`, `actions`, `info` and `like`; see the docs.

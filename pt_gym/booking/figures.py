@@ -46,6 +46,7 @@ def planners_figures(problem: BookingProblem, outcomes: Floats, bins: int, refer
     waits = outcomes[:, -bins:].reshape(len(outcomes), -1, categories)
     days, once = np.arange(waits.shape[1]), np.ones(len(outcomes))
     rates = np.array([category.arrival_rate for category in problem.categories])
+    refuses = any(category.refusal_cost is not None for category in problem.categories)
     year = rates.sum() * problem.calendar.days_per_year
 
     def of_patients(name: str, own: Floats, waits: Floats, rate: float, target: float | None) -> list[Ratio]:
@@ -59,9 +60,10 @@ def planners_figures(problem: BookingProblem, outcomes: Floats, bins: int, refer
             Ratio("p95_wait", "95% wait at most", name, *_quantile(waits, 0.95), 1),
             Ratio("overdue", "mean days overdue", name, overdue, booked, reach, digits=2),
             Ratio("unplaced", "unplaced per year", name, year * unplaced, once, year / referrals),
+            Ratio(
+                "refused", "refused per year", name, year * refused, once, year / referrals, routine=refuses
+            ),
         ]
-        if any(category.refusal_cost is not None for category in problem.categories):
-            figures.append(Ratio("refused", "refused per year", name, year * refused, once, year / referrals))
         figures[0] = figures[0]._replace(target=None if target is None else 100 * target)
         return [figure._replace(per_category=bool(name)) for figure in figures]
 

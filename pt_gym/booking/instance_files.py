@@ -1,5 +1,6 @@
 """Reading booking instances in the format of Pham, Legrain, De Causmaecker and Rousseau (2023)."""
 
+import csv
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -69,15 +70,14 @@ class _Lines:
     def _fields(line: str, separator: str) -> list[str]:
         if '"' not in line:
             return [field.strip() for field in line.split(separator)]
-        import csv
-
         try:
             return [field.strip() for field in next(csv.reader([line], delimiter=separator))]
         except csv.Error:
             return [line]
 
     def __iter__(self) -> Iterator[list[str]]:
-        for self.number, fields in self._rest:
+        for number, fields in self._rest:
+            self.number = number
             yield fields
 
     def fault(self, what: str) -> InputError:

@@ -23,6 +23,8 @@ from .instance_files import (
     RELEASED,
     SESSIONS,
     Instance,
+    Paths,
+    read_instances,
 )
 from .problem import MAX_COURSES, BookingProblem
 from .rules import CATEGORY, PHASE, USES
@@ -39,10 +41,15 @@ def _as_in_a_state(referrals: Ints) -> Ints:
     return np.column_stack([referrals[:, PRIORITY], referrals[:, SESSIONS], minutes, minutes, *timing])
 
 
+def digest_of(instance: Instance) -> bytes:
+    return hashlib.sha256(instance.referrals.tobytes() + instance.booked.tobytes()).digest()
+
+
 class Episodes:
     """Instances as the arrays that a batch plays."""
 
     def __init__(self, instances: Sequence[Instance]) -> None:
+        self.notes: list[str] = []
         self.lengths = np.array([len(each.referrals) for each in instances])
         self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1
         self._days = [int(each.referrals[0, REFERRED]) for each in instances]
@@ -53,6 +60,7 @@ class Episodes:
             rows = np.column_stack([gaps, _as_in_a_state(each.referrals)])
             parts += [rows, np.full_like(rows[:1], -1)]  # a gap of -1 is the end
         self.recorded = np.vstack(parts)
+        self.first, self.digests = instances[0], set(map(digest_of, instances))
         arrays = [self.recorded, np.array(self._days), *self._booked]
         self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
@@ -70,6 +78,7 @@ class Episodes:
 class InstanceProblem(BookingProblem):
     """Its episodes are instances. A fork or a search draws its futures from the fitted keys instead."""
 
+    unchangeable = "its episodes are instances, which were booked for these rooms"
     _episodes: Episodes = PrivateAttr()
 
     @property
@@ -121,15 +130,20 @@ def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingPr
     check_alike(instances, field)
     rooms, blocks = instances[0].shape
     referrals = _as_in_a_state(np.vstack([each.referrals for each in instances]))
-    days = sum(each.days for each in instances)
-    return BookingProblem(
-        name=f"instances of {rooms} rooms",
-        horizon=HORIZON,
-        room=[{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
-        category=[
-            _category(name, referrals[referrals[:, 0] == place], days)
-            for place, name in enumerate(PRIORITIES)
-        ],
+    daily = np.concatenate(
+        [np.bincount(each.referrals[:, REFERRED], minlength=each.days) for each in instances]
+    )
+    return BookingProblem.model_validate(
+        {
+            "name": f"instances of {rooms} rooms",
+            "horizon": HORIZON,
+            "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 1),
+            "room": [{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
+            "category": [
+                _category(name, referrals[referrals[:, 0] == place], len(daily))
+                for place, name in enumerate(PRIORITIES)
+            ],
+        }
     )
 
 
@@ -140,9 +154,32 @@ def playing(problem: BookingProblem, instances: Sequence[Instance]) -> InstanceP
     return played
 
 
-def to_learn_from(instances: Sequence[Instance], field: str) -> tuple[list[Instance], list[str]]:
-    """Those that are not overbooked, and a note on each that is. One published training instance is."""
+def load_instances(paths: Paths) -> BookingProblem:
+    """Read booking instances of one centre, as a problem whose episodes they are.
+
+    Args:
+        paths: Files in the format of Pham and others (2023), or folders of them.
+
+    Returns:
+        A problem to simulate, tune or train on. Its keys are fitted to the instances' referrals. An instance
+        that is already overbooked is left out, and named in each simulation's notes.
+
+    Raises:
+        InputError: A file is cut short or is no instance, or the instances differ in their rooms.
+
+    Example:
+        >>> header = "index;priority;noSections;admissionDay;releaseDay;dueDay;duration"
+        >>> text = f"K;1\\nS;12\\nno patients;1\\n{header}\\n0;P3;5;0;2;10;5\\nfixed appointment;0"
+        >>> _ = open("one.csv", "w").write(text)
+        >>> baselines.simulate("earliest", pt_gym.load_instances("one.csv"), episodes=1).mean
+        -2.0
+    """
+    instances = read_instances(paths, "instances")
     sound = [each for each in instances if not each.overbooking]
     if not sound:
-        raise InputError(f"{instances[0].overbooking}; correct it, or give another", field)
-    return sound, [f"{each.overbooking}. It is left out." for each in instances if each.overbooking]
+        raise InputError(f"{instances[0].overbooking}; correct it, or give another", "instances")
+    played = playing(fitted(sound), sound)
+    played.instances.notes = [
+        f"{each.overbooking}. It is left out." for each in instances if each.overbooking
+    ]
+    return played

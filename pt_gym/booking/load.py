@@ -57,7 +57,7 @@ def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
     for line, resource in enumerate(problem.resource, len(problem.room)):
         uses = np.array([course.uses.get(resource.name, 0) for each in categories for course in each.courses])
         flat = np.concatenate(stays)
-        loads.append(Load(resource.name, flat @ uses, available[line], flat @ (uses > 0)))
+        loads.append(Load(resource.name, flat @ uses, available[line], flat[uses > 0].sum()))
     return max((load for load in loads if load.needed), key=lambda load: load.share)
 
 

@@ -179,7 +179,7 @@ class BookingModel(Searchable):
                 f"The load of {self.load.part} is {self.load.share:.0%}, so waits may still be drifting "
                 f"after the warm-up of {_MOST_WARM_UP_DAYS} open days."
             )
-        return tuple(notes)
+        return (*notes, *(self.instances.notes if self.instances else ()))
 
     def observe(self, states: Ints) -> Observations:
         categories = len(self.rules.costs)
@@ -265,7 +265,7 @@ class BookingModel(Searchable):
         regular = rules.regular[:, days]
         shares = np.divide(booked, regular, out=np.full(booked.shape, np.nan), where=regular > 0)
         breaks = tuple(np.flatnonzero(np.diff(rules.dates[days]) > 1).tolist())
-        names = [part.name for part in (*problem.room, *problem.resource)]
+        names = [part.name for part in problem._lines]
         strips = [Strip(name, row.tolist(), breaks) for name, row in zip(names, shares, strict=True)]
         title = (
             f"{problem.name}: referral {state[CAME] + 1} of today, {problem.categories[now.category].name}, "

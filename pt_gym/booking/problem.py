@@ -267,6 +267,11 @@ class BookingProblem(Problem):
         """The days of the longest course that its calendar must hold."""
         return max(course.days for category in self.category for course in category.courses)
 
+    @property
+    def _lines(self) -> tuple[Room | Resource, ...]:
+        """What has a line on the calendar."""
+        return (*self.room, *self.resource)
+
     def _by_weekday(self, part: Room | Resource) -> dict[int, int]:
         """A room's or a resource's minutes on each open weekday. Monday is 0."""
         weekdays = self.calendar.weekdays

@@ -68,7 +68,7 @@ def rules_of(problem: BookingProblem, longest_course: int, repeating: bool = Tru
     calendar = problem.calendar
     count = calendar.days_per_year if repeating else reach + 1
     days = calendar.days.dates(calendar.first_day, np.arange(count))
-    regular = np.array([minutes_on(problem, part, days) for part in (*problem.room, *problem.resource)])
+    regular = np.array([minutes_on(problem, part, days) for part in problem._lines])
     dates = (days - days[0]).astype(np.int64)
     steps = np.diff(dates, append=364)
     cycle = np.vstack([regular, steps])

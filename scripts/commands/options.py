@@ -16,12 +16,14 @@ ProblemArgument = Annotated[
 ]
 Limits = Annotated[
     list[str] | None,
-    typer.Option("--limit", metavar="NAME=N", help="The daily limit of a resource, or capacity=N."),
+    typer.Option("--limit", metavar="NAME=N", help="The daily limit of a resource or room, or capacity=N."),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Fixes every random draw.")]
 Episodes = Annotated[
     int | None,
-    typer.Option(min=1, help="Episodes to simulate.", show_default="10,000; for a clinic 1,000"),
+    typer.Option(
+        min=1, help="Episodes to simulate.", show_default="10,000; for a clinic or bookings about 1,000"
+    ),
 ]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Training steps.", show_default="the algorithm's tuned budget")

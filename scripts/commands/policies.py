@@ -24,8 +24,8 @@ _OUR_PACKAGES = ("pt_gym", "baselines", "agents")
 class PolicyChooser:
     """Reads `--policy`. In its block, what users' code prints is set aside, and what it raises is theirs."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, moves_agents: bool = True) -> None:
+        self._problem = problem if moves_agents else None
         self._names = toolkit(model_for(problem)).policies
         self._user_files: set[str] = set()
         self._stack = ExitStack()

@@ -37,7 +37,7 @@ def simulate(
     force: Force = False,
     as_json: AsJson = False,
     actions: Annotated[
-        str | None, typer.Option(metavar="A", help="A dataset's actions: slots, counts, flat or one-patient.")
+        str | None, typer.Option(metavar="A", help="A dataset's actions, as gym.make takes them.")
     ] = None,
     observation: Annotated[
         str | None, typer.Option(metavar="O", help="A dataset's observation: plain or features.")

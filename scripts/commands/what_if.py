@@ -38,7 +38,9 @@ def what_if(
     ],
     policy: Annotated[
         str | None,
-        typer.Option(metavar="P", help=POLICY_HELP, show_default="optimal; if too large, reserve or myopic"),
+        typer.Option(
+            metavar="P", help=POLICY_HELP, show_default="optimal; if too large, reserve, protect or myopic"
+        ),
     ] = None,
     episodes: Episodes = None,
     seed: Seed = 0,

@@ -5,10 +5,11 @@ from functools import singledispatch
 from typing import Any
 
 from baselines import AdmissionAdvice, Advice, ClinicAdvice
+from baselines.clinic.reserve import CAPTION
 from pt_gym import ClinicProblem
 from pt_gym.problems import Problem
 
-from .decisions import admissions_in_words, rule_table
+from .decisions import admissions_in_words
 from .document import Block, Cell, Document, Number, Paragraph, Space, Table
 
 
@@ -66,5 +67,5 @@ def _starts(advice: ClinicAdvice, problem: ClinicProblem, asked: str | None) -> 
         *blocks,
         Paragraph(f"With these starts: {use}."),
         Space(),
-        *rule_table(advice.policy, advice.rule),
+        *[Space(), Table.from_records(advice.rule, caption=CAPTION)] * bool(advice.rule),
     ]

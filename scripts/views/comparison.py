@@ -11,7 +11,7 @@ from baselines.policies import OptimalPolicy
 from pt_gym.model import Model, model_for
 from pt_gym.tables.referrals import DailyReferrals
 
-from .decisions import rule_table
+from .decisions import rule_tables
 from .document import Cell, Document, Estimate, Number, Placeholder, Space, Table
 from .figures import routine_figures
 from .formats import number
@@ -108,11 +108,12 @@ def _remarks(table: Comparison) -> Iterator[str]:
         yield f"Trained on pt-gym's features, and not on the plain observation: {', '.join(trained)}."
     yield from _beaten_agents(table)
     for bound in table.bounds:
-        prices = ", ".join(f"{name} {price:.3g}" for name, price in bound.prices.items())
+        prices = ", ".join(
+            f"{name} {price:.3g}" for name, price in bound.prices.items() if any(bound.prices.values())
+        )
         yield f"Upper bound ({bound.method}): {number(bound.value)}." + (
             f" One more unit of a resource adds to the bound: {prices}." if prices else ""
         )
-    yield from table.notes
 
 
 def summary(result: AgentComparison) -> Document:
@@ -121,11 +122,13 @@ def summary(result: AgentComparison) -> Document:
     for doubt in result.log.doubts if result.log else ():
         document.paragraph(f"IN DOUBT: {doubt}")
         document.add(Space())
+    document.paragraphs(model.warnings())
     document.add(policies_table(result.problem.name, table))
     document.paragraphs(_remarks(table))
+    document.paragraphs(note for note in table.notes if note not in model.warnings())
     document.add(*routine_figures(model, {row.name: row.figures for row in table}))
-    for name, policy in table.policies.items():
-        document.add(*rule_table(name, policy.instructions()))
+    for policy in table.policies.values():
+        document.add(*rule_tables(policy))
     if result.log and result.replayed:
         _add_replay(document, model, table, result.replayed, result.log)
     return document

@@ -1,8 +1,8 @@
 """Decisions, and the rules that make them, in words that staff can follow."""
 
 from collections.abc import Sequence
-from typing import Any
 
+from baselines.policies import Policy
 from pt_gym.problems import Problem
 
 from .document import Block, Space, Table
@@ -15,6 +15,6 @@ def admissions_in_words(problem: Problem, admissions: Sequence[int] | None) -> s
     return ", ".join(f"{count} of category {name}" for count, name in pairs if count) or "nobody"
 
 
-def rule_table(name: str, instructions: list[dict[str, Any]]) -> list[Block]:
-    caption = f"The {name} rule: by priority, then longest wait, start patients while these amounts stay free"
-    return [Space(), Table.from_records(instructions, caption=caption)] if instructions else []
+def rule_tables(policy: Policy) -> list[Block]:
+    tables = [Table.from_records(rows, caption=caption) for caption, rows in policy._tables().items()]
+    return [Space(), *tables] if tables else []

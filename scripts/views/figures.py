@@ -13,7 +13,7 @@ FiguresByName = Mapping[str, Sequence[Figure]]
 
 
 def has_routine_figures(model: Model) -> bool:
-    return any(ratio.routine for ratio in model.figures(np.ones((1, model.outcome_size)), 1))
+    return any(ratio.routine for ratio in model.figures(np.ones((1, model.outcome_size + model.bins)), 1))
 
 
 def heading(figure: Figure) -> str:
@@ -24,23 +24,27 @@ def _cell(figure: Figure) -> Estimate:
     return Estimate(figure.mean, figure.interval, figure.digits)
 
 
+def is_central(figure: Figure) -> bool:
+    return not figure.per_category and not figure.group
+
+
 def centre_table(caption: str, first_column: str, figures: FiguresByName) -> Table:
     """The figures of the whole centre and its resources."""
-    rows = {name: [each for each in row if not each.per_category] for name, row in figures.items()}
+    rows = {name: [each for each in row if is_central(each)] for name, row in figures.items()}
     header = [first_column, *map(heading, next(iter(rows.values())))]
     return Table(caption, header, [[name, *map(_cell, row)] for name, row in rows.items()])
 
 
-def category_table(caption: str, first_column: str, figures: FiguresByName) -> Table:
-    """A row for each category under each name. A figure's target stands beside it."""
+def _part_table(caption: str, first_column: str, part: str, figures: FiguresByName) -> Table:
+    """A row for each part under each name. A figure's target stands beside it."""
     targeted = {each.key for row in figures.values() for each in row if each.target is not None}
     header: list[str] = []
     rows = []
     for name, row in figures.items():
-        for place, category in enumerate(dict.fromkeys(each.of for each in row if each.per_category)):
-            header = [first_column, "category"]
-            cells: list[Cell] = ["" if place else name, category]
-            for figure in (each for each in row if each.per_category and each.of == category):
+        for place, of in enumerate(dict.fromkeys(each.of for each in row)):
+            header = [first_column, part]
+            cells: list[Cell] = ["" if place else name, of]
+            for figure in (each for each in row if each.of == of):
                 header.append(figure.figure)
                 cells.append(_cell(figure))
                 if figure.key in targeted:
@@ -48,6 +52,24 @@ def category_table(caption: str, first_column: str, figures: FiguresByName) -> T
                     cells.append(Number(figure.target, 1))
             rows.append(cells)
     return Table(caption, header, rows)
+
+
+def category_table(caption: str, first_column: str, figures: FiguresByName) -> Table:
+    chosen = {name: [each for each in row if each.per_category] for name, row in figures.items()}
+    return _part_table(caption, first_column, "category", chosen)
+
+
+def group_tables(source: str, first_column: str, figures: FiguresByName) -> list[Table]:
+    """A table for each other kind of part, such as the rooms."""
+    return [
+        _part_table(
+            f"By {group} ({source})",
+            first_column,
+            group,
+            {name: [each for each in row if each.group == group] for name, row in figures.items()},
+        )
+        for group in dict.fromkeys(each.group for row in figures.values() for each in row if each.group)
+    ]
 
 
 def routine_figures(model: Model, figures: FiguresByName, source: str = "simulated") -> list[Block]:
@@ -62,4 +84,5 @@ def routine_figures(model: Model, figures: FiguresByName, source: str = "simulat
         "policy",
         figures,
     )
-    return [Space(), *(table for table in (centre, categories) if table.header[1:])]
+    tables = centre, categories, *group_tables(source, "policy", figures)
+    return [Space(), *(table for table in tables if table.header[1:])]

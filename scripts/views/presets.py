@@ -11,7 +11,12 @@ from .document import Document, Table
 def _records() -> list[dict[str, Any]]:
     problems = [(load_problem(name), about) for name, about in presets().items()]
     return [
-        {"name": problem.name, "model": problem.model, "categories": len(problem.part_names), "about": about}
+        {
+            "name": problem.name,
+            "model": problem.model,
+            "categories": len(getattr(problem, "categories", problem.part_names)),
+            "about": about,
+        }
         for problem, about in problems
     ]
 

@@ -27,6 +27,7 @@ def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[st
 
 def summary(model: Model, policy: str, result: Simulation) -> Document:
     document = Document(f"{policy} on {model.problem.name}")
+    document.paragraphs(model.warnings())
     mean = plus_minus(result.mean, result.interval, 3)
     document.paragraph(f"{document.title}, {model.criterion.label}: {mean}")
     if result.gap is not None:
@@ -34,7 +35,7 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
             f"Estimated gap from optimal, in percent: {plus_minus(result.gap, result.gap_interval)}"
         )
     document.paragraph(f"Simulated on {len(result.returns):,} episodes; ± and [ ] are 95% intervals.")
-    document.paragraphs(result.notes)
+    document.paragraphs(note for note in result.notes if note not in model.warnings())
     document.add(*routine_figures(model, {policy: result.figures}))
     return document
 

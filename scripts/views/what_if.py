@@ -6,8 +6,8 @@ from baselines.sensitivity import Case, WhatIf
 from pt_gym.figures import BLOCKED
 from pt_gym.model import model_for
 
-from .document import Cell, Document, Estimate, Number, Table, plain_record
-from .figures import FiguresByName, centre_table
+from .document import Block, Cell, Document, Estimate, Number, Paragraph, Table, plain_record
+from .figures import FiguresByName, centre_table, group_tables, is_central
 
 _NO_ESTIMATE = (None, None)
 
@@ -103,7 +103,7 @@ def tables(study: WhatIf) -> list[Table]:
             *(
                 Estimate(*difference, 1)
                 for difference, figure in zip(case.differences, case.simulation.figures, strict=True)
-                if not figure.per_category
+                if is_central(figure)
             ),
         ]
         for case in study.cases[1:]
@@ -112,7 +112,17 @@ def tables(study: WhatIf) -> list[Table]:
         cases,
         centre,
         Table("Paired differences (simulated)", ["cases", *centre.header[1:]], differences),
+        *group_tables("simulated", "case", figures_by_case(study)),
     ]
+
+
+def warnings(study: WhatIf) -> dict[str, str]:
+    """What must be said before any figure, with the case that it is about."""
+    return {text: case.name for case in reversed(study.cases) for text in model_for(case.problem).warnings()}
+
+
+def opening(study: WhatIf) -> list[Block]:
+    return [Paragraph(f"In the case {name}: {text}") for text, name in reversed(warnings(study).items())]
 
 
 def remarks(study: WhatIf) -> list[str]:
@@ -129,7 +139,7 @@ def remarks(study: WhatIf) -> list[str]:
         lines.append(
             "Rewards under different sets of costs do not compare. Judge those cases by their figures."
         )
-    lines += study.notes
+    lines += [note for note in study.notes if note not in warnings(study)]
     definitions = []
     if can_bind(study.cases[0]):
         definitions.append(
@@ -141,6 +151,6 @@ def remarks(study: WhatIf) -> list[str]:
 
 
 def summary(study: WhatIf) -> Document:
-    document = Document(f"What if: {study.cases[0].problem.name}", [*tables(study)])
+    document = Document(f"What if: {study.cases[0].problem.name}", [*opening(study), *tables(study)])
     document.paragraphs(remarks(study))
     return document

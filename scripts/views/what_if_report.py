@@ -21,6 +21,7 @@ def _trades_throughput_for_mix(study: WhatIf) -> bool:
 
 def report(study: WhatIf) -> Document:
     document = Document(f"What if: {study.cases[0].problem.name}")
+    document.add(*what_if.opening(study))
     document.bullets(what_if.remarks(study))
     document.add(*what_if.tables(study))
     if any(not figure.per_category for figure in study.cases[0].simulation.figures):
