@@ -1,52 +1,65 @@
 """`python -m benchmarks.leaderboard DIR` prints the tables of docs/leaderboard.md from a study's folder."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from agents.studies import load_results
 from pt_gym_cli.views.formats import plus_minus
 
+# A row's track goes by its name, up to any comma.
+TRACKS = {
+    "plain": ("stock-ppo", "stock-maskable-ppo", "stock-dqn", "q-learning"),
+    "features": ("ppo", "maskable-ppo", "dqn"),
+    "model": ("afterstate", "guided-afterstate", "rollout"),
+}
+_UNLISTED, _REFERENCE = "unlisted", "reference"
+_ORDER = (*TRACKS, _UNLISTED, _REFERENCE)
 _YARDSTICKS = ("myopic", "reserve", "look-ahead")
 _LADDER = ("tiny", "small", "medium", "large")
 
+Label = tuple[str, str, str]  # a row's first cells: its track, policy and budget
+Row = tuple[Label, float, list[str]]  # with its rank in the track, lowest first, and its other cells
 
-def _exact(problem: dict[str, Any]) -> Iterator[list[str]]:
-    yield ["policy", "steps", "exact gap, %", "worst seed", "behind"]
-    rows = [
-        (each["gap"], [f"`{each['name']}`", "", f"{each['gap']:.3f}", "", ""])
-        for each in problem["references"]
-    ]
+
+def _stem(entry: dict[str, Any]) -> str:
+    return entry["name"].partition(",")[0]
+
+
+def _agent(entry: dict[str, Any]) -> Label:
+    track = next((track for track, names in TRACKS.items() if _stem(entry) in names), _UNLISTED)
+    budget = "" if entry["steps"] is None else f"{entry['steps']:,}"
+    return track, f"**{entry['name']}**", budget + " futures" * (_stem(entry) == "rollout")
+
+
+def _rule(entry: dict[str, Any]) -> Label:
+    return _REFERENCE, f"`{entry['name']}`", ""
+
+
+def _exact(problem: dict[str, Any]) -> tuple[list[str], list[Row]]:
+    rows = [(_rule(each), each["gap"], [f"{each['gap']:.3f}", "", ""]) for each in problem["references"]]
     for each in problem["algorithms"]:
         median, worst = each["gap"]["median"], max(run["gap"] for run in each["runs"])
-        cells = [f"{each['steps']:,}", f"{median:.3f}", f"{worst:.3f}", ", ".join(each["beaten_by"])]
-        rows.append((median, [f"**{each['name']}**", *cells]))
-    yield from (cells for _, cells in sorted(rows))
+        rows.append((_agent(each), median, [f"{median:.3f}", f"{worst:.3f}", ", ".join(each["beaten_by"])]))
+    return ["exact gap, %", "worst seed", "behind"], rows
 
 
-def _simulated(problem: dict[str, Any]) -> Iterator[list[str]]:
+def _simulated(problem: dict[str, Any]) -> tuple[list[str], list[Row]]:
     rules = [each["name"] for each in problem["references"] if each["name"] in _YARDSTICKS]
-    yield ["policy", "steps", "simulated mean", *(f"less `{rule}`" for rule in rules)]
+    blank = [""] * len(rules)
     rows = [
-        (
-            each["mean"],
-            [f"`{each['name']}`", "", plus_minus(each["mean"], each["interval"]), *[""] * len(rules)],
-        )
+        (_rule(each), -each["mean"], [plus_minus(each["mean"], each["interval"]), *blank])
         for each in problem["references"]
     ]
     for each in problem["algorithms"]:
         middle = sorted(each["runs"], key=lambda run: run["mean"])[len(each["runs"]) // 2]
-        paired = [
-            plus_minus(each["differences"][rule]["mean"], each["differences"][rule]["interval"])
-            for rule in rules
-        ]
-        cells = [f"{each['steps']:,}", plus_minus(middle["mean"], middle["interval"]), *paired]
-        rows.append((middle["mean"], [f"**{each['name']}**", *cells]))
-    rows += [
-        (value, [f"{name} bound", "", f"{value:.2f}", *[""] * len(rules)])
-        for name, value in problem["bounds"].items()
-    ]
-    yield from (cells for _, cells in sorted(rows, reverse=True))
+        figures = [middle, *(each["differences"][rule] for rule in rules)]
+        rows.append(
+            (_agent(each), -middle["mean"], [plus_minus(one["mean"], one["interval"]) for one in figures])
+        )
+    for name, value in problem["bounds"].items():
+        rows.append(((_REFERENCE, f"{name} bound", ""), -value, [f"{value:.2f}", *blank]))
+    return ["simulated mean", *(f"less `{rule}`" for rule in rules)], rows
 
 
 def _gap(figures: dict[str, Any]) -> float:
@@ -59,44 +72,44 @@ def _labelled(figures: dict[str, Any]) -> str:
     return f"{plus_minus(_gap(figures), figures['estimated_gap']['interval'], 3)} estimated"
 
 
-def _ladder(problems: Sequence[dict[str, Any]]) -> Iterator[list[str]]:
-    """A row per policy, in the order of their gaps on the lowest rung that they stand on."""
-    yield ["policy", "steps", *(f"`{problem['name']}`" for problem in problems)]
-    rows: dict[tuple[str, str], dict[str, str]] = {}
-    ranks: dict[tuple[str, str], float] = {}
+def _ladder(problems: Sequence[dict[str, Any]]) -> tuple[list[str], list[Row]]:
+    """A column per rung, whatever its entries in the study. A policy ranks by the first gap that it has."""
+    rungs = [rung for rung in _LADDER if rung in map(_stem, problems)]
+    cells: dict[Label, dict[str, str]] = {}
+    ranks: dict[Label, float] = {}
     for problem in problems:
-        found = [((f"`{each['name']}`", ""), each, "") for each in problem["references"]]
+        found = [(_rule(each), each, "") for each in problem["references"]]
         for each in problem["algorithms"]:
             runs = sorted(each["runs"], key=_gap)
             worst = _labelled(runs[-1]).rpartition(" ")[0]
-            label = f"**{each['name']}**", f"{each['steps']:,}"
-            found.append((label, runs[len(runs) // 2], f"<br>worst {worst}"))
+            found.append((_agent(each), runs[len(runs) // 2], f"<br>worst {worst}"))
         for label, figures, remark in found:
-            rows.setdefault(label, {})[problem["name"]] = _labelled(figures) + remark
+            cells.setdefault(label, {}).setdefault(_stem(problem), _labelled(figures) + remark)
             ranks.setdefault(label, _gap(figures))
-    for label in sorted(rows, key=lambda label: ranks[label]):
-        yield [*label, *(rows[label].get(problem["name"], "") for problem in problems)]
+    rows = [(label, ranks[label], [cells[label].get(rung, "") for rung in rungs]) for label in cells]
+    return [f"`{rung}`" for rung in rungs], rows
 
 
-def _print_table(title: str, table: Iterable[list[str]]) -> None:
-    header, *rows = table
+def _print_table(title: str, columns: list[str], rows: Iterable[Row]) -> None:
+    header = ["track", "policy", "steps", *columns]
+    ranked = sorted(rows, key=lambda row: (_ORDER.index(row[0][0]), row[1]))
     print(f"### {title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
+    for cells in (header, ["---"] * len(header), *([*label, *rest] for label, _, rest in ranked)):
         print(f"| {' | '.join(cells)} |")
     print()
 
 
 def print_tables(problems: Sequence[dict[str, Any]]) -> None:
     """The ladder's problems share one table, which stands where the first of them would."""
-    ladder = [problem for problem in problems if problem["name"] in _LADDER]
+    ladder = [problem for problem in problems if _stem(problem) in _LADDER]
     for problem in problems:
-        if problem["name"] not in _LADDER:
+        if _stem(problem) not in _LADDER:
             is_exact = all(each["gap"] is not None for each in problem["references"])
-            _print_table(problem["name"], (_exact if is_exact else _simulated)(problem))
+            _print_table(problem["name"], *(_exact if is_exact else _simulated)(problem))
         elif problem is ladder[0]:
-            _print_table("The ladder", _ladder(ladder))
+            _print_table("The ladder", *_ladder(ladder))
             beaten = [
-                f"- On `{rung['name']}`, **{each['name']}** is behind `{'`, `'.join(each['beaten_by'])}`.\n"
+                f"- On `{_stem(rung)}`, **{each['name']}** is behind `{'`, `'.join(each['beaten_by'])}`.\n"
                 for rung in ladder
                 for each in rung["algorithms"]
                 if each["beaten_by"]

@@ -6,5 +6,5 @@ from pt_gym.problems import Problem
 
 
 def search(problem: Problem, steps: int, seed: int) -> Policy:
-    """It does not train: its budget is the futures on which it tries each candidate, and the seed draws them."""
+    """It does not train: its budget is the futures for each candidate, and the seed draws them."""
     return baselines.rollout("look-ahead", problem, futures=steps, seed=seed)

@@ -157,9 +157,9 @@ def test_paired_shortfalls_give_the_verdict_where_returns_cannot(gaps, verdict, 
 def test_the_ladder_is_one_table_that_labels_each_gap(capsys):
     tiny = invented({"problems": ["tiny"], "algorithms": ["ppo"]}, lambda _, name, seed: (seed or 0, 0))
     print_tables([*tiny["problems"], *with_shortfalls([1, 1.1, 0.9, 1], True)["problems"]])
-    title, header, _, rule, agent, verdict = filter(None, capsys.readouterr().out.splitlines())
-    assert (title, header) == ("### The ladder", "| policy | steps | `tiny` | `medium` |")
-    assert rule == "| `myopic` |  | 0.000 exact | 2.000 exact |"
+    title, header, _, agent, rule, verdict = filter(None, capsys.readouterr().out.splitlines())
+    assert (title, header) == ("### The ladder", "| track | policy | steps | `tiny` | `medium` |")
+    assert rule == "| reference | `myopic` |  | 0.000 exact | 2.000 exact |"
     assert re.search(r"2.000 exact<br>worst 3.000 \| [\d.]+ ± [\d.]+ estimated<br>worst 1.\d+ ± ", agent)
     assert verdict == "- On `tiny`, **ppo** is behind `myopic`."
 
