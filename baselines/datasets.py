@@ -106,7 +106,8 @@ class Dataset:
         folder = self._folder
         with writing_to(folder):
             folder.parent.mkdir(parents=True, exist_ok=True)
-            scratch = Path(tempfile.mkdtemp(prefix=".pt-gym-", dir=folder.parent))
+            # Minari cannot add up the size of a folder whose path is relative.
+            scratch = Path(tempfile.mkdtemp(prefix=".pt-gym-", dir=folder.parent)).absolute()
         try:
             data = scratch / "dataset" / "data"
             try:

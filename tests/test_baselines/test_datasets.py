@@ -93,6 +93,15 @@ def test_like_and_a_time_limit_are_kept(tmp_path, make):
     assert_replays(dataset)
 
 
+@pytest.mark.parametrize("name", ["a-v0", "ours/a-v0"])
+def test_a_path_may_be_relative(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    write(name)
+    write(name, episodes=2, force=True)
+    dataset = minari.load_dataset(name)
+    assert (dataset.id, dataset.total_episodes) == (name, 2)
+
+
 def test_only_force_replaces_and_only_a_dataset(tmp_path):
     write(folder := tmp_path / "a-v0")
     (folder / "notes.txt").write_text("mine")
