@@ -13,7 +13,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "bounds", "clinic", "scoring")),
+    *(f"docs/{name}.md" for name in ("clinic-env", "libraries", "suite")),
 ]
+# The problem that a page's `model` learns, and the gap that it must be within.
+RECIPES = {"docs/admission-env.md": ("k10-q6-p2", 1.5), "docs/clinic-env.md": ("small", 2)}
 
 
 def blocks(page, language):
@@ -31,6 +34,9 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
         exec(example, names)
     if name == "README.md":
         assert names["baselines"].evaluate(names["model"], names["env"]).gap < 1
+    if name in RECIPES:
+        problem, limit = RECIPES[name]
+        assert names["baselines"].evaluate(names["model"], problem).gap < limit
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
