@@ -41,13 +41,13 @@ PolicyMaker = Callable[[Any, Progress], Policy]
 
 
 class Numbered(dict[str, PolicyMaker]):
-    """Named policies, and a family that takes a number, as in `threshold-85`. It lists the first alone."""
+    """Named policies, and families that take a number, as in `threshold-85`. It lists the first alone."""
 
     def __init__(
-        self, named: Mapping[str, PolicyMaker], family: str, make: Callable[[Any, int], Policy]
+        self, named: Mapping[str, PolicyMaker], **families: Callable[[Any, int, Progress], Policy]
     ) -> None:
         super().__init__(named)
-        self._pattern, self._make = re.compile(rf"{family}-([0-9]{{1,9}})"), make
+        self._pattern, self._families = re.compile(rf"({'|'.join(families)})-([0-9]{{1,9}})"), families
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and (super().__contains__(name) or bool(self._pattern.fullmatch(name)))
@@ -55,7 +55,7 @@ class Numbered(dict[str, PolicyMaker]):
     def __missing__(self, name: str) -> PolicyMaker:
         if not (match := self._pattern.fullmatch(name)):
             raise KeyError(name)
-        return lambda model, _: self._make(model, int(match[1]))
+        return lambda model, progress: self._families[match[1]](model, int(match[2]), progress)
 
 
 @dataclass(frozen=True)

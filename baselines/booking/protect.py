@@ -8,7 +8,9 @@ import numpy as np
 
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, NEVER, REFUSAL
+from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints
+from pt_gym.errors import InputError
 from pt_gym.streams import TUNING
 
 from ..policies import Policy
@@ -21,10 +23,11 @@ from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HO
 from .targets import Targets, out_of_reach
 from .trials import Result, Trials
 
-GENERATIONS = 40
+GENERATIONS = 50
+MOST_DAYS = 500
 _POPULATION = 20
 _PULL = 1e-4  # towards 0, which keeps a number that hardly matters from drifting to an odd value
-_REFERRALS = 12_000  # per candidate and generation, in a centre of three rooms
+_REFERRALS = 10_000  # per candidate and generation, in a centre of three rooms
 
 
 def _rounded(values: Floats) -> Floats:
@@ -75,9 +78,9 @@ class Layout:
         extra[:, ~self.kept] = scale * parts["extra"]
         days = [BASE_DAYS, EXTRA_DAYS]
         terms[:, days] = np.ceil(np.array([6, 15]) * np.exp(parts["terms"][:, days] / 2))
-        terms[:, PER_HOUR] = scale / self._hours * np.exp(parts["terms"][:, PER_HOUR] - 1)
-        terms[:, PER_DAY_EARLY] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_EARLY] - 1)
-        terms[:, PER_DAY_LATE] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_LATE] - 1)
+        terms[:, PER_HOUR] = scale / self._hours * np.exp(parts["terms"][:, PER_HOUR] * 0.7 + 0.5)
+        terms[:, PER_DAY_EARLY] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_EARLY] * 0.7)
+        terms[:, PER_DAY_LATE] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_LATE] * 0.7)
         sessions = np.array([pool.session for pool in self.pools]) * np.exp(parts["sessions"] / 6)
         rooms = parts["rooms"] - parts["rooms"].min(axis=1, keepdims=True)
         if self._sizes["refusal"]:
@@ -99,10 +102,12 @@ class Layout:
         )
 
 
-def tune(model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
+def tune(
+    model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS, days: int = 0
+) -> Floats:
     """The least cost that meets the targets. The last numbers are the attainable shares on time."""
-    layout, trials, targets = Layout(model), Trials(model, TUNING), Targets(model)
-    referrals = _REFERRALS * 3 // max(model.rooms, 3)
+    layout, trials, targets = Layout(model), Trials(model, TUNING, days=days), Targets(model)
+    referrals = _REFERRALS * (2 if model.instances else 1) * 3 // max(model.rooms, 3)
 
     def run(candidates: Floats, effort: float) -> Result:
         decide = partial(reserves.decide, model.rules, layout.tables(candidates))
@@ -127,23 +132,24 @@ def tune(model: BookingModel, progress: Progress = silent, generations: int = GE
     return np.append(finalists[targets.best(run(finalists, generations / 4))], targets.attainable)
 
 
-def fingerprint(model: BookingModel) -> str:
+def fingerprint(model: BookingModel, days: int = 0) -> str:
     targets = [category.target or 0 for category in model.problem.categories]
     instances = model.instances.digest if model.instances else ""
     demand = [np.round(each, 9) for each in model.demand]
-    return key_of("protect", (*model.rules, *demand, model.urgent, targets, instances))
+    return key_of("protect", (*model.rules, *demand, model.urgent, targets, instances, days))
 
 
 class Protect(Policy):
     is_compiled = True
     model: BookingModel
 
-    def __init__(self, model: BookingModel, progress: Progress = silent) -> None:
-        super().__init__(model, "protect")
+    def __init__(self, model: BookingModel, progress: Progress = silent, days: int = 0) -> None:
+        """With instances, `days` is the length of the runs to tune for, in place of their own."""
+        super().__init__(model, f"protect-{days}" if days else "protect")
         self._made_for = model
         self._layout = layout = Layout(model)
         size = layout.size + len(layout.kept)
-        numbers = remembered(fingerprint(model), size, partial(tune, model, progress))
+        numbers = remembered(fingerprint(model, days), size, partial(tune, model, progress, days=days))
         self.numbers, self._attainable = layout.tables(numbers[None, : layout.size]), numbers[layout.size :]
 
     def decide(self, states: Ints) -> Ints:
@@ -154,3 +160,12 @@ class Protect(Policy):
 
     def notes(self) -> list[str]:
         return out_of_reach(self._made_for, self._attainable)
+
+
+def protect_for(model: BookingModel, days: int, progress: Progress) -> Protect:
+    if not model.instances:
+        raise InputError(
+            f"protect-{days} is for instances; use protect, which is tuned for the long run of {model.problem.name!r}",
+            "policy",
+        )
+    return Protect(model, progress, whole_number("the days of protect-N", days, 1, MOST_DAYS))

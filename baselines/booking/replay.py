@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -142,7 +142,7 @@ def _waits(name: str, owners: Ints, booked: Ints, priorities: tuple[Waits, ...] 
 
 def _named(policies: object, has_training: bool) -> dict[str, PolicyLike]:
     if policies is None:
-        policies = ["protect"] * has_training + list(UNTUNED)
+        policies = ["protect", "protect-180"] * has_training + list(UNTUNED)
     if not isinstance(policies, Mapping):
         names = list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [None]
         if not all(isinstance(name, str) for name in names):
@@ -153,13 +153,13 @@ def _named(policies: object, has_training: bool) -> dict[str, PolicyLike]:
     if not policies:
         raise InputError("policies is empty; give at least one", "policies")
     for policy in policies.values():
-        if isinstance(policy, str) and policy in _NEED_TRAINING and not has_training:
+        if isinstance(policy, str) and policy.startswith(_NEED_TRAINING) and not has_training:
             raise InputError(
                 f"{policy} has to be tuned, and never on the instances that it is scored on; give others of "
                 f"the same centre as {option('train')}",
                 "train",
             )
-    return dict(policies)
+    return cast(dict[str, PolicyLike], dict(policies))
 
 
 def training_problem(train: Paths | BookingProblem) -> InstanceProblem:
@@ -203,7 +203,7 @@ def replay(
     Args:
         paths: Instance files, or folders of them.
         policies: A list of names, or a dict from names to policies. By default `threshold-85`, `threshold-90`
-            and `earliest`, and with `train` also `protect`.
+            and `earliest`, and with `train` also `protect` and `protect-180`.
         train: Other instances of the same centre, on which alone `protect` and `rollout` are tuned: files,
             folders, or what `load_instances` gives.
         days: Count only those who were referred before this day. All are booked.
@@ -263,6 +263,12 @@ def _notes(instances: Sequence[Instance], trained_on: InstanceProblem | None) ->
         notes.append(
             f"{len(seen):,} of the instances, such as {seen[0].path}, are also among those for training. The "
             "figures of a tuned or trained policy are then no fair test."
+        )
+    if trained_on and (days := max(each.days for each in instances)) > 2 * trained_on.instances.days:
+        notes.append(
+            f"An instance lasts {days:,} days, and those for training {trained_on.instances.days:.0f}. What is tuned "
+            "for short runs keeps too little free for the urgent patients of a long one. protect-N is tuned for "
+            "runs of N days."
         )
     if len(shapes := {each.shape for each in instances}) > 1:
         notes.append(

@@ -4,7 +4,7 @@ from ..policies import RandomPolicy
 from ..search import Rollout
 from ..toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
 from .bounds import fluid, hindsight
-from .protect import Protect
+from .protect import Protect, protect_for
 from .simple import earliest, threshold
 from .solution import is_in_reach, optimal, score, scores_quickly, solve, solves_quickly
 
@@ -18,7 +18,9 @@ _POLICIES: dict[str, PolicyMaker] = {
 }
 
 TOOLKIT = Toolkit(
-    policies=Numbered(_POLICIES, "threshold", threshold),
+    policies=Numbered(
+        _POLICIES, threshold=lambda model, percent, _: threshold(model, percent), protect=protect_for
+    ),
     fallback="protect",
     uncompared=("rollout",),
     exact=ExactSolving(

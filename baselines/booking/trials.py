@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pt_gym.batch import Batch
-from pt_gym.booking.dynamics import BY_ROOM, ON_TIME, PER_CATEGORY, PER_ROOM, WHO
+from pt_gym.booking.dynamics import BY_ROOM, ON_TIME, OVERDUE, PER_CATEGORY, PER_ROOM, WHO
 from pt_gym.booking.model import BookingModel
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.outcomes import REWARD
@@ -18,8 +18,7 @@ Decide = Callable[[Ints], Ints]
 
 _CELLS_AT_ONCE = 1 << 17
 _SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
-_LONG_DAYS = 180
-_LONG_SHARE, _LONG_WEIGHT = 0.3, 0.15  # of the referrals, and of the cost
+_URGENT_WEIGHT = 1.0
 
 
 class Result(NamedTuple):
@@ -29,22 +28,25 @@ class Result(NamedTuple):
 
 @kernel
 def _add_up(outcomes: Floats, first_column: int, sums: Floats) -> None:
-    """For each row and category: the cost, the referrals, and those on time."""
+    """For each row and category: the cost, the referrals, those on time, and their days overdue."""
     for row in range(len(outcomes)):
         category = int(outcomes[row, WHO])
         sums[row, category, 0] -= outcomes[row, REWARD]
         sums[row, category, 1] += 1
         sums[row, category, 2] += outcomes[row, first_column + PER_CATEGORY * category + ON_TIME]
+        sums[row, category, 3] += outcomes[row, OVERDUE]
 
 
 class Trials:
     """Instances lend their calendars, and meet sampled referrals, so that nobody learns theirs by heart.
 
-    Tuned on short instances alone, a rule would keep nothing for later. So some runs go on much longer.
+    The runs last `days`, or else as long as the instances. Instances have no targets, so the square of the
+    urgent patients' mean days overdue is added to the cost. That hardly counts while they are served well,
+    and keeps them from being sacrificed.
     """
 
-    def __init__(self, model: BookingModel, family: int, seed: int = 0) -> None:
-        self._model, self._family, self._seed = model, family, seed
+    def __init__(self, model: BookingModel, family: int, seed: int = 0, days: int = 0) -> None:
+        self._model, self._family, self._seed, self._days = model, family, seed, days
         self._episodes = self.referrals = 0
         self._settled: Ints | None = None  # calendars that an earlier run ended with, which spare the warm-up
 
@@ -52,11 +54,8 @@ class Trials:
         """About so many referrals for each candidate, and others than in any run before."""
         model = self._model
         if model.instances:
-            length = math.ceil(model.instances.lengths.mean())
-            short = self._play(decide, candidates, (1 - _LONG_SHARE) * referrals / length, 0, length)
-            steps = max(math.ceil(_LONG_DAYS * model.rate), length)
-            long = self._play(decide, candidates, _LONG_SHARE * referrals / steps, 0, steps)
-            return Result((1 - _LONG_WEIGHT) * short.costs + _LONG_WEIGHT * long.costs, short.on_time)
+            length = math.ceil(self._days * model.rate or model.instances.lengths.mean())
+            return self._play(decide, candidates, referrals / length, 0, length)
         span = math.ceil(model.rate * max(model.span, 20))
         steps = int(np.clip(referrals, 4 * span, _SPANS * span))
         return self._play(decide, candidates, referrals / (steps + span), span, steps)
@@ -66,8 +65,11 @@ class Trials:
         at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(100 / candidates))
         parts = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
         sums = [self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts]
-        costs, counts, timely = np.sum(sums, axis=0).transpose(2, 0, 1)
+        costs, counts, timely, overdue = np.sum(sums, axis=0).transpose(2, 0, 1)
         cost = costs.sum(axis=1) / counts.sum(axis=1)
+        if model.instances:
+            late, urgent = (each[:, model.urgent].sum(axis=1) for each in (overdue, counts))
+            cost += _URGENT_WEIGHT * (late / np.maximum(urgent, 1)) ** 2
         return Result(np.log(cost + 1e-4 * model.reward_unit), (timely + 1e-9) / (counts + 1e-9))
 
     def _play_batch(self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int) -> Floats:
@@ -83,14 +85,14 @@ class Trials:
         batch.states[:], batch.clocks[:] = (
             np.tile(each, (candidates, 1)) for each in (first.states, first.clocks)
         )
-        sums = np.zeros((len(batch.all), len(model.rules.costs), 3))
+        sums = np.zeros((len(batch.all), len(model.rules.costs), 4))
         for step in range(-warm_up, steps):
             batch.decisions = decide(batch.states)
             batch.step(batch.all)
             if step >= 0:
                 _add_up(batch.outcomes, BY_ROOM + PER_ROOM * model.rooms, sums)
         self.referrals += (warm_up + steps) * len(batch.all)
-        totals = sums.reshape(candidates, episodes, -1, 3).sum(axis=1)
+        totals = sums.reshape(candidates, episodes, -1, 4).sum(axis=1)
         best = totals[:, :, 0].sum(axis=1).argmin()
         self._settled = batch.states.reshape(candidates, episodes, -1)[best].copy()
         return totals

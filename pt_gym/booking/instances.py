@@ -29,8 +29,7 @@ from .instance_files import (
 from .problem import MAX_COURSES, BookingProblem
 from .rules import CATEGORY, PHASE, USES
 
-# Ours, not the instances': what the rules are tuned for. Palliative patients' days overdue count for more.
-URGENT_LATE_COST, OTHER_LATE_COST = 20.0, 10.0
+LATE_COST = 2.0  # ours, not the instances': per day overdue, beside 1 per day waited
 _URGENT = PRIORITIES[:2]
 _WEEK = 5
 
@@ -49,6 +48,7 @@ class Episodes:
     """Instances as the arrays that a batch plays."""
 
     def __init__(self, instances: Sequence[Instance]) -> None:
+        self.days = float(np.mean([each.days for each in instances]))
         self.notes: list[str] = []
         self.lengths = np.array([len(each.referrals) for each in instances])
         self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1
@@ -109,7 +109,7 @@ def _category(name: str, referrals: Ints, days: int) -> dict[str, Any]:
         "name": name,
         "arrival_rate": len(referrals) / days,
         "urgent": name in _URGENT,
-        "late_cost": URGENT_LATE_COST if name in _URGENT else OTHER_LATE_COST,
+        "late_cost": LATE_COST,
         "course": [*courses, longest],
     }
 

@@ -19,7 +19,7 @@ def replay(
         typer.Option(
             metavar="P",
             help=f"{POLICY_HELP} An algorithm's name trains it.",
-            show_default="threshold-85, threshold-90, earliest; with --train, protect too",
+            show_default="threshold-85, threshold-90, earliest; with --train, also protect and protect-180",
         ),
     ] = None,
     train: Annotated[

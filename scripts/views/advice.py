@@ -67,5 +67,5 @@ def _starts(advice: ClinicAdvice, problem: ClinicProblem, asked: str | None) -> 
         *blocks,
         Paragraph(f"With these starts: {use}."),
         Space(),
-        *[Space(), Table.from_records(advice.rule, caption=CAPTION)] * bool(advice.rule),
+        *([Space(), Table.from_records(advice.rule, caption=CAPTION)] if advice.rule else []),
     ]
