@@ -68,6 +68,11 @@ def difference(samples: Floats, reference: Floats, reach: float = 0.0) -> Estima
     return estimate(samples - reference, reach=max(reach, float(samples.std()), float(reference.std())))
 
 
+def in_whole_numbers(found: Estimate) -> Estimate:
+    mean, low, high = (float(np.round(each)) + 0.0 for each in (found.mean, *found.interval))
+    return Estimate(mean, (low, high))
+
+
 def ratio_samples(ratio: Ratio) -> Floats:
     """Per-episode numbers with the ratio as their mean, and its error as theirs (the delta method).
 

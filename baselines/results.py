@@ -110,6 +110,7 @@ class Figure:
         digits: The fewest decimals worth showing.
         routine: Whether it is shown beside every comparison, and not only where cases differ.
         reach: How far from the rest a rare episode may lie.
+        whole: Whether it is a whole number, as a median of days is.
         group: What `of` is, such as `"room"`, if such figures get a table of their own.
 
     Example:
@@ -129,6 +130,7 @@ class Figure:
     digits: int = field(repr=False)
     routine: bool = field(repr=False)
     reach: float = field(repr=False)
+    whole: bool = field(default=False, repr=False)
     group: str = field(default="", repr=False)
 
     def as_dict(self) -> dict[str, object]:
@@ -136,7 +138,7 @@ class Figure:
         return {
             key: value
             for key, value in vars(self).items()
-            if key not in ("samples", "digits", "routine", "reach", "group")
+            if key not in ("samples", "digits", "routine", "reach", "whole", "group")
         }
 
 

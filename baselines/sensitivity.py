@@ -16,8 +16,8 @@ from pt_gym.overrides import changed, objective
 from pt_gym.problems import Problem
 
 from .adapters.environments import read_environment
-from .intervals import Estimate, difference, exactly
-from .results import NO_EXACT_SCORE, Progress, Simulation, silent
+from .intervals import Estimate, difference, exactly, in_whole_numbers
+from .results import NO_EXACT_SCORE, Figure, Progress, Simulation, silent
 from .scoring import PolicyLike, quick_score, resolve
 from .simulation import run
 from .tally import reward_reach
@@ -109,6 +109,11 @@ def _variants(
     return variants
 
 
+def _difference(figure: Figure, base: Figure) -> Estimate:
+    found = difference(figure.samples, base.samples, figure.reach)
+    return in_whole_numbers(found) if figure.whole else found
+
+
 def _best_affordable(problems: list[Problem]) -> str:
     """One policy for every case, so that no difference comes from a change of policy."""
     models = [model_for(problem) for problem in problems]
@@ -133,8 +138,8 @@ def what_if(
         problem: A preset's name, a file, a dict or a problem.
         changes: For each key, such as `"resources.slots"`, a list of numbers or factors such as `"2x"`.
         policy: A name, which is solved or tuned anew for each case, or a policy to keep. By default
-            `"optimal"` if every case is small enough; otherwise `"reserve"` for a clinic, and `"myopic"` for
-            an admission problem.
+            `"optimal"` if every case is small enough; otherwise `"reserve"` for a clinic, `"protect"` for
+            bookings, and `"myopic"` for an admission problem.
         episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
         seed: Fixes the episodes.
         progress: Called with a task, the work done and its total.
@@ -195,7 +200,7 @@ def what_if(
                 prices,
                 versus.name if versus else None,
                 gain,
-                tuple(difference(figure.samples, base.samples, figure.reach) for figure, base in pairs),
+                tuple(_difference(figure, base) for figure, base in pairs),
             )
         )
         firsts.setdefault(objective(variant), cases[-1])

@@ -13,7 +13,7 @@ from pt_gym.interface import Interface
 from pt_gym.model import Model
 from pt_gym.outcomes import ENDED, REWARD
 
-from .intervals import estimate, ratio_samples
+from .intervals import estimate, in_whole_numbers, ratio_samples
 from .results import Figure, Simulation, gap
 
 
@@ -144,7 +144,8 @@ class Tally:
 
 def _figure(ratio: Ratio) -> Figure:
     samples = ratio_samples(ratio)
-    mean, interval = estimate(samples, 0, ratio.most, ratio.reach)
+    found = estimate(samples, 0, ratio.most, ratio.reach)
+    mean, interval = in_whole_numbers(found) if ratio.whole else found
     described = {
         key: value for key, value in ratio._asdict().items() if key not in ("above", "below", "most")
     }

@@ -5,7 +5,7 @@ import sys
 
 from pt_gym.checks import one_of, usable_cores
 
-from . import clinic_solver, simulators, solvers
+from . import booking, clinic_solver, simulators, solvers
 
 GROUPS = {
     group.__name__: group
@@ -17,6 +17,7 @@ GROUPS = {
         simulators.forks,
         simulators.simulation,
         simulators.clinic,
+        booking.booking,
         simulators.training,
         solvers.scoring,
         solvers.peers,

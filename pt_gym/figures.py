@@ -23,4 +23,5 @@ class Ratio(NamedTuple):
     target: float | None = None
     digits: int = 1  # the fewest decimals worth showing
     routine: bool = True  # whether it is shown beside every comparison, and not only where cases differ
+    whole: bool = False  # whether it is a whole number, as a median of days is
     group: str = ""  # what `of` is, such as "room", if such figures get a table of their own

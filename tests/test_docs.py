@@ -13,10 +13,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "bounds", "clinic", "scoring")),
-    *(f"docs/{name}.md" for name in ("clinic-env", "libraries", "suite")),
+    *(f"docs/{name}.md" for name in ("clinic-env", "libraries", "suite", "booking", "booking-env")),
 ]
 # The problem that a page's `model` learns, and the gap that it must be within.
-RECIPES = {"docs/admission-env.md": ("k10-q6-p2", 1.5), "docs/clinic-env.md": ("small", 2)}
+RECIPES = {
+    "docs/admission-env.md": ("k10-q6-p2", 1.5),
+    "docs/clinic-env.md": ("small", 2),
+    "docs/booking-env.md": ("booking-tiny", 10),
+}
 
 
 def blocks(page, language):

@@ -165,7 +165,8 @@ class Protect(Policy):
 def protect_for(model: BookingModel, days: int, progress: Progress) -> Protect:
     if not model.instances:
         raise InputError(
-            f"protect-{days} is for instances; use protect, which is tuned for the long run of {model.problem.name!r}",
+            f"protect-{days} is for instances; use protect, which is tuned for the long run of "
+            f"{model.problem.name!r}",
             "policy",
         )
     return Protect(model, progress, whole_number("the days of protect-N", days, 1, MOST_DAYS))

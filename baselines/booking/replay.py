@@ -266,9 +266,9 @@ def _notes(instances: Sequence[Instance], trained_on: InstanceProblem | None) ->
         )
     if trained_on and (days := max(each.days for each in instances)) > 2 * trained_on.instances.days:
         notes.append(
-            f"An instance lasts {days:,} days, and those for training {trained_on.instances.days:.0f}. What is tuned "
-            "for short runs keeps too little free for the urgent patients of a long one. protect-N is tuned for "
-            "runs of N days."
+            f"An instance lasts {days:,} days, and those for training {trained_on.instances.days:.0f}. "
+            "What is tuned for short runs keeps too little free for the urgent patients of a long one. "
+            "protect-N is tuned for runs of N days."
         )
     if len(shapes := {each.shape for each in instances}) > 1:
         notes.append(

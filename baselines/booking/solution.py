@@ -19,6 +19,7 @@ from pt_gym.model import model_for
 
 from ..policies import OptimalPolicy, Policy, RandomPolicy
 from ..results import NotExactError, Progress, Score, gap, silent
+from ..search import Rollout
 from ..solutions import Solution
 from .calendars import Calendars, Moves, check_size, size_range
 
@@ -244,6 +245,6 @@ def is_in_reach(model: BookingModel) -> bool:
 
 
 def scores_quickly(model: BookingModel, policy: Policy) -> bool:
-    if not (kept.find(model.problem) or is_in_reach(model)):
+    if isinstance(policy, Rollout) or not (kept.find(model.problem) or is_in_reach(model)):
         return False
-    return optimal(model).states <= (3e7 if policy.is_compiled or isinstance(policy, RandomPolicy) else 2e5)
+    return optimal(model).states <= (3e7 if policy.is_compiled or isinstance(policy, RandomPolicy) else 1e6)

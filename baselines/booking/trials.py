@@ -18,7 +18,7 @@ Decide = Callable[[Ints], Ints]
 
 _CELLS_AT_ONCE = 1 << 17
 _SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
-_URGENT_WEIGHT = 1.0
+_URGENT_WEIGHT, _VERY_LATE, _VERY_LATE_COST = 0.7, 60, 20.0
 
 
 class Result(NamedTuple):
@@ -28,21 +28,21 @@ class Result(NamedTuple):
 
 @kernel
 def _add_up(outcomes: Floats, first_column: int, sums: Floats) -> None:
-    """For each row and category: the cost, the referrals, those on time, and their days overdue."""
+    """For each row and category: the cost, the referrals, those on time, days overdue, and days very late."""
     for row in range(len(outcomes)):
         category = int(outcomes[row, WHO])
         sums[row, category, 0] -= outcomes[row, REWARD]
         sums[row, category, 1] += 1
         sums[row, category, 2] += outcomes[row, first_column + PER_CATEGORY * category + ON_TIME]
         sums[row, category, 3] += outcomes[row, OVERDUE]
+        sums[row, category, 4] += max(outcomes[row, OVERDUE] - _VERY_LATE, 0)
 
 
 class Trials:
     """Instances lend their calendars, and meet sampled referrals, so that nobody learns theirs by heart.
 
-    The runs last `days`, or else as long as the instances. Instances have no targets, so the square of the
-    urgent patients' mean days overdue is added to the cost. That hardly counts while they are served well,
-    and keeps them from being sacrificed.
+    The runs last `days`, or else as long as the instances. Instances have no targets, so two more costs keep
+    anyone from being sacrificed: the square of the urgent patients' mean days overdue, and days very late.
     """
 
     def __init__(self, model: BookingModel, family: int, seed: int = 0, days: int = 0) -> None:
@@ -65,11 +65,12 @@ class Trials:
         at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(100 / candidates))
         parts = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
         sums = [self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts]
-        costs, counts, timely, overdue = np.sum(sums, axis=0).transpose(2, 0, 1)
+        costs, counts, timely, overdue, very_late = np.sum(sums, axis=0).transpose(2, 0, 1)
         cost = costs.sum(axis=1) / counts.sum(axis=1)
         if model.instances:
             late, urgent = (each[:, model.urgent].sum(axis=1) for each in (overdue, counts))
             cost += _URGENT_WEIGHT * (late / np.maximum(urgent, 1)) ** 2
+            cost += _VERY_LATE_COST * very_late.sum(axis=1) / counts.sum(axis=1)
         return Result(np.log(cost + 1e-4 * model.reward_unit), (timely + 1e-9) / (counts + 1e-9))
 
     def _play_batch(self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int) -> Floats:
@@ -85,14 +86,14 @@ class Trials:
         batch.states[:], batch.clocks[:] = (
             np.tile(each, (candidates, 1)) for each in (first.states, first.clocks)
         )
-        sums = np.zeros((len(batch.all), len(model.rules.costs), 4))
+        sums = np.zeros((len(batch.all), len(model.rules.costs), 5))
         for step in range(-warm_up, steps):
             batch.decisions = decide(batch.states)
             batch.step(batch.all)
             if step >= 0:
                 _add_up(batch.outcomes, BY_ROOM + PER_ROOM * model.rooms, sums)
         self.referrals += (warm_up + steps) * len(batch.all)
-        totals = sums.reshape(candidates, episodes, -1, 4).sum(axis=1)
+        totals = sums.reshape(candidates, episodes, -1, 5).sum(axis=1)
         best = totals[:, :, 0].sum(axis=1).argmin()
         self._settled = batch.states.reshape(candidates, episodes, -1)[best].copy()
         return totals

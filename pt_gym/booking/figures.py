@@ -56,8 +56,8 @@ def planners_figures(problem: BookingProblem, outcomes: Floats, bins: int, refer
         figures = [
             Ratio(ON_TIME, "% started by due day", name, 100 * on_time, everyone, 100 * rare, 100),
             Ratio("wait", "mean wait", name, waits @ days, booked, reach),
-            Ratio("median_wait", "median wait", name, *_quantile(waits, 0.5), 1),
-            Ratio("p95_wait", "95% wait at most", name, *_quantile(waits, 0.95), 1),
+            Ratio("median_wait", "median wait", name, *_quantile(waits, 0.5), 1, digits=0, whole=True),
+            Ratio("p95_wait", "95% wait at most", name, *_quantile(waits, 0.95), 1, digits=0, whole=True),
             Ratio("overdue", "mean days overdue", name, overdue, booked, reach, digits=2),
             Ratio("unplaced", "unplaced per year", name, year * unplaced, once, year / referrals),
             Ratio(

@@ -29,7 +29,7 @@ from .instance_files import (
 from .problem import MAX_COURSES, BookingProblem
 from .rules import CATEGORY, PHASE, USES
 
-LATE_COST = 2.0  # ours, not the instances': per day overdue, beside 1 per day waited
+LATE_COST = 1.5  # ours, not the instances': per day overdue, beside 1 per day waited
 _URGENT = PRIORITIES[:2]
 _WEEK = 5
 

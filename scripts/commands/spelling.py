@@ -12,7 +12,7 @@ _SWITCHES = {
 _FIT_SETTINGS = ("bands", "max_wait", "waiting_cost", "lost_cost", "penalty")
 _FLAGS = {"limits": "--limit"} | {
     name: f"--{name.replace('_', '-')}"
-    for name in (*LOG_OPTIONS, *_FIT_SETTINGS, "replay", "out", "force", "workers", "scheduler")
+    for name in (*LOG_OPTIONS, *_FIT_SETTINGS, "replay", "train", "out", "force", "workers", "scheduler")
 }
 
 

@@ -63,9 +63,10 @@ def _starts(advice: ClinicAdvice, problem: ClinicProblem, asked: str | None) -> 
         )
         blocks.append(Paragraph(lost))
     use = ", ".join(f"{name} {used:g} of {problem.resources[name]:g}" for name, used in advice.used.items())
+    rule: list[Block] = [Space(), Table.from_records(advice.rule, caption=CAPTION)] if advice.rule else []
     return [
         *blocks,
         Paragraph(f"With these starts: {use}."),
         Space(),
-        *([Space(), Table.from_records(advice.rule, caption=CAPTION)] if advice.rule else []),
+        *rule,
     ]

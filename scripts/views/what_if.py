@@ -101,7 +101,7 @@ def tables(study: WhatIf) -> list[Table]:
         [
             f"{numbers[case.name]} less {numbers[case.versus]}",
             *(
-                Estimate(*difference, 1)
+                Estimate(*difference, 1 - figure.whole)
                 for difference, figure in zip(case.differences, case.simulation.figures, strict=True)
                 if is_central(figure)
             ),

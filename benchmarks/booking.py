@@ -1,0 +1,69 @@
+"""The booking simulator under `protect`, beside plain Python, and at ten times the size."""
+
+import random
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import baselines
+import pt_gym
+from baselines.booking import protect, reserves
+from baselines.policies import Rule
+from pt_gym.model import model_for
+from tests.plain_booking import PlainCentre
+
+from .timing import Finding, medians
+
+
+def _plain(model: Any, numbers: Any, referrals: int) -> None:
+    centre, draw = PlainCentre(model.problem, days=600), random.Random(0)
+    keys = ("category", "days", "minutes", "first_minutes", "ready", "due")
+    courses = [
+        dict(zip(keys, row, strict=False), uses=row[len(keys) :]) for row in model.demand.courses.tolist()
+    ]
+    clock = 0.0
+    for course in draw.choices(courses, model.chances, k=referrals):
+        centre.today = int(clock := clock + draw.expovariate(model.rate))
+        centre.book(course, centre.protect(course, numbers))
+
+
+def _tenfold(problem: Any) -> Any:
+    fields = problem.model_dump(mode="json") | {"name": "ten centres in one"}
+    fields["room"] = [room | {"name": f"{room['name']} {n}"} for n in range(10) for room in fields["room"]]
+    fields["resource"] = [each | {"minutes": 10 * each["minutes"]} for each in fields["resource"]]
+    for category in fields["category"]:
+        category["arrival_rate"] *= 10
+        category["rooms"] = category["rooms"] and [
+            f"{name} {n}" for n in range(10) for name in category["rooms"]
+        ]
+    return pt_gym.load_problem(fields)
+
+
+def booking() -> Iterator[Finding]:
+    small = model_for("proton-centre")
+    large, rule = model_for(_tenfold(small.problem)), protect.Protect(small)
+    baselines.simulate(rule, small.problem, 1)
+    for model in (small, large):
+        began, tuned = time.perf_counter(), protect.tune(model)
+        took = time.perf_counter() - began
+        yield Finding(f"tuning `protect` on {model.problem.name}", f"{took:.0f} s", "60 s", took < 60)
+    layout = protect.Layout(large)
+    numbers = layout.tables(tuned[None, : layout.size])
+    larger = Rule(large, "protect", lambda model, states: reserves.decide(model.rules, numbers, states))
+    runs = {"small": (rule, small, 1_000), "large": (larger, large, 64)}
+    works = {
+        name: partial(baselines.simulate, policy, model.problem, n)
+        for name, (policy, model, n) in runs.items()
+    }
+    times = medians({**works, "plain": partial(_plain, small, rule.numbers, 1_000)}, 3)
+    rates = {
+        name: episodes * (model.criterion.warm_up + model.criterion.steps) / times[name]
+        for name, (_, model, episodes) in runs.items()
+    }
+    ratio, growth = rates["small"] / (1_000 / times["plain"]), rates["small"] / rates["large"]
+    measured = f"{rates['small'] / 1e6:.2f} million referrals a second, {ratio:.0f}× plain Python"
+    yield Finding("`simulate` proton-centre, protect", measured, "50×", ratio >= 50)
+    yield Finding(
+        "ten times the rooms and referrals", f"{growth:.1f}× the time per referral", "10×", growth <= 10
+    )
