@@ -119,7 +119,7 @@ class PlainCentre:
 
     def protect(self, course, numbers):
         """The rule as its tables word it. `numbers` are the policy's."""
-        kind, (base_days, extra_days, per_hour, early, late) = course["category"], numbers.terms[0]
+        kind, (base_days, extra_days, per_hour, early, late, reach) = course["category"], numbers.terms[0]
         parts = (*self.problem.room, *self.problem.resource)
         hours = (course["first_minutes"] + (course["days"] - 1) * course["minutes"]) / 60
 
@@ -141,6 +141,7 @@ class PlainCentre:
                 )
                 for pool in range(len(numbers.pools)):
                     reserve = numbers.base[0, kind, pool] * min((day - self.today) / base_days, 1)
+                    reserve *= day - self.today <= reach
                     reserve += extra * numbers.yields[kind, pool] * min((day - self.today) / extra_days, 1)
                     if (after := whole(pool, day, taken)) < reserve - 1e-9 and after < whole(pool, day, {}):
                         return False

@@ -19,7 +19,7 @@ from ..tuning import Evolution, key_of, remembered
 from . import reserves
 from .pools import pools_of, protected, room_kinds
 from .protect_tables import printed
-from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, TERMS, Tables
+from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, TERMS, Tables
 from .targets import Targets, out_of_reach
 from .trials import Result, Trials
 
@@ -39,17 +39,22 @@ def _rounded(values: Floats) -> Floats:
 class Layout:
     """From candidates, which are numbers near 0 in the problem's own scales, to the rule's tables."""
 
-    def __init__(self, model: BookingModel) -> None:
+    def __init__(self, model: BookingModel, days: int = 0) -> None:
+        # Instances end, and after that a reserve is of no use. A centre goes on.
+        self._reach = 0.7 * (days or model.instances.days) if model.instances else 1e6
         self.pools, self.kinds, self.kept = pools_of(model), room_kinds(model), protected(model)
         rules, courses = model.rules, model.demand.courses
         self._refusals = rules.costs[:, REFUSAL]
         self.users = np.array([pool.users for pool in self.pools]).T
+        self._leaves = self.users & ~np.array([pool.own for pool in self.pools]).T
+        if sum(bool(each.target) for each in model.problem.categories) and self.kept.sum() > 1:
+            self._leaves = self.users  # one that shares its pool may have to give way to another's target
         self._hours = (
             float(model.chances @ (courses[:, DAYS - CATEGORY] * courses[:, MINUTES - CATEGORY])) / 60
         )
         self._points = float(model.chances @ rules.costs[courses[:, 0], :2].sum(axis=1)) / self._hours
         self._sizes = {
-            "base": int(self.users.sum()),
+            "base": int(self._leaves.sum()),
             "level": len(self.pools),
             "sessions": len(self.pools),
             "extra": int((~self.kept).sum()),
@@ -70,7 +75,7 @@ class Layout:
         patients = np.array([pool.patients for pool in self.pools])
         spreads = np.sqrt(patients + 0.25)
         base = np.zeros((count, *self.users.shape))
-        base[:, self.users] = parts["base"] / 2
+        base[:, self._leaves] = parts["base"] / 2
         level = np.minimum(patients, 4 * spreads) / 2 + patients / 4 + spreads * parts["level"][:, None]
         base = np.maximum(spreads * base + np.where(self.kept[:, None], -spreads / 2, level), 0)
         scale = spreads.max()
@@ -81,6 +86,7 @@ class Layout:
         terms[:, PER_HOUR] = scale / self._hours * np.exp(parts["terms"][:, PER_HOUR] * 0.7 + 0.5)
         terms[:, PER_DAY_EARLY] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_EARLY] * 0.7)
         terms[:, PER_DAY_LATE] = scale / 10 * np.exp(parts["terms"][:, PER_DAY_LATE] * 0.7)
+        terms[:, REACH] = np.ceil(self._reach * np.exp(parts["terms"][:, REACH] / 4))
         sessions = np.array([pool.session for pool in self.pools]) * np.exp(parts["sessions"] / 6)
         rooms = parts["rooms"] - parts["rooms"].min(axis=1, keepdims=True)
         if self._sizes["refusal"]:
@@ -93,7 +99,7 @@ class Layout:
             pools=np.array([pool.lines for pool in self.pools]),
             yields=self.users & ~self.kept[:, None],
             per_minute=1 / np.maximum(np.round(sessions), 1),
-            base=np.round(base * self.users),
+            base=np.round(base * self._leaves),
             extra=np.round(extra),
             terms=_rounded(terms),
             room_points=np.ascontiguousarray(_rounded(self._points * rooms)[:, self.kinds]),
@@ -106,7 +112,7 @@ def tune(
     model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS, days: int = 0
 ) -> Floats:
     """The least cost that meets the targets. The last numbers are the attainable shares on time."""
-    layout, trials, targets = Layout(model), Trials(model, TUNING, days=days), Targets(model)
+    layout, trials, targets = Layout(model, days), Trials(model, TUNING, days=days), Targets(model)
     referrals = _REFERRALS * (2 if model.instances else 1) * 3 // max(model.rooms, 3)
 
     def run(candidates: Floats, effort: float) -> Result:
@@ -147,7 +153,7 @@ class Protect(Policy):
         """With instances, `days` is the length of the runs to tune for, in place of their own."""
         super().__init__(model, f"protect-{days}" if days else "protect")
         self._made_for = model
-        self._layout = layout = Layout(model)
+        self._layout = layout = Layout(model, days)
         size = layout.size + len(layout.kept)
         numbers = remembered(fingerprint(model, days), size, partial(tune, model, progress, days=days))
         self.numbers, self._attainable = layout.tables(numbers[None, : layout.size]), numbers[layout.size :]

@@ -8,7 +8,7 @@ from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
 
 from .pools import Pool, room_kinds
-from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, Tables
+from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, Tables
 
 Rows = list[dict[str, Any]]
 
@@ -19,27 +19,30 @@ def _plain(number: Any) -> int | float:
 
 
 def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
-    terms = [_plain(term) for term in tables.terms[0]]
+    terms, has_extra = [_plain(term) for term in tables.terms[0]], tables.yields.any()
     rows: Rows = []
     for place, category in enumerate(model.problem.categories):
         row: dict[str, Any] = {"category": category.name}
         for pool, base, per_minute in zip(pools, tables.base[0, place], tables.per_minute[0], strict=True):
-            row[f"{pool.name} ({1 / per_minute:.0f} minutes)"] = _plain(base) if pool.users[place] else None
-        rows.append(row | {"extra": _plain(tables.extra[0, place]) if tables.yields[place].any() else None})
+            heading = f"{1 / per_minute:.0f}-minute sessions in {pool.name}"
+            row[heading] = _plain(base) if pool.users[place] else None
+        if has_extra:
+            row["extra"] = _plain(tables.extra[0, place]) if tables.yields[place].any() else None
+        rows.append(row)
+    beyond = f", and beyond day {terms[REACH]} none" if terms[REACH] < model.rules.window else ""
     caption = (
-        "The protect rule, step 1: a start is allowed if each day of the course leaves this many whole "
-        f"sessions free in these rooms together, overtime included. A day under {terms[BASE_DAYS]} open days "
-        "from today needs only that share of them. Minutes too few for a session may always be taken."
+        "The protect rule, step 1. A start is allowed if, on each day of the course, the booking leaves this "
+        "many whole sessions free, or costs none. Count all the named rooms together, with their overtime, "
+        f"and days as open days from today. Before day {terms[BASE_DAYS]}, keep day/{terms[BASE_DAYS]} of "
+        f"the number{beyond}."
     )
-    if not tables.yields.any():
-        return {caption: [{key: cell for key, cell in row.items() if key != "extra"} for row in rows]}
-    caption += (
-        f" Add the extra sessions to each: {terms[PER_HOUR]} more per hour of the course, "
-        f"{terms[PER_DAY_EARLY]} more per open day that the start is before the due day, and "
-        f"{terms[PER_DAY_LATE]} fewer per open day after it, down to none. A day under {terms[EXTRA_DAYS]} "
-        "open days from today needs only that share of these."
+    extra = (
+        f" Keep the extra sessions on top of each number. Add {terms[PER_HOUR]} to them per hour of the course, "
+        f"and {terms[PER_DAY_EARLY]} per day that the start is before the due day; take off "
+        f"{terms[PER_DAY_LATE]} per day after it, down to 0. Before day {terms[EXTRA_DAYS]}, keep "
+        f"day/{terms[EXTRA_DAYS]} of the extra."
     )
-    return {caption: rows}
+    return {caption + extra * bool(has_extra) + " Round the sum up.": rows}
 
 
 def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
@@ -56,7 +59,7 @@ def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
             row["refer elsewhere above"] = _plain(limits[place]) if np.isfinite(limits[place]) else None
         rows.append(row)
     caption = (
-        "Step 2: of the allowed starts and rooms, take the one of fewest points, by calendar days. On a tie, "
+        "Step 2. Of the allowed starts and rooms, take the one of fewest points, by calendar days. On a tie, "
         "take the earlier start, then the fuller room. If none is allowed, take the last start that fits"
     )
     caption += ", or refer elsewhere where that is shown." if "refer elsewhere above" in rows[0] else "."

@@ -21,8 +21,9 @@ from pt_gym.booking.rules import (
 from pt_gym.compiling import Flags, Floats, Ints, inlined, kernel
 
 # The columns of `Tables.terms`: the days over which the two reserves build up; and what the extra one gains
-# per hour of the course and per day before the due day, and loses per day after it.
-BASE_DAYS, EXTRA_DAYS, PER_HOUR, PER_DAY_EARLY, PER_DAY_LATE = range(TERMS := 5)
+# per hour of the course and per day before the due day, and loses per day after it; and the last day from
+# today that has a base reserve.
+BASE_DAYS, EXTRA_DAYS, PER_HOUR, PER_DAY_EARLY, PER_DAY_LATE, REACH = range(TERMS := 6)
 _BUILT_UP, _HARMLESS, _SPARE = range(3)  # the columns of a decision's notes on each day
 
 
@@ -59,7 +60,7 @@ def count_sessions(rules: Rules, pool: Flags, per_minute: float, state: Ints, da
 def _note_day(rules: Rules, tables: Tables, candidate: int, state: Ints, day: int, notes: Floats) -> None:
     """Write down a day's spare sessions, and the extra reserve up to which this course keeps them."""
     category, rooms = state[CATEGORY], len(rules.overtime_cost)
-    base = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
+    base = min(day / tables.terms[candidate, BASE_DAYS], 1.0) * (day <= tables.terms[candidate, REACH])
     notes[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
     most, harmless = max(state[MINUTES], state[FIRST_MINUTES]), np.inf
     for resource in range(len(rules.regular) - rooms):

@@ -18,7 +18,7 @@ Decide = Callable[[Ints], Ints]
 
 _CELLS_AT_ONCE = 1 << 17
 _SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
-_URGENT_WEIGHT, _VERY_LATE, _VERY_LATE_COST = 0.7, 60, 20.0
+_URGENT_WEIGHT, _VERY_LATE, _VERY_LATE_COST = 0.85, 60, 20.0
 
 
 class Result(NamedTuple):
