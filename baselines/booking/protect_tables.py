@@ -37,8 +37,8 @@ def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[st
         f"the number{beyond}."
     )
     extra = (
-        f" Keep the extra sessions on top of each number. Add {terms[PER_HOUR]} to them per hour of the course, "
-        f"and {terms[PER_DAY_EARLY]} per day that the start is before the due day; take off "
+        f" Keep the extra sessions on top of each number. Add {terms[PER_HOUR]} to them per hour of the "
+        f"course, and {terms[PER_DAY_EARLY]} per day that the start is before the due day; take off "
         f"{terms[PER_DAY_LATE]} per day after it, down to 0. Before day {terms[EXTRA_DAYS]}, keep "
         f"day/{terms[EXTRA_DAYS]} of the extra."
     )

@@ -1,21 +1,9 @@
 """A table as CSV."""
 
-import csv
-import io
-import math
+from pt_gym.tables.writing import delimited
 
 from ..views.document import Estimate, Table, plain_values
 from ..views.formats import visible
-
-
-def _guarded(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if not isinstance(value, str):
-        return value
-    text = visible(value)
-    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def csv_text(table: Table) -> str:
@@ -27,8 +15,7 @@ def csv_text(table: Table) -> str:
         values = [plain_values(name, cell) for cell in cells]
         for key in plain_values(name, Estimate(None, None) if has_estimates else None):
             columns.append([key, *(each.get(key) for each in values)])
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(
-        map(_guarded, row) for row in zip(*columns, strict=True)
+    return delimited(
+        [visible(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in zip(*columns, strict=True)
     )
-    return buffer.getvalue()
