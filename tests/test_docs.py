@@ -60,8 +60,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
     assert not broken
 
 
-def test_the_planners_walk_through(cli, tmp_path, monkeypatch):
-    page = ROOT / "docs" / "planning.md"
+def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "clinic-planning.md"
     monkeypatch.chdir(tmp_path)
     write_synthetic_log(Path("referrals.csv"))
     Path("today.csv").write_text(blocks(page, "csv")[0])
