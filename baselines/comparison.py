@@ -1,7 +1,8 @@
 """Policies side by side: exact where that is possible, and simulated on the same episodes."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -10,10 +11,12 @@ from pt_gym.errors import InputError, TooLargeError
 from pt_gym.loading import DEFAULT_PROBLEM
 
 from .adapters.environments import read_environment
+from .adapters.wrappers import WrapperStack
 from .intervals import difference, exactly
-from .policies import Policy
+from .policies import Policy, Rule
 from .results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
 from .scoring import PolicyLike, ProblemOrEnv, quick_score, resolve
+from .service import Drop, served_worse, worst_served
 from .simulation import run
 from .tally import reward_reach
 from .toolkit import optimum_in_reach, toolkit
@@ -36,6 +39,8 @@ class Row:
         difference_interval: The difference's 95% interval, which holds an exact difference alone.
         difference_is_exact: Whether both policies have a value.
         figures: What a planner asks about, simulated.
+        served_worse: The categories that clearly start on time less often than under first come, first
+            served, the largest drop first.
     """
 
     name: str
@@ -48,10 +53,20 @@ class Row:
     difference_is_exact: bool
     gap_interval: tuple[float, float] | None
     figures: tuple[Figure, ...] = field(repr=False)
+    served_worse: tuple[Drop, ...] = field(default=(), repr=False)
+
+    @property
+    def worst_served(self) -> Figure | None:
+        """The least share of any category that starts on time; None if the model has no deadlines."""
+        return worst_served(self.figures)
 
     def as_dict(self) -> dict[str, object]:
         """The row as plain data."""
-        return vars(self) | {"figures": [figure.as_dict() for figure in self.figures]}
+        return vars(self) | {
+            "figures": [figure.as_dict() for figure in self.figures],
+            "served_worse": [asdict(drop) for drop in self.served_worse],
+            "worst_served": self.worst_served and self.worst_served.as_dict(),
+        }
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,8 @@ class Comparison:
         bounds: What no policy can pass, where none has an exact value.
         notes: Why an exact figure or a policy is missing.
         policies: Each row's policy, by its name.
+        first_come: The policy that each row's `served_worse` is measured against, if the model has one. It
+            is simulated even if it has no row.
 
     Example:
         >>> table = baselines.compare(["optimal", "fill"], "example", episodes=100)
@@ -80,6 +97,7 @@ class Comparison:
     bounds: tuple[Bound, ...]
     notes: tuple[str, ...]
     policies: dict[str, Policy] = field(repr=False, compare=False)
+    first_come: str | None = None
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
@@ -101,6 +119,20 @@ def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str,
     return min(
         finalists, key=lambda name: -runs[name].mean if runs[name].gap is None else runs[name].gap or 0
     )
+
+
+def _first_come_figures(
+    stack: WrapperStack,
+    policies: Mapping[str, Policy],
+    runs: Mapping[str, Simulation],
+    simulate: Callable[[Policy], Simulation],
+) -> tuple[Figure, ...]:
+    if (wanted := toolkit(stack.interface.model).first_come) is None:
+        return ()
+    for name, policy in policies.items():
+        if isinstance(policy, Rule) and policy.name == wanted:  # a user's function may have that name too
+            return runs[name].figures
+    return simulate(resolve(wanted, stack)).figures
 
 
 def best_gap(
@@ -168,14 +200,16 @@ def compare(
 
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}
+    simulate = partial(run, episodes=episodes, seed=seed, figures=True, replay=replay, progress=progress)
     for name, policy in resolved.items():
-        runs[name] = run(policy, episodes, seed, figures=True, replay=replay, gap=True, progress=progress)
+        runs[name] = simulate(policy, gap=True)
         try:
             if replay is None:
                 scores[name] = quick_score(policy, progress)
         except NO_EXACT_SCORE as error:
             notes.append(str(error))
     best = _best(resolved, scores, runs)
+    baseline = _first_come_figures(stack, resolved, runs, simulate)
     rows = []
     for name, result in runs.items():
         score, is_exact = scores.get(name), name in scores and best in scores
@@ -189,9 +223,8 @@ def compare(
             lead = difference(result.returns, runs[best].returns, reward_reach(model))
         value, gap = (score.value, score.gap) if score else (None, result.gap)
         spread = None if score else result.gap_interval
-        rows.append(
-            Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, result.figures)
-        )
+        service = result.figures, served_worse(result.figures, baseline)
+        rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, *service))
     notes += [
         f"The simulated mean of {row.name} is far from its exact value. Its long run may depend on its "
         "start, or be very slow to come."
@@ -209,4 +242,5 @@ def compare(
         else toolkit(model).quick_bounds(model),
         tuple(dict.fromkeys(notes)),
         resolved,
+        toolkit(model).first_come,
     )

@@ -66,6 +66,7 @@ class Toolkit:
     exact: ExactSolving | None = None
     bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)  # the quickest comes first
     advising: Advising | None = None
+    first_come: str | None = None  # the policy against which a comparison checks each category's service
 
     @property
     def compared(self) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ TOOLKIT = Toolkit(
         _POLICIES, threshold=lambda model, percent, _: threshold(model, percent), protect=protect_for
     ),
     fallback="protect",
+    first_come="earliest",
     uncompared=("rollout",),
     exact=ExactSolving(
         {"relative-value-iteration": solve}, optimal, score, solves_quickly, is_in_reach, scores_quickly

@@ -29,6 +29,7 @@ _POLICIES = {
 TOOLKIT = Toolkit(
     policies=_POLICIES,
     fallback="reserve",
+    first_come="first-come",
     uncompared=("rollout",),
     exact=ExactSolving(
         {"relative-value-iteration": solve},

@@ -8,6 +8,7 @@ from agents import Agent, AgentComparison
 from agents.algorithms import ALGORITHMS
 from baselines.comparison import Comparison, Row
 from baselines.policies import OptimalPolicy
+from baselines.results import Figure
 from pt_gym.model import Model, model_for
 from pt_gym.tables.referrals import DailyReferrals
 
@@ -33,6 +34,9 @@ def as_json(result: AgentComparison) -> dict[str, Any]:
 
 def _table_json(table: Comparison) -> dict[str, Any]:
     return {
+        "worst_served": (worst := table[table.best].worst_served) and worst.as_dict(),
+        "first_come": table.first_come,
+        "warnings": list(_service_warnings(table)),
         "criterion": table.criterion,
         "episodes": table.episodes,
         "best": table.best,
@@ -64,6 +68,38 @@ def _beaten_agents(table: Comparison) -> Iterator[str]:
         for measure, rows in ahead.items():
             if rows:
                 yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
+
+
+def _share(figure: Figure) -> str:
+    target = "" if figure.target is None else f" (target {figure.target:g}%)"
+    return f"{figure.of}, {Estimate(figure.mean, figure.interval, 1)}%{target}"
+
+
+def _service_warnings(table: Comparison) -> Iterator[str]:
+    """The best policy comes first, since it is the one that a reader would adopt."""
+    for row in sorted(table, key=lambda row: row.name != table.best):
+        drops = [
+            f"{drop.category} {drop.on_time:.1f}% against {drop.baseline:.1f}% "
+            f"({Estimate(drop.difference, drop.interval, 1)} points)"
+            for drop in row.served_worse
+        ]
+        if drops:
+            yield f"{row.name} starts fewer on time than {table.first_come}: {'; '.join(drops)}."
+
+
+def _add_service(document: Document, table: Comparison) -> None:
+    """Who pays for each policy's reward."""
+    worst = {row.name: figure for row in table if (figure := row.worst_served)}
+    if not worst:
+        return
+    shares = [
+        f"{name}{' (the best reward)' * (name == table.best and len(table) > 1)}: {_share(worst[name])}"
+        for name in sorted(worst, key=lambda name: name != table.best)
+    ]
+    document.paragraph("The worst-served category, and its share started on time (simulated, 95% interval):")
+    document.bullets(shares)
+    document.paragraphs(f"WARNING: {warning}" for warning in _service_warnings(table))
+    document.add(Space())
 
 
 def _from_best(table: Comparison, row: Row, digits: int) -> Cell:
@@ -123,6 +159,7 @@ def summary(result: AgentComparison) -> Document:
         document.paragraph(f"IN DOUBT: {doubt}")
         document.add(Space())
     document.paragraphs(model.warnings())
+    _add_service(document, table)
     document.add(policies_table(result.problem.name, table))
     document.paragraphs(_remarks(table))
     document.paragraphs(note for note in table.notes if note not in model.warnings())
@@ -159,6 +196,7 @@ def _add_replay(
             for row in replayed
         ),
     )
+    _add_service(document, replayed)
     document.paragraph(REPLAYS)
     document.paragraph(
         "There is only one log, so a replay's ± covers the day of entry, the start and dropouts, and no more."
