@@ -5,6 +5,8 @@ from .admission.advice import AdmissionAdvice
 from .admission.aggregate import Aggregate, aggregate
 from .admission.solution import AdmissionSolution
 from .admission.value_iteration import IteratedSolution, value_iteration
+from .booking.back_test import BackTest, back_test
+from .booking.book import Booked, book
 from .booking.replay import Replay, replay
 from .booking.solution import BookingSolution
 from .clinic.advice import ClinicAdvice
@@ -24,6 +26,8 @@ __all__ = [
     "AdmissionSolution",
     "Advice",
     "Aggregate",
+    "BackTest",
+    "Booked",
     "BookingSolution",
     "Bound",
     "ClinicAdvice",
@@ -40,6 +44,8 @@ __all__ = [
     "WhatIf",
     "advise",
     "aggregate",
+    "back_test",
+    "book",
     "compare",
     "evaluate",
     "from_actions",

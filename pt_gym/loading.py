@@ -173,10 +173,12 @@ def to_toml(problem: Problem) -> str:
         return made
 
     for category in fields.get("category", ()):
+        for key in [key for key in category if key != "name"]:  # so that its name comes first
+            category[key] = category.pop(key)
         if "uses" in category:
             category["uses"] = inline(category["uses"])
         if "course" in category:
             courses = tomlkit.array()
-            courses.extend(map(inline, category["course"]))
+            courses.extend(inline({"share": each["share"]} | each) for each in category["course"])
             category["course"] = courses.multiline(True)
     return tomlkit.dumps(fields)

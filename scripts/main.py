@@ -24,6 +24,8 @@ COMMANDS = (
     "benchmark",
     "replay",
     "fit",
+    "back_test",
+    "book",
     "advise",
     "what_if",
 )

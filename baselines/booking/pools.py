@@ -22,10 +22,14 @@ class Pool(NamedTuple):
 
 
 def protected(model: BookingModel) -> Flags:
-    """Those that are urgent or have a target. If there are none, those whose lateness costs most."""
+    """Those that are urgent or have a target.
+
+    If that is none or all: the urgent, or those costliest when late.
+    """
     targeted = np.array([bool(category.target) for category in model.problem.categories])
     late = model.rules.costs[:, LATE]
-    return marked if (marked := model.urgent | targeted).any() else late == late.max()
+    choices = model.urgent | targeted, model.urgent
+    return next((each for each in choices if each.any() and not each.all()), late == late.max())
 
 
 def pools_of(model: BookingModel) -> list[Pool]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import LEAST_RATE
+from pt_gym.booking.problem import LEAST_RATE, BookingCategory
 from pt_gym.compiling import Floats
 from pt_gym.model import model_for
 from pt_gym.streams import TUNING
@@ -55,10 +55,22 @@ class Targets:
         )
 
 
+def _why_out_of_reach(category: BookingCategory, share: float) -> str:
+    in_time = sum(course.share for course in category.courses if course.ready <= course.due)
+    if in_time < (category.target or 0):
+        return (
+            f"only {in_time:.0%} are ready by their due day. It needs shorter preparation, or later due days"
+        )
+    return (
+        f"with the centre to itself, about {share:.0%} would start on time (simulated). It needs more of its "
+        "rooms or resources"
+    )
+
+
 def out_of_reach(model: BookingModel, attainable: Floats) -> list[str]:
     return [
-        f"The target of {category.name}, {category.target:.0%} on time, is out of reach: with the centre to "
-        f"itself, about {share:.0%} would start on time (simulated). It needs more of its rooms or resources."
+        f"The target of {category.name}, {category.target:.0%} on time, is out of reach: "
+        f"{_why_out_of_reach(category, share)}."
         for category, share in zip(model.problem.categories, attainable, strict=True)
         if category.target and category.target > share
     ]

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from ..checks import brief
+from ..errors import InputError
 from ..validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -15,7 +16,7 @@ _LONG_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "satur
 _YEARS = range(1900, 2200)
 
 
-def _date(value: Any) -> date:
+def as_date(value: Any) -> date:
     day = value.date() if isinstance(value, datetime) else value
     if isinstance(value, str) and (match := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", value.strip())):
         try:
@@ -25,6 +26,13 @@ def _date(value: Any) -> date:
     if not isinstance(day, date) or day.year not in _YEARS:
         raise ValueError(f"is {brief(str(value))}; give a date as year-month-day, such as 2027-01-04")
     return day
+
+
+def given_date(field: str, value: Any) -> date:
+    try:
+        return as_date(value)
+    except ValueError as error:
+        raise InputError(f"{field} {error}", field) from None
 
 
 def _clock(value: Any) -> str:
@@ -61,7 +69,7 @@ def _daily_minutes(value: Any) -> int | tuple[int, ...]:
     return tuple(map(_minutes, value)) if isinstance(value, list | tuple) else _minutes(value)
 
 
-Date = Annotated[date, BeforeValidator(_date)]
+Date = Annotated[date, BeforeValidator(as_date)]
 Clock = Annotated[str, BeforeValidator(_clock)]
 Weekday = Annotated[str, BeforeValidator(_weekday)]
 Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]

@@ -48,11 +48,11 @@ class BookingModel(Searchable):
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
 
-    def __init__(self, problem: BookingProblem, repeating: bool = True, longest_course: int = 0) -> None:
+    def __init__(self, problem: BookingProblem, real_days: int = 0, longest_course: int = 0) -> None:
         """The last two are for booking real dates; see `rules_of`."""
         self.problem = problem
         self._like: BookingModel | None = None
-        self.rules = rules = rules_of(problem, max(problem.longest_course, longest_course), repeating)
+        self.rules = rules = rules_of(problem, max(problem.longest_course, longest_course), real_days)
         self.demand = demand_of(problem)
         self.instances = problem.instances if isinstance(problem, InstanceProblem) else None
         self._recorded = self.instances.recorded if self.instances else np.zeros((0, 0), np.int64)

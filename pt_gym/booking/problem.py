@@ -11,6 +11,7 @@ from ..checks import brief, suggestion
 from ..errors import InputError
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
 from ..validation import MAX_RESOURCES, Frozen, Name, Number, Whole
+from .countries import Country, public_holidays
 from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, Uses, Weekday
 
 MAX_ROOMS = 100
@@ -31,11 +32,15 @@ class OpenDays(Frozen):
 
     weekdays: tuple[Weekday, ...] = Field(default=WEEKDAYS[:5], description="The days of the week.")
     closed: tuple[Date, ...] = Field(default=(), max_length=MAX_DATES, description="Dates that are not.")
+    holidays: Country | None = Field(
+        default=None, description="A country whose public holidays are not, too."
+    )
     first_day: Date = Field(default=date(2027, 1, 4), description="Where a simulated year begins.")
 
     @property
     def days(self) -> Calendar:
-        return Calendar(tuple(map(WEEKDAYS.index, self.weekdays)), self.closed)
+        public = public_holidays(self.holidays, self.first_day.year) if self.holidays else ()
+        return Calendar(tuple(map(WEEKDAYS.index, self.weekdays)), self.closed + public)
 
     @property
     def days_per_year(self) -> int:
@@ -207,7 +212,7 @@ class BookingProblem(Problem):
         name: What tables and messages call it.
         horizon: The latest start, in days after the referral.
         dispersion: The variance of a day's referrals over their mean; 1 is Poisson.
-        calendar: A dict with `weekdays`, `closed` and `first_day`.
+        calendar: A dict with `weekdays`, `closed`, `holidays` and `first_day`.
         beam: A dict with `switch_minutes`, if all rooms share one beam.
         room: A dict per room, with `name`, `minutes`, `overtime`, `overtime_cost` and `down`.
         resource: A dict per shared resource, with `name` and `minutes`.

@@ -58,15 +58,16 @@ def minutes_on(problem: BookingProblem, part: Room | Resource, dates: NDArray[np
     return minutes
 
 
-def rules_of(problem: BookingProblem, longest_course: int, repeating: bool = True) -> Rules:
+def rules_of(problem: BookingProblem, longest_course: int, real_days: int = 0) -> Rules:
     """The year from `first_day` repeats, so that a simulation has a long run.
 
-    Unless `repeating`, the days are the real ones from `first_day`, and a state must stay on the first.
+    With `real_days`, the days are the real ones from `first_day`, and today must stay among the first so
+    many.
     """
     window = problem.horizon + longest_course
     reach = max(window, 2 * problem.horizon + 1)
     calendar = problem.calendar
-    count = calendar.days_per_year if repeating else reach + 1
+    count = real_days + reach if real_days else calendar.days_per_year
     days = calendar.days.dates(calendar.first_day, np.arange(count))
     regular = np.array([minutes_on(problem, part, days) for part in problem._lines])
     dates = (days - days[0]).astype(np.int64)
@@ -76,7 +77,7 @@ def rules_of(problem: BookingProblem, longest_course: int, repeating: bool = Tru
         (
             length
             for length in (1, len(calendar.weekdays))
-            if repeating and count % length == 0 and (cycle == np.roll(cycle, length, axis=1)).all()
+            if not real_days and count % length == 0 and (cycle == np.roll(cycle, length, axis=1)).all()
         ),
         count,
     )

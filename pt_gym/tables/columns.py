@@ -31,6 +31,25 @@ COURSE_FRACTIONS = (
     "fx, # fx, sessions, number of sessions, no of sessions, no sessions, num sessions, no sections, "
     "séances, Fraktionen"
 )
+REFERRAL_DATE = (
+    "referral date, date of referral, date referred, referred, referred on, received, "
+    "date received, received date, booking date, date of booking, date booked, booked, booked on, "
+    "request date, arrival date, arrival, created, created at, created on, creation date, "
+    "app create, timestamp, Datum, fecha"
+)
+SESSION_MINUTES = (
+    "minutes per session, minutes per fraction, min per session, min per fraction, mins per session, "
+    "mins per fraction, min, mins, session minutes, session length, session duration, session time, "
+    "fraction duration, fraction time, slot length, duration, durée, Dauer, Minuten"
+)
+READY = "ready, ready day, ready on, ready from, date ready, ready to treat, earliest start, release date"
+DUE = "due, due day, due on, due by, date due, deadline, target date, latest start, treat by, breach date"
+START = (
+    "start, start date, start day, starts, started, date started, treatment start, treatment start date, "
+    "first day, first date, first treatment, first treatment date, first fraction, first fraction date, "
+    "first session, first appointment"
+)
+ROOM = "treatment room, room name, gantry, machine, linac, unit, location, locations, salle, Raum"
 DAILY_FRACTIONS = "daily fractions, fx per day, sessions per day, daily sessions, per day"
 
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")

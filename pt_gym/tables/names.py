@@ -2,9 +2,10 @@
 
 import re
 from collections import defaultdict
+from typing import Any
 
 from ..checks import brief, suggestion
-from ..problems import MAX_DAYS, MixProblem
+from ..problems import MAX_DAYS
 from .cells import Fault
 from .spelling import folded
 
@@ -19,7 +20,7 @@ def band_name(category: str, shortest: int, longest: int | None) -> str:
 
 
 class CategoryFinder:
-    def __init__(self, problem: MixProblem) -> None:
+    def __init__(self, problem: Any) -> None:
         self._names = [category.name for category in problem.categories]
         self._whole: dict[str, list[int]] = defaultdict(list)
         self._bands: dict[str, list[tuple[range, int]]] = defaultdict(list)

@@ -1,9 +1,9 @@
 """A log with one row per referral, and its referrals counted by working day."""
 
 import datetime
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..calendar import MONDAY_TO_FRIDAY
 from ..checks import brief
 from ..errors import InputError, option
-from ..problems import MAX_DAYS, MixProblem
+from ..problems import MAX_CATEGORIES, MAX_DAYS, MixProblem
 from .cells import Fault, is_blank
 from .columns import (
     CATEGORY,
@@ -23,6 +23,8 @@ from .columns import (
     FRACTIONS,
     MINUTES,
     PATIENT,
+    REFERRAL_DATE,
+    SESSION_MINUTES,
     Column,
     Span,
     days_for,
@@ -31,7 +33,8 @@ from .dates import read_dates
 from .names import CategoryFinder
 from .period import steady_period
 from .repeats import Entry, check_repeats
-from .spelling import tidy
+from .sessions import as_courses
+from .spelling import folded, tidy
 from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
@@ -39,17 +42,6 @@ USUAL_MINUTES = (3, 240)  # of one session
 _MOST_DILUTION = 0.1
 _FEW_LEFT_OUT = 0.02  # of the rows
 _TOTALS = "it is a row of totals"
-_DATE = (
-    "referral date, date of referral, date referred, referred, referred on, received, "
-    "date received, received date, booking date, date of booking, date booked, booked, booked on, "
-    "request date, arrival date, arrival, created, created at, created on, creation date, "
-    "app create, timestamp, Datum, fecha"
-)
-_MINUTES = (
-    "minutes per session, minutes per fraction, min per session, min per fraction, mins per session, "
-    "mins per fraction, min, mins, session minutes, session length, session duration, session time, "
-    "fraction duration, fraction time, slot length, duration, durée, Dauer, Minuten"
-)
 
 
 @dataclass(frozen=True)
@@ -166,6 +158,7 @@ def read_referrals(
     day_first: bool | None = None,
     sheet: str | None = None,
     keep_ends: bool | None = None,
+    row_per_fraction: bool | None = None,
 ) -> ReferralLog:
     """Read a log with one row per referral.
 
@@ -181,6 +174,7 @@ def read_referrals(
         sheet: The sheet of a workbook. By default it is the one that has such a table.
         keep_ends: Whether to count thin ends. By default they are left out only if they would
             lower the rates by over a tenth, as a mistyped year does. They are always reported.
+        row_per_fraction: Whether a row is one session, so that each patient's rows make up a course.
 
     Returns:
         The referrals, the rows that were left out, and notes on both.
@@ -196,25 +190,42 @@ def read_referrals(
         >>> log.first_day, log.working_days
         (datetime.date(2024, 1, 12), 2)
     """
-    named = {"date": date, "category": category, "fractions": fractions, "minutes": minutes, "sheet": sheet}
-    for name, value in (named | {"fractions_per_day": fractions_per_day}).items():
+    named = {"date": date, "category": category, "fractions": fractions, "minutes": minutes}
+    named["fractions_per_day"] = fractions_per_day
+    check_options(
+        named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
+    )
+    table = read_table(path, log_columns(named, not row_per_fraction), sheet, "path")
+    table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
+    return log_of(table, day_first, keep_ends, notes)
+
+
+def check_options(names: Mapping[str, object], **switches: object) -> None:
+    for name, value in names.items():
         if not isinstance(value, str | None):
             raise InputError(f"{name} is {brief(value)}; give a name, as text", name)
-    for name, flag in (("day_first", day_first), ("keep_ends", keep_ends)):
+    for name, flag in switches.items():
         if not isinstance(flag, bool | np.bool_ | None):
             raise InputError(f"{name} is {brief(flag)}; give True, False or None", name)
+
+
+def log_columns(named: Mapping[str, str | None], needs_fractions: bool = True) -> tuple[Column, ...]:
+    """With the headings that the user has named, by keyword."""
     courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
     columns = (
-        Column("date", _DATE, required=True, option="date", chosen=date),
-        Column("category", CATEGORY, required=True, option="category", chosen=category),
-        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, True, "fractions", fractions),
-        Column("minutes", _MINUTES, MINUTES, sessions, False, "minutes", minutes, is_duration=True),
-        Column(
-            "fractions per day", DAILY_FRACTIONS, "", daily, False, "fractions_per_day", fractions_per_day
-        ),
+        Column("date", REFERRAL_DATE, required=True, option="date"),
+        Column("category", CATEGORY, required=True, option="category"),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, needs_fractions, "fractions"),
+        Column("minutes", SESSION_MINUTES, MINUTES, sessions, False, "minutes", is_duration=True),
+        Column("fractions per day", DAILY_FRACTIONS, "", daily, False, "fractions_per_day"),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
     )
-    table = read_table(path, columns, sheet, "path")
+    return tuple(replace(column, chosen=named.get(column.field)) for column in columns)
+
+
+def log_of(
+    table: Table, day_first: bool | None, keep_ends: bool | None, remarks: Sequence[str]
+) -> ReferralLog:
     rows, unusable = _usable_rows(table, day_first)
     left_out = [LeftOut(row.line, row.cause) for row in unusable]
     lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
@@ -247,7 +258,7 @@ def read_referrals(
             f"Rows that could not be read, and are missing from the rates: {len(unread):,} of "
             f"{len(table.rows):,}. {_example(unread)}."
         )
-    notes += _column_notes(table)
+    notes += [*remarks, *column_notes(table)]
     for end, thin, span in (
         (f"thin start, before {date_of(start)}", days < start, start - days.min()),
         (f"thin end, after {date_of(stop)}", days > stop, days.max() - stop),
@@ -370,9 +381,27 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
     return rows, unusable
 
 
-def _column_notes(table: Table) -> list[str]:
+def column_notes(table: Table) -> list[str]:
     unread = [table.headings[place] or f"column {place + 1}" for place in table.other_places()]
     return [f"Columns that were not read: {brief(unread)[1:-1]}."] if unread else []
+
+
+def categories_of(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int64]]:
+    """The rows of each category, under its commonest spelling, in alphabetical order."""
+    spellings: dict[str, list[str]] = defaultdict(list)
+    for name, _ in Counter(log.category).most_common():
+        spellings[folded(name)].append(name)
+    if len(spellings) > MAX_CATEGORIES:
+        raise InputError(
+            f"{log.path}: the column {log.columns['category']!r} holds {len(spellings):,} categories, and "
+            f"the limit is {MAX_CATEGORIES}; group them, or name another column with {option('category')}",
+            "category",
+        )
+    ordered = [spellings[key] for key in sorted(spellings)]
+    notes += [f"These count as one category: {brief(names)[1:-1]}." for names in ordered if len(names) > 1]
+    number = {name: index for index, names in enumerate(ordered) for name in names}
+    numbers = np.array([number[name] for name in log.category])
+    return {names[0]: np.flatnonzero(numbers == index) for index, names in enumerate(ordered)}
 
 
 def daily_referrals(log: ReferralLog, problem: MixProblem) -> DailyReferrals:

@@ -7,11 +7,13 @@ from datetime import date
 from typing import NamedTuple
 
 from ..checks import brief
+from ..errors import option
 from .cells import is_blank
 from .spelling import keyword, keywords, tidy
 from .table import Table
 
-_SAME_COURSE_DAYS = 14  # a patient's rows that are further apart are separate referrals
+ROW_PER_FRACTION = "The log seems to have a row per fraction"
+SAME_COURSE_DAYS = 14  # a patient's rows that are further apart are separate referrals
 _FEW = 0.05  # of the rows: some patients do have two courses at once
 _NEARLY_ALL = 0.9
 _SHORTEST_BLOCK = 4
@@ -54,8 +56,9 @@ def check_repeats(table: Table, entries: Sequence[Entry]) -> tuple[list[str], li
     sign = _fraction_sign(table, entries, rows, courses if many else [], any(patients), block is not None)
     if sign:
         return [
-            f"The log seems to have a row per fraction: {sign}. Every row counts as a referral, so the rates "
-            "are many times too high. Keep one row per course, with its number of fractions."
+            f"{ROW_PER_FRACTION}: {sign}. Every row counts as a referral, so the rates "
+            "are many times too high. Keep one row per course, with its number of fractions"
+            + (f", or add {option('row_per_fraction', True)}." if any(patients) else ".")
         ], []
     sign = block or _copies(entries, rows, patients)
     if sign:
@@ -67,7 +70,7 @@ def check_repeats(table: Table, entries: Sequence[Entry]) -> tuple[list[str], li
         first, second = (entries[number].line for number in courses[0][:2])
         return [
             f"Patients are repeated: {extra:,} of {len(entries):,} rows have the patient of another row "
-            f"within {_SAME_COURSE_DAYS} days, as on lines {first} and {second}. Every row counts as a "
+            f"within {SAME_COURSE_DAYS} days, as on lines {first} and {second}. Every row counts as a "
             "referral, so the rates are too high unless each is a course. Keep one row per course."
         ], []
     again = sum(count > 1 for patient, count in Counter(patients).items() if patient)
@@ -87,7 +90,7 @@ def _courses(entries: Sequence[Entry], patients: Sequence[str]) -> list[list[int
         if len(numbers) > 1:
             last = date.min
             for number in sorted(numbers, key=lambda number: entries[number].day):
-                if (entries[number].day - last).days > _SAME_COURSE_DAYS:
+                if (entries[number].day - last).days > SAME_COURSE_DAYS:
                     runs.append([])
                 runs[-1].append(number)
                 last = entries[number].day

@@ -14,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def guarded(text: str) -> str:
-    """A spreadsheet runs a cell of a CSV file that starts like a formula, unless an apostrophe comes first."""
+    """A spreadsheet runs a CSV cell that starts like a formula, unless an apostrophe comes first."""
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 

@@ -1,13 +1,22 @@
-"""`pt-gym fit`: a clinic problem from a referral log."""
+"""`pt-gym fit`: a clinic or booking problem from a referral log."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from ..render.terminal import note, show, show_json
-from .log_options import LogOptions, with_log_options
+from ..views.document import Document
+from .log_options import (
+    Columns,
+    Holidays,
+    LogOptions,
+    Rooms,
+    read_course_log,
+    read_holidays,
+    with_log_options,
+)
 from .options import AsJson, Force, named_numbers
 from .outputs import check_outputs
 from .spelling import as_flag
@@ -21,6 +30,40 @@ def _by_category(field: str, entries: Sequence[str] | None) -> dict[str, float]:
     return named_numbers(
         as_flag(field, None), field, [each if "=" in each else f"*={each}" for each in entries or ()]
     )
+
+
+class _Fitted(NamedTuple):
+    toml: str
+    data: dict[str, Any]
+    summary: Document
+    report: Callable[[], Document]
+
+
+def _clinic(log: Path, log_options: LogOptions, **settings: Any) -> _Fitted:
+    from pt_gym.clinic.fitting import fit_log, fitted_toml
+    from pt_gym.tables.referrals import read_referrals
+
+    from ..views import fit as view
+
+    result = fit_log(read_referrals(log, **log_options), **settings)
+
+    def report() -> Document:
+        from ..views.fit_report import fit_report
+
+        return fit_report(result)
+
+    return _Fitted(fitted_toml(result), view.as_json(result), view.summary(result), report)
+
+
+def _booking(log: Any, room: list[str] | None, holidays: str | None, target: list[str] | None) -> _Fitted:
+    from pt_gym.booking.fitting import fit_log, fitted_toml
+
+    from ..views import booking_fit as view
+
+    rooms, targets = named_numbers("--room", "rooms", room), _by_category("target", target)
+    result = fit_log(log, rooms=rooms, holidays=read_holidays(holidays), target=targets)
+    summary = view.summary(result)
+    return _Fitted(fitted_toml(result), view.as_json(result), summary, lambda: summary)
 
 
 @with_log_options
@@ -44,15 +87,23 @@ def fit(
     penalty: Annotated[list[str] | None, _setting("Cost of a patient off the target mix.")] = None,
     as_json: AsJson = False,
     force: Force = False,
+    model: Annotated[
+        str, typer.Option(metavar="M", help="clinic, or booking for start dates and rooms.")
+    ] = "clinic",
+    room: Rooms = None,
+    holidays: Holidays = None,
+    column: Columns = None,
+    target: Annotated[
+        list[str] | None, _setting("For bookings: the share that should start on time.")
+    ] = None,
 ) -> None:
-    """Fit a clinic problem to a log of referrals, and show how well it fits."""
-    from pt_gym.clinic.fitting import fit_log, fitted_toml
+    """Fit a problem to a log of referrals, and show how well it fits."""
+    from pt_gym.checks import one_of
     from pt_gym.errors import InputError
     from pt_gym.file_sets import write_files
     from pt_gym.loading import is_table
-    from pt_gym.tables.referrals import read_referrals
 
-    from ..views import fit as view
+    from ..render.html import html_page
 
     outputs = [out] if report is None else [out, report]
     if len({path.resolve() for path in (log, *outputs)}) <= len(outputs):
@@ -62,24 +113,26 @@ def fit(
             f"--out is {out}, which would be read as a table; give a name that ends in .toml", "out"
         )
     check_outputs(outputs, force)
-    settings: dict[str, Any] = {
-        "limits": named_numbers("--limit", "limits", limit),
-        "max_wait": _by_category("max_wait", max_wait),
-        "waiting_cost": _by_category("waiting_cost", waiting_cost),
-        "lost_cost": _by_category("lost_cost", lost_cost),
-        "penalty": _by_category("penalty", penalty),
-    }
-    result = fit_log(read_referrals(log, **log_options), bands=bands, **settings)
+    costs = {"max_wait": max_wait, "waiting_cost": waiting_cost, "lost_cost": lost_cost, "penalty": penalty}
+    clinic = {"bands": bands > 1, "limit": limit, **costs}
+    booking = {"room": room, "holidays": holidays, "column": column, "target": target}
+    is_booking = one_of("model", model, ("clinic", "booking")) == "booking"
+    for name, value in (clinic if is_booking else booking).items():
+        if value:
+            fix = "leave it out, and edit the file" if is_booking else "add --model booking"
+            raise InputError(f"--{name.replace('_', '-')} is not for the {model} model; {fix}", name)
+    if is_booking:
+        fitted = _booking(read_course_log(log, column, log_options), room, holidays, target)
+    else:
+        settings = {name: _by_category(name, entries) for name, entries in costs.items()}
+        fitted = _clinic(
+            log, log_options, bands=bands, limits=named_numbers("--limit", "limits", limit), **settings
+        )
 
-    contents = {out: fitted_toml(result)}
-    if report is not None:
-        from ..render.html import html_page
-        from ..views.fit_report import fit_report
-
-        contents[report] = html_page(fit_report(result))
+    contents = {out: fitted.toml} | ({} if report is None else {report: html_page(fitted.report())})
     write_files(contents)
     if as_json:
-        show_json(view.as_json(result))
+        show_json(fitted.data)
     else:
-        show(view.summary(result))
+        show(fitted.summary)
     note(f"Wrote {' and '.join(map(str, contents))}")

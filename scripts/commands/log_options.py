@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -34,7 +35,53 @@ LOG_OPTIONS: dict[str, Any] = {
         "What to do with a thin start or end of the log.",
         "trim if it lowers the rates by over a tenth",
     ),
+    "row_per_fraction": _switch(
+        "--row-per-fraction/--row-per-course",
+        "Whether a row is one session, so that a patient's rows make up a course.",
+        "per course; for bookings, as the log shows",
+    ),
 }
+
+
+Rooms = Annotated[
+    list[str] | None,
+    typer.Option("--room", metavar="NAME=MINUTES", help="For bookings: a room's minutes a day."),
+]
+Holidays = Annotated[
+    str | None,
+    typer.Option(
+        metavar="WHERE",
+        help="For bookings: a country, such as Canada or CA-QC; or dates, with commas or in a file.",
+    ),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="FIELD=COL",
+        help="For bookings: the log's column of ready, due, first, last or room.",
+    ),
+]
+
+
+def read_holidays(text: str | None) -> Any:
+    from pt_gym.files import user_path
+    from pt_gym.tables.closures import read_closures
+
+    if text is not None and (path := user_path(text, "holidays")).is_file():
+        return read_closures(path)
+    return text.replace(",", " ").split() if text and text.strip()[:1].isdigit() else text
+
+
+def read_course_log(log: Path, columns: list[str] | None, log_options: LogOptions) -> Any:
+    from pt_gym.errors import InputError
+    from pt_gym.tables.courses import read_courses
+
+    pairs = [entry.partition("=") for entry in columns or ()]
+    for name, _, heading in pairs:
+        if not heading:
+            raise InputError(f"--column is {name!r}; give FIELD=HEADING, such as due=Deadline", "columns")
+    return read_courses(log, columns={name.strip(): heading for name, _, heading in pairs}, **log_options)
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:

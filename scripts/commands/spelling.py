@@ -8,11 +8,23 @@ from .log_options import LOG_OPTIONS
 _SWITCHES = {
     "day_first": ("--month-first", "--day-first"),
     "keep_ends": ("--trim-ends", "--keep-ends"),
+    "row_per_fraction": ("--row-per-course", "--row-per-fraction"),
 }
-_FIT_SETTINGS = ("bands", "max_wait", "waiting_cost", "lost_cost", "penalty")
-_FLAGS = {"limits": "--limit"} | {
+_FIT_SETTINGS = ("bands", "max_wait", "waiting_cost", "lost_cost", "penalty", "target")
+_FLAGS = {"limits": "--limit", "rooms": "--room", "columns": "--column"} | {
     name: f"--{name.replace('_', '-')}"
-    for name in (*LOG_OPTIONS, *_FIT_SETTINGS, "replay", "train", "out", "force", "workers", "scheduler")
+    for name in (
+        *LOG_OPTIONS,
+        *_FIT_SETTINGS,
+        "replay",
+        "train",
+        "holidays",
+        "split",
+        "out",
+        "force",
+        "workers",
+        "scheduler",
+    )
 }
 
 

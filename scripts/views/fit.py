@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from pt_gym.clinic.fitting import BAND, Fit
+from pt_gym.tables.referrals import ReferralLog
 
 from .document import Cell, Document, Number, Space, Table
 from .formats import number
@@ -102,12 +103,21 @@ def _ranges(lines: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def left_out(fit: Fit) -> Table:
+def left_out(log: ReferralLog) -> Table:
     lines = defaultdict(list)
-    for row in fit.log.left_out:
+    for row in log.left_out:
         lines[row.cause].append(row.line)
     rows = [(cause, len(numbers), _ranges(numbers)) for cause, numbers in lines.items()]
-    return Table(f"Rows left out: {len(fit.log.left_out):,}", ["cause", "rows", "lines"], rows)
+    return Table(f"Rows left out: {len(log.left_out):,}", ["cause", "rows", "lines"], rows)
+
+
+def add_left_out(document: Document, log: ReferralLog) -> None:
+    causes = left_out(log)
+    if causes.rows:
+        document.add(replace(causes, rows=causes.rows[:CAUSES_ON_SCREEN]))
+    if (others := len(causes.rows) - CAUSES_ON_SCREEN) > 0:
+        document.paragraph(f"--json lists the other {others:,} causes too.")
+        document.add(Space())
 
 
 def summary(fit: Fit) -> Document:
@@ -120,12 +130,7 @@ def summary(fit: Fit) -> Document:
     document.add(Space())
     if fit.assumptions:
         document.add(assumptions(fit))
-    causes = left_out(fit)
-    if causes.rows:
-        document.add(replace(causes, rows=causes.rows[:CAUSES_ON_SCREEN]))
-    if (others := len(causes.rows) - CAUSES_ON_SCREEN) > 0:
-        document.paragraph(f"--json and --report list the other {others:,} causes too.")
-        document.add(Space())
+    add_left_out(document, fit.log)
     document.bullets(fit.remarks)
     return document
 

@@ -34,7 +34,7 @@ def fit_report(fit: Fit) -> Document:
     )
     if fit.log.left_out:
         report.heading("What was left out")
-        report.add(fit_view.left_out(fit))
+        report.add(fit_view.left_out(fit.log))
     return report
 
 

@@ -51,10 +51,14 @@ def fitted_toml(fit: Fit) -> str:
         tables = [table for table in document["category"] if table["name"] in assumption.categories]
         for table in [document[section]] if section else tables:
             table[key].comment(f"ASSUMED: {assumption.rule}")
+    source = f"{len(log.day):,} referrals in {log.path.name}, from {log.first_day} to {log.last_day}"
+    return with_preamble(document, f"{source}. A day is a working day", fit)
+
+
+def with_preamble(document: Any, source: str, fit: Any) -> str:
     paragraphs = (
         *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
-        f"Fitted by pt-gym to {len(log.day):,} referrals in {log.path.name}, from {log.first_day} to "
-        f"{log.last_day}. A day is a working day. For research and planning; not a medical device.",
+        f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
         *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
         * bool(fit.assumptions),
         *fit.remarks,

@@ -1,0 +1,124 @@
+"""The starts that one referral could have, what each costs, and why a rule passed over the earliest."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from pt_gym.booking import dynamics
+from pt_gym.booking.diary import Diary
+from pt_gym.booking.rules import CATEGORY, READY, USES
+from pt_gym.compiling import Flags
+
+from ..policies import Policy
+from . import reserves
+from .protect import Protect
+
+ALTERNATIVES = 2
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A start and a room for one referral. Days are calendar days.
+
+    Attributes:
+        start: The first treatment.
+        room: The room's name.
+        wait: From today.
+        days_late: From the due date; 0 if on time.
+        overtime: The minutes of overtime that the whole course adds.
+        cost: Of the wait, the lateness and the overtime, at the problem's costs.
+        takes_reserve: Whether it uses sessions that `protect` keeps for others. `cost` leaves that out.
+    """
+
+    start: date
+    room: str
+    wait: int
+    days_late: int
+    overtime: int
+    cost: float
+    takes_reserve: bool
+
+
+class Offers:
+    """For the referral that the diary has in hand, on the calendar as it stands."""
+
+    def __init__(self, diary: Diary, policy: Policy, today: date, due: date) -> None:
+        self._diary, self._policy, self._today, self._due = diary, policy, today, due
+        self._category = diary.problem.categories[diary.state[CATEGORY]]
+
+    def _keeps_reserves(self, start: int, room: int) -> bool:
+        """Ask the rule itself, with nothing but the reserves to stop it from taking this booking."""
+        if not isinstance(self._policy, Protect):
+            return True
+        tables, state = self._policy.numbers, self._diary.state[None].copy()
+        state[0, READY] = start
+        points = np.where(np.arange(self._diary.model.rooms) == room, 0, 1e18)[None]
+        tables = tables._replace(
+            room_points=points,
+            overtime_factor=0 * tables.overtime_factor,
+            refusal_points=np.full_like(tables.refusal_points, np.inf),
+        )
+        return reserves.decide(self._diary.rules, tables, state)[0].tolist() == [start, room + 1]
+
+    def offer(self, start: int, room: int) -> Offer:
+        diary, category = self._diary, self._category
+        begins, overtime = diary.date_of(start), diary.overtime_of(diary.minutes_of(start, room))
+        wait, late = (begins - self._today).days, max((begins - self._due).days, 0)
+        cost = wait * category.waiting_cost + late * category.late_cost + overtime @ diary.rules.overtime_cost
+        name, keeps = diary.problem.room[room].name, self._keeps_reserves(start, room)
+        return Offer(begins, name, wait, late, int(overtime.sum()), float(cost), not keeps)
+
+    def _best_on(self, fits: Flags, start: int) -> Offer:
+        offers = (self.offer(start, room) for room in np.flatnonzero(fits[start]).tolist())
+        return min(offers, key=lambda each: (each.takes_reserve, each.cost, each.overtime))
+
+    def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
+        """The earliest date if it is another, and then the next dates. Failing those, other rooms."""
+        fits = self._diary.fits()
+        days = np.flatnonzero(fits.any(axis=1)).tolist()
+        earlier, later = [day for day in days if day < start], [day for day in days if day > start]
+        others = [*earlier[:1], *later[:ALTERNATIVES], *earlier[:0:-1]][:ALTERNATIVES]
+        found = [self._best_on(fits, day) for day in others]
+        rooms = (
+            [other for other in np.flatnonzero(fits[start]).tolist() if other != room] if start >= 0 else []
+        )
+        return (*found, *(self.offer(start, other) for other in rooms[: ALTERNATIVES - len(found)]))
+
+    def _what_is_full(self, before: int) -> str:
+        """The resources without which it would fit before that day; or else its rooms."""
+        diary, state = self._diary, self._diary.state[None].copy()
+        names = [each.name for each, use in zip(diary.problem.resource, state[0, USES:], strict=False) if use]
+        state[0, USES : diary.rules.cells] = 0
+        if names and dynamics.fitting(diary.rules, state)[0, :before].any():
+            return f"{' or '.join(names)} has too few minutes free"
+        rooms = self._category.rooms
+        return f"the whole course has no room{' in ' + ' or '.join(rooms) if rooms else ''}"
+
+    def reason(self, start: int, room: int, refused: bool) -> str:
+        """Why it starts after its ready day, or not at all. Empty if it starts then."""
+        diary, fits = self._diary, self._diary.fits()
+        horizon, ready = diary.rules.horizon, diary.state[READY]
+        days, last = np.flatnonzero(fits.any(axis=1)).tolist(), diary.date_of(horizon)
+        if ready > horizon:
+            return f"It is not ready until after the horizon, {last}."
+        if not days:
+            return f"Nothing fits up to the horizon, {last}: {self._what_is_full(horizon + 1)}."
+        first, reasons = diary.date_of(days[0]), []
+        if days[0] > ready:
+            reasons.append(f"Nothing fits before {first}: {self._what_is_full(days[0])}.")
+        if refused:
+            reasons.append(f"It would fit on {first}, but the rule prefers a referral elsewhere.")
+        elif start > days[0]:
+            reasons.append(f"It would fit on {first}, but {self._objection(fits, days[0], room)}.")
+        return " ".join(reasons)
+
+    def _objection(self, fits: Flags, day: int, room: int) -> str:
+        if not isinstance(self._policy, Protect):
+            return f"the rule {self._policy.name} holds it back"
+        best = self._best_on(fits, day)
+        if best.takes_reserve:
+            return "that takes sessions which are kept for more urgent or shorter courses"
+        if best.overtime:
+            return f"that adds {best.overtime:,} minutes of overtime in {best.room}"
+        return f"in {best.room}, which other patients need more than {self._diary.problem.room[room].name}"

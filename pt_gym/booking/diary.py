@@ -1,0 +1,108 @@
+"""A centre's calendar on real dates, with the patients who are booked on it."""
+
+import math
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+import numpy as np
+
+from ..compiling import Flags, Ints
+from ..errors import InputError
+from ..problems import MAX_DAYS
+from ..tables.bookings import Entry
+from . import dynamics
+from .model import BookingModel
+from .problem import MAX_COURSE_DAYS, BookingProblem, Course
+from .rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES, referral_row
+
+
+def course_of(problem: BookingProblem, entry: Entry) -> Course:
+    """What a row leaves empty is its category's, or its most common course's.
+
+    A longer first session stays so.
+    """
+    usual = max(problem.categories[entry.category].courses, key=lambda course: course.share)
+    days = entry.days or (
+        math.ceil(entry.fractions / usual.fractions_per_day) if entry.fractions else usual.days
+    )
+    if days > MAX_COURSE_DAYS:
+        raise InputError(
+            f"line {entry.line} has a course of {days} days; give at most {MAX_COURSE_DAYS}", "fractions"
+        )
+    minutes = math.ceil(entry.minutes - 1e-6) if entry.minutes else usual.minutes
+    return usual._replace(
+        days=days, minutes=minutes, first_minutes=max(minutes + usual.first_minutes - usual.minutes, 1)
+    )
+
+
+class Diary:
+    """Day 0 is the first open day from `today`. `state` is a row of the model."""
+
+    def __init__(self, problem: BookingProblem, today: date, longest_course: int) -> None:
+        calendar = problem.calendar.model_copy(update={"first_day": today})
+        self.problem, self.calendar = problem, calendar.days
+        self.model = BookingModel(problem.model_copy(update={"calendar": calendar}), 1, longest_course)
+        self.rules, self.today = self.model.rules, self.calendar.date_of(today, 0)
+        self.state = np.zeros(self.model.state_size, np.int64)
+
+    @property
+    def booked(self) -> Ints:
+        """Lines × days, as a view of the state."""
+        return self.state[self.rules.cells :].reshape(-1, self.rules.window)
+
+    def day_of(self, when: date) -> int:
+        """The first open day from this date on."""
+        return int(self.calendar.day_numbers(self.today, when))
+
+    def date_of(self, day: int) -> date:
+        return self.calendar.date_of(self.today, day)
+
+    def take_up(self, category: int, course: Course) -> None:
+        """Make this the referral in hand."""
+        self.state[CATEGORY : self.rules.cells] = referral_row(self.problem, category, course)
+
+    def timed(self, course: Course, ready: date, due: date) -> Course:
+        last_timely = self.day_of(due + timedelta(1)) - 1
+        return course._replace(ready=max(self.day_of(ready), 0), due=min(max(last_timely, 0), MAX_DAYS))
+
+    def fits(self) -> Flags:
+        """Starts × rooms, for the referral in hand."""
+        return dynamics.fitting(self.rules, self.state[None])[0]
+
+    def minutes_of(self, start: int, room: int) -> Ints:
+        """Lines × days: what the referral in hand would take, whether or not it fits. It may have begun."""
+        state = self.state.copy()
+        if start < 0:
+            state[DAYS], state[FIRST_MINUTES], start = state[DAYS] + start, state[MINUTES], 0
+        state[DAYS] = min(state[DAYS], self.rules.window - start)
+        dynamics.take_minutes(self.rules, state, start, room)
+        return (state - self.state)[self.rules.cells :].reshape(self.booked.shape)
+
+    def overtime_of(self, taken: Ints) -> Ints:
+        """Per room, the overtime that those minutes would add."""
+        over = self.booked + taken - self.rules.regular[:, : self.rules.window]
+        return np.clip(over, 0, taken)[: self.model.rooms].sum(axis=1)
+
+    def enter(self, entries: Iterable[Entry]) -> None:
+        """Put those that have a start on the calendar, the earliest first."""
+        for entry in sorted(
+            (each for each in entries if each.start), key=lambda each: (each.start, each.line)
+        ):
+            assert entry.start is not None and entry.room is not None
+            course, start = course_of(self.problem, entry), self.day_of(entry.start)
+            if start + course.days > 0:
+                self.take_up(entry.category, course)
+                self.booked[:] += self.minutes_of(start, entry.room)
+
+    def overbooking(self) -> list[str]:
+        """A sentence for each room or resource that is over its limit."""
+        excess, found = self.booked - self.rules.limits[:, : self.rules.window], []
+        for part, over, limits in zip(self.problem._lines, excess, self.rules.limits, strict=True):
+            if len(days := np.flatnonzero(over > 0)):
+                down = ", when it is down and no other room can take its patients" * (limits[days[0]] == 0)
+                found.append(
+                    f"{part.name} is already overbooked on {len(days)} day{'s' * (len(days) > 1)}, by up to "
+                    f"{over.max():,} minutes with any overtime. The first is {self.date_of(days[0])}{down}. "
+                    "Nothing is added there on those days."
+                )
+        return found

@@ -1,0 +1,290 @@
+"""A booking problem from a log of referrals."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ...checks import brief, suggestion
+from ...clinic.fitting.fit import BOOKINGS_WARNING, Assumption
+from ...compiling import Flags, Ints
+from ...errors import InputError, option, options_of, renaming_field
+from ...files import file_title
+from ...loading import from_fields
+from ...tables.courses import CourseLog, read_courses
+from ...tables.spelling import folded
+from ...tables.table import TableSource
+from ..load import daily_minutes
+from ..problem import MAX_HORIZON, BookingProblem
+from . import variants
+from .centre import open_days, rooms_of
+from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
+from .preparation import Preparation, preparations
+
+_URGENT_DAYS = 5  # open days from referral to due day, for most of a category
+_DAYS_IN_HAND = 10
+_TARGET = 0.9
+_ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
+MOSTLY = 0.8
+
+
+@dataclass(frozen=True)
+class CategoryFit:
+    """One category, in the log and in the fit. Days are open days; a figure that the log lacks is NaN.
+
+    Attributes:
+        name: The category's name.
+        referrals: How many the log has.
+        wait: Their mean wait from referral to start.
+        preparation: The part of that wait which was not for room. It includes habit.
+        blocked: The share who started only when room came free, so that their preparation is not seen.
+        log_workload: Its minutes per day in the log.
+        fitted_workload: The same in the problem.
+    """
+
+    name: str
+    referrals: int
+    wait: float
+    preparation: float
+    blocked: float
+    log_workload: float
+    fitted_workload: float
+
+
+@dataclass(frozen=True, eq=False)
+class BookingFit:
+    """A booking problem that is fitted to a log.
+
+    Attributes:
+        problem: The problem.
+        log: The referrals that it was fitted to.
+        assumptions: The values that are illustrative, since the log cannot tell them.
+        checks: One for each of the problem's categories, in their order.
+        doubts: Why the log may have been misread. Show these before any figure.
+        remarks: What else a reader should know.
+
+    Example:
+        >>> from pt_gym.booking.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> fit_log(rows).checks[0].log_workload
+        900.0
+    """
+
+    problem: BookingProblem
+    log: CourseLog
+    assumptions: tuple[Assumption, ...]
+    checks: tuple[CategoryFit, ...]
+    doubts: tuple[str, ...]
+    remarks: tuple[str, ...]
+    _preparations: tuple[Preparation, ...] = field(repr=False)
+
+
+def as_course_log(log: CourseLog | TableSource) -> CourseLog:
+    if isinstance(log, CourseLog):
+        return log
+    with renaming_field("path", "log"), options_of("read_courses"):
+        return read_courses(log)
+
+
+def _targets(target: object, names: list[str]) -> list[float | None]:
+    given: Mapping[Any, Any] = (
+        target if isinstance(target, Mapping) else {} if target is None else {"*": target}
+    )
+    for name, value in given.items():
+        if name != "*" and folded(str(name)) not in map(folded, names):
+            raise InputError(
+                f"{option('target')} names the unknown category {brief(name)}; {suggestion(name, names)}",
+                "target",
+            )
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
+            raise InputError(f"target is {brief(value)}; give a share from 0 to 1, such as 0.95", "target")
+    values = {folded(str(name)): value for name, value in given.items()}
+    return [values.get(folded(name), values.get("*")) for name in names]
+
+
+def _eligible(groups: list[Ints], numbers: Ints, rooms: int) -> Flags:
+    """Categories × rooms. A room that nobody used is new, and takes all."""
+    used = np.array([np.isin(np.arange(rooms), numbers[rows]) for rows in groups])
+    few = np.array([(numbers[rows] >= 0).sum() < _ENOUGH_FOR_ROOMS for rows in groups])
+    return used | few[:, None] | ~used.any(axis=0)
+
+
+def _timing(history: History, group: Ints, found: Preparation) -> tuple[Ints, Ints, bool]:
+    """Some referrals' ready and due days after the referral, and whether the log gave the due days."""
+    rows = found.rows
+    earliest = np.where(history.waited, np.minimum(history.earliest, history.start), history.earliest)
+    ready = np.minimum((earliest - history.referred)[rows] + found.lags, MAX_HORIZON // 2)
+    allowed = (history.due - history.referred)[group[history.due[group] != UNKNOWN]]
+    if not len(allowed):
+        return ready, ready + _DAYS_IN_HAND, False
+    due = np.where(
+        history.due[rows] == UNKNOWN, int(np.median(allowed)), (history.due - history.referred)[rows]
+    )
+    return ready, np.maximum(due, 0), True
+
+
+def _demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str]:
+    notes, third = [], len(daily) // 3
+    if third >= 20:
+        early, late = daily[:third].mean(), daily[-third:].mean()
+        if abs(late - early) > max(0.1 * daily.mean(), 3 * daily.std() * math.sqrt(2 / third)):
+            notes.append(
+                f"Demand moved from {early:.2f} referrals a day in the log's first third to {late:.2f} in "
+                f"its last, and the fit has their overall {daily.mean():.2f}. For the latest demand, try a "
+                f"what-if with arrival_rate={late / daily.mean():.2f}x."
+            )
+    if not has_holidays and daily.mean() >= 7:
+        idle = np.setdiff1d(np.flatnonzero(daily == 0), history.start)
+        if len(idle):
+            notes.append(
+                f"Weekdays with no referral and no start: {len(idle):,}, such as "
+                f"{history.dates(idle[len(idle) // 2])}. If those are holidays, give "
+                f"{option('holidays', 'COUNTRY')}."
+            )
+    return notes
+
+
+def fit_log(
+    log: CourseLog | TableSource,
+    *,
+    rooms: Mapping[str, float] | None = None,
+    holidays: str | Iterable[date | str] | None = None,
+    target: float | Mapping[str, float] | None = None,
+) -> BookingFit:
+    """Fit a booking problem to a log of referrals. Whatever neither gives is assumed, and listed.
+
+    Args:
+        log: A path, an open file or records; or what `read_courses` gives, where the columns need naming.
+        rooms: Each room's minutes a day, by its name.
+        holidays: A country, such as `"Canada"` or `"CA-QC"`; or a list of dates.
+        target: The share that should start by the due day: one, or a dict by category with "*" for the rest.
+
+    Returns:
+        The problem, with its assumptions and its checks against the log.
+
+    Raises:
+        InputError: The log cannot be read or has too many categories, or an argument is wrong.
+        TooLargeError: The log has over 50 MB, 500,000 rows or 10 million cells.
+
+    Example:
+        >>> from pt_gym.booking.fitting import fit_log
+        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
+        >>> fit_log(rows, rooms={"gantry": 960}, holidays="France").problem.categories[0].arrival_rate
+        1.5
+    """
+    log = as_course_log(log)
+    names = sorted(set(log.category.tolist()), key=folded)
+    groups, targets = [np.flatnonzero(log.category == name) for name in names], _targets(target, names)
+    calendar, assumptions = open_days(log, holidays)
+    history = history_of(log, calendar.days, session_minutes(log))
+    centre = rooms_of(log, history, rooms)
+    eligible = _eligible(groups, centre.of_referrals, len(centre.tables))
+    limits = np.array([room["minutes"] + room.get("overtime", 0) for room in centre.tables], float)
+    whose = np.empty(len(log.category), np.int64)
+    for place, rows in enumerate(groups):
+        whose[rows] = place
+    found = preparations(history, groups, limits, centre.of_referrals, eligible[whose])
+
+    entries: list[dict[str, Any]] = []
+    assumed: dict[tuple[str, str, str], list[str]] = {}
+    prepared = []
+    for place, (name, rows) in enumerate(zip(names, groups, strict=True)):
+        ready, due, has_due = _timing(history, rows, found[place])
+        kinds = variants.courses(history.days[rows], history.daily[rows], history.minutes[rows])
+        entry = {"name": name, "arrival_rate": float(f"{len(rows) / history.period:.6g}")}
+        entry |= {"urgent": bool(has_due and np.median(due) <= _URGENT_DAYS)}
+        entry |= {
+            "late_cost": 40 if entry["urgent"] else 10,
+            "target": _TARGET if targets[place] is None else targets[place],
+        }
+        if not eligible[place].all():
+            entry["rooms"] = [
+                room["name"] for room, able in zip(centre.tables, eligible[place], strict=True) if able
+            ]
+        entries.append(entry | variants.course_keys(kinds, variants.timings(ready, due)))
+        prepared.append(float(ready.mean()))
+        has_ready = history.waited[rows].any() or (history.ready[rows] != UNKNOWN).any()
+        for key, rule, flag, applies in (
+            (
+                "minutes",
+                f"{ASSUMED_MINUTES} a session",
+                option("minutes", "COL"),
+                np.isnan(log.minutes).all(),
+            ),
+            ("ready", "no preparation, since the log has no ready or first dates", "the file", not has_ready),
+            (
+                "due",
+                f"{_DAYS_IN_HAND} open days after the ready day",
+                option("columns", {"due": "COL"}),
+                not has_due,
+            ),
+            ("target", f"{_TARGET:.0%} on time", option("target", {"CATEGORY": "N"}), targets[place] is None),
+            ("urgent", f"if most are due within {_URGENT_DAYS} open days", "the file", True),
+            ("waiting_cost", "1 a day", "the file", True),
+            ("late_cost", "10 a day, and 40 if urgent", "the file", True),
+        ):
+            if applies:
+                assumed.setdefault((key, rule, flag), []).append(name)
+
+    daily = np.bincount(history.referred, minlength=history.period)
+    waits = (history.start - history.referred)[history.waited]
+    latest = max(each.get("ready", 0) for entry in entries for each in (entry, *entry.get("course", ())))
+    fields = {
+        "model": "booking",
+        "name": file_title(log.log.path),
+        "horizon": int(
+            min(max(60, latest + 40, 1.5 * np.quantile(waits, 0.99) if len(waits) else 0), MAX_HORIZON)
+        ),
+        "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 2),
+        "calendar": calendar,
+        "room": centre.tables,
+        "category": entries,
+    }
+    problem = from_fields(fields, f"the fit of {log.log.path}")
+    assert isinstance(problem, BookingProblem)
+    checks = tuple(
+        CategoryFit(
+            name,
+            len(rows),
+            float((history.start - history.referred)[each.rows].mean())
+            if history.waited[rows].any()
+            else math.nan,
+            days,
+            each.blocked if history.waited[rows].any() else math.nan,
+            float(log.fractions[rows] @ history.minutes[rows]) / history.period,
+            float(fitted),
+        )
+        for name, rows, each, days, fitted in zip(
+            names, groups, found, prepared, daily_minutes(problem), strict=True
+        )
+    )
+    assumptions += [*centre.assumptions, *(Assumption(*key, tuple(whom)) for key, whom in assumed.items())]
+    assumptions.append(Assumption("horizon", "well past the log's longest waits", "the file"))
+    remarks = [
+        *log.notes,
+        *centre.notes,
+        *_demand_notes(history, daily, holidays is not None),
+        *_check_notes(problem, checks, log),
+    ]
+    return BookingFit(problem, log, tuple(assumptions), checks, log.log.doubts, tuple(remarks), tuple(found))
+
+
+def _check_notes(problem: BookingProblem, checks: tuple[CategoryFit, ...], log: CourseLog) -> list[str]:
+    notes = []
+    if 0 < (blank := int(np.isnan(log.minutes).sum())) < len(log.minutes):
+        notes.append(f"Referrals without minutes: {blank:,}. They take their category's mean.")
+    if unclear := [check.name for check in checks if check.blocked > MOSTLY]:
+        notes.append(
+            f"The log can hardly tell preparation from waiting for room in {', '.join(unclear)}: nearly all "
+            "started as soon as there was room. The preparation may be longer than is fitted."
+        )
+    shares = {each.name: sum(c.share for c in each.courses if c.ready > c.due) for each in problem.categories}
+    if late := [f"{share:.0%} of {name}" for name, share in shares.items() if share > 0.1]:
+        notes.append(
+            f"Late even though there was room: {', '.join(late)}. That is preparation or habit, and more "
+            "minutes will not change it."
+        )
+    return [*notes, BOOKINGS_WARNING.partition(", and the mix")[0] + "."]

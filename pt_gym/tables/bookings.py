@@ -1,0 +1,240 @@
+"""Tables of bookings and of new referrals, and the first of them written back."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from ..booking.problem import MAX_COURSE_DAYS, BookingProblem
+from ..checks import brief, suggestion
+from ..errors import InputError, TooLargeError
+from .cells import Cell, Fault, is_blank, text_of
+from .columns import (
+    CATEGORY,
+    COURSE_FRACTIONS,
+    DAYS,
+    DUE,
+    FRACTIONS,
+    MINUTES,
+    PATIENT,
+    READY,
+    REFERRAL_DATE,
+    ROOM,
+    SESSION_MINUTES,
+    START,
+    Column,
+    Span,
+)
+from .names import CategoryFinder
+from .sessions import date_columns
+from .spelling import folded, keyword, tidy
+from .table import Table, TableSource, read_table
+from .writing import unguarded
+
+MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
+ELSEWHERE, UNPLACED = "referred elsewhere", "unplaced"
+STATUS = "booking status"
+_DATES = ("start", "ready date", "due date", "referral date")
+_ALWAYS = ("label", "category", "start", "room")
+
+
+def _columns(are_bookings: bool) -> list[Column]:
+    labels = f"id, {PATIENT}, reference, ref, name, patient name"
+    return [
+        Column("label", labels, required=True, any_will_do=True),
+        Column("category", CATEGORY, required=True),
+        *[Column("start", START, required=True), Column("room", ROOM, required=True), Column(STATUS)]
+        * are_bookings,
+        Column(
+            "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
+        ),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(1, 10 * MAX_COURSE_DAYS, whole=True)),
+        Column("minutes", SESSION_MINUTES, MINUTES, Span(1, 1440), is_duration=True),
+        Column("ready date", READY),
+        Column("due date", DUE),
+        Column("referral date", REFERRAL_DATE, any_will_do=True),
+    ]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One patient's row. What it leaves empty is None."""
+
+    label: str
+    line: int
+    category: int
+    start: date | None
+    room: int | None
+    days: int | None
+    fractions: int | None
+    minutes: float | None
+    ready: date | None
+    due: date | None
+    referred: date | None
+    is_elsewhere: bool
+
+    @property
+    def key(self) -> str:
+        """The same for two labels of one patient, even after a spreadsheet has dropped leading zeros."""
+        text = tidy(self.label).casefold()
+        return text.lstrip("0") if text.isdecimal() else text
+
+
+@dataclass(frozen=True, eq=False)
+class PatientTable:
+    table: Table
+    entries: list[Entry]
+    dates: Mapping[str, list[Any]]  # by column, for each of the table's rows
+
+    @property
+    def unread(self) -> list[str]:
+        return [self.table.headings[place] or f"column {place + 1}" for place in self.table.other_places()]
+
+
+def _room(problem: BookingProblem, text: str) -> int:
+    names = problem.room_names
+    alike = (
+        [names.index(text)]
+        if text in names
+        else [n for n, name in enumerate(names) if folded(name) == folded(text)]
+    )
+    alike = alike or [place for place, name in enumerate(names) if keyword(name) == keyword(text)]
+    if len(alike) != 1:
+        raise InputError(f"the problem has no room {brief(text)}; {suggestion(text, names)}", "room")
+    return alike[0]
+
+
+def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict[str, Any]) -> Entry:
+    for name, value in row.items():
+        if isinstance(value, Fault) and value.kind != "empty":
+            raise InputError(
+                value.cause.replace("date is", f"{name} is", 1) if name in _DATES else value.cause, name
+            )
+    row = {name: unguarded(value) if isinstance(value, str) else value for name, value in row.items()}
+    row = {
+        name: None if isinstance(value, Fault) or is_blank(value) else value for name, value in row.items()
+    }
+    for name in ("label", "category"):
+        if row[name] is None:
+            raise InputError(f"it has no {name}; fill it in", name)
+    if isinstance(category := finder.find(row["category"], None), Fault):
+        raise InputError(category.cause, "category")
+    if row["start"] and not row["room"] and len(problem.room) == 1:
+        row["room"] = problem.room_names[0]
+    if (row["start"] is None) != (row["room"] is None):
+        lacked = "room" if row["start"] else "start"
+        raise InputError(
+            f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
+        )
+    days, fractions = (row[name] and int(row[name]) for name in ("days", "fractions"))
+    room = None if row["room"] is None else _room(problem, row["room"])
+    dates = row["ready date"], row["due date"], row["referral date"]
+    is_elsewhere = keyword(row[STATUS] or "") == keyword(ELSEWHERE)
+    return Entry(
+        row["label"],
+        line,
+        category,
+        row["start"],
+        room,
+        days,
+        fractions,
+        row["minutes"],
+        *dates,
+        is_elsewhere,
+    )
+
+
+def read_patient_table(
+    source: TableSource | None, problem: BookingProblem, field: str, day_first: bool | None = None
+) -> PatientTable:
+    """`field` is "booked" or "referrals". No row is left out, so any fault is an error."""
+    columns, most = _columns(field == "booked"), MAX_BOOKINGS if field == "booked" else MAX_REFERRALS
+    if source is None or (isinstance(source, list | tuple) and not source):
+        source = [dict.fromkeys(_ALWAYS, "")]
+    table = read_table(source, columns, field=field)
+    table.check_widths()
+    if len(table.rows) > most:
+        raise TooLargeError(
+            f"{table.path} has {len(table.rows):,} rows, and the limit is {most:,}; give fewer", field
+        )
+    for other in table.continuations:
+        raise InputError(
+            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
+            "move its rows below the others",
+            field,
+        )
+    dates = dict(zip(_DATES, date_columns(table, _DATES, day_first), strict=True))
+    values: dict[str, list[Any]] = {name: table.names(name) for name in ("label", "category", "room", STATUS)}
+    values |= dates | {name: table.numbers(name) for name in ("days", "fractions", "minutes")}
+    finder, entries = CategoryFinder(problem), []
+    for index, line in enumerate(table.lines):
+        row = {name: column[index] for name, column in values.items()}
+        if table.says_total(index) and isinstance(finder.find(str(row["category"]), None), Fault):
+            continue
+        try:
+            entries.append(_entry(problem, finder, line, row))
+        except InputError as error:
+            raise table.error(index, str(error), error.field) from None
+    return PatientTable(table, entries, dates)
+
+
+def _plain(cell: Cell) -> Any:
+    """As it is to be written again."""
+    if isinstance(cell, float):
+        return int(cell) if cell.is_integer() else cell
+    return unguarded(text_of(cell)) if isinstance(cell, str) else cell
+
+
+def with_changes(
+    booked: PatientTable, changed: Mapping[int, Mapping[str, Any]], added: Iterable[Mapping[str, Any]]
+) -> Iterator[list[Any]]:
+    """The header and all rows, with some cells changed by line, and new rows. Columns are added as needed.
+
+    Other columns are kept. Dates become year-month-day and minutes plain, so that old and new rows agree.
+    """
+    table, added = booked.table, list(added)
+    headings = table.headings if any(row[-1] != "" for row in table.rows) else table.headings[:-1]
+    filled = [
+        name for cells in (*changed.values(), *added) for name, cell in cells.items() if cell is not None
+    ]
+    places = {keyword(heading): place for place, heading in enumerate(headings)}
+    places |= {keyword(name): place for name, place in table.places.items()}
+    new = {keyword(name): name for name in filled if keyword(name) not in places}
+    places |= {key: len(headings) + place for place, key in enumerate(new)}
+    header = [*map(unguarded, headings), *new.values()]
+    settled = {name: booked.dates[name] for name in _DATES if name in table.places}
+    if "minutes" in table.places:
+        settled["minutes"] = table.numbers("minutes")
+        if table.columns["minutes"].rank(header[table.places["minutes"]]) not in (0, 1):
+            header[table.places["minutes"]] = "minutes"  # it had another unit
+
+    def filled_in(row: list[Any], cells: Mapping[str, Any]) -> list[Any]:
+        for name, cell in cells.items():
+            if keyword(name) in places:
+                row[places[keyword(name)]] = cell
+        return row
+
+    yield header
+    for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
+        same = {
+            name: _plain(cell)
+            for name, cells in settled.items()
+            if isinstance(cell := cells[index], date | float)
+        }
+        yield filled_in(
+            [*map(_plain, row[: len(headings)]), *[None] * len(new)], {**same, **changed.get(line, {})}
+        )
+    for cells in added:
+        yield filled_in([None] * len(header), cells)
+
+
+def carried_over(referrals: PatientTable, booked: PatientTable) -> dict[int, dict[str, Any]]:
+    """By line, the referrals' cells in unread columns that the bookings have too, such as notes."""
+    theirs = {keyword(booked.table.headings[place]) for place in range(len(booked.table.headings))} - {""}
+    theirs -= {keyword(booked.table.headings[place]) for place in booked.table.places.values()}
+    table = referrals.table
+    shared = [place for place in table.other_places() if keyword(table.headings[place]) in theirs]
+    return {
+        line: {table.headings[place]: _plain(row[place]) for place in shared}
+        for line, row in zip(table.lines, table.rows, strict=True)
+    }

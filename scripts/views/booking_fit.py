@@ -1,0 +1,110 @@
+"""A booking problem that is fitted to a log."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pt_gym.booking.fitting import BookingFit
+
+from .document import Cell, Document, Number, Space, Table
+from .fit import add_left_out
+
+
+def source(fit: BookingFit) -> str:
+    log = fit.log
+    columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.log.columns.items())
+    return f"{len(log.referred):,} referrals, from {log.first_day} to {log.last_day}. Read {columns}."
+
+
+def categories(fit: BookingFit) -> list[Table]:
+    pairs = list(zip(fit.problem.categories, fit.checks, strict=True))
+    demand: list[list[Cell]] = [
+        [
+            category.name,
+            Number(category.arrival_rate),
+            Number(sum(course.share * course.days for course in category.courses), 1),
+            Number(check.log_workload, 0),
+            Number(check.fitted_workload, 0),
+        ]
+        for category, check in pairs
+    ]
+    timing: list[list[Cell]] = [
+        [
+            category.name,
+            Number(check.wait, 1),
+            Number(check.preparation, 1),
+            Number(100 * check.blocked, 0),
+            Number(sum(course.share * course.due for course in category.courses), 1),
+            "yes" if category.urgent else "no",
+        ]
+        for category, check in pairs
+    ]
+    return [
+        Table(
+            "Demand, per open day",
+            ["category", "referrals", "days a course", "log's minutes", "fitted minutes"],
+            demand,
+        ),
+        Table(
+            "Mean open days from referral. Preparation is the wait that was not for room, habit included",
+            ["category", "log's wait", "preparation", "% held up for room", "due", "urgent"],
+            timing,
+        ),
+    ]
+
+
+def centre(fit: BookingFit) -> str:
+    problem = fit.problem
+    rooms = ", ".join(
+        f"{room.name} {room.minutes:,}" + f" and {room.overtime:,} of overtime" * bool(room.overtime)
+        for room in problem.room
+    )
+    workload = sum(check.fitted_workload for check in fit.checks)
+    available = sum(room.minutes + room.overtime for room in problem.room if isinstance(room.minutes, int))
+    return (
+        f"Open {', '.join(problem.calendar.weekdays)}. Minutes a day: {rooms}. Demand takes "
+        f"{workload / available:.0%} of them. The variance of a day's referrals is {problem.dispersion:g} "
+        "times their mean."
+    )
+
+
+def assumptions(fit: BookingFit) -> Table:
+    rows = [
+        [
+            each.field,
+            each.rule
+            + (f", for {', '.join(each.categories)}" if 0 < len(each.categories) < len(fit.checks) else ""),
+            each.flag,
+        ]
+        for each in fit.assumptions
+    ]
+    return Table("ASSUMED: illustrative values, not from the log", ["field", "value", "set it with"], rows)
+
+
+def summary(fit: BookingFit) -> Document:
+    document = Document(f"A centre fitted to {fit.log.log.path.name}")
+    for text in (*(f"IN DOUBT: {doubt}" for doubt in fit.doubts), source(fit), centre(fit)):
+        document.paragraph(text)
+        document.add(Space())
+    document.add(*categories(fit), assumptions(fit))
+    add_left_out(document, fit.log.log)
+    document.bullets(fit.remarks)
+    return document
+
+
+def as_json(fit: BookingFit) -> dict[str, Any]:
+    log, problem = fit.log, fit.problem.model_dump(mode="json", exclude_none=True)
+    return {
+        "doubts": fit.doubts,
+        "columns": log.log.columns,
+        "referrals": len(log.referred),
+        "first_day": log.first_day,
+        "last_day": log.last_day,
+        "rooms": problem["room"],
+        "categories": [
+            each | asdict(check) for each, check in zip(problem["category"], fit.checks, strict=True)
+        ],
+        "variance_over_mean": fit.problem.dispersion,
+        "assumed": [asdict(entry) for entry in fit.assumptions],
+        "left_out": [asdict(row) for row in log.log.left_out],
+        "notes": (*fit.doubts, *fit.remarks),
+    }

@@ -1,0 +1,87 @@
+"""Today's bookings, with the patients who need attention first."""
+
+from collections import Counter
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+from baselines.booking.book import ALREADY, ON_TIME, Booked, Placement
+from baselines.booking.offers import Offer
+from pt_gym.tables.bookings import UNPLACED
+
+from .document import Bullets, Cell, Document, Paragraph, Space
+
+
+def as_json(result: Booked) -> dict[str, Any]:
+    patients = [
+        {"start": each.booking and each.booking.start, "room": each.booking and each.booking.room}
+        | asdict(each)
+        for each in result.patients
+    ]
+    return {"policy": result.policy, "patients": patients, "warnings": result.warnings, "notes": result.notes}
+
+
+def _days(count: int) -> str:
+    return f"{count:,} day{'s' * (count != 1)}"
+
+
+def _day(when: date) -> str:
+    return f"{when:%a} {when}"
+
+
+def in_words(offer: Offer, chosen: Offer | None = None) -> str:
+    """With what it costs; beside the `chosen` booking, if there is one."""
+    parts = [f"{_days(offer.days_late)} late" if offer.days_late else "on time"]
+    if chosen and (shift := offer.wait - chosen.wait):
+        parts.insert(0, f"{_days(abs(shift))} {'later' if shift > 0 else 'sooner'}")
+    parts += [f"{offer.overtime:,} minutes of overtime"] * bool(offer.overtime)
+    parts += ["takes reserved sessions"] * offer.takes_reserve
+    return f"{_day(offer.start)} in {offer.room}: {', '.join(parts)}; cost {offer.cost:,.1f}"
+
+
+def _status(patient: Placement) -> str:
+    if patient.booking and patient.booking.days_late:
+        return f"LATE by {_days(patient.booking.days_late)}"
+    return patient.status if patient.status in (ON_TIME, ALREADY) else patient.status.upper()
+
+
+def summary(result: Booked) -> Document:
+    document, counts = Document("Today's bookings"), Counter(each.status for each in result.patients)
+    told = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none"
+    document.paragraph(f"Referrals: {told}.")
+    document.paragraphs(f"OVERBOOKED: {warning}" for warning in result.warnings)
+    document.add(Space())
+    rows: list[list[Cell]] = [
+        [
+            each.label,
+            each.category,
+            _status(each),
+            *((str(each.booking.start), each.booking.room) if each.booking else ("", "")),
+            str(each.due),
+        ]
+        for each in result.patients
+    ]
+    if rows:
+        document.table(
+            f"Booked by the rule {result.policy}",
+            ["label", "category", "status", "start", "room", "due"],
+            rows,
+        )
+    for each in result.patients:
+        course = f"{_days(each.days)} of {each.minutes} minutes, ready {each.ready}"
+        lines = [f"Booked {in_words(each.booking)}"] if each.booking else []
+        lines += [each.reason] * bool(each.reason)
+        lines += [f"Or {in_words(offer, each.booking)}" for offer in each.alternatives]
+        document.add(Paragraph(f"{each.label} ({each.category}; {course})"), Bullets(lines), Space())
+    if any(each.booking or each.alternatives for each in result.patients):
+        document.paragraph(
+            "A cost is of this patient's wait, lateness and overtime, at the problem's costs. Each "
+            "alternative fits beside all of today's bookings, though two alternatives may not fit together."
+        )
+    if counts[UNPLACED]:
+        document.paragraph(
+            "An unplaced patient needs a decision by staff. Their row has no start, and is tried again in "
+            "each run."
+        )
+    document.paragraphs(result.notes)
+    return document
