@@ -164,6 +164,8 @@ class Dataset:
             wanted[rows] = act(batch, rows)
             choosing = rows
             while len(choosing):
+                if lost := interface.encoding.what_is_lost(batch.states[choosing], wanted[choosing]):
+                    raise InputError(f"the dataset would not be of this policy: {lost}", "actions")
                 actions, ended, rewards = self._step(batch, choosing, wanted[choosing])
                 yield self._seen(batch, choosing, ended, actions, rewards)
                 calls[choosing] += 1

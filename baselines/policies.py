@@ -1,6 +1,7 @@
 """Policies as rules from batches of states to decisions, each with SB3's `predict` on top."""
 
 import copy
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any, Self
 
@@ -184,6 +185,8 @@ class Policy:
         decisions = self._decisions(states, deterministic)
         if self.interface.stepwise:
             return self.interface.chooser.next_choices(states, chosen, decisions)
+        if lost := self.interface.encoding.what_is_lost(states, decisions):
+            warnings.warn(f"policy {self.name!r} does not act as it is scored: {lost}", stacklevel=3)
         return self.interface.encoding.encode(states, decisions)
 
 

@@ -46,6 +46,10 @@ class Encoding(ABC):
     @abstractmethod
     def encode(self, states: Ints, decisions: Ints) -> Ints: ...
 
+    def what_is_lost(self, states: Ints, decisions: Ints) -> str:
+        """Why these decisions would come to something else as actions, with the cure; or nothing."""
+        return ""
+
     @abstractmethod
     def limits(self, states: Ints) -> Ints:
         """Per state and entry, the highest value that the mask allows."""

@@ -57,6 +57,12 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
         return from_fields(source, "the problem", limits)
     if is_source(source) and not isinstance(source, str | os.PathLike):
         return _from_open_file(source, limits)
+    if isinstance(source, list | tuple) and any(isinstance(each, Problem | str) for each in source):
+        raise InputError(
+            f"problem is a list of {len(source)} problems; give one, or give the list to gym.make_vec or "
+            "agents.train",
+            "problem",
+        )
     if is_records(source):
         return from_fields(_table_fields(source, limits), "the table", limits)
     if not isinstance(source, str | os.PathLike):

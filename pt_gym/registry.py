@@ -84,6 +84,8 @@ def presets() -> dict[str, str]:
 
 def implied_model(fields: Mapping[str, Any]) -> str:
     """The model of a problem file that does not name one."""
+    if "room" in fields or "horizon" in fields:
+        return "booking"
     # Without a capacity, a misspelt `resources` should be met with the clinic's keys.
     has_table = "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
     return "clinic" if "resources" in fields or has_table else "admission"

@@ -53,7 +53,7 @@ class PlainCentre:
                 others = [each for each in self.rooms(course) if self.minutes[each.name][day]]
                 if not others:
                     return None
-                there = max(others, key=lambda each: self.free(each, day))
+                there = max(others, key=lambda each: self.free(each, day) + each.overtime)
             if minutes > self.free(there, day) + there.overtime:
                 return None
             for resource, amount in zip(self.problem.resource, course["uses"], strict=True):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.synthetic_bookings import write_booking_log
 from tests.synthetic_log import write_synthetic_log
 
 ROOT = Path(__file__).parents[1]
@@ -85,3 +86,23 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
     assert {each["label"] for each in today["patients"]} == {"A17", "B02", "B09", "C44"}
     assert today["used"]["minutes"] <= 1058
     assert census["exact"]
+
+
+def test_the_booking_walk_through(cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "planning.md"
+    monkeypatch.chdir(tmp_path)
+    write_booking_log(tmp_path / "log.csv")
+    for name, table in zip(("booked.csv", "new.csv"), blocks(page, "csv"), strict=True):
+        Path(name).write_text(table, encoding="utf-8")
+    fitted, tested, needed, booked = (
+        cli(*shlex.split(line)[1:], "--json").json for line in blocks(page, "console")
+    )
+    assert len(fitted["categories"]) == 4
+    assert tested["shows_capacity"] and " ".join(blocks(page, "text")[0].split()) == tested["verdict"]
+    assert 600 < needed["found"] < 1_000
+    assert [(each["label"], each["status"]) for each in booked["patients"]] == [
+        ("B03", "late"),
+        ("B02", "on time"),
+        ("B01", "on time"),
+    ]
+    assert len(Path("tomorrow.csv").read_text(encoding="utf-8").splitlines()) == 6

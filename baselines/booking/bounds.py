@@ -253,7 +253,11 @@ def hindsight(model: BookingModel, episodes: int = 10, seed: int = 0, progress: 
         return Bound("hindsight", 0.0 - sum(totals) / float(model.instances.lengths.sum()))
     affordable = MAX_VARIABLES / (model.rate * (rules.horizon + 1) * rules.period)
     cycles = max(
-        min(math.ceil(max(_SPANS * model.span, 1_000 / model.rate) / rules.period), int(affordable)), 1
+        min(
+            math.ceil(max(_SPANS * model.span, min(1_000 / model.rate, 2_000)) / rules.period),
+            int(affordable),
+        ),
+        1,
     )
     days = cycles * rules.period
     _check_size(model, expected := model.rate * days)

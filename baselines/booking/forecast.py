@@ -12,7 +12,7 @@ from pt_gym.booking.fitting.history import History
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import MAX_HORIZON
 from pt_gym.booking.rules import CATEGORY, PHASE, READY, USES
-from pt_gym.compiling import Ints
+from pt_gym.compiling import Floats, Ints
 from pt_gym.tables.courses import CourseLog
 
 from ..results import Progress
@@ -45,6 +45,15 @@ def _opening_calendar(model: BookingModel, history: History, earlier: Ints, room
         room = np.where(free >= 0, free, np.inf).argmin() if (free >= 0).any() else free.argmax()
         booked[rooms[row] if rooms[row] >= 0 else room, days] += minutes[row]
     return booked
+
+
+def _as_usual(model: BookingModel, states: Ints, habit: Floats) -> Ints:
+    """The first start that fits, in the room that the category used most of those that are free then."""
+    fits = dynamics.fitting(model.rules, states)
+    starts = fits.any(axis=2).argmax(axis=1)
+    return np.column_stack(
+        [starts, 1 + np.where(fits[np.arange(len(starts)), starts], habit, -1).argmax(axis=1)]
+    )
 
 
 def forecast(
@@ -95,14 +104,17 @@ def forecast(
 
     batch, starts = Batch(model, runs), np.empty_like(ready)
     batch.states[:, PHASE], batch.states[:, CATEGORY:USES] = referred[0], recorded[:, 0, 1:]
-    opening = _opening_calendar(
-        model, history, earlier, room_numbers(log, problem.room_names), int(referred[0])
-    )
+    rooms = room_numbers(log, problem.room_names)
+    opening = _opening_calendar(model, history, earlier, rooms, int(referred[0]))
     batch.states[:, USES:], batch.cursors[:] = opening.ravel(), 1 + batch.all * recorded.shape[1]
+    habits, known = np.zeros((len(names), model.rooms)), earlier[rooms[earlier] >= 0]
+    np.add.at(habits, ([names.index(name) for name in log.category[known]], rooms[known]), model.rooms > 1)
     episodes = batch.states, batch.clocks, batch.cursors, batch.decisions, batch.outcomes
     for step in range(len(later)):
         if step % 100 == 0:
             progress("Replaying the later part", step, len(later))
+        if habits.any():
+            batch.decisions[:] = _as_usual(model, batch.states, habits[categories[step]])
         dynamics.play(model.rules, model.demand, recorded.reshape(-1, rows.shape[1]), batch.all, 1, *episodes)
         starts[:, step] = batch.outcomes[:, dynamics.START]
     return Forecast(

@@ -20,7 +20,7 @@ from . import reserves
 from .pools import pools_of, protected, room_kinds
 from .protect_tables import printed
 from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, TERMS, Tables
-from .targets import Targets, out_of_reach
+from .targets import Targets, target_notes
 from .trials import Result, Trials
 
 GENERATIONS = 50
@@ -165,7 +165,8 @@ class Protect(Policy):
         return printed(self._made_for, self._layout.pools, self.numbers)
 
     def notes(self) -> list[str]:
-        return out_of_reach(self._made_for, self._attainable)
+        model = self._made_for
+        return target_notes(model, partial(reserves.decide, model.rules, self.numbers), self._attainable)
 
 
 def protect_for(model: BookingModel, days: int, progress: Progress) -> Protect:

@@ -29,18 +29,21 @@ def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[st
         if has_extra:
             row["extra"] = _plain(tables.extra[0, place]) if tables.yields[place].any() else None
         rows.append(row)
-    beyond = f", and beyond day {terms[REACH]} none" if terms[REACH] < model.rules.window else ""
+    beyond = f", and beyond day {terms[REACH]} keep none" if terms[REACH] < model.rules.window else ""
+
+    def building_up(days: float) -> str:
+        return f"On a day before day {days}, multiply by day/{days}"
+
     caption = (
-        "The protect rule, step 1. A start is allowed if, on each day of the course, the booking leaves this "
-        "many whole sessions free, or costs none. Count all the named rooms together, with their overtime, "
-        f"and days as open days from today. Before day {terms[BASE_DAYS]}, keep day/{terms[BASE_DAYS]} of "
-        f"the number{beyond}."
+        "The protect rule, step 1: sessions to keep free. A start is allowed if each day of the course "
+        "leaves this many whole sessions free, or uses up no whole session. Count the named rooms together, "
+        f"with their overtime, and days as open days from today. {building_up(terms[BASE_DAYS])}{beyond}."
     )
     extra = (
-        f" Keep the extra sessions on top of each number. Add {terms[PER_HOUR]} to them per hour of the "
-        f"course, and {terms[PER_DAY_EARLY]} per day that the start is before the due day; take off "
-        f"{terms[PER_DAY_LATE]} per day after it, down to 0. Before day {terms[EXTRA_DAYS]}, keep "
-        f"day/{terms[EXTRA_DAYS]} of the extra."
+        " Keep extra sessions on top, except where that column is empty. To its number add "
+        f"{terms[PER_HOUR]} per hour of the course, and {terms[PER_DAY_EARLY]} per day that the start is "
+        f"before the due day; take off {terms[PER_DAY_LATE]} per day after it. Below 0 counts as 0. "
+        f"{building_up(terms[EXTRA_DAYS])}."
     )
     return {caption + extra * bool(has_extra) + " Round the sum up.": rows}
 

@@ -46,7 +46,7 @@ class Waits:
         patients: How many were counted.
         wait: From referral to start: the mean over the instances of each one's mean. NaN for nobody.
         overdue: The same, from the due day.
-        on_time: The percentage that started by their due day.
+        on_time: The percentage of all patients that started by their due day.
         longest_wait: Of any one patient.
         unplaced: How many got no booking. The other figures count them as starting at twice the horizon.
         priorities: For a policy, the same for each priority.

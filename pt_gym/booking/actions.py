@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..compiling import Flags, Ints
 from ..encoding import Encoding
+from ..errors import option
 from . import dynamics
 from .rules import ANY_ROOM, CATEGORY, DAY, NEVER, REFUSAL, ROOM, Rules
 
@@ -43,6 +44,17 @@ class Bookings(Encoding):
         actions = np.where(starts < 0, 0, starts * self._per_day + rooms * self._names_rooms)
         refused = self._may_refuse(states) & (decisions[:, DAY] > self._rules.horizon)
         return np.where(refused, self._bookings, actions)
+
+    def what_is_lost(self, states: Ints, decisions: Ints) -> str:
+        if self._names_rooms or len(self._rules.overtime_cost) == 1 or not decisions[:, ROOM].any():
+            return ""
+        as_actions = self.decode(states, self.encode(states, decisions), decisions.shape[1])
+        if np.array_equal(*(dynamics.places(self._rules, states, each) for each in (decisions, as_actions))):
+            return ""
+        return (
+            f"it chooses rooms, which {BY_DAY!r} actions cannot name, so the environment would book others; "
+            f"give the environment {option('actions', BY_DAY_AND_ROOM)}"
+        )
 
     def masks(self, states: Ints) -> Flags:
         fits = dynamics.fitting(self._rules, states)

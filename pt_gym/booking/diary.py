@@ -99,7 +99,7 @@ class Diary:
         excess, found = self.booked - self.rules.limits[:, : self.rules.window], []
         for part, over, limits in zip(self.problem._lines, excess, self.rules.limits, strict=True):
             if len(days := np.flatnonzero(over > 0)):
-                down = ", when it is down and no other room can take its patients" * (limits[days[0]] == 0)
+                down = ", when it is down and no other room can take its patients" * int(limits[days[0]] == 0)
                 found.append(
                     f"{part.name} is already overbooked on {len(days)} day{'s' * (len(days) > 1)}, by up to "
                     f"{over.max():,} minutes with any overtime. The first is {self.date_of(days[0])}{down}. "

@@ -66,7 +66,7 @@ def host(rules: Rules, state: Ints, room: int, day: int) -> int:
     best, most = room, 0
     for other in range(len(rules.overtime_cost)):
         if rules.eligible[state[CATEGORY], other] and rules.regular[other, today + day] > 0:
-            free = rules.regular[other, today + day] - state[cell(rules, other, day)]
+            free = minutes_left(rules, state, other, day)
             if best == room or free > most:
                 best, most = other, free
     return best

@@ -157,10 +157,11 @@ class BookingModel(Searchable):
             return ()
         ratio = f"a load of {load.share:.0%}" if load.available else "none"
         return (
-            f"Demand is above capacity in {self.problem.name}: referrals need {load.needed:,.0f} minutes a "
-            f"day of {load.part}, and there are {load.available:,.0f} with any overtime, {ratio}. There is "
-            "no steady state in which all are treated: waits grow until patients are refused, or unplaced at "
-            f"the horizon. The figures are of a year from {calendar.first_day}, after three years of that.",
+            f"Demand is {'above' if load.share > 1 + 1e-9 else 'at'} capacity in {self.problem.name}: "
+            f"referrals need {load.needed:,.0f} minutes a day of {load.part}, and there are "
+            f"{load.available:,.0f} with any overtime, {ratio}. There is no steady state in which all are "
+            "treated: waits grow until patients are refused, or unplaced at the horizon. The figures are of "
+            f"a year from {calendar.first_day}, after three years of that.",
         )
 
     def simulation_notes(self) -> tuple[str, ...]:
@@ -172,6 +173,15 @@ class BookingModel(Searchable):
             for room in self.problem.room
             for start, end in room.down
             if end < first or start > last
+        ]
+        notes += [
+            f"Leaving a patient of {each.name} unplaced costs nothing, since a start at twice the horizon "
+            "would not. Give it a refusal_cost, or judge policies by their figures."
+            for each in self.problem.categories
+            if each.refusal_cost is None
+            and not self.problem.horizon * each.waiting_cost
+            and not each.late_cost
+            * max(2 * self.problem.horizon - max(course.due for course in each.courses), 0)
         ]
         settling = days_to_settle(self.load, self.problem.longest_course)
         if not self.instances and 3 * _MOST_WARM_UP_DAYS < settling < math.inf:

@@ -20,6 +20,7 @@ _FLAGS = {"limits": "--limit", "rooms": "--room", "columns": "--column"} | {
         "train",
         "holidays",
         "split",
+        "actions",
         "out",
         "force",
         "workers",

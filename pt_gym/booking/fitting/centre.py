@@ -139,4 +139,9 @@ def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
             "The log names no rooms, so they count as one. Give yours with "
             f"{option('rooms', {'NAME': 'MINUTES'})}."
         )
+    if len(given) > 1 and not is_logged:
+        notes.append(
+            "The log does not say who was in which room, so every room is taken to treat everyone. A queue "
+            "for one room alone would pass for preparation."
+        )
     return Rooms(tables, numbers, assumptions, notes)

@@ -53,9 +53,10 @@ def test_nothing_of_the_later_part_reaches_the_fit_or_the_forecast():
         for row in rows
     ]
     other = baselines.back_test(records(delayed), split=split)
-    assert [
-        (each.model_wait, each.naive_wait, each.real_wait + 70) for each in found.categories
-    ] == pytest.approx([(each.model_wait, each.naive_wait, each.real_wait) for each in other.categories])
+    for one, two in zip(found.categories, other.categories, strict=True):
+        assert (one.model_wait, one.naive_wait, one.real_wait + 70) == pytest.approx(
+            (two.model_wait, two.naive_wait, two.real_wait)
+        )
     longer = [
         (*row[:3], 2 * row[3], 2 * row[4] if row[4] < 50 else row[4], *row[5:]) if row[1] >= split else row
         for row in rows

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ import baselines
 import pt_gym
 from baselines.booking import protect, reserves
 from baselines.booking.bounds import Stretch, least_cost
+from baselines.booking.targets import share_alone
 from baselines.tuning import SHIPPED
 from pt_gym.model import model_for
 from tests.plain_booking import WEEK, booking_problems
@@ -227,3 +229,19 @@ def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
         plain.book(
             course, (int(info["start"]), problem.room[int(info["room"])]) if info["start"] >= 0 else None
         )
+
+
+def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
+    env = gym.make("ProtonBooking-v0", problem=small())
+    observation, _ = env.reset(options={"state": pt_gym.BookingState(1, 2, 30, 30, 0, 1)})
+    with pytest.warns(UserWarning, match="day-and-room"):
+        baselines.policy(lambda _: (0, "B"), env).predict(observation)
+    with pytest.raises(pt_gym.InputError, match="day-and-room"):
+        baselines.simulate("protect", "proton-centre", 1, dataset=tmp_path / "centre-v0")
+    assert not list(tmp_path.iterdir())
+
+
+def test_refusing_the_late_can_bring_a_target_within_reach():
+    only = {"name": "u", "arrival_rate": 0.9, "days": 1, "minutes": 30, "due": 1, "refusal_cost": 100}
+    problem = pt_gym.BookingProblem(horizon=20, room=[{"name": "A", "minutes": 30}], category=[only])
+    assert share_alone(model_for(problem), 0) == pytest.approx(0.826, abs=0.01)

@@ -40,7 +40,7 @@ def test_the_fit_recovers_a_busy_centre_and_tells_preparation_from_the_queue(bus
             assert set(category.rooms or ROOMS) == set(rooms)
             assert mean(category, "ready") == pytest.approx(np.mean(preparations), abs=0.4)
     queued = next(check for check in fit.checks if check.name == "head-and-neck")
-    assert queued.wait > queued.preparation + 2
+    assert "pass for preparation" in str(fit.remarks) if without else queued.wait > queued.preparation + 10
     assert pt_gym.load_problem(tomllib.loads(fitted_toml(fit))) == fit.problem
 
 
