@@ -1,5 +1,6 @@
 """Named policies, exact solutions and exact scores, for any model."""
 
+import datetime
 import inspect
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -8,7 +9,7 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from pt_gym.checks import brief, one_of, whole_number
-from pt_gym.errors import InputError
+from pt_gym.errors import InputError, option
 from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
 from pt_gym.model import model_for
 from pt_gym.tables.table import TableSource
@@ -207,6 +208,8 @@ def advise(
     today: ArrayLike | TableSource,
     policy: PolicyLike | None = None,
     *,
+    rule_only: bool = False,
+    date: datetime.date | str | None = None,
     progress: Progress = silent,
 ) -> Advice:
     """Say whom to admit now. It advises a planner, and decides nothing about anyone's care.
@@ -215,7 +218,11 @@ def advise(
         problem: A preset's name, a file, a dict or a problem.
         today: For an admission problem, the census. For a clinic, the table of who is in treatment and who
             waits: a path, an open file or records.
-        policy: Whom to ask; by default the optimal policy, or a rule where the problem is too large.
+        policy: Whom to ask; by default the optimal policy, or a rule where the problem is too large or has
+            targets.
+        rule_only: For a clinic, give the policy's own answer. Otherwise a patient on their last day who
+            fits starts, ahead of those who can wait.
+        date: For a clinic, the day against which the list's ready dates are read; by default the computer's.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -236,9 +243,14 @@ def advise(
         raise InputError(
             f"the {model.entry.name} model gives no advice; give a problem of another", "problem"
         )
-    return advising.advise(
-        model, today, None if policy is None else resolve(policy, stack, progress), progress
-    )
+    given = {"rule_only": rule_only or None, "date": date}
+    options = {name: value for name, value in given.items() if value is not None}
+    for name in sorted(options.keys() - advising.options):
+        raise InputError(
+            f"advice for the {model.entry.name} model takes no {option(name)}; leave it out", name
+        )
+    rule = None if policy is None else resolve(policy, stack, progress)
+    return advising.advise(model, today, rule, progress, **options)
 
 
 def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:

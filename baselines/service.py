@@ -59,6 +59,11 @@ def worst_served(figures: Iterable[Figure]) -> Figure | None:
     return min(on_time(figures).values(), key=lambda figure: figure.mean, default=None)
 
 
+def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
+    """The shares on time whose 95% intervals lie wholly below their categories' targets."""
+    return tuple(each for each in on_time(figures).values() if each.interval[1] < (each.target or 0))
+
+
 def served_worse(figures: Iterable[Figure], baseline: Iterable[Figure]) -> tuple[Drop, ...]:
     """Find the categories that clearly start on time less often than in a baseline.
 

@@ -33,8 +33,9 @@ class ExactSolving:
 
 
 class Advising(NamedTuple):
-    advise: Callable[[Any, Any, Policy | None, Progress], Advice]  # from (model, today, policy, progress)
+    advise: Callable[..., Advice]  # from (model, today, policy, progress), and any options by name
     takes: str  # what `today` is: "census" or "patients"
+    options: tuple[str, ...] = ()  # those of `baselines.advise` that it takes
 
 
 PolicyMaker = Callable[[Any, Progress], Policy]

@@ -1,4 +1,4 @@
-"""Each category's target for starting on time, as a search for a rule's numbers treats it."""
+"""Which of a booking problem's targets for starting on time can be met."""
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from pt_gym.compiling import Floats, Ints
 from pt_gym.model import model_for
 from pt_gym.streams import TUNING
 
-from .trials import Decide, Result, Trials
+from ..targets import Goals
+from .trials import Decide, Trials
 
 _SLACK = 0.015  # a smaller miss is within the noise of tuning
-_MARGIN = 0.005  # aimed at beyond a target, against the noise of the trials
-_MOST_PRICE, _PATIENCE = 30.0, 12  # a goal that is far off for so many generations at this price is given up
-_PRICE = 1.0  # at first, one point more on time is worth a hundredth of the cost
 
 
 def share_alone(model: BookingModel, place: int) -> float:
@@ -41,36 +39,11 @@ def share_alone(model: BookingModel, place: int) -> float:
     return float(result.on_time[0, place])
 
 
-class Targets:
-    """A target that can be met is a goal. Any other keeps a fixed price, and is not chased at all costs."""
-
+class Targets(Goals):
     def __init__(self, model: BookingModel) -> None:
         wanted = np.array([(each.target or 0) * (each.arrival_rate > 0) for each in model.problem.categories])
-        self.attainable = np.array(
-            [share_alone(model, k) if target else 1 for k, target in enumerate(wanted)]
-        )
-        aims = np.minimum(wanted + _MARGIN, (wanted + self.attainable) / 2)
-        self.goals = aims * (wanted > 0) * (wanted <= self.attainable)
-        self._prices, self._failures = _PRICE * (wanted > 0), np.zeros(len(wanted))
-
-    def priced(self, result: Result) -> Floats:
-        """Costs less a price for each share on time. A price rises while its goal is missed."""
-        costs = result.costs - result.on_time @ self._prices
-        missed = self.goals - result.on_time[np.argsort(costs)[: len(costs) // 2]].mean(axis=0)
-        self._prices = np.minimum(
-            self._prices * np.exp((self.goals > 0) * np.clip(10 * missed, -0.5, 0.7)), _MOST_PRICE
-        )
-        self._failures = (self._failures + 1) * (self._prices == _MOST_PRICE) * (missed > 0.03)
-        hopeless = self._failures >= _PATIENCE
-        self.goals[hopeless], self._prices[hopeless] = 0, _PRICE
-        return costs
-
-    def best(self, result: Result) -> int:
-        """One point short of a goal counts as much as a fifth more cost."""
-        shortfalls = np.maximum(self.goals - _MARGIN / 2 - result.on_time, 0).sum(axis=1)
-        return int(
-            (result.costs - result.on_time @ (self._prices * (self.goals == 0)) + 20 * shortfalls).argmin()
-        )
+        attainable = [share_alone(model, k) if target else 1 for k, target in enumerate(wanted)]
+        super().__init__(wanted, np.array(attainable))
 
 
 def _why_out_of_reach(category: BookingCategory, share: float) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +12,14 @@ from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.outcomes import REWARD
 from pt_gym.streams import episode_keys
 
+from ..targets import Result
+
 # From the states, which are split equally among the candidates, to decisions.
 Decide = Callable[[Ints], Ints]
 
 _CELLS_AT_ONCE = 1 << 17
 _SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
 _URGENT_WEIGHT, _VERY_LATE, _VERY_LATE_COST = 0.85, 60, 20.0
-
-
-class Result(NamedTuple):
-    costs: Floats  # per candidate, the logarithm of its cost per referral
-    on_time: Floats  # candidates × categories: the share that start by their due day
 
 
 @kernel
@@ -51,7 +47,7 @@ class Trials:
         self._settled: Ints | None = None  # calendars that an earlier run ended with, which spare the warm-up
 
     def run(self, decide: Decide, candidates: int, referrals: int) -> Result:
-        """About so many referrals for each candidate, and others than in any run before."""
+        """About so many new referrals for each candidate. Its cost is the log of that per referral."""
         model = self._model
         if model.instances:
             length = math.ceil(self._days * model.rate or model.instances.lengths.mean())

@@ -8,11 +8,11 @@ from pt_gym.clinic.dynamics import Rules, how_many_fit, mix_penalty, take_stock,
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints, kernel
 
-from ..policies import Policy
 from ..results import Progress, silent
 from . import reserve
 from .simple import is_last_day, next_wait
-from .tuning import race, remembered, search
+from .targets import TunedRule
+from .tuning import remembered, search
 
 GENERATIONS = 60
 _HORIZONS = np.array([2, 5, 10])
@@ -108,14 +108,10 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
                 start[:, _CONSTANT] += constant
                 starts.append(start.ravel())
     decide = partial(decide_with, model)
-    best = starts[race(model, decide, np.array(starts), 8, 10**6).argmax()]
-    return search(model, decide, best, 0.4, generations, "Tuning look-ahead", progress)
+    return search(model, decide, np.array(starts), 0.4, generations, "Tuning look-ahead", progress)
 
 
-class LookAhead(Policy):
-    is_compiled = True
-    model: ClinicModel
-
+class LookAhead(TunedRule):
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "look-ahead")
         size = model.categories * _width(model)

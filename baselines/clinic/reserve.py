@@ -11,11 +11,11 @@ from pt_gym.clinic.dynamics import Rules, exceeds, take_stock, take_up
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints, kernel
 
-from ..policies import Policy
 from ..results import Progress, silent
 from .fluid import fluid_plan
 from .simple import next_wait
-from .tuning import race, remembered, search
+from .targets import TunedRule
+from .tuning import remembered, search
 
 CAPTION = "The reserve rule: by priority, then longest wait, start patients while these amounts stay free"
 GENERATIONS = 30
@@ -82,29 +82,40 @@ class _Racer:
         return _decide(self._model.rules, *self._unpacked, states)
 
 
-def tune(model: ClinicModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
-    """Start from the best of a few rules that follow the fluid plan's ranking, more or less strictly."""
-    ranks = np.argsort(np.argsort(fluid_plan(model).merit, kind="stable")) / max(model.categories - 1, 1)
+def _following(model: ClinicModel, merit: Floats) -> list[Floats]:
+    """A few rules that follow a ranking of the categories, more or less strictly."""
+    ranks = np.argsort(np.argsort(merit, kind="stable")) / max(model.categories - 1, 1)
     shortfall = np.broadcast_to((1 - ranks)[:, None], model.rules.uses.shape)[model.rules.uses > 0]
-    starts = np.array(
-        [
-            np.append(_PRIORITY_STEP * levels * ranks, size * shortfall**power)
-            for levels in (0, 1, model.categories - 1)
-            for size, power in ((0, 1), *itertools.product((1, 2, 4, 8), (1, 3)))
-        ]
-    )
-    start = starts[race(model, _Racer(model), starts, 8, 10**6).argmax()]
-    return search(model, _Racer(model), start, 1.0, generations, "Tuning reserve", progress)
+    return [
+        np.append(_PRIORITY_STEP * levels * ranks, size * shortfall**power)
+        for levels in (0, 1, model.categories - 1)
+        for size, power in ((0, 1), *itertools.product((1, 2, 4, 8), (1, 3)))
+    ]
+
+
+def _protecting(model: ClinicModel) -> list[Floats]:
+    """A few rules in which the categories without a target leave room for those with one."""
+    has_target = model.targets > 0
+    leaves = np.broadcast_to(~has_target[:, None], model.rules.uses.shape)[model.rules.uses > 0]
+    return [
+        np.append(_PRIORITY_STEP * has_target, size * leaves) for size in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32)
+    ]
+
+
+def tune(model: ClinicModel, progress: Progress = silent, generations: int = GENERATIONS) -> Floats:
+    """Start from the fluid plan's ranking, or from one that puts targets and short deadlines first."""
+    starts = _following(model, fluid_plan(model).merit)
+    if model.targets.any():
+        haste = model.targets * (1 + 1 / np.diff(model.rules.waiting))
+        starts += _following(model, haste) + _protecting(model)
+    return search(model, _Racer(model), np.array(starts), 1.0, generations, "Tuning reserve", progress)
 
 
 def tuned_numbers(model: ClinicModel, progress: Progress = silent) -> Floats:
     return remembered(model, "reserve", _size(model), partial(tune, model, progress))
 
 
-class Reserve(Policy):
-    is_compiled = True
-    model: ClinicModel
-
+class Reserve(TunedRule):
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "reserve")
         self._priorities, self._reserves = unpack(model, tuned_numbers(model, progress)[None])

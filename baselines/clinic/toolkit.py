@@ -42,5 +42,5 @@ TOOLKIT = Toolkit(
         to_sparse,
     ),
     bounds={"fluid": fluid, "hindsight": hindsight, "penalised": penalised},
-    advising=Advising(advise, "patients"),
+    advising=Advising(advise, "patients", ("rule_only", "date")),
 )

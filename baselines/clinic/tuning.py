@@ -5,57 +5,45 @@ from functools import partial
 
 import numpy as np
 
-from pt_gym.batch import Batch
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.compiling import Floats, Ints
-from pt_gym.outcomes import REWARD
-from pt_gym.streams import TUNING, episode_keys
+from pt_gym.compiling import Floats
 
 from .. import tuning
 from ..results import Progress
-
-# From the candidates' numbers and the states, which are split equally among them, to decisions.
-Decide = Callable[[Floats, Ints], Ints]
-
-
-def race(model: ClinicModel, decide: Decide, candidates: Floats, episodes: int, heat: int) -> Floats:
-    """Each candidate's reward per day, all on the same referrals. No reported episode is among them."""
-    batch = Batch(model, len(candidates) * episodes)
-    batch.keys[:] = np.tile(episode_keys(heat, TUNING, 0, episodes), len(candidates))
-    batch.start(batch.all)
-    days, totals = 6 * model.criterion.steps, np.zeros(len(batch.all))
-    for day in range(-model.criterion.warm_up // 2, days):
-        batch.decisions = decide(candidates, batch.states)
-        batch.step(batch.all)
-        if day >= 0:
-            totals += batch.outcomes[:, REWARD]
-    return totals.reshape(len(candidates), episodes).mean(axis=1) / days
+from .targets import Targets
+from .trials import Decide, play
 
 
 def search(
     model: ClinicModel,
     decide: Decide,
-    start: Floats,
+    starts: Floats,
     step: float,
     generations: int,
     task: str,
     progress: Progress,
 ) -> Floats:
-    """CMA-ES from `start`. Later generations run more episodes, as their candidates differ less."""
+    """CMA-ES from the best of `starts`. Later generations run more episodes, as they differ less."""
+    targets = Targets(model)
+    start = starts[targets.best(play(model, decide, starts, 8, 10**6))]
 
     def costs(generation: int, candidates: Floats) -> Floats:
-        return -race(model, decide, candidates, 2 + 6 * generation // generations, generation)
+        return targets.costs(play(model, decide, candidates, 2 + 6 * generation // generations, generation))
 
     evolution, leaders = tuning.Evolution(start, step, 24 if len(start) < 40 else 40), []
     for generation in range(generations):
         progress(task, generation, generations)
         leaders.append(evolution.generation(partial(costs, generation)))
     finalists = np.array([evolution.settled, evolution.means[-1], start, *leaders[-4:]])
-    return finalists[race(model, decide, finalists, 48, generations).argmax()]
+    if model.targets.any():  # the search swings about a target, so more of its path is tried
+        finalists = np.vstack([finalists, evolution.means[generations // 2 : -1], leaders[-12:-4] or [start]])
+    return finalists[targets.best(play(model, decide, finalists, 48, generations))]
 
 
 def fingerprint(model: ClinicModel, rule: str) -> str:
-    return tuning.key_of(rule, (*model.rules, model.rates))
+    """Targets count for the rules that aim at them, and not for a solution or a bound."""
+    aims = [model.targets] if rule in ("reserve", "look-ahead") and model.targets.any() else []
+    return tuning.key_of(rule, (*model.rules, model.rates, *aims))
 
 
 def remembered(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floats]) -> Floats:

@@ -49,10 +49,11 @@ def planners_figures(
         name, share, longest = category.name, 1 / math.sqrt(referrals[k]), category.max_wait
         mix = 100 * treated[:, k], everyone
         on_time = 100 * started[:, k], started[:, k] + lost[:, k]
+        target = None if category.target is None else 100 * category.target
         wait = waited[:, k], started[:, k]
         figures += [
             Ratio("mix", "% of the mix", name, *mix, 100 / rush, 100, True, 100 * category.mix),
-            Ratio(ON_TIME, "% started by deadline", name, *on_time, 100 * share, 100, True),
+            Ratio(ON_TIME, "% started by deadline", name, *on_time, 100 * share, 100, True, target),
             Ratio("wait", "wait of those started, working days", name, *wait, longest * share, longest, True),
         ]
     return figures

@@ -64,6 +64,9 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         self.state_size = int(rules.waiting[-1])
         self.figures_note = f"a year is {problem.working_days_per_year} working days"
         self.rates = np.array([category.arrival_rate for category in problem.categories])
+        self.targets = np.array([category.target or 0.0 for category in problem.categories]) * (
+            self.rates > 0
+        )
         self.reward_unit = max(category.fractions for category in problem.categories)
 
         span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)

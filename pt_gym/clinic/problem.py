@@ -1,8 +1,8 @@
 """A centre in the clinic model."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from ..checks import suggestion
 from ..errors import InputError
@@ -28,6 +28,14 @@ class ClinicCategory(Category):
         0.0
     )
     uses: Annotated[Amounts, Field(description="What a patient takes of each resource per treatment day.")]
+    target: Annotated[Number, Field(ge=0, le=1)] | None = Field(
+        default=None, description="The share that should start by the deadline."
+    )
+
+    @model_serializer(mode="wrap")
+    def _as_in_a_file(self, serialise: Any) -> Any:
+        # A study knows its finished runs by their problems' fields, so a target that is not set is left out.
+        return {key: value for key, value in serialise(self).items() if (key, value) != ("target", None)}
 
     @model_validator(mode="after")
     def _check_uses(self) -> Self:
@@ -45,7 +53,8 @@ class ClinicProblem(MixProblem):
         working_days_per_year: What "per year" means in the planner's figures.
         resources: Each resource's name and daily limit.
         category: A dict per category, with the admission model's keys, and `uses`, `max_wait`,
-            `waiting_room`, `waiting_cost`, `lost_cost` and `dropout`. Read them back as `categories`.
+            `waiting_room`, `waiting_cost`, `lost_cost`, `dropout` and `target`. Read them back as
+            `categories`.
 
     Raises:
         InputError: A key is unknown or missing, a value is out of range, the shares do not sum to 1, or a

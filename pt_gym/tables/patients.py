@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 from ..checks import brief
 from ..errors import InputError, TooLargeError
@@ -10,6 +11,7 @@ from ..problems import MAX_DAYS, MixProblem
 from .cells import Fault, is_blank
 from .columns import CATEGORY, DAYS, PATIENT, Column, Span
 from .names import CategoryFinder
+from .readiness import READY, not_ready
 from .repeats import patient_key
 from .spelling import keyword, keywords
 from .table import Table, TableSource, read_table
@@ -48,6 +50,7 @@ _COLUMNS = (
         + PATIENT,
         any_will_do=True,
     ),
+    READY,
 )
 _DAY_COLUMNS = ("days left", "days waited", "days")
 _FEWEST_PASTED = 3  # different rows; fewer may well repeat by chance
@@ -69,10 +72,25 @@ class Patient:
     days: int  # waited so far; in treatment, the days left, today included
     label: str | None
     line: int
+    not_ready: str | None = None  # why a waiting patient cannot start today, if the list says so
+
+
+@dataclass(frozen=True)
+class PatientList:
+    patients: tuple[Patient, ...]
+    unread: tuple[str, ...]  # the headings of the columns that hold something, and were not read
+    has_ready: bool
 
 
 def read_patients(source: TableSource, problem: MixProblem, field: str = "patients") -> tuple[Patient, ...]:
     """Everyone on a list, in its order, whether or not they keep to the problem's limits."""
+    return read_patient_list(source, problem, date.today(), field).patients
+
+
+def read_patient_list(
+    source: TableSource, problem: MixProblem, today: date, field: str = "patients"
+) -> PatientList:
+    """The patients, with who is not ready `today`, and what else the table holds."""
     table = read_table(source, _COLUMNS, field=field)
     _check_header(table)
     table.check_widths()
@@ -108,7 +126,14 @@ def read_patients(source: TableSource, problem: MixProblem, field: str = "patien
                 f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients", table.field
             )
     _check_repeats(table, patients)
-    return tuple(patients)
+    waiting_lines = {patient.line for patient in patients if patient.waiting}
+    rows = [index for index, line in enumerate(table.lines) if line in waiting_lines]
+    reasons = {table.lines[index]: reason for index, reason in not_ready(table, rows, today).items()}
+    return PatientList(
+        tuple(replace(p, not_ready=reasons[p.line]) if p.line in reasons else p for p in patients),
+        tuple(table.headings[place] or f"column {place + 1}" for place in table.other_places()),
+        READY.name in table.places,
+    )
 
 
 def _check_repeats(table: Table, patients: list[Patient]) -> None:

@@ -26,6 +26,18 @@ def advise(
     policy: Annotated[
         str | None, typer.Option(metavar="P", help=POLICY_HELP, show_default="optimal where that is possible")
     ] = None,
+    rule_only: Annotated[
+        bool,
+        typer.Option(
+            "--rule-only", help="For a clinic: the policy's own answer, with no last day put first."
+        ),
+    ] = False,
+    date: Annotated[
+        str | None,
+        typer.Option(
+            "--date", "--today", metavar="YYYY-MM-DD", help="The day against which ready dates are read.", show_default="today"
+        ),
+    ] = None,
     limit: Limits = None,
     as_json: AsJson = False,
 ) -> None:
@@ -49,7 +61,7 @@ def advise(
     today: Any = patients if census is None else read_census(census)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         rule = None if policy is None else chooser.ready(policy)
-        advice = baselines.advise(problem, today, rule, progress=progress)
+        advice = baselines.advise(problem, today, rule, rule_only=rule_only, date=date, progress=progress)
     if as_json:
         show_json(view.as_json(problem, advice))
     else:

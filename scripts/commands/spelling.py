@@ -20,6 +20,7 @@ _FLAGS = {"limits": "--limit", "rooms": "--room", "columns": "--column"} | {
         "train",
         "holidays",
         "split",
+        "rule_only",
         "actions",
         "out",
         "force",

@@ -1,16 +1,18 @@
 """Advice for today."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import singledispatch
 from typing import Any
 
 from baselines import AdmissionAdvice, Advice, ClinicAdvice
+from baselines.clinic.last_day import Cost
 from baselines.clinic.reserve import CAPTION
 from pt_gym import ClinicProblem
 from pt_gym.problems import Problem
 
 from .decisions import admissions_in_words
-from .document import Block, Cell, Document, Number, Paragraph, Space, Table
+from .document import Block, Bullets, Cell, Document, Estimate, Number, Paragraph, Space, Table
 
 
 def as_json(problem: Problem, advice: Any) -> dict[str, Any]:
@@ -44,19 +46,52 @@ def _best_actions(advice: AdmissionAdvice, problem: Problem, asked: str | None) 
     return [Table(f"{problem.name}: today's best actions", header, rows)]
 
 
+def _change(mean: float, interval: Sequence[float], less: str = "fewer") -> str:
+    sign = 1 if mean >= 0 else -1
+    size = Estimate(sign * mean, sorted(sign * end for end in interval))
+    return f"{size} {'more' if sign > 0 else less}"
+
+
+def _cost(advice: ClinicAdvice, cost: Cost) -> list[Block]:
+    saved = sum(
+        each.decision == "start" and each.cannot_wait and not each.rule_starts for each in advice.patients
+    )
+    clear = ", ".join(
+        f"{name} {_change(**change)}"
+        for name, change in cost.by_category.items()
+        if min(change["interval"]) > 0 or max(change["interval"]) < 0
+    )
+    patients = f"patients lost in all: {_change(cost.patients, cost.patients_interval)}"
+    reward = (
+        f"{abs(cost.reward):.3f} {'less' if cost.reward > 0 else 'more'} (exact, for all time, with optimal "
+        "followed from tomorrow)"
+        if cost.reward_is_exact
+        else _change(-cost.reward, [-end for end in cost.reward_interval], "less")
+    )
+    return [
+        Paragraph(
+            f"This starts {saved} who cannot wait, whom {advice.policy} alone would lose. Against its own "
+            f"answer, which --rule-only gives (simulated over {cost.days} working days from today, with "
+            f"{cost.followed} followed from tomorrow; 95% intervals):"
+        ),
+        Bullets([patients + f" ({clear})" * bool(clear), f"reward: {reward}"]),
+    ]
+
+
 @_details.register
 def _starts(advice: ClinicAdvice, problem: ClinicProblem, asked: str | None) -> list[Block]:
     rows: list[list[Cell]] = []
     for each in advice.patients:
-        why = (
-            f"no room in {', '.join(each.blocked_by)}" if each.blocked_by else f"held back by {advice.policy}"
-        )
         waited = Number(each.days_waited, 0, remark="(overdue)" if each.overdue else "")
-        why = "" if each.decision == "start" else why
-        rows.append([each.decision, each.label or None, each.line, each.category, waited, why])
+        rows.append([each.decision, each.label or None, each.line, each.category, waited, each.reason])
     caption = f"{problem.name}: start {sum(advice.starts.values())} of the {len(rows)} who wait"
     header = ["advice", "label", "line", "category", "working days waited", "why"]
-    blocks: list[Block] = [Table(caption, header, rows)]
+    blocks: list[Block] = [Paragraph(f"WARNING: {warning}") for warning in advice.warnings]
+    if advice.unread_columns:
+        blocks += Paragraph(f"Columns that were not read: {', '.join(advice.unread_columns)}."), Space()
+    blocks.append(Table(caption, header, rows))
+    if advice.cost:
+        blocks += _cost(advice, advice.cost)
     if any(each.decision == "would be lost" for each in advice.patients):
         lost = (
             "A patient who would be lost is past their deadline after today, and needs a decision by staff."

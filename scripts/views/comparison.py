@@ -9,6 +9,7 @@ from agents.algorithms import ALGORITHMS
 from baselines.comparison import Comparison, Row
 from baselines.policies import OptimalPolicy
 from baselines.results import Figure
+from baselines.service import missed_targets
 from pt_gym.model import Model, model_for
 from pt_gym.tables.referrals import DailyReferrals
 
@@ -85,6 +86,8 @@ def _service_warnings(table: Comparison) -> Iterator[str]:
         ]
         if drops:
             yield f"{row.name} starts fewer on time than {table.first_come}: {'; '.join(drops)}."
+        if missed := missed_targets(row.figures):
+            yield f"{row.name} misses a target: {'; '.join(map(_share, missed))}."
 
 
 def _add_service(document: Document, table: Comparison) -> None:

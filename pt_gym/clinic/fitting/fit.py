@@ -38,12 +38,13 @@ BOOKINGS_WARNING = (
     "A log of bookings omits those who were turned away. If this is one, true demand is higher than these "
     "rates, and the mix is the result of past admissions rather than a target."
 )
-# What a log cannot tell: each field's illustrative rule, in words and from a course's fractions.
-_ASSUMED: dict[str, tuple[str, Callable[[float], float]]] = {
-    "penalty": ("a quarter of a course's fractions", lambda fractions: fractions / 4),
-    "max_wait": ("10 working days", lambda fractions: 10),
-    "waiting_cost": ("0.1 a night", lambda fractions: 0.1),
-    "lost_cost": ("a course's fractions", lambda fractions: fractions),
+# What a log cannot tell: each field's illustrative rule, in words and from the fractions of all courses.
+# Every category gets the same value, so that no assumption puts one patient above another.
+_ASSUMED: dict[str, tuple[str, Callable[[list[float]], float]]] = {
+    "penalty": ("a quarter of the smallest course's fractions, for all", lambda courses: min(courses) / 4),
+    "max_wait": ("10 working days", lambda courses: 10),
+    "waiting_cost": ("0.1 a night", lambda courses: 0.1),
+    "lost_cost": ("the largest course's fractions, for all", max),
 }
 
 Setting = float | Mapping[str, float] | None
@@ -344,12 +345,13 @@ def _fill_in(
         with explained(key, field=key):
             TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
     rule, assume = _ASSUMED[key]
+    usual = _rounded(assume([entry["days"] * entry["fractions_per_day"] for entry in entries]))
     assumed = []
     for group, entry in zip(groups, entries, strict=True):
         choices = [
             values[name] for name in (folded(group.name), folded(group.category), "*") if name in values
         ]
-        entry[key] = choices[0] if choices else _rounded(assume(entry["days"] * entry["fractions_per_day"]))
+        entry[key] = choices[0] if choices else usual
         if not choices:
             assumed.append(group.name)
     return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed)) if assumed else None

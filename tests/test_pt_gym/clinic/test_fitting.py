@@ -37,7 +37,7 @@ def test_a_fit_worked_by_hand(log):
     assert [a.mix, b.mix] == pytest.approx([30 / 35, 5 / 35], abs=1e-6)
     assert fit.log_workload == fit.fitted_workload == (120 + 360 + 270 + 240) / 4
     assert fit.problem.resources == {"minutes": 248}
-    assert (a.penalty, a.lost_cost, b.lost_cost) == (2.5, 10, 9)
+    assert (a.penalty, a.lost_cost) == (b.penalty, b.lost_cost) == (9 / 4, 10)
     notes = " ".join(fit.notes)
     assert "one category: 'a', 'A'" in notes and "without minutes: 1" in notes and "turned away" in notes
 
