@@ -35,7 +35,11 @@ def advise(
     date: Annotated[
         str | None,
         typer.Option(
-            "--date", "--today", metavar="YYYY-MM-DD", help="The day against which ready dates are read.", show_default="today"
+            "--date",
+            "--today",
+            metavar="YYYY-MM-DD",
+            help="The day against which ready dates are read.",
+            show_default="today",
         ),
     ] = None,
     limit: Limits = None,
