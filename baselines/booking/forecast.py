@@ -108,7 +108,11 @@ def forecast(
     opening = _opening_calendar(model, history, earlier, rooms, int(referred[0]))
     batch.states[:, USES:], batch.cursors[:] = opening.ravel(), 1 + batch.all * recorded.shape[1]
     habits, known = np.zeros((len(names), model.rooms)), earlier[rooms[earlier] >= 0]
-    np.add.at(habits, ([names.index(name) for name in log.category[known]], rooms[known]), model.rooms > 1)
+    np.add.at(
+        habits,
+        (np.array([names.index(name) for name in log.category[known]], int), rooms[known]),
+        model.rooms > 1,
+    )
     episodes = batch.states, batch.clocks, batch.cursors, batch.decisions, batch.outcomes
     for step in range(len(later)):
         if step % 100 == 0:

@@ -70,7 +70,8 @@ def target_notes(model: BookingModel, decide: Decide, attainable: Floats) -> lis
             notes.append(
                 f"{about} is out of reach: {_why_out_of_reach(category, most)}."
                 if target > most
-                else f"{about} is missed: protect starts about {share:.0%} on time (simulated). With the centre to "
-                f"itself it would get about {most:.0%}, so it needs more of what it shares with the others."
+                else f"{about} is missed: protect starts about {share:.0%} on time (simulated). With the "
+                f"centre to itself it would get about {most:.0%}, so it needs more of what it shares with "
+                "the others."
             )
     return notes

@@ -49,7 +49,8 @@ class Bookings(Encoding):
         if self._names_rooms or len(self._rules.overtime_cost) == 1 or not decisions[:, ROOM].any():
             return ""
         as_actions = self.decode(states, self.encode(states, decisions), decisions.shape[1])
-        if np.array_equal(*(dynamics.places(self._rules, states, each) for each in (decisions, as_actions))):
+        rules = self._rules
+        if (dynamics.places(rules, states, decisions) == dynamics.places(rules, states, as_actions)).all():
             return ""
         return (
             f"it chooses rooms, which {BY_DAY!r} actions cannot name, so the environment would book others; "
