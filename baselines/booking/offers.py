@@ -69,9 +69,13 @@ class Offers:
         name, keeps = diary.problem.room[room].name, self._keeps_reserves(start, room)
         return Offer(begins, name, wait, late, int(overtime.sum()), float(cost), not keeps)
 
-    def _best_on(self, fits: Flags, start: int) -> Offer:
-        offers = (self.offer(start, room) for room in np.flatnonzero(fits[start]).tolist())
-        return min(offers, key=lambda each: (each.takes_reserve, each.cost, each.overtime))
+    def _best_on(self, fits: Flags, start: int, usual: int) -> Offer:
+        """On a tie, in the `usual` room."""
+        rooms = sorted(np.flatnonzero(fits[start]).tolist(), key=lambda room: room != usual)
+        return min(
+            (self.offer(start, room) for room in rooms),
+            key=lambda each: (each.takes_reserve, each.cost, each.overtime),
+        )
 
     def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
         """The earliest date if it is another, and then the next dates. Failing those, other rooms."""
@@ -79,7 +83,7 @@ class Offers:
         days = np.flatnonzero(fits.any(axis=1)).tolist()
         earlier, later = [day for day in days if day < start], [day for day in days if day > start]
         others = [*earlier[:1], *later[:ALTERNATIVES], *earlier[:0:-1]][:ALTERNATIVES]
-        found = [self._best_on(fits, day) for day in others]
+        found = [self._best_on(fits, day, room) for day in others]
         rooms = (
             [other for other in np.flatnonzero(fits[start]).tolist() if other != room] if start >= 0 else []
         )
@@ -116,7 +120,7 @@ class Offers:
     def _objection(self, fits: Flags, day: int, room: int) -> str:
         if not isinstance(self._policy, Protect):
             return f"the rule {self._policy.name} holds it back"
-        best = self._best_on(fits, day)
+        best = self._best_on(fits, day, room)
         if best.takes_reserve:
             return "that takes sessions which are kept for more urgent or shorter courses"
         if best.overtime:
