@@ -69,7 +69,7 @@ class _Lines:
     @staticmethod
     def _fields(line: str, separator: str) -> list[str]:
         if '"' not in line:
-            return [field.strip() for field in line.split(separator)]
+            return [" ".join(field.split()) for field in line.split(separator)]
         try:
             return [field.strip() for field in next(csv.reader([line], delimiter=separator))]
         except csv.Error:
