@@ -75,6 +75,7 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
 
     assert len(fitted["categories"]) == 5
     assert compared["best"] == "reserve"
+    assert compared["warnings"][0].startswith("reserve starts fewer on time than first-come: paediatric")
     assert compared["replay"]["working_days"] == 499
     assert "timing" in compared["replay"]["replays"]
     gains = [figure(case, "patients treated per year") for case in more["cases"][3:]]

@@ -143,11 +143,12 @@ def fit_log(
     max_wait: Setting = None,
     waiting_cost: Setting = None,
     lost_cost: Setting = None,
+    target: Setting = None,
 ) -> Fit:
     """Fit a clinic to a log of referrals.
 
-    Each of the last four settings is one number, or a dict by category in which "*" stands for the rest.
-    Whatever is not given is assumed, and listed in `Fit.assumptions`.
+    Each of the last five settings is one number, or a dict by category in which "*" stands for the rest.
+    Whatever is not given is assumed, and listed in `Fit.assumptions`; but no target is.
 
     Args:
         log: A path, an open file, mappings from heading to value, or a pandas data frame; or what
@@ -158,6 +159,7 @@ def fit_log(
         max_wait: The working days that a referral can wait.
         waiting_cost: The cost of a night on the list.
         lost_cost: The cost of a referral that is never treated.
+        target: The share, from 0 to 1, that should start by the deadline.
 
     Returns:
         The problem, with its assumptions and its checks against the log.
@@ -194,6 +196,7 @@ def fit_log(
         "max_wait": max_wait,
         "waiting_cost": waiting_cost,
         "lost_cost": lost_cost,
+        "target": target,
     }
     assumptions = [
         entry for key, value in settings.items() if (entry := _fill_in(key, value, groups, entries))
@@ -344,15 +347,15 @@ def _fill_in(
     for value in values.values():
         with explained(key, field=key):
             TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
-    rule, assume = _ASSUMED[key]
-    usual = _rounded(assume([entry["days"] * entry["fractions_per_day"] for entry in entries]))
+    rule, assume = _ASSUMED.get(key, ("", None))
+    usual = assume and _rounded(assume([entry["days"] * entry["fractions_per_day"] for entry in entries]))
     assumed = []
     for group, entry in zip(groups, entries, strict=True):
         choices = [
             values[name] for name in (folded(group.name), folded(group.category), "*") if name in values
         ]
         entry[key] = choices[0] if choices else usual
-        if not choices:
+        if assume and not choices:
             assumed.append(group.name)
     return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed)) if assumed else None
 

@@ -179,3 +179,10 @@ def test_weeks_follow_the_calendar_and_the_poisson_band():
 )
 def test_departures_from_the_model_are_named(daily, message):
     assert any(message in note for note in arrival_warnings(np.array(daily), MONDAY))
+
+
+def test_a_target_is_given_and_never_assumed(log):
+    fit = fit_log(log, target={"b": 0.9})
+    assert [category.target for category in fit.problem.categories] == [None, 0.9]
+    assert "target" not in [assumption.field for assumption in fit.assumptions]
+    assert fitted_toml(fit).count("target = 0.9") == 1
