@@ -4,19 +4,22 @@ import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError, TooLargeError, within
 from pt_gym.figures import BLOCKED
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import model_for
-from pt_gym.overrides import changed, objective
+from pt_gym.overrides import Value, changed, objective
 from pt_gym.problems import Problem
 
 from .adapters.environments import read_environment
+from .carrying import carried, is_tuned
+from .finding import Finding, Search, check_searchable
 from .intervals import Estimate, difference, exactly, in_whole_numbers
+from .policies import Policy
 from .results import NO_EXACT_SCORE, Figure, Progress, Simulation, silent
 from .scoring import PolicyLike, quick_score, resolve
 from .simulation import run
@@ -44,6 +47,8 @@ class Case:
         reward_difference: The reward less that of `versus`; exact where both have a `value`. None where
             their costs differ, because rewards at different prices do not compare.
         differences: The paired difference from `versus` in each of the simulation's figures.
+        kept: The same episodes under the rule of the problem as given, with no retuning. It is `simulation`
+            itself where nothing is tuned, and None where that rule cannot act in this case.
     """
 
     name: str
@@ -56,6 +61,7 @@ class Case:
     versus: str | None
     reward_difference: Estimate | None
     differences: tuple[Estimate, ...] = field(repr=False)
+    kept: Simulation | None = field(default=None, repr=False)
 
     @property
     def binding(self) -> list[str]:
@@ -69,12 +75,13 @@ class WhatIf:
     """Versions of a problem on the same random numbers, as `what_if` gives them.
 
     Attributes:
-        cases: The problem as given, then a case for every combination of the changes.
+        cases: The problem as given, then each case that was asked for, then each with the value found for it.
         policy: The name of the policy that ran in each.
         criterion: What the values measure, in words.
         episodes: How many were simulated for each case.
         retuned: Whether the policy was solved or tuned anew for each case.
         notes: What a reader must know of these numbers.
+        findings: With `find`, the answer for each case that was asked for, or else for the problem as given.
 
     Example:
         >>> result = baselines.what_if("tiny", {"resources.slots": [4]}, "first-come", episodes=10)
@@ -88,28 +95,78 @@ class WhatIf:
     episodes: int
     retuned: bool
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def found(self) -> float | None:
+        """The least value of the `find` key that meets every target in each case asked for; or None."""
+        values = [each.value for each in self.findings if each.value is not None]
+        return max(values) if values and len(values) == len(self.findings) else None
 
 
-def _variants(
-    problem: Problem, changes: Mapping[str, Sequence[float | str]]
-) -> dict[Problem, dict[str, Any]]:
-    if not isinstance(changes, Mapping) or not changes:
+class _Variant(NamedTuple):
+    name: str
+    changes: dict[str, Value]
+    problem: Problem
+
+
+def _in_words(changes: Mapping[str, Value]) -> list[str]:
+    return [f"{key}={value}" for key, value in changes.items()]
+
+
+def _check_changes(changes: Any, cases: Any, find: Any) -> None:
+    if not isinstance(changes, Mapping) or not (changes or cases or find is not None):
         raise InputError(f"changes is {brief(changes)}; give a dict from keys to lists of values", "changes")
     for key, values in changes.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
             raise InputError(f"{key} has the values {brief(values)}; give a list of at least one", key)
-    if (count := math.prod(map(len, changes.values()))) > MAX_CASES:
+    if not isinstance(cases, Mapping) or not all(isinstance(c, Mapping) and c for c in cases.values()):
+        raise InputError(
+            f"cases is {brief(cases)}; give each name a dict of keys and values, such as "
+            "{'busier': {'arrival_rate': '1.08x'}}",
+            "cases",
+        )
+    for name, settings in cases.items():
+        if not isinstance(name, str) or name.strip() in ("", AS_GIVEN):
+            raise InputError(f"a case is named {brief(name)}; give it a name of its own", "cases")
+        if twice := [key for key in settings if key in changes]:
+            raise InputError(
+                f"{twice[0]} is set in the case {name!r} and for all cases too; set it in one place", "cases"
+            )
+    if find is not None and (not isinstance(find, str) or any(find in c for c in (changes, *cases.values()))):
+        raise InputError(f"the key to find is {brief(find)}; give one key, which no case sets", "find")
+    if (count := math.prod(map(len, changes.values())) * (len(cases) + 1)) > MAX_CASES:
         raise TooLargeError(
             f"the values combine into {count:,} cases, and the limit is {MAX_CASES}; give fewer", "changes"
         )
-    variants: dict[Problem, dict[str, Any]] = {problem: {}}
-    for values in itertools.product(*changes.values()):
-        settings = dict(zip(changes, values, strict=True))
-        variants.setdefault(changed(problem, settings), settings)
-    return variants
 
 
-def _difference(figure: Figure, base: Figure) -> Estimate:
+def _asked_for(
+    given: Problem, changes: Mapping[str, Sequence[Value]], cases: Mapping[str, Mapping[str, Value]]
+) -> list[_Variant]:
+    """Every combination, alone and in each named case. One that repeats another is shown once."""
+    variants: dict[tuple[str, Problem], _Variant] = {}
+    for title, named in {**({"": {}} if changes or not cases else {}), **cases}.items():
+        for values in itertools.product(*changes.values()):
+            settings = dict(zip(changes, values, strict=True))
+            with within(f"in the case {title}") if title else contextlib.nullcontext():
+                problem = changed(given, {**named, **settings})
+            name = ", ".join(filter(None, [title, *_in_words(settings)]))
+            variant = _Variant(name, {**named, **settings}, problem)
+            is_given = not title and problem == given
+            variants.setdefault((title, problem), _Variant(AS_GIVEN, {}, given) if is_given else variant)
+    return list(variants.values())
+
+
+def _differences(result: Simulation, base: Simulation) -> tuple[Estimate, ...]:
+    """A figure that only one of the two has, such as a new room's, has no difference."""
+    before = {(each.key, each.of): each for each in base.figures}
+    return tuple(paired(each, before.get((each.key, each.of))) for each in result.figures)
+
+
+def paired(figure: Figure, base: Figure | None) -> Estimate:
+    if base is None:
+        return exactly(math.nan)
     found = difference(figure.samples, base.samples, figure.reach)
     return in_whole_numbers(found) if figure.whole else found
 
@@ -123,6 +180,99 @@ def _best_affordable(problems: list[Problem]) -> str:
     return toolkit(models[0]).fallback
 
 
+class _Runner:
+    """Runs cases one after another, and pairs each with an earlier one."""
+
+    def __init__(
+        self, given: Problem, policy: PolicyLike, episodes: int, seed: int, progress: Progress
+    ) -> None:
+        self._given, self._episodes, self._seed, self._progress = given, episodes, seed, progress
+        # One that is no name was made for the problem as given, and sees each case on that problem's scale.
+        self.rule = resolve(policy, read_environment(given), self._reporter(AS_GIVEN))
+        self._name = policy if isinstance(policy, str) else None
+        self._retunes = self._name is not None and is_tuned(self.rule)
+        self._firsts: dict[Any, Case] = {}
+        self.cases: list[Case] = []
+
+    def _reporter(self, name: str) -> Progress:
+        return lambda task, done, total: self._progress(f"{name}: {task}", done, total)
+
+    def _own_rule(self, problem: Problem, name: str) -> Policy:
+        if problem == self._given:
+            return self.rule
+        if self._name is None:
+            carry = toolkit(model := model_for(problem)).carry
+            if carry and (twin := carry(self.rule, model)):
+                return twin
+        return resolve(self._name or self.rule, read_environment(problem), self._reporter(name))
+
+    def add(self, variant: _Variant) -> None:
+        if any((case.name, case.problem) == (variant.name, variant.problem) for case in self.cases):
+            return
+        report, model = self._reporter(variant.name), model_for(variant.problem)
+        with within(f"in the case {variant.name}") if self.cases else contextlib.nullcontext():
+            rule = self._own_rule(variant.problem, variant.name)
+            kept = result = run(rule, self._episodes, self._seed, figures=True, progress=report)
+            same = carried(self.rule, model) if self._retunes and rule is not self.rule else rule
+            if same is not None and same is not rule:
+                kept = run(same, self._episodes, self._seed, figures=True, progress=report)
+        try:
+            value: float | None = quick_score(rule, report).value
+        except NO_EXACT_SCORE:
+            value = None
+        peer = self._firsts.get(objective(variant.problem))
+        versus = peer or (self.cases[0] if self.cases else None)
+        gain = None
+        if peer and value is not None and peer.value is not None:
+            gain = exactly(value - peer.value)
+        elif peer:
+            gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
+        case = Case(
+            *variant,
+            peer.costs if peer else len(self._firsts) + 1,
+            value,
+            result,
+            {name: price for b in toolkit(model).quick_bounds(model) for name, price in b.prices.items()},
+            versus.name if versus else None,
+            gain,
+            _differences(result, versus.simulation) if versus else (),
+            None if same is None else kept,
+        )
+        self.cases.append(case)
+        self._firsts.setdefault(objective(variant.problem), case)
+
+    def _search(self, variant: _Variant, key: str, rule: Policy) -> Finding:
+        def rule_for(problem: Problem) -> Policy:
+            return carried(rule, model_for(problem)) or self._own_rule(problem, variant.name)
+
+        run_with = self._episodes, self._seed, self._reporter(variant.name)
+        return Search(self._given, variant.changes, key, rule_for, *run_with).answer(variant.name)
+
+    def find(self, variant: _Variant, key: str) -> Finding:
+        """Search under the baseline's rule. If no value will do, see whether the rule is to blame."""
+        finding = self._search(variant, key, self.rule)
+        if finding.outcome == "blocked" and self._retunes:
+            ample = changed(self._given, variant.changes | {key: finding.tried})
+            again = self._search(variant, key, self._own_rule(ample, variant.name))
+            finding = finding if again.value is None else replace(again, retuned=True)
+        if finding.value is not None:
+            changes = variant.changes | {key: finding.value}
+            name = ", ".join([variant.name] * bool(variant.changes) + _in_words({key: finding.value}))
+            if (problem := changed(self._given, changes)) != variant.problem:
+                self.add(_Variant(name, changes, problem))
+        return finding
+
+    def notes(self) -> tuple[str, ...]:
+        """A note that holds for some cases only names them."""
+        keys = {key.rpartition(".")[2] for case in self.cases for key in case.changes}
+        notes = self.rule.caveats(keys)
+        for note in dict.fromkeys(note for case in self.cases for note in case.simulation.notes):
+            names = [case.name for case in self.cases if note in case.simulation.notes]
+            where = f"In the case{'s' * (len(names) > 1)} {'; '.join(names)}: "
+            notes.append(note if len(names) == len(self.cases) else where + note)
+        return tuple(notes)
+
+
 def what_if(
     problem: ProblemLike,
     changes: Mapping[str, Sequence[float | str]],
@@ -130,6 +280,8 @@ def what_if(
     episodes: int | None = None,
     seed: int = 0,
     *,
+    cases: Mapping[str, Mapping[str, float | str]] | None = None,
+    find: str | None = None,
     progress: Progress = silent,
 ) -> WhatIf:
     """Compare versions of a problem, on the same random numbers.
@@ -137,18 +289,23 @@ def what_if(
     Args:
         problem: A preset's name, a file, a dict or a problem.
         changes: For each key, such as `"resources.slots"`, a list of numbers or factors such as `"2x"`.
+            With `cases` or `find` it may be empty.
         policy: A name, which is solved or tuned anew for each case, or a policy to keep. By default
             `"optimal"` if every case is small enough; otherwise `"reserve"` for a clinic, `"protect"` for
             bookings, and `"myopic"` for an admission problem.
         episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
         seed: Fixes the episodes.
+        cases: For each name, the keys that change together, each with one value.
+        find: A key, whose least value that meets every category's `target` is sought in each case. The
+            default policy is then never `"optimal"`, which knows no targets.
         progress: Called with a task, the work done and its total.
 
     Returns:
-        The problem as given, then a case for every combination of the changes.
+        The problem as given, then a case for every combination of the changes, alone and in each named case.
 
     Raises:
-        InputError: A key or a value is wrong, or the policy cannot take a case.
+        InputError: A key or a value is wrong, there is no target to find a value for, or the policy
+            cannot take a case.
         TooLargeError: There are over 100 cases.
 
     Example:
@@ -160,50 +317,16 @@ def what_if(
     criterion = model_for(given).criterion
     episodes = whole_number("episodes", criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
-    variants = _variants(given, changes)
-    policy = _best_affordable(list(variants)) if policy is None else policy
-    if not isinstance(policy, str):
-        # It was made for the problem as given, and goes on seeing each case on that problem's scale.
-        policy = resolve(policy, read_environment(given), progress)
-    cases: list[Case] = []
-    firsts: dict[Any, Case] = {}
-    for variant, settings in variants.items():
-        name = ", ".join(f"{key}={value}" for key, value in settings.items()) or AS_GIVEN
-
-        def report(task: str, done: float, total: float, name: str = name) -> None:
-            progress(f"{name}: {task}", done, total)
-
-        with within(f"in the case {name}") if cases else contextlib.nullcontext():
-            model, rule = model_for(variant), resolve(policy, read_environment(variant), report)
-            result = run(rule, episodes, seed, figures=True, progress=report)
-        try:
-            value: float | None = quick_score(rule, report).value
-        except NO_EXACT_SCORE:
-            value = None
-        peer = firsts.get(objective(variant))
-        versus = peer or (cases[0] if cases else None)
-        pairs = zip(result.figures, versus.simulation.figures, strict=True) if versus else ()
-        gain = None
-        if peer and value is not None and peer.value is not None:
-            gain = exactly(value - peer.value)
-        elif peer:
-            gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
-        prices = {name: price for b in toolkit(model).quick_bounds(model) for name, price in b.prices.items()}
-        cases.append(
-            Case(
-                name,
-                settings,
-                variant,
-                peer.costs if peer else len(firsts) + 1,
-                value,
-                result,
-                prices,
-                versus.name if versus else None,
-                gain,
-                tuple(_difference(figure, base) for figure, base in pairs),
-            )
-        )
-        firsts.setdefault(objective(variant), cases[-1])
-    notes = rule.caveats({key.rpartition(".")[2] for key in changes})
-    notes += dict.fromkeys(note for case in cases for note in case.simulation.notes)
-    return WhatIf(tuple(cases), rule.name, criterion.label, episodes, isinstance(policy, str), tuple(notes))
+    _check_changes(changes, {} if cases is None else cases, find)
+    variants = _asked_for(given, changes, cases or {})
+    for variant in variants if find is not None else ():
+        check_searchable(variant.problem, str(find))
+    if policy is None:
+        problems = [given, *(variant.problem for variant in variants)]
+        policy = toolkit(model_for(given)).fallback if find else _best_affordable(problems)
+    runner = _Runner(given, policy, episodes, seed, progress)
+    for variant in (_Variant(AS_GIVEN, {}, given), *variants):
+        runner.add(variant)
+    findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
+    run_with = runner.rule.name, criterion.label, episodes, isinstance(policy, str)
+    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings)

@@ -68,6 +68,8 @@ class Toolkit:
     bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)  # the quickest comes first
     advising: Advising | None = None
     first_come: str | None = None  # the policy against which a comparison checks each category's service
+    # A tuned rule with its numbers as they are, in a problem of another shape; None for any other policy.
+    carry: Callable[[Policy, Any], Policy | None] | None = None
 
     @property
     def compared(self) -> tuple[str, ...]:

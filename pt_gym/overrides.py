@@ -22,6 +22,7 @@ _NOT_SETTINGS = (
     "share",
 )
 
+Value = float | str
 Place = tuple[Any, str]  # a table, and a key of it
 
 
@@ -57,10 +58,14 @@ def _old(place: Place) -> Any:
     return place[0].get(place[1], 0.0)
 
 
+def _amounts(problem: Problem, fields: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(fields[problem.limit_table]) if problem.limit_table else ()
+
+
 def _places(problem: Problem, fields: dict[str, Any]) -> dict[str, list[Place]]:
     """Every key, with the values that it stands for. A field without a name means that of all in the list."""
     places = {key: [place] for key, place in _numbers(fields).items()}
-    amounts = tuple(fields[problem.limit_table]) if problem.limit_table else ()
+    amounts = _amounts(problem, fields)
     kinds: dict[str, set[str]] = {}
     for kind, tables in fields.items():
         for table in tables if isinstance(tables, list) else ():
@@ -106,6 +111,8 @@ def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
         raise InputError(
             f"{problem.name!r} cannot be changed: {problem.unchangeable}; give a problem file", "problem"
         )
+    if not changes:
+        return problem
     fields = problem.model_dump(mode="json")
     places = _places(problem, fields)
     fixed = []
@@ -120,6 +127,27 @@ def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     if fixed:
         _rescale_mix(fixed, [category for category in fields["category"] if category not in fixed])
     return from_fields(fields, "with " + ", ".join(f"{key}={value}" for key, value in changes.items()))
+
+
+def values_of(problem: Problem, key: str) -> tuple[float, ...]:
+    """The numbers that a key stands for, each once and in order. A weekday that is shut has none."""
+    fields = problem.model_dump(mode="json")
+    olds = [_old(place) for place in _found(key, fields, _places(problem, fields))]
+    values = {each for old in olds if isinstance(old, list) for each in old if each}
+    values |= {old for old in olds if isinstance(old, int | float)}
+    if not values:
+        raise InputError(f"{key} has no value in {problem.name!r}; give it one in the problem's file", key)
+    return tuple(sorted(values))
+
+
+def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
+    """The key of each room's and resource's limit, but for those that another key stands for."""
+    fields = problem.model_dump(mode="json")
+    places = _places(problem, fields)
+    keys = [*problem.limit_keys, *(f"{problem.limit_table}.{name}" for name in _amounts(problem, fields))]
+    keys += [f"{kind}.{table['name']}.minutes" for kind in problem.limit_lists for table in fields[kind]]
+    taken = {(id(table), field) for table, field in (_found(besides, fields, places) if besides else ())}
+    return [key for key in keys if (id(places[key][0][0]), places[key][0][1]) not in taken]
 
 
 def _found(key: str, fields: dict[str, Any], places: dict[str, list[Place]]) -> list[Place]:

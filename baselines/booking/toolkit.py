@@ -4,6 +4,7 @@ from ..policies import RandomPolicy
 from ..search import Rollout
 from ..toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
 from .bounds import fluid, hindsight
+from .carrying import carry
 from .protect import Protect, protect_for
 from .simple import earliest, threshold
 from .solution import is_in_reach, optimal, score, scores_quickly, solve, solves_quickly
@@ -23,6 +24,7 @@ TOOLKIT = Toolkit(
     ),
     fallback="protect",
     first_come="earliest",
+    carry=carry,
     uncompared=("rollout",),
     exact=ExactSolving(
         {"relative-value-iteration": solve}, optimal, score, solves_quickly, is_in_reach, scores_quickly

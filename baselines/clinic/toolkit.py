@@ -4,6 +4,7 @@ from ..policies import RandomPolicy, Rule, admit_nobody
 from ..search import Rollout
 from ..toolkit import Advising, ExactSolving, Toolkit
 from .advice import advise
+from .carrying import carry
 from .fluid import fluid
 from .hindsight import hindsight
 from .look_ahead import LookAhead
@@ -30,6 +31,7 @@ TOOLKIT = Toolkit(
     policies=_POLICIES,
     fallback="reserve",
     first_come="first-come",
+    carry=carry,
     uncompared=("rollout",),
     exact=ExactSolving(
         {"relative-value-iteration": solve},

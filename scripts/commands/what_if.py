@@ -1,5 +1,6 @@
 """`pt-gym what-if`: the same centre with some fields changed."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -25,17 +26,51 @@ def _changes(entries: list[str]) -> dict[str, list[str]]:
     return changes
 
 
+def _cases(entries: list[str]) -> dict[str, dict[str, str]]:
+    from pt_gym.errors import InputError
+
+    cases: dict[str, dict[str, str]] = {}
+    for entry in entries:
+        name, _, rest = (part.strip() for part in entry.partition(":"))
+        # A comma that has no = before it is part of a category's name.
+        parts = [each.rpartition("=") for each in re.findall(r"([^=]*=[^,;]*|.+)[,;]?", rest)]
+        settings = {key.strip(): value.strip() for key, _, value in parts}
+        if not name or name in cases or not parts or "" in settings or len(settings) < len(parts):
+            raise InputError(
+                f"--case is {entry!r}; give a new name, a colon, and each key once with one value, such as "
+                '"Busier: arrival_rate=1.08x, room.minutes=1.1x"',
+                "cases",
+            )
+        cases[name] = settings
+    return cases
+
+
 def what_if(
     source: ProblemArgument,
     change: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=V1,V2",
             help="Numbers, or factors such as 2x, for a key such as resources.slots, "
             "category.cns.arrival_rate, penalty or costs. Several keys give every combination.",
         ),
-    ],
+    ] = None,
+    case: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar='"NAME: KEY=V, KEY=V"',
+            help='A case that changes several keys at once, such as "Saturdays: open.sat=1x, '
+            'arrival_rate=1.08x".',
+        ),
+    ] = None,
+    find: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY",
+            help="Find the least value of a key, such as room.minutes, that meets every target.",
+        ),
+    ] = None,
     policy: Annotated[
         str | None,
         typer.Option(
@@ -53,17 +88,25 @@ def what_if(
 ) -> None:
     """Vary a limit, a rate, the mix or a cost, and compare the cases on the same random numbers."""
     import baselines
+    from pt_gym.errors import InputError
 
     from ..views import what_if as view
     from ..views import what_if_report
     from .policies import PolicyChooser
 
+    if not (change or case or find):
+        raise InputError(
+            'nothing is asked; give --set KEY=V1,V2, --case "NAME: KEY=V, KEY=V" or --find KEY', "changes"
+        )
+    changes, cases = _changes(change or []), _cases(case or [])
     problem = read_problem(source, limit)
     if out:
         check_outputs([out / name for name in what_if_report.NAMES], force)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         rule = None if policy is None else chooser.ready(policy)
-        study = baselines.what_if(problem, _changes(change), rule, episodes, seed, progress=progress)
+        study = baselines.what_if(
+            problem, changes, rule, episodes, seed, cases=cases, find=find, progress=progress
+        )
     with written_first(out, what_if_report.files(study) if out else {}):
         if as_json:
             show_json(view.as_json(study))

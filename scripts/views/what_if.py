@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from baselines.finding import Finding
 from baselines.sensitivity import Case, WhatIf
 from pt_gym.figures import BLOCKED
 from pt_gym.model import model_for
@@ -55,7 +56,7 @@ def as_json(study: WhatIf) -> dict[str, Any]:
         for case in study.cases
     ]
     run = {"policy": study.policy, "criterion": study.criterion, "episodes": study.episodes}
-    return run | {"cases": cases, "notes": study.notes}
+    return run | {"cases": cases, "notes": study.notes, "found": study.found}
 
 
 def _case_numbers(study: WhatIf) -> dict[str | None, str]:
@@ -121,8 +122,22 @@ def warnings(study: WhatIf) -> dict[str, str]:
     return {text: case.name for case in reversed(study.cases) for text in model_for(case.problem).warnings()}
 
 
+def answer(finding: Finding) -> str:
+    shares = ", ".join(f"{each.of} {each.mean:.1f}%" for each in finding.shares)
+    if finding.interval:
+        low, value = finding.interval
+        return f"{finding.key} = {value:g} meets every target (simulated; from {low:g} may do): {shares}."
+    if finding.outcome == "worse":
+        return f"The shares on time fall as {finding.key} grows, so it has no least value."
+    blockers = ", ".join(finding.blockers) or "no limit"
+    return f"No value of {finding.key} will do: {shares}. What blocks: {blockers}."
+
+
 def opening(study: WhatIf) -> list[Block]:
-    return [Paragraph(f"In the case {name}: {text}") for text, name in reversed(warnings(study).items())]
+    found: list[Block] = [Paragraph(answer(finding)) for finding in study.findings]
+    return found + [
+        Paragraph(f"In the case {name}: {text}") for text, name in reversed(warnings(study).items())
+    ]
 
 
 def remarks(study: WhatIf) -> list[str]:
