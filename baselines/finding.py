@@ -75,6 +75,8 @@ def margin(shares: Shares, end: int | None = None) -> float:
 
 def check_searchable(problem: Problem, key: str) -> None:
     model = model_for(problem)
+    if key.startswith("open.") or key.endswith((".down", ".copies")):
+        raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
     timed = [each for each in ratios if each.key == ON_TIME and each.per_category]
@@ -115,11 +117,16 @@ class Search:
         self._problem, self._changes, self._key, self._rule_for = problem, changes, key, rule_for
         self._episodes, self._seed, self._progress = episodes, seed, progress
         self._few = min(max(episodes // 16, 20), episodes)
-        self._given = values_of(changed(problem, changes), key)
+        self._given = values_of(self._before_opening(), key)
         now = max(self._given)
         self._grain = _grain(now, all(float(each).is_integer() for each in self._given))
         self._now = round(now / self._grain)
         self._seen: dict[tuple[Problem, int, int], Shares] = {}
+
+    def _before_opening(self) -> Problem:
+        """Where the key's present value is read. Opening a day rescales that value, and comes after it."""
+        plain = {key: value for key, value in self._changes.items() if not key.startswith("open.")}
+        return changed(self._problem, plain)
 
     def _value(self, steps: int) -> float:
         return round(steps * self._grain, 12)

@@ -7,16 +7,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from pt_gym.assumptions import assumptions_of
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError, TooLargeError, within
 from pt_gym.figures import BLOCKED
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import model_for
-from pt_gym.overrides import Value, changed, objective
+from pt_gym.overrides import Value, changed, changed_with_remarks, objective
 from pt_gym.problems import Problem
 
 from .adapters.environments import read_environment
 from .carrying import carried, is_tuned
+from .effects import Effect, effects_of, headline, paired
 from .finding import Finding, Search, check_searchable
 from .intervals import Estimate, difference, exactly, in_whole_numbers
 from .policies import Policy
@@ -35,7 +37,7 @@ class Case:
     """One version of the problem in a what-if.
 
     Attributes:
-        name: Its changes in words, or `"as given"`.
+        name: The name that it was given, its changes in words, or `"as given"`.
         changes: The value of each key that was changed.
         problem: The problem with those changes.
         costs: A number from 1. Cases with the same number price everything alike.
@@ -49,6 +51,9 @@ class Case:
         differences: The paired difference from `versus` in each of the simulation's figures.
         kept: The same episodes under the rule of the problem as given, with no retuning. It is `simulation`
             itself where nothing is tuned, and None where that rule cannot act in this case.
+        effects: Its figures in patients and days against the problem as given, each split into the effect of
+            the change and that of retuning the rule.
+        remarks: How its changes were modelled, where that is not plain.
     """
 
     name: str
@@ -62,6 +67,8 @@ class Case:
     reward_difference: Estimate | None
     differences: tuple[Estimate, ...] = field(repr=False)
     kept: Simulation | None = field(default=None, repr=False)
+    effects: tuple[Effect, ...] = field(default=(), repr=False)
+    remarks: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def binding(self) -> list[str]:
@@ -82,6 +89,7 @@ class WhatIf:
         retuned: Whether the policy was solved or tuned anew for each case.
         notes: What a reader must know of these numbers.
         findings: With `find`, the answer for each case that was asked for, or else for the problem as given.
+        assumptions: What the problem's file marks as assumed, or that it is an illustrative preset.
 
     Example:
         >>> result = baselines.what_if("tiny", {"resources.slots": [4]}, "first-come", episodes=10)
@@ -96,6 +104,7 @@ class WhatIf:
     retuned: bool
     notes: tuple[str, ...]
     findings: tuple[Finding, ...] = ()
+    assumptions: tuple[str, ...] = ()
 
     @property
     def found(self) -> float | None:
@@ -164,13 +173,6 @@ def _differences(result: Simulation, base: Simulation) -> tuple[Estimate, ...]:
     return tuple(paired(each, before.get((each.key, each.of))) for each in result.figures)
 
 
-def paired(figure: Figure, base: Figure | None) -> Estimate:
-    if base is None:
-        return exactly(math.nan)
-    found = difference(figure.samples, base.samples, figure.reach)
-    return in_whole_numbers(found) if figure.whole else found
-
-
 def _best_affordable(problems: list[Problem]) -> str:
     """One policy for every case, so that no difference comes from a change of policy."""
     models = [model_for(problem) for problem in problems]
@@ -212,10 +214,11 @@ class _Runner:
         report, model = self._reporter(variant.name), model_for(variant.problem)
         with within(f"in the case {variant.name}") if self.cases else contextlib.nullcontext():
             rule = self._own_rule(variant.problem, variant.name)
-            kept = result = run(rule, self._episodes, self._seed, figures=True, progress=report)
+            result = run(rule, self._episodes, self._seed, figures=True, progress=report)
             same = carried(self.rule, model) if self._retunes and rule is not self.rule else rule
-            if same is not None and same is not rule:
-                kept = run(same, self._episodes, self._seed, figures=True, progress=report)
+            kept: Simulation | None = result
+            if same is not rule:
+                kept = same and run(same, self._episodes, self._seed, figures=True, progress=report)
         try:
             value: float | None = quick_score(rule, report).value
         except NO_EXACT_SCORE:
@@ -227,6 +230,7 @@ class _Runner:
             gain = exactly(value - peer.value)
         elif peer:
             gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
+        base = self.cases[0].simulation if self.cases else result
         case = Case(
             *variant,
             peer.costs if peer else len(self._firsts) + 1,
@@ -236,7 +240,9 @@ class _Runner:
             versus.name if versus else None,
             gain,
             _differences(result, versus.simulation) if versus else (),
-            None if same is None else kept,
+            kept,
+            effects_of(variant.problem, result, kept, headline(self._given, base)),
+            changed_with_remarks(self._given, variant.changes)[1],
         )
         self.cases.append(case)
         self._firsts.setdefault(objective(variant.problem), case)
@@ -257,7 +263,7 @@ class _Runner:
             finding = finding if again.value is None else replace(again, retuned=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
-            name = ", ".join([variant.name] * bool(variant.changes) + _in_words({key: finding.value}))
+            name = ", ".join([variant.name] * bool(variant.changes) + _in_words({key: f"{finding.value:.10g}"}))
             if (problem := changed(self._given, changes)) != variant.problem:
                 self.add(_Variant(name, changes, problem))
         return finding
@@ -312,6 +318,9 @@ def what_if(
         >>> given, larger = baselines.what_if("tiny", {"resources.slots": [4]}, episodes=100).cases
         >>> round(larger.reward_difference.mean, 3)
         0.897
+        >>> busier = {"busier": {"arrival_rate": "1.2x", "target": 0.9}}
+        >>> baselines.what_if("tiny", {}, "first-come", 100, cases=busier, find="resources.slots").found > 3
+        True
     """
     given = load_problem(problem)
     criterion = model_for(given).criterion
@@ -329,4 +338,4 @@ def what_if(
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
     run_with = runner.rule.name, criterion.label, episodes, isinstance(policy, str)
-    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings)
+    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings, assumptions_of(problem, given))

@@ -1,6 +1,7 @@
 """Changing one field of a problem by its key, such as `resources.slots` or `category.cns.arrival_rate`."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from .errors import InputError
 from .loading import from_fields
 from .model import model_for
 from .problems import Problem
+from .registry import entry_for
+from .reshaping import Fields, Reshaping, is_factor, read_number
 
 _NOT_SETTINGS = (
     "version",
@@ -24,6 +27,28 @@ _NOT_SETTINGS = (
 
 Value = float | str
 Place = tuple[Any, str]  # a table, and a key of it
+
+
+def _fields(problem: Problem) -> Fields:
+    """As in its file, but with a category's keys that are not set."""
+    fields = problem.model_dump(mode="json")
+    for table, category in zip(fields.get("category", ()), getattr(problem, "category", ()), strict=True):
+        table |= {key: None for key, value in category if value is None}
+    return fields
+
+
+def _reshaping(problem: Problem) -> Reshaping | None:
+    entry = entry_for(problem.model)
+    return entry.load("reshaping") if entry.reshaping else None
+
+
+def referrals_per_year(problem: Problem) -> dict[str, float]:
+    """For each category, and for all under the empty name. Empty if the model has no year."""
+    if (reshaping := _reshaping(problem)) is None:
+        return {}
+    days = reshaping.days_per_year(problem)
+    counts = {each["name"]: each["arrival_rate"] * days for each in _fields(problem)["category"]}
+    return counts | {"": sum(counts.values())}
 
 
 def _is_setting(key: str, value: object) -> bool:
@@ -82,21 +107,11 @@ def _places(problem: Problem, fields: dict[str, Any]) -> dict[str, list[Place]]:
     return places
 
 
-def _is_factor(given: float | str) -> bool:
-    return "x" in {(text := str(given).strip().lower())[:1], text[-1:]}
-
-
 def _new_value(key: str, given: float | str, old: Any) -> Any:
     if isinstance(old, list):  # a weekday without minutes stays shut
         return [each and _new_value(key, given, each) for each in old]
-    text, is_factor = str(given).strip().lower(), _is_factor(given)
-    try:
-        number = float(text.strip("x") if is_factor else text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{key} is set to {brief(given)}; give a number, or a factor such as 1.5x", key)
-    if not is_factor:
+    number = read_number(key, given)
+    if not is_factor(given):
         return number
     if old is None:
         raise InputError(f"{key} has no value to multiply by {given}; give a number", key)
@@ -107,18 +122,32 @@ def _new_value(key: str, given: float | str, old: Any) -> Any:
 
 def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     """A new problem. A value is a number or a factor ("2x"). A changed share of the mix rescales the rest."""
+    return changed_with_remarks(problem, changes)[0]
+
+
+def changed_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tuple[Any, tuple[str, ...]]:
+    """Also what a reader must know of how the changes were modelled."""
     if problem.unchangeable:
         raise InputError(
             f"{problem.name!r} cannot be changed: {problem.unchangeable}; give a problem file", "problem"
         )
     if not changes:
-        return problem
-    fields = problem.model_dump(mode="json")
+        return problem, ()
+    fields = _fields(problem)
     places = _places(problem, fields)
+    reshapes = reshaping.keys if (reshaping := _reshaping(problem)) else {}
+    later = {
+        key: (reshape, match[1])
+        for pattern, reshape in reshapes.items()
+        for key in changes
+        if (match := re.fullmatch(re.escape(pattern).replace(r"\*", "(.+)"), str(key)))
+    }
     fixed = []
     for key, given in changes.items():
-        found = _found(key, fields, places)
-        if _is_factor(given):
+        if key in later:
+            continue
+        found = _found(key, fields, places, tuple(reshapes))
+        if is_factor(given):
             found = [place for place in found if _old(place) is not None] or found
         for table, field in found:
             table[field] = _new_value(key, given, _old((table, field)))
@@ -126,14 +155,18 @@ def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
                 fixed.append(table)
     if fixed:
         _rescale_mix(fixed, [category for category in fields["category"] if category not in fixed])
-    return from_fields(fields, "with " + ", ".join(f"{key}={value}" for key, value in changes.items()))
+    subject = "with " + ", ".join(f"{key}={value}" for key, value in changes.items())
+    if later:
+        fields = _fields(from_fields(fields, subject))
+    remarks = tuple(reshape(fields, key, name, changes[key]) for key, (reshape, name) in later.items())
+    return from_fields(fields, subject), remarks
 
 
 def values_of(problem: Problem, key: str) -> tuple[float, ...]:
     """The numbers that a key stands for, each once and in order. A weekday that is shut has none."""
-    fields = problem.model_dump(mode="json")
+    fields = _fields(problem)
     olds = [_old(place) for place in _found(key, fields, _places(problem, fields))]
-    values = {each for old in olds if isinstance(old, list) for each in old if each}
+    values = {each for old in olds if isinstance(old, list) for each in old if each or not any(old)}
     values |= {old for old in olds if isinstance(old, int | float)}
     if not values:
         raise InputError(f"{key} has no value in {problem.name!r}; give it one in the problem's file", key)
@@ -142,7 +175,7 @@ def values_of(problem: Problem, key: str) -> tuple[float, ...]:
 
 def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
     """The key of each room's and resource's limit, but for those that another key stands for."""
-    fields = problem.model_dump(mode="json")
+    fields = _fields(problem)
     places = _places(problem, fields)
     keys = [*problem.limit_keys, *(f"{problem.limit_table}.{name}" for name in _amounts(problem, fields))]
     keys += [f"{kind}.{table['name']}.minutes" for kind in problem.limit_lists for table in fields[kind]]
@@ -150,13 +183,14 @@ def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
     return [key for key in keys if (id(places[key][0][0]), places[key][0][1]) not in taken]
 
 
-def _found(key: str, fields: dict[str, Any], places: dict[str, list[Place]]) -> list[Place]:
+def _found(key: str, fields: Fields, places: dict[str, list[Place]], others: tuple[str, ...] = ()) -> list[Place]:
     for spelling in (key, str(key).replace(".", ".*.", 1), str(key).removeprefix("category.*.")):
         if spelling in places:
             return places[spelling]
     if whose := [f"{kind}.{key}" for kind in fields if f"{kind}.*.{key}" in places]:
         raise InputError(f"the key {key!r} could mean several things; give {' or '.join(whose)}", str(key))
-    raise InputError(f"unknown key {brief(key)}; {_known_keys(key, fields, places)}", str(key))
+    more = "".join(f", or {each.replace('*', 'NAME')}" for each in others).replace("open.NAME", "open.sat")
+    raise InputError(f"unknown key {brief(key)}; {_known_keys(key, fields, places)}{more}", str(key))
 
 
 def _known_keys(key: object, fields: dict[str, Any], places: dict[str, list[Place]]) -> str:
@@ -175,6 +209,6 @@ def _rescale_mix(fixed: list[dict[str, Any]], others: list[dict[str, Any]]) -> N
 
 def objective(problem: Problem) -> tuple[float, ...]:
     """Equal for two problems whose rewards put the same price on things, and can therefore be compared."""
-    places, keys = _places(problem, problem.model_dump(mode="json")), problem.cost_keys + problem.price_keys
+    places, keys = _places(problem, _fields(problem)), problem.cost_keys + problem.price_keys
     prices = [table[field] for each in places.values() for table, field in each if field in keys]
     return (model_for(problem).criterion.discount, *prices)

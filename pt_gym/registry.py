@@ -25,6 +25,7 @@ class ModelEntry:
     presets: Mapping[str, str] = field(default_factory=dict)  # files in pt_gym/presets, with what each is
     env: str | None = None  # entry points of its own, which set the defaults and document the environment
     vector_env: str | None = None
+    reshaping: str | None = None  # a `Reshaping`: what-if keys that change more than one number
 
     def load(self, part: str) -> Any:
         return resolve_name(getattr(self, part))
@@ -127,6 +128,7 @@ register(
         },
         env="pt_gym.env:ClinicEnv",
         vector_env="pt_gym.vector_env:clinic",
+        reshaping="pt_gym.clinic.reshaping:RESHAPING",
     )
 )
 register(
@@ -144,5 +146,6 @@ register(
         },
         env="pt_gym.booking.env:BookingEnv",
         vector_env="pt_gym.booking.env:vector",
+        reshaping="pt_gym.booking.reshaping:RESHAPING",
     )
 )

@@ -6,7 +6,7 @@ from ..views.document import Estimate, Table, plain_values
 from ..views.formats import visible
 
 
-def csv_text(table: Table) -> str:
+def plain_rows(table: Table) -> list[list[object]]:
     """Numbers are not rounded, and a column of estimates becomes three."""
     columns: list[list[object]] = []
     for place, name in enumerate(table.header):
@@ -15,7 +15,9 @@ def csv_text(table: Table) -> str:
         values = [plain_values(name, cell) for cell in cells]
         for key in plain_values(name, Estimate(None, None) if has_estimates else None):
             columns.append([key, *(each.get(key) for each in values)])
-    return delimited(
-        [visible(cell) if isinstance(cell, str) else cell for cell in row]
-        for row in zip(*columns, strict=True)
-    )
+    rows = zip(*columns, strict=True)
+    return [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+
+
+def csv_text(table: Table) -> str:
+    return delimited(plain_rows(table))

@@ -1,11 +1,15 @@
 """A view's files, as what is written to disk."""
 
-from ..views.document import Document, Files, Table
-from .csv import csv_text
+from pt_gym.tables.writing import workbook
+
+from ..views.document import Document, Files, Table, View, Workbook
+from .csv import csv_text, plain_rows
 from .html import html_page
 
 
-def _content(view: Document | Table | bytes) -> str | bytes:
+def _content(view: View) -> str | bytes:
+    if isinstance(view, Workbook):
+        return workbook({name: plain_rows(table) for name, table in view.sheets.items()})
     if isinstance(view, Document):
         return html_page(view)
     return csv_text(view) if isinstance(view, Table) else view

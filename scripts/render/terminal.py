@@ -2,26 +2,26 @@
 
 import os
 import sys
-import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-import rich.table
-from rich import box
+from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from ..views.document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
 from ..views.formats import visible
+from ..views.splitting import GAP, column_widths, split, wrapped
 from .json import json_text
 
 
 def _console(stderr: bool = False) -> Console:
     console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 240
+    if not console.is_terminal:  # whatever the size of a terminal behind another stream
+        columns = os.environ.get("COLUMNS", "")
+        console.width = int(columns) if columns.isdecimal() and int(columns) else 80
     return console
 
 
@@ -39,22 +39,43 @@ def note(text: object) -> None:
     _write(text, stderr=True)
 
 
+def _fitted_widths(table: Table, width: int) -> list[int]:
+    """Cells get their room before headings do. If even single words are too wide, the widest give way."""
+    wishes = [column_widths(table, column) for column in range(len(table.header))]
+    widths, room = [wish[0] for wish in wishes], width - GAP * (len(wishes) - 1)
+    while sum(widths) > room and max(widths) > 1:
+        widths[widths.index(max(widths))] -= 1
+    for level in (1, 2):
+        while sum(widths) < room and (short := [k for k, w in enumerate(wishes) if widths[k] < w[level]]):
+            widths[min(short, key=widths.__getitem__)] += 1
+    return widths
+
+
+def _row_lines(texts: Sequence[str], widths: list[int], numeric: list[bool], at_foot: bool = False) -> list[str]:
+    cells = [
+        [piece for line in wrapped(visible(text), width) for piece in chop_cells(line, width) or [""]]
+        for text, width in zip(texts, widths, strict=True)
+    ]
+    height, columns = max(map(len, cells), default=0), []
+    for column, (lines, width) in enumerate(zip(cells, widths, strict=True)):
+        blank = [""] * (height - len(lines))
+        pads = [(line, " " * (width - cell_len(line))) for line in (blank + lines if at_foot else lines + blank)]
+        columns.append([pad + line if numeric[column] else line + pad for line, pad in pads])
+    return [(" " * GAP).join(line).rstrip() for line in zip(*columns, strict=True)]
+
+
 def _show_table(source: Table) -> None:
-    """Print a table in which every cell is plain text. Columns of numbers align to the right."""
-    header, cells = source.header, [[visible(cell_text(cell)) for cell in row] for row in source.rows]
+    """Print a table as plain text, in parts if it is too wide. Columns of numbers align to the right."""
     console = _console()
-    narrow = console.is_terminal and sum(len(name) + 2 for name in header) > console.width - 20
-    table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, name in enumerate(header):
-        numeric = source.is_numeric(index)
-        if numeric and narrow:  # a number stays on one line, and its heading wraps instead
-            name = textwrap.fill(name, max(map(len, [" ", *name.split(), *(row[index] for row in cells)])))
-        table.add_column(Text(visible(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in cells:
-        table.add_row(*map(Text, row))
-    _say(source.caption)
-    console.print(table)
-    _say()
+    for table in split(source, console.width):
+        widths = _fitted_widths(table, console.width)
+        numeric = [table.is_numeric(column) for column in range(len(widths))]
+        lines = wrapped(visible(table.caption), console.width)
+        lines += _row_lines(table.header, widths, numeric, at_foot=True)
+        lines.append(("-" if console.options.ascii_only else "─") * (sum(widths) + GAP * (len(widths) - 1)))
+        for row in table.rows:
+            lines += _row_lines(list(map(cell_text, row)), widths, numeric)
+        console.print(Text("\n".join(lines) + "\n"), soft_wrap=True)
 
 
 def show(document: Document) -> None:

@@ -103,6 +103,11 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Lead(Paragraph):
+    """A paragraph that stands out on a page."""
+
+
+@dataclass(frozen=True)
 class Bullets:
     entries: Sequence[str]
 
@@ -150,4 +155,10 @@ class Document:
         self.add(Plot(caption, png))
 
 
-Files = Mapping[str, Document | Table | bytes]  # by file name: a page, a CSV file or a picture
+@dataclass(frozen=True)
+class Workbook:
+    sheets: Mapping[str, Table]
+
+
+View = Document | Table | Workbook | bytes  # a page, a CSV file, an Excel file or a picture
+Files = Mapping[str, View]  # by file name

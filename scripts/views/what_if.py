@@ -2,13 +2,15 @@
 
 from typing import Any
 
+from baselines.effects import Effect
 from baselines.finding import Finding
 from baselines.sensitivity import Case, WhatIf
-from pt_gym.figures import BLOCKED
-from pt_gym.model import model_for
+from baselines.service import on_time, worst_served
+from pt_gym.figures import BLOCKED, ON_TIME
 
-from .document import Block, Cell, Document, Estimate, Number, Paragraph, Table, plain_record
-from .figures import FiguresByName, centre_table, group_tables, is_central
+from . import what_if_words as words
+from .document import Cell, Document, Estimate, Number, Paragraph, Space, Table, plain_record
+from .figures import FiguresByName, heading
 
 _NO_ESTIMATE = (None, None)
 
@@ -48,15 +50,40 @@ def figure_records(case: Case) -> list[dict[str, Cell]]:
     ]
 
 
+def _estimate(found: Any, digits: int = 1) -> Estimate:
+    return Estimate(found.mean, found.interval, digits) if found else Estimate(*_NO_ESTIMATE)
+
+
+def effect_record(effect: Effect) -> dict[str, Cell]:
+    parts = {"mean": effect.figure, "total": effect.total, "change": effect.change, "retuning": effect.retuning}
+    names: dict[str, Cell] = {"figure": effect.figure.figure, "of": effect.figure.of, "key": effect.figure.key}
+    return names | {name: _estimate(part) for name, part in parts.items()}
+
+
+def _finding_record(finding: Finding) -> dict[str, Any]:
+    fields = {key: value for key, value in vars(finding).items() if key != "shares"}
+    return fields | {"shares": [each.as_dict() for each in finding.shares]}
+
+
 def as_json(study: WhatIf) -> dict[str, Any]:
     cases = [
         plain_record(case_record(case))
-        | {"changes": case.changes, "binding": case.binding, "prices": case.prices}
+        | {"changes": case.changes, "binding": case.binding, "prices": case.prices, "remarks": case.remarks}
         | {"figures": [plain_record(record) for record in figure_records(case)]}
+        | {"effects": [plain_record(effect_record(effect)) for effect in case.effects]}
         for case in study.cases
     ]
-    run = {"policy": study.policy, "criterion": study.criterion, "episodes": study.episodes}
-    return run | {"cases": cases, "notes": study.notes, "found": study.found}
+    return {
+        "policy": study.policy,
+        "criterion": study.criterion,
+        "episodes": study.episodes,
+        "conclusion": [*conclusion(study), *words.baseline(study)],
+        "found": study.found,
+        "findings": [_finding_record(finding) for finding in study.findings],
+        "assumptions": study.assumptions,
+        "cases": cases,
+        "notes": study.notes,
+    }
 
 
 def _case_numbers(study: WhatIf) -> dict[str | None, str]:
@@ -64,7 +91,13 @@ def _case_numbers(study: WhatIf) -> dict[str | None, str]:
 
 
 def figures_by_case(study: WhatIf) -> FiguresByName:
-    return {str(place): case.simulation.figures for place, case in enumerate(study.cases, 1)}
+    """By each case's number, without what happens in none: a refusal, or overtime where there is none."""
+    every = [figure for case in study.cases for figure in case.simulation.figures]
+    shown = {each.key for each in every if each.routine and (each.key != "overtime" or each.mean > 0)}
+    return {
+        str(place): [each for each in case.simulation.figures if each.key in shown or not shown]
+        for place, case in enumerate(study.cases, 1)
+    }
 
 
 def _gain(case: Case, numbers: dict[str | None, str]) -> Cell:
@@ -76,96 +109,87 @@ def _gain(case: Case, numbers: dict[str | None, str]) -> Cell:
     return Estimate(mean, (low, high), remark=versus)
 
 
-def tables(study: WhatIf) -> list[Table]:
-    """Cases keep the order in which they were asked for. They are never sorted by reward."""
-    numbers, first = _case_numbers(study), study.cases[0]
+def reward_table(study: WhatIf) -> Table:
+    numbers = _case_numbers(study)
     any_exact = any(case.value is not None for case in study.cases)
-    cases = Table.from_records(
+    return Table.from_records(
         (
             {
-                "case": numbers[case.name],
-                "change": case.name,
-                "costs": f"set {case.costs}",
+                "case": label(study, case),
+                **({"costs": f"set {case.costs}"} if any(each.costs > 1 for each in study.cases) else {}),
                 **({"exact": Number(case.value, 3)} if any_exact else {}),
                 "simulated": Estimate(case.simulation.mean, case.simulation.interval),
                 "gain at the same costs": _gain(case, numbers),
-                **({"binds": binding_text(case)} if can_bind(case) else {}),
             }
             for case in study.cases
         ),
-        caption=f"{first.problem.name} under {study.policy}: {study.criterion}",
+        caption=f"The rule's own score: {study.criterion}. It compares only at the same costs",
     )
-    centre = centre_table("The centre (simulated)", "case", figures_by_case(study))
-    if not centre.header[1:]:
-        return [cases]
-    differences: list[list[Cell]] = [
-        [
-            f"{numbers[case.name]} less {numbers[case.versus]}",
-            *(
-                Estimate(*difference, 1 - figure.whole)
-                for difference, figure in zip(case.differences, case.simulation.figures, strict=True)
-                if is_central(figure)
-            ),
-        ]
-        for case in study.cases[1:]
-    ]
-    return [
-        cases,
-        centre,
-        Table("Paired differences (simulated)", ["cases", *centre.header[1:]], differences),
-        *group_tables("simulated", "case", figures_by_case(study)),
-    ]
 
 
-def warnings(study: WhatIf) -> dict[str, str]:
-    """What must be said before any figure, with the case that it is about."""
-    return {text: case.name for case in reversed(study.cases) for text in model_for(case.problem).warnings()}
+def label(study: WhatIf, case: Case) -> str:
+    return f"{study.cases.index(case) + 1}. {case.name}"
 
 
-def answer(finding: Finding) -> str:
-    shares = ", ".join(f"{each.of} {each.mean:.1f}%" for each in finding.shares)
-    if finding.interval:
-        low, value = finding.interval
-        return f"{finding.key} = {value:g} meets every target (simulated; from {low:g} may do): {shares}."
-    if finding.outcome == "worse":
-        return f"The shares on time fall as {finding.key} grows, so it has no least value."
-    blockers = ", ".join(finding.blockers) or "no limit"
-    return f"No value of {finding.key} will do: {shares}. What blocks: {blockers}."
+def counts_patients(study: WhatIf) -> bool:
+    return bool(on_time(study.cases[0].simulation.figures))
 
 
-def opening(study: WhatIf) -> list[Block]:
-    found: list[Block] = [Paragraph(answer(finding)) for finding in study.findings]
-    return found + [
-        Paragraph(f"In the case {name}: {text}") for text, name in reversed(warnings(study).items())
-    ]
-
-
-def remarks(study: WhatIf) -> list[str]:
-    policy = (
-        "was solved or tuned anew for each case"
-        if study.retuned
-        else "is the same in every case, and was not retuned"
+def cases_table(study: WhatIf) -> Table:
+    """Cases keep the order in which they were asked for."""
+    seen = {each.figure.key for case in study.cases for each in words.central(case) if each.figure.mean}
+    return Table.from_records(
+        (
+            {"case": label(study, case)}
+            | {
+                each.figure.figure: _estimate(each.figure, each.figure.digits)
+                for each in words.central(case)
+                if each.figure.key in seen or each.figure.key != "unplaced"
+            }
+            | ({"binds": binding_text(case)} if can_bind(case) else {})
+            for case in study.cases
+        ),
+        caption="Each case (simulated)",
     )
-    lines = [
-        f"The policy {study.policy} {policy}. All cases ran on the same random numbers, for "
-        f"{study.episodes:,} episodes; ± and [ ] are 95% intervals."
-    ]
-    if any(case.costs > 1 for case in study.cases):
-        lines.append(
-            "Rewards under different sets of costs do not compare. Judge those cases by their figures."
-        )
-    lines += [note for note in study.notes if note not in warnings(study)]
-    definitions = []
-    if can_bind(study.cases[0]):
-        definitions.append(
-            "A resource binds if it has no room for a waiting patient on a tenth of the days or more."
-        )
-    if note := model_for(study.cases[0].problem).figures_note:
-        definitions.append(f"{note[0].upper()}{note[1:]}.")
-    return [*lines, " ".join(definitions)] if definitions else lines
+
+
+def effects_table(study: WhatIf) -> Table:
+    """The centre's figures, and the share on time of the baseline's worst-served group and of each target."""
+    worst = worst_served(study.cases[0].simulation.figures)
+    apart = any(case.kept not in (None, case.simulation) for case in study.cases)
+    rows: list[list[Cell]] = []
+    for case in study.cases[1:]:
+        name = label(study, case)
+        for each in case.effects:
+            figure = each.figure
+            watched = figure.key == ON_TIME and (figure.target or (worst and figure.of == worst.of))
+            if (watched or not figure.of) and (figure.mean or each.before.mean):
+                parts = (each.change, each.retuning, each.total) if apart else (each.total,)
+                rows.append([name, heading(figure), *map(_estimate, parts)])
+                name = ""
+    names = ["the change, same rule", "retuning the rule", "together"] if apart else ["difference"]
+    return Table("Against the baseline, on the same referrals (simulated)", ["case", "figure", *names], rows)
+
+
+def conclusion(study: WhatIf) -> list[str]:
+    return [*words.answers(study), *words.cases(study)]
+
+
+def definitions(study: WhatIf) -> list[str]:
+    binds = "A resource binds if it has no room for a waiting patient on a tenth of the days or more."
+    return [words.method(study), *[binds] * can_bind(study.cases[0])]
+
+
+def main_tables(study: WhatIf) -> list[Table]:
+    return [table for table in (cases_table(study), effects_table(study)) if table.rows and table.header[1:]]
 
 
 def summary(study: WhatIf) -> Document:
-    document = Document(f"What if: {study.cases[0].problem.name}", [*opening(study), *tables(study)])
-    document.paragraphs(remarks(study))
+    document = Document(f"What if: {study.cases[0].problem.name}")
+    for text in (*words.warnings(study), *conclusion(study), " ".join(words.baseline(study))):
+        document.add(Paragraph(text), Space())
+    document.add(*main_tables(study))
+    if not counts_patients(study):
+        document.add(reward_table(study))
+    document.bullets([*words.remarks(study), *study.assumptions, *definitions(study)])
     return document

@@ -6,67 +6,67 @@ import numpy as np
 
 from baselines.results import Figure
 from baselines.sensitivity import WhatIf
-from pt_gym.figures import FRACTIONS, OFF_MIX
+from pt_gym.figures import FRACTIONS, OFF_MIX, ON_TIME
 
-from .figures import heading
 from .formats import visible
 from .plot_style import COLOURS, MARKERS, drawing, error_bars, png
+from .what_if_words import central
 
-_MOST_PANELS = 12
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(visible(text), width, max_lines=3, placeholder="…")
 
 
 def _labels(study: WhatIf) -> list[str]:
-    return [textwrap.fill(visible(f"{place}. {case.name}"), 46) for place, case in enumerate(study.cases, 1)]
+    return [_wrapped(f"{place}. {case.name}", 38) for place, case in enumerate(study.cases, 1)]
 
 
 def centre(study: WhatIf) -> bytes:
-    figures = study.cases[0].simulation.figures
-    places = [place for place, each in enumerate(figures) if not each.per_category][:_MOST_PANELS]
-    columns = min(len(places), 3)
-    rows = -(-len(places) // columns)
-    with drawing(11, rows * (1.1 + 0.34 * len(study.cases))) as figure:
-        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        for axes, place in zip(panels, places, strict=False):
-            series = [case.simulation.figures[place] for case in study.cases]
-            axes.errorbar(
-                [each.mean for each in series], range(len(series)), xerr=error_bars(series), fmt="o"
-            )
-            axes.set_title(visible(heading(series[0])))
+    by_case = [{each.figure.key: each.figure for each in central(case)} for case in study.cases]
+    keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)] or [*by_case[0]]
+    labels = _labels(study)
+    lines = max(label.count("\n") for label in labels) + 1
+    with drawing(9, 1.1 + (0.14 + 0.17 * lines) * len(labels)) as figure:
+        panels = figure.subplots(1, len(keys), sharey=True, squeeze=False)[0]
+        for axes, key in zip(panels, keys, strict=True):
+            series = {place: row[key] for place, row in enumerate(by_case) if key in row}
+            means = [each.mean for each in series.values()]
+            axes.errorbar(means, list(series), xerr=error_bars(series.values()), fmt="o")
+            axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(len(keys), 2)))
             axes.ticklabel_format(axis="x", useOffset=False)
             axes.locator_params(axis="x", nbins=4)
-        for axes in panels[len(places) :]:
-            axes.set_visible(False)
-        panels[0].set_yticks(range(len(study.cases)), _labels(study))
-        panels[0].set_ylim(len(study.cases) - 0.5, -0.5)
+        panels[0].set_yticks(range(len(labels)), labels)
+        panels[0].set_ylim(len(labels) - 0.5, -0.5)
         return png(figure)
 
 
 def categories(study: WhatIf) -> bytes:
-    by_case = [[each for each in case.simulation.figures if each.per_category] for case in study.cases]
-    titles = {each.key: each.figure for each in by_case[0]}
-    names = list(dict.fromkeys(each.of for each in by_case[0]))
-    with drawing(11, 1.6 + 0.42 * len(study.cases) + 0.25 * (len(names) // 4)) as figure:
+    """A row for each category, and a mark for each case."""
+    by_case = [{(f.key, f.of): f for f in case.simulation.figures if f.per_category} for case in study.cases]
+    titles = {key: each.figure for (key, _), each in by_case[0].items() if key in (ON_TIME, "wait")}
+    names, labels = list(dict.fromkeys(of for _, of in by_case[0])), _labels(study)
+    legend = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2
+    with drawing(9, 1.2 + legend + min(max(0.1 * len(labels), 0.5) * len(names), 30)) as figure:
         panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
         for axes, (key, title) in zip(panels, titles.items(), strict=True):
-            for index, category in enumerate(names):
-                series = [each for case in by_case for each in case if (each.key, each.of) == (key, category)]
-                heights = np.arange(len(series)) + 0.5 * (index / len(names) - 0.5)
-                style = {
-                    "fmt": MARKERS[(index + index // 8) % 8],
-                    "color": COLOURS[index % 8],
-                    "markersize": 5,
-                }
+            for index, row in enumerate(by_case):
+                series = [row[key, name] for name in names]
                 axes.errorbar(
                     [each.mean for each in series],
-                    heights,
+                    np.arange(len(names)) + 0.7 * ((index + 0.5) / len(by_case) - 0.5),
                     xerr=error_bars(series),
-                    label=f" {visible(category)}",
-                    **style,
+                    label=labels[index],
+                    fmt=MARKERS[(index + index // 8) % 8],
+                    color=COLOURS[index % 8],
+                    markersize=5,
                 )
-            axes.set_title(textwrap.fill(title, 24))
-        panels[0].set_yticks(range(len(study.cases)), _labels(study))
-        panels[0].set_ylim(len(study.cases) - 0.5, -0.5)
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+                for place, each in enumerate(series):
+                    if each.target:
+                        axes.vlines(each.target, place - 0.4, place + 0.4, color="black", zorder=1)
+            axes.set_title(_wrapped(title, 30))
+        panels[0].set_yticks(range(len(names)), [_wrapped(name, 28) for name in names])
+        panels[0].set_ylim(len(names) - 0.5, -0.5)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
         return png(figure)
 
 

@@ -1,14 +1,20 @@
-"""A what-if in full: a report with plots, and tables for programs to read."""
+"""A what-if in full: a report for a board, a workbook, and tables for programs to read."""
+
+from dataclasses import replace
+from itertools import accumulate
 
 from baselines.sensitivity import WhatIf
 from pt_gym.figures import FRACTIONS, OFF_MIX
 
 from . import what_if
 from . import what_if_plots as plots
-from .document import Document, Files, Table
-from .figures import category_table, heading
+from . import what_if_words as words
+from .document import Block, Bullets, Cell, Document, Files, Heading, Lead, Paragraph, Table, View, Workbook
+from .figures import category_table, centre_table, group_tables, heading, is_central
+from .splitting import split
 
-NAMES = ("report.html", "cases.csv", "figures.csv")
+NAMES = ("report.html", "cases.csv", "figures.csv", "tables.xlsx")
+_PAGE_WIDTH = 104  # the characters of a table that fit across A4
 _PENALTY_KEYS = ("penalty", "costs")
 
 
@@ -19,12 +25,46 @@ def _trades_throughput_for_mix(study: WhatIf) -> bool:
     return figures >= {FRACTIONS, OFF_MIX} and not changed.isdisjoint(_PENALTY_KEYS)
 
 
+def _first_screen(study: WhatIf) -> list[Block]:
+    blocks: list[Block] = [Lead(text) for text in (*words.warnings(study), *what_if.conclusion(study))]
+    baseline = [*words.baseline(study), *words.limits(study)]
+    blocks += [Heading("The baseline, and who is served worst"), *map(Paragraph, baseline)]
+    assumed = [*study.assumptions, *words.remarks(study), words.method(study)]
+    return [*blocks, Heading("What this assumes"), Bullets(assumed)]
+
+
+def _changes_table(study: WhatIf) -> Table:
+    rows: list[list[Cell]] = [
+        [what_if.label(study, case), ", ".join(f"{key} = {value}" for key, value in case.changes.items())]
+        for case in study.cases[1:]
+    ]
+    return Table("What each case changes", ["case", "changes"], rows)
+
+
+def _details(study: WhatIf) -> dict[str, Table]:
+    """A resource gets rows and not columns, so that any number of them fits the page."""
+    figures = {
+        number: [replace(each, group="resource") if each.of and is_central(each) else each for each in row]
+        for number, row in what_if.figures_by_case(study).items()
+    }
+    tables = {
+        "Categories": category_table("By category (simulated)", "case", figures),
+        "Centre": centre_table("The whole centre (simulated)", "case", figures),
+    }
+    tables |= {f"By {table.header[1]}": table for table in group_tables("simulated", "case", figures)}
+    return {name: table for name, table in tables.items() if table.rows and table.header[1:]}
+
+
 def report(study: WhatIf) -> Document:
-    document = Document(f"What if: {study.cases[0].problem.name}")
-    document.add(*what_if.opening(study))
-    document.bullets(what_if.remarks(study))
-    document.add(*what_if.tables(study))
-    if any(not figure.per_category for figure in study.cases[0].simulation.figures):
+    document = Document(f"What if: {study.cases[0].problem.name}", _first_screen(study))
+
+    def add(*tables: Table) -> None:
+        document.add(*(part for table in tables if table.rows for part in split(table, _PAGE_WIDTH)))
+
+    document.heading("The cases")
+    add(*what_if.main_tables(study), _changes_table(study))
+    document.paragraphs(what_if.definitions(study)[1:])
+    if words.central(study.cases[0]) and study.cases[1:]:
         document.plot("The centre in each case, simulated, with 95% intervals.", plots.centre(study))
     if _trades_throughput_for_mix(study):
         document.heading("Throughput against the mix")
@@ -33,15 +73,35 @@ def report(study: WhatIf) -> Document:
             "to be of another category for the mix to be met."
         )
         document.plot(caption, plots.trade_off(study))
-    by_category = category_table("Simulated", "case", what_if.figures_by_case(study))
-    if by_category.rows:
-        document.heading("By category")
-        document.paragraph(
-            "Turning patients away shortens the wait, so read each wait with the share that started."
-        )
-        document.plot("Each category in each case, simulated, with 95% intervals.", plots.categories(study))
-        document.add(by_category)
+    document.heading("In detail")
+    if what_if.counts_patients(study):
+        document.paragraph("Turning patients away shortens the wait, so read each wait with the share on time.")
+        caption = "Each category in each case, simulated, with 95% intervals. A black bar marks a target."
+        document.plot(caption, plots.categories(study))
+    else:
+        add(what_if.reward_table(study))
+    add(*_details(study).values())
     return document
+
+
+def _workbook(study: WhatIf, figures: Table) -> Workbook:
+    sentences = {
+        "conclusion": [*words.warnings(study), *what_if.conclusion(study)],
+        "baseline": [*words.baseline(study), *words.limits(study)],
+        "assumption": [*study.assumptions, *words.remarks(study), *what_if.definitions(study)],
+    }
+    summary = Table("", ["part", "text"], [[part, text] for part in sentences for text in sentences[part]])
+    effects = Table.from_records(
+        {"case": case.name, **what_if.effect_record(effect)} for case in study.cases for effect in case.effects
+    )
+    sheets = {"Summary": summary, "Cases": what_if.cases_table(study), "Changes": _changes_table(study)}
+    sheets["Effects"] = effects
+    names = {str(number): what_if.label(study, case) for number, case in enumerate(study.cases, 1)}
+    for title, table in _details(study).items():  # every row names its case, so that it can be filtered
+        numbers = accumulate((str(row[0]) for row in table.rows), lambda last, this: this or last)
+        rows = [[names[number], *row[1:]] for number, row in zip(numbers, table.rows, strict=True)]
+        sheets[title] = replace(table, rows=rows)
+    return Workbook(sheets | {"All figures": figures})
 
 
 def files(study: WhatIf) -> Files:
@@ -54,5 +114,5 @@ def files(study: WhatIf) -> Files:
     figures = Table.from_records(
         {"case": case.name, **record} for case in study.cases for record in what_if.figure_records(case)
     )
-    views: tuple[Document | Table, ...] = report(study), cases, figures
+    views: tuple[View, ...] = report(study), cases, figures, _workbook(study, figures)
     return dict(zip(NAMES, views, strict=True))

@@ -1,0 +1,194 @@
+"""A what-if in sentences, about patients and days."""
+
+import math
+from collections.abc import Sequence
+
+from baselines.effects import LATE, Effect
+from baselines.finding import Finding, margin
+from baselines.intervals import Estimate
+from baselines.results import Figure
+from baselines.sensitivity import Case, WhatIf
+from baselines.service import missed_targets, on_time, worst_served
+from pt_gym.model import model_for
+from pt_gym.overrides import limit_keys, referrals_per_year, values_of
+
+from .formats import number, plus_minus
+
+_MOST_TOLD = 6  # with more cases, only the best and the worst get a sentence
+_MINUTES_IN_A_DAY = 1440
+_COUNTS = {
+    "treated": "patients treated a year",
+    "lost": "referrals lost a year",
+    LATE: "patients a year not started on time",
+    "unplaced": "patients a year with no start at all",
+    "refused": "patients a year referred elsewhere",
+}
+
+
+def listed(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _plain(value: float) -> str:
+    return f"{value:,.10g}"
+
+
+def _amount(value: float) -> str:
+    return number(value, 0 if abs(value) >= 10 else 1)
+
+
+def _is_clear(change: Estimate) -> bool:
+    return (change.interval[0] > 0 or change.interval[1] < 0) and abs(change.mean) >= 0.05
+
+
+def _with_margin(change: Estimate) -> str:
+    reach = (change.interval[1] - change.interval[0]) / 2
+    return f"{_amount(abs(change.mean))} (±{_amount(max(reach, 0.1))})"
+
+
+def central(case: Case) -> list[Effect]:
+    return [each for each in case.effects if not each.figure.of]
+
+
+def _effect(case: Case, key: str, of: str) -> Effect | None:
+    return next((each for each in case.effects if (each.figure.key, each.figure.of) == (key, of)), None)
+
+
+def _share(figure: Figure) -> str:
+    target = f" (target {figure.target:g}%)" if figure.target else ""
+    return f"{figure.of} {plus_minus(figure.mean, figure.interval, 1, '%')}{target}"
+
+
+def _answer(finding: Finding) -> str:
+    key, shares = finding.key, listed([_share(each) for each in finding.shares])
+    now = " to ".join(dict.fromkeys(map(_plain, (finding.given[0], finding.given[-1]))))
+    if finding.outcome == "worse":
+        return (
+            f"{key} has no least value that meets the targets: the shares on time fall as it grows. Search a "
+            "limit instead, or try lower values of this key as cases."
+        )
+    if finding.value is None or finding.interval is None:
+        short = listed([_share(each) for each in finding.shares if margin((each,)) < 0])
+        blocks = (
+            f"What blocks is {listed(finding.blockers)}: with more of that too, every target is met."
+            if finding.blockers
+            else "More of every other limit does not help either, so look at the preparation times, the "
+            "deadlines and the rule."
+        )
+        return (
+            f"No value of {key} will meet every target. Even at {_plain(finding.tried)} (now {now}), too few "
+            f"start on time: {short or shares}. {blocks}"
+        )
+    value, low = _plain(finding.value), _plain(finding.interval[0])
+    if finding.outcome == "any value":
+        text = f"Every target is met even at {key} = {value}, the least that the problem allows (now {now})."
+    else:
+        each = ", the same for all" * (len(finding.given) > 1)
+        text = f"Meeting every target takes {key} = {value}{each} (now {now})."
+        text += f" The simulation cannot tell apart the values from {low} to {value}." * (low != value)
+    text += f" On fresh simulated years, these start on time: {shares}."
+    text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
+    if key.startswith("room.") and key.endswith("minutes") and finding.given[-1] <= _MINUTES_IN_A_DAY:
+        text += " That is more than a day has, so it takes another room." * (finding.value > _MINUTES_IN_A_DAY)
+    return text
+
+
+def answers(study: WhatIf) -> list[str]:
+    return [
+        f"In the case {each.case}: " * (each.case != study.cases[0].name) + _answer(each)
+        for each in study.findings
+    ]
+
+
+def _difference(effect: Effect) -> str:
+    figure, change, total = effect.figure, effect.change or effect.total, effect.total
+    if figure.key in _COUNTS:
+        return f"{_with_margin(change)} {'more' if change.mean > 0 else 'fewer'} {_COUNTS[figure.key]}"
+    if figure.key == "wait":
+        return f"a mean wait {_with_margin(change)} days {'longer' if change.mean > 0 else 'shorter'}"
+    return f"{figure.figure} {'up' if total.mean > 0 else 'down'} by {_with_margin(change)}"
+
+
+def _case(study: WhatIf, case: Case) -> str:
+    """The change comes first, under the baseline's rule; then what retuning adds."""
+    clear = [each for each in central(case) if _is_clear(each.change or each.total)]
+    text = f"{case.name}: {listed([_difference(each) for each in clear]) or 'no clear difference'}"
+    retuned = [each for each in central(case) if each.retuning and _is_clear(each.retuning)]
+    if retuned:
+        more = [_difference(Effect(e.figure, e.before, e.retuning or e.total, None, None)) for e in retuned]
+        text += f", under the baseline's rule. Retuning the rule adds to that: {listed(more[:2])}"
+    if worst := worst_served(case.simulation.figures):
+        before = on_time(study.cases[0].simulation.figures).get(worst.of)
+        was = f" (baseline {number(before.mean, 1)}%)" if before else ""
+        text += f". Worst served{' then' * bool(retuned)}: {worst.of}, {number(worst.mean, 1)}% on time{was}"
+    if missed := missed_targets(case.simulation.figures):
+        text += f". Below target: {listed([f'{each.of} ({number(each.mean, 1)}%)' for each in missed])}"
+    return f"{text}."
+
+
+def cases(study: WhatIf) -> list[str]:
+    others = [case for case in study.cases[1:] if central(case)]
+    if len(others) <= _MOST_TOLD:
+        return [_case(study, case) for case in others]
+    ranked = sorted(others, key=lambda case: central(case)[0].total.mean)
+    extremes = f"Of {len(others)} cases, these lie furthest apart in {central(others[0])[0].figure.figure}."
+    return [extremes, _case(study, ranked[0]), _case(study, ranked[-1])]
+
+
+def baseline(study: WhatIf) -> list[str]:
+    given = study.cases[0]
+    parts = []
+    for figure in (each.figure for each in central(given) if math.isfinite(each.figure.mean)):
+        if figure.key == "wait":
+            parts.append(f"a mean wait of {number(figure.mean, 1)} days")
+        elif figure.key not in _COUNTS:
+            parts.append(f"{_amount(figure.mean)} {figure.figure}")
+        elif figure.mean >= 0.05:
+            parts.append(f"{_amount(figure.mean)} {_COUNTS[figure.key]}")
+    referrals = referrals_per_year(given.problem)
+    demand = f" has {number(referrals[''], 0)} referrals a year, and" if referrals else ""
+    lines = [f"As given, {given.problem.name}{demand} under the rule {study.policy} has {listed(parts)}."]
+    if worst := worst_served(given.simulation.figures):
+        late, wait = _effect(given, LATE, worst.of), _effect(given, "wait", worst.of)
+        text = f"The worst-served group is {worst.of}: {number(worst.mean, 1)}% start on time"
+        text += f" (target {worst.target:g}%)" if worst.target else ""
+        text += f", and {_amount(late.figure.mean)} patients a year do not" if late else ""
+        if wait and math.isfinite(wait.figure.mean):
+            unit = "working days" if "working" in wait.figure.figure else "days"
+            text += f". Those who start wait {number(wait.figure.mean, 1)} {unit} on average"
+        others = [_share(each) for each in missed_targets(given.simulation.figures) if each is not worst]
+        lines.append(f"{text}." + f" Below target: {listed(others)}." * bool(others))
+    return lines if parts else []
+
+
+def warnings(study: WhatIf) -> list[str]:
+    """What must be said before any figure, with the first case that it is about."""
+    about = {text: case for case in reversed(study.cases) for text in model_for(case.problem).warnings()}
+    return [f"In the case {case.name}: {text}" for text, case in reversed(about.items())]
+
+
+def limits(study: WhatIf) -> list[str]:
+    problem = study.cases[0].problem
+    each = [f"{key} = {'/'.join(map(_plain, values_of(problem, key)))}" for key in limit_keys(problem)]
+    return [f"Daily limits: {', '.join(each)}."] if each else []
+
+
+def remarks(study: WhatIf) -> list[str]:
+    """How the cases were modelled, and the notes of the simulations."""
+    said = [text for case in study.cases for text in model_for(case.problem).warnings()]
+    notes = [note for note in study.notes if not any(note.endswith(text) for text in said)]
+    return [*dict.fromkeys(remark for case in study.cases for remark in case.remarks), *notes]
+
+
+def method(study: WhatIf) -> str:
+    note = model_for(study.cases[0].problem).figures_note
+    text = f"Figures are simulated, over {study.episodes:,} episodes that all cases share; ± and [ ] are 95% "
+    text += "intervals, which cover chance and not errors in the inputs."
+    if any(case.kept is not case.simulation for case in study.cases):
+        text += f" The rule {study.policy} was solved or tuned anew for each case."
+    elif study.cases[1:]:
+        text += f" The rule {study.policy} is the same in every case, and was not retuned."
+    if unkept := [case.name for case in study.cases if case.kept is None]:
+        text += f" The baseline's rule cannot act in {'; '.join(unkept)}, so the effect there includes the "
+        text += "new rule's."
+    return text + (f" {note[0].upper()}{note[1:]}." if note else "")
