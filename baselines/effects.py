@@ -63,7 +63,10 @@ def headline(problem: Problem, simulation: Simulation) -> dict[tuple[str, str], 
     """
     referrals, figures = referrals_per_year(problem), list(simulation.figures)
     figures += [_late(each, referrals[each.of]) for each in figures if each.key == ON_TIME and referrals]
-    central = [each for key in _HEADLINE for each in figures if (each.key, each.of) == (key, "") and each.routine]
+    figures = [replace(f, figure="mean wait, days") if f.figure == "mean wait" else f for f in figures]
+    central = [
+        each for key in _HEADLINE for each in figures if (each.key, each.of) == (key, "") and each.routine
+    ]
     by_category = [each for each in figures if each.per_category and each.key in (ON_TIME, LATE, "wait")]
     chosen = (central or [each for each in figures if not each.of]) + by_category
     return {(each.key, each.of): each for each in chosen}

@@ -20,9 +20,9 @@ from .adapters.environments import read_environment
 from .carrying import carried, is_tuned
 from .effects import Effect, effects_of, headline, paired
 from .finding import Finding, Search, check_searchable
-from .intervals import Estimate, difference, exactly, in_whole_numbers
+from .intervals import Estimate, difference, exactly
 from .policies import Policy
-from .results import NO_EXACT_SCORE, Figure, Progress, Simulation, silent
+from .results import NO_EXACT_SCORE, Progress, Simulation, silent
 from .scoring import PolicyLike, quick_score, resolve
 from .simulation import run
 from .tally import reward_reach
@@ -208,7 +208,8 @@ class _Runner:
                 return twin
         return resolve(self._name or self.rule, read_environment(problem), self._reporter(name))
 
-    def add(self, variant: _Variant) -> None:
+    def add(self, variant: _Variant, scored: bool = True) -> None:
+        """Unless `scored`, it gets no exact value, which can take minutes where the search took seconds."""
         if any((case.name, case.problem) == (variant.name, variant.problem) for case in self.cases):
             return
         report, model = self._reporter(variant.name), model_for(variant.problem)
@@ -217,10 +218,12 @@ class _Runner:
             result = run(rule, self._episodes, self._seed, figures=True, progress=report)
             same = carried(self.rule, model) if self._retunes and rule is not self.rule else rule
             kept: Simulation | None = result
-            if same is not rule:
-                kept = same and run(same, self._episodes, self._seed, figures=True, progress=report)
+            if same is None:
+                kept = None
+            elif same is not rule:
+                kept = run(same, self._episodes, self._seed, figures=True, progress=report)
         try:
-            value: float | None = quick_score(rule, report).value
+            value: float | None = quick_score(rule, report).value if scored else None
         except NO_EXACT_SCORE:
             value = None
         peer = self._firsts.get(objective(variant.problem))
@@ -263,9 +266,11 @@ class _Runner:
             finding = finding if again.value is None else replace(again, retuned=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
-            name = ", ".join([variant.name] * bool(variant.changes) + _in_words({key: f"{finding.value:.10g}"}))
+            name = ", ".join(
+                [variant.name] * bool(variant.changes) + _in_words({key: f"{finding.value:.10g}"})
+            )
             if (problem := changed(self._given, changes)) != variant.problem:
-                self.add(_Variant(name, changes, problem))
+                self.add(_Variant(name, changes, problem), scored=False)
         return finding
 
     def notes(self) -> tuple[str, ...]:

@@ -183,7 +183,9 @@ def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
     return [key for key in keys if (id(places[key][0][0]), places[key][0][1]) not in taken]
 
 
-def _found(key: str, fields: Fields, places: dict[str, list[Place]], others: tuple[str, ...] = ()) -> list[Place]:
+def _found(
+    key: str, fields: Fields, places: dict[str, list[Place]], others: tuple[str, ...] = ()
+) -> list[Place]:
     for spelling in (key, str(key).replace(".", ".*.", 1), str(key).removeprefix("category.*.")):
         if spelling in places:
             return places[spelling]

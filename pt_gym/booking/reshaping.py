@@ -41,15 +41,17 @@ def _copies(fields: Fields, key: str, name: str, value: float | str) -> str:
 
 
 def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
-    room, ends = _room(fields, key, name), re.fullmatch(r"(.+?)(?: *(?:\.\.|/| to ) *(.+))?", str(value).strip())
+    room, ends = _room(fields, key, name), re.split(r"\.\.|/| to ", str(value), maxsplit=1)
     try:
-        first, last = (date.fromisoformat(each or ends[1]) for each in ends.groups()) if ends else ()
+        first, last = (date.fromisoformat(each.strip()) for each in (ends[0], ends[-1]))
     except ValueError:
         first = last = None
     start = date.fromisoformat(fields["calendar"]["first_day"])
     end, example = start + timedelta(YEAR - 1), f"{start + timedelta(56)}..{start + timedelta(69)}"
     if first is None or last is None or last < first:
-        raise InputError(f"{key} is set to {brief(value)}; give the first and last date, such as {example}", key)
+        raise InputError(
+            f"{key} is set to {brief(value)}; give the first and last date, such as {example}", key
+        )
     if first < start or last > end:
         raise InputError(
             f"{key} is set to {value}, which is not within the simulated year, {start} to {end}; give dates "
@@ -75,7 +77,9 @@ def _stretch(category: dict[str, Any], before: int) -> None:
     category["course"] = []
     for course in courses:
         days = [(category[key] or 0) if course.get(key) is None else course[key] for key in ("ready", "due")]
-        pairs = Counter(tuple((each * (before + 1) + offset) // before for each in days) for offset in offsets)
+        pairs = Counter(
+            tuple((each * (before + 1) + offset) // before for each in days) for offset in offsets
+        )
         category["course"] += [
             course | {"ready": ready, "due": due, "share": course["share"] * count / len(offsets)}
             for (ready, due), count in pairs.items()

@@ -24,7 +24,9 @@ def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
             f"{key} is set to {brief(value)}; give a share of a usual day, from 0x to 1x, such as 0.5x", key
         )
     if share < 1:
-        fields["resources"] = {name: each * (1 + share / before) for name, each in fields["resources"].items()}
+        fields["resources"] = {
+            name: each * (1 + share / before) for name, each in fields["resources"].items()
+        }
         return pooled_in_words(day, share, before)
     fields["working_days_per_year"] = longer = min(round(year * (before + 1) / before), 366)
     for category in fields["category"]:

@@ -51,7 +51,9 @@ def _fitted_widths(table: Table, width: int) -> list[int]:
     return widths
 
 
-def _row_lines(texts: Sequence[str], widths: list[int], numeric: list[bool], at_foot: bool = False) -> list[str]:
+def _row_lines(
+    texts: Sequence[str], widths: list[int], numeric: list[bool], at_foot: bool = False
+) -> list[str]:
     cells = [
         [piece for line in wrapped(visible(text), width) for piece in chop_cells(line, width) or [""]]
         for text, width in zip(texts, widths, strict=True)
@@ -59,7 +61,9 @@ def _row_lines(texts: Sequence[str], widths: list[int], numeric: list[bool], at_
     height, columns = max(map(len, cells), default=0), []
     for column, (lines, width) in enumerate(zip(cells, widths, strict=True)):
         blank = [""] * (height - len(lines))
-        pads = [(line, " " * (width - cell_len(line))) for line in (blank + lines if at_foot else lines + blank)]
+        pads = [
+            (line, " " * (width - cell_len(line))) for line in (blank + lines if at_foot else lines + blank)
+        ]
         columns.append([pad + line if numeric[column] else line + pad for line, pad in pads])
     return [(" " * GAP).join(line).rstrip() for line in zip(*columns, strict=True)]
 

@@ -36,8 +36,8 @@ def _naming_columns(table: Table, least: Sequence[int], width: int) -> int:
     while (
         count < len(least) - 1
         and (not table.is_numeric(count) or all(isinstance(row[count], int) for row in table.rows))
-        and len({tuple(map(cell_text, row[:count])) for row in table.rows}) < len(table.rows)
-        + any(row[count - 1] == "" for row in table.rows)
+        and len({tuple(map(cell_text, row[:count])) for row in table.rows})
+        < len(table.rows) + any(row[count - 1] == "" for row in table.rows)
         and sum(least[: count + 1]) + GAP * count <= width * 2 // 3
     ):
         count += 1

@@ -55,8 +55,17 @@ def _estimate(found: Any, digits: int = 1) -> Estimate:
 
 
 def effect_record(effect: Effect) -> dict[str, Cell]:
-    parts = {"mean": effect.figure, "total": effect.total, "change": effect.change, "retuning": effect.retuning}
-    names: dict[str, Cell] = {"figure": effect.figure.figure, "of": effect.figure.of, "key": effect.figure.key}
+    parts = {
+        "mean": effect.figure,
+        "total": effect.total,
+        "change": effect.change,
+        "retuning": effect.retuning,
+    }
+    names: dict[str, Cell] = {
+        "figure": effect.figure.figure,
+        "of": effect.figure.of,
+        "key": effect.figure.key,
+    }
     return names | {name: _estimate(part) for name, part in parts.items()}
 
 

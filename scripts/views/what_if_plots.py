@@ -23,7 +23,9 @@ def _labels(study: WhatIf) -> list[str]:
 
 def centre(study: WhatIf) -> bytes:
     by_case = [{each.figure.key: each.figure for each in central(case)} for case in study.cases]
-    keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)] or [*by_case[0]]
+    keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)] or [
+        *by_case[0]
+    ]
     labels = _labels(study)
     lines = max(label.count("\n") for label in labels) + 1
     with drawing(9, 1.1 + (0.14 + 0.17 * lines) * len(labels)) as figure:

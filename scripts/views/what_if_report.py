@@ -1,7 +1,6 @@
 """A what-if in full: a report for a board, a workbook, and tables for programs to read."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 from baselines.sensitivity import WhatIf
 from pt_gym.figures import FRACTIONS, OFF_MIX
@@ -75,7 +74,9 @@ def report(study: WhatIf) -> Document:
         document.plot(caption, plots.trade_off(study))
     document.heading("In detail")
     if what_if.counts_patients(study):
-        document.paragraph("Turning patients away shortens the wait, so read each wait with the share on time.")
+        document.paragraph(
+            "Turning patients away shortens the wait, so read each wait with the share on time."
+        )
         caption = "Each category in each case, simulated, with 95% intervals. A black bar marks a target."
         document.plot(caption, plots.categories(study))
     else:
@@ -92,14 +93,17 @@ def _workbook(study: WhatIf, figures: Table) -> Workbook:
     }
     summary = Table("", ["part", "text"], [[part, text] for part in sentences for text in sentences[part]])
     effects = Table.from_records(
-        {"case": case.name, **what_if.effect_record(effect)} for case in study.cases for effect in case.effects
+        {"case": case.name, **what_if.effect_record(effect)}
+        for case in study.cases
+        for effect in case.effects
     )
     sheets = {"Summary": summary, "Cases": what_if.cases_table(study), "Changes": _changes_table(study)}
     sheets["Effects"] = effects
     names = {str(number): what_if.label(study, case) for number, case in enumerate(study.cases, 1)}
     for title, table in _details(study).items():  # every row names its case, so that it can be filtered
-        numbers = accumulate((str(row[0]) for row in table.rows), lambda last, this: this or last)
-        rows = [[names[number], *row[1:]] for number, row in zip(numbers, table.rows, strict=True)]
+        rows: list[list[Cell]] = []
+        for row in table.rows:
+            rows.append([names[str(row[0])] if row[0] else rows[-1][0], *row[1:]])
         sheets[title] = replace(table, rows=rows)
     return Workbook(sheets | {"All figures": figures})
 

@@ -12,7 +12,7 @@ from baselines.service import missed_targets, on_time, worst_served
 from pt_gym.model import model_for
 from pt_gym.overrides import limit_keys, referrals_per_year, values_of
 
-from .formats import number, plus_minus
+from .formats import number
 
 _MOST_TOLD = 6  # with more cases, only the best and the worst get a sentence
 _MINUTES_IN_A_DAY = 1440
@@ -55,8 +55,8 @@ def _effect(case: Case, key: str, of: str) -> Effect | None:
 
 
 def _share(figure: Figure) -> str:
-    target = f" (target {figure.target:g}%)" if figure.target else ""
-    return f"{figure.of} {plus_minus(figure.mean, figure.interval, 1, '%')}{target}"
+    mean, low, high = (number(each, 1) for each in (figure.mean, *figure.interval))
+    return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
 def _answer(finding: Finding) -> str:
@@ -89,7 +89,9 @@ def _answer(finding: Finding) -> str:
     text += f" On fresh simulated years, these start on time: {shares}."
     text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
     if key.startswith("room.") and key.endswith("minutes") and finding.given[-1] <= _MINUTES_IN_A_DAY:
-        text += " That is more than a day has, so it takes another room." * (finding.value > _MINUTES_IN_A_DAY)
+        text += " That is more than a day has, so it takes another room." * (
+            finding.value > _MINUTES_IN_A_DAY
+        )
     return text
 
 
@@ -146,8 +148,8 @@ def baseline(study: WhatIf) -> list[str]:
         elif figure.mean >= 0.05:
             parts.append(f"{_amount(figure.mean)} {_COUNTS[figure.key]}")
     referrals = referrals_per_year(given.problem)
-    demand = f" has {number(referrals[''], 0)} referrals a year, and" if referrals else ""
-    lines = [f"As given, {given.problem.name}{demand} under the rule {study.policy} has {listed(parts)}."]
+    demand = f" has {number(referrals[''], 0)} referrals a year and" if referrals else ""
+    lines = [f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {listed(parts)}."]
     if worst := worst_served(given.simulation.figures):
         late, wait = _effect(given, LATE, worst.of), _effect(given, "wait", worst.of)
         text = f"The worst-served group is {worst.of}: {number(worst.mean, 1)}% start on time"
@@ -167,10 +169,18 @@ def warnings(study: WhatIf) -> list[str]:
     return [f"In the case {case.name}: {text}" for text, case in reversed(about.items())]
 
 
+def _limit_name(key: str) -> str:
+    """`room.gantry.minutes` is "gantry minutes", and `resources.slots` is "slots"."""
+    name = key.partition(".")[2] or key
+    return name.removesuffix(".minutes") + " minutes" if name.endswith(".minutes") else name
+
+
 def limits(study: WhatIf) -> list[str]:
     problem = study.cases[0].problem
-    each = [f"{key} = {'/'.join(map(_plain, values_of(problem, key)))}" for key in limit_keys(problem)]
-    return [f"Daily limits: {', '.join(each)}."] if each else []
+    each = [
+        f"{_limit_name(key)} {' or '.join(map(_plain, values_of(problem, key)))}" for key in limit_keys(problem)
+    ]
+    return [f"Its daily limits: {'; '.join(each)}."] if each else []
 
 
 def remarks(study: WhatIf) -> list[str]:
