@@ -180,7 +180,9 @@ def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
     keys = [*problem.limit_keys, *(f"{problem.limit_table}.{name}" for name in _amounts(problem, fields))]
     keys += [f"{kind}.{table['name']}.minutes" for kind in problem.limit_lists for table in fields[kind]]
     taken = {(id(table), field) for table, field in (_found(besides, fields, places) if besides else ())}
-    return [key for key in keys if (id(places[key][0][0]), places[key][0][1]) not in taken]
+    return [
+        key for key in keys if any((id(table), field) not in taken for table, field in places.get(key, ()))
+    ]
 
 
 def _found(

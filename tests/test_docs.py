@@ -14,7 +14,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "bounds", "clinic", "scoring")),
-    *(f"docs/{name}.md" for name in ("clinic-env", "libraries", "suite", "booking", "booking-env", "what-if")),
+    *(
+        f"docs/{name}.md"
+        for name in ("clinic-env", "libraries", "suite", "booking", "booking-env", "what-if")
+    ),
 ]
 # The problem that a page's `model` learns, and the gap that it must be within.
 RECIPES = {

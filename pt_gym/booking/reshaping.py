@@ -45,10 +45,10 @@ def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
     try:
         first, last = (date.fromisoformat(each.strip()) for each in (ends[0], ends[-1]))
     except ValueError:
-        first = last = None
+        first, last = date.max, date.min
     start = date.fromisoformat(fields["calendar"]["first_day"])
     end, example = start + timedelta(YEAR - 1), f"{start + timedelta(56)}..{start + timedelta(69)}"
-    if first is None or last is None or last < first:
+    if last < first:
         raise InputError(
             f"{key} is set to {brief(value)}; give the first and last date, such as {example}", key
         )

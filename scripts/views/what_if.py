@@ -162,22 +162,19 @@ def cases_table(study: WhatIf) -> Table:
     )
 
 
-def effects_table(study: WhatIf) -> Table:
-    """The centre's figures, and the share on time of the baseline's worst-served group and of each target."""
-    worst = worst_served(study.cases[0].simulation.figures)
-    apart = any(case.kept not in (None, case.simulation) for case in study.cases)
+def effects_table(study: WhatIf, case: Case) -> Table:
+    """The centre's figures, and the share on time of those with a target and of the worst served."""
+    worst = {share.of for run in (study.cases[0], case) if (share := worst_served(run.simulation.figures))}
+    apart = case.kept not in (None, case.simulation)
     rows: list[list[Cell]] = []
-    for case in study.cases[1:]:
-        name = label(study, case)
-        for each in case.effects:
-            figure = each.figure
-            watched = figure.key == ON_TIME and (figure.target or (worst and figure.of == worst.of))
-            if (watched or not figure.of) and (figure.mean or each.before.mean):
-                parts = (each.change, each.retuning, each.total) if apart else (each.total,)
-                rows.append([name, heading(figure), *map(_estimate, parts)])
-                name = ""
+    for each in case.effects:
+        figure = each.figure
+        watched = figure.key == ON_TIME and (figure.target or figure.of in worst)
+        if (watched or not figure.of) and (figure.mean or each.before.mean):
+            parts = (each.change, each.retuning, each.total) if apart else (each.total,)
+            rows.append([heading(figure), *map(_estimate, parts)])
     names = ["the change, same rule", "retuning the rule", "together"] if apart else ["difference"]
-    return Table("Against the baseline, on the same referrals (simulated)", ["case", "figure", *names], rows)
+    return Table(f"{label(study, case)}, less the baseline (simulated)", ["figure", *names], rows)
 
 
 def conclusion(study: WhatIf) -> list[str]:
@@ -190,7 +187,8 @@ def definitions(study: WhatIf) -> list[str]:
 
 
 def main_tables(study: WhatIf) -> list[Table]:
-    return [table for table in (cases_table(study), effects_table(study)) if table.rows and table.header[1:]]
+    tables = cases_table(study), *(effects_table(study, case) for case in study.cases[1:])
+    return [table for table in tables if table.rows and table.header[1:]]
 
 
 def summary(study: WhatIf) -> Document:

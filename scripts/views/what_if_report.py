@@ -74,10 +74,10 @@ def report(study: WhatIf) -> Document:
         document.plot(caption, plots.trade_off(study))
     document.heading("In detail")
     if what_if.counts_patients(study):
-        document.paragraph(
-            "Turning patients away shortens the wait, so read each wait with the share on time."
+        caption = (
+            "Each category in each case, simulated, with 95% intervals. A black bar marks a target. Turning "
+            "patients away shortens the wait, so read each wait with the share on time."
         )
-        caption = "Each category in each case, simulated, with 95% intervals. A black bar marks a target."
         document.plot(caption, plots.categories(study))
     else:
         add(what_if.reward_table(study))

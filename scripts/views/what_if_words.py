@@ -87,6 +87,8 @@ def _answer(finding: Finding) -> str:
         text = f"Meeting every target takes {key} = {value}{each} (now {now})."
         text += f" The simulation cannot tell apart the values from {low} to {value}." * (low != value)
     text += f" On fresh simulated years, these start on time: {shares}."
+    if finding.value < finding.given[0]:
+        text += " So the targets are met already, and a cut would fall on the groups that have none."
     text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
     if key.startswith("room.") and key.endswith("minutes") and finding.given[-1] <= _MINUTES_IN_A_DAY:
         text += " That is more than a day has, so it takes another room." * (
@@ -111,14 +113,24 @@ def _difference(effect: Effect) -> str:
     return f"{figure.figure} {'up' if total.mean > 0 else 'down'} by {_with_margin(change)}"
 
 
+def _told(case: Case) -> list[Effect]:
+    """At the same demand, the referrals lost only mirror the patients treated."""
+    treated, lost = _effect(case, "treated", ""), _effect(case, "lost", "")
+    mirrored = (
+        treated and lost and math.isclose(treated.total.mean, -lost.total.mean, rel_tol=0.1, abs_tol=0.5)
+    )
+    return [each for each in central(case) if not (mirrored and each is lost)]
+
+
 def _case(study: WhatIf, case: Case) -> str:
     """The change comes first, under the baseline's rule; then what retuning adds."""
-    clear = [each for each in central(case) if _is_clear(each.change or each.total)]
+    told = _told(case)
+    clear = [each for each in told if _is_clear(each.change or each.total)]
     text = f"{case.name}: {listed([_difference(each) for each in clear]) or 'no clear difference'}"
-    retuned = [each for each in central(case) if each.retuning and _is_clear(each.retuning)]
+    retuned = [each for each in told if each.retuning and _is_clear(each.retuning)]
     if retuned:
         more = [_difference(Effect(e.figure, e.before, e.retuning or e.total, None, None)) for e in retuned]
-        text += f", under the baseline's rule. Retuning the rule adds to that: {listed(more[:2])}"
+        text += f", under the baseline's rule. Retuning the rule then gives {listed(more[:2])}"
     if worst := worst_served(case.simulation.figures):
         before = on_time(study.cases[0].simulation.figures).get(worst.of)
         was = f" (baseline {number(before.mean, 1)}%)" if before else ""
@@ -149,7 +161,9 @@ def baseline(study: WhatIf) -> list[str]:
             parts.append(f"{_amount(figure.mean)} {_COUNTS[figure.key]}")
     referrals = referrals_per_year(given.problem)
     demand = f" has {number(referrals[''], 0)} referrals a year and" if referrals else ""
-    lines = [f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {listed(parts)}."]
+    lines = [
+        f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {listed(parts)}."
+    ]
     if worst := worst_served(given.simulation.figures):
         late, wait = _effect(given, LATE, worst.of), _effect(given, "wait", worst.of)
         text = f"The worst-served group is {worst.of}: {number(worst.mean, 1)}% start on time"
@@ -178,7 +192,8 @@ def _limit_name(key: str) -> str:
 def limits(study: WhatIf) -> list[str]:
     problem = study.cases[0].problem
     each = [
-        f"{_limit_name(key)} {' or '.join(map(_plain, values_of(problem, key)))}" for key in limit_keys(problem)
+        f"{_limit_name(key)} {' or '.join(map(_plain, values_of(problem, key)))}"
+        for key in limit_keys(problem)
     ]
     return [f"Its daily limits: {'; '.join(each)}."] if each else []
 

@@ -14,7 +14,15 @@ from pt_gym.overrides import changed, referrals_per_year
 
 def loss_system(**resources):
     """Patients start on the day of their referral or never, and stay for that day."""
-    only = {"name": "child", "mix": 1, "days": 1, "arrival_rate": 4, "penalty": 0, "max_wait": 0, "target": 0.93}
+    only = {
+        "name": "child",
+        "mix": 1,
+        "days": 1,
+        "arrival_rate": 4,
+        "penalty": 0,
+        "max_wait": 0,
+        "target": 0.93,
+    }
     return {"resources": resources, "category": [only | {"uses": dict.fromkeys(resources, 1)}]}
 
 
@@ -58,7 +66,9 @@ def test_a_booking_centres_answer_holds_on_other_episodes_and_less_does_not():
     finding = baselines.what_if(centre, {}, "earliest", 20, find="room.minutes").findings[0]
     less, enough = (
         targeted(baselines.simulate("earliest", problem, 100, 9, figures=True, gap=False).figures)
-        for problem in (changed(centre, {"room.minutes": n}) for n in (finding.interval[0] - 1, finding.value))
+        for problem in (
+            changed(centre, {"room.minutes": n}) for n in (finding.interval[0] - 1, finding.value)
+        )
     )
     assert margin(less) < 0 < margin(enough)
 
@@ -70,7 +80,11 @@ def test_a_booking_centres_answer_holds_on_other_episodes_and_less_does_not():
         ("example", {"find": "capacity"}, "has a deadline"),
         ("proton-centre", {"find": "open.sat"}, "cannot be searched"),
         ("proton-centre", {"find": "room.minutes", "cases": {"a": {"room.minutes": 900}}}, "no case sets"),
-        ("proton-centre", {"cases": {"a": {"room.gantry-1.down": "2031-03-01..2031-03-14"}}}, "simulated year"),
+        (
+            "proton-centre",
+            {"cases": {"a": {"room.gantry-1.down": "2031-03-01..2031-03-14"}}},
+            "simulated year",
+        ),
         ("proton-centre", {"cases": {"a": {"room.gantry-1.down": "March"}}}, "first and last date"),
         ("proton-centre", {"cases": {"a": {"room.gantry.copies": 1}}}, "names no room"),
         ("proton-centre", {"cases": {"a": {"open.fri": "1x"}}}, "open.sat, open.sun"),
@@ -93,7 +107,9 @@ def test_saturdays_keep_the_weekly_demand_and_the_calendar_time_of_deadlines():
             days = [sum(c.share * getattr(c, key) for c in each.courses) for each in (old, new)]
             assert days[1] / 6 == pytest.approx(days[0] / 5)
     clinic = pt_gym.load_problem("one-room")
-    assert referrals_per_year(changed(clinic, {"open.sat": "1x"})) == pytest.approx(referrals_per_year(clinic))
+    assert referrals_per_year(changed(clinic, {"open.sat": "1x"})) == pytest.approx(
+        referrals_per_year(clinic)
+    )
 
 
 def test_a_short_saturday_adds_its_minutes_to_the_week():
@@ -125,5 +141,8 @@ def test_assumed_values_are_read_from_the_file_unless_they_were_replaced(tmp_pat
     text = text.replace("slots = 3.0", "slots = 3.0 # ASSUMED: the busiest day")
     path.write_text(text.replace("\ndropout", " # ASSUMED: a guess\ndropout", 1))
     cost = "Assumed lost_cost of routine: a guess."
-    assert assumptions_of(path, pt_gym.load_problem(path)) == ("Assumed resources.slots: the busiest day.", cost)
+    assert assumptions_of(path, pt_gym.load_problem(path)) == (
+        "Assumed resources.slots: the busiest day.",
+        cost,
+    )
     assert assumptions_of(path, pt_gym.load_problem(path, {"slots": 9})) == (cost,)
