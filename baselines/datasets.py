@@ -22,7 +22,7 @@ from pt_gym.batch import Batch, step_limit
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints
 from pt_gym.criteria import NO_LIMIT
-from pt_gym.errors import InputError
+from pt_gym.errors import InputError, option
 from pt_gym.file_sets import write_files
 from pt_gym.files import user_path, writing_to
 from pt_gym.folder_guard import recover
@@ -64,8 +64,9 @@ def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "data
         if not (folder / "data" / "metadata.json").is_file():
             raise InputError(f"{folder} exists, and is not a Minari dataset; give another path", field)
         if not force:
-            cure = "add --force" if field == "out" else "pass force=True"
-            raise InputError(f"{folder} exists; give another path, or {cure} to replace it", field)
+            raise InputError(
+                f"{folder} exists; give another path, or add {option('force', True)} to replace it", field
+            )
     above = next(parent for parent in folder.absolute().parents if parent.exists())
     if not (above.is_dir() and os.access(above, os.W_OK | os.X_OK)):
         raise InputError(f"{above} is not a writable folder; give another path", field)

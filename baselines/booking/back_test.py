@@ -17,10 +17,12 @@ from pt_gym.booking.fitting.history import (
     run_in,
     session_minutes,
 )
+from pt_gym.calendar import MONDAY_TO_FRIDAY
 from pt_gym.checks import brief, whole_number
 from pt_gym.compiling import Flags, Floats, Ints
 from pt_gym.errors import InputError, option
 from pt_gym.tables.courses import CourseLog, Dates
+from pt_gym.tables.period import steady_period
 from pt_gym.tables.table import TableSource
 
 from ..intervals import estimate
@@ -94,6 +96,7 @@ def _split(log: CourseLog, split: date | str | None) -> date:
             "columns",
         )
     day = log.first_day + (log.last_day - log.first_day) // 2 if split is None else given_date("split", split)
+    log = log._untrimmed or log
     before, known = log.referred < np.datetime64(day), log.first >= log.referred
     days = min((day - log.first_day).days, (log.last_day - day).days)
     if days < _FEWEST_DAYS or min((known & before).sum(), (known & ~before).sum()) < _FEWEST_WAITS:
@@ -104,6 +107,23 @@ def _split(log: CourseLog, split: date | str | None) -> date:
             "split",
         )
     return day
+
+
+def _with_own_start(log: CourseLog, split: date) -> CourseLog:
+    """Whether the log's start is too thin to count is judged by the first part alone."""
+    whole = log._untrimmed or log
+    days = MONDAY_TO_FRIDAY.day_numbers(whole.first_day, whole.referred)
+    earlier = days[whole.referred < np.datetime64(split)]
+    start = steady_period(earlier)[0]
+    is_diluted = len(earlier) / (earlier.max() + 1) < 0.9 * (earlier >= start).sum() / (
+        earlier.max() + 1 - start
+    )
+    chosen = (days >= start * is_diluted) & (whole.referred <= np.datetime64(log.last_day))
+    notes = tuple(note for note in log.notes if "thin start" not in note)
+    notes += (f"Referrals in the log's thin start, which are left out: {(days < start).sum():,}.",) * bool(
+        is_diluted
+    )
+    return whole._rows(chosen, first_day=whole.referred[chosen][0].item(), last_day=log.last_day, notes=notes)
 
 
 def _mean(values: Floats | Flags) -> float:
@@ -164,11 +184,12 @@ def _load(history: History, before: Flags, later: Ints, predicted: Forecast, fir
 
 def _notes(log: CourseLog, before: Flags, later: Ints, predicted: Forecast) -> list[str]:
     notes = []
-    if (strangers := np.setdiff1d(np.flatnonzero(~before), later)).size:
+    if (strangers := later[~np.isin(log.category[later], log.category[before])]).size:
         names = ", ".join(map(brief, sorted(set(log.category[strangers].tolist()))))
         notes.append(
-            f"Later referrals of a category that the first part lacks are left out: {len(strangers):,} "
-            f"({names})."
+            f"Later referrals of a category that the first part lacks: {len(strangers):,} "
+            f"({names}). They take their minutes as the category of the nearest course length, and are not "
+            "scored."
         )
     if waiting := int(np.isnat(log.first[later]).sum()):
         notes.append(
@@ -219,12 +240,13 @@ def back_test(
     """
     log, seed = as_course_log(log), whole_number("seed", seed)
     day = _split(log, split)
+    log = _with_own_start(log, day)
     before = log.referred < np.datetime64(day)
     fit = fit_log(log._rows(before, last_day=day - timedelta(1)), rooms=rooms, holidays=holidays)
     names = [category.name for category in fit.problem.categories]
     history = history_of(log, fit.problem.calendar.days, session_minutes(log, before))
-    earlier, later = np.flatnonzero(before), np.flatnonzero(~before & np.isin(log.category, names))
-    if not (log.first >= log.referred)[later].any():
+    earlier, later = np.flatnonzero(before), np.flatnonzero(~before)
+    if not ((log.first >= log.referred) & np.isin(log.category, names))[later].any():
         raise InputError(
             f"{log.log.path} has other categories from {day} on than before; give them one spelling",
             "category",

@@ -27,7 +27,9 @@ from ..scoring import resolve
 from .offers import Offer, Offers
 
 LATE, ON_TIME, ALREADY = "late", "on time", "already booked"
-_ORDER = (UNPLACED, ELSEWHERE, LATE, ALREADY, ON_TIME)
+NOT_BOOKED = "not booked"
+_FAR = 300  # days from today, beyond which a new referral's date is taken for a slip in the year
+_ORDER = (UNPLACED, NOT_BOOKED, ELSEWHERE, LATE, ALREADY, ON_TIME)
 _RULES = ("protect", "earliest", "threshold-")
 
 
@@ -38,13 +40,15 @@ class Placement:
     Attributes:
         label: The patient's label.
         category: Their category's name.
-        status: `"unplaced"`, `"referred elsewhere"`, `"late"`, `"already booked"` or `"on time"`.
+        status: `"unplaced"`, `"not booked"`, `"referred elsewhere"`, `"late"`, `"already booked"` or `"on
+            time"`.
         ready: The first possible start.
         due: The last timely start.
         days: Of the course.
         minutes: Of a session.
         booking: The start and the room that it was given now, or None.
         reason: Why it does not start on its ready date; or where it was booked before.
+        assumed: Which of `course`, `ready date` and `due date` came from the problem, and not from the row.
         alternatives: Up to two other bookings. Each fits beside all that were made now.
     """
 
@@ -57,6 +61,7 @@ class Placement:
     minutes: int
     booking: Offer | None
     reason: str
+    assumed: tuple[str, ...]
     alternatives: tuple[Offer, ...] = ()
 
 
@@ -73,7 +78,7 @@ class Booked:
 
     Example:
         >>> done = baselines.book("booking-tiny", None, [{"label": "A", "category": "routine"}], "2027-03-01")
-        >>> print(done.as_file().decode("utf-8-sig"))
+        >>> print(done.as_file().decode().strip())
         label,category,start,room,days,minutes,ready date,due date
         A,routine,2027-03-02,gantry,3,30,2027-03-02,2027-03-04
     """
@@ -129,32 +134,77 @@ def _check_once(referrals: PatientTable) -> None:
             )
 
 
-def _waiting(diary: Diary, entry: Entry, is_new: bool) -> _Waiting:
-    course, since = course_of(diary.problem, entry), entry.referred or diary.today
-    ready = entry.ready or diary.calendar.date_of(since, course.ready)
-    due = entry.due or diary.calendar.date_of(since, course.due)
+def _check_years(referrals: PatientTable, today: date) -> None:
+    for entry in referrals.entries:
+        for name, day in {
+            "ready date": entry.ready,
+            "due date": entry.due,
+            "referral date": entry.referred,
+        }.items():
+            if day and (abs((day - today).days) > _FAR or (name == "referral date" and day > today)):
+                raise InputError(
+                    f"{referrals.table.path}, line {entry.line}: {name} is {day}, and today is {today}; "
+                    "correct one of them",
+                    name,
+                )
+
+
+def _waiting(diary: Diary, entry: Entry, is_new: bool, today: date) -> _Waiting:
+    course, since = course_of(diary.problem, entry), entry.referred or today
+    ready, due = entry.ready or diary.after(since, course.ready), entry.due or diary.after(since, course.due)
     return _Waiting(entry, diary.timed(course, ready, due), ready, due, is_new)
+
+
+def _updated(old: Entry, new: Entry | None) -> Entry:
+    """A row that still waits, with whatever today's referral of the same label says."""
+    given = {name: value for name, value in vars(new or old).items() if value is not None and name != "line"}
+    return replace(replace(old, days=None) if new and new.fractions else old, **given)
 
 
 def _placement(
     problem: BookingProblem, who: _Waiting, status: str, booking: Offer | None, reason: str
 ) -> Placement:
-    name, course = problem.categories[who.entry.category].name, who.course
+    entry, course = who.entry, who.course
+    given = {
+        "course": (entry.days or entry.fractions) and entry.minutes,
+        "ready date": entry.ready,
+        "due date": entry.due,
+    }
+    assumed = tuple(name for name, value in given.items() if not value)
+    name = problem.categories[entry.category].name
     return Placement(
-        who.entry.label, name, status, who.ready, who.due, course.days, course.minutes, booking, reason
+        entry.label, name, status, who.ready, who.due, course.days, course.minutes, booking, reason, assumed
     )
 
 
-def _already(diary: Diary, entry: Entry, earlier: Entry) -> Placement:
-    problem, reason = diary.problem, "It was referred elsewhere."
-    if earlier.start and earlier.room is not None:
-        reason = f"It has a start on {earlier.start} in {problem.room[earlier.room].name}."
+def _passed_over(diary: Diary, entry: Entry, earlier: Entry, today: date) -> Placement:
+    """A referral that is not booked now, because of its own status or of an `earlier` row of its label."""
+    problem, status = diary.problem, ALREADY if earlier.stopped == ELSEWHERE else NOT_BOOKED
+    reason = f"It is marked {earlier.stopped!r}. Empty that cell to have it booked."
+    if earlier.start and earlier.room is not None and not entry.stopped:
+        kind, room = problem.categories[earlier.category].name, problem.room[earlier.room].name
+        status, reason = ALREADY, f"Its label has a {kind} course from {earlier.start} in {room}."
         if (
             earlier.category != entry.category
             or diary.day_of(earlier.start) + course_of(problem, earlier).days <= 0
         ):
-            reason += " If this is another course, it is NOT booked: give it a label of its own."
-    return _placement(problem, _waiting(diary, earlier, False), ALREADY, None, reason)
+            status, reason = NOT_BOOKED, f"{reason} If this is another course, give it a label of its own."
+    return _placement(
+        problem,
+        _waiting(diary, _updated(earlier, entry) if status == ALREADY else entry, False, today),
+        status,
+        None,
+        reason,
+    )
+
+
+def _fitted_sooner(diary: Diary, morning: Ints) -> bool:
+    """Whether the referral in hand had an earlier start on that calendar than it has now."""
+    now, later = diary.booked.copy(), diary.fits().sum(axis=1)
+    diary.booked[:] = morning
+    before = diary.fits().any(axis=1)
+    diary.booked[:] = now
+    return bool(before.any() and not later[before.argmax()])
 
 
 def _place_all(
@@ -162,6 +212,7 @@ def _place_all(
 ) -> list[Placement]:
     """Book them in this order, and then look for alternatives that are still free."""
     done: list[tuple[Placement, int, int, Ints | int]] = []
+    morning = diary.booked.copy()
     for who in waiting:
         progress("Booking", len(done), len(waiting))
         diary.take_up(who.entry.category, who.course)
@@ -177,11 +228,13 @@ def _place_all(
         status = (LATE if booking.days_late else ON_TIME) if booking else ELSEWHERE if refused else UNPLACED
         if who.ready > who.due or who.due < diary.today:
             why = (
-                f"It is not ready until {who.ready}, which is past"
+                f"It is not ready until {who.ready}{'' if who.entry.ready else ' (assumed)'}, which is past"
                 if who.ready > max(who.due, diary.today)
                 else "It is already past"
             )
             reason = f"{why} its due date. {reason}".strip()
+        if status != ON_TIME and _fitted_sooner(diary, morning):
+            reason += " Referrals that were booked before it in this run took earlier room."
         taken = diary.minutes_of(start, room) if booking else 0
         diary.booked[:] += taken
         done.append((_placement(diary.problem, who, status, booking, reason), start, room, taken))
@@ -196,7 +249,7 @@ def _place_all(
     return placements
 
 
-def _cells(placement: Placement) -> dict[str, Any]:
+def _cells(who: _Waiting, placement: Placement) -> dict[str, Any]:
     booking = placement.booking
     return {
         "label": placement.label,
@@ -207,6 +260,7 @@ def _cells(placement: Placement) -> dict[str, Any]:
         "minutes": placement.minutes,
         "ready date": placement.ready,
         "due date": placement.due,
+        "referral date": who.entry.referred,
         STATUS: None if booking else placement.status,
     }
 
@@ -220,7 +274,8 @@ def _notes(diary: Diary, today: date, booked: PatientTable, referrals: PatientTa
     )
     if referrals.unread:
         notes.append(
-            f"Columns of the referrals that were not read: {', '.join(map(brief, referrals.unread))}."
+            "Columns of the referrals that were not read, and are kept: "
+            f"{', '.join(map(brief, referrals.unread))}."
         )
     if booked.unread:
         notes.append(
@@ -246,8 +301,25 @@ def _notes(diary: Diary, today: date, booked: PatientTable, referrals: PatientTa
             [each for each in ahead if not diary.rules.eligible[each.category, each.room]],
             "Bookings in a room that is not among their category's",
         ),
+        (
+            [each for each in ahead if each.start and each.ready and each.start < each.ready],
+            "Bookings that start before their ready date",
+        ),
+        (
+            [each for each in ahead if each.start and (each.start - today).days > 730],
+            "Bookings that start in over two years",
+        ),
+        (
+            [each for each in booked.entries if each.stopped not in ("", ELSEWHERE)],
+            "Rows whose status stops them, which take no minutes",
+        ),
     ):
         notes += [f"{words}: {lines(odd)}." for _ in odd[:1]]
+    calendar = diary.problem.calendar
+    if calendar.closed and not calendar.holidays and today > max(calendar.closed):
+        notes.append(
+            f"The problem lists no closure after {max(calendar.closed)}. Add any holidays to its calendar."
+        )
     if booked.entries and not ahead:
         notes.append(f"No earlier booking reaches {today}, so the calendar was empty. Check the date.")
     return notes
@@ -297,31 +369,37 @@ def book(
     old = read_patient_table(booked, centre, "booked", day_first)
     new = read_patient_table(referrals, centre, "referrals", day_first)
     _check_once(new)
+    _check_years(new, today)
     diary = Diary(
         centre, today, max((course_of(centre, each).days for each in (*old.entries, *new.entries)), default=1)
     )
     diary.enter(old.entries)
     warnings, notes = diary.overbooking(), _notes(diary, today, old, new)
 
-    settled = {each.key: each for each in old.entries if each.start or each.is_elsewhere}
-    again = {each.key: each for each in old.entries if each.key not in settled}
-    waiting = [_waiting(diary, each, False) for each in again.values()]
-    waiting += [
-        _waiting(diary, each, True)
-        for each in new.entries
-        if each.key not in settled and each.key not in again
-    ]
+    settled = {
+        each.key: each
+        for each in sorted(old.entries, key=lambda each: each.start or date.min)
+        if each.start or each.stopped
+    }
+    settled |= {each.key: each for each in new.entries if each.stopped}
+    again, fresh = (
+        {each.key: each for each in table.entries if each.key not in settled} for table in (old, new)
+    )
+    waiting = [_waiting(diary, _updated(each, fresh.get(key)), False, today) for key, each in again.items()]
+    waiting += [_waiting(diary, each, True, today) for key, each in fresh.items() if key not in again]
     waiting.sort(key=lambda who: (not centre.categories[who.entry.category].urgent, who.due))
     tuned = resolve(policy, read_environment(centre), progress)
     rule = copy.copy(tuned)
     rule.model = diary.model
     placements = _place_all(diary, rule, waiting, today, progress)
 
-    pairs, carried = list(zip(waiting, placements, strict=True)), bookings.carried_over(new, old)
-    changed = {who.entry.line: _cells(each) for who, each in pairs if not who.is_new}
+    pairs, carried = list(zip(waiting, placements, strict=True)), bookings.carried_over(new)
+    changed = {who.entry.line: _cells(who, each) for who, each in pairs if not who.is_new}
     in_order = sorted((pair for pair in pairs if pair[0].is_new), key=lambda pair: pair[0].entry.line)
-    added = [carried[who.entry.line] | _cells(each) for who, each in in_order]
-    placements += [_already(diary, each, settled[each.key]) for each in new.entries if each.key in settled]
+    added = [carried[who.entry.line] | _cells(who, each) for who, each in in_order]
+    placements += [
+        _passed_over(diary, each, settled[each.key], today) for each in new.entries if each.key in settled
+    ]
     placements.sort(
         key=lambda each: (_ORDER.index(each.status), -each.booking.days_late if each.booking else 0)
     )

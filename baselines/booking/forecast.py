@@ -75,9 +75,11 @@ def forecast(
     calendar = problem.calendar.model_copy(update={"first_day": history.origin})
     real = problem.model_copy(update={"calendar": calendar, "horizon": horizon})
     model = BookingModel(real, history.period + 1, int(history.days[later].max()))
-    categories, referred = (
-        np.array([names.index(name) for name in log.category[later]]),
-        history.referred[later],
+    referred, places = history.referred[later], {name: place for place, name in enumerate(names)}
+    lengths = np.array([history.days[earlier[log.category[earlier] == name]].mean() for name in names])
+    nearest = np.abs(history.days[later, None] - lengths).argmin(axis=1)  # for a category that is new
+    categories = np.array(
+        [places.get(name, other) for name, other in zip(log.category[later], nearest, strict=True)]
     )
 
     generator, ready = np.random.default_rng(seed), np.tile(history.earliest[later] - referred, (runs, 1))

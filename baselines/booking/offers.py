@@ -29,6 +29,7 @@ class Offer:
         overtime: The minutes of overtime that the whole course adds.
         cost: Of the wait, the lateness and the overtime, at the problem's costs.
         takes_reserve: Whether it uses sessions that `protect` keeps for others. `cost` leaves that out.
+        stand_in: Where the room is down on some of its days, which days those are and where they are given.
     """
 
     start: date
@@ -38,6 +39,7 @@ class Offer:
     overtime: int
     cost: float
     takes_reserve: bool
+    stand_in: str = ""
 
 
 class Offers:
@@ -63,18 +65,28 @@ class Offers:
 
     def offer(self, start: int, room: int) -> Offer:
         diary, category = self._diary, self._category
-        begins, overtime = diary.date_of(start), diary.overtime_of(diary.minutes_of(start, room))
+        taken = diary.minutes_of(start, room)
+        begins, overtime = diary.date_of(start), diary.overtime_of(taken)
         wait, late = (begins - self._today).days, max((begins - self._due).days, 0)
         cost = wait * category.waiting_cost + late * category.late_cost + overtime @ diary.rules.overtime_cost
-        name, keeps = diary.problem.room[room].name, self._keeps_reserves(start, room)
-        return Offer(begins, name, wait, late, int(overtime.sum()), float(cost), not keeps)
+        names, keeps = diary.problem.room_names, self._keeps_reserves(start, room)
+        hosts = np.flatnonzero(taken[: len(names)].any(axis=1)).tolist()
+        room = hosts[0] if len(hosts) == 1 else room
+        away, stand_in = np.flatnonzero(taken[: len(names)].any(axis=0) & (taken[room] == 0)).tolist(), ""
+        if away:
+            others = " or ".join(names[host] for host in hosts if host != room)
+            since = diary.date_of(away[0])
+            stand_in = (
+                f"{names[room]} is down on {len(away)} of its days, from {since}, which are in {others}"
+            )
+        return Offer(begins, names[room], wait, late, int(overtime.sum()), float(cost), not keeps, stand_in)
 
     def _best_on(self, fits: Flags, start: int, usual: int) -> Offer:
         """On a tie, in the `usual` room."""
         rooms = sorted(np.flatnonzero(fits[start]).tolist(), key=lambda room: room != usual)
         return min(
             (self.offer(start, room) for room in rooms),
-            key=lambda each: (each.takes_reserve, each.cost, each.overtime),
+            key=lambda each: (each.takes_reserve, each.cost, each.overtime, bool(each.stand_in)),
         )
 
     def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
@@ -97,7 +109,24 @@ class Offers:
         if names and dynamics.fitting(diary.rules, state)[0, :before].any():
             return f"{' or '.join(names)} has too few minutes free"
         rooms = self._category.rooms
-        return f"the whole course has no room{' in ' + ' or '.join(rooms) if rooms else ''}"
+        return (
+            "the whole course has no "
+            f"room{' in ' + ' or '.join(rooms) if rooms else ''}{self._nearest_miss()}"
+        )
+
+    def _nearest_miss(self) -> str:
+        """What a start on the ready day would lack, in the room that lacks least."""
+        diary, misses = self._diary, []
+        rules, rooms = diary.rules, diary.model.rooms
+        for room in np.flatnonzero(rules.eligible[diary.state[CATEGORY]]).tolist():
+            taken = diary.minutes_of(diary.state[READY], room)[:rooms]
+            over = (diary.booked[:rooms] + taken - rules.limits[:rooms, : rules.window]) * (taken > 0)
+            misses.append((int(over.max()), *divmod(int(over.argmax()), rules.window)))
+        minutes, line, day = min(misses)
+        lacks = f"lacks {minutes:,} minutes" if rules.limits[line, day] else "is down"
+        return f". To start when ready, {diary.problem.room[line].name} {lacks} on {diary.date_of(day)}" * (
+            minutes > 0
+        )
 
     def reason(self, start: int, room: int, refused: bool) -> str:
         """Why it starts after its ready day, or not at all. Empty if it starts then."""

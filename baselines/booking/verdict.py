@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pt_gym.booking.fitting import BookingFit
-from pt_gym.booking.fitting.fit import MOSTLY
 
 _CLOSE_DAYS, _CLOSE_SHARE = 3.0, 0.2  # a mean wait is predicted well within the larger of these
 _CLEARLY = 1.5  # times the other forecast's error, and a day more
@@ -116,7 +115,7 @@ def verdict(fit: BookingFit, categories: Sequence[Prediction], months: Sequence[
         f"{model:.1f} days on average, against {naive:.1f}.",
         capacity,
     ]
-    if unclear := [check.name for check in fit.checks if check.blocked > MOSTLY]:
+    if unclear := [check.name for check in fit.checks if not check.is_clear]:
         sentences.append(
             f"The log cannot tell preparation from waiting for room in {', '.join(unclear)}, since there was "
             "nearly always a queue."

@@ -1,7 +1,8 @@
 """A centre's calendar on real dates, with the patients who are booked on it."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -16,15 +17,24 @@ from .problem import MAX_COURSE_DAYS, BookingProblem, Course
 from .rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES, referral_row
 
 
-def course_of(problem: BookingProblem, entry: Entry) -> Course:
-    """What a row leaves empty is its category's, or its most common course's.
+def _commonest(courses: Sequence[Course]) -> Course:
+    """The kind of course that most have, whatever their timing; and then its most common timing."""
+    shares: dict[tuple[int, int], float] = defaultdict(float)
+    for course in courses:
+        shares[course.days, course.daily_minutes] += course.share
+    return max(courses, key=lambda course: (shares[course.days, course.daily_minutes], course.share))
 
-    A longer first session stays so.
-    """
-    usual = max(problem.categories[entry.category].courses, key=lambda course: course.share)
-    days = entry.days or (
-        math.ceil(entry.fractions / usual.fractions_per_day) if entry.fractions else usual.days
-    )
+
+def course_of(problem: BookingProblem, entry: Entry) -> Course:
+    """What a row leaves empty is that of its category's most common course, among those nearest in length."""
+    courses = problem.categories[entry.category].courses
+
+    def length(course: Course) -> int:
+        return entry.days or math.ceil((entry.fractions or 0) / course.fractions_per_day) or course.days
+
+    nearest = min(abs(length(course) - course.days) for course in courses)
+    usual = _commonest([course for course in courses if abs(length(course) - course.days) == nearest])
+    days = length(usual)
     if days > MAX_COURSE_DAYS:
         raise InputError(
             f"line {entry.line} has a course of {days} days; give at most {MAX_COURSE_DAYS}", "fractions"
@@ -56,6 +66,10 @@ class Diary:
 
     def date_of(self, day: int) -> date:
         return self.calendar.date_of(self.today, day)
+
+    def after(self, since: date, days: int) -> date:
+        """So many open days later. From a closed day, the next open one is the first."""
+        return self.calendar.date_of(since, max(days - (not self.calendar.is_working(since)), 0))
 
     def take_up(self, category: int, course: Course) -> None:
         """Make this the referral in hand."""

@@ -28,7 +28,7 @@ Days = Annotated[Whole, Field(ge=0, le=MAX_DAYS)]
 
 
 class OpenDays(Frozen):
-    """When the centre is open."""
+    """The days on which the centre treats."""
 
     weekdays: tuple[Weekday, ...] = Field(default=WEEKDAYS[:5], description="The days of the week.")
     closed: tuple[Date, ...] = Field(default=(), max_length=MAX_DATES, description="Dates that are not.")

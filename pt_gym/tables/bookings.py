@@ -1,5 +1,6 @@
 """Tables of bookings and of new referrals, and the first of them written back."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -27,14 +28,16 @@ from .columns import (
 )
 from .names import CategoryFinder
 from .sessions import date_columns
-from .spelling import folded, keyword, tidy
+from .spelling import folded, keyword, keywords, tidy
 from .table import Table, TableSource, read_table
 from .writing import unguarded
 
 MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
 ELSEWHERE, UNPLACED = "referred elsewhere", "unplaced"
 STATUS = "booking status"
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d(?: ?[AaPp][Mm])?")
 _DATES = ("start", "ready date", "due date", "referral date")
+_STOPPED = keywords(f"{ELSEWHERE}, cancelled, canceled, withdrawn, declined, deceased, died, on hold")
 _ALWAYS = ("label", "category", "start", "room")
 
 
@@ -43,8 +46,8 @@ def _columns(are_bookings: bool) -> list[Column]:
     return [
         Column("label", labels, required=True, any_will_do=True),
         Column("category", CATEGORY, required=True),
-        *[Column("start", START, required=True), Column("room", ROOM, required=True), Column(STATUS)]
-        * are_bookings,
+        *[Column("start", START, required=True), Column("room", ROOM, required=True)] * are_bookings,
+        Column(STATUS, "status", any_will_do=True),
         Column(
             "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
         ),
@@ -71,7 +74,7 @@ class Entry:
     ready: date | None
     due: date | None
     referred: date | None
-    is_elsewhere: bool
+    stopped: str  # its status, if that says that it is not to be treated here now
 
     @property
     def key(self) -> str:
@@ -111,14 +114,18 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
                 value.cause.replace("date is", f"{name} is", 1) if name in _DATES else value.cause, name
             )
     row = {name: unguarded(value) if isinstance(value, str) else value for name, value in row.items()}
+    label = row["label"] or None  # NA may be someone's initials
     row = {
         name: None if isinstance(value, Fault) or is_blank(value) else value for name, value in row.items()
     }
+    row["label"] = label
     for name in ("label", "category"):
         if row[name] is None:
             raise InputError(f"it has no {name}; fill it in", name)
     if isinstance(category := finder.find(row["category"], None), Fault):
         raise InputError(category.cause, "category")
+    if stopped := row[STATUS] if keyword(row[STATUS] or "") in _STOPPED else "":
+        row |= {"start": None, "room": None}
     if row["start"] and not row["room"] and len(problem.room) == 1:
         row["room"] = problem.room_names[0]
     if (row["start"] is None) != (row["room"] is None):
@@ -129,7 +136,6 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
     days, fractions = (row[name] and int(row[name]) for name in ("days", "fractions"))
     room = None if row["room"] is None else _room(problem, row["room"])
     dates = row["ready date"], row["due date"], row["referral date"]
-    is_elsewhere = keyword(row[STATUS] or "") == keyword(ELSEWHERE)
     return Entry(
         row["label"],
         line,
@@ -140,7 +146,7 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
         fractions,
         row["minutes"],
         *dates,
-        is_elsewhere,
+        stopped,
     )
 
 
@@ -221,6 +227,8 @@ def with_changes(
             for name, cells in settled.items()
             if isinstance(cell := cells[index], date | float)
         }
+        if "start" in same and (time := _TIME_OF_DAY.search(text_of(row[table.places["start"]]))):
+            same["start"] = f"{same['start']} {time[0]}"
         yield filled_in(
             [*map(_plain, row[: len(headings)]), *[None] * len(new)], {**same, **changed.get(line, {})}
         )
@@ -228,13 +236,11 @@ def with_changes(
         yield filled_in([None] * len(header), cells)
 
 
-def carried_over(referrals: PatientTable, booked: PatientTable) -> dict[int, dict[str, Any]]:
-    """By line, the referrals' cells in unread columns that the bookings have too, such as notes."""
-    theirs = {keyword(booked.table.headings[place]) for place in range(len(booked.table.headings))} - {""}
-    theirs -= {keyword(booked.table.headings[place]) for place in booked.table.places.values()}
+def carried_over(referrals: PatientTable) -> dict[int, dict[str, Any]]:
+    """By line, the cells in columns that were not read, such as notes."""
     table = referrals.table
-    shared = [place for place in table.other_places() if keyword(table.headings[place]) in theirs]
+    places = [place for place in table.other_places() if keyword(table.headings[place])]
     return {
-        line: {table.headings[place]: _plain(row[place]) for place in shared}
+        line: {table.headings[place]: _plain(row[place]) for place in places if row[place] != ""}
         for line, row in zip(table.lines, table.rows, strict=True)
     }

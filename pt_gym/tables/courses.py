@@ -72,6 +72,7 @@ class CourseLog:
     last: Dates
     room: NDArray[np.str_]
     notes: tuple[str, ...]
+    _untrimmed: "CourseLog | None" = None  # with the thin ends, if those were left out
 
     def _rows(self, chosen: NDArray[Any], **changes: Any) -> Self:
         arrays = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -185,9 +186,19 @@ def read_courses(
         else None
     )
     can_join = row_per_fraction is None and "patient" in table.places
+    remarks: list[str] = []
     if log is None or (can_join and any(doubt.startswith(ROW_PER_FRACTION) for doubt in log.doubts)):
         table, remarks = as_courses(table, day_first)
         log = log_of(table, day_first, keep_ends, remarks)
+    courses = _course_log(table, log, day_first)
+    if keep_ends is None and any("thin" in row.cause for row in log.left_out):
+        return replace(
+            courses, _untrimmed=_course_log(table, log_of(table, day_first, True, remarks), day_first)
+        )
+    return courses
+
+
+def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> CourseLog:
     gone = {row.line for row in log.left_out}
     rows = [row for row, line in enumerate(table.lines) if line not in gone]
     notes = [note for note in log.notes[len(log.doubts) :] if not note.startswith("Referrals on a weekend")]
@@ -207,6 +218,7 @@ def read_courses(
         minutes=log.minutes,
         room=_rooms(table, rows),
         notes=tuple(notes),
+        _untrimmed=None,
         **dates,
     )
     return whole._rows(np.argsort(referred, kind="stable"))

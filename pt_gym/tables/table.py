@@ -240,7 +240,8 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
     headings = _headings(header)
     if body and _holds_units(body[0][1], sheet.merged.get(body[0][0], [])):
         for place, unit in enumerate(body.pop(0)[1][: len(headings)]):
-            if not is_blank(unit) and keyword(text_of(unit)) != keyword(headings[place]):
+            said = keyword(headings[place]), keyword(headings[place].rpartition("(")[2])
+            if not is_blank(unit) and keyword(text_of(unit)) not in said:
                 headings[place] += f" ({text_of(unit).strip('()[]')})"
 
     named = max(place for place, heading in enumerate(headings, 1) if heading)

@@ -24,6 +24,11 @@ def _check_out(out: Path, booked: Path | None, referrals: Path, force: bool) -> 
     if out.resolve() == referrals.resolve():
         raise InputError("--out is the file of referrals; give another path", "out")
     check_outputs([out], force)
+    if booked is None and out.exists():
+        raise InputError(
+            f"{out} exists, and any bookings in it would be lost; give it as --booked too, or delete it",
+            "booked",
+        )
     content = read_bytes(out, MAX_FILE_BYTES, "out") if booked and out.resolve() == booked.resolve() else b""
     if is_workbook(content) and sum(bool(sheet.rows) for sheet in read_workbook(out, content)) > 1:
         raise InputError(f"{out} has other sheets, which would be lost; give another path as --out", "out")

@@ -93,9 +93,7 @@ def fit(
     room: Rooms = None,
     holidays: Holidays = None,
     column: Columns = None,
-    target: Annotated[
-        list[str] | None, _setting("For bookings: the share that should start on time.")
-    ] = None,
+    target: Annotated[list[str] | None, _setting("The share that should start on time.")] = None,
 ) -> None:
     """Fit a problem to a log of referrals, and show how well it fits."""
     from pt_gym.checks import one_of
@@ -115,7 +113,7 @@ def fit(
     check_outputs(outputs, force)
     costs = {"max_wait": max_wait, "waiting_cost": waiting_cost, "lost_cost": lost_cost, "penalty": penalty}
     clinic = {"bands": bands > 1, "limit": limit, **costs}
-    booking = {"room": room, "holidays": holidays, "column": column, "target": target}
+    booking = {"room": room, "holidays": holidays, "column": column}
     is_booking = one_of("model", model, ("clinic", "booking")) == "booking"
     for name, value in (clinic if is_booking else booking).items():
         if value:
@@ -124,7 +122,9 @@ def fit(
     if is_booking:
         fitted = _booking(read_course_log(log, column, log_options), room, holidays, target)
     else:
-        settings = {name: _by_category(name, entries) for name, entries in costs.items()}
+        settings = {
+            name: _by_category(name, entries) for name, entries in (costs | {"target": target}).items()
+        }
         fitted = _clinic(
             log, log_options, bands=bands, limits=named_numbers("--limit", "limits", limit), **settings
         )

@@ -32,7 +32,7 @@ def categories(fit: BookingFit) -> list[Table]:
             category.name,
             Number(check.wait, 1),
             Number(check.preparation, 1),
-            Number(100 * check.blocked, 0),
+            "yes" if check.is_clear else "no",
             Number(sum(course.share * course.due for course in category.courses), 1),
             "yes" if category.urgent else "no",
         ]
@@ -46,7 +46,7 @@ def categories(fit: BookingFit) -> list[Table]:
         ),
         Table(
             "Mean open days from referral. Preparation is the wait that was not for room, habit included",
-            ["category", "log's wait", "preparation", "% held up for room", "due", "urgent"],
+            ["category", "log's wait", "preparation", "told apart", "due", "urgent"],
             timing,
         ),
     ]
@@ -59,11 +59,11 @@ def centre(fit: BookingFit) -> str:
         for room in problem.room
     )
     workload = sum(check.fitted_workload for check in fit.checks)
-    available = sum(room.minutes + room.overtime for room in problem.room if isinstance(room.minutes, int))
+    available = sum(room.minutes for room in problem.room if isinstance(room.minutes, int))
     return (
         f"Open {', '.join(problem.calendar.weekdays)}. Minutes a day: {rooms}. Demand takes "
-        f"{workload / available:.0%} of them. The variance of a day's referrals is {problem.dispersion:g} "
-        "times their mean."
+        f"{workload / available:.0%} of the regular ones. The variance of a day's referrals is "
+        f"{problem.dispersion:g} times their mean."
     )
 
 

@@ -35,6 +35,7 @@ def in_words(offer: Offer, chosen: Offer | None = None) -> str:
     if chosen and (shift := offer.wait - chosen.wait):
         parts.insert(0, f"{_days(abs(shift))} {'later' if shift > 0 else 'sooner'}")
     parts += [f"{offer.overtime:,} minutes of overtime"] * bool(offer.overtime)
+    parts += [offer.stand_in] * bool(offer.stand_in)
     parts += ["takes reserved sessions"] * offer.takes_reserve
     return f"{_day(offer.start)} in {offer.room}: {', '.join(parts)}; cost {offer.cost:,.1f}"
 
@@ -69,6 +70,7 @@ def summary(result: Booked) -> Document:
         )
     for each in result.patients:
         course = f"{_days(each.days)} of {each.minutes} minutes, ready {each.ready}"
+        course += f"; assumed: {', '.join(each.assumed)}" * bool(each.assumed and each.status != ALREADY)
         lines = [f"Booked {in_words(each.booking)}"] if each.booking else []
         lines += [each.reason] * bool(each.reason)
         lines += [f"Or {in_words(offer, each.booking)}" for offer in each.alternatives]

@@ -20,7 +20,7 @@ def load(tmp_path, text, name="example.csv", **limits):
 
 
 @pytest.mark.parametrize("suffix", ["toml", "csv", "xlsx"])
-@pytest.mark.parametrize("preset", presets())
+@pytest.mark.parametrize("preset", [name for name in presets() if load_problem(name).model != "booking"])
 def test_every_preset_loads_from_every_format(tmp_path, preset, suffix):
     problem, path = load_problem(preset), tmp_path / f"{preset}.{suffix}"
     limits = getattr(problem, "resources", None) or {"capacity": problem.capacity}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...checks import brief, suggestion
-from ...clinic.fitting.fit import Assumption
-from ...compiling import Ints
+from ...compiling import Floats, Ints
 from ...errors import InputError, option
+from ...fitted_file import Assumption
 from ...tables.courses import CourseLog
 from ...tables.spelling import folded
 from ...validation import explained
@@ -22,6 +22,7 @@ ALL_ROOMS = "all-rooms"
 _OPEN_SHARE = 0.03  # of first and last treatments, for a day of the weekend to count as open
 _SPARE = 1.1  # of the mean workload, where the log has no treatment dates
 _OVERTIME_COST = 0.05
+_OFTEN = 0.04  # of the days; a load that passes a room's minutes less often is an exception
 
 
 def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumption]]:
@@ -49,6 +50,8 @@ def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumpti
 class Rooms(NamedTuple):
     tables: list[dict[str, Any]]
     of_referrals: Ints  # each one's room, or -1
+    levels: Floats  # see `Capacity`
+    limits: Floats
     assumptions: list[Assumption]
     notes: list[str]
 
@@ -94,46 +97,89 @@ def _names(
     return [*given, *missing] or [ALL_ROOMS], bool(logged)
 
 
+def _ceiling(load: Floats, session: float) -> float | None:
+    """The level at which the daily load piles up, as it does in a room that is often full; or None."""
+    levels = np.unique(np.quantile(load, np.linspace(0.9, 1, 21), method="inverted_cdf"))[::-1, None]
+    at, under = (
+        ((load > levels - (n + 1) * session) & (load <= levels - n * session)).mean(axis=1) for n in (0, 1)
+    )
+    best = int(np.argmax(at >= 0.9 * at.max()))
+    return float(levels[best, 0]) if len(load) >= 60 and at[best] >= max(0.15, 1.3 * under[best]) else None
+
+
+def _stretch(name: str, minutes: int, load: Floats, ceiling: float | None, notes: list[str]) -> int:
+    """The overtime that the log shows beyond the given minutes."""
+    passed = float((load > minutes + 1e-6).mean())
+    if np.median(load) > 3 * minutes:
+        raise InputError(
+            f"{name} is given {minutes:,} minutes a day, and the log has {np.median(load):,.0f} on a usual "
+            "day; give minutes and not hours, and all the rooms",
+            "rooms",
+        )
+    if passed > _OFTEN:
+        extra = max(math.ceil((ceiling or np.quantile(load, 0.99)) - minutes - 1e-6), 0)
+        stretch = f"The log's load passed the given minutes of {name} on {passed:.0%} of days."
+        notes.append(
+            stretch + f" So hours stretch, and {extra:,} minutes a day are taken as overtime." * bool(extra)
+        )
+        return extra
+    if passed:
+        notes.append(
+            f"Days on which the log's load passed the given minutes of {name}, taken as exceptions: "
+            f"{round(passed * len(load))}."
+        )
+    elif ceiling and ceiling < 0.97 * minutes:
+        notes.append(
+            f"The log's load in {name} stops at about {ceiling:,.0f} minutes a day, and {minutes:,} are "
+            "given. Check that all can be booked."
+        )
+    return 0
+
+
 def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
-    """A room that was busier than its given minutes gets the difference as overtime."""
+    """Where the log does not say who was in which room, they are measured together."""
     given, notes, assumptions = _given({} if rooms is None else rooms), list[str](), []
     names, is_logged = _names(log, history, given, notes)
-    numbers = room_numbers(log, names) if is_logged else np.full(len(log.room), -1)
-    workload = float(history.daily_minutes @ history.days) / history.period
+    numbers = room_numbers(log, names) if is_logged else np.zeros(len(log.room), np.int64)
     tables: list[dict[str, Any]] = []
-    for place, name in enumerate(names):
-        own = numbers == place if is_logged else np.ones(len(numbers), bool)
-        share = 1 if is_logged or not given else given[name] / sum(given.values())
-        load = share * logged_load(history, own)
-        busiest = math.ceil(load.max() - 1e-6)
-        if name not in given:
-            has_dates = history.started[own].mean() > 0.5
-            usual = (
-                _SPARE
-                * workload
-                * (history.daily_minutes @ (history.days * own))
-                / (workload * history.period)
+    levels, limits = [], []
+    for place, group in enumerate([[name] for name in names] if is_logged else [names]):
+        own, minutes = numbers == place, sum(given.get(name, 0) for name in group)
+        load, extra = logged_load(history, own), 0
+        ceiling = _ceiling(load, len(group) * float(np.median(history.daily_minutes)))
+        if minutes:
+            extra = _stretch(
+                group[0] if len(group) == 1 else "all rooms together", minutes, load, ceiling, notes
             )
-            longest = history.daily_minutes[own].max()
-            tables.append({"name": name, "minutes": math.ceil(max(busiest if has_dates else usual, longest))})
-            rule = "the log's busiest day" if has_dates else "a tenth above the mean workload"
-            assumptions.append(Assumption(f"room.{name}.minutes", rule, option("rooms", {"NAME": "MINUTES"})))
-            continue
-        tables.append({"name": name, "minutes": given[name]})
-        if busiest > given[name]:
-            tables[-1] |= {"overtime": busiest - given[name], "overtime_cost": _OVERTIME_COST}
-            assumptions += [
-                Assumption(f"room.{name}.overtime", "up to the log's busiest day", "the file"),
-                Assumption(f"room.{name}.overtime_cost", f"{_OVERTIME_COST} a minute", "the file"),
-            ]
-            if is_logged or not place:
-                where = name if is_logged else "all rooms together"
-                notes.append(
-                    f"The log's load passed the given minutes of {where} on "
-                    f"{(load > given[name]).mean():.0%} of days, by up to "
-                    f"{(busiest - given[name]) / share:,.0f} minutes. So hours stretch, and that much is "
-                    "taken as overtime."
-                )
+        else:
+            usual = _SPARE * float(history.daily_minutes @ (history.days * own)) / history.period
+            rule, seen = (
+                ("the level at which the log's load stops", ceiling)
+                if ceiling
+                else ("the log's busiest day", load.max())
+            )
+            rule, seen = (
+                (rule, seen)
+                if history.started[own].mean() > 0.5
+                else ("a tenth above the mean workload", usual)
+            )
+            minutes = math.ceil(max(seen, history.daily_minutes[own].max()) - 1e-6)
+            assumptions.append(
+                Assumption(f"room.{group[0]}.minutes", rule, option("rooms", {"NAME": "MINUTES"}))
+            )
+        for name in group:
+            tables.append({"name": name, "minutes": given.get(name, minutes)})
+            if extra:
+                tables[-1] |= {
+                    "overtime": math.ceil(extra * given[name] / minutes),
+                    "overtime_cost": _OVERTIME_COST,
+                }
+                assumptions += [
+                    Assumption(f"room.{name}.overtime", "as far as the log's load went", "the file"),
+                    Assumption(f"room.{name}.overtime_cost", f"{_OVERTIME_COST} a minute", "the file"),
+                ]
+        levels.append(min(minutes + extra, ceiling or math.inf))
+        limits.append(levels[-1] * (0.95 if ceiling else 1))
     if not given and not is_logged:
         notes.append(
             "The log names no rooms, so they count as one. Give yours with "
@@ -144,4 +190,6 @@ def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
             "The log does not say who was in which room, so every room is taken to treat everyone. A queue "
             "for one room alone would pass for preparation."
         )
-    return Rooms(tables, numbers, assumptions, notes)
+    return Rooms(
+        tables, numbers if is_logged else numbers - 1, np.array(levels), np.array(limits), assumptions, notes
+    )

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...checks import brief, suggestion
-from ...clinic.fitting.fit import BOOKINGS_WARNING, Assumption
 from ...compiling import Flags, Ints
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
+from ...fitted_file import Assumption
 from ...loading import from_fields
 from ...tables.courses import CourseLog, read_courses
 from ...tables.spelling import folded
@@ -22,13 +22,13 @@ from ..problem import MAX_HORIZON, BookingProblem
 from . import variants
 from .centre import open_days, rooms_of
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
-from .preparation import Preparation, preparations
+from .preparation import Capacity, Preparation, preparations
 
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
 _DAYS_IN_HAND = 10
 _TARGET = 0.9
+_RARELY = 0.005  # of a category; a room that treats fewer is taken to be unable to
 _ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
-MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class CategoryFit:
         referrals: How many the log has.
         wait: Their mean wait from referral to start.
         preparation: The part of that wait which was not for room. It includes habit.
-        blocked: The share who started only when room came free, so that their preparation is not seen.
+        is_clear: Whether the log tells its preparation from its waiting for room.
         log_workload: Its minutes per day in the log.
         fitted_workload: The same in the problem.
     """
@@ -49,7 +49,7 @@ class CategoryFit:
     referrals: int
     wait: float
     preparation: float
-    blocked: float
+    is_clear: bool
     log_workload: float
     fitted_workload: float
 
@@ -107,9 +107,10 @@ def _targets(target: object, names: list[str]) -> list[float | None]:
 
 def _eligible(groups: list[Ints], numbers: Ints, rooms: int) -> Flags:
     """Categories × rooms. A room that nobody used is new, and takes all."""
-    used = np.array([np.isin(np.arange(rooms), numbers[rows]) for rows in groups])
+    counts = np.array([(numbers[rows, None] == np.arange(rooms)).sum(axis=0) for rows in groups])
+    used = counts > np.maximum(_RARELY * counts.sum(axis=1, keepdims=True), 1)
     few = np.array([(numbers[rows] >= 0).sum() < _ENOUGH_FOR_ROOMS for rows in groups])
-    return used | few[:, None] | ~used.any(axis=0)
+    return used | few[:, None] | ~used.any(axis=0) | ~used.any(axis=1, keepdims=True)
 
 
 def _timing(history: History, group: Ints, found: Preparation) -> tuple[Ints, Ints, bool]:
@@ -182,11 +183,11 @@ def fit_log(
     history = history_of(log, calendar.days, session_minutes(log))
     centre = rooms_of(log, history, rooms)
     eligible = _eligible(groups, centre.of_referrals, len(centre.tables))
-    limits = np.array([room["minutes"] + room.get("overtime", 0) for room in centre.tables], float)
     whose = np.empty(len(log.category), np.int64)
     for place, rows in enumerate(groups):
         whose[rows] = place
-    found = preparations(history, groups, limits, centre.of_referrals, eligible[whose])
+    lines = eligible[whose] if len(centre.levels) == len(centre.tables) else np.ones((len(whose), 1), bool)
+    found = preparations(history, groups, Capacity(centre.levels, centre.limits, centre.of_referrals, lines))
 
     entries: list[dict[str, Any]] = []
     assumed: dict[tuple[str, str, str], list[str]] = {}
@@ -249,11 +250,11 @@ def fit_log(
         CategoryFit(
             name,
             len(rows),
-            float((history.start - history.referred)[each.rows].mean())
+            float((history.start - history.referred)[rows[history.waited[rows]]].mean())
             if history.waited[rows].any()
             else math.nan,
             days,
-            each.blocked if history.waited[rows].any() else math.nan,
+            each.is_clear,
             float(log.fractions[rows] @ history.minutes[rows]) / history.period,
             float(fitted),
         )
@@ -276,15 +277,30 @@ def _check_notes(problem: BookingProblem, checks: tuple[CategoryFit, ...], log: 
     notes = []
     if 0 < (blank := int(np.isnan(log.minutes).sum())) < len(log.minutes):
         notes.append(f"Referrals without minutes: {blank:,}. They take their category's mean.")
-    if unclear := [check.name for check in checks if check.blocked > MOSTLY]:
+    if 0 < (unstarted := int(np.isnat(log.first).sum())) < len(log.first):
         notes.append(
-            f"The log can hardly tell preparation from waiting for room in {', '.join(unclear)}: nearly all "
-            "started as soon as there was room. The preparation may be longer than is fitted."
+            f"Referrals with no first treatment: {unstarted:,}. They count in the rates, and not in the "
+            "waits or the load. If they were treated, any assumed minutes are too low, and waiting for room "
+            "may pass for preparation."
         )
-    shares = {each.name: sum(c.share for c in each.courses if c.ready > c.due) for each in problem.categories}
+    unclear = [check.name for check in checks if not check.is_clear]
+    if unclear:
+        notes.append(
+            f"The log can hardly tell preparation from waiting for room in {', '.join(unclear)}: too few "
+            "were referred while there was clearly room. The fitted preparation is a guess, so set ready "
+            "from what you know."
+        )
+    shares = {
+        each.name: sum(c.share for c in each.courses if c.ready > c.due)
+        for each in problem.categories
+        if each.name not in unclear
+    }
     if late := [f"{share:.0%} of {name}" for name, share in shares.items() if share > 0.1]:
         notes.append(
             f"Late even though there was room: {', '.join(late)}. That is preparation or habit, and more "
             "minutes will not change it."
         )
-    return [*notes, BOOKINGS_WARNING.partition(", and the mix")[0] + "."]
+    return [
+        *notes,
+        "A log of bookings omits those who were turned away. If this is one, true demand is higher.",
+    ]

@@ -4,7 +4,7 @@ from typing import Any
 
 import tomlkit
 
-from ...clinic.fitting.problem_file import with_preamble
+from ...fitted_file import with_preamble
 from ...loading import to_toml
 from .fit import BookingFit
 

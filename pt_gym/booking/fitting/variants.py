@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...clinic.fitting.bands import band_starts
+from ...bands import band_starts
 from ...compiling import Floats, Ints
 
 MOST_COURSES, MOST_TIMINGS = 6, 5

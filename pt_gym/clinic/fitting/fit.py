@@ -6,7 +6,6 @@ counts for more than a short one: in real logs the short ones have the longer se
 """
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,20 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
+from ...bands import band_starts
 from ...calendar import MONDAY_TO_FRIDAY
 from ...checks import brief, suggestion, whole_number
 from ...clinic.problem import ClinicProblem
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
+from ...fitted_file import Assumption
 from ...loading import from_fields
 from ...problems import MAX_CATEGORIES
 from ...tables.names import band_name
-from ...tables.referrals import ReferralLog, read_referrals
+from ...tables.referrals import ReferralLog, categories_of, read_referrals
 from ...tables.spelling import folded, keyword
 from ...tables.table import TableSource
 from ...validation import explained
 from ..problem import ClinicCategory
-from .bands import band_starts
 from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, variance_over_mean, weeks
 
 MAX_BANDS = 10
@@ -48,29 +48,6 @@ _ASSUMED: dict[str, tuple[str, Callable[[list[float]], float]]] = {
 }
 
 Setting = float | Mapping[str, float] | None
-
-
-@dataclass(frozen=True)
-class Assumption:
-    """A value that neither the log nor the user gave.
-
-    Attributes:
-        field: `resources.NAME`, or a category's key.
-        rule: How the value was chosen.
-        flag: The option that would give it.
-        categories: Those that it holds for; none for a resource.
-
-    Example:
-        >>> from pt_gym.clinic.fitting import fit_log
-        >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
-        >>> fit_log(rows).assumptions[0].flag
-        "limits={'slots': 'N'}"
-    """
-
-    field: str
-    rule: str
-    flag: str
-    categories: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +159,7 @@ def fit_log(
         with renaming_field("path", "log"), options_of("read_referrals"):
             log = read_referrals(log)
     notes = list(log.notes)
-    groups = _split(log, _categories(log, notes), bands)
+    groups = _split(log, categories_of(log, notes), bands)
     minutes = _course_minutes(log, groups, notes)
     unit = SLOTS if minutes is None else MINUTES
     given = _given_limits(limits or {}, unit)
@@ -237,24 +214,6 @@ def fit_log(
 def _rounded(value: float) -> float:
     """Six digits are more than a log can tell, and few enough to read."""
     return float(f"{value:.6g}")
-
-
-def _categories(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int64]]:
-    """The rows of each category, under its commonest spelling, in alphabetical order."""
-    spellings: dict[str, list[str]] = defaultdict(list)
-    for name, _ in Counter(log.category).most_common():
-        spellings[folded(name)].append(name)
-    if len(spellings) > MAX_CATEGORIES:
-        raise InputError(
-            f"{log.path}: the column {log.columns['category']!r} holds {len(spellings):,} categories, and "
-            f"the limit is {MAX_CATEGORIES}; group them, or name another column with {option('category')}",
-            "category",
-        )
-    ordered = [spellings[key] for key in sorted(spellings)]
-    notes += [f"These count as one category: {brief(names)[1:-1]}." for names in ordered if len(names) > 1]
-    number = {name: index for index, names in enumerate(ordered) for name in names}
-    numbers = np.array([number[name] for name in log.category])
-    return {names[0]: np.flatnonzero(numbers == index) for index, names in enumerate(ordered)}
 
 
 def _split(log: ReferralLog, categories: dict[str, NDArray[np.int64]], bands: int) -> list[_Group]:

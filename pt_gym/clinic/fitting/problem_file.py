@@ -1,10 +1,10 @@
 """A fit as a problem file, with comments that say where each value comes from."""
 
-import textwrap
 from typing import Any
 
 import tomlkit
 
+from ...fitted_file import with_preamble
 from ...loading import to_toml
 from .fit import Fit
 
@@ -13,11 +13,6 @@ _MEASURED = {
     "fractions_per_day": "the log's fractions over its patient-days",
     "uses": "per treatment day",
 }
-
-
-def _comment(text: str) -> str:
-    """Text that cannot end its comment or break the file, whatever names it quotes."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def fitted_toml(fit: Fit) -> str:
@@ -53,17 +48,3 @@ def fitted_toml(fit: Fit) -> str:
             table[key].comment(f"ASSUMED: {assumption.rule}")
     source = f"{len(log.day):,} referrals in {log.path.name}, from {log.first_day} to {log.last_day}"
     return with_preamble(document, f"{source}. A day is a working day", fit)
-
-
-def with_preamble(document: Any, source: str, fit: Any) -> str:
-    paragraphs = (
-        *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
-        f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
-        *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
-        * bool(fit.assumptions),
-        *fit.remarks,
-    )
-    lines = (
-        textwrap.fill(_comment(text), 110, initial_indent="# ", subsequent_indent="# ") for text in paragraphs
-    )
-    return "\n#\n".join(lines) + "\n\n" + tomlkit.dumps(document)

@@ -73,3 +73,12 @@ def test_a_log_that_cannot_be_tested_is_refused():
         baselines.back_test(records(booking_rows(100), ("First treatment",)))
     with pytest.raises(pt_gym.InputError, match="each part needs 28 days"):
         baselines.back_test(records(booking_rows(30)))
+
+
+def test_a_busier_later_part_does_not_make_the_start_look_thin():
+    rows, split = booking_rows(400, load=(0.3, 0.3)), date(2025, 10, 6)
+    more = [(f"{row[0]}-{n}", *row[1:]) for row in rows if row[1] >= split for n in range(4)]
+    assert (
+        len({baselines.back_test(records(each), split=split).fit.problem for each in (rows, rows + more)})
+        == 1
+    )

@@ -60,7 +60,10 @@ def test_dates_skip_closures_and_the_urgent_go_first():
         date(2027, 3, 4),
         2,
     )
-    assert late.reason == "Nothing fits before 2027-03-04: the whole course has no room in A."
+    assert late.reason == (
+        "Nothing fits before 2027-03-04: the whole course has no room in A. To start when ready, A lacks 30 "
+        "minutes on 2027-03-01. Referrals that were booked before it in this run took earlier room."
+    )
     assert [(each.label, str(each.booking.start), each.booking.room, each.reason) for each in others] == [
         ("c1", "2027-03-01", "A", ""),
         ("a", "2027-03-02", "B", ""),
@@ -160,12 +163,16 @@ def test_protect_says_why_it_passes_over_the_earliest_start():
 def test_the_file_keeps_other_columns_and_text_stays_text(cli, tmp_path, suffix):
     old = [
         ("MRN", "Notes", "Category", "Start date", "Machine", "Duration (h)"),
-        ("007", "é; x", "routine", "26/02/2027", "Gantry", 0.5),
+        ("007", "é; x", "routine", "28/02/2027", "Gantry", 0.5),
     ]
     booked = write_table(tmp_path / f"booked{suffix}", old)
     referrals = write_table(
         tmp_path / "new.csv",
-        [("label", "category", "notes", "doctor"), ("=1+1", "routine", "-x", "Who"), ("7", "urgent", "", "")],
+        [
+            ("label", "category", "notes", "doctor"),
+            ("=1+1", "routine", "-x", "Who"),
+            ("7", "routine", "", ""),
+        ],
     )
     arguments = (
         "book",
@@ -185,7 +192,7 @@ def test_the_file_keeps_other_columns_and_text_stays_text(cli, tmp_path, suffix)
         assert [each["status"] for each in data["patients"]] == statuses and "'doctor'" in data["notes"][0]
     if suffix == ".csv":
         rows = list(csv.reader(booked.read_text(encoding="utf-8-sig").splitlines()))
-        assert rows[1][:6] == ["007", "é; x", "routine", "2027-02-26", "Gantry", "30"]
+        assert rows[1][:6] == ["007", "é; x", "routine", "2027-02-28", "Gantry", "30"]
         assert rows[2][:6] == ["'=1+1", "'-x", "routine", "2027-03-02", "gantry", "30"]
     else:
         rows = list(openpyxl.load_workbook(booked).active.iter_rows())
@@ -220,3 +227,77 @@ def test_the_file_keeps_other_columns_and_text_stays_text(cli, tmp_path, suffix)
 def test_a_faulty_table_is_named(booked, referrals, words):
     with pytest.raises(pt_gym.InputError, match=words):
         book(booked, referrals)
+
+
+def test_a_waiting_row_takes_the_new_referrals_dates_and_a_cancelled_one_stays_so():
+    old = [
+        {
+            "label": "w",
+            "category": "adult",
+            "start": "",
+            "room": "",
+            "ready date": "2027-03-02",
+            "status": "",
+        },
+        {"label": "c", "category": "adult", "start": "2027-03-08", "room": "B", "status": "Cancelled"},
+    ]
+    done = book(
+        old,
+        [
+            {"label": "w", "category": "adult", "ready date": "2027-03-08"},
+            {"label": "c", "category": "adult"},
+        ],
+    )
+    stopped, waiting = done.patients
+    assert (stopped.status, waiting.booking.start, waiting.booking.room) == (
+        "not booked",
+        date(2027, 3, 8),
+        "B",
+    )
+    assert len(done.rows) == 3 and "Cancelled" in done.rows[2]
+
+
+def test_a_saturdays_emergency_is_ready_on_monday():
+    (patient,) = book(None, [{"label": "e", "category": "emergency"}], "2027-03-06", "proton-centre").patients
+    assert (patient.booking.start, patient.due) == (date(2027, 3, 8), date(2027, 3, 10))
+
+
+def test_a_rows_length_chooses_its_course_and_a_down_room_is_told():
+    old = [
+        {
+            "label": "b",
+            "category": "cns",
+            "start": "2027-08-16",
+            "room": "gantry-1",
+            "days": 60,
+            "minutes": 970,
+        }
+    ]
+    new = [
+        {"label": "p", "category": "prostate", "days": 5},
+        {"label": "h", "category": "head-and-neck", "ready date": "2027-08-09"},
+    ]
+    found = {each.label: each for each in book(old, new, "2027-08-02", "proton-centre").patients}
+    assert found["p"].minutes == 30
+    assert (
+        found["h"].booking.stand_in
+        == "gantry-2 is down on 5 of its days, from 2027-08-09, which are in gantry-1"
+    )
+
+
+def test_a_slip_in_the_year_or_a_forgotten_calendar_stops_the_run(cli, tmp_path):
+    with pytest.raises(pt_gym.InputError, match="ready date is 2026-03-20"):
+        book(None, [{"label": "a", "category": "adult", "ready date": "2026-03-20"}])
+    new = write_table(tmp_path / "new.csv", [("label", "category"), ("a", "routine")])
+    arguments = (
+        "book",
+        "booking-tiny",
+        "--referrals",
+        new,
+        "--today",
+        TODAY,
+        "--out",
+        tmp_path / "kept.csv",
+        "--force",
+    )
+    assert (cli(*arguments).code, cli(*arguments).code) == (0, 2)

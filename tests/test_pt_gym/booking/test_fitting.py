@@ -37,7 +37,7 @@ def test_the_fit_recovers_a_busy_centre_and_tells_preparation_from_the_queue(bus
         assert check.fitted_workload == pytest.approx(check.log_workload, rel=1e-4)
         assert mean(category, "due") == pytest.approx(due, abs=0.3)
         if not without:
-            assert set(category.rooms or ROOMS) == set(rooms)
+            assert rooms[0] in (category.rooms or ROOMS) and set(category.rooms or ROOMS) <= set(rooms)
             assert mean(category, "ready") == pytest.approx(np.mean(preparations), abs=0.4)
     queued = next(check for check in fit.checks if check.name == "head-and-neck")
     assert "pass for preparation" in str(fit.remarks) if without else queued.wait > queued.preparation + 10
@@ -151,3 +151,23 @@ def test_a_wrong_argument_is_named(keywords, field, words):
     with pytest.raises(pt_gym.InputError, match=words) as caught:
         fit_log(records(booking_rows(40)), **keywords)
     assert caught.value.field == field
+
+
+def squeezed_in(rows):
+    return [*rows, ("extra", *rows[-20][1:3], 1, 300, *rows[-20][5:7], rows[-20][6], "gantry")]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "rooms"),
+    [
+        (squeezed_in, ROOMS),
+        (lambda rows: [(*row[:6], "", "", "") if n % 12 == 0 else row for n, row in enumerate(rows)], ROOMS),
+        (lambda rows: sorted(rows, key=lambda row: row[2]), ROOMS),
+        (list, {"gantry": 640, "fixed-beam": 510}),
+    ],
+)
+def test_a_flawed_log_does_not_turn_the_queue_into_preparation(spoil, rooms):
+    fit = fit_log(records(spoil(booking_rows())), rooms=rooms)
+    for check in fit.checks:
+        assert check.preparation == pytest.approx(np.mean(CATEGORIES[check.name][2]), abs=0.6)
+    assert not any(room.overtime for room in fit.problem.room) and "Late even" not in str(fit.remarks)

@@ -1,7 +1,7 @@
 import tomllib
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import pt_gym
 from pt_gym.loading import to_toml
@@ -49,6 +49,7 @@ def test_too_many_rooms_are_refused():
 
 
 @given(booking_problems())
+@example(pt_gym.load_problem("proton-centre"))
 def test_a_problem_survives_its_file(problem):
     assert pt_gym.load_problem(tomllib.loads(to_toml(problem))) == problem
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
+from pt_gym.bands import SMALLEST_BAND, band_starts
 from pt_gym.clinic.fitting import fit_log
-from pt_gym.clinic.fitting.bands import SMALLEST_BAND, band_starts
 from pt_gym.clinic.fitting.checks import arrival_warnings, weeks
 from pt_gym.clinic.fitting_file import fitted_toml
 from pt_gym.loading import load_problem
