@@ -280,6 +280,7 @@ class _Runner:
         for note in dict.fromkeys(note for case in self.cases for note in case.simulation.notes):
             names = [case.name for case in self.cases if note in case.simulation.notes]
             where = f"In the case{'s' * (len(names) > 1)} {'; '.join(names)}: "
+            where = "As given: " if names == [AS_GIVEN] else where
             notes.append(note if len(names) == len(self.cases) else where + note)
         return tuple(notes)
 

@@ -135,6 +135,12 @@ def _case(study: WhatIf, case: Case) -> str:
         before = on_time(study.cases[0].simulation.figures).get(worst.of)
         was = f" (baseline {number(before.mean, 1)}%)" if before else ""
         text += f". Worst served{' then' * bool(retuned)}: {worst.of}, {number(worst.mean, 1)}% on time{was}"
+    reached = [
+        f"{share.of} ({number(share.mean, 1)}%, from {number(each.before.mean, 1)}%)"
+        for each in case.effects
+        if (share := each.figure).target and each.before.interval[1] < share.target <= share.mean
+    ]
+    text += f". Now on target: {listed(reached)}" * bool(reached)
     if missed := missed_targets(case.simulation.figures):
         text += f". Below target: {listed([f'{each.of} ({number(each.mean, 1)}%)' for each in missed])}"
     return f"{text}."

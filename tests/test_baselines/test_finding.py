@@ -146,3 +146,11 @@ def test_assumed_values_are_read_from_the_file_unless_they_were_replaced(tmp_pat
         cost,
     )
     assert assumptions_of(path, pt_gym.load_problem(path, {"slots": 9})) == (cost,)
+
+
+def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():
+    given = pt_gym.load_problem("three-rooms")
+    rule = baselines.policy("reserve", given)
+    other = changed(given, {"category.prostate.days": 5, "resources.gantry_minutes": "1.05x"})
+    twin = carried(rule, model_for(other))
+    assert twin.instructions() == rule.instructions() and twin.model.problem == other

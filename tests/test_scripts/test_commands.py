@@ -60,7 +60,8 @@ def test_compare_goes_on_where_the_problem_is_too_large(cli):
     assert "42,634,215,112,711 states" in done.err
 
 
-def test_a_clinic_shows_the_planners_figures_and_the_bound(cli):
+def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "240")  # so that no heading wraps
     out = cli("compare", "three-rooms", "--policy", "reserve", "--policy", "none", "--episodes", 20).out
     for words in (
         "Upper bound (fluid): 73.65",
