@@ -18,7 +18,7 @@ from .policies import Policy
 from .results import Figure, Progress
 from .simulation import run
 
-Outcome = Literal["found", "any value", "blocked", "worse"]
+Outcome = Literal["found", "any value", "blocked", "too close", "worse"]
 Shares = tuple[Figure, ...]  # on time, of each category that has a target
 
 _FACTORS = (1.25, 1.5, 2, 4, 16, 64)  # of the present value, until one is enough
@@ -36,7 +36,8 @@ class Finding:
         key: What was varied.
         case: The name of the case in which it was.
         outcome: `"found"`; `"any value"` if the lowest that the problem allows will do; `"blocked"` if no
-            value will; or `"worse"` if the shares on time fall as the key grows.
+            value will; `"too close"` if the most that it brings cannot be told from a target; or `"worse"` if
+            the shares on time fall as the key grows.
         value: The least value that was shown to meet every target, or None.
         interval: The values that the search cannot tell from the true least one, or None.
         given: The key's present values, each once.
@@ -234,6 +235,9 @@ class Search:
             return Finding(self._key, case, "worse", None, None, self._given, max(self._given), shares)
         below, top = self._climb()
         if not self._meets(top) or margin(self._fresh(top) if not self._meets(top, 0) else ()) < 0:
+            fresh = self._fresh(top)
+            if margin(fresh) >= 0 or (margin(fresh, 1) >= 0 and self._meets(top, 1)):
+                return finding("too close", top)
             return finding("blocked", top, blockers=self._blockers(self._value(top)))
         # An interval never clears a target of 100%, nor one that the share only just reaches.
         clearly = self._meets(top, 0)

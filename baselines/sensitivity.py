@@ -260,7 +260,7 @@ class _Runner:
     def find(self, variant: _Variant, key: str) -> Finding:
         """Search under the baseline's rule. If no value will do, see whether the rule is to blame."""
         finding = self._search(variant, key, self.rule)
-        if finding.outcome == "blocked" and self._retunes:
+        if finding.outcome in ("blocked", "too close") and self._retunes:
             ample = changed(self._given, variant.changes | {key: finding.tried})
             again = self._search(variant, key, self._own_rule(ample, variant.name))
             finding = finding if again.value is None else replace(again, retuned=True)

@@ -61,6 +61,6 @@ def assumptions_of(source: ProblemLike, problem: Problem) -> tuple[str, ...]:
     for (key, remark), names in _marked(text, in_file, problem).items():
         whose = "" if not names or names == everyone else f" of {', '.join(names)}"
         lines.append(f"Assumed{f' {key}{whose}' * bool(key)}{f': {remark}' * bool(remark)}".rstrip(".") + ".")
-    for doubt in re.findall(r"(?m)^# IN DOUBT: (.*(?:\n# .+)*)", text.replace("\r", "")):
-        lines.append("In doubt: " + doubt.replace("\n# ", " "))
+    for mark, doubt in re.findall(r"(?m)^# (IN DOUBT|CAVEAT): (.*(?:\n# .+)*)", text.replace("\r", "")):
+        lines.append(f"{mark.capitalize()}: " + doubt.replace("\n# ", " "))
     return tuple(lines)

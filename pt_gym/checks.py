@@ -28,7 +28,10 @@ def brief(value: object) -> str:
 
 
 def nearest(word: object, known: Iterable[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(str(word).strip().lower(), list(known), n=1)), None)
+    names = {name.lower(): name for name in known}
+    return next(
+        (names[each] for each in difflib.get_close_matches(str(word).strip().lower(), names, n=1)), None
+    )
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

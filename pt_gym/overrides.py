@@ -201,7 +201,7 @@ def _known_keys(key: object, fields: dict[str, Any], places: dict[str, list[Plac
     kinds = [kind for kind, value in fields.items() if isinstance(value, list)]
     short = [name for name in places if name.partition(".")[0] not in kinds]
     listed = ", ".join(short) + "".join(f", or {kind}.NAME.FIELD" for kind in kinds)
-    guess = nearest(key, [name.replace(".*.", ".") for name in places])
+    guess = nearest(re.sub(r"\bfractions$", "days", str(key)), [name.replace(".*.", ".") for name in places])
     return f"{f'did you mean {guess!r}? Or' if guess else 'you can'} choose from {listed}"
 
 

@@ -55,7 +55,9 @@ def opened_in_words(day: int, before: int, kept: str) -> str:
 def pooled_in_words(day: int, share: float, before: int) -> str:
     name = WEEKDAY_NAMES[day]
     return (
-        f"A {name} of {share:.0%} of a usual day cannot hold every patient. Each keeps {before} sessions a "
+        f"A shorter {name} cannot hold every patient. Each keeps {before} sessions a "
         f"week, and those moved to {name} are taken to free {share / before:.1%} more of every limit on the "
-        "other days, which is a best case. Referrals per week and all deadlines are as before."
+        "other days. That is a best case, and can come out above a full "
+        f"{name}, which is modelled otherwise: do not rank the two. Referrals per week and all deadlines are "
+        "as before."
     )

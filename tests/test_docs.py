@@ -23,7 +23,7 @@ WITH_EXAMPLES = [
 RECIPES = {
     "docs/admission-env.md": ("k10-q6-p2", 1.5),
     "docs/clinic-env.md": ("small", 2),
-    "docs/booking-env.md": ("booking-tiny", 10),
+    "docs/booking-env.md": ("booking-tiny", 25),
 }
 
 

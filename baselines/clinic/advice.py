@@ -32,8 +32,10 @@ _TELLING = {
     r"minute|\bmins?\b|duration|hours|an(a?)esth|fractions": (
         "each patient counts with their category's course and resources. Check that those who start fit"
     ),
-    r"ready|earliest|\bhold\b|available|\bstart": "check that those who start are ready",
-    r"\bdue\b|deadline|latest|breach|priority|urgen": "a deadline is the category's max_wait",
+    r"ready|earliest|\bhold\b|available|\bstart|cancel|deceased|died|approv|consent": (
+        "check that those who start are ready"
+    ),
+    r"\bdue\b|deadline|latest|breach|target|priority|urgen": "a deadline is the category's max_wait",
 }
 
 
@@ -225,14 +227,34 @@ def _why_not(
     if lacking := shortage(free):
         return f"no room ({lacking})"
     if chosen:
-        return "gives way to a patient who cannot wait"
+        is_due = days_in_hand(model, patient) <= 0
+        return f"gives way to a patient who {'is more overdue' if is_due else 'cannot wait'}"
     if lacking := shortage(left):
         return f"today's starts take the room ({lacking})"
     return f"fits, but {rule} does not start them"
 
 
+def _outlook(
+    model: ClinicModel, patient: Patient, everyone: Sequence[Patient], free: Floats, starts: Ints
+) -> str:
+    """For one who waits: whether no course ends in time to make room by their last day."""
+    in_hand, uses = days_in_hand(model, patient), model.rules.uses
+    freed = free + sum(uses[each.category] for each in everyone if not each.waiting and each.days <= in_hand)
+    staying = starts * [category.days > in_hand for category in model.problem.categories]
+    if not _blocking(model, freed - staying @ uses, patient.category):
+        return ""
+    cause = "" if _blocking(model, freed, patient.category) else "after today's starts, "
+    return f"; AT RISK: {cause}no course ends in time to make room by their last day"
+
+
 def _verdicts(
-    model: ClinicModel, queue: Sequence[Patient], free: Floats, starts: Ints, rule_starts: Ints, rule: str
+    model: ClinicModel,
+    queue: Sequence[Patient],
+    everyone: Sequence[Patient],
+    free: Floats,
+    starts: Ints,
+    rule_starts: Ints,
+    rule: str,
 ) -> tuple[Verdict, ...]:
     left, verdicts = free - starts @ model.rules.uses, []
     for patient, started, chosen in zip(
@@ -241,6 +263,14 @@ def _verdicts(
         in_hand = days_in_hand(model, patient)
         if not started:
             reason = _why_not(model, patient, free, left, rule, chosen)
+            reason += (
+                _outlook(model, patient, everyone, free, starts)
+                if in_hand > 0 and not patient.not_ready
+                else ""
+            )
+            reason += f"; their last day is in {in_hand} working days" * bool(
+                patient.not_ready and in_hand > 0
+            )
         elif in_hand > 0:
             reason = f"chosen by {rule}"
         else:
@@ -308,7 +338,7 @@ def advise(
         policy.name,
         policy.is_optimal_in(model) and not (notes or warnings or cost),
         dict(zip(names, starts.tolist(), strict=True)),
-        _verdicts(model, queue, free, starts, rule_starts, policy.name),
+        _verdicts(model, queue, listed.patients, free, starts, rule_starts, policy.name),
         dict(zip(problem.resources, ((in_treatment + starts) @ rules.uses).tolist(), strict=True)),
         policy.instructions(),
         (*notes, *remarks, *policy.notes()),

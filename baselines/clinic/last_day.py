@@ -64,7 +64,7 @@ def last_day_first(
 ) -> tuple[Ints, Ints]:
     """Per category: the starts of those who cannot wait, and all starts.
 
-    Among those who cannot wait, the rule's `chosen` go first; then the most overdue, and the costliest to
+    Among those who cannot wait, the most overdue go first; then the rule's `chosen`, and the costliest to
     lose. The rest of its choice start if they still fit, those with the fewest days in hand first.
     """
 
@@ -73,7 +73,8 @@ def last_day_first(
 
     chosen, others = sorted(chosen, key=urgency), sorted(others, key=urgency)
     due = np.zeros(model.categories, np.int64)
-    _start_those_who_fit(model, free, [p for p in (*chosen, *others) if days_in_hand(model, p) <= 0], due)
+    in_order = sorted((*chosen, *others), key=lambda patient: days_in_hand(model, patient))
+    _start_those_who_fit(model, free, [p for p in in_order if days_in_hand(model, p) <= 0], due)
     starts = due.copy()
     _start_those_who_fit(model, free, [p for p in chosen if days_in_hand(model, p) > 0], starts)
     return due, starts

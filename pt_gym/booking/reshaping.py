@@ -59,10 +59,16 @@ def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
             key,
         )
     room["down"] = [*room["down"], [str(first), str(last)]]
+    rooms = [each["name"] for each in fields["room"]]
+    stuck = ", ".join(each["name"] for each in fields["category"] if (each["rooms"] or rooms) == [name])
+    gaps = (
+        f" No other room treats {stuck}, and the model allows no gap in a course, so none of theirs may span "
+        "those days. A centre that can move or postpone a fraction will suffer less."
+    )
     return (
         f"{name} is down from {first} to {last}. That is known when patients are booked, so it is planned "
         "downtime and not a breakdown. Its effect is averaged over the whole year."
-    )
+    ) + gaps * bool(stuck)
 
 
 def _week(part: dict[str, Any], days: int) -> list[int]:

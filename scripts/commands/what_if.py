@@ -27,12 +27,17 @@ def _changes(entries: list[str]) -> dict[str, list[str]]:
     return changes
 
 
+def _at_the_colon(entry: str) -> tuple[str, str, str]:
+    """A name may hold a time, such as 20:00."""
+    return entry.partition(": " if ": " in entry.partition("=")[0] else ":")
+
+
 def _cases(entries: list[str]) -> dict[str, dict[str, str]]:
     from pt_gym.errors import InputError
 
     cases: dict[str, dict[str, str]] = {}
     for entry in entries:
-        name, _, rest = (part.strip() for part in entry.partition(":"))
+        name, _, rest = (part.strip() for part in _at_the_colon(entry))
         # A comma that has no = before it is part of a category's name.
         parts = [each.rpartition("=") for each in re.findall(r"([^=]*=[^,;]*|.+)[,;]?", rest)]
         settings = {key.strip(): value.strip() for key, _, value in parts}

@@ -14,12 +14,12 @@ from pt_gym.overrides import limit_keys, referrals_per_year, values_of
 
 from .formats import number
 
-_MOST_TOLD = 6  # with more cases, only the best and the worst get a sentence
+_MOST_TOLD = 12  # with more cases, only the best and the worst get a sentence
 _MINUTES_IN_A_DAY = 1440
 _COUNTS = {
     "treated": "patients treated a year",
     "lost": "referrals lost a year",
-    LATE: "patients a year not started on time",
+    LATE: "late or untreated patients a year",
     "unplaced": "patients a year with no start at all",
     "refused": "patients a year referred elsewhere",
 }
@@ -42,6 +42,9 @@ def _is_clear(change: Estimate) -> bool:
 
 
 def _with_margin(change: Estimate) -> str:
+    low, high = sorted(map(abs, change.interval))
+    if abs((low + high) / 2 - abs(change.mean)) > max(0.05 * (high - low), 0.05):
+        return f"{_amount(abs(change.mean))} ({_amount(low)} to {_amount(high)})"
     reach = (change.interval[1] - change.interval[0]) / 2
     return f"{_amount(abs(change.mean))} (±{_amount(max(reach, 0.1))})"
 
@@ -67,6 +70,12 @@ def _answer(finding: Finding) -> str:
             f"{key} has no least value that meets the targets: the shares on time fall as it grows. Search a "
             "limit instead, or try lower values of this key as cases."
         )
+    if finding.outcome == "too close":
+        return (
+            f"It is too close to tell whether a value of {key} meets every target. With as much as "
+            f"{_plain(finding.tried)} (now {now}), these start on time: {shares}. Simulate more episodes, or "
+            "search another limit."
+        )
     if finding.value is None or finding.interval is None:
         short = listed([_share(each) for each in finding.shares if margin((each,)) < 0])
         blocks = (
@@ -88,7 +97,8 @@ def _answer(finding: Finding) -> str:
         text += f" The simulation cannot tell apart the values from {low} to {value}." * (low != value)
     text += f" On fresh simulated years, these start on time: {shares}."
     if finding.value < finding.given[0]:
-        text += " So the targets are met already, and a cut would fall on the groups that have none."
+        text = f"Nothing more is needed: the targets are met already. {text}"
+        text += " A cut would fall on any groups that have none."
     text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
     if key.startswith("room.") and key.endswith("minutes") and finding.given[-1] <= _MINUTES_IN_A_DAY:
         text += " That is more than a day has, so it takes another room." * (
@@ -179,7 +189,7 @@ def baseline(study: WhatIf) -> list[str]:
             unit = "working days" if "working" in wait.figure.figure else "days"
             text += f". Those who start wait {number(wait.figure.mean, 1)} {unit} on average"
         others = [_share(each) for each in missed_targets(given.simulation.figures) if each is not worst]
-        lines.append(f"{text}." + f" Below target: {listed(others)}." * bool(others))
+        lines.append(f"{text}." + f" Also below target: {listed(others)}." * bool(others))
     return lines if parts else []
 
 

@@ -154,3 +154,12 @@ def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():
     other = changed(given, {"category.prostate.days": 5, "resources.gantry_minutes": "1.05x"})
     twin = carried(rule, model_for(other))
     assert twin.instructions() == rule.instructions() and twin.model.problem == other
+
+
+def test_a_share_at_its_target_is_too_close_to_tell_and_not_blocked():
+    from scipy.stats import poisson
+
+    problem, counts = loss_system(slots=5, staff=50), np.arange(100)
+    problem["category"][0]["target"] = float(poisson.pmf(counts, 4) @ np.minimum(counts, 5) / 4)
+    outcomes = {find(problem, "resources.staff", seed=seed).findings[0].outcome for seed in range(6)}
+    assert "too close" in outcomes and "blocked" not in outcomes

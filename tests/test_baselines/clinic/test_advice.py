@@ -230,3 +230,28 @@ def test_a_miscopied_list_starts_nobody_in_a_full_centre_and_nobody_twice(advise
     assert reasons(advice) == {"B1": ("would be lost", "no room (slots: needs 1, 0 free)")}
     with pytest.raises(pt_gym.InputError, match="'A1' is repeated from line 2"):
         advise("tiny", ["A1,urgent,waiting,,0"] * 2, "first-come")
+
+
+def one_room(*kinds):
+    usual = {"mix": 1 / len(kinds), "days": 10, "arrival_rate": 0.1, "penalty": 0}
+    categories = [
+        usual | {"name": name, "max_wait": wait, "uses": {"minutes": use}} for name, wait, use in kinds
+    ]
+    return {"resources": {"minutes": 60}, "category": categories}
+
+
+def test_the_most_overdue_goes_first_of_those_who_cannot_wait(advise):
+    problem = one_room(("adult", 9, 30), ("child", 2, 60))
+    advice = advise(problem, ["a,adult,waiting,,9", "c,child,waiting,,8"], lambda state: [1, 0])
+    assert [(each.label, each.decision) for each in advice.patients] == [
+        ("c", "start"),
+        ("a", "would be lost"),
+    ]
+
+
+@pytest.mark.parametrize(("days_left", "at_risk"), [(1, False), (2, True)])
+def test_a_patient_for_whom_no_course_ends_in_time_is_at_risk(advise, days_left, at_risk):
+    advice = advise(
+        one_room(("adult", 2, 60)), [f"a,adult,in treatment,{days_left},", "b,adult,waiting,,1"], "first-come"
+    )
+    assert ("AT RISK" in advice.patients[0].reason) == at_risk
