@@ -20,6 +20,8 @@ from .sensitivity import WhatIf, what_if
 from .simulation import simulate
 from .solutions import Solution, SparseMDP
 from .sparse import to_sparse
+from .timetabling.bookable import Bookable, bookable_minutes
+from .timetabling.booked import Timetable, timetable
 
 __all__ = [
     "AdmissionAdvice",
@@ -27,6 +29,7 @@ __all__ = [
     "Advice",
     "Aggregate",
     "BackTest",
+    "Bookable",
     "Booked",
     "BookingSolution",
     "Bound",
@@ -41,11 +44,13 @@ __all__ = [
     "Simulation",
     "Solution",
     "SparseMDP",
+    "Timetable",
     "WhatIf",
     "advise",
     "aggregate",
     "back_test",
     "book",
+    "bookable_minutes",
     "compare",
     "evaluate",
     "from_actions",
@@ -55,6 +60,7 @@ __all__ = [
     "rollout",
     "simulate",
     "solve",
+    "timetable",
     "to_sparse",
     "upper_bound",
     "value_iteration",

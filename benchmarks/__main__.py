@@ -5,7 +5,7 @@ import sys
 
 from pt_gym.checks import one_of, usable_cores
 
-from . import booking, clinic_solver, simulators, solvers
+from . import booking, clinic_solver, simulators, solvers, timetable
 
 GROUPS = {
     group.__name__: group
@@ -23,6 +23,8 @@ GROUPS = {
         solvers.peers,
         clinic_solver.clinic_peers,
         clinic_solver.clinic_scaling,
+        timetable.timetable,
+        timetable.timetable_peers,
     )
 }
 

@@ -26,6 +26,7 @@ COMMANDS = (
     "fit",
     "back_test",
     "book",
+    "timetable",
     "advise",
     "what_if",
 )

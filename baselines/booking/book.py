@@ -157,7 +157,11 @@ def _waiting(diary: Diary, entry: Entry, is_new: bool, today: date) -> _Waiting:
 
 def _updated(old: Entry, new: Entry | None) -> Entry:
     """A row that still waits, with whatever today's referral of the same label says."""
-    given = {name: value for name, value in vars(new or old).items() if value is not None and name != "line"}
+    given = {
+        name: value
+        for name, value in vars(new or old).items()
+        if value not in (None, (None, None)) and name != "line"
+    }
     return replace(replace(old, days=None) if new and new.fractions else old, **given)
 
 
@@ -261,6 +265,7 @@ def _cells(who: _Waiting, placement: Placement) -> dict[str, Any]:
         "ready date": placement.ready,
         "due date": placement.due,
         "referral date": who.entry.referred,
+        **bookings.window_cells(who.entry.window),
         STATUS: None if booking else placement.status,
     }
 

@@ -43,8 +43,13 @@ def _clock(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
-def minute_of_day(clock: str) -> int:
-    return 60 * int(clock[:2]) + int(clock[3:])
+def minute_of_day(text: str) -> int:
+    return 60 * int(text[:2]) + int(text[3:])
+
+
+def clock(minute: int) -> str:
+    """A time after the next midnight goes on past 24:00."""
+    return f"{minute // 60:02}:{minute % 60:02}"
 
 
 def _weekday(value: Any) -> str:

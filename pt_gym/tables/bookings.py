@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from ..booking.fields import clock
 from ..booking.problem import MAX_COURSE_DAYS, BookingProblem
 from ..checks import brief, suggestion
 from ..errors import InputError, TooLargeError
@@ -30,6 +31,7 @@ from .names import CategoryFinder
 from .sessions import date_columns
 from .spelling import folded, keyword, keywords, tidy
 from .table import Table, TableSource, read_table
+from .times import read_time
 from .writing import unguarded
 
 MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
@@ -38,6 +40,7 @@ STATUS = "booking status"
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d(?: ?[AaPp][Mm])?")
 _DATES = ("start", "ready date", "due date", "referral date")
 _STOPPED = keywords(f"{ELSEWHERE}, cancelled, canceled, withdrawn, declined, deceased, died, on hold")
+_WINDOW = ("not before", "not after")
 _ALWAYS = ("label", "category", "start", "room")
 
 
@@ -55,6 +58,8 @@ def _columns(are_bookings: bool) -> list[Column]:
         Column("minutes", SESSION_MINUTES, MINUTES, Span(1, 1440), is_duration=True),
         Column("ready date", READY),
         Column("due date", DUE),
+        Column("not before", "earliest time, window from, window start, from time"),
+        Column("not after", "latest time, window to, window end, to time"),
         Column("referral date", REFERRAL_DATE, any_will_do=True),
     ]
 
@@ -74,6 +79,9 @@ class Entry:
     ready: date | None
     due: date | None
     referred: date | None
+    window: tuple[
+        int | None, int | None
+    ]  # the minutes after midnight in which a day's first session should begin
     stopped: str  # its status, if that says that it is not to be treated here now
 
     @property
@@ -135,6 +143,9 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
         )
     days, fractions = (row[name] and int(row[name]) for name in ("days", "fractions"))
     room = None if row["room"] is None else _room(problem, row["room"])
+    window = row["not before"], row["not after"]
+    if None not in window and window[1] < window[0]:
+        raise InputError("not after is earlier than not before; swap them", "not after")
     dates = row["ready date"], row["due date"], row["referral date"]
     return Entry(
         row["label"],
@@ -146,6 +157,7 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
         fractions,
         row["minutes"],
         *dates,
+        window,
         stopped,
     )
 
@@ -172,6 +184,7 @@ def read_patient_table(
     dates = dict(zip(_DATES, date_columns(table, _DATES, day_first), strict=True))
     values: dict[str, list[Any]] = {name: table.names(name) for name in ("label", "category", "room", STATUS)}
     values |= dates | {name: table.numbers(name) for name in ("days", "fractions", "minutes")}
+    values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in _WINDOW}
     finder, entries = CategoryFinder(problem), []
     for index, line in enumerate(table.lines):
         row = {name: column[index] for name, column in values.items()}
@@ -189,6 +202,10 @@ def _plain(cell: Cell) -> Any:
     if isinstance(cell, float):
         return int(cell) if cell.is_integer() else cell
     return unguarded(text_of(cell)) if isinstance(cell, str) else cell
+
+
+def window_cells(window: tuple[int | None, int | None]) -> dict[str, str]:
+    return {name: clock(time) for name, time in zip(_WINDOW, window, strict=True) if time is not None}
 
 
 def with_changes(
@@ -220,6 +237,7 @@ def with_changes(
                 row[places[keyword(name)]] = cell
         return row
 
+    windows = {entry.line: entry.window for entry in booked.entries}
     yield header
     for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
         same = {
@@ -227,6 +245,7 @@ def with_changes(
             for name, cells in settled.items()
             if isinstance(cell := cells[index], date | float)
         }
+        same |= window_cells(windows.get(line, (None, None)))
         if "start" in same and (time := _TIME_OF_DAY.search(text_of(row[table.places["start"]]))):
             same["start"] = f"{same['start']} {time[0]}"
         yield filled_in(

@@ -1,9 +1,9 @@
 """Simulated annealing on the order of each room's patients.
 
 An order becomes a timetable by giving the beam to whichever room is ready first, and starting each session as
-early as the rules allow. A patient may also carry a delay, which only counts in that race, so that another room
-can go ahead. The beam, the rooms, the snouts, the teams and the gaps are then kept by construction. Only the ends
-of hours can be passed, and that costs far more than anything else.
+early as the rules allow. A patient may also carry a delay, which only counts in that race, so that another
+room can go ahead. The beam, the rooms, the snouts, the teams and the gaps are then kept by construction. Only
+the ends of hours can be passed, and that costs far more than anything else.
 """
 
 import math
@@ -18,15 +18,18 @@ from pt_gym.streams import stream, uniform
 
 from .day import Day
 
-# What a minute costs, in minutes of a room's day: past regular hours, past a rule, outside a window, and moved.
+# What a minute costs, in minutes of a room's day: past regular hours, past a rule, outside a window, and
+# moved.
 OVERTIME, BREACH, WINDOW, MOVE = 1.0, 100.0, 5.0, 0.04
 _WORK_PER_SECOND = 1.2e8  # sessions × rooms placed; about two thirds of what a current core does
-_HOT, _COLD = 4.0, 0.4
+_HOT, _COLD = 7.0, 0.8
 _ROUNDS = 100
 _NEVER = 1 << 40
 SETUP, BEAM, AFTER, BEFORE = range(4)  # the columns of `sessions`
 FIRST, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO = range(7)  # of `patients`
-OPENS, REGULAR, CLOSES, SNOUT_CHANGE, BEGINS, ENDS = range(6)  # of `rooms`; the last two are places in an order
+OPENS, REGULAR, CLOSES, SNOUT_CHANGE, BEGINS, ENDS = range(
+    6
+)  # of `rooms`; the last two are places in an order
 
 
 class Tables(NamedTuple):
@@ -54,12 +57,29 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
     snouts = list(dict.fromkeys(category.snout for category in problem.categories))
     for place, visit in enumerate(day.visits):
         category, (opens, _, closes) = problem.categories[visit.category], day.hours(visit.room)
-        hours = [tuple(map(minute_of_day, each)) for index in visit.resources if (each := problem.resource[index].hours)]
-        earliest, latest = max([opens, *(each[0] for each in hours)]), min([_NEVER, *(each[1] for each in hours)])
+        hours = [
+            tuple(map(minute_of_day, each))
+            for index in visit.resources
+            if (each := problem.resource[index].hours)
+        ]
+        earliest, latest = (
+            max([opens, *(each[0] for each in hours)]),
+            min([_NEVER, *(each[1] for each in hours)]),
+        )
         gap, snout = math.ceil(60 * category.hours_between - 1e-9), snouts.index(category.snout)
         whole = sum(visit.parts[0]) + sum(gap + beam for _, beam, _ in visit.parts[1:])
         wish = min(visit.window[0] or 0, min(latest, closes) - whole)  # a wish gives way to a rule
-        patients.append((len(sessions), snout, gap, earliest, latest, wish, _NEVER if visit.window[1] is None else visit.window[1]))
+        patients.append(
+            (
+                len(sessions),
+                snout,
+                gap,
+                earliest,
+                latest,
+                wish,
+                _NEVER if visit.window[1] is None else visit.window[1],
+            )
+        )
         for number, parts in enumerate(visit.parts):
             before = visit.before[number] if number < len(visit.before) else -1
             sessions.append((*parts, before))
@@ -68,7 +88,10 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
             slots.append((visit.room, usual if before < 0 else before, place))
     slots.sort()
     edges = np.searchsorted([room for room, _, _ in slots], np.arange(len(problem.room) + 1))
-    rooms = [(*day.hours(place), room.snout_change_minutes, *edges[place : place + 2]) for place, room in enumerate(problem.room)]
+    rooms = [
+        (*day.hours(place), room.snout_change_minutes, *edges[place : place + 2])
+        for place, room in enumerate(problem.room)
+    ]
     teamed = [place for place, resource in enumerate(problem.resource) if resource.teams]
     needs = np.array([[place in visit.resources for place in teamed] for visit in day.visits], bool)
     teams = np.cumsum([0, *(problem.resource[place].teams or 0 for place in teamed)])
@@ -92,7 +115,10 @@ def _get_ready(tables: Tables, scratch: Scratch, order: Ints, room: int) -> None
         scratch.ready[room] = _NEVER
         return
     patient, enters = order[place], scratch.free[room]
-    if place > tables.rooms[room, BEGINS] and tables.patients[order[place - 1], SNOUT] != tables.patients[patient, SNOUT]:
+    if (
+        place > tables.rooms[room, BEGINS]
+        and tables.patients[order[place - 1], SNOUT] != tables.patients[patient, SNOUT]
+    ):
         enters += tables.rooms[room, SNOUT_CHANGE]
     enters = max(enters, tables.patients[patient, EARLIEST], tables.patients[patient, WINDOW_FROM])
     for resource in range(tables.needs.shape[1]):
@@ -145,7 +171,12 @@ def _place(tables: Tables, scratch: Scratch, order: Ints, delays: Ints) -> tuple
     for room in range(rooms):
         ends = scratch.free[room]
         over = max(ends - tables.rooms[room, REGULAR], 0)
-        cost += ends - tables.rooms[room, OPENS] + OVERTIME * over + BREACH * max(ends - tables.rooms[room, CLOSES], 0)
+        cost += (
+            ends
+            - tables.rooms[room, OPENS]
+            + OVERTIME * over
+            + BREACH * max(ends - tables.rooms[room, CLOSES], 0)
+        )
         past += over
     return cost, past
 
@@ -183,11 +214,19 @@ def _change(tables: Tables, order: Ints, delays: Ints, source: int) -> None:
 
 
 @kernel
-def _anneal(tables: Tables, scratch: Scratch, now: Ints, best: Ints, key: int, steps: int, heat: float) -> tuple[float, int]:
-    """`now` and `best` are an order, followed by the delays. Leaves the best one's starts, and returns its cost."""
+def _anneal(
+    tables: Tables, scratch: Scratch, now: Ints, best: Ints, key: int, steps: int, heat: float
+) -> tuple[float, int]:
+    """`now` and `best` are an order, followed by the delays.
+
+    Leaves the best one's starts, and returns its cost.
+    """
     size, trial = len(tables.sessions), now.copy()
     order, delays = trial[:size], trial[size:]
-    least, cost = _place(tables, scratch, best[:size], best[size:])[0], _place(tables, scratch, order, delays)[0]
+    least, cost = (
+        _place(tables, scratch, best[:size], best[size:])[0],
+        _place(tables, scratch, order, delays)[0],
+    )
     for step in range(steps):
         source = stream(key, step, 0)
         _change(tables, order, delays, source)
@@ -205,11 +244,13 @@ def _anneal(tables: Tables, scratch: Scratch, now: Ints, best: Ints, key: int, s
     return _place(tables, scratch, best[:size], best[size:])
 
 
-def search(day: Day, seconds: float, seed: int, floor: float = 0, until_on_time: bool = False) -> tuple[list[list[int]], bool]:
+def search(
+    day: Day, seconds: float, seed: int, floor: float = 0, until_on_time: bool = False
+) -> tuple[list[list[int]], bool]:
     """When each visit's beams come on, and whether the clock cut the search short.
 
-    The work is fixed by `seconds`, so the result repeats unless the machine is too slow for it. It stops at a cost of
-    `floor`; and if asked, once all rooms end within their regular hours.
+    The work is fixed by `seconds`, so the result repeats unless the machine is too slow for it. It stops at a
+    cost of `floor`; and if asked, once all rooms end within their regular hours.
     """
     if not day.visits:
         return [], False
@@ -224,11 +265,16 @@ def search(day: Day, seconds: float, seed: int, floor: float = 0, until_on_time:
     began, done, hurried = time.monotonic(), 0.0, False
     while done < 1:
         heat = _HOT * (_COLD / _HOT) ** done
-        cost, past = _anneal(tables, scratch, now, best, int(keys[int(done * _ROUNDS + 0.5) % _ROUNDS]), math.ceil(steps), heat)
+        cost, past = _anneal(
+            tables, scratch, now, best, int(keys[int(done * _ROUNDS + 0.5) % _ROUNDS]), math.ceil(steps), heat
+        )
         if cost <= floor or (until_on_time and not past):
             break
         spent = (time.monotonic() - began) / seconds - 0.15  # a pause of that length changes nothing
         hurried |= spent > (done := done + 1 / _ROUNDS)
         done = max(done, spent / 0.85 if hurried else 0)
     firsts = tables.patients[:, FIRST].tolist()
-    return [scratch.starts[first : first + len(visit.parts)].tolist() for first, visit in zip(firsts, day.visits, strict=True)], hurried
+    return [
+        scratch.starts[first : first + len(visit.parts)].tolist()
+        for first, visit in zip(firsts, day.visits, strict=True)
+    ], hurried

@@ -3,9 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from pt_gym.booking.fields import clock
+from pt_gym.checks import brief
+from pt_gym.errors import InputError
+
 from .bound import bound, simple_bound
 from .check import CLOSING, RESOURCE_HOURS, Breach, Session, breaches
-from .day import Day, clock
+from .day import Day
 from .search import search
 
 
@@ -44,7 +48,8 @@ class DayPlan:
         minutes: From opening to the last session's end, summed over the rooms.
         bound: What no timetable can take less than, by proof.
         simple_bound: The sessions and the fewest snout changes alone.
-        beam_use: The percentage of the day, from first opening to last end, that a shared beam is on; or None.
+        beam_use: The percentage of the day, from first opening to last end, that a shared beam is on; or
+            None.
         notes: The windows that are missed, and what else a reader must know.
     """
 
@@ -80,9 +85,19 @@ def _missed_windows(day: Day, sessions: list[Session]) -> list[str]:
     for visit in day.visits:
         (first, last), time = visit.window, enters[visit.label]
         if (first is not None and time < first) or (last is not None and time > last):
-            wish = f"from {clock(first or 0)}" if first is not None and time < first else f"by {clock(last or 0)}"
+            wish = (
+                f"from {clock(first or 0)}"
+                if first is not None and time < first
+                else f"by {clock(last or 0)}"
+            )
             notes.append(f"{visit.label} asked to begin {wish}, and begins at {clock(time)}.")
     return notes
+
+
+def checked_seconds(seconds: object) -> float:
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0.01 <= seconds <= 600:
+        raise InputError(f"seconds is {brief(seconds)}; give a number from 0.01 to 600", "seconds")
+    return float(seconds)
 
 
 def plan(day: Day, seconds: float, seed: int, until_on_time: bool = False) -> DayPlan:
@@ -96,7 +111,10 @@ def plan(day: Day, seconds: float, seed: int, until_on_time: bool = False) -> Da
     rooms = []
     for place, room in enumerate(day.problem.room):
         own, (opens, regular, _) = [each for each in sessions if each.room == room.name], day.hours(place)
-        ends, booked = max([opens, *(each.leaves for each in own)]), sum(each.leaves - each.enters for each in own)
+        ends, booked = (
+            max([opens, *(each.leaves for each in own)]),
+            sum(each.leaves - each.enters for each in own),
+        )
         rooms.append(RoomDay(room.name, len(own), booked, opens, regular, ends, max(ends - regular, 0)))
     used, use = [room for room in rooms if room.sessions], None
     if used and day.problem.beam:
@@ -105,4 +123,14 @@ def plan(day: Day, seconds: float, seed: int, until_on_time: bool = False) -> Da
     notes = _missed_windows(day, sessions)
     notes += ["The time limit cut the search short, so another run may give another timetable."] * hurried
     minutes = sum(room.ends - room.opens for room in rooms)
-    return DayPlan(day.date, tuple(sessions), tuple(rooms), tuple(found), minutes, least, simple_bound(day), use, tuple(notes))
+    return DayPlan(
+        day.date,
+        tuple(sessions),
+        tuple(rooms),
+        tuple(found),
+        minutes,
+        least,
+        simple_bound(day),
+        use,
+        tuple(notes),
+    )

@@ -10,10 +10,6 @@ from pt_gym.errors import InputError, TooLargeError
 MAX_SESSIONS = 2_000
 
 
-def clock(minute: float) -> str:
-    return f"{int(minute) // 60:02}:{int(minute) % 60:02}"
-
-
 @dataclass(frozen=True)
 class Visit:
     """One patient's sessions of a day. Times are minutes after midnight."""
@@ -36,7 +32,9 @@ class Day:
 
     def __post_init__(self) -> None:
         if (count := sum(len(visit.parts) for visit in self.visits)) > MAX_SESSIONS:
-            raise TooLargeError(f"a day has {count:,} sessions, and the limit is {MAX_SESSIONS:,}; give fewer")
+            raise TooLargeError(
+                f"a day has {count:,} sessions, and the limit is {MAX_SESSIONS:,}; give fewer"
+            )
 
     def hours(self, room: int) -> tuple[int, int, int]:
         """When it opens, when its regular minutes end, and when it closes."""
@@ -53,16 +51,20 @@ def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int,
         return min(setup, minutes - 1), max(minutes - setup, 1), 0
     if beam > minutes:
         raise InputError(
-            f"category {category.name!r} has beam_minutes = {beam}, which is longer than {who} of {minutes} minutes; "
-            "lower that, or lengthen the session",
+            f"category {category.name!r} has beam_minutes = {beam}, which is longer than {who} of {minutes} "
+            "minutes; lower that, or lengthen the session",
             f"category.{category.name}.beam_minutes",
         )
     after = min(max(usual - setup - beam, 0), minutes - beam)
     return minutes - beam - after, beam, after
 
 
-def visit_of(problem: BookingProblem, label: str, category: int, course: Course, room: int, is_first_day: bool) -> Visit:
-    lengths = [course.first_minutes if is_first_day else course.minutes] + [course.minutes] * (course.fractions_per_day - 1)
+def visit_of(
+    problem: BookingProblem, label: str, category: int, course: Course, room: int, is_first_day: bool
+) -> Visit:
+    lengths = [course.first_minutes if is_first_day else course.minutes] + [course.minutes] * (
+        course.fractions_per_day - 1
+    )
     parts = tuple(_parts(problem.categories[category], minutes, f"{label}'s session") for minutes in lengths)
     resources = tuple(place for place, each in enumerate(problem.resource) if course.uses.get(each.name))
     return Visit(label, category, room, parts, resources)
@@ -73,7 +75,8 @@ def check_problem(problem: BookingProblem) -> None:
     for resource in problem.resource:
         if resource.hours and resource.hours[1] <= resource.hours[0]:
             raise InputError(
-                f"resource {resource.name!r} has hours from {resource.hours[0]} to {resource.hours[1]}; give the earlier time first",
+                f"resource {resource.name!r} has hours from {resource.hours[0]} to {resource.hours[1]}; give "
+                "the earlier time first",
                 f"resource.{resource.name}.hours",
             )
     for category in problem.categories:
@@ -84,8 +87,8 @@ def check_problem(problem: BookingProblem) -> None:
             _check_hours(problem, category, course)
         if category.setup_minutes + (category.beam_minutes or 1) > usual:
             raise InputError(
-                f"category {category.name!r} has setup_minutes = {category.setup_minutes}, which with the beam is longer "
-                f"than its session of {usual} minutes; lower one of them",
+                f"category {category.name!r} has setup_minutes = {category.setup_minutes}, which with the "
+                f"beam is longer than its session of {usual} minutes; lower one of them",
                 f"category.{category.name}.setup_minutes",
             )
 
@@ -94,13 +97,19 @@ def _check_hours(problem: BookingProblem, category: BookingCategory, course: Cou
     length = max(course.minutes, course.first_minutes)
     rooms = [room for room in problem.room if room.name in (category.rooms or problem.room_names)]
     opens = [minute_of_day(room.opens) for room in rooms]
-    closes = [start + max(problem._by_weekday(room).values()) + room.overtime for start, room in zip(opens, rooms, strict=True)]
+    closes = [
+        start + max(problem._by_weekday(room).values()) + room.overtime
+        for start, room in zip(opens, rooms, strict=True)
+    ]
     for resource in problem.resource:
         if resource.hours and course.uses.get(resource.name):
             first, last = map(minute_of_day, resource.hours)
-            if all(min(last, end) - max(first, start) < length for start, end in zip(opens, closes, strict=True)):
+            if all(
+                min(last, end) - max(first, start) < length for start, end in zip(opens, closes, strict=True)
+            ):
                 raise InputError(
-                    f"resource {resource.name!r} has hours from {resource.hours[0]} to {resource.hours[1]}, which hold no "
-                    f"session of {category.name!r} ({length} minutes) while its rooms are open; widen them",
+                    f"resource {resource.name!r} has hours from {resource.hours[0]} to {resource.hours[1]}, "
+                    f"which hold no session of {category.name!r} ({length} minutes) while its rooms are "
+                    "open; widen them",
                     f"resource.{resource.name}.hours",
                 )

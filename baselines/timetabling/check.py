@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-from pt_gym.booking.fields import minute_of_day
+from pt_gym.booking.fields import clock, minute_of_day
 
-from .day import Day, clock
+from .day import Day
 
 CLOSING, RESOURCE_HOURS = "closing time", "resource hours"  # the rules that a day can be too full to keep
 
@@ -68,11 +68,19 @@ def _patients(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
         theirs[session.label].append(session)
     for visit in day.visits:
         own, room = theirs.pop(visit.label, []), day.problem.room[visit.room].name
-        given = [(each.room, each.beam_on - each.enters, each.beam_off - each.beam_on, each.leaves - each.beam_off) for each in own]
+        given = [
+            (each.room, each.beam_on - each.enters, each.beam_off - each.beam_on, each.leaves - each.beam_off)
+            for each in own
+        ]
         if given != [(room, *parts) for parts in visit.parts]:
-            yield Breach("sessions", (visit.label,), f"{visit.label} does not get the sessions that are booked.")
+            yield Breach(
+                "sessions", (visit.label,), f"{visit.label} does not get the sessions that are booked."
+            )
         for first, second in pairwise(own):
-            if second.beam_on - first.beam_off < 60 * day.problem.categories[visit.category].hours_between - 1e-9:
+            if (
+                second.beam_on - first.beam_off
+                < 60 * day.problem.categories[visit.category].hours_between - 1e-9
+            ):
                 yield _breach("gap", "Two fractions are too close", first)
     for own in theirs.values():
         yield _breach("sessions", "Not booked", *own)
@@ -88,11 +96,19 @@ def _rooms(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
         if late := [each for each in own if each.leaves > closes]:
             booked = sum(each.leaves - each.enters for each in own)
             why = f"closes at {clock(closes)}, and runs until {clock(own[-1].leaves)} with {booked:,} minutes of sessions"
-            yield _breach(CLOSING, f"{room.name} {why if closes > opens else 'is down, and no other room can take its patients'}", *late)
+            yield _breach(
+                CLOSING,
+                f"{room.name} "
+                f"{why if closes > opens else 'is down, and no other room can take its patients'}",
+                *late,
+            )
         for first, second in pairwise(own):
             if second.enters < first.leaves:
                 yield _breach("room", f"Two patients are in {room.name} at once", first, second)
-            elif snouts[first.category] != snouts[second.category] and second.enters < first.leaves + room.snout_change_minutes:
+            elif (
+                snouts[first.category] != snouts[second.category]
+                and second.enters < first.leaves + room.snout_change_minutes
+            ):
                 yield _breach("snout", f"{room.name} has no time to change its snout", first, second)
 
 
@@ -111,11 +127,17 @@ def _resources(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
             first, last = map(minute_of_day, resource.hours)
             if outside := [each for each in own if each.enters < first or each.leaves > last]:
                 ends = clock(max(each.leaves for each in outside))
-                hours = f"{resource.name} works from {clock(first)} to {clock(last)}, and is needed until {ends}"
+                hours = (
+                    f"{resource.name} works from {clock(first)} to {clock(last)}, and is needed until {ends}"
+                )
                 yield _breach(RESOURCE_HOURS, hours, *outside)
         for session in own if resource.teams else ():
-            if len(at_once := [each for each in own if each.enters <= session.enters < each.leaves]) > (resource.teams or 0):
-                yield _breach("teams", f"{resource.name} has too few teams at {clock(session.enters)}", *at_once)
+            if len(at_once := [each for each in own if each.enters <= session.enters < each.leaves]) > (
+                resource.teams or 0
+            ):
+                yield _breach(
+                    "teams", f"{resource.name} has too few teams at {clock(session.enters)}", *at_once
+                )
 
 
 def breaches(day: Day, sessions: Sequence[Session]) -> list[Breach]:

@@ -63,7 +63,10 @@ def bound(day: Day) -> int:
             for free, so_far in reached.items():
                 for setup, beam in openers[room]:
                     wait = max(free + switch - opens[room] - setup, 0)
-                    ends, length = opens[room] + setup + wait + beam, so_far + max(work[room] + wait, alone[room])
+                    ends, length = (
+                        opens[room] + setup + wait + beam,
+                        so_far + max(work[room] + wait, alone[room]),
+                    )
                     after[ends] = min(after.get(ends, length), length)
             reached = after
         return min(reached.values())

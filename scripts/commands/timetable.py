@@ -1,0 +1,76 @@
+"""`pt-gym timetable`: the order of a day's sessions, and how far a room can be booked."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..render.terminal import progress_bar, show, show_json
+from .book import DayFirst
+from .options import AsJson, Force, Limits, ProblemArgument, Seed, read_problem
+from .outputs import check_outputs, written_first
+
+
+def timetable(
+    source: ProblemArgument,
+    booked: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of bookings, as book writes it.")
+    ] = None,
+    day: Annotated[str | None, typer.Option(metavar="DATE", help="As year-month-day.")] = None,
+    days: Annotated[
+        int | None,
+        typer.Option(min=1, help="Open days from then on; or days to sample.", show_default="1; or 100"),
+    ] = None,
+    bookable: Annotated[
+        bool,
+        typer.Option("--bookable", help="In place of --booked and --day: find how far a room can be booked."),
+    ] = False,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="P", help="With --bookable: the rule that books.", show_default="protect"),
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="The time limit for each day.", show_default="8; or 0.25")
+    ] = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder for the page and the other files.")
+    ] = None,
+    limit: Limits = None,
+    day_first: DayFirst = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Give each booked session its time of day, around one beam."""
+    import baselines
+    from baselines.booking.book import booking_problem
+    from pt_gym.errors import InputError
+
+    from ..views import bookable as limits_view
+    from ..views import timetable as days_view
+    from .policies import PolicyChooser
+
+    problem = booking_problem(read_problem(source, limit))
+    if (booked or day) if bookable else not (booked and day) or policy:
+        raise InputError("give --booked FILE and --day DATE; or --bookable, perhaps with --policy", "booked")
+    view: Any = limits_view if bookable else days_view
+    if out:
+        check_outputs([out / name for name in view.names(problem.room_names)], force)
+    given: dict[str, Any] = {
+        key: value for key, value in {"days": days, "seconds": seconds}.items() if value is not None
+    }
+    result: Any
+    with PolicyChooser(problem) as chooser, progress_bar() as progress:
+        if booked and day:
+            result = baselines.timetable(
+                problem, booked, day, seed=seed, day_first=day_first, progress=progress, **given
+            )
+        else:
+            result = baselines.bookable_minutes(
+                problem, chooser.ready(policy or "protect"), seed=seed, progress=progress, **given
+            )
+    with written_first(out, view.files(result) if out else {}):
+        if as_json:
+            show_json(view.as_json(result))
+        else:
+            show(view.summary(result))

@@ -1,0 +1,126 @@
+"""A timetable: its summary, its printable page and its files."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from baselines.timetabling.booked import Timetable
+from baselines.timetabling.solving import DayPlan
+from pt_gym.booking.fields import clock
+from pt_gym.tables.writing import workbook
+
+from .document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
+from .formats import visible
+
+_TIMES = ("enters", "beam_on", "beam_off", "leaves")
+_COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")
+_NEAR = 30  # minutes
+
+
+def _calendar_names(rooms: Sequence[str]) -> list[str]:
+    stems = [re.sub(r"[^\w-]+", "-", room).strip("-")[:50] or "room" for room in rooms]
+    are_unique = len({stem.casefold() for stem in stems}) == len(stems)
+    return [f"{stem}.ics" if are_unique else f"{place}-{stem}.ics" for place, stem in enumerate(stems, 1)]
+
+
+def names(rooms: Sequence[str]) -> list[str]:
+    return ["timetable.html", "sessions.csv", "sessions.xlsx", *_calendar_names(rooms)]
+
+
+def _records(day: DayPlan) -> list[dict[str, Any]]:
+    rows = [asdict(session) for session in day.sessions]
+    return [{key: clock(row[key]) if key in _TIMES else row[key] for key in _COLUMNS} for row in rows]
+
+
+def as_json(result: Timetable) -> dict[str, Any]:
+    days = [asdict(day) | {"sessions": _records(day), "gap": day.gap} for day in result.days]
+    for room in (room for day in days for room in day["rooms"]):
+        room |= {key: clock(room[key]) for key in ("opens", "regular", "ends")}
+    return {"days": days, "notes": result.notes}
+
+
+def _about(day: DayPlan) -> list[Block]:
+    verdict = "The best timetable found does NOT keep every rule:" if day.breaches else "It keeps every rule."
+    blocks: list[Block] = [
+        Heading(f"{day.date:%A} {day.date}: {len(day.sessions):,} sessions"),
+        Paragraph(verdict),
+    ]
+    blocks += [Bullets([breach.message for breach in day.breaches])] if day.breaches else []
+    rooms: list[list[Cell]] = [
+        [
+            room.name,
+            room.sessions,
+            room.booked,
+            clock(room.opens),
+            clock(room.ends) if room.sessions else "",
+            room.overtime,
+        ]
+        for room in day.rooms
+    ]
+    blocks += [Space(), Table("Rooms", ["room", "sessions", "minutes", "opens", "ends", "overtime"], rooms)]
+    beam = "" if day.beam_use is None else f" The beam is on for {day.beam_use:.0f}% of the day."
+    lines = [
+        f"The rooms take {day.minutes:,} minutes, {day.gap:.1f}% above a proven bound of {day.bound:,}.{beam}"
+    ]
+    if moves := [abs(each.moved) for each in day.sessions if each.moved is not None]:
+        lines.append(
+            f"Against the day before, sessions moved by a median of {np.median(moves):.0f} minutes and at "
+            f"most {max(moves)}; {np.mean(np.array(moves) <= _NEAR):.0%} stayed within {_NEAR}."
+        )
+    return [*blocks, *map(Paragraph, (*lines, *day.notes)), Space()]
+
+
+def _lists(day: DayPlan) -> list[Table]:
+    header = ["enters", "label", "category", "beam on", "beam off", "leaves"]
+    return [
+        Table(
+            f"{room.name}, {day.date}",
+            header,
+            [
+                [row[key.replace(" ", "_")] for key in header]
+                for row in _records(day)
+                if row["room"] == room.name
+            ],
+        )
+        for room in day.rooms
+        if room.sessions
+    ]
+
+
+def summary(result: Timetable) -> Document:
+    """One day comes with its sessions."""
+    document = Document("Timetable", [block for day in result.days if day.sessions for block in _about(day)])
+    if len(result.days) == 1:
+        document.add(*_lists(result.days[0]))
+    document.paragraphs(result.notes)
+    return document
+
+
+def page(result: Timetable) -> Document:
+    from .timetable_chart import chart
+
+    document = Document("Timetable")
+    for day in (each for each in result.days if each.sessions):
+        document.add(*_about(day))
+        document.plot(
+            f"The rooms and the beam on {day.date}. The dark part of a session is on the beam.", chart(day)
+        )
+        document.add(*_lists(day))
+    document.paragraphs(result.notes)
+    return document
+
+
+def files(result: Timetable) -> Files:
+    sessions = Table.from_records((row for day in result.days for row in _records(day)), _COLUMNS)
+    rows = [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows]
+    calendars = result.calendars()
+    views: list[Any] = [
+        page(result),
+        sessions,
+        workbook({"Sessions": [_COLUMNS, *rows]}),
+        *calendars.values(),
+    ]
+    return dict(zip(names(list(calendars)), views, strict=True))
