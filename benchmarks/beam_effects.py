@@ -1,4 +1,4 @@
-"""What the shared beam, the snouts and the anaesthesia hours each cost: `python -m benchmarks.beam_effects`."""
+"""What the shared beam, the snouts and the anaesthesia hours cost: `python -m benchmarks.beam_effects`."""
 
 from collections.abc import Callable
 from dataclasses import replace

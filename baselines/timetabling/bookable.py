@@ -1,4 +1,4 @@
-"""How many minutes a room can be booked for, so that its days still end on time; and what that does to waits."""
+"""How many minutes a room can be booked for if its days are to end on time, and what that does to waits."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor

@@ -95,7 +95,8 @@ def _rooms(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
             yield _breach("opening time", f"{room.name} is not open yet", own[0])
         if late := [each for each in own if each.leaves > closes]:
             booked = sum(each.leaves - each.enters for each in own)
-            why = f"closes at {clock(closes)}, and runs until {clock(own[-1].leaves)} with {booked:,} minutes of sessions"
+            why = f"closes at {clock(closes)}, and runs until {clock(own[-1].leaves)}"
+            why += f" with {booked:,} minutes of sessions"
             yield _breach(
                 CLOSING,
                 f"{room.name} "

@@ -1,5 +1,7 @@
 """Booked days from a simulation of the centre."""
 
+from typing import Any
+
 import numpy as np
 
 from pt_gym.batch import Batch
@@ -17,7 +19,8 @@ def sampled_days(policy: Policy, hours: BookingModel, count: int, seed: int) -> 
 
     The rooms keep the `hours` of that model.
     """
-    model, problem = policy.interface.model, hours.problem
+    model: Any = policy.interface.model
+    problem = hours.problem
     rules, year = model.rules, problem.calendar.days_per_year
     courses = {
         (

@@ -27,12 +27,16 @@ def _figure(limit: Limit, key: str) -> Figure:
 
 
 def _days(limit: Limit) -> dict[str, Cell]:
+    beam: dict[str, Cell] = (
+        {} if math.isnan(limit.beam_use.mean) else {"% beam use": Estimate(*limit.beam_use, 0)}
+    )
     return {
         "bookable minutes": _minutes(limit),
         "% of days on time": Estimate(*limit.on_time, 0, both_ends=True),
         "% by closing": Estimate(*limit.by_closing, 0, both_ends=True),
         "overtime, minutes a day": Estimate(*limit.overtime, 0),
-    } | ({} if math.isnan(limit.beam_use.mean) else {"% beam use": Estimate(*limit.beam_use, 0)})
+        **beam,
+    }
 
 
 def _patients(limit: Limit) -> dict[str, Cell]:
@@ -48,7 +52,8 @@ def _patients(limit: Limit) -> dict[str, Cell]:
 
 def _conclusion(result: Bookable) -> list[str]:
     given, found = result.limits[0], result.found
-    now = f"Booked to {_minutes(given)} minutes as now, with any overtime, {given.on_time.mean:.0f}% of days end on time."
+    now = f"Booked to {_minutes(given)} minutes as now, with any overtime, "
+    now += f"{given.on_time.mean:.0f}% of days end on time."
     if found is None:
         return [
             f"No limit down to {_minutes(result.limits[-1])} minutes lets {SHARE}% of days end on time. "

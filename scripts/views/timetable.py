@@ -36,7 +36,9 @@ def _records(day: DayPlan) -> list[dict[str, Any]]:
 
 
 def as_json(result: Timetable) -> dict[str, Any]:
-    days = [asdict(day) | {"sessions": _records(day), "gap": day.gap} for day in result.days]
+    days: list[dict[str, Any]] = [
+        asdict(day) | {"sessions": _records(day), "gap": day.gap} for day in result.days
+    ]
     for room in (room for day in days for room in day["rooms"]):
         room |= {key: clock(room[key]) for key in ("opens", "regular", "ends")}
     return {"days": days, "notes": result.notes}

@@ -136,7 +136,7 @@ def test_a_full_size_day_is_near_its_bound_and_repeats():
 
 def test_a_day_that_is_too_full_names_the_rule_and_drops_nobody():
     booked = rows(*[("plain", "A")] * 4, ("child", "B"), ("child", "B"))
-    (day,) = baselines.timetable(centre(minutes=65, hours=("08:00", "08:30")), booked, MONDAY).days
+    (day,) = baselines.timetable(centre(minutes=75, hours=("08:00", "08:30")), booked, MONDAY).days
     assert len(day.sessions) == 6
     assert {each.rule: len(each.patients) for each in day.breaches} == {
         "closing time": 1,
