@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Bookable:
 
     Attributes:
         found: The loosest limit at which 95% of the sampled days end on time; or None if none does.
+        found_by_closing: The same for ending by closing time, with overtime.
         limits: Every limit that was tried, from the problem as given downwards.
         policy: The name of the rule that booked the days.
         days: How many were sampled for each limit.
@@ -75,6 +76,7 @@ class Bookable:
     """
 
     found: Limit | None
+    found_by_closing: Limit | None
     limits: tuple[Limit, ...]
     policy: str
     days: int
@@ -169,22 +171,25 @@ def bookable_minutes(
     )
     solve = partial(plan, seconds=checked_seconds(seconds), seed=seed, until_on_time=True)
     check_problem(centre)
-    rule, tried = resolve(policy, read_environment(centre), progress), dict[int, Limit]()
-
-    @cache
-    def will_do(steps: int) -> bool | None:
-        if (limit := _limit(centre, rule, solve, days, seed, progress, _STEP * steps)) is None:
-            return None
-        tried[steps] = limit
-        return limit.on_time.mean >= SHARE
-
+    rule = resolve(policy, read_environment(centre), progress)
+    tried: dict[int, Limit | None] = {}
     overtime = max(room.overtime for room in centre.room) // _STEP
     most = overtime + max(int(np.max(room.minutes)) for room in centre.room) // (2 * _STEP)
-    low, high, stride = -1, 0, 4
-    while will_do(high) is False and high < most:
-        low, high, stride = high, min(max(high, overtime) + stride, most), 2 * stride
-    while high - low > 1 and will_do(high) is not False:
-        middle = (low + high) // 2
-        low, high = (middle, high) if will_do(middle) is False else (low, middle)
-    limits = tuple(tried[steps] for steps in sorted(tried))
-    return Bookable(tried[high] if will_do(high) else None, limits, rule.name, days)
+
+    def loosest(share: Callable[[Limit], Estimate]) -> Limit | None:
+        def falls_short(steps: int) -> bool:
+            if steps not in tried:
+                tried[steps] = _limit(centre, rule, solve, days, seed, progress, _STEP * steps)
+            return (limit := tried[steps]) is not None and share(limit).mean < SHARE
+
+        low, high, stride = -1, 0, 4
+        while falls_short(high) and high < most:
+            low, high, stride = high, min(max(high, overtime) + stride, most), 2 * stride
+        while high - low > 1 and not falls_short(high):
+            middle = (low + high) // 2
+            low, high = (middle, high) if falls_short(middle) else (low, middle)
+        return None if falls_short(high) else tried[high]
+
+    found, by_closing = loosest(lambda limit: limit.on_time), loosest(lambda limit: limit.by_closing)
+    limits = tuple(limit for steps in sorted(tried) if (limit := tried[steps]))
+    return Bookable(found, by_closing, limits, rule.name, days)

@@ -76,6 +76,13 @@ def _conclusion(result: Bookable) -> list[str]:
 def summary(result: Bookable) -> Document:
     document = Document("How far a room can be booked")
     document.paragraphs(_conclusion(result))
+    if (closing := result.found_by_closing) and closing is not result.found:
+        wait = _figure(closing, "wait")
+        document.paragraph(
+            f"If days may run into overtime, {_minutes(closing)} minutes will do: "
+            f"{closing.by_closing.mean:.0f}% then end by closing, and the mean wait is "
+            f"{plus_minus(wait.mean, wait.interval, 1)} days."
+        )
     document.add(Space(), Table.from_records(map(_days, result.limits), caption="The days (simulated)"))
     document.add(Table.from_records(map(_patients, result.limits), caption="The patients (simulated)"))
     document.paragraph(
@@ -97,6 +104,7 @@ def as_json(result: Bookable) -> dict[str, Any]:
     found = result.found and result.found.minutes
     return {
         "found": found,
+        "found_by_closing": result.found_by_closing and result.found_by_closing.minutes,
         "policy": result.policy,
         "days": result.days,
         "limits": list(map(record, result.limits)),

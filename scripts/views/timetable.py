@@ -108,7 +108,9 @@ def page(result: Timetable) -> Document:
     for day in (each for each in result.days if each.sessions):
         document.add(*_about(day))
         document.plot(
-            f"The rooms and the beam on {day.date}. The dark part of a session is on the beam.", chart(day)
+            f"The rooms and the beam on {day.date}. The dark part of a session is on the beam, and overtime "
+            "begins at the dashed line.",
+            chart(day),
         )
         document.add(*_lists(day))
     document.paragraphs(result.notes)
