@@ -1,14 +1,14 @@
 """Timetables for the days of a table of bookings."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from pt_gym.booking.diary import Diary, course_of
-from pt_gym.booking.fields import given_date
+from pt_gym.booking.fields import clock, given_date, minute_of_day
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError
 from pt_gym.loading import ProblemLike
@@ -31,7 +31,8 @@ class Timetable:
 
     Attributes:
         days: A plan for each open day.
-        notes: What a reader must know of the bookings.
+        warnings: Who has changed rooms, and which bookings look wrong. Show these first.
+        notes: What else a reader must know of the bookings.
 
     Example:
         >>> rows = [{"label": "A", "category": "cns", "start": "2027-03-01", "room": "gantry-1"}]
@@ -40,6 +41,7 @@ class Timetable:
     """
 
     days: tuple[DayPlan, ...]
+    warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
     def calendars(self) -> dict[str, bytes]:
@@ -51,28 +53,53 @@ class Timetable:
         return room_calendars(self.days)
 
 
-def _labels(entries: Sequence[Entry]) -> dict[int, str]:
-    """By line. Two courses with one label are told apart."""
-    counts = Counter(entry.label for entry in entries)
-    return {each.line: each.label + f" (line {each.line})" * (counts[each.label] > 1) for each in entries}
+def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
+    problem, (first, last) = diary.problem, entry.window
+    room, category = problem.room[visit.room], problem.categories[entry.category]
+    if not diary.rules.eligible[entry.category, visit.room]:
+        yield f"{entry.label} is booked in {room.name}, which does not treat {category.name}."
+    if 0 < (time := first or last or 0) < minute_of_day(room.opens) - 60:
+        yield (
+            f"{entry.label} has a window at {clock(time)}, before {room.name} opens. Give times on a 24-hour "
+            "clock."
+        )
+    if 2 * (setup := min(parts[0] for parts in visit.parts)) < category.setup_minutes:
+        yield (
+            f"{entry.label}'s minutes leave {setup} for the set-up, where {category.name} usually has "
+            f"{category.setup_minutes}."
+        )
 
 
-def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> list[list[Visit]]:
-    """Per day. A session whose room is down goes where `book` counts it."""
-    problem, current = diary.problem, []
-    for entry in sorted((each for each in entries if each.start), key=lambda each: (each.start, each.line)):
-        assert entry.start is not None and entry.room is not None
-        course, start = course_of(problem, entry), diary.day_of(entry.start)
-        if start < count and start + course.days > 0:
-            diary.take_up(entry.category, course)
-            diary.booked[:] += (taken := diary.minutes_of(start, entry.room))
-            current.append((entry, course, start, taken[: len(problem.room), :count]))
-    labels, days = _labels([entry for entry, *_ in current]), [list[Visit]() for _ in range(count)]
-    for entry, course, start, taken in current:
-        for room, day in np.argwhere(taken).tolist():
-            visit = visit_of(problem, labels[entry.line], entry.category, course, room, day == start)
-            days[day].append(replace(visit, window=entry.window))
-    return days
+def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[list[Visit]], list[str]]:
+    """Per day, and warnings. A session whose room is down goes where `book` counts it."""
+    problem, days, warnings = (
+        diary.problem,
+        [dict[str, tuple[int, Visit]]() for _ in range(count)],
+        list[str](),
+    )
+    moved: dict[tuple[int, int, int], list[str]] = defaultdict(list)
+    for entry, course, start, rooms in diary.enter(entries):
+        for room, day in np.argwhere(rooms[:, :count]).tolist():
+            if entry.key in days[day]:
+                raise InputError(
+                    f"the label {brief(entry.label)} has two courses on {diary.date_of(day)}, on lines "
+                    f"{days[day][entry.key][0]} and {entry.line}; delete one, or give them different labels",
+                    "label",
+                )
+            visit = replace(
+                visit_of(problem, entry.label, entry.category, course, room, day == start),
+                window=entry.window,
+            )
+            days[day][entry.key] = entry.line, visit
+            warnings += _doubts(diary, entry, visit)
+            if entry.room is not None and room != entry.room:
+                moved[day, entry.room, room].append(entry.label)
+    warnings += [
+        f"{problem.room[own].name} is down on {diary.date_of(day)}. Moved to {problem.room[other].name}: "
+        f"{', '.join(labels)}."
+        for (day, own, other), labels in sorted(moved.items())
+    ]
+    return [[visit for _, visit in day.values()] for day in days], list(dict.fromkeys(warnings))
 
 
 def _times(before: DayPlan) -> Mapping[str, tuple[int, ...]]:
@@ -132,7 +159,8 @@ def timetable(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"
         )
     plans: list[DayPlan] = []
-    for place, visits in enumerate(_visits(diary, table.entries, days)):
+    booked_days, warnings = _visits(diary, table.entries, days)
+    for place, visits in enumerate(booked_days):
         progress("Timetabling", place, days)
         times, minutes = (
             _times(plans[-1]) if plans else {},
@@ -143,4 +171,4 @@ def timetable(
     notes = [f"Nobody is booked on {each.date}." for each in plans if not each.sessions]
     if table.unread:
         notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread))}.")
-    return Timetable(tuple(plans), tuple(notes))
+    return Timetable(tuple(plans), tuple(warnings), tuple(notes))

@@ -27,6 +27,7 @@ _ROUNDS = 100
 _NEVER = 1 << 40
 SETUP, BEAM, AFTER, BEFORE = range(4)  # the columns of `sessions`
 FIRST, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO = range(7)  # of `patients`
+# A negative delay is the minutes by which a patient may begin before their window.
 OPENS, REGULAR, CLOSES, SNOUT_CHANGE, BEGINS, ENDS = range(
     6
 )  # of `rooms`; the last two are places in an order
@@ -109,7 +110,7 @@ def _first_free(tables: Tables, scratch: Scratch, resource: int) -> int:
 
 
 @inlined
-def _get_ready(tables: Tables, scratch: Scratch, order: Ints, room: int) -> None:
+def _get_ready(tables: Tables, scratch: Scratch, order: Ints, delays: Ints, room: int) -> None:
     place = scratch.at[room]
     if place == tables.rooms[room, ENDS]:
         scratch.ready[room] = _NEVER
@@ -120,7 +121,11 @@ def _get_ready(tables: Tables, scratch: Scratch, order: Ints, room: int) -> None
         and tables.patients[order[place - 1], SNOUT] != tables.patients[patient, SNOUT]
     ):
         enters += tables.rooms[room, SNOUT_CHANGE]
-    enters = max(enters, tables.patients[patient, EARLIEST], tables.patients[patient, WINDOW_FROM])
+    enters = max(
+        enters,
+        tables.patients[patient, EARLIEST],
+        tables.patients[patient, WINDOW_FROM] + min(delays[patient], 0),
+    )
     for resource in range(tables.needs.shape[1]):
         if tables.needs[patient, resource]:
             enters = max(enters, scratch.teams[_first_free(tables, scratch, resource)])
@@ -138,12 +143,12 @@ def _place(tables: Tables, scratch: Scratch, order: Ints, delays: Ints) -> tuple
         scratch.teams[team] = 0
     for room in range(rooms):
         scratch.at[room], scratch.free[room] = tables.rooms[room, BEGINS], tables.rooms[room, OPENS]
-        _get_ready(tables, scratch, order, room)
+        _get_ready(tables, scratch, order, delays, room)
     beam_free, beam_in = -_NEVER, -1
     for _ in range(len(order)):
         room, soonest = 0, 2 * _NEVER
         for other in range(rooms):
-            turn = scratch.ready[other] + delays[order[min(scratch.at[other], len(order) - 1)]]
+            turn = scratch.ready[other] + max(delays[order[min(scratch.at[other], len(order) - 1)]], 0)
             room, soonest = (other, turn) if turn < soonest else (room, soonest)
         patient, start = order[scratch.at[room]], scratch.ready[room]
         session = tables.patients[patient, FIRST] + scratch.given[patient]
@@ -157,6 +162,7 @@ def _place(tables: Tables, scratch: Scratch, order: Ints, delays: Ints) -> tuple
             cost += BREACH * (leaves - tables.patients[patient, LATEST])
         if enters > tables.patients[patient, WINDOW_TO] and not scratch.given[patient]:
             cost += WINDOW * (enters - tables.patients[patient, WINDOW_TO])
+        cost += WINDOW * max(tables.patients[patient, WINDOW_FROM] - enters, 0)
         if tables.sessions[session, BEFORE] >= 0:
             cost += MOVE * abs(enters - tables.sessions[session, BEFORE])
         scratch.given[patient] += 1
@@ -167,7 +173,7 @@ def _place(tables: Tables, scratch: Scratch, order: Ints, delays: Ints) -> tuple
             if tables.needs[patient, resource]:
                 scratch.teams[_first_free(tables, scratch, resource)], took_team = leaves, True
         for other in range(0 if took_team else room, rooms if took_team else room + 1):
-            _get_ready(tables, scratch, order, other)
+            _get_ready(tables, scratch, order, delays, other)
     for room in range(rooms):
         ends = scratch.free[room]
         over = max(ends - tables.rooms[room, REGULAR], 0)
@@ -193,6 +199,8 @@ def _change(tables: Tables, order: Ints, delays: Ints, source: int) -> None:
     first, kind, room = int(uniform(source, 0) * len(order)), uniform(source, 1), 0
     if kind < 0.15:
         delays[order[first]] = int(max(uniform(source, 2) - 0.5, 0) * 30)
+        if tables.patients[order[first], WINDOW_FROM] > 0 and uniform(source, 3) < 0.5:
+            delays[order[first]] = -int(600 * uniform(source, 4) ** 3)
         return
     while tables.rooms[room, ENDS] <= first:
         room += 1

@@ -121,6 +121,9 @@ def plan(day: Day, seconds: float, seed: int, until_on_time: bool = False) -> Da
         span = max(room.ends for room in used) - min(room.opens for room in used)
         use = 100 * sum(each.beam_off - each.beam_on for each in sessions) / span
     notes = _missed_windows(day, sessions)
+    notes += ["The bound takes no account of patients' windows."] * any(
+        visit.window[0] for visit in day.visits
+    )
     notes += ["The time limit cut the search short, so another run may give another timetable."] * hurried
     minutes = sum(room.ends - room.opens for room in rooms)
     return DayPlan(

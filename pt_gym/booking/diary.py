@@ -97,16 +97,25 @@ class Diary:
         over = self.booked + taken - self.rules.regular[:, : self.rules.window]
         return np.clip(over, 0, taken)[: self.model.rooms].sum(axis=1)
 
-    def enter(self, entries: Iterable[Entry]) -> None:
-        """Put those that have a start on the calendar, the earliest first."""
-        for entry in sorted(
-            (each for each in entries if each.start), key=lambda each: (each.start, each.line)
-        ):
+    def enter(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int, Flags]]:
+        """Put those that have a start on the calendar. Returns each with its course, start and rooms by day.
+
+        Those whose room is down on some day come last, and of them those with the fewest rooms first.
+        """
+        current, rules = [], self.rules
+        for entry in (each for each in entries if each.start):
             assert entry.start is not None and entry.room is not None
             course, start = course_of(self.problem, entry), self.day_of(entry.start)
             if start + course.days > 0:
-                self.take_up(entry.category, course)
-                self.booked[:] += self.minutes_of(start, entry.room)
+                is_moved = not rules.regular[entry.room, max(start, 0) : start + course.days].all()
+                choices = int(is_moved * rules.eligible[entry.category].sum())
+                current.append(((choices, start, entry.line), entry, course, entry.room))
+        entered = []
+        for (_, start, _), entry, course, room in sorted(current, key=lambda each: each[0]):
+            self.take_up(entry.category, course)
+            self.booked[:] += (taken := self.minutes_of(start, room))
+            entered.append((entry, course, start, taken[: self.model.rooms] > 0))
+        return entered
 
     def overbooking(self) -> list[str]:
         """A sentence for each room or resource that is over its limit."""

@@ -69,7 +69,7 @@ def _conclusion(result: Bookable) -> list[str]:
         f"time. {now}",
         f"That limit takes the mean wait from {waits[0]} to {waits[1]} days, and the share started by the "
         f"due day from {timely[0]:.0f}% to {timely[1]:.0f}%.",
-        *found.warnings,
+        *(f"With only those minutes: {warning}" for warning in found.warnings),
     ]
 
 

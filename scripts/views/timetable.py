@@ -41,7 +41,7 @@ def as_json(result: Timetable) -> dict[str, Any]:
     ]
     for room in (room for day in days for room in day["rooms"]):
         room |= {key: clock(room[key]) for key in ("opens", "regular", "ends")}
-    return {"days": days, "notes": result.notes}
+    return {"days": days, "warnings": result.warnings, "notes": result.notes}
 
 
 def _about(day: DayPlan) -> list[Block]:
@@ -75,6 +75,10 @@ def _about(day: DayPlan) -> list[Block]:
     return [*blocks, *map(Paragraph, (*lines, *day.notes)), Space()]
 
 
+def _warnings(result: Timetable) -> list[Block]:
+    return [Paragraph(f"CHECK: {warning}") for warning in result.warnings]
+
+
 def _lists(day: DayPlan) -> list[Table]:
     header = ["enters", "label", "category", "beam on", "beam off", "leaves"]
     return [
@@ -95,6 +99,7 @@ def _lists(day: DayPlan) -> list[Table]:
 def summary(result: Timetable) -> Document:
     """One day comes with its sessions."""
     document = Document("Timetable", [block for day in result.days if day.sessions for block in _about(day)])
+    document.blocks[:0] = _warnings(result)
     if len(result.days) == 1:
         document.add(*_lists(result.days[0]))
     document.paragraphs(result.notes)
@@ -104,7 +109,7 @@ def summary(result: Timetable) -> Document:
 def page(result: Timetable) -> Document:
     from .timetable_chart import chart
 
-    document = Document("Timetable")
+    document = Document("Timetable", _warnings(result))
     for day in (each for each in result.days if each.sessions):
         document.add(*_about(day))
         document.plot(

@@ -173,7 +173,7 @@ def test_the_command_writes_the_same_sessions_in_each_format(cli, tmp_path):
     sessions = list(csv.DictReader((out / "sessions.csv").read_text().splitlines()))
     assert {each["label"]: each["room"] for each in sessions} == {
         "<b>;x": "gantry-1",
-        "'=1+1": "gantry-1",
+        "'=1+1": "fixed-beam",
     }  # gantry-2 is down
     assert [each["enters"] for each in sessions] == [each["enters"] for each in data["days"][0]["sessions"]]
     assert {row[0].data_type for row in openpyxl.load_workbook(out / "sessions.xlsx").active.iter_rows()} == {
@@ -226,3 +226,30 @@ def test_a_shared_beam_leaves_fewer_bookable_minutes_and_longer_waits():
 def test_a_fault_is_named(keys, day, words):
     with pytest.raises(pt_gym.InputError, match=words):
         baselines.timetable(centre(**keys), rows(("plain", "A")), day)
+
+
+def test_windows_give_way_to_a_rule():
+    booked = [row | {"not before": "12:00"} for row in rows(*[("paediatric", "gantry-1")] * 2)]
+    (day,) = baselines.timetable("proton-centre", booked, MONDAY).days
+    assert not day.breaches and [each.enters for each in day.sessions] == [690, 750]
+    assert "asked to begin from 12:00, and begins at 11:30" in day.notes[0]
+
+
+def test_those_with_fewest_rooms_leave_a_down_room_first():
+    kinds = [("prostate", "gantry-2")] * 16 + [("thorax-and-breast", "gantry-2")] * 12
+    kinds += [("thorax-and-breast", "gantry-1")] * 10 + [("prostate", "fixed-beam")] * 15
+    result = baselines.timetable("proton-centre", rows(*kinds, start="2027-08-02"), "2027-08-09", seconds=0.2)
+    assert not result.days[0].breaches
+    assert result.warnings[0].startswith("gantry-2 is down on 2027-08-09. Moved to gantry-1: p16, ")
+
+
+def test_bookings_that_look_wrong_are_named():
+    child, early, short = rows(("paediatric", "fixed-beam"), ("cns", "gantry-1"), ("cns", "gantry-1"))
+    warnings = baselines.timetable(
+        "proton-centre", [child, early | {"not before": "2:00"}, short | {"minutes": 10}], MONDAY
+    ).warnings
+    assert all(
+        words in each for words, each in zip(("does not treat", "24-hour", "set-up"), warnings, strict=True)
+    )
+    with pytest.raises(pt_gym.InputError, match="two courses on 2027-03-01, on lines 2 and 3"):
+        baselines.timetable("proton-centre", [early, early], MONDAY)
