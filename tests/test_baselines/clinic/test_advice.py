@@ -111,7 +111,11 @@ def test_a_child_who_fits_and_cannot_wait_starts(advise, children_last, waited, 
     advice, own = (advise(centre(80), rows, rule_only=only) for only in (False, True))
     assert reasons(advice) == {
         "C": ("start", f"{why}; reserve alone would not start them"),
-        "D": ("wait", "today's starts take the room (minutes: needs 60, 20 free)"),
+        "D": (
+            "wait",
+            "today's starts take the room (minutes: needs 60, 20 free); AT RISK: after today's starts, no "
+            "course ends in time to make room by their last day",
+        ),
     }
     assert reasons(own)["C"] == ("would be lost", "fits, but reserve does not start them")
     assert (advice.rule_starts, own.cost) == (own.starts, None)
@@ -176,9 +180,9 @@ def test_nobody_is_lost_for_room_that_could_be_had(policy, monkeypatch):
 @pytest.mark.parametrize(
     ("ready", "expected"),
     [
-        ("2027-02-01", ("wait", "not ready until 2027-02-01")),
-        ("02/03/2027", ("wait", "not ready until 02/03/2027")),
-        ("No", ("wait", "not ready")),
+        ("2027-02-01", ("wait", "not ready until 2027-02-01; their last day is in 4 working days")),
+        ("02/03/2027", ("wait", "not ready until 02/03/2027; their last day is in 4 working days")),
+        ("No", ("wait", "not ready; their last day is in 4 working days")),
         *((ready, ("start", "chosen by first-come")) for ready in ("2027-01-15", "03/04/2026", "yes", "")),
     ],
 )
@@ -216,7 +220,7 @@ def test_the_command_opens_with_the_columns_that_it_did_not_read(cli, tmp_path):
     assert text.startswith("WARNING: The column 'minutes' was NOT read")
     for words in (
         "not read: minutes, consultant",
-        "not ready until 2027-02-01",
+        "not ready until 2027-02-01; their last day is in 4 working days",
         "patients lost in all: 1.00",
     ):
         assert words in text
