@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 INSTALL_APART := .venv-interop/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 
 .PHONY: run lint test quick floors bench interop

@@ -5,7 +5,7 @@ import sys
 
 from pt_gym.checks import one_of, usable_cores
 
-from . import booking, clinic_solver, simulators, solvers, timetable
+from . import booking, clinic_solver, recipes, simulators, solvers, timetable
 
 GROUPS = {
     group.__name__: group
@@ -19,6 +19,7 @@ GROUPS = {
         simulators.clinic,
         booking.booking,
         simulators.training,
+        recipes.recipes,
         solvers.scoring,
         solvers.peers,
         clinic_solver.clinic_peers,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.recipes import RECIPES
 from tests.synthetic_bookings import write_booking_log
 from tests.synthetic_log import write_synthetic_log
 
@@ -19,12 +20,8 @@ WITH_EXAMPLES = [
         for name in ("clinic-env", "libraries", "suite", "booking", "booking-env", "what-if")
     ),
 ]
-# The problem that a page's `model` learns, and the gap that it must be within.
-RECIPES = {
-    "docs/admission-env.md": ("k10-q6-p2", 1.5),
-    "docs/clinic-env.md": ("small", 2),
-    "docs/booking-env.md": ("booking-tiny", 25),
-}
+# A tenth of each recipe's training must beat `random`. `python -m benchmarks recipes` runs them in full.
+BUDGET = re.compile(r"(?m)^(model\.learn\(\d+_00)0\)")
 
 
 def blocks(page, language):
@@ -39,12 +36,11 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
     examples, names = blocks(ROOT / name, "python"), {}
     assert examples
     for example in examples:
-        exec(example, names)
-    if name == "README.md":
-        assert names["baselines"].evaluate(names["model"], names["env"]).gap < 1
+        exec(BUDGET.sub(r"\1)", example), names)
     if name in RECIPES:
-        problem, limit = RECIPES[name]
-        assert names["baselines"].evaluate(names["model"], problem).gap < limit
+        assert BUDGET.search(examples[0])
+        score, problem = names["baselines"].evaluate, RECIPES[name][0]
+        assert score(names["model"], problem).gap < score("random", problem).gap
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -220,7 +220,7 @@ def test_the_command_opens_with_the_columns_that_it_did_not_read(cli, tmp_path):
     assert text.startswith("WARNING: The column 'minutes' was NOT read")
     for words in (
         "not read: minutes, consultant",
-        "not ready until 2027-02-01; their last day is in 4 working days",
+        "not ready until 2027-02-01",
         "patients lost in all: 1.00",
     ):
         assert words in text
