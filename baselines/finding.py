@@ -235,7 +235,7 @@ class Search:
             return Finding(self._key, case, "worse", None, None, self._given, max(self._given), shares)
         below, top = self._climb()
         if not self._meets(top) or margin(self._fresh(top) if not self._meets(top, 0) else ()) < 0:
-            if margin(self._fresh(top), 1) >= 0 or self._meets(top, 1):
+            if margin(self._fresh(top), 1) >= 0:
                 return finding("too close", top)
             return finding("blocked", top, blockers=self._blockers(self._value(top)))
         # An interval never clears a target of 100%, nor one that the share only just reaches.

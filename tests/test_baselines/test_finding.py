@@ -156,10 +156,12 @@ def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():
     assert twin.instructions() == rule.instructions() and twin.model.problem == other
 
 
-def test_a_share_at_its_target_is_too_close_to_tell_and_not_blocked():
+def test_a_share_at_its_target_is_blocked_only_if_its_whole_interval_misses():
     from scipy.stats import poisson
 
     problem, counts = loss_system(slots=5, staff=50), np.arange(100)
     problem["category"][0]["target"] = float(poisson.pmf(counts, 4) @ np.minimum(counts, 5) / 4)
-    outcomes = {find(problem, "resources.staff", seed=seed).findings[0].outcome for seed in range(6)}
-    assert "too close" in outcomes and "blocked" not in outcomes
+    findings = [find(problem, "resources.staff", seed=seed).findings[0] for seed in range(6)]
+    assert "too close" in [each.outcome for each in findings]
+    for each in findings:
+        assert (each.outcome == "blocked") == (each.shares[0].interval[1] < each.shares[0].target)

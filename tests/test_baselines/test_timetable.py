@@ -180,9 +180,8 @@ def test_the_command_writes_the_same_sessions_in_each_format(cli, tmp_path):
         "s"
     }
     events = icalendar.Calendar.from_ical((out / "gantry-1.ics").read_bytes()).walk("VEVENT")
-    assert events[0].decoded("dtstart") == datetime(2027, 8, 9, 7) and "<b>;x (emergency)" in [
-        str(e["summary"]) for e in events
-    ]
+    assert events[0].decoded("dtstart") == datetime.fromisoformat(f"2027-08-09 {sessions[0]['enters']}")
+    assert [str(event["summary"]) for event in events] == ["<b>;x (emergency)"]
     assert "<b>" not in (out / "timetable.html").read_text(encoding="utf-8")
 
 
