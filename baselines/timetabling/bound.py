@@ -1,11 +1,10 @@
 """The least that a day's rooms can take, in minutes from opening to the last session's end."""
 
-import math
 from itertools import permutations
 
 from pt_gym.booking.fields import minute_of_day
 
-from .day import Day, Visit
+from .day import Day, Visit, gap_minutes
 
 _MOST_ORDERED = 6  # rooms, whose first beams are tried in every order
 
@@ -30,7 +29,7 @@ def _least_alone(day: Day, room: int, visits: list[Visit]) -> int:
     """That, or the span of a patient's fractions, or the sessions that must await a resource's hours."""
     problem, opens, least = day.problem, day.hours(room)[0], _work(day, room, visits)
     for visit in visits:
-        gap = math.ceil(60 * problem.categories[visit.category].hours_between - 1e-9)
+        gap = gap_minutes(problem.categories[visit.category])
         beams = sum(beam for _, beam, _ in visit.parts) + gap * (len(visit.parts) - 1)
         least = max(least, visit.parts[0][0] + beams + visit.parts[-1][2])
     for place, resource in enumerate(problem.resource):

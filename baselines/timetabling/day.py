@@ -1,5 +1,6 @@
 """What one day asks for: who needs which room, for how long, and under which rules."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 
@@ -43,9 +44,18 @@ class Day:
         return opens, opens + minutes, opens + minutes + (minutes and own.overtime)
 
 
+def _usual_minutes(category: BookingCategory) -> int:
+    return category.minutes or max(category.courses, key=lambda course: course.share).minutes
+
+
+def gap_minutes(category: BookingCategory) -> int:
+    """From the end of one fraction's beam to the start of the next."""
+    return math.ceil(60 * category.hours_between - 1e-9)
+
+
 def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int, int]:
     """A session that is longer or shorter than the usual one changes the set-up."""
-    usual = category.minutes or max(category.courses, key=lambda course: course.share).minutes
+    usual = _usual_minutes(category)
     setup, beam = category.setup_minutes, category.beam_minutes
     if beam is None:
         return min(setup, minutes - 1), max(minutes - setup, 1), 0
@@ -80,7 +90,7 @@ def check_problem(problem: BookingProblem) -> None:
                 f"resource.{resource.name}.hours",
             )
     for category in problem.categories:
-        usual = category.minutes or max(category.courses, key=lambda course: course.share).minutes
+        usual = _usual_minutes(category)
         for course in category.courses:
             for minutes in (course.minutes, course.first_minutes):
                 _parts(category, minutes, "a session")

@@ -16,7 +16,7 @@ from pt_gym.booking.fields import minute_of_day
 from pt_gym.compiling import Flags, Ints, inlined, kernel
 from pt_gym.streams import stream, uniform
 
-from .day import Day
+from .day import Day, gap_minutes
 
 # What a minute costs, in minutes of a room's day: past regular hours, past a rule, outside a window, and
 # moved.
@@ -67,7 +67,7 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
             max([opens, *(each[0] for each in hours)]),
             min([_NEVER, *(each[1] for each in hours)]),
         )
-        gap, snout = math.ceil(60 * category.hours_between - 1e-9), snouts.index(category.snout)
+        gap, snout = gap_minutes(category), snouts.index(category.snout)
         whole = sum(visit.parts[0]) + sum(gap + beam for _, beam, _ in visit.parts[1:])
         wish = min(visit.window[0] or 0, min(latest, closes) - whole)  # a wish gives way to a rule
         patients.append(

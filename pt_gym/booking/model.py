@@ -24,7 +24,7 @@ from . import dynamics, features
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
 from .figures import planners_figures
 from .instances import InstanceProblem
-from .load import daily_minutes, days_to_settle, heaviest_load
+from .load import days_to_settle, heaviest_load
 from .problem import YEAR, BookingProblem
 from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, USES, demand_of, rules_of
 from .state import MOST_IN_A_CELL, BookingState, as_row, head_ranges, shown
@@ -282,8 +282,3 @@ class BookingModel(Searchable):
             f"{now.days} days of {now.minutes} minutes, ready on day {now.ready}, due on day {now.due}"
         )
         return Picture(title, [], strips)
-
-    def pressure(self) -> Floats:
-        """Each room's load, if every category spread itself evenly over its rooms."""
-        eligible = self.rules.eligible * self.rules.limits[: self.rooms].mean(axis=1)
-        return daily_minutes(self.problem) / np.maximum(eligible.sum(axis=1), 1e-9) @ self.rules.eligible

@@ -99,7 +99,7 @@ class PatientTable:
 
     @property
     def unread(self) -> list[str]:
-        return [self.table.headings[place] or f"column {place + 1}" for place in self.table.other_places()]
+        return self.table.unread_headings()
 
 
 def _room(problem: BookingProblem, text: str) -> int:

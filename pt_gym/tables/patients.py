@@ -131,7 +131,7 @@ def read_patient_list(
     reasons = {table.lines[index]: reason for index, reason in not_ready(table, rows, today).items()}
     return PatientList(
         tuple(replace(p, not_ready=reasons[p.line]) if p.line in reasons else p for p in patients),
-        tuple(table.headings[place] or f"column {place + 1}" for place in table.other_places()),
+        tuple(table.unread_headings()),
         READY.name in table.places,
     )
 

@@ -382,7 +382,7 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
 
 
 def column_notes(table: Table) -> list[str]:
-    unread = [table.headings[place] or f"column {place + 1}" for place in table.other_places()]
+    unread = table.unread_headings()
     return [f"Columns that were not read: {brief(unread)[1:-1]}."] if unread else []
 
 

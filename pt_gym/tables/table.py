@@ -106,6 +106,10 @@ class Table:
             if place not in self.places.values() and any(row[place] != "" for row in self.rows)
         ]
 
+    def unread_headings(self) -> list[str]:
+        """Those columns, as a message names them."""
+        return [self.headings[place] or f"column {place + 1}" for place in self.other_places()]
+
     def says_total(self, index: int) -> bool:
         """Whether a row's first entry calls it a row of totals."""
         return keyword(text_of(next((cell for cell in self.rows[index] if cell != ""), ""))) in _TOTALS
