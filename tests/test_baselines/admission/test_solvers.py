@@ -1,15 +1,28 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import example, given
-from quantecon.markov import DiscreteDP
 from scipy import stats
 
 import baselines
 import pt_gym
 from tests.reference import Admission, admission_problems, with_categories
+
+
+@pytest.fixture(scope="module")
+def quantecon(tmp_path_factory):
+    """QuantEcon's solvers, with a Numba cache that no other process shares.
+
+    Its import compiles ufuncs, each cached as two files. Where two workers import it at once, one can write
+    the kernel and the other the wrapper, and every later import aborts the process.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(numba.config, "CACHE_DIR", str(tmp_path_factory.mktemp("quantecon")))
+        from quantecon import markov
+    return markov
 
 
 @pytest.mark.parametrize(
@@ -42,13 +55,13 @@ ALONE = {"mix": 1, "days": 9, "arrival_rate": 0, "penalty": 3}
 @example(pt_gym.load_problem({"capacity": 1, "fill_reward": -5, "category": [ALONE]}))
 @example(with_categories("example", penalty=1e12).model_copy(update={"fill_reward": -40}))
 @example(with_categories("example", arrival_rate=0))
-def test_both_solvers_agree_with_quantecon_and_plain_enumeration(problem):
+def test_both_solvers_agree_with_quantecon_and_plain_enumeration(quantecon, problem):
     plain = Admission(problem)
     expected = pytest.approx([*plain.optimal_values(), 0], abs=1e-9, rel=1e-12)
     solution, iterated = baselines.solve(problem), baselines.value_iteration(problem, epsilon=1e-10)
     assert solution.values == expected
     assert iterated.values == expected
-    assert DiscreteDP(*baselines.to_sparse(problem)).solve("policy_iteration").v == expected
+    assert quantecon.DiscreteDP(*baselines.to_sparse(problem)).solve("policy_iteration").v == expected
     assert solution.value == pytest.approx(plain.start @ solution.values[:-1], abs=1e-9)
     assert iterated.value == pytest.approx(solution.value, abs=1e-9)
 
