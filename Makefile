@@ -3,10 +3,13 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 INSTALL_APART := .venv-interop/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: run lint test quick floors bench interop
+.PHONY: run app lint test quick floors bench interop
 
 run: .venv/installed
 	$(BIN)/pt-gym compare
+
+app: .venv/installed-app
+	$(BIN)/pt-gym app
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pt_gym.errors import InputError
+from pt_gym.errors import InputError, setting
 from pt_gym.figures import ON_TIME
 from pt_gym.model import model_for
 from pt_gym.overrides import Value, changed, limit_keys, values_of
@@ -142,7 +142,7 @@ class Search:
 
     def _run(self, variant: Problem, episodes: int, seed: int) -> Shares:
         if (variant, episodes, seed) not in self._seen:
-            self._progress(f"Searching {self._key}", len(self._seen), len(self._seen) + 8)
+            self._progress(f"Searching {setting(self._key)}", len(self._seen), len(self._seen) + 8)
             figures = run(self._rule_for(variant), episodes, seed, figures=True).figures
             self._seen[variant, episodes, seed] = targeted(figures)
         return self._seen[variant, episodes, seed]

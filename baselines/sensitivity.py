@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pt_gym.assumptions import assumptions_of
 from pt_gym.checks import brief, whole_number
-from pt_gym.errors import InputError, TooLargeError, within
+from pt_gym.errors import InputError, TooLargeError, setting, within
 from pt_gym.figures import BLOCKED
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import model_for
@@ -120,7 +120,7 @@ class _Variant(NamedTuple):
 
 
 def _in_words(changes: Mapping[str, Value]) -> list[str]:
-    return [f"{key}={value}" for key, value in changes.items()]
+    return [setting(key, value) for key, value in changes.items()]
 
 
 def _check_changes(changes: Any, cases: Any, find: Any) -> None:

@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, setting
 from .files import MAX_TOML_BYTES, decode_text, read_bytes, user_path
 from .loading import ProblemLike, is_preset, is_table, load_problem
 from .overrides import values_of
@@ -51,16 +51,22 @@ def assumptions_of(source: ProblemLike, problem: Problem) -> tuple[str, ...]:
         return (f"The preset {source} is illustrative: its numbers are no real centre's.",)
     if not isinstance(source, str | os.PathLike) or is_table(path := user_path(source)) or not path.is_file():
         return ()
-    text = decode_text(read_bytes(path, MAX_TOML_BYTES), path)
     try:
         in_file = load_problem(path)
     except InputError:  # it takes the limits that were given
         in_file = problem
+    return assumptions_in(decode_text(read_bytes(path, MAX_TOML_BYTES), path), in_file, problem)
+
+
+def assumptions_in(text: str, in_file: Problem, problem: Problem) -> tuple[str, ...]:
+    """The same of a file's text, which loads as `in_file`."""
     everyone = [category.name for category in getattr(problem, "categories", ())]
     lines = [line.lstrip("# ").rstrip() for line in text.splitlines() if line.startswith("# Illustrative")]
     for (key, remark), names in _marked(text, in_file, problem).items():
         whose = "" if not names or names == everyone else f" of {', '.join(names)}"
-        lines.append(f"Assumed{f' {key}{whose}' * bool(key)}{f': {remark}' * bool(remark)}".rstrip(".") + ".")
+        lines.append(
+            f"Assumed{f' {setting(key)}{whose}' * bool(key)}{f': {remark}' * bool(remark)}".rstrip(".") + "."
+        )
     for mark, doubt in re.findall(r"(?m)^# (IN DOUBT|CAVEAT): (.*(?:\n# .+)*)", text.replace("\r", "")):
         lines.append(f"{mark.capitalize()}: " + doubt.replace("\n# ", " "))
     return tuple(lines)

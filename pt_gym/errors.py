@@ -87,12 +87,22 @@ def _as_keyword(name: str, value: Any) -> str:
     return f"{name}=" if value is None else f"{name}={value!r}".replace("'N'", "N")
 
 
+def _as_key(key: str, value: Any) -> str:
+    return key if value is None else f"{key}={value}"
+
+
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=_as_keyword)
+_key_spelling: ContextVar[Spelling] = ContextVar("key_spelling", default=_as_key)
 
 
 def option(name: str, value: Any = None) -> str:
     """A keyword of the library, as the user at hand would give it: in Python, as a flag, or on a form."""
     return _spelling.get()(name, value)
+
+
+def setting(key: str, value: Any = None) -> str:
+    """A problem's key, such as `room.minutes`, perhaps with a value: as it is typed, or in a form's words."""
+    return _key_spelling.get()(key, value)
 
 
 @contextmanager
@@ -105,10 +115,14 @@ def options_of(function: str) -> Iterator[None]:
 
 
 @contextmanager
-def options_spelt(spelling: Spelling) -> Iterator[None]:
-    """Have messages name options in a front end's own way, within this block and this thread."""
-    token = _spelling.set(spelling)
+def options_spelt(spelling: Spelling, keys: Spelling | None = None) -> Iterator[None]:
+    """Have messages name options, and a problem's `keys`, in a front end's own way.
+
+    That holds within this block and this thread.
+    """
+    token, keys_token = _spelling.set(spelling), _key_spelling.set(keys or _key_spelling.get())
     try:
         yield
     finally:
         _spelling.reset(token)
+        _key_spelling.reset(keys_token)

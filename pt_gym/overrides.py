@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .checks import brief, nearest
-from .errors import InputError
+from .errors import InputError, setting
 from .loading import from_fields
 from .model import model_for
 from .problems import Problem
@@ -155,7 +155,7 @@ def changed_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tupl
                 fixed.append(table)
     if fixed:
         _rescale_mix(fixed, [category for category in fields["category"] if category not in fixed])
-    subject = "with " + ", ".join(f"{key}={value}" for key, value in changes.items())
+    subject = "with " + ", ".join(setting(key, value) for key, value in changes.items())
     if later:
         fields = _fields(from_fields(fields, subject))
     remarks = tuple(reshape(fields, key, name, changes[key]) for key, (reshape, name) in later.items())

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import itertools
 import os
 import sys
 from collections.abc import Callable
@@ -9,30 +10,34 @@ from pathlib import Path
 from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from .commands.spelling import as_flag
 from .failures import report_failure
 from .render.standard_streams import forgiving_streams
 
-COMMANDS = (
-    "compare",
-    "solve",
-    "simulate",
-    "train",
-    "problems",
-    "reproduce",
-    "benchmark",
-    "replay",
-    "fit",
-    "back_test",
-    "book",
-    "timetable",
-    "advise",
-    "what_if",
-)
+# In the order of the work, under the headings of `--help`.
+COMMANDS = {
+    "For planners": ("app", "fit", "back_test", "book", "timetable", "what_if", "advise"),
+    "For researchers": ("compare", "solve", "simulate", "train", "benchmark", "replay", "reproduce"),
+    "For both": ("problems",),
+}
+
+
+class _ByReader(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for reader, names in COMMANDS.items():
+            commands = {name: self.commands[name] for name in (each.replace("_", "-") for each in names)}
+            with formatter.section(reader):
+                formatter.write_dl(
+                    [(f"{name:9}", each.get_short_help_str(200)) for name, each in commands.items()]
+                )
+
 
 app = typer.Typer(
-    help="Proton therapy admission planning, with exact reference policies. Not a medical device.",
+    cls=_ByReader,
+    help="Proton therapy admission planning, with exact reference policies. Not a medical device.\n\n"
+    "A planner starts with app, and a researcher with compare.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -57,7 +62,7 @@ def _prepared(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _name in COMMANDS:
+for _name in itertools.chain(*COMMANDS.values()):
     _command = getattr(importlib.import_module(f".commands.{_name}", __package__), _name)
     app.command(_name.replace("_", "-"))(_prepared(_command))
 

@@ -18,12 +18,12 @@ from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.tables import bookings
 from pt_gym.tables.bookings import ELSEWHERE, STATUS, UNPLACED, Entry, PatientTable, read_patient_table
 from pt_gym.tables.table import TableSource
-from pt_gym.tables.writing import delimited, workbook
+from pt_gym.tables.writing import delimited
 
 from ..adapters.environments import read_environment
 from ..policies import Policy
 from ..results import Progress, silent
-from ..scoring import resolve
+from ..scoring import PolicyLike, resolve
 from .offers import Offer, Offers
 
 LATE, ON_TIME, ALREADY = "late", "on time", "already booked"
@@ -100,7 +100,7 @@ class Booked:
             The file's content.
         """
         if excel:
-            return workbook({"Bookings": self.rows})
+            return bookings.bookings_workbook(self.rows)
         text = delimited(self.rows, self._separator)
         return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark for accents
 
@@ -373,6 +373,19 @@ def book(
         raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
     old = read_patient_table(booked, centre, "booked", day_first)
     new = read_patient_table(referrals, centre, "referrals", day_first)
+    return book_tables(centre, old, new, today, policy, progress)
+
+
+def book_tables(
+    centre: BookingProblem,
+    old: PatientTable,
+    new: PatientTable,
+    today: date,
+    policy: PolicyLike,
+    progress: Progress,
+    retry: bool = True,
+) -> Booked:
+    """Unless `retry`, an old row without a start is booked only if it is referred again."""
     _check_once(new)
     _check_years(new, today)
     diary = Diary(
@@ -390,6 +403,7 @@ def book(
     again, fresh = (
         {each.key: each for each in table.entries if each.key not in settled} for table in (old, new)
     )
+    again = {key: each for key, each in again.items() if retry or key in fresh}
     waiting = [_waiting(diary, _updated(each, fresh.get(key)), False, today) for key, each in again.items()]
     waiting += [_waiting(diary, each, True, today) for key, each in fresh.items() if key not in again]
     waiting.sort(key=lambda who: (not centre.categories[who.entry.category].urgent, who.due))

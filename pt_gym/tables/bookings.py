@@ -32,7 +32,7 @@ from .sessions import date_columns
 from .spelling import folded, keyword, keywords, tidy
 from .table import Table, TableSource, read_table
 from .times import read_time
-from .writing import unguarded
+from .writing import Rows, unguarded, workbook
 
 MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
 ELSEWHERE, UNPLACED = "referred elsewhere", "unplaced"
@@ -44,12 +44,12 @@ _WINDOW = ("not before", "not after")
 _ALWAYS = ("label", "category", "start", "room")
 
 
-def _columns(are_bookings: bool) -> list[Column]:
+def _columns(are_bookings: bool, rooms: int) -> list[Column]:
     labels = f"id, {PATIENT}, reference, ref, name, patient name"
     return [
         Column("label", labels, required=True, any_will_do=True),
         Column("category", CATEGORY, required=True),
-        *[Column("start", START, required=True), Column("room", ROOM, required=True)] * are_bookings,
+        *[Column("start", START, required=True), Column("room", ROOM, required=rooms > 1)] * are_bookings,
         Column(STATUS, "status", any_will_do=True),
         Column(
             "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
@@ -166,7 +166,8 @@ def read_patient_table(
     source: TableSource | None, problem: BookingProblem, field: str, day_first: bool | None = None
 ) -> PatientTable:
     """`field` is "booked" or "referrals". No row is left out, so any fault is an error."""
-    columns, most = _columns(field == "booked"), MAX_BOOKINGS if field == "booked" else MAX_REFERRALS
+    columns = _columns(field == "booked", len(problem.room))
+    most = MAX_BOOKINGS if field == "booked" else MAX_REFERRALS
     if source is None or (isinstance(source, list | tuple) and not source):
         source = [dict.fromkeys(_ALWAYS, "")]
     table = read_table(source, columns, field=field)
@@ -253,6 +254,10 @@ def with_changes(
         )
     for cells in added:
         yield filled_in([None] * len(header), cells)
+
+
+def bookings_workbook(rows: Rows) -> bytes:
+    return workbook({"Bookings": rows})
 
 
 def carried_over(referrals: PatientTable) -> dict[int, dict[str, Any]]:

@@ -77,7 +77,7 @@ class Column:
     span: Span | None = None  # for a column of numbers
     required: bool = False
     option: str | None = None  # the keyword by which a user names this column
-    chosen: str | None = None  # the name that the user gave, which replaces all others
+    chosen: str | None = None  # the name that the user gave, which replaces all others; empty for no column
     any_will_do: bool = False  # of several matches, take the earliest spelling
     is_duration: bool = False  # it holds minutes, which may be written as times or in another unit
 
@@ -101,7 +101,7 @@ class Column:
 
     def rank(self, heading: str) -> int | None:
         """How well a heading names this column: lower is better, and None is not at all."""
-        if heading == self.chosen:
+        if heading and heading == self.chosen:
             return -1
         word = keyword(heading[:200])
         stems = [word, *(word.removesuffix(unit) for unit in self.unit_words)]

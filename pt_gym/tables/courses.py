@@ -80,7 +80,7 @@ class CourseLog:
         return replace(self, **cut, **changes)
 
 
-def _further_columns(columns: object) -> list[Column]:
+def further_columns(columns: object) -> list[Column]:
     if not isinstance(columns, Mapping):
         raise InputError(f"columns is {brief(columns)}; give a dict such as {{'due': 'Deadline'}}", "columns")
     named = {one_of("columns", name, _FURTHER): heading for name, heading in columns.items()}
@@ -151,6 +151,7 @@ def read_courses(
     Args:
         path: A CSV file or a workbook, as a path or an open file; or records.
         columns: The headings of `ready`, `due`, `first`, `last` or `room`, where they are not recognised.
+            An empty heading leaves that column unread.
         day_first: As in `read_referrals`.
         sheet: The same.
         keep_ends: The same.
@@ -178,7 +179,7 @@ def read_courses(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     table = _table(
-        path, [*usual, *_further_columns({} if columns is None else columns)], sheet, row_per_fraction
+        path, [*usual, *further_columns({} if columns is None else columns)], sheet, row_per_fraction
     )
     log = (
         log_of(table, day_first, keep_ends, ())

@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
@@ -29,6 +30,19 @@ class DataFrame(Protocol):
 
 
 Records = Iterable[Mapping[Any, object]] | DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRows:
+    """A table that was read before, with its header first. Unlike records, it can repeat a heading."""
+
+    name: str
+    rows: list[list[Any]]
+
+
+def read_rows(table: NamedRows) -> Sheet:
+    rows = [[_cell(f"{table.name}, line {n}", cell) for cell in row] for n, row in enumerate(table.rows, 1)]
+    return Sheet([(line, row) for line, row in enumerate(rows, 1) if row.count("") < len(row)], separator=",")
 
 
 def is_data_frame(thing: object) -> bool:

@@ -28,11 +28,12 @@ from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
 from .delimited import read_delimited
 from .durations import heading_unit
 from .numbers import decimal_mark, read_minutes, read_number
-from .records import Records, is_records, read_records
+from .records import NamedRows, Records, is_records, read_records, read_rows
 from .spelling import keyword, keywords, tidy
 from .workbooks import is_workbook, read_workbook
 
-TableSource = Source | Records  # a path, an open file, mappings from heading to value, or a data frame
+# A path, an open file, mappings from heading to value, or a data frame
+TableSource = Source | Records | NamedRows
 
 HEADER_ROWS = 50  # the header is among the first rows that hold anything
 HEADER_COLUMNS = 1_000
@@ -63,6 +64,8 @@ class Table:
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
     serial_zero: date
+    sheet: str | None = None  # in a workbook
+    sheets: tuple[str, ...] = ()  # all of its sheets that hold something
     continuations: tuple[Sheet, ...] = ()  # other sheets with rows like these, which were not read
 
     def cells(self, name: str) -> list[Cell]:
@@ -125,15 +128,20 @@ class Table:
 
 def is_table_source(thing: object) -> bool:
     """Whether this is a path, an open file or records. It reads nothing, and uses up no iterator."""
-    return is_source(thing) or is_records(thing)
+    return isinstance(thing, NamedRows) or is_source(thing) or is_records(thing)
 
 
 def read_table(
-    source: TableSource, columns: Sequence[Column], sheet: str | None = None, field: str = WHOLE_TABLE
+    source: TableSource,
+    columns: Sequence[Column],
+    sheet: str | None = None,
+    field: str = WHOLE_TABLE,
+    any_sheet: bool = False,
 ) -> Table:
     """Read the table whose header has the most of `columns`. A file's content alone tells its format.
 
-    An error about no one column blames `field`.
+    An error about no one column blames `field`. Several sheets with such a table are an error, unless
+    `any_sheet` will do.
     """
     if not is_table_source(source):
         raise InputError(
@@ -143,8 +151,11 @@ def read_table(
         )
     with renaming_field(WHOLE_TABLE, field):
         path, sheets = _read_sheets(source, columns, field)
-        chosen = _choose_sheet(path, sheets, columns, sheet)
+        chosen = _choose_sheet(path, sheets, columns, sheet, any_sheet)
         table = _table(path, field, chosen, columns)
+    table = replace(
+        table, sheet=chosen.title, sheets=tuple(each.title for each in sheets if each.title and each.rows)
+    )
     others = [other for other in sheets if other is not chosen and other.rows] if sheet is None else []
     return replace(table, continuations=_continuations(table, others)) if others else table
 
@@ -179,6 +190,8 @@ def _is_word(cell: Cell) -> bool:
 
 
 def _read_sheets(source: TableSource, columns: Sequence[Column], field: str) -> tuple[Path, list[Sheet]]:
+    if isinstance(source, NamedRows):
+        return Path(source.name), [read_rows(source)]
     if not is_source(source):
         headings = [column.chosen or column.name for column in columns]
         return UNNAMED_RECORDS, [read_records(UNNAMED_RECORDS, source, headings)]
@@ -205,7 +218,9 @@ def _header(rows: list[Row], columns: Sequence[Column]) -> tuple[tuple[int, ...]
     return best
 
 
-def _choose_sheet(path: Path, sheets: list[Sheet], columns: Sequence[Column], title: str | None) -> Sheet:
+def _choose_sheet(
+    path: Path, sheets: list[Sheet], columns: Sequence[Column], title: str | None, any_will_do: bool
+) -> Sheet:
     if title is not None:
         titles = [sheet.title for sheet in sheets if sheet.title]
         sheets = [sheet for sheet in sheets if sheet.title and sheet.title.casefold() == title.casefold()]
@@ -216,7 +231,7 @@ def _choose_sheet(path: Path, sheets: list[Sheet], columns: Sequence[Column], ti
     if not ranked:
         raise InputError(f"{path} is empty; give a table with a header row", WHOLE_TABLE)
     complete = [sheet.title for merit, sheet in ranked if merit[0]]
-    if len(complete) > 1:
+    if len(complete) > 1 and not any_will_do:
         can_choose = any(column.option for column in columns)
         choice = f", or choose one with {option('sheet')}" if can_choose else ""
         raise InputError(
@@ -381,9 +396,9 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
             )
         if best:
             places[column.name] = best[0]
-        elif column.required or column.chosen is not None:
+        elif column.required or column.chosen:
             free = [text for place, text in enumerate(headings) if text and place not in places.values()]
-            if column.chosen is not None:
+            if column.chosen:
                 raise InputError(
                     f"{where}: {option(column.field)} is {brief(column.chosen)}, and the header has no such "
                     f"column left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}",

@@ -1,25 +1,39 @@
-"""A document as a self-contained HTML page."""
+"""A document as HTML: a self-contained page, or its blocks alone."""
 
 import base64
+import functools
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 
-from ..views.document import Document, cell_text
+from ..views.document import Block, Document, cell_text
 from ..views.formats import visible
 
 
-def html_page(document: Document) -> str:
+@functools.cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        autoescape=True, finalize=visible, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        finalize=visible,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "text": cell_text,
         "base64": lambda png: base64.b64encode(png).decode(),
     }
-    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
-        title=document.title, blocks=document.blocks, version=version("pt-gym")
-    )
+    return environment
+
+
+def html_blocks(blocks: Sequence[Block]) -> str:
+    return _templates().get_template("blocks.html").render(blocks=blocks)
+
+
+def html_page(document: Document) -> str:
+    page = _templates().get_template("report.html")
+    return page.render(title=document.title, blocks=document.blocks, version=version("pt-gym"))

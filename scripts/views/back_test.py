@@ -9,9 +9,10 @@ import numpy as np
 
 from baselines.booking.back_test import RUNS, BackTest
 from baselines.booking.verdict import Prediction
+from pt_gym.errors import setting
 
 from . import booking_fit
-from .document import Cell, Document, Estimate, Files, Number, Space, Table
+from .document import Cell, Document, Estimate, Files, Lead, Number, Space, Table
 
 NAMES = ("report.html", "categories.csv", "months.csv", "load.csv")
 _THREE = ("real", "model", "naive")
@@ -89,7 +90,7 @@ def _tables(result: BackTest) -> list[Table]:
 def _method(result: BackTest) -> list[str]:
     fit, (model, naive) = result.fit, _load_errors(result)
     assumed = [
-        f"{each.field} ({each.rule})"
+        f"{setting(each.field)} ({each.rule})"
         for each in fit.assumptions
         if each.field.startswith(("room.", "calendar.", "minutes"))
     ]
@@ -108,14 +109,13 @@ def _method(result: BackTest) -> list[str]:
 def summary(result: BackTest, plots: bool = False) -> Document:
     document = Document(f"Back-test on {result.fit.log.log.path.name}")
     for text in (*(f"IN DOUBT: {doubt}" for doubt in result.fit.doubts), *result.verdict):
-        document.paragraph(text)
-        document.add(Space())
-    document.add(*_tables(result))
+        document.add(Lead(text), Space())
     if plots:
         from . import back_test_plots
 
         document.plot("Mean wait by month of referral.", back_test_plots.waits(result))
         document.plot("Minutes of treatment on each open day.", back_test_plots.load(result))
+    document.add(*_tables(result))
     document.bullets(_method(result))
     return document
 

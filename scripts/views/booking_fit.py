@@ -3,7 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from pt_gym.booking.fitting import BookingFit
+from pt_gym.booking.load import daily_minutes
+from pt_gym.booking.problem import BookingCategory, BookingProblem
+from pt_gym.errors import setting
 
 from .document import Cell, Document, Number, Space, Table
 from .fit import add_left_out
@@ -15,13 +20,45 @@ def source(fit: BookingFit) -> str:
     return f"{len(log.referred):,} referrals, from {log.first_day} to {log.last_day}. Read {columns}."
 
 
+def _mean(category: BookingCategory, key: str) -> Number:
+    return Number(sum(course.share * getattr(course, key) for course in category.courses), 1)
+
+
+def categories_as_set(problem: BookingProblem) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            each.name,
+            Number(each.arrival_rate * len(problem.calendar.weekdays), 1),
+            *(_mean(each, key) for key in ("days", "minutes", "ready", "due")),
+            f"{100 * each.target:g}%" if each.target else "none",
+            "yes" if each.urgent else "no",
+            ", ".join(each.rooms or ["all"]),
+        ]
+        for each in problem.categories
+    ]
+    header = [
+        "category",
+        "referrals a week",
+        "days",
+        "minutes",
+        "preparation",
+        "due",
+        "target",
+        "urgent",
+        "rooms",
+    ]
+    return Table(
+        "Means over each category's courses. Preparation and due are open days from referral", header, rows
+    )
+
+
 def categories(fit: BookingFit) -> list[Table]:
     pairs = list(zip(fit.problem.categories, fit.checks, strict=True))
     demand: list[list[Cell]] = [
         [
             category.name,
             Number(category.arrival_rate),
-            Number(sum(course.share * course.days for course in category.courses), 1),
+            _mean(category, "days"),
             Number(check.log_workload, 0),
             Number(check.fitted_workload, 0),
         ]
@@ -33,7 +70,7 @@ def categories(fit: BookingFit) -> list[Table]:
             Number(check.wait, 1),
             Number(check.preparation, 1),
             "yes" if check.is_clear else "no",
-            Number(sum(course.share * course.due for course in category.courses), 1),
+            _mean(category, "due"),
             "yes" if category.urgent else "no",
         ]
         for category, check in pairs
@@ -52,25 +89,27 @@ def categories(fit: BookingFit) -> list[Table]:
     ]
 
 
-def centre(fit: BookingFit) -> str:
-    problem = fit.problem
+def centre_in_brief(problem: BookingProblem) -> str:
+    minutes = [round(float(np.mean(room.minutes))) for room in problem.room]
     rooms = ", ".join(
-        f"{room.name} {room.minutes:,}" + f" and {room.overtime:,} of overtime" * bool(room.overtime)
-        for room in problem.room
+        f"{room.name} {regular:,}" + f" and {room.overtime:,} of overtime" * bool(room.overtime)
+        for room, regular in zip(problem.room, minutes, strict=True)
     )
-    workload = sum(check.fitted_workload for check in fit.checks)
-    available = sum(room.minutes for room in problem.room if isinstance(room.minutes, int))
     return (
         f"Open {', '.join(problem.calendar.weekdays)}. Minutes a day: {rooms}. Demand takes "
-        f"{workload / available:.0%} of the regular ones. The variance of a day's referrals is "
-        f"{problem.dispersion:g} times their mean."
+        f"{daily_minutes(problem).sum() / max(sum(minutes), 1):.0%} of the regular ones."
     )
+
+
+def centre(fit: BookingFit) -> str:
+    spread = f"The variance of a day's referrals is {fit.problem.dispersion:g} times their mean."
+    return f"{centre_in_brief(fit.problem)} {spread}"
 
 
 def assumptions(fit: BookingFit) -> Table:
     rows = [
         [
-            each.field,
+            setting(each.field),
             each.rule
             + (f", for {', '.join(each.categories)}" if 0 < len(each.categories) < len(fit.checks) else ""),
             each.flag,

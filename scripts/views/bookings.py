@@ -29,15 +29,49 @@ def _day(when: date) -> str:
     return f"{when:%a} {when}"
 
 
+def place_of(offer: Offer) -> str:
+    return f"{_day(offer.start)} in {offer.room}"
+
+
+def timeliness(offer: Offer) -> str:
+    return f"{_days(offer.days_late)} late" if offer.days_late else "on time"
+
+
+def _shift(offer: Offer, chosen: Offer | None) -> list[str]:
+    days = offer.wait - chosen.wait if chosen else 0
+    return [f"{_days(abs(days))} {'later' if days > 0 else 'sooner'}"] * bool(days)
+
+
+def _burdens(offer: Offer) -> list[str]:
+    overtime = [f"{offer.overtime:,} minutes of overtime"] * bool(offer.overtime)
+    return overtime + [offer.stand_in] * bool(offer.stand_in)
+
+
 def in_words(offer: Offer, chosen: Offer | None = None) -> str:
     """With what it costs; beside the `chosen` booking, if there is one."""
-    parts = [f"{_days(offer.days_late)} late" if offer.days_late else "on time"]
-    if chosen and (shift := offer.wait - chosen.wait):
-        parts.insert(0, f"{_days(abs(shift))} {'later' if shift > 0 else 'sooner'}")
-    parts += [f"{offer.overtime:,} minutes of overtime"] * bool(offer.overtime)
-    parts += [offer.stand_in] * bool(offer.stand_in)
+    parts = [*_shift(offer, chosen), timeliness(offer), *_burdens(offer)]
     parts += ["takes reserved sessions"] * offer.takes_reserve
-    return f"{_day(offer.start)} in {offer.room}: {', '.join(parts)}; cost {offer.cost:,.1f}"
+    return f"{place_of(offer)}: {', '.join(parts)}; cost {offer.cost:,.1f}"
+
+
+def reasons(offer: Offer, patient: Placement) -> list[str]:
+    """What speaks for and against one of a patient's dates, for someone who is to choose."""
+    if offer is patient.booking:
+        lines = [patient.reason or "It is the first open day on which the patient is ready."]
+    elif patient.booking:
+        lines = [f"{each} than the advised date." for each in _shift(offer, patient.booking)]
+        lines = lines or ["The same day, in another room."]
+    else:
+        lines = []
+    lines.append(f"A wait of {_days(offer.wait)} from today.")
+    lines += [f"Over the whole course: {'; '.join(_burdens(offer)) or 'no overtime'}."]
+    return (
+        lines + ["It takes sessions that are kept for more urgent or shorter courses."] * offer.takes_reserve
+    )
+
+
+def course_in_words(patient: Placement) -> str:
+    return f"{_days(patient.days)} of {patient.minutes} minutes, ready {patient.ready}"
 
 
 def _status(patient: Placement) -> str:
@@ -69,7 +103,7 @@ def summary(result: Booked) -> Document:
             rows,
         )
     for each in result.patients:
-        course = f"{_days(each.days)} of {each.minutes} minutes, ready {each.ready}"
+        course = course_in_words(each)
         course += f"; assumed: {', '.join(each.assumed)}" * bool(each.assumed and each.status != ALREADY)
         lines = [f"Booked {in_words(each.booking)}"] if each.booking else []
         lines += [each.reason] * bool(each.reason)

@@ -1,6 +1,7 @@
 """The one look of every plot."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,12 +32,14 @@ _STYLE: Any = {
     "savefig.dpi": 130,
     "text.parse_math": False,  # a category may be called $x$
 }
+# Matplotlib's settings are global, so one thread would put them back while another still draws.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
 def drawing(width: float = 8, height: float = 4) -> Iterator[Figure]:
     """A figure in the house style, in which all text is literal. Call `png` inside the block."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(width, height), layout="constrained")
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from baselines.sensitivity import WhatIf
+from pt_gym.errors import setting
 from pt_gym.figures import FRACTIONS, OFF_MIX
 
 from . import what_if
@@ -34,7 +35,7 @@ def _first_screen(study: WhatIf) -> list[Block]:
 
 def _changes_table(study: WhatIf) -> Table:
     rows: list[list[Cell]] = [
-        [what_if.label(study, case), ", ".join(f"{key} = {value}" for key, value in case.changes.items())]
+        [what_if.label(study, case), ", ".join(setting(key, value) for key, value in case.changes.items())]
         for case in study.cases[1:]
     ]
     return Table("What each case changes", ["case", "changes"], rows)

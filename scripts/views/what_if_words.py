@@ -9,6 +9,7 @@ from baselines.intervals import Estimate
 from baselines.results import Figure
 from baselines.sensitivity import Case, WhatIf
 from baselines.service import missed_targets, on_time, worst_served
+from pt_gym.errors import setting
 from pt_gym.model import model_for
 from pt_gym.overrides import limit_keys, referrals_per_year, values_of
 
@@ -63,23 +64,24 @@ def _share(figure: Figure) -> str:
 
 
 def _answer(finding: Finding) -> str:
-    key, shares = finding.key, listed([_share(each) for each in finding.shares])
+    key, shares = setting(finding.key), listed([_share(each) for each in finding.shares])
     now = " to ".join(dict.fromkeys(map(_plain, (finding.given[0], finding.given[-1]))))
     if finding.outcome == "worse":
         return (
-            f"{key} has no least value that meets the targets: the shares on time fall as it grows. Search a "
+            f"No least value of {key} meets the targets: the shares on time fall as it grows. Search a "
             "limit instead, or try lower values of this key as cases."
         )
     if finding.outcome == "too close":
         return (
             f"It is too close to tell whether a value of {key} meets every target. With as much as "
-            f"{_plain(finding.tried)} (now {now}), these start on time: {shares}. Simulate more episodes, or "
+            f"{_plain(finding.tried)} (now {now}), these start on time: {shares}. Simulate more runs, or "
             "search another limit."
         )
     if finding.value is None or finding.interval is None:
         short = listed([_share(each) for each in finding.shares if margin((each,)) < 0])
         blocks = (
-            f"What blocks is {listed(finding.blockers)}: with more of that too, every target is met."
+            f"What blocks is {listed([setting(each) for each in finding.blockers])}: with more of that too, "
+            "every target is met."
             if finding.blockers
             else "More of every other limit does not help either, so look at the preparation times, the "
             "deadlines and the rule."
@@ -90,17 +92,21 @@ def _answer(finding: Finding) -> str:
         )
     value, low = _plain(finding.value), _plain(finding.interval[0])
     if finding.outcome == "any value":
-        text = f"Every target is met even at {key} = {value}, the least that the problem allows (now {now})."
+        text = f"Every target is met even at {setting(finding.key, value)}, the least possible (now {now})."
     else:
         each = ", the same for all" * (len(finding.given) > 1)
-        text = f"Meeting every target takes {key} = {value}{each} (now {now})."
+        text = f"Meeting every target takes {setting(finding.key, value)}{each} (now {now})."
         text += f" The simulation cannot tell apart the values from {low} to {value}." * (low != value)
     text += f" On fresh simulated years, these start on time: {shares}."
     if finding.value < finding.given[0]:
         text = f"Nothing more is needed: the targets are met already. {text}"
         text += " A cut would fall on any groups that have none."
     text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
-    if key.startswith("room.") and key.endswith("minutes") and finding.given[-1] <= _MINUTES_IN_A_DAY:
+    if (
+        finding.key.startswith("room.")
+        and finding.key.endswith("minutes")
+        and finding.given[-1] <= _MINUTES_IN_A_DAY
+    ):
         text += " That is more than a day has, so it takes another room." * (
             finding.value > _MINUTES_IN_A_DAY
         )
@@ -223,7 +229,7 @@ def remarks(study: WhatIf) -> list[str]:
 
 def method(study: WhatIf) -> str:
     note = model_for(study.cases[0].problem).figures_note
-    text = f"Figures are simulated, over {study.episodes:,} episodes that all cases share; ± and [ ] are 95% "
+    text = f"Figures are simulated, over {study.episodes:,} runs that all cases share; ± and [ ] are 95% "
     text += "intervals, which cover chance and not errors in the inputs."
     if any(case.kept is not case.simulation for case in study.cases):
         text += f" The rule {study.policy} was solved or tuned anew for each case."

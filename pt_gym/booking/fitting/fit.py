@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import brief, suggestion
 from ...compiling import Flags, Ints
-from ...errors import InputError, option, options_of, renaming_field
+from ...errors import InputError, option, options_of, renaming_field, setting
 from ...files import file_title
 from ...fitted_file import Assumption
 from ...loading import from_fields
@@ -135,7 +135,7 @@ def _demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str
             notes.append(
                 f"Demand moved from {early:.2f} referrals a day in the log's first third to {late:.2f} in "
                 f"its last, and the fit has their overall {daily.mean():.2f}. For the latest demand, try a "
-                f"what-if with arrival_rate={late / daily.mean():.2f}x."
+                f"what-if with {setting('arrival_rate', f'{late / daily.mean():.2f}x')}."
             )
     if not has_holidays and daily.mean() >= 7:
         idle = np.setdiff1d(np.flatnonzero(daily == 0), history.start)

@@ -1,0 +1,67 @@
+"""The coming weeks of a table of bookings: each room's load, and who is late or still waits."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.compiling import Ints
+from pt_gym.tables.bookings import Entry, PatientTable
+
+
+class Patient(NamedTuple):
+    entry: Entry
+    days: int  # of the course
+    last: date | None  # the last treatment
+    due: date | None  # the row's, or else counted from its referral date
+    days_late: int  # at the start; or so far, for one who has none
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The arrays are minutes, by room and then resource, and by open day."""
+
+    problem: BookingProblem
+    today: date
+    dates: tuple[date, ...]
+    booked: Ints
+    regular: Ints
+    patients: tuple[Patient, ...]  # in treatment or still to start, by their start
+    waiting: tuple[Patient, ...]  # without a start, the most overdue first
+    warnings: tuple[str, ...]
+
+    @property
+    def late(self) -> list[Patient]:
+        """Those who are yet to start, and will after their due date."""
+        return [
+            each for each in self.patients if each.days_late and (each.entry.start or date.min) >= self.today
+        ]
+
+
+def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: int) -> Outlook:
+    """The first of the weeks is what is left of the one that holds the next open day."""
+    longest = max([7 * weeks, *(course_of(problem, each).days for each in booked.entries)])
+    diary = Diary(problem, today, longest)
+
+    def patient(entry: Entry, start: int | None) -> Patient:
+        course = course_of(problem, entry)
+        due = entry.due or (entry.referred and diary.after(entry.referred, course.due))
+        last = None if start is None else diary.date_of(start + course.days - 1)
+        return Patient(
+            entry, course.days, last, due, max(((entry.start or today) - due).days, 0) if due else 0
+        )
+
+    current = [patient(entry, start) for entry, _, start, _ in diary.enter(booked.entries)]
+    waiting = [patient(each, None) for each in booked.entries if not (each.start or each.stopped)]
+    count = diary.day_of(diary.today + timedelta(7 * weeks - diary.today.weekday()))
+    return Outlook(
+        problem,
+        today,
+        tuple(map(diary.date_of, range(count))),
+        booked=diary.booked[:, :count],
+        regular=diary.rules.regular[:, :count],
+        patients=tuple(sorted(current, key=lambda each: (each.entry.start, each.entry.line))),
+        waiting=tuple(sorted(waiting, key=lambda each: each.due or date.max)),
+        warnings=tuple(diary.overbooking()),
+    )

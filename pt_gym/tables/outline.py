@@ -1,0 +1,34 @@
+"""What a log holds before its columns are settled, for a person to choose from."""
+
+from dataclasses import dataclass, replace
+
+from .cells import text_of
+from .courses import further_columns
+from .referrals import log_columns
+from .table import TableSource, read_table
+
+_SAMPLE = 5  # rows
+
+
+@dataclass(frozen=True)
+class Outline:
+    sheets: tuple[str, ...]  # those of a workbook that hold something
+    sheet: str | None  # the one that is outlined
+    headings: tuple[str, ...]
+    sample: tuple[tuple[str, ...], ...]  # the first rows
+
+
+def outline(source: TableSource, sheet: str | None = None) -> Outline:
+    """No column is needed, and none can be ambiguous. By default it takes the sheet with most known ones."""
+    columns = [
+        replace(column, required=False, any_will_do=True)
+        for column in (*log_columns({}), *further_columns({}))
+    ]
+    table = read_table(source, columns, sheet, "path", any_sheet=True)
+    named = [place for place, heading in enumerate(table.headings) if heading]
+    return Outline(
+        table.sheets,
+        table.sheet,
+        tuple(table.headings[place] for place in named),
+        tuple(tuple(text_of(row[place]) for place in named) for row in table.rows[:_SAMPLE]),
+    )

@@ -1,0 +1,1 @@
+"""The planner's web app: Streamlit pages over the library calls and views that the commands use."""

@@ -1,0 +1,225 @@
+"""From a log: how it is read, and what was read, left out and assumed."""
+
+import functools
+from typing import Any
+
+import streamlit as st
+
+from pt_gym.booking.editing import unused_name
+from pt_gym.errors import InputError
+from pt_gym.tables.outline import Outline, outline
+
+from ...views import booking_fit, fit
+from ...views.document import Bullets, Heading, Paragraph, Table
+from .. import example
+from ..controls import button, download, field, needed, one_of, text, uploader, whole
+from ..documents import Log, Upload
+from ..jobs import Job
+from ..progress import follow
+from ..showing import say, say_all, show
+from ..wording import LOG_FIELDS, SWITCHES
+from ..workspace import LOG, Workspace
+
+_NEEDED = ("date", "category")
+_COLUMNS = [name for name in LOG_FIELDS if name != "sheet" and name not in SWITCHES]
+_READ_AS = {"fractions_per_day": "fractions per day"}
+
+
+def _outline(desk: Workspace, log: Log) -> Outline | None:
+    """None if the file holds no table; the job that reads it says why."""
+    key = log.upload, log.choices.get("sheet")
+    if desk.form.get("outline", [None])[0] != key:
+        try:
+            desk.form["outline"] = key, outline(log.upload.open(), key[1])
+        except InputError:
+            desk.form["outline"] = key, None
+    return desk.form["outline"][1]
+
+
+def _chooser(desk: Workspace, log: Log, name: str, choices: dict[Any, str], automatic: str) -> None:
+    """A choice is held as a tuple of one, so that no heading can pass for the automatic one."""
+
+    def apply(value: tuple[Any, ...]) -> None:
+        assert desk.log
+        others = (
+            {} if name == "sheet" else {key: each for key, each in desk.log.choices.items() if key != name}
+        )
+        desk.choose(choices=others | ({name: value[0]} if value else {}))
+
+    options = {(): automatic} | {(value,): words for value, words in choices.items()}
+    value = (log.choices[name],) if name in log.choices else ()
+    field(desk, f"log-{name}", one_of(LOG_FIELDS[name], options), value, apply)
+
+
+def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
+    """Whether the reading's failure is about one of them, and so was shown."""
+    read = job.result.log.log.columns if job.succeeded else None
+    choices: dict[str, dict[Any, str]] = {
+        name: {each: each for each in found.headings} | ({} if name in _NEEDED else {"": "(none)"})
+        for name in _COLUMNS
+    }
+    choices |= {name: dict(zip((False, True), words, strict=True)) for name, words in SWITCHES.items()}
+    choices |= {"sheet": {each: each for each in found.sheets}} if len(found.sheets) > 1 else {}
+    names = list(choices)
+    for first in range(0, len(names), 5):
+        for column, name in zip(st.columns(5), names[first : first + 5], strict=False):
+            heading = (
+                read.get(_READ_AS.get(name, name), "(none found)") if read and name in _COLUMNS else None
+            )
+            with column:
+                automatic = f"{heading} (automatic)" if heading and name not in log.choices else "Automatic"
+                _chooser(desk, log, name, choices[name], automatic.replace(") (automatic", ""))
+        with st.container():
+            if job.field_at_fault in names[first : first + 5]:
+                say(f"{LOG_FIELDS[job.field_at_fault]}: {job.failure}", "error")
+    return job.field_at_fault in names
+
+
+def _rooms(desk: Workspace, log: Log, job: Job) -> None:
+    rooms, good = list(log.rooms), desk.jobs.last_good(LOG)
+    if not rooms and good and good.inputs.upload is log.upload:
+        rooms = [(name, None) for name in good.result.problem.room_names if name in good.result.log.room]
+
+    def put(place: int, part: int, value: Any) -> None:
+        value = needed(value, "the room's name") if part == 0 else value
+        if part == 0 and any(name == value for other, (name, _) in enumerate(rooms) if other != place):
+            raise InputError(f"there is a room {value!r} already; give each its own name", "rooms")
+        rooms[place] = (value, rooms[place][1]) if part == 0 else (rooms[place][0], value)
+        desk.choose(rooms=tuple(rooms))
+
+    def add() -> None:
+        new = unused_name("room", (name for name, _ in rooms)), rooms[-1][1] if rooms else None
+        desk.choose(rooms=(*rooms, new))
+
+    def remove(place: int) -> None:
+        desk.choose(rooms=(*rooms[:place], *rooms[place + 1 :]))
+
+    say("Rooms during the log", "title")
+    say(
+        "The minutes a day that could be booked in each. Where you give none, they are guessed from the log.",
+        "small",
+    )
+    for place, (name, minutes) in enumerate(rooms):
+        row, below = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+        with row:
+            naming, timing = (
+                text(f"Past room {place + 1}"),
+                whole(f"Past room {place + 1}: minutes a day", step=10, placeholder="guess"),
+            )
+            field(desk, f"log-room-{place}", naming, name, functools.partial(put, place, 0), below)
+            field(desk, f"log-minutes-{place}", timing, minutes, functools.partial(put, place, 1), below)
+            button(
+                desk,
+                f"log-remove-{place}",
+                "Remove",
+                functools.partial(remove, place),
+                disabled=not log.rooms,
+            )
+    with st.container():
+        if job.field_at_fault == "rooms":
+            say(job.failure, "error")
+    button(desk, "log-add", "Add a past room", add)
+
+
+def _holidays(desk: Workspace, log: Log, job: Job) -> None:
+    say("Holidays during the log", "title")
+    widget = text("Public holidays of", placeholder="a country, such as France or CA-QC")
+    field(
+        desk,
+        "log-holidays",
+        widget,
+        log.holidays or "",
+        lambda value: desk.choose(holidays=value.strip() or None),
+    )
+    if job.field_at_fault == "holidays":
+        say(job.failure, "error")
+
+
+def _standing(desk: Workspace, job: Job) -> None:
+    say_all((f"In doubt: {doubt}" for doubt in job.result.doubts), "warning")
+    if desk.centre.origin.made_by is job:
+        say(f"Your centre is made from {job.inputs.upload.name}. Check below how it was read.", "done")
+    else:
+        say(
+            f"{job.inputs.upload.name} is read, and “Can I trust it?” tests it. Your centre is unchanged, "
+            "since making it from this log would replace your own edits or file.",
+            "warning",
+        )
+        button(desk, "take-fit", "Make my centre from this log", lambda: desk.take_fit(job), type="primary")
+
+
+def _findings(job: Job) -> None:
+    found, left_out = job.result, fit.left_out(job.result.log.log)
+    assumed = booking_fit.assumptions(found)
+    show(
+        [
+            Heading("What was read"),
+            Paragraph(booking_fit.source(found)),
+            Paragraph(booking_fit.centre(found)),
+            *booking_fit.categories(found),
+            Heading("What was left out"),
+            left_out if left_out.rows else Paragraph("No row was left out."),
+            Heading("What was assumed"),
+            Table(
+                "The log cannot tell these, so they are illustrative. Put your own in the other tabs",
+                assumed.header[:2],
+                [row[:2] for row in assumed.rows],
+            ),
+            Heading("Worth knowing"),
+            Bullets(found.remarks),
+        ]
+    )
+
+
+def _start(desk: Workspace) -> None:
+    def take(upload: Upload) -> None:
+        desk.log = Log(upload)
+        desk.refused = {name: each for name, each in desk.refused.items() if not name.startswith("log-")}
+
+    say(
+        "A log has a row for each past referral, with its date, category and fractions. If it also has the "
+        "minutes, due date, first treatment and room, less is assumed and the result can be tested."
+    )
+    uploader(desk, "log-file", "Your log (CSV or Excel)", take)
+    with st.container(horizontal=True):
+        if not desk.log:
+            button(
+                desk,
+                "example-log",
+                "Try it with the example's log",
+                lambda: setattr(desk, "log", example.log()),
+            )
+            upload = example.log().upload
+            download("save-log", "Download the example's log", upload.name, lambda: upload.content)
+
+
+def part(desk: Workspace) -> None:
+    _start(desk)
+    if not (log := desk.log):
+        return
+    job, found = desk.jobs.latest[LOG], _outline(desk, log)
+    with st.container():
+        if follow(desk, job, lambda: desk.jobs.latest.pop(LOG), failure=False):
+            _standing(desk, job)
+        standing = st.container()
+    is_shown = False
+    if found:
+        say(f"How {log.upload.name} is read", "title")
+        is_shown = _choices(desk, log, found, job) or job.field_at_fault in ("rooms", "holidays")
+        with st.expander("Its first rows"):
+            show([Table("", found.headings, found.sample)])
+        rooms, holidays = st.columns([3, 2], gap="large")
+        with rooms:
+            _rooms(desk, log, job)
+        with holidays:
+            _holidays(desk, log, job)
+    with standing:
+        if job.failure and is_shown:
+            say(
+                f"{log.upload.name} needs a choice of yours, marked below. Until then nothing is changed.",
+                "warning",
+            )
+        elif job.failure:
+            say(f"{job.failure} Nothing is changed.", "error")
+    if job.succeeded:
+        _findings(job)

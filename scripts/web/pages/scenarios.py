@@ -1,0 +1,138 @@
+"""Scenarios: named cases side by side, and the capacity that the targets need."""
+
+from dataclasses import dataclass, replace
+
+import streamlit as st
+
+import baselines
+from baselines.results import Progress
+from pt_gym.overrides import changed, limit_keys
+
+from ...render.files import file_contents
+from ...views import what_if_report
+from ...views.document import Files
+from ..controls import button, download, one_of, remembered, tick
+from ..documents import Centre
+from ..progress import follow
+from ..showing import say, show
+from ..wording import as_words
+from ..workspace import Workspace
+from .bookings import rule_field
+from .cases import Cases, editor
+
+_YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
+_AS_IT_IS = ""
+
+
+@dataclass(frozen=True)
+class _Question:
+    centre: Centre
+    rule: str
+    retune: bool
+    years: int
+    cases: Cases
+    find: str | None = None
+
+    def answer(self, progress: Progress) -> Files:
+        problem = self.centre.problem
+        rule = self.rule if self.retune else baselines.policy(self.rule, problem, progress=progress)
+        study = baselines.what_if(
+            problem, {}, rule, self.years, cases=self.cases, find=self.find, progress=progress
+        )
+        progress("Writing the report", 1, 1)
+        return what_if_report.files(replace(study, assumptions=self.centre.assumptions))
+
+
+def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None) -> None:
+    """A button that asks the question, and the last answer of this kind."""
+
+    def start() -> None:
+        desk.form[f"ask-{kind}"] = True
+
+    button(desk, f"start-{kind}", label, start, type="primary", disabled=question is None)
+    # The click may also have ended an edit, so the question is the one that this run has drawn.
+    if desk.form.pop(f"ask-{kind}", False) and question:
+        desk.jobs.start(kind, title, question, question.answer)
+    with st.container():
+        if job := desk.jobs.latest.get(kind):
+            follow(desk, job)
+    if not (good := desk.jobs.last_good(kind)):
+        return
+
+    def content(name: str) -> str | bytes:
+        desk.downloaded[kind] = good
+        return file_contents({name: good.result[name]})[name]
+
+    with st.container():
+        if good.inputs != question:
+            say("The report below is from before your last changes to the centre or to this page.", "warning")
+    with st.container(horizontal=True):
+        download(
+            f"{kind}-report",
+            "Download the report for the board",
+            f"{kind}.html",
+            lambda: content("report.html"),
+        )
+        download(
+            f"{kind}-tables", "Download its tables as Excel", f"{kind}.xlsx", lambda: content("tables.xlsx")
+        )
+    show(good.result["report.html"].blocks)
+
+
+def _find(desk: Workspace, asked: _Question) -> None:
+    problem = desk.problem
+    keys = ["room.minutes"] * (len(problem.room) > 1) + limit_keys(problem) + ["room.overtime"]
+    say(
+        "It looks for the least of one thing at which every category with a target starts that share on time."
+    )
+    left, right = st.columns(2)
+    with left:
+        key = remembered(
+            desk, "find-key", one_of("Find the least", {key: as_words(key, None) for key in keys}), keys[0]
+        )
+    with right:
+        choices = {_AS_IT_IS: "The centre as it is"} | {name: name for name in asked.cases}
+        name = remembered(desk, "find-case", one_of("Starting from", choices), _AS_IT_IS)
+    settings = asked.cases.get(name, {})
+    targets = [
+        f"{each.name} {100 * each.target:g}%" for each in changed(problem, settings).categories if each.target
+    ]
+    question: _Question | None = replace(asked, cases={name: settings} if name else {}, find=key)
+    if not targets:
+        say("No category has a target. Set one under My centre, Categories and targets.", "error")
+    elif key in settings:
+        say("That case sets this already. Choose something else to find, or another case.", "error")
+    else:
+        say(f"Targets for starting on time: {', '.join(targets)}.", "small")
+    _ask(
+        desk,
+        "capacity",
+        "Looking for the capacity",
+        "Find the capacity",
+        question if targets and key not in settings else None,
+    )
+
+
+def page(desk: Workspace) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        rule = rule_field(desk)
+        years = remembered(desk, "years", one_of("Years to simulate", _YEARS, width=220), 1_000)
+        widget = tick("Adapt the room kept to each case (half a minute each)", disabled=rule != "protect")
+        retune = remembered(desk, "retune", widget, False)
+    compare, find = st.tabs(["Compare cases", "Find the capacity for a target"], key="scenario-tabs")
+    with compare:
+        say(
+            "Each case is your centre with some changes. All meet the same simulated referrals as the "
+            "centre as it is."
+        )
+        cases, are_sound = editor(desk)
+        asked = _Question(desk.centre, rule, retune, years, cases)
+        _ask(
+            desk,
+            "comparison",
+            "Comparing the cases",
+            "Compare the cases",
+            asked if cases and are_sound else None,
+        )
+    with find:
+        _find(desk, asked)

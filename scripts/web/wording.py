@@ -1,0 +1,126 @@
+"""The library's keywords and keys, as the app's pages name them."""
+
+import re
+import traceback
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+from pt_gym.errors import InputError, options_spelt
+
+from ..render.terminal import note
+
+OUR_FAULT = (
+    "pt-gym has failed here, which is no mistake of yours. Your centre and bookings are as they were, and "
+    "can be downloaded. The window that started pt-gym has the details, for a report."
+)
+# By keyword or column of `read_courses`.
+LOG_FIELDS = {
+    "date": "Referral date",
+    "category": "Category",
+    "fractions": "Fractions",
+    "minutes": "Minutes a session",
+    "fractions_per_day": "Fractions a day",
+    "ready": "Ready date",
+    "due": "Due date",
+    "first": "First treatment",
+    "last": "Last treatment",
+    "room": "Room",
+    "sheet": "Sheet",
+    "day_first": "Order of dates",
+    "keep_ends": "A thin start or end",
+    "row_per_fraction": "Each row is",
+}
+# For False and for True.
+SWITCHES = {
+    "day_first": ("Month first", "Day first"),
+    "keep_ends": ("Leave it out", "Keep it"),
+    "row_per_fraction": ("A course", "A session"),
+}
+_CONTROLS = LOG_FIELDS | {
+    "rooms": "Rooms during the log",
+    "holidays": "Public holidays",
+    "split": "First day to predict",
+    "target": "Categories and targets",
+}
+# What a key's last part measures.
+_MEASURES = {
+    "arrival_rate": "referrals a day",
+    "beam_minutes": "minutes on the beam",
+    "closed": "closed days",
+    "days": "days a course",
+    "due": "days until due",
+    "first_day": "first simulated day",
+    "first_minutes": "minutes of the first session",
+    "fractions_per_day": "fractions a day",
+    "horizon": "days ahead that are booked",
+    "hours_between": "hours between fractions",
+    "late_cost": "weight of a day late",
+    "overtime": "minutes of overtime",
+    "overtime_cost": "weight of a minute's overtime",
+    "ready": "days of preparation",
+    "setup_minutes": "set-up minutes",
+    "snout_change_minutes": "minutes to change a snout",
+    "waiting_cost": "weight of a day's wait",
+}
+_KEYS = re.compile(rf"(?<![\w'.-])({'|'.join(key for key in _MEASURES if '_' in key)})(?![\w'-])")
+_TASKS = {
+    "Tuning protect": "Working out how much room to keep for urgent patients",
+    "Simulating protect": "Simulating",
+    "Simulating earliest": "Simulating",
+}
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def as_control(name: str, value: Any) -> str:
+    """A keyword, as the field that sets it."""
+    if name in SWITCHES and value is not None:
+        return f"the choice “{SWITCHES[name][bool(value)]}”"
+    name = next(iter(value)) if name == "columns" and isinstance(value, Mapping) else name
+    return f"“{_CONTROLS.get(name, name)}”"
+
+
+def as_words(key: str, value: Any) -> str:
+    """A problem's key, perhaps with a value: `room.a.minutes` with 900 is "900 minutes a day in a"."""
+    kind, _, rest = key.partition(".")
+    name, _, last = (rest or key).rpartition(".")
+    if kind == "open":
+        return "Saturdays open" + f" for {float(value[:-1]):.0%} of a usual day" * (value not in (None, "1x"))
+    if last == "down":
+        return f"{name} down from {str(value).replace('..', ' to ')}"
+    if last == "copies":
+        return f"{counted(int(value), 'more room')} like {name}"
+    measure = _MEASURES.get(last, last)
+    if last == "minutes":
+        measure = "minutes a day" if kind in ("room", "resource") else "minutes a session"
+    whose = f" in {name or 'each room'}" if kind == "room" else f" for {name}" * bool(name)
+    if value is None:
+        return f"{measure}{whose}"
+    if last == "target":
+        return f"a target of {100 * value:g}% on time{whose}"
+    if str(value).endswith("x"):
+        more = 100 * (float(value[:-1]) - 1)
+        return f"{abs(more):.3g}% {'more' if more >= 0 else 'fewer'} {measure}{whose}"
+    return f"{value} {measure}{whose}"
+
+
+def in_plain_words() -> AbstractContextManager[None]:
+    return options_spelt(as_control, as_words)
+
+
+def task_in_words(task: str) -> str:
+    case, colon, what = task.rpartition(": ")
+    return f"{case}{colon}{_TASKS.get(what, what)}"
+
+
+def explain(error: Exception) -> str:
+    """Bad input, as a sentence for a form. Anything else is our fault, and goes to the terminal in full."""
+    if not isinstance(error, InputError):
+        note("".join(traceback.format_exception(error)))
+        return OUR_FAULT
+    text = re.sub(r"^(the centre: |<records>(, line \d+)?: )", "", str(error), flags=re.MULTILINE)
+    text = _KEYS.sub(lambda match: _MEASURES[match[1]], text).replace("the problem", "the centre")
+    return text.rstrip(".") + "."

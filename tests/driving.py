@@ -1,0 +1,112 @@
+"""The web app in a real browser: its server, and a tab that is driven as a user would."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+LAPTOP = {"width": 1366, "height": 768}
+PATIENCE = 120_000  # milliseconds; the first page may have to wait for Numba, on a busy machine
+
+
+def start_app(folder, *command):
+    """The process and its address. It runs in `folder`, which is also its home and its temporary folder."""
+    command = command or (sys.executable, "-c", "from pt_gym_cli.main import main; main()")
+    variables = {name: value for name, value in os.environ.items() if not name.endswith("DISPLAY")}
+    variables |= {"HOME": str(folder), "TMPDIR": str(folder), "BROWSER": ""}
+    process = subprocess.Popen(
+        [*command, "app", "--port", "0"], cwd=folder, env=variables, stderr=subprocess.PIPE, text=True
+    )
+    line = process.stderr.readline()
+    assert (address := re.search(r"http://[\d.:]+", line)), line + process.stderr.read()
+    return process, address[0]
+
+
+def launch(playwright):
+    return playwright.chromium.launch(executable_path=BROWSER, args=["--disable-gpu", "--disable-quic"])
+
+
+class Tab:
+    def __init__(self, context, address):
+        self.page, self.address, self.requests, self.dialogs = context.new_page(), address, [], []
+        self.page.set_viewport_size(LAPTOP)
+        self.page.set_default_timeout(PATIENCE)
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("dialog", lambda dialog: (self.dialogs.append(dialog.type), dialog.accept()))
+        self.main, self.side = (self.page.get_by_test_id(name) for name in ("stMain", "stSidebar"))
+        self.page.goto(address)
+        self.sees("not a medical device", self.side)
+
+    def settle(self):
+        """Until the last action has had its run."""
+        for _ in range(2):
+            self.page.wait_for_timeout(120)
+            self.page.wait_for_selector('[data-test-script-state="notRunning"]')
+
+    def sees(self, text, where=None):
+        expect((where or self.main).get_by_text(text).filter(visible=True).first).to_be_visible(timeout=PATIENCE)
+        self.settle()
+
+    def text(self, where=None):
+        self.settle()
+        return (where or self.main).inner_text()
+
+    def go(self, title):
+        self.side.get_by_role("link", name=title).click()
+        expect(self.main.get_by_role("heading", name=title)).to_be_visible(timeout=PATIENCE)
+        self.settle()
+
+    def tab(self, title):
+        self.main.get_by_role("tab", name=title).click()
+
+    def unfold(self, title):
+        summary = self.main.locator("summary").filter(has_text=title, visible=True)
+        if not summary.evaluate("summary => summary.parentElement.open"):
+            summary.click()
+
+    def press(self, label, where=None):
+        (where or self.page).get_by_role("button", name=label, exact=True).click()
+        self.settle()
+
+    def input(self, label, where=None):
+        return (where or self.main).get_by_label(label, exact=True).filter(visible=True).first
+
+    def type(self, label, text, where=None):
+        self.input(label, where).fill(str(text))
+        self.page.keyboard.press("Enter")
+        self.settle()
+
+    def date(self, label, day):
+        self.input(label).get_by_role("spinbutton").first.click()
+        self.page.keyboard.type(str(day).replace("-", ""))
+        self.page.keyboard.press("Escape")
+        self.main.get_by_role("heading").first.click()
+        self.settle()
+
+    def choose(self, label, option, where=None):
+        self.input(label, where).click()
+        self.page.keyboard.press("Control+A")
+        self.page.keyboard.type(option)
+        self.page.get_by_role("option", name=option).first.click()
+        self.settle()
+
+    def upload(self, label, name, content):
+        field = self.main.get_by_test_id("stFileUploader").filter(has_text=label)
+        file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+        with self.page.expect_response(lambda response: "upload_file" in response.url):
+            field.locator("input[type=file]").set_input_files(file)
+        self.settle()
+
+    def download(self, label, where=None):
+        with self.page.expect_download() as started:
+            self.press(label, where)
+        return Path(started.value.path()).read_bytes()
+
+    def reload(self):
+        self.page.reload()
+        self.sees("not a medical device", self.side)
