@@ -1,4 +1,4 @@
-"""`python -m benchmarks [GROUP ...]` prints the table of docs/performance.md. It needs Linux."""
+"""`python -m benchmarks [GROUP ...]` prints the table of docs/research/performance.md. It needs Linux."""
 
 import platform
 import sys

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.coverage` prints how often 95% intervals hold the truth, for docs/scoring.md."""
+"""`python -m benchmarks.coverage` counts the 95% intervals that hold the truth: docs/research/scoring.md."""
 
 import itertools
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.leaderboard DIR` prints the tables of docs/leaderboard.md from a study's folder."""
+"""`python -m benchmarks.leaderboard DIR` prints the tables of docs/research/leaderboard.md from a study."""
 
 import sys
 from collections.abc import Iterable, Sequence

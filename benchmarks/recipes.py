@@ -15,9 +15,9 @@ ROOT = Path(__file__).parents[1]
 # Each page's problem, and the gap that its `model` must be within.
 RECIPES = {
     "README.md": ("k10-q6-p2", 1),
-    "docs/admission-env.md": ("k10-q6-p2", 1.5),
-    "docs/clinic-env.md": ("small", 2),
-    "docs/booking-env.md": ("booking-tiny", 25),
+    "docs/research/admission-env.md": ("k10-q6-p2", 1.5),
+    "docs/research/clinic-env.md": ("small", 2),
+    "docs/research/booking-env.md": ("booking-tiny", 25),
 }
 
 

@@ -11,14 +11,15 @@ from tests.synthetic_bookings import write_booking_log
 from tests.synthetic_log import write_synthetic_log
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("admission", "admission-env", "agents", "bounds", "clinic", "scoring")),
-    *(
-        f"docs/{name}.md"
-        for name in ("clinic-env", "libraries", "suite", "booking", "booking-env", "what-if")
-    ),
+    "docs/clinic.md",
+    "docs/booking.md",
+    "docs/planning/what-if.md",
+    *(f"docs/research/{name}-env.md" for name in ("admission", "clinic", "booking")),
+    *(f"docs/research/{name}.md" for name in ("admission", "agents", "bounds")),
+    *(f"docs/research/{name}.md" for name in ("libraries", "scoring", "suite")),
 ]
 # A tenth of each recipe's training must beat `random`. `python -m benchmarks recipes` runs them in full.
 BUDGET = re.compile(r"(?m)^(model\.learn\(\d+_00)0\)")
@@ -43,7 +44,7 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
         assert score(names["model"], problem).gap < score("random", problem).gap
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_a_file_and_a_heading(page):
     broken = []
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
@@ -61,7 +62,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 
 def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
-    page = ROOT / "docs" / "clinic-planning.md"
+    page = ROOT / "docs" / "planning" / "clinic-walk-through.md"
     monkeypatch.chdir(tmp_path)
     write_synthetic_log(Path("referrals.csv"))
     Path("today.csv").write_text(blocks(page, "csv")[0])
@@ -89,7 +90,7 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
 
 
 def test_the_booking_walk_through(cli, tmp_path, monkeypatch):
-    page = ROOT / "docs" / "planning.md"
+    page = ROOT / "docs" / "planning" / "walk-through.md"
     monkeypatch.chdir(tmp_path)
     write_booking_log(tmp_path / "log.csv")
     for name, table in zip(("booked.csv", "new.csv"), blocks(page, "csv"), strict=True):

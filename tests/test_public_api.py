@@ -26,7 +26,7 @@ RAISE_NOTHING = {"baselines.from_actions", "pt_gym.clinic.fitting_file.fitted_to
 
 def _documented_paths():
     """Each dotted name in the manual. The page on the architecture is about the inside, and promises none."""
-    pages = [ROOT / "README.md", *(page for page in ROOT.glob("docs/*.md") if page.stem != "architecture")]
+    pages = [ROOT / "README.md", *(page for page in ROOT.glob("docs/**/*.md") if page.stem != "architecture")]
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     paths = set(re.findall(r"(?<![\w/.])(?:pt_gym|baselines|agents)(?:\.(?!(?:md|py|toml)\b)\w+)+", text))
     for module, names in re.findall(r"from ((?:pt_gym|baselines|agents)\S*) import ([\w, ]+)", text):

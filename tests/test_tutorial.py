@@ -9,7 +9,7 @@ from pathlib import Path
 import baselines
 from agents.studies import load_results, load_study
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "research"
 
 
 def blocks(page):

@@ -15,7 +15,7 @@ ROOT = repeat.STUDY.parents[1]
 
 
 def test_the_page_and_the_study_have_the_same_rows():
-    page = (ROOT / "docs" / "leaderboard.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "research" / "leaderboard.md").read_text(encoding="utf-8")
     shown = set(re.findall(r"^\| (\w+) \| \*\*(.+?)\*\* \| ([\d,]+)", page, re.MULTILINE))
     tracks = {name: track for track, names in TRACKS.items() for name in names}
     planned = {
