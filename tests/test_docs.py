@@ -14,11 +14,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [
     "README.md",
-    "docs/clinic.md",
-    "docs/booking.md",
     "docs/planning/what-if.md",
     *(f"docs/research/{name}-env.md" for name in ("admission", "clinic", "booking")),
-    *(f"docs/research/{name}.md" for name in ("admission", "agents", "bounds")),
+    *(f"docs/research/{name}.md" for name in ("admission", "agents", "environments", "optima")),
     *(f"docs/research/{name}.md" for name in ("libraries", "scoring", "suite")),
 ]
 # A tenth of each recipe's training must beat `random`. `python -m benchmarks recipes` runs them in full.
