@@ -48,7 +48,7 @@ def weekday_to_open(key: str, word: str, already: list[int]) -> int:
 def opened_in_words(day: int, before: int, kept: str) -> str:
     return (
         f"With {WEEKDAY_NAMES[day]}s the week has {before + 1} treatment days, and a course runs on all of "
-        f"them, so it ends sooner. Referrals per week are as before, and so is the calendar time of {kept}."
+        f"them, so it ends sooner. Referrals per year are as before, and so is the calendar time of {kept}."
     )
 
 

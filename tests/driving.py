@@ -23,7 +23,8 @@ def start_app(folder, *command):
         [*command, "app", "--port", "0"], cwd=folder, env=variables, stderr=subprocess.PIPE, text=True
     )
     line = process.stderr.readline()
-    assert (address := re.search(r"http://[\d.:]+", line)), line + process.stderr.read()
+    address = re.search(r"http://[\d.:]+", line)
+    assert address, line + process.stderr.read()
     return process, address[0]
 
 
@@ -49,7 +50,9 @@ class Tab:
             self.page.wait_for_selector('[data-test-script-state="notRunning"]')
 
     def sees(self, text, where=None):
-        expect((where or self.main).get_by_text(text).filter(visible=True).first).to_be_visible(timeout=PATIENCE)
+        expect((where or self.main).get_by_text(text).filter(visible=True).first).to_be_visible(
+            timeout=PATIENCE
+        )
         self.settle()
 
     def text(self, where=None):

@@ -1,7 +1,7 @@
 """The planner's rule for booking: its numbers, and their tuning."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -164,9 +164,13 @@ class Protect(Policy):
     def _tables(self) -> dict[str, list[dict[str, Any]]]:
         return printed(self._made_for, self._layout.pools, self.numbers)
 
+    @cached_property
+    def _target_notes(self) -> list[str]:
+        return target_notes(self.model, self.decide, self._attainable)
+
     def notes(self) -> list[str]:
-        model = self._made_for
-        return target_notes(model, partial(reserves.decide, model.rules, self.numbers), self._attainable)
+        """What was attainable in one centre says nothing of a changed one."""
+        return list(self._target_notes) if self.model.problem == self._made_for.problem else []
 
 
 def protect_for(model: BookingModel, days: int, progress: Progress) -> Protect:

@@ -18,7 +18,7 @@ from ..reshaping import (
     weekday_to_open,
 )
 from .fields import WEEKDAYS
-from .problem import MAX_COURSES, MAX_HORIZON, MAX_ROOMS, YEAR
+from .problem import MAX_COURSES, MAX_HORIZON, MAX_ROOMS, YEAR, OpenDays
 
 
 def _room(fields: Fields, key: str, name: str) -> dict[str, Any]:
@@ -111,10 +111,14 @@ def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
         part["minutes"] = week if len(set(week)) > 1 else week[0]
     if share < 1:
         return pooled_in_words(day, share, before)
+    year = OpenDays(**fields["calendar"]).days_per_year
     weekdays.append(WEEKDAYS[day])
+    fewer = (
+        year / OpenDays(**fields["calendar"]).days_per_year
+    )  # not by weekdays alone, which holidays thin out
     fields["horizon"] = min(math.ceil(fields["horizon"] * (before + 1) / before), MAX_HORIZON)
     for category in fields["category"]:
-        category["arrival_rate"] *= before / (before + 1)
+        category["arrival_rate"] *= fewer
         _stretch(category, before)
     return opened_in_words(day, before, "preparation and deadlines")
 

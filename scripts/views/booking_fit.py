@@ -91,12 +91,15 @@ def categories(fit: BookingFit) -> list[Table]:
 
 def centre_in_brief(problem: BookingProblem) -> str:
     minutes = [round(float(np.mean(room.minutes))) for room in problem.room]
-    rooms = ", ".join(
-        f"{room.name} {regular:,}" + f" and {room.overtime:,} of overtime" * bool(room.overtime)
-        for room, regular in zip(problem.room, minutes, strict=True)
+    alike: dict[str, list[str]] = {}
+    for room, regular in zip(problem.room, minutes, strict=True):
+        hours = f"{regular:,}" + f" plus {room.overtime:,} of overtime" * bool(room.overtime)
+        alike.setdefault(hours, []).append(room.name)
+    rooms = "; ".join(
+        f"{hours} in {'each of ' * bool(names[1:])}{', '.join(names)}" for hours, names in alike.items()
     )
     return (
-        f"Open {', '.join(problem.calendar.weekdays)}. Minutes a day: {rooms}. Demand takes "
+        f"Open {', '.join(problem.calendar.weekdays).title()}. Minutes a day: {rooms}. Demand takes "
         f"{daily_minutes(problem).sum() / max(sum(minutes), 1):.0%} of the regular ones."
     )
 

@@ -17,11 +17,11 @@ _PATIENCE = 1.0  # seconds; a job that is over by then never shows its progress
 def progress(job: Job) -> None:
     if not job.is_running:
         st.rerun()
-    with st.container(border=True):
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button("Cancel", key=f"cancel-{id(job)}", on_click=job.cancel)
+        st.progress(job.share, width=160)
         task = task_in_words(job.task)
         say(f"{job.title}, {job.seconds:.0f} s so far." + f" {task}…" * (task not in ("", job.title)))
-        st.progress(job.share)
-        st.button("Cancel", key=f"cancel-{id(job)}", on_click=job.cancel)
 
 
 def follow(

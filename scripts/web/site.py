@@ -30,6 +30,8 @@ _RESTARTED = (
 def _page(desk: Workspace | None, title: str, draw: Callable[[Workspace], None]) -> None:
     if desk is None:
         return
+    if st.session_state.setdefault("page", title) != title:
+        st.session_state["page"], desk.news = title, ""
     st.header(title, anchor=False)
     with st.container():  # always there, so that what follows keeps its place
         if browser.was_restarted() and not desk.history:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+from baselines.sensitivity import AS_GIVEN
 from pt_gym.errors import InputError, options_spelt
 
 from ..render.terminal import note
@@ -113,7 +114,7 @@ def in_plain_words() -> AbstractContextManager[None]:
 
 def task_in_words(task: str) -> str:
     case, colon, what = task.rpartition(": ")
-    return f"{case}{colon}{_TASKS.get(what, what)}"
+    return f"{'The centre as it is' if case == AS_GIVEN else case}{colon}{_TASKS.get(what, what)}"
 
 
 def explain(error: Exception) -> str:

@@ -115,6 +115,7 @@ class Workspace:
 
     def take_fit(self, job: Job) -> None:
         self.open_centre(f"Made the centre from {job.inputs.upload.name}", fitted_centre(job.result, job))
+        self.news = ""  # the log's own tab says so
 
     def catch_up(self) -> None:
         """Read the log if that is due.

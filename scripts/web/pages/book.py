@@ -26,10 +26,11 @@ from .bookings import loader, readable, rule_field, today_field
 
 _RULE, _REFERRAL, _ASKED = "rule", "referral", "asked"
 _OPTIONAL = {
-    "days": whole("Days of the course", placeholder="as usual"),
-    "minutes": whole("Minutes a session", placeholder="as usual"),
-    "ready date": day("Ready date, if known"),
-    "due date": day("Due date, if known"),
+    "days": whole("Days of the course", placeholder="usual", width=120),
+    "minutes": whole("Minutes a session", placeholder="usual", width=120),
+    "referral date": day("Referred, if not today", width=142),
+    "ready date": day("Ready, if known", width=142),
+    "due date": day("Due, if known", width=142),
 }
 
 
@@ -58,11 +59,11 @@ def _form(desk: Workspace) -> Any:
         {each.name: each.name for each in desk.problem.categories},
     )
     widgets = {
-        "label": text("Patient's label", placeholder="an ID, not a name"),
-        "category": one_of("Category", names),
+        "label": text("Patient's label", placeholder="an ID, no name", width=130),
+        "category": one_of("Category", names, width=170),
     }
-    for column, (name, widget) in zip(st.columns(6), (widgets | _OPTIONAL).items(), strict=True):
-        with column:
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, widget in (widgets | _OPTIONAL).items():
             remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, referral)
     return st.container()
 
@@ -93,6 +94,18 @@ def _offers(desk: Workspace, ledger: Ledger, advice: Booked) -> None:
         return
     assumed = f" Assumed from the category: {', '.join(patient.assumed)}." * bool(patient.assumed)
     say(f"{patient.label}, {patient.category}: {view.course_in_words(patient)}, due {patient.due}.{assumed}")
+    lengths = [
+        course.days
+        for each in desk.problem.categories
+        if each.name == patient.category
+        for course in each.courses
+    ]
+    if not asked.get("days") and "course" in patient.assumed and min(lengths) < max(lengths):
+        say(
+            f"Courses of {patient.category} last from {min(lengths)} to {max(lengths)} days. Give this "
+            f"patient's days if they are not {patient.days}, or the wrong days will be held.",
+            "warning",
+        )
     offers = [*filter(None, [patient.booking]), *patient.alternatives]
     if not patient.booking:
         say(f"No date is advised. {patient.reason} This needs a decision by staff.", "warning")
@@ -194,7 +207,9 @@ def page(desk: Workspace) -> None:
         name = rule_field(desk)
         say(_standing(desk, desk.ledger_if_readable()))
     ledger = readable(desk)
-    with st.expander("Load bookings", expanded=not (ledger and ledger.table.entries)):
+    with st.expander(
+        "Load bookings", expanded=not (ledger and (ledger.table.entries or desk.form.get(_ASKED)))
+    ):
         loader(desk)
     if ledger is None:
         return

@@ -30,6 +30,9 @@ def _file(desk: Workspace) -> None:
         "with it."
     )
     uploader(desk, "centre-file", "A centre's file (.toml)", take, MAX_TOML_BYTES)
+    with st.container():
+        if desk.news:
+            say(desk.news, "done")
     confirmation(desk, _OFFERED, "The centre as it stands has not been downloaded.")
     button(
         desk,
@@ -43,15 +46,13 @@ def _file(desk: Workspace) -> None:
 
 def page(desk: Workspace) -> None:
     with st.container():
-        if desk.centre.origin.is_example and not desk.log:
+        if desk.centre.origin.is_example:
             say(
                 "This is an invented example, and every page works with it. For your own centre, upload a "
                 "log of past referrals, or load a centre's file.",
                 "info",
             )
         say(booking_fit.centre_in_brief(desk.problem))
-        if desk.news:
-            say(desk.news, "done")
     parts = {
         "From a log": log.part,
         "Rooms and hours": rooms.part,

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pt_gym.booking.editing import unused_name
+from pt_gym.booking.fitting import BookingFit
 from pt_gym.errors import InputError
 from pt_gym.tables.outline import Outline, outline
 
@@ -22,7 +23,6 @@ from ..workspace import LOG, Workspace
 
 _NEEDED = ("date", "category")
 _COLUMNS = [name for name in LOG_FIELDS if name != "sheet" and name not in SWITCHES]
-_READ_AS = {"fractions_per_day": "fractions per day"}
 
 
 def _outline(desk: Workspace, log: Log) -> Outline | None:
@@ -34,6 +34,12 @@ def _outline(desk: Workspace, log: Log) -> Outline | None:
         except InputError:
             desk.form["outline"] = key, None
     return desk.form["outline"][1]
+
+
+def _last_fit(desk: Workspace, log: Log) -> BookingFit | None:
+    """Of this file, though perhaps with earlier choices."""
+    good = desk.jobs.last_good(LOG)
+    return good.result if good and good.inputs.upload is log.upload else None
 
 
 def _chooser(desk: Workspace, log: Log, name: str, choices: dict[Any, str], automatic: str) -> None:
@@ -51,9 +57,17 @@ def _chooser(desk: Workspace, log: Log, name: str, choices: dict[Any, str], auto
     field(desk, f"log-{name}", one_of(LOG_FIELDS[name], options), value, apply)
 
 
+def _automatic(log: Log, name: str, read: dict[str, str] | None) -> str:
+    """What the choice of no choice is called."""
+    if read is None or name not in _COLUMNS or name in log.choices:
+        return "Automatic"
+    heading = read.get(name.replace("_", " "))
+    return f"{heading} (automatic)" if heading else "None found"
+
+
 def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
     """Whether the reading's failure is about one of them, and so was shown."""
-    read = job.result.log.log.columns if job.succeeded else None
+    read = fitted.log.log.columns if (fitted := _last_fit(desk, log)) else None
     choices: dict[str, dict[Any, str]] = {
         name: {each: each for each in found.headings} | ({} if name in _NEEDED else {"": "(none)"})
         for name in _COLUMNS
@@ -63,12 +77,8 @@ def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
     names = list(choices)
     for first in range(0, len(names), 5):
         for column, name in zip(st.columns(5), names[first : first + 5], strict=False):
-            heading = (
-                read.get(_READ_AS.get(name, name), "(none found)") if read and name in _COLUMNS else None
-            )
             with column:
-                automatic = f"{heading} (automatic)" if heading and name not in log.choices else "Automatic"
-                _chooser(desk, log, name, choices[name], automatic.replace(") (automatic", ""))
+                _chooser(desk, log, name, choices[name], _automatic(log, name, read))
         with st.container():
             if job.field_at_fault in names[first : first + 5]:
                 say(f"{LOG_FIELDS[job.field_at_fault]}: {job.failure}", "error")
@@ -76,9 +86,9 @@ def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
 
 
 def _rooms(desk: Workspace, log: Log, job: Job) -> None:
-    rooms, good = list(log.rooms), desk.jobs.last_good(LOG)
-    if not rooms and good and good.inputs.upload is log.upload:
-        rooms = [(name, None) for name in good.result.problem.room_names if name in good.result.log.room]
+    fitted = _last_fit(desk, log)
+    logged = [name for name in fitted.problem.room_names if name in fitted.log.room] if fitted else []
+    rooms = list(log.rooms or ((name, None) for name in logged))
 
     def put(place: int, part: int, value: Any) -> None:
         value = needed(value, "the room's name") if part == 0 else value
@@ -116,6 +126,12 @@ def _rooms(desk: Workspace, log: Log, job: Job) -> None:
                 disabled=not log.rooms,
             )
     with st.container():
+        if unknown := [name for name, minutes in rooms if minutes is None and name not in logged]:
+            say(
+                f"Give the minutes of {', '.join(unknown)}. A room that the log does not name cannot be "
+                "guessed.",
+                "warning",
+            )
         if job.field_at_fault == "rooms":
             say(job.failure, "error")
     button(desk, "log-add", "Add a past room", add)

@@ -22,6 +22,10 @@ from .cases import Cases, editor
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
+_RULE_MEANS = {
+    "protect": "The rule protect gives each referral an early date, while it keeps room for urgent patients.",
+    "earliest": "The rule earliest gives each referral the first date that fits.",
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ class _Question:
             problem, {}, rule, self.years, cases=self.cases, find=self.find, progress=progress
         )
         progress("Writing the report", 1, 1)
-        return what_if_report.files(replace(study, assumptions=self.centre.assumptions))
+        return what_if_report.files(
+            replace(study, assumptions=(_RULE_MEANS[self.rule], *self.centre.assumptions))
+        )
 
 
 def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None) -> None:
@@ -83,7 +89,8 @@ def _find(desk: Workspace, asked: _Question) -> None:
     problem = desk.problem
     keys = ["room.minutes"] * (len(problem.room) > 1) + limit_keys(problem) + ["room.overtime"]
     say(
-        "It looks for the least of one thing at which every category with a target starts that share on time."
+        "It looks for the least of one thing that meets every target. If something else blocks, it names "
+        "that: give a case more of it, and then start from that case."
     )
     left, right = st.columns(2)
     with left:

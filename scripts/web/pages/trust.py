@@ -29,7 +29,7 @@ def _subject(desk: Workspace, log: Log) -> str:
             "This is the example's invented log, so it shows what a test looks like and nothing about your "
             "centre."
         )
-    rooms = ", ".join(f"{name} {minutes:,}" for name, minutes in log.given_rooms.items())
+    rooms = ", ".join(f"{minutes:,} in {name}" for name, minutes in log.given_rooms.items())
     return (
         f"This tests {log.upload.name}, with "
         + (f"these minutes a day: {rooms}. " if rooms else "the rooms' minutes guessed from it. ")
