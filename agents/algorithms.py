@@ -100,8 +100,9 @@ ALGORITHMS = {
 
 def check_takes_mix(algo: str) -> None:
     if not ALGORITHMS[algo].takes_mix:
+        others = ", ".join(name for name, each in ALGORITHMS.items() if each.takes_mix)
         raise InputError(
-            f"{algo} cannot train on several problems; give one, or use ppo, maskable-ppo or dqn", "algo"
+            f"{algo} cannot train on several problems; give one, or choose from {others}", "algo"
         )
 
 

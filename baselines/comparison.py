@@ -1,12 +1,12 @@
 """Policies side by side: exact where that is possible, and simulated on the same episodes."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 
 from numpy.typing import ArrayLike
 
-from pt_gym.checks import brief, whole_number
+from pt_gym.checks import whole_number
 from pt_gym.errors import InputError, TooLargeError
 from pt_gym.loading import DEFAULT_PROBLEM
 
@@ -15,7 +15,7 @@ from .adapters.wrappers import WrapperStack
 from .intervals import difference, exactly
 from .policies import Policy, Rule
 from .results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
-from .scoring import PolicyLike, ProblemOrEnv, quick_score, resolve
+from .scoring import PolicyLike, ProblemOrEnv, by_name, quick_score, resolve
 from .service import Drop, served_worse, worst_served
 from .simulation import run
 from .tally import reward_reach
@@ -183,20 +183,15 @@ def compare(
     model = stack.interface.model
     episodes = whole_number("episodes", model.criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
-    if not isinstance(policies, Mapping):
-        is_list = isinstance(policies, Iterable) and not isinstance(policies, str)
-        if not is_list or not all(isinstance(name, str) for name in policies):
-            raise InputError(f"policies is {brief(policies)}; give a dict from names to policies", "policies")
-        policies = {name: name for name in policies}
     resolved: dict[str, Policy] = {}
     notes: list[str] = []
-    for name, policy in policies.items():
+    for name, policy in by_name(policies).items():
         try:
             resolved[name] = resolve(policy, stack, progress)
         except TooLargeError as error:
             notes.append(str(error))
     if not resolved:
-        raise InputError(notes[0] if notes else "policies is empty; give at least one", "policies")
+        raise InputError(notes[0], "policies")
 
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}

@@ -2,7 +2,7 @@
 
 import datetime
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -33,6 +33,22 @@ class _Sb3VecEnv(Protocol):
 PolicyLike = str | Policy | Predictor | Callable[[Any], ArrayLike]
 # A problem, which stands for its default environment; an environment, single or vector; or what makes one.
 ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecEnv | Callable[[], Any]
+
+
+def by_name(policies: object) -> dict[str, PolicyLike]:
+    """From a list of names, or a dict of policies."""
+    if not isinstance(policies, Mapping):
+        names: list[Any] = (
+            list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [None]
+        )
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(
+                f"policies is {brief(policies)}; give a list of names, or a dict of policies", "policies"
+            )
+        policies = {name: name for name in names}
+    if not policies:
+        raise InputError("policies is empty; give at least one", "policies")
+    return dict(policies)
 
 
 def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
@@ -241,7 +257,7 @@ def advise(
     model = stack.interface.model
     if (advising := toolkit(model).advising) is None:
         raise InputError(
-            f"the {model.entry.name} model gives no advice; give a problem of another", "problem"
+            f"the {model.entry.name} model gives no advice; give a problem of another model", "problem"
         )
     given = {"rule_only": rule_only or None, "date": date}
     options = {name: value for name, value in given.items() if value is not None}

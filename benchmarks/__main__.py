@@ -5,7 +5,7 @@ import sys
 
 from pt_gym.checks import one_of, usable_cores
 
-from . import booking, clinic_solver, recipes, simulators, solvers, timetable
+from . import app, booking, clinic_solver, recipes, simulators, solvers, timetable
 
 GROUPS = {
     group.__name__: group
@@ -26,6 +26,7 @@ GROUPS = {
         clinic_solver.clinic_scaling,
         timetable.timetable,
         timetable.timetable_peers,
+        app.app,
     )
 }
 

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,12 @@ def test_imports(folder, barred):
 def test_importing_stays_light(modules, heavy):
     script = f"import sys, {modules}; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_wheel_gets_every_package_and_every_file_in_it():
+    tool = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    for name, folder in tool["package-dir"].items():
+        for path in (ROOT / folder).rglob("*.*"):
+            if "__pycache__" not in path.parts and not path.name.startswith("."):
+                assert ".".join([name, *path.parent.relative_to(ROOT / folder).parts]) in tool["packages"]
+                assert any(map(path.match, ["*.py", *tool["package-data"]["*"]])), path

@@ -22,7 +22,7 @@ from pt_gym.checks import brief, whole_number
 from pt_gym.compiling import Flags, Floats, Ints
 from pt_gym.errors import InputError, option
 from pt_gym.tables.courses import CourseLog, Dates
-from pt_gym.tables.period import steady_period
+from pt_gym.tables.period import MOST_DILUTION, dilution, steady_period
 from pt_gym.tables.table import TableSource
 
 from ..intervals import estimate
@@ -115,9 +115,7 @@ def _with_own_start(log: CourseLog, split: date) -> CourseLog:
     days = MONDAY_TO_FRIDAY.day_numbers(whole.first_day, whole.referred)
     earlier = days[whole.referred < np.datetime64(split)]
     start = steady_period(earlier)[0]
-    is_diluted = len(earlier) / (earlier.max() + 1) < 0.9 * (earlier >= start).sum() / (
-        earlier.max() + 1 - start
-    )
+    is_diluted = dilution(earlier, start, earlier.max()) > MOST_DILUTION
     chosen = (days >= start * is_diluted) & (whole.referred <= np.datetime64(log.last_day))
     notes = tuple(note for note in log.notes if "thin start" not in note)
     notes += (f"Referrals in the log's thin start, which are left out: {(days < start).sum():,}.",) * bool(

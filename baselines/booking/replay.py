@@ -1,8 +1,8 @@
 """Booking published instances, with each policy's waits and days overdue."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from pt_gym.booking.instance_files import (
 )
 from pt_gym.booking.instances import InstanceProblem, check_alike, digest_of, fitted, load_instances, playing
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.checks import brief, whole_number
+from pt_gym.checks import whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.errors import InputError, option, renaming_field
 from pt_gym.model import model_for
@@ -29,7 +29,7 @@ from pt_gym.streams import SIMULATION, episode_keys
 from ..adapters.environments import read_environment
 from ..policies import MemoryFound, Policy
 from ..results import Progress, silent
-from ..scoring import PolicyLike, resolve
+from ..scoring import PolicyLike, by_name, resolve
 
 UNTUNED = ("threshold-85", "threshold-90", "earliest")
 _NEED_TRAINING = ("protect", "rollout")
@@ -143,23 +143,15 @@ def _waits(name: str, owners: Ints, booked: Ints, priorities: tuple[Waits, ...] 
 def _named(policies: object, has_training: bool) -> dict[str, PolicyLike]:
     if policies is None:
         policies = ["protect", "protect-180"] * has_training + list(UNTUNED)
-    if not isinstance(policies, Mapping):
-        names = list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [None]
-        if not all(isinstance(name, str) for name in names):
-            raise InputError(
-                f"policies is {brief(policies)}; give a list of names, or a dict of policies", "policies"
-            )
-        policies = {name: name for name in names}
-    if not policies:
-        raise InputError("policies is empty; give at least one", "policies")
-    for policy in policies.values():
+    named = by_name(policies)
+    for policy in named.values():
         if isinstance(policy, str) and policy.startswith(_NEED_TRAINING) and not has_training:
             raise InputError(
                 f"{policy} has to be tuned, and never on the instances that it is scored on; give others of "
                 f"the same centre as {option('train')}",
                 "train",
             )
-    return cast(dict[str, PolicyLike], dict(policies))
+    return named
 
 
 def training_problem(train: Paths | BookingProblem) -> InstanceProblem:

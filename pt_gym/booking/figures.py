@@ -70,7 +70,7 @@ def planners_figures(problem: BookingProblem, outcomes: Floats, bins: int, refer
     everyone = waits.sum(axis=2)
     figures = of_patients("", by_category.sum(axis=1), everyone, rates.sum(), None)
     longest = ((everyone > 0) * days).max(axis=1).astype(float)
-    figures.append(Ratio("longest_wait", "an episode's longest wait", "", longest, once, 1))
+    figures.append(Ratio("longest_wait", "a year's longest wait", "", longest, once, 1))
     passed, rare = outcomes[:, dynamics.DAYS_PASSED], 1 / math.sqrt(referrals)
     for place, room in enumerate(problem.room):
         opened, used, overtime = by_room[:, place].T

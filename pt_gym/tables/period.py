@@ -7,6 +7,7 @@ from ..calendar import MONDAY_TO_FRIDAY
 
 THIN_SHARE = 0.5  # of the usual rate
 THIN_CHANCE = 1e-3
+MOST_DILUTION = 0.1  # beyond which thin ends are left out
 SHORTEST_END = MONDAY_TO_FRIDAY.days_per_week
 
 
@@ -22,6 +23,12 @@ def steady_period(days: NDArray[np.int64]) -> tuple[int, int]:
     # The whole of both edge days is in the span, so all their referrals count.
     rate = np.count_nonzero((days >= middle[0]) & (days <= middle[-1])) / (middle[-1] - middle[0] + 1)
     return _start(ordered[: quarter + 1], rate), -_start(-ordered[::-1][: quarter + 1], rate)
+
+
+def dilution(days: NDArray[np.int64], first: int, last: int) -> float:
+    """The share by which the days outside this period lower the rate of referrals."""
+    steady_rate = np.count_nonzero((days >= first) & (days <= last)) / (last - first + 1)
+    return float(1 - len(days) / (np.ptp(days) + 1) / steady_rate)
 
 
 def _start(days: NDArray[np.int64], rate: float) -> int:

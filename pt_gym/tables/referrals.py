@@ -31,7 +31,7 @@ from .columns import (
 )
 from .dates import read_dates
 from .names import CategoryFinder
-from .period import steady_period
+from .period import MOST_DILUTION, dilution, steady_period
 from .repeats import Entry, check_repeats
 from .sessions import as_courses
 from .spelling import folded, tidy
@@ -39,7 +39,6 @@ from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
 USUAL_MINUTES = (3, 240)  # of one session
-_MOST_DILUTION = 0.1
 _FEW_LEFT_OUT = 0.02  # of the rows
 _TOTALS = "it is a row of totals"
 
@@ -235,9 +234,8 @@ def log_of(
     weekends = ~MONDAY_TO_FRIDAY.is_working(referred)
     date_of = partial(MONDAY_TO_FRIDAY.date_of, earliest)
     start, stop = steady_period(days)
-    steady_rate = ((days >= start) & (days <= stop)).sum() / (stop - start + 1)
-    dilution = 1 - len(days) / (np.ptp(days) + 1) / steady_rate
-    keep = dilution <= _MOST_DILUTION if keep_ends is None else keep_ends
+    lowered = dilution(days, start, stop)
+    keep = lowered <= MOST_DILUTION if keep_ends is None else keep_ends
     first, last = (int(days.min()), int(days.max())) if keep else (start, stop)
     kept = (days >= first) & (days <= last)
 
@@ -266,7 +264,7 @@ def log_of(
         if not thin.any():
             continue
         fate = (
-            f"It is kept, and thin ends lower the rates by {dilution:.1%}; "
+            f"It is kept, and thin ends lower the rates by {lowered:.1%}; "
             f"{option('keep_ends', False)} leaves them out."
         )
         if not keep:

@@ -1,6 +1,11 @@
-"""The two things that need a script in the browser: knowing a tab again after a reload, and printing."""
+"""What needs a script in the browser: knowing a tab again after a reload, and handing files to it.
 
+Streamlit's own download button cannot say that a file has arrived, and a rerun can drop it on the way.
+"""
+
+import base64
 import functools
+import secrets
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +15,6 @@ from .workspace import Workspace
 from .workspaces import WORKSPACES
 
 _TAB, _SECRET = "tab", "secret"
-_PRINT = '<button class="pt-print"></button>'
-_PRINT += '<iframe sandbox="allow-same-origin allow-modals" title="To print"></iframe>'
 
 
 def asset(name: str) -> str:
@@ -19,8 +22,8 @@ def asset(name: str) -> str:
 
 
 @functools.cache
-def _component(name: str, html: str | None = None) -> Any:
-    return st.components.v2.component(name, html=html, js=asset(f"{name}.js"), isolate_styles=False)
+def _component() -> Any:
+    return st.components.v2.component(_TAB, js=asset("tab.js"))
 
 
 def _heard() -> str | None:
@@ -46,10 +49,25 @@ def was_restarted() -> bool:
     return bool(st.session_state.get("restarted"))
 
 
-def keep_tab(has_unsaved: bool) -> None:
-    data = {"secret": st.session_state.get(_SECRET), "heard": _heard(), "unsaved": has_unsaved}
-    _component("tab")(key=_TAB, data=data, on_secret_change=lambda: None)
+def send_file(desk: Workspace, name: str, content: str | bytes) -> None:
+    encoded = base64.b64encode(content.encode() if isinstance(content, str) else content).decode()
+    desk.outbox.append({"id": secrets.token_hex(8), "name": name, "content": encoded})
 
 
-def print_button(label: str, page: str) -> None:
-    _component("print", _PRINT)(key="print", data={"label": label, "page": page}, width="content")
+def send_to_print(desk: Workspace, page: str) -> None:
+    desk.outbox.append({"id": secrets.token_hex(8), "page": page})
+
+
+def keep_tab(desk: Workspace | None) -> None:
+    """A file stays in the outbox until the browser has it."""
+    data: dict[str, Any] = {
+        "secret": st.session_state.get(_SECRET),
+        "heard": _heard(),
+        "unsaved": False,
+        "outbox": [],
+    }
+    if desk:
+        delivered = st.session_state.get(_TAB, {}).get("delivered")
+        desk.outbox = [each for each in desk.outbox if each["id"] != delivered]
+        data |= {"unsaved": bool(desk.unsaved()), "outbox": desk.outbox[:1]}
+    _component()(key=_TAB, data=data, on_secret_change=lambda: None, on_delivered_change=lambda: None)

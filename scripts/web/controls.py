@@ -6,10 +6,8 @@ text.
 
 import functools
 import secrets
-import threading
 from collections.abc import Callable, Mapping
 from datetime import date
-from pathlib import PurePath
 from typing import Any
 
 import streamlit as st
@@ -18,18 +16,13 @@ from pt_gym.errors import InputError
 from pt_gym.tables.cells import MAX_FILE_BYTES
 from pt_gym.tables.dates import FIRST_YEAR, LAST_YEAR
 
+from .browser import send_file
 from .documents import Upload
 from .showing import say
 from .wording import explain, in_plain_words
 from .workspace import Workspace
 
 Widget = Callable[[Any, str, Callable[[], None]], Any]  # draws a value, under a key, with its callback
-_TYPES = {
-    ".csv": "text/csv",
-    ".html": "text/html",
-    ".toml": "application/toml",
-    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-}
 _NO_VALUE = object()  # in what was refused: an action, whose message goes with the next one
 
 
@@ -159,23 +152,10 @@ def uploader(
 
 
 def download(
-    name: str, label: str, file_name: str, content: Callable[[], str | bytes], **options: Any
+    desk: Workspace, name: str, label: str, file_name: str, content: Callable[[], str | bytes], **options: Any
 ) -> None:
     """`content` is called at the click, so it has any edit that the click itself has just ended."""
-    made = threading.Event()
-
-    def make() -> str | bytes:
-        try:
-            return content()
-        finally:
-            made.set()
-
-    def wait() -> None:
-        made.wait(10)  # so that the page then shows it as downloaded
-
-    st.download_button(
-        label, make, file_name, _TYPES[PurePath(file_name).suffix], name, on_click=wait, **options
-    )
+    button(desk, name, label, lambda: send_file(desk, file_name, content()), **options)
 
 
 def needed(value: Any, what: str) -> Any:

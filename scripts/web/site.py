@@ -51,9 +51,15 @@ def _sidebar(desk: Workspace) -> None:
         say("Nothing is waiting to be downloaded.", "small")
     stem = re.sub(r"[^\w-]+", "-", desk.problem.name).strip("-")[:60] or "centre"
     download(
-        "save-centre", "Download the centre", f"{stem}.toml", lambda: desk.centre.download(), width="stretch"
+        desk,
+        "save-centre",
+        "Download the centre",
+        f"{stem}.toml",
+        lambda: desk.centre.download(),
+        width="stretch",
     )
     download(
+        desk,
         "save-bookings",
         "Download the bookings",
         "bookings.xlsx",
@@ -86,7 +92,7 @@ def site() -> None:
         }
         st.session_state["pages"] = pages
         chosen = st.navigation(list(pages.values()))
-        browser.keep_tab(bool(desk and desk.unsaved()))
+        browser.keep_tab(desk)
         chosen.run()
         if desk:
             with st.sidebar:

@@ -46,6 +46,7 @@ class Workspace:
         self.form: dict[str, Any] = {}  # what is typed or chosen, and belongs to no file
         self.refused: dict[str, tuple[Any, str]] = {}  # by field: a value that was not applied, and why
         self.downloaded: dict[str, Job] = {}  # the jobs whose reports were
+        self.outbox: list[dict[str, str]] = []  # files on their way to the browser
         self.news = ""  # what the last action did
         self.last_seen = time.monotonic()
         self._ledger: tuple[Any, Ledger] | None = None

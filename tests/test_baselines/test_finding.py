@@ -97,12 +97,14 @@ def test_questions_without_an_answer_are_refused(problem, options, words):
         baselines.what_if(problem, {}, **options)
 
 
-def test_saturdays_keep_the_weekly_demand_and_the_calendar_time_of_deadlines():
+def test_saturdays_keep_the_yearly_demand_and_the_calendar_time_of_deadlines():
     given = pt_gym.load_problem("proton-centre")
     longer = changed(given, {"open.sat": "1x"})
     assert longer.calendar.weekdays[-1] == "sat"
     for old, new in zip(given.categories, longer.categories, strict=True):
-        assert 6 * new.arrival_rate == pytest.approx(5 * old.arrival_rate)
+        assert (6 * 52 - 5) * new.arrival_rate == pytest.approx(
+            (5 * 52 - 5) * old.arrival_rate
+        )  # five closures
         for key in ("ready", "due"):
             days = [sum(c.share * getattr(c, key) for c in each.courses) for each in (old, new)]
             assert days[1] / 6 == pytest.approx(days[0] / 5)
@@ -115,6 +117,12 @@ def test_saturdays_keep_the_weekly_demand_and_the_calendar_time_of_deadlines():
 def test_a_short_saturday_adds_its_minutes_to_the_week():
     shorter = changed(pt_gym.load_problem("proton-centre"), {"open.sat": 230})
     assert [5 * room.minutes for room in shorter.room] == [5 * 920 + 230] * 3
+
+
+def test_a_kept_rule_says_nothing_of_the_old_centres_targets_in_a_new_one():
+    rule = baselines.policy("protect", "proton-centre")
+    assert "paediatric, 95% on time, is out of reach" in rule.notes()[0]
+    assert carried(rule, model_for(changed(rule.model.problem, {"open.sat": "1x"}))).notes() == []
 
 
 def test_the_baselines_rule_keeps_its_numbers_and_uses_a_new_room():

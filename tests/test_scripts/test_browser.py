@@ -4,15 +4,14 @@ import html
 import json
 import os
 import re
-import shutil
 import subprocess
 
 import pytest
 
 import pt_gym
 from pt_gym.loading import to_toml
+from tests.driving import BROWSER
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PROBE = """<script>onload = () => { document.title = JSON.stringify({
   images: [...document.images].map(image => image.naturalWidth),
   cells: [...document.querySelectorAll("td")].map(cell => cell.innerText),

@@ -232,5 +232,9 @@ def page(desk: Workspace) -> None:
         say("Since the bookings were loaded", "title")
         show([Bullets(changes[::-1])])
         download(
-            "save-here", "Download the bookings as Excel", "bookings.xlsx", lambda: desk.bookings.download()
+            desk,
+            "save-here",
+            "Download the bookings as Excel",
+            "bookings.xlsx",
+            lambda: desk.bookings.download(),
         )

@@ -15,7 +15,7 @@ from ...render.html import html_page
 from ...views import outlook as outlook_view
 from ...views import timetable as timetable_view
 from ...views.document import Files
-from ..browser import print_button
+from ..browser import send_to_print
 from ..controls import button, day, download, one_of, remembered
 from ..progress import follow
 from ..showing import say, say_all, show
@@ -69,10 +69,16 @@ def _timetable(desk: Workspace) -> None:
     elif follow(desk, job):
         document, name = job.result["timetable.html"], f"timetable-{when}"
         with row:
-            print_button("Print", html_page(document))
-            download("save-timetable", "Download as a page", f"{name}.html", lambda: html_page(document))
+            button(desk, "print", "Print", lambda: send_to_print(desk, html_page(document)), type="primary")
             download(
-                "save-sessions", "Download as Excel", f"{name}.xlsx", lambda: job.result["sessions.xlsx"]
+                desk, "save-timetable", "Download as a page", f"{name}.html", lambda: html_page(document)
+            )
+            download(
+                desk,
+                "save-sessions",
+                "Download as Excel",
+                f"{name}.xlsx",
+                lambda: job.result["sessions.xlsx"],
             )
         show(document.blocks)
 

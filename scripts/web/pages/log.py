@@ -206,7 +206,7 @@ def _start(desk: Workspace) -> None:
                 lambda: setattr(desk, "log", example.log()),
             )
             upload = example.log().upload
-            download("save-log", "Download the example's log", upload.name, lambda: upload.content)
+            download(desk, "save-log", "Download the example's log", upload.name, lambda: upload.content)
 
 
 def part(desk: Workspace) -> None:

@@ -74,13 +74,18 @@ def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question
             say("The report below is from before your last changes to the centre or to this page.", "warning")
     with st.container(horizontal=True):
         download(
+            desk,
             f"{kind}-report",
             "Download the report for the board",
             f"{kind}.html",
             lambda: content("report.html"),
         )
         download(
-            f"{kind}-tables", "Download its tables as Excel", f"{kind}.xlsx", lambda: content("tables.xlsx")
+            desk,
+            f"{kind}-tables",
+            "Download its tables as Excel",
+            f"{kind}.xlsx",
+            lambda: content("tables.xlsx"),
         )
     show(good.result["report.html"].blocks)
 

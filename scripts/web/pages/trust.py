@@ -62,5 +62,5 @@ def page(desk: Workspace) -> None:
     )
     if follow(desk, job, lambda: desk.jobs.forget(_KIND)):
         with row:
-            download("save-test", "Download this test", "back-test.html", lambda: html_page(job.result))
+            download(desk, "save-test", "Download this test", "back-test.html", lambda: html_page(job.result))
         show(job.result.blocks)

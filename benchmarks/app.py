@@ -1,0 +1,88 @@
+"""The web app's pages on the example, from the click to the answer, beside the commands for the same work."""
+
+import functools
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from .timing import Finding, seconds
+
+_COMMAND = sys.executable, "-c", "from pt_gym_cli.main import main; main()"
+_ROOMS = " ".join(f"--room {name}=920" for name in ("gantry-1", "gantry-2", "fixed-beam"))
+_FEW_SECONDS, _HALF_A_MINUTE = 5, 35
+
+
+def app() -> Iterator[Finding]:
+    from playwright.sync_api import sync_playwright
+
+    from tests.driving import Tab, launch, start_app
+
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        folder, browser = Path(name), launch(playwright)
+        process, address = start_app(folder)
+
+        def timed(work: str, action: object, sign: str, limit: int | None, command: str = "") -> Finding:
+            took = seconds(lambda: (action(), tab.sees(sign)))
+            run = functools.partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+            peer = seconds(lambda: run([*_COMMAND, *command.split()])) if command else 0
+            measured = f"{took:.1f} s" + (f", {took / peer:.2f}× the command's {peer:.1f} s" if peer else "")
+            return Finding(work, measured, f"{limit} s" if limit else "", took < limit if limit else None)
+
+        try:
+            tab = Tab(browser.new_context(), address)  # its visit waits out any compiling
+            tab.go("Can I trust it?")
+            tab.sees("The model predicts")
+            tab = Tab(browser.new_context(), address)
+            (folder / "log.csv").write_bytes(tab.download("Download the example's log"))
+            (folder / "booked.xlsx").write_bytes(tab.download("Download the bookings"))
+            (folder / "new.csv").write_text("label,category\nA,cns\n")
+            go, press = (lambda title: lambda: tab.go(title)), (lambda label: lambda: tab.press(label))
+            booked = "proton-centre --booked booked.xlsx"
+            yield timed("My centre, on a reload", tab.reload, "Your log", _FEW_SECONDS)
+            yield timed(
+                "Can I trust it?",
+                go("Can I trust it?"),
+                "The model predicts",
+                _FEW_SECONDS,
+                f"back-test log.csv {_ROOMS} --out test",
+            )
+            tab.go("Book")
+            tab.type("Patient's label", "A")
+            tab.choose("Category", "cns")
+            yield timed(
+                "three dates",
+                press("Find dates"),
+                "Advised",
+                _FEW_SECONDS,
+                f"book {booked} --referrals new.csv --today 2027-03-01",
+            )
+            yield timed("Calendar", go("Calendar"), "Due to start late", _FEW_SECONDS)
+            tab.tab("A day's timetable")
+            yield timed(
+                "a day's timetable",
+                press("Make the timetable"),
+                "Print",
+                None,
+                f"timetable {booked} --day 2027-03-01 --out day",
+            )
+            tab.go("Scenarios")
+            cases = "--case Busier:arrival_rate=1.1x --case Saturdays:open.sat=1x"
+            yield timed(
+                "comparing two cases",
+                press("Compare the cases"),
+                "The baseline, and",
+                _HALF_A_MINUTE,
+                f"what-if proton-centre {cases} --out cases",
+            )
+            tab.tab("Find the capacity for a target")
+            yield timed(
+                "finding a capacity",
+                press("Find the capacity"),
+                "No value of",
+                _HALF_A_MINUTE,
+                "what-if proton-centre --find room.minutes --out found",
+            )
+        finally:
+            process.kill()
