@@ -30,22 +30,37 @@ def _plain(draw: Callable[..., Any], label: str, **options: Any) -> Widget:
     return lambda value, key, changed: draw(label, value=value, key=key, on_change=changed, **options)
 
 
+def _clearable(draw: Callable[..., Any], label: str, **options: Any) -> Widget:
+    """Streamlit lets a number or a date be emptied only if its default is None."""
+
+    def widget(value: Any, key: str, changed: Callable[[], None]) -> None:
+        st.session_state.setdefault(key, value)
+        draw(label, value=None, key=key, on_change=changed, **options)
+
+    return widget
+
+
+def _number(label: str, **options: Any) -> Widget:
+    """One with a placeholder may be left empty."""
+    return (_clearable if options.get("placeholder") else _plain)(st.number_input, label, **options)
+
+
 def text(label: str, **options: Any) -> Widget:
     return _plain(st.text_input, label, max_chars=None, autocomplete="off", **options)
 
 
 def whole(label: str, **options: Any) -> Widget:
-    return _plain(st.number_input, label, **{"step": 1} | options)
+    return _number(label, **{"step": 1} | options)
 
 
 def decimal(label: str, **options: Any) -> Widget:
-    draw = _plain(st.number_input, label, **{"step": 1.0, "format": "%g"} | options)
+    draw = _number(label, **{"step": 1.0, "format": "%g"} | options)
     return lambda value, key, changed: draw(None if value is None else float(value), key, changed)
 
 
 def day(label: str, **options: Any) -> Widget:
     limits = {"min_value": date(FIRST_YEAR, 1, 1), "max_value": date(LAST_YEAR, 12, 31)}
-    return _plain(st.date_input, label, format="YYYY-MM-DD", **limits, **options)
+    return _clearable(st.date_input, label, format="YYYY-MM-DD", **limits, **options)
 
 
 def tick(label: str, **options: Any) -> Widget:
@@ -96,9 +111,8 @@ def field(
 ) -> None:
     """Show `value`, and give each new one to `apply`.
 
-    One that it refuses stays in the field, with the reason.
-
-    That goes into the container `below`, if the field is too narrow for it.
+    One that it refuses stays in the field, with the reason. That goes into the container `below`, if the
+    field is too narrow for it.
     """
     shown = desk.refused[name][0] if name in desk.refused else value
     known, choices = st.session_state.setdefault("fields", {}), getattr(widget, "choices", ())

@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any
 
 from baselines.booking.ledger import Ledger
+from baselines.booking.outlook import Outlook, outlook
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.errors import InputError
 from pt_gym.tables.records import NamedRows
@@ -18,10 +19,9 @@ from .documents import Bookings, Centre, Log, fitted_centre
 from .jobs import Job, Jobs
 from .wording import counted
 
-LOG, REPORTS = (
-    "log",
-    {"comparison": "the comparison's report", "capacity": "the capacity report"},
-)  # kinds of job
+# Kinds of job.
+LOG, OUTLINE = "log", "outline"
+REPORTS = {"comparison": "the comparison's report", "capacity": "the capacity report"}
 _UNDO_STEPS = 200
 
 
@@ -50,6 +50,7 @@ class Workspace:
         self.news = ""  # what the last action did
         self.last_seen = time.monotonic()
         self._ledger: tuple[Any, Ledger] | None = None
+        self._outlook: tuple[Any, Outlook] | None = None
         self._seen_fit: Job | None = None
 
     @property
@@ -67,6 +68,12 @@ class Workspace:
         if not self._ledger or self._ledger[0] != key:
             self._ledger = key, Ledger(self.problem, self.bookings.rows)
         return self._ledger[1]
+
+    def outlook(self, weeks: int = 1) -> Outlook:
+        key = self.ledger(), self.today, weeks
+        if not self._outlook or self._outlook[0] != key:
+            self._outlook = key, outlook(self.problem, self.ledger().table, self.today, weeks)
+        return self._outlook[1]
 
     def ledger_if_readable(self) -> Ledger | None:
         with contextlib.suppress(InputError):
@@ -114,15 +121,18 @@ class Workspace:
         if self.log:
             self.log = replace(self.log, **changes)
 
+    def put_log_away(self) -> None:
+        """A centre that was made from it stays."""
+        self.log = self._seen_fit = None
+        for kind in (LOG, OUTLINE):
+            self.jobs.forget(kind)
+
     def take_fit(self, job: Job) -> None:
         self.open_centre(f"Made the centre from {job.inputs.upload.name}", fitted_centre(job.result, job))
         self.news = ""  # the log's own tab says so
 
     def catch_up(self) -> None:
-        """Read the log if that is due.
-
-        Its fit becomes the centre, unless that would replace a user's work.
-        """
+        """Read the log if that is due. Its fit becomes the centre, unless that would replace any work."""
         self.last_seen = time.monotonic()
         if self.log:
             self.jobs.ensure(LOG, "Reading the log", self.log, self.log.fit).wait(0.2)

@@ -10,7 +10,6 @@ import baselines
 from baselines.booking.book import ALREADY, NOT_BOOKED, Booked
 from baselines.booking.ledger import Ledger
 from baselines.booking.offers import Offer
-from baselines.booking.outlook import outlook
 from baselines.policies import Policy
 from pt_gym.errors import InputError
 from pt_gym.tables.bookings import Entry
@@ -28,9 +27,9 @@ _RULE, _REFERRAL, _ASKED = "rule", "referral", "asked"
 _OPTIONAL = {
     "days": whole("Days of the course", placeholder="usual", width=120),
     "minutes": whole("Minutes a session", placeholder="usual", width=120),
-    "referral date": day("Referred, if not today", width=142),
-    "ready date": day("Ready, if known", width=142),
-    "due date": day("Due, if known", width=142),
+    "referral date": day("Referred, if not today", width=148),
+    "ready date": day("Ready, if known", width=148),
+    "due date": day("Due, if known", width=148),
 }
 
 
@@ -72,19 +71,23 @@ def _enter(desk: Workspace, referral: dict[str, Any]) -> None:
     desk.form |= {_REFERRAL: referral, _ASKED: True}
 
 
-def _take(
-    desk: Workspace, ledger: Ledger, advice: Booked, offer: Offer | None, asked: dict[str, Any]
-) -> None:
-    if ledger is not desk.ledger() or asked != desk.form[_REFERRAL]:
+def _state(desk: Workspace) -> tuple[Any, ...]:
+    """All that an offer depends on."""
+    return desk.ledger(), desk.today, desk.form.get("rule"), dict(desk.form[_REFERRAL])
+
+
+def _take(desk: Workspace, advice: Booked, offer: Offer | None, offered_in: tuple[Any, ...]) -> None:
+    if offered_in != _state(desk):
         raise InputError("the referral or the calendar has just changed; look at the dates again", "offer")
+    ledger, *_, asked = offered_in
     label = advice.patients[0].label
     what = f"Booked {label} for {view.place_of(offer)}" if offer else f"Put {label} on the waiting list"
     desk.rebook(what, ledger.taking(advice, offer), lambda: _enter(desk, asked))
     desk.form |= {_REFERRAL: {}, _ASKED: False}
 
 
-def _offers(desk: Workspace, ledger: Ledger, advice: Booked) -> None:
-    (patient,), asked = advice.patients, dict(desk.form[_REFERRAL])
+def _offers(desk: Workspace, advice: Booked) -> None:
+    (patient,), state = advice.patients, _state(desk)
     if patient.status in (ALREADY, NOT_BOOKED):
         reason = patient.reason.replace("Empty that cell to have it booked.", "")
         say(
@@ -100,7 +103,7 @@ def _offers(desk: Workspace, ledger: Ledger, advice: Booked) -> None:
         if each.name == patient.category
         for course in each.courses
     ]
-    if not asked.get("days") and "course" in patient.assumed and min(lengths) < max(lengths):
+    if not desk.form[_REFERRAL].get("days") and "course" in patient.assumed and min(lengths) < max(lengths):
         say(
             f"Courses of {patient.category} last from {min(lengths)} to {max(lengths)} days. Give this "
             f"patient's days if they are not {patient.days}, or the wrong days will be held.",
@@ -116,7 +119,7 @@ def _offers(desk: Workspace, ledger: Ledger, advice: Booked) -> None:
             say(view.place_of(offer), "title")
             say(view.timeliness(offer), "error" if offer.days_late else "done")
             show([Bullets(view.reasons(offer, patient))])
-            take = functools.partial(_take, desk, ledger, advice, offer, asked)
+            take = functools.partial(_take, desk, advice, offer, state)
             button(
                 desk,
                 f"take-{number}",
@@ -129,7 +132,7 @@ def _offers(desk: Workspace, ledger: Ledger, advice: Booked) -> None:
             desk,
             "wait",
             "Put on the waiting list",
-            functools.partial(_take, desk, ledger, advice, None, asked),
+            functools.partial(_take, desk, advice, None, state),
         )
 
 
@@ -144,7 +147,7 @@ def _advise(desk: Workspace, ledger: Ledger, rule: Policy, below: Any) -> None:
             say(explain(error), "error")
         return
     say_all(advice.warnings, "warning")
-    _offers(desk, ledger, advice)
+    _offers(desk, advice)
     say_all(advice.notes, "small")
 
 
@@ -159,13 +162,8 @@ def _describe(desk: Workspace, entry: Entry) -> str:
 
 def _changes(desk: Workspace, ledger: Ledger) -> None:
     today = desk.today
-    ahead = [each for each in ledger.table.entries if (each.start or date.max) >= today or each.start is None]
-    under_way = [
-        each.entry
-        for each in outlook(desk.problem, ledger.table, today, 1).patients
-        if each.entry not in ahead
-    ]
-    entries = {each.line: each for each in (*ahead, *under_way)}
+    ahead = {each.line: each for each in ledger.table.entries if (each.start or date.max) >= today}
+    entries = ahead | {each.entry.line: each.entry for each in desk.outlook().patients}
     widget = one_of("Booking to change", {line: _describe(desk, each) for line, each in entries.items()})
     if (line := remembered(desk, f"change-{id(desk.bookings.origin)}", widget)) is None:
         return
@@ -183,17 +181,17 @@ def _changes(desk: Workspace, ledger: Ledger) -> None:
             "rebook",
             "Find another date" if entry.start else "Find a date",
             rebook,
-            disabled=entry in under_way,
+            disabled=line not in ahead,
         )
         button(desk, "cancel-booking", "Cancel the booking", cancel, disabled=bool(entry.stopped))
-    if entry in under_way:
+    if line not in ahead:
         say("This course has begun, so it cannot be moved.", "small")
 
 
 def _standing(desk: Workspace, ledger: Ledger | None) -> str:
     if ledger is None or not ledger.table.entries:
         return "The calendar is empty." * bool(ledger)
-    found = outlook(desk.problem, ledger.table, desk.today, 1)
+    found = desk.outlook()
     whose = "The example's invented bookings" if desk.bookings.origin.is_example else desk.bookings.rows.name
     waiting = f", and {len(found.waiting):,} waiting for a date (see “Change a booking”)" * bool(
         found.waiting

@@ -6,7 +6,6 @@ import streamlit as st
 
 import baselines
 from baselines.booking.ledger import Ledger
-from baselines.booking.outlook import outlook
 from baselines.results import Progress
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.tables.records import NamedRows
@@ -32,7 +31,7 @@ def _load(desk: Workspace, ledger: Ledger) -> None:
         weeks = remembered(desk, "weeks", one_of("How far ahead", _WEEKS, width=160), 8)
     key = ledger, desk.today, weeks
     if desk.form.get("outlook", [None])[0] != key:
-        found = outlook(desk.problem, ledger.table, desk.today, weeks)
+        found = desk.outlook(weeks)
         desk.form["outlook"] = key, found.warnings, outlook_view.page(found)
     _, warnings, document = desk.form["outlook"]
     say_all(warnings, "error")

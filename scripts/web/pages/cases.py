@@ -198,6 +198,11 @@ def editor(desk: Workspace) -> tuple[Cases, bool]:
         for number, case in enumerate(cases, 1):
             with st.container(border=True, key=f"case-{number}"):
                 all_sound &= _case(desk, case, number, found)
+    return found, all_sound
+
+
+def add_case_button(desk: Workspace) -> None:
+    cases = _cases(desk)
     new = Case({"name": unused_name("Case", (each.form["name"] for each in cases))}, [_change()])
     button(
         desk,
@@ -206,4 +211,3 @@ def editor(desk: Workspace) -> tuple[Cases, bool]:
         functools.partial(cases.append, new),
         disabled=len(cases) >= MOST_CASES,
     )
-    return found, all_sound

@@ -29,7 +29,7 @@ def _course_fields(desk: Workspace, place: int, labels: dict[str, str], columns:
     """A key that varies between courses shows its range. A number then replaces them all."""
     for column, (key, label) in zip(columns, labels.items(), strict=False):
         values = sorted({getattr(course, key) for course in desk.problem.categories[place].courses})
-        widget = whole(label, placeholder=f"varies, {values[0]} to {values[-1]}")
+        widget = whole(label, placeholder=f"varies, {values[0]} to {values[-1]}" if values[1:] else None)
         with column:
             key_field(desk, ("category", place, key), widget, None if values[1:] else values[0], below)
 

@@ -19,21 +19,20 @@ from ..jobs import Job
 from ..progress import follow
 from ..showing import say, say_all, show
 from ..wording import LOG_FIELDS, SWITCHES
-from ..workspace import LOG, Workspace
+from ..workspace import LOG, OUTLINE, Workspace
 
 _NEEDED = ("date", "category")
 _COLUMNS = [name for name in LOG_FIELDS if name != "sheet" and name not in SWITCHES]
 
 
 def _outline(desk: Workspace, log: Log) -> Outline | None:
-    """None if the file holds no table; the job that reads it says why."""
-    key = log.upload, log.choices.get("sheet")
-    if desk.form.get("outline", [None])[0] != key:
-        try:
-            desk.form["outline"] = key, outline(log.upload.open(), key[1])
-        except InputError:
-            desk.form["outline"] = key, None
-    return desk.form["outline"][1]
+    """None for the time being, or if the file holds no table; the job that reads it says why."""
+    upload, sheet = log.upload, log.choices.get("sheet")
+    job = desk.jobs.ensure(
+        OUTLINE, "Looking at the columns", (upload, sheet), lambda _: outline(upload.open(), sheet)
+    )
+    with st.container():
+        return job.result if follow(desk, job, lambda: desk.jobs.forget(OUTLINE), failure=False) else None
 
 
 def _last_fit(desk: Workspace, log: Log) -> BookingFit | None:
@@ -207,6 +206,8 @@ def _start(desk: Workspace) -> None:
             )
             upload = example.log().upload
             download(desk, "save-log", "Download the example's log", upload.name, lambda: upload.content)
+        else:
+            button(desk, "log-away", "Put this log away", desk.put_log_away)
 
 
 def part(desk: Workspace) -> None:

@@ -1,6 +1,7 @@
 """Scenarios: named cases side by side, and the capacity that the targets need."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import streamlit as st
 
@@ -18,7 +19,7 @@ from ..showing import say, show
 from ..wording import as_words
 from ..workspace import Workspace
 from .bookings import rule_field
-from .cases import Cases, editor
+from .cases import Cases, add_case_button, editor
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
@@ -49,13 +50,14 @@ class _Question:
         )
 
 
-def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None) -> None:
-    """A button that asks the question, and the last answer of this kind."""
+def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None, row: Any) -> None:
+    """A button that asks the question, and the last answer of this kind. The buttons go into `row`."""
 
     def start() -> None:
         desk.form[f"ask-{kind}"] = True
 
-    button(desk, f"start-{kind}", label, start, type="primary", disabled=question is None)
+    with row:
+        button(desk, f"start-{kind}", label, start, type="primary", disabled=question is None)
     # The click may also have ended an edit, so the question is the one that this run has drawn.
     if desk.form.pop(f"ask-{kind}", False) and question:
         desk.jobs.start(kind, title, question, question.answer)
@@ -72,7 +74,7 @@ def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question
     with st.container():
         if good.inputs != question:
             say("The report below is from before your last changes to the centre or to this page.", "warning")
-    with st.container(horizontal=True):
+    with row:
         download(
             desk,
             f"{kind}-report",
@@ -122,6 +124,7 @@ def _find(desk: Workspace, asked: _Question) -> None:
         "Looking for the capacity",
         "Find the capacity",
         question if targets and key not in settings else None,
+        st.container(horizontal=True),
     )
 
 
@@ -138,6 +141,8 @@ def page(desk: Workspace) -> None:
             "centre as it is."
         )
         cases, are_sound = editor(desk)
+        with (row := st.container(horizontal=True)):
+            add_case_button(desk)
         asked = _Question(desk.centre, rule, retune, years, cases)
         _ask(
             desk,
@@ -145,6 +150,7 @@ def page(desk: Workspace) -> None:
             "Comparing the cases",
             "Compare the cases",
             asked if cases and are_sound else None,
+            row,
         )
     with find:
         _find(desk, asked)
