@@ -5,6 +5,7 @@ text.
 """
 
 import functools
+import re
 import secrets
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -31,18 +32,36 @@ def _plain(draw: Callable[..., Any], label: str, **options: Any) -> Widget:
 
 
 def _clearable(draw: Callable[..., Any], label: str, **options: Any) -> Widget:
-    """Streamlit lets a number or a date be emptied only if its default is None."""
+    """Streamlit lets a date be emptied only if its default is None, so one that starts empty keeps that.
+
+    A value cannot be set through the session state instead: a field in a hidden tab misses it, and then
+    reports its default as an edit.
+    """
 
     def widget(value: Any, key: str, changed: Callable[[], None]) -> None:
-        st.session_state.setdefault(key, value)
-        draw(label, value=None, key=key, on_change=changed, **options)
+        if key not in st.session_state:
+            st.session_state[f"{key}-default"] = value
+        draw(label, value=st.session_state[f"{key}-default"], key=key, on_change=changed, **options)
 
     return widget
 
 
-def _number(label: str, **options: Any) -> Widget:
-    """One with a placeholder may be left empty."""
-    return (_clearable if options.get("placeholder") else _plain)(st.number_input, label, **options)
+def _number_in(typed: str) -> float | str | None:
+    """Other text is passed on, to be refused by whatever takes the number."""
+    if match := re.fullmatch(r"(-?\d{1,9})(?:[.,](\d{1,2}))? ?%?", typed := typed.strip()):
+        return float(f"{match[1]}.{match[2]}") if match[2] else int(match[1])
+    return typed or None
+
+
+def optional_number(label: str, placeholder: str, **options: Any) -> Widget:
+    """It is typed as text, since Streamlit's field for a number cannot be emptied again."""
+    typed = text(label, placeholder=placeholder, **options)
+
+    def draw(value: Any, key: str, changed: Callable[[], None]) -> None:
+        typed("" if value is None else f"{value:g}" if isinstance(value, float) else str(value), key, changed)
+
+    draw.read = _number_in  # type: ignore[attr-defined]
+    return draw
 
 
 def text(label: str, **options: Any) -> Widget:
@@ -50,11 +69,11 @@ def text(label: str, **options: Any) -> Widget:
 
 
 def whole(label: str, **options: Any) -> Widget:
-    return _number(label, **{"step": 1} | options)
+    return _plain(st.number_input, label, **{"step": 1} | options)
 
 
 def decimal(label: str, **options: Any) -> Widget:
-    draw = _number(label, **{"step": 1.0, "format": "%g"} | options)
+    draw = _plain(st.number_input, label, **{"step": 1.0, "format": "%g"} | options)
     return lambda value, key, changed: draw(None if value is None else float(value), key, changed)
 
 
@@ -123,7 +142,7 @@ def field(
     key = known[name][0]
 
     def changed() -> None:
-        new = st.session_state[key]
+        new = getattr(widget, "read", lambda same: same)(st.session_state[key])
         known[name] = key, new, choices
         _attempt(desk, name, new, lambda: apply(new))
 

@@ -16,7 +16,7 @@ from pt_gym.tables.bookings import Entry
 
 from ...views import bookings as view
 from ...views.document import Bullets
-from ..controls import button, day, download, one_of, remembered, text, whole
+from ..controls import button, day, download, one_of, optional_number, remembered, text
 from ..progress import follow
 from ..showing import say, say_all, show
 from ..wording import counted, explain
@@ -25,8 +25,8 @@ from .bookings import loader, readable, rule_field, today_field
 
 _RULE, _REFERRAL, _ASKED = "rule", "referral", "asked"
 _OPTIONAL = {
-    "days": whole("Days of the course", placeholder="usual", width=120),
-    "minutes": whole("Minutes a session", placeholder="usual", width=120),
+    "days": optional_number("Days of the course", "usual", width=120),
+    "minutes": optional_number("Minutes a session", "usual", width=120),
     "referral date": day("Referred, if not today", width=148),
     "ready date": day("Ready, if known", width=148),
     "due date": day("Due, if known", width=148),

@@ -9,7 +9,7 @@ from pt_gym.booking.problem import BookingCategory
 from pt_gym.errors import InputError
 
 from ...views import booking_fit
-from ..controls import decimal, needed, one_of, remembered, some_of, tick, whole
+from ..controls import decimal, needed, one_of, optional_number, remembered, some_of, tick, whole
 from ..showing import say, show
 from ..workspace import Workspace
 from .editing import add_button, key_field, name_field, remove_button
@@ -29,15 +29,15 @@ def _course_fields(desk: Workspace, place: int, labels: dict[str, str], columns:
     """A key that varies between courses shows its range. A number then replaces them all."""
     for column, (key, label) in zip(columns, labels.items(), strict=False):
         values = sorted({getattr(course, key) for course in desk.problem.categories[place].courses})
-        widget = whole(label, placeholder=f"varies, {values[0]} to {values[-1]}" if values[1:] else None)
+        widget = whole(label, placeholder=f"varies, {values[0]} to {values[-1]}")
         with column:
             key_field(desk, ("category", place, key), widget, None if values[1:] else values[0], below)
 
 
-def _target(percent: float | None) -> float | None:
-    if percent and not 1 < percent <= 100:
+def _target(percent: float | str | None) -> float | None:
+    if isinstance(percent, str) or (percent and not 1 < percent <= 100):
         raise InputError(
-            f"the target is {percent:g}%; give a percentage up to 100, such as 95, or 0 for none", "target"
+            f"the target is {percent!r}; give a percentage up to 100, such as 95, or leave it empty", "target"
         )
     return round(percent / 100, 9) if percent else None
 
@@ -96,7 +96,7 @@ def _category(desk: Workspace, place: int, category: BookingCategory) -> None:
         key_field(
             desk,
             own("target"),
-            decimal("Target: % to start on time", placeholder="none"),
+            optional_number("Target: % to start on time", "none"),
             target,
             below,
             _target,

@@ -13,7 +13,7 @@ from pt_gym.tables.outline import Outline, outline
 from ...views import booking_fit, fit
 from ...views.document import Bullets, Heading, Paragraph, Table
 from .. import example
-from ..controls import button, download, field, needed, one_of, text, uploader, whole
+from ..controls import button, download, field, needed, one_of, optional_number, text, uploader
 from ..documents import Log, Upload
 from ..jobs import Job
 from ..progress import follow
@@ -113,7 +113,7 @@ def _rooms(desk: Workspace, log: Log, job: Job) -> None:
         with row:
             naming, timing = (
                 text(f"Past room {place + 1}"),
-                whole(f"Past room {place + 1}: minutes a day", step=10, placeholder="guess"),
+                optional_number(f"Past room {place + 1}: minutes a day", "guess"),
             )
             field(desk, f"log-room-{place}", naming, name, functools.partial(put, place, 0), below)
             field(desk, f"log-minutes-{place}", timing, minutes, functools.partial(put, place, 1), below)

@@ -9,7 +9,7 @@ from pt_gym.booking.fields import clock, minute_of_day
 from pt_gym.booking.problem import Resource, Room
 from pt_gym.errors import InputError
 
-from ..controls import decimal, needed, text, tick, whole
+from ..controls import decimal, needed, optional_number, text, tick, whole
 from ..showing import say
 from ..workspace import Workspace
 from .editing import add_button, key_field, name_field, remove_button
@@ -89,7 +89,7 @@ def _resource(desk: Workspace, place: int, resource: Resource) -> None:
         widget = text(f"{title}: hours", placeholder="all day")
         key_field(desk, ("resource", place, "hours"), widget, "-".join(resource.hours or ()), below, _window)
     with columns[3]:
-        widget = whole(f"{title}: patients at once", placeholder="any number")
+        widget = optional_number(f"{title}: patients at once", "any number")
         key_field(desk, ("resource", place, "teams"), widget, resource.teams, below)
     with columns[4]:
         remove_button(desk, "resource", place, f"Remove resource {place + 1}", below)
