@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,8 @@ class Finding:
         shares: The share on time of each category with a target, on episodes that the search did not use.
         blockers: If blocked, the keys of the other limits that must grow too. Empty if none of them helps.
         retuned: Whether it takes a rule tuned anew, since no value will do under the baseline's.
+        together: If there are blockers, the least factor at which the key and they, all grown alike, meet
+            every target; or None if 4 is not enough.
     """
 
     key: str
@@ -57,6 +59,7 @@ class Finding:
     shares: Shares = field(repr=False)
     blockers: tuple[str, ...] = ()
     retuned: bool = False
+    together: float | None = None
 
 
 def targeted(figures: Sequence[Figure]) -> Shares:
@@ -217,6 +220,23 @@ class Search:
                 needed = fewer
         return tuple(needed)
 
+    def _together(self, blockers: tuple[str, ...]) -> float | None:
+        def enough(percent: int, seed: int | None = None) -> bool:
+            factors = dict.fromkeys((self._key, *blockers), f"{percent / 100}x")
+            try:
+                variant = changed(changed(self._problem, self._changes), factors)
+            except InputError:
+                return False
+            if seed is None:
+                return margin(self._shares(variant), 0) >= 0
+            return margin(self._run(variant, self._episodes, seed)) >= 0
+
+        below, top = 100, next((each for each in (125, 150, 200, 100 * _AMPLE) if enough(each)), None)
+        while top and top - below > max(top // 60, 2):
+            middle = (below + top) // 2
+            below, top = (below, middle) if enough(middle) else (middle, top)
+        return top / 100 if top and enough(top, self._seed) else None
+
     def _fresh(self, steps: int) -> Shares:
         variant = self._variant(self._value(steps)) or changed(self._problem, self._changes)
         return self._run(variant, self._episodes, self._seed)
@@ -237,7 +257,10 @@ class Search:
         if not self._meets(top) or margin(self._fresh(top) if not self._meets(top, 0) else ()) < 0:
             if margin(self._fresh(top), 1) >= 0:
                 return finding("too close", top)
-            return finding("blocked", top, blockers=self._blockers(self._value(top)))
+            blocked = finding("blocked", top, blockers=self._blockers(self._value(top)))
+            return (
+                replace(blocked, together=self._together(blocked.blockers)) if blocked.blockers else blocked
+            )
         # An interval never clears a target of 100%, nor one that the share only just reaches.
         clearly = self._meets(top, 0)
         least = self._least(below if clearly else -1, top, 0 if clearly else None)

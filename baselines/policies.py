@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from pt_gym.interface import Interface
 from pt_gym.model import Model
 from pt_gym.streams import ACTIONS, uniforms
 
-from .results import NotExactError
+from .results import Figure, NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
 
@@ -83,6 +83,10 @@ class Policy:
     def notes(self) -> list[str]:
         """What a reader of its figures must know."""
         return []
+
+    def notes_on(self, figures: Sequence[Figure]) -> list[str]:
+        """The same, beside these figures of its own, which they must not contradict."""
+        return self.notes()
 
     def check_exact(self) -> None:
         """Raise `NotExactError` unless `decide` depends on the state alone."""

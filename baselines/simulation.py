@@ -149,7 +149,7 @@ def run(
     except MemoryFound:
         return run(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
     result = tally.result()
-    result = replace(result, notes=(*result.notes, *policy.notes()))
+    result = replace(result, notes=(*result.notes, *policy.notes_on(result.figures)))
     if is_optimal:
         return replace(result, gap=0.0, gap_interval=(0.0, 0.0), shortfalls=np.broadcast_to(0.0, episodes))
     return result

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.compiling import Floats
+from pt_gym.compiling import Flags, Floats
 
 _MARGIN = 0.005  # aimed at beyond a target, against the noise of the trials
 _MOST_PRICE, _PATIENCE = 30.0, 12  # a goal that is far off for so many generations at this price is given up
@@ -34,9 +34,11 @@ class Goals:
             self._prices * np.exp((self.goals > 0) * np.clip(10 * missed, -0.5, 0.7)), _MOST_PRICE
         )
         self._failures = (self._failures + 1) * (self._prices == _MOST_PRICE) * (missed > 0.03)
-        hopeless = self._failures >= _PATIENCE
-        self.goals[hopeless], self._prices[hopeless] = 0, _PRICE
+        self.give_up(self._failures >= _PATIENCE)
         return costs
+
+    def give_up(self, categories: Flags) -> None:
+        self.goals[categories], self._prices[categories] = 0, np.minimum(self._prices[categories], _PRICE)
 
     def best(self, result: Result) -> int:
         """One point short of a goal counts as much as a fifth more cost."""

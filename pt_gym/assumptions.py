@@ -62,11 +62,11 @@ def assumptions_in(text: str, in_file: Problem, problem: Problem) -> tuple[str, 
     """The same of a file's text, which loads as `in_file`."""
     everyone = [category.name for category in getattr(problem, "categories", ())]
     lines = [line.lstrip("# ").rstrip() for line in text.splitlines() if line.startswith("# Illustrative")]
+    for mark, doubt in re.findall(r"(?m)^# (IN DOUBT|CAVEAT): (.*(?:\n# .+)*)", text.replace("\r", "")):
+        lines.append(f"{mark.capitalize()}: " + doubt.replace("\n# ", " "))
     for (key, remark), names in _marked(text, in_file, problem).items():
         whose = "" if not names or names == everyone else f" of {', '.join(names)}"
         lines.append(
             f"Assumed{f' {setting(key)}{whose}' * bool(key)}{f': {remark}' * bool(remark)}".rstrip(".") + "."
         )
-    for mark, doubt in re.findall(r"(?m)^# (IN DOUBT|CAVEAT): (.*(?:\n# .+)*)", text.replace("\r", "")):
-        lines.append(f"{mark.capitalize()}: " + doubt.replace("\n# ", " "))
     return tuple(lines)

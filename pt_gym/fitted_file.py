@@ -6,16 +6,7 @@ from typing import Any
 
 import tomlkit
 
-# How the remarks begin that bear on every result, and so go into a what-if's report.
-_CAVEATS = (
-    "Demand moved",
-    "Late even",
-    "The log can hardly",
-    "The log has a thin",
-    "The log's load",
-    "A log of bookings",
-    "Referrals with no first",
-)
+from .remarks import Caveat
 
 
 @dataclass(frozen=True)
@@ -52,7 +43,7 @@ def with_preamble(document: Any, source: str, fit: Any) -> str:
         f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
         *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
         * bool(fit.assumptions),
-        *("CAVEAT: " * remark.startswith(_CAVEATS) + remark for remark in fit.remarks),
+        *("CAVEAT: " * isinstance(remark, Caveat) + remark for remark in fit.remarks),
     )
     lines = (
         textwrap.fill(_comment(text), 110, initial_indent="# ", subsequent_indent="# ") for text in paragraphs

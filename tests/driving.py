@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -92,10 +93,19 @@ class Tab:
         self.settle()
 
     def choose(self, label, option, where=None):
-        self.input(label, where).click()
-        self.page.keyboard.press("Control+A")
-        self.page.keyboard.type(option)
-        self.page.get_by_role("option", name=option).first.click()
+        """The list closes if the page scrolls or is redrawn under it, and is then opened again."""
+        for patience in (2_000, 10_000, PATIENCE):
+            self.input(label, where).evaluate("field => field.scrollIntoView({block: 'center'})")
+            self.input(label, where).click()
+            self.page.keyboard.press("Control+A")
+            self.page.keyboard.type(option)
+            try:
+                self.page.get_by_role("option", name=option).first.click(timeout=patience)
+                break
+            except PlaywrightTimeout:
+                if patience == PATIENCE:
+                    raise
+                self.page.keyboard.press("Escape")
         self.settle()
 
     def upload(self, label, name, content):

@@ -57,6 +57,7 @@ class BackTest:
 
     Attributes:
         verdict: In plain words, what the model can be trusted for.
+        predicts_waits: Whether it predicts the mean wait of each category that has enough referrals.
         shows_capacity: Whether the log bears out the model's effect of capacity on waits.
         split: The first day of the later part.
         categories: A `Prediction` for each category.
@@ -77,6 +78,7 @@ class BackTest:
     """
 
     verdict: tuple[str, ...]
+    predicts_waits: bool
     shows_capacity: bool
     split: date
     categories: tuple[Prediction, ...]
@@ -261,5 +263,14 @@ def back_test(
     found = verdict(fit, categories, monthly)
     notes = (*_notes(log, before, later, predicted), *log.notes)
     return BackTest(
-        found.sentences, found.shows_capacity, day, categories, monthly, load, *found.errors, fit, notes
+        found.sentences,
+        found.predicts_waits,
+        found.shows_capacity,
+        day,
+        categories,
+        monthly,
+        load,
+        *found.errors,
+        fit,
+        notes,
     )

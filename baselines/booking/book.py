@@ -1,7 +1,6 @@
 """A start date and a room for each of today's referrals."""
 
 import copy
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -24,6 +23,7 @@ from ..adapters.environments import read_environment
 from ..policies import Policy
 from ..results import Progress, silent
 from ..scoring import PolicyLike, resolve
+from .oddities import booking_notes
 from .offers import Offer, Offers
 
 LATE, ON_TIME, ALREADY = "late", "on time", "already booked"
@@ -50,6 +50,7 @@ class Placement:
         reason: Why it does not start on its ready date; or where it was booked before.
         assumed: Which of `course`, `ready date` and `due date` came from the problem, and not from the row.
         alternatives: Up to two other bookings. Each fits beside all that were made now.
+        fractions_per_day: The sessions on each day of the course.
     """
 
     label: str
@@ -63,6 +64,7 @@ class Placement:
     reason: str
     assumed: tuple[str, ...]
     alternatives: tuple[Offer, ...] = ()
+    fractions_per_day: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +179,17 @@ def _placement(
     assumed = tuple(name for name, value in given.items() if not value)
     name = problem.categories[entry.category].name
     return Placement(
-        entry.label, name, status, who.ready, who.due, course.days, course.minutes, booking, reason, assumed
+        entry.label,
+        name,
+        status,
+        who.ready,
+        who.due,
+        course.days,
+        course.minutes,
+        booking,
+        reason,
+        assumed,
+        fractions_per_day=course.fractions_per_day,
     )
 
 
@@ -187,7 +199,7 @@ def _passed_over(diary: Diary, entry: Entry, earlier: Entry, today: date) -> Pla
     reason = f"It is marked {earlier.stopped!r}. Empty that cell to have it booked."
     if earlier.start and earlier.room is not None and not entry.stopped:
         kind, room = problem.categories[earlier.category].name, problem.room[earlier.room].name
-        status, reason = ALREADY, f"Its label has a {kind} course from {earlier.start} in {room}."
+        status, reason = ALREADY, f"Its label has a course of {kind} from {earlier.start} in {room}."
         if (
             earlier.category != entry.category
             or diary.day_of(earlier.start) + course_of(problem, earlier).days <= 0
@@ -253,9 +265,14 @@ def _place_all(
     return placements
 
 
-def _cells(who: _Waiting, placement: Placement) -> dict[str, Any]:
-    booking = placement.booking
-    return {
+def _cells(who: _Waiting, placement: Placement, booked: PatientTable, today: date) -> dict[str, Any]:
+    """Two that are not needed to read the row back are filled in if the table has them."""
+    booking, entry = placement.booking, who.entry
+    further = {
+        "fractions": (not entry.days and entry.fractions) or placement.days * placement.fractions_per_day,
+        "referral date": today if who.is_new else None,
+    }
+    return {name: cell for name, cell in further.items() if name in booked.table.places} | {
         "label": placement.label,
         "category": placement.category,
         "start": booking and booking.start,
@@ -264,70 +281,10 @@ def _cells(who: _Waiting, placement: Placement) -> dict[str, Any]:
         "minutes": placement.minutes,
         "ready date": placement.ready,
         "due date": placement.due,
-        "referral date": who.entry.referred,
-        **bookings.window_cells(who.entry.window),
+        **({"referral date": entry.referred} if entry.referred else {}),
+        **bookings.window_cells(entry.window),
         STATUS: None if booking else placement.status,
     }
-
-
-def _notes(diary: Diary, today: date, booked: PatientTable, referrals: PatientTable) -> list[str]:
-    def lines(entries: list[Entry]) -> str:
-        return f"{len(entries):,}, as on line {entries[0].line} of {booked.table.path.name}"
-
-    notes = [f"The centre is closed on {today}, so the first possible start is {diary.today}."] * (
-        today != diary.today
-    )
-    if referrals.unread:
-        notes.append(
-            "Columns of the referrals that were not read, and are kept: "
-            f"{', '.join(map(brief, referrals.unread))}."
-        )
-    if booked.unread:
-        notes.append(
-            "Columns of the bookings that were not read, and are kept: "
-            f"{', '.join(map(brief, booked.unread))}."
-        )
-    ahead = [
-        each
-        for each in booked.entries
-        if each.start and diary.day_of(each.start) + course_of(diary.problem, each).days > 0
-    ]
-    counts = Counter(each.key for each in ahead)
-    for odd, words in (
-        (
-            [each for each in ahead if counts[each.key] > 1],
-            "Bookings that share a label, which all take their minutes",
-        ),
-        (
-            [each for each in ahead if not diary.calendar.is_working(each.start or today)],
-            "Bookings that start on a closed day, counted from the next open one",
-        ),
-        (
-            [each for each in ahead if not diary.rules.eligible[each.category, each.room]],
-            "Bookings in a room that is not among their category's",
-        ),
-        (
-            [each for each in ahead if each.start and each.ready and each.start < each.ready],
-            "Bookings that start before their ready date",
-        ),
-        (
-            [each for each in ahead if each.start and (each.start - today).days > 730],
-            "Bookings that start in over two years",
-        ),
-        (
-            [each for each in booked.entries if each.stopped not in ("", ELSEWHERE)],
-            "Rows whose status stops them, which take no minutes",
-        ),
-    ):
-        notes += [f"{words}: {lines(odd)}." for _ in odd[:1]]
-    calendar = diary.problem.calendar
-    if calendar.closed and not calendar.holidays and today > max(calendar.closed):
-        notes.append(
-            f"The problem lists no closure after {max(calendar.closed)}. Add any holidays to its calendar."
-        )
-    if booked.entries and not ahead:
-        notes.append(f"No earlier booking reaches {today}, so the calendar was empty. Check the date.")
-    return notes
 
 
 def book(
@@ -392,7 +349,7 @@ def book_tables(
         centre, today, max((course_of(centre, each).days for each in (*old.entries, *new.entries)), default=1)
     )
     diary.enter(old.entries)
-    warnings, notes = diary.overbooking(), _notes(diary, today, old, new)
+    warnings, notes = diary.overbooking(), booking_notes(diary, today, old, new)
 
     settled = {
         each.key: each
@@ -413,9 +370,9 @@ def book_tables(
     placements = _place_all(diary, rule, waiting, today, progress)
 
     pairs, carried = list(zip(waiting, placements, strict=True)), bookings.carried_over(new)
-    changed = {who.entry.line: _cells(who, each) for who, each in pairs if not who.is_new}
+    changed = {who.entry.line: _cells(who, each, old, today) for who, each in pairs if not who.is_new}
     in_order = sorted((pair for pair in pairs if pair[0].is_new), key=lambda pair: pair[0].entry.line)
-    added = [carried[who.entry.line] | _cells(who, each) for who, each in in_order]
+    added = [carried[who.entry.line] | _cells(who, each, old, today) for who, each in in_order]
     placements += [
         _passed_over(diary, each, settled[each.key], today) for each in new.entries if each.key in settled
     ]

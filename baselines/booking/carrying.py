@@ -1,16 +1,18 @@
-"""`protect` with the numbers of one centre, in a version of it with other hours, courses or more rooms."""
+"""A rule with the numbers of one centre, in a version of it with other hours, courses or more rooms."""
 
 import numpy as np
 
 from pt_gym.booking.model import BookingModel
 
-from ..carrying import moved
+from ..carrying import is_tuned, moved
 from ..policies import Policy
 from .protect import Protect
 
 
 def carry(policy: Policy, model: BookingModel) -> Policy | None:
     """A new room is treated as the first old one that takes the same categories."""
+    if not is_tuned(policy):
+        return moved(policy, model)
     if not isinstance(policy, Protect):
         return None
     old = policy.model

@@ -18,11 +18,10 @@ CANCELLED = "cancelled"
 
 
 class Ledger:
-    def __init__(
-        self, problem: BookingProblem, source: TableSource | None, day_first: bool | None = None
-    ) -> None:
+    def __init__(self, problem: BookingProblem, source: TableSource | None, **how: Any) -> None:
+        """`how` has keywords of `read_patient_table`."""
         self.problem = problem
-        self.table = read_patient_table(source, problem, "booked", day_first)
+        self.table = read_patient_table(source, problem, "booked", **how)
 
     def rows(self, changed: Mapping[int, Mapping[str, Any]] | None = None) -> NamedRows:
         """The table as `book` writes it, with any cells changed by line."""
@@ -33,17 +32,22 @@ class Ledger:
         new = read_patient_table([referral], self.problem, "referrals")
         return book_tables(self.problem, self.table, new, today, policy, silent, retry=False)
 
-    def taking(self, advice: Booked, offer: Offer | None) -> NamedRows:
+    def taking(self, advice: Booked, offer: Offer | None, status: str | None = None) -> NamedRows:
         """With the advised patient booked as offered. Without an offer they wait for a start."""
         after = Ledger(self.problem, NamedRows(self.table.table.path.name, advice.rows))
         (patient,) = advice.patients
         entry = next(each for each in reversed(after.table.entries) if each.label == patient.label)
-        cells = {"start": offer and offer.start, "room": offer and offer.room, STATUS: None}
+        cells = {"start": offer and offer.start, "room": offer and offer.room, STATUS: status}
         return after.rows({entry.line: cells})
 
     def releasing(self, entry: Entry) -> NamedRows:
         """With this patient waiting for a start again."""
         return self.rows({entry.line: {"start": None, "room": None, STATUS: None}})
+
+    def moving(self, entry: Entry, advice: Booked, offer: Offer) -> NamedRows:
+        """As offered, and with their status kept. The advice is for the table once they are released."""
+        table = self.table.table
+        return self.taking(advice, offer, table.texts(STATUS)[table.lines.index(entry.line)] or None)
 
     def cancelling(self, entry: Entry) -> NamedRows:
         """The row stays, and takes no minutes."""

@@ -90,16 +90,25 @@ class Offers:
         )
 
     def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
-        """The earliest date if it is another, and then the next dates. Failing those, other rooms."""
+        """A room with less overtime on that day, the earliest date if it is another, and the next dates.
+
+        Failing those, other rooms.
+        """
         fits = self._diary.fits()
         days = np.flatnonzero(fits.any(axis=1)).tolist()
         earlier, later = [day for day in days if day < start], [day for day in days if day > start]
         others = [*earlier[:1], *later[:ALTERNATIVES], *earlier[:0:-1]][:ALTERNATIVES]
-        found = [self._best_on(fits, day, room) for day in others]
-        rooms = (
-            [other for other in np.flatnonzero(fits[start]).tolist() if other != room] if start >= 0 else []
+        rooms = np.flatnonzero(fits[start]).tolist() if start >= 0 else []
+        same_day = sorted(
+            (self.offer(start, other) for other in rooms if other != room), key=lambda each: each.overtime
         )
-        return (*found, *(self.offer(start, other) for other in rooms[: ALTERNATIVES - len(found)]))
+        lighter = int(bool(same_day) and same_day[0].overtime < self.offer(start, room).overtime)
+        found = [
+            *same_day[:lighter],
+            *(self._best_on(fits, day, room) for day in others),
+            *same_day[lighter:],
+        ]
+        return tuple(found[:ALTERNATIVES])
 
     def _what_is_full(self, before: int) -> str:
         """The resources without which it would fit before that day; or else its rooms."""

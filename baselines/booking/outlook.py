@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
 
+import numpy as np
+
 from pt_gym.booking.diary import Diary, course_of
-from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.problem import BookingProblem, Course
 from pt_gym.compiling import Ints
 from pt_gym.tables.bookings import Entry, PatientTable
+
+from .oddities import odd_bookings
 
 
 class Patient(NamedTuple):
@@ -16,6 +20,7 @@ class Patient(NamedTuple):
     last: date | None  # the last treatment
     due: date | None  # the row's, or else counted from its referral date
     days_late: int  # at the start; or so far, for one who has none
+    sooner: date | None = None  # for one who will start late: an earlier start that fits as things stand
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,8 @@ class Outlook:
     regular: Ints
     patients: tuple[Patient, ...]  # in treatment or still to start, by their start
     waiting: tuple[Patient, ...]  # without a start, the most overdue first
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # of days that are overbooked
+    oddities: tuple[str, ...]
 
     @property
     def late(self) -> list[Patient]:
@@ -37,6 +43,20 @@ class Outlook:
         return [
             each for each in self.patients if each.days_late and (each.entry.start or date.min) >= self.today
         ]
+
+
+def _sooner(diary: Diary, entry: Entry, course: Course, start: int) -> date | None:
+    """It is not known for a row that says nothing of when the patient is ready."""
+    ready = entry.ready or (entry.referred and diary.after(entry.referred, course.ready))
+    if not ready or entry.room is None or not 0 < start <= diary.rules.horizon:
+        return None
+    diary.take_up(entry.category, diary.timed(course, ready, ready))
+    if not diary.rules.regular[entry.room, start : start + course.days].all():
+        return None  # which rooms stand in for its own is not kept
+    diary.booked[:] -= (taken := diary.minutes_of(start, entry.room))
+    days = np.flatnonzero(diary.fits()[:start].any(axis=1))
+    diary.booked[:] += taken
+    return diary.date_of(int(days[0])) if len(days) else None
 
 
 def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: int) -> Outlook:
@@ -47,10 +67,11 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
     def patient(entry: Entry, start: int | None) -> Patient:
         course = course_of(problem, entry)
         due = entry.due or (entry.referred and diary.after(entry.referred, course.due))
-        last = None if start is None else diary.date_of(start + course.days - 1)
-        return Patient(
-            entry, course.days, last, due, max(((entry.start or today) - due).days, 0) if due else 0
-        )
+        if start is None:
+            return Patient(entry, course.days, None, due, max((today - due).days, 0) if due else 0)
+        late = max((diary.date_of(start) - due).days, 0) if due else 0
+        sooner = _sooner(diary, entry, course, start) if late else None
+        return Patient(entry, course.days, diary.date_of(start + course.days - 1), due, late, sooner)
 
     current = [patient(entry, start) for entry, _, start, _ in diary.enter(booked.entries)]
     waiting = [patient(each, None) for each in booked.entries if not (each.start or each.stopped)]
@@ -64,4 +85,5 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
         patients=tuple(sorted(current, key=lambda each: (each.entry.start, each.entry.line))),
         waiting=tuple(sorted(waiting, key=lambda each: each.due or date.max)),
         warnings=tuple(diary.overbooking()),
+        oddities=tuple(odd_bookings(diary, today, booked)),
     )

@@ -14,18 +14,20 @@ from pt_gym.errors import InputError
 from pt_gym.streams import TUNING
 
 from ..policies import Policy
-from ..results import Progress, silent
+from ..results import Figure, Progress, silent
+from ..service import on_time
 from ..tuning import Evolution, key_of, remembered
 from . import reserves
 from .pools import pools_of, protected, room_kinds
 from .protect_tables import printed
 from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, TERMS, Tables
-from .targets import Targets, target_notes
+from .targets import Targets, shares_on_time, target_notes
 from .trials import Result, Trials
 
 GENERATIONS = 50
 MOST_DAYS = 500
 _POPULATION = 20
+_CLEAR_MISS = 0.03  # of a share on time
 _PULL = 1e-4  # towards 0, which keeps a number that hardly matters from drifting to an odd value
 _REFERRALS = 10_000  # per candidate and generation, in a centre of three rooms
 
@@ -111,8 +113,25 @@ class Layout:
 def tune(
     model: BookingModel, progress: Progress = silent, generations: int = GENERATIONS, days: int = 0
 ) -> Floats:
-    """The least cost that meets the targets. The last numbers are the attainable shares on time."""
-    layout, trials, targets = Layout(model, days), Trials(model, TUNING, days=days), Targets(model)
+    """The least cost that meets the targets. The last numbers are the attainable shares on time.
+
+    Where the targets cannot all be met, those of urgent categories go first.
+    """
+    targets = Targets(model)
+    numbers, shortfall = _search(model, targets, progress, generations, days)
+    if shortfall > _CLEAR_MISS and targets.has_others:
+        targets = Targets(model)
+        targets.give_up(~model.urgent)
+        again, still = _search(model, targets, progress, generations, days)
+        numbers = again if still < shortfall else numbers
+    return np.append(numbers, targets.attainable)
+
+
+def _search(
+    model: BookingModel, targets: Targets, progress: Progress, generations: int, days: int
+) -> tuple[Floats, float]:
+    """The best candidate, and how far it falls short of an urgent category's target."""
+    layout, trials = Layout(model, days), Trials(model, TUNING, days=days)
     referrals = _REFERRALS * (2 if model.instances else 1) * 3 // max(model.rooms, 3)
 
     def run(candidates: Floats, effort: float) -> Result:
@@ -135,7 +154,8 @@ def tune(
         evolution.generation(partial(costs, 0.5 + generation / generations))
     steps = [0, 0.25, 0.5, 1, 2] if targets.goals.any() else [0]
     finalists = np.vstack([evolution.means[-1], stricter(evolution.settled, steps)])
-    return np.append(finalists[targets.best(run(finalists, generations / 4))], targets.attainable)
+    best = targets.best(result := run(finalists, generations / 4))
+    return finalists[best], targets.urgent_shortfall(result.on_time[best])
 
 
 def fingerprint(model: BookingModel, days: int = 0) -> str:
@@ -165,12 +185,19 @@ class Protect(Policy):
         return printed(self._made_for, self._layout.pools, self.numbers)
 
     @cached_property
-    def _target_notes(self) -> list[str]:
-        return target_notes(self.model, self.decide, self._attainable)
+    def _shares(self) -> Floats:
+        return shares_on_time(self.model, self.decide)
 
     def notes(self) -> list[str]:
+        return self.notes_on(())
+
+    def notes_on(self, figures: Sequence[Figure]) -> list[str]:
         """What was attainable in one centre says nothing of a changed one."""
-        return list(self._target_notes) if self.model.problem == self._made_for.problem else []
+        categories, shown = self.model.problem.categories, on_time(figures)
+        if self.model.problem != self._made_for.problem or not any(each.target for each in categories):
+            return []
+        shares = [shown[each.name].mean / 100 if each.name in shown else 1 for each in categories]
+        return target_notes(self.model, shares if shown else self._shares, self._attainable)
 
 
 def protect_for(model: BookingModel, days: int, progress: Progress) -> Protect:

@@ -1,5 +1,7 @@
 """Which of a booking problem's targets for starting on time can be met."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pt_gym.booking.model import BookingModel
@@ -44,6 +46,11 @@ class Targets(Goals):
         wanted = np.array([(each.target or 0) * (each.arrival_rate > 0) for each in model.problem.categories])
         attainable = [share_alone(model, k) if target else 1 for k, target in enumerate(wanted)]
         super().__init__(wanted, np.array(attainable))
+        self._urgent_goals, self.has_others = self.goals * model.urgent, bool(self.goals[~model.urgent].any())
+
+    def urgent_shortfall(self, on_time: Floats) -> float:
+        """Of the goals that it began with."""
+        return float(np.maximum(self._urgent_goals - on_time, 0).max())
 
 
 def _why_out_of_reach(category: BookingCategory, share: float) -> str:
@@ -58,20 +65,20 @@ def _why_out_of_reach(category: BookingCategory, share: float) -> str:
     )
 
 
-def target_notes(model: BookingModel, decide: Decide, attainable: Floats) -> list[str]:
-    """On each target that no rule can meet, or that this one misses."""
-    categories, notes = model.problem.categories, []
-    if not any(category.target for category in categories):
-        return []
-    shares = Trials(model, TUNING, seed=1).run(decide, 1, 100_000).on_time[0]
-    for category, most, share in zip(categories, attainable, shares, strict=True):
+def shares_on_time(model: BookingModel, decide: Decide) -> Floats:
+    return Trials(model, TUNING, seed=1).run(decide, 1, 100_000).on_time[0]
+
+
+def target_notes(model: BookingModel, shares: Iterable[float], attainable: Floats) -> list[str]:
+    """On each target that no rule can meet, or that these shares on time miss."""
+    notes = []
+    for category, most, share in zip(model.problem.categories, attainable, shares, strict=True):
         if (target := category.target or 0) > share + _SLACK:
             about = f"The target of {category.name}, {target:.0%} on time,"
             notes.append(
                 f"{about} is out of reach: {_why_out_of_reach(category, most)}."
                 if target > most
-                else f"{about} is missed: protect starts about {share:.0%} on time (simulated). With the "
-                f"centre to itself it would get about {most:.0%}, so it needs more of what it shares with "
-                "the others."
+                else f"{about} is missed: about {share:.0%} start on time (simulated). With the centre to "
+                f"itself it would get about {most:.0%}, so it needs more of what it shares with the others."
             )
     return notes

@@ -49,6 +49,7 @@ class Prediction:
 
 class Verdict(NamedTuple):
     sentences: tuple[str, ...]
+    predicts_waits: bool
     shows_capacity: bool
     errors: tuple[float, float]  # the model's and the naive forecast's
 
@@ -120,4 +121,4 @@ def verdict(fit: BookingFit, categories: Sequence[Prediction], months: Sequence[
             f"The log cannot tell preparation from waiting for room in {', '.join(unclear)}, since there was "
             "nearly always a queue."
         )
-    return Verdict(tuple(sentences), shows, (model, naive))
+    return Verdict(tuple(sentences), is_close, shows, (model, naive))

@@ -1,6 +1,6 @@
 """A clinic's targets for starting by the deadline: what a search aims at, and what a rule misses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,8 @@ from pt_gym.model import model_for
 
 from ..intervals import Estimate, estimate, ratio_samples
 from ..policies import Policy
+from ..results import Figure
+from ..service import on_time
 from ..targets import Goals, Result
 from .simple import first_come
 from .trials import Totals, play
@@ -81,6 +83,17 @@ class TunedRule(Policy):
             missed = [k for k, target in enumerate(self.model.targets) if shares[k].mean < target]
             self._checked = self.model, [self._why_missed(k, shares[k]) for k in missed]
         return list(self._checked[1])
+
+    def notes_on(self, figures: Sequence[Figure]) -> list[str]:
+        if not (shown := on_time(figures)):
+            return self.notes()
+        return [
+            self._why_missed(
+                place, Estimate(share.mean / 100, (share.interval[0] / 100, share.interval[1] / 100))
+            )
+            for place, each in enumerate(self.model.problem.categories)
+            if (share := shown.get(each.name)) and share.mean < 100 * self.model.targets[place]
+        ]
 
     def _why_missed(self, place: int, share: Estimate) -> str:
         category, target = self.model.problem.categories[place], self.model.targets[place]

@@ -9,10 +9,11 @@ import numpy as np
 
 from pt_gym.booking.diary import Diary, course_of
 from pt_gym.booking.fields import clock, given_date, minute_of_day
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError
 from pt_gym.loading import ProblemLike
-from pt_gym.tables.bookings import Entry, read_patient_table
+from pt_gym.tables.bookings import Entry, PatientTable, read_patient_table
 from pt_gym.tables.table import TableSource
 
 from ..booking.book import booking_problem
@@ -71,13 +72,14 @@ def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
 
 
 def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[list[Visit]], list[str]]:
-    """Per day, and warnings. A session whose room is down goes where `book` counts it."""
+    """Per day, and warnings. A session whose room is down goes where `book` counts it, if anywhere."""
     problem, days, warnings = (
         diary.problem,
         [dict[str, tuple[int, Visit]]() for _ in range(count)],
         list[str](),
     )
     moved: dict[tuple[int, int, int], list[str]] = defaultdict(list)
+    untreated: dict[tuple[int, int], list[str]] = defaultdict(list)
     for entry, course, start, rooms in diary.enter(entries):
         for room, day in np.argwhere(rooms[:, :count]).tolist():
             if entry.key in days[day]:
@@ -86,6 +88,9 @@ def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[li
                     f"{days[day][entry.key][0]} and {entry.line}; delete one, or give them different labels",
                     "label",
                 )
+            if not diary.rules.regular[room, day]:
+                untreated[day, room].append(entry.label)
+                continue
             visit = replace(
                 visit_of(problem, entry.label, entry.category, course, room, day == start),
                 window=entry.window,
@@ -98,6 +103,11 @@ def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[li
         f"{problem.room[own].name} is down on {diary.date_of(day)}. Moved to {problem.room[other].name}: "
         f"{', '.join(labels)}."
         for (day, own, other), labels in sorted(moved.items())
+    ]
+    warnings[:0] = [
+        f"NOT TREATED on {diary.date_of(day)}, since {problem.room[room].name} is down and no other room can "
+        f"take them: {', '.join(labels)}. They are not in the timetable, and need a decision by staff."
+        for (day, room), labels in sorted(untreated.items())
     ]
     return [[visit for _, visit in day.values()] for day in days], list(dict.fromkeys(warnings))
 
@@ -151,8 +161,22 @@ def timetable(
         whole_number("seed", seed),
         checked_seconds(seconds),
     )
-    check_problem(centre)
     table = read_patient_table(booked, centre, "booked", day_first)
+    return timetable_of(centre, table, first, days, seconds, seed, progress)
+
+
+def timetable_of(
+    centre: BookingProblem,
+    table: PatientTable,
+    first: date,
+    days: int = 1,
+    seconds: float = SECONDS,
+    seed: int = 0,
+    progress: Progress = silent,
+    before: DayPlan | None = None,
+) -> Timetable:
+    """The first day keeps patients near their times in `before`."""
+    check_problem(centre)
     diary = Diary(centre, first, max([days, *(course_of(centre, each).days for each in table.entries)]))
     if diary.today != first:
         raise InputError(
@@ -162,13 +186,13 @@ def timetable(
     booked_days, warnings = _visits(diary, table.entries, days)
     for place, visits in enumerate(booked_days):
         progress("Timetabling", place, days)
-        times, minutes = (
-            _times(plans[-1]) if plans else {},
-            diary.rules.regular[: len(centre.room), place].tolist(),
-        )
+        times = _times(before) if before else {}
+        minutes = diary.rules.regular[: len(centre.room), place].tolist()
         known = tuple(replace(visit, before=times.get(visit.label, ())) for visit in visits)
-        plans.append(plan(Day(centre, diary.date_of(place), tuple(minutes), known), seconds, seed))
+        plans.append(before := plan(Day(centre, diary.date_of(place), tuple(minutes), known), seconds, seed))
     notes = [f"Nobody is booked on {each.date}." for each in plans if not each.sessions]
+    if len(centre.room) > 1 and not centre.beam:
+        notes.append("The centre is not set to share a beam, so two rooms can have theirs on at once.")
     if table.unread:
         notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread))}.")
     return Timetable(tuple(plans), tuple(warnings), tuple(notes))

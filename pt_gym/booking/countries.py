@@ -11,6 +11,7 @@ from ..checks import brief, nearest
 from ..tables.spelling import keyword
 
 _YEARS_BEFORE, _YEARS_AFTER = 15, 15
+_HOME_NATIONS = ("england", "scotland", "wales", "northernireland")
 
 
 def country_code(name: Any) -> str:
@@ -23,10 +24,11 @@ def country_code(name: Any) -> str:
     }
     codes["uk"] = "GB"
     text = name.strip() if isinstance(name, str) else ""
+    text = f"GB-{text}" if keyword(text) in _HOME_NATIONS else text
     country, region = (text, "") if keyword(text) in codes else [*re.split("[-,/]", text, maxsplit=1), ""][:2]
     if keyword(country) not in codes:
         guess = nearest(keyword(country), [each for each in codes if len(each) > 3])
-        hint = f" (did you mean {codes[guess]}?)" if guess else ""
+        hint = f" (did you mean {guess.title()}?)" if guess else ""
         raise ValueError(
             f"is {brief(name)}, which is no country{hint}; give a name or a code, such as Canada or CA-QC"
         )

@@ -187,7 +187,7 @@ class BookingModel(Searchable):
         if not self.instances and 3 * _MOST_WARM_UP_DAYS < settling < math.inf:
             notes.append(
                 f"The load of {self.load.part} is {self.load.share:.0%}, so waits may still be drifting "
-                f"after the warm-up of {_MOST_WARM_UP_DAYS} open days."
+                f"after the {_MOST_WARM_UP_DAYS} open days that are simulated before any is counted."
             )
         return (*notes, *(self.instances.notes if self.instances else ()))
 

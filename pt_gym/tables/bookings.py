@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -44,7 +44,7 @@ _WINDOW = ("not before", "not after")
 _ALWAYS = ("label", "category", "start", "room")
 
 
-def _columns(are_bookings: bool, rooms: int) -> list[Column]:
+def patient_columns(are_bookings: bool, rooms: int) -> list[Column]:
     labels = f"id, {PATIENT}, reference, ref, name, patient name"
     return [
         Column("label", labels, required=True, any_will_do=True),
@@ -163,14 +163,24 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
 
 
 def read_patient_table(
-    source: TableSource | None, problem: BookingProblem, field: str, day_first: bool | None = None
+    source: TableSource | None,
+    problem: BookingProblem,
+    field: str,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    chosen: Mapping[str, str] | None = None,
 ) -> PatientTable:
-    """`field` is "booked" or "referrals". No row is left out, so any fault is an error."""
-    columns = _columns(field == "booked", len(problem.room))
+    """`field` is "booked" or "referrals". No row is left out, so any fault is an error.
+
+    `chosen` has the headings of columns that a person has picked, by the columns' names.
+    """
+    columns = patient_columns(field == "booked", len(problem.room))
+    if chosen is not None:
+        columns = [replace(each, option=each.name, chosen=chosen.get(each.name)) for each in columns]
     most = MAX_BOOKINGS if field == "booked" else MAX_REFERRALS
     if source is None or (isinstance(source, list | tuple) and not source):
         source = [dict.fromkeys(_ALWAYS, "")]
-    table = read_table(source, columns, field=field)
+    table = read_table(source, columns, sheet, field)
     table.check_widths()
     if len(table.rows) > most:
         raise TooLargeError(
@@ -209,6 +219,17 @@ def window_cells(window: tuple[int | None, int | None]) -> dict[str, str]:
     return {name: clock(time) for name, time in zip(_WINDOW, window, strict=True) if time is not None}
 
 
+def _recognisable(table: Table, header: list[str]) -> None:
+    """Reword the headings that would be read otherwise than a person has chosen."""
+    for column in (each for each in table.columns.values() if each.chosen is not None):
+        usual, own = replace(column, chosen=None), table.places.get(column.name)
+        rivals = [place for place in table.other_places() if usual.rank(table.headings[place]) is not None]
+        for place in rivals:
+            header[place] = f"unread {table.headings[place]}"
+        if own is not None and usual.rank(header[own]) is None:
+            header[own] = column.name
+
+
 def with_changes(
     booked: PatientTable, changed: Mapping[int, Mapping[str, Any]], added: Iterable[Mapping[str, Any]]
 ) -> Iterator[list[Any]]:
@@ -231,6 +252,7 @@ def with_changes(
         settled["minutes"] = table.numbers("minutes")
         if table.columns["minutes"].rank(header[table.places["minutes"]]) not in (0, 1):
             header[table.places["minutes"]] = "minutes"  # it had another unit
+    _recognisable(table, header)
 
     def filled_in(row: list[Any], cells: Mapping[str, Any]) -> list[Any]:
         for name, cell in cells.items():

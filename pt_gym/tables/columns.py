@@ -23,31 +23,33 @@ PATIENT = (
 CATEGORY = (
     "category name, patient category, class, patient class, group, patient group, type, patient type, "
     "priority, diagnosis, indication, site, tumour site, tumor site, disease site, treatment site, "
+    "tumour group, tumor group, "
     "catégorie, categoria, Kategorie"
 )
 COURSE_FRACTIONS = (
     "number of fractions, no of fractions, no fractions, num fractions, n fractions, nb fractions, "
     "# fractions, # of fractions, fraction count, total fractions, planned fractions, prescribed fractions, "
     "fx, # fx, sessions, number of sessions, no of sessions, no sessions, num sessions, no sections, "
-    "séances, Fraktionen"
+    "no of #, séances, Fraktionen"
 )
 REFERRAL_DATE = (
     "referral date, date of referral, date referred, referred, referred on, received, "
     "date received, received date, booking date, date of booking, date booked, booked, booked on, "
     "request date, arrival date, arrival, created, created at, created on, creation date, "
-    "app create, timestamp, Datum, fecha"
+    "date rec'd, app create, timestamp, Datum, fecha"
 )
 SESSION_MINUTES = (
     "minutes per session, minutes per fraction, min per session, min per fraction, mins per session, "
     "mins per fraction, min, mins, session minutes, session length, session duration, session time, "
-    "fraction duration, fraction time, slot length, duration, durée, Dauer, Minuten"
+    "fraction duration, fraction time, slot min, slot mins, slot minutes, slot length, duration, durée, "
+    "Dauer, Minuten"
 )
 READY = "ready, ready day, ready on, ready from, date ready, ready to treat, earliest start, release date"
 DUE = "due, due day, due on, due by, date due, deadline, target date, latest start, treat by, breach date"
 START = (
     "start, start date, start day, starts, started, date started, treatment start, treatment start date, "
     "first day, first date, first treatment, first treatment date, first fraction, first fraction date, "
-    "first session, first appointment"
+    "first session, first appointment, tx start, tx start date"
 )
 ROOM = "treatment room, room name, gantry, machine, linac, unit, location, locations, salle, Raum"
 DAILY_FRACTIONS = "daily fractions, fx per day, sessions per day, daily sessions, per day"
@@ -93,7 +95,7 @@ class Column:
     @cached_property
     def _ranks(self) -> dict[str, int]:
         if self.chosen is not None:
-            return {keyword(self.chosen): 0}
+            return {keyword(self.chosen): 0} if self.chosen else {}
         ranks: dict[str, int] = {}
         for rank, word in enumerate(keywords(f"{self.name},{self.spellings}")):
             ranks.setdefault(word, rank if self.any_will_do else min(rank, 1))

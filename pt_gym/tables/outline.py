@@ -1,8 +1,10 @@
-"""What a log holds before its columns are settled, for a person to choose from."""
+"""What a table holds before its columns are settled, for a person to choose from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .cells import text_of
+from .columns import Column
 from .courses import further_columns
 from .referrals import log_columns
 from .table import TableSource, read_table
@@ -16,13 +18,17 @@ class Outline:
     sheet: str | None  # the one that is outlined
     headings: tuple[str, ...]
     sample: tuple[tuple[str, ...], ...]  # the first rows
+    recognised: frozenset[str]  # the names of the columns for which some heading would do
 
 
-def outline(source: TableSource, sheet: str | None = None) -> Outline:
-    """No column is needed, and none can be ambiguous. By default it takes the sheet with most known ones."""
+def outline(source: TableSource, sheet: str | None = None, columns: Sequence[Column] = ()) -> Outline:
+    """No column is needed, and none can be ambiguous. By default it takes the sheet with most known ones.
+
+    Without `columns`, the table is a log.
+    """
     columns = [
         replace(column, required=False, any_will_do=True)
-        for column in (*log_columns({}), *further_columns({}))
+        for column in columns or (*log_columns({}), *further_columns({}))
     ]
     table = read_table(source, columns, sheet, "path", any_sheet=True)
     named = [place for place, heading in enumerate(table.headings) if heading]
@@ -31,4 +37,5 @@ def outline(source: TableSource, sheet: str | None = None) -> Outline:
         table.sheet,
         tuple(table.headings[place] for place in named),
         tuple(tuple(text_of(row[place]) for place in named) for row in table.rows[:_SAMPLE]),
+        frozenset(table.places),
     )

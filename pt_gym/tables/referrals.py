@@ -15,6 +15,7 @@ from ..calendar import MONDAY_TO_FRIDAY
 from ..checks import brief
 from ..errors import InputError, option
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MixProblem
+from ..remarks import Caveat
 from .cells import Fault, is_blank
 from .columns import (
     CATEGORY,
@@ -32,13 +33,13 @@ from .columns import (
 from .dates import read_dates
 from .names import CategoryFinder
 from .period import MOST_DILUTION, dilution, steady_period
+from .plausible import minutes_doubts, without_slips
 from .repeats import Entry, check_repeats
 from .sessions import as_courses
 from .spelling import folded, tidy
 from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
-USUAL_MINUTES = (3, 240)  # of one session
 _FEW_LEFT_OUT = 0.02  # of the rows
 _TOTALS = "it is a row of totals"
 
@@ -247,7 +248,8 @@ def log_of(
         f"If not, name the log's sheet with {option('sheet')}."
         for other in table.continuations
     ]
-    doubts += _minutes_doubts(lines, session_minutes)
+    given_minutes, slips = without_slips(lines, names, session_minutes)
+    doubts += [*slips, *minutes_doubts(lines, given_minutes)]
     if unread := [row for row in unusable if not row.is_total]:
         serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(
             row.fault.kind == "formula" for row in unread
@@ -273,8 +275,10 @@ def log_of(
                 LeftOut(line, f"it is in the log's {end}") for line in np.array(lines)[thin].tolist()
             ]
         notes.append(
-            f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
-            f"the usual rate. {fate}"
+            Caveat(
+                f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
+                f"the usual rate{', as from a mistyped year' * bool(span > 200 * thin.sum())}. {fate}"
+            )
         )
     if weekends[kept].any():
         notes.append(f"Referrals on a weekend, counted on the Monday after: {weekends[kept].sum():,}.")
@@ -287,7 +291,7 @@ def log_of(
         category=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
         fractions=np.array(course_fractions, dtype=np.int64)[kept],
         course_days=np.array(course_days, dtype=np.int64)[kept],
-        minutes=np.array(session_minutes, dtype=np.float64)[kept],
+        minutes=np.array(given_minutes, dtype=np.float64)[kept],
         left_out=tuple(sorted(left_out, key=lambda row: row.line)),
         notes=(*doubts, *notes),
         doubts=tuple(doubts),
@@ -305,27 +309,6 @@ def _example(rows: list[_UnusableRow]) -> str:
     is_empty = row.fault.kind == "empty" and not row.is_total
     fix = "; fill it in, also where an empty cell means the same as above" if is_empty else ""
     return f"For one, line {row.line}: {row.cause}{fix}"
-
-
-def _minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
-    least, most = USUAL_MINUTES
-    given = [(line, value) for line, value in zip(lines, minutes, strict=True) if value is not None]
-    kinds = (
-        ([row for row in given if row[1] < least], f"under {least}", "hours", "low"),
-        (
-            [row for row in given if row[1] > most],
-            f"over {most}",
-            "seconds, or a whole course's minutes",
-            "high",
-        ),
-    )
-    return [
-        f"Implausible minutes: {len(odd):,} of {len(given):,} sessions last {bound} minutes, such as "
-        f"{odd[0][1]:g} on line {odd[0][0]}. If those are {unit}, the workload is too {effect}. "
-        "Give the minutes of one session in every row."
-        for odd, bound, unit, effect in kinds
-        if odd
-    ]
 
 
 def _name(text: str | Fault) -> str | Fault:

@@ -28,6 +28,7 @@ def as_json(result: BackTest) -> dict[str, Any]:
     return {
         "doubts": result.fit.doubts,
         "verdict": " ".join(result.verdict),
+        "predicts_waits": result.predicts_waits,
         "shows_capacity": result.shows_capacity,
         "split": result.split,
         "model_error": result.model_error,

@@ -78,7 +78,13 @@ def categories(fit: BookingFit) -> list[Table]:
     return [
         Table(
             "Demand, per open day",
-            ["category", "referrals", "days a course", "log's minutes", "fitted minutes"],
+            [
+                "category",
+                "referrals",
+                "days a course",
+                "assumed minutes" if np.isnan(fit.log.minutes).all() else "log's minutes",
+                "fitted minutes",
+            ],
             demand,
         ),
         Table(

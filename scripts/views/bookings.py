@@ -71,7 +71,8 @@ def reasons(offer: Offer, patient: Placement) -> list[str]:
 
 
 def course_in_words(patient: Placement) -> str:
-    return f"{_days(patient.days)} of {patient.minutes} minutes, ready {patient.ready}"
+    sessions = f"{patient.fractions_per_day} sessions of " * (patient.fractions_per_day > 1)
+    return f"{_days(patient.days)} of {sessions}{patient.minutes} minutes, ready {patient.ready}"
 
 
 def _status(patient: Placement) -> str:

@@ -20,6 +20,8 @@ def _flag(patient: Patient) -> str:
     days = f"{patient.days_late:,} day{'s' * (patient.days_late != 1)}"
     if patient.entry.start is None:
         return "NO DATE" + f", and {days} overdue" * bool(patient.days_late)
+    if patient.sooner:
+        return f"LATE by {days}; fits from {patient.sooner}"
     return f"LATE by {days}" if patient.days_late else "on time" if patient.due else ""
 
 

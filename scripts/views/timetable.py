@@ -10,13 +10,14 @@ import numpy as np
 from baselines.timetabling.booked import Timetable
 from baselines.timetabling.solving import DayPlan
 from pt_gym.booking.fields import clock
-from pt_gym.tables.writing import workbook
+from pt_gym.tables.writing import Rows, workbook
 
 from .document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
 from .formats import visible
 
 _TIMES = ("enters", "beam_on", "beam_off", "leaves")
 _COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")
+_IN_EXCEL = {"fraction": "session of the day", "moved": "minutes moved from the timetable before"}
 _NEAR = 30  # minutes
 
 
@@ -65,12 +66,13 @@ def _about(day: DayPlan) -> list[Block]:
     blocks += [Space(), Table("Rooms", ["room", "sessions", "minutes", "opens", "ends", "overtime"], rooms)]
     beam = "" if day.beam_use is None else f" The beam is on for {day.beam_use:.0f}% of the day."
     lines = [
-        f"The rooms take {day.minutes:,} minutes, {day.gap:.1f}% above a proven bound of {day.bound:,}.{beam}"
+        f"From opening to their last sessions' ends, the rooms take {day.minutes:,} minutes with the gaps. "
+        f"That is {day.gap:.1f}% above a proven bound: no timetable takes under {day.bound:,}.{beam}"
     ]
     if moves := [abs(each.moved) for each in day.sessions if each.moved is not None]:
         lines.append(
-            f"Against the day before, sessions moved by a median of {np.median(moves):.0f} minutes and at "
-            f"most {max(moves)}; {np.mean(np.array(moves) <= _NEAR):.0%} stayed within {_NEAR}."
+            f"Against the timetable before, sessions moved by a median of {np.median(moves):.0f} minutes "
+            f"and at most {max(moves)}; {np.mean(np.array(moves) <= _NEAR):.0%} stayed within {_NEAR}."
         )
     return [*blocks, *map(Paragraph, (*lines, *day.notes)), Space()]
 
@@ -125,11 +127,15 @@ def page(result: Timetable) -> Document:
 def files(result: Timetable) -> Files:
     sessions = Table.from_records((row for day in result.days for row in _records(day)), _COLUMNS)
     rows = [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows]
-    calendars = result.calendars()
+    calendars, sheets = result.calendars(), dict[str, Rows]()
+    breaches = [f"{day.date}: {breach.message}" for day in result.days for breach in day.breaches]
+    if checks := [*result.warnings, *breaches]:
+        sheets["Check first"] = [["check"], *([visible(each)] for each in checks)]
+    sheets["Sessions"] = [[_IN_EXCEL.get(key, key) for key in _COLUMNS], *rows]
     views: list[Any] = [
         page(result),
         sessions,
-        workbook({"Sessions": [_COLUMNS, *rows]}),
+        workbook(sheets),
         *calendars.values(),
     ]
     return dict(zip(names(list(calendars)), views, strict=True))

@@ -99,13 +99,19 @@ def _case_numbers(study: WhatIf) -> dict[str | None, str]:
     return {case.name: str(place) for place, case in enumerate(study.cases, 1)}
 
 
+def _is_rare(study: WhatIf, key: str) -> bool:
+    """Whether it is one of the figures that most centres lack, and next to nothing in every case."""
+    figures = (each for case in study.cases for each in case.simulation.figures if each.key == key)
+    return key in ("overtime", "unplaced") and not any(each.mean >= 0.005 for each in figures)
+
+
 def figures_by_case(study: WhatIf) -> FiguresByName:
-    """By each case's number, without what happens in none: a refusal, or overtime where there is none."""
-    every = [figure for case in study.cases for figure in case.simulation.figures]
-    shown = {each.key for each in every if each.routine and (each.key != "overtime" or each.mean > 0)}
+    """By each case's label, without what happens in none: a refusal, or overtime where there is none."""
+    keys = {each.key for case in study.cases for each in case.simulation.figures if each.routine}
+    shown = {key for key in keys if not _is_rare(study, key)}
     return {
-        str(place): [each for each in case.simulation.figures if each.key in shown or not shown]
-        for place, case in enumerate(study.cases, 1)
+        label(study, case): [each for each in case.simulation.figures if each.key in shown or not shown]
+        for case in study.cases
     }
 
 
@@ -146,14 +152,14 @@ def counts_patients(study: WhatIf) -> bool:
 
 def cases_table(study: WhatIf) -> Table:
     """Cases keep the order in which they were asked for."""
-    seen = {each.figure.key for case in study.cases for each in words.central(case) if each.figure.mean}
+    is_placed = _is_rare(study, "unplaced")
     return Table.from_records(
         (
             {"case": label(study, case)}
             | {
                 each.figure.figure: _estimate(each.figure, each.figure.digits)
                 for each in words.central(case)
-                if each.figure.key in seen or each.figure.key != "unplaced"
+                if not (is_placed and each.figure.key == "unplaced")
             }
             | ({"binds": binding_text(case)} if can_bind(case) else {})
             for case in study.cases

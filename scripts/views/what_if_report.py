@@ -44,8 +44,8 @@ def _changes_table(study: WhatIf) -> Table:
 def _details(study: WhatIf) -> dict[str, Table]:
     """A resource gets rows and not columns, so that any number of them fits the page."""
     figures = {
-        number: [replace(each, group="resource") if each.of and is_central(each) else each for each in row]
-        for number, row in what_if.figures_by_case(study).items()
+        name: [replace(each, group="resource") if each.of and is_central(each) else each for each in row]
+        for name, row in what_if.figures_by_case(study).items()
     }
     tables = {
         "Categories": category_table("By category (simulated)", "case", figures),
@@ -100,11 +100,10 @@ def _workbook(study: WhatIf, figures: Table) -> Workbook:
     )
     sheets = {"Summary": summary, "Cases": what_if.cases_table(study), "Changes": _changes_table(study)}
     sheets["Effects"] = effects
-    names = {str(number): what_if.label(study, case) for number, case in enumerate(study.cases, 1)}
     for title, table in _details(study).items():  # every row names its case, so that it can be filtered
         rows: list[list[Cell]] = []
         for row in table.rows:
-            rows.append([names[str(row[0])] if row[0] else rows[-1][0], *row[1:]])
+            rows.append([row[0] or rows[-1][0], *row[1:]])
         sheets[title] = replace(table, rows=rows)
     return Workbook(sheets | {"All figures": figures})
 

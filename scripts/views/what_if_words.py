@@ -86,9 +86,13 @@ def _answer(finding: Finding) -> str:
             else "More of every other limit does not help either, so look at the preparation times, the "
             "deadlines and the rule."
         )
+        if finding.together:
+            blocks += f" That takes {finding.together - 1:.0%} more of each, if all grow alike."
+        times = finding.tried / finding.given[-1] if finding.given[-1] else 0
+        most = f"with {times:.3g} times as much" if times >= 2 else f"at {_plain(finding.tried)}"
         return (
-            f"No value of {key} will meet every target. Even at {_plain(finding.tried)} (now {now}), too few "
-            f"start on time: {short or shares}. {blocks}"
+            f"No value of {key} will meet every target. Even {most} (now {now}), too few start on time: "
+            f"{short or shares}. {blocks}"
         )
     value, low = _plain(finding.value), _plain(finding.interval[0])
     if finding.outcome == "any value":
@@ -234,7 +238,7 @@ def method(study: WhatIf) -> str:
     if any(case.kept is not case.simulation for case in study.cases):
         text += f" The rule {study.policy} was solved or tuned anew for each case."
     elif study.cases[1:]:
-        text += f" The rule {study.policy} is the same in every case, and was not retuned."
+        text += f" The rule {study.policy} is the same in every case."
     if unkept := [case.name for case in study.cases if case.kept is None]:
         text += f" The baseline's rule cannot act in {'; '.join(unkept)}, so the effect there includes the "
         text += "new rule's."

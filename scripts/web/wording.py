@@ -32,18 +32,38 @@ LOG_FIELDS = {
     "keep_ends": "A thin start or end",
     "row_per_fraction": "Each row is",
 }
+# By column or keyword of `read_patient_table`.
+BOOKING_FIELDS = {
+    "label": "Label",
+    "category": "Category of a booking",
+    "start": "Start",
+    "room": "Room",
+    "booking status": "Status",
+    "days": "Days",
+    "fractions": "Fractions",
+    "minutes": "Minutes",
+    "referral date": "Referral date",
+    "ready date": "Ready date",
+    "due date": "Due date",
+    "day_first": "Order of dates",
+    "sheet": "Sheet",
+}
 # For False and for True.
 SWITCHES = {
     "day_first": ("Month first", "Day first"),
     "keep_ends": ("Leave it out", "Keep it"),
     "row_per_fraction": ("A course", "A session"),
 }
-_CONTROLS = LOG_FIELDS | {
-    "rooms": "Rooms during the log",
-    "holidays": "Public holidays",
-    "split": "First day to predict",
-    "target": "Categories and targets",
-}
+_CONTROLS = (
+    BOOKING_FIELDS
+    | LOG_FIELDS
+    | {
+        "rooms": "Rooms during the log",
+        "holidays": "Public holidays",
+        "split": "First day to predict",
+        "target": "Categories and targets",
+    }
+)
 # What a key's last part measures.
 _MEASURES = {
     "arrival_rate": "referrals a day",

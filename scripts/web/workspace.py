@@ -34,7 +34,7 @@ class Step:
 
 
 def no_bookings() -> Bookings:
-    return Bookings.opened(NamedRows("bookings", [["label", "category", "start", "room"]]))
+    return Bookings.opened(NamedRows("bookings", [["label", "category", "start", "room", "referral date"]]))
 
 
 class Workspace:

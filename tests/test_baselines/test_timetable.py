@@ -1,4 +1,5 @@
 import csv
+import io
 import itertools
 from dataclasses import replace
 from datetime import datetime
@@ -16,6 +17,8 @@ from baselines.timetabling.day import Day, Visit
 from baselines.timetabling.sampling import sampled_days
 from baselines.timetabling.solving import plan
 from pt_gym.model import model_for
+from pt_gym.overrides import changed
+from pt_gym_cli.views import timetable as view
 from tests.synthetic_log import write_table
 
 MONDAY = "2027-03-01"
@@ -252,3 +255,13 @@ def test_bookings_that_look_wrong_are_named():
     )
     with pytest.raises(pt_gym.InputError, match="two courses on 2027-03-01, on lines 2 and 3"):
         baselines.timetable("proton-centre", [early, early], MONDAY)
+
+
+def test_nobody_gets_a_time_in_a_room_that_is_down_and_the_workbook_says_who():
+    booked = rows(("paediatric", "gantry-1"), ("cns", "gantry-1"))
+    down = changed(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})
+    result = baselines.timetable(down, booked, MONDAY, seconds=0.01)
+    assert [(each.label, each.room != "gantry-1") for each in result.days[0].sessions] == [("p1", True)]
+    assert result.warnings[0].startswith("NOT TREATED") and ": p0." in result.warnings[0]
+    book = openpyxl.load_workbook(io.BytesIO(view.files(result)["sessions.xlsx"]))
+    assert book.active["A2"].value == result.warnings[0] and book["Sessions"]["A2"].value == "p1"

@@ -79,7 +79,7 @@ def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     tab.upload(
         "Your log", "export.xlsx", workbook({"Log": [header, *typed, ["S0", "01/02/2025", "C00", "", 5]]})
     )
-    tab.sees("has no column for date")
+    tab.sees("No heading is known as this")
     tab.choose("Referral date", "Seen")
     tab.sees("could be category")
     tab.choose("Category", "Priority")
@@ -92,6 +92,11 @@ def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     text = tab.text()
     assert f"{len(rows)} referrals" in text and "it has no category" in text and "90% on time" in text
     assert not JARGON.search(text)
+    tab.upload(
+        "Your log", "export.xlsx", workbook({"Log": [header, *typed]})
+    )  # corrected, and read as before
+    tab.sees("No row was left out")
+    tab.sees("480 in fixed-beam; 600 in gantry")
 
     records, rooms = [dict(zip(HEADER, row, strict=True)) for row in rows], dict(sorted(ROOMS.items()))
     fitted = pt_gym.load_problem(io.BytesIO(tab.download("Download the centre")))
@@ -152,7 +157,7 @@ def test_a_booking_is_the_commands_and_survives_undo_a_bad_upload_and_a_reload(t
     tab.unfold("Load bookings")
     tab.upload("Your bookings", "mine.csv", content)
     tab.sees("could have the day or the month first")
-    tab.press("Day first")
+    tab.choose("Order of dates", "Day first")
     tab.sees("6 patients in treatment or still to start")
 
     refer(tab, ODD, "paediatric")
@@ -213,10 +218,44 @@ def test_a_booking_is_the_commands_and_survives_undo_a_bad_upload_and_a_reload(t
     assert written and not [path for path in written if b"**x**" in path.read_bytes()]
 
 
+def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_date(tab):
+    header = ["Who", "Category", "Go", "Room", "Ready date", "Due date", "Length", "Status"]
+    booked = [
+        ["F", "cns", "2027-03-02", "gantry-1", "", "", 980, "Confirmed"],
+        ["L", "paediatric", "2027-04-20", "gantry-1", "2027-03-08", "2027-03-15", 60, "Confirmed"],
+    ]
+    tab.go("Book")
+    tab.unfold("Load bookings")
+    tab.upload("Your bookings", "export.csv", delimited([header, *booked]).encode())
+    assert tab.text().count("No heading is known as this") == 2
+    tab.choose("Label", "Who")
+    tab.choose("Start", "Go")
+    tab.sees("no minutes a session for 2 bookings")
+    tab.choose("Minutes", "Length")
+    assert "no minutes" not in tab.text()
+
+    tab.unfold("Change a booking")
+    tab.choose("Booking to change", "F (cns)")
+    tab.press("Cancel the booking")
+    tab.sees("to start sooner: L from 2027-03-08")
+    tab.choose("Booking to change", "L (paed")
+    tab.press("Find another date")
+    tab.sees("L stays booked for 2027-04-20")
+    tab.type("Days of the course", "many")
+    tab.sees("days is 'many'")
+    tab.type("Days of the course", "")
+    tab.sees("1 change to the bookings", tab.side)
+    tab.press("Take date 1")
+    tab.sees("Moved L from 2027-04-20 to Mon 2027-03-08")
+    cancelled, moved = sheet(tab.download("Download the bookings"))
+    assert (cancelled["Status"], moved["Status"], moved["minutes"]) == ("cancelled", "Confirmed", 60)
+    assert moved["start"].date() == date(2027, 3, 8)
+
+
 def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.go("Scenarios")
     tab.choose("Years to simulate", "200")
-    tab.type("Name of case 1", ODD)
+    tab.type("Name of case 2", ODD)
     tab.type("% more (or -% fewer)", -200)
     tab.sees("-200 is not possible")
     assert tab.main.get_by_role("button", name="Compare the cases").is_disabled()

@@ -11,6 +11,7 @@ from ...checks import brief, suggestion
 from ...compiling import Floats, Ints
 from ...errors import InputError, option
 from ...fitted_file import Assumption
+from ...remarks import Caveat
 from ...tables.courses import CourseLog
 from ...tables.spelling import folded
 from ...validation import explained
@@ -39,7 +40,7 @@ def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumpti
         fields["holidays"] = holidays
     elif holidays is not None:
         fields["closed"] = list(holidays) if isinstance(holidays, Iterable) else [holidays]
-    with explained("holidays", field="holidays"):
+    with explained("the calendar", field="holidays"):
         calendar = OpenDays.model_validate(fields)
     assumed = [Assumption("calendar.closed", "no holidays", option("holidays", "COUNTRY"))] * (
         holidays is None
@@ -120,7 +121,10 @@ def _stretch(name: str, minutes: int, load: Floats, ceiling: float | None, notes
         extra = max(math.ceil((ceiling or np.quantile(load, 0.99)) - minutes - 1e-6), 0)
         stretch = f"The log's load passed the given minutes of {name} on {passed:.0%} of days."
         notes.append(
-            stretch + f" So hours stretch, and {extra:,} minutes a day are taken as overtime." * bool(extra)
+            Caveat(
+                stretch
+                + f" So hours stretch, and {extra:,} minutes a day are taken as overtime." * bool(extra)
+            )
         )
         return extra
     if passed:
@@ -130,8 +134,10 @@ def _stretch(name: str, minutes: int, load: Floats, ceiling: float | None, notes
         )
     elif ceiling and ceiling < 0.97 * minutes:
         notes.append(
-            f"The log's load in {name} stops at about {ceiling:,.0f} minutes a day, and {minutes:,} are "
-            "given. Check that all can be booked."
+            Caveat(
+                f"The log's load in {name} stops at about {ceiling:,.0f} minutes a day, and {minutes:,} are "
+                "given. Check that all can be booked."
+            )
         )
     return 0
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import brief, suggestion
 from ...compiling import Flags, Ints
-from ...errors import InputError, option, options_of, renaming_field, setting
+from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
 from ...fitted_file import Assumption
 from ...loading import from_fields
@@ -22,6 +22,7 @@ from ..problem import MAX_HORIZON, BookingProblem
 from . import variants
 from .centre import open_days, rooms_of
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
+from .notes import calendar_notes, demand_notes, wait_notes
 from .preparation import Capacity, Preparation, preparations
 
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
@@ -125,27 +126,6 @@ def _timing(history: History, group: Ints, found: Preparation) -> tuple[Ints, In
         history.due[rows] == UNKNOWN, int(np.median(allowed)), (history.due - history.referred)[rows]
     )
     return ready, np.maximum(due, 0), True
-
-
-def _demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str]:
-    notes, third = [], len(daily) // 3
-    if third >= 20:
-        early, late = daily[:third].mean(), daily[-third:].mean()
-        if abs(late - early) > max(0.1 * daily.mean(), 3 * daily.std() * math.sqrt(2 / third)):
-            notes.append(
-                f"Demand moved from {early:.2f} referrals a day in the log's first third to {late:.2f} in "
-                f"its last, and the fit has their overall {daily.mean():.2f}. For the latest demand, try a "
-                f"what-if with {setting('arrival_rate', f'{late / daily.mean():.2f}x')}."
-            )
-    if not has_holidays and daily.mean() >= 7:
-        idle = np.setdiff1d(np.flatnonzero(daily == 0), history.start)
-        if len(idle):
-            notes.append(
-                f"Weekdays with no referral and no start: {len(idle):,}, such as "
-                f"{history.dates(idle[len(idle) // 2])}. If those are holidays, give "
-                f"{option('holidays', 'COUNTRY')}."
-            )
-    return notes
 
 
 def fit_log(
@@ -267,40 +247,8 @@ def fit_log(
     remarks = [
         *log.notes,
         *centre.notes,
-        *_demand_notes(history, daily, holidays is not None),
-        *_check_notes(problem, checks, log),
+        *demand_notes(history, daily, holidays is not None),
+        *calendar_notes(log, calendar),
+        *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
     ]
     return BookingFit(problem, log, tuple(assumptions), checks, log.log.doubts, tuple(remarks), tuple(found))
-
-
-def _check_notes(problem: BookingProblem, checks: tuple[CategoryFit, ...], log: CourseLog) -> list[str]:
-    notes = []
-    if 0 < (blank := int(np.isnan(log.minutes).sum())) < len(log.minutes):
-        notes.append(f"Referrals without minutes: {blank:,}. They take their category's mean.")
-    if 0 < (unstarted := int(np.isnat(log.first).sum())) < len(log.first):
-        notes.append(
-            f"Referrals with no first treatment: {unstarted:,}. They count in the rates, and not in the "
-            "waits or the load. If they were treated, any assumed minutes are too low, and waiting for room "
-            "may pass for preparation."
-        )
-    unclear = [check.name for check in checks if not check.is_clear]
-    if unclear:
-        notes.append(
-            f"The log can hardly tell preparation from waiting for room in {', '.join(unclear)}: too few "
-            "were referred while there was clearly room. The fitted preparation is a guess, so set ready "
-            "from what you know."
-        )
-    shares = {
-        each.name: sum(c.share for c in each.courses if c.ready > c.due)
-        for each in problem.categories
-        if each.name not in unclear
-    }
-    if late := [f"{share:.0%} of {name}" for name, share in shares.items() if share > 0.1]:
-        notes.append(
-            f"Late even though there was room: {', '.join(late)}. That is preparation or habit, and more "
-            "minutes will not change it."
-        )
-    return [
-        *notes,
-        "A log of bookings omits those who were turned away. If this is one, true demand is higher.",
-    ]

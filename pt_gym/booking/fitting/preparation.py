@@ -17,7 +17,7 @@ from ...compiling import Flags, Floats, Ints
 from .history import History, run_in
 
 _ROUNDS = 200
-_FEWEST = 10
+_FEWEST, _VERY_FEW = 10, 4
 _CLEARLY_FREE = 0.88  # of a room's level: the most that it may hold with the new course
 
 
@@ -100,6 +100,15 @@ def _waited_longer(others: Ints, free: Ints) -> bool:
 def _preparation(rows: Ints, fullness: Floats, least: Ints, lags: Ints) -> Preparation:
     is_free = fullness[rows] <= _CLEARLY_FREE
     is_clear = is_free.sum() >= min(_FEWEST, len(rows) / 2)
+    if (
+        not is_clear
+        and is_free.sum() >= _VERY_FEW
+        and _waited_longer(lags[rows[~is_free]], lags[rows[is_free]])
+    ):
+        # The intervals take it that a patient could have had any free minute, which a centre seldom allows.
+        return Preparation(
+            np.bincount(lags[rows[is_free]]) / is_free.sum(), False, rows[is_free], lags[rows[is_free]]
+        )
     if is_clear or (least[rows] == lags[rows]).all():
         rows = (
             rows[is_free] if is_clear and _waited_longer(lags[rows[~is_free]], lags[rows[is_free]]) else rows

@@ -23,6 +23,7 @@ from ...files import file_title
 from ...fitted_file import Assumption
 from ...loading import from_fields
 from ...problems import MAX_CATEGORIES
+from ...remarks import Caveat
 from ...tables.names import band_name
 from ...tables.referrals import ReferralLog, categories_of, read_referrals
 from ...tables.spelling import folded, keyword
@@ -34,7 +35,7 @@ from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, va
 MAX_BANDS = 10
 SLOTS, MINUTES = "slots", "minutes"
 RESOURCES = {SLOTS: SLOTS, MINUTES: MINUTES, "gantry_minutes": MINUTES}  # a limit's name, and what it counts
-BOOKINGS_WARNING = (
+BOOKINGS_WARNING = Caveat(
     "A log of bookings omits those who were turned away. If this is one, true demand is higher than these "
     "rates, and the mix is the result of past admissions rather than a target."
 )

@@ -1,7 +1,6 @@
 """Book: three dates and rooms for one referral."""
 
 import functools
-from datetime import date
 from typing import Any
 
 import streamlit as st
@@ -16,21 +15,16 @@ from pt_gym.tables.bookings import Entry
 
 from ...views import bookings as view
 from ...views.document import Bullets
-from ..controls import button, day, download, one_of, optional_number, remembered, text
+from ..controls import button, download
 from ..progress import follow
 from ..showing import say, say_all, show
 from ..wording import counted, explain
 from ..workspace import Workspace
-from .bookings import loader, readable, rule_field, today_field
+from . import changing, referral
+from .bookings import readable, rule_field, today_field
+from .loading import loader
 
-_RULE, _REFERRAL, _ASKED = "rule", "referral", "asked"
-_OPTIONAL = {
-    "days": optional_number("Days of the course", "usual", width=120),
-    "minutes": optional_number("Minutes a session", "usual", width=120),
-    "referral date": day("Referred, if not today", width=148),
-    "ready date": day("Ready, if known", width=148),
-    "due date": day("Due, if known", width=148),
-}
+_RULE = "rule"
 
 
 def _rule(desk: Workspace, name: str) -> Policy | None:
@@ -51,42 +45,27 @@ def _rule(desk: Workspace, name: str) -> Policy | None:
     return None
 
 
-def _form(desk: Workspace) -> Any:
-    """Returns the container below it."""
-    referral, names = (
-        desk.form.setdefault(_REFERRAL, {}),
-        {each.name: each.name for each in desk.problem.categories},
-    )
-    widgets = {
-        "label": text("Patient's label", placeholder="an ID, no name", width=130),
-        "category": one_of("Category", names, width=170),
-    }
-    with st.container(horizontal=True, gap="xsmall"):
-        for name, widget in (widgets | _OPTIONAL).items():
-            remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, referral)
-    return st.container()
-
-
-def _enter(desk: Workspace, referral: dict[str, Any]) -> None:
-    desk.form |= {_REFERRAL: referral, _ASKED: True}
-
-
 def _state(desk: Workspace) -> tuple[Any, ...]:
     """All that an offer depends on."""
-    return desk.ledger(), desk.today, desk.form.get("rule"), dict(desk.form[_REFERRAL])
+    return desk.ledger(), desk.today, desk.form.get("rule"), referral.entered(desk)
 
 
 def _take(desk: Workspace, advice: Booked, offer: Offer | None, offered_in: tuple[Any, ...]) -> None:
     if offered_in != _state(desk):
         raise InputError("the referral or the calendar has just changed; look at the dates again", "offer")
-    ledger, *_, asked = offered_in
-    label = advice.patients[0].label
-    what = f"Booked {label} for {view.place_of(offer)}" if offer else f"Put {label} on the waiting list"
-    desk.rebook(what, ledger.taking(advice, offer), lambda: _enter(desk, asked))
-    desk.form |= {_REFERRAL: {}, _ASKED: False}
+    (ledger, *_, asked), label = offered_in, advice.patients[0].label
+    moving = referral.moving(desk, ledger)
+    if moving and moving.start and offer:
+        what = f"Moved {label} from {moving.start} to {view.place_of(offer)}"
+        rows = ledger.moving(moving, advice, offer)
+    else:
+        what = f"Booked {label} for {view.place_of(offer)}" if offer else f"Put {label} on the waiting list"
+        rows = ledger.taking(advice, offer)
+    desk.rebook(what, rows, lambda: referral.enter(desk, asked, moving))
+    referral.enter(desk, {})
 
 
-def _offers(desk: Workspace, advice: Booked) -> None:
+def _offers(desk: Workspace, advice: Booked, moving: Entry | None) -> None:
     (patient,), state = advice.patients, _state(desk)
     if patient.status in (ALREADY, NOT_BOOKED):
         reason = patient.reason.replace("Empty that cell to have it booked.", "")
@@ -95,6 +74,9 @@ def _offers(desk: Workspace, advice: Booked) -> None:
             "error",
         )
         return
+    held = moving and moving.start and (moving.start, desk.problem.room_names[moving.room or 0])
+    if held:
+        say(f"{patient.label} stays booked for {held[0]} in {held[1]} until you take another date.", "info")
     assumed = f" Assumed from the category: {', '.join(patient.assumed)}." * bool(patient.assumed)
     say(f"{patient.label}, {patient.category}: {view.course_in_words(patient)}, due {patient.due}.{assumed}")
     lengths = [
@@ -103,7 +85,11 @@ def _offers(desk: Workspace, advice: Booked) -> None:
         if each.name == patient.category
         for course in each.courses
     ]
-    if not desk.form[_REFERRAL].get("days") and "course" in patient.assumed and min(lengths) < max(lengths):
+    if (
+        "course" in patient.assumed
+        and not (moving or referral.entered(desk)["days"])
+        and min(lengths) < max(lengths)
+    ):
         say(
             f"Courses of {patient.category} last from {min(lengths)} to {max(lengths)} days. Give this "
             f"patient's days if they are not {patient.days}, or the wrong days will be held.",
@@ -115,7 +101,8 @@ def _offers(desk: Workspace, advice: Booked) -> None:
     for number, (column, offer) in enumerate(zip(st.columns(3), offers, strict=False), 1):
         is_advised = offer is patient.booking
         with column, st.container(border=True, height="stretch", key=f"offer-{number}"):
-            say("Advised" if is_advised else "Also possible", "small")
+            standing = "Advised" if is_advised else "Also possible"
+            say(standing + ", and booked now" * ((offer.start, offer.room) == held), "small")
             say(view.place_of(offer), "title")
             say(view.timeliness(offer), "error" if offer.days_late else "done")
             show([Bullets(view.reasons(offer, patient))])
@@ -137,55 +124,19 @@ def _offers(desk: Workspace, advice: Booked) -> None:
 
 
 def _advise(desk: Workspace, ledger: Ledger, rule: Policy, below: Any) -> None:
-    referral = {name: desk.form[_REFERRAL].get(name) for name in ("label", "category", *_OPTIONAL)}
+    fields, moving = referral.entered(desk), referral.moving(desk, ledger)
     try:
-        if not (str(referral["label"] or "").strip() and referral["category"]):
+        if not (str(fields["label"] or "").strip() and fields["category"]):
             raise InputError("Give the patient's label and category", "label")
-        advice = ledger.advice(referral, desk.today, rule)
+        calendar = Ledger(desk.problem, ledger.releasing(moving)) if moving else ledger
+        advice = calendar.advice(fields, desk.today, rule)
     except InputError as error:
         with below:
             say(explain(error), "error")
         return
     say_all(advice.warnings, "warning")
-    _offers(desk, advice)
+    _offers(desk, advice, moving)
     say_all(advice.notes, "small")
-
-
-def _describe(desk: Workspace, entry: Entry) -> str:
-    where = (
-        f"{entry.start} in {desk.problem.room_names[entry.room or 0]}"
-        if entry.start
-        else entry.stopped or "waiting"
-    )
-    return f"{entry.label} ({desk.problem.categories[entry.category].name}): {where}"
-
-
-def _changes(desk: Workspace, ledger: Ledger) -> None:
-    today = desk.today
-    ahead = {each.line: each for each in ledger.table.entries if (each.start or date.max) >= today}
-    entries = ahead | {each.entry.line: each.entry for each in desk.outlook().patients}
-    widget = one_of("Booking to change", {line: _describe(desk, each) for line, each in entries.items()})
-    if (line := remembered(desk, f"change-{id(desk.bookings.origin)}", widget)) is None:
-        return
-    entry = entries[line]
-
-    def rebook() -> None:
-        if entry.start or entry.stopped:
-            desk.rebook(f"Put {entry.label} back on the waiting list", ledger.releasing(entry))
-        _enter(desk, {"label": entry.label, "category": desk.problem.categories[entry.category].name})
-
-    cancel = lambda: desk.rebook(f"Cancelled the booking of {entry.label}", ledger.cancelling(entry))  # noqa: E731
-    with st.container(horizontal=True):
-        button(
-            desk,
-            "rebook",
-            "Find another date" if entry.start else "Find a date",
-            rebook,
-            disabled=line not in ahead,
-        )
-        button(desk, "cancel-booking", "Cancel the booking", cancel, disabled=bool(entry.stopped))
-    if line not in ahead:
-        say("This course has begun, so it cannot be moved.", "small")
 
 
 def _standing(desk: Workspace, ledger: Ledger | None) -> str:
@@ -205,27 +156,27 @@ def page(desk: Workspace) -> None:
         name = rule_field(desk)
         say(_standing(desk, desk.ledger_if_readable()))
     ledger = readable(desk)
-    with st.expander(
-        "Load bookings", expanded=not (ledger and (ledger.table.entries or desk.form.get(_ASKED)))
-    ):
-        loader(desk)
+    loader(desk, not (ledger and (ledger.table.entries or referral.is_asked(desk))))
     if ledger is None:
         return
-    below = _form(desk)
+    referral.form(desk)
+    below = st.container()
     with st.container():
         rule = _rule(desk, name)
     with st.container():
-        if not desk.form.get(_ASKED):
-            button(desk, "find", "Find dates", lambda: desk.form.update({_ASKED: True}), type="primary")
+        if not referral.is_asked(desk):
+            button(desk, "find", "Find dates", lambda: referral.ask(desk), type="primary")
         if desk.news:
             with st.container(horizontal=True, vertical_alignment="center"):
                 say(desk.news, "done")
                 if desk.history and desk.news.startswith(desk.history[-1].what):
                     button(desk, "undo-here", "Undo that", desk.undo)
-        if desk.form.get(_ASKED) and rule:
-            _advise(desk, ledger, rule, below)
+        if referral.is_asked(desk):
+            if rule:
+                _advise(desk, ledger, rule, below)
+            button(desk, "clear", "Clear the form", lambda: referral.enter(desk, {}))
     with st.expander("Change a booking"):
-        _changes(desk, ledger)
+        changing.part(desk, ledger)
     if changes := desk.bookings.changes:
         say("Since the bookings were loaded", "title")
         show([Bullets(changes[::-1])])

@@ -1,14 +1,14 @@
 """Calendar: the rooms' load over the coming weeks, and one day's timetable."""
 
+import functools
 from datetime import date
 
 import streamlit as st
 
-import baselines
 from baselines.booking.ledger import Ledger
 from baselines.results import Progress
-from pt_gym.booking.problem import BookingProblem
-from pt_gym.tables.records import NamedRows
+from baselines.timetabling.booked import timetable_of
+from baselines.timetabling.solving import DayPlan
 
 from ...render.html import html_page
 from ...views import outlook as outlook_view
@@ -22,6 +22,7 @@ from ..workspace import Workspace
 from .bookings import readable, today_field
 
 _KIND = "timetable"
+_DAYS_KEPT = 7  # an older timetable holds nobody to their times
 _WEEKS = {count: f"{count} weeks" for count in (2, 4, 8, 12, 26)}
 
 
@@ -32,41 +33,45 @@ def _load(desk: Workspace, ledger: Ledger) -> None:
     key = ledger, desk.today, weeks
     if desk.form.get("outlook", [None])[0] != key:
         found = desk.outlook(weeks)
-        desk.form["outlook"] = key, found.warnings, outlook_view.page(found)
-    _, warnings, document = desk.form["outlook"]
-    say_all(warnings, "error")
+        desk.form["outlook"] = key, found, outlook_view.page(found)
+    _, found, document = desk.form["outlook"]
+    say_all(found.warnings, "error")
+    say_all(found.oddities, "warning")
     show(document.blocks)
 
 
-def _files(problem: BookingProblem, rows: NamedRows, when: date, progress: Progress) -> Files:
-    return timetable_view.files(baselines.timetable(problem, rows, when, progress=progress))
+def _made(ledger: Ledger, when: date, before: DayPlan | None, progress: Progress) -> tuple[DayPlan, Files]:
+    found = timetable_of(ledger.problem, ledger.table, when, progress=progress, before=before)
+    return found.days[0], timetable_view.files(found)
 
 
-def _timetable(desk: Workspace) -> None:
-    problem, rows, first = desk.problem, desk.bookings.rows, desk.problem.calendar.days.date_of(desk.today, 0)
+def _timetable(desk: Workspace, ledger: Ledger) -> None:
+    first, plans = desk.problem.calendar.days.date_of(desk.today, 0), desk.form.setdefault("plans", {})
 
     def make() -> None:
         when = desk.form.get("timetable-day") or first
-        desk.jobs.start(
-            _KIND,
-            "Making the timetable",
-            (problem, rows, when),
-            lambda progress: _files(problem, rows, when, progress),
-        )
+        earlier = [each for each in plans if 0 < (when - each).days <= _DAYS_KEPT]
+        work = functools.partial(_made, ledger, when, plans[max(earlier)] if earlier else None)
+        desk.jobs.start(_KIND, "Making the timetable", (ledger, when), work)
 
+    if made := desk.jobs.last_good(_KIND):
+        plans[made.result[0].date] = made.result[0]
     row = st.container(horizontal=True, vertical_alignment="bottom")
     with row:
         when = remembered(desk, "timetable-day", day("Day", width=160), first) or first
         button(desk, "make-timetable", "Make the timetable", make)
     if not (job := desk.jobs.latest.get(_KIND)):
         say(
-            "It gives each of that day's sessions its time, around the beam and any shared resources.",
+            "It gives each of that day's sessions its time, around the beam and any shared resources. Make "
+            "the "
+            "days in order, and each keeps patients near their times in the one before.",
             "small",
         )
-    elif job.inputs != (problem, rows, when) and not job.is_running:
+    elif job.inputs != (ledger, when) and not job.is_running:
         say("The day, the bookings or the centre have changed, so the timetable must be made again.", "info")
     elif follow(desk, job):
-        document, name = job.result["timetable.html"], f"timetable-{when}"
+        files = job.result[1]
+        document, name = files["timetable.html"], f"timetable-{when}"
         with row:
             button(desk, "print", "Print", lambda: send_to_print(desk, html_page(document)), type="primary")
             download(
@@ -77,7 +82,7 @@ def _timetable(desk: Workspace) -> None:
                 "save-sessions",
                 "Download as Excel",
                 f"{name}.xlsx",
-                lambda: job.result["sessions.xlsx"],
+                lambda: files["sessions.xlsx"],
             )
         show(document.blocks)
 
@@ -89,4 +94,4 @@ def page(desk: Workspace) -> None:
     with weeks:
         _load(desk, ledger)
     with one_day:
-        _timetable(desk)
+        _timetable(desk, ledger)

@@ -195,7 +195,7 @@ def editor(desk: Workspace) -> tuple[Cases, bool]:
     """The sound cases, and whether all are."""
     cases, found, all_sound = _cases(desk), Cases(), True
     with st.container():
-        for number, case in enumerate(cases, 1):
+        for number, case in enumerate(cases, 2):
             with st.container(border=True, key=f"case-{number}"):
                 all_sound &= _case(desk, case, number, found)
     return found, all_sound
@@ -203,7 +203,7 @@ def editor(desk: Workspace) -> tuple[Cases, bool]:
 
 def add_case_button(desk: Workspace) -> None:
     cases = _cases(desk)
-    new = Case({"name": unused_name("Case", (each.form["name"] for each in cases))}, [_change()])
+    new = Case({"name": unused_name("New case", (each.form["name"] for each in cases))}, [_change()])
     button(
         desk,
         "add-case",

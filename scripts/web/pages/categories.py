@@ -104,6 +104,13 @@ def _category(desk: Workspace, place: int, category: BookingCategory) -> None:
     with columns[3]:
         key_field(desk, own("urgent"), tick("Urgent: keep room for it"), category.urgent, below)
     _course_fields(desk, place, _COURSE, st.columns(4), st.container())
+    with st.container():
+        if (late := sum(each.share for each in category.courses if each.ready > each.due)) >= 0.005:
+            say(
+                f"{late:.0%} of these patients are due before their preparation ends, and so will start "
+                "late.",
+                "warning",
+            )
     widget = some_of(
         "Rooms that can treat it", {name: name for name in problem.room_names}, placeholder="All rooms"
     )

@@ -1,6 +1,7 @@
 """From a log: how it is read, and what was read, left out and assumed."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -13,16 +14,21 @@ from pt_gym.tables.outline import Outline, outline
 from ...views import booking_fit, fit
 from ...views.document import Bullets, Heading, Paragraph, Table
 from .. import example
-from ..controls import button, download, field, needed, one_of, optional_number, text, uploader
+from ..controls import button, download, field, needed, optional_number, text, uploader
 from ..documents import Log, Upload
 from ..jobs import Job
 from ..progress import follow
 from ..showing import say, say_all, show
-from ..wording import LOG_FIELDS, SWITCHES
+from ..wording import LOG_FIELDS
 from ..workspace import LOG, OUTLINE, Workspace
+from .choosing import choosers
 
-_NEEDED = ("date", "category")
-_COLUMNS = [name for name in LOG_FIELDS if name != "sheet" and name not in SWITCHES]
+_EARLIER = "earlier-log"
+_WITHOUT = {
+    "minutes": "the minutes of a session, so those are assumed",
+    "first": "the first treatment, so waits and preparation are not known",
+    "due": "the due date, so deadlines are assumed",
+}
 
 
 def _outline(desk: Workspace, log: Log) -> Outline | None:
@@ -41,47 +47,22 @@ def _last_fit(desk: Workspace, log: Log) -> BookingFit | None:
     return good.result if good and good.inputs.upload is log.upload else None
 
 
-def _chooser(desk: Workspace, log: Log, name: str, choices: dict[Any, str], automatic: str) -> None:
-    """A choice is held as a tuple of one, so that no heading can pass for the automatic one."""
-
-    def apply(value: tuple[Any, ...]) -> None:
-        assert desk.log
-        others = (
-            {} if name == "sheet" else {key: each for key, each in desk.log.choices.items() if key != name}
-        )
-        desk.choose(choices=others | ({name: value[0]} if value else {}))
-
-    options = {(): automatic} | {(value,): words for value, words in choices.items()}
-    value = (log.choices[name],) if name in log.choices else ()
-    field(desk, f"log-{name}", one_of(LOG_FIELDS[name], options), value, apply)
-
-
-def _automatic(log: Log, name: str, read: dict[str, str] | None) -> str:
-    """What the choice of no choice is called."""
-    if read is None or name not in _COLUMNS or name in log.choices:
-        return "Automatic"
-    heading = read.get(name.replace("_", " "))
-    return f"{heading} (automatic)" if heading else "None found"
-
-
 def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
     """Whether the reading's failure is about one of them, and so was shown."""
-    read = fitted.log.log.columns if (fitted := _last_fit(desk, log)) else None
-    choices: dict[str, dict[Any, str]] = {
-        name: {each: each for each in found.headings} | ({} if name in _NEEDED else {"": "(none)"})
-        for name in _COLUMNS
-    }
-    choices |= {name: dict(zip((False, True), words, strict=True)) for name, words in SWITCHES.items()}
-    choices |= {"sheet": {each: each for each in found.sheets}} if len(found.sheets) > 1 else {}
-    names = list(choices)
-    for first in range(0, len(names), 5):
-        for column, name in zip(st.columns(5), names[first : first + 5], strict=False):
-            with column:
-                _chooser(desk, log, name, choices[name], _automatic(log, name, read))
-        with st.container():
-            if job.field_at_fault in names[first : first + 5]:
-                say(f"{LOG_FIELDS[job.field_at_fault]}: {job.failure}", "error")
-    return job.field_at_fault in names
+    fitted = _last_fit(desk, log)
+    # A log with a row for each session needs no fractions.
+    required = ["date", "category", *["fractions"] * (not {"first", "patient"} <= found.recognised)]
+    return choosers(
+        desk,
+        "log",
+        LOG_FIELDS,
+        found,
+        lambda: (desk.log or log).choices,
+        lambda choices: desk.choose(choices=choices),
+        fitted.log.log.columns if fitted else {},
+        required,
+        (job.field_at_fault, job.failure),
+    )
 
 
 def _rooms(desk: Workspace, log: Log, job: Job) -> None:
@@ -152,6 +133,11 @@ def _holidays(desk: Workspace, log: Log, job: Job) -> None:
 
 def _standing(desk: Workspace, job: Job) -> None:
     say_all((f"In doubt: {doubt}" for doubt in job.result.doubts), "warning")
+    if lacks := [words for name, words in _WITHOUT.items() if name not in job.result.log.log.columns]:
+        say(
+            f"No column was read for {'; nor for '.join(lacks)}. If the log has one, choose it below.",
+            "warning",
+        )
     if desk.centre.origin.made_by is job:
         say(f"Your centre is made from {job.inputs.upload.name}. Check below how it was read.", "done")
     else:
@@ -188,6 +174,9 @@ def _findings(job: Job) -> None:
 
 def _start(desk: Workspace) -> None:
     def take(upload: Upload) -> None:
+        seen = desk.jobs.last_good(OUTLINE)
+        if desk.log and seen and desk.log.upload is not example.log().upload:
+            desk.form[_EARLIER] = seen.result.headings, desk.log
         desk.log = Log(upload)
         desk.refused = {name: each for name, each in desk.refused.items() if not name.startswith("log-")}
 
@@ -215,6 +204,11 @@ def part(desk: Workspace) -> None:
     if not (log := desk.log):
         return
     job, found = desk.jobs.latest[LOG], _outline(desk, log)
+    if found and _EARLIER in desk.form:
+        headings, earlier = desk.form.pop(_EARLIER)
+        if headings == found.headings:  # the same export again, so it is read in the same way
+            desk.log = replace(earlier, upload=log.upload)
+            st.rerun()
     with st.container():
         if follow(desk, job, lambda: desk.jobs.latest.pop(LOG), failure=False):
             _standing(desk, job)
@@ -223,8 +217,6 @@ def part(desk: Workspace) -> None:
     if found:
         say(f"How {log.upload.name} is read", "title")
         is_shown = _choices(desk, log, found, job) or job.field_at_fault in ("rooms", "holidays")
-        with st.expander("Its first rows"):
-            show([Table("", found.headings, found.sample)])
         rooms, holidays = st.columns([3, 2], gap="large")
         with rooms:
             _rooms(desk, log, job)

@@ -10,7 +10,7 @@ from pt_gym.booking.problem import Resource, Room
 from pt_gym.errors import InputError
 
 from ..controls import decimal, needed, optional_number, text, tick, whole
-from ..showing import say
+from ..showing import Kind, say
 from ..workspace import Workspace
 from .editing import add_button, key_field, name_field, remove_button
 
@@ -33,17 +33,19 @@ def _longest(part: Room | Resource) -> int:
     return max(part.minutes) if isinstance(part.minutes, tuple) else part.minutes
 
 
-def _hours(room: Room) -> str:
+def _hours(room: Room) -> tuple[str, Kind]:
     ends = minute_of_day(room.opens) + _longest(room)
     if _longest(room) > _DAY:
-        return "That is more than a day has, so it stands for several rooms. List each, for a true timetable."
+        return "That is more than a day has. If it stands for several rooms, list each.", "warning"
     if 0 < _longest(room) <= 24:
-        return f"That is {_longest(room)} minutes, not hours."
-    return (
-        f"Books from {room.opens} to {clock(ends)}"
-        + f", or to {clock(ends + room.overtime)} with overtime" * bool(room.overtime)
-        + "."
-    )
+        return f"That is {_longest(room)} minutes, not hours.", "warning"
+    if ends + room.overtime > _DAY:
+        return (
+            f"From {room.opens}, that runs {ends + room.overtime - _DAY:,} minutes past midnight.",
+            "warning",
+        )
+    overtime = f", or to {clock(ends + room.overtime)} with overtime" * bool(room.overtime)
+    return f"Books from {room.opens} to {clock(ends)}{overtime}.", "small"
 
 
 def _room(desk: Workspace, place: int, room: Room) -> None:
@@ -66,7 +68,7 @@ def _room(desk: Workspace, place: int, room: Room) -> None:
     with columns[4]:
         remove_button(desk, "room", place, f"Remove room {place + 1}", below)
     with below:
-        say(_hours(room), "small")
+        say(*_hours(room))
 
 
 def _window(typed: str) -> list[str] | None:

@@ -7,6 +7,7 @@ import streamlit as st
 
 import baselines
 from baselines.results import Progress
+from pt_gym.errors import InputError
 from pt_gym.overrides import changed, limit_keys
 
 from ...render.files import file_contents
@@ -18,15 +19,11 @@ from ..progress import follow
 from ..showing import say, show
 from ..wording import as_words
 from ..workspace import Workspace
-from .bookings import rule_field
+from .bookings import RULES, rule_field
 from .cases import Cases, add_case_button, editor
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
-_RULE_MEANS = {
-    "protect": "The rule protect gives each referral an early date, while it keeps room for urgent patients.",
-    "earliest": "The rule earliest gives each referral the first date that fits.",
-}
 
 
 @dataclass(frozen=True)
@@ -44,10 +41,22 @@ class _Question:
         study = baselines.what_if(
             problem, {}, rule, self.years, cases=self.cases, find=self.find, progress=progress
         )
+        assumptions = (*self._tested(progress), *self.centre.assumptions)
         progress("Writing the report", 1, 1)
-        return what_if_report.files(
-            replace(study, assumptions=(_RULE_MEANS[self.rule], *self.centre.assumptions))
-        )
+        return what_if_report.files(replace(study, policy=f"“{RULES[self.rule]}”", assumptions=assumptions))
+
+    def _tested(self, progress: Progress) -> list[str]:
+        """What the page Can I trust it? says of the log that the centre was made from."""
+        if not (fitted := self.centre.origin.made_by):
+            return []
+        name = fitted.inputs.upload.name
+        try:
+            return [
+                f"Tested on the later half of {name}: "
+                f"{' '.join(fitted.inputs.back_test(None, progress).verdict)}"
+            ]
+        except InputError:
+            return [f"The model is untested: {name} has too little on what became of its referrals."]
 
 
 def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None, row: Any) -> None:
@@ -137,8 +146,8 @@ def page(desk: Workspace) -> None:
     compare, find = st.tabs(["Compare cases", "Find the capacity for a target"], key="scenario-tabs")
     with compare:
         say(
-            "Each case is your centre with some changes. All meet the same simulated referrals as the "
-            "centre as it is."
+            "Case 1 is your centre as it is, and each further one has some changes. All meet the same "
+            "simulated referrals."
         )
         cases, are_sound = editor(desk)
         with (row := st.container(horizontal=True)):

@@ -4,6 +4,7 @@ from datetime import date
 
 import streamlit as st
 
+from baselines.booking.back_test import BackTest
 from baselines.results import Progress
 
 from ...render.html import html_page
@@ -13,14 +14,32 @@ from .. import example
 from ..controls import day, download, remembered
 from ..documents import Log
 from ..progress import follow
-from ..showing import say, show
+from ..showing import Kind, say, show
 from ..workspace import LOG, Workspace
 
 _KIND = "back-test"
 
 
-def _test(log: Log, split: date | None, progress: Progress) -> Document:
-    return back_test.summary(log.back_test(split, progress), plots=True)
+def _test(log: Log, split: date | None, progress: Progress) -> tuple[BackTest, Document]:
+    found = log.back_test(split, progress)
+    return found, back_test.summary(found, plots=True)
+
+
+def _in_short(found: BackTest) -> tuple[str, Kind]:
+    if not found.predicts_waits:
+        if found.shows_capacity:
+            return (
+                "In short: for the centre as a whole, yes. It gets some categories' waits wrong.",
+                "warning",
+            )
+        return "In short: no. It gets some categories' waits wrong.", "error"
+    if not found.shows_capacity:
+        return (
+            "In short: for waits at the present load, yes. For the effect of more or fewer minutes, that is "
+            "not shown.",
+            "warning",
+        )
+    return "In short: yes, for waits and for the effect of capacity, at loads like the log's.", "done"
 
 
 def _subject(desk: Workspace, log: Log) -> str:
@@ -61,6 +80,8 @@ def page(desk: Workspace) -> None:
         _KIND, "Testing the model", (log, split), lambda progress: _test(log, split, progress)
     )
     if follow(desk, job, lambda: desk.jobs.forget(_KIND)):
+        found, document = job.result
         with row:
-            download(desk, "save-test", "Download this test", "back-test.html", lambda: html_page(job.result))
-        show(job.result.blocks)
+            download(desk, "save-test", "Download this test", "back-test.html", lambda: html_page(document))
+        say(*_in_short(found))
+        show(document.blocks)

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 import baselines
 import pt_gym
 from baselines.booking.ledger import Ledger
+from baselines.booking.offers import Offers
 from baselines.booking.outlook import outlook
+from pt_gym.booking.diary import Diary
 from pt_gym.booking.editing import renamed
 
 CENTRE, TODAY = pt_gym.load_problem("proton-centre"), date(2027, 5, 19)
@@ -103,3 +105,58 @@ def test_the_load_is_a_plain_count(courses, weeks):
     found = ahead(rows, weeks)
     assert found.dates[0] == TODAY and len({each.isocalendar()[1] for each in found.dates}) == weeks
     assert found.booked[:3].tolist() == [[counted[room, each] for each in found.dates] for room in range(3)]
+
+
+def test_chosen_columns_are_read_the_same_from_the_download():
+    row = {"Who": "A", "Category": "x", "Kind": "cns", "Go": "2027-05-20", "Room": "gantry-1", "No.#": 39}
+    chosen = {"label": "Who", "category": "Kind", "start": "Go", "fractions": "No.#", "minutes": ""}
+    ledger = Ledger(CENTRE, [row | {"Duration": 700}], chosen=chosen)
+    (entry,) = Ledger(CENTRE, ledger.rows()).table.entries
+    assert (entry.label, entry.start, entry.fractions, entry.minutes) == ("A", date(2027, 5, 20), 39, None)
+    assert CENTRE.categories[entry.category].name == "cns" and "x" in ledger.rows().rows[1]
+
+
+def test_a_move_keeps_the_status_and_a_new_row_fills_the_tables_own_columns():
+    ledger = Ledger(CENTRE, [BOOKED[0] | {"status": "Confirmed", "fractions": 7, "referral date": None}])
+    (entry,) = ledger.table.entries
+    advice = Ledger(CENTRE, ledger.releasing(entry)).advice(
+        {"label": "A", "category": "cns"}, TODAY, "earliest"
+    )
+    offer = advice.patients[0].booking
+    ledger = Ledger(CENTRE, ledger.moving(entry, advice, offer))
+    advice = ledger.advice({"label": "C", "category": "cns", "days": 12}, TODAY, "earliest")
+    header, *rows = ledger.taking(advice, advice.patients[0].booking).rows
+    moved, new = (dict(zip(header, row, strict=True)) for row in rows)
+    assert (moved["start"], moved["status"], moved["fractions"]) == (offer.start, "Confirmed", 7)
+    assert (new["fractions"], new["referral date"], moved["referral date"] or None) == (12, TODAY, None)
+
+
+def test_a_late_patient_is_shown_the_earlier_start_that_fits():
+    late = {"label": "L", "category": "paediatric", "start": "2027-06-14", "room": "gantry-1"}
+    late |= {"ready date": "2027-05-20", "due date": "2027-05-31"}
+    full = {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 4, "minutes": 980}
+    assert [ahead(rows).late[0].sooner for rows in ([late], [late, full])] == [
+        date(2027, 5, 20),
+        date(2027, 5, 25),
+    ]
+    assert ahead([late | {"ready date": "2027-06-14"}]).late[0].sooner is None
+
+
+def test_a_start_on_a_closed_day_is_named_and_counted_from_the_next_open_one():
+    found = ahead([BOOKED[0] | {"start": "2027-05-22", "due date": "2027-05-22"}])
+    assert found.patients[0].days_late == 2
+    assert "start on a closed day" in found.oddities[0] and "(A)" in found.oddities[0]
+
+
+def test_a_room_without_overtime_on_the_same_day_is_always_offered():
+    booked = [
+        {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 40, "minutes": 920}
+    ]
+    diary = Diary(CENTRE, TODAY, 40)
+    diary.enter(Ledger(CENTRE, booked).table.entries)
+    place = [each.name for each in CENTRE.categories].index("emergency")
+    diary.take_up(place, CENTRE.categories[place].courses[0])
+    offers = Offers(diary, baselines.policy("earliest", CENTRE), TODAY, TODAY)
+    first = offers.alternatives(2, 0)[0]
+    assert offers.offer(2, 0).overtime > 0
+    assert (first.start, first.room, first.overtime) == (date(2027, 5, 21), "gantry-2", 0)

@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import pt_gym
+from pt_gym.assumptions import assumptions_in
+from pt_gym.booking.countries import country_code
 from pt_gym.booking.fitting import fit_log, fitted_toml
+from pt_gym.booking.fitting.preparation import _preparation
 from pt_gym.tables.courses import read_courses
 from pt_gym.tables.referrals import read_referrals
 from tests.synthetic_bookings import CATEGORIES, HEADER, ROOMS, booking_rows
@@ -141,7 +144,7 @@ def test_odd_dates_are_reported_and_not_used():
     [
         ({"rooms": {"gantri": 600}}, "rooms", "no room 'gantri'; did you mean 'gantry'"),
         ({"rooms": {"gantry": -5}}, "rooms", "whole minutes"),
-        ({"holidays": "Cananda"}, "holidays", "did you mean CA"),
+        ({"holidays": "Cananda"}, "holidays", "did you mean Canada"),
         ({"holidays": ["3/4/2025"]}, "holidays", "year-month-day"),
         ({"target": 95}, "target", "from 0 to 1"),
         ({"target": {"kid": 0.9}}, "target", "unknown category 'kid'"),
@@ -171,3 +174,31 @@ def test_a_flawed_log_does_not_turn_the_queue_into_preparation(spoil, rooms):
     for check in fit.checks:
         assert check.preparation == pytest.approx(np.mean(CATEGORIES[check.name][2]), abs=0.6)
     assert not any(room.overtime for room in fit.problem.room) and "Late even" not in str(fit.remarks)
+
+
+def test_one_slip_in_the_minutes_is_named_and_does_not_make_the_room_larger(busy):
+    row = next(n for n, each in enumerate(busy) if n > 300 and each[2] == "head-and-neck")
+    typed = records(busy)
+    typed[row]["Minutes per session"] = 300
+    fit = fit_log(typed)
+    assert fit.problem == fit_log(records(busy)).problem
+    assert "such as 300" in fit.doubts[0] and "count as empty" in fit.doubts[0]
+
+
+def test_the_file_records_the_logs_own_shares_and_holidays_that_were_none(busy):
+    days = sorted({row[6] for row in busy})[50:500:30]
+    assert "taken as a holiday" not in str(fit_log(records(busy), holidays=days[:1]).remarks)
+    fit = fit_log(records(busy), holidays=days)
+    caveats = " ".join(assumptions_in(fitted_toml(fit), fit.problem, fit.problem))
+    assert f"taken as a holiday: {sum(row[6] in days for row in busy)}," in caveats
+    assert f"child {np.mean([row[6] <= row[5] for row in busy if row[2] == 'child']):.0%}" in caveats
+
+
+def test_a_few_who_found_room_give_the_preparation_though_it_is_called_a_guess():
+    lags = np.array([6] * 5 + [9, 12, 15, 20] * 10)
+    found = _preparation(np.arange(45), np.array([0.5] * 5 + [1.0] * 40), lags, lags)
+    assert (found.lags.tolist(), found.is_clear) == ([6] * 5, False)
+
+
+def test_the_uks_nations_have_their_holidays():
+    assert [country_code(name) for name in ("England", "northern ireland")] == ["GB-ENG", "GB-NIR"]

@@ -1,0 +1,58 @@
+"""The referral in hand on the page Book: its fields, and the booking that it would replace."""
+
+from typing import Any
+
+import streamlit as st
+
+from baselines.booking.ledger import Ledger
+from pt_gym.tables.bookings import Entry
+
+from ..controls import day, one_of, optional_number, remembered, text
+from ..workspace import Workspace
+
+_FIELDS, _ASKED, _MOVING = "referral", "asked", "moving"
+_OPTIONAL = {
+    "days": optional_number("Days of the course", "usual", width=120),
+    "minutes": optional_number("Minutes a session", "usual", width=120),
+    "referral date": day("Referred, if not today", width=148),
+    "ready date": day("Ready, if known", width=148),
+    "due date": day("Due, if known", width=148),
+}
+
+
+def form(desk: Workspace) -> None:
+    names = {each.name: each.name for each in desk.problem.categories}
+    widgets = {
+        "label": text("Patient's label", placeholder="an ID, no name", width=130),
+        "category": one_of("Category", names, width=170),
+    }
+    fields = desk.form.setdefault(_FIELDS, {})
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, widget in (widgets | _OPTIONAL).items():
+            remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, fields)
+
+
+def entered(desk: Workspace) -> dict[str, Any]:
+    return {name: desk.form.get(_FIELDS, {}).get(name) for name in ("label", "category", *_OPTIONAL)}
+
+
+def is_asked(desk: Workspace) -> bool:
+    return bool(desk.form.get(_ASKED))
+
+
+def ask(desk: Workspace) -> None:
+    desk.form[_ASKED] = True
+
+
+def enter(desk: Workspace, fields: dict[str, Any], moving: Entry | None = None) -> None:
+    """Without fields, it clears the form."""
+    given = {name: value for name, value in fields.items() if value is not None}
+    desk.form |= {_FIELDS: given, _ASKED: bool(given), _MOVING: moving}
+
+
+def moving(desk: Workspace, ledger: Ledger) -> Entry | None:
+    """The row that is to get another date, while the form still has its label."""
+    entry: Entry | None = desk.form.get(_MOVING)
+    return (
+        entry if entry and entry.label == entered(desk)["label"] and entry in ledger.table.entries else None
+    )

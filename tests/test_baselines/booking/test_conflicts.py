@@ -1,0 +1,69 @@
+"""A centre that is too full for all its targets, and limits that must grow together."""
+
+import pytest
+
+import baselines
+import pt_gym
+from pt_gym.overrides import changed
+
+CATEGORIES = {
+    "prostate": (0.55, 20, 20, 10, 25),
+    "head-and-neck": (0.46, 33, 30, 8, 14),
+    "child": (0.135, 28, 55, 6, 12),
+    "cns": (0.39, 30, 25, 8, 15),
+    "urgent": (0.16, 5, 30, 1, 3),
+}
+FULL = pt_gym.BookingProblem(
+    horizon=60,
+    room=[{"name": name, "minutes": 660} for name in "AB"],
+    category=[
+        dict(zip(("arrival_rate", "days", "minutes", "ready", "due"), values, strict=True))
+        | {
+            "name": name,
+            "target": 0.9,
+            "urgent": name == "urgent",
+            "late_cost": 40 if name == "urgent" else 10,
+        }
+        | ({"rooms": ["A"]} if name == "child" else {})
+        for name, values in CATEGORIES.items()
+    ],
+)
+
+
+def shares(simulation):
+    return {each.of: each for each in simulation.figures if each.key == "on_time" and each.of}
+
+
+def test_the_urgent_target_goes_first_and_the_notes_quote_the_figures_beside_them():
+    result = baselines.what_if(FULL, {"arrival_rate": ["1x"]}, "protect", 100).cases[0].simulation
+    found = shares(result)
+    assert found["urgent"].interval[1] > 88
+    missed = [name for name, each in found.items() if each.mean < 88.5]
+    assert missed
+    for name in missed:
+        assert f"{name}, 90% on time, is missed: about {found[name].mean:.0f}%" in " ".join(result.notes)
+    assert sum("is missed" in note for note in result.notes) == len(missed)
+
+
+@pytest.mark.parametrize("name", ["earliest", "threshold-90"])
+def test_a_simple_rule_goes_into_a_case_with_another_room(name):
+    cases = {"more": {"room.A.copies": 1}}
+    named, made = (
+        baselines.what_if(FULL, {}, rule, 3, cases=cases).cases[1]
+        for rule in (name, baselines.policy(name, FULL))
+    )
+    assert named.simulation.mean == made.simulation.mean
+
+
+def test_a_blocked_search_says_what_will_do_together():
+    (finding,) = baselines.what_if("proton-centre", {}, "earliest", 40, find="room.minutes").findings
+    centre = pt_gym.load_problem("proton-centre")
+
+    def least_margin(factor):
+        grown = changed(centre, dict.fromkeys((finding.key, *finding.blockers), f"{factor}x"))
+        result = (
+            baselines.what_if(grown, {"arrival_rate": ["1x"]}, "earliest", 200, seed=5).cases[0].simulation
+        )
+        return min(each.mean - each.target for each in shares(result).values() if each.target)
+
+    assert least_margin(finding.together) > 0 > least_margin((1 + finding.together) / 2)
