@@ -1,5 +1,6 @@
 """The calendar of working days, on NumPy's business days."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -72,8 +73,12 @@ class Calendar:
         return cast(date, self.dates(start, day_number).item())
 
     def _business_days(self) -> np.busdaycalendar:
-        # Not kept on the instance, since it cannot be pickled.
-        return np.busdaycalendar([day in self.weekdays for day in range(7)], _as_days(self.closed))
+        return _business_days(self)  # not kept on the instance, since it cannot be pickled
+
+
+@functools.lru_cache(maxsize=64)
+def _business_days(calendar: Calendar) -> np.busdaycalendar:
+    return np.busdaycalendar([day in calendar.weekdays for day in range(7)], _as_days(calendar.closed))
 
 
 def _as_days(dates: Dates) -> NDArray[np.datetime64]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.diary import Diary, course_of, longest_course
 from pt_gym.booking.fields import given_date
 from pt_gym.booking.problem import BookingProblem, Course
 from pt_gym.booking.rules import DAY
@@ -345,9 +345,7 @@ def book_tables(
     """Unless `retry`, an old row without a start is booked only if it is referred again."""
     _check_once(new)
     _check_years(new, today)
-    diary = Diary(
-        centre, today, max((course_of(centre, each).days for each in (*old.entries, *new.entries)), default=1)
-    )
+    diary = Diary(centre, today, longest_course(centre, (*old.entries, *new.entries)))
     diary.enter(old.entries)
     warnings, notes = diary.overbooking(), booking_notes(diary, today, old, new)
 

@@ -3,19 +3,11 @@
 from collections import Counter
 from datetime import date
 
-from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.diary import Diary
 from pt_gym.checks import brief
 from pt_gym.tables.bookings import ELSEWHERE, Entry, PatientTable
 
 _NAMED = 5
-
-
-def _ahead(diary: Diary, booked: PatientTable) -> list[Entry]:
-    return [
-        each
-        for each in booked.entries
-        if each.start and diary.day_of(each.start) + course_of(diary.problem, each).days > 0
-    ]
 
 
 def _told(words: str, odd: list[Entry], booked: PatientTable) -> list[str]:
@@ -28,7 +20,7 @@ def _told(words: str, odd: list[Entry], booked: PatientTable) -> list[str]:
 
 def odd_bookings(diary: Diary, today: date, booked: PatientTable) -> list[str]:
     """Of those in treatment or still to start."""
-    ahead = _ahead(diary, booked)
+    ahead = [entry for entry, _, _ in diary.current(booked.entries)]
     counts, dated = Counter(each.key for each in ahead), [(each, each.start or today) for each in ahead]
     kinds = {
         "Bookings that share a label, which all take their minutes": [
@@ -67,6 +59,6 @@ def booking_notes(diary: Diary, today: date, booked: PatientTable, referrals: Pa
         notes.append(
             f"The problem lists no closure after {max(calendar.closed)}. Add any holidays to its calendar."
         )
-    if booked.entries and not _ahead(diary, booked):
+    if booked.entries and not diary.current(booked.entries):
         notes.append(f"No earlier booking reaches {today}, so the calendar was empty. Check the date.")
     return notes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.diary import Diary, course_of, longest_course
 from pt_gym.booking.problem import BookingProblem, Course
 from pt_gym.compiling import Ints
 from pt_gym.tables.bookings import Entry, PatientTable
@@ -61,8 +61,7 @@ def _sooner(diary: Diary, entry: Entry, course: Course, start: int) -> date | No
 
 def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: int) -> Outlook:
     """The first of the weeks is what is left of the one that holds the next open day."""
-    longest = max([7 * weeks, *(course_of(problem, each).days for each in booked.entries)])
-    diary = Diary(problem, today, longest)
+    diary = Diary(problem, today, longest_course(problem, booked.entries, 7 * weeks))
 
     def patient(entry: Entry, start: int | None) -> Patient:
         course = course_of(problem, entry)

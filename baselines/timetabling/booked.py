@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.diary import Diary, longest_course
 from pt_gym.booking.fields import clock, given_date, minute_of_day
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.checks import brief, whole_number
@@ -177,7 +177,7 @@ def timetable_of(
 ) -> Timetable:
     """The first day keeps patients near their times in `before`."""
     check_problem(centre)
-    diary = Diary(centre, first, max([days, *(course_of(centre, each).days for each in table.entries)]))
+    diary = Diary(centre, first, longest_course(centre, table.entries, days))
     if diary.today != first:
         raise InputError(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"

@@ -45,13 +45,18 @@ def course_of(problem: BookingProblem, entry: Entry) -> Course:
     )
 
 
+def longest_course(problem: BookingProblem, entries: Iterable[Entry], least: int = 1) -> int:
+    kinds = {(each.category, each.days, each.fractions): each for each in entries}
+    return max([least, *(course_of(problem, each).days for each in kinds.values())])
+
+
 class Diary:
     """Day 0 is the first open day from `today`. `state` is a row of the model."""
 
-    def __init__(self, problem: BookingProblem, today: date, longest_course: int) -> None:
+    def __init__(self, problem: BookingProblem, today: date, longest: int) -> None:
         calendar = problem.calendar.model_copy(update={"first_day": today})
         self.problem, self.calendar = problem, calendar.days
-        self.model = BookingModel(problem.model_copy(update={"calendar": calendar}), 1, longest_course)
+        self.model = BookingModel(problem.model_copy(update={"calendar": calendar}), 1, longest)
         self.rules, self.today = self.model.rules, self.calendar.date_of(today, 0)
         self.state = np.zeros(self.model.state_size, np.int64)
 
@@ -97,19 +102,27 @@ class Diary:
         over = self.booked + taken - self.rules.regular[:, : self.rules.window]
         return np.clip(over, 0, taken)[: self.model.rooms].sum(axis=1)
 
+    def current(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int]]:
+        """Those in treatment or still to start, each with its course and start."""
+        booked = [each for each in entries if each.start]
+        starts = self.calendar.day_numbers(self.today, [each.start or self.today for each in booked]).tolist()
+        return [
+            (entry, course, start)
+            for entry, start in zip(booked, starts, strict=True)
+            if start + MAX_COURSE_DAYS > 0 and start + (course := course_of(self.problem, entry)).days > 0
+        ]
+
     def enter(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int, Flags]]:
         """Put those that have a start on the calendar. Returns each with its course, start and rooms by day.
 
         Those whose room is down on some day come last, and of them those with the fewest rooms first.
         """
         current, rules = [], self.rules
-        for entry in (each for each in entries if each.start):
-            assert entry.start is not None and entry.room is not None
-            course, start = course_of(self.problem, entry), self.day_of(entry.start)
-            if start + course.days > 0:
-                is_moved = not rules.regular[entry.room, max(start, 0) : start + course.days].all()
-                choices = int(is_moved * rules.eligible[entry.category].sum())
-                current.append(((choices, start, entry.line), entry, course, entry.room))
+        for entry, course, start in self.current(entries):
+            assert entry.room is not None
+            is_moved = not rules.regular[entry.room, max(start, 0) : start + course.days].all()
+            choices = int(is_moved * rules.eligible[entry.category].sum())
+            current.append(((choices, start, entry.line), entry, course, entry.room))
         entered = []
         for (_, start, _), entry, course, room in sorted(current, key=lambda each: each[0]):
             self.take_up(entry.category, course)
