@@ -32,9 +32,9 @@ def test_the_tutorial_runs(tmp_path, monkeypatch, cli):
             assert (program, command.code) == ("pt-gym", 0), command.err
 
     gaps = dict(re.findall(r"(\w+): value .*, gap (.*)%", printed))
-    assert float(gaps["a2c"]) > float(gaps["myopic"]) == round(baselines.evaluate("myopic").gap, 3)
+    assert 20 > float(gaps["a2c"]) > float(gaps["myopic"]) == round(baselines.evaluate("myopic").gap, 3)
     mine, plain = load_results("results").summary()["problems"][0]["algorithms"]
-    assert [point["steps"] for point in mine["curve"]] == [0, 250, 500, 750, 1000]
+    assert [point["steps"] for point in mine["curve"]] == [0, 2000, 4000, 6000, 8000]
     assert [run["seed"] for run in mine["runs"]] == [1, 2]
     assert round(plain["gap"]["iqm"], 3) == float(gaps["plain"])
     assert "my_agent.py:train" in Path("results/report.html").read_text(encoding="utf-8")

@@ -119,7 +119,7 @@ def findings(problem: Data) -> list[str]:
             if rules := [other for other in entry["beaten_by"] if other in verdicts]:
                 lines.append(f"A simple rule beats {name}: {', '.join(rules)} ({words}).")
             clauses = [
-                f"{verb} {', '.join(others)}"
+                f"{verb} {', '.join('the rule none' if each == 'none' else each for each in others)}"
                 for verdict, verb in _VERBS.items()
                 if (others := [other for other, found in verdicts.items() if found == verdict])
             ]

@@ -143,6 +143,8 @@ def field(
 
     def changed() -> None:
         new = getattr(widget, "read", lambda same: same)(st.session_state[key])
+        if known[name][0] != key or known[name][1] == new:
+            return  # Streamlit also calls this for a field that is replaced, or whose state it had dropped
         known[name] = key, new, choices
         _attempt(desk, name, new, lambda: apply(new))
 
