@@ -23,7 +23,8 @@ Shares = tuple[Figure, ...]  # on time, of each category that has a target
 
 _FACTORS = (1.25, 1.5, 2, 4, 16, 64)  # of the present value, until one is enough
 _FROM_ZERO = (4, 16, 64, 256, 1024)
-_AMPLE = 4
+_AMPLE, _FAR = 4, 1.2
+_STEP = 5  # percent, for limits that grow together
 _PLAIN = 1.0  # the percentage points that a change must bring to count as a trend
 _SEARCH_SEEDS = 2**32  # added to the seed, so that no reported episode takes part in the search
 
@@ -44,9 +45,9 @@ class Finding:
         tried: The value that `shares` belong to: `value`, or else the highest that was tried.
         shares: The share on time of each category with a target, on episodes that the search did not use.
         blockers: If blocked, the keys of the other limits that must grow too. Empty if none of them helps.
-        retuned: Whether it takes a rule tuned anew, since no value will do under the baseline's.
-        together: If there are blockers, the least factor at which the key and they, all grown alike, meet
-            every target; or None if 4 is not enough.
+        retuned: Whether it takes a rule tuned anew, since the baseline's needs more, or no value will do.
+        together: If there are blockers, a factor for the key and for each, at which every target is met. None
+            of them can be much lower by itself. Empty if no such factors were found, up to 4.
     """
 
     key: str
@@ -59,7 +60,13 @@ class Finding:
     shares: Shares = field(repr=False)
     blockers: tuple[str, ...] = ()
     retuned: bool = False
-    together: float | None = None
+    together: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def may_blame_rule(self) -> bool:
+        """Whether it is far from the present value, for which the rule was tuned."""
+        is_far = self.value is not None and self.value > _FAR * self.given[-1]
+        return is_far or self.outcome in ("blocked", "too close")
 
 
 def targeted(figures: Sequence[Figure]) -> Shares:
@@ -220,9 +227,11 @@ class Search:
                 needed = fewer
         return tuple(needed)
 
-    def _together(self, blockers: tuple[str, ...]) -> float | None:
-        def enough(percent: int, seed: int | None = None) -> bool:
-            factors = dict.fromkeys((self._key, *blockers), f"{percent / 100}x")
+    def _together(self, blockers: tuple[str, ...]) -> dict[str, float]:
+        """All grow alike until that is enough. Then each in turn gives back what it can."""
+
+        def enough(percents: Mapping[str, int], seed: int | None = None) -> bool:
+            factors = {key: f"{percent / 100}x" for key, percent in percents.items()}
             try:
                 variant = changed(changed(self._problem, self._changes), factors)
             except InputError:
@@ -231,11 +240,19 @@ class Search:
                 return margin(self._shares(variant), 0) >= 0
             return margin(self._run(variant, self._episodes, seed)) >= 0
 
-        below, top = 100, next((each for each in (125, 150, 200, 100 * _AMPLE) if enough(each)), None)
-        while top and top - below > max(top // 60, 2):
-            middle = (below + top) // 2
-            below, top = (below, middle) if enough(middle) else (middle, top)
-        return top / 100 if top and enough(top, self._seed) else None
+        keys = (self._key, *blockers)
+        alike = (dict.fromkeys(keys, percent) for percent in (125, 150, 200, 100 * _AMPLE))
+        found = next(filter(enough, alike), {})
+        for key in keys[::-1] if found else ():
+            below = 100 - _STEP
+            while found[key] - below > _STEP:
+                middle = (below + found[key]) // (2 * _STEP) * _STEP
+                if enough(found | {key: middle}):
+                    found[key] = middle
+                else:
+                    below = middle
+        is_confirmed = found and enough(found, self._seed)
+        return {key: percent / 100 for key, percent in found.items() if is_confirmed}
 
     def _fresh(self, steps: int) -> Shares:
         variant = self._variant(self._value(steps)) or changed(self._problem, self._changes)

@@ -258,12 +258,13 @@ class _Runner:
         return Search(self._given, variant.changes, key, rule_for, *run_with).answer(variant.name)
 
     def find(self, variant: _Variant, key: str) -> Finding:
-        """Search under the baseline's rule. If no value will do, see whether the rule is to blame."""
+        """Search under the baseline's rule. If that takes much more, see whether the rule is to blame."""
         finding = self._search(variant, key, self.rule)
-        if finding.outcome in ("blocked", "too close") and self._retunes:
+        if finding.may_blame_rule and self._retunes:
             ample = changed(self._given, variant.changes | {key: finding.tried})
             again = self._search(variant, key, self._own_rule(ample, variant.name))
-            finding = finding if again.value is None else replace(again, retuned=True)
+            if again.value is not None and again.value < (finding.interval or (math.inf,))[0]:
+                finding = replace(again, retuned=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
             name = ", ".join(

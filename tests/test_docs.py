@@ -64,7 +64,7 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_synthetic_log(Path("referrals.csv"))
     Path("today.csv").write_text(blocks(page, "csv")[0])
-    fitted, compared, more, mix, today, census = (
+    fitted, compared, more, mix, today = (
         cli(*shlex.split(line)[1:], "--json").json for line in blocks(page, "console")
     )
 
@@ -84,7 +84,6 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
     assert "Throughput against the mix" in Path("mix/report.html").read_text(encoding="utf-8")
     assert {each["label"] for each in today["patients"]} == {"A17", "B02", "B09", "C44"}
     assert today["used"]["minutes"] <= 1058
-    assert census["exact"]
 
 
 def test_the_booking_walk_through(cli, tmp_path, monkeypatch):

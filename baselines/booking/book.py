@@ -164,7 +164,8 @@ def _updated(old: Entry, new: Entry | None) -> Entry:
         for name, value in vars(new or old).items()
         if value not in (None, (None, None)) and name != "line"
     }
-    return replace(replace(old, days=None) if new and new.fractions else old, **given)
+    is_resized = new and (new.days or new.fractions)
+    return replace(replace(old, days=None, fractions=None) if is_resized else old, **given)
 
 
 def _placement(
@@ -267,9 +268,9 @@ def _place_all(
 
 def _cells(who: _Waiting, placement: Placement, booked: PatientTable, today: date) -> dict[str, Any]:
     """Two that are not needed to read the row back are filled in if the table has them."""
-    booking, entry = placement.booking, who.entry
+    booking, entry, daily = placement.booking, who.entry, placement.fractions_per_day
     further = {
-        "fractions": (not entry.days and entry.fractions) or placement.days * placement.fractions_per_day,
+        "fractions": (not entry.days and entry.fractions) or placement.days * daily,
         "referral date": today if who.is_new else None,
     }
     return {name: cell for name, cell in further.items() if name in booked.table.places} | {
@@ -278,6 +279,7 @@ def _cells(who: _Waiting, placement: Placement, booked: PatientTable, today: dat
         "start": booking and booking.start,
         "room": booking and booking.room,
         "days": placement.days,
+        **({bookings.DAILY: daily} if daily > 1 or entry.fractions_per_day else {}),
         "minutes": placement.minutes,
         "ready date": placement.ready,
         "due date": placement.due,

@@ -34,7 +34,7 @@ class Outlook:
     regular: Ints
     patients: tuple[Patient, ...]  # in treatment or still to start, by their start
     waiting: tuple[Patient, ...]  # without a start, the most overdue first
-    warnings: tuple[str, ...]  # of days that are overbooked
+    warnings: tuple[str, ...]  # of sessions that cannot be given, and days that are overbooked
     oddities: tuple[str, ...]
 
     @property
@@ -72,7 +72,18 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
         sooner = _sooner(diary, entry, course, start) if late else None
         return Patient(entry, course.days, diary.date_of(start + course.days - 1), due, late, sooner)
 
-    current = [patient(entry, start) for entry, _, start, _ in diary.enter(booked.entries)]
+    entered, regular = diary.enter(booked.entries), diary.rules.regular[:, : diary.rules.window]
+    current = [patient(entry, start) for entry, _, start, _ in entered]
+    missed = [
+        f"{entry.label} ({days})"
+        for entry, _, _, rooms in entered
+        if (days := int((rooms & (regular[: len(rooms)] == 0)).sum()))
+    ]
+    untreated = [
+        f"These miss days of treatment while their room is down, since no other can take them: "
+        f"{', '.join(missed)}. Those days are not made up here, so add them to each course."
+    ] * bool(missed)
+    diary.booked[: diary.model.rooms][regular[: diary.model.rooms] == 0] = 0
     waiting = [patient(each, None) for each in booked.entries if not (each.start or each.stopped)]
     count = diary.day_of(diary.today + timedelta(7 * weeks - diary.today.weekday()))
     return Outlook(
@@ -80,9 +91,9 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
         today,
         tuple(map(diary.date_of, range(count))),
         booked=diary.booked[:, :count],
-        regular=diary.rules.regular[:, :count],
+        regular=regular[:, :count],
         patients=tuple(sorted(current, key=lambda each: (each.entry.start, each.entry.line))),
         waiting=tuple(sorted(waiting, key=lambda each: each.due or date.max)),
-        warnings=tuple(diary.overbooking()),
+        warnings=(*untreated, *diary.overbooking()),
         oddities=tuple(odd_bookings(diary, today, booked)),
     )

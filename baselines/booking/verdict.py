@@ -63,13 +63,17 @@ def _mean(predictions: Sequence[Prediction], values: Sequence[float]) -> float:
 def _accuracy(categories: Sequence[Prediction]) -> tuple[str, bool]:
     judged = [each for each in categories if each.referrals >= _FEW] or categories
     errors = [abs(each.model_wait - each.real_wait) for each in judged]
+
+    def told(each: Prediction) -> str:
+        return f"{each.name} ({each.model_wait:.1f} days, where it was {each.real_wait:.1f})"
+
     off = [
-        f"{each.name} ({each.model_wait:.1f} days, where it was {each.real_wait:.1f})"
+        told(each)
         for each, error in zip(judged, errors, strict=True)
         if error > max(_CLOSE_DAYS, _CLOSE_SHARE * each.real_wait)
     ]
-    few = [each.name for each in categories if each not in judged]
-    aside = f" Too few to judge: {', '.join(few)}." if few else ""
+    few = [told(each) for each in categories if each not in judged]
+    aside = f" Too few to judge: {'; '.join(few)}." if few else ""
     if off:
         return f"Do not rely on the model's mean wait for {'; '.join(off)}.{aside}", False
     return f"The model predicts each category's mean wait to within {max(errors):.1f} days.{aside}", True

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -16,25 +16,54 @@ from .model import BookingModel
 from .problem import MAX_COURSE_DAYS, BookingProblem, Course
 from .rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES, referral_row
 
+_COMMON, _RARE = 0.4, 0.2  # shares of a category
 
-def _commonest(courses: Sequence[Course]) -> Course:
-    """The kind of course that most have, whatever their timing; and then its most common timing."""
-    shares: dict[tuple[int, int], float] = defaultdict(float)
+
+def _typical(courses: Sequence[Course], key: Callable[[Course], tuple[int, ...]]) -> list[Course]:
+    """Those with the commonest key; or the middle one, if none stands out, as with a fit's bands."""
+    shares: dict[tuple[int, ...], float] = defaultdict(float)
     for course in courses:
-        shares[course.days, course.daily_minutes] += course.share
-    return max(courses, key=lambda course: (shares[course.days, course.daily_minutes], course.share))
+        shares[key(course)] += course.share
+    chosen, total, keys = max(shares, key=shares.__getitem__), sum(shares.values()), sorted(shares)
+    if shares[chosen] < _COMMON * total:
+        chosen = keys[int(np.searchsorted(np.cumsum([shares[each] for each in keys]), total / 2))]
+    return [course for course in courses if key(course) == chosen]
+
+
+def _usual(courses: Sequence[Course]) -> Course:
+    """Its timing is that of those who are ready in time, if any are: a fit's others hold habitual delays."""
+    kind = _typical(courses, lambda course: (course.days, course.daily_minutes))
+    timely = [course for course in kind if course.ready <= course.due]
+    return _typical(timely or kind, lambda course: (course.ready, course.due))[0]
+
+
+def _candidates(courses: Sequence[Course], daily: int | None) -> list[Course]:
+    """Nobody gets a number of sessions a day that is rare in their category, unless their row says so."""
+    shares: dict[int, float] = defaultdict(float)
+    for course in courses:
+        shares[course.fractions_per_day] += course.share
+    least = min(_RARE, max(shares.values()))
+    wanted = [daily] if daily in shares else [each for each, share in shares.items() if share >= least]
+    return [course for course in courses if course.fractions_per_day in wanted]
 
 
 def course_of(problem: BookingProblem, entry: Entry) -> Course:
-    """What a row leaves empty is that of its category's most common course, among those nearest in length."""
-    courses = problem.categories[entry.category].courses
+    """What a row leaves empty is that of its category's usual course, among those nearest in length."""
+    courses, daily = problem.categories[entry.category].courses, entry.fractions_per_day
+    if not daily and entry.fractions and entry.days:
+        implied = math.ceil(entry.fractions / entry.days)
+        daily = implied if implied in (1, *(course.fractions_per_day for course in courses)) else None
+    courses = tuple(_candidates(courses, daily))
 
     def length(course: Course) -> int:
-        return entry.days or math.ceil((entry.fractions or 0) / course.fractions_per_day) or course.days
+        sessions = daily or course.fractions_per_day
+        return entry.days or math.ceil((entry.fractions or 0) / sessions) or course.days
 
     nearest = min(abs(length(course) - course.days) for course in courses)
-    usual = _commonest([course for course in courses if abs(length(course) - course.days) == nearest])
+    usual = _usual([course for course in courses if abs(length(course) - course.days) == nearest])
     days = length(usual)
+    if daily:
+        usual = usual._replace(fractions_per_day=daily)
     if days > MAX_COURSE_DAYS:
         raise InputError(
             f"line {entry.line} has a course of {days} days; give at most {MAX_COURSE_DAYS}", "fractions"
@@ -46,7 +75,7 @@ def course_of(problem: BookingProblem, entry: Entry) -> Course:
 
 
 def longest_course(problem: BookingProblem, entries: Iterable[Entry], least: int = 1) -> int:
-    kinds = {(each.category, each.days, each.fractions): each for each in entries}
+    kinds = {(each.category, each.days, each.fractions, each.fractions_per_day): each for each in entries}
     return max([least, *(course_of(problem, each).days for each in kinds.values())])
 
 

@@ -183,6 +183,22 @@ class BookingModel(Searchable):
             and not each.late_cost
             * max(2 * self.problem.horizon - max(course.due for course in each.courses), 0)
         ]
+        notes += [
+            f"{room.name} is down from {start} to {end}, and {', '.join(tied)} can be treated nowhere else. "
+            "A course has no gaps here, so none starts that would run into it. That can cost more than a "
+            "centre that makes the sessions up would lose."
+            for room in self.problem.room
+            for start, end in room.down
+            if first <= end
+            and start <= last
+            and (
+                tied := [
+                    each.name
+                    for each in self.problem.categories
+                    if tuple(each.rooms or self.problem.room_names) == (room.name,)
+                ]
+            )
+        ]
         settling = days_to_settle(self.load, self.problem.longest_course)
         if not self.instances and 3 * _MOST_WARM_UP_DAYS < settling < math.inf:
             notes.append(

@@ -20,6 +20,7 @@ MAX_COURSE_DAYS = 250
 MAX_COURSES = 1_000
 MAX_DATES = 2_000
 LEAST_RATE, MOST_RATE = 0.01, 1_000
+MAX_DAILY_FRACTIONS = 10
 YEAR = 364  # calendar days: whole weeks, so that a simulated year can repeat
 
 Cost = Annotated[Number, Field(ge=0, le=1e12)]
@@ -117,7 +118,7 @@ class CourseKeys(Frozen):
         default=None, description="The open days of a course."
     )
     minutes: Session | None = Field(default=None, description="Of the room, per session.")
-    fractions_per_day: Annotated[Whole, Field(ge=1, le=10)] | None = Field(
+    fractions_per_day: Annotated[Whole, Field(ge=1, le=MAX_DAILY_FRACTIONS)] | None = Field(
         default=None, description="The sessions on each day; 1 unless given."
     )
     first_minutes: Session | None = Field(default=None, description="Of the course's first session.")

@@ -7,13 +7,14 @@ from datetime import date
 from typing import Any
 
 from ..booking.fields import clock
-from ..booking.problem import MAX_COURSE_DAYS, BookingProblem
+from ..booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
 from ..checks import brief, suggestion
 from ..errors import InputError, TooLargeError
 from .cells import Cell, Fault, is_blank, text_of
 from .columns import (
     CATEGORY,
     COURSE_FRACTIONS,
+    DAILY_FRACTIONS,
     DAYS,
     DUE,
     FRACTIONS,
@@ -30,16 +31,17 @@ from .columns import (
 from .names import CategoryFinder
 from .sessions import date_columns
 from .spelling import folded, keyword, keywords, tidy
+from .statuses import CANCELLED
 from .table import Table, TableSource, read_table
 from .times import read_time
 from .writing import Rows, unguarded, workbook
 
 MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
 ELSEWHERE, UNPLACED = "referred elsewhere", "unplaced"
-STATUS = "booking status"
+STATUS, DAILY = "booking status", "fractions per day"
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d(?: ?[AaPp][Mm])?")
 _DATES = ("start", "ready date", "due date", "referral date")
-_STOPPED = keywords(f"{ELSEWHERE}, cancelled, canceled, withdrawn, declined, deceased, died, on hold")
+_STOPPED = (*CANCELLED, *keywords(f"{ELSEWHERE}, declined, deceased, died, on hold"))
 _WINDOW = ("not before", "not after")
 _ALWAYS = ("label", "category", "start", "room")
 
@@ -55,6 +57,7 @@ def patient_columns(are_bookings: bool, rooms: int) -> list[Column]:
             "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
         ),
         Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(1, 10 * MAX_COURSE_DAYS, whole=True)),
+        Column(DAILY, DAILY_FRACTIONS, "", Span(1, MAX_DAILY_FRACTIONS, whole=True)),
         Column("minutes", SESSION_MINUTES, MINUTES, Span(1, 1440), is_duration=True),
         Column("ready date", READY),
         Column("due date", DUE),
@@ -75,6 +78,7 @@ class Entry:
     room: int | None
     days: int | None
     fractions: int | None
+    fractions_per_day: int | None
     minutes: float | None
     ready: date | None
     due: date | None
@@ -141,7 +145,7 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
         raise InputError(
             f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
         )
-    days, fractions = (row[name] and int(row[name]) for name in ("days", "fractions"))
+    days, fractions, daily = (row[name] and int(row[name]) for name in ("days", "fractions", DAILY))
     room = None if row["room"] is None else _room(problem, row["room"])
     window = row["not before"], row["not after"]
     if None not in window and window[1] < window[0]:
@@ -155,6 +159,7 @@ def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict
         room,
         days,
         fractions,
+        daily,
         row["minutes"],
         *dates,
         window,
@@ -194,7 +199,7 @@ def read_patient_table(
         )
     dates = dict(zip(_DATES, date_columns(table, _DATES, day_first), strict=True))
     values: dict[str, list[Any]] = {name: table.names(name) for name in ("label", "category", "room", STATUS)}
-    values |= dates | {name: table.numbers(name) for name in ("days", "fractions", "minutes")}
+    values |= dates | {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
     values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in _WINDOW}
     finder, entries = CategoryFinder(problem), []
     for index, line in enumerate(table.lines):

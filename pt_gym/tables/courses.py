@@ -16,6 +16,7 @@ from .referrals import ReferralLog, categories_of, check_options, log_columns, l
 from .repeats import ROW_PER_FRACTION
 from .sessions import FIRST, LAST, as_courses, date_columns
 from .spelling import folded, tidy
+from .statuses import without_cancelled
 from .table import Table, TableSource, read_table
 
 Dates = NDArray[np.datetime64]
@@ -181,8 +182,9 @@ def read_courses(
     table = _table(
         path, [*usual, *further_columns({} if columns is None else columns)], sheet, row_per_fraction
     )
+    table, cancelled = without_cancelled(table)
     log = (
-        log_of(table, day_first, keep_ends, ())
+        log_of(table, day_first, keep_ends, (), cancelled)
         if "fractions" in table.places and not row_per_fraction
         else None
     )
@@ -190,11 +192,12 @@ def read_courses(
     remarks: list[str] = []
     if log is None or (can_join and any(doubt.startswith(ROW_PER_FRACTION) for doubt in log.doubts)):
         table, remarks = as_courses(table, day_first)
-        log = log_of(table, day_first, keep_ends, remarks)
+        log = log_of(table, day_first, keep_ends, remarks, cancelled)
     courses = _course_log(table, log, day_first)
     if keep_ends is None and any("thin" in row.cause for row in log.left_out):
         return replace(
-            courses, _untrimmed=_course_log(table, log_of(table, day_first, True, remarks), day_first)
+            courses,
+            _untrimmed=_course_log(table, log_of(table, day_first, True, remarks, cancelled), day_first),
         )
     return courses
 

@@ -37,6 +37,7 @@ from .plausible import minutes_doubts, without_slips
 from .repeats import Entry, check_repeats
 from .sessions import as_courses
 from .spelling import folded, tidy
+from .statuses import without_cancelled
 from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
@@ -196,8 +197,9 @@ def read_referrals(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     table = read_table(path, log_columns(named, not row_per_fraction), sheet, "path")
+    table, cancelled = without_cancelled(table)
     table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
-    return log_of(table, day_first, keep_ends, notes)
+    return log_of(table, day_first, keep_ends, notes, cancelled)
 
 
 def check_options(names: Mapping[str, object], **switches: object) -> None:
@@ -219,15 +221,21 @@ def log_columns(named: Mapping[str, str | None], needs_fractions: bool = True) -
         Column("minutes", SESSION_MINUTES, MINUTES, sessions, False, "minutes", is_duration=True),
         Column("fractions per day", DAILY_FRACTIONS, "", daily, False, "fractions_per_day"),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
+        Column("status", "referral status, booking status, statut, estado, stato", any_will_do=True),
     )
     return tuple(replace(column, chosen=named.get(column.field)) for column in columns)
 
 
 def log_of(
-    table: Table, day_first: bool | None, keep_ends: bool | None, remarks: Sequence[str]
+    table: Table,
+    day_first: bool | None,
+    keep_ends: bool | None,
+    remarks: Sequence[str],
+    cancelled: Mapping[int, str],
 ) -> ReferralLog:
     rows, unusable = _usable_rows(table, day_first)
     left_out = [LeftOut(row.line, row.cause) for row in unusable]
+    left_out += [LeftOut(line, f"its status is {brief(status)}") for line, status in cancelled.items()]
     lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
 
     earliest, referred = min(dates), np.array(dates, dtype="datetime64[D]")
@@ -258,6 +266,7 @@ def log_of(
             f"Rows that could not be read, and are missing from the rates: {len(unread):,} of "
             f"{len(table.rows):,}. {_example(unread)}."
         )
+    notes += [f"Cancelled rows, which are left out: {len(cancelled):,}."] * bool(cancelled)
     notes += [*remarks, *column_notes(table)]
     for end, thin, span in (
         (f"thin start, before {date_of(start)}", days < start, start - days.min()),

@@ -48,6 +48,7 @@ def load(found: Outlook) -> bytes:
             axes.set(ylim=(0, top), xlim=(edges[0], edges[-1]), yticks=sorted({0, regular.max()}))
             axes.grid(False)
         panels[-1].set_xticks(weeks, [f"{found.dates[day].day} {found.dates[day]:%b}" for day in weeks])
+        panels[0].tick_params(labeltop=len(parts) > 4)  # the last panel is then off the screen
         keys = {
             "booked": Patch(color=_BOOKED),
             "overtime": Patch(color=_OVERTIME),

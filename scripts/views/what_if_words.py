@@ -87,7 +87,11 @@ def _answer(finding: Finding) -> str:
             "deadlines and the rule."
         )
         if finding.together:
-            blocks += f" That takes {finding.together - 1:.0%} more of each, if all grow alike."
+            more = [
+                f"{f'{factor - 1:.0%}' if factor > 1 else 'no'} more {setting(name)}"
+                for name, factor in finding.together.items()
+            ]
+            blocks += f" One way is {listed(more)}."
         times = finding.tried / finding.given[-1] if finding.given[-1] else 0
         most = f"with {times:.3g} times as much" if times >= 2 else f"at {_plain(finding.tried)}"
         return (
@@ -105,7 +109,7 @@ def _answer(finding: Finding) -> str:
     if finding.value < finding.given[0]:
         text = f"Nothing more is needed: the targets are met already. {text}"
         text += " A cut would fall on any groups that have none."
-    text += " That takes a rule tuned anew: under today's, no value will do." * finding.retuned
+    text += " That takes a rule tuned anew: under today's, that is not enough." * finding.retuned
     if (
         finding.key.startswith("room.")
         and finding.key.endswith("minutes")

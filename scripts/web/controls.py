@@ -142,9 +142,11 @@ def field(
     key = known[name][0]
 
     def changed() -> None:
-        new = getattr(widget, "read", lambda same: same)(st.session_state[key])
-        if known[name][0] != key or known[name][1] == new:
-            return  # Streamlit also calls this for a field that is replaced, or whose state it had dropped
+        # Streamlit also calls this for a field that has been replaced, or whose state it had dropped.
+        if known[name][0] != key:
+            return
+        if (new := getattr(widget, "read", lambda same: same)(st.session_state[key])) == known[name][1]:
+            return
         known[name] = key, new, choices
         _attempt(desk, name, new, lambda: apply(new))
 
@@ -178,7 +180,7 @@ def uploader(
     key = st.session_state.setdefault("uploaders", {}).setdefault(name, f"{name}-{secrets.token_hex(4)}")
 
     def changed() -> None:
-        if (file := st.session_state[key]) is not None:
+        if st.session_state["uploaders"].get(name) == key and (file := st.session_state[key]) is not None:
             st.session_state["uploaders"].pop(name, None)
             _attempt(desk, name, _NO_VALUE, lambda: take(Upload(file.name, file.getvalue())))
 

@@ -94,9 +94,7 @@ def log() -> Log:
 
 def bookings() -> Bookings:
     """Those of the log that are not over."""
-    kept = [
-        place for place, name in enumerate(_HEADER) if name not in ("Fractions per day", "Last treatment")
-    ]
+    kept = range(len(_HEADER) - 1)  # without the last treatment
     rows = [_HEADER, *(row for row in _rows() if row[-1] >= TODAY)]
     return Bookings.opened(
         NamedRows("example-bookings", [[row[n] for n in kept] for row in rows]), is_example=True

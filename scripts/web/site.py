@@ -97,6 +97,8 @@ def site() -> None:
         if desk:
             with st.sidebar:
                 _sidebar(desk)
+            if desk.is_behind():
+                st.rerun()
 
 
 def on_failure(error: Exception) -> bool:

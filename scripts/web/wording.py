@@ -41,6 +41,7 @@ BOOKING_FIELDS = {
     "booking status": "Status",
     "days": "Days",
     "fractions": "Fractions",
+    "fractions per day": "Fractions a day",
     "minutes": "Minutes",
     "referral date": "Referral date",
     "ready date": "Ready date",
@@ -115,7 +116,7 @@ def as_words(key: str, value: Any) -> str:
     if last == "copies":
         return f"{counted(int(value), 'more room')} like {name}"
     measure = _MEASURES.get(last, last)
-    if last == "minutes":
+    if last == "minutes" and rest:
         measure = "minutes a day" if kind in ("room", "resource") else "minutes a session"
     whose = f" in {name or 'each room'}" if kind == "room" else f" for {name}" * bool(name)
     if value is None:
@@ -143,5 +144,6 @@ def explain(error: Exception) -> str:
         note("".join(traceback.format_exception(error)))
         return OUR_FAULT
     text = re.sub(r"^(the centre: |<records>(, line \d+)?: )", "", str(error), flags=re.MULTILINE)
+    text = re.sub(r"\[('[^\]]*')\]", r"\1", text)  # a list of headings
     text = _KEYS.sub(lambda match: _MEASURES[match[1]], text).replace("the problem", "the centre")
     return text.rstrip(".") + "."

@@ -142,6 +142,10 @@ class Workspace:
             if (origin.is_example or origin.made_by) and not self.centre.is_edited:
                 self.take_fit(job)
 
+    def is_behind(self) -> bool:
+        """Whether a log has been read since `catch_up`."""
+        return self.jobs.last_good(LOG) is not self._seen_fit
+
     def unsaved(self) -> list[str]:
         reports = [
             words

@@ -13,7 +13,7 @@ from baselines.booking.outlook import outlook
 from pt_gym.booking.editing import with_value
 from pt_gym.errors import option, setting
 from pt_gym.tables.writing import delimited
-from pt_gym_cli.web import example
+from pt_gym_cli.web import controls, example
 from pt_gym_cli.web.documents import Log, Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
 from pt_gym_cli.web.wording import OUR_FAULT, in_plain_words
@@ -146,3 +146,22 @@ def test_without_streamlit_the_command_says_how_to_get_it(cli, monkeypatch):
 def test_the_help_lists_every_command_under_its_reader(cli):
     planners, researchers = cli("--help").out.split("For planners:")[1].split("For researchers:")
     assert "  app  " in planners and "  what-if  " in planners and "  train  " in researchers
+
+
+def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypatch):
+    monkeypatch.setattr(controls.st, "session_state", state := {})
+    desk, drawn, edits = Workspace(), [], []
+
+    def report(place, value):
+        key, changed = drawn[place]
+        state[key] = value
+        changed()
+
+    for value in ("old", "new"):
+        controls.field(desk, "name", lambda _, *given: drawn.append(given), value, edits.append)
+    report(0, "old")
+    report(1, "new")
+    assert edits == []
+    report(1, "typed")
+    report(1, "new")
+    assert edits == ["typed", "new"]

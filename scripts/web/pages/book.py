@@ -91,8 +91,13 @@ def _offers(desk: Workspace, advice: Booked, moving: Entry | None) -> None:
         and min(lengths) < max(lengths)
     ):
         say(
-            f"Courses of {patient.category} last from {min(lengths)} to {max(lengths)} days. Give this "
-            f"patient's days if they are not {patient.days}, or the wrong days will be held.",
+            f"Courses of {patient.category} differ in length. Give this patient's days if they are not "
+            f"{patient.days}, or the wrong days will be held.",
+            "warning",
+        )
+    if "ready date" in patient.assumed and patient.ready > patient.due:
+        say(
+            "The usual preparation ends after the due date. If they can be ready sooner, give that date.",
             "warning",
         )
     offers = [*filter(None, [patient.booking]), *patient.alternatives]

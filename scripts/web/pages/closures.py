@@ -101,6 +101,15 @@ def part(desk: Workspace) -> None:
             "a change.",
             "small",
         )
+        is_new = (
+            bool(desk.history) and desk.history[-1].centre.problem.calendar.weekdays != open_days.weekdays
+        )
+        if is_new and (ledger := desk.ledger_if_readable()) and ledger.table.entries:
+            say(
+                "Booked courses now count as if these had always been the open days, so those under way end "
+                "on other dates. To try a Saturday, undo this and use Scenarios.",
+                "warning",
+            )
     with right:
         widget = text("Closed on the public holidays of", placeholder="a country, such as France or CA-QC")
         key_field(

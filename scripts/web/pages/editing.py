@@ -57,8 +57,8 @@ def remove_button(desk: Workspace, kind: str, place: int, label: str, below: Any
         name, ledger = getattr(desk.problem, kind)[place].name, desk.ledger_if_readable()
         if ledger and kind != "resource" and (count := ledger.uses(kind, place)):
             raise InputError(
-                f"{name} is named in {counted(count, 'booking')}; move those first, or start an empty "
-                "calendar on the page Book",
+                f"{name} is named in {counted(count, 'booking')}; load bookings without it, or start an "
+                "empty calendar on the page Book",
                 kind,
             )
         desk.edit(f"Removed {name}", editing.without(desk.problem, kind, place))

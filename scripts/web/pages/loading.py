@@ -19,7 +19,13 @@ from .choosing import Choices, choosers
 from .replacing import ask_first, confirmation
 
 _OFFERED, _EXPORT = "offered-bookings", "export"
-_FROM_THE_LOG = {"date": "referral date", "first": "start", "ready": "ready date", "due": "due date"}
+_FROM_THE_LOG = {
+    "date": "referral date",
+    "first": "start",
+    "ready": "ready date",
+    "due": "due date",
+    "fractions_per_day": "fractions per day",
+}
 
 
 @dataclass
@@ -42,17 +48,19 @@ def _open(desk: Workspace, what: str, bookings: Bookings) -> None:
 
 
 def _doubt(ledger: Ledger) -> str:
-    """What is assumed of the courses, which decides the minutes that they hold."""
+    """What is assumed of the courses, or not known."""
     booked = [each for each in ledger.table.entries if each.start]
     counts = {
         "days or fractions": sum(not (each.days or each.fractions) for each in booked),
         "minutes a session": sum(not each.minutes for each in booked),
     }
-    if not (lacks := [f"no {what} for {counted(n, 'booking')}" for what, n in counts.items() if n]):
-        return ""
-    unread = ", ".join(f"“{each}”" for each in ledger.table.unread)
-    advice = f" If one of {unread} gives that, choose it under “Load bookings”." * bool(unread)
-    return f"The file has {' and '.join(lacks)}, so those take their category's usual.{advice}"
+    lacks = [f"no {what} for {counted(n, 'booking')}" for what, n in counts.items() if n]
+    doubts = [f"The file has {' and '.join(lacks)}, so those take their category's usual."] * bool(lacks)
+    if undated := sum(not (each.due or each.referred) for each in booked):
+        doubts.append(f"Without a due date, {counted(undated, 'booking')} cannot be flagged as late.")
+    if doubts and (unread := ", ".join(f"“{each}”" for each in ledger.table.unread)):
+        doubts.append(f"If one of {unread} gives that, choose it under “Load bookings”.")
+    return " ".join(doubts)
 
 
 def _outline(desk: Workspace, upload: Upload, sheet: str | None) -> Outline:
@@ -124,7 +132,8 @@ def loader(desk: Workspace, is_due: bool) -> None:
     """It is unfolded if that `is_due`, or if it has a question."""
     export = _current(desk)
     is_unsettled = export and (
-        export.fault[1] or (export.doubt and not referral.is_asked(desk) and not desk.bookings.changes)
+        export.fault[1]
+        or ((export.doubt or export.choices) and not referral.is_asked(desk) and not desk.bookings.changes)
     )
     with st.expander("Load bookings", is_due or _OFFERED in desk.form or bool(is_unsettled)):
         say(

@@ -156,7 +156,7 @@ def _findings(job: Job) -> None:
         [
             Heading("What was read"),
             Paragraph(booking_fit.source(found)),
-            Paragraph(booking_fit.centre(found)),
+            Paragraph(booking_fit.centre_in_brief(found.problem)),
             *booking_fit.categories(found),
             Heading("What was left out"),
             left_out if left_out.rows else Paragraph("No row was left out."),

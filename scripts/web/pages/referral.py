@@ -12,8 +12,9 @@ from ..workspace import Workspace
 
 _FIELDS, _ASKED, _MOVING = "referral", "asked", "moving"
 _OPTIONAL = {
-    "days": optional_number("Days of the course", "usual", width=120),
-    "minutes": optional_number("Minutes a session", "usual", width=120),
+    "days": optional_number("Course days", "usual", width=80),
+    "fractions per day": optional_number("Sessions a day", "usual", width=92),
+    "minutes": optional_number("Minutes each", "usual", width=86),
     "referral date": day("Referred, if not today", width=148),
     "ready date": day("Ready, if known", width=148),
     "due date": day("Due, if known", width=148),
@@ -23,8 +24,8 @@ _OPTIONAL = {
 def form(desk: Workspace) -> None:
     names = {each.name: each.name for each in desk.problem.categories}
     widgets = {
-        "label": text("Patient's label", placeholder="an ID, no name", width=130),
-        "category": one_of("Category", names, width=170),
+        "label": text("Patient's label", placeholder="an ID, no name", width=114),
+        "category": one_of("Category", names, width=160),
     }
     fields = desk.form.setdefault(_FIELDS, {})
     with st.container(horizontal=True, gap="xsmall"):

@@ -59,11 +59,13 @@ def test_a_blocked_search_says_what_will_do_together():
     (finding,) = baselines.what_if("proton-centre", {}, "earliest", 40, find="room.minutes").findings
     centre = pt_gym.load_problem("proton-centre")
 
-    def least_margin(factor):
-        grown = changed(centre, dict.fromkeys((finding.key, *finding.blockers), f"{factor}x"))
+    def least_margin(factors):
+        grown = changed(centre, {key: f"{factor}x" for key, factor in factors.items()})
         result = (
             baselines.what_if(grown, {"arrival_rate": ["1x"]}, "earliest", 200, seed=5).cases[0].simulation
         )
         return min(each.mean - each.target for each in shares(result).values() if each.target)
 
-    assert least_margin(finding.together) > 0 > least_margin((1 + finding.together) / 2)
+    assert list(finding.together) == [finding.key, *finding.blockers]
+    halfway = {key: (1 + factor) / 2 for key, factor in finding.together.items()}
+    assert least_margin(finding.together) > 0 > least_margin(halfway)

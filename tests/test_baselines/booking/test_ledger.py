@@ -4,6 +4,7 @@ from collections import Counter
 from datetime import date
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +15,8 @@ from baselines.booking.offers import Offers
 from baselines.booking.outlook import outlook
 from pt_gym.booking.diary import Diary
 from pt_gym.booking.editing import renamed
+from pt_gym.model import model_for
+from pt_gym.overrides import changed
 
 CENTRE, TODAY = pt_gym.load_problem("proton-centre"), date(2027, 5, 19)
 BOOKED = [
@@ -160,3 +163,52 @@ def test_a_room_without_overtime_on_the_same_day_is_always_offered():
     first = offers.alternatives(2, 0)[0]
     assert offers.offer(2, 0).overtime > 0
     assert (first.start, first.room, first.overtime) == (date(2027, 5, 21), "gantry-2", 0)
+
+
+BANDS = pt_gym.BookingProblem(
+    horizon=40,
+    room=[{"name": "A", "minutes": 600}],
+    category=[
+        {
+            "name": "P3",
+            "arrival_rate": 0.3,
+            "minutes": 20,
+            "course": [
+                {"share": 0.3, "days": 4, "ready": 3, "due": 10},
+                {"share": 0.02, "days": 10, "fractions_per_day": 2, "ready": 3, "due": 10},
+                {"share": 0.23, "days": 18, "ready": 14, "due": 10},
+                {"share": 0.15, "days": 18, "ready": 6, "due": 10},
+                {"share": 0.3, "days": 33, "ready": 3, "due": 10},
+            ],
+        }
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, (18, 1, 6)),
+        ({"fractions": 20}, (20, 1, 6)),
+        ({"days": 10}, (10, 1, 3)),
+        ({"fractions": 20, "days": 10}, (10, 2, 3)),
+        ({"fractions": 30, "days": 10}, (10, 1, 3)),
+        ({"fractions": 36, "fractions per day": 2}, (18, 2, 3)),
+        ({"fractions": 12, "fractions per day": 3}, (4, 3, 3)),
+    ],
+)
+def test_a_row_gets_a_typical_course_and_two_sessions_a_day_only_if_it_says_so(given, expected):
+    ledger = Ledger(BANDS, None)
+    advice = ledger.advice({"label": "A", "category": "P3", **given}, TODAY, "earliest")
+    (patient,) = advice.patients
+    assert (patient.days, patient.fractions_per_day, np.busday_count(TODAY, patient.ready)) == expected
+    booked = ahead(ledger.taking(advice, patient.booking), 12, BANDS).booked
+    assert (booked.max(), booked.sum()) == (20 * expected[1], 20 * expected[0] * expected[1])
+
+
+def test_sessions_that_a_closed_room_cannot_give_are_named_and_are_no_load():
+    down = changed(CENTRE, {"room.gantry-1.down": "2027-05-20..2027-05-21"})
+    found = ahead([{"label": "K", "category": "paediatric", "start": TODAY, "room": "gantry-1"}], centre=down)
+    assert (found.booked[0, :4] > 0).tolist() == [True, False, False, True]
+    assert len(found.warnings) == 1 and "K (2)" in found.warnings[0]
+    assert "paediatric can be treated nowhere else" in str(model_for(down).simulation_notes())

@@ -202,3 +202,18 @@ def test_a_few_who_found_room_give_the_preparation_though_it_is_called_a_guess()
 
 def test_the_uks_nations_have_their_holidays():
     assert [country_code(name) for name in ("England", "northern ireland")] == ["GB-ENG", "GB-NIR"]
+
+
+@pytest.mark.parametrize("read", [read_courses, read_referrals])
+def test_cancelled_rows_are_left_out_and_those_turned_away_count(busy, read):
+    rows = [
+        row | {"Status": ("Treated", "Declined", " cancelled", "")[n % 4]}
+        for n, row in enumerate(records(busy))
+    ]
+    log, clean = read(rows), read([row for n, row in enumerate(rows) if n % 4 != 2])
+    assert log.fractions.tolist() == clean.fractions.tolist() and len(log.fractions) > 0.74 * len(rows)
+    log = getattr(log, "log", log)
+    assert not log.doubts and (log.left_out[0].line, log.left_out[0].cause) == (
+        4,
+        "its status is 'cancelled'",
+    )
