@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 INSTALL_APART := .venv-interop/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 
+# The install leaves the libraries uncompiled, so with this set every process would compile torch anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run app lint test quick floors bench interop
 
 run: .venv/installed
@@ -17,15 +20,15 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 --dist worksteal -q
 
 # All but the tests that tests/slow.txt lists.
 quick: lint
-	$(BIN)/pytest -n 2 -q -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 
 # The tests on the lowest version of each library that pyproject.toml allows.
 floors: .venv-floors/installed
-	.venv-floors/bin/pytest -n 2 -q
+	.venv-floors/bin/pytest -n 2 --dist worksteal -q
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks

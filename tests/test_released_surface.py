@@ -98,7 +98,9 @@ def test_stored_agents_problems_and_studies_give_the_same_values():
     assert probes.stored_values() == pytest.approx(RELEASED["stored"])
 
 
-def test_a_stored_study_is_resumed_and_not_run_again():
+def test_a_stored_study_is_resumed_and_not_run_again(monkeypatch):
+    plan = json.loads((probes.HERE / "study" / "study.json").read_text(encoding="utf-8"))
+    monkeypatch.setattr("agents.studies.versions._release", plan["recipes"][0]["versions"].get)
     shutil.copytree(probes.HERE / "study", "study")
     results = agents.run_study("study.toml", "study", workers=1)
     assert results.reused == len(list((probes.HERE / "study" / "runs").iterdir()))

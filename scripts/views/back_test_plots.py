@@ -44,7 +44,7 @@ def waits(result: BackTest) -> bytes:
             axes.set(title=textwrap.fill(visible(category.name), 34), ylabel="calendar days")
         for axes in panels[len(shown) :]:
             axes.set_visible(False)
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
         return png(figure)
 
 
@@ -53,5 +53,5 @@ def load(result: BackTest) -> bytes:
         axes, daily = figure.subplots(), result.load
         _three(axes, daily.dates, daily.real, daily.model, daily.naive, "")
         axes.set_ylabel("minutes a day")
-        figure.legend(loc="outside lower center", ncols=3)
+        figure.legend(loc="outside upper center", ncols=3)
         return png(figure)

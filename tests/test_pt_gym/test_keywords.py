@@ -10,7 +10,6 @@ import torch
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
-from gymnasium.wrappers.numpy_to_torch import numpy_to_torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
@@ -134,7 +133,12 @@ def test_a_plain_info_has_the_same_numbers_and_arrays_throughout(name, keywords,
     ("name", "keywords"),
     [(ADMISSION, {}), (ADMISSION, {"actions": "one-patient"}), (CLINIC, {"problem": ["tiny", BUSIER]})],
 )
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "2.1.0", reason="Gymnasium's wrapper needs NumPy 2.1"
+)
 def test_gymnasium_turns_a_plain_batch_into_tensors(name, keywords, mode):
+    from gymnasium.wrappers.numpy_to_torch import numpy_to_torch
+
     envs, twin = (
         gym.make_vec(name, 3, max_episode_steps=4, autoreset_mode=mode, info="plain", **keywords)
         for _ in range(2)
