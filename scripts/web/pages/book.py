@@ -38,7 +38,7 @@ def _rule(desk: Workspace, name: str) -> Policy | None:
     if follow(desk, job, lambda: desk.jobs.forget(_RULE)):
         return job.result
     say(
-        "That takes about half a minute after each change to the centre. “The first date that fits” needs "
+        "That takes up to a minute after each change to the centre. “The first date that fits” needs "
         "no preparing.",
         "small",
     )
