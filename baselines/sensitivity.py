@@ -263,7 +263,7 @@ class _Runner:
         if finding.may_blame_rule and self._retunes:
             ample = changed(self._given, variant.changes | {key: finding.tried})
             again = self._search(variant, key, self._own_rule(ample, variant.name))
-            if again.value is not None and again.value < (finding.interval or (math.inf,))[0]:
+            if again.value is not None and again.value < 0.95 * (finding.value or math.inf):
                 finding = replace(again, retuned=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}

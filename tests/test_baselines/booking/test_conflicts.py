@@ -1,9 +1,11 @@
 """A centre that is too full for all its targets, and limits that must grow together."""
 
+import numpy as np
 import pytest
 
 import baselines
 import pt_gym
+from baselines.booking import protect
 from pt_gym.overrides import changed
 
 CATEGORIES = {
@@ -69,3 +71,22 @@ def test_a_blocked_search_says_what_will_do_together():
     assert list(finding.together) == [finding.key, *finding.blockers]
     halfway = {key: (1 + factor) / 2 for key, factor in finding.together.items()}
     assert least_margin(finding.together) > 0 > least_margin(halfway)
+
+
+def test_a_search_far_from_todays_value_is_not_held_to_the_crowded_centres_rule(monkeypatch, tmp_path):
+    """Today's rule is made to keep far too much room, as one that is tuned for an overloaded centre does."""
+    crowded = changed(FULL, {"room.minutes": 500})
+
+    def tuned(model, *_, **__):
+        layout = protect.Layout(model)
+        numbers = np.zeros((1, layout.size))
+        layout.split(numbers)["level"][:] = 12 if model.problem == crowded else -2
+        return np.append(numbers, np.ones(len(CATEGORIES)))
+
+    monkeypatch.setattr(protect, "tune", tuned)
+    monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
+    kept, retuned = (
+        baselines.what_if(crowded, {}, rule, 100, find="room.minutes").findings[0]
+        for rule in (baselines.policy("protect", crowded), "protect")
+    )
+    assert retuned.retuned and not kept.retuned and 600 < retuned.value < 0.9 * kept.value
