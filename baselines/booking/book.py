@@ -152,8 +152,8 @@ def _check_years(referrals: PatientTable, today: date) -> None:
 
 
 def _waiting(diary: Diary, entry: Entry, is_new: bool, today: date) -> _Waiting:
-    course, since = course_of(diary.problem, entry), entry.referred or today
-    ready, due = entry.ready or diary.after(since, course.ready), entry.due or diary.after(since, course.due)
+    course = course_of(diary.problem, entry)
+    ready, due = diary.ready_and_due(entry, course, entry.referred or today)
     return _Waiting(entry, diary.timed(course, ready, due), ready, due, is_new)
 
 

@@ -45,9 +45,8 @@ class Outlook:
         ]
 
 
-def _sooner(diary: Diary, entry: Entry, course: Course, start: int) -> date | None:
+def _sooner(diary: Diary, entry: Entry, course: Course, start: int, ready: date | None) -> date | None:
     """It is not known for a row that says nothing of when the patient is ready."""
-    ready = entry.ready or (entry.referred and diary.after(entry.referred, course.ready))
     if not ready or entry.room is None or not 0 < start <= diary.rules.horizon:
         return None
     diary.take_up(entry.category, diary.timed(course, ready, ready))
@@ -63,17 +62,18 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
     """The first of the weeks is what is left of the one that holds the next open day."""
     diary = Diary(problem, today, longest_course(problem, booked.entries, 7 * weeks))
 
-    def patient(entry: Entry, start: int | None) -> Patient:
-        course = course_of(problem, entry)
-        due = entry.due or (entry.referred and diary.after(entry.referred, course.due))
+    def patient(entry: Entry, course: Course, start: int | None) -> Patient:
+        ready, due = entry.ready, entry.due
+        if entry.referred:
+            ready, due = diary.ready_and_due(entry, course, entry.referred)
         if start is None:
             return Patient(entry, course.days, None, due, max((today - due).days, 0) if due else 0)
         late = max((diary.date_of(start) - due).days, 0) if due else 0
-        sooner = _sooner(diary, entry, course, start) if late else None
+        sooner = _sooner(diary, entry, course, start, ready) if late else None
         return Patient(entry, course.days, diary.date_of(start + course.days - 1), due, late, sooner)
 
     entered, regular = diary.enter(booked.entries), diary.rules.regular[:, : diary.rules.window]
-    current = [patient(entry, start) for entry, _, start, _ in entered]
+    current = [patient(entry, course, start) for entry, course, start, _ in entered]
     missed = [
         f"{entry.label} ({days})"
         for entry, _, _, rooms in entered
@@ -84,7 +84,11 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
         f"{', '.join(missed)}. Those days are not made up here, so add them to each course."
     ] * bool(missed)
     diary.booked[: diary.model.rooms][regular[: diary.model.rooms] == 0] = 0
-    waiting = [patient(each, None) for each in booked.entries if not (each.start or each.stopped)]
+    waiting = [
+        patient(each, course_of(problem, each), None)
+        for each in booked.entries
+        if not (each.start or each.stopped)
+    ]
     count = diary.day_of(diary.today + timedelta(7 * weeks - diary.today.weekday()))
     return Outlook(
         problem,

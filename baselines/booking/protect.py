@@ -1,5 +1,6 @@
 """The planner's rule for booking: its numbers, and their tuning."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -117,10 +118,9 @@ def tune(
 
     Where the targets cannot all be met, those of urgent categories go first.
     """
-    targets = Targets(model)
-    numbers, shortfall = _search(model, targets, progress, generations, days)
+    targets = Targets(model)  # a search changes its prices and goals, so the first gets a copy
+    numbers, shortfall = _search(model, copy.deepcopy(targets), progress, generations, days)
     if shortfall > _CLEAR_MISS and targets.has_others:
-        targets = Targets(model)
         targets.give_up(~model.urgent)
         again, still = _search(model, targets, progress, generations, days)
         numbers = again if still < shortfall else numbers

@@ -105,6 +105,12 @@ class Diary:
         """So many open days later. From a closed day, the next open one is the first."""
         return self.calendar.date_of(since, max(days - (not self.calendar.is_working(since)), 0))
 
+    def ready_and_due(self, entry: Entry, course: Course, referred: date) -> tuple[date, date]:
+        """The row's own, or else the course's days after the referral."""
+        return entry.ready or self.after(referred, course.ready), entry.due or self.after(
+            referred, course.due
+        )
+
     def take_up(self, category: int, course: Course) -> None:
         """Make this the referral in hand."""
         self.state[CATEGORY : self.rules.cells] = referral_row(self.problem, category, course)

@@ -63,8 +63,7 @@ def _timetable(desk: Workspace, ledger: Ledger) -> None:
     if not (job := desk.jobs.latest.get(_KIND)):
         say(
             "It gives each of that day's sessions its time, around the beam and any shared resources. Make "
-            "the "
-            "days in order, and each keeps patients near their times in the one before.",
+            "the days in order, and each keeps patients near their times in the one before.",
             "small",
         )
     elif job.inputs != (ledger, when) and not job.is_running:

@@ -41,8 +41,10 @@ class _Question:
         study = baselines.what_if(
             problem, {}, rule, self.years, cases=self.cases, find=self.find, progress=progress
         )
-        if rule != self.rule == "protect" and any(
-            each.may_blame_rule and not each.blockers for each in study.findings
+        if (
+            self.rule == "protect"
+            and not self.retune
+            and any(each.may_blame_rule and not each.blockers for each in study.findings)
         ):
             return replace(self, retune=True).answer(progress)
         assumptions = (*self._tested(progress), *self.centre.assumptions)
