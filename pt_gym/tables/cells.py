@@ -57,6 +57,8 @@ class Sheet:
     separator: str | None = None  # in a text file
     serial_zero: date = SERIAL_ZERO
     merged: dict[int, list[int]] = field(default_factory=dict)  # by line: places filled by a cell from above
+    hidden_lines: frozenset[int] = frozenset()
+    struck_lines: frozenset[int] = frozenset()
 
 
 def formula_without_result(formula: str, saved: str, calculated: bool) -> bool:

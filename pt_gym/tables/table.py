@@ -56,6 +56,7 @@ class Table:
     path: Path  # only names it in messages
     field: str  # the argument that gave it
     titles: list[Row]  # what stands above the header
+    header_line: int
     headings: list[str]
     lines: list[int]
     rows: list[list[Cell]]
@@ -64,6 +65,9 @@ class Table:
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
     serial_zero: date
+    comments: list[Row]  # the lines below the header that begin with "# ", which are not among the rows
+    hidden_lines: frozenset[int]  # those of `lines` that a workbook hides, by hand or by a filter
+    struck_lines: frozenset[int]  # those of `lines` that have a cell whose text is struck through
     sheet: str | None = None  # in a workbook
     sheets: tuple[str, ...] = ()  # all of its sheets that hold something
     continuations: tuple[Sheet, ...] = ()  # other sheets with rows like these, which were not read
@@ -242,12 +246,19 @@ def _choose_sheet(
     return max(ranked, key=lambda entry: entry[0])[1]
 
 
+def _is_comment(cells: list[Cell]) -> bool:
+    first = cells[0]
+    return isinstance(first, str) and first.startswith("# ") and cells.count("") == len(cells) - 1
+
+
 def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
     """A ruled line, a comment, a code fence, a database's count of rows, or the header again."""
     first = cells[0]
     if not isinstance(first, str):
         return False
-    if cells.count("") == len(cells) - 1 and (first.startswith(("# ", "```")) or _ROW_COUNT.fullmatch(first)):
+    if _is_comment(cells):
+        return True
+    if cells.count("") == len(cells) - 1 and (first.startswith("```") or _ROW_COUNT.fullmatch(first)):
         return True
     return cells == header or all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
 
@@ -292,6 +303,7 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
         path=path,
         field=field,
         titles=sheet.rows[:start],
+        header_line=header_line,
         headings=headings,
         lines=lines,
         rows=rows,
@@ -300,6 +312,9 @@ def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> T
         overlong=slipped,
         separator=sheet.separator,
         serial_zero=sheet.serial_zero,
+        comments=[row for row in sheet.rows[start + 1 :] if _is_comment(row[1])],
+        hidden_lines=sheet.hidden_lines.intersection(lines),
+        struck_lines=sheet.struck_lines.intersection(lines),
     )
 
 

@@ -1,6 +1,9 @@
 """The visible sheets of a workbook, in whichever format its content has."""
 
+import io
 from pathlib import Path
+
+from python_calamine import CalamineWorkbook
 
 from ..errors import InputError, TooLargeError
 from .archives import Archive
@@ -13,6 +16,11 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_OFFICE))
+
+
+def sheet_names(path: Path, content: bytes) -> list[str]:
+    """The names of all a workbook's sheets, hidden and empty ones included. `path` names it in errors."""
+    return CalamineWorkbook.from_filelike(io.BytesIO(content)).sheet_names
 
 
 def read_workbook(path: Path, content: bytes) -> list[Sheet]:
