@@ -15,7 +15,8 @@ from baselines.policies import Actor, Policy, probe_states
 from pt_gym.checks import check_version
 from pt_gym.compiling import Ints
 from pt_gym.errors import FormatVersionError, InputError, TooLargeError
-from pt_gym.files import read_bytes, user_path, write_file
+from pt_gym.file_writing import write_file
+from pt_gym.files import read_bytes, user_path
 from pt_gym.interface import Interface
 from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import Model, model_for

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from pt_gym.errors import InputError
-from pt_gym.files import replacing
+from pt_gym.file_writing import replacing
 
 FORMAT_VERSION = 3
 

@@ -13,7 +13,8 @@ from typing import Any
 
 from pt_gym.checks import suggestion
 from pt_gym.errors import InputError
-from pt_gym.files import read_bytes, user_path, write_file
+from pt_gym.file_writing import write_file
+from pt_gym.files import read_bytes, user_path
 
 MAX_SOURCE_BYTES = 5_000_000
 

@@ -23,9 +23,8 @@ from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints
 from pt_gym.criteria import NO_LIMIT
 from pt_gym.errors import InputError, option
-from pt_gym.file_sets import write_files
-from pt_gym.files import user_path, writing_to
-from pt_gym.folder_guard import recover
+from pt_gym.file_writing import write_files, writing_to
+from pt_gym.files import user_path
 from pt_gym.interface import Interface
 from pt_gym.outcomes import ENDED, REWARD
 from pt_gym.streams import TRAINING, draw_key, episode_keys
@@ -59,7 +58,6 @@ def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "data
             f"a dataset needs Minari and h5py ({error}); in pt-gym's folder, run pip install '.[minari]'",
             field,
         ) from None
-    recover(folder / "data")
     if os.path.lexists(folder):
         if not (folder / "data" / "metadata.json").is_file():
             raise InputError(f"{folder} exists, and is not a Minari dataset; give another path", field)

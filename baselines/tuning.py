@@ -12,7 +12,7 @@ import numpy as np
 
 from pt_gym.caches import cache_folder
 from pt_gym.compiling import Floats
-from pt_gym.files import write_file
+from pt_gym.file_writing import write_file
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("tuned.json")

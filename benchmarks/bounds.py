@@ -15,7 +15,7 @@ from baselines.clinic.hindsight import hindsight
 from baselines.clinic.tuning import fingerprint
 from baselines.results import Bound
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.files import write_file
+from pt_gym.file_writing import write_file
 from pt_gym.model import model_for
 from pt_gym.registry import presets
 

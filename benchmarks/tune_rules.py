@@ -13,7 +13,7 @@ from baselines.booking import protect
 from baselines.clinic import look_ahead, reserve
 from baselines.clinic.tuning import fingerprint
 from baselines.tuning import FORMAT_VERSION, SHIPPED
-from pt_gym.files import write_file
+from pt_gym.file_writing import write_file
 from pt_gym.model import model_for
 from pt_gym.registry import presets
 

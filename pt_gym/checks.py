@@ -27,6 +27,11 @@ def brief(value: object) -> str:
     return _brief.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 minute" and "1,200 minutes". The plural must be regular."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def nearest(word: object, known: Iterable[str]) -> str | None:
     names = {name.lower(): name for name in known}
     return next(

@@ -1,13 +1,9 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading paths, open files and text as people give them."""
 
 import codecs
-import errno
 import os
 import re
-import secrets
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -158,36 +154,3 @@ def file_title(path: Path) -> str:
     if path in (UNNAMED_FILE, UNNAMED_RECORDS):
         return "unnamed"
     return os.fsencode(path.stem).decode(errors="replace")[:200] or "unnamed"
-
-
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Make an error in the block name this file and a cure, whichever scratch file it was about."""
-    try:
-        yield
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "free some space" if full else "close any program that has it open, check its permissions"
-        named = type(error)(f"cannot write {path}: {error.strerror or error}; {cure}, or give another path")
-        named.errno = error.errno
-        raise named from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path to write to, which becomes `path` only if the block succeeds."""
-    with writing_to(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = path.parent / f".{secrets.token_hex(6)}.part"
-        try:
-            yield scratch
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-
-
-def write_file(path: Path, content: str | bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -12,7 +12,8 @@ from typing import Any
 
 from pt_gym.checks import brief
 from pt_gym.errors import InputError, TooLargeError
-from pt_gym.files import read_bytes, write_file
+from pt_gym.file_writing import write_file
+from pt_gym.files import read_bytes
 
 from ..user_code import MAX_SOURCE_BYTES, from_source, make_importable, module_name
 

@@ -11,8 +11,8 @@ from filelock import Timeout
 
 from pt_gym.checks import check_version
 from pt_gym.errors import FormatVersionError, InputError, option
-from pt_gym.files import read_bytes, write_file, writing_to
-from pt_gym.folder_guard import locked
+from pt_gym.file_writing import locked, write_file, writing_to
+from pt_gym.files import read_bytes
 
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
 
@@ -115,7 +115,7 @@ def owning(folder: Path) -> Iterator[None]:
         with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(locked(folder / LOCK_FILE, wait=False))
+                stack.enter_context(locked(folder / LOCK_FILE, wait_seconds=0))
             except Timeout:
                 raise InputError(
                     f"{folder} is in use by a study that is still running; wait for it, "

@@ -21,7 +21,7 @@ from baselines.scoring import quick_score, resolve
 from baselines.toolkit import optimum_in_reach, toolkit
 from pt_gym.checks import whole_number
 from pt_gym.errors import InputError, TooLargeError
-from pt_gym.files import write_file
+from pt_gym.file_writing import write_file
 from pt_gym.loading import load_problem
 from pt_gym.model import model_for
 from pt_gym.registry import register

@@ -34,6 +34,12 @@ def delimited(rows: Rows, separator: str = ",") -> str:
     return buffer.getvalue()
 
 
+def csv_bytes(rows: Rows, separator: str = ",") -> bytes:
+    """A CSV file in UTF-8, with the byte-order mark that Excel needs if there is more than ASCII."""
+    text = delimited(rows, separator)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
 def workbook(sheets: Mapping[str, Rows]) -> bytes:
     """An .xlsx file. Each sheet's first row is its header."""
     import xlsxwriter

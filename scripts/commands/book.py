@@ -57,7 +57,7 @@ def book(
 ) -> None:
     """Give each new referral a start date and a room. It advises, and decides nothing about care."""
     import baselines
-    from pt_gym.files import write_file
+    from pt_gym.file_writing import write_file
 
     from ..views import bookings as view
 

@@ -98,7 +98,7 @@ def fit(
     """Fit a problem to a log of referrals, and show how well it fits."""
     from pt_gym.checks import one_of
     from pt_gym.errors import InputError
-    from pt_gym.file_sets import write_files
+    from pt_gym.file_writing import write_files
     from pt_gym.loading import is_table
 
     from ..render.html import html_page

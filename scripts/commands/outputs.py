@@ -12,39 +12,51 @@ from ..views.document import Files
 def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> None:
     """Fail now, not after the work, if an output would replace a file or cannot be written."""
     from pt_gym.errors import InputError
-    from pt_gym.folder_guard import recover
+    from pt_gym.file_writing import check_replaceable, remove_abandoned_files
 
     for path in paths:
-        recover(path.parent)
+        remove_abandoned_files(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder; give a file's path", field)
         if path.exists() and not force:
             raise InputError(f"{path} exists; give another path, or add --force to replace it", field)
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if path.is_file() and path.stat().st_nlink > 1:
+            raise InputError(
+                f"{path} is a hard link, and its other names would keep the old content; use a symbolic "
+                "link, or give another path",
+                field,
+            )
+        folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"{folder} is a file, so {path} cannot be written; give another path", field)
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"the folder {folder} is not writable; give another path", field)
+        check_replaceable(path)
 
 
-def write_outputs(folder: Path, files: Files, stale: Iterable[str] = ()) -> None:
-    """Write all the files, or none. Any other `stale` name is an earlier run's, and goes."""
-    from pt_gym.file_sets import write_files
+def write_outputs(folder: Path, files: Files, stale: Iterable[str] = (), private: bool = False) -> None:
+    """Write a command's files into `folder`, and remove the `stale` names that only an earlier run wrote.
+
+    New files that are `private`, because they name patients, can be read by their owner alone.
+    """
+    from pt_gym.file_writing import write_files
 
     from ..render.files import file_contents
 
     contents = file_contents(files)
-    write_files({folder / name: contents.get(name) for name in (*contents, *stale)})
+    write_files({folder / name: contents.get(name) for name in (*contents, *stale)}, private)
     note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")
 
 
 @contextmanager
-def written_first(folder: Path | None, files: Files, stale: Iterable[str] = ()) -> Iterator[None]:
+def written_first(
+    folder: Path | None, files: Files, stale: Iterable[str] = (), private: bool = False
+) -> Iterator[None]:
     """Write the outputs before the block prints the results. If that fails, it still prints them."""
     failure = None
     try:
         if folder:
-            write_outputs(folder, files, stale)
+            write_outputs(folder, files, stale, private)
     except OSError as error:
         failure = error
     yield

@@ -50,7 +50,7 @@ def simulate(
     import baselines
     from baselines.datasets import checked_folder, is_dataset_name
     from pt_gym.errors import InputError
-    from pt_gym.files import replacing, write_file
+    from pt_gym.file_writing import replacing, write_file
     from pt_gym.model import model_for
 
     from ..render.csv import csv_text

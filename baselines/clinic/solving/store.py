@@ -13,7 +13,7 @@ import numpy as np
 from pt_gym.caches import cache_folder
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats
-from pt_gym.files import replacing, write_file
+from pt_gym.file_writing import replacing, write_file
 
 from ...results import Progress
 from ..tuning import fingerprint
