@@ -1,58 +1,298 @@
-"""Public holidays, by a country's name."""
+"""Public holidays by a country's name: which dates they close, and where the name leaves a doubt."""
 
+import difflib
 import re
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
-from ..checks import brief, nearest
+from ..checks import brief
 from ..tables.spelling import keyword
+from .fields import WEEKDAYS
 
-_YEARS_BEFORE, _YEARS_AFTER = 15, 15
-_HOME_NATIONS = ("england", "scotland", "wales", "northernireland")
+if TYPE_CHECKING:
+    from .problem import OpenDays
+
+YEARS_AROUND = 15  # a calendar has the holidays of so many years before and after its own
+NATIONAL = "national"  # in place of a region: the country's own list is meant
+_LIST_OF_COUNTRIES = "https://holidays.readthedocs.io/en/latest/#available-countries"
+_LEAST_LIKENESS = 0.85  # of a misspelt name to a country's. Holland has 0.77 to Poland
+_MOST_NAMED_REGIONS = 30
+_MOST_DOUBTFUL_DATES = 8
+_MOST_REGIONS_PER_DATE = 4
+
+# Categories of the holidays library. Sweden's Midsummer Eve is "de facto": the law treats it as a holiday.
+_CLOSING = ("public", "de_facto")
+_CUSTOMARY = ("bank", "government", "optional")
+
+# Common English names that the library lacks.
+_OTHER_NAMES = {
+    "Britain": "GB",
+    "Czech Republic": "CZ",
+    "England": "GB-ENG",
+    "Great Britain": "GB",
+    "Holland": "NL",
+    "Northern Ireland": "GB-NIR",
+    "Republic of Ireland": "IE",
+    "Republic of Korea": "KR",
+    "Russian Federation": "RU",
+    "Scotland": "GB-SCT",
+    "Türkiye": "TR",
+    "UAE": "AE",
+    "UK": "GB",
+    "United States of America": "US",
+    "Wales": "GB-WLS",
+}
+_OTHER_REGION_NAMES = {
+    "AT": {"Lower Austria": "3", "Vienna": "9"},
+    "CH": {"Geneva": "GE", "Lucerne": "LU"},
+    "DE": {
+        "Bavaria": "BY",
+        "Hesse": "HE",
+        "Lower Saxony": "NI",
+        "North Rhine-Westphalia": "NW",
+        "Rhineland-Palatinate": "RP",
+        "Saxony": "SN",
+        "Saxony-Anhalt": "ST",
+        "Thuringia": "TH",
+    },
+}
+
+_CATCHING_WARNINGS = threading.Lock()  # `catch_warnings` is not safe in two threads at once
+
+
+@lru_cache(maxsize=1)
+def _countries() -> dict[str, str]:
+    """Each name or code of a country, with its code."""
+    from holidays.registry import COUNTRIES
+
+    codes = {}
+    for title, code, *others in COUNTRIES.values():
+        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", title)
+        codes |= dict.fromkeys([spaced, code, *others], code)
+    return codes | _OTHER_NAMES
+
+
+@lru_cache(maxsize=16)
+def _regions(country: str) -> dict[str, list[str]]:
+    """Each region's code, with its names."""
+    import holidays
+
+    known = holidays.country_holidays(country)
+    names: dict[str, list[str]] = {region: [] for region in known.subdivisions}
+    for name, region in (known.subdivisions_aliases | _OTHER_REGION_NAMES.get(country, {})).items():
+        names[region].append(name)
+    return names
+
+
+def _listed_regions(country: str, regions: Sequence[str]) -> str:
+    if len(regions) > _MOST_NAMED_REGIONS:
+        return ", ".join(regions)
+    names = _regions(country)
+    return ", ".join(f"{region} ({names[region][0]})" if names[region] else region for region in regions)
+
+
+def _no_country(given: object, country: str) -> ValueError:
+    names = {keyword(name): name for name in _countries() if len(name) > 3}
+    guesses = difflib.get_close_matches(keyword(country), names, n=1, cutoff=_LEAST_LIKENESS)
+    hint = f" (did you mean {names[guesses[0]]}?)" if guesses else ""
+    return ValueError(
+        f"is {brief(given)}, which is no country that is known{hint}; give an English name or an ISO 3166 "
+        f"code, such as Canada or CA-QC. They are listed at {_LIST_OF_COUNTRIES}"
+    )
+
+
+def _region_code(given: object, country: str, region: str) -> str:
+    regions = _regions(country)
+    codes = {keyword(name): code for code, names in regions.items() for name in (code, *names)}
+    codes[NATIONAL] = NATIONAL
+    if keyword(region) in codes:
+        return codes[keyword(region)]
+    if not regions:
+        raise ValueError(f"is {brief(given)}, but {country} has no regions; give the country alone")
+    raise ValueError(
+        f"is {brief(given)}, which is no region of {country}; choose from "
+        f"{_listed_regions(country, list(regions))}"
+    )
 
 
 def country_code(name: Any) -> str:
     """From a name or a code, perhaps with a region's: `Canada`, `ca-qc` and `Canada, Quebec` will all do."""
-    import holidays
-    from holidays.registry import COUNTRIES
-
-    codes = {
-        keyword(each): code for title, code, *others in COUNTRIES.values() for each in (title, code, *others)
-    }
-    codes["uk"] = "GB"
-    text = name.strip() if isinstance(name, str) else ""
-    text = f"GB-{text}" if keyword(text) in _HOME_NATIONS else text
-    country, region = (text, "") if keyword(text) in codes else [*re.split("[-,/]", text, maxsplit=1), ""][:2]
+    codes = {keyword(each): code for each, code in _countries().items()}
+    text = re.sub("(?i)^the ", "", name.strip()) if isinstance(name, str) else ""
+    if keyword(text) in codes:
+        return codes[keyword(text)]
+    country, *rest = re.split("[-,/(]", text, maxsplit=1)
     if keyword(country) not in codes:
-        guess = nearest(keyword(country), [each for each in codes if len(each) > 3])
-        hint = f" (did you mean {guess.title()}?)" if guess else ""
-        raise ValueError(
-            f"is {brief(name)}, which is no country{hint}; give a name or a code, such as Canada or CA-QC"
-        )
+        raise _no_country(name, country)
     code = codes[keyword(country)]
-    if not region.strip():
+    region = "".join(rest).strip()
+    if not region:
         return code
-    known = holidays.country_holidays(code)
-    regions = {keyword(each): each for each in known.subdivisions}
-    regions |= {keyword(alias): each for alias, each in known.subdivisions_aliases.items()}
-    if keyword(region) not in regions:
-        raise ValueError(
-            f"is {brief(name)}; the regions of {code} are {', '.join(known.subdivisions) or 'none'}"
-        )
-    return f"{code}-{regions[keyword(region)]}"
-
-
-@lru_cache(maxsize=16)
-def public_holidays(code: str, year: int) -> tuple[date, ...]:
-    """Those of the years around this one."""
-    import holidays
-
-    country, _, region = code.partition("-")
-    years = range(year - _YEARS_BEFORE, year + _YEARS_AFTER + 1)
-    return tuple(sorted(holidays.country_holidays(country, subdiv=region or None, years=years)))
+    code = code.partition("-")[0]
+    return f"{code}-{_region_code(name, code, region)}"
 
 
 Country = Annotated[str, BeforeValidator(country_code)]
+
+
+class _Listing(NamedTuple):
+    names: Mapping[date, str]
+    is_complete: bool
+
+
+@lru_cache(maxsize=256)
+def _listing(code: str, years: range, categories: tuple[str, ...] = _CLOSING) -> _Listing:
+    """What the holidays library lists in those of the categories that the country has."""
+    import holidays
+
+    country, _, region = code.partition("-")
+    supported = holidays.country_holidays(country).supported_categories
+    chosen = [category for category in categories if category in supported]
+    if not chosen:
+        return _Listing({}, is_complete=True)
+    # The library warns of years whose lunar dates it lacks.
+    with _CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = holidays.country_holidays(
+            country,
+            subdiv=None if region in ("", NATIONAL) else region,
+            years=years,
+            categories=chosen,
+            language="en_US",
+        )
+    has_warned = any(each.category is UserWarning for each in caught)
+    has_every_year = {day.year for day in found}.issuperset(years)
+    return _Listing(dict(sorted(found.items())), has_every_year and not has_warned)
+
+
+def public_holidays(code: str, year: int) -> tuple[date, ...]:
+    """The holidays of the years around this one."""
+    return tuple(_listing(code, range(year - YEARS_AROUND, year + YEARS_AROUND + 1)).names)
+
+
+class Holiday(NamedTuple):
+    day: date
+    name: str
+    regions: tuple[str, ...] = ()  # of a holiday that some regions keep and others do not: those that differ
+
+
+@dataclass(frozen=True)
+class HolidayReport:
+    """What a calendar's country means for a period, on the days that would otherwise be open.
+
+    Attributes:
+        closed: The holidays on which the centre is closed.
+        regional: If no region is named, the days that a region would close, or open.
+        customary: Days that stay open, though banks, offices or some employers close.
+        is_complete: Whether the holidays library knows all of those years.
+    """
+
+    closed: tuple[Holiday, ...]
+    regional: tuple[Holiday, ...]
+    customary: tuple[Holiday, ...]
+    is_complete: bool
+
+
+def _regional(country: str, years: range) -> list[Holiday]:
+    """The days on which some regions differ from their country. A day's name is its first region's."""
+    national = _listing(country, years).names
+    names = dict(national)
+    differing: dict[date, list[str]] = defaultdict(list)
+    for region in _regions(country):
+        own = _listing(f"{country}-{region}", years).names
+        for day in own.keys() ^ national.keys():
+            differing[day].append(region)
+            if day not in names:
+                names[day] = own[day]
+    return [Holiday(day, names[day], tuple(regions)) for day, regions in sorted(differing.items())]
+
+
+def holiday_report(calendar: "OpenDays", first: date, last: date) -> HolidayReport:
+    """The holidays from `first` to `last`, both included. It is empty if the calendar names no country."""
+    code = calendar.holidays
+    if code is None:
+        return HolidayReport((), (), (), is_complete=True)
+
+    def on_open_days(holidays: Iterable[Holiday]) -> tuple[Holiday, ...]:
+        return tuple(
+            each
+            for each in holidays
+            if first <= each.day <= last
+            and WEEKDAYS[each.day.weekday()] in calendar.weekdays
+            and each.day not in calendar.closed
+        )
+
+    years = range(first.year, last.year + 1)
+    closing = _listing(code, years)
+    regional = [] if "-" in code else _regional(code, years)
+    covered = {*closing.names, *(each.day for each in regional)}
+    customary = _listing(code, years, _CUSTOMARY).names
+    return HolidayReport(
+        closed=on_open_days(Holiday(day, name) for day, name in closing.names.items()),
+        regional=on_open_days(regional),
+        customary=on_open_days(Holiday(day, name) for day, name in customary.items() if day not in covered),
+        is_complete=closing.is_complete,
+    )
+
+
+class HolidaySentences(NamedTuple):
+    warnings: tuple[str, ...]  # to show before any result
+    notes: tuple[str, ...]
+
+
+def _listed(holidays: Iterable[Holiday]) -> str:
+    return ", ".join(f"{each.day} {each.name}" for each in holidays)
+
+
+def _region_question(country: str, report: HolidayReport) -> str:
+    """Asks for a region, with the dates on which most regions differ."""
+    by_reach = sorted(report.regional, key=lambda each: -len(each.regions))
+    closed = {each.day for each in report.closed}
+    dates = []
+    for holiday in sorted(by_reach[:_MOST_DOUBTFUL_DATES]):
+        where = ", ".join(holiday.regions)
+        if len(holiday.regions) > _MOST_REGIONS_PER_DATE:
+            where = f"{len(holiday.regions)} regions"
+        state = "open" if holiday.day in closed else "closed"
+        dates.append(f"{holiday.day} {holiday.name} ({state} in {where})")
+    if len(by_reach) > _MOST_DOUBTFUL_DATES:
+        dates.append(f"and {len(by_reach) - _MOST_DOUBTFUL_DATES} more")
+    regions = list(_regions(country))
+    return (
+        f"The public holidays of {country} depend on the region, and none is named, so patients may be "
+        f"booked on a holiday: {', '.join(dates)}. Give the holidays with a region, as in "
+        f"{country}-{regions[0]}; or as {country}-{NATIONAL}, if the country's own list is right. The "
+        f"regions are {_listed_regions(country, regions)}."
+    )
+
+
+def holiday_sentences(calendar: "OpenDays", first: date, last: date) -> HolidaySentences:
+    """`holiday_report` in words. There are none if the calendar names no country."""
+    code = calendar.holidays
+    if code is None:
+        return HolidaySentences((), ())
+    report = holiday_report(calendar, first, last)
+    cautions = []
+    if report.regional:
+        cautions.append(_region_question(code, report))
+    if not report.is_complete:
+        cautions.append(
+            f"Not all public holidays of {code} are known from {first} to {last}. Add the missing ones to "
+            "the centre's closed days."
+        )
+    closed = _listed(report.closed) or "no day that would otherwise be open"
+    notes = [f"Closed for the public holidays of {code}, from {first} to {last}: {closed}."]
+    if report.customary:
+        notes.append(
+            f"Taken as open, though some employers close: {_listed(report.customary)}. Add any on which the "
+            "centre does to its closed days."
+        )
+    return HolidaySentences(tuple(cautions), tuple(notes))

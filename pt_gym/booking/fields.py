@@ -1,7 +1,10 @@
-"""Dates, times of day, weekdays and minutes, as a booking problem's file spells them."""
+"""Dates, times of day, time zones, weekdays and minutes, as a booking problem's file spells them."""
 
+import difflib
 import re
+import zoneinfo
 from datetime import date, datetime, time
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
@@ -48,8 +51,29 @@ def minute_of_day(text: str) -> int:
 
 
 def clock(minute: int) -> str:
-    """A time after the next midnight goes on past 24:00."""
+    """Minutes after midnight as HH:MM. A room's hours may go on past 24:00."""
     return f"{minute // 60:02}:{minute % 60:02}"
+
+
+@lru_cache(maxsize=1)
+def _time_zones() -> dict[str, str]:
+    """By their names in lower case. Those such as EST are left out, since they know no summer time."""
+    names = sorted(zoneinfo.available_timezones())
+    return {name.lower(): name for name in names if "/" in name or name == "UTC"}
+
+
+def _time_zone(value: Any) -> str:
+    word = value.strip().lower().replace(" ", "_") if isinstance(value, str) else ""
+    zones = _time_zones()
+    if word in zones:
+        return zones[word]
+    by_city = {key.rpartition("/")[2]: name for key, name in zones.items() if not key.startswith("etc/")}
+    cities = difflib.get_close_matches(word.rpartition("/")[2], by_city, n=1, cutoff=0.8)
+    hint = f" (did you mean {by_city[cities[0]]}?)" if cities else ""
+    raise ValueError(
+        f"is {brief(value)}, which is no time zone{hint}; give its name in the IANA database, such as "
+        "Europe/London or America/Toronto"
+    )
 
 
 def _weekday(value: Any) -> str:
@@ -76,6 +100,7 @@ def _daily_minutes(value: Any) -> int | tuple[int, ...]:
 
 Date = Annotated[date, BeforeValidator(as_date)]
 Clock = Annotated[str, BeforeValidator(_clock)]
+TimeZone = Annotated[str, BeforeValidator(_time_zone)]
 Weekday = Annotated[str, BeforeValidator(_weekday)]
 Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]
 DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_daily_minutes)]

@@ -1,7 +1,6 @@
 """The booking model behind the seam."""
 
 import math
-from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -22,10 +21,11 @@ from ..rendering import Picture, Strip
 from ..streams import FIRST_STEP, START, next_episodes, uniforms
 from . import dynamics, features
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
+from .countries import HolidaySentences, holiday_sentences
 from .figures import planners_figures
 from .instances import InstanceProblem
 from .load import days_to_settle, heaviest_load
-from .problem import YEAR, BookingProblem
+from .problem import BookingProblem
 from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, USES, demand_of, rules_of
 from .state import MOST_IN_A_CELL, BookingState, as_row, head_ranges, shown
 
@@ -151,7 +151,15 @@ class BookingModel(Searchable):
         episodes = batch.states, batch.clocks, batch.cursors
         dynamics.play(self.rules, self.demand, self._recorded, rows, steps, *episodes, decisions, outcomes)
 
+    @cached_property
+    def _holidays(self) -> HolidaySentences:
+        calendar = self.problem.calendar
+        return holiday_sentences(calendar, calendar.first_day, calendar.last_day)
+
     def warnings(self) -> tuple[str, ...]:
+        return (*self.capacity_warnings(), *self._holidays.warnings)
+
+    def capacity_warnings(self) -> tuple[str, ...]:
         load, calendar = self.load, self.problem.calendar
         if self.instances or load.share < 1:
             return ()
@@ -166,8 +174,9 @@ class BookingModel(Searchable):
 
     def simulation_notes(self) -> tuple[str, ...]:
         first = self.problem.calendar.first_day
-        last = first + timedelta(YEAR - 1)
-        notes = [
+        last = self.problem.calendar.last_day
+        notes = list(self._holidays.notes)
+        notes += [
             f"The downtime of {room.name} from {start} to {end} lies outside the simulated year, {first} to "
             f"{last}, and has no effect. Set the calendar's first_day to see it."
             for room in self.problem.room

@@ -1,10 +1,10 @@
 """A centre in the booking model."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from ..calendar import Calendar
 from ..checks import brief, suggestion
@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
 from ..validation import MAX_RESOURCES, Frozen, Name, Number, Whole
 from .countries import Country, public_holidays
-from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, Uses, Weekday
+from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
 
 MAX_ROOMS = 100
 MAX_HORIZON = 500
@@ -37,6 +37,20 @@ class OpenDays(Frozen):
         default=None, description="A country whose public holidays are not, too."
     )
     first_day: Date = Field(default=date(2027, 1, 4), description="Where a simulated year begins.")
+    time_zone: TimeZone | None = Field(default=None, description="Such as Europe/London; for calendar files.")
+
+    @model_serializer(mode="wrap")
+    def _without_unset_time_zone(self, serialise: Any) -> Any:
+        # Tuned rules and studies know a problem by its fields, so a key that is not given adds none.
+        fields = serialise(self)
+        if self.time_zone is None:
+            fields.pop("time_zone", None)
+        return fields
+
+    @property
+    def last_day(self) -> date:
+        """Where the simulated year ends."""
+        return self.first_day + timedelta(YEAR - 1)
 
     @property
     def days(self) -> Calendar:
@@ -213,7 +227,7 @@ class BookingProblem(Problem):
         name: What tables and messages call it.
         horizon: The latest start, in days after the referral.
         dispersion: The variance of a day's referrals over their mean; 1 is Poisson.
-        calendar: A dict with `weekdays`, `closed`, `holidays` and `first_day`.
+        calendar: A dict with `weekdays`, `closed`, `holidays`, `first_day` and `time_zone`.
         beam: A dict with `switch_minutes`, if all rooms share one beam.
         room: A dict per room, with `name`, `minutes`, `overtime`, `overtime_cost` and `down`.
         resource: A dict per shared resource, with `name` and `minutes`.

@@ -3,12 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 LogOptions = dict[str, Any]
+
+_CLOSURE_SUFFIXES = (".csv", ".ics", ".ods", ".tsv", ".txt", ".xls", ".xlsx")
 
 
 def _column(flag: str, holds: str) -> Any:
@@ -51,7 +54,8 @@ Holidays = Annotated[
     str | None,
     typer.Option(
         metavar="WHERE",
-        help="For bookings: a country, such as Canada or CA-QC; or dates, with commas or in a file.",
+        help="For bookings: a country, such as France or CA-QC; dates and FIRST..LAST, with commas; or a "
+        "table or .ics file of them.",
     ),
 ]
 Columns = Annotated[
@@ -64,13 +68,24 @@ Columns = Annotated[
 ]
 
 
-def read_holidays(text: str | None) -> Any:
+def read_holidays(
+    text: str | None, around: date | None = None, day_first: bool | None = None
+) -> str | list[date] | None:
+    """`--holidays` as a country or as dates. A calendar's events are taken for the years `around` a day."""
+    from pt_gym.booking.fields import given_date
     from pt_gym.files import user_path
-    from pt_gym.tables.closures import read_closures
+    from pt_gym.tables.closures import days_within, range_ends, read_closures
 
-    if text is not None and (path := user_path(text, "holidays")).is_file():
-        return read_closures(path)
-    return text.replace(",", " ").split() if text and text.strip()[:1].isdigit() else text
+    if text is None:
+        return None
+    path = user_path(text, "holidays")
+    if path.is_file() or path.suffix.lower() in _CLOSURE_SUFFIXES:
+        return read_closures(path, around, day_first)
+    if not text.strip()[:1].isdigit():
+        return text
+    entries = [range_ends(entry) for entry in text.replace(",", " ").split()]
+    ranges = [(given_date("holidays", first), given_date("holidays", last)) for first, last in entries]
+    return days_within(ranges, "--holidays")
 
 
 def read_course_log(log: Path, columns: list[str] | None, log_options: LogOptions) -> Any:

@@ -6,13 +6,14 @@ from datetime import date, timedelta
 
 import streamlit as st
 
+from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.editing import with_value, with_weekdays
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import YEAR
 from pt_gym.errors import InputError
 
 from ..controls import button, day, field, needed, one_of, remembered, some_of, text, whole
-from ..showing import say
+from ..showing import say, say_all
 from ..workspace import Workspace
 from .editing import key_field
 
@@ -119,8 +120,11 @@ def part(desk: Workspace) -> None:
             open_days.holidays or "",
             read=lambda name: name.strip() or None,
         )
+    holidays = holiday_sentences(open_days, desk.today, desk.today + timedelta(YEAR))
+    say_all(holidays.warnings, "warning")
+    say_all(holidays.notes, "small")
     _closures(desk)
-    with st.expander("More: how far ahead"):
+    with st.expander("More: how far ahead, and the time zone"):
         widget = whole("Open days ahead that a course may start")
         key_field(desk, ("horizon",), widget, desk.problem.horizon)
         key_field(
@@ -128,4 +132,11 @@ def part(desk: Workspace) -> None:
             ("calendar", "first_day"),
             day("First day of the year that scenarios simulate"),
             open_days.first_day,
+        )
+        key_field(
+            desk,
+            ("calendar", "time_zone"),
+            text("Time zone, for a timetable's calendar files", placeholder="such as Europe/London"),
+            open_days.time_zone or "",
+            read=lambda name: name.strip() or None,
         )
