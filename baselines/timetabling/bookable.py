@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.problem import BookingProblem, Room
 from pt_gym.checks import usable_cores, whole_number
 from pt_gym.errors import InputError
@@ -69,6 +70,8 @@ class Bookable:
         limits: Every limit that was tried, from the problem as given downwards.
         policy: The name of the rule that booked the days.
         days: How many were sampled for each limit.
+        warnings: Any doubt about the public holidays.
+        notes: Which public holidays are closed.
 
     Example:
         >>> baselines.bookable_minutes("booking-tiny", "earliest", days=20).found.minutes
@@ -80,6 +83,8 @@ class Bookable:
     limits: tuple[Limit, ...]
     policy: str
     days: int
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def _shorter(room: Room, cut: int) -> dict[str, object]:
@@ -128,7 +133,7 @@ def _limit(
         estimate(uses, 0, 100),
         float(np.mean([len(each.sessions) for each in plans])),
         run(policy, _EPISODES, seed, figures=True).figures,
-        model_for(tighter).warnings(),
+        model_for(tighter).capacity_warnings(),
     )
 
 
@@ -192,4 +197,5 @@ def bookable_minutes(
 
     found, by_closing = loosest(lambda limit: limit.on_time), loosest(lambda limit: limit.by_closing)
     limits = tuple(limit for steps in sorted(tried) if (limit := tried[steps]))
-    return Bookable(found, by_closing, limits, rule.name, days)
+    holidays = holiday_sentences(centre.calendar, centre.calendar.first_day, centre.calendar.last_day)
+    return Bookable(found, by_closing, limits, rule.name, days, holidays.warnings, holidays.notes)

@@ -1,12 +1,14 @@
 """Timetables for the days of a table of bookings."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
+from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.diary import Diary, longest_course
 from pt_gym.booking.fields import clock, given_date, minute_of_day
 from pt_gym.booking.problem import BookingProblem
@@ -17,13 +19,20 @@ from pt_gym.tables.bookings import Entry, PatientTable, read_patient_table
 from pt_gym.tables.table import TableSource
 
 from ..booking.book import booking_problem
+from ..booking.oddities import odd_bookings
 from ..results import Progress, silent
-from .calendars import room_calendars
+from .calendars import BookedDays, label_key, read_calendar, room_calendars
 from .day import Day, Visit, check_problem, visit_of
-from .solving import DayPlan, checked_seconds, plan
+from .overflow import plan_by_midnight
+from .solving import DayPlan, checked_seconds
 
 MAX_DAYS = 30
 SECONDS = 8.0
+_PRIORITY = (
+    "Where a day cannot hold everyone, places go first to urgent categories, then to courses under way, then "
+    "to those who have missed a day of this timetable, then to categories whose lateness costs most, and "
+    "then in the order of the bookings. The bookings are not changed, so no missed session is made up."
+)
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,9 @@ class Timetable:
 
     Attributes:
         days: A plan for each open day.
-        warnings: Who has changed rooms, and which bookings look wrong. Show these first.
+        warnings: Who is not treated, who has changed rooms, and which bookings look wrong. Show these first.
         notes: What else a reader must know of the bookings.
+        time_zone: The centre's, if its problem gives one.
 
     Example:
         >>> rows = [{"label": "A", "category": "cns", "start": "2027-03-01", "room": "gantry-1"}]
@@ -44,21 +54,47 @@ class Timetable:
     days: tuple[DayPlan, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    time_zone: str | None = None
+    _booked: BookedDays | None = field(default=None, repr=False, compare=False)
 
-    def calendars(self) -> dict[str, bytes]:
+    def calendars(self, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
         """The sessions as iCalendar files, in the centre's local time.
 
+        Args:
+            earlier: What this method last gave. Importing the new files then updates those sessions, and
+                withdraws any that were cancelled or have gone to another day or room.
+
         Returns:
-            Each room's file, by the room's name.
+            Each room's file, by the room's name; and one for each other key of `earlier`.
+
+        Raises:
+            InputError: An earlier file is damaged.
         """
-        return room_calendars(self.days)
+        if not isinstance(earlier, Mapping | None) or not all(
+            isinstance(content, bytes) for content in (earlier or {}).values()
+        ):
+            raise InputError(f"earlier is {brief(earlier)}; give a dict of rooms' files, as bytes", "earlier")
+        read = {key: read_calendar(content, brief(key)) for key, content in (earlier or {}).items()}
+        ours = {key: calendar for key, calendar in read.items() if calendar}
+        return room_calendars(self.days, self.time_zone, self._booked, ours)
+
+
+class _Booking(NamedTuple):
+    """One patient's part in one day."""
+
+    entry: Entry
+    visit: Visit
+    has_begun: bool  # before the timetable's first day
+
+
+class _BookedDay(NamedTuple):
+    bookings: dict[str, _Booking]  # by the entry's key
+    stranded: dict[int, list[str]]  # per room that is down, the labels of those who have no other
 
 
 def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
     problem, (first, last) = diary.problem, entry.window
     room, category = problem.room[visit.room], problem.categories[entry.category]
-    if not diary.rules.eligible[entry.category, visit.room]:
-        yield f"{entry.label} is booked in {room.name}, which does not treat {category.name}."
     if 0 < (time := first or last or 0) < minute_of_day(room.opens) - 60:
         yield (
             f"{entry.label} has a window at {clock(time)}, before {room.name} opens. Give times on a 24-hour "
@@ -71,31 +107,26 @@ def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
         )
 
 
-def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[list[Visit]], list[str]]:
+def _booked_days(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[_BookedDay], list[str]]:
     """Per day, and warnings. A session whose room is down goes where `book` counts it, if anywhere."""
-    problem, days, warnings = (
-        diary.problem,
-        [dict[str, tuple[int, Visit]]() for _ in range(count)],
-        list[str](),
-    )
+    problem = diary.problem
+    days = [_BookedDay({}, defaultdict(list)) for _ in range(count)]
+    warnings: list[str] = []
     moved: dict[tuple[int, int, int], list[str]] = defaultdict(list)
-    untreated: dict[tuple[int, int], list[str]] = defaultdict(list)
     for entry, course, start, rooms in diary.enter(entries):
         for room, day in np.argwhere(rooms[:, :count]).tolist():
-            if entry.key in days[day]:
+            if other := days[day].bookings.get(entry.key):
                 raise InputError(
                     f"the label {brief(entry.label)} has two courses on {diary.date_of(day)}, on lines "
-                    f"{days[day][entry.key][0]} and {entry.line}; delete one, or give them different labels",
+                    f"{other.entry.line} and {entry.line}; delete one, or give them different labels",
                     "label",
                 )
             if not diary.rules.regular[room, day]:
-                untreated[day, room].append(entry.label)
+                days[day].stranded[room].append(entry.label)
                 continue
-            visit = replace(
-                visit_of(problem, entry.label, entry.category, course, room, day == start),
-                window=entry.window,
-            )
-            days[day][entry.key] = entry.line, visit
+            visit = visit_of(problem, entry.label, entry.category, course, room, day == start)
+            visit = replace(visit, window=entry.window)
+            days[day].bookings[entry.key] = _Booking(entry, visit, has_begun=start < 0)
             warnings += _doubts(diary, entry, visit)
             if entry.room is not None and room != entry.room:
                 moved[day, entry.room, room].append(entry.label)
@@ -104,12 +135,96 @@ def _visits(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[li
         f"{', '.join(labels)}."
         for (day, own, other), labels in sorted(moved.items())
     ]
-    warnings[:0] = [
-        f"NOT TREATED on {diary.date_of(day)}, since {problem.room[room].name} is down and no other room can "
-        f"take them: {', '.join(labels)}. They are not in the timetable, and need a decision by staff."
-        for (day, room), labels in sorted(untreated.items())
-    ]
-    return [[visit for _, visit in day.values()] for day in days], list(dict.fromkeys(warnings))
+    return days, list(dict.fromkeys(warnings))
+
+
+def _by_priority(
+    problem: BookingProblem, bookings: Sequence[_Booking], earlier_days: Sequence[DayPlan]
+) -> list[Visit]:
+    """The order in which patients get a place on a day that cannot hold all. `_PRIORITY` puts it in words."""
+    treated = {session.label for day in earlier_days for session in day.sessions}
+    missed = Counter(label for day in earlier_days for label in day.untreated)
+
+    def rank(booking: _Booking) -> tuple[bool, bool, int, float, int]:
+        entry = booking.entry
+        category = problem.categories[entry.category]
+        is_under_way = booking.has_begun or entry.label in treated
+        return not category.urgent, not is_under_way, -missed[entry.label], -category.late_cost, entry.line
+
+    return [booking.visit for booking in sorted(bookings, key=rank)]
+
+
+def _not_treated(when: date, why: str, labels: Sequence[str]) -> str:
+    return (
+        f"NOT TREATED on {when}, since {why}: {', '.join(labels)}. They are not in the timetable, and need a "
+        "decision by staff."
+    )
+
+
+def _plan_days(
+    diary: Diary,
+    days: Sequence[_BookedDay],
+    before: DayPlan | None,
+    seconds: float,
+    seed: int,
+    progress: Progress,
+) -> tuple[list[DayPlan], list[str]]:
+    """Each day's plan, and the warnings of who is not treated."""
+    problem = diary.problem
+    plans: list[DayPlan] = []
+    warnings = []
+    is_any_too_full = False
+    for place, booked in enumerate(days):
+        progress("Timetabling", place, len(days))
+        when = diary.date_of(place)
+        times = _times(before) if before else {}
+        bookings = [
+            each._replace(visit=replace(each.visit, before=times.get(each.visit.label, ())))
+            for each in booked.bookings.values()
+        ]
+        minutes = diary.rules.regular[: len(problem.room), place].tolist()
+        day = Day(problem, when, tuple(minutes), tuple(each.visit for each in bookings))
+        found = plan_by_midnight(day, _by_priority(problem, bookings, plans), seconds, seed, progress)
+
+        stranded = []
+        for room, labels in sorted(booked.stranded.items()):
+            why = f"{problem.room[room].name} is down and no other room can take them"
+            warnings.append(_not_treated(when, why, labels))
+            stranded += labels
+        if found.untreated:
+            why = "no timetable was found that holds them before midnight"
+            warnings.append(_not_treated(when, why, found.untreated))
+            is_any_too_full = True
+        before = replace(found, untreated=(*stranded, *found.untreated))
+        plans.append(before)
+    if is_any_too_full:
+        warnings.append(_PRIORITY)
+    return plans, warnings
+
+
+def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> BookedDays:
+    starts: dict[str, date] = {}
+    for entry in entries:
+        if entry.start:
+            key = label_key(entry.label)
+            starts[key] = min(entry.start, starts.get(key, date.max))
+    ahead: dict[str, frozenset[date]] = {}
+    for entry, course, start in diary.current(entries):
+        dates = diary.calendar.dates(diary.today, range(max(start, 0), start + course.days)).tolist()
+        key = label_key(entry.label)
+        ahead[key] = ahead.get(key, frozenset()).union(dates)
+    return BookedDays(diary.date_of(-1) + timedelta(1), starts, ahead)
+
+
+def _span_of_courses(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[date, date]:
+    """The first and last dates of the timetable's days and of its patients' courses."""
+    first = 0
+    last = count - 1
+    for _, course, start in diary.current(entries):
+        if start < count:
+            first = min(first, start)
+            last = max(last, start + course.days - 1)
+    return diary.date_of(first), diary.date_of(last)
 
 
 def _times(before: DayPlan) -> Mapping[str, tuple[int, ...]]:
@@ -144,6 +259,7 @@ def timetable(
 
     Returns:
         Each day's sessions, its distance from a proven bound, and any rule that it is too full to keep.
+        No session ends after midnight: those who do not fit by then are listed as untreated.
 
     Raises:
         InputError: The centre is closed on that day, the table cannot be read, or a key can never be kept.
@@ -182,17 +298,15 @@ def timetable_of(
         raise InputError(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"
         )
-    plans: list[DayPlan] = []
-    booked_days, warnings = _visits(diary, table.entries, days)
-    for place, visits in enumerate(booked_days):
-        progress("Timetabling", place, days)
-        times = _times(before) if before else {}
-        minutes = diary.rules.regular[: len(centre.room), place].tolist()
-        known = tuple(replace(visit, before=times.get(visit.label, ())) for visit in visits)
-        plans.append(before := plan(Day(centre, diary.date_of(place), tuple(minutes), known), seconds, seed))
-    notes = [f"Nobody is booked on {each.date}." for each in plans if not each.sessions]
+    booked_days, doubts = _booked_days(diary, table.entries, days)
+    plans, untreated = _plan_days(diary, booked_days, before, seconds, seed, progress)
+    holidays = holiday_sentences(centre.calendar, *_span_of_courses(diary, table.entries, days))
+    warnings = (*untreated, *doubts, *odd_bookings(diary, first, table), *holidays.warnings)
+    notes = [f"Nobody is booked on {each.date}." for each in plans if not (each.sessions or each.untreated)]
+    notes += holidays.notes
     if len(centre.room) > 1 and not centre.beam:
         notes.append("The centre is not set to share a beam, so two rooms can have theirs on at once.")
     if table.unread:
         notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread))}.")
-    return Timetable(tuple(plans), tuple(warnings), tuple(notes))
+    booked = _days_of_treatment(diary, table.entries)
+    return Timetable(tuple(plans), warnings, tuple(notes), centre.calendar.time_zone, booked)

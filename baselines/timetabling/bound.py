@@ -25,8 +25,8 @@ def simple_bound(day: Day) -> int:
     return sum(_work(day, room, visits) for room, visits in _by_room(day).items())
 
 
-def _least_alone(day: Day, room: int, visits: list[Visit]) -> int:
-    """That, or the span of a patient's fractions, or the sessions that must await a resource's hours."""
+def least_alone(day: Day, room: int, visits: list[Visit]) -> int:
+    """A room's least minutes: its work, a patient's span of fractions, or work that awaits a resource."""
     problem, opens, least = day.problem, day.hours(room)[0], _work(day, room, visits)
     for visit in visits:
         gap = gap_minutes(problem.categories[visit.category])
@@ -41,7 +41,7 @@ def _least_alone(day: Day, room: int, visits: list[Visit]) -> int:
 def bound(day: Day) -> int:
     """It also counts the wait of rooms that open together and all want the beam, or the whole beam's day."""
     rooms = _by_room(day)
-    alone = {room: _least_alone(day, room, visits) for room, visits in rooms.items()}
+    alone = {room: least_alone(day, room, visits) for room, visits in rooms.items()}
     if day.problem.beam is None or len(rooms) < 2:
         return sum(alone.values())
     switch, opens = day.problem.beam.switch_minutes, {room: day.hours(room)[0] for room in rooms}

@@ -1,40 +1,235 @@
-"""Timetables as iCalendar files."""
+"""Timetables as iCalendar files (RFC 5545), which update and withdraw the events of earlier files."""
 
 import hashlib
-from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
 
 from pt_gym.booking.fields import clock
+from pt_gym.checks import brief
+from pt_gym.errors import InputError
+from pt_gym.tables.spelling import tidy
 
+from .check import Session
 from .solving import DayPlan
 
+_PRODUCT = "-//pt-gym//timetable//EN"
+_WITHDRAWN = "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_KEPT = timedelta(30)  # how long a past event stays in a file
 
-def room_calendars(days: Sequence[DayPlan]) -> dict[str, bytes]:
-    """A session keeps its identifier from run to run, so a second import updates it."""
+
+@dataclass(frozen=True)
+class BookedDays:
+    """What the bookings say of the days that a timetable does not cover. Patients go by `label_key`.
+
+    Attributes:
+        since: The timetable's first day, or the first of the closed days just before it.
+        starts: Each booked patient's earliest start.
+        ahead: Each patient's days of treatment from `since` on.
+    """
+
+    since: date
+    starts: Mapping[str, date]
+    ahead: Mapping[str, frozenset[date]]
+
+
+@dataclass(frozen=True)
+class Event:
+    """A session in a calendar. Two are equal if an import of one would not change the other."""
+
+    start: datetime  # on the centre's clock
+    end: datetime
+    time_zone: str | None
+    summary: str
+    location: str
+    description: str
+    is_withdrawn: bool = False
+    sequence: int = field(default=0, compare=False)
+    revised: datetime | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RoomCalendar:
+    name: str
+    events: Mapping[str, Event]  # by UID
+
+
+def _as_text(text: str) -> str:
+    """Text with its control characters spelt out, since a calendar may hold none."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def label_key(label: str) -> str:
+    """What a patient's label in a calendar shares with theirs in a table that a spreadsheet has saved."""
+    return tidy(_as_text(label)).casefold().lstrip("0")
+
+
+def _read_event(component: Any) -> Event:
+    is_withdrawn = component.get("STATUS") == "CANCELLED"
+    summary = _as_text(component["SUMMARY"])
+    return Event(
+        start=component["DTSTART"].dt.replace(tzinfo=None),
+        end=component["DTEND"].dt.replace(tzinfo=None),
+        time_zone=getattr(component["DTSTART"].dt.tzinfo, "key", None),
+        summary=summary.removeprefix(_WITHDRAWN) if is_withdrawn else summary,
+        location=_as_text(component["LOCATION"]),
+        description=_as_text(component["DESCRIPTION"]),
+        is_withdrawn=is_withdrawn,
+        sequence=int(component.get("SEQUENCE", 0)),
+        revised=component["DTSTAMP"].dt,
+    )
+
+
+def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
+    """A file that `room_calendars` wrote; or None if it is another program's."""
     import icalendar
 
-    calendars, now = {room.name: icalendar.Calendar() for room in days[0].rooms}, datetime.now(UTC)
-    for name, calendar in calendars.items():
-        for key, value in {
-            "prodid": "-//pt-gym//timetable//EN",
-            "version": "2.0",
-            "x-wr-calname": name,
-        }.items():
-            calendar.add(key, icalendar.vText(value))
-    for session in (each for day in days for each in day.sessions):
-        assert session.date is not None
-        event, midnight = icalendar.Event(), datetime.combine(session.date, time())
-        identity = f"{session.date} {session.fraction} {session.label}"
-        fields = {
-            "uid": f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}@pt-gym",
-            "dtstamp": now,
-            "dtstart": midnight + timedelta(minutes=session.enters),
-            "dtend": midnight + timedelta(minutes=session.leaves),
-            "summary": f"{session.label} ({session.category})",
-            "location": session.room,
-            "description": f"Beam from {clock(session.beam_on)} to {clock(session.beam_off)}",
-        }
-        for key, entry in fields.items():
-            event.add(key, entry)
-        calendars[session.room].add_component(event)
-    return {name: calendar.to_ical() for name, calendar in calendars.items()}
+    if f"PRODID:{_PRODUCT}".encode() not in content:
+        return None
+    try:
+        calendar = icalendar.Calendar.from_ical(content)
+        events = {str(each["UID"]): _read_event(each) for each in calendar.walk("VEVENT")}
+        return RoomCalendar(_as_text(calendar["X-WR-CALNAME"]), events)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the earlier calendar {source} is damaged ({brief(str(error))}), so its sessions cannot be "
+            "updated or withdrawn; restore it, or delete it and the events that were imported from it",
+            "earlier",
+        ) from None
+
+
+def _event(session: Session, time_zone: str | None) -> Event:
+    assert session.date is not None
+    midnight = datetime.combine(session.date, time())
+    return Event(
+        start=midnight + timedelta(minutes=session.enters),
+        end=midnight + timedelta(minutes=session.leaves),
+        time_zone=time_zone,
+        summary=_as_text(f"{session.label} ({session.category})"),
+        location=_as_text(session.room),
+        description=f"Beam from {clock(session.beam_on)} to {clock(session.beam_off)}",
+    )
+
+
+def _uids(session: Session) -> Iterator[str]:
+    """A session's UID in its first room, and then those for any rooms that it moves to.
+
+    Withdrawing it from one room thus leaves it in the other, even if both files go into one calendar.
+    """
+    identity = f"{session.date} {session.fraction} {session.label}"
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    yield f"{digest}@pt-gym"
+    for move in itertools.count(1):
+        yield f"{digest}-{move}@pt-gym"
+
+
+def _possible_patients(event: Event) -> set[str]:
+    """The summary is `label (category)`, and either may hold brackets of its own."""
+    return {label_key(event.summary[: match.start()]) for match in re.finditer(r" \(", event.summary)}
+
+
+def _still_stands(event: Event, booked: BookedDays | None, days: Sequence[DayPlan]) -> bool:
+    """Whether an earlier event is to be left as it is, given that the timetable has no session for it."""
+    day = event.start.date()
+    if booked is None:
+        return all(day != each.date for each in days)
+    patients = _possible_patients(event)
+    if day > (days[-1].date or day):
+        return any(day in booked.ahead.get(patient, ()) for patient in patients)
+    if day >= booked.since:
+        return False
+    # A patient who has finished or stopped since may have been treated then. One who starts later was not.
+    starts = [booked.starts[patient] for patient in patients if patient in booked.starts]
+    return not starts or min(starts) <= day
+
+
+def _revision(event: Event, earlier: Event | None, now: datetime) -> Event:
+    if earlier is None:
+        return replace(event, revised=now)
+    if event == earlier:
+        return earlier
+    return replace(event, sequence=earlier.sequence + 1, revised=now)
+
+
+def _component(uid: str, event: Event) -> Any:
+    import icalendar
+
+    zone = ZoneInfo(event.time_zone) if event.time_zone else None
+    component = icalendar.Event()
+    component.add("uid", uid)
+    component.add("dtstamp", event.revised)
+    component.add("sequence", event.sequence)
+    component.add("dtstart", event.start.replace(tzinfo=zone))
+    component.add("dtend", event.end.replace(tzinfo=zone))
+    component.add("summary", _WITHDRAWN + event.summary if event.is_withdrawn else event.summary)
+    component.add("location", event.location)
+    component.add("description", event.description)
+    component.add("status", "CANCELLED" if event.is_withdrawn else "CONFIRMED")
+    return component
+
+
+def _no_sessions(name: str, now: datetime) -> Any:
+    """A file must hold a component. This one is a list of no busy times, which puts nothing in a diary."""
+    import icalendar
+
+    component = icalendar.FreeBusy()
+    component.add("uid", f"{hashlib.sha256(name.encode()).hexdigest()[:32]}-free@pt-gym")
+    component.add("dtstamp", now)
+    component.add("comment", f"{name} has no sessions.")
+    return component
+
+
+def _file(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes:
+    import icalendar
+
+    file = icalendar.Calendar()
+    file.add("prodid", _PRODUCT)
+    file.add("version", "2.0")
+    file.add("x-wr-calname", icalendar.vText(calendar.name))
+    events = sorted(calendar.events.items(), key=lambda item: item[1].start)
+    if not events:
+        file.add_component(_no_sessions(calendar.name, now))
+    elif time_zone not in (None, "UTC"):
+        first = date(events[0][1].start.year - 1, 1, 1)
+        after = date(events[-1][1].start.year + 2, 1, 1)
+        file.add_component(icalendar.Timezone.from_tzinfo(ZoneInfo(time_zone), time_zone, first, after))
+    for uid, event in events:
+        file.add_component(_component(uid, event))
+    return file.to_ical()
+
+
+def room_calendars(
+    days: Sequence[DayPlan],
+    time_zone: str | None,
+    booked: BookedDays | None,
+    earlier: Mapping[str, RoomCalendar],
+) -> dict[str, bytes]:
+    """Each room's file, and then one for each earlier calendar that is no room's any more."""
+    now = datetime.now(UTC).replace(microsecond=0)
+    oldest = min(days[0].date or now.date(), now.date()) - _KEPT
+    rooms = [room.name for room in days[0].rooms]
+    before = {key: earlier[key].events if key in earlier else {} for key in (*rooms, *earlier)}
+    taken = {uid for events in before.values() for uid in events}
+
+    wanted: dict[str, dict[str, Event]] = {key: {} for key in before}
+    for key, events in before.items():
+        for uid, event in events.items():
+            if event.start.date() >= oldest:
+                is_withdrawn = event.is_withdrawn or not _still_stands(event, booked, days)
+                wanted[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
+    for day in days:
+        for session in day.sessions:
+            uid = next(each for each in _uids(session) if each in before[session.room] or each not in taken)
+            wanted[session.room][uid] = _event(session, time_zone)
+
+    files = {}
+    for key, events in wanted.items():
+        name = _as_text(key) if key in rooms else earlier[key].name
+        revised = {uid: _revision(event, before[key].get(uid), now) for uid, event in events.items()}
+        files[key] = _file(RoomCalendar(name, revised), time_zone, now)
+    return files

@@ -9,6 +9,7 @@ from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
 from pt_gym.errors import InputError, TooLargeError
 
 MAX_SESSIONS = 2_000
+MIDNIGHT = 24 * 60
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Visit:
     window: tuple[int | None, int | None] = (None, None)  # in which the first session should begin
     before: tuple[int, ...] = ()  # when the sessions began on the day before
 
+    @property
+    def minutes(self) -> int:
+        return sum(map(sum, self.parts))
+
 
 @dataclass(frozen=True)
 class Day:
@@ -30,6 +35,7 @@ class Day:
     date: date | None
     minutes: tuple[int, ...]  # per room, without overtime; 0 where it is down
     visits: tuple[Visit, ...]
+    deadline: int | None = None  # a time by which the search strives to end every session
 
     def __post_init__(self) -> None:
         if (count := sum(len(visit.parts) for visit in self.visits)) > MAX_SESSIONS:

@@ -56,6 +56,7 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
     """With a first order: by the times of the day before, or else the constrained first, and by snout."""
     problem, sessions, patients, slots = day.problem, list[tuple[int, ...]](), [], []
     snouts = list(dict.fromkeys(category.snout for category in problem.categories))
+    deadline = day.deadline or _NEVER
     for place, visit in enumerate(day.visits):
         category, (opens, _, closes) = problem.categories[visit.category], day.hours(visit.room)
         hours = [
@@ -65,7 +66,7 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
         ]
         earliest, latest = (
             max([opens, *(each[0] for each in hours)]),
-            min([_NEVER, *(each[1] for each in hours)]),
+            min([deadline, *(each[1] for each in hours)]),
         )
         gap, snout = gap_minutes(category), snouts.index(category.snout)
         whole = sum(visit.parts[0]) + sum(gap + beam for _, beam, _ in visit.parts[1:])
@@ -84,7 +85,7 @@ def tables_of(day: Day) -> tuple[Tables, Ints]:
         for number, parts in enumerate(visit.parts):
             before = visit.before[number] if number < len(visit.before) else -1
             sessions.append((*parts, before))
-            usual = max(earliest, wish) if latest < _NEVER or visit.window != (None, None) else opens + 1
+            usual = max(earliest, wish) if hours or visit.window != (None, None) else opens + 1
             usual += (number * (closes - opens)) if len(visit.parts) > 1 else snout + 1
             slots.append((visit.room, usual if before < 0 else before, place))
     slots.sort()
@@ -253,12 +254,17 @@ def _anneal(
 
 
 def search(
-    day: Day, seconds: float, seed: int, floor: float = 0, until_on_time: bool = False
+    day: Day,
+    seconds: float,
+    seed: int,
+    floor: float = 0,
+    until_on_time: bool = False,
+    until_deadline_met: bool = False,
 ) -> tuple[list[list[int]], bool]:
     """When each visit's beams come on, and whether the clock cut the search short.
 
     The work is fixed by `seconds`, so the result repeats unless the machine is too slow for it. It stops at a
-    cost of `floor`; and if asked, once all rooms end within their regular hours.
+    cost of `floor`; and if asked, once all rooms end within their regular hours, or by the day's deadline.
     """
     if not day.visits:
         return [], False
@@ -272,6 +278,8 @@ def search(
     steps = min(seconds * _WORK_PER_SECOND / (len(order) * (rooms + 3)), 3_000 * len(order) ** 2) / _ROUNDS
     began, done, hurried = time.monotonic(), 0.0, False
     while done < 1:
+        if until_deadline_met and scratch.free.max() <= (day.deadline or _NEVER):
+            break
         heat = _HOT * (_COLD / _HOT) ** done
         cost, past = _anneal(
             tables, scratch, now, best, int(keys[int(done * _ROUNDS + 0.5) % _ROUNDS]), math.ceil(steps), heat

@@ -51,6 +51,8 @@ class DayPlan:
         beam_use: The percentage of the day, from first opening to last end, that a shared beam is on; or
             None.
         notes: The windows that are missed, and what else a reader must know.
+        untreated: The labels of those who are booked and have no session, since their room is down or the day
+            cannot hold them.
     """
 
     date: date | None
@@ -62,6 +64,7 @@ class DayPlan:
     simple_bound: int
     beam_use: float | None
     notes: tuple[str, ...]
+    untreated: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float:
@@ -100,9 +103,11 @@ def checked_seconds(seconds: object) -> float:
     return float(seconds)
 
 
-def plan(day: Day, seconds: float, seed: int, until_on_time: bool = False) -> DayPlan:
+def plan(
+    day: Day, seconds: float, seed: int, until_on_time: bool = False, until_deadline_met: bool = False
+) -> DayPlan:
     least = bound(day)
-    starts, hurried = search(day, seconds, seed, least, until_on_time)
+    starts, hurried = search(day, seconds, seed, least, until_on_time, until_deadline_met)
     sessions = _sessions(day, starts)
     found = breaches(day, sessions)
     for breach in found:

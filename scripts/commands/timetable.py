@@ -1,5 +1,6 @@
 """`pt-gym timetable`: the order of a day's sessions, and how far a room can be booked."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,33 @@ from ..render.terminal import progress_bar, show, show_json
 from .book import DayFirst
 from .options import AsJson, Force, Limits, ProblemArgument, Seed, read_problem
 from .outputs import check_outputs, written_first
+
+_MAX_CALENDAR_BYTES = 50_000_000
+
+
+def _earlier_calendars(folder: Path, rooms: Sequence[str], force: bool) -> dict[str, bytes]:
+    """The calendars that an earlier run left in the folder: by room, or by file name if the room has gone."""
+    from baselines.timetabling.calendars import read_calendar
+    from pt_gym.errors import renaming_field
+    from pt_gym.files import read_bytes
+
+    from ..views.timetable import calendar_names, could_be_calendar_name
+
+    paths = {room: folder / name for room, name in calendar_names(rooms).items()}
+    earlier = {}
+    for path in sorted(filter(Path.is_file, folder.glob("*.ics"))):
+        content = read_bytes(path, _MAX_CALENDAR_BYTES, "out")
+        with renaming_field("earlier", "out"):
+            calendar = read_calendar(content, path)
+        if calendar is None:
+            continue
+        room = next((room for room, own in paths.items() if own.exists() and own.samefile(path)), None)
+        if room:
+            earlier[room] = content
+        elif could_be_calendar_name(path.name, calendar.name):
+            check_outputs([path], force)
+            earlier[path.name] = content
+    return earlier
 
 
 def timetable(
@@ -34,7 +62,11 @@ def timetable(
     ] = None,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A folder for the page and the other files.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="A folder for the files. Its earlier calendars are updated.",
+        ),
     ] = None,
     limit: Limits = None,
     day_first: DayFirst = None,
@@ -56,6 +88,7 @@ def timetable(
     view: Any = limits_view if bookable else days_view
     if out:
         check_outputs([out / name for name in view.names(problem.room_names)], force)
+    earlier = _earlier_calendars(out, problem.room_names, force) if out and not bookable else {}
     given: dict[str, Any] = {
         key: value for key, value in {"days": days, "seconds": seconds}.items() if value is not None
     }
@@ -69,7 +102,10 @@ def timetable(
             result = baselines.bookable_minutes(
                 problem, chooser.ready(policy or "protect"), seed=seed, progress=progress, **given
             )
-    with written_first(out, view.files(result) if out else {}):
+    files = {}
+    if out:
+        files = limits_view.files(result) if bookable else days_view.files(result, earlier)
+    with written_first(out, files, private=not bookable):
         if as_json:
             show_json(view.as_json(result))
         else:

@@ -75,6 +75,7 @@ def _conclusion(result: Bookable) -> list[str]:
 
 def summary(result: Bookable) -> Document:
     document = Document("How far a room can be booked")
+    document.paragraphs(f"CHECK: {warning}" for warning in result.warnings)
     document.paragraphs(_conclusion(result))
     if (closing := result.found_by_closing) and closing is not result.found:
         wait = _figure(closing, "wait")
@@ -91,6 +92,7 @@ def summary(result: Bookable) -> Document:
         f"{result.policy}, which is not retuned. ± and [ ] are 95% intervals: any limit whose interval holds "
         f"{SHARE}% could be the true one."
     )
+    document.paragraphs(result.notes)
     return document
 
 
@@ -108,6 +110,8 @@ def as_json(result: Bookable) -> dict[str, Any]:
         "policy": result.policy,
         "days": result.days,
         "limits": list(map(record, result.limits)),
+        "warnings": result.warnings,
+        "notes": result.notes,
     }
 
 

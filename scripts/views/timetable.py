@@ -1,7 +1,7 @@
 """A timetable: its summary, its printable page and its files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -21,14 +21,25 @@ _IN_EXCEL = {"fraction": "session of the day", "moved": "minutes moved from the 
 _NEAR = 30  # minutes
 
 
-def _calendar_names(rooms: Sequence[str]) -> list[str]:
-    stems = [re.sub(r"[^\w-]+", "-", room).strip("-")[:50] or "room" for room in rooms]
-    are_unique = len({stem.casefold() for stem in stems}) == len(stems)
-    return [f"{stem}.ics" if are_unique else f"{place}-{stem}.ics" for place, stem in enumerate(stems, 1)]
+def _stem(room: str) -> str:
+    return re.sub(r"[^\w-]+", "-", room).strip("-")[:50] or "room"
+
+
+def calendar_names(rooms: Sequence[str]) -> dict[str, str]:
+    """The name of each room's calendar file. All are numbered if two would be the same."""
+    stems = [_stem(room) for room in rooms]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        stems = [f"{place}-{stem}" for place, stem in enumerate(stems, 1)]
+    return {room: f"{stem}.ics" for room, stem in zip(rooms, stems, strict=True)}
+
+
+def could_be_calendar_name(name: str, room: str) -> bool:
+    """Whether `calendar_names` could give a room this file, which a user's copy of one would not have."""
+    return bool(re.fullmatch(rf"(\d+-)?{re.escape(_stem(room))}\.ics", name))
 
 
 def names(rooms: Sequence[str]) -> list[str]:
-    return ["timetable.html", "sessions.csv", "sessions.xlsx", *_calendar_names(rooms)]
+    return ["timetable.html", "sessions.csv", "sessions.xlsx", *calendar_names(rooms).values()]
 
 
 def _records(day: DayPlan) -> list[dict[str, Any]]:
@@ -45,12 +56,16 @@ def as_json(result: Timetable) -> dict[str, Any]:
     return {"days": days, "warnings": result.warnings, "notes": result.notes}
 
 
+def _verdict(day: DayPlan) -> str:
+    left_out = f"Booked and NOT TREATED: {len(day.untreated):,}. " if day.untreated else ""
+    if day.breaches:
+        return f"{left_out}The best timetable found does NOT keep every rule:"
+    return f"{left_out}The others' timetable keeps every rule." if left_out else "It keeps every rule."
+
+
 def _about(day: DayPlan) -> list[Block]:
-    verdict = "The best timetable found does NOT keep every rule:" if day.breaches else "It keeps every rule."
-    blocks: list[Block] = [
-        Heading(f"{day.date:%A} {day.date}: {len(day.sessions):,} sessions"),
-        Paragraph(verdict),
-    ]
+    count = "1 session" if len(day.sessions) == 1 else f"{len(day.sessions):,} sessions"
+    blocks: list[Block] = [Heading(f"{day.date:%A} {day.date}: {count}"), Paragraph(_verdict(day))]
     blocks += [Bullets([breach.message for breach in day.breaches])] if day.breaches else []
     rooms: list[list[Cell]] = [
         [
@@ -124,18 +139,20 @@ def page(result: Timetable) -> Document:
     return document
 
 
-def files(result: Timetable) -> Files:
+def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> Files:
+    """`earlier` has the calendars to update: by room, or by file name where the room has gone."""
     sessions = Table.from_records((row for day in result.days for row in _records(day)), _COLUMNS)
     rows = [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows]
-    calendars, sheets = result.calendars(), dict[str, Rows]()
+    sheets: dict[str, Rows] = {}
     breaches = [f"{day.date}: {breach.message}" for day in result.days for breach in day.breaches]
     if checks := [*result.warnings, *breaches]:
         sheets["Check first"] = [["check"], *([visible(each)] for each in checks)]
     sheets["Sessions"] = [[_IN_EXCEL.get(key, key) for key in _COLUMNS], *rows]
-    views: list[Any] = [
-        page(result),
-        sessions,
-        workbook(sheets),
-        *calendars.values(),
-    ]
-    return dict(zip(names(list(calendars)), views, strict=True))
+    file_names = calendar_names([room.name for room in result.days[0].rooms])
+    calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}
+    return {
+        "timetable.html": page(result),
+        "sessions.csv": sessions,
+        "sessions.xlsx": workbook(sheets),
+        **calendars,
+    }

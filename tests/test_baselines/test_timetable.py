@@ -137,7 +137,7 @@ def test_a_full_size_day_is_near_its_bound_and_repeats():
     assert plan(small, 60, 3) == plan(small, 60, 3)
 
 
-def test_a_day_that_is_too_full_names_the_rule_and_drops_nobody():
+def test_a_day_that_runs_past_closing_names_the_rule_and_drops_nobody():
     booked = rows(*[("plain", "A")] * 4, ("child", "B"), ("child", "B"))
     (day,) = baselines.timetable(centre(minutes=75, hours=("08:00", "08:30")), booked, MONDAY).days
     assert len(day.sessions) == 6
@@ -250,9 +250,8 @@ def test_bookings_that_look_wrong_are_named():
     warnings = baselines.timetable(
         "proton-centre", [child, early | {"not before": "2:00"}, short | {"minutes": 10}], MONDAY
     ).warnings
-    assert all(
-        words in each for words, each in zip(("does not treat", "24-hour", "set-up"), warnings, strict=True)
-    )
+    expected = "24-hour", "set-up", "not among their category's"
+    assert all(words in each for words, each in zip(expected, warnings, strict=True))
     with pytest.raises(pt_gym.InputError, match="two courses on 2027-03-01, on lines 2 and 3"):
         baselines.timetable("proton-centre", [early, early], MONDAY)
 
