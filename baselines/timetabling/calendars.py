@@ -94,7 +94,7 @@ def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
     try:
         calendar = icalendar.Calendar.from_ical(content)
         events = {str(each["UID"]): _read_event(each) for each in calendar.walk("VEVENT")}
-        return RoomCalendar(_as_text(calendar["X-WR-CALNAME"]), events)
+        return RoomCalendar(_as_text(str(calendar["X-WR-CALNAME"])), events)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"the earlier calendar {source} is damaged ({brief(str(error))}), so its sessions cannot be "

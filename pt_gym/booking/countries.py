@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from statistics import mode
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
@@ -73,7 +74,7 @@ def _countries() -> dict[str, str]:
     """Each name or code of a country, with its code."""
     from holidays.registry import COUNTRIES
 
-    codes = {}
+    codes: dict[str, str] = {}
     for title, code, *others in COUNTRIES.values():
         spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", title)
         codes |= dict.fromkeys([spaced, code, *others], code)
@@ -202,17 +203,14 @@ class HolidayReport:
 
 
 def _regional(country: str, years: range) -> list[Holiday]:
-    """The days on which some regions differ from their country. A day's name is its first region's."""
+    """The days on which some regions differ from their country, each with its commonest name."""
     national = _listing(country, years).names
-    names = dict(national)
-    differing: dict[date, list[str]] = defaultdict(list)
+    differing: dict[date, dict[str, str]] = defaultdict(dict)  # the day's name, by region
     for region in _regions(country):
         own = _listing(f"{country}-{region}", years).names
         for day in own.keys() ^ national.keys():
-            differing[day].append(region)
-            if day not in names:
-                names[day] = own[day]
-    return [Holiday(day, names[day], tuple(regions)) for day, regions in sorted(differing.items())]
+            differing[day][region] = own.get(day) or national[day]
+    return [Holiday(day, mode(names.values()), tuple(names)) for day, names in sorted(differing.items())]
 
 
 def holiday_report(calendar: "OpenDays", first: date, last: date) -> HolidayReport:

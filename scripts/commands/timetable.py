@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..render.terminal import progress_bar, show, show_json
+from ..views.document import Files
 from .book import DayFirst
 from .options import AsJson, Force, Limits, ProblemArgument, Seed, read_problem
 from .outputs import check_outputs, written_first
@@ -102,7 +103,7 @@ def timetable(
             result = baselines.bookable_minutes(
                 problem, chooser.ready(policy or "protect"), seed=seed, progress=progress, **given
             )
-    files = {}
+    files: Files = {}
     if out:
         files = limits_view.files(result) if bookable else days_view.files(result, earlier)
     with written_first(out, files, private=not bookable):
