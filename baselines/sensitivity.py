@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from pt_gym.assumptions import assumptions_of
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError, TooLargeError, setting, within
 from pt_gym.figures import BLOCKED
@@ -15,6 +14,7 @@ from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.model import model_for
 from pt_gym.overrides import Value, changed, changed_with_remarks, objective
 from pt_gym.problems import Problem
+from pt_gym.remarks import note
 
 from .adapters.environments import read_environment
 from .carrying import carried, is_tuned
@@ -89,7 +89,7 @@ class WhatIf:
         retuned: Whether the policy was solved or tuned anew for each case.
         notes: What a reader must know of these numbers.
         findings: With `find`, the answer for each case that was asked for, or else for the problem as given.
-        assumptions: What the problem's file marks as assumed, or that it is an illustrative preset.
+        assumptions: Those of the problem as given, such as that it is an illustrative preset.
 
     Example:
         >>> result = baselines.what_if("tiny", {"resources.slots": [4]}, "first-come", episodes=10)
@@ -111,6 +111,14 @@ class WhatIf:
         """The least value of the `find` key that meets every target in each case asked for; or None."""
         values = [each.value for each in self.findings if each.value is not None]
         return max(values) if values and len(values) == len(self.findings) else None
+
+
+@note
+def in_some_cases(names: list[str], text: str) -> str:
+    """A note that holds for only some of a what-if's cases."""
+    if names == [AS_GIVEN]:
+        return f"As given: {text}"
+    return f"In the {'cases' if len(names) > 1 else 'case'} {'; '.join(names)}: {text}"
 
 
 class _Variant(NamedTuple):
@@ -278,11 +286,9 @@ class _Runner:
         """A note that holds for some cases only names them."""
         keys = {key.rpartition(".")[2] for case in self.cases for key in case.changes}
         notes = self.rule.caveats(keys)
-        for note in dict.fromkeys(note for case in self.cases for note in case.simulation.notes):
-            names = [case.name for case in self.cases if note in case.simulation.notes]
-            where = f"In the case{'s' * (len(names) > 1)} {'; '.join(names)}: "
-            where = "As given: " if names == [AS_GIVEN] else where
-            notes.append(note if len(names) == len(self.cases) else where + note)
+        for text in dict.fromkeys(text for case in self.cases for text in case.simulation.notes):
+            names = [case.name for case in self.cases if text in case.simulation.notes]
+            notes.append(text if len(names) == len(self.cases) else in_some_cases(names, text))
         return tuple(notes)
 
 
@@ -345,4 +351,4 @@ def what_if(
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
     run_with = runner.rule.name, criterion.label, episodes, isinstance(policy, str)
-    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings, assumptions_of(problem, given))
+    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings, given.assumptions)

@@ -32,6 +32,11 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def listed(values: Iterable[object]) -> str:
+    """Values for a message, with commas between them: quoted, and cut short if they are many."""
+    return brief(list(values))[1:-1]
+
+
 def nearest(word: object, known: Iterable[str]) -> str | None:
     names = {name.lower(): name for name in known}
     return next(

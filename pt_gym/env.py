@@ -32,7 +32,7 @@ _INT64 = np.dtype(np.int64)
 class ResetNeeded(InputError, gym.error.ResetNeeded, RuntimeError):
     """A step was asked of an episode that has not begun, or has ended."""
 
-    def __init__(self, message: str, field: str = "reset") -> None:
+    def __init__(self, message: str = "", field: str = "reset") -> None:
         super().__init__(message, field)
 
 

@@ -1,12 +1,13 @@
-"""What a fit had to assume, and the comments that say so at the top of its problem file."""
+"""What a fit had to assume, as its problem carries it and as its file shows it."""
 
-import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import tomlkit
-
-from .remarks import Caveat
+from .assumptions import LASTING, Annotations, AssumedValue, Place
+from .problem_text import annotate, how_to_edit, paragraph_of, with_preamble
+from .problems import AnyProblem, Problem, annotated
+from .remarks import Remark
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Assumption:
 
     Attributes:
         field: Such as `resources.NAME` or `room.NAME.minutes`, or a category's key.
-        rule: How the value was chosen.
+        rule: How the value was chosen: words that also have a `code` and `facts`.
         flag: The option that would give it.
         categories: Those that it holds for; none for a resource.
 
@@ -27,25 +28,42 @@ class Assumption:
     """
 
     field: str
-    rule: str
+    rule: Remark
     flag: str
     categories: tuple[str, ...] = ()
 
 
-def _comment(text: str) -> str:
-    """Text that cannot end its comment or break the file, whatever names it quotes."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+def _assumed_values(problem: Any, assumption: Assumption) -> list[AssumedValue]:
+    section, _, rest = assumption.field.partition(".")
+    if assumption.categories:
+        section, names, key = "category", assumption.categories, assumption.field
+    elif section in problem.limit_lists:
+        name, _, key = rest.rpartition(".")
+        names = (name,)
+    else:
+        return [AssumedValue(Place(), assumption.field, assumption.rule)]
+    return [
+        AssumedValue(Place(section, position), key, assumption.rule)
+        for position, table in enumerate(getattr(problem, section))
+        if table.name in names
+    ]
 
 
-def with_preamble(document: Any, source: str, fit: Any) -> str:
-    paragraphs = (
-        *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
+def assuming(problem: AnyProblem, assumptions: Iterable[Assumption], remarks: Iterable[str]) -> AnyProblem:
+    """A fitted problem that carries its fit's assumptions, and the doubts and caveats among the remarks."""
+    values = [value for assumption in assumptions for value in _assumed_values(problem, assumption)]
+    lasting = [remark for remark in remarks if isinstance(remark, Remark) and remark.level in LASTING]
+    return annotated(problem, Annotations(tuple(values), tuple(lasting)))
+
+
+def fitted_text(document: Any, source: str, fit: Any) -> str:
+    """The file of a fit, from the `plain_document` of its problem. It opens with any doubts."""
+    problem: Problem = fit.problem
+    annotate(document, problem)
+    paragraphs = [
+        *map(paragraph_of, fit.doubts),
         f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
-        *["Values marked ASSUMED are illustrative, and not from the log. Replace them with your own."]
-        * bool(fit.assumptions),
-        *("CAVEAT: " * isinstance(remark, Caveat) + remark for remark in fit.remarks),
-    )
-    lines = (
-        textwrap.fill(_comment(text), 110, initial_indent="# ", subsequent_indent="# ") for text in paragraphs
-    )
-    return "\n#\n".join(lines) + "\n\n" + tomlkit.dumps(document)
+        *how_to_edit(problem),
+        *map(paragraph_of, fit.remarks),
+    ]
+    return with_preamble(document, paragraphs)

@@ -8,14 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from .checks import brief, suggestion
-from .errors import InputError, option, options_of, within
-from .files import Source, file_title, is_source, read_source, read_toml, user_path
+from .errors import InputError, option, options_of, term, within
+from .files import (
+    MAX_TOML_BYTES,
+    Source,
+    decode_text,
+    file_title,
+    is_source,
+    read_source,
+    read_toml,
+    user_path,
+)
 from .paper import paper_problem
-from .problems import Problem
+from .problems import Problem, derived_from
 from .registry import entry_for, implied_model, presets
 from .tables.cells import MAX_FILE_BYTES
 from .tables.records import Records, is_records
 from .validation import Frozen, explained
+from .version_1_comments import migrated
 
 ProblemLike = Problem | Source | Mapping[str, Any] | Records
 
@@ -52,9 +62,11 @@ def load_problem(source: ProblemLike, limits: Mapping[str, float] | None = None)
         raise InputError(f"limits is {brief(limits)}; give a dict of names and numbers", "limits")
     limits = limits or {}
     if isinstance(source, Problem):
-        return from_fields({"model": source.model, **dict(source)}, source.name, limits) if limits else source
+        if not limits:
+            return source
+        return derived_from(source, from_fields({"model": source.model, **dict(source)}, source.name, limits))
     if isinstance(source, Mapping):
-        return from_fields(source, "the problem", limits)
+        return from_fields(source, f"the {term('problem')}", limits)
     if is_source(source) and not isinstance(source, str | os.PathLike):
         return _from_open_file(source, limits)
     if isinstance(source, list | tuple) and any(isinstance(each, Problem | str) for each in source):
@@ -96,13 +108,23 @@ def _table_fields(source: Any, limits: Mapping[str, float]) -> dict[str, Any]:
     return read_categories(source, [str(name) for name in limits])
 
 
+def _reopened(content: bytes, name: Path) -> io.BytesIO:
+    file = io.BytesIO(content)
+    file.name = str(name)
+    return file
+
+
+def _toml_fields(source: Source) -> dict[str, Any]:
+    content, name = read_source(source, MAX_TOML_BYTES, "problem")
+    fields = read_toml(_reopened(content, name), "problem")
+    return fields and migrated(fields, decode_text(content, name, "problem"))
+
+
 def _from_open_file(source: Any, limits: Mapping[str, float]) -> Problem:
     """Without a name that says what it holds, it is TOML if a line sets a key."""
     content, name = read_source(source, MAX_FILE_BYTES, "problem")
-    file = io.BytesIO(content)
-    file.name = str(name)
     sets_a_key = not content.startswith(b"PK") and re.search(rb"(?m)^[ \t\0]*[\w\0]+[ \t\0]*=", content)
-    return _from_file(name, limits, file, None if name.suffix else not sets_a_key)
+    return _from_file(name, limits, _reopened(content, name), None if name.suffix else not sets_a_key)
 
 
 def _from_file(
@@ -111,7 +133,7 @@ def _from_file(
     if is_table(path) if table is None else table:
         fields = _table_fields(file or path, limits)
     else:
-        fields = read_toml(file or path, "problem")
+        fields = _toml_fields(file or path)
     if not fields:
         raise InputError(f"{path} is empty; start from a copy of the preset 'example'", "problem")
     return from_fields({"name": file_title(path), **fields}, str(path), limits)
@@ -166,25 +188,7 @@ def from_fields(fields: Mapping[str, Any], subject: str, limits: Mapping[str, fl
 
 
 def to_toml(problem: Problem) -> str:
-    """The text of a file that loads as `problem`."""
-    import tomlkit
+    """The text of a file that loads as `problem`, with its assumptions."""
+    from .problem_text import problem_text
 
-    fields = problem.model_dump(mode="json", exclude_none=True)
-
-    def inline(table: Mapping[str, Any]) -> Any:
-        made = tomlkit.inline_table()
-        made.update(
-            {key: inline(value) if isinstance(value, dict) else value for key, value in table.items()}
-        )
-        return made
-
-    for category in fields.get("category", ()):
-        for key in [key for key in category if key != "name"]:  # so that its name comes first
-            category[key] = category.pop(key)
-        if "uses" in category:
-            category["uses"] = inline(category["uses"])
-        if "course" in category:
-            courses = tomlkit.array()
-            courses.extend(inline({"share": each["share"]} | each) for each in category["course"])
-            category["course"] = courses.multiline(True)
-    return tomlkit.dumps(fields)
+    return problem_text(problem)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from .checks import brief, nearest
-from .errors import InputError, setting
+from .errors import InputError, setting, term
 from .loading import from_fields
 from .model import model_for
-from .problems import Problem
+from .problems import Problem, derived_from
 from .registry import entry_for
 from .reshaping import Fields, Reshaping, is_factor, read_number
 
@@ -114,9 +114,11 @@ def _new_value(key: str, given: float | str, old: Any) -> Any:
     if not is_factor(given):
         return number
     if old is None:
-        raise InputError(f"{key} has no value to multiply by {given}; give a number", key)
+        raise InputError(f"{setting(key)} has no value to multiply by {given}; give a number", key)
     if not math.isfinite(old * number):
-        raise InputError(f"{key} is set to {brief(given)}, which is too large; give a smaller factor", key)
+        raise InputError(
+            f"{setting(key)} is set to {brief(given)}, which is too large; give a smaller factor", key
+        )
     return round(old * number) if isinstance(old, int) else float(f"{old * number:.12g}")
 
 
@@ -159,7 +161,7 @@ def changed_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tupl
     if later:
         fields = _fields(from_fields(fields, subject))
     remarks = tuple(reshape(fields, key, name, changes[key]) for key, (reshape, name) in later.items())
-    return from_fields(fields, subject), remarks
+    return derived_from(problem, from_fields(fields, subject)), remarks
 
 
 def values_of(problem: Problem, key: str) -> tuple[float, ...]:
@@ -169,7 +171,10 @@ def values_of(problem: Problem, key: str) -> tuple[float, ...]:
     values = {each for old in olds if isinstance(old, list) for each in old if each or not any(old)}
     values |= {old for old in olds if isinstance(old, int | float)}
     if not values:
-        raise InputError(f"{key} has no value in {problem.name!r}; give it one in the problem's file", key)
+        raise InputError(
+            f"{setting(key)} has no value in {problem.name!r}; give it one in the {term('problem')}'s file",
+            key,
+        )
     return tuple(sorted(values))
 
 

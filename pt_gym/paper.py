@@ -6,8 +6,9 @@ from importlib.resources import files
 from typing import Any
 
 from .admission.problem import MAX_CAPACITY, AdmissionProblem
+from .assumptions import Annotations, illustrative
 from .checks import whole_number
-from .problems import Category
+from .problems import Category, annotated
 
 
 @cache
@@ -40,7 +41,7 @@ def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2
     penalty_type = whole_number("penalty_type", penalty_type, 1, 3)
     table = published()["tables_3_to_8"][str(categories)]
     columns = (table[key] for key in ("groups", "mix", "days", "fractions_per_day", "arrival_rate"))
-    return AdmissionProblem(
+    problem = AdmissionProblem(
         name=f"k{categories}-q{capacity}-p{penalty_type}",
         capacity=capacity,
         category=tuple(
@@ -55,3 +56,4 @@ def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2
             for name, mix, days, daily, rate in zip(*columns, strict=True)
         ),
     )
+    return annotated(problem, Annotations(remarks=(illustrative(problem.name),)))

@@ -1,16 +1,28 @@
 """The frozen, validated description of one centre: what every model's has, and categories of patients."""
 
+import copy
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
+from .assumptions import (
+    FILE_VERSION,
+    Annotations,
+    in_words,
+    inherited,
+    join_annotations,
+    split_annotations,
+    tables_of,
+)
 from .checks import check_version
 from .errors import InputError
 from .registry import implied_model
+from .remarks import Remark
 from .validation import Amount, Frozen, Name, Number, Whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of a problem's own keys, by which studies and saved agents know it
 MAX_CATEGORIES = 100
 MAX_DAYS = 1_000
 MAX_RATE = 10_000
@@ -23,7 +35,9 @@ class Problem(Frozen):
     Attributes:
         model: The name of its model, such as `"clinic"`.
         name: What tables and messages call it.
-        version: The format of its file.
+        version: The format of its keys, which is 1. A file that also holds assumptions is version 2.
+        assumptions: What was assumed and not measured, and the doubts and caveats of its fit. They take no
+            part in its equality, nor in `model_dump`.
 
     Example:
         >>> pt_gym.load_problem("tiny").model
@@ -40,10 +54,55 @@ class Problem(Frozen):
 
     version: Whole = Field(default=FORMAT_VERSION, description="The format of the file.")
     name: Name = Field(default="unnamed", description="What tables and messages call the problem.")
+    _annotations: Annotations = PrivateAttr(default=Annotations())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_annotations(cls, data: Any, validate: Any) -> Any:
+        version = data.get("version", FORMAT_VERSION) if isinstance(data, Mapping) else FORMAT_VERSION
+        if version in (FORMAT_VERSION, str(FORMAT_VERSION)) and not isinstance(version, bool):
+            return validate(data)
+        check_version(version, FILE_VERSION)
+        fields, annotations = split_annotations(data)
+        problem = validate(fields)
+        if annotations.values:
+            tables = tables_of(_plain_fields(problem))
+            values = tuple(each for each in annotations.values if each.place in tables)
+            annotations = replace(annotations, values=values)
+        problem._annotations = annotations
+        return problem
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # The pickles of earlier releases have no annotations.
+        private = {"_annotations": Annotations(), **(state.get("__pydantic_private__") or {})}
+        super().__setstate__(state | {"__pydantic_private__": private})
+
+    @property
+    def assumptions(self) -> tuple[Remark, ...]:
+        """What was assumed and not measured, as sentences that each have a `code` and `facts`."""
+        return in_words(self._annotations, _plain_fields(self))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A validated copy with some fields changed. It keeps the assumptions about the other values.
+
+        Args:
+            update: The new values, by field.
+            deep: Has no effect, since nothing in it can change.
+
+        Returns:
+            The copy.
+
+        Raises:
+            InputError: A key is unknown, or a value is out of range.
+
+        Example:
+            >>> pt_gym.load_problem("tiny").model_copy(update={"name": "mine"}).assumptions[0].code
+            'illustrative'
+        """
+        return derived_from(self, super().model_copy(update=update))
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
-        check_version(data.get("version", FORMAT_VERSION), FORMAT_VERSION)
         if (model := data.pop("model", cls.model)) != cls.model:
             raise InputError(
                 f"has model = {model!r}, and is read as {cls.model!r}; use load_problem", "model"
@@ -78,6 +137,33 @@ class Problem(Frozen):
                     kind = "categories" if key == "category" else f"{key} tables"
                     raise InputError(f"has two {kind} with the name {name!r}; give each its own", key)
         return self
+
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def _plain_fields(problem: Problem) -> dict[str, Any]:
+    return problem.model_dump(mode="json", exclude_none=True)
+
+
+def file_fields(problem: Problem) -> dict[str, Any]:
+    """All that a problem's file holds, with its assumptions and remarks."""
+    return join_annotations(_plain_fields(problem), problem._annotations)
+
+
+def annotated(problem: AnyProblem, annotations: Annotations) -> AnyProblem:
+    """An equal problem that has these assumptions and remarks."""
+    twin = copy.copy(problem)
+    twin._annotations = annotations
+    return twin
+
+
+def derived_from(old: Problem, new: AnyProblem) -> AnyProblem:
+    """`new` with the remarks of `old`, and with its assumptions about the values that are unchanged."""
+    annotations = old._annotations
+    if annotations.values:
+        annotations = inherited(annotations, _plain_fields(old), _plain_fields(new))
+    return annotated(new, annotations)
 
 
 class Category(Frozen):

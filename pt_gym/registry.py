@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, get_args
 
 import gymnasium as gym
 
@@ -84,12 +84,27 @@ def presets() -> dict[str, str]:
 
 
 def implied_model(fields: Mapping[str, Any]) -> str:
-    """The model of a problem file that does not name one."""
+    """The model of a problem file that does not name one: that which knows the most of its keys.
+
+    So a stray or misspelt key is reported as such, and does not make the file another model's.
+    """
     if "room" in fields or "horizon" in fields:
-        return "booking"
-    # Without a capacity, a misspelt `resources` should be met with the clinic's keys.
-    has_table = "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
-    return "clinic" if "resources" in fields or has_table else "admission"
+        likeliest = "booking"
+    elif "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values()):
+        likeliest = "clinic"
+    else:
+        likeliest = "clinic" if "resources" in fields else "admission"
+    return min((likeliest, "admission", "clinic", "booking"), key=lambda name: _unknown_keys(name, fields))
+
+
+def _unknown_keys(model: str, fields: Mapping[str, Any]) -> int:
+    """How many different keys of a file, at its top and in its categories, a built-in model does not have."""
+    known = _ENTRIES[model].load("problem").model_fields
+    known_in_category = get_args(known["category"].annotation)[0].model_fields
+    tables = fields.get("category", fields.get("categories"))
+    tables = tables if isinstance(tables, list | tuple) else ()
+    in_categories = {key for table in tables if isinstance(table, Mapping) for key in table}
+    return len(fields.keys() - known.keys()) + len(in_categories - known_in_category.keys())
 
 
 register(

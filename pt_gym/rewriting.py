@@ -1,27 +1,27 @@
 """A problem's file after an edit, with its comments and its layout kept."""
 
 import contextlib
-import re
 import tomllib
 from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from .loading import from_fields, to_toml
+from .assumptions import ASSUMED, tables_of
+from .loading import from_fields
+from .problem_text import MARK, annotate, marked_item, plain_document
 from .problems import Problem
-
-# A value on the left, once it is given, also settles what was assumed of the one on the right.
-_SETTLES = {"holidays": "closed"}
-_ASSUMED = re.compile(r"#\s*ASSUMED\b(?: (\w+)(?=:))?")
+from .version_1_comments import migrated
 
 
-def _unmark(table: Any, edited: str) -> None:
-    """Take the mark ASSUMED off a key, whether it stands beside that key or beside another."""
-    for key in list(table):
-        trivia = table.item(key).trivia
-        if (mark := _ASSUMED.match(trivia.comment)) and (mark[1] or key) in (edited, _SETTLES.get(edited)):
-            trivia.comment = trivia.comment_ws = ""
+def _unmark(document: Any, text: str) -> None:
+    """Take the mark off each value that the file's `text` lists as assumed, whether or not it still is."""
+    tables = tables_of(document)
+    for place, table in tables_of(migrated(tomllib.loads(text), text)).items():
+        for entry in table.get(ASSUMED, ()):
+            item = marked_item(tables[place], entry["key"])
+            if item is not None and item.trivia.comment.lstrip("# ").startswith(MARK):
+                item.trivia.comment = item.trivia.comment_ws = ""
 
 
 def _are_tables(value: Any) -> bool:
@@ -47,26 +47,29 @@ def _update(table: Any, old: dict[str, Any], new: dict[str, Any], fresh: Any) ->
             _update(table[key], old[key], new[key], fresh[key])
         elif key in table and old.get(key) and new.get(key) and _are_tables(new[key]):
             _update_tables(table[key], old[key], new[key], fresh[key])
+        elif key in new:
+            table[key] = fresh.item(key)
         else:
-            _unmark(table, key)
-            if key in new:
-                table[key] = fresh.item(key)
-            else:
-                table.pop(key, None)
+            table.pop(key, None)
 
 
 def rewritten(text: str, old: Problem, new: Problem) -> str:
-    """`text` loads as `old`, and the result as `new`. An edited value is no longer marked ASSUMED.
+    """`text` loads as `old`, and the result as `new`, with the assumptions of `new` marked and no others.
 
     A file whose layout cannot take the edit is written afresh, below all its comments.
     """
-    plain = to_toml(new)
     with contextlib.suppress(TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
         document = tomlkit.parse(text)
-        fields = (each.model_dump(mode="json", exclude_none=True) for each in (old, new))
-        _update(document, next(fields), next(fields), tomlkit.parse(plain))
+        _unmark(document, text)
+        old_fields = old.model_dump(mode="json", exclude_none=True)
+        new_fields = new.model_dump(mode="json", exclude_none=True)
+        _update(document, old_fields, new_fields, plain_document(new))
+        annotate(document, new)
         edited = tomlkit.dumps(document)
-        if from_fields({"name": old.name, **tomllib.loads(edited)}, "the edit") == new:
+        read_back = from_fields({"name": old.name, **migrated(tomllib.loads(edited), edited)}, "the edit")
+        if read_back == new and read_back.assumptions == new.assumptions:
             return edited
     comments = [line for line in text.splitlines() if line.lstrip().startswith("#")]
-    return "\n".join([*comments, plain])
+    document = plain_document(new)
+    annotate(document, new)
+    return "\n".join([*comments, tomlkit.dumps(document)])

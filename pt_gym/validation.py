@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from .checks import brief, suggestion
-from .errors import InputError
+from .errors import InputError, term
 
 MAX_RESOURCES = 100
 MAX_AMOUNT = 1e30
@@ -100,7 +100,8 @@ def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[Non
     try:
         yield
     except ValidationError as error:
-        raise InputError(explain(error, subject), field or field_at_fault(error, fields)) from None
+        refusal = InputError(explain(error, subject), field or field_at_fault(error, fields))
+        raise refusal._from(subject, explain(error, subject, names_source=False)) from None
 
 
 def field_at_fault(error: ValidationError, fields: Any = None) -> str:
@@ -118,17 +119,29 @@ def field_at_fault(error: ValidationError, fields: Any = None) -> str:
     return ".".join(parts)
 
 
-def explain(error: ValidationError, subject: str) -> str:
-    """Pydantic's findings as sentences: where in `subject`, which value, and what to give instead."""
+def explain(error: ValidationError, subject: str, names_source: bool = True) -> str:
+    """Pydantic's findings as sentences: where in `subject`, which value, and what to give instead.
+
+    Unless `names_source`, a sentence names `subject` only if its finding is about the whole of it.
+    """
     lines = []
     for finding in error.errors()[:10]:
-        place = " ".join(str(part + 1 if isinstance(part, int) else part) for part in finding["loc"])
-        where = f"{subject}: {place}" if place else subject
-        if finding["type"] == "value_error":
-            lines.append(f"{where} {finding['msg'].removeprefix('Value error, ')}")
-        elif finding["type"] == "missing":
-            lines.append(f"{where} is missing; add it")
-        else:
-            fix = finding["msg"].replace("Input should", "it should").replace("valid tuple", "list")
-            lines.append(f"{where} is {brief(finding['input'])}; {fix[0].lower()}{fix[1:]}")
+        place = " ".join(str(part + 1) if isinstance(part, int) else term(part) for part in finding["loc"])
+        where = f"{subject}: {place}" if place and names_source else place or subject
+        lines.append(f"{where} {_complaint(finding)}")
     return "\n".join(lines)
+
+
+def _complaint(finding: Mapping[str, Any]) -> str:
+    """What one of Pydantic's findings says of its value, and the fix."""
+    kind = finding["type"]
+    facts = finding.get("ctx", {})
+    if kind == "value_error":
+        return str(facts["error"])
+    if kind in ("missing", "missing_argument"):
+        return "is missing; add it"
+    if kind == "tuple_type":
+        fix = "it should be a list"
+    else:
+        fix = finding["msg"].replace("Input should", "it should")
+    return f"is {brief(finding['input'])}; {fix[0].lower()}{fix[1:]}"

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from pt_gym import fit_remarks, log_remarks
 from pt_gym.booking.fields import given_date
 from pt_gym.booking.fitting import BookingFit, fit_log
 from pt_gym.booking.fitting.fit import as_course_log
@@ -18,9 +19,10 @@ from pt_gym.booking.fitting.history import (
     session_minutes,
 )
 from pt_gym.calendar import MONDAY_TO_FRIDAY
-from pt_gym.checks import brief, whole_number
+from pt_gym.checks import whole_number
 from pt_gym.compiling import Flags, Floats, Ints
 from pt_gym.errors import InputError, option
+from pt_gym.remarks import is_kind
 from pt_gym.tables.courses import CourseLog, Dates
 from pt_gym.tables.period import MOST_DILUTION, dilution, steady_period
 from pt_gym.tables.table import TableSource
@@ -111,6 +113,10 @@ def _split(log: CourseLog, split: date | str | None) -> date:
     return day
 
 
+def _is_on_thin_start(note: str) -> bool:
+    return is_kind(note, log_remarks.thin_end) and note.facts["end"] == "start"
+
+
 def _with_own_start(log: CourseLog, split: date) -> CourseLog:
     """Whether the log's start is too thin to count is judged by the first part alone."""
     whole = log._untrimmed or log
@@ -119,10 +125,9 @@ def _with_own_start(log: CourseLog, split: date) -> CourseLog:
     start = steady_period(earlier)[0]
     is_diluted = dilution(earlier, start, earlier.max()) > MOST_DILUTION
     chosen = (days >= start * is_diluted) & (whole.referred <= np.datetime64(log.last_day))
-    notes = tuple(note for note in log.notes if "thin start" not in note)
-    notes += (f"Referrals in the log's thin start, which are left out: {(days < start).sum():,}.",) * bool(
-        is_diluted
-    )
+    notes = tuple(note for note in log.notes if not _is_on_thin_start(note))
+    if is_diluted:
+        notes += (log_remarks.thin_start_left_out(int((days < start).sum())),)
     return whole._rows(chosen, first_day=whole.referred[chosen][0].item(), last_day=log.last_day, notes=notes)
 
 
@@ -183,24 +188,14 @@ def _load(history: History, before: Flags, later: Ints, predicted: Forecast, fir
 
 
 def _notes(log: CourseLog, before: Flags, later: Ints, predicted: Forecast) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if (strangers := later[~np.isin(log.category[later], log.category[before])]).size:
-        names = ", ".join(map(brief, sorted(set(log.category[strangers].tolist()))))
-        notes.append(
-            f"Later referrals of a category that the first part lacks: {len(strangers):,} "
-            f"({names}). They take their minutes as the category of the nearest course length, and are not "
-            "scored."
-        )
+        names = sorted(set(log.category[strangers].tolist()))
+        notes.append(fit_remarks.new_categories(len(strangers), names))
     if waiting := int(np.isnat(log.first[later]).sum()):
-        notes.append(
-            f"Later referrals with no first treatment: {waiting:,}. The model books them, and no wait counts "
-            "them. If they were still waiting, the real waits are understated."
-        )
+        notes.append(fit_remarks.later_never_started(waiting))
     if predicted.unplaced:
-        notes.append(
-            f"The model finds no start at all for {predicted.unplaced:,.1f} referrals a run. They count as "
-            "waiting a year or so; check the rooms' minutes."
-        )
+        notes.append(fit_remarks.unplaced_referrals(predicted.unplaced))
     return notes
 
 

@@ -13,7 +13,7 @@ from ..checks import brief, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
 from ..criteria import Discounted
 from ..encoding import Encoding
-from ..errors import InputError
+from ..errors import InputError, argument
 from ..figures import Ratio
 from ..rendering import Bar, Picture
 from .actions import ENCODINGS
@@ -91,7 +91,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return counts
 
     def read_state(self, state: Any) -> Ints:
-        census = self.read_counts("census", state)
+        census = self.read_counts(argument("census"), state)
         if census.sum() >= self.capacity:
             raise InputError(
                 f"census {brief(census)} holds {census.sum()} patients, so the centre of capacity "

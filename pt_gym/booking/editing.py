@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..loading import from_fields
+from ..problems import file_fields
 from ..reshaping import Fields
 from .fields import WEEKDAYS
 from .problem import BookingProblem, CourseKeys
@@ -18,10 +19,6 @@ _NEW: dict[str, Fields] = {
     "resource": {"minutes": 480},
     "category": {"arrival_rate": 0, "days": 1, "minutes": 15, "due": 10},
 }
-
-
-def _fields(problem: BookingProblem) -> Fields:
-    return problem.model_dump(mode="json", exclude_none=True)
 
 
 def _with_courses(category: Fields) -> list[Fields]:
@@ -37,7 +34,7 @@ def unused_name(stem: str, names: Iterable[str]) -> str:
 
 def with_value(problem: BookingProblem, place: Place, value: Any) -> BookingProblem:
     """None takes the key out. A category's course key is then the same in all its courses."""
-    fields = _fields(problem)
+    fields = file_fields(problem)
     table: Any = fields
     for key in place[:-1]:
         table = table[key]
@@ -50,7 +47,7 @@ def with_value(problem: BookingProblem, place: Place, value: Any) -> BookingProb
 
 def renamed(problem: BookingProblem, kind: str, place: int, name: str) -> BookingProblem:
     """The categories go on using a room or a resource under its new name."""
-    fields = _fields(problem)
+    fields = file_fields(problem)
     old, fields[kind][place]["name"] = fields[kind][place]["name"], name
     for category in fields["category"]:
         if kind == "room" and "rooms" in category:
@@ -63,14 +60,14 @@ def renamed(problem: BookingProblem, kind: str, place: int, name: str) -> Bookin
 
 def with_another(problem: BookingProblem, kind: str) -> BookingProblem:
     """A room has the last one's hours. A category has no referrals yet."""
-    fields = _fields(problem)
+    fields = file_fields(problem)
     like = fields["room"][-1] | {"down": []} if kind == "room" else _NEW[kind]
     fields[kind].append(like | {"name": unused_name(kind, (each["name"] for each in fields[kind]))})
     return from_fields(fields, SUBJECT)
 
 
 def without(problem: BookingProblem, kind: str, place: int) -> BookingProblem:
-    fields = _fields(problem)
+    fields = file_fields(problem)
     name = fields[kind].pop(place)["name"]
     if kind != "resource" and not fields[kind]:
         raise InputError(f"{name} is the only {kind}; add another first", kind)
@@ -88,7 +85,8 @@ def without(problem: BookingProblem, kind: str, place: int) -> BookingProblem:
 
 def with_weekdays(problem: BookingProblem, weekdays: Sequence[str]) -> BookingProblem:
     """The referrals of a week stay as many. A new day has each room's longest hours."""
-    fields, before = _fields(problem), problem.calendar.weekdays
+    fields = file_fields(problem)
+    before = problem.calendar.weekdays
     fields["calendar"]["weekdays"] = after = [day for day in WEEKDAYS if day in weekdays]
     if not after:
         raise InputError("the centre would never be open; choose at least one day", "calendar.weekdays")

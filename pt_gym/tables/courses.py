@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import brief, one_of
-from ..errors import InputError, option
+from .. import log_remarks
+from ..checks import brief, listed, one_of
+from ..errors import InputError, argument, option
+from ..remarks import is_kind
 from .cells import Fault, is_blank
 from .columns import DUE, READY, ROOM, START, Column
 from .referrals import ReferralLog, categories_of, check_options, log_columns, log_of
-from .repeats import ROW_PER_FRACTION
 from .sessions import FIRST, LAST, as_courses, date_columns
 from .spelling import folded, tidy
 from .statuses import without_cancelled
@@ -94,12 +95,12 @@ def further_columns(columns: object) -> list[Column]:
 
 def _table(path: TableSource, columns: list[Column], sheet: str | None, per_fraction: bool | None) -> Table:
     """A log without fractions will do if it has a date for each patient's sessions."""
-    table = read_table(path, columns, sheet, "path")
+    table = read_table(path, columns, sheet, argument("path"))
     if "fractions" not in table.places and not per_fraction:
         labels = table.texts("patient")
         if per_fraction is False or FIRST not in table.places or not 1 < len(set(labels)) <= len(labels) / 2:
             raise InputError(
-                f"{table.path}: the header {brief([text for text in table.headings if text])} has no column "
+                f"{table.path}: the header {listed(filter(None, table.headings))} has no column "
                 f"for fractions; name it with {option('fractions')}",
                 "fractions",
             )
@@ -115,19 +116,12 @@ def _dates(table: Table, rows: list[int], day_first: bool | None, notes: list[st
         found[name] = dates
         unread = np.array([isinstance(cell, Fault) and cell.kind != "empty" for cell in cells])
         far = np.abs(dates - found["date"]) > _LONGEST
-        for odd, what in ((unread, "cannot be read"), (far, "lie over a year from the referral")):
+        for odd, remark in ((unread, log_remarks.unread_dates), (far, log_remarks.distant_dates)):
             if odd.any():
-                heading = brief(table.headings[table.places[name]])
-                notes.append(
-                    f"Dates in {heading} that {what}, and are not used: {odd.sum():,}, as on line "
-                    f"{lines[odd][0]}."
-                )
+                notes.append(remark(table.headings[table.places[name]], int(odd.sum()), lines[odd][0]))
         dates[far] = np.datetime64("NaT")
     if (early := found[FIRST] < found["date"]).any():
-        notes.append(
-            f"Courses that began before their referral: {early.sum():,}, as on line {lines[early][0]}. They "
-            "count in the load, and not in the waits."
-        )
+        notes.append(log_remarks.starts_before_referral(int(early.sum()), lines[early][0]))
     return found
 
 
@@ -190,11 +184,13 @@ def read_courses(
     )
     can_join = row_per_fraction is None and "patient" in table.places
     remarks: list[str] = []
-    if log is None or (can_join and any(doubt.startswith(ROW_PER_FRACTION) for doubt in log.doubts)):
+    if log is None or (
+        can_join and any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
+    ):
         table, remarks = as_courses(table, day_first)
         log = log_of(table, day_first, keep_ends, remarks, cancelled)
     courses = _course_log(table, log, day_first)
-    if keep_ends is None and any("thin" in row.cause for row in log.left_out):
+    if keep_ends is None and any(is_kind(row.cause, log_remarks.row_in_thin_end) for row in log.left_out):
         return replace(
             courses,
             _untrimmed=_course_log(table, log_of(table, day_first, True, remarks, cancelled), day_first),
@@ -205,7 +201,9 @@ def read_courses(
 def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> CourseLog:
     gone = {row.line for row in log.left_out}
     rows = [row for row, line in enumerate(table.lines) if line not in gone]
-    notes = [note for note in log.notes[len(log.doubts) :] if not note.startswith("Referrals on a weekend")]
+    notes = [
+        note for note in log.notes[len(log.doubts) :] if not is_kind(note, log_remarks.weekend_referrals)
+    ]
     names = np.empty(len(rows), object)
     for name, chosen in categories_of(log, notes).items():
         names[chosen] = name

@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
+from .. import log_remarks
 from .spelling import folded
 
 _USUAL_MINUTES = (3, 240)  # of one session
@@ -22,32 +23,23 @@ def without_slips(
         by_category[folded(name)] += [value] if value else []
     usual = {name: statistics.median(values) for name, values in by_category.items() if values}
     slips = {row for row in long if (minutes[row] or 0) > _SLIP_TIMES * usual[folded(categories[row])]}
-    doubts = [
-        f"Implausible minutes: {len(slips):,} of {len(minutes):,} sessions last many times as long as is "
-        f"usual in their category, such as {minutes[row]:g} on line {lines[row]}. They are taken as slips, "
-        "and "
-        "count as empty. If they are right, give those patients a category of their own."
-        for row in sorted(slips)[:1]
-    ]
+    doubts: list[str] = []
+    if slips:
+        first = min(slips)
+        doubts.append(
+            log_remarks.slips_in_minutes(len(slips), len(minutes), minutes[first] or 0, lines[first])
+        )
     return [None if row in slips else value for row, value in enumerate(minutes)], doubts
 
 
 def minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
     least, most = _USUAL_MINUTES
     given = [(line, value) for line, value in zip(lines, minutes, strict=True) if value is not None]
-    kinds = (
-        ([row for row in given if row[1] < least], f"under {least}", "hours", "low"),
-        (
-            [row for row in given if row[1] > most],
-            f"over {most}",
-            "seconds, or a whole course's minutes",
-            "high",
-        ),
-    )
-    return [
-        f"Implausible minutes: {len(odd):,} of {len(given):,} sessions last {bound} minutes, such as "
-        f"{odd[0][1]:g} on line {odd[0][0]}. If those are {unit}, the workload is too {effect}. "
-        "Give the minutes of one session in every row."
-        for odd, bound, unit, effect in kinds
-        if odd
-    ]
+    too_short = [(line, value) for line, value in given if value < least]
+    too_long = [(line, value) for line, value in given if value > most]
+    doubts: list[str] = []
+    for odd, bound in ((too_short, least), (too_long, most)):
+        if odd:
+            line, value = odd[0]
+            doubts.append(log_remarks.implausible_minutes(len(odd), len(given), bound, value, line))
+    return doubts

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import log_remarks
 from ..calendar import MONDAY_TO_FRIDAY
 from ..checks import brief
-from ..errors import InputError, option
+from ..errors import InputError, argument, option, term
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MixProblem
-from ..remarks import Caveat
 from .cells import Fault, is_blank
 from .columns import (
     CATEGORY,
@@ -196,7 +196,7 @@ def read_referrals(
     check_options(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
-    table = read_table(path, log_columns(named, not row_per_fraction), sheet, "path")
+    table = read_table(path, log_columns(named, not row_per_fraction), sheet, argument("path"))
     table, cancelled = without_cancelled(table)
     table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
     return log_of(table, day_first, keep_ends, notes, cancelled)
@@ -250,47 +250,34 @@ def log_of(
 
     entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
     doubts, notes = check_repeats(table, entries)
-    doubts[:0] = [
-        f"The log may go on in the sheet {brief(other.title)}, which was not read: it has no such header, "
-        f"and {len(other.rows):,} rows like the log's. If they are referrals, move them below the others. "
-        f"If not, name the log's sheet with {option('sheet')}."
-        for other in table.continuations
-    ]
+    doubts[:0] = [log_remarks.unread_sheet(other.title, len(other.rows)) for other in table.continuations]
     given_minutes, slips = without_slips(lines, names, session_minutes)
     doubts += [*slips, *minutes_doubts(lines, given_minutes)]
     if unread := [row for row in unusable if not row.is_total]:
         serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(
             row.fault.kind == "formula" for row in unread
         )
-        (doubts if serious else notes).append(
-            f"Rows that could not be read, and are missing from the rates: {len(unread):,} of "
-            f"{len(table.rows):,}. {_example(unread)}."
-        )
-    notes += [f"Cancelled rows, which are left out: {len(cancelled):,}."] * bool(cancelled)
+        facts = len(unread), len(table.rows), *_example(unread)
+        if serious:
+            doubts.append(log_remarks.unread_rows(*facts))
+        else:
+            notes.append(log_remarks.few_unread_rows(*facts))
+    if cancelled:
+        notes.append(log_remarks.cancelled_rows(len(cancelled)))
     notes += [*remarks, *column_notes(table)]
-    for end, thin, span in (
-        (f"thin start, before {date_of(start)}", days < start, start - days.min()),
-        (f"thin end, after {date_of(stop)}", days > stop, days.max() - stop),
-    ):
+    ends: list[tuple[log_remarks.End, int, NDArray[np.bool_], int]] = [
+        ("start", start, days < start, start - days.min()),
+        ("end", stop, days > stop, days.max() - stop),
+    ]
+    for end, edge, thin, span in ends:
         if not thin.any():
             continue
-        fate = (
-            f"It is kept, and thin ends lower the rates by {lowered:.1%}; "
-            f"{option('keep_ends', False)} leaves them out."
-        )
+        notes.append(log_remarks.thin_end(end, date_of(edge), int(thin.sum()), span, keep, lowered))
         if not keep:
-            fate = f"That stretch is left out; {option('keep_ends', True)} keeps it."
-            left_out += [
-                LeftOut(line, f"it is in the log's {end}") for line in np.array(lines)[thin].tolist()
-            ]
-        notes.append(
-            Caveat(
-                f"The log has a {end}: {thin.sum():,} of its referrals in {span:,} working days, under half "
-                f"the usual rate{', as from a mistyped year' * bool(span > 200 * thin.sum())}. {fate}"
-            )
-        )
+            cause = log_remarks.row_in_thin_end(end, date_of(edge))
+            left_out += [LeftOut(line, cause) for line in np.array(lines)[thin].tolist()]
     if weekends[kept].any():
-        notes.append(f"Referrals on a weekend, counted on the Monday after: {weekends[kept].sum():,}.")
+        notes.append(log_remarks.weekend_referrals(int(weekends[kept].sum())))
     return ReferralLog(
         path=table.path,
         columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
@@ -313,11 +300,12 @@ def _commonest(rows: list[_UnusableRow]) -> _UnusableRow:
     return rows[fixes.index(Counter(fixes).most_common(1)[0][0])]
 
 
-def _example(rows: list[_UnusableRow]) -> str:
+def _example(rows: list[_UnusableRow]) -> tuple[int, str]:
+    """The line of a typical one of these rows, and what is wrong with it."""
     row = _commonest(rows)
     is_empty = row.fault.kind == "empty" and not row.is_total
     fix = "; fill it in, also where an empty cell means the same as above" if is_empty else ""
-    return f"For one, line {row.line}: {row.cause}{fix}"
+    return row.line, f"{row.cause}{fix}"
 
 
 def _name(text: str | Fault) -> str | Fault:
@@ -363,9 +351,10 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
             f"{table.path} has a header but no referrals; give one row per referral", table.field
         )
     if len(unusable) > len(rows):
+        line, cause = _example(unusable)
         raise InputError(
             f"{table.path}: {len(unusable):,} of {len(table.rows):,} rows cannot be read, which is too many "
-            f"to leave out. {_example(unusable)}",
+            f"to leave out. For one, line {line}: {cause}",
             _commonest(unusable).field,
         )
     return rows, unusable
@@ -373,7 +362,7 @@ def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, 
 
 def column_notes(table: Table) -> list[str]:
     unread = table.unread_headings()
-    return [f"Columns that were not read: {brief(unread)[1:-1]}."] if unread else []
+    return [log_remarks.unread_columns(unread)] if unread else []
 
 
 def categories_of(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int64]]:
@@ -388,7 +377,7 @@ def categories_of(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.in
             "category",
         )
     ordered = [spellings[key] for key in sorted(spellings)]
-    notes += [f"These count as one category: {brief(names)[1:-1]}." for names in ordered if len(names) > 1]
+    notes += [log_remarks.spellings_of_category(names) for names in ordered if len(names) > 1]
     number = {name: index for index, names in enumerate(ordered) for name in names}
     numbers = np.array([number[name] for name in log.category])
     return {names[0]: np.flatnonzero(numbers == index) for index, names in enumerate(ordered)}
@@ -409,17 +398,15 @@ def daily_referrals(log: ReferralLog, problem: MixProblem) -> DailyReferrals:
         cause = next(entry.cause for entry in found.values() if isinstance(entry, Fault))
         if unknown.total() > len(keys) / 2:
             raise InputError(
-                f"{log.path}: most referrals fit no category of the problem. For one, {cause}", "category"
+                f"{log.path}: most referrals fit no category of the {term('problem')}. For one, {cause}",
+                "category",
             )
-        listed = ", ".join(f"{count:,} of {brief(name)}" for name, count in unknown.most_common(20))
-        notes.append(
-            f"Referrals that fit no category of the problem are left out: {unknown.total():,} ({listed})."
-        )
+        notes.append(log_remarks.unknown_categories(unknown.total(), dict(unknown.most_common(20))))
     counts = log.counts(groups, len(problem.categories))
     absent = [
         category.name for category, total in zip(problem.categories, counts.sum(0), strict=True) if not total
     ]
     if absent:
-        notes.append(f"Categories with no referral in the log: {', '.join(map(brief, absent))}.")
+        notes.append(log_remarks.absent_categories(absent))
     counts.flags.writeable = False
     return DailyReferrals(counts, log.first_day, log.last_day, tuple(notes), log.doubts)

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from ..checks import brief
-from ..errors import option
+from .. import log_remarks
+from ..remarks import Remark
 from .cells import is_blank
 from .spelling import keyword, keywords, tidy
 from .table import Table
 
-ROW_PER_FRACTION = "The log seems to have a row per fraction"
 SAME_COURSE_DAYS = 14  # a patient's rows that are further apart are separate referrals
 _FEW = 0.05  # of the rows: some patients do have two courses at once
 _NEARLY_ALL = 0.9
@@ -54,29 +53,14 @@ def check_repeats(table: Table, entries: Sequence[Entry]) -> tuple[list[str], li
     many = extra > _FEW * len(entries)
     block = _pasted_block(entries, patients)
     sign = _fraction_sign(table, entries, rows, courses if many else [], any(patients), block is not None)
-    if sign:
-        return [
-            f"{ROW_PER_FRACTION}: {sign}. Every row counts as a referral, so the rates "
-            "are many times too high. Keep one row per course, with its number of fractions"
-            + (f", or add {option('row_per_fraction', True)}." if any(patients) else ".")
-        ], []
-    sign = block or _copies(entries, rows, patients)
-    if sign:
-        return [
-            f"Rows are repeated, as if pasted twice: {sign}. Every row counts as a referral, so the rates "
-            "are too high if these are copies. Delete the copies."
-        ], []
+    if doubt := sign or block or _copies(entries, rows, patients):
+        return [doubt], []
     if many:
         first, second = (entries[number].line for number in courses[0][:2])
-        return [
-            f"Patients are repeated: {extra:,} of {len(entries):,} rows have the patient of another row "
-            f"within {SAME_COURSE_DAYS} days, as on lines {first} and {second}. Every row counts as a "
-            "referral, so the rates are too high unless each is a course. Keep one row per course."
-        ], []
-    again = sum(count > 1 for patient, count in Counter(patients).items() if patient)
-    return [], [f"Patients with more than one row, each of which counts as a referral: {again:,}."] * (
-        again > 0
-    )
+        return [log_remarks.repeated_patients(extra, len(entries), SAME_COURSE_DAYS, first, second)], []
+    if again := sum(count > 1 for patient, count in Counter(patients).items() if patient):
+        return [], [log_remarks.returning_patients(again)]
+    return [], []
 
 
 def _courses(entries: Sequence[Entry], patients: Sequence[str]) -> list[list[int]]:
@@ -104,7 +88,7 @@ def _fraction_sign(
     courses: list[list[int]],
     has_labels: bool,
     has_block: bool,
-) -> str | None:
+) -> Remark | None:
     def is_whole(course: list[int]) -> bool:
         """Each row gives the course's fractions, a single one, or the fraction's number."""
         fractions = {entries[number].fractions for number in course}
@@ -114,22 +98,22 @@ def _fraction_sign(
     whole = [course for course in courses if is_whole(course)]
     if 2 * len(whole) > len(courses) and any(len(course) > 2 for course in whole):
         course = next(course for course in whole if len(course) > 2)
-        return f"the patient on line {entries[course[0]].line} has {len(course):,} rows"
+        return log_remarks.patient_with_many_rows(entries[course[0]].line, len(course))
     if has_labels:
         return None
     for place in table.other_places():
         if keyword(table.headings[place]) in _FRACTION_NUMBER:
             numbers = Counter(str(row[place]).removesuffix(".0") for row in rows)
             if 0 < numbers["3"] <= numbers["2"] <= numbers["1"] < len(rows) / 2:
-                return f"the column {brief(table.headings[place])} numbers them"
+                return log_remarks.numbered_fractions(table.headings[place])
     alike = Counter(entry[1:] for entry in entries if entry.fractions > 2)
     full = sum(count % fractions == 0 for (_, _, fractions, _), count in alike.items())
     if not has_block and len(alike) >= 5 and full >= _NEARLY_ALL * len(alike):
-        return "rows that are alike come as many times as they have fractions"
+        return log_remarks.as_many_rows_as_fractions()
     return None
 
 
-def _pasted_block(entries: Sequence[Entry], patients: Sequence[str]) -> str | None:
+def _pasted_block(entries: Sequence[Entry], patients: Sequence[str]) -> Remark | None:
     """Rows that repeat earlier ones in the same order, over several dates and beyond chance."""
     codes: dict[object, int] = {}
     kinds = [
@@ -152,15 +136,18 @@ def _pasted_block(entries: Sequence[Entry], patients: Sequence[str]) -> str | No
     if not blocks:
         return None
     source, start, length = blocks[0]
-    return (
-        f"{sum(block[2] for block in blocks):,} of {size:,} rows repeat earlier ones in order, as lines "
-        f"{entries[start].line} to {entries[start + length - 1].line} do from line {entries[source].line}"
+    return log_remarks.repeated_block(
+        repeats=sum(block[2] for block in blocks),
+        rows=size,
+        first_line=entries[start].line,
+        last_line=entries[start + length - 1].line,
+        source_line=entries[source].line,
     )
 
 
 def _copies(
     entries: Sequence[Entry], rows: Sequence[tuple[object, ...]], patients: Sequence[str]
-) -> str | None:
+) -> Remark | None:
     """Rows that are the same in every cell. Without labels some are by chance, but not all in pairs."""
     counts = Counter(rows)
     paired = len(counts) >= 20 and sum(count % 2 == 0 for count in counts.values()) >= _NEARLY_ALL * len(
@@ -175,4 +162,4 @@ def _copies(
     if not copies:
         return None
     line, source = copies[0]
-    return f"{len(copies):,} of {len(rows):,} rows equal an earlier one, as line {line} does line {source}"
+    return log_remarks.repeated_rows(len(copies), len(rows), line, source)

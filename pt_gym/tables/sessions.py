@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from .. import log_remarks
 from ..errors import InputError, option
 from .cells import Cell
 from .dates import read_dates
@@ -74,12 +75,8 @@ def as_courses(table: Table, day_first: bool | None) -> tuple[Table, list[str]]:
             rows[-1][places[name]] = given[name]
     if "minutes" in places:
         headings[places["minutes"]] = "minutes"  # whatever unit it had
-    notes = [
-        f"The log has a row per fraction: its {len(table.rows):,} rows are read as {len(rows):,} courses."
-    ]
+    notes: list[str] = [log_remarks.joined_into_courses(len(table.rows), len(rows))]
     if treated is referred and any(referred[course[0]] != referred[course[-1]] for course in courses):
-        notes.append(
-            "Its one column of dates holds the sessions, so a course's first stands for its referral."
-        )
+        notes.append(log_remarks.first_session_as_referral())
     lines = [table.lines[course[0]] for course in courses]
     return replace(table, headings=headings, lines=lines, rows=rows, places=places), notes

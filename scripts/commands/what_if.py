@@ -1,7 +1,6 @@
 """`pt-gym what-if`: the same centre with some fields changed."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -94,7 +93,6 @@ def what_if(
 ) -> None:
     """Compare changes to a centre on the same referrals, or find the capacity that its targets need."""
     import baselines
-    from pt_gym.assumptions import assumptions_of
     from pt_gym.errors import InputError
 
     from ..views import what_if as view
@@ -107,7 +105,6 @@ def what_if(
         )
     changes, cases = _changes(change or []), _cases(case or [])
     problem = read_problem(source, limit)
-    assumptions = assumptions_of(source, problem)
     if out:
         check_outputs([out / name for name in what_if_report.NAMES], force)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
@@ -115,7 +112,6 @@ def what_if(
         study = baselines.what_if(
             problem, changes, rule, episodes, seed, cases=cases, find=find, progress=progress
         )
-    study = replace(study, assumptions=assumptions)
     with written_first(out, what_if_report.files(study) if out else {}):
         if as_json:
             show_json(view.as_json(study))

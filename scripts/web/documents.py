@@ -12,13 +12,12 @@ import baselines
 from baselines.booking.back_test import BackTest
 from baselines.booking.book import booking_problem
 from baselines.results import Progress, silent
-from pt_gym.assumptions import assumptions_in
 from pt_gym.booking.fitting import BookingFit, fit_log, fitted_toml
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.errors import InputError
 from pt_gym.files import decode_text
 from pt_gym.rewriting import rewritten
-from pt_gym.tables.bookings import bookings_workbook
+from pt_gym.tables.booking_edits import bookings_workbook
 from pt_gym.tables.courses import CourseLog, read_courses
 from pt_gym.tables.records import NamedRows
 
@@ -77,7 +76,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Centre:
-    text: str  # its file, whose comments say what is assumed
+    text: str  # its file, with the user's own comments and layout
     problem: BookingProblem
     origin: Origin
     is_edited: bool = False
@@ -88,7 +87,7 @@ class Centre:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return assumptions_in(self.text, self.problem, self.problem)
+        return self.problem.assumptions
 
     def edited(self, problem: BookingProblem) -> Self:
         return replace(

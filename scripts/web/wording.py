@@ -1,13 +1,14 @@
 """The library's keywords and keys, as the app's pages name them."""
 
-import re
 import traceback
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
 from baselines.sensitivity import AS_GIVEN
+from pt_gym.booking.editing import SUBJECT
 from pt_gym.errors import InputError, options_spelt
+from pt_gym.files import UNNAMED_RECORDS
 
 from ..render.terminal import note
 
@@ -85,7 +86,9 @@ _MEASURES = {
     "snout_change_minutes": "minutes to change a snout",
     "waiting_cost": "weight of a day's wait",
 }
-_KEYS = re.compile(rf"(?<![\w'.-])({'|'.join(key for key in _MEASURES if '_' in key)})(?![\w'-])")
+_TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {"problem": "centre"}
+# What a form's own entries are read as, which a message beside that form need not name.
+_FORM_SOURCES = (SUBJECT, str(UNNAMED_RECORDS))
 _TASKS = {
     "Tuning protect": "Working out how much room to keep for urgent patients",
     "Simulating protect": "Simulating",
@@ -112,9 +115,12 @@ def as_words(key: str, value: Any) -> str:
     if kind == "open":
         return "Saturdays open" + f" for {float(value[:-1]):.0%} of a usual day" * (value not in (None, "1x"))
     if last == "down":
+        if value is None:
+            return f"the downtime of {name}"
         return f"{name} down from {str(value).replace('..', ' to ')}"
     if last == "copies":
-        return f"{counted(int(value), 'more room')} like {name}"
+        rooms = "the number of rooms" if value is None else counted(int(value), "more room")
+        return f"{rooms} like {name}"
     measure = _MEASURES.get(last, last)
     if last == "minutes" and rest:
         measure = "minutes a day" if kind in ("room", "resource") else "minutes a session"
@@ -130,7 +136,7 @@ def as_words(key: str, value: Any) -> str:
 
 
 def in_plain_words() -> AbstractContextManager[None]:
-    return options_spelt(as_control, as_words)
+    return options_spelt(as_control, as_words, _TERMS)
 
 
 def task_in_words(task: str) -> str:
@@ -143,7 +149,5 @@ def explain(error: Exception) -> str:
     if not isinstance(error, InputError):
         note("".join(traceback.format_exception(error)))
         return OUR_FAULT
-    text = re.sub(r"^(the centre: |<records>(, line \d+)?: )", "", str(error), flags=re.MULTILINE)
-    text = re.sub(r"\[('[^\]]*')\]", r"\1", text)  # a list of headings
-    text = _KEYS.sub(lambda match: _MEASURES[match[1]], text).replace("the problem", "the centre")
+    text = error.detail if error.source in _FORM_SOURCES else str(error)
     return text.rstrip(".") + "."

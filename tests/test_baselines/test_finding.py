@@ -7,7 +7,6 @@ import baselines
 import pt_gym
 from baselines.carrying import carried
 from baselines.finding import margin, targeted
-from pt_gym.assumptions import assumptions_of
 from pt_gym.model import model_for
 from pt_gym.overrides import changed, referrals_per_year
 
@@ -141,19 +140,6 @@ def test_the_effect_of_a_change_is_apart_from_that_of_retuning():
     kept = baselines.what_if("tiny", changes, baselines.policy("optimal", "tiny"), 50).cases[1].effects[0]
     assert retuned.change == kept.total and kept.retuning.mean == 0 != retuned.retuning.mean
     assert retuned.change.mean + retuned.retuning.mean == pytest.approx(retuned.total.mean)
-
-
-def test_assumed_values_are_read_from_the_file_unless_they_were_replaced(tmp_path):
-    path = tmp_path / "centre.toml"
-    text = pt_gym.loading.to_toml(pt_gym.load_problem("tiny"))
-    text = text.replace("slots = 3.0", "slots = 3.0 # ASSUMED: the busiest day")
-    path.write_text(text.replace("\ndropout", " # ASSUMED: a guess\ndropout", 1))
-    cost = "Assumed lost_cost of routine: a guess."
-    assert assumptions_of(path, pt_gym.load_problem(path)) == (
-        "Assumed resources.slots: the busiest day.",
-        cost,
-    )
-    assert assumptions_of(path, pt_gym.load_problem(path, {"slots": 9})) == (cost,)
 
 
 def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():

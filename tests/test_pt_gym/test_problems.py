@@ -59,7 +59,7 @@ def test_the_papers_three_penalties():
         (fields("example", fill_reward=math.inf), "fill_reward is inf"),
         (fields("example", discount=1), "discount is 1.*less than 1"),
         (fields("example", capacity=0), "capacity is 0"),
-        (fields("example", version=2), "version 2"),
+        (fields("example", version=3), "version 3"),
         (fields("example") | {"category": []}, "0 categories"),
         (fields("tiny", {"uses": {"slot": 1}}), "did you mean 'slots'"),
         (fields("tiny", {"uses": {"slots": 0}}), "positive amount"),

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import assumed_rules, fit_remarks
 from ...checks import brief, suggestion
 from ...compiling import Floats, Ints
 from ...errors import InputError, option
 from ...fitted_file import Assumption
-from ...remarks import Caveat
 from ...tables.courses import CourseLog
 from ...tables.spelling import folded
 from ...validation import explained
@@ -42,10 +42,10 @@ def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumpti
         fields["closed"] = list(holidays) if isinstance(holidays, Iterable) else [holidays]
     with explained("the calendar", field="holidays"):
         calendar = OpenDays.model_validate(fields)
-    assumed = [Assumption("calendar.closed", "no holidays", option("holidays", "COUNTRY"))] * (
-        holidays is None
-    )
-    return calendar, assumed
+    if holidays is not None:
+        return calendar, []
+    fix = option("holidays", "COUNTRY")
+    return calendar, [Assumption("calendar.closed", assumed_rules.no_holidays(), fix)]
 
 
 class Rooms(NamedTuple):
@@ -82,9 +82,11 @@ def _names(
     """The rooms, and whether the log tells who was in which."""
     logged = sorted(set(log.room.tolist()) - {""})
     unnamed = int((history.started & (log.room == "")).sum())
-    if logged and (len(logged) > MAX_ROOMS or unnamed > 0.05 * history.started.sum()):
-        why = f"it names {len(logged):,}" if len(logged) > MAX_ROOMS else f"{unnamed:,} courses have none"
-        notes.append(f"The log's rooms are not used, since {why}.")
+    if len(logged) > MAX_ROOMS:
+        notes.append(fit_remarks.too_many_rooms(len(logged)))
+        logged = []
+    elif logged and unnamed > 0.05 * history.started.sum():
+        notes.append(fit_remarks.courses_without_room(unnamed))
         logged = []
     known = set(map(folded, logged))
     strangers = [name for name in given if folded(name) not in known]
@@ -108,10 +110,11 @@ def _ceiling(load: Floats, session: float) -> float | None:
     return float(levels[best, 0]) if len(load) >= 60 and at[best] >= max(0.15, 1.3 * under[best]) else None
 
 
-def _stretch(name: str, minutes: int, load: Floats, ceiling: float | None, notes: list[str]) -> int:
+def _stretch(rooms: list[str], minutes: int, load: Floats, ceiling: float | None, notes: list[str]) -> int:
     """The overtime that the log shows beyond the given minutes."""
     passed = float((load > minutes + 1e-6).mean())
     if np.median(load) > 3 * minutes:
+        name = fit_remarks.room_or_all(rooms)
         raise InputError(
             f"{name} is given {minutes:,} minutes a day, and the log has {np.median(load):,.0f} on a usual "
             "day; give minutes and not hours, and all the rooms",
@@ -119,26 +122,12 @@ def _stretch(name: str, minutes: int, load: Floats, ceiling: float | None, notes
         )
     if passed > _OFTEN:
         extra = max(math.ceil((ceiling or np.quantile(load, 0.99)) - minutes - 1e-6), 0)
-        stretch = f"The log's load passed the given minutes of {name} on {passed:.0%} of days."
-        notes.append(
-            Caveat(
-                stretch
-                + f" So hours stretch, and {extra:,} minutes a day are taken as overtime." * bool(extra)
-            )
-        )
+        notes.append(fit_remarks.stretched_hours(rooms, passed, extra))
         return extra
     if passed:
-        notes.append(
-            f"Days on which the log's load passed the given minutes of {name}, taken as exceptions: "
-            f"{round(passed * len(load))}."
-        )
+        notes.append(fit_remarks.exceptional_days(rooms, round(passed * len(load))))
     elif ceiling and ceiling < 0.97 * minutes:
-        notes.append(
-            Caveat(
-                f"The log's load in {name} stops at about {ceiling:,.0f} minutes a day, and {minutes:,} are "
-                "given. Check that all can be booked."
-            )
-        )
+        notes.append(fit_remarks.unused_minutes(rooms, ceiling, minutes))
     return 0
 
 
@@ -154,21 +143,17 @@ def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
         load, extra = logged_load(history, own), 0
         ceiling = _ceiling(load, len(group) * float(np.median(history.daily_minutes)))
         if minutes:
-            extra = _stretch(
-                group[0] if len(group) == 1 else "all rooms together", minutes, load, ceiling, notes
-            )
+            extra = _stretch(group, minutes, load, ceiling, notes)
         else:
-            usual = _SPARE * float(history.daily_minutes @ (history.days * own)) / history.period
-            rule, seen = (
-                ("the level at which the log's load stops", ceiling)
-                if ceiling
-                else ("the log's busiest day", load.max())
-            )
-            rule, seen = (
-                (rule, seen)
-                if history.started[own].mean() > 0.5
-                else ("a tenth above the mean workload", usual)
-            )
+            if not history.started[own].mean() > 0.5:
+                rule = assumed_rules.above_mean_workload()
+                seen = _SPARE * float(history.daily_minutes @ (history.days * own)) / history.period
+            elif ceiling:
+                rule = assumed_rules.load_ceiling()
+                seen = ceiling
+            else:
+                rule = assumed_rules.busiest_day()
+                seen = load.max()
             minutes = math.ceil(max(seen, history.daily_minutes[own].max()) - 1e-6)
             assumptions.append(
                 Assumption(f"room.{group[0]}.minutes", rule, option("rooms", {"NAME": "MINUTES"}))
@@ -181,21 +166,19 @@ def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
                     "overtime_cost": _OVERTIME_COST,
                 }
                 assumptions += [
-                    Assumption(f"room.{name}.overtime", "as far as the log's load went", "the file"),
-                    Assumption(f"room.{name}.overtime_cost", f"{_OVERTIME_COST} a minute", "the file"),
+                    Assumption(f"room.{name}.overtime", assumed_rules.logged_overtime(), "the file"),
+                    Assumption(
+                        f"room.{name}.overtime_cost",
+                        assumed_rules.cost_per_minute(_OVERTIME_COST),
+                        "the file",
+                    ),
                 ]
         levels.append(min(minutes + extra, ceiling or math.inf))
         limits.append(levels[-1] * (0.95 if ceiling else 1))
     if not given and not is_logged:
-        notes.append(
-            "The log names no rooms, so they count as one. Give yours with "
-            f"{option('rooms', {'NAME': 'MINUTES'})}."
-        )
+        notes.append(fit_remarks.rooms_as_one())
     if len(given) > 1 and not is_logged:
-        notes.append(
-            "The log does not say who was in which room, so every room is taken to treat everyone. A queue "
-            "for one room alone would pass for preparation."
-        )
+        notes.append(fit_remarks.rooms_treat_everyone())
     return Rooms(
         tables, numbers if is_logged else numbers - 1, np.array(levels), np.array(limits), assumptions, notes
     )

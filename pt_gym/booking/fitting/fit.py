@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ... import assumed_rules
 from ...checks import brief, suggestion
 from ...compiling import Flags, Ints
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
-from ...fitted_file import Assumption
+from ...fitted_file import Assumption, assuming
 from ...loading import from_fields
+from ...remarks import Remark
 from ...tables.courses import CourseLog, read_courses
 from ...tables.spelling import folded
 from ...tables.table import TableSource
@@ -28,6 +30,9 @@ from .preparation import Capacity, Preparation, preparations
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
 _DAYS_IN_HAND = 10
 _TARGET = 0.9
+_WAITING_COST = 1
+_LATE_COST = 10
+_URGENT_LATE_COST = 40
 _RARELY = 0.005  # of a category; a room that treats fewer is taken to be unable to
 _ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
 
@@ -60,7 +65,7 @@ class BookingFit:
     """A booking problem that is fitted to a log.
 
     Attributes:
-        problem: The problem.
+        problem: The problem, which carries the assumptions, doubts and caveats.
         log: The referrals that it was fitted to.
         assumptions: The values that are illustrative, since the log cannot tell them.
         checks: One for each of the problem's categories, in their order.
@@ -128,6 +133,19 @@ def _timing(history: History, group: Ints, found: Preparation) -> tuple[Ints, In
     return ready, np.maximum(due, 0), True
 
 
+def _category_rules() -> list[tuple[str, Remark, str]]:
+    """Each key of a category that may have to be assumed, with its rule and the option that would give it."""
+    return [
+        ("minutes", assumed_rules.usual_session(ASSUMED_MINUTES), option("minutes", "COL")),
+        ("ready", assumed_rules.no_preparation(), "the file"),
+        ("due", assumed_rules.due_after_ready(_DAYS_IN_HAND), option("columns", {"due": "COL"})),
+        ("target", assumed_rules.usual_target(_TARGET), option("target", {"CATEGORY": "N"})),
+        ("urgent", assumed_rules.urgent_if_due_soon(_URGENT_DAYS), "the file"),
+        ("waiting_cost", assumed_rules.cost_per_day(_WAITING_COST), "the file"),
+        ("late_cost", assumed_rules.cost_by_urgency(_LATE_COST, _URGENT_LATE_COST), "the file"),
+    ]
+
+
 def fit_log(
     log: CourseLog | TableSource,
     *,
@@ -170,7 +188,7 @@ def fit_log(
     found = preparations(history, groups, Capacity(centre.levels, centre.limits, centre.of_referrals, lines))
 
     entries: list[dict[str, Any]] = []
-    assumed: dict[tuple[str, str, str], list[str]] = {}
+    assumed: dict[tuple[str, Remark, str], list[str]] = {}
     prepared = []
     for place, (name, rows) in enumerate(zip(names, groups, strict=True)):
         ready, due, has_due = _timing(history, rows, found[place])
@@ -178,7 +196,8 @@ def fit_log(
         entry = {"name": name, "arrival_rate": float(f"{len(rows) / history.period:.6g}")}
         entry |= {"urgent": bool(has_due and np.median(due) <= _URGENT_DAYS)}
         entry |= {
-            "late_cost": 40 if entry["urgent"] else 10,
+            "waiting_cost": _WAITING_COST,
+            "late_cost": _URGENT_LATE_COST if entry["urgent"] else _LATE_COST,
             "target": _TARGET if targets[place] is None else targets[place],
         }
         if not eligible[place].all():
@@ -188,26 +207,14 @@ def fit_log(
         entries.append(entry | variants.course_keys(kinds, variants.timings(ready, due)))
         prepared.append(float(ready.mean()))
         has_ready = history.waited[rows].any() or (history.ready[rows] != UNKNOWN).any()
-        for key, rule, flag, applies in (
-            (
-                "minutes",
-                f"{ASSUMED_MINUTES} a session",
-                option("minutes", "COL"),
-                np.isnan(log.minutes).all(),
-            ),
-            ("ready", "no preparation, since the log has no ready or first dates", "the file", not has_ready),
-            (
-                "due",
-                f"{_DAYS_IN_HAND} open days after the ready day",
-                option("columns", {"due": "COL"}),
-                not has_due,
-            ),
-            ("target", f"{_TARGET:.0%} on time", option("target", {"CATEGORY": "N"}), targets[place] is None),
-            ("urgent", f"if most are due within {_URGENT_DAYS} open days", "the file", True),
-            ("waiting_cost", "1 a day", "the file", True),
-            ("late_cost", "10 a day, and 40 if urgent", "the file", True),
-        ):
-            if applies:
+        given = {
+            "minutes": not np.isnan(log.minutes).all(),
+            "ready": has_ready,
+            "due": has_due,
+            "target": targets[place] is not None,
+        }
+        for key, rule, flag in _category_rules():
+            if not given.get(key):
                 assumed.setdefault((key, rule, flag), []).append(name)
 
     daily = np.bincount(history.referred, minlength=history.period)
@@ -243,7 +250,7 @@ def fit_log(
         )
     )
     assumptions += [*centre.assumptions, *(Assumption(*key, tuple(whom)) for key, whom in assumed.items())]
-    assumptions.append(Assumption("horizon", "well past the log's longest waits", "the file"))
+    assumptions.append(Assumption("horizon", assumed_rules.past_longest_waits(), "the file"))
     remarks = [
         *log.notes,
         *centre.notes,
@@ -251,4 +258,5 @@ def fit_log(
         *calendar_notes(log, calendar),
         *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
     ]
+    problem = assuming(problem, assumptions, [*log.log.doubts, *remarks])
     return BookingFit(problem, log, tuple(assumptions), checks, log.log.doubts, tuple(remarks), tuple(found))

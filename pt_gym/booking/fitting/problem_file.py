@@ -1,11 +1,7 @@
 """A booking fit as a problem file, with comments that say where each value comes from."""
 
-from typing import Any
-
-import tomlkit
-
-from ...fitted_file import with_preamble
-from ...loading import to_toml
+from ...fitted_file import fitted_text
+from ...problem_text import plain_document
 from .fit import BookingFit
 
 _FOR_THE_TIMETABLE = ("opens", "snout_change_minutes", "setup_minutes", "hours_between")
@@ -26,7 +22,7 @@ def fitted_toml(fit: BookingFit) -> str:
         >>> print(fitted_toml(fit_log(rows)))
         # Fitted by pt-gym to 3 referrals in <records>, from 2024-01-15 to 2024-01-16...
     """
-    document: Any = tomlkit.parse(to_toml(fit.problem))
+    document = plain_document(fit.problem)
     document["dispersion"].comment("the variance of the log's referrals per day, over their mean")
     for table in (*document["room"], *document["category"]):
         for key in _FOR_THE_TIMETABLE:
@@ -35,20 +31,6 @@ def fitted_toml(fit: BookingFit) -> str:
         table["arrival_rate"].comment(f"{check.referrals:,} in the log")
         if "rooms" in table:
             table["rooms"].comment("those in which the log has it")
-    for assumption in fit.assumptions:
-        section, _, rest = assumption.field.partition(".")
-        name, _, key = rest.rpartition(".")
-        if assumption.categories:
-            places = [
-                (table, section) for table in document["category"] if table["name"] in assumption.categories
-            ]
-        elif section == "room":
-            places = [(table, key) for table in document["room"] if table["name"] == name]
-        else:
-            places = [(document[section], key) if key else (document, section)]
-        for table, key in places:
-            mark = f"ASSUMED: {assumption.rule}" if key in table else f"ASSUMED {key}: {assumption.rule}"
-            table.item(key if key in table else "course").comment(mark)
     log = fit.log
     source = f"{len(log.referred):,} referrals in {log.log.path.name}, from {log.first_day} to {log.last_day}"
-    return with_preamble(document, f"{source}. A day is an open day", fit)
+    return fitted_text(document, f"{source}. A day is an open day", fit)

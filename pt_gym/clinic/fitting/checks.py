@@ -6,9 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import fit_remarks
 from ...calendar import MONDAY_TO_FRIDAY
-from ...checks import brief
-from ...errors import option
 
 BAND = 0.95
 WIDE_SPREAD = 0.5  # standard deviation over mean
@@ -107,22 +106,16 @@ def weeks(daily: NDArray[np.int64], first_day: date) -> tuple[Week, ...]:
 def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
     from scipy.special import bdtr, chdtrc
 
-    found = []
+    found: list[str] = []
     if len(daily) < 60:
-        found.append(f"The log covers only {len(daily)} working days, so its rates are rough.")
+        found.append(fit_remarks.short_log(len(daily)))
     ratio = variance_over_mean(daily)
     if chdtrc(len(daily) - 1, ratio * (len(daily) - 1)) < _UNLIKELY:
-        found.append(
-            f"Daily referrals vary {ratio:.1f} times as much as the model's Poisson counts, so it "
-            f"understates the peaks. A comparison with {option('replay', 'LOG')} shows what that costs."
-        )
+        found.append(fit_remarks.overdispersed(ratio))
     half = len(daily) // 2
     early, late = daily[:half], daily[len(daily) - half :]
     if half and 2 * bdtr(min(early.sum(), late.sum()), early.sum() + late.sum(), 0.5) < _UNLIKELY:
-        found.append(
-            f"The rate is not steady: {early.mean():.3g} referrals a day in the log's first half, and "
-            f"{late.mean():.3g} in its second. The fit takes the mean."
-        )
+        found.append(fit_remarks.unsteady_rate(early.mean(), late.mean()))
     busy = np.flatnonzero(daily)
     gaps = np.diff(busy, append=len(daily)) - 1
     if (
@@ -130,29 +123,23 @@ def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
         and len(busy) * np.exp(-daily.mean() * gaps.max()) < _UNLIKELY
     ):
         after = MONDAY_TO_FRIDAY.date_of(first_day, int(busy[gaps.argmax()]))
-        found.append(
-            f"There is no referral in the {gaps.max():,} working days after {after}. If rows are missing "
-            "there, every rate is too low."
-        )
+        found.append(fit_remarks.gap_in_referrals(gaps.max(), after))
     return found
 
 
 def category_warnings(checks: tuple[CategoryCheck, ...]) -> list[str]:
-    off = [
-        f"{brief(check.name)} by {error:+.0%}"
+    off = {
+        check.name: error
         for check in checks
         if abs(error := check.fitted_workload / check.log_workload - 1) > WORKLOAD_TOLERANCE
-    ]
-    wide = [brief(check.name) for check in checks if check.days_spread > WIDE_SPREAD]
-    rare = [f"{brief(check.name)} ({check.referrals})" for check in checks if check.referrals < RARE]
-    found = []
+    }
+    wide = [check.name for check in checks if check.days_spread > WIDE_SPREAD]
+    rare = {check.name: check.referrals for check in checks if check.referrals < RARE}
+    found: list[str] = []
     if off:
-        found.append(f"Rounding the mean course to whole days moves the workload of {', '.join(off)}.")
+        found.append(fit_remarks.rounded_courses(off))
     if wide:
-        found.append(
-            f"Course lengths vary widely in {', '.join(wide)}, and the model gives each category one. "
-            f"{option('bands')} splits them."
-        )
+        found.append(fit_remarks.varied_courses(wide))
     if rare:
-        found.append(f"Few referrals stand behind the rate of {', '.join(rare)}.")
+        found.append(fit_remarks.few_referrals(rare))
     return found

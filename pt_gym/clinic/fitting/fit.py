@@ -14,16 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
+from ... import assumed_rules, fit_remarks
 from ...bands import band_starts
 from ...calendar import MONDAY_TO_FRIDAY
 from ...checks import brief, suggestion, whole_number
 from ...clinic.problem import ClinicProblem
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
-from ...fitted_file import Assumption
+from ...fitted_file import Assumption, assuming
 from ...loading import from_fields
 from ...problems import MAX_CATEGORIES
-from ...remarks import Caveat
+from ...remarks import Remark
 from ...tables.names import band_name
 from ...tables.referrals import ReferralLog, categories_of, read_referrals
 from ...tables.spelling import folded, keyword
@@ -35,17 +36,15 @@ from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, va
 MAX_BANDS = 10
 SLOTS, MINUTES = "slots", "minutes"
 RESOURCES = {SLOTS: SLOTS, MINUTES: MINUTES, "gantry_minutes": MINUTES}  # a limit's name, and what it counts
-BOOKINGS_WARNING = Caveat(
-    "A log of bookings omits those who were turned away. If this is one, true demand is higher than these "
-    "rates, and the mix is the result of past admissions rather than a target."
-)
+_USUAL_WAIT = 10
+_NIGHTLY_COST = 0.1
 # What a log cannot tell: each field's illustrative rule, in words and from the fractions of all courses.
 # Every category gets the same value, so that no assumption puts one patient above another.
-_ASSUMED: dict[str, tuple[str, Callable[[list[float]], float]]] = {
-    "penalty": ("a quarter of the smallest course's fractions, for all", lambda courses: min(courses) / 4),
-    "max_wait": ("10 working days", lambda courses: 10),
-    "waiting_cost": ("0.1 a night", lambda courses: 0.1),
-    "lost_cost": ("the largest course's fractions, for all", max),
+_ASSUMED: dict[str, tuple[Remark, Callable[[list[float]], float]]] = {
+    "penalty": (assumed_rules.quarter_of_smallest_course(), lambda courses: min(courses) / 4),
+    "max_wait": (assumed_rules.usual_wait(_USUAL_WAIT), lambda courses: _USUAL_WAIT),
+    "waiting_cost": (assumed_rules.cost_per_night(_NIGHTLY_COST), lambda courses: _NIGHTLY_COST),
+    "lost_cost": (assumed_rules.largest_course(), max),
 }
 
 Setting = float | Mapping[str, float] | None
@@ -56,7 +55,7 @@ class Fit:
     """A clinic that is fitted to a log, and how well it fits.
 
     Attributes:
-        problem: The clinic.
+        problem: The clinic, which carries the assumptions, doubts and caveats.
         log: The referrals that it was fitted to.
         assumptions: The values that are illustrative, since a log cannot tell them.
         checks: One for each of the problem's categories, in their order.
@@ -200,15 +199,16 @@ def fit_log(
     )
     daily = np.bincount(log.day)
     notes += arrival_warnings(daily, log.first_day) + category_warnings(checks)
+    notes += [*_limit_warnings(problem), fit_remarks.turned_away_and_mix()]
     return Fit(
-        problem=problem,
+        problem=assuming(problem, assumptions, notes),
         log=log,
         assumptions=tuple(assumptions),
         checks=checks,
         weeks=weeks(daily, log.first_day),
         variance_over_mean=variance_over_mean(daily),
         workload_unit=unit,
-        notes=(*notes, *_limit_warnings(problem), BOOKINGS_WARNING),
+        notes=tuple(notes),
     )
 
 
@@ -239,7 +239,7 @@ def _course_minutes(log: ReferralLog, groups: list[_Group], notes: list[str]) ->
     """The minutes of each whole course, if the log has any. A blank takes its category's mean."""
     known = ~np.isnan(log.minutes)
     if not known.any():
-        notes.append("The log gives no minutes per session, so each patient takes one slot a day.")
+        notes.append(fit_remarks.no_minutes())
         return None
     minutes = log.minutes.copy()
     for group in groups:
@@ -248,10 +248,7 @@ def _course_minutes(log: ReferralLog, groups: list[_Group], notes: list[str]) ->
             log.minutes[sample], weights=log.fractions[sample]
         )
     if not known.all():
-        notes.append(
-            f"Referrals without minutes: {(~known).sum():,}. They take their category's mean, or the whole "
-            "log's where it has none."
-        )
+        notes.append(fit_remarks.blank_minutes(int((~known).sum())))
     return minutes * log.fractions
 
 
@@ -307,7 +304,7 @@ def _fill_in(
     for value in values.values():
         with explained(key, field=key):
             TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
-    rule, assume = _ASSUMED.get(key, ("", None))
+    rule, assume = _ASSUMED.get(key, (None, None))
     usual = assume and _rounded(assume([entry["days"] * entry["fractions_per_day"] for entry in entries]))
     assumed = []
     for group, entry in zip(groups, entries, strict=True):
@@ -317,7 +314,9 @@ def _fill_in(
         entry[key] = choices[0] if choices else usual
         if assume and not choices:
             assumed.append(group.name)
-    return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed)) if assumed else None
+    if rule is None or not assumed:
+        return None
+    return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed))
 
 
 def _workloads(problem: ClinicProblem, resource: str) -> list[float]:
@@ -327,25 +326,20 @@ def _workloads(problem: ClinicProblem, resource: str) -> list[float]:
     ]
 
 
-def _assume_limit(problem: ClinicProblem, resource: str) -> tuple[int, str]:
+def _assume_limit(problem: ClinicProblem, resource: str) -> tuple[int, Remark]:
     largest = max(category.uses[resource] for category in problem.categories)
     if resource != SLOTS and SLOTS in problem.resources:
-        return math.ceil(
-            problem.resources[SLOTS] * largest
-        ), "enough for every slot, so that only the slots bind"
+        return math.ceil(problem.resources[SLOTS] * largest), assumed_rules.enough_for_slots()
     limit = math.ceil(max(round(sum(_workloads(problem, resource)), 3), largest))
-    return limit, "the mean daily workload, so that busy spells make a queue"
+    return limit, assumed_rules.mean_workload()
 
 
-def _limit_warnings(problem: ClinicProblem) -> list[str]:
+def _limit_warnings(problem: ClinicProblem) -> list[Remark]:
     found = []
     for resource, limit in problem.resources.items():
         workload = sum(_workloads(problem, resource))
         if workload > 1.25 * limit or any(category.uses[resource] > limit for category in problem.categories):
-            found.append(
-                f"The log needs {workload:,.1f} {resource} a day, against a limit of {limit:,g}, so many "
-                "referrals will be lost. Check the limit."
-            )
+            found.append(fit_remarks.limit_too_low(resource, workload, limit))
     return found
 
 

@@ -1,11 +1,7 @@
 """A fit as a problem file, with comments that say where each value comes from."""
 
-from typing import Any
-
-import tomlkit
-
-from ...fitted_file import with_preamble
-from ...loading import to_toml
+from ...fitted_file import fitted_text
+from ...problem_text import plain_document
 from .fit import Fit
 
 _MEASURED = {
@@ -31,7 +27,7 @@ def fitted_toml(fit: Fit) -> str:
         # Fitted by pt-gym to 3 referrals in <records>, from 2024-01-15 to 2024-01-16...
     """
     log = fit.log
-    document: Any = tomlkit.parse(to_toml(fit.problem))
+    document = plain_document(fit.problem)
     for table, check in zip(document["category"], fit.checks, strict=True):
         shortest, *_, longest = check.days_percentiles
         remarks = _MEASURED | {
@@ -41,10 +37,5 @@ def fitted_toml(fit: Fit) -> str:
         }
         for key, remark in remarks.items():
             table[key].comment(remark)
-    for assumption in fit.assumptions:
-        section, _, key = assumption.field.rpartition(".")
-        tables = [table for table in document["category"] if table["name"] in assumption.categories]
-        for table in [document[section]] if section else tables:
-            table[key].comment(f"ASSUMED: {assumption.rule}")
     source = f"{len(log.day):,} referrals in {log.path.name}, from {log.first_day} to {log.last_day}"
-    return with_preamble(document, f"{source}. A day is a working day", fit)
+    return fitted_text(document, f"{source}. A day is a working day", fit)

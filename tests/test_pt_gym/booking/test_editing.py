@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pt_gym
-from pt_gym.assumptions import assumptions_in
 from pt_gym.booking import editing
 from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.loading import PRESET_FOLDER
@@ -65,6 +64,7 @@ def test_an_edited_file_loads_as_the_edited_centre_and_keeps_other_comments(is_f
             continue
         text, problem = rewritten(text, problem, new), new
         assert load(text) == problem
+        assert load(text).assumptions == problem.assumptions
     assert "# mine\ndispersion" in text and "# beside" in text
 
 
@@ -72,10 +72,8 @@ def test_only_the_edited_value_stops_being_assumed():
     text, old = fitted(), load(fitted())
     new = editing.with_value(old, ("category", 0, "target"), 0.95)
     new = editing.with_value(new, ("calendar", "holidays"), "France")
-    before, after = (
-        set(assumptions_in(text, old, old)),
-        set(assumptions_in(rewritten(text, old, new), new, new)),
-    )
+    before = set(old.assumptions)
+    after = set(load(rewritten(text, old, new)).assumptions)
     assert before - after == {"Assumed target: 90% on time.", "Assumed calendar.closed: no holidays."}
     assert after - before == {"Assumed target of head-and-neck, palliative, prostate: 90% on time."}
 

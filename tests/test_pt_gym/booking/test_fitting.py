@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import pt_gym
-from pt_gym.assumptions import assumptions_in
 from pt_gym.booking.countries import country_code
 from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.booking.fitting.preparation import _preparation
@@ -189,7 +188,7 @@ def test_the_file_records_the_logs_own_shares_and_holidays_that_were_none(busy):
     days = sorted({row[6] for row in busy})[50:500:30]
     assert "taken as a holiday" not in str(fit_log(records(busy), holidays=days[:1]).remarks)
     fit = fit_log(records(busy), holidays=days)
-    caveats = " ".join(assumptions_in(fitted_toml(fit), fit.problem, fit.problem))
+    caveats = " ".join(fit.problem.assumptions)
     assert f"taken as a holiday: {sum(row[6] in days for row in busy)}," in caveats
     assert f"child {np.mean([row[6] <= row[5] for row in busy if row[2] == 'child']):.0%}" in caveats
 
