@@ -209,8 +209,13 @@ class FileEdit:
 
 
 @contextmanager
-def editing(path: Path) -> Iterator[FileEdit]:
-    """Keep other runs from writing `path` while the block reads it, works, and saves its new content."""
+def editing(path: Path, is_read: bool = True) -> Iterator[FileEdit]:
+    """Keep other runs from writing `path` while the block works and saves the file's new content.
+
+    If the file `is_read` in the block, the work builds on whatever an earlier run saved while this one
+    waited. If not, such a save counts as a change, so that it is not overwritten.
+    """
     remove_abandoned_files(path)
+    before_waiting = None if is_read else FileEdit(path)
     with _sole_writer(path):
-        yield FileEdit(path)
+        yield before_waiting or FileEdit(path)

@@ -1,57 +1,103 @@
 """A table of bookings that changes one patient at a time. Each change gives new rows, and leaves the old."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.tables.bookings import STATUS, Entry, read_patient_table, with_changes
+from pt_gym.tables.booking_edits import BookingEdit, Cells, RowEdit, status_cells
+from pt_gym.tables.bookings import BOOKED, REFERRALS, STATUS, Entry, label_key, read_patient_table
 from pt_gym.tables.records import NamedRows
+from pt_gym.tables.statuses import CANCELLED, ELSEWHERE, REPLACED, STOP, UNPLACED, status_of
 from pt_gym.tables.table import TableSource
 
 from ..results import silent
 from ..scoring import PolicyLike
 from .book import Booked, book_tables
 from .offers import Offer
+from .placing import Placement
+from .repeated_labels import row_name
 
-CANCELLED = "cancelled"
+
+def advised_patient(advice: Booked) -> Placement:
+    """The placement of the one referral that `Ledger.advice` was asked about."""
+    (patient,) = (patient for patient in advice.patients if patient.status != CANCELLED)
+    return patient
 
 
 class Ledger:
     def __init__(self, problem: BookingProblem, source: TableSource | None, **how: Any) -> None:
         """`how` has keywords of `read_patient_table`."""
         self.problem = problem
-        self.table = read_patient_table(source, problem, "booked", **how)
+        self.table = read_patient_table(source, problem, BOOKED, **how)
 
-    def rows(self, changed: Mapping[int, Mapping[str, Any]] | None = None) -> NamedRows:
+    def rows(self, changed: Mapping[int, Cells] | None = None) -> NamedRows:
         """The table as `book` writes it, with any cells changed by line."""
-        return NamedRows(self.table.table.path.name, list(with_changes(self.table, changed or {}, [])))
+        edits = {line: RowEdit(cells) for line, cells in (changed or {}).items()}
+        return self._named(BookingEdit(self.table, edits).rows())
 
-    def advice(self, referral: Mapping[str, Any], today: date, policy: PolicyLike) -> Booked:
-        """What `book` does with this referral. Other rows that wait for a start are left waiting."""
-        new = read_patient_table([referral], self.problem, "referrals")
-        return book_tables(self.problem, self.table, new, today, policy, silent, retry=False)
+    def _named(self, rows: list[list[Any]]) -> NamedRows:
+        return NamedRows(self.table.table.path.name, rows)
 
-    def taking(self, advice: Booked, offer: Offer | None, status: str | None = None) -> NamedRows:
+    def advice(
+        self,
+        referral: Mapping[str, Any],
+        today: date,
+        policy: PolicyLike,
+        moving: Entry | None = None,
+        replacing: bool = False,
+    ) -> Booked:
+        """What `book` does with this referral. Other rows that wait for a start are left waiting.
+
+        The referral may be for the row `moving`, which is to get a new start. One that is `replacing` takes
+        the place of whatever its label has booked or waiting.
+        """
+        new = read_patient_table([referral], self.problem, REFERRALS)
+        (entry,) = new.entries
+        if moving is None:
+            keep_rows = {entry.label: row_name(entry)} if replacing else None
+            return book_tables(
+                self.problem, self.table, new, today, policy, silent, keep_rows=keep_rows, retry=False
+            )
+        unstopped = [status for status in moving.statuses if status.meaning != STOP]
+        cells = {"start": None, "room": None, "category": self.problem.categories[entry.category].name}
+        released = Ledger(
+            self.problem, self.rows({moving.line: cells | status_cells(moving, unstopped)})
+        ).table
+        row = released.entries[self.table.entries.index(moving)]
+        return book_tables(self.problem, released, new, today, policy, silent, only_row=row, retry=False)
+
+    def taking(self, advice: Booked, offer: Offer | None) -> NamedRows:
         """With the advised patient booked as offered. Without an offer they wait for a start."""
-        after = Ledger(self.problem, NamedRows(self.table.table.path.name, advice.rows))
-        (patient,) = advice.patients
-        entry = next(each for each in reversed(after.table.entries) if each.label == patient.label)
-        cells = {"start": offer and offer.start, "room": offer and offer.room, STATUS: status}
-        return after.rows({entry.line: cells})
-
-    def releasing(self, entry: Entry) -> NamedRows:
-        """With this patient waiting for a start again."""
-        return self.rows({entry.line: {"start": None, "room": None, STATUS: None}})
-
-    def moving(self, entry: Entry, advice: Booked, offer: Offer) -> NamedRows:
-        """As offered, and with their status kept. The advice is for the table once they are released."""
-        table = self.table.table
-        return self.taking(advice, offer, table.texts(STATUS)[table.lines.index(entry.line)] or None)
+        after = Ledger(self.problem, self._named(advice.rows))
+        patient = advised_patient(advice)
+        advised_start = patient.booking and patient.booking.start
+        entry = next(
+            entry
+            for entry in reversed(after.table.entries)
+            if entry.key == label_key(patient.label)
+            and entry.start == advised_start
+            and entry.stopped in ("", ELSEWHERE)
+        )
+        statuses = [status for status in entry.statuses if status.text not in (UNPLACED, ELSEWHERE)]
+        cells = {"start": offer and offer.start, "room": offer and offer.room}
+        return after.rows({entry.line: cells | status_cells(entry, statuses)})
 
     def cancelling(self, entry: Entry) -> NamedRows:
-        """The row stays, and takes no minutes."""
-        return self.rows({entry.line: {STATUS: CANCELLED}})
+        """With this row marked as cancelled. It stays, and takes no minutes."""
+        return self._stopping([entry], CANCELLED)
+
+    def giving_up(self, entries: Iterable[Entry]) -> NamedRows:
+        """With these rows marked as replaced by another row of their label."""
+        return self._stopping(entries, REPLACED)
+
+    def _stopping(self, entries: Iterable[Entry], text: str) -> NamedRows:
+        status = status_of(text, STATUS, {})
+        return self.rows({entry.line: status_cells(entry, [*entry.statuses, status]) for entry in entries})
+
+    def explaining(self, status: str, meaning: str) -> NamedRows:
+        """With the meaning of a status written into every row that has the status."""
+        return Ledger(self.problem, self.rows(), statuses={status: meaning}).rows()
 
     def renaming(self, column: str, place: int, name: str) -> NamedRows:
         """With a new name for the problem's `room` or `category` at this place."""

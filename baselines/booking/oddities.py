@@ -5,55 +5,69 @@ from datetime import date
 
 from pt_gym.booking.diary import Diary
 from pt_gym.checks import brief
-from pt_gym.tables.bookings import ELSEWHERE, Entry, PatientTable
+from pt_gym.tables.bookings import Entry, PatientTable, by_unknown_status, labels_with_lines
+from pt_gym.tables.statuses import ELSEWHERE, REPLACED, how_to_give_a_meaning
 
-_NAMED = 5
+_FAR_AHEAD = 730  # days
 
 
-def _told(words: str, odd: list[Entry], booked: PatientTable) -> list[str]:
-    labels = ", ".join(each.label for each in odd[:_NAMED]) + ", …" * (len(odd) > _NAMED)
+def _naming(finding: str, entries: list[Entry]) -> list[str]:
+    """A sentence that names the first few of these rows; or none, if there is no row."""
+    if not entries:
+        return []
+    return [f"{finding}: {labels_with_lines(entries)}."]
+
+
+def doubtful_bookings(diary: Diary, booked: PatientTable) -> list[str]:
+    """A warning for each unknown status among those in treatment or still to start."""
+    ahead = [entry for entry, _, _ in diary.current(booked.entries)]
     return [
-        f"{words}: {len(odd):,}, as on line {first.line} of {booked.table.path.name} ({labels})."
-        for first in odd[:1]
+        f"The status {text!r} is not known, so these bookings stand and keep their minutes: "
+        f"{labels_with_lines(entries)}. To settle it, {how_to_give_a_meaning(text)}."
+        for text, entries in by_unknown_status(ahead).items()
     ]
 
 
 def odd_bookings(diary: Diary, today: date, booked: PatientTable) -> list[str]:
-    """Of those in treatment or still to start."""
+    """A sentence for each kind of oddity among those in treatment or still to start."""
     ahead = [entry for entry, _, _ in diary.current(booked.entries)]
-    counts, dated = Counter(each.key for each in ahead), [(each, each.start or today) for each in ahead]
-    kinds = {
-        "Bookings that share a label, which all take their minutes": [
-            each for each in ahead if counts[each.key] > 1
+    label_counts = Counter(entry.key for entry in ahead)
+    starts = [(entry, entry.start or today) for entry in ahead]
+    oddities = {
+        "These bookings share a label, and each takes its minutes": [
+            entry for entry in ahead if label_counts[entry.key] > 1
         ],
-        "Bookings that start on a closed day, counted from the next open one": [
-            each for each, start in dated if not diary.calendar.is_working(start)
+        "These bookings start on a closed day, and are counted from the next open one": [
+            entry for entry, start in starts if not diary.calendar.is_working(start)
         ],
-        "Bookings in a room that is not among their category's": [
-            each for each in ahead if not diary.rules.eligible[each.category, each.room]
+        "These bookings are in a room that is not among their category's": [
+            entry for entry in ahead if not diary.rules.eligible[entry.category, entry.room]
         ],
-        "Bookings that start before their ready date": [
-            each for each, start in dated if each.ready and start < each.ready
+        "These bookings start before their ready date": [
+            entry for entry, start in starts if entry.ready and start < entry.ready
         ],
-        "Bookings that start in over two years": [
-            each for each, start in dated if (start - today).days > 730
+        "These bookings start in over two years": [
+            entry for entry, start in starts if (start - today).days > _FAR_AHEAD
+        ],
+        "These bookings are in hidden rows, and count like any other": [
+            entry for entry in ahead if entry.line in booked.table.hidden_lines
         ],
     }
-    return [note for words, odd in kinds.items() for note in _told(words, odd, booked)]
+    return [note for finding, entries in oddities.items() for note in _naming(finding, entries)]
 
 
 def booking_notes(diary: Diary, today: date, booked: PatientTable, referrals: PatientTable) -> list[str]:
-    notes = [f"The centre is closed on {today}, so the first possible start is {diary.today}."] * (
-        today != diary.today
-    )
-    notes += [
-        f"Columns of the {name} that were not read, and are kept: {', '.join(map(brief, table.unread))}."
-        for name, table in (("referrals", referrals), ("bookings", booked))
-        if table.unread
-    ]
+    """What a reader of today's bookings should know of the two tables and the calendar."""
+    notes = []
+    if today != diary.today:
+        notes.append(f"The centre is closed on {today}, so the first possible start is {diary.today}.")
+    for name, table in (("referrals", referrals), ("bookings", booked)):
+        if table.unread:
+            headings = ", ".join(map(brief, table.unread))
+            notes.append(f"Columns of the {name} that were not read, and are kept: {headings}.")
     notes += odd_bookings(diary, today, booked)
-    stopped = [each for each in booked.entries if each.stopped not in ("", ELSEWHERE)]
-    notes += _told("Rows whose status stops them, which take no minutes", stopped, booked)
+    stopped = [entry for entry in booked.entries if entry.stopped not in ("", ELSEWHERE, REPLACED)]
+    notes += _naming("No time is held for these bookings, since their status says not to treat", stopped)
     calendar = diary.problem.calendar
     if calendar.closed and not calendar.holidays and today > max(calendar.closed):
         notes.append(

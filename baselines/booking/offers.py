@@ -8,6 +8,7 @@ import numpy as np
 from pt_gym.booking import dynamics
 from pt_gym.booking.diary import Diary
 from pt_gym.booking.rules import CATEGORY, READY, USES
+from pt_gym.checks import counted
 from pt_gym.compiling import Flags
 
 from ..policies import Policy
@@ -51,7 +52,7 @@ class Offers:
 
     def _keeps_reserves(self, start: int, room: int) -> bool:
         """Ask the rule itself, with nothing but the reserves to stop it from taking this booking."""
-        if not isinstance(self._policy, Protect):
+        if not isinstance(self._policy, Protect) or start > self._diary.rules.horizon:
             return True
         tables, state = self._policy.numbers, self._diary.state[None].copy()
         state[0, READY] = start
@@ -132,7 +133,7 @@ class Offers:
             over = (diary.booked[:rooms] + taken - rules.limits[:rooms, : rules.window]) * (taken > 0)
             misses.append((int(over.max()), *divmod(int(over.argmax()), rules.window)))
         minutes, line, day = min(misses)
-        lacks = f"lacks {minutes:,} minutes" if rules.limits[line, day] else "is down"
+        lacks = f"lacks {counted(minutes, 'minute')}" if rules.limits[line, day] else "is down"
         return f". To start when ready, {diary.problem.room[line].name} {lacks} on {diary.date_of(day)}" * (
             minutes > 0
         )
@@ -162,5 +163,5 @@ class Offers:
         if best.takes_reserve:
             return "that takes sessions which are kept for more urgent or shorter courses"
         if best.overtime:
-            return f"that adds {best.overtime:,} minutes of overtime in {best.room}"
+            return f"that adds {counted(best.overtime, 'minute')} of overtime in {best.room} over the course"
         return f"in {best.room}, which other patients need more than {self._diary.problem.room[room].name}"

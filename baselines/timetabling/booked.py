@@ -15,13 +15,13 @@ from pt_gym.booking.problem import BookingProblem
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError
 from pt_gym.loading import ProblemLike
-from pt_gym.tables.bookings import Entry, PatientTable, read_patient_table
+from pt_gym.tables.bookings import BOOKED, Entry, PatientTable, check_statuses_known, read_patient_table
 from pt_gym.tables.table import TableSource
 
 from ..booking.book import booking_problem
 from ..booking.oddities import odd_bookings
 from ..results import Progress, silent
-from .calendars import BookedDays, label_key, read_calendar, room_calendars
+from .calendars import BookedDays, patient_key, read_calendar, room_calendars
 from .day import Day, Visit, check_problem, visit_of
 from .overflow import plan_by_midnight
 from .solving import DayPlan, checked_seconds
@@ -206,12 +206,12 @@ def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> BookedDays:
     starts: dict[str, date] = {}
     for entry in entries:
         if entry.start:
-            key = label_key(entry.label)
+            key = patient_key(entry.label)
             starts[key] = min(entry.start, starts.get(key, date.max))
     ahead: dict[str, frozenset[date]] = {}
     for entry, course, start in diary.current(entries):
         dates = diary.calendar.dates(diary.today, range(max(start, 0), start + course.days)).tolist()
-        key = label_key(entry.label)
+        key = patient_key(entry.label)
         ahead[key] = ahead.get(key, frozenset()).union(dates)
     return BookedDays(diary.date_of(-1) + timedelta(1), starts, ahead)
 
@@ -243,6 +243,7 @@ def timetable(
     seconds: float = SECONDS,
     seed: int = 0,
     day_first: bool | None = None,
+    statuses: Mapping[str, str] | None = None,
     progress: Progress = silent,
 ) -> Timetable:
     """Give each booked session its time of day, around the beam, the snouts and the resources' hours.
@@ -255,6 +256,7 @@ def timetable(
         seconds: The time limit of each day's search.
         seed: Fixes the search.
         day_first: Whether 01/02/2027 is in February. By default the table's other dates decide.
+        statuses: What statuses mean, such as `{"RIP": "stop", "interpreter needed": "treat"}`.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -262,7 +264,8 @@ def timetable(
         No session ends after midnight: those who do not fit by then are listed as untreated.
 
     Raises:
-        InputError: The centre is closed on that day, the table cannot be read, or a key can never be kept.
+        InputError: The centre is closed on that day, the table cannot be read, a patient who is due on
+            these days has an unknown status, or a key can never be kept.
         TooLargeError: A day has over 2,000 sessions.
 
     Example:
@@ -277,7 +280,7 @@ def timetable(
         whole_number("seed", seed),
         checked_seconds(seconds),
     )
-    table = read_patient_table(booked, centre, "booked", day_first)
+    table = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
     return timetable_of(centre, table, first, days, seconds, seed, progress)
 
 
@@ -298,6 +301,7 @@ def timetable_of(
         raise InputError(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"
         )
+    check_statuses_known(table, [entry for entry, _, start in diary.current(table.entries) if start < days])
     booked_days, doubts = _booked_days(diary, table.entries, days)
     plans, untreated = _plan_days(diary, booked_days, before, seconds, seed, progress)
     holidays = holiday_sentences(centre.calendar, *_span_of_courses(diary, table.entries, days))

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from pt_gym.booking.fields import clock
 from pt_gym.checks import brief
 from pt_gym.errors import InputError
-from pt_gym.tables.spelling import tidy
+from pt_gym.tables.bookings import label_key
 
 from .check import Session
 from .solving import DayPlan
@@ -25,7 +25,7 @@ _KEPT = timedelta(30)  # how long a past event stays in a file
 
 @dataclass(frozen=True)
 class BookedDays:
-    """What the bookings say of the days that a timetable does not cover. Patients go by `label_key`.
+    """What the bookings say of the days that a timetable does not cover. Patients go by `patient_key`.
 
     Attributes:
         since: The timetable's first day, or the first of the closed days just before it.
@@ -64,9 +64,9 @@ def _as_text(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
 
 
-def label_key(label: str) -> str:
+def patient_key(label: str) -> str:
     """What a patient's label in a calendar shares with theirs in a table that a spreadsheet has saved."""
-    return tidy(_as_text(label)).casefold().lstrip("0")
+    return label_key(_as_text(label))
 
 
 def _read_event(component: Any) -> Event:
@@ -130,7 +130,7 @@ def _uids(session: Session) -> Iterator[str]:
 
 def _possible_patients(event: Event) -> set[str]:
     """The summary is `label (category)`, and either may hold brackets of its own."""
-    return {label_key(event.summary[: match.start()]) for match in re.finditer(r" \(", event.summary)}
+    return {patient_key(event.summary[: match.start()]) for match in re.finditer(r" \(", event.summary)}
 
 
 def _still_stands(event: Event, booked: BookedDays | None, days: Sequence[DayPlan]) -> bool:

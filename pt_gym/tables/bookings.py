@@ -1,16 +1,17 @@
-"""Tables of bookings and of new referrals, and the first of them written back."""
+"""Reading tables of bookings and of new referrals."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
-from ..booking.fields import clock
 from ..booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
 from ..checks import brief, suggestion
 from ..errors import InputError, TooLargeError
-from .cells import Cell, Fault, is_blank, text_of
+from ..files import Source, is_source, read_source
+from .cells import MAX_FILE_BYTES, Fault, is_blank, text_of
 from .columns import (
     CATEGORY,
     COURSE_FRACTIONS,
@@ -31,28 +32,49 @@ from .columns import (
 from .names import CategoryFinder
 from .sessions import date_columns
 from .spelling import folded, keyword, keywords, tidy
-from .statuses import CANCELLED
+from .statuses import (
+    HIDDEN,
+    STOP,
+    STRUCK,
+    UNKNOWN,
+    Status,
+    checked_meanings,
+    how_to_give_a_meaning,
+    status_of,
+    statuses_in,
+)
 from .table import Table, TableSource, read_table
 from .times import read_time
-from .writing import Rows, unguarded, workbook
+from .writing import unguarded
 
-MAX_BOOKINGS, MAX_REFERRALS = 100_000, 2_000
-ELSEWHERE, UNPLACED = "referred elsewhere", "unplaced"
-STATUS, DAILY = "booking status", "fractions per day"
-_TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d(?: ?[AaPp][Mm])?")
-_DATES = ("start", "ready date", "due date", "referral date")
-_STOPPED = (*CANCELLED, *keywords(f"{ELSEWHERE}, declined, deceased, died, on hold"))
-_WINDOW = ("not before", "not after")
-_ALWAYS = ("label", "category", "start", "room")
+# The two kinds of table, by the names of their arguments.
+BOOKED = "booked"
+REFERRALS = "referrals"
+MAX_ROWS = {BOOKED: 100_000, REFERRALS: 2_000}
+
+STATUS = "booking status"
+DAILY = "fractions per day"
+DATE_COLUMNS = ("start", "ready date", "due date", "referral date")
+WINDOW_COLUMNS = ("not before", "not after")
+
+_STATUS_HEADINGS = (
+    "status, referral status, request status, appointment status, appt status, treatment status, "
+    "course status, patient status, vital status, statut"
+)
+_VAGUE_ROOM_HEADINGS = keywords("location, locations, unit")  # in a referral, often a ward or a hospital
+_MOST_STATUSES_NAMED = 30
+_MOST_LABELS_NAMED = 5
 
 
-def patient_columns(are_bookings: bool, rooms: int) -> list[Column]:
+def patient_columns(rooms: int) -> list[Column]:
+    """The columns of a table of bookings, for a centre with so many rooms."""
     labels = f"id, {PATIENT}, reference, ref, name, patient name"
     return [
         Column("label", labels, required=True, any_will_do=True),
         Column("category", CATEGORY, required=True),
-        *[Column("start", START, required=True), Column("room", ROOM, required=rooms > 1)] * are_bookings,
-        Column(STATUS, "status", any_will_do=True),
+        Column("start", START, required=True),
+        Column("room", ROOM, required=rooms > 1, any_will_do=True),
+        Column(STATUS, _STATUS_HEADINGS, any_will_do=True),
         Column(
             "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
         ),
@@ -67,11 +89,29 @@ def patient_columns(are_bookings: bool, rooms: int) -> list[Column]:
     ]
 
 
+def _referral_columns(ignore_starts: bool) -> list[Column]:
+    """The columns of a table of referrals, in which a start and a room are optional."""
+    columns = []
+    for column in patient_columns(rooms=1):
+        if column.name not in ("start", "room"):
+            columns.append(column)
+        elif not ignore_starts:
+            columns.append(replace(column, required=False))
+    return columns
+
+
+def label_key(label: str) -> str:
+    """The text by which two labels are one patient's, even after a spreadsheet has dropped leading zeros."""
+    text = tidy(label).casefold()
+    return text.lstrip("0") if text.isdecimal() else text
+
+
 @dataclass(frozen=True)
 class Entry:
-    """One patient's row. What it leaves empty is None."""
+    """One patient's row. What it leaves empty is None, and so are the start and room of a stopped row."""
 
     label: str
+    table: str  # BOOKED or REFERRALS
     line: int
     category: int
     start: date | None
@@ -83,215 +123,308 @@ class Entry:
     ready: date | None
     due: date | None
     referred: date | None
-    window: tuple[
-        int | None, int | None
-    ]  # the minutes after midnight in which a day's first session should begin
-    stopped: str  # its status, if that says that it is not to be treated here now
+    window: tuple[int | None, int | None]  # when a day's first session should begin, in minutes of the day
+    statuses: tuple[Status, ...]
 
     @property
     def key(self) -> str:
-        """The same for two labels of one patient, even after a spreadsheet has dropped leading zeros."""
-        text = tidy(self.label).casefold()
-        return text.lstrip("0") if text.isdecimal() else text
+        """The row's `label_key`."""
+        return label_key(self.label)
+
+    @property
+    def stopped(self) -> str:
+        """The status which says that the patient is not to be treated here now; or empty."""
+        return next((status.text for status in reversed(self.statuses) if status.meaning == STOP), "")
+
+    @property
+    def unknown_statuses(self) -> list[str]:
+        """The statuses that the user must explain before the patient is booked or timetabled."""
+        if self.stopped:
+            return []
+        return [status.text for status in self.statuses if status.meaning == UNKNOWN]
 
 
 @dataclass(frozen=True, eq=False)
 class PatientTable:
+    """A table of bookings or referrals, as it was read and as entries."""
+
     table: Table
     entries: list[Entry]
     dates: Mapping[str, list[Any]]  # by column, for each of the table's rows
+    status_columns: tuple[str, ...]  # their names in `table.places`
+    content: bytes | None = field(repr=False)  # of its file, if it came from one
 
     @property
     def unread(self) -> list[str]:
         return self.table.unread_headings()
 
 
+def _rooms_named(problem: BookingProblem, text: str) -> list[int]:
+    """The rooms whose names match `text`, under the strictest comparison that finds any."""
+    for simplified in (str, folded, keyword):
+        names = map(simplified, problem.room_names)
+        if rooms := [room for room, name in enumerate(names) if name == simplified(text)]:
+            return rooms
+    return []
+
+
 def _room(problem: BookingProblem, text: str) -> int:
-    names = problem.room_names
-    alike = (
-        [names.index(text)]
-        if text in names
-        else [n for n, name in enumerate(names) if folded(name) == folded(text)]
-    )
-    alike = alike or [place for place, name in enumerate(names) if keyword(name) == keyword(text)]
-    if len(alike) != 1:
-        raise InputError(f"the problem has no room {brief(text)}; {suggestion(text, names)}", "room")
-    return alike[0]
+    rooms = _rooms_named(problem, text)
+    if len(rooms) != 1:
+        raise InputError(
+            f"the problem has no room {brief(text)}; {suggestion(text, problem.room_names)}", "room"
+        )
+    return rooms[0]
 
 
-def _entry(problem: BookingProblem, finder: CategoryFinder, line: int, row: dict[str, Any]) -> Entry:
+def _matching_places(table: Table, name: str) -> list[int]:
+    """The places of all the headings that could be the column `name`, with the one that was taken first."""
+    if name not in table.places:
+        return []
+    column = table.columns[name]
+    others = [place for place in table.other_places() if column.rank(table.headings[place]) is not None]
+    return [table.places[name], *others]
+
+
+def _with_room_column(table: Table, problem: BookingProblem) -> Table:
+    """Settle the column of rooms by its cells, since headings such as Location can mean something else."""
+    places = _matching_places(table, "room")
+    if not places or table.columns["room"].chosen or keyword(table.headings[places[0]]) == "room":
+        return table
+
+    def rooms_in(place: int) -> list[list[int]]:
+        texts = [unguarded(text_of(row[place])) for row in table.rows]
+        rooms = {text: _rooms_named(problem, text) for text in set(texts)}
+        return [rooms[text] for text in texts]
+
+    rooms = {place: rooms_in(place) for place in places}
+    counts = {place: sum(map(bool, rooms[place])) for place in places}
+    if table.field == REFERRALS:
+        is_vague = {place: keyword(table.headings[place]) in _VAGUE_ROOM_HEADINGS for place in places}
+        places = [place for place in places if counts[place] or not is_vague[place]]
+    others = {name: place for name, place in table.places.items() if name != "room"}
+    if not places:
+        return replace(table, places=others)
+    best = max(places, key=counts.__getitem__)
+    for place in places:
+        if counts[place] == counts[best] and rooms[place] != rooms[best]:
+            rivals = [table.headings[best], table.headings[place]]
+            raise InputError(
+                f"{table.path}: the columns {brief(rivals)} name different rooms; rename the right one as "
+                "'room'",
+                "room",
+            )
+    return replace(table, places=others | {"room": best})
+
+
+def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
+    """Read every column of statuses, since any one may stop a patient. Also returns the columns' names."""
+    further = {f"{STATUS} {place}": place for place in _matching_places(table, STATUS)[1:]}
+    columns = table.columns | {name: Column(name) for name in further}
+    return replace(table, columns=columns, places=table.places | further), (STATUS, *further)
+
+
+def _formatting_statuses(table: Table, line: int) -> list[str]:
+    """What a workbook's formatting says of a row. Hidden bookings are only what a filter left out."""
+    marks = []
+    if line in table.struck_lines:
+        marks.append(STRUCK)
+    if line in table.hidden_lines and table.field == REFERRALS:
+        marks.append(HIDDEN)
+    return marks
+
+
+def _row_statuses(
+    cells: Mapping[str, str | None], marks: Iterable[str], meanings: Mapping[str, str]
+) -> tuple[Status, ...]:
+    """The statuses in a row's status `cells`, and the `marks` of its formatting that no cell explains."""
+    statuses = []
+    for column, cell in cells.items():
+        statuses += statuses_in(cell or "", column, meanings)
+    if all(status.meaning != STOP for status in statuses):
+        explained = {status.text for status in statuses}
+        statuses += [status_of(mark, STATUS, meanings) for mark in marks if mark not in explained]
+    return tuple(statuses)
+
+
+def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's values, with None for an empty cell. A cell that cannot be read is an error."""
+    values = {}
     for name, value in row.items():
         if isinstance(value, Fault) and value.kind != "empty":
-            raise InputError(
-                value.cause.replace("date is", f"{name} is", 1) if name in _DATES else value.cause, name
-            )
-    row = {name: unguarded(value) if isinstance(value, str) else value for name, value in row.items()}
-    label = row["label"] or None  # NA may be someone's initials
-    row = {
-        name: None if isinstance(value, Fault) or is_blank(value) else value for name, value in row.items()
-    }
-    row["label"] = label
-    for name in ("label", "category"):
-        if row[name] is None:
-            raise InputError(f"it has no {name}; fill it in", name)
-    if isinstance(category := finder.find(row["category"], None), Fault):
-        raise InputError(category.cause, "category")
-    if stopped := row[STATUS] if keyword(row[STATUS] or "") in _STOPPED else "":
-        row |= {"start": None, "room": None}
-    if row["start"] and not row["room"] and len(problem.room) == 1:
-        row["room"] = problem.room_names[0]
-    if (row["start"] is None) != (row["room"] is None):
-        lacked = "room" if row["start"] else "start"
+            raise InputError(value.cause, name)
+        if isinstance(value, str):
+            value = unguarded(value)
+        values[name] = None if isinstance(value, Fault) or is_blank(value) else value
+    values["label"] = unguarded(row["label"]) or None  # NA may be someone's initials
+    return values
+
+
+def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) -> tuple[Any, int | None]:
+    """A booking has both a start and a room, or neither. A referral may have either alone."""
+    start = row["start"]
+    room = row["room"]
+    if start and not room and len(problem.room) == 1:
+        room = problem.room_names[0]
+    if kind == BOOKED and (start is None) != (room is None):
+        lacked = "room" if start else "start"
         raise InputError(
             f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
         )
-    days, fractions, daily = (row[name] and int(row[name]) for name in ("days", "fractions", DAILY))
-    room = None if row["room"] is None else _room(problem, row["room"])
+    return start, None if room is None else _room(problem, room)
+
+
+def _entry(
+    problem: BookingProblem,
+    finder: CategoryFinder,
+    kind: str,
+    line: int,
+    row: Mapping[str, Any],
+    statuses: tuple[Status, ...],
+) -> Entry:
+    for name in ("label", "category"):
+        if row[name] is None:
+            raise InputError(f"it has no {name}; fill it in", name)
+    category = finder.find(row["category"], None)
+    if isinstance(category, Fault):
+        raise InputError(category.cause, "category")
+    is_stopped = any(status.meaning == STOP for status in statuses)
+    start, room = (None, None) if is_stopped else _start_and_room(problem, kind, row)
     window = row["not before"], row["not after"]
     if None not in window and window[1] < window[0]:
         raise InputError("not after is earlier than not before; swap them", "not after")
-    dates = row["ready date"], row["due date"], row["referral date"]
     return Entry(
-        row["label"],
-        line,
-        category,
-        row["start"],
-        room,
-        days,
-        fractions,
-        daily,
-        row["minutes"],
-        *dates,
-        window,
-        stopped,
+        label=row["label"],
+        table=kind,
+        line=line,
+        category=category,
+        start=start,
+        room=room,
+        days=row["days"] and int(row["days"]),
+        fractions=row["fractions"] and int(row["fractions"]),
+        fractions_per_day=row[DAILY] and int(row[DAILY]),
+        minutes=row["minutes"],
+        ready=row["ready date"],
+        due=row["due date"],
+        referred=row["referral date"],
+        window=window,
+        statuses=statuses,
     )
+
+
+def _dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
+    """By column, each row's date, or a fault that names the column."""
+    dates = dict(zip(DATE_COLUMNS, date_columns(table, DATE_COLUMNS, day_first), strict=True))
+    for name, days in dates.items():
+        for index, cell in enumerate(table.cells(name)):
+            if isinstance(days[index], Fault) and days[index].kind != "empty":
+                days[index] = replace(days[index], finding=f"{name} is {brief(text_of(cell))}")
+    return dates
+
+
+def check_row_count(name: object, count: int, kind: str) -> None:
+    """Refuse a table of bookings or referrals, called `name`, that has too many rows."""
+    if count > MAX_ROWS[kind]:
+        cure = "move finished courses to another file" if kind == BOOKED else "give fewer"
+        raise TooLargeError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS[kind]:,}; {cure}", kind)
+
+
+def _check_whole(table: Table) -> None:
+    """Refuse a table of which some rows might be misread or missed."""
+    table.check_widths()
+    check_row_count(table.path, len(table.rows), table.field)
+    for other in table.continuations:
+        raise InputError(
+            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
+            "move its rows below the others",
+            table.field,
+        )
+
+
+def _in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, bytes | None]:
+    """A source that can be read, and the content of its file if it has one. None is an empty table."""
+    if source is None or (isinstance(source, list | tuple) and not source):
+        return [dict.fromkeys(("label", "category", "start", "room"), "")], None
+    if not is_source(source):
+        return source, None
+    content, path = read_source(cast(Source, source), MAX_FILE_BYTES, kind)
+    file = io.BytesIO(content)
+    file.name = str(path)
+    return file, content
 
 
 def read_patient_table(
     source: TableSource | None,
     problem: BookingProblem,
-    field: str,
+    kind: str,
     day_first: bool | None = None,
     sheet: str | None = None,
     chosen: Mapping[str, str] | None = None,
+    statuses: Mapping[str, str] | None = None,
+    ignore_starts: bool = False,
 ) -> PatientTable:
-    """`field` is "booked" or "referrals". No row is left out, so any fault is an error.
+    """Read a table whose `kind` is BOOKED or REFERRALS. No row is left out, so any fault is an error.
 
-    `chosen` has the headings of columns that a person has picked, by the columns' names.
+    `chosen` has the headings of columns that a person has picked, by the columns' names. `statuses` has the
+    meanings that they gave to statuses. With `ignore_starts`, the referrals' starts and rooms are not read.
     """
-    columns = patient_columns(field == "booked", len(problem.room))
+    meanings = checked_meanings(statuses)
+    columns = patient_columns(len(problem.room)) if kind == BOOKED else _referral_columns(ignore_starts)
     if chosen is not None:
         columns = [replace(each, option=each.name, chosen=chosen.get(each.name)) for each in columns]
-    most = MAX_BOOKINGS if field == "booked" else MAX_REFERRALS
-    if source is None or (isinstance(source, list | tuple) and not source):
-        source = [dict.fromkeys(_ALWAYS, "")]
-    table = read_table(source, columns, sheet, field)
-    table.check_widths()
-    if len(table.rows) > most:
-        raise TooLargeError(
-            f"{table.path} has {len(table.rows):,} rows, and the limit is {most:,}; give fewer", field
-        )
-    for other in table.continuations:
-        raise InputError(
-            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
-            "move its rows below the others",
-            field,
-        )
-    dates = dict(zip(_DATES, date_columns(table, _DATES, day_first), strict=True))
-    values: dict[str, list[Any]] = {name: table.names(name) for name in ("label", "category", "room", STATUS)}
-    values |= dates | {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
-    values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in _WINDOW}
-    finder, entries = CategoryFinder(problem), []
+    source, content = _in_memory(source, kind)
+    table = read_table(source, columns, sheet, kind)
+    _check_whole(table)
+    table, status_columns = _with_status_columns(_with_room_column(table, problem))
+
+    dates = _dates(table, day_first)
+    values: dict[str, list[Any]] = dict(dates)
+    values |= {name: table.names(name) for name in ("label", "category", "room", *status_columns)}
+    values |= {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
+    values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in WINDOW_COLUMNS}
+
+    finder = CategoryFinder(problem)
+    entries = []
     for index, line in enumerate(table.lines):
-        row = {name: column[index] for name, column in values.items()}
-        if table.says_total(index) and isinstance(finder.find(str(row["category"]), None), Fault):
+        if table.says_total(index) and isinstance(finder.find(str(values["category"][index]), None), Fault):
             continue
         try:
-            entries.append(_entry(problem, finder, line, row))
+            row = _plain_values({name: column[index] for name, column in values.items()})
+            status_cells = {name: row[name] for name in status_columns}
+            row_statuses = _row_statuses(status_cells, _formatting_statuses(table, line), meanings)
+            entries.append(_entry(problem, finder, kind, line, row, row_statuses))
         except InputError as error:
             raise table.error(index, str(error), error.field) from None
-    return PatientTable(table, entries, dates)
+    return PatientTable(table, entries, dates, status_columns, content)
 
 
-def _plain(cell: Cell) -> Any:
-    """As it is to be written again."""
-    if isinstance(cell, float):
-        return int(cell) if cell.is_integer() else cell
-    return unguarded(text_of(cell)) if isinstance(cell, str) else cell
+def by_unknown_status(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    """The entries that have each unknown status. A status goes by its first spelling."""
+    spellings: dict[str, str] = {}
+    groups = defaultdict(list)
+    for entry in entries:
+        for text in entry.unknown_statuses:
+            groups[spellings.setdefault(folded(text), text)].append(entry)
+    return dict(groups)
 
 
-def window_cells(window: tuple[int | None, int | None]) -> dict[str, str]:
-    return {name: clock(time) for name, time in zip(_WINDOW, window, strict=True) if time is not None}
+def labels_with_lines(entries: list[Entry]) -> str:
+    """The first few entries as a message lists them, such as "A on line 2, B on line 5 and 3 more"."""
+    named = ", ".join(f"{entry.label} on line {entry.line}" for entry in entries[:_MOST_LABELS_NAMED])
+    others = len(entries) - _MOST_LABELS_NAMED
+    return f"{named} and {others:,} more" if others > 0 else named
 
 
-def _recognisable(table: Table, header: list[str]) -> None:
-    """Reword the headings that would be read otherwise than a person has chosen."""
-    for column in (each for each in table.columns.values() if each.chosen is not None):
-        usual, own = replace(column, chosen=None), table.places.get(column.name)
-        rivals = [place for place in table.other_places() if usual.rank(table.headings[place]) is not None]
-        for place in rivals:
-            header[place] = f"unread {table.headings[place]}"
-        if own is not None and usual.rank(header[own]) is None:
-            header[own] = column.name
-
-
-def with_changes(
-    booked: PatientTable, changed: Mapping[int, Mapping[str, Any]], added: Iterable[Mapping[str, Any]]
-) -> Iterator[list[Any]]:
-    """The header and all rows, with some cells changed by line, and new rows. Columns are added as needed.
-
-    Other columns are kept. Dates become year-month-day and minutes plain, so that old and new rows agree.
-    """
-    table, added = booked.table, list(added)
-    headings = table.headings if any(row[-1] != "" for row in table.rows) else table.headings[:-1]
-    filled = [
-        name for cells in (*changed.values(), *added) for name, cell in cells.items() if cell is not None
-    ]
-    places = {keyword(heading): place for place, heading in enumerate(headings)}
-    places |= {keyword(name): place for name, place in table.places.items()}
-    new = {keyword(name): name for name in filled if keyword(name) not in places}
-    places |= {key: len(headings) + place for place, key in enumerate(new)}
-    header = [*map(unguarded, headings), *new.values()]
-    settled = {name: booked.dates[name] for name in _DATES if name in table.places}
-    if "minutes" in table.places:
-        settled["minutes"] = table.numbers("minutes")
-        if table.columns["minutes"].rank(header[table.places["minutes"]]) not in (0, 1):
-            header[table.places["minutes"]] = "minutes"  # it had another unit
-    _recognisable(table, header)
-
-    def filled_in(row: list[Any], cells: Mapping[str, Any]) -> list[Any]:
-        for name, cell in cells.items():
-            if keyword(name) in places:
-                row[places[keyword(name)]] = cell
-        return row
-
-    windows = {entry.line: entry.window for entry in booked.entries}
-    yield header
-    for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
-        same = {
-            name: _plain(cell)
-            for name, cells in settled.items()
-            if isinstance(cell := cells[index], date | float)
-        }
-        same |= window_cells(windows.get(line, (None, None)))
-        if "start" in same and (time := _TIME_OF_DAY.search(text_of(row[table.places["start"]]))):
-            same["start"] = f"{same['start']} {time[0]}"
-        yield filled_in(
-            [*map(_plain, row[: len(headings)]), *[None] * len(new)], {**same, **changed.get(line, {})}
-        )
-    for cells in added:
-        yield filled_in([None] * len(header), cells)
-
-
-def bookings_workbook(rows: Rows) -> bytes:
-    return workbook({"Bookings": rows})
-
-
-def carried_over(referrals: PatientTable) -> dict[int, dict[str, Any]]:
-    """By line, the cells in columns that were not read, such as notes."""
-    table = referrals.table
-    places = [place for place in table.other_places() if keyword(table.headings[place])]
-    return {
-        line: {table.headings[place]: _plain(row[place]) for place in places if row[place] != ""}
-        for line, row in zip(table.lines, table.rows, strict=True)
-    }
+def check_statuses_known(patients: PatientTable, entries: Iterable[Entry]) -> None:
+    """Refuse to go on while any of these entries of a table has an unknown status, and name them all."""
+    groups = by_unknown_status(entries)
+    if not groups:
+        return
+    lines = [f"  {text!r}: {labels_with_lines(group)}" for text, group in groups.items()]
+    if len(lines) > _MOST_STATUSES_NAMED:
+        lines[_MOST_STATUSES_NAMED:] = [f"  and {len(lines) - _MOST_STATUSES_NAMED:,} more"]
+    heading = (
+        f"{patients.table.path.name}: these statuses do not say for certain whether to treat the patient:"
+    )
+    cure = f"Say what each means. For the first, {how_to_give_a_meaning(next(iter(groups)))}"
+    raise InputError("\n".join([heading, *lines, cure]), "statuses")

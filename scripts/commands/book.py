@@ -7,31 +7,10 @@ import typer
 
 from ..render.terminal import note, progress_bar, show, show_json
 from .log_options import LOG_OPTIONS
-from .options import AsJson, Force, Limits, ProblemArgument, read_problem
+from .options import AsJson, Force, Limits, ProblemArgument, Statuses, named_texts, read_problem
 from .outputs import check_outputs
 
 DayFirst: Any = LOG_OPTIONS["day_first"]
-
-
-def _check_out(out: Path, booked: Path | None, referrals: Path, force: bool) -> None:
-    from pt_gym.errors import InputError
-    from pt_gym.files import read_bytes
-    from pt_gym.tables.cells import MAX_FILE_BYTES
-    from pt_gym.tables.workbooks import is_workbook, read_workbook
-
-    if out.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"--out is {out}; end it in .csv or .xlsx", "out")
-    if out.resolve() == referrals.resolve():
-        raise InputError("--out is the file of referrals; give another path", "out")
-    check_outputs([out], force)
-    if booked is None and out.exists():
-        raise InputError(
-            f"{out} exists, and any bookings in it would be lost; give it as --booked too, or delete it",
-            "booked",
-        )
-    content = read_bytes(out, MAX_FILE_BYTES, "out") if booked and out.resolve() == booked.resolve() else b""
-    if is_workbook(content) and sum(bool(sheet.rows) for sheet in read_workbook(out, content)) > 1:
-        raise InputError(f"{out} has other sheets, which would be lost; give another path as --out", "out")
 
 
 def book(
@@ -50,6 +29,19 @@ def book(
         Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx for the bookings, old and new.")
     ] = None,
     policy: Annotated[str, typer.Option(metavar="P", help="protect, earliest or threshold-N.")] = "protect",
+    status: Statuses = None,
+    keep_row: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL=TABLE:LINE",
+            help="Of a label's rows, the one that holds, such as A17=referrals:4 or A17=booked:9. Its other "
+            "bookings are given up.",
+        ),
+    ] = None,
+    ignore_starts: Annotated[
+        bool,
+        typer.Option("--ignore-starts", help="Choose every start and room, whatever the referrals give."),
+    ] = False,
     limit: Limits = None,
     day_first: DayFirst = None,
     force: Force = False,
@@ -57,19 +49,26 @@ def book(
 ) -> None:
     """Give each new referral a start date and a room. It advises, and decides nothing about care."""
     import baselines
-    from pt_gym.file_writing import write_file
 
     from ..views import bookings as view
 
     problem = read_problem(source, limit)
     if out:
-        _check_out(out, booked, referrals, force)
+        check_outputs([out], force)
     with progress_bar() as progress:
         result = baselines.book(
-            problem, booked, referrals, today, policy, day_first=day_first, progress=progress
+            problem,
+            booked,
+            referrals,
+            today,
+            policy,
+            day_first=day_first,
+            statuses=named_texts("--status", "statuses", status),
+            keep_rows=named_texts("--keep-row", "keep_rows", keep_row),
+            ignore_starts=ignore_starts,
+            out=out,
+            progress=progress,
         )
-    if out:
-        write_file(out, result.as_file(excel=out.suffix.lower() == ".xlsx"))
     if as_json:
         show_json(view.as_json(result))
     else:

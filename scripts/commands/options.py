@@ -18,6 +18,14 @@ Limits = Annotated[
     list[str] | None,
     typer.Option("--limit", metavar="NAME=N", help="The daily limit of a resource or room, or capacity=N."),
 ]
+Statuses = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--status",
+        metavar="TEXT=treat|stop",
+        help='What a status means, such as "RIP=stop". Repeat it for each status.',
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Fixes every random draw.")]
 Episodes = Annotated[
     int | None,
@@ -46,6 +54,20 @@ def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[
         except ValueError:
             raise InputError(f"{flag} is {entry!r}; give NAME=NUMBER, with a decimal point", field) from None
     return numbers
+
+
+def named_texts(flag: str, field: str, entries: Sequence[str] | None) -> dict[str, str]:
+    """The values of a repeated `--flag NAME=TEXT`, for the library's keyword `field`."""
+    from pt_gym.errors import InputError
+
+    texts: dict[str, str] = {}
+    for entry in entries or ():
+        name, _, text = (part.strip() for part in entry.rpartition("="))
+        if not name:
+            raise InputError(f"{flag} is {entry!r}; give a name, = and a value, as --help shows", field)
+        if texts.setdefault(name, text.lower()) != text.lower():
+            raise InputError(f"{flag} names {name!r} twice; give it once", field)
+    return texts
 
 
 def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":

@@ -1,5 +1,7 @@
 """The library's keywords as flags, for its messages and notes."""
 
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +13,14 @@ _SWITCHES = {
     "row_per_fraction": ("--row-per-course", "--row-per-fraction"),
 }
 _FIT_SETTINGS = ("bands", "max_wait", "waiting_cost", "lost_cost", "penalty", "target")
-_FLAGS = {"limits": "--limit", "rooms": "--room", "columns": "--column"} | {
+_REPEATED_FLAGS = {
+    "limits": "--limit",
+    "rooms": "--room",
+    "columns": "--column",
+    "statuses": "--status",
+    "keep_rows": "--keep-row",
+}
+_FLAGS = _REPEATED_FLAGS | {
     name: f"--{name.replace('_', '-')}"
     for name in (
         *LOG_OPTIONS,
@@ -22,12 +31,21 @@ _FLAGS = {"limits": "--limit", "rooms": "--room", "columns": "--column"} | {
         "split",
         "rule_only",
         "actions",
+        "booked",
+        "ignore_starts",
         "out",
         "force",
         "workers",
         "scheduler",
     )
 }
+
+
+def _quoted(argument: str) -> str:
+    """An argument as it is typed. Double quotes are preferred, since Windows' shells take those too."""
+    if re.fullmatch(r"[\w=:.+-]+", argument):
+        return argument
+    return shlex.quote(argument) if re.search(r'["$`!\\]', argument) else f'"{argument}"'
 
 
 def as_flag(name: str, value: Any) -> str:
@@ -42,5 +60,5 @@ def as_flag(name: str, value: Any) -> str:
     if name in _FIT_SETTINGS and value == {"CATEGORY": "N"}:
         return f"{flag} [CATEGORY=]N"
     if isinstance(value, Mapping):
-        return " ".join(f"{flag} {key}={entry}" for key, entry in value.items())
+        return " ".join(f"{flag} {_quoted(f'{key}={entry}')}" for key, entry in value.items())
     return f"{flag} {value}"

@@ -9,7 +9,7 @@ import typer
 from ..render.terminal import progress_bar, show, show_json
 from ..views.document import Files
 from .book import DayFirst
-from .options import AsJson, Force, Limits, ProblemArgument, Seed, read_problem
+from .options import AsJson, Force, Limits, ProblemArgument, Seed, Statuses, named_texts, read_problem
 from .outputs import check_outputs, written_first
 
 _MAX_CALENDAR_BYTES = 50_000_000
@@ -69,6 +69,7 @@ def timetable(
             help="A folder for the files. Its earlier calendars are updated.",
         ),
     ] = None,
+    status: Statuses = None,
     limit: Limits = None,
     day_first: DayFirst = None,
     force: Force = False,
@@ -96,8 +97,16 @@ def timetable(
     result: Any
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         if booked and day:
+            statuses = named_texts("--status", "statuses", status)
             result = baselines.timetable(
-                problem, booked, day, seed=seed, day_first=day_first, progress=progress, **given
+                problem,
+                booked,
+                day,
+                seed=seed,
+                day_first=day_first,
+                statuses=statuses,
+                progress=progress,
+                **given,
             )
         else:
             result = baselines.bookable_minutes(

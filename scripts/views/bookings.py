@@ -5,9 +5,12 @@ from dataclasses import asdict
 from datetime import date
 from typing import Any
 
-from baselines.booking.book import ALREADY, ON_TIME, Booked, Placement
+from baselines.booking.book import Booked
 from baselines.booking.offers import Offer
-from pt_gym.tables.bookings import UNPLACED
+from baselines.booking.placing import ON_TIME, Placement
+from baselines.booking.repeated_labels import ALREADY
+from pt_gym.checks import counted
+from pt_gym.tables.statuses import UNPLACED
 
 from .document import Bullets, Cell, Document, Paragraph, Space
 
@@ -22,7 +25,7 @@ def as_json(result: Booked) -> dict[str, Any]:
 
 
 def _days(count: int) -> str:
-    return f"{count:,} day{'s' * (count != 1)}"
+    return counted(count, "day")
 
 
 def _day(when: date) -> str:
@@ -43,15 +46,20 @@ def _shift(offer: Offer, chosen: Offer | None) -> list[str]:
 
 
 def _burdens(offer: Offer) -> list[str]:
-    overtime = [f"{offer.overtime:,} minutes of overtime"] * bool(offer.overtime)
-    return overtime + [offer.stand_in] * bool(offer.stand_in)
+    burdens = []
+    if offer.overtime:
+        burdens.append(f"{counted(offer.overtime, 'minute')} of overtime over the whole course")
+    if offer.stand_in:
+        burdens.append(offer.stand_in)
+    return burdens
 
 
 def in_words(offer: Offer, chosen: Offer | None = None) -> str:
-    """With what it costs; beside the `chosen` booking, if there is one."""
+    """An offer with its drawbacks, and how far it is from the `chosen` booking if there is one."""
     parts = [*_shift(offer, chosen), timeliness(offer), *_burdens(offer)]
-    parts += ["takes reserved sessions"] * offer.takes_reserve
-    return f"{place_of(offer)}: {', '.join(parts)}; cost {offer.cost:,.1f}"
+    if offer.takes_reserve:
+        parts.append("takes sessions that are kept for others")
+    return f"{place_of(offer)}: {', '.join(parts)}"
 
 
 def reasons(offer: Offer, patient: Placement) -> list[str]:
@@ -64,7 +72,7 @@ def reasons(offer: Offer, patient: Placement) -> list[str]:
     else:
         lines = []
     lines.append(f"A wait of {_days(offer.wait)} from today.")
-    lines += [f"Over the whole course: {'; '.join(_burdens(offer)) or 'no overtime'}."]
+    lines.append(f"{'; '.join(_burdens(offer)) or 'No overtime'}.")
     return (
         lines + ["It takes sessions that are kept for more urgent or shorter courses."] * offer.takes_reserve
     )
@@ -72,7 +80,7 @@ def reasons(offer: Offer, patient: Placement) -> list[str]:
 
 def course_in_words(patient: Placement) -> str:
     sessions = f"{patient.fractions_per_day} sessions of " * (patient.fractions_per_day > 1)
-    return f"{_days(patient.days)} of {sessions}{patient.minutes} minutes, ready {patient.ready}"
+    return f"{_days(patient.days)} of {sessions}{counted(patient.minutes, 'minute')}, ready {patient.ready}"
 
 
 def _status(patient: Placement) -> str:
@@ -84,8 +92,8 @@ def _status(patient: Placement) -> str:
 def summary(result: Booked) -> Document:
     document, counts = Document("Today's bookings"), Counter(each.status for each in result.patients)
     told = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none"
-    document.paragraph(f"Referrals: {told}.")
-    document.paragraphs(f"OVERBOOKED: {warning}" for warning in result.warnings)
+    document.paragraph(f"Patients: {told}.")
+    document.paragraphs(f"CHECK: {warning}" for warning in result.warnings)
     document.add(Space())
     rows: list[list[Cell]] = [
         [
@@ -105,15 +113,15 @@ def summary(result: Booked) -> Document:
         )
     for each in result.patients:
         course = course_in_words(each)
-        course += f"; assumed: {', '.join(each.assumed)}" * bool(each.assumed and each.status != ALREADY)
+        if each.assumed and each.status != ALREADY:
+            course += f"; assumed: {', '.join(each.assumed)}"
         lines = [f"Booked {in_words(each.booking)}"] if each.booking else []
         lines += [each.reason] * bool(each.reason)
         lines += [f"Or {in_words(offer, each.booking)}" for offer in each.alternatives]
         document.add(Paragraph(f"{each.label} ({each.category}; {course})"), Bullets(lines), Space())
-    if any(each.booking or each.alternatives for each in result.patients):
+    if any(each.alternatives for each in result.patients):
         document.paragraph(
-            "A cost is of this patient's wait, lateness and overtime, at the problem's costs. Each "
-            "alternative fits beside all of today's bookings, though two alternatives may not fit together."
+            "Each alternative fits beside all of today's bookings, though two of them may not fit together."
         )
     if counts[UNPLACED]:
         document.paragraph(

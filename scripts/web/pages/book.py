@@ -6,12 +6,14 @@ from typing import Any
 import streamlit as st
 
 import baselines
-from baselines.booking.book import ALREADY, NOT_BOOKED, Booked
-from baselines.booking.ledger import Ledger
+from baselines.booking.book import Booked
+from baselines.booking.ledger import Ledger, advised_patient
 from baselines.booking.offers import Offer
+from baselines.booking.repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
 from baselines.policies import Policy
 from pt_gym.errors import InputError
-from pt_gym.tables.bookings import Entry
+from pt_gym.tables.bookings import Entry, label_key
+from pt_gym.tables.statuses import CANCELLED
 
 from ...views import bookings as view
 from ...views.document import Bullets
@@ -47,33 +49,53 @@ def _rule(desk: Workspace, name: str) -> Policy | None:
 
 def _state(desk: Workspace) -> tuple[Any, ...]:
     """All that an offer depends on."""
-    return desk.ledger(), desk.today, desk.form.get("rule"), referral.entered(desk)
+    return (
+        desk.ledger(),
+        desk.today,
+        desk.form.get("rule"),
+        referral.is_replacing(desk),
+        referral.entered(desk),
+    )
 
 
 def _take(desk: Workspace, advice: Booked, offer: Offer | None, offered_in: tuple[Any, ...]) -> None:
     if offered_in != _state(desk):
         raise InputError("the referral or the calendar has just changed; look at the dates again", "offer")
-    (ledger, *_, asked), label = offered_in, advice.patients[0].label
+    (ledger, *_, asked), label = offered_in, advised_patient(advice).label
     moving = referral.moving(desk, ledger)
     if moving and moving.start and offer:
         what = f"Moved {label} from {moving.start} to {view.place_of(offer)}"
-        rows = ledger.moving(moving, advice, offer)
     else:
         what = f"Booked {label} for {view.place_of(offer)}" if offer else f"Put {label} on the waiting list"
-        rows = ledger.taking(advice, offer)
-    desk.rebook(what, rows, lambda: referral.enter(desk, asked, moving))
+    desk.rebook(what, ledger.taking(advice, offer), lambda: referral.enter(desk, asked, moving))
     referral.enter(desk, {})
 
 
+def _other_rows(desk: Workspace, label: str) -> None:
+    """Show the rows that keep a referral from being booked, and offer to book it in their place."""
+    rows = [entry for entry in desk.ledger().table.entries if entry.key == label_key(label)]
+    say(
+        f"{label} is in the bookings already. To move a booking, see “Change a booking” below. For a second "
+        "course at the same time, give it a label of its own.",
+        "error",
+    )
+    show([Bullets([changing.describe(desk, entry) for entry in rows])])
+    if not referral.moving(desk, desk.ledger()):
+        button(desk, "replace-rows", "Book this referral instead", lambda: referral.replace_other_rows(desk))
+
+
 def _offers(desk: Workspace, advice: Booked, moving: Entry | None) -> None:
-    (patient,), state = advice.patients, _state(desk)
-    if patient.status in (ALREADY, NOT_BOOKED):
-        reason = patient.reason.replace("Empty that cell to have it booked.", "")
-        say(
-            f"{patient.label} is in the bookings already. {reason} To move it, see “Change a booking” below.",
-            "error",
-        )
+    patient = advised_patient(advice)
+    state = _state(desk)
+    if patient.status in (ALREADY, NOT_BOOKED, UNDECIDED):
+        _other_rows(desk, patient.label)
         return
+    for given_up in advice.patients:
+        if given_up.status == CANCELLED:
+            say(
+                f"Taking a date gives up the earlier row of {given_up.label} ({given_up.category}).",
+                "warning",
+            )
     held = moving and moving.start and (moving.start, desk.problem.room_names[moving.room or 0])
     if held:
         say(f"{patient.label} stays booked for {held[0]} in {held[1]} until you take another date.", "info")
@@ -133,8 +155,7 @@ def _advise(desk: Workspace, ledger: Ledger, rule: Policy, below: Any) -> None:
     try:
         if not (str(fields["label"] or "").strip() and fields["category"]):
             raise InputError("Give the patient's label and category", "label")
-        calendar = Ledger(desk.problem, ledger.releasing(moving)) if moving else ledger
-        advice = calendar.advice(fields, desk.today, rule)
+        advice = ledger.advice(fields, desk.today, rule, moving, referral.is_replacing(desk))
     except InputError as error:
         with below:
             say(explain(error), "error")

@@ -11,6 +11,7 @@ from ..controls import day, field, one_of, remembered
 from ..showing import say
 from ..wording import explain
 from ..workspace import Workspace
+from . import doubts
 
 RULES = {"protect": "Keep room for urgent patients", "earliest": "The first date that fits"}
 
@@ -42,4 +43,5 @@ def readable(desk: Workspace) -> Ledger | None:
             )
         elif desk.today != date.today() and not desk.bookings.origin.is_example:
             say(f"Today is set to {desk.today}, and this computer's date is {date.today()}.", "warning")
+        doubts.part(desk)
         return ledger

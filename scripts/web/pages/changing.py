@@ -15,7 +15,7 @@ from . import referral
 _NAMED = 3
 
 
-def _describe(desk: Workspace, entry: Entry) -> str:
+def describe(desk: Workspace, entry: Entry) -> str:
     where = (
         f"{entry.start} in {desk.problem.room_names[entry.room or 0]}"
         if entry.start
@@ -31,7 +31,7 @@ def _move(desk: Workspace, entry: Entry) -> None:
         "category": desk.problem.categories[entry.category].name,
         "ready date": None if entry.ready or entry.referred else entry.start,
     }
-    referral.enter(desk, fields, entry if entry.start or entry.stopped else None)
+    referral.enter(desk, fields, entry)
 
 
 def _cancel(desk: Workspace, ledger: Ledger, entry: Entry) -> None:
@@ -49,7 +49,7 @@ def part(desk: Workspace, ledger: Ledger) -> None:
     today = desk.today
     ahead = {each.line: each for each in ledger.table.entries if (each.start or date.max) >= today}
     entries = ahead | {each.entry.line: each.entry for each in desk.outlook().patients}
-    widget = one_of("Booking to change", {line: _describe(desk, each) for line, each in entries.items()})
+    widget = one_of("Booking to change", {line: describe(desk, each) for line, each in entries.items()})
     if (line := remembered(desk, f"change-{id(desk.bookings.origin)}", widget)) is None:
         return
     entry = entries[line]

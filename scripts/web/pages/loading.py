@@ -64,7 +64,7 @@ def _doubt(ledger: Ledger) -> str:
 
 
 def _outline(desk: Workspace, upload: Upload, sheet: str | None) -> Outline:
-    return outline(upload.open(), sheet, patient_columns(True, len(desk.problem.room)))
+    return outline(upload.open(), sheet, patient_columns(len(desk.problem.room)))
 
 
 def _read(desk: Workspace, upload: Upload, choices: Choices, found: Outline | None = None) -> None:

@@ -11,6 +11,8 @@ from ..controls import day, one_of, optional_number, remembered, text
 from ..workspace import Workspace
 
 _FIELDS, _ASKED, _MOVING = "referral", "asked", "moving"
+_REPLACING = "replacing"
+_GIVEN_PLACE = ("start", "room")
 _OPTIONAL = {
     "days": optional_number("Course days", "usual", width=80),
     "fractions per day": optional_number("Sessions a day", "usual", width=92),
@@ -31,10 +33,25 @@ def form(desk: Workspace) -> None:
     with st.container(horizontal=True, gap="xsmall"):
         for name, widget in (widgets | _OPTIONAL).items():
             remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, fields)
+    with st.expander("Its start or room is fixed"), st.container(horizontal=True, gap="xsmall"):
+        remembered(desk, "referral-start", day("Must start on", width=148), None, fields)
+        rooms = {"": "Any room"} | {name: name for name in desk.problem.room_names}
+        remembered(desk, "referral-room", one_of("Must be treated in", rooms, width=160), "", fields)
 
 
 def entered(desk: Workspace) -> dict[str, Any]:
-    return {name: desk.form.get(_FIELDS, {}).get(name) for name in ("label", "category", *_OPTIONAL)}
+    fields = desk.form.get(_FIELDS, {})
+    return {name: fields.get(name) for name in ("label", "category", *_OPTIONAL, *_GIVEN_PLACE)}
+
+
+def replace_other_rows(desk: Workspace) -> None:
+    """Have the referral in hand take the place of whatever its label has in the bookings."""
+    desk.form[_REPLACING] = entered(desk)["label"]
+
+
+def is_replacing(desk: Workspace) -> bool:
+    """Whether the planner has asked for that, and the form still has the same label."""
+    return bool(desk.form.get(_REPLACING) == entered(desk)["label"])
 
 
 def is_asked(desk: Workspace) -> bool:
@@ -48,7 +65,7 @@ def ask(desk: Workspace) -> None:
 def enter(desk: Workspace, fields: dict[str, Any], moving: Entry | None = None) -> None:
     """Without fields, it clears the form."""
     given = {name: value for name, value in fields.items() if value is not None}
-    desk.form |= {_FIELDS: given, _ASKED: bool(given), _MOVING: moving}
+    desk.form |= {_FIELDS: given, _ASKED: bool(given), _MOVING: moving, _REPLACING: None}
 
 
 def moving(desk: Workspace, ledger: Ledger) -> Entry | None:

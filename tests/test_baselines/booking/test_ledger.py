@@ -67,7 +67,10 @@ def test_late_cancelled_released_and_renamed():
     ]
     cancelled = ahead(ledger.cancelling(first))
     assert not cancelled.booked.any() and len(cancelled.waiting) == 1
-    assert len(ahead(Ledger(CENTRE, ledger.cancelling(first)).releasing(first)).waiting) == 2
+    ledger_after = Ledger(CENTRE, ledger.cancelling(first))
+    referral = {"label": "A", "category": "cns"}
+    advice = ledger_after.advice(referral, TODAY, "earliest", moving=ledger_after.table.entries[0])
+    assert len(ahead(ledger_after.taking(advice, None)).waiting) == 2
     moved = ahead(ledger.renaming("room", 0, "=A"), centre=renamed(CENTRE, "room", 0, "=A"))
     assert np.array_equal(moved.booked, found.booked)
 
@@ -122,11 +125,9 @@ def test_chosen_columns_are_read_the_same_from_the_download():
 def test_a_move_keeps_the_status_and_a_new_row_fills_the_tables_own_columns():
     ledger = Ledger(CENTRE, [BOOKED[0] | {"status": "Confirmed", "fractions": 7, "referral date": None}])
     (entry,) = ledger.table.entries
-    advice = Ledger(CENTRE, ledger.releasing(entry)).advice(
-        {"label": "A", "category": "cns"}, TODAY, "earliest"
-    )
+    advice = ledger.advice({"label": "A", "category": "cns"}, TODAY, "earliest", moving=entry)
     offer = advice.patients[0].booking
-    ledger = Ledger(CENTRE, ledger.moving(entry, advice, offer))
+    ledger = Ledger(CENTRE, ledger.taking(advice, offer))
     advice = ledger.advice({"label": "C", "category": "cns", "days": 12}, TODAY, "earliest")
     header, *rows = ledger.taking(advice, advice.patients[0].booking).rows
     moved, new = (dict(zip(header, row, strict=True)) for row in rows)
@@ -148,7 +149,7 @@ def test_a_late_patient_is_shown_the_earlier_start_that_fits():
 def test_a_start_on_a_closed_day_is_named_and_counted_from_the_next_open_one():
     found = ahead([BOOKED[0] | {"start": "2027-05-22", "due date": "2027-05-22"}])
     assert found.patients[0].days_late == 2
-    assert "start on a closed day" in found.oddities[0] and "(A)" in found.oddities[0]
+    assert "start on a closed day" in found.oddities[0] and "A on line 2" in found.oddities[0]
 
 
 def test_a_room_without_overtime_on_the_same_day_is_always_offered():

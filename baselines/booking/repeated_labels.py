@@ -1,0 +1,328 @@
+"""Which rows to book, when the bookings and today's referrals may each have several rows for one label.
+
+Where two rows of a label disagree, neither is chosen on a guess. Nothing changes for that patient, they are
+named, and the user can say with `keep_rows` which row holds.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pt_gym.booking.diary import Diary
+from pt_gym.checks import brief
+from pt_gym.errors import InputError, option
+from pt_gym.tables.bookings import BOOKED, REFERRALS, STATUS, Entry, label_key
+from pt_gym.tables.statuses import CANCELLED, ELSEWHERE, REPLACED, Status, how_to_give_a_meaning, status_of
+
+UNDECIDED = "undecided"
+NOT_BOOKED = "not booked"
+ALREADY = "already booked"
+
+# The fields of an entry that a referral can give anew, by the names of their columns.
+_COMPARED = {
+    "start": "start",
+    "room": "room",
+    "days": "days",
+    "fractions": "fractions",
+    "fractions per day": "fractions_per_day",
+    "minutes": "minutes",
+    "ready date": "ready",
+    "due date": "due",
+}
+
+
+class Request(NamedTuple):
+    """A patient to be booked: from a `waiting` row of the bookings, from a `referral`, or from both."""
+
+    waiting: Entry | None
+    referral: Entry | None
+
+    @property
+    def entry(self) -> Entry:
+        """What is known of the patient. A referral's cells take the place of a waiting row's."""
+        if self.waiting is None or self.referral is None:
+            only = self.waiting or self.referral
+            assert only is not None
+            return only
+        return updated(self.waiting, self.referral)
+
+
+class PassedOver(NamedTuple):
+    """A row that is not booked in this run, with the status and the reason that its patient is shown with."""
+
+    entry: Entry
+    status: str
+    reason: str
+
+
+@dataclass
+class Selection:
+    """What is to be done with each label's rows."""
+
+    requests: list[Request] = field(default_factory=list)
+    passed_over: list[PassedOver] = field(default_factory=list)
+    stopped: dict[Entry, Status] = field(default_factory=dict)  # rows of the bookings, with the status to add
+
+
+@dataclass
+class _LabelRows:
+    """One label's rows. Those of the bookings are `closed` if they are stopped or their course is over."""
+
+    closed: list[Entry] = field(default_factory=list)
+    booked: list[Entry] = field(default_factory=list)
+    waiting: list[Entry] = field(default_factory=list)
+    referrals: list[Entry] = field(default_factory=list)
+
+    @property
+    def in_bookings(self) -> list[Entry]:
+        return sorted((*self.closed, *self.booked, *self.waiting), key=lambda entry: entry.line)
+
+    @property
+    def all(self) -> list[Entry]:
+        return [*self.in_bookings, *self.referrals]
+
+
+def row_name(entry: Entry) -> str:
+    """How `keep_rows` names a row: by its table and line, such as `booked:3`."""
+    return f"{entry.table}:{entry.line}"
+
+
+def how_to_keep(entry: Entry) -> str:
+    """The option which says that, of all its label's rows, this one holds."""
+    return option("keep_rows", {entry.label: row_name(entry)})
+
+
+def updated(waiting: Entry, referral: Entry) -> Entry:
+    """A row of the bookings, with whatever a referral of the same label says anew."""
+    given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
+    given["statuses"] = (*waiting.statuses, *referral.statuses)
+    if referral.days or referral.fractions:
+        waiting = replace(waiting, days=None, fractions=None)
+    return replace(waiting, **given)
+
+
+def select_rows(
+    diary: Diary,
+    bookings: Sequence[Entry],
+    referrals: Sequence[Entry],
+    keep_rows: Mapping[str, str] | None,
+    retry: bool,
+) -> Selection:
+    """Decide for each label what to book. Unless `retry`, a waiting row is booked only if referred again."""
+    by_label = _by_label(diary, bookings, referrals)
+    kept = _kept_rows(by_label, keep_rows)
+    selector = _Selector(diary)
+    for key, rows in by_label.items():
+        if key in kept:
+            selector.keep_only(kept[key], rows)
+        elif rows.referrals:
+            selector.take_referral(rows)
+        elif retry:
+            selector.take_waiting(rows)
+    return selector.selection
+
+
+def _by_label(diary: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry]) -> dict[str, _LabelRows]:
+    current_lines = {entry.line for entry, _, _ in diary.current(bookings)}
+    by_label: dict[str, _LabelRows] = defaultdict(_LabelRows)
+    for entry in bookings:
+        if entry.line in current_lines:
+            by_label[entry.key].booked.append(entry)
+        elif not entry.start and not entry.stopped:
+            by_label[entry.key].waiting.append(entry)
+        elif entry.stopped != REPLACED:
+            by_label[entry.key].closed.append(entry)
+    for entry in referrals:
+        by_label[entry.key].referrals.append(entry)
+    return dict(by_label)
+
+
+def _kept_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] | None) -> dict[str, Entry]:
+    """The rows that the user chose, by their labels' keys."""
+    if keep_rows is None:
+        return {}
+    if not isinstance(keep_rows, Mapping):
+        raise InputError(
+            f"keep_rows is {brief(keep_rows)}; give a dict from a label to a row, such as 'booked:3'",
+            "keep_rows",
+        )
+    kept = {}
+    for label, name in keep_rows.items():
+        key = label_key(str(label))
+        if key not in by_label:
+            raise InputError(
+                f"neither table has the label {brief(label)}; correct {option('keep_rows')}", "keep_rows"
+            )
+        rows = {row_name(entry): entry for entry in by_label[key].all}
+        if not isinstance(name, str) or name not in rows:
+            raise InputError(
+                f"the label {brief(label)} has no row {brief(name)}; choose from {', '.join(rows)}",
+                "keep_rows",
+            )
+        kept[key] = rows[name]
+    return kept
+
+
+def _differences(booking: Entry, referral: Entry) -> list[str]:
+    """The columns that both rows fill in, with different values."""
+    differing = []
+    for column, name in _COMPARED.items():
+        values = [getattr(booking, name), getattr(referral, name)]
+        if None in values:
+            continue
+        if name == "minutes":
+            values = [math.ceil(minutes) for minutes in values]  # a booking has whole minutes
+        if values[0] != values[1]:
+            differing.append(column)
+    return differing
+
+
+class _Selector:
+    """Builds a `Selection`, one label at a time."""
+
+    def __init__(self, diary: Diary) -> None:
+        self.selection = Selection()
+        self._diary = diary
+
+    def take_waiting(self, rows: _LabelRows) -> None:
+        """For a label that is not referred today: book its waiting row, if that is its only row."""
+        for entry in rows.waiting:
+            if len(rows.all) > 1:
+                self._leave_undecided(entry, rows)
+            else:
+                self._request(entry, None)
+
+    def take_referral(self, rows: _LabelRows) -> None:
+        """For a label that is referred today."""
+        referral, *repeats = rows.referrals
+        if repeats:
+            raise InputError(
+                f"the referrals' label {brief(repeats[0].label)} on line {repeats[0].line} is repeated from "
+                f"line {referral.line}; delete one row, or give them different labels if both are meant. "
+                f"{self._choices(rows).rstrip('.')}",
+                "label",
+            )
+        if rows.waiting:
+            self._update_waiting(referral, rows)
+        elif rows.booked:
+            self._compare_with_booking(referral, rows)
+        elif referral.stopped:
+            self._pass_over(referral, NOT_BOOKED, f"Its status is {referral.stopped!r}.")
+        elif rows.closed:
+            earlier = rows.closed[-1]
+            status = ALREADY if earlier.stopped == ELSEWHERE else NOT_BOOKED
+            reason = f"The label has a row in the bookings: {self._describe(earlier)}."
+            self._pass_over(referral, status, f"{reason} To book it anew, give {how_to_keep(referral)}.")
+        else:
+            self._request(None, referral)
+
+    def keep_only(self, kept: Entry, rows: _LabelRows) -> None:
+        """For a label whose row the user chose: every other row that is booked or waiting is stopped."""
+        replaced = status_of(REPLACED, STATUS, {})
+        is_to_be_booked = kept in (*rows.waiting, *rows.referrals) and not kept.stopped
+        for entry in (*rows.booked, *rows.waiting):
+            if entry is kept:
+                continue
+            if entry.start and entry.start < self._diary.today and is_to_be_booked:
+                raise InputError(
+                    f"the course of {brief(entry.label)} began on {entry.start}, so no other row can take "
+                    f"its place; change line {entry.line} of the bookings, or give the other course a label "
+                    "of its own",
+                    "keep_rows",
+                )
+            self.selection.stopped[entry] = _stopping_status(kept) if kept.stopped else replaced
+            reason = f"Line {entry.line} of the bookings ({self._describe(entry)}) is given up for "
+            self._pass_over(entry, CANCELLED, f"{reason}{_place(kept)} ({self._describe(kept)}).")
+        for entry in rows.referrals:
+            if entry is not kept:
+                self._pass_over(entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_place(kept)}.")
+        if kept in rows.waiting:
+            self._request(kept, None)
+        elif is_to_be_booked:
+            self._request(None, kept)
+        elif kept.table == REFERRALS and not (rows.booked or rows.waiting):
+            self._pass_over(kept, NOT_BOOKED, f"Its status is {kept.stopped!r}.")
+
+    def _update_waiting(self, referral: Entry, rows: _LabelRows) -> None:
+        """A referral brings news of a waiting row, if it is plain that both are of one course."""
+        waiting = rows.waiting[0]
+        if len(rows.in_bookings) > 1 or waiting.category != referral.category:
+            self._leave_undecided(referral, rows)
+        elif referral.stopped:
+            self.selection.stopped[waiting] = _stopping_status(referral)
+            reason = f"Its status is {referral.stopped!r}, which its waiting row in the bookings takes too."
+            self._pass_over(referral, NOT_BOOKED, reason)
+        else:
+            self._request(waiting, referral)
+
+    def _compare_with_booking(self, referral: Entry, rows: _LabelRows) -> None:
+        """A referral never changes a booking by itself."""
+        booking = max(rows.booked, key=lambda entry: (entry.category == referral.category, entry.start))
+        standing = f"Its label has a course of {self._course(booking)}"
+        replacing = how_to_keep(referral)
+        differing = _differences(booking, referral)
+        if referral.stopped:
+            reason = (
+                f"The referral's status is {referral.stopped!r}, but the booking of {self._course(booking)} "
+                f"STILL STANDS. To cancel it, give {replacing}."
+            )
+            self._pass_over(updated(booking, referral), UNDECIDED, reason)
+        elif booking.category != referral.category:
+            reason = (
+                f"{standing}. If this is another course, give it a label of its own. If it replaces that "
+                f"course, give {replacing}."
+            )
+            self._pass_over(referral, NOT_BOOKED, reason)
+        elif differing:
+            reason = (
+                f"{standing}, which stands. The referral differs in: {', '.join(differing)}. To book the "
+                f"referral in its place, give {replacing}."
+            )
+            self._pass_over(booking, UNDECIDED if {"start", "room"} & {*differing} else ALREADY, reason)
+        else:
+            self._pass_over(updated(booking, referral), ALREADY, f"{standing}.")
+
+    def _request(self, waiting: Entry | None, referral: Entry | None) -> None:
+        request = Request(waiting, referral)
+        if unknown := request.entry.unknown_statuses:
+            reason = f"Its status {unknown[0]!r} is not known; {how_to_give_a_meaning(unknown[0])}."
+            self._pass_over(request.entry, UNDECIDED, reason)
+        else:
+            self.selection.requests.append(request)
+
+    def _pass_over(self, entry: Entry, status: str, reason: str) -> None:
+        self.selection.passed_over.append(PassedOver(entry, status, reason))
+
+    def _leave_undecided(self, entry: Entry, rows: _LabelRows) -> None:
+        reason = f"Its label has {len(rows.all)} rows, so nothing was booked or changed for {_place(entry)}."
+        self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}")
+
+    def _choices(self, rows: _LabelRows) -> str:
+        """A sentence that gives each of a label's rows with the option that keeps it."""
+        choices = [f"{how_to_keep(entry)} ({self._describe(entry)})" for entry in rows.all]
+        return f"To keep one row and give up the others, give {' or '.join(choices)}."
+
+    def _course(self, booking: Entry) -> str:
+        problem = self._diary.problem
+        assert booking.room is not None
+        category = problem.categories[booking.category].name
+        return f"{category} from {booking.start} in {problem.room_names[booking.room]}"
+
+    def _describe(self, entry: Entry) -> str:
+        """A row in a few words, such as "cns, waiting"."""
+        if entry.table == BOOKED and entry.start:
+            return self._course(entry)
+        state = "waiting" if entry.table == BOOKED else "referred"
+        return f"{self._diary.problem.categories[entry.category].name}, {entry.stopped or state}"
+
+
+def _place(entry: Entry) -> str:
+    return f"line {entry.line} of the {'bookings' if entry.table == BOOKED else 'referrals'}"
+
+
+def _stopping_status(entry: Entry) -> Status:
+    """The status that stops a row, as it is to be added to another row."""
+    status = next(status for status in entry.statuses if status.text == entry.stopped)
+    return replace(status, column=STATUS)

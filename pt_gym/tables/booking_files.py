@@ -1,0 +1,62 @@
+"""Saving a table of bookings: the checks that nothing in the user's file is lost, and that it can be read."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+from ..booking.problem import BookingProblem
+from ..checks import brief
+from ..errors import InputError, option
+from ..files import read_bytes
+from .booking_edits import BookingEdit
+from .bookings import BOOKED, Entry, read_patient_table
+from .cells import MAX_FILE_BYTES
+from .records import NamedRows
+from .workbooks import is_workbook, sheet_names
+
+_SUFFIXES = (".csv", ".xlsx")
+
+
+def is_excel(out: Path) -> bool:
+    """Whether bookings that are saved under this name go into a workbook, and not a CSV file."""
+    if out.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{option('out')} is {out}; end it in .csv or .xlsx", "out")
+    return out.suffix.lower() == ".xlsx"
+
+
+def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
+    """Refuse to replace a workbook of several sheets, unless it is the one that is being edited."""
+    if not out.is_file():
+        return
+    content = read_bytes(out, MAX_FILE_BYTES, "out")
+    is_edited = is_excel(out) and edit.keeps_workbook and content == edit.booked.content
+    if is_workbook(content) and not is_edited and len(names := sheet_names(out, content)) > 1:
+        raise InputError(
+            f"{out} has the sheets {brief(names)}, which would be lost; give another path as {option('out')}",
+            "out",
+        )
+
+
+def check_reads_back(content: bytes, edit: BookingEdit, problem: BookingProblem, out: Path) -> None:
+    """Refuse a file's `content` unless the next run would read from it the bookings that `edit` has."""
+    file = io.BytesIO(content)
+    file.name = str(out)
+    other_format = "CSV" if is_excel(out) else ".xlsx"
+    cure = f"nothing was saved, so correct that, or save the bookings as {other_format}"
+    try:
+        saved = read_patient_table(file, problem, BOOKED).entries
+    except InputError as error:
+        raise InputError(f"{out} could not be read again ({error}); {cure}", "out") from None
+    meant = read_patient_table(NamedRows(out.name, edit.rows()), problem, BOOKED).entries
+    for index, entry in enumerate(meant):
+        if index >= len(saved) or _booking_in(saved[index]) != _booking_in(entry):
+            raise InputError(
+                f"the row of {brief(entry.label)} in {out} would be read otherwise than it is meant, as in "
+                f"merged or struck-through cells; {cure}",
+                "out",
+            )
+
+
+def _booking_in(entry: Entry) -> tuple[Entry, set[tuple[str, str]]]:
+    """What an entry says, wherever in its file it stands."""
+    return replace(entry, line=0, statuses=()), {(status.text, status.meaning) for status in entry.statuses}
