@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .checks import brief
-from .errors import InputError
+from .errors import InputError, setting
 
 Fields = dict[str, Any]  # a problem, as in its file
 # From the fields, which it changes; the key; what its * stands for; and the value. It returns what to say.
@@ -30,7 +30,9 @@ def read_number(key: str, given: float | str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"{key} is set to {brief(given)}; give a number, or a factor such as 1.5x", key)
+        raise InputError(
+            f"{setting(key)} is set to {brief(given)}; give a number, or a factor such as 1.5x", key
+        )
     return number
 
 
@@ -41,7 +43,7 @@ def weekday_to_open(key: str, word: str, already: list[int]) -> int:
     if day is None or day in already:
         shut = ", ".join(f"open.{name[:3]}" for k, name in enumerate(names) if k not in already)
         fix = f"choose from {shut}" if shut else "every day is open, so change the minutes instead"
-        raise InputError(f"{key} names no weekday on which the centre is shut; {fix}", key)
+        raise InputError(f"{setting(key)} names no weekday on which the centre is shut; {fix}", key)
     return day
 
 

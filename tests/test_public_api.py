@@ -65,7 +65,8 @@ def _members(kind):
         if base.__module__.partition(".")[0] in ("pt_gym", "baselines", "agents"):
             for name, member in vars(base).items():
                 function = getattr(member, "fget", None) or getattr(member, "func", member)
-                if not name.startswith("_") and inspect.isfunction(function):
+                is_pydantics = name == "model_post_init"  # it adds that to a class with a private attribute
+                if not name.startswith("_") and inspect.isfunction(function) and not is_pydantics:
                     yield name, function
 
 

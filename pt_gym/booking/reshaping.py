@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from ..checks import brief, suggestion
-from ..errors import InputError
+from ..errors import InputError, setting, term
 from ..reshaping import (
     Fields,
     Reshaping,
@@ -24,14 +24,16 @@ from .problem import MAX_COURSES, MAX_HORIZON, MAX_ROOMS, YEAR, OpenDays
 def _room(fields: Fields, key: str, name: str) -> dict[str, Any]:
     rooms = {room["name"]: room for room in fields["room"]}
     if name not in rooms:
-        raise InputError(f"{key} names no room; {suggestion(name, rooms)}", key)
+        raise InputError(f"{setting(key)} names no room; {suggestion(name, rooms)}", key)
     return rooms[name]
 
 
 def _copies(fields: Fields, key: str, name: str, value: float | str) -> str:
     room, count = _room(fields, key, name), read_number(key, value)
     if is_factor(value) or not count.is_integer() or not 0 <= count < MAX_ROOMS:
-        raise InputError(f"{key} is set to {brief(value)}; give the number of further rooms, such as 1", key)
+        raise InputError(
+            f"{setting(key)} is set to {brief(value)}; give the number of further rooms, such as 1", key
+        )
     names = [f"{name} (new {number})" for number in range(1, int(count) + 1)]
     fields["room"] += [room | {"name": new, "down": []} for new in names]
     for category in fields["category"]:
@@ -50,12 +52,13 @@ def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
     end, example = start + timedelta(YEAR - 1), f"{start + timedelta(56)}..{start + timedelta(69)}"
     if last < first:
         raise InputError(
-            f"{key} is set to {brief(value)}; give the first and last date, such as {example}", key
+            f"{setting(key)} is set to {brief(value)}; give the first and last date, such as {example}", key
         )
     if first < start or last > end:
         raise InputError(
-            f"{key} is set to {value}, which is not within the simulated year, {start} to {end}; give dates "
-            f"in it, such as {example}, or move first_day in the problem's calendar",
+            f"{setting(key)} is set to {value}, which is not within the simulated year, {start} to "
+            f"{end}; give dates in it, such as {example}, or move {term('first_day')} in the "
+            f"{term('problem')}'s calendar",
             key,
         )
     room["down"] = [*room["down"], [str(first), str(last)]]
@@ -101,8 +104,8 @@ def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
     share = read_number(key, value) / (1 if is_factor(value) else usual)
     if not 0 <= share <= 1:
         raise InputError(
-            f"{key} is set to {brief(value)}; give a room's minutes on that day, from 0 to {usual:.0f}, or a "
-            "share of a usual day, up to 1x",
+            f"{setting(key)} is set to {brief(value)}; give a room's minutes on that day, from 0 to "
+            f"{usual:.0f}, or a share of a usual day, up to 1x",
             key,
         )
     for part in parts:

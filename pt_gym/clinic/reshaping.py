@@ -1,7 +1,7 @@
 """A clinic that works on one more day of the week."""
 
 from ..checks import brief
-from ..errors import InputError
+from ..errors import InputError, setting
 from ..reshaping import (
     Fields,
     Reshaping,
@@ -21,7 +21,9 @@ def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
     day, share = weekday_to_open(key, word, list(range(before))), read_number(key, value)
     if not is_factor(value) or not 0 <= share <= 1:
         raise InputError(
-            f"{key} is set to {brief(value)}; give a share of a usual day, from 0x to 1x, such as 0.5x", key
+            f"{setting(key)} is set to {brief(value)}; give a share of a usual day, from 0x to 1x, "
+            "such as 0.5x",
+            key,
         )
     if share < 1:
         fields["resources"] = {

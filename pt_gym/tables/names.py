@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from ..checks import brief, suggestion
+from ..errors import term
 from ..problems import MAX_DAYS
 from .cells import Fault
 from .spelling import folded
@@ -43,4 +44,4 @@ class CategoryFinder:
             choices = [self._names[index] for index in found or [index for _, index in bands]]
             course = f" with a course of {course_days} days" if course_days else ""
             return Fault(f"category {brief(name)}{course} does not settle which of {brief(choices)} is meant")
-        return Fault(f"the problem has no category {brief(name)}", suggestion(name, self._names))
+        return Fault(f"the {term('problem')} has no category {brief(name)}", suggestion(name, self._names))

@@ -250,7 +250,9 @@ def log_of(
 
     entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
     doubts, notes = check_repeats(table, entries)
-    doubts[:0] = [log_remarks.unread_sheet(other.title, len(other.rows)) for other in table.continuations]
+    doubts[:0] = [
+        log_remarks.unread_sheet(other.title or "", len(other.rows)) for other in table.continuations
+    ]
     given_minutes, slips = without_slips(lines, names, session_minutes)
     doubts += [*slips, *minutes_doubts(lines, given_minutes)]
     if unread := [row for row in unusable if not row.is_total]:

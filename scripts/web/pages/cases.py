@@ -18,7 +18,7 @@ from pt_gym.overrides import Value, changed, values_of
 
 from ..controls import button, day, decimal, needed, one_of, remembered, text
 from ..showing import say
-from ..wording import as_words, explain
+from ..wording import explain
 from ..workspace import Workspace
 
 Cases = dict[str, dict[str, Value]]
@@ -151,16 +151,7 @@ def _row(desk: Workspace, case: Case, change: dict[str, Any]) -> tuple[str, Valu
 def _check(problem: BookingProblem, settings: dict[str, Value], key: str, value: Value) -> None:
     if key in settings:
         raise InputError("This case sets that already; drop one of the two", key)
-    try:
-        changed(problem, settings | {key: value})
-    except InputError as error:
-        raise InputError(
-            str(error)
-            .replace(f"{key} is set to {value}", as_words(key, value))
-            .replace(f"{key} is set to", "it is")
-            .replace(key, "this change"),
-            key,
-        ) from None
+    changed(problem, settings | {key: value})
 
 
 def _case(desk: Workspace, case: Case, number: int, found: Cases) -> bool:
