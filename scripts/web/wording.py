@@ -113,7 +113,9 @@ def as_words(key: str, value: Any) -> str:
     kind, _, rest = key.partition(".")
     name, _, last = (rest or key).rpartition(".")
     if kind == "open":
-        return "Saturdays open" + f" for {float(value[:-1]):.0%} of a usual day" * (value not in (None, "1x"))
+        if value in (None, "1x"):
+            return "Saturdays open"
+        return f"Saturdays open for {float(value[:-1]):.0%} of a usual day"
     if last == "down":
         if value is None:
             return f"the downtime of {name}"

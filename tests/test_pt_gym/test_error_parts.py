@@ -9,6 +9,7 @@ from pt_gym.booking import editing
 from pt_gym.booking.fitting import fit_log
 from pt_gym.env import ResetNeeded
 from pt_gym.errors import error_in
+from pt_gym.overrides import changed
 from pt_gym.tables.courses import read_courses
 from pt_gym_cli.web.wording import explain, in_plain_words
 
@@ -59,6 +60,20 @@ def test_an_argument_that_is_passed_on_is_named_as_the_caller_names_it():
         with pytest.raises(pt_gym.InputError, match=f"^{name} is 3;") as caught:
             call(3)
         assert caught.value.field == name
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "opening"),
+    [
+        ("open.sat", "3x", "Saturdays open is set to '3x';"),
+        ("room.gantry-1.copies", 500, "the number of rooms like gantry-1 is set to 500;"),
+        ("room.gantry-1.down", "soon", "the downtime of gantry-1 is set to 'soon';"),
+    ],
+)
+def test_the_app_names_a_wrong_change_in_its_own_words(key, value, opening):
+    with in_plain_words(), pytest.raises(pt_gym.InputError) as caught:
+        changed(pt_gym.load_problem("proton-centre"), {key: value})
+    assert explain(caught.value).startswith(opening)
 
 
 def test_the_app_words_a_key_in_its_own_way_and_leaves_the_users_text_alone():

@@ -30,9 +30,9 @@ from .preparation import Capacity, Preparation, preparations
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
 _DAYS_IN_HAND = 10
 _TARGET = 0.9
-_WAITING_COST = 1
-_LATE_COST = 10
-_URGENT_LATE_COST = 40
+_WAITING_COST = 1.0
+_LATE_COST = 10.0
+_URGENT_LATE_COST = 40.0
 _RARELY = 0.005  # of a category; a room that treats fewer is taken to be unable to
 _ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
 
