@@ -1,11 +1,13 @@
 """Reading paths, open files and text as people give them."""
 
-import codecs
+import math
 import os
 import re
 import tomllib
 from pathlib import Path
 from typing import IO, Any
+
+from charset_normalizer import from_bytes
 
 from .checks import brief
 from .errors import InputError, TooLargeError
@@ -16,12 +18,9 @@ UNNAMED_FILE, UNNAMED_RECORDS = Path("<file>"), Path("<records>")
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]  # a path, or a file that is open for reading
 
-# Almost any bytes pass for Windows-1252. These do not occur in the languages that it is for: three accented
-# letters in a row, a symbol inside a word, or a character of UTF-8.
-_NOT_WESTERN = re.compile(
-    rb"[\xa1-\xff]{3}|[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]"
-    rb"|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa3-\xa5\xb3\xb6\xb9\xbc-\xbf][a-z]"
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# Almost any bytes decode as Windows-1252, if only to a mess. This is charset_normalizer's usual limit on it.
+_MOST_MESS = 0.2
 
 
 def has_home() -> bool:
@@ -98,30 +97,18 @@ def read_source(source: Source, limit: int, field: str) -> tuple[bytes, Path]:
     return bytes(content), name
 
 
-def decode_text(content: bytes, source: object, field: str = "path") -> str:
+def decode_text(content: bytes, source: object, field: str = "path", fix: str = "save it as UTF-8") -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends as `\\n`."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
-        if encoding == "cp1252" and _NOT_WESTERN.search(content):
-            break
-        if "\0" in text:
-            line = text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(
-                f"{source} has a NUL character on line {line}; save it as plain text in UTF-8", field
-            )
-        return text
-    raise InputError(f"{source} is not text in a known encoding; save it as UTF-8", field)
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    # The likeliest match comes first. Valid UTF-8 goes before it, so that an unusual name is never garbled.
+    match = min(matches, key=lambda match: match.encoding != "utf_8" or "\0" in str(match), default=None)
+    if match is None or (match.encoding == "cp1252" and match.chaos > _MOST_MESS):
+        raise InputError(f"{source} is not text in a known encoding; {fix}", field)
+    text = str(match).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{source} has a NUL character on line {line}; {fix}", field)
+    return text
 
 
 def read_toml(source: Source, field: str = "path") -> dict[str, Any]:

@@ -1,33 +1,29 @@
-"""The XML parts of a zipped workbook, read as a stream so that no tree of them is held in memory."""
+"""The XML parts of a zipped workbook, read as a stream so that no whole tree of them is held in memory."""
 
 import io
 import zipfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from xml.parsers import expat
+from typing import TypeAlias
+
+from lxml import etree
 
 from ..errors import TooLargeError
 from .cells import MAX_UNPACKED_BYTES, WHOLE_TABLE
 
-Attributes = dict[str, str]
+Element: TypeAlias = etree._Element
+
+_CHUNK_BYTES = 1 << 16
+_MAX_HELD_BYTES = 30_000_000  # of XML between two elements that are asked for
 
 
-class _LocalNames(dict[str, str]):
-    """Names without their prefix. Namespaces are ignored, so strict and transitional files read alike."""
-
-    def __missing__(self, name: str) -> str:
-        return self.setdefault(name, name.rpartition(":")[2])
-
-
-def local_names(attributes: Attributes) -> Attributes:
-    return {name.rpartition(":")[2]: value for name, value in attributes.items()}
-
-
-def _refuse_entities(*_: object) -> None:
-    raise ValueError("it declares XML entities")
+def local_name(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
 
 
 class Archive:
+    """Namespaces are ignored, so that strict and transitional files read alike."""
+
     def __init__(self, path: Path, content: bytes) -> None:
         self._path = path
         self._zip = zipfile.ZipFile(io.BytesIO(content))
@@ -37,46 +33,34 @@ class Archive:
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._parts
 
-    def scan(
-        self,
-        name: str,
-        start: Callable[[str, Attributes], None],
-        end: Callable[[str], None] | None = None,
-        text: Callable[[str], None] | None = None,
-    ) -> None:
-        """Call `start` and `end` with each element's local name, and `text` with what lies between."""
+    def elements(self, name: str, *tags: str) -> Iterator[Element]:
+        """The elements of a part that have one of `tags`. Each is emptied when the next is asked for."""
         if name not in self:
-            raise ValueError(f"it lacks {name}")
+            return
         part = self._parts[name.lower()]
-        self._unpacked += part.file_size  # zipfile gives no more of a part than its stated size
+        self._unpacked += part.file_size  # zipfile refuses a part that is longer than its stated size
         if self._unpacked > MAX_UNPACKED_BYTES:
             raise TooLargeError(
                 f"{self._path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB; "
                 "delete the sheets and columns that are not needed, or save the table as CSV",
                 WHOLE_TABLE,
             )
-        names = _LocalNames()
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.EntityDeclHandler = _refuse_entities
-        parser.StartElementHandler = lambda tag, attributes: start(names[tag], attributes)
-        if end:
-            parser.EndElementHandler = lambda tag: end(names[tag])
-        parser.CharacterDataHandler = text
+        parser = etree.XMLPullParser(
+            tag=[f"{{*}}{tag}" for tag in tags], resolve_entities=False, remove_comments=True, remove_pis=True
+        )
+        held = 0
         with self._zip.open(part) as file:
-            while chunk := file.read(1 << 20):
-                parser.Parse(chunk)
-        parser.Parse(b"", True)
-
-    def elements(self, name: str, *tags: str) -> list[tuple[str, Attributes]]:
-        """The elements of a small part that have one of `tags`, in their order."""
-        found: list[tuple[str, Attributes]] = []
-
-        def start(tag: str, attributes: Attributes) -> None:
-            if tag in tags:
-                found.append((tag, local_names(attributes)))
-                if len(found) > 500_000:
-                    raise ValueError(f"{name} has over 500,000 entries")
-
-        self.scan(name, start)
-        return found
+            while chunk := file.read(_CHUNK_BYTES):
+                parser.feed(chunk)
+                held += len(chunk)
+                for _, element in parser.read_events():
+                    yield element
+                    element.clear()
+                    while element.getprevious() is not None:
+                        del element.getparent()[0]
+                    held = 0
+                if held > _MAX_HELD_BYTES:
+                    raise ValueError(f"{name} has an entry of over {_MAX_HELD_BYTES / 1e6:g} MB")
+        declarations = parser.close().getroottree().docinfo.internalDTD
+        if declarations is not None and declarations.entities():
+            raise ValueError("it declares XML entities")

@@ -1,18 +1,19 @@
 """What a file of rows holds before anything is known about its columns, and how much it may hold."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from ..errors import TooLargeError
+from ..errors import InputError, TooLargeError
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 150_000_000
 MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
+MAX_SPANNED_CELLS = 25_000_000  # in the rectangles from A1 that hold a workbook's filled cells
+EXACT_DIGITS = 15  # a longer whole number is a label, which a float would spoil
 SERIAL_ZERO, SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)  # whence a workbook counts its days
 WHOLE_TABLE = "table"  # the field of an error that is about no one column
 RECALCULATE = (
@@ -25,8 +26,6 @@ Cell = str | float | date
 Row = tuple[int, list[Cell]]  # the line in the file, counted from 1, and its cells
 
 _NOTHING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "(null)", "\\n", "."))
-_POSITIVE = r"[( ]*(?:[1-9]\d*(?:\.\d*)?|0?\.0*[1-9]\d*)[) ]*"
-_NEVER_ZERO = re.compile(rf"{_POSITIVE}(?:[+*/]{_POSITIVE})*")
 
 
 class Percentage(float):
@@ -61,11 +60,11 @@ class Sheet:
     struck_lines: frozenset[int] = frozenset()
 
 
-def formula_without_result(formula: str, saved: str, calculated: bool) -> bool:
-    """Whether what is `saved` is nothing, or a 0 that only holds the place of a result."""
-    if saved in ("0", "0.0"):
-        return not calculated or _NEVER_ZERO.fullmatch(formula[:500]) is not None
-    return not saved
+def not_a_table(path: Path, what: str) -> InputError:
+    return InputError(
+        f"{path} is {what}, and a table is needed; export the rows as a CSV file or an .xlsx workbook",
+        WHOLE_TABLE,
+    )
 
 
 def text_of(cell: Cell) -> str:

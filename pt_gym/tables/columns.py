@@ -54,6 +54,25 @@ START = (
 ROOM = "treatment room, room name, gantry, machine, linac, unit, location, locations, salle, Raum"
 DAILY_FRACTIONS = "daily fractions, fx per day, sessions per day, daily sessions, per day"
 
+# The headings of England's Radiotherapy Data Set, ARIA and MOSAIQ, by the name of the column that they stand
+# for. Such an export has many near matches, so these yield to every other spelling, and the earliest wins.
+_SESSION_DATE = "ApptDate, ScheduledStartTime, App_DtTm"
+_EXPORTED = {
+    "date": f"DecisionToTreatDate, {_SESSION_DATE}",
+    "referral date": "DecisionToTreatDate",
+    "category": "RadiotherapyPriority, RadiotherapyDiagnosisICD, DiagnosisId, Diag_Code",
+    "ready": "EarliestClinAppropDate",
+    "ready date": "EarliestClinAppropDate",
+    "first": _SESSION_DATE,
+    "start": _SESSION_DATE,
+    "room": "MachineId",
+    "patient": "IDA",
+    "label": "IDA",
+    "status": "ScheduledActivityCode",
+    "booking status": "ScheduledActivityCode, SchStatus_Hist_SD",
+}
+_EXPORTED_RANK = 1000
+
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
@@ -99,6 +118,8 @@ class Column:
         ranks: dict[str, int] = {}
         for rank, word in enumerate(keywords(f"{self.name},{self.spellings}")):
             ranks.setdefault(word, rank if self.any_will_do else min(rank, 1))
+        for rank, word in enumerate(keywords(_EXPORTED.get(self.name, "")), _EXPORTED_RANK):
+            ranks.setdefault(word, rank)
         return ranks
 
     def rank(self, heading: str) -> int | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import decode_text
-from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size, filled_rows
+from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size, filled_rows, not_a_table
 
 SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 100_000
@@ -17,6 +17,15 @@ _SAMPLE_ROWS = 200
 _MARKUP = re.compile(
     r"\s*(?:<(?:\?xml|!doctype|html|head|meta|style|table|div)\b|mime-version:)", re.IGNORECASE
 )
+_OTHER_FILES = {
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a text document",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+}
+_NOT_TEXT_FIX = "a table is needed, so give a workbook or a CSV file, and if it is CSV, save it as UTF-8"
+_BARE_SEPARATORS = "\t|"  # those with which databases export text as it stands, without quoting it
+_QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
 
 Header = tuple[tuple[int, ...], int]  # the merit of the likeliest header, and its index
 
@@ -26,8 +35,12 @@ def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]]
 
     `csv.Sniffer` counts characters, and so is misled by decimal commas and by a title above the header.
     """
+    for signature, kind in _OTHER_FILES.items():
+        if content.startswith(signature):
+            raise not_a_table(path, kind)
+    text = decode_text(content, path, WHOLE_TABLE, _NOT_TEXT_FIX)
     # DOS ends a file with Ctrl-Z, and a carriage return may keep the spelling that it had in a workbook.
-    text = decode_text(content, path, WHOLE_TABLE).removesuffix("\x1a").replace("_x000D_", "")
+    text = text.removesuffix("\x1a").replace("_x000D_", "")
     if _MARKUP.match(text):
         raise InputError(
             f"{path} holds HTML or XML, whatever its name says; open it in a spreadsheet, and save it as "
@@ -94,7 +107,11 @@ def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
         except csv.Error as error:
             record, failure = [], error
         first, *others = lines.taken
-        if failure or others or (len(record) != width and '"' in first):
+        is_doubtful = failure or others or (len(record) != width and '"' in first)
+        if is_doubtful and _is_bare_row([first] if failure else lines.taken, separator, width):
+            record = [_unquoted(cell) for cell in first.rstrip("\n").split(separator)]
+            lines.keep_only_first()
+        elif is_doubtful:
             dittos = _with_dittos(first, separator)
             # Quotes that pair up are taken as such, unless that spoils the row or hides others.
             if dittos and (
@@ -122,6 +139,18 @@ def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
                     WHOLE_TABLE,
                 )
         yield line, _cells(record)
+
+
+def _is_bare_row(lines: list[str], separator: str, width: int) -> bool:
+    """Whether each of a record's lines is a whole row if quotation marks are only text, as in 12" film."""
+    filled = (line for line in lines if line != "\n")
+    return separator in _BARE_SEPARATORS and all(line.count(separator) == width - 1 for line in filled)
+
+
+def _unquoted(cell: str) -> str:
+    """A cell without its quotation marks, if they enclose the whole of it."""
+    quoted = _QUOTED.fullmatch(cell)
+    return quoted[1].replace('""', '"') if quoted else cell
 
 
 def _with_dittos(line: str, separator: str) -> list[str] | None:

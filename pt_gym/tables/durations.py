@@ -13,10 +13,9 @@ _HEADING = re.compile(
     r"|(?P<hours_first>hh?:mm(?::ss)?)|(?P<minutes_first>mm?:ss))[)\]]?",
     re.IGNORECASE,
 )
-# A length of time may follow no days, or the day from which a database counts.
-_NO_DAYS = (
-    r"(?:\+?0+ (?:days?,? )?|(?:1899-12-3[01]|19(?:00|04|70)-01-01|3[01][/.]12[/.]1899|12/3[01]/1899)[ t])?"
-)
+# A time may follow the day from which a database counts, and a length of time may also follow no days.
+ZERO_DAY = r"(?:1899-12-3[01]|19(?:00|04|70)-01-01|3[01][/.]12[/.]1899|12/3[01]/1899)[ t]"
+_NO_DAYS = rf"(?:\+?0+ (?:days?,? )?|{ZERO_DAY})?"
 _CLOCK = re.compile(rf"{_NO_DAYS}(\d{{1,4}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?(am|h|hrs?|min))?")
 _AMOUNT = r"(\d{1,6}(?:[.,]\d+)?) ?"
 _WORDS = re.compile(
@@ -24,6 +23,14 @@ _WORDS = re.compile(
     rf"(?:{_AMOUNT}(?:{_MINUTES}|$) ?)?(?:{_AMOUNT}(?:{_SECONDS}))?"
 )
 _FEWEST_MINUTES = 5  # 5:00 is five minutes, and 4:00 four hours
+
+
+def clock(days: float) -> str:
+    """A length of time as hh:mm:ss, which can be read in only one way."""
+    minutes, seconds = divmod(round(abs(days) * 86_400), 60)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if days < 0 else ""
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}"
 
 
 def heading_unit(heading: str) -> tuple[str, str | None]:

@@ -80,6 +80,7 @@ class PatientList:
     patients: tuple[Patient, ...]
     unread: tuple[str, ...]  # the headings of the columns that hold something, and were not read
     has_ready: bool
+    marked: tuple[Patient, ...] = ()  # those whose rows are hidden or struck through
 
 
 def read_patients(source: TableSource, problem: MixProblem, field: str = "patients") -> tuple[Patient, ...]:
@@ -129,10 +130,12 @@ def read_patient_list(
     waiting_lines = {patient.line for patient in patients if patient.waiting}
     rows = [index for index, line in enumerate(table.lines) if line in waiting_lines]
     reasons = {table.lines[index]: reason for index, reason in not_ready(table, rows, today).items()}
+    marked_lines = table.hidden_lines | table.struck_lines
     return PatientList(
         tuple(replace(p, not_ready=reasons[p.line]) if p.line in reasons else p for p in patients),
         tuple(table.unread_headings()),
         READY.name in table.places,
+        tuple(patient for patient in patients if patient.line in marked_lines),
     )
 
 

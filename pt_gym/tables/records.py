@@ -15,11 +15,10 @@ import numpy as np
 from ..checks import brief
 from ..errors import InputError, TooLargeError
 from . import cells
-from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size
+from .cells import EXACT_DIGITS, WHOLE_TABLE, Cell, Row, Sheet, check_size
 from .delimited import bare_text
-from .formats import clock
+from .durations import clock
 
-_EXACT_DIGITS = 15  # a longer whole number is a label, which a float would spoil
 _DAY = timedelta(days=1)
 
 
@@ -131,7 +130,7 @@ def _cell(where: str, value: object) -> Cell:
     if isinstance(value, bool | np.bool_ | time):
         return str(value)
     if isinstance(value, Integral):
-        return float(value) if abs(int(value)) < 10**_EXACT_DIGITS else str(Decimal(int(value)))
+        return float(value) if abs(int(value)) < 10**EXACT_DIGITS else str(Decimal(int(value)))
     if isinstance(value, Real | Decimal):
         # By its digits, since a float32's 0.1 is not a float's.
         number = float(str(value)) if isinstance(value, np.floating) else float(value)

@@ -4,8 +4,9 @@ import re
 
 from ..checks import brief
 from .cells import Cell, Fault, is_blank, text_of
+from .durations import ZERO_DAY
 
-_TIME = re.compile(r"(\d\d?)(?:[:.h](\d\d)?(?::\d\d)?)? ?(?:([ap])\.?m\.?)?")
+_TIME = re.compile(rf"(?:{ZERO_DAY})?(\d\d?)(?:[:.h](\d\d)?(?::\d\d(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?)?")
 
 
 def read_time(name: str, cell: Cell) -> int | Fault | None:

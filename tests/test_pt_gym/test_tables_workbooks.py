@@ -12,10 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pt_gym.loading import load_problem
-from pt_gym.tables.cells import SERIAL_ZERO
 from pt_gym.tables.columns import Column
 from pt_gym.tables.dates import read_dates
-from pt_gym.tables.formats import number_reader
 from pt_gym.tables.referrals import read_referrals
 from pt_gym.tables.table import read_table
 from tests.test_pt_gym.test_tables import COLUMNS, pairs, saved, workbook
@@ -74,7 +72,7 @@ def test_a_zero_that_stands_in_for_a_result_is_refused():
 def test_a_calculated_zero_is_a_value():
     book = workbook(Data=[["name", "duration"], ["a", "=C1-C1"], ["b", "=20*2"]])
     book.calculation.fullCalcOnLoad = False
-    true, false = parse(saved(book, lambda xml: xml.replace(b"<v />", b"<v>0</v>"))).numbers(
+    true, false = parse(saved(book, lambda xml: xml.replace(b"<v></v>", b"<v>0</v>"))).numbers(
         "session minutes"
     )
     assert true == 0 and "recalculate" in false.cause
@@ -111,9 +109,9 @@ def test_merged_cells_hold_for_their_rows_and_make_no_new_ones(tmp_path):
 @pytest.mark.parametrize(
     ("part", "old", "new"),
     [
-        ("xl/styles.xml", b"<patternFill />", b""),
+        ("xl/styles.xml", b"<patternFill/>", b""),
         ("xl/styles.xml", b"<cellStyle ", b'<cellStyle biltinId="0" '),
-        ("xl/styles.xml", b'<family val="2" />', b'<family val="34" />'),
+        ("xl/styles.xml", b'<family val="2"/>', b'<family val="34" />'),
         ("xl/styles.xml", b"cellXfs", b"others"),
         ("xl/worksheets/sheet1.xml", b'<c r="B2"', b'<c s="99" r="B2"'),
         ("xl/worksheets/sheet1.xml", b' r="', b' unused="'),
@@ -134,12 +132,14 @@ def test_oddities_that_hold_no_value_change_nothing(part, old, new):
         ("[Red]#,##0_);\\(0\\)", 20.0, 20),
         ("[$-F800]dddd\\,\\ mmmm\\ dd\\,\\ yyyy", 45292.9, date(2024, 1, 1)),
         ("h:mm AM/PM", 45292.5, date(2024, 1, 1)),
-        ("[mm]:ss.0", 90 / 1440, "1:30:00"),
+        ("[mm]:ss.0", 90 / 1440, "01:30:00"),
         ("yyyy-mm-dd", 1e12, 1e12),
     ],
 )
 def test_a_format_says_what_a_number_is(shown, value, cell):
-    assert number_reader(shown, SERIAL_ZERO)(value) == cell
+    book = workbook(Data=[["name", "duration"], ["cns", value]])
+    book["Data"]["B2"].number_format = shown
+    assert parse(saved(book)).cells("session minutes") == [cell]
 
 
 @given(st.sampled_from(sorted(FOLDER.glob("libreoffice.*"))), st.integers(8, 7000))
@@ -188,7 +188,7 @@ def test_far_and_repeated_cells_stay_under_a_memory_cap(tmp_path):
     one = 'office:value-type="float" office:value="1"'
     far = '<row r="{0}"><c r="XFD{0}"><v>1</v></c></row>'.format
     cases = [
-        (xlsx(far(1_048_576)), "2"),
+        (xlsx(far(1_048_576)), "TooLargeError"),
         (xlsx("", '<mergeCells><mergeCell ref="A2:XFD1048576"/></mergeCells>'), "1"),
         (xlsx("".join(map(far, range(3, 5000)))), "TooLargeError"),
         (xlsx(far(1) + "<row><c><v>1</v></c></row>" * 20_000), "TooLargeError"),
