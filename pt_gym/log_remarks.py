@@ -126,6 +126,18 @@ def cancelled_rows(rows: int) -> str:
     return f"Cancelled rows, which are left out: {rows:,}."
 
 
+@doubt
+def unknown_statuses(rows: int, commonest: dict[str, int]) -> str:
+    counts = ", ".join(f"{count:,} of {brief(status)}" for status, count in commonest.items())
+    first = next(iter(commonest))
+    return (
+        f"Rows with a status that is not known: {rows:,} ({counts}). They count as referrals, so the rates "
+        f"are too high if any were cancelled. Say what each means: for {brief(first)}, give "
+        f"{option('statuses', {first: 'treat'})} to count it, or {option('statuses', {first: 'stop'})} to "
+        "leave it out."
+    )
+
+
 @note
 def unread_columns(headings: list[str]) -> str:
     return f"Columns that were not read: {listed(headings)}."

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from pt_gym import fit_remarks, log_remarks
+from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.fields import given_date
 from pt_gym.booking.fitting import BookingFit, fit_log
 from pt_gym.booking.fitting.fit import as_course_log
@@ -256,7 +257,8 @@ def back_test(
     monthly = tuple(each for month in months for name in names if (each := waits.of(name, month)).referrals)
     load = _load(history, before, later, predicted, int(history.calendar.day_numbers(history.origin, day)))
     found = verdict(fit, categories, monthly)
-    notes = (*_notes(log, before, later, predicted), *log.notes)
+    closures = holiday_sentences(fit.problem.calendar, day, log.last_day)
+    notes = (*closures.warnings, *_notes(log, before, later, predicted), *closures.notes, *log.notes)
     return BackTest(
         found.sentences,
         found.predicts_waits,

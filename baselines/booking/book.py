@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,14 @@ from pt_gym.errors import InputError, error_in, option
 from pt_gym.file_writing import editing
 from pt_gym.files import user_path
 from pt_gym.loading import ProblemLike, load_problem
-from pt_gym.tables.booking_edits import BookingEdit, RowEdit, status_cells, unread_cells, window_cells
+from pt_gym.tables.booking_edits import (
+    BookingEdit,
+    RowEdit,
+    status_cells,
+    stopping_cells,
+    unread_cells,
+    window_cells,
+)
 from pt_gym.tables.booking_files import check_no_sheet_is_lost, check_reads_back, is_excel
 from pt_gym.tables.bookings import (
     BOOKED,
@@ -215,7 +222,7 @@ def book_tables(
     diary.enter(standing.entries)
     warnings = [*doubtful_bookings(diary, standing), *diary.overbooking()]
     notes = booking_notes(diary, today, standing, new)
-    holidays = holiday_sentences(centre.calendar, today, diary.date_of(diary.rules.window - 1))
+    holidays = holiday_sentences(centre.calendar, today, today + timedelta(365))
     warnings += holidays.warnings
     notes += holidays.notes
 
@@ -274,7 +281,7 @@ def _edit_of(
     """The changes to the table of bookings. New rows come in the order of the referrals."""
     changed = {}
     for entry, status in selection.stopped.items():
-        changed[entry.line] = RowEdit(status_cells(entry, [*entry.statuses, status]))
+        changed[entry.line] = RowEdit(stopping_cells(entry, status))
     unread = unread_cells(new)
     added = {}
     for request, placement in placed:

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.tables.booking_edits import BookingEdit, Cells, RowEdit, status_cells
+from pt_gym.tables.booking_edits import BookingEdit, Cells, RowEdit, status_cells, stopping_cells
 from pt_gym.tables.bookings import BOOKED, REFERRALS, STATUS, Entry, label_key, read_patient_table
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.statuses import CANCELLED, ELSEWHERE, REPLACED, STOP, UNPLACED, status_of
@@ -93,7 +93,7 @@ class Ledger:
 
     def _stopping(self, entries: Iterable[Entry], text: str) -> NamedRows:
         status = status_of(text, STATUS, {})
-        return self.rows({entry.line: status_cells(entry, [*entry.statuses, status]) for entry in entries})
+        return self.rows({entry.line: stopping_cells(entry, status) for entry in entries})
 
     def explaining(self, status: str, meaning: str) -> NamedRows:
         """With the meaning of a status written into every row that has the status."""

@@ -6,7 +6,7 @@ from datetime import date
 
 from pt_gym.booking.fields import minute_of_day
 from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
-from pt_gym.errors import InputError, TooLargeError
+from pt_gym.errors import InputError, TooLargeError, term
 
 MAX_SESSIONS = 2_000
 MIDNIGHT = 24 * 60
@@ -67,7 +67,8 @@ def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int,
         return min(setup, minutes - 1), max(minutes - setup, 1), 0
     if beam > minutes:
         raise InputError(
-            f"category {category.name!r} has beam_minutes = {beam}, which is longer than {who} of {minutes} "
+            f"category {category.name!r} has {term('beam_minutes')} = {beam}, which is longer than {who} of "
+            f"{minutes} "
             "minutes; lower that, or lengthen the session",
             f"category.{category.name}.beam_minutes",
         )
@@ -103,7 +104,8 @@ def check_problem(problem: BookingProblem) -> None:
             _check_hours(problem, category, course)
         if category.setup_minutes + (category.beam_minutes or 1) > usual:
             raise InputError(
-                f"category {category.name!r} has setup_minutes = {category.setup_minutes}, which with the "
+                f"category {category.name!r} has {term('setup_minutes')} = {category.setup_minutes}, which "
+                "with the "
                 f"beam is longer than its session of {usual} minutes; lower one of them",
                 f"category.{category.name}.setup_minutes",
             )

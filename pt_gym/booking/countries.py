@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from pydantic import BeforeValidator
 
 from ..checks import brief
+from ..remarks import Remark, note
 from ..tables.spelling import keyword
 from .fields import WEEKDAYS
 
@@ -242,33 +243,60 @@ def holiday_report(calendar: "OpenDays", first: date, last: date) -> HolidayRepo
 
 
 class HolidaySentences(NamedTuple):
-    warnings: tuple[str, ...]  # to show before any result
-    notes: tuple[str, ...]
+    warnings: tuple[Remark, ...]  # to show before any result
+    notes: tuple[Remark, ...]
 
 
-def _listed(holidays: Iterable[Holiday]) -> str:
-    return ", ".join(f"{each.day} {each.name}" for each in holidays)
+def _named_days(holidays: Iterable[Holiday]) -> list[str]:
+    return [f"{each.day} {each.name}" for each in holidays]
 
 
-def _region_question(country: str, report: HolidayReport) -> str:
-    """Asks for a region, with the dates on which most regions differ."""
-    by_reach = sorted(report.regional, key=lambda each: -len(each.regions))
+def _days_at_stake(report: HolidayReport) -> list[str]:
+    """The days on which a region would differ from its country, with those of the most regions first."""
     closed = {each.day for each in report.closed}
-    dates = []
-    for holiday in sorted(by_reach[:_MOST_DOUBTFUL_DATES]):
+    days = []
+    for holiday in sorted(report.regional, key=lambda each: -len(each.regions)):
         where = ", ".join(holiday.regions)
         if len(holiday.regions) > _MOST_REGIONS_PER_DATE:
             where = f"{len(holiday.regions)} regions"
         state = "open" if holiday.day in closed else "closed"
-        dates.append(f"{holiday.day} {holiday.name} ({state} in {where})")
-    if len(by_reach) > _MOST_DOUBTFUL_DATES:
-        dates.append(f"and {len(by_reach) - _MOST_DOUBTFUL_DATES} more")
+        days.append(f"{holiday.day} {holiday.name} ({state} in {where})")
+    return days
+
+
+@note
+def region_not_named(country: str, days: list[str]) -> str:
+    shown = sorted(days[:_MOST_DOUBTFUL_DATES])
+    if len(days) > _MOST_DOUBTFUL_DATES:
+        shown.append(f"and {len(days) - _MOST_DOUBTFUL_DATES} more")
     regions = list(_regions(country))
     return (
         f"The public holidays of {country} depend on the region, and none is named, so patients may be "
-        f"booked on a holiday: {', '.join(dates)}. Give the holidays with a region, as in "
+        f"booked on a holiday: {', '.join(shown)}. Give the holidays with a region, as in "
         f"{country}-{regions[0]}; or as {country}-{NATIONAL}, if the country's own list is right. The "
         f"regions are {_listed_regions(country, regions)}."
+    )
+
+
+@note
+def holidays_not_all_known(country: str, first: date, last: date) -> str:
+    return (
+        f"Not all public holidays of {country} are known from {first} to {last}. Add the missing ones to "
+        "the centre's closed days."
+    )
+
+
+@note
+def closed_for_holidays(country: str, first: date, last: date, days: list[str]) -> str:
+    closed = ", ".join(days) or "no day that would otherwise be open"
+    return f"Closed for the public holidays of {country}, from {first} to {last}: {closed}."
+
+
+@note
+def open_on_customary_holidays(days: list[str]) -> str:
+    return (
+        f"Taken as open, though some employers close: {', '.join(days)}. Add any on which the centre does "
+        "to its closed days."
     )
 
 
@@ -280,17 +308,10 @@ def holiday_sentences(calendar: "OpenDays", first: date, last: date) -> HolidayS
     report = holiday_report(calendar, first, last)
     cautions = []
     if report.regional:
-        cautions.append(_region_question(code, report))
+        cautions.append(region_not_named(code, _days_at_stake(report)))
     if not report.is_complete:
-        cautions.append(
-            f"Not all public holidays of {code} are known from {first} to {last}. Add the missing ones to "
-            "the centre's closed days."
-        )
-    closed = _listed(report.closed) or "no day that would otherwise be open"
-    notes = [f"Closed for the public holidays of {code}, from {first} to {last}: {closed}."]
+        cautions.append(holidays_not_all_known(code, first, last))
+    notes = [closed_for_holidays(code, first, last, _named_days(report.closed))]
     if report.customary:
-        notes.append(
-            f"Taken as open, though some employers close: {_listed(report.customary)}. Add any on which the "
-            "centre does to its closed days."
-        )
+        notes.append(open_on_customary_holidays(_named_days(report.customary)))
     return HolidaySentences(tuple(cautions), tuple(notes))

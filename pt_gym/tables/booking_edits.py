@@ -40,6 +40,12 @@ def status_cells(entry: Entry, statuses: Sequence[Status]) -> dict[str, str | No
     return {column: status_cell(each for each in statuses if each.column == column) for column in columns}
 
 
+def stopping_cells(entry: Entry, stop: Status) -> dict[str, str | None]:
+    """The cells that stop a row of the bookings. `stop` replaces a word such as "confirmed" in its column."""
+    kept = [status for status in entry.statuses if status.column != stop.column or not status.only_says_treat]
+    return status_cells(entry, [*kept, stop])
+
+
 def unread_cells(referrals: PatientTable) -> dict[int, dict[str, Any]]:
     """By line, each referral's cells in the columns that were not read, such as notes."""
     table = referrals.table

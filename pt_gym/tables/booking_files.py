@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..booking.problem import BookingProblem
-from ..checks import brief
+from ..checks import brief, listed
 from ..errors import InputError, option
 from ..files import read_bytes
 from .booking_edits import BookingEdit
@@ -32,7 +32,8 @@ def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
     is_edited = is_excel(out) and edit.keeps_workbook and content == edit.booked.content
     if is_workbook(content) and not is_edited and len(names := sheet_names(out, content)) > 1:
         raise InputError(
-            f"{out} has the sheets {brief(names)}, which would be lost; give another path as {option('out')}",
+            f"{out} has the sheets {listed(names)}, which would be lost; give another path as "
+            f"{option('out')}",
             "out",
         )
 

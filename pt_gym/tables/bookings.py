@@ -8,8 +8,8 @@ from datetime import date
 from typing import Any, cast
 
 from ..booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
-from ..checks import brief, suggestion
-from ..errors import InputError, TooLargeError
+from ..checks import brief, listed, suggestion
+from ..errors import InputError, TooLargeError, term
 from ..files import Source, is_source, read_source
 from .cells import MAX_FILE_BYTES, Fault, is_blank, text_of
 from .columns import (
@@ -172,7 +172,7 @@ def _room(problem: BookingProblem, text: str) -> int:
     rooms = _rooms_named(problem, text)
     if len(rooms) != 1:
         raise InputError(
-            f"the problem has no room {brief(text)}; {suggestion(text, problem.room_names)}", "room"
+            f"the {term('problem')} has no room {brief(text)}; {suggestion(text, problem.room_names)}", "room"
         )
     return rooms[0]
 
@@ -210,7 +210,7 @@ def _with_room_column(table: Table, problem: BookingProblem) -> Table:
         if counts[place] == counts[best] and rooms[place] != rooms[best]:
             rivals = [table.headings[best], table.headings[place]]
             raise InputError(
-                f"{table.path}: the columns {brief(rivals)} name different rooms; rename the right one as "
+                f"{table.path}: the columns {listed(rivals)} name different rooms; rename the right one as "
                 "'room'",
                 "room",
             )

@@ -14,10 +14,10 @@ from ..errors import InputError, argument, option
 from ..remarks import is_kind
 from .cells import Fault, is_blank
 from .columns import DUE, READY, ROOM, START, Column
+from .log_statuses import without_cancelled
 from .referrals import ReferralLog, categories_of, check_options, log_columns, log_of
 from .sessions import FIRST, LAST, as_courses, date_columns
 from .spelling import folded, tidy
-from .statuses import without_cancelled
 from .table import Table, TableSource, read_table
 
 Dates = NDArray[np.datetime64]
@@ -139,6 +139,7 @@ def read_courses(
     sheet: str | None = None,
     keep_ends: bool | None = None,
     row_per_fraction: bool | None = None,
+    statuses: Mapping[str, str] | None = None,
     **named: str | None,
 ) -> CourseLog:
     """Read a log of referrals, with any ready, due, first and last dates and rooms.
@@ -151,6 +152,7 @@ def read_courses(
         sheet: The same.
         keep_ends: The same.
         row_per_fraction: Whether a row is one session. By default the log's rows show it.
+        statuses: Whether rows with a status count as demand, as in `read_referrals`.
         **named: The headings that `read_referrals` takes, such as `category`.
 
     Returns:
@@ -176,9 +178,9 @@ def read_courses(
     table = _table(
         path, [*usual, *further_columns({} if columns is None else columns)], sheet, row_per_fraction
     )
-    table, cancelled = without_cancelled(table)
+    table, by_status = without_cancelled(table, statuses)
     log = (
-        log_of(table, day_first, keep_ends, (), cancelled)
+        log_of(table, day_first, keep_ends, (), by_status)
         if "fractions" in table.places and not row_per_fraction
         else None
     )
@@ -188,12 +190,12 @@ def read_courses(
         can_join and any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
     ):
         table, remarks = as_courses(table, day_first)
-        log = log_of(table, day_first, keep_ends, remarks, cancelled)
+        log = log_of(table, day_first, keep_ends, remarks, by_status)
     courses = _course_log(table, log, day_first)
     if keep_ends is None and any(is_kind(row.cause, log_remarks.row_in_thin_end) for row in log.left_out):
         return replace(
             courses,
-            _untrimmed=_course_log(table, log_of(table, day_first, True, remarks, cancelled), day_first),
+            _untrimmed=_course_log(table, log_of(table, day_first, True, remarks, by_status), day_first),
         )
     return courses
 

@@ -31,16 +31,17 @@ from .columns import (
     days_for,
 )
 from .dates import read_dates
+from .log_statuses import LogStatuses, without_cancelled
 from .names import CategoryFinder
 from .period import MOST_DILUTION, dilution, steady_period
 from .plausible import minutes_doubts, without_slips
 from .repeats import Entry, check_repeats
 from .sessions import as_courses
 from .spelling import folded, tidy
-from .statuses import without_cancelled
 from .table import Table, TableSource, read_table
 
 MAX_NAME = 180  # leaves room for a band in a category's name
+_MOST_STATUSES_NAMED = 8
 _FEW_LEFT_OUT = 0.02  # of the rows
 _TOTALS = "it is a row of totals"
 
@@ -160,6 +161,7 @@ def read_referrals(
     sheet: str | None = None,
     keep_ends: bool | None = None,
     row_per_fraction: bool | None = None,
+    statuses: Mapping[str, str] | None = None,
 ) -> ReferralLog:
     """Read a log with one row per referral.
 
@@ -176,6 +178,7 @@ def read_referrals(
         keep_ends: Whether to count thin ends. By default they are left out only if they would
             lower the rates by over a tenth, as a mistyped year does. They are always reported.
         row_per_fraction: Whether a row is one session, so that each patient's rows make up a course.
+        statuses: Whether rows with a status count as demand: `{"no-show": "treat", "duplicate": "stop"}`.
 
     Returns:
         The referrals, the rows that were left out, and notes on both.
@@ -197,9 +200,9 @@ def read_referrals(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     table = read_table(path, log_columns(named, not row_per_fraction), sheet, argument("path"))
-    table, cancelled = without_cancelled(table)
+    table, by_status = without_cancelled(table, statuses)
     table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
-    return log_of(table, day_first, keep_ends, notes, cancelled)
+    return log_of(table, day_first, keep_ends, notes, by_status)
 
 
 def check_options(names: Mapping[str, object], **switches: object) -> None:
@@ -231,11 +234,13 @@ def log_of(
     day_first: bool | None,
     keep_ends: bool | None,
     remarks: Sequence[str],
-    cancelled: Mapping[int, str],
+    by_status: LogStatuses,
 ) -> ReferralLog:
     rows, unusable = _usable_rows(table, day_first)
     left_out = [LeftOut(row.line, row.cause) for row in unusable]
-    left_out += [LeftOut(line, f"its status is {brief(status)}") for line, status in cancelled.items()]
+    left_out += [
+        LeftOut(line, f"its status is {brief(status)}") for line, status in by_status.left_out.items()
+    ]
     lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
 
     earliest, referred = min(dates), np.array(dates, dtype="datetime64[D]")
@@ -264,8 +269,11 @@ def log_of(
             doubts.append(log_remarks.unread_rows(*facts))
         else:
             notes.append(log_remarks.few_unread_rows(*facts))
-    if cancelled:
-        notes.append(log_remarks.cancelled_rows(len(cancelled)))
+    if by_status.unknown:
+        commonest = dict(list(by_status.unknown.items())[:_MOST_STATUSES_NAMED])
+        doubts.append(log_remarks.unknown_statuses(sum(by_status.unknown.values()), commonest))
+    if by_status.left_out:
+        notes.append(log_remarks.cancelled_rows(len(by_status.left_out)))
     notes += [*remarks, *column_notes(table)]
     ends: list[tuple[log_remarks.End, int, NDArray[np.bool_], int]] = [
         ("start", start, days < start, start - days.min()),

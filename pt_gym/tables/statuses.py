@@ -6,13 +6,12 @@ what it means, and the answer is kept in the cell, as in `interpreter needed (tr
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..checks import brief
 from ..errors import InputError, option
 from .cells import is_blank
 from .spelling import folded
-from .table import Table
 
 TREAT = "treat"
 STOP = "stop"
@@ -27,19 +26,19 @@ REPLACED = "replaced by another row"
 STRUCK = "struck through"
 HIDDEN = "hidden row"
 
-_WITHDRAWN_WORDS = (
+WITHDRAWN_WORDS = (
     *(CANCELLED, "canceled", "withdrawn", REPLACED),
     *("annulé", "annulée", "annule", "annulee", "storniert", "abgesagt"),
     *("cancelado", "annullato", "geannuleerd"),
 )
-_NOT_TREATED_WORDS = (ELSEWHERE, "declined", "deceased", "died", "on hold")
+TURNED_AWAY_WORDS = (ELSEWHERE, "declined", "deceased", "died", "on hold")
 _WAITING_WORDS = (UNPLACED, "new", "referred", "waiting", "to be booked")
 _BOOKED_WORDS = (
     *("active", "accepted", "approved", "booked", "confirmed", "planned", "scheduled"),
     *("started", "in progress", "in treatment", "on treatment"),
 )
 _KNOWN_MEANINGS = {
-    **dict.fromkeys((*_WITHDRAWN_WORDS, *_NOT_TREATED_WORDS), STOP),
+    **dict.fromkeys((*WITHDRAWN_WORDS, *TURNED_AWAY_WORDS), STOP),
     **dict.fromkeys((*_WAITING_WORDS, *_BOOKED_WORDS), TREAT),
 }
 _SEPARATOR = " | "  # between the statuses of one cell
@@ -60,6 +59,11 @@ class Status:
         if self.meaning == _KNOWN_MEANINGS.get(folded(self.text), UNKNOWN):
             return self.text
         return f"{self.text} ({self.meaning})"
+
+    @property
+    def only_says_treat(self) -> bool:
+        """Whether the status is one of the known words for a patient who is to be treated."""
+        return _KNOWN_MEANINGS.get(folded(self.text)) == TREAT
 
     @property
     def says_waiting(self) -> bool:
@@ -112,12 +116,3 @@ def how_to_give_a_meaning(text: str) -> str:
     treat = option("statuses", {text: TREAT})
     stop = option("statuses", {text: STOP})
     return f"give {treat} if such a patient is to be treated, or {stop} if not"
-
-
-def without_cancelled(table: Table) -> tuple[Table, dict[int, str]]:
-    """Also each such row's status, by line. Those who were turned away stay, since they were demand."""
-    statuses = zip(table.lines, table.texts("status"), strict=True)
-    gone = {line: status for line, status in statuses if status and folded(status) in _WITHDRAWN_WORDS}
-    kept = [place for place, line in enumerate(table.lines) if line not in gone]
-    lines, rows = [table.lines[place] for place in kept], [table.rows[place] for place in kept]
-    return replace(table, lines=lines, rows=rows), gone

@@ -47,8 +47,9 @@ def back_test(
 
     if out:
         check_outputs([out / name for name in view.NAMES], force)
-    rooms, closed = named_numbers("--room", "rooms", room), read_holidays(holidays)
+    rooms = named_numbers("--room", "rooms", room)
     courses = read_course_log(log, column, log_options)
+    closed = read_holidays(holidays, courses.last_day, log_options["day_first"])
     with progress_bar() as progress:
         result = baselines.back_test(
             courses, rooms=rooms, holidays=closed, split=split, seed=seed, progress=progress

@@ -7,7 +7,16 @@ import typer
 
 from ..render.terminal import note, progress_bar, show, show_json
 from .log_options import LOG_OPTIONS
-from .options import AsJson, Force, Limits, ProblemArgument, Statuses, named_texts, read_problem
+from .options import (
+    AsJson,
+    Force,
+    Limits,
+    ProblemArgument,
+    Statuses,
+    named_texts,
+    read_problem,
+    read_statuses,
+)
 from .outputs import check_outputs
 
 DayFirst: Any = LOG_OPTIONS["day_first"]
@@ -63,7 +72,7 @@ def book(
             today,
             policy,
             day_first=day_first,
-            statuses=named_texts("--status", "statuses", status),
+            statuses=read_statuses(status),
             keep_rows=named_texts("--keep-row", "keep_rows", keep_row),
             ignore_starts=ignore_starts,
             out=out,

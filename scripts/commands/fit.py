@@ -55,13 +55,13 @@ def _clinic(log: Path, log_options: LogOptions, **settings: Any) -> _Fitted:
     return _Fitted(fitted_toml(result), view.as_json(result), view.summary(result), report)
 
 
-def _booking(log: Any, room: list[str] | None, holidays: str | None, target: list[str] | None) -> _Fitted:
+def _booking(log: Any, room: list[str] | None, holidays: Any, target: list[str] | None) -> _Fitted:
     from pt_gym.booking.fitting import fit_log, fitted_toml
 
     from ..views import booking_fit as view
 
     rooms, targets = named_numbers("--room", "rooms", room), _by_category("target", target)
-    result = fit_log(log, rooms=rooms, holidays=read_holidays(holidays), target=targets)
+    result = fit_log(log, rooms=rooms, holidays=holidays, target=targets)
     summary = view.summary(result)
     return _Fitted(fitted_toml(result), view.as_json(result), summary, lambda: summary)
 
@@ -120,7 +120,9 @@ def fit(
             fix = "leave it out, and edit the file" if is_booking else "add --model booking"
             raise InputError(f"--{name.replace('_', '-')} is not for the {model} model; {fix}", name)
     if is_booking:
-        fitted = _booking(read_course_log(log, column, log_options), room, holidays, target)
+        courses = read_course_log(log, column, log_options)
+        closed = read_holidays(holidays, courses.last_day, log_options["day_first"])
+        fitted = _booking(courses, room, closed, target)
     else:
         settings = {
             name: _by_category(name, entries) for name, entries in (costs | {"target": target}).items()

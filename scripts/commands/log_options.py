@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from .options import Statuses, read_statuses
+
 LogOptions = dict[str, Any]
 
 _CLOSURE_SUFFIXES = (".csv", ".ics", ".ods", ".tsv", ".txt", ".xls", ".xlsx")
@@ -43,6 +45,7 @@ LOG_OPTIONS: dict[str, Any] = {
         "Whether a row is one session, so that a patient's rows make up a course.",
         "per course; for bookings, as the log shows",
     ),
+    "statuses": Statuses,
 }
 
 
@@ -105,6 +108,7 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
         log_options = {name: options.pop(name) for name in LOG_OPTIONS}
+        log_options["statuses"] = read_statuses(log_options["statuses"])
         command(**options, log_options=log_options)
 
     parameters = []

@@ -70,6 +70,11 @@ def named_texts(flag: str, field: str, entries: Sequence[str] | None) -> dict[st
     return texts
 
 
+def read_statuses(entries: Sequence[str] | None) -> dict[str, str]:
+    """The meanings that `--status` gives."""
+    return named_texts("--status", "statuses", entries)
+
+
 def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":
     from pt_gym.loading import load_problem
 

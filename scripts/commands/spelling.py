@@ -20,7 +20,7 @@ _REPEATED_FLAGS = {
     "statuses": "--status",
     "keep_rows": "--keep-row",
 }
-_FLAGS = _REPEATED_FLAGS | {
+_FLAGS = {
     name: f"--{name.replace('_', '-')}"
     for name in (
         *LOG_OPTIONS,
@@ -38,7 +38,7 @@ _FLAGS = _REPEATED_FLAGS | {
         "workers",
         "scheduler",
     )
-}
+} | _REPEATED_FLAGS
 
 
 def _quoted(argument: str) -> str:

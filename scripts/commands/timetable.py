@@ -9,7 +9,7 @@ import typer
 from ..render.terminal import progress_bar, show, show_json
 from ..views.document import Files
 from .book import DayFirst
-from .options import AsJson, Force, Limits, ProblemArgument, Seed, Statuses, named_texts, read_problem
+from .options import AsJson, Force, Limits, ProblemArgument, Seed, Statuses, read_problem, read_statuses
 from .outputs import check_outputs, written_first
 
 _MAX_CALENDAR_BYTES = 50_000_000
@@ -97,7 +97,7 @@ def timetable(
     result: Any
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         if booked and day:
-            statuses = named_texts("--status", "statuses", status)
+            statuses = read_statuses(status)
             result = baselines.timetable(
                 problem,
                 booked,

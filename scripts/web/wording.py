@@ -7,8 +7,10 @@ from typing import Any
 
 from baselines.sensitivity import AS_GIVEN
 from pt_gym.booking.editing import SUBJECT
+from pt_gym.checks import counted
 from pt_gym.errors import InputError, options_spelt
 from pt_gym.files import UNNAMED_RECORDS
+from pt_gym.tables.statuses import STOP, TREAT
 
 from ..render.terminal import note
 
@@ -56,6 +58,7 @@ SWITCHES = {
     "keep_ends": ("Leave it out", "Keep it"),
     "row_per_fraction": ("A course", "A session"),
 }
+STATUS_ANSWERS = {TREAT: "Treat", STOP: "Do not treat"}
 _CONTROLS = (
     BOOKING_FIELDS
     | LOG_FIELDS
@@ -64,6 +67,7 @@ _CONTROLS = (
         "holidays": "Public holidays",
         "split": "First day to predict",
         "target": "Categories and targets",
+        "ignore_starts": "Any date and room",
     }
 )
 # What a key's last part measures.
@@ -84,6 +88,7 @@ _MEASURES = {
     "ready": "days of preparation",
     "setup_minutes": "set-up minutes",
     "snout_change_minutes": "minutes to change a snout",
+    "time_zone": "time zone",
     "waiting_cost": "weight of a day's wait",
 }
 _TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {"problem": "centre"}
@@ -96,14 +101,13 @@ _TASKS = {
 }
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
 def as_control(name: str, value: Any) -> str:
     """A keyword, as the field that sets it."""
     if name in SWITCHES and value is not None:
         return f"the choice “{SWITCHES[name][bool(value)]}”"
+    if name == "statuses" and value:
+        (meaning,) = value.values()
+        return f"the answer “{STATUS_ANSWERS[meaning]}”"
     name = next(iter(value)) if name == "columns" and isinstance(value, Mapping) else name
     return f"“{_CONTROLS.get(name, name)}”"
 

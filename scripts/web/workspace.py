@@ -11,13 +11,13 @@ from typing import Any
 from baselines.booking.ledger import Ledger
 from baselines.booking.outlook import Outlook, outlook
 from pt_gym.booking.problem import BookingProblem
+from pt_gym.checks import counted
 from pt_gym.errors import InputError
 from pt_gym.tables.records import NamedRows
 
 from . import example
 from .documents import Bookings, Centre, Log, fitted_centre
 from .jobs import Job, Jobs
-from .wording import counted
 
 # Kinds of job.
 LOG, OUTLINE = "log", "outline"
@@ -48,6 +48,7 @@ class Workspace:
         self.downloaded: dict[str, Job] = {}  # the jobs whose reports were
         self.outbox: list[dict[str, str]] = []  # files on their way to the browser
         self.news = ""  # what the last action did
+        self.step_in_news: Step | None = None  # the change to the bookings that the news is of, if any
         self.last_seen = time.monotonic()
         self._ledger: tuple[Any, Ledger] | None = None
         self._outlook: tuple[Any, Outlook] | None = None
@@ -99,6 +100,7 @@ class Workspace:
     def rebook(self, what: str, rows: NamedRows, on_undo: Callable[[], None] | None = None) -> None:
         self.change(what, None, self.bookings.changed(rows, what), on_undo)
         self.news = f"{what}."
+        self.step_in_news = self.history[-1]
 
     def open_centre(self, what: str, centre: Centre) -> None:
         """The example's bookings go if they do not fit it. A user's own always stay."""

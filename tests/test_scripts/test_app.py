@@ -252,6 +252,54 @@ def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_d
     assert moved["start"].date() == date(2027, 3, 8)
 
 
+def test_doubts_about_patients_are_settled_by_the_planner(tab):
+    booked = [
+        ["label", "category", "start", "room", "status"],
+        ["D", "cns", "2027-03-01", "gantry-1", ODD],
+        ["W", "cns", "", "", ""],
+        ["W", "prostate", "", "", ""],
+        ["C", "cns", "2027-03-08", "gantry-1", "cancelled"],
+    ]
+    tab.go("Book")
+    tab.unfold("Load bookings")
+    tab.upload("Your bookings", "export.csv", delimited(booked).encode())
+    tab.sees(f"What does the status “{ODD}” mean? It is that of D on line 2.")
+    tab.press("Do not treat")
+    tab.press("Keep only line 4")
+    assert "What does the status" not in tab.text() and "W has 2 rows" not in tab.text()
+
+    tab.type("Patient's label", "C")
+    tab.choose("Category", "cns")
+    tab.unfold("Its start or room is fixed")
+    tab.date("Must start on", date(2027, 3, 20))
+    tab.press("Find dates")
+    tab.press("Book this referral instead")
+    tab.sees("the centre is closed on that Saturday")
+    assert not JARGON.search(tab.text())
+    tab.date("Must start on", date(2027, 3, 22))
+    tab.press("Take date 1")
+    rows = sheet(tab.download("Download the bookings"))
+    assert [row["status"] for row in rows] == [
+        f"{ODD} (stop)",
+        "replaced by another row",
+        None,
+        "cancelled",
+        None,
+    ]
+    assert (rows[-1]["label"], rows[-1]["start"].date()) == ("C", date(2027, 3, 22))
+
+
+def test_a_logs_unknown_status_is_explained_on_its_page(tab):
+    rows = [["date", "category", "fractions", "status"]]
+    rows += [[f"2024-01-{day}", "cns", day, "did not attend" if day < 12 else ""] for day in range(10, 30)]
+    tab.upload("Your log", "log.csv", delimited(rows).encode())
+    tab.sees("2 of 'did not attend'")
+    tab.choose("Meaning of a status", "Do not treat")
+    tab.sees("Cancelled rows, which are left out: 2")
+    tab.type("Public holidays of", "CA-QC")
+    tab.sees("2024-03-29 Good Friday")
+
+
 def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.go("Scenarios")
     tab.choose("Years to simulate", "200")

@@ -19,6 +19,7 @@ from ...remarks import Remark
 from ...tables.courses import CourseLog, read_courses
 from ...tables.spelling import folded
 from ...tables.table import TableSource
+from ..countries import holiday_sentences
 from ..load import daily_minutes
 from ..problem import MAX_HORIZON, BookingProblem
 from . import variants
@@ -251,7 +252,10 @@ def fit_log(
     )
     assumptions += [*centre.assumptions, *(Assumption(*key, tuple(whom)) for key, whom in assumed.items())]
     assumptions.append(Assumption("horizon", assumed_rules.past_longest_waits(), "the file"))
+    closures = holiday_sentences(calendar, calendar.first_day, calendar.last_day)
     remarks = [
+        *closures.warnings,
+        *closures.notes,
         *log.notes,
         *centre.notes,
         *demand_notes(history, daily, holidays is not None),

@@ -11,6 +11,7 @@ from baselines.booking.ledger import Ledger, advised_patient
 from baselines.booking.offers import Offer
 from baselines.booking.repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
 from baselines.policies import Policy
+from pt_gym.checks import counted
 from pt_gym.errors import InputError
 from pt_gym.tables.bookings import Entry, label_key
 from pt_gym.tables.statuses import CANCELLED
@@ -20,7 +21,7 @@ from ...views.document import Bullets
 from ..controls import button, download
 from ..progress import follow
 from ..showing import say, say_all, show
-from ..wording import counted, explain
+from ..wording import explain
 from ..workspace import Workspace
 from . import changing, referral
 from .bookings import readable, rule_field, today_field
@@ -195,7 +196,7 @@ def page(desk: Workspace) -> None:
         if desk.news:
             with st.container(horizontal=True, vertical_alignment="center"):
                 say(desk.news, "done")
-                if desk.history and desk.news.startswith(desk.history[-1].what):
+                if desk.history and desk.history[-1] is desk.step_in_news:
                     button(desk, "undo-here", "Undo that", desk.undo)
         if referral.is_asked(desk):
             if rule:

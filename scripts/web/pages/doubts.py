@@ -7,19 +7,18 @@ import streamlit as st
 
 from pt_gym.checks import counted
 from pt_gym.tables.bookings import Entry, by_unknown_status, labels_with_lines
-from pt_gym.tables.statuses import STOP, TREAT
 
 from ..controls import button
 from ..showing import say
+from ..wording import STATUS_ANSWERS
 from ..workspace import Workspace
 from .changing import describe
 
 _MOST_QUESTIONS = 10  # of each kind at once; the next come as these are answered
-_ANSWERS = {TREAT: "Treat", STOP: "Do not treat"}
 
 
 def _explain(desk: Workspace, status: str, meaning: str) -> None:
-    what = f"Took the status “{status}” to mean “{_ANSWERS[meaning]}”"
+    what = f"Took the status “{status}” to mean “{STATUS_ANSWERS[meaning]}”"
     desk.rebook(what, desk.ledger().explaining(status, meaning))
 
 
@@ -30,7 +29,7 @@ def _ask_about_status(desk: Workspace, status: str, entries: list[Entry]) -> Non
         "warning",
     )
     with st.container(horizontal=True):
-        for meaning, words in _ANSWERS.items():
+        for meaning, words in STATUS_ANSWERS.items():
             # Keyed by the status, so that a double click cannot answer the question that comes next.
             name = f"status-{status.encode().hex()}-{meaning}"
             button(desk, name, words, functools.partial(_explain, desk, status, meaning))

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from pt_gym.booking import editing
+from pt_gym.checks import counted
 from pt_gym.errors import InputError
 
 from ..controls import Widget, button, field, needed, text
-from ..wording import as_words, counted
+from ..wording import as_words
 from ..workspace import Workspace
 
 

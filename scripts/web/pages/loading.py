@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import streamlit as st
 
 from baselines.booking.ledger import Ledger
+from pt_gym.checks import counted
 from pt_gym.errors import InputError
 from pt_gym.tables.bookings import patient_columns
 from pt_gym.tables.outline import Outline, outline
@@ -12,7 +13,7 @@ from pt_gym.tables.outline import Outline, outline
 from ..controls import button, uploader
 from ..documents import Bookings, Origin, Upload
 from ..showing import say
-from ..wording import BOOKING_FIELDS, counted, explain
+from ..wording import BOOKING_FIELDS, explain
 from ..workspace import Workspace, no_bookings
 from . import referral
 from .choosing import Choices, choosers
@@ -43,6 +44,7 @@ def _open(desk: Workspace, what: str, bookings: Bookings) -> None:
     def replace() -> None:
         desk.change(what, None, bookings)
         desk.news = f"{what}."
+        desk.step_in_news = desk.history[-1]
 
     ask_first(desk, _OFFERED, bool(desk.bookings.unsaved), replace)
 
@@ -138,7 +140,8 @@ def loader(desk: Workspace, is_due: bool) -> None:
     with st.expander("Load bookings", is_due or _OFFERED in desk.form or bool(is_unsettled)):
         say(
             "A row for each patient, with their label, category, start and room. It may also have days or "
-            "fractions, minutes, ready date and due date. A file that you downloaded here will do.",
+            "fractions, minutes, ready date and due date. A file that you downloaded here will do. Your "
+            "file is never changed, and a download holds this one table, without a workbook's other sheets.",
             "small",
         )
         uploader(desk, "bookings-file", "Your bookings (Excel or CSV)", lambda upload: _take(desk, upload))

@@ -6,20 +6,24 @@ from typing import Any
 
 import streamlit as st
 
+from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.editing import unused_name
 from pt_gym.booking.fitting import BookingFit
 from pt_gym.errors import InputError
+from pt_gym.log_remarks import unknown_statuses
+from pt_gym.remarks import is_kind
 from pt_gym.tables.outline import Outline, outline
+from pt_gym.tables.statuses import STOP, TREAT
 
 from ...views import booking_fit, fit
 from ...views.document import Bullets, Heading, Paragraph, Table
 from .. import example
-from ..controls import button, download, field, needed, optional_number, text, uploader
+from ..controls import button, download, field, needed, one_of, optional_number, text, uploader
 from ..documents import Log, Upload
 from ..jobs import Job
 from ..progress import follow
 from ..showing import say, say_all, show
-from ..wording import LOG_FIELDS
+from ..wording import LOG_FIELDS, STATUS_ANSWERS
 from ..workspace import LOG, OUTLINE, Workspace
 from .choosing import choosers
 
@@ -129,6 +133,40 @@ def _holidays(desk: Workspace, log: Log, job: Job) -> None:
     )
     if job.field_at_fault == "holidays":
         say(job.failure, "error")
+    elif job.succeeded:
+        calendar = job.result.problem.calendar
+        closures = holiday_sentences(calendar, calendar.first_day, calendar.last_day)
+        say_all(closures.warnings, "warning")
+        say_all(closures.notes, "small")
+
+
+def _statuses(desk: Workspace, log: Log) -> None:
+    """A choice for each status of the log that is not known, or that the planner has explained."""
+    fitted = _last_fit(desk, log)
+    meanings = log.choices.get("statuses", {})
+    unknown = [
+        status
+        for doubt in (fitted.doubts if fitted else ())
+        if is_kind(doubt, unknown_statuses)
+        for status in doubt.facts["commonest"]
+    ]
+
+    def explain(status: str, meaning: str | None) -> None:
+        choices = (desk.log or log).choices
+        given = {**choices.get("statuses", {}), status: meaning}
+        desk.choose(choices={**choices, "statuses": {key: each for key, each in given.items() if each}})
+
+    answers = {
+        "": "Not said",
+        TREAT: f"{STATUS_ANSWERS[TREAT]}: it counts as a referral",
+        STOP: f"{STATUS_ANSWERS[STOP]}: leave it out",
+    }
+    for status in sorted({*meanings, *unknown}):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            widget = one_of("Meaning of a status", answers, width=280, label_visibility="collapsed")
+            name = f"log-status-{status.encode().hex()}"
+            field(desk, name, widget, meanings.get(status, ""), functools.partial(explain, status))
+            say(f"is what the status “{status}” means")
 
 
 def _standing(desk: Workspace, job: Job) -> None:
@@ -217,6 +255,8 @@ def part(desk: Workspace) -> None:
     if found:
         say(f"How {log.upload.name} is read", "title")
         is_shown = _choices(desk, log, found, job) or job.field_at_fault in ("rooms", "holidays")
+        with st.container():
+            _statuses(desk, log)
         rooms, holidays = st.columns([3, 2], gap="large")
         with rooms:
             _rooms(desk, log, job)

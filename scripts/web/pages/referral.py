@@ -7,7 +7,7 @@ import streamlit as st
 from baselines.booking.ledger import Ledger
 from pt_gym.tables.bookings import Entry
 
-from ..controls import day, one_of, optional_number, remembered, text
+from ..controls import button, day, one_of, optional_number, remembered, text
 from ..workspace import Workspace
 
 _FIELDS, _ASKED, _MOVING = "referral", "asked", "moving"
@@ -33,10 +33,19 @@ def form(desk: Workspace) -> None:
     with st.container(horizontal=True, gap="xsmall"):
         for name, widget in (widgets | _OPTIONAL).items():
             remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, fields)
-    with st.expander("Its start or room is fixed"), st.container(horizontal=True, gap="xsmall"):
+    with (
+        st.expander("Its start or room is fixed"),
+        st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"),
+    ):
         remembered(desk, "referral-start", day("Must start on", width=148), None, fields)
         rooms = {"": "Any room"} | {name: name for name in desk.problem.room_names}
         remembered(desk, "referral-room", one_of("Must be treated in", rooms, width=160), "", fields)
+        button(desk, "any-place", "Any date and room", lambda: _forget_place(desk))
+
+
+def _forget_place(desk: Workspace) -> None:
+    for name in _GIVEN_PLACE:
+        desk.form[_FIELDS].pop(name, None)
 
 
 def entered(desk: Workspace) -> dict[str, Any]:

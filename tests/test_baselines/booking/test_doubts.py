@@ -12,6 +12,8 @@ from openpyxl.styles import Font
 import baselines
 import pt_gym
 from baselines.booking.ledger import Ledger, advised_patient
+from pt_gym.tables.courses import read_courses
+from pt_gym.tables.referrals import read_referrals
 from tests.synthetic_log import write_table
 
 TODAY = "2027-03-01"
@@ -295,3 +297,30 @@ def test_the_flags_that_a_message_gives_settle_its_doubt(cli, tmp_path):
     command += ("--status", "R.I.P. x=stop")
     assert '--keep-row "A 1=referrals:2"' in cli(*command).json["patients"][0]["reason"]
     assert cli(*command, "--keep-row", "A 1=referrals:2").json["patients"][0]["status"] == "cancelled"
+
+
+@pytest.mark.parametrize("read", [read_referrals, lambda rows, **options: read_courses(rows, **options).log])
+def test_a_logs_unknown_status_is_in_doubt_until_it_is_explained(read):
+    statuses = ["Completed", "declined", "cancelled", "Cancelled by patient", "cancelled  by patient", ""]
+    rows = [
+        {"date": f"2024-01-1{day}", "category": "cns", "fractions": 5 + day, "status": status}
+        for day, status in enumerate(statuses)
+    ]
+    (doubt,) = read(rows).doubts
+    assert doubt.facts == {"rows": 2, "commonest": {"Cancelled by patient": 2}}
+    explained = read(rows, statuses={"cancelled by patient": "stop"})
+    assert (explained.fractions.tolist(), explained.doubts) == ([5, 6, 10], ())
+
+
+def test_a_fit_and_a_booking_show_a_countrys_closed_dates(cli, tmp_path):
+    rows = [
+        ("date", "category", "fractions", "status"),
+        *((f"2026-12-1{n}", "cns", 5, "x") for n in range(9)),
+    ]
+    log, centre = write_table(tmp_path / "log.csv", rows), tmp_path / "centre.toml"
+    fitted = cli("fit", log, "--model", "booking", "--holidays", "UK", "--status", "x=treat", "--out", centre)
+    assert "IN DOUBT" not in fitted.out
+    done = baselines.book(centre, None, [], TODAY, "earliest")
+    for text in (" ".join(fitted.out.split()), " ".join((*done.warnings, *done.notes))):
+        assert "2027-03-26 Good Friday" in text
+        assert "2027-03-29 Easter Monday (closed in" in text

@@ -1,0 +1,43 @@
+"""Which rows of a log were demand, by their statuses."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from .spelling import folded
+from .statuses import STOP, TREAT, TURNED_AWAY_WORDS, UNKNOWN, checked_meanings, statuses_in
+from .table import Table
+
+_FINISHED_WORDS = ("complete", "completed", "done", "finished", "treated")
+# In a log, to treat means to count as demand, which those who were turned away also were.
+_LOG_MEANINGS = dict.fromkeys((*TURNED_AWAY_WORDS, *_FINISHED_WORDS), TREAT)
+
+
+class LogStatuses(NamedTuple):
+    """What a log's statuses said."""
+
+    left_out: dict[int, str]  # each such row's status, by line
+    unknown: dict[str, int]  # how many rows have each status that is not known, the commonest first
+
+
+def without_cancelled(table: Table, statuses: Mapping[str, str] | None) -> tuple[Table, LogStatuses]:
+    """Leave out the rows whose status, known or explained in `statuses`, says that they were no demand."""
+    meanings = _LOG_MEANINGS | checked_meanings(statuses)
+    cells = table.texts("status")
+    by_cell = {cell: statuses_in(cell, "status", meanings) for cell in set(cells)}
+    left_out = {}
+    spellings: dict[str, str] = {}
+    unknown: Counter[str] = Counter()
+    for line, cell in zip(table.lines, cells, strict=True):
+        if any(status.meaning == STOP for status in by_cell[cell]):
+            left_out[line] = cell
+            continue
+        for status in by_cell[cell]:
+            if status.meaning == UNKNOWN:
+                unknown[spellings.setdefault(folded(status.text), status.text)] += 1
+    kept = [index for index, line in enumerate(table.lines) if line not in left_out]
+    table = replace(
+        table, lines=[table.lines[index] for index in kept], rows=[table.rows[index] for index in kept]
+    )
+    return table, LogStatuses(left_out, dict(unknown.most_common()))
