@@ -75,7 +75,7 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
         The shortfall, the costliest states, and the losses by occupancy.
 
     Raises:
-        InputError: The policy does not fit the problem.
+        InputError: The policy does not fit the problem, or that is a booking problem.
         TooLargeError: The problem is too large to solve.
 
     Example:
@@ -84,8 +84,10 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
         ([0, 0], None, (2, 1))
     """
     top = whole_number("top", top)
-    rule = resolve(policy, read_environment(on))
-    solving = solver(rule.interface.model)
+    stack = read_environment(on)
+    solving = solver(stack.interface.model)
+    able_to(stack.interface.model, CountsPatients)  # before the policy is tuned, which can take minutes
+    rule = resolve(policy, stack)
     model = able_to(rule.interface.model, CountsPatients)
     solution = solving.optimal(model, silent)
     visits_of = None if isinstance(rule, RandomPolicy) else solving.visits

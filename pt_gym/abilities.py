@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,20 @@ from .model import Model
 Ability = TypeVar("Ability", bound=Model)
 
 
+@runtime_checkable
+class Recorded(Protocol):
+    """A problem whose episodes are recorded instances, and not sampled."""
+
+    @property
+    def instance_count(self) -> int:
+        """How many different instances it has."""
+
+
 class DailyArrivals(Model):
     """A step is a day with a count of arrivals per category, so a log can stand in for chance."""
 
     lacking = "replay a log of daily referrals"
+    instead = "give a clinic or an admission problem, or test a booking model on a log with back-test"
     rates: Floats
 
     @cached_property
@@ -34,6 +44,7 @@ class Searchable(Model):
     """A decision has a few near it, which a search can try."""
 
     lacking = "be searched"
+    instead = "use the base policy as it is, or give a problem of another model"
 
     @property
     def planning_horizon(self) -> int:
@@ -48,7 +59,11 @@ class Searchable(Model):
 class CountsPatients(Searchable):
     """A decision admits a number of patients per category."""
 
-    lacking = "say whom a decision admits"
+    lacking = (
+        "have its losses traced to states: losses compares how many patients a policy admits each day with "
+        "the optimal number, and this model's decisions are not numbers of patients"
+    )
+    instead = "use compare for the policy's gap and figures, or give a clinic or an admission problem"
 
     @abstractmethod
     def census(self, states: Ints) -> Ints:
@@ -89,6 +104,7 @@ class OneAtATime(Model):
     """
 
     lacking = "be played one patient at a time"
+    instead = "use the model's own actions, or give a clinic or an admission problem"
     choices: int
     most_chosen: Ints
 
@@ -114,11 +130,11 @@ class OneAtATime(Model):
 
 
 def able_to(model: Model, ability: type[Ability], field: str = "problem") -> Ability:
-    """The model, if it has this ability."""
+    """The model, if it has this ability. If not, the error has the ability's `lacking` and `instead`."""
     if not isinstance(model, ability):
         raise InputError(
             f"problem {model.problem.name!r} is of the {model.problem.model} model, which cannot "
-            f"{ability.lacking}; give a problem of another model",  # type: ignore[attr-defined]
+            f"{ability.lacking}; {ability.instead}",  # type: ignore[attr-defined]
             field,
         )
     return model

@@ -253,7 +253,7 @@ def _notes(instances: Sequence[Instance], trained_on: InstanceProblem | None) ->
         seen := [each for each in instances if digest_of(each) in trained_on.instances.digests]
     ):
         notes.append(
-            f"{len(seen):,} of the instances, such as {seen[0].path}, are also among those for training. The "
+            f"The instances for training include {len(seen):,} of those scored, such as {seen[0].path}. The "
             "figures of a tuned or trained policy are then no fair test."
         )
     if trained_on and (days := max(each.days for each in instances)) > 2 * trained_on.instances.days:

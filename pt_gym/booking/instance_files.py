@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import brief
+from ..checks import brief, counted
 from ..compiling import Ints
 from ..errors import InputError, TooLargeError
 from ..files import decode_text, read_bytes, user_path
@@ -131,7 +131,9 @@ def _referral(lines: _Lines, cells: list[str], blocks: int, earliest: int) -> li
             "correct it"
         )
     if (duration := lines.whole("duration", cells[BLOCKS], 1, MAX_DAY)) > blocks:
-        raise lines.fault(f"duration is {duration}, which fits no room; give at most S, {blocks} blocks")
+        raise lines.fault(
+            f"duration is {duration}, which fits no room; give at most S, {counted(blocks, 'block')}"
+        )
     return [
         lines.whole("index", cells[PATIENT], 0, 10**9),
         lines.whole("priority", cells[PRIORITY].upper().removeprefix("P"), 1, len(PRIORITIES)) - 1,
@@ -153,13 +155,16 @@ def _patients(lines: _Lines, names: list[str], count: int, blocks: int) -> tuple
     for fields in lines:
         if fields[0].lower() == _FIXED:
             if found != count:
-                raise lines.fault(f"{found:,} patients end here, and the header says {count:,}; correct one")
+                raise lines.fault(
+                    f"the list ends after {counted(found, 'patient')}, and the header says {count:,}; "
+                    "correct one"
+                )
             fixed = lines.whole(_FIXED, [*fields, ""][1], 0, 10**7)
             return np.array(referrals, np.int64).reshape(-1, len(_COLUMNS)), fixed
         if len(fields) < width:
             if next(iter(lines), None) is None:
                 break
-            raise lines.fault(f"the row before has {len(fields)} fields; give {width}")
+            raise lines.fault(f"the row before has {counted(len(fields), 'field')}; give {width}")
         if any(fields[width:]):
             raise lines.fault(
                 f"the row has more than {width} fields; put quotes around a text that holds one"
@@ -168,7 +173,7 @@ def _patients(lines: _Lines, names: list[str], count: int, blocks: int) -> tuple
         earliest = referrals[-1][REFERRED] if referrals else 0
         if referral := _referral(lines, [fields[place] for place in places], blocks, earliest):
             referrals.append(referral)
-    raise lines.cut_short(f"it has {found:,} of {count:,} patients, and no fixed appointments")
+    raise lines.cut_short(f"it has {found:,} of {counted(count, 'patient')}, and no fixed appointments")
 
 
 def _calendar(lines: _Lines, count: int, rooms: int) -> Ints:
@@ -194,9 +199,11 @@ def _calendar(lines: _Lines, count: int, rooms: int) -> Ints:
         booked[room][day] += last - first + 1
         found += 1
     if found < count:
-        raise lines.cut_short(f"it has {found:,} of {count:,} fixed appointments")
+        raise lines.cut_short(f"it has {found:,} of {counted(count, _FIXED)}")
     if found > count:
-        raise lines.fault(f"{found:,} fixed appointments end here, and the file says {count:,}; correct one")
+        raise lines.fault(
+            f"the list ends after {counted(found, _FIXED)}, and the file says {count:,}; correct one"
+        )
     return np.array(booked)
 
 

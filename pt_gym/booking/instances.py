@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from ..batch import Batch
+from ..checks import counted
 from ..compiling import Ints
 from ..errors import InputError
 from .instance_files import (
@@ -26,12 +27,13 @@ from .instance_files import (
     Paths,
     read_instances,
 )
-from .problem import MAX_COURSES, BookingProblem
+from .problem import LEAST_RATE, MAX_COURSES, MOST_RATE, BookingProblem
 from .rules import CATEGORY, PHASE, USES
 
 LATE_COST = 1.5  # ours, not the instances': per day overdue, beside 1 per day waited
 _URGENT = PRIORITIES[:2]
 _WEEK = 5
+_INSIDE = 1 + 1e-9  # keeps the rounded sum of the categories' rates inside a problem's limits
 
 
 def _as_in_a_state(referrals: Ints) -> Ints:
@@ -85,6 +87,11 @@ class InstanceProblem(BookingProblem):
     def instances(self) -> Episodes:
         return self._episodes
 
+    @property
+    def instance_count(self) -> int:
+        """How many different instances it has."""
+        return len(self._episodes.digests)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, InstanceProblem)
@@ -96,7 +103,7 @@ class InstanceProblem(BookingProblem):
         return hash(self._episodes.digest)
 
 
-def _category(name: str, referrals: Ints, days: int) -> dict[str, Any]:
+def _category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
     counts = Counter(map(tuple, referrals.tolist())).most_common(MAX_COURSES - 1)
     total = sum(count for _, count in counts)
     courses = [
@@ -119,10 +126,37 @@ def check_alike(instances: Sequence[Instance], field: str) -> None:
     for other in instances:
         if other.shape != first.shape:
             raise InputError(
-                f"{first.path} has {first.shape[0]} rooms of {first.blocks} blocks, and {other.path} "
-                f"{other.shape[0]} of {other.blocks}; give instances of one centre",
+                f"{first.path} has {counted(first.shape[0], 'room')} of {counted(first.blocks, 'block')}, "
+                f"and {other.path} {other.shape[0]} of {other.blocks}; give instances of one centre",
                 field,
             )
+
+
+def _days_of_rates(instances: Sequence[Instance]) -> float:
+    """The days over which the fitted rates spread the referrals.
+
+    Those are the instances' own days, unless that gives a rate which no problem may have.
+    """
+    referrals = sum(len(each.referrals) for each in instances)
+    days = sum(each.days for each in instances)
+    if referrals / days < LEAST_RATE * _INSIDE:
+        return referrals / (LEAST_RATE * _INSIDE)
+    if referrals / days > MOST_RATE / _INSIDE:
+        return referrals / (MOST_RATE / _INSIDE)
+    return days
+
+
+def _rate_notes(instances: Sequence[Instance]) -> list[str]:
+    """A note if the fitted rate is not that of the instances."""
+    referrals = sum(len(each.referrals) for each in instances)
+    own_rate = referrals / sum(each.days for each in instances)
+    if LEAST_RATE <= own_rate <= MOST_RATE:
+        return []
+    fitted_rate = referrals / _days_of_rates(instances)
+    return [
+        f"The instances that are learnt from have {own_rate:,.4g} referrals a day, and a problem has "
+        f"{LEAST_RATE} to {MOST_RATE:,}. Tuning and search assume {fitted_rate:,.4g}."
+    ]
 
 
 def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
@@ -133,14 +167,15 @@ def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingPr
     daily = np.concatenate(
         [np.bincount(each.referrals[:, REFERRED], minlength=each.days) for each in instances]
     )
+    days = _days_of_rates(instances)
     return BookingProblem.model_validate(
         {
-            "name": f"instances of {rooms} rooms",
+            "name": f"instances of {counted(rooms, 'room')}",
             "horizon": HORIZON,
             "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 1),
             "room": [{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
             "category": [
-                _category(name, referrals[referrals[:, 0] == place], len(daily))
+                _category(name, referrals[referrals[:, 0] == place], days)
                 for place, name in enumerate(PRIORITIES)
             ],
         }
@@ -182,4 +217,5 @@ def load_instances(paths: Paths) -> BookingProblem:
     played.instances.notes = [
         f"{each.overbooking}. It is left out." for each in instances if each.overbooking
     ]
+    played.instances.notes += _rate_notes(sound)
     return played

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from baselines.booking.replay import Replay, Waits
+from pt_gym.checks import counted
 
 from .decisions import rule_tables
 from .document import Cell, Document, Files, Number, Table
@@ -28,10 +29,10 @@ def _cells(waits: Waits, digits: int) -> list[Cell]:
 
 def summary(result: Replay, days: int | None) -> Document:
     count, policies = len(result.instances), result.policies.values()
-    document = Document(f"{count:,} instance{'s' * (count > 1)}")
-    counted = f", for those referred before day {days:,}" if days else ""
+    document = Document(counted(count, "instance"))
+    whose = f", for those referred before day {days:,}" if days else ""
     document.table(
-        f"{document.title}{counted}: exact figures, in calendar days",
+        f"{document.title}{whose}: exact figures, in calendar days",
         ["policy", *_FIGURES],
         ([each.name, *_cells(each, 6)] for each in policies),
     )

@@ -28,7 +28,7 @@ def greedy(referrals, fixed, percent, rooms=2, blocks=20):
         limit = blocks if priority < 3 else blocks * percent / 100
         start, room = next(
             (start, room)
-            for start in range(first, 999)
+            for start in range(first, first + 999)
             for room in range(rooms)
             if all(taken[room, day] + duration <= limit for day in range(start, start + sessions))
         )
