@@ -165,7 +165,8 @@ def compare(
         on: A problem, or an environment with the wrappers that the policies were trained in.
         episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
         seed: Fixes the episodes, which are the same for every policy.
-        replay: A log of arrivals, as in `simulate`. Then nothing is exact, and no bound applies.
+        replay: A log of arrivals, as in `simulate`. Then nothing is exact, no bound applies, and
+            the intervals are unbounded.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -215,10 +216,10 @@ def compare(
                 least, result.shortfalls, 0 if (least + result.shortfalls).any() else reward_reach(model)
             )
         else:
-            lead = difference(result.returns, runs[best].returns, reward_reach(model))
+            lead = difference(result.returns, runs[best].returns, reward_reach(model), result.records)
         value, gap = (score.value, score.gap) if score else (None, result.gap)
         spread = None if score else result.gap_interval
-        service = result.figures, served_worse(result.figures, baseline)
+        service = result.figures, served_worse(result.figures, baseline, result.records)
         rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, *service))
     notes += [
         f"The simulated mean of {row.name} is far from its exact value. Its long run may depend on its "

@@ -9,6 +9,7 @@ from pt_gym.compiling import Floats
 from pt_gym.model import Ratio
 
 _UNSEEN = -math.log(0.025)  # the most events to expect, where none was seen
+UNBOUNDED = (-math.inf, math.inf)
 _COCHRAN = 25  # Student's interval holds with more than this many samples per squared skewness
 
 
@@ -29,31 +30,44 @@ def exactly(value: float) -> Estimate:
     return Estimate(value, (value, value))
 
 
-def estimate(samples: Floats, low: float = -math.inf, high: float = math.inf, reach: float = 0.0) -> Estimate:
+def estimate(
+    samples: Floats,
+    low: float = -math.inf,
+    high: float = math.inf,
+    reach: float = 0.0,
+    records: float = math.inf,
+) -> Estimate:
     """The mean of independent samples that is known to lie from `low` to `high`, with its interval.
 
     That is Student's, widened where the samples are too skewed for it. Where most samples are equal, the
     mean may rest on episodes too rare to have been drawn, so the interval also leaves room for a few that
     lie `reach` from the rest.
+
+    Where the samples are drawn from a fixed number of `records`, such as logs or instances, the interval also
+    covers the chance in those records, which more samples do not reduce. One record gives no interval.
     """
     from scipy.special import stdtrit
 
     mean, count = float(samples.mean()), len(samples)
     if math.isnan(mean):
         return Estimate(mean, (mean, mean))
+    if records == 1:
+        return Estimate(mean, UNBOUNDED)
     below = above = math.inf
     if count > 1:
+        effective_count = count / (1 + count / (records - 1))
+        degrees_of_freedom = min(count, records) - 1
         deviations = samples - mean
         spread = math.sqrt(deviations @ deviations / (count - 1))
-        below = above = float(stdtrit(count - 1, 0.975)) * spread / math.sqrt(count)
+        below = above = float(stdtrit(degrees_of_freedom, 0.975)) * spread / math.sqrt(effective_count)
         rounding = 1e-11 * (abs(mean) + reach)
         if spread > rounding:
             skewness = float(np.einsum("i,i,i", *[np.divide(deviations, spread, out=deviations)] * 3)) / count
-            if count < _COCHRAN * skewness**2:
-                longer = above * (1 + 1.5 * abs(skewness) / math.sqrt(count))
+            if effective_count < _COCHRAN * skewness**2:
+                longer = above * (1 + 1.5 * abs(skewness) / math.sqrt(effective_count))
                 below, above = (below, longer) if skewness > 0 else (longer, above)
         if _mostly_equal(samples, rounding):
-            unseen = _UNSEEN * reach / count if reach or spread > rounding else math.inf
+            unseen = _UNSEEN * reach / effective_count if reach or spread > rounding else math.inf
             below, above = math.hypot(below, unseen), math.hypot(above, unseen)
     return Estimate(mean, (max(mean - below, min(low, mean)), min(mean + above, max(high, mean))))
 
@@ -63,9 +77,10 @@ def _mostly_equal(samples: Floats, rounding: float) -> bool:
     return 2 * int((np.abs(first - np.median(first)) <= rounding).sum()) > len(first)
 
 
-def difference(samples: Floats, reference: Floats, reach: float = 0.0) -> Estimate:
+def difference(samples: Floats, reference: Floats, reach: float = 0.0, records: float = math.inf) -> Estimate:
     """The mean of paired differences. Two runs that part ways can end as far apart as any two episodes."""
-    return estimate(samples - reference, reach=max(reach, float(samples.std()), float(reference.std())))
+    reach = max(reach, float(samples.std()), float(reference.std()))
+    return estimate(samples - reference, reach=reach, records=records)
 
 
 def in_whole_numbers(found: Estimate) -> Estimate:

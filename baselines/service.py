@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pt_gym.figures import ON_TIME
 
-from .intervals import difference
+from .intervals import UNBOUNDED, difference
 from .results import Figure
 
 _LEAST_DROP = 0.1  # percentage points; a smaller one does not show in a table
@@ -21,7 +21,8 @@ class Drop:
         on_time: The percentage that starts on time under the policy.
         baseline: That under the baseline.
         difference: The first less the second, in percentage points, over paired episodes.
-        interval: The difference's 95% interval, which lies wholly below 0.
+        interval: The difference's 95% interval, which lies wholly below 0 where arrivals are sampled. On a
+            log or instances, the drop is clear for those, but the interval covers other such records too.
 
     Example:
         >>> [drop.category for drop in baselines.compare(["none"], "tiny", 100)["none"].served_worse]
@@ -60,16 +61,27 @@ def worst_served(figures: Iterable[Figure]) -> Figure | None:
 
 
 def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
-    """The shares on time whose 95% intervals lie wholly below their categories' targets."""
-    return tuple(each for each in on_time(figures).values() if each.interval[1] < (each.target or 0))
+    """The shares on time whose 95% intervals lie wholly below their categories' targets.
+
+    The shares of one log or instance have no intervals, and are judged as they stand.
+    """
+    missed = []
+    for share in on_time(figures).values():
+        at_best = share.mean if share.interval == UNBOUNDED else share.interval[1]
+        if at_best < (share.target or 0):
+            missed.append(share)
+    return tuple(missed)
 
 
-def served_worse(figures: Iterable[Figure], baseline: Iterable[Figure]) -> tuple[Drop, ...]:
+def served_worse(
+    figures: Iterable[Figure], baseline: Iterable[Figure], records: float = math.inf
+) -> tuple[Drop, ...]:
     """Find the categories that clearly start on time less often than in a baseline.
 
     Args:
         figures: Those of one simulation.
         baseline: Those of another, with the same seed and number of episodes.
+        records: The simulations' `records`, if they replay a log or instances.
 
     Returns:
         Each drop of at least 0.1 points whose paired 95% interval lies below 0, the largest first.
@@ -83,7 +95,9 @@ def served_worse(figures: Iterable[Figure], baseline: Iterable[Figure]) -> tuple
     before, drops = on_time(baseline), []
     for name, figure in on_time(figures).items():
         if name in before:
-            change, interval = difference(figure.samples, before[name].samples, figure.reach)
-            if interval[1] < 0 and change <= -_LEAST_DROP:
+            pair = figure.samples, before[name].samples
+            change, (_, at_best) = difference(*pair, figure.reach)
+            if at_best < 0 and change <= -_LEAST_DROP:
+                interval = difference(*pair, figure.reach, records).interval
                 drops.append(Drop(name, figure.mean, before[name].mean, change, interval))
     return tuple(sorted(drops, key=lambda drop: drop.difference))

@@ -65,7 +65,8 @@ def simulate(
         deterministic: If false, a model's actions are sampled.
         record: Whether to keep every transition.
         figures: Whether to work out what a planner asks about.
-        replay: A log of arrivals, days × categories, to use in place of Poisson ones.
+        replay: A log of arrivals, days × categories, to use in place of Poisson ones. One log says nothing of
+            how another would differ, so every interval is then unbounded.
         gap: Whether to estimate the gap from optimal. The problem is solved for it, if that takes no more
             than about a minute.
         dataset: A folder, named as in `tiny-v0`, for a Minari dataset in the actions and observations of
@@ -117,7 +118,9 @@ def _prepare(
     arrivals = None if replay is None else able_to(model, DailyArrivals, "replay").replayed(replay)
     steps = model.criterion.steps_over(len(arrivals.log)) if arrivals else model.criterion.steps
     optimum = optimum_in_reach(model, progress) if gap and not arrivals else None
-    return Tally(interface, episodes, steps, record, figures, optimum), arrivals
+    return Tally(
+        interface, episodes, steps, record, figures, optimum, replays_log=arrivals is not None
+    ), arrivals
 
 
 def run(

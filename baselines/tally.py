@@ -1,11 +1,13 @@
 """What a simulation adds up, and the result that it makes of that."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pt_gym.abilities import Recorded
 from pt_gym.checks import require_memory
 from pt_gym.compiling import Floats, Ints
 from pt_gym.figures import Ratio
@@ -15,6 +17,15 @@ from pt_gym.outcomes import ENDED, REWARD
 
 from .intervals import estimate, in_whole_numbers, ratio_samples
 from .results import Figure, Simulation, gap
+
+ONE_LOG = (
+    "These figures are of one log. They have no intervals, since one log cannot show how far another would "
+    "differ, or how far the long run does."
+)
+_ONE_INSTANCE = (
+    "These figures are of one instance. They have no intervals, since one instance cannot show how far "
+    "another would differ. Load several for that."
+)
 
 
 class Optimum(Protocol):
@@ -53,9 +64,11 @@ class Tally:
         record: bool,
         figures: bool,
         optimum: Optimum | None,
+        replays_log: bool = False,
     ) -> None:
         self._model = model = interface.model
         self._encoding, self.steps, self._figures, self.optimum = interface.encoding, steps, figures, optimum
+        self._replays_log = replays_log
         kept = model.outcome_size + model.bins if figures else 1
         self.bin_column = model.bin_column if figures and model.bins else -1
         require_memory(
@@ -117,6 +130,21 @@ class Tally:
         order = np.argsort(np.concatenate([each["episodes"] for each in records]), kind="stable")
         return {key: np.concatenate([each.pop(key) for each in records])[order] for key in list(records[0])}
 
+    def _source(self) -> tuple[float, tuple[str, ...]]:
+        """How many logs or instances the episodes are drawn from, and the notes that tell a reader so."""
+        problem = self._model.problem
+        if self._replays_log:
+            return 1, (ONE_LOG,)
+        if not isinstance(problem, Recorded):
+            return math.inf, ()
+        if problem.instance_count == 1:
+            return 1, (_ONE_INSTANCE,)
+        note = (
+            f"The episodes are drawn from {problem.instance_count:,} instances. The intervals cover how far "
+            "other such instances would differ, so more episodes narrow them only up to a point."
+        )
+        return problem.instance_count, (note,)
+
     def result(self) -> Simulation:
         model, returns = self._model, np.ascontiguousarray(self.totals[:, REWARD])
         found, interval = None, None
@@ -129,22 +157,25 @@ class Tally:
                 100 * shortfall / abs(best),
                 (100 * ends[0] / abs(best), 100 * ends[1] / abs(best)),
             )
+        sources, source_notes = self._source()
+        ratios = model.figures(self.totals, self.steps) if self._figures else ()
         return Simulation(
             returns,
-            *estimate(returns, reach=reward_reach(model)),
+            *estimate(returns, reach=reward_reach(model), records=sources),
             self.undiscounted,
             self._transitions(),
-            tuple(map(_figure, model.figures(self.totals, self.steps) if self._figures else ())),
-            model.warnings() + model.simulation_notes(),
+            tuple(_figure(ratio, sources) for ratio in ratios),
+            model.warnings() + model.simulation_notes() + source_notes,
             found,
             interval,
             self.shortfalls if self.optimum else None,
+            sources,
         )
 
 
-def _figure(ratio: Ratio) -> Figure:
+def _figure(ratio: Ratio, records: float) -> Figure:
     samples = ratio_samples(ratio)
-    found = estimate(samples, 0, ratio.most, ratio.reach)
+    found = estimate(samples, 0, ratio.most, ratio.reach, records)
     mean, interval = in_whole_numbers(found) if ratio.whole else found
     described = {
         key: value for key, value in ratio._asdict().items() if key not in ("above", "below", "most")

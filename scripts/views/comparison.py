@@ -1,15 +1,18 @@
 """Policies side by side, as a summary and as JSON."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from agents import Agent, AgentComparison
 from agents.algorithms import ALGORITHMS
 from baselines.comparison import Comparison, Row
+from baselines.intervals import UNBOUNDED
 from baselines.policies import OptimalPolicy
 from baselines.results import Figure
 from baselines.service import missed_targets
+from baselines.tally import ONE_LOG
+from pt_gym.checks import counted
 from pt_gym.model import Model, model_for
 from pt_gym.tables.referrals import DailyReferrals
 
@@ -71,9 +74,14 @@ def _beaten_agents(table: Comparison) -> Iterator[str]:
                 yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
 
 
+def _tenths(mean: float, interval: tuple[float, float]) -> Estimate:
+    """A figure to one decimal, with its interval unless it is a replay's, which has none."""
+    return Estimate(mean, None if interval == UNBOUNDED else interval, 1)
+
+
 def _share(figure: Figure) -> str:
     target = "" if figure.target is None else f" (target {figure.target:g}%)"
-    return f"{figure.of}, {Estimate(figure.mean, figure.interval, 1)}%{target}"
+    return f"{figure.of}, {_tenths(figure.mean, figure.interval)}%{target}"
 
 
 def _service_warnings(table: Comparison) -> Iterator[str]:
@@ -81,7 +89,7 @@ def _service_warnings(table: Comparison) -> Iterator[str]:
     for row in sorted(table, key=lambda row: row.name != table.best):
         drops = [
             f"{drop.category} {drop.on_time:.1f}% against {drop.baseline:.1f}% "
-            f"({Estimate(drop.difference, drop.interval, 1)} points)"
+            f"({_tenths(drop.difference, drop.interval)} points)"
             for drop in row.served_worse
         ]
         if drops:
@@ -90,7 +98,7 @@ def _service_warnings(table: Comparison) -> Iterator[str]:
             yield f"{row.name} misses a target: {'; '.join(map(_share, missed))}."
 
 
-def _add_service(document: Document, table: Comparison) -> None:
+def _add_service(document: Document, table: Comparison, basis: str) -> None:
     """Who pays for each policy's reward."""
     worst = {row.name: figure for row in table if (figure := row.worst_served)}
     if not worst:
@@ -99,7 +107,7 @@ def _add_service(document: Document, table: Comparison) -> None:
         f"{name}{' (the best reward)' * (name == table.best and len(table) > 1)}: {_share(worst[name])}"
         for name in sorted(worst, key=lambda name: name != table.best)
     ]
-    document.paragraph("The worst-served category, and its share started on time (simulated, 95% interval):")
+    document.paragraph(f"The worst-served category, and its share started on time ({basis}):")
     document.bullets(shares)
     document.paragraphs(f"WARNING: {warning}" for warning in _service_warnings(table))
     document.add(Space())
@@ -136,7 +144,7 @@ def policies_table(name: str, table: Comparison) -> Table:
 
 
 def _remarks(table: Comparison) -> Iterator[str]:
-    yield f"Simulated on the same {table.episodes:,} episodes; ± and [ ] are 95% intervals."
+    yield f"Simulated on the same {counted(table.episodes, 'episode')}; ± and [ ] are 95% intervals."
     if any(row.gap_interval for row in table):
         yield "An estimated gap, and its difference, come from what each simulated decision gives up."
     if trained := [
@@ -162,7 +170,7 @@ def summary(result: AgentComparison) -> Document:
         document.paragraph(f"IN DOUBT: {doubt}")
         document.add(Space())
     document.paragraphs(model.warnings())
-    _add_service(document, table)
+    _add_service(document, table, "simulated, 95% interval")
     document.add(policies_table(result.problem.name, table))
     document.paragraphs(_remarks(table))
     document.paragraphs(note for note in table.notes if note not in model.warnings())
@@ -174,35 +182,34 @@ def summary(result: AgentComparison) -> Document:
     return document
 
 
-def _unpaired_difference(first: Row, second: Row) -> Estimate:
-    lead = first.mean - second.mean
-    margin = math.hypot(*(row.interval[1] - row.interval[0] for row in (first, second))) / 2
-    return Estimate(lead, (lead - margin, lead + margin))
+def _without_intervals(figures: Iterable[Figure]) -> list[Figure]:
+    """Figures that print as plain numbers."""
+    return [replace(each, interval=(each.mean, each.mean)) for each in figures]
 
 
 def _add_replay(
     document: Document, model: Model, poisson: Comparison, replayed: Comparison, log: DailyReferrals
 ) -> None:
-    days = f"{log.first_day} to {log.last_day} ({len(log.counts):,} working days)"
+    days = f"{log.first_day} to {log.last_day} ({counted(len(log.counts), 'working day')})"
     document.add(Space())
     document.table(
         f"Replay of {days}: {poisson.criterion}",
-        ["policy", "Poisson", "replay", "replay less Poisson", f"less {replayed.best}"],
+        ["policy", "Poisson", "this log", "this log less Poisson", f"less {replayed.best}"],
         (
             (
                 row.name,
                 Estimate(poisson[row.name].mean, poisson[row.name].interval),
-                Estimate(row.mean, row.interval),
-                _unpaired_difference(row, poisson[row.name]),
-                _from_best(replayed, row, 2),
+                Number(row.mean),
+                Number(row.mean - poisson[row.name].mean),
+                _BEST if row.name == replayed.best else Number(row.difference),
             )
             for row in replayed
         ),
     )
-    _add_service(document, replayed)
+    document.paragraph(f"{ONE_LOG} Even a log of Poisson referrals differs from the long run, by chance.")
+    document.add(Space())
+    _add_service(document, replayed, "simulated on this log")
     document.paragraph(REPLAYS)
-    document.paragraph(
-        "There is only one log, so a replay's ± covers the day of entry, the start and dropouts, and no more."
-    )
     document.paragraphs(log.notes[len(log.doubts) :])
-    document.add(*routine_figures(model, {row.name: row.figures for row in replayed}, "replayed"))
+    figures = {row.name: _without_intervals(row.figures) for row in replayed}
+    document.add(*routine_figures(model, figures, "simulated on this log"))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from baselines.results import Simulation
+from pt_gym.checks import counted
 from pt_gym.model import Model
 
 from .document import Document, Table
@@ -34,7 +35,9 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
         document.paragraph(
             f"Estimated gap from optimal, in percent: {plus_minus(result.gap, result.gap_interval)}"
         )
-    document.paragraph(f"Simulated on {len(result.returns):,} episodes; ± and [ ] are 95% intervals.")
+    document.paragraph(
+        f"Simulated on {counted(len(result.returns), 'episode')}; ± and [ ] are 95% intervals."
+    )
     document.paragraphs(note for note in result.notes if note not in model.warnings())
     document.add(*routine_figures(model, {policy: result.figures}))
     return document
