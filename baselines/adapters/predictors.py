@@ -1,15 +1,17 @@
 """Users' models and networks as policies. A score of one is right or refused, never silently wrong."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
+from gymnasium.vector.utils import batch_space, iterate
 
 from pt_gym.batch import Batch
-from pt_gym.checks import brief, whole_counts
+from pt_gym.checks import brief, counted, whole_counts
 from pt_gym.compiling import Ints
 from pt_gym.errors import InputError
 from pt_gym.interface import PLAIN, Interface
@@ -98,8 +100,8 @@ class PredictCall:
             )
         if not isinstance(answer[0], dict) and np.shape(answer[0])[:1] != (count,):
             raise InputError(
-                f"policy {self.name} returned shape {np.shape(answer[0])} for {count} observations; "
-                "return one action for each",
+                f"policy {self.name} returned shape {np.shape(answer[0])} for "
+                f"{counted(count, 'observation')}; return one action for each",
                 "policy",
             )
         return answer
@@ -267,10 +269,32 @@ def own_normaliser(predictor: Any, given: Any) -> Any:
 
 
 def needs_normaliser(predictor: Any) -> bool:
-    # On-policy algorithms keep a second, raw copy of their last observation only under VecNormalize.
-    raw = getattr(predictor, "_last_original_obs", None) if hasattr(predictor, "gae_lambda") else None
-    normaliser = getattr(predictor, "_vec_normalize_env", None)
-    return normaliser.norm_obs if normaliser else raw is not None
+    """Whether an SB3 model shows that it was trained on the observations of a `VecNormalize`.
+
+    An on-policy model keeps a raw observation only under `VecNormalize`. An off-policy one always keeps one,
+    so its last observation as it saw it must tell. Where SB3 has erased that, this warns.
+    """
+    if normaliser := getattr(predictor, "_vec_normalize_env", None):
+        return normaliser.norm_obs
+    seen = getattr(predictor, "_last_obs", None)
+    raw = getattr(predictor, "_last_original_obs", None)
+    if raw is None:
+        return False
+    if hasattr(predictor, "gae_lambda"):
+        return True
+    if seen is None:
+        warnings.warn(
+            f"this {type(predictor).__name__} no longer shows whether it was trained under VecNormalize, "
+            "since load(path, env) and set_env erase that. If it was, this score is wrong: score it on "
+            "VecNormalize.load(statistics, env). To have that checked, load it without an environment",
+            stacklevel=2,
+        )
+        return False
+    return _lies_in(predictor.observation_space, raw) and not _lies_in(predictor.observation_space, seen)
+
+
+def _lies_in(space: Any, observations: Any) -> bool:
+    return all(each in space for each in iterate(batch_space(space), observations))
 
 
 def check_spaces(predictor: Any, stack: Any) -> None:
