@@ -6,6 +6,7 @@ import numpy as np
 
 from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
+from pt_gym.checks import counted
 
 from .pools import Pool, room_kinds
 from .reserves import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, Tables
@@ -18,34 +19,65 @@ def _plain(number: Any) -> int | float:
     return int(short) if short == int(short) else short
 
 
+def _unit_minutes(tables: Tables) -> list[int]:
+    """The length of each pool's unit of time."""
+    return [round(1 / per_minute) for per_minute in tables.per_minute[0]]
+
+
+def _reserves_caption(model: BookingModel, tables: Tables) -> str:
+    terms = [_plain(term) for term in tables.terms[0]]
+    sentences = [
+        "The protect rule, step 1: time to leave free for others. A start is allowed if each day of the "
+        "course leaves this many units of time free, or uses up no whole unit.",
+        "The next table says what a unit is.",
+        "Count days as open days from today.",
+        f"On a day before day {terms[BASE_DAYS]}, multiply the number by day/{terms[BASE_DAYS]}.",
+    ]
+    if terms[REACH] < model.rules.window:
+        sentences.append(f"Beyond day {terms[REACH]}, the number is 0.")
+    if tables.yields.any():
+        sentences += [
+            "A category with a number under extra leaves extra units free, on top of each of its numbers.",
+            f"To the extra, add {terms[PER_HOUR]} per hour of the whole course, and {terms[PER_DAY_EARLY]} "
+            f"per day that the start is before the due day; take off {terms[PER_DAY_LATE]} per day after it.",
+            "An extra below 0 counts as 0.",
+            f"On a day before day {terms[EXTRA_DAYS]}, multiply the extra by day/{terms[EXTRA_DAYS]}.",
+        ]
+    return " ".join([*sentences, "Round the result up."])
+
+
 def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
-    terms, has_extra = [_plain(term) for term in tables.terms[0]], tables.yields.any()
     rows: Rows = []
     for place, category in enumerate(model.problem.categories):
         row: dict[str, Any] = {"category": category.name}
-        for pool, base, per_minute in zip(pools, tables.base[0, place], tables.per_minute[0], strict=True):
-            heading = f"{1 / per_minute:.0f}-minute sessions in {pool.name}"
-            row[heading] = _plain(base) if pool.users[place] else None
-        if has_extra:
+        for pool, base, unit in zip(pools, tables.base[0, place], _unit_minutes(tables), strict=True):
+            row[f"{unit}-minute units in {pool.name}"] = _plain(base) if pool.users[place] else None
+        if tables.yields.any():
             row["extra"] = _plain(tables.extra[0, place]) if tables.yields[place].any() else None
         rows.append(row)
-    beyond = f", and beyond day {terms[REACH]} keep none" if terms[REACH] < model.rules.window else ""
+    return {_reserves_caption(model, tables): rows}
 
-    def building_up(days: float) -> str:
-        return f"On a day before day {days}, multiply by day/{days}"
 
+def _units(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
+    """For whom each pool's time is left free, and its unit beside what those patients really take."""
+    names = np.array([category.name for category in model.problem.categories])
+    units = _unit_minutes(tables)
+    rows = [
+        {
+            "time in": pool.name,
+            "is left free for": ", ".join(names[pool.own]),
+            "a patient's mean minutes a day": round(pool.session) if pool.patients else None,
+            "minutes in a unit": unit,
+        }
+        for pool, unit in zip(pools, units, strict=True)
+    ]
     caption = (
-        "The protect rule, step 1: sessions to keep free. A start is allowed if each day of the course "
-        "leaves this many whole sessions free, or uses up no whole session. Count the named rooms together, "
-        f"with their overtime, and days as open days from today. {building_up(terms[BASE_DAYS])}{beyond}."
+        "The units of step 1. A unit is only a measure for counting free time, which tuning chose. It is not "
+        "the length of anyone's session. Divide each room's free minutes, overtime included, by the unit, "
+        "and round down. Then add up the rooms that are named together. With a unit of "
+        f"{counted(units[0], 'minute')}, {3 * units[0] - 1} free minutes are 2 units."
     )
-    extra = (
-        " Keep extra sessions on top, except where that column is empty. To its number add "
-        f"{terms[PER_HOUR]} per hour of the course, and {terms[PER_DAY_EARLY]} per day that the start is "
-        f"before the due day; take off {terms[PER_DAY_LATE]} per day after it. Below 0 counts as 0. "
-        f"{building_up(terms[EXTRA_DAYS])}."
-    )
-    return {caption + extra * bool(has_extra) + " Round the sum up.": rows}
+    return {caption: rows}
 
 
 def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
@@ -80,4 +112,5 @@ def _rooms(model: BookingModel, tables: Tables) -> dict[str, Rows]:
 
 
 def printed(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
-    return _reserves(model, pools, tables) | _points(model, tables) | _rooms(model, tables)
+    step_one = _reserves(model, pools, tables) | _units(model, pools, tables)
+    return step_one | _points(model, tables) | _rooms(model, tables)
