@@ -45,9 +45,11 @@ class Finding:
         tried: The value that `shares` belong to: `value`, or else the highest that was tried.
         shares: The share on time of each category with a target, on episodes that the search did not use.
         blockers: If blocked, the keys of the other limits that must grow too. Empty if none of them helps.
-        retuned: Whether it takes a rule tuned anew, since the baseline's needs more, or no value will do.
+        retuned: Whether it takes a rule tuned anew, since the case's own needs more, or no value will do.
         together: If there are blockers, a factor for the key and for each, at which every target is met. None
             of them can be much lower by itself. Empty if no such factors were found, up to 4.
+        rule_was_fixed: Whether a rule tuned anew might have needed less, and none could be tried, because the
+            policy was given as an object and not by its name.
     """
 
     key: str
@@ -61,6 +63,7 @@ class Finding:
     blockers: tuple[str, ...] = ()
     retuned: bool = False
     together: Mapping[str, float] = field(default_factory=dict)
+    rule_was_fixed: bool = False
 
     @property
     def may_blame_rule(self) -> bool:

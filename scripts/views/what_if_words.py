@@ -1,7 +1,7 @@
 """A what-if in sentences, about patients and days."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from baselines.effects import LATE, Effect
 from baselines.finding import Finding, margin
@@ -9,6 +9,7 @@ from baselines.intervals import Estimate
 from baselines.results import Figure
 from baselines.sensitivity import Case, WhatIf
 from baselines.service import missed_targets, on_time, worst_served
+from pt_gym.checks import counted
 from pt_gym.errors import setting
 from pt_gym.model import model_for
 from pt_gym.overrides import limit_keys, referrals_per_year, values_of
@@ -63,9 +64,75 @@ def _share(figure: Figure) -> str:
     return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
+def _shares(shares: Iterable[Figure]) -> str:
+    return listed([_share(each) for each in shares])
+
+
+def _present(finding: Finding) -> str:
+    """The key's present value, or the range of them."""
+    return " to ".join(dict.fromkeys(map(_plain, (finding.given[0], finding.given[-1]))))
+
+
+def _blockers(finding: Finding) -> str:
+    if not finding.blockers:
+        return (
+            "More of every other limit does not help either, so look at the preparation times, the "
+            "deadlines and the rule."
+        )
+    blockers = listed([setting(each) for each in finding.blockers])
+    text = f"What blocks is {blockers}: with more of that too, every target is met."
+    if finding.together:
+        more = [
+            f"{f'{factor - 1:.0%}' if factor > 1 else 'no'} more {setting(name)}"
+            for name, factor in finding.together.items()
+        ]
+        text += f" One way is {listed(more)}."
+    return text
+
+
+def _blocked(finding: Finding) -> str:
+    missed = [each for each in finding.shares if margin((each,)) < 0] or list(finding.shares)
+    met = [each for each in finding.shares if each not in missed]
+    times = finding.tried / finding.given[-1] if finding.given[-1] else 0
+    most = f"with {times:.3g} times as much" if times >= 2 else f"at {_plain(finding.tried)}"
+    sentences = [
+        f"No value of {setting(finding.key)} will meet every target.",
+        f"Even {most} (now {_present(finding)}), too few start on time: {_shares(missed)}.",
+    ]
+    if met:
+        sentences.append(f"It is then enough for {_shares(met)}.")
+    return " ".join([*sentences, _blockers(finding)])
+
+
+def _found(finding: Finding, value: float, lowest: float) -> str:
+    """`lowest` is the least value that the simulation cannot tell from `value`."""
+    needed = setting(finding.key, _plain(value))
+    now = _present(finding)
+    sentences = []
+    if value < finding.given[0] and not finding.retuned:
+        sentences.append("Nothing more is needed: the targets are met already.")
+    if finding.outcome == "any value":
+        sentences.append(f"Every target is met even at {needed}, the least possible (now {now}).")
+    else:
+        for_all = ", the same for all" if len(finding.given) > 1 else ""
+        sentences.append(f"Meeting every target takes {needed}{for_all} (now {now}).")
+        if lowest != value:
+            sentences.append(
+                f"The simulation cannot tell apart the values from {_plain(lowest)} to {_plain(value)}."
+            )
+    sentences.append(f"On fresh simulated years, these start on time: {_shares(finding.shares)}.")
+    if value < finding.given[0]:
+        sentences.append("A cut would fall on any groups that have no target.")
+    if finding.retuned:
+        sentences.append("That takes a rule tuned anew: with the rule left as it is, that is not enough.")
+    is_rooms_day = finding.key.startswith("room.") and finding.key.endswith("minutes")
+    if is_rooms_day and finding.given[-1] <= _MINUTES_IN_A_DAY < value:
+        sentences.append("That is more than a day has, so it takes another room.")
+    return " ".join(sentences)
+
+
 def _answer(finding: Finding) -> str:
-    key, shares = setting(finding.key), listed([_share(each) for each in finding.shares])
-    now = " to ".join(dict.fromkeys(map(_plain, (finding.given[0], finding.given[-1]))))
+    key = setting(finding.key)
     if finding.outcome == "worse":
         return (
             f"No least value of {key} meets the targets: the shares on time fall as it grows. Search a "
@@ -74,58 +141,24 @@ def _answer(finding: Finding) -> str:
     if finding.outcome == "too close":
         return (
             f"It is too close to tell whether a value of {key} meets every target. With as much as "
-            f"{_plain(finding.tried)} (now {now}), these start on time: {shares}. Simulate more runs, or "
-            "search another limit."
+            f"{_plain(finding.tried)} (now {_present(finding)}), these start on time: "
+            f"{_shares(finding.shares)}. Simulate more runs, or search another limit."
         )
     if finding.value is None or finding.interval is None:
-        short = listed([_share(each) for each in finding.shares if margin((each,)) < 0])
-        blocks = (
-            f"What blocks is {listed([setting(each) for each in finding.blockers])}: with more of that too, "
-            "every target is met."
-            if finding.blockers
-            else "More of every other limit does not help either, so look at the preparation times, the "
-            "deadlines and the rule."
-        )
-        if finding.together:
-            more = [
-                f"{f'{factor - 1:.0%}' if factor > 1 else 'no'} more {setting(name)}"
-                for name, factor in finding.together.items()
-            ]
-            blocks += f" One way is {listed(more)}."
-        times = finding.tried / finding.given[-1] if finding.given[-1] else 0
-        most = f"with {times:.3g} times as much" if times >= 2 else f"at {_plain(finding.tried)}"
-        return (
-            f"No value of {key} will meet every target. Even {most} (now {now}), too few start on time: "
-            f"{short or shares}. {blocks}"
-        )
-    value, low = _plain(finding.value), _plain(finding.interval[0])
-    if finding.outcome == "any value":
-        text = f"Every target is met even at {setting(finding.key, value)}, the least possible (now {now})."
-    else:
-        each = ", the same for all" * (len(finding.given) > 1)
-        text = f"Meeting every target takes {setting(finding.key, value)}{each} (now {now})."
-        text += f" The simulation cannot tell apart the values from {low} to {value}." * (low != value)
-    text += f" On fresh simulated years, these start on time: {shares}."
-    if finding.value < finding.given[0]:
-        text = f"Nothing more is needed: the targets are met already. {text}"
-        text += " A cut would fall on any groups that have none."
-    text += " That takes a rule tuned anew: under today's, that is not enough." * finding.retuned
-    if (
-        finding.key.startswith("room.")
-        and finding.key.endswith("minutes")
-        and finding.given[-1] <= _MINUTES_IN_A_DAY
-    ):
-        text += " That is more than a day has, so it takes another room." * (
-            finding.value > _MINUTES_IN_A_DAY
-        )
-    return text
+        return _blocked(finding)
+    return _found(finding, finding.value, finding.interval[0])
 
 
 def answers(study: WhatIf) -> list[str]:
-    return [
-        f"In the case {each.case}: " * (each.case != study.cases[0].name) + _answer(each)
-        for each in study.findings
-    ]
+    texts = []
+    for finding in study.findings:
+        text = _answer(finding)
+        if finding.case != study.cases[0].name:
+            text = f"In the case {finding.case}: {text}"
+        if finding.rule_was_fixed:
+            text += " That is for the policy exactly as it was given; one tuned anew may need less."
+        texts.append(text)
+    return texts
 
 
 def _difference(effect: Effect) -> str:
@@ -235,15 +268,31 @@ def remarks(study: WhatIf) -> list[str]:
     return [*dict.fromkeys(remark for case in study.cases for remark in case.remarks), *notes]
 
 
+def _rules(study: WhatIf) -> str:
+    """Which rule ran in which case."""
+    retuned = [case.name for case in study.cases if case.kept is not case.simulation]
+    if not retuned:
+        return f"The rule {study.policy} is the same in every case."
+    if not study.retuned:
+        return f"The rule {study.policy} is the baseline's, but was tuned anew for {'; '.join(retuned)}."
+    text = f"The rule {study.policy} was solved or tuned anew for each case."
+    if any(each.value is not None for each in study.findings):
+        text += " A value that was found is shown under the rule that its search used."
+    return text
+
+
 def method(study: WhatIf) -> str:
-    note = model_for(study.cases[0].problem).figures_note
-    text = f"Figures are simulated, over {study.episodes:,} runs that all cases share; ± and [ ] are 95% "
-    text += "intervals, which cover chance and not errors in the inputs."
-    if any(case.kept is not case.simulation for case in study.cases):
-        text += f" The rule {study.policy} was solved or tuned anew for each case."
-    elif study.cases[1:]:
-        text += f" The rule {study.policy} is the same in every case."
+    sentences = [
+        f"Figures are simulated, over {counted(study.episodes, 'run')} that all cases share; ± and [ ] are "
+        "95% intervals, which cover chance and not errors in the inputs."
+    ]
+    if study.cases[1:]:
+        sentences.append(_rules(study))
     if unkept := [case.name for case in study.cases if case.kept is None]:
-        text += f" The baseline's rule cannot act in {'; '.join(unkept)}, so the effect there includes the "
-        text += "new rule's."
-    return text + (f" {note[0].upper()}{note[1:]}." if note else "")
+        sentences.append(
+            f"The baseline's rule cannot act in {'; '.join(unkept)}, so the effect there includes the new "
+            "rule's."
+        )
+    if note := model_for(study.cases[0].problem).figures_note:
+        sentences.append(f"{note[0].upper()}{note[1:]}.")
+    return " ".join(sentences)
