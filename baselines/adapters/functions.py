@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pt_gym.checks import brief, whole_counts
+from pt_gym.checks import brief, counted, whole_counts
 from pt_gym.compiling import Ints
 from pt_gym.errors import InputError, within
 from pt_gym.model import Model
@@ -121,8 +121,8 @@ class FunctionPolicy(UsersPolicy):
             if answers[-1].shape != shape:
                 raise InputError(
                     f"policy {self.name!r} returned {brief(answer)}, of shape {answers[-1].shape}, for "
-                    f"{brief(model.show_state(state))}; return {shape[0]} counts, one per category or entry. "
-                    "A function from observations to actions goes through from_actions",
+                    f"{brief(model.show_state(state))}; return {counted(shape[0], 'count')}, one per "
+                    "category or entry. A function from observations to actions goes through from_actions",
                     "policy",
                 )
         decisions = whole_counts("policy", answers, f"the answer of policy {self.name!r}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pt_gym.checks import brief
+from pt_gym.checks import brief, counted
 from pt_gym.clinic.dynamics import exceeds, over_limits
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
@@ -174,6 +174,11 @@ def _warnings(model: ClinicModel, listed: PatientList) -> tuple[str, ...]:
     for heading in listed.unread:
         instead = next((text for words, text in telling if re.search(words, _words(heading))), None)
         found += [f"The column {brief(heading)} was NOT read: {instead}."] if instead else []
+    if listed.marked:
+        found.append(
+            f"Hidden or struck-through rows were read like any other ({_lines(listed.marked)}); "
+            "delete them if those patients are not to be treated."
+        )
     return tuple(found)
 
 
@@ -268,9 +273,8 @@ def _verdicts(
                 if in_hand > 0 and not patient.not_ready
                 else ""
             )
-            reason += f"; their last day is in {in_hand} working days" * bool(
-                patient.not_ready and in_hand > 0
-            )
+            if patient.not_ready and in_hand > 0:
+                reason += f"; their last day is in {counted(in_hand, 'working day')}"
         elif in_hand > 0:
             reason = f"chosen by {rule}"
         else:

@@ -9,6 +9,7 @@ from baselines import AdmissionAdvice, Advice, ClinicAdvice
 from baselines.clinic.last_day import Cost
 from baselines.clinic.reserve import CAPTION
 from pt_gym import ClinicProblem
+from pt_gym.checks import counted
 from pt_gym.problems import Problem
 
 from .decisions import admissions_in_words
@@ -71,8 +72,8 @@ def _cost(advice: ClinicAdvice, cost: Cost) -> list[Block]:
     return [
         Paragraph(
             f"This starts {saved} who cannot wait, whom {advice.policy} alone would lose. Against its own "
-            f"answer, which --rule-only gives (simulated over {cost.days} working days from today, with "
-            f"{cost.followed} followed from tomorrow; 95% intervals):"
+            f"answer, which --rule-only gives (simulated over {counted(cost.days, 'working day')} from "
+            f"today, with {cost.followed} followed from tomorrow; 95% intervals):"
         ),
         Bullets([patients + f" ({clear})" * bool(clear), f"reward: {reward}"]),
     ]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pt_gym.checks import counted
+
 from . import study_suites
 from .document import Cell, Document, Estimate, Number, Space, Table
 from .formats import MOST_DIGITS, number
@@ -93,7 +95,7 @@ def problem_table(problem: Data) -> Table:
     leads = [entry["differences"].get(rule) for entry in problem["algorithms"]]
     columns = difference_columns(leads + [None] * len(problem["references"]), rule)
     caption = (
-        f"{problem['name']}: {problem['criterion']}, {problem['episodes']:,} simulated episodes. "
+        f"{problem['name']}: {problem['criterion']}, {counted(problem['episodes'], 'simulated episode')}. "
         "Intervals are 95%. Over several seeds, the simulated mean is their IQM"
         + (", and an exact difference is the median seed's." if exact else ".")
         + " An estimated gap is their IQM too, and comes from what each simulated decision gives up."

@@ -5,6 +5,7 @@ from typing import Any
 
 from agents import Agent
 from baselines import Score, Simulation
+from pt_gym.checks import counted
 
 from .document import Document
 from .formats import number, plus_minus
@@ -19,7 +20,9 @@ def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: 
 
 def summary(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> Document:
     document = Document(f"{agent.algo} on {agent.problem.name}")
-    document.paragraph(f"Trained {document.title} for {agent.steps:,} steps, and saved it as {path}.")
+    document.paragraph(
+        f"Trained {document.title} for {counted(agent.steps, 'step')}, and saved it as {path}."
+    )
     if isinstance(score, Score):
         document.paragraph(f"Exact value {number(score.value, 3)}, exact gap {number(score.gap, 3, '%')}.")
     elif score:
