@@ -101,7 +101,8 @@ def _table(path: TableSource, columns: list[Column], sheet: str | None, per_frac
         if per_fraction is False or FIRST not in table.places or not 1 < len(set(labels)) <= len(labels) / 2:
             raise InputError(
                 f"{table.path}: the header {listed(filter(None, table.headings))} has no column "
-                f"for fractions; name it with {option('fractions')}",
+                f"for fractions; name it with {option('fractions')}, or give "
+                f"{option('row_per_fraction', True)} if each row is one session",
                 "fractions",
             )
     return table

@@ -6,7 +6,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .spelling import folded
-from .statuses import STOP, TREAT, TURNED_AWAY_WORDS, UNKNOWN, checked_meanings, statuses_in
+from .statuses import (
+    STOP,
+    STRUCK,
+    TREAT,
+    TURNED_AWAY_WORDS,
+    UNKNOWN,
+    checked_meanings,
+    status_of,
+    statuses_in,
+)
 from .table import Table
 
 _FINISHED_WORDS = ("complete", "completed", "done", "finished", "treated")
@@ -30,10 +39,13 @@ def without_cancelled(table: Table, statuses: Mapping[str, str] | None) -> tuple
     spellings: dict[str, str] = {}
     unknown: Counter[str] = Counter()
     for line, cell in zip(table.lines, cells, strict=True):
-        if any(status.meaning == STOP for status in by_cell[cell]):
-            left_out[line] = cell
+        row_statuses = by_cell[cell]
+        if line in table.struck_lines:
+            row_statuses = [*row_statuses, status_of(STRUCK, "status", meanings)]
+        if stops := [status.text for status in row_statuses if status.meaning == STOP]:
+            left_out[line] = stops[0]
             continue
-        for status in by_cell[cell]:
+        for status in row_statuses:
             if status.meaning == UNKNOWN:
                 unknown[spellings.setdefault(folded(status.text), status.text)] += 1
     kept = [index for index, line in enumerate(table.lines) if line not in left_out]

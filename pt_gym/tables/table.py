@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from ..checks import brief, suggestion
-from ..errors import InputError, option, renaming_field
+from ..errors import InputError, error_in, option, renaming_field
 from ..files import UNNAMED_RECORDS, Source, is_source, read_source
 from .cells import (
     MAX_FILE_BYTES,
@@ -122,7 +122,7 @@ class Table:
         return keyword(text_of(next((cell for cell in self.rows[index] if cell != ""), ""))) in _TOTALS
 
     def error(self, index: int, cause: str, column: str | None = None) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[index]}: {cause}", column or self.field)
+        return error_in(self.path, cause, column or self.field, self.lines[index])
 
     def check_widths(self) -> None:
         """For a table of which no row may be left out."""

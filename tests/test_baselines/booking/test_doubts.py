@@ -324,3 +324,10 @@ def test_a_fit_and_a_booking_show_a_countrys_closed_dates(cli, tmp_path):
     for text in (" ".join(fitted.out.split()), " ".join((*done.warnings, *done.notes))):
         assert "2027-03-26 Good Friday" in text
         assert "2027-03-29 Easter Monday (closed in" in text
+
+
+def test_a_logs_struck_row_is_in_doubt(tmp_path):
+    rows = [("date", "category", "fractions"), *((f"2024-01-1{day}", "cns", day) for day in range(1, 4))]
+    path = workbook_with(tmp_path, rows, struck=[3])
+    assert read_referrals(path).doubts[0].facts["commonest"] == {"struck through": 1}
+    assert read_referrals(path, statuses={"struck through": "stop"}).fractions.tolist() == [1, 3]
