@@ -137,6 +137,8 @@ class Guided:
     """
 
     def __init__(self, arrays: Arrays, activation: str, margin: float) -> None:
+        if len(arrays[GUIDE]) != 1 or arrays[GUIDE].dtype != np.float64:
+            raise ValueError("its rule is not one row of weights")
         self.arrays, self._margin = arrays, margin
         self._values = AfterstateValues({name: arrays[name] for name in arrays.keys() - {GUIDE}}, activation)
 

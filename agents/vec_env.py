@@ -78,7 +78,7 @@ class ProtonVecEnv(VecEnv):
         self.metadata = dict(ProtonEnv.metadata)
 
     def _observe(self) -> Observations:
-        return self._interface.observe(self._batch.states, self._batch.chosen)
+        return self._interface.observe_batch(self._batch)
 
     def _start(self, rows: Ints) -> None:
         self._batch.start(rows)
@@ -145,7 +145,7 @@ class ProtonVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Flags:
-        return self._interface.masks(self._batch.states, self._batch.chosen)
+        return self._interface.batch_masks(self._batch)
 
     def _rows(self, indices: VecEnvIndices) -> Ints:
         return self._batch.all if indices is None else np.array(self._get_indices(indices), np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pt_gym.abilities import OneAtATime
+from pt_gym.array_checks import Ranges, checked, unchecked
 from pt_gym.batch import Batch
 from pt_gym.booking.state import BookingState
 from pt_gym.clinic.state import ClinicState
@@ -33,7 +34,7 @@ def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Int
     rows = np.arange(len(states))
     while len(rows):
         undecided, chosen = states[rows], decisions[rows]
-        complete = model.choose(undecided, chosen, choose(undecided, chosen))
+        complete = unchecked(model.choose)(undecided, chosen, choose(undecided, chosen))
         decisions[rows] = chosen
         rows = rows[~complete]
     return decisions
@@ -61,6 +62,11 @@ class Policy:
     is_compiled = False  # whether it decides millions of states a second
     hides_memory = False  # if so, each episode is played alone, by an `actor` of its own
 
+    def __init_subclass__(cls) -> None:
+        """Have every `decide` check its states, since most hand them to a kernel."""
+        if "decide" in vars(cls):
+            cls.decide = checked(cls.decide)  # type: ignore[method-assign]
+
     def __init__(self, model: Model, name: str) -> None:
         self.model = model
         self.name = name
@@ -69,7 +75,12 @@ class Policy:
     def __repr__(self) -> str:
         return f"<policy {self.name} for {self.model.problem.name}>"
 
+    @property
+    def _ranges(self) -> Ranges:
+        return self.model._ranges
+
     def decide(self, states: Ints) -> Ints:
+        """A decision for each row of `states`."""
         raise NotImplementedError
 
     def exact_decisions(self, states: Ints) -> Ints:
@@ -117,7 +128,8 @@ class Policy:
 
     def actor(self, deterministic: bool) -> Actor:
         """What plays one batch of simulated episodes. A policy with memory returns a new one each time."""
-        return lambda batch, rows: self.decide(batch.states if rows is batch.all else batch.states[rows])
+        decide = unchecked(self.decide)
+        return lambda batch, rows: decide(batch.states if rows is batch.all else batch.states[rows])
 
     def for_interface(self, interface: Interface) -> Self:
         """The same rule, with a `predict` for another environment's observations and actions."""
@@ -130,6 +142,7 @@ class Policy:
 
     def move_to(self, model: Model) -> None:
         """Act under another problem's limits from now on, with the rates and costs that it was made for."""
+        self.model.check_shape(model, f"policy {self.name!r}")
         self.model = self.model.with_limits_of(model)
 
     def admissions(self, state: ArrayLike | ClinicState | BookingState) -> Ints:
@@ -146,7 +159,7 @@ class Policy:
             InputError: The state is not one of the policy's problem.
         """
         states = self.model.read_state(state)[None]
-        return self.model.outcomes_of(states, self.decide(states))[0]
+        return self.model.outcomes_of(states, unchecked(self.decide)(states))[0]
 
     def predict(
         self,
@@ -266,7 +279,7 @@ class RandomPolicy(Policy):
 
     def _decode(self, states: Ints, numbers: Floats) -> Ints:
         encoding = self.interface.encoding
-        return encoding.decode(states, encoding.sample(numbers), self.model.decision_size)
+        return unchecked(encoding.decode)(states, encoding.sample(numbers), self.model.decision_size)
 
     def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         if self.interface.stepwise:

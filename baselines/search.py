@@ -3,6 +3,7 @@
 import numpy as np
 
 from pt_gym.abilities import Searchable, able_to
+from pt_gym.array_checks import unchecked
 from pt_gym.batch import Batch
 from pt_gym.checks import require_memory, whole_number
 from pt_gym.compiling import Floats, Ints
@@ -64,11 +65,10 @@ class Rollout(Policy):
         )
         batch.keys[:] = ((states @ self._mixer)[:, None] ^ self._keys).ravel()
         rows, returns = batch.all, np.zeros(len(batch.all))
+        decide = unchecked(self._base.decide)
         for step in range(self._horizon):
             if step:
-                batch.decisions[rows] = self._base.decide(
-                    batch.states if rows is batch.all else batch.states[rows]
-                )
+                batch.decisions[rows] = decide(batch.states if rows is batch.all else batch.states[rows])
             batch.step(rows)
             returns[rows] += self.model.criterion.discount**step * batch.outcomes[rows, REWARD]
             if (ended := batch.outcomes[rows, ENDED] > 0).any() and not len(rows := rows[~ended]):

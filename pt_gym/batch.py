@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .array_checks import unchecked
 from .checks import brief, require_memory, suggestion, whole_number
 from .compiling import Floats, Ints
 from .encoding import Encoding
@@ -46,7 +47,7 @@ class Batch:
 
     def act(self, rows: Ints, encoding: Encoding, actions: Ints) -> None:
         """`step` with flattened actions. If one is outside the space, no row moves."""
-        row = encoding.decode_into(rows, self.states, actions, self.decisions)
+        row = encoding._decode_into(rows, self.states, actions, self.decisions)
         if row >= 0:
             encoding.refuse(actions.reshape(-1, *encoding.shape)[row])
         self.step(rows)
@@ -55,8 +56,9 @@ class Batch:
         """Make one choice in each of `rows`. Returns those whose day it ended, and what each earned."""
         model: Any = self.model
         states, chosen = self.states[rows], self.chosen[rows]
-        complete = model.choose(states, chosen, choices)
-        earned, ended = model.preview(states, chosen), rows[complete]
+        complete = unchecked(model.choose)(states, chosen, choices)
+        earned = unchecked(model.preview)(states, chosen)
+        ended = rows[complete]
         self.decisions[ended] = chosen[complete]
         self.step(ended)
         earned[complete] = self.outcomes[ended, REWARD]

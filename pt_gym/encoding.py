@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from .array_checks import Ranges, checked, count_range
 from .checks import brief
 from .compiling import Flags, Floats, Ints, kernel
 from .errors import InputError
@@ -28,10 +29,15 @@ def copy_counts(rows: Ints, actions: Ints, sizes: Ints, decisions: Ints) -> int:
 
 
 class Encoding(ABC):
-    """An action space with its meaning. Entry e of an action takes the values 0 to `sizes[e] - 1`."""
+    """An action space with its meaning. Entry e of an action takes the values 0 to `sizes[e] - 1`.
 
-    def __init__(self, name: str, sizes: Ints, discrete: bool = False) -> None:
+    The methods with an underscore check nothing. Environments call them at each step, on their own states.
+    """
+
+    def __init__(self, name: str, sizes: Ints, ranges: Ranges, discrete: bool = False) -> None:
+        """`ranges` are those of the model's states and decisions."""
         self.name = name
+        self._ranges = ranges
         self.sizes = sizes
         self.shape: tuple[int, ...] = () if discrete else (len(sizes),)
 
@@ -40,7 +46,7 @@ class Encoding(ABC):
         return spaces.MultiDiscrete(self.sizes.copy()) if self.shape else spaces.Discrete(int(self.sizes[0]))
 
     @abstractmethod
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         """Decode `rows` of the flattened `actions`. Returns the first row outside the space, or -1."""
 
     @abstractmethod
@@ -51,25 +57,29 @@ class Encoding(ABC):
         return ""
 
     @abstractmethod
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         """Per state and entry, the highest value that the mask allows."""
 
+    @checked
     def masks(self, states: Ints) -> Flags:
         """Per state, the flat mask that sb3-contrib takes."""
-        values = np.arange(self.sizes.sum()) - np.repeat(np.cumsum(self.sizes) - self.sizes, self.sizes)
-        return values <= np.repeat(self.limits(states), self.sizes, axis=1)
+        return self._masks(states)
 
-    def sample_mask(self, states: Ints) -> Any:
+    def _masks(self, states: Ints) -> Flags:
+        values = np.arange(self.sizes.sum()) - np.repeat(np.cumsum(self.sizes) - self.sizes, self.sizes)
+        return values <= np.repeat(self._limits(states), self.sizes, axis=1)
+
+    def _sample_mask(self, states: Ints) -> Any:
         """The mask of a batch of one state, in the form that `space().sample` takes."""
-        masks = tuple(map(_allow_up_to, self.sizes.tolist(), self.limits(states)[0].tolist()))
+        masks = tuple(map(_allow_up_to, self.sizes.tolist(), self._limits(states)[0].tolist()))
         return masks if self.shape else masks[0]
 
-    def sample_masks(self, states: Ints) -> NDArray[Any]:
-        """`sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
+    def _sample_masks(self, states: Ints) -> NDArray[Any]:
+        """`_sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
         if not self.shape:
-            return self.masks(states).view(np.int8)
+            return self._masks(states).view(np.int8)
         columns = []
-        for size, limits in zip(self.sizes.tolist(), self.limits(states).T, strict=True):
+        for size, limits in zip(self.sizes.tolist(), self._limits(states).T, strict=True):
             options = np.empty(size, object)
             for limit in np.flatnonzero(np.bincount(limits)).tolist():
                 options[limit] = shared_mask(size, limit)
@@ -94,10 +104,14 @@ class Encoding(ABC):
             self.refuse(actions)
         return array.astype(np.int64, copy=False).ravel()
 
+    @checked
     def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
+        size = len(self._ranges["decisions"].low)
+        if decision_size != size:
+            raise InputError(f"decision_size is {brief(decision_size)}; give {size}", "decision_size")
         flat = self.read(actions, (len(states), *self.shape))
         decisions = np.empty((len(states), decision_size), np.int64)
-        if (row := self.decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
+        if (row := self._decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
             self.refuse(np.asarray(actions)[row])
         return decisions
 
@@ -120,15 +134,16 @@ class PlainEncoding(Encoding):
     """The action is the decision itself, and no value is masked. One entry makes a `Discrete` space."""
 
     def __init__(self, *sizes: int) -> None:
-        super().__init__("plain", np.array(sizes), discrete=len(sizes) == 1)
+        ranges = {"decisions": count_range(len(sizes))}
+        super().__init__("plain", np.array(sizes), ranges, discrete=len(sizes) == 1)
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return copy_counts(rows, actions, self.sizes, decisions)
 
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return decisions.reshape(len(decisions), *self.shape).copy()
 
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         return np.tile(self.sizes - 1, (len(states), 1))
 
 

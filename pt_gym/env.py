@@ -170,7 +170,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         if not self._is_usual:
             batch.forget_choices(batch.all)
             return self._observe(), self._info(None)
-        return model.observe(self._state), {"action_mask": self._encoding.sample_mask(batch.states)}
+        return model.observe(self._state), {"action_mask": self._encoding._sample_mask(batch.states)}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
@@ -189,7 +189,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         outcome = batch.outcomes.tolist()[0]
         terminated = outcome[ENDED] > 0
         self._steps_left = 0 if terminated else self._steps_left - 1
-        info = self._add_metrics({"action_mask": encoding.sample_mask(batch.states)}, outcome)
+        info = self._add_metrics({"action_mask": encoding._sample_mask(batch.states)}, outcome)
         truncated = not (terminated or self._steps_left)
         return self._model.observe(self._state), outcome[REWARD], terminated, truncated, info
 
@@ -217,7 +217,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         return self._observe(), reward, terminated, not (terminated or self._steps_left), info
 
     def _observe(self) -> Observations:
-        return self._interface.observe(self._batch.states, self._batch.chosen)[0]
+        return self._interface.observe_batch(self._batch)[0]
 
     def _info(self, outcome: list[float] | None) -> dict[str, Any]:
         """With the `outcome` of a day that has just ended, if one has."""
@@ -229,13 +229,13 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         mask = (
             self.action_masks().astype(np.int8)
             if self._interface.stepwise
-            else self._encoding.sample_mask(self._batch.states)
+            else self._encoding._sample_mask(self._batch.states)
         )
         return self._add_metrics({"action_mask": mask}, outcome) if outcome else {"action_mask": mask}
 
     def action_masks(self) -> Flags:
         """The flat mask that sb3-contrib asks for."""
-        return self._interface.masks(self._batch.states, self._batch.chosen)[0]
+        return self._interface.batch_masks(self._batch)[0]
 
     @property
     def _chosen(self) -> Ints:

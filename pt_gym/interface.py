@@ -8,6 +8,8 @@ import numpy as np
 from gymnasium import spaces
 
 from .abilities import OneAtATime, able_to
+from .array_checks import unchecked
+from .batch import Batch
 from .checks import brief, one_of, whole_counts
 from .compiling import Flags, Floats, Ints, Observations
 from .encoding import Encoding
@@ -46,9 +48,8 @@ class Interface:
         model, space = self.model, self.model.observation_space
         if self.observation == FEATURES:
             nothing = np.zeros((1, model.state_size), np.int64)
-            high = np.full(
-                model.features(nothing, model.no_decisions(1)).shape[1], _FEATURE_BOUND, np.float32
-            )
+            features = unchecked(model.features)(nothing, model.no_decisions(1))
+            high = np.full(features.shape[1], _FEATURE_BOUND, np.float32)
             return -high, high
         if not self.stepwise:
             return space.low, space.high
@@ -78,6 +79,18 @@ class Interface:
 
     def masks(self, states: Ints, chosen: Ints) -> Flags:
         return self.chooser.choice_masks(states, chosen) if self.stepwise else self.encoding.masks(states)
+
+    def observe_batch(self, batch: Batch) -> Observations:
+        """`observe` for every row of a batch, whose arrays need no check."""
+        if self.observation == FEATURES:
+            return unchecked(self.model.features)(batch.states, batch.chosen)
+        return self.observe(batch.states, batch.chosen)
+
+    def batch_masks(self, batch: Batch) -> Flags:
+        """`masks` for every row of a batch, whose arrays need no check."""
+        if self.stepwise:
+            return unchecked(self.chooser.choice_masks)(batch.states, batch.chosen)
+        return self.encoding._masks(batch.states)
 
     def read(self, observations: Floats) -> tuple[Ints, Ints]:
         """The inverse of `observe`."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
+from .array_checks import Range, Ranges, model_ranges
 from .checks import brief, one_of, whole_counts
 from .compiling import Floats, Ints, Observations
 from .criteria import Criterion
@@ -33,6 +34,9 @@ class Model(ABC):
     A state and a decision are rows of integers, and an action is a decision's encoding. A step is whatever
     one decision covers: a day, or a referral. A model sets the four attributes and writes the four
     abstract members below. All else has a default. `abilities` has what only some models can do.
+
+    Users reach a model through a policy, so a method that hands its arrays to a kernel is `checked`. One that
+    takes a `Batch` need not be, since no public object gives one out.
     """
 
     problem: Any
@@ -67,6 +71,16 @@ class Model(ABC):
     bins = bin_column = 0
     reward_unit = 1.0  # a large reward, by which learners scale them
     figures_note = ""  # what a reader of the figures must know, such as the length of a year
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        """What a `checked` method accepts. A model with kernels narrows this to what they can index by."""
+        limits = np.iinfo(np.int64)
+        states, decisions = (
+            Range(np.full(width, limits.min), np.full(width, limits.max))
+            for width in (self.state_size, self.decision_size)
+        )
+        return model_ranges(states, decisions)
 
     @property
     def layout(self) -> str:

@@ -237,7 +237,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         return self._observe(), rewards, terminated, truncated, info
 
     def _observe(self) -> Observations:
-        return self._interface.observe(self._batch.states, self._batch.chosen)
+        return self._interface.observe_batch(self._batch)
 
     def _info(self, shown: Flags, stepped: Flags, closed: Flags) -> dict[str, Any]:
         """For the rows `shown`, of which some have `stepped`, and some of those have `closed` a day."""
@@ -245,7 +245,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         if is_plain or stepwise:
             masks = self.action_masks() if is_plain else self.action_masks().view(np.int8)
         else:
-            masks = self._encoding.sample_masks(batch.states)
+            masks = self._encoding._sample_masks(batch.states)
         info: dict[str, Any] = {"action_mask": masks, "_action_mask": shown}
         if stepwise and (is_plain or stepped.any()):
             info["discount"] = np.where(closed, self._model.criterion.discount, 1.0) * (
@@ -281,7 +281,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
 
     def action_masks(self) -> Flags:
         """Each row's flat mask."""
-        return self._interface.masks(self._batch.states, self._batch.chosen)
+        return self._interface.batch_masks(self._batch)
 
     def render(self) -> Any:
         if self.render_mode is None:

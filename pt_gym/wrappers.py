@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from .abilities import OneAtATime, able_to
+from .array_checks import unchecked
 from .compiling import Flags, Observations
 from .env import ProtonEnv, ResetNeeded, checked_choice
 from .errors import InputError
@@ -83,8 +84,8 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
         choice = checked_choice(self._interface, action)
         paid = self._paid
-        if model.choose(states, self._chosen, np.array([choice]))[0]:
-            day = self._base._encoding.encode(states, self._chosen)[0]
+        if unchecked(model.choose)(states, self._chosen, np.array([choice]))[0]:
+            day = unchecked(self._base._encoding.encode)(states, self._chosen)[0]
             seen, earned, terminated, truncated, info = self.env.step(day)
             base = self._base
             if earned != base._batch.outcomes[0, REWARD] / base.reward_scale or not np.array_equal(
@@ -98,7 +99,8 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._chosen[:], self._paid = 0, 0.0
             info = {**info, "discount": model.criterion.discount}
         else:
-            earned = self._paid = float(model.preview(states, self._chosen)[0]) / self._base.reward_scale
+            so_far = unchecked(model.preview)(states, self._chosen)[0]
+            earned = self._paid = float(so_far) / self._base.reward_scale
             terminated, truncated, info = False, False, {"discount": 1.0}
         return self._observe(), float(earned) - paid, terminated, truncated, self._with_mask(info)
 
@@ -108,7 +110,7 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return {**info, "action_mask": self.action_masks().astype(np.int8)}
 
     def action_masks(self) -> Flags:
-        return self._model.choice_masks(self._base._batch.states, self._chosen)[0]
+        return unchecked(self._model.choice_masks)(self._base._batch.states, self._chosen)[0]
 
     def _observe(self) -> Observations:
         return self._interface.observe(self._base._batch.states, self._chosen)[0]

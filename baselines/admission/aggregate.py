@@ -195,14 +195,18 @@ class Aggregate(Solution, RanksActions):
             >>> result.action_value([0, 0], None) == result.problem.fill_reward
             True
         """
+        counts = self._read_admissions(admissions)
         cluster = self.cluster_of(census)
-        return float(self._mdp.action_values(self._worth, cluster)[self._action(cluster, admissions)])
+        return float(self._mdp.action_values(self._worth, cluster)[self._action(cluster, counts)])
 
-    def _action(self, cluster: int, admissions: ArrayLike | None) -> int:
+    def _read_admissions(self, admissions: ArrayLike | None) -> Ints | None:
+        return None if admissions is None else self._model.read_counts("admissions", admissions)
+
+    def _action(self, cluster: int, admissions: Ints | None) -> int:
         """Admissions that fit no member are what fill stands for."""
         if admissions is None:
             return FILL
-        number = int(self._mdp.index.ranks(self._model.read_counts("admissions", admissions)[None])[0])
+        number = int(self._mdp.index.ranks(admissions[None])[0])
         return number if number < self._mdp.offered[cluster] else FILL
 
     def outcome(self, census: ArrayLike, admissions: ArrayLike | None) -> Outcome:
@@ -225,8 +229,10 @@ class Aggregate(Solution, RanksActions):
         """
         from scipy.special import pdtrc
 
-        mdp, model, cluster = self._mdp, self._model, self.cluster_of(census)
-        action = self._action(cluster, admissions)
+        mdp, model = self._mdp, self._model
+        counts = self._read_admissions(admissions)
+        cluster = self.cluster_of(census)
+        action = self._action(cluster, counts)
         if action == FILL:
             return Outcome(model.fill_reward, np.append(np.zeros(mdp.count), 1.0))
         rows = slice(*mdp.members.starts[cluster : cluster + 2])

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pt_gym.admission.census import census_index, rank
-from pt_gym.admission.dynamics import COURSE
+from pt_gym.admission.dynamics import COURSE, free_slots
 from pt_gym.admission.model import AdmissionModel
+from pt_gym.array_checks import checked, unchecked
 from pt_gym.checks import usable_cores, whole_number
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.kept import kept
@@ -74,6 +75,7 @@ class AdmissionSolution(Solution, RanksActions):
         self.states = len(worth) + 1
         self._model, self._worth, self._moves = model, worth, moves
         self._index = census_index(model.categories, model.capacity)
+        self._ranges = {"censuses": model._ranges["states"], "admissions": model._ranges["decisions"]}
 
     @property
     def value(self) -> float:
@@ -110,17 +112,27 @@ class AdmissionSolution(Solution, RanksActions):
         admissions, values = self._best_admitting(censuses)
         admissions -= censuses
         fills = values < model.fill_reward
-        admissions[fills] = model.fill(censuses[fills])
+        admissions[fills] = unchecked(model.fill)(censuses[fills])
         return admissions
 
+    @checked
     def values_of(self, censuses: Ints) -> Floats:
-        return np.maximum(self._best_admitting(censuses)[1], self._model.fill_reward)
+        """The optimal value of each row of `censuses`. A full centre's is 0."""
+        values = self._best_admitting(censuses)[1]
+        is_full = values == -np.inf
+        return np.where(is_full, 0.0, np.maximum(values, self._model.fill_reward))
 
+    @checked
     def action_values(self, censuses: Ints, admissions: Ints) -> Floats:
-        return action_values(self._model, self._worth, censuses, admissions)
+        """The value of each census's admissions, and of acting optimally after. A full centre's is 0."""
+        values = action_values(self._model, self._worth, censuses, admissions)
+        values[free_slots(self._model.capacity, censuses) == 0] = 0.0
+        return values
 
+    @checked
     def regrets(self, censuses: Ints, admissions: Ints) -> Floats:
-        return self.values_of(censuses) - self.action_values(censuses, admissions)
+        """The value that each census's admissions give up against its best ones."""
+        return unchecked(self.values_of)(censuses) - unchecked(self.action_values)(censuses, admissions)
 
     def value_of(self, census: ArrayLike) -> float:
         """The optimal value of one census.

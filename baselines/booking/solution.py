@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pt_gym import kept
+from pt_gym.array_checks import checked
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CAME
 from pt_gym.checks import require_memory
@@ -170,6 +171,7 @@ class BookingSolution(Solution):
 
     def __init__(self, model: BookingModel, progress: Progress) -> None:
         self.problem = model.problem
+        self._ranges = model._ranges
         self._calendars = calendars = Calendars(model, progress)
         everywhere = np.ones(len(calendars.states), bool)
         self._values, (low, high), self.sweeps = _iterate(
@@ -208,7 +210,9 @@ class BookingSolution(Solution):
         best = np.flatnonzero(costs <= least[owners] + 1e-13 * np.abs(least[owners]))
         return decisions[best[np.searchsorted(owners[best], rows)]], least
 
+    @checked
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
+        """The cost that each state's decision adds to that of its best one."""
         return self._costs_to_go(states, np.arange(len(states)), decisions) - self._best(states)[1]
 
 

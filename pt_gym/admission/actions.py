@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..array_checks import Ranges, checked
 from ..compiling import Flags, Ints, kernel
 from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts, shared_mask
 from ..errors import TooLargeError
@@ -45,8 +46,8 @@ def _encode_slots(capacity: int, states: Ints, admissions: Ints) -> Ints:
 class Slots(Encoding):
     """Entry i gives the i-th free slot to category 1..K, or leaves it free with 0."""
 
-    def __init__(self, categories: int, capacity: int) -> None:
-        super().__init__("slots", np.full(capacity, categories + 1))
+    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
+        super().__init__("slots", np.full(capacity, categories + 1), ranges)
         self._capacity = capacity
         # Q open rows, then Q closed ones: the mask for any number of free slots is a window on this.
         self._rows = np.ones((2 * capacity, categories + 1), np.int8)
@@ -54,18 +55,19 @@ class Slots(Encoding):
         self._stock: dict[int, Iterator[Any]] = {}  # by occupancy, masks that have not been handed out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Slots, (int(self.sizes[0]) - 1, self._capacity)
+        return Slots, (int(self.sizes[0]) - 1, self._capacity, self._ranges)
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return _decode_slots(self._capacity, rows, states, actions, decisions)
 
+    @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return _encode_slots(self._capacity, states, decisions)
 
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         return (np.arange(self._capacity) < free_slots(self._capacity, states)[:, None]) * states.shape[1]
 
-    def sample_mask(self, states: Ints) -> Any:
+    def _sample_mask(self, states: Ints) -> Any:
         occupancy = sum(states.tolist()[0])
         occupancy = occupancy if occupancy < self._capacity else self._capacity
         try:
@@ -79,7 +81,7 @@ class Slots(Encoding):
                 self._stock[occupancy] = stock
             return next(stock)
 
-    def sample_masks(self, states: Ints) -> NDArray[Any]:
+    def _sample_masks(self, states: Ints) -> NDArray[Any]:
         free, size = free_slots(self._capacity, states), states.shape[1] + 1
         anyone, nobody = (shared_mask(size, size),), (shared_mask(size, 0),)
         options = np.empty(self._capacity + 1, object)
@@ -91,17 +93,18 @@ class Slots(Encoding):
 class Counts(Encoding):
     """The paper's vector of admissions."""
 
-    def __init__(self, categories: int, capacity: int) -> None:
-        super().__init__("counts", np.full(categories, capacity + 1))
+    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
+        super().__init__("counts", np.full(categories, capacity + 1), ranges)
         self._capacity = capacity
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return copy_counts(rows, actions, self.sizes, decisions)
 
+    @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return np.minimum(decisions, free_slots(self._capacity, states)[:, None])
 
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         return np.broadcast_to(free_slots(self._capacity, states)[:, None], states.shape)
 
 
@@ -118,7 +121,7 @@ def _decode_flat(table: Ints, rows: Ints, actions: Ints, admissions: Ints) -> in
 class Flat(Encoding):
     """The paper's list of actions: admissions by rising total, and fill last."""
 
-    def __init__(self, categories: int, capacity: int) -> None:
+    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
         count = count_censuses(categories, capacity) + 1
         if count > MAX_FLAT_ACTIONS:
             raise TooLargeError(
@@ -126,27 +129,28 @@ class Flat(Encoding):
                 'use actions="slots", or the wrapper OnePatientPerStep',
                 "actions",
             )
-        super().__init__("flat", np.array([count]), discrete=True)
+        super().__init__("flat", np.array([count]), ranges, discrete=True)
         self._index = census_index(categories, capacity)
         self._table = np.vstack([self._index.censuses(), capacity * np.eye(1, categories, dtype=np.int64)])
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return _decode_flat(self._table, rows, actions, decisions)
 
+    @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         fits = free_slots(self._index.capacity, states + decisions) > 0
         return np.where(fits, self._index.ranks(decisions), self._index.count)
 
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         return self._index.below[0, free_slots(self._index.capacity, states), None] - 1
 
-    def masks(self, states: Ints) -> Flags:
-        masks = np.arange(self.sizes[0]) <= self.limits(states)
+    def _masks(self, states: Ints) -> Flags:
+        masks = np.arange(self.sizes[0]) <= self._limits(states)
         masks[:, -1] = True
         return masks
 
-    def sample_mask(self, states: Ints) -> Any:
-        return self.sample_masks(states)[0]
+    def _sample_mask(self, states: Ints) -> Any:
+        return self._sample_masks(states)[0]
 
 
 ENCODINGS = {"slots": Slots, "counts": Counts, "flat": Flat}

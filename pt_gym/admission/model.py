@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from .. import figures
 from ..abilities import CountsPatients, DailyArrivals, OneAtATime
+from ..array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below
 from ..batch import Batch
 from ..checks import brief, whole_counts
 from ..compiling import Flags, Floats, Ints, Observations
@@ -53,11 +54,16 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return self.reward_unit * -(-self.capacity // 10)
 
     @cached_property
+    def _ranges(self) -> Ranges:
+        ranges = model_ranges(count_range(self.state_size), count_range(self.decision_size))
+        return ranges | {"choices": numbers_below(self.choices)}
+
+    @cached_property
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)
 
     def new_encoding(self, name: str) -> Encoding:
-        return ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
+        return ENCODINGS[name](self.categories, self.capacity, self._ranges)  # type: ignore[abstract]
 
     def start(self, batch: Batch, rows: Ints) -> None:
         start(self.capacity, rows, batch.states, batch.clocks)
@@ -127,34 +133,41 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
             Ratio(figures.OFF_MIX, "% off the target mix", "", *off_mix, 100, 100, routine=False),
         ]
 
+    @checked
     def free(self, states: Ints) -> Ints:
         return free_slots(self.capacity, states)
 
+    @checked
     def fill(self, states: Ints) -> Ints:
         """Admissions that reach capacity. Which category takes the slots makes no difference."""
         admissions = np.zeros_like(states)
-        admissions[:, 0] = self.free(states)
+        admissions[:, 0] = free_slots(self.capacity, states)
         return admissions
 
+    @checked
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
         masks = np.ones((len(states), self.choices), bool)
-        masks[:, : self.categories] = self.free(states + chosen)[:, None] > 1
+        masks[:, : self.categories] = free_slots(self.capacity, states + chosen)[:, None] > 1
         return masks
 
-    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
+    @checked
+    def choose(self, states: Ints, chosen: ChangedInts, choices: Ints) -> Flags:
         adding = np.flatnonzero(choices < self.categories)
         chosen[adding, choices[adding]] += 1
-        free = self.free(states + chosen)
+        free = free_slots(self.capacity, states + chosen)
         chosen[:, 0] += free * (choices > self.categories)
         return (choices >= self.categories) | (free == 0)
 
+    @checked
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
         missing = decisions > chosen
         choices = np.where(missing.any(axis=1), missing.argmax(axis=1), self.categories)
-        return np.where(self.free(states + decisions) > 0, choices, self.categories + 1)
+        return np.where(free_slots(self.capacity, states + decisions) > 0, choices, self.categories + 1)
 
+    @checked
     def preview(self, states: Ints, decisions: Ints) -> Floats:
         return rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
 
+    @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
         return describe(self.rules, self.capacity, self.fill_reward, states, chosen)

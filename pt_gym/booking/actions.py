@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..array_checks import Ranges, checked
 from ..compiling import Flags, Ints
 from ..encoding import Encoding
 from ..errors import option
@@ -20,14 +21,14 @@ class Bookings(Encoding):
     If any category can be refused, one more action does that. The mask allows each outcome once.
     """
 
-    def __init__(self, name: str, rules: Rules, refusals: bool) -> None:
+    def __init__(self, name: str, rules: Rules, refusals: bool, ranges: Ranges) -> None:
         self._rules, self._refusals = rules, refusals
         self._names_rooms = name == BY_DAY_AND_ROOM
         self._per_day = len(rules.overtime_cost) if self._names_rooms else 1
         self._bookings = (rules.horizon + 1) * self._per_day
-        super().__init__(name, np.array([self._bookings + refusals]), discrete=True)
+        super().__init__(name, np.array([self._bookings + refusals]), ranges, discrete=True)
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         chosen = actions[rows]
         if (outside := (chosen < 0) | (chosen >= self.sizes[0])).any():
             return int(rows[outside.argmax()])
@@ -39,12 +40,14 @@ class Bookings(Encoding):
     def _may_refuse(self, states: Ints) -> Flags:
         return self._rules.costs[states[:, CATEGORY], REFUSAL] != NEVER
 
+    @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         starts, rooms = dynamics.places(self._rules, states, decisions).T
         actions = np.where(starts < 0, 0, starts * self._per_day + rooms * self._names_rooms)
         refused = self._may_refuse(states) & (decisions[:, DAY] > self._rules.horizon)
         return np.where(refused, self._bookings, actions)
 
+    @checked
     def what_is_lost(self, states: Ints, decisions: Ints) -> str:
         if self._names_rooms or len(self._rules.overtime_cost) == 1 or not decisions[:, ROOM].any():
             return ""
@@ -57,7 +60,7 @@ class Bookings(Encoding):
             f"give the environment {option('actions', BY_DAY_AND_ROOM)}"
         )
 
-    def masks(self, states: Ints) -> Flags:
+    def _masks(self, states: Ints) -> Flags:
         fits = dynamics.fitting(self._rules, states)
         masks = np.empty((len(states), self.sizes[0]), bool)
         masks[:, : self._bookings] = (
@@ -68,8 +71,8 @@ class Bookings(Encoding):
             masks[:, -1] = self._may_refuse(states)
         return masks
 
-    def limits(self, states: Ints) -> Ints:
-        return self.sizes - 1 - self.masks(states)[:, ::-1].argmax(axis=1, keepdims=True)
+    def _limits(self, states: Ints) -> Ints:
+        return self.sizes - 1 - self._masks(states)[:, ::-1].argmax(axis=1, keepdims=True)
 
-    def sample_mask(self, states: Ints) -> NDArray[Any]:
-        return self.masks(states)[0].view(np.int8)
+    def _sample_mask(self, states: Ints) -> NDArray[Any]:
+        return self._masks(states)[0].view(np.int8)

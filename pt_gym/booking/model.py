@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..abilities import Searchable
+from ..array_checks import Ranges, checked, count_range, model_ranges
 from ..batch import Batch
 from ..checks import brief, one_of, whole_counts, whole_number
 from ..compiling import Floats, Ints, Observations
@@ -26,7 +27,7 @@ from .figures import planners_figures
 from .instances import InstanceProblem
 from .load import days_to_settle, heaviest_load
 from .problem import BookingProblem
-from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, USES, demand_of, rules_of
+from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, READY, ROOM, USES, demand_of, rules_of
 from .state import MOST_IN_A_CELL, BookingState, as_row, head_ranges, shown
 
 _MOST_WARM_UP_DAYS = 750
@@ -116,13 +117,23 @@ class BookingModel(Searchable):
         return model_for(other.problem, (self._like or self).problem)
 
     @cached_property
+    def _ranges(self) -> Ranges:
+        states = count_range(self.state_size)
+        head = list(head_ranges(self.rules).values())
+        for column in (PHASE, CATEGORY, DAYS, READY):  # the kernels index by these
+            states.low[column], states.high[column] = head[column]
+        decisions = count_range(self.decision_size)
+        decisions.high[ROOM] = self.rooms
+        return model_ranges(states, decisions)
+
+    @cached_property
     def observation_space(self) -> spaces.Box:
         high = MOST_IN_A_CELL * self._scale
         high[CATEGORY : CATEGORY + len(self.rules.costs)] = 1
         return spaces.Box(np.zeros_like(high), high)
 
     def new_encoding(self, name: str) -> Encoding:
-        return Bookings(name, self.rules, self._refusals)
+        return Bookings(name, self.rules, self._refusals, self._ranges)
 
     def start(self, batch: Batch, rows: Ints) -> None:
         """Fill the calendar under `earliest`, up to the first day of the year."""
@@ -242,6 +253,7 @@ class BookingModel(Searchable):
             )
         return states
 
+    @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
         return features.features(self.rules, states, self.session, self.reward_unit)
 
@@ -269,6 +281,7 @@ class BookingModel(Searchable):
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
         return decisions  # `read_answer` has checked each
 
+    @checked
     def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
         return dynamics.places(self.rules, states, decisions)
 
@@ -276,6 +289,7 @@ class BookingModel(Searchable):
     def planning_horizon(self) -> int:
         return math.ceil(self.rate * 2 * self.span)
 
+    @checked
     def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
         """Each room's first start, the earliest of all, some later ones in the same room, and a refusal."""
         horizon, usual = self.rules.horizon, self.outcomes_of(states, decisions)

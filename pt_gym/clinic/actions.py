@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..array_checks import Ranges, checked
 from ..compiling import Flags, Ints
 from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts
 from ..errors import TooLargeError
@@ -13,19 +14,20 @@ from .dynamics import UNLIMITED, Rules, startable
 class MostStarts(Encoding):
     """The most patients to start in each category. Each top value means all who wait."""
 
-    def __init__(self, rules: Rules, tops: Ints) -> None:
-        super().__init__("counts", tops + 1)
+    def __init__(self, rules: Rules, tops: Ints, ranges: Ranges) -> None:
+        super().__init__("counts", tops + 1, ranges)
         self._rules = rules
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         row = copy_counts(rows, actions, self.sizes, decisions)
         decisions[decisions == self.sizes - 1] = UNLIMITED
         return row
 
+    @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return np.minimum(decisions, self.sizes - 1)
 
-    def limits(self, states: Ints) -> Ints:
+    def _limits(self, states: Ints) -> Ints:
         nobody = np.zeros((len(states), len(self.sizes)), np.int64)
         return np.minimum(startable(self._rules, states, nobody), self.sizes - 1)
 
@@ -40,29 +42,29 @@ class FlatStarts(Encoding):
                 'use actions="one-patient"',
                 "actions",
             )
-        super().__init__("flat", np.array([size]), discrete=True)
+        super().__init__("flat", np.array([size]), counts._ranges, discrete=True)
         self._counts = counts
         self._places = size // np.cumprod(counts.sizes)
         self._table = np.arange(size)[:, None] // self._places % counts.sizes
 
-    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         if len(outside := rows[(actions[rows] < 0) | (actions[rows] >= len(self._table))]):
             return int(outside[0])
-        return self._counts.decode_into(
+        return self._counts._decode_into(
             rows, states, self._table.take(actions, 0, mode="clip").ravel(), decisions
         )
 
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return self._counts.encode(states, decisions) @ self._places
 
-    def limits(self, states: Ints) -> Ints:
-        return self._counts.limits(states) @ self._places[:, None]
+    def _limits(self, states: Ints) -> Ints:
+        return self._counts._limits(states) @ self._places[:, None]
 
-    def masks(self, states: Ints) -> Flags:
+    def _masks(self, states: Ints) -> Flags:
         masks = np.ones((len(states), len(self._table)), bool)
-        for counts, limits in zip(self._table.T, self._counts.limits(states).T, strict=True):
+        for counts, limits in zip(self._table.T, self._counts._limits(states).T, strict=True):
             masks &= counts <= limits[:, None]
         return masks
 
-    def sample_mask(self, states: Ints) -> Ints:
-        return self.sample_masks(states)[0]
+    def _sample_mask(self, states: Ints) -> Ints:
+        return self._sample_masks(states)[0]

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..abilities import CountsPatients, DailyArrivals, OneAtATime
+from ..array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below, unchecked
 from ..arrivals import poisson_chances
 from ..batch import Batch
 from ..checks import brief, whole_counts
@@ -132,6 +133,11 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return self._tops
 
     @cached_property
+    def _ranges(self) -> Ranges:
+        ranges = model_ranges(count_range(self.state_size), count_range(self.decision_size))
+        return ranges | {"choices": numbers_below(self.choices)}
+
+    @cached_property
     def observation_space(self) -> spaces.Box:
         return spaces.Box(np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale)
 
@@ -139,6 +145,8 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return model_for, (self.problem, self._like)
 
     def shaped_like(self, other: "ClinicModel") -> "ClinicModel":
+        if other.layout != self.layout:
+            raise InputError(f"like has {other.layout}; give a clinic with {self.layout}", "like")
         twin = ClinicModel(self.problem)
         twin._like, twin._scale, twin._tops = other._like or other.problem, other._scale, other._tops
         twin.reward_unit, twin.usual_census = other.reward_unit, other.usual_census
@@ -161,7 +169,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return self if problem == self.problem else model_for(problem, self._like or self.problem)
 
     def new_encoding(self, name: str) -> Encoding:
-        counts = MostStarts(self.rules, self._tops)
+        counts = MostStarts(self.rules, self._tops, self._ranges)
         return FlatStarts(counts) if name == "flat" else counts
 
     def start(self, batch: Batch, rows: Ints) -> None:
@@ -211,6 +219,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
             self.rules, days, rows, batch.states, batch.clocks, most, source.cumulative, source.log, outcomes
         )
 
+    @checked
     def evenings(self, states: Ints, decisions: Ints) -> tuple[Ints, Floats]:
         """The states and outcomes after all that is certain in a day."""
         evenings, outcomes = states.copy(), np.empty((len(states), self.outcome_size))
@@ -268,8 +277,11 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def admitted(self, states: Ints, decisions: Ints) -> Ints:
         return self.evenings(states, decisions)[1][:, self.metrics["started"]].astype(np.int64)
 
+    nearby = checked(CountsPatients.nearby)
+
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
-        return tuple(self.admitted(state[None], decision[None])[0].tolist())
+        admitted = self.admitted(np.array([state]), np.array([decision]))
+        return tuple(admitted[0].tolist())
 
     def picture(self, state: Ints) -> Picture:
         census, listed = self.census(state), self.listed(state)
@@ -286,25 +298,29 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         in_step = turns_over_in_step(self.problem, self._opening_days + self.criterion.warm_up)
         return planners_figures(self.problem, self.metrics, outcomes, steps, in_step)
 
+    @checked
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
         masks = np.ones((len(states), self.choices), bool)
         masks[:, :-1] = (dynamics.startable(self.rules, states, chosen) > 0) & (chosen < self.most_chosen)
         return masks
 
-    def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
-        adding = self.choice_masks(states, chosen)[np.arange(len(states)), choices] & (
-            choices < self.categories
-        )
+    @checked
+    def choose(self, states: Ints, chosen: ChangedInts, choices: Ints) -> Flags:
+        masks = unchecked(self.choice_masks)(states, chosen)
+        adding = masks[np.arange(len(states)), choices] & (choices < self.categories)
         chosen[adding, choices[adding]] += 1
         return ~adding
 
+    @checked
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
         missing = self.admitted(states, decisions) > chosen
         return np.where(missing.any(axis=1), missing.argmax(axis=1), self.categories)
 
+    @checked
     def preview(self, states: Ints, decisions: Ints) -> Floats:
-        return self.evenings(states, decisions)[1][:, REWARD]
+        return unchecked(self.evenings)(states, decisions)[1][:, REWARD]
 
+    @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
         features.describe(self.rules, self.units, self.usual_census, states, chosen, out)

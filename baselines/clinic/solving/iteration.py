@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pt_gym.array_checks import unchecked
 from pt_gym.checks import usable_cores
 from pt_gym.compiling import Floats, Ints, kernel
 from pt_gym.errors import TooLargeError
@@ -51,7 +52,7 @@ def best_starts(tables: Tables, values: Floats, wards: Ints, lists: Ints, taken:
 
 
 def greedy(space: Space, values: Floats, states: Ints) -> Ints:
-    wards, lists = space.find(states)
+    wards, lists = unchecked(space.find)(states)
     return space.actions[best_starts(space.tables, values, wards, lists, np.zeros_like(wards))[0]]
 
 

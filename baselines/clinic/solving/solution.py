@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pt_gym import kept
+from pt_gym.array_checks import checked, unchecked
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.compiling import Floats, Ints
 from pt_gym.model import model_for
@@ -41,6 +42,7 @@ class ClinicSolution(Solution):
 
     def __init__(self, space: Space, solved: Values) -> None:
         self.problem, self.space, self._values = space.model.problem, space, solved.evenings
+        self._ranges = space.model._ranges
         self.bracket, self.sweeps = solved.bracket, solved.sweeps
         self.states_counted = "reachable" if space.held <= FEW_STATES else "within the limits"
 
@@ -78,9 +80,13 @@ class ClinicSolution(Solution):
     def _decide(self, model: ClinicModel, states: Ints) -> Ints:
         return greedy(self.space, self._values, states)
 
+    @checked
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
-        taken = self.space.action_numbers(self.space.model.admitted(states, decisions))
-        return best_starts(self.space.tables, self._values, *self.space.find(states), taken)[1]
+        """The reward that each state's starts give up against its best ones."""
+        space = self.space
+        wards, lists = unchecked(space.find)(states)
+        taken = space.action_numbers(space.model.admitted(states, decisions))
+        return best_starts(space.tables, self._values, wards, lists, taken)[1]
 
 
 def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:

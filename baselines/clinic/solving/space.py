@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from pt_gym.array_checks import checked, numbers_below, unchecked
 from pt_gym.arrivals import poisson_chances
 from pt_gym.checks import require_memory
 from pt_gym.clinic.dynamics import over_limits, work_days
@@ -93,12 +94,12 @@ class Numbered:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def with_codes(self, codes: Ints) -> Ints:
+    def _with_codes(self, codes: Ints) -> Ints:
         return _look_up(codes, self.codes, self._slots)
 
-    def find(self, rows: Any, first: int = 0) -> Ints:
+    def _find(self, rows: Any, first: int = 0) -> Ints:
         """The number of what each row holds from column `first` on, or -1."""
-        return self.with_codes(_codes(rows, first, self.mixer))
+        return self._with_codes(_codes(rows, first, self.mixer))
 
 
 def branch(options: Ints) -> tuple[Ints, Ints]:
@@ -181,6 +182,13 @@ class Space:
         wards, group_wards, censuses = _wards(model)
         lists, mornings, chances, night_costs = _lists(model)
         self.wards, self.lists = Numbered(wards), Numbered(lists)
+        self._ranges = {
+            "states": model._ranges["states"],
+            "evenings": model._ranges["states"],
+            "starts": model._ranges["decisions"],
+            "wards": numbers_below(len(wards)),
+            "lists": numbers_below(len(lists)),
+        }
         self.shape = len(wards), len(night_costs)
         self.evening_of = np.repeat(np.arange(len(night_costs)), np.diff(mornings))
         self.held = len(wards) * len(lists)  # the states that a sweep covers
@@ -220,7 +228,7 @@ class Space:
             states[:, : self.cut] = self.wards.rows[group_wards[groups] + wards]
             states[:, rules.waiting[:-1]] = self.actions[actions[offers]]
             rewards[offers] = self._work(states, actions[offers], rules)[:, REWARD]
-            next_wards[moves] = self.wards.find(states)
+            next_wards[moves] = self.wards._find(states)
         return group_offers, group_moves, actions, rewards, next_wards
 
     def _list_moves(self) -> tuple[Small, Floats]:
@@ -237,7 +245,7 @@ class Space:
                 lists = long_enough[first : first + _ROWS_AT_ONCE]
                 states = self.states(np.zeros_like(lists), lists)
                 rewards[action, lists] = self._work(states, np.full(len(lists), action), roomy)[:, REWARD]
-                next_lists[action, lists] = self.evening_of[self.lists.find(states, self.cut)]
+                next_lists[action, lists] = self.evening_of[self.lists._find(states, self.cut)]
         return next_lists, rewards
 
     @cached_property
@@ -251,17 +259,19 @@ class Space:
         counts = np.ascontiguousarray(self.wards.rows[:, cells].T)
         fewer = np.empty_like(counts)
         for row, cell in zip(fewer, cells, strict=True):
-            row[:] = self.wards.with_codes(self.wards.codes - self.wards.mixer[cell])
+            row[:] = self.wards._with_codes(self.wards.codes - self.wards.mixer[cell])
         held = np.arange(counts.max(initial=0) + 1)
         rate, staying = rates[cells, None, None], np.maximum(held[:, None] - held, 0)
         return counts, fewer, special.comb(held[:, None], held) * rate**held * (1 - rate) ** staying
 
+    @checked
     def states(self, wards: Ints, lists: Ints) -> Ints:
         return _join(self.wards.rows, self.lists.rows, wards, lists)
 
+    @checked
     def find(self, states: Ints) -> tuple[Ints, Ints]:
         """Each state's ward and list."""
-        wards, lists = self.wards.find(states), self.lists.find(states, self.cut)
+        wards, lists = self.wards._find(states), self.lists._find(states, self.cut)
         if min(wards.min(initial=0), lists.min(initial=0)) < 0:
             raise OutsideLimitsError(
                 "the state breaks a resource's limit or a waiting_room, so the exact solution does not "
@@ -270,12 +280,14 @@ class Space:
             )
         return wards, lists
 
+    @checked
     def evening_numbers(self, evenings: Ints) -> Ints:
-        wards, lists = self.find(evenings)
+        wards, lists = unchecked(self.find)(evenings)
         return wards * self.shape[1] + self.evening_of[lists]
 
+    @checked
     def action_numbers(self, starts: Ints) -> Ints:
-        return self._actions.find(starts)
+        return self._actions._find(starts)
 
     @property
     def nbytes(self) -> int:
