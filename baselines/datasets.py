@@ -4,6 +4,7 @@ They are the environment's own, each from a seed, so `reset(seed=...)` and the r
 Only Minari's storage classes are used, and they touch nothing but the folder that they are given.
 """
 
+import io
 import os
 import re
 import shutil
@@ -35,6 +36,10 @@ from .results import Progress
 _NAME = re.compile(r"[-\w]+-v\d+")
 _ID = re.compile(rf"([-\w][-\w/]*[-\w]/)?{_NAME.pattern}")
 _BYTES_PER_BATCH = 1 << 27
+_HDF5_FILE = "main_data.hdf5"  # as Minari's format names it
+_ARRAYS_BESIDE_METRICS = 7  # of one episode
+_HDF5_BYTES_PER_ARRAY = 5_000  # its header and its index of chunks, which take about 3,000
+_CHUNK_PADDING = 1.25  # HDF5 stores an array in whole chunks
 
 
 def is_dataset_name(path: Path) -> bool:
@@ -128,6 +133,7 @@ class Dataset:
         with writing_to(self._folder):
             data.mkdir(parents=True)
             storage = MinariStorage.new(data, env.observation_space, env.action_space, env.spec, "hdf5")
+            (data / _HDF5_FILE).write_bytes(_empty_hdf5_file())
             storage.update_metadata(
                 {
                     "dataset_id": _dataset_id(self._folder),
@@ -145,9 +151,12 @@ class Dataset:
             seeds = (episode_keys(seed, TRAINING, first, min(size, episodes - first)) & (2**63 - 1)).tolist()
             batch = Batch(policy.interface.model, len(seeds))
             batch.keys[:] = [draw_key(seeding.np_random(each)[0]) for each in seeds]
-            played = self._episodes(list(self._play(batch, policy.actor(deterministic))), seeds)
+            steps = list(self._play(batch, policy.actor(deterministic)))
+            array_bytes = sum(array.nbytes for step in steps for array in step.values())
+            arrays = len(seeds) * (_ARRAYS_BESIDE_METRICS + len(model.metrics))
             with writing_to(self._folder):
-                storage.update_episodes(played)
+                _reserve_space(data / _HDF5_FILE, array_bytes, arrays)
+                storage.update_episodes(self._episodes(steps, seeds))
         if policy.shows_memory():
             raise MemoryFound
 
@@ -232,6 +241,26 @@ class Dataset:
                 with file.open("rb+") as opened:
                     os.fsync(opened.fileno())
             data.parent.rename(folder)  # fails if another writer has put a dataset there meanwhile
+
+
+def _empty_hdf5_file() -> bytes:
+    """The content that Minari would begin its file with, made in memory so that a full disk is an OSError."""
+    import h5py
+
+    content = io.BytesIO()
+    h5py.File(content, "w", track_order=True).close()
+    return content.getvalue()
+
+
+def _reserve_space(hdf5_file: Path, array_bytes: int, arrays: int) -> None:
+    """Lengthen the file by more than these arrays will take, or raise an OSError.
+
+    HDF5 crashes the interpreter after a write that fails. It writes over the reserved bytes, and cuts off
+    those that are left when it closes the file.
+    """
+    needed = int(_CHUNK_PADDING * array_bytes) + _HDF5_BYTES_PER_ARRAY * arrays
+    with hdf5_file.open("ab") as file:
+        file.write(bytes(needed))
 
 
 def _spec_of(on: Any) -> EnvSpec | None:
