@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from pt_gym.checks import brief, whole_number
@@ -30,6 +31,7 @@ from .toolkit import OPTIMAL, solver, toolkit
 
 MAX_CASES = 100
 AS_GIVEN = "as given"
+_CLEARLY_LESS = 0.95  # of a value found, below which a retuned rule's value is worth the new rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,13 +196,15 @@ class _Runner:
     """Runs cases one after another, and pairs each with an earlier one."""
 
     def __init__(
-        self, given: Problem, policy: PolicyLike, episodes: int, seed: int, progress: Progress
+        self, given: Problem, policy: PolicyLike, episodes: int, seed: int, retune: bool, progress: Progress
     ) -> None:
         self._given, self._episodes, self._seed, self._progress = given, episodes, seed, progress
         # One that is no name was made for the problem as given, and sees each case on that problem's scale.
         self.rule = resolve(policy, read_environment(given), self._reporter(AS_GIVEN))
         self._name = policy if isinstance(policy, str) else None
-        self._retunes = self._name is not None and is_tuned(self.rule)
+        self._can_retune = self._name is not None and is_tuned(self.rule)
+        self._retunes_cases = retune
+        self._rules: dict[tuple[str, Problem], Policy] = {}  # of each case, by its name and problem
         self._firsts: dict[Any, Case] = {}
         self.cases: list[Case] = []
 
@@ -216,22 +220,40 @@ class _Runner:
                 return twin
         return resolve(self._name or self.rule, read_environment(problem), self._reporter(name))
 
-    def add(self, variant: _Variant, scored: bool = True) -> None:
-        """Unless `scored`, it gets no exact value, which can take minutes where the search took seconds."""
-        if any((case.name, case.problem) == (variant.name, variant.problem) for case in self.cases):
+    def _carried_or_own(self, rule: Policy, problem: Problem, name: str) -> Policy:
+        """`rule` with its numbers unchanged; or the problem's own, if `rule` cannot act there."""
+        return carried(rule, model_for(problem)) or self._own_rule(problem, name)
+
+    def _is_retuned(self, searched: Policy | None) -> bool:
+        """Whether a case runs another rule than the baseline's, given the rule of any search behind it."""
+        return self._retunes_cases if searched is None else searched is not self.rule
+
+    def _rule_for(self, variant: _Variant, searched: Policy | None) -> Policy:
+        if searched is None and self._retunes_cases:
+            return self._own_rule(variant.problem, variant.name)
+        return self._carried_or_own(searched or self.rule, variant.problem, variant.name)
+
+    def add(self, variant: _Variant, searched: Policy | None = None) -> None:
+        """Run a case. That of a value found keeps the rule that was `searched`, and so the search's figures.
+
+        Such a case gets no exact value, which can take minutes where the search took seconds.
+        """
+        if (variant.name, variant.problem) in self._rules:
             return
         report, model = self._reporter(variant.name), model_for(variant.problem)
         with within(f"in the case {variant.name}") if self.cases else contextlib.nullcontext():
-            rule = self._own_rule(variant.problem, variant.name)
+            rule = self._rule_for(variant, searched)
+            self._rules[variant.name, variant.problem] = rule
             result = run(rule, self._episodes, self._seed, figures=True, progress=report)
-            same = carried(self.rule, model) if self._retunes and rule is not self.rule else rule
             kept: Simulation | None = result
-            if same is None:
-                kept = None
-            elif same is not rule:
-                kept = run(same, self._episodes, self._seed, figures=True, progress=report)
+            if self._can_retune and rule is not self.rule:
+                same = carried(self.rule, model)
+                if same is None:
+                    kept = None
+                elif self._is_retuned(searched):
+                    kept = run(same, self._episodes, self._seed, figures=True, progress=report)
         try:
-            value: float | None = quick_score(rule, report).value if scored else None
+            value: float | None = quick_score(rule, report).value if searched is None else None
         except NO_EXACT_SCORE:
             value = None
         peer = self._firsts.get(objective(variant.problem))
@@ -259,27 +281,30 @@ class _Runner:
         self._firsts.setdefault(objective(variant.problem), case)
 
     def _search(self, variant: _Variant, key: str, rule: Policy) -> Finding:
-        def rule_for(problem: Problem) -> Policy:
-            return carried(rule, model_for(problem)) or self._own_rule(problem, variant.name)
-
+        rule_for = partial(self._carried_or_own, rule, name=variant.name)
         run_with = self._episodes, self._seed, self._reporter(variant.name)
         return Search(self._given, variant.changes, key, rule_for, *run_with).answer(variant.name)
 
     def find(self, variant: _Variant, key: str) -> Finding:
-        """Search under the baseline's rule. If that takes much more, see whether the rule is to blame."""
-        finding = self._search(variant, key, self.rule)
-        if finding.may_blame_rule and self._retunes:
+        """Search under the case's own rule. If that takes much more, see whether the rule is to blame."""
+        rule = self._rules[variant.name, variant.problem] if self._retunes_cases else self.rule
+        finding = self._search(variant, key, rule)
+        if finding.may_blame_rule and self._can_retune:
             ample = changed(self._given, variant.changes | {key: finding.tried})
-            again = self._search(variant, key, self._own_rule(ample, variant.name))
-            if again.value is not None and again.value < 0.95 * (finding.value or math.inf):
+            retuned = self._own_rule(ample, variant.name)
+            again = self._search(variant, key, retuned)
+            if again.value is not None and again.value < _CLEARLY_LESS * (finding.value or math.inf):
                 finding = replace(again, retuned=True)
+                rule = retuned
+        elif finding.may_blame_rule and is_tuned(rule):
+            finding = replace(finding, rule_was_fixed=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
-            name = ", ".join(
-                [variant.name] * bool(variant.changes) + _in_words({key: f"{finding.value:.10g}"})
-            )
-            if (problem := changed(self._given, changes)) != variant.problem:
-                self.add(_Variant(name, changes, problem), scored=False)
+            found = setting(key, f"{finding.value:.10g}")
+            name = f"{variant.name}, {found}" if variant.changes else found
+            problem = changed(self._given, changes)
+            if problem != variant.problem or finding.retuned:
+                self.add(_Variant(name, changes, problem), searched=rule)
         return finding
 
     def notes(self) -> tuple[str, ...]:
@@ -301,6 +326,7 @@ def what_if(
     *,
     cases: Mapping[str, Mapping[str, float | str]] | None = None,
     find: str | None = None,
+    retune: bool = True,
     progress: Progress = silent,
 ) -> WhatIf:
     """Compare versions of a problem, on the same random numbers.
@@ -317,6 +343,8 @@ def what_if(
         cases: For each name, the keys that change together, each with one value.
         find: A key, whose least value that meets every category's `target` is sought in each case. The
             default policy is then never `"optimal"`, which knows no targets.
+        retune: If false, each case keeps the rule that was tuned for the problem as given, wherever that rule
+            can act. A search still tries one tuned anew, where the kept rule may be what stands in the way.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -346,9 +374,9 @@ def what_if(
     if policy is None:
         problems = [given, *(variant.problem for variant in variants)]
         policy = toolkit(model_for(given)).fallback if find else _best_affordable(problems)
-    runner = _Runner(given, policy, episodes, seed, progress)
+    runner = _Runner(given, policy, episodes, seed, retune, progress)
     for variant in (_Variant(AS_GIVEN, {}, given), *variants):
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
-    run_with = runner.rule.name, criterion.label, episodes, isinstance(policy, str)
+    run_with = runner.rule.name, criterion.label, episodes, retune and isinstance(policy, str)
     return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings, given.assumptions)

@@ -1,5 +1,6 @@
 """The rules by which a fit chooses the values that a log cannot tell, in words."""
 
+from .checks import counted
 from .remarks import rule
 
 
@@ -21,7 +22,7 @@ def largest_course() -> str:
 
 @rule
 def usual_wait(days: int) -> str:
-    return f"{days} working days"
+    return counted(days, "working day")
 
 
 @rule

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from .checks import brief
+from .checks import brief, counted
 from .errors import option, setting
 from .remarks import caveat, note
 
@@ -40,7 +40,7 @@ def limit_too_low(resource: str, workload: float, limit: float) -> str:
 
 @note
 def short_log(days: int) -> str:
-    return f"The log covers only {days} working days, so its rates are rough."
+    return f"The log covers only {counted(days, 'working day')}, so its rates are rough."
 
 
 @note
@@ -102,7 +102,7 @@ def too_many_rooms(rooms: int) -> str:
 
 @note
 def courses_without_room(courses: int) -> str:
-    return f"The log's rooms are not used, since {courses:,} courses have none."
+    return f"The log's rooms are not used, since it gives none for {counted(courses, 'course')}."
 
 
 @note
@@ -130,7 +130,8 @@ def stretched_hours(rooms: list[str], share_of_days: float, overtime: int) -> st
     )
     if not overtime:
         return passed
-    return f"{passed} So hours stretch, and {overtime:,} minutes a day are taken as overtime."
+    verb = "is" if overtime == 1 else "are"
+    return f"{passed} So hours stretch, and {counted(overtime, 'minute')} a day {verb} taken as overtime."
 
 
 @note

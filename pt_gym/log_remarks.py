@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from .checks import brief, listed
+from .checks import brief, counted, listed
 from .errors import option, term
 from .remarks import caveat, doubt, note
 
@@ -14,7 +14,7 @@ End = Literal["start", "end"]
 def unread_sheet(sheet: str, rows: int) -> str:
     return (
         f"The log may go on in the sheet {brief(sheet)}, which was not read: it has no such header, "
-        f"and {rows:,} rows like the log's. If they are referrals, move them below the others. "
+        f"and {counted(rows, 'row')} like the log's. If they are referrals, move them below the others. "
         f"If not, name the log's sheet with {option('sheet')}."
     )
 
@@ -220,7 +220,7 @@ def starts_before_referral(courses: int, line: int) -> str:
 
 @note
 def joined_into_courses(rows: int, courses: int) -> str:
-    return f"The log has a row per fraction: its {rows:,} rows are read as {courses:,} courses."
+    return f"The log has a row per fraction: its {rows:,} rows are read as {counted(courses, 'course')}."
 
 
 @note

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from ..checks import counted
 from ..compiling import Flags, Ints
 from ..errors import InputError
 from ..problems import MAX_DAYS
@@ -172,8 +173,9 @@ class Diary:
             if len(days := np.flatnonzero(over > 0)):
                 down = ", when it is down and no other room can take its patients" * int(limits[days[0]] == 0)
                 found.append(
-                    f"{part.name} is already overbooked on {len(days)} day{'s' * (len(days) > 1)}, by up to "
-                    f"{over.max():,} minutes with any overtime. The first is {self.date_of(days[0])}{down}. "
+                    f"{part.name} is already overbooked on {counted(len(days), 'day')}, by up to "
+                    f"{counted(int(over.max()), 'minute')} with any overtime. The first is "
+                    f"{self.date_of(days[0])}{down}. "
                     "Nothing is added there on those days."
                 )
         return found

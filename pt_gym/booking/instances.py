@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from ..batch import Batch
 from ..checks import counted
 from ..compiling import Ints
-from ..errors import InputError
+from ..errors import InputError, argument
 from .instance_files import (
     BLOCK_MINUTES,
     BLOCKS,
@@ -209,7 +209,7 @@ def load_instances(paths: Paths) -> BookingProblem:
         >>> baselines.simulate("earliest", pt_gym.load_instances("one.csv"), episodes=1).mean
         -2.0
     """
-    instances = read_instances(paths, "instances")
+    instances = read_instances(paths, argument("instances"))
     sound = [each for each in instances if not each.overbooking]
     if not sound:
         raise InputError(f"{instances[0].overbooking}; correct it, or give another", "instances")

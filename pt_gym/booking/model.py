@@ -186,7 +186,7 @@ class BookingModel(Searchable):
     def simulation_notes(self) -> tuple[str, ...]:
         first = self.problem.calendar.first_day
         last = self.problem.calendar.last_day
-        notes = list(self._holidays.notes)
+        notes: list[str] = list(self._holidays.notes)
         notes += [
             f"The downtime of {room.name} from {start} to {end} lies outside the simulated year, {first} to "
             f"{last}, and has no effect. Set the calendar's first_day to see it."

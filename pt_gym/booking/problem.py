@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, model_serializer, model_validator
 
 from ..calendar import Calendar
-from ..checks import brief, suggestion
+from ..checks import brief, counted, suggestion
 from ..errors import InputError
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
 from ..validation import MAX_RESOURCES, Frozen, Name, Number, Whole
@@ -346,7 +346,7 @@ class BookingProblem(Problem):
             if not any(_week_holds(week, needs) for week in rooms):
                 raise InputError(
                     f"has a course of category {category.name!r} that fits no room: it takes {max(needs)} "
-                    f"minutes a day for {course.days} days in a row, and its rooms have at most "
+                    f"minutes a day for {counted(course.days, 'day')} in a row, and its rooms have at most "
                     f"{brief(list(map(max, zip(*rooms, strict=True))))} by weekday, overtime included; "
                     "shorten the sessions, or lengthen a room's day",
                     f"{place}.minutes",
@@ -356,7 +356,8 @@ class BookingProblem(Problem):
                 if not _week_holds(week, [amount] * len(needs)):
                     raise InputError(
                         f"has a course of category {category.name!r} that can never be booked: it uses "
-                        f"{amount} minutes of {name!r} a day for {course.days} days in a row, and that has "
+                        f"{amount} minutes of {name!r} a day for {counted(course.days, 'day')} in a row, and "
+                        "that has "
                         f"{brief(week)} by weekday; lower uses, or raise its minutes",
                         f"{place}.uses.{name}",
                     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-from ..checks import brief
+from ..checks import brief, listed
 from ..errors import InputError, TooLargeError
 from ..problems import MAX_DAYS, MixProblem
 from .cells import Fault, is_blank
@@ -172,7 +172,7 @@ def _check_header(table: Table) -> None:
         if cause := _other_unit(table, _DAY_COLUMNS):
             raise InputError(f"{table.path} has no column for the days: {cause}", "days")
         raise InputError(
-            f"{table.path}: the header {brief(table.headings[:-1])} has no column for the days; "
+            f"{table.path}: the header {listed(table.headings[:-1])} has no column for the days; "
             "add 'days left' and 'days waited', counted in working days",
             "days",
         )
@@ -204,7 +204,7 @@ def _unread_days(table: Table, field: str, row: dict[str, float | Fault | None])
     if field not in _DAY_COLUMNS or table.places.keys() & {field, "days"}:
         return None
     return _other_unit(table, (field, "days")) or (
-        f"the patient needs {field}, and the header {brief(table.headings[:-1])} has no column for that; "
+        f"the patient needs {field}, and the header {listed(table.headings[:-1])} has no column for that; "
         f"add or rename one as {field!r}, counted in working days"
     )
 

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import cast
 
-from ..checks import brief, suggestion
+from ..checks import brief, listed, suggestion
 from ..errors import InputError, error_in, option, renaming_field
 from ..files import UNNAMED_RECORDS, Source, is_source, read_source
 from .cells import (
@@ -239,7 +239,7 @@ def _choose_sheet(
         can_choose = any(column.option for column in columns)
         choice = f", or choose one with {option('sheet')}" if can_choose else ""
         raise InputError(
-            f"{path} has such a table on each of the sheets {brief(complete)}; "
+            f"{path} has such a table on each of the sheets {listed(complete)}; "
             f"keep one sheet that holds all the rows{choice}",
             "sheet" if can_choose else WHOLE_TABLE,
         )
@@ -357,7 +357,8 @@ def _check_one_header(
                 first, second = sorted((line, header_line))
                 shown = [text for text in (others if index > start else headings) if text]
                 raise InputError(
-                    f"{path}, line {second}: a second header, {brief(shown)}, does not have {column.name} in "
+                    f"{path}, line {second}: a second header, {listed(shown)}, does not have {column.name} "
+                    "in "
                     f"the same place and unit as the header on line {first}; give both parts the same "
                     "columns, under one header",
                     WHOLE_TABLE,
@@ -407,7 +408,7 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
                 else "rename all but one"
             )
             raise InputError(
-                f"{where}: each of the columns {brief(rivals)} could be {column.name}; {fix}", column.field
+                f"{where}: each of the columns {listed(rivals)} could be {column.name}; {fix}", column.field
             )
         if best:
             places[column.name] = best[0]
@@ -425,7 +426,7 @@ def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[
                 else f"add or rename one as {column.name!r}"
             )
             raise InputError(
-                f"{where}: the header {brief([text for text in headings if text])} has no column for "
+                f"{where}: the header {listed(filter(None, headings))} has no column for "
                 f"{column.name}; {fix}",
                 column.field,
             )

@@ -10,6 +10,7 @@ import numpy as np
 from baselines.timetabling.booked import Timetable
 from baselines.timetabling.solving import DayPlan
 from pt_gym.booking.fields import clock
+from pt_gym.checks import counted
 from pt_gym.tables.writing import Rows, workbook
 
 from .document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
@@ -64,7 +65,7 @@ def _verdict(day: DayPlan) -> str:
 
 
 def _about(day: DayPlan) -> list[Block]:
-    count = "1 session" if len(day.sessions) == 1 else f"{len(day.sessions):,} sessions"
+    count = counted(len(day.sessions), "session")
     blocks: list[Block] = [Heading(f"{day.date:%A} {day.date}: {count}"), Paragraph(_verdict(day))]
     blocks += [Bullets([breach.message for breach in day.breaches])] if day.breaches else []
     rooms: list[list[Cell]] = [

@@ -7,12 +7,13 @@ from baselines.effects import LATE, Effect
 from baselines.finding import Finding, margin
 from baselines.intervals import Estimate
 from baselines.results import Figure
-from baselines.sensitivity import Case, WhatIf
+from baselines.sensitivity import Case, WhatIf, in_some_cases
 from baselines.service import missed_targets, on_time, worst_served
 from pt_gym.checks import counted
 from pt_gym.errors import setting
 from pt_gym.model import model_for
 from pt_gym.overrides import limit_keys, referrals_per_year, values_of
+from pt_gym.remarks import is_kind
 
 from .formats import number
 
@@ -261,10 +262,15 @@ def limits(study: WhatIf) -> list[str]:
     return [f"Its daily limits: {'; '.join(each)}."] if each else []
 
 
+def _without_cases(note: str) -> str:
+    """A note's own words, without the cases that it is about."""
+    return note.facts["text"] if is_kind(note, in_some_cases) else note
+
+
 def remarks(study: WhatIf) -> list[str]:
     """How the cases were modelled, and the notes of the simulations."""
     said = [text for case in study.cases for text in model_for(case.problem).warnings()]
-    notes = [note for note in study.notes if not any(note.endswith(text) for text in said)]
+    notes = [note for note in study.notes if _without_cases(note) not in said]
     return [*dict.fromkeys(remark for case in study.cases for remark in case.remarks), *notes]
 
 

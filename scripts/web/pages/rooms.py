@@ -7,6 +7,7 @@ import streamlit as st
 
 from pt_gym.booking.fields import clock, minute_of_day
 from pt_gym.booking.problem import Resource, Room
+from pt_gym.checks import counted
 from pt_gym.errors import InputError
 
 from ..controls import decimal, needed, optional_number, text, tick, whole
@@ -41,7 +42,7 @@ def _hours(room: Room) -> tuple[str, Kind]:
         return f"That is {_longest(room)} minutes, not hours.", "warning"
     if ends + room.overtime > _DAY:
         return (
-            f"From {room.opens}, that runs {ends + room.overtime - _DAY:,} minutes past midnight.",
+            f"From {room.opens}, that runs {counted(ends + room.overtime - _DAY, 'minute')} past midnight.",
             "warning",
         )
     overtime = f", or to {clock(ends + room.overtime)} with overtime" * bool(room.overtime)

@@ -36,17 +36,16 @@ class _Question:
     find: str | None = None
 
     def answer(self, progress: Progress) -> Files:
-        problem = self.centre.problem
-        rule = self.rule if self.retune else baselines.policy(self.rule, problem, progress=progress)
         study = baselines.what_if(
-            problem, {}, rule, self.years, cases=self.cases, find=self.find, progress=progress
+            self.centre.problem,
+            {},
+            self.rule,
+            self.years,
+            cases=self.cases,
+            find=self.find,
+            retune=self.retune,
+            progress=progress,
         )
-        if (
-            self.rule == "protect"
-            and not self.retune
-            and any(each.may_blame_rule and not each.blockers for each in study.findings)
-        ):
-            return replace(self, retune=True).answer(progress)
         assumptions = (*self._tested(progress), *self.centre.assumptions)
         progress("Writing the report", 1, 1)
         return what_if_report.files(replace(study, policy=f"“{RULES[self.rule]}”", assumptions=assumptions))
