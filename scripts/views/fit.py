@@ -89,7 +89,7 @@ def verdicts(fit: Fit) -> list[str]:
 def assumptions(fit: Fit) -> Table:
     rows = []
     for entry in fit.assumptions:
-        value = entry.rule
+        value: str = entry.rule
         if not entry.categories:
             value = f"{fit.problem.resources[entry.field.rpartition('.')[2]]:,g}: {value}"
         elif len(entry.categories) < len(fit.checks):
