@@ -1,6 +1,5 @@
-"""The one decorator for compiled code."""
+"""The decorators for compiled code, and the types of its arrays."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled_cache import CompiledCache
+from .kernel_cache import cached
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -16,12 +15,11 @@ Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
 F = TypeVar("F", bound=Callable[..., Any])
 
-
-def _compile(function: Any, **options: Any) -> Any:
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # no cache folder is writable
-        compiled._cache = CompiledCache(function)
-    return compiled
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# `_nrt` is Numba's one switch for counting references. Should it go, `cached` falls back on `_jit`.
+_INLINED_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False}
+_jit = numba.njit(**_OPTIONS)
+_jit_inlined = numba.njit(**_OPTIONS, **_INLINED_OPTIONS)
 
 
 def kernel(function: F) -> F:
@@ -30,7 +28,7 @@ def kernel(function: F) -> F:
     Threads come from a Python pool, never from Numba: its threading layers break forked workers
     or change torch's thread count. Kernels check no index, so validate before calling one.
     """
-    return _compile(function)
+    return cached(_jit(function), fallback=_jit)
 
 
 def inlined(function: F) -> F:
@@ -38,4 +36,4 @@ def inlined(function: F) -> F:
 
     Without Numba's runtime it counts no references to its arrays, which would cost more than its work.
     """
-    return _compile(function, forceinline=True, _nrt=False)
+    return cached(_jit_inlined(function), fallback=_jit)
