@@ -1,6 +1,7 @@
 """A timetable: its summary, its printable page and its files."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -20,10 +21,14 @@ _TIMES = ("enters", "beam_on", "beam_off", "leaves")
 _COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")
 _IN_EXCEL = {"fraction": "session of the day", "moved": "minutes moved from the timetable before"}
 _NEAR = 30  # minutes
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # no file may have these names
 
 
 def _stem(room: str) -> str:
-    return re.sub(r"[^\w-]+", "-", room).strip("-")[:50] or "room"
+    """A room's name as the start of a file's name."""
+    stem = re.sub(r"[^\w-]+", "-", room).strip("-")[:50] or "room"
+    is_device = sys.platform == "win32" and _WINDOWS_DEVICES.fullmatch(stem)
+    return f"room-{stem}" if is_device else stem
 
 
 def calendar_names(rooms: Sequence[str]) -> dict[str, str]:

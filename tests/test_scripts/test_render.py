@@ -5,6 +5,7 @@ from pt_gym_cli.render.csv import csv_text
 from pt_gym_cli.render.html import html_page
 from pt_gym_cli.render.terminal import show
 from pt_gym_cli.views.document import Document, Estimate, Number, Placeholder, Table
+from pt_gym_cli.views.timetable import calendar_names
 
 TABLE = Table(
     "<i>",
@@ -46,3 +47,12 @@ def test_figures_carry_their_keys(cli, tmp_path):
     for folder in "ab":
         lines = (tmp_path / folder / "figures.csv").read_text(encoding="utf-8").splitlines()
         assert [line.rpartition(",")[2] for line in lines[: len(keys) + 1]] == ["key", *keys]
+
+
+def test_no_calendar_is_named_as_a_device_on_windows(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    assert list(calendar_names(["Aux", "COM1", "control"]).values()) == [
+        "room-Aux.ics",
+        "room-COM1.ics",
+        "control.ics",
+    ]
