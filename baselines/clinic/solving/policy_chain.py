@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pt_gym.array_checks import unchecked
 from pt_gym.checks import require_memory
 from pt_gym.clinic import dynamics
 from pt_gym.compiling import Floats, Ints, kernel
@@ -99,11 +100,12 @@ class PolicyChain:
     def _play(self, nights: Ints, decide: Decide) -> tuple[Ints, NDArray[np.uint32], Floats]:
         space = self._space
         places, wards, lists = mornings_of(space, nights)
-        states, following = space.states(wards, lists), []
+        states = unchecked(space.states)(wards, lists)
+        following = []
         earned: Any = np.zeros((len(wards), len(PARTS)))
         for decisions in decide(states):
             evenings, outcomes = space.model.evenings(states, decisions)
-            following.append(space.evening_numbers(evenings).astype(np.uint32))
+            following.append(unchecked(space.evening_numbers)(evenings).astype(np.uint32))
             earned += outcomes[:, list(PARTS.values())]
         weights = space.tables.chances[lists] / len(following)
         parts: Any = np.column_stack([np.bincount(places, weights * part, len(nights)) for part in earned.T])
