@@ -166,6 +166,10 @@ def write_files(contents: Mapping[Path, str | bytes | None], private: bool = Fal
             with writing_to(path):
                 scratch.write_bytes(content.encode() if isinstance(content, str) else content)
                 _flush_to_disk(scratch)
+        for path in filter(Path.exists, scratch_files):
+            with writing_to(path):
+                # On Windows this fails while a program has the file open, and so before any file changes.
+                _target_of(path).replace(_target_of(path))
         for path in contents:
             with writing_to(path):
                 if path in scratch_files:

@@ -125,7 +125,7 @@ def test_a_kill_leaves_whole_files_and_the_next_run_clears_up(folder, renames):
 import os, pathlib
 from pt_gym.file_writing import write_files
 real, calls = os.replace, iter(range(99))
-os.replace = lambda *paths: os._exit(9) if next(calls) == {renames} else real(*paths)
+os.replace = lambda old, new: os._exit(9) if old != new and next(calls) == {renames} else real(old, new)
 write_files({{pathlib.Path("a.csv"): "new a", pathlib.Path("added.csv"): "new"}})
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=folder).returncode == 9

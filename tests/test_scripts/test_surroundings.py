@@ -83,6 +83,7 @@ def test_fit_writes_both_files_or_neither(cli, tmp_path, report_is_open):
     write_synthetic_log(tmp_path / "log.csv")
     out = tmp_path / "centre.toml"
     out.write_text("old")
+    (tmp_path / "report.html").write_text("old")
     run = cli("fit", tmp_path / "log.csv", "--out", out, "--report", tmp_path / "report.html", "--force")
     assert run.code == 2 and "report.html" in run.err and out.read_text() == "old"
 
