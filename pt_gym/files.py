@@ -1,5 +1,6 @@
 """Reading paths, open files and text as people give them."""
 
+import io
 import math
 import os
 import re
@@ -95,6 +96,13 @@ def read_source(source: Source, limit: int, field: str) -> tuple[bytes, Path]:
     if len(content) > limit:
         raise _too_large(name, limit, field)
     return bytes(content), name
+
+
+def named_file(content: bytes, name: str | os.PathLike[str]) -> io.BytesIO:
+    """An open file in memory, which holds `content` and goes by `name` in messages."""
+    file = io.BytesIO(content)
+    file.name = str(name)
+    return file
 
 
 def decode_text(content: bytes, source: object, field: str = "path", fix: str = "save it as UTF-8") -> str:

@@ -1,6 +1,5 @@
 """Problems from presets, files and dicts, and back to files."""
 
-import io
 import os
 import re
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ from .files import (
     decode_text,
     file_title,
     is_source,
+    named_file,
     read_source,
     read_toml,
     user_path,
@@ -108,23 +108,19 @@ def _table_fields(source: Any, limits: Mapping[str, float]) -> dict[str, Any]:
     return read_categories(source, [str(name) for name in limits])
 
 
-def _reopened(content: bytes, name: Path) -> io.BytesIO:
-    file = io.BytesIO(content)
-    file.name = str(name)
-    return file
-
-
 def _toml_fields(source: Source) -> dict[str, Any]:
     content, name = read_source(source, MAX_TOML_BYTES, "problem")
-    fields = read_toml(_reopened(content, name), "problem")
-    return fields and migrated(fields, decode_text(content, name, "problem"))
+    fields = read_toml(named_file(content, name), "problem")
+    if not fields:
+        return fields
+    return migrated(fields, decode_text(content, name, "problem"))
 
 
 def _from_open_file(source: Any, limits: Mapping[str, float]) -> Problem:
     """Without a name that says what it holds, it is TOML if a line sets a key."""
     content, name = read_source(source, MAX_FILE_BYTES, "problem")
     sets_a_key = not content.startswith(b"PK") and re.search(rb"(?m)^[ \t\0]*[\w\0]+[ \t\0]*=", content)
-    return _from_file(name, limits, _reopened(content, name), None if name.suffix else not sets_a_key)
+    return _from_file(name, limits, named_file(content, name), None if name.suffix else not sets_a_key)
 
 
 def _from_file(
