@@ -101,6 +101,15 @@ def check_replaceable(path: Path) -> None:
         path.open("rb+").close()  # on Windows this fails while a spreadsheet has the file open
 
 
+def check_no_hard_link(path: Path) -> None:
+    """Raise an `OSError` if a user's file has other names, which would keep the old content."""
+    if path.is_file() and path.stat().st_nlink > 1:
+        raise OSError(
+            f"{path} is a hard link, and its other names would keep the old content; use a symbolic link, or "
+            "give another path"
+        )
+
+
 def _create_scratch_file(scratch: Path, target: Path, private: bool) -> None:
     """Make `scratch` an empty file that is readable by nobody who could not read `target`."""
     scratch.unlink(missing_ok=True)
@@ -191,12 +200,24 @@ def _digest_of(path: Path) -> bytes | None:
         return hashlib.file_digest(file, "sha256").digest()
 
 
+def _check_not_in_a_spreadsheet(path: Path) -> None:
+    """Refuse a file that Excel or LibreOffice marks as open, since its next save would undo ours."""
+    target = _target_of(path)
+    for name in (f"~${target.name}", f".~lock.{target.name}#"):
+        if os.path.lexists(target.with_name(name)):
+            raise PermissionError(
+                f"{path} is open in a spreadsheet; close it there. If it is not, delete {name} beside it"
+            )
+
+
 class FileEdit:
     """A user's file of patients as it stood at one moment, to be replaced only if it still stands so."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         check_replaceable(path)
+        check_no_hard_link(path)
+        _check_not_in_a_spreadsheet(path)
         with writing_to(path):
             self._digest = _digest_of(path)
 

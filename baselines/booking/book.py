@@ -9,10 +9,10 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from pt_gym.booking.countries import holiday_sentences
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.booking.diary import Diary, longest_course
 from pt_gym.booking.fields import given_date
-from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.problem import YEAR, BookingProblem
 from pt_gym.checks import brief
 from pt_gym.errors import InputError, error_in, option
 from pt_gym.file_writing import editing
@@ -26,7 +26,7 @@ from pt_gym.tables.booking_edits import (
     unread_cells,
     window_cells,
 )
-from pt_gym.tables.booking_files import check_no_sheet_is_lost, check_reads_back, is_excel
+from pt_gym.tables.booking_files import check_no_sheet_is_lost, check_reads_back, check_suffix, is_excel
 from pt_gym.tables.bookings import (
     BOOKED,
     DAILY,
@@ -35,11 +35,12 @@ from pt_gym.tables.bookings import (
     Entry,
     PatientTable,
     check_row_count,
-    check_statuses_known,
+    label_key,
     read_patient_table,
 )
 from pt_gym.tables.statuses import CANCELLED, ELSEWHERE, UNPLACED, Status, status_cell, status_of
 from pt_gym.tables.table import TableSource
+from pt_gym.tables.unknown_statuses import check_statuses_known
 
 from ..adapters.environments import read_environment
 from ..results import Progress, silent
@@ -114,6 +115,7 @@ def book(
     keep_rows: Mapping[str, str] | None = None,
     ignore_starts: bool = False,
     out: str | os.PathLike[str] | None = None,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Booked:
     """Give each new referral a start date and a room. It advises a planner, and decides nothing about care.
@@ -132,10 +134,11 @@ def book(
         day_first: Whether 01/02/2027 is in February. By default the table's other dates decide.
         statuses: What statuses mean, such as `{"RIP": "stop", "interpreter needed": "treat"}`.
         keep_rows: For a label with several rows, the table and line of the one that holds, such as
-            `{"A17": "referrals:4"}` or `{"A17": "booked:9"}`. Its other bookings are given up.
+            `{"A17": "referrals:4"}` or `{"A17": "booked:9"}`. Its booked rows yield to that one.
         ignore_starts: Whether to leave the referrals' own starts and rooms unread, and choose them all.
         out: A .csv or .xlsx file in which to save the bookings, old and new. It may be `booked` itself, and
             runs that save to one file take turns.
+        force: Whether `out` may replace a file that is not `booked`.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -156,7 +159,7 @@ def book(
     today = given_date("today", today)
     if not isinstance(policy, str) or not policy.startswith(_RULES):
         raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
-    path = None if out is None else _checked_out(out, booked, referrals)
+    path = None if out is None else _checked_out(out, booked, referrals, force)
     with editing(path, is_read=_is_same_file(booked, path)) if path else nullcontext() as file:
         old = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
         new = read_patient_table(
@@ -179,10 +182,10 @@ def _is_same_file(source: object, path: Path) -> bool:
     return other.exists() and path.exists() and other.samefile(path)
 
 
-def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object) -> Path:
+def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object, force: bool) -> Path:
     """The path to save to, unless saving there would lose the referrals or earlier bookings."""
     path = user_path(out, "out")
-    is_excel(path)
+    check_suffix(path)
     if _is_same_file(referrals, path):
         raise InputError(f"{option('out')} is the file of referrals; give another path", "out")
     if booked is None and path.exists():
@@ -191,6 +194,8 @@ def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object)
             "delete it",
             "booked",
         )
+    if path.exists() and not (force or _is_same_file(booked, path)):
+        raise InputError(f"{path} exists; give another path, or {option('force', True)} to replace it", "out")
     return path
 
 
@@ -215,14 +220,15 @@ def book_tables(
     _check_years(new, today)
     diary = _empty_diary(centre, old, new, today)
     selection = select_rows(diary, [only_row] if only_row else old.entries, new.entries, keep_rows, retry)
-    added = sum(request.waiting is None for request in selection.requests)
+    added = sum(request.row is None for request in selection.requests)
     check_row_count(f"with today's referrals, {old.table.path}", len(old.table.rows) + added, BOOKED)
 
-    standing = replace(old, entries=[entry for entry in old.entries if entry not in selection.stopped])
+    freed_lines = {entry.line for entry in (*selection.stopped, *selection.rebooked)}
+    standing = replace(old, entries=[entry for entry in old.entries if entry.line not in freed_lines])
     diary.enter(standing.entries)
     warnings = [*doubtful_bookings(diary, standing), *diary.overbooking()]
     notes = booking_notes(diary, today, standing, new)
-    holidays = holiday_sentences(centre.calendar, today, today + timedelta(365))
+    holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
     warnings += holidays.warnings
     notes += holidays.notes
 
@@ -238,11 +244,25 @@ def book_tables(
     candidates = [candidate_of(diary, request.entry, today) for request in requests]
     placements = place_all(diary, rule, candidates, today, progress)
 
+    _check_replacements_start(selection, placements)
     edit = _edit_of(old, new, selection, list(zip(requests, placements, strict=True)), today)
     for entry, status, reason in selection.passed_over:
         placements.append(placement_of(centre, candidate_of(diary, entry, today), status, None, reason))
     placements.sort(key=_attention_rank)
     return Booked(tuned.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
+
+
+def _check_replacements_start(selection: Selection, placements: Sequence[Placement]) -> None:
+    """Refuse to give up a booking for a row that gets no start."""
+    given_up = {entry.key: entry for entry in (*selection.stopped, *selection.rebooked) if entry.start}
+    for placement in placements:
+        booking = given_up.get(label_key(placement.label))
+        if booking and not placement.booking:
+            raise InputError(
+                f"{brief(booking.label)} would lose the booking of {booking.start}, and get no other. "
+                f"{placement.reason} To keep that booking, leave out {option('keep_rows')}",
+                "keep_rows",
+            )
 
 
 def _attention_rank(placement: Placement) -> tuple[int, int]:
@@ -288,8 +308,8 @@ def _edit_of(
         cells = _booking_cells(request, placement, old, today)
         statuses = _statuses_after(request, placement)
         others = unread[request.referral.line] if request.referral else {}
-        if request.waiting:
-            changed[request.waiting.line] = RowEdit(cells | status_cells(request.waiting, statuses), others)
+        if request.row:
+            changed[request.row.line] = RowEdit(cells | status_cells(request.row, statuses), others)
         else:
             added[request.entry.line] = RowEdit(cells | {STATUS: status_cell(statuses)}, others)
     return BookingEdit(old, changed, [added[line] for line in sorted(added)])
@@ -297,7 +317,7 @@ def _edit_of(
 
 def _statuses_after(request: Request, placement: Placement) -> list[Status]:
     """A patient's statuses once they are placed: their own, and ours if they got no start."""
-    statuses = list(request.waiting.statuses) if request.waiting else []
+    statuses = list(request.row.statuses) if request.row else []
     if request.referral:
         statuses += [replace(status, column=STATUS) for status in request.referral.statuses]
     statuses = [status for status in statuses if not status.says_waiting]
@@ -309,7 +329,8 @@ def _statuses_after(request: Request, placement: Placement) -> list[Status]:
 def _booking_cells(request: Request, placement: Placement, old: PatientTable, today: date) -> dict[str, Any]:
     """The cells of one booking's row, but for its status.
 
-    `fractions` and today's `referral date` are written only if the table has those columns.
+    Today's `referral date` is written only if the table has that column, and so are `fractions` that follow
+    from the days.
     """
     entry = request.entry
     booking = placement.booking
@@ -323,10 +344,11 @@ def _booking_cells(request: Request, placement: Placement, old: PatientTable, to
     if placement.fractions_per_day > 1 or entry.fractions_per_day:
         cells[DAILY] = placement.fractions_per_day
     cells |= {"minutes": placement.minutes, "ready date": placement.ready, "due date": placement.due}
-    if "fractions" in old.table.places:
-        cells["fractions"] = entry.fractions or placement.days * placement.fractions_per_day
+    sessions = placement.days * placement.fractions_per_day
+    if "fractions" in old.table.places or entry.fractions not in (None, sessions):
+        cells["fractions"] = entry.fractions or sessions
     if entry.referred:
         cells["referral date"] = entry.referred
-    elif "referral date" in old.table.places and not request.waiting:
+    elif "referral date" in old.table.places and not request.row:
         cells["referral date"] = today
     return cells | window_cells(entry.window)

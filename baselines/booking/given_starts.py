@@ -11,7 +11,7 @@ from pt_gym.errors import InputError, option
 from pt_gym.tables.bookings import Entry
 
 
-def given_place(diary: Diary, entry: Entry) -> tuple[int, int]:
+def given_start_and_room(diary: Diary, entry: Entry) -> tuple[int, int]:
     """The day and the room for the referral in hand, whose row `entry` gives its start.
 
     Without a room of its own, it takes the one with least overtime.
@@ -81,7 +81,7 @@ def _refuse(diary: Diary, entry: Entry, obstacle: str) -> NoReturn:
     if entry.room is not None:
         asked.append(f"in {diary.problem.room_names[entry.room]}")
     raise InputError(
-        f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks: {obstacle}; change "
-        f"or empty its start and room, or give {option('ignore_starts', True)}",
+        f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks: {obstacle}; give it "
+        f"another start or room. To leave the referrals' own unread, give {option('ignore_starts', True)}",
         "start" if entry.start else "room",
     )

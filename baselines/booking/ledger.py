@@ -1,6 +1,6 @@
 """A table of bookings that changes one patient at a time. Each change gives new rows, and leaves the old."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -16,13 +16,14 @@ from ..scoring import PolicyLike
 from .book import Booked, book_tables
 from .offers import Offer
 from .placing import Placement
-from .repeated_labels import row_name
+from .repeated_labels import ALREADY, UNDECIDED, check_replaceable_by, row_name
 
 
 def advised_patient(advice: Booked) -> Placement:
     """The placement of the one referral that `Ledger.advice` was asked about."""
-    (patient,) = (patient for patient in advice.patients if patient.status != CANCELLED)
-    return patient
+    own = [patient for patient in advice.patients if patient.status != CANCELLED]
+    # Beside a referral that replaces a booking, the label's other courses are listed as left alone.
+    return next((patient for patient in own if patient.status not in (ALREADY, UNDECIDED)), own[0])
 
 
 class Ledger:
@@ -87,15 +88,16 @@ class Ledger:
         """With this row marked as cancelled. It stays, and takes no minutes."""
         return self._stopping([entry], CANCELLED)
 
-    def giving_up(self, entries: Iterable[Entry]) -> NamedRows:
-        """With these rows marked as replaced by another row of their label."""
+    def with_rows_replaced(self, entries: Sequence[Entry], kept: Entry, today: date) -> NamedRows:
+        """With these rows marked as replaced by `kept`, which is another row of their label."""
+        check_replaceable_by(kept, entries, today)
         return self._stopping(entries, REPLACED)
 
     def _stopping(self, entries: Iterable[Entry], text: str) -> NamedRows:
         status = status_of(text, STATUS, {})
         return self.rows({entry.line: stopping_cells(entry, status) for entry in entries})
 
-    def explaining(self, status: str, meaning: str) -> NamedRows:
+    def with_status_meaning(self, status: str, meaning: str) -> NamedRows:
         """With the meaning of a status written into every row that has the status."""
         return Ledger(self.problem, self.rows(), statuses={status: meaning}).rows()
 

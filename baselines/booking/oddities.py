@@ -5,13 +5,15 @@ from datetime import date
 
 from pt_gym.booking.diary import Diary
 from pt_gym.checks import brief
-from pt_gym.tables.bookings import Entry, PatientTable, by_unknown_status, labels_with_lines
-from pt_gym.tables.statuses import ELSEWHERE, REPLACED, how_to_give_a_meaning
+from pt_gym.tables.bookings import Entry, PatientTable
+from pt_gym.tables.spelling import folded
+from pt_gym.tables.statuses import ELSEWHERE, REPLACED, WITHDRAWN_WORDS, how_to_give_a_meaning
+from pt_gym.tables.unknown_statuses import by_unknown_status, labels_with_lines
 
 _FAR_AHEAD = 730  # days
 
 
-def _naming(finding: str, entries: list[Entry]) -> list[str]:
+def _sentence_naming_rows(finding: str, entries: list[Entry]) -> list[str]:
     """A sentence that names the first few of these rows; or none, if there is no row."""
     if not entries:
         return []
@@ -30,10 +32,25 @@ def doubtful_bookings(diary: Diary, booked: PatientTable) -> list[str]:
 
 def odd_bookings(diary: Diary, today: date, booked: PatientTable) -> list[str]:
     """A sentence for each kind of oddity among those in treatment or still to start."""
-    ahead = [entry for entry, _, _ in diary.current(booked.entries)]
+    current = diary.current(booked.entries)
+    ahead = [entry for entry, _, _ in current]
+    # A cancellation is of one course. Any other stop, such as a death, may be meant for the patient.
+    stopped_labels = {
+        entry.key
+        for entry in booked.entries
+        if folded(entry.stopped) not in ("", ELSEWHERE, *WITHDRAWN_WORDS)
+    }
     label_counts = Counter(entry.key for entry in ahead)
     starts = [(entry, entry.start or today) for entry in ahead]
     oddities = {
+        "These bookings stand, though another row of their label has a status that says not to treat": [
+            entry for entry in ahead if entry.key in stopped_labels
+        ],
+        "These bookings' fractions are not their days times their fractions per day, which are what counts": [
+            entry
+            for entry, course, _ in current
+            if entry.fractions not in (None, course.days * course.fractions_per_day)
+        ],
         "These bookings share a label, and each takes its minutes": [
             entry for entry in ahead if label_counts[entry.key] > 1
         ],
@@ -53,7 +70,7 @@ def odd_bookings(diary: Diary, today: date, booked: PatientTable) -> list[str]:
             entry for entry in ahead if entry.line in booked.table.hidden_lines
         ],
     }
-    return [note for finding, entries in oddities.items() for note in _naming(finding, entries)]
+    return [note for finding, entries in oddities.items() for note in _sentence_naming_rows(finding, entries)]
 
 
 def booking_notes(diary: Diary, today: date, booked: PatientTable, referrals: PatientTable) -> list[str]:
@@ -67,7 +84,9 @@ def booking_notes(diary: Diary, today: date, booked: PatientTable, referrals: Pa
             notes.append(f"Columns of the {name} that were not read, and are kept: {headings}.")
     notes += odd_bookings(diary, today, booked)
     stopped = [entry for entry in booked.entries if entry.stopped not in ("", ELSEWHERE, REPLACED)]
-    notes += _naming("No time is held for these bookings, since their status says not to treat", stopped)
+    notes += _sentence_naming_rows(
+        "No time is held for these bookings, since their status says not to treat", stopped
+    )
     calendar = diary.problem.calendar
     if calendar.closed and not calendar.holidays and today > max(calendar.closed):
         notes.append(

@@ -9,13 +9,14 @@ from pt_gym.booking.diary import Diary, course_of
 from pt_gym.booking.dynamics import NOWHERE
 from pt_gym.booking.problem import BookingProblem, Course
 from pt_gym.booking.rules import DAY
+from pt_gym.checks import counted
 from pt_gym.compiling import Ints
 from pt_gym.tables.bookings import Entry
 from pt_gym.tables.statuses import ELSEWHERE, UNPLACED
 
 from ..policies import Policy
 from ..results import Progress
-from .given_starts import given_place, start_in_given_room
+from .given_starts import given_start_and_room, start_in_given_room
 from .offers import Offer, Offers
 
 LATE = "late"
@@ -74,6 +75,7 @@ class _Decision(NamedTuple):
 
 
 def candidate_of(diary: Diary, entry: Entry, today: date) -> Candidate:
+    """A row with its course and its ready and due dates, assumed where the row does not give them."""
     course = course_of(diary.problem, entry)
     ready, due = diary.ready_and_due(entry, course, entry.referred or today)
     if entry.start and not entry.ready:
@@ -84,6 +86,7 @@ def candidate_of(diary: Diary, entry: Entry, today: date) -> Candidate:
 def placement_of(
     problem: BookingProblem, candidate: Candidate, status: str, booking: Offer | None, reason: str
 ) -> Placement:
+    """What a reader is told of a candidate who ends with this status."""
     entry = candidate.entry
     given = {
         "course": (entry.days or entry.fractions) and entry.minutes,
@@ -141,7 +144,7 @@ def _decide(diary: Diary, rule: Policy, candidate: Candidate) -> _Decision:
     """Where the referral in hand goes: where its row says, and for the rest where the rule says."""
     entry = candidate.entry
     if entry.start:
-        return _Decision(*given_place(diary, entry))
+        return _Decision(*given_start_and_room(diary, entry))
     decision = _Decision(NOWHERE, NOWHERE)
     if candidate.course.ready <= diary.rules.horizon:
         states = diary.state[None]
@@ -166,10 +169,15 @@ def _explained(
         status = LATE if booking.days_late else ON_TIME
 
     reasons = [_why_due_date_cannot_be_met(diary, candidate)]
+    if entry.fractions not in (None, sessions := candidate.course.days * candidate.course.fractions_per_day):
+        reasons.append(
+            f"CHECK: it has {counted(entry.fractions or 0, 'fraction')}, but is booked for {sessions}, since "
+            "every day of a course has the same number."
+        )
     if entry.start:
-        reasons.append("The referral gives this start.")
+        reasons.append("This start was given.")
     elif entry.room is not None:
-        reasons.append("The referral gives this room.")
+        reasons.append("This room was given.")
     else:
         reasons.append(offers.reason(*decision))
     if status != ON_TIME and not entry.start and _fitted_sooner(diary, calendar_before):

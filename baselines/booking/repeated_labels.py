@@ -4,13 +4,14 @@ Where two rows of a label disagree, neither is chosen on a guess. Nothing change
 named, and the user can say with `keep_rows` which row holds.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import NamedTuple
 
-from pt_gym.booking.diary import Diary
+from pt_gym.booking.diary import Diary, course_of
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.checks import brief
 from pt_gym.errors import InputError, option
 from pt_gym.tables.bookings import BOOKED, REFERRALS, STATUS, Entry, label_key
@@ -20,33 +21,24 @@ UNDECIDED = "undecided"
 NOT_BOOKED = "not booked"
 ALREADY = "already booked"
 
-# The fields of an entry that a referral can give anew, by the names of their columns.
-_COMPARED = {
-    "start": "start",
-    "room": "room",
-    "days": "days",
-    "fractions": "fractions",
-    "fractions per day": "fractions_per_day",
-    "minutes": "minutes",
-    "ready date": "ready",
-    "due date": "due",
-}
+# The differences between a booking and a referral that would change the patient's sessions.
+_DECISIVE = ("start", "room", "days", "fractions per day", "minutes", "ready after the start")
 
 
 class Request(NamedTuple):
-    """A patient to be booked: from a `waiting` row of the bookings, from a `referral`, or from both."""
+    """A patient to be booked: from a `row` of the bookings, from a `referral`, or from both."""
 
-    waiting: Entry | None
+    row: Entry | None
     referral: Entry | None
 
     @property
     def entry(self) -> Entry:
-        """What is known of the patient. A referral's cells take the place of a waiting row's."""
-        if self.waiting is None or self.referral is None:
-            only = self.waiting or self.referral
+        """What is known of the patient. A referral's cells take the place of the row's."""
+        if self.row is None or self.referral is None:
+            only = self.row or self.referral
             assert only is not None
             return only
-        return updated(self.waiting, self.referral)
+        return updated(self.row, self.referral)
 
 
 class PassedOver(NamedTuple):
@@ -64,6 +56,7 @@ class Selection:
     requests: list[Request] = field(default_factory=list)
     passed_over: list[PassedOver] = field(default_factory=list)
     stopped: dict[Entry, Status] = field(default_factory=dict)  # rows of the bookings, with the status to add
+    rebooked: list[Entry] = field(default_factory=list)  # rows of the bookings that give back their minutes
 
 
 @dataclass
@@ -94,13 +87,14 @@ def how_to_keep(entry: Entry) -> str:
     return option("keep_rows", {entry.label: row_name(entry)})
 
 
-def updated(waiting: Entry, referral: Entry) -> Entry:
+def updated(row: Entry, referral: Entry) -> Entry:
     """A row of the bookings, with whatever a referral of the same label says anew."""
     given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
-    given["statuses"] = (*waiting.statuses, *referral.statuses)
+    given["label"] = row.label  # a spreadsheet may have dropped the referral's leading zeros
+    given["statuses"] = (*row.statuses, *referral.statuses)
     if referral.days or referral.fractions:
-        waiting = replace(waiting, days=None, fractions=None)
-    return replace(waiting, **given)
+        row = replace(row, days=None, fractions=None)
+    return replace(row, **given)
 
 
 def select_rows(
@@ -165,18 +159,61 @@ def _kept_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] 
     return kept
 
 
-def _differences(booking: Entry, referral: Entry) -> list[str]:
-    """The columns that both rows fill in, with different values."""
-    differing = []
-    for column, name in _COMPARED.items():
-        values = [getattr(booking, name), getattr(referral, name)]
-        if None in values:
-            continue
-        if name == "minutes":
-            values = [math.ceil(minutes) for minutes in values]  # a booking has whole minutes
-        if values[0] != values[1]:
-            differing.append(column)
-    return differing
+def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> list[str]:
+    """What a referral would change in a booking of its category, including what the booking only assumes."""
+    merged = updated(booking, referral)
+    old_course = course_of(problem, booking)
+    new_course = course_of(problem, merged)
+    is_changed = {
+        "start": merged.start != booking.start,
+        "room": merged.room != booking.room,
+        "days": new_course.days != old_course.days,
+        "fractions per day": new_course.fractions_per_day != old_course.fractions_per_day,
+        "minutes": new_course.minutes != old_course.minutes,
+        "ready after the start": merged.ready != booking.ready and _starts_before_ready(merged),
+        "ready date": booking.ready not in (None, merged.ready),
+        "due date": booking.due not in (None, merged.due),
+    }
+    return [name for name, changed in is_changed.items() if changed]
+
+
+def _starts_before_ready(entry: Entry) -> bool:
+    return bool(entry.start and entry.ready and entry.start < entry.ready)
+
+
+def _rivals(kept: Entry, rows: _LabelRows) -> list[Entry]:
+    """The booked or waiting rows that yield to `kept`: those of its category, or all if none is of that."""
+    others = [entry for entry in (*rows.booked, *rows.waiting) if entry is not kept]
+    return [entry for entry in others if entry.category == kept.category] or others
+
+
+def _begun(entries: Sequence[Entry], today: date) -> Entry | None:
+    """The first of these rows whose course has begun, if any has."""
+    return next((entry for entry in entries if entry.start and entry.start < today), None)
+
+
+def check_replaceable_by(kept: Entry, rivals: Sequence[Entry], today: date) -> None:
+    """Refuse to give up the `rivals` for a row that is itself in doubt, or to replace a course under way.
+
+    A row that stops the patient may end any course, and one of the same start may replace its copy.
+    """
+    if kept.stopped:
+        return
+    if rivals and kept.unknown_statuses:
+        status = kept.unknown_statuses[0]
+        raise InputError(
+            f"{_row_in_words(kept)} has the status {status!r}, which is not known; first "
+            f"{how_to_give_a_meaning(status)}",
+            "statuses",
+        )
+    others = [entry for entry in rivals if kept.table == REFERRALS or entry.start != kept.start]
+    if begun := _begun(others, today):
+        raise InputError(
+            f"the course of {brief(begun.label)} began on {begun.start}, so no other row can take its place; "
+            f"change or cancel line {begun.line} of the bookings, or give the other course a label of its "
+            "own",
+            "keep_rows",
+        )
 
 
 class _Selector:
@@ -201,7 +238,7 @@ class _Selector:
             raise InputError(
                 f"the referrals' label {brief(repeats[0].label)} on line {repeats[0].line} is repeated from "
                 f"line {referral.line}; delete one row, or give them different labels if both are meant. "
-                f"{self._choices(rows).rstrip('.')}",
+                f"{self._choices(rows)}",
                 "label",
             )
         if rows.waiting:
@@ -219,31 +256,39 @@ class _Selector:
             self._request(None, referral)
 
     def keep_only(self, kept: Entry, rows: _LabelRows) -> None:
-        """For a label whose row the user chose: every other row that is booked or waiting is stopped."""
-        replaced = status_of(REPLACED, STATUS, {})
+        """For a label whose row the user chose. Its rivals are stopped, or one is updated by a referral."""
+        rivals = _rivals(kept, rows)
         is_to_be_booked = kept in (*rows.waiting, *rows.referrals) and not kept.stopped
-        for entry in (*rows.booked, *rows.waiting):
-            if entry is kept:
-                continue
-            if entry.start and entry.start < self._diary.today and is_to_be_booked:
-                raise InputError(
-                    f"the course of {brief(entry.label)} began on {entry.start}, so no other row can take "
-                    f"its place; change line {entry.line} of the bookings, or give the other course a label "
-                    "of its own",
-                    "keep_rows",
-                )
-            self.selection.stopped[entry] = _stopping_status(kept) if kept.stopped else replaced
-            reason = f"Line {entry.line} of the bookings ({self._describe(entry)}) is given up for "
-            self._pass_over(entry, CANCELLED, f"{reason}{_place(kept)} ({self._describe(kept)}).")
-        for entry in rows.referrals:
-            if entry is not kept:
-                self._pass_over(entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_place(kept)}.")
+        check_replaceable_by(kept, rivals, self._diary.today)
+        untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (kept, *rivals)]
         if kept in rows.waiting:
             self._request(kept, None)
+        elif is_to_be_booked and rivals and rivals[0].category == kept.category:
+            self._rebook(rivals.pop(0), kept)
         elif is_to_be_booked:
             self._request(None, kept)
-        elif kept.table == REFERRALS and not (rows.booked or rows.waiting):
+        elif kept.table == REFERRALS and not rivals:
             self._pass_over(kept, NOT_BOOKED, f"Its status is {kept.stopped!r}.")
+
+        stop = _stopping_status(kept) if kept.stopped else status_of(REPLACED, STATUS, {})
+        for entry in rivals:
+            self.selection.stopped[entry] = stop
+            reason = f"{_row_in_words(entry).capitalize()} ({self._describe(entry)}) is given up for "
+            self._pass_over(entry, CANCELLED, f"{reason}{_row_in_words(kept)} ({self._describe(kept)}).")
+        for entry in untouched:
+            reason = f"The label's other row ({self._describe(entry)}) is left as it is."
+            self._pass_over(entry, ALREADY if entry.start else UNDECIDED, reason)
+        for entry in rows.referrals:
+            if entry is not kept:
+                self._pass_over(
+                    entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_row_in_words(kept)}."
+                )
+
+    def _rebook(self, row: Entry, referral: Entry) -> None:
+        """Book a row anew with a referral's news. It keeps its start, unless it is not ready by then."""
+        is_too_early = not referral.start and _starts_before_ready(updated(row, referral))
+        if self._request(replace(row, start=None, room=None) if is_too_early else row, referral):
+            self.selection.rebooked.append(row)
 
     def _update_waiting(self, referral: Entry, rows: _LabelRows) -> None:
         """A referral brings news of a waiting row, if it is plain that both are of one course."""
@@ -259,50 +304,61 @@ class _Selector:
 
     def _compare_with_booking(self, referral: Entry, rows: _LabelRows) -> None:
         """A referral never changes a booking by itself."""
-        booking = max(rows.booked, key=lambda entry: (entry.category == referral.category, entry.start))
-        standing = f"Its label has a course of {self._course(booking)}"
-        replacing = how_to_keep(referral)
-        differing = _differences(booking, referral)
+        rivals = _rivals(referral, rows)
+        booking = rivals[0]
+        courses = " and ".join(map(self._course, rivals))
         if referral.stopped:
             reason = (
-                f"The referral's status is {referral.stopped!r}, but the booking of {self._course(booking)} "
-                f"STILL STANDS. To cancel it, give {replacing}."
+                f"The referral's status is {referral.stopped!r}, but the booking of {courses} STILL STANDS. "
+                f"To cancel that, give {how_to_keep(referral)}."
             )
-            self._pass_over(updated(booking, referral), UNDECIDED, reason)
-        elif booking.category != referral.category:
-            reason = (
-                f"{standing}. If this is another course, give it a label of its own. If it replaces that "
-                f"course, give {replacing}."
-            )
+            if others := [self._course(entry) for entry in rows.booked if entry not in rivals]:
+                reason += f" That leaves the booking of {' and '.join(others)}."
+            self._pass_over(booking, UNDECIDED, reason)
+            return
+
+        standing = f"Its label has a course of {courses}"
+        if begun := _begun(rivals, self._diary.today):
+            cure = f"change line {begun.line} of the bookings, since that course has begun"
+        else:
+            cure = f"give {how_to_keep(referral)}"
+        if booking.category != referral.category:
+            reason = f"{standing}. If this is another course, give it a label of its own. If not, {cure}."
             self._pass_over(referral, NOT_BOOKED, reason)
-        elif differing:
+        elif differences := _differences(self._diary.problem, booking, referral):
             reason = (
-                f"{standing}, which stands. The referral differs in: {', '.join(differing)}. To book the "
-                f"referral in its place, give {replacing}."
+                f"{standing}, which stands. The referral differs in: {', '.join(differences)}. To follow the "
+                f"referral, {cure}."
             )
-            self._pass_over(booking, UNDECIDED if {"start", "room"} & {*differing} else ALREADY, reason)
+            is_decisive = any(difference in _DECISIVE for difference in differences)
+            self._pass_over(booking, UNDECIDED if is_decisive else ALREADY, reason)
         else:
             self._pass_over(updated(booking, referral), ALREADY, f"{standing}.")
 
-    def _request(self, waiting: Entry | None, referral: Entry | None) -> None:
-        request = Request(waiting, referral)
+    def _request(self, row: Entry | None, referral: Entry | None) -> bool:
+        """Have a patient booked, unless a status of theirs is not known. Returns whether they will be."""
+        request = Request(row, referral)
         if unknown := request.entry.unknown_statuses:
             reason = f"Its status {unknown[0]!r} is not known; {how_to_give_a_meaning(unknown[0])}."
             self._pass_over(request.entry, UNDECIDED, reason)
-        else:
-            self.selection.requests.append(request)
+            return False
+        self.selection.requests.append(request)
+        return True
 
     def _pass_over(self, entry: Entry, status: str, reason: str) -> None:
         self.selection.passed_over.append(PassedOver(entry, status, reason))
 
     def _leave_undecided(self, entry: Entry, rows: _LabelRows) -> None:
-        reason = f"Its label has {len(rows.all)} rows, so nothing was booked or changed for {_place(entry)}."
-        self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}")
+        reason = f"Its label has {len(rows.all)} rows, so nothing was booked or changed for {_row_in_words(entry)}."
+        self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
 
     def _choices(self, rows: _LabelRows) -> str:
-        """A sentence that gives each of a label's rows with the option that keeps it."""
+        """The option that keeps each of a label's rows, as a sentence without its full stop."""
         choices = [f"{how_to_keep(entry)} ({self._describe(entry)})" for entry in rows.all]
-        return f"To keep one row and give up the others, give {' or '.join(choices)}."
+        return (
+            "To say which row holds, and give up the other booked or waiting rows of its category (or of "
+            f"any category, if there is none), give {' or '.join(choices)}"
+        )
 
     def _course(self, booking: Entry) -> str:
         problem = self._diary.problem
@@ -314,11 +370,11 @@ class _Selector:
         """A row in a few words, such as "cns, waiting"."""
         if entry.table == BOOKED and entry.start:
             return self._course(entry)
-        state = "waiting" if entry.table == BOOKED else "referred"
+        state = "waiting" if entry.table == BOOKED else "a referral"
         return f"{self._diary.problem.categories[entry.category].name}, {entry.stopped or state}"
 
 
-def _place(entry: Entry) -> str:
+def _row_in_words(entry: Entry) -> str:
     return f"line {entry.line} of the {'bookings' if entry.table == BOOKED else 'referrals'}"
 
 

@@ -8,16 +8,17 @@ from functools import cached_property
 from typing import Any
 
 from ..booking.fields import clock
-from .bookings import DATE_COLUMNS, STATUS, WINDOW_COLUMNS, Entry, PatientTable, patient_columns
+from .bookings import DATE_COLUMNS, WINDOW_COLUMNS, Entry, PatientTable, patient_columns
 from .cells import Cell, text_of
 from .spelling import keyword
-from .statuses import STRUCK, UNKNOWN, Status, status_cell, statuses_in
+from .statuses import SEPARATOR, STRUCK, UNKNOWN, Status, status_cell, statuses_in
 from .workbook_editing import can_edit, with_cells_set
 from .writing import Rows, csv_bytes, unguarded, workbook
 
 Cells = Mapping[str, Any]  # by the name of a column that we read; None empties a cell
 
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d(?: ?[AaPp][Mm])?")
+_RANKS_IN_MINUTES = (0, 1)  # `Column.rank` is higher for a heading with another unit
 _KNOWN_COLUMNS = patient_columns(rooms=1)
 
 
@@ -42,7 +43,9 @@ def status_cells(entry: Entry, statuses: Sequence[Status]) -> dict[str, str | No
 
 def stopping_cells(entry: Entry, stop: Status) -> dict[str, str | None]:
     """The cells that stop a row of the bookings. `stop` replaces a word such as "confirmed" in its column."""
-    kept = [status for status in entry.statuses if status.column != stop.column or not status.only_says_treat]
+    kept = [
+        status for status in entry.statuses if status.column != stop.column or not status.is_known_treat_word
+    ]
     return status_cells(entry, [*kept, stop])
 
 
@@ -132,7 +135,13 @@ class BookingEdit:
                 if before != ("" if cell is None else cell):
                     differing[line, place] = cell
         return with_cells_set(
-            table.path, self.booked.content, table.sheet, differing, self._new_rows(), self._old_width
+            table.path,
+            self.booked.content,
+            table.sheet,
+            table.header_line,
+            differing,
+            self._new_rows(),
+            self._old_width,
         )
 
     @cached_property
@@ -180,8 +189,8 @@ class BookingEdit:
         headings = [unguarded(heading) for heading in table.headings[: self._old_width]]
         if "minutes" in table.places:
             place = table.places["minutes"]
-            if table.columns["minutes"].rank(headings[place]) not in (0, 1):
-                headings[place] = "minutes"  # it had another unit
+            if table.columns["minutes"].rank(headings[place]) not in _RANKS_IN_MINUTES:
+                headings[place] = "minutes"
         for column in table.columns.values():
             if column.chosen is None:
                 continue
@@ -203,7 +212,8 @@ class BookingEdit:
     def _status_changes(self, in_place: bool) -> dict[int, Cells]:
         """By line, the status cells of the rows whose statuses would be read otherwise from their text.
 
-        A workbook that is edited `in_place` still strikes a row through, so that need not be put in words.
+        An implied status that is not explained is put in words only if the new file would not imply it too.
+        That is a row's being struck through, unless its workbook is edited `in_place`.
         """
         table = self.booked.table
         texts = {name: table.texts(name) for name in self.booked.status_columns}
@@ -215,10 +225,11 @@ class BookingEdit:
             in_text = []
             for name, cells in texts.items():
                 in_text += statuses_in(unguarded(cells[indices[entry.line]]), name, {})
-            statuses = list(entry.statuses)
-            unexplained = Status(STRUCK, UNKNOWN, STATUS)
-            if in_place and unexplained in statuses and unexplained not in in_text:
-                statuses.remove(unexplained)
+            statuses = [
+                status
+                for status in entry.statuses
+                if status.is_written or status.meaning != UNKNOWN or (status.text == STRUCK and not in_place)
+            ]
             if statuses != in_text:
                 changes[entry.line] = status_cells(entry, statuses)
         return changes
@@ -265,5 +276,5 @@ class BookingEdit:
             place = self._other_places[heading]
             if row[place] in (None, ""):
                 row[place] = cell
-            elif str(cell) not in str(row[place]).split(" | "):
-                row[place] = f"{row[place]} | {cell}"
+            elif str(cell) not in str(row[place]).split(SEPARATOR):
+                row[place] = f"{row[place]}{SEPARATOR}{cell}"

@@ -1,13 +1,12 @@
 """Saving a table of bookings: the checks that nothing in the user's file is lost, and that it can be read."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
 from ..booking.problem import BookingProblem
 from ..checks import brief, listed
 from ..errors import InputError, option
-from ..files import read_bytes
+from ..files import named_file, read_bytes
 from .booking_edits import BookingEdit
 from .bookings import BOOKED, Entry, read_patient_table
 from .cells import MAX_FILE_BYTES
@@ -17,10 +16,14 @@ from .workbooks import is_workbook, sheet_names
 _SUFFIXES = (".csv", ".xlsx")
 
 
-def is_excel(out: Path) -> bool:
-    """Whether bookings that are saved under this name go into a workbook, and not a CSV file."""
+def check_suffix(out: Path) -> None:
+    """Refuse a name under which bookings cannot be saved."""
     if out.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{option('out')} is {out}; end it in .csv or .xlsx", "out")
+
+
+def is_excel(out: Path) -> bool:
+    """Whether bookings that are saved under this name go into a workbook, and not a CSV file."""
     return out.suffix.lower() == ".xlsx"
 
 
@@ -40,12 +43,10 @@ def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
 
 def check_reads_back(content: bytes, edit: BookingEdit, problem: BookingProblem, out: Path) -> None:
     """Refuse a file's `content` unless the next run would read from it the bookings that `edit` has."""
-    file = io.BytesIO(content)
-    file.name = str(out)
     other_format = "CSV" if is_excel(out) else ".xlsx"
     cure = f"nothing was saved, so correct that, or save the bookings as {other_format}"
     try:
-        saved = read_patient_table(file, problem, BOOKED).entries
+        saved = read_patient_table(named_file(content, out), problem, BOOKED).entries
     except InputError as error:
         raise InputError(f"{out} could not be read again ({error}); {cure}", "out") from None
     meant = read_patient_table(NamedRows(out.name, edit.rows()), problem, BOOKED).entries

@@ -1,16 +1,14 @@
 """Reading tables of bookings and of new referrals."""
 
-import io
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, cast
 
 from ..booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
-from ..checks import brief, listed, suggestion
+from ..checks import brief, listed
 from ..errors import InputError, TooLargeError, term
-from ..files import Source, is_source, read_source
+from ..files import Source, is_source, named_file, read_source
 from .cells import MAX_FILE_BYTES, Fault, is_blank, text_of
 from .columns import (
     CATEGORY,
@@ -39,7 +37,6 @@ from .statuses import (
     UNKNOWN,
     Status,
     checked_meanings,
-    how_to_give_a_meaning,
     status_of,
     statuses_in,
 )
@@ -61,9 +58,12 @@ _STATUS_HEADINGS = (
     "status, referral status, request status, appointment status, appt status, treatment status, "
     "course status, patient status, vital status, statut"
 )
+_FLAG_HEADINGS = keywords(
+    "cancelled, canceled, date cancelled, cancellation date, on hold, deceased, died, date of death, death "
+    "date"
+)
+_NO = keywords("no, n, false, 0")
 _VAGUE_ROOM_HEADINGS = keywords("location, locations, unit")  # in a referral, often a ward or a hospital
-_MOST_STATUSES_NAMED = 30
-_MOST_LABELS_NAMED = 5
 
 
 def patient_columns(rooms: int) -> list[Column]:
@@ -96,7 +96,9 @@ def _referral_columns(ignore_starts: bool) -> list[Column]:
         if column.name not in ("start", "room"):
             columns.append(column)
         elif not ignore_starts:
-            columns.append(replace(column, required=False))
+            # An export's appointment, and its machine, may be those of a consultation or a scan.
+            spellings = column.spellings.replace("first appointment, ", "")
+            columns.append(replace(column, spellings=spellings, required=False, in_exports=False))
     return columns
 
 
@@ -172,7 +174,8 @@ def _room(problem: BookingProblem, text: str) -> int:
     rooms = _rooms_named(problem, text)
     if len(rooms) != 1:
         raise InputError(
-            f"the {term('problem')} has no room {brief(text)}; {suggestion(text, problem.room_names)}", "room"
+            f"the {term('problem')} has no room {brief(text)}; choose from {', '.join(problem.room_names)}",
+            "room",
         )
     return rooms[0]
 
@@ -224,9 +227,14 @@ def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
     return replace(table, columns=columns, places=table.places | further), (STATUS, *further)
 
 
-def _formatting_statuses(table: Table, line: int) -> list[str]:
-    """What a workbook's formatting says of a row. Hidden bookings are only what a filter left out."""
+def _implied_statuses(table: Table, index: int, flag_places: Iterable[int]) -> list[str]:
+    """What a row's formatting and its cells in `flag_places` imply. A filter may hide bookings harmlessly."""
+    line = table.lines[index]
     marks = []
+    for place in flag_places:
+        cell = table.rows[index][place]
+        if not is_blank(cell) and keyword(text_of(cell)) not in _NO:
+            marks.append(f"{table.headings[place]} is filled in")
     if line in table.struck_lines:
         marks.append(STRUCK)
     if line in table.hidden_lines and table.field == REFERRALS:
@@ -237,13 +245,14 @@ def _formatting_statuses(table: Table, line: int) -> list[str]:
 def _row_statuses(
     cells: Mapping[str, str | None], marks: Iterable[str], meanings: Mapping[str, str]
 ) -> tuple[Status, ...]:
-    """The statuses in a row's status `cells`, and the `marks` of its formatting that no cell explains."""
+    """The statuses in a row's status `cells`, and the implied `marks` that no cell explains."""
     statuses = []
     for column, cell in cells.items():
         statuses += statuses_in(cell or "", column, meanings)
     if all(status.meaning != STOP for status in statuses):
         explained = {status.text for status in statuses}
-        statuses += [status_of(mark, STATUS, meanings) for mark in marks if mark not in explained]
+        implied = [status_of(mark, STATUS, meanings) for mark in marks if mark not in explained]
+        statuses += [replace(status, is_written=False) for status in implied]
     return tuple(statuses)
 
 
@@ -274,6 +283,10 @@ def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) 
     return start, None if room is None else _room(problem, room)
 
 
+def _whole_or_none(number: float | None) -> int | None:
+    return None if number is None else int(number)
+
+
 def _entry(
     problem: BookingProblem,
     finder: CategoryFinder,
@@ -284,7 +297,9 @@ def _entry(
 ) -> Entry:
     for name in ("label", "category"):
         if row[name] is None:
-            raise InputError(f"it has no {name}; fill it in", name)
+            raise InputError(
+                f"it has no {name}; fill it in, or begin a line that is only a remark with '# '", name
+            )
     category = finder.find(row["category"], None)
     if isinstance(category, Fault):
         raise InputError(category.cause, "category")
@@ -300,9 +315,9 @@ def _entry(
         category=category,
         start=start,
         room=room,
-        days=row["days"] and int(row["days"]),
-        fractions=row["fractions"] and int(row["fractions"]),
-        fractions_per_day=row[DAILY] and int(row[DAILY]),
+        days=_whole_or_none(row["days"]),
+        fractions=_whole_or_none(row["fractions"]),
+        fractions_per_day=_whole_or_none(row[DAILY]),
         minutes=row["minutes"],
         ready=row["ready date"],
         due=row["due date"],
@@ -333,9 +348,10 @@ def _check_whole(table: Table) -> None:
     """Refuse a table of which some rows might be misread or missed."""
     table.check_widths()
     check_row_count(table.path, len(table.rows), table.field)
-    for other in table.continuations:
+    if table.continuations:
+        title = table.continuations[0].title
         raise InputError(
-            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
+            f"{table.path}: the list may go on in the sheet {brief(title)}, which has no such header; "
             "move its rows below the others",
             table.field,
         )
@@ -348,9 +364,7 @@ def _in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, byte
     if not is_source(source):
         return source, None
     content, path = read_source(cast(Source, source), MAX_FILE_BYTES, kind)
-    file = io.BytesIO(content)
-    file.name = str(path)
-    return file, content
+    return named_file(content, path), content
 
 
 def read_patient_table(
@@ -383,6 +397,9 @@ def read_patient_table(
     values |= {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
     values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in WINDOW_COLUMNS}
 
+    flag_places = [
+        place for place in table.other_places() if keyword(table.headings[place]) in _FLAG_HEADINGS
+    ]
     finder = CategoryFinder(problem)
     entries = []
     for index, line in enumerate(table.lines):
@@ -391,40 +408,8 @@ def read_patient_table(
         try:
             row = _plain_values({name: column[index] for name, column in values.items()})
             status_cells = {name: row[name] for name in status_columns}
-            row_statuses = _row_statuses(status_cells, _formatting_statuses(table, line), meanings)
+            row_statuses = _row_statuses(status_cells, _implied_statuses(table, index, flag_places), meanings)
             entries.append(_entry(problem, finder, kind, line, row, row_statuses))
         except InputError as error:
             raise table.error(index, str(error), error.field) from None
     return PatientTable(table, entries, dates, status_columns, content)
-
-
-def by_unknown_status(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
-    """The entries that have each unknown status. A status goes by its first spelling."""
-    spellings: dict[str, str] = {}
-    groups = defaultdict(list)
-    for entry in entries:
-        for text in entry.unknown_statuses:
-            groups[spellings.setdefault(folded(text), text)].append(entry)
-    return dict(groups)
-
-
-def labels_with_lines(entries: list[Entry]) -> str:
-    """The first few entries as a message lists them, such as "A on line 2, B on line 5 and 3 more"."""
-    named = ", ".join(f"{entry.label} on line {entry.line}" for entry in entries[:_MOST_LABELS_NAMED])
-    others = len(entries) - _MOST_LABELS_NAMED
-    return f"{named} and {others:,} more" if others > 0 else named
-
-
-def check_statuses_known(patients: PatientTable, entries: Iterable[Entry]) -> None:
-    """Refuse to go on while any of these entries of a table has an unknown status, and name them all."""
-    groups = by_unknown_status(entries)
-    if not groups:
-        return
-    lines = [f"  {text!r}: {labels_with_lines(group)}" for text, group in groups.items()]
-    if len(lines) > _MOST_STATUSES_NAMED:
-        lines[_MOST_STATUSES_NAMED:] = [f"  and {len(lines) - _MOST_STATUSES_NAMED:,} more"]
-    heading = (
-        f"{patients.table.path.name}: these statuses do not say for certain whether to treat the patient:"
-    )
-    cure = f"Say what each means. For the first, {how_to_give_a_meaning(next(iter(groups)))}"
-    raise InputError("\n".join([heading, *lines, cure]), "statuses")

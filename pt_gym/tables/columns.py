@@ -100,6 +100,7 @@ class Column:
     option: str | None = None  # the keyword by which a user names this column
     chosen: str | None = None  # the name that the user gave, which replaces all others; empty for no column
     any_will_do: bool = False  # of several matches, take the earliest spelling
+    in_exports: bool = True  # whether the headings of oncology systems' exports can name it
     is_duration: bool = False  # it holds minutes, which may be written as times or in another unit
 
     @property
@@ -118,7 +119,9 @@ class Column:
         ranks: dict[str, int] = {}
         for rank, word in enumerate(keywords(f"{self.name},{self.spellings}")):
             ranks.setdefault(word, rank if self.any_will_do else min(rank, 1))
-        for rank, word in enumerate(keywords(_EXPORTED.get(self.name, "")), _EXPORTED_RANK):
+        for rank, word in enumerate(
+            keywords(_EXPORTED.get(self.name, "") if self.in_exports else ""), _EXPORTED_RANK
+        ):
             ranks.setdefault(word, rank)
         return ranks
 

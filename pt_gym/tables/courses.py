@@ -14,7 +14,7 @@ from ..errors import InputError, argument, option
 from ..remarks import is_kind
 from .cells import Fault, is_blank
 from .columns import DUE, READY, ROOM, START, Column
-from .log_statuses import without_cancelled
+from .log_statuses import without_stopped_rows
 from .referrals import ReferralLog, categories_of, check_options, log_columns, log_of
 from .sessions import FIRST, LAST, as_courses, date_columns
 from .spelling import folded, tidy
@@ -179,7 +179,7 @@ def read_courses(
     table = _table(
         path, [*usual, *further_columns({} if columns is None else columns)], sheet, row_per_fraction
     )
-    table, by_status = without_cancelled(table, statuses)
+    table, by_status = without_stopped_rows(table, statuses)
     log = (
         log_of(table, day_first, keep_ends, (), by_status)
         if "fractions" in table.places and not row_per_fraction

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from .spelling import folded
 from .statuses import (
     STOP,
     STRUCK,
@@ -13,6 +12,7 @@ from .statuses import (
     TURNED_AWAY_WORDS,
     UNKNOWN,
     checked_meanings,
+    grouped_by_status,
     status_of,
     statuses_in,
 )
@@ -30,14 +30,13 @@ class LogStatuses(NamedTuple):
     unknown: dict[str, int]  # how many rows have each status that is not known, the commonest first
 
 
-def without_cancelled(table: Table, statuses: Mapping[str, str] | None) -> tuple[Table, LogStatuses]:
+def without_stopped_rows(table: Table, statuses: Mapping[str, str] | None) -> tuple[Table, LogStatuses]:
     """Leave out the rows whose status, known or explained in `statuses`, says that they were no demand."""
     meanings = _LOG_MEANINGS | checked_meanings(statuses)
     cells = table.texts("status")
     by_cell = {cell: statuses_in(cell, "status", meanings) for cell in set(cells)}
     left_out = {}
-    spellings: dict[str, str] = {}
-    unknown: Counter[str] = Counter()
+    unknown = []
     for line, cell in zip(table.lines, cells, strict=True):
         row_statuses = by_cell[cell]
         if line in table.struck_lines:
@@ -45,11 +44,10 @@ def without_cancelled(table: Table, statuses: Mapping[str, str] | None) -> tuple
         if stops := [status.text for status in row_statuses if status.meaning == STOP]:
             left_out[line] = stops[0]
             continue
-        for status in row_statuses:
-            if status.meaning == UNKNOWN:
-                unknown[spellings.setdefault(folded(status.text), status.text)] += 1
+        unknown += [(status.text, line) for status in row_statuses if status.meaning == UNKNOWN]
+    counts = Counter({text: len(lines) for text, lines in grouped_by_status(unknown).items()})
     kept = [index for index, line in enumerate(table.lines) if line not in left_out]
     table = replace(
         table, lines=[table.lines[index] for index in kept], rows=[table.rows[index] for index in kept]
     )
-    return table, LogStatuses(left_out, dict(unknown.most_common()))
+    return table, LogStatuses(left_out, dict(counts.most_common()))

@@ -31,7 +31,7 @@ from .columns import (
     days_for,
 )
 from .dates import read_dates
-from .log_statuses import LogStatuses, without_cancelled
+from .log_statuses import LogStatuses, without_stopped_rows
 from .names import CategoryFinder
 from .period import MOST_DILUTION, dilution, steady_period
 from .plausible import minutes_doubts, without_slips
@@ -200,7 +200,7 @@ def read_referrals(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     table = read_table(path, log_columns(named, not row_per_fraction), sheet, argument("path"))
-    table, by_status = without_cancelled(table, statuses)
+    table, by_status = without_stopped_rows(table, statuses)
     table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
     return log_of(table, day_first, keep_ends, notes, by_status)
 

@@ -7,11 +7,14 @@ what it means, and the answer is kept in the cell, as in `interpreter needed (tr
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from ..checks import brief
 from ..errors import InputError, option
 from .cells import is_blank
 from .spelling import folded
+
+Row = TypeVar("Row")
 
 TREAT = "treat"
 STOP = "stop"
@@ -41,17 +44,18 @@ _KNOWN_MEANINGS = {
     **dict.fromkeys((*WITHDRAWN_WORDS, *TURNED_AWAY_WORDS), STOP),
     **dict.fromkeys((*_WAITING_WORDS, *_BOOKED_WORDS), TREAT),
 }
-_SEPARATOR = " | "  # between the statuses of one cell
+SEPARATOR = " | "  # between the statuses of one cell
 _WITH_MEANING = re.compile(rf"(?P<text>.+) \((?P<meaning>{TREAT}|{STOP})\)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Status:
-    """One status of a row, and the name of the column that holds it."""
+    """One status of a row, and the name of the column that holds it or would hold it."""
 
     text: str
     meaning: str
     column: str
+    is_written: bool = True  # or else the row only implies it, as by being struck through
 
     @property
     def spelling(self) -> str:
@@ -61,7 +65,7 @@ class Status:
         return f"{self.text} ({self.meaning})"
 
     @property
-    def only_says_treat(self) -> bool:
+    def is_known_treat_word(self) -> bool:
         """Whether the status is one of the known words for a patient who is to be treated."""
         return _KNOWN_MEANINGS.get(folded(self.text)) == TREAT
 
@@ -102,13 +106,22 @@ def status_of(text: str, column: str, meanings: Mapping[str, str]) -> Status:
 
 def statuses_in(cell: str, column: str, meanings: Mapping[str, str]) -> list[Status]:
     """The statuses in one cell. An empty cell has none."""
-    texts = [text.strip() for text in cell.split(_SEPARATOR)]
+    texts = [text.strip() for text in cell.split(SEPARATOR)]
     return [status_of(text, column, meanings) for text in texts if not is_blank(text)]
 
 
 def status_cell(statuses: Iterable[Status]) -> str | None:
     """The cell that `statuses_in` reads as these statuses, or None if there are none."""
-    return _SEPARATOR.join(dict.fromkeys(status.spelling for status in statuses)) or None
+    return SEPARATOR.join(dict.fromkeys(status.spelling for status in statuses)) or None
+
+
+def grouped_by_status(rows: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
+    """Rows by their statuses, whatever the case and spacing. A status goes by its first spelling."""
+    spellings: dict[str, str] = {}
+    groups: dict[str, list[Row]] = {}
+    for text, row in rows:
+        groups.setdefault(spellings.setdefault(folded(text), text), []).append(row)
+    return groups
 
 
 def how_to_give_a_meaning(text: str) -> str:

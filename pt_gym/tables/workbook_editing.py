@@ -19,6 +19,7 @@ from typing import Any
 from lxml import etree
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
 
+from ..checks import listed
 from ..errors import InputError
 from .cells import SERIAL_ZERO, SERIAL_ZERO_1904
 
@@ -46,6 +47,7 @@ def with_cells_set(
     path: Path,
     content: bytes,
     title: str,
+    header_line: int,
     cells: Mapping[Address, Any],
     new_rows: Sequence[Sequence[Any]],
     old_width: int,
@@ -76,7 +78,16 @@ def with_cells_set(
 
     new_columns = {column for _, column in values if column >= old_width}
     sheet.widen_columns(range(first_new_column, first_new_column + len(new_columns)))
-    sheet.extend_ranges(last_line, last_line + len(new_rows))
+    headings = [
+        cells[address] for address in sorted(cells) if address[0] == header_line and address[1] >= old_width
+    ]
+    if headings and not sheet.can_extend_tables(header_line, first_new_column):
+        raise InputError(
+            f"{path}: the columns {listed(headings)} are needed, and other cells stand where they would join "
+            "the sheet's Excel table; add those columns to the table",
+            "booked",
+        )
+    sheet.extend_ranges(header_line, last_line, len(new_rows), headings)
     package.recalculate_on_opening()
     return package.as_bytes()
 
@@ -92,14 +103,20 @@ def _address(reference: str) -> Address:
     return row + 1, column
 
 
+def _corners(element: Element) -> tuple[Address, Address]:
+    """The first and the last cell of a filter's or a table's range."""
+    first, _, last = element.get("ref").partition(":")
+    return _address(first), _address(last or first)
+
+
 def _escaped(text: str) -> str:
     """Text as a workbook stores it, where a character that XML cannot hold is written as _x000B_."""
     return _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
 
 
-def _new_child(parent: Element, name: str, **attributes: str) -> Element:
+def _new_child(parent: Element, tag: str, /, **attributes: str) -> Element:
     """Append an element in its parent's namespace, which differs between strict and ordinary workbooks."""
-    return etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name), attributes)
+    return etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, tag), attributes)
 
 
 class _Package:
@@ -133,9 +150,13 @@ class _Package:
         }
 
     def recalculate_on_opening(self) -> None:
-        """Have a spreadsheet update the formulas, whose saved results may depend on the changed cells."""
+        """Have Excel update the formulas, whose saved results may depend on the changed cells.
+
+        It does so for a workbook that an older version calculated. `fullCalcOnLoad` would have our own
+        reader distrust every saved 0.
+        """
         for settings in self.root(self.workbook_part).iterfind("{*}calcPr"):
-            settings.set("fullCalcOnLoad", "1")
+            settings.set("calcId", "0")
 
     def as_bytes(self) -> bytes:
         buffer = io.BytesIO()
@@ -216,6 +237,11 @@ class _Sheet:
         self._root = package.root(part)
         self._data = self._root.find("{*}sheetData")
         self._tables = [package.root(table) for table in package.related(part, "table").values()]
+
+        number = entry.getparent().index(entry)
+        self._filter_names = book.findall(
+            f"{{*}}definedNames/*[@name='_xlnm._FilterDatabase'][@localSheetId='{number}']"
+        )
 
         style_parts = package.related(package.workbook_part, "styles").values()
         self._styles = next((_Styles(package.root(each)) for each in style_parts), None)
@@ -300,7 +326,7 @@ class _Sheet:
         """If the cell heads a column of an Excel table, give the column the name that Excel insists on."""
         line, column = address
         for table in self._tables:
-            header_line, first_column = _address(table.get("ref").partition(":")[0])
+            header_line, first_column = _corners(table)[0]
             columns = table.find("{*}tableColumns")
             if line == header_line and 0 <= column - first_column < len(columns):
                 columns[column - first_column].set("name", heading)
@@ -316,16 +342,45 @@ class _Sheet:
         span = {"min": str(columns.start + 1), "max": str(columns.stop)}
         _new_child(widths, "col", **span, width=_NEW_COLUMN_WIDTH, customWidth="1")
 
-    def extend_ranges(self, old_last_line: int, new_last_line: int) -> None:
-        """Take new rows into the sheet's extent, and into each filter and table that reached its end."""
+    def _tables_headed_at(self, header_line: int) -> list[Element]:
+        return [table for table in self._tables if _corners(table)[0][0] == header_line]
+
+    def can_extend_tables(self, header_line: int, first_new_column: int) -> bool:
+        """Whether new columns would stand right beside the Excel table with this header, if there is one."""
+        tables = self._tables_headed_at(header_line)
+        return all(_corners(table)[1][1] + 1 == first_new_column for table in tables)
+
+    def extend_ranges(self, header_line: int, old_last_line: int, rows: int, headings: Sequence[str]) -> None:
+        """Take new rows and columns into the sheet's extent, its filter and its Excel table.
+
+        A sort moves only the cells within such a range, so a column outside would go to other patients.
+        """
         last_column = self.last_filled()[1]
         for extent in self._root.iterfind("{*}dimension"):
-            extent.set("ref", f"A1:{_reference((new_last_line, last_column))}")
-        ranges = self._root.findall("{*}autoFilter")
-        for table in self._tables:
-            if table.get("totalsRowCount", "0") == "0":
-                ranges += [table, *table.iterfind("{*}autoFilter")]
-        for each in ranges:
-            first, _, last = each.get("ref", "").partition(":")
-            if last and _address(last)[0] == old_last_line:
-                each.set("ref", f"{first}:{_reference((new_last_line, _address(last)[1]))}")
+            extent.set("ref", f"A1:{_reference((old_last_line + rows, last_column))}")
+
+        def extend(element: Element, takes_rows: bool) -> None:
+            first, (line, column) = _corners(element)
+            if takes_rows and line == old_last_line:
+                line += rows
+            if headings:
+                column = max(column, last_column)
+            element.set("ref", f"{_reference(first)}:{_reference((line, column))}")
+
+        for sheet_filter in self._root.iterfind("{*}autoFilter[@ref]"):
+            extend(sheet_filter, takes_rows=True)
+            self._name_filter(*_corners(sheet_filter))
+        for table in self._tables_headed_at(header_line):
+            for element in (table, *table.iterfind("{*}autoFilter")):
+                extend(element, takes_rows=table.get("totalsRowCount", "0") == "0")
+            columns = table.find("{*}tableColumns")
+            for heading in headings:
+                new_id = max(int(each.get("id")) for each in columns) + 1
+                _new_child(columns, "tableColumn", id=str(new_id), name=_escaped(heading))
+            columns.set("count", str(len(columns)))
+
+    def _name_filter(self, first: Address, last: Address) -> None:
+        """Update the hidden name under which a workbook also keeps the range of a sheet's filter."""
+        corners = [xl_rowcol_to_cell(line - 1, column, True, True) for line, column in (first, last)]
+        for name in self._filter_names:
+            name.text = f"{name.text.rpartition('!')[0]}!{':'.join(corners)}"

@@ -43,8 +43,8 @@ def book(
         list[str] | None,
         typer.Option(
             metavar="LABEL=TABLE:LINE",
-            help="Of a label's rows, the one that holds, such as A17=referrals:4 or A17=booked:9. Its other "
-            "bookings are given up.",
+            help="Of a label's rows, the one that holds, such as A17=referrals:4 or A17=booked:9. The label's "
+            "booked or waiting rows of that category are given up or updated.",
         ),
     ] = None,
     ignore_starts: Annotated[
@@ -76,6 +76,7 @@ def book(
             keep_rows=named_texts("--keep-row", "keep_rows", keep_row),
             ignore_starts=ignore_starts,
             out=out,
+            force=force,
             progress=progress,
         )
     if as_json:

@@ -12,7 +12,7 @@ from ..views.document import Files
 def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> None:
     """Fail now, not after the work, if an output would replace a file or cannot be written."""
     from pt_gym.errors import InputError
-    from pt_gym.file_writing import check_replaceable, remove_abandoned_files
+    from pt_gym.file_writing import check_no_hard_link, check_replaceable, remove_abandoned_files
 
     for path in paths:
         remove_abandoned_files(path)
@@ -20,18 +20,13 @@ def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> Non
             raise InputError(f"{path} is a folder; give a file's path", field)
         if path.exists() and not force:
             raise InputError(f"{path} exists; give another path, or add --force to replace it", field)
-        if path.is_file() and path.stat().st_nlink > 1:
-            raise InputError(
-                f"{path} is a hard link, and its other names would keep the old content; use a symbolic "
-                "link, or give another path",
-                field,
-            )
         folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"{folder} is a file, so {path} cannot be written; give another path", field)
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"the folder {folder} is not writable; give another path", field)
         check_replaceable(path)
+        check_no_hard_link(path)
 
 
 def write_outputs(folder: Path, files: Files, stale: Iterable[str] = (), private: bool = False) -> None:

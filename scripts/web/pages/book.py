@@ -62,7 +62,8 @@ def _state(desk: Workspace) -> tuple[Any, ...]:
 def _take(desk: Workspace, advice: Booked, offer: Offer | None, offered_in: tuple[Any, ...]) -> None:
     if offered_in != _state(desk):
         raise InputError("the referral or the calendar has just changed; look at the dates again", "offer")
-    (ledger, *_, asked), label = offered_in, advised_patient(advice).label
+    ledger, *_, asked = offered_in
+    label = advised_patient(advice).label
     moving = referral.moving(desk, ledger)
     if moving and moving.start and offer:
         what = f"Moved {label} from {moving.start} to {view.place_of(offer)}"

@@ -6,7 +6,8 @@ from collections import defaultdict
 import streamlit as st
 
 from pt_gym.checks import counted
-from pt_gym.tables.bookings import Entry, by_unknown_status, labels_with_lines
+from pt_gym.tables.bookings import Entry
+from pt_gym.tables.unknown_statuses import by_unknown_status, labels_with_lines
 
 from ..controls import button
 from ..showing import say
@@ -19,7 +20,7 @@ _MOST_QUESTIONS = 10  # of each kind at once; the next come as these are answere
 
 def _explain(desk: Workspace, status: str, meaning: str) -> None:
     what = f"Took the status “{status}” to mean “{STATUS_ANSWERS[meaning]}”"
-    desk.rebook(what, desk.ledger().explaining(status, meaning))
+    desk.rebook(what, desk.ledger().with_status_meaning(status, meaning))
 
 
 def _ask_about_status(desk: Workspace, status: str, entries: list[Entry]) -> None:
@@ -38,7 +39,7 @@ def _ask_about_status(desk: Workspace, status: str, entries: list[Entry]) -> Non
 def _keep(desk: Workspace, kept: Entry, rows: list[Entry]) -> None:
     others = [entry for entry in rows if entry is not kept]
     what = f"Kept line {kept.line} for {kept.label}, and gave up {counted(len(others), 'other row')}"
-    desk.rebook(what, desk.ledger().giving_up(others))
+    desk.rebook(what, desk.ledger().with_rows_replaced(others, kept, desk.today))
 
 
 def _ask_about_label(desk: Workspace, rows: list[Entry]) -> None:

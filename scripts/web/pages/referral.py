@@ -59,7 +59,7 @@ def replace_other_rows(desk: Workspace) -> None:
 
 
 def is_replacing(desk: Workspace) -> bool:
-    """Whether the planner has asked for that, and the form still has the same label."""
+    """Whether the planner chose to replace the other rows of the label that the form has."""
     return bool(desk.form.get(_REPLACING) == entered(desk)["label"])
 
 

@@ -197,12 +197,84 @@ def test_a_choice_of_row_that_cannot_be_meant_is_refused(keep_rows, words):
         book([row("A", start="2027-02-26", room="g1")], [row("A")], keep_rows=keep_rows)
 
 
-def test_news_in_a_booked_patients_referral_is_named():
-    booked = [row("A", start="2027-03-08", room="g1", days=5)]
-    (longer,) = book(booked, [row("A", days=7)]).patients
-    (later,) = book(booked, [row("A", start="2027-03-09")]).patients
-    assert (longer.status, longer.days) == ("already booked", 5) and "differs in: days" in longer.reason
-    assert later.status == "undecided"
+@pytest.mark.parametrize(
+    ("news", "status", "difference"),
+    [
+        ({"days": 7}, "undecided", "days"),
+        ({"minutes": 45}, "undecided", "minutes"),
+        ({"start": "2027-03-09"}, "undecided", "start"),
+        ({"ready date": "2027-03-09"}, "undecided", "ready after the start"),
+        ({"due date": "2027-03-19"}, "already booked", "due date"),
+    ],
+)
+def test_news_in_a_booked_patients_referral_is_named_and_can_be_followed(news, status, difference):
+    booked = [row("A", start="2027-03-08", room="g2", notes="allergy", **{"due date": "2027-03-05"})]
+    (patient,) = book(booked, [row("A", **news)]).patients
+    assert (patient.status, patient.days, patient.minutes) == (status, 5, 30)
+    assert f"differs in: {difference}." in patient.reason
+
+    done = book(booked, [row("A", **news)], keep_rows={"A": "referrals:2"})
+    header, cells = done.rows
+    expected = {"start": news.get("ready date", "2027-03-08"), "notes": "allergy", "due date": "2027-03-05"}
+    written = {name: str(cell) for name, cell in zip(header, cells, strict=True)}
+    assert written.items() >= (expected | {name: str(value) for name, value in news.items()}).items()
+    assert book(saved(done), [row("A", **news)], keep_rows={"A": "referrals:2"}).rows == done.rows
+
+
+def test_settling_one_course_leaves_the_patients_other_course():
+    booked = [row("A", "eye", "2027-02-26", "g2"), row("A", "cns", "2027-03-08", "g1")]
+    referrals = [row("A", "cns", status="cancelled")]
+    assert "That leaves the booking of eye" in book(booked, referrals).patients[0].reason
+    done = book(booked, referrals, keep_rows={"A": "referrals:2"})
+    assert outcomes(done) == [("A", "cancelled"), ("A", "already booked")]
+    assert (treated(saved(done), TODAY), treated(saved(done), "2027-03-08")) == (["A"], [])
+
+
+@pytest.mark.parametrize(
+    ("first_start", "kept", "words"),
+    [
+        ("2027-03-08", row("A", status="postponed"), "the status 'postponed', which is not known"),
+        ("2027-03-08", row("A", **{"ready date": "2027-08-02"}), "would lose the booking of 2027-03-08"),
+        ("2027-02-26", row("A", start="2027-03-15", room="g1"), "began on 2027-02-26"),
+    ],
+)
+def test_no_booking_is_given_up_for_nothing_or_once_it_has_begun(first_start, kept, words):
+    with pytest.raises(pt_gym.InputError, match=words):
+        book([row("A", start=first_start, room="g1"), kept], [], keep_rows={"A": "booked:3"})
+
+
+def test_a_row_keeps_its_label_and_an_appointment_is_no_start():
+    referral = {"label": 7, "category": "cns", "Appt date": "2027-04-20", "First appointment": "2027-04-21"}
+    done = book([row("007")], [referral])
+    assert done.rows[1][:3] == ["007", "cns", date(2027, 3, 2)]
+
+
+def test_no_flag_is_offered_for_a_course_that_has_begun():
+    (patient,) = book([row("A", start="2027-02-26", room="g1")], [row("A", room="g2")]).patients
+    assert "change line 2 of the bookings" in patient.reason and "keep_rows" not in patient.reason
+
+
+def test_a_column_for_deaths_or_cancellations_is_asked_about():
+    referrals = [
+        row("A", **{"Date of Death": "2027-02-20"}),
+        row("B", Cancelled="Y"),
+        row("C", Cancelled="no"),
+    ]
+    with pytest.raises(pt_gym.InputError, match=r"Death is filled in': A on line 2\n.*: B on line 3\nSay"):
+        book(None, referrals)
+    done = book(
+        None, referrals, statuses={"date of death is filled in": "stop", "Cancelled is filled in": "treat"}
+    )
+    assert treated(saved(done)) == ["B", "C"]
+
+
+def test_a_death_in_another_row_and_fractions_that_are_not_given_are_named():
+    booked = [row("A", status="deceased"), row("A", start=TODAY, room="g1")]
+    done = book(booked, [row("B", days=5, fractions=10)])
+    assert "has 10 fractions, but is booked for 5" in done.patients[0].reason
+    death, fractions = baselines.timetable(CENTRE, saved(done), "2027-03-03", seconds=0.01).warnings
+    assert death.endswith("says not to treat: A on line 3.")
+    assert fractions.startswith("These bookings' fractions") and "B on line 4" in fractions
 
 
 @pytest.mark.parametrize(
@@ -279,8 +351,8 @@ def test_nobody_is_passed_over_in_silence_and_no_booking_changes(booked, referra
 
 def test_the_ledger_settles_the_same_doubts():
     ledger = Ledger(CENTRE, [row("A", start=TODAY, room="g1", status="RIP"), row("B", status="cancelled")])
-    assert treated(ledger.explaining("RIP", "stop")) == []
-    ledger = Ledger(CENTRE, ledger.explaining("RIP", "treat"))
+    assert treated(ledger.with_status_meaning("RIP", "stop")) == []
+    ledger = Ledger(CENTRE, ledger.with_status_meaning("RIP", "treat"))
     today = date(2027, 3, 1)
     assert advised_patient(ledger.advice(row("B"), today, "earliest")).status == "not booked"
     advice = ledger.advice(row("B"), today, "earliest", replacing=True)

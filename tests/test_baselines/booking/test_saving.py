@@ -57,7 +57,6 @@ def planners_workbook(path, **options):
         sheet.write_datetime("H4", time(9, 30), workbook.add_format({"num_format": "h:mm"}))
         sheet.write_row("B5", ["W", "cns"])
         sheet.write_blank("D5", None, workbook.add_format({"bg_color": "#FFFF00"}))
-        sheet.write_row("I4", ["aside", "further aside"])
         sheet.write_comment("B4", "Ring first")
         archive = workbook.add_worksheet("2026 archive")
         archive.write("A1", "old patient")
@@ -78,17 +77,24 @@ def test_a_workbook_keeps_all_but_the_cells_that_change(tmp_path, options):
     workbook = openpyxl.load_workbook(path)
     sheet = workbook["Bookings"]
     assert workbook["2026 archive"].sheet_state == "hidden"
-    assert [cell.value for cell in sheet[4][1:10]] == [
+    assert [cell.value for cell in sheet[4][1:8]] == [
         *("007", "cns", datetime(2027, 3, 1, 9, 15), "g1", "=2+3", 30, time(9, 30)),
-        *("aside", "further aside"),
     ]
     assert (sheet["B1"].font.bold, sheet["B4"].comment.text) == (True, "Ring first")
     assert (sheet["D5"].value, sheet["D5"].fill.fgColor.rgb) == (datetime(2027, 3, 2), "FFFFFF00")
-    assert (sheet["B6"].value, sheet["B6"].data_type, sheet["K3"].value) == ("=N", "s", "ready date")
+    assert (sheet["B6"].value, sheet["B6"].data_type, sheet["I3"].value) == ("=N", "s", "ready date")
     (table,) = sheet.tables.values()
-    assert (table.ref, table.autoFilter.ref) == ("B3:H6", "B3:H6")
-    assert table.column_names == [cell.value for cell in sheet[3][1:8]]
+    assert (table.ref, table.autoFilter.ref) == ("B3:K6", "B3:K6")
+    assert table.column_names == [cell.value for cell in sheet[3][1:]]
     assert book(path, []).rows[3][-1] == "x\x0b_x0041_"
+
+
+@pytest.mark.parametrize("booked", [None, [], [row("A")]])
+def test_another_file_of_bookings_is_not_replaced_unasked(tmp_path, booked):
+    path = write_table(tmp_path / "bookings.csv", ONE_BOOKING)
+    with pytest.raises(pt_gym.InputError, match="exists"):
+        book(booked, [row("N")], out=path)
+    assert labels_in(path) == ["B1"]
 
 
 def test_a_run_that_books_nobody_changes_no_cell(tmp_path):
@@ -97,6 +103,38 @@ def test_a_run_that_books_nobody_changes_no_cell(tmp_path):
     once = parts_of(path)
     book(path, [row("N")], out=path)
     assert parts_of(path) == once
+
+
+def test_new_rows_and_columns_join_the_filter_and_spare_cells_beside_the_table(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "bookings.xlsx") as workbook:
+        workbook.add_worksheet("Other").autofilter("A1:B9")
+        sheet = workbook.add_worksheet("My bookings")
+        sheet.write_row("A1", HEADER)
+        sheet.write_row("A2", [*ONE_BOOKING[1], "aside", "further aside"])
+        sheet.autofilter("A1:D2")
+    book(path, [row("N")], out=path)
+    sheet = openpyxl.load_workbook(path)["My bookings"]
+    assert [cell.value for cell in sheet[2][4:7]] == ["aside", "further aside", None]
+    assert (sheet["G1"].value, sheet.auto_filter.ref) == ("days", "A1:J3")
+    names = parts_of(path)["xl/workbook.xml"].decode()
+    assert "'My bookings'!$A$1:$J$3" in names and "Other!$A$1:$B$9" in names
+
+
+def test_no_column_is_added_outside_an_excel_table(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "bookings.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.add_table("A1:D2", {"columns": [{"header": heading} for heading in HEADER]})
+        sheet.write_row("A2", [*ONE_BOOKING[1], "aside"])
+    with pytest.raises(pt_gym.InputError, match=r"'days', 'minutes'.* add those columns to the table"):
+        book(path, [row("N")], out=path)
+
+
+@pytest.mark.parametrize("marker", ["~$bookings.csv", ".~lock.bookings.csv#"])
+def test_a_file_that_a_spreadsheet_has_open_is_not_replaced(tmp_path, marker):
+    path = write_table(tmp_path / "bookings.csv", ONE_BOOKING)
+    (tmp_path / marker).touch()
+    with pytest.raises(PermissionError, match="is open in a spreadsheet"):
+        book(path, [row("N")], out=path)
 
 
 def test_a_formula_is_not_overwritten(tmp_path):
@@ -115,7 +153,7 @@ def test_another_workbook_of_several_sheets_is_not_replaced(tmp_path):
     other = planners_workbook(tmp_path / "other.xlsx")
     before = other.read_bytes()
     with pytest.raises(pt_gym.InputError, match=r"2026 archive.*which would be lost"):
-        book(write_table(tmp_path / "old.csv", ONE_BOOKING), [row("N")], out=other)
+        book(write_table(tmp_path / "old.csv", ONE_BOOKING), [row("N")], out=other, force=True)
     assert other.read_bytes() == before
 
 
@@ -164,6 +202,8 @@ def test_the_command_refuses_a_read_only_file_and_a_hard_link(cli, tmp_path):
     path.chmod(0o644)
     (tmp_path / "other.csv").hardlink_to(path)
     assert "is a hard link" in cli(*command).err
+    with pytest.raises(OSError, match="is a hard link"):
+        book(path, [row("N")], out=path)
     assert labels_in(path) == []
 
 
@@ -243,3 +283,30 @@ def test_whatever_is_written_can_be_read(headings, labels, others, start, separa
     assert entries[0].start in (date(2027, 3, 1), date(2027, 2, 26), starts.get(labels[0]))
     last_row = baselines.book(CENTRE, io.BytesIO(content), [], TODAY, "earliest").rows[-1]
     assert set(others.values()) <= set(last_row)
+
+
+@settings(max_examples=20)
+@given(
+    cells=st.lists(
+        st.one_of(TEXTS, st.integers(0, 2).map(lambda n: (f"=Z1+{n}", n))), min_size=1, max_size=3
+    ),
+    label=TEXTS.map("new {}".format),
+    top=st.integers(0, 3),
+    left=st.integers(0, 3),
+)
+def test_a_workbooks_old_cells_read_the_same_after_a_save(tmp_path_factory, cells, label, top, left):
+    path = tmp_path_factory.mktemp("book") / "bookings.xlsx"
+    with xlsxwriter.Workbook(path) as workbook:
+        workbook.calc_on_load = False  # as in a file that a spreadsheet has calculated
+        sheet = workbook.add_worksheet()
+        sheet.write_row(top, left, [*HEADER, *(f"own {number}" for number in range(len(cells)))])
+        sheet.write_row(top + 1, left, ONE_BOOKING[1])
+        for column, cell in enumerate(cells, left + len(HEADER)):
+            if isinstance(cell, str):
+                sheet.write_string(top + 1, column, cell)
+            else:
+                sheet.write_formula(top + 1, column, cell[0], None, cell[1])
+    before = book(path, []).rows[1]
+    book(path, [row(label)], out=path)
+    assert book(path, []).rows[1][: len(before)] == before
+    assert labels_in(path) == ["B1", label]
