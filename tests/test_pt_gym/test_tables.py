@@ -89,7 +89,7 @@ def test_saved_forms_read_alike(tmp_path, content):
         ("", "is empty"),
         (
             "name,colour\na,b\n",
-            r"\['name', 'colour'\] has no column for session minutes; name it with minutes=",
+            "'name', 'colour' has no column for session minutes; name it with minutes=",
         ),
         ("name,Duration (hours)\na,1\n", "no column for session minutes"),
         ("name,duration\n,hours\na,1\n", r"duration \(hours\)"),
@@ -97,11 +97,13 @@ def test_saved_forms_read_alike(tmp_path, content):
         ('name,duration\na,1\n"b,2\nc,3\n', "line 3: a quotation mark"),
         ("name,duration\na\0,1\n", "NUL character on line 2"),
         ("name,duration\nПростата,1\n".encode("cp1251"), "save it as UTF-8"),
+        (CLEAN.encode("mac-roman").replace(b"S", b"s"), "save it as UTF-8"),
+        (CLEAN.encode() + "café,1\n".encode("cp1252"), "save it as UTF-8"),
         (b"\xd0\xcf\x11\xe0" + bytes(20), "damaged, has a password"),
         (saved(workbook(Data=[["name"]]))[:300], "damaged"),
         (saved(workbook(Data=[["name"]]), lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml), "entities"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_cannot_be_read_says_why(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
@@ -119,7 +121,7 @@ def test_an_unquoted_decimal_comma_is_noticed(tmp_path):
 
 def test_two_sheets_with_the_table_need_a_choice(tmp_path):
     book = workbook(Old=[["name", "duration"], ["a", 1]], New=[["name", "duration"], ["b", 2]])
-    with pytest.raises(ValueError, match=r"\['Old', 'New'\].*sheet="):
+    with pytest.raises(ValueError, match=r"'Old', 'New';.*sheet="):
         read(tmp_path, saved(book))
     assert pairs(read(tmp_path, saved(book), sheet="new")) == [("b", 2)]
     book["New"].sheet_state = "hidden"
