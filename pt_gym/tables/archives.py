@@ -22,7 +22,10 @@ def local_name(element: Element) -> str:
 
 
 class Archive:
-    """Namespaces are ignored, so that strict and transitional files read alike."""
+    """A zipped workbook, whose XML parts are read by name within a limit on their unpacked size.
+
+    Namespaces are ignored, so that strict and transitional files read alike.
+    """
 
     def __init__(self, path: Path, content: bytes) -> None:
         self._path = path

@@ -61,6 +61,7 @@ class Sheet:
 
 
 def not_a_table(path: Path, what: str) -> InputError:
+    """The error for a file that holds no table. `what` says what it is instead, such as "a PDF"."""
     return InputError(
         f"{path} is {what}, and a table is needed; export the rows as a CSV file or an .xlsx workbook",
         WHOLE_TABLE,

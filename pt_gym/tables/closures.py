@@ -93,7 +93,7 @@ def _check_no_range_is_missed(table: Table, rows: Sequence[tuple[int, Sequence[C
 
 
 def _table_ranges(path: Path, day_first: bool | None) -> list[tuple[date, date]]:
-    """From the columns of first and last days; or without a header, from the first column."""
+    """The first and last day of each closure in a table. Without a header, its first column holds them."""
     table = read_table(path, [_FIRST, _LAST, _LENGTH], field=_FIELD)
     body = list(zip(table.lines, table.rows, strict=True))
     rows: list[tuple[int, Sequence[Cell]]] = list(body)

@@ -33,7 +33,7 @@ _NEVER_ZERO = re.compile(rf"{_POSITIVE}(?:[+*/]{_POSITIVE})*")
 
 @dataclass
 class SheetDetails:
-    """Lines count from 1, and places from 0 for column A."""
+    """What calamine drops from one sheet. Lines count from 1, and places from 0 for column A."""
 
     serial_zero: date = SERIAL_ZERO
     corrections: dict[int, dict[int, Correction]] = field(default_factory=dict)  # by line, then by place

@@ -1,9 +1,15 @@
 """The details that calamine drops, from an .xlsx workbook."""
 
 import posixpath
+import re
 from collections.abc import Iterable
+from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
+from xlsxwriter.utility import xl_cell_to_rowcol
+
+from ..checks import brief
 from .archives import Archive, Element, local_name
 from .cells import SERIAL_ZERO, SERIAL_ZERO_1904, Formula
 from .details import (
@@ -17,11 +23,24 @@ from .details import (
 )
 
 _TRUE = ("1", "true")
+_COLUMN = re.compile("[A-Za-z]{1,3}")  # xlsxwriter reads any other as column A
+_USUAL_PARTS = {
+    "officeDocument": "xl/workbook.xml",
+    "sharedStrings": "xl/sharedStrings.xml",
+    "styles": "xl/styles.xml",
+}
+
+
+class _Link(NamedTuple):
+    """A reference from one part of a workbook to another."""
+
+    kind: str  # such as "worksheet" or "styles"
+    part: str
 
 
 def xlsx_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
     """The details of each visible worksheet."""
-    book = dict(_links(archive, "").values()).get("officeDocument", "xl/workbook.xml")
+    book = _parts(_links(archive, ""))["officeDocument"]
     if book.endswith(".bin"):
         raise ValueError("it is a binary .xlsb workbook")
     settings: dict[str, str] = {}
@@ -32,20 +51,27 @@ def xlsx_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
         elif element.get("state", "visible") == "visible":
             link_ids += element.xpath("@*[local-name() = 'id']", smart_strings=False)
     links = _links(archive, book)
-    parts = {"sharedStrings": "xl/sharedStrings.xml", "styles": "xl/styles.xml"} | dict(links.values())
-    scanner = _Scanner(archive, parts, settings, footprint)
+    scanner = _Scanner(archive, _parts(links), settings, footprint)
     sheets = [links[link_id] for link_id in link_ids if link_id]
     return [scanner.scan(archive.elements(part, "row")) for kind, part in sheets if kind == "worksheet"]
 
 
-def _links(archive: Archive, part: str) -> dict[str, tuple[str, str]]:
-    """The kind and the name of each part that `part` refers to, by the reference's id."""
+def _links(archive: Archive, part: str) -> dict[str, _Link]:
+    """The references that a part makes, by their ids. The part "" is the archive as a whole."""
     folder, name = posixpath.split(part)
+    listing = posixpath.join(folder, "_rels", f"{name}.rels")
     links = {}
-    for link in archive.elements(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship"):
-        target = posixpath.normpath(posixpath.join(folder, link.get("Target").replace("\\", "/")))
-        links[link.get("Id")] = (posixpath.basename(link.get("Type")), target.lstrip("/"))
+    for element in archive.elements(listing, "Relationship"):
+        kind = posixpath.basename(element.get("Type"))
+        target = element.get("Target").replace("\\", "/")
+        path = posixpath.normpath(posixpath.join(folder, target))
+        links[element.get("Id")] = _Link(kind, path.lstrip("/"))
     return links
+
+
+def _parts(links: dict[str, _Link]) -> dict[str, str]:
+    """The name of the part of each kind, which is the usual one unless a link gives another."""
+    return _USUAL_PARTS | {link.kind: link.part for link in links.values()}
 
 
 def _styles(archive: Archive, part: str) -> tuple[dict[str, NumberReader | None], set[str]]:
@@ -69,12 +95,18 @@ def _styles(archive: Archive, part: str) -> tuple[dict[str, NumberReader | None]
     return style_readers, struck_styles
 
 
+def _serial_zero(settings: dict[str, str]) -> date:
+    """The day from which a workbook's serial numbers count."""
+    return SERIAL_ZERO_1904 if settings.get("date1904") in _TRUE else SERIAL_ZERO
+
+
 @lru_cache(maxsize=1024)
 def _place(letters: str) -> int:
-    number = 0
-    for letter in letters[:7].upper():
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number - 1
+    """The place of a column, from 0 for column A."""
+    if not _COLUMN.fullmatch(letters):
+        raise ValueError(f"it has a cell in the column {brief(letters)}")
+    _, place = xl_cell_to_rowcol(f"{letters.upper()}1")
+    return place
 
 
 class _Scanner:
@@ -87,7 +119,7 @@ class _Scanner:
         self._readers, self._struck_styles = _styles(archive, parts["styles"])
         strings = archive.elements(parts["sharedStrings"], "si")
         self._string_lengths = [sum(map(len, string.itertext())) for string in strings]
-        self._serial_zero = SERIAL_ZERO_1904 if settings.get("date1904") in _TRUE else SERIAL_ZERO
+        self._serial_zero = _serial_zero(settings)
         # A program that cannot calculate saves 0 for each result, and asks the spreadsheet to calculate them.
         self._calculated = settings.get("fullCalcOnLoad") not in _TRUE
 

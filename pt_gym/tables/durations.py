@@ -25,7 +25,7 @@ _WORDS = re.compile(
 _FEWEST_MINUTES = 5  # 5:00 is five minutes, and 4:00 four hours
 
 
-def clock(days: float) -> str:
+def as_hms(days: float) -> str:
     """A length of time as hh:mm:ss, which can be read in only one way."""
     minutes, seconds = divmod(round(abs(days) * 86_400), 60)
     hours, minutes = divmod(minutes, 60)

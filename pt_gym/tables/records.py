@@ -17,7 +17,7 @@ from ..errors import InputError, TooLargeError
 from . import cells
 from .cells import EXACT_DIGITS, WHOLE_TABLE, Cell, Row, Sheet, check_size
 from .delimited import bare_text
-from .durations import clock
+from .durations import as_hms
 
 _DAY = timedelta(days=1)
 
@@ -138,7 +138,7 @@ def _cell(where: str, value: object) -> Cell:
     if isinstance(value, date):
         return value.date() if isinstance(value, datetime) else value
     if isinstance(value, timedelta):
-        return clock(value / _DAY) if value % _DAY else f"{value.days} days" if value else 0.0
+        return as_hms(value / _DAY) if value % _DAY else f"{value.days} days" if value else 0.0
     text = str(value)
     if "\0" in text or len(text) > csv.field_size_limit():
         raise InputError(

@@ -358,8 +358,7 @@ def _check_one_header(
                 shown = [text for text in (others if index > start else headings) if text]
                 raise InputError(
                     f"{path}, line {second}: a second header, {listed(shown)}, does not have {column.name} "
-                    "in "
-                    f"the same place and unit as the header on line {first}; give both parts the same "
+                    f"in the same place and unit as the header on line {first}; give both parts the same "
                     "columns, under one header",
                     WHOLE_TABLE,
                 )

@@ -17,7 +17,7 @@ from .dates import FIRST_YEAR
 from .details import Correction, Footprint, SheetDetails
 from .details_ods import ods_details
 from .details_xlsx import xlsx_details
-from .durations import clock
+from .durations import as_hms
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -95,7 +95,7 @@ def _cell(value: object) -> Cell:
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
     if isinstance(value, timedelta):
-        return clock(value / timedelta(days=1))
+        return as_hms(value / timedelta(days=1))
     if isinstance(value, int) and not isinstance(value, bool):
         return float(value)
     return str(value)
