@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .assumptions import LASTING, Annotations, AssumedValue, Place
-from .problem_text import annotate, how_to_edit, paragraph_of, with_preamble
-from .problems import AnyProblem, Problem, annotated
+from .assumptions import LASTING, AssumedValue, Provenance, TableRef, labelled
+from .problem_text import annotate, how_to_edit, with_preamble
+from .problems import AnyProblem, Problem, with_provenance
 from .remarks import Remark
 
 
@@ -24,7 +24,7 @@ class Assumption:
         >>> from pt_gym.clinic.fitting import fit_log
         >>> rows = [{"date": f"2024-01-{day}", "category": "cns", "fractions": 30} for day in (15, 16, 16)]
         >>> fit_log(rows).assumptions[0].flag
-        "limits={'slots': 'N'}"
+        "limits={'slots': N}"
     """
 
     field: str
@@ -36,24 +36,32 @@ class Assumption:
 def _assumed_values(problem: Any, assumption: Assumption) -> list[AssumedValue]:
     section, _, rest = assumption.field.partition(".")
     if assumption.categories:
-        section, names, key = "category", assumption.categories, assumption.field
+        section = "category"
+        names = assumption.categories
+        key = assumption.field
     elif section in problem.limit_lists:
         name, _, key = rest.rpartition(".")
         names = (name,)
     else:
-        return [AssumedValue(Place(), assumption.field, assumption.rule)]
+        return [AssumedValue(TableRef(), assumption.field, assumption.rule)]
     return [
-        AssumedValue(Place(section, position), key, assumption.rule)
+        AssumedValue(TableRef(section, position), key, assumption.rule)
         for position, table in enumerate(getattr(problem, section))
         if table.name in names
     ]
 
 
-def assuming(problem: AnyProblem, assumptions: Iterable[Assumption], remarks: Iterable[str]) -> AnyProblem:
+def with_assumptions(
+    problem: AnyProblem, assumptions: Iterable[Assumption], remarks: Iterable[str]
+) -> AnyProblem:
     """A fitted problem that carries its fit's assumptions, and the doubts and caveats among the remarks."""
     values = [value for assumption in assumptions for value in _assumed_values(problem, assumption)]
     lasting = [remark for remark in remarks if isinstance(remark, Remark) and remark.level in LASTING]
-    return annotated(problem, Annotations(tuple(values), tuple(lasting)))
+    return with_provenance(problem, Provenance(tuple(values), tuple(lasting)))
+
+
+def _paragraph(remark: str) -> str:
+    return labelled(remark, "file") if isinstance(remark, Remark) else remark
 
 
 def fitted_text(document: Any, source: str, fit: Any) -> str:
@@ -61,9 +69,9 @@ def fitted_text(document: Any, source: str, fit: Any) -> str:
     problem: Problem = fit.problem
     annotate(document, problem)
     paragraphs = [
-        *map(paragraph_of, fit.doubts),
+        *map(_paragraph, fit.doubts),
         f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
         *how_to_edit(problem),
-        *map(paragraph_of, fit.remarks),
+        *map(_paragraph, fit.remarks),
     ]
     return with_preamble(document, paragraphs)

@@ -94,9 +94,13 @@ def slips_in_minutes(slips: int, sessions: int, minutes: float, line: int) -> st
 @doubt
 def implausible_minutes(odd: int, sessions: int, bound: int, minutes: float, line: int) -> str:
     if minutes < bound:
-        side, unit, effect = "under", "hours", "low"
+        side = "under"
+        unit = "hours"
+        effect = "low"
     else:
-        side, unit, effect = "over", "seconds, or a whole course's minutes", "high"
+        side = "over"
+        unit = "seconds, or a whole course's minutes"
+        effect = "high"
     return (
         f"Implausible minutes: {odd:,} of {sessions:,} sessions last {side} {bound} minutes, such as "
         f"{minutes:g} on line {line}. If those are {unit}, the workload is too {effect}. "
@@ -123,15 +127,16 @@ def unread_rows(unread: int, rows: int, line: int, cause: str) -> str:
 
 @note
 def cancelled_rows(rows: int) -> str:
-    return f"Cancelled rows, which are left out: {rows:,}."
+    return f"Rows left out for their status: {rows:,}."
 
 
 @doubt
 def unknown_statuses(rows: int, commonest: dict[str, int]) -> str:
     counts = ", ".join(f"{count:,} of {brief(status)}" for status, count in commonest.items())
-    first = next(iter(commonest))
+    detail = f" ({counts})" if counts else ""
+    first = next(iter(commonest), "STATUS")  # a file that was edited by hand may list none
     return (
-        f"Rows with a status that is not known: {rows:,} ({counts}). They count as referrals, so the rates "
+        f"Rows with a status that is not known: {rows:,}{detail}. They count as referrals, so the rates "
         f"are too high if any were cancelled. Say what each means: for {brief(first)}, give "
         f"{option('statuses', {first: 'treat'})} to count it, or {option('statuses', {first: 'stop'})} to "
         "leave it out."
@@ -193,7 +198,7 @@ def unknown_categories(referrals: int, commonest: dict[str, int]) -> str:
 
 @note
 def absent_categories(names: list[str]) -> str:
-    return f"Categories with no referral in the log: {', '.join(map(brief, names))}."
+    return f"Categories with no referral in the log: {listed(names)}."
 
 
 def _unused_dates(heading: str, fault: str, dates: int, line: int) -> str:

@@ -6,9 +6,9 @@ from importlib.resources import files
 from typing import Any
 
 from .admission.problem import MAX_CAPACITY, AdmissionProblem
-from .assumptions import Annotations, illustrative
+from .assumptions import Provenance, illustrative
 from .checks import whole_number
-from .problems import Category, annotated
+from .problems import Category, with_provenance
 
 
 @cache
@@ -56,4 +56,4 @@ def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2
             for name, mix, days, daily, rate in zip(*columns, strict=True)
         ),
     )
-    return annotated(problem, Annotations(remarks=(illustrative(problem.name),)))
+    return with_provenance(problem, Provenance(remarks=(illustrative(problem.name),)))

@@ -7,9 +7,8 @@ from typing import Any
 import tomlkit
 from tomlkit.items import InlineTable
 
-from .assumptions import ASSUMED, REMARK, holder_of, illustrative, own_remark, tables_of
-from .problems import Problem, file_fields
-from .remarks import Level, Remark, is_kind
+from .assumptions import ASSUMED, REMARK, holder_of, labelled, tables_of
+from .problems import Problem, file_fields, plain_fields
 
 MARK = "ASSUMED"
 _WIDTH = 110
@@ -36,7 +35,7 @@ def _printable(text: str) -> str:
 
 def plain_document(problem: Problem) -> Any:
     """A problem's own keys as a TOML document, without its assumptions and remarks."""
-    fields = problem.model_dump(mode="json", exclude_none=True)
+    fields = plain_fields(problem)
     for category in fields.get("category", ()):
         for key in [key for key in category if key != "name"]:  # so that its name comes first
             category[key] = category.pop(key)
@@ -48,34 +47,43 @@ def plain_document(problem: Problem) -> Any:
     return tomlkit.parse(tomlkit.dumps(fields))
 
 
-def marked_item(table: Any, key: str) -> Any:
-    """The item beside which a key's mark stands: its own, or else its category's courses. None if neither."""
+def _marked_key(table: Any, key: str) -> str | None:
+    """The key beside which a key's mark stands: itself, or else its category's courses. None if neither."""
     holder, name = holder_of(table, key)
-    for host in (name, "course"):
-        if host in holder and not isinstance(holder, InlineTable):
-            return holder.item(host)
-    return None
+    if isinstance(holder, InlineTable):
+        return None
+    if name in holder:
+        return key
+    return "course" if name == key and "course" in table else None
+
+
+def marked_item(table: Any, key: str) -> Any:
+    """The TOML item whose comment holds a key's mark, or None if the table has no line for it."""
+    marked_key = _marked_key(table, key)
+    if marked_key is None:
+        return None
+    holder, name = holder_of(table, marked_key)
+    return holder.item(name)
 
 
 def _mark(table: Any, rules: Mapping[str, str]) -> None:
     """Comment on each assumed key of a table, unless its line has a comment already."""
-    marks: dict[int, list[str]] = {}
-    items = {}
+    marks: dict[str, list[str]] = {}
     for key, rule in rules.items():
-        item = marked_item(table, key)
-        if item is not None and not item.trivia.comment:
-            holder, name = holder_of(table, key)
-            mark = f"{MARK}: {rule}" if name in holder else f"{MARK} {name}: {rule}"
-            marks.setdefault(id(item), []).append(mark)
-            items[id(item)] = item
-    for identity, item in items.items():
-        item.comment(_printable("; ".join(marks[identity])))
+        marked_key = _marked_key(table, key)
+        if marked_key is not None:
+            mark = f"{MARK}: {rule}" if marked_key == key else f"{MARK} {key}: {rule}"
+            marks.setdefault(marked_key, []).append(mark)
+    for marked_key, comments in marks.items():
+        item = marked_item(table, marked_key)
+        if not item.trivia.comment:
+            item.comment(_printable("; ".join(comments)))
 
 
 def annotate(document: Any, problem: Problem) -> None:
     """Make a document of a problem's keys hold its assumptions and remarks, and mark the assumed values."""
     fields = file_fields(problem)
-    if "version" in document or problem._annotations:
+    if "version" in document or problem._provenance:
         document["version"] = fields["version"]
     tables = tables_of(document)
     for place, source in tables_of(fields).items():
@@ -85,27 +93,19 @@ def annotate(document: Any, problem: Problem) -> None:
                 table[key] = _one_to_a_line(source[key])
             else:
                 table.pop(key, None)
-        _mark(table, {each.key: each.rule for each in problem._annotations.values if each.place == place})
-
-
-def paragraph_of(remark: str) -> str:
-    """A remark as the top of a file words it, with its weight first."""
-    if not isinstance(remark, Remark) or is_kind(remark, illustrative, own_remark):
-        return remark
-    labels = {Level.DOUBT: "IN DOUBT: ", Level.CAVEAT: "CAVEAT: "}
-    return labels.get(remark.level, "") + remark
+        _mark(table, {each.key: each.rule for each in problem._provenance.values if each.place == place})
 
 
 def how_to_edit(problem: Problem) -> list[str]:
     """The paragraphs that tell a file's reader what its `assumed` and `remark` lists are for."""
     paragraphs = []
-    if problem._annotations.values:
+    if problem._provenance.values:
         paragraphs.append(
             f"Values marked {MARK} are illustrative, and not from the log. Replace them with your own. "
             f'Reports name each until it differs from the value in its line under "{ASSUMED}"; to accept one '
             "as it is, delete that line."
         )
-    if problem._annotations.remarks:
+    if problem._provenance.remarks:
         paragraphs.append(f'Reports repeat each line under "{REMARK}"; delete one when it no longer holds.')
     return paragraphs
 
@@ -121,7 +121,8 @@ def with_preamble(document: Any, paragraphs: Iterable[str]) -> str:
 
 
 def problem_text(problem: Problem) -> str:
+    """The text of a problem's file: its remarks as comments, then its keys, with assumed values marked."""
     document = plain_document(problem)
     annotate(document, problem)
-    remarks = [paragraph_of(remark.reworded()) for remark in problem._annotations.remarks]
+    remarks = [labelled(remark.reworded(), "file") for remark in problem._provenance.remarks]
     return with_preamble(document, [*remarks, *how_to_edit(problem)])

@@ -7,22 +7,14 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
-from .assumptions import (
-    FILE_VERSION,
-    Annotations,
-    in_words,
-    inherited,
-    join_annotations,
-    split_annotations,
-    tables_of,
-)
+from .assumptions import Provenance, in_words, inherited, tables_of
 from .checks import check_version
 from .errors import InputError
+from .provenance_keys import FILE_VERSION, KEYS_VERSION, is_version_1, join_provenance, split_provenance
 from .registry import implied_model
 from .remarks import Remark
 from .validation import Amount, Frozen, Name, Number, Whole
 
-FORMAT_VERSION = 1  # of a problem's own keys, by which studies and saved agents know it
 MAX_CATEGORIES = 100
 MAX_DAYS = 1_000
 MAX_RATE = 10_000
@@ -52,54 +44,37 @@ class Problem(Frozen):
     cost_keys: ClassVar[tuple[str, ...]] = ()  # what the what-if key `costs` stands for
     price_keys: ClassVar[tuple[str, ...]] = ()  # with those, all on which the meaning of a reward depends
 
-    version: Whole = Field(default=FORMAT_VERSION, description="The format of the file.")
+    version: Whole = Field(default=KEYS_VERSION, description="The format of the file.")
     name: Name = Field(default="unnamed", description="What tables and messages call the problem.")
-    _annotations: Annotations = PrivateAttr(default=Annotations())
+    _provenance: Provenance = PrivateAttr(default=Provenance())
 
     @model_validator(mode="wrap")
     @classmethod
-    def _read_annotations(cls, data: Any, validate: Any) -> Any:
-        version = data.get("version", FORMAT_VERSION) if isinstance(data, Mapping) else FORMAT_VERSION
-        if version in (FORMAT_VERSION, str(FORMAT_VERSION)) and not isinstance(version, bool):
+    def _read_provenance(cls, data: Any, validate: Any) -> Any:
+        if not isinstance(data, Mapping) or is_version_1(data):
             return validate(data)
-        check_version(version, FILE_VERSION)
-        fields, annotations = split_annotations(data)
+        check_version(data["version"], FILE_VERSION)
+        fields, provenance = split_provenance(data)
         problem = validate(fields)
-        if annotations.values:
-            tables = tables_of(_plain_fields(problem))
-            values = tuple(each for each in annotations.values if each.place in tables)
-            annotations = replace(annotations, values=values)
-        problem._annotations = annotations
+        if provenance.values:
+            tables = tables_of(plain_fields(problem))
+            values = tuple(each for each in provenance.values if each.place in tables)
+            provenance = replace(provenance, values=values)
+        problem._provenance = provenance
         return problem
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        # The pickles of earlier releases have no annotations.
-        private = {"_annotations": Annotations(), **(state.get("__pydantic_private__") or {})}
+        # The pickles of earlier releases have no provenance.
+        private = {"_provenance": Provenance(), **(state.get("__pydantic_private__") or {})}
         super().__setstate__(state | {"__pydantic_private__": private})
 
     @property
     def assumptions(self) -> tuple[Remark, ...]:
         """What was assumed and not measured, as sentences that each have a `code` and `facts`."""
-        return in_words(self._annotations, _plain_fields(self))
+        return in_words(self._provenance, plain_fields(self))
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A validated copy with some fields changed. It keeps the assumptions about the other values.
-
-        Args:
-            update: The new values, by field.
-            deep: Has no effect, since nothing in it can change.
-
-        Returns:
-            The copy.
-
-        Raises:
-            InputError: A key is unknown, or a value is out of range.
-
-        Example:
-            >>> pt_gym.load_problem("tiny").model_copy(update={"name": "mine"}).assumptions[0].code
-            'illustrative'
-        """
-        return derived_from(self, super().model_copy(update=update))
+    def _as_copy_of(self, original: Self) -> Self:
+        return derived_from(original, self)
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -142,28 +117,29 @@ class Problem(Frozen):
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
-def _plain_fields(problem: Problem) -> dict[str, Any]:
+def plain_fields(problem: Problem) -> dict[str, Any]:
+    """A problem's own keys as its file holds them, without its assumptions and remarks."""
     return problem.model_dump(mode="json", exclude_none=True)
 
 
 def file_fields(problem: Problem) -> dict[str, Any]:
     """All that a problem's file holds, with its assumptions and remarks."""
-    return join_annotations(_plain_fields(problem), problem._annotations)
+    return join_provenance(plain_fields(problem), problem._provenance)
 
 
-def annotated(problem: AnyProblem, annotations: Annotations) -> AnyProblem:
+def with_provenance(problem: AnyProblem, provenance: Provenance) -> AnyProblem:
     """An equal problem that has these assumptions and remarks."""
     twin = copy.copy(problem)
-    twin._annotations = annotations
+    twin._provenance = provenance
     return twin
 
 
 def derived_from(old: Problem, new: AnyProblem) -> AnyProblem:
     """`new` with the remarks of `old`, and with its assumptions about the values that are unchanged."""
-    annotations = old._annotations
-    if annotations.values:
-        annotations = inherited(annotations, _plain_fields(old), _plain_fields(new))
-    return annotated(new, annotations)
+    provenance = old._provenance
+    if provenance.values:
+        provenance = inherited(provenance, plain_fields(old), plain_fields(new))
+    return with_provenance(new, provenance)
 
 
 class Category(Frozen):

@@ -10,7 +10,7 @@ from tomlkit.exceptions import TOMLKitError
 from .assumptions import ASSUMED, tables_of
 from .loading import from_fields
 from .problem_text import MARK, annotate, marked_item, plain_document
-from .problems import Problem
+from .problems import Problem, plain_fields
 from .version_1_comments import migrated
 
 
@@ -61,8 +61,8 @@ def rewritten(text: str, old: Problem, new: Problem) -> str:
     with contextlib.suppress(TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
         document = tomlkit.parse(text)
         _unmark(document, text)
-        old_fields = old.model_dump(mode="json", exclude_none=True)
-        new_fields = new.model_dump(mode="json", exclude_none=True)
+        old_fields = plain_fields(old)
+        new_fields = plain_fields(new)
         _update(document, old_fields, new_fields, plain_document(new))
         annotate(document, new)
         edited = tomlkit.dumps(document)

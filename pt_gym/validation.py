@@ -81,6 +81,8 @@ class Frozen(BaseModel):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed. Unlike Pydantic's own, it is validated.
 
+        A problem's copy keeps the assumptions about the values that are unchanged.
+
         Args:
             update: The new values, by field.
             deep: Has no effect, since nothing in it can change.
@@ -90,8 +92,17 @@ class Frozen(BaseModel):
 
         Raises:
             InputError: A key is unknown, or a value is out of range.
+
+        Example:
+            >>> pt_gym.load_problem("tiny").model_copy(update={"name": "mine"}).assumptions[0].code
+            'illustrative'
         """
-        return type(self)(**{**dict(self), **(update or {})})
+        changed = type(self)(**{**dict(self), **(update or {})})
+        return changed._as_copy_of(self)
+
+    def _as_copy_of(self, original: Self) -> Self:
+        """A hook for `model_copy`, by which a subclass takes over what `original` has besides its fields."""
+        return self
 
 
 @contextmanager

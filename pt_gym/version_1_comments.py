@@ -8,15 +8,15 @@ from .assumed_rules import own_rule
 from .assumptions import (
     ASSUMED,
     REMARK,
-    Annotations,
     AssumedValue,
-    Place,
-    join_annotations,
+    Provenance,
+    TableRef,
     own_caveat,
     own_doubt,
     own_remark,
     tables_of,
 )
+from .provenance_keys import is_version_1, join_provenance
 from .remarks import Remark
 
 _MARK = re.compile(r"#\s*ASSUMED\b(?: (\w+)(?=:))?:?\s*(.*)")
@@ -39,7 +39,7 @@ def _assumed_values(text: str, fields: Mapping[str, Any]) -> list[AssumedValue]:
     tables = tables_of(fields)
     values = []
     seen: dict[str, int] = {}
-    place = Place()
+    place = TableRef()
     prefix = ""  # such as "calendar.", below the header of a table that is in no list
     key = ""
     for line in text.splitlines():
@@ -47,7 +47,7 @@ def _assumed_values(text: str, fields: Mapping[str, Any]) -> list[AssumedValue]:
         if header and header[2] in fields:
             is_in_list, section = header.groups()
             seen[section] = seen.get(section, -1) + 1
-            place = Place(section, seen[section]) if is_in_list else Place()
+            place = TableRef(section, seen[section]) if is_in_list else TableRef()
             prefix = "" if is_in_list else f"{section}."
             key = ""
         elif assignment := _KEY.match(line):
@@ -61,10 +61,9 @@ def _assumed_values(text: str, fields: Mapping[str, Any]) -> list[AssumedValue]:
 
 def migrated(fields: dict[str, Any], text: str) -> dict[str, Any]:
     """A file's keys; in version 1, with its `ASSUMED`, `IN DOUBT`, `CAVEAT` and `Illustrative` comments."""
-    version = fields.get("version", 1)
-    if isinstance(version, bool) or version not in (1, "1"):
+    if not is_version_1(fields):
         return fields
     if REMARK in fields or any(ASSUMED in table for table in tables_of(fields).values()):
         return fields  # validation names the key, which version 1 lacks
-    annotations = Annotations(tuple(_assumed_values(text, fields)), tuple(_remarks(text)))
-    return join_annotations(fields, annotations)
+    provenance = Provenance(tuple(_assumed_values(text, fields)), tuple(_remarks(text)))
+    return join_provenance(fields, provenance)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import baselines
 import pt_gym
 from pt_gym import remarks
-from pt_gym.assumptions import LASTING, Annotations
+from pt_gym.assumptions import LASTING, Provenance
 from pt_gym.booking import editing
 from pt_gym.booking import fitting as booking_fitting
 from pt_gym.clinic import fitting as clinic_fitting
@@ -25,7 +25,7 @@ from pt_gym.errors import options_spelt
 from pt_gym.loading import to_toml
 from pt_gym.model import model_for
 from pt_gym.overrides import changed
-from pt_gym.problems import annotated
+from pt_gym.problems import with_provenance
 from pt_gym.registry import presets
 from pt_gym.rewriting import rewritten
 from tests.synthetic_bookings import HEADER, booking_rows
@@ -231,6 +231,12 @@ def test_a_spoilt_entry_is_named(line, field, words):
     assert caught.value.field == field
 
 
+def test_a_remark_on_unknown_statuses_that_lists_none_still_has_words():
+    entry = '{code = "unknown_statuses", rows = 3, commonest = {}}'
+    (remark,) = load(f"version = 2\nremark = [{entry}]\n{SLOTS}").assumptions
+    assert remark.startswith("In doubt: Rows with a status that is not known: 3. They count")
+
+
 @settings(max_examples=15)
 @given(st.data())
 def test_every_lasting_remark_is_read_back_from_a_file_whatever_its_facts(data):
@@ -250,7 +256,7 @@ def test_every_lasting_remark_is_read_back_from_a_file_whatever_its_facts(data):
             hints = get_type_hints(kind)
             types = [hints[name] for name in inspect.signature(kind).parameters]
             made.append(kind(*(data.draw(facts.get(each, st.from_type(each))) for each in types)))
-    problem = annotated(pt_gym.load_problem("example"), Annotations(remarks=tuple(made)))
+    problem = with_provenance(pt_gym.load_problem("example"), Provenance(remarks=tuple(made)))
     read_back = load(to_toml(problem)).assumptions
     assert [(each.code, each.facts) for each in read_back] == [(each.code, each.facts) for each in made]
 

@@ -295,7 +295,7 @@ def test_a_logs_unknown_status_is_explained_on_its_page(tab):
     tab.upload("Your log", "log.csv", delimited(rows).encode())
     tab.sees("2 of 'did not attend'")
     tab.choose("Meaning of a status", "Do not treat")
-    tab.sees("Cancelled rows, which are left out: 2")
+    tab.sees("Rows left out for their status: 2")
     tab.type("Public holidays of", "CA-QC")
     tab.sees("2024-03-29 Good Friday")
 

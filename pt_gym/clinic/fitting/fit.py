@@ -21,7 +21,7 @@ from ...checks import brief, suggestion, whole_number
 from ...clinic.problem import ClinicProblem
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
-from ...fitted_file import Assumption, assuming
+from ...fitted_file import Assumption, with_assumptions
 from ...loading import from_fields
 from ...problems import MAX_CATEGORIES
 from ...remarks import Remark
@@ -201,7 +201,7 @@ def fit_log(
     notes += arrival_warnings(daily, log.first_day) + category_warnings(checks)
     notes += [*_limit_warnings(problem), fit_remarks.turned_away_and_mix()]
     return Fit(
-        problem=assuming(problem, assumptions, notes),
+        problem=with_assumptions(problem, assumptions, notes),
         log=log,
         assumptions=tuple(assumptions),
         checks=checks,
