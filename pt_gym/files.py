@@ -19,15 +19,8 @@ UNNAMED_FILE, UNNAMED_RECORDS = Path("<file>"), Path("<records>")
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]  # a path, or a file that is open for reading
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # UTF-16 and UTF-32 only with a byte-order mark
-# Almost any bytes decode as UTF-16 without a mark, so it is tried only if they start as it does, with a NUL.
-_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32"]
-# Almost any bytes decode as Windows-1252. These do not occur in the languages that it is for.
-_NOT_WINDOWS_1252 = re.compile(
-    rb"[\xc2-\xc5][\x80-\xbf]|[\xe1\xe2][\x80-\xbf]{2}"  # a Latin letter or a sign in UTF-8
-    rb"|[\xa1-\xff]{3}|[\x80-\x9f\xa1-\xff]{4}"  # a word in another script
-    rb"|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa3-\xa5\xb3\xb6\xb9\xbc-\xbf][a-z]"  # a symbol inside a word
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MAX_CHAOS = 0.2  # charset_normalizer's usual limit on how unlike text a decoding may be
 
 
 def has_home() -> bool:
@@ -113,11 +106,10 @@ def named_file(content: bytes, name: str | os.PathLike[str]) -> io.BytesIO:
 
 def decode_text(content: bytes, source: object, field: str = "path", fix: str = "save it as UTF-8") -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends as `\\n`."""
-    encodings = _WIDE_ENCODINGS if b"\0" in content[:2] else _ENCODINGS
-    matches = from_bytes(content, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     # The likeliest match comes first. Valid UTF-8 goes before it, so that an unusual name is never garbled.
-    match = min(matches, key=lambda match: match.encoding != "utf_8", default=None)
-    if match is None or (match.encoding == "cp1252" and _NOT_WINDOWS_1252.search(content)):
+    match = min(matches, key=lambda match: match.encoding != "utf_8" or "\0" in str(match), default=None)
+    if match is None or (match.encoding == "cp1252" and match.chaos > _MAX_CHAOS):
         raise InputError(f"{source} is not text in a known encoding; {fix}", field)
     text = str(match).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:

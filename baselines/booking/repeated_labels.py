@@ -349,7 +349,7 @@ class _Selector:
         self.selection.passed_over.append(PassedOver(entry, status, reason))
 
     def _leave_undecided(self, entry: Entry, rows: _LabelRows) -> None:
-        reason = f"Its label has {len(rows.all)} rows, so nothing was booked or changed for {_row_in_words(entry)}."
+        reason = f"Its label has {len(rows.all)} rows, so {_row_in_words(entry)} is not booked."
         self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
 
     def _choices(self, rows: _LabelRows) -> str:

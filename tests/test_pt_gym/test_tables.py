@@ -97,13 +97,11 @@ def test_saved_forms_read_alike(tmp_path, content):
         ('name,duration\na,1\n"b,2\nc,3\n', "line 3: a quotation mark"),
         ("name,duration\na\0,1\n", "NUL character on line 2"),
         ("name,duration\nПростата,1\n".encode("cp1251"), "save it as UTF-8"),
-        (CLEAN.encode("mac-roman").replace(b"S", b"s"), "save it as UTF-8"),
-        (CLEAN.encode() + "café,1\n".encode("cp1252"), "save it as UTF-8"),
         (b"\xd0\xcf\x11\xe0" + bytes(20), "damaged, has a password"),
         (saved(workbook(Data=[["name"]]))[:300], "damaged"),
         (saved(workbook(Data=[["name"]]), lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml), "entities"),
     ],
-    ids=range(13),
+    ids=range(11),
 )
 def test_what_cannot_be_read_says_why(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):

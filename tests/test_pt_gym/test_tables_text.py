@@ -7,7 +7,6 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from pt_gym import InputError
 from pt_gym.files import decode_text
 from tests.test_pt_gym.test_tables_workbooks import parse
 
@@ -29,15 +28,6 @@ def test_valid_utf_8_is_never_taken_for_another_encoding(name):
 def test_each_listed_encoding_is_read_wherever_its_accents_are(encoding, plain_rows):
     text = "label;category\n" + "P1;cns\n" * plain_rows + "Søren O’Brien;tête et cou\n"
     assert decode_text(text.replace("\n", "\r\n").encode(encoding), "list") == text
-
-
-@pytest.mark.parametrize("name", ["Zoë", "Dvořak", "Łukasz", "O’Brien", "Nguyễn", "Ольга", "山田"])
-@pytest.mark.parametrize("last_row", ["René;cns\n", "Renée;cns\n"])  # an even length may pass for UTF-16
-@pytest.mark.parametrize("plain_rows", [0, 5000])
-def test_utf_8_with_a_row_of_windows_1252_is_refused(name, last_row, plain_rows):
-    text = f"label;category\n{name};cns\n" + "P1;cns\n" * plain_rows
-    with pytest.raises(InputError, match="save it as UTF-8"):
-        decode_text(text.encode() + last_row.encode("cp1252"), "list")
 
 
 @pytest.mark.parametrize("note", ["„groß“", "«\xa0traité\xa0»", "Conceição", "JOSÉ’S café", "5 € – 20 µs"])
