@@ -16,7 +16,7 @@ import torch
 from pt_gym.errors import InputError
 from pt_gym.file_writing import replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _header(run: dict[str, Any]) -> dict[str, Any]:

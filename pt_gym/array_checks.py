@@ -88,7 +88,7 @@ def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, row
         array = _whole_numbers(name, given)
     if array.ndim != low.ndim + 1 or array.shape[1:] != low.shape or rows not in (None, len(array)):
         if not (may_be_shared and rows is not None and array.shape in (low.shape, (1, *low.shape))):
-            wanted = str((-1 if rows is None else rows, *low.shape)).replace("-1", "n")
+            wanted = _shape_in_words(rows, low.shape)
             raise InputError(f"{name} has shape {array.shape}; give shape {wanted}, a row per state", name)
         array = np.tile(array, (rows, 1))
     if (row := _first_row_outside(array.ravel(), low.ravel(), high.ravel())) >= 0:
@@ -100,6 +100,13 @@ def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, row
             name,
         )
     return array
+
+
+def _shape_in_words(rows: int | None, row_shape: tuple[int, ...]) -> str:
+    """A shape as NumPy prints it, with `n` where any number of rows will do."""
+    first = "n" if rows is None else str(rows)
+    others = ", ".join(map(str, row_shape))
+    return f"({first}, {others})" if others else f"({first},)"
 
 
 def _whole_numbers(name: str, given: Any) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from .array_checks import Ranges, checked, count_range
+from .array_checks import Ranges, checked
 from .checks import brief
 from .compiling import Flags, Floats, Ints, kernel
 from .errors import InputError
@@ -31,13 +31,12 @@ def copy_counts(rows: Ints, actions: Ints, sizes: Ints, decisions: Ints) -> int:
 class Encoding(ABC):
     """An action space with its meaning. Entry e of an action takes the values 0 to `sizes[e] - 1`.
 
-    The methods with an underscore check nothing. Environments call them at each step, on their own states.
+    A subclass writes the three abstract methods, and may replace any other public one. If they hand arrays to
+    kernels, it derives from `CheckedEncoding`.
     """
 
-    def __init__(self, name: str, sizes: Ints, ranges: Ranges, discrete: bool = False) -> None:
-        """`ranges` are those of the model's states and decisions."""
+    def __init__(self, name: str, sizes: Ints, discrete: bool = False) -> None:
         self.name = name
-        self._ranges = ranges
         self.sizes = sizes
         self.shape: tuple[int, ...] = () if discrete else (len(sizes),)
 
@@ -46,7 +45,7 @@ class Encoding(ABC):
         return spaces.MultiDiscrete(self.sizes.copy()) if self.shape else spaces.Discrete(int(self.sizes[0]))
 
     @abstractmethod
-    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         """Decode `rows` of the flattened `actions`. Returns the first row outside the space, or -1."""
 
     @abstractmethod
@@ -57,25 +56,21 @@ class Encoding(ABC):
         return ""
 
     @abstractmethod
-    def _limits(self, states: Ints) -> Ints:
+    def limits(self, states: Ints) -> Ints:
         """Per state and entry, the highest value that the mask allows."""
 
-    @checked
     def masks(self, states: Ints) -> Flags:
         """Per state, the flat mask that sb3-contrib takes."""
-        return self._masks(states)
-
-    def _masks(self, states: Ints) -> Flags:
         values = np.arange(self.sizes.sum()) - np.repeat(np.cumsum(self.sizes) - self.sizes, self.sizes)
         return values <= np.repeat(self._limits(states), self.sizes, axis=1)
 
-    def _sample_mask(self, states: Ints) -> Any:
+    def sample_mask(self, states: Ints) -> Any:
         """The mask of a batch of one state, in the form that `space().sample` takes."""
         masks = tuple(map(_allow_up_to, self.sizes.tolist(), self._limits(states)[0].tolist()))
         return masks if self.shape else masks[0]
 
-    def _sample_masks(self, states: Ints) -> NDArray[Any]:
-        """`_sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
+    def sample_masks(self, states: Ints) -> NDArray[Any]:
+        """`sample_mask` for each state. Rows share equal arrays, which are therefore read-only."""
         if not self.shape:
             return self._masks(states).view(np.int8)
         columns = []
@@ -104,11 +99,7 @@ class Encoding(ABC):
             self.refuse(actions)
         return array.astype(np.int64, copy=False).ravel()
 
-    @checked
     def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
-        size = len(self._ranges["decisions"].low)
-        if decision_size != size:
-            raise InputError(f"decision_size is {brief(decision_size)}; give {size}", "decision_size")
         flat = self.read(actions, (len(states), *self.shape))
         decisions = np.empty((len(states), decision_size), np.int64)
         if (row := self._decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
@@ -129,21 +120,102 @@ class Encoding(ABC):
             "action",
         )
 
+    def _first_row_outside(self, rows: Ints, actions: Ints) -> int:
+        """The first of `rows` whose action is outside the space, or -1. `actions` has one row for each."""
+        is_outside = ((actions < 0) | (actions >= self.sizes)).any(axis=1)
+        return int(rows[is_outside.argmax()]) if is_outside.any() else -1
+
+    # Environments call these at each step, on their own states, so that a subclass can skip its checks.
+
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        return self.decode_into(rows, states, actions, decisions)
+
+    def _limits(self, states: Ints) -> Ints:
+        return self.limits(states)
+
+    def _masks(self, states: Ints) -> Flags:
+        return self.masks(states)
+
+    def _sample_mask(self, states: Ints) -> Any:
+        return self.sample_mask(states)
+
+    def _sample_masks(self, states: Ints) -> NDArray[Any]:
+        return self.sample_masks(states)
+
+
+class CheckedEncoding(Encoding):
+    """An encoding that calls kernels. Its public methods check their arrays, and the others do the work.
+
+    A subclass writes `_decode_into`, `_limits` and a `checked` `encode`.
+    """
+
+    def __init__(self, name: str, sizes: Ints, ranges: Ranges, discrete: bool = False) -> None:
+        """`ranges` are those of the model's states and decisions."""
+        super().__init__(name, sizes, discrete)
+        self._ranges = ranges
+
+    @checked
+    def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
+        size = len(self._ranges["decisions"].low)
+        if decision_size != size:
+            raise InputError(f"decision_size is {brief(decision_size)}; give {size}", "decision_size")
+        return super().decode(states, actions, decision_size)
+
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        chosen = actions.reshape(-1, len(self.sizes))[rows]
+        outside = self._first_row_outside(rows, chosen)
+        if outside < 0:
+            decisions[rows] = self.decode(states[rows], chosen.reshape(-1, *self.shape), decisions.shape[1])
+        return outside
+
+    @checked
+    def limits(self, states: Ints) -> Ints:
+        return self._limits(states)
+
+    @checked
+    def masks(self, states: Ints) -> Flags:
+        return self._masks(states)
+
+    @checked
+    def sample_mask(self, states: Ints) -> Any:
+        return self._sample_mask(states)
+
+    @checked
+    def sample_masks(self, states: Ints) -> NDArray[Any]:
+        return self._sample_masks(states)
+
+    @abstractmethod
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int: ...
+
+    @abstractmethod
+    def _limits(self, states: Ints) -> Ints: ...
+
+    def _masks(self, states: Ints) -> Flags:
+        return super().masks(states)
+
+    def _sample_mask(self, states: Ints) -> Any:
+        return super().sample_mask(states)
+
+    def _sample_masks(self, states: Ints) -> NDArray[Any]:
+        return super().sample_masks(states)
+
 
 class PlainEncoding(Encoding):
     """The action is the decision itself, and no value is masked. One entry makes a `Discrete` space."""
 
     def __init__(self, *sizes: int) -> None:
-        ranges = {"decisions": count_range(len(sizes))}
-        super().__init__("plain", np.array(sizes), ranges, discrete=len(sizes) == 1)
+        super().__init__("plain", np.array(sizes), discrete=len(sizes) == 1)
 
-    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        return copy_counts(rows, actions, self.sizes, decisions)
+    def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        entries = len(self.sizes)
+        chosen = actions.reshape(-1, entries)[rows]
+        decisions[rows, :entries] = chosen
+        return self._first_row_outside(rows, chosen)
 
     def encode(self, states: Ints, decisions: Ints) -> Ints:
         return decisions.reshape(len(decisions), *self.shape).copy()
 
-    def _limits(self, states: Ints) -> Ints:
+    def limits(self, states: Ints) -> Ints:
         return np.tile(self.sizes - 1, (len(states), 1))
 
 

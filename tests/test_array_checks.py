@@ -138,13 +138,14 @@ def good_arguments(model, owner, method):
     observations = interface.observe(states, decisions)
     numbers = np.zeros(ROWS, np.int64)
     is_single = method.__name__ in ("action_value", "outcome")
+    takes_shown_state = method.__name__ in ("admissions", "read_state")
     known = {
         **dict.fromkeys(["states", "censuses", "evenings"], states),
         **dict.fromkeys(["decisions", "chosen", "starts"], decisions),
         **dict.fromkeys(["choices", "wards", "lists"], numbers),
         **dict.fromkeys(["observation", "observations"], observations),
         "admissions": decisions[0] if is_single else decisions,
-        "state": model.show_state(states[0]) if method.__name__ == "admissions" else states[0],
+        "state": model.show_state(states[0]) if takes_shown_state else states[0],
         "census": states[0],
         "decision": decisions[0],
         "actions": actions,
@@ -180,11 +181,13 @@ def awkward(array):
     return [read_only, strided, array.astype(np.uint8), array.astype(">i8"), array.astype(np.float32)]
 
 
-# Methods that take arrays or anything at all, and that the walk has no arguments for. None calls a kernel.
+# Methods that take arrays or anything at all, and that the walk has no arguments for.
+# None calls a kernel itself.
 WITHOUT_KERNELS = {
     *("read", "refuse", "sample", "figures", "read_answer", "read_counts", "replayed", "poisson", "replay"),
     *("dates", "day_numbers", "is_working", "checked_actions", "checked_reset_mask"),
     *("set_attr", "env_method", "shaped_like", "with_limits_of"),
+    "decode_into",  # it only indexes with NumPy, and calls `decode`
     "_refuse",  # each method that would change a frozen dict
 }
 
@@ -199,8 +202,6 @@ def reaches_a_kernel(traps, method, arguments):
             call(method, arguments)
         except KernelReached:
             return True
-        except Exception:
-            return False
     return False
 
 

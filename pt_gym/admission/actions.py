@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_checks import Ranges, checked
+from ..array_checks import Ranges, checked, count_range, model_ranges
 from ..compiling import Flags, Ints, kernel
-from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts, shared_mask
+from ..encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts, shared_mask
 from ..errors import TooLargeError
 from .census import census_index, count_censuses
 from .dynamics import free_in, free_slots
@@ -43,11 +43,16 @@ def _encode_slots(capacity: int, states: Ints, admissions: Ints) -> Ints:
     return actions
 
 
-class Slots(Encoding):
+def _ranges_of(categories: int) -> Ranges:
+    """A census and the admissions each have one count per category."""
+    return model_ranges(count_range(categories), count_range(categories))
+
+
+class Slots(CheckedEncoding):
     """Entry i gives the i-th free slot to category 1..K, or leaves it free with 0."""
 
-    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
-        super().__init__("slots", np.full(capacity, categories + 1), ranges)
+    def __init__(self, categories: int, capacity: int) -> None:
+        super().__init__("slots", np.full(capacity, categories + 1), _ranges_of(categories))
         self._capacity = capacity
         # Q open rows, then Q closed ones: the mask for any number of free slots is a window on this.
         self._rows = np.ones((2 * capacity, categories + 1), np.int8)
@@ -55,7 +60,7 @@ class Slots(Encoding):
         self._stock: dict[int, Iterator[Any]] = {}  # by occupancy, masks that have not been handed out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Slots, (int(self.sizes[0]) - 1, self._capacity, self._ranges)
+        return Slots, (int(self.sizes[0]) - 1, self._capacity)
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return _decode_slots(self._capacity, rows, states, actions, decisions)
@@ -90,11 +95,11 @@ class Slots(Encoding):
         return options.take(free)
 
 
-class Counts(Encoding):
+class Counts(CheckedEncoding):
     """The paper's vector of admissions."""
 
-    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
-        super().__init__("counts", np.full(categories, capacity + 1), ranges)
+    def __init__(self, categories: int, capacity: int) -> None:
+        super().__init__("counts", np.full(categories, capacity + 1), _ranges_of(categories))
         self._capacity = capacity
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
@@ -118,10 +123,10 @@ def _decode_flat(table: Ints, rows: Ints, actions: Ints, admissions: Ints) -> in
     return -1
 
 
-class Flat(Encoding):
+class Flat(CheckedEncoding):
     """The paper's list of actions: admissions by rising total, and fill last."""
 
-    def __init__(self, categories: int, capacity: int, ranges: Ranges) -> None:
+    def __init__(self, categories: int, capacity: int) -> None:
         count = count_censuses(categories, capacity) + 1
         if count > MAX_FLAT_ACTIONS:
             raise TooLargeError(
@@ -129,7 +134,7 @@ class Flat(Encoding):
                 'use actions="slots", or the wrapper OnePatientPerStep',
                 "actions",
             )
-        super().__init__("flat", np.array([count]), ranges, discrete=True)
+        super().__init__("flat", np.array([count]), _ranges_of(categories), discrete=True)
         self._index = census_index(categories, capacity)
         self._table = np.vstack([self._index.censuses(), capacity * np.eye(1, categories, dtype=np.int64)])
 

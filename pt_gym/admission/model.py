@@ -63,7 +63,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)
 
     def new_encoding(self, name: str) -> Encoding:
-        return ENCODINGS[name](self.categories, self.capacity, self._ranges)  # type: ignore[abstract]
+        return ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
 
     def start(self, batch: Batch, rows: Ints) -> None:
         start(self.capacity, rows, batch.states, batch.clocks)

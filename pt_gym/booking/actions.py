@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..array_checks import Ranges, checked
 from ..compiling import Flags, Ints
-from ..encoding import Encoding
+from ..encoding import CheckedEncoding
 from ..errors import option
 from . import dynamics
 from .rules import ANY_ROOM, CATEGORY, DAY, NEVER, REFUSAL, ROOM, Rules
@@ -15,7 +15,7 @@ from .rules import ANY_ROOM, CATEGORY, DAY, NEVER, REFUSAL, ROOM, Rules
 BY_DAY, BY_DAY_AND_ROOM = "day", "day-and-room"
 
 
-class Bookings(Encoding):
+class Bookings(CheckedEncoding):
     """`day` is the earliest day to consider, and `day-and-room` is that day × rooms + the room.
 
     If any category can be refused, one more action does that. The mask allows each outcome once.

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..array_checks import Ranges, checked
 from ..compiling import Flags, Ints
-from ..encoding import MAX_FLAT_ACTIONS, Encoding, copy_counts
+from ..encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts
 from ..errors import TooLargeError
 from .dynamics import UNLIMITED, Rules, startable
 
 
-class MostStarts(Encoding):
+class MostStarts(CheckedEncoding):
     """The most patients to start in each category. Each top value means all who wait."""
 
     def __init__(self, rules: Rules, tops: Ints, ranges: Ranges) -> None:
@@ -32,7 +32,7 @@ class MostStarts(Encoding):
         return np.minimum(startable(self._rules, states, nobody), self.sizes - 1)
 
 
-class FlatStarts(Encoding):
+class FlatStarts(CheckedEncoding):
     """The same actions as one number, in which the last category's count changes fastest."""
 
     def __init__(self, counts: MostStarts) -> None:
