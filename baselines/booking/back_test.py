@@ -7,7 +7,6 @@ from datetime import date, timedelta
 import numpy as np
 
 from pt_gym import fit_remarks, log_remarks
-from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.fields import given_date
 from pt_gym.booking.fitting import BookingFit, fit_log
 from pt_gym.booking.fitting.fit import as_course_log
@@ -19,6 +18,7 @@ from pt_gym.booking.fitting.history import (
     run_in,
     session_minutes,
 )
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.calendar import MONDAY_TO_FRIDAY
 from pt_gym.checks import whole_number
 from pt_gym.compiling import Flags, Floats, Ints

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.problem import BookingProblem, Room
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.checks import usable_cores, whole_number
 from pt_gym.errors import InputError
 from pt_gym.loading import ProblemLike

@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.diary import Diary, longest_course
 from pt_gym.booking.fields import clock, given_date, minute_of_day
 from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.checks import brief, whole_number
 from pt_gym.errors import InputError
 from pt_gym.loading import ProblemLike
-from pt_gym.tables.bookings import BOOKED, Entry, PatientTable, check_statuses_known, read_patient_table
+from pt_gym.tables.bookings import BOOKED, Entry, PatientTable, read_patient_table
 from pt_gym.tables.table import TableSource
+from pt_gym.tables.unknown_statuses import check_statuses_known
 
 from ..booking.book import booking_problem
 from ..booking.oddities import odd_bookings
 from ..results import Progress, silent
-from .calendars import BookedDays, patient_key, read_calendar, room_calendars
+from .calendars import TreatmentDays, patient_key, read_calendar, room_calendars
 from .day import Day, Visit, check_problem, visit_of
 from .overflow import plan_by_midnight
 from .solving import DayPlan, checked_seconds
@@ -55,7 +56,7 @@ class Timetable:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     time_zone: str | None = None
-    _booked: BookedDays | None = field(default=None, repr=False, compare=False)
+    _booked: TreatmentDays | None = field(default=None, repr=False, compare=False)
 
     def calendars(self, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
         """The sessions as iCalendar files, in the centre's local time.
@@ -108,7 +109,10 @@ def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
 
 
 def _booked_days(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[_BookedDay], list[str]]:
-    """Per day, and warnings. A session whose room is down goes where `book` counts it, if anywhere."""
+    """The bookings of each of the first `count` open days, and the warnings about them.
+
+    A session whose room is down goes where `book` counts it, if anywhere.
+    """
     problem = diary.problem
     days = [_BookedDay({}, defaultdict(list)) for _ in range(count)]
     warnings: list[str] = []
@@ -174,15 +178,15 @@ def _plan_days(
     plans: list[DayPlan] = []
     warnings = []
     is_any_too_full = False
-    for place, booked in enumerate(days):
-        progress("Timetabling", place, len(days))
-        when = diary.date_of(place)
+    for day_index, booked in enumerate(days):
+        progress("Timetabling", day_index, len(days))
+        when = diary.date_of(day_index)
         times = _times(before) if before else {}
         bookings = [
             each._replace(visit=replace(each.visit, before=times.get(each.visit.label, ())))
             for each in booked.bookings.values()
         ]
-        minutes = diary.rules.regular[: len(problem.room), place].tolist()
+        minutes = diary.rules.regular[: len(problem.room), day_index].tolist()
         day = Day(problem, when, tuple(minutes), tuple(each.visit for each in bookings))
         found = plan_by_midnight(day, _by_priority(problem, bookings, plans), seconds, seed, progress)
 
@@ -202,7 +206,8 @@ def _plan_days(
     return plans, warnings
 
 
-def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> BookedDays:
+def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> TreatmentDays:
+    """Each patient's start and remaining days of treatment, by which earlier calendars are corrected."""
     starts: dict[str, date] = {}
     for entry in entries:
         if entry.start:
@@ -213,7 +218,7 @@ def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> BookedDays:
         dates = diary.calendar.dates(diary.today, range(max(start, 0), start + course.days)).tolist()
         key = patient_key(entry.label)
         ahead[key] = ahead.get(key, frozenset()).union(dates)
-    return BookedDays(diary.date_of(-1) + timedelta(1), starts, ahead)
+    return TreatmentDays(diary.date_of(-1) + timedelta(1), starts, ahead)
 
 
 def _span_of_courses(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[date, date]:

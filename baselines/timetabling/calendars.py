@@ -10,6 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from pt_gym.booking.fields import clock
+from pt_gym.booking.problem import MAX_DAILY_FRACTIONS
 from pt_gym.checks import brief
 from pt_gym.errors import InputError
 from pt_gym.tables.bookings import label_key
@@ -19,12 +20,14 @@ from .solving import DayPlan
 
 _PRODUCT = "-//pt-gym//timetable//EN"
 _WITHDRAWN = "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
+_LABEL = "X-PT-GYM-LABEL"
+_FRACTION = "X-PT-GYM-FRACTION"
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _KEPT = timedelta(30)  # how long a past event stays in a file
 
 
 @dataclass(frozen=True)
-class BookedDays:
+class TreatmentDays:
     """What the bookings say of the days that a timetable does not cover. Patients go by `patient_key`.
 
     Attributes:
@@ -42,6 +45,8 @@ class BookedDays:
 class Event:
     """A session in a calendar. Two are equal if an import of one would not change the other."""
 
+    label: str
+    fraction: int  # which of the patient's sessions on that day
     start: datetime  # on the centre's clock
     end: datetime
     time_zone: str | None
@@ -69,10 +74,36 @@ def patient_key(label: str) -> str:
     return label_key(_as_text(label))
 
 
+def _digest(day: date | None, fraction: int, label: str) -> str:
+    """What a session's UID begins with."""
+    return hashlib.sha256(f"{day} {fraction} {label}".encode()).hexdigest()[:32]
+
+
+def _label_and_fraction_in_version_0_2(component: Any) -> tuple[str, int]:
+    """Files of version 0.2 have the label only in the summary, which is `label (category)`.
+
+    Either may hold brackets of its own, so the label and fraction are those that give the event's UID.
+    """
+    summary = str(component["SUMMARY"])
+    day = component["DTSTART"].dt.date()
+    labels = [summary[: match.start()] for match in re.finditer(r" \(", summary)]
+    for label, fraction in itertools.product(labels, range(1, MAX_DAILY_FRACTIONS + 1)):
+        if component["UID"].startswith(_digest(day, fraction, label)):
+            return label, fraction
+    return summary.rpartition(" (")[0], 1
+
+
 def _read_event(component: Any) -> Event:
+    if _LABEL in component:
+        label = str(component[_LABEL])
+        fraction = int(component[_FRACTION])
+    else:
+        label, fraction = _label_and_fraction_in_version_0_2(component)
     is_withdrawn = component.get("STATUS") == "CANCELLED"
     summary = _as_text(component["SUMMARY"])
     return Event(
+        label=_as_text(label),
+        fraction=fraction,
         start=component["DTSTART"].dt.replace(tzinfo=None),
         end=component["DTEND"].dt.replace(tzinfo=None),
         time_zone=getattr(component["DTSTART"].dt.tzinfo, "key", None),
@@ -107,6 +138,8 @@ def _event(session: Session, time_zone: str | None) -> Event:
     assert session.date is not None
     midnight = datetime.combine(session.date, time())
     return Event(
+        label=_as_text(session.label),
+        fraction=session.fraction,
         start=midnight + timedelta(minutes=session.enters),
         end=midnight + timedelta(minutes=session.leaves),
         time_zone=time_zone,
@@ -121,31 +154,29 @@ def _uids(session: Session) -> Iterator[str]:
 
     Withdrawing it from one room thus leaves it in the other, even if both files go into one calendar.
     """
-    identity = f"{session.date} {session.fraction} {session.label}"
-    digest = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    digest = _digest(session.date, session.fraction, session.label)
     yield f"{digest}@pt-gym"
     for move in itertools.count(1):
         yield f"{digest}-{move}@pt-gym"
 
 
-def _possible_patients(event: Event) -> set[str]:
-    """The summary is `label (category)`, and either may hold brackets of its own."""
-    return {patient_key(event.summary[: match.start()]) for match in re.finditer(r" \(", event.summary)}
+def _identity(event: Event) -> tuple[date, int, str]:
+    """What two versions of one session share, however its time or the spelling of its label has changed."""
+    return event.start.date(), event.fraction, patient_key(event.label)
 
 
-def _still_stands(event: Event, booked: BookedDays | None, days: Sequence[DayPlan]) -> bool:
+def _still_stands(event: Event, booked: TreatmentDays | None, days: Sequence[DayPlan]) -> bool:
     """Whether an earlier event is to be left as it is, given that the timetable has no session for it."""
     day = event.start.date()
     if booked is None:
         return all(day != each.date for each in days)
-    patients = _possible_patients(event)
+    patient = patient_key(event.label)
     if day > (days[-1].date or day):
-        return any(day in booked.ahead.get(patient, ()) for patient in patients)
+        return day in booked.ahead.get(patient, ())
     if day >= booked.since:
         return False
     # A patient who has finished or stopped since may have been treated then. One who starts later was not.
-    starts = [booked.starts[patient] for patient in patients if patient in booked.starts]
-    return not starts or min(starts) <= day
+    return patient not in booked.starts or booked.starts[patient] <= day
 
 
 def _revision(event: Event, earlier: Event | None, now: datetime) -> Event:
@@ -170,6 +201,8 @@ def _component(uid: str, event: Event) -> Any:
     component.add("location", event.location)
     component.add("description", event.description)
     component.add("status", "CANCELLED" if event.is_withdrawn else "CONFIRMED")
+    component.add(_LABEL, icalendar.vText(event.label), parameters={"VALUE": "TEXT"})
+    component.add(_FRACTION, str(event.fraction))
     return component
 
 
@@ -206,7 +239,7 @@ def _file(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes
 def room_calendars(
     days: Sequence[DayPlan],
     time_zone: str | None,
-    booked: BookedDays | None,
+    booked: TreatmentDays | None,
     earlier: Mapping[str, RoomCalendar],
 ) -> dict[str, bytes]:
     """Each room's file, and then one for each earlier calendar that is no room's any more."""
@@ -222,10 +255,15 @@ def room_calendars(
             if event.start.date() >= oldest:
                 is_withdrawn = event.is_withdrawn or not _still_stands(event, booked, days)
                 wanted[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
+    earlier_uids = {
+        (key, _identity(event)): uid for key, events in before.items() for uid, event in events.items()
+    }
     for day in days:
         for session in day.sessions:
-            uid = next(each for each in _uids(session) if each in before[session.room] or each not in taken)
-            wanted[session.room][uid] = _event(session, time_zone)
+            event = _event(session, time_zone)
+            new_uid = next(each for each in _uids(session) if each not in taken)
+            uid = earlier_uids.pop((session.room, _identity(event)), new_uid)
+            wanted[session.room][uid] = event
 
     files = {}
     for key, events in wanted.items():

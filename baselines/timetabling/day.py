@@ -68,8 +68,7 @@ def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int,
     if beam > minutes:
         raise InputError(
             f"category {category.name!r} has {term('beam_minutes')} = {beam}, which is longer than {who} of "
-            f"{minutes} "
-            "minutes; lower that, or lengthen the session",
+            f"{minutes} minutes; lower that, or lengthen the session",
             f"category.{category.name}.beam_minutes",
         )
     after = min(max(usual - setup - beam, 0), minutes - beam)
@@ -105,8 +104,7 @@ def check_problem(problem: BookingProblem) -> None:
         if category.setup_minutes + (category.beam_minutes or 1) > usual:
             raise InputError(
                 f"category {category.name!r} has {term('setup_minutes')} = {category.setup_minutes}, which "
-                "with the "
-                f"beam is longer than its session of {usual} minutes; lower one of them",
+                f"with the beam is longer than its session of {usual} minutes; lower one of them",
                 f"category.{category.name}.setup_minutes",
             )
 

@@ -22,11 +22,11 @@ from ..rendering import Picture, Strip
 from ..streams import FIRST_STEP, START, next_episodes, uniforms
 from . import dynamics, features
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
-from .countries import HolidaySentences, holiday_sentences
 from .figures import planners_figures
 from .instances import InstanceProblem
 from .load import days_to_settle, heaviest_load
 from .problem import BookingProblem
+from .public_holidays import HolidaySentences, holiday_sentences
 from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, READY, ROOM, USES, demand_of, rules_of
 from .state import MOST_IN_A_CELL, BookingState, as_row, head_ranges, shown
 

@@ -11,8 +11,9 @@ from ..checks import brief, counted, suggestion
 from ..errors import InputError
 from ..problems import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
 from ..validation import MAX_RESOURCES, Frozen, Name, Number, Whole
-from .countries import Country, public_holidays
+from .countries import Country
 from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
+from .public_holidays import public_holidays
 
 MAX_ROOMS = 100
 MAX_HORIZON = 500
@@ -357,8 +358,7 @@ class BookingProblem(Problem):
                     raise InputError(
                         f"has a course of category {category.name!r} that can never be booked: it uses "
                         f"{amount} minutes of {name!r} a day for {counted(course.days, 'day')} in a row, and "
-                        "that has "
-                        f"{brief(week)} by weekday; lower uses, or raise its minutes",
+                        f"that has {brief(week)} by weekday; lower uses, or raise its minutes",
                         f"{place}.uses.{name}",
                     )
 

@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from ..booking.countries import YEARS_AROUND
+from ..booking.public_holidays import YEARS_AROUND
 from ..checks import brief
 from ..errors import InputError
 

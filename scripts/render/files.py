@@ -1,9 +1,9 @@
 """A view's files, as what is written to disk."""
 
-from pt_gym.tables.writing import csv_bytes, workbook
+from pt_gym.tables.writing import workbook
 
 from ..views.document import Document, Files, Table, View, Workbook
-from .csv import plain_rows
+from .csv import csv_text, plain_rows
 from .html import html_page
 
 
@@ -12,7 +12,7 @@ def _content(view: View) -> str | bytes:
         return workbook({name: plain_rows(table) for name, table in view.sheets.items()})
     if isinstance(view, Document):
         return html_page(view)
-    return csv_bytes(plain_rows(view)) if isinstance(view, Table) else view
+    return csv_text(view) if isinstance(view, Table) else view
 
 
 def file_contents(files: Files) -> dict[str, str | bytes]:

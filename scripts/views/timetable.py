@@ -12,7 +12,7 @@ from baselines.timetabling.booked import Timetable
 from baselines.timetabling.solving import DayPlan
 from pt_gym.booking.fields import clock
 from pt_gym.checks import counted
-from pt_gym.tables.writing import Rows, workbook
+from pt_gym.tables.writing import Rows, csv_bytes, workbook
 
 from .document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
 from .formats import visible
@@ -158,7 +158,7 @@ def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> File
     calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}
     return {
         "timetable.html": page(result),
-        "sessions.csv": sessions,
+        "sessions.csv": csv_bytes([list(_COLUMNS), *rows]),
         "sessions.xlsx": workbook(sheets),
         **calendars,
     }

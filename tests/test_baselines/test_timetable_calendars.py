@@ -117,6 +117,23 @@ def test_a_run_for_other_days_withdraws_only_what_is_not_booked():
     assert days_shown(week, tuesday) == {"007": [1, 3], "7": [2], "stopped": [1]}
 
 
+@pytest.mark.parametrize("label", ["007", "Zoë;, (x) \\n \\ y"])
+def test_a_session_keeps_its_uid_if_a_spreadsheet_respells_its_label(label):
+    files = None
+    uids = set()
+    for spelling in (label, label.lower(), label.lstrip("0"), label):
+        files = timetable([booking(spelling)]).calendars(files)
+        (event,) = plain_icalendar.read(files["g1"]).of_kind("VEVENT")
+        assert (event["STATUS"], event["SUMMARY"]) == ("CONFIRMED", f"{spelling} (cns)")
+        uids.add(event["UID"])
+    assert len(uids) == 1
+
+
+def test_a_label_with_brackets_is_not_taken_for_a_shorter_one():
+    week = timetable([booking("A"), booking("A (2)")], days=3)
+    assert days_shown(week, timetable([booking("A")])) == {"A": [1, 2, 3]}
+
+
 def test_sessions_are_remembered_through_runs_that_do_not_cover_them():
     booked = [booking("A"), booking("B"), booking("C", "2027-06-07")]
     june = timetable(booked, "2027-06-07")
@@ -162,6 +179,16 @@ def test_the_files_of_version_0_2_are_updated():
     assert (kept["STATUS"], kept["SEQUENCE"], kept.zones["DTSTART"]) == ("CONFIRMED", "1", "Europe/Oslo")
     assert (gone["STATUS"], gone["SEQUENCE"]) == ("CANCELLED", "1")
     assert kept["UID"].encode() in RELEASED and gone["UID"].encode() in RELEASED
+
+
+def test_a_session_of_version_0_2_is_known_by_a_respelt_label_with_brackets_in_its_category():
+    earlier = RELEASED.replace(b"A (cns)", b"A (cns (child))")
+    files = timetable([booking("a")]).calendars({"g1": earlier})
+    events = plain_icalendar.read(files["g1"]).of_kind("VEVENT")
+    assert len(events) == 2
+    assert [each["UID"] for each in events if each["STATUS"] == "CONFIRMED"] == [
+        "bd0dca13bc1dec2fafd17de2b1534253@pt-gym"
+    ]
 
 
 def run(cli, folder, problem, rows, *flags):

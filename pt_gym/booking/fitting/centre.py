@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...tables.spelling import folded
 from ...validation import explained
 from ..fields import MAX_MINUTES, WEEKDAYS
 from ..problem import MAX_ROOMS, OpenDays
+from ..public_holidays import YEARS_AROUND, HolidaySentences, holiday_sentences
 from .history import History, logged_load
 
 ALL_ROOMS = "all-rooms"
@@ -46,6 +47,12 @@ def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumpti
         return calendar, []
     fix = option("holidays", "COUNTRY")
     return calendar, [Assumption("calendar.closed", assumed_rules.no_holidays(), fix)]
+
+
+def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:
+    """The public holidays that a fit closes, in the log's period and in the simulated year after it."""
+    earliest_with_holidays = date(calendar.first_day.year - YEARS_AROUND, 1, 1)
+    return holiday_sentences(calendar, max(log.first_day, earliest_with_holidays), calendar.last_day)
 
 
 class Rooms(NamedTuple):

@@ -13,17 +13,16 @@ from ...checks import brief, suggestion
 from ...compiling import Flags, Ints
 from ...errors import InputError, option, options_of, renaming_field
 from ...files import file_title
-from ...fitted_file import Assumption, assuming
+from ...fitted_file import Assumption, with_assumptions
 from ...loading import from_fields
 from ...remarks import Remark
 from ...tables.courses import CourseLog, read_courses
 from ...tables.spelling import folded
 from ...tables.table import TableSource
-from ..countries import holiday_sentences
 from ..load import daily_minutes
 from ..problem import MAX_HORIZON, BookingProblem
 from . import variants
-from .centre import open_days, rooms_of
+from .centre import holidays_of_fit, open_days, rooms_of
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
 from .notes import calendar_notes, demand_notes, wait_notes
 from .preparation import Capacity, Preparation, preparations
@@ -252,7 +251,7 @@ def fit_log(
     )
     assumptions += [*centre.assumptions, *(Assumption(*key, tuple(whom)) for key, whom in assumed.items())]
     assumptions.append(Assumption("horizon", assumed_rules.past_longest_waits(), "the file"))
-    closures = holiday_sentences(calendar, calendar.first_day, calendar.last_day)
+    closures = holidays_of_fit(log, calendar)
     remarks = [
         *closures.warnings,
         *closures.notes,
@@ -262,5 +261,5 @@ def fit_log(
         *calendar_notes(log, calendar),
         *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
     ]
-    problem = assuming(problem, assumptions, [*log.log.doubts, *remarks])
+    problem = with_assumptions(problem, assumptions, [*log.log.doubts, *remarks])
     return BookingFit(problem, log, tuple(assumptions), checks, log.log.doubts, tuple(remarks), tuple(found))

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 
 import streamlit as st
 
-from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.editing import with_value, with_weekdays
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import YEAR
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.errors import InputError
 
 from ..controls import button, day, field, needed, one_of, remembered, some_of, text, whole

@@ -6,9 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from pt_gym.booking.countries import holiday_sentences
 from pt_gym.booking.editing import unused_name
 from pt_gym.booking.fitting import BookingFit
+from pt_gym.booking.fitting.centre import holidays_of_fit
 from pt_gym.errors import InputError
 from pt_gym.log_remarks import unknown_statuses
 from pt_gym.remarks import is_kind
@@ -134,8 +134,7 @@ def _holidays(desk: Workspace, log: Log, job: Job) -> None:
     if job.field_at_fault == "holidays":
         say(job.failure, "error")
     elif job.succeeded:
-        calendar = job.result.problem.calendar
-        closures = holiday_sentences(calendar, calendar.first_day, calendar.last_day)
+        closures = holidays_of_fit(job.result.log, job.result.problem.calendar)
         say_all(closures.warnings, "warning")
         say_all(closures.notes, "small")
 

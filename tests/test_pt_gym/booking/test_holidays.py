@@ -5,8 +5,10 @@ import pytest
 
 import baselines
 import pt_gym
-from pt_gym.booking.countries import country_code, holiday_report, holiday_sentences
+from pt_gym.booking.countries import country_code
+from pt_gym.booking.fitting import fit_log
 from pt_gym.booking.problem import OpenDays
+from pt_gym.booking.public_holidays import holiday_report, holiday_sentences
 from pt_gym.model import model_for
 from pt_gym_cli.commands.log_options import read_holidays
 
@@ -94,6 +96,12 @@ def test_simulations_and_timetables_show_the_holidays():
     result = baselines.timetable(problem, booked, "2027-03-23", seconds=0.01)
     for cautions, notes in ((model.warnings(), model.simulation_notes()), (result.warnings, result.notes)):
         assert str(EASTER_MONDAY) in cautions[0] and "2027-03-26 Good Friday" in notes[0]
+
+
+def test_a_fit_lists_the_holidays_of_the_log_and_of_the_simulated_year():
+    rows = [{"date": day, "category": "cns", "fractions": 30} for day in ("2024-03-25", "2024-04-03") * 2]
+    (closed,) = [each for each in fit_log(rows, holidays="England").remarks if each.startswith("Closed for")]
+    assert "2024-03-29 Good Friday" in closed and "2024-12-25 Christmas Day" in closed
 
 
 def december(*days):
