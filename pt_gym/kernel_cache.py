@@ -3,18 +3,23 @@
 Numba watches only a function's own file, though it builds callees and constants from other files into the
 machine code. It also trusts whatever it reads, and raises if it cannot write. So each entry is named after a
 hash of all its sources, and has a checksum beside it. Processes that run different sources never share one.
+
+Numba alone reads and writes the machine code. This module touches these parts of a kernel's dispatcher:
+
+- It replaces `compile` with a wrapper, which calls the original.
+- It calls `enable_caching` with the entry's name as `py_func.__qualname__`, which Numba puts in file names.
+- It reads `overloads`, `stats.cache_path` and `stats.cache_misses`.
+- It calls `add_overload` with code that was compiled without the cache, if the cache fails.
+
+It also checksums and deletes Numba's `.nbi` and `.nbc` files for our kernels. It changes no class of Numba's.
 """
 
 import contextlib
-import hashlib
 import inspect
 import os
-import pickle
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from types import CodeType, ModuleType
 from typing import Any
 
 import numba
@@ -22,9 +27,8 @@ from llvmlite import binding
 from numba.core.errors import NumbaError
 
 from .files import has_home
+from .kernel_sources import short_hash, source_hash
 
-_IMPORTED_AT = time.time()
-_LIBRARIES = ("numpy", "numba", "llvmlite", "math")  # whose contents are no sources of ours
 _compiling = threading.RLock()
 
 
@@ -63,8 +67,8 @@ def _cache_entry(dispatcher: Any, signature: Any) -> Iterator[None]:
     """Let the block load or save one signature's entry, if there is a place for one."""
     function = dispatcher.py_func
     try:
-        sources = _hash(_sources(function, set()))
-        variant = _hash(each.encode() for each in _variant(signature))
+        sources = source_hash(function)
+        variant = short_hash(each.encode() for each in _variant(signature))
         folder = _enable_caching(dispatcher, f"{function.__name__}-{sources}-{variant}")
     except (OSError, RuntimeError):  # there is no source to hash, or no folder to write to
         folder = None
@@ -76,7 +80,7 @@ def _cache_entry(dispatcher: Any, signature: Any) -> Iterator[None]:
     checksum_file = folder / f"{entry}.sum"
 
     def checksum() -> bytes:
-        return _hash(path.read_bytes() for path in sorted(folder.glob(f"{entry}*.nb[ic]"))).encode()
+        return short_hash(path.read_bytes() for path in sorted(folder.glob(f"{entry}*.nb[ic]"))).encode()
 
     try:
         is_whole = checksum_file.is_file() and checksum_file.read_bytes() == checksum()
@@ -113,11 +117,6 @@ def _remove(paths: Iterable[Path]) -> None:
             path.unlink()
 
 
-def _hash(parts: Iterable[bytes]) -> str:
-    """A short hash, since Windows limits the length of a path."""
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
-
-
 def _variant(signature: Any) -> Iterator[str]:
     """What tells apart the entries of one source, so that no two writers put different code in one file."""
     yield from (numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
@@ -126,41 +125,3 @@ def _variant(signature: Any) -> Iterator[str]:
         # Numba knows a named tuple by its class, but reads its fields by position.
         yield f"{each} {getattr(each, 'fields', '')}"
         types.extend(getattr(each, "types", ()))
-
-
-def _sources(value: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[bytes]:
-    """The files of a function and of its callees, and the constants and named tuples that they use.
-
-    Of a module, only the attributes with these `names` count.
-    """
-    if isinstance(value, ModuleType):
-        if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
-            seen.add((value, names))
-            for name in names:
-                yield from _sources(vars(value).get(name), seen, names)
-    elif not callable(value):
-        yield pickle.dumps(value)
-    elif not inspect.isfunction(function := inspect.unwrap(value)):
-        yield repr((getattr(value, "_fields", None), getattr(value, "_field_defaults", None))).encode()
-    else:
-        yield function.__name__.encode()
-        if function not in seen:
-            seen.add(function)
-            yield _source_file(Path(inspect.getfile(function)))
-            yield pickle.dumps(function.__defaults__)
-            names = _names(function.__code__)
-            for name in names:
-                yield from _sources(function.__globals__.get(name), seen, names)
-
-
-def _names(code: CodeType) -> tuple[str, ...]:
-    """The globals and attributes that a function and its inner functions name."""
-    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
-    return (*code.co_names, *(name for each in inner for name in _names(each)))
-
-
-def _source_file(path: Path) -> bytes:
-    content = path.read_bytes()
-    if _IMPORTED_AT < path.stat().st_mtime <= time.time():
-        raise OSError(f"{path} has changed since this process began, so it may not be the code that runs")
-    return content

@@ -12,7 +12,7 @@ import pytest
 from numba.extending import is_jitted
 
 from baselines.clinic.solving import lanes, sweeps
-from pt_gym import compiling, kernel_cache
+from pt_gym import compiling, kernel_cache, kernel_sources
 from pt_gym.compiling import inlined
 
 HEAD = "import numpy as np\nfrom typing import NamedTuple\nfrom pt_gym.compiling import kernel\n"
@@ -195,19 +195,19 @@ def test_our_kernels_hash_alike_in_every_process_and_with_their_intrinsics(tmp_p
     script = """
 import importlib, pathlib, pkgutil
 from numba.extending import is_jitted
-from pt_gym.kernel_cache import _hash, _sources
+from pt_gym.kernel_sources import source_hash
 for package in map(importlib.import_module, ("pt_gym", "baselines", "agents")):
     for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         if "@kernel" in pathlib.Path(found.module_finder.find_spec(found.name).origin).read_text("utf-8"):
             kernels = filter(is_jitted, vars(importlib.import_module(found.name)).values())
-            print(*(_hash(_sources(each, set())) for each in kernels))
+            print(*(source_hash(each) for each in kernels))
 """
     hashes = in_process(tmp_path, script)
     assert len(hashes) > 100 and hashes == in_process(tmp_path, script)
     sweep_sources = [
         part
         for each in filter(is_jitted, vars(sweeps).values())
-        for part in kernel_cache._sources(each, set())
+        for part in kernel_sources._sources(each, set())
     ]
     assert Path(lanes.__file__).read_bytes() in sweep_sources
 
