@@ -216,10 +216,10 @@ def compare(
                 least, result.shortfalls, 0 if (least + result.shortfalls).any() else reward_reach(model)
             )
         else:
-            lead = difference(result.returns, runs[best].returns, reward_reach(model), result.records)
+            lead = difference(result.returns, runs[best].returns, reward_reach(model), result.record_count)
         value, gap = (score.value, score.gap) if score else (None, result.gap)
         spread = None if score else result.gap_interval
-        service = result.figures, served_worse(result.figures, baseline, result.records)
+        service = result.figures, served_worse(result.figures, baseline, result.record_count)
         rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, *service))
     notes += [
         f"The simulated mean of {row.name} is far from its exact value. Its long run may depend on its "

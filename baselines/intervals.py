@@ -35,7 +35,7 @@ def estimate(
     low: float = -math.inf,
     high: float = math.inf,
     reach: float = 0.0,
-    records: float = math.inf,
+    record_count: float = math.inf,
 ) -> Estimate:
     """The mean of independent samples that is known to lie from `low` to `high`, with its interval.
 
@@ -43,7 +43,7 @@ def estimate(
     mean may rest on episodes too rare to have been drawn, so the interval also leaves room for a few that
     lie `reach` from the rest.
 
-    Where the samples are drawn from a fixed number of `records`, such as logs or instances, the interval also
+    Where the samples are drawn from `record_count` records, such as logs or instances, the interval also
     covers the chance in those records, which more samples do not reduce. One record gives no interval.
     """
     from scipy.special import stdtrit
@@ -51,12 +51,12 @@ def estimate(
     mean, count = float(samples.mean()), len(samples)
     if math.isnan(mean):
         return Estimate(mean, (mean, mean))
-    if records == 1:
+    if record_count == 1:
         return Estimate(mean, UNBOUNDED)
     below = above = math.inf
     if count > 1:
-        effective_count = count / (1 + count / (records - 1))
-        degrees_of_freedom = min(count, records) - 1
+        effective_count = count / (1 + count / (record_count - 1))
+        degrees_of_freedom = min(count, record_count) - 1
         deviations = samples - mean
         spread = math.sqrt(deviations @ deviations / (count - 1))
         below = above = float(stdtrit(degrees_of_freedom, 0.975)) * spread / math.sqrt(effective_count)
@@ -77,10 +77,12 @@ def _mostly_equal(samples: Floats, rounding: float) -> bool:
     return 2 * int((np.abs(first - np.median(first)) <= rounding).sum()) > len(first)
 
 
-def difference(samples: Floats, reference: Floats, reach: float = 0.0, records: float = math.inf) -> Estimate:
+def difference(
+    samples: Floats, reference: Floats, reach: float = 0.0, record_count: float = math.inf
+) -> Estimate:
     """The mean of paired differences. Two runs that part ways can end as far apart as any two episodes."""
     reach = max(reach, float(samples.std()), float(reference.std()))
-    return estimate(samples - reference, reach=reach, records=records)
+    return estimate(samples - reference, reach=reach, record_count=record_count)
 
 
 def in_whole_numbers(found: Estimate) -> Estimate:

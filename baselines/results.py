@@ -150,7 +150,7 @@ class Simulation:
     Attributes:
         returns: One number per episode, in the unit of an exact value.
         mean: Their mean.
-        interval: Its 95% interval, for the long run. It is unbounded where `records` is 1.
+        interval: Its 95% interval, for the long run. It is unbounded where `record_count` is 1.
         undiscounted: Each episode's plain sum of rewards.
         transitions: With `record=True`, an array for each of `episodes`, `days`, `observations`, `actions`,
             `rewards`, `next_observations`, `terminated` and `truncated`, episode by episode.
@@ -160,7 +160,7 @@ class Simulation:
             what each decision gives up, so it is never negative, and is far sharper than `mean`.
         gap_interval: Its 95% interval, or None.
         shortfalls: What each episode's decisions gave up, in the unit of `returns`; or None.
-        records: How many different logs or instances the episodes replay; infinite where arrivals are
+        record_count: How many different logs or instances the episodes replay; infinite where arrivals are
             sampled. Every interval covers the chance in these records, as well as that in the episodes.
 
     Example:
@@ -179,7 +179,7 @@ class Simulation:
     gap: float | None = None
     gap_interval: tuple[float, float] | None = None
     shortfalls: Floats | None = field(default=None, repr=False)
-    records: float = field(default=math.inf, repr=False)
+    record_count: float = field(default=math.inf, repr=False)
 
 
 class Advice:

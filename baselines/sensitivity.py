@@ -234,9 +234,10 @@ class _Runner:
         return self._carried_or_own(searched or self.rule, variant.problem, variant.name)
 
     def add(self, variant: _Variant, searched: Policy | None = None) -> None:
-        """Run a case. That of a value found keeps the rule that was `searched`, and so the search's figures.
+        """Simulate a case and add it to `cases`, unless it is there already.
 
-        Such a case gets no exact value, which can take minutes where the search took seconds.
+        If the case shows the value that a search found, `searched` is the rule that the search ran. The case
+        runs that rule too, so that their figures agree. It gets no exact value, which can take minutes.
         """
         if (variant.name, variant.problem) in self._rules:
             return
@@ -282,8 +283,16 @@ class _Runner:
 
     def _search(self, variant: _Variant, key: str, rule: Policy) -> Finding:
         rule_for = partial(self._carried_or_own, rule, name=variant.name)
-        run_with = self._episodes, self._seed, self._reporter(variant.name)
-        return Search(self._given, variant.changes, key, rule_for, *run_with).answer(variant.name)
+        search = Search(
+            self._given,
+            variant.changes,
+            key,
+            rule_for,
+            episodes=self._episodes,
+            seed=self._seed,
+            progress=self._reporter(variant.name),
+        )
+        return search.answer(variant.name)
 
     def find(self, variant: _Variant, key: str) -> Finding:
         """Search under the case's own rule. If that takes much more, see whether the rule is to blame."""
@@ -378,5 +387,13 @@ def what_if(
     for variant in (_Variant(AS_GIVEN, {}, given), *variants):
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
-    run_with = runner.rule.name, criterion.label, episodes, retune and isinstance(policy, str)
-    return WhatIf(tuple(runner.cases), *run_with, runner.notes(), findings, given.assumptions)
+    return WhatIf(
+        cases=tuple(runner.cases),
+        policy=runner.rule.name,
+        criterion=criterion.label,
+        episodes=episodes,
+        retuned=retune and isinstance(policy, str),
+        notes=runner.notes(),
+        findings=findings,
+        assumptions=given.assumptions,
+    )

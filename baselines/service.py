@@ -74,14 +74,14 @@ def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
 
 
 def served_worse(
-    figures: Iterable[Figure], baseline: Iterable[Figure], records: float = math.inf
+    figures: Iterable[Figure], baseline: Iterable[Figure], record_count: float = math.inf
 ) -> tuple[Drop, ...]:
     """Find the categories that clearly start on time less often than in a baseline.
 
     Args:
         figures: Those of one simulation.
         baseline: Those of another, with the same seed and number of episodes.
-        records: The simulations' `records`, if they replay a log or instances.
+        record_count: The simulations' `record_count`, if they replay a log or instances.
 
     Returns:
         Each drop of at least 0.1 points whose paired 95% interval lies below 0, the largest first.
@@ -98,6 +98,6 @@ def served_worse(
             pair = figure.samples, before[name].samples
             change, (_, at_best) = difference(*pair, figure.reach)
             if at_best < 0 and change <= -_LEAST_DROP:
-                interval = difference(*pair, figure.reach, records).interval
+                interval = difference(*pair, figure.reach, record_count).interval
                 drops.append(Drop(name, figure.mean, before[name].mean, change, interval))
     return tuple(sorted(drops, key=lambda drop: drop.difference))

@@ -130,7 +130,7 @@ class Tally:
         order = np.argsort(np.concatenate([each["episodes"] for each in records]), kind="stable")
         return {key: np.concatenate([each.pop(key) for each in records])[order] for key in list(records[0])}
 
-    def _source(self) -> tuple[float, tuple[str, ...]]:
+    def _record_count_and_notes(self) -> tuple[float, tuple[str, ...]]:
         """How many logs or instances the episodes are drawn from, and the notes that tell a reader so."""
         problem = self._model.problem
         if self._replays_log:
@@ -157,25 +157,25 @@ class Tally:
                 100 * shortfall / abs(best),
                 (100 * ends[0] / abs(best), 100 * ends[1] / abs(best)),
             )
-        sources, source_notes = self._source()
+        record_count, record_notes = self._record_count_and_notes()
         ratios = model.figures(self.totals, self.steps) if self._figures else ()
         return Simulation(
             returns,
-            *estimate(returns, reach=reward_reach(model), records=sources),
+            *estimate(returns, reach=reward_reach(model), record_count=record_count),
             self.undiscounted,
             self._transitions(),
-            tuple(_figure(ratio, sources) for ratio in ratios),
-            model.warnings() + model.simulation_notes() + source_notes,
+            tuple(_figure(ratio, record_count) for ratio in ratios),
+            model.warnings() + model.simulation_notes() + record_notes,
             found,
             interval,
             self.shortfalls if self.optimum else None,
-            sources,
+            record_count,
         )
 
 
-def _figure(ratio: Ratio, records: float) -> Figure:
+def _figure(ratio: Ratio, record_count: float) -> Figure:
     samples = ratio_samples(ratio)
-    found = estimate(samples, 0, ratio.most, ratio.reach, records)
+    found = estimate(samples, 0, ratio.most, ratio.reach, record_count)
     mean, interval = in_whole_numbers(found) if ratio.whole else found
     described = {
         key: value for key, value in ratio._asdict().items() if key not in ("above", "below", "most")

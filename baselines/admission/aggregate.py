@@ -229,7 +229,8 @@ class Aggregate(Solution, RanksActions):
         """
         from scipy.special import pdtrc
 
-        mdp, model = self._mdp, self._model
+        mdp = self._mdp
+        model = self._model
         counts = self._read_admissions(admissions)
         cluster = self.cluster_of(census)
         action = self._action(cluster, counts)

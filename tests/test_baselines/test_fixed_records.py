@@ -59,7 +59,7 @@ def test_an_interval_over_a_few_records_holds_the_mean_of_their_law(records, epi
     held = 0
     for _ in range(400):
         samples = random.choice(random.normal(size=records), episodes)
-        low, high = estimate(samples, records=records).interval
+        low, high = estimate(samples, record_count=records).interval
         held += low <= 0 <= high
     assert 0.92 <= held / 400 <= 0.99
 
