@@ -22,6 +22,7 @@ MAX_FILE_BYTES = 500_000_000
 Stored = TypeVar("Stored", Plan, Outcome)
 
 _CHANGES = {"problem_content": "the problem", "source": "the user's code", "versions": "library versions"}
+_owned_folders: set[Path] = set()  # by this process, since `locked` lets a thread take its own lock again
 
 
 class DamagedError(InputError):
@@ -117,12 +118,20 @@ def owning(folder: Path) -> Iterator[None]:
             try:
                 stack.enter_context(locked(folder / LOCK_FILE, wait_seconds=0))
             except Timeout:
-                raise InputError(
-                    f"{folder} is in use by a study that is still running; wait for it, "
-                    f"or give another {option('out')}",
-                    "out",
-                ) from None
+                raise _in_use(folder) from None
+        resolved = folder.resolve()
+        if resolved in _owned_folders:
+            raise _in_use(folder)
+        _owned_folders.add(resolved)
+        stack.callback(_owned_folders.remove, resolved)
         yield
+
+
+def _in_use(folder: Path) -> InputError:
+    return InputError(
+        f"{folder} is in use by a study that is still running; wait for it, or give another {option('out')}",
+        "out",
+    )
 
 
 def _remove_if_empty(folders: list[Path]) -> None:
