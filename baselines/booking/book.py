@@ -9,10 +9,10 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.booking.diary import Diary, longest_course
 from pt_gym.booking.fields import given_date
 from pt_gym.booking.problem import YEAR, BookingProblem
+from pt_gym.booking.public_holidays import holiday_sentences
 from pt_gym.checks import brief
 from pt_gym.errors import InputError, error_in, option
 from pt_gym.file_writing import editing
