@@ -43,8 +43,8 @@ def book(
         list[str] | None,
         typer.Option(
             metavar="LABEL=TABLE:LINE",
-            help="Of a label's rows, the one that holds, such as A17=referrals:4 or A17=booked:9. The label's "
-            "booked or waiting rows of that category are given up or updated.",
+            help="Of a label's rows, the one that holds, such as A17=referrals:4 or A17=booked:9. The "
+            "label's booked or waiting rows of that category are given up or updated.",
         ),
     ] = None,
     ignore_starts: Annotated[
