@@ -1,14 +1,16 @@
 """All that was released keeps working. Names, flags and keys may be added, and none may change or go.
 
-The files in `released/` were written by `released/probes.py`, run against the release at commit 2174882:
+`released/probes.py` wrote `surface.json` and the tables of bookings with the release at commit 12f9377, which
+keeps all of the one before. It wrote the stored agents, study and clinic with that one, 2174882. To run it:
 
-    mkdir ../release && git archive 2174882 | tar -x -C ../release && ln -s scripts ../release/pt_gym_cli
+    mkdir ../release && git archive 12f9377 | tar -x -C ../release && ln -s scripts ../release/pt_gym_cli
     PYTHONPATH="$(realpath ../release)" .venv/bin/python tests/released/probes.py
 
 Record them again only from a release, and never to make a test pass.
 """
 
 import json
+import re
 import shutil
 import tomllib
 from importlib import import_module
@@ -17,11 +19,14 @@ from pkgutil import resolve_name
 import pytest
 
 import agents
+import baselines
 import pt_gym
 from tests.released import probes
 
 RELEASED = json.loads((probes.HERE / "surface.json").read_text(encoding="utf-8"))
 NEVER_DOCUMENTED = {"speaking"}  # an inner method of policies, which is now `for_interface`
+# A heading in a rule's printed tables, which called a unit of the reserve a session.
+CORRECTED_HEADINGS = {"rules.protect.30-minute sessions in gantry"}
 
 
 def each(section):
@@ -43,18 +48,38 @@ def test_exported_names(name, released):
     assert missing(released, import_module(name).__all__) == []
 
 
+def by_name(parameters):
+    """Each public parameter's default, or None. A default table of keys goes by its class, as it may grow."""
+    parts = [parameter.lstrip("*").partition("=") for parameter in parameters]
+    return {
+        name: re.sub(r"^([A-Z]\w+)\(.*", r"\1", default) if has_default else None
+        for name, has_default, default in parts
+        if not name.startswith("_")
+    }
+
+
 @each("signatures")
 def test_parameters_keep_their_names_order_and_defaults(name, released):
-    if name == "pt_gym.TooLargeError":
-        assert str(pt_gym.TooLargeError("message")) == "message"
-        assert issubclass(pt_gym.TooLargeError, ValueError)
-        return
     now = probes.parameters(name)
-    positional = [parameter for parameter in released if not parameter.startswith("*")]
-    assert now[: len(positional)] == positional
-    released, now = ([parameter.lstrip("*") for parameter in listed] for listed in (released, now))
+    positional = list(by_name(each for each in released if not each.startswith("*")))
+    assert list(by_name(each for each in now if not each.startswith("*")))[: len(positional)] == positional
+    released = by_name(released)
+    now = by_name(now)
     assert missing(released, now) == []
-    assert [added for added in missing(now, released) if "=" not in added] == []
+    assert [name for name, default in released.items() if default not in (None, now[name])] == []
+    assert [name for name in missing(now, released) if now[name] is None] == []
+
+
+def test_the_exceptions_take_what_they_took():
+    assert str(pt_gym.TooLargeError("message")) == "message"
+    assert isinstance(pt_gym.TooLargeError(), ValueError)
+
+
+def test_the_file_of_bookings_follows_its_rows():
+    done = baselines.book("proton-centre", "booked.csv", "new.csv", "2027-03-01")
+    done.rows[1][0] = "renamed"
+    by_hand = baselines.Booked(done.policy, done.patients, done.rows, (), ())
+    assert b"\nrenamed,cns," in done.as_file() == by_hand.as_file()
 
 
 @each("environments")
@@ -80,7 +105,7 @@ def test_attributes_of_results(name, released):
 
 @each("json")
 def test_json_keys(name, released):
-    assert missing(released, probes.json_keys(probes.run(name))) == []
+    assert missing(set(released) - CORRECTED_HEADINGS, probes.json_keys(probes.run(name))) == []
 
 
 @each("episodes")

@@ -21,6 +21,7 @@ from pt_gym.loading import ProblemLike, load_problem
 from pt_gym.tables.booking_edits import (
     BookingEdit,
     RowEdit,
+    bookings_workbook,
     status_cells,
     stopping_cells,
     unread_cells,
@@ -41,6 +42,7 @@ from pt_gym.tables.bookings import (
 from pt_gym.tables.statuses import CANCELLED, ELSEWHERE, UNPLACED, Status, status_cell, status_of
 from pt_gym.tables.table import TableSource
 from pt_gym.tables.unknown_statuses import check_statuses_known
+from pt_gym.tables.writing import csv_bytes
 
 from ..adapters.environments import read_environment
 from ..results import Progress, silent
@@ -78,7 +80,7 @@ class Booked:
     rows: list[list[Any]] = field(repr=False)
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    _edit: BookingEdit = field(repr=False)
+    _edit: BookingEdit | None = field(default=None, repr=False)
 
     def as_file(self, excel: bool = False) -> bytes:
         """The bookings, old and new, to be given as `booked` tomorrow.
@@ -90,7 +92,13 @@ class Booked:
         Returns:
             The file's content.
         """
-        return self._edit.as_workbook() if excel else self._edit.as_csv()
+        edit = self._edit
+        if edit and self.rows == edit.rows():
+            return edit.as_workbook() if excel else edit.as_csv()
+        # The caller has changed the rows, so they no longer match the cells of the file that they came from.
+        if excel:
+            return bookings_workbook(self.rows)
+        return csv_bytes(self.rows, (edit and edit.booked.table.separator) or ",")
 
 
 def booking_problem(source: ProblemLike) -> BookingProblem:
@@ -170,7 +178,7 @@ def book(
         result = book_tables(centre, old, new, today, policy, progress, keep_rows=keep_rows)
         if file:
             content = result.as_file(is_excel(file.path))
-            check_reads_back(content, result._edit, centre, file.path)
+            check_reads_back(content, result.rows, centre, file.path)
             file.save(content)
     return result
 

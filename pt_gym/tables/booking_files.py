@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..booking.problem import BookingProblem
 from ..checks import brief, listed
@@ -41,15 +42,15 @@ def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
         )
 
 
-def check_reads_back(content: bytes, edit: BookingEdit, problem: BookingProblem, out: Path) -> None:
-    """Refuse a file's `content` unless the next run would read from it the bookings that `edit` has."""
+def check_reads_back(content: bytes, rows: list[list[Any]], problem: BookingProblem, out: Path) -> None:
+    """Refuse a file's `content` unless the next run would read from it the bookings in `rows`."""
     other_format = "CSV" if is_excel(out) else ".xlsx"
     cure = f"nothing was saved, so correct that, or save the bookings as {other_format}"
     try:
         saved = read_patient_table(named_file(content, out), problem, BOOKED).entries
     except InputError as error:
         raise InputError(f"{out} could not be read again ({error}); {cure}", "out") from None
-    meant = read_patient_table(NamedRows(out.name, edit.rows()), problem, BOOKED).entries
+    meant = read_patient_table(NamedRows(out.name, rows), problem, BOOKED).entries
     for index, entry in enumerate(meant):
         if index >= len(saved) or _booking_in(saved[index]) != _booking_in(entry):
             raise InputError(

@@ -27,12 +27,34 @@ from pt_gym_cli import main as command_line
 HERE = Path(__file__).resolve().parent
 PACKAGES = ("pt_gym", "baselines", "agents", "agents.studies")
 DOCUMENTED = (
+    "pt_gym.booking.fitting.fitted_toml",
+    "pt_gym.booking.fitting.fit_log",
+    "pt_gym.clinic.fitting.fitted_toml",
+    "pt_gym.registry.register",
+    "pt_gym.tables.courses.read_courses",
     "baselines.admission.reproduction.reproduce",
     "pt_gym.clinic.fitting.fit_log",
     "pt_gym.clinic.fitting_file.fitted_toml",
     "pt_gym.tables.referrals.read_referrals",
 )
+# What the docs name for adding a model.
+EXTENSION_POINTS = (
+    *("pt_gym.registry.ModelEntry", "pt_gym.problems.Problem", "pt_gym.model.Model", "pt_gym.figures.Ratio"),
+    *("pt_gym.criteria.LongRunMean", "pt_gym.encoding.PlainEncoding", "pt_gym.encoding.Encoding"),
+    *(
+        "pt_gym.streams.next_episodes",
+        "pt_gym.streams.uniforms",
+        "pt_gym.errors.option",
+        "pt_gym.batch.Batch",
+    ),
+    *("pt_gym.abilities.OneAtATime", "pt_gym.abilities.Searchable", "pt_gym.abilities.DailyArrivals"),
+    *("pt_gym.abilities.CountsPatients", "pt_gym.reshaping.Reshaping", "baselines.toolkit.Toolkit"),
+    *("baselines.toolkit.ExactSolving", "baselines.toolkit.Advising", "baselines.policies.Rule"),
+    *("baselines.policies.RandomPolicy", "baselines.service.worst_served", "baselines.service.served_worse"),
+)
 METHODS = (
+    "baselines.Booked.as_file",
+    "baselines.Timetable.calendars",
     "agents.ProtonVecEnv.action_masks",
     "pt_gym.OnePatientPerStep.reset",
     "pt_gym.OnePatientPerStep.step",
@@ -40,7 +62,7 @@ METHODS = (
     "baselines.policies.Policy.predict",
     "agents.agent.Agent.save",
 )
-ENV_IDS = ("ProtonAdmission-v0", "ProtonClinic-v0")
+ENV_IDS = ("ProtonAdmission-v0", "ProtonClinic-v0", "ProtonBooking-v0")
 
 INPUTS = {
     "log.csv": "date,category,fractions,minutes\n"
@@ -48,6 +70,17 @@ INPUTS = {
         f"{np.busday_offset('2024-01-01', n * 7 // 9)},{'ab'[n % 3 == 0]},{2 + n % 2},20\n" for n in range(90)
     )
     + "never,a,2,20\n",
+    "courses.csv": "date,category,fractions,minutes,first treatment\n"
+    + "".join(
+        f"{np.busday_offset('2024-01-01', n)},{'ab'[n % 3 == 0]},{2 + n % 2},20,"
+        f"{np.busday_offset('2024-01-01', n + n % 4)}\n"
+        for n in range(160)
+    ),
+    "booked.csv": "label,category,start,room\nA,cns,2027-03-01,gantry-1\nB,prostate,2027-02-22,fixed-beam\n",
+    "new.csv": "label,category,due date\nC,emergency,\nD,cns,2027-03-02\nA,cns,\n",
+    "instance.csv": "K;1\nS;12\nno patients;2\n"
+    "index;priority;noSections;admissionDay;releaseDay;dueDay;duration\n"
+    "0;P3;5;0;2;10;5\n1;P1;2;1;1;2;9\nfixed appointment;0",
     "today.csv": "label,category,days left,days waited\nA,routine,1,\nB,urgent,,0\n",
     "study.toml": "seeds = [1, 2]\nsteps = 640\nepisodes = 10\n"
     '[[problems]]\nproblem = "example"\nalgorithms = ["q-learning"]\n',
@@ -73,6 +106,17 @@ COMMANDS = (
     "what-if example --set capacity=5 --episodes 20",
     "benchmark study.toml --out results --workers 1",
     "reproduce --out paper --tie-seeds 1",
+    "problems proton-centre",
+    "solve booking-tiny",
+    "simulate booking-tiny --policy protect --episodes 4",
+    "compare booking-tiny --policy protect --policy earliest --episodes 4",
+    "fit courses.csv --model booking --out booking.toml",
+    "back-test courses.csv",
+    "book proton-centre --booked booked.csv --referrals new.csv --today 2027-03-01",
+    "timetable proton-centre --booked booked.csv --day 2027-03-01 --days 2 --seconds 0.05",
+    "timetable booking-tiny --bookable --policy earliest --days 20 --seconds 0.01",
+    "what-if booking-tiny --policy earliest --set room.minutes=90 --episodes 4",
+    "replay instance.csv",
 )
 RESULTS = (
     "pt_gym.load_problem('example')",
@@ -109,6 +153,25 @@ RESULTS = (
     "agents.studies.load_study('study.toml')",
     "read_referrals('log.csv')",
     "fit_log(read_referrals('log.csv'))",
+    "pt_gym.load_problem('proton-centre')",
+    "pt_gym.load_problem('proton-centre').categories[0]",
+    "pt_gym.load_problem('proton-centre').room[0]",
+    "pt_gym.load_problem('proton-centre').calendar",
+    "gym.make('ProtonBooking-v0').unwrapped",
+    "baselines.solve('booking-tiny')",
+    "baselines.policy('protect', 'booking-tiny')",
+    "baselines.book('proton-centre', 'booked.csv', 'new.csv', '2027-03-01')",
+    "baselines.book('proton-centre', 'booked.csv', 'new.csv', '2027-03-01').patients[0]",
+    "baselines.book('proton-centre', 'booked.csv', 'new.csv', '2027-03-01').patients[0].booking",
+    "baselines.timetable('proton-centre', 'booked.csv', '2027-03-01', seconds=0.01)",
+    "baselines.timetable('proton-centre', 'booked.csv', '2027-03-01', seconds=0.01).days[0]",
+    "baselines.timetable('proton-centre', 'booked.csv', '2027-03-01', seconds=0.01).days[0].sessions[0]",
+    "baselines.bookable_minutes('booking-tiny', 'earliest', days=20, seconds=0.01)",
+    "baselines.back_test('courses.csv')",
+    "baselines.back_test('courses.csv').fit",
+    "baselines.replay('instance.csv')",
+    "baselines.replay('instance.csv').policies['earliest']",
+    "read_courses('courses.csv')",
 )
 EPISODES = tuple(
     f"{kind} {problem} {actions}"
@@ -119,12 +182,19 @@ EPISODES = tuple(
         ("three-rooms", "counts"),
     )
     for actions in encodings.split()[: 1 if kind == "one-patient" else None]
+) + tuple(
+    f"{kind} {problem} {actions}"
+    for kind in ("single", "vector", "sb3")
+    for problem in ("booking-tiny", "proton-centre")
+    for actions in ("day", "day-and-room")
 )
 SIMULATIONS = (
     *(f"{policy} k10-q6-p2" for policy in ("optimal", "myopic", "random", "none")),
     "optimal example",
     *(f"{policy} tiny" for policy in ("optimal", "reserve", "random")),
     *(f"first-come {preset}" for preset in ("tiny", "small", "one-room", "three-rooms", "paper-centre")),
+    *(f"{policy} booking-tiny" for policy in ("optimal", "protect", "random")),
+    *(f"{policy} proton-centre" for policy in ("protect", "threshold-85", "earliest")),
 )
 
 
@@ -202,7 +272,8 @@ def json_keys(document, prefix=""):
 def episode(case):
     """Checksums of 300 seeded steps, in which every number has a weight by its place."""
     kind, problem, actions = case.split()
-    env_id, options = ENV_IDS[not problem.startswith("k")], {"problem": problem, "actions": actions}
+    env_id = f"Proton{pt_gym.load_problem(problem).model.capitalize()}-v0"
+    options = {"problem": problem, "actions": actions}
     if kind == "sb3":
         env = agents.ProtonVecEnv(num_envs=3, **options)
         env.seed(7)
@@ -236,13 +307,33 @@ def returns(case):
     return baselines.simulate(*case.split(), episodes=4, seed=3).returns.round(9).tolist()
 
 
+def _booked_around(name):
+    """How many days late a patient starts who needs a whole room, beside a stored table of bookings."""
+    referral = {"label": "E", "category": "cns", "minutes": 970, "due date": "2027-03-01"}
+    done = baselines.book("proton-centre", HERE / name, [referral], "2027-03-01", "earliest")
+    return next(patient.booking.days_late for patient in done.patients if patient.label == "E")
+
+
 def stored_values():
     return {
         "q-learning.agent": baselines.evaluate(agents.load(HERE / "q-learning.agent"), "example").value,
         "dqn.agent": baselines.evaluate(agents.load(HERE / "dqn.agent"), "tiny").value,
+        "fitted-booking.toml": baselines.upper_bound(HERE / "fitted-booking.toml").value,
+        "bookings.csv": _booked_around("bookings.csv"),
+        "bookings.xlsx": _booked_around("bookings.xlsx"),
         "fitted.toml": baselines.upper_bound(HERE / "fitted.toml").value,
         "study": sum(row["exact_value"] for row in agents.studies.load_results(HERE / "study").rows()),
     }
+
+
+def _store_bookings():
+    referrals = [{"label": f"P{n}", "category": "cns", "notes": "=é"} for n in range(70)]
+    referrals.append(
+        {"label": "later", "category": "cns", "ready date": "2027-11-01", "due date": "2027-11-09"}
+    )
+    done = baselines.book("proton-centre", "booked.csv", referrals, "2027-03-01", "earliest")
+    (HERE / "bookings.csv").write_bytes(done.as_file())
+    (HERE / "bookings.xlsx").write_bytes(done.as_file(excel=True))
 
 
 def _store_files():
@@ -263,13 +354,17 @@ def _store_files():
 
 def _record():
     write_inputs()
-    _store_files()
+    if not (HERE / "q-learning.agent").exists():  # stored files stay as their first release wrote them
+        _store_files()
+    if not (HERE / "bookings.csv").exists():
+        _store_bookings()
     exported = {name: import_module(name).__all__ for name in PACKAGES}
     callables = [f"{package}.{name}" for package, names in exported.items() for name in names]
     entry_points = [path for env_id in ENV_IDS for path in registration(env_id)[:2]]
+    others = (*DOCUMENTED, *EXTENSION_POINTS, *METHODS)
     surface = {
         "exported": exported,
-        "signatures": {path: parameters(path) for path in (*callables, *DOCUMENTED, *METHODS, *entry_points)},
+        "signatures": {path: parameters(path) for path in (*callables, *others, *entry_points)},
         "environments": {env_id: registration(env_id) for env_id in ENV_IDS},
         "flags": flags(),
         "attributes": {expression: attributes(expression) for expression in RESULTS},
