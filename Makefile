@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal -q
 
-# All but the tests that tests/slow.txt lists.
+# All but the tests that are marked slow.
 quick: lint
 	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pt_gym_cli.main import main
-from tests.slow import is_slow
 
 # The tests run side by side, and more threads in each would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -21,13 +20,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-@pytest.hookimpl(tryfirst=True)  # before `-m` deselects
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if is_slow(item.nodeid):
-            item.add_marker(pytest.mark.slow)
 
 
 @dataclass

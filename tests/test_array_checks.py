@@ -249,6 +249,7 @@ def _differences(owner, method, arguments, name):
             yield f"{name} as {variant.dtype} gives another result"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ALGORITHMS)
 def test_no_public_method_hands_a_malformed_array_to_a_kernel(problem):
     model = model_for(problem)

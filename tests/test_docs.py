@@ -29,6 +29,7 @@ def blocks(page, language):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -59,6 +60,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
     assert not broken
 
 
+@pytest.mark.slow
 def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
     page = ROOT / "docs" / "planning" / "clinic-walk-through.md"
     monkeypatch.chdir(tmp_path)
@@ -86,6 +88,7 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
     assert today["used"]["minutes"] <= 1058
 
 
+@pytest.mark.slow
 def test_the_booking_walk_through(cli, tmp_path, monkeypatch):
     page = ROOT / "docs" / "planning" / "walk-through.md"
     monkeypatch.chdir(tmp_path)

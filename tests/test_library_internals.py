@@ -50,6 +50,7 @@ def test_streamlit_reads_each_variable_that_we_set():
     assert {f"STREAMLIT_{name}" for name in _STREAMLIT} - known == set()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs chromium on the PATH")
 def test_a_large_upload_is_not_spooled_to_the_disk_and_the_style_applies(tmp_path):
     process, address = start_app(tmp_path, sys.executable, "-c", WATCHED_APP)

@@ -95,7 +95,6 @@ def test_ppo_learns_it_and_the_agent_is_saved(tmp_path):
     assert table["random"].difference_interval[1] < -1
 
 
-@pytest.mark.slow
 def test_a_study_takes_it(file, tmp_path):
     study = {"problems": [str(file)], "algorithms": ["ppo"], "seeds": [1], "steps": 1, "episodes": 20}
     results = agents.run_study(study, tmp_path / "study")

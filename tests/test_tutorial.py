@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import baselines
 from agents.studies import load_results, load_study
 
@@ -16,6 +18,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.S | re.M)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     printed = ""

@@ -50,6 +50,7 @@ def test_a_row_that_is_not_there_is_refused(arguments, words, tmp_path, capsys):
     assert not (tmp_path / "row").exists()
 
 
+@pytest.mark.slow
 def test_a_row_from_a_file_is_run_and_printed(tmp_path, monkeypatch, capsys):
     study = repeat.study_of("rollout", "tiny") | {"seeds": [3]}
     study["problems"][0]["episodes"] = 2

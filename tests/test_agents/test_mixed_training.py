@@ -16,6 +16,7 @@ ROOMY = load_problem("tiny", {"slots": 6})
 MIX = [model_for("tiny"), model_for(ROOMY, "tiny")]
 
 
+@pytest.mark.slow
 def test_each_row_keeps_its_own_problems_limits():
     env = MixedTrainingEnv(MIX, 5, "counts", 1.0, 0)
     env.reset()
@@ -27,6 +28,7 @@ def test_each_row_keeps_its_own_problems_limits():
     assert most.tolist() == [MIX[0].problem.resources["slots"]] * 3 + [6] * 2
 
 
+@pytest.mark.slow
 def test_afterstate_plays_every_problem():
     learner = AfterstateLearner(MIX[0], settings_for(MIX[0], "afterstate")[1], 0, MIX)
     learner.learn(1, lambda: None, logger := Logger(None, []))
@@ -35,6 +37,7 @@ def test_afterstate_plays_every_problem():
     assert [batch.steps[0] for batch in learner._batches] == [13, 13]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "maskable-ppo", "dqn", "guided-afterstate"])
 def test_an_agent_of_a_mix_is_the_first_problems_and_its_checkpoint_is_the_mixs(algo, tmp_path):
     agent = agents.train(["tiny", ROOMY], algo, 2_000, checkpoint=tmp_path / "run")
@@ -46,6 +49,7 @@ def test_an_agent_of_a_mix_is_the_first_problems_and_its_checkpoint_is_the_mixs(
         agents.train("tiny", algo, 2_000, checkpoint=tmp_path / "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problems", "algo", "settings", "message"),
     [

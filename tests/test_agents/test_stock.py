@@ -37,6 +37,7 @@ def assert_same_agent(agent, model, env, tmp_path):
     assert ours.value == pytest.approx(baselines.evaluate(model, env).value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", STOCK)
 def test_untuned_it_is_the_library_with_no_arguments(algo, tmp_path):
     actions = "one-patient" if algo == "stock-dqn" else "counts"
@@ -48,6 +49,7 @@ def test_untuned_it_is_the_library_with_no_arguments(algo, tmp_path):
         assert agent.settings[key] == getattr(model, key)
 
 
+@pytest.mark.slow
 def test_its_settings_are_the_arguments_of_the_library_and_the_environment(tmp_path):
     keywords = {"actions": "one-patient", "max_episode_steps": 40}
     passed = {"n_steps": 50, "batch_size": 100, "n_epochs": 2, "gamma": 0.9}
@@ -79,6 +81,7 @@ def test_tuned_it_takes_the_problems_discount():
     assert settings_for(model_for(problem), "stock-dqn", {"gamma": 0.5})[1]["gamma"] == 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["stock-ppo", "stock-dqn"])
 def test_a_normalised_run_resumes_as_an_unbroken_one(algo, tmp_path, monkeypatch):
     monkeypatch.setattr("agents.training.CHECKPOINT_SECONDS", 0.0)

@@ -47,6 +47,7 @@ def scratch_registry(tmp_path, monkeypatch):
     gym.registry.pop(ENTRY.env_id, None)
 
 
+@pytest.mark.slow
 def test_workers_register_the_model_and_a_reader_must_too():
     registry.register(ENTRY)
     results = run_study(STUDY | {"episodes": 10}, "out")
@@ -59,6 +60,7 @@ def test_workers_register_the_model_and_a_reader_must_too():
         load_results("out")
 
 
+@pytest.mark.slow
 def test_a_model_in_the_main_script_is_refused_before_any_run():
     registry.register(replace(ENTRY, toolkit="__main__:TOOLKIT"))
     with pytest.raises(pt_gym.InputError, match="move it to a module"):

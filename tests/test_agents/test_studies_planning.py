@@ -171,6 +171,7 @@ def upgrade(folder, patch):
     patch.setattr(planning, "installed", lambda *names: {"torch": "99"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "said", "kept"),
     [

@@ -131,6 +131,7 @@ def without_code(rows):
     return [row | {"code_digest": None} for row in rows]
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_finished_runs_and_leaves_no_process(lab, tmp_path):
     with lab.stuck(tmp_path, "--workers", 2) as (command, _):
         os.killpg(command.pid, signal.SIGINT)  # as a terminal does
@@ -139,6 +140,7 @@ def test_ctrl_c_keeps_finished_runs_and_leaves_no_process(lab, tmp_path):
     assert_finishes_only_seed_2(lab, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_kill_keeps_finished_runs_and_leaves_no_process_and_no_lock(lab, tmp_path, cli):
     with lab.stuck(tmp_path, "--workers", 2) as (command, _):
         second = cli("benchmark", "--out", tmp_path, "--force")
@@ -165,12 +167,14 @@ def learn(problem, steps, seed):
 SMALL = {"problems": ["example"], "references": ["myopic"], "steps": 1, "episodes": 5}
 
 
+@pytest.mark.slow
 def test_a_users_function_reaches_processes_of_its_own(tmp_path):
     (tmp_path / "my agent.py").write_text(SUBPROCESSES)
     study = SMALL | {"seeds": [1], "algorithms": [f"{tmp_path / 'my agent.py'}:learn"]}
     assert run_study(study, tmp_path / "out").failures == []
 
 
+@pytest.mark.slow
 def test_a_run_can_print_though_nobody_reads_it(tmp_path):
     (tmp_path / "loud.py").write_text("def learn(problem, steps, seed):\n print('.' * 99999)\n return 'none'")
     study = SMALL | {"seeds": [1], "algorithms": ["loud.py:learn"]}
@@ -182,6 +186,7 @@ def test_a_run_can_print_though_nobody_reads_it(tmp_path):
     assert code == 0
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_libraries_refuses_the_run(lab, tmp_path, monkeypatch):
     monkeypatch.setattr(planning, "installed", lambda *_: versions.installed() | {"numpy": "0.1"})
     results = run_study(lab.study, tmp_path)
@@ -221,6 +226,7 @@ def dask(tmp_path_factory):
         yield running
 
 
+@pytest.mark.slow
 def test_dask_needs_no_shared_files_and_gives_the_local_results(lab, dask, tmp_path):
     study = load_study(lab.study)
     for file in (lab.folder / "code").glob("*.py"):
@@ -232,6 +238,7 @@ def test_dask_needs_no_shared_files_and_gives_the_local_results(lab, dask, tmp_p
     assert without_code(results.rows()) == without_code(lab.expected)
 
 
+@pytest.mark.slow
 def test_a_killed_command_frees_the_cluster_and_resumes_there(lab, dask, tmp_path):
     with lab.stuck(tmp_path, "--scheduler", dask.address) as (command, owner):
         assert owner in dask.workers
@@ -239,6 +246,7 @@ def test_a_killed_command_frees_the_cluster_and_resumes_there(lab, dask, tmp_pat
     assert_finishes_only_seed_2(lab, tmp_path, scheduler=dask.address)
 
 
+@pytest.mark.slow
 def test_a_lost_workers_run_moves_to_the_other(lab, dask, tmp_path):
     with lab.stuck(tmp_path, "--scheduler", dask.address) as (command, owner):
         dask.workers[owner].kill()
@@ -262,6 +270,7 @@ def learn(problem, steps, seed):
 """
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_and_its_new_worker_gets_a_run(tmp_path):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "mine.py").write_text(TOGETHER)
@@ -272,6 +281,7 @@ def test_an_adaptive_cluster_grows_and_its_new_worker_gets_a_run(tmp_path):
         assert run_study(study, tmp_path / "out", scheduler=adaptive.scheduler_address).failures == []
 
 
+@pytest.mark.slow
 def test_having_no_worker_or_losing_the_scheduler_ends_the_study_and_fails_no_run(lab, tmp_path, monkeypatch):
     with dask_cluster(tmp_path, 0) as empty:
 
@@ -287,6 +297,7 @@ def test_having_no_worker_or_losing_the_scheduler_ends_the_study_and_fails_no_ru
     assert {each["status"] for each in load_results(tmp_path / "out").failures} == {"missing"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listens", [False, True])
 def test_an_unreachable_scheduler_is_refused_before_anything_is_written(tmp_path, monkeypatch, listens):
     pytest.importorskip("distributed")
@@ -300,6 +311,7 @@ def test_an_unreachable_scheduler_is_refused_before_anything_is_written(tmp_path
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match="pip install distributed"):

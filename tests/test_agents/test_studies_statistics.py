@@ -33,6 +33,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("seeds", "levels"), [(3, [0]), (5, [0]), (10, [0]), (5, [0, 1]), (5, [0, 10, 30])])
 def test_the_iqms_interval_covers_the_truth(shape, seeds, levels):
@@ -56,6 +57,7 @@ def test_runs_that_show_no_spread_give_no_interval():
     assert iqm_interval([[0] * 19 + [1]]) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leads", [[0], [1], [2], [4], [0, 1, 3]])
 @pytest.mark.parametrize("spread", [1, 0.05])
 def test_the_interval_of_improvement_covers_the_truth(leads, spread):
@@ -79,6 +81,7 @@ def test_seeds_that_agree_leave_the_episodes_interval(seeds):
     assert paired_difference(np.tile(ours, (seeds, 1)), theirs).interval == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("figure", [simulated_iqm, lambda returns: paired_difference(returns, np.zeros(40))])
 @pytest.mark.parametrize(("by_seed", "by_episode"), [(1.0, 0.1), (0.01, 3.0), (0.5, 3.0)])
 def test_a_simulated_interval_covers_the_truth_whichever_noise_is_larger(figure, by_seed, by_episode):

@@ -39,6 +39,7 @@ curve = 0
 """
 
 
+@pytest.mark.slow
 def test_a_study_reports_the_gap_that_evaluate_gives_on_each_problem(cli, tmp_path):
     (tmp_path / "mine.py").write_text(CODE)
     (tmp_path / "study.toml").write_text(STUDY)

@@ -33,6 +33,7 @@ RUNS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "algo", "steps", "gap"), RUNS)
 def test_each_algorithm_learns_and_survives_its_file(problem, algo, steps, gap, tmp_path):
     agent = agents.train(problem, algo, steps, seed=1, curve=2)
@@ -76,6 +77,7 @@ def test_a_saved_network_acts_as_sb3s_own_predict(algo, changes):
     assert np.array_equal(decider.decide(model, states), encoding.decode(states, actions, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "algo"),
     [("example", "ppo"), ("example", "dqn"), ("example", "q-learning"), ("tiny", "afterstate")],
@@ -99,11 +101,13 @@ def test_a_resumed_run_ends_as_an_unbroken_one(problem, algo, tmp_path, monkeypa
         train(seed=1, checkpoint=tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_guided_agent_with_a_wide_margin_is_look_ahead():
     agent = agents.train("small", "guided-afterstate", 1, settings={"margin": 1e6})
     assert baselines.evaluate(agent, "small") == baselines.evaluate("look-ahead", "small")
 
 
+@pytest.mark.slow
 def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -114,6 +118,7 @@ def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_training_needs_no_list_of_states():
     agent = agents.train("k10-q100-p2", steps=1024, curve=3)
     assert agent.history == []
@@ -140,6 +145,7 @@ def test_what_cannot_be_trained_says_why(keywords, words):
         agents.train(**{"problem": "example", **keywords})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "value"), json.loads((STORED / "values.json").read_text()).items())
 def test_agents_of_format_1_still_earn_what_they_earned(name, value):
     agent = agents.load(STORED / name)
@@ -187,6 +193,7 @@ def test_another_shape_a_missing_file_and_sb3s_own_file_are_named(tmp_path):
         agents.load(tmp_path / "stock.zip")
 
 
+@pytest.mark.slow
 def test_threads_take_turns_with_the_global_generators():
     def weights():
         return agents.train("example", "ppo", 2_048, seed=1)._decider.arrays["weights_0"]

@@ -71,6 +71,7 @@ def test_training_discounts_each_day_once_however_many_steps_it_takes(actions):
     assert abs(returns.mean() - baselines.evaluate(one_a_day, model.problem).value) < 3.3 * stats.sem(returns)
 
 
+@pytest.mark.slow
 def test_the_gap_callback_follows_a_users_own_training():
     def train(callback):
         envs = VecNormalize(VecMonitor(agents.ProtonVecEnv("example", 4)))

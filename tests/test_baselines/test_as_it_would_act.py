@@ -25,6 +25,7 @@ TOGGLE = [False]
 GENERATOR = np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["look-ahead", "reserve", "myopic", "agent"])
 def test_a_policy_made_for_fewer_slots_uses_the_new_ones(name):
     stored = Path(__file__).parents[1] / "test_agents" / "stored" / "afterstate.agent"
@@ -86,6 +87,7 @@ def alternating_network():
     return baselines.from_actions(lambda batch: np.array([[next(turns)] * 2 for _ in batch]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "new", [Alternating, alternating_closure, lambda: alternating_global, alternating_network]
 )
@@ -105,6 +107,7 @@ def test_each_episode_has_a_memory_of_its_own(new):
         baselines.evaluate(new(), "tiny")
 
 
+@pytest.mark.slow
 def test_a_memory_that_shows_late_is_found_too():
     def tiring():
         calls = itertools.count()
@@ -120,6 +123,7 @@ def tossing(census):
     return [4 * GENERATOR.integers(2), 0]
 
 
+@pytest.mark.slow
 def test_random_choices_differ_between_episodes_and_a_log_is_kept():
     seen = baselines.simulate(tossing, "example", 400, record=True).transitions
     assert 0.4 < seen["actions"][seen["days"] == 0].any(axis=1).mean() < 0.6
@@ -213,6 +217,7 @@ def test_a_function_of_discrete_observations():
     assert table.predict(3)[0] == 3
 
 
+@pytest.mark.slow
 def test_the_gap_is_taken_at_each_new_best():
     gaps = agents.GapCallback("example")
     callback = EvalCallback(Monitor(make()), callback_on_new_best=gaps, eval_freq=8, verbose=0)
@@ -221,6 +226,7 @@ def test_the_gap_is_taken_at_each_new_best():
     assert gaps.history[0].gap > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", [np.random.default_rng(1), random.Random(0), torch.Generator()])
 def test_a_policy_with_both_a_memory_and_a_generator(generator):
     class NeverTwice:
@@ -236,6 +242,7 @@ def test_a_policy_with_both_a_memory_and_a_generator(generator):
     assert baselines.simulate(NeverTwice(), "example", 1_500).mean == pytest.approx(17.4, abs=2.5)
 
 
+@pytest.mark.slow
 def test_a_memory_that_is_rarely_used_gets_no_exact_score():
     class Surge:
         left = 0

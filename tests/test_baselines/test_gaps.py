@@ -18,6 +18,7 @@ from tests.test_baselines.test_adapters import make, scrambled
 IDS = {"example": "ProtonAdmission-v0", "tiny": "ProtonClinic-v0"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "name", "episodes"),
     [("k10-q6-p2", "myopic", 10_000), ("example", "random", 100), ("tiny", "look-ahead", 10)],
@@ -113,6 +114,7 @@ def test_a_frame_stack_holds_the_episodes_own_past():
     assert seen["days"].max() == 2
 
 
+@pytest.mark.slow
 def test_a_recurrent_model_runs_one_patient_per_step():
     def one_by_one():
         return pt_gym.OnePatientPerStep(make())
@@ -137,6 +139,7 @@ def test_a_recurrent_model_runs_one_patient_per_step():
     assert result.gap_interval[0] > 0
 
 
+@pytest.mark.slow
 def test_masks_and_statistics_are_the_models_own():
     masked = scrambled(MaskablePPO, make())
     assert baselines.simulate(masked, make, 50).returns == pytest.approx(

@@ -13,6 +13,7 @@ def share_holding(intervals, truth):
     return np.mean([low <= truth <= high for low, high in intervals])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "truth", "most"),
     [
@@ -30,6 +31,7 @@ def test_skewed_and_rare_samples_are_covered(draw, truth, most):
     )
 
 
+@pytest.mark.slow
 def test_a_difference_too_rare_to_be_drawn_is_covered():
     truth = baselines.evaluate("myopic").value - baselines.solve().value
     runs = (
@@ -38,6 +40,7 @@ def test_a_difference_too_rare_to_be_drawn_is_covered():
     assert share_holding([difference(*pair).interval for pair in runs], truth) > 0.92
 
 
+@pytest.mark.slow
 def test_losses_that_most_runs_never_see_are_covered():
     problem = with_categories("tiny", waiting_room=None).model_copy(update={"resources": {"slots": 16}})
     runs = [baselines.simulate("first-come", problem, 20, seed, figures=True).figures for seed in range(150)]

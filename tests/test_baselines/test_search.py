@@ -22,6 +22,7 @@ def test_a_decision_depends_on_the_state_and_the_seed_alone():
     )
 
 
+@pytest.mark.slow
 def test_it_takes_a_users_function_and_has_a_name():
     mine = baselines.rollout(lambda census: [0, 0], "example", futures=8)
     assert baselines.evaluate(mine, "example") == baselines.evaluate(

@@ -19,6 +19,7 @@ def test_each_case_is_solved_anew_and_paired():
     assert larger.binding == ["slots"]
 
 
+@pytest.mark.slow
 def test_cases_with_longer_courses_still_meet_the_same_referrals():
     roomy = pt_gym.load_problem("one-room", {"gantry_minutes": 1e5, "anaesthesia_minutes": 1e5})
     cases = baselines.what_if(roomy, {"category.prostate.days": [43]}, "first-come", episodes=20).cases
@@ -39,6 +40,7 @@ def test_rewards_are_compared_only_at_the_same_costs():
     assert cases[3].versus == cases[1].name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["k10-q8-p2", "small"])
 def test_a_higher_penalty_buys_the_mix_with_throughput(problem):
     _, free, strict = baselines.what_if(problem, {"penalty": [0, "5x"]}, episodes=300).cases
@@ -46,6 +48,7 @@ def test_a_higher_penalty_buys_the_mix_with_throughput(problem):
     assert figure(strict, "fractions").mean < figure(free, "fractions").mean
 
 
+@pytest.mark.slow
 def test_one_case_too_large_to_solve_moves_all_to_the_same_rule():
     study = baselines.what_if("k10-q6-p2", {"capacity": [100]}, episodes=50)
     assert (study.policy, [case.value is None for case in study.cases]) == ("myopic", [False, True])

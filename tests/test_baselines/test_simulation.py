@@ -19,6 +19,7 @@ def test_the_mean_agrees_with_the_exact_value(policy):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actions", ["slots", "counts", "flat", "one by one"])
 @pytest.mark.parametrize("name", ["optimal", "random", "none"])
 def test_predict_in_a_plain_loop_earns_the_simulated_value(name, actions):
@@ -38,6 +39,7 @@ def test_predict_in_a_plain_loop_earns_the_simulated_value(name, actions):
     assert stats.ttest_ind(returns, baselines.simulate(policy, env, 3000).returns).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "problem"), [("ProtonAdmission-v0", "example"), ("ProtonClinic-v0", "tiny")]
 )
@@ -117,6 +119,7 @@ def test_waits_and_shares_when_everyone_starts_on_their_last_day():
     assert np.isnan(found["wait of those started, working days", "urgent"])
 
 
+@pytest.mark.slow
 def test_the_warm_up_lets_a_list_settle_where_demand_equals_the_limit():
     category = {"mix": 1, "days": 20, "arrival_rate": 8, "penalty": 0, "max_wait": 10, "uses": {"slots": 1}}
     problem = {"resources": {"slots": 160}, "category": [category]}

@@ -81,6 +81,7 @@ def small_days(draw):
     return Day(centre(draw(st.sampled_from([None, 0, 2]))), None, (600, 600), tuple(visits))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(small_days())
 def test_small_days_reach_the_optimum_of_plain_enumeration(day):
@@ -89,6 +90,7 @@ def test_small_days_reach_the_optimum_of_plain_enumeration(day):
     assert found.simple_bound <= found.bound <= least_minutes(day) == found.minutes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "times"),
     [
@@ -123,6 +125,7 @@ def test_the_checker_catches_each_broken_rule(rule, times):
     assert breaches(day, [at(each, usual) for each in sessions[1:]])[0].rule == "sessions"
 
 
+@pytest.mark.slow
 def test_a_full_size_day_is_near_its_bound_and_repeats():
     model = model_for("proton-centre")
     days = sampled_days(baselines.policy("threshold-100", "proton-centre"), model, 40, 0)
@@ -137,6 +140,7 @@ def test_a_full_size_day_is_near_its_bound_and_repeats():
     assert plan(small, 60, 3) == plan(small, 60, 3)
 
 
+@pytest.mark.slow
 def test_a_day_that_runs_past_closing_names_the_rule_and_drops_nobody():
     booked = rows(*[("plain", "A")] * 4, ("child", "B"), ("child", "B"))
     (day,) = baselines.timetable(centre(minutes=75, hours=("08:00", "08:30")), booked, MONDAY).days
@@ -147,6 +151,7 @@ def test_a_day_that_runs_past_closing_names_the_rule_and_drops_nobody():
     }
 
 
+@pytest.mark.slow
 def test_a_week_keeps_patients_near_their_times_and_in_their_windows():
     booked = rows(*[(kind, room) for kind in ("plain", "plain", "plain", "child", "twice") for room in "AB"])
     booked[0] |= {"not before": "09:00", "not after": "9:20 am"}
@@ -163,6 +168,7 @@ def test_a_week_keeps_patients_near_their_times_and_in_their_windows():
     assert len(moves) == 50 and sum(moves) / 50 < 10
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_sessions_in_each_format(cli, tmp_path):
     table = [
         ("label", "category", "start", "room"),
@@ -188,6 +194,7 @@ def test_the_command_writes_the_same_sessions_in_each_format(cli, tmp_path):
     assert "<b>" not in (out / "timetable.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_shared_beam_leaves_fewer_bookable_minutes_and_longer_waits():
     def busy(switch):
         only = {
@@ -215,6 +222,7 @@ def test_a_shared_beam_leaves_fewer_bookable_minutes_and_longer_waits():
     assert result.limits[0].on_time.mean < 95 and waits[0] < waits[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "day", "words"),
     [
@@ -230,6 +238,7 @@ def test_a_fault_is_named(keys, day, words):
         baselines.timetable(centre(**keys), rows(("plain", "A")), day)
 
 
+@pytest.mark.slow
 def test_windows_give_way_to_a_rule():
     booked = [row | {"not before": "12:00"} for row in rows(*[("paediatric", "gantry-1")] * 2)]
     (day,) = baselines.timetable("proton-centre", booked, MONDAY).days
@@ -237,6 +246,7 @@ def test_windows_give_way_to_a_rule():
     assert "asked to begin from 12:00, and begins at 11:30" in day.notes[0]
 
 
+@pytest.mark.slow
 def test_those_with_fewest_rooms_leave_a_down_room_first():
     kinds = [("prostate", "gantry-2")] * 16 + [("thorax-and-breast", "gantry-2")] * 12
     kinds += [("thorax-and-breast", "gantry-1")] * 10 + [("prostate", "fixed-beam")] * 15
@@ -245,6 +255,7 @@ def test_those_with_fewest_rooms_leave_a_down_room_first():
     assert result.warnings[0].startswith("gantry-2 is down on 2027-08-09. Moved to gantry-1: p16, ")
 
 
+@pytest.mark.slow
 def test_bookings_that_look_wrong_are_named():
     child, early, short = rows(("paediatric", "fixed-beam"), ("cns", "gantry-1"), ("cns", "gantry-1"))
     warnings = baselines.timetable(
@@ -256,6 +267,7 @@ def test_bookings_that_look_wrong_are_named():
         baselines.timetable("proton-centre", [early, early], MONDAY)
 
 
+@pytest.mark.slow
 def test_nobody_gets_a_time_in_a_room_that_is_down_and_the_workbook_says_who():
     booked = rows(("paediatric", "gantry-1"), ("cns", "gantry-1"))
     down = changed(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})

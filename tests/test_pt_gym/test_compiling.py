@@ -68,6 +68,7 @@ CALLS_F = outer("from other import f", "np.int64(f())")
 RETURNS = "@kernel\ndef f():\n    return {}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("caller", "other", "before", "after"),
     [
@@ -125,6 +126,7 @@ def test_processes_that_start_at_once_each_get_the_code_for_their_own_types(load
     assert in_process(tmp_path, script) == ["4", "0.5", "2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nbi", "nbc", "sum"])
 @pytest.mark.parametrize(
     "spoil",
@@ -168,6 +170,7 @@ def test_a_full_disk_keeps_nothing_and_stops_nothing(load, run, tmp_path, most_b
     assert list(tmp_path.glob("__pycache__/*")) == []
 
 
+@pytest.mark.slow
 def test_kernels_work_where_no_cache_can_be_written(load, monkeypatch):
     def read_only(*_, **__):
         raise OSError(errno.EROFS, "Read-only file system")

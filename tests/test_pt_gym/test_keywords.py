@@ -72,6 +72,7 @@ def test_a_native_batch_equals_a_loop_of_single_environments(name, keywords, mod
             assert same(info["final_obs"][row], expected["final_obs"][row])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "keywords"), CASES)
 def test_the_sb3_batch_does_too(name, keywords):
     keywords = {key: value for key, value in keywords.items() if key != "info"}
@@ -201,6 +202,7 @@ def test_a_batch_mixes_problems(mode):
         baselines.evaluate("none", mixed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [*KEYWORDS, {"like": BUSIER, "observation": "features"}])
 def test_scoring_follows_the_keywords(keywords):
     def make():
@@ -224,6 +226,7 @@ def test_a_model_is_scored_on_other_demand_in_its_own_scale():
         baselines.evaluate(model, gym.make(CLINIC, problem=BUSIER))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [DummyVecEnv, lambda makers: SubprocVecEnv(makers, "fork")])
 def test_a_model_that_learnt_on_a_mix_is_scored_on_any_of_its_problems(batch):
     makers = [lambda p=p: gym.make(CLINIC, problem=p, like="tiny") for p in ("tiny", BUSIER)]

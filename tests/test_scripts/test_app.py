@@ -72,6 +72,7 @@ def refer(tab, label, category):
     tab.sees("Advised")
 
 
+@pytest.mark.slow
 def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     rows = [row for row in booking_rows(days=300) if row[1].day <= 12]
     header = ["Patient ID", "Seen", "Diagnosis", "Priority", *HEADER[3:]]
@@ -113,6 +114,7 @@ def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     )
 
 
+@pytest.mark.slow
 def test_edits_are_checked_beside_their_fields_and_come_back_from_the_file(tab):
     tab.tab("Rooms and hours")
     tab.type("Room 1: minutes a day", "-5")
@@ -149,6 +151,7 @@ def test_edits_are_checked_beside_their_fields_and_come_back_from_the_file(tab):
     assert tab.download("Download the centre") == content
 
 
+@pytest.mark.slow
 def test_a_booking_is_the_commands_and_survives_undo_a_bad_upload_and_a_reload(tab, app, browser):
     booked = [["label", "category", "start", "room", "due date", "note"]]
     booked += [[f"B{n}", "paediatric", "01/03/2027", "gantry-1", "02/02/2027", "kept"] for n in range(6)]
@@ -218,6 +221,7 @@ def test_a_booking_is_the_commands_and_survives_undo_a_bad_upload_and_a_reload(t
     assert written and not [path for path in written if b"**x**" in path.read_bytes()]
 
 
+@pytest.mark.slow
 def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_date(tab):
     header = ["Who", "Category", "Go", "Room", "Ready date", "Due date", "Length", "Status"]
     booked = [
@@ -252,6 +256,7 @@ def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_d
     assert moved["start"].date() == date(2027, 3, 8)
 
 
+@pytest.mark.slow
 def test_doubts_about_patients_are_settled_by_the_planner(tab):
     booked = [
         ["label", "category", "start", "room", "status"],
@@ -289,6 +294,7 @@ def test_doubts_about_patients_are_settled_by_the_planner(tab):
     assert (rows[-1]["label"], rows[-1]["start"].date()) == ("C", date(2027, 3, 22))
 
 
+@pytest.mark.slow
 def test_a_logs_unknown_status_is_explained_on_its_page(tab):
     rows = [["date", "category", "fractions", "status"]]
     rows += [[f"2024-01-{day}", "cns", day, "did not attend" if day < 12 else ""] for day in range(10, 30)]
@@ -300,6 +306,7 @@ def test_a_logs_unknown_status_is_explained_on_its_page(tab):
     tab.sees("2024-03-29 Good Friday")
 
 
+@pytest.mark.slow
 def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.go("Scenarios")
     tab.choose("Years to simulate", "200")
@@ -341,6 +348,7 @@ def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     assert not JARGON.search(tab.text())
 
 
+@pytest.mark.slow
 def test_it_serves_this_computer_alone_whatever_streamlits_own_files_say(tab, app):
     sockets = psutil.Process(app.process.pid).net_connections()
     assert [each.laddr.ip for each in sockets if each.status == "LISTEN"] == ["127.0.0.1"]
@@ -357,6 +365,7 @@ def test_it_serves_this_computer_alone_whatever_streamlits_own_files_say(tab, ap
     assert answer(Host="elsewhere.invalid") == answer(Origin="http://elsewhere.invalid") == (403, "")
 
 
+@pytest.mark.slow
 def test_a_tab_from_before_a_restart_is_told_so(tab):
     tab.page.evaluate("sessionStorage.setItem('pt-gym', 'of an earlier start')")
     tab.reload()

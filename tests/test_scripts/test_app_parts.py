@@ -34,6 +34,7 @@ def upload_log(desk):
     desk.catch_up()
 
 
+@pytest.mark.slow
 def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
     desk = Workspace()
     found = outlook(desk.problem, desk.ledger().table, desk.today, 8)
@@ -42,6 +43,7 @@ def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
     assert example.log().courses().log.left_out == ()
 
 
+@pytest.mark.slow
 def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
     desk = Workspace()
     book(desk, "A")
@@ -55,6 +57,7 @@ def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
     assert desk.unsaved() == ["2 changes to the bookings"]
 
 
+@pytest.mark.slow
 def test_a_log_replaces_the_untouched_example_and_its_bookings():
     desk = Workspace()
     upload_log(desk)
@@ -65,6 +68,7 @@ def test_a_log_replaces_the_untouched_example_and_its_bookings():
     assert desk.problem.name == "proton-centre" and desk.ledger().table.entries
 
 
+@pytest.mark.slow
 def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
     desk = Workspace()
     book(desk, "A")
@@ -75,6 +79,7 @@ def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
     assert desk.ledger_if_readable() is None and desk.bookings.rows.rows[-1][0] == "A"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
@@ -91,6 +96,7 @@ def test_only_an_uploads_content_is_read_and_only_as_a_booking_problem(name, con
         read_centre(Upload(name, content))
 
 
+@pytest.mark.slow
 def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(capsys):
     jobs, stopped = Jobs(), threading.Event()
 
@@ -111,6 +117,7 @@ def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(c
     assert jobs.last_good("kind").result == "result"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
@@ -131,23 +138,27 @@ def test_keys_are_words_in_the_app_alone(key, value, words):
     assert setting(key, value) == (key if value is None else f"{key}={value}")
 
 
+@pytest.mark.slow
 def test_a_port_that_is_taken_is_bad_input(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = cli("app", "--port", taken.getsockname()[1])
     assert done.code == 2 and "give another, or leave it out" in done.err
 
 
+@pytest.mark.slow
 def test_without_streamlit_the_command_says_how_to_get_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "streamlit", None)
     done = cli("app")
     assert done.code == 2 and "make app" in done.err
 
 
+@pytest.mark.slow
 def test_the_help_lists_every_command_under_its_reader(cli):
     planners, researchers = cli("--help").out.split("For planners:")[1].split("For researchers:")
     assert "  app  " in planners and "  what-if  " in planners and "  train  " in researchers
 
 
+@pytest.mark.slow
 def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypatch):
     monkeypatch.setattr(controls.st, "session_state", state := {})
     desk, drawn, edits = Workspace(), [], []

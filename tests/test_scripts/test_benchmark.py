@@ -85,6 +85,7 @@ def table(folder, file_name, **where):
         return [row for row in csv.DictReader(file) if where.items() <= row.items()]
 
 
+@pytest.mark.slow
 def test_json_is_the_librarys_summary_whatever_users_print(finished):
     folder, run = finished
     summary = json.loads(json.dumps(load_results(folder / "out").summary()), parse_constant=lambda _: None)
@@ -92,6 +93,7 @@ def test_json_is_the_librarys_summary_whatever_users_print(finished):
     assert all(words in run.stderr for words in ("from Python", "from C", "training"))
 
 
+@pytest.mark.slow
 def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     (row,) = table(folder, "results.csv", problem="example", name="q-learning")
     agent = agents.load(folder / "out" / row["agent_file"])
@@ -109,6 +111,7 @@ def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     assert [(int(point["steps"]), float(point["exact_gap"])) for point in curve] == agent.history
 
 
+@pytest.mark.slow
 def test_a_users_snapshots_make_a_curve_that_ends_on_its_policy(folder):
     none, myopic = (baselines.evaluate(name, "tiny").gap for name in ("none", "myopic"))
     curve = table(folder, "curves.csv", problem="tiny")
@@ -116,6 +119,7 @@ def test_a_users_snapshots_make_a_curve_that_ends_on_its_policy(folder):
     assert [float(point["exact_gap"]) for point in curve] == pytest.approx([none, none, myopic])
 
 
+@pytest.mark.slow
 def test_what_has_no_exact_score_is_simulated(finished):
     example, _, rooms = json.loads(finished[1].stdout)["problems"]
     assert example["algorithms"][1]["gap"] is None and "no exact score" in example["notes"][0]
@@ -138,6 +142,7 @@ def learn(problem, steps, seed, snapshot):
 """
 
 
+@pytest.mark.slow
 def test_a_stochastic_policy_gets_an_estimated_gap_everywhere(cli, tmp_path):
     (tmp_path / "mine.py").write_text(RANDOM_CODE)
     (tmp_path / "study.toml").write_text(
@@ -163,6 +168,7 @@ def test_a_stochastic_policy_gets_an_estimated_gap_everywhere(cli, tmp_path):
     assert "estimated gap %" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_slow_exact_score_gives_way_to_the_estimate_of_simulate(tmp_path, monkeypatch):
     monkeypatch.setattr("baselines.clinic.solving.effort.FEW_STATES", 0)
     study = {"problems": ["tiny"], "algorithms": ["afterstate"], "seeds": [1], "steps": 1, "episodes": 30}
@@ -175,6 +181,7 @@ def test_a_slow_exact_score_gives_way_to_the_estimate_of_simulate(tmp_path, monk
     assert found == pytest.approx([expected.gap, *expected.gap_interval])
 
 
+@pytest.mark.slow
 def test_the_report_says_what_went_wrong_and_keeps_names_as_text(folder):
     page = (folder / "out" / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page and "A simple rule beats =&lt;b&gt;$x^$&lt;/b&gt;: reserve (exact" in page
@@ -184,6 +191,7 @@ def test_the_report_says_what_went_wrong_and_keeps_names_as_text(folder):
     assert [row["status"] for row in rows] == ["done", "failed", "failed"]
 
 
+@pytest.mark.slow
 def test_running_again_redoes_only_failed_and_damaged_runs(folder, cli):
     (folder / "mine.py.mended").touch()
     before = table(folder, "results.csv", name="mine.py:coin")[0]
@@ -194,6 +202,7 @@ def test_running_again_redoes_only_failed_and_damaged_runs(folder, cli):
     assert not table(folder, "results.csv", status="failed")
 
 
+@pytest.mark.slow
 def test_a_changed_study_needs_force_and_then_keeps_unchanged_runs(folder, cli):
     (folder / "study.toml").write_text(STUDY.replace("seeds = [1, 2, 3]", "seeds = [1]"))
     files = {path: path.read_bytes() for path in folder.glob("out/**/*.*")}
@@ -207,6 +216,7 @@ def test_a_changed_study_needs_force_and_then_keeps_unchanged_runs(folder, cli):
     assert forced.code == 0 and "Reused 7 of 7 runs" in forced.err and "own files were edited" in forced.err
 
 
+@pytest.mark.slow
 def test_the_command_owns_its_folder_until_the_report_is_written(folder, cli, monkeypatch):
     (folder / "study.toml").write_text(STUDY.replace("seeds = [1, 2, 3]", "seeds = [1]"))
     refusals = []
@@ -222,6 +232,7 @@ def test_the_command_owns_its_folder_until_the_report_is_written(folder, cli, mo
     assert agents.run_study(folder / "study.toml", folder / "out").reused == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report.html", "results.csv", "study.json"])
 def test_another_file_of_the_same_name_is_not_replaced(cli, tmp_path, name):
     (tmp_path / name).write_text("mine")

@@ -21,6 +21,7 @@ PROBE = """<script>onload = () => { document.title = JSON.stringify({
 }) }</script>"""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs chromium on the PATH")
 def test_a_report_draws_its_plots_fetches_nothing_and_keeps_names_as_text(cli, tmp_path):
     fields = pt_gym.load_problem("tiny").model_dump(mode="json")

@@ -19,6 +19,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_main_job(cli, tmp_path):
     rows = {row["name"]: row for row in cli("compare", "--out", tmp_path, "--json").json["policies"]}
     assert list(rows) == ["optimal", "ppo", "stock-ppo", "aggregate", "myopic", "random", "fill", "none"]
@@ -40,6 +41,7 @@ def test_the_main_job(cli, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_no_file_is_replaced_without_force_and_none_goes_stale(cli, tmp_path):
     (tmp_path / "learning-curve.csv").write_text("earlier")
     arguments = "compare", "example", "--policy", "fill", "--out", tmp_path
@@ -52,6 +54,7 @@ def test_no_file_is_replaced_without_force_and_none_goes_stale(cli, tmp_path):
     assert not (tmp_path / "learning-curve.csv").exists()
 
 
+@pytest.mark.slow
 def test_compare_goes_on_where_the_problem_is_too_large(cli):
     done = cli("compare", "k10-q100-p2", "--steps", 1024, "--episodes", 100, "--json")
     assert [(row["name"], row["gap"]) for row in done.json["policies"]] == [
@@ -60,6 +63,7 @@ def test_compare_goes_on_where_the_problem_is_too_large(cli):
     assert "42,634,215,112,711 states" in done.err
 
 
+@pytest.mark.slow
 def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "240")  # so that no heading wraps
     out = cli("compare", "three-rooms", "--policy", "reserve", "--policy", "none", "--episodes", 20).out
@@ -75,6 +79,7 @@ def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
     assert "target" in header
 
 
+@pytest.mark.slow
 def test_it_says_when_a_rule_beats_the_agent(cli):
     out = cli(
         "compare",
@@ -125,6 +130,7 @@ def test_a_printed_preset_loads_as_itself(cli, tmp_path, name):
     assert len(cli("problems", "--json").json["presets"]) == 11
 
 
+@pytest.mark.slow
 def test_advise_for_a_census_at_real_size(cli):
     found = cli(
         "advise", "k10-q100-p2", "--census", "60,14,7,3,3,2,1,0,1,0", "--policy", "fill", "--json"
@@ -133,6 +139,7 @@ def test_advise_for_a_census_at_real_size(cli):
     assert found["asked"]["gives_up"] == pytest.approx(found["actions"][0]["value"] - 30)
 
 
+@pytest.mark.slow
 def test_it_works_among_a_users_own_agents_and_baselines_folders(tmp_path):
     for name in ("agents", "baselines"):
         (tmp_path / name).mkdir()
@@ -202,6 +209,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, monkeypatch, a
 NAMES = ["<b>", "=1+1", "[red]$x^$\x1b[2J"]
 
 
+@pytest.mark.slow
 def test_users_names_stay_text_everywhere(cli, tmp_path):
     fields = pt_gym.load_problem("small").model_dump(mode="json")
     for category, name in zip(fields["category"], NAMES, strict=True):

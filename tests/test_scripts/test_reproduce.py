@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 
+@pytest.mark.slow
 def test_it_writes_a_self_contained_report_with_its_tables_and_plots(cli, tmp_path):
     out = tmp_path / "paper"
     out.mkdir()

@@ -22,6 +22,7 @@ WHAT_IF = "what-if", "example", "--set", "penalty=2x", "--episodes", "20"
 COMPARE = "compare", "example", "--policy", "myopic", "--episodes", "20"
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     ("arguments", "redirection", "file"),
@@ -41,6 +42,7 @@ def test_closed_streams_lose_nothing(tmp_path, arguments, redirection, file):
     assert (tmp_path / file).stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_output_that_cannot_be_stored_is_an_error():
     with Path("/dev/full").open("w") as full:
@@ -51,6 +53,7 @@ def test_output_that_cannot_be_stored_is_an_error():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [WHAT_IF, COMPARE])
 def test_files_are_there_before_anything_is_printed(cli, tmp_path, monkeypatch, arguments):
     seen = []
@@ -72,6 +75,7 @@ def report_is_open(monkeypatch):
     monkeypatch.setattr(os, "replace", replace)
 
 
+@pytest.mark.slow
 def test_results_that_cannot_be_written_are_still_printed(cli, tmp_path, report_is_open):
     (tmp_path / "report.html").write_text("old")
     run = cli(*WHAT_IF, "--out", tmp_path, "--force")
@@ -79,6 +83,7 @@ def test_results_that_cannot_be_written_are_still_printed(cli, tmp_path, report_
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_fit_writes_both_files_or_neither(cli, tmp_path, report_is_open):
     write_synthetic_log(tmp_path / "log.csv")
     out = tmp_path / "centre.toml"
@@ -88,6 +93,7 @@ def test_fit_writes_both_files_or_neither(cli, tmp_path, report_is_open):
     assert run.code == 2 and "report.html" in run.err and out.read_text() == "old"
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder(cli, tmp_path, monkeypatch):
     home = tmp_path / "home"
     for name in ("HOME", "USERPROFILE"):
@@ -106,11 +112,13 @@ def test_a_tilde_is_the_home_folder(cli, tmp_path, monkeypatch):
     assert {"agent", "checkpoint", "logs", "out.csv", "study"} <= {path.name for path in home.iterdir()}
 
 
+@pytest.mark.slow
 @posix
 def test_a_name_may_start_with_a_tilde():
     assert user_path("~$log.xlsx") == Path("~$log.xlsx")
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("variable", ["", "cache"])
 def test_no_home_folder_is_needed(tmp_path, monkeypatch, variable):
@@ -126,6 +134,7 @@ def test_no_home_folder_is_needed(tmp_path, monkeypatch, variable):
         agents.load("~/agent")
 
 
+@pytest.mark.slow
 @posix
 def test_plots_need_no_home_folder(tmp_path):
     unset = "HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR", "PT_GYM_CACHE"

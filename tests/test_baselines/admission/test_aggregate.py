@@ -131,6 +131,7 @@ def assert_same(result, plain):
                 assert sum(census) + taken.sum() == capacity
 
 
+@pytest.mark.slow
 @given(problems(), st.sampled_from(["fill", "zero"]), st.booleans())
 def test_it_equals_a_plain_enumeration(problem, overflow, by_occupancy):
     plain = Enumerated(problem, lambda s: (first_largest(s), by_occupancy * sum(s)), overflow=overflow)
@@ -204,6 +205,7 @@ def test_it_is_a_named_policy_and_a_method(name):
     assert not direct.policy.predict(np.array([6, 0, 0, 0, 0], np.float32))[0].any()
 
 
+@pytest.mark.slow
 def test_it_does_not_store_the_state_action_pairs():
     aggregate("example")  # compiling takes memory too
     tracemalloc.start()
@@ -221,6 +223,7 @@ def test_it_refuses_past_its_size_before_any_work(problem):
         aggregate(problem, clusters=lambda census: pytest.fail("the work began"))
 
 
+@pytest.mark.slow
 def test_the_largest_stated_size_is_accepted():
     assert AggregateMDP(model_for("k10-q12-p2")).count == 11
 

@@ -25,6 +25,7 @@ def quantecon(tmp_path_factory):
     return markov
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "empty", "value"),
     [
@@ -51,6 +52,7 @@ def test_the_examples_values():
 ALONE = {"mix": 1, "days": 9, "arrival_rate": 0, "penalty": 3}
 
 
+@pytest.mark.slow
 @given(admission_problems())
 @example(pt_gym.load_problem({"capacity": 1, "fill_reward": -5, "category": [ALONE]}))
 @example(with_categories("example", penalty=1e12).model_copy(update={"fill_reward": -40}))
@@ -91,6 +93,7 @@ def test_value_iteration_keeps_its_history_and_owns_up_to_its_cap():
         assert not baselines.value_iteration("example", max_iterations=1).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0, 3, 300, 900])
 def test_a_thousand_slots_at_any_rate(rate):
     """Without a penalty, and with equal courses, two categories behave as one, which is a short recursion."""
@@ -128,6 +131,7 @@ def test_a_thousand_slots_at_any_rate(rate):
     assert baselines.evaluate("none", costly).value == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_threads():
     one, three = (baselines.solve("k10-q13-p3", threads=threads) for threads in (1, 3))
     assert one.value == three.value
@@ -138,6 +142,7 @@ def solved_value(name):
     return baselines.solve(name, threads=2).value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_it_works_in_a_worker_and_beside_torch(method):

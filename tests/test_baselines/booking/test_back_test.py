@@ -9,6 +9,7 @@ from tests.synthetic_bookings import ROOMS, booking_rows
 from tests.test_pt_gym.booking.test_fitting import records
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without", [(), ("Room",)])
 def test_it_beats_the_naive_forecast_where_queues_form(without):
     rows = booking_rows()
@@ -32,6 +33,7 @@ def test_it_beats_the_naive_forecast_where_queues_form(without):
     assert found.load.real[100] == sum(row[4] for row in rows if row[6] <= day <= row[7])
 
 
+@pytest.mark.slow
 def test_it_says_so_where_the_log_cannot_show_capacity():
     found = baselines.back_test(records(booking_rows(load=(0.6, 0.6))), rooms=ROOMS)
     assert not found.shows_capacity and found.verdict[2].startswith(
@@ -40,11 +42,13 @@ def test_it_says_so_where_the_log_cannot_show_capacity():
     assert max(abs(each.model_wait - each.real_wait) for each in found.categories) < 1
 
 
+@pytest.mark.slow
 def test_it_distrusts_a_queue_that_did_not_happen():
     found = baselines.back_test(records(booking_rows(load=(0.4, 1.2))))
     assert found.verdict[2].startswith("Do not trust it") and "assumed" in found.verdict[2]
 
 
+@pytest.mark.slow
 def test_nothing_of_the_later_part_reaches_the_fit_or_the_forecast():
     rows, split = booking_rows(300), date(2025, 8, 4)
     found = baselines.back_test(records(rows), split=split)
@@ -68,6 +72,7 @@ def test_nothing_of_the_later_part_reaches_the_fit_or_the_forecast():
     )
 
 
+@pytest.mark.slow
 def test_a_log_that_cannot_be_tested_is_refused():
     with pytest.raises(pt_gym.InputError, match="no dates of first treatment"):
         baselines.back_test(records(booking_rows(100), ("First treatment",)))
@@ -75,6 +80,7 @@ def test_a_log_that_cannot_be_tested_is_refused():
         baselines.back_test(records(booking_rows(30)))
 
 
+@pytest.mark.slow
 def test_a_busier_later_part_does_not_make_the_start_look_thin():
     rows, split = booking_rows(400, load=(0.3, 0.3)), date(2025, 10, 6)
     more = [(f"{row[0]}-{n}", *row[1:]) for row in rows if row[1] >= split for n in range(4)]

@@ -36,6 +36,7 @@ def shares(simulation):
     return {each.of: each for each in simulation.figures if each.key == "on_time" and each.of}
 
 
+@pytest.mark.slow
 def test_the_urgent_target_goes_first_and_the_notes_quote_the_figures_beside_them():
     result = baselines.what_if(FULL, {"arrival_rate": ["1x"]}, "protect", 100).cases[0].simulation
     found = shares(result)
@@ -47,6 +48,7 @@ def test_the_urgent_target_goes_first_and_the_notes_quote_the_figures_beside_the
     assert sum("is missed" in note for note in result.notes) == len(missed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["earliest", "threshold-90"])
 def test_a_simple_rule_goes_into_a_case_with_another_room(name):
     cases = {"more": {"room.A.copies": 1}}
@@ -57,6 +59,7 @@ def test_a_simple_rule_goes_into_a_case_with_another_room(name):
     assert named.simulation.mean == made.simulation.mean
 
 
+@pytest.mark.slow
 def test_a_blocked_search_says_what_will_do_together():
     (finding,) = baselines.what_if("proton-centre", {}, "earliest", 40, find="room.minutes").findings
     centre = pt_gym.load_problem("proton-centre")
@@ -73,6 +76,7 @@ def test_a_blocked_search_says_what_will_do_together():
     assert least_margin(finding.together) > 0 > least_margin(halfway)
 
 
+@pytest.mark.slow
 def test_a_search_far_from_todays_value_is_not_held_to_the_crowded_centres_rule(monkeypatch, tmp_path):
     """Today's rule is made to keep far too much room, as one that is tuned for an overloaded centre does."""
     crowded = changed(FULL, {"room.minutes": 500})

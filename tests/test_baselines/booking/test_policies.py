@@ -49,12 +49,14 @@ def small(weekdays=WEEK[:3], **routine):
     )
 
 
+@pytest.mark.slow
 def test_the_reference_values_of_booking_tiny():
     assert baselines.solve("booking-tiny").value == pytest.approx(-6.486215321, abs=1e-9)
     assert baselines.evaluate("earliest", "booking-tiny").value == pytest.approx(-9.182743763, abs=1e-9)
     assert baselines.evaluate("optimal", "booking-tiny").gap == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routine", [{}, {"refusal_cost": 4}])
 @pytest.mark.parametrize("name", ["optimal", "earliest", "threshold-50", "random"])
 def test_exact_values_agree_with_simulation_and_the_bounds(name, routine):
@@ -65,12 +67,14 @@ def test_exact_values_agree_with_simulation_and_the_bounds(name, routine):
     assert score.value <= baselines.solve(problem).value + 1e-9 < baselines.upper_bound(problem).value
 
 
+@pytest.mark.slow
 def test_the_hindsight_bound_lies_between_the_optimum_and_the_fluid_bound():
     bound = baselines.upper_bound("booking-tiny", "hindsight", episodes=4)
     assert baselines.solve("booking-tiny").value < bound.interval[0]
     assert bound.interval[1] < baselines.upper_bound("booking-tiny").value == pytest.approx(-0.44)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(booking_problems(), st.integers(0, 99))
 def test_no_schedule_costs_less_than_hindsight(problem, seed):
@@ -87,6 +91,7 @@ def test_no_schedule_costs_less_than_hindsight(problem, seed):
     assert 0 <= least_cost(model, Stretch(np.array(heads), np.array(days), 0, empty)) + 1e-6 <= cost + 1e-5
 
 
+@pytest.mark.slow
 def test_hindsight_lets_the_urgent_referral_go_first():
     model = model_for("booking-tiny")
     routine, urgent = [0, 0, 1, 3, 30, 30, 1, 3], [0, 0, 0, 1, 30, 30, 0, 0]
@@ -96,6 +101,7 @@ def test_hindsight_lets_the_urgent_referral_go_first():
     ) == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_the_fluid_bound_prices_an_overloaded_room():
     only = {"name": "x", "arrival_rate": 2, "days": 1, "minutes": 30, "due": 0, "refusal_cost": 60}
     bound = baselines.upper_bound(
@@ -104,11 +110,13 @@ def test_the_fluid_bound_prices_an_overloaded_room():
     assert (bound.value, bound.prices) == (pytest.approx(-15), {"A": pytest.approx(1)})
 
 
+@pytest.mark.slow
 def test_a_real_centre_is_refused_by_the_solver_at_once():
     with pytest.raises(pt_gym.TooLargeError, match="too many calendars"):
         baselines.solve("proton-centre")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(booking_problems(), st.integers(0, 99))
 def test_protect_does_what_its_tables_say(problem, seed):
@@ -128,6 +136,7 @@ def test_protect_does_what_its_tables_say(problem, seed):
         assert reward == pytest.approx(-plain.book(course, placed))
 
 
+@pytest.mark.slow
 def test_protect_ships_tuned_and_meets_the_target_that_can_be_met():
     for name in ("booking-tiny", "proton-centre"):
         assert protect.fingerprint(model_for(name)) in SHIPPED.read_text()
@@ -139,6 +148,7 @@ def test_protect_ships_tuned_and_meets_the_target_that_can_be_met():
     assert "per day late" in str(table.policies["protect"])
 
 
+@pytest.mark.slow
 def test_tuning_gives_up_reward_for_a_target():
     def centre(target):
         usual = {"arrival_rate": 0.5, "minutes": 30, "late_cost": 1}
@@ -161,6 +171,7 @@ def test_tuning_gives_up_reward_for_a_target():
     assert shares[0] < 70 and shares[1] > 79
 
 
+@pytest.mark.slow
 def test_threshold_waits_and_keeps_its_share():
     rule = baselines.policy("threshold-70", "booking-tiny")
     routine, urgent = (1, 3, 30, 30, 1, 6), (0, 1, 30, 30, 0, 0)
@@ -171,11 +182,13 @@ def test_threshold_waits_and_keeps_its_share():
         baselines.policy("threshold-101", "booking-tiny")
 
 
+@pytest.mark.slow
 def test_rollout_improves_on_earliest():
     better = baselines.rollout("earliest", small(), futures=32, horizon=8)
     assert baselines.evaluate(better, small()).gap < baselines.evaluate("earliest", small()).gap / 2
 
 
+@pytest.mark.slow
 def test_a_function_may_name_a_day_a_room_or_refuse():
     problem = small(refusal_cost=4)
     state = pt_gym.BookingState(1, 2, 30, 30, 0, 1)
@@ -187,12 +200,14 @@ def test_a_function_may_name_a_day_a_room_or_refuse():
         baselines.simulate(lambda _: (0, "C"), problem, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "maskable-ppo"])
 def test_ppo_learns_to_beat_earliest(algo):
     agent = agents.train("booking-tiny", algo, steps=40_000, settings={"n_steps": 32})
     assert baselines.evaluate(agent, "booking-tiny").gap < 40  # earliest is 41.6% off
 
 
+@pytest.mark.slow
 def test_bid_prices_learn_resume_and_survive_their_file(tmp_path):
     short = {"settings": {"referrals": 1_000}, "checkpoint": tmp_path / "run"}
     first = agents.train("proton-centre", steps=100_000, **short)
@@ -205,6 +220,7 @@ def test_bid_prices_learn_resume_and_survive_their_file(tmp_path):
     assert table["plain"].difference_interval[1] < 0
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(booking_problems(), st.integers(0, 99))
 def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
@@ -231,6 +247,7 @@ def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
         )
 
 
+@pytest.mark.slow
 def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
     env = gym.make("ProtonBooking-v0", problem=small())
     observation, _ = env.reset(options={"state": pt_gym.BookingState(1, 2, 30, 30, 0, 1)})
@@ -241,6 +258,7 @@ def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_refusing_the_late_can_bring_a_target_within_reach():
     only = {"name": "u", "arrival_rate": 0.9, "days": 1, "minutes": 30, "due": 1, "refusal_cost": 100}
     problem = pt_gym.BookingProblem(horizon=20, room=[{"name": "A", "minutes": 30}], category=[only])

@@ -31,6 +31,7 @@ def tuned_for(monkeypatch, tmp_path):
     return problems
 
 
+@pytest.mark.slow
 def test_without_retuning_a_case_keeps_the_baselines_rule(tuned_for):
     named = baselines.what_if(CROWDED, {}, "protect", 3, cases=BUSIER, retune=False)
     made = baselines.what_if(CROWDED, {}, baselines.policy("protect", CROWDED), 3, cases=BUSIER)
@@ -39,6 +40,7 @@ def test_without_retuning_a_case_keeps_the_baselines_rule(tuned_for):
     assert "is the same in every case" in what_if_words.method(named)
 
 
+@pytest.mark.slow
 def test_a_search_retunes_though_the_cases_do_not_and_an_object_is_said_to_be_fixed():
     named = baselines.what_if(CROWDED, {}, "protect", 30, find="room.minutes", retune=False)
     made = baselines.what_if(CROWDED, {}, baselines.policy("protect", CROWDED), 30, find="room.minutes")
@@ -47,6 +49,7 @@ def test_a_search_retunes_though_the_cases_do_not_and_an_object_is_said_to_be_fi
     assert "one tuned anew may need less" in what_if_words.answers(made)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("retune", [True, False])
 def test_the_answer_and_its_case_give_one_figure_for_each_category(retune):
     study = baselines.what_if(CROWDED, {}, "protect", 30, cases=BUSIER, find="room.minutes", retune=retune)

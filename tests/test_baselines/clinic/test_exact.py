@@ -9,6 +9,7 @@ import pt_gym
 from tests.reference import clinic_optimum, clinic_problems, clinic_value, with_categories
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "states", "optimal", "first_come", "myopic", "none"),
     [
@@ -33,6 +34,7 @@ def cautious(state):
     ]
 
 
+@pytest.mark.slow
 @given(clinic_problems())
 @settings(max_examples=20)
 def test_random_small_clinics_agree_with_plain_enumeration(problem):
@@ -43,6 +45,7 @@ def test_random_small_clinics_agree_with_plain_enumeration(problem):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [5, 9, 14, 17])
 def test_nearly_periodic_chains(rate):
     problem = with_categories("tiny", arrival_rate=rate, waiting_room=1, max_wait=0, days=4)
@@ -51,6 +54,7 @@ def test_nearly_periodic_chains(rate):
     assert baselines.evaluate("first-come", problem).value == pytest.approx(first_come, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tiny", "small"])
 @pytest.mark.parametrize("rate", [7, 12, 40, 800])
 def test_the_presets_converge_at_high_rates(name, rate):
@@ -69,6 +73,7 @@ def test_a_policy_with_two_nearly_closed_classes():
     assert baselines.evaluate(loyal, problem).value == pytest.approx(clinic_value(problem, loyal), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["optimal", "reserve", "look-ahead", "first-come", "random"])
 def test_the_simulated_mean_agrees_with_the_exact_one(policy):
     result = baselines.simulate(policy, "small", 1000)

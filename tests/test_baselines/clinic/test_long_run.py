@@ -18,6 +18,7 @@ def figures(result):
     return {(each.figure, each.of): each for each in result.figures}
 
 
+@pytest.mark.slow
 def test_a_full_centre_does_not_turn_over_in_step():
     cases = baselines.what_if(BUSY, {"arrival_rate": [1.3]}, "first-come").cases
     treated = [case.simulation.figures[0].mean for case in cases]
@@ -26,6 +27,7 @@ def test_a_full_centre_does_not_turn_over_in_step():
     assert costly.mean == pytest.approx(2.0, abs=0.25)
 
 
+@pytest.mark.slow
 def test_the_wait_agrees_with_a_very_long_run_of_the_environment():
     problem = with_categories(BUSY, arrival_rate=1.3)
     envs = gym.make_vec("ProtonClinic-v0", 64, problem=problem, max_episode_steps=-1)
@@ -49,6 +51,7 @@ def busy_clinics(draw):
     )
 
 
+@pytest.mark.slow
 @given(busy_clinics(), st.sampled_from(["first-come", "myopic"]))
 def test_patients_are_conserved(problem, policy):
     found = figures(baselines.simulate(policy, problem, 100, figures=True))
@@ -77,6 +80,7 @@ def two_categories(limit, *entries):
     return {"resources": {"a": limit}, "category": [c | {"uses": {"a": c["uses"]}} for c in categories]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "treated"),  # from plain loops of 150,000 days
     [

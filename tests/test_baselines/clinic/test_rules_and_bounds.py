@@ -19,6 +19,7 @@ def typical_states(name, episodes=1):
     return [model.show_state(state) for state in model.states_of(seen)]
 
 
+@pytest.mark.slow
 @given(clinic_problems())
 @settings(max_examples=15)
 def test_no_policy_beats_a_bound(problem):
@@ -37,6 +38,7 @@ def test_the_fluid_bound_and_its_prices(name, fluid):
         assert more.value - bound.value == pytest.approx(bound.prices[resource], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_hindsight_is_tighter_for_a_small_centre():
     assert (
         3.004
@@ -45,6 +47,7 @@ def test_hindsight_is_tighter_for_a_small_centre():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "references"),
     [
@@ -105,6 +108,7 @@ def test_greedy_myopic_stops_where_no_further_patient_helps():
             assert started != more.tolist() or other <= reward + 1e-9
 
 
+@pytest.mark.slow
 def test_a_new_problem_is_tuned_once_and_a_damaged_file_is_tuned_again(tmp_path, monkeypatch):
     monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
     problem, tasks = with_categories("tiny", arrival_rate=0.7), []
@@ -127,11 +131,13 @@ def test_a_new_problem_is_tuned_once_and_a_damaged_file_is_tuned_again(tmp_path,
     assert again.instructions() == rule.instructions()
 
 
+@pytest.mark.slow
 def test_look_ahead_tuned_on_demand_plans():
     problem = with_categories("tiny", arrival_rate=0.6)
     assert baselines.evaluate("look-ahead", problem).gap < 3 < baselines.evaluate("myopic", problem).gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-10, 1e20])
 @pytest.mark.parametrize(("method", "options"), [("fluid", {}), ("hindsight", {"episodes": 2})])
 def test_a_bound_is_the_same_in_any_unit(method, options, unit):
@@ -140,6 +146,7 @@ def test_a_bound_is_the_same_in_any_unit(method, options, unit):
     assert ours == pytest.approx(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["lost_cost", "category.urgent.lost_cost", "penalty", "waiting_cost"])
 def test_a_huge_cost_leaves_the_bounds_true(key):
     problem = changed(pt_gym.load_problem("tiny"), {key: 1e20})
@@ -148,6 +155,7 @@ def test_a_huge_cost_leaves_the_bounds_true(key):
     assert best <= baselines.upper_bound(problem, "hindsight", episodes=4).interval[1]
 
 
+@pytest.mark.slow
 def test_hindsight_solves_a_programme_with_many_optima():
     category = {
         "mix": 1,
@@ -162,6 +170,7 @@ def test_hindsight_solves_a_programme_with_many_optima():
     assert baselines.upper_bound(problem, "hindsight").value == pytest.approx(0.231, abs=0.002)
 
 
+@pytest.mark.slow
 def test_hindsight_keeps_to_the_memory_limit(monkeypatch):
     monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.3")
     category = {"mix": 0.01, "days": 5, "arrival_rate": 0.2, "penalty": 1, "max_wait": 2, "uses": {"a": 1}}

@@ -184,7 +184,6 @@ def test_a_matrix_that_does_not_fit_is_refused():
         baselines.to_sparse("medium")
 
 
-@pytest.mark.slow
 def test_medium_has_its_reference_value_and_every_policy_a_gap():
     table = baselines.compare(["optimal", "random", "none"], "medium", 100)
     assert table["optimal"].value == pytest.approx(4.568689, abs=1e-6)
