@@ -1,5 +1,7 @@
 """A trained agent, and its file."""
 
+from __future__ import annotations
+
 import io
 import json
 import os
@@ -11,18 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.policies import Actor, Policy, probe_states
-from pt_gym.checks import check_version
-from pt_gym.compiling import Ints
-from pt_gym.errors import FormatVersionError, InputError, TooLargeError
-from pt_gym.file_writing import write_file
-from pt_gym.files import read_bytes, user_path
-from pt_gym.interface import Interface
-from pt_gym.loading import ProblemLike, load_problem
-from pt_gym.model import Model, model_for
-
-from .algorithms import ALGORITHMS
-from .inference import Arrays
+from agents.algorithms.catalogue import ALGORITHMS
+from agents.algorithms.inference import Arrays
+from baselines.core.policies import Actor, Policy, probe_states
+from pt_gym.common.argument_checks import check_version
+from pt_gym.common.errors import FormatVersionError, InputError, TooLargeError
+from pt_gym.common.file_reading import read_bytes, user_path
+from pt_gym.common.file_writing import write_file
+from pt_gym.core.interface import Interface
+from pt_gym.core.model import Model, model_for
+from pt_gym.jit.compiling import Ints
+from pt_gym.problem_files.loading import ProblemLike, load_problem
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 500_000_000

@@ -4,10 +4,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import Score
 from baselines.adapters.environments import is_environment
-from baselines.comparison import best_gap
-from baselines.scoring import ProblemOrEnv
-from pt_gym.checks import whole_number
-from pt_gym.loading import load_problem
+from baselines.evaluation.comparison import best_gap
+from baselines.evaluation.scoring import ProblemOrEnv
+from pt_gym.common.argument_checks import whole_number
+from pt_gym.problem_files.loading import load_problem
 
 from .agent import GapPoint
 

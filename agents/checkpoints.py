@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from pt_gym.errors import InputError
-from pt_gym.file_writing import replacing
+from pt_gym.common.errors import InputError
+from pt_gym.common.file_writing import replacing
 
 FORMAT_VERSION = 4
 

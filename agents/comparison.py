@@ -1,28 +1,30 @@
 """Trained agents beside the reference policies, in one call."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import baselines
-from baselines.comparison import Comparison
-from baselines.regret import Losses
-from baselines.results import Progress, silent
-from baselines.scoring import PolicyLike
-from baselines.toolkit import toolkit
-from pt_gym.abilities import CountsPatients, DailyArrivals, able_to
-from pt_gym.checks import brief, suggestion, whole_number
-from pt_gym.errors import InputError, TooLargeError, options_of, renaming_field
-from pt_gym.files import user_path
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
-from pt_gym.model import Model, model_for
-from pt_gym.problems import Problem
-from pt_gym.tables.referrals import DailyReferrals, ReferralLog, daily_referrals, read_referrals
+from agents.algorithms.catalogue import ALGORITHMS, algorithm_name
+from agents.algorithms.settings import compared_algorithms, settings_for
+from baselines.core.results import Progress, silent
+from baselines.core.toolkit import toolkit
+from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.losses import Losses
+from baselines.evaluation.scoring import PolicyLike
+from pt_gym.common.argument_checks import brief, suggestion, whole_number
+from pt_gym.common.errors import InputError, TooLargeError, options_of, renaming_field
+from pt_gym.common.file_reading import user_path
+from pt_gym.core.abilities import CountsPatients, DailyArrivals, able_to
+from pt_gym.core.model import Model, model_for
+from pt_gym.logs.referrals import DailyReferrals, ReferralLog, daily_referrals, read_referrals
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
+from pt_gym.problem_files.problem import Problem
 from pt_gym.tables.table import TableSource
 
 from .agent import Agent, GapPoint, load
-from .algorithms import ALGORITHMS, algorithm_name
-from .settings import compared_algorithms, settings_for
 from .training import train
 from .user_code import split_reference
 

@@ -1,5 +1,7 @@
 """Training any algorithm on any problem."""
 
+from __future__ import annotations
+
 import importlib.util
 import os
 import time
@@ -8,22 +10,22 @@ from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any, Protocol
 
-from baselines.results import NO_EXACT_SCORE, Progress, silent
-from baselines.scoring import quick_score
-from pt_gym.caches import set_matplotlib_folder
-from pt_gym.checks import whole_number
-from pt_gym.env import is_mix
-from pt_gym.errors import InputError, within
-from pt_gym.files import user_path
-from pt_gym.global_draws import borrowed_generators
-from pt_gym.interface import shaped_like
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
-from pt_gym.model import Model, model_for
+from agents.algorithms.catalogue import ALGORITHMS, check_takes_mix
+from agents.algorithms.inference import Arrays
+from agents.algorithms.settings import settings_for
+from baselines.core.results import NO_EXACT_SCORE, Progress, silent
+from baselines.evaluation.scoring import quick_score
+from pt_gym.common.argument_checks import whole_number
+from pt_gym.common.cache_folder import set_matplotlib_folder
+from pt_gym.common.errors import InputError, within
+from pt_gym.common.file_reading import user_path
+from pt_gym.common.global_generators import borrowed_generators
+from pt_gym.core.interface import shaped_like
+from pt_gym.core.model import Model, model_for
+from pt_gym.envs.single import is_mix
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 from .agent import Agent, GapPoint
-from .algorithms import ALGORITHMS, check_takes_mix
-from .inference import Arrays
-from .settings import settings_for
 
 CHECKPOINT_SECONDS = 30.0
 

@@ -11,10 +11,10 @@ import types
 from pathlib import Path
 from typing import Any
 
-from pt_gym.checks import suggestion
-from pt_gym.errors import InputError
-from pt_gym.file_writing import write_file
-from pt_gym.files import read_bytes, user_path
+from pt_gym.common.argument_checks import suggestion
+from pt_gym.common.errors import InputError
+from pt_gym.common.file_reading import read_bytes, user_path
+from pt_gym.common.file_writing import write_file
 
 MAX_SOURCE_BYTES = 5_000_000
 

@@ -1,5 +1,7 @@
 """Stable-Baselines3 `VecEnv`s over the same batch code as the Gymnasium environments."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,18 +10,18 @@ import numpy as np
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from pt_gym.batch import Batch, check_batch_size, requested_state
-from pt_gym.compiling import Flags, Floats, Ints, Observations
-from pt_gym.encoding import PlainEncoding
-from pt_gym.env import ProtonEnv, ResetNeeded, checked_render_mode, checked_seed
-from pt_gym.errors import InputError
-from pt_gym.interface import checked_keywords
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
-from pt_gym.model import model_for
-from pt_gym.outcomes import ENDED, REWARD
-from pt_gym.rendering import render
-from pt_gym.streams import draw_key
-from pt_gym.vector_base import limits_of
+from pt_gym.common.errors import InputError
+from pt_gym.core.batch import Batch, check_batch_size, requested_state
+from pt_gym.core.encoding import PlainEncoding
+from pt_gym.core.interface import checked_keywords
+from pt_gym.core.model import model_for
+from pt_gym.core.outcomes import ENDED, REWARD
+from pt_gym.core.random_streams import draw_key
+from pt_gym.core.rendering import render
+from pt_gym.envs.single import ProtonEnv, ResetNeeded, checked_render_mode, checked_seed
+from pt_gym.envs.vector import limits_of
+from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
 class ProtonVecEnv(VecEnv):

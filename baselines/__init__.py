@@ -1,28 +1,24 @@
 """Exact solvers, reference policies and bounds, and the scoring and simulation of any policy."""
 
+from . import registry  # noqa: F401  (importing it registers the built-in toolkits)
+from ._moved import moved_name as __getattr__  # noqa: F401
 from .adapters.predictors import from_actions
-from .admission.advice import AdmissionAdvice
 from .admission.aggregate import Aggregate, aggregate
 from .admission.solution import AdmissionSolution
 from .admission.value_iteration import IteratedSolution, value_iteration
-from .booking.back_test import BackTest, back_test
-from .booking.book import Booked, book
 from .booking.replay import Replay, replay
-from .booking.solution import BookingSolution
-from .clinic.advice import ClinicAdvice
+from .booking.solving.solution import BookingSolution
 from .clinic.solving.solution import ClinicSolution
-from .comparison import Comparison, compare
-from .policies import Policy
-from .regret import Losses, losses
-from .results import Advice, Bound, Score, Simulation
-from .scoring import advise, evaluate, policy, rollout, solve, upper_bound
-from .sensitivity import WhatIf, what_if
-from .simulation import simulate
-from .solutions import Solution, SparseMDP
-from .sparse import to_sparse
-from .timetabling.bookable import Bookable, bookable_minutes
-from .timetabling.booked import Timetable, timetable
+from .core.policies import Policy
+from .core.results import Advice, Bound, Score, Simulation
+from .core.solutions import Solution, SparseMDP
+from .evaluation.comparison import Comparison, compare
+from .evaluation.losses import Losses, losses
+from .evaluation.scoring import evaluate, policy, rollout, solve, upper_bound
+from .evaluation.simulation import simulate
+from .evaluation.sparse import to_sparse
 
+# The planner's functions and results are also here, through `_moved`.
 __all__ = [
     "AdmissionAdvice",
     "AdmissionSolution",
@@ -66,3 +62,7 @@ __all__ = [
     "value_iteration",
     "what_if",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

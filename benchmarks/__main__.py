@@ -3,9 +3,8 @@
 import platform
 import sys
 
-from pt_gym.checks import one_of, usable_cores
-
-from . import app, booking, clinic_solver, recipes, simulators, solvers, timetable
+from benchmarks import app, booking, clinic_solver, recipes, simulators, solvers, timetable
+from pt_gym.common.argument_checks import one_of, usable_cores
 
 GROUPS = {
     group.__name__: group

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from .timing import Finding, seconds
+from benchmarks.timing import Finding, seconds
 
 _COMMAND = sys.executable, "-c", "from pt_gym_cli.main import main; main()"
 _ROOMS = " ".join(f"--room {name}=920" for name in ("gantry-1", "gantry-2", "fixed-beam"))
@@ -17,7 +17,7 @@ _FEW_SECONDS, _HALF_A_MINUTE = 5, 35
 def app() -> Iterator[Finding]:
     from playwright.sync_api import sync_playwright
 
-    from tests.driving import Tab, launch, start_app
+    from tests.helpers.app_driver import Tab, launch, start_app
 
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         folder, browser = Path(name), launch(playwright)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 import pt_gym
-from baselines.intervals import estimate
-from baselines.timetabling.day import Day
-from baselines.timetabling.solving import plan
-
-from .timetable import SEED, booked_days
+from baselines.core.intervals import estimate
+from benchmarks.timetable import SEED, booked_days
+from pt_planner.timetabling.day import Day
+from pt_planner.timetabling.day_plan import plan
 
 DAYS, SECONDS = 30, 0.5
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import baselines
 import pt_gym
-from baselines.booking import protect, reserves
-from baselines.policies import Rule
-from pt_gym.model import model_for
-from tests.plain_booking import PlainCentre
-
-from .timing import Finding, medians
+from baselines.booking.policies import protect
+from baselines.booking.policies import protect_kernel as reserves
+from baselines.core.policies import Rule
+from benchmarks.timing import Finding, medians
+from pt_gym.core.model import model_for
+from tests.helpers.plain_booking import PlainCentre
 
 
 def _plain(model: Any, numbers: Any, referrals: int) -> None:

@@ -9,15 +9,15 @@ import json
 import sys
 import time
 
-from baselines.clinic import penalised
-from baselines.clinic.fluid import fluid
-from baselines.clinic.hindsight import hindsight
-from baselines.clinic.tuning import fingerprint
-from baselines.results import Bound
+from baselines.clinic.bounds import penalised
+from baselines.clinic.bounds.fluid import fluid
+from baselines.clinic.bounds.hindsight import hindsight
+from baselines.clinic.tuning.search import fingerprint
+from baselines.core.results import Bound
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.file_writing import write_file
-from pt_gym.model import model_for
-from pt_gym.registry import presets
+from pt_gym.common.file_writing import write_file
+from pt_gym.core.model import model_for
+from pt_gym.problem_files.model_entries import presets
 
 # To check against, since solving `large` takes far longer than bounding it.
 OPTIMA = {"tiny": 2.513337950, "small": 3.004006982, "medium": 4.568689, "large": 6.344042}

@@ -14,15 +14,14 @@ import numpy as np
 
 import baselines
 import pt_gym
-from baselines.clinic.solving.iteration import iterate
 from baselines.clinic.solving.size import size_of
-from baselines.clinic.solving.space import Space
-from baselines.results import silent
-from pt_gym.model import _build, model_for
-from pt_gym.overrides import changed
-
-from .solvers import as_lists
-from .timing import Finding, alone, medians, seconds
+from baselines.clinic.solving.state_space import Space
+from baselines.clinic.solving.value_iteration import iterate
+from baselines.core.results import silent
+from benchmarks.solvers import as_lists
+from benchmarks.timing import Finding, alone, medians, seconds
+from pt_gym.core.model import _build, model_for
+from pt_gym.core.overrides import changed
 
 MATRIX_RELEASE = "2174882"
 # 326,000 states in the solvers' arrays, where the matrix solver stops at 500,000.

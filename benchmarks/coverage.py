@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import baselines
-from baselines.intervals import difference
+from baselines.core.intervals import difference
 
 SEEDS = range(1, 201)
 _ONE_COURSE = {"mix": 1, "days": 39, "penalty": 0, "max_wait": 10, "uses": {"slots": 1}}

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-
-from .timing import Finding
+from benchmarks.timing import Finding
 
 ROOT = Path(__file__).parents[1]
 # Each page's problem, and the gap that its `model` must be within.

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from pt_gym.checks import one_of
-from pt_gym.errors import InputError
-
-from .leaderboard import print_tables
+from benchmarks.leaderboard import print_tables
+from pt_gym.common.argument_checks import one_of
+from pt_gym.common.errors import InputError
 
 STUDY = Path(__file__).with_name("leaderboard.toml")
 

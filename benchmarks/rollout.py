@@ -1,8 +1,8 @@
 """`rollout` as a study's algorithm, so that it has seeds and a budget like any other row."""
 
 import baselines
-from baselines.policies import Policy
-from pt_gym.problems import Problem
+from baselines.core.policies import Policy
+from pt_gym.problem_files.problem import Problem
 
 
 def search(problem: Problem, steps: int, seed: int) -> Policy:

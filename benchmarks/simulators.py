@@ -10,9 +10,8 @@ import numpy as np
 
 import baselines
 import pt_gym
-from tests.reference import clinic_day
-
-from .timing import Finding, alone, medians
+from benchmarks.timing import Finding, alone, medians
+from tests.helpers.reference import clinic_day
 
 ADMISSION = "ProtonAdmission-v0"
 
@@ -122,7 +121,7 @@ def _plain_clinic(problem: Any, days: int) -> None:
 
 
 def clinic() -> Iterator[Finding]:
-    from pt_gym.model import model_for
+    from pt_gym.core.model import model_for
 
     problem, episodes, plain_days = pt_gym.load_problem("three-rooms"), 1_000, 1_000
     criterion = model_for(problem).criterion
@@ -144,7 +143,7 @@ def training() -> Iterator[Finding]:
     from unittest.mock import patch
 
     import agents
-    from agents.training_env import TrainingEnv
+    from agents.algorithms.training_env import TrainingEnv
 
     spent = 0.0
 

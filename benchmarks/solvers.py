@@ -15,10 +15,9 @@ import numpy as np
 
 import baselines
 import pt_gym
+from benchmarks.timing import Finding, alone, medians, seconds
 from pt_gym.admission.census import census_index
-from pt_gym.model import _build
-
-from .timing import Finding, alone, medians, seconds
+from pt_gym.core.model import _build
 
 COMMAND = str(Path(sys.executable).with_name("pt-gym"))
 
@@ -136,7 +135,7 @@ def scoring() -> Iterator[Finding]:
     import gymnasium as gym
     from stable_baselines3 import PPO
 
-    from pt_gym.kept import shrink_to
+    from pt_gym.common.solution_cache import shrink_to
 
     env = gym.make("ProtonAdmission-v0", problem="k10-q12-p2")
     model, observations = PPO("MlpPolicy", env, seed=0), census_index(10, 12).censuses().astype(np.float32)

@@ -10,15 +10,14 @@ import numpy as np
 
 import baselines
 import pt_gym
-from baselines.timetabling.bound import bound
-from baselines.timetabling.day import Day
-from baselines.timetabling.sampling import sampled_days
-from baselines.timetabling.solving import plan
+from benchmarks.timing import Finding
 from pt_gym.booking.fields import minute_of_day
-from pt_gym.model import model_for
-from pt_gym.overrides import changed
-
-from .timing import Finding
+from pt_gym.core.model import model_for
+from pt_gym.core.overrides import changed
+from pt_planner.timetabling.bound import bound
+from pt_planner.timetabling.day import Day
+from pt_planner.timetabling.day_plan import plan
+from pt_planner.timetabling.sampling import sampled_days
 
 SECONDS, SEED = 8.0, 7
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from baselines.booking import protect
-from baselines.clinic import look_ahead, reserve
-from baselines.clinic.tuning import fingerprint
-from baselines.tuning import FORMAT_VERSION, SHIPPED
-from pt_gym.file_writing import write_file
-from pt_gym.model import model_for
-from pt_gym.registry import presets
+from baselines.booking.policies import protect
+from baselines.clinic.policies import look_ahead, reserve
+from baselines.clinic.tuning.search import fingerprint
+from baselines.tuning.evolution import FORMAT_VERSION, SHIPPED
+from pt_gym.common.file_writing import write_file
+from pt_gym.core.model import model_for
+from pt_gym.problem_files.model_entries import presets
 
 # Each model's rules with their keys and generations. look-ahead starts from reserve, so it comes after.
 RULES: dict[str, list[tuple[str, Callable[..., Any], Callable[[Any], str], int]]] = {

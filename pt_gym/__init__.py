@@ -1,17 +1,19 @@
 """Proton therapy admission planning as Gymnasium environments. Importing this registers them."""
 
+from . import registry  # noqa: F401  (importing it registers the environments)
+from ._moved import moved_name as __getattr__  # noqa: F401
+from .admission.paper_instances import paper_problem
 from .admission.problem import AdmissionProblem
-from .booking.instances import load_instances
+from .booking.instances.problem import load_instances
 from .booking.problem import BookingProblem
 from .booking.state import BookingState
 from .clinic.problem import ClinicProblem
 from .clinic.state import ClinicState
-from .errors import InputError, TooLargeError
-from .loading import load_problem
-from .paper import paper_problem
-from .problems import Problem
+from .common.errors import InputError, TooLargeError
+from .envs.wrappers import OnePatientPerStep
+from .problem_files.loading import load_problem
+from .problem_files.problem import Problem
 from .suites import Suite, load_suite
-from .wrappers import OnePatientPerStep
 
 __all__ = [
     "AdmissionProblem",

@@ -5,11 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .checks import one_of
-from .files import read_toml
-from .loading import load_problem
-from .overrides import changed
-from .problems import Problem
+from pt_gym.common.argument_checks import one_of
+from pt_gym.common.file_reading import read_toml
+from pt_gym.core.overrides import changed
+from pt_gym.problem_files.loading import load_problem
+from pt_gym.problem_files.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """The entry points of `gym.make_vec`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
-from .env import is_mix
-from .loading import DEFAULT_PROBLEM, ProblemLike
-from .mixed_env import MixedVectorEnv
-from .vector_base import ProtonVectorEnv
+from pt_gym.envs.mixed_vector import MixedVectorEnv
+from pt_gym.envs.single import is_mix
+from pt_gym.envs.vector import ProtonVectorEnv
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
 def make(num_envs: int, problem: Any, **keywords: Any) -> ProtonVectorEnv | MixedVectorEnv:

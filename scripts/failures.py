@@ -20,7 +20,7 @@ def report_failure(error: Exception) -> int:
 
 def _is_bad_input(error: Exception) -> bool:
     try:
-        from pt_gym.errors import InputError
+        from pt_gym.common.errors import InputError
     except Exception:  # the failure may be that the library cannot be imported
         return False
     return isinstance(error, InputError | OSError)

@@ -1,7 +1,6 @@
 """The entry point. Each command imports the library inside its function, so that `--help` is instant."""
 
 import functools
-import importlib
 import itertools
 import os
 import sys
@@ -12,22 +11,42 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
+from .commands.planning.advise import advise
+from .commands.planning.app import app as web_app
+from .commands.planning.back_test import back_test
+from .commands.planning.book import book
+from .commands.planning.fit import fit
+from .commands.planning.timetable import timetable
+from .commands.planning.what_if import what_if
+from .commands.problems import problems
+from .commands.research.benchmark import benchmark
+from .commands.research.compare import compare
+from .commands.research.replay import replay
+from .commands.research.reproduce import reproduce
+from .commands.research.simulate import simulate
+from .commands.research.solve import solve
+from .commands.research.train import train
 from .commands.spelling import as_flag
 from .failures import report_failure
 from .render.standard_streams import forgiving_streams
 
 # In the order of the work, under the headings of `--help`.
-COMMANDS = {
-    "For planners": ("app", "fit", "back_test", "book", "timetable", "what_if", "advise"),
-    "For researchers": ("compare", "solve", "simulate", "train", "benchmark", "replay", "reproduce"),
-    "For both": ("problems",),
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "For planners": (web_app, fit, back_test, book, timetable, what_if, advise),
+    "For researchers": (compare, solve, simulate, train, benchmark, replay, reproduce),
+    "For both": (problems,),
 }
+
+
+def _name_of(command: Callable[..., None]) -> str:
+    """A command's name as it is typed."""
+    return command.__name__.replace("_", "-")
 
 
 class _ByReader(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        for reader, names in COMMANDS.items():
-            commands = {name: self.commands[name] for name in (each.replace("_", "-") for each in names)}
+        for reader, functions in COMMANDS.items():
+            commands = {name: self.commands[name] for name in map(_name_of, functions)}
             with formatter.section(reader):
                 formatter.write_dl(
                     [(f"{name:9}", each.get_short_help_str(200)) for name, each in commands.items()]
@@ -50,9 +69,9 @@ def _prepared(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        from pt_gym.caches import set_matplotlib_folder
-        from pt_gym.errors import options_spelt
-        from pt_gym.files import user_path
+        from pt_gym.common.cache_folder import set_matplotlib_folder
+        from pt_gym.common.errors import options_spelt
+        from pt_gym.common.file_reading import user_path
 
         set_matplotlib_folder()
         paths = {key: user_path(each, key) for key, each in options.items() if isinstance(each, Path)}
@@ -62,9 +81,8 @@ def _prepared(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _name in itertools.chain(*COMMANDS.values()):
-    _command = getattr(importlib.import_module(f".commands.{_name}", __package__), _name)
-    app.command(_name.replace("_", "-"))(_prepared(_command))
+for _command in itertools.chain(*COMMANDS.values()):
+    app.command(_name_of(_command))(_prepared(_command))
 
 
 def _prefer_our_packages() -> None:

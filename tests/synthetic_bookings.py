@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.synthetic_log import write_table
+from tests.helpers.synthetic_log import write_table
 
 HEADER = (
     *("Patient ID", "Referral date", "Category", "Fractions", "Minutes per session"),

@@ -17,15 +17,15 @@ from numba.extending import is_jitted
 import agents
 import baselines
 import pt_gym
-from baselines.policies import probe_states
-from baselines.toolkit import toolkit
-from pt_gym.batch import Batch
+from baselines.core.policies import probe_states
+from baselines.core.toolkit import toolkit
 from pt_gym.booking.rules import CATEGORY, DAYS, PHASE, READY, ROOM
-from pt_gym.encoding import Encoding
-from pt_gym.interface import Interface
-from pt_gym.model import model_for
+from pt_gym.core.batch import Batch
+from pt_gym.core.encoding import Encoding
+from pt_gym.core.interface import Interface
+from pt_gym.core.model import model_for
 
-PACKAGES = ("pt_gym", "baselines", "agents")
+PACKAGES = ("pt_gym", "baselines", "agents", "pt_planner")
 ROWS = 3
 ALGORITHMS = {"example": "q-learning", "tiny": "ppo", "booking-tiny": "bid-prices"}
 
@@ -43,7 +43,7 @@ def kernel_traps():
     kernels = [
         (vars(module), key, value)
         for name, module in list(sys.modules.items())
-        if name.partition(".")[0] in PACKAGES and name != "pt_gym.array_checks"
+        if name.partition(".")[0] in PACKAGES and name != "pt_gym.jit.array_checks"
         for key, value in vars(module).items()
         if is_jitted(value)
     ]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from benchmarks.recipes import RECIPES
+from tests.helpers.synthetic_log import write_synthetic_log
 from tests.synthetic_bookings import write_booking_log
-from tests.synthetic_log import write_synthetic_log
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines import datasets
-from baselines.clinic.solving import store
+from baselines.clinic.solving import solution_files as store
+from baselines.evaluation import datasets
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 LIMITED_COMMAND = """

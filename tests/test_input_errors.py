@@ -15,7 +15,7 @@ import agents.studies
 import baselines
 import pt_gym
 from pt_gym.clinic.fitting import fit_log
-from pt_gym.tables.referrals import read_referrals
+from pt_gym.logs.referrals import read_referrals
 
 ROOT = Path(__file__).parents[1]
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
@@ -144,7 +144,7 @@ def test_bad_input_names_its_field(call, field, tmp_path, monkeypatch):
     assert (type(copy), str(copy), copy.field) == (type(error), str(error), field)
 
 
-@pytest.mark.parametrize("package", ["pt_gym", "baselines", "agents"])
+@pytest.mark.parametrize("package", ["pt_gym", "baselines", "agents", "pt_planner"])
 def test_no_text_in_the_library_names_a_flag(package):
     texts = [
         (f"{path.name}:{node.lineno}", node.value)

@@ -20,10 +20,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 from streamlit import config
 
 import agents
-from pt_gym.validation import Frozen
+from pt_gym.common.validation import Frozen
 from pt_gym_cli.web.browser import asset
 from pt_gym_cli.web.server import _STREAMLIT
-from tests.driving import BROWSER, Tab, launch, start_app
+from tests.helpers.app_driver import BROWSER, Tab, launch, start_app
 
 # The app, which leaves a mark in its folder if anything asks for a temporary file to spill into.
 WATCHED_APP = """

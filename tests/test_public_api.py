@@ -16,7 +16,8 @@ import agents
 import agents.studies
 import baselines
 import pt_gym
-from pt_gym.registry import entries
+import pt_planner
+from pt_gym.problem_files.model_entries import entries
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = (pt_gym, baselines, agents, agents.studies)
@@ -62,7 +63,7 @@ def _parameters(function):
 def _members(kind):
     """The functions behind a class's public methods and properties, as far as they are pt-gym's."""
     for base in kind.__mro__:
-        if base.__module__.partition(".")[0] in ("pt_gym", "baselines", "agents"):
+        if base.__module__.partition(".")[0] in ("pt_gym", "baselines", "agents", "pt_planner"):
             for name, member in vars(base).items():
                 function = getattr(member, "fget", None) or getattr(member, "func", member)
                 is_pydantics = name == "model_post_init"  # it adds that to a class with a private attribute
@@ -112,7 +113,14 @@ def test_the_examples_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     thing, report = resolve_name(path), []
     assert ">>>" in _section(thing, "Example")
-    names = {"pt_gym": pt_gym, "baselines": baselines, "agents": agents, "gym": gym, "np": np}
+    names = {
+        "pt_gym": pt_gym,
+        "baselines": baselines,
+        "agents": agents,
+        "pt_planner": pt_planner,
+        "gym": gym,
+        "np": np,
+    }
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS, verbose=False)
     for example in doctest.DocTestFinder().find(thing, path, globs=names):
         runner.run(example, out=report.append)

@@ -1,7 +1,7 @@
 """Studies: problems × algorithms × seeds, run on local processes or on Dask, with sound statistics."""
 
+from .analysis.results import Results, load_results
 from .planning import load_study
-from .results import Results, load_results
 from .running import run_study
 
 __all__ = ["Results", "load_results", "load_study", "run_study"]

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from baselines.toolkit import toolkit
-from pt_gym.checks import brief, check_version, one_of, require_memory, suggestion
-from pt_gym.errors import InputError, TooLargeError, within
-from pt_gym.files import Source, file_title, is_source, read_toml, source_name, user_path
-from pt_gym.loading import is_preset, load_problem
-from pt_gym.model import Model, model_for
-from pt_gym.registry import ModelEntry
+from agents.algorithms.catalogue import ALGORITHMS, algorithm_name, check_takes_mix
+from agents.algorithms.settings import settings_for
+from agents.user_code import split_reference
+from baselines.core.toolkit import toolkit
+from pt_gym.common.argument_checks import brief, check_version, one_of, require_memory, suggestion
+from pt_gym.common.errors import InputError, TooLargeError, within
+from pt_gym.common.file_reading import Source, file_title, is_source, read_toml, source_name, user_path
+from pt_gym.common.validation import explained
+from pt_gym.core.model import Model, model_for
+from pt_gym.problem_files.loading import is_preset, load_problem
+from pt_gym.problem_files.model_entries import ModelEntry
 from pt_gym.suites import is_suite, load_suite
-from pt_gym.validation import explained
 
-from ..algorithms import ALGORITHMS, algorithm_name, check_takes_mix
-from ..settings import settings_for
-from ..user_code import split_reference
 from .records import Plan, Recipe, Skip, SuiteContent
 from .sources import UserCode, gather
 from .study_file import FORMAT_VERSION, AlgorithmEntry, Choices, PolicyEntry, ProblemEntry, StudyFile
@@ -160,7 +160,7 @@ def _check_policy(policy: Any, reference: str) -> None:
 
 
 def _check_importable(entry: ModelEntry) -> None:
-    if any(part.startswith("__main__:") for part in (entry.problem, entry.model, entry.toolkit)):
+    if any(part.startswith("__main__:") for part in (entry.problem, entry.model, entry.toolkit or "")):
         raise InputError(
             f"the model {entry.name!r} is defined in the main script, which a run's process cannot import; "
             "move it to a module",

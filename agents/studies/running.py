@@ -6,15 +6,15 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from baselines.results import Progress, silent
-from pt_gym.checks import usable_cores, whole_number
-from pt_gym.files import user_path
+from agents.studies.analysis.results import Results, load_results
+from agents.studies.execution.cluster import connected, run_on_cluster
+from agents.studies.execution.processes import run_locally
+from baselines.core.results import Progress, silent
+from pt_gym.common.argument_checks import usable_cores, whole_number
+from pt_gym.common.file_reading import user_path
 
 from . import store
-from .cluster import connected, run_on_cluster
 from .planning import Study, StudyLike, load_study
-from .processes import run_locally
-from .results import Results, load_results
 from .versions import code_digest
 
 MAX_WORKERS = 1_024

@@ -10,12 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pt_gym.checks import brief
-from pt_gym.errors import InputError, TooLargeError
-from pt_gym.file_writing import write_file
-from pt_gym.files import read_bytes
-
-from ..user_code import MAX_SOURCE_BYTES, from_source, make_importable, module_name
+from agents.user_code import MAX_SOURCE_BYTES, from_source, make_importable, module_name
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.common.file_reading import read_bytes
+from pt_gym.common.file_writing import write_file
 
 MAX_SHIPPED_BYTES = 100_000_000
 
@@ -114,7 +113,7 @@ def gather(path: Path, function: str, key: str, extra: Sequence[Path] = ()) -> U
         for parts in _imported(name, files[name]):
             stems = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
             candidates = [stem + ending for stem in stems for ending in (".py", "/__init__.py")]
-            is_pt_gym = parts[0] in ("pt_gym", "baselines", "agents")
+            is_pt_gym = parts[0] in ("pt_gym", "baselines", "agents", "pt_planner")
             beside = [] if is_pt_gym else [each for each in candidates if (folder / each).is_file()]
             if not beside:
                 imports.add(parts[0])

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from filelock import Timeout
 
-from pt_gym.checks import check_version
-from pt_gym.errors import FormatVersionError, InputError, option
-from pt_gym.file_writing import locked, write_file, writing_to
-from pt_gym.files import read_bytes
+from pt_gym.common.argument_checks import check_version
+from pt_gym.common.errors import FormatVersionError, InputError, option
+from pt_gym.common.file_reading import read_bytes
+from pt_gym.common.file_writing import locked, write_file, writing_to
 
 from .records import FORMAT_VERSION, Outcome, Plan, Recipe
 

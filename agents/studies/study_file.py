@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue
 
-from pt_gym.checks import brief
-from pt_gym.validation import Frozen, Name, Number, Whole
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.validation import Frozen, Name, Number, Whole
 
 FORMAT_VERSION = 1
 MAX_ENTRIES = 1_000

@@ -39,7 +39,9 @@ def _release(name: str) -> str:
 
 def libraries_of(modules: Iterable[str]) -> list[str]:
     """The installed distributions behind these top-level modules."""
-    others = set(modules) - sys.stdlib_module_names - {"pt_gym", "baselines", "agents", *LIBRARIES}
+    others = (
+        set(modules) - sys.stdlib_module_names - {"pt_gym", "baselines", "agents", "pt_planner", *LIBRARIES}
+    )
     owners = metadata.packages_distributions() if others else {}
     return sorted({name.lower().replace("_", "-") for module in others for name in owners.get(module, ())})
 

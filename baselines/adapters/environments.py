@@ -12,17 +12,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from pt_gym.checks import brief
-from pt_gym.env import ProtonEnv
-from pt_gym.errors import InputError
-from pt_gym.interface import Interface
-from pt_gym.mixed_env import MixedVectorEnv
-from pt_gym.model import model_for
-from pt_gym.registry import entries
-from pt_gym.vector_base import ProtonVectorEnv
-from pt_gym.wrappers import OnePatientPerStep
+from baselines.core.policies import probe_states
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError
+from pt_gym.core.interface import Interface
+from pt_gym.core.model import model_for
+from pt_gym.envs.mixed_vector import MixedVectorEnv
+from pt_gym.envs.single import ProtonEnv
+from pt_gym.envs.vector import ProtonVectorEnv
+from pt_gym.envs.wrappers import OnePatientPerStep
+from pt_gym.problem_files.model_entries import entries
 
-from ..policies import probe_states
 from .wrappers import WrapperStack, defines, is_normaliser, refusal
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.

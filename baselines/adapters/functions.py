@@ -1,5 +1,7 @@
 """A user's own code as a policy, with a memory of its own in each episode if it keeps one."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable
 from functools import cached_property
@@ -7,13 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pt_gym.checks import brief, counted, whole_counts
-from pt_gym.compiling import Ints
-from pt_gym.errors import InputError, within
-from pt_gym.model import Model
+from baselines.core.policies import Actor, MemoryFound, Policy, probe_states
+from baselines.core.results import NotExactError
+from pt_gym.common.argument_checks import brief, counted, whole_counts
+from pt_gym.common.errors import InputError, within
+from pt_gym.core.model import Model
+from pt_gym.jit.compiling import Ints
 
-from ..policies import Actor, MemoryFound, Policy, probe_states
-from ..results import NotExactError
 from .memory import Original
 
 _CROSS_CHECKED = 50_000  # decisions

@@ -14,10 +14,19 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from pt_gym.global_draws import borrowed_generators
+from pt_gym.common.global_generators import borrowed_generators
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_LIBRARIES = ("pt_gym", "baselines", "agents", "gymnasium", "stable_baselines3", "sb3_contrib", "numba")
+_LIBRARIES = (
+    "pt_gym",
+    "baselines",
+    "agents",
+    "pt_planner",
+    "gymnasium",
+    "stable_baselines3",
+    "sb3_contrib",
+    "numba",
+)
 _LARGE_ARRAY = 1 << 20  # bytes
 
 

@@ -1,5 +1,7 @@
 """Users' models and networks as policies. A score of one is right or refused, never silently wrong."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Callable
@@ -10,15 +12,15 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
-from pt_gym.batch import Batch
-from pt_gym.checks import brief, counted, whole_counts
-from pt_gym.compiling import Ints
-from pt_gym.errors import InputError
-from pt_gym.interface import PLAIN, Interface
-from pt_gym.model import Model
+from baselines.core.policies import Actor, decide_stepwise, probe_states
+from baselines.core.results import NotExactError
+from pt_gym.common.argument_checks import brief, counted, whole_counts
+from pt_gym.common.errors import InputError
+from pt_gym.core.batch import Batch
+from pt_gym.core.interface import PLAIN, Interface
+from pt_gym.core.model import Model
+from pt_gym.jit.compiling import Ints
 
-from ..policies import Actor, decide_stepwise, probe_states
-from ..results import NotExactError
 from .environments import OutOfReachError, is_environment, read_environment
 from .functions import UsersPolicy
 from .wrappers import WrapperStack, is_normaliser

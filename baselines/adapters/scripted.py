@@ -1,20 +1,21 @@
 """Making a user's environment play a simulation's episodes, whatever is wrapped around it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from pt_gym.batch import Batch
-from pt_gym.compiling import Ints
-from pt_gym.criteria import NO_LIMIT
-from pt_gym.env import ProtonEnv
-from pt_gym.model import Model
-from pt_gym.outcomes import ENDED
-from pt_gym.streams import FIRST_STEP, SIMULATION, episode_keys
-
-from ..tally import Steps, Tally
+from baselines.core.tally import Steps, Tally
+from pt_gym.core.batch import Batch
+from pt_gym.core.criteria import NO_LIMIT
+from pt_gym.core.model import Model
+from pt_gym.core.outcomes import ENDED
+from pt_gym.core.random_streams import FIRST_STEP, SIMULATION, episode_keys
+from pt_gym.envs.single import ProtonEnv
+from pt_gym.jit.compiling import Ints
 
 _STEPS_AT_ONCE = 4_096
 

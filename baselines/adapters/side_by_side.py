@@ -1,5 +1,7 @@
 """Users' environments of every kind, stepped side by side in one way."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,10 +12,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
 
-from pt_gym.compiling import Flags, Ints
-from pt_gym.env import ProtonEnv
-from pt_gym.errors import InputError
-from pt_gym.wrappers import OnePatientPerStep
+from pt_gym.common.errors import InputError
+from pt_gym.envs.single import ProtonEnv
+from pt_gym.envs.wrappers import OnePatientPerStep
+from pt_gym.jit.compiling import Flags, Ints
 
 from .environments import is_sb3_batch, made_by, not_ours, read_environment
 from .wrappers import defines, stacked

@@ -1,5 +1,7 @@
 """A policy run step by step in a user's own wrapped environment."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -8,11 +10,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
-from pt_gym.compiling import Flags
-from pt_gym.errors import InputError
+from baselines.core.policies import Policy
+from baselines.core.results import Progress
+from pt_gym.common.errors import InputError
+from pt_gym.jit.compiling import Flags
 
-from ..policies import Policy
-from ..results import Progress
 from .memory import Original
 from .predictors import PredictCall, check_spaces, needs_normaliser, own_normaliser
 from .scripted import Script, scripted

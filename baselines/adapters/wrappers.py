@@ -1,5 +1,7 @@
 """A user's wrappers, applied to whole batches of states."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +12,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from pt_gym.compiling import Flags, Ints
-from pt_gym.errors import InputError
-from pt_gym.interface import Interface
+from pt_gym.common.errors import InputError
+from pt_gym.core.interface import Interface
+from pt_gym.jit.compiling import Flags, Ints
 
 
 def refusal(

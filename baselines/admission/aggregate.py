@@ -1,5 +1,7 @@
 """The paper's aggregate MDP: censuses lumped into clusters, and one action for each cluster."""
 
+from __future__ import annotations
+
 import warnings
 from functools import cached_property
 from typing import NamedTuple
@@ -7,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.core.policies import Policy, Rule
+from baselines.core.results import Progress, RankedAction, silent
+from baselines.core.solutions import RanksActions, Solution
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import whole_number
-from pt_gym.compiling import Floats, Ints
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.common.argument_checks import whole_number
+from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
-from ..policies import Policy, Rule
-from ..results import Progress, RankedAction, silent
-from ..solutions import RanksActions, Solution
 from .aggregate_clusters import Labeller, Weights
 from .aggregate_mdp import FILL, AggregateMDP
 from .one_pass import admission_model, arrival_chances

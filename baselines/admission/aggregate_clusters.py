@@ -1,14 +1,16 @@
 """Which censuses the aggregate MDP lumps together, and how much each counts in its cluster."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pt_gym.checks import brief
-from pt_gym.compiling import Floats, Ints
-from pt_gym.errors import InputError
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError
+from pt_gym.jit.compiling import Floats, Ints
 
 TIES = ("random", "first")
 Labeller = Callable[[Ints], object]

@@ -11,6 +11,8 @@ and action is kept, and only actions whose bound reaches the best are summed aga
 those of plain value iteration.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -18,9 +20,9 @@ import numpy as np
 
 from pt_gym.admission.census import rank
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import brief, one_of, require_memory, whole_number
-from pt_gym.compiling import Floats, Ints, inlined, kernel
-from pt_gym.errors import InputError, TooLargeError
+from pt_gym.common.argument_checks import brief, one_of, require_memory, whole_number
+from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 from .aggregate_clusters import (
     TIES,

@@ -16,6 +16,8 @@ The sum in A stops where the chance left out is below 1e-18. That moves no value
 1e-18 · max|v| / (1 − β).
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -25,13 +27,13 @@ from numpy.typing import NDArray
 from pt_gym.admission.census import CensusIndex, advance, census_index, count_censuses, unrank
 from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.arrivals import poisson_chances
-from pt_gym.checks import require_memory
-from pt_gym.compiling import Floats, Ints, inlined, kernel
-from pt_gym.errors import InputError, TooLargeError
-from pt_gym.loading import ProblemLike
-from pt_gym.model import model_for
-from pt_gym.outcomes import mix_cost
+from pt_gym.common.argument_checks import require_memory
+from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.core.arrivals import poisson_chances
+from pt_gym.core.model import model_for
+from pt_gym.core.outcomes import mix_cost
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
+from pt_gym.problem_files.loading import ProblemLike
 
 STAY = -1  # the move of a census whose own worth is the best at or above it
 _LEFT_OUT = 1e-18

@@ -1,18 +1,20 @@
 """The exact value, gap, APD and MAP of any admission policy, in chunks of bounded memory."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 
 import numpy as np
 
+from baselines.core.policies import Policy, RandomPolicy
+from baselines.core.results import Progress, Score, gap, silent
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.compiling import Floats, Ints
-from pt_gym.errors import TooLargeError
-from pt_gym.model import model_for
-from pt_gym.overrides import changed
+from pt_gym.common.errors import TooLargeError
+from pt_gym.core.model import model_for
+from pt_gym.core.overrides import changed
+from pt_gym.jit.compiling import Floats, Ints
 
-from ..policies import Policy, RandomPolicy
-from ..results import Progress, Score, gap, silent
 from .one_pass import Chunk, Pass, arrival_chances, checked_index, children_of
 from .solution import action_values, course_sums, optimal
 from .value_iteration import start_chances

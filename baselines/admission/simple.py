@@ -1,11 +1,13 @@
 """The myopic policy, which needs no list of states."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.compiling import Floats, Ints, inlined, kernel
-from pt_gym.outcomes import mix_cost
+from pt_gym.core.outcomes import mix_cost
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 
 @inlined

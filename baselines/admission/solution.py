@@ -1,5 +1,7 @@
 """The optimal values and actions, found on demand from what the pass keeps: nine bytes a state."""
 
+from __future__ import annotations
+
 import heapq
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -7,17 +9,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from baselines.core.policies import OptimalPolicy, Policy
+from baselines.core.results import Progress, RankedAction, silent
+from baselines.core.solutions import RanksActions, Solution
 from pt_gym.admission.census import census_index, rank
 from pt_gym.admission.dynamics import COURSE, free_slots
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.array_checks import checked, unchecked
-from pt_gym.checks import usable_cores, whole_number
-from pt_gym.compiling import Floats, Ints, kernel
-from pt_gym.kept import kept
+from pt_gym.common.argument_checks import usable_cores, whole_number
+from pt_gym.common.solution_cache import kept
+from pt_gym.jit.array_checks import checked, unchecked
+from pt_gym.jit.compiling import Floats, Ints, kernel
 
-from ..policies import OptimalPolicy, Policy
-from ..results import Progress, RankedAction, silent
-from ..solutions import RanksActions, Solution
 from .one_pass import STAY, Pass
 
 _CHUNK = 1 << 16

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from baselines.core.solutions import SparseMDP
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.arrivals import poisson_chances
-from pt_gym.checks import require_memory
+from pt_gym.common.argument_checks import require_memory
+from pt_gym.core.arrivals import poisson_chances
 
-from ..solutions import SparseMDP
 from .one_pass import checked_index, describe_size
 
 

@@ -1,12 +1,11 @@
 """The admission model's policies and solvers, by name."""
 
+from baselines.core.policies import RandomPolicy, Rule, admit_nobody
+from baselines.core.rollout import Rollout
+from baselines.core.toolkit import ExactSolving, Toolkit
 from pt_gym.admission.census import count_censuses
 from pt_gym.admission.model import AdmissionModel
 
-from ..policies import RandomPolicy, Rule, admit_nobody
-from ..search import Rollout
-from ..toolkit import Advising, ExactSolving, Toolkit
-from .advice import advise
 from .aggregate import aggregate
 from .one_pass import check_size
 from .scores import score, visits
@@ -49,5 +48,4 @@ TOOLKIT = Toolkit(
         is_in_reach=lambda model: count_censuses(model.categories, model.capacity) <= _IN_REACH,
         scores_quickly=lambda model, policy: True,
     ),
-    advising=Advising(advise, "census"),
 )

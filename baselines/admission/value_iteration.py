@@ -1,18 +1,20 @@
 """Value iteration, the paper's method. It gives the convergence plots, and checks the one-pass solver."""
 
+from __future__ import annotations
+
 import math
 import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.core.results import Progress, silent
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.checks import memory_limit, whole_number
-from pt_gym.compiling import Floats, Ints
-from pt_gym.errors import InputError
-from pt_gym.loading import DEFAULT_PROBLEM, ProblemLike
+from pt_gym.common.argument_checks import memory_limit, whole_number
+from pt_gym.common.errors import InputError
+from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
-from ..results import Progress, silent
 from .one_pass import STAY, admission_model, arrival_chances, checked_index, children_of
 from .solution import AdmissionSolution, course_sums
 

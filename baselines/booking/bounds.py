@@ -3,25 +3,26 @@
 Both let a course use another of its rooms on each day, and split a patient among starts, which can only help.
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pt_gym.batch import Batch
+from baselines.booking.policies.protect import Protect
+from baselines.core.intervals import estimate
+from baselines.core.linear_programmes import WIDEST, minimise
+from baselines.core.results import Bound, Progress, silent
 from pt_gym.booking.dynamics import DAYS_PASSED, delay_cost, open_empty, unbooked_cost
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CAME, CATEGORY, DAYS, FIRST_MINUTES, MINUTES, PHASE, READY, USES, Rules
-from pt_gym.checks import require_memory, whole_number
-from pt_gym.compiling import Floats, Ints, kernel
-from pt_gym.errors import TooLargeError, option
-from pt_gym.outcomes import REWARD
-from pt_gym.streams import SIMULATION, episode_keys
-
-from ..intervals import estimate
-from ..programmes import WIDEST, minimise
-from ..results import Bound, Progress, silent
-from .protect import Protect
+from pt_gym.common.argument_checks import require_memory, whole_number
+from pt_gym.common.errors import TooLargeError, option
+from pt_gym.core.batch import Batch
+from pt_gym.core.outcomes import REWARD
+from pt_gym.core.random_streams import SIMULATION, episode_keys
+from pt_gym.jit.compiling import Floats, Ints, kernel
 
 MAX_VARIABLES = 500_000
 _CONTROLS = 1_000

@@ -1,14 +1,19 @@
 """Booking published instances, with each policy's waits and days overdue."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pt_gym.batch import Batch
+from baselines.adapters.environments import read_environment
+from baselines.core.policies import MemoryFound, Policy
+from baselines.core.results import Progress, silent
+from baselines.evaluation.scoring import PolicyLike, by_name, resolve
 from pt_gym.booking import dynamics
-from pt_gym.booking.instance_files import (
+from pt_gym.booking.instances.files import (
     PATIENT,
     PRIORITIES,
     PRIORITY,
@@ -17,19 +22,22 @@ from pt_gym.booking.instance_files import (
     Paths,
     read_instances,
 )
-from pt_gym.booking.instances import InstanceProblem, check_alike, digest_of, fitted, load_instances, playing
+from pt_gym.booking.instances.problem import (
+    InstanceProblem,
+    check_alike,
+    digest_of,
+    fitted,
+    load_instances,
+    playing,
+)
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.checks import whole_number
-from pt_gym.compiling import Floats, Ints, kernel
-from pt_gym.errors import InputError, option, renaming_field
-from pt_gym.model import model_for
-from pt_gym.outcomes import ENDED
-from pt_gym.streams import SIMULATION, episode_keys
-
-from ..adapters.environments import read_environment
-from ..policies import MemoryFound, Policy
-from ..results import Progress, silent
-from ..scoring import PolicyLike, by_name, resolve
+from pt_gym.common.argument_checks import whole_number
+from pt_gym.common.errors import InputError, option, renaming_field
+from pt_gym.core.batch import Batch
+from pt_gym.core.model import model_for
+from pt_gym.core.outcomes import ENDED
+from pt_gym.core.random_streams import SIMULATION, episode_keys
+from pt_gym.jit.compiling import Floats, Ints, kernel
 
 UNTUNED = ("threshold-85", "threshold-90", "earliest")
 _NEED_TRAINING = ("protect", "rollout")
@@ -59,7 +67,7 @@ class Waits:
     on_time: float
     longest_wait: int
     unplaced: int
-    priorities: tuple["Waits", ...] = field(default=(), repr=False)
+    priorities: tuple[Waits, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)

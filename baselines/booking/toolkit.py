@@ -1,13 +1,21 @@
 """The booking model's policies, solver and bounds, by name."""
 
-from ..policies import RandomPolicy
-from ..search import Rollout
-from ..toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
+from baselines.booking.policies.policy_transfer import carry
+from baselines.booking.policies.protect import Protect, protect_for
+from baselines.booking.policies.simple import earliest, threshold
+from baselines.booking.solving.solution import (
+    is_in_reach,
+    optimal,
+    score,
+    scores_quickly,
+    solve,
+    solves_quickly,
+)
+from baselines.core.policies import RandomPolicy
+from baselines.core.rollout import Rollout
+from baselines.core.toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
+
 from .bounds import fluid, hindsight
-from .carrying import carry
-from .protect import Protect, protect_for
-from .simple import earliest, threshold
-from .solution import is_in_reach, optimal, score, scores_quickly, solve, solves_quickly
 
 _POLICIES: dict[str, PolicyMaker] = {
     "optimal": lambda model, progress: optimal(model, progress).policy,

@@ -1,20 +1,20 @@
 """The clinic model's policies, solver and bounds, by name."""
 
-from ..policies import RandomPolicy, Rule, admit_nobody
-from ..search import Rollout
-from ..toolkit import Advising, ExactSolving, Toolkit
-from .advice import advise
-from .carrying import carry
-from .fluid import fluid
-from .hindsight import hindsight
-from .look_ahead import LookAhead
-from .penalised import penalised
-from .reserve import Reserve
-from .simple import first_come, myopic
+from baselines.clinic.bounds.fluid import fluid
+from baselines.clinic.bounds.hindsight import hindsight
+from baselines.clinic.bounds.penalised import penalised
+from baselines.clinic.policies.look_ahead import LookAhead
+from baselines.clinic.policies.policy_transfer import carry
+from baselines.clinic.policies.reserve import Reserve
+from baselines.clinic.solving.scores import score, visits
+from baselines.clinic.solving.solution import optimal, solve
+from baselines.clinic.solving.sparse import to_sparse
+from baselines.core.policies import RandomPolicy, Rule, admit_nobody
+from baselines.core.rollout import Rollout
+from baselines.core.toolkit import ExactSolving, Toolkit
+
+from .simple_rules import first_come, myopic
 from .solving import effort
-from .solving.scores import score, visits
-from .solving.solution import optimal, solve
-from .solving.sparse import to_sparse
 
 _POLICIES = {
     "optimal": lambda model, progress: optimal(model, progress).policy,
@@ -44,5 +44,4 @@ TOOLKIT = Toolkit(
         to_sparse,
     ),
     bounds={"fluid": fluid, "hindsight": hindsight, "penalised": penalised},
-    advising=Advising(advise, "patients", ("rule_only", "date")),
 )

@@ -1,15 +1,18 @@
 """The three ways to write admissions as an action."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_checks import Ranges, checked, count_range, model_ranges
-from ..compiling import Flags, Ints, kernel
-from ..encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts, shared_mask
-from ..errors import TooLargeError
+from pt_gym.common.errors import TooLargeError
+from pt_gym.core.encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts, shared_mask
+from pt_gym.jit.array_checks import Ranges, checked, count_range, model_ranges
+from pt_gym.jit.compiling import Flags, Ints, kernel
+
 from .census import census_index, count_censuses
 from .dynamics import free_in, free_slots
 

@@ -3,12 +3,14 @@
 The order is that of the paper's Figure 4: by rising occupancy (a *level*), then lexicographic.
 """
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from ..compiling import Ints, inlined, kernel
+from pt_gym.jit.compiling import Ints, inlined, kernel
 
 
 def count_censuses(categories: int, capacity: int) -> int:

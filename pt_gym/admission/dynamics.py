@@ -5,12 +5,14 @@ join y. Admissions that reach capacity are a fill, which earns the fill reward i
 episode ends at capacity.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
-from ..arrivals import draw_arrivals
-from ..compiling import Floats, Ints, inlined, kernel
-from ..outcomes import ENDED, METRICS, REWARD, mix_cost
-from ..streams import KEY, START, STEP, next_key, stream, uniform
+from pt_gym.core.arrivals import draw_arrivals
+from pt_gym.core.outcomes import ENDED, METRICS, REWARD, mix_cost
+from pt_gym.core.random_streams import KEY, START, STEP, next_key, stream, uniform
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 COURSE, MIX, WEIGHT = range(3)  # the rows of `rules`, which has a column per category
 FRACTIONS, PENALTY, OFF_MIX, TREATED = range(METRICS, METRICS + 4)

@@ -3,9 +3,12 @@
 Saved agents depend on every column. Changing one takes a new version of their format.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
-from ..compiling import Floats, Ints, Observations, kernel
+from pt_gym.jit.compiling import Floats, Ints, Observations, kernel
+
 from .dynamics import COURSE, MIX, earnings, free_in
 
 _FEW_SLOTS = 4

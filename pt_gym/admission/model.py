@@ -1,22 +1,25 @@
 """The admission model behind the seam."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from .. import figures
-from ..abilities import CountsPatients, DailyArrivals, OneAtATime
-from ..array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below
-from ..batch import Batch
-from ..checks import brief, whole_counts
-from ..compiling import Flags, Floats, Ints, Observations
-from ..criteria import Discounted
-from ..encoding import Encoding
-from ..errors import InputError, argument
-from ..figures import Ratio
-from ..rendering import Bar, Picture
+from pt_gym.common.argument_checks import brief, whole_counts
+from pt_gym.common.errors import InputError, argument
+from pt_gym.core import figures
+from pt_gym.core.abilities import CountsPatients, DailyArrivals, OneAtATime
+from pt_gym.core.batch import Batch
+from pt_gym.core.criteria import Discounted
+from pt_gym.core.encoding import Encoding
+from pt_gym.core.figures import Ratio
+from pt_gym.core.rendering import Bar, Picture
+from pt_gym.jit.array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below
+from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
+
 from .actions import ENCODINGS
 from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, free_slots, play_day, rewards, start
 from .features import describe
@@ -83,7 +86,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
             batch.outcomes,
         )
 
-    def with_limits_of(self, other: "AdmissionModel") -> "AdmissionModel":
+    def with_limits_of(self, other: AdmissionModel) -> AdmissionModel:
         return self  # the capacity is part of the layout
 
     def read_counts(self, field: str, values: Any) -> Ints:

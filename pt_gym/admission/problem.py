@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..problems import Category, MixProblem
-from ..validation import MAX_AMOUNT, Number, Whole
+from pt_gym.common.validation import MAX_AMOUNT, Number, Whole
+from pt_gym.problem_files.problem import Category, MixProblem
 
 MAX_CAPACITY = 10_000
 

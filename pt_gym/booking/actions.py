@@ -1,14 +1,17 @@
 """The booking model's actions: a day, or a day and a room."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_checks import Ranges, checked
-from ..compiling import Flags, Ints
-from ..encoding import CheckedEncoding
-from ..errors import option
+from pt_gym.common.errors import option
+from pt_gym.core.encoding import CheckedEncoding
+from pt_gym.jit.array_checks import Ranges, checked
+from pt_gym.jit.compiling import Flags, Ints
+
 from . import dynamics
 from .rules import ANY_ROOM, CATEGORY, DAY, NEVER, REFUSAL, ROOM, Rules
 

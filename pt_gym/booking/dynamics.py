@@ -3,13 +3,16 @@
 Days count from today, which is the day of the referral in hand.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
-from ..compiling import Flags, Floats, Ints, inlined, kernel
-from ..outcomes import ENDED, METRICS, REWARD
-from ..streams import ARRIVALS, KEY, STEP, stream, uniform
+from pt_gym.core.outcomes import ENDED, METRICS, REWARD
+from pt_gym.core.random_streams import ARRIVALS, KEY, STEP, stream, uniform
+from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
+
 from .rules import (
     ANY_ROOM,
     CAME,

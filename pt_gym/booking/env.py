@@ -1,19 +1,21 @@
 """The entry points of `ProtonBooking-v0`."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
-from ..env import ProtonEnv
-from ..errors import InputError
-from ..loading import ProblemLike
-from ..mixed_env import MixedVectorEnv
-from ..vector_base import ProtonVectorEnv
-from ..vector_env import make
-from .instance_files import Paths
-from .instances import load_instances
+from pt_gym.booking.instances.files import Paths
+from pt_gym.booking.instances.problem import load_instances
+from pt_gym.common.errors import InputError
+from pt_gym.envs.mixed_vector import MixedVectorEnv
+from pt_gym.envs.single import ProtonEnv
+from pt_gym.envs.vector import ProtonVectorEnv
+from pt_gym.problem_files.loading import ProblemLike
+from pt_gym.vector_env import make
 
 DEFAULT_PROBLEM = "proton-centre"
 

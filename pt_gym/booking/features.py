@@ -1,8 +1,11 @@
 """What our agents see of a booking state."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from ..compiling import Ints, Observations, kernel
+from pt_gym.jit.compiling import Ints, Observations, kernel
+
 from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, size_up, unbooked_cost
 from .rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
 
-from ..checks import brief
-from ..errors import InputError
-from ..validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError
+from pt_gym.common.validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MAX_MINUTES = 100_000

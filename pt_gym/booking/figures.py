@@ -1,11 +1,14 @@
 """What a planner asks about a centre that books its patients."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
-from ..compiling import Floats
-from ..figures import ON_TIME, Ratio
+from pt_gym.core.figures import ON_TIME, Ratio
+from pt_gym.jit.compiling import Floats
+
 from . import dynamics
 from .dynamics import BY_ROOM, PER_CATEGORY, PER_ROOM
 from .problem import BookingProblem

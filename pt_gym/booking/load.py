@@ -1,11 +1,14 @@
 """Demand against capacity, and how long a centre so loaded takes to settle."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Floats
+from pt_gym.jit.compiling import Floats
+
 from .problem import BookingProblem
 from .rules import Rules
 

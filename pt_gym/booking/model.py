@@ -1,5 +1,7 @@
 """The booking model behind the seam."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any
@@ -7,26 +9,27 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..abilities import Searchable
-from ..array_checks import Ranges, checked, count_range, model_ranges
-from ..batch import Batch
-from ..checks import brief, one_of, whole_counts, whole_number
-from ..compiling import Floats, Ints, Observations
-from ..criteria import LongRunMean, MeanOverRecords
-from ..encoding import Encoding
-from ..errors import InputError
-from ..figures import Ratio
-from ..model import model_for
-from ..outcomes import METRICS
-from ..rendering import Picture, Strip
-from ..streams import FIRST_STEP, START, next_episodes, uniforms
+from pt_gym.booking.holidays.public_holidays import HolidaySentences, holiday_sentences
+from pt_gym.booking.instances.problem import InstanceProblem
+from pt_gym.common.argument_checks import brief, one_of, whole_counts, whole_number
+from pt_gym.common.errors import InputError
+from pt_gym.core.abilities import Searchable
+from pt_gym.core.batch import Batch
+from pt_gym.core.criteria import LongRunMean, MeanOverRecords
+from pt_gym.core.encoding import Encoding
+from pt_gym.core.figures import Ratio
+from pt_gym.core.model import model_for
+from pt_gym.core.outcomes import METRICS
+from pt_gym.core.random_streams import FIRST_STEP, START, next_episodes, uniforms
+from pt_gym.core.rendering import Picture, Strip
+from pt_gym.jit.array_checks import Ranges, checked, count_range, model_ranges
+from pt_gym.jit.compiling import Floats, Ints, Observations
+
 from . import dynamics, features
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
 from .figures import planners_figures
-from .instances import InstanceProblem
 from .load import days_to_settle, heaviest_load
 from .problem import BookingProblem
-from .public_holidays import HolidaySentences, holiday_sentences
 from .rules import ANY_ROOM, CAME, CATEGORY, DAY, DAYS, MINUTES, PHASE, READY, ROOM, USES, demand_of, rules_of
 from .state import MOST_IN_A_CELL, BookingState, as_row, head_ranges, shown
 
@@ -106,13 +109,13 @@ class BookingModel(Searchable):
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem, self._like and self._like.problem)
 
-    def shaped_like(self, other: "BookingModel") -> "BookingModel":
+    def shaped_like(self, other: BookingModel) -> BookingModel:
         twin = BookingModel(self.problem)
         twin._like, twin._scale = other._like or other, other._scale
         twin.reward_unit, twin.session = other.reward_unit, other.session
         return twin
 
-    def with_limits_of(self, other: "BookingModel") -> Any:
+    def with_limits_of(self, other: BookingModel) -> Any:
         """A state means nothing without its own calendar, so only the scales are kept."""
         return model_for(other.problem, (self._like or self).problem)
 

@@ -6,14 +6,15 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_serializer, model_validator
 
-from ..calendar import Calendar
-from ..checks import brief, counted, suggestion
-from ..errors import InputError
-from ..problems import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
-from ..validation import MAX_RESOURCES, Frozen, Name, Number, Whole
-from .countries import Country
+from pt_gym.booking.holidays.countries import Country
+from pt_gym.booking.holidays.public_holidays import public_holidays
+from pt_gym.common.argument_checks import brief, counted, suggestion
+from pt_gym.common.errors import InputError
+from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole
+from pt_gym.common.working_days import Calendar
+from pt_gym.problem_files.problem import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
+
 from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
-from .public_holidays import public_holidays
 
 MAX_ROOMS = 100
 MAX_HORIZON = 500

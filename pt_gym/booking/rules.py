@@ -1,12 +1,15 @@
 """A booking problem as the arrays that compiled code reads, and the layout of a state."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiling import Flags, Floats, Ints
+from pt_gym.jit.compiling import Flags, Floats, Ints
+
 from .problem import BookingProblem, Course, Resource, Room
 
 # A state: today's place in the calendar's cycle, the referrals that came today before this one, the

@@ -1,13 +1,16 @@
 """A booking state, as users' functions see it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import brief, whole_counts, whole_number
-from ..compiling import Ints
-from ..errors import InputError
-from ..problems import MAX_DAYS
+from pt_gym.common.argument_checks import brief, whole_counts, whole_number
+from pt_gym.common.errors import InputError
+from pt_gym.jit.compiling import Ints
+from pt_gym.problem_files.problem import MAX_DAYS
+
 from .fields import MAX_MINUTES
 from .rules import USES, Rules
 

@@ -1,13 +1,16 @@
 """How a clinic's starts are written as an action."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
-from ..array_checks import Ranges, checked
-from ..compiling import Flags, Ints
-from ..encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts
-from ..errors import TooLargeError
+from pt_gym.common.errors import TooLargeError
+from pt_gym.core.encoding import MAX_FLAT_ACTIONS, CheckedEncoding, copy_counts
+from pt_gym.jit.array_checks import Ranges, checked
+from pt_gym.jit.compiling import Flags, Ints
+
 from .dynamics import UNLIMITED, Rules, startable
 
 

@@ -4,15 +4,17 @@ A state is one row: each category's patients in treatment by days left, then eac
 patients by days waited. `Rules` says where each part lies.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrivals import draw_arrivals
-from ..compiling import Flags, Floats, Ints, inlined, kernel
-from ..outcomes import ENDED, METRICS, REWARD, mix_cost
-from ..streams import DROPOUTS, KEY, STEP, stream, uniform
+from pt_gym.core.arrivals import draw_arrivals
+from pt_gym.core.outcomes import ENDED, METRICS, REWARD, mix_cost
+from pt_gym.core.random_streams import DROPOUTS, KEY, STEP, stream, uniform
+from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
 UNLIMITED = 2**40
 FRACTIONS, PENALTY, WAITING_COST, LOST_COST, OFF_MIX, FLOWS = range(METRICS, METRICS + 6)

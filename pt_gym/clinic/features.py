@@ -3,9 +3,12 @@
 Saved agents depend on every column. Changing one takes a new version of their format.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
-from ..compiling import Floats, Ints, Observations, inlined, kernel
+from pt_gym.jit.compiling import Floats, Ints, Observations, inlined, kernel
+
 from .dynamics import Rules, how_many_fit, mix_penalty, take_stock, take_up
 
 _DAYS_LEFT = np.array([1, 2, 3, 4, 7, 12, 20])  # patients are counted by whether they finish within these

@@ -1,16 +1,19 @@
 """What a planner asks about a clinic."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..compiling import Floats
-from ..figures import BLOCKED, FRACTIONS, OFF_MIX, ON_TIME, Ratio
+from pt_gym.core.figures import BLOCKED, FRACTIONS, OFF_MIX, ON_TIME, Ratio
+from pt_gym.jit.compiling import Floats
+
 from . import dynamics
 from .dynamics import FLOW_NAMES
 from .problem import ClinicProblem
-from .settling import mean_stays
+from .warm_up import mean_stays
 
 
 def planners_figures(

@@ -1,5 +1,7 @@
 """The clinic model behind the seam."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any
@@ -7,27 +9,36 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..abilities import CountsPatients, DailyArrivals, OneAtATime
-from ..array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below, unchecked
-from ..arrivals import poisson_chances
-from ..batch import Batch
-from ..checks import brief, whole_counts
-from ..compiling import Flags, Floats, Ints, Observations
-from ..criteria import LongRunMean
-from ..encoding import Encoding
-from ..errors import InputError
-from ..figures import Ratio
-from ..model import model_for
-from ..outcomes import REWARD
-from ..rendering import Bar, Picture
-from ..streams import START, TUNING, episode_keys, next_episodes, uniforms
+from pt_gym.common.argument_checks import brief, whole_counts
+from pt_gym.common.errors import InputError
+from pt_gym.core.abilities import CountsPatients, DailyArrivals, OneAtATime
+from pt_gym.core.arrivals import poisson_chances
+from pt_gym.core.batch import Batch
+from pt_gym.core.criteria import LongRunMean
+from pt_gym.core.encoding import Encoding
+from pt_gym.core.figures import Ratio
+from pt_gym.core.model import model_for
+from pt_gym.core.outcomes import REWARD
+from pt_gym.core.random_streams import START, TUNING, episode_keys, next_episodes, uniforms
+from pt_gym.core.rendering import Bar, Picture
+from pt_gym.jit.array_checks import (
+    ChangedInts,
+    Ranges,
+    checked,
+    count_range,
+    model_ranges,
+    numbers_below,
+    unchecked,
+)
+from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
+
 from . import dynamics, features
 from .actions import FlatStarts, MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
 from .figures import planners_figures
 from .problem import ClinicProblem
-from .settling import Opening, days_to_settle, long_opening, turns_over_in_step
 from .state import ClinicState
+from .warm_up import Opening, days_to_settle, long_opening, turns_over_in_step
 
 MOST_IN_A_CELL = 1_000_000
 EPISODE_DAYS = 250
@@ -144,7 +155,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem, self._like)
 
-    def shaped_like(self, other: "ClinicModel") -> "ClinicModel":
+    def shaped_like(self, other: ClinicModel) -> ClinicModel:
         if other.layout != self.layout:
             raise InputError(f"like has {other.layout}; give a clinic with {self.layout}", "like")
         twin = ClinicModel(self.problem)
@@ -152,7 +163,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         twin.reward_unit, twin.usual_census = other.reward_unit, other.usual_census
         return twin
 
-    def with_limits_of(self, other: "ClinicModel") -> Any:
+    def with_limits_of(self, other: ClinicModel) -> Any:
         theirs = other.problem
         if sorted(theirs.resources) != sorted(self.problem.resources):
             raise InputError(

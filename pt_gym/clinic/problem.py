@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_serializer, model_validator
 
-from ..checks import suggestion
-from ..errors import InputError
-from ..problems import MAX_DAYS, Category, MixProblem
-from ..validation import Amount, Amounts, Number, Whole
+from pt_gym.common.argument_checks import suggestion
+from pt_gym.common.errors import InputError
+from pt_gym.common.validation import Amount, Amounts, Number, Whole
+from pt_gym.problem_files.problem import MAX_DAYS, Category, MixProblem
 
 USUAL_YEAR = 250
 

@@ -1,5 +1,7 @@
 """A clinic's morning, as users read and write it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""Tables as people save them: one reader, and the three kinds of table that it serves."""
+"""Reading and writing tables as people save them: CSV files, workbooks and records."""

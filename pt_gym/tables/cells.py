@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from ..errors import InputError, TooLargeError
+from pt_gym.common.errors import InputError, TooLargeError
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 150_000_000

@@ -6,8 +6,9 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
+from pt_gym.common.spelling import keyword, keywords
+
 from .durations import heading_unit
-from .spelling import keyword, keywords
 
 DAYS = "d, day, days, working days, weekdays"
 MINUTES = "min, mins, minute, minutes"

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-from ..checks import brief
-from ..errors import InputError, option
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, option
+from pt_gym.common.spelling import keyword
+
 from .cells import RECALCULATE, SERIAL_ZERO, Cell, Fault, Formula, is_blank, text_of
-from .spelling import keyword
 
 FIRST_YEAR, LAST_YEAR = 1970, 2099
 _MONTH_NAMES = (

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import decode_text
+from pt_gym.common.errors import InputError
+from pt_gym.common.file_reading import decode_text
+
 from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size, filled_rows, not_a_table
 
 SEPARATORS = ",;\t|"

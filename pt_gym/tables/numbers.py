@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from statistics import median
 
-from ..checks import brief
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.spelling import keyword
+
 from .cells import RECALCULATE, Cell, Fault, Percentage, is_blank, text_of
 from .columns import PERCENT, Column, Span
 from .durations import SCALES, has_seconds_last, heading_unit, minutes_of_day_fraction, read_duration
-from .spelling import keyword
 
 _LONGEST = 60
 _PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d+)? ?(\D*)", re.ASCII)

@@ -12,8 +12,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..checks import brief
-from ..errors import InputError, TooLargeError
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, TooLargeError
+
 from . import cells
 from .cells import EXACT_DIGITS, WHOLE_TABLE, Cell, Row, Sheet, check_size
 from .delimited import bare_text

@@ -1,5 +1,7 @@
 """The one reader of tables: it finds the sheet, the header and the columns, and reads their cells."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +10,12 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import cast
 
-from ..checks import brief, listed, suggestion
-from ..errors import InputError, error_in, option, renaming_field
-from ..files import UNNAMED_RECORDS, Source, is_source, read_source
+from pt_gym.common.argument_checks import brief, listed, suggestion
+from pt_gym.common.errors import InputError, error_in, option, renaming_field
+from pt_gym.common.file_reading import UNNAMED_RECORDS, Source, is_source, read_source
+from pt_gym.common.spelling import keyword, keywords, tidy
+from pt_gym.tables.workbooks.reading import is_workbook, read_workbook
+
 from .cells import (
     MAX_FILE_BYTES,
     RECALCULATE,
@@ -29,8 +34,6 @@ from .delimited import read_delimited
 from .durations import heading_unit
 from .numbers import decimal_mark, read_minutes, read_number
 from .records import NamedRows, Records, is_records, read_records, read_rows
-from .spelling import keyword, keywords, tidy
-from .workbooks import is_workbook, read_workbook
 
 # A path, an open file, mappings from heading to value, or a data frame
 TableSource = Source | Records | NamedRows

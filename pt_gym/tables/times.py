@@ -2,7 +2,8 @@
 
 import re
 
-from ..checks import brief
+from pt_gym.common.argument_checks import brief
+
 from .cells import Cell, Fault, is_blank, text_of
 from .durations import ZERO_DAY
 

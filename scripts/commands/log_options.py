@@ -76,8 +76,8 @@ def read_holidays(
 ) -> str | list[date] | None:
     """`--holidays` as a country or as dates. A calendar's events are taken for the years `around` a day."""
     from pt_gym.booking.fields import given_date
-    from pt_gym.files import user_path
-    from pt_gym.tables.closures import days_within, range_ends, read_closures
+    from pt_gym.booking.holidays.closures import days_within, range_ends, read_closures
+    from pt_gym.common.file_reading import user_path
 
     if text is None:
         return None
@@ -92,8 +92,8 @@ def read_holidays(
 
 
 def read_course_log(log: Path, columns: list[str] | None, log_options: LogOptions) -> Any:
-    from pt_gym.errors import InputError
-    from pt_gym.tables.courses import read_courses
+    from pt_gym.common.errors import InputError
+    from pt_gym.logs.courses import read_courses
 
     pairs = [entry.partition("=") for entry in columns or ()]
     for name, _, heading in pairs:

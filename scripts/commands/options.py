@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from pt_gym.problems import Problem
+    from pt_gym.problem_files.problem import Problem
 
 DEFAULT_PROBLEM = "k10-q6-p2"
 POLICY_HELP = "A policy's name, a saved agent's path, or file.py:function."
@@ -42,7 +42,7 @@ Force = Annotated[bool, typer.Option("--force", help="Replace files that exist."
 
 def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[str, float]:
     """The values of a repeated `--flag NAME=N`, for the library's keyword `field`."""
-    from pt_gym.errors import InputError
+    from pt_gym.common.errors import InputError
 
     numbers: dict[str, float] = {}
     for entry in entries or ():
@@ -58,7 +58,7 @@ def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[
 
 def named_texts(flag: str, field: str, entries: Sequence[str] | None) -> dict[str, str]:
     """The values of a repeated `--flag NAME=TEXT`, for the library's keyword `field`."""
-    from pt_gym.errors import InputError
+    from pt_gym.common.errors import InputError
 
     texts: dict[str, str] = {}
     for entry in entries or ():
@@ -76,13 +76,13 @@ def read_statuses(entries: Sequence[str] | None) -> dict[str, str]:
 
 
 def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":
-    from pt_gym.loading import load_problem
+    from pt_gym.problem_files.loading import load_problem
 
     return load_problem(source, named_numbers("--limit", "limits", limits))
 
 
 def read_census(text: str) -> list[int]:
-    from pt_gym.errors import InputError
+    from pt_gym.common.errors import InputError
 
     try:
         return [int(part) for part in text.strip(" []()").replace(",", " ").split()]

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..render.document import Files
 from ..render.terminal import note
-from ..views.document import Files
 
 
 def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> None:
     """Fail now, not after the work, if an output would replace a file or cannot be written."""
-    from pt_gym.errors import InputError
-    from pt_gym.file_writing import check_no_hard_link, check_replaceable, remove_abandoned_files
+    from pt_gym.common.errors import InputError
+    from pt_gym.common.file_writing import check_no_hard_link, check_replaceable, remove_abandoned_files
 
     for path in paths:
         remove_abandoned_files(path)
@@ -34,7 +34,7 @@ def write_outputs(folder: Path, files: Files, stale: Iterable[str] = (), private
 
     New files that are `private`, because they name patients, can be read by their owner alone.
     """
-    from pt_gym.file_writing import write_files
+    from pt_gym.common.file_writing import write_files
 
     from ..render.files import file_contents
 

@@ -7,18 +7,18 @@ from types import TracebackType
 from typing import Any, Self
 
 from agents import load
-from agents.algorithms import ALGORITHMS, algorithm_name
+from agents.algorithms.catalogue import ALGORITHMS, algorithm_name
 from agents.comparison import is_agent_path
 from agents.user_code import from_file, split_reference
-from baselines.toolkit import toolkit
-from pt_gym.checks import suggestion
-from pt_gym.errors import InputError
-from pt_gym.model import model_for
-from pt_gym.problems import Problem
+from baselines.core.toolkit import toolkit
+from pt_gym.common.argument_checks import suggestion
+from pt_gym.common.errors import InputError
+from pt_gym.core.model import model_for
+from pt_gym.problem_files.problem import Problem
 
 from ..render.terminal import user_output_aside
 
-_OUR_PACKAGES = ("pt_gym", "baselines", "agents")
+_OUR_PACKAGES = ("pt_gym", "baselines", "agents", "pt_planner")
 
 
 class PolicyChooser:

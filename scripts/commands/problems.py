@@ -15,8 +15,8 @@ def problems(
     as_json: AsJson = False,
 ) -> None:
     """List the presets, or print one as a file to edit."""
-    from pt_gym.loading import to_toml
-    from pt_gym.registry import presets
+    from pt_gym.problem_files.loading import to_toml
+    from pt_gym.problem_files.model_entries import presets
 
     from ..views import presets as view
 

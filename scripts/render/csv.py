@@ -2,8 +2,8 @@
 
 from pt_gym.tables.writing import delimited
 
-from ..views.document import Estimate, Table, plain_values
-from ..views.formats import visible
+from .document import Estimate, Table, plain_values
+from .formats import visible
 
 
 def plain_rows(table: Table) -> list[list[object]]:

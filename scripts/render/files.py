@@ -2,8 +2,8 @@
 
 from pt_gym.tables.writing import workbook
 
-from ..views.document import Document, Files, Table, View, Workbook
 from .csv import csv_text, plain_rows
+from .document import Document, Files, Table, View, Workbook
 from .html import html_page
 
 

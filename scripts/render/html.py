@@ -8,8 +8,8 @@ from pathlib import Path
 
 import jinja2
 
-from ..views.document import Block, Document, cell_text
-from ..views.formats import visible
+from .document import Block, Document, cell_text
+from .formats import visible
 
 
 @functools.cache

@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from ..views.document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
-from ..views.formats import visible
-from ..views.splitting import GAP, column_widths, split, wrapped
+from .document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
+from .formats import visible
 from .json import json_text
+from .table_splitting import GAP, column_widths, split, wrapped
 
 
 def _console(stderr: bool = False) -> Console:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from baselines.policies import Policy
-from pt_gym.problems import Problem
+from baselines.core.policies import Policy
+from pt_gym.problem_files.problem import Problem
 
-from .document import Block, Space, Table
+from ..render.document import Block, Space, Table
 
 
 def admissions_in_words(problem: Problem, admissions: Sequence[int] | None) -> str:

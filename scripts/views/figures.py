@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from baselines.results import Figure
-from pt_gym.model import Model
+from baselines.core.results import Figure
+from pt_gym.core.model import Model
 
-from .document import Block, Cell, Estimate, Number, Space, Table
+from ..render.document import Block, Cell, Estimate, Number, Space, Table
 
 FiguresByName = Mapping[str, Sequence[Figure]]
 

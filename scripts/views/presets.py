@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pt_gym.loading import load_problem
-from pt_gym.registry import presets
+from pt_gym.problem_files.loading import load_problem
+from pt_gym.problem_files.model_entries import presets
 
-from .document import Document, Table
+from ..render.document import Document, Table
 
 
 def _records() -> list[dict[str, Any]]:

@@ -13,13 +13,13 @@ from typing import Any
 
 import streamlit as st
 
-from pt_gym.errors import InputError
+from pt_gym.common.errors import InputError
 from pt_gym.tables.cells import MAX_FILE_BYTES
 from pt_gym.tables.dates import FIRST_YEAR, LAST_YEAR
 
 from .browser import send_file
 from .documents import Upload
-from .showing import say
+from .safe_text import say
 from .wording import explain, in_plain_words
 from .workspace import Workspace
 

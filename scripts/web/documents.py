@@ -8,18 +8,16 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
-import baselines
-from baselines.booking.back_test import BackTest
-from baselines.booking.book import booking_problem
-from baselines.results import Progress, silent
+import pt_planner
+from baselines.core.results import Progress, silent
 from pt_gym.booking.fitting import BookingFit, fit_log, fitted_toml
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.errors import InputError
-from pt_gym.files import decode_text
-from pt_gym.rewriting import rewritten
-from pt_gym.tables.booking_edits import bookings_workbook
-from pt_gym.tables.courses import CourseLog, read_courses
+from pt_gym.common.errors import InputError
+from pt_gym.common.file_reading import decode_text
+from pt_gym.logs.courses import CourseLog, read_courses
 from pt_gym.tables.records import NamedRows
+from pt_planner import BackTest
+from pt_planner.facade import booking_problem, bookings_workbook, rewritten
 
 FURTHER_COLUMNS = ("ready", "due", "first", "last", "room")  # those that `read_courses` takes as `columns`
 
@@ -60,7 +58,7 @@ class Log:
         return fit_log(courses, rooms=self.given_rooms, holidays=self.holidays)
 
     def back_test(self, split: date | None = None, progress: Progress = silent) -> BackTest:
-        return baselines.back_test(
+        return pt_planner.back_test(
             self.courses(), rooms=self.given_rooms, holidays=self.holidays, split=split, progress=progress
         )
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import baselines
+import pt_planner
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.loading import PRESET_FOLDER
+from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited
 
@@ -104,7 +104,7 @@ def bookings() -> Bookings:
 def warm_up() -> None:
     """Compile what the pages need, while the user still reads the first. Numba keeps it for later starts."""
     booked = bookings().rows
-    baselines.book(NAME, booked, [{"label": "A", "category": "cns"}], TODAY)
-    baselines.timetable(NAME, booked, TODAY, seconds=0.01)
+    pt_planner.book(NAME, booked, [{"label": "A", "category": "cns"}], TODAY)
+    pt_planner.timetable(NAME, booked, TODAY, seconds=0.01)
     log().back_test()
-    baselines.what_if(NAME, {"arrival_rate": ["1x"]}, episodes=1)
+    pt_planner.what_if(NAME, {"arrival_rate": ["1x"]}, episodes=1)

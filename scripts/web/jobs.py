@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from baselines.results import Progress
-from pt_gym.errors import InputError
+from baselines.core.results import Progress
+from pt_gym.common.errors import InputError
 
 from .wording import explain, in_plain_words
 

@@ -6,7 +6,7 @@ import streamlit as st
 
 from .controls import button
 from .jobs import Job
-from .showing import say
+from .safe_text import say
 from .wording import task_in_words
 from .workspace import Workspace
 

@@ -14,12 +14,12 @@ import uvicorn
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 
-from pt_gym.errors import InputError
+from pt_gym.common.errors import InputError
 from pt_gym.tables.cells import MAX_FILE_BYTES
 
 from ..render.terminal import note
 from .example import warm_up
-from .guard import ADDRESS, LocalOnly
+from .local_only import ADDRESS, LocalOnly
 from .workspaces import WORKSPACES
 
 USUAL_PORT = 8501
@@ -92,7 +92,7 @@ def serve(port: int | None) -> None:
     )  # or an upload over 1 MB passes through a temporary file
     import streamlit as st
 
-    from .site import on_failure, site
+    from .layout import on_failure, site
 
     application = st.App(site, middleware=[Middleware(LocalOnly)], on_script_error=on_failure)
     server = _Server(uvicorn.Config(application, log_level="warning", timeout_graceful_shutdown=2))

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
-from baselines.sensitivity import AS_GIVEN
-from pt_gym.booking.editing import SUBJECT
-from pt_gym.checks import counted
-from pt_gym.errors import InputError, options_spelt
-from pt_gym.files import UNNAMED_RECORDS
-from pt_gym.tables.statuses import STOP, TREAT
+from pt_gym.common.argument_checks import counted
+from pt_gym.common.errors import InputError, options_spelt
+from pt_gym.common.file_reading import UNNAMED_RECORDS
+from pt_gym.logs.statuses import STOP, TREAT
+from pt_planner.facade import AS_GIVEN, SUBJECT
 
 from ..render.terminal import note
 

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from baselines.booking.ledger import Ledger
-from baselines.booking.outlook import Outlook, outlook
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.checks import counted
-from pt_gym.errors import InputError
+from pt_gym.common.argument_checks import counted
+from pt_gym.common.errors import InputError
 from pt_gym.tables.records import NamedRows
+from pt_planner.facade import Ledger, Outlook, outlook
 
 from . import example
 from .documents import Bookings, Centre, Log, fitted_centre

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 import baselines
-from agents.algorithms import ALGORITHMS
+from agents.algorithms.catalogue import ALGORITHMS
 from agents.studies import load_results, load_study
 from benchmarks import repeat
 from benchmarks.leaderboard import TRACKS

@@ -5,12 +5,12 @@ import pytest
 from stable_baselines3.common.logger import Logger
 
 import agents
-from agents.afterstate import AfterstateLearner
-from agents.mixed_training_env import MixedTrainingEnv
-from agents.settings import settings_for
-from baselines.policies import probe_states
+from agents.algorithms.afterstate import AfterstateLearner
+from agents.algorithms.mixed_training_env import MixedTrainingEnv
+from agents.algorithms.settings import settings_for
+from baselines.core.policies import probe_states
 from pt_gym import InputError, load_problem
-from pt_gym.model import model_for
+from pt_gym.core.model import model_for
 
 ROOMY = load_problem("tiny", {"slots": 6})
 MIX = [model_for("tiny"), model_for(ROOMY, "tiny")]

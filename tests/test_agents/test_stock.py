@@ -15,8 +15,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 import agents
 import baselines
 import pt_gym
-from agents.settings import settings_for
-from pt_gym.model import model_for
+from agents.algorithms.settings import settings_for
+from pt_gym.core.model import model_for
 
 STOCK = {"stock-ppo": PPO, "stock-maskable-ppo": MaskablePPO, "stock-dqn": DQN}
 

@@ -16,10 +16,10 @@ from stable_baselines3.common.monitor import Monitor
 
 import agents
 import baselines
-from agents.algorithms import ALGORITHMS
-from agents.settings import settings_for
-from baselines.policies import probe_states
-from pt_gym.model import model_for
+from agents.algorithms.catalogue import ALGORITHMS
+from agents.algorithms.settings import settings_for
+from baselines.core.policies import probe_states
+from pt_gym.core.model import model_for
 
 STORED = Path(__file__).with_name("stored")
 RUNS = [

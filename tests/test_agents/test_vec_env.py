@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 import agents
 import baselines
-from agents.training_env import TrainingEnv
-from pt_gym.model import model_for
+from agents.algorithms.training_env import TrainingEnv
+from pt_gym.core.model import model_for
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import baselines
 from pt_gym import registry
-from pt_gym.errors import option
+from pt_gym.common.errors import option
 from pt_gym_cli.commands.spelling import as_flag
 from tests.toy_model import ENTRY
 

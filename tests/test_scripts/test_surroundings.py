@@ -10,11 +10,11 @@ import pytest
 
 import agents
 from agents.studies import load_results
-from baselines.clinic.tuning import remembered
-from pt_gym.caches import cache_folder
-from pt_gym.files import user_path
-from pt_gym.model import model_for
-from tests.synthetic_log import write_synthetic_log
+from baselines.clinic.tuning.search import remembered
+from pt_gym.common.cache_folder import cache_folder
+from pt_gym.common.file_reading import user_path
+from pt_gym.core.model import model_for
+from tests.helpers.synthetic_log import write_synthetic_log
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell, or its table of users")
 COMMAND = sys.executable, "-c", "from pt_gym_cli.main import main; main()"

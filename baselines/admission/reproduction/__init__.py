@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from pt_gym.checks import whole_number
-from pt_gym.paper import published
+from baselines.core.results import Progress, silent
+from pt_gym.admission.paper_instances import published
+from pt_gym.common.argument_checks import whole_number
 
-from ...results import Progress, silent
-from . import grid as grid
-from . import states as states
+from . import grid, states
 from .states import Row
 from .verdicts import Verdict, tally, verdicts
 

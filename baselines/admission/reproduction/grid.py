@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable, Sequence
 from time import perf_counter
 from typing import Any, TypeVar
 
+from baselines.admission.aggregate import Aggregate, aggregate
+from baselines.admission.aggregate_mdp import AggregateMDP
+from baselines.admission.one_pass import admission_model
+from baselines.admission.scores import is_optimal, score
+from baselines.admission.simple import myopic
+from baselines.admission.solution import optimal, solve
+from baselines.admission.value_iteration import value_iteration
+from baselines.core.policies import Policy, Rule
 from pt_gym.admission.census import census_index
 from pt_gym.admission.model import AdmissionModel
-from pt_gym.paper import paper_problem, published
+from pt_gym.admission.paper_instances import paper_problem, published
 
-from ...policies import Policy, Rule
-from ..aggregate import Aggregate, aggregate
-from ..aggregate_mdp import AggregateMDP
-from ..one_pass import admission_model
-from ..scores import is_optimal, score
-from ..simple import myopic
-from ..solution import optimal, solve
-from ..value_iteration import value_iteration
 from .states import PENALTIES, Row
 
 T = TypeVar("T")

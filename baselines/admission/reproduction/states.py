@@ -1,21 +1,22 @@
 """The paper's results on single states: its example (Figures 3 to 5, Table 2), and Table 10."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from baselines.admission.aggregate import Aggregate, aggregate
+from baselines.admission.one_pass import admission_model
+from baselines.admission.scores import SAME_VALUE
+from baselines.admission.solution import AdmissionSolution, optimal
+from baselines.admission.value_iteration import value_iteration
+from baselines.evaluation.sparse import to_sparse
 from pt_gym.admission.census import census_index
-from pt_gym.compiling import Floats, Ints
-from pt_gym.loading import ProblemLike, load_problem
-from pt_gym.paper import paper_problem, published
-
-from ...sparse import to_sparse
-from ..aggregate import Aggregate, aggregate
-from ..one_pass import admission_model
-from ..scores import SAME_VALUE
-from ..solution import AdmissionSolution, optimal
-from ..value_iteration import value_iteration
+from pt_gym.admission.paper_instances import paper_problem, published
+from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.problem_files.loading import ProblemLike, load_problem
 
 Row = dict[str, Any]
 SELECTED = 10, 6  # the categories and the capacity of Table 10

@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from pt_gym.paper import published
+from pt_gym.admission.paper_instances import published
 
 from .grid import AGGREGATES, distinct, where
 from .states import SELECTED, Row, written

@@ -1,12 +1,12 @@
 """What is worth solving or scoring exactly when nobody has asked for that. It goes by counts, not clocks."""
 
+from baselines.clinic.simple_rules import count_actions
+from baselines.core.policies import Policy, RandomPolicy
 from pt_gym.clinic.model import ClinicModel
 
-from ...policies import Policy, RandomPolicy
-from ..simple import count_actions
-from .iteration import FEW_STATES
 from .size import check_size
-from .store import is_stored
+from .solution_files import is_stored
+from .value_iteration import FEW_STATES
 
 _SECONDS, _A_MINUTE = 50_000_000, 1_000_000_000  # states that a solution sweeps
 

@@ -1,11 +1,13 @@
 """The long-run distribution of a Markov chain that mixes too slowly to iterate, as at high rates."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from pt_gym.checks import require_memory
-from pt_gym.compiling import Floats, kernel
+from pt_gym.common.argument_checks import require_memory
+from pt_gym.jit.compiling import Floats, kernel
 
 _FEW = 2_000  # states
 

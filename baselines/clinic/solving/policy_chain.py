@@ -1,21 +1,23 @@
 """The Markov chain of one policy, on the nights that it reaches."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pt_gym.array_checks import unchecked
-from pt_gym.checks import require_memory
+from baselines.core.results import Progress
 from pt_gym.clinic import dynamics
-from pt_gym.compiling import Floats, Ints, kernel
+from pt_gym.common.argument_checks import require_memory
+from pt_gym.jit.array_checks import unchecked
+from pt_gym.jit.compiling import Floats, Ints, kernel
 
-from ...results import Progress
+from .bellman_sweep import drop_forward
 from .elimination import by_elimination
-from .reach import Nights, mornings_of
-from .space import Space, Tables
-from .sweeps import drop_forward
+from .reachable_states import Nights, mornings_of
+from .state_space import Space, Tables
 
 PARTS = {
     "fractions": dynamics.FRACTIONS,

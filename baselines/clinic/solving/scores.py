@@ -1,21 +1,23 @@
 """The exact score of any policy in a clinic that can be solved."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.core.policies import Policy, RandomPolicy
+from baselines.core.results import NotExactError, Progress, Score, gap, silent
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.compiling import Floats, Ints
+from pt_gym.jit.compiling import Floats, Ints
 
-from ...policies import Policy, RandomPolicy
-from ...results import NotExactError, Progress, Score, gap, silent
-from .iteration import FEW_STATES
 from .policy_chain import PARTS, SIGNS, PolicyChain
-from .reach import mornings_of
+from .reachable_states import mornings_of
 from .size import check_size
 from .solution import optimal
-from .space import Space
+from .state_space import Space
+from .value_iteration import FEW_STATES
 
 
 def _chain(space: Space, policy: Policy, progress: Progress) -> PolicyChain:

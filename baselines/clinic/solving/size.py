@@ -1,5 +1,7 @@
 """How many states a clinic has, and the memory that they need, without listing any."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -8,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.checks import require_memory, usable_cores
 from pt_gym.clinic.dynamics import UNLIMITED, over_limits
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.compiling import Ints
-from pt_gym.errors import TooLargeError
+from pt_gym.common.argument_checks import require_memory, usable_cores
+from pt_gym.common.errors import TooLargeError
+from pt_gym.jit.compiling import Ints
 
-from .lanes import LANES
+from .simd import LANES
 
 STILL_WORKS = "The environment, training, simulate, the bounds and every policy but optimal work at any size."
 _COUNTLESS = 10**24

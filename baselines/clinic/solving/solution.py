@@ -1,24 +1,26 @@
 """The optimal reward per day of a clinic, and its optimal policy."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from pt_gym import kept
-from pt_gym.array_checks import checked, unchecked
+from baselines.core.policies import OptimalPolicy, Policy
+from baselines.core.results import Progress, silent
+from baselines.core.solutions import Solution
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.compiling import Floats, Ints
-from pt_gym.model import model_for
+from pt_gym.common import solution_cache as kept
+from pt_gym.core.model import model_for
+from pt_gym.jit.array_checks import checked, unchecked
+from pt_gym.jit.compiling import Floats, Ints
 
-from ...policies import OptimalPolicy, Policy
-from ...results import Progress, silent
-from ...solutions import Solution
-from . import store
-from .iteration import FEW_STATES, Values, best_starts, greedy, iterate
+from . import solution_files as store
 from .policy_chain import SIGNS, PolicyChain
-from .reach import reachable
-from .space import Space
+from .reachable_states import reachable
+from .state_space import Space
+from .value_iteration import FEW_STATES, Values, best_starts, greedy, iterate
 
 
 class ClinicSolution(Solution):

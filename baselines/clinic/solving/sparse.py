@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pt_gym.checks import require_memory
+from baselines.core.solutions import SparseMDP
 from pt_gym.clinic.model import ClinicModel
+from pt_gym.common.argument_checks import require_memory
 
-from ...solutions import SparseMDP
 from .policy_chain import dropout_matrix
-from .reach import mornings_of, options, reachable
-from .space import Space
+from .reachable_states import mornings_of, options, reachable
+from .state_space import Space
 
 _INSTEAD = "solve needs no matrix, and goes much further."
 

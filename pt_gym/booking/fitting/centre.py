@@ -1,5 +1,7 @@
 """What a log shows of the centre itself: its open days, its rooms and their minutes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
@@ -7,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import assumed_rules, fit_remarks
-from ...checks import brief, suggestion
-from ...compiling import Floats, Ints
-from ...errors import InputError, option
-from ...fitted_file import Assumption
-from ...tables.courses import CourseLog
-from ...tables.spelling import folded
-from ...validation import explained
-from ..fields import MAX_MINUTES, WEEKDAYS
-from ..problem import MAX_ROOMS, OpenDays
-from ..public_holidays import YEARS_AROUND, HolidaySentences, holiday_sentences
+from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
+from pt_gym.booking.holidays.public_holidays import YEARS_AROUND, HolidaySentences, holiday_sentences
+from pt_gym.booking.problem import MAX_ROOMS, OpenDays
+from pt_gym.common.argument_checks import brief, suggestion
+from pt_gym.common.errors import InputError, option
+from pt_gym.common.spelling import folded
+from pt_gym.common.validation import explained
+from pt_gym.fitting.fitted_file import Assumption
+from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.logs.courses import CourseLog
+from pt_gym.remarks import assumption_rules as assumed_rules
+from pt_gym.remarks import fit_remarks
+
 from .history import History, logged_load
 
 ALL_ROOMS = "all-rooms"

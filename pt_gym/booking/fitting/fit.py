@@ -1,5 +1,7 @@
 """A booking problem from a log of referrals."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,19 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from ... import assumed_rules
-from ...checks import brief, suggestion
-from ...compiling import Flags, Ints
-from ...errors import InputError, option, options_of, renaming_field
-from ...files import file_title
-from ...fitted_file import Assumption, with_assumptions
-from ...loading import from_fields
-from ...remarks import Remark
-from ...tables.courses import CourseLog, read_courses
-from ...tables.spelling import folded
-from ...tables.table import TableSource
-from ..load import daily_minutes
-from ..problem import MAX_HORIZON, BookingProblem
+from pt_gym.booking.load import daily_minutes
+from pt_gym.booking.problem import MAX_HORIZON, BookingProblem
+from pt_gym.common.argument_checks import brief, suggestion
+from pt_gym.common.errors import InputError, option, options_of, renaming_field
+from pt_gym.common.file_reading import file_title
+from pt_gym.common.spelling import folded
+from pt_gym.fitting.fitted_file import Assumption, with_assumptions
+from pt_gym.jit.compiling import Flags, Ints
+from pt_gym.logs.courses import CourseLog, read_courses
+from pt_gym.problem_files.loading import from_fields
+from pt_gym.remarks import assumption_rules as assumed_rules
+from pt_gym.remarks.remark import Remark
+from pt_gym.tables.table import TableSource
+
 from . import variants
 from .centre import holidays_of_fit, open_days, rooms_of
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes

@@ -1,14 +1,16 @@
 """A log's courses on a calendar of open days, and the load that they made."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from ...calendar import Calendar
-from ...compiling import Flags, Floats, Ints
-from ...tables.courses import CourseLog, Dates
-from ..problem import MAX_COURSE_DAYS
+from pt_gym.booking.problem import MAX_COURSE_DAYS
+from pt_gym.common.working_days import Calendar
+from pt_gym.jit.compiling import Flags, Floats, Ints
+from pt_gym.logs.courses import CourseLog, Dates
 
 UNKNOWN = -(10**6)  # a day that the log does not give
 ASSUMED_MINUTES = 20

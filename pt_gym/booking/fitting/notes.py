@@ -1,13 +1,16 @@
 """What a reader of a booking fit should know of the log behind it."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
-from ... import fit_remarks
-from ...compiling import Ints
-from ...tables.courses import CourseLog
-from ..problem import BookingProblem, OpenDays
+from pt_gym.booking.problem import BookingProblem, OpenDays
+from pt_gym.jit.compiling import Ints
+from pt_gym.logs.courses import CourseLog
+from pt_gym.remarks import fit_remarks
+
 from .history import History
 
 _FEW_ON_HOLIDAYS = 2  # first treatments, which may be emergencies

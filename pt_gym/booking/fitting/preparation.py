@@ -8,12 +8,15 @@ Where too few were so referred, each patient's preparation is only known to have
 last day on which they would have fitted. The likeliest distribution of such intervals is Turnbull's (1976).
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling import Flags, Floats, Ints
+from pt_gym.jit.compiling import Flags, Floats, Ints
+
 from .history import History, run_in
 
 _ROUNDS = 200

@@ -1,7 +1,8 @@
 """A booking fit as a problem file, with comments that say where each value comes from."""
 
-from ...fitted_file import fitted_text
-from ...problem_text import plain_document
+from pt_gym.fitting.fitted_file import fitted_text
+from pt_gym.problem_files.problem_text import plain_document
+
 from .fit import BookingFit
 
 _FOR_THE_TIMETABLE = ("opens", "snout_change_minutes", "setup_minutes", "hours_between")

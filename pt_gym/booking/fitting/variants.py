@@ -1,11 +1,13 @@
 """A category's referrals as a few courses, which keep its workload, preparation and deadlines."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from ...bands import band_starts
-from ...compiling import Floats, Ints
+from pt_gym.fitting.bands import band_starts
+from pt_gym.jit.compiling import Floats, Ints
 
 MOST_COURSES, MOST_TIMINGS = 6, 5
 

@@ -1,13 +1,15 @@
 """How far a log bears out the model: Poisson referrals, and one course length per category."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import fit_remarks
-from ...calendar import MONDAY_TO_FRIDAY
+from pt_gym.common.working_days import MONDAY_TO_FRIDAY
+from pt_gym.remarks import fit_remarks
 
 BAND = 0.95
 WIDE_SPREAD = 0.5  # standard deviation over mean

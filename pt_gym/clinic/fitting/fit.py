@@ -14,23 +14,24 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
-from ... import assumed_rules, fit_remarks
-from ...bands import band_starts
-from ...calendar import MONDAY_TO_FRIDAY
-from ...checks import brief, suggestion, whole_number
-from ...clinic.problem import ClinicProblem
-from ...errors import InputError, option, options_of, renaming_field
-from ...files import file_title
-from ...fitted_file import Assumption, with_assumptions
-from ...loading import from_fields
-from ...problems import MAX_CATEGORIES
-from ...remarks import Remark
-from ...tables.names import band_name
-from ...tables.referrals import ReferralLog, categories_of, read_referrals
-from ...tables.spelling import folded, keyword
-from ...tables.table import TableSource
-from ...validation import explained
-from ..problem import ClinicCategory
+from pt_gym.clinic.problem import ClinicCategory, ClinicProblem
+from pt_gym.common.argument_checks import brief, suggestion, whole_number
+from pt_gym.common.errors import InputError, option, options_of, renaming_field
+from pt_gym.common.file_reading import file_title
+from pt_gym.common.spelling import folded, keyword
+from pt_gym.common.validation import explained
+from pt_gym.common.working_days import MONDAY_TO_FRIDAY
+from pt_gym.fitting.bands import band_starts
+from pt_gym.fitting.fitted_file import Assumption, with_assumptions
+from pt_gym.logs.category_names import band_name
+from pt_gym.logs.referrals import ReferralLog, categories_of, read_referrals
+from pt_gym.problem_files.loading import from_fields
+from pt_gym.problem_files.problem import MAX_CATEGORIES
+from pt_gym.remarks import assumption_rules as assumed_rules
+from pt_gym.remarks import fit_remarks
+from pt_gym.remarks.remark import Remark
+from pt_gym.tables.table import TableSource
+
 from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, variance_over_mean, weeks
 
 MAX_BANDS = 10

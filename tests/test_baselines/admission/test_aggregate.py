@@ -12,7 +12,7 @@ import baselines
 import pt_gym
 from baselines.admission.aggregate import aggregate
 from baselines.admission.aggregate_mdp import AggregateMDP
-from pt_gym.model import model_for
+from pt_gym.core.model import model_for
 
 
 def list_censuses(problem):

@@ -8,7 +8,7 @@ from baselines.admission.aggregate import aggregate
 from baselines.admission.reproduction import TABLES, reproduce
 from baselines.admission.reproduction.grid import where
 from baselines.admission.reproduction.verdicts import verdicts
-from pt_gym.paper import published
+from pt_gym.admission.paper_instances import published
 from tests.test_baselines.admission.test_aggregate import list_censuses
 
 

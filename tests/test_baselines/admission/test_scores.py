@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import baselines
 import pt_gym
-from tests.reference import Admission, admission_problems, with_categories
+from tests.helpers.reference import Admission, admission_problems, with_categories
 
 moderate = admission_problems(penalties=(0, 0.5, 7, 40))
 
@@ -114,7 +114,7 @@ def test_advice_from_the_free_slots_alone_is_the_whole_problems(problem):
 def test_advice_past_the_limit_ranks_by_todays_reward(problem):
     plain = Admission(problem)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("baselines.admission.advice.MAX_STATES", 0)
+        patch.setattr("pt_planner.advice.admission.MAX_STATES", 0)
         for state in plain.states[::3]:
             advice = baselines.advise(problem, state)
             rewards = sorted((plain.outcome(state, a)[0] for a in plain.actions(state)), reverse=True)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import baselines
 import pt_gym
-from tests.reference import Admission, admission_problems, with_categories
+from tests.helpers.reference import Admission, admission_problems, with_categories
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.booking import protect
-from pt_gym.overrides import changed
+from baselines.booking.policies import protect
+from pt_gym.core.overrides import changed
 
 CATEGORIES = {
     "prostate": (0.55, 20, 20, 10, 25),

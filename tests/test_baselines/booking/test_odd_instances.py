@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import baselines
 import pt_gym
-from baselines.booking import protect
+from baselines.booking.policies import protect
 from tests.test_baselines.booking.test_replay import greedy
 
 COLUMNS = "index;priority;noSections;admissionDay;releaseDay;dueDay;duration"

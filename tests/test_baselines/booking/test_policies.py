@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 import agents
 import baselines
 import pt_gym
-from baselines.booking import protect, reserves
 from baselines.booking.bounds import Stretch, least_cost
-from baselines.booking.targets import share_alone
-from baselines.tuning import SHIPPED
-from pt_gym.model import model_for
-from tests.plain_booking import WEEK, booking_problems
+from baselines.booking.policies import protect
+from baselines.booking.policies import protect_kernel as reserves
+from baselines.booking.tuning.targets import share_alone
+from baselines.tuning.evolution import SHIPPED
+from pt_gym.core.model import model_for
+from tests.helpers.plain_booking import WEEK, booking_problems
 from tests.test_pt_gym.booking.test_dynamics import play
 
 
@@ -163,7 +164,7 @@ def test_tuning_gives_up_reward_for_a_target():
     for target in (None, 0.8):
         model = model_for(centre(target))
         numbers = protect.Layout(model).tables(protect.tune(model, generations=20)[None, :-2])
-        rule = baselines.policies.Rule(
+        rule = baselines.core.policies.Rule(
             model, "tuned", lambda m, states, n=numbers: reserves.decide(m.rules, n, states)
         )
         figures = baselines.simulate(rule, model.problem, 400, figures=True, gap=False).figures
@@ -224,7 +225,7 @@ def test_bid_prices_learn_resume_and_survive_their_file(tmp_path):
 @settings(max_examples=15)
 @given(booking_problems(), st.integers(0, 99))
 def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
-    from agents.bid_prices import BidPriceLearner, BidPrices
+    from agents.algorithms.bid_prices import BidPriceLearner, BidPrices
 
     model = model_for(problem)
     arrays = BidPriceLearner(model, {"step": 1, "population": 4}, 0).arrays()

@@ -7,8 +7,8 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.booking import protect
-from tests.plain_booking import made_up_instance, write_instances
+from baselines.booking.policies import protect
+from tests.helpers.plain_booking import made_up_instance, write_instances
 
 
 @pytest.fixture

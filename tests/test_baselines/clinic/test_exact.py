@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 import baselines
 import pt_gym
-from tests.reference import clinic_optimum, clinic_problems, clinic_value, with_categories
+from tests.helpers.reference import clinic_optimum, clinic_problems, clinic_value, with_categories
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import baselines
 import pt_gym
-from tests.reference import with_categories
+from tests.helpers.reference import with_categories
 
 ONE_COURSE = {"name": "prostate", "mix": 1, "days": 39, "penalty": 0, "max_wait": 10, "uses": {"slots": 1}}
 BUSY = {"resources": {"slots": 40}, "category": [ONE_COURSE | {"arrival_rate": 2}]}

@@ -6,20 +6,21 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.clinic import penalised, stretches
-from baselines.clinic.fluid import fluid_plan
-from baselines.clinic.foresight import KNOTS, LIST_KNOTS, WARD_KNOTS, shares, signals
-from baselines.clinic.hindsight import draw_referrals, hindsight
-from baselines.clinic.tuning import fingerprint
-from baselines.clinic.whole_patients import Day, least_loss, with_usable_limits
-from pt_gym.batch import Batch
+from baselines.clinic.bounds import lagrangian_schedule as stretches
+from baselines.clinic.bounds import penalised
+from baselines.clinic.bounds.fluid import fluid_plan
+from baselines.clinic.bounds.hindsight import draw_referrals, hindsight
+from baselines.clinic.bounds.information_penalty import KNOTS, LIST_KNOTS, WARD_KNOTS, shares, signals
+from baselines.clinic.bounds.integrality_loss import Day, least_loss, with_usable_limits
+from baselines.clinic.tuning.search import fingerprint
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.clinic.settling import mean_stays
-from pt_gym.model import model_for
-from pt_gym.overrides import changed
-from pt_gym.registry import presets
-from pt_gym.streams import SIMULATION, episode_keys
-from tests.reference import with_categories
+from pt_gym.clinic.warm_up import mean_stays
+from pt_gym.core.batch import Batch
+from pt_gym.core.model import model_for
+from pt_gym.core.overrides import changed
+from pt_gym.core.random_streams import SIMULATION, episode_keys
+from pt_gym.problem_files.model_entries import presets
+from tests.helpers.reference import with_categories
 
 
 @pytest.fixture

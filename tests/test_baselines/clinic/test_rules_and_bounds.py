@@ -6,11 +6,12 @@ from hypothesis import given, settings
 
 import baselines
 import pt_gym
-from baselines.clinic import look_ahead, reserve, simple
-from baselines.tuning import FORMAT_VERSION
-from pt_gym.model import model_for
-from pt_gym.overrides import changed
-from tests.reference import clinic_day, clinic_problems, with_categories
+from baselines.clinic import simple_rules as simple
+from baselines.clinic.policies import look_ahead, reserve
+from baselines.tuning.evolution import FORMAT_VERSION
+from pt_gym.core.model import model_for
+from pt_gym.core.overrides import changed
+from tests.helpers.reference import clinic_day, clinic_problems, with_categories
 
 
 def typical_states(name, episodes=1):

@@ -11,13 +11,13 @@ from scipy.optimize import linprog
 import baselines
 import pt_gym
 from baselines.clinic.solving import solution as solving
-from baselines.clinic.solving import store
+from baselines.clinic.solving import solution_files as store
 from baselines.clinic.solving.size import size_of
-from baselines.clinic.solving.space import Space
-from pt_gym import kept
-from pt_gym.model import model_for
-from pt_gym.overrides import changed
-from tests.reference import clinic_optimum, clinic_pairs, clinic_problems, with_categories
+from baselines.clinic.solving.state_space import Space
+from pt_gym.common import solution_cache as kept
+from pt_gym.core.model import model_for
+from pt_gym.core.overrides import changed
+from tests.helpers.reference import clinic_optimum, clinic_pairs, clinic_problems, with_categories
 
 ROOMY = with_categories("small", max_wait=2, waiting_room=2)  # enough work for several threads
 

@@ -2,11 +2,11 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.clinic import look_ahead, reserve
-from baselines.clinic.tuning import fingerprint
-from baselines.service import missed_targets, on_time
-from pt_gym.loading import to_toml
-from pt_gym.model import model_for
+from baselines.clinic.policies import look_ahead, reserve
+from baselines.clinic.tuning.search import fingerprint
+from baselines.core.category_service import missed_targets, on_time
+from pt_gym.core.model import model_for
+from pt_gym.problem_files.loading import to_toml
 
 
 def centre(child=None, adult=None, minutes=240):

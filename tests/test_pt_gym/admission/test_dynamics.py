@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pt_gym.admission.census import CensusIndex
-from pt_gym.model import model_for
-from tests.reference import Admission, admission_problems, vectors, with_categories
+from pt_gym.core.model import model_for
+from tests.helpers.reference import Admission, admission_problems, vectors, with_categories
 
 
 def make_vec(count, **keywords):

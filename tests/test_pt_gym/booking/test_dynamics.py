@@ -10,11 +10,11 @@ from scipy import stats
 
 import baselines
 import pt_gym
-import pt_gym.overrides
+import pt_gym.core.overrides
 from pt_gym.booking.dynamics import DAYS_PASSED
 from pt_gym.booking.rules import daily_chances
-from pt_gym.model import model_for
-from tests.plain_booking import PlainCentre, booking_problems, course_of
+from pt_gym.core.model import model_for
+from tests.helpers.plain_booking import PlainCentre, booking_problems, course_of
 
 BOOKING = "ProtonBooking-v0"
 
@@ -185,7 +185,7 @@ def test_it_renders_as_a_calendar():
 
 @pytest.mark.slow
 def test_like_keeps_the_scales_of_another_demand():
-    busier = pt_gym.overrides.changed(pt_gym.load_problem("proton-centre"), {"arrival_rate": "4x"})
+    busier = pt_gym.core.overrides.changed(pt_gym.load_problem("proton-centre"), {"arrival_rate": "4x"})
     assert gym.make(BOOKING, problem=busier).observation_space != gym.make(BOOKING).observation_space
     assert (
         gym.make(BOOKING, problem=busier, like="proton-centre").observation_space

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import pt_gym
-from pt_gym.booking.countries import country_code
 from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.booking.fitting.preparation import _preparation
-from pt_gym.tables.courses import read_courses
-from pt_gym.tables.referrals import read_referrals
+from pt_gym.booking.holidays.countries import country_code
+from pt_gym.logs.courses import read_courses
+from pt_gym.logs.referrals import read_referrals
+from tests.helpers.synthetic_log import write_table
 from tests.synthetic_bookings import CATEGORIES, HEADER, ROOMS, booking_rows
-from tests.synthetic_log import write_table
 
 
 def records(rows, without=()):

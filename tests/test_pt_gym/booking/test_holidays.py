@@ -5,11 +5,11 @@ import pytest
 
 import baselines
 import pt_gym
-from pt_gym.booking.countries import country_code
 from pt_gym.booking.fitting import fit_log
+from pt_gym.booking.holidays.countries import country_code
+from pt_gym.booking.holidays.public_holidays import holiday_report, holiday_sentences
 from pt_gym.booking.problem import OpenDays
-from pt_gym.booking.public_holidays import holiday_report, holiday_sentences
-from pt_gym.model import model_for
+from pt_gym.core.model import model_for
 from pt_gym_cli.commands.log_options import read_holidays
 
 YEAR = date(2027, 1, 1), date(2027, 12, 31)

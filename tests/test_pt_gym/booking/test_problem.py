@@ -4,9 +4,9 @@ import pytest
 from hypothesis import example, given
 
 import pt_gym
-from pt_gym.loading import to_toml
-from pt_gym.overrides import changed
-from tests.plain_booking import booking_problems
+from pt_gym.core.overrides import changed
+from pt_gym.problem_files.loading import to_toml
+from tests.helpers.plain_booking import booking_problems
 
 ROOM = {"name": "gantry", "minutes": 100}
 CNS = {"name": "cns", "arrival_rate": 0.5, "days": 10, "minutes": 30, "due": 5}

@@ -6,8 +6,8 @@ from scipy import stats
 
 import baselines
 import pt_gym
-from pt_gym.model import model_for
-from tests.reference import clinic_day, clinic_problems, with_categories
+from pt_gym.core.model import model_for
+from tests.helpers.reference import clinic_day, clinic_problems, with_categories
 
 
 def state_of(env, observation):

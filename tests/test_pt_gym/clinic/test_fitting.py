@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
-from pt_gym.bands import SMALLEST_BAND, band_starts
 from pt_gym.clinic.fitting import fit_log
 from pt_gym.clinic.fitting.checks import arrival_warnings, weeks
 from pt_gym.clinic.fitting_file import fitted_toml
-from pt_gym.loading import load_problem
-from tests.synthetic_log import CATEGORIES, HEADER, synthetic_rows, write_synthetic_log, write_table
+from pt_gym.fitting.bands import SMALLEST_BAND, band_starts
+from pt_gym.problem_files.loading import load_problem
+from tests.helpers.synthetic_log import CATEGORIES, HEADER, synthetic_rows, write_synthetic_log, write_table
 
 MONDAY = date(2024, 1, 8)
 BY_HAND = [

@@ -1,0 +1,1 @@
+"""The built-in learning algorithms, with their settings and their trained policies."""

@@ -1,0 +1,67 @@
+"""Several problems' training environments, side by side as one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from pt_gym.common.errors import InputError
+from pt_gym.core.model import Model
+from pt_gym.jit.compiling import Flags, Observations
+
+from .training_env import TrainingEnv
+
+
+class MixedTrainingEnv(VecEnv):
+    """The problems share the rows evenly, and all are seen as the first is."""
+
+    def __init__(
+        self, mix: Sequence[Model], num_envs: int, actions: str, reward_scale: float, seed: int
+    ) -> None:
+        if num_envs < len(mix):
+            raise InputError(f"envs is {num_envs}, for {len(mix)} problems; give at least one each", "envs")
+        self._rows = np.array_split(np.arange(num_envs), len(mix))
+        self._parts = [
+            TrainingEnv(model, len(rows), actions, reward_scale, seed, mix[0].problem, int(rows[0]))
+            for model, rows in zip(mix, self._rows, strict=True)
+        ]
+        super().__init__(num_envs, self._parts[0].observation_space, self._parts[0].action_space)
+
+    def reset(self) -> Observations:
+        return np.concatenate([part.reset() for part in self._parts])
+
+    def step_async(self, actions: Any) -> None:
+        for part, rows in zip(self._parts, self._rows, strict=True):
+            part.step_async(actions[rows])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        *arrays, infos = zip(*(part.step_wait() for part in self._parts), strict=True)
+        observations, rewards, done = map(np.concatenate, arrays)
+        return observations, rewards, done, [info for part in infos for info in part]
+
+    def action_masks(self) -> Flags:
+        return np.concatenate([part.action_masks() for part in self._parts])
+
+    def _chosen(self, parts: list[list[Any]], indices: VecEnvIndices) -> list[Any]:
+        rows = [row for part in parts for row in part]
+        return [rows[index] for index in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return self._chosen([part.get_attr(attr_name) for part in self._parts], indices)
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("training sets nothing on its environment")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        return self._chosen([part.env_method(method_name, *args, **kwargs) for part in self._parts], indices)
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,138 @@
+"""The settings that each algorithm takes, and their ranges. settings.toml explains them."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pt_gym.common.argument_checks import one_of
+from pt_gym.common.errors import InputError
+from pt_gym.common.validation import Frozen, Number, Whole
+from pt_gym.core.abilities import OneAtATime
+from pt_gym.core.batch import step_limit
+from pt_gym.core.interface import ONE_PATIENT
+from pt_gym.core.model import Model
+
+from .inference import ACTIVATIONS
+
+Count = Annotated[Whole, Field(strict=True, ge=1)]
+Positive = Annotated[Number, Field(strict=True, gt=0)]
+Weight = Annotated[Number, Field(strict=True, ge=0)]
+Share = Annotated[Weight, Field(le=1)]
+Rollout = Annotated[Count, Field(le=65_536)]
+Flag = Annotated[bool, Field(strict=True)]
+
+
+class Settings(Frozen):
+    steps: Count
+
+    def check_for(self, model: Model) -> None:
+        """Refuse settings that this problem cannot be trained with."""
+
+
+class QSettings(Settings):
+    optimism: Weight
+    epsilon: Share
+    step_decay: Positive
+
+    def check_for(self, model: Model) -> None:
+        model.encoding("flat")
+
+
+class BidPriceSettings(Settings):
+    population: Annotated[Count, Field(ge=4, le=1_000)]
+    referrals: Annotated[Count, Field(le=10_000_000)]
+    step: Annotated[Positive, Field(le=10)]
+
+
+class _Network(Settings):
+    envs: Rollout
+    layers: list[Annotated[Count, Field(le=8192)]]
+    activation: str
+    learning_rate: Positive
+    batch_size: Annotated[Count, Field(ge=2)]
+    gamma: Share | None = None  # a discounted problem has none, and is discounted by ending episodes
+
+    def check_for(self, model: Model) -> None:
+        one_of("activation", self.activation, ACTIVATIONS)
+
+
+class AfterstateSettings(_Network):
+    twins: Count
+    weight_decay: Weight
+    level_weight: Positive
+    n_steps: Rollout
+    n_epochs: Count
+    trace: Share
+
+
+class GuidedSettings(AfterstateSettings):
+    margin: Weight
+
+
+class _Sb3(_Network):
+    actions: str
+    max_grad_norm: Positive
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        known = (*model.encodings, *[ONE_PATIENT] * isinstance(model, OneAtATime))
+        if one_of("actions", self.actions, known) != ONE_PATIENT:
+            model.encoding(self.actions)
+
+
+class _Ppo(_Sb3):
+    n_steps: Rollout
+    n_epochs: Count
+    gae_lambda: Share
+    clip_range: Positive
+    ent_coef: Weight
+    vf_coef: Weight
+
+
+class _Dqn(_Sb3):
+    buffer_size: Annotated[Count, Field(le=5_000_000)]
+    learning_starts: Annotated[Whole, Field(strict=True, ge=0)]
+    train_freq: Count
+    gradient_steps: Count
+    target_update_interval: Count
+    exploration_fraction: Share
+    exploration_final_eps: Share
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        if self.actions != ONE_PATIENT and model.encoding(self.actions).shape:
+            fix = f'"{ONE_PATIENT}"' if isinstance(model, OneAtATime) else "ppo"
+            raise InputError(
+                f"dqn takes only Discrete actions, which {self.actions!r} are not; use {fix}", "actions"
+            )
+
+
+class PpoSettings(_Ppo):
+    reward_scale: Positive
+
+
+class DqnSettings(_Dqn):
+    reward_scale: Positive
+
+
+class StockSettings(_Sb3):
+    tuned: Flag
+    max_episode_steps: Annotated[Whole, Field(strict=True)]
+    norm_obs: Flag
+    norm_reward: Flag
+    anneal: Flag
+
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        step_limit(model, self.max_episode_steps)
+
+
+class StockPpoSettings(StockSettings, _Ppo):
+    def check_for(self, model: Model) -> None:
+        super().check_for(model)
+        if self.envs * self.n_steps < 2:
+            raise InputError("n_steps is 1 with one environment; give at least 2, or more envs", "n_steps")
+
+
+class StockDqnSettings(StockSettings, _Dqn):
+    n_steps: Annotated[Count, Field(le=1_000)]

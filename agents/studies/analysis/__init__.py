@@ -1,0 +1,1 @@
+"""A study's results, and statistics over its seeds and problems."""

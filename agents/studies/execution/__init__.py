@@ -1,0 +1,1 @@
+"""Running a study's runs in local processes or on a Dask cluster."""

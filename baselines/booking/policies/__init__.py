@@ -1,0 +1,1 @@
+"""The booking model's reference policies."""

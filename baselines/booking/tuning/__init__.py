@@ -1,0 +1,1 @@
+"""Tuning the booking model's rules by simulation."""

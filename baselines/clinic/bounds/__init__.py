@@ -1,0 +1,1 @@
+"""Upper bounds on a clinic's reward per day."""

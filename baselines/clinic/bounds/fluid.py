@@ -1,0 +1,78 @@
+"""An upper bound on a clinic's reward per day, from referrals that flow at their mean rates."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.core.linear_programmes import WIDEST, minimise
+from baselines.core.results import Bound
+from pt_gym.clinic.model import ClinicModel
+from pt_gym.clinic.warm_up import mean_stays
+from pt_gym.core.model import model_for
+from pt_gym.jit.compiling import Floats
+
+from .scaled_resources import resource_units, scaled_resources
+
+
+class FluidPlan(NamedTuple):
+    value: float
+    prices: Floats  # per resource
+    daily_worth: Floats  # per category: what a patient-day adds, net of the prices and its effect on the mix
+    merit: Floats  # per category: what a start earns, for the share of the centre that it takes
+
+
+def with_costs_up_to(model: ClinicModel, most: float) -> Any:
+    categories = [
+        category.model_copy(
+            update={key: min(getattr(category, key), most) for key in model.problem.cost_keys}
+        )
+        for category in model.problem.categories
+    ]
+    return model_for(model.problem.model_copy(update={"category": categories}))
+
+
+def fluid_plan(model: ClinicModel) -> FluidPlan:
+    """The best mean census.
+
+    The solver cannot tell apart costs of very different sizes. So it is asked once for each size among
+    them, with larger costs cut down. Each answer's prices prove a bound, and the least is taken.
+    """
+    rules = model.rules
+    sizes = np.concatenate([rules.daily_fractions, rules.daily_penalty, rules.lost_cost])
+    plans, unit = [], rules.daily_fractions.max()
+    while True:
+        plans.append(_plan(model, unit))
+        if sizes.max() <= WIDEST * unit:
+            return min(plans, key=lambda plan: plan.value)
+        unit = sizes[sizes > WIDEST * unit].min()
+
+
+def _plan(model: ClinicModel, unit: float) -> FluidPlan:
+    """The variables are the mean census, and the size of each category's surplus over its target."""
+    rules, count, stays = model.rules, model.categories, mean_stays(model.problem)
+    one, offered, (uses, limits) = np.eye(count), model.rates * stays, scaled_resources(model)
+    surplus, earns = one - rules.mix[:, None], rules.daily_fractions + rules.lost_cost / stays
+    result = minimise(
+        np.clip(np.append(-earns, rules.daily_penalty), -10 * WIDEST * unit, WIDEST * unit),
+        unit,
+        A_ub=np.block([[surplus, -one], [-surplus, -one], [uses.T, 0 * uses.T]]),
+        b_ub=np.append(np.zeros(2 * count), limits),
+        bounds=[(0, most) for most in offered] + [(0, None)] * count,
+    )
+    over, under, prices = np.split(np.maximum(-result.ineqlin.marginals, 0), [count, 2 * count])
+    leaning = np.clip(over - under, -rules.daily_penalty, rules.daily_penalty)
+    worth = rules.daily_fractions - uses @ prices - leaning @ surplus
+    # At these prices each category is started whole or not at all. No two large terms cancel in this sum.
+    value = prices @ limits + np.maximum(offered * worth, -model.rates * rules.lost_cost).sum()
+    scarce = (prices / unit if prices.any() else 1 / np.maximum(limits, 1e-9)) + 1e-9
+    return FluidPlan(float(value), prices / resource_units(model) + 0.0, worth, earns / (uses @ scarce))
+
+
+def fluid(model: ClinicModel) -> Bound:
+    """Referrals flow at their mean rates, and only the mean census has to fit."""
+    plan = fluid_plan(model)
+    return Bound(
+        "fluid", plan.value, prices=dict(zip(model.problem.resources, plan.prices.tolist(), strict=True))
+    )

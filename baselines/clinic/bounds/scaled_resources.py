@@ -1,0 +1,25 @@
+"""A clinic's resources, in the units of the bounds' linear programmes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from baselines.core.linear_programmes import WIDEST
+from pt_gym.clinic.model import ClinicModel
+from pt_gym.jit.compiling import Floats
+
+
+def resource_units(model: ClinicModel) -> Floats:
+    """Per resource, the amount that a programme counts as 1."""
+    largest = model.rules.uses.max(axis=0)
+    return np.where(largest > 0, np.minimum(largest, np.maximum(model.rules.limits, largest / WIDEST)), 1.0)
+
+
+def scaled_resources(model: ClinicModel) -> tuple[Floats, Floats]:
+    """The uses and limits in those units. A limit is cut to what all referrals together could never reach."""
+    units, rules = resource_units(model), model.rules
+    uses = rules.uses / units
+    crowd = (model.rates + 12 * np.sqrt(model.rates) + 40) * (
+        np.diff(rules.treating) + np.diff(rules.waiting)
+    )
+    return uses, np.minimum(rules.limits / units, 2 * crowd @ uses + 1)

@@ -1,0 +1,1 @@
+"""The clinic model's tuned reference policies."""

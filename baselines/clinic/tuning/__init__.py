@@ -1,0 +1,1 @@
+"""Tuning the clinic model's rules by simulation."""

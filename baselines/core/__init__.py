@@ -1,0 +1,1 @@
+"""What every model's baselines build on: policies, toolkits, results and intervals."""

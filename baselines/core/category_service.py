@@ -1,0 +1,103 @@
+"""Which category of patients a policy serves worst, and which it serves worse than another policy does."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pt_gym.core.figures import ON_TIME
+
+from .intervals import UNBOUNDED, difference
+from .results import Figure
+
+_LEAST_DROP = 0.1  # percentage points; a smaller one does not show in a table
+
+
+@dataclass(frozen=True)
+class Drop:
+    """A category that starts on time less often under a policy than under a baseline. It is simulated.
+
+    Attributes:
+        category: Its name.
+        on_time: The percentage that starts on time under the policy.
+        baseline: That under the baseline.
+        difference: The first less the second, in percentage points, over paired episodes.
+        interval: The difference's 95% interval, which lies wholly below 0 where arrivals are sampled. On a
+            log or instances, the drop is clear for those, but the interval covers other such records too.
+
+    Example:
+        >>> [drop.category for drop in baselines.compare(["none"], "tiny", 100)["none"].served_worse]
+        ['routine', 'urgent']
+    """
+
+    category: str
+    on_time: float
+    baseline: float
+    difference: float
+    interval: tuple[float, float]
+
+
+def on_time(figures: Iterable[Figure]) -> dict[str, Figure]:
+    """Each category's share that starts on time, by its name. One without referrals has none."""
+    return {
+        each.of: each for each in figures if each.key == ON_TIME and each.of and not math.isnan(each.mean)
+    }
+
+
+def worst_served(figures: Iterable[Figure]) -> Figure | None:
+    """Find the category with the least share that starts on time.
+
+    Args:
+        figures: Those of one simulation.
+
+    Returns:
+        That share, whose `of` names the category. None if the model has no deadlines.
+
+    Example:
+        >>> from baselines.core.category_service import worst_served
+        >>> worst_served(baselines.simulate("first-come", "tiny", 100, figures=True).figures).of
+        'urgent'
+    """
+    return min(on_time(figures).values(), key=lambda figure: figure.mean, default=None)
+
+
+def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
+    """The shares on time whose 95% intervals lie wholly below their categories' targets.
+
+    The shares of one log or instance have no intervals, and are judged as they stand.
+    """
+    missed = []
+    for share in on_time(figures).values():
+        at_best = share.mean if share.interval == UNBOUNDED else share.interval[1]
+        if at_best < (share.target or 0):
+            missed.append(share)
+    return tuple(missed)
+
+
+def served_worse(
+    figures: Iterable[Figure], baseline: Iterable[Figure], record_count: float = math.inf
+) -> tuple[Drop, ...]:
+    """Find the categories that clearly start on time less often than in a baseline.
+
+    Args:
+        figures: Those of one simulation.
+        baseline: Those of another, with the same seed and number of episodes.
+        record_count: The simulations' `record_count`, if they replay a log or instances.
+
+    Returns:
+        Each drop of at least 0.1 points whose paired 95% interval lies below 0, the largest first.
+
+    Example:
+        >>> from baselines.core.category_service import served_worse
+        >>> runs = [baselines.simulate(name, "tiny", 100, figures=True) for name in ("reserve", "first-come")]
+        >>> [drop.category for drop in served_worse(runs[0].figures, runs[1].figures)]
+        ['routine']
+    """
+    before, drops = on_time(baseline), []
+    for name, figure in on_time(figures).items():
+        if name in before:
+            pair = figure.samples, before[name].samples
+            change, (_, at_best) = difference(*pair, figure.reach)
+            if at_best < 0 and change <= -_LEAST_DROP:
+                interval = difference(*pair, figure.reach, record_count).interval
+                drops.append(Drop(name, figure.mean, before[name].mean, change, interval))
+    return tuple(sorted(drops, key=lambda drop: drop.difference))

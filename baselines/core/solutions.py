@@ -1,0 +1,96 @@
+"""What every solver returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from numpy.typing import ArrayLike
+
+from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.problem_files.problem import Problem
+
+from .policies import Policy
+from .results import RankedAction
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Solution(ABC):
+    """A solved problem.
+
+    Attributes:
+        problem: The problem.
+        states: How many states the problem has.
+        remark: What to know of a method that is not exact, or None.
+        bracket: Where a method iterates to the optimal value, the two numbers that it proves to hold it.
+        states_counted: Which states `states` counts, where that is not all of them.
+
+    Example:
+        >>> solution = baselines.solve("tiny")
+        >>> round(solution.value, 4), solution.states
+        (2.5133, 1287)
+    """
+
+    problem: Problem
+    states: int
+    remark: str | None = None
+    bracket: tuple[float, float] | None = None
+    states_counted: str | None = None
+
+    @property
+    @abstractmethod
+    def value(self) -> float:
+        """The value of `policy`: its discounted reward, or for a clinic its reward per day."""
+
+    @property
+    @abstractmethod
+    def policy(self) -> Policy:
+        """The solution's policy."""
+
+
+class RanksActions(ABC):
+    """A solution that can list the best actions of a census."""
+
+    @abstractmethod
+    def ranked_actions(self, census: ArrayLike, count: int = 3) -> list[RankedAction]: ...
+
+
+class _Pairs(NamedTuple):
+    rewards: Floats
+    transitions: csr_array
+    discount: float
+    state_indices: Ints
+    action_indices: Ints
+
+
+class SparseMDP(_Pairs):
+    """One reward and one row of transitions per state-action pair: `quantecon.markov.DiscreteDP(*mdp)`.
+
+    An admission problem's states and actions are numbered as the `flat` actions are: the last state is FULL,
+    and the last action is fill. A clinic has the states that can follow an empty centre, which is number 0,
+    and in each the starts that can all happen.
+
+    Attributes:
+        rewards: Each pair's reward.
+        transitions: The chances of the next state, as pairs × states.
+        discount: The problem's discount factor; 1 for a clinic, whose objective is the mean reward.
+        state_indices: Each pair's state, in rising order.
+        action_indices: Each pair's action.
+        states: A row per state: a census, or a clinic's observation before it is scaled.
+        actions: A row per action: the patients admitted, per category.
+
+    Example:
+        >>> mdp = baselines.to_sparse("tiny")
+        >>> bool(np.allclose(mdp.transitions.sum(axis=1), 1)), mdp.actions[mdp.action_indices[0]].tolist()
+        (True, [0, 0])
+    """
+
+    states: Ints
+    actions: Ints
+
+    def described(self, states: Ints, actions: Ints) -> Self:
+        """These two are not among the five fields that unpack."""
+        self.states, self.actions = states, actions
+        return self

@@ -1,0 +1,1 @@
+"""Scoring any policy of any model: exactly, by simulation, and side by side."""

@@ -1,0 +1,243 @@
+"""Many episodes of a policy, in batches, paired with those of any other policy under the same seed."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.adapters.environments import read_environment
+from baselines.adapters.scripted import Script
+from baselines.adapters.side_by_side import SideBySide
+from baselines.adapters.stepping import Player, PredictorPlayer, play_through, state_player
+from baselines.adapters.wrappers import WrapperStack
+from baselines.core.policies import Actor, MemoryFound, Policy
+from baselines.core.results import Progress, Simulation, silent
+from baselines.core.tally import Steps, Tally
+from baselines.core.toolkit import optimum_in_reach
+from pt_gym.common.argument_checks import whole_number
+from pt_gym.common.errors import InputError
+from pt_gym.common.global_generators import borrowed_generators
+from pt_gym.core.abilities import DailyArrivals, able_to
+from pt_gym.core.arrivals import Arrivals
+from pt_gym.core.batch import Batch
+from pt_gym.core.interface import Interface
+from pt_gym.core.outcomes import ENDED, REWARD
+from pt_gym.core.random_streams import FIRST_STEP, SIMULATION, episode_keys
+from pt_gym.jit.compiling import Floats, Ints, kernel
+from pt_gym.problem_files.loading import DEFAULT_PROBLEM
+
+from .datasets import Dataset
+from .scoring import PolicyLike, ProblemOrEnv, resolve
+
+_CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
+
+
+def simulate(
+    policy: PolicyLike,
+    on: ProblemOrEnv = DEFAULT_PROBLEM,
+    episodes: int = 10_000,
+    seed: int = 0,
+    deterministic: bool = True,
+    record: bool = False,
+    *,
+    figures: bool = False,
+    replay: ArrayLike | None = None,
+    gap: bool = True,
+    dataset: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Simulation:
+    """Simulate a policy, at any size.
+
+    Episode i has the same start and arrivals whatever the policy or `episodes`, so differences are paired.
+
+    Args:
+        policy: A name, an agent, anything with SB3's `predict`, or a function of one state.
+        on: A problem; an environment with the wrappers that the policy was trained in; or a function that
+            makes one, in which the policy then runs step by step, so that any wrapper will do.
+        episodes: How many.
+        seed: Fixes the episodes.
+        deterministic: If false, a model's actions are sampled.
+        record: Whether to keep every transition.
+        figures: Whether to work out what a planner asks about.
+        replay: A log of arrivals, days × categories, to use in place of Poisson ones. One log says nothing of
+            how another would differ, so every interval is then unbounded.
+        gap: Whether to estimate the gap from optimal. The problem is solved for it, if that takes no more
+            than about a minute.
+        dataset: A folder, named as in `tiny-v0`, for a Minari dataset in the actions and observations of
+            `on`. It holds as many episodes again, which are the environment's own and not those scored.
+        force: Whether `dataset` may replace an older one.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        Each episode's return, their mean and the estimated gap, each with its 95% interval.
+
+    Raises:
+        InputError: An argument is wrong, the policy does not fit the problem, or a dataset lacks Minari.
+        TooLargeError: The results would not fit in the memory limit.
+
+    Example:
+        >>> low, high = baselines.simulate("optimal", "example", episodes=2_000).interval
+        >>> low < baselines.solve("example").value < high
+        True
+    """
+    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed)
+    if dataset is not None and replay is not None:
+        raise InputError(
+            "a dataset's environment cannot replay a log; leave out replay or dataset", "dataset"
+        )
+    if dataset is not None and callable(on):
+        raise InputError("a dataset cannot be made through a function; give the environment itself", "on")
+    if callable(on):
+        return _run_wrapped(policy, on, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    stack = read_environment(on)
+    to_write = None if dataset is None else Dataset(dataset, force, on, stack.interface)
+    rule = resolve(policy, stack, progress)
+    result = run(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    if to_write:
+        with _seeded_globals(seed, deterministic):
+            to_write.write(rule, episodes, seed, deterministic, progress)
+    return result
+
+
+def _prepare(
+    interface: Interface,
+    episodes: int,
+    record: bool,
+    figures: bool,
+    replay: ArrayLike | None,
+    gap: bool,
+    progress: Progress,
+) -> tuple[Tally, Arrivals | None]:
+    model = interface.model
+    arrivals = None if replay is None else able_to(model, DailyArrivals, "replay").replayed(replay)
+    steps = model.criterion.steps_over(len(arrivals.log)) if arrivals else model.criterion.steps
+    optimum = optimum_in_reach(model, progress) if gap and not arrivals else None
+    return Tally(
+        interface, episodes, steps, record, figures, optimum, replays_log=arrivals is not None
+    ), arrivals
+
+
+def run(
+    policy: Policy,
+    episodes: int,
+    seed: int,
+    deterministic: bool = True,
+    record: bool = False,
+    figures: bool = False,
+    replay: ArrayLike | None = None,
+    gap: bool = False,
+    progress: Progress = silent,
+) -> Simulation:
+    model = policy.interface.model
+    is_optimal = gap and replay is None and policy.is_optimal_in(model)
+    tally, arrivals = _prepare(
+        policy.interface, episodes, record, figures, replay, gap and not is_optimal, progress
+    )
+    size = 1 if policy.hides_memory else min(max(_CELLS_PER_BATCH // model.state_size, 64), 16_384)
+    try:
+        with _seeded_globals(seed, deterministic):
+            for first in range(0, episodes, size):
+                progress(f"Simulating {policy.name}", first, episodes)
+                batch = Batch(model, min(size, episodes - first), arrivals)
+                batch.keys[:] = episode_keys(seed, SIMULATION, first, len(batch.all))
+                _play(batch, policy.actor(deterministic), tally, first)
+        if policy.shows_memory():
+            raise MemoryFound
+    except MemoryFound:
+        return run(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    result = tally.result()
+    result = replace(result, notes=(*result.notes, *policy.notes_on(result.figures)))
+    if is_optimal:
+        return replace(result, gap=0.0, gap_interval=(0.0, 0.0), shortfalls=np.broadcast_to(0.0, episodes))
+    return result
+
+
+def _run_wrapped(
+    policy: PolicyLike,
+    make: Callable[[], Any],
+    episodes: int,
+    seed: int,
+    deterministic: bool,
+    record: bool,
+    figures: bool,
+    replay: ArrayLike | None,
+    gap: bool,
+    progress: Progress,
+) -> Simulation:
+    envs = SideBySide(make, episodes)
+    player: Player
+    if hasattr(policy, "predict") and not isinstance(policy, Policy):
+        name, player = type(policy).__name__.lstrip("_"), PredictorPlayer(policy, envs, deterministic)
+    else:
+        rule = resolve(policy, WrapperStack(envs.interface, is_environment=True), progress)
+        name, player = rule.name, state_player(rule, envs, deterministic)
+    tally, arrivals = _prepare(envs.interface, episodes, record, figures, replay, gap, progress)
+    with _seeded_globals(seed, deterministic):
+        script = Script(envs.interface.model, tally, seed, arrivals)
+        play_through(player, envs, script, seed, f"Simulating {name}", progress)
+    return tally.result()
+
+
+def _play(batch: Batch, act: Actor, tally: Tally, first: int) -> None:
+    criterion, rows, part = batch.model.criterion, batch.all, slice(first, first + len(batch.all))
+    batch.model.start_settled(batch, rows)
+    batch.steps[:] = FIRST_STEP - criterion.warm_up
+    for step in range(-criterion.warm_up, tally.steps):
+        chosen = slice(None) if rows is batch.all else rows
+        batch.decisions[chosen] = act(batch, rows)
+        if step < 0:
+            batch.step(rows)
+            continue
+        weight = criterion.weight(step, tally.steps)
+        if tally.optimum:
+            tally.shortfalls[part][chosen] += weight * tally.regrets(
+                batch.states[chosen], batch.decisions[chosen]
+            )
+        before = None if tally.records is None else batch.states[rows]
+        batch.step(rows)
+        if before is not None:
+            after = batch.decisions[rows], batch.outcomes[rows], batch.states[rows]
+            tally.record(Steps(first + rows, np.full(len(rows), step), before, *after))
+        sums = tally.totals[part], tally.undiscounted[part]
+        going = _add_up(rows, batch.outcomes, weight, tally.bin_column, *sums)
+        if len(going) == 0:
+            return
+        if len(going) < len(rows):
+            rows = going
+
+
+@kernel
+def _add_up(
+    rows: Ints, outcomes: Floats, weight: float, bin_column: int, totals: Floats, plain: Floats
+) -> Ints:
+    """Add a step to the totals, and return the rows whose episodes go on."""
+    going, count = np.empty_like(rows), 0
+    for row in rows:
+        plain[row] += outcomes[row, REWARD]
+        for column in range(min(totals.shape[1], outcomes.shape[1])):
+            totals[row, column] += weight * outcomes[row, column]
+        if bin_column >= 0 and outcomes[row, bin_column] >= 0:
+            totals[row, outcomes.shape[1] + int(outcomes[row, bin_column])] += weight
+        going[count] = row
+        count += outcomes[row, ENDED] == 0
+    return going[:count]
+
+
+@contextmanager
+def _seeded_globals(seed: int, deterministic: bool) -> Iterator[None]:
+    """SB3 samples from torch's and NumPy's global generators. Seed them for now, and restore them after."""
+    with nullcontext() if deterministic else borrowed_generators():
+        if not deterministic:
+            derived = int(np.random.SeedSequence(seed).generate_state(1)[0])
+            np.random.seed(derived)  # noqa: NPY002
+            if torch := sys.modules.get("torch"):
+                torch.manual_seed(derived)
+        yield

@@ -1,0 +1,222 @@
+"""A set of instances as a problem: fitted to their referrals, and with them as its episodes."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from pt_gym.booking.problem import LEAST_RATE, MAX_COURSES, MOST_RATE, BookingProblem
+from pt_gym.booking.rules import CATEGORY, PHASE, USES
+from pt_gym.common.argument_checks import counted
+from pt_gym.common.errors import InputError, argument
+from pt_gym.core.batch import Batch
+from pt_gym.jit.compiling import Ints
+
+from .files import (
+    BLOCK_MINUTES,
+    BLOCKS,
+    DUE_DAY,
+    HORIZON,
+    LONGEST_COURSE,
+    PRIORITIES,
+    PRIORITY,
+    REFERRED,
+    RELEASED,
+    SESSIONS,
+    Instance,
+    Paths,
+    read_instances,
+)
+
+LATE_COST = 1.5  # ours, not the instances': per day overdue, beside 1 per day waited
+_URGENT = PRIORITIES[:2]
+_WEEK = 5
+_INSIDE = 1 + 1e-9  # keeps the rounded sum of the categories' rates inside a problem's limits
+
+
+def _as_in_a_state(referrals: Ints) -> Ints:
+    minutes, referred = BLOCK_MINUTES * referrals[:, BLOCKS], referrals[:, REFERRED]
+    timing = referrals[:, RELEASED] - referred, referrals[:, DUE_DAY] - referred
+    return np.column_stack([referrals[:, PRIORITY], referrals[:, SESSIONS], minutes, minutes, *timing])
+
+
+def digest_of(instance: Instance) -> bytes:
+    return hashlib.sha256(instance.referrals.tobytes() + instance.booked.tobytes()).digest()
+
+
+class Episodes:
+    """Instances as the arrays that a batch plays."""
+
+    def __init__(self, instances: Sequence[Instance]) -> None:
+        self.days = float(np.mean([each.days for each in instances]))
+        self.notes: list[str] = []
+        self.lengths = np.array([len(each.referrals) for each in instances])
+        self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1
+        self._days = [int(each.referrals[0, REFERRED]) for each in instances]
+        self._booked = [each.booked[:, day:] for each, day in zip(instances, self._days, strict=True)]
+        parts = []
+        for each in instances:
+            gaps = np.diff(each.referrals[:, REFERRED], prepend=each.referrals[0, REFERRED])
+            rows = np.column_stack([gaps, _as_in_a_state(each.referrals)])
+            parts += [rows, np.full_like(rows[:1], -1)]  # a gap of -1 is the end
+        self.recorded = np.vstack(parts)
+        self.first, self.digests = instances[0], set(map(digest_of, instances))
+        arrays = [self.recorded, np.array(self._days), *self._booked]
+        self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+    def open(self, batch: Batch, rows: Ints, which: Ints) -> None:
+        """Begin these instances in these rows."""
+        batch.states[rows] = 0
+        for row, place in zip(rows.tolist(), which.tolist(), strict=True):
+            state, booked = batch.states[row], self._booked[place]
+            state[PHASE] = self._days[place] % _WEEK
+            state[CATEGORY:USES] = self.recorded[self._firsts[place], 1:]
+            state[USES:].reshape(len(booked), -1)[:, : booked.shape[1]] = BLOCK_MINUTES * booked
+        batch.cursors[rows] = self._firsts[which] + 1
+
+
+class InstanceProblem(BookingProblem):
+    """Its episodes are instances. A fork or a search draws its futures from the fitted keys instead."""
+
+    unchangeable = "its episodes are instances, which were booked for these rooms"
+    _episodes: Episodes = PrivateAttr()
+
+    @property
+    def instances(self) -> Episodes:
+        return self._episodes
+
+    @property
+    def instance_count(self) -> int:
+        """How many different instances it has."""
+        return len(self._episodes.digests)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, InstanceProblem)
+            and self._episodes.digest == other._episodes.digest
+            and dict(self) == dict(other)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._episodes.digest)
+
+
+def _category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
+    counts = Counter(map(tuple, referrals.tolist())).most_common(MAX_COURSES - 1)
+    total = sum(count for _, count in counts)
+    courses = [
+        {"share": count / total, "days": length, "minutes": minutes, "ready": ready, "due": due}
+        for (_, length, minutes, _, ready, due), count in sorted(counts)
+    ]
+    # No referral has this course, which makes every calendar long enough for any instance.
+    longest = {"share": float(not courses), "days": LONGEST_COURSE, "minutes": BLOCK_MINUTES, "due": 0}
+    return {
+        "name": name,
+        "arrival_rate": len(referrals) / days,
+        "urgent": name in _URGENT,
+        "late_cost": LATE_COST,
+        "course": [*courses, longest],
+    }
+
+
+def check_alike(instances: Sequence[Instance], field: str) -> None:
+    first = instances[0]
+    for other in instances:
+        if other.shape != first.shape:
+            raise InputError(
+                f"{first.path} has {counted(first.shape[0], 'room')} of {counted(first.blocks, 'block')}, "
+                f"and {other.path} {other.shape[0]} of {other.blocks}; give instances of one centre",
+                field,
+            )
+
+
+def _days_of_rates(instances: Sequence[Instance]) -> float:
+    """The days over which the fitted rates spread the referrals.
+
+    Those are the instances' own days, unless that gives a rate which no problem may have.
+    """
+    referrals = sum(len(each.referrals) for each in instances)
+    days = sum(each.days for each in instances)
+    if referrals / days < LEAST_RATE * _INSIDE:
+        return referrals / (LEAST_RATE * _INSIDE)
+    if referrals / days > MOST_RATE / _INSIDE:
+        return referrals / (MOST_RATE / _INSIDE)
+    return days
+
+
+def _rate_notes(instances: Sequence[Instance]) -> list[str]:
+    """A note if the fitted rate is not that of the instances."""
+    referrals = sum(len(each.referrals) for each in instances)
+    own_rate = referrals / sum(each.days for each in instances)
+    if LEAST_RATE <= own_rate <= MOST_RATE:
+        return []
+    fitted_rate = referrals / _days_of_rates(instances)
+    return [
+        f"The instances that are learnt from have {own_rate:,.4g} referrals a day, and a problem has "
+        f"{LEAST_RATE} to {MOST_RATE:,}. Tuning and search assume {fitted_rate:,.4g}."
+    ]
+
+
+def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
+    """The centre of these instances, with referrals like theirs."""
+    check_alike(instances, field)
+    rooms, blocks = instances[0].shape
+    referrals = _as_in_a_state(np.vstack([each.referrals for each in instances]))
+    daily = np.concatenate(
+        [np.bincount(each.referrals[:, REFERRED], minlength=each.days) for each in instances]
+    )
+    days = _days_of_rates(instances)
+    return BookingProblem.model_validate(
+        {
+            "name": f"instances of {counted(rooms, 'room')}",
+            "horizon": HORIZON,
+            "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 1),
+            "room": [{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
+            "category": [
+                _category(name, referrals[referrals[:, 0] == place], days)
+                for place, name in enumerate(PRIORITIES)
+            ],
+        }
+    )
+
+
+def playing(problem: BookingProblem, instances: Sequence[Instance]) -> InstanceProblem:
+    """A fitted problem, with these instances of the same centre as its episodes."""
+    played = InstanceProblem.model_construct(**dict(problem))
+    played._episodes = Episodes(instances)
+    return played
+
+
+def load_instances(paths: Paths) -> BookingProblem:
+    """Read booking instances of one centre, as a problem whose episodes they are.
+
+    Args:
+        paths: Files in the format of Pham and others (2023), or folders of them.
+
+    Returns:
+        A problem to simulate, tune or train on. Its keys are fitted to the instances' referrals. An instance
+        that is already overbooked is left out, and named in each simulation's notes.
+
+    Raises:
+        InputError: A file is cut short or is no instance, or the instances differ in their rooms.
+
+    Example:
+        >>> header = "index;priority;noSections;admissionDay;releaseDay;dueDay;duration"
+        >>> text = f"K;1\\nS;12\\nno patients;1\\n{header}\\n0;P3;5;0;2;10;5\\nfixed appointment;0"
+        >>> _ = open("one.csv", "w").write(text)
+        >>> baselines.simulate("earliest", pt_gym.load_instances("one.csv"), episodes=1).mean
+        -2.0
+    """
+    instances = read_instances(paths, argument("instances"))
+    sound = [each for each in instances if not each.overbooking]
+    if not sound:
+        raise InputError(f"{instances[0].overbooking}; correct it, or give another", "instances")
+    played = playing(fitted(sound), sound)
+    played.instances.notes = [
+        f"{each.overbooking}. It is left out." for each in instances if each.overbooking
+    ]
+    played.instances.notes += _rate_notes(sound)
+    return played

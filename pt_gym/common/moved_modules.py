@@ -1,0 +1,34 @@
+"""Keeping a released module's old path importable after the module has moved."""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+
+class _MovedModules(MetaPathFinder, Loader):
+    """Answers an import of an old path with the module at its new path."""
+
+    def __init__(self, new_paths: Mapping[str, str]) -> None:
+        self._new_paths = new_paths
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in self._new_paths else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import returns whatever `sys.modules` holds once the module has run.
+        sys.modules[module.__name__] = importlib.import_module(self._new_paths[module.__name__])
+
+
+def keep_importable(new_paths: Mapping[str, str]) -> None:
+    """Make each old path import the module at its new path. Nothing is imported until then."""
+    sys.meta_path.append(_MovedModules(new_paths))
+
+
+def moved_attribute(package: str, name: str, new_paths: Mapping[str, str]) -> ModuleType:
+    """For a package's `__getattr__`: the moved module that was once its attribute `name`."""
+    if f"{package}.{name}" not in new_paths:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return importlib.import_module(f"{package}.{name}")

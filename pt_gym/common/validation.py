@@ -1,0 +1,158 @@
+"""The base of everything that is read from a settings file, and its errors in plain words."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, NoReturn, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from .argument_checks import brief, suggestion
+from .errors import InputError, term
+
+MAX_RESOURCES = 100
+MAX_AMOUNT = 1e30
+
+
+class FrozenAmounts(dict[str, float]):
+    """A dict that hashes and pickles. `MappingProxyType` does neither, and Gymnasium copies problems."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("a problem is frozen; make a changed one with model_copy(update=...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError(f"is {value}; give a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Amounts = Annotated[dict[Name, Amount], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
+
+
+class Frozen(BaseModel):
+    """The base of all that is read from a settings file: immutable, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        with explained(type(self).__name__, fields):
+            super().__init__(**fields)
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or nested tables would call it
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        data = cls._prepare(dict(data))
+        for key in data:
+            if key not in cls.model_fields:
+                raise InputError(
+                    f"has the unknown key {brief(key)}; {suggestion(key, cls.model_fields)}", str(key)
+                )
+        return data
+
+    @classmethod
+    def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return data
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields changed. Unlike Pydantic's own, it is validated.
+
+        A problem's copy keeps the assumptions about the values that are unchanged.
+
+        Args:
+            update: The new values, by field.
+            deep: Has no effect, since nothing in it can change.
+
+        Returns:
+            The copy.
+
+        Raises:
+            InputError: A key is unknown, or a value is out of range.
+
+        Example:
+            >>> pt_gym.load_problem("tiny").model_copy(update={"name": "mine"}).assumptions[0].code
+            'illustrative'
+        """
+        changed = type(self)(**{**dict(self), **(update or {})})
+        return changed._as_copy_of(self)
+
+    def _as_copy_of(self, original: Self) -> Self:
+        """A hook for `model_copy`, by which a subclass takes over what `original` has besides its fields."""
+        return self
+
+
+@contextmanager
+def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[None]:
+    """Turn Pydantic's findings about `fields` into an `InputError` about `subject`."""
+    try:
+        yield
+    except ValidationError as error:
+        refusal = InputError(explain(error, subject), field or field_at_fault(error, fields))
+        raise refusal._from(subject, explain(error, subject, names_source=False)) from None
+
+
+def field_at_fault(error: ValidationError, fields: Any = None) -> str:
+    """The first finding's key, such as `category.cns.days`. A table goes by its name, or else its number."""
+    finding, parts = error.errors()[0], []
+    for part in finding["loc"]:
+        try:
+            fields = fields[part]
+        except (LookupError, TypeError):
+            fields = None
+        name = fields.get("name") if isinstance(fields, Mapping) else None
+        parts.append(str((name or part + 1) if isinstance(part, int) else part))
+    if isinstance(cause := finding.get("ctx", {}).get("error"), InputError):
+        parts.append(cause.field)
+    return ".".join(parts)
+
+
+def explain(error: ValidationError, subject: str, names_source: bool = True) -> str:
+    """Pydantic's findings as sentences: where in `subject`, which value, and what to give instead.
+
+    Unless `names_source`, a sentence names `subject` only if its finding is about the whole of it.
+    """
+    lines = []
+    for finding in error.errors()[:10]:
+        place = " ".join(str(part + 1) if isinstance(part, int) else term(part) for part in finding["loc"])
+        where = f"{subject}: {place}" if place and names_source else place or subject
+        lines.append(f"{where} {_complaint(finding)}")
+    return "\n".join(lines)
+
+
+def _complaint(finding: Mapping[str, Any]) -> str:
+    """What one of Pydantic's findings says of its value, and the fix."""
+    kind = finding["type"]
+    facts = finding.get("ctx", {})
+    if kind == "value_error":
+        return str(facts["error"])
+    if kind in ("missing", "missing_argument"):
+        return "is missing; add it"
+    if kind == "tuple_type":
+        fix = "it should be a list"
+    else:
+        fix = finding["msg"].replace("Input should", "it should")
+    return f"is {brief(finding['input'])}; {fix[0].lower()}{fix[1:]}"

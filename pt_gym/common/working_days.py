@@ -1,0 +1,90 @@
+"""The calendar of working days, on NumPy's business days."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .argument_checks import brief, whole_number
+from .errors import InputError
+
+Dates = date | Sequence[date] | NDArray[np.datetime64]
+
+_DAYS_PER_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days on which a centre works. Any other day counts as the working day after it.
+
+    Attributes:
+        weekdays: The days of the week on which it works. Monday is 0.
+        closed: The dates on which it is closed all the same.
+    """
+
+    weekdays: tuple[int, ...] = (0, 1, 2, 3, 4)
+    closed: tuple[date, ...] = ()
+
+    def __post_init__(self) -> None:
+        weekdays = {whole_number("weekdays", weekday, 0, 6) for weekday in self.weekdays}
+        if not weekdays:
+            raise InputError("weekdays is empty; give at least one, from 0 for Monday to 6", "weekdays")
+        closed = set()
+        for day in self.closed:
+            if not isinstance(day, date):
+                raise InputError(f"closed holds {brief(day)}; give dates", "closed")
+            closed.add(date(day.year, day.month, day.day))
+        object.__setattr__(self, "weekdays", tuple(sorted(weekdays)))
+        object.__setattr__(self, "closed", tuple(sorted(closed)))
+
+    @property
+    def days_per_week(self) -> int:
+        return len(self.weekdays)
+
+    @property
+    def days_per_year(self) -> int:
+        """The mean number of its weekdays in a year, closed dates among them."""
+        return round(_DAYS_PER_YEAR * self.days_per_week / 7)
+
+    def is_working(self, dates: Dates) -> NDArray[np.bool_]:
+        return np.asarray(np.is_busday(_as_days(dates), busdaycal=self._business_days()))
+
+    def day_numbers(self, start: date, dates: Dates) -> NDArray[np.int64]:
+        """The working days from `start` to each date. They are negative for an earlier one."""
+        days = self._business_days()
+        first, last = (
+            np.busday_offset(_as_days(each), 0, roll="forward", busdaycal=days) for each in (start, dates)
+        )
+        return np.asarray(np.busday_count(first, last, busdaycal=days), dtype=np.int64)
+
+    def dates(self, start: date, day_numbers: ArrayLike) -> NDArray[np.datetime64]:
+        """The dates so many working days after `start`: the inverse of `day_numbers`."""
+        offsets = np.asarray(day_numbers, dtype=np.int64)
+        return np.asarray(
+            np.busday_offset(_as_days(start), offsets, roll="forward", busdaycal=self._business_days())
+        )
+
+    def date_of(self, start: date, day_number: int) -> date:
+        """One of `dates`."""
+        return cast(date, self.dates(start, day_number).item())
+
+    def _business_days(self) -> np.busdaycalendar:
+        return _business_days(self)  # not kept on the instance, since it cannot be pickled
+
+
+@functools.lru_cache(maxsize=64)
+def _business_days(calendar: Calendar) -> np.busdaycalendar:
+    return np.busdaycalendar([day in calendar.weekdays for day in range(7)], _as_days(calendar.closed))
+
+
+def _as_days(dates: Dates) -> NDArray[np.datetime64]:
+    return np.asarray(dates, dtype="datetime64[D]")
+
+
+MONDAY_TO_FRIDAY = Calendar()

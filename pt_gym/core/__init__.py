@@ -1,0 +1,1 @@
+"""The model interface: what environments, simulation and training know of any model."""

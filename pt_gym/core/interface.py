@@ -1,0 +1,167 @@
+"""What an environment shows and takes, as its keywords choose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from pt_gym.common.argument_checks import brief, one_of, whole_counts
+from pt_gym.common.errors import InputError, within
+from pt_gym.jit.array_checks import unchecked
+from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
+from pt_gym.problem_files.loading import ProblemLike
+
+from .abilities import OneAtATime, able_to
+from .batch import Batch
+from .encoding import Encoding
+from .model import Model, model_for
+
+ONE_PATIENT = "one-patient"  # the `actions` of a day as a sequence of choices
+PLAIN, FEATURES = "plain", "features"
+_FEATURE_BOUND = 1e12  # Gymnasium asks for one, and no feature nears it
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A model, its actions and its observations. If `stepwise`, a day is taken one patient at a time."""
+
+    model: Model
+    actions: str | None = None
+    stepwise: bool = False
+    observation: str = PLAIN
+
+    @property
+    def chooser(self) -> OneAtATime:
+        return able_to(self.model, OneAtATime, "actions")
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.model.encoding(self.actions)
+
+    @property
+    def actions_name(self) -> str:
+        return ONE_PATIENT if self.stepwise else self.encoding.name
+
+    @cached_property
+    def _bounds(self) -> tuple[Any, Any]:
+        model, space = self.model, self.model.observation_space
+        if self.observation == FEATURES:
+            nothing = np.zeros((1, model.state_size), np.int64)
+            features = unchecked(model.features)(nothing, model.no_decisions(1))
+            high = np.full(features.shape[1], _FEATURE_BOUND, np.float32)
+            return -high, high
+        if not self.stepwise:
+            return space.low, space.high
+        high = np.concatenate([space.high, self.chooser.most_shown], dtype=np.float32)
+        return np.zeros_like(high), high
+
+    @property
+    def observation_space(self) -> spaces.Box:
+        """A new space each time, since a space holds its own random generator."""
+        return spaces.Box(*self._bounds)
+
+    @property
+    def observation_size(self) -> int:
+        return len(self._bounds[0])
+
+    @property
+    def action_space(self) -> spaces.Discrete | spaces.MultiDiscrete:
+        return spaces.Discrete(self.chooser.choices) if self.stepwise else self.encoding.space()
+
+    def observe(self, states: Ints, chosen: Ints) -> Observations:
+        if self.observation == FEATURES:
+            return self.model.features(states, chosen)
+        if not self.stepwise:
+            return self.model.observe(states)
+        shown = np.minimum(chosen, self.chooser.most_shown)
+        return np.concatenate([self.model.observe(states), shown], axis=1, dtype=np.float32)
+
+    def masks(self, states: Ints, chosen: Ints) -> Flags:
+        return self.chooser.choice_masks(states, chosen) if self.stepwise else self.encoding.masks(states)
+
+    def observe_batch(self, batch: Batch) -> Observations:
+        """`observe` for every row of a batch, whose arrays need no check."""
+        if self.observation == FEATURES:
+            return unchecked(self.model.features)(batch.states, batch.chosen)
+        return self.observe(batch.states, batch.chosen)
+
+    def batch_masks(self, batch: Batch) -> Flags:
+        """`masks` for every row of a batch, whose arrays need no check."""
+        if self.stepwise:
+            return unchecked(self.chooser.choice_masks)(batch.states, batch.chosen)
+        return self.encoding._masks(batch.states)
+
+    def read(self, observations: Floats) -> tuple[Ints, Ints]:
+        """The inverse of `observe`."""
+        if self.observation == FEATURES:
+            raise InputError(
+                "features do not tell the whole state, which this policy needs; use the plain observation, "
+                "or admissions(env.unwrapped.state)",
+                "observation",
+            )
+        (size,) = self.model.observation_space.shape
+        chosen = whole_counts("observation", observations[:, size:], "the observation")
+        return self.model.states_of(observations[:, :size]), chosen
+
+
+@dataclass(frozen=True)
+class Options:
+    """An environment's keywords, checked."""
+
+    interface: Interface
+    reward_scale: float = 1.0
+    plain_info: bool = False
+
+    @property
+    def are_usual(self) -> bool:
+        interface = self.interface
+        return (
+            interface.observation == PLAIN
+            and self.reward_scale == 1
+            and not (interface.stepwise or self.plain_info)
+        )
+
+
+def checked_keywords(
+    model: Model,
+    actions: str | None = None,
+    *,
+    scale_reward: bool = False,
+    observation: str = PLAIN,
+    info: str = "full",
+    like: ProblemLike | None = None,
+) -> Options:
+    if like is not None:
+        model = shaped_like(model, like)
+    if actions is not None:
+        one_of("actions", actions, [*model.encodings, *[ONE_PATIENT] * isinstance(model, OneAtATime)])
+    if not isinstance(scale_reward, bool | np.bool_):
+        raise InputError(f"scale_reward is {brief(scale_reward)}; give True or False", "scale_reward")
+    stepwise = actions == ONE_PATIENT
+    name = model.encoding(None if stepwise else actions).name
+    interface = Interface(model, name, stepwise, one_of("observation", observation, (PLAIN, FEATURES)))
+    return Options(
+        interface, model.reward_scale if scale_reward else 1.0, one_of("info", info, ("full", PLAIN)) == PLAIN
+    )
+
+
+def shaped_like(model: Model, like: Any) -> Model:
+    try:
+        with within("like"):
+            other = model_for(like)
+    except InputError as error:
+        raise type(error)(str(error), "like") from None
+    ours, theirs = model.problem, other.problem
+    if other.shape != model.shape:
+        raise InputError(
+            f"like is {theirs.name!r} ({other.shape}), which is not the shape of {ours.name!r} "
+            f"({model.shape}); give a problem that differs only in its rates, costs or limits",
+            "like",
+        )
+    if sorted(ours.part_names) == sorted(theirs.part_names) and ours.part_names != theirs.part_names:
+        raise InputError(f"like lists its categories in another order; give {brief(ours.part_names)}", "like")
+    return model_for(ours, theirs)

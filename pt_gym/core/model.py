@@ -1,0 +1,224 @@
+"""The seam: all that environments, simulation, training and the commands know of a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+
+from pt_gym.common.argument_checks import brief, one_of, whole_counts
+from pt_gym.common.errors import InputError
+from pt_gym.jit.array_checks import Range, Ranges, model_ranges
+from pt_gym.jit.compiling import Floats, Ints, Observations
+from pt_gym.problem_files.loading import ProblemLike, load_problem
+from pt_gym.problem_files.model_entries import ModelEntry, entry_for
+from pt_gym.problem_files.problem import Problem
+
+from .criteria import Criterion
+from .encoding import Encoding
+from .figures import Ratio
+from .outcomes import METRICS
+from .rendering import Picture
+
+if TYPE_CHECKING:
+    from .batch import Batch
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+class Model(ABC):
+    """One problem's rules, over batches of episodes.
+
+    A state and a decision are rows of integers, and an action is a decision's encoding. A step is whatever
+    one decision covers: a day, or a referral. A model sets the four attributes and writes the four
+    abstract members below. All else has a default. `abilities` has what only some models can do.
+
+    Users reach a model through a policy, so a method that hands its arrays to a kernel is `checked`. One that
+    takes a `Batch` need not be, since no public object gives one out.
+    """
+
+    problem: Any
+    criterion: Criterion
+    state_size: int
+    decision_size: int
+
+    @property
+    @abstractmethod
+    def observation_space(self) -> spaces.Box: ...
+
+    @abstractmethod
+    def new_encoding(self, name: str) -> Encoding:
+        """One of `encodings`."""
+
+    @abstractmethod
+    def start(self, batch: Batch, rows: Ints) -> None:
+        """Move `rows` on to their next episode's key, and set their first states."""
+
+    @abstractmethod
+    def step(self, batch: Batch, rows: Ints) -> None:
+        """Apply the decisions of `rows`: change their states, fill their outcomes, advance their clocks."""
+
+    # Defaults
+
+    encodings: tuple[str, ...] = ("plain",)  # the default comes first
+    look_alike_encodings: tuple[str, ...] = ()  # the default and any others with the same space
+    state_option = "state"  # the key of `reset(options=...)` that sets the state
+    outcome_size = METRICS
+    metrics: Mapping[str, int | slice] = MappingProxyType({})  # the keys of `info`, and their outcome columns
+    # A histogram too wide for an outcome: `bin_column` holds a step's bin, or -1. `figures` gets it last.
+    bins = bin_column = 0
+    reward_unit = 1.0  # a large reward, by which learners scale them
+    figures_note = ""  # what a reader of the figures must know, such as the length of a year
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        """What a `checked` method accepts. A model with kernels narrows this to what they can index by."""
+        limits = np.iinfo(np.int64)
+        states, decisions = (
+            Range(np.full(width, limits.min), np.full(width, limits.max))
+            for width in (self.state_size, self.decision_size)
+        )
+        return model_ranges(states, decisions)
+
+    @property
+    def layout(self) -> str:
+        """Equal for two problems whose states and decisions mean the same."""
+        return f"{self.problem.model} states of {self.state_size} and decisions of {self.decision_size}"
+
+    @property
+    def shape(self) -> str:
+        """Equal for two problems on which one network can run."""
+        return self.layout
+
+    @property
+    def reward_scale(self) -> float:
+        """What `scale_reward=True` divides by."""
+        return self.reward_unit
+
+    def start_settled(self, batch: Batch, rows: Ints) -> None:
+        """Begin episodes that are to measure a policy's value."""
+        self.start(batch, rows)
+
+    def warnings(self) -> tuple[str, ...]:
+        """What must be said before any figure."""
+        return ()
+
+    def simulation_notes(self) -> tuple[str, ...]:
+        """What a reader of any simulated figure must know."""
+        return ()
+
+    def observe(self, states: Ints) -> Observations:
+        """A fresh array, for one state or a batch."""
+        return states.astype(_FLOAT32)
+
+    def states_of(self, observations: Floats) -> Ints:
+        """The inverse of `observe`. It refuses what no state looks like."""
+        return whole_counts("observation", observations, "the observation")
+
+    def features(self, states: Ints, chosen: Ints) -> Observations:
+        """What our agents see. `chosen` is the decision so far, where that is made one choice at a time."""
+        return self.observe(states)
+
+    def read_state(self, state: Any) -> Ints:
+        """A user's state, validated, as a row."""
+        row = whole_counts(self.state_option, state)
+        if row.shape != (self.state_size,):
+            raise InputError(
+                f"{self.state_option} is {brief(state)}; give {self.state_size} numbers", self.state_option
+            )
+        if not self.observation_space.contains(self.observe(row)):
+            raise InputError(
+                f"{self.state_option} is {brief(row)}; give one within {self.observation_space}",
+                self.state_option,
+            )
+        return row
+
+    def show_state(self, state: Ints) -> Any:
+        """A row in the form that users' functions take."""
+        return state.copy()
+
+    def read_answer(self, answer: Any) -> Any:
+        """What a user's function returned, as the entries of a decision."""
+        return answer
+
+    def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
+        """What these decisions really do, as users are shown it."""
+        return decisions
+
+    def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
+        """A user's decisions, validated. `step` checks nothing."""
+        return self.encoding().decode(states, self.encoding().encode(states, decisions), self.decision_size)
+
+    def picture(self, state: Ints) -> Picture:
+        return Picture(f"{self.problem.name}: {state.tolist()}", [])
+
+    def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
+        """What a planner asks about, from each episode's outcomes, weighted as its rewards are."""
+        return []
+
+    def shaped_like(self, other: Any) -> Model:
+        """These rules, seen through the spaces and scales of another model of the same layout."""
+        return self
+
+    def with_limits_of(self, other: Any) -> Model:
+        """The model by which a policy that was made for this one acts in another of the same layout."""
+        return self if other.problem == self.problem else other
+
+    # The same for every model
+
+    @property
+    def entry(self) -> ModelEntry:
+        return entry_for(self.problem.model)
+
+    def encoding(self, name: str | None = None) -> Encoding:
+        name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
+        if name not in self._encodings:
+            self._encodings[name] = self.new_encoding(name)
+        return self._encodings[name]
+
+    @cached_property
+    def _encodings(self) -> dict[str, Encoding]:
+        return {}
+
+    def no_decisions(self, count: int) -> Ints:
+        return np.zeros((count, self.decision_size), np.int64)
+
+    def check_shape(self, other: Model, made: str) -> None:
+        """Refuse another model for something that was `made` for this one, unless it means the same there."""
+        ours, theirs = self.problem, other.problem
+        if other.layout != self.layout:
+            raise InputError(
+                f"{made} is for problem {ours.name!r} ({self.layout}), which is not the shape of "
+                f"{theirs.name!r} ({other.layout}); make or train one for that problem",
+                "policy",
+            )
+        for place, name in enumerate(ours.part_names):
+            if name in theirs.part_names and theirs.part_names.index(name) != place:
+                raise InputError(
+                    f"{made} is for problem {ours.name!r}, and {theirs.name!r} lists {name!r} in another "
+                    f"place; give the order {brief(ours.part_names)}",
+                    "policy",
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return model_for, (self.problem,)
+
+
+def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Any:
+    loaded, other = load_problem(problem), None if like is None else load_problem(like)
+    return _build(loaded) if other in (None, loaded) else _build_like(loaded, other)
+
+
+@lru_cache(maxsize=64)
+def _build_like(problem: Problem, like: Problem) -> Model:
+    return _build(problem).shaped_like(_build(like))
+
+
+@lru_cache(maxsize=64)
+def _build(problem: Problem) -> Model:
+    return entry_for(problem.model).load("model")(problem)

@@ -1,0 +1,1 @@
+"""The Gymnasium environments, single and vector, which run any model."""

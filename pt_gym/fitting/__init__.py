@@ -1,0 +1,1 @@
+"""What the clinic and booking fits to a log share."""

@@ -1,0 +1,1 @@
+"""Compiling kernels with Numba, caching them, and checking the arrays that reach them."""

@@ -1,0 +1,139 @@
+"""Checks of the arrays that a public method hands to kernels, which check no index themselves."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError
+
+from .compiling import Ints, kernel
+
+MOST_COUNTED = 2**40  # so that no sum over a row overflows
+ChangedInts = Annotated[Ints, "changed in place"]  # an argument for which a converted copy will not do
+Method = TypeVar("Method", bound=Callable[..., Any])
+_INT64 = np.dtype(np.int64)
+
+
+class Range(NamedTuple):
+    """The least and the most of each entry in a row. With no axes, a row is one number."""
+
+    low: Ints
+    high: Ints
+    may_be_shared: bool = False  # whether one row may stand for all
+
+
+Ranges = Mapping[str, Range]  # by the name of a method's parameter
+
+
+def count_range(width: int) -> Range:
+    """The range of a row of `width` counts."""
+    return Range(np.zeros(width, np.int64), np.full(width, MOST_COUNTED))
+
+
+def numbers_below(stop: int) -> Range:
+    """The range of one number per row, from 0 to `stop - 1`."""
+    return Range(np.array(0), np.array(stop - 1))
+
+
+def model_ranges(states: Range, decisions: Range) -> dict[str, Range]:
+    """The ranges of the parameters that every model's methods have."""
+    return {"states": states, "decisions": decisions._replace(may_be_shared=True), "chosen": decisions}
+
+
+def checked(method: Method) -> Method:
+    """Check and convert each argument whose name is in the `_ranges` of the method's object.
+
+    The method gets C-contiguous int64 arrays that are within their ranges, and have equally many rows.
+    """
+    _, *parameters = inspect.signature(method).parameters.values()
+
+    @functools.wraps(method)
+    def with_checks(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        positional = list(arguments)
+        ranges = self._ranges
+        rows = None
+        for place, parameter in enumerate(parameters):
+            name = parameter.name
+            if name not in ranges:
+                continue
+            if place < len(positional):
+                positional[place] = _checked_array(parameter, positional[place], ranges[name], rows)
+                rows = len(positional[place])
+            elif name in keywords:
+                keywords[name] = _checked_array(parameter, keywords[name], ranges[name], rows)
+                rows = len(keywords[name])
+        return method(self, *positional, **keywords)
+
+    with_checks._without_checks = method  # type: ignore[attr-defined]
+    return cast(Method, with_checks)
+
+
+def unchecked(method: Method) -> Method:
+    """A bound method without the checks of `checked`, for a hot loop whose arrays pt-gym has made itself."""
+    function = getattr(method, "_without_checks", None)
+    return method if function is None else function.__get__(method.__self__)  # type: ignore[attr-defined]
+
+
+def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, rows: int | None) -> Ints:
+    """`rows` is the number of rows that an earlier argument has, if there is one."""
+    name = parameter.name
+    low, high, may_be_shared = allowed
+    array = given
+    if not (type(given) is np.ndarray and given.dtype == _INT64 and given.flags.carray):
+        if parameter.annotation in (ChangedInts, "ChangedInts"):
+            raise InputError(f"{name} is changed in place; give a writable, contiguous int64 array", name)
+        array = _whole_numbers(name, given)
+    if array.ndim != low.ndim + 1 or array.shape[1:] != low.shape or rows not in (None, len(array)):
+        if not (may_be_shared and rows is not None and array.shape in (low.shape, (1, *low.shape))):
+            wanted = _shape_in_words(rows, low.shape)
+            raise InputError(f"{name} has shape {array.shape}; give shape {wanted}, a row per state", name)
+        array = np.tile(array, (rows, 1))
+    if (row := _first_row_outside(array.ravel(), low.ravel(), high.ravel())) >= 0:
+        values = np.atleast_1d(array[row])
+        entry = int(np.argmax((values < low) | (values > high)))
+        raise InputError(
+            f"{name} holds {values[entry]:,} at entry {entry} of row {row}; give a whole number from "
+            f"{low.flat[entry]:,} to {high.flat[entry]:,}",
+            name,
+        )
+    return array
+
+
+def _shape_in_words(rows: int | None, row_shape: tuple[int, ...]) -> str:
+    """A shape as NumPy prints it, with `n` where any number of rows will do."""
+    first = "n" if rows is None else str(rows)
+    others = ", ".join(map(str, row_shape))
+    return f"({first}, {others})" if others else f"({first},)"
+
+
+def _whole_numbers(name: str, given: Any) -> Ints:
+    """A new int64 array. Whole floats pass, since observations are float32."""
+    try:
+        array = np.asarray(given)
+    except (ValueError, TypeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} is {brief(given)}; give an array of whole numbers", name)
+    with np.errstate(invalid="ignore"):
+        whole = array.astype(np.int64, order="C")
+    if (changed := whole != array).any():
+        raise InputError(f"{name} holds {brief(array[changed][0])}; give whole numbers", name)
+    return whole
+
+
+@kernel
+def _first_row_outside(values: Ints, low: Ints, high: Ints) -> int:
+    """The first row of a flattened array with a value outside its range, or -1."""
+    width = len(low)
+    for row in range(len(values) // width):
+        entries = values[row * width : (row + 1) * width]
+        outside = False
+        for entry in range(width):
+            outside |= (entries[entry] < low[entry]) | (entries[entry] > high[entry])
+        if outside:
+            return row
+    return -1

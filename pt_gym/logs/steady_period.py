@@ -1,0 +1,43 @@
+"""The stretch of a log that holds the centre's usual flow of referrals."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pt_gym.common.working_days import MONDAY_TO_FRIDAY
+
+THIN_SHARE = 0.5  # of the usual rate
+THIN_CHANCE = 1e-3
+MOST_DILUTION = 0.1  # beyond which thin ends are left out
+SHORTEST_END = MONDAY_TO_FRIDAY.days_per_week
+
+
+def steady_period(days: NDArray[np.int64]) -> tuple[int, int]:
+    """The first and last of the referrals' working days, without thin ends.
+
+    An export often starts or ends with a trickle, or has one mistyped year. Counting those days would
+    understate every rate. The usual rate is that of the middle half of the referrals, which neither moves.
+    """
+    ordered = np.sort(days)
+    quarter = len(ordered) // 4
+    middle = ordered[quarter : len(ordered) - quarter]
+    # The whole of both edge days is in the span, so all their referrals count.
+    rate = np.count_nonzero((days >= middle[0]) & (days <= middle[-1])) / (middle[-1] - middle[0] + 1)
+    return _start(ordered[: quarter + 1], rate), -_start(-ordered[::-1][: quarter + 1], rate)
+
+
+def dilution(days: NDArray[np.int64], first: int, last: int) -> float:
+    """The share by which the days outside this period lower the rate of referrals."""
+    steady_rate = np.count_nonzero((days >= first) & (days <= last)) / (last - first + 1)
+    return float(1 - len(days) / (np.ptp(days) + 1) / steady_rate)
+
+
+def _start(days: NDArray[np.int64], rate: float) -> int:
+    """The day before which the referrals fall furthest short of a thin rate, unless chance explains it."""
+    from scipy.special import pdtr
+
+    span = days - days[0]
+    before = int(np.argmax(THIN_SHARE * rate * span - np.arange(len(days))))
+    is_thin = span[before] >= SHORTEST_END and pdtr(before, rate * span[before]) < THIN_CHANCE
+    return int(days[before if is_thin else 0])

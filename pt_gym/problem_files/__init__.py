@@ -1,0 +1,1 @@
+"""The base class of problems, and loading and saving them as presets, TOML files and tables."""

@@ -1,0 +1,111 @@
+"""The rules by which a fit chooses the values that a log cannot tell, in words."""
+
+from pt_gym.common.argument_checks import counted
+
+from .remark import rule
+
+
+@rule
+def own_rule(text: str) -> str:
+    """A rule in the words of whoever wrote the file."""
+    return text
+
+
+@rule
+def quarter_of_smallest_course() -> str:
+    return "a quarter of the smallest course's fractions, for all"
+
+
+@rule
+def largest_course() -> str:
+    return "the largest course's fractions, for all"
+
+
+@rule
+def usual_wait(days: int) -> str:
+    return counted(days, "working day")
+
+
+@rule
+def cost_per_night(cost: float) -> str:
+    return f"{cost:g} a night"
+
+
+@rule
+def enough_for_slots() -> str:
+    return "enough for every slot, so that only the slots bind"
+
+
+@rule
+def mean_workload() -> str:
+    return "the mean daily workload, so that busy spells make a queue"
+
+
+@rule
+def no_holidays() -> str:
+    return "no holidays"
+
+
+@rule
+def load_ceiling() -> str:
+    return "the level at which the log's load stops"
+
+
+@rule
+def busiest_day() -> str:
+    return "the log's busiest day"
+
+
+@rule
+def above_mean_workload() -> str:
+    return "a tenth above the mean workload"
+
+
+@rule
+def logged_overtime() -> str:
+    return "as far as the log's load went"
+
+
+@rule
+def cost_per_minute(cost: float) -> str:
+    return f"{cost:g} a minute"
+
+
+@rule
+def usual_session(minutes: int) -> str:
+    return f"{minutes} a session"
+
+
+@rule
+def no_preparation() -> str:
+    return "no preparation, since the log has no ready or first dates"
+
+
+@rule
+def due_after_ready(days: int) -> str:
+    return f"{days} open days after the ready day"
+
+
+@rule
+def usual_target(share: float) -> str:
+    return f"{share:.0%} on time"
+
+
+@rule
+def urgent_if_due_soon(days: int) -> str:
+    return f"if most are due within {days} open days"
+
+
+@rule
+def cost_per_day(cost: float) -> str:
+    return f"{cost:g} a day"
+
+
+@rule
+def cost_by_urgency(cost: float, urgent: float) -> str:
+    return f"{cost:g} a day, and {urgent:g} if urgent"
+
+
+@rule
+def past_longest_waits() -> str:
+    return "well past the log's longest waits"

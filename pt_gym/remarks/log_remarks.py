@@ -1,0 +1,234 @@
+"""The kinds of remark on how a log was read, in words."""
+
+from datetime import date
+from typing import Literal
+
+from pt_gym.common.argument_checks import brief, counted, listed
+from pt_gym.common.errors import option, term
+
+from .remark import caveat, doubt, note
+
+End = Literal["start", "end"]
+
+
+@doubt
+def unread_sheet(sheet: str, rows: int) -> str:
+    return (
+        f"The log may go on in the sheet {brief(sheet)}, which was not read: it has no such header, "
+        f"and {counted(rows, 'row')} like the log's. If they are referrals, move them below the others. "
+        f"If not, name the log's sheet with {option('sheet')}."
+    )
+
+
+def _row_per_fraction(sign: str, has_labels: bool) -> str:
+    other_fix = f", or add {option('row_per_fraction', True)}" if has_labels else ""
+    return (
+        f"The log seems to have a row per fraction: {sign}. Every row counts as a referral, so the rates "
+        f"are many times too high. Keep one row per course, with its number of fractions{other_fix}."
+    )
+
+
+@doubt
+def patient_with_many_rows(line: int, rows: int) -> str:
+    return _row_per_fraction(f"the patient on line {line} has {rows:,} rows", has_labels=True)
+
+
+@doubt
+def numbered_fractions(heading: str) -> str:
+    return _row_per_fraction(f"the column {brief(heading)} numbers them", has_labels=False)
+
+
+@doubt
+def as_many_rows_as_fractions() -> str:
+    sign = "rows that are alike come as many times as they have fractions"
+    return _row_per_fraction(sign, has_labels=False)
+
+
+ROW_PER_FRACTION = (patient_with_many_rows, numbered_fractions, as_many_rows_as_fractions)
+
+
+def _pasted_twice(sign: str) -> str:
+    return (
+        f"Rows are repeated, as if pasted twice: {sign}. Every row counts as a referral, so the rates "
+        "are too high if these are copies. Delete the copies."
+    )
+
+
+@doubt
+def repeated_block(repeats: int, rows: int, first_line: int, last_line: int, source_line: int) -> str:
+    return _pasted_twice(
+        f"{repeats:,} of {rows:,} rows repeat earlier ones in order, as lines {first_line} to {last_line} "
+        f"do from line {source_line}"
+    )
+
+
+@doubt
+def repeated_rows(repeats: int, rows: int, line: int, source_line: int) -> str:
+    return _pasted_twice(
+        f"{repeats:,} of {rows:,} rows equal an earlier one, as line {line} does line {source_line}"
+    )
+
+
+@doubt
+def repeated_patients(repeats: int, rows: int, days: int, line: int, other_line: int) -> str:
+    return (
+        f"Patients are repeated: {repeats:,} of {rows:,} rows have the patient of another row "
+        f"within {days} days, as on lines {line} and {other_line}. Every row counts as a "
+        "referral, so the rates are too high unless each is a course. Keep one row per course."
+    )
+
+
+@note
+def returning_patients(patients: int) -> str:
+    return f"Patients with more than one row, each of which counts as a referral: {patients:,}."
+
+
+@doubt
+def slips_in_minutes(slips: int, sessions: int, minutes: float, line: int) -> str:
+    return (
+        f"Implausible minutes: {slips:,} of {sessions:,} sessions last many times as long as is "
+        f"usual in their category, such as {minutes:g} on line {line}. They are taken as slips, "
+        "and count as empty. If they are right, give those patients a category of their own."
+    )
+
+
+@doubt
+def implausible_minutes(odd: int, sessions: int, bound: int, minutes: float, line: int) -> str:
+    if minutes < bound:
+        side = "under"
+        unit = "hours"
+        effect = "low"
+    else:
+        side = "over"
+        unit = "seconds, or a whole course's minutes"
+        effect = "high"
+    return (
+        f"Implausible minutes: {odd:,} of {sessions:,} sessions last {side} {bound} minutes, such as "
+        f"{minutes:g} on line {line}. If those are {unit}, the workload is too {effect}. "
+        "Give the minutes of one session in every row."
+    )
+
+
+def _unread_rows(unread: int, rows: int, line: int, cause: str) -> str:
+    return (
+        f"Rows that could not be read, and are missing from the rates: {unread:,} of {rows:,}. "
+        f"For one, line {line}: {cause}."
+    )
+
+
+@note
+def few_unread_rows(unread: int, rows: int, line: int, cause: str) -> str:
+    return _unread_rows(unread, rows, line, cause)
+
+
+@doubt
+def unread_rows(unread: int, rows: int, line: int, cause: str) -> str:
+    return _unread_rows(unread, rows, line, cause)
+
+
+@note
+def cancelled_rows(rows: int) -> str:
+    return f"Rows left out for their status: {rows:,}."
+
+
+@doubt
+def unknown_statuses(rows: int, commonest: dict[str, int]) -> str:
+    counts = ", ".join(f"{count:,} of {brief(status)}" for status, count in commonest.items())
+    detail = f" ({counts})" if counts else ""
+    first = next(iter(commonest), "STATUS")  # a file that was edited by hand may list none
+    return (
+        f"Rows with a status that is not known: {rows:,}{detail}. They count as referrals, so the rates "
+        f"are too high if any were cancelled. Say what each means: for {brief(first)}, give "
+        f"{option('statuses', {first: 'treat'})} to count it, or {option('statuses', {first: 'stop'})} to "
+        "leave it out."
+    )
+
+
+@note
+def unread_columns(headings: list[str]) -> str:
+    return f"Columns that were not read: {listed(headings)}."
+
+
+def _thin_end(end: End, day: date) -> str:
+    return f"thin start, before {day}" if end == "start" else f"thin end, after {day}"
+
+
+@caveat
+def thin_end(end: End, day: date, referrals: int, days: int, is_kept: bool, dilution: float) -> str:
+    """`dilution` is the share by which both of the log's thin ends together lower its rates."""
+    likely_cause = ", as from a mistyped year" if days > 200 * referrals else ""
+    if is_kept:
+        fate = (
+            f"It is kept, and thin ends lower the rates by {dilution:.1%}; "
+            f"{option('keep_ends', False)} leaves them out."
+        )
+    else:
+        fate = f"That stretch is left out; {option('keep_ends', True)} keeps it."
+    return (
+        f"The log has a {_thin_end(end, day)}: {referrals:,} of its referrals in {days:,} working days, "
+        f"under half the usual rate{likely_cause}. {fate}"
+    )
+
+
+@note
+def row_in_thin_end(end: End, day: date) -> str:
+    """Why one row is left out."""
+    return f"it is in the log's {_thin_end(end, day)}"
+
+
+@note
+def thin_start_left_out(referrals: int) -> str:
+    return f"Referrals in the log's thin start, which are left out: {referrals:,}."
+
+
+@note
+def weekend_referrals(referrals: int) -> str:
+    return f"Referrals on a weekend, counted on the Monday after: {referrals:,}."
+
+
+@note
+def spellings_of_category(names: list[str]) -> str:
+    return f"These count as one category: {listed(names)}."
+
+
+@note
+def unknown_categories(referrals: int, commonest: dict[str, int]) -> str:
+    counts = ", ".join(f"{count:,} of {brief(name)}" for name, count in commonest.items())
+    return f"Referrals that fit no category of the {term('problem')} are left out: {referrals:,} ({counts})."
+
+
+@note
+def absent_categories(names: list[str]) -> str:
+    return f"Categories with no referral in the log: {listed(names)}."
+
+
+def _unused_dates(heading: str, fault: str, dates: int, line: int) -> str:
+    return f"Dates in {brief(heading)} that {fault}, and are not used: {dates:,}, as on line {line}."
+
+
+@note
+def unread_dates(heading: str, dates: int, line: int) -> str:
+    return _unused_dates(heading, "cannot be read", dates, line)
+
+
+@note
+def distant_dates(heading: str, dates: int, line: int) -> str:
+    return _unused_dates(heading, "lie over a year from the referral", dates, line)
+
+
+@note
+def starts_before_referral(courses: int, line: int) -> str:
+    return (
+        f"Courses that began before their referral: {courses:,}, as on line {line}. They count in the load, "
+        "and not in the waits."
+    )
+
+
+@note
+def joined_into_courses(rows: int, courses: int) -> str:
+    return f"The log has a row per fraction: its {rows:,} rows are read as {counted(courses, 'course')}."
+
+
+@note
+def first_session_as_referral() -> str:
+    return "Its one column of dates holds the sessions, so a course's first stands for its referral."

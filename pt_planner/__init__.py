@@ -1,0 +1,26 @@
+"""The planner's tool: booking, timetables, back-tests, what-if scenarios and advice. Not a medical device."""
+
+from .advice.admission import AdmissionAdvice
+from .advice.advise import advise
+from .advice.clinic import ClinicAdvice
+from .back_testing.back_test import BackTest, back_test
+from .booking.book import Booked, book
+from .scenarios.what_if import WhatIf, what_if
+from .timetabling.bookable import Bookable, bookable_minutes
+from .timetabling.timetable import Timetable, timetable
+
+__all__ = [
+    "AdmissionAdvice",
+    "BackTest",
+    "Bookable",
+    "Booked",
+    "ClinicAdvice",
+    "Timetable",
+    "WhatIf",
+    "advise",
+    "back_test",
+    "book",
+    "bookable_minutes",
+    "timetable",
+    "what_if",
+]

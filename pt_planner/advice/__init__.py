@@ -1,0 +1,1 @@
+"""Whom to admit today, in the admission and clinic models."""

@@ -1,0 +1,1 @@
+"""Testing a fitted booking model against a centre's own past."""

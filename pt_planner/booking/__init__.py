@@ -1,0 +1,1 @@
+"""Giving real referrals a start date and a room."""

@@ -1,0 +1,366 @@
+"""A start date and a room for each of today's referrals."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from baselines.adapters.environments import read_environment
+from baselines.core.results import Progress, silent
+from baselines.evaluation.scoring import PolicyLike, resolve
+from pt_gym.booking.fields import given_date
+from pt_gym.booking.holidays.public_holidays import holiday_sentences
+from pt_gym.booking.problem import YEAR, BookingProblem
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, error_in, option
+from pt_gym.common.file_reading import user_path
+from pt_gym.common.file_writing import editing
+from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, UNPLACED, Status, status_cell, status_of
+from pt_gym.problem_files.loading import ProblemLike, load_problem
+from pt_gym.tables.table import TableSource
+from pt_gym.tables.writing import csv_bytes
+from pt_planner.booking_tables.edits import (
+    BookingEdit,
+    RowEdit,
+    bookings_workbook,
+    status_cells,
+    stopping_cells,
+    unread_cells,
+    window_cells,
+)
+from pt_planner.booking_tables.reading import (
+    BOOKED,
+    DAILY,
+    REFERRALS,
+    STATUS,
+    Entry,
+    PatientTable,
+    check_row_count,
+    label_key,
+    read_patient_table,
+)
+from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads_back, check_suffix, is_excel
+from pt_planner.booking_tables.unknown_statuses import check_statuses_known
+
+from .booking_calendar import Diary, longest_course
+from .booking_warnings import booking_notes, doubtful_bookings
+from .placing import LATE, ON_TIME, Placement, candidate_of, place_all, placement_of
+from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED, Request, Selection, select_rows
+
+_FAR = 300  # days from today, beyond which a new referral's date is taken for a slip in the year
+_ORDER = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
+_RULES = ("protect", "earliest", "threshold-")
+
+
+@dataclass(frozen=True, eq=False)
+class Booked:
+    """Today's bookings, as `book` gives them.
+
+    Attributes:
+        policy: The name of the rule that made them.
+        patients: Each referral and each row that waited, with those that need attention first.
+        rows: The table of bookings, old and new, with its header first.
+        warnings: Bookings whose status is not known, where the calendar was already past its limits, and
+            holidays that are in doubt. Show these before the bookings.
+        notes: What else a reader must know.
+
+    Example:
+        >>> referrals = [{"label": "A", "category": "routine"}]
+        >>> done = pt_planner.book("booking-tiny", None, referrals, "2027-03-01")
+        >>> print(done.as_file().decode().strip())
+        label,category,start,room,days,minutes,ready date,due date
+        A,routine,2027-03-02,gantry,3,30,2027-03-02,2027-03-04
+    """
+
+    policy: str
+    patients: tuple[Placement, ...]
+    rows: list[list[Any]] = field(repr=False)
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _edit: BookingEdit | None = field(default=None, repr=False)
+
+    def as_file(self, excel: bool = False) -> bytes:
+        """The bookings, old and new, to be given as `booked` tomorrow.
+
+        Args:
+            excel: Whether to make an .xlsx workbook, and not a CSV file. If the bookings came from one, it
+                is that workbook with only the changed cells and the new rows set.
+
+        Returns:
+            The file's content.
+        """
+        edit = self._edit
+        if edit and self.rows == edit.rows():
+            return edit.as_workbook() if excel else edit.as_csv()
+        # The caller has changed the rows, so they no longer match the cells of the file that they came from.
+        if excel:
+            return bookings_workbook(self.rows)
+        return csv_bytes(self.rows, (edit and edit.booked.table.separator) or ",")
+
+
+def booking_problem(source: ProblemLike) -> BookingProblem:
+    if not isinstance(problem := load_problem(source), BookingProblem):
+        raise InputError(
+            f"{problem.name!r} is a problem of the {problem.model} model, which has no calendar; give a "
+            "booking problem, such as proton-centre, or fit one with the model booking",
+            "problem",
+        )
+    return problem
+
+
+def book(
+    problem: ProblemLike,
+    booked: TableSource | None,
+    referrals: TableSource,
+    today: date | str,
+    policy: str = "protect",
+    *,
+    day_first: bool | None = None,
+    statuses: Mapping[str, str] | None = None,
+    keep_rows: Mapping[str, str] | None = None,
+    ignore_starts: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Booked:
+    """Give each new referral a start date and a room. It advises a planner, and decides nothing about care.
+
+    Referrals that give their own start go first, then urgent ones, and then the earliest due. A label that
+    is already booked is not booked again, and a row of `booked` without a start is tried again.
+
+    Args:
+        problem: A booking problem: a preset's name, a file, a dict or a problem.
+        booked: A table with `label`, `category`, `start` and `room`: a path, an open file or records; or
+            None.
+        referrals: A table with `label` and `category`, and perhaps `ready date`, `due date`, `start` and
+            `room`. Both tables may have `days`, `minutes` and `status`.
+        today: A date, or year-month-day.
+        policy: `"protect"`, `"earliest"` or `"threshold-N"`.
+        day_first: Whether 01/02/2027 is in February. By default the table's other dates decide.
+        statuses: What statuses mean, such as `{"RIP": "stop", "interpreter needed": "treat"}`.
+        keep_rows: For a label with several rows, the table and line of the one that holds, such as
+            `{"A17": "referrals:4"}` or `{"A17": "booked:9"}`. Its booked rows yield to that one.
+        ignore_starts: Whether to leave the referrals' own starts and rooms unread, and choose them all.
+        out: A .csv or .xlsx file in which to save the bookings, old and new. It may be `booked` itself, and
+            runs that save to one file take turns.
+        force: Whether `out` may replace a file that is not `booked`.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        Each referral's booking with its reason and alternatives, and the whole table of bookings.
+
+    Raises:
+        InputError: A table cannot be read, or names an unknown category or room; or a referral is repeated,
+            has an unknown status, or gives a start that does not fit.
+        TooLargeError: There are over 2,000 referrals or 100,000 bookings.
+        OSError: `out` cannot be written, or was changed during the run.
+
+    Example:
+        >>> referrals = [{"label": "A", "category": "routine"}]
+        >>> done = pt_planner.book("booking-tiny", None, referrals, "2027-03-01")
+        >>> done.patients[0].status, done.patients[0].booking.start
+        ('on time', datetime.date(2027, 3, 2))
+    """
+    centre = booking_problem(problem)
+    today = given_date("today", today)
+    if not isinstance(policy, str) or not policy.startswith(_RULES):
+        raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
+    path = None if out is None else _checked_out(out, booked, referrals, force)
+    with editing(path, is_read=_is_same_file(booked, path)) if path else nullcontext() as file:
+        old = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
+        new = read_patient_table(
+            referrals, centre, REFERRALS, day_first, statuses=statuses, ignore_starts=ignore_starts
+        )
+        if file:
+            check_no_sheet_is_lost(file.path, BookingEdit(old))
+        result = book_tables(centre, old, new, today, policy, progress, keep_rows=keep_rows)
+        if file:
+            content = result.as_file(is_excel(file.path))
+            check_reads_back(content, result.rows, centre, file.path)
+            file.save(content)
+    return result
+
+
+def _is_same_file(source: object, path: Path) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    other = user_path(source)
+    return other.exists() and path.exists() and other.samefile(path)
+
+
+def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object, force: bool) -> Path:
+    """The path to save to, unless saving there would lose the referrals or earlier bookings."""
+    path = user_path(out, "out")
+    check_suffix(path)
+    if _is_same_file(referrals, path):
+        raise InputError(f"{option('out')} is the file of referrals; give another path", "out")
+    if booked is None and path.exists():
+        raise InputError(
+            f"{path} exists, and any bookings in it would be lost; give it as {option('booked')} too, or "
+            "delete it",
+            "booked",
+        )
+    if path.exists() and not (force or _is_same_file(booked, path)):
+        raise InputError(f"{path} exists; give another path, or {option('force', True)} to replace it", "out")
+    return path
+
+
+def book_tables(
+    centre: BookingProblem,
+    old: PatientTable,
+    new: PatientTable,
+    today: date,
+    policy: PolicyLike,
+    progress: Progress,
+    *,
+    keep_rows: Mapping[str, str] | None = None,
+    only_row: Entry | None = None,
+    retry: bool = True,
+) -> Booked:
+    """`book` on tables that have been read.
+
+    Unless `retry`, an old row without a start is booked only if it is referred again. With `only_row`, the
+    referrals are about that old row, whatever other rows its label has.
+    """
+    check_statuses_known(new, new.entries)
+    _check_years(new, today)
+    diary = _empty_diary(centre, old, new, today)
+    selection = select_rows(diary, [only_row] if only_row else old.entries, new.entries, keep_rows, retry)
+    added = sum(request.row is None for request in selection.requests)
+    check_row_count(f"with today's referrals, {old.table.path}", len(old.table.rows) + added, BOOKED)
+
+    freed_lines = {entry.line for entry in (*selection.stopped, *selection.rebooked)}
+    standing = replace(old, entries=[entry for entry in old.entries if entry.line not in freed_lines])
+    diary.enter(standing.entries)
+    warnings = [*doubtful_bookings(diary, standing), *diary.overbooking()]
+    notes = booking_notes(diary, today, standing, new)
+    holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
+    warnings += holidays.warnings
+    notes += holidays.notes
+
+    def priority(request: Request) -> tuple[bool, bool, date]:
+        entry = request.entry
+        is_urgent = centre.categories[entry.category].urgent
+        return entry.start is None, not is_urgent, candidate_of(diary, entry, today).due
+
+    requests = sorted(selection.requests, key=priority)
+    tuned = resolve(policy, read_environment(centre), progress)
+    rule = copy.copy(tuned)
+    rule.model = diary.model
+    candidates = [candidate_of(diary, request.entry, today) for request in requests]
+    placements = place_all(diary, rule, candidates, today, progress)
+
+    _check_replacements_start(selection, placements)
+    edit = _edit_of(old, new, selection, list(zip(requests, placements, strict=True)), today)
+    for entry, status, reason in selection.passed_over:
+        placements.append(placement_of(centre, candidate_of(diary, entry, today), status, None, reason))
+    placements.sort(key=_attention_rank)
+    return Booked(tuned.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
+
+
+def _check_replacements_start(selection: Selection, placements: Sequence[Placement]) -> None:
+    """Refuse to give up a booking for a row that gets no start."""
+    given_up = {entry.key: entry for entry in (*selection.stopped, *selection.rebooked) if entry.start}
+    for placement in placements:
+        booking = given_up.get(label_key(placement.label))
+        if booking and not placement.booking:
+            raise InputError(
+                f"{brief(booking.label)} would lose the booking of {booking.start}, and get no other. "
+                f"{placement.reason} To keep that booking, leave out {option('keep_rows')}",
+                "keep_rows",
+            )
+
+
+def _attention_rank(placement: Placement) -> tuple[int, int]:
+    days_late = placement.booking.days_late if placement.booking else 0
+    return _ORDER.index(placement.status), -days_late
+
+
+def _check_years(referrals: PatientTable, today: date) -> None:
+    for entry in referrals.entries:
+        dates = {
+            "start": entry.start,
+            "ready date": entry.ready,
+            "due date": entry.due,
+            "referral date": entry.referred,
+        }
+        for name, day in dates.items():
+            if day and (abs((day - today).days) > _FAR or (name == "referral date" and day > today)):
+                detail = f"{name} is {day}, and today is {today}; correct one of them"
+                raise error_in(referrals.table.path, detail, name, entry.line)
+
+
+def _empty_diary(centre: BookingProblem, old: PatientTable, new: PatientTable, today: date) -> Diary:
+    """A calendar that reaches the end of the longest course, even from a given start past the horizon."""
+    last_start = max([today, *(entry.start for entry in new.entries if entry.start)])
+    past_horizon = max(int(centre.calendar.days.day_numbers(today, last_start)) - centre.horizon, 0)
+    return Diary(centre, today, longest_course(centre, (*old.entries, *new.entries)) + past_horizon)
+
+
+def _edit_of(
+    old: PatientTable,
+    new: PatientTable,
+    selection: Selection,
+    placed: Sequence[tuple[Request, Placement]],
+    today: date,
+) -> BookingEdit:
+    """The changes to the table of bookings. New rows come in the order of the referrals."""
+    changed = {}
+    for entry, status in selection.stopped.items():
+        changed[entry.line] = RowEdit(stopping_cells(entry, status))
+    unread = unread_cells(new)
+    added = {}
+    for request, placement in placed:
+        cells = _booking_cells(request, placement, old, today)
+        statuses = _statuses_after(request, placement)
+        others = unread[request.referral.line] if request.referral else {}
+        if request.row:
+            changed[request.row.line] = RowEdit(cells | status_cells(request.row, statuses), others)
+        else:
+            added[request.entry.line] = RowEdit(cells | {STATUS: status_cell(statuses)}, others)
+    return BookingEdit(old, changed, [added[line] for line in sorted(added)])
+
+
+def _statuses_after(request: Request, placement: Placement) -> list[Status]:
+    """A patient's statuses once they are placed: their own, and ours if they got no start."""
+    statuses = list(request.row.statuses) if request.row else []
+    if request.referral:
+        statuses += [replace(status, column=STATUS) for status in request.referral.statuses]
+    statuses = [status for status in statuses if not status.says_waiting]
+    if not placement.booking:
+        statuses.append(status_of(placement.status, STATUS, {}))
+    return statuses
+
+
+def _booking_cells(request: Request, placement: Placement, old: PatientTable, today: date) -> dict[str, Any]:
+    """The cells of one booking's row, but for its status.
+
+    Today's `referral date` is written only if the table has that column, and so are `fractions` that follow
+    from the days.
+    """
+    entry = request.entry
+    booking = placement.booking
+    cells: dict[str, Any] = {
+        "label": placement.label,
+        "category": placement.category,
+        "start": booking and booking.start,
+        "room": booking and booking.room,
+        "days": placement.days,
+    }
+    if placement.fractions_per_day > 1 or entry.fractions_per_day:
+        cells[DAILY] = placement.fractions_per_day
+    cells |= {"minutes": placement.minutes, "ready date": placement.ready, "due date": placement.due}
+    sessions = placement.days * placement.fractions_per_day
+    if "fractions" in old.table.places or entry.fractions not in (None, sessions):
+        cells["fractions"] = entry.fractions or sessions
+    if entry.referred:
+        cells["referral date"] = entry.referred
+    elif "referral date" in old.table.places and not request.row:
+        cells["referral date"] = today
+    return cells | window_cells(entry.window)

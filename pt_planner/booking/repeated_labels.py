@@ -1,0 +1,385 @@
+"""Which rows to book, when the bookings and today's referrals may each have several rows for one label.
+
+Where two rows of a label disagree, neither is chosen on a guess. Nothing changes for that patient, they are
+named, and the user can say with `keep_rows` which row holds.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import NamedTuple
+
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, option
+from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, REPLACED, Status, how_to_give_a_meaning, status_of
+from pt_planner.booking_tables.reading import BOOKED, REFERRALS, STATUS, Entry, label_key
+
+from .booking_calendar import Diary, course_of
+
+UNDECIDED = "undecided"
+NOT_BOOKED = "not booked"
+ALREADY = "already booked"
+
+# The differences between a booking and a referral that would change the patient's sessions.
+_DECISIVE = ("start", "room", "days", "fractions per day", "minutes", "ready after the start")
+
+
+class Request(NamedTuple):
+    """A patient to be booked: from a `row` of the bookings, from a `referral`, or from both."""
+
+    row: Entry | None
+    referral: Entry | None
+
+    @property
+    def entry(self) -> Entry:
+        """What is known of the patient. A referral's cells take the place of the row's."""
+        if self.row is None or self.referral is None:
+            only = self.row or self.referral
+            assert only is not None
+            return only
+        return updated(self.row, self.referral)
+
+
+class PassedOver(NamedTuple):
+    """A row that is not booked in this run, with the status and the reason that its patient is shown with."""
+
+    entry: Entry
+    status: str
+    reason: str
+
+
+@dataclass
+class Selection:
+    """What is to be done with each label's rows."""
+
+    requests: list[Request] = field(default_factory=list)
+    passed_over: list[PassedOver] = field(default_factory=list)
+    stopped: dict[Entry, Status] = field(default_factory=dict)  # rows of the bookings, with the status to add
+    rebooked: list[Entry] = field(default_factory=list)  # rows of the bookings that give back their minutes
+
+
+@dataclass
+class _LabelRows:
+    """One label's rows. Those of the bookings are `closed` if they are stopped or their course is over."""
+
+    closed: list[Entry] = field(default_factory=list)
+    booked: list[Entry] = field(default_factory=list)
+    waiting: list[Entry] = field(default_factory=list)
+    referrals: list[Entry] = field(default_factory=list)
+
+    @property
+    def in_bookings(self) -> list[Entry]:
+        return sorted((*self.closed, *self.booked, *self.waiting), key=lambda entry: entry.line)
+
+    @property
+    def all(self) -> list[Entry]:
+        return [*self.in_bookings, *self.referrals]
+
+
+def row_name(entry: Entry) -> str:
+    """How `keep_rows` names a row: by its table and line, such as `booked:3`."""
+    return f"{entry.table}:{entry.line}"
+
+
+def how_to_keep(entry: Entry) -> str:
+    """The option which says that, of all its label's rows, this one holds."""
+    return option("keep_rows", {entry.label: row_name(entry)})
+
+
+def updated(row: Entry, referral: Entry) -> Entry:
+    """A row of the bookings, with whatever a referral of the same label says anew."""
+    given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
+    given["label"] = row.label  # a spreadsheet may have dropped the referral's leading zeros
+    given["statuses"] = (*row.statuses, *referral.statuses)
+    if referral.days or referral.fractions:
+        row = replace(row, days=None, fractions=None)
+    return replace(row, **given)
+
+
+def select_rows(
+    diary: Diary,
+    bookings: Sequence[Entry],
+    referrals: Sequence[Entry],
+    keep_rows: Mapping[str, str] | None,
+    retry: bool,
+) -> Selection:
+    """Decide for each label what to book. Unless `retry`, a waiting row is booked only if referred again."""
+    by_label = _by_label(diary, bookings, referrals)
+    kept = _kept_rows(by_label, keep_rows)
+    selector = _Selector(diary)
+    for key, rows in by_label.items():
+        if key in kept:
+            selector.keep_only(kept[key], rows)
+        elif rows.referrals:
+            selector.take_referral(rows)
+        elif retry:
+            selector.take_waiting(rows)
+    return selector.selection
+
+
+def _by_label(diary: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry]) -> dict[str, _LabelRows]:
+    current_lines = {entry.line for entry, _, _ in diary.current(bookings)}
+    by_label: dict[str, _LabelRows] = defaultdict(_LabelRows)
+    for entry in bookings:
+        if entry.line in current_lines:
+            by_label[entry.key].booked.append(entry)
+        elif not entry.start and not entry.stopped:
+            by_label[entry.key].waiting.append(entry)
+        elif entry.stopped != REPLACED:
+            by_label[entry.key].closed.append(entry)
+    for entry in referrals:
+        by_label[entry.key].referrals.append(entry)
+    return dict(by_label)
+
+
+def _kept_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] | None) -> dict[str, Entry]:
+    """The rows that the user chose, by their labels' keys."""
+    if keep_rows is None:
+        return {}
+    if not isinstance(keep_rows, Mapping):
+        raise InputError(
+            f"keep_rows is {brief(keep_rows)}; give a dict from a label to a row, such as 'booked:3'",
+            "keep_rows",
+        )
+    kept = {}
+    for label, name in keep_rows.items():
+        key = label_key(str(label))
+        if key not in by_label:
+            raise InputError(
+                f"neither table has the label {brief(label)}; correct {option('keep_rows')}", "keep_rows"
+            )
+        rows = {row_name(entry): entry for entry in by_label[key].all}
+        if not isinstance(name, str) or name not in rows:
+            raise InputError(
+                f"the label {brief(label)} has no row {brief(name)}; choose from {', '.join(rows)}",
+                "keep_rows",
+            )
+        kept[key] = rows[name]
+    return kept
+
+
+def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> list[str]:
+    """What a referral would change in a booking of its category, including what the booking only assumes."""
+    merged = updated(booking, referral)
+    old_course = course_of(problem, booking)
+    new_course = course_of(problem, merged)
+    is_changed = {
+        "start": merged.start != booking.start,
+        "room": merged.room != booking.room,
+        "days": new_course.days != old_course.days,
+        "fractions per day": new_course.fractions_per_day != old_course.fractions_per_day,
+        "minutes": new_course.minutes != old_course.minutes,
+        "ready after the start": merged.ready != booking.ready and _starts_before_ready(merged),
+        "ready date": booking.ready not in (None, merged.ready),
+        "due date": booking.due not in (None, merged.due),
+    }
+    return [name for name, changed in is_changed.items() if changed]
+
+
+def _starts_before_ready(entry: Entry) -> bool:
+    return bool(entry.start and entry.ready and entry.start < entry.ready)
+
+
+def _rivals(kept: Entry, rows: _LabelRows) -> list[Entry]:
+    """The booked or waiting rows that yield to `kept`: those of its category, or all if none is of that."""
+    others = [entry for entry in (*rows.booked, *rows.waiting) if entry is not kept]
+    return [entry for entry in others if entry.category == kept.category] or others
+
+
+def _begun(entries: Sequence[Entry], today: date) -> Entry | None:
+    """The first of these rows whose course has begun, if any has."""
+    return next((entry for entry in entries if entry.start and entry.start < today), None)
+
+
+def check_replaceable_by(kept: Entry, rivals: Sequence[Entry], today: date) -> None:
+    """Refuse to give up the `rivals` for a row that is itself in doubt, or to replace a course under way.
+
+    A row that stops the patient may end any course, and one of the same start may replace its copy.
+    """
+    if kept.stopped:
+        return
+    if rivals and kept.unknown_statuses:
+        status = kept.unknown_statuses[0]
+        raise InputError(
+            f"{_row_in_words(kept)} has the status {status!r}, which is not known; first "
+            f"{how_to_give_a_meaning(status)}",
+            "statuses",
+        )
+    others = [entry for entry in rivals if kept.table == REFERRALS or entry.start != kept.start]
+    if begun := _begun(others, today):
+        raise InputError(
+            f"the course of {brief(begun.label)} began on {begun.start}, so no other row can take its place; "
+            f"change or cancel line {begun.line} of the bookings, or give the other course a label of its "
+            "own",
+            "keep_rows",
+        )
+
+
+class _Selector:
+    """Builds a `Selection`, one label at a time."""
+
+    def __init__(self, diary: Diary) -> None:
+        self.selection = Selection()
+        self._diary = diary
+
+    def take_waiting(self, rows: _LabelRows) -> None:
+        """For a label that is not referred today: book its waiting row, if that is its only row."""
+        for entry in rows.waiting:
+            if len(rows.all) > 1:
+                self._leave_undecided(entry, rows)
+            else:
+                self._request(entry, None)
+
+    def take_referral(self, rows: _LabelRows) -> None:
+        """For a label that is referred today."""
+        referral, *repeats = rows.referrals
+        if repeats:
+            raise InputError(
+                f"the referrals' label {brief(repeats[0].label)} on line {repeats[0].line} is repeated from "
+                f"line {referral.line}; delete one row, or give them different labels if both are meant. "
+                f"{self._choices(rows)}",
+                "label",
+            )
+        if rows.waiting:
+            self._update_waiting(referral, rows)
+        elif rows.booked:
+            self._compare_with_booking(referral, rows)
+        elif referral.stopped:
+            self._pass_over(referral, NOT_BOOKED, f"Its status is {referral.stopped!r}.")
+        elif rows.closed:
+            earlier = rows.closed[-1]
+            status = ALREADY if earlier.stopped == ELSEWHERE else NOT_BOOKED
+            reason = f"The label has a row in the bookings: {self._describe(earlier)}."
+            self._pass_over(referral, status, f"{reason} To book it anew, give {how_to_keep(referral)}.")
+        else:
+            self._request(None, referral)
+
+    def keep_only(self, kept: Entry, rows: _LabelRows) -> None:
+        """For a label whose row the user chose. Its rivals are stopped, or one is updated by a referral."""
+        rivals = _rivals(kept, rows)
+        is_to_be_booked = kept in (*rows.waiting, *rows.referrals) and not kept.stopped
+        check_replaceable_by(kept, rivals, self._diary.today)
+        untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (kept, *rivals)]
+        if kept in rows.waiting:
+            self._request(kept, None)
+        elif is_to_be_booked and rivals and rivals[0].category == kept.category:
+            self._rebook(rivals.pop(0), kept)
+        elif is_to_be_booked:
+            self._request(None, kept)
+        elif kept.table == REFERRALS and not rivals:
+            self._pass_over(kept, NOT_BOOKED, f"Its status is {kept.stopped!r}.")
+
+        stop = _stopping_status(kept) if kept.stopped else status_of(REPLACED, STATUS, {})
+        for entry in rivals:
+            self.selection.stopped[entry] = stop
+            reason = f"{_row_in_words(entry).capitalize()} ({self._describe(entry)}) is given up for "
+            self._pass_over(entry, CANCELLED, f"{reason}{_row_in_words(kept)} ({self._describe(kept)}).")
+        for entry in untouched:
+            reason = f"The label's other row ({self._describe(entry)}) is left as it is."
+            self._pass_over(entry, ALREADY if entry.start else UNDECIDED, reason)
+        for entry in rows.referrals:
+            if entry is not kept:
+                self._pass_over(
+                    entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_row_in_words(kept)}."
+                )
+
+    def _rebook(self, row: Entry, referral: Entry) -> None:
+        """Book a row anew with a referral's news. It keeps its start, unless it is not ready by then."""
+        is_too_early = not referral.start and _starts_before_ready(updated(row, referral))
+        if self._request(replace(row, start=None, room=None) if is_too_early else row, referral):
+            self.selection.rebooked.append(row)
+
+    def _update_waiting(self, referral: Entry, rows: _LabelRows) -> None:
+        """A referral brings news of a waiting row, if it is plain that both are of one course."""
+        waiting = rows.waiting[0]
+        if len(rows.in_bookings) > 1 or waiting.category != referral.category:
+            self._leave_undecided(referral, rows)
+        elif referral.stopped:
+            self.selection.stopped[waiting] = _stopping_status(referral)
+            reason = f"Its status is {referral.stopped!r}, which its waiting row in the bookings takes too."
+            self._pass_over(referral, NOT_BOOKED, reason)
+        else:
+            self._request(waiting, referral)
+
+    def _compare_with_booking(self, referral: Entry, rows: _LabelRows) -> None:
+        """A referral never changes a booking by itself."""
+        rivals = _rivals(referral, rows)
+        booking = rivals[0]
+        courses = " and ".join(map(self._course, rivals))
+        if referral.stopped:
+            reason = (
+                f"The referral's status is {referral.stopped!r}, but the booking of {courses} STILL STANDS. "
+                f"To cancel that, give {how_to_keep(referral)}."
+            )
+            if others := [self._course(entry) for entry in rows.booked if entry not in rivals]:
+                reason += f" That leaves the booking of {' and '.join(others)}."
+            self._pass_over(booking, UNDECIDED, reason)
+            return
+
+        standing = f"Its label has a course of {courses}"
+        if begun := _begun(rivals, self._diary.today):
+            cure = f"change line {begun.line} of the bookings, since that course has begun"
+        else:
+            cure = f"give {how_to_keep(referral)}"
+        if booking.category != referral.category:
+            reason = f"{standing}. If this is another course, give it a label of its own. If not, {cure}."
+            self._pass_over(referral, NOT_BOOKED, reason)
+        elif differences := _differences(self._diary.problem, booking, referral):
+            reason = (
+                f"{standing}, which stands. The referral differs in: {', '.join(differences)}. To follow the "
+                f"referral, {cure}."
+            )
+            is_decisive = any(difference in _DECISIVE for difference in differences)
+            self._pass_over(booking, UNDECIDED if is_decisive else ALREADY, reason)
+        else:
+            self._pass_over(updated(booking, referral), ALREADY, f"{standing}.")
+
+    def _request(self, row: Entry | None, referral: Entry | None) -> bool:
+        """Have a patient booked, unless a status of theirs is not known. Returns whether they will be."""
+        request = Request(row, referral)
+        if unknown := request.entry.unknown_statuses:
+            reason = f"Its status {unknown[0]!r} is not known; {how_to_give_a_meaning(unknown[0])}."
+            self._pass_over(request.entry, UNDECIDED, reason)
+            return False
+        self.selection.requests.append(request)
+        return True
+
+    def _pass_over(self, entry: Entry, status: str, reason: str) -> None:
+        self.selection.passed_over.append(PassedOver(entry, status, reason))
+
+    def _leave_undecided(self, entry: Entry, rows: _LabelRows) -> None:
+        reason = f"Its label has {len(rows.all)} rows, so {_row_in_words(entry)} is not booked."
+        self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
+
+    def _choices(self, rows: _LabelRows) -> str:
+        """The option that keeps each of a label's rows, as a sentence without its full stop."""
+        choices = [f"{how_to_keep(entry)} ({self._describe(entry)})" for entry in rows.all]
+        return (
+            "To say which row holds, and give up the other booked or waiting rows of its category (or of "
+            f"any category, if there is none), give {' or '.join(choices)}"
+        )
+
+    def _course(self, booking: Entry) -> str:
+        problem = self._diary.problem
+        assert booking.room is not None
+        category = problem.categories[booking.category].name
+        return f"{category} from {booking.start} in {problem.room_names[booking.room]}"
+
+    def _describe(self, entry: Entry) -> str:
+        """A row in a few words, such as "cns, waiting"."""
+        if entry.table == BOOKED and entry.start:
+            return self._course(entry)
+        state = "waiting" if entry.table == BOOKED else "a referral"
+        return f"{self._diary.problem.categories[entry.category].name}, {entry.stopped or state}"
+
+
+def _row_in_words(entry: Entry) -> str:
+    return f"line {entry.line} of the {'bookings' if entry.table == BOOKED else 'referrals'}"
+
+
+def _stopping_status(entry: Entry) -> Status:
+    """The status that stops a row, as it is to be added to another row."""
+    status = next(status for status in entry.statuses if status.text == entry.stopped)
+    return replace(status, column=STATUS)

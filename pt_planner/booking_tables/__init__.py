@@ -1,0 +1,1 @@
+"""Reading, editing and saving a planner's tables of bookings and referrals."""

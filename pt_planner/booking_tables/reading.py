@@ -1,0 +1,417 @@
+"""Reading tables of bookings and of new referrals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, cast
+
+from pt_gym.booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
+from pt_gym.common.argument_checks import brief, listed
+from pt_gym.common.errors import InputError, TooLargeError, term
+from pt_gym.common.file_reading import Source, is_source, named_file, read_source
+from pt_gym.common.spelling import folded, keyword, keywords, tidy
+from pt_gym.logs.category_names import CategoryFinder
+from pt_gym.logs.row_per_fraction import date_columns
+from pt_gym.logs.statuses import (
+    HIDDEN,
+    STOP,
+    STRUCK,
+    UNKNOWN,
+    Status,
+    checked_meanings,
+    status_of,
+    statuses_in,
+)
+from pt_gym.tables.cells import MAX_FILE_BYTES, Fault, is_blank, text_of
+from pt_gym.tables.columns import (
+    CATEGORY,
+    COURSE_FRACTIONS,
+    DAILY_FRACTIONS,
+    DAYS,
+    DUE,
+    FRACTIONS,
+    MINUTES,
+    PATIENT,
+    READY,
+    REFERRAL_DATE,
+    ROOM,
+    SESSION_MINUTES,
+    START,
+    Column,
+    Span,
+)
+from pt_gym.tables.table import Table, TableSource, read_table
+from pt_gym.tables.times import read_time
+from pt_gym.tables.writing import unguarded
+
+# The two kinds of table, by the names of their arguments.
+BOOKED = "booked"
+REFERRALS = "referrals"
+MAX_ROWS = {BOOKED: 100_000, REFERRALS: 2_000}
+
+STATUS = "booking status"
+DAILY = "fractions per day"
+DATE_COLUMNS = ("start", "ready date", "due date", "referral date")
+WINDOW_COLUMNS = ("not before", "not after")
+
+_STATUS_HEADINGS = (
+    "status, referral status, request status, appointment status, appt status, treatment status, "
+    "course status, patient status, vital status, statut"
+)
+_FLAG_HEADINGS = keywords(
+    "cancelled, canceled, date cancelled, cancellation date, on hold, deceased, died, date of death, death "
+    "date"
+)
+_NO = keywords("no, n, false, 0")
+_VAGUE_ROOM_HEADINGS = keywords("location, locations, unit")  # in a referral, often a ward or a hospital
+
+
+def patient_columns(rooms: int) -> list[Column]:
+    """The columns of a table of bookings, for a centre with so many rooms."""
+    labels = f"id, {PATIENT}, reference, ref, name, patient name"
+    return [
+        Column("label", labels, required=True, any_will_do=True),
+        Column("category", CATEGORY, required=True),
+        Column("start", START, required=True),
+        Column("room", ROOM, required=rooms > 1, any_will_do=True),
+        Column(STATUS, _STATUS_HEADINGS, any_will_do=True),
+        Column(
+            "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
+        ),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(1, 10 * MAX_COURSE_DAYS, whole=True)),
+        Column(DAILY, DAILY_FRACTIONS, "", Span(1, MAX_DAILY_FRACTIONS, whole=True)),
+        Column("minutes", SESSION_MINUTES, MINUTES, Span(1, 1440), is_duration=True),
+        Column("ready date", READY),
+        Column("due date", DUE),
+        Column("not before", "earliest time, window from, window start, from time"),
+        Column("not after", "latest time, window to, window end, to time"),
+        Column("referral date", REFERRAL_DATE, any_will_do=True),
+    ]
+
+
+def _referral_columns(ignore_starts: bool) -> list[Column]:
+    """The columns of a table of referrals, in which a start and a room are optional."""
+    columns = []
+    for column in patient_columns(rooms=1):
+        if column.name not in ("start", "room"):
+            columns.append(column)
+        elif not ignore_starts:
+            # An export's appointment, and its machine, may be those of a consultation or a scan.
+            spellings = column.spellings.replace("first appointment, ", "")
+            columns.append(replace(column, spellings=spellings, required=False, in_exports=False))
+    return columns
+
+
+def label_key(label: str) -> str:
+    """The text by which two labels are one patient's, even after a spreadsheet has dropped leading zeros."""
+    text = tidy(label).casefold()
+    return text.lstrip("0") if text.isdecimal() else text
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One patient's row. What it leaves empty is None, and so are the start and room of a stopped row."""
+
+    label: str
+    table: str  # BOOKED or REFERRALS
+    line: int
+    category: int
+    start: date | None
+    room: int | None
+    days: int | None
+    fractions: int | None
+    fractions_per_day: int | None
+    minutes: float | None
+    ready: date | None
+    due: date | None
+    referred: date | None
+    window: tuple[int | None, int | None]  # when a day's first session should begin, in minutes of the day
+    statuses: tuple[Status, ...]
+
+    @property
+    def key(self) -> str:
+        """The row's `label_key`."""
+        return label_key(self.label)
+
+    @property
+    def stopped(self) -> str:
+        """The status which says that the patient is not to be treated here now; or empty."""
+        return next((status.text for status in reversed(self.statuses) if status.meaning == STOP), "")
+
+    @property
+    def unknown_statuses(self) -> list[str]:
+        """The statuses that the user must explain before the patient is booked or timetabled."""
+        if self.stopped:
+            return []
+        return [status.text for status in self.statuses if status.meaning == UNKNOWN]
+
+
+@dataclass(frozen=True, eq=False)
+class PatientTable:
+    """A table of bookings or referrals, as it was read and as entries."""
+
+    table: Table
+    entries: list[Entry]
+    dates: Mapping[str, list[Any]]  # by column, for each of the table's rows
+    status_columns: tuple[str, ...]  # their names in `table.places`
+    content: bytes | None = field(repr=False)  # of its file, if it came from one
+
+    @property
+    def unread(self) -> list[str]:
+        return self.table.unread_headings()
+
+
+def _rooms_named(problem: BookingProblem, text: str) -> list[int]:
+    """The rooms whose names match `text`, under the strictest comparison that finds any."""
+    for simplified in (str, folded, keyword):
+        names = map(simplified, problem.room_names)
+        if rooms := [room for room, name in enumerate(names) if name == simplified(text)]:
+            return rooms
+    return []
+
+
+def _room(problem: BookingProblem, text: str) -> int:
+    rooms = _rooms_named(problem, text)
+    if len(rooms) != 1:
+        raise InputError(
+            f"the {term('problem')} has no room {brief(text)}; choose from {', '.join(problem.room_names)}",
+            "room",
+        )
+    return rooms[0]
+
+
+def _matching_places(table: Table, name: str) -> list[int]:
+    """The places of all the headings that could be the column `name`, with the one that was taken first."""
+    if name not in table.places:
+        return []
+    column = table.columns[name]
+    others = [place for place in table.other_places() if column.rank(table.headings[place]) is not None]
+    return [table.places[name], *others]
+
+
+def _with_room_column(table: Table, problem: BookingProblem) -> Table:
+    """Settle the column of rooms by its cells, since headings such as Location can mean something else."""
+    places = _matching_places(table, "room")
+    if not places or table.columns["room"].chosen or keyword(table.headings[places[0]]) == "room":
+        return table
+
+    def rooms_in(place: int) -> list[list[int]]:
+        texts = [unguarded(text_of(row[place])) for row in table.rows]
+        rooms = {text: _rooms_named(problem, text) for text in set(texts)}
+        return [rooms[text] for text in texts]
+
+    rooms = {place: rooms_in(place) for place in places}
+    counts = {place: sum(map(bool, rooms[place])) for place in places}
+    if table.field == REFERRALS:
+        is_vague = {place: keyword(table.headings[place]) in _VAGUE_ROOM_HEADINGS for place in places}
+        places = [place for place in places if counts[place] or not is_vague[place]]
+    others = {name: place for name, place in table.places.items() if name != "room"}
+    if not places:
+        return replace(table, places=others)
+    best = max(places, key=counts.__getitem__)
+    for place in places:
+        if counts[place] == counts[best] and rooms[place] != rooms[best]:
+            rivals = [table.headings[best], table.headings[place]]
+            raise InputError(
+                f"{table.path}: the columns {listed(rivals)} name different rooms; rename the right one as "
+                "'room'",
+                "room",
+            )
+    return replace(table, places=others | {"room": best})
+
+
+def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
+    """Read every column of statuses, since any one may stop a patient. Also returns the columns' names."""
+    further = {f"{STATUS} {place}": place for place in _matching_places(table, STATUS)[1:]}
+    columns = table.columns | {name: Column(name) for name in further}
+    return replace(table, columns=columns, places=table.places | further), (STATUS, *further)
+
+
+def _implied_statuses(table: Table, index: int, flag_places: Iterable[int]) -> list[str]:
+    """What a row's formatting and its cells in `flag_places` imply. A filter may hide bookings harmlessly."""
+    line = table.lines[index]
+    marks = []
+    for place in flag_places:
+        cell = table.rows[index][place]
+        if not is_blank(cell) and keyword(text_of(cell)) not in _NO:
+            marks.append(f"{table.headings[place]} is filled in")
+    if line in table.struck_lines:
+        marks.append(STRUCK)
+    if line in table.hidden_lines and table.field == REFERRALS:
+        marks.append(HIDDEN)
+    return marks
+
+
+def _row_statuses(
+    cells: Mapping[str, str | None], marks: Iterable[str], meanings: Mapping[str, str]
+) -> tuple[Status, ...]:
+    """The statuses in a row's status `cells`, and the implied `marks` that no cell explains."""
+    statuses = []
+    for column, cell in cells.items():
+        statuses += statuses_in(cell or "", column, meanings)
+    if all(status.meaning != STOP for status in statuses):
+        explained = {status.text for status in statuses}
+        implied = [status_of(mark, STATUS, meanings) for mark in marks if mark not in explained]
+        statuses += [replace(status, is_written=False) for status in implied]
+    return tuple(statuses)
+
+
+def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's values, with None for an empty cell. A cell that cannot be read is an error."""
+    values = {}
+    for name, value in row.items():
+        if isinstance(value, Fault) and value.kind != "empty":
+            raise InputError(value.cause, name)
+        if isinstance(value, str):
+            value = unguarded(value)
+        values[name] = None if isinstance(value, Fault) or is_blank(value) else value
+    values["label"] = unguarded(row["label"]) or None  # NA may be someone's initials
+    return values
+
+
+def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) -> tuple[Any, int | None]:
+    """A booking has both a start and a room, or neither. A referral may have either alone."""
+    start = row["start"]
+    room = row["room"]
+    if start and not room and len(problem.room) == 1:
+        room = problem.room_names[0]
+    if kind == BOOKED and (start is None) != (room is None):
+        lacked = "room" if start else "start"
+        raise InputError(
+            f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
+        )
+    return start, None if room is None else _room(problem, room)
+
+
+def _whole_or_none(number: float | None) -> int | None:
+    return None if number is None else int(number)
+
+
+def _entry(
+    problem: BookingProblem,
+    finder: CategoryFinder,
+    kind: str,
+    line: int,
+    row: Mapping[str, Any],
+    statuses: tuple[Status, ...],
+) -> Entry:
+    for name in ("label", "category"):
+        if row[name] is None:
+            raise InputError(
+                f"it has no {name}; fill it in, or begin a line that is only a remark with '# '", name
+            )
+    category = finder.find(row["category"], None)
+    if isinstance(category, Fault):
+        raise InputError(category.cause, "category")
+    is_stopped = any(status.meaning == STOP for status in statuses)
+    start, room = (None, None) if is_stopped else _start_and_room(problem, kind, row)
+    window = row["not before"], row["not after"]
+    if None not in window and window[1] < window[0]:
+        raise InputError("not after is earlier than not before; swap them", "not after")
+    return Entry(
+        label=row["label"],
+        table=kind,
+        line=line,
+        category=category,
+        start=start,
+        room=room,
+        days=_whole_or_none(row["days"]),
+        fractions=_whole_or_none(row["fractions"]),
+        fractions_per_day=_whole_or_none(row[DAILY]),
+        minutes=row["minutes"],
+        ready=row["ready date"],
+        due=row["due date"],
+        referred=row["referral date"],
+        window=window,
+        statuses=statuses,
+    )
+
+
+def _dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
+    """By column, each row's date, or a fault that names the column."""
+    dates = dict(zip(DATE_COLUMNS, date_columns(table, DATE_COLUMNS, day_first), strict=True))
+    for name, days in dates.items():
+        for index, cell in enumerate(table.cells(name)):
+            if isinstance(days[index], Fault) and days[index].kind != "empty":
+                days[index] = replace(days[index], finding=f"{name} is {brief(text_of(cell))}")
+    return dates
+
+
+def check_row_count(name: object, count: int, kind: str) -> None:
+    """Refuse a table of bookings or referrals, called `name`, that has too many rows."""
+    if count > MAX_ROWS[kind]:
+        cure = "move finished courses to another file" if kind == BOOKED else "give fewer"
+        raise TooLargeError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS[kind]:,}; {cure}", kind)
+
+
+def _check_whole(table: Table) -> None:
+    """Refuse a table of which some rows might be misread or missed."""
+    table.check_widths()
+    check_row_count(table.path, len(table.rows), table.field)
+    if table.continuations:
+        title = table.continuations[0].title
+        raise InputError(
+            f"{table.path}: the list may go on in the sheet {brief(title)}, which has no such header; "
+            "move its rows below the others",
+            table.field,
+        )
+
+
+def _in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, bytes | None]:
+    """A source that can be read, and the content of its file if it has one. None is an empty table."""
+    if source is None or (isinstance(source, list | tuple) and not source):
+        return [dict.fromkeys(("label", "category", "start", "room"), "")], None
+    if not is_source(source):
+        return source, None
+    content, path = read_source(cast(Source, source), MAX_FILE_BYTES, kind)
+    return named_file(content, path), content
+
+
+def read_patient_table(
+    source: TableSource | None,
+    problem: BookingProblem,
+    kind: str,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    chosen: Mapping[str, str] | None = None,
+    statuses: Mapping[str, str] | None = None,
+    ignore_starts: bool = False,
+) -> PatientTable:
+    """Read a table whose `kind` is BOOKED or REFERRALS. No row is left out, so any fault is an error.
+
+    `chosen` has the headings of columns that a person has picked, by the columns' names. `statuses` has the
+    meanings that they gave to statuses. With `ignore_starts`, the referrals' starts and rooms are not read.
+    """
+    meanings = checked_meanings(statuses)
+    columns = patient_columns(len(problem.room)) if kind == BOOKED else _referral_columns(ignore_starts)
+    if chosen is not None:
+        columns = [replace(each, option=each.name, chosen=chosen.get(each.name)) for each in columns]
+    source, content = _in_memory(source, kind)
+    table = read_table(source, columns, sheet, kind)
+    _check_whole(table)
+    table, status_columns = _with_status_columns(_with_room_column(table, problem))
+
+    dates = _dates(table, day_first)
+    values: dict[str, list[Any]] = dict(dates)
+    values |= {name: table.names(name) for name in ("label", "category", "room", *status_columns)}
+    values |= {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
+    values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in WINDOW_COLUMNS}
+
+    flag_places = [
+        place for place in table.other_places() if keyword(table.headings[place]) in _FLAG_HEADINGS
+    ]
+    finder = CategoryFinder(problem)
+    entries = []
+    for index, line in enumerate(table.lines):
+        if table.says_total(index) and isinstance(finder.find(str(values["category"][index]), None), Fault):
+            continue
+        try:
+            row = _plain_values({name: column[index] for name, column in values.items()})
+            status_cells = {name: row[name] for name in status_columns}
+            row_statuses = _row_statuses(status_cells, _implied_statuses(table, index, flag_places), meanings)
+            entries.append(_entry(problem, finder, kind, line, row, row_statuses))
+        except InputError as error:
+            raise table.error(index, str(error), error.field) from None
+    return PatientTable(table, entries, dates, status_columns, content)

@@ -1,0 +1,1 @@
+"""Editing a centre's problem, and keeping its file's comments."""

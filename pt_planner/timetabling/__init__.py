@@ -1,0 +1,1 @@
+"""Giving a day's sessions their times, around one beam."""

@@ -1,0 +1,203 @@
+"""How many minutes a room can be booked for if its days are to end on time, and what that does to waits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from baselines.adapters.environments import read_environment
+from baselines.core.intervals import Estimate, estimate
+from baselines.core.policies import Policy
+from baselines.core.results import Figure, Progress, silent
+from baselines.evaluation.scoring import PolicyLike, resolve
+from baselines.evaluation.simulation import run
+from pt_gym.booking.holidays.public_holidays import holiday_sentences
+from pt_gym.booking.problem import BookingProblem, Room
+from pt_gym.common.argument_checks import usable_cores, whole_number
+from pt_gym.common.errors import InputError
+from pt_gym.core.model import model_for
+from pt_gym.problem_files.loading import ProblemLike
+from pt_planner.booking.book import booking_problem
+
+from .day import check_problem
+from .day_plan import DayPlan, checked_seconds, plan
+from .sampling import sampled_days
+
+SHARE = 95  # percent of days
+DAYS, SECONDS = 100, 0.25
+_STEP = 10  # minutes
+_EPISODES = 200
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Simulated days of a centre whose rooms may be booked for less than their minutes and overtime.
+
+    Attributes:
+        cut: The minutes that are taken off each room: first off its overtime, and then off its regular
+            minutes.
+        minutes: What each room can then be booked for on its longest day, by its name.
+        on_time: The percentage of days that keep every rule, and on which all rooms end in their regular
+            minutes.
+        by_closing: The percentage that keep every rule, if overtime may be used.
+        overtime: The minutes a day past the regular ones, summed over the rooms.
+        beam_use: The percentage of the day that a shared beam is on; NaN without one.
+        sessions: The mean number a day.
+        figures: The waits and the other figures of the bookings under this limit.
+        warnings: Whether demand is then above capacity.
+    """
+
+    cut: int
+    minutes: dict[str, int]
+    on_time: Estimate
+    by_closing: Estimate
+    overtime: Estimate
+    beam_use: Estimate
+    sessions: float
+    figures: tuple[Figure, ...] = field(repr=False)
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Bookable:
+    """What `bookable_minutes` gives. All figures are simulated.
+
+    Attributes:
+        found: The loosest limit at which 95% of the sampled days end on time; or None if none does.
+        found_by_closing: The same for ending by closing time, with overtime.
+        limits: Every limit that was tried, from the problem as given downwards.
+        policy: The name of the rule that booked the days.
+        days: How many were sampled for each limit.
+        warnings: Any doubt about the public holidays.
+        notes: Which public holidays are closed.
+
+    Example:
+        >>> pt_planner.bookable_minutes("booking-tiny", "earliest", days=20).found.minutes
+        {'gantry': 90}
+    """
+
+    found: Limit | None
+    found_by_closing: Limit | None
+    limits: tuple[Limit, ...]
+    policy: str
+    days: int
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def _shorter(room: Room, cut: int) -> dict[str, object]:
+    less = max(cut - room.overtime, 0)
+    minutes = np.maximum(np.array(room.minutes) - less, 0).tolist()
+    return {**dict(room), "minutes": minutes, "overtime": max(room.overtime - cut, 0)}
+
+
+def _percent(flags: list[bool]) -> Estimate:
+    from scipy.stats import binomtest
+
+    low, high = binomtest(sum(flags), len(flags)).proportion_ci(method="wilson")
+    return Estimate(100 * sum(flags) / len(flags), (100 * float(low), 100 * float(high)))
+
+
+def _limit(
+    problem: BookingProblem,
+    rule: Policy,
+    solve: Callable[..., DayPlan],
+    days: int,
+    seed: int,
+    progress: Progress,
+    cut: int,
+) -> Limit | None:
+    """None where the cut leaves a course without a room."""
+    try:
+        tighter = problem.model_copy(update={"room": [_shorter(room, cut) for room in problem.room]})
+    except InputError:
+        return None
+    policy, plans = resolve(rule, read_environment(tighter)), list[DayPlan]()
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        try:
+            for each in pool.map(solve, sampled_days(policy, model_for(problem), days, seed)):
+                progress(f"Timetabling days with {cut} minutes less", len(plans), days)
+                plans.append(each)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    overtime = np.array([sum(room.overtime for room in each.rooms) for each in plans], float)
+    uses = np.array([each.beam_use for each in plans if each.beam_use is not None] or [np.nan])
+    return Limit(
+        cut,
+        {room.name: int(np.max(room.minutes)) + room.overtime for room in tighter.room},
+        _percent([not each.breaches and not over for each, over in zip(plans, overtime, strict=True)]),
+        _percent([not each.breaches for each in plans]),
+        estimate(overtime, 0, reach=_STEP),
+        estimate(uses, 0, 100),
+        float(np.mean([len(each.sessions) for each in plans])),
+        run(policy, _EPISODES, seed, figures=True).figures,
+        model_for(tighter).capacity_warnings(),
+    )
+
+
+def bookable_minutes(
+    problem: ProblemLike,
+    policy: PolicyLike = "protect",
+    *,
+    days: int = DAYS,
+    seconds: float = SECONDS,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Bookable:
+    """Find how far a room can be booked, so that 95% of days end within their regular minutes.
+
+    Booked days are sampled from a simulation and timetabled, under tighter and tighter limits, in steps of
+    ten minutes. The rule is not retuned for them.
+
+    Args:
+        problem: A booking problem: a preset's name, a file, a dict or a problem.
+        policy: The rule that books the days.
+        days: How many to sample for each limit, from 20 to 2,000.
+        seconds: The time limit of each day's search. A short one errs towards fewer bookable minutes.
+        seed: Fixes the days and the search.
+        progress: Called with a task, the work done and its total.
+
+    Returns:
+        That limit, and the days' figures and the patients' waits under each one that was tried.
+
+    Raises:
+        InputError: An argument is wrong, or a key of the timetable can never be kept.
+
+    Example:
+        >>> pt_planner.bookable_minutes("booking-tiny", "earliest", days=20).found.on_time.mean
+        100.0
+    """
+    centre, days, seed = (
+        booking_problem(problem),
+        whole_number("days", days, 20, 2_000),
+        whole_number("seed", seed),
+    )
+    solve = partial(plan, seconds=checked_seconds(seconds), seed=seed, until_on_time=True)
+    check_problem(centre)
+    rule = resolve(policy, read_environment(centre), progress)
+    tried: dict[int, Limit | None] = {}
+    overtime = max(room.overtime for room in centre.room) // _STEP
+    most = overtime + max(int(np.max(room.minutes)) for room in centre.room) // (2 * _STEP)
+
+    def loosest(share: Callable[[Limit], Estimate]) -> Limit | None:
+        def falls_short(steps: int) -> bool:
+            if steps not in tried:
+                tried[steps] = _limit(centre, rule, solve, days, seed, progress, _STEP * steps)
+            return (limit := tried[steps]) is not None and share(limit).mean < SHARE
+
+        low, high, stride = -1, 0, 4
+        while falls_short(high) and high < most:
+            low, high, stride = high, min(max(high, overtime) + stride, most), 2 * stride
+        while high - low > 1 and not falls_short(high):
+            middle = (low + high) // 2
+            low, high = (middle, high) if falls_short(middle) else (low, middle)
+        return None if falls_short(high) else tried[high]
+
+    found, by_closing = loosest(lambda limit: limit.on_time), loosest(lambda limit: limit.by_closing)
+    limits = tuple(limit for steps in sorted(tried) if (limit := tried[steps]))
+    holidays = holiday_sentences(centre.calendar, centre.calendar.first_day, centre.calendar.last_day)
+    return Bookable(found, by_closing, limits, rule.name, days, holidays.warnings, holidays.notes)

@@ -1,0 +1,273 @@
+"""Timetables as iCalendar files (RFC 5545), which update and withdraw the events of earlier files."""
+
+import hashlib
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pt_gym.booking.fields import clock
+from pt_gym.booking.problem import MAX_DAILY_FRACTIONS
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError
+from pt_planner.booking_tables.reading import label_key
+
+from .checker import Session
+from .day_plan import DayPlan
+
+_PRODUCT = "-//pt-gym//timetable//EN"
+_WITHDRAWN = "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
+_LABEL = "X-PT-GYM-LABEL"
+_FRACTION = "X-PT-GYM-FRACTION"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_KEPT = timedelta(30)  # how long a past event stays in a file
+
+
+@dataclass(frozen=True)
+class TreatmentDays:
+    """What the bookings say of the days that a timetable does not cover. Patients go by `patient_key`.
+
+    Attributes:
+        since: The timetable's first day, or the first of the closed days just before it.
+        starts: Each booked patient's earliest start.
+        ahead: Each patient's days of treatment from `since` on.
+    """
+
+    since: date
+    starts: Mapping[str, date]
+    ahead: Mapping[str, frozenset[date]]
+
+
+@dataclass(frozen=True)
+class Event:
+    """A session in a calendar. Two are equal if an import of one would not change the other."""
+
+    label: str
+    fraction: int  # which of the patient's sessions on that day
+    start: datetime  # on the centre's clock
+    end: datetime
+    time_zone: str | None
+    summary: str
+    location: str
+    description: str
+    is_withdrawn: bool = False
+    sequence: int = field(default=0, compare=False)
+    revised: datetime | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RoomCalendar:
+    name: str
+    events: Mapping[str, Event]  # by UID
+
+
+def _as_text(text: str) -> str:
+    """Text with its control characters spelt out, since a calendar may hold none."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def patient_key(label: str) -> str:
+    """What a patient's label in a calendar shares with theirs in a table that a spreadsheet has saved."""
+    return label_key(_as_text(label))
+
+
+def _digest(day: date | None, fraction: int, label: str) -> str:
+    """What a session's UID begins with."""
+    return hashlib.sha256(f"{day} {fraction} {label}".encode()).hexdigest()[:32]
+
+
+def _label_and_fraction_in_version_0_2(component: Any) -> tuple[str, int]:
+    """Files of version 0.2 have the label only in the summary, which is `label (category)`.
+
+    Either may hold brackets of its own, so the label and fraction are those that give the event's UID.
+    """
+    summary = str(component["SUMMARY"])
+    day = component["DTSTART"].dt.date()
+    labels = [summary[: match.start()] for match in re.finditer(r" \(", summary)]
+    for label, fraction in itertools.product(labels, range(1, MAX_DAILY_FRACTIONS + 1)):
+        if component["UID"].startswith(_digest(day, fraction, label)):
+            return label, fraction
+    return summary.rpartition(" (")[0], 1
+
+
+def _read_event(component: Any) -> Event:
+    if _LABEL in component:
+        label = str(component[_LABEL])
+        fraction = int(component[_FRACTION])
+    else:
+        label, fraction = _label_and_fraction_in_version_0_2(component)
+    is_withdrawn = component.get("STATUS") == "CANCELLED"
+    summary = _as_text(component["SUMMARY"])
+    return Event(
+        label=_as_text(label),
+        fraction=fraction,
+        start=component["DTSTART"].dt.replace(tzinfo=None),
+        end=component["DTEND"].dt.replace(tzinfo=None),
+        time_zone=getattr(component["DTSTART"].dt.tzinfo, "key", None),
+        summary=summary.removeprefix(_WITHDRAWN) if is_withdrawn else summary,
+        location=_as_text(component["LOCATION"]),
+        description=_as_text(component["DESCRIPTION"]),
+        is_withdrawn=is_withdrawn,
+        sequence=int(component.get("SEQUENCE", 0)),
+        revised=component["DTSTAMP"].dt,
+    )
+
+
+def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
+    """A file that `room_calendars` wrote; or None if it is another program's."""
+    import icalendar
+
+    if f"PRODID:{_PRODUCT}".encode() not in content:
+        return None
+    try:
+        calendar = icalendar.Calendar.from_ical(content)
+        events = {str(each["UID"]): _read_event(each) for each in calendar.walk("VEVENT")}
+        return RoomCalendar(_as_text(str(calendar["X-WR-CALNAME"])), events)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the earlier calendar {source} is damaged ({brief(str(error))}), so its sessions cannot be "
+            "updated or withdrawn; restore it, or delete it and the events that were imported from it",
+            "earlier",
+        ) from None
+
+
+def _event(session: Session, time_zone: str | None) -> Event:
+    assert session.date is not None
+    midnight = datetime.combine(session.date, time())
+    return Event(
+        label=_as_text(session.label),
+        fraction=session.fraction,
+        start=midnight + timedelta(minutes=session.enters),
+        end=midnight + timedelta(minutes=session.leaves),
+        time_zone=time_zone,
+        summary=_as_text(f"{session.label} ({session.category})"),
+        location=_as_text(session.room),
+        description=f"Beam from {clock(session.beam_on)} to {clock(session.beam_off)}",
+    )
+
+
+def _uids(session: Session) -> Iterator[str]:
+    """A session's UID in its first room, and then those for any rooms that it moves to.
+
+    Withdrawing it from one room thus leaves it in the other, even if both files go into one calendar.
+    """
+    digest = _digest(session.date, session.fraction, session.label)
+    yield f"{digest}@pt-gym"
+    for move in itertools.count(1):
+        yield f"{digest}-{move}@pt-gym"
+
+
+def _identity(event: Event) -> tuple[date, int, str]:
+    """What two versions of one session share, however its time or the spelling of its label has changed."""
+    return event.start.date(), event.fraction, patient_key(event.label)
+
+
+def _still_stands(event: Event, booked: TreatmentDays | None, days: Sequence[DayPlan]) -> bool:
+    """Whether an earlier event is to be left as it is, given that the timetable has no session for it."""
+    day = event.start.date()
+    if booked is None:
+        return all(day != each.date for each in days)
+    patient = patient_key(event.label)
+    if day > (days[-1].date or day):
+        return day in booked.ahead.get(patient, ())
+    if day >= booked.since:
+        return False
+    # A patient who has finished or stopped since may have been treated then. One who starts later was not.
+    return patient not in booked.starts or booked.starts[patient] <= day
+
+
+def _revision(event: Event, earlier: Event | None, now: datetime) -> Event:
+    if earlier is None:
+        return replace(event, revised=now)
+    if event == earlier:
+        return earlier
+    return replace(event, sequence=earlier.sequence + 1, revised=now)
+
+
+def _component(uid: str, event: Event) -> Any:
+    import icalendar
+
+    zone = ZoneInfo(event.time_zone) if event.time_zone else None
+    component = icalendar.Event()
+    component.add("uid", uid)
+    component.add("dtstamp", event.revised)
+    component.add("sequence", event.sequence)
+    component.add("dtstart", event.start.replace(tzinfo=zone))
+    component.add("dtend", event.end.replace(tzinfo=zone))
+    component.add("summary", _WITHDRAWN + event.summary if event.is_withdrawn else event.summary)
+    component.add("location", event.location)
+    component.add("description", event.description)
+    component.add("status", "CANCELLED" if event.is_withdrawn else "CONFIRMED")
+    component.add(_LABEL, icalendar.vText(event.label), parameters={"VALUE": "TEXT"})
+    component.add(_FRACTION, str(event.fraction))
+    return component
+
+
+def _no_sessions(name: str, now: datetime) -> Any:
+    """A file must hold a component. This one is a list of no busy times, which puts nothing in a diary."""
+    import icalendar
+
+    component = icalendar.FreeBusy()
+    component.add("uid", f"{hashlib.sha256(name.encode()).hexdigest()[:32]}-free@pt-gym")
+    component.add("dtstamp", now)
+    component.add("comment", f"{name} has no sessions.")
+    return component
+
+
+def _file(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes:
+    import icalendar
+
+    file = icalendar.Calendar()
+    file.add("prodid", _PRODUCT)
+    file.add("version", "2.0")
+    file.add("x-wr-calname", icalendar.vText(calendar.name))
+    events = sorted(calendar.events.items(), key=lambda item: item[1].start)
+    if not events:
+        file.add_component(_no_sessions(calendar.name, now))
+    elif time_zone not in (None, "UTC"):
+        first = date(events[0][1].start.year - 1, 1, 1)
+        after = date(events[-1][1].start.year + 2, 1, 1)
+        file.add_component(icalendar.Timezone.from_tzinfo(ZoneInfo(time_zone), time_zone, first, after))
+    for uid, event in events:
+        file.add_component(_component(uid, event))
+    return file.to_ical()
+
+
+def room_calendars(
+    days: Sequence[DayPlan],
+    time_zone: str | None,
+    booked: TreatmentDays | None,
+    earlier: Mapping[str, RoomCalendar],
+) -> dict[str, bytes]:
+    """Each room's file, and then one for each earlier calendar that is no room's any more."""
+    now = datetime.now(UTC).replace(microsecond=0)
+    oldest = min(days[0].date or now.date(), now.date()) - _KEPT
+    rooms = [room.name for room in days[0].rooms]
+    before = {key: earlier[key].events if key in earlier else {} for key in (*rooms, *earlier)}
+    taken = {uid for events in before.values() for uid in events}
+
+    wanted: dict[str, dict[str, Event]] = {key: {} for key in before}
+    for key, events in before.items():
+        for uid, event in events.items():
+            if event.start.date() >= oldest:
+                is_withdrawn = event.is_withdrawn or not _still_stands(event, booked, days)
+                wanted[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
+    earlier_uids = {
+        (key, _identity(event)): uid for key, events in before.items() for uid, event in events.items()
+    }
+    for day in days:
+        for session in day.sessions:
+            event = _event(session, time_zone)
+            new_uid = next(each for each in _uids(session) if each not in taken)
+            uid = earlier_uids.pop((session.room, _identity(event)), new_uid)
+            wanted[session.room][uid] = event
+
+    files = {}
+    for key, events in wanted.items():
+        name = _as_text(key) if key in rooms else earlier[key].name
+        revised = {uid: _revision(event, before[key].get(uid), now) for uid, event in events.items()}
+        files[key] = _file(RoomCalendar(name, revised), time_zone, now)
+    return files

@@ -1,0 +1,121 @@
+"""`pt-gym what-if`: the same centre with some fields changed."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...render.terminal import note, progress_bar, show, show_json
+from ..options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
+from ..outputs import check_outputs, written_first
+
+
+def _changes(entries: list[str]) -> dict[str, list[str]]:
+    from pt_gym.common.errors import InputError
+
+    changes: dict[str, list[str]] = {}
+    for entry in entries:
+        key, _, values = (part.strip() for part in entry.rpartition("="))
+        if not key or key in changes:
+            raise InputError(
+                f"--set is {entry!r}; give each key once, as KEY=V1,V2, such as resources.slots=3,4",
+                "changes",
+            )
+        changes[key] = [value.strip() for value in values.split(",")]
+    return changes
+
+
+def _at_the_colon(entry: str) -> tuple[str, str, str]:
+    """A name may hold a time, such as 20:00."""
+    return entry.partition(": " if ": " in entry.partition("=")[0] else ":")
+
+
+def _cases(entries: list[str]) -> dict[str, dict[str, str]]:
+    from pt_gym.common.errors import InputError
+
+    cases: dict[str, dict[str, str]] = {}
+    for entry in entries:
+        name, _, rest = (part.strip() for part in _at_the_colon(entry))
+        # A comma that has no = before it is part of a category's name.
+        parts = [each.rpartition("=") for each in re.findall(r"([^=]*=[^,;]*|.+)[,;]?", rest)]
+        settings = {key.strip(): value.strip() for key, _, value in parts}
+        if not name or name in cases or not parts or "" in settings or len(settings) < len(parts):
+            raise InputError(
+                f"--case is {entry!r}; give a new name, a colon, and each key once with one value, such as "
+                '"Busier: arrival_rate=1.08x, room.minutes=1.1x"',
+                "cases",
+            )
+        cases[name] = settings
+    return cases
+
+
+def what_if(
+    source: ProblemArgument,
+    change: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=V1,V2",
+            help="Numbers, or factors such as 2x, for a key such as resources.slots, "
+            "category.cns.arrival_rate, penalty or costs. Several keys give every combination.",
+        ),
+    ] = None,
+    case: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar='"NAME: KEY=V, KEY=V"',
+            help='A case that changes several keys at once, such as "Saturdays: open.sat=1x, '
+            'arrival_rate=1.08x".',
+        ),
+    ] = None,
+    find: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY",
+            help="Find the least value of a key, such as room.minutes, that meets every target.",
+        ),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P", help=POLICY_HELP, show_default="optimal; if too large, reserve, protect or myopic"
+        ),
+    ] = None,
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder for the report, a workbook and CSV files.")
+    ] = None,
+    limit: Limits = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Compare changes to a centre on the same referrals, or find the capacity that its targets need."""
+    import pt_planner
+    from pt_gym.common.errors import InputError
+
+    from ...views.what_if import report as what_if_report
+    from ...views.what_if import summary as view
+    from ..policies import PolicyChooser
+
+    if not (change or case or find):
+        raise InputError(
+            'nothing is asked; give --set KEY=V1,V2, --case "NAME: KEY=V, KEY=V" or --find KEY', "changes"
+        )
+    changes, cases = _changes(change or []), _cases(case or [])
+    problem = read_problem(source, limit)
+    if out:
+        check_outputs([out / name for name in what_if_report.NAMES], force)
+    with PolicyChooser(problem) as chooser, progress_bar() as progress:
+        rule = None if policy is None else chooser.ready(policy)
+        study = pt_planner.what_if(
+            problem, changes, rule, episodes, seed, cases=cases, find=find, progress=progress
+        )
+    with written_first(out, what_if_report.files(study) if out else {}):
+        if as_json:
+            show_json(view.as_json(study))
+        else:
+            show(view.summary(study))
+    if not out and not as_json:
+        note("Add --out DIR for the report, which has the plots and each category's figures.")

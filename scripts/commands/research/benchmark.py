@@ -1,0 +1,60 @@
+"""`pt-gym benchmark`: problems × algorithms × seeds."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...render.terminal import note, progress_bar, show, show_json, user_output_aside
+from ..options import AsJson
+from ..outputs import check_outputs, write_outputs
+
+
+def benchmark(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")],
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY]", help="A TOML study file; without one, a small study.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Runs at a time.", show_default="one per core or Dask thread"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    as_json: AsJson = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace another study's report in DIR.")] = False,
+) -> None:
+    """Run a study of problems × algorithms × seeds. Run it again to finish what is missing."""
+    from agents.studies import load_study
+    from agents.studies.running import held_study
+    from agents.studies.store import PLAN_FILE
+
+    from ...views.research import study as view
+    from ...views.research import study_report
+
+    with user_output_aside():
+        loaded = load_study(study)
+    # In a study's own folder these files follow from its runs, and `held_study` checks that it is this study.
+    check_outputs([out / name for name in study_report.NAMES], force or (out / PLAN_FILE).exists())
+    with ExitStack() as stack:
+        try:
+            with progress_bar() as progress:
+                results = stack.enter_context(held_study(loaded, out, workers, scheduler, force, progress))
+        except KeyboardInterrupt:
+            note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
+            raise typer.Exit(130) from None
+        if results.reused:
+            note(f"Reused {results.reused} of {len(results.plan.recipes)} runs from {out}")
+
+        summary = results.summary()
+        write_outputs(out, study_report.files(results, summary))
+    if as_json:
+        show_json(summary)
+    else:
+        show(view.overview(summary))
+    for line in view.warnings(summary):
+        note(line)
+    if summary["failures"]:
+        raise typer.Exit(1)

@@ -1,0 +1,57 @@
+"""A back-test's plots, as PNG."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from pt_planner import BackTest
+
+from ...render.formats import visible
+from ..plot_style import COLOURS, GREY, drawing, png
+
+_MOST_PANELS = 12
+
+
+def _three(axes: Any, dates: Any, real: Any, model: Any, naive: float, marker: str) -> None:
+    axes.plot(dates, real, color="black", marker=marker, markersize=4, label="real")
+    axes.plot(dates, model, color=COLOURS[0], marker=marker and "s", markersize=4, label="model")
+    axes.axhline(naive, color=GREY, linestyle="--", label="naive")
+    axes.set_ylim(0, 1.1 * np.nanmax([*real, *model, naive, 1]))
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def waits(result: BackTest) -> bytes:
+    shown = sorted(result.categories, key=lambda each: -each.referrals)[:_MOST_PANELS]
+    shown = [each for each in result.categories if each in shown]
+    columns = min(len(shown), 2 if len(shown) == 4 else 3)
+    rows = -(-len(shown) // columns)
+    with drawing(10, 0.5 + 2.4 * rows) as figure:
+        panels = figure.subplots(rows, columns, squeeze=False).ravel()
+        for axes, category in zip(panels, shown, strict=False):
+            months = [each for each in result.months if each.name == category.name]
+            dates = np.array([each.month for each in months], "datetime64[M]").astype("datetime64[D]")
+            _three(
+                axes,
+                dates,
+                [each.real_wait for each in months],
+                [each.model_wait for each in months],
+                category.naive_wait,
+                "o",
+            )
+            axes.set(title=textwrap.fill(visible(category.name), 34), ylabel="calendar days")
+        for axes in panels[len(shown) :]:
+            axes.set_visible(False)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        return png(figure)
+
+
+def load(result: BackTest) -> bytes:
+    with drawing(10, 3.2) as figure:
+        axes, daily = figure.subplots(), result.load
+        _three(axes, daily.dates, daily.real, daily.model, daily.naive, "")
+        axes.set_ylabel("minutes a day")
+        figure.legend(loc="outside upper center", ncols=3)
+        return png(figure)

@@ -1,0 +1,158 @@
+"""A fit in sentences and tables, which the screen and the report share, and as JSON."""
+
+from collections import defaultdict
+from dataclasses import asdict, replace
+from itertools import groupby
+from typing import Any
+
+from pt_gym.clinic.fitting import BAND, Fit
+from pt_gym.logs.referrals import ReferralLog
+
+from ...render.document import Cell, Document, Number, Space, Table
+from ...render.formats import number
+
+CAUSES_ON_SCREEN = 30
+
+
+def title(fit: Fit) -> str:
+    return f"A clinic fitted to {fit.log.path.name}"
+
+
+def doubts(fit: Fit) -> list[str]:
+    return [f"IN DOUBT: {doubt}" for doubt in fit.doubts]
+
+
+def source(fit: Fit) -> str:
+    log = fit.log
+    columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.columns.items())
+    return (
+        f"{len(log.day):,} referrals in {log.working_days:,} working days, from {log.first_day} to "
+        f"{log.last_day}. Read {columns}."
+    )
+
+
+def categories(fit: Fit) -> Table:
+    resources = list(fit.problem.resources)
+    rows: list[list[Cell]] = [
+        [
+            category.name,
+            Number(category.arrival_rate, 3),
+            category.days,
+            Number(category.fractions_per_day),
+            Number(100 * category.mix, 1, "%"),
+            *(Number(category.uses[resource], 1) for resource in resources),
+        ]
+        for category in fit.problem.categories
+    ]
+    header = ["category", "referrals a day", "days", "fractions a day", "mix"]
+    return Table("Fitted categories", [*header, *(f"{resource} a day" for resource in resources)], rows)
+
+
+def checks(fit: Fit) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            check.name,
+            Number(check.referrals, 0),
+            Number(check.variance_over_mean),
+            Number(check.mean_days, 1),
+            f"{check.days_percentiles[1]} to {check.days_percentiles[3]}",
+            Number(check.log_workload, 1),
+            Number(check.fitted_workload, 1),
+        ]
+        for check in fit.checks
+    ]
+    header = [
+        "category",
+        "referrals",
+        "variance / mean",
+        "mean days",
+        "middle 80%",
+        "log's load",
+        "fitted load",
+    ]
+    return Table(
+        f"Against the log (load in {fit.workload_unit} a day; Poisson has variance / mean 1)", header, rows
+    )
+
+
+def verdicts(fit: Fit) -> list[str]:
+    outside = sum(week.outside for week in fit.weeks)
+    return [
+        f"Workload: {fit.fitted_workload:,.1f} {fit.workload_unit} a day, against the log's "
+        f"{fit.log_workload:,.1f} ({fit.fitted_workload / fit.log_workload - 1:+z.1%}).",
+        f"Weeks outside the {BAND:.0%} Poisson band: {outside} of {len(fit.weeks)}, where chance gives up to "
+        f"{(1 - BAND) * len(fit.weeks):.1f} on average.",
+        f"Variance over mean of all referrals per day: {number(fit.variance_over_mean)}.",
+    ]
+
+
+def assumptions(fit: Fit) -> Table:
+    rows = []
+    for entry in fit.assumptions:
+        value: str = entry.rule
+        if not entry.categories:
+            value = f"{fit.problem.resources[entry.field.rpartition('.')[2]]:,g}: {value}"
+        elif len(entry.categories) < len(fit.checks):
+            value += f", for {', '.join(entry.categories)}"
+        rows.append([entry.field, value, entry.flag])
+    return Table("ASSUMED: illustrative values, not from the log", ["field", "value", "set it with"], rows)
+
+
+def _ranges(lines: list[int]) -> str:
+    runs = ([line for _, line in run] for _, run in groupby(enumerate(lines), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def left_out(log: ReferralLog) -> Table:
+    lines = defaultdict(list)
+    for row in log.left_out:
+        lines[row.cause].append(row.line)
+    rows = [(cause, len(numbers), _ranges(numbers)) for cause, numbers in lines.items()]
+    return Table(f"Rows left out: {len(log.left_out):,}", ["cause", "rows", "lines"], rows)
+
+
+def add_left_out(document: Document, log: ReferralLog) -> None:
+    causes = left_out(log)
+    if causes.rows:
+        document.add(replace(causes, rows=causes.rows[:CAUSES_ON_SCREEN]))
+    if (others := len(causes.rows) - CAUSES_ON_SCREEN) > 0:
+        document.paragraph(f"--json lists the other {others:,} causes too.")
+        document.add(Space())
+
+
+def summary(fit: Fit) -> Document:
+    document = Document(title(fit))
+    for text in (*doubts(fit), source(fit)):
+        document.paragraph(text)
+        document.add(Space())
+    document.add(categories(fit), checks(fit))
+    document.paragraphs(verdicts(fit))
+    document.add(Space())
+    if fit.assumptions:
+        document.add(assumptions(fit))
+    add_left_out(document, fit.log)
+    document.bullets(fit.remarks)
+    return document
+
+
+def as_json(fit: Fit) -> dict[str, Any]:
+    log = fit.log
+    return {
+        "doubts": fit.doubts,
+        "columns": log.columns,
+        "referrals": len(log.day),
+        "first_day": log.first_day,
+        "last_day": log.last_day,
+        "working_days": log.working_days,
+        "resources": fit.problem.resources,
+        "categories": [
+            category.model_dump() | asdict(check)
+            for category, check in zip(fit.problem.categories, fit.checks, strict=True)
+        ],
+        "workload": {"unit": fit.workload_unit, "log": fit.log_workload, "fitted": fit.fitted_workload},
+        "variance_over_mean": fit.variance_over_mean,
+        "weeks": [asdict(week) | {"outside": week.outside} for week in fit.weeks],
+        "assumed": [asdict(entry) for entry in fit.assumptions],
+        "left_out": [asdict(row) for row in log.left_out],
+        "notes": fit.notes,
+    }

@@ -1,0 +1,82 @@
+"""A comparison's plots, as PNG."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from agents.agent import GapPoint
+from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.losses import Losses
+from pt_gym.problem_files.problem import Problem
+
+from ...render.formats import visible
+from ..plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
+
+_SMALLEST_GAP = 1e-3
+
+
+def policies(problem: Problem, table: Comparison) -> bytes:
+    with drawing(8, 1.6 + 0.42 * len(table)) as figure:
+        axes, places = figure.subplots(), np.arange(len(table))
+        axes.barh(
+            places,
+            [row.mean for row in table],
+            0.6,
+            xerr=error_bars(table),
+            color=COLOURS[5],
+            label="simulated, 95% interval",
+        )
+        if exact := [(row.value, place) for place, row in enumerate(table) if row.value is not None]:
+            axes.plot(*zip(*exact, strict=True), "D", color=COLOURS[1], markersize=5, label="exact")
+        for bound in table.bounds:
+            axes.axvline(bound.value, color=GREY, linestyle="--", label=f"{bound.method} upper bound")
+        labels = [
+            visible(row.name)
+            + ("" if row.gap is None else f" ({'estimated ' * bool(row.gap_interval)}gap {row.gap:.3f}%)")
+            for row in table
+        ]
+        axes.set_yticks(places, labels)
+        axes.invert_yaxis()
+        axes.set(xlabel=table.criterion, title=visible(problem.name))
+        figure.legend(loc="outside lower center", ncols=3)
+        return png(figure)
+
+
+def learning_curves(table: Comparison, curves: Mapping[str, Sequence[GapPoint]]) -> bytes:
+    with drawing() as figure:
+        axes = figure.subplots()
+        for index, (name, curve) in enumerate(curves.items()):
+            steps, gaps = zip(*curve, strict=True)
+            axes.plot(
+                steps, np.maximum(gaps, _SMALLEST_GAP), marker=MARKERS[index % 8], label=f" {visible(name)}"
+            )
+        references = [row for row in table if row.name not in curves and row.gap]
+        for index, row in enumerate(references, len(curves)):
+            gap = max(row.gap or 0, _SMALLEST_GAP)
+            axes.axhline(
+                gap,
+                color=COLOURS[index % 8],
+                linestyle=("--", ":", "-.")[index % 3],
+                label=f" {visible(row.name)}",
+            )
+        log_scale(axes.yaxis)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.set(xlabel="training steps", ylabel=f"exact gap, % (drawn no lower than {_SMALLEST_GAP})")
+        figure.legend(loc="outside right upper")
+        return png(figure)
+
+
+def losses_by_occupancy(table: Comparison, losses: Mapping[str, Losses]) -> bytes:
+    columns = min(len(losses), 3)
+    rows = -(-len(losses) // columns)
+    with drawing(1.5 + 3 * columns, 0.8 + 2.4 * rows) as figure:
+        for place, (name, traced) in enumerate(losses.items(), 1):
+            axes = figure.add_subplot(rows, columns, place)
+            axes.bar(range(len(traced.by_occupancy)), traced.by_occupancy)
+            axes.locator_params(axis="x", integer=True)
+            axes.set_title(
+                f"{visible(name)}: {traced.total:.3g} ({'exact' if traced.exact else 'simulated'})"
+            )
+        figure.supxlabel("patients in treatment when the choice is made", size=10)
+        figure.supylabel(f"{table.criterion} lost", size=10)
+        return png(figure)

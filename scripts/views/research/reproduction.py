@@ -1,0 +1,252 @@
+"""A reproduction as a report, a summary, and tables for programs to read."""
+
+import os
+import platform
+from collections.abc import Mapping, Sequence
+
+from baselines.admission.reproduction import TABLES, Reproduction
+from baselines.admission.reproduction.grid import LARGE_PENALTY, distinct, where
+from baselines.admission.reproduction.states import PENALTIES, SELECTED, Row
+from baselines.admission.reproduction.verdicts import Tables
+from baselines.core.results import Progress, silent
+from pt_gym.admission.paper_instances import paper_problem, published
+
+from ...render.document import Cell, Document, Files, Number, Table
+from ...render.formats import number
+from .reproduction_plots import NAMES, PLOTS
+
+REPORT = "report.html"
+FILE_NAMES = (REPORT, *(f"{name}.csv" for name in ("verdicts", *TABLES)), *(f"{name}.png" for name in PLOTS))
+
+Pictures = Mapping[str, bytes]
+_READINGS = {
+    "aggregate": "aggregate",
+    "first": "aggregate, first ties",
+    "zero": "aggregate, first ties, overflow earns 0",
+    "occupancy": "aggregate-occupancy",
+    "occupancy_first": "aggregate-occupancy, first ties",
+}
+_OTHER_HARDWARE = (
+    "Published times are from other hardware and software, so a ratio is not a like-for-like speed-up."
+)
+
+
+def verdicts_table(caption: str, result: Reproduction) -> Table:
+    return Table(caption, ("item", "verdict", "why"), result.verdicts)
+
+
+def files(result: Reproduction, progress: Progress = silent) -> Files:
+    pictures: dict[str, bytes] = {}
+    for name, draw in PLOTS.items():
+        progress("Drawing", len(pictures), len(PLOTS))
+        pictures[name] = draw(result.tables)
+    return {
+        "verdicts.csv": verdicts_table("", result),
+        **{f"{name}.csv": Table.from_records(rows) for name, rows in result.tables.items()},
+        **{f"{name}.png": picture for name, picture in pictures.items()},
+        REPORT: reproduction_report(result, pictures),
+    }
+
+
+def reproduction_report(result: Reproduction, pictures: Pictures) -> Document:
+    report, tables, problem = Document("The paper, reproduced"), result.tables, paper_problem()
+    report.paragraph(f"pt-gym's results beside those of {published()['source']}.")
+    report.add(verdicts_table("Each verdict is computed from the results below.", result))
+    report.heading("How to read this")
+    report.bullets(
+        [
+            "Every value and score is exact; nothing is simulated. Times are measured once, on this machine.",
+            f"The paper states no discount and no fill reward. We use {problem.discount:g} and "
+            f"{problem.fill_reward:g}, chosen because they give its Table 2 and Table 10, so those two "
+            "matches are a calibration as well as a check.",
+            "An instance such as k10-q6-p2 has 10 categories (K), capacity 6 and penalty type 2.",
+            "A census counts the patients of each category. Fill stands for all admissions that reach "
+            "capacity.",
+            "Gap: how far a policy's mean value over the start states falls below the optimal one, in "
+            "percent.",
+            "APD: the mean over all states of the percentage difference from the optimal value. MAP: the "
+            "percentage of states in which the policy's action is optimal.",
+            "aggregate is the paper's: one cluster per largest category. aggregate-occupancy is ours: it "
+            "splits each cluster by occupancy.",
+            f"Ties for the largest category are drawn with seed {result.seeds[0]}. Ranges and bands cover "
+            f"seeds {result.seeds[0]} to {result.seeds[-1]}.",
+        ]
+    )
+    for section in (_example, _grid, _claims, _selected, _large):
+        section(report, tables, pictures)
+    report.paragraph(
+        f"Computed in {result.seconds:.0f} s on {platform.system()} {platform.machine()} with "
+        f"{os.cpu_count()} cores, using one, under Python {platform.python_version()}."
+    )
+    return report
+
+
+def _ranks(report: Document, caption: str, rows: Sequence[Row]) -> None:
+    keys = [key for key in ("penalty", "state", "rank") if key in rows[0]]
+    report.table(
+        caption,
+        (*keys, "our action", "value", "published action", "its value here", "holds the rank"),
+        (
+            (
+                *(row[key] for key in keys),
+                row["action"],
+                Number(row["value"], 3),
+                row["published"],
+                Number(row["value_of_published"], 3),
+                "yes" if row["matches"] else "no: a repeat" if row["repeated"] else "no",
+            )
+            for row in rows
+        ),
+    )
+
+
+def _example(report: Document, tables: Tables, pictures: Pictures) -> None:
+    report.heading("The example: two categories, capacity 4")
+    report.plot(
+        "Figure 3. Each census and its actions. An empty cell would reach capacity, which fill stands for. "
+        "The last state, full, has no decision.",
+        pictures["figure_3"],
+    )
+    report.plot("Figure 4. Transition probabilities, rounded to two decimals.", pictures["figure_4"])
+    report.plot(
+        "Figure 5. Value iteration from 0. Censuses with equal curves share one.", pictures["figure_5"]
+    )
+    _ranks(
+        report,
+        "Table 2. The best actions of each census. Actions can tie, so a published action holds its rank if "
+        "it has that rank's value.",
+        tables["table_2"],
+    )
+
+
+def _worst(row: Row) -> str:
+    digits = 1 if row["measure"] == "map" else 2
+    cell = f"{number(row['worst'], digits)} on {row['problem']}"
+    if row["lowest"] is None:
+        return cell
+    return f"{cell} (seeds: {number(row['lowest'], digits)} to {number(row['highest'], digits)})"
+
+
+def _grid(report: Document, tables: Tables, pictures: Pictures) -> None:
+    report.heading(f"The aggregates on the grid of {len(tables['grid'])} instances (Figures 6-16)")
+    report.paragraph(
+        "The paper gives these results as plots, so we compare with the worst cases that it states. "
+        "In the line plots, a band is the range over the tie seeds."
+    )
+    report.plot("APD of each instance; lower is better.", pictures["grid_apd"])
+    report.plot("MAP of each instance; higher is better.", pictures["grid_map"])
+    report.plot(
+        "APD and MAP by penalty, capacity and number of categories. A box holds the middle half of the "
+        "instances, and its black line is their median.",
+        pictures["grid_box_plots"],
+    )
+    report.plot(
+        "The gap, which the paper does not report. It can far exceed APD: most states are nearly full, and "
+        "APD counts each state once, whereas the start gives each occupancy the same weight.",
+        pictures["grid_gap"],
+    )
+    rows: list[list[Cell]] = []
+    for penalty in PENALTIES:
+        cases = where(tables["worst_cases"], penalty=penalty)
+        theirs = [Number(row["published"], 1) for row in where(cases, policy="aggregate")]
+        rows.append([penalty, "published", *theirs])
+        rows += [[penalty, name, *map(_worst, where(cases, policy=key))] for key, name in _READINGS.items()]
+    measures = [
+        name if name == "gap" else name.upper() for name in distinct(tables["worst_cases"], "measure")
+    ]
+    report.table("Worst cases, in percent.", ("penalty", "policy", *measures), rows)
+    report.plot(
+        "The spread over tie seeds: each seed's worst gap on the grid. The two scales differ.",
+        pictures["tie_seeds"],
+    )
+
+
+def _claims(report: Document, tables: Tables, pictures: Pictures) -> None:
+    report.heading("The paper's two claims")
+    report.paragraph(
+        "APD and MAP count as improving with K if both are better at the largest K than at the smallest, and "
+        "at most of the steps between. Most matches count as fills if that holds on every instance."
+    )
+    columns = {
+        "apd": "APD",
+        "map": "MAP",
+        "fill_matches": "matches where fill is best",
+        "other_map": "MAP where it is not",
+        "gap": "gap",
+    }
+    report.table(
+        "The paper's aggregate, in percent: means over capacities, penalties and tie seeds.",
+        ("categories (K)", *columns.values()),
+        ((row["categories"], *(Number(row[key]) for key in columns)) for row in tables["by_categories"]),
+    )
+    report.plot("MAP over the censuses in which fill is not optimal.", pictures["grid_other_map"])
+
+
+def _selected(report: Document, tables: Tables, pictures: Pictures) -> None:
+    report.heading("Three selected states: {} categories, capacity {}".format(*SELECTED))
+    _ranks(report, "Table 10, exact.", tables["table_10"])
+    _ranks(
+        report,
+        "Table 10, aggregate: the actions of each state's cluster, with the aggregate's own values. An "
+        "action that does not fit the state acts as a fill.",
+        tables["table_10_aggregate"],
+    )
+    for penalty in PENALTIES:
+        report.plot(
+            f"Figures 17-19, penalty {penalty}: value iteration. An aggregate's curve is its "
+            "own estimate for the state's cluster, so it can lie above the optimal value.",
+            pictures[f"figures_17_19_p{penalty}"],
+        )
+
+
+def _seconds(value: float | None) -> Number:
+    return Number(value, 4 if value is None or value < 0.01 else 3 if value < 100 else 0)
+
+
+def _time_table(report: Document, name: str, rows: Sequence[Row]) -> None:
+    def pair(row: Row, prefix: str) -> str:
+        setup, solve = row[f"{prefix}_setup_s"], row[f"{prefix}_solve_s"]
+        return "not solved" if solve is None else f"{_seconds(setup)} + {_seconds(solve)}"
+
+    pairs = {"published_exact": "exact, published", "published_aggregate": "aggregate, published"} | NAMES
+    report.table(
+        f"{name}: seconds, as set-up + solve. {_OTHER_HARDWARE}",
+        ("problem", "states", "exact, one pass", "exact, value iteration", *pairs.values()),
+        (
+            (
+                row["problem"],
+                Number(row["states"], 0),
+                _seconds(row["exact_s"]),
+                _seconds(row["value_iteration_s"]),
+                *(pair(row, prefix) for prefix in pairs),
+            )
+            for row in rows
+        ),
+    )
+
+
+def _large(report: Document, tables: Tables, pictures: Pictures) -> None:
+    report.heading("The large instances, and times (Tables 9 and 11)")
+    scored = [(prefix, measure) for prefix in NAMES for measure in ("gap", "APD", "MAP")]
+    report.table(
+        f"Table 9's instances under penalty {LARGE_PENALTY} (our choice), all solved exactly. Scores are in "
+        "percent.",
+        ("problem", "optimal value", *(f"{NAMES[prefix]} {name}" for prefix, name in scored), "myopic gap"),
+        (
+            (
+                row["problem"],
+                Number(row["optimal_value"]),
+                *(Number(row[f"{prefix}_{name.lower()}"]) for prefix, name in scored),
+                Number(row["myopic_gap"], 4),
+            )
+            for row in tables["table_9"]
+        ),
+    )
+    report.paragraph(
+        "pt-gym builds no transition matrix. So its exact times include their set-up, and an aggregate's "
+        "set-up only forms the clusters; the sums that the paper stores are part of each sweep. Compiling "
+        "is left out."
+    )
+    report.plot(f"Set-up and solve time by size. {_OTHER_HARDWARE}", pictures["times"])
+    _time_table(report, "Table 9", tables["table_9"])
+    _time_table(report, "Table 11", tables["grid"])

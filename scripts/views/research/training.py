@@ -1,0 +1,32 @@
+"""An agent that has been trained and saved. `remark` says why it has no exact score."""
+
+from pathlib import Path
+from typing import Any
+
+from agents import Agent
+from baselines import Score, Simulation
+from pt_gym.common.argument_checks import counted
+
+from ...render.document import Document
+from ...render.formats import number, plus_minus
+
+
+def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> dict[str, Any]:
+    """An estimated gap has an interval, and no value."""
+    run = {"problem": agent.problem.name, "algo": agent.algo, "steps": agent.steps, "seed": agent.seed}
+    figures = {key: getattr(score, key, None) for key in ("value", "gap", "gap_interval")}
+    return run | {"path": path, **figures, "remark": remark}
+
+
+def summary(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> Document:
+    document = Document(f"{agent.algo} on {agent.problem.name}")
+    document.paragraph(
+        f"Trained {document.title} for {counted(agent.steps, 'step')}, and saved it as {path}."
+    )
+    if isinstance(score, Score):
+        document.paragraph(f"Exact value {number(score.value, 3)}, exact gap {number(score.gap, 3, '%')}.")
+    elif score:
+        document.paragraph(f"Estimated gap, in percent: {plus_minus(score.gap, score.gap_interval)}.")
+    if remark:
+        document.paragraph(remark)
+    return document

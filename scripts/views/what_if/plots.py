@@ -1,0 +1,87 @@
+"""A what-if's plots, as PNG."""
+
+import textwrap
+
+import numpy as np
+
+from baselines.core.results import Figure
+from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
+from pt_planner import WhatIf
+
+from ...render.formats import visible
+from ..plot_style import COLOURS, MARKERS, drawing, error_bars, png
+from .sentences import central
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(visible(text), width, max_lines=3, placeholder="…")
+
+
+def _labels(study: WhatIf) -> list[str]:
+    return [_wrapped(f"{place}. {case.name}", 38) for place, case in enumerate(study.cases, 1)]
+
+
+def centre(study: WhatIf) -> bytes:
+    by_case = [{each.figure.key: each.figure for each in central(case)} for case in study.cases]
+    keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)] or [
+        *by_case[0]
+    ]
+    labels = _labels(study)
+    lines = max(label.count("\n") for label in labels) + 1
+    with drawing(9, 1.1 + (0.14 + 0.17 * lines) * len(labels)) as figure:
+        panels = figure.subplots(1, len(keys), sharey=True, squeeze=False)[0]
+        for axes, key in zip(panels, keys, strict=True):
+            series = {place: row[key] for place, row in enumerate(by_case) if key in row}
+            means = [each.mean for each in series.values()]
+            axes.errorbar(means, list(series), xerr=error_bars(series.values()), fmt="o")
+            axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(len(keys), 2)))
+            axes.ticklabel_format(axis="x", useOffset=False)
+            axes.locator_params(axis="x", nbins=4)
+        panels[0].set_yticks(range(len(labels)), labels)
+        panels[0].set_ylim(len(labels) - 0.5, -0.5)
+        return png(figure)
+
+
+def categories(study: WhatIf) -> bytes:
+    """A row for each category, and a mark for each case."""
+    by_case = [{(f.key, f.of): f for f in case.simulation.figures if f.per_category} for case in study.cases]
+    titles = {key: each.figure for (key, _), each in by_case[0].items() if key in (ON_TIME, "wait")}
+    names, labels = list(dict.fromkeys(of for _, of in by_case[0])), _labels(study)
+    legend = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2
+    with drawing(9, 1.2 + legend + min(max(0.1 * len(labels), 0.5) * len(names), 30)) as figure:
+        panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
+        for axes, (key, title) in zip(panels, titles.items(), strict=True):
+            for index, row in enumerate(by_case):
+                series = [row[key, name] for name in names]
+                axes.errorbar(
+                    [each.mean for each in series],
+                    np.arange(len(names)) + 0.7 * ((index + 0.5) / len(by_case) - 0.5),
+                    xerr=error_bars(series),
+                    label=labels[index],
+                    fmt=MARKERS[(index + index // 8) % 8],
+                    color=COLOURS[index % 8],
+                    markersize=5,
+                )
+                for place, each in enumerate(series):
+                    if each.target:
+                        axes.vlines(each.target, place - 0.4, place + 0.4, color="black", zorder=1)
+            axes.set_title(_wrapped(title, 30))
+        panels[0].set_yticks(range(len(names)), [_wrapped(name, 28) for name in names])
+        panels[0].set_ylim(len(names) - 0.5, -0.5)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        return png(figure)
+
+
+def trade_off(study: WhatIf) -> bytes:
+    def find(key: str) -> list[Figure]:
+        return [next(f for f in case.simulation.figures if f.key == key and not f.of) for case in study.cases]
+
+    off_mix, fractions = find(OFF_MIX), find(FRACTIONS)
+    with drawing(8, 4.5) as figure:
+        axes = figure.subplots()
+        xs, ys = [each.mean for each in off_mix], [each.mean for each in fractions]
+        axes.errorbar(xs, ys, error_bars(fractions), error_bars(off_mix), fmt="o")
+        for place, point in enumerate(zip(xs, ys, strict=True), 1):
+            axes.annotate(str(place), point, xytext=(6, 5 if place % 2 else -13), textcoords="offset points")
+        axes.set(xlabel=off_mix[0].figure, ylabel=fractions[0].figure)
+        return png(figure)

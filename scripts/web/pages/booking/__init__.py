@@ -1,0 +1,1 @@
+"""The pages Book and Calendar, and their parts."""

@@ -1,0 +1,1 @@
+"""The page My centre, and its tabs."""

@@ -1,0 +1,1 @@
+"""The page Scenarios, and its editor of cases."""

@@ -1,0 +1,31 @@
+"""Text and results on a page.
+
+Streamlit reads most text as Markdown, so a user's words go only through here.
+"""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import streamlit as st
+from markupsafe import escape
+
+from ..render.document import Block
+from ..render.formats import visible
+from ..render.html import html_blocks
+
+Kind = Literal["error", "warning", "done", "info", "plain", "small", "title"]
+_ROLES = {"error": "alert", "warning": "status", "done": "status"}
+
+
+def say(text: str, kind: Kind = "plain") -> None:
+    role = f' role="{_ROLES[kind]}"' if kind in _ROLES else ""
+    st.html(f'<p class="pt-say pt-{kind}"{role}>{escape(visible(text))}</p>')
+
+
+def say_all(texts: Iterable[str], kind: Kind = "plain") -> None:
+    for text in texts:
+        say(text, kind)
+
+
+def show(blocks: Iterable[Block]) -> None:
+    st.html(f'<div class="pt-report">{html_blocks(list(blocks))}</div>')

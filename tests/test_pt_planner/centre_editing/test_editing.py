@@ -1,0 +1,124 @@
+"""Edits to a centre, and to its file with the comments kept."""
+
+import functools
+import io
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pt_gym
+from pt_gym.booking.fitting import fit_log, fitted_toml
+from pt_gym.logs.courses import read_courses
+from pt_gym.problem_files.loading import PRESET_FOLDER
+from pt_gym.tables.writing import workbook
+from pt_planner.booking_tables.outline import outline
+from pt_planner.centre_editing import edits as editing
+from pt_planner.centre_editing.file_rewriting import rewritten
+from tests.synthetic_bookings import HEADER, booking_rows
+
+PRESET = (PRESET_FOLDER / "proton-centre.toml").read_text(encoding="utf-8")
+EDITS = [
+    (editing.with_value, ("room", 0, "minutes"), 1_000),
+    (editing.with_value, ("room", 0, "minutes"), [900, 900, 900, 900, 800]),
+    (editing.with_value, ("room", 0, "down"), [["2027-03-01", "2027-03-02"]]),
+    (editing.with_value, ("room", 0, "down"), []),
+    (editing.with_value, ("calendar", "holidays"), "France"),
+    (editing.with_value, ("calendar", "closed"), ["2027-12-27"]),
+    (editing.with_value, ("beam",), None),
+    (editing.with_value, ("beam",), {}),
+    (editing.with_value, ("horizon",), 90),
+    (editing.with_value, ("category", 0, "days"), 5),
+    (editing.with_value, ("category", 1, "target"), None),
+    (editing.with_value, ("category", 1, "target"), 0.8),
+    (editing.with_value, ("category", 0, "uses"), {"anaesthesia": 5}),
+    (editing.renamed, "room", 0, 'a "b" # c'),
+    (editing.renamed, "resource", 0, "team"),
+    (editing.with_weekdays, ["mon", "tue", "wed", "thu", "fri", "sat"]),
+    *((editing.with_another, kind) for kind in ("room", "resource", "category")),
+    *((editing.without, kind, place) for kind in ("room", "resource", "category") for place in (0, -1)),
+]
+
+
+def load(text):
+    return pt_gym.load_problem(io.StringIO(text))
+
+
+@functools.cache
+def fitted():
+    return fitted_toml(fit_log([dict(zip(HEADER, row, strict=True)) for row in booking_rows(days=40)]))
+
+
+@given(st.booleans(), st.lists(st.sampled_from(EDITS), min_size=1, max_size=4))
+def test_an_edited_file_loads_as_the_edited_centre_and_keeps_other_comments(is_fitted, edits):
+    text = fitted() if is_fitted else PRESET
+    text = text.replace("\ndispersion = ", "\n# mine\ndispersion = ").replace(
+        "\nname = ", " # beside\nname = ", 1
+    )
+    problem = load(text)
+    for edit, *arguments in edits:
+        try:
+            new = edit(problem, *arguments)
+        except (pt_gym.InputError, IndexError):
+            continue
+        text, problem = rewritten(text, problem, new), new
+        assert load(text) == problem
+        assert load(text).assumptions == problem.assumptions
+    assert "# mine\ndispersion" in text and "# beside" in text
+
+
+def test_only_the_edited_value_stops_being_assumed():
+    text, old = fitted(), load(fitted())
+    new = editing.with_value(old, ("category", 0, "target"), 0.95)
+    new = editing.with_value(new, ("calendar", "holidays"), "France")
+    before = set(old.assumptions)
+    after = set(load(rewritten(text, old, new)).assumptions)
+    assert before - after == {"Assumed target: 90% on time.", "Assumed calendar.closed: no holidays."}
+    assert after - before == {"Assumed target of head-and-neck, palliative, prostate: 90% on time."}
+
+
+def test_a_file_of_inline_tables_takes_an_edit():
+    text = '# mine\nmodel = "booking"\nhorizon = 9\nroom = [{name = "a", minutes = 60}]\n'
+    text += 'category = [{name = "c", arrival_rate = 1, days = 2, minutes = 9, due = 3}]\n'
+    new = editing.with_another(load(text), "room")
+    edited = rewritten(text, load(text), new)
+    assert load(edited) == new and edited.startswith("# mine") and len(tomllib.loads(edited)["room"]) == 2
+
+
+def test_categories_follow_their_rooms_and_resources():
+    centre = pt_gym.load_problem("proton-centre")
+    assert editing.renamed(centre, "room", 0, "A").categories[4].rooms == ("A",)
+    assert editing.renamed(centre, "resource", 0, "B").categories[4].uses == {"B": 60}
+    assert editing.without(centre, "room", 1).categories[1].rooms == ("gantry-1",)
+    with pytest.raises(pt_gym.InputError, match="only gantry-1 treats paediatric"):
+        editing.without(centre, "room", 0)
+    assert {
+        each.days for each in editing.with_value(centre, ("category", 0, "days"), 7).categories[0].courses
+    } == {7}
+
+
+def test_other_open_days_keep_a_weeks_referrals_and_each_days_minutes():
+    centre = editing.with_value(
+        pt_gym.load_problem("proton-centre"), ("room", 2, "minutes"), [910, 920, 930, 940, 950]
+    )
+    other = editing.with_weekdays(centre, ["sat", "tue", "wed", "fri"])
+    assert other.room[2].minutes == (920, 930, 950, 950)
+    assert 4 * other.categories[0].arrival_rate == pytest.approx(5.5)
+
+
+def test_a_log_is_outlined_though_its_columns_and_sheets_are_unclear():
+    rows = [
+        ["When", "Diagnosis", "Priority", "Fractions", "Location"],
+        ["2024-01-08", "C61", "P1", 30, "north"],
+    ]
+    content = workbook({"2023": rows, "2024": rows})
+    found = outline(io.BytesIO(content))
+    assert (found.sheets, found.headings) == (("2023", "2024"), tuple(rows[0]))
+    assert found.sample == (("2024-01-08", "C61", "P1", "30", "north"),)
+    chosen = {"sheet": "2024", "date": "When", "category": "Priority", "minutes": ""}
+    rooms = [
+        read_courses(io.BytesIO(content), columns=each, **chosen).room[0]
+        for each in ({}, {"room": "", "due": ""})
+    ]
+    assert rooms == ["north", ""]

@@ -1,0 +1,186 @@
+"""The web app's workspace, jobs and words, without a browser."""
+
+import pickle
+import socket
+import sys
+import threading
+from datetime import date
+
+import pytest
+
+import pt_gym
+from pt_gym.common.errors import option, setting
+from pt_gym.tables.writing import delimited
+from pt_gym_cli.web import controls, example
+from pt_gym_cli.web.documents import Log, Upload, read_centre
+from pt_gym_cli.web.jobs import Jobs
+from pt_gym_cli.web.wording import OUR_FAULT, in_plain_words
+from pt_gym_cli.web.workspace import LOG, Workspace
+from pt_planner.booking.outlook import outlook
+from pt_planner.centre_editing.edits import with_value
+from tests.synthetic_bookings import HEADER, booking_rows
+
+
+def book(desk, label):
+    ledger = desk.ledger()
+    advice = ledger.advice({"label": label, "category": "cns"}, desk.today, "earliest")
+    desk.rebook(f"Booked {label}", ledger.taking(advice, advice.patients[0].booking))
+
+
+def upload_log(desk):
+    desk.log = Log(Upload("log.csv", delimited([HEADER, *booking_rows(days=60)]).encode()))
+    desk.catch_up()
+    assert desk.jobs.latest[LOG].wait(100)
+    desk.catch_up()
+
+
+@pytest.mark.slow
+def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
+    desk = Workspace()
+    found = outlook(desk.problem, desk.ledger().table, desk.today, 8)
+    assert desk.problem == pt_gym.load_problem("proton-centre")
+    assert found.late and not found.warnings and not desk.unsaved()
+    assert example.log().courses().log.left_out == ()
+
+
+@pytest.mark.slow
+def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
+    desk = Workspace()
+    book(desk, "A")
+    book(desk, "B")
+    assert desk.unsaved() == ["2 changes to the bookings"]
+    desk.bookings.download()
+    assert desk.unsaved() == []
+    desk.undo()
+    assert desk.unsaved() == ["1 change to the bookings"]
+    book(desk, "C")
+    assert desk.unsaved() == ["2 changes to the bookings"]
+
+
+@pytest.mark.slow
+def test_a_log_replaces_the_untouched_example_and_its_bookings():
+    desk = Workspace()
+    upload_log(desk)
+    assert desk.problem.name == "log" and not desk.ledger().table.entries
+    assert desk.today == date.today() and desk.unsaved() == ["the centre"]
+    desk.undo()
+    desk.catch_up()
+    assert desk.problem.name == "proton-centre" and desk.ledger().table.entries
+
+
+@pytest.mark.slow
+def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
+    desk = Workspace()
+    book(desk, "A")
+    desk.edit("Changed it", with_value(desk.problem, ("horizon",), 70))
+    upload_log(desk)
+    assert desk.problem.horizon == 70
+    desk.take_fit(desk.jobs.last_good(LOG))
+    assert desk.ledger_if_readable() is None and desk.bookings.rows.rows[-1][0] == "A"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("centre.pkl", pickle.dumps({"model": "booking"}), "not a centre's file"),
+        ("centre.toml", pickle.dumps({"model": "booking"}), "known encoding|NUL"),
+        ("centre.toml", b"#" * 1_000_001, "larger than the limit"),
+        (
+            "centre.toml",
+            (pt_gym.problem_files.loading.PRESET_FOLDER / "tiny.toml").read_bytes(),
+            "clinic model",
+        ),
+        (
+            str(pt_gym.problem_files.loading.PRESET_FOLDER / "proton-centre.toml"),
+            b"",
+            "^proton-centre.toml is empty",
+        ),
+    ],
+    ids=["a pickle", "a renamed pickle", "too large", "another model", "a name that is a real path"],
+)
+def test_only_an_uploads_content_is_read_and_only_as_a_booking_problem(name, content, words):
+    with pytest.raises(pt_gym.InputError, match=words):
+        read_centre(Upload(name, content))
+
+
+@pytest.mark.slow
+def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(capsys):
+    jobs, stopped = Jobs(), threading.Event()
+
+    def endless(progress):
+        try:
+            while True:
+                progress("Working", 1, 2)
+        finally:
+            stopped.set()
+
+    assert jobs.start("kind", "First", 1, lambda progress: "result").wait(60)
+    failed = jobs.start("kind", "Second", 2, lambda progress: 1 / 0)
+    assert failed.wait(60) and failed.failure == OUR_FAULT and "ZeroDivisionError" in capsys.readouterr().err
+    cancelled = jobs.start("kind", "Third", 3, endless)
+    assert jobs.ensure("kind", "Third", 3, endless) is cancelled and jobs.running() == [cancelled]
+    cancelled.cancel()
+    assert stopped.wait(60) and not jobs.running()
+    assert jobs.last_good("kind").result == "result"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("room.minutes", None, "minutes a day in each room"),
+        ("room.No. 1.minutes", "720", "720 minutes a day in No. 1"),
+        ("category.cns.minutes", 20, "20 minutes a session for cns"),
+        ("arrival_rate", "0.92x", "8% fewer referrals a day"),
+        ("category.cns.target", 0.95, "a target of 95% on time for cns"),
+        ("open.sat", "0.5x", "Saturdays open for 50% of a usual day"),
+        ("room.a.down", "2027-03-01..2027-03-14", "a down from 2027-03-01 to 2027-03-14"),
+        ("room.a.copies", 2, "2 more rooms like a"),
+    ],
+)
+def test_keys_are_words_in_the_app_alone(key, value, words):
+    with in_plain_words():
+        assert setting(key, value) == words
+        assert option("columns", {"due": "COL"}) == "“Due date”"
+    assert setting(key, value) == (key if value is None else f"{key}={value}")
+
+
+@pytest.mark.slow
+def test_a_port_that_is_taken_is_bad_input(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = cli("app", "--port", taken.getsockname()[1])
+    assert done.code == 2 and "give another, or leave it out" in done.err
+
+
+@pytest.mark.slow
+def test_without_streamlit_the_command_says_how_to_get_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "streamlit", None)
+    done = cli("app")
+    assert done.code == 2 and "make app" in done.err
+
+
+@pytest.mark.slow
+def test_the_help_lists_every_command_under_its_reader(cli):
+    planners, researchers = cli("--help").out.split("For planners:")[1].split("For researchers:")
+    assert "  app  " in planners and "  what-if  " in planners and "  train  " in researchers
+
+
+@pytest.mark.slow
+def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypatch):
+    monkeypatch.setattr(controls.st, "session_state", state := {})
+    desk, drawn, edits = Workspace(), [], []
+
+    def report(place, value):
+        key, changed = drawn[place]
+        state[key] = value
+        changed()
+
+    for value in ("old", "new"):
+        controls.field(desk, "name", lambda _, *given: drawn.append(given), value, edits.append)
+    report(0, "old")
+    report(1, "new")
+    assert edits == []
+    report(1, "typed")
+    report(1, "new")
+    assert edits == ["typed", "new"]
