@@ -17,6 +17,7 @@ from pt_gym import registry
 from pt_gym.admission.actions import Slots
 from pt_gym.encoding import Encoding, PlainEncoding
 from pt_gym.model import model_for
+from pt_gym.problem_files import model_entries
 from tests.toy_model import ENTRY, RoomsModel
 
 
@@ -56,7 +57,7 @@ class PlainBackwards(PlainEncoding):
 
 @pytest.fixture(params=[Backwards, PlainBackwards])
 def problem(request, monkeypatch):
-    monkeypatch.setattr(registry, "_ENTRIES", dict(registry._ENTRIES))
+    monkeypatch.setattr(model_entries, "_ENTRIES", dict(model_entries._ENTRIES))
     monkeypatch.setattr(RoomsModel, "new_encoding", lambda self, name: request.param())
     registry.register(ENTRY)
     yield {"model": "rooms", "name": request.param.__name__, "speed": 1e-9}

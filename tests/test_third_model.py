@@ -13,6 +13,7 @@ import agents
 import baselines
 import pt_gym
 from pt_gym import registry
+from pt_gym.problem_files import model_entries
 from tests.toy_model import ENTRY
 
 ROOMS = {"model": "rooms", "name": "toy"}
@@ -20,7 +21,7 @@ ROOMS = {"model": "rooms", "name": "toy"}
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    monkeypatch.setattr(registry, "_ENTRIES", dict(registry._ENTRIES))
+    monkeypatch.setattr(model_entries, "_ENTRIES", dict(model_entries._ENTRIES))
     registry.register(ENTRY)
     yield
     del gym.registry[ENTRY.env_id]

@@ -3,8 +3,8 @@
 import pytest
 
 import baselines
-from pt_gym import registry
 from pt_gym.common.errors import option
+from pt_gym.problem_files import model_entries
 from pt_gym_cli.commands.spelling import as_flag
 from tests.toy_model import ENTRY
 
@@ -80,7 +80,7 @@ def test_flags_are_named_only_while_a_command_runs(cli, tmp_path):
     ],
 )
 def test_a_third_model_works_or_is_refused(cli, tmp_path, monkeypatch, arguments, code, words):
-    monkeypatch.setitem(registry._ENTRIES, ENTRY.name, ENTRY)
+    monkeypatch.setitem(model_entries._ENTRIES, ENTRY.name, ENTRY)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "toy.toml").write_text('model = "rooms"\n')
     (tmp_path / "log.csv").write_text("date,category,fractions\n2024-01-15,a,3\n2024-01-16,a,3\n")
