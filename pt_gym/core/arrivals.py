@@ -17,12 +17,14 @@ from .random_streams import ARRIVALS, stream, uniform
 
 
 def poisson_chances(rate: float, most: int | None = None) -> Floats:
-    """The chances of 0, 1, ... arrivals, up to `most` or until less than 1e-30 is left out.
+    """The Poisson probabilities of 0, 1, ... arrivals, up to `most` or until less than 1e-30 is left out.
 
     They are computed in logarithms: exp(-rate) alone underflows where the later terms do not.
     """
-    tail = int(rate + 12 * math.sqrt(rate) + 40)
-    counts = range(1 + (tail if most is None else min(most, tail)))
+    largest_count = int(rate + 12 * math.sqrt(rate) + 40)
+    if most is not None:
+        largest_count = min(most, largest_count)
+    counts = range(largest_count + 1)
     if rate == 0:
         return np.array([float(count == 0) for count in counts])
     return np.exp([count * math.log(rate) - rate - math.lgamma(count + 1) for count in counts])
@@ -37,7 +39,10 @@ class Arrivals:
 
     @classmethod
     def poisson(cls, rates: Floats) -> Self:
-        """Each count inverts one uniform number, so that problems with other rates stay paired."""
+        """A source of Poisson arrivals, with one daily rate per category.
+
+        Each count inverts one uniform number, so that problems with other rates stay paired.
+        """
         chances = [poisson_chances(rate) for rate in rates]
         cumulative = np.ones((len(rates), max(map(len, chances)) + 1))
         for row, chance in zip(cumulative, chances, strict=True):
@@ -47,7 +52,10 @@ class Arrivals:
 
     @classmethod
     def replay(cls, counts: ArrayLike, categories: int) -> Self:
-        """Each episode enters the log on a day of its own, and goes on at the top when it ends."""
+        """A source that replays a log of counts, days × categories.
+
+        Each episode enters the log on a day of its own, and goes on at the top when the log ends.
+        """
         log = whole_counts("replay", counts, "the replayed log")
         if log.ndim != 2 or len(log) == 0 or log.shape[1] != categories:
             raise InputError(
@@ -58,8 +66,10 @@ class Arrivals:
 
 @inlined
 def draw_arrivals(cumulative: Floats, log: Ints, key: int, day: int, category: int) -> int:
+    """One category's arrivals on a day of episode `key`: from the log if there is one, or else sampled."""
     if len(log):
-        return log[((key >> 8) + day) % len(log), category]
+        first_day = key >> 8
+        return log[(first_day + day) % len(log), category]
     chance = uniform(stream(key, day, ARRIVALS), category)
     # Nearly all counts are small, and these three need no branch to guess.
     count = (

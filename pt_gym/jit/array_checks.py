@@ -12,14 +12,14 @@ from pt_gym.common.errors import InputError
 
 from .compiling import Ints, kernel
 
-MOST_COUNTED = 2**40  # so that no sum over a row overflows
-ChangedInts = Annotated[Ints, "changed in place"]  # an argument for which a converted copy will not do
+MAX_COUNT = 2**40  # so that no sum over a row overflows
+ChangedInts = Annotated[Ints, "changed in position"]  # an argument for which a converted copy will not do
 Method = TypeVar("Method", bound=Callable[..., Any])
 _INT64 = np.dtype(np.int64)
 
 
 class Range(NamedTuple):
-    """The least and the most of each entry in a row. With no axes, a row is one number."""
+    """The lowest and highest value allowed for each entry of a row. With no axes, a row is one number."""
 
     low: Ints
     high: Ints
@@ -31,7 +31,7 @@ Ranges = Mapping[str, Range]  # by the name of a method's parameter
 
 def count_range(width: int) -> Range:
     """The range of a row of `width` counts."""
-    return Range(np.zeros(width, np.int64), np.full(width, MOST_COUNTED))
+    return Range(np.zeros(width, np.int64), np.full(width, MAX_COUNT))
 
 
 def numbers_below(stop: int) -> Range:
@@ -45,7 +45,7 @@ def model_ranges(states: Range, decisions: Range) -> dict[str, Range]:
 
 
 def checked(method: Method) -> Method:
-    """Check and convert each argument whose name is in the `_ranges` of the method's object.
+    """Decorate a method, to check and convert each array argument that is named in its object's `_ranges`.
 
     The method gets C-contiguous int64 arrays that are within their ranges, and have equally many rows.
     """
@@ -53,16 +53,17 @@ def checked(method: Method) -> Method:
 
     @functools.wraps(method)
     def with_checks(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        """Call the method with its arrays checked and converted."""
         positional = list(arguments)
         ranges = self._ranges
         rows = None
-        for place, parameter in enumerate(parameters):
+        for position, parameter in enumerate(parameters):
             name = parameter.name
             if name not in ranges:
                 continue
-            if place < len(positional):
-                positional[place] = _checked_array(parameter, positional[place], ranges[name], rows)
-                rows = len(positional[place])
+            if position < len(positional):
+                positional[position] = _checked_array(parameter, positional[position], ranges[name], rows)
+                rows = len(positional[position])
             elif name in keywords:
                 keywords[name] = _checked_array(parameter, keywords[name], ranges[name], rows)
                 rows = len(keywords[name])
@@ -75,24 +76,31 @@ def checked(method: Method) -> Method:
 def unchecked(method: Method) -> Method:
     """A bound method without the checks of `checked`, for a hot loop whose arrays pt-gym has made itself."""
     function = getattr(method, "_without_checks", None)
-    return method if function is None else function.__get__(method.__self__)  # type: ignore[attr-defined]
+    if function is None:
+        return method
+    return function.__get__(method.__self__)  # type: ignore[attr-defined]
 
 
 def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, rows: int | None) -> Ints:
-    """`rows` is the number of rows that an earlier argument has, if there is one."""
+    """An argument as a contiguous int64 array. Raises `InputError` if its shape or a value is not allowed.
+
+    `rows` is the number of rows that an earlier argument has, if there is one.
+    """
     name = parameter.name
     low, high, may_be_shared = allowed
     array = given
     if not (type(given) is np.ndarray and given.dtype == _INT64 and given.flags.carray):
         if parameter.annotation in (ChangedInts, "ChangedInts"):
             raise InputError(f"{name} is changed in place; give a writable, contiguous int64 array", name)
-        array = _whole_numbers(name, given)
+        array = _as_int64_array(name, given)
     if array.ndim != low.ndim + 1 or array.shape[1:] != low.shape or rows not in (None, len(array)):
-        if not (may_be_shared and rows is not None and array.shape in (low.shape, (1, *low.shape))):
+        is_one_row = array.shape in (low.shape, (1, *low.shape))
+        if not (may_be_shared and rows is not None and is_one_row):
             wanted = _shape_in_words(rows, low.shape)
             raise InputError(f"{name} has shape {array.shape}; give shape {wanted}, a row per state", name)
         array = np.tile(array, (rows, 1))
-    if (row := _first_row_outside(array.ravel(), low.ravel(), high.ravel())) >= 0:
+    row = _first_row_outside(array.ravel(), low.ravel(), high.ravel())
+    if row >= 0:
         values = np.atleast_1d(array[row])
         entry = int(np.argmax((values < low) | (values > high)))
         raise InputError(
@@ -110,8 +118,8 @@ def _shape_in_words(rows: int | None, row_shape: tuple[int, ...]) -> str:
     return f"({first}, {others})" if others else f"({first},)"
 
 
-def _whole_numbers(name: str, given: Any) -> Ints:
-    """A new int64 array. Whole floats pass, since observations are float32."""
+def _as_int64_array(name: str, given: Any) -> Ints:
+    """Copy an argument into an int64 array, or raise. Whole floats pass, since observations are float32."""
     try:
         array = np.asarray(given)
     except (ValueError, TypeError):
@@ -120,7 +128,8 @@ def _whole_numbers(name: str, given: Any) -> Ints:
         raise InputError(f"{name} is {brief(given)}; give an array of whole numbers", name)
     with np.errstate(invalid="ignore"):
         whole = array.astype(np.int64, order="C")
-    if (changed := whole != array).any():
+    changed = whole != array
+    if changed.any():
         raise InputError(f"{name} holds {brief(array[changed][0])}; give whole numbers", name)
     return whole
 

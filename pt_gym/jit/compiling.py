@@ -32,7 +32,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A kernel that allocates nothing, and is pasted into its callers.
+    """Compile a kernel that allocates nothing, and is inlined into its callers.
 
     Without Numba's runtime it counts no references to its arrays, which would cost more than its work.
     """

@@ -41,9 +41,10 @@ def cached(dispatcher: Any, fallback: Callable[[Any], Any]) -> Any:
     if inspect.isfunction(dispatcher):  # NUMBA_DISABLE_JIT is set
         return dispatcher
     numba_compile = dispatcher.compile
-    uncached_twins = []  # machine code lasts only as long as the function that compiled it
+    uncached_dispatchers = []  # machine code lasts only as long as the function that compiled it
 
     def compile_through_cache(signature: Any) -> Any:
+        """Compile the function for one signature, from the cache if possible and without it if not."""
         with _compiling:
             if signature not in dispatcher.overloads:
                 try:
@@ -53,10 +54,10 @@ def cached(dispatcher: Any, fallback: Callable[[Any], Any]) -> Any:
                     raise
                 except Exception:  # a damaged pickle can raise anything
                     if signature not in dispatcher.overloads:  # or else only saving it has failed
-                        twin = fallback(dispatcher.py_func)
-                        twin.compile(signature)
-                        dispatcher.add_overload(twin.overloads[signature])
-                        uncached_twins.append(twin)
+                        uncached = fallback(dispatcher.py_func)
+                        uncached.compile(signature)
+                        dispatcher.add_overload(uncached.overloads[signature])
+                        uncached_dispatchers.append(uncached)
             return numba_compile(signature)
 
     dispatcher.compile = compile_through_cache
@@ -65,11 +66,14 @@ def cached(dispatcher: Any, fallback: Callable[[Any], Any]) -> Any:
 
 @contextlib.contextmanager
 def _cache_entry(dispatcher: Any, signature: Any) -> Iterator[None]:
-    """Let the block load or save one signature's entry, if there is a place for one."""
+    """Let the block load or save one signature's cache entry, after removing damaged and stale files.
+
+    If there is no source to hash or no folder to write to, the block runs without a cache.
+    """
     function = dispatcher.py_func
     try:
         sources = source_hash(function)
-        variant = short_hash(each.encode() for each in _variant(signature))
+        variant = short_hash(part.encode() for part in _variant_key(signature))
         folder = _enable_caching(dispatcher, f"{function.__name__}-{sources}-{variant}")
     except (OSError, RuntimeError):  # there is no source to hash, or no folder to write to
         folder = None
@@ -81,48 +85,53 @@ def _cache_entry(dispatcher: Any, signature: Any) -> Iterator[None]:
     checksum_file = folder / f"{entry}.sum"
 
     def checksum() -> bytes:
+        """A hash of the entry's index and code files, as they are now."""
         return short_hash(path.read_bytes() for path in sorted(folder.glob(f"{entry}*.nb[ic]"))).encode()
 
     try:
-        is_whole = checksum_file.is_file() and checksum_file.read_bytes() == checksum()
-        if not is_whole:
-            _remove(folder.glob(f"{entry}*.nb[ic]"))
-            _remove(path for path in folder.glob(f"{prefix}-*") if sources not in path.name)
+        is_intact = checksum_file.is_file() and checksum_file.read_bytes() == checksum()
+        if not is_intact:
+            _remove_files(folder.glob(f"{entry}*.nb[ic]"))
+            _remove_files(path for path in folder.glob(f"{prefix}-*") if sources not in path.name)
         yield
         if dispatcher.stats.cache_misses[signature]:
             checksum_file.write_bytes(checksum())
     except Exception:
-        _remove(folder.glob(f"{entry}*"))
+        _remove_files(folder.glob(f"{entry}*"))
         raise
 
 
 def _enable_caching(dispatcher: Any, name: str) -> Path | None:
-    """Turn on the cache of `cache=True`, for files with this name in theirs. Returns their folder."""
+    """Turn on Numba's cache for a function, with `name` in its file names. Returns their folder, or None."""
     function = dispatcher.py_func
     package = Path(inspect.getfile(function)).parent
     beside_source = package / "__pycache__" if (package / "__pycache__").exists() else package
     if not (has_home() or os.environ.get("NUMBA_CACHE_DIR") or os.access(beside_source, os.W_OK)):
         return None  # Numba would make a folder named ~
-    own_name = function.__qualname__
+    original_name = function.__qualname__
     function.__qualname__ = name
     try:
         dispatcher.enable_caching()
     finally:
-        function.__qualname__ = own_name
+        function.__qualname__ = original_name
     return Path(dispatcher.stats.cache_path)
 
 
-def _remove(paths: Iterable[Path]) -> None:
+def _remove_files(paths: Iterable[Path]) -> None:
+    """Delete these files, skipping any that cannot be deleted."""
     for path in list(paths):
         with contextlib.suppress(OSError):
             path.unlink()
 
 
-def _variant(signature: Any) -> Iterator[str]:
-    """What tells apart the entries of one source, so that no two writers put different code in one file."""
+def _variant_key(signature: Any) -> Iterator[str]:
+    """Yield Numba's version, the processor and the argument types, which name a cache entry.
+
+    They tell apart the entries of one source, so that no two writers put different code in one file.
+    """
     yield from (numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
     types = list(signature)
-    for each in types:
+    for numba_type in types:
         # Numba knows a named tuple by its class, but reads its fields by position.
-        yield f"{each} {getattr(each, 'fields', '')}"
-        types.extend(getattr(each, "types", ()))
+        yield f"{numba_type} {getattr(numba_type, 'fields', '')}"
+        types.extend(getattr(numba_type, "types", ()))

@@ -19,42 +19,49 @@ def source_hash(function: Any) -> str:
 
 
 def short_hash(parts: Iterable[bytes]) -> str:
-    """A short hash, since Windows limits the length of a path."""
+    """Twelve hex digits of the SHA-256 of `parts`. It is short, since Windows limits the length of a path."""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
 
 
 def _sources(value: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[bytes]:
-    """The files of a function and of its callees, and the constants and named tuples that they use.
+    """Yield the files of a function and of its callees, and the constants and named tuples that they use.
 
-    Of a module, only the attributes with these `names` count.
+    If `value` is a module, only its attributes with these `names` count.
     """
     if isinstance(value, ModuleType):
         if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
             seen.add((value, names))
             for name in names:
                 yield from _sources(vars(value).get(name), seen, names)
-    elif not callable(value):
+        return
+    if not callable(value):
         yield pickle.dumps(value)
-    elif not inspect.isfunction(function := inspect.unwrap(value)):
+        return
+    function = inspect.unwrap(value)
+    if not inspect.isfunction(function):  # a class, such as a named tuple
         yield repr((getattr(value, "_fields", None), getattr(value, "_field_defaults", None))).encode()
-    else:
-        yield function.__name__.encode()
-        if function not in seen:
-            seen.add(function)
-            yield _source_file(Path(inspect.getfile(function)))
-            yield pickle.dumps(function.__defaults__)
-            names = _names(function.__code__)
-            for name in names:
-                yield from _sources(function.__globals__.get(name), seen, names)
+        return
+    yield function.__name__.encode()
+    if function not in seen:
+        seen.add(function)
+        yield _read_source_file(Path(inspect.getfile(function)))
+        yield pickle.dumps(function.__defaults__)
+        names = _referenced_names(function.__code__)
+        for name in names:
+            yield from _sources(function.__globals__.get(name), seen, names)
 
 
-def _names(code: CodeType) -> tuple[str, ...]:
+def _referenced_names(code: CodeType) -> tuple[str, ...]:
     """The globals and attributes that a function and its inner functions name."""
-    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
-    return (*code.co_names, *(name for each in inner for name in _names(each)))
+    names = code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names += _referenced_names(constant)
+    return names
 
 
-def _source_file(path: Path) -> bytes:
+def _read_source_file(path: Path) -> bytes:
+    """A source file's bytes. Raises `OSError` if the file has changed since this process began."""
     content = path.read_bytes()
     if _IMPORTED_AT < path.stat().st_mtime <= time.time():
         raise OSError(f"{path} has changed since this process began, so it may not be the code that runs")
