@@ -80,7 +80,7 @@ register(
     ModelEntry(
         "booking",
         problem="pt_gym.booking.problem:BookingProblem",
-        model="pt_gym.booking.model:BookingModel",
+        model="pt_gym.booking.model_factory:build_model",
         toolkit=None,
         env_id="ProtonBooking-v0",
         default_problem="proton-centre",

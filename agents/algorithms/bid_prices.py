@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.booking.methods import methods_for
 from baselines.booking.policies.pools import pools_of, room_kinds
-from baselines.booking.policies.protect_kernel import count_sessions, whole_sessions
-from baselines.booking.tuning.trials import Trials
+from baselines.booking.policies.protect_kernel import count_sessions, facility_needed, whole_sessions
 from baselines.tuning.evolution import Evolution
-from pt_gym.booking.dynamics import added_overtime, day_fits, delay_cost, host, minutes_left
+from pt_gym.booking.dynamics import NOWHERE, added_overtime, day_fits, delay_cost, host, minutes_left
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import (
     CATEGORY,
@@ -36,53 +36,54 @@ from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
 from .inference import Arrays
 
-_DISTANCES, _LEVELS = (
-    48,
-    48,
-)  # the sides of a table of prices; a later day, or more free, takes the last entry
+# The sides of a table of prices. A later day, or more that is free, takes the last entry.
+_DISTANCES = 48
+_LEVELS = 48
 _DEGREE = 3  # of a table's logarithm, along each side
-_TIGHTER = 1e-9  # per minute left free, so that a tie goes to the fuller room
+_TIE_BREAK = 1e-9  # per minute left free, so that a tie goes to the fuller room
 
 
 class Prices(NamedTuple):
-    """The last two are by candidate. The pools' tables come first, then those of the kinds of line."""
+    """Bid prices for one candidate or many. Only `tables` and `factors` are by candidate.
 
-    pools: Flags  # pools × lines
+    The pools' tables come first, and then those of the kinds of facility.
+    """
+
+    pools: Flags  # pools × facilities
     per_minute: Floats  # per pool, sessions
-    kinds: Ints  # per line, its table
-    per_unit: Floats  # per table: levels per session of a pool, or per minute of a line
-    tables: Floats  # tables × distances × levels: the price of a pool's session, or of a line's minute
+    kinds: Ints  # per facility, its table
+    per_unit: Floats  # per table: levels per session of a pool, or per minute of a facility
+    tables: Floats  # tables × distances × levels: the price of a pool's session, or of a facility's minute
     factors: Floats  # per category, on all its prices
 
 
 @inlined
 def _price(prices: Prices, candidate: int, table: int, day: int, free: int) -> float:
-    return prices.tables[
-        candidate,
-        table,
-        min(day, _DISTANCES - 1),
-        min(int(max(free, 0) * prices.per_unit[table]), _LEVELS - 1),
-    ]
+    """Look up a table's price for a day, when `free` sessions of a pool or minutes of a facility remain."""
+    level = int(max(free, 0) * prices.per_unit[table])
+    return prices.tables[candidate, table, min(day, _DISTANCES - 1), min(level, _LEVELS - 1)]
 
 
 @inlined
 def _day_cost(
     rules: Rules, prices: Prices, candidate: int, state: Ints, room: int, day: int, minutes: int, free: Ints
 ) -> float:
-    """The overtime and the prices of one day of the course. `free` holds that day's sessions in each pool."""
+    """The overtime cost plus the prices of one day of the course in a room; infinite if it does not fit.
+
+    `free` holds that day's free sessions in each pool.
+    """
     if not day_fits(rules, rules.limits, state, room, day, minutes):
         return np.inf
-    room, price = host(rules, state, room, day), 0.0
-    for part in range(-1, rules.cells - USES):
-        line = room if part < 0 else len(rules.overtime_cost) + part
-        taken = minutes if part < 0 else state[USES + part]
+    room = host(rules, state, room, day)
+    price = 0.0
+    for need in range(1 + rules.cells - USES):
+        facility, taken = facility_needed(rules, state, room, day, minutes, need)
         if taken:
-            left = minutes_left(rules, state, line, day)
-            price += (
-                taken * _price(prices, candidate, prices.kinds[line], day, left - taken) + _TIGHTER * left
-            )
+            left = minutes_left(rules, state, facility, day)
+            minute_price = _price(prices, candidate, prices.kinds[facility], day, left - taken)
+            price += taken * minute_price + _TIE_BREAK * left
             for pool in range(len(prices.pools)):
-                if prices.pools[pool, line]:
+                if prices.pools[pool, facility]:
                     per_minute = prices.per_minute[pool]
                     lost = whole_sessions(left, per_minute) - whole_sessions(left - taken, per_minute)
                     price += lost * _price(prices, candidate, pool, day, free[pool] - lost)
@@ -91,19 +92,29 @@ def _day_cost(
 
 
 @inlined
-def _choose(
+def _cheapest_booking(
     rules: Rules, prices: Prices, candidate: int, state: Ints, free: Ints, sums: Floats, blocked: Ints
 ) -> tuple[int, int]:
-    """`sums` runs over each room's days as they are reached, and `blocked` is the last that did not fit."""
-    ready, least = state[READY], rules.costs[state[CATEGORY], REFUSAL]
-    best_start, best_room, known = rules.horizon + (least < np.inf), -1, ready
+    """The start and the room of least cost plus price; a start past the horizon refuses.
+
+    The last three arguments are scratch space, filled as days are reached: each pool's free sessions by day,
+    the running sum of each room's daily costs, and each room's last day that did not fit.
+    """
+    ready = state[READY]
+    refusal_cost = rules.costs[state[CATEGORY], REFUSAL]
+    best_cost = refusal_cost
+    best_start = rules.horizon + 1 if refusal_cost < np.inf else rules.horizon
+    best_room = NOWHERE
     for room in range(len(blocked)):
-        sums[ready, room], blocked[room] = 0, -1 if rules.eligible[state[CATEGORY], room] else rules.window
+        sums[ready, room] = 0
+        blocked[room] = -1 if rules.eligible[state[CATEGORY], room] else rules.window
+    first_unpriced = ready
     for start in range(ready, rules.horizon + 1):
-        delay, end = delay_cost(rules, state, start), start + state[DAYS]
-        if delay >= least:
+        delay = delay_cost(rules, state, start)
+        if delay >= best_cost:
             break
-        for day in range(known, end):
+        end = start + state[DAYS]
+        for day in range(first_unpriced, end):
             for pool in range(len(prices.pools)):
                 free[day, pool] = count_sessions(
                     rules, prices.pools[pool], prices.per_minute[pool], state, day
@@ -111,131 +122,160 @@ def _choose(
             for room in range(len(blocked)):
                 if blocked[room] < rules.window:
                     cost = _day_cost(rules, prices, candidate, state, room, day, state[MINUTES], free[day])
-                    blocked[room] = day if cost == np.inf else blocked[room]
-                    sums[day + 1, room] = sums[day, room] + (0 if cost == np.inf else cost)
-        known = end
+                    if cost == np.inf:
+                        blocked[room] = day
+                        cost = 0.0
+                    sums[day + 1, room] = sums[day, room] + cost
+        first_unpriced = end
         for room in range(len(blocked)):
-            cost = delay + sums[end, room] - sums[start + 1, room] if blocked[room] <= start else np.inf
-            if cost < least:
+            if blocked[room] > start:
+                continue
+            cost = delay + sums[end, room] - sums[start + 1, room]  # of all days but the first
+            if cost < best_cost:
                 cost += _day_cost(
                     rules, prices, candidate, state, room, start, state[FIRST_MINUTES], free[start]
                 )
-                if cost < least:
-                    least, best_start, best_room = cost, start, room
+                if cost < best_cost:
+                    best_cost = cost
+                    best_start = start
+                    best_room = room
     return best_start, best_room
 
 
 @kernel
 def _decide(rules: Rules, prices: Prices, states: Ints) -> Ints:
-    """The candidates share the states equally."""
-    rooms, decisions = len(rules.overtime_cost), np.empty((len(states), 2), np.int64)
-    free, blocked = np.empty((rules.window, len(prices.pools)), np.int64), np.empty(rooms, np.int64)
+    """The cheapest booking for each state. The candidates in `prices` share the states equally."""
+    rooms = len(rules.overtime_cost)
+    decisions = np.empty((len(states), 2), np.int64)
+    free = np.empty((rules.window, len(prices.pools)), np.int64)
+    blocked = np.empty(rooms, np.int64)
     sums = np.zeros((rules.window + 1, rooms))
     for row in range(len(states)):
         candidate = row * len(prices.tables) // len(states)
-        start, room = _choose(rules, prices, candidate, states[row], free, sums, blocked)
-        decisions[row, DAY], decisions[row, ROOM] = start, room + 1
+        start, room = _cheapest_booking(rules, prices, candidate, states[row], free, sums, blocked)
+        decisions[row, DAY] = start
+        decisions[row, ROOM] = room + 1  # NOWHERE becomes ANY_ROOM
     return decisions
 
 
+def _check_consistent(prices: Prices) -> None:
+    """Refuse stored prices whose shapes or indices disagree, since the kernel checks no bounds."""
+    pools = len(prices.per_minute)
+    tables = len(prices.per_unit)
+    facilities = len(prices.kinds)
+    shapes = ((pools, facilities), (pools,), (facilities,), (tables,), (1, tables, _DISTANCES, _LEVELS))
+    rates = np.append(prices.per_minute, prices.per_unit)
+    if (
+        tuple(array.shape for array in prices[:-1]) != shapes
+        or not ((pools <= prices.kinds) & (prices.kinds < tables)).all()
+        or not ((rates > 0) & (rates < 1e3)).all()
+    ):
+        raise ValueError("its prices do not belong together")
+
+
 class BidPrices:
-    """A trained agent's prices."""
+    """A trained bid-price agent, which books by its stored prices."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.arrays = arrays
-        kinds = bool, float, np.int64, float, float, float
-        self._prices = prices = Prices(
-            *(
-                np.ascontiguousarray(arrays[name], kind)
-                for name, kind in zip(Prices._fields, kinds, strict=True)
-            )
-        )
-        pools, tables = len(prices.per_minute), len(prices.per_unit)
-        shapes = (
-            (pools, len(prices.kinds)),
-            (pools,),
-            (len(prices.kinds),),
-            (tables,),
-            (1, tables, _DISTANCES, _LEVELS),
-        )
-        rates = np.append(prices.per_minute, prices.per_unit)
-        if (
-            tuple(array.shape for array in prices[:-1]) != shapes
-            or not ((pools <= prices.kinds) & (prices.kinds < tables)).all()
-            or not ((rates > 0) & (rates < 1e3)).all()
-        ):
-            raise ValueError("its prices do not belong together")
+        types = zip(Prices._fields, (bool, float, np.int64, float, float, float), strict=True)
+        self._prices = Prices(*(np.ascontiguousarray(arrays[name], dtype) for name, dtype in types))
+        _check_consistent(self._prices)
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        rules, prices = model.rules, self._prices
+        """The day and the room of least cost plus price for each state. Nothing is drawn at random."""
+        rules = model.rules
+        prices = self._prices
         if len(prices.kinds) != len(rules.regular) or prices.factors.shape != (1, len(rules.costs)):
             raise ValueError("its prices are of another problem")
         return _decide(rules, prices, states)
 
 
-def _polynomials(places: Floats) -> Floats:
-    """Places from 0 to 1 × degrees. Higher degrees get smaller steps."""
-    return np.polynomial.legendre.legvander(2 * places - 1, _DEGREE) * 0.6 ** np.arange(_DEGREE + 1)
+def _legendre_basis(positions: Floats) -> Floats:
+    """The Legendre polynomials at positions from 0 to 1, by degree. Higher degrees get smaller steps."""
+    return np.polynomial.legendre.legvander(2 * positions - 1, _DEGREE) * 0.6 ** np.arange(_DEGREE + 1)
+
+
+def _starting_log_prices(model: BookingModel, pools: int, plenty: Floats) -> Floats:
+    """Tables × distances × levels: the logarithms of the prices before any learning.
+
+    `plenty` is tables × levels, and rises from 0 towards 1 as more is free. A course that takes the last
+    sessions pays about what ten days' delay would cost it.
+    """
+    courses = model.demand.courses
+    late_day_cost = model.chances @ model.rules.costs[courses[:, 0], :REFUSAL].sum(axis=1) or 1.0
+    session_price = 10 * late_day_cost / (model.chances @ courses[:, DAYS - CATEGORY])
+    minute_price = session_price / model.session / 10
+    top_prices = np.append(np.full(pools, session_price), np.full(len(plenty) - pools, minute_price))
+    build_up = np.minimum((np.arange(_DISTANCES) + 0.01) / 5, 1)  # the next few days are cheap
+    return np.log(top_prices[:, None, None] * build_up[:, None]) - 6 * plenty[:, None]
 
 
 class BidPriceLearner:
-    """A step is one referral of one candidate."""
+    """Learns bid prices by CMA-ES. A step is one referral of one candidate."""
 
     def __init__(self, model: BookingModel, settings: dict[str, Any], seed: int) -> None:
-        self._model, self._settings, self._trials = model, settings, Trials(model, TRAINING, seed)
-        rules, pools, courses = model.rules, pools_of(model), model.demand.courses
+        self._model = model
+        self._settings = settings
+        self._trials = methods_for(model).new_trials(model, TRAINING, seed)
+        pools = pools_of(model)
         kinds = room_kinds(model)
-        kinds = np.append(kinds, kinds.max() + 1 + np.arange(len(rules.regular) - model.rooms))
-        limits = np.maximum(rules.limits.max(axis=1), 1)
+        kinds = np.append(kinds, kinds.max() + 1 + np.arange(len(model.problem.resource)))  # one per resource
+        kind_count = kinds.max() + 1
+        limits = np.maximum(model.rules.limits.max(axis=1), 1)
         sessions = np.maximum(np.round([pool.session for pool in pools]), 1)
+
         # A table tells apart what is free up to `most`, and most finely below `few`.
-        few = np.array([max(pool.patients, 1) for pool in pools] + [3 * model.session] * (kinds.max() + 1))
-        most = [limits[pool.lines].sum() / session for pool, session in zip(pools, sessions, strict=True)]
-        most += [limits[kinds == kind].max() for kind in range(kinds.max() + 1)]
+        few = np.array([max(pool.patients, 1) for pool in pools] + [3 * model.session] * kind_count)
+        most = [
+            limits[pool.facilities].sum() / session for pool, session in zip(pools, sessions, strict=True)
+        ]
+        most += [limits[kinds == kind].max() for kind in range(kind_count)]
         per_unit = (_LEVELS - 1) / np.clip(most, 1, 8 * few)
         per_unit[: len(pools)] = np.minimum(per_unit[: len(pools)], 1)
-        self._fixed = np.array([pool.lines for pool in pools]), 1 / sessions, len(pools) + kinds, per_unit
+        members = np.array([pool.facilities for pool in pools])
+        self._shared_fields = (
+            members,
+            1 / sessions,
+            len(pools) + kinds,
+            per_unit,
+        )  # of all candidates' `Prices`
+
         free = np.arange(_LEVELS) / per_unit[:, None]
-        self._by_level = _polynomials(free / (free + few[:, None]))
-        self._by_distance = _polynomials(np.log1p(np.arange(_DISTANCES)) / np.log(_DISTANCES))
-        # At first a course that takes the last sessions pays about what ten days' delay would cost it.
-        day = model.chances @ rules.costs[courses[:, 0], :2].sum(axis=1) or 1.0
-        session = 10 * day / (model.chances @ courses[:, DAYS - CATEGORY])
-        units = np.append(
-            np.full(len(pools), session), np.full(kinds.max() + 1, session / model.session / 10)
-        )
-        near = np.minimum((np.arange(_DISTANCES) + 0.01) / 5, 1)
-        self._start = (
-            np.log(units[:, None, None] * near[:, None]) - 6 * (free / (free + few[:, None]))[:, None]
-        )
-        self._size = len(few) * (_DEGREE + 1) ** 2
-        start = np.zeros(self._size + len(rules.costs))
+        plenty = free / (free + few[:, None])
+        self._by_level = _legendre_basis(plenty)
+        self._by_distance = _legendre_basis(np.log1p(np.arange(_DISTANCES)) / np.log(_DISTANCES))
+        self._starting_logs = _starting_log_prices(model, len(pools), plenty)
+        self._weight_count = len(few) * (_DEGREE + 1) ** 2
+        start = np.zeros(self._weight_count + len(model.rules.costs))
         self._evolution = Evolution(start, settings["step"], settings["population"], seed)
         self._evolution.means.append(start)
 
     @property
     def steps(self) -> int:
+        """The referrals that all candidates have booked so far."""
         return self._trials.referrals
 
     def _prices(self, candidates: Floats) -> Prices:
-        weights = candidates[:, : self._size].reshape(len(candidates), -1, _DEGREE + 1, _DEGREE + 1)
-        logarithms = self._start + self._by_distance @ weights @ self._by_level.transpose(0, 2, 1)
-        return Prices(
-            *self._fixed,
-            np.exp(logarithms.clip(-50, 50)),
-            np.exp(candidates[:, self._size :].clip(-9, 9) / 2),
-        )
+        """The candidates' `Prices`. A candidate is the tables' weights, then a number per category."""
+        weights = candidates[:, : self._weight_count].reshape(len(candidates), -1, _DEGREE + 1, _DEGREE + 1)
+        logarithms = self._starting_logs + self._by_distance @ weights @ self._by_level.transpose(0, 2, 1)
+        tables = np.exp(logarithms.clip(-50, 50))
+        factors = np.exp(candidates[:, self._weight_count :].clip(-9, 9) / 2)
+        return Prices(*self._shared_fields, tables, factors)
 
     def arrays(self) -> Arrays:
-        return self._prices(self._evolution.settled[None])._asdict()
+        """The prices learnt so far, as the named arrays that an agent stores."""
+        return self._prices(self._evolution.recent_mean[None])._asdict()
 
     def _costs(self, referrals: int, candidates: Floats) -> Floats:
+        """Each candidate's cost in a trial of about so many referrals."""
         decide = partial(_decide, self._model.rules, self._prices(candidates))
         return self._trials.run(decide, len(candidates), referrals).costs
 
     def learn(self, steps: int, tick: Callable[[], None], logger: Any) -> None:
-        """Later generations run longer, as their candidates differ less."""
+        """Run generations until `steps` are done. Later ones run longer, as their candidates differ less."""
         while self.steps < steps:
             tick()
             referrals = self._settings["referrals"] * (0.5 + self.steps / steps)
-            self._evolution.generation(partial(self._costs, int(referrals)))
+            self._evolution.run_generation(partial(self._costs, int(referrals)))

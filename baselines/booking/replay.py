@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -22,15 +21,17 @@ from pt_gym.booking.instances.files import (
     Paths,
     read_instances,
 )
+from pt_gym.booking.instances.model import InstanceModel
 from pt_gym.booking.instances.problem import (
     InstanceProblem,
-    check_alike,
-    digest_of,
+    check_same_centre,
     fitted,
+    instance_digest,
     load_instances,
-    playing,
+    with_episodes,
 )
 from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.rules import Rules
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.common.errors import InputError, option, renaming_field
 from pt_gym.core.batch import Batch
@@ -41,8 +42,10 @@ from pt_gym.jit.compiling import Floats, Ints, kernel
 
 UNTUNED = ("threshold-85", "threshold-90", "earliest")
 _NEED_TRAINING = ("protect", "rollout")
-_AT_ONCE = 100
+_INSTANCES_AT_ONCE = 100
+# The columns of a table of bookings, and the outcome's columns that they come from.
 _START, _ROOM, _WAIT, _OVERDUE = range(4)
+_OUTCOME_COLUMNS = [dynamics.START, dynamics.WHERE, dynamics.WAIT, dynamics.OVERDUE]
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,11 @@ class Waits:
         name: The policy's name, or the priority's.
         patients: How many were counted.
         wait: From referral to start: the mean over the instances of each one's mean. NaN for nobody.
-        overdue: The same, from the due day.
+        overdue: From due day to start, averaged as `wait` is.
         on_time: The percentage of all patients that started by their due day.
         longest_wait: Of any one patient.
         unplaced: How many got no booking. The other figures count them as starting at twice the horizon.
-        priorities: For a policy, the same for each priority.
+        priorities: For a policy, the `Waits` of each priority.
     """
 
     name: str
@@ -77,7 +80,7 @@ class Replay:
     Attributes:
         policies: Each policy's `Waits`, by its name.
         instances: The files' stems.
-        bookings: For each policy, a row per referral: its instance's place in `instances`, the patient's
+        bookings: For each policy, a row per referral: its instance's index in `instances`, the patient's
             index, the start as a day of the instance, and the room from 0. If unplaced, the last two are -1.
         rules: The policies that were played, where all instances are of one centre.
         notes: What a reader must know of these numbers.
@@ -98,59 +101,93 @@ class Replay:
 
 
 @kernel
-def _waits_if_unplaced(rules: Any, states: Ints) -> Ints:
-    found = np.empty((len(states), 2), np.int64)
+def _waits_if_unplaced(rules: Rules, states: Ints) -> Ints:
+    """The wait and the days overdue that each referral counts as if unplaced: those at twice the horizon."""
+    waits = np.empty((len(states), 2), np.int64)
     for row in range(len(states)):
-        found[row, 0], found[row, 1] = dynamics.waits(rules, states[row], 2 * rules.horizon)
-    return found
+        wait, overdue = dynamics.wait_and_overdue(rules, states[row], 2 * rules.horizon)
+        waits[row, 0] = wait
+        waits[row, 1] = overdue
+    return waits
 
 
-def _book(model: Any, policy: Policy, progress: Progress) -> list[Ints]:
-    """Per instance and referral: the start after the referral, the room, the wait and the days overdue."""
-    lengths, size = model.instances.lengths, 1 if policy.hides_memory else _AT_ONCE
-    columns, booked = [dynamics.START, dynamics.WHERE, dynamics.WAIT, dynamics.OVERDUE], []
+def _book_batch(
+    model: InstanceModel, policy: Policy, first: int, count: int, progress: Progress
+) -> list[Ints]:
+    """Book up to `count` instances side by side, from the index `first`. Return a table for each."""
+    total = len(model.instances.lengths)
+    lengths = model.instances.lengths[first : first + count]
+    batch = Batch(model, len(lengths))
+    act = policy.actor(True)
+    batch.keys[:] = episode_keys(0, SIMULATION, first, len(lengths))
+    model.instances.start(batch, batch.all, first + batch.all)
+    rows = batch.all
+    bookings = np.zeros((len(rows), lengths.max(), len(_OUTCOME_COLUMNS)), np.int64)
+    for step in range(lengths.max()):
+        progress(f"Booking with {policy.name}", first + len(lengths) * step / lengths.max(), total)
+        batch.decisions[rows] = act(batch, rows)
+        if_unplaced = _waits_if_unplaced(model.rules, batch.states)
+        batch.step(rows)
+        bookings[rows, step] = batch.outcomes[rows][:, _OUTCOME_COLUMNS]
+        unplaced = rows[bookings[rows, step, _START] < 0]
+        bookings[unplaced, step, _WAIT:] = if_unplaced[unplaced]
+        rows = rows[batch.outcomes[rows, ENDED] == 0]
+    return [table[:length] for table, length in zip(bookings, lengths, strict=True)]
+
+
+def _book_instances(model: InstanceModel, policy: Policy, progress: Progress) -> list[Ints]:
+    """A table per instance, with each referral's start after its referral day, room, wait and days overdue.
+
+    If the policy turns out to have a memory, all are booked again, one instance at a time.
+    """
+    at_once = 1 if policy.hides_memory else _INSTANCES_AT_ONCE
+    tables = []
     try:
-        for first in range(0, len(lengths), size):
-            batch, act = Batch(model, len(lengths[first : first + size])), policy.actor(True)
-            batch.keys[:] = episode_keys(0, SIMULATION, first, len(batch.all))
-            model.instances.open(batch, batch.all, first + batch.all)
-            rows, steps = batch.all, lengths[first + batch.all]
-            found = np.zeros((len(rows), steps.max(), len(columns)), np.int64)
-            for step in range(steps.max()):
-                progress(f"Booking with {policy.name}", first + len(steps) * step / steps.max(), len(lengths))
-                batch.decisions[rows] = act(batch, rows)
-                otherwise = _waits_if_unplaced(model.rules, batch.states)
-                batch.step(rows)
-                found[rows, step] = batch.outcomes[rows][:, columns]
-                unplaced = rows[found[rows, step, _START] < 0]
-                found[unplaced, step, _WAIT:] = otherwise[unplaced]
-                rows = rows[batch.outcomes[rows, ENDED] == 0]
-            booked += [each[:length] for each, length in zip(found, steps, strict=True)]
+        for first in range(0, len(model.instances.lengths), at_once):
+            tables += _book_batch(model, policy, first, at_once, progress)
         if policy.shows_memory():
             raise MemoryFound
     except MemoryFound:
-        return _book(model, policy, progress)
-    return booked
+        return _book_instances(model, policy, progress)
+    return tables
 
 
-def _waits(name: str, owners: Ints, booked: Ints, priorities: tuple[Waits, ...] = ()) -> Waits:
-    if not len(booked):
+def _summarise_waits(
+    name: str, instance_of: Ints, bookings: Ints, priorities: tuple[Waits, ...] = ()
+) -> Waits:
+    """The `Waits` of a table of bookings. `instance_of` holds the index of each row's instance."""
+    if not len(bookings):
         return Waits(name, 0, np.nan, np.nan, np.nan, 0, 0)
-    counts = np.bincount(owners)
+    counts = np.bincount(instance_of)
 
-    def mean(values: Ints | Floats) -> float:
-        return float((np.bincount(owners, values)[counts > 0] / counts[counts > 0]).mean())
+    def mean_of_instance_means(values: Ints | Floats) -> float:
+        return float((np.bincount(instance_of, values)[counts > 0] / counts[counts > 0]).mean())
 
-    _, _, waits, overdue = booked.T
-    on_time, unplaced = 100 * float((overdue == 0).mean()), int((booked[:, _START] < 0).sum())
     return Waits(
-        name, len(booked), mean(waits), mean(overdue), on_time, int(waits.max()), unplaced, priorities
+        name=name,
+        patients=len(bookings),
+        wait=mean_of_instance_means(bookings[:, _WAIT]),
+        overdue=mean_of_instance_means(bookings[:, _OVERDUE]),
+        on_time=100 * float((bookings[:, _OVERDUE] == 0).mean()),
+        longest_wait=int(bookings[:, _WAIT].max()),
+        unplaced=int((bookings[:, _START] < 0).sum()),
+        priorities=priorities,
     )
 
 
-def _named(policies: object, has_training: bool) -> dict[str, PolicyLike]:
+def _policy_waits(name: str, instance_of: Ints, referrals: Ints, bookings: Ints) -> Waits:
+    """A policy's `Waits` for all of these referrals, with those of each priority."""
+    priorities = []
+    for index, priority in enumerate(PRIORITIES):
+        rows = referrals[:, PRIORITY] == index
+        priorities.append(_summarise_waits(priority, instance_of[rows], bookings[rows]))
+    return _summarise_waits(name, instance_of, bookings, tuple(priorities))
+
+
+def _named_policies(policies: object, has_training: bool) -> dict[str, PolicyLike]:
+    """The policies to replay, by name. One that must be tuned is refused if there is no training."""
     if policies is None:
-        policies = ["protect", "protect-180"] * has_training + list(UNTUNED)
+        policies = ["protect", "protect-180", *UNTUNED] if has_training else list(UNTUNED)
     named = by_name(policies)
     for policy in named.values():
         if isinstance(policy, str) and policy.startswith(_NEED_TRAINING) and not has_training:
@@ -163,6 +200,7 @@ def _named(policies: object, has_training: bool) -> dict[str, PolicyLike]:
 
 
 def training_problem(train: Paths | BookingProblem) -> InstanceProblem:
+    """The problem of the instances for training: `train` itself, or what is loaded from its paths."""
     with renaming_field("instances", "train"):
         problem = train if isinstance(train, BookingProblem) else load_instances(train)
     if not isinstance(problem, InstanceProblem):
@@ -171,17 +209,21 @@ def training_problem(train: Paths | BookingProblem) -> InstanceProblem:
 
 
 def scored_instances(paths: Paths, trained_on: InstanceProblem | None) -> list[Instance]:
+    """Read the instances to score. Any that is overbooked, or not of the centre trained on, is refused."""
     instances = read_instances(paths, "paths")
     for instance in instances:
         if instance.overbooking:
             raise InputError(f"{instance.overbooking}; correct it, or leave it out", "paths")
     if trained_on:
-        check_alike([trained_on.instances.first, *instances], "train")
+        check_same_centre([trained_on.instances.first, *instances], "train")
     return instances
 
 
-def _as_policy(policy: PolicyLike, problem: BookingProblem, progress: Progress) -> Policy:
-    """One that was made for these rooms keeps the demand that it knows, and learns no other."""
+def _policy_for(policy: PolicyLike, problem: BookingProblem, progress: Progress) -> Policy:
+    """The `Policy` that books a problem's instances.
+
+    One that was made for these rooms keeps the demand that it knows, and learns no other.
+    """
     if isinstance(policy, Policy) and getattr(policy.model.problem, "room", None) == problem.room:
         policy.model.check_shape(model_for(problem), f"policy {policy.name!r}")
         return policy
@@ -223,58 +265,65 @@ def replay(
         >>> baselines.replay("one.csv", ["threshold-85"]).policies["threshold-85"].wait
         7.0
     """
-    named, last = (
-        _named(policies, train is not None),
-        np.inf if days is None else whole_number("days", days, 1),
-    )
+    named = _named_policies(policies, train is not None)
+    counted_days = np.inf if days is None else whole_number("days", days, 1)
     trained_on = None if train is None else training_problem(train)
     instances = scored_instances(paths, trained_on)
-    booked: dict[str, dict[Instance, Ints]] = {name: {} for name in named}
-    shapes, rules = dict.fromkeys(each.shape for each in instances), {}
+
+    tables: dict[str, dict[Instance, Ints]] = {name: {} for name in named}
+    rules = {}
+    shapes = dict.fromkeys(instance.shape for instance in instances)
     for shape in shapes:
-        group = [each for each in instances if each.shape == shape]
+        group = [instance for instance in instances if instance.shape == shape]
         problem = trained_on or fitted(group, "paths")
-        model = model_for(playing(problem, group))
+        model = model_for(with_episodes(problem, group))
         for name, policy in named.items():
-            rules[name] = _as_policy(policy, problem, progress)
-            booked[name] |= dict(zip(group, _book(model, rules[name], progress), strict=True))
+            rules[name] = _policy_for(policy, problem, progress)
+            tables[name] |= dict(zip(group, _book_instances(model, rules[name], progress), strict=True))
 
-    referrals = np.vstack([each.referrals for each in instances])
-    owners = np.repeat(np.arange(len(instances)), [len(each.referrals) for each in instances])
-    counted, figures, bookings = referrals[:, REFERRED] < last, {}, {}
-    for name, parts in booked.items():
-        found = np.vstack([parts[each] for each in instances])
-        chosen = [counted & (referrals[:, PRIORITY] == place) for place in range(len(PRIORITIES))]
-        priorities = (
-            _waits(each, owners[rows], found[rows]) for each, rows in zip(PRIORITIES, chosen, strict=True)
-        )
-        figures[name] = _waits(name, owners[counted], found[counted], tuple(priorities))
-        starts = np.where(found[:, _START] < 0, -1, found[:, _START] + referrals[:, REFERRED])
-        bookings[name] = np.column_stack([owners, referrals[:, PATIENT], starts, found[:, _ROOM]])
-    stems = tuple(each.path.stem for each in instances)
-    return Replay(figures, stems, bookings, rules if len(shapes) == 1 else {}, _notes(instances, trained_on))
+    referrals = np.vstack([instance.referrals for instance in instances])
+    instance_of = np.repeat(np.arange(len(instances)), [len(instance.referrals) for instance in instances])
+    counted = referrals[:, REFERRED] < counted_days
+    waits = {}
+    bookings = {}
+    for name, by_instance in tables.items():
+        table = np.vstack([by_instance[instance] for instance in instances])
+        waits[name] = _policy_waits(name, instance_of[counted], referrals[counted], table[counted])
+        starts = np.where(table[:, _START] < 0, -1, table[:, _START] + referrals[:, REFERRED])
+        bookings[name] = np.column_stack([instance_of, referrals[:, PATIENT], starts, table[:, _ROOM]])
+    stems = tuple(instance.path.stem for instance in instances)
+    return Replay(
+        waits, stems, bookings, rules if len(shapes) == 1 else {}, _replay_notes(instances, trained_on)
+    )
 
 
-def _notes(instances: Sequence[Instance], trained_on: InstanceProblem | None) -> tuple[str, ...]:
-    notes = list(trained_on.instances.notes) if trained_on else []
-    if trained_on and (
-        seen := [each for each in instances if digest_of(each) in trained_on.instances.digests]
-    ):
+def _training_notes(instances: Sequence[Instance], trained_on: InstanceProblem) -> list[str]:
+    """Notes on the instances for training: their own, and if they overlap those scored or are far shorter."""
+    training = trained_on.instances
+    notes = list(training.notes)
+    overlap = [instance for instance in instances if instance_digest(instance) in training.digests]
+    if overlap:
         notes.append(
-            f"The instances for training include {len(seen):,} of those scored, such as {seen[0].path}. The "
-            "figures of a tuned or trained policy are then no fair test."
+            f"The instances for training include {len(overlap):,} of those scored, such as "
+            f"{overlap[0].path}. The figures of a tuned or trained policy are then no fair test."
         )
-    if trained_on and (days := max(each.days for each in instances)) > 2 * trained_on.instances.days:
+    longest = max(instance.days for instance in instances)
+    if longest > 2 * training.days:
         notes.append(
-            f"An instance lasts {days:,} days, and those for training {trained_on.instances.days:.0f}. "
+            f"An instance lasts {longest:,} days, and those for training {training.days:.0f}. "
             "What is tuned for short runs keeps too little free for the urgent patients of a long one. "
             "protect-N is tuned for runs of N days."
         )
-    if len(shapes := {each.shape for each in instances}) > 1:
-        notes.append(
-            f"These instances are of {len(shapes)} different centres, and the figures pool them all."
-        )
-    if len({each.path.stem for each in instances}) < len(instances):
+    return notes
+
+
+def _replay_notes(instances: Sequence[Instance], trained_on: InstanceProblem | None) -> tuple[str, ...]:
+    """What a reader of a replay must know: of the training, of pooled centres, and of files named alike."""
+    notes = _training_notes(instances, trained_on) if trained_on else []
+    centres = len({instance.shape for instance in instances})
+    if centres > 1:
+        notes.append(f"These instances are of {centres} different centres, and the figures pool them all.")
+    if len({instance.path.stem for instance in instances}) < len(instances):
         notes.append(
             "Some files have the same name, so the bookings' instance column does not tell them apart."
         )

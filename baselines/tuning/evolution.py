@@ -1,4 +1,4 @@
-"""Searching for a rule's numbers, and keeping them for the next time."""
+"""The search for a rule's parameters by CMA-ES, and the cache of tuned parameters."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("tuned.json")
 
 
-class _Normals:
-    """Unlike a closure, it can go into a checkpoint."""
+class _NormalSampler:
+    """A seeded source of standard normal numbers. Unlike a closure, it can go into a checkpoint."""
 
     def __init__(self, seed: int) -> None:
         self._generator = np.random.default_rng(seed)
@@ -31,7 +31,7 @@ class _Normals:
 
 
 class Evolution:
-    """CMA-ES, in silence, and without NumPy's global generator."""
+    """A search by CMA-ES that prints nothing, and leaves NumPy's global generator alone."""
 
     def __init__(self, start: Floats, step: float, population: int, seed: int = 0) -> None:
         with warnings.catch_warnings():
@@ -42,13 +42,13 @@ class Evolution:
             "popsize": population,
             "verbose": -9,
             "seed": np.nan,
-            "randn": _Normals(seed),
+            "randn": _NormalSampler(seed),
         }
         self._strategy = cma.CMAEvolutionStrategy(start, step, options)
         self.means: list[Floats] = []  # after each generation
 
-    def generation(self, costs_of: Callable[[Floats], Floats]) -> Floats:
-        """Try one generation of candidates, and return the best."""
+    def run_generation(self, costs_of: Callable[[Floats], Floats]) -> Floats:
+        """Draw one generation of candidates, update the search by their costs, and return the best."""
         candidates = self._strategy.ask()
         costs = costs_of(np.array(candidates))
         with warnings.catch_warnings():
@@ -58,19 +58,19 @@ class Evolution:
         return candidates[costs.argmin()]
 
     @property
-    def settled(self) -> Floats:
-        """The mean over the last fifth of the generations, which holds less noise than the last one."""
+    def recent_mean(self) -> Floats:
+        """The search's mean over the last fifth of the generations, which is less noisy than the last."""
         return np.mean(self.means[-max(len(self.means) // 5, 1) :], axis=0)
 
 
-def key_of(rule: str, inputs: Iterable[Any]) -> str:
-    """A name for all that a rule's numbers depend on. It holds none of the problem's names."""
-    lists = [np.asarray(each).tolist() for each in inputs]
+def cache_key(rule: str, inputs: Iterable[Any]) -> str:
+    """A rule's name with a hash of all that its parameters depend on, but not of the problem's names."""
+    lists = [np.asarray(value).tolist() for value in inputs]
     return f"{rule}-{hashlib.sha256(json.dumps(lists).encode()).hexdigest()[:24]}"
 
 
-def remembered(key: str, size: int, tune: Callable[[], Floats]) -> Floats:
-    """A rule's numbers: those that ship, those saved before, or newly tuned and saved."""
+def cached_parameters(key: str, size: int, tune: Callable[[], Floats]) -> Floats:
+    """A rule's `size` parameters: those that ship, those cached before, or else newly tuned and cached."""
     folder = cache_folder()
     saved = folder / f"{key}.json" if folder else None
     for path in filter(None, (SHIPPED, saved)):

@@ -1,6 +1,7 @@
-"""The booking model's rules: what fits, what a booking costs, and how referrals and days go by.
+"""The booking model's dynamics: what fits, what a booking costs, and how referrals and days go by.
 
-Days count from today, which is the day of the referral in hand.
+Days count from today, which is the day of the referral in hand. A facility is a row of the calendar: a room,
+or a resource that the rooms share.
 """
 
 from __future__ import annotations
@@ -35,55 +36,78 @@ from .rules import (
 )
 
 NOWHERE = -1  # the start and the room of a referral that is not booked
+
+# An outcome's columns. First come the metrics, which an environment gives in `info`.
 METRIC_NAMES = (
     *("category", "start", "room", "wait", "overdue", "unplaced", "refused"),
     *("waiting_cost", "late_cost", "overtime_cost", "unbooked_cost"),
 )
-WHO, START, WHERE, WAIT, OVERDUE, UNPLACED, REFUSED, WAITING_COST, LATE_COST, OVERTIME_COST, UNBOOKED_COST = (
-    range(METRICS, METRICS + len(METRIC_NAMES))
-)
-# The figures' columns: a bin of the category's waits; the days that passed; then by room and by category.
+(
+    REFERRAL_CATEGORY,
+    START,
+    WHERE,
+    WAIT,
+    OVERDUE,
+    UNPLACED,
+    REFUSED,
+    WAITING_COST,
+    LATE_COST,
+    OVERTIME_COST,
+    UNBOOKED_COST,
+) = range(METRICS, METRICS + len(METRIC_NAMES))
+# Then what the figures need: the bin in the histogram of waits, and the days that passed. From `BY_ROOM` on
+# there is a block of columns for each room, and after those a block for each category.
 WAIT_BIN, DAYS_PASSED, BY_ROOM = range(UNBOOKED_COST + 1, UNBOOKED_COST + 4)
-ROOM_OPEN, ROOM_USED, ROOM_OVERTIME = range(PER_ROOM := 3)
-ON_TIME, DAYS_OVERDUE, NOT_PLACED, SENT_AWAY = range(PER_CATEGORY := 4)
+PER_ROOM = 3
+ROOM_OPEN, ROOM_USED, ROOM_OVERTIME = range(PER_ROOM)
+PER_CATEGORY = 4
+CATEGORY_ON_TIME, CATEGORY_OVERDUE, CATEGORY_UNPLACED, CATEGORY_REFUSED = range(PER_CATEGORY)
+
 GAP = 0  # a recorded referral is the days since the one before, and then the referral as a state holds it
+_SAME_DAY_DRAW, _GAP_DRAW, _COURSE_DRAW = range(3)  # what each of a step's random numbers decides
+_ALMOST_CERTAIN = 1 - 1e-16
 
 
 @inlined
-def cell(rules: Rules, line: int, day: int) -> int:
-    return rules.cells + line * rules.window + day
+def cell_index(rules: Rules, facility: int, day: int) -> int:
+    """The index, in a state, of the minutes that are booked of a facility on a day."""
+    return rules.cells + facility * rules.window + day
 
 
 @inlined
-def minutes_left(rules: Rules, state: Ints, line: int, day: int) -> int:
-    """Overtime included."""
-    return rules.limits[line, state[PHASE] + day] - state[cell(rules, line, day)]
+def minutes_left(rules: Rules, state: Ints, facility: int, day: int) -> int:
+    """The minutes of a facility that are still free on a day, overtime included."""
+    return rules.limits[facility, state[PHASE] + day] - state[cell_index(rules, facility, day)]
 
 
 @inlined
 def host(rules: Rules, state: Ints, room: int, day: int) -> int:
-    """Where a session of a course in `room` is given: there, or if that is down, where most is free."""
+    """The room that gives a day's session: the course's own, or if that is down, the freest eligible one."""
     today = state[PHASE]
     if rules.regular[room, today + day] > 0:
         return room
-    best, most = room, 0
+    best_room = room
+    most_free = 0
     for other in range(len(rules.overtime_cost)):
         if rules.eligible[state[CATEGORY], other] and rules.regular[other, today + day] > 0:
             free = minutes_left(rules, state, other, day)
-            if best == room or free > most:
-                best, most = other, free
-    return best
+            if best_room == room or free > most_free:
+                best_room = other
+                most_free = free
+    return best_room
 
 
 @inlined
 def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minutes: int) -> bool:
     """Whether one day of the course stays within `limits`, which are the rules' own or tighter ones."""
-    room, today = host(rules, state, room, day), state[PHASE]
-    if state[cell(rules, room, day)] + minutes > limits[room, today + day]:
+    day_room = host(rules, state, room, day)
+    today = state[PHASE]
+    if state[cell_index(rules, day_room, day)] + minutes > limits[day_room, today + day]:
         return False
     for resource in range(rules.cells - USES):
-        line, amount = len(rules.overtime_cost) + resource, state[USES + resource]
-        if amount and state[cell(rules, line, day)] + amount > limits[line, today + day]:
+        facility = len(rules.overtime_cost) + resource
+        amount = state[USES + resource]
+        if amount and state[cell_index(rules, facility, day)] + amount > limits[facility, today + day]:
             return False
     return True
 
@@ -91,81 +115,93 @@ def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minut
 @inlined
 def first_fit(rules: Rules, limits: Ints, state: Ints, room: int, start: int, last: int) -> int:
     """The first start from `start` to `last` at which the whole course fits in the room, or NOWHERE."""
-    known = start  # the days after `start` fit up to this one
+    fits_until = start  # the days after `start` are known to fit up to this one
     while start <= last:
-        end = day = start + state[DAYS] - 1
-        known = max(known, start)
-        while day > known and day_fits(rules, limits, state, room, day, state[MINUTES]):
+        end = start + state[DAYS] - 1
+        fits_until = max(fits_until, start)
+        day = end
+        while day > fits_until and day_fits(rules, limits, state, room, day, state[MINUTES]):
             day -= 1
-        if day > known:
-            start = day
+        if day > fits_until:
+            start = day  # too full for a usual session, but a first one may be shorter
         elif day_fits(rules, limits, state, room, start, state[FIRST_MINUTES]):
             return start
         else:
             start += 1
-        known = end
+        fits_until = end
     return NOWHERE
 
 
 @inlined
 def minutes_on_day(state: Ints, start: int, day: int) -> int:
+    """The room minutes that the referral's course takes on a day, if it begins on `start`."""
     return state[FIRST_MINUTES] if day == start else state[MINUTES]
 
 
 @inlined
 def added_overtime(rules: Rules, state: Ints, room: int, day: int, minutes: int) -> int:
-    over = state[cell(rules, room, day)] + minutes - rules.regular[room, state[PHASE] + day]
-    return min(max(over, 0), minutes)
+    """How many of these further minutes in a room on a day would be overtime."""
+    excess = state[cell_index(rules, room, day)] + minutes - rules.regular[room, state[PHASE] + day]
+    return min(max(excess, 0), minutes)
 
 
 @inlined
-def size_up(rules: Rules, state: Ints, room: int, start: int) -> tuple[int, float, int]:
-    """The overtime that this booking adds, its cost, and the regular minutes left free over its days."""
-    overtime, cost, free = 0, 0.0, 0
+def overtime_and_slack(rules: Rules, state: Ints, room: int, start: int) -> tuple[int, float, int]:
+    """The overtime that a booking adds, that overtime's cost, and the regular minutes left over its days."""
+    overtime = 0
+    cost = 0.0
+    slack = 0
     for day in range(start, start + state[DAYS]):
-        there, minutes = host(rules, state, room, day), minutes_on_day(state, start, day)
-        left = rules.regular[there, state[PHASE] + day] - state[cell(rules, there, day)] - minutes
-        free += left
+        day_room = host(rules, state, room, day)
+        minutes = minutes_on_day(state, start, day)
+        left = rules.regular[day_room, state[PHASE] + day] - state[cell_index(rules, day_room, day)] - minutes
+        slack += left
         if left < 0:
-            added = added_overtime(rules, state, there, day, minutes)
-            overtime, cost = overtime + added, cost + added * rules.overtime_cost[there]
-    return overtime, cost, free
+            added = added_overtime(rules, state, day_room, day, minutes)
+            overtime += added
+            cost += added * rules.overtime_cost[day_room]
+    return overtime, cost, slack
 
 
 @inlined
-def waits(rules: Rules, state: Ints, start: int) -> tuple[int, int]:
-    """The calendar days from the referral to a start, and from the due day."""
-    today, dates = state[PHASE], rules.dates
-    return dates[today + start] - dates[today], dates[today + start] - dates[today + min(state[DUE], start)]
+def wait_and_overdue(rules: Rules, state: Ints, start: int) -> tuple[int, int]:
+    """The calendar days to a start from the referral, and from its due day (0 if the start is on time)."""
+    today = state[PHASE]
+    start_date = rules.dates[today + start]
+    return start_date - rules.dates[today], start_date - rules.dates[today + min(state[DUE], start)]
 
 
 @inlined
 def delay_cost(rules: Rules, state: Ints, start: int) -> float:
-    wait, overdue = waits(rules, state, start)
+    """The referral's costs of waiting and of lateness, if its course begins on `start`."""
+    wait, overdue = wait_and_overdue(rules, state, start)
     return wait * rules.costs[state[CATEGORY], WAITING] + overdue * rules.costs[state[CATEGORY], LATE]
 
 
 @inlined
 def unbooked_cost(rules: Rules, state: Ints) -> float:
-    refusal = rules.costs[state[CATEGORY], REFUSAL]
-    return delay_cost(rules, state, 2 * rules.horizon) if refusal == NEVER else refusal
+    """The cost of not booking the referral: its refusal cost, or else a start's at twice the horizon."""
+    refusal_cost = rules.costs[state[CATEGORY], REFUSAL]
+    return delay_cost(rules, state, 2 * rules.horizon) if refusal_cost == NEVER else refusal_cost
 
 
 @inlined
 def is_refusal(rules: Rules, state: Ints, day: int) -> bool:
+    """Whether a decision refuses the referral: its day is past the horizon, and the category allows that."""
     return day > rules.horizon and rules.costs[state[CATEGORY], REFUSAL] != NEVER
 
 
 @inlined
 def _nearest_start(rules: Rules, state: Ints, day: int, first_room: int, last_room: int) -> int:
-    """The first start from `day` that fits one of these rooms, or else the last one before it."""
-    best = rules.horizon + 1
+    """The first start from `day` that fits in a range of rooms; or else the last before `day`; or NOWHERE."""
+    earliest = rules.horizon + 1
     for room in range(first_room, last_room + 1):
         if rules.eligible[state[CATEGORY], room]:
-            start = first_fit(rules, rules.limits, state, room, day, best - 1)
-            best = best if start == NOWHERE else start
-    if best <= rules.horizon:
-        return best
+            start = first_fit(rules, rules.limits, state, room, day, earliest - 1)
+            if start != NOWHERE:
+                earliest = start
+    if earliest <= rules.horizon:
+        return earliest
     for start in range(day - 1, state[READY] - 1, -1):
         for room in range(first_room, last_room + 1):
             if (
@@ -177,59 +213,83 @@ def _nearest_start(rules: Rules, state: Ints, day: int, first_room: int, last_ro
 
 
 @inlined
-def place(rules: Rules, state: Ints, day: int, named: int) -> tuple[int, int]:
-    """The start and the room that a decision comes to. A named room that never fits gives way to any."""
+def resolve_decision(rules: Rules, state: Ints, day: int, named_room: int) -> tuple[int, int]:
+    """The start and the room, from 0, that a decision books; both NOWHERE if it books none.
+
+    `named_room` counts from 1. If it is `ANY_ROOM` or never fits, the room is the one with the cheapest
+    overtime, then the least overtime, then the least slack.
+    """
     if is_refusal(rules, state, day):
         return NOWHERE, NOWHERE
-    day, rooms = max(min(day, rules.horizon), state[READY]), len(rules.overtime_cost)
-    if named != ANY_ROOM:
-        start = _nearest_start(rules, state, day, named - 1, named - 1)
+    day = max(min(day, rules.horizon), state[READY])
+    rooms = len(rules.overtime_cost)
+    if named_room != ANY_ROOM:
+        start = _nearest_start(rules, state, day, named_room - 1, named_room - 1)
         if start != NOWHERE:
-            return start, named - 1
+            return start, named_room - 1
     start = _nearest_start(rules, state, day, 0, rooms - 1)
-    best, least = NOWHERE, (0.0, 0, 0)
-    for room in range(rooms if start != NOWHERE else 0):
+    if start == NOWHERE:
+        return NOWHERE, NOWHERE
+    best_room = NOWHERE
+    best_rank = (0.0, 0, 0)
+    for room in range(rooms):
         if (
             rules.eligible[state[CATEGORY], room]
             and first_fit(rules, rules.limits, state, room, start, start) == start
         ):
-            overtime, cost, free = size_up(rules, state, room, start)
-            if best == NOWHERE or (cost, overtime, free) < least:
-                best, least = room, (cost, overtime, free)
-    return start, best
+            overtime, cost, slack = overtime_and_slack(rules, state, room, start)
+            rank = (cost, overtime, slack)
+            if best_room == NOWHERE or rank < best_rank:
+                best_room = room
+                best_rank = rank
+    return start, best_room
 
 
 @inlined
 def take_minutes(rules: Rules, state: Ints, start: int, room: int) -> float:
-    """Put the course on the calendar, and return the cost of the overtime that it adds."""
+    """Put the referral's course on the calendar, and return the cost of the overtime that it adds."""
     cost = 0.0
     for day in range(start, start + state[DAYS]):
-        there, minutes = host(rules, state, room, day), minutes_on_day(state, start, day)
-        cost += added_overtime(rules, state, there, day, minutes) * rules.overtime_cost[there]
-        state[cell(rules, there, day)] += minutes
+        day_room = host(rules, state, room, day)
+        minutes = minutes_on_day(state, start, day)
+        cost += added_overtime(rules, state, day_room, day, minutes) * rules.overtime_cost[day_room]
+        state[cell_index(rules, day_room, day)] += minutes
     for resource in range(rules.cells - USES):
-        for day in range(start, start + (state[DAYS] if state[USES + resource] else 0)):
-            state[cell(rules, len(rules.overtime_cost) + resource, day)] += state[USES + resource]
+        amount = state[USES + resource]
+        if amount:
+            for day in range(start, start + state[DAYS]):
+                state[cell_index(rules, len(rules.overtime_cost) + resource, day)] += amount
     return cost
 
 
 @inlined
-def book(rules: Rules, state: Ints, day: int, named: int, outcome: Floats) -> None:
-    """Carry out a decision, and write what came of it."""
+def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome: Floats) -> None:
+    """Book or refuse the referral in `state`, and overwrite `outcome` with the reward and the metrics."""
     for column in range(len(outcome)):
         outcome[column] = 0
-    category, (start, room) = state[CATEGORY], place(rules, state, day, named)
-    own = BY_ROOM + PER_ROOM * len(rules.overtime_cost) + PER_CATEGORY * category
-    outcome[WHO], outcome[START], outcome[WHERE], outcome[WAIT_BIN] = category, start, room, NOWHERE
+    category = state[CATEGORY]
+    start, room = resolve_decision(rules, state, day, named_room)
+    category_block = BY_ROOM + PER_ROOM * len(rules.overtime_cost) + PER_CATEGORY * category
+    outcome[REFERRAL_CATEGORY] = category
+    outcome[START] = start
+    outcome[WHERE] = room
     if start == NOWHERE:
-        refused = is_refusal(rules, state, day)
-        outcome[REFUSED if refused else UNPLACED] = outcome[own + (SENT_AWAY if refused else NOT_PLACED)] = 1
+        if is_refusal(rules, state, day):
+            outcome[REFUSED] = 1
+            outcome[category_block + CATEGORY_REFUSED] = 1
+        else:
+            outcome[UNPLACED] = 1
+            outcome[category_block + CATEGORY_UNPLACED] = 1
+        outcome[WAIT_BIN] = NOWHERE
         outcome[UNBOOKED_COST] = unbooked_cost(rules, state)
         outcome[REWARD] -= outcome[UNBOOKED_COST]
         return
-    wait, overdue = waits(rules, state, start)
-    outcome[WAIT], outcome[OVERDUE], outcome[WAIT_BIN] = wait, overdue, wait * len(rules.costs) + category
-    outcome[own + ON_TIME], outcome[own + DAYS_OVERDUE] = overdue == 0, overdue
+    wait, overdue = wait_and_overdue(rules, state, start)
+    outcome[WAIT] = wait
+    outcome[OVERDUE] = overdue
+    outcome[WAIT_BIN] = wait * len(rules.costs) + category
+    outcome[category_block + CATEGORY_ON_TIME] = overdue == 0
+    outcome[category_block + CATEGORY_OVERDUE] = overdue
     outcome[WAITING_COST] = wait * rules.costs[category, WAITING]
     outcome[LATE_COST] = overdue * rules.costs[category, LATE]
     outcome[OVERTIME_COST] = take_minutes(rules, state, start, room)
@@ -237,51 +297,63 @@ def book(rules: Rules, state: Ints, day: int, named: int, outcome: Floats) -> No
 
 
 @inlined
-def pass_days(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
-    """Move today on, and add how the rooms were used on the days that passed."""
+def advance_calendar(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
+    """Move today on by `days`, and add to `outcome` how the rooms were used on the days that passed."""
     outcome[DAYS_PASSED] += days
     for room in range(len(rules.overtime_cost)):
-        own = BY_ROOM + PER_ROOM * room
+        room_block = BY_ROOM + PER_ROOM * room
         for day in range(days):
             regular = rules.regular[room, (state[PHASE] + day) % rules.period]
-            booked = state[cell(rules, room, day)] if day < rules.window else 0
-            outcome[own + ROOM_OPEN] += regular
-            outcome[own + ROOM_USED] += min(booked, regular)
-            outcome[own + ROOM_OVERTIME] += max(booked - regular, 0)
+            booked = state[cell_index(rules, room, day)] if day < rules.window else 0
+            outcome[room_block + ROOM_OPEN] += regular
+            outcome[room_block + ROOM_USED] += min(booked, regular)
+            outcome[room_block + ROOM_OVERTIME] += max(booked - regular, 0)
+    # All facilities shift in one pass. Each one's last days then hold the next one's first, and are cleared.
     shift = min(days, rules.window)
-    ahead = state[rules.cells + shift :]
-    behind = state[rules.cells :]
-    for place_ in range(len(ahead)):
-        behind[place_] = ahead[place_]
-    for line in range(len(rules.regular)):
+    source = state[rules.cells + shift :]
+    target = state[rules.cells :]
+    for index in range(len(source)):
+        target[index] = source[index]
+    for facility in range(len(rules.regular)):
         for day in range(rules.window - shift, rules.window):
-            state[cell(rules, line, day)] = 0
+            state[cell_index(rules, facility, day)] = 0
     state[PHASE] = (state[PHASE] + days) % rules.period
 
 
 @inlined
-def days_to_next(demand: Demand, came: int, source: int) -> int:
-    """The open days until the next referral, once so many have come today."""
-    if uniform(source, 0) < demand.more[min(came, len(demand.more) - 1)]:
+def draw_days_to_next_referral(demand: Demand, came_today: int, random_stream: int) -> int:
+    """Draw the open days until the next referral, once `came_today` have come. 0 means today."""
+    if uniform(random_stream, _SAME_DAY_DRAW) < demand.more[min(came_today, len(demand.more) - 1)]:
         return 0
-    return 1 + int(math.log1p(-uniform(source, 1)) / math.log1p(-min(demand.more[0], 1 - 1e-16)))
+    # The number of days without any referral is geometric.
+    chance_of_any = min(demand.more[0], _ALMOST_CERTAIN)
+    return 1 + int(math.log1p(-uniform(random_stream, _GAP_DRAW)) / math.log1p(-chance_of_any))
 
 
 @inlined
-def draw_referral(demand: Demand, state: Ints, source: int) -> None:
-    chance, low, high = uniform(source, 2), 0, len(demand.cumulative) - 1
+def draw_referral(demand: Demand, state: Ints, random_stream: int) -> None:
+    """Draw a category and a course, and write them into `state` as the referral in hand."""
+    draw = uniform(random_stream, _COURSE_DRAW)
+    low = 0
+    high = len(demand.cumulative) - 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if chance < demand.cumulative[middle] else (middle + 1, high)
+        if draw < demand.cumulative[middle]:
+            high = middle
+        else:
+            low = middle + 1
     for column in range(demand.courses.shape[1]):
         state[CATEGORY + column] = demand.courses[low, column]
 
 
 @inlined
-def _move_on(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
-    state[CAME] = 0 if days else state[CAME] + 1
+def _advance_to_next_referral(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
+    """Move the calendar on by `days`, or if that is 0, count one more referral today."""
     if days:
-        pass_days(rules, state, days, outcome)
+        state[CAME] = 0
+        advance_calendar(rules, state, days, outcome)
+    else:
+        state[CAME] += 1
 
 
 @kernel
@@ -297,61 +369,77 @@ def play(
     decisions: Ints,
     outcomes: Floats,
 ) -> None:
-    """Book `steps` referrals in each row by its one decision. A row with a cursor meets `recorded` ones."""
+    """Book `steps` referrals in each of `rows`, all by that row's one decision.
+
+    A row with a cursor meets the `recorded` referrals until they end. Any other row meets sampled ones.
+    """
     for row in rows:
-        state, outcome = states[row], outcomes[row]
+        state = states[row]
+        outcome = outcomes[row]
         for _ in range(steps):
-            book(rules, state, decisions[row, DAY], decisions[row, ROOM], outcome)
+            apply_decision(rules, state, decisions[row, DAY], decisions[row, ROOM], outcome)
             cursor = cursors[row]
             if cursor >= 0 and recorded[cursor, GAP] >= 0:
-                _move_on(rules, state, recorded[cursor, GAP], outcome)
+                _advance_to_next_referral(rules, state, recorded[cursor, GAP], outcome)
                 for column in range(1, recorded.shape[1]):
                     state[CATEGORY + column - 1] = recorded[cursor, column]
                 cursors[row] += 1
             else:
-                outcome[ENDED], cursors[row] = cursor >= 0, -1
-                source = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
-                _move_on(rules, state, days_to_next(demand, state[CAME] + 1, source), outcome)
-                draw_referral(demand, state, source)
+                outcome[ENDED] = cursor >= 0
+                cursors[row] = -1
+                random_stream = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
+                gap = draw_days_to_next_referral(demand, state[CAME] + 1, random_stream)
+                _advance_to_next_referral(rules, state, gap, outcome)
+                draw_referral(demand, state, random_stream)
             clocks[row, STEP] += 1
 
 
 @kernel
-def open_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: Ints, steps: int) -> None:
-    """Empty calendars with a first referral, so dated that `steps` referrals later the cycle begins."""
+def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: Ints, steps: int) -> None:
+    """Give `rows` an empty calendar and a referral, so dated that the cycle begins `steps` referrals on."""
     for row in rows:
-        state, key, step = states[row], clocks[row, KEY], clocks[row, STEP]
+        state = states[row]
+        key = clocks[row, KEY]
+        first_step = clocks[row, STEP]
         state[:] = 0
-        draw_referral(demand, state, stream(key, step - 1, ARRIVALS))
-        days = came = 0
-        for later in range(step, step + steps):
-            gap = days_to_next(demand, came + 1, stream(key, later, ARRIVALS))
-            days, came = days + gap, 0 if gap else came + 1
+        draw_referral(demand, state, stream(key, first_step - 1, ARRIVALS))
+        days = 0
+        came_today = 0
+        for step in range(first_step, first_step + steps):
+            gap = draw_days_to_next_referral(demand, came_today + 1, stream(key, step, ARRIVALS))
+            days += gap
+            came_today = 0 if gap else came_today + 1
         state[PHASE] = -days % rules.period
 
 
 @kernel
-def places(rules: Rules, states: Ints, decisions: Ints) -> Ints:
-    """The start and the room, from 0, that each decision comes to."""
-    found = np.empty((len(states), 2), np.int64)
+def resolve_decisions(rules: Rules, states: Ints, decisions: Ints) -> Ints:
+    """A row for each state: the start and the room, from 0, that its decision books; or NOWHERE."""
+    bookings = np.empty((len(states), 2), np.int64)
     for row in range(len(states)):
-        found[row, 0], found[row, 1] = place(rules, states[row], decisions[row, DAY], decisions[row, ROOM])
-    return found
+        start, room = resolve_decision(rules, states[row], decisions[row, DAY], decisions[row, ROOM])
+        bookings[row, 0] = start
+        bookings[row, 1] = room
+    return bookings
 
 
 @kernel
 def fitting(rules: Rules, states: Ints) -> Flags:
-    """States × starts × rooms: where the referral fits."""
+    """States × starts × rooms: whether the referral's whole course fits from that start in that room."""
     fits = np.zeros((len(states), rules.horizon + 1, len(rules.overtime_cost)), np.bool_)
     for row in range(len(states)):
         state = states[row]
         for room in range(fits.shape[2]):
+            if not rules.eligible[state[CATEGORY], room]:
+                continue
             following = 0  # the days in a row that fit after this one
-            last = rules.horizon + state[DAYS] - 1 if rules.eligible[state[CATEGORY], room] else -1
-            for day in range(last, state[READY] - 1, -1):
+            for day in range(rules.horizon + state[DAYS] - 1, state[READY] - 1, -1):
                 if day <= rules.horizon and following >= state[DAYS] - 1:
                     fits[row, day, room] = day_fits(
                         rules, rules.limits, state, room, day, state[FIRST_MINUTES]
                     )
-                following = (following + 1) * day_fits(rules, rules.limits, state, room, day, state[MINUTES])
+                if day_fits(rules, rules.limits, state, room, day, state[MINUTES]):
+                    following += 1
+                else:
+                    following = 0
     return fits

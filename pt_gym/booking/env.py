@@ -20,7 +20,8 @@ from pt_gym.vector_env import make
 DEFAULT_PROBLEM = "proton-centre"
 
 
-def _problem(problem: Any, instances: Paths | None) -> Any:
+def _chosen_problem(problem: Any, instances: Paths | None) -> Any:
+    """An environment's problem: the one given, the default, or the instances, whose notes become warnings."""
     if instances is None:
         return DEFAULT_PROBLEM if problem is None else problem
     if problem is not None:
@@ -57,7 +58,9 @@ class BookingEnv(ProtonEnv):
         like: ProblemLike | None = None,
     ) -> None:
         keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
-        super().__init__(_problem(problem, instances), actions, render_mode, model="booking", **keywords)
+        super().__init__(
+            _chosen_problem(problem, instances), actions, render_mode, model="booking", **keywords
+        )
 
 
 def vector(
@@ -74,7 +77,8 @@ def vector(
     info: str = "full",
     like: ProblemLike | None = None,
 ) -> ProtonVectorEnv | MixedVectorEnv:
-    usual = {"render_mode": render_mode, "max_episode_steps": max_episode_steps, "actions": actions}
+    """The vector environment of `ProtonBooking-v0`, for `gym.make_vec`. See `BookingEnv` for the keywords."""
+    common = {"render_mode": render_mode, "max_episode_steps": max_episode_steps, "actions": actions}
     keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
-    chosen = _problem(problem, instances)
-    return make(num_envs, chosen, autoreset_mode=autoreset_mode, model="booking", **usual, **keywords)
+    chosen = _chosen_problem(problem, instances)
+    return make(num_envs, chosen, autoreset_mode=autoreset_mode, model="booking", **common, **keywords)

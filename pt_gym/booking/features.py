@@ -1,4 +1,4 @@
-"""What our agents see of a booking state."""
+"""The features of a booking state that the built-in agents learn from."""
 
 from __future__ import annotations
 
@@ -6,44 +6,60 @@ import numpy as np
 
 from pt_gym.jit.compiling import Ints, Observations, kernel
 
-from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, size_up, unbooked_cost
+from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, overtime_and_slack, unbooked_cost
 from .rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
 
-_BANDS = np.array([0, 1, 3, 6, 10, 15, 22, 30, 45, 70])  # of days from today
-_ABOUT_REFERRAL, _PER_ROOM = 7, 5
+_BAND_EDGES = np.array([0, 1, 3, 6, 10, 15, 22, 30, 45, 70])  # in days from today
+_REFERRAL_FEATURES = 7
+_ROOM_FEATURES = 5
 
 
 @kernel
-def features(rules: Rules, states: Ints, session: float, unit: float) -> Observations:
-    """The referral; each room's first fit and its costs; and the sessions free in bands of days."""
-    categories, rooms, lines = len(rules.costs), len(rules.overtime_cost), len(rules.regular)
-    bands = len(_BANDS) - 1
-    width = categories + _ABOUT_REFERRAL + _PER_ROOM * rooms + bands * lines
-    seen = np.zeros((len(states), width), np.float32)
+def features(rules: Rules, states: Ints, session_minutes: float, reward_unit: float) -> Observations:
+    """Each state's features: the referral, each room's first fit with its costs, and free sessions by day.
+
+    The divisors only bring each feature near the range from 0 to 1.
+    """
+    categories = len(rules.costs)
+    rooms = len(rules.overtime_cost)
+    facilities = len(rules.regular)
+    bands = len(_BAND_EDGES) - 1
+    width = categories + _REFERRAL_FEATURES + _ROOM_FEATURES * rooms + bands * facilities
+    result = np.zeros((len(states), width), np.float32)
     for row in range(len(states)):
-        state, out = states[row], seen[row]
-        today, at = state[PHASE], categories
+        state = states[row]
+        out = result[row]
+        today = state[PHASE]
         out[state[CATEGORY]] = 1
-        out[at], out[at + 1] = state[DAYS] / (rules.window - rules.horizon), state[MINUTES] / session
-        out[at + 2], out[at + 3] = state[READY] / 10, min(state[DUE], rules.horizon) / 10
-        out[at + 4] = np.log1p(state[DAYS] * state[MINUTES] / session) / 3
-        out[at + 5] = np.log1p(unbooked_cost(rules, state) / unit)
-        out[at + 6] = (rules.dates[today + min(2, rules.window)] - rules.dates[today]) / 4
-        at += _ABOUT_REFERRAL
+
+        column = categories
+        out[column] = state[DAYS] / (rules.window - rules.horizon)
+        out[column + 1] = state[MINUTES] / session_minutes
+        out[column + 2] = state[READY] / 10
+        out[column + 3] = min(state[DUE], rules.horizon) / 10
+        out[column + 4] = np.log1p(state[DAYS] * state[MINUTES] / session_minutes) / 3
+        out[column + 5] = np.log1p(unbooked_cost(rules, state) / reward_unit)
+        out[column + 6] = (rules.dates[today + min(2, rules.window)] - rules.dates[today]) / 4  # a weekend
+        column += _REFERRAL_FEATURES
+
         for room in range(rooms):
             if rules.eligible[state[CATEGORY], room] and state[DAYS] > 0:
                 start = first_fit(rules, rules.limits, state, room, state[READY], rules.horizon)
                 if start != NOWHERE:
-                    out[at], out[at + 1] = 1, (start - state[READY]) / 10
-                    out[at + 2] = np.log1p(delay_cost(rules, state, start) / unit)
-                    out[at + 3] = np.log1p(size_up(rules, state, room, start)[1] / unit)
-                    out[at + 4] = start <= state[DUE]
-            at += _PER_ROOM
-        for line in range(lines):
+                    _, overtime_cost, _ = overtime_and_slack(rules, state, room, start)
+                    out[column] = 1
+                    out[column + 1] = (start - state[READY]) / 10
+                    out[column + 2] = np.log1p(delay_cost(rules, state, start) / reward_unit)
+                    out[column + 3] = np.log1p(overtime_cost / reward_unit)
+                    out[column + 4] = start <= state[DUE]
+            column += _ROOM_FEATURES
+
+        for facility in range(facilities):
             for band in range(bands):
-                days, free = range(min(_BANDS[band], rules.window), min(_BANDS[band + 1], rules.window)), 0
+                days = range(min(_BAND_EDGES[band], rules.window), min(_BAND_EDGES[band + 1], rules.window))
+                free = 0
                 for day in days:
-                    free += max(minutes_left(rules, state, line, day), 0)
-                out[at] = np.log1p(free / (session * max(len(days), 1))) / 2
-                at += 1
-    return seen
+                    free += max(minutes_left(rules, state, facility, day), 0)
+                out[column] = np.log1p(free / (session_minutes * max(len(days), 1))) / 2
+                column += 1
+    return result

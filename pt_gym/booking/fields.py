@@ -15,13 +15,16 @@ from pt_gym.common.validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MAX_MINUTES = 100_000
+MAX_DATES = 2_000  # of closed days, or of ranges of downtime
 _LONG_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _YEARS = range(1900, 2200)
 
 
-def as_date(value: Any) -> date:
+def _parse_date(value: Any) -> date:
+    """The date in a date, a datetime or a text of year-month-day. Anything else is a ValueError."""
     day = value.date() if isinstance(value, datetime) else value
-    if isinstance(value, str) and (match := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", value.strip())):
+    match = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", value.strip()) if isinstance(value, str) else None
+    if match:
         try:
             day = date(*map(int, match.groups()))
         except ValueError:
@@ -32,13 +35,15 @@ def as_date(value: Any) -> date:
 
 
 def given_date(field: str, value: Any) -> date:
+    """The date that a user gave as the argument `field`. Anything else is an InputError that names it."""
     try:
-        return as_date(value)
+        return _parse_date(value)
     except ValueError as error:
         raise InputError(f"{field} {error}", field) from None
 
 
-def _clock(value: Any) -> str:
+def _parse_clock(value: Any) -> str:
+    """A time of day such as 7:30, 7.30 or 7h30, as the text HH:MM."""
     text = f"{value:%H:%M}" if isinstance(value, time) else value
     match = re.fullmatch(r"(\d\d?)[:.h](\d\d)(:00)?", text.strip()) if isinstance(text, str) else None
     if not match or int(match[2]) > 59 or 60 * int(match[1]) + int(match[2]) > 24 * 60:
@@ -47,6 +52,7 @@ def _clock(value: Any) -> str:
 
 
 def minute_of_day(text: str) -> int:
+    """The minutes after midnight of a time written as HH:MM."""
     return 60 * int(text[:2]) + int(text[3:])
 
 
@@ -57,12 +63,13 @@ def clock(minute: int) -> str:
 
 @lru_cache(maxsize=1)
 def _time_zones() -> dict[str, str]:
-    """By their names in lower case. Those such as EST are left out, since they know no summer time."""
+    """Time zones' names, keyed in lower case. Those such as EST are left out: they know no summer time."""
     names = sorted(zoneinfo.available_timezones())
     return {name.lower(): name for name in names if "/" in name or name == "UTC"}
 
 
-def _time_zone(value: Any) -> str:
+def _parse_time_zone(value: Any) -> str:
+    """The IANA spelling of a time zone. The error for an unknown one suggests the nearest city."""
     word = value.strip().lower().replace(" ", "_") if isinstance(value, str) else ""
     zones = _time_zones()
     if word in zones:
@@ -76,7 +83,8 @@ def _time_zone(value: Any) -> str:
     )
 
 
-def _weekday(value: Any) -> str:
+def _parse_weekday(value: Any) -> str:
+    """The three-letter name of a weekday that is written in full or abbreviated."""
     word = value.strip().lower().rstrip(".") if isinstance(value, str) else ""
     for short, long in zip(WEEKDAYS, _LONG_WEEKDAYS, strict=True):
         if word.startswith(short) and long.startswith(word):
@@ -84,7 +92,8 @@ def _weekday(value: Any) -> str:
     raise ValueError(f"is {brief(value)}; choose from {', '.join(WEEKDAYS)}")
 
 
-def _minutes(value: Any) -> int:
+def _parse_minutes(value: Any) -> int:
+    """A number or a text as whole minutes, from 0 to `MAX_MINUTES`."""
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -94,14 +103,15 @@ def _minutes(value: Any) -> int:
     return int(number)
 
 
-def _daily_minutes(value: Any) -> int | tuple[int, ...]:
-    return tuple(map(_minutes, value)) if isinstance(value, list | tuple) else _minutes(value)
+def _parse_daily_minutes(value: Any) -> int | tuple[int, ...]:
+    """A facility's minutes: one number, or a tuple with one for each open weekday."""
+    return tuple(map(_parse_minutes, value)) if isinstance(value, list | tuple) else _parse_minutes(value)
 
 
-Date = Annotated[date, BeforeValidator(as_date)]
-Clock = Annotated[str, BeforeValidator(_clock)]
-TimeZone = Annotated[str, BeforeValidator(_time_zone)]
-Weekday = Annotated[str, BeforeValidator(_weekday)]
+Date = Annotated[date, BeforeValidator(_parse_date)]
+Clock = Annotated[str, BeforeValidator(_parse_clock)]
+TimeZone = Annotated[str, BeforeValidator(_parse_time_zone)]
+Weekday = Annotated[str, BeforeValidator(_parse_weekday)]
 Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]
-DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_daily_minutes)]
+DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_parse_daily_minutes)]
 Uses = Annotated[dict[Name, Minutes], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]

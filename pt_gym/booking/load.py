@@ -1,4 +1,4 @@
-"""Demand against capacity, and how long a centre so loaded takes to settle."""
+"""A centre's demand against its capacity, and the warm-up that a simulation of it needs."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ _MOST_GROUPS = 2_000
 
 
 class Load(NamedTuple):
+    """The demand on a group of rooms or a resource, beside its capacity."""
+
     part: str  # a group of rooms, or a resource
     needed: float  # minutes per open day
     available: float  # with overtime
@@ -23,6 +25,7 @@ class Load(NamedTuple):
 
     @property
     def share(self) -> float:
+        """The minutes needed over those available; infinite if none are."""
         return self.needed / self.available if self.available else math.inf
 
 
@@ -37,35 +40,54 @@ def daily_minutes(problem: BookingProblem) -> Floats:
 
 
 def rooms_in_words(problem: BookingProblem, rooms: list[int]) -> str:
+    """The names of the rooms with these indices, or "all rooms"."""
     if len(rooms) == len(problem.room) > 1:
         return "all rooms"
     return ", ".join(problem.room[room].name for room in rooms)
 
 
-def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
-    """Of each resource, and of each group of rooms with the categories that have nowhere else to go."""
-    categories, available = problem.categories, rules.limits[:, : rules.period].mean(axis=1)
-    stays = [[each.arrival_rate * c.share * c.days for c in each.courses] for each in categories]
-    needed, patients = daily_minutes(problem), np.array(list(map(sum, stays)))
-    choices = [frozenset(np.flatnonzero(row).tolist()) for row in rules.eligible]
-    groups = {frozenset().union(*choices), *choices}
-    for choice in dict.fromkeys(choices):
+def _room_groups(room_sets: list[frozenset[int]]) -> list[list[int]]:
+    """The unions of the categories' sets of rooms, in order. Past `_MOST_GROUPS`, some are left out."""
+    groups = {frozenset().union(*room_sets), *room_sets}
+    for rooms in dict.fromkeys(room_sets):
         if len(groups) < _MOST_GROUPS:
-            groups |= {group | choice for group in groups}
+            groups |= {group | rooms for group in groups}
+    return sorted(map(sorted, groups))
+
+
+def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
+    """The load of the bottleneck: the resource or group of rooms with the most demand for its capacity.
+
+    A group's demand is that of the categories that have nowhere else to go.
+    """
+    available = rules.limits[:, : rules.period].mean(axis=1)
+    needed = daily_minutes(problem)
+    in_treatment = [
+        [category.arrival_rate * course.share * course.days for course in category.courses]
+        for category in problem.categories
+    ]
+    patients_by_category = np.array(list(map(sum, in_treatment)))
+    patients_by_course = np.concatenate(in_treatment)
+    room_sets = [frozenset(np.flatnonzero(row).tolist()) for row in rules.eligible]
     loads = []
-    for group in sorted(map(sorted, groups)):
-        bound = np.array([choice.issubset(group) for choice in choices])
+    for group in _room_groups(room_sets):
+        confined = np.array([rooms.issubset(group) for rooms in room_sets])
         name = rooms_in_words(problem, group)
-        loads.append(Load(name, needed[bound].sum(), available[group].sum(), patients[bound].sum()))
-    for line, resource in enumerate(problem.resource, len(problem.room)):
-        uses = np.array([course.uses.get(resource.name, 0) for each in categories for course in each.courses])
-        flat = np.concatenate(stays)
-        loads.append(Load(resource.name, flat @ uses, available[line], flat[uses > 0].sum()))
+        patients = patients_by_category[confined].sum()
+        loads.append(Load(name, needed[confined].sum(), available[group].sum(), patients))
+    courses = [course for category in problem.categories for course in category.courses]
+    for facility, resource in enumerate(problem.resource, len(problem.room)):
+        uses = np.array([course.uses.get(resource.name, 0) for course in courses])
+        patients = patients_by_course[uses > 0].sum()
+        loads.append(Load(resource.name, patients_by_course @ uses, available[facility], patients))
     return max((load for load in loads if load.needed), key=lambda load: load.share)
 
 
-def days_to_settle(load: Load, longest_course: int) -> float:
-    """Three relaxation times of a queue with so many servers; without a steady state, any number."""
+def warm_up_days(load: Load, longest_course: int) -> float:
+    """The open days that a centre with this load needs to reach its steady state; infinite if it has none.
+
+    They are three relaxation times of a queue with a server for each patient in treatment.
+    """
     if load.share >= 1:
         return math.inf
     return 3 * longest_course * load.share / (load.patients * (1 - math.sqrt(load.share)) ** 2)

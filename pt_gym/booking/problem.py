@@ -14,14 +14,14 @@ from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole
 from pt_gym.common.working_days import Calendar
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
 
-from .fields import WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
+from .fields import MAX_DATES, WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
 
 MAX_ROOMS = 100
 MAX_HORIZON = 500
 MAX_COURSE_DAYS = 250
 MAX_COURSES = 1_000
-MAX_DATES = 2_000
-LEAST_RATE, MOST_RATE = 0.01, 1_000
+LEAST_RATE = 0.01  # referrals per open day, of all categories together
+MOST_RATE = 1_000
 MAX_DAILY_FRACTIONS = 10
 YEAR = 364  # calendar days: whole weeks, so that a simulated year can repeat
 
@@ -43,6 +43,7 @@ class OpenDays(Frozen):
 
     @model_serializer(mode="wrap")
     def _without_unset_time_zone(self, serialise: Any) -> Any:
+        """The serialised fields, less `time_zone` if none was given."""
         # Tuned rules and studies know a problem by its fields, so a key that is not given adds none.
         fields = serialise(self)
         if self.time_zone is None:
@@ -56,6 +57,7 @@ class OpenDays(Frozen):
 
     @property
     def days(self) -> Calendar:
+        """The open days as a `Calendar`, with public holidays closed."""
         public = public_holidays(self.holidays, self.first_day.year) if self.holidays else ()
         return Calendar(tuple(map(WEEKDAYS.index, self.weekdays)), self.closed + public)
 
@@ -67,6 +69,7 @@ class OpenDays(Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse a calendar that repeats a weekday or has no open day."""
         if not self.weekdays:
             raise InputError('has no open day, since weekdays is empty; give some, such as "mon"', "weekdays")
         if len(set(self.weekdays)) < len(self.weekdays):
@@ -99,6 +102,7 @@ class Room(Frozen):
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Refuse a `down` that is not a list of pairs, before its dates are read."""
         down = data.get("down")
         if isinstance(down, list | tuple) and any(
             not isinstance(each, list | tuple) or len(each) != 2 for each in down
@@ -110,6 +114,7 @@ class Room(Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse a downtime that ends before it begins."""
         for first, last in self.down:
             if last < first:
                 raise InputError(f"is down from {first} to {last}; give the earlier date first", "down")
@@ -150,7 +155,7 @@ class Variant(CourseKeys):
 
 
 class Course(NamedTuple):
-    """A course with every key settled."""
+    """One course, with every key filled in from its variant, its category or the defaults."""
 
     days: int
     minutes: int
@@ -163,14 +168,17 @@ class Course(NamedTuple):
 
     @property
     def daily_minutes(self) -> int:
+        """The room minutes on each day after the first."""
         return self.minutes * self.fractions_per_day
 
     @property
     def first_day_minutes(self) -> int:
+        """The room minutes on the first day."""
         return self.daily_minutes - self.minutes + self.first_minutes
 
     @property
     def total_minutes(self) -> int:
+        """The room minutes of the whole course."""
         return self.first_day_minutes + (self.days - 1) * self.daily_minutes
 
 
@@ -197,11 +205,11 @@ class BookingCategory(CourseKeys):
 
     @property
     def courses(self) -> tuple[Course, ...]:
-        """Each variant, completed by the category's own keys."""
-        usual = {key: value for key in CourseKeys.model_fields if (value := getattr(self, key)) is not None}
+        """The category's courses: each variant, completed by the category's own keys."""
+        defaults = {key: value for key, value in self if key in CourseKeys.model_fields and value is not None}
         courses = []
         for variant in self.course or [()]:
-            keys = usual | {key: value for key, value in variant if value is not None}
+            keys = defaults | {key: value for key, value in variant if value is not None}
             for key in ("days", "minutes", "due"):
                 if key not in keys:
                     where = "to it, or to each course" if self.course else "to it"
@@ -211,8 +219,9 @@ class BookingCategory(CourseKeys):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        courses = self.courses
-        if abs((total := sum(course.share for course in courses)) - 1) > MIX_TOLERANCE:
+        """Refuse course shares that do not sum to 1, and an empty list of rooms."""
+        total = sum(course.share for course in self.courses)
+        if abs(total - 1) > MIX_TOLERANCE:
             raise InputError(
                 f"({self.name!r}) has course shares that sum to {total:.9g}; make them sum to 1", "course"
             )
@@ -261,8 +270,10 @@ class BookingProblem(Problem):
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Refuse rooms, resources or categories that are one table, or too few or too many."""
         for key, most in (("room", MAX_ROOMS), ("resource", MAX_RESOURCES), ("category", MAX_CATEGORIES)):
-            tables, least = data.get(key), int(key != "resource")
+            tables = data.get(key)
+            least = 0 if key == "resource" else 1
             if isinstance(tables, Mapping):
                 raise InputError(f"has one [{key}] table; write [[{key}]], with double brackets", key)
             if isinstance(tables, list | tuple) and not least <= len(tables) <= most:
@@ -291,42 +302,48 @@ class BookingProblem(Problem):
 
     @property
     def _lines(self) -> tuple[Room | Resource, ...]:
-        """What has a line on the calendar."""
+        """The facilities, which each have a row of the calendar: the rooms, then the resources."""
         return (*self.room, *self.resource)
 
-    def _by_weekday(self, part: Room | Resource) -> dict[int, int]:
+    def _by_weekday(self, facility: Room | Resource) -> dict[int, int]:
         """A room's or a resource's minutes on each open weekday. Monday is 0."""
         weekdays = self.calendar.weekdays
-        minutes = part.minutes if isinstance(part.minutes, tuple) else (part.minutes,) * len(weekdays)
+        minutes = (
+            facility.minutes if isinstance(facility.minutes, tuple) else (facility.minutes,) * len(weekdays)
+        )
         return dict(zip(map(WEEKDAYS.index, weekdays), minutes, strict=True))
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
+        """Refuse minutes that do not match the weekdays, a total rate out of range, or a bad category."""
         weekdays = self.calendar.weekdays
         for kind in self.limit_lists:
-            for part in getattr(self, kind):
-                if isinstance(part.minutes, tuple) and len(part.minutes) != len(weekdays):
+            for facility in getattr(self, kind):
+                if isinstance(facility.minutes, tuple) and len(facility.minutes) != len(weekdays):
                     raise InputError(
-                        f"has {kind} {part.name!r} with minutes = {brief(list(part.minutes))}; give one "
-                        f"number, or one for each of {', '.join(weekdays)}",
-                        f"{kind}.{part.name}.minutes",
+                        f"has {kind} {facility.name!r} with minutes = {brief(list(facility.minutes))}; "
+                        f"give one number, or one for each of {', '.join(weekdays)}",
+                        f"{kind}.{facility.name}.minutes",
                     )
-        if not LEAST_RATE <= (rate := sum(each.arrival_rate for each in self.category)) <= MOST_RATE:
+        rate = sum(category.arrival_rate for category in self.category)
+        if not LEAST_RATE <= rate <= MOST_RATE:
             raise InputError(
                 f"has arrival rates that sum to {rate:g}; give {LEAST_RATE} to {MOST_RATE:,} referrals a day",
                 "arrival_rate",
             )
         for category in self.category:
-            self._check_category(category)
+            self._check_facility_names(category)
+            self._check_ready_days(category)
+            self._check_courses_fit(category)
         return self
 
-    def _check_category(self, category: BookingCategory) -> None:
-        place, courses = f"category.{category.name}", category.courses
-        resources = {each.name: each for each in self.resource}
-        used = [name for course in courses for name in course.uses]
+    def _check_facility_names(self, category: BookingCategory) -> None:
+        """Refuse a category that names a room or a resource which the problem lacks."""
+        resource_names = [resource.name for resource in self.resource]
+        used = [name for course in category.courses for name in course.uses]
         for kind, key, names, known in (
             ("room", "rooms", category.rooms or (), self.room_names),
-            ("resource", "uses", used, resources),
+            ("resource", "uses", used, resource_names),
         ):
             for name in names:
                 if name not in known:
@@ -334,47 +351,62 @@ class BookingProblem(Problem):
                     raise InputError(
                         f"has no {kind} {name!r}, which category {category.name!r} names; "
                         f"add a [[{kind}]] of that name{fix}",
-                        f"{place}.{key}",
+                        f"category.{category.name}.{key}",
                     )
-        if (ready := max(course.ready for course in courses)) > self.horizon:
+
+    def _check_ready_days(self, category: BookingCategory) -> None:
+        """Refuse a category with a course that is ready only after the horizon."""
+        ready = max(course.ready for course in category.courses)
+        if ready > self.horizon:
             raise InputError(
                 f"has category {category.name!r} ready after {ready} days, which is past the horizon of "
                 f"{self.horizon}; raise horizon, or lower ready",
-                f"{place}.ready",
+                f"category.{category.name}.ready",
             )
-        rooms = self._longest_days(category)
-        for course in courses:
-            needs = [course.first_day_minutes] + [course.daily_minutes] * min(course.days - 1, 7)
-            if not any(_week_holds(week, needs) for week in rooms):
+
+    def _check_courses_fit(self, category: BookingCategory) -> None:
+        """Refuse a category with a course that its rooms or resources cannot hold even when empty."""
+        resources = {resource.name: resource for resource in self.resource}
+        room_weeks = self._room_weeks(category)
+        for course in category.courses:
+            needs = [course.first_day_minutes] + [course.daily_minutes] * min(course.days - 1, len(WEEKDAYS))
+            if not any(_fits_empty_week(week, needs) for week in room_weeks):
+                longest = list(map(max, zip(*room_weeks, strict=True)))
                 raise InputError(
                     f"has a course of category {category.name!r} that fits no room: it takes {max(needs)} "
                     f"minutes a day for {counted(course.days, 'day')} in a row, and its rooms have at most "
-                    f"{brief(list(map(max, zip(*rooms, strict=True))))} by weekday, overtime included; "
+                    f"{brief(longest)} by weekday, overtime included; "
                     "shorten the sessions, or lengthen a room's day",
-                    f"{place}.minutes",
+                    f"category.{category.name}.minutes",
                 )
             for name, amount in course.uses.items():
-                week = [minutes for _, minutes in sorted(self._by_weekday(resources[name]).items())]
-                if not _week_holds(week, [amount] * len(needs)):
+                week = self._week_of(resources[name])
+                if not _fits_empty_week(week, [amount] * len(needs)):
                     raise InputError(
                         f"has a course of category {category.name!r} that can never be booked: it uses "
                         f"{amount} minutes of {name!r} a day for {counted(course.days, 'day')} in a row, and "
                         f"that has {brief(week)} by weekday; lower uses, or raise its minutes",
-                        f"{place}.uses.{name}",
+                        f"category.{category.name}.uses.{name}",
                     )
 
-    def _longest_days(self, category: BookingCategory) -> list[list[int]]:
-        """Per room of the category and weekday, its minutes with overtime; or where it is shut, another's."""
-        weeks = [
-            [minutes and minutes + room.overtime for _, minutes in sorted(self._by_weekday(room).items())]
-            for room in self.room
-            if room.name in (category.rooms or self.room_names)
-        ]
+    def _week_of(self, facility: Room | Resource) -> list[int]:
+        """A room's or a resource's minutes on each open weekday, in order from Monday."""
+        return [minutes for _, minutes in sorted(self._by_weekday(facility).items())]
+
+    def _room_weeks(self, category: BookingCategory) -> list[list[int]]:
+        """For each of a category's rooms, the minutes with overtime that a course has on each open weekday.
+
+        On a day when the room is shut, they are those of the category's room that is open longest.
+        """
+        weeks = []
+        for room in self.room:
+            if room.name in (category.rooms or self.room_names):
+                weeks.append([minutes + room.overtime if minutes else 0 for minutes in self._week_of(room)])
         longest = list(map(max, zip(*weeks, strict=True)))
-        return [[own or other for own, other in zip(week, longest, strict=True)] for week in weeks]
+        return [[minutes or most for minutes, most in zip(week, longest, strict=True)] for week in weeks]
 
 
-def _week_holds(week: list[int], needs: list[Any]) -> bool:
+def _fits_empty_week(week: list[int], needs: list[Any]) -> bool:
     """Whether a course that needs so much on its days can start on some weekday of an empty calendar."""
     return any(
         all(need <= week[(start + day) % len(week)] for day, need in enumerate(needs))

@@ -22,7 +22,7 @@ class BookingState:
     """The calendar, and the referral in hand. Days are open days, and count from today.
 
     Args:
-        category: The referral's category, by its place in the file, from 0.
+        category: The referral's category, by its index in the file, from 0.
         days: The days of its course.
         minutes: What it takes of a room on each day after the first.
         first_minutes: What it takes on the first day.
@@ -30,8 +30,8 @@ class BookingState:
         due: Its last timely start.
         uses: What it takes of each resource per day.
         booked: Rooms × days: the minutes that are booked. Days that are left out are empty.
-        used: Resources × days: the same for the resources.
-        today: Today's place in the calendar's cycle, which starts at `first_day`.
+        used: Resources × days: the minutes of each resource that are booked.
+        today: Today's index in the calendar's cycle, which starts at `first_day`.
         came_today: The referrals that came today before this one.
 
     Example:
@@ -54,17 +54,19 @@ class BookingState:
     came_today: int = 0
 
 
-def shown(rules: Rules, row: Ints) -> BookingState:
-    today, came, *referral = row[:USES].tolist()
-    lines = row[rules.cells :].reshape(-1, rules.window).copy()
-    booked, used = np.split(lines, [len(rules.overtime_cost)])
-    category, days, minutes, first, ready, due = referral
+def row_to_state(rules: Rules, row: Ints) -> BookingState:
+    """A state's row as a `BookingState`, which shares no memory with the row."""
+    today, came_today, category, days, minutes, first_minutes, ready, due = row[:USES].tolist()
     uses = row[USES : rules.cells].copy()
-    return BookingState(category, days, minutes, first, ready, due, uses, booked, used, today, came)
+    calendar = row[rules.cells :].reshape(-1, rules.window).copy()
+    booked, used = np.split(calendar, [len(rules.overtime_cost)])
+    return BookingState(
+        category, days, minutes, first_minutes, ready, due, uses, booked, used, today, came_today
+    )
 
 
 def head_ranges(rules: Rules) -> dict[str, tuple[int, int]]:
-    """The least and the most of a state's first entries, in their order."""
+    """The least and the most of each entry of a state before `USES`, by name and in their order."""
     return {
         "today": (0, rules.period - 1),
         "came_today": (0, MOST_IN_A_CELL),
@@ -77,26 +79,31 @@ def head_ranges(rules: Rules) -> dict[str, tuple[int, int]]:
     }
 
 
-def as_row(rules: Rules, state: object) -> Ints:
-    """A user's state, validated. A day may be overbooked already."""
+def state_to_row(rules: Rules, state: object) -> Ints:
+    """A user's `BookingState`, validated, as a row. A day may be overbooked already."""
     if not isinstance(state, BookingState):
         raise InputError(f"state is {brief(state)}; give a BookingState", "state")
     head = [whole_number(key, getattr(state, key), *ends) for key, ends in head_ranges(rules).items()]
-    rooms, resources = len(rules.overtime_cost), rules.cells - USES
+    rooms = len(rules.overtime_cost)
+    resources = rules.cells - USES
     parts = [
-        _padded("uses", state.uses, (resources,)),
-        _padded("booked", state.booked, (rooms, rules.window)),
-        _padded("used", state.used, (resources, rules.window)),
+        _padded_minutes("uses", state.uses, (resources,)),
+        _padded_minutes("booked", state.booked, (rooms, rules.window)),
+        _padded_minutes("used", state.used, (resources, rules.window)),
     ]
     return np.concatenate([head, *parts])
 
 
-def _padded(field: str, given: object, shape: tuple[int, ...]) -> Ints:
-    full = np.zeros(shape, np.int64)
-    if given is not None and (counts := whole_counts(field, given)).size:
+def _padded_minutes(field: str, given: object, shape: tuple[int, ...]) -> Ints:
+    """One array of a user's state, validated, padded with zeros to `shape`, and flattened."""
+    padded = np.zeros(shape, np.int64)
+    if given is None:
+        return padded.ravel()
+    counts = whole_counts(field, given)
+    if counts.size:
         if counts.ndim != len(shape) or len(counts) != shape[0] or counts.shape[-1] > shape[-1]:
             raise InputError(f"{field} has shape {counts.shape}; give {shape}", field)
         if counts.max() > MOST_IN_A_CELL:
             raise InputError(f"{field} holds {counts.max():,}; give at most {MOST_IN_A_CELL:,}", field)
-        full[..., : counts.shape[-1]] = counts
-    return full.ravel()
+        padded[..., : counts.shape[-1]] = counts
+    return padded.ravel()

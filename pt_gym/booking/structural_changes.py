@@ -22,15 +22,18 @@ from .fields import WEEKDAYS
 from .problem import MAX_COURSES, MAX_HORIZON, MAX_ROOMS, YEAR, OpenDays
 
 
-def _room(fields: Fields, key: str, name: str) -> dict[str, Any]:
+def _named_room(fields: Fields, key: str, name: str) -> dict[str, Any]:
+    """The fields of the room with this name. The error for an unknown name suggests another."""
     rooms = {room["name"]: room for room in fields["room"]}
     if name not in rooms:
         raise InputError(f"{setting(key)} names no room; {suggestion(name, rooms)}", key)
     return rooms[name]
 
 
-def _copies(fields: Fields, key: str, name: str, value: float | str) -> str:
-    room, count = _room(fields, key, name), read_number(key, value)
+def _add_room_copies(fields: Fields, key: str, name: str, value: float | str) -> str:
+    """Add `value` copies of a room to `fields`, and return a note on what that assumes."""
+    room = _named_room(fields, key, name)
+    count = read_number(key, value)
     if is_factor(value) or not count.is_integer() or not 0 <= count < MAX_ROOMS:
         raise InputError(
             f"{setting(key)} is set to {brief(value)}; give the number of further rooms, such as 1", key
@@ -43,14 +46,19 @@ def _copies(fields: Fields, key: str, name: str, value: float | str) -> str:
     return f"A new room has the hours of {name} and treats the same categories. Shared resources do not grow."
 
 
-def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
-    room, ends = _room(fields, key, name), re.split(r"\.\.|/| to ", str(value), maxsplit=1)
+def _add_downtime(fields: Fields, key: str, name: str, value: float | str) -> str:
+    """Add the range of dates in `value` to the downtime of a room, and return a note on what that assumes."""
+    room = _named_room(fields, key, name)
+    ends = re.split(r"\.\.|/| to ", str(value), maxsplit=1)
     try:
-        first, last = (date.fromisoformat(each.strip()) for each in (ends[0], ends[-1]))
-    except ValueError:
-        first, last = date.max, date.min
+        first = date.fromisoformat(ends[0].strip())
+        last = date.fromisoformat(ends[-1].strip())
+    except ValueError:  # refused below, as a range that runs backwards is
+        first = date.max
+        last = date.min
     start = date.fromisoformat(fields["calendar"]["first_day"])
-    end, example = start + timedelta(YEAR - 1), f"{start + timedelta(56)}..{start + timedelta(69)}"
+    end = start + timedelta(YEAR - 1)
+    example = f"{start + timedelta(56)}..{start + timedelta(69)}"
     if last < first:
         raise InputError(
             f"{setting(key)} is set to {brief(value)}; give the first and last date, such as {example}", key
@@ -63,45 +71,70 @@ def _down(fields: Fields, key: str, name: str, value: float | str) -> str:
             key,
         )
     room["down"] = [*room["down"], [str(first), str(last)]]
-    rooms = [each["name"] for each in fields["room"]]
-    stuck = ", ".join(each["name"] for each in fields["category"] if (each["rooms"] or rooms) == [name])
-    gaps = (
-        f" No other room treats {stuck}, and the model allows no gap in a course, so none of theirs may span "
-        "those days. A centre that can move or postpone a fraction will suffer less."
-    )
-    return (
+    note = (
         f"{name} is down from {first} to {last}. That is known when patients are booked, so it is planned "
         "downtime and not a breakdown. Its effect is averaged over the whole year."
-    ) + gaps * bool(stuck)
+    )
+    all_rooms = [other["name"] for other in fields["room"]]
+    dependants = [
+        category["name"] for category in fields["category"] if (category["rooms"] or all_rooms) == [name]
+    ]
+    if dependants:
+        note += (
+            f" No other room treats {', '.join(dependants)}, and the model allows no gap in a course, so "
+            "none of theirs may span those days. A centre that can move or postpone a fraction will suffer "
+            "less."
+        )
+    return note
 
 
-def _week(part: dict[str, Any], days: int) -> list[int]:
-    return list(part["minutes"]) if isinstance(part["minutes"], list) else [part["minutes"]] * days
+def _minutes_by_weekday(facility: dict[str, Any], days: int) -> list[int]:
+    """A new list of a room's or a resource's minutes, with one entry for each of `days` open weekdays."""
+    return (
+        list(facility["minutes"]) if isinstance(facility["minutes"], list) else [facility["minutes"]] * days
+    )
 
 
-def _stretch(category: dict[str, Any], before: int) -> None:
-    """Count `ready` and `due` in the longer week. Where they fall between two days, the course is split
-    into shares that round down and up, so that their mean calendar time stays."""
+def _course_days(category: dict[str, Any], course: dict[str, Any], key: str) -> int:
+    """A course's `ready` or `due`: its own, or else its category's, or else 0."""
+    if course.get(key) is not None:
+        return course[key]
+    return category[key] or 0
+
+
+def _rescale_ready_and_due(category: dict[str, Any], week_length: int) -> None:
+    """Count a category's `ready` and `due` in a week of one more open day than `week_length`.
+
+    Where they fall between two days, the course is split into shares that round down and up, so that their
+    mean calendar time stays.
+    """
     courses = category["course"] or [{"share": 1.0}]
-    offsets = range(before) if len(courses) * 3 <= MAX_COURSES else [before // 2]
+    may_split = len(courses) * 3 <= MAX_COURSES  # a course splits into at most three
+    offsets = range(week_length) if may_split else [week_length // 2]
     category["course"] = []
     for course in courses:
-        days = [(category[key] or 0) if course.get(key) is None else course[key] for key in ("ready", "due")]
-        pairs = Counter(
-            tuple((each * (before + 1) + offset) // before for each in days) for offset in offsets
+        scaled_ready = _course_days(category, course, "ready") * (week_length + 1)
+        scaled_due = _course_days(category, course, "due") * (week_length + 1)
+        roundings = Counter(
+            ((scaled_ready + offset) // week_length, (scaled_due + offset) // week_length)
+            for offset in offsets
         )
         category["course"] += [
             course | {"ready": ready, "due": due, "share": course["share"] * count / len(offsets)}
-            for (ready, due), count in pairs.items()
+            for (ready, due), count in roundings.items()
         ]
 
 
-def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
-    """A course takes every open day, so a short one would cap the patients of the whole week. Its minutes
-    go to the other days instead."""
-    weekdays, parts = fields["calendar"]["weekdays"], [*fields["room"], *fields["resource"]]
-    day, before = weekday_to_open(key, word, list(map(WEEKDAYS.index, weekdays))), len(weekdays)
-    usual = sum(max(_week(room, before)) for room in fields["room"]) / len(fields["room"])
+def _open_weekday(fields: Fields, key: str, word: str, value: float | str) -> str:
+    """Open one more weekday for the minutes or the share in `value`, and return a note on what that assumes.
+
+    A course takes every open day, so a short one would cap the patients of the whole week. Its minutes go to
+    the other days instead.
+    """
+    weekdays = fields["calendar"]["weekdays"]
+    day = weekday_to_open(key, word, list(map(WEEKDAYS.index, weekdays)))
+    week_length = len(weekdays)
+    usual = sum(max(_minutes_by_weekday(room, week_length)) for room in fields["room"]) / len(fields["room"])
     share = read_number(key, value) / (1 if is_factor(value) else usual)
     if not 0 <= share <= 1:
         raise InputError(
@@ -109,25 +142,27 @@ def _open(fields: Fields, key: str, word: str, value: float | str) -> str:
             f"{usual:.0f}, or a share of a usual day, up to 1x",
             key,
         )
-    for part in parts:
-        week = _week(part, before)
-        week = [*week, max(week)] if share == 1 else [round(each * (1 + share / before)) for each in week]
-        part["minutes"] = week if len(set(week)) > 1 else week[0]
+    for facility in [*fields["room"], *fields["resource"]]:
+        week = _minutes_by_weekday(facility, week_length)
+        if share == 1:
+            week.append(max(week))
+        else:
+            week = [round(minutes * (1 + share / week_length)) for minutes in week]
+        facility["minutes"] = week if len(set(week)) > 1 else week[0]
     if share < 1:
-        return pooled_in_words(day, share, before)
-    year = OpenDays(**fields["calendar"]).days_per_year
+        return pooled_in_words(day, share, week_length)
+    days_per_year = OpenDays(**fields["calendar"]).days_per_year
     weekdays.append(WEEKDAYS[day])
-    fewer = (
-        year / OpenDays(**fields["calendar"]).days_per_year
-    )  # not by weekdays alone, which holidays thin out
-    fields["horizon"] = min(math.ceil(fields["horizon"] * (before + 1) / before), MAX_HORIZON)
+    # A year's referrals stay. The weekdays alone would give a wrong factor, since holidays thin them out.
+    rate_factor = days_per_year / OpenDays(**fields["calendar"]).days_per_year
+    fields["horizon"] = min(math.ceil(fields["horizon"] * (week_length + 1) / week_length), MAX_HORIZON)
     for category in fields["category"]:
-        category["arrival_rate"] *= fewer
-        _stretch(category, before)
-    return opened_in_words(day, before, "preparation and deadlines")
+        category["arrival_rate"] *= rate_factor
+        _rescale_ready_and_due(category, week_length)
+    return opened_in_words(day, week_length, "preparation and deadlines")
 
 
 RESHAPING = Reshaping(
-    {"room.*.copies": _copies, "room.*.down": _down, "open.*": _open},
+    {"room.*.copies": _add_room_copies, "room.*.down": _add_downtime, "open.*": _open_weekday},
     lambda problem: problem.calendar.days_per_year,
 )

@@ -1,4 +1,4 @@
-"""A rule with the numbers of one centre, in a version of it with other hours, courses or more rooms."""
+"""Policy transfer: using one centre's tuned rule in a version with other hours, courses or more rooms."""
 
 import numpy as np
 
@@ -9,27 +9,42 @@ from pt_gym.booking.model import BookingModel
 from .protect import Protect
 
 
-def carry(policy: Policy, model: BookingModel) -> Policy | None:
-    """A new room is treated as the first old one that takes the same categories."""
+def _matching_rooms(old: BookingModel, new: BookingModel) -> list[int] | None:
+    """For each room of `new`, the index of its counterpart in `old`; None if some room has none.
+
+    That is the room of the same name, or else the first that takes the same categories.
+    """
+    old_names = old.problem.room_names
+    rooms = []
+    for name, categories in zip(new.problem.room_names, new.rules.eligible.T, strict=True):
+        alike = np.flatnonzero((categories == old.rules.eligible.T).all(axis=1))
+        if name in old_names:
+            rooms.append(old_names.index(name))
+        elif len(alike):
+            rooms.append(int(alike[0]))
+        else:
+            return None
+    return rooms
+
+
+def transfer_policy(policy: Policy, model: BookingModel) -> Policy | None:
+    """A copy of a rule that acts in another model without retuning; None if it cannot be transferred."""
     if not is_tuned(policy):
         return moved(policy, model)
     if not isinstance(policy, Protect):
         return None
     old = policy.model
-    if old.rules.costs.shape != model.rules.costs.shape or len(old.problem.resource) != len(
-        model.problem.resource
-    ):
+    if len(old.problem.categories) != len(model.problem.categories):
         return None
-    names, rooms = old.problem.room_names, []
-    for name, takes in zip(model.problem.room_names, model.rules.eligible.T, strict=True):
-        alike = np.flatnonzero((takes == old.rules.eligible.T).all(axis=1))
-        if name not in names and not len(alike):
-            return None
-        rooms.append(names.index(name) if name in names else int(alike[0]))
-    lines = [*rooms, *range(old.rooms, len(old.rules.regular))]
-    twin = moved(policy, model)
-    twin.numbers = policy.numbers._replace(
-        pools=np.ascontiguousarray(policy.numbers.pools[:, lines]),
+    if len(old.problem.resource) != len(model.problem.resource):
+        return None
+    rooms = _matching_rooms(old, model)
+    if rooms is None:
+        return None
+    facilities = [*rooms, *range(old.rooms, len(old.rules.regular))]
+    transferred = moved(policy, model)
+    transferred.numbers = policy.numbers._replace(
+        pools=np.ascontiguousarray(policy.numbers.pools[:, facilities]),
         room_points=np.ascontiguousarray(policy.numbers.room_points[:, rooms]),
     )
-    return twin
+    return transferred

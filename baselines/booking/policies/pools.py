@@ -1,4 +1,4 @@
-"""Which categories a rule keeps room for, and the rooms and resources that it is kept in."""
+"""Which categories a rule keeps time free for, and the pools of rooms or resources in which it does."""
 
 from __future__ import annotations
 
@@ -15,48 +15,62 @@ MOST_POOLS = 4
 
 
 class Pool(NamedTuple):
+    """Some rooms, or one resource, in which time is kept free for protected categories."""
+
     name: str
-    lines: Flags  # the rooms that are in it, or its one resource
-    session: float  # the mean minutes that those who are protected take of it per day
-    patients: float  # how many of them are in treatment at once
-    own: Flags  # the categories for which it is kept
-    users: Flags  # those that can take from it
+    facilities: Flags  # the rooms that are in it, or its one resource
+    session: float  # the mean minutes that a protected patient takes of it per day
+    patients: float  # how many protected patients are in treatment at once
+    reserved_for: Flags  # per category
+    users: Flags  # the categories that can take from it
 
 
-def protected(model: BookingModel) -> Flags:
-    """Those that are urgent or have a target.
+def protected_categories(model: BookingModel) -> Flags:
+    """The categories for which time is kept free: those that are urgent or have a target.
 
-    If that is none or all: the urgent, or those costliest when late.
+    If that is none or all, they are the urgent ones; and if that is too, those costliest when late.
     """
-    targeted = np.array([bool(category.target) for category in model.problem.categories])
-    late = model.rules.costs[:, LATE]
-    choices = model.urgent | targeted, model.urgent
-    return next((each for each in choices if each.any() and not each.all()), late == late.max())
+    has_target = np.array([bool(category.target) for category in model.problem.categories])
+    for chosen in (model.urgent | has_target, model.urgent):
+        if chosen.any() and not chosen.all():
+            return chosen
+    late_costs = model.rules.costs[:, LATE]
+    return late_costs == late_costs.max()
 
 
 def pools_of(model: BookingModel) -> list[Pool]:
-    """One for each choice of rooms that a protected category has, and each resource that it shares."""
-    rules, problem, courses = model.rules, model.problem, model.demand.courses
-    whose, kept, lines = courses[:, 0], protected(model), np.arange(len(rules.regular))
-    stays = model.rate * model.chances * courses[:, DAYS - CATEGORY]
+    """A pool for each protected category's set of rooms, and each resource that one shares with others.
 
-    def pool(name: str, inside: Flags, own: Flags, users: Flags, minutes: Ints) -> Pool:
-        weights: Floats = stays * own[whose] * (minutes > 0)
-        session = weights @ minutes / weights.sum() if weights.any() else model.session
-        return Pool(name, inside, float(session), float(weights.sum()), own, users)
+    Only the `MOST_POOLS` in which protected patients take most minutes are given, the busiest first.
+    """
+    rules = model.rules
+    courses = model.demand.courses
+    course_categories = courses[:, 0]
+    protected = protected_categories(model)
+    facilities = np.arange(len(rules.regular))
+    in_treatment = model.rate * model.chances * courses[:, DAYS - CATEGORY]
+
+    def new_pool(name: str, members: Flags, reserved_for: Flags, users: Flags, minutes: Ints) -> Pool:
+        """A pool of the facilities in `members`, of which each course takes `minutes` a day."""
+        patients: Floats = np.where(reserved_for[course_categories] & (minutes > 0), in_treatment, 0)
+        session = patients @ minutes / patients.sum() if patients.any() else model.session
+        return Pool(name, members, float(session), float(patients.sum()), reserved_for, users)
 
     pools = []
-    for choice in np.unique(rules.eligible[kept], axis=0):
-        rooms = np.flatnonzero(choice)
-        name, own = rooms_in_words(problem, rooms.tolist()), kept & (rules.eligible == choice).all(axis=1)
+    for room_flags in np.unique(rules.eligible[protected], axis=0):
+        rooms = np.flatnonzero(room_flags)
+        name = rooms_in_words(model.problem, rooms.tolist())
+        reserved_for = protected & (rules.eligible == room_flags).all(axis=1)
         users = rules.eligible[:, rooms].sum(axis=1) > 0
-        pools.append(pool(name, np.isin(lines, rooms), own, users, courses[:, MINUTES - CATEGORY]))
-    for place, resource in enumerate(problem.resource):
-        minutes = courses[:, USES - CATEGORY + place]
-        users = np.isin(np.arange(len(kept)), whose[minutes > 0])
-        if (users & kept).any() and users.sum() > 1:
-            pools.append(pool(resource.name, lines == model.rooms + place, users & kept, users, minutes))
-    return sorted(pools, key=lambda each: -each.patients * each.session)[:MOST_POOLS]
+        minutes = courses[:, MINUTES - CATEGORY]
+        pools.append(new_pool(name, np.isin(facilities, rooms), reserved_for, users, minutes))
+    for index, resource in enumerate(model.problem.resource):
+        minutes = courses[:, USES - CATEGORY + index]
+        users = np.isin(np.arange(len(protected)), course_categories[minutes > 0])
+        if (users & protected).any() and users.sum() > 1:
+            members = facilities == model.rooms + index
+            pools.append(new_pool(resource.name, members, users & protected, users, minutes))
+    return sorted(pools, key=lambda pool: -pool.patients * pool.session)[:MOST_POOLS]
 
 
 def room_kinds(model: BookingModel) -> Ints:

@@ -7,21 +7,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.dynamics import day_fits, delay_cost, host, minutes_left, minutes_on_day, size_up
+from pt_gym.booking.dynamics import (
+    NOWHERE,
+    day_fits,
+    delay_cost,
+    host,
+    minutes_left,
+    minutes_on_day,
+    overtime_and_slack,
+)
 from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, FIRST_MINUTES, MINUTES, READY, ROOM, USES, Rules
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
+TERMS = 6
 # The columns of `Tables.terms`: the days over which the two reserves build up; and what the extra one gains
 # per hour of the course and per day before the due day, and loses per day after it; and the last day from
 # today that has a base reserve.
-BASE_DAYS, EXTRA_DAYS, PER_HOUR, PER_DAY_EARLY, PER_DAY_LATE, REACH = range(TERMS := 6)
-_BUILT_UP, _HARMLESS, _SPARE = range(3)  # the columns of a decision's notes on each day
+BASE_DAYS, EXTRA_DAYS, PER_HOUR, PER_DAY_EARLY, PER_DAY_LATE, REACH = range(TERMS)
+
+# What one decision caches about each day: the share of the extra reserve that applies; an extra reserve so
+# small that the course surely keeps it; and from `_SPARE` on, each pool's sessions beyond the base reserve.
+_BUILT_UP, _HARMLESS, _SPARE = range(3)
+_NOT_CACHED = -1  # in the column `_BUILT_UP`
+_ROUNDING = 1e-9
 
 
 class Tables(NamedTuple):
-    """A pool is an urgent category's rooms, or a resource. All after `yields` are by candidate."""
+    """The numbers of the `protect` rule, for one candidate or many.
 
-    pools: Flags  # pools × lines
+    A pool is a protected category's rooms, or a resource. All fields after `yields` are by candidate.
+    """
+
+    pools: Flags  # pools × facilities
     yields: Flags  # categories × pools: where the extra reserve applies
     per_minute: Floats  # per pool: 1 over the minutes of a session there
     base: Floats  # categories × pools: sessions that stay free however late the patient is
@@ -34,34 +51,52 @@ class Tables(NamedTuple):
 
 @inlined
 def whole_sessions(minutes: int, per_minute: float) -> int:
-    return int(max(minutes, 0) * per_minute + 1e-9)
+    """The whole sessions that fit in these minutes, at `per_minute` sessions a minute."""
+    return int(max(minutes, 0) * per_minute + _ROUNDING)
 
 
 @inlined
 def count_sessions(rules: Rules, pool: Flags, per_minute: float, state: Ints, day: int) -> int:
     """The whole sessions that a pool still holds on a day."""
     count = 0
-    for line in range(len(pool)):
-        if pool[line]:
-            count += whole_sessions(minutes_left(rules, state, line, day), per_minute)
+    for facility in range(len(pool)):
+        if pool[facility]:
+            count += whole_sessions(minutes_left(rules, state, facility, day), per_minute)
     return count
 
 
 @inlined
-def _note_day(rules: Rules, tables: Tables, candidate: int, state: Ints, day: int, notes: Floats) -> None:
-    """Write down a day's spare sessions, and the extra reserve up to which this course keeps them."""
-    category, rooms = state[CATEGORY], len(rules.overtime_cost)
-    base = min(day / tables.terms[candidate, BASE_DAYS], 1.0) * (day <= tables.terms[candidate, REACH])
-    notes[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
-    most, harmless = max(state[MINUTES], state[FIRST_MINUTES]), np.inf
-    for resource in range(len(rules.regular) - rooms):
-        most = max(most, state[USES + resource])
+def facility_needed(
+    rules: Rules, state: Ints, room: int, day: int, minutes: int, need: int
+) -> tuple[int, int]:
+    """A facility that a day of the course needs, and its minutes. Need 0 is the room; the rest, resources."""
+    if need == 0:
+        return host(rules, state, room, day), minutes
+    resource = need - 1
+    return len(rules.overtime_cost) + resource, state[USES + resource]
+
+
+@inlined
+def _cache_day(
+    rules: Rules, tables: Tables, candidate: int, state: Ints, day: int, day_cache: Floats
+) -> None:
+    """Fill a day's row of `day_cache`: how far the reserves have built up, and the pools' spare sessions."""
+    category = state[CATEGORY]
+    base_share = 0.0
+    if day <= tables.terms[candidate, REACH]:
+        base_share = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
+    day_cache[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
+    most_minutes = max(state[MINUTES], state[FIRST_MINUTES])
+    for resource in range(rules.cells - USES):
+        most_minutes = max(most_minutes, state[USES + resource])
+    harmless = np.inf
     for pool in range(len(tables.pools)):
         per_minute = tables.per_minute[candidate, pool]
-        spare = count_sessions(rules, tables.pools[pool], per_minute, state, day) + 1e-9
-        notes[day, _SPARE + pool] = spare = spare - base * tables.base[candidate, category, pool]
-        harmless = min(harmless, spare - math.ceil(most * per_minute))
-    notes[day, _HARMLESS] = harmless
+        free = count_sessions(rules, tables.pools[pool], per_minute, state, day) + _ROUNDING
+        spare = free - base_share * tables.base[candidate, category, pool]
+        day_cache[day, _SPARE + pool] = spare
+        harmless = min(harmless, spare - math.ceil(most_minutes * per_minute))
+    day_cache[day, _HARMLESS] = harmless
 
 
 @inlined
@@ -74,82 +109,103 @@ def _keeps_reserves(
     start: int,
     day: int,
     extra: float,
-    notes: Floats,
+    day_cache: Floats,
 ) -> bool:
-    """A booking that costs a pool no whole session keeps its reserve, however low that is."""
-    minutes, category = minutes_on_day(state, start, day), state[CATEGORY]
+    """Whether one day of the course fits in a room, and leaves each pool its base and `extra` reserves.
+
+    A booking that costs a pool no whole session keeps its reserve, however low that is.
+    """
+    minutes = minutes_on_day(state, start, day)
+    category = state[CATEGORY]
     if not day_fits(rules, rules.limits, state, room, day, minutes):
         return False
-    if notes[day, _BUILT_UP] < 0:
-        _note_day(rules, tables, candidate, state, day, notes)
-    extra *= notes[day, _BUILT_UP]
-    if extra <= notes[day, _HARMLESS]:
+    if day_cache[day, _BUILT_UP] == _NOT_CACHED:
+        _cache_day(rules, tables, candidate, state, day, day_cache)
+    extra *= day_cache[day, _BUILT_UP]
+    if extra <= day_cache[day, _HARMLESS]:
         return True
-    for part in range(-1, rules.cells - USES):
-        line = host(rules, state, room, day) if part < 0 else len(rules.overtime_cost) + part
-        left, taken = minutes_left(rules, state, line, day), minutes if part < 0 else state[USES + part]
+    for need in range(1 + rules.cells - USES):
+        facility, taken = facility_needed(rules, state, room, day, minutes, need)
+        left = minutes_left(rules, state, facility, day)
         for pool in range(len(tables.pools)):
-            if tables.pools[pool, line]:
+            if tables.pools[pool, facility]:
                 per_minute = tables.per_minute[candidate, pool]
                 lost = whole_sessions(left, per_minute) - whole_sessions(left - taken, per_minute)
-                if lost and notes[day, _SPARE + pool] - lost < extra * tables.yields[category, pool]:
+                required = extra if tables.yields[category, pool] else 0.0
+                if lost and day_cache[day, _SPARE + pool] - lost < required:
                     return False
     return True
 
 
 @inlined
-def _choose(
-    rules: Rules, tables: Tables, candidate: int, state: Ints, notes: Floats, blocked: Ints
+def _best_booking(
+    rules: Rules, tables: Tables, candidate: int, state: Ints, day_cache: Floats, blocked: Ints
 ) -> tuple[int, int]:
-    """`blocked` holds the day that last stood in each room's way, which is tried first for the next start."""
-    category, terms = state[CATEGORY], tables.terms[candidate]
+    """The start and the room of fewest points that keep the reserves; a start past the horizon refuses.
+
+    `blocked` holds the day that last stood in each room's way, which is tried first for the next start.
+    """
+    category = state[CATEGORY]
+    terms = tables.terms[candidate]
     hours = (state[FIRST_MINUTES] + (state[DAYS] - 1) * state[MINUTES]) / 60
-    fewest, tightest, best_start, best_room = np.inf, 0, rules.horizon, -1
-    cheapest = np.inf
+    least_room_points = np.inf
     for room in range(len(blocked)):
         blocked[room] = -1
         if rules.eligible[category, room]:
-            cheapest = min(cheapest, hours * tables.room_points[candidate, room])
+            least_room_points = min(least_room_points, hours * tables.room_points[candidate, room])
+
+    best_points = np.inf
+    best_slack = 0
+    best_start = rules.horizon
+    best_room = NOWHERE
     for start in range(state[READY], rules.horizon + 1):
-        delay, early = delay_cost(rules, state, start), state[DUE] - start
-        if delay + cheapest >= fewest:
+        delay = delay_cost(rules, state, start)
+        if delay + least_room_points >= best_points:
             break
-        extra = tables.extra[candidate, category] + terms[PER_HOUR] * hours
-        extra = max(extra + early * terms[PER_DAY_EARLY if early > 0 else PER_DAY_LATE], 0.0)
+        days_early = state[DUE] - start
+        per_day = terms[PER_DAY_EARLY] if days_early > 0 else terms[PER_DAY_LATE]
+        extra = max(tables.extra[candidate, category] + terms[PER_HOUR] * hours + days_early * per_day, 0.0)
         for room in range(len(blocked)):
             points = delay + hours * tables.room_points[candidate, room]
-            if points > fewest or not rules.eligible[category, room]:
+            if points > best_points or not rules.eligible[category, room]:
                 continue
             if blocked[room] >= start and not _keeps_reserves(
-                rules, tables, candidate, state, room, start, blocked[room], extra, notes
+                rules, tables, candidate, state, room, start, blocked[room], extra, day_cache
             ):
                 continue
             day = start + state[DAYS] - 1
             while day >= start and _keeps_reserves(
-                rules, tables, candidate, state, room, start, day, extra, notes
+                rules, tables, candidate, state, room, start, day, extra, day_cache
             ):
                 day -= 1
             blocked[room] = day
-            if day < start:
-                _, overtime, left = size_up(rules, state, room, start)
-                points += overtime * tables.overtime_factor[candidate, category]
-                if points < fewest or (points == fewest and start == best_start and left < tightest):
-                    fewest, tightest, best_start, best_room = points, left, start, room
-    if fewest > tables.refusal_points[candidate, category]:
-        return rules.horizon + 1, -1
+            if day < start:  # every day of the course keeps the reserves
+                _, overtime_cost, slack = overtime_and_slack(rules, state, room, start)
+                points += overtime_cost * tables.overtime_factor[candidate, category]
+                wins_tie = points == best_points and start == best_start and slack < best_slack
+                if points < best_points or wins_tie:
+                    best_points = points
+                    best_slack = slack
+                    best_start = start
+                    best_room = room
+    if best_points > tables.refusal_points[candidate, category]:
+        return rules.horizon + 1, NOWHERE
     return best_start, best_room
 
 
 @kernel
 def decide(rules: Rules, tables: Tables, states: Ints) -> Ints:
-    """The candidates share the states equally. If no start keeps the reserves, the last fit is taken."""
+    """The decision of `protect` for each state. The candidates in `tables` share the states equally.
+
+    If no start keeps the reserves, the last fit is taken.
+    """
     decisions = np.empty((len(states), 2), np.int64)
-    notes = np.empty((rules.window, _SPARE + len(tables.pools)))
+    day_cache = np.empty((rules.window, _SPARE + len(tables.pools)))
     blocked = np.empty(len(rules.overtime_cost), np.int64)
     for row in range(len(states)):
-        notes[:, _BUILT_UP] = -1
-        start, room = _choose(
-            rules, tables, row * len(tables.terms) // len(states), states[row], notes, blocked
-        )
-        decisions[row, DAY], decisions[row, ROOM] = start, room + 1
+        day_cache[:, _BUILT_UP] = _NOT_CACHED
+        candidate = row * len(tables.terms) // len(states)
+        start, room = _best_booking(rules, tables, candidate, states[row], day_cache, blocked)
+        decisions[row, DAY] = start
+        decisions[row, ROOM] = room + 1  # NOWHERE becomes ANY_ROOM
     return decisions

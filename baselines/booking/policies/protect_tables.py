@@ -14,7 +14,8 @@ from .protect_kernel import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, 
 Rows = list[dict[str, Any]]
 
 
-def _plain(number: Any) -> int | float:
+def _tidy_number(number: Any) -> int | float:
+    """A number without floating-point noise, and as an int if it is whole."""
     short = float(f"{number:.10g}")
     return int(short) if short == int(short) else short
 
@@ -25,7 +26,8 @@ def _unit_minutes(tables: Tables) -> list[int]:
 
 
 def _reserves_caption(model: BookingModel, tables: Tables) -> str:
-    terms = [_plain(term) for term in tables.terms[0]]
+    """The instructions for step 1 of the rule, which go above the table of reserves."""
+    terms = [_tidy_number(term) for term in tables.terms[0]]
     sentences = [
         "The protect rule, step 1: time to leave free for others. A start is allowed if each day of the "
         "course leaves this many units of time free, or uses up no whole unit.",
@@ -46,26 +48,27 @@ def _reserves_caption(model: BookingModel, tables: Tables) -> str:
     return " ".join([*sentences, "Round the result up."])
 
 
-def _reserves(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
+def _reserves_table(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
+    """The table of the units of time that each category leaves free in each pool, by its caption."""
     rows: Rows = []
-    for place, category in enumerate(model.problem.categories):
+    for index, category in enumerate(model.problem.categories):
         row: dict[str, Any] = {"category": category.name}
-        for pool, base, unit in zip(pools, tables.base[0, place], _unit_minutes(tables), strict=True):
-            row[f"{unit}-minute units in {pool.name}"] = _plain(base) if pool.users[place] else None
+        for pool, base, unit in zip(pools, tables.base[0, index], _unit_minutes(tables), strict=True):
+            row[f"{unit}-minute units in {pool.name}"] = _tidy_number(base) if pool.users[index] else None
         if tables.yields.any():
-            row["extra"] = _plain(tables.extra[0, place]) if tables.yields[place].any() else None
+            row["extra"] = _tidy_number(tables.extra[0, index]) if tables.yields[index].any() else None
         rows.append(row)
     return {_reserves_caption(model, tables): rows}
 
 
-def _units(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
-    """For whom each pool's time is left free, and its unit beside what those patients really take."""
+def _units_table(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
+    """The table of each pool's unit of time, whom it is left free for and what they take, by its caption."""
     names = np.array([category.name for category in model.problem.categories])
     units = _unit_minutes(tables)
     rows = [
         {
             "time in": pool.name,
-            "is left free for": ", ".join(names[pool.own]),
+            "is left free for": ", ".join(names[pool.reserved_for]),
             "a patient's mean minutes a day": round(pool.session) if pool.patients else None,
             "minutes in a unit": unit,
         }
@@ -80,18 +83,20 @@ def _units(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, 
     return {caption: rows}
 
 
-def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
+def _points_table(model: BookingModel, tables: Tables) -> dict[str, Rows]:
+    """The table of each category's points for waiting, lateness, overtime and refusal, by its caption."""
+    limits = tables.refusal_points[0]
     rows: Rows = []
-    for place, category in enumerate(model.problem.categories):
+    for index, category in enumerate(model.problem.categories):
         row: dict[str, Any] = {
             "category": category.name,
-            "per day waited": _plain(category.waiting_cost),
-            "per day late": _plain(category.late_cost),
+            "per day waited": _tidy_number(category.waiting_cost),
+            "per day late": _tidy_number(category.late_cost),
         }
         if model.rules.overtime_cost.any():
-            row["per unit of overtime cost"] = _plain(tables.overtime_factor[0, place])
-        if np.isfinite(limits := tables.refusal_points[0]).any():
-            row["refer elsewhere above"] = _plain(limits[place]) if np.isfinite(limits[place]) else None
+            row["per unit of overtime cost"] = _tidy_number(tables.overtime_factor[0, index])
+        if np.isfinite(limits).any():
+            row["refer elsewhere above"] = _tidy_number(limits[index]) if np.isfinite(limits[index]) else None
         rows.append(row)
     caption = (
         "Step 2. Of the allowed starts and rooms, take the one of fewest points, by calendar days. On a tie, "
@@ -101,16 +106,22 @@ def _points(model: BookingModel, tables: Tables) -> dict[str, Rows]:
     return {caption: rows}
 
 
-def _rooms(model: BookingModel, tables: Tables) -> dict[str, Rows]:
-    kinds, points = room_kinds(model), tables.room_points[0]
+def _rooms_table(model: BookingModel, tables: Tables) -> dict[str, Rows]:
+    """The table of the points for each kind of room, by its caption; empty if all are 0."""
+    kinds = room_kinds(model)
+    points = tables.room_points[0]
     groups = [np.flatnonzero(kinds == kind).tolist() for kind in dict.fromkeys(kinds.tolist())]
     rows = [
-        {"room": rooms_in_words(model.problem, rooms), "per hour of the course": _plain(points[rooms[0]])}
+        {
+            "room": rooms_in_words(model.problem, rooms),
+            "per hour of the course": _tidy_number(points[rooms[0]]),
+        }
         for rooms in groups
     ]
     return {"Add these points for the room.": rows} if points.any() else {}
 
 
-def printed(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
-    step_one = _reserves(model, pools, tables) | _units(model, pools, tables)
-    return step_one | _points(model, tables) | _rooms(model, tables)
+def printable_tables(model: BookingModel, pools: list[Pool], tables: Tables) -> dict[str, Rows]:
+    """All tables of a tuned `protect` rule, in the order of its steps, each by its caption."""
+    step_one = _reserves_table(model, pools, tables) | _units_table(model, pools, tables)
+    return step_one | _points_table(model, tables) | _rooms_table(model, tables)

@@ -13,33 +13,47 @@ from pt_gym.jit.compiling import Flags, Ints, kernel
 
 
 def earliest(model: BookingModel) -> Policy:
+    """The policy that books each referral at the first start that fits, in any room."""
     return Rule(model, "earliest", admit_nobody)  # day 0, in any room
 
 
 @kernel
-def _by_threshold(rules: Rules, lowered: Ints, urgent: Flags, states: Ints) -> Ints:
+def _threshold_decisions(rules: Rules, lowered_limits: Ints, urgent: Flags, states: Ints) -> Ints:
+    """Each state's first fit: at once if urgent, or else within `lowered_limits` from halfway to due."""
     decisions = np.zeros((len(states), 2), np.int64)
     for row in range(len(states)):
-        state, is_urgent = states[row], urgent[states[row, CATEGORY]]
-        limits = rules.limits if is_urgent else lowered
-        first = state[READY] if is_urgent else min(max(state[READY], state[DUE] // 2), rules.horizon)
-        decisions[row, DAY] = last = rules.horizon
+        state = states[row]
+        if urgent[state[CATEGORY]]:
+            limits = rules.limits
+            first = state[READY]
+        else:
+            limits = lowered_limits
+            first = min(max(state[READY], state[DUE] // 2), rules.horizon)
+        last = rules.horizon
+        decisions[row, DAY] = last
         for room in range(len(rules.overtime_cost)):
             if rules.eligible[state[CATEGORY], room]:
                 start = first_fit(rules, limits, state, room, first, last)
                 if start != NOWHERE:
-                    decisions[row, DAY], decisions[row, ROOM], last = start, room + 1, start - 1
+                    decisions[row, DAY] = start
+                    decisions[row, ROOM] = room + 1
+                    last = start - 1
     return decisions
 
 
 def threshold(model: BookingModel, percent: int) -> Policy:
-    """The greedy rule of Pham and others. If no start keeps the threshold, it takes the last fit."""
+    """The greedy rule of Pham and others: non-urgent patients may fill only `percent` of a room's day.
+
+    If no start keeps the threshold, it takes the last fit.
+    """
     if not 1 <= percent <= 100:
         raise InputError(f"policy is threshold-{percent}; give a percentage from 1 to 100", "policy")
 
     def decide(model: BookingModel, states: Ints) -> Ints:
-        rules, rooms = model.rules, model.rooms
+        """The threshold rule's day and room for each state."""
+        rules = model.rules
+        rooms = model.rooms
         lowered = np.vstack([rules.regular[:rooms] * percent // 100, rules.limits[rooms:]])
-        return _by_threshold(rules, lowered, model.urgent, states)
+        return _threshold_decisions(rules, lowered, model.urgent, states)
 
     return Rule(model, f"threshold-{percent}", decide)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.core.results import Progress
-from pt_gym.booking.dynamics import book, pass_days
+from pt_gym.booking.dynamics import advance_calendar, apply_decision
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, DAY, FIRST_MINUTES, MINUTES, PHASE, READY, ROOM, USES, Rules
 from pt_gym.common.argument_checks import require_memory
@@ -19,32 +19,39 @@ from pt_gym.jit.compiling import Floats, Ints, kernel
 MOST_CALENDARS = 2_000_000
 MOST_BOOKINGS = 50_000_000
 _STATES_AT_ONCE = 1 << 14
+_BYTES_PER_BOOKING = 48
 
 
 class Moves(NamedTuple):
     """Decisions with what they lead to, in the order of their states."""
 
-    owners: Ints
+    state_rows: Ints
     decisions: Ints
-    codes: Ints  # of the calendars that follow
+    hashes: Ints  # of the calendars that follow
     costs: Floats
 
 
-def size_range(model: BookingModel) -> tuple[float, float]:
-    """The powers of ten of its calendars: a rough count, from the starts alone; and the most there can be."""
-    rules, courses = model.rules, model.demand.courses
+def log_calendar_counts(model: BookingModel) -> tuple[float, float]:
+    """Two base-10 logarithms of the number of calendars: a rough count, and an upper bound.
+
+    The rough count is from the possible starts alone.
+    """
+    rules = model.rules
+    courses = model.demand.courses
     amounts = [courses[:, MINUTES - CATEGORY : FIRST_MINUTES - CATEGORY + 1]] * model.rooms
     amounts += list(courses[:, USES - CATEGORY :].T)
     starts = rules.horizon + 1 - int(courses[:, READY - CATEGORY].min())
     rough = most = math.log10(rules.period)
-    for line, (limit, taken) in enumerate(zip(rules.limits.max(axis=1), amounts, strict=True)):
-        if taken.any() and (line >= model.rooms or rules.eligible[courses[:, 0], line].any()):
+    for facility, (limit, taken) in enumerate(zip(rules.limits.max(axis=1), amounts, strict=True)):
+        if taken.any() and (facility >= model.rooms or rules.eligible[courses[:, 0], facility].any()):
             most += rules.window * math.log10(limit // np.gcd.reduce(taken.ravel()) + 1)
-            rough += starts * math.log10(limit // taken.max() + 1) * (line < model.rooms)
+            if facility < model.rooms:
+                rough += starts * math.log10(limit // taken.max() + 1)
     return rough, most
 
 
-def _too_large(model: BookingModel, what: str) -> TooLargeError:
+def _too_large_error(model: BookingModel, what: str) -> TooLargeError:
+    """The error for a problem with too many calendars. `what` says how many."""
     return TooLargeError(
         f"{model.problem.name} has too many calendars to solve exactly ({what}); simulate it, and set the "
         "result beside a bound"
@@ -52,71 +59,85 @@ def _too_large(model: BookingModel, what: str) -> TooLargeError:
 
 
 def check_size(model: BookingModel) -> None:
-    if model.instances:
-        raise TooLargeError("instances have no exact solution; simulate them, or use replay")
-    if (rough := size_range(model)[0]) > math.log10(MOST_CALENDARS):
-        raise _too_large(model, f"some 10^{rough:.0f}, and the limit is {MOST_CALENDARS:,}")
+    """Refuse a problem whose rough count of calendars is too large to solve exactly."""
+    rough, _ = log_calendar_counts(model)
+    if rough > math.log10(MOST_CALENDARS):
+        raise _too_large_error(model, f"some 10^{rough:.0f}, and the limit is {MOST_CALENDARS:,}")
 
 
 @kernel
-def _booked(rules: Rules, states: Ints, decisions: Ints, outcome: Floats) -> Floats:
+def _apply_decisions(rules: Rules, states: Ints, decisions: Ints, outcome: Floats) -> Floats:
     """Carry out the decisions in place, and return their costs."""
     costs = np.empty(len(states))
     for row in range(len(states)):
-        book(rules, states[row], decisions[row, DAY], decisions[row, ROOM], outcome)
+        apply_decision(rules, states[row], decisions[row, DAY], decisions[row, ROOM], outcome)
         costs[row] = -outcome[REWARD]
     return costs
 
 
 @kernel
-def _tomorrows(rules: Rules, states: Ints, outcome: Floats) -> Ints:
+def _next_day_states(rules: Rules, states: Ints, outcome: Floats) -> Ints:
+    """Copies of the states, with their calendars moved on by one day."""
     following = states.copy()
     for row in range(len(states)):
-        pass_days(rules, following[row], 1, outcome)
+        advance_calendar(rules, following[row], 1, outcome)
     return following
 
 
 class Calendars:
-    """A calendar is a state without its referral. They are numbered by their day of the cycle."""
+    """Every calendar that a problem can reach, sorted by its day of the cycle.
+
+    A calendar is a state without its referral. It is looked up by a random linear hash of its entries.
+    """
 
     def __init__(self, model: BookingModel, progress: Progress) -> None:
         check_size(model)
-        self.model, self.courses = model, len(model.chances)
+        self.model = model
+        self.courses = len(model.chances)
         self._outcome = np.zeros(model.outcome_size)
-        self._weights = np.random.default_rng(0).integers(2**63, size=model.state_size) | 1
-        self._weights[PHASE + 1 : model.rules.cells] = 0
+        self._hash_weights = np.random.default_rng(0).integers(2**63, size=model.state_size) | 1
+        self._hash_weights[PHASE + 1 : model.rules.cells] = 0
         states = self._explore(progress)
         self.states = states[np.argsort(states[:, PHASE], kind="stable")]
-        codes = self.states @ self._weights
-        self._order = np.argsort(codes)
-        self._codes = codes[self._order]
-        self.firsts = np.searchsorted(self.states[:, PHASE], np.arange(model.rules.period + 1))
-        self.tomorrow = self.numbers(_tomorrows(model.rules, self.states, self._outcome) @ self._weights)
+        hashes = self.states @ self._hash_weights
+        self._order = np.argsort(hashes)
+        self._sorted_hashes = hashes[self._order]
+        self.phase_starts = np.searchsorted(self.states[:, PHASE], np.arange(model.rules.period + 1))
+        self.tomorrow = self.indices_of(
+            _next_day_states(model.rules, self.states, self._outcome) @ self._hash_weights
+        )
 
     def _explore(self, progress: Progress) -> Ints:
-        model, bookings = self.model, 0
-        found = [np.zeros((1, model.state_size), np.int64)]
-        known = {0}
-        for part in found:  # which grows on the way
+        """List every calendar that can be reached from an empty one, by breadth-first search."""
+        model = self.model
+        bookings = 0
+        chunks = [np.zeros((1, model.state_size), np.int64)]
+        known = {0}  # the calendars' hashes
+        for chunk in chunks:  # which grows on the way
             progress("Listing the calendars", 0, 1)
-            states = self.with_referrals(part)
-            owners, decisions = self.options(states)
-            after = states[owners]
-            _booked(model.rules, after, decisions, self._outcome)
-            after = np.vstack([after, _tomorrows(model.rules, part, self._outcome)])
-            codes, rows = np.unique(after @ self._weights, return_index=True)
-            new = after[rows[[code not in known for code in codes.tolist()]]]
-            known.update(codes.tolist())
+            states = self.with_referrals(chunk)
+            state_rows, decisions = self.options(states)
+            after = states[state_rows]
+            _apply_decisions(model.rules, after, decisions, self._outcome)
+            after = np.vstack([after, _next_day_states(model.rules, chunk, self._outcome)])
+            hashes, rows = np.unique(after @ self._hash_weights, return_index=True)
+            is_new = [value not in known for value in hashes.tolist()]
+            new = after[rows[is_new]]
+            known.update(hashes.tolist())
             if len(new):
-                found += np.array_split(new, math.ceil(len(new) / self.at_once))
-            if len(known) > MOST_CALENDARS or (bookings := bookings + len(owners)) > MOST_BOOKINGS:
-                raise _too_large(model, f"over {len(known):,}, with {bookings:,} bookings between them")
-            needed = len(known) * (24 * model.state_size + 16 * len(model.demand.more) + 100) + 48 * bookings
+                chunks += np.array_split(new, math.ceil(len(new) / self.at_once))
+            if len(known) <= MOST_CALENDARS:
+                bookings += len(state_rows)
+            if len(known) > MOST_CALENDARS or bookings > MOST_BOOKINGS:
+                raise _too_large_error(model, f"over {len(known):,}, with {bookings:,} bookings between them")
+            bytes_per_calendar = 24 * model.state_size + 16 * len(model.demand.more) + 100
+            needed = len(known) * bytes_per_calendar + _BYTES_PER_BOOKING * bookings
             require_memory(needed, f"Solving {model.problem.name}", "Simulate it.")
-        return np.vstack(found)
+        return np.vstack(chunks)
 
     @property
     def at_once(self) -> int:
+        """How many calendars are expanded into states at a time."""
         return max(_STATES_AT_ONCE // self.courses, 1)
 
     def with_referrals(self, calendars: Ints) -> Ints:
@@ -126,22 +147,24 @@ class Calendars:
         return states
 
     def options(self, states: Ints) -> tuple[Ints, Ints]:
-        """Each state's decisions that differ in their outcome, with its row."""
+        """Each state's decisions that differ in their outcome: the states' rows, and the decisions."""
         encoding = self.model.encoding("day-and-room")
-        owners, actions = encoding.masks(states).nonzero()
-        return owners, encoding.decode(states[owners], actions, self.model.decision_size)
+        state_rows, actions = encoding.masks(states).nonzero()
+        return state_rows, encoding.decode(states[state_rows], actions, self.model.decision_size)
 
-    def moves(self, states: Ints, owners: Ints, decisions: Ints) -> Moves:
-        after = states[owners]
-        costs = _booked(self.model.rules, after, decisions, self._outcome)
-        return Moves(owners, decisions, after @ self._weights, costs)
+    def moves(self, states: Ints, state_rows: Ints, decisions: Ints) -> Moves:
+        """The cost of each decision in its row of `states`, and the hash of the calendar that follows."""
+        after = states[state_rows]
+        costs = _apply_decisions(self.model.rules, after, decisions, self._outcome)
+        return Moves(state_rows, decisions, after @ self._hash_weights, costs)
 
-    def numbers(self, codes: Ints) -> Ints:
-        places = np.minimum(np.searchsorted(self._codes, codes), len(self._codes) - 1)
-        if (self._codes[places] != codes).any():
+    def indices_of(self, hashes: Ints) -> Ints:
+        """The indices of the calendars with these hashes. One that cannot be reached is refused."""
+        positions = np.minimum(np.searchsorted(self._sorted_hashes, hashes), len(self._sorted_hashes) - 1)
+        if (self._sorted_hashes[positions] != hashes).any():
             raise InputError(
                 f"the referrals of {self.model.problem.name} cannot lead to this calendar, so its optimal "
                 "booking is not known; use protect or rollout",
                 "state",
             )
-        return self._order[places]
+        return self._order[positions]

@@ -14,7 +14,6 @@ import numpy as np
 
 from baselines.core.policies import OptimalPolicy, Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, Score, gap, silent
-from baselines.core.rollout import Rollout
 from baselines.core.solutions import Solution
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CAME
@@ -24,10 +23,17 @@ from pt_gym.core.model import model_for
 from pt_gym.jit.array_checks import checked
 from pt_gym.jit.compiling import Flags, Floats, Ints, kernel
 
-from .reachable_calendars import Calendars, Moves, check_size, size_range
+from .reachable_calendars import Calendars, Moves, check_size, log_calendar_counts
 
 _TOLERANCE = 1e-11
 _MOST_DAYS = 200_000
+_TIE_TOLERANCE = 1e-13
+# The most states, as powers of ten of an upper bound, that are solved in seconds and in about a minute.
+_QUICK_LOG_STATES = 6
+_REACHABLE_LOG_STATES = 7.3
+# The most states for which a compiled policy, and any other, is scored exactly without being asked.
+_QUICK_COMPILED_STATES = 3e7
+_QUICK_PYTHON_STATES = 1e6
 
 
 class Options(NamedTuple):
@@ -41,118 +47,140 @@ class Options(NamedTuple):
 @kernel
 def _sweep_day(
     options: Options,
-    least: bool,
+    minimise: bool,
     chances: Floats,
     more: Floats,
     tomorrow: Ints,
     first: int,
     last: int,
     values: Floats,
-    mornings: Floats,
+    day_start_values: Floats,
 ) -> None:
-    """One day of the cycle. It takes the `least` costly option, or else each with equal chance."""
+    """Update the costs to go of one day's calendars, from `first` to before `last`, by one Bellman step.
+
+    With `minimise` it takes the least costly option, and otherwise each option with equal chance.
+    """
     for came in range(len(more) - 1, -1, -1):
         firsts = options.firsts[min(came, len(options.firsts) - 1)]
+        courses = len(chances) if more[came] else 0
         for calendar in range(first, last):
             mean = 0.0
-            for course in range(len(chances) if more[came] else 0):
-                low, high = (
-                    firsts[calendar * len(chances) + course],
-                    firsts[calendar * len(chances) + course + 1],
-                )
-                found = np.inf if least else 0.0
+            for course in range(courses):
+                low = firsts[calendar * len(chances) + course]
+                high = firsts[calendar * len(chances) + course + 1]
+                value = np.inf if minimise else 0.0
                 for option in range(low, high):
                     cost = options.costs[option] + values[came + 1, options.following[option]]
-                    found = min(found, cost) if least else found + cost / (high - low)
-                mean += chances[course] * found
-            values[came, calendar] = more[came] * mean + (1 - more[came]) * mornings[tomorrow[calendar]]
+                    value = min(value, cost) if minimise else value + cost / (high - low)
+                mean += chances[course] * value
+            if_no_more = day_start_values[tomorrow[calendar]]
+            values[came, calendar] = more[came] * mean + (1 - more[came]) * if_no_more
 
 
-def _iterate(
-    calendars: Calendars, options: Options, least: bool, reached: Flags, task: str, progress: Progress
+def _relative_value_iteration(
+    calendars: Calendars, options: Options, minimise: bool, reached: Flags, task: str, progress: Progress
 ) -> tuple[Floats, tuple[float, float], int]:
-    """The costs to go by count and calendar, the bracket of the cost per referral, and the sweeps."""
-    model, firsts = calendars.model, calendars.firsts
-    period, more = model.rules.period, model.demand.more
-    values, mornings = np.zeros((len(more), len(calendars.states))), np.zeros(len(calendars.states))
-    opening = np.flatnonzero(reached[: firsts[1]])
+    """Sweep over whole cycles until the cost per referral is known, on the calendars that are `reached`.
+
+    It returns the costs to go by today's count of referrals and by calendar, the bracket of the cost per
+    referral, and the number of sweeps.
+    """
+    model = calendars.model
+    period = model.rules.period
+    more = model.demand.more
+    values = np.zeros((len(more), len(calendars.states)))
+    day_start_values = np.zeros(len(calendars.states))
+    cycle_starts = np.flatnonzero(reached[: calendars.phase_starts[1]])
     for sweep in range(1, _MOST_DAYS // period + 20):
-        before = mornings[opening]
+        before = day_start_values[cycle_starts]
         for day in reversed(range(period)):
-            days = slice(firsts[day], firsts[day + 1])
+            first = calendars.phase_starts[day]
+            last = calendars.phase_starts[day + 1]
             _sweep_day(
                 options,
-                least,
+                minimise,
                 model.chances,
                 more,
                 calendars.tomorrow,
-                days.start,
-                days.stop,
+                first,
+                last,
                 values,
-                mornings,
+                day_start_values,
             )
-            mornings[days] = values[0, days]
-        gains = (mornings[opening] - before) / (period * model.rate)
-        low, high = float(gains.min()), float(gains.max())
+            day_start_values[first:last] = values[0, first:last]
+        gains = (day_start_values[cycle_starts] - before) / (period * model.rate)
+        low = float(gains.min())
+        high = float(gains.max())
         width = (high - low) / max(abs(high), 1e-3 * np.abs(before).max(), 1e-300)
         if width <= _TOLERANCE:
             return values, (low, high), sweep
         progress(task, max(-np.log10(width), 0), -np.log10(_TOLERANCE))
-        mornings -= mornings[0]
+        day_start_values -= day_start_values[0]
     raise NotExactError(
         f"the costs of {model.problem.name} did not settle in {_MOST_DAYS:,} days; use simulate"
     )
 
 
-def _options(calendars: Calendars, parts: list[tuple[Ints, Moves]], layers: int) -> Options:
-    """From moves whose states have these places among all layers, calendars and courses."""
+def _index_moves(calendars: Calendars, parts: list[tuple[Ints, Moves]], layers: int) -> Options:
+    """Sort moves into `Options`. Each part pairs its moves with their states' indices among all layers,
+    calendars and courses.
+    """
     width = len(calendars.states) * calendars.courses
-    places = np.concatenate([where[moves.owners] for where, moves in parts])
-    order = np.argsort(places, kind="stable")
-    ends = np.append(0, np.cumsum(np.bincount(places, minlength=layers * width)))
+    positions = np.concatenate([indices[moves.state_rows] for indices, moves in parts])
+    order = np.argsort(positions, kind="stable")
+    ends = np.append(0, np.cumsum(np.bincount(positions, minlength=layers * width)))
     firsts = np.array([ends[layer * width : (layer + 1) * width + 1] for layer in range(layers)])
-    following = np.concatenate([calendars.numbers(moves.codes) for _, moves in parts])
+    following = np.concatenate([calendars.indices_of(moves.hashes) for _, moves in parts])
     return Options(firsts, following[order], np.concatenate([moves.costs for _, moves in parts])[order])
 
 
 def _all_options(calendars: Calendars, sampled: Policy | None = None) -> Options:
-    """Every booking that fits; or every action of a policy that is `sampled`."""
+    """The `Options` of every booking that fits; or of every action of a random policy that is `sampled`."""
     parts = []
     for first in range(0, len(calendars.states), calendars.at_once):
         states = calendars.with_referrals(calendars.states[first : first + calendars.at_once])
         if sampled:
             encoding = sampled.interface.encoding
-            owners, actions = np.divmod(np.arange(len(states) * encoding.sizes[0]), encoding.sizes[0])
-            decisions = encoding.decode(states[owners], actions, calendars.model.decision_size)
+            state_rows, actions = np.divmod(np.arange(len(states) * encoding.sizes[0]), encoding.sizes[0])
+            decisions = encoding.decode(states[state_rows], actions, calendars.model.decision_size)
         else:
-            owners, decisions = calendars.options(states)
-        parts.append(
-            (first * calendars.courses + np.arange(len(states)), calendars.moves(states, owners, decisions))
-        )
-    return _options(calendars, parts, 1)
+            state_rows, decisions = calendars.options(states)
+        indices = first * calendars.courses + np.arange(len(states))
+        parts.append((indices, calendars.moves(states, state_rows, decisions)))
+    return _index_moves(calendars, parts, 1)
 
 
-def _chosen_options(calendars: Calendars, policy: Policy, progress: Progress) -> tuple[Options, Flags]:
-    """What a policy does wherever it can get from an empty centre, and the calendars that it wakes up to."""
-    counts, total, courses = len(calendars.model.demand.more), len(calendars.states), calendars.courses
-    require_memory(100 * counts * total * courses, f"Scoring {policy.name}", "Simulate it.")
-    reached, waiting, parts = np.zeros((counts, total), bool), np.zeros((counts, total), bool), []
-    waiting[0, 0] = True
-    while waiting.any():
-        for came in range(counts):
+def _policy_options(calendars: Calendars, policy: Policy, progress: Progress) -> tuple[Options, Flags]:
+    """A policy's booking in each state that it reaches from an empty centre.
+
+    It also returns which calendars the policy can begin a day with.
+    """
+    layers = len(calendars.model.demand.more)  # one for each count of today's referrals
+    total = len(calendars.states)
+    courses = calendars.courses
+    require_memory(100 * layers * total * courses, f"Scoring {policy.name}", "Simulate it.")
+    reached = np.zeros((layers, total), bool)
+    frontier = np.zeros((layers, total), bool)
+    frontier[0, 0] = True
+    parts = []
+    while frontier.any():
+        for came in range(layers):
             progress(f"Scoring {policy.name}", reached.sum(), reached.size)
-            new = np.flatnonzero(waiting[came])
-            reached[came, new], waiting[came] = True, False
-            waiting[0, calendars.tomorrow[new]] = True
-            for first in range(0, len(new) * (came + 1 < counts), calendars.at_once):
-                some = new[first : first + calendars.at_once]
-                states = calendars.with_referrals(calendars.states[some])
-                states[:, CAME] = came
-                moves = calendars.moves(states, np.arange(len(states)), policy.exact_decisions(states))
-                parts.append((((came * total + some)[:, None] * courses + np.arange(courses)).ravel(), moves))
-                waiting[came + 1, calendars.numbers(moves.codes)] = True
-            waiting &= ~reached
-    return _options(calendars, parts, counts), reached[0]
+            new = np.flatnonzero(frontier[came])
+            reached[came, new] = True
+            frontier[came] = False
+            frontier[0, calendars.tomorrow[new]] = True
+            if came + 1 < layers:  # another referral may come today
+                for first in range(0, len(new), calendars.at_once):
+                    chunk = new[first : first + calendars.at_once]
+                    states = calendars.with_referrals(calendars.states[chunk])
+                    states[:, CAME] = came
+                    moves = calendars.moves(states, np.arange(len(states)), policy.exact_decisions(states))
+                    indices = (came * total + chunk)[:, None] * courses + np.arange(courses)
+                    parts.append((indices.ravel(), moves))
+                    frontier[came + 1, calendars.indices_of(moves.hashes)] = True
+            frontier &= ~reached
+    return _index_moves(calendars, parts, layers), reached[0]
 
 
 class BookingSolution(Solution):
@@ -176,7 +204,7 @@ class BookingSolution(Solution):
         self._ranges = model._ranges
         self._calendars = calendars = Calendars(model, progress)
         everywhere = np.ones(len(calendars.states), bool)
-        self._values, (low, high), self.sweeps = _iterate(
+        self._values, (low, high), self.sweeps = _relative_value_iteration(
             calendars, _all_options(calendars), True, everywhere, f"Solving {model.problem.name}", progress
         )
         self.bracket = (-high, -low)
@@ -193,64 +221,81 @@ class BookingSolution(Solution):
     @property
     def policy(self) -> Policy:
         """The optimal policy."""
-        return OptimalPolicy(self._calendars.model, lambda _, states: self._best(states)[0])
+        return OptimalPolicy(self._calendars.model, lambda _, states: self._best_decisions(states)[0])
 
     @property
     def nbytes(self) -> int:
+        """The memory that the solution's arrays take, in bytes."""
         return self._values.nbytes + self._calendars.states.nbytes
 
-    def _costs_to_go(self, states: Ints, owners: Ints, decisions: Ints) -> Floats:
-        moves = self._calendars.moves(states, owners, decisions)
-        came = np.minimum(states[owners, CAME] + 1, len(self._values) - 1)
-        return moves.costs + self._values[came, self._calendars.numbers(moves.codes)]
+    def _costs_to_go(self, states: Ints, state_rows: Ints, decisions: Ints) -> Floats:
+        """Each decision's cost in its row of `states`, plus the cost to go of the calendar that follows."""
+        moves = self._calendars.moves(states, state_rows, decisions)
+        came = np.minimum(states[state_rows, CAME] + 1, len(self._values) - 1)
+        return moves.costs + self._values[came, self._calendars.indices_of(moves.hashes)]
 
-    def _best(self, states: Ints) -> tuple[Ints, Floats]:
-        """Of decisions that are as good up to rounding, the earliest."""
-        owners, decisions = self._calendars.options(states)
-        costs, rows = self._costs_to_go(states, owners, decisions), np.arange(len(states))
-        least = np.minimum.reduceat(costs, np.searchsorted(owners, rows)) if len(states) else costs
-        best = np.flatnonzero(costs <= least[owners] + 1e-13 * np.abs(least[owners]))
-        return decisions[best[np.searchsorted(owners[best], rows)]], least
+    def _best_decisions(self, states: Ints) -> tuple[Ints, Floats]:
+        """Each state's best decision and its cost to go. A tie up to rounding goes to the earliest."""
+        state_rows, decisions = self._calendars.options(states)
+        costs = self._costs_to_go(states, state_rows, decisions)
+        rows = np.arange(len(states))
+        least = np.minimum.reduceat(costs, np.searchsorted(state_rows, rows)) if len(states) else costs
+        best = np.flatnonzero(costs <= least[state_rows] + _TIE_TOLERANCE * np.abs(least[state_rows]))
+        return decisions[best[np.searchsorted(state_rows[best], rows)]], least
 
     @checked
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
         """The cost that each state's decision adds to that of its best one."""
-        return self._costs_to_go(states, np.arange(len(states)), decisions) - self._best(states)[1]
+        return self._costs_to_go(states, np.arange(len(states)), decisions) - self._best_decisions(states)[1]
 
 
 def solve(model: BookingModel, progress: Progress = silent, threads: int | None = None) -> BookingSolution:
+    """Solve a small booking problem by relative value iteration, on one thread whatever `threads` is."""
     return BookingSolution(model_for(model.problem), progress)
 
 
 def optimal(model: BookingModel, progress: Progress = silent) -> BookingSolution:
-    """The solution, kept so that scoring many policies solves once."""
+    """A booking problem's solution, cached so that scoring many policies solves once."""
     return kept.kept(model.problem, lambda: solve(model, progress))
 
 
 def score(model: BookingModel, policy: Policy, progress: Progress = silent) -> Score:
+    """A policy's exact reward per referral, and its gap to the optimum."""
     solution = optimal(model, progress)
     calendars = solution._calendars
     if isinstance(policy, RandomPolicy):
         pairs = len(calendars.states) * calendars.courses * int(policy.interface.encoding.sizes[0])
         require_memory(80 * pairs, "Scoring random", "Simulate it.")
-        options, reached = _all_options(calendars, policy), np.ones(len(calendars.states), bool)
+        options = _all_options(calendars, policy)
+        reached = np.ones(len(calendars.states), bool)
     else:
-        options, reached = _chosen_options(calendars, policy, progress)
-    value = 0.0 - sum(_iterate(calendars, options, False, reached, f"Scoring {policy.name}", progress)[1]) / 2
+        options, reached = _policy_options(calendars, policy, progress)
+    task = f"Scoring {policy.name}"
+    _, bracket, _ = _relative_value_iteration(calendars, options, False, reached, task, progress)
+    value = 0.0 - sum(bracket) / 2
     return Score(value, gap(min(value, solution.value), solution.value))
 
 
-def solves_quickly(model: BookingModel) -> bool:
+def _log_most_states(model: BookingModel) -> float:
+    """The base-10 logarithm of an upper bound on the pairs of a calendar and a course."""
     check_size(model)
-    return size_range(model)[1] + np.log10(len(model.chances)) <= 6
+    _, log_calendars = log_calendar_counts(model)
+    return log_calendars + np.log10(len(model.chances))
+
+
+def solves_quickly(model: BookingModel) -> bool:
+    """Whether the problem is small enough to solve in seconds."""
+    return _log_most_states(model) <= _QUICK_LOG_STATES
 
 
 def is_in_reach(model: BookingModel) -> bool:
-    check_size(model)
-    return size_range(model)[1] + np.log10(len(model.chances)) <= 7.3
+    """Whether the problem is small enough to solve in about a minute."""
+    return _log_most_states(model) <= _REACHABLE_LOG_STATES
 
 
 def scores_quickly(model: BookingModel, policy: Policy) -> bool:
-    if isinstance(policy, Rollout) or not (kept.find(model.problem) or is_in_reach(model)):
+    """Whether the problem is solved or in reach, and has few enough states to score this policy exactly."""
+    if not (kept.find(model.problem) or is_in_reach(model)):
         return False
-    return optimal(model).states <= (3e7 if policy.is_compiled or isinstance(policy, RandomPolicy) else 1e6)
+    is_fast = policy.is_compiled or isinstance(policy, RandomPolicy)
+    return optimal(model).states <= (_QUICK_COMPILED_STATES if is_fast else _QUICK_PYTHON_STATES)

@@ -1,96 +1,120 @@
-"""Many candidate rules on the same referrals, for tuning and training. No reported episode is among them."""
+"""What tuning and training measure of a booking centre's candidate rules: costs, and shares on time."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.tuning.goals import Result
-from pt_gym.booking.dynamics import BY_ROOM, ON_TIME, OVERDUE, PER_CATEGORY, PER_ROOM, WHO
+from baselines.tuning.goals import TrialResult
+from baselines.tuning.trials import Decide, new_episodes, run_candidates
+from pt_gym.booking.dynamics import (
+    BY_ROOM,
+    CATEGORY_ON_TIME,
+    OVERDUE,
+    PER_CATEGORY,
+    PER_ROOM,
+    REFERRAL_CATEGORY,
+)
 from pt_gym.booking.model import BookingModel
 from pt_gym.core.batch import Batch
 from pt_gym.core.outcomes import REWARD
-from pt_gym.core.random_streams import episode_keys
-from pt_gym.jit.compiling import Floats, Ints, kernel
+from pt_gym.jit.compiling import Floats, kernel
 
-# From the states, which are split equally among the candidates, to decisions.
-Decide = Callable[[Ints], Ints]
+_CELLS_AT_ONCE = 1 << 17  # of all states in a batch
+_LEAST_ROWS = 100  # of a batch
+# A run is measured in spans: the days from a referral to the end of the longest course.
+_LEAST_SPAN_DAYS = 20
+_FEWEST_SPANS = 4
+_MOST_SPANS = 12
+_VERY_LATE_DAYS = 60
+_TALLIES = 5
+_COST, _REFERRALS, _ON_TIME, _OVERDUE, _VERY_LATE = range(_TALLIES)
 
-_CELLS_AT_ONCE = 1 << 17
-_SPANS = 12  # the length of a run, in the days from a referral to the end of the longest course
-_URGENT_WEIGHT, _VERY_LATE, _VERY_LATE_COST = 0.85, 60, 20.0
+
+class Totals(NamedTuple):
+    """Sums over all counted referrals. Each is candidates × categories."""
+
+    costs: Floats
+    referrals: Floats
+    on_time: Floats
+    days_overdue: Floats
+    days_very_late: Floats  # overdue beyond `_VERY_LATE_DAYS`
 
 
 @kernel
-def _add_up(outcomes: Floats, first_column: int, sums: Floats) -> None:
-    """For each row and category: the cost, the referrals, those on time, days overdue, and days very late."""
+def _tally_outcomes(outcomes: Floats, first_category_column: int, sums: Floats) -> None:
+    """Add one step's outcomes to `sums`, which is rows × categories × the fields of `Totals`."""
     for row in range(len(outcomes)):
-        category = int(outcomes[row, WHO])
-        sums[row, category, 0] -= outcomes[row, REWARD]
-        sums[row, category, 1] += 1
-        sums[row, category, 2] += outcomes[row, first_column + PER_CATEGORY * category + ON_TIME]
-        sums[row, category, 3] += outcomes[row, OVERDUE]
-        sums[row, category, 4] += max(outcomes[row, OVERDUE] - _VERY_LATE, 0)
+        category = int(outcomes[row, REFERRAL_CATEGORY])
+        on_time_column = first_category_column + PER_CATEGORY * category + CATEGORY_ON_TIME
+        sums[row, category, _COST] -= outcomes[row, REWARD]
+        sums[row, category, _REFERRALS] += 1
+        sums[row, category, _ON_TIME] += outcomes[row, on_time_column]
+        sums[row, category, _OVERDUE] += outcomes[row, OVERDUE]
+        sums[row, category, _VERY_LATE] += max(outcomes[row, OVERDUE] - _VERY_LATE_DAYS, 0)
 
 
 class Trials:
-    """Instances lend their calendars, and meet sampled referrals, so that nobody learns theirs by heart.
+    """A series of trials of candidate rules in a centre's long run. Each trial meets new referrals."""
 
-    The runs last `days`, or else as long as the instances. Instances have no targets, so two more costs keep
-    anyone from being sacrificed: the square of the urgent patients' mean days overdue, and days very late.
-    """
+    def __init__(self, model: BookingModel, family: int, seed: int = 0) -> None:
+        """`family` is that of the random streams: tuning or training."""
+        self._model = model
+        self._family = family
+        self._seed = seed
+        self._episodes_run = 0
+        self.referrals = 0  # booked so far, by all candidates together
+        self._last_states = np.zeros((0, model.state_size), np.int64)  # of the last batch's best candidate
 
-    def __init__(self, model: BookingModel, family: int, seed: int = 0, days: int = 0) -> None:
-        self._model, self._family, self._seed, self._days = model, family, seed, days
-        self._episodes = self.referrals = 0
-        self._settled: Ints | None = None  # calendars that an earlier run ended with, which spare the warm-up
-
-    def run(self, decide: Decide, candidates: int, referrals: int) -> Result:
-        """About so many new referrals for each candidate. Its cost is the log of that per referral."""
+    def run(self, decide: Decide, candidates: int, referrals: int) -> TrialResult:
+        """Try each candidate on about so many referrals. Its cost is the log of its cost per referral."""
         model = self._model
-        if model.instances:
-            length = math.ceil(self._days * model.rate or model.instances.lengths.mean())
-            return self._play(decide, candidates, referrals / length, 0, length)
-        span = math.ceil(model.rate * max(model.span, 20))
-        steps = int(np.clip(referrals, 4 * span, _SPANS * span))
-        return self._play(decide, candidates, referrals / (steps + span), span, steps)
+        warm_up, steps = self._run_length(referrals)
+        episodes = max(round(referrals / (warm_up + steps)), 1)
+        at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(_LEAST_ROWS / candidates))
+        batches = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
+        sums = [self._run_batch(decide, candidates, len(batch), warm_up, steps) for batch in batches]
+        totals = Totals(*np.sum(sums, axis=0).transpose(2, 0, 1))
+        log_costs = np.log(self._objective(totals) + 1e-4 * model.reward_unit)  # a cost may be 0
+        return TrialResult(log_costs, (totals.on_time + 1e-9) / (totals.referrals + 1e-9))
 
-    def _play(self, decide: Decide, candidates: int, wanted: float, warm_up: int, steps: int) -> Result:
-        model, episodes = self._model, max(round(wanted), 1)
-        at_once = max(_CELLS_AT_ONCE // (model.state_size * candidates), math.ceil(100 / candidates))
-        parts = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
-        sums = [self._play_batch(decide, candidates, len(part), warm_up, steps) for part in parts]
-        costs, counts, timely, overdue, very_late = np.sum(sums, axis=0).transpose(2, 0, 1)
-        cost = costs.sum(axis=1) / counts.sum(axis=1)
-        if model.instances:
-            late, urgent = (each[:, model.urgent].sum(axis=1) for each in (overdue, counts))
-            cost += _URGENT_WEIGHT * (late / np.maximum(urgent, 1)) ** 2
-            cost += _VERY_LATE_COST * very_late.sum(axis=1) / counts.sum(axis=1)
-        return Result(np.log(cost + 1e-4 * model.reward_unit), (timely + 1e-9) / (counts + 1e-9))
+    def _run_length(self, referrals: int) -> tuple[int, int]:
+        """An episode's steps of warm-up and its counted steps, in a trial of about so many referrals."""
+        span = math.ceil(self._model.rate * max(self._model.span, _LEAST_SPAN_DAYS))
+        return span, int(np.clip(referrals, _FEWEST_SPANS * span, _MOST_SPANS * span))
 
-    def _play_batch(self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int) -> Floats:
-        model, first = self._model, Batch(self._model, episodes)
-        first.keys[:] = episode_keys(self._seed, self._family, self._episodes, episodes)
-        self._episodes += episodes
-        if model.instances or self._settled is None:
-            first.start(first.all)
-            warm_up = max(warm_up, model.criterion.warm_up // 2)
-        else:
-            first.states[:] = np.resize(self._settled, first.states.shape)
-        batch = Batch(model, candidates * episodes)
-        batch.states[:], batch.clocks[:] = (
-            np.tile(each, (candidates, 1)) for each in (first.states, first.clocks)
-        )
-        sums = np.zeros((len(batch.all), len(model.rules.costs), 5))
-        for step in range(-warm_up, steps):
-            batch.decisions = decide(batch.states)
-            batch.step(batch.all)
-            if step >= 0:
-                _add_up(batch.outcomes, BY_ROOM + PER_ROOM * model.rooms, sums)
-        self.referrals += (warm_up + steps) * len(batch.all)
-        totals = sums.reshape(candidates, episodes, -1, 5).sum(axis=1)
-        best = totals[:, :, 0].sum(axis=1).argmin()
-        self._settled = batch.states.reshape(candidates, episodes, -1)[best].copy()
-        return totals
+    def _objective(self, totals: Totals) -> Floats:
+        """What tuning minimises: each candidate's cost per referral."""
+        return totals.costs.sum(axis=1) / totals.referrals.sum(axis=1)
+
+    def _start(self, episodes: Batch, warm_up: int) -> int:
+        """Give the episodes their first states, and return their steps of warm-up, at least `warm_up`.
+
+        They go on from the calendars that the last batch ended with, which spares most of the warm-up.
+        """
+        if len(self._last_states):
+            episodes.states[:] = np.resize(self._last_states, episodes.states.shape)
+            return warm_up
+        episodes.start(episodes.all)
+        return max(warm_up, self._model.criterion.warm_up // 2)
+
+    def _run_batch(self, decide: Decide, candidates: int, episodes: int, warm_up: int, steps: int) -> Floats:
+        """Run new episodes at once, and return their sums: candidates × categories × fields of `Totals`."""
+        model = self._model
+        starts = new_episodes(model, self._seed, self._family, self._episodes_run, episodes)
+        self._episodes_run += episodes
+        warm_up = self._start(starts, warm_up)
+        sums = np.zeros((candidates * episodes, len(model.rules.costs), _TALLIES))
+        first_category_column = BY_ROOM + PER_ROOM * model.rooms
+
+        def record(outcomes: Floats) -> None:
+            _tally_outcomes(outcomes, first_category_column, sums)
+
+        last_states = run_candidates(starts, candidates, decide, warm_up, steps, record)
+        self.referrals += (warm_up + steps) * candidates * episodes
+        by_candidate = sums.reshape(candidates, episodes, -1, _TALLIES).sum(axis=1)
+        best = by_candidate[:, :, _COST].sum(axis=1).argmin()
+        self._last_states = last_states[best].copy()
+        return by_candidate

@@ -1,4 +1,4 @@
-"""Tuning a clinic's rules by simulation."""
+"""The search for a clinic rule's parameters, and the key under which they are cached."""
 
 from __future__ import annotations
 
@@ -8,45 +8,58 @@ from functools import partial
 import numpy as np
 
 from baselines.core.results import Progress
-from baselines.tuning import evolution as tuning
+from baselines.tuning.evolution import Evolution, cache_key, cached_parameters
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.jit.compiling import Floats
 
-from .targets import Targets
-from .trials import Decide, play
+from .targets import Objective
+from .trials import ParametricRule, run_trials
+
+_START_EPISODES = 8
+_START_SEED = 10**6  # beyond those of the generations, which count from 0
+_FINAL_EPISODES = 48
 
 
 def search(
     model: ClinicModel,
-    decide: Decide,
+    decide: ParametricRule,
     starts: Floats,
     step: float,
     generations: int,
     task: str,
     progress: Progress,
 ) -> Floats:
-    """CMA-ES from the best of `starts`. Later generations run more episodes, as they differ less."""
-    targets = Targets(model)
-    start = starts[targets.best(play(model, decide, starts, 8, 10**6))]
+    """Tune a rule's parameters by CMA-ES, from the best of `starts` and with a first step size of `step`."""
+    objective = Objective(model)
+    start = starts[objective.best(run_trials(model, decide, starts, _START_EPISODES, _START_SEED))]
 
     def costs(generation: int, candidates: Floats) -> Floats:
-        return targets.costs(play(model, decide, candidates, 2 + 6 * generation // generations, generation))
+        """Each candidate's cost. Later generations run more episodes, as their candidates differ less."""
+        episodes = 2 + 6 * generation // generations
+        return objective.costs(run_trials(model, decide, candidates, episodes, seed=generation))
 
-    evolution, leaders = tuning.Evolution(start, step, 24 if len(start) < 40 else 40), []
+    evolution = Evolution(start, step, population=24 if len(start) < 40 else 40)
+    leaders = []  # the best candidate of each generation
     for generation in range(generations):
         progress(task, generation, generations)
-        leaders.append(evolution.generation(partial(costs, generation)))
-    finalists = np.array([evolution.settled, evolution.means[-1], start, *leaders[-4:]])
+        leaders.append(evolution.run_generation(partial(costs, generation)))
+    finalists = np.array([evolution.recent_mean, evolution.means[-1], start, *leaders[-4:]])
     if model.targets.any():  # the search swings about a target, so more of its path is tried
         finalists = np.vstack([finalists, evolution.means[generations // 2 : -1], leaders[-12:-4] or [start]])
-    return finalists[targets.best(play(model, decide, finalists, 48, generations))]
+    return finalists[objective.best(run_trials(model, decide, finalists, _FINAL_EPISODES, seed=generations))]
 
 
 def fingerprint(model: ClinicModel, rule: str) -> str:
-    """Targets count for the rules that aim at them, and not for a solution or a bound."""
-    aims = [model.targets] if rule in ("reserve", "look-ahead") and model.targets.any() else []
-    return tuning.key_of(rule, (*model.rules, model.rates, *aims))
+    """The cache key of a rule's parameters for a clinic.
+
+    Targets count for the rules that aim at them, and not for a solution or a bound.
+    """
+    inputs = [*model.rules, model.rates]
+    if rule in ("reserve", "look-ahead") and model.targets.any():
+        inputs.append(model.targets)
+    return cache_key(rule, inputs)
 
 
 def remembered(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floats]) -> Floats:
-    return tuning.remembered(fingerprint(model, rule), size, tune)
+    """The `size` parameters of a rule for a clinic: from the cache, or else from `tune`, and then cached."""
+    return cached_parameters(fingerprint(model, rule), size, tune)

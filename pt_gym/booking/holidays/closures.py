@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
-from pt_gym.booking.problem import MAX_DATES
+from pt_gym.booking.fields import MAX_DATES
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
 from pt_gym.common.file_reading import read_bytes
@@ -60,9 +60,9 @@ def days_within(ranges: Iterable[tuple[date, date]], source: object) -> list[dat
     return sorted(days)
 
 
-def _holds_dates(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]], place: int) -> bool:
+def _holds_dates(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]], column: int) -> bool:
     """Whether a column has a date. Each cell is read alone, since the order of day and month is no matter."""
-    cells = {row[place] for _, row in rows if place < len(row)}
+    cells = {row[column] for _, row in rows if column < len(row)}
     for cell in cells:
         try:
             (day,) = read_dates(table.path, [0], [range_ends(cell)[0]], None, table.serial_zero)
@@ -74,7 +74,7 @@ def _holds_dates(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]], place
 
 
 def _check_no_range_is_missed(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]]) -> None:
-    """Without a column of last days, a second column of dates or one of lengths may mean ranges."""
+    """Refuse a table that has no column of last days, but lengths or further dates that may mean ranges."""
     if _LAST.name in table.places:
         return
     if any(length not in ("", "1") for length in table.texts(_LENGTH.name)):
@@ -84,10 +84,10 @@ def _check_no_range_is_missed(table: Table, rows: Sequence[tuple[int, Sequence[C
             f"{_RANGE_HEADINGS}, or delete that column",
             _FIELD,
         )
-    for place in range(len(table.headings)):
-        if place != table.places.get(_FIRST.name, 0) and _holds_dates(table, rows, place):
+    for column in range(len(table.headings)):
+        if column != table.places.get(_FIRST.name, 0) and _holds_dates(table, rows, column):
             raise InputError(
-                f"{table.path} has dates in column {place + 1} too; {_RANGE_HEADINGS}, or give one column "
+                f"{table.path} has dates in column {column + 1} too; {_RANGE_HEADINGS}, or give one column "
                 "of dates",
                 _FIELD,
             )
@@ -102,14 +102,14 @@ def _table_ranges(path: Path, day_first: bool | None) -> list[tuple[date, date]]
         rows = [*table.titles, (table.header_line, table.headings), *body]
     _check_no_range_is_missed(table, rows)
 
-    first_place = table.places.get(_FIRST.name, 0)
-    last_place = table.places.get(_LAST.name)
+    first_column = table.places.get(_FIRST.name, 0)
+    last_column = table.places.get(_LAST.name)
     lines: list[int] = []
     cells: list[Cell] = []  # a first day, and then its last
     for line, row in rows:
-        first, last = range_ends(row[first_place] if first_place < len(row) else "")
-        if last_place is not None and last_place < len(row) and not is_blank(row[last_place]):
-            last = row[last_place]
+        first, last = range_ends(row[first_column] if first_column < len(row) else "")
+        if last_column is not None and last_column < len(row) and not is_blank(row[last_column]):
+            last = row[last_column]
         if not (is_blank(first) and is_blank(last)):
             lines += [line, line]
             cells += [first, last]

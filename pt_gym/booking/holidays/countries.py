@@ -51,7 +51,7 @@ _OTHER_REGION_NAMES = {
 
 
 @lru_cache(maxsize=1)
-def _countries() -> dict[str, str]:
+def _country_codes() -> dict[str, str]:
     """Each name or code of a country, with its code."""
     from holidays.registry import COUNTRIES
 
@@ -75,14 +75,16 @@ def regions_of(country: str) -> dict[str, list[str]]:
 
 
 def listed_regions(country: str, regions: Sequence[str]) -> str:
+    """A country's region codes as a list in words, with their names unless there are many."""
     if len(regions) > _MOST_NAMED_REGIONS:
         return ", ".join(regions)
     names = regions_of(country)
     return ", ".join(f"{region} ({names[region][0]})" if names[region] else region for region in regions)
 
 
-def _no_country(given: object, country: str) -> ValueError:
-    names = {keyword(name): name for name in _countries() if len(name) > 3}
+def _unknown_country_error(given: object, country: str) -> ValueError:
+    """The error for a country that is not known, which suggests the nearest name."""
+    names = {keyword(name): name for name in _country_codes() if len(name) > 3}
     guesses = difflib.get_close_matches(keyword(country), names, n=1, cutoff=_LEAST_LIKENESS)
     hint = f" (did you mean {names[guesses[0]]}?)" if guesses else ""
     return ValueError(
@@ -92,6 +94,7 @@ def _no_country(given: object, country: str) -> ValueError:
 
 
 def _region_code(given: object, country: str, region: str) -> str:
+    """The code of a country's region, from its name or code. The error for an unknown one lists them."""
     regions = regions_of(country)
     codes = {keyword(name): code for code, names in regions.items() for name in (code, *names)}
     codes[NATIONAL] = NATIONAL
@@ -106,14 +109,14 @@ def _region_code(given: object, country: str, region: str) -> str:
 
 
 def country_code(name: Any) -> str:
-    """From a name or a code, perhaps with a region's: `Canada`, `ca-qc` and `Canada, Quebec` will all do."""
-    codes = {keyword(each): code for each, code in _countries().items()}
+    """The ISO 3166 code of a country, perhaps with a region: from `Canada`, `ca-qc` or `Canada, Quebec`."""
+    codes = {keyword(spelling): code for spelling, code in _country_codes().items()}
     text = re.sub("(?i)^the ", "", name.strip()) if isinstance(name, str) else ""
     if keyword(text) in codes:
         return codes[keyword(text)]
     country, *rest = re.split("[-,/(]", text, maxsplit=1)
     if keyword(country) not in codes:
-        raise _no_country(name, country)
+        raise _unknown_country_error(name, country)
     code = codes[keyword(country)]
     region = "".join(rest).strip()
     if not region:

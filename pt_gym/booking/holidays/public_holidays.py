@@ -8,17 +8,14 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from statistics import mode
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.remarks.remark import Remark, note
 
 from .countries import NATIONAL, listed_regions, regions_of
 
-if TYPE_CHECKING:
-    from pt_gym.booking.problem import OpenDays
-
-YEARS_AROUND = 15  # a calendar has the holidays of so many years before and after its own
+YEARS_AROUND = 15  # a calendar has the holidays of so many years before and after its regional
 _MOST_DOUBTFUL_DATES = 8
 _MOST_REGIONS_PER_DATE = 4
 
@@ -29,14 +26,29 @@ _CUSTOMARY = ("bank", "government", "optional")
 _CATCHING_WARNINGS = threading.Lock()  # `catch_warnings` is not safe in two threads at once
 
 
+class CentreCalendar(Protocol):
+    """What a report on holidays needs of a problem's calendar."""
+
+    @property
+    def weekdays(self) -> tuple[str, ...]: ...
+
+    @property
+    def closed(self) -> tuple[date, ...]: ...
+
+    @property
+    def holidays(self) -> str | None: ...
+
+
 class _Listing(NamedTuple):
+    """Holidays' names by date, and whether the holidays library knows every year asked for."""
+
     names: Mapping[date, str]
     is_complete: bool
 
 
 @lru_cache(maxsize=256)
-def _listing(code: str, years: range, categories: tuple[str, ...] = _CLOSING) -> _Listing:
-    """What the holidays library lists in those of the categories that the country has."""
+def _library_holidays(code: str, years: range, categories: tuple[str, ...] = _CLOSING) -> _Listing:
+    """The library's holidays of a country or region in these years, in those categories that it has."""
     import holidays
 
     country, _, region = code.partition("-")
@@ -47,24 +59,26 @@ def _listing(code: str, years: range, categories: tuple[str, ...] = _CLOSING) ->
     # The library warns of years whose lunar dates it lacks.
     with _CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        found = holidays.country_holidays(
+        listed = holidays.country_holidays(
             country,
             subdiv=None if region in ("", NATIONAL) else region,
             years=years,
             categories=chosen,
             language="en_US",
         )
-    has_warned = any(each.category is UserWarning for each in caught)
-    has_every_year = {day.year for day in found}.issuperset(years)
-    return _Listing(dict(sorted(found.items())), has_every_year and not has_warned)
+    has_warned = any(warning.category is UserWarning for warning in caught)
+    has_every_year = {day.year for day in listed}.issuperset(years)
+    return _Listing(dict(sorted(listed.items())), has_every_year and not has_warned)
 
 
 def public_holidays(code: str, year: int) -> tuple[date, ...]:
-    """The holidays of the years around this one."""
-    return tuple(_listing(code, range(year - YEARS_AROUND, year + YEARS_AROUND + 1)).names)
+    """The public holidays of a country or region, in the `YEARS_AROUND` years on each side of `year`."""
+    return tuple(_library_holidays(code, range(year - YEARS_AROUND, year + YEARS_AROUND + 1)).names)
 
 
 class Holiday(NamedTuple):
+    """A holiday's date and name."""
+
     day: date
     name: str
     regions: tuple[str, ...] = ()  # of a holiday that some regions keep and others do not: those that differ
@@ -87,37 +101,38 @@ class HolidayReport:
     is_complete: bool
 
 
-def _regional(country: str, years: range) -> list[Holiday]:
+def _regional_differences(country: str, years: range) -> list[Holiday]:
     """The days on which some regions differ from their country, each with its commonest name."""
-    national = _listing(country, years).names
+    national = _library_holidays(country, years).names
     differing: dict[date, dict[str, str]] = defaultdict(dict)  # the day's name, by region
     for region in regions_of(country):
-        own = _listing(f"{country}-{region}", years).names
-        for day in own.keys() ^ national.keys():
-            differing[day][region] = own.get(day) or national[day]
+        regional = _library_holidays(f"{country}-{region}", years).names
+        for day in regional.keys() ^ national.keys():
+            differing[day][region] = regional.get(day) or national[day]
     return [Holiday(day, mode(names.values()), tuple(names)) for day, names in sorted(differing.items())]
 
 
-def holiday_report(calendar: "OpenDays", first: date, last: date) -> HolidayReport:
+def holiday_report(calendar: CentreCalendar, first: date, last: date) -> HolidayReport:
     """The holidays from `first` to `last`, both included. It is empty if the calendar names no country."""
     code = calendar.holidays
     if code is None:
         return HolidayReport((), (), (), is_complete=True)
 
     def on_open_days(holidays: Iterable[Holiday]) -> tuple[Holiday, ...]:
+        """The holidays within the period on which the centre would otherwise be open."""
         return tuple(
-            each
-            for each in holidays
-            if first <= each.day <= last
-            and WEEKDAYS[each.day.weekday()] in calendar.weekdays
-            and each.day not in calendar.closed
+            holiday
+            for holiday in holidays
+            if first <= holiday.day <= last
+            and WEEKDAYS[holiday.day.weekday()] in calendar.weekdays
+            and holiday.day not in calendar.closed
         )
 
     years = range(first.year, last.year + 1)
-    closing = _listing(code, years)
-    regional = [] if "-" in code else _regional(code, years)
-    covered = {*closing.names, *(each.day for each in regional)}
-    customary = _listing(code, years, _CUSTOMARY).names
+    closing = _library_holidays(code, years)
+    regional = [] if "-" in code else _regional_differences(code, years)
+    covered = {*closing.names, *(holiday.day for holiday in regional)}
+    customary = _library_holidays(code, years, _CUSTOMARY).names
     return HolidayReport(
         closed=on_open_days(Holiday(day, name) for day, name in closing.names.items()),
         regional=on_open_days(regional),
@@ -127,19 +142,22 @@ def holiday_report(calendar: "OpenDays", first: date, last: date) -> HolidayRepo
 
 
 class HolidaySentences(NamedTuple):
+    """What a reader is told of a calendar's public holidays."""
+
     warnings: tuple[Remark, ...]  # to show before any result
     notes: tuple[Remark, ...]
 
 
-def _named_days(holidays: Iterable[Holiday]) -> list[str]:
-    return [f"{each.day} {each.name}" for each in holidays]
+def _dates_with_names(holidays: Iterable[Holiday]) -> list[str]:
+    """Each holiday as its date followed by its name."""
+    return [f"{holiday.day} {holiday.name}" for holiday in holidays]
 
 
-def _days_at_stake(report: HolidayReport) -> list[str]:
+def _describe_regional_days(report: HolidayReport) -> list[str]:
     """The days on which a region would differ from its country, with those of the most regions first."""
-    closed = {each.day for each in report.closed}
+    closed = {holiday.day for holiday in report.closed}
     days = []
-    for holiday in sorted(report.regional, key=lambda each: -len(each.regions)):
+    for holiday in sorted(report.regional, key=lambda holiday: -len(holiday.regions)):
         where = ", ".join(holiday.regions)
         if len(holiday.regions) > _MOST_REGIONS_PER_DATE:
             where = f"{len(holiday.regions)} regions"
@@ -150,6 +168,7 @@ def _days_at_stake(report: HolidayReport) -> list[str]:
 
 @note
 def region_not_named(country: str, days: list[str]) -> str:
+    """The warning that a country's holidays differ by region on these days, and no region is named."""
     shown = sorted(days[:_MOST_DOUBTFUL_DATES])
     if len(days) > _MOST_DOUBTFUL_DATES:
         shown.append(f"and {len(days) - _MOST_DOUBTFUL_DATES} more")
@@ -164,6 +183,7 @@ def region_not_named(country: str, days: list[str]) -> str:
 
 @note
 def holidays_not_all_known(country: str, first: date, last: date) -> str:
+    """The warning that the holidays library lacks some of a country's holidays in a period."""
     return (
         f"Not all public holidays of {country} are known from {first} to {last}. Add the missing ones to "
         "the centre's closed days."
@@ -172,30 +192,32 @@ def holidays_not_all_known(country: str, first: date, last: date) -> str:
 
 @note
 def closed_for_holidays(country: str, first: date, last: date, days: list[str]) -> str:
+    """The note that lists the public holidays on which the centre is closed in a period."""
     closed = ", ".join(days) or "no day that would otherwise be open"
     return f"Closed for the public holidays of {country}, from {first} to {last}: {closed}."
 
 
 @note
 def open_on_customary_holidays(days: list[str]) -> str:
+    """The note that lists the days which are taken as open, though some employers close."""
     return (
         f"Taken as open, though some employers close: {', '.join(days)}. Add any on which the centre does "
         "to its closed days."
     )
 
 
-def holiday_sentences(calendar: "OpenDays", first: date, last: date) -> HolidaySentences:
-    """`holiday_report` in words. There are none if the calendar names no country."""
+def holiday_sentences(calendar: CentreCalendar, first: date, last: date) -> HolidaySentences:
+    """The warnings and notes on a calendar's holidays from `first` to `last`; none if it names no country."""
     code = calendar.holidays
     if code is None:
         return HolidaySentences((), ())
     report = holiday_report(calendar, first, last)
     cautions = []
     if report.regional:
-        cautions.append(region_not_named(code, _days_at_stake(report)))
+        cautions.append(region_not_named(code, _describe_regional_days(report)))
     if not report.is_complete:
         cautions.append(holidays_not_all_known(code, first, last))
-    notes = [closed_for_holidays(code, first, last, _named_days(report.closed))]
+    notes = [closed_for_holidays(code, first, last, _dates_with_names(report.closed))]
     if report.customary:
-        notes.append(open_on_customary_holidays(_named_days(report.customary)))
+        notes.append(open_on_customary_holidays(_dates_with_names(report.customary)))
     return HolidaySentences(tuple(cautions), tuple(notes))

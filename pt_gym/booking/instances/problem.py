@@ -33,59 +33,68 @@ from .files import (
 
 LATE_COST = 1.5  # ours, not the instances': per day overdue, beside 1 per day waited
 _URGENT = PRIORITIES[:2]
-_WEEK = 5
-_INSIDE = 1 + 1e-9  # keeps the rounded sum of the categories' rates inside a problem's limits
+_OPEN_WEEKDAYS = 5
+_RATE_MARGIN = 1 + 1e-9  # keeps the rounded sum of the categories' rates inside a problem's limits
 
 
-def _as_in_a_state(referrals: Ints) -> Ints:
-    minutes, referred = BLOCK_MINUTES * referrals[:, BLOCKS], referrals[:, REFERRED]
-    timing = referrals[:, RELEASED] - referred, referrals[:, DUE_DAY] - referred
-    return np.column_stack([referrals[:, PRIORITY], referrals[:, SESSIONS], minutes, minutes, *timing])
+def _referral_rows(referrals: Ints) -> Ints:
+    """An instance's referrals as a state holds them: category, days, minutes, first minutes, ready, due."""
+    minutes = BLOCK_MINUTES * referrals[:, BLOCKS]
+    ready = referrals[:, RELEASED] - referrals[:, REFERRED]
+    due = referrals[:, DUE_DAY] - referrals[:, REFERRED]
+    return np.column_stack([referrals[:, PRIORITY], referrals[:, SESSIONS], minutes, minutes, ready, due])
 
 
-def digest_of(instance: Instance) -> bytes:
+def instance_digest(instance: Instance) -> bytes:
+    """A hash of an instance's referrals and calendar, by which a copy is recognised."""
     return hashlib.sha256(instance.referrals.tobytes() + instance.booked.tobytes()).digest()
 
 
 class Episodes:
-    """Instances as the arrays that a batch plays."""
+    """Instances as the arrays from which a batch replays them."""
 
     def __init__(self, instances: Sequence[Instance]) -> None:
-        self.days = float(np.mean([each.days for each in instances]))
+        self.days = float(np.mean([instance.days for instance in instances]))
         self.notes: list[str] = []
-        self.lengths = np.array([len(each.referrals) for each in instances])
-        self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1
-        self._days = [int(each.referrals[0, REFERRED]) for each in instances]
-        self._booked = [each.booked[:, day:] for each, day in zip(instances, self._days, strict=True)]
+        self.lengths = np.array([len(instance.referrals) for instance in instances])
+        self._firsts = np.cumsum(self.lengths + 1) - self.lengths - 1  # each one's row in `recorded`
+        self._days = [int(instance.referrals[0, REFERRED]) for instance in instances]
+        self._booked = [instance.booked[:, day:] for instance, day in zip(instances, self._days, strict=True)]
         parts = []
-        for each in instances:
-            gaps = np.diff(each.referrals[:, REFERRED], prepend=each.referrals[0, REFERRED])
-            rows = np.column_stack([gaps, _as_in_a_state(each.referrals)])
+        for instance in instances:
+            gaps = np.diff(instance.referrals[:, REFERRED], prepend=instance.referrals[0, REFERRED])
+            rows = np.column_stack([gaps, _referral_rows(instance.referrals)])
             parts += [rows, np.full_like(rows[:1], -1)]  # a gap of -1 is the end
         self.recorded = np.vstack(parts)
-        self.first, self.digests = instances[0], set(map(digest_of, instances))
+        self.first = instances[0]
+        self.digests = set(map(instance_digest, instances))
         arrays = [self.recorded, np.array(self._days), *self._booked]
         self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
-    def open(self, batch: Batch, rows: Ints, which: Ints) -> None:
-        """Begin these instances in these rows."""
+    def start(self, batch: Batch, rows: Ints, indices: Ints) -> None:
+        """Begin the instances with these indices in these rows of a batch."""
         batch.states[rows] = 0
-        for row, place in zip(rows.tolist(), which.tolist(), strict=True):
-            state, booked = batch.states[row], self._booked[place]
-            state[PHASE] = self._days[place] % _WEEK
-            state[CATEGORY:USES] = self.recorded[self._firsts[place], 1:]
+        for row, index in zip(rows.tolist(), indices.tolist(), strict=True):
+            state = batch.states[row]
+            booked = self._booked[index]
+            state[PHASE] = self._days[index] % _OPEN_WEEKDAYS
+            state[CATEGORY:USES] = self.recorded[self._firsts[index], 1:]
             state[USES:].reshape(len(booked), -1)[:, : booked.shape[1]] = BLOCK_MINUTES * booked
-        batch.cursors[rows] = self._firsts[which] + 1
+        batch.cursors[rows] = self._firsts[indices] + 1
 
 
 class InstanceProblem(BookingProblem):
-    """Its episodes are instances. A fork or a search draws its futures from the fitted keys instead."""
+    """A booking problem whose episodes are instances.
+
+    A fork or a search draws its futures from the fitted keys instead.
+    """
 
     unchangeable = "its episodes are instances, which were booked for these rooms"
     _episodes: Episodes = PrivateAttr()
 
     @property
     def instances(self) -> Episodes:
+        """The instances, as arrays to replay."""
         return self._episodes
 
     @property
@@ -104,7 +113,8 @@ class InstanceProblem(BookingProblem):
         return hash(self._episodes.digest)
 
 
-def _category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
+def _fit_category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
+    """The fields of a category, with its rate and its courses' shares as in these referrals over `days`."""
     counts = Counter(map(tuple, referrals.tolist())).most_common(MAX_COURSES - 1)
     total = sum(count for _, count in counts)
     courses = [
@@ -112,7 +122,7 @@ def _category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
         for (_, length, minutes, _, ready, due), count in sorted(counts)
     ]
     # No referral has this course, which makes every calendar long enough for any instance.
-    longest = {"share": float(not courses), "days": LONGEST_COURSE, "minutes": BLOCK_MINUTES, "due": 0}
+    longest = {"share": 0.0 if courses else 1.0, "days": LONGEST_COURSE, "minutes": BLOCK_MINUTES, "due": 0}
     return {
         "name": name,
         "arrival_rate": len(referrals) / days,
@@ -122,7 +132,8 @@ def _category(name: str, referrals: Ints, days: float) -> dict[str, Any]:
     }
 
 
-def check_alike(instances: Sequence[Instance], field: str) -> None:
+def check_same_centre(instances: Sequence[Instance], field: str) -> None:
+    """Refuse instances that differ in their number of rooms or in the length of a day."""
     first = instances[0]
     for other in instances:
         if other.shape != first.shape:
@@ -133,61 +144,61 @@ def check_alike(instances: Sequence[Instance], field: str) -> None:
             )
 
 
-def _days_of_rates(instances: Sequence[Instance]) -> float:
+def _days_for_rates(instances: Sequence[Instance]) -> float:
     """The days over which the fitted rates spread the referrals.
 
     Those are the instances' own days, unless that gives a rate which no problem may have.
     """
-    referrals = sum(len(each.referrals) for each in instances)
-    days = sum(each.days for each in instances)
-    if referrals / days < LEAST_RATE * _INSIDE:
-        return referrals / (LEAST_RATE * _INSIDE)
-    if referrals / days > MOST_RATE / _INSIDE:
-        return referrals / (MOST_RATE / _INSIDE)
+    referrals = sum(len(instance.referrals) for instance in instances)
+    days = sum(instance.days for instance in instances)
+    if referrals / days < LEAST_RATE * _RATE_MARGIN:
+        return referrals / (LEAST_RATE * _RATE_MARGIN)
+    if referrals / days > MOST_RATE / _RATE_MARGIN:
+        return referrals / (MOST_RATE / _RATE_MARGIN)
     return days
 
 
 def _rate_notes(instances: Sequence[Instance]) -> list[str]:
     """A note if the fitted rate is not that of the instances."""
-    referrals = sum(len(each.referrals) for each in instances)
-    own_rate = referrals / sum(each.days for each in instances)
-    if LEAST_RATE <= own_rate <= MOST_RATE:
+    referrals = sum(len(instance.referrals) for instance in instances)
+    observed_rate = referrals / sum(instance.days for instance in instances)
+    if LEAST_RATE <= observed_rate <= MOST_RATE:
         return []
-    fitted_rate = referrals / _days_of_rates(instances)
+    fitted_rate = referrals / _days_for_rates(instances)
     return [
-        f"The instances that are learnt from have {own_rate:,.4g} referrals a day, and a problem has "
+        f"The instances that are learnt from have {observed_rate:,.4g} referrals a day, and a problem has "
         f"{LEAST_RATE} to {MOST_RATE:,}. Tuning and search assume {fitted_rate:,.4g}."
     ]
 
 
 def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
-    """The centre of these instances, with referrals like theirs."""
-    check_alike(instances, field)
+    """A problem with the instances' rooms, and with rates and courses fitted to their referrals."""
+    check_same_centre(instances, field)
     rooms, blocks = instances[0].shape
-    referrals = _as_in_a_state(np.vstack([each.referrals for each in instances]))
-    daily = np.concatenate(
-        [np.bincount(each.referrals[:, REFERRED], minlength=each.days) for each in instances]
+    referrals = _referral_rows(np.vstack([instance.referrals for instance in instances]))
+    daily_counts = np.concatenate(
+        [np.bincount(instance.referrals[:, REFERRED], minlength=instance.days) for instance in instances]
     )
-    days = _days_of_rates(instances)
+    days = _days_for_rates(instances)
     return BookingProblem.model_validate(
         {
             "name": f"instances of {counted(rooms, 'room')}",
             "horizon": HORIZON,
-            "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 1),
+            "dispersion": round(float(np.clip(daily_counts.var() / daily_counts.mean(), 1, 100)), 1),
             "room": [{"name": str(room), "minutes": BLOCK_MINUTES * blocks} for room in range(rooms)],
             "category": [
-                _category(name, referrals[referrals[:, 0] == place], days)
-                for place, name in enumerate(PRIORITIES)
+                _fit_category(name, referrals[referrals[:, 0] == index], days)
+                for index, name in enumerate(PRIORITIES)
             ],
         }
     )
 
 
-def playing(problem: BookingProblem, instances: Sequence[Instance]) -> InstanceProblem:
+def with_episodes(problem: BookingProblem, instances: Sequence[Instance]) -> InstanceProblem:
     """A fitted problem, with these instances of the same centre as its episodes."""
-    played = InstanceProblem.model_construct(**dict(problem))
-    played._episodes = Episodes(instances)
-    return played
+    result = InstanceProblem.model_construct(**dict(problem))
+    result._episodes = Episodes(instances)
+    return result
 
 
 def load_instances(paths: Paths) -> BookingProblem:
@@ -211,12 +222,12 @@ def load_instances(paths: Paths) -> BookingProblem:
         -2.0
     """
     instances = read_instances(paths, argument("instances"))
-    sound = [each for each in instances if not each.overbooking]
-    if not sound:
+    usable = [instance for instance in instances if not instance.overbooking]
+    if not usable:
         raise InputError(f"{instances[0].overbooking}; correct it, or give another", "instances")
-    played = playing(fitted(sound), sound)
-    played.instances.notes = [
-        f"{each.overbooking}. It is left out." for each in instances if each.overbooking
+    result = with_episodes(fitted(usable), usable)
+    result.instances.notes = [
+        f"{instance.overbooking}. It is left out." for instance in instances if instance.overbooking
     ]
-    played.instances.notes += _rate_notes(sound)
-    return played
+    result.instances.notes += _rate_notes(usable)
+    return result
