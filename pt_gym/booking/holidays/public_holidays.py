@@ -15,7 +15,7 @@ from pt_gym.remarks.remark import Remark, note
 
 from .countries import NATIONAL, listed_regions, regions_of
 
-YEARS_AROUND = 15  # a calendar has the holidays of so many years before and after its regional
+YEARS_AROUND = 15  # a calendar has the holidays of so many years before and after its own
 _MOST_DOUBTFUL_DATES = 8
 _MOST_REGIONS_PER_DATE = 4
 

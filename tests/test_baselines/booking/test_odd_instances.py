@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import baselines
 import pt_gym
-from baselines.booking.policies import protect
+from baselines.booking.instances import tuning
 from tests.test_baselines.booking.test_replay import greedy
 
 COLUMNS = "index;priority;noSections;admissionDay;releaseDay;dueDay;duration"
@@ -34,7 +34,7 @@ def test_two_referrals_a_year_apart_start_at_once(cli, tmp_path):
 
 
 def test_a_rule_can_be_tuned_on_sparse_instances_and_says_what_it_assumed(tmp_path, monkeypatch):
-    monkeypatch.setattr(protect, "_REFERRALS", 2)
+    monkeypatch.setattr(tuning, "_REFERRALS", 4)
     sparse = write(tmp_path / "sparse.csv", SPARSE)
     result = baselines.replay(sparse, ["protect"], train=sparse)
     assert result.policies["protect"].patients == 2

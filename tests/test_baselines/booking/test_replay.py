@@ -7,13 +7,13 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.booking.policies import protect
+from baselines.booking.instances import tuning
 from tests.helpers.plain_booking import made_up_instance, write_instances
 
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    monkeypatch.setattr(protect, "_REFERRALS", 100)
+    monkeypatch.setattr(tuning, "_REFERRALS", 200)
 
 
 def greedy(referrals, fixed, percent, rooms=2, blocks=20):
