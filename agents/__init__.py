@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 
 __all__ = ["Agent", "AgentComparison", "GapCallback", "ProtonVecEnv", "compare", "load", "run_study", "train"]
 
-_LAZY = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
+_LAZY_MODULES = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    if name not in _LAZY_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name], __name__), name)
+    return getattr(import_module(_LAZY_MODULES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

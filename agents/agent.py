@@ -20,6 +20,7 @@ from pt_gym.common.argument_checks import check_version
 from pt_gym.common.errors import FormatVersionError, InputError, TooLargeError
 from pt_gym.common.file_reading import read_bytes, user_path
 from pt_gym.common.file_writing import write_file
+from pt_gym.core.batch import Batch
 from pt_gym.core.interface import Interface
 from pt_gym.core.model import Model, model_for
 from pt_gym.jit.compiling import Ints
@@ -27,11 +28,13 @@ from pt_gym.problem_files.loading import ProblemLike, load_problem
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 500_000_000
-_HEADER = "agent.json"
+_HEADER_FILE = "agent.json"
 _ROWS_AT_ONCE = 1 << 11
 
 
 class GapPoint(NamedTuple):
+    """A point of a learning curve: the gap from optimal after so many training steps."""
+
     steps: int
     gap: float | None  # exact, in percent
 
@@ -42,10 +45,10 @@ class Agent(Policy):
     Attributes:
         problem: The problem that it was trained on.
         algo: The algorithm's name.
-        settings: All of its settings.
+        settings: All of the algorithm's settings.
         seed: The training's seed.
         steps: The steps that training took.
-        history: With `curve`, pairs of steps and the exact gap.
+        history: If it was trained with `curve`, pairs of steps and the exact gap.
 
     Example:
         >>> agents.train("example", "q-learning", steps=640).steps
@@ -64,44 +67,58 @@ class Agent(Policy):
     ) -> None:
         super().__init__(model, algo)
         self.problem = model.problem
-        self.algo, self.settings, self.seed, self.steps, self.history = algo, settings, seed, steps, history
+        self.algo = algo
+        self.settings = settings
+        self.seed = seed
+        self.steps = steps
+        self.history = history
         self._decider = ALGORITHMS[algo].decider(arrays, settings)
         self._generator = np.random.default_rng(seed)
 
     def decide(self, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        firsts = range(0, max(len(states), 1), _ROWS_AT_ONCE)
-        return np.vstack(
-            [self._decider.decide(self.model, states[at : at + _ROWS_AT_ONCE], generator) for at in firsts]
-        )
+        """Return a decision for each state. Given a generator, a stochastic agent samples its decisions."""
+        chunks = []
+        for first in range(0, max(len(states), 1), _ROWS_AT_ONCE):
+            chunks.append(self._decider.decide(self.model, states[first : first + _ROWS_AT_ONCE], generator))
+        return np.vstack(chunks)
 
     def actor(self, deterministic: bool) -> Actor:
+        """Return the function that decides for rows of a batch. The batch's clock seeds any sampling."""
         if deterministic:
             return super().actor(deterministic)
-        return lambda batch, rows: self.decide(
-            batch.states[rows], np.random.default_rng(batch.clocks[rows[0]].view(np.uint64))
-        )
+
+        def sample_decisions(batch: Batch, rows: Ints) -> Ints:
+            generator = np.random.default_rng(batch.clocks[rows[0]].view(np.uint64))
+            return self.decide(batch.states[rows], generator)
+
+        return sample_decisions
 
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
         return self.decide(states, None if deterministic else self._generator)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a zip file of JSON and arrays to exactly this path, whole or not at all.
+        """Write the agent, as a zip file of JSON and arrays, to exactly this path, whole or not at all.
 
         Args:
             path: The file, which is replaced if it exists.
 
         Raises:
-            OSError: It cannot be written.
+            OSError: The file cannot be written.
         """
         header = {
             "version": FORMAT_VERSION,
             "pt_gym": version("pt-gym"),
             "problem": self.problem.model_dump(mode="json"),
             "arrays": list(self._decider.arrays),
-        } | {key: getattr(self, key) for key in ("algo", "settings", "seed", "steps", "history")}
+            "algo": self.algo,
+            "settings": self.settings,
+            "seed": self.seed,
+            "steps": self.steps,
+            "history": self.history,
+        }
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            archive.writestr(_HEADER, json.dumps(header, indent=1))
+            archive.writestr(_HEADER_FILE, json.dumps(header, indent=1))
             for name, array in self._decider.arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)
@@ -109,6 +126,7 @@ class Agent(Policy):
 
 
 def _read_archive(path: Path) -> tuple[Any, Arrays]:
+    """Return the JSON header and the arrays of an agent's file, after checking its size and version."""
     with zipfile.ZipFile(io.BytesIO(read_bytes(path, MAX_FILE_BYTES))) as archive:
         if "policy.pth" in archive.namelist():
             raise FormatVersionError(
@@ -120,7 +138,7 @@ def _read_archive(path: Path) -> tuple[Any, Arrays]:
             raise TooLargeError(
                 f"{path} unpacks to more than {MAX_FILE_BYTES / 1e6:g} MB, which no agent does", "path"
             )
-        header = json.loads(archive.read(_HEADER))
+        header = json.loads(archive.read(_HEADER_FILE))
         check_version(header["version"], FORMAT_VERSION, str(path))
         contents = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in header["arrays"]}
         return header, {name: np.load(content, allow_pickle=False) for name, content in contents.items()}
@@ -154,7 +172,7 @@ def load(path: str | os.PathLike[str], problem: ProblemLike | None = None) -> Ag
         agent = Agent(
             model, header["algo"], header["settings"], header["seed"], header["steps"], arrays, history
         )
-        agent.decide(probe_states(model)[:2])
+        agent.decide(probe_states(model)[:2])  # raises if the arrays do not fit the problem
     except (FormatVersionError, TooLargeError):
         raise
     except (

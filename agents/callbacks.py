@@ -1,4 +1,4 @@
-"""The exact gap during anyone's SB3 training."""
+"""A Stable-Baselines3 callback that records the gap from optimal during a user's own training."""
 
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -11,7 +11,7 @@ from pt_gym.problem_files.loading import load_problem
 
 from .agent import GapPoint
 
-_EPISODES = 200
+_ESTIMATE_EPISODES = 200
 
 
 class GapCallback(BaseCallback):
@@ -20,7 +20,8 @@ class GapCallback(BaseCallback):
     The model is scored through its own training environment, with `VecNormalize` frozen as it stands.
     As `callback_on_new_best` or `callback_after_eval`, it scores the model each time that it is called.
     SB3's logger gets `exact/gap` and `exact/value`. Where an exact score would take minutes, or the model is
-    recurrent, the gap is estimated on 200 episodes, and logged as `estimated/gap`.
+    recurrent, the gap is estimated on 200 episodes, and logged as `estimated/gap`. Either needs a problem
+    that is small enough to solve.
 
     Args:
         problem: The problem or the environment to score on.
@@ -42,16 +43,17 @@ class GapCallback(BaseCallback):
 
     def __init__(self, problem: ProblemOrEnv, every: int = 10_000) -> None:
         super().__init__()
-        self._on = problem if is_environment(problem) else load_problem(problem)  # type: ignore[arg-type]
+        self._problem_or_env = problem if is_environment(problem) else load_problem(problem)  # type: ignore[arg-type]
         self._every = whole_number("every", every, 1)
         self.history: list[GapPoint] = []
         self._started = False
 
-    def _record(self) -> None:
+    def _record_gap(self) -> None:
+        """Score the model now, and put its gap in `history` and in SB3's logger."""
         steps = self.model.num_timesteps
         if self.history and self.history[-1].steps == steps:
             self.history.pop()
-        score = best_gap(self.model, self._on, _EPISODES)
+        score = best_gap(self.model, self._problem_or_env, _ESTIMATE_EPISODES)
         self.history.append(GapPoint(steps, score.gap))
         if isinstance(score, Score):
             self.logger.record("exact/value", score.value)
@@ -60,13 +62,15 @@ class GapCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._started = True
-        self._record()
+        self._record_gap()
 
     def _on_step(self) -> bool:
+        """Record the gap if a multiple of `every` steps has been passed, and let training go on."""
         # As another callback's child it is called at that one's events, and never told of the start.
-        if not self._started or self.num_timesteps // self._every > self.history[-1].steps // self._every:
-            self._record()
+        is_child = not self._started
+        if is_child or self.num_timesteps // self._every > self.history[-1].steps // self._every:
+            self._record_gap()
         return True
 
     def _on_training_end(self) -> None:
-        self._record()
+        self._record_gap()

@@ -16,15 +16,19 @@ import torch
 from pt_gym.common.errors import InputError
 from pt_gym.common.file_writing import replacing
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5  # raise it whenever a class in the pickles is moved, renamed or changed
 
 
 def _header(run: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's format, release and `run`, as they read after a round trip through JSON."""
     return json.loads(json.dumps({"version": FORMAT_VERSION, "pt-gym release": version("pt-gym"), **run}))
 
 
 def save(path: Path, run: dict[str, Any], state: Any) -> None:
-    """`run` says what is being trained, and `state` is all that has changed since it began."""
+    """Write a checkpoint of `state` and of the global random generators.
+
+    `run` says what is being trained, and `state` is all that has changed since training began.
+    """
     generators = np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr("checkpoint.json", json.dumps(_header(run)))
@@ -33,9 +37,11 @@ def save(path: Path, run: dict[str, Any], state: Any) -> None:
 
 
 def restore(path: Path, run: dict[str, Any]) -> Any:
+    """Return the state in a checkpoint of this release and this `run`, and restore the global generators."""
     try:
         with zipfile.ZipFile(path) as archive:
-            stored, content = json.loads(archive.read("checkpoint.json")), archive.read("state.pickle")
+            stored = json.loads(archive.read("checkpoint.json"))
+            content = archive.read("state.pickle")
     except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
         raise InputError(
             f"{path} is damaged or is not a checkpoint ({error}); give another path", "checkpoint"

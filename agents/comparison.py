@@ -35,7 +35,7 @@ Contender = PolicyLike | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class AgentComparison:
-    """What `agents.compare` returns.
+    """Agents and reference policies on one problem, as `agents.compare` returns them.
 
     Attributes:
         problem: The problem.
@@ -84,12 +84,15 @@ def compare(
             model's reference policies and its default algorithm, with `"stock-ppo"` for an admission
             problem. No Python file is run.
         steps: The training budget; by default each algorithm's tuned one.
-        episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
+        episodes: How many to simulate; by default 10,000 for an admission problem, 1,000 for a clinic, and
+            from 20 to 1,000 for a booking problem, fewer the more referrals it has.
         seed: Fixes the training and the episodes.
         replay: A log of referrals on which to run the policies too: a path, an open file or records; or what
-            `read_referrals` gives, where the columns need naming.
-        curves: Whether to record the exact gap during training.
-        losses: Whether to trace each policy's shortfall to the states that cause it.
+            `read_referrals` gives, where the columns need naming. Not for a booking problem, which has
+            `baselines.replay` and `baselines.back_test`.
+        curves: Whether to record the exact gap during training, where that is quick.
+        losses: Whether to trace each policy's shortfall to the states that cause it. A booking problem gets
+            no losses.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -109,13 +112,15 @@ def compare(
     seed = whole_number("seed", seed)
     episodes = None if episodes is None else whole_number("episodes", episodes, 1)
     log = None if replay is None else _daily_referrals(replay, model)
-    contenders = _by_name(policies, model)
-    algorithms = {
-        name: settings_for(model, algorithm)[0]
-        for name, contender in contenders.items()
-        if (algorithm := algorithm_name(contender))
-    }
-    ready = {name: _loaded(each, model) for name, each in contenders.items() if name not in algorithms}
+    contenders = _contenders_by_name(policies, model)
+    algorithms = {}
+    for name, contender in contenders.items():
+        if algorithm := algorithm_name(contender):
+            algorithms[name], _ = settings_for(model, algorithm)  # raises if it cannot take the problem
+    ready = {}
+    for name, contender in contenders.items():
+        if name not in algorithms:
+            ready[name] = _load_if_path(contender, model)
     for name, algorithm in algorithms.items():
         points = CURVE_POINTS if curves else 0
         ready[name] = train(problem, algorithm, steps, seed, curve=points, progress=progress)
@@ -132,17 +137,18 @@ def compare(
         for name, policy in table.policies.items()
         if isinstance(policy, Agent) and policy.history and policy.history[0].gap is not None
     }
-    traced, notes = _traced_losses(table, model, progress) if losses else ({}, ())
+    traced, notes = _trace_losses(table, model, progress) if losses else ({}, ())
     return AgentComparison(problem, seed, table, replayed, log, histories, traced, notes)
 
 
 def is_agent_path(text: str) -> bool:
-    """Whether text that is no policy's name is meant as a file, and is not a misspelt name."""
+    """Return whether text that is no policy's name is meant as a file, and is not a misspelt name."""
     path = user_path(text, "policy")
     return path.is_file() or bool(path.suffix) or len(path.parts) > 1
 
 
 def _daily_referrals(log: ReferralLog | TableSource, model: Model) -> DailyReferrals:
+    """Return a log's referrals per working day, reading the log first if it is a table."""
     able_to(model, DailyArrivals, "replay")
     if not isinstance(log, ReferralLog):
         with renaming_field("path", "replay"), options_of("read_referrals"):
@@ -150,7 +156,8 @@ def _daily_referrals(log: ReferralLog | TableSource, model: Model) -> DailyRefer
     return daily_referrals(log, model.problem)
 
 
-def _by_name(policies: object, model: Model) -> dict[str, Contender]:
+def _contenders_by_name(policies: object, model: Model) -> dict[str, Contender]:
+    """Return the `policies` argument of `compare` as a dict by name, with the model's defaults for None."""
     if policies is None:
         best, *others = toolkit(model).compared
         policies = [best, *compared_algorithms(model), *others]
@@ -159,17 +166,17 @@ def _by_name(policies: object, model: Model) -> dict[str, Contender]:
     if (
         isinstance(policies, str)
         or not isinstance(policies, Sequence)
-        or not all(isinstance(each, str | os.PathLike) for each in policies)
+        or not all(isinstance(entry, str | os.PathLike) for entry in policies)
     ):
         raise InputError(
             f"policies is {brief(policies)}; give a list of names and paths, or a dict of policies",
             "policies",
         )
-    return {os.fspath(each): each for each in policies}
+    return {os.fspath(entry): entry for entry in policies}
 
 
-def _loaded(contender: Contender, model: Model) -> PolicyLike:
-    """The saved agent, if this is a path."""
+def _load_if_path(contender: Contender, model: Model) -> PolicyLike:
+    """Load the saved agent if the contender is a path; return a policy or a policy's name unchanged."""
     names = toolkit(model).policies
     if isinstance(contender, os.PathLike):
         return load(contender, model.problem)
@@ -190,13 +197,17 @@ def _loaded(contender: Contender, model: Model) -> PolicyLike:
     )
 
 
-def _traced_losses(
+def _trace_losses(
     table: Comparison, model: Model, progress: Progress
 ) -> tuple[dict[str, Losses], tuple[str, ...]]:
+    """Return where each suboptimal policy loses value, and a note if the problem is too large to tell."""
+    if not isinstance(model, CountsPatients):
+        return {}, ()
     traced: dict[str, Losses] = {}
-    for place, row in enumerate(table if isinstance(model, CountsPatients) else ()):
-        if (row.value, row.gap) != (None, None) and row.gap != 0:
-            progress("Tracing the losses", place, len(table))
+    for index, row in enumerate(table):
+        is_scored = row.value is not None or row.gap is not None
+        if is_scored and row.gap != 0:
+            progress("Tracing the losses", index, len(table))
             try:
                 traced[row.name] = baselines.losses(table.policies[row.name], model.problem)
             except TooLargeError as error:

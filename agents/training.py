@@ -28,20 +28,25 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 from .agent import Agent, GapPoint
 
 CHECKPOINT_SECONDS = 30.0
+_MAX_CURVE_POINTS = 10_000
 
 
 class Learner(Protocol):
+    """An algorithm's training state. A checkpoint pickles it."""
+
     @property
-    def steps(self) -> int: ...
+    def steps(self) -> int:
+        """The environment steps taken so far."""
 
-    def learn(self, steps: int, tick: Callable[[], None], logger: Any) -> None:
-        """Go on until `steps` in all. Call `tick` between updates, where the learner can be pickled."""
+    def learn(self, steps: int, between_updates: Callable[[], None], logger: Any) -> None:
+        """Train until `steps` in all. Call `between_updates` only where the learner can be pickled."""
 
-    def arrays(self) -> Arrays: ...
+    def arrays(self) -> Arrays:
+        """Return the learned parameters, from which the algorithm's `Decider` is built."""
 
 
 @contextmanager
-def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]:
+def _training_context(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]:
     """Yield a logger, with torch and NumPy on one thread: faster for small networks, and repeatable.
 
     Stable-Baselines3 seeds the global generators, so they are put back afterwards.
@@ -55,9 +60,9 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
     from threadpoolctl import threadpool_limits
 
-    formats: list[Any] = (
-        [] if tensorboard is None else [TensorBoardOutputFormat(str(user_path(tensorboard, "tensorboard")))]
-    )
+    formats: list[Any] = []
+    if tensorboard is not None:
+        formats.append(TensorBoardOutputFormat(str(user_path(tensorboard, "tensorboard"))))
     logger = Logger(None, formats)
     with borrowed_generators(), threadpool_limits(1, "blas"):
         threads = torch.get_num_threads()
@@ -69,11 +74,32 @@ def _training_tools(tensorboard: str | os.PathLike[str] | None) -> Iterator[Any]
             logger.close()
 
 
-def _models(problem: Any) -> tuple[Model, list[Model]]:
-    """The first model, and all of them if there are several."""
-    first, *others = map(model_for, problem if is_mix(problem) else [problem])
+def _first_model_and_mix(problem: Any) -> tuple[Model, list[Model]]:
+    """Return the first problem's model, and the models of all problems if there are several, or else []."""
+    problems = problem if is_mix(problem) else [problem]
+    first, *others = map(model_for, problems)
+    if not others:
+        return first, []
     with within("the first problem sets the shape"):
-        return first, [shaped_like(each, first.problem) for each in (first, *others) if others]
+        return first, [shaped_like(model, first.problem) for model in (first, *others)]
+
+
+def _describe_run(
+    model: Model, mix: list[Model], algo: str, seed: int, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """Return what identifies a training run, which a checkpoint must match to be resumed."""
+    content: Any = model.problem.model_dump(mode="json")
+    if mix:
+        content = [member.problem.model_dump(mode="json") for member in mix]
+    return {"problem": content, "algorithm": algo, "seed": seed, "setting": settings}
+
+
+def _new_learner(model: Model, mix: list[Model], algo: str, seed: int, settings: dict[str, Any]) -> Learner:
+    """Import the algorithm's learner, and return an untrained one."""
+    learner_class = resolve_name(ALGORITHMS[algo].learner)
+    if mix:
+        return learner_class(model, settings, seed, mix=mix)
+    return learner_class(model, settings, seed)
 
 
 def train(
@@ -95,11 +121,13 @@ def train(
 
     Args:
         problem: A preset's name, a file, a dict or a problem. Given a list, it trains on all of them, seen
-            as the first is, and the agent and its curve are of the first.
-        algo: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"q-learning"`, `"afterstate"` or `"guided-afterstate"`; or,
-            on the plain observation, `"stock-ppo"`, `"stock-maskable-ppo"` or `"stock-dqn"`. By default
-            `"ppo"`, and `"afterstate"` for a clinic.
-        steps: The budget; by default the tuned one. It rounds up to whole rollouts.
+            as the first is, and the agent and its curve are of the first. Q-learning, bid prices and the
+            stock algorithms take no list.
+        algo: For any model, `"ppo"`, `"maskable-ppo"` or `"dqn"`; or, on the plain observation,
+            `"stock-ppo"`, `"stock-maskable-ppo"` or `"stock-dqn"`. Also `"q-learning"` for an admission
+            problem, `"afterstate"` or `"guided-afterstate"` for a clinic, and `"bid-prices"` for a booking
+            problem. The three models' defaults are `"ppo"`, `"afterstate"` and `"bid-prices"`.
+        steps: The budget; by default the tuned one. It rounds up to whole updates.
         seed: The same seed gives the same agent on the same machine.
         settings: Changes to the tuned settings, by name.
         curve: At how many even stages to record the exact gap in `agent.history`, if that is quick.
@@ -120,55 +148,59 @@ def train(
         >>> baselines.evaluate(agent, "example").gap < 1
         True
     """
-    model, mix = _models(problem)
-    algo, chosen = settings_for(model, algo, settings)
+    model, mix = _first_model_and_mix(problem)
+    algo, all_settings = settings_for(model, algo, settings)
     if mix:
         check_takes_mix(algo)
-    budget = chosen.pop("steps")
+    budget = all_settings.pop("steps")
     total = whole_number("steps", budget if steps is None else steps, 1)
-    seed, curve = whole_number("seed", seed, 0, 2**32 - 1), whole_number("curve", curve, 0, 10_000)
-    run = {
-        "problem": model.problem.model_dump(mode="json"),
-        "algorithm": algo,
-        "seed": seed,
-        "setting": chosen,
-    }
-    if mix:
-        run["problem"] = [each.problem.model_dump(mode="json") for each in mix]
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    curve = whole_number("curve", curve, 0, _MAX_CURVE_POINTS)
+    run = _describe_run(model, mix, algo, seed, all_settings)
     path = None if checkpoint is None else user_path(checkpoint, "checkpoint")
 
-    with _training_tools(tensorboard) as logger:
+    with _training_context(tensorboard) as logger:
         from . import checkpoints
 
         learner: Learner
         if path and path.exists():
             learner, history = checkpoints.restore(path, run)
         else:
-            offered = {"mix": mix} if mix else {}
-            learner, history = resolve_name(ALGORITHMS[algo].learner)(model, chosen, seed, **offered), []
+            learner = _new_learner(model, mix, algo, seed, all_settings)
+            history = []
         saved_at = -CHECKPOINT_SECONDS
 
-        def snapshot() -> Agent:
+        def current_agent() -> Agent:
             arrays = {name: array.copy() for name, array in learner.arrays().items()}
-            return Agent(model, algo, chosen, seed, learner.steps, arrays, history)
+            return Agent(model, algo, all_settings, seed, learner.steps, arrays, history)
 
-        def tick(last: bool = False) -> None:
-            nonlocal curve, saved_at
-            progress(f"Training {algo}", min(learner.steps, total), total)
+        def extend_curve() -> None:
+            """Record the exact gap at a new stage of the curve, or give the curve up if there is none."""
+            nonlocal curve
             stage = min(learner.steps, total) * curve // total
-            if curve and (not history or stage > history[-1].steps * curve // total):
-                try:
-                    history.append(GapPoint(learner.steps, quick_score(snapshot()).gap))
-                except NO_EXACT_SCORE:
-                    curve = 0
-                if curve and history[-1].gap is not None:
-                    logger.record("exact/gap", history[-1].gap)
-                    logger.dump(learner.steps)
+            if history and stage <= history[-1].steps * curve // total:
+                return
+            try:
+                gap = quick_score(current_agent()).gap
+            except NO_EXACT_SCORE:
+                curve = 0
+                return
+            history.append(GapPoint(learner.steps, gap))
+            if gap is not None:
+                logger.record("exact/gap", gap)
+                logger.dump(learner.steps)
+
+        def between_updates(last: bool = False) -> None:
+            """Report progress, extend the learning curve, and write a checkpoint if one is due."""
+            nonlocal saved_at
+            progress(f"Training {algo}", min(learner.steps, total), total)
+            if curve:
+                extend_curve()
             if path and (last or time.monotonic() - saved_at >= CHECKPOINT_SECONDS):
                 checkpoints.save(path, run, (learner, history))
                 saved_at = time.monotonic()
 
         if learner.steps < total:
-            learner.learn(total, tick, logger)
-        tick(last=True)
-        return snapshot()
+            learner.learn(total, between_updates, logger)
+        between_updates(last=True)
+        return current_agent()

@@ -1,4 +1,4 @@
-"""A user's own function, named as `file.py:function`."""
+"""Loading a user's own function, named as `file.py:function`."""
 
 import atexit
 import contextlib
@@ -20,12 +20,13 @@ MAX_SOURCE_BYTES = 5_000_000
 
 
 def split_reference(reference: str) -> tuple[Path, str] | None:
-    """The file and the name in `file.py:name`, or None if `reference` is not of that form."""
+    """Return the file and the name in `file.py:name`, or None if `reference` is not of that form."""
     file, _, name = reference.rpartition(":")
     return (user_path(file), name) if file.endswith(".py") else None
 
 
 def module_name(source: bytes, path: Path) -> str:
+    """Return the name under which a user's file is imported, which is unique to its path and content."""
     return f"pt_gym_user_{hashlib.sha256(source + os.fsencode(path)).hexdigest()[:16]}"
 
 
@@ -45,21 +46,23 @@ def from_source(source: bytes, path: Path, name: str, field: str = "policy") -> 
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     # Last on the path, so that the file's neighbours can be imported but hide no installed module.
-    if path.exists() and (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
+    if path.exists():
+        folder = str(path.resolve().parent)
+        if folder not in sys.path:
+            sys.path.append(folder)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
         raise InputError(f"{path} failed to load: {type(error).__name__}: {error}", field) from error
     if not hasattr(module, name):
         names = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise InputError(
-            f"{path} defines no {name!r}; {suggestion(name, names) if names else 'define it'}", field
-        )
+        fix = suggestion(name, names) if names else "define it"
+        raise InputError(f"{path} defines no {name!r}; {fix}", field)
     return getattr(module, name)
 
 
 def from_file(path: Path, name: str, field: str = "policy") -> Any:
+    """Run a user's file as a module that child processes can import too, and return one name from it."""
     source = read_bytes(path, MAX_SOURCE_BYTES, field)
     with contextlib.suppress(OSError):  # only code that starts processes needs the copy
         folder = Path(tempfile.mkdtemp(prefix="pt-gym-"))

@@ -1,4 +1,4 @@
-"""Stable-Baselines3 `VecEnv`s over the same batch code as the Gymnasium environments."""
+"""A Stable-Baselines3 `VecEnv` over the same batch code as the Gymnasium environments."""
 
 from __future__ import annotations
 
@@ -25,7 +25,9 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
 class ProtonVecEnv(VecEnv):
-    """Gives the same episodes as SB3's `DummyVecEnv` of the single environment, in one compiled loop.
+    """A Stable-Baselines3 `VecEnv` that steps all of its episodes in one compiled loop.
+
+    It gives the same episodes as SB3's `DummyVecEnv` of the single environment.
 
     A row's info holds the reward's parts and SB3's own keys. Masks come from `action_masks`.
 
@@ -62,13 +64,14 @@ class ProtonVecEnv(VecEnv):
     ) -> None:
         keywords: dict[str, Any] = {"scale_reward": scale_reward, "observation": observation, "like": like}
         options = checked_keywords(model_for(problem), actions, **keywords)
-        self._interface = interface = options.interface
-        self._model, self._encoding = model, _ = interface.model, interface.encoding
-        self.problem, self.actions, self.reward_scale = (
-            model.problem,
-            interface.actions_name,
-            options.reward_scale,
-        )
+        interface = options.interface
+        model = interface.model
+        self._interface = interface
+        self._model = model
+        self._encoding = interface.encoding
+        self.problem = model.problem
+        self.actions = interface.actions_name
+        self.reward_scale = options.reward_scale
         self.render_mode = checked_render_mode(render_mode)
         self.num_envs = check_batch_size(model, self._encoding, num_envs)
         self._batch = Batch(model, self.num_envs)
@@ -82,18 +85,21 @@ class ProtonVecEnv(VecEnv):
     def _observe(self) -> Observations:
         return self._interface.observe_batch(self._batch)
 
-    def _start(self, rows: Ints) -> None:
+    def _start_episodes(self, rows: Ints) -> None:
+        """Start a new episode in each of these rows."""
         self._batch.start(rows)
         self._batch.forget_choices(rows)
         self._calls[rows] = 0
 
     def reset(self) -> Observations:
+        """Start an episode in every row, with any seeds and options set, and return the observations."""
         batch = self._batch
         states = [requested_state(self._model, options) for options in self._options]
         for row, seed in enumerate(self._seeds):
             if seed is not None or not self._begun:
-                batch.keys[row] = draw_key(seeding.np_random(None if seed is None else checked_seed(seed))[0])
-        self._start(batch.all)
+                generator, _ = seeding.np_random(None if seed is None else checked_seed(seed))
+                batch.keys[row] = draw_key(generator)
+        self._start_episodes(batch.all)
         for row, state in enumerate(states):
             if state is not None:
                 batch.states[row] = state
@@ -103,6 +109,7 @@ class ProtonVecEnv(VecEnv):
         return self._observe()
 
     def step_async(self, actions: Any) -> None:
+        """Check an action for each row, and keep the actions for `step_wait`."""
         if not self._begun:
             raise ResetNeeded("step was called before reset; call reset first")
         if self._interface.stepwise:
@@ -111,51 +118,67 @@ class ProtonVecEnv(VecEnv):
         else:
             self._pending = self._encoding.read(actions, (self.num_envs, *self._encoding.shape))
 
-    def _act(self) -> tuple[Flags, Floats]:
-        """Take the pending actions. Returns where a day has ended, and the unscaled rewards."""
-        batch, closed = self._batch, np.zeros(self.num_envs, bool)
+    def _take_pending_actions(self) -> tuple[Flags, Floats]:
+        """Take the pending actions, and return which rows made a transition, and the unscaled rewards.
+
+        Every row makes one, unless its day is being decided one patient at a time and is not yet over.
+        """
+        batch = self._batch
         if self._interface.stepwise:
-            ended, rewards = batch.choose(batch.all, self._pending)
+            stepped_rows, rewards = batch.choose(batch.all, self._pending)
         else:
             batch.act(batch.all, self._encoding, self._pending)
-            ended, rewards = batch.all, batch.outcomes[:, REWARD].copy()
-        closed[ended] = True
+            stepped_rows = batch.all
+            rewards = batch.outcomes[:, REWARD].copy()
+        stepped = np.zeros(self.num_envs, bool)
+        stepped[stepped_rows] = True
         self._calls += 1
-        return closed, rewards
+        return stepped, rewards
 
     def step_wait(self) -> VecEnvStepReturn:
-        (closed, rewards), outcomes = self._act(), self._batch.outcomes
+        """Take the actions of `step_async`, and return observations, rewards, done flags and infos."""
+        stepped, rewards = self._take_pending_actions()
+        outcomes = self._batch.outcomes
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        rows = np.flatnonzero(closed).tolist()
+        rows = np.flatnonzero(stepped).tolist()
         for name, columns in self._model.metrics.items():
-            for row, value in zip(rows, outcomes[closed, columns], strict=True):
+            for row, value in zip(rows, outcomes[stepped, columns], strict=True):
                 infos[row][name] = value
-        for info, is_closed in zip(infos, closed, strict=True) if self._interface.stepwise else ():
-            info["discount"] = self._model.criterion.discount if is_closed else 1.0
-        return self._finish(rewards / self.reward_scale, (outcomes[:, ENDED] > 0) & closed, infos)
+        if self._interface.stepwise:
+            for info, has_stepped in zip(infos, stepped, strict=True):
+                info["discount"] = self._model.criterion.discount if has_stepped else 1.0
+        terminated = (outcomes[:, ENDED] > 0) & stepped
+        return self._finish_step(rewards / self.reward_scale, terminated, infos)
 
-    def _finish(self, rewards: Floats, terminated: Flags, infos: list[dict[str, Any]]) -> VecEnvStepReturn:
-        """Restart the rows that have ended, within the same step, as SB3 expects."""
+    def _finish_step(
+        self, rewards: Floats, terminated: Flags, infos: list[dict[str, Any]]
+    ) -> VecEnvStepReturn:
+        """Return the step's result, after restarting the rows that have ended, as SB3 expects."""
         done = terminated | (self._batch.steps >= self._step_limit) | (self._calls >= self._call_limit)
-        observations, rows = self._observe(), done.nonzero()[0]
+        observations = self._observe()
+        rows = done.nonzero()[0]
         if len(rows):
             for row, was_terminated in zip(rows.tolist(), terminated[rows].tolist(), strict=True):
                 infos[row]["terminal_observation"] = observations[row]
                 infos[row]["TimeLimit.truncated"] = not was_terminated
-            self._start(rows)
+            self._start_episodes(rows)
             observations = self._observe()
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Flags:
+        """Return which actions each row allows, laid out as MaskablePPO expects."""
         return self._interface.batch_masks(self._batch)
 
     def _rows(self, indices: VecEnvIndices) -> Ints:
+        """Return the row numbers that SB3's `indices` stand for."""
         return self._batch.all if indices is None else np.array(self._get_indices(indices), np.int64)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return an attribute, which all rows share, once for each of the rows."""
         return [getattr(self, attr_name)] * len(self._rows(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Reseed rows from the generator given as `np_random`. No other attribute can be set."""
         if attr_name != "np_random":
             raise InputError(
                 f"the rows of a ProtonVecEnv share {attr_name!r}; make a new one to change it", attr_name
@@ -166,21 +189,24 @@ class ProtonVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Return each row's `action_masks` or `render`, the only methods that a row has."""
         if method_name == "action_masks":
             return list(self.action_masks()[self._rows(indices)])
         if method_name == "render":
             return [
-                render(self._model.picture(s), self.render_mode)
-                for s in self._batch.states[self._rows(indices)]
+                render(self._model.picture(state), self.render_mode)
+                for state in self._batch.states[self._rows(indices)]
             ]
         raise AttributeError(
             f"the rows of a ProtonVecEnv have no {method_name!r}; they have action_masks and render"
         )
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Return False for each row, since rows have no wrappers."""
         return [False] * len(self._rows(indices))
 
     def get_images(self) -> Sequence[np.ndarray | None]:
+        """Return a rendering of each row's state."""
         return self.env_method("render")
 
     def close(self) -> None:

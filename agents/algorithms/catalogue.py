@@ -8,7 +8,7 @@ from typing import Any
 from pt_gym.common.errors import InputError
 from pt_gym.core.interface import FEATURES, PLAIN
 
-from .inference import ActionScores, AfterstateValues, Arrays, Decider, Guided, Table
+from .inference import ActionScores, ActionTable, AfterstateValues, Arrays, Decider, GuidedLookAhead
 from .setting_types import (
     AfterstateSettings,
     BidPriceSettings,
@@ -25,6 +25,8 @@ from .setting_types import (
 
 @dataclass(frozen=True)
 class Algorithm:
+    """One built-in algorithm: its settings, what trains it, and what its trained agent decides with."""
+
     settings: type[Settings]
     learner: str  # "module:class", which takes (model, settings, seed); importing it imports torch
     decider: Callable[[Arrays, dict[str, Any]], Decider]  # what a trained agent decides with
@@ -33,19 +35,21 @@ class Algorithm:
 
     @property
     def is_stock(self) -> bool:
-        """Whether it is a library's algorithm on the environment as anyone gets it."""
+        """Whether this is a library's algorithm on the environment as anyone gets it."""
         return issubclass(self.settings, StockSettings)
 
 
-def _scores(
+def _action_scores_builder(
     masked: bool, stochastic: bool, observation: str = FEATURES
 ) -> Callable[[Arrays, dict[str, Any]], Decider]:
-    return lambda arrays, chosen: ActionScores(
-        arrays, chosen["activation"], chosen["actions"], masked, stochastic, observation
+    """Return a function that builds an `ActionScores` decider from an agent's arrays and settings."""
+    return lambda arrays, settings: ActionScores(
+        arrays, settings["activation"], settings["actions"], masked, stochastic, observation
     )
 
 
-def _bid_prices(arrays: Arrays, settings: dict[str, Any]) -> Decider:
+def _build_bid_prices(arrays: Arrays, settings: dict[str, Any]) -> Decider:
+    """Build a `BidPrices` decider, whose module is imported only when an agent needs it."""
     from .bid_prices import BidPrices
 
     return BidPrices(arrays)
@@ -55,70 +59,73 @@ ALGORITHMS = {
     "ppo": Algorithm(
         PpoSettings,
         "agents.algorithms.sb3:PpoLearner",
-        _scores(masked=False, stochastic=True),
+        _action_scores_builder(masked=False, stochastic=True),
         takes_mix=True,
     ),
     "maskable-ppo": Algorithm(
         PpoSettings,
         "agents.algorithms.sb3:MaskablePpoLearner",
-        _scores(masked=True, stochastic=True),
+        _action_scores_builder(masked=True, stochastic=True),
         takes_mix=True,
     ),
     "dqn": Algorithm(
         DqnSettings,
         "agents.algorithms.sb3:DqnLearner",
-        _scores(masked=False, stochastic=False),
+        _action_scores_builder(masked=False, stochastic=False),
         takes_mix=True,
     ),
     "q-learning": Algorithm(
         QSettings,
         "agents.algorithms.q_learning:QLearner",
-        lambda arrays, _: Table(arrays),
+        lambda arrays, _: ActionTable(arrays),
         sees_features=False,
     ),
     "afterstate": Algorithm(
         AfterstateSettings,
         "agents.algorithms.afterstate:AfterstateLearner",
-        lambda arrays, chosen: AfterstateValues(arrays, chosen["activation"]),
+        lambda arrays, settings: AfterstateValues(arrays, settings["activation"]),
         takes_mix=True,
     ),
     "guided-afterstate": Algorithm(
         GuidedSettings,
         "agents.algorithms.afterstate:GuidedLearner",
-        lambda arrays, chosen: Guided(arrays, chosen["activation"], chosen["margin"]),
+        lambda arrays, settings: GuidedLookAhead(arrays, settings["activation"], settings["margin"]),
         takes_mix=True,
     ),
-    "bid-prices": Algorithm(BidPriceSettings, "agents.algorithms.bid_prices:BidPriceLearner", _bid_prices),
+    "bid-prices": Algorithm(
+        BidPriceSettings, "agents.algorithms.bid_prices:BidPriceLearner", _build_bid_prices
+    ),
     "stock-ppo": Algorithm(
         StockPpoSettings,
         "agents.algorithms.stock:StockPpoLearner",
-        _scores(masked=False, stochastic=True, observation=PLAIN),
+        _action_scores_builder(masked=False, stochastic=True, observation=PLAIN),
         sees_features=False,
     ),
     "stock-maskable-ppo": Algorithm(
         StockPpoSettings,
         "agents.algorithms.stock:StockMaskablePpoLearner",
-        _scores(masked=True, stochastic=True, observation=PLAIN),
+        _action_scores_builder(masked=True, stochastic=True, observation=PLAIN),
         sees_features=False,
     ),
     "stock-dqn": Algorithm(
         StockDqnSettings,
         "agents.algorithms.stock:StockDqnLearner",
-        _scores(masked=False, stochastic=False, observation=PLAIN),
+        _action_scores_builder(masked=False, stochastic=False, observation=PLAIN),
         sees_features=False,
     ),
 }
 
 
 def check_takes_mix(algo: str) -> None:
+    """Raise `InputError` unless the algorithm can train on several problems at once."""
     if not ALGORITHMS[algo].takes_mix:
-        others = ", ".join(name for name, each in ALGORITHMS.items() if each.takes_mix)
+        others = ", ".join(name for name, algorithm in ALGORITHMS.items() if algorithm.takes_mix)
         raise InputError(
             f"{algo} cannot train on several problems; give one, or choose from {others}", "algo"
         )
 
 
 def algorithm_name(name: object) -> str | None:
-    """An algorithm's name however it is spelt, as in MaskablePPO or q_learning; or None."""
+    """Return an algorithm's listed name from any spelling, such as MaskablePPO or q_learning; or None."""
     spellings = {algorithm.replace("-", ""): algorithm for algorithm in ALGORITHMS}
     return spellings.get(re.sub("[-_ ]", "", name.lower())) if isinstance(name, str) else None

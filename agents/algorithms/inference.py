@@ -14,30 +14,35 @@ from pt_gym.core.interface import ONE_PATIENT, Interface
 from pt_gym.jit.compiling import Floats, Ints, Observations
 
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
-MEANS, DEVIATIONS, CLIP = "input_means", "input_deviations", "input_clip"  # those of a `VecNormalize`
+# The arrays with the statistics of a `VecNormalize`, for an agent that was trained behind one.
+MEANS = "input_means"
+DEVIATIONS = "input_deviations"
+CLIP = "input_clip"
 Arrays = dict[str, NDArray[Any]]
 
 
-def _tanh(values: Observations) -> None:
+def _tanh_in_place(values: Observations) -> None:
     np.tanh(values, out=values)
 
 
-def _relu(values: Observations) -> None:
+def _relu_in_place(values: Observations) -> None:
     np.maximum(values, 0, out=values)
 
 
-def _silu(values: Observations) -> None:
+def _silu_in_place(values: Observations) -> None:
+    """Apply x · sigmoid(x) in place, by way of tanh, which cannot overflow."""
     values *= 0.5
     values += values * np.tanh(values)
 
 
-ACTIVATIONS = {"tanh": _tanh, "relu": _relu, "silu": _silu}
+ACTIVATIONS = {"tanh": _tanh_in_place, "relu": _relu_in_place, "silu": _silu_in_place}
 
 
 def forward(arrays: Arrays, activation: str, inputs: Observations) -> Observations:
-    """A multilayer perceptron whose layer i is `weights_i` and `biases_i`."""
-    for layer in range(sum(name.startswith(("weights_", "biases_")) for name in arrays) // 2):
-        if layer:
+    """Return the outputs of a multilayer perceptron whose layer i is `weights_i` and `biases_i`."""
+    layer_count = sum(name.startswith(("weights_", "biases_")) for name in arrays) // 2
+    for layer in range(layer_count):
+        if layer > 0:
             ACTIVATIONS[activation](inputs)
         inputs = inputs @ arrays[f"weights_{layer}"].T
         inputs += arrays[f"biases_{layer}"]
@@ -45,7 +50,7 @@ def forward(arrays: Arrays, activation: str, inputs: Observations) -> Observatio
 
 
 def layer_arrays(modules: Any) -> Arrays:
-    """The linear layers among torch modules, as arrays that share their memory."""
+    """Return the weights and biases of the linear layers among torch modules, sharing their memory."""
     arrays = {}
     for layer, module in enumerate(module for module in modules if hasattr(module, "weight")):
         arrays[f"weights_{layer}"] = module.weight.detach().numpy()
@@ -54,11 +59,14 @@ def layer_arrays(modules: Any) -> Arrays:
 
 
 class Decider(Protocol):
+    """The part of a trained agent that turns states into decisions."""
+
     @property
-    def arrays(self) -> Arrays: ...
+    def arrays(self) -> Arrays:
+        """The learned parameters, as an agent's file holds them."""
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        """The best decisions. With a generator, a stochastic policy samples them."""
+        """Return the best decision for each state. With a generator, a stochastic policy samples it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,67 +80,82 @@ class ActionScores:
     stochastic: bool
     observation: str
 
-    def _inputs(self, observations: Observations) -> Observations:
+    def _normalise(self, observations: Observations) -> Observations:
+        """Standardise and clip observations, if the agent was trained behind a `VecNormalize`."""
         if MEANS not in self.arrays:
             return observations
-        standard, clip = (observations - self.arrays[MEANS]) / self.arrays[DEVIATIONS], self.arrays[CLIP]
-        return standard.clip(-clip, clip).astype(np.float32)
+        standardised = (observations - self.arrays[MEANS]) / self.arrays[DEVIATIONS]
+        limit = self.arrays[CLIP]
+        return standardised.clip(-limit, limit).astype(np.float32)
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        def scores(states: Ints, chosen: Ints) -> Any:
-            logits = forward(self.arrays, self.activation, self._inputs(interface.observe(states, chosen)))
-            if generator and self.stochastic:
-                logits += generator.gumbel(size=logits.shape)
-            return np.where(interface.masks(states, chosen), logits, -np.inf) if self.masked else logits
-
+        """Return the decision of the highest-scoring action in each state, or of a sampled one."""
         stepwise = self.actions == ONE_PATIENT
         interface = Interface(model, None if stepwise else self.actions, stepwise, self.observation)
+
+        def action_scores(states: Ints, chosen: Ints) -> Any:
+            """Return the network's scores, with noise if sampling, and -inf for masked actions."""
+            logits = forward(self.arrays, self.activation, self._normalise(interface.observe(states, chosen)))
+            if generator and self.stochastic:
+                logits += generator.gumbel(size=logits.shape)  # the largest is then a draw from the softmax
+            if self.masked:
+                return np.where(interface.masks(states, chosen), logits, -np.inf)
+            return logits
+
         if stepwise:
             return decide_stepwise(
-                model, states, lambda undecided, chosen: scores(undecided, chosen).argmax(axis=1)
+                model, states, lambda undecided, chosen: action_scores(undecided, chosen).argmax(axis=1)
             )
         encoding = interface.encoding
-        flat = scores(states, model.no_decisions(len(states)))
-        entries = [entry.argmax(axis=1) for entry in np.split(flat, np.cumsum(encoding.sizes)[:-1], axis=1)]
+        scores = action_scores(states, model.no_decisions(len(states)))
+        scores_by_entry = np.split(scores, np.cumsum(encoding.sizes)[:-1], axis=1)
+        entries = [entry_scores.argmax(axis=1) for entry_scores in scores_by_entry]
         actions = np.stack(entries, axis=1).reshape(len(states), *encoding.shape)
         return encoding.decode(states, actions, model.decision_size)
 
 
 @dataclass(frozen=True, eq=False)
 class AfterstateValues:
-    """A network for the worth of what a day's starts leave behind.
-
-    It keeps adding the patient who most raises today's reward plus that worth, while anyone does.
-    """
+    """A network for the value of the post-decision state that a day's starts leave behind."""
 
     arrays: Arrays
     activation: str
 
-    def worth(self, features: Observations) -> Observations:
+    def afterstate_values(self, features: Observations) -> Observations:
+        """Return the network's value for each row of afterstate features."""
         return forward(self.arrays, self.activation, features)[:, 0]
 
-    def offers(self, model: OneAtATime, states: Ints, chosen: Ints) -> Floats:
-        return model.preview(states, chosen) / model.reward_unit + self.worth(model.features(states, chosen))
+    def decision_values(self, model: OneAtATime, states: Ints, decisions: Ints) -> Floats:
+        """Return each decision's known reward plus the value of its afterstate, in reward units."""
+        known_rewards = model.preview(states, decisions) / model.reward_unit
+        return known_rewards + self.afterstate_values(model.features(states, decisions))
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        """Return greedy starts: add the patient who most raises the decision's value, while anyone does."""
         decisions = model.no_decisions(len(states))
-        best, rows = self.offers(model, states, decisions), np.arange(len(states))
+        best_values = self.decision_values(model, states, decisions)
+        rows = np.arange(len(states))  # those that are still adding patients
         while len(rows):
-            undecided, chosen = states[rows], decisions[rows]
-            places, categories = model.choice_masks(undecided, chosen)[:, : model.decision_size].nonzero()
-            candidates = chosen[places]
-            candidates[np.arange(len(places)), categories] += 1
-            offers = np.full(chosen.shape, -np.inf)
-            offers[places, categories] = self.offers(model, undecided[places], candidates)
-            picks, top = offers.argmax(axis=1), offers.max(axis=1)
-            better = top > best[rows]
-            rows = rows[better]
-            decisions[rows, picks[better]] += 1
-            best[rows] = top[better]
+            values = self._values_with_one_more(model, states[rows], decisions[rows])
+            top_categories = values.argmax(axis=1)
+            top_values = values.max(axis=1)
+            improves = top_values > best_values[rows]
+            rows = rows[improves]
+            decisions[rows, top_categories[improves]] += 1
+            best_values[rows] = top_values[improves]
         return decisions
 
+    def _values_with_one_more(self, model: Any, states: Ints, decisions: Ints) -> Floats:
+        """Return each decision's value with one more start of each category; -inf where none is allowed."""
+        rows, categories = model.choice_masks(states, decisions)[:, : model.decision_size].nonzero()
+        candidates = decisions[rows]
+        candidates[np.arange(len(rows)), categories] += 1
+        values = np.full(decisions.shape, -np.inf)
+        values[rows, categories] = self.decision_values(model, states[rows], candidates)
+        return values
 
-class Guided:
+
+class GuidedLookAhead:
     """Follows `look-ahead`, except where learned values prefer other starts by more than a margin.
 
     The rule and the network err in different places, so together they do better than either.
@@ -141,31 +164,33 @@ class Guided:
     def __init__(self, arrays: Arrays, activation: str, margin: float) -> None:
         if len(arrays[GUIDE]) != 1 or arrays[GUIDE].dtype != np.float64:
             raise ValueError("its rule is not one row of weights")
-        self.arrays, self._margin = arrays, margin
+        self.arrays = arrays
+        self._margin = margin
         self._values = AfterstateValues({name: arrays[name] for name in arrays.keys() - {GUIDE}}, activation)
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        """Return the rule's starts, or the network's where it values them higher by over the margin."""
         from baselines.clinic.policies.look_ahead import decide_with
 
-        by_rule, by_values = (
-            decide_with(model, self.arrays[GUIDE], states),
-            self._values.decide(model, states),
-        )
-        gain = self._values.offers(model, states, by_values) - self._values.offers(model, states, by_rule)
-        return np.where(gain[:, None] > self._margin, by_values, by_rule)
+        by_rule = decide_with(model, self.arrays[GUIDE], states)
+        by_network = self._values.decide(model, states)
+        network_values = self._values.decision_values(model, states, by_network)
+        rule_values = self._values.decision_values(model, states, by_rule)
+        gain = network_values - rule_values
+        return np.where(gain[:, None] > self._margin, by_network, by_rule)
 
 
-class Table:
+class ActionTable:
     """One `flat` action for each state that training met. Any other state gets the last action, fill."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.arrays = arrays
-        self._actions = dict(
-            zip(map(bytes, arrays["states"].astype(np.int64)), arrays["actions"], strict=True)
-        )
+        keys = map(bytes, arrays["states"].astype(np.int64))
+        self._actions = dict(zip(keys, arrays["actions"], strict=True))
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
+        """Return the decision of each state's action in the table."""
         encoding = model.encoding("flat")
-        last = encoding.sizes[0] - 1
-        actions = np.array([self._actions.get(state.tobytes(), last) for state in states], np.int64)
+        fill = encoding.sizes[0] - 1
+        actions = np.array([self._actions.get(state.tobytes(), fill) for state in states], np.int64)
         return encoding.decode(states, actions, model.decision_size)

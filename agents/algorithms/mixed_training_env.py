@@ -16,7 +16,7 @@ from .training_env import TrainingEnv
 
 
 class MixedTrainingEnv(VecEnv):
-    """The problems share the rows evenly, and all are seen as the first is."""
+    """A `TrainingEnv` for each problem. They share the rows evenly, and all use the first one's spaces."""
 
     def __init__(
         self, mix: Sequence[Model], num_envs: int, actions: str, reward_scale: float, seed: int
@@ -38,6 +38,7 @@ class MixedTrainingEnv(VecEnv):
             part.step_async(actions[rows])
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Step every problem's environment, and join the results in the order of the rows."""
         *arrays, infos = zip(*(part.step_wait() for part in self._parts), strict=True)
         observations, rewards, done = map(np.concatenate, arrays)
         return observations, rewards, done, [info for part in infos for info in part]
@@ -45,12 +46,13 @@ class MixedTrainingEnv(VecEnv):
     def action_masks(self) -> Flags:
         return np.concatenate([part.action_masks() for part in self._parts])
 
-    def _chosen(self, parts: list[list[Any]], indices: VecEnvIndices) -> list[Any]:
-        rows = [row for part in parts for row in part]
-        return [rows[index] for index in self._get_indices(indices)]
+    def _select_rows(self, values_by_part: list[list[Any]], indices: VecEnvIndices) -> list[Any]:
+        """Join each environment's values, one per row, and return those of the rows at `indices`."""
+        values = [value for part in values_by_part for value in part]
+        return [values[index] for index in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return self._chosen([part.get_attr(attr_name) for part in self._parts], indices)
+        return self._select_rows([part.get_attr(attr_name) for part in self._parts], indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError("training sets nothing on its environment")
@@ -58,7 +60,10 @@ class MixedTrainingEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        return self._chosen([part.env_method(method_name, *args, **kwargs) for part in self._parts], indices)
+        """Call a method of every problem's environment, and return the results of the rows at `indices`."""
+        return self._select_rows(
+            [part.env_method(method_name, *args, **kwargs) for part in self._parts], indices
+        )
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -17,9 +17,10 @@ from pt_gym.jit.compiling import Floats, Ints
 from .inference import Arrays
 
 _ENVS = 64
+_BYTES_PER_CELL = 16  # an action, its value and its tries
 
 
-class _Row:
+class _TableRow:
     """One state's allowed actions, with their values and how often each was tried."""
 
     def __init__(self, actions: Ints, optimism: float) -> None:
@@ -27,13 +28,13 @@ class _Row:
         self.values: Floats = np.full(len(actions), optimism)
         self.tries = np.zeros(len(actions), np.int32)
 
-    def best(self) -> int:
-        """The place of the best action that has been tried."""
+    def best_index(self) -> int:
+        """Return the index of the best action that has been tried."""
         return int(np.where(self.tries > 0, self.values, -np.inf).argmax())
 
 
 class QLearner:
-    """Every allowed action starts at an optimistic value, and its step size falls with its tries."""
+    """Tabular Q-learning, with optimistic initial values and step sizes that fall with each try."""
 
     def __init__(self, model: Model, settings: dict[str, Any], seed: int) -> None:
         self.steps = 0
@@ -42,46 +43,65 @@ class QLearner:
         self._batch = Batch(model, _ENVS)
         self._batch.keys[:] = episode_keys(seed, TRAINING, 0, _ENVS)
         self._batch.start(self._batch.all)
-        self._table: dict[bytes, _Row] = {}
+        self._table: dict[bytes, _TableRow] = {}
         self._cells = 0
 
-    def _row(self, state: Ints) -> _Row:
-        key, model = state.tobytes(), self._batch.model
+    def _row_for(self, state: Ints) -> _TableRow:
+        """Return a state's row of the table, adding the row if the state is new."""
+        key = state.tobytes()
+        model = self._batch.model
         if key not in self._table:
             allowed = np.flatnonzero(model.encoding("flat").masks(state[None])[0])
             self._cells += len(allowed)
-            require_memory(16 * self._cells, "The table of q-learning", "Use ppo or dqn.")
-            self._table[key] = _Row(allowed, self._settings["optimism"] * model.reward_unit)
+            require_memory(_BYTES_PER_CELL * self._cells, "The table of q-learning", "Use ppo or dqn.")
+            self._table[key] = _TableRow(allowed, self._settings["optimism"] * model.reward_unit)
         return self._table[key]
 
-    def learn(self, steps: int, tick: Callable[[], None], logger: Any) -> None:
-        batch, model, settings = self._batch, self._batch.model, self._settings
+    def learn(self, steps: int, between_updates: Callable[[], None], logger: Any) -> None:
+        """Step all environments ε-greedily and update the table, until `steps` in all."""
+        batch = self._batch
+        model = batch.model
         while self.steps < steps:
-            tick()
-            rows = [self._row(state) for state in batch.states]
-            explore, which = self._generator.random((2, _ENVS))
-            places = [
-                int(pick * len(row.values)) if chance < settings["epsilon"] else int(row.values.argmax())
-                for row, chance, pick in zip(rows, explore, which, strict=True)
-            ]
+            between_updates()
+            rows = [self._row_for(state) for state in batch.states]
+            indices = self._epsilon_greedy(rows)
             actions = np.array(
-                [row.actions[place] for row, place in zip(rows, places, strict=True)], np.int64
+                [row.actions[index] for row, index in zip(rows, indices, strict=True)], np.int64
             )
             batch.act(batch.all, model.encoding("flat"), actions)
-            for row, place, state, outcome in zip(rows, places, batch.states, batch.outcomes, strict=True):
-                target = outcome[REWARD]
-                if not outcome[ENDED] and (after := self._row(state)).tries.any():
-                    target += model.criterion.discount * after.values[after.best()]
-                row.tries[place] += 1
-                row.values[place] += (target - row.values[place]) / row.tries[place] ** settings["step_decay"]
-            batch.start(
-                np.flatnonzero((batch.outcomes[:, ENDED] > 0) | (batch.steps >= model.criterion.steps))
-            )
+            for row, index, next_state, outcome in zip(
+                rows, indices, batch.states, batch.outcomes, strict=True
+            ):
+                self._update_value(row, index, next_state, outcome)
+            finished = (batch.outcomes[:, ENDED] > 0) | (batch.steps >= model.criterion.steps)
+            batch.start(np.flatnonzero(finished))
             self.steps += _ENVS
 
+    def _epsilon_greedy(self, rows: list[_TableRow]) -> list[int]:
+        """Return an action index for each row: at random with chance ε, or else the highest-valued."""
+        explore_draws, action_draws = self._generator.random((2, _ENVS))
+        indices = []
+        for row, explore_draw, action_draw in zip(rows, explore_draws, action_draws, strict=True):
+            if explore_draw < self._settings["epsilon"]:
+                indices.append(int(action_draw * len(row.values)))
+            else:
+                indices.append(int(row.values.argmax()))
+        return indices
+
+    def _update_value(self, row: _TableRow, index: int, next_state: Ints, outcome: Floats) -> None:
+        """Move one action's value towards its reward plus the discounted value of the next state."""
+        target = outcome[REWARD]
+        if not outcome[ENDED]:
+            next_row = self._row_for(next_state)
+            if next_row.tries.any():
+                target += self._batch.model.criterion.discount * next_row.values[next_row.best_index()]
+        row.tries[index] += 1
+        row.values[index] += (target - row.values[index]) / row.tries[index] ** self._settings["step_decay"]
+
     def arrays(self) -> Arrays:
+        """Return the states that training met, and the best action of each."""
         states = np.frombuffer(b"".join(self._table), np.int64).reshape(-1, self._batch.model.state_size)
         return {
             "states": states,
-            "actions": np.array([row.actions[row.best()] for row in self._table.values()], np.int64),
+            "actions": np.array([row.actions[row.best_index()] for row in self._table.values()], np.int64),
         }

@@ -23,28 +23,37 @@ Flag = Annotated[bool, Field(strict=True)]
 
 
 class Settings(Frozen):
+    """The settings that every algorithm has."""
+
     steps: Count
 
     def check_for(self, model: Model) -> None:
-        """Refuse settings that this problem cannot be trained with."""
+        """Raise `InputError` if the model's problem cannot be trained with these settings."""
 
 
 class QSettings(Settings):
+    """The settings of `q-learning`."""
+
     optimism: Weight
     epsilon: Share
     step_decay: Positive
 
     def check_for(self, model: Model) -> None:
+        """Refuse a problem that has no `flat` encoding, or too many actions for one."""
         model.encoding("flat")
 
 
 class BidPriceSettings(Settings):
+    """The settings of `bid-prices`."""
+
     population: Annotated[Count, Field(ge=4, le=1_000)]
     referrals: Annotated[Count, Field(le=10_000_000)]
     step: Annotated[Positive, Field(le=10)]
 
 
-class _Network(Settings):
+class _NetworkSettings(Settings):
+    """The settings of every algorithm that trains a neural network."""
+
     envs: Rollout
     layers: list[Annotated[Count, Field(le=8192)]]
     activation: str
@@ -56,7 +65,9 @@ class _Network(Settings):
         one_of("activation", self.activation, ACTIVATIONS)
 
 
-class AfterstateSettings(_Network):
+class AfterstateSettings(_NetworkSettings):
+    """The settings of `afterstate`."""
+
     twins: Count
     weight_decay: Weight
     level_weight: Positive
@@ -66,21 +77,30 @@ class AfterstateSettings(_Network):
 
 
 class GuidedSettings(AfterstateSettings):
+    """The settings of `guided-afterstate`."""
+
     margin: Weight
 
 
-class _Sb3(_Network):
+class _Sb3Settings(_NetworkSettings):
+    """The settings of every Stable-Baselines3 algorithm."""
+
     actions: str
     max_grad_norm: Positive
 
     def check_for(self, model: Model) -> None:
+        """Also refuse `actions` that the problem does not offer."""
         super().check_for(model)
-        known = (*model.encodings, *[ONE_PATIENT] * isinstance(model, OneAtATime))
+        known = list(model.encodings)
+        if isinstance(model, OneAtATime):
+            known.append(ONE_PATIENT)
         if one_of("actions", self.actions, known) != ONE_PATIENT:
-            model.encoding(self.actions)
+            model.encoding(self.actions)  # raises if the problem is too large for it
 
 
-class _Ppo(_Sb3):
+class _SharedPpoSettings(_Sb3Settings):
+    """The settings that our PPO and stock PPO share."""
+
     n_steps: Rollout
     n_epochs: Count
     gae_lambda: Share
@@ -89,7 +109,9 @@ class _Ppo(_Sb3):
     vf_coef: Weight
 
 
-class _Dqn(_Sb3):
+class _SharedDqnSettings(_Sb3Settings):
+    """The settings that our DQN and stock DQN share."""
+
     buffer_size: Annotated[Count, Field(le=5_000_000)]
     learning_starts: Annotated[Whole, Field(strict=True, ge=0)]
     train_freq: Count
@@ -99,6 +121,7 @@ class _Dqn(_Sb3):
     exploration_final_eps: Share
 
     def check_for(self, model: Model) -> None:
+        """Also refuse actions that are not `Discrete`."""
         super().check_for(model)
         if self.actions != ONE_PATIENT and model.encoding(self.actions).shape:
             fix = f'"{ONE_PATIENT}"' if isinstance(model, OneAtATime) else "ppo"
@@ -107,15 +130,21 @@ class _Dqn(_Sb3):
             )
 
 
-class PpoSettings(_Ppo):
+class PpoSettings(_SharedPpoSettings):
+    """The settings of `ppo` and `maskable-ppo`."""
+
     reward_scale: Positive
 
 
-class DqnSettings(_Dqn):
+class DqnSettings(_SharedDqnSettings):
+    """The settings of `dqn`."""
+
     reward_scale: Positive
 
 
-class StockSettings(_Sb3):
+class StockSettings(_Sb3Settings):
+    """The settings of every stock algorithm."""
+
     tuned: Flag
     max_episode_steps: Annotated[Whole, Field(strict=True)]
     norm_obs: Flag
@@ -123,16 +152,22 @@ class StockSettings(_Sb3):
     anneal: Flag
 
     def check_for(self, model: Model) -> None:
+        """Also refuse a wrong `max_episode_steps`."""
         super().check_for(model)
         step_limit(model, self.max_episode_steps)
 
 
-class StockPpoSettings(StockSettings, _Ppo):
+class StockPpoSettings(StockSettings, _SharedPpoSettings):
+    """The settings of `stock-ppo` and `stock-maskable-ppo`."""
+
     def check_for(self, model: Model) -> None:
+        """Also refuse a rollout of a single step."""
         super().check_for(model)
         if self.envs * self.n_steps < 2:
             raise InputError("n_steps is 1 with one environment; give at least 2, or more envs", "n_steps")
 
 
-class StockDqnSettings(StockSettings, _Dqn):
+class StockDqnSettings(StockSettings, _SharedDqnSettings):
+    """The settings of `stock-dqn`."""
+
     n_steps: Annotated[Count, Field(le=1_000)]

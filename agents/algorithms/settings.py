@@ -16,76 +16,91 @@ from pt_gym.core.model import Model
 from .catalogue import ALGORITHMS, algorithm_name
 from .setting_types import StockDqnSettings
 
-_ANY_MODEL, _LIBRARY = "any", "library"
+# The sections of settings.toml that are not a model's.
+_ANY_MODEL = "any"
+_LIBRARY = "library"
 
 
-def _read() -> dict[str, Any]:
+def _read_settings_file() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 
 
-def _blocks(model: Model) -> dict[str, Any]:
-    tuned = _read()
-    if model.entry.name in tuned:
-        return tuned[model.entry.name]
-    blocks = tuned[_ANY_MODEL]
-    for block in (each for each in blocks.values() if isinstance(each, dict)):
-        block["actions"] = model.encodings[0]
-        if isinstance(model.criterion, Discounted):
-            block.pop("gamma", None)
-    return blocks
+def _model_section(model: Model) -> dict[str, Any]:
+    """Return the model's section of settings.toml, or the section for any model, adapted to this one."""
+    sections = _read_settings_file()
+    if model.entry.name in sections:
+        return sections[model.entry.name]
+    section = sections[_ANY_MODEL]
+    for block in section.values():
+        if isinstance(block, dict):
+            block["actions"] = model.encodings[0]
+            if isinstance(model.criterion, Discounted):
+                block.pop("gamma", None)
+    return section
 
 
-def _block(blocks: dict[str, Any], algo: str) -> dict[str, Any]:
-    block = dict(blocks[algo])
-    return blocks[block.pop("like")] | block if "like" in block else block
+def _algorithm_block(section: dict[str, Any], algo: str) -> dict[str, Any]:
+    """Return an algorithm's settings in a section, over those of any block that its `like` key names."""
+    block = dict(section[algo])
+    if "like" not in block:
+        return block
+    base = section[block.pop("like")]
+    return base | block
 
 
 def _stock_settings(model: Model, algo: str, tuned: bool) -> dict[str, Any]:
-    """The library's and the environment's defaults; and over them, if `tuned`, the model's block."""
-    everything, encoding = _read(), model.encoding()
+    """Return the library's and the environment's defaults, under the model's block if `tuned`."""
+    sections = _read_settings_file()
+    encoding = model.encoding()
     needs_discrete = ALGORITHMS[algo].settings is StockDqnSettings
     stepwise = needs_discrete and bool(encoding.shape) and isinstance(model, OneAtATime)
-    settings = _block(everything[_LIBRARY], algo) | {
+    settings = _algorithm_block(sections[_LIBRARY], algo) | {
         "tuned": tuned,
         "actions": ONE_PATIENT if stepwise else encoding.name,
         "max_episode_steps": model.entry.max_episode_steps or -1,
     }
     if not tuned:
         return settings
-    own = everything.get(model.entry.name, {})
-    settings |= _block(own if algo in own else everything[_ANY_MODEL], algo)
+    model_section = sections.get(model.entry.name, {})
+    settings |= _algorithm_block(model_section if algo in model_section else sections[_ANY_MODEL], algo)
     if isinstance(model.criterion, Discounted):
         settings["gamma"] = model.criterion.discount
     return settings
 
 
 def compared_algorithms(model: Model) -> list[str]:
-    """Those that `compare` trains unless told."""
-    blocks = _blocks(model)
-    return [blocks["default"], *blocks.get("also_compared", [])]
+    """Return the algorithms that `compare` trains by default for this model."""
+    section = _model_section(model)
+    return [section["default"], *section.get("also_compared", [])]
 
 
 def settings_for(
     model: Model, algo: str | None, changes: Mapping[str, Any] | None = None
 ) -> tuple[str, dict[str, Any]]:
-    """The algorithm's name and its checked settings for this problem. It says why if there are none."""
-    blocks = _blocks(model)
-    algo = blocks["default"] if algo is None else algorithm_name(algo) or one_of("algo", algo, ALGORITHMS)
+    """Return an algorithm's listed name, and its tuned settings for this problem with `changes` made.
+
+    None is the model's default algorithm. An `InputError` says why an algorithm cannot take the problem.
+    """
+    section = _model_section(model)
+    if algo is None:
+        algo = section["default"]
+    algo = one_of("algo", algorithm_name(algo) or algo, ALGORITHMS)
     if not isinstance(changes, Mapping | None):
         raise InputError(f"settings is {brief(changes)}; give a dict of names and values", "settings")
+    changes = changes or {}
     if ALGORITHMS[algo].is_stock:
-        settings = _stock_settings(model, algo, tuned=(changes or {}).get("tuned") is not False)
-    elif algo in blocks:
-        settings = _block(blocks, algo)
+        settings = _stock_settings(model, algo, tuned=changes.get("tuned") is not False)
+    elif algo in section:
+        settings = _algorithm_block(section, algo)
     else:
-        settings = {"cannot": f"it has no settings for that model; use {blocks['default']}"}
+        settings = {"cannot": f"it has no settings for that model; use {section['default']}"}
     if "cannot" in settings:
         raise InputError(f"{algo} cannot take problem {model.problem.name!r}: {settings['cannot']}", "algo")
-    for key, value in (changes or {}).items():
+    for key, value in changes.items():
         if key not in settings or value is None:
             fix = "give it a value" if key in settings else suggestion(key, settings)
             raise InputError(f"{algo} has no setting {brief(key)}; {fix}", str(key))
     with explained("setting"):
-        checked = ALGORITHMS[algo].settings.model_validate({**settings, **(changes or {})})
+        checked = ALGORITHMS[algo].settings.model_validate({**settings, **changes})
     checked.check_for(model)
     return algo, {key: getattr(checked, key) for key in settings}

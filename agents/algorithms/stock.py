@@ -10,13 +10,14 @@ from agents.vec_env import ProtonVecEnv
 from pt_gym.core.model import Model
 
 from .inference import CLIP, DEVIATIONS, MEANS, Arrays
-from .sb3 import DqnLearner, MaskablePpoLearner, PpoLearner, Sb3Learner, check_buffer, network_keywords
+from .sb3 import DqnLearner, MaskablePpoLearner, PpoLearner, Sb3Learner, check_buffer_memory, network_keywords
 
-_ENVIRONMENT = ("envs", "actions", "max_episode_steps", "norm_obs", "norm_reward")
-_NOT_PASSED_ON = (*_ENVIRONMENT, "steps", "tuned", "layers", "activation", "learning_rate", "anneal")
+_ENVIRONMENT_SETTINGS = ("envs", "actions", "max_episode_steps", "norm_obs", "norm_reward")
+_NOT_PASSED_ON = (*_ENVIRONMENT_SETTINGS, "steps", "tuned", "layers", "activation", "learning_rate", "anneal")
 
 
-def _environment(model: Model, settings: dict[str, Any]) -> VecEnv:
+def _stock_environment(model: Model, settings: dict[str, Any]) -> VecEnv:
+    """Return a `ProtonVecEnv` with scaled rewards, inside a `VecNormalize` if the settings ask for one."""
     env = ProtonVecEnv(
         model.problem,
         settings["envs"],
@@ -24,18 +25,20 @@ def _environment(model: Model, settings: dict[str, Any]) -> VecEnv:
         scale_reward=True,
         max_episode_steps=settings["max_episode_steps"],
     )
-    check_buffer(env, settings)
+    check_buffer_memory(env, settings)
     if not (settings["norm_obs"] or settings["norm_reward"]):
         return env
     return VecNormalize(env, **{key: settings[key] for key in ("norm_obs", "norm_reward", "gamma")})
 
 
-class _Stock(Sb3Learner):
+class _StockLearner(Sb3Learner):
+    """Trains an SB3 algorithm on the public environment, with the plain observation."""
+
     def __init__(self, model: Model, settings: dict[str, Any], seed: int) -> None:
         rate = settings["learning_rate"]
         self.sb3 = self.algorithm(
             "MlpPolicy",
-            _environment(model, settings),
+            _stock_environment(model, settings),
             learning_rate=LinearSchedule(rate, 0.0, 1.0) if settings["anneal"] else rate,
             policy_kwargs=network_keywords(settings),
             seed=seed,
@@ -46,7 +49,8 @@ class _Stock(Sb3Learner):
     def __getstate__(self) -> dict[str, Any]:
         # A pickled VecNormalize leaves out the episodes under way.
         env = self.sb3.get_vec_normalize_env()
-        return super().__getstate__() | {"episodes": env and (env.venv, env.returns)}
+        episodes = None if env is None else (env.venv, env.returns)
+        return super().__getstate__() | {"episodes": episodes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.sb3 = state["sb3"]
@@ -56,6 +60,7 @@ class _Stock(Sb3Learner):
             env.returns = returns
 
     def arrays(self) -> Arrays:
+        """Return the network's arrays, with the statistics that normalise its observations, if it has any."""
         env = self.sb3.get_vec_normalize_env()
         if env is None or not env.norm_obs:
             return super().arrays()
@@ -66,13 +71,13 @@ class _Stock(Sb3Learner):
         }
 
 
-class StockPpoLearner(_Stock, PpoLearner):
-    pass
+class StockPpoLearner(_StockLearner, PpoLearner):
+    """Trains PPO on the public environment."""
 
 
-class StockMaskablePpoLearner(_Stock, MaskablePpoLearner):
-    pass
+class StockMaskablePpoLearner(_StockLearner, MaskablePpoLearner):
+    """Trains MaskablePPO on the public environment."""
 
 
-class StockDqnLearner(_Stock, DqnLearner):
-    pass
+class StockDqnLearner(_StockLearner, DqnLearner):
+    """Trains DQN on the public environment."""

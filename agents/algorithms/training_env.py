@@ -11,17 +11,21 @@ from pt_gym.core.interface import FEATURES
 from pt_gym.core.model import Model
 from pt_gym.core.outcomes import ENDED, REWARD
 from pt_gym.core.random_streams import TRAINING, episode_keys
+from pt_gym.jit.compiling import Floats
 from pt_gym.problem_files.problem import Problem
+
+_MEAN_WINDOW = 10_000  # about how many of the latest rewards the running mean remembers
 
 
 class TrainingEnv(ProtonVecEnv):
-    """Shows the model's features, scales the rewards, and can take a day one patient at a time.
+    """A `ProtonVecEnv` for training, which shows the model's features, scales rewards and has no time limit.
 
     A discounted day must be discounted once, however many steps it takes. So the learner's gamma is 1,
     and the episode ends after each day with chance 1 − discount, which gives the same expected return.
 
-    Under reward per day there is no true discount, and gamma only sets how far the learner looks. Each
-    day's reward has the running mean taken off, so that a further step costs next to nothing.
+    Under a long-run mean, per day or per referral, there is no true discount, and gamma only sets how far
+    the learner looks. Each transition's reward has the running mean taken off, so that a further step costs
+    next to nothing.
     """
 
     def __init__(
@@ -37,28 +41,37 @@ class TrainingEnv(ProtonVecEnv):
         super().__init__(model.problem, num_envs, actions, observation=FEATURES, like=like)
         self._step_limit = self._call_limit = NO_LIMIT
         self._scale = reward_scale / model.reward_unit
-        self._mean, self._days = 0.0, 0
-        self._generator = np.random.default_rng(
-            [seed, TRAINING, first_row] if first_row else [seed, TRAINING]
-        )
+        self._mean_reward = 0.0
+        self._transitions = 0
+        entropy = [seed, TRAINING, first_row] if first_row else [seed, TRAINING]
+        self._generator = np.random.default_rng(entropy)
         self._batch.keys[:] = episode_keys(seed, TRAINING, first_row, num_envs)
         self._begun = True
 
     def seed(self, seed: int | None = None) -> list[int | None]:
-        """SB3 would give row i the seed + i, so that runs with nearby seeds would share their episodes."""
+        """Ignore the seed: SB3 would give row i the seed + i, so nearby seeds would share episodes."""
         return list(self._seeds)
 
     def step_async(self, actions: Any) -> None:
+        """Keep the learner's actions for `step_wait`, without checking them."""
         self._pending = actions.ravel()
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch, discount = self._batch, self._model.criterion.discount
-        over, rewards = self._act()
-        ended = batch.outcomes[:, ENDED] > 0
+        """Take the pending actions; discount by ending episodes at random, or else centre the rewards."""
+        discount = self._model.criterion.discount
+        stepped, rewards = self._take_pending_actions()
+        outcomes = self._batch.outcomes
+        ended = outcomes[:, ENDED] > 0
         if discount < 1:
             ended |= self._generator.random(self.num_envs) >= discount
-        elif len(days := batch.outcomes[over, REWARD]):
-            self._days += len(days)
-            self._mean += (days.mean() - self._mean) * len(days) / min(self._days, 10_000 + len(days))
-            rewards -= self._mean * over
-        return self._finish(rewards * self._scale, ended & over, [{} for _ in range(self.num_envs)])
+        elif stepped.any():
+            self._update_mean_reward(outcomes[stepped, REWARD])
+            rewards -= np.where(stepped, self._mean_reward, 0.0)
+        return self._finish_step(rewards * self._scale, ended & stepped, [{} for _ in range(self.num_envs)])
+
+    def _update_mean_reward(self, rewards: Floats) -> None:
+        """Take these transitions' rewards into the running mean."""
+        count = len(rewards)
+        self._transitions += count
+        window = min(self._transitions, _MEAN_WINDOW + count)
+        self._mean_reward += (rewards.mean() - self._mean_reward) * count / window

@@ -1,6 +1,5 @@
 """From a study file to the list of its runs, with every check made before any of them starts."""
 
-import inspect
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -22,13 +21,15 @@ from pt_gym.problem_files.model_entries import ModelEntry
 from pt_gym.suites import is_suite, load_suite
 
 from .records import Plan, Recipe, Skip, SuiteContent
-from .sources import UserCode, gather
+from .signature_checks import check_algorithm, check_policy
+from .sources import UserCode, gather_user_code
 from .study_file import FORMAT_VERSION, AlgorithmEntry, Choices, PolicyEntry, ProblemEntry, StudyFile
-from .versions import installed, libraries_of
+from .versions import installed_versions, libraries_of
 
 DEFAULT_STUDY = Path(__file__).with_name("default.toml")
 MAX_RUNS = 10_000
-REFERENCES = "references"  # the name of the run that scores them
+_BYTES_PER_EPISODE = 96  # of one policy's results, in memory
+REFERENCES = "references"  # the name of the run that scores a problem's reference policies
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Job:
     model: ModelEntry  # a new process knows only the built-in models
     source: UserCode | None = None
 
-    def changed(self, **changes: Any) -> "Job":
+    def with_recipe_changes(self, **changes: Any) -> "Job":
         return replace(self, recipe=self.recipe.model_copy(update=changes))
 
 
@@ -79,8 +80,8 @@ def load_study(source: StudyLike = None) -> Study:
         The study, with a job for each run.
 
     Raises:
-        InputError: It cannot be read, a key or a value is wrong, or a user's file fails to load.
-        TooLargeError: It has over 10,000 runs, or its episodes do not fit in memory.
+        InputError: The study cannot be read, a key or a value is wrong, or a user's file fails to load.
+        TooLargeError: The study has over 10,000 runs, or its episodes do not fit in memory.
 
     Example:
         >>> from agents.studies import load_study
@@ -92,11 +93,16 @@ def load_study(source: StudyLike = None) -> Study:
         return source
     source = DEFAULT_STUDY if source is None else source
     if isinstance(source, Mapping):
-        fields, folder, subject, title = source, Path(), "the study", "Study"
+        fields = source
+        folder = Path()
+        subject = "the study"
+        title = "Study"
     elif is_source(source):
         name = source_name(source, "study")
         folder = name.parent if isinstance(source, str | os.PathLike) else Path()
-        fields, subject, title = read_toml(source, "study"), str(name), file_title(name)
+        fields = read_toml(source, "study")
+        subject = str(name)
+        title = file_title(name)
     else:
         raise InputError(
             f"study is {brief(source)}; give a TOML file's path, an open file, or a dict of its keys", "study"
@@ -111,55 +117,8 @@ def load_study(source: StudyLike = None) -> Study:
         return planner.finish(file.name or title)
 
 
-def _accepts(function: Any, *arguments: Any, **keywords: Any) -> bool:
-    try:
-        inspect.signature(function).bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    return True
-
-
-def _check_algorithm(function: Any, reference: str, settings: Mapping[str, Any]) -> None:
-    if not _accepts(function, "problem", "steps", "seed") and _accepts(function, "state"):
-        raise InputError(
-            f"{reference} takes one argument, as a plain policy does; list it under policies", "algorithms"
-        )
-    if not callable(function):
-        raise InputError(
-            f"{reference} is not a function; if it is a policy, list it under policies", "algorithms"
-        )
-    signature = inspect.signature(function)
-    if "snapshot" in settings:
-        raise InputError(
-            f"{reference} has the setting 'snapshot', which the study passes; rename it", "settings"
-        )
-    offered = {"snapshot": None} if "snapshot" in signature.parameters else {}
-    try:
-        signature.bind("problem", "steps", "seed", **offered, **settings)
-    except TypeError as error:
-        raise InputError(
-            f"{reference} takes {signature}: {error}; an algorithm takes (problem, steps, seed), "
-            "then its settings by name",
-            "settings",
-        ) from None
-    # They are passed by position, so these names in another order would silently get each other's values.
-    usual = ("problem", "steps", "seed")
-    if any(name in usual and name != due for name, due in zip(signature.parameters, usual, strict=False)):
-        raise InputError(
-            f"{reference} takes {signature}; put them in the order (problem, steps, seed)", "algorithms"
-        )
-
-
-def _check_policy(policy: Any, reference: str) -> None:
-    if not hasattr(policy, "predict") and not _accepts(policy, "state"):
-        raise InputError(
-            f"{reference} is neither a function of one state nor an object with predict; "
-            "if it takes (problem, steps, seed), list it under algorithms",
-            "policies",
-        )
-
-
 def _check_importable(entry: ModelEntry) -> None:
+    """Raise `InputError` if a model is defined in the main script, where a run's process cannot find it."""
     if any(part.startswith("__main__:") for part in (entry.problem, entry.model, entry.toolkit or "")):
         raise InputError(
             f"the model {entry.name!r} is defined in the main script, which a run's process cannot import; "
@@ -169,47 +128,54 @@ def _check_importable(entry: ModelEntry) -> None:
 
 
 def _suite_content(entry: ProblemEntry) -> SuiteContent:
+    """Load the suite that an entry of `problems` names, and return its problems as plain data."""
     if entry.limits:
         raise InputError(
             f"limits is {brief(entry.limits)}, and the suite {entry.problem!r} is fixed; remove that key",
             "limits",
         )
     suite = load_suite(entry.problem)
-    training, held_out = (
-        {problem.name: problem.model_dump(mode="json") for problem in part}
-        for part in (suite.training, suite.held_out)
-    )
+    training = {problem.name: problem.model_dump(mode="json") for problem in suite.training}
+    held_out = {problem.name: problem.model_dump(mode="json") for problem in suite.held_out}
     return SuiteContent(name=entry.name or suite.name, training=training, held_out=held_out)
 
 
 class _Planner:
+    """Collects a study's jobs, one entry of `problems` at a time. Paths start from `folder`."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._jobs: list[Job] = []
         self._skipped: list[Skip] = []
         self._criteria: dict[str, str] = {}
-        self._versions = installed()
-        self._sources: dict[tuple[str, tuple[str, ...]], tuple[UserCode, Any, dict[str, str]]] = {}
+        self._versions = installed_versions()
+        self._user_code_cache: dict[tuple[str, tuple[str, ...]], tuple[UserCode, Any, dict[str, str]]] = {}
 
     def finish(self, name: str) -> Study:
+        """Return the study, after checking that it has something to run and fits in memory."""
         recipes = tuple(job.recipe for job in self._jobs)
         if all(recipe.kind == "references" for recipe in recipes):
             reasons = "; ".join(skip.reason for skip in self._skipped)
             raise InputError(f"no algorithm can take its problem: {reasons}", "algorithms")
         returns = sum(recipe.episodes * max(len(recipe.references), 1) for recipe in recipes)
         require_memory(
-            96 * returns, f"Keeping {returns:,} episodes", "Ask for fewer episodes or seeds.", "episodes"
+            _BYTES_PER_EPISODE * returns,
+            f"Keeping {returns:,} episodes",
+            "Ask for fewer episodes or seeds.",
+            "episodes",
         )
         plan = Plan(name=name, criteria=self._criteria, recipes=recipes, skipped=tuple(self._skipped))
         return Study(plan, tuple(self._jobs))
 
     def add_problem(self, entry: ProblemEntry, choices: Choices) -> None:
+        """Add the jobs of one problem or suite: references, each algorithm's seeds, and users' policies."""
+        suite = None
         if is_suite(entry.problem):
             suite = _suite_content(entry)
             model = model_for(next(iter(suite.training.values())))
             label = f"{suite.name}/{model.problem.name}"
         else:
-            suite, model = None, model_for(load_problem(self._locate(entry.problem), entry.limits))
+            model = model_for(load_problem(self._locate_problem(entry.problem), entry.limits))
             label = entry.name or model.problem.name
         _check_importable(model.entry)
         if label in self._criteria:
@@ -220,45 +186,55 @@ class _Planner:
                 raise InputError(
                     'algorithms is missing or empty; give a list such as ["ppo"], or policies', "algorithms"
                 )
-            named = toolkit(model).policies
-            references = choices.references or toolkit(model).compared
-            recipe = Recipe(
-                problem=label,
-                problem_content=model.problem.model_dump(mode="json"),
-                kind="references",
-                name=REFERENCES,
-                references=tuple(
-                    name if name in named else one_of("reference", name, named) for name in references
-                ),
-                episodes=choices.episodes or model.criterion.episodes,
-                simulation_seed=choices.simulation_seed,
-                versions=self._versions,
-                suite=suite,
-            )
-            base = Job(recipe, model.entry)
-            self._add(base)
-            names = [*references, REFERENCES]
-            names += [self._add_algorithm(base, model, each, choices) for each in choices.algorithms]
-            names += [self._add_policy(base, each) for each in choices.policies]
+            base = self._references_job(label, model, suite, choices)
+            self._add_job(base)
+            names = [*base.recipe.references, REFERENCES]
+            for algorithm in choices.algorithms:
+                names.append(self._add_algorithm(base, model, algorithm, choices))
+            for policy in choices.policies:
+                names.append(self._add_policy(base, policy))
             for name in names:
                 if names.count(name) > 1:
                     raise InputError(
                         f'the name {name!r} is used twice; give one of them name = "..."', "name"
                     )
 
-    def _locate(self, problem: Any) -> Any:
+    def _references_job(self, label: str, model: Model, suite: SuiteContent | None, choices: Choices) -> Job:
+        """Return the job that scores a problem's reference policies. Its other jobs are changed copies."""
+        known = toolkit(model).policies
+        references = choices.references or toolkit(model).compared
+        for name in references:
+            if name not in known:  # which also holds names that it does not list, such as threshold-70
+                one_of("reference", name, known)
+        recipe = Recipe(
+            problem=label,
+            problem_content=model.problem.model_dump(mode="json"),
+            kind="references",
+            name=REFERENCES,
+            references=tuple(references),
+            episodes=choices.episodes or model.criterion.episodes,
+            simulation_seed=choices.simulation_seed,
+            versions=self._versions,
+            suite=suite,
+        )
+        return Job(recipe, model.entry)
+
+    def _locate_problem(self, problem: Any) -> Any:
+        """Return a problem file's path from the study's folder; a preset's name or a table is unchanged."""
         if not isinstance(problem, str) or is_preset(problem):
             return problem
         path = self._folder / user_path(problem, "problems")
         misspelt_preset = not path.suffix and not path.exists() and not Path(problem).exists()
         return problem if misspelt_preset else path
 
-    def _add(self, job: Job, **changes: Any) -> None:
+    def _add_job(self, job: Job, **changes: Any) -> None:
+        """Add a job with these changes to its recipe, within the limit on a study's runs."""
         if len(self._jobs) == MAX_RUNS:
             raise TooLargeError(f"the study passes the limit of {MAX_RUNS:,} runs; split it", "study")
-        self._jobs.append(job.changed(**changes))
+        self._jobs.append(job.with_recipe_changes(**changes))
 
     def _user_job(self, base: Job, reference: str, files: Sequence[str], field: str) -> tuple[Job, Any]:
+        """Load a user's `file.py:function`, and return a job that carries its code, and the function."""
         parts = split_reference(reference)
         if parts is None:
             raise InputError(
@@ -266,26 +242,34 @@ class _Planner:
                 "policies",
             )
         key = reference, tuple(files)
-        if key not in self._sources:
+        if key not in self._user_code_cache:
             extra = [self._folder / user_path(name, "files") for name in files]
-            source = gather(self._folder / parts[0], parts[1], field, extra)
+            path, function_name = parts
+            source = gather_user_code(self._folder / path, function_name, field, extra)
             with source.loaded() as function:
-                self._sources[key] = source, function, installed(libraries_of(source.imports))
-        source, function, libraries = self._sources[key]
-        job = base.changed(
+                self._user_code_cache[key] = (
+                    source,
+                    function,
+                    installed_versions(libraries_of(source.imports)),
+                )
+        source, function, libraries = self._user_code_cache[key]
+        job = base.with_recipe_changes(
             algorithm=reference, source=source.digest, versions=base.recipe.versions | libraries
         )
         return replace(job, source=source), function
 
     def _add_policy(self, base: Job, entry: PolicyEntry) -> str:
+        """Add the job that scores a user's fixed policy, and return the policy's name."""
         job, policy = self._user_job(base, entry.policy, entry.files, "policies")
-        _check_policy(policy, entry.policy)
+        check_policy(policy, entry.policy)
         name = entry.name or entry.policy
-        self._add(job, kind="policy", name=name, references=())
+        self._add_job(job, kind="policy", name=name, references=())
         return name
 
     def _add_algorithm(self, base: Job, model: Model, entry: AlgorithmEntry, choices: Choices) -> str:
-        built_in, steps = algorithm_name(entry.algorithm), entry.steps or choices.steps
+        """Add a job for each seed of an algorithm, or note why it is skipped, and return its name."""
+        built_in = algorithm_name(entry.algorithm)
+        steps = entry.steps or choices.steps
         name = entry.name or built_in or entry.algorithm
         if "steps" in entry.settings:
             raise InputError(f"{name} has steps among its settings; give steps beside settings", "settings")
@@ -299,17 +283,19 @@ class _Planner:
             except InputError as error:
                 self._skipped.append(Skip(problem=base.recipe.problem, name=name, reason=str(error)))
                 return name
-            settings = settings_for(model, built_in, entry.settings)[1]
+            _, settings = settings_for(model, built_in, entry.settings)
             tuned_steps = settings.pop("steps")
-            job, steps = base.changed(algorithm=built_in), steps or tuned_steps
+            if steps is None:
+                steps = tuned_steps
+            job = base.with_recipe_changes(algorithm=built_in)
         elif split_reference(entry.algorithm):
             job, function = self._user_job(base, entry.algorithm, entry.files, "algorithms")
             settings = entry.settings
-            _check_algorithm(function, entry.algorithm, settings)
+            check_algorithm(function, entry.algorithm, settings)
             if steps is None:
                 raise InputError(f"steps is missing, and {name} has no tuned budget; add steps = N", "steps")
         else:
-            raise InputError(_unknown_algorithm(entry.algorithm, model), "algorithms")
+            raise InputError(_unknown_algorithm_message(entry.algorithm, model), "algorithms")
         if choices.seeds is None:
             raise InputError("seeds is missing; add a list such as seeds = [1, 2, 3, 4, 5]", "seeds")
         try:
@@ -320,11 +306,12 @@ class _Planner:
             ) from None
         shared = {"kind": "algorithm", "name": name, "references": (), "curve": choices.curve}
         for seed in choices.seeds:
-            self._add(job, seed=seed, steps=steps, settings=settings, **shared)
+            self._add_job(job, seed=seed, steps=steps, settings=settings, **shared)
         return name
 
 
-def _unknown_algorithm(name: str, model: Model) -> str:
+def _unknown_algorithm_message(name: str, model: Model) -> str:
+    """Return the error's text for a name under `algorithms` that is no algorithm."""
     if name in toolkit(model).policies:
         return f"{name!r} is a reference policy, not an algorithm; list it under references, or leave it out"
     return f"unknown algorithm {brief(name)}; {suggestion(name, ALGORITHMS)}, or give file.py:function"

@@ -11,11 +11,13 @@ FORMAT_VERSION = 3
 
 
 class Record(BaseModel):
+    """An immutable value that is stored as JSON."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class SuiteContent(Record):
-    """Each problem's content, by its name."""
+    """A suite's training and held-out problems: the content of each, by its name."""
 
     name: str
     training: dict[str, dict[str, Any]]
@@ -47,27 +49,35 @@ class Recipe(Record):
 
     @property
     def title(self) -> str:
-        return f"{self.name} on {self.problem}" + ("" if self.seed is None else f", seed {self.seed}")
+        """The run in words, such as "ppo on example, seed 1"."""
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return f"{self.name} on {self.problem}{seed}"
 
     @property
     def file_name(self) -> str:
-        """Readable, safe on any disk, and different for any other recipe."""
+        """The stem of the run's files: readable, safe on any disk, and different for any other recipe."""
         # Keys stay unsorted, since the order of a clinic's resources matters.
         # Without a suite, the name is the one that earlier formats gave.
         fields = self.model_dump(mode="json", exclude=None if self.suite else {"suite"})
         digest = hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:16]
-        parts = [self.problem, self.name] + ([] if self.seed is None else [f"seed{self.seed}"])
+        parts = [self.problem, self.name]
+        if self.seed is not None:
+            parts.append(f"seed{self.seed}")
         words = (re.sub("[^a-z0-9]+", "-", part.lower())[:32].strip("-") for part in parts)
         return "_".join([*words, digest])
 
 
 class Skip(Record):
+    """An algorithm that is not run on a problem because it cannot take that problem."""
+
     problem: str
     name: str
     reason: str
 
 
 class Plan(Record):
+    """A study's runs, as its `study.json` holds them."""
+
     version: int = FORMAT_VERSION
     name: str
     criteria: dict[str, str]  # per problem, what its values measure
@@ -87,6 +97,8 @@ class Measured(Record):
 
 
 class Outcome(Record):
+    """What one run produced, or the error that ended it."""
+
     version: int = FORMAT_VERSION
     run: str  # the recipe's file name
     code: str | None = None  # a digest of pt-gym's files, which can change while its version does not

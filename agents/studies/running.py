@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from agents.studies.analysis.results import Results, load_results
-from agents.studies.execution.cluster import connected, run_on_cluster
+from agents.studies.execution.cluster import run_on_cluster, scheduler_client
 from agents.studies.execution.processes import run_locally
 from baselines.core.results import Progress, silent
 from pt_gym.common.argument_checks import usable_cores, whole_number
@@ -70,24 +70,28 @@ def held_study(
     force: bool,
     progress: Progress,
 ) -> Iterator[Results]:
-    """Do as `run_study` does, and lock the folder until the block ends."""
+    """Run a study as `run_study` does, and yield its results with the folder still locked."""
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    study, folder = load_study(study), user_path(out, "out")
-    with store.owning(folder):
+    study = load_study(study)
+    folder = user_path(out, "out")
+    with store.locked_folder(folder):
         store.check_folder(folder, study.plan, force)
-        yield _finish(study, folder, workers, scheduler, progress)
+        yield _run_missing_jobs(study, folder, workers, scheduler, progress)
 
 
-def _finish(
+def _run_missing_jobs(
     study: Study, folder: Path, workers: int | None, scheduler: str | None, progress: Progress
 ) -> Results:
+    """Run the jobs that have no result in the folder, store each outcome, and return all the results."""
     missing = [job for job in study.jobs if not store.is_finished(folder, job.recipe)]
     code = code_digest()
     with ExitStack() as stack:
         if scheduler is None:
             deliveries = run_locally(missing, workers or usable_cores())
         else:
-            deliveries = run_on_cluster(stack.enter_context(connected(scheduler)), missing, workers, progress)
+            deliveries = run_on_cluster(
+                stack.enter_context(scheduler_client(scheduler)), missing, workers, progress
+            )
         stack.enter_context(closing(deliveries))
         store.write_plan(folder, study.plan)
         total = len(study.jobs)

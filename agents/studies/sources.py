@@ -16,11 +16,15 @@ from pt_gym.common.errors import InputError, TooLargeError
 from pt_gym.common.file_reading import read_bytes
 from pt_gym.common.file_writing import write_file
 
+from .versions import OUR_PACKAGES
+
 MAX_SHIPPED_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
 class UserCode:
+    """The name of a user's function, with the contents of all the files that it needs."""
+
     folder: str
     file: str
     function: str
@@ -30,10 +34,12 @@ class UserCode:
 
     @property
     def digest(self) -> str:
+        """A hash of the files' names and contents, which changes whenever the user's code does."""
         parts = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in self.files.items())
         return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
     def _is_in_place(self) -> bool:
+        """Return whether every file is in the original folder on this machine, unchanged."""
         try:
             return all(
                 read_bytes(Path(self.folder, name), len(content)) == content
@@ -45,7 +51,9 @@ class UserCode:
     @contextmanager
     def loaded(self, scratch: Path | None = None) -> Iterator[Any]:
         """Yield the function: from its folder if that is here and unchanged, or else from a copy."""
-        search_path, modules, bytecode = list(sys.path), set(sys.modules), sys.dont_write_bytecode
+        earlier_path = list(sys.path)
+        earlier_modules = set(sys.modules)
+        earlier_bytecode_flag = sys.dont_write_bytecode
         with ExitStack() as stack:
             folder = Path(self.folder)
             if not self._is_in_place():
@@ -65,16 +73,21 @@ class UserCode:
                     self.key,
                 ) from stop
             finally:
-                sys.path[:], sys.dont_write_bytecode = search_path, bytecode
-                local_modules = {name.split("/")[0].removesuffix(".py") for name in self.files} - self.imports
-                local_modules.add(module_name(self.files[self.file], folder / self.file))
-                for name in set(sys.modules) - modules:
-                    if name.partition(".")[0] in local_modules:
-                        del sys.modules[name]
+                sys.path[:] = earlier_path
+                sys.dont_write_bytecode = earlier_bytecode_flag
+                self._unload_modules(folder, earlier_modules)
+
+    def _unload_modules(self, folder: Path, earlier_modules: set[str]) -> None:
+        """Remove the user's modules from `sys.modules`, except any that were there before loading."""
+        local_modules = {name.split("/")[0].removesuffix(".py") for name in self.files} - self.imports
+        local_modules.add(module_name(self.files[self.file], folder / self.file))
+        for name in set(sys.modules) - earlier_modules:
+            if name.partition(".")[0] in local_modules:
+                del sys.modules[name]
 
 
-def _imported(name: str, content: bytes) -> Iterator[list[str]]:
-    """The dotted names that a file's import statements may refer to, in parts."""
+def _imported_names(name: str, content: bytes) -> Iterator[list[str]]:
+    """Yield each dotted name that a file's import statements may refer to, split at its dots."""
     try:
         tree = ast.parse(content)
     except (SyntaxError, ValueError):
@@ -88,37 +101,48 @@ def _imported(name: str, content: bytes) -> Iterator[list[str]]:
             yield from ([*base, alias.name] for alias in node.names)
 
 
-def gather(path: Path, function: str, key: str, extra: Sequence[Path] = ()) -> UserCode:
+def _files_for_import(folder: Path, parts: list[str]) -> list[str]:
+    """Return the files in `folder` that importing the dotted name in `parts` would run."""
+    if parts[0] in OUR_PACKAGES:
+        return []
+    files = []
+    for count in range(1, len(parts) + 1):
+        stem = "/".join(parts[:count])
+        files += [name for name in (f"{stem}.py", f"{stem}/__init__.py") if (folder / name).is_file()]
+    return files
+
+
+def gather_user_code(path: Path, function: str, key: str, extra: Sequence[Path] = ()) -> UserCode:
     """Read a file, the modules beside it that it imports, directly or not, and any `extra` files."""
-    folder, file = path.resolve().parent, path.resolve().name
+    folder = path.resolve().parent
+    file = path.resolve().name
     files = {file: read_bytes(path, MAX_SOURCE_BYTES, key)}
 
-    def add(name: str) -> None:
+    def add_file(name: str) -> None:
+        """Read one more file of the folder, within the limit on their total size."""
         files[name] = read_bytes(folder / name, MAX_SHIPPED_BYTES, "files")
         if sum(map(len, files.values())) > MAX_SHIPPED_BYTES:
             raise TooLargeError(
                 f"the files of {path} pass the limit of {MAX_SHIPPED_BYTES / 1e6:g} MB; list fewer", "files"
             )
 
-    for other in extra:
-        place = other.parent.resolve() / other.name
-        if not place.is_relative_to(folder):
+    for extra_path in extra:
+        resolved = extra_path.parent.resolve() / extra_path.name
+        if not resolved.is_relative_to(folder):
             raise InputError(
-                f"files has {brief(str(other))}; give files in or below the folder of {path}", "files"
+                f"files has {brief(str(extra_path))}; give files in or below the folder of {path}", "files"
             )
-        add(place.relative_to(folder).as_posix())
-    imports, unread = set(), [name for name in files if name.endswith(".py")]
-    while unread:
-        name = unread.pop()
-        for parts in _imported(name, files[name]):
-            stems = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
-            candidates = [stem + ending for stem in stems for ending in (".py", "/__init__.py")]
-            is_pt_gym = parts[0] in ("pt_gym", "baselines", "agents", "pt_planner")
-            beside = [] if is_pt_gym else [each for each in candidates if (folder / each).is_file()]
-            if not beside:
-                imports.add(parts[0])
-            for each in beside:
-                if each not in files:
-                    add(each)
-                    unread.append(each)
-    return UserCode(str(folder), file, function, key, files, frozenset(imports))
+        add_file(resolved.relative_to(folder).as_posix())
+    external_modules = set()
+    unparsed = [name for name in files if name.endswith(".py")]
+    while unparsed:
+        name = unparsed.pop()
+        for parts in _imported_names(name, files[name]):
+            neighbours = _files_for_import(folder, parts)
+            if not neighbours:
+                external_modules.add(parts[0])
+            for neighbour in neighbours:
+                if neighbour not in files:
+                    add_file(neighbour)
+                    unparsed.append(neighbour)
+    return UserCode(str(folder), file, function, key, files, frozenset(external_modules))

@@ -9,6 +9,7 @@ from pathlib import Path
 import baselines
 import pt_gym
 
+OUR_PACKAGES = ("pt_gym", "baselines", "agents", "pt_planner")
 LIBRARIES = (
     "python",
     "pt-gym",
@@ -23,12 +24,13 @@ LIBRARIES = (
 )
 
 
-def installed(libraries: Iterable[str] = LIBRARIES) -> dict[str, str]:
-    """Each one's release, without a build's tag such as +cpu, which differs between a laptop and a node."""
+def installed_versions(libraries: Iterable[str] = LIBRARIES) -> dict[str, str]:
+    """Return each library's release, without a tag such as +cpu, which differs from laptop to node."""
     return {name: _release(name) for name in libraries}
 
 
 def _release(name: str) -> str:
+    """Return the installed release of one library or of Python, or "absent"."""
     if name == "python":
         return f"{sys.version_info.major}.{sys.version_info.minor}"
     try:
@@ -38,16 +40,14 @@ def _release(name: str) -> str:
 
 
 def libraries_of(modules: Iterable[str]) -> list[str]:
-    """The installed distributions behind these top-level modules."""
-    others = (
-        set(modules) - sys.stdlib_module_names - {"pt_gym", "baselines", "agents", "pt_planner", *LIBRARIES}
-    )
+    """Return the installed distributions behind these top-level modules, apart from `LIBRARIES`."""
+    others = set(modules) - sys.stdlib_module_names - {*OUR_PACKAGES, *LIBRARIES}
     owners = metadata.packages_distributions() if others else {}
     return sorted({name.lower().replace("_", "-") for module in others for name in owners.get(module, ())})
 
 
 def code_digest() -> str:
-    """A name for pt-gym's code and tuned rules as they stand."""
+    """Return a hash of the benchmark's source files and tuned rules as they stand."""
     digest = hashlib.sha256()
     for package in (Path(pt_gym.__file__).parent, Path(baselines.__file__).parent, Path(__file__).parents[1]):
         for path in sorted([*package.rglob("*.py"), *package.rglob("*.json")], key=Path.as_posix):

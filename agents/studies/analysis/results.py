@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,11 +17,16 @@ from pt_gym.common.file_reading import user_path
 from pt_gym.core.model import model_for
 from pt_gym.problem_files.model_entries import entries
 
-from .runs import Run, best, estimated_difference
+from .runs import Run, best_run, estimated_difference
 from .suite_summary import summarise_suites
-from .summary import overall, pairs, summarise_problem
+from .summary import overall_gaps, pairwise_improvements, summarise_problem
 
 Row = dict[str, Any]  # by column
+
+_CODE_EDITED_NOTE = (
+    "pt-gym's own files were edited, under one version number, since some of these runs were made; "
+    "see code_digest in the results. Use a new folder to make them all again."
+)
 
 
 class Summary(TypedDict):
@@ -43,7 +49,7 @@ class Summary(TypedDict):
     name: str
     problems: list[Row]
     suites: list[Row]
-    overall: list[Row]
+    overall_gaps: list[Row]
     improvement: list[Row]
     skipped: list[Row]
     failures: list[Row]
@@ -90,23 +96,32 @@ class Results:
         for recipe in self.plan.recipes:
             if outcome := self.outcomes.get(recipe.file_name):
                 reach = reaches[recipe.problem]
-                runs[recipe.problem] += [Run(recipe, outcome, each, reach) for each in outcome.measured]
+                runs[recipe.problem] += [
+                    Run(recipe, outcome, measured, reach) for measured in outcome.measured
+                ]
         return runs
 
-    def _unfinished(self) -> list[tuple[Recipe, str, str]]:
-        found = [(recipe, self.outcomes.get(recipe.file_name)) for recipe in self.plan.recipes]
-        return [
-            (recipe, "failed", outcome.error or "") if outcome else (recipe, "missing", "it has not been run")
-            for recipe, outcome in found
-            if outcome is None or outcome.error is not None
-        ]
+    def _unfinished(self) -> Iterator[tuple[Recipe, str, str]]:
+        """Yield the recipe, the status and the reason of each run that failed or is missing."""
+        for recipe in self.plan.recipes:
+            outcome = self.outcomes.get(recipe.file_name)
+            if outcome is None:
+                yield recipe, "missing", "it has not been run"
+            elif outcome.error is not None:
+                yield recipe, "failed", outcome.error
 
     @property
     def failures(self) -> list[Row]:
         """The runs that failed or are missing. A failed one's `file` has its traceback."""
         return [
-            {"problem": recipe.problem, "name": recipe.name, "seed": recipe.seed, "status": status}
-            | {"reason": reason, "file": store.outcome_path(recipe.file_name) if status == "failed" else None}
+            {
+                "problem": recipe.problem,
+                "name": recipe.name,
+                "seed": recipe.seed,
+                "status": status,
+                "reason": reason,
+                "file": store.outcome_path(recipe.file_name) if status == "failed" else None,
+            }
             for recipe, status, reason in self._unfinished()
         ]
 
@@ -125,27 +140,15 @@ class Results:
         """
         rows = []
         for runs in self.runs.values():
-            leader = best([run for run in runs if run.kind == "reference"])
-            rows += [
-                _identity(run)
-                | {"status": "done", "exact_value": run.measured.value, "exact_gap": run.measured.gap}
-                | _columns("simulated_mean", run.simulated)
-                | {"best_reference": leader.measured.name if leader else None}
-                | _columns("simulated_difference", run.minus(leader) if leader else None)
-                | {"steps_taken": run.outcome.steps_taken, "agent_file": run.agent_file}
-                | _provenance(run.recipe)
-                | {"code_digest": run.outcome.code}
-                | {"exact_difference": run.exactly_minus(leader) if leader else None}
-                | _columns("estimated_gap", run.estimated_gap)
-                | _columns("estimated_difference", estimated_difference([run], leader) if leader else None)
-                for run in runs
-            ]
+            leader = best_run([run for run in runs if run.kind == "reference"])
+            rows += [_run_row(run, leader) for run in runs]
         for recipe, status, reason in self._unfinished():
             identity = {key: getattr(recipe, key) for key in ("problem", "name", "kind", "seed")}
-            rows.append(identity | {"status": status, "reason": reason} | _provenance(recipe))
+            rows.append(identity | {"status": status, "reason": reason} | _provenance_columns(recipe))
         rows += [dict(skip) | {"kind": "algorithm", "status": "skipped"} for skip in self.plan.skipped]
-        columns = dict.fromkeys([*(key for row in rows for key in row), "reason"])
-        return [columns | row for row in rows]
+        keys = [key for row in rows for key in row]
+        empty_row = dict.fromkeys([*keys, "reason"])
+        return [empty_row | row for row in rows]
 
     def differences(self) -> list[Row]:
         """Compare each run with each reference policy, on the same episodes.
@@ -163,14 +166,7 @@ class Results:
         for runs in self.runs.values():
             references = [run for run in runs if run.kind == "reference"]
             for run in runs:
-                for other in references:
-                    if other is not run:
-                        rows.append(
-                            _identity(run)
-                            | {"reference": other.measured.name, "exact_difference": run.exactly_minus(other)}
-                            | _columns("simulated_difference", run.minus(other))
-                            | _columns("estimated_difference", estimated_difference([run], other))
-                        )
+                rows += [_difference_row(run, reference) for reference in references if reference is not run]
         return rows
 
     def curves(self) -> list[Row]:
@@ -186,9 +182,11 @@ class Results:
             >>> list(results.curves()[-1])[:7]
             ['problem', 'name', 'kind', 'seed', 'steps', 'exact_gap', 'estimated_gap']
         """
-        return [
-            _identity(run) | point for runs in self.runs.values() for run in runs for point in _curve(run)
-        ]
+        rows = []
+        for runs in self.runs.values():
+            for run in runs:
+                rows += _curve_rows(run)
+        return rows
 
     def summary(self) -> Summary:
         """Sum the runs up over seeds and over problems.
@@ -203,55 +201,101 @@ class Results:
             'fill'
         """
         codes = {outcome.code for outcome in self.outcomes.values()} | {self.code}
-        edited = (
-            "pt-gym's own files were edited, under one version number, since some of these runs were made; "
-            "see code_digest in the results. Use a new folder to make them all again."
-        )
+        versions: dict[str, str] = {}
+        for recipe in self.plan.recipes:
+            versions |= recipe.versions
         return {
             "version": FORMAT_VERSION,
             "name": self.plan.name,
             "problems": [summarise_problem(self.plan, problem, runs) for problem, runs in self.runs.items()],
             "suites": summarise_suites(self.plan, self.runs),
-            "overall": overall(self.runs),
-            "improvement": pairs(self.runs),
+            "overall": overall_gaps(self.runs),
+            "improvement": pairwise_improvements(self.runs),
             "skipped": [dict(skip) for skip in self.plan.skipped],
             "failures": self.failures,
-            "notes": [edited] if len(codes - {None}) > 1 else [],
-            "versions": {name: v for recipe in self.plan.recipes for name, v in recipe.versions.items()},
+            "notes": [_CODE_EDITED_NOTE] if len(codes - {None}) > 1 else [],
+            "versions": versions,
         }
 
 
-def _identity(run: Run) -> Row:
+def _identity_columns(run: Run) -> Row:
+    """Return the columns that say which run a row is of."""
     recipe = run.recipe
     return {"problem": recipe.problem, "name": run.measured.name, "kind": run.kind, "seed": recipe.seed}
 
 
-def _columns(name: str, figure: Estimate | None) -> Row:
-    numbers = (figure.mean, *figure.interval) if figure else (None,) * 3
-    return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
+def _estimate_columns(name: str, figure: Estimate | None) -> Row:
+    """Return an estimate as three columns: `name`, `name_low` and `name_high`."""
+    mean, (low, high) = figure or (None, (None, None))
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
 
-def _curve(run: Run) -> list[Row]:
-    points: list[tuple[int, float | None, Estimate | None]] = [(*each, None) for each in run.outcome.curve]
+def _run_row(run: Run, leader: Run | None) -> Row:
+    """Return a finished run's row of `Results.rows`, with its differences from the best reference policy."""
+    return {
+        **_identity_columns(run),
+        "status": "done",
+        "exact_value": run.measured.value,
+        "exact_gap": run.measured.gap,
+        **_estimate_columns("simulated_mean", run.simulated),
+        "best_reference": leader.measured.name if leader else None,
+        **_estimate_columns("simulated_difference", run.minus(leader) if leader else None),
+        "steps_taken": run.outcome.steps_taken,
+        "agent_file": run.agent_file,
+        **_provenance_columns(run.recipe),
+        "code_digest": run.outcome.code,
+        "exact_difference": run.exactly_minus(leader) if leader else None,
+        **_estimate_columns("estimated_gap", run.estimated_gap),
+        **_estimate_columns("estimated_difference", estimated_difference([run], leader) if leader else None),
+    }
+
+
+def _difference_row(run: Run, reference: Run) -> Row:
+    """Return the row of `Results.differences` for one run less one reference policy."""
+    return {
+        **_identity_columns(run),
+        "reference": reference.measured.name,
+        "exact_difference": run.exactly_minus(reference),
+        **_estimate_columns("simulated_difference", run.minus(reference)),
+        **_estimate_columns("estimated_difference", estimated_difference([run], reference)),
+    }
+
+
+def _curve_rows(run: Run) -> list[Row]:
+    """Return a run's rows of `Results.curves`, exact and estimated, in order of steps."""
+    points: list[tuple[int, float | None, Estimate | None]] = []
+    for steps, gap in run.outcome.curve:
+        points.append((steps, gap, None))
     for steps, shortfalls in run.outcome.estimated_curve:
         if estimated := run.gap_from([shortfalls]):
             points.append((steps, None, estimated))
     return [
-        {"steps": steps, "exact_gap": exact} | _columns("estimated_gap", estimated)
+        {
+            **_identity_columns(run),
+            "steps": steps,
+            "exact_gap": exact,
+            **_estimate_columns("estimated_gap", estimated),
+        }
         for steps, exact, estimated in sorted(points, key=lambda point: point[0])
     ]
 
 
-def _provenance(recipe: Recipe) -> Row:
-    return (
-        {key: getattr(recipe, key) for key in ("algorithm", "steps", "episodes", "simulation_seed")}
-        | {"settings": json.dumps(recipe.settings), "source_digest": recipe.source}
-        | {"format_version": FORMAT_VERSION}
-        | {f"{name.replace('-', '_')}_version": release for name, release in recipe.versions.items()}
-    )
+def _provenance_columns(recipe: Recipe) -> Row:
+    """Return the columns that say how a run was made: its settings, seeds and library versions."""
+    return {
+        "algorithm": recipe.algorithm,
+        "steps": recipe.steps,
+        "episodes": recipe.episodes,
+        "simulation_seed": recipe.simulation_seed,
+        "settings": json.dumps(recipe.settings),
+        "source_digest": recipe.source,
+        "format_version": FORMAT_VERSION,
+        **{f"{name.replace('-', '_')}_version": release for name, release in recipe.versions.items()},
+    }
 
 
 def _check_registered(folder: Path, plan: Plan) -> None:
+    """Raise `InputError` if the study has a problem of a model that is not registered."""
     registered = [entry.name for entry in entries()]
     for recipe in plan.recipes:
         model = recipe.problem_content.get("model")
@@ -285,8 +329,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     folder = user_path(folder, "folder")
     try:
         plan = store.read_plan(folder)
-        found = [store.read_outcome(folder, recipe) for recipe in plan.recipes]
+        outcomes = [store.read_outcome(folder, recipe) for recipe in plan.recipes]
     except store.DamagedError as error:
         raise InputError(f"{error}; run the study again to mend it", "folder") from None
     _check_registered(folder, plan)
-    return Results(folder, plan, {outcome.run: outcome for outcome in found if outcome})
+    return Results(folder, plan, {outcome.run: outcome for outcome in outcomes if outcome})

@@ -28,10 +28,12 @@ class Run:
 
     @property
     def kind(self) -> str:
+        """Which of "algorithm", "policy" and "reference" the run is of."""
         return "reference" if self.recipe.kind == "references" else self.recipe.kind
 
     @property
     def agent_file(self) -> str | None:
+        """The saved agent's path within the study's folder; None unless the algorithm is built in."""
         is_built_in = self.kind == "algorithm" and self.recipe.source is None
         return agent_path(self.outcome.run) if is_built_in else None
 
@@ -41,66 +43,85 @@ class Run:
 
     @cached_property
     def simulated(self) -> Estimate:
+        """The mean return of the simulated episodes, with its interval."""
         return estimate(self.returns, reach=self.reach)
 
     def gap_from(self, shortfalls: Sequence[Sequence[float]]) -> Estimate | None:
-        """The gap in percent that some seeds' shortfalls on this run's problem imply, on shared episodes."""
+        """Return the gap in percent that some seeds' shortfalls imply, on the episodes that all have.
+
+        It is None if the optimum of this run's problem is unknown, or is 0.
+        """
         optimum = self.outcome.optimum
         if optimum is None or gap(0, optimum) is None:
             return None
-        shared, scale = min(map(len, shortfalls)), 100 / abs(optimum)
-        return shortfall_iqm(scale * np.array([each[:shared] for each in shortfalls]), scale * self.reach)
+        episodes = min(map(len, shortfalls))
+        shared = np.array([seed_shortfalls[:episodes] for seed_shortfalls in shortfalls])
+        to_percent = 100 / abs(optimum)
+        return shortfall_iqm(to_percent * shared, to_percent * self.reach)
 
     @cached_property
     def estimated_gap(self) -> Estimate | None:
+        """The gap that the shortfalls imply; None if the value is exact or the optimum is unknown."""
         return estimated_gap([self])
 
     def minus(self, other: Run) -> Estimate:
+        """Return this run's simulated mean less the other's, paired by episode."""
         return difference(self.returns, other.returns, self.reach)
 
     def exactly_minus(self, other: Run) -> float | None:
-        value, other_value = self.measured.value, other.measured.value
-        return None if value is None or other_value is None else value - other_value
+        """Return this run's exact value less the other's, or None if either has none."""
+        if self.measured.value is None or other.measured.value is None:
+            return None
+        return self.measured.value - other.measured.value
 
 
-def _shortfalls(runs: Sequence[Run]) -> list[tuple[float, ...]] | None:
-    """Those of each run, if all have them and an exact value is missing."""
-    found = [run.measured.shortfalls for run in runs if run.measured.shortfalls is not None]
-    return found if len(found) == len(runs) and any(run.measured.value is None for run in runs) else None
+def _shortfalls_if_inexact(runs: Sequence[Run]) -> list[tuple[float, ...]] | None:
+    """Return each run's shortfalls; or None if any run lacks them, or if all runs have exact values."""
+    shortfalls = [run.measured.shortfalls for run in runs if run.measured.shortfalls is not None]
+    if len(shortfalls) < len(runs) or all(run.measured.value is not None for run in runs):
+        return None
+    return shortfalls
 
 
 def estimated_gap(runs: Sequence[Run]) -> Estimate | None:
-    """The IQM of the runs' gaps, where that is not exact and the optimum is known."""
-    shortfalls = _shortfalls(runs)
+    """Return the IQM of the runs' gaps from their shortfalls; None if it is exact or has no optimum."""
+    shortfalls = _shortfalls_if_inexact(runs)
     return None if shortfalls is None else runs[0].gap_from(shortfalls)
 
 
 def estimated_difference(runs: Sequence[Run], reference: Run) -> Estimate | None:
-    """The runs' mean value less the reference's, from paired shortfalls, where that is not exact."""
-    if (shortfalls := _shortfalls([reference, *runs])) is None:
+    """Return the runs' mean value less the reference's, from paired shortfalls; None if that is exact."""
+    shortfalls = _shortfalls_if_inexact([reference, *runs])
+    if shortfalls is None:
         return None
     gains = -np.array(shortfalls)
     return paired_difference(gains[1:], gains[0], 0 if gains.any() else reference.reach)
 
 
-def _sharpest_value(run: Run) -> float | None:
-    value, shortfalls, optimum = run.measured.value, run.measured.shortfalls, run.outcome.optimum
-    if value is not None or shortfalls is None or optimum is None:
-        return value
-    return optimum - float(np.mean(shortfalls))
+def _exact_or_estimated_value(run: Run) -> float | None:
+    """Return a run's exact value, or else the optimum less its mean shortfall, or else None."""
+    measured = run.measured
+    if measured.value is not None:
+        return measured.value
+    if measured.shortfalls is None or run.outcome.optimum is None:
+        return None
+    return run.outcome.optimum - float(np.mean(measured.shortfalls))
 
 
-def scores(runs: Sequence[Run]) -> tuple[list[float], str]:
-    """What ranks these runs, and whether that is "exact", "estimated" from shortfalls, or "simulated"."""
-    values = [value for run in runs if (value := _sharpest_value(run)) is not None]
+def ranking_scores(runs: Sequence[Run]) -> tuple[list[float], str]:
+    """Return a score to rank each run by, and its basis: "exact", "estimated" or "simulated"."""
+    values = [value for value in map(_exact_or_estimated_value, runs) if value is not None]
     if len(values) < len(runs):
         return [run.simulated.mean for run in runs], "simulated"
-    return values, "estimated" if any(run.measured.value is None for run in runs) else "exact"
+    if any(run.measured.value is None for run in runs):
+        return values, "estimated"
+    return values, "exact"
 
 
-def best(runs: Sequence[Run]) -> Run | None:
-    """The first of those that score highest, but for rounding."""
+def best_run(runs: Sequence[Run]) -> Run | None:
+    """Return the first of the runs that score highest, but for rounding; or None if there is no run."""
     if not runs:
         return None
-    values = scores(runs)[0]
-    return runs[int(np.isclose(values, max(values), rtol=1e-10, atol=0).argmax())]
+    scores, _ = ranking_scores(runs)
+    is_highest = np.isclose(scores, max(scores), rtol=1e-10, atol=0)
+    return runs[int(is_highest.argmax())]

@@ -11,10 +11,12 @@ import signal
 import sys
 
 if __name__ == "__main__":
+    run_pid = int(sys.argv[1])
+    scratch = sys.argv[2]
     sys.stdin.buffer.read()
     with contextlib.suppress(OSError):
         if hasattr(os, "killpg"):
-            os.killpg(int(sys.argv[1]), signal.SIGKILL)
+            os.killpg(run_pid, signal.SIGKILL)
         else:
-            os.kill(int(sys.argv[1]), signal.SIGTERM)
-    shutil.rmtree(sys.argv[2], ignore_errors=True)
+            os.kill(run_pid, signal.SIGTERM)
+    shutil.rmtree(scratch, ignore_errors=True)

@@ -8,6 +8,7 @@ import pytest
 import pt_gym
 from agents.studies import load_results, load_study, run_study
 from pt_gym import registry
+from pt_gym.problem_files import model_entries
 
 MODULE = """
 from baselines.admission.toolkit import TOOLKIT as ADMISSION
@@ -42,7 +43,7 @@ def scratch_registry(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(ALGORITHM)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_ENTRIES", dict(registry._ENTRIES))
+    monkeypatch.setattr(model_entries, "_ENTRIES", dict(model_entries._ENTRIES))
     yield
     gym.registry.pop(ENTRY.env_id, None)
 
@@ -55,7 +56,7 @@ def test_workers_register_the_model_and_a_reader_must_too():
     (problem,) = results.summary()["problems"]
     assert (problem["best_reference"], problem["bounds"]) == ("fill", {})
     assert [row["exact_value"] for row in load_results("out").rows()] == [None, None]
-    del registry._ENTRIES["ward"]
+    del model_entries._ENTRIES["ward"]
     with pytest.raises(pt_gym.InputError, match="'ward', which is not registered"):
         load_results("out")
 

@@ -158,9 +158,9 @@ def append(path, text):
 
 
 def retune(folder, patch):
-    blocks = settings._blocks(model_for("example"))
+    blocks = settings._model_section(model_for("example"))
     blocks["ppo"]["learning_rate"] /= 2
-    patch.setattr(settings, "_blocks", lambda model: blocks)
+    patch.setattr(settings, "_model_section", lambda model: blocks)
 
 
 def resize(folder, patch):
@@ -168,7 +168,7 @@ def resize(folder, patch):
 
 
 def upgrade(folder, patch):
-    patch.setattr(planning, "installed", lambda *names: {"torch": "99"})
+    patch.setattr(planning, "installed_versions", lambda *names: {"torch": "99"})
 
 
 @pytest.mark.slow

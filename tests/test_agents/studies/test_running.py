@@ -189,7 +189,9 @@ def test_a_run_can_print_though_nobody_reads_it(tmp_path):
 
 @pytest.mark.slow
 def test_a_worker_with_other_libraries_refuses_the_run(lab, tmp_path, monkeypatch):
-    monkeypatch.setattr(planning, "installed", lambda *_: versions.installed() | {"numpy": "0.1"})
+    monkeypatch.setattr(
+        planning, "installed_versions", lambda *_: versions.installed_versions() | {"numpy": "0.1"}
+    )
     results = run_study(lab.study, tmp_path)
     assert [each["reason"].endswith("0.1; install the same on both") for each in results.failures] == [
         True

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from agents.studies.analysis.statistics import (
-    improvement,
     iqm,
     iqm_interval,
     paired_difference,
+    probability_of_improvement,
     simulated_iqm,
 )
 from baselines.core.intervals import estimate
@@ -25,9 +25,9 @@ def test_iqm_is_scipys_trimmed_mean(values):
 def test_improvement_is_the_mean_of_mann_whitneys_statistic(strata):
     first, second = zip(*strata, strict=True)
     shares = [stats.mannwhitneyu(x, y, method="asymptotic").statistic / len(x) / len(y) for x, y in strata]
-    chance, interval = improvement(first, second)
+    chance, interval = probability_of_improvement(first, second)
     assert chance == pytest.approx(np.mean(shares))
-    assert improvement(second, first)[0] == pytest.approx(1 - chance)
+    assert probability_of_improvement(second, first)[0] == pytest.approx(1 - chance)
     assert (interval is None) == any(len(each) == 1 for each in first + second)
 
 
@@ -71,13 +71,13 @@ def test_the_interval_of_improvement_covers_the_truth(leads, spread):
     truth = stats.norm.cdf(leads, scale=np.hypot(1, spread)).mean()
     for _ in range(500):
         first, second = generator.normal(size=(2, len(leads), 5))
-        low, high = improvement(first + np.array(leads)[:, None], spread * second)[1]
+        low, high = probability_of_improvement(first + np.array(leads)[:, None], spread * second)[1]
         covered += low <= truth <= high
     assert covered / 500 >= 0.92
 
 
 def test_five_wins_out_of_five_are_likely_but_not_certain():
-    assert improvement([range(5, 10)], [range(5)]) == (1, (pytest.approx(0.511, abs=0.001), 1))
+    assert probability_of_improvement([range(5, 10)], [range(5)]) == (1, (pytest.approx(0.511, abs=0.001), 1))
 
 
 @pytest.mark.parametrize("seeds", [1, 3])
