@@ -21,15 +21,17 @@ from ...render.formats import number
 from ..decisions import rule_tables
 from ..figures import routine_figures
 
-REPLAYS = (
+_REPLAY_NOTE = (
     "The replay keeps the log's timing and categories alone. Every patient has their category's course "
     "and resource use, not their own row's."
 )
 _BEST = Placeholder("best")
+_TIE_TOLERANCE = 1e-9  # between exact values
 _SMALL_VALUE = 10  # below this, a mean beside an exact value needs a third decimal
 
 
 def as_json(result: AgentComparison) -> dict[str, Any]:
+    """Return a comparison, with any replay, as the JSON that `pt-gym compare` prints."""
     data = {"problem": result.problem.name, "seed": result.seed, **_table_json(result.table)}
     if result.log and result.replayed:
         data["replay"] = _table_json(result.replayed) | _log_json(result.log)
@@ -37,8 +39,11 @@ def as_json(result: AgentComparison) -> dict[str, Any]:
 
 
 def _table_json(table: Comparison) -> dict[str, Any]:
+    """Return one table of policies, with its bounds, rules and warnings, as JSON."""
+    worst_served = table[table.best].worst_served
+    instructions = {name: policy.instructions() for name, policy in table.policies.items()}
     return {
-        "worst_served": (worst := table[table.best].worst_served) and worst.as_dict(),
+        "worst_served": worst_served.as_dict() if worst_served else None,
         "first_come": table.first_come,
         "warnings": list(_service_warnings(table)),
         "criterion": table.criterion,
@@ -46,133 +51,155 @@ def _table_json(table: Comparison) -> dict[str, Any]:
         "best": table.best,
         "policies": [row.as_dict() for row in table],
         "bounds": [vars(bound) for bound in table.bounds],
-        "rules": {name: rows for name, policy in table.policies.items() if (rows := policy.instructions())},
+        "rules": {name: rows for name, rows in instructions.items() if rows},
         "notes": table.notes,
     }
 
 
 def _log_json(log: DailyReferrals) -> dict[str, Any]:
+    """Return the dates of a replayed log, and the notes on how it was read, as JSON."""
     days = {"first_day": log.first_day, "last_day": log.last_day, "working_days": len(log.counts)}
-    return {**days, "replays": REPLAYS, "doubts": log.doubts, "notes": log.notes}
+    return {**days, "replays": _REPLAY_NOTE, "doubts": log.doubts, "notes": log.notes}
 
 
-def _beaten_agents(table: Comparison) -> Iterator[str]:
+def _lead_over(rule: Row, agent: Row) -> tuple[str, float]:
+    """Return the most precise measure that a rule and an agent both have, and the rule's lead by it."""
+    if rule.value is not None and agent.value is not None:
+        return "exact value", rule.value - agent.value - _TIE_TOLERANCE
+    if rule.gap is not None and agent.gap is not None:
+        return "estimated gap", agent.gap - rule.gap
+    return "simulated mean", rule.mean - agent.mean
+
+
+def _beaten_agent_remarks(table: Comparison) -> Iterator[str]:
+    """Yield sentences that name the simple rules which beat each trained agent."""
     agents = [row for row in table if isinstance(table.policies[row.name], Agent)]
     rules = [row for row in table if not isinstance(table.policies[row.name], Agent | OptimalPolicy)]
     for agent in agents:
-        ahead: dict[str, list[Row]] = {"exact value": [], "estimated gap": [], "simulated mean": []}
+        rules_ahead: dict[str, list[str]] = {"exact value": [], "estimated gap": [], "simulated mean": []}
         for rule in rules:
-            if rule.value is not None and agent.value is not None:
-                measure, lead = "exact value", rule.value - agent.value - 1e-9
-            elif rule.gap is not None and agent.gap is not None:
-                measure, lead = "estimated gap", agent.gap - rule.gap
-            else:
-                measure, lead = "simulated mean", rule.mean - agent.mean
-            ahead[measure] += [rule] * (lead > 0)
-        for measure, rows in ahead.items():
-            if rows:
-                yield f"By {measure}, {agent.name} is behind {' and '.join(row.name for row in rows)}."
+            measure, lead = _lead_over(rule, agent)
+            if lead > 0:
+                rules_ahead[measure].append(rule.name)
+        for measure, names in rules_ahead.items():
+            if names:
+                yield f"By {measure}, {agent.name} is behind {' and '.join(names)}."
 
 
-def _tenths(mean: float, interval: tuple[float, float]) -> Estimate:
-    """A figure to one decimal, with its interval unless it is a replay's, which has none."""
+def _to_one_decimal(mean: float, interval: tuple[float, float]) -> Estimate:
+    """Return a figure to one decimal, with its interval unless it is a replay's, which has none."""
     return Estimate(mean, None if interval == UNBOUNDED else interval, 1)
 
 
-def _share(figure: Figure) -> str:
+def _on_time_text(figure: Figure) -> str:
+    """Return a category's name, its share started on time, and any target, as text."""
     target = "" if figure.target is None else f" (target {figure.target:g}%)"
-    return f"{figure.of}, {_tenths(figure.mean, figure.interval)}%{target}"
+    return f"{figure.of}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
 
 
 def _service_warnings(table: Comparison) -> Iterator[str]:
-    """The best policy comes first, since it is the one that a reader would adopt."""
+    """Yield a warning for each policy that starts fewer on time than first-come, or misses a target.
+
+    The best policy comes first, since it is the one that a reader would adopt.
+    """
     for row in sorted(table, key=lambda row: row.name != table.best):
         drops = [
             f"{drop.category} {drop.on_time:.1f}% against {drop.baseline:.1f}% "
-            f"({_tenths(drop.difference, drop.interval)} points)"
+            f"({_to_one_decimal(drop.difference, drop.interval)} points)"
             for drop in row.served_worse
         ]
         if drops:
             yield f"{row.name} starts fewer on time than {table.first_come}: {'; '.join(drops)}."
         if missed := missed_targets(row.figures):
-            yield f"{row.name} misses a target: {'; '.join(map(_share, missed))}."
+            yield f"{row.name} misses a target: {'; '.join(map(_on_time_text, missed))}."
 
 
-def _add_service(document: Document, table: Comparison, basis: str) -> None:
-    """Who pays for each policy's reward."""
-    worst = {row.name: figure for row in table if (figure := row.worst_served)}
-    if not worst:
+def _add_worst_served(document: Document, table: Comparison, basis: str) -> None:
+    """Add each policy's worst-served category, and the warnings, to show who pays for its reward."""
+    bullets = []
+    for row in sorted(table, key=lambda row: row.name != table.best):
+        if row.worst_served:
+            mark = " (the best reward)" if row.name == table.best and len(table) > 1 else ""
+            bullets.append(f"{row.name}{mark}: {_on_time_text(row.worst_served)}")
+    if not bullets:
         return
-    shares = [
-        f"{name}{' (the best reward)' * (name == table.best and len(table) > 1)}: {_share(worst[name])}"
-        for name in sorted(worst, key=lambda name: name != table.best)
-    ]
     document.paragraph(f"The worst-served category, and its share started on time ({basis}):")
-    document.bullets(shares)
+    document.bullets(bullets)
     document.paragraphs(f"WARNING: {warning}" for warning in _service_warnings(table))
     document.add(Space())
 
 
-def _from_best(table: Comparison, row: Row, digits: int) -> Cell:
-    return _BEST if row.name == table.best else Estimate(row.difference, row.difference_interval, digits)
+def _difference_from_best(table: Comparison, row: Row) -> Cell:
+    """Return the cell with a policy's difference from the best one, or "best" in that one's own row."""
+    return _BEST if row.name == table.best else Estimate(row.difference, row.difference_interval, 3)
 
 
 def policies_table(name: str, table: Comparison) -> Table:
+    """Return the main table of a comparison, with only the columns that some policy has a figure for."""
     values = [row.value for row in table if row.value is not None]
     digits = 3 if values and abs(max(values)) < _SMALL_VALUE else 2
-    from_best = f"less {table.best}" + (", exact" if all(row.difference_is_exact for row in table) else "")
-    estimated = any(row.gap_interval for row in table)
-    header = ["policy", *["exact value", "exact gap"] * bool(values), *["estimated gap, %"] * estimated]
-    header += ["simulated mean", from_best]
-    bounds = [bound.value for bound in table.bounds[:1]]
-    rows: list[list[Cell]] = [
-        [
-            row.name,
-            *(
-                [Number(row.value, 3), Number(None if row.gap_interval else row.gap, 3, "%")]
-                if values
-                else []
-            ),
-            *[Estimate(row.gap, row.gap_interval) if row.gap_interval else None] * estimated,
-            Estimate(row.mean, row.interval, digits),
-            _from_best(table, row, 3),
-            *(Estimate(row.mean - bound, [end - bound for end in row.interval], digits) for bound in bounds),
-        ]
-        for row in table
-    ]
-    return Table(f"{name}: {table.criterion}", header + ["less the bound"] * len(bounds), rows)
+    has_estimates = any(row.gap_interval for row in table)
+    exactness = ", exact" if all(row.difference_is_exact for row in table) else ""
+
+    header = ["policy"]
+    if values:
+        header += ["exact value", "exact gap"]
+    if has_estimates:
+        header.append("estimated gap, %")
+    header += ["simulated mean", f"less {table.best}{exactness}"]
+    if table.bounds:
+        header.append("less the bound")
+
+    rows = []
+    for row in table:
+        cells: list[Cell] = [row.name]
+        if values:
+            exact_gap = None if row.gap_interval else row.gap
+            cells += [Number(row.value, 3), Number(exact_gap, 3, "%")]
+        if has_estimates:
+            cells.append(Estimate(row.gap, row.gap_interval) if row.gap_interval else None)
+        cells += [Estimate(row.mean, row.interval, digits), _difference_from_best(table, row)]
+        if table.bounds:
+            bound = table.bounds[0].value
+            cells.append(Estimate(row.mean - bound, [end - bound for end in row.interval], digits))
+        rows.append(cells)
+    return Table(f"{name}: {table.criterion}", header, rows)
 
 
-def _remarks(table: Comparison) -> Iterator[str]:
+def _table_remarks(table: Comparison) -> Iterator[str]:
+    """Yield the sentences under the main table: how it was made, beaten agents, and upper bounds."""
     yield f"Simulated on the same {counted(table.episodes, 'episode')}; ± and [ ] are 95% intervals."
     if any(row.gap_interval for row in table):
         yield "An estimated gap, and its difference, come from what each simulated decision gives up."
-    if trained := [
+    trained = [
         name
         for name, policy in table.policies.items()
         if isinstance(policy, Agent) and ALGORITHMS[policy.algo].sees_features
-    ]:
+    ]
+    if trained:
         yield f"Trained on pt-gym's features, and not on the plain observation: {', '.join(trained)}."
-    yield from _beaten_agents(table)
+    yield from _beaten_agent_remarks(table)
     for bound in table.bounds:
-        prices = ", ".join(
-            f"{name} {price:.3g}" for name, price in bound.prices.items() if any(bound.prices.values())
-        )
-        yield f"Upper bound ({bound.method}): {number(bound.value)}." + (
-            f" One more unit of a resource adds to the bound: {prices}." if prices else ""
-        )
+        remark = f"Upper bound ({bound.method}): {number(bound.value)}."
+        if any(bound.prices.values()):
+            prices = ", ".join(f"{name} {price:.3g}" for name, price in bound.prices.items())
+            remark += f" One more unit of a resource adds to the bound: {prices}."
+        yield remark
 
 
 def summary(result: AgentComparison) -> Document:
-    model, table = model_for(result.problem), result.table
+    """Return the document that `pt-gym compare` prints."""
+    model = model_for(result.problem)
+    table = result.table
     document = Document(f"Policies on {result.problem.name}")
-    for doubt in result.log.doubts if result.log else ():
-        document.paragraph(f"IN DOUBT: {doubt}")
-        document.add(Space())
+    if result.log:
+        for doubt in result.log.doubts:
+            document.paragraph(f"IN DOUBT: {doubt}")
+            document.add(Space())
     document.paragraphs(model.warnings())
-    _add_service(document, table, "simulated, 95% interval")
+    _add_worst_served(document, table, "simulated, 95% interval")
     document.add(policies_table(result.problem.name, table))
-    document.paragraphs(_remarks(table))
+    document.paragraphs(_table_remarks(table))
     document.paragraphs(note for note in table.notes if note not in model.warnings())
     document.add(*routine_figures(model, {row.name: row.figures for row in table}))
     for policy in table.policies.values():
@@ -183,13 +210,14 @@ def summary(result: AgentComparison) -> Document:
 
 
 def _without_intervals(figures: Iterable[Figure]) -> list[Figure]:
-    """Figures that print as plain numbers."""
-    return [replace(each, interval=(each.mean, each.mean)) for each in figures]
+    """Return the figures with intervals of no width, so that they print as plain numbers."""
+    return [replace(figure, interval=(figure.mean, figure.mean)) for figure in figures]
 
 
 def _add_replay(
     document: Document, model: Model, poisson: Comparison, replayed: Comparison, log: DailyReferrals
 ) -> None:
+    """Add each policy's results on the replayed log, beside its results on Poisson referrals."""
     days = f"{log.first_day} to {log.last_day} ({counted(len(log.counts), 'working day')})"
     document.add(Space())
     document.table(
@@ -208,8 +236,8 @@ def _add_replay(
     )
     document.paragraph(f"{ONE_LOG} Even a log of Poisson referrals differs from the long run, by chance.")
     document.add(Space())
-    _add_service(document, replayed, "simulated on this log")
-    document.paragraph(REPLAYS)
+    _add_worst_served(document, replayed, "simulated on this log")
+    document.paragraph(_REPLAY_NOTE)
     document.paragraphs(log.notes[len(log.doubts) :])
     figures = {row.name: _without_intervals(row.figures) for row in replayed}
     document.add(*routine_figures(model, figures, "simulated on this log"))

@@ -1,11 +1,12 @@
 """A comparison's plots, as PNG."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from agents.agent import GapPoint
-from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.comparison import Comparison, Row
 from baselines.evaluation.losses import Losses
 from pt_gym.problem_files.problem import Problem
 
@@ -13,29 +14,37 @@ from ...render.formats import visible
 from ..plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 
 _SMALLEST_GAP = 1e-3
+_DASHES = ("--", ":", "-.")
 
 
-def policies(problem: Problem, table: Comparison) -> bytes:
+def _label_with_gap(row: Row) -> str:
+    """Return a policy's name, followed by its exact or estimated gap if it has one."""
+    if row.gap is None:
+        return visible(row.name)
+    measure = "estimated gap" if row.gap_interval else "gap"
+    return f"{visible(row.name)} ({measure} {row.gap:.3f}%)"
+
+
+def policy_bars(problem: Problem, table: Comparison) -> bytes:
+    """Draw a bar for each policy's simulated mean, with any exact values and upper bounds."""
     with drawing(8, 1.6 + 0.42 * len(table)) as figure:
-        axes, places = figure.subplots(), np.arange(len(table))
+        axes = figure.subplots()
+        positions = np.arange(len(table))
         axes.barh(
-            places,
+            positions,
             [row.mean for row in table],
             0.6,
             xerr=error_bars(table),
             color=COLOURS[5],
             label="simulated, 95% interval",
         )
-        if exact := [(row.value, place) for place, row in enumerate(table) if row.value is not None]:
+        exact = [(row.value, index) for index, row in enumerate(table) if row.value is not None]
+        if exact:
             axes.plot(*zip(*exact, strict=True), "D", color=COLOURS[1], markersize=5, label="exact")
         for bound in table.bounds:
             axes.axvline(bound.value, color=GREY, linestyle="--", label=f"{bound.method} upper bound")
-        labels = [
-            visible(row.name)
-            + ("" if row.gap is None else f" ({'estimated ' * bool(row.gap_interval)}gap {row.gap:.3f}%)")
-            for row in table
-        ]
-        axes.set_yticks(places, labels)
+        labels = [_label_with_gap(row) for row in table]
+        axes.set_yticks(positions, labels)
         axes.invert_yaxis()
         axes.set(xlabel=table.criterion, title=visible(problem.name))
         figure.legend(loc="outside lower center", ncols=3)
@@ -43,20 +52,20 @@ def policies(problem: Problem, table: Comparison) -> bytes:
 
 
 def learning_curves(table: Comparison, curves: Mapping[str, Sequence[GapPoint]]) -> bytes:
+    """Draw each agent's exact gap against training steps, with a level line for each other policy."""
     with drawing() as figure:
         axes = figure.subplots()
         for index, (name, curve) in enumerate(curves.items()):
             steps, gaps = zip(*curve, strict=True)
-            axes.plot(
-                steps, np.maximum(gaps, _SMALLEST_GAP), marker=MARKERS[index % 8], label=f" {visible(name)}"
-            )
+            marker = MARKERS[index % len(MARKERS)]
+            axes.plot(steps, np.maximum(gaps, _SMALLEST_GAP), marker=marker, label=f" {visible(name)}")
         references = [row for row in table if row.name not in curves and row.gap]
         for index, row in enumerate(references, len(curves)):
             gap = max(row.gap or 0, _SMALLEST_GAP)
             axes.axhline(
                 gap,
-                color=COLOURS[index % 8],
-                linestyle=("--", ":", "-.")[index % 3],
+                color=COLOURS[index % len(COLOURS)],
+                linestyle=_DASHES[index % len(_DASHES)],
                 label=f" {visible(row.name)}",
             )
         log_scale(axes.yaxis)
@@ -67,11 +76,12 @@ def learning_curves(table: Comparison, curves: Mapping[str, Sequence[GapPoint]])
 
 
 def losses_by_occupancy(table: Comparison, losses: Mapping[str, Losses]) -> bytes:
+    """Draw a panel per policy, with the value that it loses at each number of patients in treatment."""
     columns = min(len(losses), 3)
-    rows = -(-len(losses) // columns)
+    rows = math.ceil(len(losses) / columns)
     with drawing(1.5 + 3 * columns, 0.8 + 2.4 * rows) as figure:
-        for place, (name, traced) in enumerate(losses.items(), 1):
-            axes = figure.add_subplot(rows, columns, place)
+        for index, (name, traced) in enumerate(losses.items(), 1):
+            axes = figure.add_subplot(rows, columns, index)
             axes.bar(range(len(traced.by_occupancy)), traced.by_occupancy)
             axes.locator_params(axis="x", integer=True)
             axes.set_title(

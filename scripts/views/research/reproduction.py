@@ -1,4 +1,4 @@
-"""A reproduction as a report, a summary, and tables for programs to read."""
+"""The reproduction of the paper as a report, and as tables for programs to read."""
 
 import os
 import platform
@@ -13,13 +13,13 @@ from pt_gym.admission.paper_instances import paper_problem, published
 
 from ...render.document import Cell, Document, Files, Number, Table
 from ...render.formats import number
-from .reproduction_plots import NAMES, PLOTS
+from .reproduction_plots import AGGREGATE_NAMES, PLOTS
 
 REPORT = "report.html"
 FILE_NAMES = (REPORT, *(f"{name}.csv" for name in ("verdicts", *TABLES)), *(f"{name}.png" for name in PLOTS))
 
 Pictures = Mapping[str, bytes]
-_READINGS = {
+_AGGREGATE_VARIANTS = {
     "aggregate": "aggregate",
     "first": "aggregate, first ties",
     "zero": "aggregate, first ties, overflow earns 0",
@@ -32,10 +32,12 @@ _OTHER_HARDWARE = (
 
 
 def verdicts_table(caption: str, result: Reproduction) -> Table:
+    """Return the table that says of each of the paper's results whether it was reproduced, and why."""
     return Table(caption, ("item", "verdict", "why"), result.verdicts)
 
 
 def files(result: Reproduction, progress: Progress = silent) -> Files:
+    """Draw the plots, and return them with the CSV tables and the report, by file name."""
     pictures: dict[str, bytes] = {}
     for name, draw in PLOTS.items():
         progress("Drawing", len(pictures), len(PLOTS))
@@ -49,7 +51,9 @@ def files(result: Reproduction, progress: Progress = silent) -> Files:
 
 
 def reproduction_report(result: Reproduction, pictures: Pictures) -> Document:
-    report, tables, problem = Document("The paper, reproduced"), result.tables, paper_problem()
+    """Return the whole report: the verdicts, how to read them, and a section for each part of the paper."""
+    report = Document("The paper, reproduced")
+    problem = paper_problem()
     report.paragraph(f"pt-gym's results beside those of {published()['source']}.")
     report.add(verdicts_table("Each verdict is computed from the results below.", result))
     report.heading("How to read this")
@@ -72,8 +76,14 @@ def reproduction_report(result: Reproduction, pictures: Pictures) -> Document:
             f"seeds {result.seeds[0]} to {result.seeds[-1]}.",
         ]
     )
-    for section in (_example, _grid, _claims, _selected, _large):
-        section(report, tables, pictures)
+    for add_section in (
+        _add_example_section,
+        _add_grid_section,
+        _add_claims_section,
+        _add_selected_states_section,
+        _add_large_instances_section,
+    ):
+        add_section(report, result.tables, pictures)
     report.paragraph(
         f"Computed in {result.seconds:.0f} s on {platform.system()} {platform.machine()} with "
         f"{os.cpu_count()} cores, using one, under Python {platform.python_version()}."
@@ -81,7 +91,15 @@ def reproduction_report(result: Reproduction, pictures: Pictures) -> Document:
     return report
 
 
-def _ranks(report: Document, caption: str, rows: Sequence[Row]) -> None:
+def _holds_rank_text(row: Row) -> str:
+    """Return whether a published action holds its rank here, in words."""
+    if row["matches"]:
+        return "yes"
+    return "no: a repeat" if row["repeated"] else "no"
+
+
+def _add_ranks_table(report: Document, caption: str, rows: Sequence[Row]) -> None:
+    """Add a table of each state's best actions, ours beside the published ones."""
     keys = [key for key in ("penalty", "state", "rank") if key in rows[0]]
     report.table(
         caption,
@@ -93,14 +111,15 @@ def _ranks(report: Document, caption: str, rows: Sequence[Row]) -> None:
                 Number(row["value"], 3),
                 row["published"],
                 Number(row["value_of_published"], 3),
-                "yes" if row["matches"] else "no: a repeat" if row["repeated"] else "no",
+                _holds_rank_text(row),
             )
             for row in rows
         ),
     )
 
 
-def _example(report: Document, tables: Tables, pictures: Pictures) -> None:
+def _add_example_section(report: Document, tables: Tables, pictures: Pictures) -> None:
+    """Add the section on the paper's small example: Figures 3 to 5, and Table 2."""
     report.heading("The example: two categories, capacity 4")
     report.plot(
         "Figure 3. Each census and its actions. An empty cell would reach capacity, which fill stands for. "
@@ -111,7 +130,7 @@ def _example(report: Document, tables: Tables, pictures: Pictures) -> None:
     report.plot(
         "Figure 5. Value iteration from 0. Censuses with equal curves share one.", pictures["figure_5"]
     )
-    _ranks(
+    _add_ranks_table(
         report,
         "Table 2. The best actions of each census. Actions can tie, so a published action holds its rank if "
         "it has that rank's value.",
@@ -119,7 +138,8 @@ def _example(report: Document, tables: Tables, pictures: Pictures) -> None:
     )
 
 
-def _worst(row: Row) -> str:
+def _worst_case_text(row: Row) -> str:
+    """Return a worst case as text: its score, its instance, and any range over the tie seeds."""
     digits = 1 if row["measure"] == "map" else 2
     cell = f"{number(row['worst'], digits)} on {row['problem']}"
     if row["lowest"] is None:
@@ -127,7 +147,8 @@ def _worst(row: Row) -> str:
     return f"{cell} (seeds: {number(row['lowest'], digits)} to {number(row['highest'], digits)})"
 
 
-def _grid(report: Document, tables: Tables, pictures: Pictures) -> None:
+def _add_grid_section(report: Document, tables: Tables, pictures: Pictures) -> None:
+    """Add the section on how the aggregate policies score over the paper's grid of instances."""
     report.heading(f"The aggregates on the grid of {len(tables['grid'])} instances (Figures 6-16)")
     report.paragraph(
         "The paper gives these results as plots, so we compare with the worst cases that it states. "
@@ -148,9 +169,12 @@ def _grid(report: Document, tables: Tables, pictures: Pictures) -> None:
     rows: list[list[Cell]] = []
     for penalty in PENALTIES:
         cases = where(tables["worst_cases"], penalty=penalty)
-        theirs = [Number(row["published"], 1) for row in where(cases, policy="aggregate")]
-        rows.append([penalty, "published", *theirs])
-        rows += [[penalty, name, *map(_worst, where(cases, policy=key))] for key, name in _READINGS.items()]
+        published_cells = [Number(row["published"], 1) for row in where(cases, policy="aggregate")]
+        rows.append([penalty, "published", *published_cells])
+        rows += [
+            [penalty, name, *map(_worst_case_text, where(cases, policy=key))]
+            for key, name in _AGGREGATE_VARIANTS.items()
+        ]
     measures = [
         name if name == "gap" else name.upper() for name in distinct(tables["worst_cases"], "measure")
     ]
@@ -161,7 +185,8 @@ def _grid(report: Document, tables: Tables, pictures: Pictures) -> None:
     )
 
 
-def _claims(report: Document, tables: Tables, pictures: Pictures) -> None:
+def _add_claims_section(report: Document, tables: Tables, pictures: Pictures) -> None:
+    """Add the section that tests the paper's two claims about its aggregate policy."""
     report.heading("The paper's two claims")
     report.paragraph(
         "APD and MAP count as improving with K if both are better at the largest K than at the smallest, and "
@@ -182,10 +207,11 @@ def _claims(report: Document, tables: Tables, pictures: Pictures) -> None:
     report.plot("MAP over the censuses in which fill is not optimal.", pictures["grid_other_map"])
 
 
-def _selected(report: Document, tables: Tables, pictures: Pictures) -> None:
+def _add_selected_states_section(report: Document, tables: Tables, pictures: Pictures) -> None:
+    """Add the section on the paper's three selected states: Table 10, and Figures 17 to 19."""
     report.heading("Three selected states: {} categories, capacity {}".format(*SELECTED))
-    _ranks(report, "Table 10, exact.", tables["table_10"])
-    _ranks(
+    _add_ranks_table(report, "Table 10, exact.", tables["table_10"])
+    _add_ranks_table(
         report,
         "Table 10, aggregate: the actions of each state's cluster, with the aggregate's own values. An "
         "action that does not fit the state acts as a fill.",
@@ -199,39 +225,55 @@ def _selected(report: Document, tables: Tables, pictures: Pictures) -> None:
         )
 
 
-def _seconds(value: float | None) -> Number:
-    return Number(value, 4 if value is None or value < 0.01 else 3 if value < 100 else 0)
+def _seconds_cell(value: float | None) -> Number:
+    """Return a time in seconds as a cell, with more decimals the shorter it is."""
+    if value is None or value < 0.01:
+        return Number(value, 4)
+    return Number(value, 3 if value < 100 else 0)
 
 
-def _time_table(report: Document, name: str, rows: Sequence[Row]) -> None:
-    def pair(row: Row, prefix: str) -> str:
-        setup, solve = row[f"{prefix}_setup_s"], row[f"{prefix}_solve_s"]
-        return "not solved" if solve is None else f"{_seconds(setup)} + {_seconds(solve)}"
+def _add_times_table(report: Document, name: str, rows: Sequence[Row]) -> None:
+    """Add a table of each instance's solving times, ours beside the published ones."""
 
-    pairs = {"published_exact": "exact, published", "published_aggregate": "aggregate, published"} | NAMES
+    def times_text(row: Row, prefix: str) -> str:
+        """Return the seconds of the method with this column prefix, as "set-up + solve"."""
+        setup = row[f"{prefix}_setup_s"]
+        solve = row[f"{prefix}_solve_s"]
+        return "not solved" if solve is None else f"{_seconds_cell(setup)} + {_seconds_cell(solve)}"
+
+    methods = {
+        "published_exact": "exact, published",
+        "published_aggregate": "aggregate, published",
+    } | AGGREGATE_NAMES
     report.table(
         f"{name}: seconds, as set-up + solve. {_OTHER_HARDWARE}",
-        ("problem", "states", "exact, one pass", "exact, value iteration", *pairs.values()),
+        ("problem", "states", "exact, one pass", "exact, value iteration", *methods.values()),
         (
             (
                 row["problem"],
                 Number(row["states"], 0),
-                _seconds(row["exact_s"]),
-                _seconds(row["value_iteration_s"]),
-                *(pair(row, prefix) for prefix in pairs),
+                _seconds_cell(row["exact_s"]),
+                _seconds_cell(row["value_iteration_s"]),
+                *(times_text(row, prefix) for prefix in methods),
             )
             for row in rows
         ),
     )
 
 
-def _large(report: Document, tables: Tables, pictures: Pictures) -> None:
+def _add_large_instances_section(report: Document, tables: Tables, pictures: Pictures) -> None:
+    """Add the section on the large instances and on solving times: Tables 9 and 11."""
     report.heading("The large instances, and times (Tables 9 and 11)")
-    scored = [(prefix, measure) for prefix in NAMES for measure in ("gap", "APD", "MAP")]
+    scored = [(prefix, measure) for prefix in AGGREGATE_NAMES for measure in ("gap", "APD", "MAP")]
     report.table(
         f"Table 9's instances under penalty {LARGE_PENALTY} (our choice), all solved exactly. Scores are in "
         "percent.",
-        ("problem", "optimal value", *(f"{NAMES[prefix]} {name}" for prefix, name in scored), "myopic gap"),
+        (
+            "problem",
+            "optimal value",
+            *(f"{AGGREGATE_NAMES[prefix]} {name}" for prefix, name in scored),
+            "myopic gap",
+        ),
         (
             (
                 row["problem"],
@@ -248,5 +290,5 @@ def _large(report: Document, tables: Tables, pictures: Pictures) -> None:
         "is left out."
     )
     report.plot(f"Set-up and solve time by size. {_OTHER_HARDWARE}", pictures["times"])
-    _time_table(report, "Table 9", tables["table_9"])
-    _time_table(report, "Table 11", tables["grid"])
+    _add_times_table(report, "Table 9", tables["table_9"])
+    _add_times_table(report, "Table 11", tables["grid"])

@@ -1,4 +1,4 @@
-"""Many episodes of one policy."""
+"""The results of `pt-gym simulate`: many episodes of one policy."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..figures import routine_figures
 
 
 def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[str, Any]:
+    """Return a simulation's mean, gap and service figures as JSON."""
     return {
         "problem": model.problem.name,
         "policy": policy,
@@ -27,6 +28,7 @@ def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[st
 
 
 def summary(model: Model, policy: str, result: Simulation) -> Document:
+    """Return the document that `pt-gym simulate` prints."""
     document = Document(f"{policy} on {model.problem.name}")
     document.paragraphs(model.warnings())
     mean = plus_minus(result.mean, result.interval, 3)
@@ -44,5 +46,6 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
 
 
 def returns_table(result: Simulation) -> Table:
+    """Return a row per episode with its return, discounted and not."""
     rows = zip(range(len(result.returns)), result.returns.tolist(), result.undiscounted.tolist(), strict=True)
     return Table("Each episode's return", ["episode", "return", "undiscounted"], list(rows))

@@ -14,17 +14,23 @@ from ..decisions import admissions_in_words
 
 
 def as_json(solution: Solution, census: list[int], ranked: Sequence[RankedAction]) -> dict[str, Any]:
-    return {
+    """Return a problem's optimal value and size as JSON, with the census's best actions if there are any."""
+    data: dict[str, Any] = {
         "problem": solution.problem.name,
         "value": solution.value,
         "states": solution.states,
         "states_counted": solution.states_counted,
         "bracket": solution.bracket,
         "remark": solution.remark,
-    } | ({"census": census, "actions": [vars(each) for each in ranked]} if ranked else {})
+    }
+    if ranked:
+        data["census"] = census
+        data["actions"] = [vars(action) for action in ranked]
+    return data
 
 
 def summary(solution: Solution, census: list[int], ranked: Sequence[RankedAction]) -> Document:
+    """Return the document that `pt-gym solve` prints."""
     problem = solution.problem
     document = Document(f"{problem.name}, solved")
     counted = f" ({solution.states_counted})" if solution.states_counted else ""
@@ -34,12 +40,14 @@ def summary(solution: Solution, census: list[int], ranked: Sequence[RankedAction
     )
     if solution.bracket:
         low, high = solution.bracket
-        ends = (number(end, 9) for end in (math.floor(low * 1e9) / 1e9, math.ceil(high * 1e9) / 1e9))
-        document.paragraph(f"The optimum is proved to lie between {' and '.join(ends)}.")
+        # Rounded outwards, so that the printed bracket still holds.
+        low_text = number(math.floor(low * 1e9) / 1e9, 9)
+        high_text = number(math.ceil(high * 1e9) / 1e9, 9)
+        document.paragraph(f"The optimum is proved to lie between {low_text} and {high_text}.")
     if ranked:
         rows = [
-            (rank, admissions_in_words(problem, each.admissions), Number(each.value, 6))
-            for rank, each in enumerate(ranked, 1)
+            (rank, admissions_in_words(problem, action.admissions), Number(action.value, 6))
+            for rank, action in enumerate(ranked, 1)
         ]
         document.table(f"Best actions for the census {census}", ["rank", "admit", "value"], rows)
     if solution.remark:

@@ -16,6 +16,7 @@ _FEW_SEEDS = 5
 
 
 def files(results: Results, summary: Data) -> Files:
+    """Return a study's report and its CSV tables, by file name."""
     identity = ("problem", "name", "kind", "seed")
     estimated = ("estimated_gap", "estimated_gap_low", "estimated_gap_high")
     views: tuple[Document | Table, ...] = (
@@ -28,7 +29,9 @@ def files(results: Results, summary: Data) -> Files:
 
 
 def study_report(results: Results, summary: Data) -> Document:
-    report, styles = Document(summary["name"]), plots.styles_for(summary)
+    """Return a study's whole report: cautions, each problem, pooled gaps, and every run's settings."""
+    report = Document(summary["name"])
+    styles = plots.styles_for(summary)
     report.paragraph(
         "The gap is how far a policy's value falls below the optimum, in percent. An exact gap is computed "
         "over all states. An estimated one is the mean of what each simulated decision gives up against the "
@@ -47,9 +50,9 @@ def study_report(results: Results, summary: Data) -> Document:
         report.bullets(cautions)
     for suite in summary["suites"]:
         report.heading(suite["name"])
-        study_suites.add_gaps(report, suite)
+        study_suites.add_suite_gaps(report, suite)
     for problem in summary["problems"]:
-        _add_problem(report, problem, styles)
+        _add_problem_section(report, problem, styles)
     if summary["overall"]:
         report.heading("Over several problems")
     for group in summary["overall"]:
@@ -71,11 +74,13 @@ def study_report(results: Results, summary: Data) -> Document:
     for suite in summary["suites"]:
         report.add(*study_suites.seed_tables(suite))
     report.add(_settings_table(results, summary))
-    report.paragraph("Versions: " + ", ".join(map(" ".join, summary["versions"].items())) + ".")
+    versions = ", ".join(f"{library} {release}" for library, release in summary["versions"].items())
+    report.paragraph(f"Versions: {versions}.")
     return report
 
 
-def _add_problem(report: Document, problem: Data, styles: plots.Styles) -> None:
+def _add_problem_section(report: Document, problem: Data, styles: plots.Styles) -> None:
+    """Add one problem's section: its findings, its table, and plots of learning and of differences."""
     report.heading(problem["name"])
     report.bullets(tables.findings(problem))
     report.add(tables.problem_table(problem))
@@ -87,38 +92,57 @@ def _add_problem(report: Document, problem: Data, styles: plots.Styles) -> None:
             "step to 0.",
             plots.learning_curves(problem, styles),
         )
-    if entries and (rule := problem["best_rule"]):
-        basis = tables.basis_of([entry["differences"][rule] for entry in entries])
-        caption = f"{basis.capitalize()} difference from {rule}, the best simple rule" + (
-            ": the median over seeds."
-            if basis == "exact"
-            else ", on the same episodes: the mean over seeds, with a 95% interval for episodes and seeds. "
-            "One with no end runs to the edge." + " An exact one has no interval." * (basis == "estimated")
+    rule = problem["best_rule"]
+    if entries and rule:
+        basis = tables.shared_basis([entry["differences"][rule] for entry in entries])
+        report.plot(_differences_caption(rule, basis), plots.differences(problem, styles))
+
+
+def _differences_caption(rule: str, basis: str) -> str:
+    """Return the caption of the plot of each algorithm's difference from the best simple rule."""
+    caption = f"{basis.capitalize()} difference from {rule}, the best simple rule"
+    if basis == "exact":
+        caption += ": the median over seeds."
+    else:
+        caption += (
+            ", on the same episodes: the mean over seeds, with a 95% interval for episodes and seeds. "
+            "One with no end runs to the edge."
         )
-        report.plot(
-            f"{caption} Ticks are single seeds. Rules that are far behind are not drawn.",
-            plots.differences(problem, styles),
-        )
+    if basis == "estimated":
+        caption += " An exact one has no interval."
+    return f"{caption} Ticks are single seeds. Rules that are far behind are not drawn."
 
 
 def _runs_table(problem: Data) -> Table:
-    leader, exact = problem["best_reference"], tables.is_exact(problem)
+    """Return a row for each run on one problem, with its scores and its lead over the best reference."""
+    leader = problem["best_reference"]
     runs = [(entry["name"], run) for entry in problem["algorithms"] for run in entry["runs"]]
-    estimates = any(run["estimated_gap"] for _, run in runs)
+    with_exact = tables.has_exact_gaps(problem)
+    with_estimates = any(run["estimated_gap"] for _, run in runs)
     columns = tables.difference_columns([run["differences"].get(leader) for _, run in runs], leader)
-    rows: list[list[Cell]] = [
-        [name, run["seed"], Number(run["steps_taken"], 0)]
-        + [Number(run["value"], 3), Number(run["gap"], 3)] * exact
-        + [tables.estimated(run["estimated_gap"])] * estimates
-        + [Estimate(run["mean"], run["interval"]), *cells]
-        for (name, run), *cells in zip(runs, *columns.values(), strict=True)
-    ]
-    header = ["name", "seed", "steps taken"] + ["exact value", "exact gap %"] * exact
-    header += ["estimated gap %"] * estimates + ["simulated mean"]
-    return Table(f"Each run on {problem['name']}, with 95% intervals.", [*header, *columns], rows)
+
+    header = ["name", "seed", "steps taken"]
+    if with_exact:
+        header += ["exact value", "exact gap %"]
+    if with_estimates:
+        header.append("estimated gap %")
+    header += ["simulated mean", *columns]
+
+    rows = []
+    for index, (name, run) in enumerate(runs):
+        cells: list[Cell] = [name, run["seed"], Number(run["steps_taken"], 0)]
+        if with_exact:
+            cells += [Number(run["value"], 3), Number(run["gap"], 3)]
+        if with_estimates:
+            cells.append(tables.estimate_cell(run["estimated_gap"]))
+        cells.append(Estimate(run["mean"], run["interval"]))
+        cells += [column[index] for column in columns.values()]
+        rows.append(cells)
+    return Table(f"Each run on {problem['name']}, with 95% intervals.", header, rows)
 
 
 def _settings_table(results: Results, summary: Data) -> Table:
+    """Return a row for each algorithm on each problem, with its settings and median training time."""
     rows: list[list[Cell]] = []
     for problem in summary["problems"]:
         for entry in problem["algorithms"]:

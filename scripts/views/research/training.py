@@ -12,13 +12,14 @@ from ...render.formats import number, plus_minus
 
 
 def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> dict[str, Any]:
-    """An estimated gap has an interval, and no value."""
+    """Return a trained agent's run and score as JSON. An estimated gap has an interval, and no value."""
     run = {"problem": agent.problem.name, "algo": agent.algo, "steps": agent.steps, "seed": agent.seed}
     figures = {key: getattr(score, key, None) for key in ("value", "gap", "gap_interval")}
     return run | {"path": path, **figures, "remark": remark}
 
 
 def summary(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> Document:
+    """Return the document that `pt-gym train` prints: where the agent is saved, and its score."""
     document = Document(f"{agent.algo} on {agent.problem.name}")
     document.paragraph(
         f"Trained {document.title} for {counted(agent.steps, 'step')}, and saved it as {path}."
