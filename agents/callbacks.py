@@ -1,5 +1,7 @@
 """A Stable-Baselines3 callback that records the gap from optimal during a user's own training."""
 
+from __future__ import annotations
+
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import Score

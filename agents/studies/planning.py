@@ -1,5 +1,7 @@
 """From a study file to the list of its runs, with every check made before any of them starts."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -40,7 +42,7 @@ class Job:
     model: ModelEntry  # a new process knows only the built-in models
     source: UserCode | None = None
 
-    def with_recipe_changes(self, **changes: Any) -> "Job":
+    def with_recipe_changes(self, **changes: Any) -> Job:
         return replace(self, recipe=self.recipe.model_copy(update=changes))
 
 

@@ -1,5 +1,7 @@
 """Running what a study's folder still lacks."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager

@@ -1,5 +1,7 @@
 """A study's results, as tidy rows and as a summary."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Iterator
