@@ -19,7 +19,7 @@ PLANNER_NAMES = (
 
 
 def moved_name(name: str) -> Any:
-    """The `__getattr__` of `baselines`."""
+    """Import and return a moved module or one of the planner's names, as `baselines.__getattr__`."""
     if name in PLANNER_NAMES:
         return getattr(importlib.import_module("pt_planner"), name)
     return moved_attribute("baselines", name, NEW_PATHS)

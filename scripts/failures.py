@@ -19,6 +19,7 @@ def report_failure(error: Exception) -> int:
 
 
 def _is_bad_input(error: Exception) -> bool:
+    """Whether an exception comes from the user's input or files, and not from a bug in pt-gym."""
     try:
         from pt_gym.common.errors import InputError
     except Exception:  # the failure may be that the library cannot be imported

@@ -36,6 +36,8 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "For researchers": (compare, solve, simulate, train, benchmark, replay, reproduce),
     "For both": (problems,),
 }
+_NAME_WIDTH = 9  # so that the summaries line up across the headings
+_LONGEST_SUMMARY = 200  # characters
 
 
 def _name_of(command: Callable[..., None]) -> str:
@@ -43,18 +45,22 @@ def _name_of(command: Callable[..., None]) -> str:
     return command.__name__.replace("_", "-")
 
 
-class _ByReader(TyperGroup):
+class _GroupedByReader(TyperGroup):
+    """The command group, whose `--help` lists the commands under the headings of `COMMANDS`."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Write a section of the help for each kind of reader, with each command's name and summary."""
         for reader, functions in COMMANDS.items():
-            commands = {name: self.commands[name] for name in map(_name_of, functions)}
+            rows = [
+                (name.ljust(_NAME_WIDTH), self.commands[name].get_short_help_str(_LONGEST_SUMMARY))
+                for name in map(_name_of, functions)
+            ]
             with formatter.section(reader):
-                formatter.write_dl(
-                    [(f"{name:9}", each.get_short_help_str(200)) for name, each in commands.items()]
-                )
+                formatter.write_dl(rows)
 
 
 app = typer.Typer(
-    cls=_ByReader,
+    cls=_GroupedByReader,
     help="Proton therapy admission planning, with exact reference policies. Not a medical device.\n\n"
     "A planner starts with app, and a researcher with compare.",
     no_args_is_help=True,
@@ -64,17 +70,21 @@ app = typer.Typer(
 )
 
 
-def _prepared(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with flags in its messages, and `~` expanded: a shell leaves it in `--out=~/x`."""
+def _for_command_line(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command so that its messages name flags, and `~` in its paths is expanded.
+
+    A shell leaves the `~` in `--out=~/x`.
+    """
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
+        """Call the command with its paths expanded, while the library's messages spell keywords as flags."""
         from pt_gym.common.cache_folder import set_matplotlib_folder
         from pt_gym.common.errors import options_spelt
         from pt_gym.common.file_reading import user_path
 
         set_matplotlib_folder()
-        paths = {key: user_path(each, key) for key, each in options.items() if isinstance(each, Path)}
+        paths = {key: user_path(value, key) for key, value in options.items() if isinstance(value, Path)}
         with options_spelt(as_flag):
             command(**options | paths)
 
@@ -82,17 +92,19 @@ def _prepared(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in itertools.chain(*COMMANDS.values()):
-    app.command(_name_of(_command))(_prepared(_command))
+    app.command(_name_of(_command))(_for_command_line(_command))
 
 
 def _prefer_our_packages() -> None:
     """Keep a user's own `agents` or `baselines` folder from hiding ours, as with PYTHONPATH=."""
-    here, ours = Path.cwd().resolve(), Path(__file__).resolve().parents[1]
+    here = Path.cwd().resolve()
+    ours = Path(__file__).resolve().parents[1]
     if here != ours:
         sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != here]
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run `pt-gym` with these arguments, by default the command line's, and report any failure."""
     _prefer_our_packages()
     # Our matrices are small, and on a busy machine BLAS's threads spend most of their time waiting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -23,10 +23,10 @@ from pt_gym.envs.vector import ProtonVectorEnv
 from pt_gym.envs.wrappers import OnePatientPerStep
 from pt_gym.problem_files.model_entries import entries
 
-from .wrappers import WrapperStack, defines, is_normaliser, refusal
+from .wrappers import WrapperStack, defines, is_normaliser, wrapper_error
 
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
-IGNORED = frozenset(
+_HARMLESS_WRAPPERS = frozenset(
     {
         "AddWhiteNoise",
         "Autoreset",
@@ -50,52 +50,57 @@ IGNORED = frozenset(
         "VectorRewardWrapper",
     }
 )
-_STATEFUL = frozenset({"NormalizeObservation", "DelayObservation", "TimeAwareObservation", "StickyAction"})
-_BATCHED = ("VectorObservationWrapper", "VectorizeTransformObservation", "VectorActionWrapper")
-_STEPPING = ("step", "reset", "step_async", "step_wait")
+_STATEFUL_WRAPPERS = frozenset(
+    {"NormalizeObservation", "DelayObservation", "TimeAwareObservation", "StickyAction"}
+)
+_VECTOR_TRANSFORMS = ("VectorObservationWrapper", "VectorizeTransformObservation", "VectorActionWrapper")
+_STEPPING_METHODS = ("step", "reset", "step_async", "step_wait")
+_KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "sb3_contrib", "pt_gym", "agents")
 
 
-class OutOfReachError(InputError):
+class UnreadableEnvironmentError(InputError):
     """The environment is closed, its rows differ, or its wrappers are in another process."""
 
     def __init__(self, message: str, field: str = "on") -> None:
         super().__init__(message, field)
 
 
-def not_ours(env: object) -> InputError:
+def foreign_environment_error(env: object) -> InputError:
+    """The error for an environment that is not one of pt-gym's."""
     ids = " or ".join(entry.env_id for entry in entries())
     return InputError(f"{env} is not a pt-gym environment; give {ids}", "on")
 
 
-def _lineage(thing: object) -> list[str]:
+def _class_names(thing: object) -> list[str]:
+    """The names of an object's class and of all its base env_classes."""
     return [kind.__name__ for kind in type(thing).__mro__]
 
 
-def _behaviour(wrapper: object) -> str:
-    """The nearest class whose stepping the wrapper uses, so that a subclass cannot pass for its parent."""
-    for kind in type(wrapper).__mro__:
-        if kind.__name__ in _STATEFUL or any(method in vars(kind) for method in _STEPPING):
-            library = kind.__module__.split(".")[0] in (
-                "gymnasium",
-                "stable_baselines3",
-                "sb3_contrib",
-                "pt_gym",
-                "agents",
-            )
-            return kind.__name__ if library else ""
+def _stepping_class(wrapper: object) -> str:
+    """The name of the nearest class that defines how a wrapper steps; empty if that class is a user's own.
+
+    So a subclass that changes the steps cannot pass for its parent.
+    """
+    for cls in type(wrapper).__mro__:
+        if cls.__name__ in _STATEFUL_WRAPPERS or any(method in vars(cls) for method in _STEPPING_METHODS):
+            package = cls.__module__.partition(".")[0]
+            return cls.__name__ if package in _KNOWN_PACKAGES else ""
     return ""
 
 
-def is_sb3_batch(thing: object) -> bool:
-    return "VecEnv" in _lineage(thing)
+def is_sb3_vec_env(thing: object) -> bool:
+    return "VecEnv" in _class_names(thing)
 
 
 def is_environment(thing: object) -> bool:
-    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or is_sb3_batch(thing)
+    """Whether an object is a Gymnasium environment, single or vector, or an SB3 `VecEnv`."""
+    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or is_sb3_vec_env(thing)
 
 
-def made_by(make: Callable[[], Any]) -> Any:
-    if not is_environment(env := make()):
+def make_environment(make: Callable[[], Any]) -> Any:
+    """Call a user's function, and return its environment. Raises `InputError` if it gives anything else."""
+    env = make()
+    if not is_environment(env):
         raise InputError(f"on is a function that returned {brief(env)}; return an environment", "on")
     return env
 
@@ -105,31 +110,39 @@ def read_environment(on: Any, may_mix: bool = False) -> WrapperStack:
 
     With `may_mix`, the first row stands for others that run different problems in its spaces and scales.
     """
-    on = made_by(on) if callable(on) else on
+    if callable(on):
+        on = make_environment(on)
     if not is_environment(on):
         return WrapperStack(Interface(model_for(on)))
-    batched, normalised = [], False
-    while "VecEnvWrapper" in _lineage(on) or isinstance(on, gym.vector.VectorWrapper):
-        behaviour = _behaviour(on)
-        normalised |= behaviour == "VecNormalize"
-        if behaviour in _BATCHED or (behaviour == "VecNormalize" and on.norm_obs):
-            batched.append(on)
-        elif behaviour not in IGNORED and behaviour != "VecNormalize":
-            raise refusal(type(on).__name__)
-        on = on.venv if is_sb3_batch(on) else on.env
-    stack = _read_core(on, may_mix)
-    stack.batched, stack.normalised, stack.is_environment = batched, normalised, True
+    vector_wrappers = []
+    has_normaliser = False
+    while "VecEnvWrapper" in _class_names(on) or isinstance(on, gym.vector.VectorWrapper):
+        kind = _stepping_class(on)
+        if kind == "VecNormalize":
+            has_normaliser = True
+            if on.norm_obs:
+                vector_wrappers.append(on)
+        elif kind in _VECTOR_TRANSFORMS:
+            vector_wrappers.append(on)
+        elif kind not in _HARMLESS_WRAPPERS:
+            raise wrapper_error(type(on).__name__)
+        on = on.venv if is_sb3_vec_env(on) else on.env
+    stack = _read_base_environment(on, may_mix)
+    stack.vector_wrappers = vector_wrappers
+    stack.has_normaliser = has_normaliser
+    stack.is_environment = True
     _check_stateless(stack)
     return stack
 
 
-def _read_core(env: Any, may_mix: bool) -> WrapperStack:
+def _read_base_environment(env: Any, may_mix: bool) -> WrapperStack:
+    """The interface and single wrappers of the environment that lies under any vector wrappers."""
     if isinstance(env, MixedVectorEnv):
         raise InputError(
             "the vector environment mixes problems; give an environment of one to score on", "on"
         )
-    if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _lineage(env):
-        if _behaviour(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
+    if isinstance(env, ProtonVectorEnv) or "ProtonVecEnv" in _class_names(env):
+        if _stepping_class(env) not in ("ProtonVectorEnv", "ProtonVecEnv"):
             raise InputError(
                 f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
             )
@@ -137,23 +150,31 @@ def _read_core(env: Any, may_mix: bool) -> WrapperStack:
     if isinstance(env, gym.Env):
         return _read_single(env)
     if hasattr(env, "envs"):
-        rows = [_read_single(each) for each in env.envs]
-        _check_rows([(tuple(map(type, row.single)), row.interface) for row in rows], may_mix)
+        rows = [_read_single(single) for single in env.envs]
+        _check_rows_match([(tuple(map(type, row.single_wrappers)), row.interface) for row in rows], may_mix)
         return rows[0]
     return _read_workers(env, may_mix)
 
 
-def _check_rows(rows: list[tuple[Hashable, Interface]], may_mix: bool) -> None:
-    """Each row is its wrappers and its interface."""
-    (wrappers, first), *others = dict.fromkeys(rows)
-    if not all(may_mix and theirs == wrappers and _is_seen_like(other, first) for theirs, other in others):
-        raise OutOfReachError("the vector environment's rows differ; give one of them to score on")
+def _check_rows_match(rows: list[tuple[Hashable, Interface]], may_mix: bool) -> None:
+    """Raise unless every row of a vector environment, given as its wrappers and interface, is like the first.
+
+    With `may_mix`, a row may run another problem, if that has the first row's spaces and scales.
+    """
+    (first_wrappers, first), *others = dict.fromkeys(rows)
+    for wrappers, interface in others:
+        if not (may_mix and wrappers == first_wrappers and _has_same_spaces_and_scales(interface, first)):
+            raise UnreadableEnvironmentError(
+                "the vector environment's rows differ; give one of them to score on"
+            )
 
 
-def _is_seen_like(row: Interface, first: Interface) -> bool:
+def _has_same_spaces_and_scales(row: Interface, first: Interface) -> bool:
+    """Whether `row` takes the actions of `first`, and shows states as `first` would, whatever its problem."""
     if row.model.shape != first.model.shape or replace(row, model=first.model) != first:
         return False
-    like_first, states = replace(row, model=row.model.shaped_like(first.model)), probe_states(row.model)
+    like_first = replace(row, model=row.model.shaped_like(first.model))
+    states = probe_states(row.model)
     chosen = row.model.no_decisions(len(states))
     return row.action_space == first.action_space and np.array_equal(
         row.observe(states, chosen), like_first.observe(states, chosen)
@@ -161,57 +182,66 @@ def _is_seen_like(row: Interface, first: Interface) -> bool:
 
 
 def _read_single(outermost: gym.Env) -> WrapperStack:
-    env, wrappers, stepwise = outermost, [], False
+    """A single environment's interface, and its wrappers that change observations, actions or masks."""
+    env = outermost
+    wrappers = []
+    stepwise = False
     while isinstance(env, gym.Wrapper):
-        behaviour = _behaviour(env)
-        if isinstance(env, OnePatientPerStep) and behaviour == "OnePatientPerStep":
+        kind = _stepping_class(env)
+        if isinstance(env, OnePatientPerStep) and kind == "OnePatientPerStep":
             stepwise = True
-        elif behaviour in ("ObservationWrapper", "ActionWrapper"):
+        elif kind in ("ObservationWrapper", "ActionWrapper"):
             wrappers.append(env)
-        elif behaviour not in IGNORED and behaviour != "Wrapper":
-            raise refusal(type(env).__name__)
+        elif kind not in _HARMLESS_WRAPPERS and kind != "Wrapper":
+            raise wrapper_error(type(env).__name__)
         elif defines(env, "action_masks") and not stepwise:
             wrappers.append(env)
         env = env.env
     if not isinstance(env, ProtonEnv):
-        raise not_ours(env)
-    if _behaviour(env) != "ProtonEnv":
+        raise foreign_environment_error(env)
+    if _stepping_class(env) != "ProtonEnv":
         raise InputError(
             f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
         )
-    return WrapperStack(_stepwise_if(stepwise, env._interface), single=wrappers, env=outermost)
+    return WrapperStack(_stepwise_if(stepwise, env._interface), single_wrappers=wrappers, env=outermost)
 
 
 def _read_workers(env: Any, may_mix: bool) -> WrapperStack:
-    """Environments in other processes, of which only names and plain attributes can be fetched safely."""
+    """The interface of a vector environment whose rows run in other processes.
+
+    Only names and plain attributes can be fetched from there safely, so wrappers are known by name.
+    """
     if getattr(env, "closed", False) or not hasattr(env, "get_attr"):
-        raise OutOfReachError(
+        raise UnreadableEnvironmentError(
             f"the {type(env).__name__} is closed or cannot be read; "
             "give a single environment with the same wrappers"
         )
-    chains = env.env_method("__str__") if hasattr(env, "env_method") else env.call("__str__")
-    names = re.findall(r"<(\w+)", re.sub(r"<\w+-v\d+>", "", chains[0]))
-    classes = [(entry.env or "ProtonEnv").rpartition(":")[2] for entry in entries()]
-    if not names or names[-1] not in classes:
-        raise not_ours(chains[0])
+    descriptions = env.env_method("__str__") if hasattr(env, "env_method") else env.call("__str__")
+    # A description nests the classes, outermost first, as in <TimeLimit<ProtonEnv<ProtonClinic-v0>>>.
+    without_id = re.sub(r"<\w+-v\d+>", "", descriptions[0])
+    names = re.findall(r"<(\w+)", without_id)
+    env_classes = [(entry.env or "ProtonEnv").rpartition(":")[2] for entry in entries()]
+    if not names or names[-1] not in env_classes:
+        raise foreign_environment_error(descriptions[0])
     for name in names[:-1]:
-        if name not in IGNORED and name != "OnePatientPerStep":
-            raise OutOfReachError(
+        if name not in _HARMLESS_WRAPPERS and name != "OnePatientPerStep":
+            raise UnreadableEnvironmentError(
                 f"the wrapper {name} runs in another process, where scoring cannot apply it; "
                 "give a single environment with the same wrappers"
             )
     interfaces = env.get_attr("_interface")
-    _check_rows(list(zip(chains, interfaces, strict=True)), may_mix)
+    _check_rows_match(list(zip(descriptions, interfaces, strict=True)), may_mix)
     return WrapperStack(_stepwise_if("OnePatientPerStep" in names, interfaces[0]))
 
 
 def _stepwise_if(is_wrapped: bool, interface: Interface) -> Interface:
+    """The interface, made stepwise if its environment `is_wrapped` in `OnePatientPerStep`."""
     return replace(interface, stepwise=True) if is_wrapped else interface
 
 
 def _check_stateless(stack: WrapperStack) -> None:
-    """Try the wrappers on the same inputs in two orders. One with memory or noise gives itself away."""
-    suspects = [each for each in stack.transforms if not is_normaliser(each)]
+    """Raise if a wrapper keeps state or draws at random, as shown by trying the same inputs in two orders."""
+    suspects = [wrapper for wrapper in stack.wrappers if not is_normaliser(wrapper)]
     if not suspects:
         return
     states = probe_states(stack.interface.model)
@@ -220,18 +250,20 @@ def _check_stateless(stack: WrapperStack) -> None:
     space.seed(0)
     actions = np.array([space.sample() for _ in states])
 
-    def trial(order: slice) -> bytes:
-        seen = stack.observe(states[order].copy(), chosen)
-        done = stack.unwrap_actions(actions[order].copy(), states[order], chosen)
-        parts = [*(seen.values() if isinstance(seen, dict) else [seen]), done]
-        return b"".join(np.asarray(part)[order].tobytes() for part in parts)
+    def outputs(order: slice) -> bytes:
+        """The wrapped observations and unwrapped actions, worked out in `order` and then put back."""
+        observations = stack.observe(states[order].copy(), chosen)
+        unwrapped = stack.unwrap_actions(actions[order].copy(), states[order], chosen)
+        parts = list(observations.values()) if isinstance(observations, dict) else [observations]
+        return b"".join(np.asarray(part)[order].tobytes() for part in [*parts, unwrapped])
 
-    def counters() -> list[Any]:
-        plain = int | float | np.generic
-        return [
-            [repr(value) for value in vars(each).values() if isinstance(value, plain)] for each in suspects
-        ]
+    numbers_before = list(map(_numeric_attributes, suspects))
+    order_matters = outputs(slice(None)) != outputs(slice(None, None, -1))
+    if order_matters or list(map(_numeric_attributes, suspects)) != numbers_before:
+        names = " or ".join(type(wrapper).__name__ for wrapper in suspects)
+        raise wrapper_error(names, "keeps state or draws at random")
 
-    before = counters()
-    if trial(slice(None)) != trial(slice(None, None, -1)) or counters() != before:
-        raise refusal(" or ".join(type(each).__name__ for each in suspects), "keeps state or draws at random")
+
+def _numeric_attributes(wrapper: object) -> list[str]:
+    """The values of a wrapper's attributes that are plain numbers, such as counters, as text."""
+    return [repr(value) for value in vars(wrapper).values() if isinstance(value, int | float | np.generic)]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from gymnasium.vector.utils import batch_space, iterate
 
 from baselines.core.policies import Actor, decide_stepwise, probe_states
 from baselines.core.results import NotExactError
@@ -21,11 +19,14 @@ from pt_gym.core.interface import PLAIN, Interface
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Ints
 
-from .environments import OutOfReachError, is_environment, read_environment
-from .functions import UsersPolicy
+from .environments import UnreadableEnvironmentError, is_environment, read_environment
+from .normalisation import needs_normaliser, training_normaliser
+from .user_policies import UserCodePolicy
 from .wrappers import WrapperStack, is_normaliser
 
 _OUTPUTS_PER_CALL = 1 << 20  # a network's last layer is the widest thing that a batch holds
+_LEAST_LAYER_WIDTH = 128  # assumed for the hidden layers, however few the actions are
+_SMALLEST_BATCH = 64
 
 
 class Predictor(Protocol):
@@ -37,15 +38,19 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class _Network:
+    """A function from a batch of observations to a batch of actions, with SB3's `predict`."""
+
     function: Callable[[Any], Any]
 
     def for_batch(self, observations: Any) -> Any:
+        """The function's actions for a batch of observations, with a torch tensor turned into an array."""
         actions = self.function(observations)
         return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
+        """The action for one observation, or the actions for a batch; and None, for no memory."""
         if np.isscalar(observation) or (isinstance(observation, np.ndarray) and observation.ndim < 2):
             return self.for_batch(np.asarray(observation)[None])[0], None
         return self.for_batch(observation), None
@@ -82,34 +87,37 @@ class PredictCall:
     def __init__(self, predictor: Any) -> None:
         self.name = type(predictor).__name__.lstrip("_")
         parameters = inspect.signature(predictor.predict).parameters
-        self._takes = set(parameters)
-        if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-            self._takes |= {"state", "episode_start", "deterministic"}
+        self._keywords = set(parameters)
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+            self._keywords |= {"state", "episode_start", "deterministic"}
 
     def __call__(
-        self, code: Any, seen: Any, count: int, masks: Callable[[], Any], **offered: Any
+        self, code: Any, observations: Any, count: int, masks: Callable[[], Any], **offered: Any
     ) -> tuple[Any, Any]:
-        if "action_masks" in self._takes:
+        """The actions and memory that `code.predict` gives for `count` observations, checked for shape."""
+        if "action_masks" in self._keywords:
             offered["action_masks"] = masks()
         if isinstance(code, _Network):  # its `predict` would take a batch of numbers for one vector
-            answer = code.for_batch(seen), None
+            answer = code.for_batch(observations), None
         else:
-            answer = code.predict(seen, **{key: offered[key] for key in offered.keys() & self._takes})
+            keywords = {key: offered[key] for key in offered.keys() & self._keywords}
+            answer = code.predict(observations, **keywords)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(
                 f"{self.name}.predict returned {brief(answer)}; return (actions, state), as SB3 does",
                 "policy",
             )
-        if not isinstance(answer[0], dict) and np.shape(answer[0])[:1] != (count,):
+        actions = answer[0]
+        if not isinstance(actions, dict) and np.shape(actions)[:1] != (count,):
             raise InputError(
-                f"policy {self.name} returned shape {np.shape(answer[0])} for "
+                f"policy {self.name} returned shape {np.shape(actions)} for "
                 f"{counted(count, 'observation')}; return one action for each",
                 "policy",
             )
         return answer
 
 
-class PredictorPolicy(UsersPolicy):
+class PredictorPolicy(UserCodePolicy):
     """Anything with SB3's `predict`, seen through the wrappers that it was trained in."""
 
     def __init__(self, predictor: Any, stack: WrapperStack) -> None:
@@ -117,35 +125,41 @@ class PredictorPolicy(UsersPolicy):
         super().__init__(stack.interface.model, self._call.name, predictor)
         self.interface = stack.interface
         self._stack = stack
-        self._batch_size = max(64, _OUTPUTS_PER_CALL // max(128, int(self.interface.encoding.sizes.sum())))
+        widest_layer = max(_LEAST_LAYER_WIDTH, int(self.interface.encoding.sizes.sum()))
+        self._batch_size = max(_SMALLEST_BATCH, _OUTPUTS_PER_CALL // widest_layer)
         states = probe_states(self.model)[:2]
-        trial = self.fresh()
-        self._recurrent = trial._ask(states, self.model.no_decisions(len(states)), True)[1] is not None
-        if self._recurrent:
-            self.hides_memory = False  # it is passed in and out, a row per episode
+        _, memory = self.fresh()._predict(states, self.model.no_decisions(len(states)), deterministic=True)
+        self._is_recurrent = memory is not None
+        if self._is_recurrent:
+            self.hides_memory = False  # the memory is passed in and out, a row per episode
 
     def shows_memory(self) -> bool:
-        return not self._recurrent and super().shows_memory()
+        return not self._is_recurrent and super().shows_memory()
 
     def move_to(self, model: Model) -> None:
         self.model = model.shaped_like(self.model)
         self._stack = replace(self._stack, interface=replace(self._stack.interface, model=self.model))
 
     def check_exact(self) -> None:
-        if self._recurrent:
+        """Raise `NotExactError` if the predictor is recurrent, remembers or draws at random."""
+        if self._is_recurrent:
             raise NotExactError(f"{self.name} is recurrent, so it has no exact score; use simulate")
         super().check_exact()
 
-    def _ask(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
+    def _predict(self, states: Ints, chosen: Ints, deterministic: bool, **memory: Any) -> tuple[Any, Any]:
+        """The predictor's actions in these states, unwrapped for the plain environment, and its memory."""
         stack = self._stack
-        seen, masks = stack.observe(states, chosen), partial(stack.masks, states, chosen)
-        actions, kept = self._call(self.code, seen, len(states), masks, deterministic=deterministic, **memory)
-        return stack.unwrap_actions(actions, states, chosen), kept
+        observations = stack.observe(states, chosen)
+        masks = partial(stack.masks, states, chosen)
+        actions, new_memory = self._call(
+            self.code, observations, len(states), masks, deterministic=deterministic, **memory
+        )
+        return stack.unwrap_actions(actions, states, chosen), new_memory
 
     def _choose(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
-        choices = whole_counts(
-            "policy", self._ask(states, chosen, deterministic)[0], f"the actions of {self.name}"
-        )
+        """The predictor's next choice in each state inside `OnePatientPerStep`, checked to be valid."""
+        actions, _ = self._predict(states, chosen, deterministic)
+        choices = whole_counts("policy", actions, f"the actions of {self.name}")
         if choices.ndim != 1 or choices.max() >= self.model.choices:
             raise InputError(
                 f"policy {self.name} returned {brief(choices)}, of shape {choices.shape}; "
@@ -155,16 +169,17 @@ class PredictorPolicy(UsersPolicy):
         return choices
 
     def decide(self, states: Ints, deterministic: bool = True) -> Ints:
-        model, interface = self.model, self._stack.interface
+        """A decision for each state, from calls of `predict` on batches that fit in memory."""
+        model = self.model
+        interface = self._stack.interface
+        choose = partial(self._choose, deterministic=deterministic)
         decisions = model.no_decisions(len(states))
         for first in range(0, len(states), self._batch_size):
             part = slice(first, first + self._batch_size)
             if interface.stepwise:
-                decisions[part] = decide_stepwise(
-                    model, states[part], lambda s, c: self._choose(s, c, deterministic)
-                )
+                decisions[part] = decide_stepwise(model, states[part], choose)
             else:
-                actions, _ = self._ask(states[part], decisions[part], deterministic)
+                actions, _ = self._predict(states[part], decisions[part], deterministic)
                 decisions[part] = interface.encoding.decode(states[part], actions, model.decision_size)
         return decisions
 
@@ -172,7 +187,8 @@ class PredictorPolicy(UsersPolicy):
         return self.decide(states, deterministic)
 
     def actor(self, deterministic: bool) -> Actor:
-        if not self._recurrent:
+        """An actor for one batch, which passes a recurrent predictor's memory from step to step."""
+        if not self._is_recurrent:
             return super().actor(deterministic)
         interface = self._stack.interface
         if interface.stepwise:
@@ -184,10 +200,11 @@ class PredictorPolicy(UsersPolicy):
         memory = None
 
         def act(batch: Batch, rows: Ints) -> Ints:
+            """The decisions for `rows`, from one call of the predictor on the whole batch."""
             # A memory's layout is the model's own affair, so rows that have ended stay in the batch.
             nonlocal memory
             starts = np.full(len(batch.all), memory is None)
-            actions, memory = self._ask(
+            actions, memory = self._predict(
                 batch.states, batch.decisions, deterministic, state=memory, episode_start=starts
             )
             return interface.encoding.decode(batch.states, actions, self.model.decision_size)[rows]
@@ -198,35 +215,38 @@ class PredictorPolicy(UsersPolicy):
 def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
     """Find the wrappers in which `predictor` was trained, and check that it fits the `given` problem."""
     stack = given
-    held = predictor.get_env() if hasattr(predictor, "get_env") else None
-    if is_environment(held):
-        stack = _held_or_given(held, given)
+    training_env = predictor.get_env() if hasattr(predictor, "get_env") else None
+    if is_environment(training_env):
+        stack = _scoring_stack(training_env, given)
     stack = _with_training_statistics(predictor, stack)
     check_spaces(predictor, stack)
-    if given.is_environment and stack.action_space != given.action_space and not stack.transforms:
+    if given.is_environment and stack.action_space != given.action_space and not stack.wrappers:
         check_spaces(predictor, given)
     if not stack.is_environment:
-        _check_unambiguous(stack.interface)
+        _check_encoding_is_unambiguous(stack.interface)
     _check_observations(predictor, stack)
     return PredictorPolicy(predictor, stack)
 
 
-def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
-    """The model's own environment, unless the user's has wrappers that stand in for all of its own."""
+def _scoring_stack(training_env: Any, given: WrapperStack) -> WrapperStack:
+    """The wrappers in which to score a model: those of its `training_env`, on the `given` problem.
+
+    The `given` wrappers are used in their place if they stand in for all of the training environment's.
+    """
     try:
-        stack = read_environment(held, may_mix=True)
-    except OutOfReachError:
+        stack = read_environment(training_env, may_mix=True)
+    except UnreadableEnvironmentError:
         if given.is_environment:
             return given
         raise
-    if given.transforms and (given.normalised or not stack.normalised):
+    if given.wrappers and (given.has_normaliser or not stack.has_normaliser):
         return given
-    trained, scored = stack.interface.model, given.interface.model
+    trained = stack.interface.model
+    scored = given.interface.model
     if trained.shape == scored.shape and trained is not scored and not given.is_environment:
         scored = scored.shaped_like(trained)  # it goes on seeing things on the scale that it knows
-    if trained.layout != scored.layout or (
-        trained is not scored and trained.observation_space != scored.observation_space
-    ):
+    observations_differ = trained is not scored and trained.observation_space != scored.observation_space
+    if trained.layout != scored.layout or observations_differ:
         raise InputError(
             f"the model was trained on problem {trained.problem.name!r}, whose spaces differ from those of "
             f"{scored.problem.name!r}; score it on a problem of its own shape, and give the environment "
@@ -238,107 +258,61 @@ def _held_or_given(held: Any, given: WrapperStack) -> WrapperStack:
 
 
 def _with_training_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
-    batched = [own_normaliser(predictor, each) if is_normaliser(each) else each for each in stack.batched]
-    return replace(stack, batched=batched)
-
-
-def own_normaliser(predictor: Any, given: Any) -> Any:
-    """The model's statistics. An evaluation environment's `VecNormalize` may never have been synchronised."""
-    if not given.norm_obs:
-        return given
-    normaliser: Any = getattr(predictor, "_vec_normalize_env", None)
-    steps = getattr(predictor, "num_timesteps", None)
-    trained_normalised = normaliser is not None and getattr(predictor, "_last_obs", None) is not None
-    if trained_normalised and normaliser.norm_obs:
-        return normaliser
-    on_policy = hasattr(predictor, "gae_lambda")
-    if trained_normalised or (steps and on_policy and predictor._last_original_obs is None):
-        raise InputError(
-            "the environment's VecNormalize changes the observations, and the model was trained on plain "
-            "ones; score it without that wrapper",
-            "on",
-        )
-    moments = given.obs_rms.values() if isinstance(given.obs_rms, dict) else [given.obs_rms]
-    seen = min(each.count for each in moments)
-    if steps != 0 and (seen < 1 or (given.training and seen < (steps or 0) / 2)):
-        raise InputError(
-            f"the environment's VecNormalize has seen {seen:,.0f} observations, so its statistics are not "
-            "those of the model's training; give VecNormalize.load(statistics, env), or call "
-            "sync_envs_normalization first",
-            "on",
-        )
-    return given
-
-
-def needs_normaliser(predictor: Any) -> bool:
-    """Whether an SB3 model shows that it was trained on the observations of a `VecNormalize`.
-
-    An on-policy model keeps a raw observation only under `VecNormalize`. An off-policy one always keeps one,
-    so its last observation as it saw it must tell. Where SB3 has erased that, this warns.
-    """
-    if normaliser := getattr(predictor, "_vec_normalize_env", None):
-        return normaliser.norm_obs
-    seen = getattr(predictor, "_last_obs", None)
-    raw = getattr(predictor, "_last_original_obs", None)
-    if raw is None:
-        return False
-    if hasattr(predictor, "gae_lambda"):
-        return True
-    if seen is None:
-        warnings.warn(
-            f"this {type(predictor).__name__} no longer shows whether it was trained under VecNormalize, "
-            "since load(path, env) and set_env erase that. If it was, this score is wrong: score it on "
-            "VecNormalize.load(statistics, env). To have that checked, load it without an environment",
-            stacklevel=2,
-        )
-        return False
-    return _lies_in(predictor.observation_space, raw) and not _lies_in(predictor.observation_space, seen)
-
-
-def _lies_in(space: Any, observations: Any) -> bool:
-    return all(each in space for each in iterate(batch_space(space), observations))
+    """The stack, with each `VecNormalize` replaced by one that has the predictor's training statistics."""
+    wrappers = [
+        training_normaliser(predictor, wrapper) if is_normaliser(wrapper) else wrapper
+        for wrapper in stack.vector_wrappers
+    ]
+    return replace(stack, vector_wrappers=wrappers)
 
 
 def check_spaces(predictor: Any, stack: Any) -> None:
+    """Raise `InputError` if a predictor's observation or action space differs from that of `stack`."""
     for name in ("observation_space", "action_space"):
-        found, expected = getattr(predictor, name, None), getattr(stack, name)
-        if found is not None and found != expected:
+        actual = getattr(predictor, name, None)
+        expected = getattr(stack, name)
+        if actual is not None and actual != expected:
             raise InputError(
-                f"the model's {name.replace('_', ' ')} is {found}, and the environment's is {expected}; "
+                f"the model's {name.replace('_', ' ')} is {actual}, and the environment's is {expected}; "
                 "score it on an environment with the actions and wrappers that it was trained with",
                 "on",
             )
 
 
-def _check_unambiguous(interface: Interface) -> None:
+def _check_encoding_is_unambiguous(interface: Interface) -> None:
+    """Raise `InputError` if two of the problem's action encodings share one action space."""
     model = interface.model
-    if twins := model.look_alike_encodings:
+    if encodings := model.look_alike_encodings:
         raise InputError(
-            f"in {model.problem.name!r} the actions {' and '.join(map(repr, twins))} share one space, "
+            f"in {model.problem.name!r} the actions {' and '.join(map(repr, encodings))} share one space, "
             "so the model's meaning is unknown; give the environment in place of the problem",
             "on",
         )
 
 
 def _check_observations(predictor: Any, stack: WrapperStack) -> None:
-    """An SB3 model keeps its last observation, which shows whether training changed the observations."""
+    """Raise `InputError` if a model was trained on transformed observations, which `stack` does not give.
+
+    An SB3 model keeps its last observation, which shows whether training changed the observations.
+    """
     last = getattr(predictor, "_last_obs", None)
-    if (
-        isinstance(last, np.ndarray)
-        and last.ndim == 2
-        and stack.interface.observation == PLAIN
-        and not stack.changes_observations
-    ):
-        try:
-            stack.interface.read(last)
-            suspect = False
-        except InputError:
-            suspect = True
+    gives_plain_observations = stack.interface.observation == PLAIN and not stack.changes_observations
+    if isinstance(last, np.ndarray) and last.ndim == 2 and gives_plain_observations:
+        lacks_transform = not _are_readable(last, stack.interface)
     else:
-        suspect = not stack.normalised and needs_normaliser(predictor)
-    if suspect:
+        lacks_transform = not stack.has_normaliser and needs_normaliser(predictor)
+    if lacks_transform:
         raise InputError(
             "the model was trained on changed observations, as VecNormalize gives, and they are not here; "
             "score it on that environment, such as VecNormalize.load(statistics, env)",
             "on",
         )
+
+
+def _are_readable(observations: Any, interface: Interface) -> bool:
+    """Whether every observation of a batch is one that a state of the interface's problem gives."""
+    try:
+        interface.read(observations)
+    except InputError:
+        return False
+    return True

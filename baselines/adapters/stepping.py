@@ -15,58 +15,67 @@ from baselines.core.results import Progress
 from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags
 
-from .memory import Original
-from .predictors import PredictCall, check_spaces, needs_normaliser, own_normaliser
-from .scripted import Script, scripted
-from .side_by_side import SideBySide
-from .wrappers import is_normaliser, stacked
+from .environment_group import EnvironmentGroup
+from .episode_feed import EpisodeFeed, attach_feed
+from .normalisation import needs_normaliser, training_normaliser
+from .predictors import PredictCall, check_spaces
+from .snapshots import Snapshot
+from .wrappers import ACTION_WRAPPERS, is_normaliser, stack_rows
 
 Player = Callable[[Any, Flags], Any]  # from observations, and where each is an episode's first, to actions
-_ACTION_WRAPPERS = gym.ActionWrapper | gym.vector.VectorActionWrapper
-_PATIENCE = 10_000  # steps of the wrappers without one of the environment
+
+_MOST_IDLE_STEPS = 10_000  # steps of the wrappers without one of the environment
 
 
-def state_player(policy: Policy, envs: SideBySide, deterministic: bool) -> Player:
-    """A rule, an agent or a function of the state is shown the true state. Its actions pass the wrappers."""
+def state_player(policy: Policy, envs: EnvironmentGroup, deterministic: bool) -> Player:
+    """A player that shows a `Policy` the true states, and not the wrappers' observations.
+
+    Its actions still pass through the wrappers, so these must not recode them.
+    """
     for wrapper in envs.wrappers:
-        renames = isinstance(wrapper, _ACTION_WRAPPERS) and not isinstance(wrapper, gym.wrappers.StickyAction)
-        if renames or envs.action_space != envs.interface.action_space:
+        recodes = isinstance(wrapper, ACTION_WRAPPERS) and not isinstance(wrapper, gym.wrappers.StickyAction)
+        if recodes or envs.action_space != envs.interface.action_space:
             raise InputError(
                 f"policy {policy.name!r} gives the plain environment's actions, and the wrappers take "
                 "others; give the problem in place of the function",
                 "on",
             )
-    alone = [policy] * envs.count
-
-    def play(observations: Any, starts: Flags) -> Any:
-        states, chosen = envs.states()
-        if not policy.hides_memory:
-            return policy.actions_for(states, chosen, deterministic)
-        for row in np.flatnonzero(starts):
-            alone[row] = policy.fresh()
-        return np.concatenate(
-            [each.actions_for(states[[row]], chosen[[row]], deterministic) for row, each in enumerate(alone)]
-        )
-
     if policy.hides_memory and envs.interface.stepwise:
         raise InputError(
             f"policy {policy.name!r} has a memory and decides whole days; leave out OnePatientPerStep", "on"
         )
+    row_policies = [policy] * envs.count
+
+    def play(observations: Any, starts: Flags) -> Any:
+        """Each row's action. A policy with a memory is copied afresh for each episode."""
+        states, chosen = envs.states()
+        if not policy.hides_memory:
+            return policy.actions_for(states, chosen, deterministic)
+        for start in np.flatnonzero(starts):
+            row_policies[start] = policy.fresh()
+        actions = [
+            row_policy.actions_for(states[[row]], chosen[[row]], deterministic)
+            for row, row_policy in enumerate(row_policies)
+        ]
+        return np.concatenate(actions)
+
     return play
 
 
 class PredictorPlayer:
-    """Anything with `predict` sees what the wrappers show.
+    """A player that shows the wrappers' observations to anything with SB3's `predict`.
 
     A memory that it does not hand back is found by watching whether it changes. Each episode then has a copy.
     """
 
-    def __init__(self, predictor: Any, envs: SideBySide, deterministic: bool) -> None:
+    def __init__(self, predictor: Any, envs: EnvironmentGroup, deterministic: bool) -> None:
         check_spaces(predictor, envs)
-        self._envs, self._deterministic = envs, deterministic
-        self._call, self._original = PredictCall(predictor), Original(predictor)
+        self._envs = envs
+        self._deterministic = deterministic
+        self._call = PredictCall(predictor)
+        self._snapshot = Snapshot(predictor)
         self._normaliser = next(filter(is_normaliser, envs.wrappers), None)
-        self._statistics = own_normaliser(predictor, self._normaliser) if self._normaliser else None
+        self._statistics = training_normaliser(predictor, self._normaliser) if self._normaliser else None
         if self._normaliser is None and needs_normaliser(predictor):
             raise InputError(
                 "the model was trained under VecNormalize, and the function's environment has none; return "
@@ -74,65 +83,80 @@ class PredictorPlayer:
                 "on",
             )
         self._memory: Any = None
-        self._copies: list[Any] = []
+        self._copies: list[Any] = []  # of the predictor, one per row, if it hides a memory
 
-    def frozen(self, stack: ExitStack) -> None:
-        """Have a `VecNormalize` apply the model's own statistics, and learn no more."""
+    def freeze_normaliser(self, stack: ExitStack) -> None:
+        """Have a `VecNormalize` apply the model's own statistics and learn no more, until `stack` closes."""
+        normaliser = self._normaliser
+        if not (normaliser and normaliser.norm_obs):
+            return
         for name, value in (("training", False), ("obs_rms", getattr(self._statistics, "obs_rms", None))):
-            if self._normaliser and self._normaliser.norm_obs:
-                stack.callback(setattr, self._normaliser, name, getattr(self._normaliser, name))
-                setattr(self._normaliser, name, value)
+            stack.callback(setattr, normaliser, name, getattr(normaliser, name))
+            setattr(normaliser, name, value)
 
-    def find_memory(self, observations: Any) -> None:
-        trial, starts = self._original.fresh(), np.ones(self._envs.count, bool)
-        if not self._original.is_library_code:
-            before = Original(trial)
-            with before.same_draws():
-                handed = self._ask(trial, observations, slice(None), starts, None)[1]
-            if handed is None and Original(trial).differs_from(before):
-                self._copies = [None] * self._envs.count
+    def detect_memory(self, observations: Any) -> None:
+        """Give each row its own copy of the predictor, if a call changes it and returns no memory."""
+        trial = self._snapshot.fresh_copy()
+        if self._snapshot.is_library_code:
+            return
+        starts = np.ones(self._envs.count, bool)
+        before = Snapshot(trial)
+        with before.restoring_generators():
+            _, memory = self._predict(trial, observations, slice(None), starts, None)
+        if memory is None and Snapshot(trial).differs_from(before):
+            self._copies = [None] * self._envs.count
 
-    def _ask(self, code: Any, observations: Any, rows: slice, starts: Flags, memory: Any) -> tuple[Any, Any]:
+    def _predict(
+        self, code: Any, observations: Any, rows: slice, starts: Flags, memory: Any
+    ) -> tuple[Any, Any]:
+        """Call `code.predict` on the observations of some rows, and return its actions and memory."""
         offered = {"deterministic": self._deterministic, "state": memory, "episode_start": starts[rows]}
         return self._call(code, observations, len(starts[rows]), lambda: self._envs.masks()[rows], **offered)
 
     def __call__(self, observations: Any, starts: Flags) -> Any:
         if not self._copies:
-            actions, self._memory = self._ask(
-                self._original.thing, observations, slice(None), starts, self._memory
+            actions, self._memory = self._predict(
+                self._snapshot.original, observations, slice(None), starts, self._memory
             )
             return actions if isinstance(actions, dict) else np.asarray(actions)
-        space, actions = self._envs.observation_space, []
+        space = self._envs.observation_space
+        actions = []
         for row, observation in enumerate(iterate(batch_space(space, 1), observations)):
             if starts[row]:
-                self._copies[row] = self._original.fresh()
-            actions.append(
-                self._ask(
-                    self._copies[row], stacked(space, [observation]), slice(row, row + 1), starts, None
-                )[0]
-            )
+                self._copies[row] = self._snapshot.fresh_copy()
+            batch_of_one = stack_rows(space, [observation])
+            action, _ = self._predict(self._copies[row], batch_of_one, slice(row, row + 1), starts, None)
+            actions.append(action)
         return np.concatenate(actions)
 
 
-def play_through(
-    player: Player, envs: SideBySide, script: Script, seed: int, task: str, progress: Progress
+def play_episodes(
+    player: Player, envs: EnvironmentGroup, feed: EpisodeFeed, seed: int, task: str, progress: Progress
 ) -> None:
+    """Step a user's environments with the player's actions until all the feed's episodes are finished."""
+    most_idle_steps = _MOST_IDLE_STEPS
+    if envs.interface.stepwise:  # choosing each of a day's patients takes a step too
+        most_idle_steps += envs.interface.model.observation_space.high.max()
     with ExitStack() as stack:
         stack.enter_context(envs.without_time_limits())
-        for base in envs.bases:
-            stack.enter_context(scripted(base, script))
+        for base_env in envs.base_envs:
+            stack.enter_context(attach_feed(base_env, feed))
         if isinstance(player, PredictorPlayer):
-            player.frozen(stack)
-        observations, starts = envs.reset(seed % 2**31), np.ones(envs.count, bool)
+            player.freeze_normaliser(stack)
+        observations = envs.reset(seed % 2**31)
+        starts = np.ones(envs.count, bool)
         if isinstance(player, PredictorPlayer):
-            player.find_memory(observations)
-        played = idle = 0
-        while script.finished < script.episodes:
-            progress(task, script.finished, script.episodes)
+            player.detect_memory(observations)
+
+        steps_played = 0
+        idle_steps = 0
+        while feed.episodes_finished < feed.episodes:
+            progress(task, feed.episodes_finished, feed.episodes)
             observations, starts = envs.step(player(observations, starts))
-            played, idle = script.played, (idle + 1) * (script.played == played)
-            if idle > _PATIENCE + envs.interface.model.observation_space.high.max() * envs.interface.stepwise:
+            idle_steps = idle_steps + 1 if feed.steps_played == steps_played else 0
+            steps_played = feed.steps_played
+            if idle_steps > most_idle_steps:
                 raise InputError(
-                    f"the wrappers took {idle:,} steps without one of the environment; mend them", "on"
+                    f"the wrappers took {idle_steps:,} steps without one of the environment; mend them", "on"
                 )
-        script.flush()
+        feed.flush()

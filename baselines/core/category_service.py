@@ -19,8 +19,8 @@ class Drop:
     Attributes:
         category: Its name.
         on_time: The percentage that starts on time under the policy.
-        baseline: That under the baseline.
-        difference: The first less the second, in percentage points, over paired episodes.
+        baseline: The percentage that starts on time under the baseline.
+        difference: `on_time` less `baseline`, in percentage points, over paired episodes.
         interval: The difference's 95% interval, which lies wholly below 0 where arrivals are sampled. On a
             log or instances, the drop is clear for those, but the interval covers other such records too.
 
@@ -37,9 +37,11 @@ class Drop:
 
 
 def on_time(figures: Iterable[Figure]) -> dict[str, Figure]:
-    """Each category's share that starts on time, by its name. One without referrals has none."""
+    """Each category's share of on-time starts, by category name. A category without referrals is left out."""
     return {
-        each.of: each for each in figures if each.key == ON_TIME and each.of and not math.isnan(each.mean)
+        figure.of: figure
+        for figure in figures
+        if figure.key == ON_TIME and figure.of and not math.isnan(figure.mean)
     }
 
 
@@ -47,10 +49,10 @@ def worst_served(figures: Iterable[Figure]) -> Figure | None:
     """Find the category with the least share that starts on time.
 
     Args:
-        figures: Those of one simulation.
+        figures: The figures of one simulation.
 
     Returns:
-        That share, whose `of` names the category. None if the model has no deadlines.
+        The least share, whose `of` names the category. None if the model has no deadlines.
 
     Example:
         >>> from baselines.core.category_service import worst_served
@@ -79,8 +81,8 @@ def served_worse(
     """Find the categories that clearly start on time less often than in a baseline.
 
     Args:
-        figures: Those of one simulation.
-        baseline: Those of another, with the same seed and number of episodes.
+        figures: The figures of one simulation.
+        baseline: The figures of another simulation, with the same seed and number of episodes.
         record_count: The simulations' `record_count`, if they replay a log or instances.
 
     Returns:
@@ -92,12 +94,14 @@ def served_worse(
         >>> [drop.category for drop in served_worse(runs[0].figures, runs[1].figures)]
         ['routine']
     """
-    before, drops = on_time(baseline), []
-    for name, figure in on_time(figures).items():
-        if name in before:
-            pair = figure.samples, before[name].samples
-            change, (_, at_best) = difference(*pair, figure.reach)
-            if at_best < 0 and change <= -_LEAST_DROP:
-                interval = difference(*pair, figure.reach, record_count).interval
-                drops.append(Drop(name, figure.mean, before[name].mean, change, interval))
+    baseline_shares = on_time(baseline)
+    drops = []
+    for name, share in on_time(figures).items():
+        if name not in baseline_shares:
+            continue
+        baseline_share = baseline_shares[name]
+        change, (_, at_best) = difference(share.samples, baseline_share.samples, share.reach)
+        if at_best < 0 and change <= -_LEAST_DROP:
+            interval = difference(share.samples, baseline_share.samples, share.reach, record_count).interval
+            drops.append(Drop(name, share.mean, baseline_share.mean, change, interval))
     return tuple(sorted(drops, key=lambda drop: drop.difference))

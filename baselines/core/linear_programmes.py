@@ -10,7 +10,11 @@ WIDEST = 1e6  # the ratio of two costs that the solver still tells apart
 
 
 def minimise(costs: Floats, unit: float, methods: tuple[str, ...] = ("highs",), **constraints: Any) -> Any:
-    """SciPy's result, for costs of about the size `unit`. Its value and marginals are in the costs' own."""
+    """Minimise a linear programme with SciPy, trying each of `methods` until one succeeds.
+
+    The solver sees the costs divided by `unit`, their typical size. The result's value and marginals are
+    scaled back. `constraints` are keywords of `linprog`.
+    """
     from scipy.optimize import linprog
 
     for method in methods:

@@ -25,6 +25,8 @@ from .results import Figure, NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
 
+_PROBE_COUNT = 48
+
 
 class MemoryFound(Exception):
     """A policy turned out to remember, so the episodes that shared it must be played again, one by one."""
@@ -35,21 +37,28 @@ def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Int
     decisions = model.no_decisions(len(states))
     rows = np.arange(len(states))
     while len(rows):
-        undecided, chosen = states[rows], decisions[rows]
+        undecided = states[rows]
+        chosen = decisions[rows]
         complete = unchecked(model.choose)(undecided, chosen, choose(undecided, chosen))
         decisions[rows] = chosen
         rows = rows[~complete]
     return decisions
 
 
-def _aligned(rows: list[dict[str, Any]]) -> str:
-    lines = [list(rows[0]), *(["-" if cell is None else str(cell) for cell in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+def _text_table(records: list[dict[str, Any]]) -> str:
+    """Records as plain text in aligned columns, headed by their keys."""
+    rows = [list(records[0])]
+    for record in records:
+        rows.append(["-" if cell is None else str(cell) for cell in record.values()])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 class Policy:
     """A rule from a state to a decision, as `policy`, a solution or `agents.train` gives it.
+
+    A decision is the day's admissions or starts per category, or in a booking problem one referral's start
+    day and room. `admissions` gives it for one state, and `predict` gives it as an environment's action.
 
     Attributes:
         name: What tables call it.
@@ -79,6 +88,7 @@ class Policy:
 
     @property
     def _ranges(self) -> Ranges:
+        """The valid ranges of the model's arrays, against which `decide` checks its states."""
         return self.model._ranges
 
     def decide(self, states: Ints) -> Ints:
@@ -86,7 +96,7 @@ class Policy:
         raise NotImplementedError
 
     def exact_decisions(self, states: Ints) -> Ints:
-        """`decide`, for an exact score."""
+        """The decisions that an exact score uses: those of `decide`, unless a subclass adds checks."""
         return self.decide(states)
 
     def caveats(self, changed: Collection[str]) -> list[str]:
@@ -94,11 +104,11 @@ class Policy:
         return []
 
     def notes(self) -> list[str]:
-        """What a reader of its figures must know."""
+        """What a reader of this policy's simulated figures must know."""
         return []
 
     def notes_on(self, figures: Sequence[Figure]) -> list[str]:
-        """The same, beside these figures of its own, which they must not contradict."""
+        """The policy's `notes`, chosen so that they do not contradict its simulated `figures`."""
         return self.notes()
 
     def check_exact(self) -> None:
@@ -109,10 +119,11 @@ class Policy:
         return self
 
     def is_optimal_in(self, model: Model) -> bool:
+        """Whether the policy is known to be optimal for the problem of `model`."""
         return False
 
     def shows_memory(self) -> bool:
-        """Whether the calls so far have revealed a memory that was not known. It is from then on."""
+        """Whether the calls so far have newly revealed a memory. If so, `hides_memory` is now true."""
         return False
 
     def instructions(self) -> list[dict[str, Any]]:
@@ -120,21 +131,24 @@ class Policy:
         return [row for rows in self._tables().values() for row in rows]
 
     def _tables(self) -> dict[str, list[dict[str, Any]]]:
-        """Those tables, by their captions."""
+        """The tables that state the rule for a person to follow, by caption. Most policies have none."""
         return {}
 
     def __str__(self) -> str:
         tables = self._tables()
-        texts = [f"{caption}\n" * (len(tables) > 1) + _aligned(rows) for caption, rows in tables.items()]
+        texts = []
+        for caption, rows in tables.items():
+            text = _text_table(rows)
+            texts.append(f"{caption}\n{text}" if len(tables) > 1 else text)
         return "\n\n".join(texts) or repr(self)
 
     def actor(self, deterministic: bool) -> Actor:
-        """What plays one batch of simulated episodes. A policy with memory returns a new one each time."""
+        """The function that decides for one batch of episodes. A policy with memory makes a new one."""
         decide = unchecked(self.decide)
         return lambda batch, rows: decide(batch.states if rows is batch.all else batch.states[rows])
 
     def for_interface(self, interface: Interface) -> Self:
-        """The same rule, with a `predict` for another environment's observations and actions."""
+        """A copy of the policy, whose `predict` uses another environment's observations and actions."""
         self.model.check_shape(interface.model, f"policy {self.name!r}")
         twin = copy.copy(self)
         twin.interface = interface
@@ -143,7 +157,7 @@ class Policy:
         return twin
 
     def move_to(self, model: Model) -> None:
-        """Act under another problem's limits from now on, with the rates and costs that it was made for."""
+        """Make the policy obey the limits of `model`, keeping the rates and costs that it was made for."""
         self.model.check_shape(model, f"policy {self.name!r}")
         self.model = self.model.with_limits_of(model)
 
@@ -194,13 +208,21 @@ class Policy:
                 f"as problem {self.model.problem.name!r} has",
                 "observation",
             )
-        actions = self.actions_for(*self.interface.read(observations.reshape(-1, size)), deterministic)
-        return (actions if observations.ndim == 2 else actions.reshape(actions.shape[1:])), None
+        states, chosen = self.interface.read(observations.reshape(-1, size))
+        actions = self.actions_for(states, chosen, deterministic)
+        if observations.ndim == 1:
+            actions = actions.reshape(actions.shape[1:])
+        return actions, None
 
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        """A decision for each state. A policy that can sample does so unless `deterministic`."""
         return self.decide(states)
 
     def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
+        """The environment's action for each state.
+
+        Inside `OnePatientPerStep`, `chosen` holds the day's choices so far, and the action is the next one.
+        """
         decisions = self._decisions(states, deterministic)
         if self.interface.stepwise:
             return self.interface.chooser.next_choices(states, chosen, decisions)
@@ -232,6 +254,7 @@ class OptimalPolicy(Rule):
         return self.model.problem == model.problem
 
     def move_to(self, model: Model) -> None:
+        """Raise `InputError` unless `model` has the limits under which the policy was solved."""
         if self.model.with_limits_of(model) is not self.model:
             raise InputError(
                 f"this optimal policy was solved under other limits than those of {model.problem.name!r}; "
@@ -241,11 +264,12 @@ class OptimalPolicy(Rule):
 
 
 def admit_nobody(model: Model, states: Ints) -> Ints:
+    """The model's empty decision for each state, which admits or starts no patient."""
     return model.no_decisions(len(states))
 
 
 class RandomPolicy(Policy):
-    """Samples the environment's action space, without masks."""
+    """A policy that samples the environment's action space, without masks."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "random")
@@ -262,16 +286,23 @@ class RandomPolicy(Policy):
         return self._sample(states, self._generator)
 
     def actor(self, deterministic: bool) -> Actor:
+        """An actor that draws from each episode's own random stream, so that batching changes nothing."""
+
         def act(batch: Batch, rows: Ints) -> Ints:
-            states, clocks = batch.states[rows], batch.clocks[rows]
+            """A random decision for each of the batch's `rows`."""
+            states = batch.states[rows]
+            clocks = batch.clocks[rows]
             if not self.interface.stepwise:
                 return self._decode(states, uniforms(clocks, ACTIONS, len(self.interface.encoding.sizes)))
-            generators = map(np.random.default_rng, clocks.view(np.uint64))
-            return np.vstack([self._sample(*pair) for pair in zip(states[:, None], generators, strict=True)])
+            decisions = []
+            for state, seed in zip(states, clocks.view(np.uint64), strict=True):
+                decisions.append(self._sample(state[None], np.random.default_rng(seed)))
+            return np.vstack(decisions)
 
         return act
 
     def _sample(self, states: Ints, generator: np.random.Generator) -> Ints:
+        """A random decision for each state, drawn from `generator`."""
         if self.interface.stepwise:
             model = self.interface.chooser
             return decide_stepwise(
@@ -280,10 +311,12 @@ class RandomPolicy(Policy):
         return self._decode(states, generator.random((len(states), len(self.interface.encoding.sizes))))
 
     def _decode(self, states: Ints, numbers: Floats) -> Ints:
+        """The decisions of the random actions that uniform `numbers` select, a row for each state."""
         encoding = self.interface.encoding
         return unchecked(encoding.decode)(states, encoding.sample(numbers), self.model.decision_size)
 
     def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
+        """A random action of the environment for each state."""
         if self.interface.stepwise:
             return self._generator.integers(self.interface.chooser.choices, size=len(states))
         encoding = self.interface.encoding
@@ -292,7 +325,7 @@ class RandomPolicy(Policy):
 
 def probe_states(model: Model) -> Ints:
     """A few dozen typical states, on which to try out a user's code."""
-    batch = Batch(model, 48)
+    batch = Batch(model, _PROBE_COUNT)
     batch.keys[:] = batch.all
     batch.start(batch.all)
     return batch.states

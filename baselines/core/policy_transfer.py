@@ -1,4 +1,4 @@
-"""A rule that was made for one problem, at work in a changed one with the same numbers."""
+"""Policy transfer: running a rule that was made for one problem in a changed one, without retuning."""
 
 import copy
 from typing import TypeVar
@@ -14,14 +14,15 @@ _Policy = TypeVar("_Policy", bound=Policy)
 
 
 def is_tuned(policy: Policy) -> bool:
-    """Whether the same name would give another rule in another problem."""
+    """Whether a policy was solved, tuned or trained for its problem, and is not a fixed or random rule."""
     return isinstance(policy, OptimalPolicy) or not isinstance(policy, Rule | RandomPolicy)
 
 
 def moved(policy: _Policy, model: Model) -> _Policy:
-    """For a rule whose numbers mean the same in any shape of state."""
+    """A copy of the policy that acts in `model`. Its parameters must mean the same in any shape of state."""
     twin = copy.copy(policy)
-    twin.model, twin.interface = model, Interface(model)
+    twin.model = model
+    twin.interface = Interface(model)
     return twin
 
 
@@ -31,8 +32,10 @@ def carried(policy: Policy, model: Model) -> Policy | None:
         return policy
     if not is_tuned(policy):
         return moved(policy, model)
-    if (carry := toolkit(model).carry) and (twin := carry(policy, model)):
-        return twin
+    transfer = toolkit(model).carry
+    transferred = transfer(policy, model) if transfer else None
+    if transferred:
+        return transferred
     try:
         return policy.for_interface(Interface(model))
     except InputError:

@@ -28,19 +28,27 @@ class NotExactError(InputError):
 
 NO_EXACT_SCORE = (NotExactError, TooLargeError)
 
+_NEGLIGIBLE_VALUE = 1e-12
+_NEGLIGIBLE_GAP = 1e-9  # percent
+_NOT_IN_PLAIN_FIGURE = ("samples", "digits", "routine", "reach", "whole", "group")
+
 
 @dataclass(frozen=True)
 class Score:
     """A policy's exact figures, as `evaluate` gives them.
 
     Attributes:
-        value: Its discounted reward over the start distribution, or for a clinic its reward per day.
+        value: For an admission problem, the discounted reward over the start distribution. For a clinic, the
+            long-run reward per working day, and for a booking problem that per referral.
         gap: How far `value` falls below the optimal value, in percent of that value's size. None if the
             optimal value is 0.
-        apd: The average percentage difference from the optimal value, over all states. None for a clinic.
-        map: The percentage of states in which its action is optimal. None for a clinic or a random policy.
+        apd: The average percentage difference from the optimal value, over all states. None for a clinic or
+            a booking problem.
+        map: The percentage of states in which the policy's action is optimal. None for a clinic, a booking
+            problem or a random policy.
         parts: `value` split into `fractions` and the costs that come off them, under the keys of the
-            environment's `info`. Empty for an admission problem too large to hold a second pass.
+            environment's `info`. Empty for a booking problem, and for an admission problem too large to hold
+            a second pass.
 
     Example:
         >>> score = baselines.evaluate("fill", "example")
@@ -56,10 +64,11 @@ class Score:
 
 
 def gap(value: float, optimal: float) -> float | None:
-    if abs(optimal) < 1e-12:
+    """How far `value` falls below `optimal`, in percent of the size of `optimal`. None if that is 0."""
+    if abs(optimal) < _NEGLIGIBLE_VALUE:
         return None
     shortfall = 100 * (optimal - value) / abs(optimal)
-    return 0.0 if abs(shortfall) < 1e-9 else shortfall
+    return 0.0 if abs(shortfall) < _NEGLIGIBLE_GAP else shortfall
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,7 @@ class RankedAction:
 
     Attributes:
         admissions: The patients to admit, per category. None for a fill.
-        value: The value of taking it, and of following the solution after.
+        value: The value of taking the action, and of following the solution after.
     """
 
     admissions: tuple[int, ...] | None
@@ -77,13 +86,13 @@ class RankedAction:
 
 @dataclass(frozen=True)
 class Bound:
-    """What no policy's reward per day can pass, as `upper_bound` gives it.
+    """An upper bound on every policy's long-run reward, as `upper_bound` gives it.
 
     Attributes:
-        method: `"fluid"`, `"hindsight"` or `"penalised"`.
-        value: The bound, in reward per day.
+        method: `"fluid"`, `"hindsight"` or, for a clinic, `"penalised"`.
+        value: The bound, in reward per working day for a clinic, and per referral for a booking problem.
         interval: The 95% interval of a sampled bound; otherwise None.
-        prices: For the fluid bound, the reward per day from one more unit of each resource.
+        prices: For the fluid bound, what one more unit a day of each resource or room adds to `value`.
 
     Example:
         >>> bound = baselines.upper_bound("tiny")
@@ -104,7 +113,7 @@ class Figure:
     Attributes:
         key: Its name for code, such as `"lost"`. It does not change between releases.
         figure: Its name for people, with its unit.
-        of: The category or resource that it is about; empty for the whole centre.
+        of: The category, resource or room that it is about; empty for the whole centre.
         mean: The estimate. NaN where there is nothing to measure, such as the wait of nobody.
         interval: Its 95% interval.
         per_category: Whether `of` is a category.
@@ -138,11 +147,7 @@ class Figure:
 
     def as_dict(self) -> dict[str, object]:
         """The figure as plain data, without its samples and the hints for showing it."""
-        return {
-            key: value
-            for key, value in vars(self).items()
-            if key not in ("samples", "digits", "routine", "reach", "whole", "group")
-        }
+        return {key: value for key, value in vars(self).items() if key not in _NOT_IN_PLAIN_FIGURE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +155,14 @@ class Simulation:
     """The episodes of one policy, as `simulate` gives them.
 
     Attributes:
-        returns: One number per episode, in the unit of an exact value.
+        returns: Each episode's discounted reward for an admission problem, its mean reward per working day
+            for a clinic, and its mean reward per referral for a booking problem.
         mean: Their mean.
         interval: Its 95% interval, for the long run. It is unbounded where `record_count` is 1.
         undiscounted: Each episode's plain sum of rewards.
         transitions: With `record=True`, an array for each of `episodes`, `days`, `observations`, `actions`,
-            `rewards`, `next_observations`, `terminated` and `truncated`, episode by episode.
+            `rewards`, `next_observations`, `terminated` and `truncated`, episode by episode. `days` counts
+            steps, which in a booking problem are referrals.
         figures: With `figures=True`, what a planner asks about.
         notes: What a reader must know of these numbers.
         gap: The estimated gap from optimal in percent, or None where the optimum is not known. It comes from
@@ -188,9 +195,9 @@ class Advice:
     """What `advise` returns, as `AdmissionAdvice` or `ClinicAdvice`.
 
     Attributes:
-        policy: The name of the policy that gave it.
-        exact: Whether it is optimal.
-        notes: What a reader must know of it.
+        policy: The name of the policy that gave the advice.
+        exact: Whether the advice is optimal.
+        notes: What a reader must know of the advice.
 
     Example:
         >>> advice = baselines.advise("example", [0, 1])

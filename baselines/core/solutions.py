@@ -42,7 +42,11 @@ class Solution(ABC):
     @property
     @abstractmethod
     def value(self) -> float:
-        """The value of `policy`: its discounted reward, or for a clinic its reward per day."""
+        """The value of `policy`, in the model's own criterion.
+
+        That is the discounted reward for an admission problem, the long-run reward per working day for a
+        clinic, and the long-run reward per referral for a booking problem.
+        """
 
     @property
     @abstractmethod
@@ -54,10 +58,13 @@ class RanksActions(ABC):
     """A solution that can list the best actions of a census."""
 
     @abstractmethod
-    def ranked_actions(self, census: ArrayLike, count: int = 3) -> list[RankedAction]: ...
+    def ranked_actions(self, census: ArrayLike, count: int = 3) -> list[RankedAction]:
+        """The `count` best actions in a census, the best first."""
 
 
 class _Pairs(NamedTuple):
+    """The five fields of a `SparseMDP` that unpack, in the order that `DiscreteDP` takes them."""
+
     rewards: Floats
     transitions: csr_array
     discount: float
@@ -70,7 +77,7 @@ class SparseMDP(_Pairs):
 
     An admission problem's states and actions are numbered as the `flat` actions are: the last state is FULL,
     and the last action is fill. A clinic has the states that can follow an empty centre, which is number 0,
-    and in each the starts that can all happen.
+    and in each the starts that can all happen. A booking problem cannot be written out.
 
     Attributes:
         rewards: Each pair's reward.
@@ -91,6 +98,7 @@ class SparseMDP(_Pairs):
     actions: Ints
 
     def described(self, states: Ints, actions: Ints) -> Self:
-        """These two are not among the five fields that unpack."""
-        self.states, self.actions = states, actions
+        """Set `states` and `actions`, which are not among the five fields that unpack, and return the MDP."""
+        self.states = states
+        self.actions = actions
         return self

@@ -1,4 +1,4 @@
-"""What a simulation adds up, and the result that it makes of that."""
+"""The running totals of a simulation, and the `Simulation` that is made from them."""
 
 from __future__ import annotations
 
@@ -28,19 +28,24 @@ _ONE_INSTANCE = (
     "These figures are of one instance. They have no intervals, since one instance cannot show how far "
     "another would differ. Load several for that."
 )
+_NEGLIGIBLE_REGRET = 1e-11  # in the model's `reward_unit`; less is rounding
+_NO_BINS = -1
 
 
 class Optimum(Protocol):
+    """What a simulation needs of an exact solution, to estimate a policy's gap."""
+
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """The optimal value."""
 
     @property
     def regrets(self) -> Callable[[Ints, Ints], Floats]:
-        """From states and decisions to what each gives up against the best."""
+        """The function from states and decisions to what each decision gives up against the best."""
 
 
 class Steps(NamedTuple):
-    """Measured steps, a row each."""
+    """Transitions after the warm-up, a row each, with the number of their episode and their step."""
 
     episodes: Ints
     steps: Ints
@@ -51,12 +56,21 @@ class Steps(NamedTuple):
 
 
 def reward_reach(model: Model) -> float:
-    """What one more course does to an episode's return."""
+    """How much one more course changes an episode's return, as the `reach` of its interval."""
     return model.reward_unit * model.criterion.weight(0, model.criterion.steps)
 
 
 class Tally:
-    """With the `optimum`, it also sums what each decision gives up, whose mean is the policy's shortfall."""
+    """The per-episode totals of a simulation, and its transitions if they are to be recorded.
+
+    Given the `optimum`, it also sums what each decision gives up, whose mean is the policy's shortfall.
+
+    Attributes:
+        steps: The most steps that count in an episode.
+        totals: A row per episode, of weighted sums. It holds the reward alone, or for figures every outcome
+            and then the model's histogram bins.
+        bin_column: The outcome that holds a step's histogram bin; negative if no histogram is needed.
+    """
 
     def __init__(
         self,
@@ -68,69 +82,84 @@ class Tally:
         optimum: Optimum | None,
         replays_log: bool = False,
     ) -> None:
-        self._model = model = interface.model
-        self._encoding, self.steps, self._figures, self.optimum = interface.encoding, steps, figures, optimum
+        model = interface.model
+        self._model = model
+        self._encoding = interface.encoding
+        self._wants_figures = figures
         self._replays_log = replays_log
-        kept = model.outcome_size + model.bins if figures else 1
-        self.bin_column = model.bin_column if figures and model.bins else -1
+        self.steps = steps
+        self.optimum = optimum
+        self.bin_column = model.bin_column if figures and model.bins else _NO_BINS
+
+        columns = model.outcome_size + model.bins if figures else 1
         require_memory(
-            16 * episodes * (3 + kept), f"Simulating {episodes:,} episodes", "Ask for fewer.", "episodes"
+            16 * episodes * (3 + columns), f"Simulating {episodes:,} episodes", "Ask for fewer.", "episodes"
         )
-        self.totals, self.undiscounted = np.zeros((episodes, kept)), np.zeros(episodes)
+        self.totals = np.zeros((episodes, columns))
+        self.undiscounted = np.zeros(episodes)
         self.shortfalls = np.zeros(episodes if optimum else 0)
         self.records: list[dict[str, NDArray[Any]]] | None = [] if record else None
-        self._recorded = 0
+        self._recorded_count = 0
         if record:
-            self._check_records(episodes * min(model.criterion.fewest_steps, steps))
+            self._require_memory_to_record(episodes * min(model.criterion.fewest_steps, steps))
 
-    def _check_records(self, count: int) -> None:
-        needed = 2 * count * (8 * self._model.state_size + 8 * len(self._encoding.sizes) + 26)
+    def _require_memory_to_record(self, count: int) -> None:
+        """Raise `TooLargeError` if `count` transitions would not fit in memory twice, as sorting needs."""
+        scalar_bytes = 26  # the episode, step and reward, and two flags
+        transition_bytes = 8 * self._model.state_size + 8 * len(self._encoding.sizes) + scalar_bytes
+        needed = 2 * count * transition_bytes
         require_memory(needed, f"Recording {count:,} transitions", "Ask for fewer episodes.", "episodes")
 
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
+        """What each decision gives up against the optimal one, with rounding errors set to 0."""
         assert self.optimum is not None
         regrets = self.optimum.regrets(states, decisions)
-        return np.where(regrets > 1e-11 * self._model.reward_unit, regrets, 0.0)  # less is rounding
+        return np.where(regrets > _NEGLIGIBLE_REGRET * self._model.reward_unit, regrets, 0.0)
 
-    def add(self, taken: Steps) -> None:
-        """Steps in any order."""
+    def add(self, steps: Steps) -> None:
+        """Add steps, which may come in any order, to their episodes' totals, and record them."""
         criterion = self._model.criterion
-        weights = np.array([criterion.weight(step, self.steps) for step in taken.steps.tolist()])
-        outcomes = taken.outcomes[:, : self.totals.shape[1]]
-        np.add.at(self.totals[:, : outcomes.shape[1]], taken.episodes, weights[:, None] * outcomes)
+        weights = np.array([criterion.weight(step, self.steps) for step in steps.steps.tolist()])
+        outcomes = steps.outcomes[:, : self.totals.shape[1]]
+        outcome_count = outcomes.shape[1]
+        np.add.at(self.totals[:, :outcome_count], steps.episodes, weights[:, None] * outcomes)
         if self.bin_column >= 0:
             bins = outcomes[:, self.bin_column].astype(np.int64)
-            np.add.at(self.totals, (taken.episodes, outcomes.shape[1] + bins), weights * (bins >= 0))
-        np.add.at(self.undiscounted, taken.episodes, taken.outcomes[:, REWARD])
+            np.add.at(self.totals, (steps.episodes, outcome_count + bins), np.where(bins >= 0, weights, 0.0))
+        np.add.at(self.undiscounted, steps.episodes, steps.outcomes[:, REWARD])
         if self.optimum:
-            np.add.at(self.shortfalls, taken.episodes, weights * self.regrets(taken.states, taken.decisions))
-        self.record(taken)
+            np.add.at(self.shortfalls, steps.episodes, weights * self.regrets(steps.states, steps.decisions))
+        self.record(steps)
 
-    def record(self, taken: Steps) -> None:
+    def record(self, steps: Steps) -> None:
+        """Store steps as the environment's transitions, if the simulation records any."""
         if self.records is None:
             return
-        self._recorded += len(taken.steps)
-        self._check_records(self._recorded)
-        terminated = taken.outcomes[:, ENDED] > 0
+        self._recorded_count += len(steps.steps)
+        self._require_memory_to_record(self._recorded_count)
+        terminated = steps.outcomes[:, ENDED] > 0
         self.records.append(
             {
-                "episodes": taken.episodes,
-                "days": taken.steps,
-                "observations": self._model.observe(taken.states),
-                "actions": self._encoding.encode(taken.states, taken.decisions),
-                "rewards": taken.outcomes[:, REWARD].copy(),
-                "next_observations": self._model.observe(taken.next_states),
+                "episodes": steps.episodes,
+                "days": steps.steps,
+                "observations": self._model.observe(steps.states),
+                "actions": self._encoding.encode(steps.states, steps.decisions),
+                "rewards": steps.outcomes[:, REWARD].copy(),
+                "next_observations": self._model.observe(steps.next_states),
                 "terminated": terminated,
-                "truncated": ~terminated & (taken.steps == self.steps - 1),
+                "truncated": ~terminated & (steps.steps == self.steps - 1),
             }
         )
 
     def _transitions(self) -> dict[str, NDArray[Any]] | None:
-        """Each field for all transitions, episode by episode."""
-        if not (records := self.records):
+        """One array per recorded field, sorted by episode. The records are emptied, to save memory."""
+        if not self.records:
             return None
-        order = np.argsort(np.concatenate([each["episodes"] for each in records]), kind="stable")
-        return {key: np.concatenate([each.pop(key) for each in records])[order] for key in list(records[0])}
+        order = np.argsort(np.concatenate([record["episodes"] for record in self.records]), kind="stable")
+        transitions = {}
+        for key in list(self.records[0]):
+            transitions[key] = np.concatenate([record.pop(key) for record in self.records])[order]
+        return transitions
 
     def _record_count_and_notes(self) -> tuple[float, tuple[str, ...]]:
         """How many logs or instances the episodes are drawn from, and the notes that tell a reader so."""
@@ -147,39 +176,45 @@ class Tally:
         )
         return problem.instance_count, (note,)
 
+    def _estimated_gap(self) -> tuple[float | None, tuple[float, float] | None]:
+        """The gap from optimal in percent, and its interval. Both are None if the optimum is unknown or 0."""
+        if not self.optimum or gap(0, self.optimum.value) is None:
+            return None, None
+        # An unseen episode is taken to give up half as much as the worst seen, or else a course.
+        reach = self.shortfalls.max() / 2 or reward_reach(self._model)
+        shortfall, (low, high) = estimate(self.shortfalls, 0, reach=reach)
+        size = abs(self.optimum.value)
+        return 100 * shortfall / size, (100 * low / size, 100 * high / size)
+
     def result(self) -> Simulation:
-        model, returns = self._model, np.ascontiguousarray(self.totals[:, REWARD])
-        found, interval = None, None
-        if self.optimum and gap(0, best := self.optimum.value) is not None:
-            # An unseen episode is taken to give up half as much as the worst seen, or else a course.
-            shortfall, ends = estimate(
-                self.shortfalls, 0, reach=self.shortfalls.max() / 2 or reward_reach(model)
-            )
-            found, interval = (
-                100 * shortfall / abs(best),
-                (100 * ends[0] / abs(best), 100 * ends[1] / abs(best)),
-            )
+        """The finished simulation: returns, figures and gap, each with its interval."""
+        model = self._model
+        returns = np.ascontiguousarray(self.totals[:, REWARD])
+        estimated_gap, gap_interval = self._estimated_gap()
         record_count, record_notes = self._record_count_and_notes()
-        ratios = model.figures(self.totals, self.steps) if self._figures else ()
+        ratios = model.figures(self.totals, self.steps) if self._wants_figures else ()
+        mean, interval = estimate(returns, reach=reward_reach(model), record_count=record_count)
         return Simulation(
-            returns,
-            *estimate(returns, reach=reward_reach(model), record_count=record_count),
-            self.undiscounted,
-            self._transitions(),
-            tuple(_figure(ratio, record_count) for ratio in ratios),
-            model.warnings() + model.simulation_notes() + record_notes,
-            found,
-            interval,
-            self.shortfalls if self.optimum else None,
-            record_count,
+            returns=returns,
+            mean=mean,
+            interval=interval,
+            undiscounted=self.undiscounted,
+            transitions=self._transitions(),
+            figures=tuple(_estimated_figure(ratio, record_count) for ratio in ratios),
+            notes=model.warnings() + model.simulation_notes() + record_notes,
+            gap=estimated_gap,
+            gap_interval=gap_interval,
+            shortfalls=self.shortfalls if self.optimum else None,
+            record_count=record_count,
         )
 
 
-def _figure(ratio: Ratio, record_count: float) -> Figure:
+def _estimated_figure(ratio: Ratio, record_count: float) -> Figure:
+    """The figure, with its mean and interval, that a ratio of per-episode totals measures."""
     samples = ratio_samples(ratio)
-    found = estimate(samples, 0, ratio.most, ratio.reach, record_count)
-    mean, interval = in_whole_numbers(found) if ratio.whole else found
-    described = {
+    unrounded = estimate(samples, 0, ratio.most, ratio.reach, record_count)
+    mean, interval = in_whole_numbers(unrounded) if ratio.whole else unrounded
+    description = {
         key: value for key, value in ratio._asdict().items() if key not in ("above", "below", "most")
     }
-    return Figure(mean=mean, interval=interval, samples=samples, **described)
+    return Figure(mean=mean, interval=interval, samples=samples, **description)

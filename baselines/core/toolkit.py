@@ -1,4 +1,4 @@
-"""What each model brings above the seam: its named policies, and any solver, bounds or advice."""
+"""A model's toolkit: its named policies, and any solver, bounds or advice."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-from pt_gym.common import solution_cache as kept
+from pt_gym.common import solution_cache
 from pt_gym.common.errors import TooLargeError
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Floats, Ints
@@ -23,65 +23,102 @@ OPTIMAL = "optimal"  # the name of the policy that a solver gives
 
 @dataclass(frozen=True)
 class ExactSolving:
-    methods: Mapping[str, Callable[..., Solution]]  # from (model, progress, threads); the default is first
-    optimal: Callable[[Any, Progress], Any]  # the default's solution, kept for the next call
+    """A model's exact solver and exact scoring, as functions that take the model first.
+
+    `solves_quickly`, `is_in_reach` and `scores_quickly` decide what is done without being asked for. Each may
+    raise `TooLargeError` in place of saying no.
+
+    Attributes:
+        methods: The solvers by name, each from (model, progress, threads). The default comes first.
+        optimal: Gives the default method's solution, which is cached for the next call.
+        score: Gives a policy's exact score.
+        solves_quickly: Whether solving takes seconds, and so is done for each case of a what-if.
+        is_in_reach: Whether the problem was solved before or takes about a minute, and so is solved for a
+            simulation's gap.
+        scores_quickly: Whether a policy's exact score is quick. If not, a comparison estimates its gap.
+        visits: Gives the states that a policy meets, its decisions there, and their weights in its value.
+        to_sparse: Writes the problem out as an MDP.
+    """
+
+    methods: Mapping[str, Callable[..., Solution]]
+    optimal: Callable[[Any, Progress], Any]
     score: Callable[[Any, Policy, Progress], Score]
-    # What is done without being asked for. Each may raise TooLargeError in place of saying no.
-    solves_quickly: Callable[[Any], bool]  # in seconds, so for each case of a what-if
-    is_in_reach: Callable[[Any], bool]  # solved before, or in about a minute, so for a simulation's gap
-    scores_quickly: Callable[[Any, Policy], bool]  # or else a comparison estimates the gap
-    # The states that a policy meets, its decisions there, and each one's weight in its value.
+    solves_quickly: Callable[[Any], bool]
+    is_in_reach: Callable[[Any], bool]
+    scores_quickly: Callable[[Any, Policy], bool]
     visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]] | None = None
     to_sparse: Callable[[Any], SparseMDP] | None = None
 
 
 class Advising(NamedTuple):
+    """How `baselines.advise` gets a model's advice for today."""
+
     advise: Callable[..., Advice]  # from (model, today, policy, progress), and any options by name
     takes: str  # what `today` is: "census" or "patients"
-    options: tuple[str, ...] = ()  # those of `baselines.advise` that it takes
+    options: tuple[str, ...] = ()  # the keywords of `baselines.advise` that are passed on
 
 
 PolicyMaker = Callable[[Any, Progress], Policy]
 
 
 class Numbered(dict[str, PolicyMaker]):
-    """Named policies, and families that take a number, as in `threshold-85`. It lists the first alone."""
+    """Policy makers by name, which also accepts a family's name with a number, as in `threshold-85`.
+
+    Iterating lists only the `named` policies.
+    """
 
     def __init__(
         self, named: Mapping[str, PolicyMaker], **families: Callable[[Any, int, Progress], Policy]
     ) -> None:
         super().__init__(named)
-        self._pattern, self._families = re.compile(rf"({'|'.join(families)})-([0-9]{{1,9}})"), families
+        self._families = families
+        self._pattern = re.compile(rf"({'|'.join(families)})-([0-9]{{1,9}})")
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and (super().__contains__(name) or bool(self._pattern.fullmatch(name)))
 
     def __missing__(self, name: str) -> PolicyMaker:
-        if not (match := self._pattern.fullmatch(name)):
+        match = self._pattern.fullmatch(name)
+        if not match:
             raise KeyError(name)
-        return lambda model, progress: self._families[match[1]](model, int(match[2]), progress)
+        family, number = match.groups()
+        return lambda model, progress: self._families[family](model, int(number), progress)
 
 
 @dataclass(frozen=True)
 class Toolkit:
+    """The reference policies of one model, with any solver, bounds and advice.
+
+    Attributes:
+        policies: What makes each reference policy from (model, progress), by the policy's name.
+        fallback: The policy that a what-if uses where there is no optimal one.
+        uncompared: The policies that `compare` leaves out unless they are named.
+        exact: The exact solver, if the model has one.
+        bounds: The upper bounds by method, the quickest first.
+        advising: The advice of a model that a user adds. `pt_planner` advises on the built-in ones.
+        first_come: The policy against which a comparison checks each category's service.
+        carry: Policy transfer: gives a tuned rule, with its parameters unchanged, in a problem of another
+            shape. It gives None for any other policy.
+    """
+
     policies: Mapping[str, PolicyMaker]
-    fallback: str  # the policy that a what-if uses where there is no optimal one
-    uncompared: tuple[str, ...] = ()  # the policies that `compare` leaves out unless told
+    fallback: str
+    uncompared: tuple[str, ...] = ()
     exact: ExactSolving | None = None
-    bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)  # the quickest comes first
-    advising: Advising | None = (
-        None  # for a model that a user adds; `pt_planner` advises on the built-in ones
-    )
-    first_come: str | None = None  # the policy against which a comparison checks each category's service
-    # A tuned rule with its numbers as they are, in a problem of another shape; None for any other policy.
+    bounds: Mapping[str, Callable[..., Bound]] = field(default_factory=dict)
+    advising: Advising | None = None
+    first_come: str | None = None
     carry: Callable[[Policy, Any], Policy | None] | None = None
 
     @property
     def compared(self) -> tuple[str, ...]:
+        """The names of the policies that are compared by default."""
         return tuple(name for name in self.policies if name not in self.uncompared)
 
     def quick_bounds(self, model: Model) -> tuple[Bound, ...]:
-        return tuple(bound(model) for bound in list(self.bounds.values())[:1])
+        """The model's quickest upper bound in a tuple, which is empty if the model has no bounds."""
+        quickest = next(iter(self.bounds.values()), None)
+        return () if quickest is None else (quickest(model),)
 
 
 _BUILT_IN_TOOLKITS: dict[str, str] = {}
@@ -98,15 +135,17 @@ def toolkit(model: Model) -> Toolkit:
 
 
 def optimum_in_reach(model: Model, progress: Progress) -> Any:
-    """The solution, if it is at hand or worth the wait; or None."""
+    """The model's exact solution, if it is cached or takes about a minute at most; otherwise None."""
     exact = toolkit(model).exact
     with contextlib.suppress(TooLargeError):
-        if exact and (kept.find(model.problem) or exact.is_in_reach(model)):
+        if exact and (solution_cache.find(model.problem) or exact.is_in_reach(model)):
             return exact.optimal(model, progress)
     return None
 
 
 def solver(model: Model) -> ExactSolving:
-    if (exact := toolkit(model).exact) is None:
+    """The model's exact solver. Raises `NotExactError` if it has none."""
+    exact = toolkit(model).exact
+    if exact is None:
         raise NotExactError(f"the {model.entry.name} model has no exact solver; use simulate", "problem")
     return exact

@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 from baselines.adapters.environments import read_environment
 from baselines.adapters.wrappers import WrapperStack
 from baselines.core.category_service import Drop, served_worse, worst_served
-from baselines.core.intervals import difference, exactly
+from baselines.core.intervals import Estimate, difference, exactly
 from baselines.core.policies import Policy, Rule
 from baselines.core.results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
 from baselines.core.tally import reward_reach
 from baselines.core.toolkit import optimum_in_reach, toolkit
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.core.model import Model
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
 from .scoring import PolicyLike, ProblemOrEnv, by_name, quick_score, resolve
 from .simulation import run
+
+_FAR_FROM_EXACT = 3  # widths of its interval, between a simulated mean and the exact value
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,11 @@ class Row:
 
     def as_dict(self) -> dict[str, object]:
         """The row as plain data."""
+        worst = self.worst_served
         return vars(self) | {
             "figures": [figure.as_dict() for figure in self.figures],
             "served_worse": [asdict(drop) for drop in self.served_worse],
-            "worst_served": self.worst_served and self.worst_served.as_dict(),
+            "worst_served": None if worst is None else worst.as_dict(),
         }
 
 
@@ -80,7 +84,7 @@ class Comparison:
         best: The name of the best policy.
         criterion: What the values measure, in words.
         episodes: How many were simulated for each policy.
-        bounds: What no policy can pass, where none has an exact value.
+        bounds: An upper bound on every policy's value, where none has an exact value or a gap.
         notes: Why an exact figure or a policy is missing.
         policies: Each row's policy, by its name.
         first_come: The policy that each row's `served_worse` is measured against, if the model has one. It
@@ -108,19 +112,29 @@ class Comparison:
         return len(self.rows)
 
     def __getitem__(self, key: str | int) -> Row:
-        return {row.name: row for row in self.rows}[key] if isinstance(key, str) else self.rows[key]
+        if isinstance(key, str):
+            return {row.name: row for row in self.rows}[key]
+        return self.rows[key]
 
 
-def _best(policies: dict[str, Policy], scores: dict[str, Score], runs: dict[str, Simulation]) -> str:
-    """Exact values rank those that have one, and nothing that is only simulated beats the optimum."""
-    finalists = [name for name in policies if name not in scores]
+def _best_policy_name(scores: dict[str, Score], runs: dict[str, Simulation]) -> str:
+    """The name of the best policy, by exact value where there is one, and otherwise by simulation.
+
+    Nothing that is only simulated beats the optimum.
+    """
+    for name, score in scores.items():
+        if score.gap == 0:
+            return name
+    finalists = [name for name in runs if name not in scores]
     if scores:
-        if optimal := [name for name, score in scores.items() if score.gap == 0]:
-            return optimal[0]
         finalists.insert(0, max(scores, key=lambda name: scores[name].value))
-    return min(
-        finalists, key=lambda name: -runs[name].mean if runs[name].gap is None else runs[name].gap or 0
-    )
+
+    def simulated_cost(name: str) -> float:
+        """A policy's estimated gap, or its negated mean where the optimum is unknown."""
+        result = runs[name]
+        return -result.mean if result.gap is None else result.gap
+
+    return min(finalists, key=simulated_cost)
 
 
 def _first_come_figures(
@@ -129,7 +143,9 @@ def _first_come_figures(
     runs: Mapping[str, Simulation],
     simulate: Callable[[Policy], Simulation],
 ) -> tuple[Figure, ...]:
-    if (wanted := toolkit(stack.interface.model).first_come) is None:
+    """The figures of the model's first-come policy, which is simulated now unless `runs` has it."""
+    wanted = toolkit(stack.interface.model).first_come
+    if wanted is None:
         return ()
     for name, policy in policies.items():
         if isinstance(policy, Rule) and policy.name == wanted:  # a user's function may have that name too
@@ -140,7 +156,10 @@ def _first_come_figures(
 def best_gap(
     policy: PolicyLike, on: ProblemOrEnv, episodes: int | None = None, *, progress: Progress = silent
 ) -> Score | Simulation:
-    """The exact score if that is quick, or else a simulation with an estimated gap. Raises if neither is."""
+    """Measure a policy's gap: its exact score if that is quick, or else a simulation that estimates it.
+
+    If the problem cannot be solved in about a minute either, the exact score's error is raised.
+    """
     rule = resolve(policy, read_environment(on), progress)
     model = rule.interface.model
     try:
@@ -165,14 +184,15 @@ def compare(
     Args:
         policies: A dict from names to policies, or a list of reference policies' names.
         on: A problem, or an environment with the wrappers that the policies were trained in.
-        episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
+        episodes: How many to simulate; by default 10,000 for an admission problem, 1,000 for a clinic, and
+            about 1,000 for a booking problem.
         seed: Fixes the episodes, which are the same for every policy.
         replay: A log of arrivals, as in `simulate`. Then nothing is exact, no bound applies, and
             the intervals are unbounded.
         progress: Called with a task, the work done and its total.
 
     Returns:
-        A row per policy, in the order given.
+        A row per policy, in the order given. The comparison's `criterion` says what the values measure.
 
     Raises:
         InputError: An argument is wrong, or a policy does not fit the problem.
@@ -186,59 +206,101 @@ def compare(
     model = stack.interface.model
     episodes = whole_number("episodes", model.criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
-    resolved: dict[str, Policy] = {}
-    notes: list[str] = []
-    for name, policy in by_name(policies).items():
-        try:
-            resolved[name] = resolve(policy, stack, progress)
-        except TooLargeError as error:
-            notes.append(str(error))
-    if not resolved:
-        raise InputError(notes[0], "policies")
+    resolved, notes = _resolve_all(by_name(policies), stack, progress)
 
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}
     simulate = partial(run, episodes=episodes, seed=seed, figures=True, replay=replay, progress=progress)
     for name, policy in resolved.items():
         runs[name] = simulate(policy, gap=True)
-        try:
-            if replay is None:
+        if replay is None:
+            try:
                 scores[name] = quick_score(policy, progress)
-        except NO_EXACT_SCORE as error:
-            notes.append(str(error))
-    best = _best(resolved, scores, runs)
+            except NO_EXACT_SCORE as error:
+                notes.append(str(error))
+
+    best = _best_policy_name(scores, runs)
     baseline = _first_come_figures(stack, resolved, runs, simulate)
-    rows = []
-    for name, result in runs.items():
-        score, is_exact = scores.get(name), name in scores and best in scores
-        if is_exact or name == best:
-            lead = exactly(0.0 if name == best else scores[name].value - scores[best].value)
-        elif result.shortfalls is not None and (least := runs[best].shortfalls) is not None:
-            lead = difference(
-                least, result.shortfalls, 0 if (least + result.shortfalls).any() else reward_reach(model)
-            )
-        else:
-            lead = difference(result.returns, runs[best].returns, reward_reach(model), result.record_count)
-        value, gap = (score.value, score.gap) if score else (None, result.gap)
-        spread = None if score else result.gap_interval
-        service = result.figures, served_worse(result.figures, baseline, result.record_count)
-        rows.append(Row(name, value, gap, result.mean, result.interval, *lead, is_exact, spread, *service))
+    rows = tuple(_policy_row(model, name, best, scores, runs, baseline) for name in runs)
     notes += [
         f"The simulated mean of {row.name} is far from its exact value. Its long run may depend on its "
         "start, or be very slow to come."
         for row in rows
-        if row.value is not None and abs(row.mean - row.value) > 3 * (row.interval[1] - row.interval[0])
+        if _is_far_from_exact(row)
     ]
-    notes += [note for result in runs.values() for note in result.notes]
+    for result in runs.values():
+        notes += result.notes
+    needs_bounds = not scores and runs[best].gap is None and replay is None
     return Comparison(
-        tuple(rows),
-        best,
-        model.criterion.label,
-        episodes,
-        ()
-        if scores or runs[best].gap is not None or replay is not None
-        else toolkit(model).quick_bounds(model),
-        tuple(dict.fromkeys(notes)),
-        resolved,
-        toolkit(model).first_come,
+        rows=rows,
+        best=best,
+        criterion=model.criterion.label,
+        episodes=episodes,
+        bounds=toolkit(model).quick_bounds(model) if needs_bounds else (),
+        notes=tuple(dict.fromkeys(notes)),
+        policies=resolved,
+        first_come=toolkit(model).first_come,
     )
+
+
+def _resolve_all(
+    policies: Mapping[str, PolicyLike], stack: WrapperStack, progress: Progress
+) -> tuple[dict[str, Policy], list[str]]:
+    """Each policy as a `Policy` by name, and a note for each one that the problem is too large for."""
+    resolved = {}
+    notes = []
+    for name, policy in policies.items():
+        try:
+            resolved[name] = resolve(policy, stack, progress)
+        except TooLargeError as error:
+            notes.append(str(error))
+    if not resolved:
+        raise InputError(notes[0], "policies")
+    return resolved, notes
+
+
+def _policy_row(
+    model: Model,
+    name: str,
+    best: str,
+    scores: Mapping[str, Score],
+    runs: Mapping[str, Simulation],
+    baseline: tuple[Figure, ...],
+) -> Row:
+    """The comparison's row for the policy `name`, set against the policy `best` and the `baseline`."""
+    score = scores.get(name)
+    result = runs[name]
+    is_exact = name in scores and best in scores
+    if name == best:
+        lead = exactly(0.0)
+    elif is_exact:
+        lead = exactly(scores[name].value - scores[best].value)
+    else:
+        lead = _simulated_difference(model, result, runs[best])
+    return Row(
+        name=name,
+        value=score.value if score else None,
+        gap=score.gap if score else result.gap,
+        mean=result.mean,
+        interval=result.interval,
+        difference=lead.mean,
+        difference_interval=lead.interval,
+        difference_is_exact=is_exact,
+        gap_interval=None if score else result.gap_interval,
+        figures=result.figures,
+        served_worse=served_worse(result.figures, baseline, result.record_count),
+    )
+
+
+def _simulated_difference(model: Model, result: Simulation, best: Simulation) -> Estimate:
+    """A policy's value less the best one's, over paired episodes: from shortfalls if known, else returns."""
+    if result.shortfalls is None or best.shortfalls is None:
+        return difference(result.returns, best.returns, reward_reach(model), result.record_count)
+    any_shortfall = (best.shortfalls + result.shortfalls).any()
+    return difference(best.shortfalls, result.shortfalls, reach=0 if any_shortfall else reward_reach(model))
+
+
+def _is_far_from_exact(row: Row) -> bool:
+    """Whether a row has an exact value that its simulated mean misses by several widths of its interval."""
+    low, high = row.interval
+    return row.value is not None and abs(row.mean - row.value) > _FAR_FROM_EXACT * (high - low)

@@ -1,6 +1,6 @@
 """A policy's episodes as a Minari dataset.
 
-They are the environment's own, each from a seed, so `reset(seed=...)` and the recorded actions repeat them.
+The episodes are the environment's own, so `reset(seed=...)` and the recorded actions repeat each of them.
 Only Minari's storage classes are used, and they touch nothing but the folder that they are given.
 """
 
@@ -37,6 +37,8 @@ from pt_gym.jit.compiling import Floats, Ints
 _NAME = re.compile(r"[-\w]+-v\d+")
 _ID = re.compile(rf"([-\w][-\w/]*[-\w]/)?{_NAME.pattern}")
 _BYTES_PER_BATCH = 1 << 27
+_LARGEST_BATCH = 256  # episodes
+_SEED_MASK = 2**63 - 1  # Gymnasium takes no negative seed
 _HDF5_FILE = "main_data.hdf5"  # as Minari's format names it
 _ARRAYS_BESIDE_METRICS = 7  # of one episode
 _HDF5_BYTES_PER_ARRAY = 5_000  # its header and its index of chunks, which take about 3,000
@@ -44,11 +46,12 @@ _CHUNK_PADDING = 1.25  # HDF5 stores an array in whole chunks
 
 
 def is_dataset_name(path: Path) -> bool:
+    """Whether a path's last part is named as Minari asks, with a version, as in `tiny-v0`."""
     return _NAME.fullmatch(path.name) is not None
 
 
 def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "dataset") -> Path:
-    """Fail now, not after the work, if a dataset cannot be written there."""
+    """The folder for a dataset. Raises `InputError` now, and not after the work, if it is unusable."""
     folder = user_path(path, field)
     if not is_dataset_name(folder):
         raise InputError(
@@ -71,32 +74,40 @@ def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "data
             raise InputError(
                 f"{folder} exists; give another path, or add {option('force', True)} to replace it", field
             )
-    above = next(parent for parent in folder.absolute().parents if parent.exists())
-    if not (above.is_dir() and os.access(above, os.W_OK | os.X_OK)):
-        raise InputError(f"{above} is not a writable folder; give another path", field)
+    nearest_existing = next(parent for parent in folder.absolute().parents if parent.exists())
+    if not (nearest_existing.is_dir() and os.access(nearest_existing, os.W_OK | os.X_OK)):
+        raise InputError(f"{nearest_existing} is not a writable folder; give another path", field)
     return folder
 
 
-class Dataset:
-    """A dataset that is checked, and still to be written, of the environment `on` without its wrappers."""
+class DatasetWriter:
+    """Writes a policy's episodes as a Minari dataset of the environment `on`, without its wrappers.
+
+    The folder and the environment are checked when the writer is made, before any work is done.
+    """
 
     def __init__(self, path: str | os.PathLike[str], force: bool, on: Any, interface: Interface) -> None:
-        self._folder, self._force, self._interface = checked_folder(path, force), force, interface
-        model, spec = interface.model, _spec_of(on)
-        given = getattr(spec, "kwargs", {})
-        self._days = step_limit(model, None)
+        self._folder = checked_folder(path, force)
+        self._force = force
+        self._interface = interface
+        model = interface.model
+        spec = _spec_of(on)
+        keywords = getattr(spec, "kwargs", {})
+        self._most_decisions = step_limit(model, None)
         # A native batch takes its limit as a keyword, where -1 is none.
-        asked = given.get("max_episode_steps", getattr(spec, "max_episode_steps", None))
+        asked = keywords.get("max_episode_steps", getattr(spec, "max_episode_steps", None))
         limit = model.entry.max_episode_steps if asked in (None, -1) else asked
-        self._limit = limit or (model.criterion.steps if self._days == NO_LIMIT else NO_LIMIT)
+        if not limit:
+            limit = model.criterion.steps if self._most_decisions == NO_LIMIT else NO_LIMIT
+        self._most_env_steps = limit
         self._env = gym.make(
             model.entry.env_id,
-            max_episode_steps=None if self._limit == NO_LIMIT else self._limit,
+            max_episode_steps=None if self._most_env_steps == NO_LIMIT else self._most_env_steps,
             problem=model.problem,
             actions=interface.actions_name,
             observation=interface.observation,
             info="plain",
-            like=given.get("like"),
+            like=keywords.get("like"),
         )
         if spec is None and self._env.get_wrapper_attr("_interface").model is not model:
             raise InputError(
@@ -108,6 +119,7 @@ class Dataset:
     def write(
         self, policy: Policy, episodes: int, seed: int, deterministic: bool, progress: Progress
     ) -> None:
+        """Write the dataset in a scratch folder, and move it into place once it is whole."""
         folder = self._folder
         with writing_to(folder):
             folder.parent.mkdir(parents=True, exist_ok=True)
@@ -116,21 +128,21 @@ class Dataset:
         try:
             data = scratch / "dataset" / "data"
             try:
-                self._store(data, policy, episodes, seed, deterministic, progress)
+                self._write_episodes(data, policy, episodes, seed, deterministic, progress)
             except MemoryFound:  # the policy now knows that it must play one episode at a time
                 shutil.rmtree(data)
-                self._store(data, policy, episodes, seed, deterministic, progress)
-            self._publish(data)
+                self._write_episodes(data, policy, episodes, seed, deterministic, progress)
+            self._move_into_place(data)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
-    def _store(
-        self, data: Path, policy: Policy, episodes: int, seed: int, deterministic: bool, progress: Progress
-    ) -> None:
+    def _new_storage(self, data: Path, policy: Policy, seed: int) -> Any:
+        """Create an empty Minari storage, with its metadata, in the folder `data`."""
         import minari
         from minari.dataset.minari_storage import MinariStorage
 
-        env, model = self._env, self._interface.model
+        env = self._env
+        problem = self._interface.model.problem
         with writing_to(self._folder):
             data.mkdir(parents=True)
             storage = MinariStorage.new(data, env.observation_space, env.action_space, env.spec, "hdf5")
@@ -140,98 +152,130 @@ class Dataset:
                     "dataset_id": _dataset_id(self._folder),
                     "minari_version": minari.__version__,
                     "algorithm_name": policy.name,
-                    "description": f"{policy.name} on {model.problem.name}, from pt-gym with seed {seed}",
+                    "description": f"{policy.name} on {problem.name}, from pt-gym with seed {seed}",
                 }
             )
-        masks = env.get_wrapper_attr("action_masks")().size
-        width = masks + 8 * (self._interface.observation_size + model.outcome_size)
-        size = _BYTES_PER_BATCH // (width * min(self._days, self._limit))
-        size = 1 if policy.hides_memory else min(max(size, 1), 256)
+        return storage
+
+    def _batch_size(self, policy: Policy) -> int:
+        """How many episodes to play and hold in memory at once."""
+        if policy.hides_memory:
+            return 1
+        mask_bytes = self._env.get_wrapper_attr("action_masks")().size
+        step_bytes = mask_bytes + 8 * (self._interface.observation_size + self._interface.model.outcome_size)
+        episode_bytes = step_bytes * min(self._most_decisions, self._most_env_steps)
+        return min(max(_BYTES_PER_BATCH // episode_bytes, 1), _LARGEST_BATCH)
+
+    def _write_episodes(
+        self, data: Path, policy: Policy, episodes: int, seed: int, deterministic: bool, progress: Progress
+    ) -> None:
+        """Play the episodes batch by batch, and store them in the new folder `data`."""
+        storage = self._new_storage(data, policy, seed)
+        size = self._batch_size(policy)
         for first in range(0, episodes, size):
             progress(f"Writing {self._folder.name}", first, episodes)
-            seeds = (episode_keys(seed, TRAINING, first, min(size, episodes - first)) & (2**63 - 1)).tolist()
+            seeds = (episode_keys(seed, TRAINING, first, min(size, episodes - first)) & _SEED_MASK).tolist()
             batch = Batch(policy.interface.model, len(seeds))
-            batch.keys[:] = [draw_key(seeding.np_random(each)[0]) for each in seeds]
+            batch.keys[:] = [draw_key(seeding.np_random(episode_seed)[0]) for episode_seed in seeds]
             steps = list(self._play(batch, policy.actor(deterministic)))
             array_bytes = sum(array.nbytes for step in steps for array in step.values())
-            arrays = len(seeds) * (_ARRAYS_BESIDE_METRICS + len(model.metrics))
+            arrays = len(seeds) * (_ARRAYS_BESIDE_METRICS + len(self._interface.model.metrics))
             with writing_to(self._folder):
                 _reserve_space(data / _HDF5_FILE, array_bytes, arrays)
-                storage.update_episodes(self._episodes(steps, seeds))
+                storage.update_episodes(self._episode_buffers(steps, seeds))
         if policy.shows_memory():
             raise MemoryFound
 
     def _play(self, batch: Batch, act: Actor) -> Iterator[dict[str, Any]]:
-        """The reset, and then each step, of the rows that take it."""
-        interface, rows = self._interface, batch.all
-        calls, wanted = np.zeros_like(rows), batch.decisions.copy()
+        """Play a batch's episodes, and yield a record of the reset and then of each environment step."""
+        interface = self._interface
+        rows = batch.all
+        env_steps = np.zeros_like(rows)
+        decisions = batch.decisions.copy()
         batch.start(rows)
-        nothing = np.zeros_like(interface.encoding.encode(batch.states, wanted))
-        unused = calls.copy() if interface.stepwise else nothing
-        yield self._seen(batch, rows, rows[:0], unused, np.zeros(len(rows)))
-        for _ in range(self._days):
-            wanted[rows] = act(batch, rows)
+        if interface.stepwise:
+            no_actions = np.zeros_like(rows)
+        else:
+            no_actions = np.zeros_like(interface.encoding.encode(batch.states, decisions))
+        yield self._step_record(batch, rows, rows[:0], no_actions, np.zeros(len(rows)))
+        for _ in range(self._most_decisions):
+            decisions[rows] = act(batch, rows)
             choosing = rows
             while len(choosing):
-                if lost := interface.encoding.what_is_lost(batch.states[choosing], wanted[choosing]):
+                if lost := interface.encoding.what_is_lost(batch.states[choosing], decisions[choosing]):
                     raise InputError(f"the dataset would not be of this policy: {lost}", "actions")
-                actions, ended, rewards = self._step(batch, choosing, wanted[choosing])
-                yield self._seen(batch, choosing, ended, actions, rewards)
-                calls[choosing] += 1
-                choosing = np.setdiff1d(choosing[calls[choosing] < self._limit], ended)
-            rows = rows[(calls[rows] < self._limit) & (batch.outcomes[rows, ENDED] == 0)]
+                actions, decided, rewards = self._step(batch, choosing, decisions[choosing])
+                yield self._step_record(batch, choosing, decided, actions, rewards)
+                env_steps[choosing] += 1
+                within_limit = choosing[env_steps[choosing] < self._most_env_steps]
+                choosing = np.setdiff1d(within_limit, decided)
+            rows = rows[(env_steps[rows] < self._most_env_steps) & (batch.outcomes[rows, ENDED] == 0)]
             if len(rows) == 0:
                 return
 
-    def _step(self, batch: Batch, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Floats]:
-        """Act towards the decisions. Returns the actions, the rows whose day has ended, and the rewards."""
-        interface, states = self._interface, batch.states[rows]
+    def _step(self, batch: Batch, rows: Ints, decisions: Ints) -> tuple[Ints, Ints, Floats]:
+        """Take one environment step towards each row's decision.
+
+        Returns the actions, the rows whose decisions are now complete, and the rewards.
+        """
+        interface = self._interface
+        states = batch.states[rows]
         if interface.stepwise:
-            choices = interface.chooser.next_choices(states, batch.chosen[rows], wanted)
+            choices = interface.chooser.next_choices(states, batch.chosen[rows], decisions)
             return choices, *batch.choose(rows, choices)
-        actions = interface.encoding.encode(states, wanted)
-        batch.decisions[rows] = interface.encoding.decode(states, actions, wanted.shape[1])
+        actions = interface.encoding.encode(states, decisions)
+        batch.decisions[rows] = interface.encoding.decode(states, actions, decisions.shape[1])
         batch.step(rows)
         return actions, rows, batch.outcomes[rows, REWARD]
 
-    def _seen(self, batch: Batch, rows: Ints, ended: Ints, actions: Ints, rewards: Floats) -> dict[str, Any]:
-        states, chosen, is_evening = batch.states[rows], batch.chosen[rows], np.isin(rows, ended)
+    def _step_record(
+        self, batch: Batch, rows: Ints, decided: Ints, actions: Ints, rewards: Floats
+    ) -> dict[str, Any]:
+        """The arrays to store for a step of `rows`. Only the `decided` rows have outcomes and a discount."""
+        states = batch.states[rows]
+        chosen = batch.chosen[rows]
+        is_decided = np.isin(rows, decided)
         return {
             "rows": rows,
             "observations": self._interface.observe(states, chosen),
             "masks": self._interface.masks(states, chosen),
             "actions": actions,
             "rewards": rewards,
-            "outcomes": np.where(is_evening[:, None], batch.outcomes[rows], 0.0),
-            "discounts": np.where(is_evening, batch.model.criterion.discount, 1.0),
+            "outcomes": np.where(is_decided[:, None], batch.outcomes[rows], 0.0),
+            "discounts": np.where(is_decided, batch.model.criterion.discount, 1.0),
         }
 
-    def _episodes(self, steps: list[dict[str, Any]], seeds: list[int]) -> Iterator[Any]:
+    def _episode_buffers(self, steps: list[dict[str, Any]], seeds: list[int]) -> Iterator[Any]:
+        """Regroup a batch's step records into one Minari `EpisodeBuffer` per episode, emptying them."""
         from minari.data_collector import EpisodeBuffer
 
-        whole = {key: np.concatenate([each.pop(key) for each in steps]) for key in list(steps[0])}
+        all_steps = {key: np.concatenate([step.pop(key) for step in steps]) for key in list(steps[0])}
         for row, seed in enumerate(seeds):
-            places = np.flatnonzero(whole["rows"] == row)
-            own = {key: values[places] for key, values in whole.items()}
-            infos = {name: own["outcomes"][:, at] for name, at in self._interface.model.metrics.items()}
-            infos["action_mask"] = own["masks"]
+            indices = np.flatnonzero(all_steps["rows"] == row)
+            episode = {key: values[indices] for key, values in all_steps.items()}
+            infos = {
+                name: episode["outcomes"][:, column] for name, column in self._interface.model.metrics.items()
+            }
+            infos["action_mask"] = episode["masks"]
             if self._interface.stepwise:
-                infos["discount"] = own["discounts"]
-            terminations = own["outcomes"][1:, ENDED] > 0
+                infos["discount"] = episode["discounts"]
+            terminations = episode["outcomes"][1:, ENDED] > 0
             truncations: Any = np.zeros_like(terminations)
-            truncations[-1] = not terminations[-1] or len(terminations) == self._limit
+            truncations[-1] = not terminations[-1] or len(terminations) == self._most_env_steps
             yield EpisodeBuffer(
                 seed=seed,
-                observations=own["observations"],
-                actions=own["actions"][1:],
-                rewards=own["rewards"][1:],
+                observations=episode["observations"],
+                actions=episode["actions"][1:],
+                rewards=episode["rewards"][1:],
                 terminations=terminations,
                 truncations=truncations,
                 infos=infos,
             )
 
-    def _publish(self, data: Path) -> None:
-        folder, files = self._folder, sorted(data.iterdir())
+    def _move_into_place(self, data: Path) -> None:
+        """Move the finished files from the scratch folder `data` to the dataset's folder."""
+        folder = self._folder
+        files = sorted(data.iterdir())
         if self._force and (folder / "data").is_dir():
             size = sum(file.stat().st_size for file in files)
             require_memory(size, f"Replacing {folder}", "Give a new path.", "dataset")
@@ -265,7 +309,7 @@ def _reserve_space(hdf5_file: Path, array_bytes: int, arrays: int) -> None:
 
 
 def _spec_of(on: Any) -> EnvSpec | None:
-    """A batch of single environments is described by its first row."""
+    """An environment's Gymnasium spec, or None. A batch of single environments gives its first row's."""
     core = getattr(on, "unwrapped", on)
     if hasattr(core, "envs"):
         return core.envs[0].spec
@@ -273,8 +317,9 @@ def _spec_of(on: Any) -> EnvSpec | None:
 
 
 def _dataset_id(folder: Path) -> str:
-    """Under Minari's own folder, an id is the path from there."""
+    """A dataset's Minari id: its path from Minari's own folder if it lies there, or else its name."""
     root = Path(os.environ.get("MINARI_DATASETS_PATH") or os.path.expanduser("~/.minari/datasets"))  # noqa: PTH111
-    folder, root = folder.parent.resolve() / folder.name, root.resolve()
+    root = root.resolve()
+    folder = folder.parent.resolve() / folder.name
     inside = folder.relative_to(root).as_posix() if folder.is_relative_to(root) else ""
     return inside if _ID.fullmatch(inside) else folder.name

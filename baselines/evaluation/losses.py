@@ -9,7 +9,7 @@ import numpy as np
 from baselines.adapters.environments import read_environment
 from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import NotExactError, silent
-from baselines.core.toolkit import solver
+from baselines.core.toolkit import ExactSolving, solver
 from pt_gym.clinic.state import ClinicState
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.core.abilities import CountsPatients, able_to
@@ -20,6 +20,8 @@ from .scoring import PolicyLike, ProblemOrEnv, resolve
 from .simulation import run
 
 _SAMPLED_DAYS = 100_000
+_LEAST_ASSUMED_DAYS = 10  # of an episode, in working out how many episodes to sample
+_NEGLIGIBLE_LOSS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class Losses:
 def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10) -> Losses:
     """Find where a policy goes wrong, by splitting its shortfall from the optimal value among the states.
 
+    It takes an admission problem or a clinic. A booking problem has no census to split the losses by.
+
     Args:
         policy: A name, an agent, anything with SB3's `predict`, or a function of one state.
         on: A problem, or an environment with the wrappers that the policy was trained in.
@@ -92,47 +96,55 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     rule = resolve(policy, stack)
     model = able_to(rule.interface.model, CountsPatients)
     solution = solving.optimal(model, silent)
-    visits_of = None if isinstance(rule, RandomPolicy) else solving.visits
-    exact = visits_of is not None
-    try:
-        rule.check_exact()
-        states, decisions, visits = visits_of(model, rule) if visits_of else _sampled_visits(rule)
-    except NotExactError:
-        exact, (states, decisions, visits) = False, _sampled_visits(rule)
+    exact_visits = _exact_visits(rule, solving)
+    states, decisions, visits = exact_visits or _sampled_visits(rule)
+
     regrets = solution.regrets(states, decisions)
-    lost = visits * regrets
-    worst = np.argsort(-lost, kind="stable")[:top]
-    worst = worst[lost[worst] > 1e-12]
-    best = solution.policy.decide(states[worst])
+    state_losses = visits * regrets
+    worst = np.argsort(-state_losses, kind="stable")[:top]
+    worst = worst[state_losses[worst] > _NEGLIGIBLE_LOSS]
+    optimal_decisions = solution.policy.decide(states[worst])
     costliest = tuple(
         StateLoss(
-            model.show_state(states[row]),
-            model.show_decision(states[row], decisions[row]),
-            model.show_decision(states[row], optimal),
-            float(visits[row]),
-            float(regrets[row]),
-            float(lost[row]),
+            state=model.show_state(states[row]),
+            admissions=model.show_decision(states[row], decisions[row]),
+            optimal=model.show_decision(states[row], optimal),
+            visits=float(visits[row]),
+            regret=float(regrets[row]),
+            loss=float(state_losses[row]),
         )
-        for row, optimal in zip(worst, best, strict=True)
+        for row, optimal in zip(worst, optimal_decisions, strict=True)
     )
-    by_occupancy = np.bincount(model.census(states).sum(axis=1), lost).astype(float)
-    return Losses(float(lost.sum()), costliest, by_occupancy, exact)
+    by_occupancy = np.bincount(model.census(states).sum(axis=1), state_losses).astype(float)
+    return Losses(float(state_losses.sum()), costliest, by_occupancy, exact=exact_visits is not None)
+
+
+def _exact_visits(policy: Policy, solving: ExactSolving) -> tuple[Ints, Ints, Floats] | None:
+    """The states that a policy meets, its decisions there and their exact weights; None if not computable."""
+    try:
+        policy.check_exact()
+        if isinstance(policy, RandomPolicy) or solving.visits is None:
+            return None
+        return solving.visits(policy.interface.model, policy)
+    except NotExactError:
+        return None
 
 
 def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:
+    """The states that a policy meets in a simulation, its decisions there, and each pair's mean weight."""
     model = able_to(policy.interface.model, CountsPatients)
     criterion = model.criterion
-    episodes = _SAMPLED_DAYS // max(criterion.fewest_steps, 10) + 1
-    seen = run(policy, episodes, 0, record=True).transitions
-    assert seen is not None
-    states = model.states_of(seen["observations"])
-    decisions = model.admitted(
-        states, policy.interface.encoding.decode(states, seen["actions"], model.decision_size)
-    )
-    weights = np.array([criterion.weight(step, criterion.steps) for step in seen["days"].tolist()]) / episodes
-    pairs, which = np.unique(np.hstack([states, decisions]), axis=0, return_inverse=True)
+    episodes = _SAMPLED_DAYS // max(criterion.fewest_steps, _LEAST_ASSUMED_DAYS) + 1
+    transitions = run(policy, episodes, 0, record=True).transitions
+    assert transitions is not None
+    states = model.states_of(transitions["observations"])
+    requested = policy.interface.encoding.decode(states, transitions["actions"], model.decision_size)
+    decisions = model.admitted(states, requested)
+    days = transitions["days"].tolist()
+    weights = np.array([criterion.weight(day, criterion.steps) for day in days]) / episodes
+    pairs, pair_indices = np.unique(np.hstack([states, decisions]), axis=0, return_inverse=True)
     return (
         pairs[:, : model.state_size].copy(),
         pairs[:, model.state_size :].copy(),
-        np.bincount(which, weights).astype(float),
+        np.bincount(pair_indices, weights).astype(float),
     )

@@ -10,8 +10,8 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from baselines.adapters.environments import read_environment
-from baselines.adapters.functions import FunctionPolicy
 from baselines.adapters.predictors import Predictor, from_predictor
+from baselines.adapters.user_policies import FunctionPolicy
 from baselines.adapters.wrappers import WrapperStack
 from baselines.core.policies import Policy
 from baselines.core.results import Bound, NotExactError, Progress, Score, gap, silent
@@ -25,6 +25,8 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
 class _Sb3VecEnv(Protocol):
+    """A Stable-Baselines3 `VecEnv`, known by one method since this layer does not import torch."""
+
     def step_wait(self) -> Any: ...
 
 
@@ -35,12 +37,10 @@ ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecE
 
 
 def by_name(policies: object) -> dict[str, PolicyLike]:
-    """From a list of names, or a dict of policies."""
+    """A user's list of policy names, or dict of policies, as a checked dict from names to policies."""
     if not isinstance(policies, Mapping):
-        names: list[Any] = (
-            list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [None]
-        )
-        if not all(isinstance(name, str) for name in names):
+        names = list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else None
+        if names is None or not all(isinstance(name, str) for name in names):
             raise InputError(
                 f"policies is {brief(policies)}; give a list of names, or a dict of policies", "policies"
             )
@@ -51,17 +51,17 @@ def by_name(policies: object) -> dict[str, PolicyLike]:
 
 
 def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
-    """Whatever a user gives as a policy, as one of ours."""
+    """Turn a name, agent, predictor or function into a `Policy` for the environment of `stack`."""
     model = stack.interface.model
     if isinstance(policy, str):
-        named = toolkit(model).policies
-        policy = named[policy if policy in named else one_of("policy", policy, named)](
-            model_for(model.problem), progress
-        )
+        makers = toolkit(model).policies
+        name = policy if policy in makers else one_of("policy", policy, makers)
+        policy = makers[name](model_for(model.problem), progress)
     if isinstance(policy, Policy):
         # A random policy samples the actions that it was made for, unless an environment says otherwise.
-        keep = not stack.is_environment and policy.interface.model is model
-        return policy if keep else policy.for_interface(stack.interface)
+        if not stack.is_environment and policy.interface.model is model:
+            return policy
+        return policy.for_interface(stack.interface)
     if isinstance(policy, type):
         raise InputError(f"policy is the class {policy.__name__}; give an instance of it", "policy")
     if hasattr(policy, "predict"):
@@ -77,7 +77,9 @@ def policy(name: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Pr
     """Get a reference policy, or give an agent or a plain function SB3's `predict`.
 
     Args:
-        name: A policy's name, such as `"optimal"` or `"myopic"`; an agent; or a function of one state.
+        name: A reference policy's name; an agent; or a function of one state. Each model has its own names,
+            such as `"myopic"` for admission, `"reserve"` for a clinic and `"protect"` for booking. All have
+            `"optimal"` and `"random"`.
         on: The problem or environment whose observations and actions `predict` is to use.
         progress: Called with a task, the work done and its total, while a policy is solved or tuned.
 
@@ -96,8 +98,12 @@ def policy(name: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Pr
         True
     """
     stack = read_environment(on)
-    changing = [each for each in stack.single if isinstance(each, gym.ObservationWrapper | gym.ActionWrapper)]
-    if in_the_way := stack.batched + changing:
+    in_the_way = stack.vector_wrappers + [
+        wrapper
+        for wrapper in stack.single_wrappers
+        if isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
+    ]
+    if in_the_way:
         raise InputError(
             f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; leave it out",
             "on",
@@ -113,14 +119,18 @@ def rollout(
     horizon: int | None = None,
     seed: int = 0,
 ) -> Policy:
-    """Improve a policy by search. Each decision is set against those one patient away, on common futures.
+    """Improve a policy by trying decisions near its own on common simulated futures.
+
+    In an admission problem or a clinic, the candidates differ from `base`'s decision by one patient. In a
+    booking problem they are each room's first start, some later starts, and a refusal where that is allowed.
 
     Args:
         base: A name, an agent, a model or a function, without memory or chance. It plays the futures.
         problem: A problem, or an environment with the wrappers that `base` was trained in.
         futures: How many to simulate for each candidate.
-        horizon: The days of each; by default the whole episode, or for a clinic three times its longest
-            course and wait.
+        horizon: The steps of each future: days, or in a booking problem referrals. By default, the whole
+            episode of an admission problem; three times a clinic's longest course and wait; and for booking,
+            the referrals expected in twice the longest course and time until ready.
         seed: With the state, it fixes the futures. None of them is the real one.
 
     Returns:
@@ -155,7 +165,7 @@ def solve(
         progress: Called with a task, the work done and its total.
 
     Returns:
-        The optimal value and policy, as an `AdmissionSolution` or a `ClinicSolution`.
+        The optimal value and policy, as an `AdmissionSolution`, a `ClinicSolution` or a `BookingSolution`.
 
     Raises:
         InputError: The problem or the method is wrong, or the model has no solver.
@@ -168,7 +178,9 @@ def solve(
     model = model_for(problem)
     methods = solver(model).methods
     name = next(iter(methods)) if method is None else one_of("method", method, methods)
-    return methods[name](model, progress, None if threads is None else whole_number("threads", threads, 1))
+    if threads is not None:
+        threads = whole_number("threads", threads, 1)
+    return methods[name](model, progress, threads)
 
 
 def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Progress = silent) -> Score:
@@ -180,7 +192,8 @@ def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress
         progress: Called with a task, the work done and its total.
 
     Returns:
-        Its value, and its gap from optimal in percent.
+        The policy's value, and its gap from optimal in percent. The value is the discounted reward in an
+        admission problem, the reward per working day in a clinic, and per referral in a booking problem.
 
     Raises:
         InputError: The policy does not fit the problem, has a memory or draws at random, or is behind a
@@ -195,21 +208,23 @@ def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress
 
 
 def exact_score(policy: Policy, progress: Progress = silent) -> Score:
+    """A policy's exact score. Raises `NotExactError` if it remembers or draws at random."""
     model = policy.interface.model
     exact = solver(model)
     policy.check_exact()
     score = exact.score(model, policy, progress)
     if policy.shows_memory():
-        policy.check_exact()
+        policy.check_exact()  # which now raises
     return score
 
 
 def quick_score(policy: Policy, progress: Progress = silent) -> Score:
-    """The exact score, for a caller that can do without one that would take minutes."""
+    """A policy's exact score. Raises `NotExactError` if it has none, or if scoring would take minutes."""
     model = policy.interface.model
     exact = solver(model)
     if policy.is_optimal_in(model):
-        return Score(best := exact.optimal(model, progress).value, gap(best, best))
+        best = exact.optimal(model, progress).value
+        return Score(best, gap(best, best))
     if exact.scores_quickly(model, policy):
         return exact_score(policy, progress)
     raise NotExactError(
@@ -219,16 +234,20 @@ def quick_score(policy: Policy, progress: Progress = silent) -> Score:
 
 
 def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> Bound:
-    """Bound any policy's reward per day in a clinic, at any size.
+    """Bound every policy's long-run reward from above, in a clinic or a booking problem of any size.
+
+    The reward is per working day in a clinic, and per referral in a booking problem. An admission problem has
+    no bounds; `solve` gives its optimum.
 
     Args:
         problem: A preset's name, a file, a dict or a problem.
-        method: `"fluid"`, which is instant; `"hindsight"`, which is tighter and sampled; or `"penalised"`,
-            which is sampled and usually the tightest.
-        **options: For the sampled bounds, `episodes` (10) and `seed` (0); for `"penalised"`, `progress` too.
+        method: `"fluid"`, which is instant; `"hindsight"`, which is tighter and sampled; or, for a
+            clinic, `"penalised"`, which is sampled and usually the tightest.
+        **options: For the sampled bounds, `episodes` (10) and `seed` (0). `"penalised"` takes `progress`
+            too, as does a booking problem's `"hindsight"`.
 
     Returns:
-        The bound. The fluid one has each resource's price, and a sampled one an interval.
+        The bound. The fluid one has a price for each resource or room, and a sampled one an interval.
 
     Raises:
         InputError: The model has no bounds, or the method or an option is unknown.
@@ -246,6 +265,9 @@ def upper_bound(problem: ProblemLike, method: str = "fluid", **options: Any) -> 
             f"problem {model.problem.name!r} is of a model that has no bounds; use {instead}", "problem"
         )
     bound = bounds[one_of("method", method, bounds)]
-    for name in options.keys() - list(inspect.signature(bound).parameters)[1:]:
+    known_options = list(inspect.signature(bound).parameters)[1:]
+    unknown_options = options.keys() - known_options
+    if unknown_options:
+        name = next(iter(unknown_options))
         raise InputError(f"the {method} bound takes no {name}; leave it out", name)
     return bound(model, **options)

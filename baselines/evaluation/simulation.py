@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.adapters.environment_group import EnvironmentGroup
 from baselines.adapters.environments import read_environment
-from baselines.adapters.scripted import Script
-from baselines.adapters.side_by_side import SideBySide
-from baselines.adapters.stepping import Player, PredictorPlayer, play_through, state_player
+from baselines.adapters.episode_feed import EpisodeFeed
+from baselines.adapters.stepping import Player, PredictorPlayer, play_episodes, state_player
 from baselines.adapters.wrappers import WrapperStack
 from baselines.core.policies import Actor, MemoryFound, Policy
 from baselines.core.results import Progress, Simulation, silent
@@ -33,10 +33,12 @@ from pt_gym.core.random_streams import FIRST_STEP, SIMULATION, episode_keys
 from pt_gym.jit.compiling import Floats, Ints, kernel
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
-from .datasets import Dataset
+from .datasets import DatasetWriter
 from .scoring import PolicyLike, ProblemOrEnv, resolve
 
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
+_SMALLEST_BATCH = 64  # episodes
+_LARGEST_BATCH = 16_384
 
 
 def simulate(
@@ -57,18 +59,20 @@ def simulate(
     """Simulate a policy, at any size.
 
     Episode i has the same start and arrivals whatever the policy or `episodes`, so differences are paired.
+    An episode's return is its discounted reward in an admission problem, its mean reward per working day in a
+    clinic, and its mean reward per referral in a booking problem.
 
     Args:
         policy: A name, an agent, anything with SB3's `predict`, or a function of one state.
         on: A problem; an environment with the wrappers that the policy was trained in; or a function that
             makes one, in which the policy then runs step by step, so that any wrapper will do.
-        episodes: How many.
+        episodes: How many episodes to simulate.
         seed: Fixes the episodes.
         deterministic: If false, a model's actions are sampled.
         record: Whether to keep every transition.
         figures: Whether to work out what a planner asks about.
-        replay: A log of arrivals, days × categories, to use in place of Poisson ones. One log says nothing of
-            how another would differ, so every interval is then unbounded.
+        replay: A log of arrivals, days × categories, to use in place of Poisson ones. A booking problem takes
+            none. One log says nothing of how another would differ, so every interval is then unbounded.
         gap: Whether to estimate the gap from optimal. The problem is solved for it, if that takes no more
             than about a minute.
         dataset: A folder, named as in `tiny-v0`, for a Minari dataset in the actions and observations of
@@ -88,7 +92,8 @@ def simulate(
         >>> low < baselines.solve("example").value < high
         True
     """
-    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed)
+    episodes = whole_number("episodes", episodes, 1)
+    seed = whole_number("seed", seed)
     if dataset is not None and replay is not None:
         raise InputError(
             "a dataset's environment cannot replay a log; leave out replay or dataset", "dataset"
@@ -96,18 +101,20 @@ def simulate(
     if dataset is not None and callable(on):
         raise InputError("a dataset cannot be made through a function; give the environment itself", "on")
     if callable(on):
-        return _run_wrapped(policy, on, episodes, seed, deterministic, record, figures, replay, gap, progress)
+        return _simulate_in_environments(
+            policy, on, episodes, seed, deterministic, record, figures, replay, gap, progress
+        )
     stack = read_environment(on)
-    to_write = None if dataset is None else Dataset(dataset, force, on, stack.interface)
+    writer = None if dataset is None else DatasetWriter(dataset, force, on, stack.interface)
     rule = resolve(policy, stack, progress)
     result = run(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
-    if to_write:
-        with _seeded_globals(seed, deterministic):
-            to_write.write(rule, episodes, seed, deterministic, progress)
+    if writer:
+        with _seeded_global_generators(seed, deterministic):
+            writer.write(rule, episodes, seed, deterministic, progress)
     return result
 
 
-def _prepare(
+def _tally_and_arrivals(
     interface: Interface,
     episodes: int,
     record: bool,
@@ -116,13 +123,13 @@ def _prepare(
     gap: bool,
     progress: Progress,
 ) -> tuple[Tally, Arrivals | None]:
+    """An empty tally for a simulation, and the arrivals to replay, which are None without a log."""
     model = interface.model
     arrivals = None if replay is None else able_to(model, DailyArrivals, "replay").replayed(replay)
     steps = model.criterion.steps_over(len(arrivals.log)) if arrivals else model.criterion.steps
     optimum = optimum_in_reach(model, progress) if gap and not arrivals else None
-    return Tally(
-        interface, episodes, steps, record, figures, optimum, replays_log=arrivals is not None
-    ), arrivals
+    tally = Tally(interface, episodes, steps, record, figures, optimum, replays_log=arrivals is not None)
+    return tally, arrivals
 
 
 def run(
@@ -136,19 +143,26 @@ def run(
     gap: bool = False,
     progress: Progress = silent,
 ) -> Simulation:
+    """Simulate a `Policy` in batches. The arguments are those of `simulate`, already checked.
+
+    If the policy turns out to have a memory, the simulation starts again with one episode per batch.
+    """
     model = policy.interface.model
     is_optimal = gap and replay is None and policy.is_optimal_in(model)
-    tally, arrivals = _prepare(
-        policy.interface, episodes, record, figures, replay, gap and not is_optimal, progress
+    estimates_gap = gap and not is_optimal
+    tally, arrivals = _tally_and_arrivals(
+        policy.interface, episodes, record, figures, replay, estimates_gap, progress
     )
-    size = 1 if policy.hides_memory else min(max(_CELLS_PER_BATCH // model.state_size, 64), 16_384)
+    size = min(max(_CELLS_PER_BATCH // model.state_size, _SMALLEST_BATCH), _LARGEST_BATCH)
+    if policy.hides_memory:
+        size = 1
     try:
-        with _seeded_globals(seed, deterministic):
+        with _seeded_global_generators(seed, deterministic):
             for first in range(0, episodes, size):
                 progress(f"Simulating {policy.name}", first, episodes)
                 batch = Batch(model, min(size, episodes - first), arrivals)
                 batch.keys[:] = episode_keys(seed, SIMULATION, first, len(batch.all))
-                _play(batch, policy.actor(deterministic), tally, first)
+                _play_batch(batch, policy.actor(deterministic), tally, first)
         if policy.shows_memory():
             raise MemoryFound
     except MemoryFound:
@@ -160,7 +174,7 @@ def run(
     return result
 
 
-def _run_wrapped(
+def _simulate_in_environments(
     policy: PolicyLike,
     make: Callable[[], Any],
     episodes: int,
@@ -172,72 +186,94 @@ def _run_wrapped(
     gap: bool,
     progress: Progress,
 ) -> Simulation:
-    envs = SideBySide(make, episodes)
+    """Simulate a policy step by step, through the wrappers of the environments that `make` returns."""
+    envs = EnvironmentGroup(make, episodes)
     player: Player
     if hasattr(policy, "predict") and not isinstance(policy, Policy):
-        name, player = type(policy).__name__.lstrip("_"), PredictorPlayer(policy, envs, deterministic)
+        name = type(policy).__name__.lstrip("_")
+        player = PredictorPlayer(policy, envs, deterministic)
     else:
         rule = resolve(policy, WrapperStack(envs.interface, is_environment=True), progress)
-        name, player = rule.name, state_player(rule, envs, deterministic)
-    tally, arrivals = _prepare(envs.interface, episodes, record, figures, replay, gap, progress)
-    with _seeded_globals(seed, deterministic):
-        script = Script(envs.interface.model, tally, seed, arrivals)
-        play_through(player, envs, script, seed, f"Simulating {name}", progress)
+        name = rule.name
+        player = state_player(rule, envs, deterministic)
+    tally, arrivals = _tally_and_arrivals(envs.interface, episodes, record, figures, replay, gap, progress)
+    with _seeded_global_generators(seed, deterministic):
+        feed = EpisodeFeed(envs.interface.model, tally, seed, arrivals)
+        play_episodes(player, envs, feed, seed, f"Simulating {name}", progress)
     return tally.result()
 
 
-def _play(batch: Batch, act: Actor, tally: Tally, first: int) -> None:
-    criterion, rows, part = batch.model.criterion, batch.all, slice(first, first + len(batch.all))
+def _play_batch(batch: Batch, act: Actor, tally: Tally, first_episode: int) -> None:
+    """Play a batch's episodes to their end, and add the steps after the warm-up to `tally`."""
+    criterion = batch.model.criterion
+    episodes = slice(first_episode, first_episode + len(batch.all))
+    totals = tally.totals[episodes]
+    undiscounted = tally.undiscounted[episodes]
+    shortfalls = tally.shortfalls[episodes]
+
+    rows = batch.all
     batch.model.start_settled(batch, rows)
     batch.steps[:] = FIRST_STEP - criterion.warm_up
     for step in range(-criterion.warm_up, tally.steps):
-        chosen = slice(None) if rows is batch.all else rows
-        batch.decisions[chosen] = act(batch, rows)
+        active = slice(None) if rows is batch.all else rows  # a slice copies nothing
+        batch.decisions[active] = act(batch, rows)
         if step < 0:
             batch.step(rows)
             continue
         weight = criterion.weight(step, tally.steps)
         if tally.optimum:
-            tally.shortfalls[part][chosen] += weight * tally.regrets(
-                batch.states[chosen], batch.decisions[chosen]
-            )
-        before = None if tally.records is None else batch.states[rows]
+            shortfalls[active] += weight * tally.regrets(batch.states[active], batch.decisions[active])
+        states_before = None if tally.records is None else batch.states[rows]
         batch.step(rows)
-        if before is not None:
-            after = batch.decisions[rows], batch.outcomes[rows], batch.states[rows]
-            tally.record(Steps(first + rows, np.full(len(rows), step), before, *after))
-        sums = tally.totals[part], tally.undiscounted[part]
-        going = _add_up(rows, batch.outcomes, weight, tally.bin_column, *sums)
-        if len(going) == 0:
+        if states_before is not None:
+            tally.record(
+                Steps(
+                    episodes=first_episode + rows,
+                    steps=np.full(len(rows), step),
+                    states=states_before,
+                    decisions=batch.decisions[rows],
+                    outcomes=batch.outcomes[rows],
+                    next_states=batch.states[rows],
+                )
+            )
+        continuing = _add_step(rows, batch.outcomes, weight, tally.bin_column, totals, undiscounted)
+        if len(continuing) == 0:
             return
-        if len(going) < len(rows):
-            rows = going
+        if len(continuing) < len(rows):
+            rows = continuing
 
 
 @kernel
-def _add_up(
-    rows: Ints, outcomes: Floats, weight: float, bin_column: int, totals: Floats, plain: Floats
+def _add_step(
+    rows: Ints, outcomes: Floats, weight: float, bin_column: int, totals: Floats, undiscounted: Floats
 ) -> Ints:
-    """Add a step to the totals, and return the rows whose episodes go on."""
-    going, count = np.empty_like(rows), 0
+    """Add one step's outcomes to each row's totals, and return the rows whose episodes go on."""
+    continuing = np.empty_like(rows)
+    count = 0
     for row in rows:
-        plain[row] += outcomes[row, REWARD]
+        undiscounted[row] += outcomes[row, REWARD]
         for column in range(min(totals.shape[1], outcomes.shape[1])):
             totals[row, column] += weight * outcomes[row, column]
         if bin_column >= 0 and outcomes[row, bin_column] >= 0:
             totals[row, outcomes.shape[1] + int(outcomes[row, bin_column])] += weight
-        going[count] = row
-        count += outcomes[row, ENDED] == 0
-    return going[:count]
+        continuing[count] = row  # written for every row, so that the test below compiles without a branch
+        if outcomes[row, ENDED] == 0:
+            count += 1
+    return continuing[:count]
 
 
 @contextmanager
-def _seeded_globals(seed: int, deterministic: bool) -> Iterator[None]:
-    """SB3 samples from torch's and NumPy's global generators. Seed them for now, and restore them after."""
-    with nullcontext() if deterministic else borrowed_generators():
-        if not deterministic:
-            derived = int(np.random.SeedSequence(seed).generate_state(1)[0])
-            np.random.seed(derived)  # noqa: NPY002
-            if torch := sys.modules.get("torch"):
-                torch.manual_seed(derived)
+def _seeded_global_generators(seed: int, deterministic: bool) -> Iterator[None]:
+    """Seed torch's and NumPy's global generators, from which SB3 samples, and restore them after the block.
+
+    A `deterministic` policy samples nothing, so then they are left alone.
+    """
+    if deterministic:
+        yield
+        return
+    with borrowed_generators():
+        derived = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        np.random.seed(derived)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            torch.manual_seed(derived)
         yield

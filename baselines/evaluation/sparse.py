@@ -19,7 +19,7 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
         The rewards and transitions of every state-action pair.
 
     Raises:
-        InputError: The problem's model cannot be written out.
+        InputError: The problem's model cannot be written out, as the booking model cannot.
         TooLargeError: The matrix does not fit in the memory limit.
 
     Example:
@@ -29,7 +29,8 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
         1287
     """
     model = model_for(problem)
-    if (export := solver(model).to_sparse) is None:
+    export = solver(model).to_sparse
+    if export is None:
         raise InputError(
             f"the {model.entry.name} model cannot be written out as an MDP; use solve", "problem"
         )

@@ -16,31 +16,35 @@ LogOptions = dict[str, Any]
 _CLOSURE_SUFFIXES = (".csv", ".ics", ".ods", ".tsv", ".txt", ".xls", ".xlsx")
 
 
-def _column(flag: str, holds: str) -> Any:
+def _column_option(flag: str, holds: str) -> Any:
+    """The annotation of a flag that names the log's column which `holds` something."""
     help_text = f"The log's column of {holds}, if it is not recognised."
     return Annotated[str | None, typer.Option(flag, metavar="COL", help=help_text)]
 
 
-def _switch(flags: str, help_text: str, default: str) -> Any:
+def _switch_option(flags: str, help_text: str, default: str) -> Any:
+    """The annotation of a pair of opposite flags, whose value is None if neither is given."""
     return Annotated[bool | None, typer.Option(flags, help=help_text, show_default=default)]
 
 
 LOG_OPTIONS: dict[str, Any] = {
-    "date": _column("--date", "referral dates"),
-    "category": _column("--category", "categories"),
-    "fractions": _column("--fractions", "fractions per course"),
-    "minutes": _column("--minutes", "minutes per session"),
-    "fractions_per_day": _column("--fractions-per-day", "fractions per day"),
-    "day_first": _switch("--day-first/--month-first", "How to read 01/02/2024.", "as the other dates show"),
+    "date": _column_option("--date", "referral dates"),
+    "category": _column_option("--category", "categories"),
+    "fractions": _column_option("--fractions", "fractions per course"),
+    "minutes": _column_option("--minutes", "minutes per session"),
+    "fractions_per_day": _column_option("--fractions-per-day", "fractions per day"),
+    "day_first": _switch_option(
+        "--day-first/--month-first", "How to read 01/02/2024.", "as the other dates show"
+    ),
     "sheet": Annotated[
         str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")
     ],
-    "keep_ends": _switch(
+    "keep_ends": _switch_option(
         "--keep-ends/--trim-ends",
         "What to do with a thin start or end of the log.",
         "trim if it lowers the rates by over a tenth",
     ),
-    "row_per_fraction": _switch(
+    "row_per_fraction": _switch_option(
         "--row-per-fraction/--row-per-course",
         "Whether a row is one session, so that a patient's rows make up a course.",
         "per course; for bookings, as the log shows",
@@ -92,21 +96,25 @@ def read_holidays(
 
 
 def read_course_log(log: Path, columns: list[str] | None, log_options: LogOptions) -> Any:
+    """Read a log of treatment courses, with the entries of `--column` and the other log options."""
     from pt_gym.common.errors import InputError
     from pt_gym.logs.courses import read_courses
 
-    pairs = [entry.partition("=") for entry in columns or ()]
-    for name, _, heading in pairs:
+    headings = {}
+    for entry in columns or ():
+        name, _, heading = entry.partition("=")
         if not heading:
             raise InputError(f"--column is {name!r}; give FIELD=HEADING, such as due=Deadline", "columns")
-    return read_courses(log, columns={name.strip(): heading for name, _, heading in pairs}, **log_options)
+        headings[name.strip()] = heading
+    return read_courses(log, columns=headings, **log_options)
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Put these flags in the place of the keyword-only `log_options`, which gets their values."""
+    """Give a command the flags of `LOG_OPTIONS`, whose values it gets as its keyword `log_options`."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
+        """Call the command with the log flags gathered into one dict."""
         log_options = {name: options.pop(name) for name in LOG_OPTIONS}
         log_options["statuses"] = read_statuses(log_options["statuses"])
         command(**options, log_options=log_options)

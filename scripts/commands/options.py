@@ -49,10 +49,13 @@ def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[
         name, _, text = (part.strip() for part in entry.rpartition("="))
         if name in numbers:
             raise InputError(f"{flag} names {name!r} twice; give it once", field)
+        malformed = InputError(f"{flag} is {entry!r}; give NAME=NUMBER, with a decimal point", field)
+        if not name:
+            raise malformed
         try:
-            numbers[name] = float(text if name else "")
+            numbers[name] = float(text)
         except ValueError:
-            raise InputError(f"{flag} is {entry!r}; give NAME=NUMBER, with a decimal point", field) from None
+            raise malformed from None
     return numbers
 
 
@@ -65,23 +68,27 @@ def named_texts(flag: str, field: str, entries: Sequence[str] | None) -> dict[st
         name, _, text = (part.strip() for part in entry.rpartition("="))
         if not name:
             raise InputError(f"{flag} is {entry!r}; give a name, = and a value, as --help shows", field)
-        if texts.setdefault(name, text.lower()) != text.lower():
+        text = text.lower()
+        if name in texts and texts[name] != text:
             raise InputError(f"{flag} names {name!r} twice; give it once", field)
+        texts[name] = text
     return texts
 
 
 def read_statuses(entries: Sequence[str] | None) -> dict[str, str]:
-    """The meanings that `--status` gives."""
+    """What each status in a log means, from the entries `TEXT=treat|stop` of `--status`."""
     return named_texts("--status", "statuses", entries)
 
 
 def read_problem(source: str, limits: Sequence[str] | None) -> "Problem":
+    """Load the problem that a command's PROBLEM argument names, with the entries of `--limit` applied."""
     from pt_gym.problem_files.loading import load_problem
 
     return load_problem(source, named_numbers("--limit", "limits", limits))
 
 
 def read_census(text: str) -> list[int]:
+    """The counts per category in the text of `--census`, such as `0,1`."""
     from pt_gym.common.errors import InputError
 
     try:

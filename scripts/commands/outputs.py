@@ -8,6 +8,8 @@ from pathlib import Path
 from ..render.document import Files
 from ..render.terminal import note
 
+_MOST_NAMES_LISTED = 7
+
 
 def check_outputs(paths: Iterable[Path], force: bool, field: str = "out") -> None:
     """Fail now, not after the work, if an output would replace a file or cannot be written."""
@@ -40,14 +42,18 @@ def write_outputs(folder: Path, files: Files, stale: Iterable[str] = (), private
 
     contents = file_contents(files)
     write_files({folder / name: contents.get(name) for name in (*contents, *stale)}, private)
-    note(f"Wrote {', '.join(contents) if len(contents) < 8 else f'{len(contents)} files'} in {folder}")
+    written = ", ".join(contents) if len(contents) <= _MOST_NAMES_LISTED else f"{len(contents)} files"
+    note(f"Wrote {written} in {folder}")
 
 
 @contextmanager
 def written_first(
     folder: Path | None, files: Files, stale: Iterable[str] = (), private: bool = False
 ) -> Iterator[None]:
-    """Write the outputs before the block prints the results. If that fails, it still prints them."""
+    """Write the output files, if there is a `folder`, before the block prints the results.
+
+    If writing fails, the block still runs, and the error is raised after it.
+    """
     failure = None
     try:
         if folder:

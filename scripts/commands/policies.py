@@ -22,7 +22,12 @@ _OUR_PACKAGES = ("pt_gym", "baselines", "agents", "pt_planner")
 
 
 class PolicyChooser:
-    """Reads `--policy`. In its block, what users' code prints is set aside, and what it raises is theirs."""
+    """Turns the text of `--policy` into a policy, and is a context manager for running it.
+
+    Inside the block, what a user's code prints goes to standard error, and what it raises becomes an
+    `InputError` that names the file and line. With `moves_agents`, a saved agent is loaded for `problem`, and
+    otherwise for the problem that it was trained on.
+    """
 
     def __init__(self, problem: Problem, moves_agents: bool = True) -> None:
         self._problem = problem if moves_agents else None
@@ -38,45 +43,59 @@ class PolicyChooser:
         self._stack.close()
         if not isinstance(error, Exception | SystemExit):
             return
-        if place := self._place_in_user_code(error):
+        if location := self._location_in_user_code(error):
             raise InputError(
-                f"your code raised {type(error).__name__}: {error} ({place})", "policy"
+                f"your code raised {type(error).__name__}: {error} ({location})", "policy"
             ) from error
-        if isinstance(error, InputError) and (place := self._place_in_user_code(error.__cause__)):
-            raise InputError(f"{error} ({place})", error.field) from error
+        if isinstance(error, InputError):
+            location = self._location_in_user_code(error.__cause__)
+            if location:
+                raise InputError(f"{error} ({location})", error.field) from error
 
-    def _place_in_user_code(self, error: BaseException | None) -> str | None:
-        # Policies run as pickled copies, whose code loses its file's name while their globals keep it.
-        frames = traceback.walk_tb(error.__traceback__ if error else None)
-        lines = [(frame.f_globals.get("__file__"), line) for frame, line in frames]
-        places = [f"{file}, line {line}" for file, line in lines if file in self._user_files]
-        return places[-1] if places else None
+    def _location_in_user_code(self, error: BaseException | None) -> str | None:
+        """The innermost file and line of an error's traceback that lie in a user's code, or None."""
+        if error is None:
+            return None
+        location = None
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            # Policies run as pickled copies, whose code loses its file's name while their globals keep it.
+            file = frame.f_globals.get("__file__")
+            if file in self._user_files:
+                location = f"{file}, line {line}"
+        return location
 
     def ready(self, reference: str) -> Any:
-        """A policy's name as it is, a saved agent, or a user's function or object."""
+        """The policy that a `--policy` names: a built-in one's name, a loaded agent, or a user's code.
+
+        An algorithm's name is refused, since nothing is trained here.
+        """
         if reference not in self._names and not is_agent_path(reference) and algorithm_name(reference):
             raise InputError(
                 f"{reference} is an algorithm; train it with `pt-gym train --algo {reference} --out PATH`, "
                 "and give that path as --policy",
                 "policy",
             )
-        policy = self._checked(reference, list(self._names))
-        return (
-            load(policy, self._problem) if isinstance(policy, str) and policy not in self._names else policy
-        )
+        policy = self._read_reference(reference, list(self._names))
+        if isinstance(policy, str) and policy not in self._names:
+            return load(policy, self._problem)
+        return policy
 
     def to_compare(self, reference: str) -> Any:
-        """A user's function or object; or else the text, for `agents.compare` to train or load."""
-        return (
-            reference if algorithm_name(reference) else self._checked(reference, [*self._names, *ALGORITHMS])
-        )
+        """A `--policy` for `agents.compare`: a user's function or object, or else text to train or load."""
+        if algorithm_name(reference):
+            return reference
+        return self._read_reference(reference, [*self._names, *ALGORITHMS])
 
-    def _checked(self, reference: str, known: list[str]) -> Any:
+    def _read_reference(self, reference: str, known: list[str]) -> Any:
+        """Import the user's code that `file.py:name` refers to; return a policy's name or a path as it is.
+
+        Any other reference is an `InputError` that suggests the nearest of the `known` names.
+        """
         if reference in self._names:
             return reference
         if parts := split_reference(reference):
             self._user_files.add(str(parts[0]))
-            return self._watched(from_file(*parts), reference)
+            return self._track_user_code(from_file(*parts), reference)
         if reference.endswith(".py"):
             raise InputError(
                 f"--policy is {reference!r}; add the function's name, as in {reference}:my_policy", "policy"
@@ -89,18 +108,26 @@ class PolicyChooser:
             "policy",
         )
 
-    def _watched(self, policy: Any, reference: str) -> Any:
+    def _track_user_code(self, policy: Any, reference: str) -> Any:
+        """Note the file that defines a user's policy, and wrap a plain function to report its failures."""
         # The named file may only import the policy from another.
-        module = getattr(getattr(policy, "predict", policy), "__globals__", {})
+        function = getattr(policy, "predict", policy)
+        module = getattr(function, "__globals__", {})
         if "__file__" in module and module["__name__"].partition(".")[0] not in _OUR_PACKAGES:
             self._user_files.add(module["__file__"])
-        return policy if hasattr(policy, "predict") or not callable(policy) else _guarded(policy, reference)
+        if hasattr(policy, "predict") or not callable(policy):
+            return policy
+        return _with_input_errors(policy, reference)
 
 
-def _guarded(function: Callable[[Any], Any], reference: str) -> Callable[[Any], Any]:
-    """The function under its `--policy` name. Even if it is compiled, its failure is the user's."""
+def _with_input_errors(function: Callable[[Any], Any], reference: str) -> Callable[[Any], Any]:
+    """Wrap a user's function under its `--policy` name, so that what it raises becomes an `InputError`.
+
+    That holds even for a compiled function, which leaves no frame in the traceback.
+    """
 
     def call(state: Any) -> Any:
+        """The user's function's answer for one state."""
         try:
             return function(state)
         except (Exception, SystemExit) as error:

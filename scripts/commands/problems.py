@@ -26,8 +26,10 @@ def problems(
         else:
             show(view.summary())
         return
-    problem, about = read_problem(name, limit), presets().get(name)
+    problem = read_problem(name, limit)
     if as_json:
         show_json(problem.model_dump(mode="json"))
     else:
-        sys.stdout.write((f"# {name}: {about}.\n" if about else "") + to_toml(problem))
+        about = presets().get(name)
+        comment = f"# {name}: {about}.\n" if about else ""
+        sys.stdout.write(comment + to_toml(problem))

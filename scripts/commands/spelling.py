@@ -7,6 +7,7 @@ from typing import Any
 
 from .log_options import LOG_OPTIONS
 
+# The flag for False, and the flag for True.
 _SWITCHES = {
     "day_first": ("--month-first", "--day-first"),
     "keep_ends": ("--trim-ends", "--keep-ends"),
@@ -42,7 +43,7 @@ _FLAGS = {
 
 
 def _quoted(argument: str) -> str:
-    """An argument as it is typed. Double quotes are preferred, since Windows' shells take those too."""
+    """An argument quoted for a shell if need be. Double quotes are preferred, as Windows takes those too."""
     if re.fullmatch(r"[\w=:.+-]+", argument):
         return argument
     return shlex.quote(argument) if re.search(r'["$`!\\]', argument) else f'"{argument}"'
@@ -51,7 +52,8 @@ def _quoted(argument: str) -> str:
 def as_flag(name: str, value: Any) -> str:
     """How to give a keyword on the command line. One that has no flag keeps its Python form."""
     if name in _SWITCHES and value is not None:
-        return _SWITCHES[name][bool(value)]
+        off, on = _SWITCHES[name]
+        return on if value else off
     if name not in _FLAGS:
         return f"{name}=" if value is None else f"{name}={value!r}"
     flag = _FLAGS[name]
@@ -60,5 +62,6 @@ def as_flag(name: str, value: Any) -> str:
     if name in _FIT_SETTINGS and value == {"CATEGORY": "N"}:
         return f"{flag} [CATEGORY=]N"
     if isinstance(value, Mapping):
-        return " ".join(f"{flag} {_quoted(f'{key}={entry}')}" for key, entry in value.items())
+        pairs = [_quoted(f"{key}={entry}") for key, entry in value.items()]
+        return " ".join(f"{flag} {pair}" for pair in pairs)
     return f"{flag} {value}"

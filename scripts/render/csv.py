@@ -7,17 +7,19 @@ from .formats import visible
 
 
 def plain_rows(table: Table) -> list[list[object]]:
-    """Numbers are not rounded, and a column of estimates becomes three."""
+    """A table's header and rows as unrounded values. A column of estimates becomes mean, low and high."""
     columns: list[list[object]] = []
-    for place, name in enumerate(table.header):
-        cells = [row[place] for row in table.rows]
+    for column, name in enumerate(table.header):
+        cells = [row[column] for row in table.rows]
         has_estimates = any(isinstance(cell, Estimate) for cell in cells)
-        values = [plain_values(name, cell) for cell in cells]
-        for key in plain_values(name, Estimate(None, None) if has_estimates else None):
-            columns.append([key, *(each.get(key) for each in values)])
+        records = [plain_values(name, cell) for cell in cells]
+        headings = plain_values(name, Estimate(None, None) if has_estimates else None).keys()
+        for heading in headings:
+            columns.append([heading, *(record.get(heading) for record in records)])
     rows = zip(*columns, strict=True)
     return [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
 
 
 def csv_text(table: Table) -> str:
+    """A table as the text of a CSV file, with unrounded numbers."""
     return delimited(plain_rows(table))

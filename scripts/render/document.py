@@ -9,6 +9,8 @@ from .formats import MISSING, number, plus_minus, span
 
 @dataclass(frozen=True)
 class Number:
+    """A table's cell that holds a number, shown with `digits` decimals and its unit."""
+
     value: float | None
     digits: int = 2
     unit: str = ""
@@ -29,7 +31,8 @@ class Estimate:
     remark: str = ""
 
     def __str__(self) -> str:
-        text = (span if self.both_ends else plus_minus)(self.mean, self.interval, self.digits)
+        format_interval = span if self.both_ends else plus_minus
+        text = format_interval(self.mean, self.interval, self.digits)
         return f"{text} {self.remark}".rstrip()
 
 
@@ -48,18 +51,23 @@ Cell = str | int | float | Number | Estimate | Placeholder | None
 
 
 def cell_text(cell: Cell) -> str:
+    """A table's cell as the text that a reader sees."""
     if cell is None:
         return MISSING
     return f"{cell:g}" if isinstance(cell, float) else str(cell)
 
 
 def _is_numeric(cell: Cell) -> bool:
-    """A number with words after it reads as text, since its digits would not line up on the right."""
-    return not cell.remark if isinstance(cell, Number) else not isinstance(cell, str)
+    """Whether a cell aligns as a number. One with words after it does not: its digits would not line up."""
+    if isinstance(cell, Number):
+        return not cell.remark
+    return not isinstance(cell, str)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table of cells, with a caption and a heading for each column."""
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -68,9 +76,10 @@ class Table:
     def from_records(
         cls, records: Iterable[Mapping[str, Any]], header: Sequence[str] = (), caption: str = ""
     ) -> Self:
-        """A column for each of `header`, and then for every other key."""
+        """A table with a row for each record, and a column for each of `header` and then every other key."""
         records = list(records)
-        columns = list(dict.fromkeys([*header, *(key for record in records for key in record)]))
+        keys = [key for record in records for key in record]
+        columns = list(dict.fromkeys([*header, *keys]))
         return cls(caption, columns, [[record.get(column) for column in columns] for record in records])
 
     def is_numeric(self, column: int) -> bool:
@@ -89,16 +98,24 @@ def plain_values(name: str, cell: Any) -> dict[str, Any]:
 
 
 def plain_record(record: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for name, cell in record.items() for key, value in plain_values(name, cell).items()}
+    """A record of cells for a program to read, with each cell replaced by its `plain_values`."""
+    plain: dict[str, Any] = {}
+    for name, cell in record.items():
+        plain |= plain_values(name, cell)
+    return plain
 
 
 @dataclass(frozen=True)
 class Heading:
+    """The heading of a section of a document."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of plain text."""
+
     text: str
 
 
@@ -109,11 +126,15 @@ class Lead(Paragraph):
 
 @dataclass(frozen=True)
 class Bullets:
+    """A bulleted list."""
+
     entries: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A picture with its caption. A terminal leaves it out."""
+
     caption: str
     png: bytes = field(repr=False)
 
@@ -128,7 +149,10 @@ Block = Heading | Paragraph | Bullets | Table | Plot | Space
 
 @dataclass
 class Document:
-    """Blocks from top to bottom. A page shows the title, and a terminal does not."""
+    """A result as a list of blocks, from top to bottom. A page shows the title, and a terminal does not.
+
+    Each method appends blocks of its kind.
+    """
 
     title: str = ""
     blocks: list[Block] = field(default_factory=list)
@@ -157,6 +181,8 @@ class Document:
 
 @dataclass(frozen=True)
 class Workbook:
+    """An Excel file, with a table for each sheet's name."""
+
     sheets: Mapping[str, Table]
 
 

@@ -8,12 +8,16 @@ from .html import html_page
 
 
 def _content(view: View) -> str | bytes:
+    """A view as a file's content: Excel for a workbook, HTML for a document, and CSV for a table."""
     if isinstance(view, Workbook):
         return workbook({name: plain_rows(table) for name, table in view.sheets.items()})
     if isinstance(view, Document):
         return html_page(view)
-    return csv_text(view) if isinstance(view, Table) else view
+    if isinstance(view, Table):
+        return csv_text(view)
+    return view
 
 
 def file_contents(files: Files) -> dict[str, str | bytes]:
+    """The text or bytes to write for each view, by file name."""
     return {name: _content(view) for name, view in files.items()}

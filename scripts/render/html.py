@@ -14,6 +14,7 @@ from .formats import visible
 
 @functools.cache
 def _templates() -> jinja2.Environment:
+    """The Jinja environment of this folder's templates, which escapes all text."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -31,9 +32,11 @@ def _templates() -> jinja2.Environment:
 
 
 def html_blocks(blocks: Sequence[Block]) -> str:
+    """Blocks as a fragment of HTML, to go inside another page."""
     return _templates().get_template("blocks.html").render(blocks=blocks)
 
 
 def html_page(document: Document) -> str:
+    """A document as a self-contained HTML page."""
     page = _templates().get_template("report.html")
     return page.render(title=document.title, blocks=document.blocks, version=version("pt-gym"))

@@ -7,6 +7,7 @@ from typing import Any
 
 
 def _plain(value: Any) -> Any:
+    """A value as JSON can hold it: arrays and tuples as lists, keys as text, NaN and infinity as None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -33,13 +33,13 @@ _STYLE: Any = {
     "text.parse_math": False,  # a category may be called $x$
 }
 # Matplotlib's settings are global, so one thread would put them back while another still draws.
-_ONE_AT_A_TIME = threading.RLock()
+_DRAWING_LOCK = threading.RLock()
 
 
 @contextmanager
 def drawing(width: float = 8, height: float = 4) -> Iterator[Figure]:
     """A figure in the house style, in which all text is literal. Call `png` inside the block."""
-    with _ONE_AT_A_TIME, mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(width, height), layout="constrained")
 
@@ -53,11 +53,14 @@ def log_scale(axis: Any) -> None:
 
 def error_bars(estimates: Iterable[Any]) -> Any:
     """Matplotlib's `xerr` or `yerr` for things with a `mean` and an `interval`."""
-    sides = [(each.mean - each.interval[0], each.interval[1] - each.mean) for each in estimates]
+    sides = [
+        (estimate.mean - estimate.interval[0], estimate.interval[1] - estimate.mean) for estimate in estimates
+    ]
     return np.nan_to_num(sides, posinf=0).T
 
 
 def png(figure: Figure) -> bytes:
+    """A figure as the bytes of a PNG file."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png")
     return buffer.getvalue()

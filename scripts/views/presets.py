@@ -9,6 +9,7 @@ from ..render.document import Document, Table
 
 
 def _records() -> list[dict[str, Any]]:
+    """A record for each preset, with its name, model, number of categories and description."""
     problems = [(load_problem(name), about) for name, about in presets().items()]
     return [
         {
@@ -22,10 +23,12 @@ def _records() -> list[dict[str, Any]]:
 
 
 def as_json() -> dict[str, Any]:
+    """The list of presets, as `pt-gym problems --json` prints it."""
     return {"presets": _records()}
 
 
 def summary() -> Document:
+    """The table of presets, as `pt-gym problems` prints it."""
     document = Document("Presets", [Table.from_records(_records(), caption="Presets")])
     document.paragraph(
         "k{K}-q{Q}-p{penalty type} names any of the paper's instances: K from 5 to 10, any Q, type 1 to 3."
