@@ -1,4 +1,13 @@
-"""Proton therapy admission planning as Gymnasium environments. Importing this registers them."""
+"""Proton therapy admission planning as Gymnasium environments. Importing this registers them.
+
+There are three models, each with its environment and its class of problems:
+
+- `ProtonAdmission-v0`, `AdmissionProblem`: admit patients to slots until the centre is full.
+- `ProtonClinic-v0`, `ClinicProblem`: start waiting patients each day, within the limits of resources.
+- `ProtonBooking-v0`, `BookingProblem`: give each referral a start date and a room, weeks ahead.
+
+Make one with `gymnasium.make` or `gymnasium.make_vec`, whose `problem` is whatever `load_problem` reads.
+"""
 
 from . import registry  # noqa: F401  (importing it registers the environments)
 from ._moved import moved_name as __getattr__  # noqa: F401

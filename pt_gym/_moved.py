@@ -31,5 +31,5 @@ keep_importable(NEW_PATHS)
 
 
 def moved_name(name: str) -> ModuleType:
-    """The `__getattr__` of `pt_gym`."""
+    """The moved module that was once `pt_gym.<name>`. This is the `__getattr__` of `pt_gym`."""
     return moved_attribute("pt_gym", name, NEW_PATHS)

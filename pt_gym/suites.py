@@ -35,7 +35,7 @@ class Suite:
 
     @property
     def problems(self) -> tuple[Problem, ...]:
-        """Both parts, with the problems for training first."""
+        """The training problems, and then the held-out ones."""
         return self.training + self.held_out
 
     @property
@@ -45,12 +45,14 @@ class Suite:
 
 
 @cache
-def _suites() -> dict[str, Any]:
+def _suite_definitions() -> dict[str, Any]:
+    """The content of `suites.toml`: each suite's base problem and its changes, by the suite's name."""
     return read_toml(Path(__file__).with_name("suites.toml"))
 
 
 def is_suite(name: object) -> bool:
-    return isinstance(name, str) and name in _suites()
+    """Whether `name` is the name of a suite."""
+    return isinstance(name, str) and name in _suite_definitions()
 
 
 def load_suite(name: str = "small-shifts") -> Suite:
@@ -71,10 +73,13 @@ def load_suite(name: str = "small-shifts") -> Suite:
         >>> [problem.name for problem in envs.problems[:3]]
         ['usual', 'quiet', 'busy']
     """
-    fields = _suites()[one_of("name", name, _suites())]
+    fields = _suite_definitions()[one_of("name", name, _suite_definitions())]
     base = load_problem(fields["base"])
-    training, held_out = (
-        tuple(changed(base, changes).model_copy(update={"name": title}) for title, changes in part.items())
-        for part in (fields["training"], fields["held_out"])
+    return Suite(name, _variants(base, fields["training"]), _variants(base, fields["held_out"]))
+
+
+def _variants(base: Problem, changes_by_name: dict[str, Any]) -> tuple[Problem, ...]:
+    """A copy of the `base` problem for each set of changes, under that set's name."""
+    return tuple(
+        changed(base, changes).model_copy(update={"name": name}) for name, changes in changes_by_name.items()
     )
-    return Suite(name, training, held_out)

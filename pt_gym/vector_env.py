@@ -7,14 +7,17 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from pt_gym.envs.base import is_mix
 from pt_gym.envs.mixed_vector import MixedVectorEnv
-from pt_gym.envs.single import is_mix
 from pt_gym.envs.vector import ProtonVectorEnv
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
 def make(num_envs: int, problem: Any, **keywords: Any) -> ProtonVectorEnv | MixedVectorEnv:
-    return (MixedVectorEnv if is_mix(problem) else ProtonVectorEnv)(num_envs, problem, **keywords)
+    """Make the vector environment of any model: a `MixedVectorEnv` if `problem` is a list of problems."""
+    if is_mix(problem):
+        return MixedVectorEnv(num_envs, problem, **keywords)
+    return ProtonVectorEnv(num_envs, problem, **keywords)
 
 
 def admission(
@@ -30,13 +33,24 @@ def admission(
     info: str = "full",
     like: ProblemLike | None = None,
 ) -> ProtonVectorEnv | MixedVectorEnv:
-    usual = {
-        "render_mode": render_mode,
-        "max_episode_steps": max_episode_steps,
-        "autoreset_mode": autoreset_mode,
-    }
-    keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
-    return make(num_envs, problem, actions=actions, model="admission", **usual, **keywords)
+    """Make the vector form of `ProtonAdmission-v0`, for one problem or a list of them.
+
+    `ProtonVectorEnv` describes `num_envs`, `max_episode_steps` and `autoreset_mode`, and
+    `pt_gym.env.AdmissionEnv` the other arguments.
+    """
+    return make(
+        num_envs,
+        problem,
+        model="admission",
+        actions=actions,
+        render_mode=render_mode,
+        max_episode_steps=max_episode_steps,
+        autoreset_mode=autoreset_mode,
+        scale_reward=scale_reward,
+        observation=observation,
+        info=info,
+        like=like,
+    )
 
 
 def clinic(
@@ -52,10 +66,21 @@ def clinic(
     info: str = "full",
     like: ProblemLike | None = None,
 ) -> ProtonVectorEnv | MixedVectorEnv:
-    usual = {
-        "render_mode": render_mode,
-        "max_episode_steps": max_episode_steps,
-        "autoreset_mode": autoreset_mode,
-    }
-    keywords = {"scale_reward": scale_reward, "observation": observation, "info": info, "like": like}
-    return make(num_envs, problem, actions=actions, model="clinic", **usual, **keywords)
+    """Make the vector form of `ProtonClinic-v0`, for one problem or a list of them.
+
+    `ProtonVectorEnv` describes `num_envs`, `max_episode_steps` and `autoreset_mode`, and
+    `pt_gym.env.ClinicEnv` the other arguments.
+    """
+    return make(
+        num_envs,
+        problem,
+        model="clinic",
+        actions=actions,
+        render_mode=render_mode,
+        max_episode_steps=max_episode_steps,
+        autoreset_mode=autoreset_mode,
+        scale_reward=scale_reward,
+        observation=observation,
+        info=info,
+        like=like,
+    )

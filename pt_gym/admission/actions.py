@@ -14,31 +14,37 @@ from pt_gym.jit.array_checks import Ranges, checked, count_range, model_ranges
 from pt_gym.jit.compiling import Flags, Ints, kernel
 
 from .census import census_index, count_censuses
-from .dynamics import free_in, free_slots
+from .dynamics import free_slots, free_slots_in_row
 
-_MOST_STOCKED = 128
+_MAX_POOLED_CAPACITY = 128  # above this, masks that were made in bulk take too much memory to keep
+_POOL_ROWS = 1024  # about how many slots' masks are made at once
 
 
 @kernel
 def _decode_slots(capacity: int, rows: Ints, states: Ints, actions: Ints, admissions: Ints) -> int:
+    """Count the patients that slot actions admit per category. Returns the first invalid row, or -1."""
     categories = states.shape[1]
     for row in rows:
-        free = free_in(capacity, states, row)
+        free = free_slots_in_row(capacity, states, row)
         for category in range(categories):
             admissions[row, category] = 0
         for slot in range(capacity):
             value = actions[row * capacity + slot]
             if not 0 <= value <= categories:
                 return row
-            admissions[row, max(value - 1, 0)] += (value > 0) & (slot < free)
+            # Adding a flag is faster than a branch, which the processor could not predict.
+            is_admitted = (value > 0) & (slot < free)
+            admissions[row, max(value - 1, 0)] += is_admitted
     return -1
 
 
 @kernel
 def _encode_slots(capacity: int, states: Ints, admissions: Ints) -> Ints:
+    """The slot actions for these admissions, which take the free slots in the order of the categories."""
     actions = np.zeros((len(states), capacity), np.int64)
     for row in range(len(states)):
-        free, slot = free_in(capacity, states, row), 0
+        free = free_slots_in_row(capacity, states, row)
+        slot = 0
         for category in range(states.shape[1]):
             for _ in range(min(admissions[row, category], free - slot)):
                 actions[row, slot] = category + 1
@@ -46,16 +52,16 @@ def _encode_slots(capacity: int, states: Ints, admissions: Ints) -> Ints:
     return actions
 
 
-def _ranges_of(categories: int) -> Ranges:
-    """A census and the admissions each have one count per category."""
+def _argument_ranges(categories: int) -> Ranges:
+    """The ranges of a census and of the admissions, which each have one count per category."""
     return model_ranges(count_range(categories), count_range(categories))
 
 
 class Slots(CheckedEncoding):
-    """Entry i gives the i-th free slot to category 1..K, or leaves it free with 0."""
+    """The encoding in which entry i gives the i-th free slot to category 1..K, or leaves it free with 0."""
 
     def __init__(self, categories: int, capacity: int) -> None:
-        super().__init__("slots", np.full(capacity, categories + 1), _ranges_of(categories))
+        super().__init__("slots", np.full(capacity, categories + 1), _argument_ranges(categories))
         self._capacity = capacity
         # Q open rows, then Q closed ones: the mask for any number of free slots is a window on this.
         self._rows = np.ones((2 * capacity, categories + 1), np.int8)
@@ -70,12 +76,16 @@ class Slots(CheckedEncoding):
 
     @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
+        """The slot actions for these admissions. Patients beyond the free slots are left out."""
         return _encode_slots(self._capacity, states, decisions)
 
     def _limits(self, states: Ints) -> Ints:
-        return (np.arange(self._capacity) < free_slots(self._capacity, states)[:, None]) * states.shape[1]
+        """Per state and slot, the highest value allowed: K for a free slot, and 0 for any other."""
+        is_free = np.arange(self._capacity) < free_slots(self._capacity, states)[:, None]
+        return np.where(is_free, states.shape[1], 0)
 
     def _sample_mask(self, states: Ints) -> Any:
+        """One state's mask for `space().sample`: a tuple with a fresh array for each slot."""
         occupancy = sum(states.tolist()[0])
         occupancy = occupancy if occupancy < self._capacity else self._capacity
         try:
@@ -83,26 +93,31 @@ class Slots(CheckedEncoding):
         except (KeyError, StopIteration):
             # Making each mask's arrays afresh is the dearest part of a step, and it is cheaper in bulk.
             capacity = self._capacity
-            rows = iter(np.tile(self._rows[occupancy : occupancy + capacity], (max(1024 // capacity, 1), 1)))
-            stock = zip(*[rows] * capacity, strict=False)
-            if capacity <= _MOST_STOCKED:
-                self._stock[occupancy] = stock
-            return next(stock)
+            one_mask = self._rows[occupancy : occupancy + capacity]
+            copies = max(_POOL_ROWS // capacity, 1)
+            rows = iter(np.tile(one_mask, (copies, 1)))
+            pool = zip(*[rows] * capacity, strict=False)  # tuples of `capacity` rows in turn
+            if capacity <= _MAX_POOLED_CAPACITY:
+                self._stock[occupancy] = pool
+            return next(pool)
 
     def _sample_masks(self, states: Ints) -> NDArray[Any]:
-        free, size = free_slots(self._capacity, states), states.shape[1] + 1
-        anyone, nobody = (shared_mask(size, size),), (shared_mask(size, 0),)
-        options = np.empty(self._capacity + 1, object)
+        """Each state's mask for `space().sample`, as tuples that share two read-only arrays."""
+        free = free_slots(self._capacity, states)
+        size = states.shape[1] + 1
+        free_slot = (shared_mask(size, size),)
+        taken_slot = (shared_mask(size, 0),)
+        mask_by_free_slots = np.empty(self._capacity + 1, object)
         for count in np.flatnonzero(np.bincount(free)).tolist():
-            options[count] = anyone * count + nobody * (self._capacity - count)
-        return options.take(free)
+            mask_by_free_slots[count] = free_slot * count + taken_slot * (self._capacity - count)
+        return mask_by_free_slots.take(free)
 
 
 class Counts(CheckedEncoding):
-    """The paper's vector of admissions."""
+    """The encoding in which an action is the paper's vector of admissions, a count per category."""
 
     def __init__(self, categories: int, capacity: int) -> None:
-        super().__init__("counts", np.full(categories, capacity + 1), _ranges_of(categories))
+        super().__init__("counts", np.full(categories, capacity + 1), _argument_ranges(categories))
         self._capacity = capacity
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
@@ -110,6 +125,7 @@ class Counts(CheckedEncoding):
 
     @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
+        """The admissions as actions, with each count capped at the free slots."""
         return np.minimum(decisions, free_slots(self._capacity, states)[:, None])
 
     def _limits(self, states: Ints) -> Ints:
@@ -118,6 +134,7 @@ class Counts(CheckedEncoding):
 
 @kernel
 def _decode_flat(table: Ints, rows: Ints, actions: Ints, admissions: Ints) -> int:
+    """Look up each row's admissions in `table` by its action. Returns the first invalid row, or -1."""
     for row in rows:
         if not 0 <= actions[row] < len(table):
             return row
@@ -127,7 +144,7 @@ def _decode_flat(table: Ints, rows: Ints, actions: Ints, admissions: Ints) -> in
 
 
 class Flat(CheckedEncoding):
-    """The paper's list of actions: admissions by rising total, and fill last."""
+    """The encoding in which an action indexes the paper's list: admissions by rising total, and fill last."""
 
     def __init__(self, categories: int, capacity: int) -> None:
         count = count_censuses(categories, capacity) + 1
@@ -137,22 +154,26 @@ class Flat(CheckedEncoding):
                 'use actions="slots", or the wrapper OnePatientPerStep',
                 "actions",
             )
-        super().__init__("flat", np.array([count]), _ranges_of(categories), discrete=True)
+        super().__init__("flat", np.array([count]), _argument_ranges(categories), discrete=True)
         self._index = census_index(categories, capacity)
-        self._table = np.vstack([self._index.censuses(), capacity * np.eye(1, categories, dtype=np.int64)])
+        fill = capacity * np.eye(1, categories, dtype=np.int64)
+        self._table = np.vstack([self._index.censuses(), fill])
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         return _decode_flat(self._table, rows, actions, decisions)
 
     @checked
     def encode(self, states: Ints, decisions: Ints) -> Ints:
+        """The index of each row's admissions in the list, which is that of fill if they reach capacity."""
         fits = free_slots(self._index.capacity, states + decisions) > 0
         return np.where(fits, self._index.ranks(decisions), self._index.count)
 
     def _limits(self, states: Ints) -> Ints:
+        """Per state, the index of the last admissions that stay below capacity."""
         return self._index.below[0, free_slots(self._index.capacity, states), None] - 1
 
     def _masks(self, states: Ints) -> Flags:
+        """Per state, a mask that allows the admissions that stay below capacity, and fill."""
         masks = np.arange(self.sizes[0]) <= self._limits(states)
         masks[:, -1] = True
         return masks

@@ -22,79 +22,87 @@ class CensusIndex:
     """The numbering of all censuses below a capacity. Build it only once they are known to be few enough."""
 
     def __init__(self, categories: int, capacity: int) -> None:
-        self.categories, self.capacity = categories, capacity
+        self.categories = categories
+        self.capacity = capacity
         self.count = count_censuses(categories, capacity)
         # below[k, t]: the ways for categories k and later to hold fewer than t patients between them.
         # NumPy raises if one of these exact integers is too large for the table.
-        self.below = np.array(
-            [
-                [math.comb(total - 1 + parts, parts) if total else 0 for total in range(capacity + 1)]
-                for parts in range(categories, 0, -1)
-            ],
-            np.int64,
-        )
+        self.below = np.zeros((categories, capacity + 1), np.int64)
+        for first in range(categories):
+            totals = range(1, capacity + 1)
+            self.below[first, 1:] = [count_censuses(categories - first, total) for total in totals]
         self.offsets: list[int] = self.below[0].tolist()  # where each level starts, and the last one ends
 
     def size(self, level: int) -> int:
+        """The number of censuses whose occupancy is `level`, or 0 at capacity and beyond."""
         return self.offsets[level + 1] - self.offsets[level] if level < self.capacity else 0
 
     def ranks(self, censuses: Ints) -> Ints:
         """Each census's number, which is `count` for one at capacity or beyond."""
-        return _ranks(self.below, censuses)
+        return _rank_all(self.below, censuses)
 
     def censuses(self, first: int = 0, stop: int | None = None) -> Ints:
-        return _censuses(self.below, first, self.count if stop is None else stop)
+        """The censuses numbered from `first` to before `stop`, one to a row. By default, all."""
+        return _list_censuses(self.below, first, self.count if stop is None else stop)
 
 
 @lru_cache(maxsize=16)
 def census_index(categories: int, capacity: int) -> CensusIndex:
+    """The cached `CensusIndex` for so many categories and this capacity."""
     return CensusIndex(categories, capacity)
 
 
 @inlined
 def rank(below: Ints, censuses: Ints, row: int) -> int:
+    """The number of the census in `row`, or that of FULL at capacity. `below` is `CensusIndex.below`."""
     capacity = below.shape[1] - 1
-    later = from_the_end = 0
+    later_patients = 0  # in this category and the later ones
+    from_level_end = 0
     for category in range(len(below) - 1, 0, -1):
-        later = min(later + censuses[row, category], capacity)
-        from_the_end += below[category, later]
-    level = min(later + censuses[row, 0], capacity)
-    return below[0, capacity] if level == capacity else below[0, level + 1] - 1 - from_the_end
+        later_patients = min(later_patients + censuses[row, category], capacity)
+        from_level_end += below[category, later_patients]
+    level = min(later_patients + censuses[row, 0], capacity)
+    return below[0, capacity] if level == capacity else below[0, level + 1] - 1 - from_level_end
 
 
 @kernel
 def unrank(below: Ints, number: int, census: Ints) -> None:
-    left = 0
-    while below[0, left + 1] <= number:
-        left += 1
-    from_the_end = below[0, left + 1] - 1 - number
+    """Write the census that has this number into `census`: the inverse of `rank`."""
+    level = 0
+    while below[0, level + 1] <= number:
+        level += 1
+    from_level_end = below[0, level + 1] - 1 - number
+    unassigned = level
     for category in range(1, len(below)):
-        later = left
-        while below[category, later] > from_the_end:
-            later -= 1
-        from_the_end -= below[category, later]
-        census[category - 1], left = left - later, later
-    census[-1] = left
+        later_patients = unassigned
+        while below[category, later_patients] > from_level_end:
+            later_patients -= 1
+        from_level_end -= below[category, later_patients]
+        census[category - 1] = unassigned - later_patients
+        unassigned = later_patients
+    census[-1] = unassigned
 
 
 @inlined
 def advance(census: Ints) -> None:
-    """Turn a census into the next one."""
-    one = np.uint64(1)
-    end = last = np.uint64(len(census)) - one
-    while last > 0 and census[last] == 0:
-        last -= one
-    moved = census[last]
-    census[last] = 0
-    if last == 0:
+    """Change a census in place into the next one in the numbering."""
+    one = np.uint64(1)  # with unsigned indices, Numba need not handle negative ones
+    end = np.uint64(len(census)) - one
+    last_occupied = end
+    while last_occupied > 0 and census[last_occupied] == 0:
+        last_occupied -= one
+    moved = census[last_occupied]
+    census[last_occupied] = 0
+    if last_occupied == 0:  # the level is exhausted, so the next one begins
         census[end] = moved + 1
     else:
-        census[last - one] += 1
+        census[last_occupied - one] += 1
         census[end] = moved - 1
 
 
 @kernel
-def _ranks(below: Ints, censuses: Ints) -> Ints:
+def _rank_all(below: Ints, censuses: Ints) -> Ints:
+    """The number of each row of `censuses`. `below` is `CensusIndex.below`."""
     numbers = np.empty(len(censuses), np.int64)
     for row in range(len(censuses)):
         numbers[row] = rank(below, censuses, row)
@@ -102,7 +110,8 @@ def _ranks(below: Ints, censuses: Ints) -> Ints:
 
 
 @kernel
-def _censuses(below: Ints, first: int, stop: int) -> Ints:
+def _list_censuses(below: Ints, first: int, stop: int) -> Ints:
+    """The censuses numbered from `first` to before `stop`. `below` is `CensusIndex.below`."""
     censuses = np.empty((stop - first, len(below)), np.int64)
     census = np.zeros(len(below), np.int64)
     if stop > first:

@@ -1,4 +1,4 @@
-"""What our agents see of the admission model.
+"""The features that the built-in agents see of the admission model.
 
 Saved agents depend on every column. Changing one takes a new version of their format.
 """
@@ -9,18 +9,21 @@ import numpy as np
 
 from pt_gym.jit.compiling import Floats, Ints, Observations, kernel
 
-from .dynamics import COURSE, MIX, earnings, free_in
+from .dynamics import COURSE, MIX, free_slots_in_row, reward_parts
 
-_FEW_SLOTS = 4
+_FEW_SLOTS = 4  # each number of free slots up to this has a column of its own
 
 
 @kernel
-def describe(rules: Floats, capacity: int, fill_reward: float, states: Ints, chosen: Ints) -> Observations:
-    """Describe each census once those `chosen` are in: its surpluses, its free slots, the reward so far."""
-    categories, unit = rules.shape[1], rules[COURSE].max()
+def census_features(
+    rules: Floats, capacity: int, fill_reward: float, states: Ints, chosen: Ints
+) -> Observations:
+    """The features of each census with the `chosen` patients in: surpluses, free slots, reward so far."""
+    categories = rules.shape[1]
+    reward_unit = rules[COURSE].max()
     features = np.zeros((len(states), 2 * categories + _FEW_SLOTS + 3), np.float32)
     for row in range(len(states)):
-        fractions, penalty, occupancy = earnings(rules, capacity, fill_reward, states, chosen, row)
+        fractions, penalty, occupancy = reward_parts(rules, capacity, fill_reward, states, chosen, row)
         free = max(capacity - occupancy, 0)
         for category in range(categories):
             count = states[row, category] + chosen[row, category]
@@ -31,7 +34,8 @@ def describe(rules: Floats, capacity: int, fill_reward: float, states: Ints, cho
         if 1 <= free <= _FEW_SLOTS:
             features[row, 2 * categories + free - 1] = 1.0
         features[row, -3] = 2 * free / capacity
-        features[row, -2] = free < free_in(capacity, states, row)
-        reward = (fractions - penalty - fill_reward) / unit
+        has_chosen_anyone = free < free_slots_in_row(capacity, states, row)
+        features[row, -2] = has_chosen_anyone
+        reward = (fractions - penalty - fill_reward) / reward_unit
         features[row, -1] = 2 * np.arcsinh(reward)
     return features

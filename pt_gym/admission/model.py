@@ -1,7 +1,8 @@
-"""The admission model behind the seam."""
+"""The admission model's implementation of the model interface."""
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -21,13 +22,13 @@ from pt_gym.jit.array_checks import ChangedInts, Ranges, checked, count_range, m
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 
 from .actions import ENCODINGS
-from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, free_slots, play_day, rewards, start
-from .features import describe
+from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, day_rewards, free_slots, play_day, start_episodes
+from .features import census_features
 from .problem import AdmissionProblem
 
 
 class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
-    """A state is the census, and a decision is the admissions."""
+    """The paper's model, in which a state is the census and a decision is the day's admissions."""
 
     problem: AdmissionProblem
     encodings = tuple(ENCODINGS)
@@ -36,15 +37,21 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     def __init__(self, problem: AdmissionProblem) -> None:
         self.problem = problem
-        self.capacity, self.fill_reward = problem.capacity, problem.fill_reward
+        self.capacity = problem.capacity
+        self.fill_reward = problem.fill_reward
         self.discount = problem.discount
-        self.categories = self.state_size = self.decision_size = len(problem.categories)
-        self.rules = np.array([(c.fractions, c.mix, c.penalty) for c in problem.categories]).T.copy()
+        self.categories = len(problem.categories)
+        self.state_size = self.categories
+        self.decision_size = self.categories
+        by_category = [
+            (category.fractions, category.mix, category.penalty) for category in problem.categories
+        ]
+        self.rules = np.array(by_category).T.copy()
         self.rates = np.array([category.arrival_rate for category in problem.categories])
         self.reward_unit = max(category.fractions for category in problem.categories)
         self.criterion = Discounted(problem.discount)
         self.metrics = {"fractions": FRACTIONS, "penalty": PENALTY}
-        self.choices = self.categories + 2
+        self.choices = self.categories + 2  # a patient of each category, done, and fill
         self.most_chosen = np.full(self.categories, self.capacity)
         self.look_alike_encodings = ("slots", "counts") if self.categories == self.capacity > 1 else ()
 
@@ -54,10 +61,12 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @property
     def reward_scale(self) -> float:
-        return self.reward_unit * -(-self.capacity // 10)
+        """The divisor of scaled rewards: the longest course's fractions, for every ten slots."""
+        return self.reward_unit * math.ceil(self.capacity / 10)
 
     @cached_property
     def _ranges(self) -> Ranges:
+        """The values that `checked` methods accept: counts per category, and the one-patient choices."""
         ranges = model_ranges(count_range(self.state_size), count_range(self.decision_size))
         return ranges | {"choices": numbers_below(self.choices)}
 
@@ -69,9 +78,10 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
 
     def start(self, batch: Batch, rows: Ints) -> None:
-        start(self.capacity, rows, batch.states, batch.clocks)
+        start_episodes(self.capacity, rows, batch.states, batch.clocks)
 
     def step(self, batch: Batch, rows: Ints) -> None:
+        """Play one day in `rows`: admit their decisions, add the arrivals and write the outcomes."""
         arrivals = batch.arrivals or self.arrivals
         play_day(
             self.rules,
@@ -90,6 +100,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return self  # the capacity is part of the layout
 
     def read_counts(self, field: str, values: Any) -> Ints:
+        """A user's count for each category, validated, as a row. An error blames the argument `field`."""
         counts = whole_counts(field, values)
         if counts.shape != (self.categories,):
             raise InputError(
@@ -100,6 +111,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return counts
 
     def read_state(self, state: Any) -> Ints:
+        """A user's census, as a row. Raises unless it has a count per category and is below capacity."""
         census = self.read_counts(argument("census"), state)
         if census.sum() >= self.capacity:
             raise InputError(
@@ -119,6 +131,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return tuple(decision.tolist()) if (state + decision).sum() < self.capacity else None
 
     def picture(self, state: Ints) -> Picture:
+        """A bar for each category's patients, with a mark at its target."""
         occupancy = int(state.sum())
         bars = []
         for category, count in zip(self.problem.categories, state.tolist(), strict=True):
@@ -129,15 +142,31 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return Picture(f"{self.problem.name}: {taken}", bars)
 
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
-        fractions = outcomes[:, FRACTIONS], np.ones(len(outcomes))
-        off_mix = 100 * outcomes[:, OFF_MIX], outcomes[:, TREATED]
-        return [
-            Ratio(figures.FRACTIONS, "discounted fractions", "", *fractions, self.reward_unit, routine=False),
-            Ratio(figures.OFF_MIX, "% off the target mix", "", *off_mix, 100, 100, routine=False),
-        ]
+        """The discounted fractions, and the percentage of patients who are off the target mix."""
+        fractions = Ratio(
+            figures.FRACTIONS,
+            "discounted fractions",
+            of="",
+            above=outcomes[:, FRACTIONS],
+            below=np.ones(len(outcomes)),
+            reach=self.reward_unit,
+            routine=False,
+        )
+        off_mix = Ratio(
+            figures.OFF_MIX,
+            "% off the target mix",
+            of="",
+            above=100 * outcomes[:, OFF_MIX],
+            below=outcomes[:, TREATED],
+            reach=100,
+            most=100,
+            routine=False,
+        )
+        return [fractions, off_mix]
 
     @checked
     def free(self, states: Ints) -> Ints:
+        """The number of free slots in each state."""
         return free_slots(self.capacity, states)
 
     @checked
@@ -149,28 +178,34 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
+        """Allow done and fill always, and adding a patient only if that leaves a slot free."""
         masks = np.ones((len(states), self.choices), bool)
         masks[:, : self.categories] = free_slots(self.capacity, states + chosen)[:, None] > 1
         return masks
 
     @checked
     def choose(self, states: Ints, chosen: ChangedInts, choices: Ints) -> Flags:
+        """Add a patient to `chosen`, finish or fill, in each row. Returns whether its day is complete."""
         adding = np.flatnonzero(choices < self.categories)
         chosen[adding, choices[adding]] += 1
         free = free_slots(self.capacity, states + chosen)
-        chosen[:, 0] += free * (choices > self.categories)
+        is_fill = choices > self.categories
+        chosen[:, 0] += np.where(is_fill, free, 0)
         return (choices >= self.categories) | (free == 0)
 
     @checked
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
+        """The next choice towards each decision: fill, the first category that is short, or done."""
+        done = self.categories
+        fill = self.categories + 1
         missing = decisions > chosen
-        choices = np.where(missing.any(axis=1), missing.argmax(axis=1), self.categories)
-        return np.where(free_slots(self.capacity, states + decisions) > 0, choices, self.categories + 1)
+        choices = np.where(missing.any(axis=1), missing.argmax(axis=1), done)
+        return np.where(free_slots(self.capacity, states + decisions) > 0, choices, fill)
 
     @checked
     def preview(self, states: Ints, decisions: Ints) -> Floats:
-        return rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
+        return day_rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
 
     @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
-        return describe(self.rules, self.capacity, self.fill_reward, states, chosen)
+        return census_features(self.rules, self.capacity, self.fill_reward, states, chosen)

@@ -18,6 +18,15 @@ def published() -> dict[str, Any]:
     return json.loads(files("pt_gym.presets").joinpath("published.json").read_text(encoding="utf-8"))
 
 
+def _penalty_weight(penalty_type: int, mix: float, fractions: float) -> float:
+    """A category's penalty under one of the paper's three types, from its share and course's fractions."""
+    if penalty_type == 1:
+        return 20 * mix
+    if penalty_type == 2:
+        return fractions / 4
+    return fractions * mix
+
+
 def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2) -> AdmissionProblem:
     """One of the paper's instances, at any capacity.
 
@@ -52,7 +61,7 @@ def paper_problem(categories: int = 10, capacity: int = 6, penalty_type: int = 2
                 days=days,
                 fractions_per_day=daily,
                 arrival_rate=rate,
-                penalty=round((20 * mix, days * daily / 4, days * daily * mix)[penalty_type - 1], 12),
+                penalty=round(_penalty_weight(penalty_type, mix, days * daily), 12),
             )
             for name, mix, days, daily, rate in zip(*columns, strict=True)
         ),

@@ -13,15 +13,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import solution_cache as kept
+from . import solution_cache
 from .errors import FormatVersionError, InputError, TooLargeError
 
 MEMORY_VARIABLE = "PT_GYM_MEMORY_GB"
 DEFAULT_MEMORY_GB = 8.0
+_MAX_MEMORY_GB = 1e6
+_USABLE_MEMORY_SHARE = 0.8  # of what is installed
+_NEGLIGIBLE_BYTES = 1e8  # work below this is not checked against the default limit
+_MAX_BYTES_IN_DIGITS = 1e21  # a message gives more as a power of ten
+_COUNT_LIMIT = 2**40  # so that no sum of counts overflows
 
 _brief = reprlib.Repr()
-_brief.maxstring = _brief.maxother = 80
-_brief.maxlist = _brief.maxtuple = 12
+_brief.maxstring = _brief.maxother = 80  # characters
+_brief.maxlist = _brief.maxtuple = 12  # items
 
 
 def brief(value: object) -> str:
@@ -40,20 +45,22 @@ def listed(values: Iterable[object]) -> str:
 
 
 def nearest(word: object, known: Iterable[str]) -> str | None:
-    names = {name.lower(): name for name in known}
-    return next(
-        (names[each] for each in difflib.get_close_matches(str(word).strip().lower(), names, n=1)), None
-    )
+    """The known name that is spelt most like `word`, ignoring case; or None if none is close."""
+    by_lower_case = {name.lower(): name for name in known}
+    matches = difflib.get_close_matches(str(word).strip().lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The fix for an unknown name: the nearest known one, and the whole list."""
     names = list(known)
-    guess, choices = nearest(word, names), f"choose from {', '.join(names)}"
+    guess = nearest(word, names)
+    choices = f"choose from {', '.join(names)}"
     return f"did you mean {guess!r}? Or {choices}" if guess else choices
 
 
 def one_of(field: str, value: object, known: Iterable[str]) -> str:
+    """Return `value` if it is one of the `known` names, or raise an `InputError` about `field`."""
     names = list(known)
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {field} {brief(value)}; {suggestion(value, names)}", field)
@@ -61,6 +68,7 @@ def one_of(field: str, value: object, known: Iterable[str]) -> str:
 
 
 def whole_number(field: str, value: object, least: int = 0, most: int | None = None) -> int:
+    """Return `value` as an int if it is an integer from `least` to `most`, or raise an `InputError`."""
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         number = int(value)
         if number >= least and (most is None or number <= most):
@@ -70,7 +78,10 @@ def whole_number(field: str, value: object, least: int = 0, most: int | None = N
 
 
 def whole_counts(field: str, values: Any, words: str = "") -> NDArray[np.int64]:
-    """Counts as int64, which a message calls `words`. Whole floats pass, since observations are float32."""
+    """Convert `values` to an int64 array of counts of at least 0, or raise an `InputError` about `field`.
+
+    The message calls the values `words`. Whole floats pass, since observations are float32.
+    """
     words = words or field
     try:
         array = np.asarray(values)
@@ -78,11 +89,13 @@ def whole_counts(field: str, values: Any, words: str = "") -> NDArray[np.int64]:
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
         raise InputError(f"{words} is {brief(values)}; give whole numbers", field)
-    good = (array >= 0) & (array < 2**40)
+    is_count = (array >= 0) & (array < _COUNT_LIMIT)
     if array.dtype.kind == "f":
-        good &= array == np.floor(array)
-    if not good.all():
-        raise InputError(f"{words} holds {brief(array[~good][0])}; give whole numbers of at least 0", field)
+        is_count &= array == np.floor(array)
+    if not is_count.all():
+        raise InputError(
+            f"{words} holds {brief(array[~is_count][0])}; give whole numbers of at least 0", field
+        )
     return array.astype(np.int64, order="C")
 
 
@@ -97,40 +110,55 @@ def check_version(found: object, known: int, subject: str = "") -> None:
 
 
 def usable_cores() -> int:
+    """The number of processor cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def memory_limit() -> float:
     """Bytes that one computation may take: 8 GB, or less on a small machine, unless the user sets it."""
     setting = os.environ.get(MEMORY_VARIABLE)
-    if setting is not None:
-        try:
-            if 0 < float(setting) < 1e6:
-                return float(setting) * 1e9
-        except ValueError:
-            pass
+    if setting is None:
+        return min(DEFAULT_MEMORY_GB * 1e9, _USABLE_MEMORY_SHARE * _installed_memory())
+    try:
+        gigabytes = float(setting)
+    except ValueError:
+        gigabytes = math.nan
+    if not 0 < gigabytes < _MAX_MEMORY_GB:
         raise InputError(
             f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of gigabytes, such as 16", MEMORY_VARIABLE
         )
+    return gigabytes * 1e9
+
+
+def _installed_memory() -> int:
+    """The machine's memory in bytes, or its container's limit if that is less."""
     import psutil
 
     installed = psutil.virtual_memory().total
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (text := container.read_text().strip()).isdigit():
-        installed = min(installed, int(text))
-    return min(DEFAULT_MEMORY_GB * 1e9, 0.8 * installed)
+    container_file = Path("/sys/fs/cgroup/memory.max")
+    if container_file.is_file():
+        container_limit = container_file.read_text().strip()
+        if container_limit.isdigit():
+            return min(installed, int(container_limit))
+    return installed
 
 
 def require_memory(needed: float, work: str, instead: str, field: str = "problem") -> None:
-    """Make room for `work`, or refuse it if it needs more bytes than the limit, and say what `instead`."""
-    if needed < 1e8 and MEMORY_VARIABLE not in os.environ:
+    """Make room for `needed` bytes by dropping cached solutions, or raise `TooLargeError` past the limit.
+
+    The message calls the computation `work`, and ends with the advice `instead`.
+    """
+    if needed < _NEGLIGIBLE_BYTES and MEMORY_VARIABLE not in os.environ:
         return
     limit = memory_limit()
     if needed > limit:
-        gigabytes = f"{needed / 1e9:,.1f}" if needed < 1e21 else f"1e{int(math.log10(needed)) - 9}"
+        if needed < _MAX_BYTES_IN_DIGITS:
+            gigabytes = f"{needed / 1e9:,.1f}"
+        else:
+            gigabytes = f"1e{int(math.log10(needed)) - 9}"
         raise TooLargeError(
             f"{work} would need about {gigabytes} GB of memory, and the limit is {limit / 1e9:.3g} GB "
             f"({MEMORY_VARIABLE} sets it). {instead}",
             field,
         )
-    kept.shrink_to(limit - needed)
+    solution_cache.shrink_to(limit - needed)

@@ -1,5 +1,7 @@
 """The errors that bad input raises, and how a message names the option that cures it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -37,6 +39,7 @@ class InputError(ValueError):
         self.detail = message
 
     def _from(self, source: str, detail: str) -> Self:
+        """Record the error's source, and its message without that source. Returns the error."""
         self.source = source
         self.detail = detail
         return self
@@ -65,22 +68,22 @@ class TooLargeError(InputError):
 
 
 class FormatVersionError(InputError):
-    """A sound file that is not for this release to read."""
+    """A file is sound, but its format version is not one that this release reads."""
 
 
 def error_in(source: object, detail: str, field: str, line: int | None = None) -> InputError:
     """An error whose message opens with the file or table that it is in, and perhaps the line."""
-    place = str(source) if line is None else f"{source}, line {line}"
-    return InputError(f"{place}: {detail}", field)._from(str(source), detail)
+    location = str(source) if line is None else f"{source}, line {line}"
+    return InputError(f"{location}: {detail}", field)._from(str(source), detail)
 
 
 @contextmanager
-def within(place: str) -> Iterator[None]:
-    """Put `place` before the message of any bad input in the block."""
+def within(source: str) -> Iterator[None]:
+    """Put `source`, such as a file's name, before the message of any `InputError` in the block."""
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}", error.field)._from(place, str(error)) from None
+        raise type(error)(f"{source}: {error}", error.field)._from(source, str(error)) from None
 
 
 _NO_WORDS: Mapping[str, str] = MappingProxyType({})
@@ -88,7 +91,7 @@ _renamed: ContextVar[Mapping[str, str]] = ContextVar("renamed", default=_NO_WORD
 
 
 def argument(name: str) -> str:
-    """What the user's own call names an argument, which `renaming_field` may have passed on as `name`."""
+    """The name by which the user gave the argument `name`. It differs only within `renaming_field`."""
     return _renamed.get().get(name, name)
 
 
@@ -113,10 +116,14 @@ Spelling = Callable[[str, Any], str]  # from a keyword and its value, or None fo
 
 
 def _as_keyword(name: str, value: Any) -> str:
-    return f"{name}=" if value is None else f"{name}={value!r}".replace("'N'", "N")
+    """An option written as a Python keyword argument. The value "N" is a placeholder, and has no quotes."""
+    if value is None:
+        return f"{name}="
+    return f"{name}={value!r}".replace("'N'", "N")
 
 
 def _as_key(key: str, value: Any) -> str:
+    """A problem's key written as it is typed: `key`, or `key=value`."""
     return key if value is None else f"{key}={value}"
 
 
@@ -136,16 +143,22 @@ def setting(key: str, value: Any = None) -> str:
 
 
 def term(word: str) -> str:
-    """One word of the library's, such as `late_cost` or `problem`, as the front end at hand puts it."""
+    """A word of the library's, such as `late_cost` or `problem`, in the current front end's wording."""
     return _terms.get().get(word, word)
 
 
 @contextmanager
 def options_of(function: str) -> Iterator[None]:
-    """In Python, the block's messages name keywords of this function, which the user may not have called."""
+    """Have the block's messages write an option as `function(..., name=value)`, for a user in Python.
+
+    That user may not have called the function. A front end's own spelling of options is left as it is.
+    """
+
+    def as_call(name: str, value: Any) -> str:
+        return f"{function}(..., {_as_keyword(name, value)})"
+
     spelling = _spelling.get()
-    in_call = lambda name, value: f"{function}(..., {_as_keyword(name, value)})"  # noqa: E731
-    with options_spelt(in_call if spelling is _as_keyword else spelling):
+    with options_spelt(as_call if spelling is _as_keyword else spelling):
         yield
 
 

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import tomllib
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,15 +16,18 @@ from .errors import InputError, TooLargeError
 
 MAX_TOML_BYTES = 1_000_000
 # What messages call a source that has no name.
-UNNAMED_FILE, UNNAMED_RECORDS = Path("<file>"), Path("<records>")
+UNNAMED_FILE = Path("<file>")
+UNNAMED_RECORDS = Path("<records>")
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]  # a path, or a file that is open for reading
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _MAX_CHAOS = 0.2  # charset_normalizer's usual limit on how unlike text a decoding may be
+_MAX_TITLE_LENGTH = 200  # that of a problem's name
 
 
 def has_home() -> bool:
+    """Whether the user has a home folder, to which `~` expands."""
     return os.path.expanduser("~") != "~"  # noqa: PTH111
 
 
@@ -52,20 +56,26 @@ def read_bytes(path: Path, limit: int, field: str = "path") -> bytes:
 
 
 def _too_large(name: Path, limit: int, field: str) -> TooLargeError:
+    """The error for a file that is longer than `limit` bytes."""
     return TooLargeError(f"{name} is larger than the limit of {limit / 1e6:g} MB; give a smaller file", field)
 
 
 def is_source(thing: object) -> bool:
-    """Whether this is a path or an open file."""
+    """Whether `thing` is a path or an open file."""
     return isinstance(thing, str | os.PathLike) or callable(getattr(thing, "read", None))
 
 
 def source_name(source: Source, field: str = "path") -> Path:
-    """What messages call a source. An open file's name may come from anyone, so never open it."""
+    """The name of a path or an open file, for messages.
+
+    An open file's name may come from anyone, so never open it.
+    """
     if isinstance(source, str | os.PathLike):
         return user_path(source, field)
     name = getattr(source, "name", None)
-    return Path(os.fsdecode(name)) if name and isinstance(name, str | bytes | os.PathLike) else UNNAMED_FILE
+    if name and isinstance(name, str | bytes | os.PathLike):
+        return Path(os.fsdecode(name))
+    return UNNAMED_FILE
 
 
 def read_source(source: Source, limit: int, field: str) -> tuple[bytes, Path]:
@@ -82,7 +92,10 @@ def read_source(source: Source, limit: int, field: str) -> tuple[bytes, Path]:
     content = bytearray()
     try:
         # A pipe may give less than it is asked for.
-        while len(content) <= limit and (chunk := source.read(limit + 1 - len(content))):
+        while len(content) <= limit:
+            chunk = source.read(limit + 1 - len(content))
+            if not chunk:
+                break
             content += chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
     except UnicodeError:
         raise InputError(
@@ -108,7 +121,8 @@ def decode_text(content: bytes, source: object, field: str = "path", fix: str = 
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends as `\\n`."""
     matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     # The likeliest match comes first. Valid UTF-8 goes before it, so that an unusual name is never garbled.
-    match = min(matches, key=lambda match: match.encoding != "utf_8" or "\0" in str(match), default=None)
+    utf_8_matches = (match for match in matches if match.encoding == "utf_8" and "\0" not in str(match))
+    match = next(chain(utf_8_matches, matches), None)
     if match is None or (match.encoding == "cp1252" and match.chaos > _MAX_CHAOS):
         raise InputError(f"{source} is not text in a known encoding; {fix}", field)
     text = str(match).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -119,19 +133,20 @@ def decode_text(content: bytes, source: object, field: str = "path", fix: str = 
 
 
 def read_toml(source: Source, field: str = "path") -> dict[str, Any]:
+    """Parse a TOML file, given as a path or open. Bad syntax raises an `InputError` with the likely cure."""
     content, name = read_source(source, MAX_TOML_BYTES, field)
     text = decode_text(content, name, field)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        line_number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(line_number[1]) - 1] if line_number else ""
         shown = f", in {brief(line)}" if line else ""
         raise InputError(f"{name} is not valid TOML: {error}{shown}; {_toml_fix(line)}", field) from None
 
 
 def _toml_fix(line: str) -> str:
-    """The likely cure for a line that an editor, a web page or a habit has spoilt."""
+    """The likely cure for a line of invalid TOML, such as one with curly quotes or a decimal comma."""
     fixes = {
         r"^\s*```": "delete the lines of the code fence",
         "[\u00a0\u202f]": "replace the no-break space with a plain one",
@@ -139,12 +154,14 @@ def _toml_fix(line: str) -> str:
         r"=\s*[\d.,]+\s*%": "write a share as a decimal, such as 0.4 for 40%",
         r"=\s*-?\d+,\d": "write decimals with a point, and no thousands separator",
     }
-    usual = "write each entry once, as key = value, with text in straight quotes"
-    return next((fix for pattern, fix in fixes.items() if re.search(pattern, line)), usual)
+    for pattern, fix in fixes.items():
+        if re.search(pattern, line):
+            return fix
+    return "write each entry once, as key = value, with text in straight quotes"
 
 
 def file_title(path: Path) -> str:
     """A file's name without its ending, as a problem's name: short, and valid Unicode."""
     if path in (UNNAMED_FILE, UNNAMED_RECORDS):
         return "unnamed"
-    return os.fsencode(path.stem).decode(errors="replace")[:200] or "unnamed"
+    return os.fsencode(path.stem).decode(errors="replace")[:_MAX_TITLE_LENGTH] or "unnamed"

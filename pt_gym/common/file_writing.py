@@ -57,21 +57,21 @@ def _target_of(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _hidden_beside(target: Path, suffix: str) -> Path:
+def _hidden_path_beside(target: Path, suffix: str) -> Path:
     """The path of a file's lock or scratch file. It is short, however long the file's own name is."""
     digest = hashlib.sha256(os.fsencode(os.path.normcase(target.name))).hexdigest()
     return target.with_name(f".pt-gym-{digest[:12]}{suffix}")
 
 
 @contextmanager
-def _sole_writer(path: Path) -> Iterator[None]:
+def _write_lock(path: Path) -> Iterator[None]:
     """Wait until no other run of pt-gym writes `path`, and keep the others out during the block."""
     target = _target_of(path)
     with ExitStack() as stack:
         with writing_to(path):
             target.parent.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(locked(_hidden_beside(target, ".lock"), LOCK_WAIT_SECONDS))
+                stack.enter_context(locked(_hidden_path_beside(target, ".lock"), LOCK_WAIT_SECONDS))
             except Timeout:
                 raise OSError(errno.EBUSY, "another run of pt-gym is still writing it") from None
         yield
@@ -130,8 +130,8 @@ def _create_scratch_file(scratch: Path, target: Path, private: bool) -> None:
 def _scratch_file(path: Path, private: bool) -> Iterator[Path]:
     """Yield the locked scratch file for `path`, and remove it afterwards unless it was renamed."""
     target = _target_of(path)
-    scratch = _hidden_beside(target, ".part")
-    with _sole_writer(path):
+    scratch = _hidden_path_beside(target, ".part")
+    with _write_lock(path):
         check_replaceable(path)
         try:
             with writing_to(path):
@@ -143,6 +143,7 @@ def _scratch_file(path: Path, private: bool) -> Iterator[Path]:
 
 
 def _flush_to_disk(path: Path) -> None:
+    """Wait until a file's content is on the disk."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
 
@@ -171,7 +172,8 @@ def write_files(contents: Mapping[Path, str | bytes | None], private: bool = Fal
             content = contents[path]
             if content is None:
                 continue
-            scratch = scratch_files[path] = stack.enter_context(_scratch_file(path, private))
+            scratch = stack.enter_context(_scratch_file(path, private))
+            scratch_files[path] = scratch
             with writing_to(path):
                 scratch.write_bytes(content.encode() if isinstance(content, str) else content)
                 _flush_to_disk(scratch)
@@ -211,7 +213,7 @@ def _check_not_in_a_spreadsheet(path: Path) -> None:
 
 
 class FileEdit:
-    """A user's file of patients as it stood at one moment, to be replaced only if it still stands so."""
+    """An edit of a user's file of patients, which is saved only if nothing else has changed the file."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -242,5 +244,5 @@ def editing(path: Path, is_read: bool = True) -> Iterator[FileEdit]:
     """
     remove_abandoned_files(path)
     before_waiting = None if is_read else FileEdit(path)
-    with _sole_writer(path):
+    with _write_lock(path):
         yield before_waiting or FileEdit(path)

@@ -13,10 +13,14 @@ _lock = threading.RLock()
 
 @contextmanager
 def borrowed_generators() -> Iterator[None]:
-    """Put Python's, NumPy's and torch's back afterwards. Threads that borrow them take turns."""
+    """Restore the global random generators of Python, NumPy and torch after the block.
+
+    Threads that enter such a block take turns.
+    """
     with _lock, ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
+        torch = sys.modules.get("torch")
+        if torch is not None:
             stack.enter_context(torch.random.fork_rng(devices=[]))
         yield

@@ -9,15 +9,17 @@ from types import ModuleType
 
 
 class _MovedModules(MetaPathFinder, Loader):
-    """Answers an import of an old path with the module at its new path."""
+    """An import hook that answers an import of an old path with the module at its new path."""
 
     def __init__(self, new_paths: Mapping[str, str]) -> None:
         self._new_paths = new_paths
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        """Claim the import of `name` if it is an old path."""
         return ModuleSpec(name, self) if name in self._new_paths else None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Import the module at the new path, and register it under the old one."""
         # An import returns whatever `sys.modules` holds once the module has run.
         sys.modules[module.__name__] = importlib.import_module(self._new_paths[module.__name__])
 

@@ -1,44 +1,47 @@
-"""Solutions that are kept in memory for the next call, and give way when other work needs the room."""
+"""A cache of solutions in memory, which gives way when other work needs the room."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
-MOST_KEPT = 8
+MAX_ENTRIES = 8
 
 
 class Sized(Protocol):
+    """Anything that knows how many bytes it takes."""
+
     @property
     def nbytes(self) -> int: ...
 
 
-Kept = TypeVar("Kept", bound=Sized)
-_kept: OrderedDict[Hashable, Any] = OrderedDict()  # the least recently used come first
+Solution = TypeVar("Solution", bound=Sized)
+_cache: OrderedDict[Hashable, Any] = OrderedDict()  # the least recently used come first
 _lock = threading.Lock()
 
 
 def find(key: Hashable) -> Any:
-    """What is kept under `key`, or None."""
+    """The solution cached under `key`, which then counts as the most recently used; or None."""
     with _lock:
-        if key in _kept:
-            _kept.move_to_end(key)
-        return _kept.get(key)
+        if key in _cache:
+            _cache.move_to_end(key)
+        return _cache.get(key)
 
 
-def kept(key: Hashable, build: Callable[[], Kept]) -> Kept:
-    """What is kept under `key`, built now if need be."""
-    if (found := find(key)) is None:
-        found = build()
+def kept(key: Hashable, build: Callable[[], Solution]) -> Solution:
+    """The solution cached under `key`. If there is none, call `build` and cache its result."""
+    solution = find(key)
+    if solution is None:
+        solution = build()
         with _lock:
-            _kept[key] = found
-            while len(_kept) > MOST_KEPT:
-                _kept.popitem(last=False)
-    return found
+            _cache[key] = solution
+            while len(_cache) > MAX_ENTRIES:
+                _cache.popitem(last=False)
+    return solution
 
 
-def shrink_to(room: float) -> None:
-    """Let go of the oldest until the rest take at most so many bytes."""
+def shrink_to(max_bytes: float) -> None:
+    """Drop the least recently used solutions until the cache takes at most `max_bytes`."""
     with _lock:
-        while _kept and sum(each.nbytes for each in _kept.values()) > room:
-            _kept.popitem(last=False)
+        while _cache and sum(solution.nbytes for solution in _cache.values()) > max_bytes:
+            _cache.popitem(last=False)

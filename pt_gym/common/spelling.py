@@ -1,4 +1,4 @@
-"""When two spellings are the same name."""
+"""Normalising names, so that two spellings of one name compare equal."""
 
 import re
 import unicodedata
@@ -7,17 +7,18 @@ _PUNCTUATION = str.maketrans("‘’“”‐‑–—", "''\"\"----", "\u200b\u
 
 
 def tidy(name: str) -> str:
-    """A name as it is shown: composed accents, and single spaces."""
+    """A name tidied for display, with composed accents and single spaces."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def folded(name: str) -> str:
-    """What is left of a category's name without case, stray spaces and typography.
+    """A category's name normalised for comparison: without case, stray spaces and typography.
 
     Signs stay, because HER2+ and HER2- are different categories.
     """
     plain = tidy(unicodedata.normalize("NFKC", name).translate(_PUNCTUATION).casefold())
     plain = re.sub(r"(?<=\w)[-_](?=\w)", " ", plain)
+    # Drop the ".0" that a spreadsheet adds to a number, or a full stop at the end.
     return re.sub(r"^(\d+)\.0+$|(?<=\w)\.$", r"\1", plain)
 
 
@@ -29,5 +30,5 @@ def keyword(text: str) -> str:
 
 
 def keywords(spellings: str) -> tuple[str, ...]:
-    """The keywords of a list that is written with commas."""
+    """The `keyword` of each item in a comma-separated list."""
     return tuple(keyword(spelling) for spelling in spellings.split(",") if spelling.strip())

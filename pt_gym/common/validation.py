@@ -20,12 +20,14 @@ from .errors import InputError, term
 
 MAX_RESOURCES = 100
 MAX_AMOUNT = 1e30
+_MAX_FINDINGS = 10  # the most of Pydantic's that one message lists
 
 
 class FrozenAmounts(dict[str, float]):
     """A dict that hashes and pickles. `MappingProxyType` does neither, and Gymnasium copies problems."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Raise `TypeError`, in place of each method that would change the dict."""
         raise TypeError("a problem is frozen; make a changed one with model_copy(update=...)")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
@@ -37,14 +39,15 @@ class FrozenAmounts(dict[str, float]):
         return type(self), (dict(self),)
 
 
-def _not_a_flag(value: Any) -> Any:
+def _refuse_bool(value: Any) -> Any:
+    """Refuse True and False where a number is wanted, and convert a NumPy scalar to Python's."""
     if isinstance(value, bool | np.bool_):
         raise ValueError(f"is {value}; give a number")
     return value.item() if isinstance(value, np.generic) else value
 
 
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_refuse_bool)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Amounts = Annotated[dict[Name, Amount], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
@@ -64,6 +67,7 @@ class Frozen(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
+        """Prepare a table's keys for validation, and refuse an unknown one with a suggestion."""
         if not isinstance(data, Mapping):
             return data
         data = cls._prepare(dict(data))
@@ -76,6 +80,7 @@ class Frozen(BaseModel):
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """A hook by which a subclass rewrites a table's keys before they are validated."""
         return data
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -107,7 +112,10 @@ class Frozen(BaseModel):
 
 @contextmanager
 def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[None]:
-    """Turn Pydantic's findings about `fields` into an `InputError` about `subject`."""
+    """Turn a Pydantic error in the block into an `InputError` about `subject`, whose keys are `fields`.
+
+    It blames `field` if that is given, and otherwise the key at fault.
+    """
     try:
         yield
     except ValidationError as error:
@@ -116,16 +124,24 @@ def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[Non
 
 
 def field_at_fault(error: ValidationError, fields: Any = None) -> str:
-    """The first finding's key, such as `category.cns.days`. A table goes by its name, or else its number."""
-    finding, parts = error.errors()[0], []
+    """The dotted key of a Pydantic error's first finding, such as `category.cns.days`.
+
+    A table in a list goes by its name in `fields`, or else by its number.
+    """
+    finding = error.errors()[0]
+    parts = []
     for part in finding["loc"]:
         try:
             fields = fields[part]
         except (LookupError, TypeError):
             fields = None
-        name = fields.get("name") if isinstance(fields, Mapping) else None
-        parts.append(str((name or part + 1) if isinstance(part, int) else part))
-    if isinstance(cause := finding.get("ctx", {}).get("error"), InputError):
+        if isinstance(part, int):
+            name = fields.get("name") if isinstance(fields, Mapping) else None
+            parts.append(str(name or part + 1))
+        else:
+            parts.append(str(part))
+    cause = finding.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
         parts.append(cause.field)
     return ".".join(parts)
 
@@ -136,9 +152,14 @@ def explain(error: ValidationError, subject: str, names_source: bool = True) -> 
     Unless `names_source`, a sentence names `subject` only if its finding is about the whole of it.
     """
     lines = []
-    for finding in error.errors()[:10]:
-        place = " ".join(str(part + 1) if isinstance(part, int) else term(part) for part in finding["loc"])
-        where = f"{subject}: {place}" if place and names_source else place or subject
+    for finding in error.errors()[:_MAX_FINDINGS]:
+        key = " ".join(str(part + 1) if isinstance(part, int) else term(part) for part in finding["loc"])
+        if not key:
+            where = subject
+        elif names_source:
+            where = f"{subject}: {key}"
+        else:
+            where = key
         lines.append(f"{where} {_complaint(finding)}")
     return "\n".join(lines)
 

@@ -45,22 +45,23 @@ class Calendar:
 
     @property
     def days_per_week(self) -> int:
+        """The number of working days in a week."""
         return len(self.weekdays)
 
     @property
     def days_per_year(self) -> int:
-        """The mean number of its weekdays in a year, closed dates among them."""
+        """The mean number of working weekdays in a year, counting the closed dates too."""
         return round(_DAYS_PER_YEAR * self.days_per_week / 7)
 
     def is_working(self, dates: Dates) -> NDArray[np.bool_]:
+        """Whether each date is a working day."""
         return np.asarray(np.is_busday(_as_days(dates), busdaycal=self._business_days()))
 
     def day_numbers(self, start: date, dates: Dates) -> NDArray[np.int64]:
         """The working days from `start` to each date. They are negative for an earlier one."""
         days = self._business_days()
-        first, last = (
-            np.busday_offset(_as_days(each), 0, roll="forward", busdaycal=days) for each in (start, dates)
-        )
+        first = np.busday_offset(_as_days(start), 0, roll="forward", busdaycal=days)
+        last = np.busday_offset(_as_days(dates), 0, roll="forward", busdaycal=days)
         return np.asarray(np.busday_count(first, last, busdaycal=days), dtype=np.int64)
 
     def dates(self, start: date, day_numbers: ArrayLike) -> NDArray[np.datetime64]:
@@ -71,19 +72,22 @@ class Calendar:
         )
 
     def date_of(self, start: date, day_number: int) -> date:
-        """One of `dates`."""
+        """The date that is `day_number` working days after `start`."""
         return cast(date, self.dates(start, day_number).item())
 
     def _business_days(self) -> np.busdaycalendar:
+        """This calendar as NumPy's `busdaycalendar`."""
         return _business_days(self)  # not kept on the instance, since it cannot be pickled
 
 
 @functools.lru_cache(maxsize=64)
 def _business_days(calendar: Calendar) -> np.busdaycalendar:
+    """Build NumPy's `busdaycalendar` for a calendar, and cache it."""
     return np.busdaycalendar([day in calendar.weekdays for day in range(7)], _as_days(calendar.closed))
 
 
 def _as_days(dates: Dates) -> NDArray[np.datetime64]:
+    """Dates as a NumPy array of days."""
     return np.asarray(dates, dtype="datetime64[D]")
 
 

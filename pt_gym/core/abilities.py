@@ -1,4 +1,4 @@
-"""What only some models can do. Code above the seam asks for an ability, and never for a model."""
+"""What only some models can do. Code that uses the model interface asks for an ability, never a model."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ class Recorded(Protocol):
 
     @property
     def instance_count(self) -> int:
-        """How many different instances it has."""
+        """The number of different instances in the problem."""
 
 
 class DailyArrivals(Model):
-    """A step is a day with a count of arrivals per category, so a log can stand in for chance."""
+    """A model whose step is a day with a count of arrivals per category, so that a log can be replayed."""
 
     lacking = "replay a log of daily referrals"
     instead = "give a clinic or an admission problem, or test a booking model on a log with back-test"
@@ -36,31 +36,35 @@ class DailyArrivals(Model):
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        """The problem's own Poisson source. A solver does not need it, so it is built on demand."""
+        """The problem's Poisson arrivals. A solver does not need them, so they are built on demand."""
         return Arrivals.poisson(self.rates)
 
     def replayed(self, log: ArrayLike) -> Arrivals:
+        """A source of arrivals that replays a log of counts, days × categories."""
         return Arrivals.replay(log, len(self.rates))
 
 
 class Searchable(Model):
-    """A decision has a few near it, which a search can try."""
+    """A model in which each decision has a few neighbours, which a local search can try."""
 
     lacking = "be searched"
     instead = "use the base policy as it is, or give a problem of another model"
 
     @property
     def planning_horizon(self) -> int:
-        """The steps after which one decision hardly matters any more."""
+        """The number of steps after which one decision hardly matters any more."""
         return self.criterion.steps
 
     @abstractmethod
     def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
-        """The decisions to try, each with the row of its state. A state's given one comes first."""
+        """The neighbours of each state's decision, as (the rows of their states, the decisions).
+
+        For each state, the given decision comes first.
+        """
 
 
 class CountsPatients(Searchable):
-    """A decision admits a number of patients per category."""
+    """A model whose decision admits a number of patients per category."""
 
     lacking = (
         "have its losses traced to states: losses compares how many patients a policy admits each day with "
@@ -70,62 +74,71 @@ class CountsPatients(Searchable):
 
     @abstractmethod
     def census(self, states: Ints) -> Ints:
-        """The patients in treatment, per category."""
+        """For each state, the patients in treatment, per category."""
 
     @abstractmethod
     def admitted(self, states: Ints, decisions: Ints) -> Ints:
-        """The patients whom these decisions really admit."""
+        """For each state, the patients per category whom its decision really admits."""
 
     @abstractmethod
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
-        """Whom one decision admits, or None for a fill."""
+        """The patients per category whom one decision admits, or None for a fill."""
 
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
-        return decisions  # any counts will do
+        """A user's decisions, unchanged, since any counts are valid."""
+        return decisions
 
     def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
+        """The patients whom each decision really admits, as users are shown them."""
         return self.admitted(states, decisions)
 
     def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
-        """Those one patient away."""
+        """The feasible decisions that add, remove or swap one patient, after the rows of their states.
+
+        For each state, the given decision comes first.
+        """
         size = self.decision_size
-        steps = np.vstack([np.zeros(size, np.int64), np.eye(size, dtype=np.int64)])
-        changes = np.unique((steps[:, None] - steps).reshape(-1, size), axis=0)
-        changes = changes[np.argsort(np.abs(changes).sum(axis=1), kind="stable")]
-        owners = np.repeat(np.arange(len(states)), len(changes))
-        tried = self.admitted(states, decisions)[owners] + np.tile(changes, (len(states), 1))
-        owners, tried = (each[(tried >= 0).all(axis=1)] for each in (owners, tried))
-        possible = (self.admitted(states[owners], tried) == tried).all(axis=1)
-        return owners[possible], tried[possible]
+        one_or_none = np.vstack([np.zeros(size, np.int64), np.eye(size, dtype=np.int64)])
+        changes = np.unique((one_or_none[:, None] - one_or_none).reshape(-1, size), axis=0)
+        smallest_first = np.argsort(np.abs(changes).sum(axis=1), kind="stable")
+        changes = changes[smallest_first]
+        rows = np.repeat(np.arange(len(states)), len(changes))
+        candidates = self.admitted(states, decisions)[rows] + np.tile(changes, (len(states), 1))
+        is_non_negative = (candidates >= 0).all(axis=1)
+        rows = rows[is_non_negative]
+        candidates = candidates[is_non_negative]
+        is_feasible = (self.admitted(states[rows], candidates) == candidates).all(axis=1)
+        return rows[is_feasible], candidates[is_feasible]
 
 
 class OneAtATime(Model):
-    """A decision can be built from small choices.
+    """A model whose decision can be built from small choices, one patient at a time.
 
-    With K entries in a decision, choice k < K adds one to entry k of `chosen`, choice K is done, and a model
-    may offer more.
+    `chosen` is the decision so far. With K entries in a decision, choice k < K adds one to entry k of
+    `chosen`, choice K is done, and a model may offer more.
     """
 
     lacking = "be played one patient at a time"
     instead = "use the model's own actions, or give a clinic or an admission problem"
-    choices: int
-    most_chosen: Ints
+    choices: int  # how many there are
+    most_chosen: Ints  # the upper bound of each entry of `chosen`
 
     @property
     def most_shown(self) -> Ints:
-        """The bound of `chosen` in an observation."""
+        """The upper bound of each entry of `chosen` in an observation."""
         return self.most_chosen
 
     @abstractmethod
-    def choice_masks(self, states: Ints, chosen: Ints) -> Flags: ...
+    def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
+        """For each state and its decision so far, which choices are worth making."""
 
     @abstractmethod
     def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:
-        """Apply one choice per row to `chosen`, and say where the decision is complete."""
+        """Apply one choice per row to `chosen`, in place. Returns whether each row's decision is complete."""
 
     @abstractmethod
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
-        """The choices that lead from `chosen` towards `decisions`."""
+        """For each row, the next choice on the way from `chosen` to its entry in `decisions`."""
 
     @abstractmethod
     def preview(self, states: Ints, decisions: Ints) -> Floats:
@@ -133,7 +146,10 @@ class OneAtATime(Model):
 
 
 def able_to(model: Model, ability: type[Ability], field: str = "problem") -> Ability:
-    """The model, if it has this ability. If not, the error has the ability's `lacking` and `instead`."""
+    """Return the model if it has an ability, or raise an `InputError` about the argument `field`.
+
+    The message is made of the ability's `lacking` and `instead`.
+    """
     if not isinstance(model, ability):
         raise InputError(
             f"problem {model.problem.name!r} is of the {model.problem.model} model, which cannot "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,76 +12,112 @@ from pt_gym.common.errors import InputError
 from pt_gym.jit.array_checks import unchecked
 from pt_gym.jit.compiling import Floats, Ints
 
+from .criteria import Criterion
 from .encoding import Encoding
-from .model import Model
 from .outcomes import REWARD
 from .random_streams import KEY, STEP
 
+_BYTES_PER_ENTRY = 40  # of a state, an outcome or an action, with the copies that a step makes
+
+
+class Dynamics(Protocol):
+    """The part of a `Model` that running episodes needs. `Model` describes each member."""
+
+    criterion: Criterion
+    state_size: int
+    outcome_size: int
+    state_option: str
+
+    def start(self, batch: Batch, rows: Ints) -> None: ...
+
+    def step(self, batch: Batch, rows: Ints) -> None: ...
+
+    def no_decisions(self, count: int) -> Ints: ...
+
+    def read_state(self, state: Any) -> Ints: ...
+
 
 class Batch:
-    def __init__(self, model: Model, size: int, arrivals: Any = None) -> None:
-        """`arrivals` replaces the problem's own, in a model that can replay a log."""
-        self.model = model
+    """The arrays of `size` episodes in progress, one row each, which a model changes in place.
+
+    `arrivals` replaces the problem's own, in a model that can replay a log.
+    """
+
+    def __init__(self, model: Dynamics, size: int, arrivals: Any = None) -> None:
+        self.model: Any = model  # the whole `Model`
         self.arrivals = arrivals
-        self.all = np.arange(size)
+        self.all = np.arange(size)  # the index of every row
         self.states = np.zeros((size, model.state_size), np.int64)
         self.clocks = np.zeros((size, 2), np.int64)
-        # Each row's place in a recorded episode, or -1. It is no part of a state, so no policy sees it.
+        # Each row's index in a recorded episode, or -1. It is no part of a state, so no policy sees it.
         self.cursors = np.full(size, -1)
         self.decisions = model.no_decisions(size)
         self.outcomes = np.zeros((size, model.outcome_size))
         # For a day that is taken one patient at a time: those chosen so far, and what they have been paid.
-        self.chosen, self.paid = model.no_decisions(size), np.zeros(size)
+        self.chosen = model.no_decisions(size)
+        self.paid = np.zeros(size)
 
     @property
     def keys(self) -> Ints:
+        """Each episode's random key, as a writable view of `clocks`."""
         return self.clocks[:, KEY]
 
     @property
     def steps(self) -> Ints:
+        """Each episode's step count, as a writable view of `clocks`."""
         return self.clocks[:, STEP]
 
     def start(self, rows: Ints) -> None:
+        """Begin the next episode in each of `rows`."""
         self.model.start(self, rows)
 
     def step(self, rows: Ints) -> None:
-        """Apply `self.decisions` in `rows`, and leave what came of it in `self.outcomes`."""
+        """Apply `self.decisions` in `rows`, and leave the rewards and metrics in `self.outcomes`."""
         self.model.step(self, rows)
 
     def act(self, rows: Ints, encoding: Encoding, actions: Ints) -> None:
-        """`step` with flattened actions. If one is outside the space, no row moves."""
+        """Decode flattened actions, and step `rows`. If one action is outside the space, no row moves."""
         row = encoding._decode_into(rows, self.states, actions, self.decisions)
         if row >= 0:
             encoding.refuse(actions.reshape(-1, *encoding.shape)[row])
         self.step(rows)
 
     def choose(self, rows: Ints, choices: Ints) -> tuple[Ints, Floats]:
-        """Make one choice in each of `rows`. Returns those whose day it ended, and what each earned."""
-        model: Any = self.model
-        states, chosen = self.states[rows], self.chosen[rows]
+        """Make a one-patient choice in each of `rows`, and step those whose decision is then complete.
+
+        Returns the rows that stepped, and the reward of each choice.
+        """
+        model = self.model
+        states = self.states[rows]
+        chosen = self.chosen[rows]
         complete = unchecked(model.choose)(states, chosen, choices)
         earned = unchecked(model.preview)(states, chosen)
-        ended = rows[complete]
-        self.decisions[ended] = chosen[complete]
-        self.step(ended)
-        earned[complete] = self.outcomes[ended, REWARD]
+        stepped_rows = rows[complete]
+        self.decisions[stepped_rows] = chosen[complete]
+        self.step(stepped_rows)
+        earned[complete] = self.outcomes[stepped_rows, REWARD]
         rewards = earned - self.paid[rows]
-        self.chosen[rows], self.paid[rows] = chosen, earned
-        self.forget_choices(ended)
-        return ended, rewards
+        self.chosen[rows] = chosen
+        self.paid[rows] = earned
+        self.forget_choices(stepped_rows)
+        return stepped_rows, rewards
 
     def forget_choices(self, rows: Ints) -> None:
-        self.chosen[rows] = self.paid[rows] = 0
+        """Clear the patients chosen so far today in `rows`, and the reward paid for them."""
+        self.chosen[rows] = 0
+        self.paid[rows] = 0
 
 
-def check_batch_size(model: Model, encoding: Encoding, num_envs: int) -> int:
+def check_batch_size(model: Dynamics, encoding: Encoding, num_envs: int) -> int:
+    """Return `num_envs` if it is at least 1 and so many episodes fit in memory, or raise."""
     num_envs = whole_number("num_envs", num_envs, 1)
     width = model.state_size + model.outcome_size + len(encoding.sizes)
-    require_memory(40 * width * num_envs, f"num_envs={num_envs:,}", "Ask for fewer environments.", "num_envs")
+    needed = _BYTES_PER_ENTRY * width * num_envs
+    require_memory(needed, f"num_envs={num_envs:,}", "Ask for fewer environments.", "num_envs")
     return num_envs
 
 
-def requested_state(model: Model, options: Mapping[str, Any] | None) -> Ints | None:
+def requested_state(model: Dynamics, options: Mapping[str, Any] | None) -> Ints | None:
     """The start state that a reset's `options` ask for, if any."""
     options = checked_options(options)
     for key in options:
@@ -89,16 +125,20 @@ def requested_state(model: Model, options: Mapping[str, Any] | None) -> Ints | N
             raise InputError(
                 f"unknown reset option {brief(key)}; {suggestion(key, [model.state_option])}", "options"
             )
-    return model.read_state(next(iter(options.values()))) if options else None
+    if not options:
+        return None
+    state = next(iter(options.values()))
+    return model.read_state(state)
 
 
 def checked_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    """A reset's `options` as a mapping, which is empty for None. Raises if they are anything else."""
     if options and not isinstance(options, Mapping):
         raise InputError(f"options is {brief(options)}; give a dict, or None", "options")
     return options or {}
 
 
-def step_limit(model: Model, max_episode_steps: int | None) -> int:
+def step_limit(model: Dynamics, max_episode_steps: int | None) -> int:
     """The step at which an episode is truncated. As in `gym.make`, -1 asks for no limit of the caller's."""
     if max_episode_steps is None or max_episode_steps == -1:
         return model.criterion.step_limit

@@ -15,6 +15,7 @@ from pt_gym.jit.array_checks import Ranges, checked
 from pt_gym.jit.compiling import Flags, Floats, Ints, kernel
 
 MAX_FLAT_ACTIONS = 100_000
+_MAX_FLOAT_ACTION = 2**40  # a larger float is refused before it is cast to an integer
 
 
 @kernel
@@ -43,18 +44,22 @@ class Encoding(ABC):
         self.shape: tuple[int, ...] = () if discrete else (len(sizes),)
 
     def space(self) -> spaces.Discrete | spaces.MultiDiscrete:
-        """A new space each time, since a space holds its own random generator."""
+        """The Gymnasium action space. It is new each time, since a space holds its own random generator."""
         return spaces.MultiDiscrete(self.sizes.copy()) if self.shape else spaces.Discrete(int(self.sizes[0]))
 
     @abstractmethod
     def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        """Decode `rows` of the flattened `actions`. Returns the first row outside the space, or -1."""
+        """Decode `rows` of the flattened `actions` into `decisions`.
+
+        Returns the first row whose action is outside the space, or -1.
+        """
 
     @abstractmethod
-    def encode(self, states: Ints, decisions: Ints) -> Ints: ...
+    def encode(self, states: Ints, decisions: Ints) -> Ints:
+        """For each state, the action that stands for its decision."""
 
     def what_is_lost(self, states: Ints, decisions: Ints) -> str:
-        """Why these decisions would come to something else as actions, with the cure; or nothing."""
+        """A message if these decisions would change when encoded as actions, with the cure; or else ""."""
         return ""
 
     @abstractmethod
@@ -63,12 +68,13 @@ class Encoding(ABC):
 
     def masks(self, states: Ints) -> Flags:
         """Per state, the flat mask that sb3-contrib takes."""
-        values = np.arange(self.sizes.sum()) - np.repeat(np.cumsum(self.sizes) - self.sizes, self.sizes)
+        first_columns = np.cumsum(self.sizes) - self.sizes
+        values = np.arange(self.sizes.sum()) - np.repeat(first_columns, self.sizes)
         return values <= np.repeat(self._limits(states), self.sizes, axis=1)
 
     def sample_mask(self, states: Ints) -> Any:
         """The mask of a batch of one state, in the form that `space().sample` takes."""
-        masks = tuple(map(_allow_up_to, self.sizes.tolist(), self._limits(states)[0].tolist()))
+        masks = tuple(map(_mask_up_to, self.sizes.tolist(), self._limits(states)[0].tolist()))
         return masks if self.shape else masks[0]
 
     def sample_masks(self, states: Ints) -> NDArray[Any]:
@@ -77,14 +83,14 @@ class Encoding(ABC):
             return self._masks(states).view(np.int8)
         columns = []
         for size, limits in zip(self.sizes.tolist(), self._limits(states).T, strict=True):
-            options = np.empty(size, object)
+            mask_by_limit = np.empty(size, object)
             for limit in np.flatnonzero(np.bincount(limits)).tolist():
-                options[limit] = shared_mask(size, limit)
-            columns.append(options[limits].tolist())
+                mask_by_limit[limit] = shared_mask(size, limit)
+            columns.append(mask_by_limit[limits].tolist())
         return np.fromiter(zip(*columns, strict=True), object, len(states))
 
     def read(self, actions: Any, shape: tuple[int, ...]) -> Ints:
-        """A user's actions as flat integers, if they have this `shape`."""
+        """A user's actions as flat integers. Raises unless they are whole numbers of this `shape`."""
         try:
             array = np.asarray(actions)
         except (ValueError, TypeError):
@@ -95,16 +101,16 @@ class Encoding(ABC):
                 f"give shape {shape}, for the action space {self.describe()}",
                 "action",
             )
-        if array.dtype.kind not in "iu" and not (
-            array.dtype.kind == "f" and ((array == np.floor(array)) & (np.abs(array) < 2**40)).all()
-        ):
+        if array.dtype.kind not in "iu" and not _holds_whole_floats(array):
             self.refuse(actions)
         return array.astype(np.int64, copy=False).ravel()
 
     def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
+        """For each state, the decision that a user's action stands for. Raises if one is invalid."""
         flat = self.read(actions, (len(states), *self.shape))
         decisions = np.empty((len(states), decision_size), np.int64)
-        if (row := self._decode_into(np.arange(len(states)), states, flat, decisions)) >= 0:
+        row = self._decode_into(np.arange(len(states)), states, flat, decisions)
+        if row >= 0:
             self.refuse(np.asarray(actions)[row])
         return decisions
 
@@ -113,9 +119,11 @@ class Encoding(ABC):
         return (numbers * self.sizes).astype(np.int64).reshape(len(numbers), *self.shape)
 
     def describe(self) -> str:
+        """The action space as a message names it, such as `Discrete(12)`."""
         return f"MultiDiscrete({brief(self.sizes)})" if self.shape else f"Discrete({self.sizes[0]})"
 
     def refuse(self, action: Any) -> NoReturn:
+        """Raise the `InputError` for an action that is outside the space."""
         raise InputError(
             f"the action {brief(action)} is outside the action space {self.describe()}; "
             "give whole numbers from 0 to one below each size",
@@ -130,18 +138,23 @@ class Encoding(ABC):
     # Environments call these at each step, on their own states, so that a subclass can skip its checks.
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """`decode_into`, for arrays that need no check."""
         return self.decode_into(rows, states, actions, decisions)
 
     def _limits(self, states: Ints) -> Ints:
+        """`limits`, for states that need no check."""
         return self.limits(states)
 
     def _masks(self, states: Ints) -> Flags:
+        """`masks`, for states that need no check."""
         return self.masks(states)
 
     def _sample_mask(self, states: Ints) -> Any:
+        """`sample_mask`, for a state that needs no check."""
         return self.sample_mask(states)
 
     def _sample_masks(self, states: Ints) -> NDArray[Any]:
+        """`sample_masks`, for states that need no check."""
         return self.sample_masks(states)
 
 
@@ -158,12 +171,14 @@ class CheckedEncoding(Encoding):
 
     @checked
     def decode(self, states: Ints, actions: Any, decision_size: int) -> Ints:
+        """For each state, the decision that a user's action stands for, with every argument checked."""
         size = len(self._ranges["decisions"].low)
         if decision_size != size:
             raise InputError(f"decision_size is {brief(decision_size)}; give {size}", "decision_size")
         return super().decode(states, actions, decision_size)
 
     def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Decode `rows` of `actions` into `decisions`. Returns the first row outside the space, or -1."""
         chosen = actions.reshape(-1, len(self.sizes))[rows]
         outside = self._first_row_outside(rows, chosen)
         if outside < 0:
@@ -209,25 +224,37 @@ class PlainEncoding(Encoding):
         super().__init__("plain", np.array(sizes), discrete=len(sizes) == 1)
 
     def decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Copy `rows` of `actions` into `decisions`. Returns the first row outside the space, or -1."""
         entries = len(self.sizes)
         chosen = actions.reshape(-1, entries)[rows]
         decisions[rows, :entries] = chosen
         return self._first_row_outside(rows, chosen)
 
     def encode(self, states: Ints, decisions: Ints) -> Ints:
+        """A copy of the decisions, in the shape of actions."""
         return decisions.reshape(len(decisions), *self.shape).copy()
 
     def limits(self, states: Ints) -> Ints:
+        """Per state and entry, the highest value in the space, since none is masked."""
         return np.tile(self.sizes - 1, (len(states), 1))
 
 
-def _allow_up_to(size: int, limit: int) -> NDArray[np.int8]:
+def _holds_whole_floats(array: NDArray[Any]) -> bool:
+    """Whether an array is of floats that are all whole, and small enough to cast to integers."""
+    if array.dtype.kind != "f":
+        return False
+    return bool(((array == np.floor(array)) & (np.abs(array) < _MAX_FLOAT_ACTION)).all())
+
+
+def _mask_up_to(size: int, limit: int) -> NDArray[np.int8]:
+    """A mask of `size` values that allows those from 0 to `limit`."""
     mask = np.zeros(size, np.int8)
     mask[: limit + 1] = 1
     return mask
 
 
 def shared_mask(size: int, limit: int) -> NDArray[np.int8]:
-    mask = _allow_up_to(size, limit)
+    """A read-only mask of `size` values that allows those from 0 to `limit`, for rows to share."""
+    mask = _mask_up_to(size, limit)
     mask.flags.writeable = False
     return mask

@@ -1,4 +1,4 @@
-"""What a planner asks about a model, as ratios of what its episodes add up."""
+"""The figures that a planner reads, such as the share on time, as ratios of totals over episodes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ from typing import NamedTuple
 from pt_gym.jit.compiling import Floats
 
 # The keys of figures that mean the same in every model that has them.
-FRACTIONS, OFF_MIX, BLOCKED, ON_TIME = "fractions", "off_mix", "blocked", "on_time"
+FRACTIONS = "fractions"
+OFF_MIX = "off_mix"
+BLOCKED = "blocked"
+ON_TIME = "on_time"
 
 
 class Ratio(NamedTuple):
@@ -17,8 +20,8 @@ class Ratio(NamedTuple):
     key: str  # for code; it does not change between releases
     figure: str  # for people
     of: str  # a category or a resource; empty for the whole centre
-    above: Floats
-    below: Floats
+    above: Floats  # the numerator, per episode
+    below: Floats  # the denominator, per episode
     reach: float  # how far from the rest a rare episode may plausibly lie
     most: float = math.inf  # no figure is below 0, or above this
     per_category: bool = False

@@ -1,4 +1,4 @@
-"""What an environment shows and takes, as its keywords choose."""
+"""An environment's observations and actions, as its keywords choose them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from .encoding import Encoding
 from .model import Model, model_for
 
 ONE_PATIENT = "one-patient"  # the `actions` of a day as a sequence of choices
-PLAIN, FEATURES = "plain", "features"
+PLAIN = "plain"
+FEATURES = "features"
 _FEATURE_BOUND = 1e12  # Gymnasium asks for one, and no feature nears it
 
 
@@ -36,22 +37,27 @@ class Interface:
 
     @property
     def chooser(self) -> OneAtATime:
+        """The model, as one that takes one patient at a time. Raises `InputError` if it cannot."""
         return able_to(self.model, OneAtATime, "actions")
 
     @property
     def encoding(self) -> Encoding:
+        """The encoding of whole decisions as actions."""
         return self.model.encoding(self.actions)
 
     @property
     def actions_name(self) -> str:
+        """The value of the environment's `actions` keyword."""
         return ONE_PATIENT if self.stepwise else self.encoding.name
 
     @cached_property
     def _bounds(self) -> tuple[Any, Any]:
-        model, space = self.model, self.model.observation_space
+        """The lowest and the highest observation."""
+        model = self.model
+        space = model.observation_space
         if self.observation == FEATURES:
-            nothing = np.zeros((1, model.state_size), np.int64)
-            features = unchecked(model.features)(nothing, model.no_decisions(1))
+            empty_state = np.zeros((1, model.state_size), np.int64)
+            features = unchecked(model.features)(empty_state, model.no_decisions(1))
             high = np.full(features.shape[1], _FEATURE_BOUND, np.float32)
             return -high, high
         if not self.stepwise:
@@ -61,18 +67,21 @@ class Interface:
 
     @property
     def observation_space(self) -> spaces.Box:
-        """A new space each time, since a space holds its own random generator."""
+        """The observation space. It is new each time, since a space holds its own random generator."""
         return spaces.Box(*self._bounds)
 
     @property
     def observation_size(self) -> int:
+        """The number of entries in an observation."""
         return len(self._bounds[0])
 
     @property
     def action_space(self) -> spaces.Discrete | spaces.MultiDiscrete:
+        """A new action space: of one-patient choices if `stepwise`, or else the encoding's."""
         return spaces.Discrete(self.chooser.choices) if self.stepwise else self.encoding.space()
 
     def observe(self, states: Ints, chosen: Ints) -> Observations:
+        """The observation of each state, with the patients `chosen` so far today."""
         if self.observation == FEATURES:
             return self.model.features(states, chosen)
         if not self.stepwise:
@@ -81,22 +90,23 @@ class Interface:
         return np.concatenate([self.model.observe(states), shown], axis=1, dtype=np.float32)
 
     def masks(self, states: Ints, chosen: Ints) -> Flags:
+        """The flat action mask of each state, with the patients `chosen` so far today."""
         return self.chooser.choice_masks(states, chosen) if self.stepwise else self.encoding.masks(states)
 
     def observe_batch(self, batch: Batch) -> Observations:
-        """`observe` for every row of a batch, whose arrays need no check."""
+        """The observation of every row of a batch, whose arrays need no check."""
         if self.observation == FEATURES:
             return unchecked(self.model.features)(batch.states, batch.chosen)
         return self.observe(batch.states, batch.chosen)
 
     def batch_masks(self, batch: Batch) -> Flags:
-        """`masks` for every row of a batch, whose arrays need no check."""
+        """The flat action mask of every row of a batch, whose arrays need no check."""
         if self.stepwise:
             return unchecked(self.chooser.choice_masks)(batch.states, batch.chosen)
         return self.encoding._masks(batch.states)
 
     def read(self, observations: Floats) -> tuple[Ints, Ints]:
-        """The inverse of `observe`."""
+        """The states and the patients chosen so far that observations show: the inverse of `observe`."""
         if self.observation == FEATURES:
             raise InputError(
                 "features do not tell the whole state, which this policy needs; use the plain observation, "
@@ -118,6 +128,7 @@ class Options:
 
     @property
     def are_usual(self) -> bool:
+        """Whether observations, rewards, steps and infos are the default, which has a faster path."""
         interface = self.interface
         return (
             interface.observation == PLAIN
@@ -135,27 +146,33 @@ def checked_keywords(
     info: str = "full",
     like: ProblemLike | None = None,
 ) -> Options:
+    """Validate the keywords of `gym.make` for a model, and return them as `Options`."""
     if like is not None:
         model = shaped_like(model, like)
     if actions is not None:
-        one_of("actions", actions, [*model.encodings, *[ONE_PATIENT] * isinstance(model, OneAtATime)])
+        known_actions = list(model.encodings)
+        if isinstance(model, OneAtATime):
+            known_actions.append(ONE_PATIENT)
+        one_of("actions", actions, known_actions)
     if not isinstance(scale_reward, bool | np.bool_):
         raise InputError(f"scale_reward is {brief(scale_reward)}; give True or False", "scale_reward")
     stepwise = actions == ONE_PATIENT
-    name = model.encoding(None if stepwise else actions).name
-    interface = Interface(model, name, stepwise, one_of("observation", observation, (PLAIN, FEATURES)))
-    return Options(
-        interface, model.reward_scale if scale_reward else 1.0, one_of("info", info, ("full", PLAIN)) == PLAIN
-    )
+    encoding = model.encoding(None if stepwise else actions)
+    observation = one_of("observation", observation, (PLAIN, FEATURES))
+    reward_scale = model.reward_scale if scale_reward else 1.0
+    plain_info = one_of("info", info, ("full", PLAIN)) == PLAIN
+    return Options(Interface(model, encoding.name, stepwise, observation), reward_scale, plain_info)
 
 
 def shaped_like(model: Model, like: Any) -> Model:
+    """A model's rules in the spaces and scales of the problem `like`. Raises if their shapes differ."""
     try:
         with within("like"):
             other = model_for(like)
     except InputError as error:
         raise type(error)(str(error), "like") from None
-    ours, theirs = model.problem, other.problem
+    ours = model.problem
+    theirs = other.problem
     if other.shape != model.shape:
         raise InputError(
             f"like is {theirs.name!r} ({other.shape}), which is not the shape of {ours.name!r} "

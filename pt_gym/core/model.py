@@ -1,4 +1,4 @@
-"""The seam: all that environments, simulation, training and the commands know of a model."""
+"""The model interface: all that environments, simulation, training and the commands know of a model."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -19,14 +19,12 @@ from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.model_entries import ModelEntry, entry_for
 from pt_gym.problem_files.problem import Problem
 
+from .batch import Batch
 from .criteria import Criterion
 from .encoding import Encoding
 from .figures import Ratio
 from .outcomes import METRICS
 from .rendering import Picture
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -49,11 +47,12 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def observation_space(self) -> spaces.Box: ...
+    def observation_space(self) -> spaces.Box:
+        """The space of the observations that `observe` returns."""
 
     @abstractmethod
     def new_encoding(self, name: str) -> Encoding:
-        """One of `encodings`."""
+        """Build the action encoding called `name`, which is one of `encodings`."""
 
     @abstractmethod
     def start(self, batch: Batch, rows: Ints) -> None:
@@ -71,57 +70,59 @@ class Model(ABC):
     outcome_size = METRICS
     metrics: Mapping[str, int | slice] = MappingProxyType({})  # the keys of `info`, and their outcome columns
     # A histogram too wide for an outcome: `bin_column` holds a step's bin, or -1. `figures` gets it last.
-    bins = bin_column = 0
+    bins = 0
+    bin_column = 0
     reward_unit = 1.0  # a large reward, by which learners scale them
     figures_note = ""  # what a reader of the figures must know, such as the length of a year
 
     @cached_property
     def _ranges(self) -> Ranges:
-        """What a `checked` method accepts. A model with kernels narrows this to what they can index by."""
-        limits = np.iinfo(np.int64)
-        states, decisions = (
-            Range(np.full(width, limits.min), np.full(width, limits.max))
-            for width in (self.state_size, self.decision_size)
-        )
+        """The values that `checked` methods accept. A model with kernels narrows them to valid indices."""
+        int64 = np.iinfo(np.int64)
+        states = Range(np.full(self.state_size, int64.min), np.full(self.state_size, int64.max))
+        decisions = Range(np.full(self.decision_size, int64.min), np.full(self.decision_size, int64.max))
         return model_ranges(states, decisions)
 
     @property
     def layout(self) -> str:
-        """Equal for two problems whose states and decisions mean the same."""
+        """A description of the states and decisions, equal for two problems in which they mean the same."""
         return f"{self.problem.model} states of {self.state_size} and decisions of {self.decision_size}"
 
     @property
     def shape(self) -> str:
-        """Equal for two problems on which one network can run."""
+        """A description of the spaces, equal for two problems on which one network can run."""
         return self.layout
 
     @property
     def reward_scale(self) -> float:
-        """What `scale_reward=True` divides by."""
+        """The number by which `scale_reward=True` divides rewards."""
         return self.reward_unit
 
     def start_settled(self, batch: Batch, rows: Ints) -> None:
-        """Begin episodes that are to measure a policy's value."""
+        """Begin episodes that are to measure a policy's value, with any warm-up that this needs."""
         self.start(batch, rows)
 
     def warnings(self) -> tuple[str, ...]:
-        """What must be said before any figure."""
+        """Warnings about the problem, which a report shows before any figure."""
         return ()
 
     def simulation_notes(self) -> tuple[str, ...]:
-        """What a reader of any simulated figure must know."""
+        """Notes that a report shows beside any simulated figure."""
         return ()
 
     def observe(self, states: Ints) -> Observations:
-        """A fresh array, for one state or a batch."""
+        """The observation of one state, or of each in a batch, as a fresh array."""
         return states.astype(_FLOAT32)
 
     def states_of(self, observations: Floats) -> Ints:
-        """The inverse of `observe`. It refuses what no state looks like."""
+        """The states that observations show: the inverse of `observe`. Raises if no state looks so."""
         return whole_counts("observation", observations, "the observation")
 
     def features(self, states: Ints, chosen: Ints) -> Observations:
-        """What our agents see. `chosen` is the decision so far, where that is made one choice at a time."""
+        """The features that the built-in agents see of each state.
+
+        `chosen` is the decision so far, where that is made one choice at a time.
+        """
         return self.observe(states)
 
     def read_state(self, state: Any) -> Ints:
@@ -139,30 +140,33 @@ class Model(ABC):
         return row
 
     def show_state(self, state: Ints) -> Any:
-        """A row in the form that users' functions take."""
+        """A state's row, converted to the form that users' functions take."""
         return state.copy()
 
     def read_answer(self, answer: Any) -> Any:
-        """What a user's function returned, as the entries of a decision."""
+        """Convert what a user's policy function returned into the entries of a decision."""
         return answer
 
     def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
-        """What these decisions really do, as users are shown it."""
+        """The real effect of each decision in its state, in the form that users are shown."""
         return decisions
 
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
         """A user's decisions, validated. `step` checks nothing."""
-        return self.encoding().decode(states, self.encoding().encode(states, decisions), self.decision_size)
+        encoding = self.encoding()
+        actions = encoding.encode(states, decisions)
+        return encoding.decode(states, actions, self.decision_size)
 
     def picture(self, state: Ints) -> Picture:
+        """The title, bars and calendar strips that `render` draws for a state."""
         return Picture(f"{self.problem.name}: {state.tolist()}", [])
 
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
-        """What a planner asks about, from each episode's outcomes, weighted as its rewards are."""
+        """The planner's figures, from each episode's outcomes, which are weighted as its rewards are."""
         return []
 
     def shaped_like(self, other: Any) -> Model:
-        """These rules, seen through the spaces and scales of another model of the same layout."""
+        """This model's rules, seen through the spaces and scales of another model of the same layout."""
         return self
 
     def with_limits_of(self, other: Any) -> Model:
@@ -173,9 +177,11 @@ class Model(ABC):
 
     @property
     def entry(self) -> ModelEntry:
+        """The model's entry in the registry."""
         return entry_for(self.problem.model)
 
     def encoding(self, name: str | None = None) -> Encoding:
+        """The action encoding called `name`, or else the default one. Each is built once."""
         name = self.encodings[0] if name is None else one_of("actions", name, self.encodings)
         if name not in self._encodings:
             self._encodings[name] = self.new_encoding(name)
@@ -183,22 +189,25 @@ class Model(ABC):
 
     @cached_property
     def _encodings(self) -> dict[str, Encoding]:
+        """The encodings built so far, by name."""
         return {}
 
     def no_decisions(self, count: int) -> Ints:
+        """An array of `count` decisions that are all zeros."""
         return np.zeros((count, self.decision_size), np.int64)
 
     def check_shape(self, other: Model, made: str) -> None:
-        """Refuse another model for something that was `made` for this one, unless it means the same there."""
-        ours, theirs = self.problem, other.problem
+        """Raise unless a policy made for this model can act in `other`. Messages call the policy `made`."""
+        ours = self.problem
+        theirs = other.problem
         if other.layout != self.layout:
             raise InputError(
                 f"{made} is for problem {ours.name!r} ({self.layout}), which is not the shape of "
                 f"{theirs.name!r} ({other.layout}); make or train one for that problem",
                 "policy",
             )
-        for place, name in enumerate(ours.part_names):
-            if name in theirs.part_names and theirs.part_names.index(name) != place:
+        for index, name in enumerate(ours.part_names):
+            if name in theirs.part_names and theirs.part_names.index(name) != index:
                 raise InputError(
                     f"{made} is for problem {ours.name!r}, and {theirs.name!r} lists {name!r} in another "
                     f"place; give the order {brief(ours.part_names)}",
@@ -210,15 +219,21 @@ class Model(ABC):
 
 
 def model_for(problem: ProblemLike, like: ProblemLike | None = None) -> Any:
-    loaded, other = load_problem(problem), None if like is None else load_problem(like)
-    return _build(loaded) if other in (None, loaded) else _build_like(loaded, other)
+    """The cached `Model` of a problem, in the spaces and scales of the problem `like` if one is given."""
+    loaded = load_problem(problem)
+    template = None if like is None else load_problem(like)
+    if template is None or template == loaded:
+        return _build(loaded)
+    return _build_like(loaded, template)
 
 
 @lru_cache(maxsize=64)
 def _build_like(problem: Problem, like: Problem) -> Model:
+    """Build a problem's model in the spaces and scales of the problem `like`, and cache it."""
     return _build(problem).shaped_like(_build(like))
 
 
 @lru_cache(maxsize=64)
 def _build(problem: Problem) -> Model:
+    """Build a problem's model, of the class that the registry names, and cache it."""
     return entry_for(problem.model).load("model")(problem)

@@ -4,16 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 RENDER_MODES = ["ansi", "rgb_array"]
-_WIDTH, _ROW, _BAR_LEFT, _BAR_WIDTH = 640, 24, 170, 240
+
+_LEGEND = "Open days from today. Booked: . none, 0-9 tenths, # full, + overtime, x down"
+_BAR_CHARACTERS = 30  # the length of a full bar in text
+_LABEL_CHARACTERS = 22  # the most of a label that fits in an image
+_FONT_SIZE = 13
+
+# In pixels.
+_WIDTH = 640
+_MARGIN = 10
+_TITLE_TOP = 8
+_FIRST_ROW_TOP = 36
+_ROW_HEIGHT = 24
+_BAR_LEFT = 170
+_BAR_WIDTH = 240
+_BAR_HEIGHT = 16
+_STRIP_HEIGHT = 18
+_VIDEO_BLOCK = 16  # video encoders want sides that divide by this
+
+_BLUE = "#0072B2"
+_ORANGE = "#D55E00"
+_LIGHT_GREY = "#eeeeee"
+_DARK_GREY = "#555555"
 
 
 class Bar(NamedTuple):
+    """One labelled bar of a picture, with text after it."""
+
     label: str
     share: float  # of the bar's full length
     mark: float | None  # a target, on the same scale
@@ -21,7 +44,7 @@ class Bar(NamedTuple):
 
 
 class Strip(NamedTuple):
-    """One line of a calendar."""
+    """One room's or resource's row of a calendar."""
 
     label: str
     shares: list[float]  # per day, of its regular minutes: over 1 in overtime, and NaN where it has none
@@ -29,69 +52,97 @@ class Strip(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """What a model shows of a state, whether it is drawn in text or in pixels."""
+
     title: str
     bars: list[Bar]
     strips: Sequence[Strip] = ()
 
 
-_LEGEND = "Open days from today. Booked: . none, 0-9 tenths, # full, + overtime, x down"
-
-
 def render(picture: Picture, mode: str | None) -> str | NDArray[np.uint8] | None:
+    """Draw a picture as text for the mode "ansi", or as pixels for "rgb_array". No mode gives None."""
     if mode is None:
         return None
     return _as_text(picture) if mode == "ansi" else _as_pixels(picture)
 
 
 def _printable(text: str) -> str:
+    """Text with each unprintable character written as its escape sequence."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def _as_text(picture: Picture) -> str:
-    labels = [_printable(bar.label) for bar in picture.bars]
-    width = max(map(len, labels), default=0)
-    lines = [
-        f"{label:<{width}} |{'#' * round(30 * min(bar.share, 1)):<30}| {bar.text}"
-        for label, bar in zip(labels, picture.bars, strict=True)
-    ]
+    """Draw a picture as lines of text."""
+    lines = [_printable(picture.title)]
+    width = max((len(_printable(bar.label)) for bar in picture.bars), default=0)
+    for bar in picture.bars:
+        filled = "#" * round(_BAR_CHARACTERS * min(bar.share, 1))
+        lines.append(f"{_printable(bar.label):<{width}} |{filled:<{_BAR_CHARACTERS}}| {bar.text}")
     width = max((len(_printable(strip.label)) for strip in picture.strips), default=0)
     for strip in picture.strips:
-        days = "".join(_symbol(share) + " " * (day in strip.breaks) for day, share in enumerate(strip.shares))
+        days = ""
+        for day, share in enumerate(strip.shares):
+            days += _day_symbol(share)
+            if day in strip.breaks:
+                days += " "
         lines.append(f"{_printable(strip.label):<{width}} |{days}|")
-    return "\n".join([_printable(picture.title), *lines, *[_LEGEND] * bool(picture.strips), ""])
+    if picture.strips:
+        lines.append(_LEGEND)
+    return "\n".join(lines) + "\n"
 
 
-def _symbol(share: float) -> str:
+def _day_symbol(share: float) -> str:
+    """The character for a day on which this share of the regular minutes is booked. See `_LEGEND`."""
     if math.isnan(share):
         return "x"
-    return "." if share == 0 else str(int(10 * share)) if share < 1 else "#" if share == 1 else "+"
+    if share == 0:
+        return "."
+    if share < 1:
+        return str(int(10 * share))
+    return "#" if share == 1 else "+"
 
 
 def _as_pixels(picture: Picture) -> NDArray[np.uint8]:
+    """Draw a picture as an RGB image."""
     from PIL import Image, ImageDraw, ImageFont
 
-    # Video encoders want sides that divide by 16.
-    height = -(-_ROW * (len(picture.bars) + len(picture.strips) + 2) // 16) * 16
+    rows: list[Bar | Strip] = [*picture.bars, *picture.strips]
+    height = math.ceil(_ROW_HEIGHT * (len(rows) + 2) / _VIDEO_BLOCK) * _VIDEO_BLOCK
     image = Image.new("RGB", (_WIDTH, height), "white")
-    pen, font = ImageDraw.Draw(image), ImageFont.load_default(13)
-    pen.text((10, 8), _printable(picture.title), "black", font)
-    for row, bar in enumerate(picture.bars):
-        top = _ROW * (row + 1) + 12
-        pen.text((10, top), _printable(bar.label)[:22], "black", font)
-        pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH, top + 16), "#eeeeee")
-        if bar.share > 0:
-            pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH * min(bar.share, 1), top + 16), "#0072B2")
-        if bar.mark is not None:
-            left = _BAR_LEFT + _BAR_WIDTH * min(bar.mark, 1)
-            pen.rectangle((left - 1, top - 2, left + 1, top + 18), "#D55E00")
-        pen.text((_BAR_LEFT + _BAR_WIDTH + 10, top), bar.text, "black", font)
-    for row, strip in enumerate(picture.strips, len(picture.bars)):
-        top, step = _ROW * (row + 1) + 12, (_WIDTH - _BAR_LEFT - 10) // len(strip.shares)
-        pen.text((10, top), _printable(strip.label)[:22], "black", font)
-        for day, share in enumerate(strip.shares):
-            left, right = _BAR_LEFT + step * day, _BAR_LEFT + step * (day + 1) - 2 - (day in strip.breaks)
-            pen.rectangle((left, top, right, top + 18), "#555555" if math.isnan(share) else "#eeeeee")
-            if share > 0:
-                colour = "#D55E00" if share > 1 else "#0072B2"
-                pen.rectangle((left, top + 18 * (1 - min(share, 1)), right, top + 18), colour)
+    pen = ImageDraw.Draw(image)
+    font = ImageFont.load_default(_FONT_SIZE)
+    pen.text((_MARGIN, _TITLE_TOP), _printable(picture.title), "black", font)
+    for index, row in enumerate(rows):
+        top = _FIRST_ROW_TOP + _ROW_HEIGHT * index
+        pen.text((_MARGIN, top), _printable(row.label)[:_LABEL_CHARACTERS], "black", font)
+        if isinstance(row, Bar):
+            _draw_bar(pen, row, top)
+            pen.text((_BAR_LEFT + _BAR_WIDTH + _MARGIN, top), row.text, "black", font)
+        else:
+            _draw_strip(pen, row, top)
     return np.array(image)
+
+
+def _draw_bar(pen: Any, bar: Bar, top: int) -> None:
+    """Draw a bar and the mark of its target, with the bar's upper edge at `top`."""
+    bottom = top + _BAR_HEIGHT
+    pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH, bottom), _LIGHT_GREY)
+    if bar.share > 0:
+        pen.rectangle((_BAR_LEFT, top, _BAR_LEFT + _BAR_WIDTH * min(bar.share, 1), bottom), _BLUE)
+    if bar.mark is not None:
+        centre = _BAR_LEFT + _BAR_WIDTH * min(bar.mark, 1)
+        pen.rectangle((centre - 1, top - 2, centre + 1, bottom + 2), _ORANGE)
+
+
+def _draw_strip(pen: Any, strip: Strip, top: int) -> None:
+    """Draw a calendar's row as a box for each day, filled to the share that is booked."""
+    bottom = top + _STRIP_HEIGHT
+    day_width = (_WIDTH - _BAR_LEFT - _MARGIN) // len(strip.shares)
+    for day, share in enumerate(strip.shares):
+        gap = 3 if day in strip.breaks else 2
+        left = _BAR_LEFT + day_width * day
+        right = left + day_width - gap
+        pen.rectangle((left, top, right, bottom), _DARK_GREY if math.isnan(share) else _LIGHT_GREY)
+        if share > 0:
+            colour = _ORANGE if share > 1 else _BLUE
+            pen.rectangle((left, top + _STRIP_HEIGHT * (1 - min(share, 1)), right, bottom), colour)

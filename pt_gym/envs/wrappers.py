@@ -1,4 +1,4 @@
-"""A day as a sequence of small choices."""
+"""The wrapper that turns a day into a sequence of one-patient choices."""
 
 from __future__ import annotations
 
@@ -14,9 +14,15 @@ from pt_gym.core.outcomes import REWARD
 from pt_gym.jit.array_checks import unchecked
 from pt_gym.jit.compiling import Flags, Observations
 
-from .single import ProtonEnv, ResetNeeded, checked_choice
+from .base import ResetNeeded, checked_choice
+from .single import ProtonEnv
 
-_CHANGING = (gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper, gym.wrappers.NormalizeReward)
+_TRANSFORMING_WRAPPERS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.RewardWrapper,
+    gym.wrappers.NormalizeReward,
+)
 
 
 class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -31,7 +37,8 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
       within the day too, and so leans towards fewer patients.
 
     Args:
-        env: A single pt-gym environment, without wrappers that change its observations, actions or rewards.
+        env: A single admission or clinic environment, without wrappers that change its observations, actions
+            or rewards. The booking model needs no such wrapper, since its step is one referral.
 
     Raises:
         InputError: It is another environment, a vector one, or has such a wrapper.
@@ -56,7 +63,7 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
             )
         inner = env
         while isinstance(inner, gym.Wrapper):
-            if isinstance(inner, (*_CHANGING, OnePatientPerStep)):
+            if isinstance(inner, (*_TRANSFORMING_WRAPPERS, OnePatientPerStep)):
                 raise InputError(f"{type(inner).__name__} is inside OnePatientPerStep; put it outside", "env")
             inner = inner.env
         super().__init__(env)
@@ -67,53 +74,68 @@ class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 'like= leaves some starts without an action of their own; use actions="one-patient"', "env"
             )
         self._interface = replace(base._interface, stepwise=True)
-        self.action_space, self.observation_space = (
-            self._interface.action_space,
-            self._interface.observation_space,
-        )
+        self.action_space = self._interface.action_space
+        self.observation_space = self._interface.observation_space
         self._chosen = self._model.no_decisions(1)
         self._paid = 0.0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        """Reset the wrapped environment, and return the observation and info of a day with nobody added."""
         _, info = self.env.reset(seed=seed, options=options)
-        self._chosen[:], self._paid = 0, 0.0
+        self._forget_choices()
         return self._observe(), self._with_mask(info)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        model, states = self._model, self._base._batch.states
+        """Make one choice. If it completes the day, the wrapped environment steps."""
+        states = self._base._batch.states
         if not self._base._steps_left:
             raise ResetNeeded("step was called before reset, or after the episode ended; call reset first")
         choice = checked_choice(self._interface, action)
-        paid = self._paid
-        if unchecked(model.choose)(states, self._chosen, np.array([choice]))[0]:
-            day = unchecked(self._base._encoding.encode)(states, self._chosen)[0]
-            seen, earned, terminated, truncated, info = self.env.step(day)
-            base = self._base
-            if earned != base._batch.outcomes[0, REWARD] / base.reward_scale or not np.array_equal(
-                seen, base._observe()
-            ):
-                raise InputError(
-                    f"a wrapper inside OnePatientPerStep changes the rewards or observations, in {self.env}; "
-                    "put it outside",
-                    "env",
-                )
-            self._chosen[:], self._paid = 0, 0.0
-            info = {**info, "discount": model.criterion.discount}
+        already_paid = self._paid
+        is_complete = unchecked(self._model.choose)(states, self._chosen, np.array([choice]))[0]
+        if is_complete:
+            day_action = unchecked(self._base._encoding.encode)(states, self._chosen)[0]
+            observation, earned, terminated, truncated, info = self.env.step(day_action)
+            self._check_not_transformed(observation, earned)
+            self._forget_choices()
+            info = {**info, "discount": self._model.criterion.discount}
         else:
-            so_far = unchecked(model.preview)(states, self._chosen)[0]
-            earned = self._paid = float(so_far) / self._base.reward_scale
-            terminated, truncated, info = False, False, {"discount": 1.0}
-        return self._observe(), float(earned) - paid, terminated, truncated, self._with_mask(info)
+            reward_so_far = unchecked(self._model.preview)(states, self._chosen)[0]
+            self._paid = float(reward_so_far) / self._base.reward_scale
+            earned = self._paid
+            terminated = False
+            truncated = False
+            info = {"discount": 1.0}
+        return self._observe(), float(earned) - already_paid, terminated, truncated, self._with_mask(info)
+
+    def _forget_choices(self) -> None:
+        """Clear the patients chosen so far today, and the reward paid for them."""
+        self._chosen[:] = 0
+        self._paid = 0.0
+
+    def _check_not_transformed(self, observation: Observations, reward: Any) -> None:
+        """Raise if a wrapper inside this one has changed the observation or the reward of a day."""
+        base = self._base
+        base_reward = base._batch.outcomes[0, REWARD] / base.reward_scale
+        if reward != base_reward or not np.array_equal(observation, base._observe()):
+            raise InputError(
+                f"a wrapper inside OnePatientPerStep changes the rewards or observations, in {self.env}; "
+                "put it outside",
+                "env",
+            )
 
     def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
+        """A copy of `info` with the mask of the choices. A plain info also gets every key that it lacks."""
         if self._base._options.plain_info:
             return {"discount": 1.0, **self._base._info(None), **info, "action_mask": self.action_masks()}
         return {**info, "action_mask": self.action_masks().astype(np.int8)}
 
     def action_masks(self) -> Flags:
+        """Which choices are worth making now, as the flat mask that sb3-contrib asks for."""
         return unchecked(self._model.choice_masks)(self._base._batch.states, self._chosen)[0]
 
     def _observe(self) -> Observations:
+        """The observation of the current state, with the patients added so far today."""
         return self._interface.observe(self._base._batch.states, self._chosen)[0]

@@ -1,4 +1,4 @@
-"""What a problem carries besides its numbers: which of them are assumed, and the remarks on all of them."""
+"""A problem's provenance: which of its numbers are assumed, and the remarks on the problem as a whole."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ ASSUMED = "assumed"
 REMARK = "remark"
 LASTING = (Level.CAVEAT, Level.DOUBT)  # the levels of the remarks that stay with a problem
 _NO_VALUE: list[Any] = []  # TOML has no null
-_SETTLED_BY = {"closed": "holidays"}  # the value on the right, once given, takes the place of the left one
+_SUPERSEDED_BY = {"closed": "holidays"}  # the value on the right, once given, takes the place of the left one
 _LABELS = {
     "report": {Level.DOUBT: "In doubt", Level.CAVEAT: "Caveat"},
     "file": {Level.DOUBT: "IN DOUBT", Level.CAVEAT: "CAVEAT"},
@@ -22,6 +22,7 @@ Fields = dict[str, Any]
 
 @caveat
 def illustrative(preset: str) -> str:
+    """The caveat that a preset's numbers are no real centre's."""
     return f"The preset {preset} is illustrative: its numbers are no real centre's."
 
 
@@ -33,11 +34,13 @@ def own_remark(text: str) -> str:
 
 @caveat
 def own_caveat(text: str) -> str:
+    """A caveat in the words of whoever wrote the file."""
     return text
 
 
 @doubt
 def own_doubt(text: str) -> str:
+    """A doubt in the words of whoever wrote the file."""
     return text
 
 
@@ -64,6 +67,8 @@ class TableRef(NamedTuple):
 
 
 class AssumedValue(NamedTuple):
+    """A key of a problem whose value was assumed and not measured, with the rule that gave the value."""
+
     place: TableRef
     key: str  # within its table, such as `target` or `calendar.closed`; empty for the table as a whole
     rule: Remark
@@ -91,7 +96,7 @@ def tables_of(fields: Mapping[str, Any]) -> dict[TableRef, Any]:
     return tables
 
 
-def holder_of(table: Any, key: str) -> tuple[Any, str]:
+def resolve_key(table: Any, key: str) -> tuple[Any, str]:
     """The table that holds a key such as `calendar.closed`, and the key's name in that table."""
     inner, dot, name = key.partition(".")
     if dot and isinstance(table.get(inner, {}), Mapping):
@@ -101,82 +106,97 @@ def holder_of(table: Any, key: str) -> tuple[Any, str]:
 
 def value_of(table: Mapping[str, Any], key: str) -> Any:
     """A key's value in a table. Where a category's courses differ in it, that is the list of their values."""
-    holder, name = holder_of(table, key)
+    holder, name = resolve_key(table, key)
     value = holder.get(name, _NO_VALUE)
     courses = holder.get("course")
-    if not isinstance(courses, list | tuple) or not all(isinstance(each, Mapping) for each in courses):
+    if not isinstance(courses, list | tuple) or not all(isinstance(course, Mapping) for course in courses):
         return value
     values = [course.get(name, value) for course in courses]
-    if not all(isinstance(each, int | float) for each in values):
+    if not all(isinstance(entry, int | float) for entry in values):
         return value
     different = sorted(set(values))
     return different[0] if len(different) == 1 else different
 
 
-def still_has(table: Mapping[str, Any], key: str, value: Any) -> bool:
+def assumption_holds(table: Mapping[str, Any], key: str, value: Any) -> bool:
     """Whether a table has the value that was assumed for a key, and nothing that takes its place."""
-    holder, name = holder_of(table, key)
-    if name in _SETTLED_BY and holder.get(_SETTLED_BY[name]):
+    holder, name = resolve_key(table, key)
+    if name in _SUPERSEDED_BY and holder.get(_SUPERSEDED_BY[name]):
         return False
     return bool(value_of(table, key) == value)
 
 
-def _by_name(fields: Fields) -> dict[tuple[str, Any], TableRef]:
-    """The place of each table by its list and its name. The top of the file goes by neither."""
-    return {
-        (place.section, table.get("name", place.position) if place.section else None): place
-        for place, table in tables_of(fields).items()
-    }
+def _table_refs_by_name(fields: Fields) -> dict[tuple[str, Any], TableRef]:
+    """The reference to each table of a problem, by its list and its name. The top of the file has neither."""
+    refs = {}
+    for ref, table in tables_of(fields).items():
+        name = table.get("name", ref.position) if ref.section else None
+        refs[ref.section, name] = ref
+    return refs
 
 
-def inherited(provenance: Provenance, old: Fields, new: Fields) -> Provenance:
+def inherited_provenance(provenance: Provenance, old: Fields, new: Fields) -> Provenance:
     """The part of a provenance that still holds when a problem's fields change from `old` to `new`.
 
-    A table is known by its name, or by its place if it was given a name that is new.
+    A table is known by its name, or by its position if it was given a name that is new.
     """
     old_tables = tables_of(old)
     new_tables = tables_of(new)
-    old_places = _by_name(old)
-    new_places = _by_name(new)
-    renamed = {place for name, place in new_places.items() if name not in old_places}
-    moves = {
-        place: new_places.get(name, place)
-        for name, place in old_places.items()
-        if name in new_places or place in renamed
-    }
-    values = [
-        AssumedValue(moves[place], key, rule)
-        for place, key, rule in provenance.values
-        if place in moves and still_has(new_tables[moves[place]], key, value_of(old_tables[place], key))
-    ]
+    new_ref_of = _match_tables(old, new)
+    values = []
+    for ref, key, rule in provenance.values:
+        if ref not in new_ref_of:
+            continue
+        new_ref = new_ref_of[ref]
+        if assumption_holds(new_tables[new_ref], key, value_of(old_tables[ref], key)):
+            values.append(AssumedValue(new_ref, key, rule))
     return Provenance(tuple(values), provenance.remarks)
 
 
+def _match_tables(old: Fields, new: Fields) -> dict[TableRef, TableRef]:
+    """For each table of `old` that is still in `new`, perhaps moved or renamed, its reference there."""
+    old_refs = _table_refs_by_name(old)
+    new_refs = _table_refs_by_name(new)
+    renamed = {ref for name, ref in new_refs.items() if name not in old_refs}
+    matches = {}
+    for name, ref in old_refs.items():
+        if name in new_refs:
+            matches[ref] = new_refs[name]
+        elif ref in renamed:
+            matches[ref] = ref
+    return matches
+
+
 def labelled(remark: Remark, shown_in: Literal["report", "file"]) -> Remark:
-    """A remark with its weight first, if it is a doubt or a caveat that does not speak for itself."""
+    """A doubt or a caveat with a label such as "Caveat:" before it. Any other remark is unchanged.
+
+    So is a caveat that speaks for itself: that a preset is illustrative, or a file's own remark.
+    """
     if remark.level not in LASTING or is_kind(remark, illustrative, own_remark):
         return remark
     label = _LABELS[shown_in][remark.level]
     return Remark(f"{label}: {remark}", remark.code, remark.facts, remark.level)
 
 
-def in_words(provenance: Provenance, fields: Fields) -> tuple[Remark, ...]:
-    """The remarks, and then one sentence for each key and rule, in the order of the problem's `fields`."""
+def provenance_in_words(provenance: Provenance, fields: Fields) -> tuple[Remark, ...]:
+    """A provenance as sentences: its remarks, then one for each assumed key and rule, in the file's order."""
     tables = tables_of(fields)
-    order = {place: position for position, place in enumerate(tables)}
+    table_order = {ref: position for position, ref in enumerate(tables)}
 
-    def position(value: AssumedValue) -> tuple[int, int]:
+    def position_in_file(value: AssumedValue) -> tuple[int, int]:
+        """The position of an assumed value's table in the file, and of its key in that table."""
         keys = list(tables[value.place])
-        outer = value.key.partition(".")[0]
-        return order[value.place], keys.index(outer) if outer in keys else len(keys)
+        outer_key = value.key.partition(".")[0]
+        key_position = keys.index(outer_key) if outer_key in keys else len(keys)
+        return table_order[value.place], key_position
 
-    groups: dict[tuple[str, str, Remark], list[str]] = {}
-    for place, key, rule in sorted(provenance.values, key=position):
-        names = groups.setdefault((place.section, key, rule), [])
-        if place.section:
-            names.append(tables[place].get("name", str(place.position + 1)))
+    names_by_assumption: dict[tuple[str, str, Remark], list[str]] = {}
+    for ref, key, rule in sorted(provenance.values, key=position_in_file):
+        names = names_by_assumption.setdefault((ref.section, key, rule), [])
+        if ref.section:
+            names.append(tables[ref].get("name", str(ref.position + 1)))
     sentences = [labelled(remark.reworded(), "report") for remark in provenance.remarks]
-    for (section, key, rule), names in groups.items():
+    for (section, key, rule), names in names_by_assumption.items():
         is_for_all = section == "category" and len(set(names)) == len(fields[section])
         sentences.append(assumed(key, [] if is_for_all else names, rule))
     return tuple(sentences)

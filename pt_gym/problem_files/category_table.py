@@ -31,7 +31,9 @@ from pt_gym.tables.table import Table, TableSource, read_table
 from .model_entries import category_class
 from .problem import MAX_CATEGORIES, MIX_TOLERANCE, Category
 
-_ANY, _WHOLE = Span(), Span(whole=True)  # the problem's own validation knows the ranges
+# The problem's own validation knows the ranges.
+_ANY = Span()
+_WHOLE = Span(whole=True)
 _SETTINGS = (
     Column("capacity", "", "slots, patients", _WHOLE),
     Column("discount", "discount factor", "", _ANY),
@@ -66,7 +68,7 @@ _NOTES = keywords("note, notes, comment, comments, remark, remarks, description,
 
 
 def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, Any]:
-    """The table as a problem file's keys. A limit that the table does not hold is None.
+    """Read a table of categories as a problem file's keys. A limit that the table lacks is None.
 
     `limits` are the names that the user gave limits for, each of which may head a column.
     """
@@ -77,20 +79,18 @@ def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, A
             f"{table.path} has {len(table.rows):,} rows; give 1 to {MAX_CATEGORIES}, one per category",
             table.field,
         )
-    resources = _resource_places(table, limits)
-    table = replace(
-        table,
-        columns=table.columns
-        | {
-            name: Column(name, "", _units(name), _ANY, is_duration=_units(name) == MINUTES)
-            for name in resources
-        },
-        places=table.places | resources,
-    )
-    is_clinic = _check_columns(table, bool(resources))
-    entries = _entries(table)
-    _scale_mix(entries)
-    fields = _settings(table, entries)
+    resources = _find_resource_columns(table, limits)
+    resource_columns = {
+        name: Column(name, "", _units(name), _ANY, is_duration=_units(name) == MINUTES) for name in resources
+    }
+    table = replace(table, columns=table.columns | resource_columns, places=table.places | resources)
+    is_clinic = bool(resources)
+    if not is_clinic:
+        _check_no_clinic_columns(table)
+    _check_no_settings_above_header(table)
+    entries = _read_entries(table)
+    _convert_percent_mix(entries)
+    fields = _pop_settings(table, entries)
     if is_clinic:
         fields["resources"] = {name.removeprefix("uses."): None for name in resources}
         for entry in entries:
@@ -99,80 +99,105 @@ def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, A
             }
     else:
         fields.setdefault("capacity", None)
-    fields["category"] = [_category(table, index, entry, is_clinic) for index, entry in enumerate(entries)]
+    fields["category"] = [
+        _read_category(table, index, entry, is_clinic) for index, entry in enumerate(entries)
+    ]
     return fields
 
 
 def _units(resource: str) -> str:
-    return MINUTES if resource.endswith("minutes") else "slot, slots" if resource.endswith("slots") else ""
+    """The units that a resource's name implies, minutes or slots, as a `Column` lists them; or else none."""
+    if resource.endswith("minutes"):
+        return MINUTES
+    if resource.endswith("slots"):
+        return "slot, slots"
+    return ""
 
 
-def _resource_places(table: Table, limits: Collection[str]) -> dict[str, int]:
-    """The columns of resources. Any other that is unknown, and not plainly for notes, is an error."""
-    limited = {keyword(name) for name in limits}
-    places: dict[str, int] = {}
-    for place, heading in enumerate(table.headings):
-        if place in table.places.values() or keyword(heading) in _NOTES:
+def _find_resource_columns(table: Table, limits: Collection[str]) -> dict[str, int]:
+    """The index of each resource's column, by its key `uses.NAME`.
+
+    Any other column that is unknown, and neither empty nor plainly for notes, is an error.
+    """
+    limit_names = {keyword(name) for name in limits}
+    indices: dict[str, int] = {}
+    for index, heading in enumerate(table.headings):
+        if index in table.places.values() or keyword(heading) in _NOTES:
             continue
-        words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).lower())
-        marked = len(words) > 1 and words[0] in ("uses", "use")
-        name = re.sub(r"_per_day$|(?<=minutes)_min$", "", "_".join(words[marked:]))
-        if name and (marked or _units(name) or keyword(name) in limited):
-            if f"uses.{name}" in places or len(places) == MAX_RESOURCES:
+        name, says_uses = _resource_name(heading)
+        if name and (says_uses or _units(name) or keyword(name) in limit_names):
+            if f"uses.{name}" in indices or len(indices) == MAX_RESOURCES:
                 raise InputError(
                     f"{table.path}: the column {brief(heading)} is one too many; "
                     f"give one column each to at most {MAX_RESOURCES} resources",
                     heading,
                 )
-            places[f"uses.{name}"] = place
-        elif any(row[place] != "" for row in table.rows):
-            rivals = [column.name for column in _COLUMNS if column.rank(heading) is not None]
-            if not heading:
-                fix = "give it a heading"
-            elif rivals:
-                fix = f"another column is {rivals[0]} already, so keep one"
-            else:
-                fix = suggestion(name, [column.name for column in _COLUMNS])
-            raise InputError(
-                f"{table.path}: column {place + 1}, {brief(heading)}, is unknown; {fix}. "
-                "Head a resource's column 'uses NAME', and a column to ignore 'notes'",
-                heading or table.field,
-            )
-    return dict(sorted(places.items()))  # the order of the columns must not change the problem
+            indices[f"uses.{name}"] = index
+        elif any(row[index] != "" for row in table.rows):
+            raise _unknown_column_error(table, index, name)
+    return dict(sorted(indices.items()))  # the order of the columns must not change the problem
 
 
-def _check_columns(table: Table, has_resources: bool) -> bool:
-    """Whether the table describes a clinic."""
+def _resource_name(heading: str) -> tuple[str, bool]:
+    """The name of the resource that a heading would stand for, and whether the heading begins with "uses"."""
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).lower())
+    says_uses = len(words) > 1 and words[0] in ("uses", "use")
+    if says_uses:
+        words = words[1:]
+    return re.sub(r"_per_day$|(?<=minutes)_min$", "", "_".join(words)), says_uses
+
+
+def _unknown_column_error(table: Table, index: int, name: str) -> InputError:
+    """The error for the unknown column at `index`, with a fix. `name` is its heading written as a key."""
+    heading = table.headings[index]
+    matching_columns = [column.name for column in _COLUMNS if column.rank(heading) is not None]
+    if not heading:
+        fix = "give it a heading"
+    elif matching_columns:
+        fix = f"another column is {matching_columns[0]} already, so keep one"
+    else:
+        fix = suggestion(name, [column.name for column in _COLUMNS])
+    return InputError(
+        f"{table.path}: column {index + 1}, {brief(heading)}, is unknown; {fix}. "
+        "Head a resource's column 'uses NAME', and a column to ignore 'notes'",
+        heading or table.field,
+    )
+
+
+def _check_no_clinic_columns(table: Table) -> None:
+    """Refuse a column that only the clinic model has, in a table that has no resource."""
     clinic_keys = sorted(_CLINIC_KEYS & table.places.keys())
-    if clinic_keys and not has_resources:
+    if clinic_keys:
         raise InputError(
             f"{table.path} has the clinic's column {clinic_keys[0]}, but no resource; "
             "add a column such as 'slots' or 'uses gantry_minutes', with what a patient takes each day",
             clinic_keys[0],
         )
+
+
+def _check_no_settings_above_header(table: Table) -> None:
+    """Refuse a setting such as "capacity: 6" in a row above the header, where it would be ignored."""
     for _, cells in table.titles:
-        first = next(text_of(cell) for cell in cells if cell != "")
+        first_text = next(text_of(cell) for cell in cells if cell != "")
+        label = re.split(r"[:=\d]", first_text)[0]
+        has_number = re.search(r"\d", str(cells))
         for column in _SETTINGS:
-            if column.rank(re.split(r"[:=\d]", first)[0]) is not None and re.search(r"\d", str(cells)):
+            if has_number and column.rank(label) is not None:
                 raise InputError(
                     f"{table.path} has {column.name} above the header; make it a column", column.name
                 )
-    return has_resources
 
 
-def _entries(table: Table) -> list[dict[str, Any]]:
+def _read_entries(table: Table) -> list[dict[str, Any]]:
     """Each row's filled cells by key, without a last row of totals."""
-    entries: list[dict[str, Any]] = [
-        {"name": name if isinstance(name, Fault) else tidy(name)} if name else {}
-        for name in table.names("name")
-    ]
+    entries = [_entry_with_name(name) for name in table.names("name")]
     for name in table.places:
         if table.columns[name].span:
             for entry, value in zip(entries, table.numbers(name), strict=True):
                 if value is not None:
                     entry[name] = value
     # A category that is really called Total has a share, which the others leave room for.
-    if table.says_total(-1) and entries[-1].get("mix", 1) != 0 and _mix_scale(entries[:-1]):
+    if table.says_total(-1) and entries[-1].get("mix", 1) != 0 and _mix_total(entries[:-1]):
         entries.pop()
     for index, entry in enumerate(entries):
         for column, value in entry.items():
@@ -183,24 +208,35 @@ def _entries(table: Table) -> list[dict[str, Any]]:
     return entries
 
 
-def _mix_scale(entries: list[dict[str, Any]]) -> int | None:
-    """What the shares sum to, if that is 1 or 100."""
+def _entry_with_name(name: str | Fault | None) -> dict[str, Any]:
+    """A new entry that holds only a row's name, or nothing if that cell is empty."""
+    if not name:
+        return {}
+    return {"name": name if isinstance(name, Fault) else tidy(name)}
+
+
+def _mix_total(entries: list[dict[str, Any]]) -> int | None:
+    """The sum of the entries' mix shares if it is 1 or 100, or else None."""
     total = sum(entry["mix"] for entry in entries if isinstance(entry.get("mix"), float))
     return next((scale for scale in (1, 100) if abs(total / scale - 1) <= MIX_TOLERANCE), None)
 
 
-def _scale_mix(entries: list[dict[str, Any]]) -> None:
-    if _mix_scale(entries) == 100:
+def _convert_percent_mix(entries: list[dict[str, Any]]) -> None:
+    """Turn the entries' mix shares from percentages into fractions of 1 in place, if they sum to 100."""
+    if _mix_total(entries) == 100:
         for entry in entries:
             if "mix" in entry:
                 entry["mix"] = round(entry["mix"] / 100, 15)
 
 
-def _settings(table: Table, entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """Take out the columns that hold one value for the whole centre."""
+def _pop_settings(table: Table, entries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Remove from the entries the values that are the whole centre's, such as capacity, and return them."""
     settings: dict[str, Any] = {}
     for index, entry in enumerate(entries):
-        for name in (column.name for column in _SETTINGS if column.name in entry):
+        for column in _SETTINGS:
+            name = column.name
+            if name not in entry:
+                continue
             value = entry.pop(name)
             if settings.setdefault(name, value) != value:
                 raise table.error(
@@ -209,8 +245,10 @@ def _settings(table: Table, entries: list[dict[str, Any]]) -> dict[str, Any]:
     return settings
 
 
-def _category(table: Table, index: int, entry: dict[str, Any], is_clinic: bool) -> Category:
-    fractions, daily = entry.pop("fractions", None), entry.get("fractions_per_day")
+def _read_category(table: Table, index: int, entry: dict[str, Any], is_clinic: bool) -> Category:
+    """Validate one row's entry as a category. Its `fractions` give the days or the fractions per day."""
+    fractions = entry.pop("fractions", None)
+    daily = entry.get("fractions_per_day")
     if fractions is not None:
         if "days" not in entry:
             entry["days"] = days_for(fractions, daily)
@@ -222,5 +260,6 @@ def _category(table: Table, index: int, entry: dict[str, Any], is_clinic: bool) 
                 f"fractions is {fractions:g}, which is not days × fractions_per_day; correct one",
                 "fractions",
             )
+    category_type = _CLINIC_CATEGORY if is_clinic else Category
     with explained(f"{table.path}, line {table.lines[index]}", entry):
-        return (_CLINIC_CATEGORY if is_clinic else Category).model_validate(entry)
+        return category_type.model_validate(entry)

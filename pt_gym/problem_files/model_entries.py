@@ -1,5 +1,7 @@
 """The models that this process knows, by the name that a problem file gives them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
@@ -11,22 +13,40 @@ from pt_gym.common.errors import InputError
 
 @dataclass(frozen=True)
 class ModelEntry:
-    """Where a model's parts are. Each is a `"module:name"`, imported only when it is needed."""
+    """A model's entry in the registry: its name, its defaults, and where its parts are.
 
-    name: str  # a problem file's `model`
-    problem: str  # a subclass of `Problem`
-    model: str  # a subclass of `Model`, which takes such a problem
-    toolkit: str | None  # a `Toolkit` of reference policies; `baselines.registry` has the built-in models'
+    Each part is a `"module:name"`, imported only when it is needed.
+
+    Attributes:
+        name: What a problem file gives as its `model`.
+        problem: The model's subclass of `Problem`.
+        model: Its subclass of `Model`, which takes such a problem.
+        toolkit: Its `Toolkit` of reference policies. `baselines.registry` has those of the built-in models.
+        env_id: Its id in Gymnasium.
+        default_problem: The problem of `gym.make` without one: a preset's name, or a file's keys.
+        max_episode_steps: The steps after which `gym.make` truncates an episode, if it does.
+        presets: The names of its files in pt_gym/presets, each with a description.
+        env: An entry point of its own for `gym.make`, which sets the defaults and documents the environment.
+        vector_env: An entry point of its own for `gym.make_vec`.
+        reshaping: Its `Reshaping`: the what-if keys that change more than one number.
+        numbered_preset: A function that makes a preset such as k10-q6-p2 from the numbers in its name.
+    """
+
+    name: str
+    problem: str
+    model: str
+    toolkit: str | None
     env_id: str
     default_problem: str | Mapping[str, Any]
     max_episode_steps: int | None = None
-    presets: Mapping[str, str] = field(default_factory=dict)  # files in pt_gym/presets, with what each is
-    env: str | None = None  # entry points of its own, which set the defaults and document the environment
+    presets: Mapping[str, str] = field(default_factory=dict)
+    env: str | None = None
     vector_env: str | None = None
-    reshaping: str | None = None  # a `Reshaping`: what-if keys that change more than one number
-    numbered_preset: str | None = None  # makes a preset such as k10-q6-p2 from the numbers in its name
+    reshaping: str | None = None
+    numbered_preset: str | None = None
 
     def load(self, part: str) -> Any:
+        """Import and return the object that the attribute `part` names, such as "problem" or "model"."""
         return resolve_name(getattr(self, part))
 
 
@@ -48,30 +68,35 @@ def add_entry(entry: ModelEntry) -> bool:
 
 
 def entries() -> tuple[ModelEntry, ...]:
+    """The entry of every registered model, in the order of registration."""
     return tuple(_ENTRIES.values())
 
 
 def entry_for(name: object) -> ModelEntry:
+    """The entry of the model called `name`. Raises `InputError` if no such model is registered."""
     return _ENTRIES[one_of("model", name, _ENTRIES)]
 
 
 def presets() -> dict[str, str]:
-    """Every preset's name, with what it is."""
+    """A short description of every preset, by its name."""
     return {name: about for entry in entries() for name, about in entry.presets.items()}
 
 
 def implied_model(fields: Mapping[str, Any]) -> str:
-    """The model of a problem file that does not name one: that which knows the most of its keys.
+    """The model of a problem file that names none: the built-in one that knows the most of its keys.
 
     So a stray or misspelt key is reported as such, and does not make the file another model's.
     """
     if "room" in fields or "horizon" in fields:
         likeliest = "booking"
-    elif "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values()):
+    elif (
+        "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
+    ) or "resources" in fields:
         likeliest = "clinic"
     else:
-        likeliest = "clinic" if "resources" in fields else "admission"
-    return min((likeliest, "admission", "clinic", "booking"), key=lambda name: _unknown_keys(name, fields))
+        likeliest = "admission"
+    candidates = (likeliest, "admission", "clinic", "booking")  # the first wins a tie
+    return min(candidates, key=lambda name: _count_unknown_keys(name, fields))
 
 
 def category_class(model: str) -> Any:
@@ -79,7 +104,7 @@ def category_class(model: str) -> Any:
     return get_args(_ENTRIES[model].load("problem").model_fields["category"].annotation)[0]
 
 
-def _unknown_keys(model: str, fields: Mapping[str, Any]) -> int:
+def _count_unknown_keys(model: str, fields: Mapping[str, Any]) -> int:
     """How many different keys of a file, at its top and in its categories, a built-in model does not have."""
     known = _ENTRIES[model].load("problem").model_fields
     known_in_category = category_class(model).model_fields

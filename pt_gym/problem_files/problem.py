@@ -12,7 +12,7 @@ from pt_gym.common.errors import InputError
 from pt_gym.common.validation import Amount, Frozen, Name, Number, Whole
 from pt_gym.remarks.remark import Remark
 
-from .assumptions import Provenance, in_words, inherited, tables_of
+from .assumptions import Provenance, inherited_provenance, provenance_in_words, tables_of
 from .model_entries import implied_model
 from .provenance_keys import FILE_VERSION, KEYS_VERSION, is_version_1, join_provenance, split_provenance
 
@@ -52,6 +52,7 @@ class Problem(Frozen):
     @model_validator(mode="wrap")
     @classmethod
     def _read_provenance(cls, data: Any, validate: Any) -> Any:
+        """Validate a file's keys, after taking a version 2 file's assumptions and remarks out of them."""
         if not isinstance(data, Mapping) or is_version_1(data):
             return validate(data)
         check_version(data["version"], FILE_VERSION)
@@ -59,7 +60,7 @@ class Problem(Frozen):
         problem = validate(fields)
         if provenance.values:
             tables = tables_of(plain_fields(problem))
-            values = tuple(each for each in provenance.values if each.place in tables)
+            values = tuple(value for value in provenance.values if value.place in tables)
             provenance = replace(provenance, values=values)
         problem._provenance = provenance
         return problem
@@ -72,14 +73,17 @@ class Problem(Frozen):
     @property
     def assumptions(self) -> tuple[Remark, ...]:
         """What was assumed and not measured, as sentences that each have a `code` and `facts`."""
-        return in_words(self._provenance, plain_fields(self))
+        return provenance_in_words(self._provenance, plain_fields(self))
 
     def _as_copy_of(self, original: Self) -> Self:
+        """This problem with the remarks of `original`, and with those of its assumptions that still hold."""
         return derived_from(original, self)
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
-        if (model := data.pop("model", cls.model)) != cls.model:
+        """Remove the `model` key from a file's keys, and refuse a file that is another model's."""
+        model = data.pop("model", cls.model)
+        if model != cls.model:
             raise InputError(
                 f"has model = {model!r}, and is read as {cls.model!r}; use load_problem", "model"
             )
@@ -87,26 +91,31 @@ class Problem(Frozen):
 
     @model_serializer(mode="wrap")
     def _as_in_a_file(self, serialise: Any) -> Any:
+        """Serialise the problem as its file's keys, with `model` only if the others do not imply it."""
         # A study knows its finished runs by their problems' fields, so no key is added that can be left out.
         fields = {key: value for key, value in serialise(self).items() if not self._leaves_out(key)}
         return fields if implied_model(fields) == self.model else {"model": self.model, **fields}
 
     def _leaves_out(self, key: str) -> bool:
+        """A hook by which a subclass leaves a key out of its serialised fields."""
         return False
 
     @property
     def part_names(self) -> tuple[str, ...]:
-        """The names in its lists of tables, whose order gives a state and a decision their meaning."""
+        """The names of the categories, rooms and so on, whose order gives states and decisions meaning."""
         return tuple(name for names in self._table_names().values() for name in names)
 
     def _table_names(self) -> dict[str, list[str]]:
-        lists = {key: value for key, value in self if isinstance(value, tuple | list)}
-        return {
-            key: [table.name for table in value if hasattr(table, "name")] for key, value in lists.items()
-        }
+        """The names of the tables in each of the problem's lists, by the list's key."""
+        names = {}
+        for key, value in self:
+            if isinstance(value, tuple | list):
+                names[key] = [table.name for table in value if hasattr(table, "name")]
+        return names
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
+        """Refuse two tables of one list, such as two categories, that have the same name."""
         for key, names in self._table_names().items():
             for name in names:
                 if names.count(name) > 1:
@@ -124,22 +133,22 @@ def plain_fields(problem: Problem) -> dict[str, Any]:
 
 
 def file_fields(problem: Problem) -> dict[str, Any]:
-    """All that a problem's file holds, with its assumptions and remarks."""
+    """All the keys of a problem's file, including its assumptions and remarks."""
     return join_provenance(plain_fields(problem), problem._provenance)
 
 
 def with_provenance(problem: AnyProblem, provenance: Provenance) -> AnyProblem:
-    """An equal problem that has these assumptions and remarks."""
-    twin = copy.copy(problem)
-    twin._provenance = provenance
-    return twin
+    """A copy of a problem that has these assumptions and remarks in place of its own."""
+    duplicate = copy.copy(problem)
+    duplicate._provenance = provenance
+    return duplicate
 
 
 def derived_from(old: Problem, new: AnyProblem) -> AnyProblem:
     """`new` with the remarks of `old`, and with its assumptions about the values that are unchanged."""
     provenance = old._provenance
     if provenance.values:
-        provenance = inherited(provenance, plain_fields(old), plain_fields(new))
+        provenance = inherited_provenance(provenance, plain_fields(old), plain_fields(new))
     return with_provenance(new, provenance)
 
 
@@ -155,7 +164,7 @@ class Category(Frozen):
 
     @property
     def fractions(self) -> float:
-        """What a whole course delivers."""
+        """The number of fractions in a whole course."""
         return self.days * self.fractions_per_day
 
 
@@ -167,6 +176,7 @@ class MixProblem(Problem):
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Accept `categories` for `category`, check how many there are, and number any without a name."""
         data = super()._prepare(data)
         if "categories" in data:
             data["category"] = data.pop("categories")
@@ -188,6 +198,7 @@ class MixProblem(Problem):
 
     @model_validator(mode="after")
     def _check_categories(self) -> Self:
+        """Refuse target shares that do not sum to 1."""
         total = sum(category.mix for category in self.categories)
         if abs(total - 1) > MIX_TOLERANCE:
             raise InputError(f"has mix shares that sum to {total:.9g}; make them sum to 1", "mix")

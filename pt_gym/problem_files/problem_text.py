@@ -7,29 +7,31 @@ from typing import Any
 import tomlkit
 from tomlkit.items import InlineTable
 
-from .assumptions import ASSUMED, REMARK, holder_of, labelled, tables_of
+from .assumptions import ASSUMED, REMARK, labelled, resolve_key, tables_of
 from .problem import Problem, file_fields, plain_fields
 
 MARK = "ASSUMED"
 _WIDTH = 110
 
 
-def _inline(value: Any) -> Any:
+def _as_inline_table(value: Any) -> Any:
+    """A mapping as a TOML inline table, with those inside it inline too. Any other value is unchanged."""
     if not isinstance(value, Mapping):
         return value
     table = tomlkit.inline_table()
-    table.update({key: _inline(each) for key, each in value.items()})
+    table.update({key: _as_inline_table(inner) for key, inner in value.items()})
     return table
 
 
-def _one_to_a_line(entries: Iterable[Mapping[str, Any]]) -> Any:
+def _multiline_array(entries: Iterable[Mapping[str, Any]]) -> Any:
+    """A TOML array of inline tables, one to a line."""
     array = tomlkit.array()
-    array.extend(_inline(entry) for entry in entries)
+    array.extend(_as_inline_table(entry) for entry in entries)
     return array.multiline(True)
 
 
 def _printable(text: str) -> str:
-    """Text that cannot end its comment or break the file, whatever names it quotes."""
+    """Text with unprintable characters escaped, so that it cannot end its comment or break the file."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
@@ -40,16 +42,16 @@ def plain_document(problem: Problem) -> Any:
         for key in [key for key in category if key != "name"]:  # so that its name comes first
             category[key] = category.pop(key)
         if "uses" in category:
-            category["uses"] = _inline(category["uses"])
+            category["uses"] = _as_inline_table(category["uses"])
         if "course" in category:
-            courses = ({"share": each["share"]} | each for each in category["course"])
-            category["course"] = _one_to_a_line(courses)
+            courses = ({"share": course["share"]} | course for course in category["course"])
+            category["course"] = _multiline_array(courses)
     return tomlkit.parse(tomlkit.dumps(fields))
 
 
 def _marked_key(table: Any, key: str) -> str | None:
-    """The key beside which a key's mark stands: itself, or else its category's courses. None if neither."""
-    holder, name = holder_of(table, key)
+    """The key on whose line the `ASSUMED` comment for `key` goes: that key, or else `course`; or None."""
+    holder, name = resolve_key(table, key)
     if isinstance(holder, InlineTable):
         return None
     if name in holder:
@@ -58,15 +60,15 @@ def _marked_key(table: Any, key: str) -> str | None:
 
 
 def marked_item(table: Any, key: str) -> Any:
-    """The TOML item whose comment holds a key's mark, or None if the table has no line for it."""
+    """The TOML item that takes the `ASSUMED` comment for a key, or None if the table has no line for it."""
     marked_key = _marked_key(table, key)
     if marked_key is None:
         return None
-    holder, name = holder_of(table, marked_key)
+    holder, name = resolve_key(table, marked_key)
     return holder.item(name)
 
 
-def _mark(table: Any, rules: Mapping[str, str]) -> None:
+def _comment_on_assumed_keys(table: Any, rules: Mapping[str, str]) -> None:
     """Comment on each assumed key of a table, unless its line has a comment already."""
     marks: dict[str, list[str]] = {}
     for key, rule in rules.items():
@@ -86,14 +88,16 @@ def annotate(document: Any, problem: Problem) -> None:
     if "version" in document or problem._provenance:
         document["version"] = fields["version"]
     tables = tables_of(document)
-    for place, source in tables_of(fields).items():
-        table = tables[place]
-        for key in (ASSUMED,) if place.section else (ASSUMED, REMARK):
+    for ref, source in tables_of(fields).items():
+        table = tables[ref]
+        provenance_keys = (ASSUMED,) if ref.section else (ASSUMED, REMARK)
+        for key in provenance_keys:
             if key in source:
-                table[key] = _one_to_a_line(source[key])
+                table[key] = _multiline_array(source[key])
             else:
                 table.pop(key, None)
-        _mark(table, {each.key: each.rule for each in problem._provenance.values if each.place == place})
+        rules = {value.key: value.rule for value in problem._provenance.values if value.place == ref}
+        _comment_on_assumed_keys(table, rules)
 
 
 def how_to_edit(problem: Problem) -> list[str]:

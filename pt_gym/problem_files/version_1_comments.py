@@ -26,7 +26,8 @@ _KEY = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*=""")
 _PARAGRAPH = re.compile(r"(?m)^# (IN DOUBT|CAVEAT): (.*(?:\n# .+)*)")
 
 
-def _remarks(text: str) -> list[Remark]:
+def _remarks_in_comments(text: str) -> list[Remark]:
+    """The remarks in a version 1 file's `Illustrative`, `IN DOUBT` and `CAVEAT` comments."""
     lines = text.splitlines()
     remarks = [own_remark(line.lstrip("# ").rstrip()) for line in lines if line.startswith("# Illustrative")]
     for label, paragraph in _PARAGRAPH.findall(text):
@@ -35,36 +36,47 @@ def _remarks(text: str) -> list[Remark]:
     return remarks
 
 
-def _assumed_values(text: str, fields: Mapping[str, Any]) -> list[AssumedValue]:
-    """A mark is about the key that it names, or else the key on its line."""
+def _assumed_values_in_comments(text: str, fields: Mapping[str, Any]) -> list[AssumedValue]:
+    """The values that a version 1 file's comments mark as `ASSUMED`.
+
+    A mark is about the key that it names, or else the key on its line.
+    """
     tables = tables_of(fields)
     values = []
-    seen: dict[str, int] = {}
-    place = TableRef()
+    last_position: dict[str, int] = {}
+    table_ref = TableRef()
     prefix = ""  # such as "calendar.", below the header of a table that is in no list
     key = ""
     for line in text.splitlines():
         header = _HEADER.match(line)
+        assignment = _KEY.match(line)
         if header and header[2] in fields:
             is_in_list, section = header.groups()
-            seen[section] = seen.get(section, -1) + 1
-            place = TableRef(section, seen[section]) if is_in_list else TableRef()
+            last_position[section] = last_position.get(section, -1) + 1
+            table_ref = TableRef(section, last_position[section]) if is_in_list else TableRef()
             prefix = "" if is_in_list else f"{section}."
             key = ""
-        elif assignment := _KEY.match(line):
+        elif assignment:
             key = assignment[1].strip("\"'")
         mark = _MARK.search(line)
-        if mark and place in tables:
-            about = mark[1] or ("" if line.lstrip().startswith("#") else key)
-            values.append(AssumedValue(place, about and prefix + about, own_rule(mark[2].strip())))
+        if mark and table_ref in tables:
+            key_on_line = "" if line.lstrip().startswith("#") else key
+            marked_key = mark[1] or key_on_line
+            full_key = prefix + marked_key if marked_key else ""
+            values.append(AssumedValue(table_ref, full_key, own_rule(mark[2].strip())))
     return values
 
 
 def migrated(fields: dict[str, Any], text: str) -> dict[str, Any]:
-    """A file's keys; in version 1, with its `ASSUMED`, `IN DOUBT`, `CAVEAT` and `Illustrative` comments."""
+    """A file's `fields`, with the assumptions and remarks in a version 1 file's comments added as keys.
+
+    Those comments begin `ASSUMED`, `IN DOUBT`, `CAVEAT` or `Illustrative`. Other versions are unchanged.
+    """
     if not is_version_1(fields):
         return fields
     if REMARK in fields or any(ASSUMED in table for table in tables_of(fields).values()):
         return fields  # validation names the key, which version 1 lacks
-    provenance = Provenance(tuple(_assumed_values(text, fields)), tuple(_remarks(text)))
+    provenance = Provenance(
+        tuple(_assumed_values_in_comments(text, fields)), tuple(_remarks_in_comments(text))
+    )
     return join_provenance(fields, provenance)
