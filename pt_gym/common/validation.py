@@ -1,8 +1,10 @@
 """The base of everything that is read from a settings file, and its errors in plain words."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any, NoReturn, Self
+from types import SimpleNamespace
+from typing import Annotated, Any, NoReturn, Self, get_type_hints
 
 import numpy as np
 from pydantic import (
@@ -53,6 +55,15 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 Amounts = Annotated[dict[Name, Amount], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
 
 
+def _without_validators(annotation: Any) -> Any:
+    """A field's plain type, such as `int | None` for `Whole | None`."""
+    holder = SimpleNamespace(__annotations__={"field": annotation})
+    try:
+        return get_type_hints(holder)["field"]  # which strips `Annotated` at every depth
+    except NameError:  # a subclass's own `__init__` may give a type as a string
+        return annotation
+
+
 class Frozen(BaseModel):
     """The base of all that is read from a settings file: immutable, and strict about its keys."""
 
@@ -63,6 +74,17 @@ class Frozen(BaseModel):
             super().__init__(**fields)
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or nested tables would call it
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Give a subclass a signature without its fields' validators, which would fill `help()`."""
+        super().__pydantic_init_subclass__(**kwargs)
+        signature = inspect.signature(cls)
+        parameters = [
+            parameter.replace(annotation=_without_validators(parameter.annotation))
+            for parameter in signature.parameters.values()
+        ]
+        cls.__signature__ = signature.replace(parameters=parameters)
 
     @model_validator(mode="before")
     @classmethod

@@ -87,11 +87,10 @@ def implied_model(fields: Mapping[str, Any]) -> str:
 
     So a stray or misspelt key is reported as such, and does not make the file another model's.
     """
+    has_table = any(isinstance(value, Mapping) for value in fields.values())
     if "room" in fields or "horizon" in fields:
         likeliest = "booking"
-    elif (
-        "capacity" not in fields and any(isinstance(value, Mapping) for value in fields.values())
-    ) or "resources" in fields:
+    elif "resources" in fields or (has_table and "capacity" not in fields):
         likeliest = "clinic"
     else:
         likeliest = "admission"

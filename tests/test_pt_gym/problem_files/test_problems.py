@@ -1,4 +1,5 @@
 import copy
+import inspect
 import math
 import pickle
 import tomllib
@@ -108,3 +109,10 @@ def test_factors_and_keys_for_all_categories():
 def test_a_bad_change_is_refused(changes, words):
     with pytest.raises(ValueError, match=words):
         changed(pt_gym.load_problem("small"), changes)
+
+
+@pytest.mark.parametrize("name", ["AdmissionProblem", "ClinicProblem", "BookingProblem"])
+def test_a_problems_signature_shows_plain_types(name):
+    signature = str(inspect.signature(getattr(pt_gym, name)))
+    assert "version: int = 1" in signature
+    assert "Annotated" not in signature
