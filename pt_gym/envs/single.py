@@ -243,7 +243,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         """
         if not self._steps_left:
             raise ResetNeeded("fork was called before reset, or after the episode ended; call reset first")
-        return ProtonVectorEnv.forked_from(self._options, self._batch, whole_number("n", n, 1), seed)
+        return ProtonVectorEnv.futures_of(self._options, self._batch, whole_number("n", n, 1), seed)
 
     def render(self) -> Any:
         """Draw the current state: as text for "ansi", as an RGB array for "rgb_array", or else None."""

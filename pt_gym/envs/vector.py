@@ -135,7 +135,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         self._ended = np.zeros(self.num_envs, bool)
 
     @classmethod
-    def forked_from(cls, options: Options, present: Batch, count: int, seed: int | None) -> Self:
+    def futures_of(cls, options: Options, present: Batch, count: int, seed: int | None) -> Self:
         """An environment of `count` copies of the one episode in `present`, each with a new random key."""
         forked = cls.__new__(cls)
         forked._set_up(options, count, None, None, AutoresetMode.NEXT_STEP)
