@@ -51,7 +51,7 @@ class Summary(TypedDict):
     name: str
     problems: list[Row]
     suites: list[Row]
-    overall_gaps: list[Row]
+    overall: list[Row]
     improvement: list[Row]
     skipped: list[Row]
     failures: list[Row]
