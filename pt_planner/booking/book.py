@@ -49,13 +49,13 @@ from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
 from .booking_calendar import Diary, longest_course
-from .booking_warnings import booking_notes, doubtful_bookings
+from .booking_warnings import booking_notes, unknown_status_warnings
 from .placing import LATE, ON_TIME, Placement, candidate_of, place_all, placement_of
 from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED, Request, Selection, select_rows
 
-_FAR = 300  # days from today, beyond which a new referral's date is taken for a slip in the year
-_ORDER = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
-_RULES = ("protect", "earliest", "threshold-")
+_MAX_DAYS_FROM_TODAY = 300  # beyond this, a new referral's date is taken for a slip in the year
+_STATUSES_BY_ATTENTION = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
+_POLICY_PREFIXES = ("protect", "earliest", "threshold-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +101,14 @@ class Booked:
         # The caller has changed the rows, so they no longer match the cells of the file that they came from.
         if excel:
             return bookings_workbook(self.rows)
-        return csv_bytes(self.rows, (edit and edit.booked.table.separator) or ",")
+        separator = edit.booked.table.separator if edit else None
+        return csv_bytes(self.rows, separator or ",")
 
 
 def booking_problem(source: ProblemLike) -> BookingProblem:
-    if not isinstance(problem := load_problem(source), BookingProblem):
+    """Load a problem, and refuse one that is not of the booking model."""
+    problem = load_problem(source)
+    if not isinstance(problem, BookingProblem):
         raise InputError(
             f"{problem.name!r} is a problem of the {problem.model} model, which has no calendar; give a "
             "booking problem, such as proton-centre, or fit one with the model booking",
@@ -169,17 +172,18 @@ def book(
     """
     centre = booking_problem(problem)
     today = given_date("today", today)
-    if not isinstance(policy, str) or not policy.startswith(_RULES):
+    if not isinstance(policy, str) or not policy.startswith(_POLICY_PREFIXES):
         raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
-    path = None if out is None else _checked_out(out, booked, referrals, force)
-    with editing(path, is_read=_is_same_file(booked, path)) if path else nullcontext() as file:
-        old = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
-        new = read_patient_table(
+    path = None if out is None else _checked_output_path(out, booked, referrals, force)
+    output = editing(path, is_read=_is_same_file(booked, path)) if path else nullcontext()
+    with output as file:
+        bookings = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
+        new_referrals = read_patient_table(
             referrals, centre, REFERRALS, day_first, statuses=statuses, ignore_starts=ignore_starts
         )
         if file:
-            check_no_sheet_is_lost(file.path, BookingEdit(old))
-        result = book_tables(centre, old, new, today, policy, progress, keep_rows=keep_rows)
+            check_no_sheet_is_lost(file.path, BookingEdit(bookings))
+        result = book_tables(centre, bookings, new_referrals, today, policy, progress, keep_rows=keep_rows)
         if file:
             content = result.as_file(is_excel(file.path))
             check_reads_back(content, result.rows, centre, file.path)
@@ -188,13 +192,14 @@ def book(
 
 
 def _is_same_file(source: object, path: Path) -> bool:
+    """Whether a table's `source` is a path to the existing file `path`."""
     if not isinstance(source, str | os.PathLike):
         return False
     other = user_path(source)
     return other.exists() and path.exists() and other.samefile(path)
 
 
-def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object, force: bool) -> Path:
+def _checked_output_path(out: str | os.PathLike[str], booked: object, referrals: object, force: bool) -> Path:
     """The path to save to, unless saving there would lose the referrals or earlier bookings."""
     path = user_path(out, "out")
     check_suffix(path)
@@ -213,8 +218,8 @@ def _checked_out(out: str | os.PathLike[str], booked: object, referrals: object,
 
 def book_tables(
     centre: BookingProblem,
-    old: PatientTable,
-    new: PatientTable,
+    bookings: PatientTable,
+    referrals: PatientTable,
     today: date,
     policy: PolicyLike,
     progress: Progress,
@@ -223,45 +228,52 @@ def book_tables(
     only_row: Entry | None = None,
     retry: bool = True,
 ) -> Booked:
-    """`book` on tables that have been read.
+    """Book the referrals around the bookings, as `book` does once it has read both tables.
 
     Unless `retry`, an old row without a start is booked only if it is referred again. With `only_row`, the
     referrals are about that old row, whatever other rows its label has.
     """
-    check_statuses_known(new, new.entries)
-    _check_years(new, today)
-    diary = _empty_diary(centre, old, new, today)
-    selection = select_rows(diary, [only_row] if only_row else old.entries, new.entries, keep_rows, retry)
-    added = sum(request.row is None for request in selection.requests)
-    check_row_count(f"with today's referrals, {old.table.path}", len(old.table.rows) + added, BOOKED)
+    check_statuses_known(referrals, referrals.entries)
+    _check_years(referrals, today)
+    calendar = _empty_calendar(centre, bookings, referrals, today)
+    selection = select_rows(
+        calendar, [only_row] if only_row else bookings.entries, referrals.entries, keep_rows, retry
+    )
+    new_row_count = sum(request.row is None for request in selection.requests)
+    check_row_count(
+        f"with today's referrals, {bookings.table.path}", len(bookings.table.rows) + new_row_count, BOOKED
+    )
 
     freed_lines = {entry.line for entry in (*selection.stopped, *selection.rebooked)}
-    standing = replace(old, entries=[entry for entry in old.entries if entry.line not in freed_lines])
-    diary.enter(standing.entries)
-    warnings = [*doubtful_bookings(diary, standing), *diary.overbooking()]
-    notes = booking_notes(diary, today, standing, new)
+    standing = replace(
+        bookings, entries=[entry for entry in bookings.entries if entry.line not in freed_lines]
+    )
+    calendar.enter(standing.entries)
+    warnings = [*unknown_status_warnings(calendar, standing), *calendar.overbooking_warnings()]
+    notes = booking_notes(calendar, today, standing, referrals)
     holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
     warnings += holidays.warnings
     notes += holidays.notes
 
     def priority(request: Request) -> tuple[bool, bool, date]:
+        """The order of booking: given starts first, then urgent patients, then the earliest due."""
         entry = request.entry
         is_urgent = centre.categories[entry.category].urgent
-        return entry.start is None, not is_urgent, candidate_of(diary, entry, today).due
+        return entry.start is None, not is_urgent, candidate_of(calendar, entry, today).due
 
     requests = sorted(selection.requests, key=priority)
-    tuned = resolve(policy, read_environment(centre), progress)
-    rule = copy.copy(tuned)
-    rule.model = diary.model
-    candidates = [candidate_of(diary, request.entry, today) for request in requests]
-    placements = place_all(diary, rule, candidates, today, progress)
+    tuned_policy = resolve(policy, read_environment(centre), progress)
+    rule = copy.copy(tuned_policy)
+    rule.model = calendar.model
+    candidates = [candidate_of(calendar, request.entry, today) for request in requests]
+    placements = place_all(calendar, rule, candidates, today, progress)
 
     _check_replacements_start(selection, placements)
-    edit = _edit_of(old, new, selection, list(zip(requests, placements, strict=True)), today)
+    edit = _table_edit(bookings, referrals, selection, list(zip(requests, placements, strict=True)), today)
     for entry, status, reason in selection.passed_over:
-        placements.append(placement_of(centre, candidate_of(diary, entry, today), status, None, reason))
+        placements.append(placement_of(centre, candidate_of(calendar, entry, today), status, None, reason))
     placements.sort(key=_attention_rank)
-    return Booked(tuned.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
+    return Booked(tuned_policy.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
 
 
 def _check_replacements_start(selection: Selection, placements: Sequence[Placement]) -> None:
@@ -278,11 +290,13 @@ def _check_replacements_start(selection: Selection, placements: Sequence[Placeme
 
 
 def _attention_rank(placement: Placement) -> tuple[int, int]:
+    """A sort key that puts first the patients who most need attention, by status and lateness."""
     days_late = placement.booking.days_late if placement.booking else 0
-    return _ORDER.index(placement.status), -days_late
+    return _STATUSES_BY_ATTENTION.index(placement.status), -days_late
 
 
 def _check_years(referrals: PatientTable, today: date) -> None:
+    """Refuse a referral with a date so far from today that it is a slip, or referred after today."""
     for entry in referrals.entries:
         dates = {
             "start": entry.start,
@@ -291,21 +305,29 @@ def _check_years(referrals: PatientTable, today: date) -> None:
             "referral date": entry.referred,
         }
         for name, day in dates.items():
-            if day and (abs((day - today).days) > _FAR or (name == "referral date" and day > today)):
+            if day is None:
+                continue
+            is_far = abs((day - today).days) > _MAX_DAYS_FROM_TODAY
+            is_referred_in_future = name == "referral date" and day > today
+            if is_far or is_referred_in_future:
                 detail = f"{name} is {day}, and today is {today}; correct one of them"
                 raise error_in(referrals.table.path, detail, name, entry.line)
 
 
-def _empty_diary(centre: BookingProblem, old: PatientTable, new: PatientTable, today: date) -> Diary:
+def _empty_calendar(
+    centre: BookingProblem, bookings: PatientTable, referrals: PatientTable, today: date
+) -> Diary:
     """A calendar that reaches the end of the longest course, even from a given start past the horizon."""
-    last_start = max([today, *(entry.start for entry in new.entries if entry.start)])
+    last_start = max([today, *(entry.start for entry in referrals.entries if entry.start)])
     past_horizon = max(int(centre.calendar.days.day_numbers(today, last_start)) - centre.horizon, 0)
-    return Diary(centre, today, longest_course(centre, (*old.entries, *new.entries)) + past_horizon)
+    return Diary(
+        centre, today, longest_course(centre, (*bookings.entries, *referrals.entries)) + past_horizon
+    )
 
 
-def _edit_of(
-    old: PatientTable,
-    new: PatientTable,
+def _table_edit(
+    bookings: PatientTable,
+    referrals: PatientTable,
     selection: Selection,
     placed: Sequence[tuple[Request, Placement]],
     today: date,
@@ -314,20 +336,20 @@ def _edit_of(
     changed = {}
     for entry, status in selection.stopped.items():
         changed[entry.line] = RowEdit(stopping_cells(entry, status))
-    unread = unread_cells(new)
+    unread = unread_cells(referrals)
     added = {}
     for request, placement in placed:
-        cells = _booking_cells(request, placement, old, today)
-        statuses = _statuses_after(request, placement)
+        cells = _booking_cells(request, placement, bookings, today)
+        statuses = _statuses_after_placing(request, placement)
         others = unread[request.referral.line] if request.referral else {}
         if request.row:
             changed[request.row.line] = RowEdit(cells | status_cells(request.row, statuses), others)
         else:
             added[request.entry.line] = RowEdit(cells | {STATUS: status_cell(statuses)}, others)
-    return BookingEdit(old, changed, [added[line] for line in sorted(added)])
+    return BookingEdit(bookings, changed, [added[line] for line in sorted(added)])
 
 
-def _statuses_after(request: Request, placement: Placement) -> list[Status]:
+def _statuses_after_placing(request: Request, placement: Placement) -> list[Status]:
     """A patient's statuses once they are placed: their own, and ours if they got no start."""
     statuses = list(request.row.statuses) if request.row else []
     if request.referral:
@@ -338,7 +360,9 @@ def _statuses_after(request: Request, placement: Placement) -> list[Status]:
     return statuses
 
 
-def _booking_cells(request: Request, placement: Placement, old: PatientTable, today: date) -> dict[str, Any]:
+def _booking_cells(
+    request: Request, placement: Placement, bookings: PatientTable, today: date
+) -> dict[str, Any]:
     """The cells of one booking's row, but for its status.
 
     Today's `referral date` is written only if the table has that column, and so are `fractions` that follow
@@ -349,18 +373,18 @@ def _booking_cells(request: Request, placement: Placement, old: PatientTable, to
     cells: dict[str, Any] = {
         "label": placement.label,
         "category": placement.category,
-        "start": booking and booking.start,
-        "room": booking and booking.room,
+        "start": booking.start if booking else None,
+        "room": booking.room if booking else None,
         "days": placement.days,
     }
     if placement.fractions_per_day > 1 or entry.fractions_per_day:
         cells[DAILY] = placement.fractions_per_day
     cells |= {"minutes": placement.minutes, "ready date": placement.ready, "due date": placement.due}
     sessions = placement.days * placement.fractions_per_day
-    if "fractions" in old.table.places or entry.fractions not in (None, sessions):
+    if "fractions" in bookings.table.places or entry.fractions not in (None, sessions):
         cells["fractions"] = entry.fractions or sessions
     if entry.referred:
         cells["referral date"] = entry.referred
-    elif "referral date" in old.table.places and not request.row:
+    elif "referral date" in bookings.table.places and not request.row:
         cells["referral date"] = today
     return cells | window_cells(entry.window)

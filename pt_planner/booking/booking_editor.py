@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.core.results import silent
 from baselines.evaluation.scoring import PolicyLike
@@ -12,34 +12,79 @@ from pt_gym.booking.problem import BookingProblem
 from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, REPLACED, STOP, UNPLACED, status_of
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.table import TableSource
-from pt_planner.booking_tables.edits import BookingEdit, Cells, RowEdit, status_cells, stopping_cells
+from pt_planner.booking_tables.edits import (
+    BookingEdit,
+    Cells,
+    RowEdit,
+    bookings_workbook,
+    status_cells,
+    stopping_cells,
+)
 from pt_planner.booking_tables.reading import BOOKED, REFERRALS, STATUS, Entry, label_key, read_patient_table
 
 from .book import Booked, book_tables
 from .offers import Offer
+from .outlook import Outlook, outlook
 from .placing import Placement
 from .repeated_labels import ALREADY, UNDECIDED, check_replaceable_by, row_name
 
 
-def advised_patient(advice: Booked) -> Placement:
-    """The placement of the one referral that `Ledger.advice` was asked about."""
-    own = [patient for patient in advice.patients if patient.status != CANCELLED]
-    # Beside a referral that replaces a booking, the label's other courses are listed as left alone.
-    return next((patient for patient in own if patient.status not in (ALREADY, UNDECIDED)), own[0])
+class MissingCells(NamedTuple):
+    """How many booked rows lack each thing that is then assumed, or not known."""
+
+    length: int  # neither days nor fractions
+    minutes: int
+    due_date: int  # nor a referral date to count it from
 
 
-class Ledger:
-    def __init__(self, problem: BookingProblem, source: TableSource | None, **how: Any) -> None:
-        """`how` has keywords of `read_patient_table`."""
+class BookingEditor:
+    """A centre's table of bookings. Each `with_` method returns changed rows, and alters nothing."""
+
+    def __init__(self, problem: BookingProblem, source: TableSource | None, **reading: Any) -> None:
+        """Read the bookings from `source`. `reading` has further keywords of `read_patient_table`."""
         self.problem = problem
-        self.table = read_patient_table(source, problem, BOOKED, **how)
+        self.table = read_patient_table(source, problem, BOOKED, **reading)
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The patients' rows, in the table's order."""
+        return self.table.entries
+
+    @property
+    def headings_read(self) -> dict[str, str]:
+        """The user's heading of each column that was read, by the column's name."""
+        table = self.table.table
+        return {name: table.headings[index] for name, index in table.places.items()}
+
+    def entries_of(self, label: str) -> list[Entry]:
+        """The rows that have a patient's label, however it is spelt."""
+        return [entry for entry in self.entries if entry.key == label_key(label)]
+
+    def missing_cells(self) -> MissingCells:
+        """Count the booked rows that give no course length, no minutes, or nothing to be due by."""
+        booked = [entry for entry in self.entries if entry.start]
+        return MissingCells(
+            length=sum(not (entry.days or entry.fractions) for entry in booked),
+            minutes=sum(not entry.minutes for entry in booked),
+            due_date=sum(not (entry.due or entry.referred) for entry in booked),
+        )
+
+    def outlook(self, today: date, weeks: int) -> Outlook:
+        """Each facility's load over the coming weeks, and the patients who are late or still wait."""
+        return outlook(self.problem, self.table, today, weeks)
+
+    @staticmethod
+    def as_workbook(rows: NamedRows) -> bytes:
+        """An .xlsx file of these rows of bookings, which need not be readable for any centre."""
+        return bookings_workbook(rows.rows)
 
     def rows(self, changed: Mapping[int, Cells] | None = None) -> NamedRows:
         """The table as `book` writes it, with any cells changed by line."""
         edits = {line: RowEdit(cells) for line, cells in (changed or {}).items()}
-        return self._named(BookingEdit(self.table, edits).rows())
+        return self._with_table_name(BookingEdit(self.table, edits).rows())
 
-    def _named(self, rows: list[list[Any]]) -> NamedRows:
+    def _with_table_name(self, rows: list[list[Any]]) -> NamedRows:
+        """These rows under the name of this table's file, by which errors call them."""
         return NamedRows(self.table.table.path.name, rows)
 
     def advice(
@@ -50,64 +95,73 @@ class Ledger:
         moving: Entry | None = None,
         replacing: bool = False,
     ) -> Booked:
-        """What `book` does with this referral. Other rows that wait for a start are left waiting.
+        """What `book` does with one referral. Other rows that wait for a start are left waiting.
 
         The referral may be for the row `moving`, which is to get a new start. One that is `replacing` takes
         the place of whatever its label has booked or waiting.
         """
-        new = read_patient_table([referral], self.problem, REFERRALS)
-        (entry,) = new.entries
+        referrals = read_patient_table([referral], self.problem, REFERRALS)
+        (entry,) = referrals.entries
         if moving is None:
             keep_rows = {entry.label: row_name(entry)} if replacing else None
             return book_tables(
-                self.problem, self.table, new, today, policy, silent, keep_rows=keep_rows, retry=False
+                self.problem, self.table, referrals, today, policy, silent, keep_rows=keep_rows, retry=False
             )
         unstopped = [status for status in moving.statuses if status.meaning != STOP]
         cells = {"start": None, "room": None, "category": self.problem.categories[entry.category].name}
-        released = Ledger(
-            self.problem, self.rows({moving.line: cells | status_cells(moving, unstopped)})
-        ).table
+        released_rows = self.rows({moving.line: cells | status_cells(moving, unstopped)})
+        released = BookingEditor(self.problem, released_rows).table
         row = released.entries[self.table.entries.index(moving)]
-        return book_tables(self.problem, released, new, today, policy, silent, only_row=row, retry=False)
+        return book_tables(
+            self.problem, released, referrals, today, policy, silent, only_row=row, retry=False
+        )
 
-    def taking(self, advice: Booked, offer: Offer | None) -> NamedRows:
-        """With the advised patient booked as offered. Without an offer they wait for a start."""
-        after = Ledger(self.problem, self._named(advice.rows))
-        patient = advised_patient(advice)
-        advised_start = patient.booking and patient.booking.start
+    @staticmethod
+    def advised_patient(advice: Booked) -> Placement:
+        """The placement of the one referral that `advice` was asked about."""
+        patients = [patient for patient in advice.patients if patient.status != CANCELLED]
+        # Beside a referral that replaces a booking, the label's other courses are listed as left alone.
+        for patient in patients:
+            if patient.status not in (ALREADY, UNDECIDED):
+                return patient
+        return patients[0]
+
+    def with_booking(self, advice: Booked, offer: Offer | None) -> NamedRows:
+        """The rows with the advised patient booked as offered. Without an offer they wait for a start."""
+        advised = BookingEditor(self.problem, self._with_table_name(advice.rows))
+        patient = self.advised_patient(advice)
+        advised_start = patient.booking.start if patient.booking else None
         entry = next(
             entry
-            for entry in reversed(after.table.entries)
-            if entry.key == label_key(patient.label)
-            and entry.start == advised_start
-            and entry.stopped in ("", ELSEWHERE)
+            for entry in reversed(advised.entries_of(patient.label))
+            if entry.start == advised_start and entry.stopped in ("", ELSEWHERE)
         )
         statuses = [status for status in entry.statuses if status.text not in (UNPLACED, ELSEWHERE)]
-        cells = {"start": offer and offer.start, "room": offer and offer.room}
-        return after.rows({entry.line: cells | status_cells(entry, statuses)})
+        cells = {"start": offer.start if offer else None, "room": offer.room if offer else None}
+        return advised.rows({entry.line: cells | status_cells(entry, statuses)})
 
-    def cancelling(self, entry: Entry) -> NamedRows:
-        """With this row marked as cancelled. It stays, and takes no minutes."""
-        return self._stopping([entry], CANCELLED)
+    def with_cancelled(self, entry: Entry) -> NamedRows:
+        """The rows with one marked as cancelled. It stays in the table, and takes no minutes."""
+        return self._with_stop_status([entry], CANCELLED)
 
-    def with_rows_replaced(self, entries: Sequence[Entry], kept: Entry, today: date) -> NamedRows:
-        """With these rows marked as replaced by `kept`, which is another row of their label."""
-        check_replaceable_by(kept, entries, today)
-        return self._stopping(entries, REPLACED)
+    def with_rows_replaced(self, entries: Sequence[Entry], chosen: Entry, today: date) -> NamedRows:
+        """The rows with `entries` marked as replaced by `chosen`, another row of their label."""
+        check_replaceable_by(chosen, entries, today)
+        return self._with_stop_status(entries, REPLACED)
 
-    def _stopping(self, entries: Iterable[Entry], text: str) -> NamedRows:
+    def _with_stop_status(self, entries: Iterable[Entry], text: str) -> NamedRows:
+        """The rows with the status `text`, which says not to treat, added to each of `entries`."""
         status = status_of(text, STATUS, {})
         return self.rows({entry.line: stopping_cells(entry, status) for entry in entries})
 
     def with_status_meaning(self, status: str, meaning: str) -> NamedRows:
-        """With the meaning of a status written into every row that has the status."""
-        return Ledger(self.problem, self.rows(), statuses={status: meaning}).rows()
+        """The rows with the meaning of a status written into each that has the status."""
+        return BookingEditor(self.problem, self.rows(), statuses={status: meaning}).rows()
 
-    def renaming(self, column: str, place: int, name: str) -> NamedRows:
-        """With a new name for the problem's `room` or `category` at this place."""
-        own = [each for each in self.table.entries if getattr(each, column) == place]
-        return self.rows({each.line: {column: name} for each in own})
+    def with_renamed(self, column: str, index: int, name: str) -> NamedRows:
+        """The rows with a new name for the problem's `room` or `category` at this index."""
+        return self.rows({entry.line: {column: name} for entry in self.entries_naming(column, index)})
 
-    def uses(self, column: str, place: int) -> int:
-        """How many rows name that `room` or `category`."""
-        return sum(getattr(each, column) == place for each in self.table.entries)
+    def entries_naming(self, column: str, index: int) -> list[Entry]:
+        """The rows that name the problem's `room` or `category` at this index."""
+        return [entry for entry in self.entries if getattr(entry, column) == index]

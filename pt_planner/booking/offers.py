@@ -7,17 +7,18 @@ from datetime import date
 
 import numpy as np
 
-from baselines.booking.policies import protect_kernel as reserves
+from baselines.booking.policies import protect_kernel
 from baselines.booking.policies.protect import Protect
 from baselines.core.policies import Policy
 from pt_gym.booking import dynamics
 from pt_gym.booking.rules import CATEGORY, READY, USES
 from pt_gym.common.argument_checks import counted
-from pt_gym.jit.compiling import Flags
+from pt_gym.jit.compiling import Flags, Ints
 
 from .booking_calendar import Diary
 
-ALTERNATIVES = 2
+MAX_ALTERNATIVES = 2
+_PROHIBITIVE_POINTS = 1e18  # for a room that `protect` is not to choose
 
 
 @dataclass(frozen=True)
@@ -46,124 +47,165 @@ class Offer:
 
 
 class Offers:
-    """For the referral that the diary has in hand, on the calendar as it stands."""
+    """Prices and explains the possible bookings of a calendar's current referral, as the calendar stands."""
 
-    def __init__(self, diary: Diary, policy: Policy, today: date, due: date) -> None:
-        self._diary, self._policy, self._today, self._due = diary, policy, today, due
-        self._category = diary.problem.categories[diary.state[CATEGORY]]
+    def __init__(self, calendar: Diary, policy: Policy, today: date, due: date) -> None:
+        self._calendar = calendar
+        self._policy = policy
+        self._today = today
+        self._due = due
+        self._category = calendar.problem.categories[calendar.state[CATEGORY]]
 
-    def _keeps_reserves(self, start: int, room: int) -> bool:
-        """Ask the rule itself, with nothing but the reserves to stop it from taking this booking."""
-        if not isinstance(self._policy, Protect) or start > self._diary.rules.horizon:
-            return True
-        tables, state = self._policy.numbers, self._diary.state[None].copy()
-        state[0, READY] = start
-        points = np.where(np.arange(self._diary.model.rooms) == room, 0, 1e18)[None]
+    def offer(self, start: int, room: int) -> Offer:
+        """The offer of this start day and room, with its wait, lateness, overtime and cost."""
+        calendar = self._calendar
+        minutes = calendar.minutes_needed(start, room)
+        overtime = calendar.added_overtime(minutes)
+        start_date = calendar.date_of(start)
+        wait = (start_date - self._today).days
+        days_late = max((start_date - self._due).days, 0)
+        delay_cost = wait * self._category.waiting_cost + days_late * self._category.late_cost
+        room_name, stand_in = self._room_and_stand_in(minutes, room)
+        return Offer(
+            start=start_date,
+            room=room_name,
+            wait=wait,
+            days_late=days_late,
+            overtime=int(overtime.sum()),
+            cost=float(delay_cost + overtime @ calendar.rules.overtime_cost),
+            takes_reserve=self._takes_reserve(start, room),
+            stand_in=stand_in,
+        )
+
+    def _room_and_stand_in(self, minutes: Ints, room: int) -> tuple[str, str]:
+        """The name of the room that gives a course, and words on any days that other rooms give for it."""
+        names = self._calendar.problem.room_names
+        room_minutes = minutes[: len(names)]
+        rooms_used = np.flatnonzero(room_minutes.any(axis=1)).tolist()
+        if len(rooms_used) == 1:
+            room = rooms_used[0]
+        days_away = np.flatnonzero(room_minutes.any(axis=0) & (minutes[room] == 0)).tolist()
+        if not days_away:
+            return names[room], ""
+        others = " or ".join(names[other] for other in rooms_used if other != room)
+        since = self._calendar.date_of(days_away[0])
+        stand_in = (
+            f"{names[room]} is down on {len(days_away)} of its days, from {since}, which are in {others}"
+        )
+        return names[room], stand_in
+
+    def _takes_reserve(self, start: int, room: int) -> bool:
+        """Whether this booking uses sessions that the policy `protect` reserves for other patients.
+
+        The policy itself is asked, with nothing but the reserves to stop it from making the booking.
+        """
+        calendar = self._calendar
+        if not isinstance(self._policy, Protect) or start > calendar.rules.horizon:
+            return False
+        states = calendar.state[None].copy()
+        states[0, READY] = start
+        is_this_room = np.arange(calendar.model.rooms) == room
+        tables = self._policy.numbers
         tables = tables._replace(
-            room_points=points,
+            room_points=np.where(is_this_room, 0, _PROHIBITIVE_POINTS)[None],
             overtime_factor=0 * tables.overtime_factor,
             refusal_points=np.full_like(tables.refusal_points, np.inf),
         )
-        return reserves.decide(self._diary.rules, tables, state)[0].tolist() == [start, room + 1]
+        decision = protect_kernel.decide(calendar.rules, tables, states)[0].tolist()
+        return bool(decision != [start, room + 1])
 
-    def offer(self, start: int, room: int) -> Offer:
-        diary, category = self._diary, self._category
-        taken = diary.minutes_of(start, room)
-        begins, overtime = diary.date_of(start), diary.overtime_of(taken)
-        wait, late = (begins - self._today).days, max((begins - self._due).days, 0)
-        cost = wait * category.waiting_cost + late * category.late_cost + overtime @ diary.rules.overtime_cost
-        names, keeps = diary.problem.room_names, self._keeps_reserves(start, room)
-        hosts = np.flatnonzero(taken[: len(names)].any(axis=1)).tolist()
-        room = hosts[0] if len(hosts) == 1 else room
-        away, stand_in = np.flatnonzero(taken[: len(names)].any(axis=0) & (taken[room] == 0)).tolist(), ""
-        if away:
-            others = " or ".join(names[host] for host in hosts if host != room)
-            since = diary.date_of(away[0])
-            stand_in = (
-                f"{names[room]} is down on {len(away)} of its days, from {since}, which are in {others}"
-            )
-        return Offer(begins, names[room], wait, late, int(overtime.sum()), float(cost), not keeps, stand_in)
-
-    def _best_on(self, fits: Flags, start: int, usual: int) -> Offer:
-        """On a tie, in the `usual` room."""
-        rooms = sorted(np.flatnonzero(fits[start]).tolist(), key=lambda room: room != usual)
+    def _best_offer_on(self, fits: Flags, start: int, preferred_room: int) -> Offer:
+        """The cheapest offer on one start day, sparing the reserves if it can. `preferred_room` wins ties."""
+        rooms = sorted(np.flatnonzero(fits[start]).tolist(), key=lambda room: room != preferred_room)
         return min(
             (self.offer(start, room) for room in rooms),
-            key=lambda each: (each.takes_reserve, each.cost, each.overtime, bool(each.stand_in)),
+            key=lambda offer: (offer.takes_reserve, offer.cost, offer.overtime, bool(offer.stand_in)),
         )
 
     def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
-        """A room with less overtime on that day, the earliest date if it is another, and the next dates.
+        """The best other offers than this start and room, up to `MAX_ALTERNATIVES`.
 
-        Failing those, other rooms.
+        In order: a room with less overtime on that day, the earliest date, the next later dates, the
+        nearest earlier dates, and other rooms on that day.
         """
-        fits = self._diary.fits()
+        fits = self._calendar.fits()
         days = np.flatnonzero(fits.any(axis=1)).tolist()
-        earlier, later = [day for day in days if day < start], [day for day in days if day > start]
-        others = [*earlier[:1], *later[:ALTERNATIVES], *earlier[:0:-1]][:ALTERNATIVES]
+        earlier = [day for day in days if day < start]
+        later = [day for day in days if day > start]
+        other_days = [*earlier[:1], *later, *reversed(earlier[1:])][:MAX_ALTERNATIVES]
+
         rooms = np.flatnonzero(fits[start]).tolist() if start >= 0 else []
-        same_day = sorted(
-            (self.offer(start, other) for other in rooms if other != room), key=lambda each: each.overtime
-        )
-        lighter = int(bool(same_day) and same_day[0].overtime < self.offer(start, room).overtime)
-        found = [
-            *same_day[:lighter],
-            *(self._best_on(fits, day, room) for day in others),
-            *same_day[lighter:],
-        ]
-        return tuple(found[:ALTERNATIVES])
+        same_day = [self.offer(start, other) for other in rooms if other != room]
+        same_day.sort(key=lambda offer: offer.overtime)
 
-    def _what_is_full(self, before: int) -> str:
-        """The resources without which it would fit before that day; or else its rooms."""
-        diary, state = self._diary, self._diary.state[None].copy()
-        names = [each.name for each, use in zip(diary.problem.resource, state[0, USES:], strict=False) if use]
-        state[0, USES : diary.rules.cells] = 0
-        if names and dynamics.fitting(diary.rules, state)[0, :before].any():
-            return f"{' or '.join(names)} has too few minutes free"
-        rooms = self._category.rooms
-        return (
-            "the whole course has no "
-            f"room{' in ' + ' or '.join(rooms) if rooms else ''}{self._nearest_miss()}"
-        )
+        offers = []
+        if same_day and same_day[0].overtime < self.offer(start, room).overtime:
+            offers.append(same_day.pop(0))
+        offers += [self._best_offer_on(fits, day, room) for day in other_days]
+        offers += same_day
+        return tuple(offers[:MAX_ALTERNATIVES])
 
-    def _nearest_miss(self) -> str:
-        """What a start on the ready day would lack, in the room that lacks least."""
-        diary, misses = self._diary, []
-        rules, rooms = diary.rules, diary.model.rooms
-        for room in np.flatnonzero(rules.eligible[diary.state[CATEGORY]]).tolist():
-            taken = diary.minutes_of(diary.state[READY], room)[:rooms]
-            over = (diary.booked[:rooms] + taken - rules.limits[:rooms, : rules.window]) * (taken > 0)
-            misses.append((int(over.max()), *divmod(int(over.argmax()), rules.window)))
-        minutes, line, day = min(misses)
-        lacks = f"lacks {counted(minutes, 'minute')}" if rules.limits[line, day] else "is down"
-        return f". To start when ready, {diary.problem.room[line].name} {lacks} on {diary.date_of(day)}" * (
-            minutes > 0
-        )
-
-    def reason(self, start: int, room: int, refused: bool) -> str:
-        """Why it starts after its ready day, or not at all. Empty if it starts then."""
-        diary, fits = self._diary, self._diary.fits()
-        horizon, ready = diary.rules.horizon, diary.state[READY]
-        days, last = np.flatnonzero(fits.any(axis=1)).tolist(), diary.date_of(horizon)
+    def reason(self, start: int, room: int, is_refused: bool) -> str:
+        """Why the referral starts after its ready day, or not at all. Empty if it starts on that day."""
+        calendar = self._calendar
+        fits = calendar.fits()
+        horizon = calendar.rules.horizon
+        ready = calendar.state[READY]
+        last_date = calendar.date_of(horizon)
         if ready > horizon:
-            return f"It is not ready until after the horizon, {last}."
+            return f"It is not ready until after the horizon, {last_date}."
+        days = np.flatnonzero(fits.any(axis=1)).tolist()
         if not days:
-            return f"Nothing fits up to the horizon, {last}: {self._what_is_full(horizon + 1)}."
-        first, reasons = diary.date_of(days[0]), []
+            return f"Nothing fits up to the horizon, {last_date}: {self._what_is_full(horizon + 1)}."
+        first_date = calendar.date_of(days[0])
+        reasons = []
         if days[0] > ready:
-            reasons.append(f"Nothing fits before {first}: {self._what_is_full(days[0])}.")
-        if refused:
-            reasons.append(f"It would fit on {first}, but the rule prefers a referral elsewhere.")
+            reasons.append(f"Nothing fits before {first_date}: {self._what_is_full(days[0])}.")
+        if is_refused:
+            reasons.append(f"It would fit on {first_date}, but the rule prefers a referral elsewhere.")
         elif start > days[0]:
-            reasons.append(f"It would fit on {first}, but {self._objection(fits, days[0], room)}.")
+            reasons.append(f"It would fit on {first_date}, but {self._why_passed_over(fits, days[0], room)}.")
         return " ".join(reasons)
 
-    def _objection(self, fits: Flags, day: int, room: int) -> str:
+    def _what_is_full(self, before: int) -> str:
+        """Words on what keeps the referral from starting before a day: shared resources, or else rooms."""
+        calendar = self._calendar
+        states = calendar.state[None].copy()
+        uses = zip(calendar.problem.resource, states[0, USES:], strict=False)
+        resources = [resource.name for resource, minutes in uses if minutes]
+        states[0, USES : calendar.rules.cells] = 0
+        if resources and dynamics.fitting(calendar.rules, states)[0, :before].any():
+            return f"{' or '.join(resources)} has too few minutes free"
+        rooms = self._category.rooms
+        where = f" in {' or '.join(rooms)}" if rooms else ""
+        return f"the whole course has no room{where}{self._smallest_shortfall()}"
+
+    def _smallest_shortfall(self) -> str:
+        """A sentence on the minutes that a start on the ready day lacks in the best room; or empty."""
+        calendar = self._calendar
+        rules = calendar.rules
+        room_count = calendar.model.rooms
+        free = rules.limits[:room_count, : rules.window] - calendar.booked[:room_count]
+        shortfalls = []
+        for room in np.flatnonzero(rules.eligible[calendar.state[CATEGORY]]).tolist():
+            needed = calendar.minutes_needed(calendar.state[READY], room)[:room_count]
+            lacking = np.where(needed > 0, needed - free, 0)
+            worst_room, worst_day = divmod(int(lacking.argmax()), rules.window)
+            shortfalls.append((int(lacking.max()), worst_room, worst_day))
+        minutes, room, day = min(shortfalls)
+        if minutes <= 0:
+            return ""
+        lacks = f"lacks {counted(minutes, 'minute')}" if rules.limits[room, day] else "is down"
+        return f". To start when ready, {calendar.problem.room[room].name} {lacks} on {calendar.date_of(day)}"
+
+    def _why_passed_over(self, fits: Flags, day: int, chosen_room: int) -> str:
+        """A clause on why the policy did not take an earlier `day` on which the referral fits."""
         if not isinstance(self._policy, Protect):
             return f"the rule {self._policy.name} holds it back"
-        best = self._best_on(fits, day, room)
+        best = self._best_offer_on(fits, day, chosen_room)
         if best.takes_reserve:
             return "that takes sessions which are kept for more urgent or shorter courses"
         if best.overtime:
             return f"that adds {counted(best.overtime, 'minute')} of overtime in {best.room} over the course"
-        return f"in {best.room}, which other patients need more than {self._diary.problem.room[room].name}"
+        chosen_name = self._calendar.problem.room[chosen_room].name
+        return f"in {best.room}, which other patients need more than {chosen_name}"

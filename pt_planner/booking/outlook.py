@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -9,97 +11,153 @@ from typing import NamedTuple
 import numpy as np
 
 from pt_gym.booking.problem import BookingProblem, Course
-from pt_gym.jit.compiling import Ints
+from pt_gym.jit.compiling import Flags, Ints
 from pt_planner.booking_tables.reading import Entry, PatientTable
+from pt_planner.booking_tables.unknown_statuses import by_unknown_status, labels_with_lines
 
 from .booking_calendar import Diary, course_of, longest_course
 from .booking_warnings import odd_bookings
 
 
-class Patient(NamedTuple):
+class OutlookPatient(NamedTuple):
+    """A booked or waiting patient's row, with the dates and the lateness that follow from it."""
+
     entry: Entry
     days: int  # of the course
-    last: date | None  # the last treatment
+    last_day: date | None  # the last treatment
     due: date | None  # the row's, or else counted from its referral date
     days_late: int  # at the start; or so far, for one who has none
-    sooner: date | None = None  # for one who will start late: an earlier start that fits as things stand
+    earlier_start: date | None = None  # for one who will start late, if one fits as things stand
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The arrays are minutes, by room and then resource, and by open day."""
+    """The load and the patients of the coming weeks.
+
+    `booked` and `regular` are minutes, as facilities (rooms and then resources) × `dates`.
+    """
 
     problem: BookingProblem
     today: date
     dates: tuple[date, ...]
     booked: Ints
     regular: Ints
-    patients: tuple[Patient, ...]  # in treatment or still to start, by their start
-    waiting: tuple[Patient, ...]  # without a start, the most overdue first
+    patients: tuple[OutlookPatient, ...]  # in treatment or still to start, by their start
+    waiting: tuple[OutlookPatient, ...]  # without a start, the most overdue first
     warnings: tuple[str, ...]  # of sessions that cannot be given, and days that are overbooked
-    oddities: tuple[str, ...]
+    notes: tuple[str, ...]  # of irregular bookings
 
     @property
-    def late(self) -> list[Patient]:
-        """Those who are yet to start, and will after their due date."""
-        return [
-            each for each in self.patients if each.days_late and (each.entry.start or date.min) >= self.today
+    def late(self) -> list[OutlookPatient]:
+        """The patients who are yet to start, and will start after their due date."""
+        late = [patient for patient in self.patients if patient.days_late]
+        return [patient for patient in late if patient.entry.start and patient.entry.start >= self.today]
+
+    def _entries(self) -> list[Entry]:
+        """The rows of all booked and waiting patients, in the table's order."""
+        entries = [patient.entry for patient in (*self.patients, *self.waiting)]
+        return sorted(entries, key=lambda entry: entry.line)
+
+    def unknown_statuses(self) -> dict[str, str]:
+        """For each status whose meaning is not known, the labels and lines that have it, in words."""
+        groups = by_unknown_status(self._entries())
+        return {status: labels_with_lines(entries) for status, entries in groups.items()}
+
+    def repeated_labels(self) -> list[list[Entry]]:
+        """The rows of each label that has more than one booked or waiting row."""
+        by_label = defaultdict(list)
+        for entry in self._entries():
+            by_label[entry.key].append(entry)
+        return [entries for entries in by_label.values() if len(entries) > 1]
+
+    def newly_able_to_start_earlier(self, before: Outlook) -> list[OutlookPatient]:
+        """The late patients with an earlier start that `before` lacked: urgent first, then the latest."""
+        old_starts = {patient.entry.line: patient.earlier_start for patient in before.late}
+        patients = [
+            patient
+            for patient in self.late
+            if patient.earlier_start and patient.earlier_start != old_starts.get(patient.entry.line)
         ]
+        categories = self.problem.categories
+        patients.sort(key=lambda patient: (not categories[patient.entry.category].urgent, -patient.days_late))
+        return patients
 
 
-def _sooner(diary: Diary, entry: Entry, course: Course, start: int, ready: date | None) -> date | None:
-    """It is not known for a row that says nothing of when the patient is ready."""
-    if not ready or entry.room is None or not 0 < start <= diary.rules.horizon:
+def _earlier_start(
+    calendar: Diary, entry: Entry, course: Course, start: int, ready: date | None
+) -> date | None:
+    """The first date before its `start` on which a booked course would fit, if any.
+
+    None is known for a row that says nothing of when the patient is ready.
+    """
+    if not ready or entry.room is None or not 0 < start <= calendar.rules.horizon:
         return None
-    diary.take_up(entry.category, diary.timed(course, ready, ready))
-    if not diary.rules.regular[entry.room, start : start + course.days].all():
-        return None  # which rooms stand in for its own is not kept
-    diary.booked[:] -= (taken := diary.minutes_of(start, entry.room))
-    days = np.flatnonzero(diary.fits()[:start].any(axis=1))
-    diary.booked[:] += taken
-    return diary.date_of(int(days[0])) if len(days) else None
+    calendar.set_referral(entry.category, calendar.with_timing(course, ready, ready))
+    if not calendar.rules.regular[entry.room, start : start + course.days].all():
+        return None  # the calendar does not record which rooms stand in for one that is down
+    minutes = calendar.minutes_needed(start, entry.room)
+    calendar.booked[:] -= minutes
+    days = np.flatnonzero(calendar.fits()[:start].any(axis=1))
+    calendar.booked[:] += minutes
+    return calendar.date_of(int(days[0])) if len(days) else None
+
+
+def _patient(calendar: Diary, today: date, entry: Entry, course: Course, start: int | None) -> OutlookPatient:
+    """A row as the outlook lists it. `start` is None for a patient who waits."""
+    ready = entry.ready
+    due = entry.due
+    if entry.referred:
+        ready, due = calendar.ready_and_due(entry, course, entry.referred)
+    waits_until = today if start is None else calendar.date_of(start)
+    days_late = max((waits_until - due).days, 0) if due else 0
+    if start is None:
+        return OutlookPatient(entry, course.days, None, due, days_late)
+    last_day = calendar.date_of(start + course.days - 1)
+    earlier_start = _earlier_start(calendar, entry, course, start, ready) if days_late else None
+    return OutlookPatient(entry, course.days, last_day, due, days_late, earlier_start)
+
+
+def _missed_day_warnings(bookings: Sequence[tuple[Entry, Course, int, Flags]], is_down: Flags) -> list[str]:
+    """A warning that names the patients who are booked in a room while it is down; or none."""
+    missed = []
+    for entry, _, _, is_treated in bookings:
+        days = int((is_treated & is_down).sum())
+        if days:
+            missed.append(f"{entry.label} ({days})")
+    if not missed:
+        return []
+    return [
+        "These miss days of treatment while their room is down, since no other can take them: "
+        f"{', '.join(missed)}. Those days are not made up here, so add them to each course."
+    ]
 
 
 def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: int) -> Outlook:
-    """The first of the weeks is what is left of the one that holds the next open day."""
-    diary = Diary(problem, today, longest_course(problem, booked.entries, 7 * weeks))
+    """The load and the patients of a table of bookings over so many weeks.
 
-    def patient(entry: Entry, course: Course, start: int | None) -> Patient:
-        ready, due = entry.ready, entry.due
-        if entry.referred:
-            ready, due = diary.ready_and_due(entry, course, entry.referred)
-        if start is None:
-            return Patient(entry, course.days, None, due, max((today - due).days, 0) if due else 0)
-        late = max((diary.date_of(start) - due).days, 0) if due else 0
-        sooner = _sooner(diary, entry, course, start, ready) if late else None
-        return Patient(entry, course.days, diary.date_of(start + course.days - 1), due, late, sooner)
-
-    entered, regular = diary.enter(booked.entries), diary.rules.regular[:, : diary.rules.window]
-    current = [patient(entry, course, start) for entry, course, start, _ in entered]
-    missed = [
-        f"{entry.label} ({days})"
-        for entry, _, _, rooms in entered
-        if (days := int((rooms & (regular[: len(rooms)] == 0)).sum()))
-    ]
-    untreated = [
-        f"These miss days of treatment while their room is down, since no other can take them: "
-        f"{', '.join(missed)}. Those days are not made up here, so add them to each course."
-    ] * bool(missed)
-    diary.booked[: diary.model.rooms][regular[: diary.model.rooms] == 0] = 0
+    The first week is what is left of the one that holds the next open day.
+    """
+    calendar = Diary(problem, today, longest_course(problem, booked.entries, 7 * weeks))
+    bookings = calendar.enter(booked.entries)
+    patients = [_patient(calendar, today, entry, course, start) for entry, course, start, _ in bookings]
     waiting = [
-        patient(each, course_of(problem, each), None)
-        for each in booked.entries
-        if not (each.start or each.stopped)
+        _patient(calendar, today, entry, course_of(problem, entry), None)
+        for entry in booked.entries
+        if not (entry.start or entry.stopped)
     ]
-    count = diary.day_of(diary.today + timedelta(7 * weeks - diary.today.weekday()))
+
+    regular = calendar.rules.regular[:, : calendar.rules.window]
+    is_down = regular[: calendar.model.rooms] == 0
+    calendar.booked[: calendar.model.rooms][is_down] = 0  # sessions that cannot be given are no load
+    day_count = calendar.day_of(calendar.today + timedelta(7 * weeks - calendar.today.weekday()))
     return Outlook(
         problem,
         today,
-        tuple(map(diary.date_of, range(count))),
-        booked=diary.booked[:, :count],
-        regular=regular[:, :count],
-        patients=tuple(sorted(current, key=lambda each: (each.entry.start, each.entry.line))),
-        waiting=tuple(sorted(waiting, key=lambda each: each.due or date.max)),
-        warnings=(*untreated, *diary.overbooking()),
-        oddities=tuple(odd_bookings(diary, today, booked)),
+        dates=tuple(map(calendar.date_of, range(day_count))),
+        booked=calendar.booked[:, :day_count],
+        regular=regular[:, :day_count],
+        patients=tuple(sorted(patients, key=lambda patient: (patient.entry.start, patient.entry.line))),
+        waiting=tuple(sorted(waiting, key=lambda patient: patient.due or date.max)),
+        warnings=(*_missed_day_warnings(bookings, is_down), *calendar.overbooking_warnings()),
+        notes=tuple(odd_bookings(calendar, today, booked)),
     )

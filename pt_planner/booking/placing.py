@@ -20,6 +20,7 @@ from pt_planner.booking_tables.reading import Entry
 from .booking_calendar import Diary, course_of
 from .given_starts import given_start_and_room, start_in_given_room
 from .offers import Offer, Offers
+from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
 
 LATE = "late"
 ON_TIME = "on time"
@@ -58,6 +59,21 @@ class Placement:
     alternatives: tuple[Offer, ...] = ()
     fractions_per_day: int = 1
 
+    @property
+    def needs_attention(self) -> bool:
+        """Whether the patient is anything but booked on time now, or booked already."""
+        return self.status not in (ON_TIME, ALREADY)
+
+    @property
+    def is_passed_over(self) -> bool:
+        """Whether no start was sought, because of the row's status or of other rows with its label."""
+        return self.status in (ALREADY, NOT_BOOKED, UNDECIDED)
+
+    @property
+    def is_already_booked(self) -> bool:
+        """Whether the patient has an earlier booking, which stands."""
+        return self.status == ALREADY
+
 
 class Candidate(NamedTuple):
     """A patient's row, with the course and the dates that it gives or that are assumed for it."""
@@ -76,19 +92,19 @@ class _Decision(NamedTuple):
     is_refused: bool = False
 
 
-def candidate_of(diary: Diary, entry: Entry, today: date) -> Candidate:
+def candidate_of(calendar: Diary, entry: Entry, today: date) -> Candidate:
     """A row with its course and its ready and due dates, assumed where the row does not give them."""
-    course = course_of(diary.problem, entry)
-    ready, due = diary.ready_and_due(entry, course, entry.referred or today)
+    course = course_of(calendar.problem, entry)
+    ready, due = calendar.ready_and_due(entry, course, entry.referred or today)
     if entry.start and not entry.ready:
         ready = min(ready, entry.start)  # a start that was given outweighs the usual preparation
-    return Candidate(entry, diary.timed(course, ready, due), ready, due)
+    return Candidate(entry, calendar.with_timing(course, ready, due), ready, due)
 
 
 def placement_of(
     problem: BookingProblem, candidate: Candidate, status: str, booking: Offer | None, reason: str
 ) -> Placement:
-    """What a reader is told of a candidate who ends with this status."""
+    """The `Placement` of a candidate who ends with this status, booking and reason."""
     entry = candidate.entry
     given = {
         "course": (entry.days or entry.fractions) and entry.minutes,
@@ -111,57 +127,57 @@ def placement_of(
 
 
 def place_all(
-    diary: Diary, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
+    calendar: Diary, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
 ) -> list[Placement]:
     """Book the candidates in this order, and then look for alternatives that are still free."""
-    calendar_before = diary.booked.copy()
+    calendar_before = calendar.booked.copy()
     placements: list[Placement] = []
     decisions = []
     minutes_taken: list[Ints | int] = []
     for candidate in candidates:
         progress("Booking", len(placements), len(candidates))
-        diary.take_up(candidate.entry.category, candidate.course)
-        decision = _decide(diary, rule, candidate)
-        offers = Offers(diary, rule, today, candidate.due)
-        placement = _explained(diary, offers, candidate, decision, calendar_before)
-        taken = diary.minutes_of(decision.start, decision.room) if placement.booking else 0
-        diary.booked[:] += taken
+        calendar.set_referral(candidate.entry.category, candidate.course)
+        decision = _decide(calendar, rule, candidate)
+        offers = Offers(calendar, rule, today, candidate.due)
+        placement = _explained_placement(calendar, offers, candidate, decision, calendar_before)
+        minutes = calendar.minutes_needed(decision.start, decision.room) if placement.booking else 0
+        calendar.booked[:] += minutes
         placements.append(placement)
         decisions.append(decision)
-        minutes_taken.append(taken)
+        minutes_taken.append(minutes)
 
     for index, candidate in enumerate(candidates):
         if candidate.entry.start:
             continue
-        diary.take_up(candidate.entry.category, candidate.course)
-        diary.booked[:] -= minutes_taken[index]
-        offers = Offers(diary, rule, today, candidate.due)
+        calendar.set_referral(candidate.entry.category, candidate.course)
+        calendar.booked[:] -= minutes_taken[index]
+        offers = Offers(calendar, rule, today, candidate.due)
         alternatives = offers.alternatives(decisions[index].start, decisions[index].room)
         placements[index] = replace(placements[index], alternatives=alternatives)
-        diary.booked[:] += minutes_taken[index]
+        calendar.booked[:] += minutes_taken[index]
     return placements
 
 
-def _decide(diary: Diary, rule: Policy, candidate: Candidate) -> _Decision:
-    """Where the referral in hand goes: where its row says, and for the rest where the rule says."""
+def _decide(calendar: Diary, rule: Policy, candidate: Candidate) -> _Decision:
+    """The current referral's start and room: its row's where it gives them, and else the rule's."""
     entry = candidate.entry
     if entry.start:
-        return _Decision(*given_start_and_room(diary, entry))
+        return _Decision(*given_start_and_room(calendar, entry))
     decision = _Decision(NOWHERE, NOWHERE)
-    if candidate.course.ready <= diary.rules.horizon:
-        states = diary.state[None]
-        chosen = rule.decide(states)
-        start, room = diary.model.outcomes_of(states, chosen)[0].tolist()
-        decision = _Decision(start, room, is_refused=bool(chosen[0, DAY] > diary.rules.horizon))
+    if candidate.course.ready <= calendar.rules.horizon:
+        states = calendar.state[None]
+        actions = rule.decide(states)
+        start, room = calendar.model.outcomes_of(states, actions)[0].tolist()
+        decision = _Decision(start, room, is_refused=bool(actions[0, DAY] > calendar.rules.horizon))
     if entry.room is not None:
-        return _Decision(start_in_given_room(diary, entry, decision.start), entry.room)
+        return _Decision(start_in_given_room(calendar, entry, decision.start), entry.room)
     return decision
 
 
-def _explained(
-    diary: Diary, offers: Offers, candidate: Candidate, decision: _Decision, calendar_before: Ints
+def _explained_placement(
+    calendar: Diary, offers: Offers, candidate: Candidate, decision: _Decision, calendar_before: Ints
 ) -> Placement:
-    """The placement of the referral in hand, before its minutes are taken."""
+    """The current referral's placement with its reasons. Call it before its minutes are booked."""
     entry = candidate.entry
     if decision.start == NOWHERE:
         booking = None
@@ -170,8 +186,9 @@ def _explained(
         booking = offers.offer(decision.start, decision.room)
         status = LATE if booking.days_late else ON_TIME
 
-    reasons = [_why_due_date_cannot_be_met(diary, candidate)]
-    if entry.fractions not in (None, sessions := candidate.course.days * candidate.course.fractions_per_day):
+    reasons = [_why_due_date_cannot_be_met(calendar, candidate)]
+    sessions = candidate.course.days * candidate.course.fractions_per_day
+    if entry.fractions not in (None, sessions):
         reasons.append(
             f"CHECK: it has {counted(entry.fractions or 0, 'fraction')}, but is booked for {sessions}, since "
             "every day of a course has the same number."
@@ -182,26 +199,26 @@ def _explained(
         reasons.append("This room was given.")
     else:
         reasons.append(offers.reason(*decision))
-    if status != ON_TIME and not entry.start and _fitted_sooner(diary, calendar_before):
+    if status != ON_TIME and not entry.start and _lost_earlier_start(calendar, calendar_before):
         reasons.append("Referrals that were booked before it in this run took earlier room.")
-    return placement_of(diary.problem, candidate, status, booking, " ".join(filter(None, reasons)))
+    return placement_of(calendar.problem, candidate, status, booking, " ".join(filter(None, reasons)))
 
 
-def _why_due_date_cannot_be_met(diary: Diary, candidate: Candidate) -> str:
+def _why_due_date_cannot_be_met(calendar: Diary, candidate: Candidate) -> str:
     """A sentence, if even an empty calendar would leave the candidate late; or else nothing."""
-    if candidate.ready > max(candidate.due, diary.today):
+    if candidate.ready > max(candidate.due, calendar.today):
         assumed = "" if candidate.entry.ready or candidate.entry.start else " (assumed)"
         return f"It is not ready until {candidate.ready}{assumed}, which is past its due date."
-    if candidate.ready > candidate.due or candidate.due < diary.today:
+    if candidate.ready > candidate.due or candidate.due < calendar.today:
         return "It is already past its due date."
     return ""
 
 
-def _fitted_sooner(diary: Diary, calendar_before: Ints) -> bool:
-    """Whether the referral in hand had an earlier start before this run's bookings than it has now."""
-    calendar_now = diary.booked.copy()
-    fits_now = diary.fits()
-    diary.booked[:] = calendar_before
-    fitted_before = diary.fits().any(axis=1)
-    diary.booked[:] = calendar_now
+def _lost_earlier_start(calendar: Diary, calendar_before: Ints) -> bool:
+    """Whether the current referral had an earlier start before this run's bookings than it has now."""
+    calendar_now = calendar.booked.copy()
+    fits_now = calendar.fits()
+    calendar.booked[:] = calendar_before
+    fitted_before = calendar.fits().any(axis=1)
+    calendar.booked[:] = calendar_now
     return bool(fitted_before.any() and not fits_now[fitted_before.argmax()].any())

@@ -23,7 +23,7 @@ NOT_BOOKED = "not booked"
 ALREADY = "already booked"
 
 # The differences between a booking and a referral that would change the patient's sessions.
-_DECISIVE = ("start", "room", "days", "fractions per day", "minutes", "ready after the start")
+_DECISIVE_DIFFERENCES = ("start", "room", "days", "fractions per day", "minutes", "ready after the start")
 
 
 class Request(NamedTuple):
@@ -39,7 +39,7 @@ class Request(NamedTuple):
             only = self.row or self.referral
             assert only is not None
             return only
-        return updated(self.row, self.referral)
+        return _updated_row(self.row, self.referral)
 
 
 class PassedOver(NamedTuple):
@@ -71,10 +71,12 @@ class _LabelRows:
 
     @property
     def in_bookings(self) -> list[Entry]:
+        """The label's rows in the table of bookings, in the table's order."""
         return sorted((*self.closed, *self.booked, *self.waiting), key=lambda entry: entry.line)
 
     @property
-    def all(self) -> list[Entry]:
+    def entries(self) -> list[Entry]:
+        """All the label's rows: those of the bookings, and then its referrals."""
         return [*self.in_bookings, *self.referrals]
 
 
@@ -83,12 +85,12 @@ def row_name(entry: Entry) -> str:
     return f"{entry.table}:{entry.line}"
 
 
-def how_to_keep(entry: Entry) -> str:
+def _keep_rows_option(entry: Entry) -> str:
     """The option which says that, of all its label's rows, this one holds."""
     return option("keep_rows", {entry.label: row_name(entry)})
 
 
-def updated(row: Entry, referral: Entry) -> Entry:
+def _updated_row(row: Entry, referral: Entry) -> Entry:
     """A row of the bookings, with whatever a referral of the same label says anew."""
     given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
     given["label"] = row.label  # a spreadsheet may have dropped the referral's leading zeros
@@ -99,28 +101,31 @@ def updated(row: Entry, referral: Entry) -> Entry:
 
 
 def select_rows(
-    diary: Diary,
+    calendar: Diary,
     bookings: Sequence[Entry],
     referrals: Sequence[Entry],
     keep_rows: Mapping[str, str] | None,
     retry: bool,
 ) -> Selection:
     """Decide for each label what to book. Unless `retry`, a waiting row is booked only if referred again."""
-    by_label = _by_label(diary, bookings, referrals)
-    kept = _kept_rows(by_label, keep_rows)
-    selector = _Selector(diary)
+    by_label = _group_by_label(calendar, bookings, referrals)
+    chosen = _chosen_rows(by_label, keep_rows)
+    selector = _Selector(calendar)
     for key, rows in by_label.items():
-        if key in kept:
-            selector.keep_only(kept[key], rows)
+        if key in chosen:
+            selector.keep_only(chosen[key], rows)
         elif rows.referrals:
-            selector.take_referral(rows)
+            selector.select_referral(rows)
         elif retry:
-            selector.take_waiting(rows)
+            selector.select_waiting(rows)
     return selector.selection
 
 
-def _by_label(diary: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry]) -> dict[str, _LabelRows]:
-    current_lines = {entry.line for entry, _, _ in diary.current(bookings)}
+def _group_by_label(
+    calendar: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry]
+) -> dict[str, _LabelRows]:
+    """Both tables' rows by their label's key. Rows that are marked as replaced are left out."""
+    current_lines = {entry.line for entry, _, _ in calendar.current(bookings)}
     by_label: dict[str, _LabelRows] = defaultdict(_LabelRows)
     for entry in bookings:
         if entry.line in current_lines:
@@ -134,8 +139,8 @@ def _by_label(diary: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry
     return dict(by_label)
 
 
-def _kept_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] | None) -> dict[str, Entry]:
-    """The rows that the user chose, by their labels' keys."""
+def _chosen_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] | None) -> dict[str, Entry]:
+    """The rows that the user chose with `keep_rows`, by their labels' keys."""
     if keep_rows is None:
         return {}
     if not isinstance(keep_rows, Mapping):
@@ -143,26 +148,26 @@ def _kept_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] 
             f"keep_rows is {brief(keep_rows)}; give a dict from a label to a row, such as 'booked:3'",
             "keep_rows",
         )
-    kept = {}
+    chosen = {}
     for label, name in keep_rows.items():
         key = label_key(str(label))
         if key not in by_label:
             raise InputError(
                 f"neither table has the label {brief(label)}; correct {option('keep_rows')}", "keep_rows"
             )
-        rows = {row_name(entry): entry for entry in by_label[key].all}
+        rows = {row_name(entry): entry for entry in by_label[key].entries}
         if not isinstance(name, str) or name not in rows:
             raise InputError(
                 f"the label {brief(label)} has no row {brief(name)}; choose from {', '.join(rows)}",
                 "keep_rows",
             )
-        kept[key] = rows[name]
-    return kept
+        chosen[key] = rows[name]
+    return chosen
 
 
 def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> list[str]:
     """What a referral would change in a booking of its category, including what the booking only assumes."""
-    merged = updated(booking, referral)
+    merged = _updated_row(booking, referral)
     old_course = course_of(problem, booking)
     new_course = course_of(problem, merged)
     is_changed = {
@@ -179,36 +184,38 @@ def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> li
 
 
 def _starts_before_ready(entry: Entry) -> bool:
+    """Whether a row has a start that is earlier than its ready date."""
     return bool(entry.start and entry.ready and entry.start < entry.ready)
 
 
-def _rivals(kept: Entry, rows: _LabelRows) -> list[Entry]:
-    """The booked or waiting rows that yield to `kept`: those of its category, or all if none is of that."""
-    others = [entry for entry in (*rows.booked, *rows.waiting) if entry is not kept]
-    return [entry for entry in others if entry.category == kept.category] or others
+def _rivals(chosen: Entry, rows: _LabelRows) -> list[Entry]:
+    """The booked or waiting rows that yield to `chosen`: those of its category, or all if none is of that."""
+    others = [entry for entry in (*rows.booked, *rows.waiting) if entry is not chosen]
+    return [entry for entry in others if entry.category == chosen.category] or others
 
 
-def _begun(entries: Sequence[Entry], today: date) -> Entry | None:
+def _first_begun(entries: Sequence[Entry], today: date) -> Entry | None:
     """The first of these rows whose course has begun, if any has."""
     return next((entry for entry in entries if entry.start and entry.start < today), None)
 
 
-def check_replaceable_by(kept: Entry, rivals: Sequence[Entry], today: date) -> None:
+def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) -> None:
     """Refuse to give up the `rivals` for a row that is itself in doubt, or to replace a course under way.
 
     A row that stops the patient may end any course, and one of the same start may replace its copy.
     """
-    if kept.stopped:
+    if chosen.stopped:
         return
-    if rivals and kept.unknown_statuses:
-        status = kept.unknown_statuses[0]
+    if rivals and chosen.unknown_statuses:
+        status = chosen.unknown_statuses[0]
         raise InputError(
-            f"{_row_in_words(kept)} has the status {status!r}, which is not known; first "
+            f"{_row_in_words(chosen)} has the status {status!r}, which is not known; first "
             f"{how_to_give_a_meaning(status)}",
             "statuses",
         )
-    others = [entry for entry in rivals if kept.table == REFERRALS or entry.start != kept.start]
-    if begun := _begun(others, today):
+    others = [entry for entry in rivals if chosen.table == REFERRALS or entry.start != chosen.start]
+    begun = _first_begun(others, today)
+    if begun:
         raise InputError(
             f"the course of {brief(begun.label)} began on {begun.start}, so no other row can take its place; "
             f"change or cancel line {begun.line} of the bookings, or give the other course a label of its "
@@ -220,20 +227,20 @@ def check_replaceable_by(kept: Entry, rivals: Sequence[Entry], today: date) -> N
 class _Selector:
     """Builds a `Selection`, one label at a time."""
 
-    def __init__(self, diary: Diary) -> None:
+    def __init__(self, calendar: Diary) -> None:
         self.selection = Selection()
-        self._diary = diary
+        self._calendar = calendar
 
-    def take_waiting(self, rows: _LabelRows) -> None:
+    def select_waiting(self, rows: _LabelRows) -> None:
         """For a label that is not referred today: book its waiting row, if that is its only row."""
         for entry in rows.waiting:
-            if len(rows.all) > 1:
+            if len(rows.entries) > 1:
                 self._leave_undecided(entry, rows)
             else:
                 self._request(entry, None)
 
-    def take_referral(self, rows: _LabelRows) -> None:
-        """For a label that is referred today."""
+    def select_referral(self, rows: _LabelRows) -> None:
+        """For a label that is referred today: book the referral, or pass it over with a reason."""
         referral, *repeats = rows.referrals
         if repeats:
             raise InputError(
@@ -252,47 +259,49 @@ class _Selector:
             earlier = rows.closed[-1]
             status = ALREADY if earlier.stopped == ELSEWHERE else NOT_BOOKED
             reason = f"The label has a row in the bookings: {self._describe(earlier)}."
-            self._pass_over(referral, status, f"{reason} To book it anew, give {how_to_keep(referral)}.")
+            self._pass_over(
+                referral, status, f"{reason} To book it anew, give {_keep_rows_option(referral)}."
+            )
         else:
             self._request(None, referral)
 
-    def keep_only(self, kept: Entry, rows: _LabelRows) -> None:
-        """For a label whose row the user chose. Its rivals are stopped, or one is updated by a referral."""
-        rivals = _rivals(kept, rows)
-        is_to_be_booked = kept in (*rows.waiting, *rows.referrals) and not kept.stopped
-        check_replaceable_by(kept, rivals, self._diary.today)
-        untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (kept, *rivals)]
-        if kept in rows.waiting:
-            self._request(kept, None)
-        elif is_to_be_booked and rivals and rivals[0].category == kept.category:
-            self._rebook(rivals.pop(0), kept)
+    def keep_only(self, chosen: Entry, rows: _LabelRows) -> None:
+        """Let the `chosen` row of a label hold. Its rivals are stopped, or one is updated by a referral."""
+        rivals = _rivals(chosen, rows)
+        is_to_be_booked = chosen in (*rows.waiting, *rows.referrals) and not chosen.stopped
+        check_replaceable_by(chosen, rivals, self._calendar.today)
+        untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (chosen, *rivals)]
+        if chosen in rows.waiting:
+            self._request(chosen, None)
+        elif is_to_be_booked and rivals and rivals[0].category == chosen.category:
+            self._rebook(rivals.pop(0), chosen)
         elif is_to_be_booked:
-            self._request(None, kept)
-        elif kept.table == REFERRALS and not rivals:
-            self._pass_over(kept, NOT_BOOKED, f"Its status is {kept.stopped!r}.")
+            self._request(None, chosen)
+        elif chosen.table == REFERRALS and not rivals:
+            self._pass_over(chosen, NOT_BOOKED, f"Its status is {chosen.stopped!r}.")
 
-        stop = _stopping_status(kept) if kept.stopped else status_of(REPLACED, STATUS, {})
+        stop = _stopping_status(chosen) if chosen.stopped else status_of(REPLACED, STATUS, {})
         for entry in rivals:
             self.selection.stopped[entry] = stop
             reason = f"{_row_in_words(entry).capitalize()} ({self._describe(entry)}) is given up for "
-            self._pass_over(entry, CANCELLED, f"{reason}{_row_in_words(kept)} ({self._describe(kept)}).")
+            self._pass_over(entry, CANCELLED, f"{reason}{_row_in_words(chosen)} ({self._describe(chosen)}).")
         for entry in untouched:
             reason = f"The label's other row ({self._describe(entry)}) is left as it is."
             self._pass_over(entry, ALREADY if entry.start else UNDECIDED, reason)
         for entry in rows.referrals:
-            if entry is not kept:
+            if entry is not chosen:
                 self._pass_over(
-                    entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_row_in_words(kept)}."
+                    entry, NOT_BOOKED, f"Line {entry.line} is set aside for {_row_in_words(chosen)}."
                 )
 
     def _rebook(self, row: Entry, referral: Entry) -> None:
         """Book a row anew with a referral's news. It keeps its start, unless it is not ready by then."""
-        is_too_early = not referral.start and _starts_before_ready(updated(row, referral))
+        is_too_early = not referral.start and _starts_before_ready(_updated_row(row, referral))
         if self._request(replace(row, start=None, room=None) if is_too_early else row, referral):
             self.selection.rebooked.append(row)
 
     def _update_waiting(self, referral: Entry, rows: _LabelRows) -> None:
-        """A referral brings news of a waiting row, if it is plain that both are of one course."""
+        """Apply a referral to its label's waiting row, if it is plain that both are of one course."""
         waiting = rows.waiting[0]
         if len(rows.in_bookings) > 1 or waiting.category != referral.category:
             self._leave_undecided(referral, rows)
@@ -304,37 +313,40 @@ class _Selector:
             self._request(waiting, referral)
 
     def _compare_with_booking(self, referral: Entry, rows: _LabelRows) -> None:
-        """A referral never changes a booking by itself."""
+        """Pass over a referral whose label is booked, and say how it differs from the booking.
+
+        A referral never changes a booking by itself.
+        """
         rivals = _rivals(referral, rows)
         booking = rivals[0]
-        courses = " and ".join(map(self._course, rivals))
+        courses = " and ".join(map(self._describe_course, rivals))
         if referral.stopped:
             reason = (
                 f"The referral's status is {referral.stopped!r}, but the booking of {courses} STILL STANDS. "
-                f"To cancel that, give {how_to_keep(referral)}."
+                f"To cancel that, give {_keep_rows_option(referral)}."
             )
-            if others := [self._course(entry) for entry in rows.booked if entry not in rivals]:
+            if others := [self._describe_course(entry) for entry in rows.booked if entry not in rivals]:
                 reason += f" That leaves the booking of {' and '.join(others)}."
             self._pass_over(booking, UNDECIDED, reason)
             return
 
         standing = f"Its label has a course of {courses}"
-        if begun := _begun(rivals, self._diary.today):
-            cure = f"change line {begun.line} of the bookings, since that course has begun"
+        if begun := _first_begun(rivals, self._calendar.today):
+            remedy = f"change line {begun.line} of the bookings, since that course has begun"
         else:
-            cure = f"give {how_to_keep(referral)}"
+            remedy = f"give {_keep_rows_option(referral)}"
         if booking.category != referral.category:
-            reason = f"{standing}. If this is another course, give it a label of its own. If not, {cure}."
+            reason = f"{standing}. If this is another course, give it a label of its own. If not, {remedy}."
             self._pass_over(referral, NOT_BOOKED, reason)
-        elif differences := _differences(self._diary.problem, booking, referral):
+        elif differences := _differences(self._calendar.problem, booking, referral):
             reason = (
                 f"{standing}, which stands. The referral differs in: {', '.join(differences)}. To follow the "
-                f"referral, {cure}."
+                f"referral, {remedy}."
             )
-            is_decisive = any(difference in _DECISIVE for difference in differences)
+            is_decisive = any(difference in _DECISIVE_DIFFERENCES for difference in differences)
             self._pass_over(booking, UNDECIDED if is_decisive else ALREADY, reason)
         else:
-            self._pass_over(updated(booking, referral), ALREADY, f"{standing}.")
+            self._pass_over(_updated_row(booking, referral), ALREADY, f"{standing}.")
 
     def _request(self, row: Entry | None, referral: Entry | None) -> bool:
         """Have a patient booked, unless a status of theirs is not known. Returns whether they will be."""
@@ -347,22 +359,25 @@ class _Selector:
         return True
 
     def _pass_over(self, entry: Entry, status: str, reason: str) -> None:
+        """Record that a row is not booked in this run, with the status and reason to show."""
         self.selection.passed_over.append(PassedOver(entry, status, reason))
 
     def _leave_undecided(self, entry: Entry, rows: _LabelRows) -> None:
-        reason = f"Its label has {len(rows.all)} rows, so {_row_in_words(entry)} is not booked."
+        """Pass over a row because its label has several, and say how to choose among them."""
+        reason = f"Its label has {len(rows.entries)} rows, so {_row_in_words(entry)} is not booked."
         self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
 
     def _choices(self, rows: _LabelRows) -> str:
         """The option that keeps each of a label's rows, as a sentence without its full stop."""
-        choices = [f"{how_to_keep(entry)} ({self._describe(entry)})" for entry in rows.all]
+        choices = [f"{_keep_rows_option(entry)} ({self._describe(entry)})" for entry in rows.entries]
         return (
             "To say which row holds, and give up the other booked or waiting rows of its category (or of "
             f"any category, if there is none), give {' or '.join(choices)}"
         )
 
-    def _course(self, booking: Entry) -> str:
-        problem = self._diary.problem
+    def _describe_course(self, booking: Entry) -> str:
+        """A booked row in a few words, such as "cns from 2027-03-01 in gantry-1"."""
+        problem = self._calendar.problem
         assert booking.room is not None
         category = problem.categories[booking.category].name
         return f"{category} from {booking.start} in {problem.room_names[booking.room]}"
@@ -370,12 +385,13 @@ class _Selector:
     def _describe(self, entry: Entry) -> str:
         """A row in a few words, such as "cns, waiting"."""
         if entry.table == BOOKED and entry.start:
-            return self._course(entry)
+            return self._describe_course(entry)
         state = "waiting" if entry.table == BOOKED else "a referral"
-        return f"{self._diary.problem.categories[entry.category].name}, {entry.stopped or state}"
+        return f"{self._calendar.problem.categories[entry.category].name}, {entry.stopped or state}"
 
 
 def _row_in_words(entry: Entry) -> str:
+    """Where a row stands, such as "line 3 of the bookings"."""
     return f"line {entry.line} of the {'bookings' if entry.table == BOOKED else 'referrals'}"
 
 

@@ -39,28 +39,32 @@ def window_cells(window: tuple[int | None, int | None]) -> dict[str, str]:
 def status_cells(entry: Entry, statuses: Sequence[Status]) -> dict[str, str | None]:
     """The cells that give a row of the bookings these statuses in place of its own."""
     columns = dict.fromkeys(status.column for status in (*entry.statuses, *statuses))
-    return {column: status_cell(each for each in statuses if each.column == column) for column in columns}
+    return {
+        column: status_cell(status for status in statuses if status.column == column) for column in columns
+    }
 
 
 def stopping_cells(entry: Entry, stop: Status) -> dict[str, str | None]:
     """The cells that stop a row of the bookings. `stop` replaces a word such as "confirmed" in its column."""
-    kept = [
+    remaining = [
         status for status in entry.statuses if status.column != stop.column or not status.is_known_treat_word
     ]
-    return status_cells(entry, [*kept, stop])
+    return status_cells(entry, [*remaining, stop])
 
 
 def unread_cells(referrals: PatientTable) -> dict[int, dict[str, Any]]:
     """By line, each referral's cells in the columns that were not read, such as notes."""
     table = referrals.table
     headings: dict[int, str] = {}
-    for place, heading in zip(table.other_places(), table.unread_headings(), strict=True):
+    for index, heading in zip(table.other_places(), table.unread_headings(), strict=True):
         is_repeated = _heading_key(heading) in map(_heading_key, headings.values())
-        headings[place] = f"{unguarded(heading)} {place + 1}" if is_repeated else unguarded(heading)
-    return {
-        line: {heading: _plain(row[place]) for place, heading in headings.items() if row[place] != ""}
-        for line, row in zip(table.lines, table.rows, strict=True)
-    }
+        headings[index] = f"{unguarded(heading)} {index + 1}" if is_repeated else unguarded(heading)
+    cells = {}
+    for line, row in zip(table.lines, table.rows, strict=True):
+        cells[line] = {
+            heading: _plain_cell(row[index]) for index, heading in headings.items() if row[index] != ""
+        }
+    return cells
 
 
 def bookings_workbook(rows: Rows) -> bytes:
@@ -69,16 +73,17 @@ def bookings_workbook(rows: Rows) -> bytes:
 
 
 def _heading_key(heading: str) -> str:
+    """The text by which two headings are the same, whatever their case and punctuation."""
     return keyword(heading) or heading
 
 
-def _unmistakable(heading: str) -> str:
+def _unambiguous_heading(heading: str) -> str:
     """A heading for one of the referrals' own columns, which cannot be taken for a column of ours."""
     is_ours = any(column.rank(heading) is not None for column in _KNOWN_COLUMNS)
     return f"{heading} on the referral" if is_ours else heading
 
 
-def _plain(cell: Cell) -> Any:
+def _plain_cell(cell: Cell) -> Any:
     """A cell as it is to be written again: without a formula's guard, and a whole number without decimals."""
     if isinstance(cell, float):
         return int(cell) if cell.is_integer() else cell
@@ -111,7 +116,7 @@ class BookingEdit:
         """A CSV file with the table's own separator, titles and comment lines."""
         table = self.booked.table
         header, *rows = self.rows()
-        by_line = {line: list(map(_plain, cells)) for line, cells in (*table.titles, *table.comments)}
+        by_line = {line: list(map(_plain_cell, cells)) for line, cells in (*table.titles, *table.comments)}
         by_line[table.header_line] = header
         by_line |= dict(zip(table.lines, rows, strict=False))
         old_lines = [by_line[line] for line in sorted(by_line)]
@@ -131,10 +136,10 @@ class BookingEdit:
         new_rows = [self._header, *self._old_rows(in_place=True)]
         differing = {}
         for line, old, new in zip([table.header_line, *table.lines], old_rows, new_rows, strict=True):
-            for place, cell in enumerate(new):
-                before = _plain(old[place]) if place < self._old_width else ""
+            for index, cell in enumerate(new):
+                before = _plain_cell(old[index]) if index < self._old_width else ""
                 if before != ("" if cell is None else cell):
-                    differing[line, place] = cell
+                    differing[line, index] = cell
         return with_cells_set(
             table.path,
             self.booked.content,
@@ -153,25 +158,29 @@ class BookingEdit:
         return len(table.headings) if has_cells_past_header else len(table.headings) - 1
 
     @cached_property
-    def _places(self) -> dict[str, int]:
-        """The place of each of our columns, by name. Those that are needed and missing come at the end."""
-        places = dict(self.booked.table.places)
+    def _column_indices(self) -> dict[str, int]:
+        """The index of each of our columns, by name. Those that are needed and missing come at the end."""
+        indices = dict(self.booked.table.places)
         edits = [*self._status_changes(in_place=False).values(), *(row.cells for row in self._row_edits)]
-        filled = [name for cells in edits for name, cell in cells.items() if cell is not None]
-        missing = [name for name in dict.fromkeys(filled) if name not in places]
-        return places | {name: self._old_width + number for number, name in enumerate(missing)}
+        filled = []
+        for cells in edits:
+            filled += [name for name, cell in cells.items() if cell is not None]
+        missing = [name for name in dict.fromkeys(filled) if name not in indices]
+        return indices | {name: self._old_width + number for number, name in enumerate(missing)}
 
     @cached_property
     def _header(self) -> list[str]:
+        """The new header: the table's headings, our missing columns, and then the referrals' own."""
         header = self._old_headings()
-        header += [name for name, place in self._places.items() if place >= self._old_width]
+        header += [name for name, index in self._column_indices.items() if index >= self._old_width]
         for heading in self._other_headings:
-            if self._place_of_other(header, heading) is None:
-                header.append(_unmistakable(heading))
+            if self._index_of_other(header, heading) is None:
+                header.append(_unambiguous_heading(heading))
         return header
 
     @property
     def _row_edits(self) -> list[RowEdit]:
+        """The edits of all changed and added rows."""
         return [*self.changed.values(), *self.added]
 
     @property
@@ -180,35 +189,35 @@ class BookingEdit:
         return list(dict.fromkeys(heading for row in self._row_edits for heading in row.others))
 
     @cached_property
-    def _other_places(self) -> dict[str, Any]:
-        """The place of each of `_other_headings`."""
-        return {heading: self._place_of_other(self._header, heading) for heading in self._other_headings}
+    def _other_indices(self) -> dict[str, Any]:
+        """The index in the new header of each of the referrals' own columns."""
+        return {heading: self._index_of_other(self._header, heading) for heading in self._other_headings}
 
     def _old_headings(self) -> list[str]:
         """The table's headings, reworded where the next run would not read a column as this one did."""
         table = self.booked.table
         headings = [unguarded(heading) for heading in table.headings[: self._old_width]]
         if "minutes" in table.places:
-            place = table.places["minutes"]
-            if table.columns["minutes"].rank(headings[place]) not in _RANKS_IN_MINUTES:
-                headings[place] = "minutes"
+            index = table.places["minutes"]
+            if table.columns["minutes"].rank(headings[index]) not in _RANKS_IN_MINUTES:
+                headings[index] = "minutes"
         for column in table.columns.values():
             if column.chosen is None:
                 continue
             unchosen = replace(column, chosen=None)
-            for place in table.other_places():
-                if unchosen.rank(table.headings[place]) is not None:
-                    headings[place] = f"unread {table.headings[place]}"
-            own_place = table.places.get(column.name)
-            if own_place is not None and unchosen.rank(headings[own_place]) is None:
-                headings[own_place] = column.name
+            for index in table.other_places():
+                if unchosen.rank(table.headings[index]) is not None:
+                    headings[index] = f"unread {table.headings[index]}"
+            own_index = table.places.get(column.name)
+            if own_index is not None and unchosen.rank(headings[own_index]) is None:
+                headings[own_index] = column.name
         return headings
 
-    def _place_of_other(self, header: list[str], heading: str) -> int | None:
+    def _index_of_other(self, header: list[str], heading: str) -> int | None:
         """Where `header` holds one of the referrals' own columns, if anywhere."""
-        wanted = _heading_key(heading), _heading_key(_unmistakable(heading))
-        unread = [place for place in range(len(header)) if place not in self._places.values()]
-        return next((place for place in unread if _heading_key(header[place]) in wanted), None)
+        wanted = _heading_key(heading), _heading_key(_unambiguous_heading(heading))
+        unread = [index for index in range(len(header)) if index not in self._column_indices.values()]
+        return next((index for index in unread if _heading_key(header[index]) in wanted), None)
 
     def _status_changes(self, in_place: bool) -> dict[int, Cells]:
         """By line, the status cells of the rows whose statuses would be read otherwise from their text.
@@ -245,11 +254,13 @@ class BookingEdit:
         for index, (line, cells) in enumerate(zip(table.lines, table.rows, strict=True)):
             standard: dict[str, Any] = window_cells(windows.get(line, (None, None)))
             for name in DATE_COLUMNS:
-                if isinstance(day := self.booked.dates[name][index], date):
+                day = self.booked.dates[name][index]
+                if isinstance(day, date):
                     standard[name] = _standard_date(day, cells[table.places[name]])
-            if isinstance(length := minutes[index], float):
-                standard["minutes"] = _plain(length)
-            row = self._padded(map(_plain, cells[: self._old_width]))
+            session_minutes = minutes[index]
+            if isinstance(session_minutes, float):
+                standard["minutes"] = _plain_cell(session_minutes)
+            row = self._padded(map(_plain_cell, cells[: self._old_width]))
             self._fill_in(row, RowEdit({**standard, **statuses.get(line, {})}))
             if line in self.changed:
                 self._fill_in(row, self.changed[line])
@@ -257,6 +268,7 @@ class BookingEdit:
         return rows
 
     def _new_rows(self) -> list[list[Any]]:
+        """The cells of the added rows, each as wide as the new header."""
         rows = []
         for added in self.added:
             row = self._padded([])
@@ -265,17 +277,18 @@ class BookingEdit:
         return rows
 
     def _padded(self, cells: Iterable[Any]) -> list[Any]:
+        """These cells, with empty ones added up to the width of the new header."""
         row = list(cells)
         return row + [None] * (len(self._header) - len(row))
 
     def _fill_in(self, row: list[Any], edit: RowEdit) -> None:
         """Write an edit into a row. In the user's own columns, it is added to what the row says already."""
         for name, cell in edit.cells.items():
-            if name in self._places:
-                row[self._places[name]] = cell
+            if name in self._column_indices:
+                row[self._column_indices[name]] = cell
         for heading, cell in edit.others.items():
-            place = self._other_places[heading]
-            if row[place] in (None, ""):
-                row[place] = cell
-            elif str(cell) not in str(row[place]).split(SEPARATOR):
-                row[place] = f"{row[place]}{SEPARATOR}{cell}"
+            index = self._other_indices[heading]
+            if row[index] in (None, ""):
+                row[index] = cell
+            elif str(cell) not in str(row[index]).split(SEPARATOR):
+                row[index] = f"{row[index]}{SEPARATOR}{cell}"

@@ -5,39 +5,48 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.logs.courses import further_columns
 from pt_gym.logs.referrals import log_columns
 from pt_gym.tables.cells import text_of
 from pt_gym.tables.columns import Column
 from pt_gym.tables.table import TableSource, read_table
 
-_SAMPLE = 5  # rows
+from .reading import patient_columns
+
+_SAMPLE_ROWS = 5
 
 
 @dataclass(frozen=True)
-class Outline:
+class TableOutline:
+    """A table's sheets, headings and first rows."""
+
     sheets: tuple[str, ...]  # those of a workbook that hold something
     sheet: str | None  # the one that is outlined
     headings: tuple[str, ...]
     sample: tuple[tuple[str, ...], ...]  # the first rows
     recognised: frozenset[str]  # the names of the columns for which some heading would do
 
+    @classmethod
+    def of_log(cls, source: TableSource, sheet: str | None = None) -> TableOutline:
+        """The outline of a log of past referrals."""
+        return cls._read(source, sheet, [*log_columns({}), *further_columns({})])
 
-def outline(source: TableSource, sheet: str | None = None, columns: Sequence[Column] = ()) -> Outline:
-    """No column is needed, and none can be ambiguous. By default it takes the sheet with most known ones.
+    @classmethod
+    def of_bookings(
+        cls, source: TableSource, problem: BookingProblem, sheet: str | None = None
+    ) -> TableOutline:
+        """The outline of a centre's table of bookings."""
+        return cls._read(source, sheet, patient_columns(len(problem.room)))
 
-    Without `columns`, the table is a log.
-    """
-    columns = [
-        replace(column, required=False, any_will_do=True)
-        for column in columns or (*log_columns({}), *further_columns({}))
-    ]
-    table = read_table(source, columns, sheet, "path", any_sheet=True)
-    named = [place for place, heading in enumerate(table.headings) if heading]
-    return Outline(
-        table.sheets,
-        table.sheet,
-        tuple(table.headings[place] for place in named),
-        tuple(tuple(text_of(row[place]) for place in named) for row in table.rows[:_SAMPLE]),
-        frozenset(table.places),
-    )
+    @classmethod
+    def _read(cls, source: TableSource, sheet: str | None, columns: Sequence[Column]) -> TableOutline:
+        """Outline `sheet`, or else the sheet with most of `columns`. None is required or can be ambiguous."""
+        optional = [replace(column, required=False, any_will_do=True) for column in columns]
+        table = read_table(source, optional, sheet, "path", any_sheet=True)
+        headed = [index for index, heading in enumerate(table.headings) if heading]
+        sample = []
+        for row in table.rows[:_SAMPLE_ROWS]:
+            sample.append(tuple(text_of(row[index]) for index in headed))
+        headings = tuple(table.headings[index] for index in headed)
+        return cls(table.sheets, table.sheet, headings, tuple(sample), frozenset(table.places))

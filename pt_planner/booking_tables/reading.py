@@ -51,6 +51,8 @@ BOOKED = "booked"
 REFERRALS = "referrals"
 MAX_ROWS = {BOOKED: 100_000, REFERRALS: 2_000}
 
+_MINUTES_IN_DAY = 24 * 60
+
 STATUS = "booking status"
 DAILY = "fractions per day"
 DATE_COLUMNS = ("start", "ready date", "due date", "referral date")
@@ -64,7 +66,7 @@ _FLAG_HEADINGS = keywords(
     "cancelled, canceled, date cancelled, cancellation date, on hold, deceased, died, date of death, death "
     "date"
 )
-_NO = keywords("no, n, false, 0")
+_WORDS_FOR_NO = keywords("no, n, false, 0")
 _VAGUE_ROOM_HEADINGS = keywords("location, locations, unit")  # in a referral, often a ward or a hospital
 
 
@@ -82,7 +84,7 @@ def patient_columns(rooms: int) -> list[Column]:
         ),
         Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(1, 10 * MAX_COURSE_DAYS, whole=True)),
         Column(DAILY, DAILY_FRACTIONS, "", Span(1, MAX_DAILY_FRACTIONS, whole=True)),
-        Column("minutes", SESSION_MINUTES, MINUTES, Span(1, 1440), is_duration=True),
+        Column("minutes", SESSION_MINUTES, MINUTES, Span(1, _MINUTES_IN_DAY), is_duration=True),
         Column("ready date", READY),
         Column("due date", DUE),
         Column("not before", "earliest time, window from, window start, from time"),
@@ -159,7 +161,8 @@ class PatientTable:
     content: bytes | None = field(repr=False)  # of its file, if it came from one
 
     @property
-    def unread(self) -> list[str]:
+    def unread_headings(self) -> list[str]:
+        """The headings of the columns that were not read, such as notes."""
         return self.table.unread_headings()
 
 
@@ -167,12 +170,14 @@ def _rooms_named(problem: BookingProblem, text: str) -> list[int]:
     """The rooms whose names match `text`, under the strictest comparison that finds any."""
     for simplified in (str, folded, keyword):
         names = map(simplified, problem.room_names)
-        if rooms := [room for room, name in enumerate(names) if name == simplified(text)]:
+        rooms = [room for room, name in enumerate(names) if name == simplified(text)]
+        if rooms:
             return rooms
     return []
 
 
-def _room(problem: BookingProblem, text: str) -> int:
+def _room_index(problem: BookingProblem, text: str) -> int:
+    """The index of the one room that a cell names. Any other text is refused."""
     rooms = _rooms_named(problem, text)
     if len(rooms) != 1:
         raise InputError(
@@ -182,38 +187,39 @@ def _room(problem: BookingProblem, text: str) -> int:
     return rooms[0]
 
 
-def _matching_places(table: Table, name: str) -> list[int]:
-    """The places of all the headings that could be the column `name`, with the one that was taken first."""
+def _matching_columns(table: Table, name: str) -> list[int]:
+    """The indices of all headings that could be the column `name`, led by the one that was taken."""
     if name not in table.places:
         return []
     column = table.columns[name]
-    others = [place for place in table.other_places() if column.rank(table.headings[place]) is not None]
+    others = [index for index in table.other_places() if column.rank(table.headings[index]) is not None]
     return [table.places[name], *others]
 
 
 def _with_room_column(table: Table, problem: BookingProblem) -> Table:
-    """Settle the column of rooms by its cells, since headings such as Location can mean something else."""
-    places = _matching_places(table, "room")
-    if not places or table.columns["room"].chosen or keyword(table.headings[places[0]]) == "room":
+    """The table with its column of rooms chosen by its cells, since Location can mean something else."""
+    indices = _matching_columns(table, "room")
+    if not indices or table.columns["room"].chosen or keyword(table.headings[indices[0]]) == "room":
         return table
 
-    def rooms_in(place: int) -> list[list[int]]:
-        texts = [unguarded(text_of(row[place])) for row in table.rows]
+    def rooms_in(index: int) -> list[list[int]]:
+        """For each row, the rooms that its cell in this column names."""
+        texts = [unguarded(text_of(row[index])) for row in table.rows]
         rooms = {text: _rooms_named(problem, text) for text in set(texts)}
         return [rooms[text] for text in texts]
 
-    rooms = {place: rooms_in(place) for place in places}
-    counts = {place: sum(map(bool, rooms[place])) for place in places}
+    rooms = {index: rooms_in(index) for index in indices}
+    counts = {index: sum(map(bool, rooms[index])) for index in indices}
     if table.field == REFERRALS:
-        is_vague = {place: keyword(table.headings[place]) in _VAGUE_ROOM_HEADINGS for place in places}
-        places = [place for place in places if counts[place] or not is_vague[place]]
-    others = {name: place for name, place in table.places.items() if name != "room"}
-    if not places:
+        is_vague = {index: keyword(table.headings[index]) in _VAGUE_ROOM_HEADINGS for index in indices}
+        indices = [index for index in indices if counts[index] or not is_vague[index]]
+    others = {name: index for name, index in table.places.items() if name != "room"}
+    if not indices:
         return replace(table, places=others)
-    best = max(places, key=counts.__getitem__)
-    for place in places:
-        if counts[place] == counts[best] and rooms[place] != rooms[best]:
-            rivals = [table.headings[best], table.headings[place]]
+    best = max(indices, key=counts.__getitem__)
+    for index in indices:
+        if counts[index] == counts[best] and rooms[index] != rooms[best]:
+            rivals = [table.headings[best], table.headings[index]]
             raise InputError(
                 f"{table.path}: the columns {listed(rivals)} name different rooms; rename the right one as "
                 "'room'",
@@ -223,20 +229,26 @@ def _with_room_column(table: Table, problem: BookingProblem) -> Table:
 
 
 def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
-    """Read every column of statuses, since any one may stop a patient. Also returns the columns' names."""
-    further = {f"{STATUS} {place}": place for place in _matching_places(table, STATUS)[1:]}
+    """The table set to read every column of statuses, and those columns' names.
+
+    Any one of them may stop a patient.
+    """
+    further = {f"{STATUS} {index}": index for index in _matching_columns(table, STATUS)[1:]}
     columns = table.columns | {name: Column(name) for name in further}
     return replace(table, columns=columns, places=table.places | further), (STATUS, *further)
 
 
-def _implied_statuses(table: Table, index: int, flag_places: Iterable[int]) -> list[str]:
-    """What a row's formatting and its cells in `flag_places` imply. A filter may hide bookings harmlessly."""
-    line = table.lines[index]
+def _implied_statuses(table: Table, row_index: int, flag_indices: Iterable[int]) -> list[str]:
+    """The statuses that a row's formatting or a filled column such as Cancelled implies.
+
+    A hidden row implies one only among referrals, since a filter may hide bookings harmlessly.
+    """
+    line = table.lines[row_index]
     marks = []
-    for place in flag_places:
-        cell = table.rows[index][place]
-        if not is_blank(cell) and keyword(text_of(cell)) not in _NO:
-            marks.append(f"{table.headings[place]} is filled in")
+    for column in flag_indices:
+        cell = table.rows[row_index][column]
+        if not is_blank(cell) and keyword(text_of(cell)) not in _WORDS_FOR_NO:
+            marks.append(f"{table.headings[column]} is filled in")
     if line in table.struck_lines:
         marks.append(STRUCK)
     if line in table.hidden_lines and table.field == REFERRALS:
@@ -272,7 +284,10 @@ def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) -> tuple[Any, int | None]:
-    """A booking has both a start and a room, or neither. A referral may have either alone."""
+    """A row's start date and the index of its room.
+
+    A booking has both a start and a room, or neither. A referral may have either alone.
+    """
     start = row["start"]
     room = row["room"]
     if start and not room and len(problem.room) == 1:
@@ -282,14 +297,14 @@ def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) 
         raise InputError(
             f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
         )
-    return start, None if room is None else _room(problem, room)
+    return start, None if room is None else _room_index(problem, room)
 
 
 def _whole_or_none(number: float | None) -> int | None:
     return None if number is None else int(number)
 
 
-def _entry(
+def _read_entry(
     problem: BookingProblem,
     finder: CategoryFinder,
     kind: str,
@@ -297,6 +312,7 @@ def _entry(
     row: Mapping[str, Any],
     statuses: tuple[Status, ...],
 ) -> Entry:
+    """A row's values as an `Entry`, or an error that says which cell is missing or wrong."""
     for name in ("label", "category"):
         if row[name] is None:
             raise InputError(
@@ -329,7 +345,7 @@ def _entry(
     )
 
 
-def _dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
+def _read_dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
     """By column, each row's date, or a fault that names the column."""
     dates = dict(zip(DATE_COLUMNS, date_columns(table, DATE_COLUMNS, day_first), strict=True))
     for name, days in dates.items():
@@ -339,14 +355,26 @@ def _dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
     return dates
 
 
+def _read_other_columns(table: Table, status_columns: Iterable[str]) -> dict[str, list[Any]]:
+    """By column, each row's name, number or time of day: all that is read but the dates."""
+    values: dict[str, list[Any]] = {}
+    for name in ("label", "category", "room", *status_columns):
+        values[name] = table.names(name)
+    for name in ("days", "fractions", DAILY, "minutes"):
+        values[name] = table.numbers(name)
+    for name in WINDOW_COLUMNS:
+        values[name] = [read_time(name, cell) for cell in table.cells(name)]
+    return values
+
+
 def check_row_count(name: object, count: int, kind: str) -> None:
     """Refuse a table of bookings or referrals, called `name`, that has too many rows."""
     if count > MAX_ROWS[kind]:
-        cure = "move finished courses to another file" if kind == BOOKED else "give fewer"
-        raise TooLargeError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS[kind]:,}; {cure}", kind)
+        remedy = "move finished courses to another file" if kind == BOOKED else "give fewer"
+        raise TooLargeError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS[kind]:,}; {remedy}", kind)
 
 
-def _check_whole(table: Table) -> None:
+def _check_complete(table: Table) -> None:
     """Refuse a table of which some rows might be misread or missed."""
     table.check_widths()
     check_row_count(table.path, len(table.rows), table.field)
@@ -360,7 +388,7 @@ def _check_whole(table: Table) -> None:
 
 
 def _in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, bytes | None]:
-    """A source that can be read, and the content of its file if it has one. None is an empty table."""
+    """A table's source held in memory, and its file's content if it has one. None is an empty table."""
     if source is None or (isinstance(source, list | tuple) and not source):
         return [dict.fromkeys(("label", "category", "start", "room"), "")], None
     if not is_source(source):
@@ -387,20 +415,17 @@ def read_patient_table(
     meanings = checked_meanings(statuses)
     columns = patient_columns(len(problem.room)) if kind == BOOKED else _referral_columns(ignore_starts)
     if chosen is not None:
-        columns = [replace(each, option=each.name, chosen=chosen.get(each.name)) for each in columns]
+        columns = [replace(column, option=column.name, chosen=chosen.get(column.name)) for column in columns]
     source, content = _in_memory(source, kind)
     table = read_table(source, columns, sheet, kind)
-    _check_whole(table)
+    _check_complete(table)
     table, status_columns = _with_status_columns(_with_room_column(table, problem))
 
-    dates = _dates(table, day_first)
-    values: dict[str, list[Any]] = dict(dates)
-    values |= {name: table.names(name) for name in ("label", "category", "room", *status_columns)}
-    values |= {name: table.numbers(name) for name in ("days", "fractions", DAILY, "minutes")}
-    values |= {name: [read_time(name, cell) for cell in table.cells(name)] for name in WINDOW_COLUMNS}
+    dates = _read_dates(table, day_first)
+    values = dates | _read_other_columns(table, status_columns)
 
-    flag_places = [
-        place for place in table.other_places() if keyword(table.headings[place]) in _FLAG_HEADINGS
+    flag_indices = [
+        index for index in table.other_places() if keyword(table.headings[index]) in _FLAG_HEADINGS
     ]
     finder = CategoryFinder(problem)
     entries = []
@@ -410,8 +435,10 @@ def read_patient_table(
         try:
             row = _plain_values({name: column[index] for name, column in values.items()})
             status_cells = {name: row[name] for name in status_columns}
-            row_statuses = _row_statuses(status_cells, _implied_statuses(table, index, flag_places), meanings)
-            entries.append(_entry(problem, finder, kind, line, row, row_statuses))
+            row_statuses = _row_statuses(
+                status_cells, _implied_statuses(table, index, flag_indices), meanings
+            )
+            entries.append(_read_entry(problem, finder, kind, line, row, row_statuses))
         except InputError as error:
             raise table.error(index, str(error), error.field) from None
     return PatientTable(table, entries, dates, status_columns, content)

@@ -35,7 +35,10 @@ def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
         return
     content = read_bytes(out, MAX_FILE_BYTES, "out")
     is_edited = is_excel(out) and edit.keeps_workbook and content == edit.booked.content
-    if is_workbook(content) and not is_edited and len(names := sheet_names(out, content)) > 1:
+    if is_edited or not is_workbook(content):
+        return
+    names = sheet_names(out, content)
+    if len(names) > 1:
         raise InputError(
             f"{out} has the sheets {listed(names)}, which would be lost; give another path as "
             f"{option('out')}",
@@ -46,21 +49,21 @@ def check_no_sheet_is_lost(out: Path, edit: BookingEdit) -> None:
 def check_reads_back(content: bytes, rows: list[list[Any]], problem: BookingProblem, out: Path) -> None:
     """Refuse a file's `content` unless the next run would read from it the bookings in `rows`."""
     other_format = "CSV" if is_excel(out) else ".xlsx"
-    cure = f"nothing was saved, so correct that, or save the bookings as {other_format}"
+    remedy = f"nothing was saved, so correct that, or save the bookings as {other_format}"
     try:
         saved = read_patient_table(named_file(content, out), problem, BOOKED).entries
     except InputError as error:
-        raise InputError(f"{out} could not be read again ({error}); {cure}", "out") from None
-    meant = read_patient_table(NamedRows(out.name, rows), problem, BOOKED).entries
-    for index, entry in enumerate(meant):
-        if index >= len(saved) or _booking_in(saved[index]) != _booking_in(entry):
+        raise InputError(f"{out} could not be read again ({error}); {remedy}", "out") from None
+    intended = read_patient_table(NamedRows(out.name, rows), problem, BOOKED).entries
+    for index, entry in enumerate(intended):
+        if index >= len(saved) or _comparable(saved[index]) != _comparable(entry):
             raise InputError(
                 f"the row of {brief(entry.label)} in {out} would be read otherwise than it is meant, as in "
-                f"merged or struck-through cells; {cure}",
+                f"merged or struck-through cells; {remedy}",
                 "out",
             )
 
 
-def _booking_in(entry: Entry) -> tuple[Entry, set[tuple[str, str]]]:
-    """What an entry says, wherever in its file it stands."""
+def _comparable(entry: Entry) -> tuple[Entry, set[tuple[str, str]]]:
+    """An entry without its line, and its statuses without their columns, to compare across files."""
     return replace(entry, line=0, statuses=()), {(status.text, status.meaning) for status in entry.statuses}

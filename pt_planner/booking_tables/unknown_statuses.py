@@ -34,5 +34,5 @@ def check_statuses_known(patients: PatientTable, entries: Iterable[Entry]) -> No
     heading = (
         f"{patients.table.path.name}: these statuses do not say for certain whether to treat the patient:"
     )
-    cure = f"Say what each means. For the first, {how_to_give_a_meaning(next(iter(groups)))}"
-    raise InputError("\n".join([heading, *lines, cure]), "statuses")
+    remedy = f"Say what each means. For the first, {how_to_give_a_meaning(next(iter(groups)))}"
+    raise InputError("\n".join([heading, *lines, remedy]), "statuses")

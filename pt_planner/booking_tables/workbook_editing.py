@@ -14,7 +14,7 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lxml import etree
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
@@ -32,6 +32,13 @@ _DATE_FORMAT_CODE = "yyyy\\-mm\\-dd"
 _FIRST_CUSTOM_FORMAT = 164
 _NEW_COLUMN_WIDTH = "14"  # characters; a date in a narrower column is shown as ####
 _NEEDS_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)")
+
+
+class _Position(NamedTuple):
+    """An `Address` whose parts have names."""
+
+    line: int
+    column: int
 
 
 def can_edit(content: bytes) -> bool:
@@ -98,12 +105,13 @@ def _reference(address: Address) -> str:
     return str(xl_rowcol_to_cell(line - 1, column))
 
 
-def _address(reference: str) -> Address:
+def _address(reference: str) -> _Position:
+    """The line and column of a cell's name, such as (7, 1) for B7."""
     row, column = xl_cell_to_rowcol(reference.upper())
-    return row + 1, column
+    return _Position(row + 1, column)
 
 
-def _corners(element: Element) -> tuple[Address, Address]:
+def _corners(element: Element) -> tuple[_Position, _Position]:
     """The first and the last cell of a filter's or a table's range."""
     first, _, last = element.get("ref").partition(":")
     return _address(first), _address(last or first)
@@ -129,6 +137,7 @@ class _Package:
         (self.workbook_part,) = self.related("", "officeDocument").values()
 
     def _parse(self, part: str) -> Element:
+        """The XML of one part of the archive, read afresh."""
         parser = etree.XMLParser(resolve_entities=False)
         return etree.fromstring(self._archive.read(self._members[part]), parser)
 
@@ -159,6 +168,7 @@ class _Package:
             settings.set("calcId", "0")
 
     def as_bytes(self) -> bytes:
+        """The workbook's file, with the edited parts in place of the old."""
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
             for part, member in self._members.items():
@@ -192,11 +202,11 @@ class _Styles:
         if formats is None:
             formats = _new_child(self._root, "numFmts")
             self._root.insert(0, formats)
-        ids = {each.get("formatCode"): each.get("numFmtId") for each in formats}
+        ids = {element.get("formatCode"): element.get("numFmtId") for element in formats}
         if _DATE_FORMAT_CODE in ids:
             return str(ids[_DATE_FORMAT_CODE])
-        taken = [int(each.get("numFmtId")) for each in self._root.iter("{*}numFmt")]
-        new_id = str(max([_FIRST_CUSTOM_FORMAT - 1, *taken]) + 1)
+        used_ids = [int(element.get("numFmtId")) for element in self._root.iter("{*}numFmt")]
+        new_id = str(max([_FIRST_CUSTOM_FORMAT - 1, *used_ids]) + 1)
         _new_child(formats, "numFmt", numFmtId=new_id, formatCode=_DATE_FORMAT_CODE)
         formats.set("count", str(len(formats)))
         return new_id
@@ -208,22 +218,23 @@ class _Styles:
         return self._derived[style, number_format]
 
     def _find_or_add(self, style: int, number_format: str) -> int:
+        """The index of the style that is `style` with this number format, which is added if it is new."""
         if self._cell_styles[style].get("numFmtId", _GENERAL_FORMAT) == number_format:
             return style
         wanted = copy.deepcopy(self._cell_styles[style])
         wanted.set("numFmtId", number_format)
         wanted.set("applyNumberFormat", "1")
         for index, existing in enumerate(self._cell_styles):
-            if _description(existing) == _description(wanted):
+            if _tags_and_attributes(existing) == _tags_and_attributes(wanted):
                 return index
         self._cell_styles.append(wanted)
         self._cell_styles.set("count", str(len(self._cell_styles)))
         return len(self._cell_styles) - 1
 
 
-def _description(element: Element) -> list[tuple[str, dict[str, str]]]:
+def _tags_and_attributes(element: Element) -> list[tuple[str, dict[str, str]]]:
     """The tags and attributes of an element and all within it, for comparing two styles."""
-    return [(each.tag, dict(each.attrib)) for each in element.iter()]
+    return [(part.tag, dict(part.attrib)) for part in element.iter()]
 
 
 class _Sheet:
@@ -231,7 +242,9 @@ class _Sheet:
 
     def __init__(self, package: _Package, title: str) -> None:
         book = package.root(package.workbook_part)
-        entry = next(each for each in book.iterfind("{*}sheets/{*}sheet") if each.get("name") == title)
+        entry = next(
+            element for element in book.iterfind("{*}sheets/{*}sheet") if element.get("name") == title
+        )
         link = next(value for name, value in entry.attrib.items() if name.endswith("}id"))
         part = package.related(package.workbook_part, "worksheet")[link]
         self._root = package.root(part)
@@ -244,8 +257,8 @@ class _Sheet:
         )
 
         style_parts = package.related(package.workbook_part, "styles").values()
-        self._styles = next((_Styles(package.root(each)) for each in style_parts), None)
-        is_1904 = any(each.get("date1904") in ("1", "true") for each in book.iterfind("{*}workbookPr"))
+        self._styles = next((_Styles(package.root(element)) for element in style_parts), None)
+        is_1904 = any(element.get("date1904") in ("1", "true") for element in book.iterfind("{*}workbookPr"))
         self._serial_zero = SERIAL_ZERO_1904 if is_1904 else SERIAL_ZERO
 
         self._rows: dict[int, Element] = {}
@@ -257,10 +270,12 @@ class _Sheet:
 
     def _cells_of(self, line: int) -> dict[int, Element]:
         """The cells that a row has, by column."""
+        if line not in self._rows:
+            return {}
         cells = {}
         column = -1
-        for cell in self._rows[line].iterfind("{*}c") if line in self._rows else ():
-            column = _address(cell.get("r"))[1] if "r" in cell.attrib else column + 1
+        for cell in self._rows[line].iterfind("{*}c"):
+            column = _address(cell.get("r")).column if "r" in cell.attrib else column + 1
             cell.set("r", _reference((line, column)))
             cells[column] = cell
         return cells
@@ -270,12 +285,14 @@ class _Sheet:
         last_line = 0
         last_column = -1
         for line in self._rows:
-            if filled := [column for column, cell in self._cells_of(line).items() if len(cell)]:
+            filled = [column for column, cell in self._cells_of(line).items() if len(cell)]
+            if filled:
                 last_line = max(last_line, line)
                 last_column = max(last_column, *filled)
         return last_line, last_column
 
     def has_formula(self, address: Address) -> bool:
+        """Whether the cell at this address holds a formula."""
         line, column = address
         cell = self._cells_of(line).get(column)
         return cell is not None and cell.find("{*}f") is not None
@@ -283,8 +300,9 @@ class _Sheet:
     def _row(self, line: int) -> Element:
         """The row of this line, which is made in its place if the sheet has none."""
         if line not in self._rows:
-            before = next((each for each in range(line - 1, 0, -1) if each in self._rows), None)
-            row = self._rows[line] = _new_child(self._data, "row", r=str(line))
+            before = next((earlier for earlier in range(line - 1, 0, -1) if earlier in self._rows), None)
+            row = _new_child(self._data, "row", r=str(line))
+            self._rows[line] = row
             if before is None:
                 self._data.insert(0, row)
             else:
@@ -300,7 +318,7 @@ class _Sheet:
             return cells[column]
         row.attrib.pop("spans", None)  # an optional note of the columns that the row uses
         cell = _new_child(row, "c", r=_reference(address))
-        row.insert(sum(each < column for each in cells), cell)
+        row.insert(sum(other < column for other in cells), cell)
         return cell
 
     def set_cell(self, address: Address, value: Any) -> None:
@@ -334,7 +352,7 @@ class _Sheet:
     def widen_columns(self, columns: range) -> None:
         """Give new columns room for a date, unless they or later ones have a width already."""
         widths = self._root.find("{*}cols")
-        if not columns or any(int(each.get("max")) > columns.start for each in self._root.iter("{*}col")):
+        if not columns or any(int(width.get("max")) > columns.start for width in self._root.iter("{*}col")):
             return
         if widths is None:
             widths = _new_child(self._root, "cols")
@@ -343,12 +361,13 @@ class _Sheet:
         _new_child(widths, "col", **span, width=_NEW_COLUMN_WIDTH, customWidth="1")
 
     def _tables_headed_at(self, header_line: int) -> list[Element]:
-        return [table for table in self._tables if _corners(table)[0][0] == header_line]
+        """The sheet's Excel tables whose header is on this line."""
+        return [table for table in self._tables if _corners(table)[0].line == header_line]
 
     def can_extend_tables(self, header_line: int, first_new_column: int) -> bool:
         """Whether new columns would stand right beside the Excel table with this header, if there is one."""
         tables = self._tables_headed_at(header_line)
-        return all(_corners(table)[1][1] + 1 == first_new_column for table in tables)
+        return all(_corners(table)[1].column + 1 == first_new_column for table in tables)
 
     def extend_ranges(self, header_line: int, old_last_line: int, rows: int, headings: Sequence[str]) -> None:
         """Take new rows and columns into the sheet's extent, its filter and its Excel table.
@@ -360,6 +379,7 @@ class _Sheet:
             extent.set("ref", f"A1:{_reference((old_last_line + rows, last_column))}")
 
         def extend(element: Element, takes_rows: bool) -> None:
+            """Stretch one filter's or table's range over the new columns and, if `takes_rows`, rows."""
             first, (line, column) = _corners(element)
             if takes_rows and line == old_last_line:
                 line += rows
@@ -369,17 +389,17 @@ class _Sheet:
 
         for sheet_filter in self._root.iterfind("{*}autoFilter[@ref]"):
             extend(sheet_filter, takes_rows=True)
-            self._name_filter(*_corners(sheet_filter))
+            self._update_filter_name(*_corners(sheet_filter))
         for table in self._tables_headed_at(header_line):
             for element in (table, *table.iterfind("{*}autoFilter")):
                 extend(element, takes_rows=table.get("totalsRowCount", "0") == "0")
             columns = table.find("{*}tableColumns")
             for heading in headings:
-                new_id = max(int(each.get("id")) for each in columns) + 1
+                new_id = max(int(column.get("id")) for column in columns) + 1
                 _new_child(columns, "tableColumn", id=str(new_id), name=_escaped(heading))
             columns.set("count", str(len(columns)))
 
-    def _name_filter(self, first: Address, last: Address) -> None:
+    def _update_filter_name(self, first: Address, last: Address) -> None:
         """Update the hidden name under which a workbook also keeps the range of a sheet's filter."""
         corners = [xl_rowcol_to_cell(line - 1, column, True, True) for line, column in (first, last)]
         for name in self._filter_names:

@@ -1,6 +1,5 @@
 """Edits to a centre that must touch several of its keys to leave it whole. Each gives a new problem."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,63 +11,76 @@ from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import file_fields
 
 SUBJECT = "the centre"
-Place = tuple[str | int, ...]  # the keys that lead to a value, such as ("room", 0, "minutes")
+KeyPath = tuple[str | int, ...]  # the keys that lead to a value, such as ("room", 0, "minutes")
 
-_NEW: dict[str, Fields] = {
-    "room": {"minutes": 480},
+_NEW_FIELDS: dict[str, Fields] = {
     "resource": {"minutes": 480},
     "category": {"arrival_rate": 0, "days": 1, "minutes": 15, "due": 10},
 }
 
 
-def _with_courses(category: Fields) -> list[Fields]:
+def _category_and_courses(category: Fields) -> list[Fields]:
+    """The tables that may hold a category's course keys: its own, and each of its courses'."""
     return [category, *category.get("course", ())]
 
 
 def unused_name(stem: str, names: Iterable[str]) -> str:
-    taken = {name.casefold() for name in names}
-    return next(
-        name for n in itertools.count(len(taken) + 1) if (name := f"{stem} {n}").casefold() not in taken
-    )
+    """A name such as "room 4" that is not among `names`, numbered on from how many those are."""
+    used = {name.casefold() for name in names}
+    number = len(used) + 1
+    while f"{stem} {number}".casefold() in used:
+        number += 1
+    return f"{stem} {number}"
 
 
-def with_value(problem: BookingProblem, place: Place, value: Any) -> BookingProblem:
-    """None takes the key out. A category's course key is then the same in all its courses."""
+def with_value(problem: BookingProblem, path: KeyPath, value: Any) -> BookingProblem:
+    """The problem with one key set, or taken out if `value` is None.
+
+    A course key that is set on a category is then the same in all its courses.
+    """
     fields = file_fields(problem)
+    *parents, key = path
     table: Any = fields
-    for key in place[:-1]:
-        table = table[key]
-    for each in _with_courses(table) if place[-1] in CourseKeys.model_fields else [table]:
-        each.pop(place[-1], None)  # type: ignore[arg-type]
+    for parent in parents:
+        table = table[parent]
+    holders: list[Any] = _category_and_courses(table) if key in CourseKeys.model_fields else [table]
+    for holder in holders:
+        holder.pop(key, None)
     if value is not None:
-        table[place[-1]] = value
+        table[key] = value
     return from_fields(fields, SUBJECT)
 
 
-def renamed(problem: BookingProblem, kind: str, place: int, name: str) -> BookingProblem:
-    """The categories go on using a room or a resource under its new name."""
+def renamed(problem: BookingProblem, kind: str, index: int, name: str) -> BookingProblem:
+    """The problem with a room, resource or category renamed, also where the categories use it."""
     fields = file_fields(problem)
-    old, fields[kind][place]["name"] = fields[kind][place]["name"], name
+    old_name = fields[kind][index]["name"]
+    fields[kind][index]["name"] = name
     for category in fields["category"]:
         if kind == "room" and "rooms" in category:
-            category["rooms"] = [name if each == old else each for each in category["rooms"]]
-        for course in _with_courses(category) if kind == "resource" else ():
-            if old in course.get("uses", ()):
-                course["uses"][name] = course["uses"].pop(old)
+            category["rooms"] = [name if room == old_name else room for room in category["rooms"]]
+        elif kind == "resource":
+            for course in _category_and_courses(category):
+                if old_name in course.get("uses", ()):
+                    course["uses"][name] = course["uses"].pop(old_name)
     return from_fields(fields, SUBJECT)
 
 
 def with_another(problem: BookingProblem, kind: str) -> BookingProblem:
-    """A room has the last one's hours. A category has no referrals yet."""
+    """The problem with one more room, resource or category.
+
+    A new room has the last one's hours. A new category has no referrals yet.
+    """
     fields = file_fields(problem)
-    like = fields["room"][-1] | {"down": []} if kind == "room" else _NEW[kind]
-    fields[kind].append(like | {"name": unused_name(kind, (each["name"] for each in fields[kind]))})
+    template = fields["room"][-1] | {"down": []} if kind == "room" else _NEW_FIELDS[kind]
+    fields[kind].append(template | {"name": unused_name(kind, (table["name"] for table in fields[kind]))})
     return from_fields(fields, SUBJECT)
 
 
-def without(problem: BookingProblem, kind: str, place: int) -> BookingProblem:
+def without(problem: BookingProblem, kind: str, index: int) -> BookingProblem:
+    """The problem without one room, resource or category, which the categories then no longer use."""
     fields = file_fields(problem)
-    name = fields[kind].pop(place)["name"]
+    name = fields[kind].pop(index)["name"]
     if kind != "resource" and not fields[kind]:
         raise InputError(f"{name} is the only {kind}; add another first", kind)
     for category in fields["category"]:
@@ -78,21 +90,33 @@ def without(problem: BookingProblem, kind: str, place: int) -> BookingProblem:
             )
         if kind == "room" and name in category.get("rooms", ()):
             category["rooms"].remove(name)
-        for course in _with_courses(category) if kind == "resource" else ():
-            course.get("uses", {}).pop(name, None)
+        if kind == "resource":
+            for course in _category_and_courses(category):
+                course.get("uses", {}).pop(name, None)
     return from_fields(fields, SUBJECT)
 
 
 def with_weekdays(problem: BookingProblem, weekdays: Sequence[str]) -> BookingProblem:
-    """The referrals of a week stay as many. A new day has each room's longest hours."""
+    """The problem open on these weekdays, with as many referrals a week as before.
+
+    A new day has each room's longest hours.
+    """
     fields = file_fields(problem)
-    before = problem.calendar.weekdays
-    fields["calendar"]["weekdays"] = after = [day for day in WEEKDAYS if day in weekdays]
-    if not after:
+    old_days = problem.calendar.weekdays
+    new_days = [day for day in WEEKDAYS if day in weekdays]
+    if not new_days:
         raise InputError("the centre would never be open; choose at least one day", "calendar.weekdays")
-    for part in (*fields["room"], *fields["resource"]):
-        if isinstance(week := part["minutes"], list):
-            part["minutes"] = [week[before.index(day)] if day in before else max(week) for day in after]
+    fields["calendar"]["weekdays"] = new_days
+    for facility in (*fields["room"], *fields["resource"]):
+        minutes = facility["minutes"]
+        if isinstance(minutes, list):
+            by_day = dict(zip(old_days, minutes, strict=True))
+            facility["minutes"] = [by_day.get(day, max(minutes)) for day in new_days]
     for category in fields["category"]:
-        category["arrival_rate"] = float(f"{category['arrival_rate'] * len(before) / len(after):.9g}")
+        category["arrival_rate"] = daily_rate(category["arrival_rate"] * len(old_days), len(new_days))
     return from_fields(fields, SUBJECT)
+
+
+def daily_rate(weekly_referrals: float, open_days: int) -> float:
+    """The arrival rate for each open day of a week, rounded so that it reads well in a file."""
+    return float(f"{weekly_referrals / open_days:.9g}")

@@ -14,27 +14,31 @@ import streamlit as st
 from .workspace import Workspace
 from .workspaces import WORKSPACES
 
-_TAB, _SECRET = "tab", "secret"
+# Keys of Streamlit's session state.
+_TAB = "tab"
+_SECRET = "secret"
 
 
 def asset(name: str) -> str:
+    """The text of a script or a style sheet that ships beside this module."""
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 @functools.cache
-def _component() -> Any:
+def _tab_component() -> Any:
+    """The invisible Streamlit component that runs tab.js, registered once."""
     return st.components.v2.component(_TAB, js=asset("tab.js"))
 
 
-def _heard() -> str | None:
-    """The tab's secret: empty if it has none, and None until it has answered."""
+def _reported_secret() -> str | None:
+    """The secret that the browser tab reports: empty if it has none, and None until it has answered."""
     secret = st.session_state.get(_TAB, {}).get(_SECRET)
     return secret if isinstance(secret, str) else None
 
 
-def this_tab() -> Workspace | None:
-    """Its workspace, once the browser has said which tab it is."""
-    secret = st.session_state.get(_SECRET, _heard())
+def current_workspace() -> Workspace | None:
+    """This tab's workspace, made if it has none; or None until the browser says which tab it is."""
+    secret = st.session_state.get(_SECRET, _reported_secret())
     if secret is None:
         return None
     if WORKSPACES.get(secret) is None:
@@ -49,25 +53,32 @@ def was_restarted() -> bool:
     return bool(st.session_state.get("restarted"))
 
 
-def send_file(desk: Workspace, name: str, content: str | bytes) -> None:
-    encoded = base64.b64encode(content.encode() if isinstance(content, str) else content).decode()
-    desk.outbox.append({"id": secrets.token_hex(8), "name": name, "content": encoded})
+def send_file(workspace: Workspace, name: str, content: str | bytes) -> None:
+    """Queue a file for the browser to download."""
+    if isinstance(content, str):
+        content = content.encode()
+    encoded = base64.b64encode(content).decode()
+    workspace.outbox.append({"id": secrets.token_hex(8), "name": name, "content": encoded})
 
 
-def send_to_print(desk: Workspace, page: str) -> None:
-    desk.outbox.append({"id": secrets.token_hex(8), "page": page})
+def send_to_print(workspace: Workspace, page: str) -> None:
+    """Queue an HTML page for the browser to print."""
+    workspace.outbox.append({"id": secrets.token_hex(8), "page": page})
 
 
-def keep_tab(desk: Workspace | None) -> None:
-    """A file stays in the outbox until the browser has it."""
+def sync_tab(workspace: Workspace | None) -> None:
+    """Send the browser tab its secret, whether work is unsaved, and the next queued file.
+
+    A file stays in the outbox until the browser has it.
+    """
     data: dict[str, Any] = {
         "secret": st.session_state.get(_SECRET),
-        "heard": _heard(),
+        "heard": _reported_secret(),
         "unsaved": False,
         "outbox": [],
     }
-    if desk:
+    if workspace:
         delivered = st.session_state.get(_TAB, {}).get("delivered")
-        desk.outbox = [each for each in desk.outbox if each["id"] != delivered]
-        data |= {"unsaved": bool(desk.unsaved()), "outbox": desk.outbox[:1]}
-    _component()(key=_TAB, data=data, on_secret_change=lambda: None, on_delivered_change=lambda: None)
+        workspace.outbox = [file for file in workspace.outbox if file["id"] != delivered]
+        data |= {"unsaved": bool(workspace.unsaved_work()), "outbox": workspace.outbox[:1]}
+    _tab_component()(key=_TAB, data=data, on_secret_change=lambda: None, on_delivered_change=lambda: None)

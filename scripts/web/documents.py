@@ -1,7 +1,6 @@
 """What a planner has open: a log, a centre and its bookings. None of them is ever a path."""
 
 import io
-import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,17 +16,20 @@ from pt_gym.common.file_reading import decode_text
 from pt_gym.logs.courses import CourseLog, read_courses
 from pt_gym.tables.records import NamedRows
 from pt_planner import BackTest
-from pt_planner.facade import booking_problem, bookings_workbook, rewritten
+from pt_planner.facade import BookingEditor, CentreEditor, booking_problem
 
-FURTHER_COLUMNS = ("ready", "due", "first", "last", "room")  # those that `read_courses` takes as `columns`
+_FURTHER_COLUMNS = ("ready", "due", "first", "last", "room")  # those that `read_courses` takes as `columns`
 
 
 @dataclass(frozen=True, eq=False)
 class Upload:
+    """An uploaded file, held in memory."""
+
     name: str
     content: bytes = field(repr=False)
 
     def open(self) -> io.BytesIO:
+        """The content as an open file, named without any folders."""
         file = io.BytesIO(self.content)
         file.name = re.split(r"[/\\]", self.name)[-1]
         return file
@@ -43,21 +45,25 @@ class Log:
     holidays: str | None = None
 
     def courses(self) -> CourseLog:
-        columns = {name: value for name, value in self.choices.items() if name in FURTHER_COLUMNS}
+        """Read the log's referrals and their courses, as `choices` says."""
+        columns = {name: value for name, value in self.choices.items() if name in _FURTHER_COLUMNS}
         others = {name: value for name, value in self.choices.items() if name not in columns}
         return read_courses(self.upload.open(), columns=columns, **others)
 
     @property
     def given_rooms(self) -> dict[str, int]:
+        """The minutes a day of each room for which the planner gave them."""
         return {name: minutes for name, minutes in self.rooms if minutes is not None}
 
     def fit(self, progress: Progress = silent) -> BookingFit:
+        """Read the log, and fit a booking problem to it."""
         progress("Reading the log", 0, 2)
         courses = self.courses()
         progress("Working out the centre", 1, 2)
         return fit_log(courses, rooms=self.given_rooms, holidays=self.holidays)
 
     def back_test(self, split: date | None = None, progress: Progress = silent) -> BackTest:
+        """Fit the log's referrals before `split`, and test how well that predicts the later waits."""
         return pt_planner.back_test(
             self.courses(), rooms=self.given_rooms, holidays=self.holidays, split=split, progress=progress
         )
@@ -68,12 +74,14 @@ class Origin:
     """What all versions of one centre, or of one table of bookings, share."""
 
     is_example: bool = False
-    made_by: Any = None  # the job that fitted it, if any
+    fit_job: Any = None  # the job that fitted it, if any
     saved: Any = None  # the version that was last loaded or downloaded
 
 
 @dataclass(frozen=True, eq=False)
 class Centre:
+    """One version of a centre: its problem, and the file that holds it."""
+
     text: str  # its file, with the user's own comments and layout
     problem: BookingProblem
     origin: Origin
@@ -81,6 +89,7 @@ class Centre:
 
     @property
     def is_saved(self) -> bool:
+        """Whether this is the version that was last loaded or downloaded."""
         return self.origin.saved == self.text
 
     @property
@@ -88,16 +97,18 @@ class Centre:
         return self.problem.assumptions
 
     def edited(self, problem: BookingProblem) -> Self:
-        return replace(
-            self, text=rewritten(self.text, self.problem, problem), problem=problem, is_edited=True
-        )
+        """The next version, with this problem in place of the present one."""
+        text = CentreEditor(self.problem).rewrite_file(self.text, problem)
+        return replace(self, text=text, problem=problem, is_edited=True)
 
     def download(self) -> str:
+        """Mark this version as saved, and return its file's text."""
         self.origin.saved = self.text
         return self.text
 
 
 def read_centre(upload: Upload, is_example: bool = False) -> Centre:
+    """The centre in an uploaded .toml file, which must hold a booking problem."""
     file = upload.open()
     if not file.name.lower().removesuffix(".txt").endswith(".toml"):
         raise InputError(
@@ -105,35 +116,46 @@ def read_centre(upload: Upload, is_example: bool = False) -> Centre:
             "bookings on the page Book",
             "problem",
         )
-    problem, text = booking_problem(file), decode_text(upload.content, file.name)
+    problem = booking_problem(file)
+    text = decode_text(upload.content, file.name)
     return Centre(text, problem, Origin(is_example, saved=text))
 
 
 def fitted_centre(fit: BookingFit, job: Any) -> Centre:
-    return Centre(fitted_toml(fit), fit.problem, Origin(made_by=job))
+    """The centre that `job` has fitted to a log."""
+    return Centre(fitted_toml(fit), fit.problem, Origin(fit_job=job))
 
 
 @dataclass(frozen=True, eq=False)
 class Bookings:
+    """One version of a table of bookings."""
+
     rows: NamedRows
     origin: Origin
     changes: tuple[str, ...] = ()  # in words, since it was loaded
 
     @classmethod
     def opened(cls, rows: NamedRows, is_example: bool = False) -> Self:
+        """Bookings that were just loaded, and so have no changes to save."""
         return cls(rows, Origin(is_example, saved=()))
 
     @property
-    def unsaved(self) -> int:
-        """How many changes it is away from the last download. Undoing one that was downloaded counts too."""
-        pairs = zip(self.changes, self.origin.saved, strict=False)
-        shared = len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))
-        return len(self.changes) + len(self.origin.saved) - 2 * shared
+    def unsaved_changes(self) -> int:
+        """How many changes lie between this version and the last download. An undone one counts too."""
+        saved = self.origin.saved
+        shared = 0
+        for change, saved_change in zip(self.changes, saved, strict=False):
+            if change != saved_change:
+                break
+            shared += 1
+        return len(self.changes) + len(saved) - 2 * shared
 
-    def changed(self, rows: NamedRows, how: str) -> Self:
-        return replace(self, rows=rows, changes=(*self.changes, how))
+    def changed(self, rows: NamedRows, description: str) -> Self:
+        """The next version, with these rows and a `description` of the change."""
+        return replace(self, rows=rows, changes=(*self.changes, description))
 
     def download(self) -> bytes:
-        content = bookings_workbook(self.rows.rows)
+        """Mark this version as saved, and return it as an .xlsx file."""
+        content = BookingEditor.as_workbook(self.rows)
         self.origin.saved = self.changes
         return content

@@ -1,13 +1,15 @@
 """The built-in example: the preset `proton-centre`, with an invented past and invented bookings."""
 
 import functools
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 import pt_planner
-from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
+from pt_gym.jit.compiling import Ints
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited
@@ -16,89 +18,121 @@ from .documents import Bookings, Centre, Log, Upload, read_centre
 
 NAME = "proton-centre"
 TODAY = date(2027, 3, 1)
-_DAYS = 500
-_DEMAND = (0.7, 1.02)  # of the preset's: until 40% of the way, and at the end
+_LOG_DAYS = 500  # open days before `TODAY`
+# Demand, as a share of the preset's, is level until the first of these days and rises until the second.
+_DEMAND_DAYS = (0.4 * _LOG_DAYS, _LOG_DAYS)
+_DEMAND = (0.7, 1.02)
 _HEADER = (
-    *("Patient ID", "Category", "First treatment", "Room", "Fractions", "Fractions per day"),
-    *("Minutes per session", "Ready date", "Due date", "Referral date", "Last treatment"),
+    "Patient ID",
+    "Category",
+    "First treatment",
+    "Room",
+    "Fractions",
+    "Fractions per day",
+    "Minutes per session",
+    "Ready date",
+    "Due date",
+    "Referral date",
+    "Last treatment",
 )
 
 
 @functools.cache
-def _file() -> Upload:
+def _centre_file() -> Upload:
+    """The preset's file, as if it had been uploaded."""
     return Upload(f"{NAME}.toml", (PRESET_FOLDER / f"{NAME}.toml").read_bytes())
 
 
 def centre() -> Centre:
-    return read_centre(_file(), is_example=True)
+    """The example centre, freshly loaded."""
+    return read_centre(_centre_file(), is_example=True)
 
 
-def _courses(problem: BookingProblem) -> list[list[Any]]:
-    """Each referral gets the first start in regular hours.
+class _FreeMinutes:
+    """The regular minutes left in each room and resource, by day.
 
-    The model takes no part, since it is to be tested.
+    The booking model takes no part in inventing the log, since the log is there to test it.
     """
-    random, rates = np.random.default_rng(0), np.array([each.arrival_rate for each in problem.categories])
-    dates = problem.calendar.days.dates(TODAY, np.arange(-_DAYS, _DAYS)).tolist()
-    rooms = {room.name: np.full(len(dates), room.minutes) for room in problem.room}
-    shared = {each.name: np.full(len(dates), each.minutes) for each in problem.resource}
-    rows: list[list[Any]] = []
-    for day in range(_DAYS):
-        counts = random.poisson(rates * np.interp(day, [0.4 * _DAYS, _DAYS], _DEMAND))
-        for category in (problem.categories[place] for place in np.repeat(np.arange(len(rates)), counts)):
-            course = category.courses[
-                random.choice(len(category.courses), p=[c.share for c in category.courses])
+
+    def __init__(self, problem: BookingProblem, days: int) -> None:
+        self._days = days
+        self._rooms = {room.name: np.full(days, room.minutes) for room in problem.room}
+        self._resources = {resource.name: np.full(days, resource.minutes) for resource in problem.resource}
+
+    def _needs(self, course: Course, room: str) -> list[tuple[Ints, int]]:
+        """For each facility that a course uses, its free minutes by day and the minutes needed a day."""
+        needs = [(self._rooms[room], course.daily_minutes)]
+        needs += [(self._resources[name], minutes) for name, minutes in course.uses.items()]
+        return needs
+
+    def book_earliest(self, category: BookingCategory, course: Course, ready: int) -> tuple[int, str]:
+        """Book a course at the first start from the day `ready` that fits, and return that day and room."""
+        needs = {room: self._needs(course, room) for room in category.rooms or self._rooms}
+        for start in range(ready, self._days):
+            days = slice(start, start + course.days)
+            for room, room_needs in needs.items():
+                if all(free[days].min() >= minutes for free, minutes in room_needs):
+                    for free, minutes in room_needs:
+                        free[days] -= minutes
+                    return start, room
+        raise RuntimeError("the example's calendar is full")
+
+
+def _sample_referrals(problem: BookingProblem) -> Iterator[tuple[int, BookingCategory, Course]]:
+    """The day, category and course of each invented referral, the same on every call."""
+    random = np.random.default_rng(0)
+    rates = np.array([category.arrival_rate for category in problem.categories])
+    for day in range(_LOG_DAYS):
+        counts = random.poisson(rates * np.interp(day, _DEMAND_DAYS, _DEMAND))
+        for category, count in zip(problem.categories, counts, strict=True):
+            shares = [course.share for course in category.courses]
+            for _ in range(count):
+                yield day, category, category.courses[random.choice(len(shares), p=shares)]
+
+
+@functools.cache
+def _log_rows() -> list[list[Any]]:
+    """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours."""
+    problem = centre().problem
+    dates = problem.calendar.days.dates(TODAY, np.arange(-_LOG_DAYS, _LOG_DAYS)).tolist()
+    free_minutes = _FreeMinutes(problem, len(dates))
+    rows = []
+    for number, (day, category, course) in enumerate(_sample_referrals(problem), 1):
+        start, room = free_minutes.book_earliest(category, course, day + course.ready)
+        rows.append(
+            [
+                f"X{number:04}",
+                category.name,
+                dates[start],
+                room,
+                course.days * course.fractions_per_day,
+                course.fractions_per_day,
+                course.minutes,
+                dates[day + course.ready],
+                dates[day + course.due],
+                dates[day],
+                dates[start + course.days - 1],
             ]
-            needs = {
-                name: [
-                    (rooms[name], course.daily_minutes),
-                    *((shared[each], n) for each, n in course.uses.items()),
-                ]
-                for name in category.rooms or rooms
-            }
-            start, room = next(
-                (start, room)
-                for start in range(day + course.ready, len(dates))
-                for room in needs
-                if all(free[start : start + course.days].min() >= need for free, need in needs[room])
-            )
-            for free, need in needs[room]:
-                free[start : start + course.days] -= need
-            sessions = course.days * course.fractions_per_day, course.fractions_per_day, course.minutes
-            days = day + course.ready, day + course.due, day, start + course.days - 1
-            rows.append(
-                [
-                    f"X{len(rows) + 1:04}",
-                    category.name,
-                    dates[start],
-                    room,
-                    *sessions,
-                    *(dates[n] for n in days),
-                ]
-            )
+        )
     return rows
 
 
 @functools.cache
-def _rows() -> list[list[Any]]:
-    return _courses(centre().problem)
-
-
-@functools.cache
 def log() -> Log:
+    """The example's invented log of past referrals, with its rooms' minutes."""
     rooms = tuple(
         (room.name, room.minutes) for room in centre().problem.room if isinstance(room.minutes, int)
     )
-    return Log(Upload("example-log.csv", delimited([_HEADER, *_rows()]).encode()), rooms=rooms)
+    return Log(Upload("example-log.csv", delimited([_HEADER, *_log_rows()]).encode()), rooms=rooms)
 
 
 def bookings() -> Bookings:
-    """Those of the log that are not over."""
-    kept = range(len(_HEADER) - 1)  # without the last treatment
-    rows = [_HEADER, *(row for row in _rows() if row[-1] >= TODAY)]
-    return Bookings.opened(
-        NamedRows("example-bookings", [[row[n] for n in kept] for row in rows]), is_example=True
-    )
+    """The example's bookings: the log's courses that are not over, without their last treatment."""
+    rows = [list(_HEADER[:-1])]
+    for *cells, last_treatment in _log_rows():
+        if last_treatment >= TODAY:
+            rows.append(cells)
+    return Bookings.opened(NamedRows("example-bookings", rows), is_example=True)
 
 
 def warm_up() -> None:

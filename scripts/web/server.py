@@ -50,23 +50,24 @@ _STREAMLIT = {
 
 
 class _Server(uvicorn.Server):
-    _warned = -float("inf")
+    """A web server that warns before Ctrl+C loses work which is not downloaded."""
+
+    _warning_time = -float("inf")
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Ctrl+C must be pressed twice if it would lose work."""
-        asked_before = time.monotonic() - self._warned < _SECONDS_TO_CONFIRM
-        if (
-            sig == signal.SIGINT
-            and not (asked_before or self.should_exit)
-            and (unsaved := WORKSPACES.unsaved())
-        ):
-            self._warned = time.monotonic()
-            note(f"Not downloaded yet: {'; '.join(unsaved)}. To stop and lose that, press Ctrl+C again.")
-        else:
-            super().handle_exit(sig, frame)
+        """Stop on a signal. Ctrl+C must be pressed twice if it would lose work."""
+        has_warned = time.monotonic() - self._warning_time < _SECONDS_TO_CONFIRM
+        if sig == signal.SIGINT and not (has_warned or self.should_exit):
+            unsaved = WORKSPACES.unsaved_work()
+            if unsaved:
+                self._warning_time = time.monotonic()
+                note(f"Not downloaded yet: {'; '.join(unsaved)}. To stop and lose that, press Ctrl+C again.")
+                return
+        super().handle_exit(sig, frame)
 
 
-def _listening(port: int | None) -> socket.socket:
+def _listening_socket(port: int | None) -> socket.socket:
+    """A socket that listens on `port`. Without one, it takes the usual port, or else any free one."""
     try:
         return socket.create_server((ADDRESS, USUAL_PORT if port is None else port))
     except OSError as error:
@@ -80,21 +81,21 @@ def _listening(port: int | None) -> socket.socket:
 
 
 def _has_screen() -> bool:
-    """Without one, Python would start a text browser in this terminal."""
+    """Whether a browser's window can open. If not, Python would start a text browser here."""
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
 
 
 def serve(port: int | None) -> None:
-    listener = _listening(port)
+    """Run the app for this computer alone, and open it in a browser. It returns after Ctrl+C."""
+    listener = _listening_socket(port)
     os.environ.update({f"STREAMLIT_{name}": value for name, value in _STREAMLIT.items()})
-    MultiPartParser.spool_max_size = (
-        2 * MAX_FILE_BYTES
-    )  # or an upload over 1 MB passes through a temporary file
+    # Otherwise an upload over 1 MB passes through a temporary file.
+    MultiPartParser.spool_max_size = 2 * MAX_FILE_BYTES
     import streamlit as st
 
-    from .layout import on_failure, site
+    from .layout import draw_app, on_failure
 
-    application = st.App(site, middleware=[Middleware(LocalOnly)], on_script_error=on_failure)
+    application = st.App(draw_app, middleware=[Middleware(LocalOnly)], on_script_error=on_failure)
     server = _Server(uvicorn.Config(application, log_level="warning", timeout_graceful_shutdown=2))
     address = f"http://{ADDRESS}:{listener.getsockname()[1]}"
     note(f"pt-gym is at {address}, for this computer alone. Keep this window open; Ctrl+C stops it.")

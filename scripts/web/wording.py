@@ -9,7 +9,7 @@ from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError, options_spelt
 from pt_gym.common.file_reading import UNNAMED_RECORDS
 from pt_gym.logs.statuses import STOP, TREAT
-from pt_planner.facade import AS_GIVEN, SUBJECT
+from pt_planner.facade import AS_GIVEN, CentreEditor
 
 from ..render.terminal import note
 
@@ -58,7 +58,7 @@ SWITCHES = {
     "row_per_fraction": ("A course", "A session"),
 }
 STATUS_ANSWERS = {TREAT: "Treat", STOP: "Do not treat"}
-_CONTROLS = (
+_FIELD_LABELS = (
     BOOKING_FIELDS
     | LOG_FIELDS
     | {
@@ -92,7 +92,7 @@ _MEASURES = {
 }
 _TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {"problem": "centre"}
 # What a form's own entries are read as, which a message beside that form need not name.
-_FORM_SOURCES = (SUBJECT, str(UNNAMED_RECORDS))
+_FORM_SOURCES = (CentreEditor.ERROR_SOURCE, str(UNNAMED_RECORDS))
 _TASKS = {
     "Tuning protect": "Working out how much room to keep for urgent patients",
     "Simulating protect": "Simulating",
@@ -100,53 +100,72 @@ _TASKS = {
 }
 
 
-def as_control(name: str, value: Any) -> str:
-    """A keyword, as the field that sets it."""
+def keyword_as_label(name: str, value: Any) -> str:
+    """A library keyword, perhaps with its value, as the field or the choice that sets it in the app."""
     if name in SWITCHES and value is not None:
         return f"the choice “{SWITCHES[name][bool(value)]}”"
     if name == "statuses" and value:
         (meaning,) = value.values()
         return f"the answer “{STATUS_ANSWERS[meaning]}”"
-    name = next(iter(value)) if name == "columns" and isinstance(value, Mapping) else name
-    return f"“{_CONTROLS.get(name, name)}”"
+    if name == "columns" and isinstance(value, Mapping):
+        name = next(iter(value))
+    return f"“{_FIELD_LABELS.get(name, name)}”"
 
 
-def as_words(key: str, value: Any) -> str:
-    """A problem's key, perhaps with a value: `room.a.minutes` with 900 is "900 minutes a day in a"."""
+def key_in_words(key: str, value: Any) -> str:
+    """A problem's key and any value in words: `room.a.minutes` with 900 is "900 minutes a day in a"."""
     kind, _, rest = key.partition(".")
-    name, _, last = (rest or key).rpartition(".")
+    name, _, field = (rest or key).rpartition(".")
     if kind == "open":
         if value in (None, "1x"):
             return "Saturdays open"
-        return f"Saturdays open for {float(value[:-1]):.0%} of a usual day"
-    if last == "down":
+        return f"Saturdays open for {_factor(value):.0%} of a usual day"
+    if field == "down":
         if value is None:
             return f"the downtime of {name}"
         return f"{name} down from {str(value).replace('..', ' to ')}"
-    if last == "copies":
+    if field == "copies":
         rooms = "the number of rooms" if value is None else counted(int(value), "more room")
         return f"{rooms} like {name}"
-    measure = _MEASURES.get(last, last)
-    if last == "minutes" and rest:
+
+    measure = _MEASURES.get(field, field)
+    if field == "minutes" and rest:
         measure = "minutes a day" if kind in ("room", "resource") else "minutes a session"
-    whose = f" in {name or 'each room'}" if kind == "room" else f" for {name}" * bool(name)
+    scope = _scope_in_words(kind, name)
     if value is None:
-        return f"{measure}{whose}"
-    if last == "target":
-        return f"a target of {100 * value:g}% on time{whose}"
+        return f"{measure}{scope}"
+    if field == "target":
+        return f"a target of {100 * value:g}% on time{scope}"
     if str(value).endswith("x"):
-        more = 100 * (float(value[:-1]) - 1)
-        return f"{abs(more):.3g}% {'more' if more >= 0 else 'fewer'} {measure}{whose}"
-    return f"{value} {measure}{whose}"
+        percent = 100 * (_factor(value) - 1)
+        direction = "more" if percent >= 0 else "fewer"
+        return f"{abs(percent):.3g}% {direction} {measure}{scope}"
+    return f"{value} {measure}{scope}"
+
+
+def _factor(value: str) -> float:
+    """The number in a what-if's multiple, such as "1.1x"."""
+    return float(value[:-1])
+
+
+def _scope_in_words(kind: str, name: str) -> str:
+    """What a key applies to, such as " in gantry-1" or " for cns"; or empty for the whole centre."""
+    if kind == "room":
+        return f" in {name or 'each room'}"
+    return f" for {name}" if name else ""
 
 
 def in_plain_words() -> AbstractContextManager[None]:
-    return options_spelt(as_control, as_words, _TERMS)
+    """A context in which errors name the app's fields, and not the library's keywords and keys."""
+    return options_spelt(keyword_as_label, key_in_words, _TERMS)
 
 
 def task_in_words(task: str) -> str:
-    case, colon, what = task.rpartition(": ")
-    return f"{'The centre as it is' if case == AS_GIVEN else case}{colon}{_TASKS.get(what, what)}"
+    """A task that the library reports progress on, such as "Busier: Tuning protect", for a planner."""
+    case, colon, activity = task.rpartition(": ")
+    if case == AS_GIVEN:
+        case = "The centre as it is"
+    return f"{case}{colon}{_TASKS.get(activity, activity)}"
 
 
 def explain(error: Exception) -> str:

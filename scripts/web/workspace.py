@@ -6,156 +6,202 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
 from pt_gym.tables.records import NamedRows
-from pt_planner.facade import Ledger, Outlook, outlook
+from pt_planner.facade import BookingEditor, CentreEditor, Outlook
 
 from . import example
 from .documents import Bookings, Centre, Log, fitted_centre
 from .jobs import Job, Jobs
 
 # Kinds of job.
-LOG, OUTLINE = "log", "outline"
+LOG = "log"
+OUTLINE = "outline"
 REPORTS = {"comparison": "the comparison's report", "capacity": "the capacity report"}
+
 _UNDO_STEPS = 200
+_SECONDS_TO_AWAIT_LOG = 0.2  # so that a short log is fitted before the page is drawn
+
+
+class Refusal(NamedTuple):
+    """A value that a control could not apply, and why."""
+
+    value: Any
+    reason: str
 
 
 @dataclass(frozen=True)
 class Step:
-    what: str
+    """One change that can be undone."""
+
+    description: str
     centre: Centre  # as they were before it
     bookings: Bookings
     on_undo: Callable[[], None] | None
 
 
-def no_bookings() -> Bookings:
+def empty_bookings() -> Bookings:
+    """A table of bookings with its header and no rows."""
     return Bookings.opened(NamedRows("bookings", [["label", "category", "start", "room", "referral date"]]))
 
 
 class Workspace:
+    """One browser tab's centre, bookings, log, jobs and forms. It starts with the example."""
+
     def __init__(self) -> None:
-        self.centre, self.bookings = example.centre(), example.bookings()
+        self.centre = example.centre()
+        self.bookings = example.bookings()
         self.log: Log | None = None  # the last that was uploaded, even if it cannot be read
         self.jobs = Jobs()
         self.history: deque[Step] = deque(maxlen=_UNDO_STEPS)
         self.form: dict[str, Any] = {}  # what is typed or chosen, and belongs to no file
-        self.refused: dict[str, tuple[Any, str]] = {}  # by field: a value that was not applied, and why
-        self.downloaded: dict[str, Job] = {}  # the jobs whose reports were
+        self.refusals: dict[str, Refusal] = {}  # by the control's name
+        self.downloaded: dict[str, Job] = {}  # by kind, the job whose report was last downloaded
         self.outbox: list[dict[str, str]] = []  # files on their way to the browser
-        self.news = ""  # what the last action did
-        self.step_in_news: Step | None = None  # the change to the bookings that the news is of, if any
+        self.notice = ""  # what the last action did
+        self.noticed_step: Step | None = None  # the change to the bookings that the notice tells of
         self.last_seen = time.monotonic()
-        self._ledger: tuple[Any, Ledger] | None = None
+        # Caches, each with what its value was computed from.
+        self._editor: tuple[Any, BookingEditor] | None = None
         self._outlook: tuple[Any, Outlook] | None = None
-        self._seen_fit: Job | None = None
+        self._seen_fit: Job | None = None  # the last fit that `sync_with_log` has dealt with
 
     @property
     def problem(self) -> BookingProblem:
         return self.centre.problem
 
     @property
+    def centre_editor(self) -> CentreEditor:
+        """An editor of the centre as it stands."""
+        return CentreEditor(self.problem)
+
+    @property
     def today(self) -> date:
+        """The date that the planner has set; or else the example's, or this computer's."""
         is_example = self.centre.origin.is_example or self.bookings.origin.is_example
         return self.form.get("today") or (example.TODAY if is_example else date.today())
 
-    def ledger(self) -> Ledger:
-        """Raises InputError if the bookings are not of this centre."""
+    def booking_editor(self) -> BookingEditor:
+        """The bookings, read for this centre. Raises InputError if they are not of this centre."""
         key = self.centre, self.bookings
-        if not self._ledger or self._ledger[0] != key:
-            self._ledger = key, Ledger(self.problem, self.bookings.rows)
-        return self._ledger[1]
+        if not self._editor or self._editor[0] != key:
+            self._editor = key, BookingEditor(self.problem, self.bookings.rows)
+        return self._editor[1]
 
     def outlook(self, weeks: int = 1) -> Outlook:
-        key = self.ledger(), self.today, weeks
+        """The bookings' load and patients over so many weeks from today."""
+        key = self.booking_editor(), self.today, weeks
         if not self._outlook or self._outlook[0] != key:
-            self._outlook = key, outlook(self.problem, self.ledger().table, self.today, weeks)
+            self._outlook = key, self.booking_editor().outlook(self.today, weeks)
         return self._outlook[1]
 
-    def ledger_if_readable(self) -> Ledger | None:
+    def booking_editor_if_readable(self) -> BookingEditor | None:
+        """The bookings, read for this centre; or None if they are not of this centre."""
         with contextlib.suppress(InputError):
-            return self.ledger()
+            return self.booking_editor()
         return None
 
-    def change(
+    def record_change(
         self,
-        what: str,
+        description: str,
         centre: Centre | None = None,
         bookings: Bookings | None = None,
         on_undo: Callable[[], None] | None = None,
     ) -> None:
-        self.history.append(Step(what, self.centre, self.bookings, on_undo))
-        self.centre, self.bookings = centre or self.centre, bookings or self.bookings
+        """Replace the centre, the bookings or both, as one step that can be undone."""
+        self.history.append(Step(description, self.centre, self.bookings, on_undo))
+        self.centre = centre or self.centre
+        self.bookings = bookings or self.bookings
 
-    def edit(self, what: str, problem: BookingProblem, rows: NamedRows | None = None) -> None:
-        if problem != self.problem:
-            self.change(
-                what, self.centre.edited(problem), self.bookings.changed(rows, what) if rows else None
-            )
+    def edit_centre(self, description: str, problem: BookingProblem, rows: NamedRows | None = None) -> None:
+        """Give the centre an edited problem, and the bookings any `rows` that must change with it."""
+        if problem == self.problem:
+            return
+        centre = self.centre.edited(problem)
+        bookings = self.bookings.changed(rows, description) if rows else None
+        self.record_change(description, centre, bookings)
 
-    def rebook(self, what: str, rows: NamedRows, on_undo: Callable[[], None] | None = None) -> None:
-        self.change(what, None, self.bookings.changed(rows, what), on_undo)
-        self.news = f"{what}."
-        self.step_in_news = self.history[-1]
+    def change_bookings(
+        self, description: str, rows: NamedRows, on_undo: Callable[[], None] | None = None
+    ) -> None:
+        """Give the open bookings changed rows, and announce that."""
+        self.set_bookings(description, self.bookings.changed(rows, description), on_undo)
 
-    def open_centre(self, what: str, centre: Centre) -> None:
-        """The example's bookings go if they do not fit it. A user's own always stay."""
-        self.change(what, centre)
-        self.refused.clear()
-        if self.bookings.origin.is_example and not self.bookings.changes and not self.ledger_if_readable():
-            self.bookings = no_bookings()
-        self.news = f"{what}."
+    def set_bookings(
+        self, description: str, bookings: Bookings, on_undo: Callable[[], None] | None = None
+    ) -> None:
+        """Put these bookings in place of the open ones, and announce that as a step to undo."""
+        self.record_change(description, None, bookings, on_undo)
+        self.notice = f"{description}."
+        self.noticed_step = self.history[-1]
+
+    def open_centre(self, description: str, centre: Centre) -> None:
+        """Open another centre. The example's bookings go if they do not fit it; a user's always stay."""
+        self.record_change(description, centre)
+        self.refusals.clear()
+        is_untouched_example = self.bookings.origin.is_example and not self.bookings.changes
+        if is_untouched_example and not self.booking_editor_if_readable():
+            self.bookings = empty_bookings()
+        self.notice = f"{description}."
 
     def undo(self) -> None:
-        if self.history:
-            step = self.history.pop()
-            self.centre, self.bookings, self.news = step.centre, step.bookings, f"Undone: {step.what}."
-            self.refused.clear()
-            if step.on_undo:
-                step.on_undo()
+        """Go back to the centre and the bookings from before the last change, if there is one."""
+        if not self.history:
+            return
+        step = self.history.pop()
+        self.centre = step.centre
+        self.bookings = step.bookings
+        self.notice = f"Undone: {step.description}."
+        self.refusals.clear()
+        if step.on_undo:
+            step.on_undo()
 
-    def choose(self, **changes: Any) -> None:
-        """Read the log in another way."""
+    def change_log_reading(self, **changes: Any) -> None:
+        """Set fields of the open `Log`, such as its `choices`, so that it is read and fitted again."""
         if self.log:
             self.log = replace(self.log, **changes)
 
-    def put_log_away(self) -> None:
-        """A centre that was made from it stays."""
-        self.log = self._seen_fit = None
+    def close_log(self) -> None:
+        """Drop the log and its jobs. A centre that was made from it stays."""
+        self.log = None
+        self._seen_fit = None
         for kind in (LOG, OUTLINE):
             self.jobs.forget(kind)
 
-    def take_fit(self, job: Job) -> None:
+    def adopt_fit(self, job: Job) -> None:
+        """Open the centre that `job` has fitted to a log."""
         self.open_centre(f"Made the centre from {job.inputs.upload.name}", fitted_centre(job.result, job))
-        self.news = ""  # the log's own tab says so
+        self.notice = ""  # the log's own tab says so
 
-    def catch_up(self) -> None:
-        """Read the log if that is due. Its fit becomes the centre, unless that would replace any work."""
+    def sync_with_log(self) -> None:
+        """Fit the log if it has changed. A new fit becomes the centre, unless that would replace work."""
         self.last_seen = time.monotonic()
         if self.log:
-            self.jobs.ensure(LOG, "Reading the log", self.log, self.log.fit).wait(0.2)
-        job, origin = self.jobs.last_good(LOG), self.centre.origin
+            self.jobs.ensure(LOG, "Reading the log", self.log, self.log.fit).wait(_SECONDS_TO_AWAIT_LOG)
+        job = self.jobs.last_successful(LOG)
+        origin = self.centre.origin
         if job and job is not self._seen_fit:
             self._seen_fit = job
-            if (origin.is_example or origin.made_by) and not self.centre.is_edited:
-                self.take_fit(job)
+            if (origin.is_example or origin.fit_job) and not self.centre.is_edited:
+                self.adopt_fit(job)
 
-    def is_behind(self) -> bool:
-        """Whether a log has been read since `catch_up`."""
-        return self.jobs.last_good(LOG) is not self._seen_fit
+    def has_unseen_fit(self) -> bool:
+        """Whether a log's fit has finished since the last `sync_with_log`."""
+        return self.jobs.last_successful(LOG) is not self._seen_fit
 
-    def unsaved(self) -> list[str]:
-        reports = [
-            words
-            for kind, words in REPORTS.items()
-            if (job := self.jobs.last_good(kind)) and self.downloaded.get(kind) is not job
-        ]
-        changes = self.bookings.unsaved
-        return [
-            *[f"{counted(changes, 'change')} to the bookings"] * bool(changes),
-            *["the centre"] * (not self.centre.is_saved),
-            *reports,
-        ]
+    def unsaved_work(self) -> list[str]:
+        """Words for each thing that has not been downloaded: bookings, the centre and reports."""
+        unsaved = []
+        if self.bookings.unsaved_changes:
+            unsaved.append(f"{counted(self.bookings.unsaved_changes, 'change')} to the bookings")
+        if not self.centre.is_saved:
+            unsaved.append("the centre")
+        for kind, report in REPORTS.items():
+            job = self.jobs.last_successful(kind)
+            if job and self.downloaded.get(kind) is not job:
+                unsaved.append(report)
+        return unsaved

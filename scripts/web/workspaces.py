@@ -10,6 +10,8 @@ _IDLE_SECONDS = 24 * 3600  # after which one with nothing left to download is dr
 
 
 class Workspaces:
+    """Every browser tab's workspace, by the tab's secret."""
+
     def __init__(self) -> None:
         self._by_secret: dict[str, Workspace] = {}
         self._lock = threading.RLock()
@@ -18,19 +20,24 @@ class Workspaces:
         return self._by_secret.get(secret)
 
     def new(self) -> str:
-        """The secret of a workspace with the example in it."""
-        secret, oldest = secrets.token_urlsafe(32), time.monotonic() - _IDLE_SECONDS
+        """Make a workspace with the example in it, and return its secret. Idle ones are dropped."""
+        secret = secrets.token_urlsafe(32)
+        idle_before = time.monotonic() - _IDLE_SECONDS
         with self._lock:
-            kept = {
-                key: each
-                for key, each in self._by_secret.items()
-                if each.last_seen > oldest or each.unsaved()
+            active = {
+                key: workspace
+                for key, workspace in self._by_secret.items()
+                if workspace.last_seen > idle_before or workspace.unsaved_work()
             }
-            self._by_secret = kept | {secret: Workspace()}
+            self._by_secret = active | {secret: Workspace()}
         return secret
 
-    def unsaved(self) -> list[str]:
-        return [what for each in self._by_secret.values() for what in each.unsaved()]
+    def unsaved_work(self) -> list[str]:
+        """Words for each thing that has not been downloaded, in any workspace."""
+        unsaved = []
+        for workspace in self._by_secret.values():
+            unsaved += workspace.unsaved_work()
+        return unsaved
 
 
 WORKSPACES = Workspaces()

@@ -8,17 +8,19 @@ from typing import Any
 from pt_gym.common.argument_checks import counted
 from pt_gym.logs.statuses import UNPLACED
 from pt_planner import Booked
-from pt_planner.facade import ALREADY, ON_TIME, Offer, Placement
+from pt_planner.facade import Offer, Placement
 
 from ...render.document import Bullets, Cell, Document, Paragraph, Space
 
 
 def as_json(result: Booked) -> dict[str, Any]:
-    patients = [
-        {"start": each.booking and each.booking.start, "room": each.booking and each.booking.room}
-        | asdict(each)
-        for each in result.patients
-    ]
+    """Today's bookings for `--json`. Each patient's start and room come first."""
+    patients = []
+    for patient in result.patients:
+        booking = patient.booking
+        start = booking.start if booking else None
+        room = booking.room if booking else None
+        patients.append({"start": start, "room": room} | asdict(patient))
     return {"policy": result.policy, "patients": patients, "warnings": result.warnings, "notes": result.notes}
 
 
@@ -26,98 +28,112 @@ def _days(count: int) -> str:
     return counted(count, "day")
 
 
-def _day(when: date) -> str:
+def _weekday_and_date(when: date) -> str:
     return f"{when:%a} {when}"
 
 
-def place_of(offer: Offer) -> str:
-    return f"{_day(offer.start)} in {offer.room}"
+def start_and_room(offer: Offer) -> str:
+    """An offer in a few words, such as "Mon 2027-03-01 in gantry-1"."""
+    return f"{_weekday_and_date(offer.start)} in {offer.room}"
 
 
 def timeliness(offer: Offer) -> str:
+    """Whether an offer is "on time", or how late it is."""
     return f"{_days(offer.days_late)} late" if offer.days_late else "on time"
 
 
-def _shift(offer: Offer, chosen: Offer | None) -> list[str]:
+def _shift(offer: Offer, chosen: Offer | None) -> str:
+    """How far an offer is from the `chosen` one, such as "2 days later"; or empty if it is on that day."""
     days = offer.wait - chosen.wait if chosen else 0
-    return [f"{_days(abs(days))} {'later' if days > 0 else 'sooner'}"] * bool(days)
+    if not days:
+        return ""
+    return f"{_days(abs(days))} {'later' if days > 0 else 'sooner'}"
 
 
-def _burdens(offer: Offer) -> list[str]:
-    burdens = []
+def _drawbacks(offer: Offer) -> list[str]:
+    """Phrases for an offer's overtime, and for any days in another room."""
+    drawbacks = []
     if offer.overtime:
-        burdens.append(f"{counted(offer.overtime, 'minute')} of overtime over the whole course")
+        drawbacks.append(f"{counted(offer.overtime, 'minute')} of overtime over the whole course")
     if offer.stand_in:
-        burdens.append(offer.stand_in)
-    return burdens
+        drawbacks.append(offer.stand_in)
+    return drawbacks
 
 
-def in_words(offer: Offer, chosen: Offer | None = None) -> str:
+def _offer_in_words(offer: Offer, chosen: Offer | None = None) -> str:
     """An offer with its drawbacks, and how far it is from the `chosen` booking if there is one."""
-    parts = [*_shift(offer, chosen), timeliness(offer), *_burdens(offer)]
+    parts = [_shift(offer, chosen), timeliness(offer), *_drawbacks(offer)]
     if offer.takes_reserve:
         parts.append("takes sessions that are kept for others")
-    return f"{place_of(offer)}: {', '.join(parts)}"
+    return f"{start_and_room(offer)}: {', '.join(filter(None, parts))}"
 
 
-def reasons(offer: Offer, patient: Placement) -> list[str]:
-    """What speaks for and against one of a patient's dates, for someone who is to choose."""
+def pros_and_cons(offer: Offer, patient: Placement) -> list[str]:
+    """Sentences for and against one of a patient's offers, for someone who is to choose."""
+    sentences = []
     if offer is patient.booking:
-        lines = [patient.reason or "It is the first open day on which the patient is ready."]
+        sentences.append(patient.reason or "It is the first open day on which the patient is ready.")
     elif patient.booking:
-        lines = [f"{each} than the advised date." for each in _shift(offer, patient.booking)]
-        lines = lines or ["The same day, in another room."]
-    else:
-        lines = []
-    lines.append(f"A wait of {_days(offer.wait)} from today.")
-    lines.append(f"{'; '.join(_burdens(offer)) or 'No overtime'}.")
-    return (
-        lines + ["It takes sessions that are kept for more urgent or shorter courses."] * offer.takes_reserve
-    )
+        shift = _shift(offer, patient.booking)
+        sentences.append(f"{shift} than the advised date." if shift else "The same day, in another room.")
+    sentences.append(f"A wait of {_days(offer.wait)} from today.")
+    sentences.append(f"{'; '.join(_drawbacks(offer)) or 'No overtime'}.")
+    if offer.takes_reserve:
+        sentences.append("It takes sessions that are kept for more urgent or shorter courses.")
+    return sentences
 
 
 def course_in_words(patient: Placement) -> str:
-    sessions = f"{patient.fractions_per_day} sessions of " * (patient.fractions_per_day > 1)
+    """A patient's course, such as "30 days of 20 minutes, ready 2027-03-01"."""
+    sessions = f"{patient.fractions_per_day} sessions of " if patient.fractions_per_day > 1 else ""
     return f"{_days(patient.days)} of {sessions}{counted(patient.minutes, 'minute')}, ready {patient.ready}"
 
 
 def _status(patient: Placement) -> str:
+    """A patient's status for the table, in capitals if it needs attention."""
     if patient.booking and patient.booking.days_late:
         return f"LATE by {_days(patient.booking.days_late)}"
-    return patient.status if patient.status in (ON_TIME, ALREADY) else patient.status.upper()
+    return patient.status.upper() if patient.needs_attention else patient.status
+
+
+def _table_row(patient: Placement) -> list[Cell]:
+    """A patient's label, category, status, start, room and due date."""
+    start = str(patient.booking.start) if patient.booking else ""
+    room = patient.booking.room if patient.booking else ""
+    return [patient.label, patient.category, _status(patient), start, room, str(patient.due)]
+
+
+def _add_details(document: Document, patient: Placement) -> None:
+    """Add a patient's course, booking, reason and alternatives to the document."""
+    course = course_in_words(patient)
+    if patient.assumed and not patient.is_already_booked:
+        course += f"; assumed: {', '.join(patient.assumed)}"
+    bullets = []
+    if patient.booking:
+        bullets.append(f"Booked {_offer_in_words(patient.booking)}")
+    if patient.reason:
+        bullets.append(patient.reason)
+    bullets += [f"Or {_offer_in_words(offer, patient.booking)}" for offer in patient.alternatives]
+    document.add(Paragraph(f"{patient.label} ({patient.category}; {course})"), Bullets(bullets), Space())
 
 
 def summary(result: Booked) -> Document:
-    document, counts = Document("Today's bookings"), Counter(each.status for each in result.patients)
-    told = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none"
-    document.paragraph(f"Patients: {told}.")
+    """The report of today's bookings: counts and warnings, a table, each patient's details, and notes."""
+    document = Document("Today's bookings")
+    counts = Counter(patient.status for patient in result.patients)
+    counts_in_words = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    document.paragraph(f"Patients: {counts_in_words or 'none'}.")
     document.paragraphs(f"CHECK: {warning}" for warning in result.warnings)
     document.add(Space())
-    rows: list[list[Cell]] = [
-        [
-            each.label,
-            each.category,
-            _status(each),
-            *((str(each.booking.start), each.booking.room) if each.booking else ("", "")),
-            str(each.due),
-        ]
-        for each in result.patients
-    ]
-    if rows:
+    if result.patients:
         document.table(
             f"Booked by the rule {result.policy}",
             ["label", "category", "status", "start", "room", "due"],
-            rows,
+            [_table_row(patient) for patient in result.patients],
         )
-    for each in result.patients:
-        course = course_in_words(each)
-        if each.assumed and each.status != ALREADY:
-            course += f"; assumed: {', '.join(each.assumed)}"
-        lines = [f"Booked {in_words(each.booking)}"] if each.booking else []
-        lines += [each.reason] * bool(each.reason)
-        lines += [f"Or {in_words(offer, each.booking)}" for offer in each.alternatives]
-        document.add(Paragraph(f"{each.label} ({each.category}; {course})"), Bullets(lines), Space())
-    if any(each.alternatives for each in result.patients):
+    for patient in result.patients:
+        _add_details(document, patient)
+    if any(patient.alternatives for patient in result.patients):
         document.paragraph(
             "Each alternative fits beside all of today's bookings, though two of them may not fit together."
         )

@@ -2,67 +2,86 @@
 
 from itertools import groupby
 
-from pt_planner.facade import Outlook, Patient
+from pt_planner.facade import Outlook, OutlookPatient
 
 from ...render.document import Cell, Document, Lead, Number, Placeholder, Table
 
 
-def _headline(found: Outlook) -> str:
-    if not (found.patients or found.waiting):
-        return f"Nobody is booked from {found.today} on."
-    undated = sum(each.due is None for each in found.patients)
-    text = f"In treatment or still to start: {len(found.patients):,}. Due to start late: {len(found.late):,}."
-    text += f" Waiting for a date: {len(found.waiting):,}." * bool(found.waiting)
-    return text + f" With no due date, and so never flagged as late: {undated:,}." * bool(undated)
+def _headline(outlook: Outlook) -> str:
+    """Sentences that count the patients who are booked, late, waiting and without a due date."""
+    if not (outlook.patients or outlook.waiting):
+        return f"Nobody is booked from {outlook.today} on."
+    text = f"In treatment or still to start: {len(outlook.patients):,}."
+    text += f" Due to start late: {len(outlook.late):,}."
+    if outlook.waiting:
+        text += f" Waiting for a date: {len(outlook.waiting):,}."
+    undated = sum(patient.due is None for patient in outlook.patients)
+    if undated:
+        text += f" With no due date, and so never flagged as late: {undated:,}."
+    return text
 
 
-def _flag(patient: Patient) -> str:
-    days = f"{patient.days_late:,} day{'s' * (patient.days_late != 1)}"
+def _status(patient: OutlookPatient) -> str:
+    """Whether a patient has no date, is late or is on time. Empty for a booked one with no due date."""
+    days = "1 day" if patient.days_late == 1 else f"{patient.days_late:,} days"
     if patient.entry.start is None:
-        return "NO DATE" + f", and {days} overdue" * bool(patient.days_late)
-    if patient.sooner:
-        return f"LATE by {days}; fits from {patient.sooner}"
-    return f"LATE by {days}" if patient.days_late else "on time" if patient.due else ""
+        return f"NO DATE, and {days} overdue" if patient.days_late else "NO DATE"
+    if patient.earlier_start:
+        return f"LATE by {days}; fits from {patient.earlier_start}"
+    if patient.days_late:
+        return f"LATE by {days}"
+    return "on time" if patient.due else ""
 
 
-def _patients(found: Outlook, caption: str, patients: list[Patient]) -> Table:
-    problem = found.problem
-    rows: list[list[Cell]] = [
-        [
-            each.entry.label,
-            problem.categories[each.entry.category].name,
-            _flag(each),
-            "" if each.entry.room is None else problem.room_names[each.entry.room],
-            *(str(day or "") for day in (each.due, each.entry.start, each.last)),
-        ]
-        for each in patients
-    ]
+def _patient_table(outlook: Outlook, caption: str, patients: list[OutlookPatient]) -> Table:
+    """A table of these patients, with each one's status, room and dates."""
+    problem = outlook.problem
+    rows: list[list[Cell]] = []
+    for patient in patients:
+        entry = patient.entry
+        category = problem.categories[entry.category].name
+        room = "" if entry.room is None else problem.room_names[entry.room]
+        dates = [str(day) if day else "" for day in (patient.due, entry.start, patient.last_day)]
+        rows.append([entry.label, category, _status(patient), room, *dates])
     return Table(caption, ["label", "category", "status", "room", "due", "start", "last day"], rows)
 
 
-def _weeks(found: Outlook) -> Table:
-    names, rows = [part.name for part in found.problem._lines], list[list[Cell]]()
-    for _, group in groupby(enumerate(found.dates), lambda pair: pair[1].isocalendar()[:2]):
-        days = [place for place, _ in group]
-        pairs = zip(found.booked[:, days].sum(axis=1), found.regular[:, days].sum(axis=1), strict=True)
+def _weekly_load_table(outlook: Outlook) -> Table:
+    """A table of the share of each facility's regular minutes that is booked, week by week."""
+
+    def year_and_week(day: int) -> tuple[int, int]:
+        return outlook.dates[day].isocalendar()[:2]
+
+    rows: list[list[Cell]] = []
+    for _, week in groupby(range(len(outlook.dates)), year_and_week):
+        days = list(week)
+        booked_minutes = outlook.booked[:, days].sum(axis=1)
+        regular_minutes = outlook.regular[:, days].sum(axis=1)
         shares = [
             Number(100 * booked / regular, 0, "%") if regular else Placeholder("closed")
-            for booked, regular in pairs
+            for booked, regular in zip(booked_minutes, regular_minutes, strict=True)
         ]
-        rows.append([str(found.dates[days[0]]), *shares])
+        rows.append([str(outlook.dates[days[0]]), *shares])
+    names = [facility.name for facility in outlook.problem._lines]
     return Table("The share of regular minutes that is booked", ["week from", *names], rows)
 
 
-def page(found: Outlook) -> Document:
-    from .outlook_plot import load
+def page(outlook: Outlook) -> Document:
+    """The report of the coming weeks: the load as a plot and a table, and the patients."""
+    from .outlook_plot import load_plot
 
-    document = Document("The coming weeks", [Lead(_headline(found))])
+    document = Document("The coming weeks", [Lead(_headline(outlook))])
     document.plot(
-        "Minutes booked on each open day. Later weeks will fill as new referrals are booked.", load(found)
+        "Minutes booked on each open day. Later weeks will fill as new referrals are booked.",
+        load_plot(outlook),
     )
-    if flagged := [*found.waiting, *sorted(found.late, key=lambda each: -each.days_late)]:
-        document.add(_patients(found, "Late, or without a date", flagged))
-    document.add(_weeks(found))
-    if found.patients:
-        document.add(_patients(found, "Everyone in treatment or still to start", list(found.patients)))
+    latest_first = sorted(outlook.late, key=lambda patient: -patient.days_late)
+    flagged = [*outlook.waiting, *latest_first]
+    if flagged:
+        document.add(_patient_table(outlook, "Late, or without a date", flagged))
+    document.add(_weekly_load_table(outlook))
+    if outlook.patients:
+        document.add(
+            _patient_table(outlook, "Everyone in treatment or still to start", list(outlook.patients))
+        )
     return document

@@ -14,7 +14,7 @@ import pt_planner
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import changed
 from pt_planner.booking.booking_calendar import Diary
-from pt_planner.booking.booking_editor import Ledger
+from pt_planner.booking.booking_editor import BookingEditor
 from pt_planner.booking.offers import Offers
 from pt_planner.booking.outlook import outlook
 from pt_planner.centre_editing.edits import renamed
@@ -34,17 +34,17 @@ BOOKED = [
 
 
 def ahead(rows, weeks=4, centre=CENTRE):
-    return outlook(centre, Ledger(centre, rows).table, TODAY, weeks)
+    return outlook(centre, BookingEditor(centre, rows).table, TODAY, weeks)
 
 
 @pytest.mark.slow
 def test_advice_is_what_book_gives_and_leaves_others_waiting():
     referral = {"label": "C", "category": "emergency"}
-    ledger = Ledger(CENTRE, BOOKED)
-    advice = ledger.advice(referral, TODAY, "protect")
+    editor = BookingEditor(CENTRE, BOOKED)
+    advice = editor.advice(referral, TODAY, "protect")
     assert advice.patients == pt_planner.book(CENTRE, BOOKED[:1], [referral], TODAY).patients
     offer = advice.patients[0].alternatives[1]
-    after = Ledger(CENTRE, ledger.taking(advice, offer))
+    after = BookingEditor(CENTRE, editor.with_booking(advice, offer))
     assert [(each.label, each.start) for each in after.table.entries] == [
         ("A", date(2027, 5, 20)),
         ("B", None),
@@ -55,37 +55,40 @@ def test_advice_is_what_book_gives_and_leaves_others_waiting():
 
 @pytest.mark.slow
 def test_a_waiting_patient_gets_their_own_row_and_due_date():
-    ledger = Ledger(CENTRE, BOOKED)
-    advice = ledger.advice({"label": "b", "category": "cns"}, TODAY, "earliest")
-    _, waited = Ledger(CENTRE, ledger.taking(advice, advice.patients[0].booking)).table.entries
+    editor = BookingEditor(CENTRE, BOOKED)
+    advice = editor.advice({"label": "b", "category": "cns"}, TODAY, "earliest")
+    _, waited = BookingEditor(CENTRE, editor.with_booking(advice, advice.patients[0].booking)).table.entries
     assert (waited.start, waited.due) == (advice.patients[0].booking.start, date(2027, 5, 18))
 
 
 @pytest.mark.slow
 def test_late_cancelled_released_and_renamed():
-    ledger = Ledger(CENTRE, BOOKED)
-    first, found = ledger.table.entries[0], ahead(BOOKED)
+    editor = BookingEditor(CENTRE, BOOKED)
+    first, found = editor.table.entries[0], ahead(BOOKED)
     assert [(each.entry.label, each.days_late) for each in (*found.late, *found.waiting)] == [
         ("A", 3),
         ("B", 1),
     ]
-    cancelled = ahead(ledger.cancelling(first))
+    cancelled = ahead(editor.with_cancelled(first))
     assert not cancelled.booked.any() and len(cancelled.waiting) == 1
-    ledger_after = Ledger(CENTRE, ledger.cancelling(first))
+    editor_after = BookingEditor(CENTRE, editor.with_cancelled(first))
     referral = {"label": "A", "category": "cns"}
-    advice = ledger_after.advice(referral, TODAY, "earliest", moving=ledger_after.table.entries[0])
-    assert len(ahead(ledger_after.taking(advice, None)).waiting) == 2
-    moved = ahead(ledger.renaming("room", 0, "=A"), centre=renamed(CENTRE, "room", 0, "=A"))
+    advice = editor_after.advice(referral, TODAY, "earliest", moving=editor_after.table.entries[0])
+    assert len(ahead(editor_after.with_booking(advice, None)).waiting) == 2
+    moved = ahead(editor.with_renamed("room", 0, "=A"), centre=renamed(CENTRE, "room", 0, "=A"))
     assert np.array_equal(moved.booked, found.booked)
 
 
 @pytest.mark.slow
 def test_one_room_needs_no_column():
     centre = pt_gym.load_problem("booking-tiny")
-    ledger = Ledger(centre, [{"label": "A", "category": "routine", "start": "2027-05-20"}])
-    advice = ledger.advice({"label": "B", "category": "routine"}, TODAY, "earliest")
+    editor = BookingEditor(centre, [{"label": "A", "category": "routine", "start": "2027-05-20"}])
+    advice = editor.advice({"label": "B", "category": "routine"}, TODAY, "earliest")
     assert [
-        each.room for each in Ledger(centre, ledger.taking(advice, advice.patients[0].booking)).table.entries
+        each.room
+        for each in BookingEditor(
+            centre, editor.with_booking(advice, advice.patients[0].booking)
+        ).table.entries
     ] == [0, 0]
 
 
@@ -123,21 +126,23 @@ def test_the_load_is_a_plain_count(courses, weeks):
 def test_chosen_columns_are_read_the_same_from_the_download():
     row = {"Who": "A", "Category": "x", "Kind": "cns", "Go": "2027-05-20", "Room": "gantry-1", "No.#": 39}
     chosen = {"label": "Who", "category": "Kind", "start": "Go", "fractions": "No.#", "minutes": ""}
-    ledger = Ledger(CENTRE, [row | {"Duration": 700}], chosen=chosen)
-    (entry,) = Ledger(CENTRE, ledger.rows()).table.entries
+    editor = BookingEditor(CENTRE, [row | {"Duration": 700}], chosen=chosen)
+    (entry,) = BookingEditor(CENTRE, editor.rows()).table.entries
     assert (entry.label, entry.start, entry.fractions, entry.minutes) == ("A", date(2027, 5, 20), 39, None)
-    assert CENTRE.categories[entry.category].name == "cns" and "x" in ledger.rows().rows[1]
+    assert CENTRE.categories[entry.category].name == "cns" and "x" in editor.rows().rows[1]
 
 
 @pytest.mark.slow
 def test_a_move_keeps_the_status_and_a_new_row_fills_the_tables_own_columns():
-    ledger = Ledger(CENTRE, [BOOKED[0] | {"status": "Confirmed", "fractions": 7, "referral date": None}])
-    (entry,) = ledger.table.entries
-    advice = ledger.advice({"label": "A", "category": "cns"}, TODAY, "earliest", moving=entry)
+    editor = BookingEditor(
+        CENTRE, [BOOKED[0] | {"status": "Confirmed", "fractions": 7, "referral date": None}]
+    )
+    (entry,) = editor.table.entries
+    advice = editor.advice({"label": "A", "category": "cns"}, TODAY, "earliest", moving=entry)
     offer = advice.patients[0].booking
-    ledger = Ledger(CENTRE, ledger.taking(advice, offer))
-    advice = ledger.advice({"label": "C", "category": "cns", "days": 12}, TODAY, "earliest")
-    header, *rows = ledger.taking(advice, advice.patients[0].booking).rows
+    editor = BookingEditor(CENTRE, editor.with_booking(advice, offer))
+    advice = editor.advice({"label": "C", "category": "cns", "days": 12}, TODAY, "earliest")
+    header, *rows = editor.with_booking(advice, advice.patients[0].booking).rows
     moved, new = (dict(zip(header, row, strict=True)) for row in rows)
     assert (moved["start"], moved["status"], moved["fractions"]) == (offer.start, "Confirmed", 7)
     assert (new["fractions"], new["referral date"], moved["referral date"] or None) == (12, TODAY, None)
@@ -148,18 +153,18 @@ def test_a_late_patient_is_shown_the_earlier_start_that_fits():
     late = {"label": "L", "category": "paediatric", "start": "2027-06-14", "room": "gantry-1"}
     late |= {"ready date": "2027-05-20", "due date": "2027-05-31"}
     full = {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 4, "minutes": 980}
-    assert [ahead(rows).late[0].sooner for rows in ([late], [late, full])] == [
+    assert [ahead(rows).late[0].earlier_start for rows in ([late], [late, full])] == [
         date(2027, 5, 20),
         date(2027, 5, 25),
     ]
-    assert ahead([late | {"ready date": "2027-06-14"}]).late[0].sooner is None
+    assert ahead([late | {"ready date": "2027-06-14"}]).late[0].earlier_start is None
 
 
 @pytest.mark.slow
 def test_a_start_on_a_closed_day_is_named_and_counted_from_the_next_open_one():
     found = ahead([BOOKED[0] | {"start": "2027-05-22", "due date": "2027-05-22"}])
     assert found.patients[0].days_late == 2
-    assert "start on a closed day" in found.oddities[0] and "A on line 2" in found.oddities[0]
+    assert "start on a closed day" in found.notes[0] and "A on line 2" in found.notes[0]
 
 
 @pytest.mark.slow
@@ -167,11 +172,11 @@ def test_a_room_without_overtime_on_the_same_day_is_always_offered():
     booked = [
         {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 40, "minutes": 920}
     ]
-    diary = Diary(CENTRE, TODAY, 40)
-    diary.enter(Ledger(CENTRE, booked).table.entries)
+    calendar = Diary(CENTRE, TODAY, 40)
+    calendar.enter(BookingEditor(CENTRE, booked).table.entries)
     place = [each.name for each in CENTRE.categories].index("emergency")
-    diary.take_up(place, CENTRE.categories[place].courses[0])
-    offers = Offers(diary, baselines.policy("earliest", CENTRE), TODAY, TODAY)
+    calendar.set_referral(place, CENTRE.categories[place].courses[0])
+    offers = Offers(calendar, baselines.policy("earliest", CENTRE), TODAY, TODAY)
     first = offers.alternatives(2, 0)[0]
     assert offers.offer(2, 0).overtime > 0
     assert (first.start, first.room, first.overtime) == (date(2027, 5, 21), "gantry-2", 0)
@@ -211,11 +216,11 @@ BANDS = pt_gym.BookingProblem(
     ],
 )
 def test_a_row_gets_a_typical_course_and_two_sessions_a_day_only_if_it_says_so(given, expected):
-    ledger = Ledger(BANDS, None)
-    advice = ledger.advice({"label": "A", "category": "P3", **given}, TODAY, "earliest")
+    editor = BookingEditor(BANDS, None)
+    advice = editor.advice({"label": "A", "category": "P3", **given}, TODAY, "earliest")
     (patient,) = advice.patients
     assert (patient.days, patient.fractions_per_day, np.busday_count(TODAY, patient.ready)) == expected
-    booked = ahead(ledger.taking(advice, patient.booking), 12, BANDS).booked
+    booked = ahead(editor.with_booking(advice, patient.booking), 12, BANDS).booked
     assert (booked.max(), booked.sum()) == (20 * expected[1], 20 * expected[0] * expected[1])
 
 

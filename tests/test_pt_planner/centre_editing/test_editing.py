@@ -3,6 +3,7 @@
 import functools
 import io
 import tomllib
+from datetime import date
 
 import pytest
 from hypothesis import given
@@ -13,8 +14,9 @@ from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.logs.courses import read_courses
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.writing import workbook
-from pt_planner.booking_tables.outline import outline
+from pt_planner.booking_tables.outline import TableOutline
 from pt_planner.centre_editing import edits as editing
+from pt_planner.centre_editing.editor import CentreEditor
 from pt_planner.centre_editing.file_rewriting import rewritten
 from tests.synthetic_bookings import HEADER, booking_rows
 
@@ -39,6 +41,10 @@ EDITS = [
     *((editing.with_another, kind) for kind in ("room", "resource", "category")),
     *((editing.without, kind, place) for kind in ("room", "resource", "category") for place in (0, -1)),
 ]
+REFUSED = [(editing.without, "room", 0)]
+# The preset has these values, so it is first given others.
+ALREADY_SO = [(editing.with_value, ("room", 0, "down"), []), (editing.with_value, ("beam",), {})]
+OTHER_VALUES = {("room", 0, "down"): [["2027-03-01", "2027-03-02"]], ("beam",): None}
 
 
 def load(text):
@@ -50,22 +56,66 @@ def fitted():
     return fitted_toml(fit_log([dict(zip(HEADER, row, strict=True)) for row in booking_rows(days=40)]))
 
 
-@given(st.booleans(), st.lists(st.sampled_from(EDITS), min_size=1, max_size=4))
-def test_an_edited_file_loads_as_the_edited_centre_and_keeps_other_comments(is_fitted, edits):
-    text = fitted() if is_fitted else PRESET
-    text = text.replace("\ndispersion = ", "\n# mine\ndispersion = ").replace(
-        "\nname = ", " # beside\nname = ", 1
-    )
+def with_comments(text):
+    text = text.replace("\ndispersion = ", "\n# mine\ndispersion = ")
+    return text.replace("\nname = ", " # beside\nname = ", 1)
+
+
+def checked_rewrite(text, old, new):
+    """The file after an edit, which must load as the edited centre and keep the user's comments."""
+    text = rewritten(text, old, new)
+    assert load(text) == new
+    assert load(text).assumptions == new.assumptions
+    assert "# mine\ndispersion" in text and "# beside" in text
+    return text
+
+
+@pytest.mark.parametrize("edit", EDITS, ids=lambda edit: f"{edit[0].__name__}{edit[1:]}")
+def test_each_edit_changes_the_centre_and_its_file(edit):
+    function, *arguments = edit
+    text = with_comments(PRESET)
+    old = load(text)
+    if edit in ALREADY_SO:
+        path = arguments[0]
+        edited = editing.with_value(old, path, OTHER_VALUES[path])
+        text = checked_rewrite(text, old, edited)
+        old = edited
+    if edit in REFUSED:
+        with pytest.raises(pt_gym.InputError, match="only gantry-1 treats"):
+            function(old, *arguments)
+        return
+    new = function(old, *arguments)
+    assert new != old
+    assert checked_rewrite(text, old, new) != text
+
+
+@given(st.booleans(), st.lists(st.sampled_from(EDITS), max_size=3))
+def test_a_file_takes_any_series_of_edits_and_keeps_other_comments(is_fitted, edits):
+    text = with_comments(fitted() if is_fitted else PRESET)
     problem = load(text)
     for edit, *arguments in edits:
         try:
             new = edit(problem, *arguments)
-        except (pt_gym.InputError, IndexError):
+        except (pt_gym.InputError, IndexError):  # an earlier edit may have removed what this one needs
             continue
-        text, problem = rewritten(text, problem, new), new
-        assert load(text) == problem
-        assert load(text).assumptions == problem.assumptions
-    assert "# mine\ndispersion" in text and "# beside" in text
+        text = checked_rewrite(text, problem, new)
+        problem = new
+    last = editing.with_value(problem, ("horizon",), 91)
+    assert load(checked_rewrite(text, problem, last)).horizon == 91
+
+
+def test_closures_count_open_weekdays_and_can_be_taken_back():
+    centre = load(PRESET)
+    friday, saturday, monday = date(2027, 3, 5), date(2027, 3, 6), date(2027, 3, 8)
+    closed = CentreEditor(centre).with_centre_closed(friday, monday)
+    assert set(closed.calendar.closed) - set(centre.calendar.closed) == {friday, monday}
+    down = CentreEditor(centre).with_room_closed(1, friday, monday)
+    assert down.room[1].down == ((friday, monday),)
+    assert CentreEditor(down).with_room_reopened(1, (friday, monday)) == centre
+    with pytest.raises(pt_gym.InputError, match="does not open on 2027-03-06"):
+        CentreEditor(centre).with_centre_closed(saturday, saturday)
+    with pytest.raises(pt_gym.InputError, match="give the earlier day first"):
+        CentreEditor(centre).with_room_closed(0, monday, friday)
 
 
 def test_only_the_edited_value_stops_being_assumed():
@@ -113,7 +163,7 @@ def test_a_log_is_outlined_though_its_columns_and_sheets_are_unclear():
         ["2024-01-08", "C61", "P1", 30, "north"],
     ]
     content = workbook({"2023": rows, "2024": rows})
-    found = outline(io.BytesIO(content))
+    found = TableOutline.of_log(io.BytesIO(content))
     assert (found.sheets, found.headings) == (("2023", "2024"), tuple(rows[0]))
     assert found.sample == (("2024-01-08", "C61", "P1", "30", "north"),)
     chosen = {"sheet": "2024", "date": "When", "category": "Priority", "minutes": ""}

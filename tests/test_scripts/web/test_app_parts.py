@@ -14,6 +14,7 @@ from pt_gym.tables.writing import delimited
 from pt_gym_cli.web import controls, example
 from pt_gym_cli.web.documents import Log, Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
+from pt_gym_cli.web.widgets import Widget
 from pt_gym_cli.web.wording import OUR_FAULT, in_plain_words
 from pt_gym_cli.web.workspace import LOG, Workspace
 from pt_planner.booking.outlook import outlook
@@ -21,62 +22,62 @@ from pt_planner.centre_editing.edits import with_value
 from tests.synthetic_bookings import HEADER, booking_rows
 
 
-def book(desk, label):
-    ledger = desk.ledger()
-    advice = ledger.advice({"label": label, "category": "cns"}, desk.today, "earliest")
-    desk.rebook(f"Booked {label}", ledger.taking(advice, advice.patients[0].booking))
+def book(workspace, label):
+    editor = workspace.booking_editor()
+    advice = editor.advice({"label": label, "category": "cns"}, workspace.today, "earliest")
+    workspace.change_bookings(f"Booked {label}", editor.with_booking(advice, advice.patients[0].booking))
 
 
-def upload_log(desk):
-    desk.log = Log(Upload("log.csv", delimited([HEADER, *booking_rows(days=60)]).encode()))
-    desk.catch_up()
-    assert desk.jobs.latest[LOG].wait(100)
-    desk.catch_up()
+def upload_log(workspace):
+    workspace.log = Log(Upload("log.csv", delimited([HEADER, *booking_rows(days=60)]).encode()))
+    workspace.sync_with_log()
+    assert workspace.jobs.latest[LOG].wait(100)
+    workspace.sync_with_log()
 
 
 @pytest.mark.slow
 def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
-    desk = Workspace()
-    found = outlook(desk.problem, desk.ledger().table, desk.today, 8)
-    assert desk.problem == pt_gym.load_problem("proton-centre")
-    assert found.late and not found.warnings and not desk.unsaved()
+    workspace = Workspace()
+    found = outlook(workspace.problem, workspace.booking_editor().table, workspace.today, 8)
+    assert workspace.problem == pt_gym.load_problem("proton-centre")
+    assert found.late and not found.warnings and not workspace.unsaved_work()
     assert example.log().courses().log.left_out == ()
 
 
 @pytest.mark.slow
 def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
-    desk = Workspace()
-    book(desk, "A")
-    book(desk, "B")
-    assert desk.unsaved() == ["2 changes to the bookings"]
-    desk.bookings.download()
-    assert desk.unsaved() == []
-    desk.undo()
-    assert desk.unsaved() == ["1 change to the bookings"]
-    book(desk, "C")
-    assert desk.unsaved() == ["2 changes to the bookings"]
+    workspace = Workspace()
+    book(workspace, "A")
+    book(workspace, "B")
+    assert workspace.unsaved_work() == ["2 changes to the bookings"]
+    workspace.bookings.download()
+    assert workspace.unsaved_work() == []
+    workspace.undo()
+    assert workspace.unsaved_work() == ["1 change to the bookings"]
+    book(workspace, "C")
+    assert workspace.unsaved_work() == ["2 changes to the bookings"]
 
 
 @pytest.mark.slow
 def test_a_log_replaces_the_untouched_example_and_its_bookings():
-    desk = Workspace()
-    upload_log(desk)
-    assert desk.problem.name == "log" and not desk.ledger().table.entries
-    assert desk.today == date.today() and desk.unsaved() == ["the centre"]
-    desk.undo()
-    desk.catch_up()
-    assert desk.problem.name == "proton-centre" and desk.ledger().table.entries
+    workspace = Workspace()
+    upload_log(workspace)
+    assert workspace.problem.name == "log" and not workspace.booking_editor().table.entries
+    assert workspace.today == date.today() and workspace.unsaved_work() == ["the centre"]
+    workspace.undo()
+    workspace.sync_with_log()
+    assert workspace.problem.name == "proton-centre" and workspace.booking_editor().table.entries
 
 
 @pytest.mark.slow
 def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
-    desk = Workspace()
-    book(desk, "A")
-    desk.edit("Changed it", with_value(desk.problem, ("horizon",), 70))
-    upload_log(desk)
-    assert desk.problem.horizon == 70
-    desk.take_fit(desk.jobs.last_good(LOG))
-    assert desk.ledger_if_readable() is None and desk.bookings.rows.rows[-1][0] == "A"
+    workspace = Workspace()
+    book(workspace, "A")
+    workspace.edit_centre("Changed it", with_value(workspace.problem, ("horizon",), 70))
+    upload_log(workspace)
+    assert workspace.problem.horizon == 70
+    workspace.adopt_fit(workspace.jobs.last_successful(LOG))
+    assert workspace.booking_editor_if_readable() is None and workspace.bookings.rows.rows[-1][0] == "A"
 
 
 @pytest.mark.slow
@@ -122,7 +123,7 @@ def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(c
     assert jobs.ensure("kind", "Third", 3, endless) is cancelled and jobs.running() == [cancelled]
     cancelled.cancel()
     assert stopped.wait(60) and not jobs.running()
-    assert jobs.last_good("kind").result == "result"
+    assert jobs.last_successful("kind").result == "result"
 
 
 @pytest.mark.slow
@@ -169,7 +170,7 @@ def test_the_help_lists_every_command_under_its_reader(cli):
 @pytest.mark.slow
 def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypatch):
     monkeypatch.setattr(controls.st, "session_state", state := {})
-    desk, drawn, edits = Workspace(), [], []
+    workspace, drawn, edits = Workspace(), [], []
 
     def report(place, value):
         key, changed = drawn[place]
@@ -177,7 +178,7 @@ def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypa
         changed()
 
     for value in ("old", "new"):
-        controls.field(desk, "name", lambda _, *given: drawn.append(given), value, edits.append)
+        controls.field(workspace, "name", Widget(lambda _, *given: drawn.append(given)), value, edits.append)
     report(0, "old")
     report(1, "new")
     assert edits == []

@@ -1,7 +1,8 @@
 """Book: three dates and rooms for one referral."""
 
 import functools
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -11,32 +12,42 @@ from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
 from pt_gym.logs.statuses import CANCELLED
 from pt_planner import Booked
-from pt_planner.facade import ALREADY, NOT_BOOKED, UNDECIDED, Entry, Ledger, Offer, advised_patient, label_key
+from pt_planner.facade import BookingEditor, Entry, Offer, Placement
 
 from ....render.document import Bullets
 from ....views.planning import bookings as view
 from ...controls import button, download
-from ...progress import follow
+from ...progress import follow_job
 from ...safe_text import say, say_all, show
 from ...wording import explain
 from ...workspace import Workspace
-from . import change_booking as changing
-from . import referral_form as referral
-from .load_bookings import loader
-from .shared import readable, rule_field, today_field
+from . import change_booking, load_bookings, referral_form
+from .shared import checked_bookings, rule_field, today_field
 
-_RULE = "rule"
+_POLICY_JOB = "rule"
+_OFFERS_SHOWN = 3
 
 
-def _rule(desk: Workspace, name: str) -> Policy | None:
-    problem = desk.problem
-    job = desk.jobs.ensure(
-        _RULE,
+class _OfferInputs(NamedTuple):
+    """All that an offer depends on."""
+
+    editor: BookingEditor
+    today: date
+    policy_name: str | None
+    is_replacing: bool
+    fields: dict[str, Any]  # of the referral
+
+
+def _prepared_policy(workspace: Workspace, name: str) -> Policy | None:
+    """The booking policy `name`, tuned for this centre; or None while its progress is shown."""
+    problem = workspace.problem
+    job = workspace.jobs.ensure(
+        _POLICY_JOB,
         "Preparing for this centre",
         (problem, name),
         lambda progress: baselines.policy(name, problem, progress=progress),
     )
-    if follow(desk, job, lambda: desk.jobs.forget(_RULE)):
+    if follow_job(workspace, job, lambda: workspace.jobs.forget(_POLICY_JOB)):
         return job.result
     say(
         "That takes up to a minute after each change to the centre. “The first date that fits” needs "
@@ -46,72 +57,65 @@ def _rule(desk: Workspace, name: str) -> Policy | None:
     return None
 
 
-def _state(desk: Workspace) -> tuple[Any, ...]:
-    """All that an offer depends on."""
-    return (
-        desk.ledger(),
-        desk.today,
-        desk.form.get("rule"),
-        referral.is_replacing(desk),
-        referral.entered(desk),
+def _offer_inputs(workspace: Workspace) -> _OfferInputs:
+    """The bookings, date, policy and referral as the workspace has them now."""
+    return _OfferInputs(
+        workspace.booking_editor(),
+        workspace.today,
+        workspace.form.get("rule"),
+        referral_form.is_replacing(workspace),
+        referral_form.entered_fields(workspace),
     )
 
 
-def _take(desk: Workspace, advice: Booked, offer: Offer | None, offered_in: tuple[Any, ...]) -> None:
-    if offered_in != _state(desk):
+def _accept_offer(workspace: Workspace, advice: Booked, offer: Offer | None, inputs: _OfferInputs) -> None:
+    """Book the referral as offered, or have it wait if there is no offer. A stale offer is refused."""
+    if inputs != _offer_inputs(workspace):
         raise InputError("the referral or the calendar has just changed; look at the dates again", "offer")
-    ledger, *_, asked = offered_in
-    label = advised_patient(advice).label
-    moving = referral.moving(desk, ledger)
-    if moving and moving.start and offer:
-        what = f"Moved {label} from {moving.start} to {view.place_of(offer)}"
+    label = BookingEditor.advised_patient(advice).label
+    moving = referral_form.row_to_move(workspace, inputs.editor)
+    if not offer:
+        description = f"Put {label} on the waiting list"
+    elif moving and moving.start:
+        description = f"Moved {label} from {moving.start} to {view.start_and_room(offer)}"
     else:
-        what = f"Booked {label} for {view.place_of(offer)}" if offer else f"Put {label} on the waiting list"
-    desk.rebook(what, ledger.taking(advice, offer), lambda: referral.enter(desk, asked, moving))
-    referral.enter(desk, {})
+        description = f"Booked {label} for {view.start_and_room(offer)}"
+    rows = inputs.editor.with_booking(advice, offer)
+    workspace.change_bookings(
+        description, rows, on_undo=lambda: referral_form.fill(workspace, inputs.fields, moving)
+    )
+    referral_form.clear(workspace)
 
 
-def _other_rows(desk: Workspace, label: str) -> None:
+def _draw_other_rows(workspace: Workspace, label: str) -> None:
     """Show the rows that keep a referral from being booked, and offer to book it in their place."""
-    rows = [entry for entry in desk.ledger().table.entries if entry.key == label_key(label)]
+    rows = workspace.booking_editor().entries_of(label)
     say(
         f"{label} is in the bookings already. To move a booking, see “Change a booking” below. For a second "
         "course at the same time, give it a label of its own.",
         "error",
     )
-    show([Bullets([changing.describe(desk, entry) for entry in rows])])
-    if not referral.moving(desk, desk.ledger()):
-        button(desk, "replace-rows", "Book this referral instead", lambda: referral.replace_other_rows(desk))
+    show([Bullets([change_booking.describe(workspace, entry) for entry in rows])])
+    if not referral_form.row_to_move(workspace, workspace.booking_editor()):
+        button(
+            workspace,
+            "replace-rows",
+            "Book this referral instead",
+            lambda: referral_form.replace_other_rows(workspace),
+        )
 
 
-def _offers(desk: Workspace, advice: Booked, moving: Entry | None) -> None:
-    patient = advised_patient(advice)
-    state = _state(desk)
-    if patient.status in (ALREADY, NOT_BOOKED, UNDECIDED):
-        _other_rows(desk, patient.label)
-        return
-    for given_up in advice.patients:
-        if given_up.status == CANCELLED:
-            say(
-                f"Taking a date gives up the earlier row of {given_up.label} ({given_up.category}).",
-                "warning",
-            )
-    held = moving and moving.start and (moving.start, desk.problem.room_names[moving.room or 0])
-    if held:
-        say(f"{patient.label} stays booked for {held[0]} in {held[1]} until you take another date.", "info")
-    assumed = f" Assumed from the category: {', '.join(patient.assumed)}." * bool(patient.assumed)
-    say(f"{patient.label}, {patient.category}: {view.course_in_words(patient)}, due {patient.due}.{assumed}")
-    lengths = [
-        course.days
-        for each in desk.problem.categories
-        if each.name == patient.category
-        for course in each.courses
-    ]
-    if (
-        "course" in patient.assumed
-        and not (moving or referral.entered(desk)["days"])
-        and min(lengths) < max(lengths)
-    ):
+def _draw_course(workspace: Workspace, patient: Placement, moving: Entry | None) -> None:
+    """Show the course that is to be booked, with a warning where an assumption may well be wrong."""
+    text = f"{patient.label}, {patient.category}: {view.course_in_words(patient)}, due {patient.due}."
+    if patient.assumed:
+        text += f" Assumed from the category: {', '.join(patient.assumed)}."
+    say(text)
+
+    categories = {category.name: category for category in workspace.problem.categories}
+    lengths = {course.days for course in categories[patient.category].courses}
+    is_length_given = moving or referral_form.entered_fields(workspace)["days"]
+    if "course" in patient.assumed and not is_length_given and len(lengths) > 1:
         say(
             f"Courses of {patient.category} differ in length. Give this patient's days if they are not "
             f"{patient.days}, or the wrong days will be held.",
@@ -122,94 +126,131 @@ def _offers(desk: Workspace, advice: Booked, moving: Entry | None) -> None:
             "The usual preparation ends after the due date. If they can be ready sooner, give that date.",
             "warning",
         )
-    offers = [*filter(None, [patient.booking]), *patient.alternatives]
-    if not patient.booking:
+
+
+def _draw_offer(offer: Offer, patient: Placement, is_booked_now: bool) -> None:
+    """Show one offer's date and room, its timeliness, and what speaks for and against it."""
+    heading = "Advised" if offer is patient.booking else "Also possible"
+    if is_booked_now:
+        heading += ", and booked now"
+    say(heading, "small")
+    say(view.start_and_room(offer), "title")
+    say(view.timeliness(offer), "error" if offer.days_late else "done")
+    show([Bullets(view.pros_and_cons(offer, patient))])
+
+
+def _draw_offers(workspace: Workspace, advice: Booked, moving: Entry | None) -> None:
+    """Draw the advised booking and its alternatives side by side, each with a button that takes it."""
+    patient = BookingEditor.advised_patient(advice)
+    inputs = _offer_inputs(workspace)
+    if patient.is_passed_over:
+        _draw_other_rows(workspace, patient.label)
+        return
+    for other in advice.patients:
+        if other.status == CANCELLED:
+            say(f"Taking a date gives up the earlier row of {other.label} ({other.category}).", "warning")
+    present_booking = None
+    if moving and moving.start:
+        room = workspace.problem.room_names[moving.room or 0]
+        present_booking = moving.start, room
+        say(f"{patient.label} stays booked for {moving.start} in {room} until you take another date.", "info")
+    _draw_course(workspace, patient, moving)
+
+    offers = list(patient.alternatives)
+    if patient.booking:
+        offers.insert(0, patient.booking)
+    else:
         say(f"No date is advised. {patient.reason} This needs a decision by staff.", "warning")
-    for number, (column, offer) in enumerate(zip(st.columns(3), offers, strict=False), 1):
-        is_advised = offer is patient.booking
+    for number, (column, offer) in enumerate(zip(st.columns(_OFFERS_SHOWN), offers, strict=False), 1):
         with column, st.container(border=True, height="stretch", key=f"offer-{number}"):
-            standing = "Advised" if is_advised else "Also possible"
-            say(standing + ", and booked now" * ((offer.start, offer.room) == held), "small")
-            say(view.place_of(offer), "title")
-            say(view.timeliness(offer), "error" if offer.days_late else "done")
-            show([Bullets(view.reasons(offer, patient))])
-            take = functools.partial(_take, desk, advice, offer, state)
-            button(
-                desk,
-                f"take-{number}",
-                f"Take date {number}",
-                take,
-                type="primary" if is_advised else "secondary",
-            )
+            _draw_offer(offer, patient, is_booked_now=(offer.start, offer.room) == present_booking)
+            accept = functools.partial(_accept_offer, workspace, advice, offer, inputs)
+            style = "primary" if offer is patient.booking else "secondary"
+            button(workspace, f"take-{number}", f"Take date {number}", accept, type=style)
     if not patient.booking:
-        button(
-            desk,
-            "wait",
-            "Put on the waiting list",
-            functools.partial(_take, desk, advice, None, state),
-        )
+        wait = functools.partial(_accept_offer, workspace, advice, None, inputs)
+        button(workspace, "wait", "Put on the waiting list", wait)
 
 
-def _advise(desk: Workspace, ledger: Ledger, rule: Policy, below: Any) -> None:
-    fields, moving = referral.entered(desk), referral.moving(desk, ledger)
+def _draw_advice(workspace: Workspace, editor: BookingEditor, policy: Policy, error_area: Any) -> None:
+    """Find dates for the referral in the form and draw them; or show why that cannot be done."""
+    fields = referral_form.entered_fields(workspace)
+    moving = referral_form.row_to_move(workspace, editor)
     try:
         if not (str(fields["label"] or "").strip() and fields["category"]):
             raise InputError("Give the patient's label and category", "label")
-        advice = ledger.advice(fields, desk.today, rule, moving, referral.is_replacing(desk))
+        advice = editor.advice(fields, workspace.today, policy, moving, referral_form.is_replacing(workspace))
     except InputError as error:
-        with below:
+        with error_area:
             say(explain(error), "error")
         return
     say_all(advice.warnings, "warning")
-    _offers(desk, advice, moving)
+    _draw_offers(workspace, advice, moving)
     say_all(advice.notes, "small")
 
 
-def _standing(desk: Workspace, ledger: Ledger | None) -> str:
-    if ledger is None or not ledger.table.entries:
-        return "The calendar is empty." * bool(ledger)
-    found = desk.outlook()
-    whose = "The example's invented bookings" if desk.bookings.origin.is_example else desk.bookings.rows.name
-    waiting = f", and {len(found.waiting):,} waiting for a date (see “Change a booking”)" * bool(
-        found.waiting
-    )
-    return f"{whose}: {counted(len(found.patients), 'patient')} in treatment or still to start{waiting}."
+def _bookings_in_brief(workspace: Workspace, editor: BookingEditor | None) -> str:
+    """A sentence that counts the booked and waiting patients. Empty if the bookings cannot be read."""
+    if editor is None:
+        return ""
+    if not editor.entries:
+        return "The calendar is empty."
+    outlook = workspace.outlook()
+    bookings = workspace.bookings
+    source = "The example's invented bookings" if bookings.origin.is_example else bookings.rows.name
+    text = f"{source}: {counted(len(outlook.patients), 'patient')} in treatment or still to start"
+    if outlook.waiting:
+        text += f", and {len(outlook.waiting):,} waiting for a date (see “Change a booking”)"
+    return f"{text}."
 
 
-def page(desk: Workspace) -> None:
+def _draw_notice(workspace: Workspace) -> None:
+    """Show what the last action did, with a button to undo it while it is the last change."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        say(workspace.notice, "done")
+        if workspace.history and workspace.history[-1] is workspace.noticed_step:
+            button(workspace, "undo-here", "Undo that", workspace.undo)
+
+
+def _draw_changes(workspace: Workspace) -> None:
+    """List the changes to the bookings, the latest first, above a button that downloads them."""
+    say("Since the bookings were loaded", "title")
+    show([Bullets(workspace.bookings.changes[::-1])])
+    label = "Download the bookings as Excel"
+    download(workspace, "save-here", label, "bookings.xlsx", lambda: workspace.bookings.download())
+
+
+def draw(workspace: Workspace) -> None:
+    """Draw the page Book: loading bookings, a referral's form and its offers, and changing a booking."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        today_field(desk)
-        name = rule_field(desk)
-        say(_standing(desk, desk.ledger_if_readable()))
-    ledger = readable(desk)
-    loader(desk, not (ledger and (ledger.table.entries or referral.is_asked(desk))))
-    if ledger is None:
+        today_field(workspace)
+        policy_name = rule_field(workspace)
+        say(_bookings_in_brief(workspace, workspace.booking_editor_if_readable()))
+    editor = checked_bookings(workspace)
+    is_under_way = editor and (editor.entries or referral_form.wants_dates(workspace))
+    load_bookings.draw(workspace, unfold=not is_under_way)
+    if editor is None:
         return
-    referral.form(desk)
-    below = st.container()
+    referral_form.draw(workspace)
+    error_area = st.container()
     with st.container():
-        rule = _rule(desk, name)
+        policy = _prepared_policy(workspace, policy_name)
     with st.container():
-        if not referral.is_asked(desk):
-            button(desk, "find", "Find dates", lambda: referral.ask(desk), type="primary")
-        if desk.news:
-            with st.container(horizontal=True, vertical_alignment="center"):
-                say(desk.news, "done")
-                if desk.history and desk.history[-1] is desk.step_in_news:
-                    button(desk, "undo-here", "Undo that", desk.undo)
-        if referral.is_asked(desk):
-            if rule:
-                _advise(desk, ledger, rule, below)
-            button(desk, "clear", "Clear the form", lambda: referral.enter(desk, {}))
+        if not referral_form.wants_dates(workspace):
+            button(
+                workspace,
+                "find",
+                "Find dates",
+                lambda: referral_form.request_dates(workspace),
+                type="primary",
+            )
+        if workspace.notice:
+            _draw_notice(workspace)
+        if referral_form.wants_dates(workspace):
+            if policy:
+                _draw_advice(workspace, editor, policy, error_area)
+            button(workspace, "clear", "Clear the form", lambda: referral_form.clear(workspace))
     with st.expander("Change a booking"):
-        changing.part(desk, ledger)
-    if changes := desk.bookings.changes:
-        say("Since the bookings were loaded", "title")
-        show([Bullets(changes[::-1])])
-        download(
-            desk,
-            "save-here",
-            "Download the bookings as Excel",
-            "bookings.xlsx",
-            lambda: desk.bookings.download(),
-        )
+        change_booking.draw(workspace, editor)
+    if workspace.bookings.changes:
+        _draw_changes(workspace)

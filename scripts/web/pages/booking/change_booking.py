@@ -1,66 +1,72 @@
 """Change a booking: find it another date, or cancel it."""
 
-from datetime import date
-
 import streamlit as st
 
-from pt_planner.facade import Entry, Ledger
+from pt_planner.facade import BookingEditor, Entry
 
-from ...controls import button, one_of, remembered
+from ...controls import button, stored_field
 from ...safe_text import say
+from ...widgets import single_choice
 from ...workspace import Workspace
-from . import referral_form as referral
+from . import referral_form
 
-_NAMED = 3
-
-
-def describe(desk: Workspace, entry: Entry) -> str:
-    where = (
-        f"{entry.start} in {desk.problem.room_names[entry.room or 0]}"
-        if entry.start
-        else entry.stopped or "waiting"
-    )
-    return f"{entry.label} ({desk.problem.categories[entry.category].name}): {where}"
+_MOST_PATIENTS_NAMED = 3
 
 
-def _move(desk: Workspace, entry: Entry) -> None:
-    """A row that says nothing of when the patient is ready shows that they are by their start."""
+def describe(workspace: Workspace, entry: Entry) -> str:
+    """A row of the bookings in a few words, such as "A17 (cns): 2027-03-01 in gantry-1"."""
+    problem = workspace.problem
+    if entry.start:
+        state = f"{entry.start} in {problem.room_names[entry.room or 0]}"
+    else:
+        state = entry.stopped or "waiting"
+    return f"{entry.label} ({problem.categories[entry.category].name}): {state}"
+
+
+def _begin_move(workspace: Workspace, entry: Entry) -> None:
+    """Fill the referral's form from a row of the bookings, so that other dates are offered.
+
+    If the row says nothing of when the patient is ready, its start is taken as that date.
+    """
     fields = {
         "label": entry.label,
-        "category": desk.problem.categories[entry.category].name,
+        "category": workspace.problem.categories[entry.category].name,
         "ready date": None if entry.ready or entry.referred else entry.start,
     }
-    referral.enter(desk, fields, entry)
+    referral_form.fill(workspace, fields, entry)
 
 
-def _cancel(desk: Workspace, ledger: Ledger, entry: Entry) -> None:
-    before = {each.entry.line: each.sooner for each in desk.outlook().late}
-    desk.rebook(f"Cancelled the booking of {entry.label}", ledger.cancelling(entry))
-    helped = [
-        each for each in desk.outlook().late if each.sooner and each.sooner != before.get(each.entry.line)
-    ]
-    helped.sort(key=lambda each: (not desk.problem.categories[each.entry.category].urgent, -each.days_late))
-    if named := [f"{each.entry.label} from {each.sooner}" for each in helped[:_NAMED]]:
-        desk.news += f" That leaves room for one of these late patients to start sooner: {', '.join(named)}."
+def _cancel(workspace: Workspace, editor: BookingEditor, entry: Entry) -> None:
+    """Cancel a booking, and name the late patients who could now start sooner."""
+    before = workspace.outlook()
+    workspace.change_bookings(f"Cancelled the booking of {entry.label}", editor.with_cancelled(entry))
+    patients = workspace.outlook().newly_able_to_start_earlier(before)[:_MOST_PATIENTS_NAMED]
+    if patients:
+        starts = ", ".join(f"{patient.entry.label} from {patient.earlier_start}" for patient in patients)
+        workspace.notice += f" That leaves room for one of these late patients to start sooner: {starts}."
 
 
-def part(desk: Workspace, ledger: Ledger) -> None:
-    today = desk.today
-    ahead = {each.line: each for each in ledger.table.entries if (each.start or date.max) >= today}
-    entries = ahead | {each.entry.line: each.entry for each in desk.outlook().patients}
-    widget = one_of("Booking to change", {line: describe(desk, each) for line, each in entries.items()})
-    if (line := remembered(desk, f"change-{id(desk.bookings.origin)}", widget)) is None:
+def draw(workspace: Workspace, editor: BookingEditor) -> None:
+    """Draw a list of the bookings that can change, with buttons to move or cancel the chosen one."""
+    today = workspace.today
+    not_begun = {entry.line: entry for entry in editor.entries if not entry.start or entry.start >= today}
+    entries = not_begun | {patient.entry.line: patient.entry for patient in workspace.outlook().patients}
+    choices = {line: describe(workspace, entry) for line, entry in entries.items()}
+    widget = single_choice("Booking to change", choices)
+    line = stored_field(workspace, f"change-{id(workspace.bookings.origin)}", widget)
+    if line is None:
         return
     entry = entries[line]
+    has_begun = line not in not_begun
     with st.container(horizontal=True):
-        words = "Find another date" if entry.start else "Find a date"
-        button(desk, "rebook", words, lambda: _move(desk, entry), disabled=line not in ahead)
+        label = "Find another date" if entry.start else "Find a date"
+        button(workspace, "rebook", label, lambda: _begin_move(workspace, entry), disabled=has_begun)
         button(
-            desk,
+            workspace,
             "cancel-booking",
             "Cancel the booking",
-            lambda: _cancel(desk, ledger, entry),
+            lambda: _cancel(workspace, editor, entry),
             disabled=bool(entry.stopped),
         )
-    if line not in ahead:
+    if has_begun:
         say("This course has begun, so it cannot be moved.", "small")

@@ -1,84 +1,101 @@
-"""The referral in hand on the page Book: its fields, and the booking that it would replace."""
+"""The form for one referral on the page Book: its fields, and the booking that it would replace."""
 
 from typing import Any
 
 import streamlit as st
 
-from pt_planner.facade import Entry, Ledger
+from pt_planner.facade import BookingEditor, Entry
 
-from ...controls import button, day, one_of, optional_number, remembered, text
+from ...controls import button, stored_field
+from ...widgets import date_input, optional_number, single_choice, text_input
 from ...workspace import Workspace
 
-_FIELDS, _ASKED, _MOVING = "referral", "asked", "moving"
+# Keys of the workspace's form.
+_FIELDS = "referral"
+_WANTS_DATES = "asked"
+_MOVING = "moving"
 _REPLACING = "replacing"
-_GIVEN_PLACE = ("start", "room")
-_OPTIONAL = {
+
+_START_AND_ROOM = ("start", "room")
+_OPTIONAL_WIDGETS = {
     "days": optional_number("Course days", "usual", width=80),
     "fractions per day": optional_number("Sessions a day", "usual", width=92),
     "minutes": optional_number("Minutes each", "usual", width=86),
-    "referral date": day("Referred, if not today", width=148),
-    "ready date": day("Ready, if known", width=148),
-    "due date": day("Due, if known", width=148),
+    "referral date": date_input("Referred, if not today", width=148),
+    "ready date": date_input("Ready, if known", width=148),
+    "due date": date_input("Due, if known", width=148),
 }
 
 
-def form(desk: Workspace) -> None:
-    names = {each.name: each.name for each in desk.problem.categories}
+def draw(workspace: Workspace) -> None:
+    """Draw the referral's fields, with those for a fixed start or room folded away."""
+    names = {category.name: category.name for category in workspace.problem.categories}
     widgets = {
-        "label": text("Patient's label", placeholder="an ID, no name", width=114),
-        "category": one_of("Category", names, width=160),
+        "label": text_input("Patient's label", placeholder="an ID, no name", width=114),
+        "category": single_choice("Category", names, width=160),
     }
-    fields = desk.form.setdefault(_FIELDS, {})
+    fields = workspace.form.setdefault(_FIELDS, {})
     with st.container(horizontal=True, gap="xsmall"):
-        for name, widget in (widgets | _OPTIONAL).items():
-            remembered(desk, f"referral-{name}", widget, "" if name == "label" else None, fields)
+        for name, widget in (widgets | _OPTIONAL_WIDGETS).items():
+            stored_field(workspace, f"referral-{name}", widget, "" if name == "label" else None, fields)
     with (
         st.expander("Its start or room is fixed"),
         st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"),
     ):
-        remembered(desk, "referral-start", day("Must start on", width=148), None, fields)
-        rooms = {"": "Any room"} | {name: name for name in desk.problem.room_names}
-        remembered(desk, "referral-room", one_of("Must be treated in", rooms, width=160), "", fields)
-        button(desk, "any-place", "Any date and room", lambda: _forget_place(desk))
+        stored_field(workspace, "referral-start", date_input("Must start on", width=148), None, fields)
+        rooms = {"": "Any room"} | {name: name for name in workspace.problem.room_names}
+        stored_field(
+            workspace, "referral-room", single_choice("Must be treated in", rooms, width=160), "", fields
+        )
+        button(workspace, "any-place", "Any date and room", lambda: _clear_start_and_room(workspace))
 
 
-def _forget_place(desk: Workspace) -> None:
-    for name in _GIVEN_PLACE:
-        desk.form[_FIELDS].pop(name, None)
+def _clear_start_and_room(workspace: Workspace) -> None:
+    """Empty the fields that fix the referral's start and room."""
+    for name in _START_AND_ROOM:
+        workspace.form[_FIELDS].pop(name, None)
 
 
-def entered(desk: Workspace) -> dict[str, Any]:
-    fields = desk.form.get(_FIELDS, {})
-    return {name: fields.get(name) for name in ("label", "category", *_OPTIONAL, *_GIVEN_PLACE)}
+def entered_fields(workspace: Workspace) -> dict[str, Any]:
+    """The referral as a row of a table, with None for each field that is empty."""
+    fields = workspace.form.get(_FIELDS, {})
+    return {name: fields.get(name) for name in ("label", "category", *_OPTIONAL_WIDGETS, *_START_AND_ROOM)}
 
 
-def replace_other_rows(desk: Workspace) -> None:
-    """Have the referral in hand take the place of whatever its label has in the bookings."""
-    desk.form[_REPLACING] = entered(desk)["label"]
+def replace_other_rows(workspace: Workspace) -> None:
+    """Have the referral in the form take the place of whatever its label has in the bookings."""
+    workspace.form[_REPLACING] = entered_fields(workspace)["label"]
 
 
-def is_replacing(desk: Workspace) -> bool:
+def is_replacing(workspace: Workspace) -> bool:
     """Whether the planner chose to replace the other rows of the label that the form has."""
-    return bool(desk.form.get(_REPLACING) == entered(desk)["label"])
+    return bool(workspace.form.get(_REPLACING) == entered_fields(workspace)["label"])
 
 
-def is_asked(desk: Workspace) -> bool:
-    return bool(desk.form.get(_ASKED))
+def wants_dates(workspace: Workspace) -> bool:
+    """Whether the planner has asked for dates for the referral in the form."""
+    return bool(workspace.form.get(_WANTS_DATES))
 
 
-def ask(desk: Workspace) -> None:
-    desk.form[_ASKED] = True
+def request_dates(workspace: Workspace) -> None:
+    """Have dates shown for the referral in the form, from now until it is cleared."""
+    workspace.form[_WANTS_DATES] = True
 
 
-def enter(desk: Workspace, fields: dict[str, Any], moving: Entry | None = None) -> None:
-    """Without fields, it clears the form."""
+def fill(workspace: Workspace, fields: dict[str, Any], moving: Entry | None = None) -> None:
+    """Put these fields into the form and ask for dates, perhaps to move the booked row `moving`."""
     given = {name: value for name, value in fields.items() if value is not None}
-    desk.form |= {_FIELDS: given, _ASKED: bool(given), _MOVING: moving, _REPLACING: None}
+    workspace.form |= {_FIELDS: given, _WANTS_DATES: bool(given), _MOVING: moving, _REPLACING: None}
 
 
-def moving(desk: Workspace, ledger: Ledger) -> Entry | None:
-    """The row that is to get another date, while the form still has its label."""
-    entry: Entry | None = desk.form.get(_MOVING)
-    return (
-        entry if entry and entry.label == entered(desk)["label"] and entry in ledger.table.entries else None
-    )
+def clear(workspace: Workspace) -> None:
+    """Empty the form, and show no dates."""
+    fill(workspace, {})
+
+
+def row_to_move(workspace: Workspace, editor: BookingEditor) -> Entry | None:
+    """The row that is to get another date, while the form still has its label and the bookings have it."""
+    entry: Entry | None = workspace.form.get(_MOVING)
+    if entry and entry.label == entered_fields(workspace)["label"] and entry in editor.entries:
+        return entry
+    return None

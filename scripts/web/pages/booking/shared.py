@@ -5,10 +5,11 @@ from datetime import date
 import streamlit as st
 
 from pt_gym.common.errors import InputError
-from pt_planner.facade import Ledger
+from pt_planner.facade import BookingEditor
 
-from ...controls import day, field, one_of, remembered
+from ...controls import field, stored_field
 from ...safe_text import say
+from ...widgets import date_input, single_choice
 from ...wording import explain
 from ...workspace import Workspace
 from . import doubts
@@ -16,19 +17,27 @@ from . import doubts
 RULES = {"protect": "Keep room for urgent patients", "earliest": "The first date that fits"}
 
 
-def today_field(desk: Workspace) -> None:
-    field(desk, "today", day("Today", width=160), desk.today, lambda when: desk.form.update(today=when))
+def today_field(workspace: Workspace) -> None:
+    """Draw the field that sets the date from which the app books."""
+    field(
+        workspace,
+        "today",
+        date_input("Today", width=160),
+        workspace.today,
+        lambda when: workspace.form.update(today=when),
+    )
 
 
-def rule_field(desk: Workspace) -> str:
-    return remembered(desk, "rule", one_of("How dates are chosen", RULES, width=280), "protect")
+def rule_field(workspace: Workspace) -> str:
+    """Draw the list of booking policies, and return the chosen one's name."""
+    return stored_field(workspace, "rule", single_choice("How dates are chosen", RULES, width=280), "protect")
 
 
-def readable(desk: Workspace) -> Ledger | None:
-    """The bookings, with what a reader must know of them."""
+def checked_bookings(workspace: Workspace) -> BookingEditor | None:
+    """Draw any warnings and questions about the bookings, and return them; or None if unreadable."""
     with st.container():
         try:
-            ledger = desk.ledger()
+            editor = workspace.booking_editor()
         except InputError as error:
             say(
                 f"The bookings are not of this centre: {explain(error)} They are kept, and can be "
@@ -36,12 +45,12 @@ def readable(desk: Workspace) -> Ledger | None:
                 "error",
             )
             return None
-        if desk.bookings.origin.is_example and not desk.centre.origin.is_example:
+        if workspace.bookings.origin.is_example and not workspace.centre.origin.is_example:
             say(
                 "These are the example's invented bookings. Load your own, or start an empty calendar.",
                 "warning",
             )
-        elif desk.today != date.today() and not desk.bookings.origin.is_example:
-            say(f"Today is set to {desk.today}, and this computer's date is {date.today()}.", "warning")
-        doubts.part(desk)
-        return ledger
+        elif workspace.today != date.today() and not workspace.bookings.origin.is_example:
+            say(f"Today is set to {workspace.today}, and this computer's date is {date.today()}.", "warning")
+        doubts.draw(workspace)
+        return editor

@@ -9,11 +9,15 @@ from pt_gym.booking.problem import BookingCategory
 from pt_gym.common.errors import InputError
 
 from ....views.planning import booking_fit
-from ...controls import decimal, needed, one_of, optional_number, remembered, some_of, tick, whole
+from ...controls import required, stored_field
 from ...safe_text import say, show
+from ...widgets import checkbox, decimal_number, multiple_choice, optional_number, single_choice, whole_number
 from ...workspace import Workspace
 from .key_fields import add_button, key_field, name_field, remove_button
 
+_LEAST_SHARE_TO_WARN = 0.005  # a smaller one would be shown as 0%
+
+# The labels of fields, by their keys.
 _COURSE = {
     "days": "Days of a course",
     "minutes": "Minutes a session",
@@ -25,16 +29,23 @@ _FOR_THE_TIMETABLE = {"setup_minutes": "Set-up minutes", "beam_minutes": "Minute
 _WEIGHTS = {"waiting_cost": "Weight of a day's wait", "late_cost": "Weight of a day late"}
 
 
-def _course_fields(desk: Workspace, place: int, labels: dict[str, str], columns: Any, below: Any) -> None:
-    """A key that varies between courses shows its range. A number then replaces them all."""
+def _draw_course_fields(
+    workspace: Workspace, index: int, labels: dict[str, str], columns: Any, error_area: Any
+) -> None:
+    """Draw a field for each of these course keys of a category, one in each of `columns`.
+
+    A key that varies between courses shows its range. A number then replaces them all.
+    """
     for column, (key, label) in zip(columns, labels.items(), strict=False):
-        values = sorted({getattr(course, key) for course in desk.problem.categories[place].courses})
-        widget = whole(label, placeholder=f"varies, {values[0]} to {values[-1]}")
+        values = sorted({getattr(course, key) for course in workspace.problem.categories[index].courses})
+        widget = whole_number(label, placeholder=f"varies, {values[0]} to {values[-1]}")
+        common_value = values[0] if len(values) == 1 else None
         with column:
-            key_field(desk, ("category", place, key), widget, None if values[1:] else values[0], below)
+            key_field(workspace, ("category", index, key), widget, common_value, error_area)
 
 
-def _target(percent: float | str | None) -> float | None:
+def _target_share(percent: float | str | None) -> float | None:
+    """A target that was typed as a percentage, as a share; or None for no target."""
     if isinstance(percent, str) or (percent and not 1 < percent <= 100):
         raise InputError(
             f"the target is {percent!r}; give a percentage up to 100, such as 95, or leave it empty", "target"
@@ -42,91 +53,106 @@ def _target(percent: float | str | None) -> float | None:
     return round(percent / 100, 9) if percent else None
 
 
-def _weekly(desk: Workspace, referrals: float | None) -> float:
-    if needed(referrals, "referrals a week") < 0:
+def _arrival_rate(workspace: Workspace, weekly_referrals: float | None) -> float:
+    """The referrals on each open day, from a typed number for a week."""
+    referrals = required(weekly_referrals, "referrals a week")
+    if referrals < 0:
         raise InputError(f"referrals a week is {referrals:g}; give 0 or more", "arrival_rate")
-    return float(f"{(referrals or 0) / len(desk.problem.calendar.weekdays):.9g}")
+    return workspace.centre_editor.daily_rate(referrals or 0)
 
 
-def _uses(desk: Workspace, place: int, name: str, minutes: int | None) -> dict[str, Any] | None:
-    uses = {**desk.problem.categories[place].courses[0].uses, name: minutes}
-    return {key: each for key, each in uses.items() if each} or None
+def _uses_with(workspace: Workspace, index: int, resource: str, minutes: int | None) -> dict[str, Any] | None:
+    """A category's `uses` with these minutes a day of one resource; or None if it then uses nothing."""
+    uses = {**workspace.problem.categories[index].courses[0].uses, resource: minutes}
+    return {name: used for name, used in uses.items() if used} or None
 
 
-def _more(desk: Workspace, place: int, category: BookingCategory) -> None:
-    columns, below = st.columns(4), st.container()
-    _course_fields(desk, place, _MORE_OF_A_COURSE, columns, below)
+def _draw_more_fields(workspace: Workspace, index: int, category: BookingCategory) -> None:
+    """Draw a category's rarer fields: its sessions, its weights and the resources that it uses."""
+    columns = st.columns(4)
+    error_area = st.container()
+    _draw_course_fields(workspace, index, _MORE_OF_A_COURSE, columns, error_area)
     for column, (key, label) in zip(columns[2:], _FOR_THE_TIMETABLE.items(), strict=True):
         with column:
-            key_field(desk, ("category", place, key), whole(label), getattr(category, key), below)
-    columns, below = st.columns(4), st.container()
+            key_field(
+                workspace, ("category", index, key), whole_number(label), getattr(category, key), error_area
+            )
+    columns = st.columns(4)
+    error_area = st.container()
     for column, (key, label) in zip(columns, _WEIGHTS.items(), strict=False):
         with column:
-            key_field(desk, ("category", place, key), decimal(label), getattr(category, key), below)
+            key_field(
+                workspace, ("category", index, key), decimal_number(label), getattr(category, key), error_area
+            )
     say("The weights say whose waiting matters most when room is short. Only their ratios count.", "small")
-    for number, resource in enumerate(desk.problem.resource):
+    for number, resource in enumerate(workspace.problem.resource):
         say(f"Resource {number + 1} is {resource.name}.", "small")
-        widget, read = (
-            whole(f"Minutes a day of resource {number + 1}"),
-            functools.partial(_uses, desk, place, resource.name),
-        )
+        widget = whole_number(f"Minutes a day of resource {number + 1}")
+        parse = functools.partial(_uses_with, workspace, index, resource.name)
         used = category.courses[0].uses.get(resource.name, 0)
         key_field(
-            desk, ("category", place, "uses"), widget, used, read=read, name=f"category-{place}-uses-{number}"
+            workspace,
+            ("category", index, "uses"),
+            widget,
+            used,
+            parse=parse,
+            name=f"category-{index}-uses-{number}",
         )
 
 
-def _category(desk: Workspace, place: int, category: BookingCategory) -> None:
-    problem, own = desk.problem, functools.partial(lambda *keys: keys, "category", place)
-    columns, below = st.columns(4, vertical_alignment="bottom"), st.container()
+def _draw_main_fields(workspace: Workspace, index: int, category: BookingCategory) -> None:
+    """Draw a row with a category's name, referrals a week, target and urgency."""
+    path = "category", index
+    columns = st.columns(4, vertical_alignment="bottom")
+    error_area = st.container()
     with columns[0]:
-        name_field(desk, "category", place, "Name", below)
+        name_field(workspace, "category", index, "Name", error_area)
     with columns[1]:
-        weekly = round(category.arrival_rate * len(problem.calendar.weekdays), 3)
-        key_field(
-            desk,
-            own("arrival_rate"),
-            decimal("Referrals a week", step=0.1),
-            weekly,
-            below,
-            functools.partial(_weekly, desk),
-        )
+        widget = decimal_number("Referrals a week", step=0.1)
+        weekly = round(category.arrival_rate * len(workspace.problem.calendar.weekdays), 3)
+        parse = functools.partial(_arrival_rate, workspace)
+        key_field(workspace, (*path, "arrival_rate"), widget, weekly, error_area, parse)
     with columns[2]:
-        target = category.target and round(100 * category.target, 6)
-        key_field(
-            desk,
-            own("target"),
-            optional_number("Target: % to start on time", "none"),
-            target,
-            below,
-            _target,
-        )
+        widget = optional_number("Target: % to start on time", "none")
+        percent = None if category.target is None else round(100 * category.target, 6)
+        key_field(workspace, (*path, "target"), widget, percent, error_area, _target_share)
     with columns[3]:
-        key_field(desk, own("urgent"), tick("Urgent: keep room for it"), category.urgent, below)
-    _course_fields(desk, place, _COURSE, st.columns(4), st.container())
+        widget = checkbox("Urgent: keep room for it")
+        key_field(workspace, (*path, "urgent"), widget, category.urgent, error_area)
+
+
+def _draw_category(workspace: Workspace, index: int, category: BookingCategory) -> None:
+    """Draw all fields of one category, with a warning if some of its patients cannot start on time."""
+    _draw_main_fields(workspace, index, category)
+    _draw_course_fields(workspace, index, _COURSE, st.columns(4), st.container())
     with st.container():
-        if (late := sum(each.share for each in category.courses if each.ready > each.due)) >= 0.005:
+        late_share = sum(course.share for course in category.courses if course.ready > course.due)
+        if late_share >= _LEAST_SHARE_TO_WARN:
             say(
-                f"{late:.0%} of these patients are due before their preparation ends, and so will start "
-                "late.",
+                f"{late_share:.0%} of these patients are due before their preparation ends, and so will "
+                "start late.",
                 "warning",
             )
-    widget = some_of(
-        "Rooms that can treat it", {name: name for name in problem.room_names}, placeholder="All rooms"
-    )
-    key_field(desk, own("rooms"), widget, list(category.rooms or ()), read=lambda rooms: rooms or None)
+    choices = {name: name for name in workspace.problem.room_names}
+    widget = multiple_choice("Rooms that can treat it", choices, placeholder="All rooms")
+    rooms = list(category.rooms or ())
+    key_field(workspace, ("category", index, "rooms"), widget, rooms, parse=lambda chosen: chosen or None)
     with st.expander("More: sessions, weights and shared resources"):
-        _more(desk, place, category)
+        _draw_more_fields(workspace, index, category)
 
 
-def part(desk: Workspace) -> None:
-    problem = desk.problem
+def draw(workspace: Workspace) -> None:
+    """Draw the tab Categories and targets: a table of all, and the fields of the chosen one."""
+    problem = workspace.problem
     show([booking_fit.categories_as_set(problem)])
-    choices = dict(enumerate(each.name for each in problem.categories))
-    row, below = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+    choices = dict(enumerate(category.name for category in problem.categories))
+    row = st.container(horizontal=True, vertical_alignment="bottom")
+    error_area = st.container()
     with row:
-        place = remembered(desk, "category", one_of("Category to edit", choices), 0)
-        remove_button(desk, "category", place, "Remove this category", below)
-        add_button(desk, "category", "Add a category", lambda: desk.form.update(category=len(choices)))
+        index = stored_field(workspace, "category", single_choice("Category to edit", choices), 0)
+        remove_button(workspace, "category", index, "Remove this category", error_area)
+        add_button(
+            workspace, "category", "Add a category", lambda: workspace.form.update(category=len(choices))
+        )
     with st.container(border=True):
-        _category(desk, place, problem.categories[place])
+        _draw_category(workspace, index, problem.categories[index])

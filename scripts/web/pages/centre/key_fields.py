@@ -1,76 +1,94 @@
-"""Fields for the keys of a centre. Each edit takes effect at once, and can be undone."""
+"""Fields for the keys of a centre. Each edit takes effect at once, and can be undone.
+
+A `kind` is "room", "resource" or "category", and an `index` counts within that kind.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
-from pt_planner.facade import Place, renamed, with_another, with_value, without
 
-from ...controls import Widget, button, field, needed, text
-from ...wording import as_words
+from ...controls import button, field, required
+from ...widgets import Widget, text_input
+from ...wording import key_in_words
 from ...workspace import Workspace
 
 
 def key_field(
-    desk: Workspace,
-    place: Place,
+    workspace: Workspace,
+    path: tuple[str | int, ...],
     widget: Widget,
     value: Any,
-    below: Any = None,
-    read: Callable[[Any], Any] = lambda value: value,
+    error_area: Any = None,
+    parse: Callable[[Any], Any] = lambda value: value,
     name: str = "",
 ) -> None:
-    """`read` turns what the field holds into the key's value.
+    """Draw a field that edits the centre's key at `path`, such as ("room", 0, "minutes").
 
-    Where fields share a key, each needs a `name`.
+    `parse` turns what the field holds into the key's value. Where fields share a key, each needs a `name`.
     """
 
-    def apply(new: Any) -> None:
-        parts = [
-            getattr(desk.problem, str(place[0]))[each].name if isinstance(each, int) else each
-            for each in place
-        ]
-        what = f"Changed {as_words('.'.join(parts), None)}"
-        desk.edit(what, with_value(desk.problem, place, read(new)))
+    def apply(entered: Any) -> None:
+        """Set the key to what was entered."""
+        editor = workspace.centre_editor
+        description = f"Changed {key_in_words(editor.dotted_key(path), None)}"
+        workspace.edit_centre(description, editor.with_value(path, parse(entered)))
 
-    field(desk, name or "-".join(map(str, place)), widget, value, apply, below)
+    field(workspace, name or "-".join(map(str, path)), widget, value, apply, error_area)
 
 
-def name_field(desk: Workspace, kind: str, place: int, label: str, below: Any = None) -> None:
-    """The bookings follow a room or a category to its new name."""
-
-    def apply(new: str) -> None:
-        old, new = getattr(desk.problem, kind)[place].name, needed(new, "the name")
-        problem, ledger = renamed(desk.problem, kind, place, new), desk.ledger_if_readable()
-        rows = (
-            ledger.renaming(kind, place, new)
-            if ledger and kind != "resource" and ledger.uses(kind, place)
-            else None
-        )
-        desk.edit(f"Renamed {old} to {new}", problem, rows)
-
-    field(desk, f"{kind}-{place}-name", text(label), getattr(desk.problem, kind)[place].name, apply, below)
+def _count_bookings_naming(workspace: Workspace, kind: str, index: int) -> int:
+    """How many rows of the bookings name a room or a category. None names a resource."""
+    bookings = workspace.booking_editor_if_readable()
+    if bookings is None or kind == "resource":
+        return 0
+    return len(bookings.entries_naming(kind, index))
 
 
-def remove_button(desk: Workspace, kind: str, place: int, label: str, below: Any = None) -> None:
+def name_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any = None) -> None:
+    """Draw a field that renames a room, resource or category. The bookings follow it to its new name."""
+
+    def rename(entered: str) -> None:
+        """Rename it in the centre and in the bookings, as one step."""
+        old_name = workspace.centre_editor.name_of(kind, index)
+        new_name = required(entered, "the name")
+        problem = workspace.centre_editor.with_renamed(kind, index, new_name)
+        rows = None
+        if _count_bookings_naming(workspace, kind, index):
+            rows = workspace.booking_editor().with_renamed(kind, index, new_name)
+        workspace.edit_centre(f"Renamed {old_name} to {new_name}", problem, rows)
+
+    name = workspace.centre_editor.name_of(kind, index)
+    field(workspace, f"{kind}-{index}-name", text_input(label), name, rename, error_area)
+
+
+def remove_button(workspace: Workspace, kind: str, index: int, label: str, error_area: Any = None) -> None:
+    """Draw a button that removes a room, resource or category."""
+
     def remove() -> None:
-        name, ledger = getattr(desk.problem, kind)[place].name, desk.ledger_if_readable()
-        if ledger and kind != "resource" and (count := ledger.uses(kind, place)):
+        """Take it out of the centre, unless a booking names it."""
+        name = workspace.centre_editor.name_of(kind, index)
+        count = _count_bookings_naming(workspace, kind, index)
+        if count:
             raise InputError(
                 f"{name} is named in {counted(count, 'booking')}; load bookings without it, or start an "
                 "empty calendar on the page Book",
                 kind,
             )
-        desk.edit(f"Removed {name}", without(desk.problem, kind, place))
-        desk.refused.clear()  # they are by place
+        workspace.edit_centre(f"Removed {name}", workspace.centre_editor.with_removed(kind, index))
+        workspace.refusals.clear()  # the controls' names hold indices, which have just shifted
 
-    button(desk, f"{kind}-{place}-remove", label, remove, below)
+    button(workspace, f"{kind}-{index}-remove", label, remove, error_area)
 
 
-def add_button(desk: Workspace, kind: str, label: str, then: Callable[[], object] = lambda: None) -> None:
+def add_button(
+    workspace: Workspace, kind: str, label: str, on_added: Callable[[], object] = lambda: None
+) -> None:
+    """Draw a button that adds a room, resource or category, and then calls `on_added`."""
+
     def add() -> None:
-        desk.edit(f"Added a {kind}", with_another(desk.problem, kind))
-        then()
+        workspace.edit_centre(f"Added a {kind}", workspace.centre_editor.with_another(kind))
+        on_added()
 
-    button(desk, f"{kind}-add", label, add)
+    button(workspace, f"{kind}-add", label, add)

@@ -1,8 +1,8 @@
 """From a log: how it is read, and what was read, left out and assumed."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
@@ -12,105 +12,136 @@ from pt_gym.common.errors import InputError
 from pt_gym.logs.statuses import STOP, TREAT
 from pt_gym.remarks.log_remarks import unknown_statuses
 from pt_gym.remarks.remark import is_kind
-from pt_planner.facade import Outline, outline, unused_name
+from pt_planner.facade import TableOutline, unused_name
 
 from ....render.document import Bullets, Heading, Paragraph, Table
-from ....views.planning import booking_fit
-from ....views.planning import clinic_fit as fit
+from ....views.planning import booking_fit, clinic_fit
 from ... import example
-from ...controls import button, download, field, needed, one_of, optional_number, text, uploader
+from ...controls import button, download, field, required, uploader
 from ...documents import Log, Upload
 from ...jobs import Job
-from ...progress import follow
+from ...progress import follow_job
 from ...safe_text import say, say_all, show
+from ...widgets import optional_number, single_choice, text_input
 from ...wording import LOG_FIELDS, STATUS_ANSWERS
 from ...workspace import LOG, OUTLINE, Workspace
-from ..column_choices import choosers
+from ..column_choices import ColumnChooser
 
-_EARLIER = "earlier-log"
-_WITHOUT = {
+_EARLIER_LOG = "earlier-log"  # in the workspace's form: the headings and the `Log` of the upload before
+_CONSEQUENCES_OF_MISSING = {
     "minutes": "the minutes of a session, so those are assumed",
     "first": "the first treatment, so waits and preparation are not known",
     "due": "the due date, so deadlines are assumed",
 }
 
 
-def _outline(desk: Workspace, log: Log) -> Outline | None:
-    """None for the time being, or if the file holds no table; the job that reads it says why."""
-    upload, sheet = log.upload, log.choices.get("sheet")
-    job = desk.jobs.ensure(
-        OUTLINE, "Looking at the columns", (upload, sheet), lambda _: outline(upload.open(), sheet)
+def _outline(workspace: Workspace, log: Log) -> TableOutline | None:
+    """The log's outline; or None while it is made, or if the file holds no table.
+
+    In that case the job that fits the log says why.
+    """
+    upload = log.upload
+    sheet = log.choices.get("sheet")
+    job = workspace.jobs.ensure(
+        OUTLINE,
+        "Looking at the columns",
+        (upload, sheet),
+        lambda _: TableOutline.of_log(upload.open(), sheet),
     )
     with st.container():
-        return job.result if follow(desk, job, lambda: desk.jobs.forget(OUTLINE), failure=False) else None
+        return (
+            job.result
+            if follow_job(workspace, job, lambda: workspace.jobs.forget(OUTLINE), show_failure=False)
+            else None
+        )
 
 
-def _last_fit(desk: Workspace, log: Log) -> BookingFit | None:
-    """Of this file, though perhaps with earlier choices."""
-    good = desk.jobs.last_good(LOG)
-    return good.result if good and good.inputs.upload is log.upload else None
+def _last_fit(workspace: Workspace, log: Log) -> BookingFit | None:
+    """The last successful fit of this log's file, though perhaps with earlier choices."""
+    job = workspace.jobs.last_successful(LOG)
+    return job.result if job and job.inputs.upload is log.upload else None
 
 
-def _choices(desk: Workspace, log: Log, found: Outline, job: Job) -> bool:
-    """Whether the reading's failure is about one of them, and so was shown."""
-    fitted = _last_fit(desk, log)
-    # A log with a row for each session needs no fractions.
-    required = ["date", "category", *["fractions"] * (not {"first", "patient"} <= found.recognised)]
-    return choosers(
-        desk,
-        "log",
-        LOG_FIELDS,
-        found,
-        lambda: (desk.log or log).choices,
-        lambda choices: desk.choose(choices=choices),
-        fitted.log.log.columns if fitted else {},
-        required,
-        (job.field_at_fault, job.failure),
+def _draw_column_choices(workspace: Workspace, log: Log, outline: TableOutline, job: Job) -> bool:
+    """Draw the lists that say how the log is read. Returns whether `job`'s failure was shown there."""
+    fit = _last_fit(workspace, log)
+    required_columns = ["date", "category"]
+    may_have_row_per_session = {"first", "patient"} <= outline.recognised
+    if not may_have_row_per_session:
+        required_columns.append("fractions")
+    chooser = ColumnChooser(
+        prefix="log",
+        labels=LOG_FIELDS,
+        outline=outline,
+        get_choices=lambda: (workspace.log or log).choices,
+        set_choices=lambda choices: workspace.change_log_reading(choices=choices),
+        headings_read=fit.log.log.columns if fit else {},
+        required_columns=required_columns,
+        failure=job.failure,
+        field_at_fault=job.field_at_fault,
     )
+    return chooser.draw(workspace)
 
 
-def _rooms(desk: Workspace, log: Log, job: Job) -> None:
-    fitted = _last_fit(desk, log)
-    logged = [name for name in fitted.problem.room_names if name in fitted.log.room] if fitted else []
-    rooms = list(log.rooms or ((name, None) for name in logged))
+class _PastRooms:
+    """The rooms during the log, each with its minutes a day if given. An edit has the log fitted again."""
 
-    def put(place: int, part: int, value: Any) -> None:
-        value = needed(value, "the room's name") if part == 0 else value
-        if part == 0 and any(name == value for other, (name, _) in enumerate(rooms) if other != place):
-            raise InputError(f"there is a room {value!r} already; give each its own name", "rooms")
-        rooms[place] = (value, rooms[place][1]) if part == 0 else (rooms[place][0], value)
-        desk.choose(rooms=tuple(rooms))
+    def __init__(self, workspace: Workspace, rooms: Iterable[tuple[str, int | None]]) -> None:
+        self._workspace = workspace
+        self.rooms = list(rooms)
 
-    def add() -> None:
-        new = unused_name("room", (name for name, _ in rooms)), rooms[-1][1] if rooms else None
-        desk.choose(rooms=(*rooms, new))
+    def rename(self, index: int, entered: str) -> None:
+        """Give a room another name, unless that is empty or another room's."""
+        new_name = required(entered, "the room's name")
+        other_names = [name for other, (name, _) in enumerate(self.rooms) if other != index]
+        if new_name in other_names:
+            raise InputError(f"there is a room {new_name!r} already; give each its own name", "rooms")
+        _, minutes = self.rooms[index]
+        self.rooms[index] = new_name, minutes
+        self._workspace.change_log_reading(rooms=tuple(self.rooms))
 
-    def remove(place: int) -> None:
-        desk.choose(rooms=(*rooms[:place], *rooms[place + 1 :]))
+    def set_minutes(self, index: int, minutes: int | None) -> None:
+        """Set a room's minutes a day, or have them guessed if that is None."""
+        name, _ = self.rooms[index]
+        self.rooms[index] = name, minutes
+        self._workspace.change_log_reading(rooms=tuple(self.rooms))
 
+    def add(self) -> None:
+        """Add a room with the last one's minutes."""
+        new_name = unused_name("room", (name for name, _ in self.rooms))
+        minutes = self.rooms[-1][1] if self.rooms else None
+        self._workspace.change_log_reading(rooms=(*self.rooms, (new_name, minutes)))
+
+    def remove(self, index: int) -> None:
+        """Take a room off the list."""
+        self._workspace.change_log_reading(rooms=(*self.rooms[:index], *self.rooms[index + 1 :]))
+
+
+def _draw_rooms(workspace: Workspace, log: Log, job: Job) -> None:
+    """Draw the names and minutes of the rooms during the log. At first they are those that it names."""
+    fit = _last_fit(workspace, log)
+    logged = [name for name in fit.problem.room_names if name in fit.log.room] if fit else []
+    past = _PastRooms(workspace, log.rooms or [(name, None) for name in logged])
     say("Rooms during the log", "title")
     say(
         "The minutes a day that could be booked in each. Where you give none, they are guessed from the log.",
         "small",
     )
-    for place, (name, minutes) in enumerate(rooms):
-        row, below = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+    for index, (name, minutes) in enumerate(past.rooms):
+        title = f"Past room {index + 1}"
+        rename = functools.partial(past.rename, index)
+        set_minutes = functools.partial(past.set_minutes, index)
+        remove = functools.partial(past.remove, index)
+        row = st.container(horizontal=True, vertical_alignment="bottom")
+        error_area = st.container()
         with row:
-            naming, timing = (
-                text(f"Past room {place + 1}"),
-                optional_number(f"Past room {place + 1}: minutes a day", "guess"),
-            )
-            field(desk, f"log-room-{place}", naming, name, functools.partial(put, place, 0), below)
-            field(desk, f"log-minutes-{place}", timing, minutes, functools.partial(put, place, 1), below)
-            button(
-                desk,
-                f"log-remove-{place}",
-                "Remove",
-                functools.partial(remove, place),
-                disabled=not log.rooms,
-            )
+            field(workspace, f"log-room-{index}", text_input(title), name, rename, error_area)
+            widget = optional_number(f"{title}: minutes a day", "guess")
+            field(workspace, f"log-minutes-{index}", widget, minutes, set_minutes, error_area)
+            button(workspace, f"log-remove-{index}", "Remove", remove, disabled=not log.rooms)
     with st.container():
-        if unknown := [name for name, minutes in rooms if minutes is None and name not in logged]:
+        unknown = [name for name, minutes in past.rooms if minutes is None and name not in logged]
+        if unknown:
             say(
                 f"Give the minutes of {', '.join(unknown)}. A room that the log does not name cannot be "
                 "guessed.",
@@ -118,18 +149,19 @@ def _rooms(desk: Workspace, log: Log, job: Job) -> None:
             )
         if job.field_at_fault == "rooms":
             say(job.failure, "error")
-    button(desk, "log-add", "Add a past room", add)
+    button(workspace, "log-add", "Add a past room", past.add)
 
 
-def _holidays(desk: Workspace, log: Log, job: Job) -> None:
+def _draw_holidays(workspace: Workspace, log: Log, job: Job) -> None:
+    """Draw the field for the log's public holidays, and what its fit says of them."""
     say("Holidays during the log", "title")
-    widget = text("Public holidays of", placeholder="a country, such as France or CA-QC")
+    widget = text_input("Public holidays of", placeholder="a country, such as France or CA-QC")
     field(
-        desk,
+        workspace,
         "log-holidays",
         widget,
         log.holidays or "",
-        lambda value: desk.choose(holidays=value.strip() or None),
+        lambda value: workspace.change_log_reading(holidays=value.strip() or None),
     )
     if job.field_at_fault == "holidays":
         say(job.failure, "error")
@@ -139,21 +171,23 @@ def _holidays(desk: Workspace, log: Log, job: Job) -> None:
         say_all(closures.notes, "small")
 
 
-def _statuses(desk: Workspace, log: Log) -> None:
-    """A choice for each status of the log that is not known, or that the planner has explained."""
-    fitted = _last_fit(desk, log)
+def _draw_statuses(workspace: Workspace, log: Log) -> None:
+    """Draw a choice for each status of the log that is not known, or that the planner has explained."""
+    fit = _last_fit(workspace, log)
     meanings = log.choices.get("statuses", {})
-    unknown = [
-        status
-        for doubt in (fitted.doubts if fitted else ())
-        if is_kind(doubt, unknown_statuses)
-        for status in doubt.facts["commonest"]
-    ]
+    doubts = fit.doubts if fit else ()
+    unknown = []
+    for doubt in doubts:
+        if is_kind(doubt, unknown_statuses):
+            unknown += doubt.facts["commonest"]
 
-    def explain(status: str, meaning: str | None) -> None:
-        choices = (desk.log or log).choices
+    def set_meaning(status: str, meaning: str | None) -> None:
+        """Have the log read with this meaning of a status, or with none if it is empty."""
+        choices = (workspace.log or log).choices
         given = {**choices.get("statuses", {}), status: meaning}
-        desk.choose(choices={**choices, "statuses": {key: each for key, each in given.items() if each}})
+        workspace.change_log_reading(
+            choices={**choices, "statuses": {text: answer for text, answer in given.items() if answer}}
+        )
 
     answers = {
         "": "Not said",
@@ -162,20 +196,23 @@ def _statuses(desk: Workspace, log: Log) -> None:
     }
     for status in sorted({*meanings, *unknown}):
         with st.container(horizontal=True, vertical_alignment="center"):
-            widget = one_of("Meaning of a status", answers, width=280, label_visibility="collapsed")
+            widget = single_choice("Meaning of a status", answers, width=280, label_visibility="collapsed")
             name = f"log-status-{status.encode().hex()}"
-            field(desk, name, widget, meanings.get(status, ""), functools.partial(explain, status))
+            field(workspace, name, widget, meanings.get(status, ""), functools.partial(set_meaning, status))
             say(f"is what the status “{status}” means")
 
 
-def _standing(desk: Workspace, job: Job) -> None:
+def _draw_outcome(workspace: Workspace, job: Job) -> None:
+    """Show the doubts about a finished fit, and whether it became the centre; if not, offer that."""
     say_all((f"In doubt: {doubt}" for doubt in job.result.doubts), "warning")
-    if lacks := [words for name, words in _WITHOUT.items() if name not in job.result.log.log.columns]:
+    columns_read = job.result.log.log.columns
+    lacks = [words for name, words in _CONSEQUENCES_OF_MISSING.items() if name not in columns_read]
+    if lacks:
         say(
             f"No column was read for {'; nor for '.join(lacks)}. If the log has one, choose it below.",
             "warning",
         )
-    if desk.centre.origin.made_by is job:
+    if workspace.centre.origin.fit_job is job:
         say(f"Your centre is made from {job.inputs.upload.name}. Check below how it was read.", "done")
     else:
         say(
@@ -183,18 +220,26 @@ def _standing(desk: Workspace, job: Job) -> None:
             "since making it from this log would replace your own edits or file.",
             "warning",
         )
-        button(desk, "take-fit", "Make my centre from this log", lambda: desk.take_fit(job), type="primary")
+        button(
+            workspace,
+            "take-fit",
+            "Make my centre from this log",
+            lambda: workspace.adopt_fit(job),
+            type="primary",
+        )
 
 
-def _findings(job: Job) -> None:
-    found, left_out = job.result, fit.left_out(job.result.log.log)
-    assumed = booking_fit.assumptions(found)
+def _draw_findings(job: Job) -> None:
+    """Show what a finished fit read, left out and assumed."""
+    fit = job.result
+    left_out = clinic_fit.left_out(fit.log.log)
+    assumed = booking_fit.assumptions(fit)
     show(
         [
             Heading("What was read"),
-            Paragraph(booking_fit.source(found)),
-            Paragraph(booking_fit.centre_in_brief(found.problem)),
-            *booking_fit.categories(found),
+            Paragraph(booking_fit.source(fit)),
+            Paragraph(booking_fit.centre_in_brief(fit.problem)),
+            *booking_fit.categories(fit),
             Heading("What was left out"),
             left_out if left_out.rows else Paragraph("No row was left out."),
             Heading("What was assumed"),
@@ -204,65 +249,81 @@ def _findings(job: Job) -> None:
                 [row[:2] for row in assumed.rows],
             ),
             Heading("Worth knowing"),
-            Bullets(found.remarks),
+            Bullets(fit.remarks),
         ]
     )
 
 
-def _start(desk: Workspace) -> None:
-    def take(upload: Upload) -> None:
-        seen = desk.jobs.last_good(OUTLINE)
-        if desk.log and seen and desk.log.upload is not example.log().upload:
-            desk.form[_EARLIER] = seen.result.headings, desk.log
-        desk.log = Log(upload)
-        desk.refused = {name: each for name, each in desk.refused.items() if not name.startswith("log-")}
+def _draw_upload(workspace: Workspace) -> None:
+    """Draw the field for a log's file, with buttons to try the example's or to put the log away."""
+
+    def open_log(upload: Upload) -> None:
+        """Make an upload the log. How the last one was read is kept, in case the headings match."""
+        outline_job = workspace.jobs.last_successful(OUTLINE)
+        if workspace.log and outline_job and workspace.log.upload is not example.log().upload:
+            workspace.form[_EARLIER_LOG] = outline_job.result.headings, workspace.log
+        workspace.log = Log(upload)
+        workspace.refusals = {
+            name: refusal for name, refusal in workspace.refusals.items() if not name.startswith("log-")
+        }
 
     say(
         "A log has a row for each past referral, with its date, category and fractions. If it also has the "
         "minutes, due date, first treatment and room, less is assumed and the result can be tested."
     )
-    uploader(desk, "log-file", "Your log (CSV or Excel)", take)
+    uploader(workspace, "log-file", "Your log (CSV or Excel)", open_log)
     with st.container(horizontal=True):
-        if not desk.log:
+        if not workspace.log:
             button(
-                desk,
+                workspace,
                 "example-log",
                 "Try it with the example's log",
-                lambda: setattr(desk, "log", example.log()),
+                lambda: setattr(workspace, "log", example.log()),
             )
             upload = example.log().upload
-            download(desk, "save-log", "Download the example's log", upload.name, lambda: upload.content)
+            download(workspace, "save-log", "Download the example's log", upload.name, lambda: upload.content)
         else:
-            button(desk, "log-away", "Put this log away", desk.put_log_away)
+            button(workspace, "log-away", "Put this log away", workspace.close_log)
 
 
-def part(desk: Workspace) -> None:
-    _start(desk)
-    if not (log := desk.log):
+def _reuse_earlier_choices(workspace: Workspace, log: Log, outline: TableOutline) -> None:
+    """If a new upload has the headings of the one before, read it in the same way and redraw the page."""
+    if _EARLIER_LOG not in workspace.form:
         return
-    job, found = desk.jobs.latest[LOG], _outline(desk, log)
-    if found and _EARLIER in desk.form:
-        headings, earlier = desk.form.pop(_EARLIER)
-        if headings == found.headings:  # the same export again, so it is read in the same way
-            desk.log = replace(earlier, upload=log.upload)
-            st.rerun()
+    headings, earlier = workspace.form.pop(_EARLIER_LOG)
+    if headings == outline.headings:
+        workspace.log = replace(earlier, upload=log.upload)
+        st.rerun()
+
+
+def draw(workspace: Workspace) -> None:
+    """Draw the tab From a log: the upload, how it is read, and what its fit found."""
+    _draw_upload(workspace)
+    log = workspace.log
+    if not log:
+        return
+    job = workspace.jobs.latest[LOG]
+    outline = _outline(workspace, log)
+    if outline:
+        _reuse_earlier_choices(workspace, log, outline)
     with st.container():
-        if follow(desk, job, lambda: desk.jobs.latest.pop(LOG), failure=False):
-            _standing(desk, job)
-        standing = st.container()
-    is_shown = False
-    if found:
+        if follow_job(workspace, job, lambda: workspace.jobs.latest.pop(LOG), show_failure=False):
+            _draw_outcome(workspace, job)
+        error_area = st.container()
+    is_failure_shown = False
+    if outline:
         say(f"How {log.upload.name} is read", "title")
-        is_shown = _choices(desk, log, found, job) or job.field_at_fault in ("rooms", "holidays")
+        is_about_column = _draw_column_choices(workspace, log, outline, job)
+        is_failure_shown = is_about_column or job.field_at_fault in ("rooms", "holidays")
         with st.container():
-            _statuses(desk, log)
-        rooms, holidays = st.columns([3, 2], gap="large")
-        with rooms:
-            _rooms(desk, log, job)
-        with holidays:
-            _holidays(desk, log, job)
-    with standing:
-        if job.failure and is_shown:
+            _draw_statuses(workspace, log)
+        left, right = st.columns([3, 2], gap="large")
+        with left:
+            _draw_rooms(workspace, log, job)
+        with right:
+            _draw_holidays(workspace, log, job)
+    with error_area:
+        if job.failure and is_failure_shown:
             say(
                 f"{log.upload.name} needs a choice of yours, marked below. Until then nothing is changed.",
                 "warning",
@@ -270,4 +331,4 @@ def part(desk: Workspace) -> None:
         elif job.failure:
             say(f"{job.failure} Nothing is changed.", "error")
     if job.succeeded:
-        _findings(job)
+        _draw_findings(job)

@@ -10,135 +10,158 @@ from pt_gym.booking.problem import Resource, Room
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
 
-from ...controls import decimal, needed, optional_number, text, tick, whole
+from ...controls import required
 from ...safe_text import Kind, say
+from ...widgets import checkbox, decimal_number, optional_number, text_input, whole_number
 from ...workspace import Workspace
 from .key_fields import add_button, key_field, name_field, remove_button
 
-_DAY = 24 * 60
+_HOURS_IN_DAY = 24
+_MINUTES_IN_DAY = _HOURS_IN_DAY * 60
+_WITH_THOUSANDS_SEPARATOR = re.compile(r"^(\d{1,2})[, ](\d{3})$")
 
 
-def _minutes(desk: Workspace, kind: str, place: int, label: str, below: Any) -> None:
-    def read(typed: str) -> str | list[str]:
-        numbers = re.split(
-            r"[,;\s]+", re.sub(r"^(\d{1,2})[, ](\d{3})$", r"\1\2", needed(typed, "minutes a day"))
-        )
-        return numbers if len(numbers) > 1 else numbers[0]
+def _parse_minutes(typed: str) -> str | list[str]:
+    """Typed minutes a day, as one number or one for each weekday. "1,000" is one number."""
+    text = _WITH_THOUSANDS_SEPARATOR.sub(r"\1\2", required(typed, "minutes a day"))
+    numbers = re.split(r"[,;\s]+", text)
+    return numbers if len(numbers) > 1 else numbers[0]
 
-    minutes = getattr(desk.problem, kind)[place].minutes
+
+def _minutes_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any) -> None:
+    """Draw the field for a room's or a resource's minutes a day."""
+    minutes = getattr(workspace.problem, kind)[index].minutes
     shown = ", ".join(map(str, minutes)) if isinstance(minutes, tuple) else str(minutes)
-    key_field(desk, (kind, place, "minutes"), text(label), shown, below, read)
+    key_field(workspace, (kind, index, "minutes"), text_input(label), shown, error_area, _parse_minutes)
 
 
-def _longest(part: Room | Resource) -> int:
-    return max(part.minutes) if isinstance(part.minutes, tuple) else part.minutes
-
-
-def _hours(room: Room) -> tuple[str, Kind]:
-    ends = minute_of_day(room.opens) + _longest(room)
-    if _longest(room) > _DAY:
+def _hours_in_words(room: Room) -> tuple[str, Kind]:
+    """A sentence on a room's longest day, and its style: a warning if the minutes look like a slip."""
+    minutes = max(room.minutes) if isinstance(room.minutes, tuple) else room.minutes
+    closes = minute_of_day(room.opens) + minutes
+    if minutes > _MINUTES_IN_DAY:
         return "That is more than a day has. If it stands for several rooms, list each.", "warning"
-    if 0 < _longest(room) <= 24:
-        return f"That is {_longest(room)} minutes, not hours.", "warning"
-    if ends + room.overtime > _DAY:
-        return (
-            f"From {room.opens}, that runs {counted(ends + room.overtime - _DAY, 'minute')} past midnight.",
-            "warning",
-        )
-    overtime = f", or to {clock(ends + room.overtime)} with overtime" * bool(room.overtime)
-    return f"Books from {room.opens} to {clock(ends)}{overtime}.", "small"
+    if 0 < minutes <= _HOURS_IN_DAY:
+        return f"That is {minutes} minutes, not hours.", "warning"
+    past_midnight = closes + room.overtime - _MINUTES_IN_DAY
+    if past_midnight > 0:
+        return f"From {room.opens}, that runs {counted(past_midnight, 'minute')} past midnight.", "warning"
+    overtime = f", or to {clock(closes + room.overtime)} with overtime" if room.overtime else ""
+    return f"Books from {room.opens} to {clock(closes)}{overtime}.", "small"
 
 
-def _room(desk: Workspace, place: int, room: Room) -> None:
-    title = f"Room {place + 1}"
-    columns, below = st.columns([3, 2, 3, 3, 2], vertical_alignment="bottom"), st.container()
+def _draw_room(workspace: Workspace, index: int, room: Room) -> None:
+    """Draw a row with one room's name, opening time, minutes and overtime."""
+    title = f"Room {index + 1}"
+    columns = st.columns([3, 2, 3, 3, 2], vertical_alignment="bottom")
+    error_area = st.container()
     with columns[0]:
-        name_field(desk, "room", place, title, below)
+        name_field(workspace, "room", index, title, error_area)
     with columns[1]:
-        key_field(desk, ("room", place, "opens"), text(f"{title}: opens at"), room.opens, below)
+        key_field(
+            workspace, ("room", index, "opens"), text_input(f"{title}: opens at"), room.opens, error_area
+        )
     with columns[2]:
-        _minutes(desk, "room", place, f"{title}: minutes a day", below)
+        _minutes_field(workspace, "room", index, f"{title}: minutes a day", error_area)
     with columns[3]:
         key_field(
-            desk,
-            ("room", place, "overtime"),
-            whole(f"{title}: minutes of overtime", step=10),
+            workspace,
+            ("room", index, "overtime"),
+            whole_number(f"{title}: minutes of overtime", step=10),
             room.overtime,
-            below,
+            error_area,
         )
     with columns[4]:
-        remove_button(desk, "room", place, f"Remove room {place + 1}", below)
-    with below:
-        say(*_hours(room))
+        remove_button(workspace, "room", index, f"Remove room {index + 1}", error_area)
+    with error_area:
+        say(*_hours_in_words(room))
 
 
-def _window(typed: str) -> list[str] | None:
-    ends = re.split(r"\s*(?:-|–|to)\s*", typed.strip())
-    if typed.strip() and len(ends) != 2:
+def _parse_hours(typed: str) -> list[str] | None:
+    """The two times in text such as "07:00-13:30", or None if it is empty."""
+    if not typed.strip():
+        return None
+    times = re.split(r"\s*(?:-|–|to)\s*", typed.strip())
+    if len(times) != 2:
         raise InputError(
             f"the hours are {typed!r}; give two times, such as 07:00-13:30, or leave them empty", "hours"
         )
-    return ends if typed.strip() else None
+    return times
 
 
-def _resource(desk: Workspace, place: int, resource: Resource) -> None:
-    title = f"Resource {place + 1}"
-    columns, below = st.columns([3, 3, 3, 3, 3], vertical_alignment="bottom"), st.container()
+def _draw_resource(workspace: Workspace, index: int, resource: Resource) -> None:
+    """Draw a row with one shared resource's name, minutes, hours and teams."""
+    title = f"Resource {index + 1}"
+    columns = st.columns([3, 3, 3, 3, 3], vertical_alignment="bottom")
+    error_area = st.container()
     with columns[0]:
-        name_field(desk, "resource", place, title, below)
+        name_field(workspace, "resource", index, title, error_area)
     with columns[1]:
-        _minutes(desk, "resource", place, f"{title}: minutes a day", below)
+        _minutes_field(workspace, "resource", index, f"{title}: minutes a day", error_area)
     with columns[2]:
-        widget = text(f"{title}: hours", placeholder="all day")
-        key_field(desk, ("resource", place, "hours"), widget, "-".join(resource.hours or ()), below, _window)
+        widget = text_input(f"{title}: hours", placeholder="all day")
+        key_field(
+            workspace,
+            ("resource", index, "hours"),
+            widget,
+            "-".join(resource.hours or ()),
+            error_area,
+            _parse_hours,
+        )
     with columns[3]:
         widget = optional_number(f"{title}: patients at once", "any number")
-        key_field(desk, ("resource", place, "teams"), widget, resource.teams, below)
+        key_field(workspace, ("resource", index, "teams"), widget, resource.teams, error_area)
     with columns[4]:
-        remove_button(desk, "resource", place, f"Remove resource {place + 1}", below)
+        remove_button(workspace, "resource", index, f"Remove resource {index + 1}", error_area)
 
 
-def _more(desk: Workspace) -> None:
-    problem = desk.problem
+def _draw_more_fields(workspace: Workspace) -> None:
+    """Draw the rarer fields: the centre's name, the beam, and each room's overtime cost and snout."""
+    problem = workspace.problem
     key_field(
-        desk, ("name",), text("The centre's name"), problem.name, read=lambda name: needed(name, "the name")
+        workspace,
+        ("name",),
+        text_input("The centre's name"),
+        problem.name,
+        parse=lambda name: required(name, "the name"),
     )
     key_field(
-        desk,
+        workspace,
         ("beam",),
-        tick("All rooms share one beam"),
+        checkbox("All rooms share one beam"),
         bool(problem.beam),
-        read=lambda on: {} if on else None,
+        parse=lambda is_shared: {} if is_shared else None,
     )
     if problem.beam:
-        widget = whole("Minutes to switch the beam between rooms")
-        key_field(desk, ("beam", "switch_minutes"), widget, problem.beam.switch_minutes)
-    for place, room in enumerate(problem.room):
+        widget = whole_number("Minutes to switch the beam between rooms")
+        key_field(workspace, ("beam", "switch_minutes"), widget, problem.beam.switch_minutes)
+    for index, room in enumerate(problem.room):
         left, right = st.columns(2)
         with left:
-            widget = decimal(
-                f"Room {place + 1}: weight of a minute's overtime, against a day's wait", step=0.01
+            widget = decimal_number(
+                f"Room {index + 1}: weight of a minute's overtime, against a day's wait", step=0.01
             )
-            key_field(desk, ("room", place, "overtime_cost"), widget, room.overtime_cost)
+            key_field(workspace, ("room", index, "overtime_cost"), widget, room.overtime_cost)
         with right:
-            widget = whole(f"Room {place + 1}: minutes to change a snout")
-            key_field(desk, ("room", place, "snout_change_minutes"), widget, room.snout_change_minutes)
+            widget = whole_number(f"Room {index + 1}: minutes to change a snout")
+            key_field(workspace, ("room", index, "snout_change_minutes"), widget, room.snout_change_minutes)
 
 
-def part(desk: Workspace) -> None:
+def draw(workspace: Workspace) -> None:
+    """Draw the tab Rooms and hours."""
     say(
         "Each edit applies when you leave its field. Minutes a day are those that can be booked: one "
         "number, or one for each open weekday with commas between.",
         "small",
     )
     with st.container():
-        for place, room in enumerate(desk.problem.room):
-            _room(desk, place, room)
-    add_button(desk, "room", "Add a room")
+        for index, room in enumerate(workspace.problem.room):
+            _draw_room(workspace, index, room)
+    add_button(workspace, "room", "Add a room")
     say("Shared by all rooms, such as an anaesthesia team", "title")
     with st.container():
-        for place, resource in enumerate(desk.problem.resource):
-            _resource(desk, place, resource)
-    add_button(desk, "resource", "Add a shared resource")
+        for index, resource in enumerate(workspace.problem.resource):
+            _draw_resource(workspace, index, resource)
+    add_button(workspace, "resource", "Add a shared resource")
     with st.expander("More: the centre's name, the beam and overtime"):
-        _more(desk)
+        _draw_more_fields(workspace)

@@ -15,187 +15,240 @@ from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import Value, changed, values_of
 from pt_planner.facade import AS_GIVEN, unused_name
 
-from ...controls import button, day, decimal, needed, one_of, remembered, text
+from ...controls import button, required, stored_field
 from ...safe_text import say
+from ...widgets import date_input, decimal_number, single_choice, text_input
 from ...wording import explain
 from ...workspace import Workspace
 
 Cases = dict[str, dict[str, Value]]
 MOST_CASES = 12
 _ALL = ""  # in place of a name
+# A room's closure at first begins so long after the first simulated day, and ends so long after that.
+_DEFAULT_CLOSURE_START = timedelta(56)
+_DEFAULT_CLOSURE_END = timedelta(13)
+
+
+def _plain_number(number: float) -> Value:
+    """A number as an int, if it is whole."""
+    return int(number) if number.is_integer() else number
 
 
 @dataclass(frozen=True)
-class _Kind:
+class _ChangeKind:
+    """One kind of change that a case can make, and how its number is asked for."""
+
     words: str
-    of: str  # the list of the problem from which one is chosen, if any
+    subject: str  # "room", "resource" or "category", if one of those is chosen; or else empty
     key: str
     label: str = ""  # of its number
-    start: float | None = None  # by default, the key's present value
-    value: Callable[[float], Value] = lambda number: int(number) if number.is_integer() else number
-    for_all: bool = True
+    default: float | None = None  # if None, the key's present value
+    to_value: Callable[[float], Value] = _plain_number
+    allows_all: bool = True  # whether it can apply to all its subjects at once
     span: tuple[int, int] = (0, MAX_MINUTES)
 
 
-_KINDS = {
-    "demand": _Kind(
+_CHANGE_KINDS = {
+    "demand": _ChangeKind(
         "More or fewer referrals",
         "category",
         "arrival_rate",
         "% more (or -% fewer)",
         10,
-        lambda n: f"{1 + n / 100:.9g}x",
+        lambda percent: f"{1 + percent / 100:.9g}x",
         span=(-100, 1_000),
     ),
-    "hours": _Kind("Longer or shorter days", "room", "minutes", "Minutes a day"),
-    "overtime": _Kind("Overtime", "room", "overtime", "Minutes a day"),
-    "saturdays": _Kind(
+    "hours": _ChangeKind("Longer or shorter days", "room", "minutes", "Minutes a day"),
+    "overtime": _ChangeKind("Overtime", "room", "overtime", "Minutes a day"),
+    "saturdays": _ChangeKind(
         "Open on Saturdays",
         "",
         "open.sat",
         "% of a usual day",
         100,
-        lambda n: f"{n / 100:.9g}x",
+        lambda percent: f"{percent / 100:.9g}x",
         span=(1, 100),
     ),
-    "rooms": _Kind("Another room, like", "room", "copies", "How many", 1, for_all=False),
-    "down": _Kind("A room is closed", "room", "down", for_all=False),
-    "resource": _Kind("A shared resource", "resource", "minutes", "Minutes a day", for_all=False),
-    "course": _Kind("Length of a course", "category", "days", "Days", for_all=False),
-    "session": _Kind("Length of a session", "category", "minutes", "Minutes", for_all=False),
-    "preparation": _Kind("Preparation", "category", "ready", "Open days", for_all=False),
-    "deadline": _Kind("Deadline", "category", "due", "Open days from referral", for_all=False),
-    "target": _Kind(
-        "Target", "category", "target", "% on time", 95, lambda n: round(n / 100, 9), span=(0, 100)
+    "rooms": _ChangeKind("Another room, like", "room", "copies", "How many", 1, allows_all=False),
+    "down": _ChangeKind("A room is closed", "room", "down", allows_all=False),
+    "resource": _ChangeKind("A shared resource", "resource", "minutes", "Minutes a day", allows_all=False),
+    "course": _ChangeKind("Length of a course", "category", "days", "Days", allows_all=False),
+    "session": _ChangeKind("Length of a session", "category", "minutes", "Minutes", allows_all=False),
+    "preparation": _ChangeKind("Preparation", "category", "ready", "Open days", allows_all=False),
+    "deadline": _ChangeKind("Deadline", "category", "due", "Open days from referral", allows_all=False),
+    "target": _ChangeKind(
+        "Target",
+        "category",
+        "target",
+        "% on time",
+        95,
+        lambda percent: round(percent / 100, 9),
+        span=(0, 100),
     ),
 }
 
 
 @dataclass(eq=False)
-class Case:
-    form: dict[str, Any]  # its name
+class _CaseForm:
+    """One case as it stands on the page. Its name and each of its changes are stores of fields."""
+
+    form: dict[str, Any]  # holds its "name"
     changes: list[dict[str, Any]]
     id: str = field(default_factory=lambda: secrets.token_hex(4))
 
 
-def _change(kind: str | None = None) -> dict[str, Any]:
+def _new_change(kind: str | None = None) -> dict[str, Any]:
+    """The store for the fields of one change, which has a `kind` once the planner has chosen one."""
     return {"id": secrets.token_hex(4), "kind": kind}
 
 
-def _drop(items: list[Any], item: Any) -> None:
-    items[:] = [each for each in items if each is not item]
+def _remove_item(items: list[Any], item: Any) -> None:
+    """Take this very object out of a list, and not one that only equals it."""
+    items[:] = [other for other in items if other is not item]
 
 
-def _cases(desk: Workspace) -> list[Case]:
-    if "cases" not in desk.form:
-        desk.form["cases"] = [Case({"name": "Busier"}, [_change("demand")])]
-        if "sat" not in desk.problem.calendar.weekdays:
-            desk.form["cases"].append(Case({"name": "Saturdays"}, [_change("saturdays")]))
-    return desk.form["cases"]
+def _stored_cases(workspace: Workspace) -> list[_CaseForm]:
+    """The page's cases. At first they are a busier centre and, if it is shut then, open Saturdays."""
+    if "cases" not in workspace.form:
+        workspace.form["cases"] = [_CaseForm({"name": "Busier"}, [_new_change("demand")])]
+        if "sat" not in workspace.problem.calendar.weekdays:
+            workspace.form["cases"].append(_CaseForm({"name": "Saturdays"}, [_new_change("saturdays")]))
+    return workspace.form["cases"]
 
 
-def _present(problem: BookingProblem, key: str) -> tuple[float, ...]:
+def _present_values(problem: BookingProblem, key: str) -> tuple[float, ...]:
+    """The values that a what-if's key has in the problem now, or 0 if it has none."""
     try:
         return values_of(problem, key)
     except InputError:  # a preparation that the file leaves out
         return (0,)
 
 
-def _value(desk: Workspace, change: dict[str, Any], kind: _Kind, key: str) -> Value:
-    """Each key keeps a value of its own, so that 10 percent never turns into 10 minutes."""
-    store, name = change.setdefault(key, {}), f"change-{change['id']}-{change['kind']}"
+def _draw_value(workspace: Workspace, change: dict[str, Any], kind: _ChangeKind, key: str) -> Value:
+    """Draw the number or the dates of a change, and return them as the value of the what-if's `key`.
+
+    Each key keeps a value of its own, so that 10 percent never turns into 10 minutes.
+    """
+    store = change.setdefault(key, {})
+    name = f"change-{change['id']}-{change['kind']}"
     if kind.key == "down":
-        start = desk.problem.calendar.first_day + timedelta(56)
-        first = remembered(desk, f"{name}-first", day("From"), start, store)
-        last = remembered(desk, f"{name}-last", day("To"), start + timedelta(13), store)
-        return f"{needed(first, 'the first day')}..{needed(last, 'the last day')}"
-    now = () if kind.start is not None else _present(desk.problem, key)
-    label = kind.label + (
-        f" (now {' to '.join(dict.fromkeys(f'{n:g}' for n in (now[0], now[-1])))})" if now else ""
-    )
-    number = remembered(desk, f"{name}-number", decimal(label), now[-1] if now else kind.start, store)
+        start = workspace.problem.calendar.first_day + _DEFAULT_CLOSURE_START
+        first = stored_field(workspace, f"{name}-first", date_input("From"), start, store)
+        last = stored_field(workspace, f"{name}-last", date_input("To"), start + _DEFAULT_CLOSURE_END, store)
+        return f"{required(first, 'the first day')}..{required(last, 'the last day')}"
+
+    label = kind.label
+    default = kind.default
+    present = _present_values(workspace.problem, key) if default is None else ()
+    if present:
+        default = present[-1]
+        lowest = f"{present[0]:g}"
+        highest = f"{present[-1]:g}"
+        label += f" (now {lowest})" if lowest == highest else f" (now {lowest} to {highest})"
+    number = stored_field(workspace, f"{name}-number", decimal_number(label), default, store)
     least, most = kind.span
-    if not least <= needed(number, "the number") <= most:
+    if not least <= required(number, "the number") <= most:
         raise InputError(f"{number:g} is not possible; give {least:,} to {most:,}", key)
-    return kind.value(float(number))
+    return kind.to_value(float(number))
 
 
-def _row(desk: Workspace, case: Case, change: dict[str, Any]) -> tuple[str, Value]:
-    """The key and the value that it sets."""
-    problem, name = desk.problem, f"change-{change['id']}"
-    kinds = {key: each.words for key, each in _KINDS.items() if not each.of or getattr(problem, each.of)}
+def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: _ChangeKind) -> str:
+    """Draw the list of rooms, resources or categories that a change may apply to, and return the choice."""
+    choices = {_ALL: "All"} if kind.allows_all else {}
+    choices |= {subject.name: subject.name for subject in getattr(workspace.problem, kind.subject)}
+    # A name that is gone is asked for again, and never becomes another in silence.
+    store = change.setdefault(f"{change['kind']} of", {})
+    store.setdefault("which", next(iter(choices)))
+    widget = single_choice(f"Which {kind.subject}", choices)
+    name = stored_field(workspace, f"change-{change['id']}-which", widget, None, store)
+    if name is None:
+        raise InputError(f"Choose which {kind.subject}", "which")
+    return name
+
+
+def _draw_change(workspace: Workspace, case: _CaseForm, change: dict[str, Any]) -> tuple[str, Value]:
+    """Draw the row of one change, and return the key and the value that it sets. A gap raises InputError."""
+    name = f"change-{change['id']}"
+    choices = {
+        kind_name: kind.words
+        for kind_name, kind in _CHANGE_KINDS.items()
+        if not kind.subject or getattr(workspace.problem, kind.subject)
+    }
     columns = st.columns([3, 3, 4, 1.4], vertical_alignment="bottom")
     with columns[3]:
-        button(desk, f"{name}-drop", "Drop", lambda: _drop(case.changes, change))
+        button(workspace, f"{name}-drop", "Drop", lambda: _remove_item(case.changes, change))
     with columns[0]:
-        chosen = remembered(desk, f"{name}-kind", one_of("What changes", kinds), None, change)
+        chosen = stored_field(workspace, f"{name}-kind", single_choice("What changes", choices), None, change)
     if chosen is None:
         raise InputError("Choose what changes", "kind")
-    kind, whose = _KINDS[chosen], _ALL
-    if kind.of:
-        names = {each.name: each.name for each in getattr(problem, kind.of)}
-        names = {_ALL: "All"} | names if kind.for_all else names
+    kind = _CHANGE_KINDS[chosen]
+    subject_name = _ALL
+    if kind.subject:
         with columns[1]:
-            # A name that is gone is asked for again, and never becomes another in silence.
-            store = change.setdefault(f"{chosen} of", {})
-            store.setdefault("which", next(iter(names)))
-            whose = remembered(desk, f"{name}-which", one_of(f"Which {kind.of}", names), None, store)
-        if whose is None:
-            raise InputError(f"Choose which {kind.of}", "which")
-    key = ".".join(filter(None, (kind.of, whose, kind.key)))
+            subject_name = _draw_subject(workspace, change, kind)
+    key = ".".join(filter(None, (kind.subject, subject_name, kind.key)))
     with columns[2], st.container(horizontal=True):
-        return key, _value(desk, change, kind, key)
+        return key, _draw_value(workspace, change, kind, key)
 
 
-def _check(problem: BookingProblem, settings: dict[str, Value], key: str, value: Value) -> None:
+def _check_setting(problem: BookingProblem, settings: dict[str, Value], key: str, value: Value) -> None:
+    """Refuse a key that a case's `settings` have already, or a value that the problem cannot take."""
     if key in settings:
         raise InputError("This case sets that already; drop one of the two", key)
     changed(problem, settings | {key: value})
 
 
-def _case(desk: Workspace, case: Case, number: int, found: Cases) -> bool:
-    """Whether it is sound. If so, it is added to `found`."""
-    cases, settings, is_sound = _cases(desk), dict[str, Value](), True
+def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: Cases) -> bool:
+    """Draw one case, and return whether it is valid. If so, its settings are added to `valid_cases`."""
+    cases = _stored_cases(workspace)
+    settings: dict[str, Value] = {}
+    is_valid = True
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = remembered(desk, f"case-{case.id}-name", text(f"Name of case {number}"), "", case.form).strip()
-        button(desk, f"case-{case.id}-more", "Add a change", lambda: case.changes.append(_change()))
-        button(desk, f"case-{case.id}-remove", "Remove this case", lambda: _drop(cases, case))
+        name = stored_field(
+            workspace, f"case-{case.id}-name", text_input(f"Name of case {number}"), "", case.form
+        ).strip()
+        button(workspace, f"case-{case.id}-more", "Add a change", lambda: case.changes.append(_new_change()))
+        button(workspace, f"case-{case.id}-remove", "Remove this case", lambda: _remove_item(cases, case))
     with st.container():
-        if not name or name in found or name == AS_GIVEN or not case.changes:
+        if not name or name in valid_cases or name == AS_GIVEN or not case.changes:
             say(
                 "Give this case a name of its own." if case.changes else "Add a change, or remove this case.",
                 "error",
             )
-            is_sound = False
+            is_valid = False
     for change in case.changes:
         with st.container(key=f"change-{change['id']}"):
             try:
-                key, value = _row(desk, case, change)
-                _check(desk.problem, settings, key, value)
+                key, value = _draw_change(workspace, case, change)
+                _check_setting(workspace.problem, settings, key, value)
                 settings[key] = value
             except InputError as error:
                 say(explain(error), "info" if error.field == "kind" else "error")
-                is_sound = False
-    if is_sound:
-        found[name] = settings
-    return is_sound
+                is_valid = False
+    if is_valid:
+        valid_cases[name] = settings
+    return is_valid
 
 
-def editor(desk: Workspace) -> tuple[Cases, bool]:
-    """The sound cases, and whether all are."""
-    cases, found, all_sound = _cases(desk), Cases(), True
+def draw_cases(workspace: Workspace) -> tuple[Cases, bool]:
+    """Draw all cases. Returns the settings of the valid ones by name, and whether all are valid."""
+    valid_cases: Cases = {}
+    are_all_valid = True
     with st.container():
-        for number, case in enumerate(cases, 2):
+        for number, case in enumerate(_stored_cases(workspace), 2):  # case 1 is the centre as it is
             with st.container(border=True, key=f"case-{number}"):
-                all_sound &= _case(desk, case, number, found)
-    return found, all_sound
+                if not _draw_case(workspace, case, number, valid_cases):
+                    are_all_valid = False
+    return valid_cases, are_all_valid
 
 
-def add_case_button(desk: Workspace) -> None:
-    cases = _cases(desk)
-    new = Case({"name": unused_name("New case", (each.form["name"] for each in cases))}, [_change()])
+def add_case_button(workspace: Workspace) -> None:
+    """Draw a button that adds a case with one empty change, while there is room for more."""
+    cases = _stored_cases(workspace)
+    name = unused_name("New case", (case.form["name"] for case in cases))
+    new = _CaseForm({"name": name}, [_new_change()])
     button(
-        desk,
+        workspace,
         "add-case",
         "Add a case",
         functools.partial(cases.append, new),

@@ -13,14 +13,15 @@ from pt_gym.core.overrides import changed, limit_keys
 from ....render.document import Files
 from ....render.files import file_contents
 from ....views.what_if import report as what_if_report
-from ...controls import button, download, one_of, remembered, tick
+from ...controls import button, download, stored_field
 from ...documents import Centre
-from ...progress import follow
+from ...progress import follow_job
 from ...safe_text import say, show
-from ...wording import as_words
+from ...widgets import checkbox, single_choice
+from ...wording import key_in_words
 from ...workspace import Workspace
 from ..booking.shared import RULES, rule_field
-from .cases import Cases, add_case_button, editor
+from .cases import Cases, add_case_button, draw_cases
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
@@ -28,6 +29,8 @@ _AS_IT_IS = ""
 
 @dataclass(frozen=True)
 class _Question:
+    """All that one what-if study depends on. With `find`, it searches for the least of that key."""
+
     centre: Centre
     rule: str
     retune: bool
@@ -36,6 +39,7 @@ class _Question:
     find: str | None = None
 
     def answer(self, progress: Progress) -> Files:
+        """Run the study, and return its report's files."""
         study = pt_planner.what_if(
             self.centre.problem,
             {},
@@ -46,125 +50,145 @@ class _Question:
             retune=self.retune,
             progress=progress,
         )
-        assumptions = (*self._tested(progress), *self.centre.assumptions)
+        assumptions = (*self._back_test_verdict(progress), *self.centre.assumptions)
         progress("Writing the report", 1, 1)
         return what_if_report.files(replace(study, policy=f"“{RULES[self.rule]}”", assumptions=assumptions))
 
-    def _tested(self, progress: Progress) -> list[str]:
-        """What the page Can I trust it? says of the log that the centre was made from."""
-        if not (fitted := self.centre.origin.made_by):
+    def _back_test_verdict(self, progress: Progress) -> list[str]:
+        """What the page Can I trust it? says of the log that the centre was made from, if there is one."""
+        job = self.centre.origin.fit_job
+        if not job:
             return []
-        name = fitted.inputs.upload.name
+        log = job.inputs
         try:
-            return [
-                f"Tested on the later half of {name}: "
-                f"{' '.join(fitted.inputs.back_test(None, progress).verdict)}"
-            ]
+            verdict = log.back_test(None, progress).verdict
         except InputError:
-            return [f"The model is untested: {name} has too little on what became of its referrals."]
+            return [
+                f"The model is untested: {log.upload.name} has too little on what became of its referrals."
+            ]
+        return [f"Tested on the later half of {log.upload.name}: {' '.join(verdict)}"]
 
 
-def _ask(desk: Workspace, kind: str, title: str, label: str, question: _Question | None, row: Any) -> None:
-    """A button that asks the question, and the last answer of this kind. The buttons go into `row`."""
+def _draw_question(
+    workspace: Workspace, kind: str, title: str, label: str, question: _Question | None, row: Any
+) -> None:
+    """Draw a button that starts the `question`'s job, and the last report of this `kind`.
+
+    The buttons go into `row`. Without a question, the first is disabled.
+    """
 
     def start() -> None:
-        desk.form[f"ask-{kind}"] = True
+        workspace.form[f"ask-{kind}"] = True
 
     with row:
-        button(desk, f"start-{kind}", label, start, type="primary", disabled=question is None)
+        button(workspace, f"start-{kind}", label, start, type="primary", disabled=question is None)
     # The click may also have ended an edit, so the question is the one that this run has drawn.
-    if desk.form.pop(f"ask-{kind}", False) and question:
-        desk.jobs.start(kind, title, question, question.answer)
+    was_clicked = workspace.form.pop(f"ask-{kind}", False)
+    if was_clicked and question:
+        workspace.jobs.start(kind, title, question, question.answer)
     with st.container():
-        if job := desk.jobs.latest.get(kind):
-            follow(desk, job)
-    if not (good := desk.jobs.last_good(kind)):
+        if job := workspace.jobs.latest.get(kind):
+            follow_job(workspace, job)
+    answered = workspace.jobs.last_successful(kind)
+    if not answered:
         return
 
-    def content(name: str) -> str | bytes:
-        desk.downloaded[kind] = good
-        return file_contents({name: good.result[name]})[name]
+    def download_content(name: str) -> str | bytes:
+        """Mark the report as downloaded, and return one of its files."""
+        workspace.downloaded[kind] = answered
+        return file_contents({name: answered.result[name]})[name]
 
     with st.container():
-        if good.inputs != question:
+        if answered.inputs != question:
             say("The report below is from before your last changes to the centre or to this page.", "warning")
     with row:
         download(
-            desk,
+            workspace,
             f"{kind}-report",
             "Download the report for the board",
             f"{kind}.html",
-            lambda: content("report.html"),
+            lambda: download_content("report.html"),
         )
         download(
-            desk,
+            workspace,
             f"{kind}-tables",
             "Download its tables as Excel",
             f"{kind}.xlsx",
-            lambda: content("tables.xlsx"),
+            lambda: download_content("tables.xlsx"),
         )
-    show(good.result["report.html"].blocks)
+    show(answered.result["report.html"].blocks)
 
 
-def _find(desk: Workspace, asked: _Question) -> None:
-    problem = desk.problem
-    keys = ["room.minutes"] * (len(problem.room) > 1) + limit_keys(problem) + ["room.overtime"]
+def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
+    """Draw the tab that finds the least capacity which meets the targets, from one of the cases."""
+    problem = workspace.problem
+    keys = [*limit_keys(problem), "room.overtime"]
+    if len(problem.room) > 1:
+        keys.insert(0, "room.minutes")
     say(
         "It looks for the least of one thing that meets every target. If something else blocks, it names "
         "that: give a case more of it, and then start from that case."
     )
     left, right = st.columns(2)
     with left:
-        key = remembered(
-            desk, "find-key", one_of("Find the least", {key: as_words(key, None) for key in keys}), keys[0]
+        key = stored_field(
+            workspace,
+            "find-key",
+            single_choice("Find the least", {key: key_in_words(key, None) for key in keys}),
+            keys[0],
         )
     with right:
-        choices = {_AS_IT_IS: "The centre as it is"} | {name: name for name in asked.cases}
-        name = remembered(desk, "find-case", one_of("Starting from", choices), _AS_IT_IS)
-    settings = asked.cases.get(name, {})
+        choices = {_AS_IT_IS: "The centre as it is"} | {name: name for name in comparison.cases}
+        name = stored_field(workspace, "find-case", single_choice("Starting from", choices), _AS_IT_IS)
+    settings = comparison.cases.get(name, {})
     targets = [
-        f"{each.name} {100 * each.target:g}%" for each in changed(problem, settings).categories if each.target
+        f"{category.name} {100 * category.target:g}%"
+        for category in changed(problem, settings).categories
+        if category.target
     ]
-    question: _Question | None = replace(asked, cases={name: settings} if name else {}, find=key)
+    question = None
     if not targets:
         say("No category has a target. Set one under My centre, Categories and targets.", "error")
     elif key in settings:
         say("That case sets this already. Choose something else to find, or another case.", "error")
     else:
         say(f"Targets for starting on time: {', '.join(targets)}.", "small")
-    _ask(
-        desk,
+        question = replace(comparison, cases={name: settings} if name else {}, find=key)
+    _draw_question(
+        workspace,
         "capacity",
         "Looking for the capacity",
         "Find the capacity",
-        question if targets and key not in settings else None,
+        question,
         st.container(horizontal=True),
     )
 
 
-def page(desk: Workspace) -> None:
+def draw(workspace: Workspace) -> None:
+    """Draw the page Scenarios, with a tab that compares cases and one that finds capacity."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        rule = rule_field(desk)
-        years = remembered(desk, "years", one_of("Years to simulate", _YEARS, width=220), 1_000)
-        widget = tick("Adapt the room kept to each case (half a minute each)", disabled=rule != "protect")
-        retune = remembered(desk, "retune", widget, False)
+        rule = rule_field(workspace)
+        years = stored_field(workspace, "years", single_choice("Years to simulate", _YEARS, width=220), 1_000)
+        widget = checkbox("Adapt the room kept to each case (half a minute each)", disabled=rule != "protect")
+        retune = stored_field(workspace, "retune", widget, False)
     compare, find = st.tabs(["Compare cases", "Find the capacity for a target"], key="scenario-tabs")
     with compare:
         say(
             "Case 1 is your centre as it is, and each further one has some changes. All meet the same "
             "simulated referrals."
         )
-        cases, are_sound = editor(desk)
-        with (row := st.container(horizontal=True)):
-            add_case_button(desk)
-        asked = _Question(desk.centre, rule, retune, years, cases)
-        _ask(
-            desk,
+        cases, are_all_valid = draw_cases(workspace)
+        row = st.container(horizontal=True)
+        with row:
+            add_case_button(workspace)
+        comparison = _Question(workspace.centre, rule, retune, years, cases)
+        _draw_question(
+            workspace,
             "comparison",
             "Comparing the cases",
             "Compare the cases",
-            asked if cases and are_sound else None,
+            comparison if cases and are_all_valid else None,
             row,
         )
     with find:
-        _find(desk, asked)
+        _draw_capacity_search(workspace, comparison)
