@@ -83,8 +83,8 @@ def booking_notes(calendar: Diary, today: date, booked: PatientTable, referrals:
     if today != calendar.today:
         notes.append(f"The centre is closed on {today}, so the first possible start is {calendar.today}.")
     for name, table in (("referrals", referrals), ("bookings", booked)):
-        if table.unread_headings:
-            headings = ", ".join(map(brief, table.unread_headings))
+        if table.unread:
+            headings = ", ".join(map(brief, table.unread))
             notes.append(f"Columns of the {name} that were not read, and are kept: {headings}.")
     notes += odd_bookings(calendar, today, booked)
     stopped = [entry for entry in booked.entries if entry.stopped not in ("", ELSEWHERE, REPLACED)]

@@ -161,7 +161,7 @@ class PatientTable:
     content: bytes | None = field(repr=False)  # of its file, if it came from one
 
     @property
-    def unread_headings(self) -> list[str]:
+    def unread(self) -> list[str]:
         """The headings of the columns that were not read, such as notes."""
         return self.table.unread_headings()
 

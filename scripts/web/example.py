@@ -59,9 +59,9 @@ class _FreeMinutes:
         self._rooms = {room.name: np.full(days, room.minutes) for room in problem.room}
         self._resources = {resource.name: np.full(days, resource.minutes) for resource in problem.resource}
 
-    def _needs(self, course: Course, room: str) -> list[tuple[Ints, int]]:
+    def _needs(self, course: Course, room: str) -> list[tuple[Ints, float]]:
         """For each facility that a course uses, its free minutes by day and the minutes needed a day."""
-        needs = [(self._rooms[room], course.daily_minutes)]
+        needs: list[tuple[Ints, float]] = [(self._rooms[room], course.daily_minutes)]
         needs += [(self._resources[name], minutes) for name, minutes in course.uses.items()]
         return needs
 

@@ -1,7 +1,9 @@
 """Calendar: the rooms' load over the coming weeks, and one day's timetable."""
 
 import functools
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import streamlit as st
 
@@ -49,7 +51,7 @@ def _make_timetable(
     return timetable.days[0], timetable_view.files(timetable)
 
 
-def _draw_file_buttons(workspace: Workspace, files: Files, when: date) -> None:
+def _draw_file_buttons(workspace: Workspace, files: Mapping[str, Any], when: date) -> None:
     """Draw the buttons that print and download a day's timetable."""
     document = files["timetable.html"]
     stem = f"timetable-{when}"

@@ -65,7 +65,7 @@ def _missing_cells_warning(editor: BookingEditor) -> str:
     if missing.due_date:
         undated = counted(missing.due_date, "booking")
         sentences.append(f"Without a due date, {undated} cannot be flagged as late.")
-    unread = ", ".join(f"“{heading}”" for heading in editor.table.unread_headings)
+    unread = ", ".join(f"“{heading}”" for heading in editor.table.unread)
     if sentences and unread:
         sentences.append(f"If one of {unread} gives that, choose it under “Load bookings”.")
     return " ".join(sentences)
