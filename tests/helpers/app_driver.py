@@ -16,7 +16,7 @@ PATIENCE = 120_000  # milliseconds; the first page may have to wait for Numba, o
 
 
 def start_app(folder, *command):
-    """The process and its address. It runs in `folder`, which is also its home and its temporary folder."""
+    """Start the app, and return its process and address. `folder` is its home and temporary folder."""
     command = command or (sys.executable, "-c", "from pt_gym_cli.main import main; main()")
     variables = {name: value for name, value in os.environ.items() if not name.endswith("DISPLAY")}
     variables |= {"HOME": str(folder), "TMPDIR": str(folder), "BROWSER": ""}
@@ -34,23 +34,30 @@ def launch(playwright):
 
 
 class Tab:
+    """One browser tab on the app. Each action waits until the page has been redrawn."""
+
     def __init__(self, context, address):
-        self.page, self.address, self.requests, self.dialogs = context.new_page(), address, [], []
+        self.page = context.new_page()
+        self.address = address
+        self.requests = []
+        self.dialogs = []
         self.page.set_viewport_size(LAPTOP)
         self.page.set_default_timeout(PATIENCE)
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("dialog", lambda dialog: (self.dialogs.append(dialog.type), dialog.accept()))
-        self.main, self.side = (self.page.get_by_test_id(name) for name in ("stMain", "stSidebar"))
+        self.main = self.page.get_by_test_id("stMain")
+        self.side = self.page.get_by_test_id("stSidebar")
         self.page.goto(address)
         self.sees("not a medical device", self.side)
 
     def settle(self):
-        """Until the last action has had its run."""
+        """Wait until Streamlit has finished the run that the last action started."""
         for _ in range(2):
             self.page.wait_for_timeout(120)
             self.page.wait_for_selector('[data-test-script-state="notRunning"]')
 
     def sees(self, text, where=None):
+        """Wait until this text is visible, or fail."""
         expect((where or self.main).get_by_text(text).filter(visible=True).first).to_be_visible(
             timeout=PATIENCE
         )
@@ -61,6 +68,7 @@ class Tab:
         return (where or self.main).inner_text()
 
     def go(self, title):
+        """Open the page with this title from the sidebar."""
         self.side.get_by_role("link", name=title).click()
         expect(self.main.get_by_role("heading", name=title)).to_be_visible(timeout=PATIENCE)
         self.settle()
@@ -69,6 +77,7 @@ class Tab:
         self.main.get_by_role("tab", name=title).click()
 
     def unfold(self, title):
+        """Open the folded section with this title, if it is closed."""
         summary = self.main.locator("summary").filter(has_text=title, visible=True)
         if not summary.evaluate("summary => summary.parentElement.open"):
             summary.click()
@@ -81,11 +90,13 @@ class Tab:
         return (where or self.main).get_by_label(label, exact=True).filter(visible=True).first
 
     def type(self, label, text, where=None):
+        """Enter text in the field with this label."""
         self.input(label, where).fill(str(text))
         self.page.keyboard.press("Enter")
         self.settle()
 
     def date(self, label, day):
+        """Enter a date in the field with this label."""
         self.input(label).get_by_role("spinbutton").first.click()
         self.page.keyboard.type(str(day).replace("-", ""))
         self.page.keyboard.press("Escape")
@@ -93,7 +104,10 @@ class Tab:
         self.settle()
 
     def choose(self, label, option, where=None):
-        """The list closes if the page scrolls or is redrawn under it, and is then opened again."""
+        """Pick an option from the list with this label.
+
+        The list closes if the page scrolls or is redrawn under it, and is then opened again.
+        """
         for patience in (2_000, 10_000, PATIENCE):
             self.input(label, where).evaluate("field => field.scrollIntoView({block: 'center'})")
             self.input(label, where).click()
@@ -109,6 +123,7 @@ class Tab:
         self.settle()
 
     def upload(self, label, name, content):
+        """Give a file of this name and content to the uploader with this label."""
         field = self.main.get_by_test_id("stFileUploader").filter(has_text=label)
         file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
         with self.page.expect_response(lambda response: "upload_file" in response.url):
@@ -116,6 +131,7 @@ class Tab:
         self.settle()
 
     def download(self, label, where=None):
+        """Press the button with this label, and return the content of the file that arrives."""
         with self.page.expect_download() as started:
             self.press(label, where)
         return Path(started.value.path()).read_bytes()

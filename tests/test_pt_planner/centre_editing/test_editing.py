@@ -43,8 +43,16 @@ EDITS = [
 ]
 REFUSED = [(editing.without, "room", 0)]
 # The preset has these values, so it is first given others.
-ALREADY_SO = [(editing.with_value, ("room", 0, "down"), []), (editing.with_value, ("beam",), {})]
-OTHER_VALUES = {("room", 0, "down"): [["2027-03-01", "2027-03-02"]], ("beam",): None}
+ALREADY_SO = [
+    (editing.with_value, ("category", 1, "target"), None),
+    (editing.with_value, ("room", 0, "down"), []),
+    (editing.with_value, ("beam",), {}),
+]
+OTHER_VALUES = {
+    ("room", 0, "down"): [["2027-03-01", "2027-03-02"]],
+    ("beam",): None,
+    ("category", 1, "target"): 0.8,
+}
 
 
 def load(text):
@@ -110,7 +118,7 @@ def test_closures_count_open_weekdays_and_can_be_taken_back():
     closed = CentreEditor(centre).with_centre_closed(friday, monday)
     assert set(closed.calendar.closed) - set(centre.calendar.closed) == {friday, monday}
     down = CentreEditor(centre).with_room_closed(1, friday, monday)
-    assert down.room[1].down == ((friday, monday),)
+    assert down.room[1].down == ((friday, monday), *centre.room[1].down)
     assert CentreEditor(down).with_room_reopened(1, (friday, monday)) == centre
     with pytest.raises(pt_gym.InputError, match="does not open on 2027-03-06"):
         CentreEditor(centre).with_centre_closed(saturday, saturday)
