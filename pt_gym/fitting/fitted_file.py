@@ -1,10 +1,13 @@
-"""What a fit had to assume, as its problem carries it and as its file shows it."""
+"""A fitted problem with the values that its fit had to assume, and the text of its problem file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from pt_gym.common.file_reading import file_title
 from pt_gym.problem_files.assumptions import LASTING, AssumedValue, Provenance, TableRef, labelled
+from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import AnyProblem, Problem, with_provenance
 from pt_gym.problem_files.problem_text import annotate, how_to_edit, with_preamble
 from pt_gym.remarks.remark import Remark
@@ -18,7 +21,7 @@ class Assumption:
         field: Such as `resources.NAME` or `room.NAME.minutes`, or a category's key.
         rule: How the value was chosen: words that also have a `code` and `facts`.
         flag: The option that would give it.
-        categories: Those that it holds for; none for a resource.
+        categories: The categories that the value is assumed for; none for a resource.
 
     Example:
         >>> from pt_gym.clinic.fitting import fit_log
@@ -34,6 +37,7 @@ class Assumption:
 
 
 def _assumed_values(problem: Any, assumption: Assumption) -> list[AssumedValue]:
+    """One record for each table of the problem file in which an assumption's value stands."""
     section, _, rest = assumption.field.partition(".")
     if assumption.categories:
         section = "category"
@@ -51,6 +55,11 @@ def _assumed_values(problem: Any, assumption: Assumption) -> list[AssumedValue]:
     ]
 
 
+def fitted_problem(fields: dict[str, Any], log_path: Path) -> Problem:
+    """Validate a fit's fields as a problem, which is named after the log's file."""
+    return from_fields({"name": file_title(log_path), **fields}, f"the fit of {log_path}")
+
+
 def with_assumptions(
     problem: AnyProblem, assumptions: Iterable[Assumption], remarks: Iterable[str]
 ) -> AnyProblem:
@@ -61,16 +70,27 @@ def with_assumptions(
 
 
 def _paragraph(remark: str) -> str:
+    """A remark as a paragraph of the file's opening comment, with the label of its level."""
     return labelled(remark, "file") if isinstance(remark, Remark) else remark
 
 
-def fitted_text(document: Any, source: str, fit: Any) -> str:
-    """The file of a fit, from the `plain_document` of its problem. It opens with any doubts."""
+def fitted_text(document: Any, fit: Any, log_path: Path, day_meaning: str) -> str:
+    """The text of a fit's problem file. Its opening comment gives any doubts, the log, and the remarks.
+
+    Args:
+        document: The `plain_document` of the fit's problem.
+        fit: A clinic or booking fit.
+        log_path: The name of the log.
+        day_meaning: What the model counts as a day, such as "a working day".
+    """
     problem: Problem = fit.problem
+    log = fit.log
     annotate(document, problem)
+    source = f"{len(log.category):,} referrals in {log_path.name}, from {log.first_day} to {log.last_day}"
     paragraphs = [
         *map(_paragraph, fit.doubts),
-        f"Fitted by pt-gym to {source}. For research and planning; not a medical device.",
+        f"Fitted by pt-gym to {source}. A day is {day_meaning}. "
+        "For research and planning; not a medical device.",
         *how_to_edit(problem),
         *map(_paragraph, fit.remarks),
     ]

@@ -17,30 +17,38 @@ from pt_gym.common.errors import InputError, option
 from pt_gym.common.spelling import folded
 from pt_gym.common.validation import explained
 from pt_gym.fitting.fitted_file import Assumption
-from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog
-from pt_gym.remarks import assumption_rules as assumed_rules
-from pt_gym.remarks import fit_remarks
+from pt_gym.remarks import assumption_rules, fit_remarks
 
 from .history import History, logged_load
+from .preparation import MINUTES_TOLERANCE
 
-ALL_ROOMS = "all-rooms"
+ALL_ROOMS = "all-rooms"  # the one room of a log that names none
+_WEEKDAY_OF_EPOCH = 3  # NumPy counts days from a Thursday
+_ENOUGH_FOR_WEEKDAYS = 200  # first and last treatments, to tell on which weekdays a centre is open
+_MOST_WITHOUT_ROOM = 0.05  # of the courses, for the log's rooms to be used
+_ENOUGH_FOR_CEILING = 60  # days
+_LEAST_AT_CEILING = 0.15  # of the days
+_PILE_UP = 1.3  # how many times as many days lie at a ceiling as just under it
+_SURELY_FITS = 0.95  # of a ceiling: the load up to which a course is taken to have fitted
+_UNDERUSED = 0.97  # of the given minutes: a ceiling under this gets a caveat
+_IMPOSSIBLE_LOAD = 3  # times the given minutes, on a usual day
 _OPEN_SHARE = 0.03  # of first and last treatments, for a day of the weekend to count as open
-_SPARE = 1.1  # of the mean workload, where the log has no treatment dates
+_HEADROOM = 1.1  # of the mean workload, where the log has no treatment dates
 _OVERTIME_COST = 0.05
 _OFTEN = 0.04  # of the days; a load that passes a room's minutes less often is an exception
 
 
-def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumption]]:
-    """The simulated year begins on the Monday after the log."""
+def fit_calendar(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumption]]:
+    """The centre's open days, and the assumption of no holidays if none are given.
+
+    The simulated year begins on the Monday after the log.
+    """
     fields: dict[str, Any] = {"first_day": log.last_day + timedelta(7 - log.last_day.weekday())}
-    treated = np.concatenate([log.first, log.last])
-    counts = np.bincount((treated[~np.isnat(treated)].astype(np.int64) + 3) % 7, minlength=7)
-    if counts.sum() >= 200:
-        is_open = counts > [0] * 5 + [_OPEN_SHARE * counts.sum()] * 2
-        # A centre may start nobody on some weekdays, but courses end on all on which it treats.
-        is_open[:5] |= np.isnat(log.last).all()
-        fields["weekdays"] = [day for day, chosen in zip(WEEKDAYS, is_open, strict=True) if chosen]
+    weekdays = _open_weekdays(log)
+    if weekdays is not None:
+        fields["weekdays"] = weekdays
     if isinstance(holidays, str):
         fields["holidays"] = holidays
     elif holidays is not None:
@@ -49,8 +57,24 @@ def open_days(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assumpti
         calendar = OpenDays.model_validate(fields)
     if holidays is not None:
         return calendar, []
-    fix = option("holidays", "COUNTRY")
-    return calendar, [Assumption("calendar.closed", assumed_rules.no_holidays(), fix)]
+    flag = option("holidays", "COUNTRY")
+    return calendar, [Assumption("calendar.closed", assumption_rules.no_holidays(), flag)]
+
+
+def _open_weekdays(log: CourseLog) -> list[Any] | None:
+    """The days of the week on which the log's courses begin or end, or None if it has too few dates."""
+    dates = np.concatenate([log.first, log.last])
+    dates = dates[~np.isnat(dates)]
+    if len(dates) < _ENOUGH_FOR_WEEKDAYS:
+        return None
+    counts = np.bincount((dates.astype(np.int64) + _WEEKDAY_OF_EPOCH) % 7, minlength=7)
+    saturday = 5
+    is_open = counts > 0
+    is_open[saturday:] = counts[saturday:] > _OPEN_SHARE * len(dates)
+    # A centre may start nobody on some weekdays, but courses end on all on which it treats.
+    if np.isnat(log.last).all():
+        is_open[:saturday] = True
+    return [WEEKDAYS[day] for day in np.flatnonzero(is_open)]
 
 
 def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:
@@ -60,15 +84,18 @@ def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:
 
 
 class Rooms(NamedTuple):
-    tables: list[dict[str, Any]]
-    of_referrals: Ints  # each one's room, or -1
-    levels: Floats  # see `Capacity`
-    limits: Floats
+    """The fitted rooms, with what was assumed and noted about them."""
+
+    tables: list[dict[str, Any]]  # each room's fields in the problem file
+    of_referrals: Ints  # each referral's room, or -1
+    levels: Floats  # as in `Capacity`
+    limits: Floats  # as in `Capacity`
     assumptions: list[Assumption]
     notes: list[str]
 
 
-def _given(rooms: object) -> dict[str, int]:
+def _checked_room_minutes(rooms: object) -> dict[str, int]:
+    """The `rooms` argument as whole minutes a day by room. Refuses anything else."""
     if not isinstance(rooms, Mapping):
         raise InputError(f"rooms is {brief(rooms)}; give a dict of names and minutes a day", "rooms")
     for name, minutes in rooms.items():
@@ -81,115 +108,156 @@ def _given(rooms: object) -> dict[str, int]:
 
 
 def room_numbers(log: CourseLog, names: Iterable[str]) -> Ints:
-    """Each referral's room among these, or -1."""
-    places = {folded(name): place for place, name in enumerate(names)}
-    logged, which = np.unique(log.room, return_inverse=True)
-    return np.array([places.get(folded(name), -1) for name in logged], np.int64)[which]
+    """The index of each referral's room in `names`, or -1."""
+    indices = {folded(name): index for index, name in enumerate(names)}
+    logged_names, name_of_referral = np.unique(log.room, return_inverse=True)
+    return np.array([indices.get(folded(name), -1) for name in logged_names], np.int64)[name_of_referral]
 
 
-def _names(
+def _room_names(
     log: CourseLog, history: History, given: dict[str, int], notes: list[str]
 ) -> tuple[list[str], bool]:
-    """The rooms, and whether the log tells who was in which."""
+    """The names of the given and logged rooms, and whether the log tells who was in which.
+
+    Adds to `notes` if the log's rooms cannot be used.
+    """
     logged = sorted(set(log.room.tolist()) - {""})
-    unnamed = int((history.started & (log.room == "")).sum())
+    without_room = int((history.started & (log.room == "")).sum())
     if len(logged) > MAX_ROOMS:
         notes.append(fit_remarks.too_many_rooms(len(logged)))
         logged = []
-    elif logged and unnamed > 0.05 * history.started.sum():
-        notes.append(fit_remarks.courses_without_room(unnamed))
+    elif logged and without_room > _MOST_WITHOUT_ROOM * history.started.sum():
+        notes.append(fit_remarks.courses_without_room(without_room))
         logged = []
-    known = set(map(folded, logged))
-    strangers = [name for name in given if folded(name) not in known]
+    logged_keys = set(map(folded, logged))
+    unknown = [name for name in given if folded(name) not in logged_keys]
     missing = [name for name in logged if folded(name) not in map(folded, given)]
-    if strangers and missing:
+    if unknown and missing:
         raise InputError(
-            f"the log has no room {brief(strangers[0])}; {suggestion(strangers[0], missing)}, or give the "
+            f"the log has no room {brief(unknown[0])}; {suggestion(unknown[0], missing)}, or give the "
             "minutes of all its rooms before adding one",
             "rooms",
         )
     return [*given, *missing] or [ALL_ROOMS], bool(logged)
 
 
-def _ceiling(load: Floats, session: float) -> float | None:
-    """The level at which the daily load piles up, as it does in a room that is often full; or None."""
-    levels = np.unique(np.quantile(load, np.linspace(0.9, 1, 21), method="inverted_cdf"))[::-1, None]
-    at, under = (
-        ((load > levels - (n + 1) * session) & (load <= levels - n * session)).mean(axis=1) for n in (0, 1)
-    )
-    best = int(np.argmax(at >= 0.9 * at.max()))
-    return float(levels[best, 0]) if len(load) >= 60 and at[best] >= max(0.15, 1.3 * under[best]) else None
+def _load_ceiling(load: Floats, session: float) -> float | None:
+    """The level at which the daily load piles up, as it does in a room that is often full; or None.
+
+    A day is at a level if its load is less than one `session` of minutes under it.
+    """
+    if len(load) < _ENOUGH_FOR_CEILING:
+        return None
+    top_loads = np.quantile(load, np.linspace(0.9, 1, 21), method="inverted_cdf")
+    levels = np.unique(top_loads)[::-1, None]
+    share_at = ((load > levels - session) & (load <= levels)).mean(axis=1)
+    share_under = ((load > levels - 2 * session) & (load <= levels - session)).mean(axis=1)
+    best = int(np.argmax(share_at >= 0.9 * share_at.max()))  # the highest of the commonest levels
+    if share_at[best] >= max(_LEAST_AT_CEILING, _PILE_UP * share_under[best]):
+        return float(levels[best, 0])
+    return None
 
 
-def _stretch(rooms: list[str], minutes: int, load: Floats, ceiling: float | None, notes: list[str]) -> int:
-    """The overtime that the log shows beyond the given minutes."""
-    passed = float((load > minutes + 1e-6).mean())
-    if np.median(load) > 3 * minutes:
+def _logged_overtime(
+    rooms: list[str], minutes: int, load: Floats, ceiling: float | None, notes: list[str]
+) -> int:
+    """The minutes a day by which the log's load often passes the given `minutes`, or 0.
+
+    Adds to `notes` if the load and the minutes disagree, and refuses minutes that are far too few.
+    """
+    share_over = float((load > minutes + MINUTES_TOLERANCE).mean())
+    if np.median(load) > _IMPOSSIBLE_LOAD * minutes:
         name = fit_remarks.room_or_all(rooms)
         raise InputError(
             f"{name} is given {minutes:,} minutes a day, and the log has {np.median(load):,.0f} on a usual "
             "day; give minutes and not hours, and all the rooms",
             "rooms",
         )
-    if passed > _OFTEN:
-        extra = max(math.ceil((ceiling or np.quantile(load, 0.99)) - minutes - 1e-6), 0)
-        notes.append(fit_remarks.stretched_hours(rooms, passed, extra))
-        return extra
-    if passed:
-        notes.append(fit_remarks.exceptional_days(rooms, round(passed * len(load))))
-    elif ceiling and ceiling < 0.97 * minutes:
+    if share_over > _OFTEN:
+        peak_load = ceiling or np.quantile(load, 0.99)
+        overtime = max(math.ceil(peak_load - minutes - MINUTES_TOLERANCE), 0)
+        notes.append(fit_remarks.stretched_hours(rooms, share_over, overtime))
+        return overtime
+    if share_over:
+        notes.append(fit_remarks.exceptional_days(rooms, round(share_over * len(load))))
+    elif ceiling and ceiling < _UNDERUSED * minutes:
         notes.append(fit_remarks.unused_minutes(rooms, ceiling, minutes))
     return 0
 
 
-def rooms_of(log: CourseLog, history: History, rooms: object) -> Rooms:
-    """Where the log does not say who was in which room, they are measured together."""
-    given, notes, assumptions = _given({} if rooms is None else rooms), list[str](), []
-    names, is_logged = _names(log, history, given, notes)
-    numbers = room_numbers(log, names) if is_logged else np.zeros(len(log.room), np.int64)
-    tables: list[dict[str, Any]] = []
-    levels, limits = [], []
-    for place, group in enumerate([[name] for name in names] if is_logged else [names]):
-        own, minutes = numbers == place, sum(given.get(name, 0) for name in group)
-        load, extra = logged_load(history, own), 0
-        ceiling = _ceiling(load, len(group) * float(np.median(history.daily_minutes)))
+def _assume_minutes(
+    room: str, history: History, in_room: Flags, load: Floats, ceiling: float | None
+) -> tuple[int, Assumption]:
+    """The minutes a day of a room for which none are given, and the record of that assumption."""
+    mostly_started = history.started[in_room].mean() > 0.5
+    if not mostly_started:
+        rule = assumption_rules.above_mean_workload()
+        level = _HEADROOM * float(history.daily_minutes @ np.where(in_room, history.days, 0)) / history.period
+    elif ceiling:
+        rule = assumption_rules.load_ceiling()
+        level = ceiling
+    else:
+        rule = assumption_rules.busiest_day()
+        level = load.max()
+    minutes = math.ceil(max(level, history.daily_minutes[in_room].max()) - MINUTES_TOLERANCE)
+    return minutes, Assumption(f"room.{room}.minutes", rule, option("rooms", {"NAME": "MINUTES"}))
+
+
+def _overtime_assumptions(room: str) -> list[Assumption]:
+    """The records that a room's overtime and its cost were assumed."""
+    return [
+        Assumption(f"room.{room}.overtime", assumption_rules.logged_overtime(), "the file"),
+        Assumption(
+            f"room.{room}.overtime_cost", assumption_rules.cost_per_minute(_OVERTIME_COST), "the file"
+        ),
+    ]
+
+
+def fit_rooms(log: CourseLog, history: History, rooms: object) -> Rooms:
+    """Each room's minutes and overtime, from the `rooms` argument and the log's load.
+
+    Where the log does not say who was in which room, the rooms are measured together, as one pool.
+    """
+    given = _checked_room_minutes({} if rooms is None else rooms)
+    notes: list[str] = []
+    names, log_has_rooms = _room_names(log, history, given, notes)
+    if log_has_rooms:
+        pools = [[name] for name in names]
+        room_of_referral = room_numbers(log, names)
+        pool_of_referral = room_of_referral
+    else:
+        pools = [names]
+        room_of_referral = np.full(len(log.room), -1, np.int64)
+        pool_of_referral = np.zeros(len(log.room), np.int64)
+
+    tables = []
+    levels = []
+    limits = []
+    assumptions = []
+    for index, pool in enumerate(pools):
+        in_pool = pool_of_referral == index
+        load = logged_load(history, in_pool)
+        ceiling = _load_ceiling(load, len(pool) * float(np.median(history.daily_minutes)))
+        minutes = sum(given.get(name, 0) for name in pool)
         if minutes:
-            extra = _stretch(group, minutes, load, ceiling, notes)
+            overtime = _logged_overtime(pool, minutes, load, ceiling, notes)
         else:
-            if not history.started[own].mean() > 0.5:
-                rule = assumed_rules.above_mean_workload()
-                seen = _SPARE * float(history.daily_minutes @ (history.days * own)) / history.period
-            elif ceiling:
-                rule = assumed_rules.load_ceiling()
-                seen = ceiling
-            else:
-                rule = assumed_rules.busiest_day()
-                seen = load.max()
-            minutes = math.ceil(max(seen, history.daily_minutes[own].max()) - 1e-6)
-            assumptions.append(
-                Assumption(f"room.{group[0]}.minutes", rule, option("rooms", {"NAME": "MINUTES"}))
-            )
-        for name in group:
-            tables.append({"name": name, "minutes": given.get(name, minutes)})
-            if extra:
-                tables[-1] |= {
-                    "overtime": math.ceil(extra * given[name] / minutes),
-                    "overtime_cost": _OVERTIME_COST,
-                }
-                assumptions += [
-                    Assumption(f"room.{name}.overtime", assumed_rules.logged_overtime(), "the file"),
-                    Assumption(
-                        f"room.{name}.overtime_cost",
-                        assumed_rules.cost_per_minute(_OVERTIME_COST),
-                        "the file",
-                    ),
-                ]
-        levels.append(min(minutes + extra, ceiling or math.inf))
-        limits.append(levels[-1] * (0.95 if ceiling else 1))
-    if not given and not is_logged:
+            overtime = 0
+            minutes, assumption = _assume_minutes(pool[0], history, in_pool, load, ceiling)
+            assumptions.append(assumption)
+        for name in pool:
+            table: dict[str, Any] = {"name": name, "minutes": given.get(name, minutes)}
+            if overtime:
+                table["overtime"] = math.ceil(overtime * given[name] / minutes)
+                table["overtime_cost"] = _OVERTIME_COST
+                assumptions += _overtime_assumptions(name)
+            tables.append(table)
+        level = min(minutes + overtime, ceiling or math.inf)
+        levels.append(level)
+        limits.append(level * _SURELY_FITS if ceiling else level)
+
+    if not given and not log_has_rooms:
         notes.append(fit_remarks.rooms_as_one())
-    if len(given) > 1 and not is_logged:
+    if len(given) > 1 and not log_has_rooms:
         notes.append(fit_remarks.rooms_treat_everyone())
-    return Rooms(
-        tables, numbers if is_logged else numbers - 1, np.array(levels), np.array(limits), assumptions, notes
-    )
+    return Rooms(tables, room_of_referral, np.array(levels), np.array(limits), assumptions, notes)

@@ -6,36 +6,41 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pt_gym.booking.load import daily_minutes
 from pt_gym.booking.problem import MAX_HORIZON, BookingProblem
-from pt_gym.common.argument_checks import brief, suggestion
-from pt_gym.common.errors import InputError, option, options_of, renaming_field
-from pt_gym.common.file_reading import file_title
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, option
 from pt_gym.common.spelling import folded
-from pt_gym.fitting.fitted_file import Assumption, with_assumptions
+from pt_gym.fitting.arguments import matching_values, read_log_argument, values_by_category
+from pt_gym.fitting.estimates import arrival_rate
+from pt_gym.fitting.fitted_file import Assumption, fitted_problem, with_assumptions
 from pt_gym.jit.compiling import Flags, Ints
 from pt_gym.logs.courses import CourseLog, read_courses
-from pt_gym.problem_files.loading import from_fields
-from pt_gym.remarks import assumption_rules as assumed_rules
+from pt_gym.remarks import assumption_rules
 from pt_gym.remarks.remark import Remark
 from pt_gym.tables.table import TableSource
 
-from . import variants
-from .centre import holidays_of_fit, open_days, rooms_of
+from .centre import Rooms, fit_calendar, fit_rooms, holidays_of_fit
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
 from .notes import calendar_notes, demand_notes, wait_notes
-from .preparation import Capacity, Preparation, preparations
+from .preparation import Capacity, Preparation, estimate_preparations
+from .variants import course_fields, prescription_variants, timing_variants
 
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
-_DAYS_IN_HAND = 10
-_TARGET = 0.9
+_ASSUMED_SLACK = 10  # open days from ready to due, where the log has no due dates
+_ASSUMED_TARGET = 0.9
 _WAITING_COST = 1.0
 _LATE_COST = 10.0
 _URGENT_LATE_COST = 40.0
+_MIN_HORIZON = 60
+_HORIZON_AFTER_READY = 40  # open days
+_HORIZON_OVER_WAITS = 1.5  # times the 99th percentile of the log's waits
+_MAX_DISPERSION = 100
 _RARELY = 0.005  # of a category; a room that treats fewer is taken to be unable to
 _ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
 
@@ -51,7 +56,7 @@ class CategoryFit:
         preparation: The part of that wait which was not for room. It includes habit.
         is_clear: Whether the log tells its preparation from its waiting for room.
         log_workload: Its minutes per day in the log.
-        fitted_workload: The same in the problem.
+        fitted_workload: Its minutes per day in the problem.
     """
 
     name: str
@@ -91,61 +96,137 @@ class BookingFit:
     _preparations: tuple[Preparation, ...] = field(repr=False)
 
 
+class _Timing(NamedTuple):
+    """The ready and due days of a sample of one category's referrals, in open days after the referral."""
+
+    ready: Ints
+    due: Ints
+    has_due_dates: bool  # in the log; otherwise they are assumed
+
+
 def as_course_log(log: CourseLog | TableSource) -> CourseLog:
-    if isinstance(log, CourseLog):
-        return log
-    with renaming_field("path", "log"), options_of("read_courses"):
-        return read_courses(log)
+    """The `log` argument as a `CourseLog`, read with `read_courses` unless it is one already."""
+    return read_log_argument(log, CourseLog, read_courses)
 
 
-def _targets(target: object, names: list[str]) -> list[float | None]:
-    given: Mapping[Any, Any] = (
-        target if isinstance(target, Mapping) else {} if target is None else {"*": target}
-    )
-    for name, value in given.items():
-        if name != "*" and folded(str(name)) not in map(folded, names):
-            raise InputError(
-                f"{option('target')} names the unknown category {brief(name)}; {suggestion(name, names)}",
-                "target",
-            )
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-            raise InputError(f"target is {brief(value)}; give a share from 0 to 1, such as 0.95", "target")
-    values = {folded(str(name)): value for name, value in given.items()}
-    return [values.get(folded(name), values.get("*")) for name in names]
+def _check_target(value: object) -> None:
+    """Refuse a target that is not a share from 0 to 1."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise InputError(f"target is {brief(value)}; give a share from 0 to 1, such as 0.95", "target")
 
 
-def _eligible(groups: list[Ints], numbers: Ints, rooms: int) -> Flags:
-    """Categories × rooms. A room that nobody used is new, and takes all."""
-    counts = np.array([(numbers[rows, None] == np.arange(rooms)).sum(axis=0) for rows in groups])
-    used = counts > np.maximum(_RARELY * counts.sum(axis=1, keepdims=True), 1)
-    few = np.array([(numbers[rows] >= 0).sum() < _ENOUGH_FOR_ROOMS for rows in groups])
-    return used | few[:, None] | ~used.any(axis=0) | ~used.any(axis=1, keepdims=True)
+def _given_targets(target: object, names: list[str]) -> list[float | None]:
+    """The on-time target that the `target` argument gives each category, or None."""
+    values = values_by_category("target", target, names, _check_target)
+    return [next(iter(matching_values(values, name)), None) for name in names]
 
 
-def _timing(history: History, group: Ints, found: Preparation) -> tuple[Ints, Ints, bool]:
-    """Some referrals' ready and due days after the referral, and whether the log gave the due days."""
-    rows = found.rows
+def _eligible_rooms(category_rows: list[Ints], rooms: Rooms) -> Flags:
+    """Whether each category may use each room, by where the log has it, as categories × rooms."""
+    indices = np.arange(len(rooms.tables))
+    counts = np.array([(rooms.of_referrals[rows, None] == indices).sum(axis=0) for rows in category_rows])
+    totals = counts.sum(axis=1, keepdims=True)
+    is_used = counts > np.maximum(_RARELY * totals, 1)
+    is_new_room = ~is_used.any(axis=0)  # a room that nobody used takes all
+    too_few_to_tell = (totals < _ENOUGH_FOR_ROOMS) | ~is_used.any(axis=1, keepdims=True)
+    return is_used | is_new_room | too_few_to_tell
+
+
+def _capacity(rooms: Rooms, category_rows: list[Ints], eligible_rooms: Flags) -> Capacity:
+    """The rooms' capacity, with the rooms that each referral may use. Pooled rooms are open to all."""
+    eligible = np.ones((len(rooms.of_referrals), len(rooms.levels)), bool)
+    is_pooled = len(rooms.levels) != len(rooms.tables)
+    if not is_pooled:
+        for rows, category_rooms in zip(category_rows, eligible_rooms, strict=True):
+            eligible[rows] = category_rooms
+    return Capacity(rooms.levels, rooms.limits, rooms.of_referrals, eligible)
+
+
+def _category_timing(history: History, rows: Ints, preparation: Preparation) -> _Timing:
+    """The ready and due days of the referrals from which a category's preparation was estimated.
+
+    `rows` are all the category's referrals, whose median stands in for a missing due day.
+    """
+    sample = preparation.rows
     earliest = np.where(history.waited, np.minimum(history.earliest, history.start), history.earliest)
-    ready = np.minimum((earliest - history.referred)[rows] + found.lags, MAX_HORIZON // 2)
-    allowed = (history.due - history.referred)[group[history.due[group] != UNKNOWN]]
-    if not len(allowed):
-        return ready, ready + _DAYS_IN_HAND, False
-    due = np.where(
-        history.due[rows] == UNKNOWN, int(np.median(allowed)), (history.due - history.referred)[rows]
-    )
-    return ready, np.maximum(due, 0), True
+    ready = np.minimum((earliest - history.referred)[sample] + preparation.lags, MAX_HORIZON // 2)
+    days_to_due = history.due - history.referred
+    rows_with_due = rows[history.due[rows] != UNKNOWN]
+    if not len(rows_with_due):
+        return _Timing(ready, ready + _ASSUMED_SLACK, has_due_dates=False)
+    median_due = int(np.median(days_to_due[rows_with_due]))
+    due = np.where(history.due[sample] == UNKNOWN, median_due, days_to_due[sample])
+    return _Timing(ready, np.maximum(due, 0), has_due_dates=True)
+
+
+def _category_fields(
+    name: str, history: History, rows: Ints, timing: _Timing, target: float | None
+) -> dict[str, Any]:
+    """One category's fields in the problem file, apart from its rooms."""
+    is_urgent = bool(timing.has_due_dates and np.median(timing.due) <= _URGENT_DAYS)
+    prescriptions = prescription_variants(history.days[rows], history.daily[rows], history.minutes[rows])
+    return {
+        "name": name,
+        "arrival_rate": arrival_rate(len(rows), history.period),
+        "urgent": is_urgent,
+        "waiting_cost": _WAITING_COST,
+        "late_cost": _URGENT_LATE_COST if is_urgent else _LATE_COST,
+        "target": _ASSUMED_TARGET if target is None else target,
+        **course_fields(prescriptions, timing_variants(timing.ready, timing.due)),
+    }
+
+
+def _given_keys(
+    log: CourseLog, history: History, rows: Ints, timing: _Timing, target: float | None
+) -> set[str]:
+    """The keys of one category that the log or the user gives, and that so need no assumption."""
+    is_given = {
+        "minutes": not np.isnan(log.minutes).all(),
+        "ready": history.waited[rows].any() or (history.ready[rows] != UNKNOWN).any(),
+        "due": timing.has_due_dates,
+        "target": target is not None,
+    }
+    return {key for key in is_given if is_given[key]}
+
+
+def _category_assumptions(given_keys: dict[str, set[str]]) -> list[Assumption]:
+    """An assumption for each key that some category lacks. `given_keys` is by the category's name."""
+    names_by_rule: dict[tuple[str, Remark, str], list[str]] = {}
+    for name, given in given_keys.items():
+        for key, rule, flag in _category_rules():
+            if key not in given:
+                names_by_rule.setdefault((key, rule, flag), []).append(name)
+    return [Assumption(key, rule, flag, tuple(names)) for (key, rule, flag), names in names_by_rule.items()]
+
+
+def _horizon(history: History, categories: list[dict[str, Any]]) -> int:
+    """A booking horizon that lies well past every fitted ready day and nearly all of the log's waits."""
+    horizon: float = _MIN_HORIZON
+    for category in categories:
+        for course in (category, *category.get("course", ())):
+            horizon = max(horizon, course.get("ready", 0) + _HORIZON_AFTER_READY)
+    waits = (history.start - history.referred)[history.waited]
+    if len(waits):
+        horizon = max(horizon, _HORIZON_OVER_WAITS * float(np.quantile(waits, 0.99)))
+    return int(min(horizon, MAX_HORIZON))
+
+
+def _mean_wait(history: History, rows: Ints) -> float:
+    """The mean open days from referral to start among `rows`, or NaN if none of their waits is known."""
+    waits = (history.start - history.referred)[rows[history.waited[rows]]]
+    return float(waits.mean()) if len(waits) else math.nan
 
 
 def _category_rules() -> list[tuple[str, Remark, str]]:
     """Each key of a category that may have to be assumed, with its rule and the option that would give it."""
     return [
-        ("minutes", assumed_rules.usual_session(ASSUMED_MINUTES), option("minutes", "COL")),
-        ("ready", assumed_rules.no_preparation(), "the file"),
-        ("due", assumed_rules.due_after_ready(_DAYS_IN_HAND), option("columns", {"due": "COL"})),
-        ("target", assumed_rules.usual_target(_TARGET), option("target", {"CATEGORY": "N"})),
-        ("urgent", assumed_rules.urgent_if_due_soon(_URGENT_DAYS), "the file"),
-        ("waiting_cost", assumed_rules.cost_per_day(_WAITING_COST), "the file"),
-        ("late_cost", assumed_rules.cost_by_urgency(_LATE_COST, _URGENT_LATE_COST), "the file"),
+        ("minutes", assumption_rules.usual_session(ASSUMED_MINUTES), option("minutes", "COL")),
+        ("ready", assumption_rules.no_preparation(), "the file"),
+        ("due", assumption_rules.due_after_ready(_ASSUMED_SLACK), option("columns", {"due": "COL"})),
+        ("target", assumption_rules.usual_target(_ASSUMED_TARGET), option("target", {"CATEGORY": "N"})),
+        ("urgent", assumption_rules.urgent_if_due_soon(_URGENT_DAYS), "the file"),
+        ("waiting_cost", assumption_rules.cost_per_day(_WAITING_COST), "the file"),
+        ("late_cost", assumption_rules.cost_by_urgency(_LATE_COST, _URGENT_LATE_COST), "the file"),
     ]
 
 
@@ -179,90 +260,80 @@ def fit_log(
     """
     log = as_course_log(log)
     names = sorted(set(log.category.tolist()), key=folded)
-    groups, targets = [np.flatnonzero(log.category == name) for name in names], _targets(target, names)
-    calendar, assumptions = open_days(log, holidays)
+    category_rows = [np.flatnonzero(log.category == name) for name in names]
+    targets = _given_targets(target, names)
+    calendar, calendar_assumptions = fit_calendar(log, holidays)
     history = history_of(log, calendar.days, session_minutes(log))
-    centre = rooms_of(log, history, rooms)
-    eligible = _eligible(groups, centre.of_referrals, len(centre.tables))
-    whose = np.empty(len(log.category), np.int64)
-    for place, rows in enumerate(groups):
-        whose[rows] = place
-    lines = eligible[whose] if len(centre.levels) == len(centre.tables) else np.ones((len(whose), 1), bool)
-    found = preparations(history, groups, Capacity(centre.levels, centre.limits, centre.of_referrals, lines))
+    fitted_rooms = fit_rooms(log, history, rooms)
+    eligible = _eligible_rooms(category_rows, fitted_rooms)
+    capacity = _capacity(fitted_rooms, category_rows, eligible)
+    preparations = estimate_preparations(history, category_rows, capacity)
 
-    entries: list[dict[str, Any]] = []
-    assumed: dict[tuple[str, Remark, str], list[str]] = {}
-    prepared = []
-    for place, (name, rows) in enumerate(zip(names, groups, strict=True)):
-        ready, due, has_due = _timing(history, rows, found[place])
-        kinds = variants.courses(history.days[rows], history.daily[rows], history.minutes[rows])
-        entry = {"name": name, "arrival_rate": float(f"{len(rows) / history.period:.6g}")}
-        entry |= {"urgent": bool(has_due and np.median(due) <= _URGENT_DAYS)}
-        entry |= {
-            "waiting_cost": _WAITING_COST,
-            "late_cost": _URGENT_LATE_COST if entry["urgent"] else _LATE_COST,
-            "target": _TARGET if targets[place] is None else targets[place],
-        }
-        if not eligible[place].all():
-            entry["rooms"] = [
-                room["name"] for room, able in zip(centre.tables, eligible[place], strict=True) if able
-            ]
-        entries.append(entry | variants.course_keys(kinds, variants.timings(ready, due)))
-        prepared.append(float(ready.mean()))
-        has_ready = history.waited[rows].any() or (history.ready[rows] != UNKNOWN).any()
-        given = {
-            "minutes": not np.isnan(log.minutes).all(),
-            "ready": has_ready,
-            "due": has_due,
-            "target": targets[place] is not None,
-        }
-        for key, rule, flag in _category_rules():
-            if not given.get(key):
-                assumed.setdefault((key, rule, flag), []).append(name)
+    categories = []
+    timings = []
+    given_keys = {}
+    for index, (name, rows) in enumerate(zip(names, category_rows, strict=True)):
+        timing = _category_timing(history, rows, preparations[index])
+        category = _category_fields(name, history, rows, timing, targets[index])
+        if not eligible[index].all():
+            category["rooms"] = [room["name"] for room in compress(fitted_rooms.tables, eligible[index])]
+        categories.append(category)
+        timings.append(timing)
+        given_keys[name] = _given_keys(log, history, rows, timing, targets[index])
 
     daily = np.bincount(history.referred, minlength=history.period)
-    waits = (history.start - history.referred)[history.waited]
-    latest = max(each.get("ready", 0) for entry in entries for each in (entry, *entry.get("course", ())))
     fields = {
         "model": "booking",
-        "name": file_title(log.log.path),
-        "horizon": int(
-            min(max(60, latest + 40, 1.5 * np.quantile(waits, 0.99) if len(waits) else 0), MAX_HORIZON)
-        ),
-        "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, 100)), 2),
+        "horizon": _horizon(history, categories),
+        "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, _MAX_DISPERSION)), 2),
         "calendar": calendar,
-        "room": centre.tables,
-        "category": entries,
+        "room": fitted_rooms.tables,
+        "category": categories,
     }
-    problem = from_fields(fields, f"the fit of {log.log.path}")
+    problem = fitted_problem(fields, log.log.path)
     assert isinstance(problem, BookingProblem)
-    checks = tuple(
-        CategoryFit(
-            name,
-            len(rows),
-            float((history.start - history.referred)[rows[history.waited[rows]]].mean())
-            if history.waited[rows].any()
-            else math.nan,
-            days,
-            each.is_clear,
-            float(log.fractions[rows] @ history.minutes[rows]) / history.period,
-            float(fitted),
-        )
-        for name, rows, each, days, fitted in zip(
-            names, groups, found, prepared, daily_minutes(problem), strict=True
-        )
+    checks = _category_checks(
+        problem, log, history, dict(zip(names, category_rows, strict=True)), timings, preparations
     )
-    assumptions += [*centre.assumptions, *(Assumption(*key, tuple(whom)) for key, whom in assumed.items())]
-    assumptions.append(Assumption("horizon", assumed_rules.past_longest_waits(), "the file"))
+    assumptions = (
+        *calendar_assumptions,
+        *fitted_rooms.assumptions,
+        *_category_assumptions(given_keys),
+        Assumption("horizon", assumption_rules.past_longest_waits(), "the file"),
+    )
     closures = holidays_of_fit(log, calendar)
-    remarks = [
+    remarks = (
         *closures.warnings,
         *closures.notes,
         *log.notes,
-        *centre.notes,
+        *fitted_rooms.notes,
         *demand_notes(history, daily, holidays is not None),
         *calendar_notes(log, calendar),
         *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
-    ]
+    )
     problem = with_assumptions(problem, assumptions, [*log.log.doubts, *remarks])
-    return BookingFit(problem, log, tuple(assumptions), checks, log.log.doubts, tuple(remarks), tuple(found))
+    return BookingFit(problem, log, assumptions, checks, log.log.doubts, remarks, tuple(preparations))
+
+
+def _category_checks(
+    problem: BookingProblem,
+    log: CourseLog,
+    history: History,
+    rows_by_name: dict[str, Ints],
+    timings: list[_Timing],
+    preparations: list[Preparation],
+) -> tuple[CategoryFit, ...]:
+    """Each category's wait and workload in the log, beside its preparation and workload in the problem."""
+    fitted_workloads = daily_minutes(problem)
+    return tuple(
+        CategoryFit(
+            name=name,
+            referrals=len(rows),
+            wait=_mean_wait(history, rows),
+            preparation=float(timings[index].ready.mean()),
+            is_clear=preparations[index].is_clear,
+            log_workload=float(log.fractions[rows] @ history.minutes[rows]) / history.period,
+            fitted_workload=float(fitted_workloads[index]),
+        )
+        for index, (name, rows) in enumerate(rows_by_name.items())
+    )

@@ -9,16 +9,21 @@ import numpy as np
 
 from pt_gym.booking.problem import MAX_COURSE_DAYS
 from pt_gym.common.working_days import Calendar
+from pt_gym.fitting.estimates import mean_session_minutes
 from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog, Dates
 
 UNKNOWN = -(10**6)  # a day that the log does not give
-ASSUMED_MINUTES = 20
+ASSUMED_MINUTES = 20  # of a session, in a log that gives none
+# A course of enough fractions that took about half as many days had two sessions a day.
+_TWICE_DAILY_MIN_FRACTIONS = 6
+_TWICE_DAILY_DAYS_PER_FRACTION = (0.4, 0.6)
+_WARM_UP_QUANTILE = 0.9  # of the days from referral to the end of treatment
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """An entry per referral. Days are open days from the log's first."""
+    """A log's courses as arrays with an entry per referral. Days are open days from `origin`."""
 
     calendar: Calendar
     origin: date
@@ -34,58 +39,82 @@ class History:
 
     @property
     def started(self) -> Flags:
+        """Whether each referral has a first treatment."""
         return self.start != UNKNOWN
 
     @property
     def waited(self) -> Flags:
-        """Those whose wait is known."""
+        """Whether each referral's wait is known: it has a start, and none before its referral."""
         return self.start >= self.referred
 
     @property
     def daily_minutes(self) -> Floats:
+        """The minutes that each course takes on a day of treatment."""
         return self.minutes * self.daily
 
     @property
     def earliest(self) -> Ints:
-        """The first start that the log's own dates allow."""
+        """Each referral's first possible start, by its referral and ready dates."""
         return np.maximum(self.referred, self.ready)
 
     def dates(self, days: Ints) -> Dates:
+        """The dates of numbered open days."""
         return self.calendar.dates(self.origin, days)
 
 
 def session_minutes(log: CourseLog, rows: Flags | slice = slice(None)) -> Floats:
-    """A blank takes the mean of its category among `rows`, or else of all those."""
-    minutes, known = log.minutes.copy(), np.zeros(len(log.minutes), bool)
-    known[rows] = ~np.isnan(log.minutes[rows])
-    for name in np.unique(log.category[np.isnan(minutes)]):
-        own = log.category == name
-        sample = known & own if (known & own).any() else known
-        usual = (
-            np.average(log.minutes[sample], weights=log.fractions[sample])
-            if sample.any()
-            else ASSUMED_MINUTES
-        )
-        minutes[own & np.isnan(minutes)] = usual
+    """Each referral's minutes per session, with blanks filled in from the known minutes among `rows`."""
+    is_blank = np.isnan(log.minutes)
+    is_known = np.zeros(len(log.minutes), bool)
+    is_known[rows] = ~is_blank[rows]
+    minutes = log.minutes.copy()
+    if not is_known.any():
+        minutes[is_blank] = ASSUMED_MINUTES
+        return minutes
+    for name in np.unique(log.category[is_blank]):
+        in_category = log.category == name
+        mean = mean_session_minutes(log.minutes, log.fractions, is_known, in_category)
+        minutes[in_category & is_blank] = mean
     return minutes
 
 
 def history_of(log: CourseLog, calendar: Calendar, minutes: Floats) -> History:
-    def numbered(dates: Dates) -> Ints:
-        days, known = np.full(len(dates), UNKNOWN), ~np.isnat(dates)
-        days[known] = calendar.day_numbers(log.first_day, dates[known])
+    """A log's courses with their dates as open days of `calendar`. `minutes` are those of each session."""
+
+    def day_numbers(dates: Dates) -> Ints:
+        """Dates as open days from the log's first, and UNKNOWN for those that are missing."""
+        days = np.full(len(dates), UNKNOWN)
+        is_known = ~np.isnat(dates)
+        days[is_known] = calendar.day_numbers(log.first_day, dates[is_known])
         return days
 
-    referred, ready, start, last = map(numbered, (log.referred, log.ready, log.first, log.last))
-    due = np.where(np.isnat(log.due), UNKNOWN, numbered(log.due + 1) - 1)  # the last open day up to it
+    start = day_numbers(log.first)
+    last = day_numbers(log.last)
+    daily = _sessions_per_day(log, start, last)
+    course_days = -(-log.fractions // daily)  # rounded up
+    return History(
+        calendar=calendar,
+        origin=log.first_day,
+        period=int(calendar.day_numbers(log.first_day, log.last_day)) + 1,
+        referred=day_numbers(log.referred),
+        ready=day_numbers(log.ready),
+        due=np.where(np.isnat(log.due), UNKNOWN, day_numbers(log.due + 1) - 1),  # the last open day up to it
+        start=start,
+        last=last,
+        days=np.minimum(course_days, MAX_COURSE_DAYS),
+        daily=daily,
+        minutes=minutes,
+    )
+
+
+def _sessions_per_day(log: CourseLog, start: Ints, last: Ints) -> Ints:
+    """Each course's sessions a day: as the log gives them, or two where its first and last days show so."""
     daily = np.maximum(np.round(log.fractions / log.course_days), 1).astype(np.int64)
-    span = np.where((start != UNKNOWN) & (last >= start), last - start + 1, 0)
-    daily[
-        (daily == 1) & (log.fractions >= 6) & (span > 0.4 * log.fractions) & (span < 0.6 * log.fractions)
-    ] = 2
-    days = np.minimum(-(-log.fractions // daily), MAX_COURSE_DAYS)
-    period = int(calendar.day_numbers(log.first_day, log.last_day)) + 1
-    return History(calendar, log.first_day, period, referred, ready, due, start, last, days, daily, minutes)
+    days_taken = np.where((start != UNKNOWN) & (last >= start), last - start + 1, 0)
+    low, high = _TWICE_DAILY_DAYS_PER_FRACTION
+    took_half_as_long = (days_taken > low * log.fractions) & (days_taken < high * log.fractions)
+    daily[(daily == 1) & (log.fractions >= _TWICE_DAILY_MIN_FRACTIONS) & took_half_as_long] = 2
+    return daily
 
 
 def daily_load(starts: Ints, days: Ints, minutes: Floats, length: int) -> Floats:
@@ -97,12 +126,17 @@ def daily_load(starts: Ints, days: Ints, minutes: Floats, length: int) -> Floats
 
 
 def logged_load(history: History, rows: Flags) -> Floats:
+    """The minutes of treatment on each open day of the log, from the referrals marked in `rows`."""
     rows = rows & history.started
     return daily_load(history.start[rows], history.days[rows], history.daily_minutes[rows], history.period)
 
 
 def run_in(history: History) -> int:
-    """The log's first days, whose load lacks the patients who were referred before it. At most a third."""
-    known = history.waited
-    spans = (history.start - history.referred + history.days)[known]
-    return min(int(np.quantile(spans, 0.9)) if known.any() else 0, history.period // 3)
+    """How many of the log's first days are warm-up: their load lacks the patients referred before the log.
+
+    The warm-up is at most a third of the log.
+    """
+    if not history.waited.any():
+        return 0
+    days_to_finish = (history.start - history.referred + history.days)[history.waited]
+    return min(int(np.quantile(days_to_finish, _WARM_UP_QUANTILE)), history.period // 3)

@@ -13,56 +13,77 @@ from pt_gym.remarks import fit_remarks
 
 from .history import History
 
-_FEW_ON_HOLIDAYS = 2  # first treatments, which may be emergencies
+# So few first treatments on holidays may be emergencies.
+_FEW_ON_HOLIDAYS = 2
+_FEW_ON_HOLIDAYS_SHARE = 0.005
+_SHORTEST_THIRD = 20  # open days, for a trend in demand to be looked for
+_NOTABLE_TREND = 0.1  # of the mean rate
+_BUSY_RATE = 7  # referrals a day, at which a day without any is hardly chance
+_NOTABLE_LATE_SHARE = 0.1
 
 
 def demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str]:
-    notes, third = list[str](), len(daily) // 3
-    if third >= 20:
-        early, late = daily[:third].mean(), daily[-third:].mean()
-        if abs(late - early) > max(0.1 * daily.mean(), 3 * daily.std() * math.sqrt(2 / third)):
+    """Notes on a trend in the `daily` referrals, and on idle weekdays that may be holidays."""
+    notes: list[str] = []
+    third = len(daily) // 3
+    if third >= _SHORTEST_THIRD:
+        early = daily[:third].mean()
+        late = daily[-third:].mean()
+        three_standard_errors = 3 * daily.std() * math.sqrt(2 / third)
+        if abs(late - early) > max(_NOTABLE_TREND * daily.mean(), three_standard_errors):
             notes.append(fit_remarks.demand_moved(early, late, daily.mean(), late / daily.mean()))
-    if not has_holidays and daily.mean() >= 7:
-        idle = np.setdiff1d(np.flatnonzero(daily == 0), history.start)
-        if len(idle):
-            notes.append(fit_remarks.idle_weekdays(len(idle), history.dates(idle)[len(idle) // 2]))
+    if not has_holidays and daily.mean() >= _BUSY_RATE:
+        idle_days = np.setdiff1d(np.flatnonzero(daily == 0), history.start)
+        if len(idle_days):
+            example = history.dates(idle_days)[len(idle_days) // 2]
+            notes.append(fit_remarks.idle_weekdays(len(idle_days), example))
     return notes
 
 
 def calendar_notes(log: CourseLog, calendar: OpenDays) -> list[str]:
-    """A day that is wrongly taken as closed makes the courses around it overlap."""
+    """A caveat if more than a few courses began on days that the calendar takes as holidays.
+
+    A day that is wrongly taken as closed makes the courses around it overlap.
+    """
     weekdays = OpenDays(weekdays=calendar.weekdays).days
-    firsts = log.first[~np.isnat(log.first)]
-    shut = firsts[weekdays.is_working(firsts) & ~calendar.days.is_working(firsts)]
-    if len(shut) <= max(_FEW_ON_HOLIDAYS, 0.005 * len(firsts)):
+    starts = log.first[~np.isnat(log.first)]
+    on_holidays = starts[weekdays.is_working(starts) & ~calendar.days.is_working(starts)]
+    if len(on_holidays) <= max(_FEW_ON_HOLIDAYS, _FEW_ON_HOLIDAYS_SHARE * len(starts)):
         return []
-    return [fit_remarks.starts_on_holidays(len(shut), shut[0])]
+    return [fit_remarks.starts_on_holidays(len(on_holidays), on_holidays[0])]
 
 
-def _record(problem: BookingProblem, log: CourseLog) -> list[str]:
-    known = ~np.isnat(log.first) & ~np.isnat(log.due)
-    shares = {
-        each.name: (log.first <= log.due)[own].mean()
-        for each in problem.categories
-        if (own := known & (log.category == each.name)).any()
-    }
+def _on_time_notes(problem: BookingProblem, log: CourseLog) -> list[str]:
+    """A caveat with each category's share of timely starts in the log, if that has starts and due dates."""
+    has_dates = ~np.isnat(log.first) & ~np.isnat(log.due)
+    is_on_time = log.first <= log.due
+    shares = {}
+    for category in problem.categories:
+        rows = has_dates & (log.category == category.name)
+        if rows.any():
+            shares[category.name] = is_on_time[rows].mean()
     return [fit_remarks.on_time_in_log(shares)] if shares else []
 
 
 def wait_notes(problem: BookingProblem, unclear: list[str], log: CourseLog) -> list[str]:
-    """`unclear` are the categories whose preparation the log does not tell from their waiting for room."""
-    notes = _record(problem, log)
-    if 0 < (blank := int(np.isnan(log.minutes).sum())) < len(log.minutes):
-        notes.append(fit_remarks.blank_minutes(blank))
-    if 0 < (unstarted := int(np.isnat(log.first).sum())) < len(log.first):
+    """Notes on how far the fitted waits can be trusted: the log's own record, and what the log lacks.
+
+    `unclear` are the categories whose preparation the log does not tell from their waiting for room.
+    """
+    notes = _on_time_notes(problem, log)
+    without_minutes = int(np.isnan(log.minutes).sum())
+    if 0 < without_minutes < len(log.minutes):
+        notes.append(fit_remarks.blank_minutes(without_minutes))
+    unstarted = int(np.isnat(log.first).sum())
+    if 0 < unstarted < len(log.first):
         notes.append(fit_remarks.never_started(unstarted))
     if unclear:
         notes.append(fit_remarks.unclear_preparation(unclear))
-    shares = {
-        each.name: sum(c.share for c in each.courses if c.ready > c.due)
-        for each in problem.categories
-        if each.name not in unclear
-    }
-    if late := {name: share for name, share in shares.items() if share > 0.1}:
-        notes.append(fit_remarks.late_despite_room(late))
+    late_shares = {}
+    for category in problem.categories:
+        share = sum(course.share for course in category.courses if course.ready > course.due)
+        if category.name not in unclear and share > _NOTABLE_LATE_SHARE:
+            late_shares[category.name] = share
+    if late_shares:
+        notes.append(fit_remarks.late_despite_room(late_shares))
     return [*notes, fit_remarks.turned_away()]

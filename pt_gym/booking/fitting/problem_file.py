@@ -5,7 +5,7 @@ from pt_gym.problem_files.problem_text import plain_document
 
 from .fit import BookingFit
 
-_FOR_THE_TIMETABLE = ("opens", "snout_change_minutes", "setup_minutes", "hours_between")
+_TIMETABLE_KEYS = ("opens", "snout_change_minutes", "setup_minutes", "hours_between")
 
 
 def fitted_toml(fit: BookingFit) -> str:
@@ -26,12 +26,10 @@ def fitted_toml(fit: BookingFit) -> str:
     document = plain_document(fit.problem)
     document["dispersion"].comment("the variance of the log's referrals per day, over their mean")
     for table in (*document["room"], *document["category"]):
-        for key in _FOR_THE_TIMETABLE:
+        for key in _TIMETABLE_KEYS:
             table.pop(key, None)
     for table, check in zip(document["category"], fit.checks, strict=True):
         table["arrival_rate"].comment(f"{check.referrals:,} in the log")
         if "rooms" in table:
             table["rooms"].comment("those in which the log has it")
-    log = fit.log
-    source = f"{len(log.referred):,} referrals in {log.log.path.name}, from {log.first_day} to {log.last_day}"
-    return fitted_text(document, f"{source}. A day is an open day", fit)
+    return fitted_text(document, fit, fit.log.log.path, "an open day")

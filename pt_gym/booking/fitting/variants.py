@@ -2,73 +2,97 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pt_gym.fitting.bands import band_starts
+from pt_gym.fitting.estimates import SHARE_DECIMALS
 from pt_gym.jit.compiling import Floats, Ints
 
-MOST_COURSES, MOST_TIMINGS = 6, 5
+MAX_PRESCRIPTIONS = 6
+MAX_TIMINGS = 5
 
-Variant = tuple[float, dict[str, int]]  # a share, and keys
+
+class Variant(NamedTuple):
+    """Some of a course's fields in a problem file, and the share of a category's referrals that has them."""
+
+    share: float
+    fields: dict[str, int]
 
 
-def _groups(rows: Ints) -> list[Ints]:
-    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+def _group_equal_rows(*columns: Any) -> list[Ints]:
+    """The indices of the rows that agree in all `columns`, for each combination of values."""
+    labels = np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
     return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
 
 
-def courses(days: Ints, daily: Ints, minutes: Floats) -> list[Variant]:
-    """Each kind of course if there are few, or else bands of similar length."""
-    groups = _groups(np.column_stack([days, daily, np.round(minutes).astype(np.int64)]))
-    if len(groups) > MOST_COURSES:
-        groups = _groups(
-            np.column_stack([np.searchsorted(band_starts(days, MOST_COURSES), days, "right"), daily > 1])
-        )
-    found = []
+def prescription_variants(days: Ints, daily: Ints, minutes: Floats) -> list[Variant]:
+    """A variant for each combination of days, sessions a day and minutes, or if many, for bands of length."""
+    groups = _group_equal_rows(days, daily, np.round(minutes).astype(np.int64))
+    if len(groups) > MAX_PRESCRIPTIONS:
+        bands = np.searchsorted(band_starts(days, MAX_PRESCRIPTIONS), days, "right")
+        groups = _group_equal_rows(bands, daily > 1)
+    course_minutes = days * daily * minutes
+    variants = []
     for rows in groups:
-        length, sessions = round(days[rows].mean()), round(daily[rows].mean())
-        each = max(round((days * daily * minutes)[rows].mean() / (length * sessions)), 1)
-        found.append(
-            (len(rows) / len(days), {"days": length, "minutes": each, "fractions_per_day": sessions})
-        )
-    return found
+        length = round(days[rows].mean())
+        sessions = round(daily[rows].mean())
+        session_minutes = max(round(course_minutes[rows].mean() / (length * sessions)), 1)
+        fields = {"days": length, "minutes": session_minutes, "fractions_per_day": sessions}
+        variants.append(Variant(len(rows) / len(days), fields))
+    return variants
 
 
-def timings(ready: Ints, due: Ints) -> list[Variant]:
-    """Each pair if there are few, or else groups by the days in hand. No group mixes those who have none."""
-    groups = _groups(np.column_stack([ready, due]))
-    if len(groups) > MOST_TIMINGS:
-        order = np.lexsort((ready, due - ready))
-        late, timely = np.split(order, [(due < ready).sum()])
-        parts = int(
-            np.clip(
-                round(MOST_TIMINGS * len(late) / len(order)), len(late) > 0, MOST_TIMINGS - (len(timely) > 0)
-            )
-        )
-        groups = [*np.array_split(late, max(parts, 1)), *np.array_split(timely, max(MOST_TIMINGS - parts, 1))]
-    found = []
-    for rows in (each for each in groups if len(each)):
-        first = round(ready[rows].mean())
-        last = max(first + round((due - ready)[rows].mean()), 0)
-        found.append((len(rows) / len(ready), {"ready": first, "due": last}))
-    return found
+def timing_variants(ready: Ints, due: Ints) -> list[Variant]:
+    """A variant for each pair of ready and due days, or if there are many, for groups of similar slack."""
+    groups = _group_equal_rows(ready, due)
+    if len(groups) > MAX_TIMINGS:
+        groups = _group_by_slack(ready, due)
+    variants = []
+    for rows in groups:
+        ready_day = round(ready[rows].mean())
+        due_day = max(ready_day + round((due - ready)[rows].mean()), 0)
+        variants.append(Variant(len(rows) / len(ready), {"ready": ready_day, "due": due_day}))
+    return variants
 
 
-def course_keys(kinds: list[Variant], times: list[Variant]) -> dict[str, Any]:
-    """A category's keys. A course and its timing are taken to be independent."""
-    shares: dict[tuple[tuple[str, int], ...], float] = {}
-    for share, kind in kinds:
-        for part, time in times:
-            key = tuple((kind | time).items())
-            shares[key] = shares.get(key, 0) + share * part
-    common = {
-        name: value for name, value in next(iter(shares)) if all((name, value) in each for each in shares)
-    }
-    variants = [
-        {"share": round(share, 6)} | {name: value for name, value in key if name not in common}
-        for key, share in sorted(shares.items(), key=lambda entry: -entry[1])
-    ]
-    variants[0]["share"] = round(1 - sum(each["share"] for each in variants[1:]), 6)
-    return common | ({"course": variants} if len(variants) > 1 else {})
+def _group_by_slack(ready: Ints, due: Ints) -> list[Ints]:
+    """Referrals in a few groups by their days from ready to due. Any that are due before ready stay apart."""
+    by_slack = np.lexsort((ready, due - ready))
+    late, timely = np.split(by_slack, [(due < ready).sum()])
+    late_groups = round(MAX_TIMINGS * len(late) / len(by_slack))
+    if len(late):
+        late_groups = max(late_groups, 1)
+    if len(timely):
+        late_groups = min(late_groups, MAX_TIMINGS - 1)
+    groups = np.array_split(late, max(late_groups, 1))
+    groups += np.array_split(timely, max(MAX_TIMINGS - late_groups, 1))
+    return [rows for rows in groups if len(rows)]
+
+
+def course_fields(prescriptions: list[Variant], timings: list[Variant]) -> dict[str, Any]:
+    """A category's fields for every prescription with every timing, which are taken to be independent.
+
+    A field that all the courses share stands in the category itself, and the others in its `course` list.
+    """
+    shares: dict[tuple[tuple[str, int], ...], float] = {}  # by a course's fields
+    for prescription in prescriptions:
+        for timing in timings:
+            course = tuple((prescription.fields | timing.fields).items())
+            shares[course] = shares.get(course, 0) + prescription.share * timing.share
+
+    common: dict[str, Any] = {}
+    for name, value in next(iter(shares)):
+        if all((name, value) in course for course in shares):
+            common[name] = value
+    if len(shares) == 1:
+        return common
+
+    courses = []
+    for course in sorted(shares, key=lambda course: -shares[course]):
+        distinct = {name: value for name, value in course if name not in common}
+        courses.append({"share": round(shares[course], SHARE_DECIMALS)} | distinct)
+    # The largest share absorbs the rounding errors, so that the shares sum to 1.
+    courses[0]["share"] = round(1 - sum(other["share"] for other in courses[1:]), SHARE_DECIMALS)
+    return common | {"course": courses}

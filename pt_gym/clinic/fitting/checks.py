@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 from pt_gym.remarks import fit_remarks
 
-BAND = 0.95
+BAND = 0.95  # the share of weeks whose Poisson count lies within a `Week`'s band
 WIDE_SPREAD = 0.5  # standard deviation over mean
 WORKLOAD_TOLERANCE = 0.05
-RARE = 30  # referrals, under which a rate is uncertain by more than a third
-_UNLIKELY = 1e-3
+FEW_REFERRALS = 30  # under which a rate is uncertain by more than a third
+_SHORT_LOG_DAYS = 60
+_SIGNIFICANCE = 1e-3  # the p-value under which a test of the referrals gives a warning
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Week:
 
     @property
     def outside(self) -> bool:
+        """Whether the log's count of referrals is outside the band."""
         return not self.low <= self.referrals <= self.high
 
 
@@ -58,12 +60,12 @@ class CategoryCheck:
     Attributes:
         name: The category.
         referrals: Its rows in the log.
-        variance_over_mean: That of its daily counts; 1 for Poisson.
+        variance_over_mean: The variance of its daily counts over their mean; 1 for Poisson.
         mean_days: The mean length of its courses.
         days_spread: Their standard deviation over that mean.
         days_percentiles: The shortest course, the 10th, 50th and 90th percentiles, and the longest.
         log_workload: Its minutes per working day in the log, or without minutes its patients in treatment.
-        fitted_workload: The same in the fitted problem.
+        fitted_workload: Its workload in the fitted problem, in that unit.
 
     Example:
         >>> from pt_gym.clinic.fitting import fit_log
@@ -83,65 +85,76 @@ class CategoryCheck:
 
 
 def variance_over_mean(counts: NDArray[np.int64]) -> float:
-    return float(counts.var(ddof=1) / counts.mean()) if len(counts) > 1 and counts.any() else float("nan")
+    """The counts' sample variance over their mean: 1 for Poisson, and NaN for too few to tell."""
+    if len(counts) <= 1 or not counts.any():
+        return float("nan")
+    return float(counts.var(ddof=1) / counts.mean())
 
 
-def weeks(daily: NDArray[np.int64], first_day: date) -> tuple[Week, ...]:
+def weekly_referrals(daily: NDArray[np.int64], first_day: date) -> tuple[Week, ...]:
     """Each calendar week's referrals, beside the band that the fitted rate gives them."""
-    from scipy.special import pdtr
+    from scipy.special import pdtr as poisson_cdf
+
+    # These two are indexed by the number of working days in a week.
+    expected = daily.mean() * np.arange(MONDAY_TO_FRIDAY.days_per_week + 1)
+    bands = []
+    possible_counts = np.arange(int(expected[-1] + 10 * expected[-1] ** 0.5) + 10)  # far into the tail
+    quantiles = [(1 - BAND) / 2, (1 + BAND) / 2]
+    for mean in expected:
+        bands.append(np.searchsorted(poisson_cdf(possible_counts, mean), quantiles).tolist())
 
     monday = first_day - timedelta(first_day.weekday())
     dates = MONDAY_TO_FRIDAY.dates(first_day, np.arange(len(daily)))
-    week = (dates - np.datetime64(monday)) // np.timedelta64(1, "W")
-    expected = daily.mean() * np.arange(MONDAY_TO_FRIDAY.days_per_week + 1)
-    reach = np.arange(int(expected[-1] + 10 * expected[-1] ** 0.5) + 10)
-    bands = [
-        np.searchsorted(pdtr(reach, mean), [(1 - BAND) / 2, (1 + BAND) / 2]).tolist() for mean in expected
-    ]
-    totals = zip(np.bincount(week).tolist(), np.bincount(week, daily).tolist(), strict=True)
+    week_of_day = (dates - np.datetime64(monday)) // np.timedelta64(1, "W")
+    working_days = np.bincount(week_of_day).tolist()
+    referrals = np.bincount(week_of_day, daily).tolist()
     return tuple(
-        Week(monday + timedelta(weeks=index), days, int(total), float(expected[days]), *bands[days])
-        for index, (days, total) in enumerate(totals)
+        Week(monday + timedelta(weeks=week), days, int(referrals[week]), float(expected[days]), *bands[days])
+        for week, days in enumerate(working_days)
     )
 
 
 def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
-    from scipy.special import bdtr, chdtrc
+    """Notes on daily referral counts that are too few, overdispersed, unsteady or broken by a gap."""
+    from scipy.special import bdtr as binomial_cdf
+    from scipy.special import chdtrc as chi_square_tail
 
-    found: list[str] = []
-    if len(daily) < 60:
-        found.append(fit_remarks.short_log(len(daily)))
-    ratio = variance_over_mean(daily)
-    if chdtrc(len(daily) - 1, ratio * (len(daily) - 1)) < _UNLIKELY:
-        found.append(fit_remarks.overdispersed(ratio))
+    warnings: list[str] = []
+    if len(daily) < _SHORT_LOG_DAYS:
+        warnings.append(fit_remarks.short_log(len(daily)))
+
+    dispersion = variance_over_mean(daily)
+    degrees_of_freedom = len(daily) - 1
+    if chi_square_tail(degrees_of_freedom, dispersion * degrees_of_freedom) < _SIGNIFICANCE:
+        warnings.append(fit_remarks.overdispersed(dispersion))
+
     half = len(daily) // 2
-    early, late = daily[:half], daily[len(daily) - half :]
-    if half and 2 * bdtr(min(early.sum(), late.sum()), early.sum() + late.sum(), 0.5) < _UNLIKELY:
-        found.append(fit_remarks.unsteady_rate(early.mean(), late.mean()))
-    busy = np.flatnonzero(daily)
-    gaps = np.diff(busy, append=len(daily)) - 1
-    if (
-        gaps.max() >= MONDAY_TO_FRIDAY.days_per_week
-        and len(busy) * np.exp(-daily.mean() * gaps.max()) < _UNLIKELY
-    ):
-        after = MONDAY_TO_FRIDAY.date_of(first_day, int(busy[gaps.argmax()]))
-        found.append(fit_remarks.gap_in_referrals(gaps.max(), after))
-    return found
+    early = daily[:half]
+    late = daily[len(daily) - half :]
+    fewer = min(early.sum(), late.sum())
+    if half and 2 * binomial_cdf(fewer, early.sum() + late.sum(), 0.5) < _SIGNIFICANCE:
+        warnings.append(fit_remarks.unsteady_rate(early.mean(), late.mean()))
+
+    referral_days = np.flatnonzero(daily)
+    gaps = np.diff(referral_days, append=len(daily)) - 1
+    chance_of_longest_gap = len(referral_days) * np.exp(-daily.mean() * gaps.max())
+    if gaps.max() >= MONDAY_TO_FRIDAY.days_per_week and chance_of_longest_gap < _SIGNIFICANCE:
+        day_before = MONDAY_TO_FRIDAY.date_of(first_day, int(referral_days[gaps.argmax()]))
+        warnings.append(fit_remarks.gap_in_referrals(gaps.max(), day_before))
+    return warnings
 
 
 def category_warnings(checks: tuple[CategoryCheck, ...]) -> list[str]:
-    off = {
-        check.name: error
-        for check in checks
-        if abs(error := check.fitted_workload / check.log_workload - 1) > WORKLOAD_TOLERANCE
-    }
-    wide = [check.name for check in checks if check.days_spread > WIDE_SPREAD]
-    rare = {check.name: check.referrals for check in checks if check.referrals < RARE}
-    found: list[str] = []
-    if off:
-        found.append(fit_remarks.rounded_courses(off))
-    if wide:
-        found.append(fit_remarks.varied_courses(wide))
+    """Notes on categories whose workload is off, whose courses vary widely, or which have few referrals."""
+    errors = {check.name: check.fitted_workload / check.log_workload - 1 for check in checks}
+    large_errors = {name: error for name, error in errors.items() if abs(error) > WORKLOAD_TOLERANCE}
+    varied = [check.name for check in checks if check.days_spread > WIDE_SPREAD]
+    rare = {check.name: check.referrals for check in checks if check.referrals < FEW_REFERRALS}
+    warnings: list[str] = []
+    if large_errors:
+        warnings.append(fit_remarks.rounded_courses(large_errors))
+    if varied:
+        warnings.append(fit_remarks.varied_courses(varied))
     if rare:
-        found.append(fit_remarks.few_referrals(rare))
-    return found
+        warnings.append(fit_remarks.few_referrals(rare))
+    return warnings

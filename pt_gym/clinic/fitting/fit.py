@@ -5,7 +5,6 @@ share is its share of the patient-days. Its minutes are the log's total over tho
 counts for more than a short one: in real logs the short ones have the longer sessions.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,37 +14,52 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from pt_gym.clinic.problem import ClinicCategory, ClinicProblem
-from pt_gym.common.argument_checks import brief, suggestion, whole_number
-from pt_gym.common.errors import InputError, option, options_of, renaming_field
-from pt_gym.common.file_reading import file_title
-from pt_gym.common.spelling import folded, keyword
+from pt_gym.common.argument_checks import brief, whole_number
+from pt_gym.common.errors import InputError, option
 from pt_gym.common.validation import explained
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
+from pt_gym.fitting.arguments import matching_values, read_log_argument, values_by_category
 from pt_gym.fitting.bands import band_starts
-from pt_gym.fitting.fitted_file import Assumption, with_assumptions
+from pt_gym.fitting.estimates import SHARE_DECIMALS, arrival_rate, mean_session_minutes, to_six_digits
+from pt_gym.fitting.fitted_file import Assumption, fitted_problem, with_assumptions
 from pt_gym.logs.category_names import band_name
 from pt_gym.logs.referrals import ReferralLog, categories_of, read_referrals
-from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import MAX_CATEGORIES
-from pt_gym.remarks import assumption_rules as assumed_rules
-from pt_gym.remarks import fit_remarks
+from pt_gym.remarks import assumption_rules, fit_remarks
 from pt_gym.remarks.remark import Remark
 from pt_gym.tables.table import TableSource
 
-from .checks import CategoryCheck, Week, arrival_warnings, category_warnings, variance_over_mean, weeks
+from .checks import (
+    CategoryCheck,
+    Week,
+    arrival_warnings,
+    category_warnings,
+    variance_over_mean,
+    weekly_referrals,
+)
+from .limits import (
+    MINUTES,
+    SLOTS,
+    UNIT_OF_RESOURCE,
+    category_workloads,
+    checked_limits,
+    limit_warnings,
+    with_assumed_limit,
+)
 
 MAX_BANDS = 10
-SLOTS, MINUTES = "slots", "minutes"
-RESOURCES = {SLOTS: SLOTS, MINUTES: MINUTES, "gantry_minutes": MINUTES}  # a limit's name, and what it counts
-_USUAL_WAIT = 10
-_NIGHTLY_COST = 0.1
+_ASSUMED_MAX_WAIT = 10
+_ASSUMED_WAITING_COST = 0.1
 # What a log cannot tell: each field's illustrative rule, in words and from the fractions of all courses.
 # Every category gets the same value, so that no assumption puts one patient above another.
-_ASSUMED: dict[str, tuple[Remark, Callable[[list[float]], float]]] = {
-    "penalty": (assumed_rules.quarter_of_smallest_course(), lambda courses: min(courses) / 4),
-    "max_wait": (assumed_rules.usual_wait(_USUAL_WAIT), lambda courses: _USUAL_WAIT),
-    "waiting_cost": (assumed_rules.cost_per_night(_NIGHTLY_COST), lambda courses: _NIGHTLY_COST),
-    "lost_cost": (assumed_rules.largest_course(), max),
+_ASSUMPTION_RULES: dict[str, tuple[Remark, Callable[[list[float]], float]]] = {
+    "penalty": (assumption_rules.quarter_of_smallest_course(), lambda courses: min(courses) / 4),
+    "max_wait": (assumption_rules.usual_wait(_ASSUMED_MAX_WAIT), lambda courses: _ASSUMED_MAX_WAIT),
+    "waiting_cost": (
+        assumption_rules.cost_per_night(_ASSUMED_WAITING_COST),
+        lambda courses: _ASSUMED_WAITING_COST,
+    ),
+    "lost_cost": (assumption_rules.largest_course(), max),
 }
 
 Setting = float | Mapping[str, float] | None
@@ -61,7 +75,7 @@ class Fit:
         assumptions: The values that are illustrative, since a log cannot tell them.
         checks: One for each of the problem's categories, in their order.
         weeks: Each week's referrals, beside the fitted rate.
-        variance_over_mean: That of all referrals per day; 1 for Poisson.
+        variance_over_mean: The variance of all referrals per day over their mean; 1 for Poisson.
         workload_unit: `minutes`, or `slots` if the log gives no minutes.
         notes: The doubts, and then the remarks.
         doubts: Why the log may have been misread. Show these before any figure.
@@ -98,15 +112,19 @@ class Fit:
 
     @property
     def log_workload(self) -> float:
+        """The log's workload per working day, in `workload_unit`."""
         return sum(check.log_workload for check in self.checks)
 
     @property
     def fitted_workload(self) -> float:
+        """The problem's workload per working day, if all its referrals were treated."""
         return sum(check.fitted_workload for check in self.checks)
 
 
 @dataclass(frozen=True)
 class _Group:
+    """The referrals behind one fitted category: a category of the log, or one band of its courses."""
+
     name: str
     category: str  # the name without its band
     rows: NDArray[np.int64]
@@ -156,19 +174,11 @@ def fit_log(
     if limits is not None and not isinstance(limits, Mapping):
         raise InputError(f"limits is {brief(limits)}; give a dict of names and numbers", "limits")
     bands = whole_number("bands", bands, 1, MAX_BANDS)
-    if not isinstance(log, ReferralLog):
-        with renaming_field("path", "log"), options_of("read_referrals"):
-            log = read_referrals(log)
+    log = read_log_argument(log, ReferralLog, read_referrals)
     notes = list(log.notes)
-    groups = _split(log, categories_of(log, notes), bands)
+    groups = _split_into_bands(log, categories_of(log, notes), bands)
     minutes = _course_minutes(log, groups, notes)
     unit = SLOTS if minutes is None else MINUTES
-    given = _given_limits(limits or {}, unit)
-    resources = list(given) if unit in map(RESOURCES.get, given) else [unit, *given]
-
-    entries = [_measure(log, group, minutes, resources) for group in groups]
-    largest = max(entries, key=lambda entry: entry["mix"])
-    largest["mix"] = round(largest["mix"] + 1 - sum(entry["mix"] for entry in entries), 6)
     settings = {
         "penalty": penalty,
         "max_wait": max_wait,
@@ -176,57 +186,80 @@ def fit_log(
         "lost_cost": lost_cost,
         "target": target,
     }
-    assumptions = [
-        entry for key, value in settings.items() if (entry := _fill_in(key, value, groups, entries))
-    ]
-    fields = {
-        "name": file_title(log.path),
-        "working_days_per_year": MONDAY_TO_FRIDAY.days_per_year,  # holidays among them, as in the rates
-        "resources": dict.fromkeys(resources, 0) | given,
-        "category": entries,
-    }
-    problem = from_fields(fields, f"the fit of {log.path}")
-    assert isinstance(problem, ClinicProblem)
-    if resources[0] not in given:
-        limit, rule = _assume_limit(problem, unit)
-        problem = problem.model_copy(update={"resources": {**problem.resources, unit: limit}})
-        assumptions.insert(0, Assumption(f"resources.{unit}", rule, option("limits", {unit: "N"})))
+    problem, assumptions = _build_problem(log, groups, minutes, checked_limits(limits or {}, unit), settings)
 
-    measured = next(name for name in resources if RESOURCES[name] == unit)
-    work = log.course_days if minutes is None else minutes
+    workload_resource = next(name for name in problem.resources if UNIT_OF_RESOURCE[name] == unit)
+    course_work = log.course_days if minutes is None else minutes
     checks = tuple(
-        _check(log, group, float(work[group.rows].sum()), load)
-        for group, load in zip(groups, _workloads(problem, measured), strict=True)
+        _category_check(log, group, float(course_work[group.rows].sum()), workload)
+        for group, workload in zip(groups, category_workloads(problem, workload_resource), strict=True)
     )
     daily = np.bincount(log.day)
-    notes += arrival_warnings(daily, log.first_day) + category_warnings(checks)
-    notes += [*_limit_warnings(problem), fit_remarks.turned_away_and_mix()]
+    notes += arrival_warnings(daily, log.first_day)
+    notes += category_warnings(checks)
+    notes += limit_warnings(problem)
+    notes.append(fit_remarks.turned_away_and_mix())
     return Fit(
         problem=with_assumptions(problem, assumptions, notes),
         log=log,
         assumptions=tuple(assumptions),
         checks=checks,
-        weeks=weeks(daily, log.first_day),
+        weeks=weekly_referrals(daily, log.first_day),
         variance_over_mean=variance_over_mean(daily),
         workload_unit=unit,
         notes=tuple(notes),
     )
 
 
-def _rounded(value: float) -> float:
-    """Six digits are more than a log can tell, and few enough to read."""
-    return float(f"{value:.6g}")
+def _build_problem(
+    log: ReferralLog,
+    groups: list[_Group],
+    course_minutes: NDArray[np.float64] | None,
+    limits: dict[str, float],
+    settings: dict[str, Setting],
+) -> tuple[ClinicProblem, list[Assumption]]:
+    """The clinic with a category for each group, and the values that had to be assumed for it."""
+    unit = SLOTS if course_minutes is None else MINUTES
+    has_workload_limit = unit in map(UNIT_OF_RESOURCE.get, limits)
+    resources = list(limits) if has_workload_limit else [unit, *limits]
+
+    categories = [_measured_category(log, group, course_minutes, resources) for group in groups]
+    # The largest share absorbs the rounding errors, so that the mix sums to 1.
+    largest = max(categories, key=lambda category: category["mix"])
+    total_mix = sum(category["mix"] for category in categories)
+    largest["mix"] = round(largest["mix"] + 1 - total_mix, SHARE_DECIMALS)
+    assumptions = []
+    for key, setting in settings.items():
+        assumption = _apply_setting(key, setting, groups, categories)
+        if assumption is not None:
+            assumptions.append(assumption)
+
+    fields = {
+        "working_days_per_year": MONDAY_TO_FRIDAY.days_per_year,  # holidays among them, as in the rates
+        "resources": dict.fromkeys(resources, 0) | limits,
+        "category": categories,
+    }
+    problem = fitted_problem(fields, log.path)
+    assert isinstance(problem, ClinicProblem)
+    if not has_workload_limit:
+        problem, limit_assumption = with_assumed_limit(problem, unit)
+        assumptions.insert(0, limit_assumption)
+    return problem, assumptions
 
 
-def _split(log: ReferralLog, categories: dict[str, NDArray[np.int64]], bands: int) -> list[_Group]:
+def _split_into_bands(log: ReferralLog, categories: dict[str, NDArray[np.int64]], bands: int) -> list[_Group]:
+    """Split each category's rows into up to `bands` groups by the length of their courses."""
     groups = []
     for name, rows in categories.items():
         days = log.course_days[rows]
         starts = band_starts(days, bands)
+        band_of_row = np.searchsorted(starts, days, "right")
         # The bands leave no gaps, so that any course in a later log has one.
-        for index, (shortest, after) in enumerate(zip([1, *starts], [*starts, None], strict=True)):
-            title = band_name(name, shortest, after and after - 1) if starts else name
-            groups.append(_Group(title, name, rows[np.searchsorted(starts, days, "right") == index]))
+        shortest = [1, *starts]
+        longest = [*(start - 1 for start in starts), None]
+        for band in range(len(shortest)):
+            title = band_name(name, shortest[band], longest[band]) if starts else name
+            groups.append(_Group(title, name, rows[band_of_row == band]))
     if len(groups) > MAX_CATEGORIES:
         raise InputError(
             f"bands is {bands}, which makes {len(groups)} categories, and the limit is {MAX_CATEGORIES}; "
@@ -237,114 +270,77 @@ def _split(log: ReferralLog, categories: dict[str, NDArray[np.int64]], bands: in
 
 
 def _course_minutes(log: ReferralLog, groups: list[_Group], notes: list[str]) -> NDArray[np.float64] | None:
-    """The minutes of each whole course, if the log has any. A blank takes its category's mean."""
-    known = ~np.isnan(log.minutes)
-    if not known.any():
+    """The minutes of each whole course, or None if the log has none. Adds to `notes` if any are blank.
+
+    A blank takes its group's mean.
+    """
+    is_known = ~np.isnan(log.minutes)
+    if not is_known.any():
         notes.append(fit_remarks.no_minutes())
         return None
     minutes = log.minutes.copy()
     for group in groups:
-        sample = group.rows[known[group.rows]] if known[group.rows].any() else np.flatnonzero(known)
-        minutes[group.rows[~known[group.rows]]] = np.average(
-            log.minutes[sample], weights=log.fractions[sample]
-        )
-    if not known.all():
-        notes.append(fit_remarks.blank_minutes(int((~known).sum())))
+        in_group = np.zeros(len(minutes), bool)
+        in_group[group.rows] = True
+        minutes[in_group & ~is_known] = mean_session_minutes(log.minutes, log.fractions, is_known, in_group)
+    if not is_known.all():
+        notes.append(fit_remarks.blank_minutes(int((~is_known).sum())))
     return minutes * log.fractions
 
 
-def _given_limits(limits: Mapping[str, float], unit: str) -> dict[str, float]:
-    names = {keyword(name): name for name in RESOURCES}
-    given: dict[str, float] = {}
-    for spelling, limit in limits.items():
-        name = names.get(keyword(str(spelling)))
-        if name is None:
-            raise InputError(
-                f"a log tells nothing of the resource {brief(spelling)}; {suggestion(spelling, RESOURCES)}",
-                "limits",
-            )
-        if RESOURCES[name] in map(RESOURCES.get, given):
-            raise InputError(f"the limit of {RESOURCES[name]} is given twice; give it once", "limits")
-        if RESOURCES[name] not in (unit, SLOTS):
-            raise InputError(
-                f"there is a limit on {name}, but the log gives no minutes; name their column with "
-                f"{option('minutes')}, or give {option('limits', {SLOTS: 'N'})}",
-                "limits",
-            )
-        given[name] = limit
-    return given
-
-
-def _measure(
-    log: ReferralLog, group: _Group, minutes: NDArray[np.float64] | None, resources: list[str]
+def _measured_category(
+    log: ReferralLog, group: _Group, course_minutes: NDArray[np.float64] | None, resources: list[str]
 ) -> dict[str, Any]:
+    """The fields of one category that the log measures: its mix, course, rate and use of `resources`."""
     patient_days = log.course_days[group.rows].sum()
-    uses = {SLOTS: 1.0} | ({} if minutes is None else {MINUTES: minutes[group.rows].sum() / patient_days})
+    daily_use = {SLOTS: 1.0}
+    if course_minutes is not None:
+        daily_use[MINUTES] = course_minutes[group.rows].sum() / patient_days
     return {
         "name": group.name,
-        "mix": round(float(patient_days / log.course_days.sum()), 6),
+        "mix": round(float(patient_days / log.course_days.sum()), SHARE_DECIMALS),
         "days": int(patient_days / len(group.rows) + 0.5),
-        "fractions_per_day": _rounded(log.fractions[group.rows].sum() / patient_days),
-        "arrival_rate": _rounded(len(group.rows) / log.working_days),
-        "uses": {name: _rounded(uses[RESOURCES[name]]) for name in resources},
+        "fractions_per_day": to_six_digits(log.fractions[group.rows].sum() / patient_days),
+        "arrival_rate": arrival_rate(len(group.rows), log.working_days),
+        "uses": {name: to_six_digits(daily_use[UNIT_OF_RESOURCE[name]]) for name in resources},
     }
 
 
-def _fill_in(
-    key: str, setting: Setting, groups: list[_Group], entries: list[dict[str, Any]]
+def _apply_setting(
+    key: str, setting: Setting, groups: list[_Group], categories: list[dict[str, Any]]
 ) -> Assumption | None:
-    """Fill in one field of every entry: from its band's value, its category's, the others', or the rule."""
-    values = setting if isinstance(setting, Mapping) else {} if setting is None else {"*": setting}
+    """Set the field `key` of every category, and return the assumption if some took the default.
+
+    A value for the band comes first, then one for its category, then one for all, and last the default.
+    """
     names = dict.fromkeys(name for group in groups for name in (group.category, group.name))
-    for name in values:
-        if name != "*" and folded(str(name)) not in map(folded, names):
-            raise InputError(
-                f"{option(key)} names the unknown category {brief(name)}; {suggestion(name, names)}", key
-            )
-    values = {folded(str(name)): value for name, value in values.items()}
+    values = values_by_category(key, setting, names)
     for value in values.values():
         with explained(key, field=key):
             TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
-    rule, assume = _ASSUMED.get(key, (None, None))
-    usual = assume and _rounded(assume([entry["days"] * entry["fractions_per_day"] for entry in entries]))
-    assumed = []
-    for group, entry in zip(groups, entries, strict=True):
-        choices = [
-            values[name] for name in (folded(group.name), folded(group.category), "*") if name in values
-        ]
-        entry[key] = choices[0] if choices else usual
-        if assume and not choices:
-            assumed.append(group.name)
-    if rule is None or not assumed:
+
+    rule = None
+    default = None
+    if key in _ASSUMPTION_RULES:
+        rule, default_for = _ASSUMPTION_RULES[key]
+        course_fractions = [category["days"] * category["fractions_per_day"] for category in categories]
+        default = to_six_digits(default_for(course_fractions))
+
+    defaulted = []
+    for group, category in zip(groups, categories, strict=True):
+        given = matching_values(values, group.name, group.category)
+        if given:
+            category[key] = given[0]
+        else:
+            category[key] = default
+            defaulted.append(group.name)
+    if rule is None or not defaulted:
         return None
-    return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(assumed))
+    return Assumption(key, rule, option(key, {"CATEGORY": "N"}), tuple(defaulted))
 
 
-def _workloads(problem: ClinicProblem, resource: str) -> list[float]:
-    """What each category would take per day if all its referrals were treated."""
-    return [
-        category.arrival_rate * category.days * category.uses[resource] for category in problem.categories
-    ]
-
-
-def _assume_limit(problem: ClinicProblem, resource: str) -> tuple[int, Remark]:
-    largest = max(category.uses[resource] for category in problem.categories)
-    if resource != SLOTS and SLOTS in problem.resources:
-        return math.ceil(problem.resources[SLOTS] * largest), assumed_rules.enough_for_slots()
-    limit = math.ceil(max(round(sum(_workloads(problem, resource)), 3), largest))
-    return limit, assumed_rules.mean_workload()
-
-
-def _limit_warnings(problem: ClinicProblem) -> list[Remark]:
-    found = []
-    for resource, limit in problem.resources.items():
-        workload = sum(_workloads(problem, resource))
-        if workload > 1.25 * limit or any(category.uses[resource] > limit for category in problem.categories):
-            found.append(fit_remarks.limit_too_low(resource, workload, limit))
-    return found
-
-
-def _check(log: ReferralLog, group: _Group, work: float, fitted_workload: float) -> CategoryCheck:
+def _category_check(log: ReferralLog, group: _Group, work: float, fitted_workload: float) -> CategoryCheck:
+    """One group's statistics in the log, beside its fitted workload. `work` is its total in the log."""
     days = log.course_days[group.rows]
     return CategoryCheck(
         name=group.name,

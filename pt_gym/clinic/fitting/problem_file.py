@@ -5,7 +5,7 @@ from pt_gym.problem_files.problem_text import plain_document
 
 from .fit import Fit
 
-_MEASURED = {
+_FIXED_COMMENTS = {
     "mix": "share of the log's patient-days, taken as the target",
     "fractions_per_day": "the log's fractions over its patient-days",
     "uses": "per treatment day",
@@ -31,12 +31,11 @@ def fitted_toml(fit: Fit) -> str:
     document = plain_document(fit.problem)
     for table, check in zip(document["category"], fit.checks, strict=True):
         shortest, *_, longest = check.days_percentiles
-        remarks = _MEASURED | {
+        comments = _FIXED_COMMENTS | {
             "days": f"mean {check.mean_days:.2f}, from {shortest} to {longest}",
             "arrival_rate": f"{check.referrals:,} in {log.working_days:,} working days",
             "dropout": "not fitted: the log's courses are taken as delivered",
         }
-        for key, remark in remarks.items():
-            table[key].comment(remark)
-    source = f"{len(log.day):,} referrals in {log.path.name}, from {log.first_day} to {log.last_day}"
-    return fitted_text(document, f"{source}. A day is a working day", fit)
+        for key, comment in comments.items():
+            table[key].comment(comment)
+    return fitted_text(document, fit, log.path, "a working day")

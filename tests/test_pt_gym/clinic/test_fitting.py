@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 from pt_gym.clinic.fitting import fit_log
-from pt_gym.clinic.fitting.checks import arrival_warnings, weeks
+from pt_gym.clinic.fitting.checks import arrival_warnings, weekly_referrals
 from pt_gym.clinic.fitting_file import fitted_toml
 from pt_gym.fitting.bands import SMALLEST_BAND, band_starts
 from pt_gym.problem_files.loading import load_problem
@@ -156,7 +156,7 @@ def test_bands_are_the_best_of_all_splits(counts, most):
 
 
 def test_weeks_follow_the_calendar_and_the_poisson_band():
-    found = weeks(np.array([1, 2, 30, 4, 5, 6, 7, 9]), date(2024, 1, 11))  # from a Thursday
+    found = weekly_referrals(np.array([1, 2, 30, 4, 5, 6, 7, 9]), date(2024, 1, 11))  # from a Thursday
     assert [(week.monday.day, week.working_days, week.referrals) for week in found] == [
         (8, 2, 3),
         (15, 5, 52),
