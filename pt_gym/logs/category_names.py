@@ -10,38 +10,49 @@ from pt_gym.common.spelling import folded
 from pt_gym.problem_files.problem import MAX_DAYS
 from pt_gym.tables.cells import Fault
 
-_BAND = re.compile(r"(.+) \((\d{1,4})(?:-(\d{1,4})|(\+))? days?\)", re.DOTALL)
+_BAND = re.compile(
+    r"(?P<category>.+) \((?P<shortest>\d{1,4})(?:-(?P<longest>\d{1,4})|(?P<open_ended>\+))? days?\)",
+    re.DOTALL,
+)
 
 
 def band_name(category: str, shortest: int, longest: int | None) -> str:
     """The name of the part of a category whose courses last so many days. `CategoryFinder` reads it back."""
-    if shortest == longest:
-        return f"{category} ({shortest} day{'s' * (shortest > 1)})"
-    return f"{category} ({shortest}{'+' if longest is None else f'-{longest}'} days)"
+    if longest is None:
+        return f"{category} ({shortest}+ days)"
+    if shortest != longest:
+        return f"{category} ({shortest}-{longest} days)"
+    unit = "days" if shortest > 1 else "day"
+    return f"{category} ({shortest} {unit})"
 
 
 class CategoryFinder:
+    """Finds a problem's category from a name in a table, whatever its case, or from a name and a course."""
+
     def __init__(self, problem: Any) -> None:
         self._names = [category.name for category in problem.categories]
-        self._whole: dict[str, list[int]] = defaultdict(list)
-        self._bands: dict[str, list[tuple[range, int]]] = defaultdict(list)
+        self._indices: dict[str, list[int]] = defaultdict(list)  # by folded name
+        self._bands: dict[str, list[tuple[range, int]]] = defaultdict(list)  # each one's days and index
         for index, name in enumerate(self._names):
-            self._whole[folded(name)].append(index)
+            self._indices[folded(name)].append(index)
             if band := _BAND.fullmatch(name):
-                longest = MAX_DAYS if band[4] else int(band[3] or band[2])
-                self._bands[folded(band[1])].append((range(int(band[2]), longest + 1), index))
+                shortest = int(band["shortest"])
+                longest = MAX_DAYS if band["open_ended"] else int(band["longest"] or shortest)
+                self._bands[folded(band["category"])].append((range(shortest, longest + 1), index))
 
     def find(self, name: str, course_days: int | None) -> int | Fault:
         """The index of the category with this name, or of its band that holds such a course."""
         if name in self._names:
             return self._names.index(name)
-        key = folded(name)
-        bands = self._bands.get(key, [])
-        found = self._whole.get(key) or [index for days, index in bands if course_days in days]
-        if len(found) == 1:
-            return found[0]
-        if found or bands:
-            choices = [self._names[index] for index in found or [index for _, index in bands]]
+        bands = self._bands.get(folded(name), [])
+        matches = self._indices.get(folded(name))
+        if not matches:
+            matches = [index for days, index in bands if course_days in days]
+        if len(matches) == 1:
+            return matches[0]
+        candidates = matches or [index for _, index in bands]
+        if candidates:
+            choices = [self._names[index] for index in candidates]
             course = f" with a course of {course_days} days" if course_days else ""
             return Fault(f"category {brief(name)}{course} does not settle which of {brief(choices)} is meant")
         return Fault(f"the {term('problem')} has no category {brief(name)}", suggestion(name, self._names))

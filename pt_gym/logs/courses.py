@@ -20,12 +20,12 @@ from pt_gym.tables.columns import DUE, READY, ROOM, START, Column
 from pt_gym.tables.table import Table, TableSource, read_table
 
 from .log_statuses import without_stopped_rows
-from .referrals import ReferralLog, categories_of, check_options, log_columns, log_of
-from .row_per_fraction import FIRST, LAST, as_courses, date_columns
+from .referrals import ReferralLog, check_option_types, log_columns, referral_log_of, rows_by_category
+from .row_per_fraction import FIRST, LAST, date_columns, join_into_courses
 
 Dates = NDArray[np.datetime64]
 
-_FURTHER = {
+_COURSE_COLUMNS = {
     "ready": f"ready date, {READY}",
     "due": f"due date, {DUE}",
     FIRST: f"{START}, treatment date, session date, appointment date, fraction date, date of treatment",
@@ -33,7 +33,8 @@ _FURTHER = {
     "last session, end, end date, treatment end, treatment end date, finished, completion date",
     "room": ROOM,
 }
-_LONGEST = np.timedelta64(366, "D")  # from the referral to any of its other dates
+_MAX_ROOM_NAME = 100
+_MAX_FROM_REFERRAL = np.timedelta64(366, "D")  # from the referral to any of its other dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,12 @@ class CourseLog:
     Attributes:
         log: What `read_referrals` gives of the whole log: its path, columns and the rows left out.
         first_day: The first day of the period that it covers.
-        last_day: The last.
+        last_day: The last day of that period.
         referred: The dates of referral.
         category: The categories' names, each in one spelling.
-        fractions: Of each course.
-        course_days: The days that those take.
-        minutes: Of one session; NaN where the log gives none.
+        fractions: The fractions of each course.
+        course_days: The days that each course takes.
+        minutes: The minutes of one session; NaN where the log gives none.
         ready: The first possible start. This and the next three are NaT where the log gives none.
         due: The last timely start.
         first: The first treatment.
@@ -79,60 +80,76 @@ class CourseLog:
     notes: tuple[str, ...]
     _untrimmed: CourseLog | None = None  # with the thin ends, if those were left out
 
-    def _rows(self, chosen: NDArray[Any], **changes: Any) -> Self:
-        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
-        cut = {name: array[chosen] for name, array in arrays.items() if isinstance(array, np.ndarray)}
-        return replace(self, **cut, **changes)
+    def _rows(self, rows: NDArray[Any], **changes: Any) -> Self:
+        """A copy of the log with only the referrals that `rows` selects, and with other fields changed."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays, **changes)
 
 
 def further_columns(columns: object) -> list[Column]:
+    """The columns of ready, due, first and last dates and rooms, with the user's headings for them."""
     if not isinstance(columns, Mapping):
         raise InputError(f"columns is {brief(columns)}; give a dict such as {{'due': 'Deadline'}}", "columns")
-    named = {one_of("columns", name, _FURTHER): heading for name, heading in columns.items()}
-    check_options(named)
+    named = {one_of("columns", name, _COURSE_COLUMNS): heading for name, heading in columns.items()}
+    check_option_types(named)
     return [
         Column(name, spellings, option="columns", chosen=named.get(name), any_will_do=True)
-        for name, spellings in _FURTHER.items()
+        for name, spellings in _COURSE_COLUMNS.items()
     ]
 
 
-def _table(path: TableSource, columns: list[Column], sheet: str | None, per_fraction: bool | None) -> Table:
-    """A log without fractions will do if it has a date for each patient's sessions."""
+def _read_course_table(
+    path: TableSource, columns: list[Column], sheet: str | None, row_per_fraction: bool | None
+) -> Table:
+    """Read a log's table, which must have a column of fractions or else a row for each session."""
     table = read_table(path, columns, sheet, argument("path"))
-    if "fractions" not in table.places and not per_fraction:
-        labels = table.texts("patient")
-        if per_fraction is False or FIRST not in table.places or not 1 < len(set(labels)) <= len(labels) / 2:
-            raise InputError(
-                f"{table.path}: the header {listed(filter(None, table.headings))} has no column "
-                f"for fractions; name it with {option('fractions')}, or give "
-                f"{option('row_per_fraction', True)} if each row is one session",
-                "fractions",
-            )
-    return table
+    if "fractions" in table.places or row_per_fraction:
+        return table
+    patients = table.texts("patient")
+    patients_repeat = 1 < len(set(patients)) <= len(patients) / 2
+    if row_per_fraction is not False and FIRST in table.places and patients_repeat:
+        return table
+    raise InputError(
+        f"{table.path}: the header {listed(filter(None, table.headings))} has no column "
+        f"for fractions; name it with {option('fractions')}, or give "
+        f"{option('row_per_fraction', True)} if each row is one session",
+        "fractions",
+    )
 
 
-def _dates(table: Table, rows: list[int], day_first: bool | None, notes: list[str]) -> dict[str, Dates]:
-    names, lines = ("date", "ready", "due", FIRST, LAST), np.array(table.lines)[rows]
-    found: dict[str, Dates] = {}
+def _course_dates(
+    table: Table, rows: list[int], day_first: bool | None, notes: list[str]
+) -> dict[str, Dates]:
+    """Each column of dates in `rows`, with NaT for those that cannot be used. Adds to `notes` on those."""
+    names = ("date", "ready", "due", FIRST, LAST)
+    lines = np.array(table.lines)[rows]
+    by_name: dict[str, Dates] = {}
     for name, column in zip(names, date_columns(table, names, day_first), strict=True):
         cells = [column[row] for row in rows]
         dates = np.array([None if isinstance(cell, Fault) else cell for cell in cells], "datetime64[D]")
-        found[name] = dates
-        unread = np.array([isinstance(cell, Fault) and cell.kind != "empty" for cell in cells])
-        far = np.abs(dates - found["date"]) > _LONGEST
-        for odd, remark in ((unread, log_remarks.unread_dates), (far, log_remarks.distant_dates)):
-            if odd.any():
-                notes.append(remark(table.headings[table.places[name]], int(odd.sum()), lines[odd][0]))
-        dates[far] = np.datetime64("NaT")
-    if (early := found[FIRST] < found["date"]).any():
-        notes.append(log_remarks.starts_before_referral(int(early.sum()), lines[early][0]))
-    return found
+        by_name[name] = dates
+        is_unread = np.array([isinstance(cell, Fault) and cell.kind != "empty" for cell in cells])
+        is_distant = np.abs(dates - by_name["date"]) > _MAX_FROM_REFERRAL
+        for unused, remark in (
+            (is_unread, log_remarks.unread_dates),
+            (is_distant, log_remarks.distant_dates),
+        ):
+            if unused.any():
+                notes.append(remark(table.headings[table.places[name]], int(unused.sum()), lines[unused][0]))
+        dates[is_distant] = np.datetime64("NaT")
+    starts_early = by_name[FIRST] < by_name["date"]
+    if starts_early.any():
+        notes.append(log_remarks.starts_before_referral(int(starts_early.sum()), lines[starts_early][0]))
+    return by_name
 
 
-def _rooms(table: Table, rows: list[int]) -> NDArray[np.str_]:
-    texts, spellings = table.texts("room"), {"": ""}
-    names = ["" if is_blank(texts[row]) else tidy(texts[row])[:100] for row in rows]
-    return np.array([spellings.setdefault(folded(name), name) for name in names])
+def _room_names(table: Table, rows: list[int]) -> NDArray[np.str_]:
+    """The room in each of `rows`, under its first spelling in the log; or "" for none."""
+    texts = table.texts("room")
+    names = ["" if is_blank(texts[row]) else tidy(texts[row])[:_MAX_ROOM_NAME] for row in rows]
+    first_spellings = {"": ""}
+    return np.array([first_spellings.setdefault(folded(name), name) for name in names])
 
 
 def read_courses(
@@ -152,9 +169,9 @@ def read_courses(
         path: A CSV file or a workbook, as a path or an open file; or records.
         columns: The headings of `ready`, `due`, `first`, `last` or `room`, where they are not recognised.
             An empty heading leaves that column unread.
-        day_first: As in `read_referrals`.
-        sheet: The same.
-        keep_ends: The same.
+        day_first: Whether 01/02/2024 is in February. By default the other dates decide.
+        sheet: The sheet of a workbook. By default it is the one that has such a table.
+        keep_ends: Whether to count a thin start or end of the log, as in `read_referrals`.
         row_per_fraction: Whether a row is one session. By default the log's rows show it.
         statuses: Whether rows with a status count as demand, as in `read_referrals`.
         **named: The headings that `read_referrals` takes, such as `category`.
@@ -173,49 +190,46 @@ def read_courses(
         >>> read_courses(sessions, row_per_fraction=True).fractions.tolist()
         [3]
     """
-    usual = log_columns(named, needs_fractions=False)
+    referral_columns = log_columns(named, needs_fractions=False)
     for name in named:
-        one_of("keyword", name, [column.option for column in usual if column.option])
-    check_options(
+        one_of("keyword", name, [column.option for column in referral_columns if column.option])
+    check_option_types(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
-    table = _table(
-        path, [*usual, *further_columns({} if columns is None else columns)], sheet, row_per_fraction
-    )
+    course_columns = further_columns({} if columns is None else columns)
+    table = _read_course_table(path, [*referral_columns, *course_columns], sheet, row_per_fraction)
     table, by_status = without_stopped_rows(table, statuses)
-    log = (
-        log_of(table, day_first, keep_ends, (), by_status)
-        if "fractions" in table.places and not row_per_fraction
-        else None
-    )
-    can_join = row_per_fraction is None and "patient" in table.places
+
+    must_join = bool(row_per_fraction) or "fractions" not in table.places
+    if not must_join:
+        log = referral_log_of(table, day_first, keep_ends, (), by_status)
+        if row_per_fraction is None and "patient" in table.places:
+            must_join = any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
     remarks: list[str] = []
-    if log is None or (
-        can_join and any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
-    ):
-        table, remarks = as_courses(table, day_first)
-        log = log_of(table, day_first, keep_ends, remarks, by_status)
+    if must_join:
+        table, remarks = join_into_courses(table, day_first)
+        log = referral_log_of(table, day_first, keep_ends, remarks, by_status)
+
     courses = _course_log(table, log, day_first)
     if keep_ends is None and any(is_kind(row.cause, log_remarks.row_in_thin_end) for row in log.left_out):
-        return replace(
-            courses,
-            _untrimmed=_course_log(table, log_of(table, day_first, True, remarks, by_status), day_first),
-        )
+        with_thin_ends = referral_log_of(table, day_first, True, remarks, by_status)
+        return replace(courses, _untrimmed=_course_log(table, with_thin_ends, day_first))
     return courses
 
 
 def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> CourseLog:
-    gone = {row.line for row in log.left_out}
-    rows = [row for row, line in enumerate(table.lines) if line not in gone]
+    """Add the table's further dates and rooms to its referrals, and sort them by date of referral."""
+    left_out_lines = {row.line for row in log.left_out}
+    rows = [row for row, line in enumerate(table.lines) if line not in left_out_lines]
     notes = [
         note for note in log.notes[len(log.doubts) :] if not is_kind(note, log_remarks.weekend_referrals)
     ]
     names = np.empty(len(rows), object)
-    for name, chosen in categories_of(log, notes).items():
-        names[chosen] = name
-    dates = _dates(table, rows, day_first, notes)
+    for name, category_rows in rows_by_category(log, notes).items():
+        names[category_rows] = name
+    dates = _course_dates(table, rows, day_first, notes)
     referred = dates.pop("date")
-    whole = CourseLog(
+    unsorted = CourseLog(
         log=log,
         first_day=referred.min().item(),
         last_day=referred.max().item(),
@@ -224,9 +238,9 @@ def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> Cours
         fractions=log.fractions,
         course_days=log.course_days,
         minutes=log.minutes,
-        room=_rooms(table, rows),
+        room=_room_names(table, rows),
         notes=tuple(notes),
         _untrimmed=None,
         **dates,
     )
-    return whole._rows(np.argsort(referred, kind="stable"))
+    return unsorted._rows(np.argsort(referred, kind="stable"))

@@ -7,39 +7,43 @@ from collections.abc import Sequence
 from pt_gym.common.spelling import folded
 from pt_gym.remarks import log_remarks
 
-_USUAL_MINUTES = (3, 240)  # of one session
-_SLIP_TIMES, _SLIP_SHARE = 4, 0.01  # of its category's median; of the rows
+_SHORTEST_SESSION = 3  # minutes
+_LONGEST_SESSION = 240
+_OUTLIER_FACTOR = 4  # times its category's median
+_MOST_OUTLIERS = 0.01  # of the rows
 
 
-def without_slips(
+def without_outliers(
     lines: Sequence[int], categories: Sequence[str], minutes: Sequence[float | None]
 ) -> tuple[list[float | None], list[str]]:
-    """A few sessions that are far too long count as empty, since one alone can fill a room for weeks."""
-    long = [row for row, value in enumerate(minutes) if value and value > _USUAL_MINUTES[1]]
-    if not 0 < len(long) <= _SLIP_SHARE * len(minutes):
+    """The sessions' minutes with a few far too long ones made blank, and a doubt if there were any.
+
+    One such typing error alone can fill a room for weeks.
+    """
+    too_long = {row: value for row, value in enumerate(minutes) if value and value > _LONGEST_SESSION}
+    if not 0 < len(too_long) <= _MOST_OUTLIERS * len(minutes):
         return list(minutes), []
     by_category: dict[str, list[float]] = defaultdict(list)
     for name, value in zip(categories, minutes, strict=True):
-        by_category[folded(name)] += [value] if value else []
-    usual = {name: statistics.median(values) for name, values in by_category.items() if values}
-    slips = {row for row in long if (minutes[row] or 0) > _SLIP_TIMES * usual[folded(categories[row])]}
-    doubts: list[str] = []
-    if slips:
-        first = min(slips)
-        doubts.append(
-            log_remarks.slips_in_minutes(len(slips), len(minutes), minutes[first] or 0, lines[first])
-        )
-    return [None if row in slips else value for row, value in enumerate(minutes)], doubts
+        if value:
+            by_category[folded(name)].append(value)
+    medians = {name: statistics.median(values) for name, values in by_category.items()}
+    outliers = {row for row in too_long if too_long[row] > _OUTLIER_FACTOR * medians[folded(categories[row])]}
+    if not outliers:
+        return list(minutes), []
+    first = min(outliers)
+    doubt = log_remarks.slips_in_minutes(len(outliers), len(minutes), too_long[first], lines[first])
+    return [None if row in outliers else value for row, value in enumerate(minutes)], [doubt]
 
 
 def minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
-    least, most = _USUAL_MINUTES
+    """A doubt about any sessions that are implausibly short, and one about any that are too long."""
     given = [(line, value) for line, value in zip(lines, minutes, strict=True) if value is not None]
-    too_short = [(line, value) for line, value in given if value < least]
-    too_long = [(line, value) for line, value in given if value > most]
+    too_short = [(line, value) for line, value in given if value < _SHORTEST_SESSION]
+    too_long = [(line, value) for line, value in given if value > _LONGEST_SESSION]
     doubts: list[str] = []
-    for odd, bound in ((too_short, least), (too_long, most)):
-        if odd:
-            line, value = odd[0]
-            doubts.append(log_remarks.implausible_minutes(len(odd), len(given), bound, value, line))
+    for implausible, bound in ((too_short, _SHORTEST_SESSION), (too_long, _LONGEST_SESSION)):
+        if implausible:
+            line, value = implausible[0]
+            doubts.append(log_remarks.implausible_minutes(len(implausible), len(given), bound, value, line))
     return doubts

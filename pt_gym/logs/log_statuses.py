@@ -25,7 +25,7 @@ _LOG_MEANINGS = dict.fromkeys((*TURNED_AWAY_WORDS, *_FINISHED_WORDS), TREAT)
 
 
 class LogStatuses(NamedTuple):
-    """What a log's statuses said."""
+    """The rows that a log's statuses left out, and the statuses that have no known meaning."""
 
     left_out: dict[int, str]  # each such row's status, by line
     unknown: dict[str, int]  # how many rows have each status that is not known, the commonest first
@@ -35,20 +35,23 @@ def without_stopped_rows(table: Table, statuses: Mapping[str, str] | None) -> tu
     """Leave out the rows whose status, known or explained in `statuses`, says that they were no demand."""
     meanings = _LOG_MEANINGS | checked_meanings(statuses)
     cells = table.texts("status")
-    by_cell = {cell: statuses_in(cell, "status", meanings) for cell in set(cells)}
+    statuses_by_cell = {cell: statuses_in(cell, "status", meanings) for cell in set(cells)}
     left_out = {}
     unknown = []
     for line, cell in zip(table.lines, cells, strict=True):
-        row_statuses = by_cell[cell]
+        row_statuses = statuses_by_cell[cell]
         if line in table.struck_lines:
             row_statuses = [*row_statuses, status_of(STRUCK, "status", meanings)]
-        if stops := [status.text for status in row_statuses if status.meaning == STOP]:
+        stops = [status.text for status in row_statuses if status.meaning == STOP]
+        if stops:
             left_out[line] = stops[0]
             continue
         unknown += [(status.text, line) for status in row_statuses if status.meaning == UNKNOWN]
     counts = Counter({text: len(lines) for text, lines in grouped_by_status(unknown).items()})
-    kept = [index for index, line in enumerate(table.lines) if line not in left_out]
+    remaining = [index for index, line in enumerate(table.lines) if line not in left_out]
     table = replace(
-        table, lines=[table.lines[index] for index in kept], rows=[table.rows[index] for index in kept]
+        table,
+        lines=[table.lines[index] for index in remaining],
+        rows=[table.rows[index] for index in remaining],
     )
     return table, LogStatuses(left_out, dict(counts.most_common()))

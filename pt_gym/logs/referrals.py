@@ -6,20 +6,20 @@ import datetime
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, argument, option, term
-from pt_gym.common.spelling import folded, tidy
+from pt_gym.common.spelling import folded
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MAX_DAYS, MixProblem
 from pt_gym.remarks import log_remarks
-from pt_gym.tables.cells import Fault, is_blank
+from pt_gym.tables.cells import Fault
 from pt_gym.tables.columns import (
     CATEGORY,
     COURSE_FRACTIONS,
@@ -31,22 +31,20 @@ from pt_gym.tables.columns import (
     SESSION_MINUTES,
     Column,
     Span,
-    days_for,
 )
-from pt_gym.tables.dates import read_dates
 from pt_gym.tables.table import Table, TableSource, read_table
 
 from .category_names import CategoryFinder
-from .implausible_minutes import minutes_doubts, without_slips
+from .implausible_minutes import minutes_doubts, without_outliers
 from .log_statuses import LogStatuses, without_stopped_rows
-from .repeated_rows import Entry, check_repeats
-from .row_per_fraction import as_courses
+from .repeated_rows import Referral, repeated_row_remarks
+from .row_per_fraction import join_into_courses
 from .steady_period import MOST_DILUTION, dilution, steady_period
+from .usable_rows import UnusableRow, read_log_rows, typical_fault
 
-MAX_NAME = 180  # leaves room for a band in a category's name
 _MOST_STATUSES_NAMED = 8
+_MOST_CATEGORIES_NAMED = 20
 _FEW_LEFT_OUT = 0.02  # of the rows
-_TOTALS = "it is a row of totals"
 
 
 @dataclass(frozen=True)
@@ -109,6 +107,7 @@ class ReferralLog:
 
     @property
     def working_days(self) -> int:
+        """How many working days the log spans."""
         return int(self.day.max()) + 1
 
     def counts(self, groups: NDArray[np.int64], size: int) -> NDArray[np.int64]:
@@ -134,6 +133,8 @@ class ReferralLog:
 
 @dataclass(frozen=True, eq=False)
 class DailyReferrals:
+    """A log's referrals counted by working day and by a problem's category, for a replay."""
+
     counts: NDArray[np.int64]  # working days × the problem's categories
     first_day: datetime.date
     last_day: datetime.date
@@ -141,15 +142,13 @@ class DailyReferrals:
     doubts: tuple[str, ...]
 
 
-class _UnusableRow(NamedTuple):
-    line: int
-    fault: Fault
-    field: str  # the column at fault
-    is_total: bool
+class _Period(NamedTuple):
+    """The working days of a log that are counted, and what is said of its thin ends."""
 
-    @property
-    def cause(self) -> str:
-        return _TOTALS if self.is_total else self.fault.cause
+    first: int
+    last: int
+    notes: list[str]
+    left_out: list[LeftOut]
 
 
 def read_referrals(
@@ -172,10 +171,10 @@ def read_referrals(
         path: A CSV file or a workbook, as a path or an open file; mappings from heading to value;
             or a pandas data frame.
         date: The heading of the referral dates, if it is not recognised.
-        category: The same for the categories.
-        fractions: The same for the fractions of a course.
-        minutes: The same for the minutes of a session.
-        fractions_per_day: The same for the fractions per day.
+        category: The heading of the categories.
+        fractions: The heading of the fractions of a course.
+        minutes: The heading of the minutes of a session.
+        fractions_per_day: The heading of the fractions per day.
         day_first: Whether 01/02/2024 is in February. By default the column's other dates decide.
         sheet: The sheet of a workbook. By default it is the one that has such a table.
         keep_ends: Whether to count thin ends. By default they are left out only if they would
@@ -197,18 +196,26 @@ def read_referrals(
         >>> log.first_day, log.working_days
         (datetime.date(2024, 1, 12), 2)
     """
-    named = {"date": date, "category": category, "fractions": fractions, "minutes": minutes}
-    named["fractions_per_day"] = fractions_per_day
-    check_options(
+    named = {
+        "date": date,
+        "category": category,
+        "fractions": fractions,
+        "minutes": minutes,
+        "fractions_per_day": fractions_per_day,
+    }
+    check_option_types(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     table = read_table(path, log_columns(named, not row_per_fraction), sheet, argument("path"))
     table, by_status = without_stopped_rows(table, statuses)
-    table, notes = as_courses(table, day_first) if row_per_fraction else (table, [])
-    return log_of(table, day_first, keep_ends, notes, by_status)
+    notes: list[str] = []
+    if row_per_fraction:
+        table, notes = join_into_courses(table, day_first)
+    return referral_log_of(table, day_first, keep_ends, notes, by_status)
 
 
-def check_options(names: Mapping[str, object], **switches: object) -> None:
+def check_option_types(names: Mapping[str, object], **switches: object) -> None:
+    """Refuse any of `names` that is not text or None, and any switch that is not a bool or None."""
     for name, value in names.items():
         if not isinstance(value, str | None):
             raise InputError(f"{name} is {brief(value)}; give a name, as text", name)
@@ -218,168 +225,139 @@ def check_options(names: Mapping[str, object], **switches: object) -> None:
 
 
 def log_columns(named: Mapping[str, str | None], needs_fractions: bool = True) -> tuple[Column, ...]:
-    """With the headings that the user has named, by keyword."""
-    courses, sessions, daily = Span(1, MAX_DAYS, whole=True), Span(0.1, 1440), Span(0.1, 24)
+    """The columns that a log of referrals may have. `named` holds the user's headings, by keyword."""
     columns = (
         Column("date", REFERRAL_DATE, required=True, option="date"),
         Column("category", CATEGORY, required=True, option="category"),
-        Column("fractions", COURSE_FRACTIONS, FRACTIONS, courses, needs_fractions, "fractions"),
-        Column("minutes", SESSION_MINUTES, MINUTES, sessions, False, "minutes", is_duration=True),
-        Column("fractions per day", DAILY_FRACTIONS, "", daily, False, "fractions_per_day"),
+        Column(
+            "fractions",
+            COURSE_FRACTIONS,
+            FRACTIONS,
+            Span(1, MAX_DAYS, whole=True),
+            required=needs_fractions,
+            option="fractions",
+        ),
+        Column("minutes", SESSION_MINUTES, MINUTES, Span(0.1, 1440), option="minutes", is_duration=True),
+        Column("fractions per day", DAILY_FRACTIONS, span=Span(0.1, 24), option="fractions_per_day"),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
         Column("status", "referral status, booking status, statut, estado, stato", any_will_do=True),
     )
     return tuple(replace(column, chosen=named.get(column.field)) for column in columns)
 
 
-def log_of(
+def referral_log_of(
     table: Table,
     day_first: bool | None,
     keep_ends: bool | None,
     remarks: Sequence[str],
     by_status: LogStatuses,
 ) -> ReferralLog:
-    rows, unusable = _usable_rows(table, day_first)
-    left_out = [LeftOut(row.line, row.cause) for row in unusable]
-    left_out += [
-        LeftOut(line, f"its status is {brief(status)}") for line, status in by_status.left_out.items()
-    ]
-    lines, dates, names, course_fractions, course_days, session_minutes = zip(*rows, strict=True)
+    """The referrals in a table with one row for each, with the doubts and notes on how they were read.
 
-    earliest, referred = min(dates), np.array(dates, dtype="datetime64[D]")
+    `remarks` and `by_status` come from the steps that made the table.
+    """
+    referrals, unusable = read_log_rows(table, day_first)
+    lines, dates, names, fractions, course_days, stated_minutes = zip(*referrals, strict=True)
+    minutes, outlier_doubts = without_outliers(lines, names, stated_minutes)
+    doubts, notes = _row_remarks(
+        table, referrals, unusable, by_status, [*outlier_doubts, *minutes_doubts(lines, minutes)]
+    )
+    notes += remarks
+    if unread_headings := table.unread_headings():
+        notes.append(log_remarks.unread_columns(unread_headings))
+
+    earliest = min(dates)
+    referred = np.array(dates, dtype="datetime64[D]")
     days = MONDAY_TO_FRIDAY.day_numbers(earliest, referred)  # a weekend counts as the Monday after it
-    weekends = ~MONDAY_TO_FRIDAY.is_working(referred)
-    date_of = partial(MONDAY_TO_FRIDAY.date_of, earliest)
-    start, stop = steady_period(days)
-    lowered = dilution(days, start, stop)
-    keep = lowered <= MOST_DILUTION if keep_ends is None else keep_ends
-    first, last = (int(days.min()), int(days.max())) if keep else (start, stop)
-    kept = (days >= first) & (days <= last)
+    period = _counted_period(days, earliest, lines, keep_ends)
+    notes += period.notes
+    in_period = (days >= period.first) & (days <= period.last)
+    on_weekends = int((~MONDAY_TO_FRIDAY.is_working(referred[in_period])).sum())
+    if on_weekends:
+        notes.append(log_remarks.weekend_referrals(on_weekends))
 
-    entries = list(map(Entry, lines, dates, names, course_fractions, session_minutes))
-    doubts, notes = check_repeats(table, entries)
-    doubts[:0] = [
-        log_remarks.unread_sheet(other.title or "", len(other.rows)) for other in table.continuations
-    ]
-    given_minutes, slips = without_slips(lines, names, session_minutes)
-    doubts += [*slips, *minutes_doubts(lines, given_minutes)]
-    if unread := [row for row in unusable if not row.is_total]:
-        serious = len(unread) > _FEW_LEFT_OUT * len(rows) or any(
-            row.fault.kind == "formula" for row in unread
-        )
-        facts = len(unread), len(table.rows), *_example(unread)
-        if serious:
-            doubts.append(log_remarks.unread_rows(*facts))
-        else:
-            notes.append(log_remarks.few_unread_rows(*facts))
-    if by_status.unknown:
-        commonest = dict(list(by_status.unknown.items())[:_MOST_STATUSES_NAMED])
-        doubts.append(log_remarks.unknown_statuses(sum(by_status.unknown.values()), commonest))
-    if by_status.left_out:
-        notes.append(log_remarks.cancelled_rows(len(by_status.left_out)))
-    notes += [*remarks, *column_notes(table)]
-    ends: list[tuple[log_remarks.End, int, NDArray[np.bool_], int]] = [
-        ("start", start, days < start, start - days.min()),
-        ("end", stop, days > stop, days.max() - stop),
-    ]
-    for end, edge, thin, span in ends:
-        if not thin.any():
-            continue
-        notes.append(log_remarks.thin_end(end, date_of(edge), int(thin.sum()), span, keep, lowered))
-        if not keep:
-            cause = log_remarks.row_in_thin_end(end, date_of(edge))
-            left_out += [LeftOut(line, cause) for line in np.array(lines)[thin].tolist()]
-    if weekends[kept].any():
-        notes.append(log_remarks.weekend_referrals(int(weekends[kept].sum())))
+    left_out = [LeftOut(row.line, row.cause) for row in unusable]
+    for line, status in by_status.left_out.items():
+        left_out.append(LeftOut(line, f"its status is {brief(status)}"))
+    left_out += period.left_out
     return ReferralLog(
         path=table.path,
         columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
-        first_day=date_of(first),
-        last_day=date_of(last),
-        day=days[kept] - first,
-        category=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
-        fractions=np.array(course_fractions, dtype=np.int64)[kept],
-        course_days=np.array(course_days, dtype=np.int64)[kept],
-        minutes=np.array(given_minutes, dtype=np.float64)[kept],
+        first_day=MONDAY_TO_FRIDAY.date_of(earliest, period.first),
+        last_day=MONDAY_TO_FRIDAY.date_of(earliest, period.last),
+        day=days[in_period] - period.first,
+        category=tuple(compress(names, in_period)),
+        fractions=np.array(fractions, dtype=np.int64)[in_period],
+        course_days=np.array(course_days, dtype=np.int64)[in_period],
+        minutes=np.array(minutes, dtype=np.float64)[in_period],
         left_out=tuple(sorted(left_out, key=lambda row: row.line)),
         notes=(*doubts, *notes),
         doubts=tuple(doubts),
     )
 
 
-def _commonest(rows: list[_UnusableRow]) -> _UnusableRow:
-    """The first of the rows that need the commonest fix."""
-    fixes = [None if row.is_total else row.fault.fix or row.fault.finding for row in rows]
-    return rows[fixes.index(Counter(fixes).most_common(1)[0][0])]
+def _row_remarks(
+    table: Table,
+    referrals: list[Referral],
+    unusable: list[UnusableRow],
+    by_status: LogStatuses,
+    doubts_on_minutes: list[str],
+) -> tuple[list[str], list[str]]:
+    """The doubts and the notes on a log's rows: other sheets, repeats, minutes, faults and statuses."""
+    doubts: list[str] = [
+        log_remarks.unread_sheet(sheet.title or "", len(sheet.rows)) for sheet in table.continuations
+    ]
+    doubts_on_repeats, notes = repeated_row_remarks(table, referrals)
+    doubts += doubts_on_repeats
+    doubts += doubts_on_minutes
+    unread = [row for row in unusable if not row.is_total]
+    if unread:
+        line, cause = typical_fault(unread)
+        has_formulas = any(row.fault.kind == "formula" for row in unread)
+        if has_formulas or len(unread) > _FEW_LEFT_OUT * len(referrals):
+            doubts.append(log_remarks.unread_rows(len(unread), len(table.rows), line, cause))
+        else:
+            notes.append(log_remarks.few_unread_rows(len(unread), len(table.rows), line, cause))
+    if by_status.unknown:
+        commonest = dict(list(by_status.unknown.items())[:_MOST_STATUSES_NAMED])
+        doubts.append(log_remarks.unknown_statuses(sum(by_status.unknown.values()), commonest))
+    if by_status.left_out:
+        notes.append(log_remarks.cancelled_rows(len(by_status.left_out)))
+    return doubts, notes
 
 
-def _example(rows: list[_UnusableRow]) -> tuple[int, str]:
-    """The line of a typical one of these rows, and what is wrong with it."""
-    row = _commonest(rows)
-    is_empty = row.fault.kind == "empty" and not row.is_total
-    fix = "; fill it in, also where an empty cell means the same as above" if is_empty else ""
-    return row.line, f"{row.cause}{fix}"
+def _counted_period(
+    days: NDArray[np.int64], origin: datetime.date, lines: Sequence[int], keep_ends: bool | None
+) -> _Period:
+    """Decide whether a log's thin ends are counted. `days` are its referrals' working days from `origin`."""
+    steady_first, steady_last = steady_period(days)
+    rate_loss = dilution(days, steady_first, steady_last)
+    if keep_ends is None:
+        keep_ends = rate_loss <= MOST_DILUTION
+    ends: list[tuple[log_remarks.End, int, NDArray[np.bool_], int]] = [
+        ("start", steady_first, days < steady_first, steady_first - days.min()),
+        ("end", steady_last, days > steady_last, days.max() - steady_last),
+    ]
+    notes: list[str] = []
+    left_out = []
+    for end, edge, in_end, length in ends:
+        if not in_end.any():
+            continue
+        edge_date = MONDAY_TO_FRIDAY.date_of(origin, edge)
+        notes.append(log_remarks.thin_end(end, edge_date, int(in_end.sum()), length, keep_ends, rate_loss))
+        if not keep_ends:
+            cause = log_remarks.row_in_thin_end(end, edge_date)
+            left_out += [LeftOut(line, cause) for line in compress(lines, in_end)]
+    if keep_ends:
+        return _Period(int(days.min()), int(days.max()), notes, left_out)
+    return _Period(steady_first, steady_last, notes, left_out)
 
 
-def _name(text: str | Fault) -> str | Fault:
-    if isinstance(text, Fault):
-        return text
-    if is_blank(text):
-        return Fault("it has no category", kind="empty")
-    name = tidy(text)
-    if len(name) > MAX_NAME or name in ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"):
-        return Fault(f"category is {brief(text)}", f"give a name of at most {MAX_NAME} characters")
-    return name
+def rows_by_category(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int64]]:
+    """The rows of each category, under its commonest spelling, in alphabetical order.
 
-
-def _usable_rows(table: Table, day_first: bool | None) -> tuple[list[tuple[Any, ...]], list[_UnusableRow]]:
-    texts = table.names("category")
-    names = {text: _name(text) for text in set(texts)}
-    rows: list[tuple[Any, ...]] = []
-    unusable = []
-    fields = ("date", "category", "fractions", "fractions_per_day", "minutes")
-    columns: tuple[list[Any], ...] = (
-        read_dates(table.path, table.lines, table.cells("date"), day_first, table.serial_zero),
-        [names[text] for text in texts],
-        [
-            Fault("it has no fractions", kind="empty") if value is None else value
-            for value in table.numbers("fractions")
-        ],
-        table.numbers("fractions per day"),
-        table.numbers("minutes"),
-    )
-    for index, (line, *values) in enumerate(zip(table.lines, *columns, strict=True)):
-        cells = zip((table.field, *fields), (table.overlong.get(line), *values), strict=True)
-        field, fault = next((cell for cell in cells if isinstance(cell[1], Fault)), ("fractions", None))
-        if fault is None:
-            day, name, fractions, daily, minutes = values
-            course_days = days_for(fractions, daily)
-            if course_days <= MAX_DAYS:
-                rows.append((line, day, name, fractions, course_days, minutes))
-                continue
-            fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
-        unusable.append(_UnusableRow(line, fault, field, table.says_total(index)))
-    if not table.rows:
-        raise InputError(
-            f"{table.path} has a header but no referrals; give one row per referral", table.field
-        )
-    if len(unusable) > len(rows):
-        line, cause = _example(unusable)
-        raise InputError(
-            f"{table.path}: {len(unusable):,} of {len(table.rows):,} rows cannot be read, which is too many "
-            f"to leave out. For one, line {line}: {cause}",
-            _commonest(unusable).field,
-        )
-    return rows, unusable
-
-
-def column_notes(table: Table) -> list[str]:
-    unread = table.unread_headings()
-    return [log_remarks.unread_columns(unread)] if unread else []
-
-
-def categories_of(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.int64]]:
-    """The rows of each category, under its commonest spelling, in alphabetical order."""
+    Adds to `notes` for each category that is spelt in several ways.
+    """
     spellings: dict[str, list[str]] = defaultdict(list)
     for name, _ in Counter(log.category).most_common():
         spellings[folded(name)].append(name)
@@ -391,9 +369,9 @@ def categories_of(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np.in
         )
     ordered = [spellings[key] for key in sorted(spellings)]
     notes += [log_remarks.spellings_of_category(names) for names in ordered if len(names) > 1]
-    number = {name: index for index, names in enumerate(ordered) for name in names}
-    numbers = np.array([number[name] for name in log.category])
-    return {names[0]: np.flatnonzero(numbers == index) for index, names in enumerate(ordered)}
+    index_of_name = {name: index for index, names in enumerate(ordered) for name in names}
+    indices = np.array([index_of_name[name] for name in log.category])
+    return {names[0]: np.flatnonzero(indices == index) for index, names in enumerate(ordered)}
 
 
 def daily_referrals(log: ReferralLog, problem: MixProblem) -> DailyReferrals:
@@ -403,22 +381,21 @@ def daily_referrals(log: ReferralLog, problem: MixProblem) -> DailyReferrals:
     """
     finder = CategoryFinder(problem)
     keys = list(zip(log.category, log.course_days.tolist(), strict=True))
-    found = {key: finder.find(*key) for key in dict.fromkeys(keys)}
-    groups = np.array([index if isinstance(index := found[key], int) else -1 for key in keys])
-    unknown = Counter(name for (name, _), group in zip(keys, groups, strict=True) if group < 0)
+    matches = {key: finder.find(*key) for key in dict.fromkeys(keys)}
+    indices = {key: match for key, match in matches.items() if isinstance(match, int)}
+    unknown = Counter(name for name, days in keys if (name, days) not in indices)
     notes = list(log.notes)
+    if unknown.total() > len(keys) / 2:
+        cause = next(match.cause for match in matches.values() if isinstance(match, Fault))
+        raise InputError(
+            f"{log.path}: most referrals fit no category of the {term('problem')}. For one, {cause}",
+            "category",
+        )
     if unknown:
-        cause = next(entry.cause for entry in found.values() if isinstance(entry, Fault))
-        if unknown.total() > len(keys) / 2:
-            raise InputError(
-                f"{log.path}: most referrals fit no category of the {term('problem')}. For one, {cause}",
-                "category",
-            )
-        notes.append(log_remarks.unknown_categories(unknown.total(), dict(unknown.most_common(20))))
-    counts = log.counts(groups, len(problem.categories))
-    absent = [
-        category.name for category, total in zip(problem.categories, counts.sum(0), strict=True) if not total
-    ]
+        commonest = dict(unknown.most_common(_MOST_CATEGORIES_NAMED))
+        notes.append(log_remarks.unknown_categories(unknown.total(), commonest))
+    counts = log.counts(np.array([indices.get(key, -1) for key in keys]), len(problem.categories))
+    absent = [problem.categories[index].name for index in np.flatnonzero(counts.sum(axis=0) == 0)]
     if absent:
         notes.append(log_remarks.absent_categories(absent))
     counts.flags.writeable = False

@@ -1,4 +1,4 @@
-"""A log with a row per fraction, as one with a row per course."""
+"""Joining the rows of a log that has one per fraction into one per course."""
 
 import statistics
 from collections import defaultdict
@@ -14,70 +14,95 @@ from pt_gym.tables.cells import Cell
 from pt_gym.tables.dates import read_dates
 from pt_gym.tables.table import Table
 
-from .repeated_rows import SAME_COURSE_DAYS, patient_key
+from .repeated_rows import patient_key, split_at_breaks
 
-FIRST, LAST = "first", "last"  # the columns of a course's first and last dates, if the table has them
+# The columns of a course's first and last dates, if the table has them.
+FIRST = "first"
+LAST = "last"
 
 
 def date_columns(table: Table, names: Sequence[str], day_first: bool | None) -> list[list[Any]]:
     """Each column's dates or faults. All the columns together settle whether the day comes first."""
-    cells, count = [cell for name in names for cell in table.cells(name)], len(table.rows)
+    cells = [cell for name in names for cell in table.cells(name)]
     dates = read_dates(table.path, table.lines * len(names), cells, day_first, table.serial_zero)
-    return [dates[place * count : (place + 1) * count] for place in range(len(names))]
+    count = len(table.rows)
+    return [dates[index * count : (index + 1) * count] for index in range(len(names))]
 
 
-def _courses(table: Table, referred: list[Any], treated: list[Any]) -> Iterator[list[int]]:
-    """The rows of one patient and category, up to a long break. A row that lacks either date stands alone."""
+def _rows_by_course(table: Table, referred: list[Any], treated: list[Any]) -> Iterator[list[int]]:
+    """Each course's rows: those of one patient, category and referral, up to a long break.
+
+    A row without a patient or a treatment date stands alone.
+    """
     groups: dict[object, list[int]] = defaultdict(list)
     for row, (label, name) in enumerate(zip(table.texts("patient"), table.texts("category"), strict=True)):
-        if (key := patient_key(label)) and isinstance(treated[row], date):
-            groups[key, folded(name), None if treated is referred else referred[row]].append(row)
+        patient = patient_key(label)
+        if patient and isinstance(treated[row], date):
+            referral = referred[row] if FIRST in table.places else None
+            groups[patient, folded(name), referral].append(row)
         else:
             yield [row]
     for rows in groups.values():
-        rows.sort(key=treated.__getitem__)
-        first = 0
-        for place in range(1, len(rows) + 1):
-            if (
-                place == len(rows)
-                or (treated[rows[place]] - treated[rows[place - 1]]).days > SAME_COURSE_DAYS
-            ):
-                yield rows[first:place]
-                first = place
+        yield from split_at_breaks(rows, treated)
 
 
-def as_courses(table: Table, day_first: bool | None) -> tuple[Table, list[str]]:
-    """Each course keeps its first row, with its fractions, mean minutes and last date. Also returns notes."""
+def _course_cells(
+    rows: list[int], treated: list[Any], fractions: list[Any], minutes: list[Any]
+) -> dict[str, Cell]:
+    """A course's fractions, mean minutes, fractions per day and last date, as far as its rows give them."""
+    cells: dict[str, Cell] = {"fractions": float(len(rows))}
+    stated_fractions = {fractions[row] for row in rows}
+    if len(stated_fractions) == 1:
+        planned = stated_fractions.pop()
+        if isinstance(planned, float) and planned > 1:
+            cells["fractions"] = planned
+    known_minutes = [minutes[row] for row in rows if isinstance(minutes[row], float)]
+    if known_minutes:
+        cells["minutes"] = statistics.fmean(known_minutes)
+    days = {treated[row] for row in rows}
+    if len(days) > 1:
+        cells["fractions per day"] = float(round(len(rows) / len(days)))
+        cells[LAST] = max(days)
+    return cells
+
+
+def join_into_courses(table: Table, day_first: bool | None) -> tuple[Table, list[str]]:
+    """A table with a row per fraction as one with a row per course, and notes that say so.
+
+    Each course keeps its first row, with its fractions, mean minutes and last date.
+    """
     if "patient" not in table.places:
         raise InputError(
             f"{table.path} has no column that tells its patients apart, so its rows cannot be joined into "
             f"courses; head one 'patient id', or leave out {option('row_per_fraction', True)}",
             "row_per_fraction",
         )
+    has_session_dates = FIRST in table.places
     referred, treated = date_columns(table, ("date", FIRST), day_first)
-    treated = treated if FIRST in table.places else referred
-    planned, minutes = table.numbers("fractions"), table.numbers("minutes")
-    wanted = ["fractions", "fractions per day", *[LAST] * (FIRST in table.places)]
-    added = [name for name in wanted if name not in table.places]
-    places = table.places | {name: len(table.headings) + place for place, name in enumerate(added)}
-    headings, courses, rows = [*table.headings, *added], sorted(_courses(table, referred, treated)), []
+    course_columns = ["fractions", "fractions per day"]
+    if has_session_dates:
+        course_columns.append(LAST)
+    else:
+        treated = referred
+    added = [name for name in course_columns if name not in table.places]
+    indices = table.places | {name: index for index, name in enumerate(added, len(table.headings))}
+    headings = [*table.headings, *added]
+    if "minutes" in indices:
+        headings[indices["minutes"]] = "minutes"  # whatever unit it had
+
+    fractions = table.numbers("fractions")
+    minutes = table.numbers("minutes")
+    courses = sorted(_rows_by_course(table, referred, treated))
+    rows = []
     for course in courses:
-        days, totals = {treated[row] for row in course}, {planned[row] for row in course}
-        total = totals.pop() if len(totals) == 1 else None
-        given: dict[str, Cell] = {
-            "fractions": total if isinstance(total, float) and total > 1 else float(len(course))
-        }
-        if known := [each for row in course if isinstance(each := minutes[row], float)]:
-            given["minutes"] = statistics.fmean(known)
-        if len(days) > 1:
-            given |= {"fractions per day": float(round(len(course) / len(days))), LAST: max(days)}
-        rows.append([*table.rows[course[0]], *[""] * len(added)])
-        for name in given.keys() & {*wanted, "minutes"}:
-            rows[-1][places[name]] = given[name]
-    if "minutes" in places:
-        headings[places["minutes"]] = "minutes"  # whatever unit it had
+        row = table.rows[course[0]] + [""] * len(added)
+        for name, cell in _course_cells(course, treated, fractions, minutes).items():
+            if name == "minutes" or name in course_columns:
+                row[indices[name]] = cell
+        rows.append(row)
+
     notes: list[str] = [log_remarks.joined_into_courses(len(table.rows), len(rows))]
-    if treated is referred and any(referred[course[0]] != referred[course[-1]] for course in courses):
+    if not has_session_dates and any(referred[course[0]] != referred[course[-1]] for course in courses):
         notes.append(log_remarks.first_session_as_referral())
     lines = [table.lines[course[0]] for course in courses]
-    return replace(table, headings=headings, lines=lines, rows=rows, places=places), notes
+    return replace(table, headings=headings, lines=lines, rows=rows, places=indices), notes

@@ -120,12 +120,13 @@ def grouped_by_status(rows: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
     spellings: dict[str, str] = {}
     groups: dict[str, list[Row]] = {}
     for text, row in rows:
-        groups.setdefault(spellings.setdefault(folded(text), text), []).append(row)
+        first_spelling = spellings.setdefault(folded(text), text)
+        groups.setdefault(first_spelling, []).append(row)
     return groups
 
 
 def how_to_give_a_meaning(text: str) -> str:
-    """The cure for an unknown status, as the end of a message."""
+    """The end of a message that tells the user how to give an unknown status a meaning."""
     treat = option("statuses", {text: TREAT})
     stop = option("statuses", {text: STOP})
     return f"give {treat} if such a patient is to be treated, or {stop} if not"

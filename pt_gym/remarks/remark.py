@@ -22,6 +22,8 @@ Facts = ParamSpec("Facts")
 
 
 class Level(StrEnum):
+    """How much a remark weighs, which decides where it is shown and whether a problem file keeps it."""
+
     NOTE = "note"  # worth knowing of one log or one result
     CAVEAT = "caveat"  # bears on every result, so it stays with a fitted problem
     DOUBT = "doubt"  # the log may have been misread; it stays too, and is shown before any figure
@@ -53,52 +55,58 @@ class Remark(str):
 
     def reworded(self) -> "Remark":
         """The remark with its options and keys as the front end at hand spells them."""
-        return _KINDS[self.code](**self.facts)
+        return _CONSTRUCTORS[self.code](**self.facts)
 
 
-_KINDS: dict[str, Callable[..., Remark]] = {}
+_CONSTRUCTORS: dict[str, Callable[..., Remark]] = {}
 _LEVELS: dict[str, Level] = {}
 
 
-def _plain(fact: Any) -> Any:
+def _storable(fact: Any) -> Any:
     """A fact as Python's own type, and a float in the six digits that are worth storing."""
     if isinstance(fact, np.generic):
         fact = fact.item()
     if isinstance(fact, Mapping):
-        return {str(name): _plain(each) for name, each in fact.items()}
+        return {str(name): _storable(value) for name, value in fact.items()}
     if isinstance(fact, list | tuple):
-        return [_plain(each) for each in fact]
+        return [_storable(value) for value in fact]
     return float(f"{fact:.6g}") if isinstance(fact, float) else fact
 
 
-def _kind(level: Level, words: Callable[Facts, str]) -> Callable[Facts, Remark]:
+def _register_kind(level: Level, words: Callable[Facts, str]) -> Callable[Facts, Remark]:
+    """Register a function from facts to words as a kind of remark, and make it return a `Remark`."""
     code = words.__name__
     signature = inspect.signature(words)
 
     @functools.wraps(words)
-    def make(*args: Facts.args, **kwargs: Facts.kwargs) -> Remark:
-        facts = _plain(signature.bind(*args, **kwargs).arguments)
+    def make_remark(*args: Facts.args, **kwargs: Facts.kwargs) -> Remark:
+        """The remark with these facts."""
+        facts = _storable(signature.bind(*args, **kwargs).arguments)
         return Remark(words(**facts), code, facts, level)  # type: ignore[call-arg]
 
-    _KINDS[code] = make
+    _CONSTRUCTORS[code] = make_remark
     _LEVELS[code] = level
-    return make
+    return make_remark
 
 
 def note(words: Callable[Facts, str]) -> Callable[Facts, Remark]:
-    return _kind(Level.NOTE, words)
+    """Declare a kind of remark that is worth knowing of one log or one result."""
+    return _register_kind(Level.NOTE, words)
 
 
 def caveat(words: Callable[Facts, str]) -> Callable[Facts, Remark]:
-    return _kind(Level.CAVEAT, words)
+    """Declare a kind of remark that bears on every result, and so stays with a fitted problem."""
+    return _register_kind(Level.CAVEAT, words)
 
 
 def doubt(words: Callable[Facts, str]) -> Callable[Facts, Remark]:
-    return _kind(Level.DOUBT, words)
+    """Declare a kind of remark that says that a log may have been misread."""
+    return _register_kind(Level.DOUBT, words)
 
 
 def rule(words: Callable[Facts, str]) -> Callable[Facts, Remark]:
-    return _kind(Level.RULE, words)
+    """Declare a kind of remark that says how an assumed value was chosen."""
+    return _register_kind(Level.RULE, words)
 
 
 def is_kind(remark: str, *kinds: Callable[..., Remark]) -> TypeGuard[Remark]:
@@ -107,13 +115,14 @@ def is_kind(remark: str, *kinds: Callable[..., Remark]) -> TypeGuard[Remark]:
 
 
 def as_fields(remark: Remark) -> dict[str, Any]:
-    """A remark as a problem file holds it."""
+    """A remark's code and facts in one dict, as a problem file holds them."""
     return {"code": remark.code, **remark.facts}
 
 
 @functools.cache
-def _checking(code: str) -> Callable[..., Remark]:
-    return validate_call(_KINDS[code])
+def _validating_constructor(code: str) -> Callable[..., Remark]:
+    """The function that makes the remark with this code, after checking the types of its facts."""
+    return validate_call(_CONSTRUCTORS[code])
 
 
 def read_remark(fields: Mapping[str, Any], levels: tuple[Level, ...], key: str) -> Remark:
@@ -128,4 +137,4 @@ def read_remark(fields: Mapping[str, Any], levels: tuple[Level, ...], key: str) 
             key,
         )
     with explained(f"has a wrong entry of {key}, with the code {code!r}", field=key):
-        return _checking(code)(**facts)
+        return _validating_constructor(code)(**facts)

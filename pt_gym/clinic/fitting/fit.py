@@ -23,7 +23,7 @@ from pt_gym.fitting.bands import band_starts
 from pt_gym.fitting.estimates import SHARE_DECIMALS, arrival_rate, mean_session_minutes, to_six_digits
 from pt_gym.fitting.fitted_file import Assumption, fitted_problem, with_assumptions
 from pt_gym.logs.category_names import band_name
-from pt_gym.logs.referrals import ReferralLog, categories_of, read_referrals
+from pt_gym.logs.referrals import ReferralLog, read_referrals, rows_by_category
 from pt_gym.problem_files.problem import MAX_CATEGORIES
 from pt_gym.remarks import assumption_rules, fit_remarks
 from pt_gym.remarks.remark import Remark
@@ -176,7 +176,7 @@ def fit_log(
     bands = whole_number("bands", bands, 1, MAX_BANDS)
     log = read_log_argument(log, ReferralLog, read_referrals)
     notes = list(log.notes)
-    groups = _split_into_bands(log, categories_of(log, notes), bands)
+    groups = _split_into_bands(log, rows_by_category(log, notes), bands)
     minutes = _course_minutes(log, groups, notes)
     unit = SLOTS if minutes is None else MINUTES
     settings = {
