@@ -14,7 +14,8 @@ MAX_ROWS = 500_000
 MAX_CELLS = 10_000_000
 MAX_SPANNED_CELLS = 25_000_000  # in the rectangles from A1 that hold a workbook's filled cells
 EXACT_DIGITS = 15  # a longer whole number is a label, which a float would spoil
-SERIAL_ZERO, SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)  # whence a workbook counts its days
+SERIAL_ZERO = date(1899, 12, 30)  # the day from which a workbook counts its dates
+SERIAL_ZERO_1904 = date(1904, 1, 1)  # the same in Excel's other date system
 WHOLE_TABLE = "table"  # the field of an error that is about no one column
 RECALCULATE = (
     "that formula has no true saved result, so open the file in a spreadsheet, recalculate it "
@@ -25,7 +26,7 @@ RECALCULATE = (
 Cell = str | float | date
 Row = tuple[int, list[Cell]]  # the line in the file, counted from 1, and its cells
 
-_NOTHING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "(null)", "\\n", "."))
+_BLANK_WORDS = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "(null)", "\\n", "."))
 
 
 class Percentage(float):
@@ -46,16 +47,19 @@ class Fault:
 
     @property
     def cause(self) -> str:
+        """The finding and its fix, as one sentence for a message."""
         return f"{self.finding}; {self.fix}" if self.fix else self.finding
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """The filled rows of one worksheet or text file, before its header is found."""
+
     rows: list[Row]
     title: str | None = None  # in a workbook
     separator: str | None = None  # in a text file
     serial_zero: date = SERIAL_ZERO
-    merged: dict[int, list[int]] = field(default_factory=dict)  # by line: places filled by a cell from above
+    merged: dict[int, list[int]] = field(default_factory=dict)  # by line: columns filled by a cell above
     hidden_lines: frozenset[int] = frozenset()
     struck_lines: frozenset[int] = frozenset()
 
@@ -69,6 +73,7 @@ def not_a_table(path: Path, what: str) -> InputError:
 
 
 def text_of(cell: Cell) -> str:
+    """A cell as text, in which a whole number has no decimal point."""
     if isinstance(cell, float):
         return f"{cell:.0f}" if cell.is_integer() else repr(cell)
     return str(cell)
@@ -76,10 +81,11 @@ def text_of(cell: Cell) -> str:
 
 def is_blank(cell: Cell) -> bool:
     """Whether a cell is empty, or says that it has no value."""
-    return isinstance(cell, str) and cell.lower() in _NOTHING
+    return isinstance(cell, str) and cell.lower() in _BLANK_WORDS
 
 
 def check_size(path: Path, rows: int, cells: int) -> None:
+    """Refuse a table that has more rows or cells than the limits allow."""
     if rows > MAX_ROWS or cells > MAX_CELLS:
         limit = f"{MAX_ROWS:,} rows" if rows > MAX_ROWS else f"{MAX_CELLS:,} cells"
         raise TooLargeError(f"{path} has more than the limit of {limit}; delete rows or columns", WHOLE_TABLE)
@@ -87,11 +93,11 @@ def check_size(path: Path, rows: int, cells: int) -> None:
 
 def filled_rows(path: Path, rows: Iterable[Row]) -> list[Row]:
     """The rows that hold anything. Reading stops as soon as a limit is passed."""
-    kept: list[Row] = []
+    filled: list[Row] = []
     size = 0
     for line, cells in rows:
         size += len(cells)
         if cells.count("") < len(cells):
-            kept.append((line, cells))
-        check_size(path, len(kept), size)
-    return kept
+            filled.append((line, cells))
+        check_size(path, len(filled), size)
+    return filled

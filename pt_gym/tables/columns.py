@@ -10,11 +10,14 @@ from pt_gym.common.spelling import keyword, keywords
 
 from .durations import heading_unit
 
+# The units that may follow a heading or a value.
 DAYS = "d, day, days, working days, weekdays"
 MINUTES = "min, mins, minute, minutes"
 FRACTIONS = "n, fx, number, count, total, fraction, fractions, session, sessions"
 PER_DAY = "per day, per working day, per weekday, daily"
 PERCENT = "percent"
+
+# The headings under which a column is recognised.
 PATIENT = (
     "patient id, patient, patient number, patient no, mrn, medical record number, hospital number, "
     "hospital no, nhs number, nhs no, pat id, pt id, pid, subject id, usubjid, person id, "
@@ -58,7 +61,7 @@ DAILY_FRACTIONS = "daily fractions, fx per day, sessions per day, daily sessions
 # The headings of England's Radiotherapy Data Set, ARIA and MOSAIQ, by the name of the column that they stand
 # for. Such an export has many near matches, so these yield to every other spelling, and the earliest wins.
 _SESSION_DATE = "ApptDate, ScheduledStartTime, App_DtTm"
-_EXPORTED = {
+_EXPORT_HEADINGS = {
     "date": f"DecisionToTreatDate, {_SESSION_DATE}",
     "referral date": "DecisionToTreatDate",
     "category": "RadiotherapyPriority, RadiotherapyDiagnosisICD, DiagnosisId, Diag_Code",
@@ -73,6 +76,8 @@ _EXPORTED = {
     "booking status": "ScheduledActivityCode, SchStatus_Hist_SD",
 }
 _EXPORTED_RANK = 1000
+_OTHER_UNIT_RANK = 2  # added for a duration that is not in minutes, so that a column in minutes is preferred
+_LONGEST_HEADING = 200  # characters that are looked at
 
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
@@ -93,6 +98,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Column:
+    """A column that a table may have: the headings that name it, and what its cells may hold."""
+
     name: str
     spellings: str = ""  # other names, with commas between them
     units: str = ""  # what may follow the name or a value; under any other unit it is another column
@@ -106,43 +113,48 @@ class Column:
 
     @property
     def field(self) -> str:
-        """What an error about this column blames."""
+        """The argument that an error about this column blames."""
         return self.option or self.name
 
     @cached_property
     def unit_words(self) -> tuple[str, ...]:
+        """The units that may follow the column's name or a value, as keywords."""
         return keywords(self.units)
 
     @cached_property
     def _ranks(self) -> dict[str, int]:
+        """The rank of each keyword that names this column. Its own name comes before other spellings."""
         if self.chosen is not None:
             return {keyword(self.chosen): 0} if self.chosen else {}
         ranks: dict[str, int] = {}
         for rank, word in enumerate(keywords(f"{self.name},{self.spellings}")):
             ranks.setdefault(word, rank if self.any_will_do else min(rank, 1))
-        for rank, word in enumerate(
-            keywords(_EXPORTED.get(self.name, "") if self.in_exports else ""), _EXPORTED_RANK
-        ):
-            ranks.setdefault(word, rank)
+        if self.in_exports:
+            for rank, word in enumerate(keywords(_EXPORT_HEADINGS.get(self.name, "")), _EXPORTED_RANK):
+                ranks.setdefault(word, rank)
         return ranks
 
     def rank(self, heading: str) -> int | None:
         """How well a heading names this column: lower is better, and None is not at all."""
         if heading and heading == self.chosen:
             return -1
-        word = keyword(heading[:200])
+        heading = heading[:_LONGEST_HEADING]
+        word = keyword(heading)
         stems = [word, *(word.removesuffix(unit) for unit in self.unit_words)]
-        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
+        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading))
         if bracketed and self.span is None:  # text has no unit to get wrong: "Date (dd/mm/yyyy)"
             stems.append(keyword(bracketed[1]))
         ranks = [self._ranks[stem] for stem in stems if stem and stem in self._ranks]
-        if self.is_duration and (stem := keyword(heading_unit(heading[:200])[0])) in self._ranks:
-            ranks.append(self._ranks[stem] + 2)  # a column in minutes is preferred
+        if self.is_duration:
+            name, _ = heading_unit(heading)
+            stem = keyword(name)
+            if stem in self._ranks:
+                ranks.append(self._ranks[stem] + _OTHER_UNIT_RANK)
         return min(ranks, default=None)
 
     def other_unit(self, heading: str) -> str | None:
         """The unit in brackets that alone keeps a heading from naming this column."""
-        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
+        bracketed = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading[:_LONGEST_HEADING]))
         if bracketed and self.rank(heading) is None and self.rank(bracketed[1]) is not None:
             return bracketed[2].strip()
         return None

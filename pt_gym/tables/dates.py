@@ -16,7 +16,9 @@ from pt_gym.common.spelling import keyword
 
 from .cells import RECALCULATE, SERIAL_ZERO, Cell, Fault, Formula, is_blank, text_of
 
-FIRST_YEAR, LAST_YEAR = 1970, 2099
+FIRST_YEAR = 1970
+LAST_YEAR = 2099
+_SHORTEST_MONTH_NAME = 3  # letters
 _MONTH_NAMES = (
     "january janvier januar janner enero gennaio januari",
     "february fevrier februar febrero febbraio februari",
@@ -48,29 +50,32 @@ _TIME_BEFORE_YEAR = re.compile(
 )
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _THREE_PARTS = re.compile(r"[ ,.]*(\w+)[-/., ]+(\w+)[-/., ]+(\d+)[. ]*")
-_MARKERS = str.maketrans("年月日년월일–", "-- -- -")
+_DATE_SEPARATORS = str.maketrans("年月日년월일–", "-- -- -")
 
 
 @dataclass(frozen=True)
-class _Unordered:
-    """A date of three numbers with the year last."""
+class _NumericDate:
+    """A date of three numbers with the year last, in which the day or the month may come first."""
 
     first: int
     second: int
     year: int
 
-    def read(self, day_first: bool) -> date | None:
-        day, month = (self.first, self.second) if day_first else (self.second, self.first)
-        return _date(self.year, month, day)
+    def to_date(self, day_first: bool) -> date | None:
+        """The date if the numbers are read in this order, or None if there is no such day."""
+        if day_first:
+            return _date_or_none(self.year, self.second, self.first)
+        return _date_or_none(self.year, self.first, self.second)
 
     @property
     def day_first(self) -> bool | None:
-        """The order, if only one gives a date."""
-        possible = [order for order in (True, False) if self.read(order)]
+        """Whether the day comes first, if only one order gives a date; otherwise None."""
+        possible = [order for order in (True, False) if self.to_date(order)]
         return possible[0] if len(possible) == 1 else None
 
 
-def _date(year: int, month: int, day: int) -> date | None:
+def _date_or_none(year: int, month: int, day: int) -> date | None:
+    """The date, or None if there is no such day. A year of two digits is from 1970 to 2069."""
     if year < 100:
         year += 1900 if year >= FIRST_YEAR % 100 else 2000
     try:
@@ -79,43 +84,49 @@ def _date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def _month(word: str) -> int:
+def _month_number(word: str) -> int:
     """The month that a name or its abbreviation means, or 0."""
-    start = keyword(word)
-    found = [
-        number
-        for number, names in enumerate(_MONTH_NAMES, 1)
-        if len(start) >= 3 and any(name.startswith(start) for name in names.split())
-    ]
-    return found[0] if len(found) == 1 else 0
+    prefix = keyword(word)
+    if len(prefix) < _SHORTEST_MONTH_NAME:
+        return 0
+    months = []
+    for number, names in enumerate(_MONTH_NAMES, 1):
+        if any(name.startswith(prefix) for name in names.split()):
+            months.append(number)
+    return months[0] if len(months) == 1 else 0
 
 
 def _without_time(cell: Cell) -> str:
-    """The day as it is written. A time and its zone are dropped, and never move it."""
+    """A date's text in lower case, without any time and zone. Those never move the day."""
     text = " ".join(unicodedata.normalize("NFKC", text_of(cell)[:100]).lower().split())
     if re.match("[a-z]", text):
         text = _TIME_BEFORE_YEAR.sub(r"\1", text)
     return _TIME.sub("", text)
 
 
-def _parse(text: str, serial_zero: date) -> date | _Unordered | None:
+def _parse_date(text: str, serial_zero: date) -> date | _NumericDate | None:
+    """The date in a text without a time, its numbers if their order is open, or None if it is no date."""
     if serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text):
         return serial_zero + timedelta(int(serial[1]))
     if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?", text):
-        return _date(*map(int, packed.groups()))
-    text = re.sub(r"^(\d\d?)([a-z]{3})(\d+)$", r"\1 \2 \3", text)
-    parts = _THREE_PARTS.fullmatch(_FILLER.sub("", text.translate(_MARKERS)))
+        return _date_or_none(*map(int, packed.groups()))
+    text = re.sub(r"^(\d\d?)([a-z]{3})(\d+)$", r"\1 \2 \3", text)  # such as 31jan2024
+    parts = _THREE_PARTS.fullmatch(_FILLER.sub("", text.translate(_DATE_SEPARATORS)))
     if parts is None:
         return None
     first, second, last = parts.groups()
     if len(first) == 4 and first.isdecimal():
-        return _date(int(first), int(second) if second.isdecimal() else _month(second), int(last))
+        month = int(second) if second.isdecimal() else _month_number(second)
+        return _date_or_none(int(first), month, int(last))
     if len(last) not in (2, 4):
         return None
     if first.isdecimal() and second.isdecimal():
-        return _Unordered(int(first), int(second), int(last))
-    day, month = (first, second) if first.isdecimal() else (second, first)
-    return _date(int(last), _month(month), int(day)) if day.isdecimal() else None
+        return _NumericDate(int(first), int(second), int(last))
+    if first.isdecimal():
+        return _date_or_none(int(last), _month_number(second), int(first))
+    if second.isdecimal():
+        return _date_or_none(int(last), _month_number(first), int(second))
+    return None
 
 
 def read_dates(
@@ -125,22 +136,25 @@ def read_dates(
     day_first: bool | None,
     serial_zero: date = SERIAL_ZERO,
 ) -> list[date | Fault]:
-    """Each cell's date. Raises if the column as a whole can be read in more than one way."""
+    """Each cell's date, or why it has none. Raises if the column as a whole can be read in several ways."""
     texts = {cell: _without_time(cell) for cell in set(cells)}
-    parsed = {text: _parse(text, serial_zero) for text in set(texts.values())}
-    examples: dict[_Unordered, str] = {}
+    parsed = {text: _parse_date(text, serial_zero) for text in set(texts.values())}
+    examples: dict[_NumericDate, str] = {}  # where each first stands, as a message puts it
     for line, cell in zip(lines, cells, strict=True):
         entry = parsed[texts[cell]]
-        if isinstance(entry, _Unordered) and entry not in examples:
+        if isinstance(entry, _NumericDate) and entry not in examples:
             examples[entry] = f"{brief(cell)} on line {line}"
-    examples = {entry: where for entry, where in examples.items() if entry.read(True) or entry.read(False)}
+    examples = {
+        entry: where for entry, where in examples.items() if entry.to_date(True) or entry.to_date(False)
+    }
     _check_not_half_converted(path, examples, {cell for cell in texts if isinstance(cell, date)})
-    day_first = _order(path, examples, day_first)
+    day_first = _decide_day_first(path, examples, day_first)
     _check_year_is_last(path, examples, day_first)
 
-    def read(cell: Cell) -> date | Fault:
+    def read_cell(cell: Cell) -> date | Fault:
+        """One cell's date in the column's order of day and month, or why it has none."""
         entry = parsed[texts[cell]]
-        day = entry.read(day_first) if isinstance(entry, _Unordered) else entry
+        day = entry.to_date(day_first) if isinstance(entry, _NumericDate) else entry
         if day is not None and FIRST_YEAR <= day.year <= LAST_YEAR:
             return day
         if is_blank(cell):
@@ -152,16 +166,22 @@ def read_dates(
             f"give a day from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31",
         )
 
-    days = {cell: read(cell) for cell in texts}
+    days = {cell: read_cell(cell) for cell in texts}
     return [days[cell] for cell in cells]
 
 
-def _order(path: Path, examples: dict[_Unordered, str], given: bool | None) -> bool:
+def _decide_day_first(path: Path, examples: dict[_NumericDate, str], given: bool | None) -> bool:
+    """Whether a column's dates have the day first: as `given`, or as its unambiguous dates prove.
+
+    Raises if the dates contradict `given` or each other, or leave the order open.
+    """
+    # For each order, the first date that only that order can read.
     proofs = {entry.day_first: where for entry, where in reversed(examples.items())}
     proofs.pop(None, None)
     if given is not None:
         if proofs and given not in proofs:
-            choice, part = option("day_first", bool(given)), "month" if given else "day"
+            choice = option("day_first", bool(given))
+            part = "month" if given else "day"
             raise InputError(
                 f"{path}: the date {proofs[not given]} has the {part} first; leave out {choice}", "day_first"
             )
@@ -182,22 +202,34 @@ def _order(path: Path, examples: dict[_Unordered, str], given: bool | None) -> b
     return False not in proofs
 
 
-def _check_year_is_last(path: Path, examples: dict[_Unordered, str], day_first: bool) -> None:
-    """24-01-31 passes for the 24th of January 2031, but a log that is read so sprawls over decades."""
-    year_first = [_date(entry.first, entry.second, entry.year) for entry in examples]
-    if examples and all(year_first):
-        as_read = [day for entry in examples if (day := entry.read(day_first))]
-        other = [day for day in year_first if day]
-        if max(other) - min(other) < max(as_read) - min(as_read):
-            raise InputError(
-                f"{path}: dates such as {next(iter(examples.values()))} could have the year first or last; "
-                "write the years with four digits",
-                "date",
-            )
+def _check_year_is_last(path: Path, examples: dict[_NumericDate, str], day_first: bool) -> None:
+    """Refuse dates that would lie closer together if their first number were the year.
+
+    24-01-31 passes for the 24th of January 2031, but a log that is read so sprawls over decades.
+    """
+    year_first = [_date_or_none(entry.first, entry.second, entry.year) for entry in examples]
+    if not examples or not all(year_first):
+        return
+    year_last = [entry.to_date(day_first) for entry in examples]
+    if _date_range(year_first) < _date_range(year_last):
+        raise InputError(
+            f"{path}: dates such as {next(iter(examples.values()))} could have the year first or last; "
+            "write the years with four digits",
+            "date",
+        )
 
 
-def _check_not_half_converted(path: Path, examples: dict[_Unordered, str], converted: set[date]) -> None:
-    """A spreadsheet that expects the other order swaps the dates that it can, and leaves the rest as text."""
+def _date_range(dates: list[date | None]) -> timedelta:
+    """The time from the earliest to the latest of the dates that are not None."""
+    valid = [day for day in dates if day]
+    return max(valid) - min(valid)
+
+
+def _check_not_half_converted(path: Path, examples: dict[_NumericDate, str], converted: set[date]) -> None:
+    """Refuse a column in which a spreadsheet seems to have swapped day and month in some cells.
+
+    One that expects the other order converts the dates that it can, and leaves the rest as text.
+    """
     if (
         examples
         and all(entry.day_first is not None for entry in examples)

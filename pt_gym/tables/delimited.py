@@ -11,6 +11,7 @@ from pt_gym.common.errors import InputError
 from pt_gym.common.file_reading import decode_text
 
 from .cells import WHOLE_TABLE, Cell, Row, Sheet, check_size, filled_rows, not_a_table
+from .headers import Header
 
 SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 100_000
@@ -28,11 +29,9 @@ _NOT_TEXT_FIX = "a table is needed, so give a workbook or a CSV file, and if it 
 _BARE_SEPARATORS = "\t|"  # those with which databases export text as it stands, without quoting it
 _QUOTED = re.compile(r' *"((?:[^"]|"")*+)" *')
 
-Header = tuple[tuple[int, ...], int]  # the merit of the likeliest header, and its index
-
 
 def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]], Header]) -> Sheet:
-    """Split at the separator under which the first rows have the best header.
+    """Read a text file's rows, split at the separator under which the first rows have the best header.
 
     `csv.Sniffer` counts characters, and so is misled by decimal commas and by a title above the header.
     """
@@ -48,83 +47,81 @@ def read_delimited(path: Path, content: bytes, find_header: Callable[[list[Row]]
             ".xlsx or CSV",
             WHOLE_TABLE,
         )
-    samples = {separator: _sample(path, text, separator) for separator in SEPARATORS}
+    samples = {separator: _first_rows(path, text, separator) for separator in SEPARATORS}
     headers = {separator: find_header(rows) for separator, rows in samples.items()}
-    separator = max(SEPARATORS, key=lambda separator: headers[separator][0])
+    separator = max(SEPARATORS, key=lambda separator: headers[separator].merit)
     check_size(path, 0, text.count(separator))
-    width = len(samples[separator][headers[separator][1]][1]) if samples[separator] else 0
+    width = 0
+    if samples[separator]:
+        _, header_cells = samples[separator][headers[separator].row]
+        width = len(header_cells)
     # Strict reading keeps an unclosed quote from swallowing rows, but allows no space after a closing one.
     text = re.sub(f'" +(?=[{separator}\n]|$)', '"', text)
-    return Sheet(filled_rows(path, _rows(path, text, separator, width)), separator=separator)
+    return Sheet(filled_rows(path, _read_rows(path, text, separator, width)), separator=separator)
 
 
 def bare_text(cell: str) -> str:
-    """An export writes ="007" to keep a spreadsheet from dropping the zeros."""
+    """A cell's text without spaces around it, and without the ="..." that guards a label's zeros.
+
+    An export writes ="007" to keep a spreadsheet from dropping them.
+    """
     text = cell.strip().lstrip("\ufeff")
     return text[2:-1] if text[:2] == '="' and text.find('"', 2) == len(text) - 1 else text
 
 
-def _cells(record: list[str]) -> list[Cell]:
+def _record_cells(record: list[str]) -> list[Cell]:
+    """The cells of one CSV record, each as its bare text."""
     return list(map(bare_text, record))
 
 
-def _sample(path: Path, text: str, separator: str) -> list[Row]:
+def _first_rows(path: Path, text: str, separator: str) -> list[Row]:
+    """The first filled rows of a text, split leniently at `separator`, to look for a header in."""
     reader = csv.reader(io.StringIO(text[:_SAMPLE_CHARACTERS]), delimiter=separator, skipinitialspace=True)
-    return filled_rows(path, enumerate(map(_cells, islice(reader, _SAMPLE_ROWS)), 1))
+    return filled_rows(path, enumerate(map(_record_cells, islice(reader, _SAMPLE_ROWS)), 1))
 
 
-class _Lines:
+class _RewindableLines:
     """The lines of a text, of which those that a record took by mistake can be read again."""
 
     def __init__(self, text: str) -> None:
         self._file = io.StringIO(text)
-        self._again: list[str] = []
-        self.taken: list[str] = []
+        self._put_back: list[str] = []
+        self.of_record: list[str] = []
 
-    def __iter__(self) -> "_Lines":
+    def __iter__(self) -> "_RewindableLines":
         return self
 
     def __next__(self) -> str:
-        line = self._again.pop() if self._again else next(self._file)
-        self.taken.append(line)
+        line = self._put_back.pop() if self._put_back else next(self._file)
+        self.of_record.append(line)
         return line
 
     def keep_only_first(self) -> None:
-        self._again += reversed(self.taken[1:])
-        del self.taken[1:]
+        """Put back all but the first of the current record's lines, to be read again."""
+        self._put_back += reversed(self.of_record[1:])
+        del self.of_record[1:]
 
 
-def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
-    lines = _Lines(text)
+def _read_rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
+    """Each record of a text and its line, with stray quotation marks mended. `width` is the header's."""
+    lines = _RewindableLines(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     while True:
-        line += len(lines.taken)
-        lines.taken.clear()
+        line += len(lines.of_record)
+        lines.of_record.clear()
+        failure = None
         try:
-            record, failure = next(reader), None
+            record = next(reader)
         except StopIteration:
             return
         except csv.Error as error:
-            record, failure = [], error
-        first, *others = lines.taken
-        is_doubtful = failure or others or (len(record) != width and '"' in first)
-        if is_doubtful and _is_bare_row([first] if failure else lines.taken, separator, width):
-            record = [_unquoted(cell) for cell in first.rstrip("\n").split(separator)]
-            lines.keep_only_first()
-        elif is_doubtful:
-            dittos = _with_dittos(first, separator)
-            # Quotes that pair up are taken as such, unless that spoils the row or hides others.
-            if dittos and (
-                failure
-                or len(dittos) == width != len(record)
-                or (
-                    (len(dittos) == width or len(record) != width)
-                    and any(cell.strip('" ') for cell in dittos)
-                    and any(_holds_row(cell, first, separator, max(width // 2, 1)) for cell in record)
-                )
-            ):
-                record = dittos
+            record = []
+            failure = error
+        if failure or len(lines.of_record) > 1 or (len(record) != width and '"' in lines.of_record[0]):
+            mended = _mend_first_line(record, lines.of_record, separator, width, failure is not None)
+            if mended is not None:
+                record = mended
                 lines.keep_only_first()
             elif failure:
                 raise InputError(
@@ -132,14 +129,40 @@ def _rows(path: Path, text: str, separator: str, width: int) -> Iterator[Row]:
                     f"cell is too long ({failure}); correct the cell",
                     WHOLE_TABLE,
                 )
-            elif _swallows_rows(record, lines.taken, separator, width):
+            elif _swallows_rows(record, lines.of_record, separator, width):
+                last_line = line + len(lines.of_record) - 1
                 raise InputError(
                     f"{path}, line {line}: a quotation mark opens a cell that only closes on line "
-                    f"{line + len(others)}, and so swallows the rows between; delete the mark, or the cell's "
+                    f"{last_line}, and so swallows the rows between; delete the mark, or the cell's "
                     "line breaks if it is one cell",
                     WHOLE_TABLE,
                 )
-        yield line, _cells(record)
+        yield line, _record_cells(record)
+
+
+def _mend_first_line(
+    record: list[str], lines: list[str], separator: str, width: int, has_failed: bool
+) -> list[str] | None:
+    """The cells of a doubtful record's first line, if its quotation marks are only text or ditto marks.
+
+    `record` is what strict reading made of `lines`, unless that `has_failed`. None means no better reading.
+    """
+    first = lines[0]
+    if _is_bare_row([first] if has_failed else lines, separator, width):
+        return [_unquoted(cell) for cell in first.rstrip("\n").split(separator)]
+    with_dittos = _split_with_dittos(first, separator)
+    if not with_dittos:
+        return None
+    # Quotes that pair up are taken as such, unless that spoils the row or hides others.
+    dittos_fit = len(with_dittos) == width
+    record_fits = len(record) == width
+    if has_failed or (dittos_fit and not record_fits):
+        return with_dittos
+    if record_fits and not dittos_fit:
+        return None
+    has_text = any(cell.strip('" ') for cell in with_dittos)
+    hides_a_row = any(_holds_row(cell, first, separator, max(width // 2, 1)) for cell in record)
+    return with_dittos if has_text and hides_a_row else None
 
 
 def _is_bare_row(lines: list[str], separator: str, width: int) -> bool:
@@ -154,7 +177,7 @@ def _unquoted(cell: str) -> str:
     return quoted[1].replace('""', '"') if quoted else cell
 
 
-def _with_dittos(line: str, separator: str) -> list[str] | None:
+def _split_with_dittos(line: str, separator: str) -> list[str] | None:
     """A line's cells, if it has lone quotation marks and can be read with each of them as a cell."""
     end = f"(?=[{separator}]|$)"
     quoted = re.compile(f'(?<![^{separator}]) *(?:(?P<lone>"){end}|"(?:[^"]|"")*+"{end})')
@@ -166,14 +189,20 @@ def _with_dittos(line: str, separator: str) -> list[str] | None:
     return None if escaped == line else record
 
 
-def _separators(text: str, first_line: str, separator: str) -> int:
-    """How many of them could stand between cells. In prose a space follows, which few files have."""
-    is_spaced = 2 * first_line.count(f"{separator} ") > first_line.count(separator)
-    return text.count(separator) - (0 if is_spaced else text.count(f"{separator} "))
+def _count_separators(text: str, first_line: str, separator: str) -> int:
+    """How many separators in `text` could stand between cells, rather than in prose.
+
+    In prose a space follows. Few files have that space, and `first_line` shows whether this one does.
+    """
+    file_is_spaced = 2 * first_line.count(f"{separator} ") > first_line.count(separator)
+    if file_is_spaced:
+        return text.count(separator)
+    return text.count(separator) - text.count(f"{separator} ")
 
 
 def _holds_row(cell: str, first_line: str, separator: str, fewest: int) -> bool:
-    return "\n" in cell and _separators(cell, first_line, separator) >= fewest
+    """Whether a quoted cell seems to hide a row: it has a line break and at least `fewest` separators."""
+    return "\n" in cell and _count_separators(cell, first_line, separator) >= fewest
 
 
 def _swallows_rows(record: list[str], lines: list[str], separator: str, width: int) -> bool:
@@ -184,6 +213,7 @@ def _swallows_rows(record: list[str], lines: list[str], separator: str, width: i
         lines[0].count(separator) >= fewest
         and any(_holds_row(cell, lines[0], separator, fewest) for cell in record)
         and any(
-            _separators(line, lines[0], separator) >= fewest and number.search(line) for line in lines[1:]
+            _count_separators(line, lines[0], separator) >= fewest and number.search(line)
+            for line in lines[1:]
         )
     )

@@ -40,18 +40,26 @@ class NamedRows:
     rows: list[list[Any]]
 
 
-def read_rows(table: NamedRows) -> Sheet:
-    rows = [[_cell(f"{table.name}, line {n}", cell) for cell in row] for n, row in enumerate(table.rows, 1)]
-    return Sheet([(line, row) for line, row in enumerate(rows, 1) if row.count("") < len(row)], separator=",")
+def read_named_rows(table: NamedRows) -> Sheet:
+    """A table that was read before as a sheet, without its empty rows."""
+    rows = []
+    for line, values in enumerate(table.rows, 1):
+        row = [_to_cell(f"{table.name}, line {line}", value) for value in values]
+        if row.count("") < len(row):
+            rows.append((line, row))
+    return Sheet(rows, separator=",")
 
 
 def is_data_frame(thing: object) -> bool:
-    """A pandas Series has `to_dict` too, but only one dimension."""
+    """Whether an object is like a pandas data frame. A Series has `to_dict` too, but one dimension."""
     return callable(getattr(thing, "to_dict", None)) and getattr(thing, "ndim", 2) == 2
 
 
 def is_records(thing: object) -> bool:
-    """An iterator is taken on trust, since a look at its first entry would use that up."""
+    """Whether an object is a data frame or an iterable of mappings.
+
+    An iterator is taken on trust, since a look at its first entry would use that up.
+    """
     if is_data_frame(thing) or isinstance(thing, Iterator):
         return True
     if isinstance(thing, str | bytes | bytearray | Mapping) or not isinstance(thing, Iterable):
@@ -60,10 +68,13 @@ def is_records(thing: object) -> bool:
 
 
 def read_records(name: Path, source: Any, usual_headings: Sequence[str]) -> Sheet:
-    """The headings count as line 1. An empty list has none to show, and so gets `usual_headings`."""
-    places: dict[object, int] = {}
+    """A data frame or an iterable of mappings as a sheet, whose headings count as line 1.
+
+    An empty list has no headings to show, and so gets `usual_headings`.
+    """
+    columns: dict[object, int] = {}
     if is_data_frame(source):
-        places = _frame_places(name, source)
+        columns = _frame_columns(name, source)
         try:
             source = source.to_dict("records")
         except TypeError as error:
@@ -71,9 +82,10 @@ def read_records(name: Path, source: Any, usual_headings: Sequence[str]) -> Shee
                 f"{name} has a to_dict that is unlike pandas' ({error}); give a list of dicts", WHOLE_TABLE
             ) from None
     rows: list[Row] = []
-    size = characters = 0
+    size = 0
+    characters = 0
     for line, record in enumerate(source, 2):
-        row = _row(f"{name}, line {line}", record, places)
+        row = _record_cells(f"{name}, line {line}", record, columns)
         if row.count("") < len(row):
             rows.append((line, row))
         size += max(len(row), 1)
@@ -84,7 +96,7 @@ def read_records(name: Path, source: Any, usual_headings: Sequence[str]) -> Shee
                 f"{name} is larger than the limit of {cells.MAX_FILE_BYTES / 1e6:g} MB; give fewer records",
                 WHOLE_TABLE,
             )
-    header = [_cell(f"{name}, line 1", heading) for heading in places or usual_headings]
+    header = [_to_cell(f"{name}, line 1", heading) for heading in columns or usual_headings]
     if header.count("") == len(header):
         raise InputError(f"{name} has no headings; give each value its column's name", WHOLE_TABLE)
     for _, row in rows:
@@ -92,36 +104,40 @@ def read_records(name: Path, source: Any, usual_headings: Sequence[str]) -> Shee
     return Sheet([(1, header), *rows], separator=",")
 
 
-def _frame_places(name: Path, frame: object) -> dict[object, int]:
-    """Check a data frame before it is copied, which would drop a repeated column."""
+def _frame_columns(name: Path, frame: object) -> dict[object, int]:
+    """The index of each of a data frame's headings. Refuses one too large, or with a repeated heading.
+
+    This comes before the frame is copied, which would drop a repeated column.
+    """
     headings = list(getattr(frame, "columns", ()))
     length = getattr(frame, "shape", (0,))[0]
     check_size(name, length, length * len(headings))
-    places = {heading: place for place, heading in enumerate(headings)}
-    for place, heading in enumerate(headings):
-        if places[heading] != place:
+    columns = {heading: index for index, heading in enumerate(headings)}
+    for index, heading in enumerate(headings):
+        if columns[heading] != index:
             raise InputError(f"{name} has the column {brief(heading)} twice; rename all but one", WHOLE_TABLE)
-    return places
+    return columns
 
 
-def _row(where: str, record: object, places: dict[object, int]) -> list[Cell]:
-    """A record's cells. Any new heading is added to `places`."""
+def _record_cells(where: str, record: object, columns: dict[object, int]) -> list[Cell]:
+    """A record's cells in the order of `columns`, to which any new heading is added."""
     if not isinstance(record, Mapping):
         raise InputError(f"{where} is {brief(record)}; give a dict from heading to value", WHOLE_TABLE)
-    row: list[Cell] = [""] * len(places)
+    row: list[Cell] = [""] * len(columns)
     surplus: list[Cell] = []
     for heading, value in record.items():
         if heading is None and isinstance(value, list):  # csv.DictReader's cells beyond the header
-            surplus = [_cell(where, each) for each in value]
-        elif heading in places:
-            row[places[heading]] = _cell(where, value)
+            surplus = [_to_cell(where, extra) for extra in value]
+        elif heading in columns:
+            row[columns[heading]] = _to_cell(where, value)
         else:
-            places[heading] = len(row)
-            row.append(_cell(where, value))
+            columns[heading] = len(row)
+            row.append(_to_cell(where, value))
     return row + surplus
 
 
-def _cell(where: str, value: object) -> Cell:
+def _to_cell(where: str, value: object) -> Cell:
+    """A Python, NumPy or pandas value as a cell. `where` names its row in an error."""
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[D]").item()
     elif isinstance(value, np.timedelta64):
@@ -139,7 +155,9 @@ def _cell(where: str, value: object) -> Cell:
     if isinstance(value, date):
         return value.date() if isinstance(value, datetime) else value
     if isinstance(value, timedelta):
-        return as_hms(value / _DAY) if value % _DAY else f"{value.days} days" if value else 0.0
+        if value % _DAY:
+            return as_hms(value / _DAY)
+        return f"{value.days} days" if value else 0.0
     text = str(value)
     if "\0" in text or len(text) > csv.field_size_limit():
         raise InputError(

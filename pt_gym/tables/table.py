@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import cast
 
 from pt_gym.common.argument_checks import brief, listed, suggestion
 from pt_gym.common.errors import InputError, error_in, option, renaming_field
 from pt_gym.common.file_reading import UNNAMED_RECORDS, Source, is_source, read_source
-from pt_gym.common.spelling import keyword, keywords, tidy
+from pt_gym.common.spelling import keyword, keywords
 from pt_gym.tables.workbooks.reading import is_workbook, read_workbook
 
 from .cells import (
@@ -26,28 +26,29 @@ from .cells import (
     Row,
     Sheet,
     check_size,
-    is_blank,
     text_of,
 )
-from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
+from .columns import PERCENT, Column
 from .delimited import read_delimited
-from .durations import heading_unit
+from .headers import (
+    as_headings,
+    check_one_header,
+    find_header,
+    is_row_of_units,
+    is_word,
+    match_columns,
+    with_units,
+)
 from .numbers import decimal_mark, read_minutes, read_number
-from .records import NamedRows, Records, is_records, read_records, read_rows
+from .records import NamedRows, Records, is_records, read_named_rows, read_records
 
 # A path, an open file, mappings from heading to value, or a data frame
 TableSource = Source | Records | NamedRows
 
-HEADER_ROWS = 50  # the header is among the first rows that hold anything
-HEADER_COLUMNS = 1_000
-_UNITS = keywords(
-    f"{DAYS}, {MINUTES}, {FRACTIONS}, {PER_DAY}, {PERCENT}, s, sec, seconds, h, hr, hrs, hours, "
-    "h:mm, hh:mm, h:mm:ss, hh:mm:ss, mm:ss, wk, weeks, months, per week, per month, per year"
-)
-_TOTALS = keywords("total, totals, grand total, sum, Summe, Gesamt, totaal, totale")
-_RULE = re.compile(r":?-[-+ ]*:?|=+|")
+_TOTAL_WORDS = keywords("total, totals, grand total, sum, Summe, Gesamt, totaal, totale")
+_RULED_LINE = re.compile(r":?-[-+ ]*:?|=+|")
 _ROW_COUNT = re.compile(r"\(?\d+ rows?(?:\(s\))?(?: affected| selected)?[.)]?|Completion time: .*")
-_DITTO = frozenset(
+_DITTO_MARKS = frozenset(
     ('"', "''", "“", "”", "„", "″", "〃", '-"-', "-„-", "ditto", "Ditto", "DITTO", "idem", "Idem")
 )
 
@@ -64,7 +65,7 @@ class Table:
     lines: list[int]
     rows: list[list[Cell]]
     columns: dict[str, Column]
-    places: dict[str, int]  # of the columns that were found
+    places: dict[str, int]  # the index of each column that was found, by its name
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
     serial_zero: date
@@ -76,15 +77,19 @@ class Table:
     continuations: tuple[Sheet, ...] = ()  # other sheets with rows like these, which were not read
 
     def cells(self, name: str) -> list[Cell]:
-        """A column, which is all empty if the table lacks it."""
-        place = self.places.get(name)
-        return [""] * len(self.rows) if place is None else [row[place] for row in self.rows]
+        """The cells of a column, which are all empty if the table lacks it."""
+        index = self.places.get(name)
+        return [""] * len(self.rows) if index is None else [row[index] for row in self.rows]
 
     def texts(self, name: str) -> list[str]:
+        """The cells of a column as text."""
         return [text_of(cell) for cell in self.cells(name)]
 
     def names(self, name: str) -> list[str | Fault]:
-        """A column of text on which a result depends, so that a formula cannot pass for its own value."""
+        """The cells of a column as text, with a fault for each formula whose result was not saved.
+
+        This is for text on which a result depends, so that a formula cannot pass for its own value.
+        """
         return [
             Fault(f"{name} is {brief(str(cell))}", RECALCULATE, "formula")
             if isinstance(cell, Formula)
@@ -93,6 +98,7 @@ class Table:
         ]
 
     def numbers(self, name: str) -> list[float | Fault | None]:
+        """The cells of a column as numbers, with None for a blank and a fault for a wrong one."""
         column = self.columns[name]
         heading = self.headings[self.places[name]] if name in self.places else ""
         if column.is_duration:
@@ -100,41 +106,48 @@ class Table:
         in_percent = PERCENT in column.unit_words and PERCENT in keyword(heading)
         # The type is part of the key, since 40% and 0.4 are equal as floats.
         keys = [(type(cell), cell) for cell in self.cells(name)]
-        values = {key: read_number(key[1], column, self._decimal_mark, in_percent) for key in set(keys)}
+        values = {
+            (kind, cell): read_number(cell, column, self._decimal_mark, in_percent)
+            for kind, cell in set(keys)
+        }
         return [values[key] for key in keys]
 
     @cached_property
     def _decimal_mark(self) -> str | None:
+        """The decimal mark that all the table's columns of numbers agree on, or None."""
         numeric = [name for name in self.places if self.columns[name].span]
         return decimal_mark((cell for name in numeric for cell in self.cells(name)), self.separator)
 
     def other_places(self) -> list[int]:
-        """The columns that hold something, and are none of the known ones."""
+        """The indices of the columns that hold something, and are none of the known ones."""
         return [
-            place
-            for place in range(len(self.headings))
-            if place not in self.places.values() and any(row[place] != "" for row in self.rows)
+            index
+            for index in range(len(self.headings))
+            if index not in self.places.values() and any(row[index] != "" for row in self.rows)
         ]
 
     def unread_headings(self) -> list[str]:
-        """Those columns, as a message names them."""
-        return [self.headings[place] or f"column {place + 1}" for place in self.other_places()]
+        """The headings of the filled columns that are not known, as a message names them."""
+        return [self.headings[index] or f"column {index + 1}" for index in self.other_places()]
 
     def says_total(self, index: int) -> bool:
         """Whether a row's first entry calls it a row of totals."""
-        return keyword(text_of(next((cell for cell in self.rows[index] if cell != ""), ""))) in _TOTALS
+        first_entry = next((cell for cell in self.rows[index] if cell != ""), "")
+        return keyword(text_of(first_entry)) in _TOTAL_WORDS
 
     def error(self, index: int, cause: str, column: str | None = None) -> InputError:
+        """An error that names the file and the line of the row at `index`, and blames `column`."""
         return error_in(self.path, cause, column or self.field, self.lines[index])
 
     def check_widths(self) -> None:
-        """For a table of which no row may be left out."""
-        for line, fault in self.overlong.items():
+        """Refuse the table if a row has more cells than the header. For one that can leave out no row."""
+        if self.overlong:
+            line, fault = next(iter(self.overlong.items()))
             raise self.error(self.lines.index(line), fault.cause)
 
 
 def is_table_source(thing: object) -> bool:
-    """Whether this is a path, an open file or records. It reads nothing, and uses up no iterator."""
+    """Whether an object is a path, an open file or records. Reads nothing, and uses up no iterator."""
     return isinstance(thing, NamedRows) or is_source(thing) or is_records(thing)
 
 
@@ -159,85 +172,70 @@ def read_table(
     with renaming_field(WHOLE_TABLE, field):
         path, sheets = _read_sheets(source, columns, field)
         chosen = _choose_sheet(path, sheets, columns, sheet, any_sheet)
-        table = _table(path, field, chosen, columns)
-    table = replace(
-        table, sheet=chosen.title, sheets=tuple(each.title for each in sheets if each.title and each.rows)
-    )
-    others = [other for other in sheets if other is not chosen and other.rows] if sheet is None else []
-    return replace(table, continuations=_continuations(table, others)) if others else table
+        table = _sheet_to_table(path, field, chosen, columns)
+    filled = [other for other in sheets if other.rows]
+    table = replace(table, sheet=chosen.title, sheets=tuple(other.title for other in filled if other.title))
+    others = [other for other in filled if other is not chosen]
+    if sheet is None and others:
+        return replace(table, continuations=_continuation_sheets(table, others))
+    return table
 
 
-def _continuations(table: Table, sheets: list[Sheet]) -> tuple[Sheet, ...]:
-    """The sheets that mostly have numbers and text where the table does, and share a value with it.
+def _continuation_sheets(table: Table, sheets: list[Sheet]) -> tuple[Sheet, ...]:
+    """The sheets that seem to continue a table, each with only the rows that look like the table's.
 
-    Each comes with only the rows that look so.
+    Such a sheet mostly has numbers and words where the table does, and shares a value with it.
     """
-    required = [place for name, place in table.places.items() if table.columns[name].required]
-    values = {(place, row[place]) for row in table.rows for place in required if row[place] != ""}
 
-    def shape(cells: list[Cell]) -> tuple[bool | None, ...]:
-        return tuple(
-            None if place >= len(cells) or cells[place] == "" else _is_word(cells[place])
-            for place in table.places.values()
-        )
+    def cell_kinds(cells: list[Cell]) -> tuple[str, ...]:
+        """Whether a row is empty, a word or a number in each of the table's known columns."""
+        kinds = []
+        for index in table.places.values():
+            if index >= len(cells) or cells[index] == "":
+                kinds.append("empty")
+            else:
+                kinds.append("word" if is_word(cells[index]) else "number")
+        return tuple(kinds)
 
-    shapes = {found for found in map(shape, table.rows) if False in found}
+    required = [index for name, index in table.places.items() if table.columns[name].required]
+    values = {(index, row[index]) for row in table.rows for index in required if row[index] != ""}
+    patterns = {kinds for kinds in map(cell_kinds, table.rows) if "number" in kinds}
     continuations = []
     for sheet in sheets:
-        alike = [row for row in sheet.rows if shape(row[1]) in shapes]
-        if 2 * len(alike) >= len(sheet.rows) and any(
-            entry in values for _, cells in alike for entry in enumerate(cells)
-        ):
+        alike = [(line, cells) for line, cells in sheet.rows if cell_kinds(cells) in patterns]
+        shares_a_value = any(not values.isdisjoint(enumerate(cells)) for _, cells in alike)
+        if 2 * len(alike) >= len(sheet.rows) and shares_a_value:
             continuations.append(replace(sheet, rows=alike))
     return tuple(continuations)
 
 
-def _is_word(cell: Cell) -> bool:
-    return isinstance(cell, str) and not cell[:1].isdigit()
-
-
 def _read_sheets(source: TableSource, columns: Sequence[Column], field: str) -> tuple[Path, list[Sheet]]:
+    """A source's name and its sheets. Anything but a workbook has one sheet."""
     if isinstance(source, NamedRows):
-        return Path(source.name), [read_rows(source)]
+        return Path(source.name), [read_named_rows(source)]
     if not is_source(source):
         headings = [column.chosen or column.name for column in columns]
         return UNNAMED_RECORDS, [read_records(UNNAMED_RECORDS, source, headings)]
     content, path = read_source(cast(Source, source), MAX_FILE_BYTES, field)
     if is_workbook(content):
         return path, read_workbook(path, content)
-    return path, [read_delimited(path, content, lambda rows: _header(rows, columns))]
-
-
-def _headings(cells: list[Cell]) -> list[str]:
-    return [tidy(text_of(cell)) for cell in cells]
-
-
-def _header(rows: list[Row], columns: Sequence[Column]) -> tuple[tuple[int, ...], int]:
-    """The merit of the likeliest header, and its index. Without two known names, that is the widest row."""
-    best: tuple[tuple[int, ...], int] = ((0, 0, 0), 0)
-    for index, (_, cells) in enumerate(rows[:HEADER_ROWS]):
-        headings = [heading for heading in _headings(cells[:HEADER_COLUMNS]) if heading]
-        known = [column for column in columns if any(column.rank(text) is not None for text in headings)]
-        complete = all(column in known for column in columns if column.required)
-        merit = (complete, len(known), 0) if len(known) > 1 else (False, 0, len(headings))
-        if merit > best[0]:
-            best = merit, index
-    return best
+    return path, [read_delimited(path, content, lambda rows: find_header(rows, columns))]
 
 
 def _choose_sheet(
     path: Path, sheets: list[Sheet], columns: Sequence[Column], title: str | None, any_will_do: bool
 ) -> Sheet:
+    """The sheet with the given title, or else the one with the best header. Raises if that is unclear."""
     if title is not None:
         titles = [sheet.title for sheet in sheets if sheet.title]
         sheets = [sheet for sheet in sheets if sheet.title and sheet.title.casefold() == title.casefold()]
         if not sheets:
             fix = suggestion(title, titles) if titles else f"leave out {option('sheet')}"
             raise InputError(f"{path} has no sheet {brief(title)}; {fix}", "sheet")
-    ranked = [(_header(sheet.rows, columns)[0], sheet) for sheet in sheets if sheet.rows]
+    ranked = [(find_header(sheet.rows, columns).merit, sheet) for sheet in sheets if sheet.rows]
     if not ranked:
         raise InputError(f"{path} is empty; give a table with a header row", WHOLE_TABLE)
-    complete = [sheet.title for merit, sheet in ranked if merit[0]]
+    complete = [sheet.title for merit, sheet in ranked if merit.has_required_columns]
     if len(complete) > 1 and not any_will_do:
         can_choose = any(column.option for column in columns)
         choice = f", or choose one with {option('sheet')}" if can_choose else ""
@@ -250,12 +248,13 @@ def _choose_sheet(
 
 
 def _is_comment(cells: list[Cell]) -> bool:
+    """Whether a row has only a first cell, which begins with "# "."""
     first = cells[0]
     return isinstance(first, str) and first.startswith("# ") and cells.count("") == len(cells) - 1
 
 
 def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
-    """A ruled line, a comment, a code fence, a database's count of rows, or the header again."""
+    """Whether a row is a ruled line, a comment, a code fence, a count of rows, or the header again."""
     first = cells[0]
     if not isinstance(first, str):
         return False
@@ -263,173 +262,81 @@ def _is_decoration(cells: list[Cell], header: list[Cell]) -> bool:
         return True
     if cells.count("") == len(cells) - 1 and (first.startswith("```") or _ROW_COUNT.fullmatch(first)):
         return True
-    return cells == header or all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
+    return cells == header or all(isinstance(cell, str) and _RULED_LINE.fullmatch(cell) for cell in cells)
 
 
-def _table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> Table:
-    start = _header(sheet.rows, columns)[1]
-    header_line, header = sheet.rows[start]
-    body = [row for row in sheet.rows[start + 1 :] if not _is_decoration(row[1], header)]
-    headings = _headings(header)
-    if body and _holds_units(body[0][1], sheet.merged.get(body[0][0], [])):
-        for place, unit in enumerate(body.pop(0)[1][: len(headings)]):
-            said = keyword(headings[place]), keyword(headings[place].rpartition("(")[2])
-            if not is_blank(unit) and keyword(text_of(unit)) not in said:
-                headings[place] += f" ({text_of(unit).strip('()[]')})"
+def _sheet_to_table(path: Path, field: str, sheet: Sheet, columns: Sequence[Column]) -> Table:
+    """Find a sheet's header and `columns`, and make each row below it as wide as the header."""
+    header_index = find_header(sheet.rows, columns).row
+    header_line, header = sheet.rows[header_index]
+    below_header = sheet.rows[header_index + 1 :]
+    body = [(line, cells) for line, cells in below_header if not _is_decoration(cells, header)]
+    headings = as_headings(header)
+    if body:
+        first_line, first_cells = body[0]
+        if is_row_of_units(first_cells, sheet.merged.get(first_line, [])):
+            headings = with_units(headings, first_cells)
+            del body[0]
 
-    named = max(place for place, heading in enumerate(headings, 1) if heading)
-    check_size(path, len(body), len(body) * named)
-    overlong = Fault(
-        "it has more cells than the header", f"put quotes around cells that hold {sheet.separator!r}"
-    )
-    slipped = {
-        line: overlong
-        for line, cells in body
-        if sheet.separator and len(cells) > len(header) and any(cells[named:])
-    }
+    width = max(number for number, heading in enumerate(headings, 1) if heading)
+    check_size(path, len(body), len(body) * width)
+    overlong = {}
+    if sheet.separator:
+        fix = f"put quotes around cells that hold {sheet.separator!r}"
+        fault = Fault("it has more cells than the header", fix)
+        overlong = {line: fault for line, cells in body if len(cells) > len(header) and any(cells[width:])}
     # One more column, without a heading, stands for whatever lies to the right of the last heading.
-    rows = [
-        [
-            *cells[:named],
-            *[""] * (named - len(cells)),
-            next((cell for cell in cells[named:] if cell != ""), ""),
-        ]
-        for _, cells in body
-    ]
-    headings = [*headings[:named], ""]
+    headings = [*headings[:width], ""]
+    rows = [_fit_to_width(cells, width) for _, cells in body]
     lines = [line for line, _ in body]
-    places = _places(f"{path}, line {header_line}", headings, columns)
-    _check_one_header(path, sheet, start, headings, columns, places)
-    _empty_continued_rows(lines, rows, sheet.merged, list(places.values()))
-    _copy_dittos(rows, places.values())
+    indices = match_columns(f"{path}, line {header_line}", headings, columns)
+    check_one_header(path, sheet, header_index, headings, columns, indices)
+    _empty_continued_rows(lines, rows, sheet.merged, list(indices.values()))
+    _copy_dittos(rows, indices.values())
     return Table(
         path=path,
         field=field,
-        titles=sheet.rows[:start],
+        titles=sheet.rows[:header_index],
         header_line=header_line,
         headings=headings,
         lines=lines,
         rows=rows,
         columns={column.name: column for column in columns},
-        places=places,
-        overlong=slipped,
+        places=indices,
+        overlong=overlong,
         separator=sheet.separator,
         serial_zero=sheet.serial_zero,
-        comments=[row for row in sheet.rows[start + 1 :] if _is_comment(row[1])],
+        comments=[(line, cells) for line, cells in below_header if _is_comment(cells)],
         hidden_lines=sheet.hidden_lines.intersection(lines),
         struck_lines=sheet.struck_lines.intersection(lines),
     )
 
 
-def _check_one_header(
-    path: Path,
-    sheet: Sheet,
-    start: int,
-    headings: list[str],
-    columns: Sequence[Column],
-    places: dict[str, int],
-) -> None:
-    """Where one export is pasted below another, their headers may give the columns other places or units."""
-
-    @cache
-    def named_by(heading: str) -> set[str]:
-        return {column.name for column in columns if heading and column.rank(heading) is not None}
-
-    def agrees(column: Column, others: list[str]) -> bool:
-        if (place := places.get(column.name)) is None:
-            return all(column.name not in named_by(text) for text in others if text not in headings)
-        if place >= len(others) or column.name not in named_by(others[place]):
-            return False
-        return not column.is_duration or heading_unit(others[place])[1] == heading_unit(headings[place])[1]
-
-    required = {column.name for column in columns if column.required}
-    header_line, header = sheet.rows[start]
-    for index, (line, cells) in enumerate(sheet.rows):
-        # A row next to the header may be that header in other words, and heads nothing of its own.
-        if abs(index - start) <= 1 or not all(map(_is_word, cells)) or cells == header:
-            continue
-        others = _headings(cells[:HEADER_COLUMNS])
-        named = set().union(*map(named_by, others))
-        if index < start:  # a header with more known columns was preferred, and this one passed for a title
-            if len(named) < 3 or not required <= named or all(map(_is_word, sheet.rows[index + 1][1])):
-                continue
-        elif len(named) < (2 if required <= named else 3):
-            continue
-        for column in columns:
-            if not agrees(column, others):
-                first, second = sorted((line, header_line))
-                shown = [text for text in (others if index > start else headings) if text]
-                raise InputError(
-                    f"{path}, line {second}: a second header, {listed(shown)}, does not have {column.name} "
-                    f"in the same place and unit as the header on line {first}; give both parts the same "
-                    "columns, under one header",
-                    WHOLE_TABLE,
-                )
-
-
-def _holds_units(cells: list[Cell], merged: list[int]) -> bool:
-    return all(
-        place in merged or is_blank(cell) or keyword(text_of(cell)) in _UNITS
-        for place, cell in enumerate(cells)
-    )
+def _fit_to_width(cells: list[Cell], width: int) -> list[Cell]:
+    """A row cut or padded to `width` cells, and then the first filled cell beyond those, or an empty one."""
+    padding = [""] * (width - len(cells))
+    first_beyond = next((cell for cell in cells[width:] if cell != ""), "")
+    return [*cells[:width], *padding, first_beyond]
 
 
 def _empty_continued_rows(
     lines: list[int], rows: list[list[Cell]], merged: dict[int, list[int]], known: list[int]
 ) -> None:
-    """A row with nothing new in the known columns continues the one above, and is no copy of it."""
+    """Empty the `known` columns of each row that has only merged cells from above in them.
+
+    Such a row continues the one above, and is no copy of it.
+    """
     for line, row in zip(lines, rows, strict=True):
-        if line in merged and all(place in merged[line] or row[place] == "" for place in known):
-            for place in known:
-                row[place] = ""
+        if line in merged and all(index in merged[line] or row[index] == "" for index in known):
+            for index in known:
+                row[index] = ""
 
 
-def _copy_dittos(rows: list[list[Cell]], places: Iterable[int]) -> None:
-    for place in places:
+def _copy_dittos(rows: list[list[Cell]], indices: Iterable[int]) -> None:
+    """Replace each ditto mark in these columns with the cell above it."""
+    for index in indices:
         above: Cell = ""
         for row in rows:
-            if row[place] in _DITTO:
-                row[place] = above
-            above = row[place]
-
-
-def _places(where: str, headings: list[str], columns: Sequence[Column]) -> dict[str, int]:
-    places: dict[str, int] = {}
-    for column in sorted(columns, key=lambda column: column.chosen is None):
-        ranks = {
-            place: rank
-            for place, heading in enumerate(headings)
-            if place not in places.values() and (rank := column.rank(heading)) is not None
-        }
-        best = [place for place, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) > 1 and not column.any_will_do:
-            rivals = [headings[place] for place in best]
-            fix = (
-                f"choose one with {option(column.field)}"
-                if column.option and len(set(rivals)) > 1
-                else "rename all but one"
-            )
-            raise InputError(
-                f"{where}: each of the columns {listed(rivals)} could be {column.name}; {fix}", column.field
-            )
-        if best:
-            places[column.name] = best[0]
-        elif column.required or column.chosen:
-            free = [text for place, text in enumerate(headings) if text and place not in places.values()]
-            if column.chosen:
-                raise InputError(
-                    f"{where}: {option(column.field)} is {brief(column.chosen)}, and the header has no such "
-                    f"column left; {suggestion(column.chosen, [text[:80] for text in free[:50]])}",
-                    column.field,
-                )
-            fix = (
-                f"name it with {option(column.field)}"
-                if column.option
-                else f"add or rename one as {column.name!r}"
-            )
-            raise InputError(
-                f"{where}: the header {listed(filter(None, headings))} has no column for "
-                f"{column.name}; {fix}",
-                column.field,
-            )
-    return places
+            if row[index] in _DITTO_MARKS:
+                row[index] = above
+            above = row[index]

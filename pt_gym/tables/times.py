@@ -5,23 +5,27 @@ import re
 from pt_gym.common.argument_checks import brief
 
 from .cells import Cell, Fault, is_blank, text_of
-from .durations import ZERO_DAY
+from .durations import MINUTES_PER_DAY, ZERO_DAY
 
 _TIME = re.compile(rf"(?:{ZERO_DAY})?(\d\d?)(?:[:.h](\d\d)?(?::\d\d(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?)?")
 
 
 def read_time(name: str, cell: Cell) -> int | Fault | None:
-    """Minutes after midnight. A workbook holds a time as a share of the day."""
+    """A cell's time of day in minutes after midnight, why it has none, or None if it is blank."""
     if is_blank(cell):
         return None
-    if isinstance(cell, float) and 0 <= cell < 1:
-        return round(1440 * cell)
+    if isinstance(cell, float) and 0 <= cell < 1:  # a workbook holds a time as a share of the day
+        return round(MINUTES_PER_DAY * cell)
     text = f"{cell:.2f}" if isinstance(cell, float) else text_of(cell).lower()
-    if (
-        (match := _TIME.fullmatch(text))
-        and int(match[1]) <= (12 if match[3] else 23)
-        and int(match[2] or 0) < 60
-    ):
-        hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
-        return 60 * hour + int(match[2] or 0)
+    if match := _TIME.fullmatch(text):
+        hour = int(match[1])
+        minute = int(match[2] or 0)
+        am_or_pm = match[3]
+        last_hour = 12 if am_or_pm else 23
+        if hour <= last_hour and minute < 60:
+            if am_or_pm:
+                hour %= 12
+            if am_or_pm == "p":
+                hour += 12
+            return 60 * hour + minute
     return Fault(f"{name} is {brief(text_of(cell))}", "give a time of day, such as 09:30")

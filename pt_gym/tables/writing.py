@@ -11,25 +11,31 @@ from typing import Any
 Rows = Iterable[Sequence[Any]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
+_LONGEST_TITLE = 27  # of Excel's 31 characters, which leaves room for a number
 
 
-def guarded(text: str) -> str:
-    """A spreadsheet runs a CSV cell that starts like a formula, unless an apostrophe comes first."""
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before a text that starts like a formula, so that no spreadsheet runs it."""
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def unguarded(text: str) -> str:
-    return text[1:] if guarded(text[1:]) == text else text
+    """A cell's text without the apostrophe that `escape_formula` put before it."""
+    return text[1:] if escape_formula(text[1:]) == text else text
 
 
-def _plain(cell: Any) -> Any:
+def _finite_or_none(cell: Any) -> Any:
+    """A cell's value, with None (an empty cell) in place of NaN or infinity."""
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
 def delimited(rows: Rows, separator: str = ",") -> str:
+    """Rows as the text of a CSV file, in which no cell can run as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=separator, lineterminator="\n").writerows(
-        [guarded(cell) if isinstance(cell, str) else _plain(cell) for cell in row] for row in rows
+        [escape_formula(cell) if isinstance(cell, str) else _finite_or_none(cell) for cell in row]
+        for row in rows
     )
     return buffer.getvalue()
 
@@ -41,25 +47,33 @@ def csv_bytes(rows: Rows, separator: str = ",") -> bytes:
 
 
 def workbook(sheets: Mapping[str, Rows]) -> bytes:
-    """An .xlsx file. Each sheet's first row is its header."""
+    """The content of an .xlsx file with these sheets, by title. Each sheet's first row is its header."""
     import xlsxwriter
 
-    buffer, titles = io.BytesIO(), set()
+    buffer = io.BytesIO()
+    used_titles = set()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        heading, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
-        for place, (name, rows) in enumerate(sheets.items(), 1):
-            title = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", name)[:27].strip() or "Sheet"
-            title = f"{title} {place}" if title.lower() in titles else title
-            titles.add(title.lower())
-            sheet = book.add_worksheet(title)
-            for line, row in enumerate(rows):
-                for column, cell in enumerate(map(_plain, row)):
-                    if isinstance(cell, str) and cell:
-                        sheet.write_string(line, column, cell, None if line else heading)
-                    elif isinstance(cell, date):
-                        sheet.write_datetime(line, column, cell, day)
-                    elif cell not in (None, ""):
-                        sheet.write_number(line, column, cell)
-            sheet.freeze_panes(1, 0)
-            sheet.autofit()
+        header_format = book.add_format({"bold": True})
+        date_format = book.add_format({"num_format": "yyyy-mm-dd"})
+        for number, (name, rows) in enumerate(sheets.items(), 1):
+            title = _NOT_IN_TITLES.sub(" ", name)[:_LONGEST_TITLE].strip() or "Sheet"
+            if title.lower() in used_titles:
+                title = f"{title} {number}"
+            used_titles.add(title.lower())
+            _write_sheet(book.add_worksheet(title), rows, header_format, date_format)
     return buffer.getvalue()
+
+
+def _write_sheet(sheet: Any, rows: Rows, header_format: Any, date_format: Any) -> None:
+    """Fill an xlsxwriter worksheet with rows, freeze its header, and fit its columns' widths."""
+    for row_index, row in enumerate(rows):
+        text_format = header_format if row_index == 0 else None
+        for column, cell in enumerate(map(_finite_or_none, row)):
+            if isinstance(cell, str) and cell:
+                sheet.write_string(row_index, column, cell, text_format)
+            elif isinstance(cell, date):
+                sheet.write_datetime(row_index, column, cell, date_format)
+            elif cell not in (None, ""):
+                sheet.write_number(row_index, column, cell)
+    sheet.freeze_panes(1, 0)
+    sheet.autofit()

@@ -14,10 +14,11 @@ from pt_gym.tables.cells import MAX_UNPACKED_BYTES, WHOLE_TABLE
 Element: TypeAlias = etree._Element
 
 _CHUNK_BYTES = 1 << 16
-_MAX_HELD_BYTES = 30_000_000  # of XML between two elements that are asked for
+_MAX_PENDING_BYTES = 30_000_000  # of XML between two elements that are asked for
 
 
 def local_name(element: Element) -> str:
+    """An element's tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
@@ -51,19 +52,19 @@ class Archive:
         parser = etree.XMLPullParser(
             tag=[f"{{*}}{tag}" for tag in tags], resolve_entities=False, remove_comments=True, remove_pis=True
         )
-        held = 0
+        pending_bytes = 0
         with self._zip.open(part) as file:
             while chunk := file.read(_CHUNK_BYTES):
                 parser.feed(chunk)
-                held += len(chunk)
+                pending_bytes += len(chunk)
                 for _, element in parser.read_events():
                     yield element
                     element.clear()
                     while element.getprevious() is not None:
                         del element.getparent()[0]
-                    held = 0
-                if held > _MAX_HELD_BYTES:
-                    raise ValueError(f"{name} has an entry of over {_MAX_HELD_BYTES / 1e6:g} MB")
+                    pending_bytes = 0
+                if pending_bytes > _MAX_PENDING_BYTES:
+                    raise ValueError(f"{name} has an entry of over {_MAX_PENDING_BYTES / 1e6:g} MB")
         declarations = parser.close().getroottree().docinfo.internalDTD
         if declarations is not None and declarations.entities():
             raise ValueError("it declares XML entities")

@@ -33,17 +33,18 @@ _NEVER_ZERO = re.compile(rf"{_POSITIVE}(?:[+*/]{_POSITIVE})*")
 
 @dataclass
 class SheetDetails:
-    """What calamine drops from one sheet. Lines count from 1, and places from 0 for column A."""
+    """What calamine drops from one sheet. Lines count from 1, and columns from 0 for column A."""
 
     serial_zero: date = SERIAL_ZERO
-    corrections: dict[int, dict[int, Correction]] = field(default_factory=dict)  # by line, then by place
+    corrections: dict[int, dict[int, Correction]] = field(default_factory=dict)  # by line, then by column
     hidden_lines: set[int] = field(default_factory=set)
     struck_lines: set[int] = field(default_factory=set)
-    merges: list[tuple[int, int, int]] = field(default_factory=list)  # first line, last line and place
+    merges: list[tuple[int, int, int]] = field(default_factory=list)  # first line, last line and column
 
-    def correct(self, line: int, place: int, correction: Correction | None) -> None:
+    def add_correction(self, line: int, column: int, correction: Correction | None) -> None:
+        """Record a correction of one cell, unless it is None."""
         if correction is not None:
-            self.corrections.setdefault(line, {})[place] = correction
+            self.corrections.setdefault(line, {})[column] = correction
 
 
 class Footprint:
@@ -61,6 +62,7 @@ class Footprint:
         self._characters = 0
 
     def start_sheet(self) -> None:
+        """Begin a new sheet, whose rectangle adds to those of the earlier ones."""
         self._earlier_cells += self._height * self._width
         self._height = 0
         self._width = 0
@@ -103,7 +105,7 @@ def is_long_label(saved: str) -> bool:
 
 
 def formula_without_result(formula: str, saved: str, calculated: bool) -> bool:
-    """Whether what is `saved` is nothing, or a 0 that only holds the place of a result."""
+    """Whether a formula's `saved` result is nothing, or a 0 that only holds the place of one."""
     if saved in ("0", "0.0"):
         return not calculated or _NEVER_ZERO.fullmatch(formula[:500]) is not None
     return not saved

@@ -34,7 +34,7 @@ def ods_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
     serial_zero = SERIAL_ZERO
     hidden_styles = set()
     struck_styles: set[str] = set()
-    scanner = _Scanner(footprint, struck_styles)
+    scanner = _SheetScanner(footprint, struck_styles)
     for element in archive.elements(
         "content.xml", "style", "null-date", "table-column", "table-row", "table"
     ):
@@ -48,7 +48,7 @@ def ods_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
             if is_sheet and element.get(_STYLE_NAME) not in hidden_styles:
                 scanner.details.serial_zero = serial_zero
                 sheets.append(scanner.details)
-            scanner = _Scanner(footprint, struck_styles)
+            scanner = _SheetScanner(footprint, struck_styles)
         elif tag == "null-date":
             serial_zero = date.fromisoformat(element.get(f"{_TABLE}date-value", str(SERIAL_ZERO))[:10])
         else:
@@ -60,12 +60,12 @@ def ods_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
     return sheets
 
 
-def _span(first: int, count: str | None) -> range:
-    """The lines or places that an element stands for, given its attribute that counts them."""
+def _repeated_range(first: int, count: str | None) -> range:
+    """The lines or columns that an element stands for, given its attribute that counts them."""
     return range(first, first + (max(int(count), 1) if count else 1))
 
 
-class _Scanner:
+class _SheetScanner:
     """Collects a sheet's details from its columns and rows, each of which may stand for many alike."""
 
     def __init__(self, footprint: Footprint, struck_styles: set[str]) -> None:
@@ -77,36 +77,37 @@ class _Scanner:
         footprint.start_sheet()
 
     def add_column(self, column: Element) -> None:
-        places = _span(len(self._column_styles), column.get(_COLUMNS_REPEATED))
-        for place in range(places.start, min(places.stop, _LAST_COLUMN)):
-            self._column_styles[place] = column.get(_DEFAULT_STYLE)
+        """Record the default style of the columns that a column element stands for."""
+        columns = _repeated_range(len(self._column_styles), column.get(_COLUMNS_REPEATED))
+        for index in range(columns.start, min(columns.stop, _LAST_COLUMN)):
+            self._column_styles[index] = column.get(_DEFAULT_STYLE)
 
     def add_row(self, row: Element) -> None:
-        lines = _span(self._next_line, row.get(_ROWS_REPEATED))
+        """Record the corrections, merges, size and formatting of the rows that a row element stands for."""
+        lines = _repeated_range(self._next_line, row.get(_ROWS_REPEATED))
         self._next_line = lines.stop
         corrections: dict[int, Correction] = {}
         width = 0
         characters = sum(abs(int(spaces.get(f"{_TEXT}c", 1))) for spaces in row.iter(f"{_TEXT}s"))
         is_struck = False
-        places = range(0)
+        columns = range(0)
         for cell in row.iterchildren(_CELLS):
             attributes = dict(cell.items())
-            places = _span(places.stop, attributes.get(_COLUMNS_REPEATED))
-            shown = _shown(cell)
-            correction = _correction(attributes, shown)
+            columns = _repeated_range(columns.stop, attributes.get(_COLUMNS_REPEATED))
+            shown = _shown_text(cell)
+            correction = _cell_correction(attributes, shown)
             if correction is None and _TYPE not in attributes:
                 continue
-            width = places.stop
-            characters += len(places) * len(attributes.get(_STRING_VALUE) or shown or "")
+            width = columns.stop
+            characters += len(columns) * len(attributes.get(_STRING_VALUE) or shown or "")
             if correction is not None and width <= _LAST_COLUMN:
-                corrections |= dict.fromkeys(places, correction)
+                corrections |= dict.fromkeys(columns, correction)
             if _ROWS_SPANNED in attributes:
-                self.details.merges.append(
-                    (lines[0], _span(lines[0], attributes[_ROWS_SPANNED])[-1], places[0])
-                )
+                merged_lines = _repeated_range(lines[0], attributes[_ROWS_SPANNED])
+                self.details.merges.append((merged_lines[0], merged_lines[-1], columns[0]))
             if self._struck_styles:
                 style = attributes.get(_STYLE_NAME) or row.get(_DEFAULT_STYLE)
-                is_struck |= (style or self._column_styles.get(places[0])) in self._struck_styles
+                is_struck |= (style or self._column_styles.get(columns[0])) in self._struck_styles
         if not width:
             return
         self._footprint.add(lines[-1], width, cells=width * len(lines), characters=characters * len(lines))
@@ -120,17 +121,18 @@ class _Scanner:
             self.details.hidden_lines.update(lines)
 
 
-def _shown(cell: Element) -> str | None:
+def _shown_text(cell: Element) -> str | None:
     """The text of a cell's paragraphs, or None if it has none."""
-    texts = [
-        "".join(child.itertext()) if len(child) else child.text or ""
-        for child in cell
-        if child.tag == _PARAGRAPH
-    ]
+    texts = []
+    for child in cell:
+        if child.tag == _PARAGRAPH:
+            text = "".join(child.itertext()) if len(child) else child.text
+            texts.append(text or "")
     return "\n".join(texts).strip() if texts else None
 
 
-def _correction(attributes: dict[str, str], shown: str | None) -> Correction | None:
+def _cell_correction(attributes: dict[str, str], shown: str | None) -> Correction | None:
+    """What calamine gets wrong of a cell: an error, an unsaved formula, a percentage or a label; or None."""
     kind = attributes.get(_TYPE)
     saved = attributes.get(_VALUE, "")
     if _FORMULA in attributes:

@@ -83,8 +83,10 @@ def xls_details(content: bytes, footprint: Footprint) -> list[SheetDetails]:
         if not names:
             return []
         stream = container.openstream(names[0]).read()
-    book = _book(stream)
-    sheets = [(_sheet(stream, offset, book, footprint), is_visible) for offset, is_visible in book.sheets]
+    book = _read_book(stream)
+    sheets = [
+        (_read_sheet(stream, offset, book, footprint), is_visible) for offset, is_visible in book.sheets
+    ]
     return [details for details, is_visible in sheets if is_visible]
 
 
@@ -100,7 +102,8 @@ def _records(stream: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
         offset += length
 
 
-def _book(stream: bytes) -> _Book:
+def _read_book(stream: bytes) -> _Book:
+    """Read a workbook's date system, list of sheets and styles from the records before its first sheet."""
     book = _Book()
     is_biff8 = stream.startswith(_BIFF8, _RECORD_HEADER.size)
     codes = dict(PERCENT_FORMATS)
@@ -142,13 +145,15 @@ def _number_format(data: bytes, is_biff8: bool) -> tuple[int, str]:
 
 
 def _is_struck(font: bytes) -> bool:
+    """Whether a Font record is for text that is struck through."""
     if len(font) < _FONT_FIELDS.size:
         return False
     (flags,) = _FONT_FIELDS.unpack_from(font)
     return bool(flags & _STRUCK_FONT)
 
 
-def _sheet(stream: bytes, offset: int, book: _Book, footprint: Footprint) -> SheetDetails:
+def _read_sheet(stream: bytes, offset: int, book: _Book, footprint: Footprint) -> SheetDetails:
+    """The details of the sheet whose records start at `offset`. Its cells are added to the footprint."""
     details = SheetDetails(book.serial_zero)
     footprint.start_sheet()
     for kind, data in _records(stream, offset):
@@ -158,12 +163,12 @@ def _sheet(stream: bytes, offset: int, book: _Book, footprint: Footprint) -> She
                 details.hidden_lines.add(row + 1)
         if kind not in _CELLS:
             continue
-        row, first_place = _CELL_FIELDS.unpack_from(data)
+        row, first_column = _CELL_FIELDS.unpack_from(data)
         line = row + 1
         styles = _cell_styles(kind, data)
-        footprint.add(line, first_place + len(styles), cells=len(styles))
-        for place, style in enumerate(styles, first_place):
-            details.correct(line, place, _error(kind, data) or book.readers.get(style))
+        footprint.add(line, first_column + len(styles), cells=len(styles))
+        for column, style in enumerate(styles, first_column):
+            details.add_correction(line, column, _cell_error(kind, data) or book.readers.get(style))
             if style in book.struck_styles:
                 details.struck_lines.add(line)
     return details
@@ -176,7 +181,7 @@ def _cell_styles(kind: int, data: bytes) -> list[int]:
     return [_STYLE.unpack_from(data, offset)[0] for offset in offsets]
 
 
-def _error(kind: int, data: bytes) -> str | None:
+def _cell_error(kind: int, data: bytes) -> str | None:
     """The error that a cell's record holds, as a constant or as a formula's result."""
     if kind == _BOOL_ERR:
         value, is_error = _BOOL_ERR_FIELDS.unpack_from(data)

@@ -41,7 +41,7 @@ class _Link(NamedTuple):
 
 def xlsx_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
     """The details of each visible worksheet."""
-    book = _parts(_links(archive, ""))["officeDocument"]
+    book = _part_names(_read_links(archive, ""))["officeDocument"]
     if book.endswith(".bin"):
         raise ValueError("it is a binary .xlsb workbook")
     settings: dict[str, str] = {}
@@ -51,13 +51,13 @@ def xlsx_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
             settings.update(element.attrib)
         elif element.get("state", "visible") == "visible":
             link_ids += element.xpath("@*[local-name() = 'id']", smart_strings=False)
-    links = _links(archive, book)
-    scanner = _Scanner(archive, _parts(links), settings, footprint)
+    links = _read_links(archive, book)
+    scanner = _SheetScanner(archive, _part_names(links), settings, footprint)
     sheets = [links[link_id] for link_id in link_ids if link_id]
     return [scanner.scan(archive.elements(part, "row")) for kind, part in sheets if kind == "worksheet"]
 
 
-def _links(archive: Archive, part: str) -> dict[str, _Link]:
+def _read_links(archive: Archive, part: str) -> dict[str, _Link]:
     """The references that a part makes, by their ids. The part "" is the archive as a whole."""
     folder, name = posixpath.split(part)
     listing = posixpath.join(folder, "_rels", f"{name}.rels")
@@ -70,12 +70,12 @@ def _links(archive: Archive, part: str) -> dict[str, _Link]:
     return links
 
 
-def _parts(links: dict[str, _Link]) -> dict[str, str]:
+def _part_names(links: dict[str, _Link]) -> dict[str, str]:
     """The name of the part of each kind, which is the usual one unless a link gives another."""
     return _USUAL_PARTS | {link.kind: link.part for link in links.values()}
 
 
-def _styles(archive: Archive, part: str) -> tuple[dict[str, NumberReader | None], set[str]]:
+def _read_styles(archive: Archive, part: str) -> tuple[dict[str, NumberReader | None], set[str]]:
     """The number reader of each cell style, and the styles whose font is struck through."""
     readers = {str(number): number_reader(code) for number, code in PERCENT_FORMATS.items()}
     struck_fonts: list[bool] = []
@@ -102,22 +102,22 @@ def _serial_zero(settings: dict[str, str]) -> date:
 
 
 @lru_cache(maxsize=1024)
-def _place(letters: str) -> int:
-    """The place of a column, from 0 for column A."""
+def _column_index(letters: str) -> int:
+    """The index of the column with these letters, from 0 for column A."""
     if not _COLUMN.fullmatch(letters):
         raise ValueError(f"it has a cell in the column {brief(letters)}")
-    _, place = xl_cell_to_rowcol(f"{letters.upper()}1")
-    return place
+    _, column = xl_cell_to_rowcol(f"{letters.upper()}1")
+    return column
 
 
-class _Scanner:
+class _SheetScanner:
     """Collects a worksheet's details from its rows."""
 
     def __init__(
         self, archive: Archive, parts: dict[str, str], settings: dict[str, str], footprint: Footprint
     ) -> None:
         self._footprint = footprint
-        self._readers, self._struck_styles = _styles(archive, parts["styles"])
+        self._readers, self._struck_styles = _read_styles(archive, parts["styles"])
         strings = archive.elements(parts["sharedStrings"], "si")
         self._string_lengths = [sum(map(len, string.itertext())) for string in strings]
         self._serial_zero = _serial_zero(settings)
@@ -125,6 +125,7 @@ class _Scanner:
         self._calculated = settings.get("fullCalcOnLoad") not in _TRUE
 
     def scan(self, rows: Iterable[Element]) -> SheetDetails:
+        """The details of the worksheet that has these row elements."""
         details = SheetDetails(self._serial_zero)
         self._footprint.start_sheet()
         line = 0
@@ -134,15 +135,16 @@ class _Scanner:
         return details
 
     def _scan_row(self, row: Element, line: int, details: SheetDetails) -> None:
-        place = -1
+        """Add one row's corrections and formatting to `details`, and its size to the footprint."""
+        column = -1
         width = 0
         characters = 0
         for cell in row:
             address = cell.get("r")
-            place = _place(address.rstrip("0123456789")) if address else place + 1
+            column = _column_index(address.rstrip("0123456789")) if address else column + 1
             if not len(cell):
                 continue
-            width = max(width, place + 1)
+            width = max(width, column + 1)
             kind = cell.get("t", "n")
             style = cell.get("s", "0")
             first = cell[0]
@@ -150,24 +152,25 @@ class _Scanner:
             if local_name(first) == "f":
                 saved = cell.findtext("{*}v", "").strip()
                 if self._lacks_result(cell, saved):
-                    details.correct(line, place, Formula(f"={first.text or ''}"))
+                    details.add_correction(line, column, Formula(f"={first.text or ''}"))
                     continue
             if style in self._struck_styles:
                 details.struck_lines.add(line)
             if kind == "s" and saved:
                 characters += self._string_lengths[int(saved)]
             elif kind == "e" or (kind == "n" and is_long_label(saved)):
-                details.correct(line, place, saved)
+                details.add_correction(line, column, saved)
             elif kind == "inlineStr" and saved.strip() and cell.find("{*}is") is None:
-                details.correct(line, place, saved.strip())
+                details.add_correction(line, column, saved.strip())
             elif kind == "n" and self._readers.get(style):
-                details.correct(line, place, self._readers[style])
+                details.add_correction(line, column, self._readers[style])
         if width:
             self._footprint.add(line, width, cells=width, characters=characters)
             if row.get("hidden") in _TRUE:
                 details.hidden_lines.add(line)
 
     def _lacks_result(self, cell: Element, saved: str) -> bool:
+        """Whether a formula's cell has no true saved result."""
         is_text = cell.get("t") in ("str", "inlineStr")
         if is_text and len(cell) > 1 and not saved:  # its result is an empty text, or an inline one
             return False

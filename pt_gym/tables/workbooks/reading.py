@@ -25,17 +25,19 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(content: bytes) -> bool:
+    """Whether a file's first bytes are those of a zip archive or an old Office file."""
     return content.startswith((_ZIP, _OLD_OFFICE))
 
 
 def sheet_names(path: Path, content: bytes) -> list[str]:
     """The names of all a workbook's sheets, hidden and empty ones included. `path` names it in errors."""
-    with _opened(path, content) as (book, _):
+    with _open_workbook(path, content) as (book, _):
         return book.sheet_names
 
 
 def read_workbook(path: Path, content: bytes) -> list[Sheet]:
-    with _opened(path, content) as (book, all_details):
+    """The visible worksheets in a workbook's content. `path` names it in errors."""
+    with _open_workbook(path, content) as (book, all_details):
         visible = [
             index
             for index, sheet in enumerate(book.sheets_metadata)
@@ -49,10 +51,10 @@ def read_workbook(path: Path, content: bytes) -> list[Sheet]:
 
 
 @contextmanager
-def _opened(path: Path, content: bytes) -> Iterator[tuple[CalamineWorkbook, list[SheetDetails]]]:
-    """A workbook and its visible sheets' details. Any failure, in the block too, is an InputError."""
+def _open_workbook(path: Path, content: bytes) -> Iterator[tuple[CalamineWorkbook, list[SheetDetails]]]:
+    """Open a workbook, with its visible sheets' details. Any failure, in the block too, is an InputError."""
     try:
-        details = _details(path, content)
+        details = _read_details(path, content)
         if not details:
             raise not_a_table(path, "a document or an archive with no visible worksheet")
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
@@ -70,7 +72,8 @@ def _opened(path: Path, content: bytes) -> Iterator[tuple[CalamineWorkbook, list
         ) from None
 
 
-def _details(path: Path, content: bytes) -> list[SheetDetails]:
+def _read_details(path: Path, content: bytes) -> list[SheetDetails]:
+    """The details that calamine drops from each visible sheet, in whichever format the content has."""
     footprint = Footprint(path)
     if content.startswith(_OLD_OFFICE):
         from .details_xls import xls_details
@@ -82,7 +85,7 @@ def _details(path: Path, content: bytes) -> list[SheetDetails]:
     return xlsx_details(archive, footprint)
 
 
-def _cell(value: object) -> Cell:
+def _to_cell(value: object) -> Cell:
     """One of calamine's values as a cell. A moment keeps only its day, and a time becomes text."""
     if isinstance(value, str):
         return value.strip()
@@ -103,17 +106,19 @@ def _cell(value: object) -> Cell:
 
 
 def _pad(cells: list[Cell], width: int) -> None:
+    """Extend a row with empty cells to at least `width`."""
     cells += [""] * (width - len(cells))
 
 
-def _correct(cells: list[Cell], corrections: dict[int, Correction]) -> None:
+def _apply_corrections(cells: list[Cell], corrections: dict[int, Correction]) -> None:
+    """Replace each of a row's cells that has a correction, by column."""
     _pad(cells, max(corrections) + 1)
-    for place, correction in corrections.items():
-        cell = cells[place]
+    for column, correction in corrections.items():
+        cell = cells[column]
         if isinstance(correction, str):
-            cells[place] = correction
+            cells[column] = correction
         elif isinstance(cell, float):
-            cells[place] = correction(cell)
+            cells[column] = correction(cell)
 
 
 class _SheetBuilder:
@@ -124,13 +129,14 @@ class _SheetBuilder:
         self._size = 0
 
     def build(self, sheet: CalamineSheet, details: SheetDetails) -> Sheet:
+        """One worksheet's filled rows, corrected by its details, with merged cells copied down."""
         rows: dict[int, list[Cell]] = {}
         for line, cells in _value_rows(sheet):
-            self._keep(rows, line, cells, details)
+            self._add_row(rows, line, cells, details)
         for line in details.corrections.keys() - rows.keys():  # rows of which calamine gives nothing
-            self._keep(rows, line, [], details)
+            self._add_row(rows, line, [], details)
         ranges = sheet.merged_cell_ranges or []
-        merges = [(top + 1, bottom + 1, place) for (top, place), (bottom, _) in ranges]
+        merges = [(top + 1, bottom + 1, column) for (top, column), (bottom, _) in ranges]
         merged = self._fill_merged(rows, merges + details.merges)
         return Sheet(
             [(line, rows[line]) for line in sorted(rows)],
@@ -141,34 +147,37 @@ class _SheetBuilder:
             struck_lines=frozenset(details.struck_lines),
         )
 
-    def _keep(self, rows: dict[int, list[Cell]], line: int, cells: list[Cell], details: SheetDetails) -> None:
+    def _add_row(
+        self, rows: dict[int, list[Cell]], line: int, cells: list[Cell], details: SheetDetails
+    ) -> None:
         """Add a row to `rows`, corrected and cut after its last filled cell, unless it holds nothing."""
         if line in details.corrections:
-            _correct(cells, details.corrections[line])
+            _apply_corrections(cells, details.corrections[line])
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
             rows[line] = cells
-            self._count(len(rows), len(cells))
+            self._count_cells(len(rows), len(cells))
 
     def _fill_merged(
         self, rows: dict[int, list[Cell]], merges: list[tuple[int, int, int]]
     ) -> dict[int, list[int]]:
-        """Copy each merged cell down the filled rows of its first column. Returns those places by line."""
+        """Copy each merged cell down the filled rows of its first column. Returns the columns by line."""
         lines = sorted(rows)
         merged = defaultdict(list)
-        for first, last, place in merges:
+        for first, last, column in merges:
             top = rows.get(first, [])
-            if place >= len(top) or top[place] == "":
+            if column >= len(top) or top[column] == "":
                 continue
             for line in lines[bisect_right(lines, first) : bisect_right(lines, last)]:
-                self._count(len(rows), max(place + 1 - len(rows[line]), 1))
-                _pad(rows[line], place + 1)
-                rows[line][place] = top[place]
-                merged[line].append(place)
+                self._count_cells(len(rows), max(column + 1 - len(rows[line]), 1))
+                _pad(rows[line], column + 1)
+                rows[line][column] = top[column]
+                merged[line].append(column)
         return dict(merged)
 
-    def _count(self, rows: int, new_cells: int) -> None:
+    def _count_cells(self, rows: int, new_cells: int) -> None:
+        """Add to the workbook's count of cells, and refuse it beyond the limits."""
         self._size += new_cells
         check_size(self._path, rows, self._size)
 
@@ -180,4 +189,4 @@ def _value_rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Cell]]]:
     margin: list[Cell] = [""] * sheet.start[1]
     for line, values in enumerate(sheet.iter_rows(), 1):
         if values.count("") < len(values):
-            yield line, [*margin, *map(_cell, values)]
+            yield line, [*margin, *map(_to_cell, values)]
