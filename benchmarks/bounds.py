@@ -25,7 +25,9 @@ METHODS = {"fluid": fluid, "hindsight": hindsight, "penalised": penalised.penali
 
 
 def ship_penalty(model: ClinicModel) -> None:
-    name, numbers = model.problem.name, penalised.fit(model, effort=2).round(4).tolist()
+    """Fit a preset's information penalty, and write it to the file that ships."""
+    name = model.problem.name
+    numbers = penalised.fit(model, effort=2).round(4).tolist()
     shipped = json.loads(penalised.SHIPPED.read_text(encoding="utf-8"))
     shipped = {key: entry for key, entry in shipped.items() if entry["preset"] != name}
     shipped[fingerprint(model, penalised.NAME)] = {"preset": name, "numbers": numbers}
@@ -34,22 +36,29 @@ def ship_penalty(model: ClinicModel) -> None:
     print(f"fitted the penalty for {name}", flush=True)
 
 
-def shown(bound: Bound) -> str:
+def format_bound(bound: Bound) -> str:
+    """A bound's value, with the half-width of its interval if it has one."""
     if bound.interval is None:
         return f"{bound.value:.2f}"
     return f"{bound.value:.2f} ± {max(abs(end - bound.value) for end in bound.interval):.2f}"
 
 
-def holds(model: ClinicModel, method: str) -> bool:
+def check_bound(model: ClinicModel, method: str) -> bool:
+    """Compute and print one bound. Return False if it lies below a known optimum."""
     began = time.process_time()
-    bound, name = METHODS[method](model), model.problem.name
+    bound = METHODS[method](model)
+    name = model.problem.name
     is_true = name not in OPTIMA or max(bound.interval or [bound.value]) >= OPTIMA[name]
     verdict = "" if is_true else f"  BELOW THE OPTIMUM, {OPTIMA[name]}"
-    print(f"{name:14}{method:11}{shown(bound):16}{time.process_time() - began:5.0f} s{verdict}", flush=True)
+    print(
+        f"{name:14}{method:11}{format_bound(bound):16}{time.process_time() - began:5.0f} s{verdict}",
+        flush=True,
+    )
     return is_true
 
 
 def main() -> None:
+    """Check the bounds, or fit the penalties, of the clinics named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help="presets or files; all clinic presets by default")
     parser.add_argument("--method", action="append", choices=METHODS, help="all by default")
@@ -60,7 +69,7 @@ def main() -> None:
         for model in models:
             ship_penalty(model)
     else:
-        verdicts = [holds(model, method) for model in models for method in arguments.method or METHODS]
+        verdicts = [check_bound(model, method) for model in models for method in arguments.method or METHODS]
         sys.exit(not all(verdicts))
 
 

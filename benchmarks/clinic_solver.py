@@ -15,8 +15,8 @@ import numpy as np
 import baselines
 import pt_gym
 from baselines.clinic.solving.size import size_of
-from baselines.clinic.solving.state_space import Space
-from baselines.clinic.solving.value_iteration import iterate
+from baselines.clinic.solving.state_space import StateSpace
+from baselines.clinic.solving.value_iteration import relative_value_iteration
 from baselines.core.results import silent
 from benchmarks.solvers import as_lists
 from benchmarks.timing import Finding, alone, medians, seconds
@@ -38,7 +38,7 @@ print(time.perf_counter() - began, value)
 
 
 def _matrix_solver() -> tuple[float, float] | None:
-    """Its seconds and its value, from this repository's history; None without that."""
+    """The seconds and the value of the old matrix solver, run from git history; None without that history."""
     archive = subprocess.run(
         ["git", "archive", MATRIX_RELEASE], capture_output=True, cwd=Path(__file__).parents[1]
     )
@@ -52,15 +52,18 @@ def _matrix_solver() -> tuple[float, float] | None:
 
 
 def _from_scratch() -> float:
+    """Solve the test clinic with empty caches, and return its value."""
     _build.cache_clear()
     size_of.cache_clear()
     return baselines.solve(NEAR_ITS_LIMIT).value
 
 
 def clinic_peers() -> Iterator[Finding]:
+    """Time the clinic solver against the old matrix solver and mdpsolver, and check that they agree."""
     import mdpsolver
 
-    ours, value = medians({"ours": _from_scratch})["ours"], _from_scratch()
+    ours = medians({"ours": _from_scratch})["ours"]
+    value = _from_scratch()
     yield Finding("solve a clinic of 326,000 states", f"{ours:.3f} s")
     if matrix := _matrix_solver():
         if abs(matrix[1] - value) > 1e-8:
@@ -68,7 +71,8 @@ def clinic_peers() -> Iterator[Finding]:
         ratio = matrix[0] / ours
         yield Finding("against the matrix solver", f"{ratio:.0f}× ({matrix[0]:.1f} s)", "50×", ratio >= 50)
     mdp = baselines.to_sparse(NEAR_ITS_LIMIT)
-    lists, times = as_lists(mdp), {}
+    lists = as_lists(mdp)
+    times = {}
     for algorithm in ("vi", "mpi"):
         solver = mdpsolver.model()
         solver.mdp(discount=0.99, **lists)  # the average criterion does not use it
@@ -83,10 +87,14 @@ def clinic_peers() -> Iterator[Finding]:
 
 
 def clinic_scaling() -> Iterator[Finding]:
-    space = Space(model_for("medium"))
-    sweeps = iterate(space, silent).sweeps
-    times = medians({str(threads): partial(iterate, space, silent, threads) for threads in (1, 2)}, 3)
-    gain, per_medium = times["1"] / times["2"], times["2"] / sweeps / space.held
+    """Measure the clinic solver's gain from two threads, and its time and memory on `large`."""
+    space = StateSpace(model_for("medium"))
+    sweeps = relative_value_iteration(space, silent).sweeps
+    times = medians(
+        {str(threads): partial(relative_value_iteration, space, silent, threads) for threads in (1, 2)}, 3
+    )
+    gain = times["1"] / times["2"]
+    per_medium = times["2"] / sweeps / space.swept_states
     measured = f"{times['2']:.1f} s, {sweeps} sweeps, {1e9 * per_medium:.2f} ns a state and sweep"
     yield Finding("solve medium", measured)
     yield Finding("two threads", f"{gain:.2f}× one", "1.6×", gain >= 1.6)
@@ -96,7 +104,7 @@ def clinic_scaling() -> Iterator[Finding]:
         again = alone(solve + "work = lambda: baselines.solve('large')")[0]
         sweeps = json.loads(next(Path(cache).glob("solutions/*.json")).read_text())["sweeps"]
     size = size_of(model_for("large"))
-    ratio = took / sweeps / (size.wards * size.lists) / per_medium
+    ratio = took / sweeps / (size.treatments * size.queues) / per_medium
     yield Finding(
         "solve large, and keep it", f"{took:.0f} s, {sweeps} sweeps, {peak:.2f} GB", "4 GB", peak < 4
     )

@@ -23,6 +23,7 @@ COMMAND = str(Path(sys.executable).with_name("pt-gym"))
 
 
 def _from_scratch(problem: pt_gym.AdmissionProblem) -> None:
+    """Solve a problem with empty caches, and ask for one decision."""
     _build.cache_clear()
     census_index.cache_clear()
     baselines.solve(problem).policy.admissions([0] * len(problem.categories))
@@ -32,10 +33,12 @@ def as_lists(mdp: baselines.SparseMDP) -> dict[str, list]:
     """The MDP as mdpsolver takes it."""
 
     def nested(values: np.ndarray | list, edges: np.ndarray) -> list:
+        """Split `values` into lists at these `edges`."""
         flat = values.tolist() if isinstance(values, np.ndarray) else values
         return [flat[first:stop] for first, stop in itertools.pairwise(edges)]
 
-    states, rows = np.searchsorted(mdp.state_indices, np.arange(len(mdp.states) + 1)), mdp.transitions.indptr
+    states = np.searchsorted(mdp.state_indices, np.arange(len(mdp.states) + 1))
+    rows = mdp.transitions.indptr
     return {
         "rewards": nested(mdp.rewards, states),
         "tranMatProbs": nested(nested(mdp.transitions.data, rows), states),
@@ -44,11 +47,13 @@ def as_lists(mdp: baselines.SparseMDP) -> dict[str, list]:
 
 
 def peers() -> Iterator[Finding]:
+    """Time the admission solver against QuantEcon and mdpsolver, and check that they agree."""
     import mdpsolver
     from quantecon.markov import DiscreteDP
 
     problem = pt_gym.paper_problem(10, 8, 2)
-    mdp, truth = baselines.to_sparse(problem), baselines.solve(problem).values
+    mdp = baselines.to_sparse(problem)
+    truth = baselines.solve(problem).values
     theirs = DiscreteDP(*mdp)
     methods = {f"QuantEcon {name}": partial(theirs.solve, name, epsilon=1e-6) for name in ("vi", "pi", "mpi")}
     if any(np.abs(method().v - truth).max() > 1e-5 for method in methods.values()):
@@ -63,18 +68,21 @@ def peers() -> Iterator[Finding]:
     listing = time.perf_counter() - began
     # Its Gauss-Seidel updates are left out: they did not finish on this MDP in several minutes.
     for algorithm in ("vi", "pi", "mpi"):
-        name, runs = f"mdpsolver {algorithm}", []
+        name = f"mdpsolver {algorithm}"
+        runs = []
         for _ in range(3):  # a new model each time, or it would start from its last answer
             solver = mdpsolver.model()
             loading = seconds(partial(solver.mdp, discount=mdp.discount, **lists))
             runs.append(seconds(partial(solver.solve, algorithm=algorithm, tolerance=1e-6)))
         if np.abs(np.array(solver.getValueVector()) - truth).max() > 1e-4:
             raise RuntimeError(f"the values of {name} differ from ours")
-        times[name], building[name] = float(np.median(runs)), export + listing + loading
+        times[name] = float(np.median(runs))
+        building[name] = export + listing + loading
     for peer in ("QuantEcon", "mdpsolver"):
         name = min((name for name in times if name.startswith(peer)), key=times.__getitem__)
         yield Finding(f"{name}, its fastest", f"{1e3 * times[name]:.0f} ms; {building[name]:.2f} s to build")
-    solving, whole = min(times.values()) / ours, min(times[name] + building[name] for name in times) / ours
+    solving = min(times.values()) / ours
+    whole = min(times[name] + building[name] for name in times) / ours
     yield Finding(
         "solve k10-q8-p2", f"{1e3 * ours:.2f} ms, {solving:.0f}× the faster solve", "50×", solving >= 50
     )
@@ -82,7 +90,9 @@ def peers() -> Iterator[Finding]:
 
 
 def scaling() -> Iterator[Finding]:
-    small, large = 352_717, 20_030_011
+    """Measure the admission solver's time and memory on large problems, and its gain from two threads."""
+    small = 352_717
+    large = 20_030_011
     times = medians(
         {
             "small": partial(baselines.solve, "k10-q12-p2", threads=1),
@@ -90,7 +100,9 @@ def scaling() -> Iterator[Finding]:
             "two": partial(baselines.solve, "k10-q20-p2", threads=2),
         }
     )
-    per_small, per_large, gain = times["small"] / small, times["one"] / large, times["one"] / times["two"]
+    per_small = times["small"] / small
+    per_large = times["one"] / large
+    gain = times["one"] / times["two"]
     measured = f"{1e9 * per_large:.0f} ns a state, {per_large / per_small:.2f}× that of k10-q12-p2"
     yield Finding("solve k10-q20-p2, one thread", measured, "2×", per_large <= 2 * per_small)
     yield Finding("two threads", f"{times['two']:.2f} s, {gain:.2f}× one", "1.5×", gain >= 1.5)
@@ -111,6 +123,7 @@ def scaling() -> Iterator[Finding]:
 
 
 def start_up() -> Iterator[Finding]:
+    """Time the command line: with and without compiled kernels, its help, and its exit on Ctrl-C."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
 
@@ -132,15 +145,18 @@ def start_up() -> Iterator[Finding]:
 
 
 def scoring() -> Iterator[Finding]:
+    """Time the exact score of a PPO agent against the agent's own predictions."""
     import gymnasium as gym
     from stable_baselines3 import PPO
 
     from pt_gym.common.solution_cache import shrink_to
 
     env = gym.make("ProtonAdmission-v0", problem="k10-q12-p2")
-    model, observations = PPO("MlpPolicy", env, seed=0), census_index(10, 12).censuses().astype(np.float32)
+    model = PPO("MlpPolicy", env, seed=0)
+    observations = census_index(10, 12).censuses().astype(np.float32)
 
     def predict(size: int) -> None:
+        """Predict an action for every census, in batches of this size."""
         for first in range(0, len(observations), size):
             model.predict(observations[first : first + size], deterministic=True)
 

@@ -73,32 +73,43 @@ class Aggregate(Solution, RanksActions):
         max_iterations: int = 10_000,
         progress: Progress = silent,
     ) -> None:
-        self._mdp, self._model = mdp, mdp.model
+        self._mdp = mdp
+        self._model = mdp.model
         self.problem = mdp.model.problem
-        self.states, self.clusters = mdp.index.count + 1, mdp.count + 1
-        bounds = self._iterate(epsilon, max_iterations, progress)
+        self.states = mdp.index.count + 1
+        self.clusters = mdp.count + 1
+        bounds = self._run_value_iteration(epsilon, max_iterations, progress)
         # Of tied actions, the first in the paper's list: the fewest admissions, and fill last.
         self._actions = np.full(mdp.count, FILL)
-        for cluster, values in enumerate(np.split(bounds, np.cumsum(mdp.offered)[:-1])):
+        for cluster, values in enumerate(np.split(bounds, np.cumsum(mdp.action_counts)[:-1])):
             ties = is_optimal(values, values.max(initial=mdp.model.fill_reward))
             self._actions[cluster] = ties.argmax() if ties.any() else FILL
 
-    def _iterate(self, epsilon: float, max_iterations: int, progress: Progress) -> Floats:
-        mdp, model = self._mdp, self._model
-        enough = stopping_change(epsilon, model.discount)
+    def _run_value_iteration(self, epsilon: float, max_iterations: int, progress: Progress) -> Floats:
+        """Sweep until the clusters' values converge, and keep their `history`.
+
+        Returns an upper bound on the value of each cluster's actions, in one array. The best ones' are exact.
+        """
+        mdp = self._mdp
+        model = self._model
+        tolerance = stopping_change(epsilon, model.discount)
         cap = whole_number("max_iterations", max_iterations, 1)
-        history, bounds = [np.zeros(mdp.count)], np.full(mdp.offered.sum(), np.inf)
-        floors, rise, self.converged = np.full(mdp.count, model.fill_reward), 0.0, False
+        history = [np.zeros(mdp.count)]
+        bounds = np.full(mdp.action_counts.sum(), np.inf)
+        floors = np.full(mdp.count, model.fill_reward)
+        rise = 0.0
+        self.converged = False
         while not self.converged and len(history) <= cap and mdp.steps < MAX_STEPS:
             progress(f"Solving {mdp.name}", len(history), len(history) + 1)
-            self._worth = mdp.worth(history[-1])
+            self._post_values = mdp.post_values(history[-1])
             bounds += model.discount * rise
-            history.append(mdp.best_values(self._worth, bounds, floors))
+            history.append(mdp.best_values(self._post_values, bounds, floors))
             changes = history[-1] - history[-2]
-            rise, fall = float(changes.max(initial=0)), -float(changes.min(initial=0))
+            rise = float(changes.max(initial=0))
+            fall = -float(changes.min(initial=0))
             floors = np.maximum(history[-1] - model.discount * fall, model.fill_reward)
             change = max(rise, fall)
-            self.converged = change < enough
+            self.converged = change < tolerance
         self.history = np.pad(history, ((0, 0), (0, 1)))
         if not self.converged:
             fix = "raise max_iterations" if len(history) > cap else "its limit of work allows no more"
@@ -126,6 +137,7 @@ class Aggregate(Solution, RanksActions):
         return score(self._model, self.policy).value
 
     def _decide(self, model: AdmissionModel, censuses: Ints) -> Ints:
+        """Each census's admissions: its cluster's action, or a fill if that action would reach capacity."""
         mdp = self._mdp
         actions = self._actions[mdp.labels.take(mdp.index.ranks(censuses), mode="clip")]
         admissions = mdp.censuses[actions]
@@ -168,16 +180,16 @@ class Aggregate(Solution, RanksActions):
             >>> len(baselines.aggregate("example").ranked_actions([0, 0], count=2))
             2
         """
-        cluster, count = self.cluster_of(census), whole_number("count", count, 1)
-        values = self._mdp.action_values(self._worth, cluster)
+        cluster = self.cluster_of(census)
+        count = whole_number("count", count, 1)
+        values = self._mdp.action_values(self._post_values, cluster)
         values[is_optimal(values, values.max())] = values.max()
-        return [
-            RankedAction(
-                tuple(self._mdp.censuses[action].tolist()) if action < len(values) - 1 else None,
-                float(values[action]),
-            )
-            for action in np.argsort(-values, kind="stable")[:count]
-        ]
+        ranked = []
+        for action in np.argsort(-values, kind="stable")[:count]:
+            is_fill = action == len(values) - 1
+            admissions = None if is_fill else tuple(self._mdp.censuses[action].tolist())
+            ranked.append(RankedAction(admissions, float(values[action])))
+        return ranked
 
     def action_value(self, census: ArrayLike, admissions: ArrayLike | None) -> float:
         """Value an action in a census's cluster.
@@ -199,17 +211,20 @@ class Aggregate(Solution, RanksActions):
         """
         counts = self._read_admissions(admissions)
         cluster = self.cluster_of(census)
-        return float(self._mdp.action_values(self._worth, cluster)[self._action(cluster, counts)])
+        return float(
+            self._mdp.action_values(self._post_values, cluster)[self._action_number(cluster, counts)]
+        )
 
     def _read_admissions(self, admissions: ArrayLike | None) -> Ints | None:
+        """Check a user's admissions, and give them as counts. None, a fill, stays None."""
         return None if admissions is None else self._model.read_counts("admissions", admissions)
 
-    def _action(self, cluster: int, admissions: Ints | None) -> int:
-        """Admissions that fit no member are what fill stands for."""
+    def _action_number(self, cluster: int, admissions: Ints | None) -> int:
+        """The number of some admissions among a cluster's actions. Those that fit no member are FILL."""
         if admissions is None:
             return FILL
         number = int(self._mdp.index.ranks(admissions[None])[0])
-        return number if number < self._mdp.offered[cluster] else FILL
+        return number if number < self._mdp.action_counts[cluster] else FILL
 
     def outcome(self, census: ArrayLike, admissions: ArrayLike | None) -> Outcome:
         """Give the aggregate MDP's row for an action in a census's cluster.
@@ -235,27 +250,34 @@ class Aggregate(Solution, RanksActions):
         model = self._model
         counts = self._read_admissions(admissions)
         cluster = self.cluster_of(census)
-        action = self._action(cluster, counts)
+        action = self._action_number(cluster, counts)
         if action == FILL:
             return Outcome(model.fill_reward, np.append(np.zeros(mdp.count), 1.0))
         rows = slice(*mdp.members.starts[cluster : cluster + 2])
-        members, weights = mdp.members.censuses[rows], mdp.members.weights[rows]
+        members = mdp.members.censuses[rows]
+        weights = mdp.members.weights[rows]
         admitted = np.tile(mdp.censuses[action], (len(members), 1))
         free = model.free(members + admitted)
         rewards = np.where(free > 0, model.preview(members, admitted), mdp.overflow_reward)
         fills_up = np.where(free > 0, pdtrc(np.maximum(free - 1, 0), model.rates.sum()), 1.0)
 
-        shares, chances = arrival_chances(model)
-        steps = np.eye(model.categories, dtype=np.int64)
+        tomorrow = self._chances_after_arrivals(members + admitted, weights)
+        cluster_chances = np.append(np.bincount(mdp.labels, tomorrow), weights @ fills_up)
+        return Outcome(float(weights @ rewards), cluster_chances)
+
+    def _chances_after_arrivals(self, censuses: Ints, weights: Floats) -> Floats:
+        """Each census's chance after a day's arrivals, from these censuses with chances `weights`."""
+        mdp = self._mdp
+        shares, chances = arrival_chances(self._model)
+        steps = np.eye(self._model.categories, dtype=np.int64)
         children = np.column_stack([mdp.index.ranks(mdp.censuses + step) for step in steps]).ravel()
-        moving = np.bincount(mdp.index.ranks(members + admitted), weights, self.states)[:-1]
-        tomorrow = np.zeros_like(moving)
+        # The distribution after no arrivals, then after one, and so on.
+        distribution = np.bincount(mdp.index.ranks(censuses), weights, self.states)[:-1]
+        tomorrow = np.zeros_like(distribution)
         for chance in chances:
-            tomorrow += chance * moving
-            moving = np.bincount(children, np.outer(moving, shares).ravel(), self.states)[:-1]
-        return Outcome(
-            float(weights @ rewards), np.append(np.bincount(mdp.labels, tomorrow), weights @ fills_up)
-        )
+            tomorrow += chance * distribution
+            distribution = np.bincount(children, np.outer(distribution, shares).ravel(), self.states)[:-1]
+        return tomorrow
 
 
 def aggregate(

@@ -18,7 +18,7 @@ Weights = Callable[[Ints], float] | ArrayLike
 
 
 def largest_category(censuses: Ints, ties: str, seed: int) -> Ints:
-    """The paper's label: the category with the most patients, or K where all counts are equal."""
+    """Each census's label in the paper: its largest category, or K where all counts are equal."""
     counts: Any = censuses
     if ties == "random":
         counts = np.random.default_rng(seed).uniform(0, 0.5, censuses.shape)
@@ -27,7 +27,7 @@ def largest_category(censuses: Ints, ties: str, seed: int) -> Ints:
 
 
 def custom_labels(censuses: Ints, labeller: Labeller) -> Ints:
-    """A user's labels, numbered in the order in which they first occur."""
+    """Each census's label from a user's function, numbered in the order in which labels first occur."""
     numbers: dict[Hashable, int] = {}
     labels = np.empty(len(censuses), np.int64)
     for row, census in enumerate(censuses):
@@ -48,15 +48,15 @@ def custom_labels(censuses: Ints, labeller: Labeller) -> Ints:
     return labels
 
 
-def numbered(labels: Ints, censuses: Ints, by_occupancy: bool) -> Ints:
-    """Cluster numbers from 0 with none left out, since a label may have no member."""
+def cluster_numbers(labels: Ints, censuses: Ints, by_occupancy: bool) -> Ints:
+    """Each census's cluster, numbered from 0 without gaps: its label, split by occupancy if asked."""
     if by_occupancy:
         labels = labels + (labels.max() + 1) * censuses.sum(axis=1)
     return np.unique(labels, return_inverse=True)[1]
 
 
 def member_weights(censuses: Ints, labels: Ints, weights: Weights | None) -> Floats:
-    """Weights that sum to 1 in each cluster. They are equal unless the user gives some."""
+    """Each census's weight in its cluster, summing to 1 there. They are equal unless the user gives some."""
     raw = np.ones(len(censuses)) if weights is None else _read_weights(censuses, weights)
     largest = np.zeros(labels.max() + 1)
     np.maximum.at(largest, labels, raw)
@@ -72,6 +72,7 @@ def member_weights(censuses: Ints, labels: Ints, weights: Weights | None) -> Flo
 
 
 def _read_weights(censuses: Ints, weights: Weights) -> Floats:
+    """Check a user's weights, which are a function or a list, and give one number per census."""
     given = [weights(census.copy()) for census in censuses] if callable(weights) else weights
     try:
         raw = np.asarray(given)

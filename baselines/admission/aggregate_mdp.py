@@ -1,7 +1,7 @@
 """The aggregate MDP's Bellman step, without its transition matrix.
 
-With V the clusters' values, give each census its cluster's value, and let U be the worth that
-`one_pass` finds from those. For a cluster C whose members s have weights w(s):
+With V the clusters' values, give each census its cluster's value, and let U be the post-decision values
+that `one_pass` finds from those. For a cluster C whose members s have weights w(s):
 
     Q(C, a) = Σ_s w(s) · (U(s + a) − g·s, or the overflow reward if s + a reaches capacity)
     V(C) = max(c, max_a Q(C, a))      over the admissions that fit C's emptiest member
@@ -28,13 +28,13 @@ from .aggregate_clusters import (
     TIES,
     Labeller,
     Weights,
+    cluster_numbers,
     custom_labels,
     largest_category,
     member_weights,
-    numbered,
 )
-from .one_pass import STILL_WORKS, Pass, checked_index, describe_size
-from .solution import course_sums
+from .one_pass import STILL_WORKS, BackwardPass, checked_index, describe_size
+from .solution import census_fractions
 
 OVERFLOWS = ("fill", "zero")
 MAX_SIZE = 10**9  # state-action pairs × categories: the steps of one full sweep
@@ -44,23 +44,23 @@ _STEPS_PER_CHUNK = 10_000  # what Python takes to start a kernel
 
 
 def count_pairs(model: AdmissionModel) -> int:
-    """The pairs of a census and admissions that fit it."""
+    """How many pairs there are of a census and admissions that fit it."""
     return math.comb(model.capacity - 1 + 2 * model.categories, 2 * model.categories)
 
 
 class Members(NamedTuple):
     """The censuses by cluster, and within one by rising occupancy."""
 
-    censuses: Ints
-    weights: Floats
-    held: Floats  # g·s
+    censuses: Ints  # members × categories
+    weights: Floats  # per member
+    fractions: Floats  # per member: g·s, the fractions of its patients' courses
     starts: Ints  # where each cluster begins, and the last one ends
 
 
 @inlined
-def _mean_value(
+def _cluster_action_value(
     below: Ints,
-    worth: Floats,
+    post_values: Floats,
     overflow_reward: float,
     members: Members,
     cluster: int,
@@ -68,45 +68,61 @@ def _mean_value(
     action: int,
     reached: Ints,
 ) -> tuple[float, int]:
-    """Q(C, a), and how many members it looked at."""
-    first, stop = members.starts[cluster], members.starts[cluster + 1]
-    total = fitting = 0.0
+    """Q(C, a), an action's mean value over a cluster's members; and how many members that looked at.
+
+    `action` is a row of `actions`. `reached` is a scratch row, and `below` the table of `CensusIndex`.
+    """
+    first = members.starts[cluster]
+    stop = members.starts[cluster + 1]
+    total = fitting_weight = 0.0
     for member in range(first, stop):
         for category in range(len(below)):
             reached[0, category] = members.censuses[member, category] + actions[action, category]
         number = rank(below, reached, 0)
-        if number == len(worth):  # the members after it are no emptier
-            return total + (1 - fitting) * overflow_reward, member - first + 1
-        total += members.weights[member] * (worth[number] - members.held[member])
-        fitting += members.weights[member]
+        if number == len(post_values):  # the members after it are no emptier
+            return total + (1 - fitting_weight) * overflow_reward, member - first + 1
+        total += members.weights[member] * (post_values[number] - members.fractions[member])
+        fitting_weight += members.weights[member]
     return total, stop - first
 
 
 @kernel
-def _refresh(
+def _tighten_bounds(
     below: Ints,
-    worth: Floats,
+    post_values: Floats,
     overflow_reward: float,
     members: Members,
     actions: Ints,
     clusters: Ints,
-    slots: Ints,
+    edges: Ints,
     bounds: Floats,
     floors: Floats,
     pruning: bool,
 ) -> int:
-    """Make exact each bound that reaches its cluster's floor, which rises to the best value if `pruning`."""
-    reached, looked = np.empty((1, len(below)), np.int64), 0
+    """Replace each bound on Q(C, a) that reaches its cluster's floor by the exact value.
+
+    `bounds` has the actions of `clusters`, one cluster after another between `edges`. With `pruning`, a floor
+    rises to the best value found. Returns how many members were looked at.
+    """
+    reached = np.empty((1, len(below)), np.int64)
+    members_seen = 0
     for row, cluster in enumerate(clusters):
-        for slot in range(slots[row], slots[row + 1]):
-            if bounds[slot] >= floors[row] - 1e-6 - 1e-12 * abs(floors[row]):
-                bounds[slot], count = _mean_value(
-                    below, worth, overflow_reward, members, cluster, actions, slot - slots[row], reached
+        for entry in range(edges[row], edges[row + 1]):
+            if bounds[entry] >= floors[row] - 1e-6 - 1e-12 * abs(floors[row]):
+                bounds[entry], count = _cluster_action_value(
+                    below,
+                    post_values,
+                    overflow_reward,
+                    members,
+                    cluster,
+                    actions,
+                    entry - edges[row],
+                    reached,
                 )
-                looked += count
+                members_seen += count
                 if pruning:
-                    floors[row] = max(floors[row], bounds[slot])
-    return looked
+                    floors[row] = max(floors[row], bounds[entry])
+    return members_seen
 
 
 class AggregateMDP:
@@ -122,8 +138,10 @@ class AggregateMDP:
         clusters: Labeller | None = None,
         weights: Weights | None = None,
     ) -> None:
-        ties, seed = one_of("ties", ties, TIES), whole_number("seed", seed)
-        self.overflow_reward = model.fill_reward if one_of("overflow", overflow, OVERFLOWS) == "fill" else 0.0
+        ties = one_of("ties", ties, TIES)
+        seed = whole_number("seed", seed)
+        overflow = one_of("overflow", overflow, OVERFLOWS)
+        self.overflow_reward = model.fill_reward if overflow == "fill" else 0.0
         if not isinstance(by_occupancy, bool | np.bool_):
             raise InputError(f"by_occupancy is {brief(by_occupancy)}; give True or False", "by_occupancy")
         if clusters is not None and not callable(clusters):
@@ -143,45 +161,60 @@ class AggregateMDP:
         labels = (
             largest_category(censuses, ties, seed) if clusters is None else custom_labels(censuses, clusters)
         )
-        self.labels = labels = numbered(labels, censuses, bool(by_occupancy))
+        self.labels = labels = cluster_numbers(labels, censuses, bool(by_occupancy))
         order = np.argsort(labels, kind="stable")
-        ordered, starts = censuses[order], np.append(0, np.cumsum(np.bincount(labels)))
+        ordered = censuses[order]
+        starts = np.append(0, np.cumsum(np.bincount(labels)))
         shares = member_weights(censuses, labels, weights)[order]
-        self.members = Members(ordered, shares, course_sums(model.rules, ordered), starts)
+        self.members = Members(ordered, shares, census_fractions(model.rules, ordered), starts)
         self.count = len(starts) - 1
         # What fits a census is the head of the list of censuses, so a cluster's actions are a count.
-        self.offered = self.index.below[0, model.free(ordered[starts[:-1]])]
+        self.action_counts = self.index.below[0, model.free(ordered[starts[:-1]])]
         require_memory(
-            8 * int(self.offered.sum()),
+            8 * int(self.action_counts.sum()),
             f"The actions of {self.count:,} clusters of {describe_size(model)}",
             "Use fewer clusters, or solve.",
         )
         self.steps = 0
 
-    def worth(self, values: Floats) -> Floats:
-        """U, if each census were worth its cluster's value tomorrow."""
-        sweep, never = Pass(self.model, choosing=False), np.zeros(_CHUNK)
+    def post_values(self, values: Floats) -> Floats:
+        """U, each census's post-decision value, if every census had its cluster's value tomorrow."""
+        sweep = BackwardPass(self.model, choosing=False)
+        never_waits = np.zeros(_CHUNK)
         for chunks in sweep.levels(_CHUNK):
             for chunk in chunks:
-                sweep.run(chunk, never, values[self.labels[chunk.first : chunk.stop]])
+                sweep.run(chunk, never_waits, values[self.labels[chunk.first : chunk.stop]])
                 depth = min(self.model.capacity - chunk.level, len(sweep.chances))
                 self.steps += _STEPS_PER_CHUNK + (chunk.stop - chunk.first) * self.model.categories * depth
-        return sweep.worth
+        return sweep.post_values
 
-    def best_values(self, worth: Floats, bounds: Floats, floors: Floats) -> Floats:
+    def best_values(self, post_values: Floats, bounds: Floats, floors: Floats) -> Floats:
         """Each cluster's best value, given `floors` that it is known to reach, and `bounds` on all of Q."""
         best = floors.copy()
-        looked = self._refresh(worth, np.arange(self.count), bounds, best, pruning=True)
-        self.steps += looked * (self.model.categories + 2) + 2 * len(bounds)
+        members_seen = self._tighten_bounds(post_values, np.arange(self.count), bounds, best, pruning=True)
+        self.steps += members_seen * (self.model.categories + 2) + 2 * len(bounds)
         return best
 
-    def action_values(self, worth: Floats, cluster: int) -> Floats:
-        """Q(C, a) for all that one cluster offers, in the paper's order, with fill last."""
-        values = np.full(self.offered[cluster], np.inf)
-        self._refresh(worth, np.array([cluster]), values, np.zeros(1), pruning=False)
+    def action_values(self, post_values: Floats, cluster: int) -> Floats:
+        """Q(C, a) for each of one cluster's actions, in the paper's order, with fill last."""
+        values = np.full(self.action_counts[cluster], np.inf)
+        self._tighten_bounds(post_values, np.array([cluster]), values, np.zeros(1), pruning=False)
         return np.append(values, self.model.fill_reward)
 
-    def _refresh(self, worth: Floats, clusters: Ints, bounds: Floats, floors: Floats, pruning: bool) -> int:
-        slots = np.append(0, np.cumsum(self.offered[clusters]))
-        setting = self.index.below, worth, self.overflow_reward, self.members, self.censuses
-        return _refresh(*setting, clusters, slots, bounds, floors, pruning)
+    def _tighten_bounds(
+        self, post_values: Floats, clusters: Ints, bounds: Floats, floors: Floats, pruning: bool
+    ) -> int:
+        """Make exact the `bounds` of these clusters that reach their `floors`. Return the members seen."""
+        edges = np.append(0, np.cumsum(self.action_counts[clusters]))
+        return _tighten_bounds(
+            self.index.below,
+            post_values,
+            self.overflow_reward,
+            self.members,
+            self.censuses,
+            clusters,
+            edges,
+            bounds,
+            floors,
+            pruning,
+        )

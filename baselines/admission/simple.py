@@ -11,66 +11,77 @@ from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 
 @inlined
-def _gain(rules: Floats, category: int, count: int, occupancy: int) -> float:
-    """What one more patient adds, if the day ends at this occupancy."""
-    weight, mix = rules[WEIGHT, category], rules[MIX, category]
+def _marginal_reward(rules: Floats, category: int, count: int, occupancy: int) -> float:
+    """What one more patient adds to a category of `count`, if the day ends at this occupancy."""
+    weight = rules[WEIGHT, category]
+    mix = rules[MIX, category]
     change = mix_cost(weight, mix, count + 1, occupancy) - mix_cost(weight, mix, count, occupancy)
     return rules[COURSE, category] - change
 
 
 @inlined
-def _best_at(rules: Floats, census: Ints, held: int, occupancy: int, after: Ints, gains: Floats) -> float:
-    """The best way to reach an occupancy. With that fixed the reward is separable and concave."""
+def _best_at_occupancy(
+    rules: Floats, census: Ints, current: int, occupancy: int, best_census: Ints, gains: Floats
+) -> float:
+    """Fill in `best_census`, the best census to reach at an occupancy, and return the day's reward for it.
+
+    `current` is the occupancy of `census`, and `gains` is scratch. With the occupancy fixed the reward is
+    separable and concave, so adding patients greedily is exact.
+    """
     for category in range(len(census)):
-        after[category] = census[category]
-        gains[category] = _gain(rules, category, after[category], occupancy)
-    while held < occupancy:
-        pick = 0
+        best_census[category] = census[category]
+        gains[category] = _marginal_reward(rules, category, best_census[category], occupancy)
+    while current < occupancy:
+        best = 0
         for category in range(1, len(census)):
-            pick = category if gains[category] > gains[pick] else pick
+            best = category if gains[category] > gains[best] else best
         # The gain stays the same up to the category's target, and again beyond it.
-        short = rules[MIX, pick] * occupancy - after[pick]
-        count = min(max(int(short), 1), occupancy - held) if short > 0 else occupancy - held
-        after[pick] += count
-        held += count
-        gains[pick] = _gain(rules, pick, after[pick], occupancy)
+        shortfall = rules[MIX, best] * occupancy - best_census[best]
+        count = min(max(int(shortfall), 1), occupancy - current) if shortfall > 0 else occupancy - current
+        best_census[best] += count
+        current += count
+        gains[best] = _marginal_reward(rules, best, best_census[best], occupancy)
     reward = 0.0
     for category in range(len(census)):
-        reward += rules[COURSE, category] * (after[category] - census[category])
-        reward -= mix_cost(rules[WEIGHT, category], rules[MIX, category], after[category], occupancy)
+        reward += rules[COURSE, category] * (best_census[category] - census[category])
+        reward -= mix_cost(rules[WEIGHT, category], rules[MIX, category], best_census[category], occupancy)
     return reward
 
 
 @kernel
-def _myopic(rules: Floats, capacity: int, fill_reward: float, censuses: Ints) -> Ints:
+def _myopic_admissions(rules: Floats, capacity: int, fill_reward: float, censuses: Ints) -> Ints:
+    """For each census, the admissions with the highest reward today, a fill's included."""
     admissions = np.zeros_like(censuses)
-    after, gains = np.empty(censuses.shape[1], np.int64), np.empty(censuses.shape[1])
-    richest = rules[COURSE].max()
+    best_census = np.empty(censuses.shape[1], np.int64)
+    gains = np.empty(censuses.shape[1])
+    most_fractions = rules[COURSE].max()
     for row in range(len(censuses)):
         census = censuses[row]
-        held, best = census.sum(), fill_reward
-        admissions[row, 0] = max(capacity - held, 0)
-        for occupancy in range(capacity - 1, held - 1, -1):
-            if richest * (occupancy - held) <= best:
+        current = census.sum()
+        best = fill_reward
+        admissions[row, 0] = max(capacity - current, 0)
+        for occupancy in range(capacity - 1, current - 1, -1):
+            if most_fractions * (occupancy - current) <= best:
                 break
-            reward = _best_at(rules, census, held, occupancy, after, gains)
+            reward = _best_at_occupancy(rules, census, current, occupancy, best_census, gains)
             if reward > best:
                 best = reward
                 for category in range(len(census)):
-                    admissions[row, category] = after[category] - census[category]
+                    admissions[row, category] = best_census[category] - census[category]
     return admissions
 
 
 @kernel
 def best_by_occupancy(rules: Floats, capacity: int, census: Ints) -> Ints:
     """The best admissions for each occupancy that a census can reach below capacity."""
-    held = census.sum()
-    after, gains = np.empty((capacity - held, len(census)), np.int64), np.empty(len(census))
-    for row in range(len(after)):
-        _best_at(rules, census, held, held + row, after[row], gains)
-    return after - census
+    current = census.sum()
+    best_census = np.empty((capacity - current, len(census)), np.int64)
+    gains = np.empty(len(census))
+    for row in range(len(best_census)):
+        _best_at_occupancy(rules, census, current, current + row, best_census[row], gains)
+    return best_census - census
 
 
 def myopic(model: AdmissionModel, censuses: Ints) -> Ints:
     """The admissions with the highest reward today, a fill's included."""
-    return _myopic(model.rules, model.capacity, model.fill_reward, censuses)
+    return _myopic_admissions(model.rules, model.capacity, model.fill_reward, censuses)

@@ -1,4 +1,4 @@
-"""The optimal values and actions, found on demand from what the pass keeps: nine bytes a state."""
+"""The optimal values and actions, found on demand from what the pass stores: nine bytes a state."""
 
 from __future__ import annotations
 
@@ -20,27 +20,30 @@ from pt_gym.common.solution_cache import kept
 from pt_gym.jit.array_checks import checked, unchecked
 from pt_gym.jit.compiling import Floats, Ints, kernel
 
-from .one_pass import STAY, Pass
+from .one_pass import STAY, BackwardPass
 
 _CHUNK = 1 << 16
 
 
 @kernel
-def _climb(below: Ints, worth: Floats, moves: NDArray[np.int8], censuses: Ints) -> Floats:
-    """Turn each census into the one of most worth at or above it, and return that worth."""
+def _follow_moves(below: Ints, post_values: Floats, moves: NDArray[np.int8], censuses: Ints) -> Floats:
+    """Turn each census into the best that admissions can reach, in place. Return its post-decision value.
+
+    A census at capacity has the value -inf.
+    """
     best = np.empty(len(censuses))
     for row in range(len(censuses)):
         number = rank(below, censuses, row)
         while number < len(moves) and moves[number] != STAY:
             censuses[row, moves[number]] += 1
             number = rank(below, censuses, row)
-        best[row] = worth[number] if number < len(moves) else -np.inf
+        best[row] = post_values[number] if number < len(moves) else -np.inf
     return best
 
 
 @kernel
-def course_sums(rules: Floats, censuses: Ints) -> Floats:
-    """g·s for each census s."""
+def census_fractions(rules: Floats, censuses: Ints) -> Floats:
+    """The fractions of all the courses in each census: g·s."""
     sums = np.zeros(len(censuses))
     for row in range(len(censuses)):
         for category in range(censuses.shape[1]):
@@ -48,10 +51,12 @@ def course_sums(rules: Floats, censuses: Ints) -> Floats:
     return sums
 
 
-def action_values(model: AdmissionModel, worth: Floats, censuses: Ints, admissions: Ints) -> Floats:
+def action_values(model: AdmissionModel, post_values: Floats, censuses: Ints, admissions: Ints) -> Floats:
+    """The value of each census's admissions, from the post-decision values. A fill has the fill reward."""
     numbers = census_index(model.categories, model.capacity).ranks(censuses + admissions)
-    fits, values = numbers < len(worth), np.full(len(numbers), model.fill_reward)
-    values[fits] = worth[numbers[fits]] - course_sums(model.rules, censuses)[fits]
+    fits = numbers < len(post_values)
+    values = np.full(len(numbers), model.fill_reward)
+    values[fits] = post_values[numbers[fits]] - census_fractions(model.rules, censuses)[fits]
     return values
 
 
@@ -71,11 +76,15 @@ class AdmissionSolution(Solution, RanksActions):
         (66.36, 11)
     """
 
-    def __init__(self, model: AdmissionModel, value: float, worth: Floats, moves: NDArray[np.int8]) -> None:
+    def __init__(
+        self, model: AdmissionModel, value: float, post_values: Floats, moves: NDArray[np.int8]
+    ) -> None:
         self.problem = model.problem
         self._value = value
-        self.states = len(worth) + 1
-        self._model, self._worth, self._moves = model, worth, moves
+        self.states = len(post_values) + 1
+        self._model = model
+        self._post_values = post_values
+        self._moves = moves
         self._index = census_index(model.categories, model.capacity)
         self._ranges = {"censuses": model._ranges["states"], "admissions": model._ranges["decisions"]}
 
@@ -86,7 +95,9 @@ class AdmissionSolution(Solution, RanksActions):
 
     @property
     def nbytes(self) -> int:
-        return self._worth.nbytes + self._moves.nbytes + 8 * self.states * ("values" in vars(self))
+        """The memory that the solution holds, in bytes."""
+        stored = self._post_values.nbytes + self._moves.nbytes
+        return stored + 8 * self.states if "values" in vars(self) else stored
 
     def __repr__(self) -> str:
         return f"<solution of {self.problem.name}: value {self.value:.6f}, {self.states:,} states>"
@@ -105,13 +116,15 @@ class AdmissionSolution(Solution, RanksActions):
             values[first:stop] = self.values_of(self._index.censuses(first, stop))
         return values
 
-    def _best_admitting(self, censuses: Ints) -> tuple[Ints, Floats]:
+    def _best_without_fill(self, censuses: Ints) -> tuple[Ints, Floats]:
+        """The best census that each census can reach below capacity, and the value of those admissions."""
         reached = censuses.copy()
-        worth = _climb(self._index.below, self._worth, self._moves, reached)
-        return reached, worth - course_sums(self._model.rules, censuses)
+        post_values = _follow_moves(self._index.below, self._post_values, self._moves, reached)
+        return reached, post_values - census_fractions(self._model.rules, censuses)
 
     def _decide(self, model: AdmissionModel, censuses: Ints) -> Ints:
-        admissions, values = self._best_admitting(censuses)
+        """The optimal admissions in each census."""
+        admissions, values = self._best_without_fill(censuses)
         admissions -= censuses
         fills = values < model.fill_reward
         admissions[fills] = unchecked(model.fill)(censuses[fills])
@@ -120,14 +133,14 @@ class AdmissionSolution(Solution, RanksActions):
     @checked
     def values_of(self, censuses: Ints) -> Floats:
         """The optimal value of each row of `censuses`. A full centre's is 0."""
-        values = self._best_admitting(censuses)[1]
+        values = self._best_without_fill(censuses)[1]
         is_full = values == -np.inf
         return np.where(is_full, 0.0, np.maximum(values, self._model.fill_reward))
 
     @checked
     def action_values(self, censuses: Ints, admissions: Ints) -> Floats:
         """The value of each census's admissions, and of acting optimally after. A full centre's is 0."""
-        values = action_values(self._model, self._worth, censuses, admissions)
+        values = action_values(self._model, self._post_values, censuses, admissions)
         values[free_slots(self._model.capacity, censuses) == 0] = 0.0
         return values
 
@@ -171,7 +184,8 @@ class AdmissionSolution(Solution, RanksActions):
             >>> round(baselines.solve("example").action_value([0, 1], [1, 1]), 2)
             74.59
         """
-        model, censuses = self._model, self._model.read_state(census)[None]
+        model = self._model
+        censuses = self._model.read_state(census)[None]
         counts = (
             model.fill(censuses) if admissions is None else model.read_counts("admissions", admissions)[None]
         )
@@ -194,8 +208,9 @@ class AdmissionSolution(Solution, RanksActions):
             >>> [action.admissions for action in baselines.solve("example").ranked_actions([0, 1], 2)]
             [(2, 0), (1, 1)]
         """
-        start, count = self._model.read_state(census), whole_number("count", count, 1)
-        held = float(course_sums(self._model.rules, start[None])[0])
+        start = self._model.read_state(census)
+        count = whole_number("count", count, 1)
+        fractions = float(census_fractions(self._model.rules, start[None])[0])
         steps = np.eye(len(start), dtype=np.int64)
         # Best-first search. An entry is either one action, or all that admit at least its patients,
         # which are worth at most M. Among equals, single actions and then larger admissions come first.
@@ -209,14 +224,13 @@ class AdmissionSolution(Solution, RanksActions):
                 ranked.append(RankedAction(admissions or None, -cost))
                 continue
             reached = (start + admissions)[None]
-            heapq.heappush(
-                queue, (held - float(self._worth[self._index.ranks(reached)[0]]), False, depth, admissions)
-            )
-            bounds = _climb(self._index.below, self._worth, self._moves, reached + steps)
+            value = float(self._post_values[self._index.ranks(reached)[0]])
+            heapq.heappush(queue, (fractions - value, False, depth, admissions))
+            bounds = _follow_moves(self._index.below, self._post_values, self._moves, reached + steps)
             for more, bound in zip(map(tuple, (steps + admissions).tolist()), bounds.tolist(), strict=True):
                 if bound > -np.inf and more not in seen:
                     seen.add(more)
-                    heapq.heappush(queue, (held - bound, True, depth - 1, more))
+                    heapq.heappush(queue, (fractions - bound, True, depth - 1, more))
         return ranked
 
 
@@ -226,8 +240,14 @@ def solve(
     threads: int | None = None,
     surplus: Floats | None = None,
 ) -> AdmissionSolution:
-    sweep = Pass(model, choosing=True, surplus=surplus)
-    task, value, done = f"Solving {model.problem.name}", 0.0, 0
+    """Solve an admission problem exactly, in one backward pass over its states.
+
+    `surplus` is that of patients who are there already, outside the model's own slots.
+    """
+    sweep = BackwardPass(model, choosing=True, surplus=surplus)
+    task = f"Solving {model.problem.name}"
+    value = 0.0
+    done = 0
     # The pool lives for this call alone, so a forked child inherits no dead threads.
     pool = ThreadPoolExecutor(threads or usable_cores())
     try:
@@ -239,9 +259,9 @@ def solve(
                 progress(task, done, sweep.index.count)
     finally:
         pool.shutdown(cancel_futures=True)
-    return AdmissionSolution(model, value, sweep.worth, sweep.moves)
+    return AdmissionSolution(model, value, sweep.post_values, sweep.moves)
 
 
 def optimal(model: AdmissionModel, progress: Progress = silent) -> AdmissionSolution:
-    """The solution, kept so that scoring many policies solves once."""
+    """The problem's solution, cached in memory so that scoring many policies solves once."""
     return kept(model.problem, lambda: solve(model, progress))

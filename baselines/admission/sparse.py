@@ -13,18 +13,23 @@ from .one_pass import checked_index, describe_size
 
 
 def to_sparse(model: AdmissionModel) -> SparseMDP:
+    """The admission problem as a sparse MDP, with a row for each census and action. FULL is last."""
     from scipy import sparse, special
 
-    count, top = model.categories, model.capacity - 1
-    needed = 16 * math.comb(top + 3 * count, top) + (100 + 32 * count) * math.comb(top + 2 * count, top)
+    categories = model.categories
+    most_patients = model.capacity - 1
+    entries = math.comb(most_patients + 3 * categories, most_patients)
+    pairs = math.comb(most_patients + 2 * categories, most_patients)
+    needed = 16 * entries + (100 + 32 * categories) * pairs
     require_memory(
         needed, f"Exporting {describe_size(model)}", "solve needs no matrix, and goes much further."
     )
-    index = checked_index(model, 8 * count)
-    full, censuses = index.count, index.censuses()
+    index = checked_index(model, 8 * categories)
+    full = index.count
+    censuses = index.censuses()
     free = model.free(censuses)
 
-    # What fits in a census's free slots is a list's head, whether it is admitted or it arrives.
+    # What fits in a census's free slots is the head of the list of censuses, whether admitted or arriving.
     fitting = index.below[0, free]
     states = np.repeat(np.arange(full), fitting)
     added = np.arange(len(states)) - np.repeat(np.cumsum(fitting) - fitting, fitting)
@@ -32,23 +37,24 @@ def to_sparse(model: AdmissionModel) -> SparseMDP:
 
     chances = np.ones(full)
     for rate, counts in zip(model.rates, censuses.T, strict=True):
-        each = poisson_chances(rate, top)
-        chances *= np.pad(each, (0, top + 1 - len(each)))[counts]
+        count_chances = poisson_chances(rate, most_patients)
+        chances *= np.pad(count_chances, (0, most_patients + 1 - len(count_chances)))[counts]
     overflow = np.append(special.pdtrc(free - 1, model.rates.sum()), 1.0)
-    everywhere, to_full = np.arange(full + 1), np.full(full + 1, full)
-    rows = np.append(states, everywhere)
+    all_states = np.arange(full + 1)
+    to_full = np.full(full + 1, full)
+    rows = np.append(states, all_states)
     cells = rows.astype(np.int32), np.append(reached, to_full).astype(np.int32)
-    nights = sparse.csr_array((np.append(chances[added], overflow), cells), shape=(full + 1, full + 1))
-    nights.eliminate_zeros()
+    arrivals = sparse.csr_array((np.append(chances[added], overflow), cells), shape=(full + 1, full + 1))
+    arrivals.eliminate_zeros()
 
     rewards = model.preview(censuses[states], censuses[added])
     rewards = np.concatenate([rewards, np.full(full, model.fill_reward), [0.0]])
     order = np.argsort(rows, kind="stable")
-    filled = np.vstack([censuses, model.capacity * np.eye(1, count, dtype=np.int64)])
+    all_censuses = np.vstack([censuses, model.capacity * np.eye(1, categories, dtype=np.int64)])
     return SparseMDP(
         rewards[order],
-        nights[np.append(reached, to_full)[order]],
+        arrivals[np.append(reached, to_full)[order]],
         model.discount,
         rows[order],
         np.append(added, to_full)[order],
-    ).described(filled, filled)
+    ).described(all_censuses, all_censuses)

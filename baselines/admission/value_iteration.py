@@ -15,12 +15,12 @@ from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Floats, Ints
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
-from .one_pass import STAY, admission_model, arrival_chances, checked_index, children_of
-from .solution import AdmissionSolution, course_sums
+from .one_pass import STAY, admission_model, arrival_chances, checked_index, level_children
+from .solution import AdmissionSolution, census_fractions
 
 
 class IteratedSolution(AdmissionSolution):
-    """A `AdmissionSolution` that value iteration found, with the way there.
+    """An `AdmissionSolution` that value iteration found, with the values after every sweep.
 
     Attributes:
         history: `history[i]` holds every state's value after i sweeps, in the order of `values`.
@@ -70,18 +70,18 @@ def value_iteration(
         (True, True)
     """
     model = admission_model(problem, "value_iteration")
-    enough = stopping_change(epsilon, model.discount)
+    tolerance = stopping_change(epsilon, model.discount)
     index = checked_index(model, 32 * model.categories + 200, "Value iteration on")
     cap = min(
         whole_number("max_iterations", max_iterations, 1), max(int(memory_limit() / 32 / index.count), 1)
     )
     censuses = index.censuses()
-    held = course_sums(model.rules, censuses)
-    today = held + model.preview(censuses, np.zeros_like(censuses))
+    fractions = census_fractions(model.rules, censuses)
+    rewards = fractions + model.preview(censuses, np.zeros_like(censuses))
     children = np.full(censuses.shape, index.count)
     for level in range(model.capacity - 1):
         first, stop = index.offsets[level : level + 2]
-        children[first:stop] = stop + children_of(index.below, level)
+        children[first:stop] = stop + level_children(index.below, level)
     shares, chances = arrival_chances(model)
 
     history = [np.zeros(index.count + 1)]
@@ -92,11 +92,11 @@ def value_iteration(
         expected = np.zeros_like(values)
         for chance in chances[::-1]:  # Horner's rule for Σ_j p_j · T^j v
             expected[:-1] = chance * values[:-1] + expected[children] @ shares
-        worth = today + model.discount * expected[:-1]
-        best, moves = _best_above(worth, children, index.offsets)
-        history.append(np.append(np.maximum(best - held, model.fill_reward), 0.0))
+        post_values = rewards + model.discount * expected[:-1]
+        best, moves = _best_reachable(post_values, children, index.offsets)
+        history.append(np.append(np.maximum(best - fractions, model.fill_reward), 0.0))
         change = np.abs(history[-1] - values).max()
-        converged = bool(change < enough)
+        converged = bool(change < tolerance)
     if not converged:
         warnings.warn(
             f"value iteration stopped at its cap of {cap} sweeps, with a last change of {change:.3g}; "
@@ -104,8 +104,9 @@ def value_iteration(
             RuntimeWarning,
             stacklevel=2,
         )
-    solution = IteratedSolution(model, float(start_chances(model) @ history[-1][:-1]), worth, moves)
-    solution.history, solution.converged = np.array(history), converged
+    solution = IteratedSolution(model, float(start_chances(model) @ history[-1][:-1]), post_values, moves)
+    solution.history = np.array(history)
+    solution.converged = converged
     return solution
 
 
@@ -115,11 +116,15 @@ def start_chances(model: AdmissionModel) -> Floats:
     return np.repeat(1 / sizes / model.capacity, sizes)
 
 
-def _best_above(worth: Floats, children: Ints, offsets: list[int]) -> tuple[Floats, NDArray[np.int8]]:
-    best, moves = np.append(worth, -np.inf), np.full(len(worth), STAY, np.int8)
+def _best_reachable(
+    post_values: Floats, children: Ints, offsets: list[int]
+) -> tuple[Floats, NDArray[np.int8]]:
+    """Per census, the best post-decision value that admissions can reach, and the first move towards it."""
+    best = np.append(post_values, -np.inf)
+    moves = np.full(len(post_values), STAY, np.int8)
     for first, stop in zip(offsets[-2::-1], offsets[:0:-1], strict=True):
-        offers = best[children[first:stop]]
-        top = offers.max(axis=1)
-        moves[first:stop] = np.where(top > worth[first:stop], offers.argmax(axis=1), STAY)
-        best[first:stop] = np.maximum(worth[first:stop], top)
+        child_values = best[children[first:stop]]
+        best_child = child_values.max(axis=1)
+        moves[first:stop] = np.where(best_child > post_values[first:stop], child_values.argmax(axis=1), STAY)
+        best[first:stop] = np.maximum(post_values[first:stop], best_child)
     return best[:-1], moves

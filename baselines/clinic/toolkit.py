@@ -4,7 +4,7 @@ from baselines.clinic.bounds.fluid import fluid
 from baselines.clinic.bounds.hindsight import hindsight
 from baselines.clinic.bounds.penalised import penalised
 from baselines.clinic.policies.look_ahead import LookAhead
-from baselines.clinic.policies.policy_transfer import carry
+from baselines.clinic.policies.policy_transfer import transfer_policy
 from baselines.clinic.policies.reserve import Reserve
 from baselines.clinic.solving.scores import score, visits
 from baselines.clinic.solving.solution import optimal, solve
@@ -31,17 +31,17 @@ TOOLKIT = Toolkit(
     policies=_POLICIES,
     fallback="reserve",
     first_come="first-come",
-    carry=carry,
+    carry=transfer_policy,
     uncompared=("rollout",),
     exact=ExactSolving(
-        {"relative-value-iteration": solve},
-        optimal,
-        score,
-        effort.solves_quickly,
-        effort.is_in_reach,
-        effort.scores_quickly,
-        visits,
-        to_sparse,
+        methods={"relative-value-iteration": solve},
+        optimal=optimal,
+        score=score,
+        solves_quickly=effort.solves_quickly,
+        is_in_reach=effort.is_in_reach,
+        scores_quickly=effort.scores_quickly,
+        visits=visits,
+        to_sparse=to_sparse,
     ),
     bounds={"fluid": fluid, "hindsight": hindsight, "penalised": penalised},
 )

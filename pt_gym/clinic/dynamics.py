@@ -2,6 +2,12 @@
 
 A state is one row: each category's patients in treatment by days left, then each category's waiting
 patients by days waited. `Rules` says where each part lies.
+
+A day has two halves. `_apply_decision` does all that is certain, and leaves the post-decision state.
+`_draw_transition` then draws the dropouts and the referrals.
+
+The kernels share two scratch arrays: `census` holds the patients in treatment per category, and `free` the
+unused amount per resource.
 """
 
 from __future__ import annotations
@@ -26,11 +32,11 @@ _SLACK = 1e-9  # so that three sessions of 0.1 fit a limit of 0.3
 
 
 class Rules(NamedTuple):
-    """A problem as arrays. All but the last have an entry per category."""
+    """A clinic problem as arrays. Each has an entry per category, unless its comment gives other axes."""
 
-    treating: Ints  # where each category's patients in treatment start in a state, and the last ones end
-    waiting: Ints  # the same for its list
-    room: Ints
+    treating: Ints  # categories + 1: the edges of each category's cells of patients in treatment, in a state
+    waiting: Ints  # categories + 1: the edges of each category's cells of waiting patients
+    room: Ints  # the size of the waiting room, or UNLIMITED
     daily_fractions: Floats
     mix: Floats
     daily_penalty: Floats
@@ -38,11 +44,12 @@ class Rules(NamedTuple):
     lost_cost: Floats
     dropout: Floats
     uses: Floats  # categories × resources
-    limits: Floats
+    limits: Floats  # per resource
 
 
 @inlined
-def total(state: Ints, first: int, stop: int) -> int:
+def sum_cells(state: Ints, first: int, stop: int) -> int:
+    """The sum of `state[first:stop]`."""
     count = 0
     for cell in range(np.uint64(first), np.uint64(stop)):  # unsigned indices let the loop be vectorised
         count += state[cell]
@@ -50,18 +57,19 @@ def total(state: Ints, first: int, stop: int) -> int:
 
 
 @inlined
-def take_stock(rules: Rules, state: Ints, census: Ints, free: Floats) -> None:
+def measure_census(rules: Rules, state: Ints, census: Ints, free: Floats) -> None:
     """Fill in the patients in treatment per category, and what they leave of each resource."""
     for resource in range(len(free)):
         free[resource] = rules.limits[resource]
     for category in range(len(census)):
-        census[category] = total(state, rules.treating[category], rules.treating[category + 1])
+        census[category] = sum_cells(state, rules.treating[category], rules.treating[category + 1])
         for resource in range(len(free)):
             free[resource] -= census[category] * rules.uses[category, resource]
 
 
 @inlined
 def exceeds(use: float, count: int, free: float) -> bool:
+    """Whether `count` patients, who each take `use` of a resource, need more of it than is `free`."""
     return use > 0 and count * use > free + _SLACK * use
 
 
@@ -72,6 +80,7 @@ def over_limits(rules: Rules, used: Floats) -> Flags:
 
 @inlined
 def how_many_fit(rules: Rules, free: Floats, category: int, wanted: int) -> int:
+    """How many of `wanted` patients of a category fit in the `free` amount of every resource."""
     for resource in range(len(free)):
         use = rules.uses[category, resource]
         if exceeds(use, wanted, free[resource]):
@@ -80,7 +89,8 @@ def how_many_fit(rules: Rules, free: Floats, category: int, wanted: int) -> int:
 
 
 @inlined
-def take_up(rules: Rules, census: Ints, free: Floats, category: int, count: int) -> None:
+def add_patients(rules: Rules, census: Ints, free: Floats, category: int, count: int) -> None:
+    """Put `count` patients of a category in treatment: raise `census` and lower `free`, in place."""
     census[category] += count
     for resource in range(len(free)):
         free[resource] -= count * rules.uses[category, resource]
@@ -88,139 +98,172 @@ def take_up(rules: Rules, census: Ints, free: Floats, category: int, count: int)
 
 @inlined
 def mix_penalty(rules: Rules, census: Ints, extra: int) -> float:
-    """The day's penalty, with one more patient of category `extra` unless that is -1."""
-    occupancy = total(census, 0, len(census)) + (extra >= 0)
+    """The day's penalty for missing the target mix, with one more patient of category `extra` unless -1."""
+    occupancy = sum_cells(census, 0, len(census))
+    if extra >= 0:
+        occupancy += 1
     penalty = 0.0
     for category in range(len(census)):
-        count = census[category] + (category == extra)
+        count = census[category] + 1 if category == extra else census[category]
         penalty += mix_cost(rules.daily_penalty[category], rules.mix[category], count, occupancy)
     return penalty
 
 
 @inlined
-def flow(kind: int, category: int, categories: int) -> int:
-    """The column of an outcome that holds one category's flow."""
+def flow_column(kind: int, category: int, categories: int) -> int:
+    """The column of an outcome that holds one category's flow of a `kind`, such as STARTED."""
     return FLOWS + kind * categories + category
 
 
 @inlined
 def _start_patients(
-    rules: Rules, state: Ints, most: Ints, census: Ints, free: Floats, outcome: Floats
+    rules: Rules, state: Ints, most_starts: Ints, census: Ints, free: Floats, outcome: Floats
 ) -> None:
-    """Longest wait first, ties in category order, skipping whoever does not fit."""
+    """Start up to `most_starts` patients per category from the waiting lists, and record them in `outcome`.
+
+    The longest wait goes first, ties go in category order, and whoever does not fit is skipped.
+    """
     categories = len(census)
-    longest = 0
+    longest_list = 0
     for category in range(categories):
-        if most[category] > 0:
-            longest = max(longest, rules.waiting[category + 1] - rules.waiting[category])
-    for waited in range(longest - 1, -1, -1):
+        if most_starts[category] > 0:
+            longest_list = max(longest_list, rules.waiting[category + 1] - rules.waiting[category])
+    for waited in range(longest_list - 1, -1, -1):
         for category in range(categories):
             cell = rules.waiting[category] + waited
             if cell < rules.waiting[category + 1] and state[cell] > 0:
-                allowed = most[category] - int(outcome[flow(STARTED, category, categories)])
+                allowed = most_starts[category] - int(outcome[flow_column(STARTED, category, categories)])
                 count = how_many_fit(rules, free, category, min(state[cell], allowed))
                 if count > 0:
                     state[cell] -= count
-                    take_up(rules, census, free, category, count)
-                    outcome[flow(STARTED, category, categories)] += count
-                    outcome[flow(WAITED, category, categories)] += count * waited
+                    add_patients(rules, census, free, category, count)
+                    outcome[flow_column(STARTED, category, categories)] += count
+                    outcome[flow_column(WAITED, category, categories)] += count * waited
 
 
 @inlined
-def _work_day(rules: Rules, state: Ints, most: Ints, census: Ints, free: Floats, outcome: Floats) -> None:
-    """All of a day that is certain: start, treat, settle the list, discharge, and let the waits grow."""
+def _age_waiting_list(rules: Rules, state: Ints, category: int) -> tuple[int, int]:
+    """Add a day to the waits of a category. Return how many still wait, and how many passed the deadline."""
+    still_waiting = 0
+    moving = 0
+    for cell in range(np.uint64(rules.waiting[category]), np.uint64(rules.waiting[category + 1])):
+        still_waiting += moving
+        state[cell], moving = moving, state[cell]
+    return still_waiting, moving
+
+
+@inlined
+def _advance_courses(rules: Rules, state: Ints, category: int, started: int) -> None:
+    """Take a day off each course of a category, discharge those who finish, and add today's starts."""
+    first = rules.treating[category]
+    last = rules.treating[category + 1] - 1
+    if last >= first:
+        for cell in range(np.uint64(first), np.uint64(last)):
+            state[cell] = state[cell + np.uint64(1)]
+        state[last] = started
+
+
+@inlined
+def _apply_decision(
+    rules: Rules, state: Ints, most_starts: Ints, census: Ints, free: Floats, outcome: Floats
+) -> None:
+    """Turn `state` into its post-decision state, and fill in `outcome`: start, treat, age and discharge."""
     categories = len(census)
+    first_used_column = FLOWS + len(FLOW_NAMES) * categories
+    first_blocked_column = first_used_column + len(free)
     for column in range(len(outcome)):
         outcome[column] = 0.0
-    take_stock(rules, state, census, free)
-    _start_patients(rules, state, most, census, free, outcome)
+    measure_census(rules, state, census, free)
+    _start_patients(rules, state, most_starts, census, free, outcome)
     outcome[PENALTY] = mix_penalty(rules, census, -1)
     for resource in range(len(free)):
-        outcome[flow(len(FLOW_NAMES), resource, categories)] = rules.limits[resource] - free[resource]
-    occupancy, blocked = total(census, 0, categories), flow(len(FLOW_NAMES), len(free), categories)
+        outcome[first_used_column + resource] = rules.limits[resource] - free[resource]
+    occupancy = sum_cells(census, 0, categories)
     for category in range(categories):
         outcome[OFF_MIX] += mix_cost(0.5, rules.mix[category], census[category], occupancy)
         outcome[FRACTIONS] += rules.daily_fractions[category] * census[category]
-        outcome[flow(TREATED, category, categories)] = census[category]
+        outcome[flow_column(TREATED, category, categories)] = census[category]
 
-        first, last = rules.waiting[category], rules.waiting[category + 1] - 1
-        outcome[flow(LOST, category, categories)] = state[last]
-        outcome[LOST_COST] += rules.lost_cost[category] * state[last]
-        carried = listed = 0
-        for cell in range(np.uint64(first), np.uint64(last + 1)):
-            listed += carried
-            state[cell], carried = carried, state[cell]
-        outcome[WAITING_COST] += rules.waiting_cost[category] * listed
-        for resource in range(len(free) if listed + carried else 0):
-            if exceeds(rules.uses[category, resource], 1, free[resource]):
-                outcome[blocked + resource] = 1.0
+        still_waiting, lost = _age_waiting_list(rules, state, category)
+        outcome[flow_column(LOST, category, categories)] = lost
+        outcome[LOST_COST] += rules.lost_cost[category] * lost
+        outcome[WAITING_COST] += rules.waiting_cost[category] * still_waiting
+        if still_waiting + lost:
+            for resource in range(len(free)):
+                if exceeds(rules.uses[category, resource], 1, free[resource]):
+                    outcome[first_blocked_column + resource] = 1.0
 
-        first, last = rules.treating[category], rules.treating[category + 1] - 1
-        if last >= first:
-            for cell in range(np.uint64(first), np.uint64(last)):
-                state[cell] = state[cell + np.uint64(1)]
-            state[last] = int(outcome[flow(STARTED, category, categories)])
+        _advance_courses(rules, state, category, int(outcome[flow_column(STARTED, category, categories)]))
     outcome[REWARD] = outcome[FRACTIONS] - outcome[PENALTY] - outcome[WAITING_COST] - outcome[LOST_COST]
     outcome[ENDED] = 0.0
 
 
 @inlined
-def room_left(rules: Rules, state: Ints, category: int) -> int:
-    listed = total(state, rules.waiting[category], rules.waiting[category + 1])
-    return max(rules.room[category] - listed, 0)
+def waiting_room_left(rules: Rules, state: Ints, category: int) -> int:
+    """How many more patients of a category its waiting room can hold."""
+    waiting = sum_cells(state, rules.waiting[category], rules.waiting[category + 1])
+    return max(rules.room[category] - waiting, 0)
 
 
 @inlined
-def _night(
+def _draw_transition(
     rules: Rules, state: Ints, key: int, day: int, cumulative: Floats, log: Ints, outcome: Floats
 ) -> None:
-    """What chance brings: dropouts, then referrals."""
+    """Turn a post-decision state into the next state: draw the dropouts, then the referrals.
+
+    `cumulative` and `log` are the arrays of an arrival source. A referral that finds its waiting room full is
+    lost, and charged to `outcome`.
+    """
     categories = len(rules.room)
     source = stream(key, day, DROPOUTS)
     for category in range(categories):
         if rules.dropout[category] > 0:
-            _drop_out(rules, state, category, source, outcome[flow(TREATED, category, categories)])
+            _drop_out(rules, state, category, source, outcome[flow_column(TREATED, category, categories)])
         referred = draw_arrivals(cumulative, log, key, day, category)
         joined = referred
         if rules.room[category] < UNLIMITED:
-            joined = min(referred, room_left(rules, state, category))
+            joined = min(referred, waiting_room_left(rules, state, category))
         state[rules.waiting[category]] = joined
         cost = rules.lost_cost[category] * (referred - joined)
-        outcome[flow(REFERRED, category, categories)] = referred
-        outcome[flow(LOST, category, categories)] += referred - joined
+        outcome[flow_column(REFERRED, category, categories)] = referred
+        outcome[flow_column(LOST, category, categories)] += referred - joined
         outcome[LOST_COST] += cost
         outcome[REWARD] -= cost
 
 
 @inlined
-def _drop_out(rules: Rules, state: Ints, category: int, source: int, at_most: float) -> None:
-    """Draw how many patients stay before the next one stops, which takes one number on most nights."""
-    index = category
-    chance = uniform(source, index)
-    if chance >= at_most * rules.dropout[category]:  # the chance that anyone stops is smaller still
+def _drop_out(rules: Rules, state: Ints, category: int, source: int, most_patients: float) -> None:
+    """Remove from `state` the patients of a category who drop out, drawn from the random stream `source`.
+
+    Each draw says how many patients stay before the next one stops, so most days take a single draw.
+    """
+    draw_index = category
+    chance = uniform(source, draw_index)
+    if chance >= most_patients * rules.dropout[category]:  # the chance that anyone stops is smaller still
         return
-    per_patient = math.log1p(-rules.dropout[category])
-    staying = math.log1p(-chance) / per_patient
+    log_stay_chance = math.log1p(-rules.dropout[category])
+    staying = math.log1p(-chance) / log_stay_chance
     for cell in range(rules.treating[category + 1] - 1, rules.treating[category] - 1, -1):
         undecided = state[cell]
         while staying < undecided:
             undecided -= int(staying) + 1
             state[cell] -= 1
-            index += len(rules.room)
-            staying = math.log1p(-uniform(source, index)) / per_patient
+            draw_index += len(rules.room)
+            staying = math.log1p(-uniform(source, draw_index)) / log_stay_chance
         staying -= undecided
 
 
 @kernel
-def work_days(rules: Rules, states: Ints, decisions: Ints, outcomes: Floats) -> None:
-    """Turn mornings into evenings: the states before the night's dropouts and referrals."""
-    census, free = np.empty(len(rules.room), np.int64), np.empty(len(rules.limits))
+def apply_decisions(rules: Rules, states: Ints, decisions: Ints, outcomes: Floats) -> None:
+    """Turn each state into its post-decision state, in place, and fill in its row of `outcomes`."""
+    census = np.empty(len(rules.room), np.int64)
+    free = np.empty(len(rules.limits))
     for row in range(len(states)):
-        _work_day(rules, states[row], decisions[row], census, free, outcomes[row])
+        _apply_decision(rules, states[row], decisions[row], census, free, outcomes[row])
 
 
 @kernel
-def play_days(
+def simulate_days(
     rules: Rules,
     days: int,
     rows: Ints,
@@ -231,30 +274,34 @@ def play_days(
     log: Ints,
     outcomes: Floats,
 ) -> None:
-    """Play the same decisions for a number of days. `outcomes` keeps the last."""
-    census, free = np.empty(len(rules.room), np.int64), np.empty(len(rules.limits))
+    """Simulate `rows` of a batch for some days, repeating their decisions. `outcomes` keeps the last day."""
+    census = np.empty(len(rules.room), np.int64)
+    free = np.empty(len(rules.limits))
     for row in rows:
-        state, most, outcome = states[row], decisions[row], outcomes[row]
+        state = states[row]
+        most_starts = decisions[row]
+        outcome = outcomes[row]
         for _ in range(days):
-            _work_day(rules, state, most, census, free, outcome)
-            _night(rules, state, clocks[row, KEY], clocks[row, STEP], cumulative, log, outcome)
+            _apply_decision(rules, state, most_starts, census, free, outcome)
+            _draw_transition(rules, state, clocks[row, KEY], clocks[row, STEP], cumulative, log, outcome)
             clocks[row, STEP] += 1
 
 
 @kernel
-def startable(rules: Rules, states: Ints, chosen: Ints) -> Ints:
-    """Per category, how many more wait and would fit, once those `chosen` have started."""
+def count_startable(rules: Rules, states: Ints, chosen: Ints) -> Ints:
+    """States × categories: how many more patients wait and would fit, once those `chosen` have started."""
     categories = len(rules.room)
     counts = np.empty((len(states), categories), np.int64)
-    census, free = np.empty(categories, np.int64), np.empty(len(rules.limits))
+    census = np.empty(categories, np.int64)
+    free = np.empty(len(rules.limits))
     for row in range(len(states)):
         state = states[row]
-        take_stock(rules, state, census, free)
+        measure_census(rules, state, census, free)
         for category in range(categories):
-            take_up(rules, census, free, category, chosen[row, category])
+            add_patients(rules, census, free, category, chosen[row, category])
         for category in range(categories):
-            listed = total(state, rules.waiting[category], rules.waiting[category + 1])
+            waiting = sum_cells(state, rules.waiting[category], rules.waiting[category + 1])
             counts[row, category] = how_many_fit(
-                rules, free, category, max(listed - chosen[row, category], 0)
+                rules, free, category, max(waiting - chosen[row, category], 0)
             )
     return counts

@@ -9,17 +9,24 @@ import numpy as np
 
 from pt_gym.jit.compiling import Floats, Ints, Observations, inlined, kernel
 
-from .dynamics import Rules, how_many_fit, mix_penalty, take_stock, take_up
+from .dynamics import Rules, add_patients, how_many_fit, measure_census, mix_penalty
 
-_DAYS_LEFT = np.array([1, 2, 3, 4, 7, 12, 20])  # patients are counted by whether they finish within these
-_DAYS_TO_DEADLINE = np.array(
-    [0, 1, 2, 4, 9, 10**6]
-)  # and those who wait, by whether they are lost within these
-_PER_CATEGORY = 6 + len(_DAYS_LEFT) + len(_DAYS_TO_DEADLINE)
-_PER_RESOURCE = 3 + len(_DAYS_LEFT)
+# Patients in treatment are counted by whether they finish within each of these numbers of days.
+_DAYS_LEFT = np.array([1, 2, 3, 4, 7, 12, 20])
+# Waiting patients are counted by whether their deadline is within each of these numbers of days.
+_DAYS_TO_DEADLINE = np.array([0, 1, 2, 4, 9, 10**6])
+
+# A category's columns. From _FINISHING on there is one per _DAYS_LEFT, and then one per _DAYS_TO_DEADLINE.
+_CENSUS, _SURPLUS, _WORK_LEFT, _ADDED_PENALTY, _FITTING, _CAN_START, _FINISHING = range(7)
+_DUE = _FINISHING + len(_DAYS_LEFT)
+_PER_CATEGORY = _DUE + len(_DAYS_TO_DEADLINE)
+# A resource's columns. From _SPARE_LATER on there is one per _DAYS_LEFT.
+_SPARE, _SPARE_UP_TO_ONE, _SPARE_UP_TO_THREE, _SPARE_LATER = range(4)
+_PER_RESOURCE = _SPARE_LATER + len(_DAYS_LEFT)
 
 
 def feature_count(rules: Rules) -> int:
+    """The length of a row of features: each category's, each resource's, and last the mix penalty."""
     return _PER_CATEGORY * len(rules.room) + _PER_RESOURCE * len(rules.limits) + 1
 
 
@@ -30,65 +37,101 @@ def typical_use(rules: Rules) -> Floats:
 
 
 @inlined
-def _soft(amount: float) -> float:
-    """About the amount itself when that is small, and 2·√amount when it is large."""
+def _compress(amount: float) -> float:
+    """Shrink large amounts: a small one stays about the same, and a large one grows as its square root."""
     return 2 * amount / (1 + np.sqrt(1 + 2 * abs(amount)))
 
 
-@kernel
-def describe(
-    rules: Rules, units: Floats, usual: Floats, states: Ints, chosen: Ints, out: Observations
+@inlined
+def _write_treatment_features(
+    rules: Rules, state: Ints, category: int, started: int, usual: float, freed: Floats, columns: Observations
 ) -> None:
-    """Describe each state once those `chosen` have started. `usual` is a typical census."""
-    categories, resources = rules.uses.shape
-    census, free = np.empty(categories, np.int64), np.empty(resources)
-    freed = np.empty((resources, len(_DAYS_LEFT)))
-    heaviest = max(rules.daily_penalty.sum(), 1e-300)
-    for row in range(len(states)):
-        state, features = states[row], out[row]
-        take_stock(rules, state, census, free)
-        for k in range(categories):
-            take_up(rules, census, free, k, chosen[row, k])
-        occupancy, penalty = census.sum(), mix_penalty(rules, census, -1)
-        freed[:] = 0.0
-        for k in range(categories):
-            at, spread = _PER_CATEGORY * k, 1 / np.sqrt(1 + usual[k])
-            first, days = rules.treating[k], rules.treating[k + 1] - rules.treating[k] + 1
-            count, cell, ahead = 0, 0, days * chosen[row, k]
-            for band, within in enumerate(_DAYS_LEFT):
-                while cell < min(within, days - 1):
-                    count += state[first + cell]
-                    ahead += (cell + 1) * state[first + cell]
-                    cell += 1
-                done = count + chosen[row, k] * (within >= days)
-                features[at + 6 + band] = (done - usual[k] * min(within / days, 1)) * spread
-                for resource in range(resources):
-                    freed[resource, band] += (done - usual[k] * min(within / days, 1)) * rules.uses[
-                        k, resource
-                    ]
-            for later in range(cell, days - 1):
-                ahead += (later + 1) * state[first + later]
+    """Write how many of a category's patients finish soon, and the work left, against a `usual` census.
 
-            last, count, cell = rules.waiting[k + 1] - 1, -chosen[row, k], 0
-            for band, within in enumerate(_DAYS_TO_DEADLINE):
-                while cell <= min(within, last - rules.waiting[k]):
-                    count += state[last - cell]
-                    cell += 1
-                features[at + 6 + len(_DAYS_LEFT) + band] = _soft(max(count, 0)) / 2
-            features[at] = (census[k] - usual[k]) * spread
-            features[at + 1] = _soft(census[k] - rules.mix[k] * occupancy) / 2
-            features[at + 2] = (ahead / days - usual[k] / 2) * spread
-            features[at + 3] = (mix_penalty(rules, census, k) - penalty) / heaviest * 2
-            features[at + 4] = how_many_fit(rules, free, k, 2) / 2
-            features[at + 5] = min(max(count, 0), 1) * how_many_fit(rules, free, k, 1)
+    The resources that they release beyond the usual are added to `freed`, which is resources × _DAYS_LEFT.
+    """
+    scale = 1 / np.sqrt(1 + usual)
+    first = rules.treating[category]
+    days = rules.treating[category + 1] - first + 1
+    count = 0
+    cell = 0
+    patient_days_left = days * started
+    for band, within in enumerate(_DAYS_LEFT):
+        while cell < min(within, days - 1):
+            count += state[first + cell]
+            patient_days_left += (cell + 1) * state[first + cell]
+            cell += 1
+        finishing = count + started if within >= days else count
+        above_usual = finishing - usual * min(within / days, 1)
+        columns[_FINISHING + band] = above_usual * scale
+        for resource in range(len(freed)):
+            freed[resource, band] += above_usual * rules.uses[category, resource]
+    for later in range(cell, days - 1):
+        patient_days_left += (later + 1) * state[first + later]
+    columns[_WORK_LEFT] = (patient_days_left / days - usual / 2) * scale
+
+
+@inlined
+def _write_deadline_features(
+    rules: Rules, state: Ints, category: int, started: int, columns: Observations
+) -> int:
+    """Write how many of a category's waiting patients are due soon. Return how many still wait in all."""
+    last = rules.waiting[category + 1] - 1
+    count = -started
+    cell = 0
+    for band, within in enumerate(_DAYS_TO_DEADLINE):
+        while cell <= min(within, last - rules.waiting[category]):
+            count += state[last - cell]
+            cell += 1
+        columns[_DUE + band] = _compress(max(count, 0)) / 2
+    return max(count, 0)
+
+
+@inlined
+def _write_resource_features(free: float, freed: Floats, unit: float, columns: Observations) -> None:
+    """Write how many typical patients a resource has room for, today and once others have finished."""
+    spare = free / unit
+    columns[_SPARE] = _compress(spare) / 2
+    columns[_SPARE_UP_TO_ONE] = min(spare, 1.0)
+    columns[_SPARE_UP_TO_THREE] = min(spare, 3.0) / 2
+    for band in range(len(_DAYS_LEFT)):
+        columns[_SPARE_LATER + band] = _compress(spare + freed[band] / unit) / 2
+
+
+@kernel
+def write_features(
+    rules: Rules, units: Floats, usual_census: Floats, states: Ints, chosen: Ints, out: Observations
+) -> None:
+    """Write to `out` the features of each state, once the patients `chosen` per category have started.
+
+    `units` is a typical patient's use of each resource.
+    """
+    categories, resources = rules.uses.shape
+    census = np.empty(categories, np.int64)
+    free = np.empty(resources)
+    freed = np.empty((resources, len(_DAYS_LEFT)))
+    penalty_unit = max(rules.daily_penalty.sum(), 1e-300)
+    for row in range(len(states)):
+        state = states[row]
+        features = out[row]
+        measure_census(rules, state, census, free)
+        for category in range(categories):
+            add_patients(rules, census, free, category, chosen[row, category])
+        occupancy = census.sum()
+        penalty = mix_penalty(rules, census, -1)
+        freed[:] = 0.0
+        for category in range(categories):
+            columns = features[_PER_CATEGORY * category :]
+            started = chosen[row, category]
+            usual = usual_census[category]
+            _write_treatment_features(rules, state, category, started, usual, freed, columns)
+            waiting = _write_deadline_features(rules, state, category, started, columns)
+            columns[_CENSUS] = (census[category] - usual) * (1 / np.sqrt(1 + usual))
+            columns[_SURPLUS] = _compress(census[category] - rules.mix[category] * occupancy) / 2
+            columns[_ADDED_PENALTY] = (mix_penalty(rules, census, category) - penalty) / penalty_unit * 2
+            columns[_FITTING] = how_many_fit(rules, free, category, 2) / 2
+            columns[_CAN_START] = how_many_fit(rules, free, category, 1) if waiting else 0
         for resource in range(resources):
-            at, spare = (
-                _PER_CATEGORY * categories + _PER_RESOURCE * resource,
-                free[resource] / units[resource],
-            )
-            features[at] = _soft(spare) / 2
-            features[at + 1] = min(spare, 1.0)
-            features[at + 2] = min(spare, 3.0) / 2
-            for band in range(len(_DAYS_LEFT)):
-                features[at + 3 + band] = _soft(spare + freed[resource, band] / units[resource]) / 2
-        features[-1] = _soft(penalty / heaviest)
+            columns = features[_PER_CATEGORY * categories + _PER_RESOURCE * resource :]
+            _write_resource_features(free[resource], freed[resource], units[resource], columns)
+        features[-1] = _compress(penalty / penalty_unit)

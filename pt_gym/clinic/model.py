@@ -1,4 +1,4 @@
-"""The clinic model behind the seam."""
+"""The clinic model's implementation of the model interface."""
 
 from __future__ import annotations
 
@@ -35,16 +35,18 @@ from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from . import dynamics, features
 from .actions import FlatStarts, MostStarts
 from .dynamics import FLOW_NAMES, FLOWS, UNLIMITED, Rules
-from .figures import planners_figures
+from .figures import planner_figures
 from .problem import ClinicProblem
 from .state import ClinicState
-from .warm_up import Opening, days_to_settle, long_opening, turns_over_in_step
+from .warm_up import LongWarmUp, choose_long_warm_up, days_to_steady_lists, has_lasting_start_waves
 
 MOST_IN_A_CELL = 1_000_000
 EPISODE_DAYS = 250
+_RARE_CHANCE = 1e-9
 
 
-def _rules(problem: ClinicProblem) -> Rules:
+def _rules_of(problem: ClinicProblem) -> Rules:
+    """The problem as the arrays that the kernels take."""
     categories = problem.categories
     treating = np.cumsum([0] + [category.days - 1 for category in categories])
     return Rules(
@@ -62,108 +64,143 @@ def _rules(problem: ClinicProblem) -> Rules:
     )
 
 
+def _metric_columns(categories: int, resources: int) -> dict[str, int | slice]:
+    """Each metric's column in an outcome, or its columns if it has one per category or resource."""
+    metrics: dict[str, int | slice] = {
+        "fractions": dynamics.FRACTIONS,
+        "penalty": dynamics.PENALTY,
+        "waiting_cost": dynamics.WAITING_COST,
+        "lost_cost": dynamics.LOST_COST,
+    }
+    for kind, name in enumerate(FLOW_NAMES):
+        metrics[name] = slice(FLOWS + kind * categories, FLOWS + (kind + 1) * categories)
+    first_used = FLOWS + len(FLOW_NAMES) * categories
+    metrics["used"] = slice(first_used, first_used + resources)
+    metrics["blocked"] = slice(first_used + resources, first_used + 2 * resources)
+    return metrics
+
+
+def _most_daily_starts(problem: ClinicProblem, rules: Rules) -> Ints:
+    """Per category, the most starts that a day can need: those that fit and may plausibly be waiting."""
+    endless_lists = np.zeros((1, rules.waiting[-1]), np.int64)
+    endless_lists[:, rules.waiting[0] :] = UNLIMITED
+    nobody = np.zeros((1, len(problem.categories)), np.int64)
+    most_fitting = dynamics.count_startable(rules, endless_lists, nobody)[0]
+    longest_lists = [_rare_count(c.arrival_rate * (c.max_wait + 1)) for c in problem.categories]
+    most_waiting = np.where(rules.room < UNLIMITED, rules.room, longest_lists)
+    return np.maximum(np.minimum(most_fitting, most_waiting), 1)
+
+
+def _usual_census(rules: Rules, rates: Floats) -> Floats:
+    """The mean census if every referral started, shrunk until it fits the resources."""
+    offered = rates * (np.diff(rules.treating) + 1)
+    demand = np.maximum(offered @ rules.uses, 1e-300)
+    share_served = np.minimum(rules.limits, demand) / demand  # per resource
+    return offered * np.where(rules.uses > 0, share_served, 1).min(axis=1)
+
+
+def _observation_scale(rules: Rules, rates: Floats) -> Observations:
+    """Per cell of a state, the factor that turns its count into an observation."""
+    # A power of two near a busy day's referrals, so that scaling loses nothing.
+    unit = 2.0 ** np.ceil(np.log2(np.maximum(rates + 2 * np.sqrt(rates), 1)))
+    cells = np.concatenate([np.diff(rules.treating), np.diff(rules.waiting)])
+    return np.repeat(np.tile(1 / unit, 2), cells).astype(np.float32)
+
+
 class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
-    """A state is who is in treatment and who waits. A decision is the most starts per category."""
+    """The clinic model. A state is who is in treatment and who waits; a decision is the most starts.
+
+    States are rows laid out as `dynamics` says. A decision has a count per category.
+    """
 
     problem: ClinicProblem
     encodings = ("counts", "flat")
 
     def __init__(self, problem: ClinicProblem) -> None:
         self.problem = problem
-        self._like: ClinicProblem | None = None
-        self.rules = rules = _rules(problem)
+        self._like: ClinicProblem | None = None  # the problem whose spaces and scales this model borrows
+        self.rules = rules = _rules_of(problem)
         self.categories = self.decision_size = count = len(problem.categories)
         self.state_size = int(rules.waiting[-1])
         self.figures_note = f"a year is {problem.working_days_per_year} working days"
         self.rates = np.array([category.arrival_rate for category in problem.categories])
-        self.targets = np.array([category.target or 0.0 for category in problem.categories]) * (
-            self.rates > 0
-        )
+        targets = np.array([category.target or 0.0 for category in problem.categories])
+        self.targets = np.where(self.rates > 0, targets, 0.0)
         self.reward_unit = max(category.fractions for category in problem.categories)
 
         span = max(c.days for c in problem.categories) + max(c.max_wait for c in problem.categories)
-        self._opening_days = max(100, 2 * span)
+        self._start_days = max(100, 2 * span)
         days = max(EPISODE_DAYS, 4 * span)
-        warm_up = max(100, 4 * span, min(days_to_settle(problem), 30 * span))
+        warm_up = max(100, 4 * span, min(days_to_steady_lists(problem), 30 * span))
         self.criterion = LongRunMean("reward per working day", days, warm_up)
 
-        metrics: dict[str, int | slice] = {
-            "fractions": dynamics.FRACTIONS,
-            "penalty": dynamics.PENALTY,
-            "waiting_cost": dynamics.WAITING_COST,
-            "lost_cost": dynamics.LOST_COST,
-        }
-        for kind, name in enumerate(FLOW_NAMES):
-            metrics[name] = slice(FLOWS + kind * count, FLOWS + (kind + 1) * count)
-        used, blocked, self.outcome_size = (
-            FLOWS + len(FLOW_NAMES) * count + n * len(rules.limits) for n in range(3)
-        )
-        self.metrics = metrics | {"used": slice(used, blocked), "blocked": slice(blocked, self.outcome_size)}
+        self.metrics = _metric_columns(count, len(rules.limits))
+        self.outcome_size = FLOWS + len(FLOW_NAMES) * count + 2 * len(rules.limits)
 
-        crowd = np.full((1, self.state_size), UNLIMITED) * (np.arange(self.state_size) >= rules.waiting[0])
-        most_fitting = dynamics.startable(rules, crowd, np.zeros((1, count), np.int64))[0]
-        longest_lists = [_rare_count(c.arrival_rate * (c.max_wait + 1)) for c in problem.categories]
-        lists = np.where(rules.room < UNLIMITED, rules.room, longest_lists)
-        self.most_chosen = np.maximum(np.minimum(most_fitting, lists), 1)
+        self.most_chosen = _most_daily_starts(problem, rules)
         self.choices = count + 1
-        self._tops = self.most_chosen
+        self._top_counts = self.most_chosen  # each category's top count in an action
 
         self.units = features.typical_use(rules)
-        # The census if every referral started, shrunk until it fits.
-        offered = self.rates * (np.diff(rules.treating) + 1)
-        demand = np.maximum(offered @ rules.uses, 1e-300)
-        self.usual_census = offered * np.where(
-            rules.uses > 0, np.minimum(rules.limits, demand) / demand, 1
-        ).min(axis=1)
-
-        # A power of two near a busy day's referrals, so that scaling loses nothing.
-        unit = 2.0 ** np.ceil(np.log2(np.maximum(self.rates + 2 * np.sqrt(self.rates), 1)))
-        cells = np.concatenate([np.diff(rules.treating), np.diff(rules.waiting)])
-        self._scale = np.repeat(np.tile(1 / unit, 2), cells).astype(np.float32)
+        self.usual_census = _usual_census(rules, self.rates)
+        self._scale = _observation_scale(rules, self.rates)
 
     @property
     def layout(self) -> str:
+        """The layout of a state in words. Two clinics with one layout have states of the same meaning."""
         return f"courses and waits of {[(c.days, c.max_wait) for c in self.problem.categories]} days"
 
     @property
     def shape(self) -> str:
+        """The layout and the resources' names, in words."""
         return f"{self.layout}, resources {list(self.problem.resources)}"
 
     @property
     def reward_scale(self) -> float:
-        """The larger of a course's fractions and a usual day's."""
-        seen = model_for(self._like) if self._like else self
-        return float(max(seen.reward_unit, round(seen.usual_census @ seen.rules.daily_fractions)))
+        """A typical size of reward: the larger of a course's fractions and a usual day's."""
+        reference = model_for(self._like) if self._like else self
+        return float(
+            max(reference.reward_unit, round(reference.usual_census @ reference.rules.daily_fractions))
+        )
 
     @property
     def planning_horizon(self) -> int:
+        """The days over which a decision matters: three times the longest wait and course."""
         return 3 * max(c.days + c.max_wait for c in self.problem.categories)
 
     @property
     def most_shown(self) -> Ints:
-        return self._tops
+        """Per category, the largest count of chosen patients that an observation shows."""
+        return self._top_counts
 
     @cached_property
     def _ranges(self) -> Ranges:
+        """The valid range of each array argument, by name, for `checked`."""
         ranges = model_ranges(count_range(self.state_size), count_range(self.decision_size))
         return ranges | {"choices": numbers_below(self.choices)}
 
     @cached_property
     def observation_space(self) -> spaces.Box:
+        """The space of scaled counts, one per cell of a state."""
         return spaces.Box(np.zeros_like(self._scale), MOST_IN_A_CELL * self._scale)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_for, (self.problem, self._like)
 
     def shaped_like(self, other: ClinicModel) -> ClinicModel:
+        """A model of this problem with the spaces and scales of `other`, so that one agent can play both."""
         if other.layout != self.layout:
             raise InputError(f"like has {other.layout}; give a clinic with {self.layout}", "like")
         twin = ClinicModel(self.problem)
-        twin._like, twin._scale, twin._tops = other._like or other.problem, other._scale, other._tops
-        twin.reward_unit, twin.usual_census = other.reward_unit, other.usual_census
+        twin._like = other._like or other.problem
+        twin._scale = other._scale
+        twin._top_counts = other._top_counts
+        twin.reward_unit = other.reward_unit
+        twin.usual_census = other.usual_census
         return twin
 
     def with_limits_of(self, other: ClinicModel) -> Any:
+        """This model with the resource limits, uses and waiting rooms of `other`, and its own spaces."""
         theirs = other.problem
         if sorted(theirs.resources) != sorted(self.problem.resources):
             raise InputError(
@@ -180,83 +217,111 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return self if problem == self.problem else model_for(problem, self._like or self.problem)
 
     def new_encoding(self, name: str) -> Encoding:
-        counts = MostStarts(self.rules, self._tops, self._ranges)
+        """Build the action encoding of this name: "counts" or "flat"."""
+        counts = MostStarts(self.rules, self._top_counts, self._ranges)
         return FlatStarts(counts) if name == "flat" else counts
 
     def start(self, batch: Batch, rows: Ints) -> None:
         """Warm up from empty under first come, first served, on the days before day 0."""
-        next_episodes(rows, batch.clocks, -self._opening_days)
+        next_episodes(rows, batch.clocks, -self._start_days)
         batch.states[rows] = 0
-        self._first_come(batch, rows, self._opening_days)
+        self._simulate_first_come(batch, rows, self._start_days)
 
     def start_settled(self, batch: Batch, rows: Ints) -> None:
-        """Each episode of a slow clinic opens for a time of its own, so that no two turn over in step."""
+        """Start episodes in the steady state, with a long warm-up if the clinic needs one.
+
+        Each episode's warm-up has a random length, so that no two have their waves of starts in step.
+        """
         self.start(batch, rows)
-        if longest := self._opening.days:
+        longest = self._long_warm_up.days
+        if longest:
             lengths = (longest * (1 + uniforms(batch.clocks[rows], START, 1)[:, 0]) / 2).astype(int)
-            for place, days in enumerate(lengths.tolist()):
-                self._first_come(batch, rows[place : place + 1], days)
+            for index, days in enumerate(lengths.tolist()):
+                self._simulate_first_come(batch, rows[index : index + 1], days)
 
     def simulation_notes(self) -> tuple[str, ...]:
-        days = self._opening.days
-        slow = (
+        """A warning if the clinic may not reach its steady state within the longest warm-up."""
+        days = self._long_warm_up.days
+        warning = (
             f"{self.problem.name} is so full that its patients or its lists may still be drifting after "
             f"{days:,} working days. The figures are those of {days // 2:,} to {days:,} days after it "
             "opened; a real centre's would depend on its history."
         )
-        return () if self._opening.settles else (slow,)
+        return () if self._long_warm_up.is_steady else (warning,)
 
     @cached_property
-    def _opening(self) -> Opening:
-        def pilot(centres: int, days: list[int]) -> Floats:
-            batch, seen = Batch(self, centres), []
-            batch.keys[:] = episode_keys(centres, TUNING, 0, centres)
-            for more in np.diff(days, prepend=0).tolist():
-                self._first_come(batch, batch.all, more)
-                seen.append(np.hstack([self.census(batch.states), self.listed(batch.states)]))
-            return np.array(seen, float)
+    def _long_warm_up(self) -> LongWarmUp:
+        """The extra warm-up that this clinic needs before it is measured."""
+        usual_days = self._start_days + self.criterion.warm_up
+        return choose_long_warm_up(self.problem, usual_days, self.state_size, self._run_pilot)
 
-        return long_opening(self.problem, self._opening_days + self.criterion.warm_up, self.state_size, pilot)
+    def _run_pilot(self, centres: int, days: list[int]) -> Floats:
+        """Days × centres × counts: the census and the list lengths on these days, starting from empty."""
+        batch = Batch(self, centres)
+        counts = []
+        batch.keys[:] = episode_keys(centres, TUNING, 0, centres)
+        for interval in np.diff(days, prepend=0).tolist():
+            self._simulate_first_come(batch, batch.all, interval)
+            counts.append(np.hstack([self.census(batch.states), self.listed(batch.states)]))
+        return np.array(counts, float)
 
     def step(self, batch: Batch, rows: Ints) -> None:
-        self._play(batch, rows, 1, batch.decisions, batch.outcomes)
+        """Simulate one day in these rows of the batch, under its decisions."""
+        self._simulate(batch, rows, 1, batch.decisions, batch.outcomes)
 
-    def _first_come(self, batch: Batch, rows: Ints, days: int) -> None:
-        self._play(batch, rows, days, np.full_like(batch.decisions, UNLIMITED), np.empty_like(batch.outcomes))
+    def _simulate_first_come(self, batch: Batch, rows: Ints, days: int) -> None:
+        """Simulate these rows for some days under first come, first served, and discard the outcomes."""
+        self._simulate(
+            batch, rows, days, np.full_like(batch.decisions, UNLIMITED), np.empty_like(batch.outcomes)
+        )
 
-    def _play(self, batch: Batch, rows: Ints, days: int, most: Ints, outcomes: Floats) -> None:
+    def _simulate(self, batch: Batch, rows: Ints, days: int, decisions: Ints, outcomes: Floats) -> None:
+        """Simulate these rows for some days with the same decisions. `outcomes` keeps the last day's."""
         source = batch.arrivals or self.arrivals
-        dynamics.play_days(
-            self.rules, days, rows, batch.states, batch.clocks, most, source.cumulative, source.log, outcomes
+        dynamics.simulate_days(
+            self.rules,
+            days,
+            rows,
+            batch.states,
+            batch.clocks,
+            decisions,
+            source.cumulative,
+            source.log,
+            outcomes,
         )
 
     @checked
-    def evenings(self, states: Ints, decisions: Ints) -> tuple[Ints, Floats]:
-        """The states and outcomes after all that is certain in a day."""
-        evenings, outcomes = states.copy(), np.empty((len(states), self.outcome_size))
-        dynamics.work_days(self.rules, evenings, decisions, outcomes)
-        return evenings, outcomes
+    def post_decision_states(self, states: Ints, decisions: Ints) -> tuple[Ints, Floats]:
+        """The post-decision states, before dropouts and referrals, and the outcomes so far."""
+        post_states = states.copy()
+        outcomes = np.empty((len(states), self.outcome_size))
+        dynamics.apply_decisions(self.rules, post_states, decisions, outcomes)
+        return post_states, outcomes
 
     def census(self, states: Ints) -> Ints:
         """Patients in treatment per category."""
-        return self._sums(states, self.rules.treating)
+        return self._sum_by_category(states, self.rules.treating)
 
     def listed(self, states: Ints) -> Ints:
         """Patients waiting per category."""
-        return self._sums(states, self.rules.waiting)
+        return self._sum_by_category(states, self.rules.waiting)
 
-    def _sums(self, states: Ints, edges: Ints) -> Ints:
+    def _sum_by_category(self, states: Ints, edges: Ints) -> Ints:
+        """Sum each category's cells of the states, which lie between consecutive `edges`."""
         return np.stack([states[..., edges[k] : edges[k + 1]].sum(-1) for k in range(self.categories)], -1)
 
     def observe(self, states: Ints) -> Observations:
+        """The observation of each state: its counts, scaled."""
         observations = states.astype(np.float32)
         observations *= self._scale
         return observations
 
     def states_of(self, observations: Floats) -> Ints:
+        """The states that these observations show. It is the inverse of `observe`."""
         return whole_counts("observation", observations / self._scale, "the observation, once unscaled,")
 
     def read_state(self, state: Any) -> Ints:
+        """Check a user's `ClinicState`, and turn it into a row of counts."""
         if not isinstance(state, ClinicState):
             raise InputError(
                 f"state is {brief(state)}; give pt_gym.ClinicState(in_treatment, waiting)", "state"
@@ -267,18 +332,20 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
                 raise InputError(
                     f"{field} is {brief(lists)}; give {self.categories} lists, one per category", field
                 )
-            for k, category in enumerate(self.problem.categories):
+            for index, category in enumerate(self.problem.categories):
                 name = f"{field} of category {category.name!r}"
-                counts, size = whole_counts(field, lists[k], name), edges[k + 1] - edges[k]
+                counts = whole_counts(field, lists[index], name)
+                size = edges[index + 1] - edges[index]
                 if counts.ndim != 1 or counts[size:].any() or (counts > MOST_IN_A_CELL).any():
                     raise InputError(
                         f"{name} is {brief(counts)}; give at most {size} counts of up to {MOST_IN_A_CELL:,}",
                         field,
                     )
-                row[edges[k] : edges[k] + min(size, len(counts))] = counts[:size]
+                row[edges[index] : edges[index] + min(size, len(counts))] = counts[:size]
         return row
 
     def show_state(self, state: Ints) -> ClinicState:
+        """A row of counts as a `ClinicState`."""
         row = state.copy()
         treating, waiting = (
             tuple(row[edges[k] : edges[k + 1]] for k in range(self.categories)) for edges in self.rules[:2]
@@ -286,37 +353,48 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return ClinicState(treating, waiting)
 
     def admitted(self, states: Ints, decisions: Ints) -> Ints:
-        return self.evenings(states, decisions)[1][:, self.metrics["started"]].astype(np.int64)
+        """States × categories: the patients who really start under these decisions."""
+        return self.post_decision_states(states, decisions)[1][:, self.metrics["started"]].astype(np.int64)
 
     nearby = checked(CountsPatients.nearby)
 
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
+        """The patients per category who start under one decision in one state."""
         admitted = self.admitted(np.array([state]), np.array([decision]))
         return tuple(admitted[0].tolist())
 
     def picture(self, state: Ints) -> Picture:
-        census, listed = self.census(state), self.listed(state)
+        """A state as bars: each category's share of the mix, then each resource's use."""
+        census = self.census(state)
+        list_lengths = self.listed(state)
         occupancy = max(int(census.sum()), 1)
         bars = [
             Bar(category.name, count / occupancy, category.mix, f"{count} in treatment, {waiting} waiting")
-            for category, count, waiting in zip(self.problem.categories, census, listed, strict=True)
+            for category, count, waiting in zip(self.problem.categories, census, list_lengths, strict=True)
         ]
         for (name, limit), used in zip(self.problem.resources.items(), census @ self.rules.uses, strict=True):
             bars.append(Bar(name, used / limit if limit else 0.0, None, f"{used:g} of {limit:g} taken"))
-        return Picture(f"{self.problem.name}: {census.sum()} in treatment, {listed.sum()} waiting", bars)
+        return Picture(
+            f"{self.problem.name}: {census.sum()} in treatment, {list_lengths.sum()} waiting", bars
+        )
 
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
-        in_step = turns_over_in_step(self.problem, self._opening_days + self.criterion.warm_up)
-        return planners_figures(self.problem, self.metrics, outcomes, steps, in_step)
+        """The planner's figures, from each episode's mean outcome over `steps` days."""
+        has_start_waves = has_lasting_start_waves(self.problem, self._start_days + self.criterion.warm_up)
+        return planner_figures(self.problem, self.metrics, outcomes, steps, has_start_waves)
 
     @checked
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
+        """States × choices: whether one more of a category can start. The last choice ends the day."""
         masks = np.ones((len(states), self.choices), bool)
-        masks[:, :-1] = (dynamics.startable(self.rules, states, chosen) > 0) & (chosen < self.most_chosen)
+        masks[:, :-1] = (dynamics.count_startable(self.rules, states, chosen) > 0) & (
+            chosen < self.most_chosen
+        )
         return masks
 
     @checked
     def choose(self, states: Ints, chosen: ChangedInts, choices: Ints) -> Flags:
+        """Add each row's chosen patient to `chosen`. Return whether that row's decision is complete."""
         masks = unchecked(self.choice_masks)(states, chosen)
         adding = masks[np.arange(len(states)), choices] & (choices < self.categories)
         chosen[adding, choices[adding]] += 1
@@ -324,17 +402,20 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
+        """Per state, the next one-patient choice on the way from `chosen` to the decision."""
         missing = self.admitted(states, decisions) > chosen
         return np.where(missing.any(axis=1), missing.argmax(axis=1), self.categories)
 
     @checked
     def preview(self, states: Ints, decisions: Ints) -> Floats:
-        return unchecked(self.evenings)(states, decisions)[1][:, REWARD]
+        """Each decision's reward for today, before the cost of referrals that find the waiting room full."""
+        return unchecked(self.post_decision_states)(states, decisions)[1][:, REWARD]
 
     @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
+        """States × features: what our agents see, once the patients `chosen` have started."""
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
-        features.describe(self.rules, self.units, self.usual_census, states, chosen, out)
+        features.write_features(self.rules, self.units, self.usual_census, states, chosen, out)
         return out
 
 
@@ -342,4 +423,4 @@ def _rare_count(mean: float) -> int:
     """A Poisson count that is passed with a chance below 1e-9."""
     if mean > 1_000:
         return math.ceil(mean + 7 * math.sqrt(mean))
-    return int((np.cumsum(poisson_chances(mean)[::-1]) > 1e-9).sum())
+    return int((np.cumsum(poisson_chances(mean)[::-1]) > _RARE_CHANCE).sum())

@@ -1,4 +1,4 @@
-"""A centre in the clinic model."""
+"""The description of a centre in the clinic model."""
 
 from typing import Annotated, Any, Self
 
@@ -33,12 +33,13 @@ class ClinicCategory(Category):
     )
 
     @model_serializer(mode="wrap")
-    def _as_in_a_file(self, serialise: Any) -> Any:
-        # A study knows its finished runs by their problems' fields, so a target that is not set is left out.
+    def _serialise_without_unset_target(self, serialise: Any) -> Any:
+        """The category's fields, without a target that is not set: a study knows its runs by these fields."""
         return {key: value for key, value in serialise(self).items() if (key, value) != ("target", None)}
 
     @model_validator(mode="after")
     def _check_uses(self) -> Self:
+        """Refuse a category that uses no resource."""
         if not any(self.uses.values()):
             raise InputError(f"has uses = {dict(self.uses)}; give a positive amount of some resource", "uses")
         return self
@@ -78,6 +79,7 @@ class ClinicProblem(MixProblem):
     category: Annotated[tuple[ClinicCategory, ...], Field(description="The kinds of patient.")]
 
     def _leaves_out(self, key: str) -> bool:
+        """Whether a dump of the problem omits this key: the year's length, when that is the default."""
         return key == "working_days_per_year" and self.working_days_per_year == USUAL_YEAR
 
     @property
@@ -87,6 +89,7 @@ class ClinicProblem(MixProblem):
 
     @model_validator(mode="after")
     def _check_resources(self) -> Self:
+        """Refuse a category that uses a resource which the problem does not list."""
         for category in self.category:
             for resource in category.uses:
                 if resource not in self.resources:

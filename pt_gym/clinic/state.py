@@ -1,4 +1,4 @@
-"""A clinic's morning, as users read and write it."""
+"""A clinic's state at the start of a day, as users read and write it."""
 
 from __future__ import annotations
 

@@ -13,10 +13,14 @@ from pt_gym.jit.compiling import Floats
 from .problem import ClinicProblem
 
 _BUSY = 0.95  # demand over capacity
-_IN_STEP = 0.2  # the share of a wave of starts that may outlast the warm-up
-_LONGEST_OPENING = 40_000  # days
+_LASTING_WAVE = 0.2  # the share of a wave of starts that may outlast the warm-up
+_LONGEST_WARM_UP = 40_000  # days
 _MOST_WORK = 4_000_000  # days × cells of a state
-_CLEAR = 4.5  # standard errors
+_STANDARD_ERRORS = 4.5  # by which two means must differ to count as different
+_LONG_PILOT_CENTRES = 24
+_LONG_PILOT_SAMPLES = 97  # the samples are per stage
+_SHORT_PILOT_CENTRES = 128
+_SHORT_PILOT_SAMPLES = 23
 
 
 def mean_stays(problem: ClinicProblem) -> Floats:
@@ -24,15 +28,16 @@ def mean_stays(problem: ClinicProblem) -> Floats:
     return np.array([((1 - c.dropout) ** np.arange(c.days)).sum() for c in problem.categories])
 
 
-def days_to_settle(problem: ClinicProblem) -> int:
-    """About how long the lists take to reach their usual length.
+def days_to_steady_lists(problem: ClinicProblem) -> int:
+    """About how many days the waiting lists take to reach their usual length.
 
     They drift there at the rate by which demand and limit differ. Where the two are equal they only
     wander, which takes far longer.
     """
     longest = 0.0
     for name, limit in problem.resources.items():
-        if users := [c for c in problem.categories if c.uses.get(name) and limit]:
+        users = [c for c in problem.categories if c.uses.get(name)]
+        if users and limit:
             drift = abs(sum(c.arrival_rate * c.days * c.uses[name] for c in users) / limit - 1)
             wait = max(c.max_wait for c in users)
             wandering = sum(c.arrival_rate for c in users) * wait**2
@@ -40,64 +45,71 @@ def days_to_settle(problem: ClinicProblem) -> int:
     return math.ceil(longest)
 
 
-def _busy_resources(problem: ClinicProblem) -> list[Floats]:
+def _demand_on_busy_resources(problem: ClinicProblem) -> list[Floats]:
     """For each resource whose demand nears its limit, what each category's daily referrals would take."""
-    rates, stays = np.array([c.arrival_rate for c in problem.categories]), mean_stays(problem)
-    asked = {name: rates * [c.uses.get(name, 0.0) for c in problem.categories] for name in problem.resources}
+    rates = np.array([c.arrival_rate for c in problem.categories])
+    stays = mean_stays(problem)
+    demand = {name: rates * [c.uses.get(name, 0.0) for c in problem.categories] for name in problem.resources}
     return [
-        asked[name] for name, limit in problem.resources.items() if 0 < _BUSY * limit < asked[name] @ stays
+        demand[name] for name, limit in problem.resources.items() if 0 < _BUSY * limit < demand[name] @ stays
     ]
 
 
-def turns_over_in_step(problem: ClinicProblem, warm_up: int) -> bool:
+def has_lasting_start_waves(problem: ClinicProblem, warm_up: int) -> bool:
     """Whether the wave of starts that first fills the centre outlasts a warm-up.
 
     If the courses are of about one length, each place is taken again as soon as it is free, and the wave
     comes back for thousands of days.
     """
     days, dropout = np.array([(c.days, c.dropout) for c in problem.categories]).T
-    for work in _busy_resources(problem):
-        whole_courses = work * (1 - dropout) ** days / work.sum()
-        echoes = np.abs(np.exp(2j * np.pi * days / days[(work > 0) & (days > 1), None]) @ whole_courses)
-        if (echoes ** (warm_up / np.average(days, weights=work)) > _IN_STEP).any():
+    for demand in _demand_on_busy_resources(problem):
+        whole_courses = demand * (1 - dropout) ** days / demand.sum()
+        wave_kept_per_course = np.abs(
+            np.exp(2j * np.pi * days / days[(demand > 0) & (days > 1), None]) @ whole_courses
+        )
+        if (wave_kept_per_course ** (warm_up / np.average(days, weights=demand)) > _LASTING_WAVE).any():
             return True
     return False
 
 
-class Opening(NamedTuple):
-    days: int  # an episode opens for half to all of these; 0 where the usual start will do
-    settles: bool  # False if the clinic may still be drifting by then
+class LongWarmUp(NamedTuple):
+    """The extra warm-up of a clinic that is slow to reach its steady state."""
+
+    days: int  # an episode warms up for half to all of these; 0 where the usual start will do
+    is_steady: bool  # False if the clinic may still be drifting by then
 
 
 # From a number of centres, and the days on which to look at them, to their patients: days × centres × counts.
 Pilot = Callable[[int, list[int]], Floats]
 
 
-def long_opening(problem: ClinicProblem, first: int, state_size: int, pilot: Pilot) -> Opening:
-    """How long a busy clinic must run to forget that it was empty, if the `first` days are too few.
+def choose_long_warm_up(problem: ClinicProblem, usual_days: int, state_size: int, pilot: Pilot) -> LongWarmUp:
+    """How long a busy clinic must run to forget that it was empty, if the usual warm-up is too short.
 
     Who holds the places can drift for thousands of days, as when short sessions creep into the gaps that
-    long ones leave. So a pilot run sets each stage of its life against the last.
+    long ones leave. So a pilot run compares each of its stages with the last.
     """
-    if not _busy_resources(problem):
-        return Opening(0, True)
+    if not _demand_on_busy_resources(problem):
+        return LongWarmUp(0, True)
     course = max(c.days for c in problem.categories)
-    longest = max(min(_LONGEST_OPENING, 1_000 * course, _MOST_WORK // state_size), 16 * first)
-    stages = [max(longest // 16, 2 * first), longest // 4, longest]
-    looks = [np.linspace(stage // 2, stage, 97).astype(int) for stage in stages]
-    days = sorted({int(day) for each in looks for day in each})
-    seen = pilot(24, days)
-    *earlier, last = (seen[np.searchsorted(days, each)].mean(axis=0) for each in looks)
-    young = pilot(128, np.linspace(first, 2 * first, 23).astype(int).tolist()).mean(axis=0)
-    if not turns_over_in_step(problem, first) and _agree(young, last):
-        return Opening(0, True)
-    # The pilot misses a small drift, so a stage that looks settled stands for the one after it.
+    longest = max(min(_LONGEST_WARM_UP, 1_000 * course, _MOST_WORK // state_size), 16 * usual_days)
+    stages = [max(longest // 16, 2 * usual_days), longest // 4, longest]
+    days_by_stage = [np.linspace(stage // 2, stage, _LONG_PILOT_SAMPLES).astype(int) for stage in stages]
+    all_days = np.unique(np.concatenate(days_by_stage)).tolist()
+    samples = pilot(_LONG_PILOT_CENTRES, all_days)
+    *earlier, last = (samples[np.searchsorted(all_days, days)].mean(axis=0) for days in days_by_stage)
+    early_days = np.linspace(usual_days, 2 * usual_days, _SHORT_PILOT_SAMPLES).astype(int).tolist()
+    after_usual_warm_up = pilot(_SHORT_PILOT_CENTRES, early_days).mean(axis=0)
+    if not has_lasting_start_waves(problem, usual_days) and _means_agree(after_usual_warm_up, last):
+        return LongWarmUp(0, True)
+    # The pilot misses a small drift, so a stage that looks steady stands for the one after it.
     for stage, counts in zip(stages[1:], earlier, strict=True):
-        if _agree(counts, last):
-            return Opening(stage, True)
-    return Opening(longest, False)
+        if _means_agree(counts, last):
+            return LongWarmUp(stage, True)
+    return LongWarmUp(longest, False)
 
 
-def _agree(first: Floats, second: Floats) -> bool:
+def _means_agree(first: Floats, second: Floats) -> bool:
+    """Whether two samples, each centres × counts, have the same mean of every count, within their noise."""
     error = np.sqrt(first.var(axis=0) / len(first) + second.var(axis=0) / len(second))
-    return bool((np.abs(first.mean(axis=0) - second.mean(axis=0)) <= _CLEAR * error + 0.01).all())
+    return bool((np.abs(first.mean(axis=0) - second.mean(axis=0)) <= _STANDARD_ERRORS * error + 0.01).all())

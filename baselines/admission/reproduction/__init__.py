@@ -58,10 +58,10 @@ class Reproduction:
             >>> reproduce(tie_seeds=1).as_dict()["seeds"]  # doctest: +SKIP
             [0]
         """
-        tables = {
-            name: tally(rows)._asdict() | {"rows": rows} if "matches" in rows[0] else rows
-            for name, rows in self.tables.items()
-        }
+        tables: ReproductionData = {}
+        for name, rows in self.tables.items():
+            is_checked = "matches" in rows[0]
+            tables[name] = tally(rows)._asdict() | {"rows": rows} if is_checked else rows
         run = {"source": published()["source"], "seeds": list(self.seeds), "seconds": self.seconds}
         return run | {"verdicts": [verdict._asdict() for verdict in self.verdicts]} | tables
 
@@ -87,7 +87,9 @@ def reproduce(seed: int = 0, tie_seeds: int = TIE_SEEDS, *, progress: Progress =
     """
     seed = whole_number("seed", seed)
     seeds = range(seed, seed + whole_number("tie_seeds", tie_seeds, 1, MAX_TIE_SEEDS))
-    start, small, large = perf_counter(), published()["table_11"], published()["table_9"]
+    start = perf_counter()
+    small = published()["table_11"]
+    large = published()["table_9"]
     progress("The example and Table 10", 0, 1)
     tables: dict[str, list[Row]] = {name: [] for name in TABLES}
     tables |= {

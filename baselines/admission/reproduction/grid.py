@@ -33,15 +33,18 @@ READINGS: dict[str, dict[str, Any]] = {
 
 
 def _timed(function: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, float]:
+    """Call a function, and return its result and the seconds that it took."""
     start = perf_counter()
     return function(*arguments, **options), perf_counter() - start
 
 
 def _prefixed(prefix: str, row: Row) -> Row:
+    """The row with a prefix on each column's name."""
     return {f"{prefix}_{key}": value for key, value in row.items()}
 
 
 def _instance(entry: Row) -> tuple[AdmissionModel, Row]:
+    """The model of a published table's entry, and the columns that identify it."""
     key = {"categories": entry["categories"], "capacity": entry["capacity"]}
     key["penalty"] = entry.get("penalty", LARGE_PENALTY)
     problem = paper_problem(*key.values())
@@ -49,8 +52,9 @@ def _instance(entry: Row) -> tuple[AdmissionModel, Row]:
 
 
 def scores(model: AdmissionModel, policy: Policy) -> Row:
-    """Gap, APD and MAP; the share of the matches where fill is best; and MAP over the other censuses."""
-    exact, scored = optimal(model), score(model, policy)
+    """A policy's gap, APD and MAP; the share of its matches where fill is best; and its MAP elsewhere."""
+    exact = optimal(model)
+    scored = score(model, policy)
     censuses = census_index(model.categories, model.capacity).censuses()
     best = exact.values_of(censuses)
     matches = is_optimal(exact.action_values(censuses, policy.decide(censuses)), best)
@@ -81,15 +85,16 @@ def instance_row(entry: Row, seed: int = 0) -> Row:
 
 
 def grid_row(entry: Row, seed: int = 0) -> Row:
-    """`instance_row`, with the other readings of the aggregate."""
-    model, row = _instance(entry)[0], instance_row(entry, seed)
+    """An instance's `instance_row`, with the scores of the other `READINGS` of the aggregate."""
+    model = _instance(entry)[0]
+    row = instance_row(entry, seed)
     for prefix, options in READINGS.items():
         row |= _prefixed(prefix, scores(model, aggregate(model.problem, **options).policy))
     return row
 
 
 def seed_rows(entry: Row, seeds: Iterable[int]) -> list[Row]:
-    """Both aggregates of one instance, under each seed of the ties."""
+    """The scores of both aggregates of one instance, with a row for each seed of the ties."""
     model, key = _instance(entry)
     rows = [key | {"seed": seed} for seed in seeds]
     for row in rows:
@@ -100,6 +105,7 @@ def seed_rows(entry: Row, seeds: Iterable[int]) -> list[Row]:
 
 
 def where(rows: Iterable[Row], **equal: Any) -> list[Row]:
+    """The rows whose columns have these values."""
     return [row for row in rows if all(row[key] == value for key, value in equal.items())]
 
 
@@ -108,7 +114,8 @@ def distinct(rows: Iterable[Row], key: str) -> list[Any]:
     return list(dict.fromkeys(row[key] for row in rows))
 
 
-def _worst(rows: Sequence[Row], prefix: str, measure: str) -> Row:
+def _worst_row(rows: Sequence[Row], prefix: str, measure: str) -> Row:
+    """The row in which a policy, named by its columns' prefix, does worst on a measure."""
     pick = min if measure == "map" else max
     return pick(rows, key=lambda row: row[f"{prefix}_{measure}"])
 
@@ -120,10 +127,12 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
         for penalty in PENALTIES:
             (claimed,) = where(published()["aggregate_worst_case"], penalty=penalty)
             for measure in ("apd", "map", "gap"):
-                column, worst = f"{prefix}_{measure}", _worst(where(grid, penalty=penalty), prefix, measure)
+                column = f"{prefix}_{measure}"
+                worst = _worst_row(where(grid, penalty=penalty), prefix, measure)
+                tie_seeds = distinct(seeds, "seed") if prefix in AGGREGATES else []
                 spread = [
-                    _worst(where(seeds, penalty=penalty, seed=seed), prefix, measure)[column]
-                    for seed in (distinct(seeds, "seed") if prefix in AGGREGATES else ())
+                    _worst_row(where(seeds, penalty=penalty, seed=seed), prefix, measure)[column]
+                    for seed in tie_seeds
                 ]
                 rows.append(
                     {

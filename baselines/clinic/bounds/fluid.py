@@ -17,61 +17,76 @@ from .scaled_resources import resource_units, scaled_resources
 
 
 class FluidPlan(NamedTuple):
+    """The solution of the fluid linear programme: its bound on the reward per day, and its dual prices."""
+
     value: float
     prices: Floats  # per resource
-    daily_worth: Floats  # per category: what a patient-day adds, net of the prices and its effect on the mix
+    daily_value: Floats  # per category: what a patient-day adds, net of the prices and its effect on the mix
     merit: Floats  # per category: what a start earns, for the share of the centre that it takes
 
 
-def with_costs_up_to(model: ClinicModel, most: float) -> Any:
-    categories = [
-        category.model_copy(
-            update={key: min(getattr(category, key), most) for key in model.problem.cost_keys}
-        )
-        for category in model.problem.categories
-    ]
+def with_costs_capped(model: ClinicModel, most: float) -> Any:
+    """The model of the same clinic with each of its costs cut to at most `most`."""
+    categories = []
+    for category in model.problem.categories:
+        capped = {key: min(getattr(category, key), most) for key in model.problem.cost_keys}
+        categories.append(category.model_copy(update=capped))
     return model_for(model.problem.model_copy(update={"category": categories}))
 
 
 def fluid_plan(model: ClinicModel) -> FluidPlan:
-    """The best mean census.
+    """Solve the fluid relaxation, which chooses the best mean census that fits the resources.
 
     The solver cannot tell apart costs of very different sizes. So it is asked once for each size among
     them, with larger costs cut down. Each answer's prices prove a bound, and the least is taken.
     """
     rules = model.rules
     sizes = np.concatenate([rules.daily_fractions, rules.daily_penalty, rules.lost_cost])
-    plans, unit = [], rules.daily_fractions.max()
+    plans = []
+    unit = rules.daily_fractions.max()
     while True:
-        plans.append(_plan(model, unit))
+        plans.append(_solve_at_scale(model, unit))
         if sizes.max() <= WIDEST * unit:
             return min(plans, key=lambda plan: plan.value)
         unit = sizes[sizes > WIDEST * unit].min()
 
 
-def _plan(model: ClinicModel, unit: float) -> FluidPlan:
-    """The variables are the mean census, and the size of each category's surplus over its target."""
-    rules, count, stays = model.rules, model.categories, mean_stays(model.problem)
-    one, offered, (uses, limits) = np.eye(count), model.rates * stays, scaled_resources(model)
-    surplus, earns = one - rules.mix[:, None], rules.daily_fractions + rules.lost_cost / stays
+def _solve_at_scale(model: ClinicModel, unit: float) -> FluidPlan:
+    """Solve the fluid programme with costs clipped to the range that the solver can resolve around `unit`.
+
+    The variables are the mean census, and the size of each category's surplus over its target.
+    """
+    rules = model.rules
+    count = model.categories
+    stays = mean_stays(model.problem)
+    identity = np.eye(count)
+    offered = model.rates * stays
+    uses, limits = scaled_resources(model)
+    surplus = identity - rules.mix[:, None]
+    day_rewards = rules.daily_fractions + rules.lost_cost / stays
     result = minimise(
-        np.clip(np.append(-earns, rules.daily_penalty), -10 * WIDEST * unit, WIDEST * unit),
+        np.clip(np.append(-day_rewards, rules.daily_penalty), -10 * WIDEST * unit, WIDEST * unit),
         unit,
-        A_ub=np.block([[surplus, -one], [-surplus, -one], [uses.T, 0 * uses.T]]),
+        A_ub=np.block([[surplus, -identity], [-surplus, -identity], [uses.T, np.zeros_like(uses.T)]]),
         b_ub=np.append(np.zeros(2 * count), limits),
         bounds=[(0, most) for most in offered] + [(0, None)] * count,
     )
     over, under, prices = np.split(np.maximum(-result.ineqlin.marginals, 0), [count, 2 * count])
-    leaning = np.clip(over - under, -rules.daily_penalty, rules.daily_penalty)
-    worth = rules.daily_fractions - uses @ prices - leaning @ surplus
+    mix_prices = np.clip(over - under, -rules.daily_penalty, rules.daily_penalty)
+    daily_value = rules.daily_fractions - uses @ prices - mix_prices @ surplus
     # At these prices each category is started whole or not at all. No two large terms cancel in this sum.
-    value = prices @ limits + np.maximum(offered * worth, -model.rates * rules.lost_cost).sum()
-    scarce = (prices / unit if prices.any() else 1 / np.maximum(limits, 1e-9)) + 1e-9
-    return FluidPlan(float(value), prices / resource_units(model) + 0.0, worth, earns / (uses @ scarce))
+    value = prices @ limits + np.maximum(offered * daily_value, -model.rates * rules.lost_cost).sum()
+    resource_weights = (prices / unit if prices.any() else 1 / np.maximum(limits, 1e-9)) + 1e-9
+    return FluidPlan(
+        float(value),
+        prices / resource_units(model) + 0.0,  # adding 0 turns -0.0 into 0.0
+        daily_value,
+        day_rewards / (uses @ resource_weights),
+    )
 
 
 def fluid(model: ClinicModel) -> Bound:
-    """Referrals flow at their mean rates, and only the mean census has to fit."""
+    """The fluid bound: referrals flow at their mean rates, and only the mean census has to fit."""
     plan = fluid_plan(model)
     return Bound(
         "fluid", plan.value, prices=dict(zip(model.problem.resources, plan.prices.tolist(), strict=True))

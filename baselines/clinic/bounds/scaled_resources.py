@@ -16,10 +16,10 @@ def resource_units(model: ClinicModel) -> Floats:
 
 
 def scaled_resources(model: ClinicModel) -> tuple[Floats, Floats]:
-    """The uses and limits in those units. A limit is cut to what all referrals together could never reach."""
-    units, rules = resource_units(model), model.rules
+    """The uses and limits in `resource_units`. A limit is cut to what all referrals could never reach."""
+    units = resource_units(model)
+    rules = model.rules
     uses = rules.uses / units
-    crowd = (model.rates + 12 * np.sqrt(model.rates) + 40) * (
-        np.diff(rules.treating) + np.diff(rules.waiting)
-    )
-    return uses, np.minimum(rules.limits / units, 2 * crowd @ uses + 1)
+    most_per_day = model.rates + 12 * np.sqrt(model.rates) + 40
+    most_patients = most_per_day * (np.diff(rules.treating) + np.diff(rules.waiting))
+    return uses, np.minimum(rules.limits / units, 2 * most_patients @ uses + 1)

@@ -8,23 +8,28 @@ from .size import check_size
 from .solution_files import is_stored
 from .value_iteration import FEW_STATES
 
-_SECONDS, _A_MINUTE = 50_000_000, 1_000_000_000  # states that a solution sweeps
+_QUICK_STATES = 50_000_000  # these are solved in seconds
+_STATES_IN_REACH = 1_000_000_000  # and these in about a minute
 
 
-def _swept(model: ClinicModel) -> int:
+def _states_per_sweep(model: ClinicModel) -> int:
+    """How many states a sweep covers. Raises TooLargeError if they do not fit in memory."""
     size = check_size(model)
-    return size.wards * size.lists
+    return size.treatments * size.queues
 
 
 def solves_quickly(model: ClinicModel) -> bool:
-    return _swept(model) <= _SECONDS
+    """Whether the clinic can be solved in seconds."""
+    return _states_per_sweep(model) <= _QUICK_STATES
 
 
 def is_in_reach(model: ClinicModel) -> bool:
-    return _swept(model) <= _A_MINUTE or is_stored(model)
+    """Whether the clinic can be solved in about a minute, or its solution is on disk."""
+    return _states_per_sweep(model) <= _STATES_IN_REACH or is_stored(model)
 
 
 def scores_quickly(model: ClinicModel, policy: Policy) -> bool:
+    """Whether the policy's exact score takes only seconds."""
     if isinstance(policy, RandomPolicy):
-        return _swept(model) * count_actions(model) <= _SECONDS
-    return _swept(model) <= (_SECONDS if policy.is_compiled else FEW_STATES)
+        return _states_per_sweep(model) * count_actions(model) <= _QUICK_STATES
+    return _states_per_sweep(model) <= (_QUICK_STATES if policy.is_compiled else FEW_STATES)

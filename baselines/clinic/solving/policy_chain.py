@@ -1,9 +1,9 @@
-"""The Markov chain of one policy, on the nights that it reaches."""
+"""The Markov chain of one policy, on the pre-arrival states that it reaches. `state_space` has the terms."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,10 @@ from pt_gym.common.argument_checks import require_memory
 from pt_gym.jit.array_checks import unchecked
 from pt_gym.jit.compiling import Floats, Ints, kernel
 
-from .bellman_sweep import drop_forward
-from .elimination import by_elimination
-from .reachable_states import Nights, mornings_of
-from .state_space import Space, Tables
+from .bellman_sweep import spread_over_dropouts
+from .elimination import long_run_distribution
+from .reachable_states import PreArrivalSearch, states_after_arrivals
+from .state_space import StateSpace, Tables
 
 PARTS = {
     "fractions": dynamics.FRACTIONS,
@@ -27,151 +27,190 @@ PARTS = {
 }
 SIGNS = np.array([1.0, -1.0, -1.0, -1.0])  # of the parts in a reward
 _STATES_AT_ONCE = 1 << 13
-_DAYS = 3_000
-_SETTLED = 1e-14  # so a way out with a smaller chance per day than this counts as closed
-_SETTLED_IF_LARGE, _LARGE = 1e-11, 1_000_000
+_MOST_DAYS = 3_000  # of power iteration, before a direct solve takes over
+_TOLERANCE = 1e-14  # so a way out with a smaller chance per day than this counts as closed
+_LARGE = 1_000_000  # states
+_TOLERANCE_IF_LARGE = 1e-11
 
 # From states to their decisions under each of the policy's equally likely choices.
 Decide = Callable[[Ints], Iterator[Ints]]
 
 
 @kernel
-def _pass_a_day(
-    tables: Tables, nights: Ints, evenings: NDArray[np.uint32], shares: Floats, out: Floats
+def _push_distribution(
+    tables: Tables, pre_arrivals: Ints, post_states: NDArray[np.uint32], shares: Floats, out: Floats
 ) -> None:
-    row, width, choices = 0, len(tables.night_costs), evenings.shape[1]
-    for night in nights:
-        share, listed = shares[night] / choices, night % width
-        for morning in range(np.uint64(tables.mornings[listed]), np.uint64(tables.mornings[listed + 1])):
-            if tables.chances[morning] > 0:
+    """Add to `out` the chance of each post-decision state, a day after the distribution `shares`.
+
+    `pre_arrivals` and `post_states` are those of a `_Block`. `shares` and `out` are per state number.
+    """
+    row = 0
+    post_queues = len(tables.overflow_costs)
+    choices = post_states.shape[1]
+    for pre_arrival in pre_arrivals:
+        share = shares[pre_arrival] / choices
+        post_queue = pre_arrival % post_queues
+        for queue in range(
+            np.uint64(tables.queue_edges[post_queue]), np.uint64(tables.queue_edges[post_queue + 1])
+        ):
+            if tables.chances[queue] > 0:
                 for choice in range(np.uint64(choices)):
-                    out[evenings[np.uint64(row), choice]] += share * tables.chances[morning]
+                    out[post_states[np.uint64(row), choice]] += share * tables.chances[queue]
                 row += 1
 
 
 @kernel
-def _blend(shares: Floats, moved: Floats, step: float) -> float:
-    """Take `shares` part of the way to `moved`, empty that, and return how far apart they were."""
+def _damped_update(shares: Floats, moved: Floats, step: float) -> float:
+    """Move `shares` a `step` of the way to `moved`, and zero `moved`. Return their L1 distance before."""
     distance = 0.0
-    for at in range(np.uint64(len(shares))):
-        change = moved[at] - shares[at]
+    for state in range(np.uint64(len(shares))):
+        change = moved[state] - shares[state]
         distance += abs(change)
-        shares[at] += step * change
-        moved[at] = 0.0
+        shares[state] += step * change
+        moved[state] = 0.0
     return distance
 
 
+class _Block(NamedTuple):
+    """The policy's transitions from some pre-arrival states."""
+
+    pre_arrivals: Ints  # their numbers
+    post_states: NDArray[np.uint32]  # (the states that can follow them) × choices: where the policy leads
+    parts: Floats  # pre-arrival states × PARTS: the mean of each part of the reward
+
+
 class PolicyChain:
-    """It asks the policy about each state that it reaches from `evenings`, and about no other."""
+    """A policy's Markov chain. The policy is asked only about the states that can follow `start_states`.
+
+    `start_states` are numbers of post-decision states. `report` is told the states done and those known.
+    """
 
     def __init__(
         self,
-        space: Space,
+        space: StateSpace,
         decide: Decide,
-        evenings: Ints,
+        start_states: Ints,
         report: Callable[[int, int], None],
         choices: int = 1,
     ) -> None:
-        self._space, self.states = space, 0
-        self._blocks: list[
-            tuple[Ints, NDArray[np.uint32], Floats]
-        ] = []  # nights, their evenings, their parts
-        met, at_once = Nights(space), max(_STATES_AT_ONCE * space.shape[1] // len(space.lists), 1)
-        waiting, count = [met.new_after(evenings)], 0
-        while waiting:
-            nights = waiting.pop()
-            while waiting and len(nights) < at_once:
-                nights = np.append(nights, waiting.pop())
-            if len(nights) > at_once:
-                waiting.append(nights[at_once:])
-            # In order, the nights' shares are read from memory in order too.
-            self._blocks.append(self._play(np.sort(nights[:at_once]), decide))
-            _, following, _ = self._blocks[-1]
-            self.states, count = self.states + len(following), count + len(self._blocks[-1][0])
-            if len(fresh := met.new_after(following.ravel().astype(np.int64))):
-                waiting.append(fresh)
-            report(self.states, self.states + sum(map(len, waiting)) * len(space.lists) // space.shape[1])
-            needed = 25 * space.shape[0] * space.shape[1] + 4 * choices * self.states + 48 * count
+        self._space = space
+        self.states = 0
+        self._blocks: list[_Block] = []
+        search = PreArrivalSearch(space)
+        block_size = max(_STATES_AT_ONCE * space.shape[1] // len(space.queues), 1)
+        frontier = [search.new_after(start_states)]
+        pre_arrival_count = 0
+        while frontier:
+            pre_arrivals = frontier.pop()
+            while frontier and len(pre_arrivals) < block_size:
+                pre_arrivals = np.append(pre_arrivals, frontier.pop())
+            if len(pre_arrivals) > block_size:
+                frontier.append(pre_arrivals[block_size:])
+            # Sorted, so that their shares are read from memory in order.
+            block = self._build_block(np.sort(pre_arrivals[:block_size]), decide)
+            self._blocks.append(block)
+            self.states += len(block.post_states)
+            pre_arrival_count += len(block.pre_arrivals)
+            unvisited = search.new_after(block.post_states.ravel().astype(np.int64))
+            if len(unvisited):
+                frontier.append(unvisited)
+            report(self.states, self.states + sum(map(len, frontier)) * len(space.queues) // space.shape[1])
+            needed = 25 * space.shape[0] * space.shape[1] + 4 * choices * self.states + 48 * pre_arrival_count
             require_memory(
                 needed, f"Scoring a policy that reaches {self.states:,} states or more", "Use simulate."
             )
         if self.states < _LARGE:  # a long course makes many small blocks, and each costs a call a day
-            nights, following, parts = map(np.concatenate, zip(*self._blocks, strict=True))
-            self._blocks = [(nights, following, parts)]
+            self._blocks = [_Block(*map(np.concatenate, zip(*self._blocks, strict=True)))]
 
-    def _play(self, nights: Ints, decide: Decide) -> tuple[Ints, NDArray[np.uint32], Floats]:
+    def _build_block(self, pre_arrivals: Ints, decide: Decide) -> _Block:
+        """Apply the policy in every state that can follow these pre-arrival states."""
         space = self._space
-        places, wards, lists = mornings_of(space, nights)
-        states = unchecked(space.states)(wards, lists)
-        following = []
-        earned: Any = np.zeros((len(wards), len(PARTS)))
+        sources, treatments, queues = states_after_arrivals(space, pre_arrivals)
+        states = unchecked(space.states)(treatments, queues)
+        successors = []
+        earned: Any = np.zeros((len(treatments), len(PARTS)))
         for decisions in decide(states):
-            evenings, outcomes = space.model.evenings(states, decisions)
-            following.append(unchecked(space.evening_numbers)(evenings).astype(np.uint32))
+            post_states, outcomes = space.model.post_decision_states(states, decisions)
+            successors.append(unchecked(space.post_state_numbers)(post_states).astype(np.uint32))
             earned += outcomes[:, list(PARTS.values())]
-        weights = space.tables.chances[lists] / len(following)
-        parts: Any = np.column_stack([np.bincount(places, weights * part, len(nights)) for part in earned.T])
-        parts[:, -1] += space.tables.night_costs[nights % space.shape[1]]
-        return nights, np.column_stack(following), parts
+        weights = space.tables.chances[queues] / len(successors)
+        parts: Any = np.column_stack(
+            [np.bincount(sources, weights * part, len(pre_arrivals)) for part in earned.T]
+        )
+        parts[:, -1] += space.tables.overflow_costs[pre_arrivals % space.shape[1]]
+        return _Block(pre_arrivals, np.column_stack(successors), parts)
 
     @property
-    def nights(self) -> Ints:
-        return np.concatenate([nights for nights, _, _ in self._blocks])
+    def pre_arrivals(self) -> Ints:
+        """The numbers of the pre-arrival states that the policy reaches."""
+        return np.concatenate([block.pre_arrivals for block in self._blocks])
 
     @property
     def parts(self) -> Floats:
-        """Per night, the mean of each of `PARTS`: of its referrals turned away, and the next day."""
-        return np.concatenate([parts for _, _, parts in self._blocks])
+        """Pre-arrival states × PARTS: the mean over the referrals turned away and the next day."""
+        return np.concatenate([block.parts for block in self._blocks])
 
-    def long_run(self, progress: Progress, task: str) -> Floats:
-        """Each night's share of the time, from an empty centre. It holds with cycles and closed classes."""
+    def long_run_shares(self, progress: Progress, task: str) -> Floats:
+        """Each pre-arrival state's share of the time, from an empty centre.
+
+        It holds with cycles and with several closed classes.
+        """
         space = self._space
         shares, moved = np.zeros((2, space.shape[0] * space.shape[1]))
-        shares[0], settled = 1.0, _SETTLED if self.states < _LARGE else _SETTLED_IF_LARGE
-        for day in range(_DAYS):
-            for nights, evenings, _ in self._blocks:
-                _pass_a_day(space.tables, nights, evenings, shares, moved)
+        shares[0] = 1.0
+        tolerance = _TOLERANCE if self.states < _LARGE else _TOLERANCE_IF_LARGE
+        for day in range(_MOST_DAYS):
+            for block in self._blocks:
+                _push_distribution(space.tables, block.pre_arrivals, block.post_states, shares, moved)
             for cell in zip(*space.dropouts, strict=True):
-                drop_forward(*cell, moved.reshape(space.shape))
-            # Holding some back keeps a periodic chain from circling.
-            if (distance := _blend(shares, moved, 0.85 if day < 100 else 0.7)) < settled:
+                spread_over_dropouts(*cell, moved.reshape(space.shape))
+            damping = 0.85 if day < 100 else 0.7  # holding some back keeps a periodic chain from circling
+            distance = _damped_update(shares, moved, damping)
+            if distance < tolerance:
                 break
-            progress(task, np.log(2 / distance), np.log(2 / settled))
-        nights = self.nights
-        shares = shares[nights] / shares[nights].sum()
-        if distance < settled:
+            progress(task, np.log(2 / distance), np.log(2 / tolerance))
+        pre_arrivals = self.pre_arrivals
+        shares = shares[pre_arrivals] / shares[pre_arrivals].sum()
+        if distance < tolerance:
             return shares
-        return by_elimination((self.days() @ dropout_matrix(space))[:, nights], shares)
+        return long_run_distribution((self.day_matrix() @ dropout_matrix(space))[:, pre_arrivals], shares)
 
-    def days(self) -> Any:
-        """The sparse matrix of chances from each night, by its place in `nights`, to the next evening."""
+    def day_matrix(self) -> Any:
+        """The sparse matrix of chances from each of `pre_arrivals` to the next post-decision state."""
         from scipy import sparse
 
-        space, nights = self._space, self.nights
-        evenings = np.concatenate([evenings for _, evenings, _ in self._blocks])
+        space = self._space
+        pre_arrivals = self.pre_arrivals
+        post_states = np.concatenate([block.post_states for block in self._blocks])
         require_memory(
-            60 * evenings.size, f"A policy whose {self.states:,} states mix very slowly", "Use simulate."
+            60 * post_states.size, f"A policy whose {self.states:,} states mix very slowly", "Use simulate."
         )
-        places, _, lists = mornings_of(space, nights)
-        choices = evenings.shape[1]
-        entries = np.repeat(space.tables.chances[lists] / choices, choices)
-        cells = np.repeat(places, choices), evenings.ravel()
-        return sparse.csr_array((entries, cells), shape=(len(nights), space.shape[0] * space.shape[1]))
+        sources, _, queues = states_after_arrivals(space, pre_arrivals)
+        choices = post_states.shape[1]
+        entries = np.repeat(space.tables.chances[queues] / choices, choices)
+        cells = np.repeat(sources, choices), post_states.ravel()
+        return sparse.csr_array((entries, cells), shape=(len(pre_arrivals), space.shape[0] * space.shape[1]))
 
 
-def dropout_matrix(space: Space) -> Any:
-    """The sparse matrix of chances from each evening to its night."""
+def dropout_matrix(space: StateSpace) -> Any:
+    """The sparse matrix of chances from each post-decision state to each pre-arrival state."""
     from scipy import sparse
 
     counts = space.dropouts[0]
     entries = space.shape[1] * (counts + 1.0).prod(axis=0).sum()
     require_memory(40 * entries, f"The dropouts of {space.model.problem.name} as a matrix", "Use simulate.")
-    wards = np.arange(space.shape[0])
-    matrix = sparse.eye_array(len(wards), format="csr")
-    for held, fewer, chances in zip(*space.dropouts, strict=True):
-        sources, targets, step = wards, wards, 0 * matrix
-        for gone in range(held.max() + 1):
-            step += sparse.csr_array((chances[held[sources], gone], (sources, targets)), shape=matrix.shape)
-            sources, targets = sources[held[sources] > gone], fewer[targets[held[sources] > gone]]
+    treatments = np.arange(space.shape[0])
+    matrix = sparse.eye_array(len(treatments), format="csr")
+    for cell_counts, fewer, chances in zip(*space.dropouts, strict=True):
+        sources = treatments
+        targets = treatments
+        step = 0 * matrix
+        for dropouts in range(cell_counts.max() + 1):
+            step += sparse.csr_array(
+                (chances[cell_counts[sources], dropouts], (sources, targets)), shape=matrix.shape
+            )
+            has_more = cell_counts[sources] > dropouts
+            sources = sources[has_more]
+            targets = fewer[targets[has_more]]
         matrix = matrix @ step
     return sparse.kron(matrix, sparse.eye_array(space.shape[1]), "csr")

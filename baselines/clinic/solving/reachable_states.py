@@ -6,79 +6,92 @@ import numpy as np
 
 from pt_gym.jit.compiling import Flags, Ints, kernel
 
-from .state_space import Small, Space, Tables, branch
+from .state_space import Int32s, StateSpace, Tables, expand_rows, successor_offset
 
 
 @kernel
-def _after_dropouts(counts: Small, fewer: Small, width: int, evenings: Ints, seen: Flags) -> Ints:
-    found = [np.int64(0)][:0]
-    for evening in evenings:
-        if not seen[evening]:
-            seen[evening] = True
-            found.append(np.int64(evening))
+def _unseen_after_dropouts(
+    counts: Int32s, fewer: Int32s, post_queues: int, post_states: Ints, seen: Flags
+) -> Ints:
+    """The states not yet `seen` that dropouts can make of these post-decision states. Marks them as seen."""
+    unseen = [np.int64(0)][:0]  # an empty list whose type Numba can infer
+    for post_state in post_states:
+        if not seen[post_state]:
+            seen[post_state] = True
+            unseen.append(np.int64(post_state))
     done = 0
-    while done < len(found):
-        ward, listed = divmod(found[done], width)
+    while done < len(unseen):
+        treatment, post_queue = divmod(unseen[done], post_queues)
         done += 1
         for cell in range(len(counts)):
-            smaller = np.int64(fewer[cell, ward]) * width + listed
-            if counts[cell, ward] and not seen[smaller]:
+            smaller = np.int64(fewer[cell, treatment]) * post_queues + post_queue
+            if counts[cell, treatment] and not seen[smaller]:
                 seen[smaller] = True
-                found.append(smaller)
-    return np.array(found, np.int64)
+                unseen.append(smaller)
+    return np.array(unseen, np.int64)
 
 
-class Nights:
-    """The *nights* met so far. A night is an evening after its dropouts, and is numbered as evenings are."""
+class PreArrivalSearch:
+    """Finds the pre-arrival states that follow post-decision states, and gives each only once."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: StateSpace) -> None:
         self._space = space
         self._seen = np.zeros(space.shape[0] * space.shape[1], bool)
         counts, _, chances = space.dropouts
-        self._passing = (counts[chances[:, -1, 0] == 0] > 0).any(axis=0)  # with patients who surely stop
+        # Per treatment state: whether it has patients who surely drop out, so that dropouts never end there.
+        self._is_transient = (counts[chances[:, -1, 0] == 0] > 0).any(axis=0)
 
-    def new_after(self, evenings: Ints) -> Ints:
+    def new_after(self, post_states: Ints) -> Ints:
+        """The numbers of the unseen pre-arrival states that can follow these post-decision states."""
         counts, fewer, _ = self._space.dropouts
-        width = self._space.shape[1]
-        nights = _after_dropouts(counts, fewer, width, evenings, self._seen)
-        return nights[~self._passing[nights // width]]
+        post_queues = self._space.shape[1]
+        pre_arrivals = _unseen_after_dropouts(counts, fewer, post_queues, post_states, self._seen)
+        return pre_arrivals[~self._is_transient[pre_arrivals // post_queues]]
 
 
-def mornings_of(space: Space, nights: Ints) -> tuple[Ints, Ints, Ints]:
-    """Each morning that can follow: the place of its night among `nights`, its ward, and its list."""
-    wards, listed = np.divmod(nights, space.shape[1])
-    places, offsets = branch(np.diff(space.tables.mornings)[listed])
-    lists = space.tables.mornings[listed[places]] + offsets
-    possible = space.tables.chances[lists] > 0
-    return places[possible], wards[places[possible]], lists[possible]
+def states_after_arrivals(space: StateSpace, pre_arrivals: Ints) -> tuple[Ints, Ints, Ints]:
+    """Every state that referrals can make of these pre-arrival states.
+
+    Returns three arrays: the index in `pre_arrivals` of a state's source, its treatment state and its queue.
+    """
+    treatments, post_queues = np.divmod(pre_arrivals, space.shape[1])
+    sources, offsets = expand_rows(np.diff(space.tables.queue_edges)[post_queues])
+    queues = space.tables.queue_edges[post_queues[sources]] + offsets
+    possible = space.tables.chances[queues] > 0
+    return sources[possible], treatments[sources[possible]], queues[possible]
 
 
 @kernel
-def options(tables: Tables, wards: Ints, lists: Ints) -> tuple[Ints, Ints, Ints]:
-    """Every pair of one of these states and starts that can happen there: its place, offer and evening."""
-    groups, width = tables.ward_groups[wards], len(tables.night_costs)
-    found = np.empty((3, np.diff(tables.group_offers)[groups].sum()), np.int64)
+def feasible_pairs(tables: Tables, treatments: Ints, queues: Ints) -> tuple[Ints, Ints, Ints]:
+    """Every action that can happen in each of the states given by `treatments` and `queues`.
+
+    Returns three arrays: the state's index, the census-action pair, and the post-decision state's number.
+    """
+    censuses = tables.census_of_treatment[treatments]
+    post_queues = len(tables.overflow_costs)
+    table = np.empty((3, np.diff(tables.pair_edges)[censuses].sum()), np.int64)
     count = 0
-    for place, group in enumerate(groups):
-        first, stop = tables.group_offers[group], tables.group_offers[group + 1]
-        move = tables.group_moves[group] + (wards[place] - tables.group_wards[group]) * (stop - first) - first
-        for offer in range(first, stop):
-            action = tables.offer_actions[offer]
-            if tables.list_rewards[action, lists[place]] > -np.inf:
-                evening = (
-                    np.int64(tables.next_wards[move + offer]) * width
-                    + tables.next_lists[action, lists[place]]
-                )
-                found[0, count], found[1, count], found[2, count] = place, offer, evening
+    for state, census in enumerate(censuses):
+        offset = successor_offset(tables, treatments[state])
+        for pair in range(tables.pair_edges[census], tables.pair_edges[census + 1]):
+            action = tables.pair_actions[pair]
+            if tables.queue_rewards[action, queues[state]] > -np.inf:
+                next_treatment = np.int64(tables.next_treatments[offset + pair])
+                post_state = next_treatment * post_queues + tables.next_queues[action, queues[state]]
+                table[0, count] = state
+                table[1, count] = pair
+                table[2, count] = post_state
                 count += 1
-    return found[0, :count], found[1, :count], found[2, :count]
+    return table[0, :count], table[1, :count], table[2, :count]
 
 
-def reachable(space: Space) -> tuple[Ints, Ints]:
-    """The wards and lists of the states that some policy can reach. The empty centre comes first."""
-    met, evenings, codes = Nights(space), np.zeros(1, np.int64), [np.zeros(1, np.int64)]
-    while len(nights := met.new_after(evenings)):
-        _, wards, lists = mornings_of(space, nights)
-        codes.append(wards * len(space.lists) + lists)
-        evenings = options(space.tables, wards, lists)[2]
-    return np.divmod(np.unique(np.concatenate(codes)), len(space.lists))
+def list_reachable_states(space: StateSpace) -> tuple[Ints, Ints]:
+    """The treatment states and queues of the states that some policy can reach, the empty centre first."""
+    search = PreArrivalSearch(space)
+    post_states = np.zeros(1, np.int64)
+    numbers = [np.zeros(1, np.int64)]
+    while len(pre_arrivals := search.new_after(post_states)):
+        _, treatments, queues = states_after_arrivals(space, pre_arrivals)
+        numbers.append(treatments * len(space.queues) + queues)
+        _, _, post_states = feasible_pairs(space.tables, treatments, queues)
+    return np.divmod(np.unique(np.concatenate(numbers)), len(space.queues))

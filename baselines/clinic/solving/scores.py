@@ -13,18 +13,21 @@ from pt_gym.clinic.model import ClinicModel
 from pt_gym.jit.compiling import Floats, Ints
 
 from .policy_chain import PARTS, SIGNS, PolicyChain
-from .reachable_states import mornings_of
+from .reachable_states import states_after_arrivals
 from .size import check_size
 from .solution import optimal
-from .state_space import Space
+from .state_space import StateSpace
 from .value_iteration import FEW_STATES
 
 
-def _chain(space: Space, policy: Policy, progress: Progress) -> PolicyChain:
-    encoding, is_random = policy.interface.encoding, isinstance(policy, RandomPolicy)
+def _chain_of(space: StateSpace, policy: Policy, progress: Progress) -> PolicyChain:
+    """The policy's Markov chain from an empty centre. The random policy takes every action equally often."""
+    encoding = policy.interface.encoding
+    is_random = isinstance(policy, RandomPolicy)
     choices = int(np.prod(encoding.sizes, dtype=float)) if is_random else 1
 
     def decide(states: Ints) -> Iterator[Ints]:
+        """Yield the policy's decisions in these states, once for each of its equally likely choices."""
         if not is_random:
             yield policy.exact_decisions(states)
             return
@@ -39,13 +42,14 @@ def _chain(space: Space, policy: Policy, progress: Progress) -> PolicyChain:
 
 
 def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Score:
+    """The policy's exact long-run reward per day, with its parts and its gap to the optimum."""
     if isinstance(policy, RandomPolicy):  # it reaches nearly every state, by every action
         size = check_size(model)
-        pairs = size.wards * size.lists * np.prod(policy.interface.encoding.sizes, dtype=float)
+        pairs = size.treatments * size.queues * np.prod(policy.interface.encoding.sizes, dtype=float)
         check_size(model, 4 * pairs, "Scoring random on")
     solution = optimal(model, progress)
-    chain = _chain(solution.space, policy, progress)
-    parts = chain.long_run(progress, f"Scoring {policy.name} in the long run") @ chain.parts
+    chain = _chain_of(solution.space, policy, progress)
+    parts = chain.long_run_shares(progress, f"Scoring {policy.name} in the long run") @ chain.parts
     value = float(parts @ SIGNS)
     is_best = (
         abs(value - solution.value) <= min(np.ptp(solution.bracket), 1e-7 * abs(value))
@@ -59,10 +63,15 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
 
 
 def visits(model: ClinicModel, policy: Policy) -> tuple[Ints, Ints, Floats]:
+    """Every state that the policy reaches, its decision there, and that state's long-run share of days."""
     space = optimal(model).space
-    if space.held > FEW_STATES:
+    if space.swept_states > FEW_STATES:
         raise NotExactError(f"{model.problem.name} has too many states to list those that a policy meets")
-    chain = _chain(space, policy, silent)
-    places, wards, lists = mornings_of(space, chain.nights)
-    states = space.states(wards, lists)
-    return states, policy.decide(states), chain.long_run(silent, "")[places] * space.tables.chances[lists]
+    chain = _chain_of(space, policy, silent)
+    sources, treatments, queues = states_after_arrivals(space, chain.pre_arrivals)
+    states = space.states(treatments, queues)
+    return (
+        states,
+        policy.decide(states),
+        chain.long_run_shares(silent, "")[sources] * space.tables.chances[queues],
+    )

@@ -11,16 +11,16 @@ from baselines.core.policies import OptimalPolicy, Policy
 from baselines.core.results import Progress, silent
 from baselines.core.solutions import Solution
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.common import solution_cache as kept
+from pt_gym.common import solution_cache
 from pt_gym.core.model import model_for
 from pt_gym.jit.array_checks import checked, unchecked
 from pt_gym.jit.compiling import Floats, Ints
 
-from . import solution_files as store
+from . import solution_files
 from .policy_chain import SIGNS, PolicyChain
-from .reachable_states import reachable
-from .state_space import Space
-from .value_iteration import FEW_STATES, Values, best_starts, greedy, iterate
+from .reachable_states import list_reachable_states
+from .state_space import StateSpace
+from .value_iteration import FEW_STATES, Values, best_actions, greedy_starts, relative_value_iteration
 
 
 class ClinicSolution(Solution):
@@ -42,11 +42,14 @@ class ClinicSolution(Solution):
 
     bracket: tuple[float, float]
 
-    def __init__(self, space: Space, solved: Values) -> None:
-        self.problem, self.space, self._values = space.model.problem, space, solved.evenings
+    def __init__(self, space: StateSpace, solved: Values) -> None:
+        self.problem = space.model.problem
+        self.space = space
+        self._values = solved.evenings
         self._ranges = space.model._ranges
-        self.bracket, self.sweeps = solved.bracket, solved.sweeps
-        self.states_counted = "reachable" if space.held <= FEW_STATES else "within the limits"
+        self.bracket = solved.bracket
+        self.sweeps = solved.sweeps
+        self.states_counted = "reachable" if space.swept_states <= FEW_STATES else "within the limits"
 
     def __repr__(self) -> str:
         return f"<solution of {self.problem.name}: {self.value:.6f} per day, {self.states:,} states>"
@@ -55,7 +58,7 @@ class ClinicSolution(Solution):
     def value(self) -> float:
         """The optimal reward per day."""
         low, high = self.bracket
-        if high - low < (1e-7 if self.space.held <= FEW_STATES else 1e-3) * max(abs(low), abs(high)):
+        if high - low < (1e-7 if self.space.swept_states <= FEW_STATES else 1e-3) * max(abs(low), abs(high)):
             return (low + high) / 2
 
         def decide(states: Ints) -> Iterator[Ints]:
@@ -63,12 +66,16 @@ class ClinicSolution(Solution):
 
         # Costs that dwarf the value, or a value of 0, leave the bracket's middle with no true digit.
         chain = PolicyChain(self.space, decide, np.zeros(1, np.int64), lambda done, total: None)
-        return float(chain.long_run(silent, "") @ chain.parts @ SIGNS)
+        return float(chain.long_run_shares(silent, "") @ chain.parts @ SIGNS)
 
     @cached_property
     def states(self) -> int:  # type: ignore[override]
         """How many states the problem has; see `states_counted`."""
-        return len(reachable(self.space)[0]) if self.space.held <= FEW_STATES else self.space.size.states
+        return (
+            len(list_reachable_states(self.space)[0])
+            if self.space.swept_states <= FEW_STATES
+            else self.space.size.states
+        )
 
     @property
     def policy(self) -> Policy:
@@ -77,25 +84,31 @@ class ClinicSolution(Solution):
 
     @property
     def nbytes(self) -> int:
+        """The memory that the solution holds, in bytes."""
         return self._values.nbytes + self.space.nbytes
 
     def _decide(self, model: ClinicModel, states: Ints) -> Ints:
-        return greedy(self.space, self._values, states)
+        """The optimal starts in each state."""
+        return greedy_starts(self.space, self._values, states)
 
     @checked
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
         """The reward that each state's starts give up against its best ones."""
         space = self.space
-        wards, lists = unchecked(space.find)(states)
+        treatments, queues = unchecked(space.find)(states)
         taken = space.action_numbers(space.model.admitted(states, decisions))
-        return best_starts(space.tables, self._values, wards, lists, taken)[1]
+        return best_actions(space.tables, self._values, treatments, queues, taken)[1]
 
 
 def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:
-    space = Space(model_for(model.problem))
-    return ClinicSolution(space, store.stored(space, lambda: iterate(space, progress, threads), progress))
+    """Solve a clinic by relative value iteration, or read its solution from disk."""
+    space = StateSpace(model_for(model.problem))
+    values = solution_files.stored(
+        space, lambda: relative_value_iteration(space, progress, threads), progress
+    )
+    return ClinicSolution(space, values)
 
 
 def optimal(model: ClinicModel, progress: Progress = silent) -> ClinicSolution:
-    """The solution, kept so that scoring many policies solves once."""
-    return kept.kept(model.problem, lambda: solve(model, progress))
+    """The clinic's solution, cached in memory so that scoring many policies solves once."""
+    return solution_cache.kept(model.problem, lambda: solve(model, progress))

@@ -1,8 +1,14 @@
-"""A clinic's states, as pairs of a ward (who is in treatment) and a list (who waits).
+"""A clinic's states, numbered as pairs of a treatment state and a queue.
 
-A day's starts move the two separately, and so does the night. So two small tables, each made by the
-model's own dynamics, say all that can happen. An *evening* pairs a ward with an evening list, which has
-nobody who came today. Each morning's list is one evening list with the night's referrals.
+- A *treatment state* is the patients in treatment, by category and days left.
+- A *queue* is the waiting patients, by category and days waited.
+- A *post-decision state* follows the day's starts. It pairs a treatment state with a *post-decision queue*
+  (`post_queue`), which has nobody who came today.
+- A *pre-arrival state* is a post-decision state after its dropouts, and is numbered in the same way. The
+  referrals then turn its post-decision queue into the next day's queue.
+
+A day's starts move the two parts separately, and so does the transition. So two small tables, each made by
+the model's own dynamics, say all that can happen.
 """
 
 from __future__ import annotations
@@ -14,125 +20,143 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pt_gym.clinic.dynamics import over_limits, work_days
+from pt_gym.clinic.dynamics import apply_decisions, over_limits
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.common.errors import InputError
 from pt_gym.core.arrivals import poisson_chances
 from pt_gym.core.outcomes import REWARD
 from pt_gym.jit.array_checks import checked, numbers_below, unchecked
-from pt_gym.jit.compiling import Floats, Ints, kernel
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 from .size import STILL_WORKS, check_size, most_starts
 
-Small = NDArray[np.int32]
+Int32s = NDArray[np.int32]
 _ROWS_AT_ONCE = 1 << 14
 
 
 class OutsideLimitsError(InputError):
-    """A state that the model cannot reach, though a real list can."""
+    """A state that the model cannot reach, though a real waiting list can."""
 
 
 class Tables(NamedTuple):
-    """What kernels know. Wards of the same census stand together, as a *group*, and allow the same starts.
+    """The state space as arrays for kernels.
 
-    An action is a number of starts per category that all really happen. An *offer* is an action that fits
-    in a group.
+    Treatment states are sorted by census, since those of one census allow the same starts. An action is a
+    number of starts per category that all really happen. A *pair* is a census with an action that fits it.
+    An array of edges says where each item's part of another array begins, and where the last one's ends.
     """
 
-    ward_groups: Small
-    group_wards: Ints  # where each group's wards begin, and the last one's end
-    group_offers: Ints  # the same for its offers
-    group_moves: Ints  # where its part of `next_wards` begins: a row per ward, with an entry per offer
-    offer_actions: Ints
-    offer_rewards: Floats  # of the treatment
-    next_wards: Small
-    next_lists: Small  # actions × lists: the evening list that follows
-    list_rewards: Floats  # actions × lists: less the costs of waits and losses; -inf if too few wait
-    mornings: Ints  # where each evening list's morning lists begin, and the last one's end
-    chances: Floats  # of each morning list, after its evening list
-    night_costs: Floats  # per evening list: the mean cost of the referrals that find no room
+    census_of_treatment: Int32s  # per treatment state
+    treatment_edges: Ints  # censuses + 1: edges among the treatment states
+    pair_edges: Ints  # censuses + 1: edges among the pairs
+    successor_edges: Ints  # censuses + 1: edges in `next_treatments`
+    pair_actions: Ints  # per pair
+    pair_rewards: Floats  # per pair: the reward of the day's treatment
+    # The treatment state that follows: for each census, its treatment states × its pairs, flattened.
+    next_treatments: Int32s
+    next_queues: Int32s  # actions × queues: the post-decision queue that follows
+    queue_rewards: Floats  # actions × queues: minus the costs of waits and losses; -inf if too few wait
+    queue_edges: Ints  # post-decision queues + 1: edges among the queues that can follow them
+    chances: Floats  # per queue: its chance after its post-decision queue
+    overflow_costs: Floats  # per post-decision queue: the mean cost of the referrals that find no room
+
+
+@inlined
+def successor_offset(tables: Tables, treatment: int) -> int:
+    """What to add to a pair's number to find its entry for this treatment state in `next_treatments`."""
+    census = tables.census_of_treatment[treatment]
+    pair_count = tables.pair_edges[census + 1] - tables.pair_edges[census]
+    first_entry = tables.successor_edges[census] + (treatment - tables.treatment_edges[census]) * pair_count
+    return first_entry - tables.pair_edges[census]
 
 
 @kernel
-def _codes(rows: Any, first: int, mixer: Ints) -> Ints:
-    codes = np.zeros(len(rows), np.int64)
+def _hash_rows(rows: Any, first: int, multipliers: Ints) -> Ints:
+    """A 64-bit hash of each row's cells from column `first` on: their dot product with `multipliers`."""
+    hashes = np.zeros(len(rows), np.int64)
     for row in range(len(rows)):
-        for cell in range(len(mixer)):
-            codes[row] += rows[row, first + cell] * mixer[cell]
-    return codes
+        for cell in range(len(multipliers)):
+            hashes[row] += rows[row, first + cell] * multipliers[cell]
+    return hashes
 
 
 @kernel
-def _place_all(codes: Ints, slots: Small) -> None:
-    for number, code in enumerate(codes):
-        slot = (code >> 24) & (len(slots) - 1)
+def _insert_hashes(hashes: Ints, slots: Int32s) -> None:
+    """Put each hash's index in `slots`, an open-addressing hash table in which -1 is empty."""
+    for number, row_hash in enumerate(hashes):
+        slot = (row_hash >> 24) & (len(slots) - 1)
         while slots[slot] >= 0:
             slot = (slot + 1) & (len(slots) - 1)
         slots[slot] = number
 
 
 @kernel
-def _look_up(wanted: Ints, codes: Ints, slots: Small) -> Ints:
+def _find_hashes(wanted: Ints, hashes: Ints, slots: Int32s) -> Ints:
+    """The index in `hashes` of each `wanted` hash, or -1, from the hash table `slots`."""
     numbers = np.empty(len(wanted), np.int64)
-    for row, code in enumerate(wanted):
-        slot = (code >> 24) & (len(slots) - 1)
-        while slots[slot] >= 0 and codes[slots[slot]] != code:
+    for row, row_hash in enumerate(wanted):
+        slot = (row_hash >> 24) & (len(slots) - 1)
+        while slots[slot] >= 0 and hashes[slots[slot]] != row_hash:
             slot = (slot + 1) & (len(slots) - 1)
         numbers[row] = slots[slot]
     return numbers
 
 
-class Numbered:
+class RowIndex:
     """Distinct rows of counts, and the way back from a row to its number, by a 64-bit hash."""
 
-    def __init__(self, rows: Small) -> None:
+    def __init__(self, rows: Int32s) -> None:
         self.rows = rows
-        self.mixer: Any = np.random.default_rng(0).integers(-(2**63), 2**63, size=rows.shape[1]) | 1
-        self.codes = _codes(rows, 0, np.asarray(self.mixer))
+        self.multipliers: Any = np.random.default_rng(0).integers(-(2**63), 2**63, size=rows.shape[1]) | 1
+        self.hashes = _hash_rows(rows, 0, np.asarray(self.multipliers))
         self._slots = np.full(2 << len(rows).bit_length(), -1, np.int32)
-        _place_all(self.codes, self._slots)
+        _insert_hashes(self.hashes, self._slots)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def _with_codes(self, codes: Ints) -> Ints:
-        return _look_up(codes, self.codes, self._slots)
+    def _find_by_hash(self, hashes: Ints) -> Ints:
+        """The number of the row with each hash, or -1."""
+        return _find_hashes(hashes, self.hashes, self._slots)
 
     def _find(self, rows: Any, first: int = 0) -> Ints:
         """The number of what each row holds from column `first` on, or -1."""
-        return self._with_codes(_codes(rows, first, self.mixer))
+        return self._find_by_hash(_hash_rows(rows, first, self.multipliers))
 
 
-def branch(options: Ints) -> tuple[Ints, Ints]:
-    """Give row i `options[i]` branches. Returns each branch's row, and its place among that row's."""
-    parents = np.repeat(np.arange(len(options)), options)
-    return parents, np.arange(len(parents)) - (np.cumsum(options) - options)[parents]
+def expand_rows(child_counts: Ints) -> tuple[Ints, Ints]:
+    """Give row i `child_counts[i]` children. Return each child's parent row, and its index among siblings."""
+    parents = np.repeat(np.arange(len(child_counts)), child_counts)
+    return parents, np.arange(len(parents)) - (np.cumsum(child_counts) - child_counts)[parents]
 
 
-def _rows_from(branches: list[tuple[Ints, Ints]], order: Ints) -> Small:
-    """The rows that these branchings, one per column, end in."""
-    rows = np.empty((len(order), len(branches)), np.int32)
-    for column, (parents, counts) in reversed(list(enumerate(branches))):
-        rows[:, column], order = counts[order], parents[order]
+def _trace_rows(expansions: list[tuple[Ints, Ints]], leaves: Ints) -> Int32s:
+    """Rebuild the rows that end in these `leaves`, from the results of `expand_rows`, one for each column."""
+    rows = np.empty((len(leaves), len(expansions)), np.int32)
+    for column, (parents, counts) in reversed(list(enumerate(expansions))):
+        rows[:, column] = counts[leaves]
+        leaves = parents[leaves]
     return rows
 
 
-def _actions(model: ClinicModel) -> Ints:
+def _list_actions(model: ClinicModel) -> Ints:
     """The starts that fit an empty centre, in lexicographic order, so that starting nobody is first."""
     actions = model.no_decisions(1)
     for category, most in enumerate(most_starts(model)):
-        parents, counts = branch(np.full(len(actions), most + 1))
+        parents, counts = expand_rows(np.full(len(actions), most + 1))
         actions = actions[parents]
         actions[:, category] = counts
         actions = actions[~over_limits(model.rules, actions @ model.rules.uses).any(axis=1)]
     return actions
 
 
-def _wards(model: ClinicModel) -> tuple[Small, Ints, Ints]:
-    """The wards by rising census, where each group begins, and each group's census."""
-    rules, censuses, groups = model.rules, np.zeros((1, model.categories), np.int64), np.zeros(1, np.int64)
-    branches: list[Any] = []
+def _list_treatments(model: ClinicModel) -> tuple[Int32s, Ints, Ints]:
+    """Every treatment state, by rising census; each census's edges among them; and the censuses."""
+    rules = model.rules
+    censuses = np.zeros((1, model.categories), np.int64)
+    census_numbers = np.zeros(1, np.int64)
+    expansions: list[Any] = []
     for category in np.repeat(np.arange(model.categories), np.diff(rules.treating)):
         grown = np.repeat(censuses[:, None], most_starts(model)[category] + 1, axis=1)
         grown[:, :, category] += np.arange(grown.shape[1])
@@ -140,169 +164,215 @@ def _wards(model: ClinicModel) -> tuple[Small, Ints, Ints]:
         numbers = np.zeros(fits.shape, np.int64)
         censuses, inverse = np.unique(grown[fits], axis=0, return_inverse=True)
         numbers[fits] = inverse.ravel()
-        parents, counts = branch(fits.sum(axis=1)[groups])
-        branches.append((parents.astype(np.int32), counts.astype(np.int32)))
-        groups = numbers[groups[parents], counts]
-    order = np.argsort(groups, kind="stable")
-    return _rows_from(branches, order), np.searchsorted(groups[order], np.arange(len(censuses) + 1)), censuses
+        parents, counts = expand_rows(fits.sum(axis=1)[census_numbers])
+        expansions.append((parents.astype(np.int32), counts.astype(np.int32)))
+        census_numbers = numbers[census_numbers[parents], counts]
+    order = np.argsort(census_numbers, kind="stable")
+    treatment_edges = np.searchsorted(census_numbers[order], np.arange(len(censuses) + 1))
+    return _trace_rows(expansions, order), treatment_edges, censuses
 
 
-def _lists(model: ClinicModel) -> tuple[Small, Ints, Floats, Floats]:
-    """The morning lists by evening list, where each one's begin, their chances, and each night's cost."""
-    rules, branches = model.rules, []
+def _list_queues(model: ClinicModel) -> tuple[Int32s, Ints, Floats, Floats]:
+    """Every queue, sorted by post-decision queue; and the last three fields of `Tables`."""
+    rules = model.rules
+    expansions = []
     edges = rules.waiting - rules.waiting[0]
+    # First the post-decision queues, a cell at a time. `room` is what each leaves of every waiting room.
     room = rules.room[None]
     for category in np.repeat(np.arange(model.categories), np.diff(edges) - 1).tolist():
-        parents, counts = branch(room[:, category] + 1)
-        branches.append((parents, counts))
+        parents, counts = expand_rows(room[:, category] + 1)
+        expansions.append((parents, counts))
         room = room[parents]
         room[:, category] -= counts
+    # Post-decision queues × categories: the chance of enough referrals to fill the room.
     at_least = np.where(room > 0, special.pdtrc(np.maximum(room - 1, 0), model.rates), 1.0)
-    costs = (model.rates * at_least - room * special.pdtrc(room, model.rates)) @ rules.lost_cost
-    evenings, chances = np.arange(len(room)), np.ones(len(room))
+    overflow_costs = (model.rates * at_least - room * special.pdtrc(room, model.rates)) @ rules.lost_cost
+    # Then the referrals who join, a category at a time.
+    post_queues = np.arange(len(room))
+    chances = np.ones(len(room))
     for category, rate in enumerate(model.rates):
         exactly = poisson_chances(rate, rules.room[category])
         exactly = np.pad(exactly, (0, rules.room[category] + 1 - len(exactly)))
-        parents, joined = branch(room[evenings, category] + 1)
-        branches.append((parents, joined))
-        evenings = evenings[parents]
-        is_full = joined == room[evenings, category]
-        chances = chances[parents] * np.where(is_full, at_least[evenings, category], exactly[joined])
+        parents, joined = expand_rows(room[post_queues, category] + 1)
+        expansions.append((parents, joined))
+        post_queues = post_queues[parents]
+        is_full = joined == room[post_queues, category]
+        chances = chances[parents] * np.where(is_full, at_least[post_queues, category], exactly[joined])
+    # The cells of the referrals were added last, and are the first of each category in a state.
     columns = np.concatenate([np.setdiff1d(np.arange(edges[-1]), edges), edges[:-1]])
-    lists = _rows_from(branches, np.arange(len(evenings)))[:, np.argsort(columns)]
-    return np.ascontiguousarray(lists), np.searchsorted(evenings, np.arange(len(room) + 1)), chances, costs
+    queues = _trace_rows(expansions, np.arange(len(post_queues)))[:, np.argsort(columns)]
+    queue_edges = np.searchsorted(post_queues, np.arange(len(room) + 1))
+    return np.ascontiguousarray(queues), queue_edges, chances, overflow_costs
 
 
-class Space:
-    """Ward 0 and list 0 are empty. An evening's number is its ward × `shape[1]` + its evening list."""
+class StateSpace:
+    """A clinic's numbered states, and the tables of their transitions.
+
+    Treatment state 0 and queue 0 are empty. `shape` is the number of treatment states and of post-decision
+    queues. A post-decision state's number is its treatment state × `shape[1]` + its post-decision queue.
+    """
 
     def __init__(self, model: ClinicModel) -> None:
         self.size = check_size(model)
-        self.model, self.actions = model, _actions(model)
-        self._actions = Numbered(self.actions.astype(np.int32))
-        self.cut = int(model.rules.waiting[0])  # where a state's list begins
-        wards, group_wards, censuses = _wards(model)
-        lists, mornings, chances, night_costs = _lists(model)
-        self.wards, self.lists = Numbered(wards), Numbered(lists)
+        self.model = model
+        self.actions = _list_actions(model)
+        self._actions = RowIndex(self.actions.astype(np.int32))
+        self.first_queue_cell = int(model.rules.waiting[0])
+        treatments, treatment_edges, censuses = _list_treatments(model)
+        queues, queue_edges, chances, overflow_costs = _list_queues(model)
+        self.treatments = RowIndex(treatments)
+        self.queues = RowIndex(queues)
         self._ranges = {
             "states": model._ranges["states"],
-            "evenings": model._ranges["states"],
             "starts": model._ranges["decisions"],
-            "wards": numbers_below(len(wards)),
-            "lists": numbers_below(len(lists)),
+            "wards": numbers_below(len(treatments)),
+            "lists": numbers_below(len(queues)),
         }
-        self.shape = len(wards), len(night_costs)
-        self.evening_of = np.repeat(np.arange(len(night_costs)), np.diff(mornings))
-        self.held = len(wards) * len(lists)  # the states that a sweep covers
-        groups = np.repeat(np.arange(len(censuses), dtype=np.int32), np.diff(group_wards))
+        self.shape = len(treatments), len(overflow_costs)
+        self.post_queue_of = np.repeat(np.arange(len(overflow_costs)), np.diff(queue_edges))
+        self.swept_states = len(treatments) * len(queues)
+        census_of_treatment = np.repeat(np.arange(len(censuses), dtype=np.int32), np.diff(treatment_edges))
         self.tables = Tables(
-            groups,
-            group_wards,
-            *self._ward_moves(group_wards, censuses),
-            *self._list_moves(),
-            mornings,
+            census_of_treatment,
+            treatment_edges,
+            *self._treatment_transitions(treatment_edges, censuses),
+            *self._queue_transitions(),
+            queue_edges,
             chances,
-            night_costs,
+            overflow_costs,
         )
 
-    def _work(self, states: Ints, actions: Ints, rules: Any) -> Floats:
+    def _apply_actions(self, states: Ints, actions: Ints, rules: Any) -> Floats:
+        """Turn `states` into post-decision states under these action numbers, and return the outcomes."""
         outcomes = np.empty((len(states), self.model.outcome_size))
-        work_days(rules, states, self.actions[actions], outcomes)
+        apply_decisions(rules, states, self.actions[actions], outcomes)
         return outcomes
 
-    def _ward_moves(self, group_wards: Ints, censuses: Ints) -> tuple[Ints, Ints, Ints, Floats, Small]:
-        """Each offer, played in each of its wards with just those patients waiting who then start."""
-        rules, sizes = self.model.rules, np.diff(group_wards)
+    def _treatment_transitions(
+        self, treatment_edges: Ints, censuses: Ints
+    ) -> tuple[Ints, Ints, Ints, Floats, Int32s]:
+        """The five fields of `Tables` from `pair_edges` to `next_treatments`.
+
+        Each pair is played in each treatment state of its census, with just those patients waiting who then
+        start.
+        """
+        rules = self.model.rules
+        sizes = np.diff(treatment_edges)
         fitting = [
             np.flatnonzero(~over_limits(rules, (census + self.actions) @ rules.uses).any(axis=1))
             for census in censuses
         ]
-        counts, actions = np.array([len(each) for each in fitting]), np.concatenate(fitting)
-        group_offers, group_moves = (np.append(0, np.cumsum(each)) for each in (counts, counts * sizes))
-        require_memory(4 * int(group_moves[-1]), f"Solving {self.model.problem.name}", STILL_WORKS)
-        rewards, next_wards = np.empty(len(actions)), np.empty(group_moves[-1], np.int32)
-        for first in range(0, len(next_wards), _ROWS_AT_ONCE):
-            moves = np.arange(first, min(first + _ROWS_AT_ONCE, len(next_wards)))
-            groups = np.searchsorted(group_moves, moves, "right") - 1
-            wards, offers = np.divmod(moves - group_moves[groups], counts[groups])
-            offers += group_offers[groups]
-            states = np.zeros((len(moves), self.model.state_size), np.int64)
-            states[:, : self.cut] = self.wards.rows[group_wards[groups] + wards]
-            states[:, rules.waiting[:-1]] = self.actions[actions[offers]]
-            rewards[offers] = self._work(states, actions[offers], rules)[:, REWARD]
-            next_wards[moves] = self.wards._find(states)
-        return group_offers, group_moves, actions, rewards, next_wards
+        pair_counts = np.array([len(census_actions) for census_actions in fitting])
+        actions = np.concatenate(fitting)
+        pair_edges = np.append(0, np.cumsum(pair_counts))
+        successor_edges = np.append(0, np.cumsum(pair_counts * sizes))
+        require_memory(4 * int(successor_edges[-1]), f"Solving {self.model.problem.name}", STILL_WORKS)
+        rewards = np.empty(len(actions))
+        next_treatments = np.empty(successor_edges[-1], np.int32)
+        for first in range(0, len(next_treatments), _ROWS_AT_ONCE):
+            entries = np.arange(first, min(first + _ROWS_AT_ONCE, len(next_treatments)))
+            census_numbers = np.searchsorted(successor_edges, entries, "right") - 1
+            offsets = entries - successor_edges[census_numbers]
+            treatments, pairs = np.divmod(offsets, pair_counts[census_numbers])
+            treatments += treatment_edges[census_numbers]
+            pairs += pair_edges[census_numbers]
+            states = np.zeros((len(entries), self.model.state_size), np.int64)
+            states[:, : self.first_queue_cell] = self.treatments.rows[treatments]
+            states[:, rules.waiting[:-1]] = self.actions[actions[pairs]]
+            rewards[pairs] = self._apply_actions(states, actions[pairs], rules)[:, REWARD]
+            next_treatments[entries] = self.treatments._find(states)
+        return pair_edges, successor_edges, actions, rewards, next_treatments
 
-    def _list_moves(self) -> tuple[Small, Floats]:
-        """Each action, played on each list that is long enough, in a centre where treatment earns nothing."""
-        model, rules = self.model, self.model.rules
-        nothing = np.zeros(model.categories)
-        roomy = rules._replace(limits=rules.limits + np.inf, daily_fractions=nothing, daily_penalty=nothing)
-        listed = np.add.reduceat(self.lists.rows, rules.waiting[:-1] - self.cut, axis=1).T.copy()
-        next_lists = np.zeros((len(self.actions), len(self.lists)), np.int32)
-        rewards = np.full(next_lists.shape, -np.inf)
+    def _queue_transitions(self) -> tuple[Int32s, Floats]:
+        """`next_queues` and `queue_rewards` of `Tables`.
+
+        Each action is played on each queue that is long enough, in a centre where treatment earns nothing.
+        """
+        model = self.model
+        rules = self.model.rules
+        zeros = np.zeros(model.categories)
+        queue_only_rules = rules._replace(
+            limits=rules.limits + np.inf, daily_fractions=zeros, daily_penalty=zeros
+        )
+        first_cells = rules.waiting[:-1] - self.first_queue_cell
+        lengths = np.add.reduceat(self.queues.rows, first_cells, axis=1).T.copy()  # categories × queues
+        next_queues = np.zeros((len(self.actions), len(self.queues)), np.int32)
+        rewards = np.full(next_queues.shape, -np.inf)
         for action, starts in enumerate(self.actions):
-            long_enough = np.flatnonzero((listed >= starts[:, None]).all(axis=0))
+            long_enough = np.flatnonzero((lengths >= starts[:, None]).all(axis=0))
             for first in range(0, len(long_enough), _ROWS_AT_ONCE):
-                lists = long_enough[first : first + _ROWS_AT_ONCE]
-                states = self.states(np.zeros_like(lists), lists)
-                rewards[action, lists] = self._work(states, np.full(len(lists), action), roomy)[:, REWARD]
-                next_lists[action, lists] = self.evening_of[self.lists._find(states, self.cut)]
-        return next_lists, rewards
+                queues = long_enough[first : first + _ROWS_AT_ONCE]
+                states = self.states(np.zeros_like(queues), queues)
+                outcomes = self._apply_actions(states, np.full(len(queues), action), queue_only_rules)
+                rewards[action, queues] = outcomes[:, REWARD]
+                successors = self.queues._find(states, self.first_queue_cell)
+                next_queues[action, queues] = self.post_queue_of[successors]
+        return next_queues, rewards
 
     @cached_property
-    def dropouts(self) -> tuple[Small, Small, Floats]:
-        """For each cell whose patients can stop: each ward's count there, and the ward with one fewer.
+    def dropouts(self) -> tuple[Int32s, Int32s, Floats]:
+        """Three arrays about the cells of a state whose patients can drop out.
 
-        Last come the chances, by cell and count, that 0, 1, ... of them stop.
+        Returns:
+            `counts`, cells × treatment states: the patients in the cell.
+            `fewer`, cells × treatment states: the treatment state with one fewer there.
+            `chances`, cells × patients × dropouts: the chance that so many of so many stop.
         """
         rates = np.repeat(self.model.rules.dropout, np.diff(self.model.rules.treating))
         cells = np.flatnonzero(rates)
-        counts = np.ascontiguousarray(self.wards.rows[:, cells].T)
+        counts = np.ascontiguousarray(self.treatments.rows[:, cells].T)
         fewer = np.empty_like(counts)
         for row, cell in zip(fewer, cells, strict=True):
-            row[:] = self.wards._with_codes(self.wards.codes - self.wards.mixer[cell])
-        held = np.arange(counts.max(initial=0) + 1)
-        rate, staying = rates[cells, None, None], np.maximum(held[:, None] - held, 0)
-        return counts, fewer, special.comb(held[:, None], held) * rate**held * (1 - rate) ** staying
+            row[:] = self.treatments._find_by_hash(self.treatments.hashes - self.treatments.multipliers[cell])
+        patients = np.arange(counts.max(initial=0) + 1)
+        rate = rates[cells, None, None]
+        staying = np.maximum(patients[:, None] - patients, 0)
+        chances = special.comb(patients[:, None], patients) * rate**patients * (1 - rate) ** staying
+        return counts, fewer, chances
 
     @checked
     def states(self, wards: Ints, lists: Ints) -> Ints:
-        return _join(self.wards.rows, self.lists.rows, wards, lists)
+        """The model's states with the treatment states numbered `wards` and the queues numbered `lists`."""
+        return _join_states(self.treatments.rows, self.queues.rows, wards, lists)
 
     @checked
     def find(self, states: Ints) -> tuple[Ints, Ints]:
-        """Each state's ward and list."""
-        wards, lists = self.wards._find(states), self.lists._find(states, self.cut)
-        if min(wards.min(initial=0), lists.min(initial=0)) < 0:
+        """The numbers of each state's treatment state and queue. Raises OutsideLimitsError if it has none."""
+        treatments = self.treatments._find(states)
+        queues = self.queues._find(states, self.first_queue_cell)
+        if min(treatments.min(initial=0), queues.min(initial=0)) < 0:
             raise OutsideLimitsError(
                 "the state breaks a resource's limit or a waiting_room, so the exact solution does not "
                 "cover it; use another policy, such as reserve",
                 "state",
             )
-        return wards, lists
+        return treatments, queues
 
     @checked
-    def evening_numbers(self, evenings: Ints) -> Ints:
-        wards, lists = unchecked(self.find)(evenings)
-        return wards * self.shape[1] + self.evening_of[lists]
+    def post_state_numbers(self, states: Ints) -> Ints:
+        """The number of each of `states`, which are post-decision states."""
+        treatments, queues = unchecked(self.find)(states)
+        return treatments * self.shape[1] + self.post_queue_of[queues]
 
     @checked
     def action_numbers(self, starts: Ints) -> Ints:
+        """The action number of each row of starts, or -1."""
         return self._actions._find(starts)
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.tables, self.wards.rows, self.lists.rows))
+        """The memory that the tables hold, in bytes."""
+        return sum(array.nbytes for array in (*self.tables, self.treatments.rows, self.queues.rows))
 
 
 @kernel
-def _join(ward_rows: Small, list_rows: Small, wards: Ints, lists: Ints) -> Ints:
-    cut = ward_rows.shape[1]
-    states = np.empty((len(wards), cut + list_rows.shape[1]), np.int64)
-    for row in range(len(wards)):
-        for cell in range(cut):
-            states[row, cell] = ward_rows[wards[row], cell]
-        for cell in range(list_rows.shape[1]):
-            states[row, cut + cell] = list_rows[lists[row], cell]
+def _join_states(treatment_rows: Int32s, queue_rows: Int32s, treatments: Ints, queues: Ints) -> Ints:
+    """Join the numbered rows of treatment states and of queues into whole states."""
+    first_queue_cell = treatment_rows.shape[1]
+    states = np.empty((len(treatments), first_queue_cell + queue_rows.shape[1]), np.int64)
+    for row in range(len(treatments)):
+        for cell in range(first_queue_cell):
+            states[row, cell] = treatment_rows[treatments[row], cell]
+        for cell in range(queue_rows.shape[1]):
+            states[row, first_queue_cell + cell] = queue_rows[queues[row], cell]
     return states

@@ -16,97 +16,117 @@ from pt_gym.jit.compiling import Floats, Ints, kernel
 
 from .bellman_sweep import Sweeper
 from .policy_chain import SIGNS, PolicyChain, dropout_matrix
-from .state_space import Space, Tables
+from .state_space import StateSpace, Tables, successor_offset
 
 FEW_STATES = 1_000_000  # up to here a matrix is affordable, and so are more digits
-_SWEEPS = 400
+_SWEEPS_PER_ROUND = 400
 # The bracket to settle for in each round of so many sweeps, as a share of a day's largest reward or cost.
-_SMALL_WIDTHS = (1e-12, *[1e-9] * 39)
-_LARGE_WIDTHS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, *[1e-4] * 15)
-_RESTART = 1e-11
+_TOLERANCES_IF_SMALL = (1e-12, *[1e-9] * 39)
+_TOLERANCES_IF_LARGE = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, *[1e-4] * 15)
+_RESTART_CHANCE = 1e-11
 
 
 class Values(NamedTuple):
-    evenings: Floats  # wards × evening lists
+    """The result of relative value iteration. The optimal reward per day lies within `bracket`."""
+
+    evenings: Floats  # treatment states × post-decision queues: the post-decision states' values
     bracket: tuple[float, float]
     sweeps: int
 
 
 @kernel
-def best_starts(tables: Tables, values: Floats, wards: Ints, lists: Ints, taken: Ints) -> tuple[Ints, Floats]:
-    """Each state's best action, and what the action `taken` there gives up against it."""
-    actions, regrets = np.zeros(len(wards), np.int64), np.zeros(len(wards))
-    for row in range(len(wards)):
-        group, listed, best = tables.ward_groups[wards[row]], lists[row], -np.inf
-        first, stop = tables.group_offers[group], tables.group_offers[group + 1]
-        move = tables.group_moves[group] + (wards[row] - tables.group_wards[group]) * (stop - first) - first
-        for offer in range(first, stop):
-            action = tables.offer_actions[offer]
-            worth = tables.offer_rewards[offer] + tables.list_rewards[action, listed]
-            if worth > -np.inf:
-                worth += values[tables.next_wards[move + offer], tables.next_lists[action, listed]]
-                if worth > best:
-                    best, actions[row] = worth, action
+def best_actions(
+    tables: Tables, values: Floats, treatments: Ints, queues: Ints, taken: Ints
+) -> tuple[Ints, Floats]:
+    """Each state's best action number under `values`, and the regret of the action `taken` there."""
+    actions = np.zeros(len(treatments), np.int64)
+    regrets = np.zeros(len(treatments))
+    for row in range(len(treatments)):
+        census = tables.census_of_treatment[treatments[row]]
+        queue = queues[row]
+        best = -np.inf
+        offset = successor_offset(tables, treatments[row])
+        for pair in range(tables.pair_edges[census], tables.pair_edges[census + 1]):
+            action = tables.pair_actions[pair]
+            value = tables.pair_rewards[pair] + tables.queue_rewards[action, queue]
+            if value > -np.inf:
+                value += values[tables.next_treatments[offset + pair], tables.next_queues[action, queue]]
+                if value > best:
+                    best = value
+                    actions[row] = action
                 if action == taken[row]:
-                    regrets[row] = -worth
+                    regrets[row] = -value
         regrets[row] += best
     return actions, regrets
 
 
-def greedy(space: Space, values: Floats, states: Ints) -> Ints:
-    wards, lists = unchecked(space.find)(states)
-    return space.actions[best_starts(space.tables, values, wards, lists, np.zeros_like(wards))[0]]
+def greedy_starts(space: StateSpace, values: Floats, states: Ints) -> Ints:
+    """The starts that are best in each state, given the post-decision states' `values`."""
+    treatments, queues = unchecked(space.find)(states)
+    return space.actions[best_actions(space.tables, values, treatments, queues, np.zeros_like(treatments))[0]]
 
 
-def _greedy_policys_values(space: Space, values: Floats) -> Floats:
-    """A step of policy iteration, by a direct solve. A rare restart gives any policy one closed class."""
+def _evaluate_greedy_policy(space: StateSpace, values: Floats) -> Floats:
+    """The post-decision values of the policy that is greedy for `values`: a step of policy iteration.
+
+    It is a direct solve. A rare restart gives any policy one closed class.
+    """
     from scipy import sparse
     from scipy.sparse import linalg
 
     def decide(states: Ints) -> Iterator[Ints]:
-        yield greedy(space, values, states)
+        yield greedy_starts(space, values, states)
 
     chain = PolicyChain(space, decide, np.arange(values.size), lambda done, total: None)
-    nights = dropout_matrix(space)[:, chain.nights]
-    moves, rewards = nights @ chain.days(), nights @ (chain.parts @ SIGNS)
-    met = np.unique(moves.indices)
-    system: Any = sparse.eye_array(len(met)) - (1 - _RESTART) * moves[met][:, met]
-    # The first evening's value is 0, and the reward per day takes its column.
-    system = sparse.hstack([np.ones((len(met), 1)), system.tocsc()[:, 1:]], "csc")
-    ahead = np.atleast_1d(linalg.spsolve(system, rewards[met]))
-    gain, ahead[0] = ahead[0], 0.0
-    return (rewards - gain + moves[:, met] @ ahead).reshape(values.shape)
+    dropouts = dropout_matrix(space)[:, chain.pre_arrivals]
+    transitions = dropouts @ chain.day_matrix()
+    rewards = dropouts @ (chain.parts @ SIGNS)
+    reached = np.unique(transitions.indices)
+    system: Any = sparse.eye_array(len(reached)) - (1 - _RESTART_CHANCE) * transitions[reached][:, reached]
+    # The first state's value is 0, and the reward per day takes its column.
+    system = sparse.hstack([np.ones((len(reached), 1)), system.tocsc()[:, 1:]], "csc")
+    reached_values = np.atleast_1d(linalg.spsolve(system, rewards[reached]))
+    gain = reached_values[0]
+    reached_values[0] = 0.0
+    return (rewards - gain + transitions[:, reached] @ reached_values).reshape(values.shape)
 
 
-def iterate(space: Space, progress: Progress, threads: int | None = None) -> Values:
-    """Sweeps are damped, so that a periodic chain converges.
+def relative_value_iteration(space: StateSpace, progress: Progress, threads: int | None = None) -> Values:
+    """Sweep until the bracket on the optimal reward per day is narrow, or raise TooLargeError.
 
-    Where they stall, as when two nearly closed cycles earn nearly the same, a step of policy iteration moves
-    a small clinic on.
+    Sweeps are damped, so that a periodic chain converges. Where they stall, as when two nearly closed cycles
+    earn nearly the same, a step of policy iteration moves a small clinic on.
     """
-    tables, is_small, task = space.tables, space.held <= FEW_STATES, f"Solving {space.model.problem.name}"
-    costs = tables.list_rewards[0].min() - tables.night_costs.max()
-    scale = max(np.abs(tables.offer_rewards).max(), -costs, 1e-300)
-    values, spare, gain, sweeps = np.zeros(space.shape), np.empty(space.shape), 0.0, 0
+    tables = space.tables
+    is_small = space.swept_states <= FEW_STATES
+    task = f"Solving {space.model.problem.name}"
+    costs = tables.queue_rewards[0].min() - tables.overflow_costs.max()
+    scale = max(np.abs(tables.pair_rewards).max(), -costs, 1e-300)
+    values = np.zeros(space.shape)
+    next_values = np.empty(space.shape)
+    gain = 0.0
+    sweeps = 0
     threads = threads or usable_cores()
     # The pool lives for this call alone, so a forked child inherits no dead threads.
     pool = ThreadPoolExecutor(threads)
     try:
         sweeper = Sweeper(space, pool, threads)
-        for width in _SMALL_WIDTHS if is_small else _LARGE_WIDTHS:
-            enough = scale * width
-            for _ in range(_SWEEPS):
-                low, high = sweeper.sweep(values, spare, 0.93 if sweeps < 100 else 0.7, gain)
+        for relative_tolerance in _TOLERANCES_IF_SMALL if is_small else _TOLERANCES_IF_LARGE:
+            tolerance = scale * relative_tolerance
+            for _ in range(_SWEEPS_PER_ROUND):
+                damping = 0.93 if sweeps < 100 else 0.7
+                low, high = sweeper.sweep(values, next_values, damping, gain)
                 sweeps += 1
-                if high - low < enough:
+                if high - low < tolerance:
                     rounding = 1e-15 * (scale + max(values.max(), -values.min()))
                     return Values(values, (low - float(rounding), high + float(rounding)), sweeps)
-                progress(task, max(np.log(scale / (high - low)), 0), np.log(scale / enough))
-                values, spare, gain = spare, values, (low + high) / 2
+                progress(task, max(np.log(scale / (high - low)), 0), np.log(scale / tolerance))
+                values, next_values = next_values, values
+                gain = (low + high) / 2
                 if is_small:
                     values -= values[0, 0]
             if is_small and high - low > 1e-9 * scale:
-                values = _greedy_policys_values(space, values)
+                values = _evaluate_greedy_policy(space, values)
     finally:
         pool.shutdown(cancel_futures=True)
     raise TooLargeError(

@@ -6,12 +6,17 @@ import pytest
 
 import baselines
 import pt_gym
-from baselines.clinic.bounds import lagrangian_schedule as stretches
-from baselines.clinic.bounds import penalised
+from baselines.clinic.bounds import lagrangian_schedule, penalised
 from baselines.clinic.bounds.fluid import fluid_plan
 from baselines.clinic.bounds.hindsight import draw_referrals, hindsight
-from baselines.clinic.bounds.information_penalty import KNOTS, LIST_KNOTS, WARD_KNOTS, shares, signals
-from baselines.clinic.bounds.integrality_loss import Day, least_loss, with_usable_limits
+from baselines.clinic.bounds.information_penalty import (
+    KNOTS,
+    TREATMENT_KNOTS,
+    WAITING_KNOTS,
+    knot_shares,
+    signals,
+)
+from baselines.clinic.bounds.integrality_loss import DayProblem, least_loss, with_usable_limits
 from baselines.clinic.tuning.search import fingerprint
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.warm_up import mean_stays
@@ -25,13 +30,13 @@ from tests.helpers.reference import with_categories
 
 @pytest.fixture
 def quick(monkeypatch, tmp_path):
-    """Short stretches and descents, which loosen the bound and leave it true."""
+    """Short sample paths and descents, which loosen the bound and leave it true."""
     monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
-    monkeypatch.setattr(penalised, "_days", lambda _: 600)
-    monkeypatch.setattr(penalised, "_fitting_stretches", lambda _: 4)
+    monkeypatch.setattr(penalised, "_path_days", lambda _: 600)
+    monkeypatch.setattr(penalised, "_fitting_paths", lambda _: 4)
     monkeypatch.setattr(penalised, "_FIT_ROUNDS", 60)
-    monkeypatch.setattr(stretches, "_ROUNDS", 120)
-    monkeypatch.setattr(stretches, "_WHOLE_ROUNDS", 40)
+    monkeypatch.setattr(lagrangian_schedule, "_ROUNDS", 120)
+    monkeypatch.setattr(lagrangian_schedule, "_WHOLE_ROUNDS", 40)
 
 
 def random_clinic(seed):
@@ -61,26 +66,26 @@ def test_each_weight_charges_a_real_policy_nothing_on_average(name):
     batch = Batch(model, 200)
     batch.keys[:] = episode_keys(0, SIMULATION, 0, 200)
     batch.start(batch.all)
-    evenings, referred = [], []
+    post_states, referred = [], []
     for _ in range(150):
         batch.decisions = policy.decide(batch.states)
-        evenings.append(model.evenings(batch.states, batch.decisions)[0])
+        post_states.append(model.post_decision_states(batch.states, batch.decisions)[0])
         batch.step(batch.all)
         referred.append(batch.outcomes[:, model.metrics["referred"]].astype(int))
     knots = np.zeros((model.state_size, model.categories, KNOTS))
     for k, c in enumerate(model.problem.categories):
-        ward, waiting = (edges[k : k + 2] for edges in (model.rules.treating, model.rules.waiting))
-        knots[ward[0] : ward[1], k, :WARD_KNOTS] = shares(c.days - 1, WARD_KNOTS)[::-1]
-        knots[waiting[0] + 1 : waiting[1], k, WARD_KNOTS:] = shares(c.max_wait, LIST_KNOTS)
-    held = np.array(evenings[1:]) @ knots.reshape(model.state_size, -1)
-    nights = np.array([signals(model, each) for each in np.transpose(referred, (1, 2, 0))])
+        treating, waiting = (edges[k : k + 2] for edges in (model.rules.treating, model.rules.waiting))
+        knots[treating[0] : treating[1], k, :TREATMENT_KNOTS] = knot_shares(c.days - 1, TREATMENT_KNOTS)[::-1]
+        knots[waiting[0] + 1 : waiting[1], k, TREATMENT_KNOTS:] = knot_shares(c.max_wait, WAITING_KNOTS)
+    held = np.array(post_states[1:]) @ knots.reshape(model.state_size, -1)
+    penalty_signals = np.array([signals(model, each) for each in np.transpose(referred, (1, 2, 0))])
 
-    def errors_from_zero(held, nights):
-        charges = np.einsum("teh,est->ehs", held, nights)
+    def errors_from_zero(held, penalty_signals):
+        charges = np.einsum("teh,est->ehs", held, penalty_signals)
         return np.abs(charges.mean(axis=0)) / (charges.std(axis=0) / np.sqrt(len(charges)) + 1e-12)
 
-    assert errors_from_zero(held, nights).max() < 4.5
-    assert errors_from_zero(held[1:], nights[..., :-1]).max() > 20  # as if it saw one night ahead
+    assert errors_from_zero(held, penalty_signals).max() < 4.5
+    assert errors_from_zero(held[1:], penalty_signals[..., :-1]).max() > 20  # as if it saw one night ahead
 
 
 def test_a_signal_looks_no_further_than_its_night():
@@ -93,26 +98,26 @@ def test_a_signal_looks_no_further_than_its_night():
 def test_a_patient_pays_from_the_night_after_each_decision():
     category = {"mix": 1, "days": 3, "arrival_rate": 1, "penalty": 0, "max_wait": 0, "lost_cost": 50}
     model = model_for({"resources": {"a": 99}, "category": [category | {"uses": {"a": 1}}]})
-    stretch = stretches.Stretch(stretches.Relaxation(model), 1, 30)
+    path = lagrangian_schedule.SamplePath(lagrangian_schedule.Relaxation(model), 1, 30)
     counts = draw_referrals(model.arrivals.cumulative, model.arrivals.log, 1, 33)
-    held = stretch.improve(np.zeros((KNOTS, 32)), 1e-3)[1]
+    held = path.improve(np.zeros((KNOTS, 32)), 1e-3)[1]
     assert held[0, :30] == pytest.approx(counts[0, :30])
     assert held[1, 1:31] == pytest.approx(counts[0, :30])
-    assert stretch.signals[0] == pytest.approx(counts[0, 1:] - 1)
+    assert path.signals[0] == pytest.approx(counts[0, 1:] - 1)
 
 
 @pytest.mark.parametrize("room", [None, 2])
 def test_without_a_penalty_the_prices_descend_to_the_hindsight_programme(room):
     model = model_for(with_categories("small", dropout=0.1, waiting_room=room))
-    relaxation, days, rewards = stretches.Relaxation(model), 500, []
+    relaxation, days, rewards = lagrangian_schedule.Relaxation(model), 500, []
     per_referral = np.maximum(
-        fluid_plan(model).daily_worth * mean_stays(model.problem), -model.rules.lost_cost
+        fluid_plan(model).daily_value * mean_stays(model.problem), -model.rules.lost_cost
     )
     for key in episode_keys(0, SIMULATION, 0, 2):
-        stretch = stretches.Stretch(relaxation, key, days)
-        free = np.zeros((KNOTS * model.categories, stretch.signals.shape[1]))
-        total = min(stretch.improve(free, 0.99**turn)[0] for turn in range(600))
-        rewards.append(relaxation.unit * total - (stretch.referred - days * model.rates) @ per_referral)
+        path = lagrangian_schedule.SamplePath(relaxation, key, days)
+        free = np.zeros((KNOTS * model.categories, path.signals.shape[1]))
+        total = min(path.improve(free, 0.99**turn)[0] for turn in range(600))
+        rewards.append(relaxation.unit * total - (path.referred - days * model.rates) @ per_referral)
     assert 0 <= np.mean(rewards) / days - hindsight(model, 2).value < 0.01
 
 
@@ -121,7 +126,9 @@ def test_the_search_finds_the_best_whole_census(seed):
     generator = np.random.default_rng(seed)
     count = 1 + seed % 4
     uses = generator.choice([0, 0.4, 0.7, 1], (count, 2))
-    day = Day(generator.random(count), generator.dirichlet(np.ones(count)), uses, generator.uniform(1, 7, 2))
+    day = DayProblem(
+        generator.random(count), generator.dirichlet(np.ones(count)), uses, generator.uniform(1, 7, 2)
+    )
     most = generator.integers(0, 7, count).astype(float)
     leaning = day.penalty * np.clip(generator.normal(size=count), -1, 1)
     price, scarcity = (np.maximum(generator.normal(0.2, 0.5, size), 0) for size in (2, count))

@@ -13,7 +13,7 @@ import pt_gym
 from baselines.clinic.solving import solution as solving
 from baselines.clinic.solving import solution_files as store
 from baselines.clinic.solving.size import size_of
-from baselines.clinic.solving.state_space import Space
+from baselines.clinic.solving.state_space import StateSpace
 from pt_gym.common import solution_cache as kept
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import changed
@@ -40,12 +40,12 @@ def test_the_counts_are_those_of_plain_enumeration(problem):
         )
 
     owners = [c for c in problem.categories for _ in range(c.days - 1)]
-    wards = sum(map(fits, itertools.product(range(4), repeat=len(owners))))
-    space, size = Space(model_for(problem)), size_of(model_for(problem))
-    assert (size.states, size.wards, size.lists) == (
-        wards * len(space.lists),
-        len(space.wards),
-        len(space.lists),
+    treatments = sum(map(fits, itertools.product(range(4), repeat=len(owners))))
+    space, size = StateSpace(model_for(problem)), size_of(model_for(problem))
+    assert (size.states, size.treatments, size.queues) == (
+        treatments * len(space.queues),
+        len(space.treatments),
+        len(space.queues),
     )
 
 
