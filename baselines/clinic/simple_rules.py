@@ -67,15 +67,12 @@ def _greedy_starts(rules: Rules, states: Ints) -> Ints:
             best_category = -1
             penalty = mix_penalty(rules, census, -1)
             for category in range(len(census)):
-                if how_many_fit(rules, free, category, 1) == 0:
-                    continue
-                waited = next_patient_wait(rules, state, category, starts[row, category])
+                fits = how_many_fit(rules, free, category, 1) > 0
+                waited = next_patient_wait(rules, state, category, starts[row, category]) if fits else -1
                 if waited < 0:
                     continue
-                if is_last_day(rules, category, waited):
-                    avoided_cost = rules.lost_cost[category]
-                else:
-                    avoided_cost = rules.waiting_cost[category]
+                is_due = is_last_day(rules, category, waited)
+                avoided_cost = rules.lost_cost[category] if is_due else rules.waiting_cost[category]
                 penalty_after = mix_penalty(rules, census, category)
                 gain = rules.daily_fractions[category] + avoided_cost + penalty - penalty_after
                 if gain > best_gain:
