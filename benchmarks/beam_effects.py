@@ -10,7 +10,7 @@ import pt_gym
 from baselines.core.intervals import estimate
 from benchmarks.timetable import SEED, booked_days
 from pt_planner.timetabling.day import Day
-from pt_planner.timetabling.day_plan import plan
+from pt_planner.timetabling.day_plan import plan_day
 
 DAYS, SECONDS = 30, 0.5
 
@@ -33,7 +33,7 @@ EDITS: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {
 
 
 def _report(name: str, days: list[Day]) -> None:
-    plans = [plan(day, SECONDS, SEED) for day in days]
+    plans = [plan_day(day, SECONDS, SEED) for day in days]
     lost = np.array([each.minutes - sum(room.booked for room in each.rooms) for each in plans], float)
     mean, (_, high) = estimate(lost)
     sessions, closing = (

@@ -14,9 +14,9 @@ from benchmarks.timing import Finding
 from pt_gym.booking.fields import minute_of_day
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import changed
-from pt_planner.timetabling.bound import bound
+from pt_planner.timetabling.bound import lower_bound
 from pt_planner.timetabling.day import Day
-from pt_planner.timetabling.day_plan import plan
+from pt_planner.timetabling.day_plan import plan_day
 from pt_planner.timetabling.sampling import sampled_days
 
 SECONDS, SEED = 8.0, 7
@@ -38,7 +38,7 @@ def cp_sat(day: Day, seconds: float) -> tuple[float, bool]:
     sessions: list[Any] = []
     for visit in day.visits:
         category, opens = problem.categories[visit.category], day.hours(visit.room)[0]
-        for number, (setup, beam, after) in enumerate(visit.parts):
+        for number, (setup, beam, after) in enumerate(visit.phases):
             enters = model.new_int_var(opens, latest, "")
             if number:
                 model.add(enters + setup >= sessions[-1][3] + math.ceil(60 * category.hours_between))
@@ -73,7 +73,7 @@ def cp_sat(day: Day, seconds: float) -> tuple[float, bool]:
                 is_first = model.new_bool_var("")
                 model.add(other[1] >= one[4] + room.snout_change_minutes).only_enforce_if(is_first)
                 model.add(one[1] >= other[4] + room.snout_change_minutes).only_enforce_if(~is_first)
-            elif len(one[0].parts) == 1 and replace(one[0], label="") == replace(other[0], label=""):
+            elif len(one[0].phases) == 1 and replace(one[0], label="") == replace(other[0], label=""):
                 model.add(one[4] <= other[1])  # they are interchangeable
         lengths.append(ends - day.hours(place)[0])
     model.minimize(sum(lengths))
@@ -87,7 +87,7 @@ def cp_sat(day: Day, seconds: float) -> tuple[float, bool]:
 
 
 def _beside_cp_sat(name: str, days: list[Day]) -> Finding:
-    plans = [plan(day, SECONDS, SEED) for day in days]
+    plans = [plan_day(day, SECONDS, SEED) for day in days]
     theirs = [100 * (cp_sat(day, SECONDS)[0] / each.bound - 1) for day, each in zip(days, plans, strict=True)]
     ours, sessions = np.mean([each.gap for each in plans]), np.mean([len(each.sessions) for each in plans])
     measured = f"{ours:.1f}% above the bound; CP-SAT {', '.join(f'{gap:.1f}%' for gap in theirs)}"
@@ -98,7 +98,7 @@ def _beside_cp_sat(name: str, days: list[Day]) -> Finding:
 
 def timetable() -> Iterator[Finding]:
     days = booked_days(20)
-    plans = [plan(day, SECONDS, SEED) for day in days]
+    plans = [plan_day(day, SECONDS, SEED) for day in days]
     simple = np.mean([100 * (each.minutes / each.simple_bound - 1) for each in plans])
     measured = (
         f"{simple:.2f}% above the simple bound, {np.mean([each.gap for each in plans]):.2f}% above the "
@@ -127,7 +127,9 @@ def timetable_peers() -> Iterator[Finding]:
     small = [replace(day, visits=day.visits[:: len(day.visits) // 9][:9]) for day in days]
     optima = [(day, *cp_sat(day, SECONDS)) for day in small]
     proved = [
-        (plan(day, 1, SEED).minutes, least, bound(day)) for day, least, is_proved in optima if is_proved
+        (plan_day(day, 1, SEED).minutes, least, lower_bound(day))
+        for day, least, is_proved in optima
+        if is_proved
     ]
     matched, sound = (
         sum(ours == least for ours, least, _ in proved),

@@ -5,7 +5,6 @@ These names are no part of the public interface, and may change in any release.
 
 from .advice.advise import advising_of
 from .advice.last_day import Cost
-from .back_testing.back_test import RUNS
 from .back_testing.verdict import Prediction
 from .booking.book import booking_problem
 from .booking.booking_editor import BookingEditor
@@ -16,19 +15,16 @@ from .booking_tables.outline import TableOutline
 from .booking_tables.reading import Entry
 from .centre_editing.editor import CentreEditor
 from .centre_editing.edits import unused_name
-from .scenarios.capacity_search import Finding, margin
-from .scenarios.effects import LATE, Effect
-from .scenarios.what_if import AS_GIVEN, Case, in_some_cases
-from .timetabling.bookable import SHARE, Limit
+from .scenarios.capacity_search import Finding
+from .scenarios.effects import Effect
+from .scenarios.what_if import AS_GIVEN, Case
+from .timetabling.bookable import Limit
 from .timetabling.day_plan import DayPlan
 from .timetabling.icalendar_files import read_calendar
 from .timetabling.timetable import timetable_of
 
 __all__ = [
     "AS_GIVEN",
-    "LATE",
-    "RUNS",
-    "SHARE",
     "BookingEditor",
     "Case",
     "CentreEditor",
@@ -46,8 +42,6 @@ __all__ = [
     "TableOutline",
     "advising_of",
     "booking_problem",
-    "in_some_cases",
-    "margin",
     "read_calendar",
     "timetable_of",
     "unused_name",

@@ -20,6 +20,7 @@ from pt_gym.common.errors import TooLargeError, renaming_field
 from pt_gym.jit.compiling import Ints
 
 MAX_STATES = 25_000_000  # about two seconds
+_ACTIONS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,11 @@ class AdmissionAdvice(Advice):
     notes: tuple[str, ...]
 
 
-def _solve_above(model: AdmissionModel, census: Ints, progress: Progress) -> AdmissionSolution | None:
-    """Only the free slots are left to fill, so a nearly full centre is a small problem at any capacity."""
+def _solve_free_slots(model: AdmissionModel, census: Ints, progress: Progress) -> AdmissionSolution | None:
+    """The exact solution for filling the slots that a census leaves free; None if that is too large.
+
+    Only those slots are left to fill, so a nearly full centre is a small problem at any capacity.
+    """
     free = model.capacity - int(census.sum())
     if count_censuses(model.categories, free) > MAX_STATES:
         return None
@@ -75,7 +79,7 @@ def _solve_above(model: AdmissionModel, census: Ints, progress: Progress) -> Adm
 
 
 def best_for_today(model: AdmissionModel, census: Ints, count: int) -> list[RankedAction]:
-    """The actions with the highest reward today.
+    """The `count` actions with the highest reward today, the best first.
 
     At a fixed occupancy the reward is separable and concave, so the next best action there is always
     one exchange of patients away from a better one.
@@ -83,45 +87,56 @@ def best_for_today(model: AdmissionModel, census: Ints, count: int) -> list[Rank
     queue: list[tuple[float, tuple[int, ...]]] = [(-model.fill_reward, ())]
     seen: set[tuple[int, ...]] = set()
 
-    def offer(options: Ints) -> None:
+    def enqueue(options: Ints) -> None:
+        """Put each of these admissions on the queue with its reward, unless it was there before."""
         rewards = model.preview(np.tile(census, (len(options), 1)), options)
         for admissions, reward in zip(map(tuple, options.tolist()), rewards.tolist(), strict=True):
             if admissions not in seen:
                 seen.add(admissions)
                 heapq.heappush(queue, (-reward, admissions))
 
-    offer(best_by_occupancy(model.rules, model.capacity, census))
-    one = np.eye(model.categories, dtype=np.int64)
-    exchanges = (one[:, None] - one).reshape(-1, model.categories)
+    enqueue(best_by_occupancy(model.rules, model.capacity, census))
+    identity = np.eye(model.categories, dtype=np.int64)
+    exchanges = (identity[:, None] - identity).reshape(-1, model.categories)
     ranked: list[RankedAction] = []
     while queue and len(ranked) < count:
-        cost, admissions = heapq.heappop(queue)
-        ranked.append(RankedAction(admissions or None, -cost))
+        negative_reward, admissions = heapq.heappop(queue)
+        ranked.append(RankedAction(admissions or None, -negative_reward))
         if admissions:
             nearby = exchanges + admissions
-            offer(nearby[(nearby >= 0).all(axis=1)])
+            enqueue(nearby[(nearby >= 0).all(axis=1)])
     return ranked
 
 
-def advise(model: AdmissionModel, today: Any, policy: Policy | None, progress: Progress) -> AdmissionAdvice:
+def advise_on_census(
+    model: AdmissionModel, today: Any, policy: Policy | None, progress: Progress
+) -> AdmissionAdvice:
+    """Rank the best admissions for today's census, and say what `policy`, if given, gives up beside them."""
     with renaming_field("census", "today"):
         census = model.read_state(today)
-    solution, nobody = _solve_above(model, census, progress), np.zeros_like(census)
-    ranked = solution.ranked_actions(nobody, 3) if solution else best_for_today(model, census, 3)
-    best = ranked[0].value
+    solution = _solve_free_slots(model, census, progress)
+    empty = np.zeros_like(census)  # today's census, in the problem of the free slots
+    notes: tuple[str, ...] = ()
+    if solution:
+        ranked = solution.ranked_actions(empty, _ACTIONS_SHOWN)
+    else:
+        ranked = best_for_today(model, census, _ACTIONS_SHOWN)
+        notes = ("Too many slots are free to solve exactly, so the actions are ranked by today's reward.",)
+    best_value = ranked[0].value
     asked = None
     if policy:
-        counts = policy.admissions(census)
-        value = (
-            solution.action_value(nobody, counts)
-            if solution
-            else float(model.preview(census[None], counts[None])[0])
-        )
-        asked = Option(model.show_decision(census, counts), value, best - value)
-    notes = (
-        ()
-        if solution
-        else ("Too many slots are free to solve exactly, so the actions are ranked by today's reward.",)
+        admissions = policy.admissions(census)
+        if solution:
+            value = solution.action_value(empty, admissions)
+        else:
+            value = float(model.preview(census[None], admissions[None])[0])
+        asked = Option(model.show_decision(census, admissions), value, best_value - value)
+    return AdmissionAdvice(
+        policy="optimal" if solution else "myopic",
+        exact=solution is not None,
+        actions=tuple(
+            Option(action.admissions, action.value, best_value - action.value) for action in ranked
+        ),
+        asked=asked,
+        notes=notes,
     )
-    options = tuple(Option(action.admissions, action.value, best - action.value) for action in ranked)
-    return AdmissionAdvice("optimal" if solution else "myopic", solution is not None, options, asked, notes)

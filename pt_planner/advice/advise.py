@@ -18,13 +18,13 @@ from pt_gym.tables.table import TableSource
 from . import admission, clinic
 
 _BUILT_IN = {
-    "admission": Advising(admission.advise, "census"),
-    "clinic": Advising(clinic.advise, "patients", ("rule_only", "date")),
+    "admission": Advising(admission.advise_on_census, "census"),
+    "clinic": Advising(clinic.advise_on_patients, "patients", ("rule_only", "date")),
 }
 
 
 def advising_of(model: Model) -> Advising | None:
-    """How a model advises, or None if it does not."""
+    """A model's function for advice, with the input and options that it takes; None if it gives no advice."""
     return _BUILT_IN.get(model.entry.name) or toolkit(model).advising
 
 
@@ -64,13 +64,15 @@ def advise(
     """
     stack = read_environment(load_problem(problem))
     model = stack.interface.model
-    if (advising := advising_of(model)) is None:
+    advising = advising_of(model)
+    if advising is None:
         raise InputError(
             f"the {model.entry.name} model gives no advice; give a problem of another model", "problem"
         )
     given = {"rule_only": rule_only or None, "date": date}
     options = {name: value for name, value in given.items() if value is not None}
-    for name in sorted(options.keys() - advising.options):
+    if unsupported := options.keys() - advising.options:
+        name = min(unsupported)
         raise InputError(
             f"advice for the {model.entry.name} model takes no {option(name)}; leave it out", name
         )

@@ -6,7 +6,6 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,57 +16,30 @@ from baselines.clinic.solving.solution import ClinicSolution, optimal
 from baselines.clinic.solving.state_space import OutsideLimitsError
 from baselines.core.policies import Policy
 from baselines.core.results import Advice, Progress
-from pt_gym.clinic.dynamics import exceeds, over_limits
+from pt_gym.clinic.dynamics import over_limits
 from pt_gym.clinic.model import ClinicModel
-from pt_gym.common.argument_checks import brief, counted
+from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, TooLargeError, option
 from pt_gym.core.model import model_for
-from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.jit.compiling import Ints
 from pt_gym.tables.table import is_table_source
 
-from .last_day import Cost, best_with, cost_of, days_in_hand, last_day_first
+from .last_day import Cost, best_starts_including, cost_against_rule, last_day_first
 from .patient_list import Patient, PatientList, read_patient_list
+from .verdicts import Verdict, are_started, patient_verdicts
 
-START, WAIT, LOST = "start", "wait", "would be lost"
-# Words in the heading of a column that may bear on who can start, and what is taken in its place.
-_TELLING = {
-    r"minute|\bmins?\b|duration|hours|an(a?)esth|fractions": (
-        "each patient counts with their category's course and resources. Check that those who start fit"
-    ),
+_MAX_LINES_NAMED = 8
+_RESOURCES_CAVEAT = (
+    "each patient counts with their category's course and resources. Check that those who start fit"
+)
+# Words in the heading of a column that may bear on who can start, and what to say if it was not read.
+_CAVEATS_BY_HEADING = {
+    r"minute|\bmins?\b|duration|hours|an(a?)esth|fractions": _RESOURCES_CAVEAT,
     r"ready|earliest|\bhold\b|available|\bstart|cancel|deceased|died|approv|consent": (
         "check that those who start are ready"
     ),
     r"\bdue\b|deadline|latest|breach|target|priority|urgen": "a deadline is the category's max_wait",
 }
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """What becomes of one waiting patient.
-
-    Attributes:
-        label: The patient's label in the list, if it has one.
-        line: Their line in the list, where the header is line 1.
-        category: Their category's name.
-        days_waited: The working days that they have waited.
-        overdue: Whether that is past their category's `max_wait`.
-        decision: `"start"`, `"wait"`, or `"would be lost"` for one who passes their deadline tonight.
-        blocked_by: The resources without room for them; none if they start, or the policy holds them back.
-        reason: Why, in words.
-        rule_starts: Whether the policy's own answer starts them.
-        cannot_wait: Whether today is their last day, or they are overdue.
-    """
-
-    label: str | None
-    line: int
-    category: str
-    days_waited: int
-    overdue: bool
-    decision: str
-    blocked_by: tuple[str, ...]
-    reason: str = ""
-    rule_starts: bool = False
-    cannot_wait: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,49 +80,67 @@ class ClinicAdvice(Advice):
     warnings: tuple[str, ...] = ()
 
 
-def _lines(patients: Sequence[Patient]) -> str:
+def _line_numbers(patients: Sequence[Patient]) -> str:
+    """The patients' lines in the list, in words, such as "lines 2, 5". Only the first few are named."""
     lines = sorted({patient.line for patient in patients})
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{', ...' * (len(lines) > 8)}"
+    numbers = ", ".join(map(str, lines[:_MAX_LINES_NAMED]))
+    if len(lines) > _MAX_LINES_NAMED:
+        numbers += ", ..."
+    return f"lines {numbers}" if len(lines) > 1 else f"line {numbers}"
 
 
-def _nearest_state(model: ClinicModel, patients: Sequence[Patient]) -> tuple[Ints, Ints, list[str]]:
-    """The state nearest to the list, the patients in treatment whom it has no place for, and notes."""
-    rules, categories = model.rules, model.problem.categories
-    state, unplaced = np.zeros(model.state_size, np.int64), np.zeros(model.categories, np.int64)
+def _nearest_state(model: ClinicModel, patients: Sequence[Patient]) -> tuple[Ints, Ints]:
+    """The model's state that is nearest to a list, and per category the treated that it cannot hold."""
+    state = np.zeros(model.state_size, np.int64)
+    unplaced = np.zeros(model.categories, np.int64)
     for patient in patients:
-        k, category = patient.category, categories[patient.category]
+        category = model.problem.categories[patient.category]
         if patient.waiting:
-            state[rules.waiting[k] + min(patient.days, category.max_wait)] += 1
+            state[model.rules.waiting[patient.category] + min(patient.days, category.max_wait)] += 1
         elif category.days > 1:
-            state[rules.treating[k] + min(patient.days, category.days - 1) - 1] += 1
+            state[model.rules.treating[patient.category] + min(patient.days, category.days - 1) - 1] += 1
         else:
-            unplaced[k] += 1
-    oddities = {
-        "Overdue, and counted as on their last day": [
-            p for p in patients if p.waiting and p.days > categories[p.category].max_wait
-        ],
-        "On extended courses, and counted as having begun a full course yesterday": [
-            p for p in patients if not p.waiting and p.days >= categories[p.category].days
-        ],
-    }
-    notes = [f"{what}: {len(who)} ({_lines(who)})." for what, who in oddities.items() if who]
-    for category, listed, room in zip(categories, model.listed(state), rules.room, strict=True):
+            unplaced[patient.category] += 1
+    return state, unplaced
+
+
+def _notes_on_broken_limits(
+    model: ClinicModel, patients: Sequence[Patient], state: Ints, in_treatment: Ints
+) -> list[str]:
+    """A note for each way in which a list breaks the problem's limits, and how it was then counted."""
+    categories = model.problem.categories
+    notes = []
+    overdue = [each for each in patients if each.waiting and each.days > categories[each.category].max_wait]
+    if overdue:
+        notes.append(f"Overdue, and counted as on their last day: {len(overdue)} ({_line_numbers(overdue)}).")
+    extended = [each for each in patients if not each.waiting and each.days >= categories[each.category].days]
+    if extended:
+        notes.append(
+            "On extended courses, and counted as having begun a full course yesterday: "
+            f"{len(extended)} ({_line_numbers(extended)})."
+        )
+    for category, listed, room in zip(categories, model.listed(state), model.rules.room, strict=True):
         if listed > room:
             notes.append(
                 f"{category.name} has {listed} waiting, over its waiting_room of {room}; all are kept."
             )
-    used = (model.census(state) + unplaced) @ rules.uses
-    for (name, limit), amount, over in zip(
-        model.problem.resources.items(), used, over_limits(rules, used), strict=True
-    ):
-        if over:
-            notes.append(f"{name} is overbooked, {amount:g} of {limit:g}; nobody who needs it can start.")
-    return state, unplaced, notes
+    used = in_treatment @ model.rules.uses
+    is_over = over_limits(model.rules, used)
+    for index, (name, limit) in enumerate(model.problem.resources.items()):
+        if is_over[index]:
+            notes.append(
+                f"{name} is overbooked, {used[index]:g} of {limit:g}; nobody who needs it can start."
+            )
+    return notes
 
 
 def _decide(
     model: ClinicModel, state: Ints, policy: Policy | None, progress: Progress
 ) -> tuple[Policy, Ints, list[str]]:
+    """The policy that answers, its decision for a state, and notes on that choice of policy.
+
+    That is `policy`, or by default the optimal one. The reserve rule answers where they cannot.
+    """
     notes: list[str] = []
     try:
         if policy or (not model.targets.any() and is_in_reach(model)):  # the optimum knows no targets
@@ -164,31 +154,41 @@ def _decide(
     return policy, policy.decide(state[None]), notes
 
 
-def _blocking(model: ClinicModel, free: Floats, category: int) -> tuple[str, ...]:
-    needs = zip(model.problem.resources, model.rules.uses[category], free, strict=True)
-    return tuple(name for name, use, left in needs if exceeds(use, 1, left))
+def _starts_that_fit(model: ClinicModel, state: Ints, decision: Ints, unplaced: Ints) -> Ints:
+    """The starts that a decision brings, once patients whom the state cannot hold take their resources."""
+    problem = model.problem
+    left = np.maximum(model.rules.limits - unplaced @ model.rules.uses, 0).tolist()
+    tighter = problem.model_copy(update={"resources": dict(zip(problem.resources, left, strict=True))})
+    return model_for(tighter).admitted(state[None], decision)[0]
 
 
-def _warnings(model: ClinicModel, listed: PatientList) -> tuple[str, ...]:
-    resources = "|".join(rf"\b{re.escape(_words(name))}\b" for name in model.problem.resources)
-    telling = [*_TELLING.items(), (resources, next(iter(_TELLING.values())))]
-    found = []
+def _list_warnings(model: ClinicModel, listed: PatientList) -> tuple[str, ...]:
+    """Warnings of unread columns that may bear on who can start, and of hidden or struck-through rows."""
+    resource_names = "|".join(
+        rf"\b{re.escape(_lower_case_words(name))}\b" for name in model.problem.resources
+    )
+    caveats = [*_CAVEATS_BY_HEADING.items(), (resource_names, _RESOURCES_CAVEAT)]
+    warnings = []
     for heading in listed.unread:
-        instead = next((text for words, text in telling if re.search(words, _words(heading))), None)
-        found += [f"The column {brief(heading)} was NOT read: {instead}."] if instead else []
+        for pattern, caveat in caveats:
+            if re.search(pattern, _lower_case_words(heading)):
+                warnings.append(f"The column {brief(heading)} was NOT read: {caveat}.")
+                break
     if listed.marked:
-        found.append(
-            f"Hidden or struck-through rows were read like any other ({_lines(listed.marked)}); "
+        warnings.append(
+            f"Hidden or struck-through rows were read like any other ({_line_numbers(listed.marked)}); "
             "delete them if those patients are not to be treated."
         )
-    return tuple(found)
+    return tuple(warnings)
 
 
-def _words(heading: str) -> str:
+def _lower_case_words(heading: str) -> str:
+    """A heading in lower case, with spaces between the words of snake_case and camelCase."""
     return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", heading).lower()
 
 
-def _day(given: datetime.date | str | None) -> datetime.date:
+def _advice_date(given: datetime.date | str | None) -> datetime.date:
+    """The day that the advice is for: the given date or year-month-day, or else the computer's."""
     if isinstance(given, datetime.date):
         return datetime.date(given.year, given.month, given.day)
     try:
@@ -197,17 +197,10 @@ def _day(given: datetime.date | str | None) -> datetime.date:
         raise InputError(f"date is {brief(given)}; give a day such as 2024-01-31", "date") from None
 
 
-def _are_started(queue: Sequence[Patient], starts: Ints) -> list[bool]:
-    """A category's starts go to the first in the queue who are ready."""
-    left, started = starts.copy(), []
-    for patient in queue:
-        started.append(not patient.not_ready and bool(left[patient.category] > 0))
-        left[patient.category] -= started[-1]
-    return started
-
-
-def _solution(model: ClinicModel, state: Ints, policy: Policy, progress: Progress) -> ClinicSolution | None:
-    """The exact solution, if it is at hand or quick, and covers this state."""
+def _exact_solution(
+    model: ClinicModel, state: Ints, policy: Policy, progress: Progress
+) -> ClinicSolution | None:
+    """The exact solution, if it is at hand or quick to compute, and covers this state; or None."""
     try:
         if policy.is_optimal_in(model) or solves_quickly(model):
             solution = optimal(model, progress)
@@ -218,89 +211,19 @@ def _solution(model: ClinicModel, state: Ints, policy: Policy, progress: Progres
     return None
 
 
-def _why_not(
-    model: ClinicModel, patient: Patient, free: Floats, left: Floats, rule: str, chosen: bool
-) -> str:
-    """`free` is what there is before today's starts, and `left` after. The rule may have `chosen` them."""
-
-    def shortage(amounts: Floats) -> str:
-        room = dict(zip(model.problem.resources, np.maximum(amounts, 0), strict=True))
-        uses = model.problem.categories[patient.category].uses
-        names = _blocking(model, amounts, patient.category)
-        return "; ".join(f"{name}: needs {uses[name]:.4g}, {room[name]:.4g} free" for name in names)
-
-    if patient.not_ready:
-        return patient.not_ready
-    if lacking := shortage(free):
-        return f"no room ({lacking})"
-    if chosen:
-        is_due = days_in_hand(model, patient) <= 0
-        return f"gives way to a patient who {'is more overdue' if is_due else 'cannot wait'}"
-    if lacking := shortage(left):
-        return f"today's starts take the room ({lacking})"
-    return f"fits, but {rule} does not start them"
+def _split_ready_patients(queue: Sequence[Patient], starts: Ints) -> tuple[list[Patient], list[Patient]]:
+    """The queue's ready patients in two lists: those who get one of `starts`, and the others."""
+    chosen = []
+    others = []
+    for patient, is_started in zip(queue, are_started(queue, starts), strict=True):
+        if is_started:
+            chosen.append(patient)
+        elif not patient.not_ready:
+            others.append(patient)
+    return chosen, others
 
 
-def _outlook(
-    model: ClinicModel, patient: Patient, everyone: Sequence[Patient], free: Floats, starts: Ints
-) -> str:
-    """For one who waits: whether no course ends in time to make room by their last day."""
-    in_hand, uses = days_in_hand(model, patient), model.rules.uses
-    freed = free + sum(uses[each.category] for each in everyone if not each.waiting and each.days <= in_hand)
-    staying = starts * [category.days > in_hand for category in model.problem.categories]
-    if not _blocking(model, freed - staying @ uses, patient.category):
-        return ""
-    cause = "" if _blocking(model, freed, patient.category) else "after today's starts, "
-    return f"; AT RISK: {cause}no course ends in time to make room by their last day"
-
-
-def _verdicts(
-    model: ClinicModel,
-    queue: Sequence[Patient],
-    everyone: Sequence[Patient],
-    free: Floats,
-    starts: Ints,
-    rule_starts: Ints,
-    rule: str,
-) -> tuple[Verdict, ...]:
-    left, verdicts = free - starts @ model.rules.uses, []
-    for patient, started, chosen in zip(
-        queue, _are_started(queue, starts), _are_started(queue, rule_starts), strict=True
-    ):
-        in_hand = days_in_hand(model, patient)
-        if not started:
-            reason = _why_not(model, patient, free, left, rule, chosen)
-            reason += (
-                _outlook(model, patient, everyone, free, starts)
-                if in_hand > 0 and not patient.not_ready
-                else ""
-            )
-            if patient.not_ready and in_hand > 0:
-                reason += f"; their last day is in {counted(in_hand, 'working day')}"
-        elif in_hand > 0:
-            reason = f"chosen by {rule}"
-        else:
-            reason = ("overdue" if in_hand else "last day") + f"; {rule} alone would not start them" * (
-                not chosen
-            )
-        verdicts.append(
-            Verdict(
-                patient.label,
-                patient.line,
-                model.problem.categories[patient.category].name,
-                patient.days,
-                in_hand < 0,
-                START if started else WAIT if in_hand > 0 else LOST,
-                () if started else _blocking(model, left, patient.category),
-                reason,
-                chosen,
-                in_hand <= 0,
-            )
-        )
-    return tuple(sorted(verdicts, key=lambda verdict: (START, LOST, WAIT).index(verdict.decision)))
-
-
-def advise(
+def advise_on_patients(
     model: ClinicModel,
     today: Any,
     policy: Policy | None,
@@ -308,48 +231,51 @@ def advise(
     rule_only: bool = False,
     date: datetime.date | str | None = None,
 ) -> ClinicAdvice:
-    problem, rules, day = model.problem, model.rules, _day(date)
+    """Say whom to start from a clinic's table of patients. The arguments are those of `advise`."""
+    problem = model.problem
+    day = _advice_date(date)
     if not is_table_source(today):
         raise InputError(f"today is {brief(today)}; for a clinic, give a table of patients", "today")
     listed = read_patient_list(today, problem, day)
-    state, unplaced, notes = _nearest_state(model, [p for p in listed.patients if not p.not_ready])
-    if unready := [p for p in listed.patients if p.not_ready]:
-        notes.append(f"Not ready on {day}, and left out of the choice: {len(unready)} ({_lines(unready)}).")
-    policy, decision, remarks = _decide(model, state, policy, progress)
-    # Patients whom the state has no place for still take their resources.
-    left = np.maximum(rules.limits - unplaced @ rules.uses, 0).tolist()
-    tighter = model_for(
-        problem.model_copy(update={"resources": dict(zip(problem.resources, left, strict=True))})
-    )
-    starts = rule_starts = tighter.admitted(state[None], decision)[0]
+    counted = [patient for patient in listed.patients if not patient.not_ready]
+    state, unplaced = _nearest_state(model, counted)
     in_treatment = model.census(state) + unplaced
-    free, cost = rules.limits - in_treatment @ rules.uses, None
-    queue = sorted((p for p in listed.patients if p.waiting), key=lambda p: (-p.days, p.line))
-    if not rule_only:
-        ready = [p for p in queue if not p.not_ready]
-        chosen = _are_started(ready, rule_starts)
-        due, starts = last_day_first(
-            model, free, [*compress(ready, chosen)], [*compress(ready, np.logical_not(chosen))]
+    free = model.rules.limits - in_treatment @ model.rules.uses
+    list_notes = _notes_on_broken_limits(model, counted, state, in_treatment)
+    if unready := [patient for patient in listed.patients if patient.not_ready]:
+        list_notes.append(
+            f"Not ready on {day}, and left out of the choice: {len(unready)} ({_line_numbers(unready)})."
         )
+
+    policy, decision, other_notes = _decide(model, state, policy, progress)
+    starts = rule_starts = _starts_that_fit(model, state, decision, unplaced)
+    waiting = [patient for patient in listed.patients if patient.waiting]
+    queue = sorted(waiting, key=lambda patient: (-patient.days, patient.line))
+    cost = None
+    if not rule_only:
+        due, starts = last_day_first(model, free, *_split_ready_patients(queue, rule_starts))
         if (starts != rule_starts).any():
-            solution = None if unplaced.any() else _solution(model, state, policy, progress)
+            solution = None if unplaced.any() else _exact_solution(model, state, policy, progress)
             if solution and policy.is_optimal_in(model):
-                starts = best_with(solution, model, state, due)
-            then = policy if policy.is_compiled else Reserve(model, progress)
-            cost = cost_of(model, state, starts, rule_starts, then, solution)
-    warnings, names = _warnings(model, listed), [category.name for category in problem.categories]
+                starts = best_starts_including(solution, model, state, due)
+            follow_up = policy if policy.is_compiled else Reserve(model, progress)
+            cost = cost_against_rule(model, state, starts, rule_starts, follow_up, solution)
+
+    warnings = _list_warnings(model, listed)
     if listed.has_ready and date is None:
-        remarks.append(f"Today is taken as {day}; for another day, give {option('date')}.")
+        other_notes.append(f"Today is taken as {day}; for another day, give {option('date')}.")
+    names = [category.name for category in problem.categories]
+    used = (in_treatment + starts) @ model.rules.uses
     return ClinicAdvice(
-        policy.name,
-        policy.is_optimal_in(model) and not (notes or warnings or cost),
-        dict(zip(names, starts.tolist(), strict=True)),
-        _verdicts(model, queue, listed.patients, free, starts, rule_starts, policy.name),
-        dict(zip(problem.resources, ((in_treatment + starts) @ rules.uses).tolist(), strict=True)),
-        policy.instructions(),
-        (*notes, *remarks, *policy.notes()),
-        dict(zip(names, rule_starts.tolist(), strict=True)),
-        cost,
-        listed.unread,
-        warnings,
+        policy=policy.name,
+        exact=policy.is_optimal_in(model) and not (list_notes or warnings or cost),
+        starts=dict(zip(names, starts.tolist(), strict=True)),
+        patients=patient_verdicts(model, queue, listed.patients, free, starts, rule_starts, policy.name),
+        used=dict(zip(problem.resources, used.tolist(), strict=True)),
+        rule=policy.instructions(),
+        notes=(*list_notes, *other_notes, *policy.notes()),
+        rule_starts=dict(zip(names, rule_starts.tolist(), strict=True)),
+        cost=cost,
+        unread_columns=listed.unread,
+        warnings=warnings,
     )

@@ -17,7 +17,7 @@ from pt_gym.tables.cells import Fault, is_blank
 from pt_gym.tables.columns import CATEGORY, DAYS, PATIENT, Column, Span
 from pt_gym.tables.table import Table, TableSource, read_table
 
-from .readiness import READY, not_ready
+from .readiness import READY, reasons_not_ready
 
 MAX_PATIENTS = 100_000
 MAX_LISTED_DAYS = 10_000
@@ -70,6 +70,8 @@ _IN_TREATMENT = keywords(
 
 @dataclass(frozen=True)
 class Patient:
+    """One patient on a clinic's list, who waits or is in treatment."""
+
     category: int  # an index into the problem's categories
     waiting: bool
     days: int  # waited so far; in treatment, the days left, today included
@@ -80,6 +82,8 @@ class Patient:
 
 @dataclass(frozen=True)
 class PatientList:
+    """A clinic's list as it was read: its patients, and what else its table holds."""
+
     patients: tuple[Patient, ...]
     unread: tuple[str, ...]  # the headings of the columns that hold something, and were not read
     has_ready: bool
@@ -94,16 +98,35 @@ def read_patients(source: TableSource, problem: MixProblem, field: str = "patien
 def read_patient_list(
     source: TableSource, problem: MixProblem, today: date, field: str = "patients"
 ) -> PatientList:
-    """The patients, with who is not ready `today`, and what else the table holds."""
+    """Read a clinic's table of patients, and mark the waiting ones who are not ready `today`."""
     table = read_table(source, _COLUMNS, field=field)
     _check_header(table)
     table.check_widths()
-    for other in table.continuations:
+    if table.continuations:
         raise InputError(
-            f"{table.path}: the list may go on in the sheet {brief(other.title)}, which has no such header; "
-            "move its rows below the others, or hide it if they are no patients",
+            f"{table.path}: the list may go on in the sheet {brief(table.continuations[0].title)}, which has "
+            "no such header; move its rows below the others, or hide it if they are no patients",
             table.field,
         )
+    patients = _patients_in_rows(table, problem)
+    _check_repeats(table, patients)
+    waiting_lines = {patient.line for patient in patients if patient.waiting}
+    rows = [index for index, line in enumerate(table.lines) if line in waiting_lines]
+    reasons = {table.lines[index]: reason for index, reason in reasons_not_ready(table, rows, today).items()}
+    marked_lines = table.hidden_lines | table.struck_lines
+    return PatientList(
+        patients=tuple(
+            replace(patient, not_ready=reasons[patient.line]) if patient.line in reasons else patient
+            for patient in patients
+        ),
+        unread=tuple(table.unread_headings()),
+        has_ready=READY.name in table.places,
+        marked=tuple(patient for patient in patients if patient.line in marked_lines),
+    )
+
+
+def _patients_in_rows(table: Table, problem: MixProblem) -> list[Patient]:
+    """The patients in a table's rows. A row with a count gives that many, and a row of totals gives none."""
     finder = CategoryFinder(problem)
     numbers = {column.name: table.numbers(column.name) for column in _COLUMNS if column.span}
     patients: list[Patient] = []
@@ -111,39 +134,30 @@ def read_patient_list(
     for index, (name, status, label) in enumerate(texts):
         row = {column: values[index] for column, values in numbers.items()}
         try:
-            name, status = _text(name, "category"), _text(status, "status")
-            category = finder.find(name, _whole(row, "course days"))
+            name = _checked_text(name, "category")
+            status = _checked_text(status, "status")
+            category = finder.find(name, _whole_number(row, "course days"))
             if isinstance(category, Fault):
-                if table.says_total(index) and sum(map(bool, (name, status, label))) == 1:
+                filled_cells = [text for text in (name, status, label) if text]
+                if table.says_total(index) and len(filled_cells) == 1:
                     continue
                 raise InputError(category.cause if name else "it has no category; fill it in", "category")
-            waiting, days = _place(status, row)
-            count = _whole(row, "count")
+            waiting, days = _status_and_days(status, row)
+            count = _whole_number(row, "count")
         except InputError as error:
-            unread = _unread_days(table, error.field, row)
-            raise table.error(index, unread or str(error), error.field) from None
-        patients += [Patient(category, waiting, days, label or None, table.lines[index])] * (
-            1 if count is None else count
-        )
+            cause = _unread_days_message(table, error.field, row) or str(error)
+            raise table.error(index, cause, error.field) from None
+        patient = Patient(category, waiting, days, label or None, table.lines[index])
+        patients += [patient] * (1 if count is None else count)
         if len(patients) > MAX_PATIENTS:
             raise TooLargeError(
                 f"{table.path} lists more than the limit of {MAX_PATIENTS:,} patients", table.field
             )
-    _check_repeats(table, patients)
-    waiting_lines = {patient.line for patient in patients if patient.waiting}
-    rows = [index for index, line in enumerate(table.lines) if line in waiting_lines]
-    reasons = {table.lines[index]: reason for index, reason in not_ready(table, rows, today).items()}
-    marked_lines = table.hidden_lines | table.struck_lines
-    return PatientList(
-        tuple(replace(p, not_ready=reasons[p.line]) if p.line in reasons else p for p in patients),
-        tuple(table.unread_headings()),
-        READY.name in table.places,
-        tuple(patient for patient in patients if patient.line in marked_lines),
-    )
+    return patients
 
 
 def _check_repeats(table: Table, patients: list[Patient]) -> None:
-    """Someone who is listed twice would take two places, or be started twice."""
+    """Refuse a list with a repeated label, or that was pasted twice: a patient would get two places."""
     counts = Counter(patient.line for patient in patients)
     first_lines: dict[str, int] = {}
     for patient in patients:
@@ -164,63 +178,68 @@ def _check_repeats(table: Table, patients: list[Patient]) -> None:
         )
 
 
-def _text(value: str | Fault, column: str) -> str:
+def _checked_text(value: str | Fault, column: str) -> str:
+    """A cell's text, or an `InputError` if the cell could not be read."""
     if isinstance(value, Fault):
         raise InputError(value.cause, column)
     return value
 
 
 def _check_header(table: Table) -> None:
+    """Refuse a header with no column for the days, or with one that could be either a count or a label."""
     if not table.places.keys() & set(_DAY_COLUMNS):
-        if cause := _other_unit(table, _DAY_COLUMNS):
+        if cause := _wrong_unit_message(table, _DAY_COLUMNS):
             raise InputError(f"{table.path} has no column for the days: {cause}", "days")
         raise InputError(
             f"{table.path}: the header {listed(table.headings[:-1])} has no column for the days; "
             "add 'days left' and 'days waited', counted in working days",
             "days",
         )
-    for place in table.other_places():
-        if table.headings[place].lower() in _COUNT_OR_LABEL and "count" not in table.places:
+    for column_index in table.other_places():
+        if table.headings[column_index].lower() in _COUNT_OR_LABEL and "count" not in table.places:
             raise InputError(
-                f"{table.path}: the column {table.headings[place]!r} could count patients or label them; "
+                f"{table.path}: the column {table.headings[column_index]!r} could count patients or label them; "
                 "rename it as 'count' or 'label'",
-                table.headings[place],
+                table.headings[column_index],
             )
 
 
-def _other_unit(table: Table, names: Sequence[str]) -> str | None:
-    """Why a column that is headed as one of these was not read, if its unit is the reason."""
-    for place in table.other_places():
+def _wrong_unit_message(table: Table, names: Sequence[str]) -> str | None:
+    """A message if a column headed as one of `names` went unread because of its unit; or None."""
+    for column_index in table.other_places():
         for name in names:
-            if name not in table.places and (unit := table.columns[name].other_unit(table.headings[place])):
+            if name not in table.places and (
+                unit := table.columns[name].other_unit(table.headings[column_index])
+            ):
                 return (
-                    f"the column {brief(table.headings[place])} was not read, since its unit is "
+                    f"the column {brief(table.headings[column_index])} was not read, since its unit is "
                     f"{brief(unit)}; give working days, and head it {name!r}"
                 )
     return None
 
 
-def _unread_days(table: Table, field: str, row: dict[str, float | Fault | None]) -> str | None:
-    """The real cause where a row seems to have no days, because the header hides their column."""
+def _unread_days_message(table: Table, field: str, row: dict[str, float | Fault | None]) -> str | None:
+    """A message if a row's error in `field` really comes from an unread column of days; or None."""
     if field == "status" and "status" not in table.places and all(row[name] is None for name in _DAY_COLUMNS):
-        return _other_unit(table, _DAY_COLUMNS)
+        return _wrong_unit_message(table, _DAY_COLUMNS)
     if field not in _DAY_COLUMNS or table.places.keys() & {field, "days"}:
         return None
-    return _other_unit(table, (field, "days")) or (
+    return _wrong_unit_message(table, (field, "days")) or (
         f"the patient needs {field}, and the header {listed(table.headings[:-1])} has no column for that; "
         f"add or rename one as {field!r}, counted in working days"
     )
 
 
-def _whole(row: dict[str, float | Fault | None], column: str) -> int | None:
+def _whole_number(row: dict[str, float | Fault | None], column: str) -> int | None:
+    """A row's whole number in a column; None if the cell is empty, and an `InputError` if unreadable."""
     value = row[column]
     if isinstance(value, Fault):
         raise InputError(value.cause, column)
     return None if value is None else int(value)
 
 
-def _place(status: str, row: dict[str, float | Fault | None]) -> tuple[bool, int]:
-    """Whether a patient waits, and their days."""
+def _status_and_days(status: str, row: dict[str, float | Fault | None]) -> tuple[bool, int]:
+    """Whether a row's patient is waiting, and their days: waited so far, or else left in treatment."""
     if is_blank(status):
         if (row["days left"] is None) == (row["days waited"] is None):
             raise InputError(
@@ -232,7 +251,7 @@ def _place(status: str, row: dict[str, float | Fault | None]) -> tuple[bool, int
     else:
         raise InputError(f"status is {brief(status)}; give 'in treatment' or 'waiting'", "status")
     column = "days waited" if waiting else "days left"
-    days = _whole(row, "days" if row[column] is None else column)
+    days = _whole_number(row, "days" if row[column] is None else column)
     if days is None:
         raise InputError(
             f"the patient is {'waiting' if waiting else 'in treatment'}; fill in {column}", column

@@ -32,11 +32,13 @@ from pt_gym.remarks import fit_remarks, log_remarks
 from pt_gym.remarks.remark import is_kind
 from pt_gym.tables.table import TableSource
 
-from .forecast import Forecast, forecast
-from .verdict import Prediction, verdict
+from .forecast import Forecast, forecast_starts
+from .verdict import Prediction, judge_predictions
 
 RUNS = 20
-_FEWEST_DAYS, _FEWEST_WAITS = 28, 20  # in each part
+# The least that each part of the log must hold.
+_FEWEST_DAYS = 28
+_FEWEST_WAITS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,19 +96,28 @@ class BackTest:
     fit: BookingFit = field(repr=False)
     notes: tuple[str, ...]
 
+    @property
+    def runs(self) -> int:
+        """How many times the later part was replayed."""
+        return RUNS
 
-def _split(log: CourseLog, split: date | str | None) -> date:
+
+def _split_date(log: CourseLog, split: date | str | None) -> date:
+    """The first day of the log's later part. Refuses a log that leaves either part too little to test."""
     if np.isnat(log.first).all():
         raise InputError(
             f"{log.log.path} has no dates of first treatment, so there is nothing to test against; name "
             f"their column with {option('columns', {'first': 'COL'})}",
             "columns",
         )
-    day = log.first_day + (log.last_day - log.first_day) // 2 if split is None else given_date("split", split)
+    middle = log.first_day + (log.last_day - log.first_day) // 2
+    day = middle if split is None else given_date("split", split)
     log = log._untrimmed or log
-    before, known = log.referred < np.datetime64(day), log.first >= log.referred
-    days = min((day - log.first_day).days, (log.last_day - day).days)
-    if days < _FEWEST_DAYS or min((known & before).sum(), (known & ~before).sum()) < _FEWEST_WAITS:
+    is_earlier = log.referred < np.datetime64(day)
+    has_wait = log.first >= log.referred
+    fewest_days = min((day - log.first_day).days, (log.last_day - day).days)
+    fewest_waits = min((has_wait & is_earlier).sum(), (has_wait & ~is_earlier).sum())
+    if fewest_days < _FEWEST_DAYS or fewest_waits < _FEWEST_WAITS:
         raise InputError(
             f"{log.log.path} runs from {log.first_day} to {log.last_day}, and is split on {day}; each part "
             f"needs {_FEWEST_DAYS} days and {_FEWEST_WAITS} started patients, so give a longer log or "
@@ -116,85 +127,114 @@ def _split(log: CourseLog, split: date | str | None) -> date:
     return day
 
 
-def _is_on_thin_start(note: str) -> bool:
+def _is_thin_start_note(note: str) -> bool:
+    """Whether a note is the one that says that the log begins with a period of few referrals."""
     return is_kind(note, log_remarks.thin_end) and note.facts["end"] == "start"
 
 
-def _with_own_start(log: CourseLog, split: date) -> CourseLog:
-    """Whether the log's start is too thin to count is judged by the first part alone."""
+def _without_thin_start(log: CourseLog, split: date) -> CourseLog:
+    """The log without its opening period of few referrals, if the first part alone shows one."""
     whole = log._untrimmed or log
     days = MONDAY_TO_FRIDAY.day_numbers(whole.first_day, whole.referred)
     earlier = days[whole.referred < np.datetime64(split)]
     start = steady_period(earlier)[0]
     is_diluted = dilution(earlier, start, earlier.max()) > MOST_DILUTION
-    chosen = (days >= start * is_diluted) & (whole.referred <= np.datetime64(log.last_day))
-    notes = tuple(note for note in log.notes if not _is_on_thin_start(note))
+    first_counted = start if is_diluted else 0
+    chosen = (days >= first_counted) & (whole.referred <= np.datetime64(log.last_day))
+    notes = tuple(note for note in log.notes if not _is_thin_start_note(note))
     if is_diluted:
         notes += (log_remarks.thin_start_left_out(int((days < start).sum())),)
     return whole._rows(chosen, first_day=whole.referred[chosen][0].item(), last_day=log.last_day, notes=notes)
 
 
 def _mean(values: Floats | Flags) -> float:
+    """The mean of an array, or NaN if it is empty."""
     return float(values.mean()) if values.size else np.nan
 
 
-class _Waits:
-    """The log's waits and the forecast's, in calendar days."""
+class _WaitComparison:
+    """The log's waits beside the forecast's, in calendar days. `earlier` and `later` are rows of the log."""
 
     def __init__(
         self, log: CourseLog, history: History, earlier: Ints, later: Ints, predicted: Forecast
     ) -> None:
-        self._log, self._earlier, self._later = log, earlier, later
-        self._known, self._has_due = log.first >= log.referred, ~np.isnat(log.due)
-        self._real, self._timely = (log.first - log.referred).astype(float), log.first <= log.due
-        starts, referred = history.dates(predicted.start), log.referred[later]
-        self._model, self._model_timely = (starts - referred).astype(float), starts <= log.due[later]
-        self._prepared = (history.dates(predicted.ready) - referred).astype(float)
+        self._log = log
+        self._earlier = earlier
+        self._later = later
+        # Per row of the log.
+        self._has_wait = log.first >= log.referred
+        self._has_due = ~np.isnat(log.due)
+        self._real_wait = (log.first - log.referred).astype(float)
+        self._real_on_time = log.first <= log.due
+        # Runs × later rows.
+        starts = history.dates(predicted.start)
+        self._model_wait = (starts - log.referred[later]).astype(float)
+        self._model_on_time = starts <= log.due[later]
+        self._preparation = (history.dates(predicted.ready) - log.referred[later]).astype(float)
 
-    def of(self, name: str, month: np.datetime64 | None = None) -> Prediction:
-        log, later = self._log, self._later
-        own = self._known & (log.category == name)
-        past = self._earlier[own[self._earlier]]
-        chosen = own[later] & (
-            True if month is None else log.referred[later].astype("datetime64[M]") == month
-        )
-        rows, dated = later[chosen], chosen & self._has_due[later]
-        wait, interval = (
-            estimate(self._model[:, chosen].mean(axis=1)) if len(rows) else (np.nan, (np.nan, np.nan))
-        )
+    def prediction(self, category: str, month: np.datetime64 | None = None) -> Prediction:
+        """A category's real, predicted and naive figures, for a month of referral or all the later part."""
+        later = self._later
+        in_category = self._has_wait & (self._log.category == category)
+        past_rows = self._earlier[in_category[self._earlier]]
+        chosen = in_category[later]
+        if month is not None:
+            chosen &= self._log.referred[later].astype("datetime64[M]") == month
+        chosen_with_due = chosen & self._has_due[later]
+        if chosen.any():
+            wait, interval = estimate(self._model_wait[:, chosen].mean(axis=1))
+        else:
+            wait = np.nan
+            interval = (np.nan, np.nan)
         return Prediction(
-            name=name,
+            name=category,
             month=None if month is None else str(month),
-            referrals=len(rows),
-            real_wait=_mean(self._real[rows]),
+            referrals=int(chosen.sum()),
+            real_wait=_mean(self._real_wait[later[chosen]]),
             model_wait=wait,
             model_interval=interval if np.isfinite(interval).all() else (wait, wait),
-            naive_wait=_mean(self._real[past]),
-            preparation=_mean(self._prepared[:, chosen]),
-            for_room=_mean((self._model - self._prepared)[:, chosen]),
-            real_on_time=100 * _mean(self._timely[later[dated]]),
-            model_on_time=100 * _mean(self._model_timely[:, dated]),
-            naive_on_time=100 * _mean(self._timely[past[self._has_due[past]]]),
+            naive_wait=_mean(self._real_wait[past_rows]),
+            preparation=_mean(self._preparation[:, chosen]),
+            for_room=_mean((self._model_wait - self._preparation)[:, chosen]),
+            real_on_time=100 * _mean(self._real_on_time[later[chosen_with_due]]),
+            model_on_time=100 * _mean(self._model_on_time[:, chosen_with_due]),
+            naive_on_time=100 * _mean(self._real_on_time[past_rows[self._has_due[past_rows]]]),
         )
 
 
-def _load(history: History, before: Flags, later: Ints, predicted: Forecast, first: int) -> DailyLoad:
-    """Only those whose start the log gives are counted, on both sides."""
-    old, started = logged_load(history, before), history.started[later]
-    rows, days = later[started], np.arange(first, history.period)
-    real, *runs = (
-        old + daily_load(starts[started], history.days[rows], history.daily_minutes[rows], history.period)
-        for starts in (history.start[later], *predicted.start)
-    )
-    usual = float(old[min(run_in(history), first // 2) : first].mean())
-    return DailyLoad(history.dates(days), real[days], np.mean(runs, axis=0)[days], usual)
+def _compare_daily_load(
+    history: History, is_earlier: Flags, later: Ints, predicted: Forecast, split_day: int
+) -> DailyLoad:
+    """The real, predicted and naive minutes of treatment on each open day from `split_day` on.
+
+    Only patients whose start the log gives are counted, on both sides.
+    """
+    earlier_load = logged_load(history, is_earlier)
+    has_started = history.started[later]
+    rows = later[has_started]
+
+    def load_with(starts: Ints) -> Floats:
+        """The minutes on each day if the later referrals start on these days."""
+        added = daily_load(
+            starts[has_started], history.days[rows], history.daily_minutes[rows], history.period
+        )
+        return earlier_load + added
+
+    real = load_with(history.start[later])
+    model = np.mean([load_with(starts) for starts in predicted.start], axis=0)
+    warm_up = min(run_in(history), split_day // 2)
+    naive = float(earlier_load[warm_up:split_day].mean())
+    days = np.arange(split_day, history.period)
+    return DailyLoad(history.dates(days), real[days], model[days], naive)
 
 
-def _notes(log: CourseLog, before: Flags, later: Ints, predicted: Forecast) -> list[str]:
+def _later_part_notes(log: CourseLog, is_earlier: Flags, later: Ints, predicted: Forecast) -> list[str]:
+    """Notes on the later referrals that are of a new category, never started, or found no place."""
     notes: list[str] = []
-    if (strangers := later[~np.isin(log.category[later], log.category[before])]).size:
-        names = sorted(set(log.category[strangers].tolist()))
-        notes.append(fit_remarks.new_categories(len(strangers), names))
+    new_rows = later[~np.isin(log.category[later], log.category[is_earlier])]
+    if new_rows.size:
+        names = sorted(set(log.category[new_rows].tolist()))
+        notes.append(fit_remarks.new_categories(len(new_rows), names))
     if waiting := int(np.isnat(log.first[later]).sum()):
         notes.append(fit_remarks.later_never_started(waiting))
     if predicted.unplaced:
@@ -236,40 +276,48 @@ def back_test(
         >>> pt_planner.back_test(rows).verdict[0]
         "The model predicts each category's mean wait to within 0.0 days."
     """
-    log, seed = as_course_log(log), whole_number("seed", seed)
-    day = _split(log, split)
-    log = _with_own_start(log, day)
-    before = log.referred < np.datetime64(day)
-    fit = fit_log(log._rows(before, last_day=day - timedelta(1)), rooms=rooms, holidays=holidays)
+    log = as_course_log(log)
+    seed = whole_number("seed", seed)
+    day = _split_date(log, split)
+    log = _without_thin_start(log, day)
+    is_earlier = log.referred < np.datetime64(day)
+    fit = fit_log(log._rows(is_earlier, last_day=day - timedelta(1)), rooms=rooms, holidays=holidays)
     names = [category.name for category in fit.problem.categories]
-    history = history_of(log, fit.problem.calendar.days, session_minutes(log, before))
-    earlier, later = np.flatnonzero(before), np.flatnonzero(~before)
-    if not ((log.first >= log.referred) & np.isin(log.category, names))[later].any():
+    history = history_of(log, fit.problem.calendar.days, session_minutes(log, is_earlier))
+    earlier = np.flatnonzero(is_earlier)
+    later = np.flatnonzero(~is_earlier)
+    is_comparable = (log.first >= log.referred) & np.isin(log.category, names)
+    if not is_comparable[later].any():
         raise InputError(
             f"{log.log.path} has other categories from {day} on than before; give them one spelling",
             "category",
         )
-    predicted = forecast(fit, log, history, earlier, later, RUNS, seed, progress)
+    predicted = forecast_starts(fit, log, history, earlier, later, RUNS, seed, progress)
 
-    waits, months = (
-        _Waits(log, history, earlier, later, predicted),
-        np.unique(log.referred[later].astype("datetime64[M]")),
-    )
-    categories = tuple(each for each in map(waits.of, names) if each.referrals)
-    monthly = tuple(each for month in months for name in names if (each := waits.of(name, month)).referrals)
-    load = _load(history, before, later, predicted, int(history.calendar.day_numbers(history.origin, day)))
-    found = verdict(fit, categories, monthly)
+    waits = _WaitComparison(log, history, earlier, later, predicted)
+    months = np.unique(log.referred[later].astype("datetime64[M]"))
+    by_category = [waits.prediction(name) for name in names]
+    by_month = [waits.prediction(name, month) for month in months for name in names]
+    categories = tuple(prediction for prediction in by_category if prediction.referrals)
+    monthly = tuple(prediction for prediction in by_month if prediction.referrals)
+    split_day = int(history.calendar.day_numbers(history.origin, day))
+    verdict = judge_predictions(fit, categories, monthly)
     closures = holiday_sentences(fit.problem.calendar, day, log.last_day)
-    notes = (*closures.warnings, *_notes(log, before, later, predicted), *closures.notes, *log.notes)
     return BackTest(
-        found.sentences,
-        found.predicts_waits,
-        found.shows_capacity,
-        day,
-        categories,
-        monthly,
-        load,
-        *found.errors,
-        fit,
-        notes,
+        verdict=verdict.sentences,
+        predicts_waits=verdict.predicts_waits,
+        shows_capacity=verdict.shows_capacity,
+        split=day,
+        categories=categories,
+        months=monthly,
+        load=_compare_daily_load(history, is_earlier, later, predicted, split_day),
+        model_error=verdict.model_error,
+        naive_error=verdict.naive_error,
+        fit=fit,
+        notes=(
+            *closures.warnings,
+            *_later_part_notes(log, is_earlier, later, predicted),
+            *closures.notes,
+            *log.notes,
+        ),
     )

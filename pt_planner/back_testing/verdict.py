@@ -8,10 +8,13 @@ import numpy as np
 
 from pt_gym.booking.fitting import BookingFit
 
-_CLOSE_DAYS, _CLOSE_SHARE = 3.0, 0.2  # a mean wait is predicted well within the larger of these
-_CLEARLY = 1.5  # times the other forecast's error, and a day more
+# A mean wait is predicted well if it is within the larger of these two.
+_CLOSE_DAYS = 3.0
+_CLOSE_SHARE = 0.2
+_CLEARLY_LARGER = 1.5  # times the other forecast's error, and a day more
 _QUEUE_DAYS = 2.0  # less than this is no sign of a queue
-_FEW = 20  # referrals
+_CHANGE_TOLERANCE = 0.35  # of the real change in waits, by which the model's change may miss it
+_FEWEST_REFERRALS = 20  # for a category to be judged
 
 
 @dataclass(frozen=True)
@@ -48,81 +51,106 @@ class Prediction:
 
 
 class Verdict(NamedTuple):
+    """The conclusions of a back-test. `BackTest` describes each."""
+
     sentences: tuple[str, ...]
     predicts_waits: bool
     shows_capacity: bool
-    errors: tuple[float, float]  # the model's and the naive forecast's
+    model_error: float
+    naive_error: float
 
 
-def _mean(predictions: Sequence[Prediction], values: Sequence[float]) -> float:
+def _weighted_mean(predictions: Sequence[Prediction], values: Sequence[float]) -> float:
+    """The mean of one value per prediction, weighted by referrals. Values that are NaN are left out."""
     known = ~np.isnan(values)
     weights = np.array([each.referrals for each in predictions])
     return float(np.average(np.array(values)[known], weights=weights[known])) if known.any() else np.nan
 
 
-def _accuracy(categories: Sequence[Prediction]) -> tuple[str, bool]:
-    judged = [each for each in categories if each.referrals >= _FEW] or categories
+def _model_and_real_wait(prediction: Prediction) -> str:
+    """A category's name, with its predicted and real mean waits in words."""
+    return f"{prediction.name} ({prediction.model_wait:.1f} days, where it was {prediction.real_wait:.1f})"
+
+
+def _judge_waits(categories: Sequence[Prediction]) -> tuple[str, bool]:
+    """A sentence on how well the mean waits are predicted, and whether all that can be judged are close."""
+    judged = [each for each in categories if each.referrals >= _FEWEST_REFERRALS] or categories
     errors = [abs(each.model_wait - each.real_wait) for each in judged]
-
-    def told(each: Prediction) -> str:
-        return f"{each.name} ({each.model_wait:.1f} days, where it was {each.real_wait:.1f})"
-
-    off = [
-        told(each)
-        for each, error in zip(judged, errors, strict=True)
-        if error > max(_CLOSE_DAYS, _CLOSE_SHARE * each.real_wait)
+    missed = [
+        _model_and_real_wait(prediction)
+        for prediction, error in zip(judged, errors, strict=True)
+        if error > max(_CLOSE_DAYS, _CLOSE_SHARE * prediction.real_wait)
     ]
-    few = [told(each) for each in categories if each not in judged]
-    aside = f" Too few to judge: {'; '.join(few)}." if few else ""
-    if off:
-        return f"Do not rely on the model's mean wait for {'; '.join(off)}.{aside}", False
+    too_few = [_model_and_real_wait(each) for each in categories if each not in judged]
+    aside = f" Too few to judge: {'; '.join(too_few)}." if too_few else ""
+    if missed:
+        return f"Do not rely on the model's mean wait for {'; '.join(missed)}.{aside}", False
     return f"The model predicts each category's mean wait to within {max(errors):.1f} days.{aside}", True
 
 
-def _capacity(
-    categories: Sequence[Prediction], is_close: bool, is_better: bool, assumed: bool
+def _judge_capacity(
+    categories: Sequence[Prediction], predicts_waits: bool, beats_naive: bool, minutes_were_assumed: bool
 ) -> tuple[str, bool]:
-    queue = _mean(categories, [each.for_room for each in categories])
-    real = _mean(categories, [each.real_wait - each.naive_wait for each in categories])
-    model = _mean(categories, [each.model_wait - each.naive_wait for each in categories])
-    moved = f"real waits changed by {real:+z.1f} days from the first part, and the model's by {model:+z.1f}"
-    check = " Its rooms' minutes were assumed, so give yours and try again." * assumed
-    if is_better and abs(model - real) <= 0.35 * abs(real) and abs(real) >= _QUEUE_DAYS:
-        return f"It can be trusted for the effect of capacity, at loads like these: {moved}.", True
-    if abs(model - real) >= _QUEUE_DAYS and not (is_close and queue < 1):
-        why = (
-            "Hours may stretch when it is busy."
-            if model > real
-            else "Something that it lacks held patients up."
-        )
-        return f"Do not trust it for the effect of capacity: {moved}. {why}{check}", False
-    return (
-        f"The log cannot show the effect of capacity: {moved}. Its patients wait {queue:.1f} days for room. "
-        "Use the model for waits at the present load; what it says of more or fewer minutes is untested.",
-        False,
+    """Whether the log bears out the model's effect of capacity on waits: as a sentence, and as a flag."""
+    wait_for_room = _weighted_mean(categories, [each.for_room for each in categories])
+    real_change = _weighted_mean(categories, [each.real_wait - each.naive_wait for each in categories])
+    model_change = _weighted_mean(categories, [each.model_wait - each.naive_wait for each in categories])
+    error = abs(model_change - real_change)
+    changes = (
+        f"real waits changed by {real_change:+z.1f} days from the first part, and the model's by "
+        f"{model_change:+z.1f}"
     )
+    if beats_naive and error <= _CHANGE_TOLERANCE * abs(real_change) and abs(real_change) >= _QUEUE_DAYS:
+        return f"It can be trusted for the effect of capacity, at loads like these: {changes}.", True
+    if error >= _QUEUE_DAYS and not (predicts_waits and wait_for_room < 1):
+        if model_change > real_change:
+            why = "Hours may stretch when it is busy."
+        else:
+            why = "Something that it lacks held patients up."
+        if minutes_were_assumed:
+            why += " Its rooms' minutes were assumed, so give yours and try again."
+        return f"Do not trust it for the effect of capacity: {changes}. {why}", False
+    sentence = (
+        f"The log cannot show the effect of capacity: {changes}. Its patients wait {wait_for_room:.1f} days "
+        "for room. Use the model for waits at the present load; what it says of more or fewer minutes is "
+        "untested."
+    )
+    return sentence, False
 
 
-def verdict(fit: BookingFit, categories: Sequence[Prediction], months: Sequence[Prediction]) -> Verdict:
+def _is_clearly_larger(error: float, other: float) -> bool:
+    """Whether one forecast's error, in days, is clearly larger than the other's."""
+    return error > max(_CLEARLY_LARGER * other, other + 1)
+
+
+def judge_predictions(
+    fit: BookingFit, categories: Sequence[Prediction], months: Sequence[Prediction]
+) -> Verdict:
+    """Say whether the model predicts waits, beats the naive forecast, and shows the effect of capacity."""
     compared = [each for each in months if not np.isnan(each.naive_wait)] or months
-    model = _mean(compared, [abs(each.model_wait - each.real_wait) for each in compared])
-    naive = _mean(compared, [abs(each.naive_wait - each.real_wait) for each in compared])
-    is_better, is_worse = (a > max(_CLEARLY * b, b + 1) for a, b in ((naive, model), (model, naive)))
-    standing = (
-        "clearly better than" if is_better else "clearly worse than" if is_worse else "about as good as"
+    model_error = _weighted_mean(compared, [abs(each.model_wait - each.real_wait) for each in compared])
+    naive_error = _weighted_mean(compared, [abs(each.naive_wait - each.real_wait) for each in compared])
+    beats_naive = _is_clearly_larger(naive_error, model_error)
+    if beats_naive:
+        standing = "clearly better than"
+    elif _is_clearly_larger(model_error, naive_error):
+        standing = "clearly worse than"
+    else:
+        standing = "about as good as"
+    on_waits, predicts_waits = _judge_waits(categories)
+    minutes_were_assumed = any(each.field.endswith(".minutes") for each in fit.assumptions)
+    on_capacity, shows_capacity = _judge_capacity(
+        categories, predicts_waits, beats_naive, minutes_were_assumed
     )
-    accuracy, is_close = _accuracy(categories)
-    assumed = any(each.field.endswith(".minutes") for each in fit.assumptions)
-    capacity, shows = _capacity(categories, is_close, is_better, assumed)
     sentences = [
-        accuracy,
+        on_waits,
         f"Month by month it is {standing} the naive forecast that the future is like the past: off by "
-        f"{model:.1f} days on average, against {naive:.1f}.",
-        capacity,
+        f"{model_error:.1f} days on average, against {naive_error:.1f}.",
+        on_capacity,
     ]
     if unclear := [check.name for check in fit.checks if not check.is_clear]:
         sentences.append(
             f"The log cannot tell preparation from waiting for room in {', '.join(unclear)}, since there was "
             "nearly always a queue."
         )
-    return Verdict(tuple(sentences), is_close, shows, (model, naive))
+    return Verdict(tuple(sentences), predicts_waits, shows_capacity, model_error, naive_error)

@@ -20,12 +20,15 @@ from pt_gym.problem_files.problem import Problem
 Outcome = Literal["found", "any value", "blocked", "too close", "worse"]
 Shares = tuple[Figure, ...]  # on time, of each category that has a target
 
-_FACTORS = (1.25, 1.5, 2, 4, 16, 64)  # of the present value, until one is enough
-_FROM_ZERO = (4, 16, 64, 256, 1024)
-_AMPLE, _FAR = 4, 1.2
-_STEP = 5  # percent, for limits that grow together
-_PLAIN = 1.0  # the percentage points that a change must bring to count as a trend
-_SEARCH_SEEDS = 2**32  # added to the seed, so that no reported episode takes part in the search
+_LOWER_END = 0  # of an interval
+_UPPER_END = 1
+_GROWTH_FACTORS = (1.25, 1.5, 2, 4, 16, 64)  # of the present value, until one is enough
+_STEPS_FROM_ZERO = (4, 16, 64, 256, 1024)  # tried in their place if the present value is 0
+_AMPLE_FACTOR = 4  # a limit that is this many times as large is taken to block nobody
+_FAR_FACTOR = 1.2  # of the present value, beyond which a rule that was tuned for it is in doubt
+_PERCENT_STEP = 5  # for limits that grow together
+_TREND_POINTS = 1.0  # the percentage points that a change must bring to count as a trend
+_SEARCH_SEED_OFFSET = 2**32  # added to the seed, so that no reported episode takes part in the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,56 +69,73 @@ class Finding:
 
     @property
     def may_blame_rule(self) -> bool:
-        """Whether it is far from the present value, for which the rule was tuned."""
-        is_far = self.value is not None and self.value > _FAR * self.given[-1]
+        """Whether the rule may be at fault: no value will do, or only one far above the present value."""
+        is_far = self.value is not None and self.value > _FAR_FACTOR * self.given[-1]
         return is_far or self.outcome in ("blocked", "too close")
 
+    @property
+    def missed(self) -> Shares:
+        """The `shares` whose means are below their targets."""
+        return tuple(share for share in self.shares if margin((share,)) < 0)
 
-def targeted(figures: Sequence[Figure]) -> Shares:
-    """A category that is never referred has no share, and misses no target."""
+
+def shares_with_targets(figures: Sequence[Figure]) -> Shares:
+    """The share on time of each category that has a target, from a simulation's figures.
+
+    A category that is never referred has no share, and misses no target.
+    """
     return tuple(
         each for each in figures if each.key == ON_TIME and each.target and not math.isnan(each.mean)
     )
 
 
 def margin(shares: Shares, end: int | None = None) -> float:
-    """The fewest points above a target: by the means, or by the intervals' lower (0) or upper (1) ends."""
-    return min(
-        ((each.mean if end is None else each.interval[end]) - (each.target or 0) + 1e-9 for each in shares),
-        default=0.0,
-    )
+    """The fewest percentage points by which a share on time exceeds its target; negative if one is missed.
+
+    Shares are taken at their means, or at the `_LOWER_END` or `_UPPER_END` of their intervals.
+    """
+    margins = []
+    for share in shares:
+        percent = share.mean if end is None else share.interval[end]
+        margins.append(percent - (share.target or 0) + 1e-9)
+    return min(margins, default=0.0)
 
 
 def check_searchable(problem: Problem, key: str) -> None:
+    """Refuse a search if `key` is no number of the problem, or no category has a target to meet."""
     model = model_for(problem)
     if key.startswith("open.") or key.endswith((".down", ".copies")):
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
-    timed = [each for each in ratios if each.key == ON_TIME and each.per_category]
-    if not timed:
+    on_time_figures = [each for each in ratios if each.key == ON_TIME and each.per_category]
+    if not on_time_figures:
         raise InputError(
             f"no value of {key} can be found: nobody in {problem.name!r} has a deadline, so it has no "
             "target; give a booking problem or a clinic",
             "find",
         )
-    if not any(each.target for each in timed):
+    if not any(each.target for each in on_time_figures):
         raise InputError(
             f"no value of {key} can be found, since no category of {problem.name!r} has a target; add "
-            f"target = 0.95 to a category in its file, or set the key category.{timed[0].of}.target",
+            f"target = 0.95 to a category in its file, or set the key category.{on_time_figures[0].of}.target",
             "find",
         )
 
 
-def _grain(value: float, whole: bool) -> float:
-    """The step between the values that are tried: about a two-hundredth, and round."""
+def _grid_step(value: float, whole: bool) -> float:
+    """The step between the values that are tried: about a two-hundredth of `value`, and round."""
     if not whole:
         return 10.0 ** (math.floor(math.log10(value)) - 2)
     return 1 if value < 200 else 5 * 10 ** math.floor(math.log10(value / 200))
 
 
-class Search:
-    """Values lie on a grid of whole steps. All meet the same referrals, so the shares rise smoothly."""
+class CapacitySearch:
+    """A search for the least value of one key at which every category meets its target.
+
+    Values lie on a grid, and are counted in whole steps. All meet the same referrals, so the shares on time
+    rise smoothly.
+    """
 
     def __init__(
         self,
@@ -127,167 +147,240 @@ class Search:
         seed: int,
         progress: Progress,
     ) -> None:
-        self._problem, self._changes, self._key, self._rule_for = problem, changes, key, rule_for
-        self._episodes, self._seed, self._progress = episodes, seed, progress
-        self._few = min(max(episodes // 16, 20), episodes)
-        self._given = values_of(self._before_opening(), key)
-        now = max(self._given)
-        self._grain = _grain(now, all(float(each).is_integer() for each in self._given))
-        self._now = round(now / self._grain)
-        self._seen: dict[tuple[Problem, int, int], Shares] = {}
+        self._problem = problem
+        self._changes = changes
+        self._key = key
+        self._rule_for = rule_for
+        self._episodes = episodes
+        self._few_episodes = min(max(episodes // 16, 20), episodes)
+        self._report_seed = seed
+        self._search_seed = seed + _SEARCH_SEED_OFFSET
+        self._progress = progress
+        self._given = self._present_values()
+        present = max(self._given)
+        self._step_size = _grid_step(present, all(float(value).is_integer() for value in self._given))
+        self._present_steps = round(present / self._step_size)
+        self._cache: dict[tuple[Problem, int, int], Shares] = {}
 
-    def _before_opening(self) -> Problem:
-        """Where the key's present value is read. Opening a day rescales that value, and comes after it."""
-        plain = {key: value for key, value in self._changes.items() if not key.startswith("open.")}
-        return changed(self._problem, plain)
+    def _present_values(self) -> tuple[float, ...]:
+        """The key's values in the case, before any day is opened, since opening a day rescales them."""
+        changes = {key: value for key, value in self._changes.items() if not key.startswith("open.")}
+        return values_of(changed(self._problem, changes), self._key)
+
+    def _case_problem(self) -> Problem:
+        """The problem with the case's changes, and the key at its present value."""
+        return changed(self._problem, self._changes)
 
     def _value(self, steps: int) -> float:
-        return round(steps * self._grain, 12)
+        """The key's value at a point of the grid."""
+        return round(steps * self._step_size, 12)
 
-    def _variant(self, value: Value, others: Sequence[str] = ()) -> Problem | None:
-        """None if the problem cannot have that value."""
+    def _variant(self, value: Value, ample_keys: Sequence[str] = ()) -> Problem | None:
+        """The case's problem with the key at `value`, and `ample_keys` enlarged; None if that is invalid."""
         try:
             variant = changed(self._problem, {**self._changes, self._key: value})
-            return changed(variant, dict.fromkeys(others, f"{_AMPLE}x")) if others else variant
+            return changed(variant, dict.fromkeys(ample_keys, f"{_AMPLE_FACTOR}x")) if ample_keys else variant
         except InputError:
             return None
 
-    def _run(self, variant: Problem, episodes: int, seed: int) -> Shares:
-        if (variant, episodes, seed) not in self._seen:
-            self._progress(f"Searching {setting(self._key)}", len(self._seen), len(self._seen) + 8)
+    def _simulate(self, variant: Problem, episodes: int, seed: int) -> Shares:
+        """A variant's shares on time, for the categories with targets. Results are cached."""
+        if (variant, episodes, seed) not in self._cache:
+            self._progress(f"Searching {setting(self._key)}", len(self._cache), len(self._cache) + 8)
             figures = run(self._rule_for(variant), episodes, seed, figures=True).figures
-            self._seen[variant, episodes, seed] = targeted(figures)
-        return self._seen[variant, episodes, seed]
+            self._cache[variant, episodes, seed] = shares_with_targets(figures)
+        return self._cache[variant, episodes, seed]
 
-    def _shares(self, variant: Problem) -> Shares:
-        """A few episodes settle a value that is far from the answer."""
-        for episodes in (self._few, min(4 * self._few, self._episodes), self._episodes):
-            shares = self._run(variant, episodes, self._seed + _SEARCH_SEEDS)
+    def _search_shares(self, variant: Problem) -> Shares:
+        """A variant's shares on the search's episodes, of which a few will do far from the targets."""
+        for episodes in (self._few_episodes, min(4 * self._few_episodes, self._episodes), self._episodes):
+            shares = self._simulate(variant, episodes, self._search_seed)
             mean = margin(shares)
-            if 2 * margin(shares, 0) > mean or 2 * margin(shares, 1) < mean:
+            if 2 * margin(shares, _LOWER_END) > mean or 2 * margin(shares, _UPPER_END) < mean:
                 break
         return shares
 
-    def _meets(self, steps: int, end: int | None = None) -> bool:
+    def _report_shares(self, steps: int) -> Shares:
+        """The shares at a point of the grid, on the reported episodes, which the search does not use."""
+        variant = self._variant(self._value(steps)) or self._case_problem()
+        return self._simulate(variant, self._episodes, self._report_seed)
+
+    def _meets_targets(self, steps: int, end: int | None = None) -> bool:
+        """Whether a point of the grid meets every target: by the means, or by one `end` of the intervals."""
         variant = self._variant(self._value(steps))
-        return variant is not None and margin(self._shares(variant), end) >= 0
+        return variant is not None and margin(self._search_shares(variant), end) >= 0
 
-    def _gain(self, smaller: Problem, larger: Problem) -> tuple[float, float]:
-        """The interval of what the targets' shares gain together."""
-        before, after = (
-            {each.of: each.samples for each in self._run(variant, self._few, self._seed + _SEARCH_SEEDS)}
-            for variant in (smaller, larger)
-        )
+    def _gain_interval(self, smaller: Problem, larger: Problem) -> tuple[float, float]:
+        """The interval of the points that the shares on time gain in all, from one variant to another."""
+        episodes = self._few_episodes
+        before = {share.of: share.samples for share in self._simulate(smaller, episodes, self._search_seed)}
+        after = {share.of: share.samples for share in self._simulate(larger, episodes, self._search_seed)}
         names = [name for name in before if name in after]
-        totals = [sum((each[name] for name in names), np.zeros(self._few)) for each in (after, before)]
-        return difference(totals[0], totals[1]).interval
+        total_before = sum((before[name] for name in names), np.zeros(episodes))
+        total_after = sum((after[name] for name in names), np.zeros(episodes))
+        return difference(total_after, total_before).interval
 
-    def _gets_worse(self) -> bool:
-        base = changed(self._problem, self._changes)
-        if not self._now:
-            smaller, larger = base, self._variant(self._value(_FROM_ZERO[1]))
+    def _more_is_worse(self) -> bool:
+        """Whether the shares on time clearly fall as the key grows."""
+        present = self._case_problem()
+        if self._present_steps:
+            smaller = self._variant("0.5x") or self._variant("0.8x") or present
+            larger = self._variant("2x") or self._variant("1.25x") or present
         else:
-            smaller = self._variant("0.5x") or self._variant("0.8x") or base
-            larger = self._variant("2x") or self._variant("1.25x")
-        return self._gain(smaller, larger or base)[1] < -_PLAIN
+            smaller = present
+            larger = self._variant(self._value(_STEPS_FROM_ZERO[1])) or present
+        return self._gain_interval(smaller, larger)[_UPPER_END] < -_TREND_POINTS
 
-    def _ladder(self) -> list[int]:
-        rungs = [math.ceil(self._now * factor) for factor in _FACTORS] if self._now else _FROM_ZERO
-        return [each for each in dict.fromkeys([self._now, *rungs]) if self._variant(self._value(each))]
+    def _growing_steps(self) -> list[int]:
+        """The points of the grid to try in turn: the present one, then ever larger ones that are valid."""
+        if self._present_steps:
+            larger = [math.ceil(self._present_steps * factor) for factor in _GROWTH_FACTORS]
+        else:
+            larger = list(_STEPS_FROM_ZERO)
+        distinct = dict.fromkeys([self._present_steps, *larger])
+        return [steps for steps in distinct if self._variant(self._value(steps))]
 
-    def _climb(self) -> tuple[int, int]:
-        """Up to a value that clearly does, or to where more has stopped helping. Also the one before."""
+    def _bracket(self) -> tuple[int, int]:
+        """Grow the key until it clearly meets the targets, or more has stopped helping.
+
+        Returns the last two points that were tried. The first is -1 if there was only one.
+        """
+        ample_steps = _AMPLE_FACTOR * self._present_steps or _STEPS_FROM_ZERO[-1]
         below = top = -1
-        for rung in self._ladder():
-            below, top = top, rung
-            if self._meets(top, 0):
+        for steps in self._growing_steps():
+            below = top
+            top = steps
+            if self._meets_targets(top, _LOWER_END):
                 break
-            if below > 0 and top >= (_AMPLE * self._now or _FROM_ZERO[-1]):
-                ends = [self._variant(self._value(each)) for each in (below, top)]
-                if ends[0] and ends[1] and self._gain(ends[0], ends[1])[0] < _PLAIN:
+            if below > 0 and top >= ample_steps:
+                smaller = self._variant(self._value(below))
+                larger = self._variant(self._value(top))
+                if smaller and larger and self._gain_interval(smaller, larger)[_LOWER_END] < _TREND_POINTS:
                     break
         return below, top
 
-    def _least(self, below: int, enough: int, end: int | None) -> int:
-        while enough - below > 1:
-            middle = (below + enough) // 2
-            below, enough = (below, middle) if self._meets(middle, end) else (middle, enough)
+    def _bisect(self, too_few: int, enough: int, end: int | None) -> int:
+        """The least point above `too_few`, and up to `enough`, that meets the targets."""
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            if self._meets_targets(middle, end):
+                enough = middle
+            else:
+                too_few = middle
         return enough
 
-    def _blockers(self, value: float) -> tuple[str, ...]:
-        """With all the other limits ample, put back each that the targets can do without."""
+    def _lowest_plausible(self, enough: int) -> int:
+        """The least point, up to `enough`, at which no target is clearly missed."""
+        stride = 1
+        while enough - stride >= 0 and self._meets_targets(enough - stride, _UPPER_END):
+            enough -= stride
+            stride *= 2
+        return self._bisect(max(enough - stride, -1), enough, _UPPER_END)
 
-        def enough(others: Sequence[str]) -> bool:
-            variant = self._variant(value, others)
-            return variant is not None and margin(self._shares(variant)) >= 0
+    def _first_confirmed(self, steps: int, top: int) -> int:
+        """Raise `steps`, at most to `top`, until the reported episodes meet the targets too."""
+        stride = 1
+        while margin(self._report_shares(steps)) < 0 and steps < top:
+            steps = min(steps + stride, top)
+            stride *= 2
+        return steps
 
-        needed = limit_keys(changed(self._problem, self._changes), besides=self._key)
-        if not enough(needed):
+    def _blocking_limits(self, value: float) -> tuple[str, ...]:
+        """The keys of the other limits that must grow for `value` to meet the targets; none if none helps.
+
+        All the other limits are made ample, and then each that the targets can do without is put back.
+        """
+
+        def is_enough(ample_keys: Sequence[str]) -> bool:
+            """Whether the targets are met with these limits made ample."""
+            variant = self._variant(value, ample_keys)
+            return variant is not None and margin(self._search_shares(variant)) >= 0
+
+        needed = limit_keys(self._case_problem(), besides=self._key)
+        if not is_enough(needed):
             return ()
         for key in needed[::-1]:
-            if enough(fewer := [each for each in needed if each != key]):
+            fewer = [other for other in needed if other != key]
+            if is_enough(fewer):
                 needed = fewer
         return tuple(needed)
 
-    def _together(self, blockers: tuple[str, ...]) -> dict[str, float]:
-        """All grow alike until that is enough. Then each in turn gives back what it can."""
+    def _scaled(self, percents: Mapping[str, int]) -> Problem | None:
+        """The case's problem with each key at a percentage of its value; None if that is invalid."""
+        factors = {key: f"{percent / 100}x" for key, percent in percents.items()}
+        try:
+            return changed(self._case_problem(), factors)
+        except InputError:
+            return None
 
-        def enough(percents: Mapping[str, int], seed: int | None = None) -> bool:
-            factors = {key: f"{percent / 100}x" for key, percent in percents.items()}
-            try:
-                variant = changed(changed(self._problem, self._changes), factors)
-            except InputError:
-                return False
-            if seed is None:
-                return margin(self._shares(variant), 0) >= 0
-            return margin(self._run(variant, self._episodes, seed)) >= 0
+    def _joint_factors(self, blockers: tuple[str, ...]) -> dict[str, float]:
+        """A factor for the key and for each blocking limit, at which every target is met; or none.
+
+        All grow alike until that is enough. Then each in turn gives back what it can.
+        """
+
+        def is_enough(percents: Mapping[str, int]) -> bool:
+            """Whether the targets are clearly met with the keys at these percentages."""
+            variant = self._scaled(percents)
+            return variant is not None and margin(self._search_shares(variant), _LOWER_END) >= 0
 
         keys = (self._key, *blockers)
-        alike = (dict.fromkeys(keys, percent) for percent in (125, 150, 200, 100 * _AMPLE))
-        found = next(filter(enough, alike), {})
-        for key in keys[::-1] if found else ():
-            below = 100 - _STEP
-            while found[key] - below > _STEP:
-                middle = (below + found[key]) // (2 * _STEP) * _STEP
-                if enough(found | {key: middle}):
-                    found[key] = middle
+        all_alike = (dict.fromkeys(keys, percent) for percent in (125, 150, 200, 100 * _AMPLE_FACTOR))
+        percents = next(filter(is_enough, all_alike), None)
+        if percents is None:
+            return {}
+        for key in reversed(keys):
+            too_low = 100 - _PERCENT_STEP
+            while percents[key] - too_low > _PERCENT_STEP:
+                middle = (too_low + percents[key]) // (2 * _PERCENT_STEP) * _PERCENT_STEP
+                if is_enough(percents | {key: middle}):
+                    percents[key] = middle
                 else:
-                    below = middle
-        is_confirmed = found and enough(found, self._seed)
-        return {key: percent / 100 for key, percent in found.items() if is_confirmed}
+                    too_low = middle
+        variant = self._scaled(percents)
+        if variant is not None and margin(self._simulate(variant, self._episodes, self._report_seed)) >= 0:
+            return {key: percent / 100 for key, percent in percents.items()}
+        return {}
 
-    def _fresh(self, steps: int) -> Shares:
-        variant = self._variant(self._value(steps)) or changed(self._problem, self._changes)
-        return self._run(variant, self._episodes, self._seed)
+    def _finding_without_value(self, case: str, outcome: Outcome, tried: float, shares: Shares) -> Finding:
+        """The finding of a search in which no value was shown to meet the targets."""
+        return Finding(self._key, case, outcome, None, None, self._given, tried, shares)
 
-    def answer(self, case: str) -> Finding:
-        def finding(outcome: Outcome, steps: int, low: int = -1, blockers: tuple[str, ...] = ()) -> Finding:
-            value, shares = self._value(steps), self._fresh(steps)
-            if low < 0:
-                return Finding(self._key, case, outcome, None, None, self._given, value, shares, blockers)
-            return Finding(
-                self._key, case, outcome, value, (self._value(low), value), self._given, value, shares
-            )
+    def _explain_shortfall(self, case: str, top: int) -> Finding:
+        """The finding when even the point `top` misses a target: too close to tell, or else blocked."""
+        tried = self._value(top)
+        shares = self._report_shares(top)
+        if margin(shares, _UPPER_END) >= 0:
+            return self._finding_without_value(case, "too close", tried, shares)
+        blocked = self._finding_without_value(case, "blocked", tried, shares)
+        blockers = self._blocking_limits(tried)
+        return replace(blocked, blockers=blockers, together=self._joint_factors(blockers) if blockers else {})
 
-        if self._gets_worse():
-            shares = self._run(changed(self._problem, self._changes), self._episodes, self._seed)
-            return Finding(self._key, case, "worse", None, None, self._given, max(self._given), shares)
-        below, top = self._climb()
-        if not self._meets(top) or margin(self._fresh(top) if not self._meets(top, 0) else ()) < 0:
-            if margin(self._fresh(top), 1) >= 0:
-                return finding("too close", top)
-            blocked = finding("blocked", top, blockers=self._blockers(self._value(top)))
-            return (
-                replace(blocked, together=self._together(blocked.blockers)) if blocked.blockers else blocked
-            )
-        # An interval never clears a target of 100%, nor one that the share only just reaches.
-        clearly = self._meets(top, 0)
-        least = self._least(below if clearly else -1, top, 0 if clearly else None)
-        low, stride = least, 1
-        while low - stride >= 0 and self._meets(low - stride, 1):
-            low, stride = low - stride, 2 * stride
-        low, stride = self._least(max(low - stride, -1), low, 1), 1
-        while margin(self._fresh(least)) < 0 and least < top:
-            least, stride = min(least + stride, top), 2 * stride
-        at_floor = least == 0 or self._variant(self._value(least - 1)) is None
-        return finding("any value" if at_floor else "found", least, low)
+    def find_least_value(self, case: str) -> Finding:
+        """Run the search, for the case of this name."""
+        if self._more_is_worse():
+            shares = self._simulate(self._case_problem(), self._episodes, self._report_seed)
+            return self._finding_without_value(case, "worse", max(self._given), shares)
+        below, top = self._bracket()
+        if not self._meets_targets(top):
+            return self._explain_shortfall(case, top)
+        if self._meets_targets(top, _LOWER_END):
+            least = self._bisect(below, top, _LOWER_END)
+        elif margin(self._report_shares(top)) < 0:
+            return self._explain_shortfall(case, top)
+        else:  # an interval never clears a target of 100%, nor one that the share only just reaches
+            least = self._bisect(-1, top, None)
+        lowest = self._lowest_plausible(least)
+        least = self._first_confirmed(least, top)
+        is_least_possible = least == 0 or self._variant(self._value(least - 1)) is None
+        value = self._value(least)
+        return Finding(
+            key=self._key,
+            case=case,
+            outcome="any value" if is_least_possible else "found",
+            value=value,
+            interval=(self._value(lowest), value),
+            given=self._given,
+            tried=value,
+            shares=self._report_shares(least),
+        )

@@ -10,7 +10,8 @@ from pt_gym.core.overrides import referrals_per_year
 from pt_gym.problem_files.problem import Problem
 
 LATE = "late"
-_HEADLINE = ("treated", "lost", LATE, "wait", "unplaced", "refused")
+_HEADLINE_KEYS = ("treated", "lost", LATE, "wait", "unplaced", "refused")
+_CATEGORY_KEYS = (ON_TIME, LATE, "wait")
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,21 @@ class Effect:
     retuning: Estimate | None
 
 
-def paired(figure: Figure, base: Figure | None) -> Estimate:
-    """A figure that only one side has, such as a new room's, has no difference."""
-    if base is None or figure is base:
-        return exactly(0.0 if base else math.nan)
-    found = difference(figure.samples, base.samples, figure.reach)
-    return in_whole_numbers(found) if figure.whole else found
+def paired_difference(figure: Figure, base: Figure | None) -> Estimate:
+    """The paired difference of a figure from the baseline's, with its interval.
+
+    A figure that the baseline lacks, such as a new room's, has a difference of NaN.
+    """
+    if base is None:
+        return exactly(math.nan)
+    if figure is base:
+        return exactly(0.0)
+    change = difference(figure.samples, base.samples, figure.reach)
+    return in_whole_numbers(change) if figure.whole else change
 
 
-def _late(share: Figure, referrals: float) -> Figure:
+def _late_patients_figure(share: Figure, referrals: float) -> Figure:
+    """The yearly number of patients not started on time, from the share on time and the yearly referrals."""
     scale = referrals / 100
     return replace(
         share,
@@ -55,36 +62,53 @@ def _late(share: Figure, referrals: float) -> Figure:
     )
 
 
-def headline(problem: Problem, simulation: Simulation) -> dict[tuple[str, str], Figure]:
-    """By key and category: the centre's figures in patients and days, then each category's.
+def headline_figures(problem: Problem, simulation: Simulation) -> dict[tuple[str, str], Figure]:
+    """A simulation's figures in patients and days, by key and category: the centre's, then each category's.
 
-    A model that has none of those gives all its own. Nothing is listed that cannot happen.
+    A model that has no such figures for the centre gives all its own. Nothing is listed that cannot happen.
     """
-    referrals, figures = referrals_per_year(problem), list(simulation.figures)
-    figures += [_late(each, referrals[each.of]) for each in figures if each.key == ON_TIME and referrals]
-    figures = [replace(f, figure="mean wait, days") if f.figure == "mean wait" else f for f in figures]
-    central = [
-        each for key in _HEADLINE for each in figures if (each.key, each.of) == (key, "") and each.routine
+    referrals = referrals_per_year(problem)
+    figures = [
+        replace(figure, figure="mean wait, days") if figure.figure == "mean wait" else figure
+        for figure in simulation.figures
     ]
-    by_category = [each for each in figures if each.per_category and each.key in (ON_TIME, LATE, "wait")]
-    chosen = (central or [each for each in figures if not each.of]) + by_category
-    return {(each.key, each.of): each for each in chosen}
+    if referrals:
+        figures += [
+            _late_patients_figure(figure, referrals[figure.of]) for figure in figures if figure.key == ON_TIME
+        ]
+    of_centre = [figure for figure in figures if not figure.of]
+    headline = [
+        figure for key in _HEADLINE_KEYS for figure in of_centre if figure.key == key and figure.routine
+    ]
+    by_category = [figure for figure in figures if figure.per_category and figure.key in _CATEGORY_KEYS]
+    return {(figure.key, figure.of): figure for figure in (headline or of_centre) + by_category}
 
 
 def effects_of(
-    problem: Problem, result: Simulation, kept: Simulation | None, base: dict[tuple[str, str], Figure]
+    problem: Problem,
+    simulation: Simulation,
+    under_baseline_rule: Simulation | None,
+    baseline: dict[tuple[str, str], Figure],
 ) -> tuple[Effect, ...]:
-    """`kept` is the case under the baseline's rule, and `base` the baseline's headline."""
-    own = headline(problem, result)
-    same = own if kept is result else kept and headline(problem, kept)
+    """A case's headline figures against the baseline's, each split into the change and the retuning.
+
+    `under_baseline_rule` is the case simulated with no retuning, or None if that rule cannot act in it.
+    """
+    figures = headline_figures(problem, simulation)
+    if under_baseline_rule is simulation:
+        same_rule = figures
+    elif under_baseline_rule is None:
+        same_rule = {}
+    else:
+        same_rule = headline_figures(problem, under_baseline_rule)
     return tuple(
         Effect(
-            figure,
-            base[key],
-            paired(figure, base[key]),
-            paired(same[key], base[key]) if same else None,
-            paired(figure, same[key]) if same else None,
+            figure=figure,
+            before=baseline[key],
+            total=paired_difference(figure, baseline[key]),
+            change=paired_difference(same_rule[key], baseline[key]) if same_rule else None,
+            retuning=paired_difference(figure, same_rule[key]) if same_rule else None,
         )
-        for key, figure in own.items()
-        if key in base
+        for key, figure in figures.items()
+        if key in baseline
     )

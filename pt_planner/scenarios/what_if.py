@@ -22,18 +22,19 @@ from baselines.evaluation.simulation import run
 from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError, TooLargeError, setting, within
 from pt_gym.core.figures import BLOCKED
-from pt_gym.core.model import model_for
+from pt_gym.core.model import Model, model_for
 from pt_gym.core.overrides import Value, changed, changed_with_remarks, objective
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.problem import Problem
-from pt_gym.remarks.remark import note
+from pt_gym.remarks.remark import is_kind, note
 
-from .capacity_search import Finding, Search, check_searchable
-from .effects import Effect, effects_of, headline, paired
+from .capacity_search import CapacitySearch, Finding, check_searchable
+from .effects import Effect, effects_of, headline_figures, paired_difference
 
 MAX_CASES = 100
 AS_GIVEN = "as given"
 _CLEARLY_LESS = 0.95  # of a value found, below which a retuned rule's value is worth the new rule
+_BINDING_PERCENT = 10  # of days
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,13 @@ class Case:
     def binding(self) -> list[str]:
         """The resources that keep someone waiting on a tenth of the days or more, the worst first."""
         shares = {each.of: each.mean for each in self.simulation.figures if each.key == BLOCKED}
-        return sorted((name for name in shares if shares[name] >= 10), key=lambda name: -shares[name])
+        binding = [name for name, share in shares.items() if share >= _BINDING_PERCENT]
+        return sorted(binding, key=lambda name: -shares[name])
+
+    @property
+    def centre_effects(self) -> list[Effect]:
+        """The `effects` on the whole centre, without those on single categories."""
+        return [effect for effect in self.effects if not effect.figure.of]
 
 
 @dataclass(frozen=True)
@@ -116,6 +123,12 @@ class WhatIf:
         values = [each.value for each in self.findings if each.value is not None]
         return max(values) if values and len(values) == len(self.findings) else None
 
+    @property
+    def notes_besides_warnings(self) -> list[str]:
+        """The `notes`, less any that only repeats a warning about a case's problem."""
+        warnings = [text for case in self.cases for text in model_for(case.problem).warnings()]
+        return [text for text in self.notes if _without_case_names(text) not in warnings]
+
 
 @note
 def in_some_cases(names: list[str], text: str) -> str:
@@ -125,23 +138,29 @@ def in_some_cases(names: list[str], text: str) -> str:
     return f"In the {'cases' if len(names) > 1 else 'case'} {'; '.join(names)}: {text}"
 
 
+def _without_case_names(text: str) -> str:
+    """A note's own words, without the names of the cases that `in_some_cases` put before them."""
+    return text.facts["text"] if is_kind(text, in_some_cases) else text
+
+
 class _Variant(NamedTuple):
+    """A case that is yet to be simulated."""
+
     name: str
     changes: dict[str, Value]
     problem: Problem
 
 
-def _in_words(changes: Mapping[str, Value]) -> list[str]:
-    return [setting(key, value) for key, value in changes.items()]
-
-
 def _check_changes(changes: Any, cases: Any, find: Any) -> None:
+    """Refuse `changes`, `cases` and `find` if they are malformed, overlap, or make too many cases."""
     if not isinstance(changes, Mapping) or not (changes or cases or find is not None):
         raise InputError(f"changes is {brief(changes)}; give a dict from keys to lists of values", "changes")
     for key, values in changes.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
             raise InputError(f"{key} has the values {brief(values)}; give a list of at least one", key)
-    if not isinstance(cases, Mapping) or not all(isinstance(c, Mapping) and c for c in cases.values()):
+    if not isinstance(cases, Mapping) or not all(
+        isinstance(settings, Mapping) and settings for settings in cases.values()
+    ):
         raise InputError(
             f"cases is {brief(cases)}; give each name a dict of keys and values, such as "
             "{'busier': {'arrival_rate': '1.08x'}}",
@@ -154,39 +173,51 @@ def _check_changes(changes: Any, cases: Any, find: Any) -> None:
             raise InputError(
                 f"{twice[0]} is set in the case {name!r} and for all cases too; set it in one place", "cases"
             )
-    if find is not None and (not isinstance(find, str) or any(find in c for c in (changes, *cases.values()))):
+    keys_set = set(changes).union(*cases.values())
+    if find is not None and (not isinstance(find, str) or find in keys_set):
         raise InputError(f"the key to find is {brief(find)}; give one key, which no case sets", "find")
-    if (count := math.prod(map(len, changes.values())) * (len(cases) + 1)) > MAX_CASES:
+    count = math.prod(map(len, changes.values())) * (len(cases) + 1)
+    if count > MAX_CASES:
         raise TooLargeError(
             f"the values combine into {count:,} cases, and the limit is {MAX_CASES}; give fewer", "changes"
         )
 
 
-def _asked_for(
+def _requested_variants(
     given: Problem, changes: Mapping[str, Sequence[Value]], cases: Mapping[str, Mapping[str, Value]]
 ) -> list[_Variant]:
-    """Every combination, alone and in each named case. One that repeats another is shown once."""
+    """A variant for every combination of `changes`, alone and in each named case, without repeats."""
+    groups: dict[str, Mapping[str, Value]] = {}  # by title, which is empty for the combinations alone
+    if changes or not cases:
+        groups[""] = {}
+    groups.update(cases)
     variants: dict[tuple[str, Problem], _Variant] = {}
-    for title, named in {**({"": {}} if changes or not cases else {}), **cases}.items():
+    for title, case_settings in groups.items():
         for values in itertools.product(*changes.values()):
-            settings = dict(zip(changes, values, strict=True))
+            combination = dict(zip(changes, values, strict=True))
+            settings = {**case_settings, **combination}
             with within(f"in the case {title}") if title else contextlib.nullcontext():
-                problem = changed(given, {**named, **settings})
-            name = ", ".join(filter(None, [title, *_in_words(settings)]))
-            variant = _Variant(name, {**named, **settings}, problem)
-            is_given = not title and problem == given
-            variants.setdefault((title, problem), _Variant(AS_GIVEN, {}, given) if is_given else variant)
+                problem = changed(given, settings)
+            if not title and problem == given:
+                variant = _Variant(AS_GIVEN, {}, given)
+            else:
+                words = [title, *(setting(key, value) for key, value in combination.items())]
+                variant = _Variant(", ".join(filter(None, words)), settings, problem)
+            variants.setdefault((title, problem), variant)
     return list(variants.values())
 
 
-def _differences(result: Simulation, base: Simulation) -> tuple[Estimate, ...]:
-    """A figure that only one of the two has, such as a new room's, has no difference."""
+def _figure_differences(result: Simulation, base: Simulation) -> tuple[Estimate, ...]:
+    """The paired difference from `base` in each of a simulation's figures; NaN where `base` lacks one."""
     before = {(each.key, each.of): each for each in base.figures}
-    return tuple(paired(each, before.get((each.key, each.of))) for each in result.figures)
+    return tuple(paired_difference(each, before.get((each.key, each.of))) for each in result.figures)
 
 
-def _best_affordable(problems: list[Problem]) -> str:
-    """One policy for every case, so that no difference comes from a change of policy."""
+def _default_policy_name(problems: list[Problem]) -> str:
+    """`"optimal"` if every problem is quick to solve, and otherwise the model's fallback rule.
+
+    All cases share one policy, so that no difference comes from a change of policy.
+    """
     models = [model_for(problem) for problem in problems]
     with contextlib.suppress(*NO_EXACT_SCORE):
         if all(solver(model).solves_quickly(model) for model in models):
@@ -194,134 +225,175 @@ def _best_affordable(problems: list[Problem]) -> str:
     return toolkit(models[0]).fallback
 
 
-class _Runner:
+def _quick_exact_value(rule: Policy, progress: Progress) -> float | None:
+    """A rule's exact value, or None if it has none that is quick to compute."""
+    try:
+        return quick_score(rule, progress).value
+    except NO_EXACT_SCORE:
+        return None
+
+
+def _reward_difference(value: float | None, simulation: Simulation, other: Case, model: Model) -> Estimate:
+    """A case's reward less that of `other`: exact if both have exact values, and otherwise simulated."""
+    if value is not None and other.value is not None:
+        return exactly(value - other.value)
+    return difference(simulation.returns, other.simulation.returns, reward_reach(model))
+
+
+def _shadow_prices(model: Model) -> dict[str, float]:
+    """The reward per day from one more unit of each resource, by the model's quick bounds."""
+    prices: dict[str, float] = {}
+    for bound in toolkit(model).quick_bounds(model):
+        prices.update(bound.prices)
+    return prices
+
+
+class _CaseRunner:
     """Runs cases one after another, and pairs each with an earlier one."""
 
     def __init__(
         self, given: Problem, policy: PolicyLike, episodes: int, seed: int, retune: bool, progress: Progress
     ) -> None:
-        self._given, self._episodes, self._seed, self._progress = given, episodes, seed, progress
-        # One that is no name was made for the problem as given, and sees each case on that problem's scale.
-        self.rule = resolve(policy, read_environment(given), self._reporter(AS_GIVEN))
-        self._name = policy if isinstance(policy, str) else None
-        self._can_retune = self._name is not None and is_tuned(self.rule)
+        self._given = given
+        self._episodes = episodes
+        self._seed = seed
+        self._progress = progress
+        # A policy object was made for the problem as given, and sees each case on that problem's scale.
+        self.baseline_rule = resolve(policy, read_environment(given), self._progress_for(AS_GIVEN))
+        self._policy_name = policy if isinstance(policy, str) else None
+        self._can_retune = self._policy_name is not None and is_tuned(self.baseline_rule)
         self._retunes_cases = retune
         self._rules: dict[tuple[str, Problem], Policy] = {}  # of each case, by its name and problem
-        self._firsts: dict[Any, Case] = {}
+        self._first_with_costs: dict[Any, Case] = {}  # by the problem's objective
         self.cases: list[Case] = []
 
-    def _reporter(self, name: str) -> Progress:
+    def _progress_for(self, name: str) -> Progress:
+        """A progress callback that puts a case's name before each task."""
         return lambda task, done, total: self._progress(f"{name}: {task}", done, total)
 
     def _own_rule(self, problem: Problem, name: str) -> Policy:
+        """The policy for a case: a named one is solved or tuned anew, and an object is transferred."""
         if problem == self._given:
-            return self.rule
-        if self._name is None:
-            carry = toolkit(model := model_for(problem)).carry
-            if carry and (twin := carry(self.rule, model)):
-                return twin
-        return resolve(self._name or self.rule, read_environment(problem), self._reporter(name))
+            return self.baseline_rule
+        if self._policy_name is None:
+            model = model_for(problem)
+            transfer = toolkit(model).carry
+            transferred = transfer(self.baseline_rule, model) if transfer else None
+            if transferred:
+                return transferred
+        return resolve(
+            self._policy_name or self.baseline_rule, read_environment(problem), self._progress_for(name)
+        )
 
-    def _carried_or_own(self, rule: Policy, problem: Problem, name: str) -> Policy:
-        """`rule` with its numbers unchanged; or the problem's own, if `rule` cannot act there."""
+    def _transferred_or_own_rule(self, rule: Policy, problem: Problem, name: str) -> Policy:
+        """`rule` transferred to a problem with its numbers unchanged; or the problem's own, if that fails."""
         return carried(rule, model_for(problem)) or self._own_rule(problem, name)
 
-    def _is_retuned(self, searched: Policy | None) -> bool:
+    def _is_retuned(self, search_rule: Policy | None) -> bool:
         """Whether a case runs another rule than the baseline's, given the rule of any search behind it."""
-        return self._retunes_cases if searched is None else searched is not self.rule
+        return self._retunes_cases if search_rule is None else search_rule is not self.baseline_rule
 
-    def _rule_for(self, variant: _Variant, searched: Policy | None) -> Policy:
-        if searched is None and self._retunes_cases:
+    def _rule_for(self, variant: _Variant, search_rule: Policy | None) -> Policy:
+        """The rule that a case runs: its search's, else its own if retuning, else the baseline's."""
+        if search_rule is None and self._retunes_cases:
             return self._own_rule(variant.problem, variant.name)
-        return self._carried_or_own(searched or self.rule, variant.problem, variant.name)
+        return self._transferred_or_own_rule(search_rule or self.baseline_rule, variant.problem, variant.name)
 
-    def add(self, variant: _Variant, searched: Policy | None = None) -> None:
+    def _simulate(self, rule: Policy, name: str) -> Simulation:
+        """Simulate a case's rule on the episodes that all cases share."""
+        return run(rule, self._episodes, self._seed, figures=True, progress=self._progress_for(name))
+
+    def add(self, variant: _Variant, search_rule: Policy | None = None) -> None:
         """Simulate a case and add it to `cases`, unless it is there already.
 
-        If the case shows the value that a search found, `searched` is the rule that the search ran. The case
-        runs that rule too, so that their figures agree. It gets no exact value, which can take minutes.
+        If the case shows the value that a search found, `search_rule` is the rule that the search ran. The
+        case runs that rule too, so that their figures agree. It gets no exact value, which can take minutes.
         """
         if (variant.name, variant.problem) in self._rules:
             return
-        report, model = self._reporter(variant.name), model_for(variant.problem)
+        model = model_for(variant.problem)
         with within(f"in the case {variant.name}") if self.cases else contextlib.nullcontext():
-            rule = self._rule_for(variant, searched)
+            rule = self._rule_for(variant, search_rule)
             self._rules[variant.name, variant.problem] = rule
-            result = run(rule, self._episodes, self._seed, figures=True, progress=report)
-            kept: Simulation | None = result
-            if self._can_retune and rule is not self.rule:
-                same = carried(self.rule, model)
-                if same is None:
-                    kept = None
-                elif self._is_retuned(searched):
-                    kept = run(same, self._episodes, self._seed, figures=True, progress=report)
-        try:
-            value: float | None = quick_score(rule, report).value if searched is None else None
-        except NO_EXACT_SCORE:
-            value = None
-        peer = self._firsts.get(objective(variant.problem))
-        versus = peer or (self.cases[0] if self.cases else None)
-        gain = None
-        if peer and value is not None and peer.value is not None:
-            gain = exactly(value - peer.value)
-        elif peer:
-            gain = difference(result.returns, peer.simulation.returns, reward_reach(model))
-        base = self.cases[0].simulation if self.cases else result
+            simulation = self._simulate(rule, variant.name)
+            under_baseline_rule: Simulation | None = simulation
+            if self._can_retune and rule is not self.baseline_rule:
+                transferred = carried(self.baseline_rule, model)
+                if transferred is None:
+                    under_baseline_rule = None
+                elif self._is_retuned(search_rule):
+                    under_baseline_rule = self._simulate(transferred, variant.name)
+        value = _quick_exact_value(rule, self._progress_for(variant.name)) if search_rule is None else None
+
+        baseline = self.cases[0] if self.cases else None
+        same_costs = self._first_with_costs.get(objective(variant.problem))
+        versus = same_costs or baseline
+        baseline_figures = headline_figures(self._given, baseline.simulation if baseline else simulation)
         case = Case(
-            *variant,
-            peer.costs if peer else len(self._firsts) + 1,
-            value,
-            result,
-            {name: price for b in toolkit(model).quick_bounds(model) for name, price in b.prices.items()},
-            versus.name if versus else None,
-            gain,
-            _differences(result, versus.simulation) if versus else (),
-            kept,
-            effects_of(variant.problem, result, kept, headline(self._given, base)),
-            changed_with_remarks(self._given, variant.changes)[1],
+            name=variant.name,
+            changes=variant.changes,
+            problem=variant.problem,
+            costs=same_costs.costs if same_costs else len(self._first_with_costs) + 1,
+            value=value,
+            simulation=simulation,
+            prices=_shadow_prices(model),
+            versus=versus.name if versus else None,
+            reward_difference=_reward_difference(value, simulation, same_costs, model)
+            if same_costs
+            else None,
+            differences=_figure_differences(simulation, versus.simulation) if versus else (),
+            kept=under_baseline_rule,
+            effects=effects_of(variant.problem, simulation, under_baseline_rule, baseline_figures),
+            remarks=changed_with_remarks(self._given, variant.changes)[1],
         )
         self.cases.append(case)
-        self._firsts.setdefault(objective(variant.problem), case)
+        self._first_with_costs.setdefault(objective(variant.problem), case)
 
     def _search(self, variant: _Variant, key: str, rule: Policy) -> Finding:
-        rule_for = partial(self._carried_or_own, rule, name=variant.name)
-        search = Search(
+        """Search for the least value of `key` that meets a case's targets under one rule."""
+        rule_for = partial(self._transferred_or_own_rule, rule, name=variant.name)
+        search = CapacitySearch(
             self._given,
             variant.changes,
             key,
             rule_for,
             episodes=self._episodes,
             seed=self._seed,
-            progress=self._reporter(variant.name),
+            progress=self._progress_for(variant.name),
         )
-        return search.answer(variant.name)
+        return search.find_least_value(variant.name)
 
     def find(self, variant: _Variant, key: str) -> Finding:
-        """Search under the case's own rule. If that takes much more, see whether the rule is to blame."""
-        rule = self._rules[variant.name, variant.problem] if self._retunes_cases else self.rule
+        """Find the least value of `key` that meets a case's targets, and add a case with that value.
+
+        The search runs the case's own rule. If that takes much more than the present value, the rule may be
+        to blame, and one tuned anew is tried.
+        """
+        rule = self._rules[variant.name, variant.problem] if self._retunes_cases else self.baseline_rule
         finding = self._search(variant, key, rule)
         if finding.may_blame_rule and self._can_retune:
             ample = changed(self._given, variant.changes | {key: finding.tried})
             retuned = self._own_rule(ample, variant.name)
-            again = self._search(variant, key, retuned)
-            if again.value is not None and again.value < _CLEARLY_LESS * (finding.value or math.inf):
-                finding = replace(again, retuned=True)
+            second_finding = self._search(variant, key, retuned)
+            first_value = finding.value or math.inf
+            if second_finding.value is not None and second_finding.value < _CLEARLY_LESS * first_value:
+                finding = replace(second_finding, retuned=True)
                 rule = retuned
         elif finding.may_blame_rule and is_tuned(rule):
             finding = replace(finding, rule_was_fixed=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
-            found = setting(key, f"{finding.value:.10g}")
-            name = f"{variant.name}, {found}" if variant.changes else found
+            found_setting = setting(key, f"{finding.value:.10g}")
+            name = f"{variant.name}, {found_setting}" if variant.changes else found_setting
             problem = changed(self._given, changes)
             if problem != variant.problem or finding.retuned:
                 self.add(_Variant(name, changes, problem), searched=rule)
         return finding
 
     def notes(self) -> tuple[str, ...]:
-        """A note that holds for some cases only names them."""
+        """The notes of the rule and of all simulations. A note that holds for only some cases names them."""
         keys = {key.rpartition(".")[2] for case in self.cases for key in case.changes}
-        notes = self.rule.caveats(keys)
+        notes = self.baseline_rule.caveats(keys)
         for text in dict.fromkeys(text for case in self.cases for text in case.simulation.notes):
             names = [case.name for case in self.cases if text in case.simulation.notes]
             notes.append(text if len(names) == len(self.cases) else in_some_cases(names, text))
@@ -379,19 +451,20 @@ def what_if(
     episodes = whole_number("episodes", criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
     _check_changes(changes, {} if cases is None else cases, find)
-    variants = _asked_for(given, changes, cases or {})
-    for variant in variants if find is not None else ():
-        check_searchable(variant.problem, str(find))
+    variants = _requested_variants(given, changes, cases or {})
+    if find is not None:
+        for variant in variants:
+            check_searchable(variant.problem, find)
     if policy is None:
         problems = [given, *(variant.problem for variant in variants)]
-        policy = toolkit(model_for(given)).fallback if find else _best_affordable(problems)
-    runner = _Runner(given, policy, episodes, seed, retune, progress)
+        policy = toolkit(model_for(given)).fallback if find else _default_policy_name(problems)
+    runner = _CaseRunner(given, policy, episodes, seed, retune, progress)
     for variant in (_Variant(AS_GIVEN, {}, given), *variants):
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()
     return WhatIf(
         cases=tuple(runner.cases),
-        policy=runner.rule.name,
+        policy=runner.baseline_rule.name,
         criterion=criterion.label,
         episodes=episodes,
         retuned=retune and isinstance(policy, str),

@@ -18,281 +18,388 @@ from pt_gym.booking.fields import minute_of_day
 from pt_gym.core.random_streams import stream, uniform
 from pt_gym.jit.compiling import Flags, Ints, inlined, kernel
 
-from .day import Day, gap_minutes
+from .day import Day, Visit, gap_minutes
 
-# What a minute costs, in minutes of a room's day: past regular hours, past a rule, outside a window, and
-# moved.
-OVERTIME, BREACH, WINDOW, MOVE = 1.0, 100.0, 5.0, 0.04
-_WORK_PER_SECOND = 1.2e8  # sessions × rooms placed; about two thirds of what a current core does
-_HOT, _COLD = 7.0, 0.8
+# What one minute costs, in minutes of a room's day.
+OVERTIME_COST = 1.0  # past a room's regular hours
+BREACH_COST = 100.0  # past closing time, a resource's hours or the deadline
+WINDOW_COST = 5.0  # outside a patient's window
+MOVE_COST = 0.04  # away from the patient's time of the day before
+
+_WORK_PER_SECOND = 1.2e8  # sessions × rooms scheduled; about two thirds of what a current core does
+_MAX_STEPS_PER_PAIR = 3_000  # of sessions, so that a small day ends early
+_FIRST_TEMPERATURE = 7.0
+_LAST_TEMPERATURE = 0.8
 _ROUNDS = 100
+_TOLERATED_PAUSE = 0.15  # the share of the time limit that can be lost with no change to the result
 _NEVER = 1 << 40
-SETUP, BEAM, AFTER, BEFORE = range(4)  # the columns of `sessions`
-FIRST, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO = range(7)  # of `patients`
-# A negative delay is the minutes by which a patient may begin before their window.
-OPENS, REGULAR, CLOSES, SNOUT_CHANGE, BEGINS, ENDS = range(
-    6
-)  # of `rooms`; the last two are places in an order
+
+# A uniform draw picks the first kind of move whose threshold it is below, or else moves a run of sessions.
+_CHANGE_DELAY = 0.15
+_SWAP = 0.5
+_REVERSE_RUN = 0.6
+_MOVE_ONE = 0.8
+_FAR_MOVE_CHANCE = 0.6  # that a move may reach across the room's whole order
+_NEAR_REACH = 4  # positions, for the other moves
+_MAX_DELAY = 15  # minutes
+_MAX_ADVANCE = 600  # minutes: a negative delay lets a patient begin that long before their window
+
+# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`.
+SETUP, BEAM, AFTER, PREVIOUS_TIME = range(4)
+FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO = range(7)
+OPENS, REGULAR_END, CLOSES, SNOUT_CHANGE, ORDER_START, ORDER_END = range(6)
 
 
 class Tables(NamedTuple):
+    """A day as arrays of whole numbers, for the compiled search."""
+
     sessions: Ints
     patients: Ints
     rooms: Ints
     needs: Flags  # patients × the resources that have teams
-    teams: Ints  # per such resource, where its teams begin among all; and their number last
-    switch: int  # -1 if each room has its own beam
+    first_team: Ints  # per such resource, the index of its first team; and last, the number of teams
+    switch_minutes: int  # -1 if each room has its own beam
 
 
-class Scratch(NamedTuple):
-    starts: Ints  # per session, when its beam comes on
-    given: Ints  # per patient, the sessions so far
-    allowed: Ints  # per patient, the earliest next beam
-    at: Ints  # per room, the place of its next session in the order
-    ready: Ints  # per room, the earliest beam of that session
-    free: Ints  # per room, when its last session ended
-    teams: Ints  # when each is free
+class Workspace(NamedTuple):
+    """The arrays that are overwritten each time that an order is turned into a timetable."""
+
+    beam_on: Ints  # per session
+    sessions_given: Ints  # per patient, so far
+    patient_ready: Ints  # per patient, the earliest next beam
+    position: Ints  # per room, of its next session in the order
+    room_ready: Ints  # per room, the earliest beam of that session
+    room_free: Ints  # per room, when its last session ended
+    team_free: Ints  # per team, when its last session ended
 
 
-def tables_of(day: Day) -> tuple[Tables, Ints]:
-    """With a first order: by the times of the day before, or else the constrained first, and by snout."""
-    problem, sessions, patients, slots = day.problem, list[tuple[int, ...]](), [], []
+def _time_limits(day: Day, visit: Visit) -> tuple[int, int, int]:
+    """A visit's earliest start and latest end under the rules, and the start of the patient's window.
+
+    The window's start is brought forward if the visit could not otherwise end in time.
+    """
+    opens, _, closes = day.hours(visit.room)
+    earliest = opens
+    latest = day.deadline or _NEVER
+    for resource in visit.resources:
+        if hours := day.problem.resource[resource].hours:
+            earliest = max(earliest, minute_of_day(hours[0]))
+            latest = min(latest, minute_of_day(hours[1]))
+    gap = gap_minutes(day.problem.categories[visit.category])
+    span = sum(visit.phases[0]) + sum(gap + beam for _, beam, _ in visit.phases[1:])
+    window_from = min(visit.window[0] or 0, min(latest, closes) - span)
+    return earliest, latest, window_from
+
+
+def _initial_rank(day: Day, visit: Visit, fraction: int, snout: int) -> int:
+    """The key that sorts a session into its room's initial order. `fraction` counts from 0.
+
+    It is the time of the day before, if any. Otherwise constrained patients go first, and the rest by snout.
+    """
+    if fraction < len(visit.previous_times):
+        return visit.previous_times[fraction]
+    opens, _, closes = day.hours(visit.room)
+    has_resource_hours = any(day.problem.resource[resource].hours for resource in visit.resources)
+    if has_resource_hours or visit.window != (None, None):
+        earliest, _, window_from = _time_limits(day, visit)
+        rank = max(earliest, window_from)
+    else:
+        rank = opens + 1
+    if len(visit.phases) > 1:
+        return rank + fraction * (closes - opens)
+    return rank + snout + 1
+
+
+def _tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
+    """A day as arrays, and the order to start from: each session's patient, room after room."""
+    problem = day.problem
     snouts = list(dict.fromkeys(category.snout for category in problem.categories))
-    deadline = day.deadline or _NEVER
-    for place, visit in enumerate(day.visits):
-        category, (opens, _, closes) = problem.categories[visit.category], day.hours(visit.room)
-        hours = [
-            tuple(map(minute_of_day, each))
-            for index in visit.resources
-            if (each := problem.resource[index].hours)
-        ]
-        earliest, latest = (
-            max([opens, *(each[0] for each in hours)]),
-            min([deadline, *(each[1] for each in hours)]),
-        )
-        gap, snout = gap_minutes(category), snouts.index(category.snout)
-        whole = sum(visit.parts[0]) + sum(gap + beam for _, beam, _ in visit.parts[1:])
-        wish = min(visit.window[0] or 0, min(latest, closes) - whole)  # a wish gives way to a rule
-        patients.append(
-            (
-                len(sessions),
-                snout,
-                gap,
-                earliest,
-                latest,
-                wish,
-                _NEVER if visit.window[1] is None else visit.window[1],
-            )
-        )
-        for number, parts in enumerate(visit.parts):
-            before = visit.before[number] if number < len(visit.before) else -1
-            sessions.append((*parts, before))
-            usual = max(earliest, wish) if hours or visit.window != (None, None) else opens + 1
-            usual += (number * (closes - opens)) if len(visit.parts) > 1 else snout + 1
-            slots.append((visit.room, usual if before < 0 else before, place))
+    sessions: list[tuple[int, ...]] = []
+    patients = []
+    slots = []  # per session: its room, its rank there, and its patient
+    for patient, visit in enumerate(day.visits):
+        category = problem.categories[visit.category]
+        snout = snouts.index(category.snout)
+        earliest, latest, window_from = _time_limits(day, visit)
+        window_to = _NEVER if visit.window[1] is None else visit.window[1]
+        gap = gap_minutes(category)
+        patients.append((len(sessions), snout, gap, earliest, latest, window_from, window_to))
+        for fraction, phases in enumerate(visit.phases):
+            previous_time = visit.previous_times[fraction] if fraction < len(visit.previous_times) else -1
+            sessions.append((*phases, previous_time))
+            slots.append((visit.room, _initial_rank(day, visit, fraction, snout), patient))
     slots.sort()
-    edges = np.searchsorted([room for room, _, _ in slots], np.arange(len(problem.room) + 1))
+
+    order_starts = np.searchsorted([room for room, _, _ in slots], np.arange(len(problem.room) + 1))
     rooms = [
-        (*day.hours(place), room.snout_change_minutes, *edges[place : place + 2])
-        for place, room in enumerate(problem.room)
+        (*day.hours(index), room.snout_change_minutes, order_starts[index], order_starts[index + 1])
+        for index, room in enumerate(problem.room)
     ]
-    teamed = [place for place, resource in enumerate(problem.resource) if resource.teams]
-    needs = np.array([[place in visit.resources for place in teamed] for visit in day.visits], bool)
-    teams = np.cumsum([0, *(problem.resource[place].teams or 0 for place in teamed)])
-    switch = problem.beam.switch_minutes if problem.beam else -1
-    tables = Tables(np.array(sessions), np.array(patients), np.array(rooms), needs, teams, switch)
-    return tables, np.array([place for _, _, place in slots])
+    teams = {index: resource.teams for index, resource in enumerate(problem.resource) if resource.teams}
+    tables = Tables(
+        sessions=np.array(sessions),
+        patients=np.array(patients),
+        rooms=np.array(rooms),
+        needs=np.array([[resource in visit.resources for resource in teams] for visit in day.visits], bool),
+        first_team=np.cumsum([0, *teams.values()]),
+        switch_minutes=problem.beam.switch_minutes if problem.beam else -1,
+    )
+    return tables, np.array([patient for _, _, patient in slots])
 
 
 @inlined
-def _first_free(tables: Tables, scratch: Scratch, resource: int) -> int:
-    best = tables.teams[resource]
-    for team in range(best + 1, tables.teams[resource + 1]):
-        best = team if scratch.teams[team] < scratch.teams[best] else best
+def _first_free_team(tables: Tables, work: Workspace, resource: int) -> int:
+    """The index of the resource's team that is free soonest."""
+    best = tables.first_team[resource]
+    for team in range(best + 1, tables.first_team[resource + 1]):
+        best = team if work.team_free[team] < work.team_free[best] else best
     return best
 
 
 @inlined
-def _get_ready(tables: Tables, scratch: Scratch, order: Ints, delays: Ints, room: int) -> None:
-    place = scratch.at[room]
-    if place == tables.rooms[room, ENDS]:
-        scratch.ready[room] = _NEVER
+def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Ints, room: int) -> None:
+    """Set `work.room_ready` to the earliest time at which a room's next session could have the beam."""
+    position = work.position[room]
+    if position == tables.rooms[room, ORDER_END]:
+        work.room_ready[room] = _NEVER
         return
-    patient, enters = order[place], scratch.free[room]
+    patient = order[position]
+    enters = work.room_free[room]
     if (
-        place > tables.rooms[room, BEGINS]
-        and tables.patients[order[place - 1], SNOUT] != tables.patients[patient, SNOUT]
+        position > tables.rooms[room, ORDER_START]
+        and tables.patients[order[position - 1], SNOUT] != tables.patients[patient, SNOUT]
     ):
         enters += tables.rooms[room, SNOUT_CHANGE]
-    enters = max(
-        enters,
-        tables.patients[patient, EARLIEST],
-        tables.patients[patient, WINDOW_FROM] + min(delays[patient], 0),
-    )
+    window_from = tables.patients[patient, WINDOW_FROM] + min(delays[patient], 0)
+    enters = max(enters, tables.patients[patient, EARLIEST], window_from)
     for resource in range(tables.needs.shape[1]):
         if tables.needs[patient, resource]:
-            enters = max(enters, scratch.teams[_first_free(tables, scratch, resource)])
-    session = tables.patients[patient, FIRST] + scratch.given[patient]
-    scratch.ready[room] = max(enters + tables.sessions[session, SETUP], scratch.allowed[patient])
+            enters = max(enters, work.team_free[_first_free_team(tables, work, resource)])
+    session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
+    work.room_ready[room] = max(enters + tables.sessions[session, SETUP], work.patient_ready[patient])
 
 
 @inlined
-def _place(tables: Tables, scratch: Scratch, order: Ints, delays: Ints) -> tuple[float, int]:
-    """Fill in the starts. Returns the cost, and the minutes past regular hours or a rule."""
-    rooms, cost, past = len(tables.rooms), 0.0, 0
+def _begin_day(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> None:
+    """Reset the workspace to the opening of the rooms, with no session given."""
     for patient in range(len(tables.patients)):
-        scratch.given[patient] = scratch.allowed[patient] = 0
-    for team in range(len(scratch.teams)):
-        scratch.teams[team] = 0
-    for room in range(rooms):
-        scratch.at[room], scratch.free[room] = tables.rooms[room, BEGINS], tables.rooms[room, OPENS]
-        _get_ready(tables, scratch, order, delays, room)
-    beam_free, beam_in = -_NEVER, -1
+        work.sessions_given[patient] = 0
+        work.patient_ready[patient] = 0
+    for team in range(len(work.team_free)):
+        work.team_free[team] = 0
+    for room in range(len(tables.rooms)):
+        work.position[room] = tables.rooms[room, ORDER_START]
+        work.room_free[room] = tables.rooms[room, OPENS]
+        _update_room_ready(tables, work, order, delays, room)
+
+
+@inlined
+def _next_room_for_beam(work: Workspace, order: Ints, delays: Ints) -> int:
+    """The room whose next session is ready first, once its patient's delay is added."""
+    best_room = 0
+    best_time = 2 * _NEVER
+    for room in range(len(work.room_ready)):
+        patient = order[min(work.position[room], len(order) - 1)]
+        ready = work.room_ready[room] + max(delays[patient], 0)
+        if ready < best_time:
+            best_room = room
+            best_time = ready
+    return best_room
+
+
+@inlined
+def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tuple[float, int]:
+    """Turn an order into a timetable, in `work.beam_on`.
+
+    Returns the timetable's cost, and its minutes past regular hours or past a patient's latest end.
+    """
+    _begin_day(tables, work, order, delays)
+    room_count = len(tables.rooms)
+    cost = 0.0
+    minutes_over = 0
+    beam_free = -_NEVER
+    beam_room = -1
     for _ in range(len(order)):
-        room, soonest = 0, 2 * _NEVER
-        for other in range(rooms):
-            turn = scratch.ready[other] + max(delays[order[min(scratch.at[other], len(order) - 1)]], 0)
-            room, soonest = (other, turn) if turn < soonest else (room, soonest)
-        patient, start = order[scratch.at[room]], scratch.ready[room]
-        session = tables.patients[patient, FIRST] + scratch.given[patient]
-        if tables.switch >= 0:
-            start = max(start, beam_free + tables.switch * (room != beam_in))
-        scratch.starts[session] = start
-        beam_free, beam_in = start + tables.sessions[session, BEAM], room
-        enters, leaves = start - tables.sessions[session, SETUP], beam_free + tables.sessions[session, AFTER]
+        room = _next_room_for_beam(work, order, delays)
+        patient = order[work.position[room]]
+        session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
+        beam_on = work.room_ready[room]
+        if tables.switch_minutes >= 0:
+            switch_minutes = tables.switch_minutes if room != beam_room else 0
+            beam_on = max(beam_on, beam_free + switch_minutes)
+        work.beam_on[session] = beam_on
+        beam_free = beam_on + tables.sessions[session, BEAM]
+        beam_room = room
+        enters = beam_on - tables.sessions[session, SETUP]
+        leaves = beam_free + tables.sessions[session, AFTER]
+
         if leaves > tables.patients[patient, LATEST]:
-            past += leaves - tables.patients[patient, LATEST]
-            cost += BREACH * (leaves - tables.patients[patient, LATEST])
-        if enters > tables.patients[patient, WINDOW_TO] and not scratch.given[patient]:
-            cost += WINDOW * (enters - tables.patients[patient, WINDOW_TO])
-        cost += WINDOW * max(tables.patients[patient, WINDOW_FROM] - enters, 0)
-        if tables.sessions[session, BEFORE] >= 0:
-            cost += MOVE * abs(enters - tables.sessions[session, BEFORE])
-        scratch.given[patient] += 1
-        scratch.allowed[patient], scratch.free[room] = beam_free + tables.patients[patient, GAP], leaves
-        scratch.at[room] += 1
+            minutes_over += leaves - tables.patients[patient, LATEST]
+            cost += BREACH_COST * (leaves - tables.patients[patient, LATEST])
+        if enters > tables.patients[patient, WINDOW_TO] and work.sessions_given[patient] == 0:
+            cost += WINDOW_COST * (enters - tables.patients[patient, WINDOW_TO])
+        cost += WINDOW_COST * max(tables.patients[patient, WINDOW_FROM] - enters, 0)
+        if tables.sessions[session, PREVIOUS_TIME] >= 0:
+            cost += MOVE_COST * abs(enters - tables.sessions[session, PREVIOUS_TIME])
+
+        work.sessions_given[patient] += 1
+        work.patient_ready[patient] = beam_free + tables.patients[patient, GAP]
+        work.room_free[room] = leaves
+        work.position[room] += 1
         took_team = False
         for resource in range(tables.needs.shape[1]):
             if tables.needs[patient, resource]:
-                scratch.teams[_first_free(tables, scratch, resource)], took_team = leaves, True
-        for other in range(0 if took_team else room, rooms if took_team else room + 1):
-            _get_ready(tables, scratch, order, delays, other)
-    for room in range(rooms):
-        ends = scratch.free[room]
-        over = max(ends - tables.rooms[room, REGULAR], 0)
-        cost += (
-            ends
-            - tables.rooms[room, OPENS]
-            + OVERTIME * over
-            + BREACH * max(ends - tables.rooms[room, CLOSES], 0)
-        )
-        past += over
-    return cost, past
+                work.team_free[_first_free_team(tables, work, resource)] = leaves
+                took_team = True
+        # A busy team can hold up any room; otherwise only this room has changed.
+        affected_rooms = range(room_count) if took_team else range(room, room + 1)
+        for other in affected_rooms:
+            _update_room_ready(tables, work, order, delays, other)
+
+    for room in range(room_count):
+        ends = work.room_free[room]
+        overtime = max(ends - tables.rooms[room, REGULAR_END], 0)
+        past_closing = max(ends - tables.rooms[room, CLOSES], 0)
+        cost += ends - tables.rooms[room, OPENS] + OVERTIME_COST * overtime + BREACH_COST * past_closing
+        minutes_over += overtime
+    return cost, minutes_over
 
 
 @inlined
 def _reverse(order: Ints, low: int, high: int) -> None:
+    """Reverse `order[low:high]` in place."""
     for step in range((high - low) // 2):
         order[low + step], order[high - 1 - step] = order[high - 1 - step], order[low + step]
 
 
 @inlined
-def _change(tables: Tables, order: Ints, delays: Ints, source: int) -> None:
+def _random_move(tables: Tables, order: Ints, delays: Ints, draws: int) -> None:
     """Swap two patients of a room, move one or a run of them, reverse a run, or change a delay."""
-    first, kind, room = int(uniform(source, 0) * len(order)), uniform(source, 1), 0
-    if kind < 0.15:
-        delays[order[first]] = int(max(uniform(source, 2) - 0.5, 0) * 30)
-        if tables.patients[order[first], WINDOW_FROM] > 0 and uniform(source, 3) < 0.5:
-            delays[order[first]] = -int(600 * uniform(source, 4) ** 3)
+    first = int(uniform(draws, 0) * len(order))
+    kind = uniform(draws, 1)
+    if kind < _CHANGE_DELAY:
+        patient = order[first]
+        delays[patient] = int(max(uniform(draws, 2) - 0.5, 0) * (2 * _MAX_DELAY))  # 0 half of the time
+        if tables.patients[patient, WINDOW_FROM] > 0 and uniform(draws, 3) < 0.5:
+            delays[patient] = -int(_MAX_ADVANCE * uniform(draws, 4) ** 3)
         return
-    while tables.rooms[room, ENDS] <= first:
+
+    room = 0
+    while tables.rooms[room, ORDER_END] <= first:
         room += 1
-    begins, ends = tables.rooms[room, BEGINS], tables.rooms[room, ENDS]
-    reach = ends - begins if uniform(source, 2) < 0.6 else 4
-    low, high = max(first - reach, begins), min(first + reach + 1, ends)
-    second = low + int(uniform(source, 3) * (high - low))
-    low, high = min(first, second), max(first, second) + 1
-    if kind < 0.5:
+    room_start = tables.rooms[room, ORDER_START]
+    room_end = tables.rooms[room, ORDER_END]
+    reach = room_end - room_start if uniform(draws, 2) < _FAR_MOVE_CHANCE else _NEAR_REACH
+    reach_start = max(first - reach, room_start)
+    reach_end = min(first + reach + 1, room_end)
+    second = reach_start + int(uniform(draws, 3) * (reach_end - reach_start))
+    low = min(first, second)
+    high = max(first, second) + 1
+    if kind < _SWAP:
         order[first], order[second] = order[second], order[first]
-    elif kind < 0.6:
+    elif kind < _REVERSE_RUN:
         _reverse(order, low, high)
     else:
-        one = low + 1 if first < second else high - 1
-        cut = one if kind < 0.8 else low + int(uniform(source, 4) * (high - low))
+        if kind < _MOVE_ONE:
+            cut = low + 1 if first < second else high - 1
+        else:
+            cut = low + int(uniform(draws, 4) * (high - low))
+        # Three reversals exchange the runs on either side of the cut.
         _reverse(order, low, cut)
         _reverse(order, cut, high)
         _reverse(order, low, high)
 
 
 @kernel
-def _anneal(
-    tables: Tables, scratch: Scratch, now: Ints, best: Ints, key: int, steps: int, heat: float
+def _anneal_round(
+    tables: Tables, work: Workspace, current: Ints, best: Ints, key: int, steps: int, temperature: float
 ) -> tuple[float, int]:
-    """`now` and `best` are an order, followed by the delays.
+    """Try `steps` random moves at one temperature, and update the solutions `current` and `best` in place.
 
-    Leaves the best one's starts, and returns its cost.
+    A solution is an order followed by the delays. The best one's timetable is left in `work`, and its cost
+    and minutes over are returned, as by `_schedule`.
     """
-    size, trial = len(tables.sessions), now.copy()
-    order, delays = trial[:size], trial[size:]
-    least, cost = (
-        _place(tables, scratch, best[:size], best[size:])[0],
-        _place(tables, scratch, order, delays)[0],
-    )
+    size = len(tables.sessions)
+    trial = current.copy()
+    order = trial[:size]
+    delays = trial[size:]
+    best_cost = _schedule(tables, work, best[:size], best[size:])[0]
+    cost = _schedule(tables, work, order, delays)[0]
     for step in range(steps):
-        source = stream(key, step, 0)
-        _change(tables, order, delays, source)
-        new = _place(tables, scratch, order, delays)[0]
-        is_kept = new <= cost or new - cost < -heat * math.log1p(-uniform(source, 5))
-        if is_kept:
-            cost = new
-            for place in range(len(now)):
-                now[place] = trial[place]
-            if cost < least:
-                least, best[:] = cost, trial
+        draws = stream(key, step, 0)
+        _random_move(tables, order, delays, draws)
+        trial_cost = _schedule(tables, work, order, delays)[0]
+        is_accepted = trial_cost <= cost or trial_cost - cost < -temperature * math.log1p(-uniform(draws, 5))
+        if is_accepted:
+            cost = trial_cost
+            for index in range(len(current)):
+                current[index] = trial[index]
+            if cost < best_cost:
+                best_cost = cost
+                best[:] = trial
         else:
-            for place in range(len(now)):
-                trial[place] = now[place]
-    return _place(tables, scratch, best[:size], best[size:])
+            for index in range(len(current)):
+                trial[index] = current[index]
+    return _schedule(tables, work, best[:size], best[size:])
 
 
-def search(
+def _new_workspace(tables: Tables) -> Workspace:
+    """A workspace of zeros, sized for a day's tables."""
+    return Workspace(
+        beam_on=np.zeros(len(tables.sessions), np.int64),
+        sessions_given=np.zeros(len(tables.patients), np.int64),
+        patient_ready=np.zeros(len(tables.patients), np.int64),
+        position=np.zeros(len(tables.rooms), np.int64),
+        room_ready=np.zeros(len(tables.rooms), np.int64),
+        room_free=np.zeros(len(tables.rooms), np.int64),
+        team_free=np.zeros(tables.first_team[-1], np.int64),
+    )
+
+
+def anneal_day(
     day: Day,
     seconds: float,
     seed: int,
-    floor: float = 0,
+    lower_bound: float = 0,
     until_on_time: bool = False,
     until_deadline_met: bool = False,
 ) -> tuple[list[list[int]], bool]:
-    """When each visit's beams come on, and whether the clock cut the search short.
+    """Search for a timetable. Returns when each visit's beams come on, and whether the clock cut it short.
 
-    The work is fixed by `seconds`, so the result repeats unless the machine is too slow for it. It stops at a
-    cost of `floor`; and if asked, once all rooms end within their regular hours, or by the day's deadline.
+    The work is fixed by `seconds`, so the result repeats unless the machine is too slow for it. The search
+    stops at a cost of `lower_bound`; and if asked, once all rooms end within their regular hours, or by the
+    day's deadline.
     """
     if not day.visits:
         return [], False
-    tables, order = tables_of(day)
-    patients, rooms = len(tables.patients), len(tables.rooms)
-    sizes = len(order), patients, patients, rooms, rooms, rooms, tables.teams[-1]
-    scratch = Scratch(*(np.zeros(size, np.int64) for size in sizes))
-    now = np.append(order, np.zeros(patients, np.int64))
-    best, keys = now.copy(), np.random.default_rng(seed).integers(2**62, size=_ROUNDS)
-    _anneal(tables, scratch, now, best, 0, 0, 0.0)  # compiles, off the clock
-    steps = min(seconds * _WORK_PER_SECOND / (len(order) * (rooms + 3)), 3_000 * len(order) ** 2) / _ROUNDS
-    began, done, hurried = time.monotonic(), 0.0, False
-    while done < 1:
-        if until_deadline_met and scratch.free.max() <= (day.deadline or _NEVER):
+    tables, order = _tables_and_initial_order(day)
+    work = _new_workspace(tables)
+    current = np.append(order, np.zeros(len(tables.patients), np.int64))
+    best = current.copy()
+    keys = np.random.default_rng(seed).integers(2**62, size=_ROUNDS)
+    affordable_steps = seconds * _WORK_PER_SECOND / (len(order) * (len(tables.rooms) + 3))
+    steps = math.ceil(min(affordable_steps, _MAX_STEPS_PER_PAIR * len(order) ** 2) / _ROUNDS)
+    _anneal_round(tables, work, current, best, 0, 0, 0.0)  # compiles, off the clock
+
+    began = time.monotonic()
+    share_done = 0.0
+    was_cut_short = False
+    while share_done < 1:
+        if until_deadline_met and work.room_free.max() <= (day.deadline or _NEVER):
             break
-        heat = _HOT * (_COLD / _HOT) ** done
-        cost, past = _anneal(
-            tables, scratch, now, best, int(keys[int(done * _ROUNDS + 0.5) % _ROUNDS]), math.ceil(steps), heat
-        )
-        if cost <= floor or (until_on_time and not past):
+        temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** share_done
+        key = int(keys[int(share_done * _ROUNDS + 0.5) % _ROUNDS])
+        cost, minutes_over = _anneal_round(tables, work, current, best, key, steps, temperature)
+        if cost <= lower_bound or (until_on_time and not minutes_over):
             break
-        spent = (time.monotonic() - began) / seconds - 0.15  # a pause of that length changes nothing
-        hurried |= spent > (done := done + 1 / _ROUNDS)
-        done = max(done, spent / 0.85 if hurried else 0)
-    firsts = tables.patients[:, FIRST].tolist()
-    return [
-        scratch.starts[first : first + len(visit.parts)].tolist()
-        for first, visit in zip(firsts, day.visits, strict=True)
-    ], hurried
+        share_done += 1 / _ROUNDS
+        share_of_time = (time.monotonic() - began) / seconds - _TOLERATED_PAUSE
+        if share_of_time > share_done:
+            was_cut_short = True
+        if was_cut_short:  # the clock now drives the cooling
+            share_done = max(share_done, share_of_time / (1 - _TOLERATED_PAUSE))
+
+    beam_times = []
+    for first, visit in zip(tables.patients[:, FIRST_SESSION].tolist(), day.visits, strict=True):
+        beam_times.append(work.beam_on[first : first + len(visit.phases)].tolist())
+    return beam_times, was_cut_short

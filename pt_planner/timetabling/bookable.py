@@ -23,13 +23,15 @@ from pt_gym.core.model import model_for
 from pt_gym.problem_files.loading import ProblemLike
 from pt_planner.booking.book import booking_problem
 
-from .day import check_problem
-from .day_plan import DayPlan, checked_seconds, plan
+from .day import check_can_be_timetabled
+from .day_plan import DayPlan, checked_seconds, plan_day
 from .sampling import sampled_days
 
-SHARE = 95  # percent of days
-DAYS, SECONDS = 100, 0.25
-_STEP = 10  # minutes
+REQUIRED_PERCENT = 95  # of days, which must end on time
+DAYS = 100
+SECONDS = 0.25
+_STEP_MINUTES = 10
+_FIRST_STRIDE = 4  # steps
 _EPISODES = 200
 
 
@@ -64,7 +66,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Bookable:
-    """What `bookable_minutes` gives. All figures are simulated.
+    """How far the rooms can be booked, as `bookable_minutes` gives it. All figures are simulated.
 
     Attributes:
         found: The loosest limit at which 95% of the sampled days end on time; or None if none does.
@@ -88,21 +90,28 @@ class Bookable:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @property
+    def required_percent(self) -> int:
+        """The percentage of days that must end on time under the limit that is found."""
+        return REQUIRED_PERCENT
 
-def _shorter(room: Room, cut: int) -> dict[str, object]:
-    less = max(cut - room.overtime, 0)
-    minutes = np.maximum(np.array(room.minutes) - less, 0).tolist()
+
+def _shortened_room(room: Room, cut: int) -> dict[str, object]:
+    """A room's fields with `cut` minutes taken off: first off its overtime, then off its regular minutes."""
+    regular_cut = max(cut - room.overtime, 0)
+    minutes = np.maximum(np.array(room.minutes) - regular_cut, 0).tolist()
     return {**dict(room), "minutes": minutes, "overtime": max(room.overtime - cut, 0)}
 
 
-def _percent(flags: list[bool]) -> Estimate:
+def _percent_true(flags: list[bool]) -> Estimate:
+    """The percentage of flags that are true, with its 95% Wilson interval."""
     from scipy.stats import binomtest
 
     low, high = binomtest(sum(flags), len(flags)).proportion_ci(method="wilson")
     return Estimate(100 * sum(flags) / len(flags), (100 * float(low), 100 * float(high)))
 
 
-def _limit(
+def _simulate_limit(
     problem: BookingProblem,
     rule: Policy,
     solve: Callable[..., DayPlan],
@@ -111,31 +120,36 @@ def _limit(
     progress: Progress,
     cut: int,
 ) -> Limit | None:
-    """None where the cut leaves a course without a room."""
+    """Simulate and timetable days on which each room is booked for `cut` minutes less.
+
+    Returns None if the cut leaves a course without a room.
+    """
     try:
-        tighter = problem.model_copy(update={"room": [_shorter(room, cut) for room in problem.room]})
+        tighter = problem.model_copy(update={"room": [_shortened_room(room, cut) for room in problem.room]})
     except InputError:
         return None
-    policy, plans = resolve(rule, read_environment(tighter)), list[DayPlan]()
+    policy = resolve(rule, read_environment(tighter))
+    plans: list[DayPlan] = []
     with ThreadPoolExecutor(usable_cores()) as pool:
         try:
-            for each in pool.map(solve, sampled_days(policy, model_for(problem), days, seed)):
+            for plan in pool.map(solve, sampled_days(policy, model_for(problem), days, seed)):
                 progress(f"Timetabling days with {cut} minutes less", len(plans), days)
-                plans.append(each)
+                plans.append(plan)
         finally:
             pool.shutdown(cancel_futures=True)
-    overtime = np.array([sum(room.overtime for room in each.rooms) for each in plans], float)
-    uses = np.array([each.beam_use for each in plans if each.beam_use is not None] or [np.nan])
+    overtime = np.array([sum(room.overtime for room in plan.rooms) for plan in plans], float)
+    on_time = [not plan.breaches and not minutes for plan, minutes in zip(plans, overtime, strict=True)]
+    beam_uses = [plan.beam_use for plan in plans if plan.beam_use is not None]
     return Limit(
-        cut,
-        {room.name: int(np.max(room.minutes)) + room.overtime for room in tighter.room},
-        _percent([not each.breaches and not over for each, over in zip(plans, overtime, strict=True)]),
-        _percent([not each.breaches for each in plans]),
-        estimate(overtime, 0, reach=_STEP),
-        estimate(uses, 0, 100),
-        float(np.mean([len(each.sessions) for each in plans])),
-        run(policy, _EPISODES, seed, figures=True).figures,
-        model_for(tighter).capacity_warnings(),
+        cut=cut,
+        minutes={room.name: int(np.max(room.minutes)) + room.overtime for room in tighter.room},
+        on_time=_percent_true(on_time),
+        by_closing=_percent_true([not plan.breaches for plan in plans]),
+        overtime=estimate(overtime, 0, reach=_STEP_MINUTES),
+        beam_use=estimate(np.array(beam_uses or [np.nan]), 0, 100),
+        sessions=float(np.mean([len(plan.sessions) for plan in plans])),
+        figures=run(policy, _EPISODES, seed, figures=True).figures,
+        warnings=model_for(tighter).capacity_warnings(),
     )
 
 
@@ -171,33 +185,46 @@ def bookable_minutes(
         >>> pt_planner.bookable_minutes("booking-tiny", "earliest", days=20).found.on_time.mean
         100.0
     """
-    centre, days, seed = (
-        booking_problem(problem),
-        whole_number("days", days, 20, 2_000),
-        whole_number("seed", seed),
-    )
-    solve = partial(plan, seconds=checked_seconds(seconds), seed=seed, until_on_time=True)
-    check_problem(centre)
+    centre = booking_problem(problem)
+    days = whole_number("days", days, 20, 2_000)
+    seed = whole_number("seed", seed)
+    solve = partial(plan_day, seconds=checked_seconds(seconds), seed=seed, until_on_time=True)
+    check_can_be_timetabled(centre)
     rule = resolve(policy, read_environment(centre), progress)
-    tried: dict[int, Limit | None] = {}
-    overtime = max(room.overtime for room in centre.room) // _STEP
-    most = overtime + max(int(np.max(room.minutes)) for room in centre.room) // (2 * _STEP)
+    tried: dict[int, Limit | None] = {}  # by the steps that were cut
+    overtime_steps = max(room.overtime for room in centre.room) // _STEP_MINUTES
+    half_day_steps = max(int(np.max(room.minutes)) for room in centre.room) // (2 * _STEP_MINUTES)
+    max_steps = overtime_steps + half_day_steps
 
-    def loosest(share: Callable[[Limit], Estimate]) -> Limit | None:
+    def loosest_limit(percent_of: Callable[[Limit], Estimate]) -> Limit | None:
+        """The limit with the least cut at which `percent_of` is high enough, by doubling and bisection."""
+
         def falls_short(steps: int) -> bool:
+            """Whether too few days end in time with this cut. False if the centre cannot be cut so far."""
             if steps not in tried:
-                tried[steps] = _limit(centre, rule, solve, days, seed, progress, _STEP * steps)
-            return (limit := tried[steps]) is not None and share(limit).mean < SHARE
+                tried[steps] = _simulate_limit(
+                    centre, rule, solve, days, seed, progress, _STEP_MINUTES * steps
+                )
+            limit = tried[steps]
+            return limit is not None and percent_of(limit).mean < REQUIRED_PERCENT
 
-        low, high, stride = -1, 0, 4
-        while falls_short(high) and high < most:
-            low, high, stride = high, min(max(high, overtime) + stride, most), 2 * stride
+        low = -1
+        high = 0
+        stride = _FIRST_STRIDE
+        while falls_short(high) and high < max_steps:
+            low = high
+            high = min(max(high, overtime_steps) + stride, max_steps)
+            stride *= 2
         while high - low > 1 and not falls_short(high):
             middle = (low + high) // 2
-            low, high = (middle, high) if falls_short(middle) else (low, middle)
+            if falls_short(middle):
+                low = middle
+            else:
+                high = middle
         return None if falls_short(high) else tried[high]
 
-    found, by_closing = loosest(lambda limit: limit.on_time), loosest(lambda limit: limit.by_closing)
-    limits = tuple(limit for steps in sorted(tried) if (limit := tried[steps]))
+    on_time = loosest_limit(lambda limit: limit.on_time)
+    by_closing = loosest_limit(lambda limit: limit.by_closing)
+    limits = tuple(limit for _, limit in sorted(tried.items()) if limit)
     holidays = holiday_sentences(centre.calendar, centre.calendar.first_day, centre.calendar.last_day)
-    return Bookable(found, by_closing, limits, rule.name, days, holidays.warnings, holidays.notes)
+    return Bookable(on_time, by_closing, limits, rule.name, days, holidays.warnings, holidays.notes)

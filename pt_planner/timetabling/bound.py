@@ -1,4 +1,4 @@
-"""The least that a day's rooms can take, in minutes from opening to the last session's end."""
+"""Lower bounds on a day's length: the minutes from opening to the last session's end, over all rooms."""
 
 from itertools import permutations
 
@@ -6,68 +6,94 @@ from pt_gym.booking.fields import minute_of_day
 
 from .day import Day, Visit, gap_minutes
 
-_MOST_ORDERED = 6  # rooms, whose first beams are tried in every order
+_MAX_PERMUTED_ROOMS = 6  # up to this many, the rooms' first beams are tried in every order
+_LONG_AGO = -(10**6)
 
 
-def _by_room(day: Day) -> dict[int, list[Visit]]:
+def _visits_by_room(day: Day) -> dict[int, list[Visit]]:
+    """The day's visits by room, for the rooms that have any."""
     rooms = sorted({visit.room for visit in day.visits})
     return {room: [visit for visit in day.visits if visit.room == room] for room in rooms}
 
 
-def _work(day: Day, room: int, visits: list[Visit]) -> int:
+def _work_minutes(day: Day, room: int, visits: list[Visit]) -> int:
+    """The minutes that visits take in a room: their sessions, and the fewest snout changes."""
     snouts = {day.problem.categories[visit.category].snout for visit in visits}
-    sessions = sum(sum(parts) for visit in visits for parts in visit.parts)
+    sessions = sum(visit.minutes for visit in visits)
     return sessions + (len(snouts) - 1) * day.problem.room[room].snout_change_minutes
 
 
 def simple_bound(day: Day) -> int:
-    """Each room's sessions, and its fewest snout changes."""
-    return sum(_work(day, room, visits) for room, visits in _by_room(day).items())
+    """A lower bound on the day's length that counts only the sessions and the fewest snout changes."""
+    return sum(_work_minutes(day, room, visits) for room, visits in _visits_by_room(day).items())
 
 
-def least_alone(day: Day, room: int, visits: list[Visit]) -> int:
-    """A room's least minutes: its work, a patient's span of fractions, or work that awaits a resource."""
-    problem, opens, least = day.problem, day.hours(room)[0], _work(day, room, visits)
+def room_lower_bound(day: Day, room: int, visits: list[Visit]) -> int:
+    """The fewest minutes that a room needs for its visits, even with the beam to itself.
+
+    That is the longest of its work, one patient's span of fractions, and work that awaits a resource's hours.
+    """
+    problem = day.problem
+    opens = day.hours(room)[0]
+    least = _work_minutes(day, room, visits)
     for visit in visits:
         gap = gap_minutes(problem.categories[visit.category])
-        beams = sum(beam for _, beam, _ in visit.parts) + gap * (len(visit.parts) - 1)
-        least = max(least, visit.parts[0][0] + beams + visit.parts[-1][2])
-    for place, resource in enumerate(problem.resource):
-        if resource.hours and (users := [visit for visit in visits if place in visit.resources]):
-            least = max(least, minute_of_day(resource.hours[0]) - opens + _work(day, room, users))
+        first_setup = visit.phases[0][0]
+        beams_and_gaps = sum(beam for _, beam, _ in visit.phases) + gap * (len(visit.phases) - 1)
+        last_exit = visit.phases[-1][2]
+        least = max(least, first_setup + beams_and_gaps + last_exit)
+    for index, resource in enumerate(problem.resource):
+        users = [visit for visit in visits if index in visit.resources]
+        if resource.hours and users:
+            wait = minute_of_day(resource.hours[0]) - opens
+            least = max(least, wait + _work_minutes(day, room, users))
     return least
 
 
-def bound(day: Day) -> int:
-    """It also counts the wait of rooms that open together and all want the beam, or the whole beam's day."""
-    rooms = _by_room(day)
-    alone = {room: least_alone(day, room, visits) for room, visits in rooms.items()}
-    if day.problem.beam is None or len(rooms) < 2:
-        return sum(alone.values())
-    switch, opens = day.problem.beam.switch_minutes, {room: day.hours(room)[0] for room in rooms}
-    # The beam's work begins with some set-up, and the room of its last session ends after all of it.
-    everyone = [parts for visit in day.visits for parts in visit.parts]
-    busy = min(opens.values()) + min(parts[0] for parts in everyone) + switch * (len(rooms) - 1)
-    busy += sum(parts[1] for parts in everyone) + min(parts[2] for parts in everyone)
-    by_beam = sum(alone.values()) + min(max(busy - opens[room] - alone[room], 0) for room in rooms)
-    if len(rooms) > _MOST_ORDERED:
-        return by_beam
-    openers = {room: {visit.parts[0][:2] for visit in visits} for room, visits in rooms.items()}
-    work = {room: _work(day, room, visits) for room, visits in rooms.items()}
+def _beam_work_bound(day: Day, room_bounds: dict[int, int], switch_minutes: int) -> int:
+    """A lower bound on the day's length from all the work of a shared beam.
 
-    def total(order: tuple[int, ...]) -> int:
-        reached = {-(10**6): 0}  # by when the beam is free, the least total so far
+    The beam's work begins after some set-up, and the room of its last session ends after all of that work.
+    """
+    opens = {room: day.hours(room)[0] for room in room_bounds}
+    setups, beams, exits = zip(*(phases for visit in day.visits for phases in visit.phases), strict=True)
+    switching = switch_minutes * (len(room_bounds) - 1)
+    earliest_end = min(opens.values()) + min(setups) + switching + sum(beams) + min(exits)
+    least_excess = min(max(earliest_end - opens[room] - least, 0) for room, least in room_bounds.items())
+    return sum(room_bounds.values()) + least_excess
+
+
+def _first_beam_bound(day: Day, room_bounds: dict[int, int], switch_minutes: int) -> int:
+    """A lower bound on the day's length from the wait of rooms that open together and all want the beam."""
+    rooms = _visits_by_room(day)
+    opens = {room: day.hours(room)[0] for room in rooms}
+    setups_and_beams = {room: {visit.phases[0][:2] for visit in visits} for room, visits in rooms.items()}
+    work = {room: _work_minutes(day, room, visits) for room, visits in rooms.items()}
+
+    def least_length(order: tuple[int, ...]) -> int:
+        """The day's least length if the rooms get their first beams in this order."""
+        lengths = {_LONG_AGO: 0}  # the least length so far, by when the beam is free
         for room in order:
-            after: dict[int, int] = {}
-            for free, so_far in reached.items():
-                for setup, beam in openers[room]:
-                    wait = max(free + switch - opens[room] - setup, 0)
-                    ends, length = (
-                        opens[room] + setup + wait + beam,
-                        so_far + max(work[room] + wait, alone[room]),
-                    )
-                    after[ends] = min(after.get(ends, length), length)
-            reached = after
-        return min(reached.values())
+            next_lengths: dict[int, int] = {}
+            for beam_free, length_so_far in lengths.items():
+                for setup, beam in setups_and_beams[room]:
+                    wait = max(beam_free + switch_minutes - opens[room] - setup, 0)
+                    beam_off = opens[room] + setup + wait + beam
+                    length = length_so_far + max(work[room] + wait, room_bounds[room])
+                    next_lengths[beam_off] = min(next_lengths.get(beam_off, length), length)
+            lengths = next_lengths
+        return min(lengths.values())
 
-    return max(by_beam, min(map(total, permutations(rooms))))
+    return min(map(least_length, permutations(rooms)))
+
+
+def lower_bound(day: Day) -> int:
+    """The best proven lower bound on the day's length, which counts waits for a shared beam too."""
+    room_bounds = {room: room_lower_bound(day, room, visits) for room, visits in _visits_by_room(day).items()}
+    if day.problem.beam is None or len(room_bounds) < 2:
+        return sum(room_bounds.values())
+    switch_minutes = day.problem.beam.switch_minutes
+    by_beam_work = _beam_work_bound(day, room_bounds, switch_minutes)
+    if len(room_bounds) > _MAX_PERMUTED_ROOMS:
+        return by_beam_work
+    return max(by_beam_work, _first_beam_bound(day, room_bounds, switch_minutes))

@@ -10,7 +10,9 @@ from pt_gym.booking.fields import clock, minute_of_day
 
 from .day import Day
 
-CLOSING, RESOURCE_HOURS = "closing time", "resource hours"  # the rules that a day can be too full to keep
+# The two rules that a day can be too full to keep.
+CLOSING = "closing time"
+RESOURCE_HOURS = "resource hours"
 
 
 @dataclass(frozen=True)
@@ -58,88 +60,98 @@ class Breach:
 
 
 def _breach(rule: str, message: str, *sessions: Session) -> Breach:
+    """A breach of a rule, whose message ends with the labels of the sessions' patients."""
     labels = tuple(dict.fromkeys(each.label for each in sessions))
     return Breach(rule, labels, f"{message}: {', '.join(labels)}.")
 
 
-def _patients(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
-    theirs: dict[str, list[Session]] = defaultdict(list)
+def _patient_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+    """Breaches where a patient's sessions are not those booked, or two fractions are too close."""
+    by_label: dict[str, list[Session]] = defaultdict(list)
     for session in sorted(sessions, key=lambda each: each.enters):
-        theirs[session.label].append(session)
+        by_label[session.label].append(session)
     for visit in day.visits:
-        own, room = theirs.pop(visit.label, []), day.problem.room[visit.room].name
+        patient_sessions = by_label.pop(visit.label, [])
+        room = day.problem.room[visit.room].name
         given = [
             (each.room, each.beam_on - each.enters, each.beam_off - each.beam_on, each.leaves - each.beam_off)
-            for each in own
+            for each in patient_sessions
         ]
-        if given != [(room, *parts) for parts in visit.parts]:
-            yield Breach(
-                "sessions", (visit.label,), f"{visit.label} does not get the sessions that are booked."
-            )
-        for first, second in pairwise(own):
-            if (
-                second.beam_on - first.beam_off
-                < 60 * day.problem.categories[visit.category].hours_between - 1e-9
-            ):
+        if given != [(room, *phases) for phases in visit.phases]:
+            message = f"{visit.label} does not get the sessions that are booked."
+            yield Breach("sessions", (visit.label,), message)
+        least_gap = 60 * day.problem.categories[visit.category].hours_between - 1e-9
+        for first, second in pairwise(patient_sessions):
+            if second.beam_on - first.beam_off < least_gap:
                 yield _breach("gap", "Two fractions are too close", first)
-    for own in theirs.values():
-        yield _breach("sessions", "Not booked", *own)
+    for unbooked in by_label.values():
+        yield _breach("sessions", "Not booked", *unbooked)
 
 
-def _rooms(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+def _room_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+    """Breaches of a room's hours, of one patient at a time, and of the time to change a snout."""
     snouts = {category.name: category.snout for category in day.problem.categories}
-    for place, room in enumerate(day.problem.room):
-        own = sorted((each for each in sessions if each.room == room.name), key=lambda each: each.enters)
-        opens, _, closes = day.hours(place)
-        if own and own[0].enters < opens:
-            yield _breach("opening time", f"{room.name} is not open yet", own[0])
-        if late := [each for each in own if each.leaves > closes]:
-            booked = sum(each.leaves - each.enters for each in own)
-            why = f"closes at {clock(closes)}, and runs until {clock(own[-1].leaves)}"
-            why += f" with {booked:,} minutes of sessions"
-            yield _breach(
-                CLOSING,
-                f"{room.name} "
-                f"{why if closes > opens else 'is down, and no other room can take its patients'}",
-                *late,
+    for index, room in enumerate(day.problem.room):
+        in_room = sorted((each for each in sessions if each.room == room.name), key=lambda each: each.enters)
+        opens, _, closes = day.hours(index)
+        if in_room and in_room[0].enters < opens:
+            yield _breach("opening time", f"{room.name} is not open yet", in_room[0])
+        late = [session for session in in_room if session.leaves > closes]
+        if late and closes > opens:
+            booked = sum(session.leaves - session.enters for session in in_room)
+            message = (
+                f"{room.name} closes at {clock(closes)}, and runs until {clock(in_room[-1].leaves)} "
+                f"with {booked:,} minutes of sessions"
             )
-        for first, second in pairwise(own):
+            yield _breach(CLOSING, message, *late)
+        elif late:
+            yield _breach(CLOSING, f"{room.name} is down, and no other room can take its patients", *late)
+        for first, second in pairwise(in_room):
+            changes_snout = snouts[first.category] != snouts[second.category]
             if second.enters < first.leaves:
                 yield _breach("room", f"Two patients are in {room.name} at once", first, second)
-            elif (
-                snouts[first.category] != snouts[second.category]
-                and second.enters < first.leaves + room.snout_change_minutes
-            ):
+            elif changes_snout and second.enters < first.leaves + room.snout_change_minutes:
                 yield _breach("snout", f"{room.name} has no time to change its snout", first, second)
 
 
-def _beam(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
-    if beam := day.problem.beam:
-        for first, second in pairwise(sorted(sessions, key=lambda each: each.beam_on)):
-            if second.beam_on < first.beam_off + (beam.switch_minutes if first.room != second.room else 0):
-                yield _breach("beam", "The beam cannot be there in time", first, second)
+def _beam_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+    """Breaches where a shared beam is in two rooms at once, or has no time to switch between them."""
+    beam = day.problem.beam
+    if beam is None:
+        return
+    for first, second in pairwise(sorted(sessions, key=lambda each: each.beam_on)):
+        switch_minutes = beam.switch_minutes if first.room != second.room else 0
+        if second.beam_on < first.beam_off + switch_minutes:
+            yield _breach("beam", "The beam cannot be there in time", first, second)
 
 
-def _resources(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
-    for place, resource in enumerate(day.problem.resource):
-        users = {visit.label for visit in day.visits if place in visit.resources}
-        own = [each for each in sessions if each.label in users]
+def _resource_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+    """Breaches where a resource is needed outside its hours, or by more sessions than it has teams."""
+    for index, resource in enumerate(day.problem.resource):
+        labels = {visit.label for visit in day.visits if index in visit.resources}
+        users = [session for session in sessions if session.label in labels]
         if resource.hours:
             first, last = map(minute_of_day, resource.hours)
-            if outside := [each for each in own if each.enters < first or each.leaves > last]:
-                ends = clock(max(each.leaves for each in outside))
-                hours = (
+            outside = [session for session in users if session.enters < first or session.leaves > last]
+            if outside:
+                ends = clock(max(session.leaves for session in outside))
+                message = (
                     f"{resource.name} works from {clock(first)} to {clock(last)}, and is needed until {ends}"
                 )
-                yield _breach(RESOURCE_HOURS, hours, *outside)
-        for session in own if resource.teams else ():
-            if len(at_once := [each for each in own if each.enters <= session.enters < each.leaves]) > (
-                resource.teams or 0
-            ):
-                yield _breach(
-                    "teams", f"{resource.name} has too few teams at {clock(session.enters)}", *at_once
-                )
+                yield _breach(RESOURCE_HOURS, message, *outside)
+        if resource.teams:
+            for session in users:
+                at_once = [other for other in users if other.enters <= session.enters < other.leaves]
+                if len(at_once) > resource.teams:
+                    message = f"{resource.name} has too few teams at {clock(session.enters)}"
+                    yield _breach("teams", message, *at_once)
 
 
-def breaches(day: Day, sessions: Sequence[Session]) -> list[Breach]:
-    return [breach for part in (_patients, _rooms, _beam, _resources) for breach in part(day, sessions)]
+def find_breaches(day: Day, sessions: Sequence[Session]) -> list[Breach]:
+    """Every breach of a rule by a day's sessions: of the patients, the rooms, the beam and the resources."""
+    return [
+        *_patient_breaches(day, sessions),
+        *_room_breaches(day, sessions),
+        *_beam_breaches(day, sessions),
+        *_resource_breaches(day, sessions),
+    ]

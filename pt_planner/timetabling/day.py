@@ -1,4 +1,4 @@
-"""What one day asks for: who needs which room, for how long, and under which rules."""
+"""One day to be timetabled: who needs which room, for how long, and under which rules."""
 
 import math
 from dataclasses import dataclass
@@ -19,18 +19,21 @@ class Visit:
     label: str
     category: int
     room: int
-    parts: tuple[tuple[int, int, int], ...]  # per session: the minutes before the beam, on it, and after it
+    phases: tuple[tuple[int, int, int], ...]  # per session: the minutes before the beam, on it, and after it
     resources: tuple[int, ...] = ()
     window: tuple[int | None, int | None] = (None, None)  # in which the first session should begin
-    before: tuple[int, ...] = ()  # when the sessions began on the day before
+    previous_times: tuple[int, ...] = ()  # when the sessions began on the day before
 
     @property
     def minutes(self) -> int:
-        return sum(map(sum, self.parts))
+        """The total length of the patient's sessions."""
+        return sum(map(sum, self.phases))
 
 
 @dataclass(frozen=True)
 class Day:
+    """The input of one day's timetable: the rooms' minutes and the patients' visits."""
+
     problem: BookingProblem
     date: date | None
     minutes: tuple[int, ...]  # per room, without overtime; 0 where it is down
@@ -38,37 +41,44 @@ class Day:
     deadline: int | None = None  # a time by which the search strives to end every session
 
     def __post_init__(self) -> None:
-        if (count := sum(len(visit.parts) for visit in self.visits)) > MAX_SESSIONS:
+        count = sum(len(visit.phases) for visit in self.visits)
+        if count > MAX_SESSIONS:
             raise TooLargeError(
                 f"a day has {count:,} sessions, and the limit is {MAX_SESSIONS:,}; give fewer"
             )
 
     def hours(self, room: int) -> tuple[int, int, int]:
-        """When it opens, when its regular minutes end, and when it closes."""
-        own, minutes = self.problem.room[room], self.minutes[room]
-        opens = minute_of_day(own.opens)
-        return opens, opens + minutes, opens + minutes + (minutes and own.overtime)
+        """When a room opens, when its regular minutes end, and when it closes after any overtime."""
+        opens = minute_of_day(self.problem.room[room].opens)
+        regular_end = opens + self.minutes[room]
+        overtime = self.problem.room[room].overtime if self.minutes[room] else 0
+        return opens, regular_end, regular_end + overtime
 
 
 def _usual_minutes(category: BookingCategory) -> int:
+    """A category's usual session length: its own `minutes`, or else those of its commonest course."""
     return category.minutes or max(category.courses, key=lambda course: course.share).minutes
 
 
 def gap_minutes(category: BookingCategory) -> int:
-    """From the end of one fraction's beam to the start of the next."""
+    """The least minutes from the end of one fraction's beam to the start of the patient's next."""
     return math.ceil(60 * category.hours_between - 1e-9)
 
 
-def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int, int]:
-    """A session that is longer or shorter than the usual one changes the set-up."""
+def _session_phases(category: BookingCategory, minutes: int, session_name: str) -> tuple[int, int, int]:
+    """Split a session into its minutes before the beam, on the beam, and after the beam.
+
+    A session that is longer or shorter than the usual one changes the set-up.
+    """
     usual = _usual_minutes(category)
-    setup, beam = category.setup_minutes, category.beam_minutes
+    setup = category.setup_minutes
+    beam = category.beam_minutes
     if beam is None:
         return min(setup, minutes - 1), max(minutes - setup, 1), 0
     if beam > minutes:
         raise InputError(
-            f"category {category.name!r} has {term('beam_minutes')} = {beam}, which is longer than {who} of "
-            f"{minutes} minutes; lower that, or lengthen the session",
+            f"category {category.name!r} has {term('beam_minutes')} = {beam}, which is longer than "
+            f"{session_name} of {minutes} minutes; lower that, or lengthen the session",
             f"category.{category.name}.beam_minutes",
         )
     after = min(max(usual - setup - beam, 0), minutes - beam)
@@ -78,16 +88,19 @@ def _parts(category: BookingCategory, minutes: int, who: str) -> tuple[int, int,
 def visit_of(
     problem: BookingProblem, label: str, category: int, course: Course, room: int, is_first_day: bool
 ) -> Visit:
-    lengths = [course.first_minutes if is_first_day else course.minutes] + [course.minutes] * (
-        course.fractions_per_day - 1
+    """A patient's visit on one day of their course."""
+    lengths = [course.minutes] * course.fractions_per_day
+    if is_first_day:
+        lengths[0] = course.first_minutes
+    phases = tuple(
+        _session_phases(problem.categories[category], minutes, f"{label}'s session") for minutes in lengths
     )
-    parts = tuple(_parts(problem.categories[category], minutes, f"{label}'s session") for minutes in lengths)
-    resources = tuple(place for place, each in enumerate(problem.resource) if course.uses.get(each.name))
-    return Visit(label, category, room, parts, resources)
+    resources = tuple(index for index, each in enumerate(problem.resource) if course.uses.get(each.name))
+    return Visit(label, category, room, phases, resources)
 
 
-def check_problem(problem: BookingProblem) -> None:
-    """Refuse keys of the timetable that no day could keep."""
+def check_can_be_timetabled(problem: BookingProblem) -> None:
+    """Refuse a problem whose resource hours, set-up or beam minutes no timetable could keep."""
     for resource in problem.resource:
         if resource.hours and resource.hours[1] <= resource.hours[0]:
             raise InputError(
@@ -99,8 +112,8 @@ def check_problem(problem: BookingProblem) -> None:
         usual = _usual_minutes(category)
         for course in category.courses:
             for minutes in (course.minutes, course.first_minutes):
-                _parts(category, minutes, "a session")
-            _check_hours(problem, category, course)
+                _session_phases(category, minutes, "a session")
+            _check_resource_hours(problem, category, course)
         if category.setup_minutes + (category.beam_minutes or 1) > usual:
             raise InputError(
                 f"category {category.name!r} has {term('setup_minutes')} = {category.setup_minutes}, which "
@@ -109,20 +122,20 @@ def check_problem(problem: BookingProblem) -> None:
             )
 
 
-def _check_hours(problem: BookingProblem, category: BookingCategory, course: Course) -> None:
+def _check_resource_hours(problem: BookingProblem, category: BookingCategory, course: Course) -> None:
+    """Refuse a resource whose hours hold no session of a course while one of its rooms is open."""
     length = max(course.minutes, course.first_minutes)
-    rooms = [room for room in problem.room if room.name in (category.rooms or problem.room_names)]
-    opens = [minute_of_day(room.opens) for room in rooms]
-    closes = [
-        start + max(problem._by_weekday(room).values()) + room.overtime
-        for start, room in zip(opens, rooms, strict=True)
-    ]
+    room_hours = []
+    for room in problem.room:
+        if room.name in (category.rooms or problem.room_names):
+            opens = minute_of_day(room.opens)
+            closes = opens + max(problem._by_weekday(room).values()) + room.overtime
+            room_hours.append((opens, closes))
     for resource in problem.resource:
         if resource.hours and course.uses.get(resource.name):
             first, last = map(minute_of_day, resource.hours)
-            if all(
-                min(last, end) - max(first, start) < length for start, end in zip(opens, closes, strict=True)
-            ):
+            overlaps = [min(last, closes) - max(first, opens) for opens, closes in room_hours]
+            if all(overlap < length for overlap in overlaps):
                 raise InputError(
                     f"resource {resource.name!r} has hours from {resource.hours[0]} to {resource.hours[1]}, "
                     f"which hold no session of {category.name!r} ({length} minutes) while its rooms are "

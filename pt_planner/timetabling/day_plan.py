@@ -7,9 +7,9 @@ from pt_gym.booking.fields import clock
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
 
-from .annealing import search
-from .bound import bound, simple_bound
-from .checker import CLOSING, RESOURCE_HOURS, Breach, Session, breaches
+from .annealing import anneal_day
+from .bound import lower_bound, simple_bound
+from .checker import CLOSING, RESOURCE_HOURS, Breach, Session, find_breaches
 from .day import Day
 
 
@@ -72,73 +72,96 @@ class DayPlan:
         return 100 * (self.minutes / self.bound - 1) if self.bound else 0.0
 
 
-def _sessions(day: Day, starts: list[list[int]]) -> list[Session]:
-    problem, sessions = day.problem, []
-    for visit, beams in zip(day.visits, starts, strict=True):
-        names = visit.label, problem.categories[visit.category].name, problem.room[visit.room].name
-        for number, (start, (setup, beam, after)) in enumerate(zip(beams, visit.parts, strict=True)):
-            moved = start - setup - visit.before[number] if number < len(visit.before) else None
-            times = start - setup, start, start + beam, start + beam + after
-            sessions.append(Session(day.date, *names, number + 1, *times, moved))
-    return sorted(sessions, key=lambda each: (problem.room_names.index(each.room), each.enters))
-
-
-def _missed_windows(day: Day, sessions: list[Session]) -> list[str]:
-    enters, notes = {each.label: each.enters for each in sessions if each.fraction == 1}, []
-    for visit in day.visits:
-        (first, last), time = visit.window, enters[visit.label]
-        if (first is not None and time < first) or (last is not None and time > last):
-            wish = (
-                f"from {clock(first or 0)}"
-                if first is not None and time < first
-                else f"by {clock(last or 0)}"
+def _sessions_from_beam_times(day: Day, beam_times: list[list[int]]) -> list[Session]:
+    """The day's sessions, by room and time, given when each visit's beams come on."""
+    problem = day.problem
+    sessions = []
+    for visit, times in zip(day.visits, beam_times, strict=True):
+        for index, (beam_on, (setup, beam, after)) in enumerate(zip(times, visit.phases, strict=True)):
+            enters = beam_on - setup
+            session = Session(
+                date=day.date,
+                label=visit.label,
+                category=problem.categories[visit.category].name,
+                room=problem.room[visit.room].name,
+                fraction=index + 1,
+                enters=enters,
+                beam_on=beam_on,
+                beam_off=beam_on + beam,
+                leaves=beam_on + beam + after,
+                moved=enters - visit.previous_times[index] if index < len(visit.previous_times) else None,
             )
-            notes.append(f"{visit.label} asked to begin {wish}, and begins at {clock(time)}.")
+            sessions.append(session)
+    return sorted(sessions, key=lambda session: (problem.room_names.index(session.room), session.enters))
+
+
+def _missed_window_notes(day: Day, sessions: list[Session]) -> list[str]:
+    """A sentence for each patient whose first session begins outside the window that they asked for."""
+    first_times = {session.label: session.enters for session in sessions if session.fraction == 1}
+    notes = []
+    for visit in day.visits:
+        earliest, latest = visit.window
+        time = first_times[visit.label]
+        if earliest is not None and time < earliest:
+            notes.append(f"{visit.label} asked to begin from {clock(earliest)}, and begins at {clock(time)}.")
+        elif latest is not None and time > latest:
+            notes.append(f"{visit.label} asked to begin by {clock(latest)}, and begins at {clock(time)}.")
     return notes
 
 
+def _room_day(day: Day, room: int, sessions: list[Session]) -> RoomDay:
+    """One room's figures, from all the sessions of the day."""
+    name = day.problem.room[room].name
+    in_room = [session for session in sessions if session.room == name]
+    opens, regular_end, _ = day.hours(room)
+    ends = max([opens, *(session.leaves for session in in_room)])
+    booked = sum(session.leaves - session.enters for session in in_room)
+    return RoomDay(name, len(in_room), booked, opens, regular_end, ends, max(ends - regular_end, 0))
+
+
+def _beam_use_percent(rooms: list[RoomDay], sessions: list[Session]) -> float:
+    """The percentage of the time from first opening to last end during which the beam is on."""
+    used = [room for room in rooms if room.sessions]
+    span = max(room.ends for room in used) - min(room.opens for room in used)
+    return 100 * sum(session.beam_off - session.beam_on for session in sessions) / span
+
+
 def checked_seconds(seconds: object) -> float:
+    """The search's time limit as a float, or an `InputError` if it is no number from 0.01 to 600."""
     if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0.01 <= seconds <= 600:
         raise InputError(f"seconds is {brief(seconds)}; give a number from 0.01 to 600", "seconds")
     return float(seconds)
 
 
-def plan(
+def plan_day(
     day: Day, seconds: float, seed: int, until_on_time: bool = False, until_deadline_met: bool = False
 ) -> DayPlan:
-    least = bound(day)
-    starts, hurried = search(day, seconds, seed, least, until_on_time, until_deadline_met)
-    sessions = _sessions(day, starts)
-    found = breaches(day, sessions)
-    for breach in found:
+    """Search for a day's timetable, check it against every rule, and measure it against the lower bound.
+
+    The two flags stop the search early, as in `anneal_day`.
+    """
+    bound = lower_bound(day)
+    beam_times, was_cut_short = anneal_day(day, seconds, seed, bound, until_on_time, until_deadline_met)
+    sessions = _sessions_from_beam_times(day, beam_times)
+    breaches = find_breaches(day, sessions)
+    for breach in breaches:
         if breach.rule not in (CLOSING, RESOURCE_HOURS):
             raise RuntimeError(f"the search broke the rule {breach.rule!r}: {breach.message}")
-    rooms = []
-    for place, room in enumerate(day.problem.room):
-        own, (opens, regular, _) = [each for each in sessions if each.room == room.name], day.hours(place)
-        ends, booked = (
-            max([opens, *(each.leaves for each in own)]),
-            sum(each.leaves - each.enters for each in own),
-        )
-        rooms.append(RoomDay(room.name, len(own), booked, opens, regular, ends, max(ends - regular, 0)))
-    used, use = [room for room in rooms if room.sessions], None
-    if used and day.problem.beam:
-        span = max(room.ends for room in used) - min(room.opens for room in used)
-        use = 100 * sum(each.beam_off - each.beam_on for each in sessions) / span
-    notes = _missed_windows(day, sessions)
-    notes += ["The bound takes no account of patients' windows."] * any(
-        visit.window[0] for visit in day.visits
-    )
-    notes += ["The time limit cut the search short, so another run may give another timetable."] * hurried
-    minutes = sum(room.ends - room.opens for room in rooms)
+
+    rooms = [_room_day(day, room, sessions) for room in range(len(day.problem.room))]
+    notes = _missed_window_notes(day, sessions)
+    if any(visit.window[0] for visit in day.visits):
+        notes.append("The bound takes no account of patients' windows.")
+    if was_cut_short:
+        notes.append("The time limit cut the search short, so another run may give another timetable.")
     return DayPlan(
-        day.date,
-        tuple(sessions),
-        tuple(rooms),
-        tuple(found),
-        minutes,
-        least,
-        simple_bound(day),
-        use,
-        tuple(notes),
+        date=day.date,
+        sessions=tuple(sessions),
+        rooms=tuple(rooms),
+        breaches=tuple(breaches),
+        minutes=sum(room.ends - room.opens for room in rooms),
+        bound=bound,
+        simple_bound=simple_bound(day),
+        beam_use=_beam_use_percent(rooms, sessions) if sessions and day.problem.beam else None,
+        notes=tuple(notes),
     )

@@ -19,11 +19,13 @@ from .checker import Session
 from .day_plan import DayPlan
 
 _PRODUCT = "-//pt-gym//timetable//EN"
-_WITHDRAWN = "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
-_LABEL = "X-PT-GYM-LABEL"
-_FRACTION = "X-PT-GYM-FRACTION"
+_WITHDRAWN_PREFIX = (
+    "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
+)
+_LABEL_PROPERTY = "X-PT-GYM-LABEL"
+_FRACTION_PROPERTY = "X-PT-GYM-FRACTION"
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_KEPT = timedelta(30)  # how long a past event stays in a file
+_RETENTION = timedelta(30)  # how long a past event stays in a file
 
 
 @dataclass(frozen=True)
@@ -60,56 +62,60 @@ class Event:
 
 @dataclass(frozen=True)
 class RoomCalendar:
+    """The content of one room's calendar file."""
+
     name: str
     events: Mapping[str, Event]  # by UID
 
 
-def _as_text(text: str) -> str:
+def _escape_controls(text: str) -> str:
     """Text with its control characters spelt out, since a calendar may hold none."""
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
 
 
 def patient_key(label: str) -> str:
-    """What a patient's label in a calendar shares with theirs in a table that a spreadsheet has saved."""
-    return label_key(_as_text(label))
+    """The key that matches a label in a calendar with its spelling in a table that a spreadsheet saved."""
+    return label_key(_escape_controls(label))
 
 
-def _digest(day: date | None, fraction: int, label: str) -> str:
-    """What a session's UID begins with."""
+def _uid_prefix(day: date | None, fraction: int, label: str) -> str:
+    """The start of a session's UID: a hash of its day, fraction and patient."""
     return hashlib.sha256(f"{day} {fraction} {label}".encode()).hexdigest()[:32]
 
 
 def _label_and_fraction_in_version_0_2(component: Any) -> tuple[str, int]:
-    """Files of version 0.2 have the label only in the summary, which is `label (category)`.
+    """An event's label and fraction, in a file of version 0.2, which has no properties for them.
 
-    Either may hold brackets of its own, so the label and fraction are those that give the event's UID.
+    The summary is `label (category)`. Either may hold brackets of its own, so the label and fraction are
+    those that give the event's UID.
     """
     summary = str(component["SUMMARY"])
     day = component["DTSTART"].dt.date()
     labels = [summary[: match.start()] for match in re.finditer(r" \(", summary)]
     for label, fraction in itertools.product(labels, range(1, MAX_DAILY_FRACTIONS + 1)):
-        if component["UID"].startswith(_digest(day, fraction, label)):
+        if component["UID"].startswith(_uid_prefix(day, fraction, label)):
             return label, fraction
     return summary.rpartition(" (")[0], 1
 
 
 def _read_event(component: Any) -> Event:
-    if _LABEL in component:
-        label = str(component[_LABEL])
-        fraction = int(component[_FRACTION])
+    """The `Event` that a parsed VEVENT component holds."""
+    if _LABEL_PROPERTY in component:
+        label = str(component[_LABEL_PROPERTY])
+        fraction = int(component[_FRACTION_PROPERTY])
     else:
         label, fraction = _label_and_fraction_in_version_0_2(component)
     is_withdrawn = component.get("STATUS") == "CANCELLED"
-    summary = _as_text(component["SUMMARY"])
+    summary = _escape_controls(component["SUMMARY"])
     return Event(
-        label=_as_text(label),
+        label=_escape_controls(label),
         fraction=fraction,
         start=component["DTSTART"].dt.replace(tzinfo=None),
         end=component["DTEND"].dt.replace(tzinfo=None),
         time_zone=getattr(component["DTSTART"].dt.tzinfo, "key", None),
-        summary=summary.removeprefix(_WITHDRAWN) if is_withdrawn else summary,
-        location=_as_text(component["LOCATION"]),
-        description=_as_text(component["DESCRIPTION"]),
+        summary=summary.removeprefix(_WITHDRAWN_PREFIX) if is_withdrawn else summary,
+        location=_escape_controls(component["LOCATION"]),
+        description=_escape_controls(component["DESCRIPTION"]),
         is_withdrawn=is_withdrawn,
         sequence=int(component.get("SEQUENCE", 0)),
         revised=component["DTSTAMP"].dt,
@@ -117,7 +123,7 @@ def _read_event(component: Any) -> Event:
 
 
 def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
-    """A file that `room_calendars` wrote; or None if it is another program's."""
+    """Parse a calendar file that `room_calendars` wrote. Returns None if it is another program's."""
     import icalendar
 
     if f"PRODID:{_PRODUCT}".encode() not in content:
@@ -125,7 +131,7 @@ def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
     try:
         calendar = icalendar.Calendar.from_ical(content)
         events = {str(each["UID"]): _read_event(each) for each in calendar.walk("VEVENT")}
-        return RoomCalendar(_as_text(str(calendar["X-WR-CALNAME"])), events)
+        return RoomCalendar(_escape_controls(str(calendar["X-WR-CALNAME"])), events)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"the earlier calendar {source} is damaged ({brief(str(error))}), so its sessions cannot be "
@@ -134,34 +140,35 @@ def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
         ) from None
 
 
-def _event(session: Session, time_zone: str | None) -> Event:
+def _event_of_session(session: Session, time_zone: str | None) -> Event:
+    """A timetable's session as a calendar event."""
     assert session.date is not None
     midnight = datetime.combine(session.date, time())
     return Event(
-        label=_as_text(session.label),
+        label=_escape_controls(session.label),
         fraction=session.fraction,
         start=midnight + timedelta(minutes=session.enters),
         end=midnight + timedelta(minutes=session.leaves),
         time_zone=time_zone,
-        summary=_as_text(f"{session.label} ({session.category})"),
-        location=_as_text(session.room),
+        summary=_escape_controls(f"{session.label} ({session.category})"),
+        location=_escape_controls(session.room),
         description=f"Beam from {clock(session.beam_on)} to {clock(session.beam_off)}",
     )
 
 
-def _uids(session: Session) -> Iterator[str]:
+def _candidate_uids(session: Session) -> Iterator[str]:
     """A session's UID in its first room, and then those for any rooms that it moves to.
 
     Withdrawing it from one room thus leaves it in the other, even if both files go into one calendar.
     """
-    digest = _digest(session.date, session.fraction, session.label)
+    digest = _uid_prefix(session.date, session.fraction, session.label)
     yield f"{digest}@pt-gym"
     for move in itertools.count(1):
         yield f"{digest}-{move}@pt-gym"
 
 
-def _identity(event: Event) -> tuple[date, int, str]:
-    """What two versions of one session share, however its time or the spelling of its label has changed."""
+def _session_identity(event: Event) -> tuple[date, int, str]:
+    """An event's day, fraction and patient, which stay when its time or its label's spelling changes."""
     return event.start.date(), event.fraction, patient_key(event.label)
 
 
@@ -179,7 +186,8 @@ def _still_stands(event: Event, booked: TreatmentDays | None, days: Sequence[Day
     return patient not in booked.starts or booked.starts[patient] <= day
 
 
-def _revision(event: Event, earlier: Event | None, now: datetime) -> Event:
+def _with_revision(event: Event, earlier: Event | None, now: datetime) -> Event:
+    """An event with its sequence number and time stamp, which advance only if it differs from `earlier`."""
     if earlier is None:
         return replace(event, revised=now)
     if event == earlier:
@@ -187,7 +195,8 @@ def _revision(event: Event, earlier: Event | None, now: datetime) -> Event:
     return replace(event, sequence=earlier.sequence + 1, revised=now)
 
 
-def _component(uid: str, event: Event) -> Any:
+def _event_component(uid: str, event: Event) -> Any:
+    """An event as an iCalendar VEVENT component."""
     import icalendar
 
     zone = ZoneInfo(event.time_zone) if event.time_zone else None
@@ -197,17 +206,17 @@ def _component(uid: str, event: Event) -> Any:
     component.add("sequence", event.sequence)
     component.add("dtstart", event.start.replace(tzinfo=zone))
     component.add("dtend", event.end.replace(tzinfo=zone))
-    component.add("summary", _WITHDRAWN + event.summary if event.is_withdrawn else event.summary)
+    component.add("summary", _WITHDRAWN_PREFIX + event.summary if event.is_withdrawn else event.summary)
     component.add("location", event.location)
     component.add("description", event.description)
     component.add("status", "CANCELLED" if event.is_withdrawn else "CONFIRMED")
-    component.add(_LABEL, icalendar.vText(event.label), parameters={"VALUE": "TEXT"})
-    component.add(_FRACTION, str(event.fraction))
+    component.add(_LABEL_PROPERTY, icalendar.vText(event.label), parameters={"VALUE": "TEXT"})
+    component.add(_FRACTION_PROPERTY, str(event.fraction))
     return component
 
 
-def _no_sessions(name: str, now: datetime) -> Any:
-    """A file must hold a component. This one is a list of no busy times, which puts nothing in a diary."""
+def _placeholder_component(name: str, now: datetime) -> Any:
+    """An empty list of busy times, for a room with no sessions, since a file must hold some component."""
     import icalendar
 
     component = icalendar.FreeBusy()
@@ -217,7 +226,8 @@ def _no_sessions(name: str, now: datetime) -> Any:
     return component
 
 
-def _file(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes:
+def _calendar_bytes(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes:
+    """A room's calendar as the bytes of an iCalendar file."""
     import icalendar
 
     file = icalendar.Calendar()
@@ -226,13 +236,13 @@ def _file(calendar: RoomCalendar, time_zone: str | None, now: datetime) -> bytes
     file.add("x-wr-calname", icalendar.vText(calendar.name))
     events = sorted(calendar.events.items(), key=lambda item: item[1].start)
     if not events:
-        file.add_component(_no_sessions(calendar.name, now))
+        file.add_component(_placeholder_component(calendar.name, now))
     elif time_zone not in (None, "UTC"):
         first = date(events[0][1].start.year - 1, 1, 1)
         after = date(events[-1][1].start.year + 2, 1, 1)
         file.add_component(icalendar.Timezone.from_tzinfo(ZoneInfo(time_zone), time_zone, first, after))
     for uid, event in events:
-        file.add_component(_component(uid, event))
+        file.add_component(_event_component(uid, event))
     return file.to_ical()
 
 
@@ -242,32 +252,40 @@ def room_calendars(
     booked: TreatmentDays | None,
     earlier: Mapping[str, RoomCalendar],
 ) -> dict[str, bytes]:
-    """Each room's file, and then one for each earlier calendar that is no room's any more."""
-    now = datetime.now(UTC).replace(microsecond=0)
-    oldest = min(days[0].date or now.date(), now.date()) - _KEPT
-    rooms = [room.name for room in days[0].rooms]
-    before = {key: earlier[key].events if key in earlier else {} for key in (*rooms, *earlier)}
-    taken = {uid for events in before.values() for uid in events}
+    """Each room's iCalendar file, which updates or withdraws the events of its `earlier` calendar.
 
-    wanted: dict[str, dict[str, Event]] = {key: {} for key in before}
-    for key, events in before.items():
+    An earlier calendar that is no room's any more gets a file too, after the rooms'.
+    """
+    now = datetime.now(UTC).replace(microsecond=0)
+    oldest = min(days[0].date or now.date(), now.date()) - _RETENTION
+    rooms = [room.name for room in days[0].rooms]
+    earlier_events: dict[str, Mapping[str, Event]] = {room: {} for room in rooms}
+    earlier_events |= {key: calendar.events for key, calendar in earlier.items()}
+    used_uids = {uid for events in earlier_events.values() for uid in events}
+
+    new_events: dict[str, dict[str, Event]] = {key: {} for key in earlier_events}
+    for key, events in earlier_events.items():
         for uid, event in events.items():
             if event.start.date() >= oldest:
                 is_withdrawn = event.is_withdrawn or not _still_stands(event, booked, days)
-                wanted[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
+                new_events[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
     earlier_uids = {
-        (key, _identity(event)): uid for key, events in before.items() for uid, event in events.items()
+        (key, _session_identity(event)): uid
+        for key, events in earlier_events.items()
+        for uid, event in events.items()
     }
     for day in days:
         for session in day.sessions:
-            event = _event(session, time_zone)
-            new_uid = next(each for each in _uids(session) if each not in taken)
-            uid = earlier_uids.pop((session.room, _identity(event)), new_uid)
-            wanted[session.room][uid] = event
+            event = _event_of_session(session, time_zone)
+            new_uid = next(each for each in _candidate_uids(session) if each not in used_uids)
+            uid = earlier_uids.pop((session.room, _session_identity(event)), new_uid)
+            new_events[session.room][uid] = event
 
     files = {}
-    for key, events in wanted.items():
-        name = _as_text(key) if key in rooms else earlier[key].name
-        revised = {uid: _revision(event, before[key].get(uid), now) for uid, event in events.items()}
-        files[key] = _file(RoomCalendar(name, revised), time_zone, now)
+    for key, events in new_events.items():
+        name = _escape_controls(key) if key in rooms else earlier[key].name
+        revised = {
+            uid: _with_revision(event, earlier_events[key].get(uid), now) for uid, event in events.items()
+        }
+        files[key] = _calendar_bytes(RoomCalendar(name, revised), time_zone, now)
     return files

@@ -7,6 +7,7 @@ import numpy as np
 from baselines.core.policies import Policy
 from pt_gym.booking import dynamics
 from pt_gym.booking.model import BookingModel
+from pt_gym.booking.problem import BookingProblem, Course
 from pt_gym.booking.rules import CATEGORY, DAYS, PHASE, READY, USES
 from pt_gym.core.batch import Batch
 from pt_gym.core.random_streams import SIMULATION, episode_keys
@@ -14,47 +15,53 @@ from pt_gym.core.random_streams import SIMULATION, episode_keys
 from .day import Day, Visit, visit_of
 
 
-def sampled_days(policy: Policy, hours: BookingModel, count: int, seed: int) -> list[Day]:
-    """One from each of so many episodes, evenly through the year.
+def _courses_by_state_fields(problem: BookingProblem) -> dict[tuple[int, ...], Course]:
+    """Each course, by what a state holds of it: its category, days, minutes and uses of resources."""
+    courses = {}
+    for index, category in enumerate(problem.categories):
+        for course in category.courses:
+            uses = [course.uses.get(resource.name, 0) for resource in problem.resource]
+            courses[index, course.days, course.daily_minutes, course.first_day_minutes, *uses] = course
+    return courses
 
-    The rooms keep the `hours` of that model.
+
+def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) -> list[Day]:
+    """Simulate `count` episodes booked by a policy, and take one day from each, evenly through the year.
+
+    The days' rooms have the hours of `centre`, which may be longer than those that the policy books.
     """
     model: Any = policy.interface.model
-    problem = hours.problem
-    rules, year = model.rules, problem.calendar.days_per_year
-    courses = {
-        (
-            place,
-            course.days,
-            course.daily_minutes,
-            course.first_day_minutes,
-            *(course.uses.get(each.name, 0) for each in problem.resource),
-        ): course
-        for place, category in enumerate(problem.categories)
-        for course in category.courses
-    }
-    batch, act = Batch(model, count), policy.actor(True)
+    rules = model.rules
+    problem = centre.problem
+    courses = _courses_by_state_fields(problem)
+    batch = Batch(model, count)
+    act = policy.actor(True)
     batch.keys[:] = episode_keys(seed, SIMULATION, 0, count)
     batch.start(batch.all)
-    # By then everyone on the calendar was booked by this policy.
-    ahead = max(rules.window, round(model.criterion.warm_up / model.rate)) + batch.all * year // count
-    phases = (batch.states[:, PHASE] + ahead) % rules.period
+
+    # After the warm-up, everyone on the calendar was booked by this policy.
+    warm_up_days = max(rules.window, round(model.criterion.warm_up / model.rate))
+    days_to_sample = warm_up_days + batch.all * problem.calendar.days_per_year // count
+    calendar_phases = (batch.states[:, PHASE] + days_to_sample) % rules.period
     visits: list[list[Visit]] = [[] for _ in range(count)]
-    while len(rows := np.flatnonzero(ahead >= 0)):
-        batch.decisions[rows] = act(batch, rows)
-        before = batch.states[rows]
-        batch.step(rows)
-        starts, rooms = batch.outcomes[rows][:, [dynamics.START, dynamics.WHERE]].astype(np.int64).T
-        for place in np.flatnonzero(
-            (starts >= 0) & (starts <= ahead[rows]) & (ahead[rows] < starts + before[:, DAYS])
-        ):
-            state, row = before[place], rows[place]
-            key = (*state[CATEGORY:READY].tolist(), *state[USES : rules.cells].tolist())
-            room = dynamics.host(rules, state, rooms[place], ahead[row])
-            label = str(len(visits[row]) + 1)
-            visits[row].append(
-                visit_of(problem, label, key[0], courses[key], room, starts[place] == ahead[row])
-            )
-        ahead[rows] -= batch.outcomes[rows, dynamics.DAYS_PASSED].astype(np.int64)
-    minutes = hours.rules.regular[: hours.rooms, phases % hours.rules.period].T.tolist()
-    return [Day(problem, None, tuple(own), tuple(each)) for own, each in zip(minutes, visits, strict=True)]
+    while (days_to_sample >= 0).any():
+        episodes = np.flatnonzero(days_to_sample >= 0)
+        batch.decisions[episodes] = act(batch, episodes)
+        states = batch.states[episodes]
+        batch.step(episodes)
+        starts = batch.outcomes[episodes, dynamics.START].astype(np.int64)
+        rooms = batch.outcomes[episodes, dynamics.WHERE].astype(np.int64)
+        days = days_to_sample[episodes]
+        covers_sampled_day = (starts >= 0) & (starts <= days) & (days < starts + states[:, DAYS])
+        for index in np.flatnonzero(covers_sampled_day):
+            state = states[index]
+            fields = (*state[CATEGORY:READY].tolist(), *state[USES : rules.cells].tolist())
+            room = dynamics.host(rules, state, rooms[index], days[index])
+            day_visits = visits[episodes[index]]
+            label = str(len(day_visits) + 1)
+            is_first_day = starts[index] == days[index]
+            day_visits.append(visit_of(problem, label, fields[0], courses[fields], room, is_first_day))
+        days_to_sample[episodes] -= batch.outcomes[episodes, dynamics.DAYS_PASSED].astype(np.int64)
+
+    minutes = centre.rules.regular[: centre.rooms, calendar_phases % centre.rules.period].T.tolist()
+    return [Day(problem, None, tuple(minutes[episode]), tuple(visits[episode])) for episode in range(count)]

@@ -24,14 +24,14 @@ from pt_planner.booking.booking_warnings import odd_bookings
 from pt_planner.booking_tables.reading import BOOKED, Entry, PatientTable, read_patient_table
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
-from .day import Day, Visit, check_problem, visit_of
+from .day import Day, Visit, check_can_be_timetabled, visit_of
 from .day_plan import DayPlan, checked_seconds
 from .icalendar_files import TreatmentDays, patient_key, read_calendar, room_calendars
 from .overflow import plan_by_midnight
 
 MAX_DAYS = 30
 SECONDS = 8.0
-_PRIORITY = (
+_PRIORITY_NOTE = (
     "Where a day cannot hold everyone, places go first to urgent categories, then to courses under way, then "
     "to those who have missed a day of this timetable, then to categories whose lateness costs most, and "
     "then in the order of the bookings. The bookings are not changed, so no missed session is made up."
@@ -77,9 +77,11 @@ class Timetable:
             isinstance(content, bytes) for content in (earlier or {}).values()
         ):
             raise InputError(f"earlier is {brief(earlier)}; give a dict of rooms' files, as bytes", "earlier")
-        read = {key: read_calendar(content, brief(key)) for key, content in (earlier or {}).items()}
-        ours = {key: calendar for key, calendar in read.items() if calendar}
-        return room_calendars(self.days, self.time_zone, self._booked, ours)
+        calendars = {}
+        for key, content in (earlier or {}).items():
+            if calendar := read_calendar(content, brief(key)):
+                calendars[key] = calendar
+        return room_calendars(self.days, self.time_zone, self._booked, calendars)
 
 
 class _Booking(NamedTuple):
@@ -91,19 +93,24 @@ class _Booking(NamedTuple):
 
 
 class _BookedDay(NamedTuple):
+    """One open day's bookings, and the patients whom no room can take on it."""
+
     bookings: dict[str, _Booking]  # by the entry's key
     stranded: dict[int, list[str]]  # per room that is down, the labels of those who have no other
 
 
-def _doubts(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
-    problem, (first, last) = diary.problem, entry.window
-    room, category = problem.room[visit.room], problem.categories[entry.category]
-    if 0 < (time := first or last or 0) < minute_of_day(room.opens) - 60:
+def _visit_warnings(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
+    """Warnings that a booking's window is long before opening, or that its minutes leave little set-up."""
+    room = diary.problem.room[visit.room]
+    category = diary.problem.categories[entry.category]
+    window_time = entry.window[0] or entry.window[1] or 0
+    if 0 < window_time < minute_of_day(room.opens) - 60:
         yield (
-            f"{entry.label} has a window at {clock(time)}, before {room.name} opens. Give times on a 24-hour "
-            "clock."
+            f"{entry.label} has a window at {clock(window_time)}, before {room.name} opens. Give times on a "
+            "24-hour clock."
         )
-    if 2 * (setup := min(parts[0] for parts in visit.parts)) < category.setup_minutes:
+    setup = min(phases[0] for phases in visit.phases)
+    if 2 * setup < category.setup_minutes:
         yield (
             f"{entry.label}'s minutes leave {setup} for the set-up, where {category.name} usually has "
             f"{category.setup_minutes}."
@@ -133,25 +140,26 @@ def _booked_days(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[li
             visit = visit_of(problem, entry.label, entry.category, course, room, day == start)
             visit = replace(visit, window=entry.window)
             days[day].bookings[entry.key] = _Booking(entry, visit, has_begun=start < 0)
-            warnings += _doubts(diary, entry, visit)
+            warnings += _visit_warnings(diary, entry, visit)
             if entry.room is not None and room != entry.room:
                 moved[day, entry.room, room].append(entry.label)
     warnings += [
-        f"{problem.room[own].name} is down on {diary.date_of(day)}. Moved to {problem.room[other].name}: "
+        f"{problem.room[booked_room].name} is down on {diary.date_of(day)}. Moved to {problem.room[other].name}: "
         f"{', '.join(labels)}."
-        for (day, own, other), labels in sorted(moved.items())
+        for (day, booked_room, other), labels in sorted(moved.items())
     ]
     return days, list(dict.fromkeys(warnings))
 
 
-def _by_priority(
+def _visits_by_priority(
     problem: BookingProblem, bookings: Sequence[_Booking], earlier_days: Sequence[DayPlan]
 ) -> list[Visit]:
-    """The order in which patients get a place on a day that cannot hold all. `_PRIORITY` puts it in words."""
+    """A day's visits in the order in which they get a place if not all fit. See `_PRIORITY_NOTE`."""
     treated = {session.label for day in earlier_days for session in day.sessions}
     missed = Counter(label for day in earlier_days for label in day.untreated)
 
     def rank(booking: _Booking) -> tuple[bool, bool, int, float, int]:
+        """A booking's sort key: the lower, the sooner the patient gets a place."""
         entry = booking.entry
         category = problem.categories[entry.category]
         is_under_way = booking.has_begun or entry.label in treated
@@ -160,7 +168,8 @@ def _by_priority(
     return [booking.visit for booking in sorted(bookings, key=rank)]
 
 
-def _not_treated(when: date, why: str, labels: Sequence[str]) -> str:
+def _not_treated_warning(when: date, why: str, labels: Sequence[str]) -> str:
+    """The warning that these patients are left out of a day's timetable, with the reason."""
     return (
         f"NOT TREATED on {when}, since {why}: {', '.join(labels)}. They are not in the timetable, and need a "
         "decision by staff."
@@ -170,12 +179,15 @@ def _not_treated(when: date, why: str, labels: Sequence[str]) -> str:
 def _plan_days(
     diary: Diary,
     days: Sequence[_BookedDay],
-    before: DayPlan | None,
+    previous_plan: DayPlan | None,
     seconds: float,
     seed: int,
     progress: Progress,
 ) -> tuple[list[DayPlan], list[str]]:
-    """Each day's plan, and the warnings of who is not treated."""
+    """Timetable the days in turn. Returns their plans, and the warnings of who is not treated.
+
+    Each day keeps patients near their times of the day before, which for the first is `previous_plan`.
+    """
     problem = diary.problem
     plans: list[DayPlan] = []
     warnings = []
@@ -183,28 +195,30 @@ def _plan_days(
     for day_index, booked in enumerate(days):
         progress("Timetabling", day_index, len(days))
         when = diary.date_of(day_index)
-        times = _times(before) if before else {}
+        times = _entry_times_by_label(previous_plan) if previous_plan else {}
         bookings = [
-            each._replace(visit=replace(each.visit, before=times.get(each.visit.label, ())))
+            each._replace(visit=replace(each.visit, previous_times=times.get(each.visit.label, ())))
             for each in booked.bookings.values()
         ]
         minutes = diary.rules.regular[: len(problem.room), day_index].tolist()
         day = Day(problem, when, tuple(minutes), tuple(each.visit for each in bookings))
-        found = plan_by_midnight(day, _by_priority(problem, bookings, plans), seconds, seed, progress)
+        day_plan = plan_by_midnight(
+            day, _visits_by_priority(problem, bookings, plans), seconds, seed, progress
+        )
 
         stranded = []
         for room, labels in sorted(booked.stranded.items()):
             why = f"{problem.room[room].name} is down and no other room can take them"
-            warnings.append(_not_treated(when, why, labels))
+            warnings.append(_not_treated_warning(when, why, labels))
             stranded += labels
-        if found.untreated:
+        if day_plan.untreated:
             why = "no timetable was found that holds them before midnight"
-            warnings.append(_not_treated(when, why, found.untreated))
+            warnings.append(_not_treated_warning(when, why, day_plan.untreated))
             is_any_too_full = True
-        before = replace(found, untreated=(*stranded, *found.untreated))
-        plans.append(before)
+        previous_plan = replace(day_plan, untreated=(*stranded, *day_plan.untreated))
+        plans.append(previous_plan)
     if is_any_too_full:
-        warnings.append(_PRIORITY)
+        warnings.append(_PRIORITY_NOTE)
     return plans, warnings
 
 
@@ -234,9 +248,10 @@ def _span_of_courses(diary: Diary, entries: Sequence[Entry], count: int) -> tupl
     return diary.date_of(first), diary.date_of(last)
 
 
-def _times(before: DayPlan) -> Mapping[str, tuple[int, ...]]:
+def _entry_times_by_label(day_plan: DayPlan) -> Mapping[str, tuple[int, ...]]:
+    """When each patient enters the room for each of their sessions in a day's plan."""
     times: dict[str, tuple[int, ...]] = {}
-    for session in before.sessions:
+    for session in day_plan.sessions:
         times[session.label] = (*times.get(session.label, ()), session.enters)
     return times
 
@@ -281,12 +296,11 @@ def timetable(
         >>> today.minutes, today.gap, today.breaches
         (64, 0.0, ())
     """
-    centre, first = booking_problem(problem), given_date("day", day)
-    days, seed, seconds = (
-        whole_number("days", days, 1, MAX_DAYS),
-        whole_number("seed", seed),
-        checked_seconds(seconds),
-    )
+    centre = booking_problem(problem)
+    first = given_date("day", day)
+    days = whole_number("days", days, 1, MAX_DAYS)
+    seed = whole_number("seed", seed)
+    seconds = checked_seconds(seconds)
     table = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
     return timetable_of(centre, table, first, days, seconds, seed, progress)
 
@@ -301,18 +315,21 @@ def timetable_of(
     progress: Progress = silent,
     before: DayPlan | None = None,
 ) -> Timetable:
-    """The first day keeps patients near their times in `before`."""
-    check_problem(centre)
+    """Timetable `days` open days from `first`, for a table of bookings that is already read.
+
+    The first day keeps patients near their times in the plan `before`.
+    """
+    check_can_be_timetabled(centre)
     diary = Diary(centre, first, longest_course(centre, table.entries, days))
     if diary.today != first:
         raise InputError(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"
         )
     check_statuses_known(table, [entry for entry, _, start in diary.current(table.entries) if start < days])
-    booked_days, doubts = _booked_days(diary, table.entries, days)
+    booked_days, booking_warnings = _booked_days(diary, table.entries, days)
     plans, untreated = _plan_days(diary, booked_days, before, seconds, seed, progress)
     holidays = holiday_sentences(centre.calendar, *_span_of_courses(diary, table.entries, days))
-    warnings = (*untreated, *doubts, *odd_bookings(diary, first, table), *holidays.warnings)
+    warnings = (*untreated, *booking_warnings, *odd_bookings(diary, first, table), *holidays.warnings)
     notes = [f"Nobody is booked on {each.date}." for each in plans if not (each.sessions or each.untreated)]
     notes += holidays.notes
     if len(centre.room) > 1 and not centre.beam:

@@ -9,22 +9,25 @@ import numpy as np
 
 from pt_gym.common.errors import setting
 from pt_planner import BackTest
-from pt_planner.facade import RUNS, Prediction
+from pt_planner.facade import Prediction
 
 from ...render.document import Cell, Document, Estimate, Files, Lead, Number, Space, Table
 from . import booking_fit
 
 NAMES = ("report.html", "categories.csv", "months.csv", "load.csv")
-_THREE = ("real", "model", "naive")
+_SERIES = ("real", "model", "naive")
 
 
 def _load_errors(result: BackTest) -> tuple[float, float]:
+    """The mean absolute error in a day's minutes of treatment: the model's, and the naive forecast's."""
     load = result.load
     return float(np.abs(load.model - load.real).mean()), float(np.abs(load.naive - load.real).mean())
 
 
 def as_json(result: BackTest) -> dict[str, Any]:
-    load, errors = result.load, _load_errors(result)
+    """A back-test as data for JSON."""
+    load = result.load
+    model_error, naive_error = _load_errors(result)
     return {
         "doubts": result.fit.doubts,
         "verdict": " ".join(result.verdict),
@@ -35,107 +38,128 @@ def as_json(result: BackTest) -> dict[str, Any]:
         "naive_error": result.naive_error,
         "categories": [asdict(each) for each in result.categories],
         "months": [asdict(each) for each in result.months],
-        "load": {"real": load.real.mean(), "model": load.model.mean(), "naive": load.naive}
-        | {"model_error": errors[0], "naive_error": errors[1]},
+        "load": {
+            "real": load.real.mean(),
+            "model": load.model.mean(),
+            "naive": load.naive,
+            "model_error": model_error,
+            "naive_error": naive_error,
+        },
         "fit": booking_fit.as_json(result.fit),
         "notes": result.notes,
     }
 
 
-def _pooled(predictions: Sequence[Prediction], key: str) -> Number:
-    pairs = [(value, each.referrals) for each in predictions if not np.isnan(value := getattr(each, key))]
-    return Number(
-        sum(value * count for value, count in pairs) / sum(count for _, count in pairs) if pairs else None, 1
+def _pooled_mean(predictions: Sequence[Prediction], field: str) -> Number:
+    """The mean of one field over the predictions that have it, weighted by their referrals."""
+    known = [prediction for prediction in predictions if not np.isnan(getattr(prediction, field))]
+    if not known:
+        return Number(None, 1)
+    total = sum(getattr(prediction, field) * prediction.referrals for prediction in known)
+    return Number(total / sum(prediction.referrals for prediction in known), 1)
+
+
+def _waits_table(result: BackTest) -> Table:
+    """A row for each category, with its real, predicted and naive mean waits."""
+    rows: list[list[Cell]] = [
+        [
+            category.name,
+            Number(category.referrals, 0),
+            Number(category.real_wait, 1),
+            Estimate(category.model_wait, category.model_interval, 1),
+            Number(category.naive_wait, 1),
+            Number(category.preparation, 1),
+            Number(category.for_room, 1),
+        ]
+        for category in result.categories
+    ]
+    caption = "Mean wait in calendar days. The model's is preparation plus waiting for room"
+    return Table(caption, ["category", "referrals", *_SERIES, "preparation", "for room"], rows)
+
+
+def _on_time_table(result: BackTest) -> Table:
+    """A row for each category that has due dates, with its real, predicted and naive shares on time."""
+    rows: list[list[Cell]] = [
+        [category.name, *(Number(getattr(category, f"{series}_on_time"), 0) for series in _SERIES)]
+        for category in result.categories
+        if not np.isnan(category.real_on_time)
+    ]
+    return Table("Percent started by the due date", ["category", *_SERIES], rows)
+
+
+def _months_table(result: BackTest) -> Table:
+    """A row for each month, with its real, predicted and naive waits and daily minutes."""
+    load = result.load
+    rows: list[list[Cell]] = []
+    for month, group in groupby(result.months, lambda prediction: prediction.month):
+        predictions = list(group)
+        waits = [_pooled_mean(predictions, f"{series}_wait") for series in _SERIES]
+        in_month = load.dates.astype("datetime64[M]").astype(str) == month
+        real = load.real[in_month].mean() if in_month.any() else None
+        model = load.model[in_month].mean() if in_month.any() else None
+        rows.append([month, *waits, Number(real, 0), Number(model, 0), Number(load.naive, 0)])
+    header = ["month", *(f"{series} {figure}" for figure in ("wait", "minutes") for series in _SERIES)]
+    return Table(
+        "By month: the mean wait of those referred, and the minutes of treatment a day", header, rows
     )
 
 
-def _tables(result: BackTest) -> list[Table]:
-    waits: list[list[Cell]] = [
-        [
-            each.name,
-            Number(each.referrals, 0),
-            Number(each.real_wait, 1),
-            Estimate(each.model_wait, each.model_interval, 1),
-            *(Number(value, 1) for value in (each.naive_wait, each.preparation, each.for_room)),
-        ]
-        for each in result.categories
-    ]
-    timely: list[list[Cell]] = [
-        [each.name, *(Number(getattr(each, f"{who}_on_time"), 0) for who in _THREE)]
-        for each in result.categories
-        if not np.isnan(each.real_on_time)
-    ]
-    load, months = result.load, list[list[Cell]]()
-    for month, group in groupby(result.months, lambda each: each.month):
-        predictions, days = list(group), load.dates.astype("datetime64[M]").astype(str) == month
-        loads = (Number(each[days].mean() if days.any() else None, 0) for each in (load.real, load.model))
-        months.append(
-            [month, *(_pooled(predictions, f"{who}_wait") for who in _THREE), *loads, Number(load.naive, 0)]
-        )
-    tables = [
-        Table(
-            "Mean wait in calendar days. The model's is preparation plus waiting for room",
-            ["category", "referrals", *_THREE, "preparation", "for room"],
-            waits,
-        ),
-        Table("Percent started by the due date", ["category", *_THREE], timely),
-        Table(
-            "By month: the mean wait of those referred, and the minutes of treatment a day",
-            ["month", *(f"{who} {what}" for what in ("wait", "minutes") for who in _THREE)],
-            months,
-        ),
-    ]
-    return [table for table in tables if table.rows]
-
-
-def _method(result: BackTest) -> list[str]:
-    fit, (model, naive) = result.fit, _load_errors(result)
+def _method_notes(result: BackTest) -> list[str]:
+    """Notes on the error in the load, on the fit and its assumptions, and on how the replay was made."""
+    fit = result.fit
+    model, naive = _load_errors(result)
     assumed = [
         f"{setting(each.field)} ({each.rule})"
         for each in fit.assumptions
         if each.field.startswith(("room.", "calendar.", "minutes"))
     ]
-    return [
+    notes = [
         f"The model misses a day's load by {model:,.0f} minutes on average, and the naive forecast by "
         f"{naive:,.0f}. The model is told who was referred, and the naive forecast is not.",
-        f"Fitted to {booking_fit.source(fit)} {booking_fit.centre(fit)}",
-        *[f"Assumed: {'; '.join(assumed)}."] * bool(assumed),
-        f"Referrals from {result.split} on were replayed {RUNS} times, each with its own course and a "
-        "preparation drawn from the fit, and given the first start that fits. The model's figures are "
-        "simulated; ± is a 95% interval over those draws, and says nothing of how another year would differ.",
-        *result.notes,
+        f"Fitted to {booking_fit.source(fit)} {booking_fit.centre_sentences(fit)}",
     ]
+    if assumed:
+        notes.append(f"Assumed: {'; '.join(assumed)}.")
+    notes.append(
+        f"Referrals from {result.split} on were replayed {result.runs} times, each with its own course and "
+        "a preparation drawn from the fit, and given the first start that fits. The model's figures are "
+        "simulated; ± is a 95% interval over those draws, and says nothing of how another year would differ."
+    )
+    return [*notes, *result.notes]
 
 
 def summary(result: BackTest, plots: bool = False) -> Document:
+    """A back-test as a document: its verdict, its plots if asked for, its tables and its method."""
     document = Document(f"Back-test on {result.fit.log.log.path.name}")
     for text in (*(f"IN DOUBT: {doubt}" for doubt in result.fit.doubts), *result.verdict):
         document.add(Lead(text), Space())
     if plots:
         from . import back_test_plots
 
-        document.plot("Mean wait by month of referral.", back_test_plots.waits(result))
-        document.plot("Minutes of treatment on each open day.", back_test_plots.load(result))
-    document.add(*_tables(result))
-    document.bullets(_method(result))
+        document.plot("Mean wait by month of referral.", back_test_plots.monthly_waits_plot(result))
+        document.plot("Minutes of treatment on each open day.", back_test_plots.daily_load_plot(result))
+    tables = _waits_table(result), _on_time_table(result), _months_table(result)
+    document.add(*(table for table in tables if table.rows))
+    document.bullets(_method_notes(result))
     return document
 
 
-def files(result: BackTest) -> Files:
-    def records(predictions: Sequence[Prediction]) -> Table:
-        return Table.from_records(
-            {key: value for key, value in vars(each).items() if key != "model_interval" and value is not None}
-            | {"model_wait": Estimate(each.model_wait, each.model_interval)}
-            for each in predictions
-        )
+def _prediction_record(prediction: Prediction) -> dict[str, Cell]:
+    """A prediction's fields as a row for CSV, with the model's wait and its interval as one cell."""
+    record = {key: value for key, value in vars(prediction).items() if value is not None}
+    record["model_wait"] = Estimate(prediction.model_wait, record.pop("model_interval"))
+    return record
 
+
+def files(result: BackTest) -> Files:
+    """A back-test's files by name: its report, and tables by category, by month and by day."""
     load = result.load
     days = zip(load.dates.astype(str).tolist(), load.real.tolist(), load.model.tolist(), strict=True)
-    daily = Table("", ["date", *_THREE], [[*day, load.naive] for day in days])
+    daily = Table("", ["date", *_SERIES], [[*day, load.naive] for day in days])
     views: tuple[Document | Table, ...] = (
-        summary(result, True),
-        records(result.categories),
-        records(result.months),
+        summary(result, plots=True),
+        Table.from_records(map(_prediction_record, result.categories)),
+        Table.from_records(map(_prediction_record, result.months)),
         daily,
     )
     return dict(zip(NAMES, views, strict=True))

@@ -1,5 +1,6 @@
 """A back-test's plots, as PNG."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -14,26 +15,29 @@ from ..plot_style import COLOURS, GREY, drawing, png
 _MOST_PANELS = 12
 
 
-def _three(axes: Any, dates: Any, real: Any, model: Any, naive: float, marker: str) -> None:
+def _draw_series(axes: Any, dates: Any, real: Any, model: Any, naive: float, marker: str) -> None:
+    """Draw the real and predicted series against dates, and the naive forecast as a level line."""
     axes.plot(dates, real, color="black", marker=marker, markersize=4, label="real")
-    axes.plot(dates, model, color=COLOURS[0], marker=marker and "s", markersize=4, label="model")
+    axes.plot(dates, model, color=COLOURS[0], marker="s" if marker else "", markersize=4, label="model")
     axes.axhline(naive, color=GREY, linestyle="--", label="naive")
     axes.set_ylim(0, 1.1 * np.nanmax([*real, *model, naive, 1]))
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
-def waits(result: BackTest) -> bytes:
-    shown = sorted(result.categories, key=lambda each: -each.referrals)[:_MOST_PANELS]
-    shown = [each for each in result.categories if each in shown]
+def monthly_waits_plot(result: BackTest) -> bytes:
+    """A PNG plot of the mean waits by month of referral, with a panel for each of the largest categories."""
+    largest = sorted(result.categories, key=lambda category: -category.referrals)[:_MOST_PANELS]
+    shown = [category for category in result.categories if category in largest]
     columns = min(len(shown), 2 if len(shown) == 4 else 3)
-    rows = -(-len(shown) // columns)
+    rows = math.ceil(len(shown) / columns)
     with drawing(10, 0.5 + 2.4 * rows) as figure:
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, category in zip(panels, shown, strict=False):
             months = [each for each in result.months if each.name == category.name]
             dates = np.array([each.month for each in months], "datetime64[M]").astype("datetime64[D]")
-            _three(
+            _draw_series(
                 axes,
                 dates,
                 [each.real_wait for each in months],
@@ -48,10 +52,12 @@ def waits(result: BackTest) -> bytes:
         return png(figure)
 
 
-def load(result: BackTest) -> bytes:
+def daily_load_plot(result: BackTest) -> bytes:
+    """A PNG plot of the real, predicted and naive minutes of treatment on each open day."""
     with drawing(10, 3.2) as figure:
-        axes, daily = figure.subplots(), result.load
-        _three(axes, daily.dates, daily.real, daily.model, daily.naive, "")
+        axes = figure.subplots()
+        daily = result.load
+        _draw_series(axes, daily.dates, daily.real, daily.model, daily.naive, "")
         axes.set_ylabel("minutes a day")
         figure.legend(loc="outside upper center", ncols=3)
         return png(figure)

@@ -1,4 +1,4 @@
-"""A booking problem that is fitted to a log."""
+"""A booking problem that is fitted to a log, in sentences and tables, and as JSON."""
 
 from dataclasses import asdict
 from typing import Any
@@ -15,26 +15,29 @@ from .clinic_fit import add_left_out
 
 
 def source(fit: BookingFit) -> str:
+    """Sentences on the log behind a fit: its referrals, its dates, and the columns that were read."""
     log = fit.log
     columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.log.columns.items())
     return f"{len(log.referred):,} referrals, from {log.first_day} to {log.last_day}. Read {columns}."
 
 
-def _mean(category: BookingCategory, key: str) -> Number:
+def _course_mean(category: BookingCategory, key: str) -> Number:
+    """The mean of one field over a category's courses, weighted by their shares."""
     return Number(sum(course.share * getattr(course, key) for course in category.courses), 1)
 
 
 def categories_as_set(problem: BookingProblem) -> Table:
+    """A table of a booking problem's categories: their demand, mean course, target and rooms."""
     rows: list[list[Cell]] = [
         [
-            each.name,
-            Number(each.arrival_rate * len(problem.calendar.weekdays), 1),
-            *(_mean(each, key) for key in ("days", "minutes", "ready", "due")),
-            f"{100 * each.target:g}%" if each.target else "none",
-            "yes" if each.urgent else "no",
-            ", ".join(each.rooms or ["all"]),
+            category.name,
+            Number(category.arrival_rate * len(problem.calendar.weekdays), 1),
+            *(_course_mean(category, key) for key in ("days", "minutes", "ready", "due")),
+            f"{100 * category.target:g}%" if category.target else "none",
+            "yes" if category.urgent else "no",
+            ", ".join(category.rooms or ["all"]),
         ]
-        for each in problem.categories
+        for category in problem.categories
     ]
     header = [
         "category",
@@ -53,12 +56,13 @@ def categories_as_set(problem: BookingProblem) -> Table:
 
 
 def categories(fit: BookingFit) -> list[Table]:
+    """Two tables that set each fitted category beside the log: its demand, and its waits."""
     pairs = list(zip(fit.problem.categories, fit.checks, strict=True))
     demand: list[list[Cell]] = [
         [
             category.name,
             Number(category.arrival_rate),
-            _mean(category, "days"),
+            _course_mean(category, "days"),
             Number(check.log_workload, 0),
             Number(check.fitted_workload, 0),
         ]
@@ -70,7 +74,7 @@ def categories(fit: BookingFit) -> list[Table]:
             Number(check.wait, 1),
             Number(check.preparation, 1),
             "yes" if check.is_clear else "no",
-            _mean(category, "due"),
+            _course_mean(category, "due"),
             "yes" if category.urgent else "no",
         ]
         for category, check in pairs
@@ -96,13 +100,15 @@ def categories(fit: BookingFit) -> list[Table]:
 
 
 def centre_in_brief(problem: BookingProblem) -> str:
+    """Sentences on a centre's open days, its rooms' minutes, and the share of them that demand takes."""
     minutes = [round(float(np.mean(room.minutes))) for room in problem.room]
-    alike: dict[str, list[str]] = {}
+    names_by_hours: dict[str, list[str]] = {}
     for room, regular in zip(problem.room, minutes, strict=True):
-        hours = f"{regular:,}" + f" plus {room.overtime:,} of overtime" * bool(room.overtime)
-        alike.setdefault(hours, []).append(room.name)
+        hours = f"{regular:,} plus {room.overtime:,} of overtime" if room.overtime else f"{regular:,}"
+        names_by_hours.setdefault(hours, []).append(room.name)
     rooms = "; ".join(
-        f"{hours} in {'each of ' * bool(names[1:])}{', '.join(names)}" for hours, names in alike.items()
+        f"{hours} in each of {', '.join(names)}" if len(names) > 1 else f"{hours} in {names[0]}"
+        for hours, names in names_by_hours.items()
     )
     return (
         f"Open {', '.join(problem.calendar.weekdays).title()}. Minutes a day: {rooms}. Demand takes "
@@ -110,27 +116,27 @@ def centre_in_brief(problem: BookingProblem) -> str:
     )
 
 
-def centre(fit: BookingFit) -> str:
+def centre_sentences(fit: BookingFit) -> str:
+    """Sentences on a fitted centre: its days, rooms and load, and how much its daily referrals vary."""
     spread = f"The variance of a day's referrals is {fit.problem.dispersion:g} times their mean."
     return f"{centre_in_brief(fit.problem)} {spread}"
 
 
 def assumptions(fit: BookingFit) -> Table:
-    rows = [
-        [
-            setting(each.field),
-            each.rule
-            + (f", for {', '.join(each.categories)}" if 0 < len(each.categories) < len(fit.checks) else ""),
-            each.flag,
-        ]
-        for each in fit.assumptions
-    ]
+    """A table of the values that a fit assumed, each with the flag that sets it."""
+    rows = []
+    for assumption in fit.assumptions:
+        value: str = assumption.rule
+        if 0 < len(assumption.categories) < len(fit.checks):
+            value += f", for {', '.join(assumption.categories)}"
+        rows.append([setting(assumption.field), value, assumption.flag])
     return Table("ASSUMED: illustrative values, not from the log", ["field", "value", "set it with"], rows)
 
 
 def summary(fit: BookingFit) -> Document:
+    """A booking fit as a document: its doubts, source, centre, categories, assumptions and left-out rows."""
     document = Document(f"A centre fitted to {fit.log.log.path.name}")
-    for text in (*(f"IN DOUBT: {doubt}" for doubt in fit.doubts), source(fit), centre(fit)):
+    for text in (*(f"IN DOUBT: {doubt}" for doubt in fit.doubts), source(fit), centre_sentences(fit)):
         document.paragraph(text)
         document.add(Space())
     document.add(*categories(fit), assumptions(fit))
@@ -140,7 +146,9 @@ def summary(fit: BookingFit) -> Document:
 
 
 def as_json(fit: BookingFit) -> dict[str, Any]:
-    log, problem = fit.log, fit.problem.model_dump(mode="json", exclude_none=True)
+    """A booking fit as data for JSON."""
+    log = fit.log
+    problem = fit.problem.model_dump(mode="json", exclude_none=True)
     return {
         "doubts": fit.doubts,
         "columns": log.log.columns,
@@ -149,7 +157,7 @@ def as_json(fit: BookingFit) -> dict[str, Any]:
         "last_day": log.last_day,
         "rooms": problem["room"],
         "categories": [
-            each | asdict(check) for each, check in zip(problem["category"], fit.checks, strict=True)
+            category | asdict(check) for category, check in zip(problem["category"], fit.checks, strict=True)
         ],
         "variance_over_mean": fit.problem.dispersion,
         "assumed": [asdict(entry) for entry in fit.assumptions],

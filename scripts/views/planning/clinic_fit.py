@@ -1,8 +1,7 @@
-"""A fit in sentences and tables, which the screen and the report share, and as JSON."""
+"""A clinic fitted to a log: sentences and tables, which the screen and the report share, and JSON."""
 
 from collections import defaultdict
 from dataclasses import asdict, replace
-from itertools import groupby
 from typing import Any
 
 from pt_gym.clinic.fitting import BAND, Fit
@@ -15,14 +14,17 @@ CAUSES_ON_SCREEN = 30
 
 
 def title(fit: Fit) -> str:
+    """The title of a clinic fit's document, which names the log."""
     return f"A clinic fitted to {fit.log.path.name}"
 
 
 def doubts(fit: Fit) -> list[str]:
+    """A fit's doubts, each marked so that a reader cannot miss it."""
     return [f"IN DOUBT: {doubt}" for doubt in fit.doubts]
 
 
 def source(fit: Fit) -> str:
+    """Sentences on the log behind a fit: its referrals, its dates, and the columns that were read."""
     log = fit.log
     columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.columns.items())
     return (
@@ -32,6 +34,7 @@ def source(fit: Fit) -> str:
 
 
 def categories(fit: Fit) -> Table:
+    """A table of the fitted categories: their demand, course, mix and daily use of each resource."""
     resources = list(fit.problem.resources)
     rows: list[list[Cell]] = [
         [
@@ -49,6 +52,7 @@ def categories(fit: Fit) -> Table:
 
 
 def checks(fit: Fit) -> Table:
+    """A table that sets each fitted category's load beside the log's, with the spread of the log."""
     rows: list[list[Cell]] = [
         [
             check.name,
@@ -76,6 +80,7 @@ def checks(fit: Fit) -> Table:
 
 
 def verdicts(fit: Fit) -> list[str]:
+    """Sentences on how well a clinic fits its log: in workload, in weekly counts, and in variance."""
     outside = sum(week.outside for week in fit.weeks)
     return [
         f"Workload: {fit.fitted_workload:,.1f} {fit.workload_unit} a day, against the log's "
@@ -87,6 +92,7 @@ def verdicts(fit: Fit) -> list[str]:
 
 
 def assumptions(fit: Fit) -> Table:
+    """A table of the values that a fit assumed, each with the flag that sets it."""
     rows = []
     for entry in fit.assumptions:
         value: str = entry.rule
@@ -98,29 +104,39 @@ def assumptions(fit: Fit) -> Table:
     return Table("ASSUMED: illustrative values, not from the log", ["field", "value", "set it with"], rows)
 
 
-def _ranges(lines: list[int]) -> str:
-    runs = ([line for _, line in run] for _, run in groupby(enumerate(lines), lambda pair: pair[1] - pair[0]))
+def _line_ranges(lines: list[int]) -> str:
+    """Line numbers in words, with consecutive ones as ranges, such as "2-4, 7"."""
+    runs: list[list[int]] = []
+    for line in lines:
+        if runs and line == runs[-1][-1] + 1:
+            runs[-1].append(line)
+        else:
+            runs.append([line])
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def left_out(log: ReferralLog) -> Table:
+    """A table of the log's rows that were left out, by cause."""
     lines = defaultdict(list)
     for row in log.left_out:
         lines[row.cause].append(row.line)
-    rows = [(cause, len(numbers), _ranges(numbers)) for cause, numbers in lines.items()]
+    rows = [(cause, len(numbers), _line_ranges(numbers)) for cause, numbers in lines.items()]
     return Table(f"Rows left out: {len(log.left_out):,}", ["cause", "rows", "lines"], rows)
 
 
 def add_left_out(document: Document, log: ReferralLog) -> None:
+    """Add to a document the first causes for which a log's rows were left out, and a count of the rest."""
     causes = left_out(log)
     if causes.rows:
         document.add(replace(causes, rows=causes.rows[:CAUSES_ON_SCREEN]))
-    if (others := len(causes.rows) - CAUSES_ON_SCREEN) > 0:
+    others = len(causes.rows) - CAUSES_ON_SCREEN
+    if others > 0:
         document.paragraph(f"--json lists the other {others:,} causes too.")
         document.add(Space())
 
 
 def summary(fit: Fit) -> Document:
+    """A clinic fit for the screen: its doubts, source, categories, checks, assumptions and left-out rows."""
     document = Document(title(fit))
     for text in (*doubts(fit), source(fit)):
         document.paragraph(text)
@@ -136,6 +152,7 @@ def summary(fit: Fit) -> Document:
 
 
 def as_json(fit: Fit) -> dict[str, Any]:
+    """A clinic fit as data for JSON."""
     log = fit.log
     return {
         "doubts": fit.doubts,

@@ -10,28 +10,29 @@ from pt_planner import WhatIf
 
 from ...render.formats import visible
 from ..plot_style import COLOURS, MARKERS, drawing, error_bars, png
-from .sentences import central
 
 
 def _wrapped(text: str, width: int) -> str:
+    """Text for a label, wrapped to a width and cut after three lines."""
     return textwrap.fill(visible(text), width, max_lines=3, placeholder="…")
 
 
-def _labels(study: WhatIf) -> list[str]:
-    return [_wrapped(f"{place}. {case.name}", 38) for place, case in enumerate(study.cases, 1)]
+def _case_labels(study: WhatIf) -> list[str]:
+    """Each case's number and name, wrapped for an axis or a legend."""
+    return [_wrapped(f"{number}. {case.name}", 38) for number, case in enumerate(study.cases, 1)]
 
 
-def centre(study: WhatIf) -> bytes:
-    by_case = [{each.figure.key: each.figure for each in central(case)} for case in study.cases]
-    keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)] or [
-        *by_case[0]
-    ]
-    labels = _labels(study)
+def centre_plot(study: WhatIf) -> bytes:
+    """A PNG plot of the centre's headline figures: a panel for each figure, and a row for each case."""
+    by_case = [{effect.figure.key: effect.figure for effect in case.centre_effects} for case in study.cases]
+    nonzero_keys = [key for key in by_case[0] if any(key in row and row[key].mean for row in by_case)]
+    keys = nonzero_keys or list(by_case[0])
+    labels = _case_labels(study)
     lines = max(label.count("\n") for label in labels) + 1
     with drawing(9, 1.1 + (0.14 + 0.17 * lines) * len(labels)) as figure:
         panels = figure.subplots(1, len(keys), sharey=True, squeeze=False)[0]
         for axes, key in zip(panels, keys, strict=True):
-            series = {place: row[key] for place, row in enumerate(by_case) if key in row}
+            series = {position: row[key] for position, row in enumerate(by_case) if key in row}
             means = [each.mean for each in series.values()]
             axes.errorbar(means, list(series), xerr=error_bars(series.values()), fmt="o")
             axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(len(keys), 2)))
@@ -42,29 +43,32 @@ def centre(study: WhatIf) -> bytes:
         return png(figure)
 
 
-def categories(study: WhatIf) -> bytes:
-    """A row for each category, and a mark for each case."""
+def categories_plot(study: WhatIf) -> bytes:
+    """A PNG plot of the shares on time and the waits: a row for each category, a mark for each case."""
     by_case = [{(f.key, f.of): f for f in case.simulation.figures if f.per_category} for case in study.cases]
     titles = {key: each.figure for (key, _), each in by_case[0].items() if key in (ON_TIME, "wait")}
-    names, labels = list(dict.fromkeys(of for _, of in by_case[0])), _labels(study)
-    legend = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2
-    with drawing(9, 1.2 + legend + min(max(0.1 * len(labels), 0.5) * len(names), 30)) as figure:
+    names = list(dict.fromkeys(category for _, category in by_case[0]))
+    labels = _case_labels(study)
+    legend_height = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2
+    rows_height = min(max(0.1 * len(labels), 0.5) * len(names), 30)
+    with drawing(9, 1.2 + legend_height + rows_height) as figure:
         panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
         for axes, (key, title) in zip(panels, titles.items(), strict=True):
             for index, row in enumerate(by_case):
                 series = [row[key, name] for name in names]
+                offset = 0.7 * ((index + 0.5) / len(by_case) - 0.5)  # spreads the cases within a row
                 axes.errorbar(
                     [each.mean for each in series],
-                    np.arange(len(names)) + 0.7 * ((index + 0.5) / len(by_case) - 0.5),
+                    np.arange(len(names)) + offset,
                     xerr=error_bars(series),
                     label=labels[index],
                     fmt=MARKERS[(index + index // 8) % 8],
                     color=COLOURS[index % 8],
                     markersize=5,
                 )
-                for place, each in enumerate(series):
+                for position, each in enumerate(series):
                     if each.target:
-                        axes.vlines(each.target, place - 0.4, place + 0.4, color="black", zorder=1)
+                        axes.vlines(each.target, position - 0.4, position + 0.4, color="black", zorder=1)
             axes.set_title(_wrapped(title, 30))
         panels[0].set_yticks(range(len(names)), [_wrapped(name, 28) for name in names])
         panels[0].set_ylim(len(names) - 0.5, -0.5)
@@ -72,16 +76,26 @@ def categories(study: WhatIf) -> bytes:
         return png(figure)
 
 
-def trade_off(study: WhatIf) -> bytes:
-    def find(key: str) -> list[Figure]:
-        return [next(f for f in case.simulation.figures if f.key == key and not f.of) for case in study.cases]
+def _centre_figures(study: WhatIf, key: str) -> list[Figure]:
+    """Each case's figure with this key, for the whole centre."""
+    return [
+        next(figure for figure in case.simulation.figures if figure.key == key and not figure.of)
+        for case in study.cases
+    ]
 
-    off_mix, fractions = find(OFF_MIX), find(FRACTIONS)
+
+def trade_off_plot(study: WhatIf) -> bytes:
+    """A PNG plot of each case's fractions given against its distance from the target mix."""
+    off_mix = _centre_figures(study, OFF_MIX)
+    fractions = _centre_figures(study, FRACTIONS)
     with drawing(8, 4.5) as figure:
         axes = figure.subplots()
-        xs, ys = [each.mean for each in off_mix], [each.mean for each in fractions]
+        xs = [each.mean for each in off_mix]
+        ys = [each.mean for each in fractions]
         axes.errorbar(xs, ys, error_bars(fractions), error_bars(off_mix), fmt="o")
-        for place, point in enumerate(zip(xs, ys, strict=True), 1):
-            axes.annotate(str(place), point, xytext=(6, 5 if place % 2 else -13), textcoords="offset points")
+        for number, point in enumerate(zip(xs, ys, strict=True), 1):
+            axes.annotate(
+                str(number), point, xytext=(6, 5 if number % 2 else -13), textcoords="offset points"
+            )
         axes.set(xlabel=off_mix[0].figure, ylabel=fractions[0].figure)
         return png(figure)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pt_gym.common.errors import setting
 from pt_gym.core.figures import FRACTIONS, OFF_MIX
 from pt_planner import WhatIf
+from pt_planner.facade import Case
 
 from ...render.document import (
     Block,
@@ -21,9 +22,7 @@ from ...render.document import (
 )
 from ...render.table_splitting import split
 from ..figures import category_table, centre_table, group_tables, heading, is_central
-from . import plots
-from . import sentences as words
-from . import summary as what_if
+from . import plots, sentences, summary
 
 NAMES = ("report.html", "cases.csv", "figures.csv", "tables.xlsx")
 _PAGE_WIDTH = 104  # the characters of a table that fit across A4
@@ -38,26 +37,34 @@ def _trades_throughput_for_mix(study: WhatIf) -> bool:
 
 
 def _first_screen(study: WhatIf) -> list[Block]:
-    blocks: list[Block] = [Lead(text) for text in (*words.warnings(study), *what_if.conclusion(study))]
-    baseline = [*words.baseline(study), *words.limits(study)]
+    """The top of a report: its warnings and conclusion, the baseline, and what is assumed."""
+    blocks: list[Block] = [Lead(text) for text in (*sentences.warnings(study), *summary.conclusion(study))]
+    baseline = [*sentences.baseline_paragraphs(study), *sentences.limit_sentences(study)]
     blocks += [Heading("The baseline, and who is served worst"), *map(Paragraph, baseline)]
-    assumed = [*study.assumptions, *words.remarks(study), words.method(study)]
+    assumed = [*study.assumptions, *sentences.remarks(study), sentences.method_paragraph(study)]
     return [*blocks, Heading("What this assumes"), Bullets(assumed)]
 
 
 def _changes_table(study: WhatIf) -> Table:
+    """A row for each case but the baseline, with the keys and values that it sets."""
     rows: list[list[Cell]] = [
-        [what_if.label(study, case), ", ".join(setting(key, value) for key, value in case.changes.items())]
+        [
+            summary.case_label(study, case),
+            ", ".join(setting(key, value) for key, value in case.changes.items()),
+        ]
         for case in study.cases[1:]
     ]
     return Table("What each case changes", ["case", "changes"], rows)
 
 
-def _details(study: WhatIf) -> dict[str, Table]:
-    """A resource gets rows and not columns, so that any number of them fits the page."""
+def _detail_tables(study: WhatIf) -> dict[str, Table]:
+    """Tables of all the cases' figures by sheet name: for categories, the centre, and each other group.
+
+    A resource gets rows and not columns, so that any number of them fits the page.
+    """
     figures = {
         name: [replace(each, group="resource") if each.of and is_central(each) else each for each in row]
-        for name, row in what_if.figures_by_case(study).items()
+        for name, row in summary.figures_by_case(study).items()
     }
     tables = {
         "Categories": category_table("By category (simulated)", "case", figures),
@@ -68,51 +75,58 @@ def _details(study: WhatIf) -> dict[str, Table]:
 
 
 def report(study: WhatIf) -> Document:
+    """A what-if as a report for a board: its conclusion, then the cases with plots, then the detail."""
     document = Document(f"What if: {study.cases[0].problem.name}", _first_screen(study))
 
-    def add(*tables: Table) -> None:
+    def add_tables(*tables: Table) -> None:
+        """Add the tables that have rows, each split so that it fits the page."""
         document.add(*(part for table in tables if table.rows for part in split(table, _PAGE_WIDTH)))
 
     document.heading("The cases")
-    add(*what_if.main_tables(study), _changes_table(study))
-    document.paragraphs(what_if.definitions(study)[1:])
-    if words.central(study.cases[0]) and study.cases[1:]:
-        document.plot("The centre in each case, simulated, with 95% intervals.", plots.centre(study))
+    add_tables(*summary.main_tables(study), _changes_table(study))
+    document.paragraphs(summary.definitions(study)[1:])
+    if study.cases[0].centre_effects and len(study.cases) > 1:
+        document.plot("The centre in each case, simulated, with 95% intervals.", plots.centre_plot(study))
     if _trades_throughput_for_mix(study):
         document.heading("Throughput against the mix")
         caption = (
             "Each point is a case, by its number. Off the target is the share of patients who would have "
             "to be of another category for the mix to be met."
         )
-        document.plot(caption, plots.trade_off(study))
+        document.plot(caption, plots.trade_off_plot(study))
     document.heading("In detail")
-    if what_if.counts_patients(study):
+    if summary.counts_patients(study):
         caption = (
             "Each category in each case, simulated, with 95% intervals. A black bar marks a target. Turning "
             "patients away shortens the wait, so read each wait with the share on time."
         )
-        document.plot(caption, plots.categories(study))
+        document.plot(caption, plots.categories_plot(study))
     else:
-        add(what_if.reward_table(study))
-    add(*_details(study).values())
+        add_tables(summary.reward_table(study))
+    add_tables(*_detail_tables(study).values())
     return document
 
 
 def _workbook(study: WhatIf, figures: Table) -> Workbook:
-    sentences = {
-        "conclusion": [*words.warnings(study), *what_if.conclusion(study)],
-        "baseline": [*words.baseline(study), *words.limits(study)],
-        "assumption": [*study.assumptions, *words.remarks(study), *what_if.definitions(study)],
+    """A what-if as a workbook: its sentences, cases, changes, effects and details, and then `figures`."""
+    paragraphs = {
+        "conclusion": [*sentences.warnings(study), *summary.conclusion(study)],
+        "baseline": [*sentences.baseline_paragraphs(study), *sentences.limit_sentences(study)],
+        "assumption": [*study.assumptions, *sentences.remarks(study), *summary.definitions(study)],
     }
-    summary = Table("", ["part", "text"], [[part, text] for part in sentences for text in sentences[part]])
+    texts = Table("", ["part", "text"], [[part, text] for part in paragraphs for text in paragraphs[part]])
     effects = Table.from_records(
-        {"case": case.name, **what_if.effect_record(effect)}
+        {"case": case.name, **summary.effect_record(effect)}
         for case in study.cases
         for effect in case.effects
     )
-    sheets = {"Summary": summary, "Cases": what_if.cases_table(study), "Changes": _changes_table(study)}
-    sheets["Effects"] = effects
-    for title, table in _details(study).items():  # every row names its case, so that it can be filtered
+    sheets = {
+        "Summary": texts,
+        "Cases": summary.cases_table(study),
+        "Changes": _changes_table(study),
+        "Effects": effects,
+    }
+    for title, table in _detail_tables(study).items():  # every row names its case, so that it can be filtered
         rows: list[list[Cell]] = []
         for row in table.rows:
             rows.append([row[0] or rows[-1][0], *row[1:]])
@@ -120,15 +134,19 @@ def _workbook(study: WhatIf, figures: Table) -> Workbook:
     return Workbook(sheets | {"All figures": figures})
 
 
+def _case_row(case: Case) -> dict[str, Cell]:
+    """A case's row in cases.csv: its rewards, what binds, and the mean of each figure."""
+    row = summary.case_record(case)
+    if summary.can_bind(case):
+        row["binds"] = summary.binding_text(case)
+    return row | {heading(figure): figure.mean for figure in case.simulation.figures}
+
+
 def files(study: WhatIf) -> Files:
-    cases = Table.from_records(
-        what_if.case_record(case)
-        | ({"binds": what_if.binding_text(case)} if what_if.can_bind(case) else {})
-        | {heading(figure): figure.mean for figure in case.simulation.figures}
-        for case in study.cases
-    )
+    """A what-if's files by name: its report, tables of its cases and figures, and its workbook."""
+    cases = Table.from_records(map(_case_row, study.cases))
     figures = Table.from_records(
-        {"case": case.name, **record} for case in study.cases for record in what_if.figure_records(case)
+        {"case": case.name, **record} for case in study.cases for record in summary.figure_records(case)
     )
     views: tuple[View, ...] = report(study), cases, figures, _workbook(study, figures)
     return dict(zip(NAMES, views, strict=True))

@@ -10,104 +10,114 @@ from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import setting
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
-from pt_gym.remarks.remark import is_kind
 from pt_planner import WhatIf
-from pt_planner.facade import LATE, Case, Effect, Finding, in_some_cases, margin
+from pt_planner.facade import Case, Effect, Finding
 
 from ...render.formats import number
 
-_MOST_TOLD = 12  # with more cases, only the best and the worst get a sentence
+_MAX_CASES_DESCRIBED = 12  # with more cases, only the best and the worst get a sentence
 _MINUTES_IN_A_DAY = 1440
-_COUNTS = {
+_LEAST_SHOWN = 0.05  # a smaller number is written as 0.0
+_COUNT_NAMES = {
     "treated": "patients treated a year",
     "lost": "referrals lost a year",
-    LATE: "late or untreated patients a year",
+    "late": "late or untreated patients a year",
     "unplaced": "patients a year with no start at all",
     "refused": "patients a year referred elsewhere",
 }
 
 
-def listed(words: Sequence[str]) -> str:
+def _join_with_and(words: Sequence[str]) -> str:
+    """Words as a list in prose, such as "a, b and c"."""
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def _plain(value: float) -> str:
+def _exact_number(value: float) -> str:
+    """A key's value in full, with commas between thousands."""
     return f"{value:,.10g}"
 
 
-def _amount(value: float) -> str:
+def _rounded_amount(value: float) -> str:
+    """A number of patients or days: whole from 10 on, and to one decimal below that."""
     return number(value, 0 if abs(value) >= 10 else 1)
 
 
 def _is_clear(change: Estimate) -> bool:
-    return (change.interval[0] > 0 or change.interval[1] < 0) and abs(change.mean) >= 0.05
+    """Whether a change's interval excludes zero, and the change is large enough to show."""
+    return (change.interval[0] > 0 or change.interval[1] < 0) and abs(change.mean) >= _LEAST_SHOWN
 
 
 def _with_margin(change: Estimate) -> str:
+    """The size of a change with its margin of error, or with both ends of a lopsided interval."""
     low, high = sorted(map(abs, change.interval))
-    if abs((low + high) / 2 - abs(change.mean)) > max(0.05 * (high - low), 0.05):
-        return f"{_amount(abs(change.mean))} ({_amount(low)} to {_amount(high)})"
+    off_centre = abs((low + high) / 2 - abs(change.mean))
+    if off_centre > max(0.05 * (high - low), _LEAST_SHOWN):
+        return f"{_rounded_amount(abs(change.mean))} ({_rounded_amount(low)} to {_rounded_amount(high)})"
     reach = (change.interval[1] - change.interval[0]) / 2
-    return f"{_amount(abs(change.mean))} (±{_amount(max(reach, 0.1))})"
+    return f"{_rounded_amount(abs(change.mean))} (±{_rounded_amount(max(reach, 0.1))})"
 
 
-def central(case: Case) -> list[Effect]:
-    return [each for each in case.effects if not each.figure.of]
-
-
-def _effect(case: Case, key: str, of: str) -> Effect | None:
+def _find_effect(case: Case, key: str, of: str) -> Effect | None:
+    """A case's effect on the figure with this key, for a category or ("") the centre; or None."""
     return next((each for each in case.effects if (each.figure.key, each.figure.of) == (key, of)), None)
 
 
-def _share(figure: Figure) -> str:
+def _share_in_words(figure: Figure) -> str:
+    """A category's share on time in words, with its interval and its target."""
     mean, low, high = (number(each, 1) for each in (figure.mean, *figure.interval))
     return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
-def _shares(shares: Iterable[Figure]) -> str:
-    return listed([_share(each) for each in shares])
+def _shares_in_words(shares: Iterable[Figure]) -> str:
+    """Several categories' shares on time, as a list in prose."""
+    return _join_with_and([_share_in_words(each) for each in shares])
 
 
-def _present(finding: Finding) -> str:
-    """The key's present value, or the range of them."""
-    return " to ".join(dict.fromkeys(map(_plain, (finding.given[0], finding.given[-1]))))
+def _present_value(finding: Finding) -> str:
+    """The present value of a search's key in words, or the range of its values."""
+    return " to ".join(dict.fromkeys(map(_exact_number, (finding.given[0], finding.given[-1]))))
 
 
-def _blockers(finding: Finding) -> str:
+def _blockers_sentences(finding: Finding) -> str:
+    """Sentences on which other limits block a search's targets, and how much more of each would do."""
     if not finding.blockers:
         return (
             "More of every other limit does not help either, so look at the preparation times, the "
             "deadlines and the rule."
         )
-    blockers = listed([setting(each) for each in finding.blockers])
+    blockers = _join_with_and([setting(each) for each in finding.blockers])
     text = f"What blocks is {blockers}: with more of that too, every target is met."
     if finding.together:
         more = [
-            f"{f'{factor - 1:.0%}' if factor > 1 else 'no'} more {setting(name)}"
-            for name, factor in finding.together.items()
+            f"{factor - 1:.0%} more {setting(key)}" if factor > 1 else f"no more {setting(key)}"
+            for key, factor in finding.together.items()
         ]
-        text += f" One way is {listed(more)}."
+        text += f" One way is {_join_with_and(more)}."
     return text
 
 
-def _blocked(finding: Finding) -> str:
-    missed = [each for each in finding.shares if margin((each,)) < 0] or list(finding.shares)
+def _blocked_sentences(finding: Finding) -> str:
+    """Sentences for a search in which no value meets every target: who misses theirs, and what blocks."""
+    missed = finding.missed or finding.shares
     met = [each for each in finding.shares if each not in missed]
     times = finding.tried / finding.given[-1] if finding.given[-1] else 0
-    most = f"with {times:.3g} times as much" if times >= 2 else f"at {_plain(finding.tried)}"
+    most = f"with {times:.3g} times as much" if times >= 2 else f"at {_exact_number(finding.tried)}"
     sentences = [
         f"No value of {setting(finding.key)} will meet every target.",
-        f"Even {most} (now {_present(finding)}), too few start on time: {_shares(missed)}.",
+        f"Even {most} (now {_present_value(finding)}), too few start on time: {_shares_in_words(missed)}.",
     ]
     if met:
-        sentences.append(f"It is then enough for {_shares(met)}.")
-    return " ".join([*sentences, _blockers(finding)])
+        sentences.append(f"It is then enough for {_shares_in_words(met)}.")
+    return " ".join([*sentences, _blockers_sentences(finding)])
 
 
-def _found(finding: Finding, value: float, lowest: float) -> str:
-    """`lowest` is the least value that the simulation cannot tell from `value`."""
-    needed = setting(finding.key, _plain(value))
-    now = _present(finding)
+def _found_sentences(finding: Finding, value: float, lowest: float) -> str:
+    """Sentences for a search that found a value: what it takes, and who then starts on time.
+
+    `lowest` is the least value that the simulation cannot tell from `value`.
+    """
+    needed = setting(finding.key, _exact_number(value))
+    now = _present_value(finding)
     sentences = []
     if value < finding.given[0] and not finding.retuned:
         sentences.append("Nothing more is needed: the targets are met already.")
@@ -118,9 +128,9 @@ def _found(finding: Finding, value: float, lowest: float) -> str:
         sentences.append(f"Meeting every target takes {needed}{for_all} (now {now}).")
         if lowest != value:
             sentences.append(
-                f"The simulation cannot tell apart the values from {_plain(lowest)} to {_plain(value)}."
+                f"The simulation cannot tell apart the values from {_exact_number(lowest)} to {_exact_number(value)}."
             )
-    sentences.append(f"On fresh simulated years, these start on time: {_shares(finding.shares)}.")
+    sentences.append(f"On fresh simulated years, these start on time: {_shares_in_words(finding.shares)}.")
     if value < finding.given[0]:
         sentences.append("A cut would fall on any groups that have no target.")
     if finding.retuned:
@@ -131,7 +141,8 @@ def _found(finding: Finding, value: float, lowest: float) -> str:
     return " ".join(sentences)
 
 
-def _answer(finding: Finding) -> str:
+def _search_sentences(finding: Finding) -> str:
+    """The result of one search in sentences, whatever its outcome."""
     key = setting(finding.key)
     if finding.outcome == "worse":
         return (
@@ -141,18 +152,19 @@ def _answer(finding: Finding) -> str:
     if finding.outcome == "too close":
         return (
             f"It is too close to tell whether a value of {key} meets every target. With as much as "
-            f"{_plain(finding.tried)} (now {_present(finding)}), these start on time: "
-            f"{_shares(finding.shares)}. Simulate more runs, or search another limit."
+            f"{_exact_number(finding.tried)} (now {_present_value(finding)}), these start on time: "
+            f"{_shares_in_words(finding.shares)}. Simulate more runs, or search another limit."
         )
     if finding.value is None or finding.interval is None:
-        return _blocked(finding)
-    return _found(finding, finding.value, finding.interval[0])
+        return _blocked_sentences(finding)
+    return _found_sentences(finding, finding.value, finding.interval[0])
 
 
-def answers(study: WhatIf) -> list[str]:
+def search_paragraphs(study: WhatIf) -> list[str]:
+    """A paragraph for each of a what-if's searches, which names its case."""
     texts = []
     for finding in study.findings:
-        text = _answer(finding)
+        text = _search_sentences(finding)
         if finding.case != study.cases[0].name:
             text = f"In the case {finding.case}: {text}"
         if finding.rule_was_fixed:
@@ -161,120 +173,153 @@ def answers(study: WhatIf) -> list[str]:
     return texts
 
 
-def _difference(effect: Effect) -> str:
-    figure, change, total = effect.figure, effect.change or effect.total, effect.total
-    if figure.key in _COUNTS:
-        return f"{_with_margin(change)} {'more' if change.mean > 0 else 'fewer'} {_COUNTS[figure.key]}"
+def _effect_in_words(effect: Effect) -> str:
+    """An effect as a phrase, such as "3 (±1) more patients treated a year"; without retuning, if known."""
+    figure = effect.figure
+    total = effect.total
+    change = effect.change or total
+    if figure.key in _COUNT_NAMES:
+        return f"{_with_margin(change)} {'more' if change.mean > 0 else 'fewer'} {_COUNT_NAMES[figure.key]}"
     if figure.key == "wait":
         return f"a mean wait {_with_margin(change)} days {'longer' if change.mean > 0 else 'shorter'}"
     return f"{figure.figure} {'up' if total.mean > 0 else 'down'} by {_with_margin(change)}"
 
 
-def _told(case: Case) -> list[Effect]:
-    """At the same demand, the referrals lost only mirror the patients treated."""
-    treated, lost = _effect(case, "treated", ""), _effect(case, "lost", "")
-    mirrored = (
-        treated and lost and math.isclose(treated.total.mean, -lost.total.mean, rel_tol=0.1, abs_tol=0.5)
-    )
-    return [each for each in central(case) if not (mirrored and each is lost)]
+def _effects_to_mention(case: Case) -> list[Effect]:
+    """A case's effects on the centre, without the referrals lost if they only mirror the patients treated."""
+    treated = _find_effect(case, "treated", "")
+    lost = _find_effect(case, "lost", "")
+    if treated and lost and math.isclose(treated.total.mean, -lost.total.mean, rel_tol=0.1, abs_tol=0.5):
+        return [effect for effect in case.centre_effects if effect is not lost]
+    return case.centre_effects
 
 
-def _case(study: WhatIf, case: Case) -> str:
-    """The change comes first, under the baseline's rule; then what retuning adds."""
-    told = _told(case)
-    clear = [each for each in told if _is_clear(each.change or each.total)]
-    text = f"{case.name}: {listed([_difference(each) for each in clear]) or 'no clear difference'}"
-    retuned = [each for each in told if each.retuning and _is_clear(each.retuning)]
-    if retuned:
-        more = [_difference(Effect(e.figure, e.before, e.retuning or e.total, None, None)) for e in retuned]
-        text += f", under the baseline's rule. Retuning the rule then gives {listed(more[:2])}"
-    if worst := worst_served(case.simulation.figures):
-        before = on_time(study.cases[0].simulation.figures).get(worst.of)
-        was = f" (baseline {number(before.mean, 1)}%)" if before else ""
-        text += f". Worst served{' then' * bool(retuned)}: {worst.of}, {number(worst.mean, 1)}% on time{was}"
-    reached = [
-        f"{share.of} ({number(share.mean, 1)}%, from {number(each.before.mean, 1)}%)"
-        for each in case.effects
-        if (share := each.figure).target and each.before.interval[1] < share.target <= share.mean
+def _targets_newly_met(case: Case) -> list[str]:
+    """A phrase for each category that meets its target in a case, and clearly missed it in the baseline."""
+    phrases = []
+    for effect in case.effects:
+        share = effect.figure
+        if share.target and effect.before.interval[1] < share.target <= share.mean:
+            phrases.append(f"{share.of} ({number(share.mean, 1)}%, from {number(effect.before.mean, 1)}%)")
+    return phrases
+
+
+def _case_paragraph(study: WhatIf, case: Case) -> str:
+    """A case in sentences: its clear effects, what retuning adds, who is served worst, and the targets."""
+    effects = _effects_to_mention(case)
+    changes = [_effect_in_words(effect) for effect in effects if _is_clear(effect.change or effect.total)]
+    text = f"{case.name}: {_join_with_and(changes) or 'no clear difference'}"
+    from_retuning = [
+        _effect_in_words(
+            Effect(effect.figure, effect.before, total=effect.retuning, change=None, retuning=None)
+        )
+        for effect in effects
+        if effect.retuning and _is_clear(effect.retuning)
     ]
-    text += f". Now on target: {listed(reached)}" * bool(reached)
+    if from_retuning:
+        text += (
+            f", under the baseline's rule. Retuning the rule then gives {_join_with_and(from_retuning[:2])}"
+        )
+    if worst := worst_served(case.simulation.figures):
+        text += ". Worst served then" if from_retuning else ". Worst served"
+        text += f": {worst.of}, {number(worst.mean, 1)}% on time"
+        if before := on_time(study.cases[0].simulation.figures).get(worst.of):
+            text += f" (baseline {number(before.mean, 1)}%)"
+    if newly_met := _targets_newly_met(case):
+        text += f". Now on target: {_join_with_and(newly_met)}"
     if missed := missed_targets(case.simulation.figures):
-        text += f". Below target: {listed([f'{each.of} ({number(each.mean, 1)}%)' for each in missed])}"
+        shares = [f"{share.of} ({number(share.mean, 1)}%)" for share in missed]
+        text += f". Below target: {_join_with_and(shares)}"
     return f"{text}."
 
 
-def cases(study: WhatIf) -> list[str]:
-    others = [case for case in study.cases[1:] if central(case)]
-    if len(others) <= _MOST_TOLD:
-        return [_case(study, case) for case in others]
-    ranked = sorted(others, key=lambda case: central(case)[0].total.mean)
-    extremes = f"Of {len(others)} cases, these lie furthest apart in {central(others[0])[0].figure.figure}."
-    return [extremes, _case(study, ranked[0]), _case(study, ranked[-1])]
+def case_paragraphs(study: WhatIf) -> list[str]:
+    """A paragraph for each case but the baseline; or, if they are many, for the two furthest apart."""
+    cases = [case for case in study.cases[1:] if case.centre_effects]
+    if len(cases) <= _MAX_CASES_DESCRIBED:
+        return [_case_paragraph(study, case) for case in cases]
+    ranked = sorted(cases, key=lambda case: case.centre_effects[0].total.mean)
+    figure = cases[0].centre_effects[0].figure
+    opening = f"Of {len(cases)} cases, these lie furthest apart in {figure.figure}."
+    return [opening, _case_paragraph(study, ranked[0]), _case_paragraph(study, ranked[-1])]
 
 
-def baseline(study: WhatIf) -> list[str]:
+def _worst_served_paragraph(case: Case, worst: Figure) -> str:
+    """Sentences on a case's worst-served category, and on any others that miss their targets."""
+    text = f"The worst-served group is {worst.of}: {number(worst.mean, 1)}% start on time"
+    if worst.target:
+        text += f" (target {worst.target:g}%)"
+    if late := _find_effect(case, "late", worst.of):
+        text += f", and {_rounded_amount(late.figure.mean)} patients a year do not"
+    wait = _find_effect(case, "wait", worst.of)
+    if wait and math.isfinite(wait.figure.mean):
+        unit = "working days" if "working" in wait.figure.figure else "days"
+        text += f". Those who start wait {number(wait.figure.mean, 1)} {unit} on average"
+    others = [share for share in missed_targets(case.simulation.figures) if share is not worst]
+    if others:
+        text += f". Also below target: {_shares_in_words(others)}"
+    return f"{text}."
+
+
+def baseline_paragraphs(study: WhatIf) -> list[str]:
+    """Paragraphs on the problem as given: its demand, its headline figures, and who is served worst."""
     given = study.cases[0]
-    parts = []
-    for figure in (each.figure for each in central(given) if math.isfinite(each.figure.mean)):
+    phrases = []
+    for effect in given.centre_effects:
+        figure = effect.figure
+        if not math.isfinite(figure.mean):
+            continue
         if figure.key == "wait":
-            parts.append(f"a mean wait of {number(figure.mean, 1)} days")
-        elif figure.key not in _COUNTS:
-            parts.append(f"{_amount(figure.mean)} {figure.figure}")
-        elif figure.mean >= 0.05:
-            parts.append(f"{_amount(figure.mean)} {_COUNTS[figure.key]}")
+            phrases.append(f"a mean wait of {number(figure.mean, 1)} days")
+        elif figure.key not in _COUNT_NAMES:
+            phrases.append(f"{_rounded_amount(figure.mean)} {figure.figure}")
+        elif figure.mean >= _LEAST_SHOWN:
+            phrases.append(f"{_rounded_amount(figure.mean)} {_COUNT_NAMES[figure.key]}")
+    if not phrases:
+        return []
     referrals = referrals_per_year(given.problem)
     demand = f" has {number(referrals[''], 0)} referrals a year and" if referrals else ""
-    lines = [
-        f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {listed(parts)}."
+    paragraphs = [
+        f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {_join_with_and(phrases)}."
     ]
     if worst := worst_served(given.simulation.figures):
-        late, wait = _effect(given, LATE, worst.of), _effect(given, "wait", worst.of)
-        text = f"The worst-served group is {worst.of}: {number(worst.mean, 1)}% start on time"
-        text += f" (target {worst.target:g}%)" if worst.target else ""
-        text += f", and {_amount(late.figure.mean)} patients a year do not" if late else ""
-        if wait and math.isfinite(wait.figure.mean):
-            unit = "working days" if "working" in wait.figure.figure else "days"
-            text += f". Those who start wait {number(wait.figure.mean, 1)} {unit} on average"
-        others = [_share(each) for each in missed_targets(given.simulation.figures) if each is not worst]
-        lines.append(f"{text}." + f" Also below target: {listed(others)}." * bool(others))
-    return lines if parts else []
+        paragraphs.append(_worst_served_paragraph(given, worst))
+    return paragraphs
 
 
 def warnings(study: WhatIf) -> list[str]:
-    """What must be said before any figure, with the first case that it is about."""
-    about = {text: case for case in reversed(study.cases) for text in model_for(case.problem).warnings()}
-    return [f"In the case {case.name}: {text}" for text, case in reversed(about.items())]
+    """The warnings about the cases' problems, which go before any figure. Each names its first case."""
+    first_cases = {}
+    for case in reversed(study.cases):  # so that an earlier case replaces a later one
+        for text in model_for(case.problem).warnings():
+            first_cases[text] = case
+    return [f"In the case {case.name}: {text}" for text, case in reversed(first_cases.items())]
 
 
 def _limit_name(key: str) -> str:
-    """`room.gantry.minutes` is "gantry minutes", and `resources.slots` is "slots"."""
+    """A limit's key as a reader knows it: `room.gantry.minutes` is "gantry minutes"."""
     name = key.partition(".")[2] or key
     return name.removesuffix(".minutes") + " minutes" if name.endswith(".minutes") else name
 
 
-def limits(study: WhatIf) -> list[str]:
+def limit_sentences(study: WhatIf) -> list[str]:
+    """A sentence that lists the baseline's daily limits; none if it has no limits."""
     problem = study.cases[0].problem
-    each = [
-        f"{_limit_name(key)} {' or '.join(map(_plain, values_of(problem, key)))}"
+    phrases = [
+        f"{_limit_name(key)} {' or '.join(map(_exact_number, values_of(problem, key)))}"
         for key in limit_keys(problem)
     ]
-    return [f"Its daily limits: {'; '.join(each)}."] if each else []
-
-
-def _without_cases(note: str) -> str:
-    """A note's own words, without the cases that it is about."""
-    return note.facts["text"] if is_kind(note, in_some_cases) else note
+    return [f"Its daily limits: {'; '.join(phrases)}."] if phrases else []
 
 
 def remarks(study: WhatIf) -> list[str]:
     """How the cases were modelled, and the notes of the simulations."""
-    said = [text for case in study.cases for text in model_for(case.problem).warnings()]
-    notes = [note for note in study.notes if _without_cases(note) not in said]
-    return [*dict.fromkeys(remark for case in study.cases for remark in case.remarks), *notes]
+    modelling = dict.fromkeys(remark for case in study.cases for remark in case.remarks)
+    return [*modelling, *study.notes_besides_warnings]
 
 
-def _rules(study: WhatIf) -> str:
-    """Which rule ran in which case."""
+def _rule_sentences(study: WhatIf) -> str:
+    """Sentences on whether the cases share one rule, or for which of them it was tuned anew."""
     retuned = [case.name for case in study.cases if case.kept is not case.simulation]
     if not retuned:
         return f"The rule {study.policy} is the same in every case."
@@ -286,16 +331,17 @@ def _rules(study: WhatIf) -> str:
     return text
 
 
-def method(study: WhatIf) -> str:
+def method_paragraph(study: WhatIf) -> str:
+    """A paragraph on how a what-if's figures were simulated, and under which rules."""
     sentences = [
         f"Figures are simulated, over {counted(study.episodes, 'run')} that all cases share; ± and [ ] are "
         "95% intervals, which cover chance and not errors in the inputs."
     ]
-    if study.cases[1:]:
-        sentences.append(_rules(study))
-    if unkept := [case.name for case in study.cases if case.kept is None]:
+    if len(study.cases) > 1:
+        sentences.append(_rule_sentences(study))
+    if without_baseline_rule := [case.name for case in study.cases if case.kept is None]:
         sentences.append(
-            f"The baseline's rule cannot act in {'; '.join(unkept)}, so the effect there includes the new "
+            f"The baseline's rule cannot act in {'; '.join(without_baseline_rule)}, so the effect there includes the new "
             "rule's."
         )
     if note := model_for(study.cases[0].problem).figures_note:

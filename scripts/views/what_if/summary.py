@@ -9,20 +9,24 @@ from pt_planner.facade import Case, Effect, Finding
 
 from ...render.document import Cell, Document, Estimate, Number, Paragraph, Space, Table, plain_record
 from ..figures import FiguresByName, heading
-from . import sentences as words
+from . import sentences
 
 _NO_ESTIMATE = (None, None)
+_NEGLIGIBLE = 0.005  # a smaller mean is written as 0.00
 
 
 def can_bind(case: Case) -> bool:
+    """Whether a case's model reports which resources keep patients waiting."""
     return any(figure.key == BLOCKED for figure in case.simulation.figures)
 
 
 def binding_text(case: Case) -> str:
+    """The names of a case's binding resources, or "none"."""
     return ", ".join(case.binding) or "none"
 
 
 def case_record(case: Case) -> dict[str, Cell]:
+    """A case's name and rewards, as a row for JSON or CSV."""
     return {
         "case": case.name,
         "costs": case.costs,
@@ -34,6 +38,7 @@ def case_record(case: Case) -> dict[str, Cell]:
 
 
 def figure_records(case: Case) -> list[dict[str, Cell]]:
+    """A row for each of a case's simulated figures, with its difference from the case compared."""
     figures = case.simulation.figures
     return [
         {
@@ -42,18 +47,20 @@ def figure_records(case: Case) -> list[dict[str, Cell]]:
             "mean": Estimate(figure.mean, figure.interval),
             "target": figure.target,
             "versus": case.versus,
-            "difference": Estimate(*(case.differences[place] if case.differences else _NO_ESTIMATE)),
+            "difference": Estimate(*(case.differences[index] if case.differences else _NO_ESTIMATE)),
             "key": figure.key,
         }
-        for place, figure in enumerate(figures)
+        for index, figure in enumerate(figures)
     ]
 
 
-def _estimate(found: Any, digits: int = 1) -> Estimate:
-    return Estimate(found.mean, found.interval, digits) if found else Estimate(*_NO_ESTIMATE)
+def _estimate_cell(value: Any, digits: int = 1) -> Estimate:
+    """Anything with a mean and an interval as a table's cell; an empty one for None."""
+    return Estimate(value.mean, value.interval, digits) if value else Estimate(*_NO_ESTIMATE)
 
 
 def effect_record(effect: Effect) -> dict[str, Cell]:
+    """An effect as a row: the figure, its total difference, and the parts from change and retuning."""
     parts = {
         "mean": effect.figure,
         "total": effect.total,
@@ -65,15 +72,17 @@ def effect_record(effect: Effect) -> dict[str, Cell]:
         "of": effect.figure.of,
         "key": effect.figure.key,
     }
-    return names | {name: _estimate(part) for name, part in parts.items()}
+    return names | {name: _estimate_cell(part) for name, part in parts.items()}
 
 
 def _finding_record(finding: Finding) -> dict[str, Any]:
+    """A search's finding as data for JSON."""
     fields = {key: value for key, value in vars(finding).items() if key != "shares"}
     return fields | {"shares": [each.as_dict() for each in finding.shares]}
 
 
 def as_json(study: WhatIf) -> dict[str, Any]:
+    """A what-if as data for JSON."""
     cases = [
         plain_record(case_record(case))
         | {"changes": case.changes, "binding": case.binding, "prices": case.prices, "remarks": case.remarks}
@@ -85,7 +94,7 @@ def as_json(study: WhatIf) -> dict[str, Any]:
         "policy": study.policy,
         "criterion": study.criterion,
         "episodes": study.episodes,
-        "conclusion": [*conclusion(study), *words.baseline(study)],
+        "conclusion": [*conclusion(study), *sentences.baseline_paragraphs(study)],
         "found": study.found,
         "findings": [_finding_record(finding) for finding in study.findings],
         "assumptions": study.assumptions,
@@ -95,113 +104,133 @@ def as_json(study: WhatIf) -> dict[str, Any]:
 
 
 def _case_numbers(study: WhatIf) -> dict[str | None, str]:
-    return {case.name: str(place) for place, case in enumerate(study.cases, 1)}
+    """Each case's number, from 1, by its name."""
+    return {case.name: str(number) for number, case in enumerate(study.cases, 1)}
 
 
 def _is_rare(study: WhatIf, key: str) -> bool:
-    """Whether it is one of the figures that most centres lack, and next to nothing in every case."""
+    """Whether `key` is overtime or unplaced, which most centres lack, and is next to 0 in every case."""
     figures = (each for case in study.cases for each in case.simulation.figures if each.key == key)
-    return key in ("overtime", "unplaced") and not any(each.mean >= 0.005 for each in figures)
+    return key in ("overtime", "unplaced") and not any(each.mean >= _NEGLIGIBLE for each in figures)
 
 
 def figures_by_case(study: WhatIf) -> FiguresByName:
-    """By each case's label, without what happens in none: a refusal, or overtime where there is none."""
+    """Each case's figures by its label, less those of what happens in no case, such as overtime."""
     keys = {each.key for case in study.cases for each in case.simulation.figures if each.routine}
     shown = {key for key in keys if not _is_rare(study, key)}
     return {
-        label(study, case): [each for each in case.simulation.figures if each.key in shown or not shown]
+        case_label(study, case): [each for each in case.simulation.figures if each.key in shown or not shown]
         for case in study.cases
     }
 
 
-def _gain(case: Case, numbers: dict[str | None, str]) -> Cell:
+def _gain_cell(case: Case, numbers: dict[str | None, str]) -> Cell:
+    """A case's gain in reward as a cell, with the number of the case that it is against; or None."""
     if case.reward_difference is None:
         return None
-    (mean, (low, high)), versus = case.reward_difference, f"on {numbers[case.versus]}"
+    mean, (low, high) = case.reward_difference
+    versus = f"on {numbers[case.versus]}"
     if low == high:
         return Number(mean, 3, remark=f"(exact) {versus}")
     return Estimate(mean, (low, high), remark=versus)
 
 
 def reward_table(study: WhatIf) -> Table:
+    """A row for each case, with its policy's exact and simulated reward, and its gain at the same costs."""
     numbers = _case_numbers(study)
+    costs_differ = any(case.costs > 1 for case in study.cases)
     any_exact = any(case.value is not None for case in study.cases)
-    return Table.from_records(
-        (
-            {
-                "case": label(study, case),
-                **({"costs": f"set {case.costs}"} if any(each.costs > 1 for each in study.cases) else {}),
-                **({"exact": Number(case.value, 3)} if any_exact else {}),
-                "simulated": Estimate(case.simulation.mean, case.simulation.interval),
-                "gain at the same costs": _gain(case, numbers),
-            }
-            for case in study.cases
-        ),
-        caption=f"The rule's own score: {study.criterion}. It compares only at the same costs",
-    )
+    rows = []
+    for case in study.cases:
+        row: dict[str, Cell] = {"case": case_label(study, case)}
+        if costs_differ:
+            row["costs"] = f"set {case.costs}"
+        if any_exact:
+            row["exact"] = Number(case.value, 3)
+        row["simulated"] = Estimate(case.simulation.mean, case.simulation.interval)
+        row["gain at the same costs"] = _gain_cell(case, numbers)
+        rows.append(row)
+    caption = f"The rule's own score: {study.criterion}. It compares only at the same costs"
+    return Table.from_records(rows, caption=caption)
 
 
-def label(study: WhatIf, case: Case) -> str:
+def case_label(study: WhatIf, case: Case) -> str:
+    """A case's number and name, such as "2. busier"."""
     return f"{study.cases.index(case) + 1}. {case.name}"
 
 
 def counts_patients(study: WhatIf) -> bool:
+    """Whether a what-if's model follows patients' waits, and so has shares on time."""
     return bool(on_time(study.cases[0].simulation.figures))
 
 
 def cases_table(study: WhatIf) -> Table:
-    """Cases keep the order in which they were asked for."""
-    is_placed = _is_rare(study, "unplaced")
-    return Table.from_records(
-        (
-            {"case": label(study, case)}
-            | {
-                each.figure.figure: _estimate(each.figure, each.figure.digits)
-                for each in words.central(case)
-                if not (is_placed and each.figure.key == "unplaced")
-            }
-            | ({"binds": binding_text(case)} if can_bind(case) else {})
-            for case in study.cases
-        ),
-        caption="Each case (simulated)",
-    )
+    """A row for each case, in the order asked for, with the centre's headline figures and what binds."""
+    everyone_is_placed = _is_rare(study, "unplaced")
+    rows = []
+    for case in study.cases:
+        row: dict[str, Cell] = {"case": case_label(study, case)}
+        for effect in case.centre_effects:
+            figure = effect.figure
+            if not (everyone_is_placed and figure.key == "unplaced"):
+                row[figure.figure] = _estimate_cell(figure, figure.digits)
+        if can_bind(case):
+            row["binds"] = binding_text(case)
+        rows.append(row)
+    return Table.from_records(rows, caption="Each case (simulated)")
 
 
 def effects_table(study: WhatIf, case: Case) -> Table:
-    """The centre's figures, and the share on time of those with a target and of the worst served."""
-    worst = {share.of for run in (study.cases[0], case) if (share := worst_served(run.simulation.figures))}
-    apart = case.kept not in (None, case.simulation)
+    """A table of a case's differences from the baseline, split into change and retuning if it was retuned.
+
+    It has the centre's figures, and the shares on time of the worst served and of those with a target.
+    """
+    worst_shares = [worst_served(each.simulation.figures) for each in (study.cases[0], case)]
+    worst = {share.of for share in worst_shares if share}
+    was_retuned = case.kept not in (None, case.simulation)
     rows: list[list[Cell]] = []
-    for each in case.effects:
-        figure = each.figure
-        watched = figure.key == ON_TIME and (figure.target or figure.of in worst)
-        if (watched or not figure.of) and (figure.mean or each.before.mean):
-            parts = (each.change, each.retuning, each.total) if apart else (each.total,)
-            rows.append([heading(figure), *map(_estimate, parts)])
-    names = ["the change, same rule", "retuning the rule", "together"] if apart else ["difference"]
-    return Table(f"{label(study, case)}, less the baseline (simulated)", ["figure", *names], rows)
+    for effect in case.effects:
+        figure = effect.figure
+        is_watched = figure.key == ON_TIME and (figure.target or figure.of in worst)
+        if (is_watched or not figure.of) and (figure.mean or effect.before.mean):
+            parts = (effect.change, effect.retuning, effect.total) if was_retuned else (effect.total,)
+            rows.append([heading(figure), *map(_estimate_cell, parts)])
+    names = ["the change, same rule", "retuning the rule", "together"] if was_retuned else ["difference"]
+    return Table(f"{case_label(study, case)}, less the baseline (simulated)", ["figure", *names], rows)
 
 
 def conclusion(study: WhatIf) -> list[str]:
-    return [*words.answers(study), *words.cases(study)]
+    """A what-if's conclusion in paragraphs: the answers of its searches, and then its cases."""
+    return [*sentences.search_paragraphs(study), *sentences.case_paragraphs(study)]
 
 
 def definitions(study: WhatIf) -> list[str]:
-    binds = "A resource binds if it has no room for a waiting patient on a tenth of the days or more."
-    return [words.method(study), *[binds] * can_bind(study.cases[0])]
+    """The paragraph on the method, and then what it means that a resource binds, where one can."""
+    paragraphs = [sentences.method_paragraph(study)]
+    if can_bind(study.cases[0]):
+        paragraphs.append(
+            "A resource binds if it has no room for a waiting patient on a tenth of the days or more."
+        )
+    return paragraphs
 
 
 def main_tables(study: WhatIf) -> list[Table]:
+    """The table of all cases, and each case's table of effects; without any that is empty."""
     tables = cases_table(study), *(effects_table(study, case) for case in study.cases[1:])
     return [table for table in tables if table.rows and table.header[1:]]
 
 
 def summary(study: WhatIf) -> Document:
+    """A what-if for the screen: its warnings, conclusion, baseline, main tables and assumptions."""
     document = Document(f"What if: {study.cases[0].problem.name}")
-    for text in (*words.warnings(study), *conclusion(study), " ".join(words.baseline(study))):
+    for text in (
+        *sentences.warnings(study),
+        *conclusion(study),
+        " ".join(sentences.baseline_paragraphs(study)),
+    ):
         document.add(Paragraph(text), Space())
     document.add(*main_tables(study))
     if not counts_patients(study):
         document.add(reward_table(study))
-    document.bullets([*words.remarks(study), *study.assumptions, *definitions(study)])
+    document.bullets([*sentences.remarks(study), *study.assumptions, *definitions(study)])
     return document

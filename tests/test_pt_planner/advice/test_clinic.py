@@ -148,7 +148,7 @@ def test_the_exact_cost_agrees_with_a_simulation(advise, monkeypatch):
     rows = ["a,routine,in treatment,4,", "b,routine,in treatment,3,", "c,routine,waiting,,1"]
     advice = advise("tiny", rows)
     assert (advice.starts["routine"], advice.exact, advice.cost.reward_is_exact) == (1, False, True)
-    monkeypatch.setattr("pt_planner.advice.clinic._solution", lambda *_: None)
+    monkeypatch.setattr("pt_planner.advice.clinic._exact_solution", lambda *_: None)
     low, high = advise("tiny", rows).cost.reward_interval
     assert 0 < low < advice.cost.reward < high
 

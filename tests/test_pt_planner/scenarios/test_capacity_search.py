@@ -9,7 +9,7 @@ import pt_planner
 from baselines.core.policy_transfer import carried
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import changed, referrals_per_year
-from pt_planner.scenarios.capacity_search import margin, targeted
+from pt_planner.scenarios.capacity_search import margin, shares_with_targets
 
 
 def loss_system(**resources):
@@ -65,7 +65,7 @@ def test_a_booking_centres_answer_holds_on_other_episodes_and_less_does_not():
     centre = changed(pt_gym.load_problem("booking-tiny"), {"target": 0.9})
     finding = pt_planner.what_if(centre, {}, "earliest", 20, find="room.minutes").findings[0]
     less, enough = (
-        targeted(baselines.simulate("earliest", problem, 100, 9, figures=True, gap=False).figures)
+        shares_with_targets(baselines.simulate("earliest", problem, 100, 9, figures=True, gap=False).figures)
         for problem in (
             changed(centre, {"room.minutes": n}) for n in (finding.interval[0] - 1, finding.value)
         )

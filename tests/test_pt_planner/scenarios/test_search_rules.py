@@ -38,7 +38,7 @@ def test_without_retuning_a_case_keeps_the_baselines_rule(tuned_for):
     made = pt_planner.what_if(CROWDED, {}, baselines.policy("protect", CROWDED), 3, cases=BUSIER)
     assert named.cases[1].simulation.mean == made.cases[1].simulation.mean
     assert tuned_for == [CROWDED]
-    assert "is the same in every case" in what_if_words.method(named)
+    assert "is the same in every case" in what_if_words.method_paragraph(named)
 
 
 @pytest.mark.slow
@@ -46,8 +46,8 @@ def test_a_search_retunes_though_the_cases_do_not_and_an_object_is_said_to_be_fi
     named = pt_planner.what_if(CROWDED, {}, "protect", 30, find="room.minutes", retune=False)
     made = pt_planner.what_if(CROWDED, {}, baselines.policy("protect", CROWDED), 30, find="room.minutes")
     assert named.findings[0].retuned and named.found < 0.95 * made.found
-    assert f"tuned anew for {named.cases[1].name}." in what_if_words.method(named)
-    assert "one tuned anew may need less" in what_if_words.answers(made)[0]
+    assert f"tuned anew for {named.cases[1].name}." in what_if_words.method_paragraph(named)
+    assert "one tuned anew may need less" in what_if_words.search_paragraphs(made)[0]
 
 
 @pytest.mark.slow

@@ -16,9 +16,9 @@ import pt_planner
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import changed
 from pt_gym_cli.views.planning import timetable as view
-from pt_planner.timetabling.checker import breaches
+from pt_planner.timetabling.checker import find_breaches
 from pt_planner.timetabling.day import Day, Visit
-from pt_planner.timetabling.day_plan import plan
+from pt_planner.timetabling.day_plan import plan_day
 from pt_planner.timetabling.sampling import sampled_days
 from tests.helpers.synthetic_log import write_table
 
@@ -50,11 +50,11 @@ def rows(*patients, start="2027-02-26"):
 def least_minutes(day):
     """Every order of the sessions on the beam, each placed as early as it can be."""
     problem, best = day.problem, 10**6
-    for order in set(itertools.permutations([n for n, visit in enumerate(day.visits) for _ in visit.parts])):
+    for order in set(itertools.permutations([n for n, visit in enumerate(day.visits) for _ in visit.phases])):
         free, snouts, given, off, team, beam, beam_room = {0: 480, 1: 480}, {}, {}, {}, 490, -99, None
         for n in order:
             visit = day.visits[n]
-            setup, on, after = visit.parts[given.setdefault(n, 0)]
+            setup, on, after = visit.phases[given.setdefault(n, 0)]
             snout = problem.categories[visit.category].snout
             enters = max(
                 free[visit.room] + 5 * (snouts.get(visit.room, snout) != snout), team * bool(visit.resources)
@@ -86,7 +86,7 @@ def small_days(draw):
 @settings(max_examples=40)
 @given(small_days())
 def test_small_days_reach_the_optimum_of_plain_enumeration(day):
-    found = plan(day, 0.3, 0)
+    found = plan_day(day, 0.3, 0)
     assert not found.breaches
     assert found.simple_bound <= found.bound <= least_minutes(day) == found.minutes
 
@@ -120,25 +120,27 @@ def test_the_checker_catches_each_broken_rule(rule, times):
         enters = enters[session.label] if session.fraction == 1 else 800
         return replace(session, enters=enters, beam_on=enters + 8, beam_off=enters + 17, leaves=enters + 20)
 
-    sessions = plan(day, 0.05, 0).sessions
-    assert not breaches(day, [at(each, usual) for each in sessions])
-    assert rule in [each.rule for each in breaches(day, [at(each, usual | times) for each in sessions])]
-    assert breaches(day, [at(each, usual) for each in sessions[1:]])[0].rule == "sessions"
+    sessions = plan_day(day, 0.05, 0).sessions
+    assert not find_breaches(day, [at(each, usual) for each in sessions])
+    assert rule in [each.rule for each in find_breaches(day, [at(each, usual | times) for each in sessions])]
+    assert find_breaches(day, [at(each, usual) for each in sessions[1:]])[0].rule == "sessions"
 
 
 @pytest.mark.slow
 def test_a_full_size_day_is_near_its_bound_and_repeats():
     model = model_for("proton-centre")
     days = sampled_days(baselines.policy("threshold-100", "proton-centre"), model, 40, 0)
-    assert sum(len(visit.parts) for day in days for visit in day.visits) / 40 == pytest.approx(75.5, rel=0.06)
+    assert sum(len(visit.phases) for day in days for visit in day.visits) / 40 == pytest.approx(
+        75.5, rel=0.06
+    )
     for day in days:
         for room, minutes in enumerate(day.minutes):
-            assert sum(sum(map(sum, each.parts)) for each in day.visits if each.room == room) <= (
+            assert sum(sum(map(sum, each.phases)) for each in day.visits if each.room == room) <= (
                 minutes and minutes + 60
             )
-    assert min(plan(day, 0.2, 0).gap for day in days[:4]) < 5
+    assert min(plan_day(day, 0.2, 0).gap for day in days[:4]) < 5
     small = replace(days[0], visits=days[0].visits[:6])
-    assert plan(small, 60, 3) == plan(small, 60, 3)
+    assert plan_day(small, 60, 3) == plan_day(small, 60, 3)
 
 
 @pytest.mark.slow
