@@ -195,24 +195,22 @@ def _check_header(table: Table) -> None:
             "add 'days left' and 'days waited', counted in working days",
             "days",
         )
-    for column_index in table.other_places():
-        if table.headings[column_index].lower() in _COUNT_OR_LABEL and "count" not in table.places:
+    for index in table.other_places():
+        if table.headings[index].lower() in _COUNT_OR_LABEL and "count" not in table.places:
             raise InputError(
-                f"{table.path}: the column {table.headings[column_index]!r} could count patients or label them; "
+                f"{table.path}: the column {table.headings[index]!r} could count patients or label them; "
                 "rename it as 'count' or 'label'",
-                table.headings[column_index],
+                table.headings[index],
             )
 
 
 def _wrong_unit_message(table: Table, names: Sequence[str]) -> str | None:
     """A message if a column headed as one of `names` went unread because of its unit; or None."""
-    for column_index in table.other_places():
+    for index in table.other_places():
         for name in names:
-            if name not in table.places and (
-                unit := table.columns[name].other_unit(table.headings[column_index])
-            ):
+            if name not in table.places and (unit := table.columns[name].other_unit(table.headings[index])):
                 return (
-                    f"the column {brief(table.headings[column_index])} was not read, since its unit is "
+                    f"the column {brief(table.headings[index])} was not read, since its unit is "
                     f"{brief(unit)}; give working days, and head it {name!r}"
                 )
     return None

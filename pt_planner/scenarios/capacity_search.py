@@ -108,17 +108,17 @@ def check_searchable(problem: Problem, key: str) -> None:
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
-    on_time_figures = [each for each in ratios if each.key == ON_TIME and each.per_category]
-    if not on_time_figures:
+    shares = [each for each in ratios if each.key == ON_TIME and each.per_category]
+    if not shares:
         raise InputError(
             f"no value of {key} can be found: nobody in {problem.name!r} has a deadline, so it has no "
             "target; give a booking problem or a clinic",
             "find",
         )
-    if not any(each.target for each in on_time_figures):
+    if not any(each.target for each in shares):
         raise InputError(
             f"no value of {key} can be found, since no category of {problem.name!r} has a target; add "
-            f"target = 0.95 to a category in its file, or set the key category.{on_time_figures[0].of}.target",
+            f"target = 0.95 to a category in its file, or set the key category.{shares[0].of}.target",
             "find",
         )
 

@@ -144,8 +144,8 @@ def _booked_days(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[li
             if entry.room is not None and room != entry.room:
                 moved[day, entry.room, room].append(entry.label)
     warnings += [
-        f"{problem.room[booked_room].name} is down on {diary.date_of(day)}. Moved to {problem.room[other].name}: "
-        f"{', '.join(labels)}."
+        f"{problem.room[booked_room].name} is down on {diary.date_of(day)}. "
+        f"Moved to {problem.room[other].name}: {', '.join(labels)}."
         for (day, booked_room, other), labels in sorted(moved.items())
     ]
     return days, list(dict.fromkeys(warnings))

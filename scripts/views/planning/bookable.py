@@ -72,17 +72,17 @@ def _conclusion(result: Bookable) -> list[str]:
     now += f"{given.on_time.mean:.0f}% of days end on time."
     if found is None:
         return [
-            f"No limit down to {_minutes_in_words(result.limits[-1])} minutes lets {result.required_percent}% of days "
-            f"end on time. {now} Look at the resources' hours and teams, and at the hours between two "
-            "fractions, which fewer minutes do not ease."
+            f"No limit down to {_minutes_in_words(result.limits[-1])} minutes lets "
+            f"{result.required_percent}% of days end on time. {now} Look at the resources' hours and teams, "
+            "and at the hours between two fractions, which fewer minutes do not ease."
         ]
     if found is given:
         return [f"The rooms can be booked in full. {now}"]
     waits = [_mean_wait_in_words(limit) for limit in (given, found)]
     timely = [_centre_figure(limit, "on_time").mean for limit in (given, found)]
     return [
-        f"A room can be booked for {_minutes_in_words(found)} minutes: {found.on_time.mean:.0f}% of days then end on "
-        f"time. {now}",
+        f"A room can be booked for {_minutes_in_words(found)} minutes: {found.on_time.mean:.0f}% of days "
+        f"then end on time. {now}",
         f"That limit takes the mean wait from {waits[0]} to {waits[1]} days, and the share started by the "
         f"due day from {timely[0]:.0f}% to {timely[1]:.0f}%.",
         *(f"With only those minutes: {warning}" for warning in found.warnings),

@@ -128,7 +128,8 @@ def _found_sentences(finding: Finding, value: float, lowest: float) -> str:
         sentences.append(f"Meeting every target takes {needed}{for_all} (now {now}).")
         if lowest != value:
             sentences.append(
-                f"The simulation cannot tell apart the values from {_exact_number(lowest)} to {_exact_number(value)}."
+                f"The simulation cannot tell apart the values from {_exact_number(lowest)} to "
+                f"{_exact_number(value)}."
             )
     sentences.append(f"On fresh simulated years, these start on time: {_shares_in_words(finding.shares)}.")
     if value < finding.given[0]:
@@ -280,7 +281,8 @@ def baseline_paragraphs(study: WhatIf) -> list[str]:
     referrals = referrals_per_year(given.problem)
     demand = f" has {number(referrals[''], 0)} referrals a year and" if referrals else ""
     paragraphs = [
-        f"As given, {given.problem.name}{demand} runs the rule {study.policy}. That gives {_join_with_and(phrases)}."
+        f"As given, {given.problem.name}{demand} runs the rule {study.policy}. "
+        f"That gives {_join_with_and(phrases)}."
     ]
     if worst := worst_served(given.simulation.figures):
         paragraphs.append(_worst_served_paragraph(given, worst))
@@ -341,8 +343,8 @@ def method_paragraph(study: WhatIf) -> str:
         sentences.append(_rule_sentences(study))
     if without_baseline_rule := [case.name for case in study.cases if case.kept is None]:
         sentences.append(
-            f"The baseline's rule cannot act in {'; '.join(without_baseline_rule)}, so the effect there includes the new "
-            "rule's."
+            f"The baseline's rule cannot act in {'; '.join(without_baseline_rule)}, so the effect there "
+            "includes the new rule's."
         )
     if note := model_for(study.cases[0].problem).figures_note:
         sentences.append(f"{note[0].upper()}{note[1:]}.")
