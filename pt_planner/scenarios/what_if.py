@@ -387,7 +387,7 @@ class _CaseRunner:
             name = f"{variant.name}, {found_setting}" if variant.changes else found_setting
             problem = changed(self._given, changes)
             if problem != variant.problem or finding.retuned:
-                self.add(_Variant(name, changes, problem), searched=rule)
+                self.add(_Variant(name, changes, problem), search_rule=rule)
         return finding
 
     def notes(self) -> tuple[str, ...]:
