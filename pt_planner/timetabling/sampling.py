@@ -15,7 +15,7 @@ from pt_gym.core.random_streams import SIMULATION, episode_keys
 from .day import Day, Visit, visit_of
 
 
-def _courses_by_state_fields(problem: BookingProblem) -> dict[tuple[int, ...], Course]:
+def _courses_by_state_fields(problem: BookingProblem) -> dict[tuple[float, ...], Course]:
     """Each course, by what a state holds of it: its category, days, minutes and uses of resources."""
     courses = {}
     for index, category in enumerate(problem.categories):
