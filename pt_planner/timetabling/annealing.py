@@ -194,11 +194,11 @@ def _begin_day(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> No
 
 
 @inlined
-def _next_room_for_beam(work: Workspace, order: Ints, delays: Ints) -> int:
+def _next_room_for_beam(work: Workspace, order: Ints, delays: Ints, room_count: int) -> int:
     """The room whose next session is ready first, once its patient's delay is added."""
     best_room = 0
     best_time = 2 * _NEVER
-    for room in range(len(work.room_ready)):
+    for room in range(room_count):
         patient = order[min(work.position[room], len(order) - 1)]
         ready = work.room_ready[room] + max(delays[patient], 0)
         if ready < best_time:
@@ -220,7 +220,7 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
     beam_free = -_NEVER
     beam_room = -1
     for _ in range(len(order)):
-        room = _next_room_for_beam(work, order, delays)
+        room = _next_room_for_beam(work, order, delays, room_count)
         patient = order[work.position[room]]
         session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
         beam_on = work.room_ready[room]
@@ -252,8 +252,9 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
                 work.team_free[_first_free_team(tables, work, resource)] = leaves
                 took_team = True
         # A busy team can hold up any room; otherwise only this room has changed.
-        affected_rooms = range(room_count) if took_team else range(room, room + 1)
-        for other in affected_rooms:
+        first_changed = 0 if took_team else room
+        after_changed = room_count if took_team else room + 1
+        for other in range(first_changed, after_changed):
             _update_room_ready(tables, work, order, delays, other)
 
     for room in range(room_count):
