@@ -262,7 +262,7 @@ class Aggregate(Solution, RanksActions):
         fills_up = np.where(free > 0, pdtrc(np.maximum(free - 1, 0), model.rates.sum()), 1.0)
 
         tomorrow = self._chances_after_arrivals(members + admitted, weights)
-        cluster_chances = np.append(np.bincount(mdp.labels, tomorrow), weights @ fills_up)
+        cluster_chances = np.append(np.bincount(mdp.labels, tomorrow), weights @ fills_up).astype(float)
         return Outcome(float(weights @ rewards), cluster_chances)
 
     def _chances_after_arrivals(self, censuses: Ints, weights: Floats) -> Floats:
@@ -273,7 +273,7 @@ class Aggregate(Solution, RanksActions):
         children = np.column_stack([mdp.index.ranks(mdp.censuses + step) for step in steps]).ravel()
         # The distribution after no arrivals, then after one, and so on.
         distribution = np.bincount(mdp.index.ranks(censuses), weights, self.states)[:-1]
-        tomorrow = np.zeros_like(distribution)
+        tomorrow = np.zeros(len(distribution))
         for chance in chances:
             tomorrow += chance * distribution
             distribution = np.bincount(children, np.outer(distribution, shares).ravel(), self.states)[:-1]

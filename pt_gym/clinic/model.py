@@ -159,9 +159,8 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def reward_scale(self) -> float:
         """A typical size of reward: the larger of a course's fractions and a usual day's."""
         reference = model_for(self._like) if self._like else self
-        return float(
-            max(reference.reward_unit, round(reference.usual_census @ reference.rules.daily_fractions))
-        )
+        usual_fractions = float(reference.usual_census @ reference.rules.daily_fractions)
+        return float(max(reference.reward_unit, round(usual_fractions)))
 
     @property
     def planning_horizon(self) -> int:
