@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.recipes import RECIPES
+from tests.helpers.manual import missing_from
 from tests.helpers.synthetic_log import write_synthetic_log
 from tests.synthetic_bookings import write_booking_log
 
@@ -17,8 +18,22 @@ WITH_EXAMPLES = [
     "docs/planning/what-if.md",
     *(f"docs/research/{name}-env.md" for name in ("admission", "clinic", "booking")),
     *(f"docs/research/{name}.md" for name in ("admission", "agents", "environments", "optima")),
-    *(f"docs/research/{name}.md" for name in ("libraries", "scoring", "suite")),
+    *(f"docs/research/{name}.md" for name in ("libraries", "paper", "scoring", "suite")),
 ]
+# The pages that open with a command and its output, and the file that holds the page's first table or TOML.
+WITH_OUTPUT = {
+    "booking.md": None,
+    "clinic.md": None,
+    "commands.md": None,
+    "files.md": "centre.toml",
+    "planning/back-test.md": None,
+    "planning/book.md": "today.csv",
+    "planning/clinic-fit.md": None,
+    "planning/logs.md": "log.csv",
+    "planning/timetable.md": "bookings.csv",
+    "planning/what-if.md": None,
+    "research/admission.md": None,
+}
 # A tenth of each recipe's training must beat `random`. `python -m benchmarks recipes` runs them in full.
 BUDGET = re.compile(r"(?m)^(model\.learn\(\d+_00)0\)")
 
@@ -29,14 +44,36 @@ def blocks(page, language):
     )
 
 
+def shown_outputs(page, language):
+    """The output that the page shows right below a block of this language, by that block's code."""
+    pattern = rf"^```{language}\n([^`]*)```\n\n```text\n([^`]*)```"
+    return dict(re.findall(pattern, page.read_text(encoding="utf-8"), re.MULTILINE))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "input_file"), WITH_OUTPUT.items())
+def test_a_pages_command_prints_what_the_page_shows(name, input_file, cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / name
+    monkeypatch.chdir(tmp_path)
+    write_booking_log(Path("log.csv"))
+    write_synthetic_log(Path("referrals.csv"))
+    if input_file:
+        Path(input_file).write_text(blocks(page, Path(input_file).suffix[1:])[0], encoding="utf-8")
+    ((command, shown),) = shown_outputs(page, "console").items()
+    assert missing_from(cli(*shlex.split(command)[1:]).out, shown) == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_python_examples_run(name, tmp_path, monkeypatch):
+def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks(ROOT / name, "python"), {}
     assert examples
+    shown = shown_outputs(ROOT / name, "python")
     for example in examples:
         exec(BUDGET.sub(r"\1)", example), names)
+        if example in shown:
+            assert missing_from(capsys.readouterr().out, shown[example]) == []
     if name in RECIPES:
         assert BUDGET.search(examples[0])
         score, problem = names["baselines"].evaluate, RECIPES[name][0]
@@ -99,7 +136,8 @@ def test_the_booking_walk_through(cli, tmp_path, monkeypatch):
         cli(*shlex.split(line)[1:], "--json").json for line in blocks(page, "console")
     )
     assert len(fitted["categories"]) == 4
-    assert tested["shows_capacity"] and " ".join(blocks(page, "text")[0].split()) == tested["verdict"]
+    assert tested["shows_capacity"]
+    assert missing_from(tested["verdict"], blocks(page, "text")[1]) == []
     assert 600 < needed["found"] < 1_000
     assert [(each["label"], each["status"]) for each in booked["patients"]] == [
         ("B03", "late"),

@@ -20,17 +20,19 @@ import pt_planner
 from pt_gym.problem_files.model_entries import entries
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = (pt_gym, baselines, agents, agents.studies)
+PACKAGES = (pt_gym, baselines, agents, agents.studies, pt_planner)
 TOO_SLOW_TO_RUN = {"baselines.admission.reproduction.reproduce"}  # it has tests of its own
-RAISE_NOTHING = {"baselines.from_actions", "pt_gym.clinic.fitting_file.fitted_toml"}
+RAISE_NOTHING = {"baselines.from_actions", "pt_gym.clinic.fitting.fitted_toml"}
+LONGEST_SIGNATURE = 1_000  # characters
 
 
 def _documented_paths():
     """Each dotted name in the manual. The page on the architecture is about the inside, and promises none."""
     pages = [ROOT / "README.md", *(page for page in ROOT.glob("docs/**/*.md") if page.stem != "architecture")]
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
-    paths = set(re.findall(r"(?<![\w/.])(?:pt_gym|baselines|agents)(?:\.(?!(?:md|py|toml)\b)\w+)+", text))
-    for module, names in re.findall(r"from ((?:pt_gym|baselines|agents)\S*) import ([\w, ]+)", text):
+    package = "(?:pt_gym|baselines|agents|pt_planner)"
+    paths = set(re.findall(rf"(?<![\w/.]){package}(?:\.(?!(?:md|py|toml)\b)\w+)+", text))
+    for module, names in re.findall(rf"from ({package}\S*) import ([\w, ]+)", text):
         paths |= {f"{module}.{name.strip()}" for name in names.split(",")}
     return paths
 
@@ -133,3 +135,14 @@ def test_help_and_dir_show_every_exported_name(package):
     assert set(package.__all__) <= set(dir(package))
     page = pydoc.plaintext.docmodule(package)
     assert [name for name in package.__all__ if not re.search(rf"^    (class )?{name}\(", page, re.M)] == []
+
+
+@pytest.mark.parametrize("path", PUBLIC)
+def test_help_shows_short_types(path):
+    thing = resolve_name(path)
+    functions = [function for _, function in _members(thing)] if inspect.isclass(thing) else []
+    for function in (thing, *functions):
+        if not (inspect.isclass(function) and issubclass(function, Exception)):
+            signature = str(inspect.signature(function))
+            assert "_SupportsArray" not in signature  # what NumPy's `ArrayLike` expands to
+            assert len(signature) < LONGEST_SIGNATURE, signature

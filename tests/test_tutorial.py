@@ -10,6 +10,7 @@ import pytest
 
 import baselines
 from agents.studies import load_results, load_study
+from tests.helpers.manual import missing_from
 
 DOCS = Path(__file__).parents[1] / "docs" / "research"
 
@@ -29,6 +30,8 @@ def test_the_tutorial_runs(tmp_path, monkeypatch, cli):
             run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
             assert run.returncode == 0, run.stderr
             printed += run.stdout
+        elif language == "text":
+            assert missing_from(printed, code) == []
         else:
             program, *arguments = shlex.split(code)
             command = cli(*arguments)
