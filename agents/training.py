@@ -22,7 +22,7 @@ from pt_gym.common.file_reading import user_path
 from pt_gym.common.global_generators import borrowed_generators
 from pt_gym.core.interface import shaped_like
 from pt_gym.core.model import Model, model_for
-from pt_gym.envs.single import is_mix
+from pt_gym.envs.base import is_mix
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 from .agent import Agent, GapPoint

@@ -18,7 +18,8 @@ from pt_gym.core.model import model_for
 from pt_gym.core.outcomes import ENDED, REWARD
 from pt_gym.core.random_streams import draw_key
 from pt_gym.core.rendering import render
-from pt_gym.envs.single import ProtonEnv, ResetNeeded, checked_render_mode, checked_seed
+from pt_gym.envs.base import ResetNeeded, checked_render_mode, checked_seed
+from pt_gym.envs.single import ProtonEnv
 from pt_gym.envs.vector import limits_of
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike

@@ -26,7 +26,6 @@ from .base import (
     checked_seed,
     environment_model,
 )
-from .base import is_mix as is_mix
 from .vector import ProtonVectorEnv
 
 _INT64 = np.dtype(np.int64)
