@@ -6,10 +6,10 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import pt_planner
 from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
-from pt_gym.jit.compiling import Ints
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited
@@ -59,9 +59,9 @@ class _FreeMinutes:
         self._rooms = {room.name: np.full(days, room.minutes) for room in problem.room}
         self._resources = {resource.name: np.full(days, resource.minutes) for resource in problem.resource}
 
-    def _needs(self, course: Course, room: str) -> list[tuple[Ints, float]]:
+    def _needs(self, course: Course, room: str) -> list[tuple[NDArray[Any], float]]:
         """For each facility that a course uses, its free minutes by day and the minutes needed a day."""
-        needs: list[tuple[Ints, float]] = [(self._rooms[room], course.daily_minutes)]
+        needs: list[tuple[NDArray[Any], float]] = [(self._rooms[room], course.daily_minutes)]
         needs += [(self._resources[name], minutes) for name, minutes in course.uses.items()]
         return needs
 
