@@ -6,7 +6,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import Score
 from baselines.adapters.environments import is_environment
-from baselines.evaluation.comparison import best_gap
+from baselines.evaluation.comparison import measure_gap
 from baselines.evaluation.scoring import ProblemOrEnv
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.problem_files.loading import load_problem
@@ -55,7 +55,7 @@ class GapCallback(BaseCallback):
         steps = self.model.num_timesteps
         if self.history and self.history[-1].steps == steps:
             self.history.pop()
-        score = best_gap(self.model, self._problem_or_env, _ESTIMATE_EPISODES)
+        score = measure_gap(self.model, self._problem_or_env, _ESTIMATE_EPISODES)
         self.history.append(GapPoint(steps, score.gap))
         if isinstance(score, Score):
             self.logger.record("exact/value", score.value)

@@ -19,10 +19,10 @@ from pt_gym.common.argument_checks import whole_number
 from pt_gym.common.cache_folder import set_matplotlib_folder
 from pt_gym.common.errors import InputError, within
 from pt_gym.common.file_reading import user_path
-from pt_gym.common.global_generators import borrowed_generators
+from pt_gym.common.global_generators import restoring_global_generators
 from pt_gym.core.interface import shaped_like
 from pt_gym.core.model import Model, model_for
-from pt_gym.envs.base import is_mix
+from pt_gym.envs.base import is_problem_list
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 from .agent import Agent, GapPoint
@@ -64,7 +64,7 @@ def _training_context(tensorboard: str | os.PathLike[str] | None) -> Iterator[An
     if tensorboard is not None:
         formats.append(TensorBoardOutputFormat(str(user_path(tensorboard, "tensorboard"))))
     logger = Logger(None, formats)
-    with borrowed_generators(), threadpool_limits(1, "blas"):
+    with restoring_global_generators(), threadpool_limits(1, "blas"):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
@@ -76,7 +76,7 @@ def _training_context(tensorboard: str | os.PathLike[str] | None) -> Iterator[An
 
 def _first_model_and_mix(problem: Any) -> tuple[Model, list[Model]]:
     """Return the first problem's model, and the models of all problems if there are several, or else []."""
-    problems = problem if is_mix(problem) else [problem]
+    problems = problem if is_problem_list(problem) else [problem]
     first, *others = map(model_for, problems)
     if not others:
         return first, []

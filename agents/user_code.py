@@ -61,7 +61,7 @@ def from_source(source: bytes, path: Path, name: str, field: str = "policy") -> 
     return getattr(module, name)
 
 
-def from_file(path: Path, name: str, field: str = "policy") -> Any:
+def load_name_from_file(path: Path, name: str, field: str = "policy") -> Any:
     """Run a user's file as a module that child processes can import too, and return one name from it."""
     source = read_bytes(path, MAX_SOURCE_BYTES, field)
     with contextlib.suppress(OSError):  # only code that starts processes needs the copy

@@ -20,7 +20,7 @@ from pt_gym.core.random_streams import draw_key
 from pt_gym.core.rendering import render
 from pt_gym.envs.base import ResetNeeded, checked_render_mode, checked_seed
 from pt_gym.envs.single import ProtonEnv
-from pt_gym.envs.vector import limits_of
+from pt_gym.envs.vector import truncation_limits
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
@@ -77,7 +77,7 @@ class ProtonVecEnv(VecEnv):
         self.num_envs = check_batch_size(model, self._encoding, num_envs)
         self._batch = Batch(model, self.num_envs)
         limit = model.entry.max_episode_steps if max_episode_steps is None else max_episode_steps
-        self._step_limit, self._call_limit = limits_of(interface, limit)
+        self._step_limit, self._call_limit = truncation_limits(interface, limit)
         self._calls = np.zeros(self.num_envs, np.int64)
         self._begun = False
         super().__init__(self.num_envs, interface.observation_space, interface.action_space)

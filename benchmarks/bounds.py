@@ -12,7 +12,7 @@ import time
 from baselines.clinic.bounds import penalised
 from baselines.clinic.bounds.fluid import fluid
 from baselines.clinic.bounds.hindsight import hindsight
-from baselines.clinic.tuning.search import fingerprint
+from baselines.clinic.tuning.search import parameters_key
 from baselines.core.results import Bound
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.common.file_writing import write_file
@@ -30,7 +30,7 @@ def ship_penalty(model: ClinicModel) -> None:
     numbers = penalised.fit(model, effort=2).round(4).tolist()
     shipped = json.loads(penalised.SHIPPED.read_text(encoding="utf-8"))
     shipped = {key: entry for key, entry in shipped.items() if entry["preset"] != name}
-    shipped[fingerprint(model, penalised.NAME)] = {"preset": name, "numbers": numbers}
+    shipped[parameters_key(model, penalised.NAME)] = {"preset": name, "numbers": numbers}
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in shipped.items())
     write_file(penalised.SHIPPED, f"{{\n{lines}\n}}\n")
     print(f"fitted the penalty for {name}", flush=True)

@@ -21,11 +21,11 @@ from baselines.core.results import silent
 from benchmarks.solvers import as_lists
 from benchmarks.timing import Finding, alone, medians, seconds
 from pt_gym.core.model import _build, model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 
 MATRIX_RELEASE = "2174882"
 # 326,000 states in the solvers' arrays, where the matrix solver stops at 500,000.
-NEAR_ITS_LIMIT = changed(
+NEAR_ITS_LIMIT = apply_changes(
     pt_gym.load_problem("medium"), {"resources.slots": 5, "waiting_room": 2, "max_wait": 1}
 )
 _TIMING = """

@@ -13,7 +13,7 @@ import pt_gym
 from benchmarks.timing import Finding
 from pt_gym.booking.fields import minute_of_day
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_planner.timetabling.bound import lower_bound
 from pt_planner.timetabling.day import Day
 from pt_planner.timetabling.day_plan import plan_day
@@ -24,8 +24,8 @@ SECONDS, SEED = 8.0, 7
 
 def booked_days(count: int, changes: dict[str, Any] | None = None) -> list[Day]:
     """Booked by `earliest` within the regular minutes."""
-    centre = changed(pt_gym.load_problem("proton-centre"), changes or {"arrival_rate": "1x"})
-    policy = baselines.policy("earliest", changed(centre, {"overtime": 0}))
+    centre = apply_changes(pt_gym.load_problem("proton-centre"), changes or {"arrival_rate": "1x"})
+    policy = baselines.policy("earliest", apply_changes(centre, {"overtime": 0}))
     return sampled_days(policy, model_for(centre), count, SEED)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from baselines.booking.policies import protect
 from baselines.clinic.policies import look_ahead, reserve
-from baselines.clinic.tuning.search import fingerprint
+from baselines.clinic.tuning.search import parameters_key
 from baselines.tuning.evolution import FORMAT_VERSION, SHIPPED
 from pt_gym.common.file_writing import write_file
 from pt_gym.core.model import model_for
@@ -20,10 +20,10 @@ from pt_gym.problem_files.model_entries import presets
 # Each model's rules with their keys and generations. look-ahead starts from reserve, so it comes after.
 RULES: dict[str, list[tuple[str, Callable[..., Any], Callable[[Any], str], int]]] = {
     "clinic": [
-        ("reserve", reserve.tune, partial(fingerprint, rule="reserve"), 100),
-        ("look-ahead", look_ahead.tune, partial(fingerprint, rule="look-ahead"), 400),
+        ("reserve", reserve.tune, partial(parameters_key, rule="reserve"), 100),
+        ("look-ahead", look_ahead.tune, partial(parameters_key, rule="look-ahead"), 400),
     ],
-    "booking": [("protect", protect.tune, protect.fingerprint, 150)],
+    "booking": [("protect", protect.tune, protect.parameters_key, 150)],
 }
 
 

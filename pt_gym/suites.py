@@ -7,7 +7,7 @@ from typing import Any
 
 from pt_gym.common.argument_checks import one_of
 from pt_gym.common.file_reading import read_toml
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.problem_files.loading import load_problem
 from pt_gym.problem_files.problem import Problem
 
@@ -81,5 +81,6 @@ def load_suite(name: str = "small-shifts") -> Suite:
 def _variants(base: Problem, changes_by_name: dict[str, Any]) -> tuple[Problem, ...]:
     """A copy of the `base` problem for each set of changes, under that set's name."""
     return tuple(
-        changed(base, changes).model_copy(update={"name": name}) for name, changes in changes_by_name.items()
+        apply_changes(base, changes).model_copy(update={"name": name})
+        for name, changes in changes_by_name.items()
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
-from pt_gym.envs.base import is_mix
+from pt_gym.envs.base import is_problem_list
 from pt_gym.envs.mixed_vector import MixedVectorEnv
 from pt_gym.envs.vector import ProtonVectorEnv
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
@@ -15,7 +15,7 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 def make(num_envs: int, problem: Any, **keywords: Any) -> ProtonVectorEnv | MixedVectorEnv:
     """Make the vector environment of any model: a `MixedVectorEnv` if `problem` is a list of problems."""
-    if is_mix(problem):
+    if is_problem_list(problem):
         return MixedVectorEnv(num_envs, problem, **keywords)
     return ProtonVectorEnv(num_envs, problem, **keywords)
 

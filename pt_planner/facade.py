@@ -6,7 +6,7 @@ These names are no part of the public interface, and may change in any release.
 from .advice.advise import advising_of
 from .advice.last_day import Cost
 from .back_testing.verdict import Prediction
-from .booking.book import booking_problem
+from .booking.book import load_booking_problem
 from .booking.booking_editor import BookingEditor
 from .booking.offers import Offer
 from .booking.outlook import Outlook, OutlookPatient
@@ -21,7 +21,7 @@ from .scenarios.what_if import AS_GIVEN, Case
 from .timetabling.bookable import Limit
 from .timetabling.day_plan import DayPlan
 from .timetabling.icalendar_files import read_calendar
-from .timetabling.timetable import timetable_of
+from .timetabling.timetable import timetable_from_table
 
 __all__ = [
     "AS_GIVEN",
@@ -41,8 +41,8 @@ __all__ = [
     "Prediction",
     "TableOutline",
     "advising_of",
-    "booking_problem",
+    "load_booking_problem",
     "read_calendar",
-    "timetable_of",
+    "timetable_from_table",
     "unused_name",
 ]

@@ -140,9 +140,9 @@ def good_arguments(model, owner, method):
     is_single = method.__name__ in ("action_value", "outcome")
     takes_shown_state = method.__name__ in ("admissions", "read_state")
     known = {
-        **dict.fromkeys(["states", "censuses", "evenings"], states),
+        **dict.fromkeys(["states", "censuses"], states),
         **dict.fromkeys(["decisions", "chosen", "starts"], decisions),
-        **dict.fromkeys(["choices", "wards", "lists"], numbers),
+        **dict.fromkeys(["choices", "treatments", "queues"], numbers),
         **dict.fromkeys(["observation", "observations"], observations),
         "admissions": decisions[0] if is_single else decisions,
         "state": model.show_state(states[0]) if takes_shown_state else states[0],

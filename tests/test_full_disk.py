@@ -62,13 +62,13 @@ def test_a_solution_that_cannot_be_stored_is_still_returned(tmp_path, monkeypatc
     import resource
 
     expected = baselines.solve("tiny")
-    values = store.Values(np.ones(expected.space.shape), (1.0, 2.0), 3)
+    values = store.SolvedValues(np.ones(expected.space.shape), (1.0, 2.0), 3)
     monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
     monkeypatch.setattr(store, "WORTH_KEEPING", 0)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (values.evenings.nbytes // 2, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (values.post_decision_values.nbytes // 2, limits[1]))
     try:
-        solved = store.stored(expected.space, lambda: values, lambda *_: None)
+        solved = store.load_or_solve(expected.space, lambda: values, lambda *_: None)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert solved is values

@@ -21,7 +21,7 @@ from streamlit import config
 
 import agents
 from pt_gym.common.validation import Frozen
-from pt_gym_cli.web.browser import asset
+from pt_gym_cli.web.browser import read_asset
 from pt_gym_cli.web.server import _STREAMLIT
 from tests.helpers.app_driver import BROWSER, Tab, launch, start_app
 
@@ -36,7 +36,7 @@ main()
 
 
 def test_streamlit_has_the_names_that_our_style_and_script_select_by():
-    ours = asset("style.css") + asset("tab.js")
+    ours = read_asset("style.css") + read_asset("tab.js")
     names = {*re.findall(r'data-testid="([^"]+)"', ours), *re.findall(r"\.(st-key-)", ours)}
     scripts = (Path(streamlit.__file__).parent / "static").rglob("*.js")
     theirs = b"".join(script.read_bytes() for script in scripts)

@@ -17,7 +17,7 @@ from baselines.booking.methods import methods_for
 from baselines.booking.policies.pools import pools_of, room_kinds
 from baselines.booking.policies.protect_kernel import count_sessions, facility_needed, whole_sessions
 from baselines.tuning.evolution import Evolution
-from pt_gym.booking.dynamics import NOWHERE, added_overtime, day_fits, delay_cost, host, minutes_left
+from pt_gym.booking.dynamics import NOWHERE, added_overtime, day_fits, delay_cost, minutes_left, treating_room
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import (
     CATEGORY,
@@ -74,7 +74,7 @@ def _day_cost(
     """
     if not day_fits(rules, rules.limits, state, room, day, minutes):
         return np.inf
-    room = host(rules, state, room, day)
+    room = treating_room(rules, state, room, day)
     price = 0.0
     for need in range(1 + rules.cells - USES):
         facility, taken = facility_needed(rules, state, room, day, minutes, need)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pt_gym.common.argument_checks import brief, one_of, suggestion
 from pt_gym.common.errors import InputError
-from pt_gym.common.validation import explained
+from pt_gym.common.validation import as_input_error
 from pt_gym.core.abilities import OneAtATime
 from pt_gym.core.criteria import Discounted
 from pt_gym.core.interface import ONE_PATIENT
@@ -100,7 +100,7 @@ def settings_for(
         if key not in settings or value is None:
             fix = "give it a value" if key in settings else suggestion(key, settings)
             raise InputError(f"{algo} has no setting {brief(key)}; {fix}", str(key))
-    with explained("setting"):
+    with as_input_error("setting"):
         checked = ALGORITHMS[algo].settings.model_validate({**settings, **changes})
     checked.check_for(model)
     return algo, {key: getattr(checked, key) for key in settings}

@@ -16,7 +16,7 @@ from baselines.core.toolkit import toolkit
 from pt_gym.common.argument_checks import brief, check_version, one_of, require_memory, suggestion
 from pt_gym.common.errors import InputError, TooLargeError, within
 from pt_gym.common.file_reading import Source, file_title, is_source, read_toml, source_name, user_path
-from pt_gym.common.validation import explained
+from pt_gym.common.validation import as_input_error
 from pt_gym.core.model import Model, model_for
 from pt_gym.problem_files.loading import is_preset, load_problem
 from pt_gym.problem_files.model_entries import ModelEntry
@@ -110,7 +110,7 @@ def load_study(source: StudyLike = None) -> Study:
             f"study is {brief(source)}; give a TOML file's path, an open file, or a dict of its keys", "study"
         )
     check_version(fields.get("version", FORMAT_VERSION), FORMAT_VERSION, subject)
-    with explained(subject, fields):
+    with as_input_error(subject, fields):
         file = StudyFile.model_validate(fields)
     planner = _Planner(folder)
     with within(subject):

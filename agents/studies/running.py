@@ -59,12 +59,12 @@ def run_study(
         >>> results.failures
         []
     """
-    with held_study(study, out, workers, scheduler, force, progress) as results:
+    with run_study_holding_lock(study, out, workers, scheduler, force, progress) as results:
         return results
 
 
 @contextmanager
-def held_study(
+def run_study_holding_lock(
     study: StudyLike,
     out: str | os.PathLike[str],
     workers: int | None,

@@ -14,7 +14,7 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from pt_gym.common.global_generators import borrowed_generators
+from pt_gym.common.global_generators import restoring_global_generators
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _LIBRARIES = (
@@ -110,7 +110,7 @@ class Snapshot:
     def restoring_generators(self) -> Iterator[None]:
         """Put every known random generator back afterwards, so that the next block draws the same."""
         with ExitStack() as stack:
-            stack.enter_context(borrowed_generators())
+            stack.enter_context(restoring_global_generators())
             for part in self._shared:
                 if isinstance(part, np.random.Generator):
                     stack.callback(setattr, part.bit_generator, "state", part.bit_generator.state)

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pt_gym.admission.census import CensusIndex, advance, census_index, count_censuses, unrank
+from pt_gym.admission.census import CensusIndex, advance_census, census_index, count_censuses, unrank
 from pt_gym.admission.dynamics import COURSE, MIX, WEIGHT
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.common.argument_checks import require_memory
@@ -112,7 +112,7 @@ def level_children(below: Ints, level: int) -> Ints:
     unrank(below, first, census)
     for number in range(first, stop):
         find_children(below, census, level, number, children[number - first])
-        advance(census)
+        advance_census(census)
     return children
 
 
@@ -192,7 +192,7 @@ def _back_up_chunk(
         if len(moves):
             moves[number] = STAY if post_value >= best else move
         total += value
-        advance(census)
+        advance_census(census)
     return total
 
 

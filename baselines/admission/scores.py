@@ -12,7 +12,7 @@ from baselines.core.results import Progress, Score, gap, silent
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.common.errors import TooLargeError
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.jit.compiling import Floats, Ints
 
 from .one_pass import BYTES_PER_STATE, BackwardPass, Chunk, arrival_chances, checked_index, level_children
@@ -71,7 +71,7 @@ def score(model: AdmissionModel, policy: Policy, progress: Progress = silent) ->
     main_pass = _PolicyPass(model, policy, BYTES_PER_STATE)
     passes = [main_pass]
     with contextlib.suppress(TooLargeError):  # the fractions alone are the value without any penalty
-        unpenalised = model_for(changed(model.problem, {"penalty": 0}))
+        unpenalised = model_for(apply_changes(model.problem, {"penalty": 0}))
         passes.append(_PolicyPass(unpenalised, policy, BYTES_PER_STATE + main_pass.bytes_per_state))
     sweep = main_pass.sweep
     differences = 0.0

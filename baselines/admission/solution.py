@@ -16,7 +16,7 @@ from pt_gym.admission.census import census_index, rank
 from pt_gym.admission.dynamics import COURSE, free_slots
 from pt_gym.admission.model import AdmissionModel
 from pt_gym.common.argument_checks import usable_cores, whole_number
-from pt_gym.common.solution_cache import kept
+from pt_gym.common.solution_cache import get_or_build
 from pt_gym.jit.array_checks import checked, unchecked
 from pt_gym.jit.compiling import Floats, Ints, kernel
 
@@ -264,4 +264,4 @@ def solve(
 
 def optimal(model: AdmissionModel, progress: Progress = silent) -> AdmissionSolution:
     """The problem's solution, cached in memory so that scoring many policies solves once."""
-    return kept(model.problem, lambda: solve(model, progress))
+    return get_or_build(model.problem, lambda: solve(model, progress))

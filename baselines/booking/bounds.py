@@ -12,11 +12,21 @@ import numpy as np
 
 from baselines.booking.policies.protect import Protect
 from baselines.core.intervals import estimate
-from baselines.core.linear_programmes import WIDEST, minimise
+from baselines.core.linear_programmes import LARGEST_COST_RATIO, minimise
 from baselines.core.results import Bound, Progress, silent
 from pt_gym.booking.dynamics import DAYS_PASSED, delay_cost, start_empty, unbooked_cost
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import CAME, CATEGORY, DAYS, FIRST_MINUTES, MINUTES, PHASE, READY, USES, Rules
+from pt_gym.booking.rules import (
+    CATEGORY,
+    DAYS,
+    FIRST_MINUTES,
+    MINUTES,
+    PHASE,
+    READY,
+    REFERRALS_TODAY,
+    USES,
+    Rules,
+)
 from pt_gym.common.argument_checks import require_memory, whole_number
 from pt_gym.common.errors import TooLargeError, option
 from pt_gym.core.batch import Batch
@@ -66,7 +76,7 @@ def _cost_unit(model: BookingModel) -> float:
 
 def _cap_costs(model: BookingModel, costs: Floats) -> Floats:
     """Lower any cost that dwarfs the rest, and would hide them from the solver. A bound stays true."""
-    return np.minimum(costs, WIDEST * _cost_unit(model))
+    return np.minimum(costs, LARGEST_COST_RATIO * _cost_unit(model))
 
 
 def _one_hot_columns(rows: Ints, height: int) -> Any:
@@ -125,7 +135,7 @@ def fluid(model: BookingModel) -> Bound:
         b_ub=np.concatenate([regular[:rooms], regular[rooms:] - resource_needs @ rates, -room_needs @ rates]),
         bounds=[(0, high) for high in highs],
     )
-    names = [facility.name for facility in model.problem._lines]
+    names = [facility.name for facility in model.problem._facilities]
     prices = dict(zip(names, (0.0 - result.ineqlin.marginals / model.rate).tolist(), strict=False))
     return Bound("fluid", 0.0 - float(model.chances @ best_costs + result.fun / model.rate), prices=prices)
 
@@ -166,7 +176,7 @@ def _sample_stretch(model: BookingModel, key: int, days: int) -> Stretch:
 def _distinct_referrals(stretch: Stretch) -> tuple[Ints, Ints, Ints]:
     """A stretch's referrals with identical ones merged: their days, their heads, and how many each is."""
     rows = np.column_stack([stretch.days, stretch.heads])
-    rows[:, 1 + CAME] = 0
+    rows[:, 1 + REFERRALS_TODAY] = 0
     rows, counts = np.unique(rows, axis=0, return_counts=True)
     return rows[:, 0], np.ascontiguousarray(rows[:, 1:]), counts
 

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.adapters.environments import read_environment
 from baselines.core.policies import MemoryFound, Policy
 from baselines.core.results import Progress, silent
-from baselines.evaluation.scoring import PolicyLike, by_name, resolve
+from baselines.evaluation.scoring import PolicyLike, policies_by_name, resolve_policy
 from pt_gym.booking import dynamics
 from pt_gym.booking.instances.files import (
     PATIENT,
@@ -25,7 +25,7 @@ from pt_gym.booking.instances.model import InstanceModel
 from pt_gym.booking.instances.problem import (
     InstanceProblem,
     check_same_centre,
-    fitted,
+    fit_to_instances,
     instance_digest,
     load_instances,
     with_episodes,
@@ -45,7 +45,7 @@ _NEED_TRAINING = ("protect", "rollout")
 _INSTANCES_AT_ONCE = 100
 # The columns of a table of bookings, and the outcome's columns that they come from.
 _START, _ROOM, _WAIT, _OVERDUE = range(4)
-_OUTCOME_COLUMNS = [dynamics.START, dynamics.WHERE, dynamics.WAIT, dynamics.OVERDUE]
+_OUTCOME_COLUMNS = [dynamics.START, dynamics.BOOKED_ROOM, dynamics.WAIT, dynamics.OVERDUE]
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _named_policies(policies: object, has_training: bool) -> dict[str, PolicyLik
     """The policies to replay, by name. One that must be tuned is refused if there is no training."""
     if policies is None:
         policies = ["protect", "protect-180", *UNTUNED] if has_training else list(UNTUNED)
-    named = by_name(policies)
+    named = policies_by_name(policies)
     for policy in named.values():
         if isinstance(policy, str) and policy.startswith(_NEED_TRAINING) and not has_training:
             raise InputError(
@@ -208,7 +208,7 @@ def training_problem(train: Paths | BookingProblem) -> InstanceProblem:
     return problem
 
 
-def scored_instances(paths: Paths, trained_on: InstanceProblem | None) -> list[Instance]:
+def read_scored_instances(paths: Paths, trained_on: InstanceProblem | None) -> list[Instance]:
     """Read the instances to score. Any that is overbooked, or not of the centre trained on, is refused."""
     instances = read_instances(paths, "paths")
     for instance in instances:
@@ -227,7 +227,7 @@ def _policy_for(policy: PolicyLike, problem: BookingProblem, progress: Progress)
     if isinstance(policy, Policy) and getattr(policy.model.problem, "room", None) == problem.room:
         policy.model.check_shape(model_for(problem), f"policy {policy.name!r}")
         return policy
-    return resolve(policy, read_environment(problem), progress)
+    return resolve_policy(policy, read_environment(problem), progress)
 
 
 def replay(
@@ -268,14 +268,14 @@ def replay(
     named = _named_policies(policies, train is not None)
     counted_days = np.inf if days is None else whole_number("days", days, 1)
     trained_on = None if train is None else training_problem(train)
-    instances = scored_instances(paths, trained_on)
+    instances = read_scored_instances(paths, trained_on)
 
     tables: dict[str, dict[Instance, Ints]] = {name: {} for name in named}
     rules = {}
     shapes = dict.fromkeys(instance.shape for instance in instances)
     for shape in shapes:
         group = [instance for instance in instances if instance.shape == shape]
-        problem = trained_on or fitted(group, "paths")
+        problem = trained_on or fit_to_instances(group, "paths")
         model = model_for(with_episodes(problem, group))
         for name, policy in named.items():
             rules[name] = _policy_for(policy, problem, progress)

@@ -6,7 +6,7 @@ from typing import Any
 from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import Bound, Progress, silent
 from baselines.core.rollout import Rollout
-from baselines.core.toolkit import ExactSolving, Numbered, PolicyMaker, Toolkit
+from baselines.core.toolkit import ExactSolving, PolicyFamilies, PolicyMaker, Toolkit
 from pt_gym.booking.model import BookingModel
 
 from .methods import methods_for
@@ -68,7 +68,7 @@ _POLICIES: dict[str, PolicyMaker] = {
 }
 
 TOOLKIT = Toolkit(
-    policies=Numbered(
+    policies=PolicyFamilies(
         _POLICIES,
         threshold=lambda model, percent, _: threshold(model, percent),
         protect=lambda model, days, progress: methods_for(model).protect_for_days(model, days, progress),

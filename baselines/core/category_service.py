@@ -20,7 +20,7 @@ class Drop:
         category: Its name.
         on_time: The percentage that starts on time under the policy.
         baseline: The percentage that starts on time under the baseline.
-        difference: `on_time` less `baseline`, in percentage points, over paired episodes.
+        difference: `on_time_shares` less `baseline`, in percentage points, over paired episodes.
         interval: The difference's 95% interval, which lies wholly below 0 where arrivals are sampled. On a
             log or instances, the drop is clear for those, but the interval covers other such records too.
 
@@ -36,7 +36,7 @@ class Drop:
     interval: tuple[float, float]
 
 
-def on_time(figures: Iterable[Figure]) -> dict[str, Figure]:
+def on_time_shares(figures: Iterable[Figure]) -> dict[str, Figure]:
     """Each category's share of on-time starts, by category name. A category without referrals is left out."""
     return {
         figure.of: figure
@@ -59,7 +59,7 @@ def worst_served(figures: Iterable[Figure]) -> Figure | None:
         >>> worst_served(baselines.simulate("first-come", "tiny", 100, figures=True).figures).of
         'urgent'
     """
-    return min(on_time(figures).values(), key=lambda figure: figure.mean, default=None)
+    return min(on_time_shares(figures).values(), key=lambda figure: figure.mean, default=None)
 
 
 def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
@@ -68,7 +68,7 @@ def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
     The shares of one log or instance have no intervals, and are judged as they stand.
     """
     missed = []
-    for share in on_time(figures).values():
+    for share in on_time_shares(figures).values():
         at_best = share.mean if share.interval == UNBOUNDED else share.interval[1]
         if at_best < (share.target or 0):
             missed.append(share)
@@ -94,9 +94,9 @@ def served_worse(
         >>> [drop.category for drop in served_worse(runs[0].figures, runs[1].figures)]
         ['routine']
     """
-    baseline_shares = on_time(baseline)
+    baseline_shares = on_time_shares(baseline)
     drops = []
-    for name, share in on_time(figures).items():
+    for name, share in on_time_shares(figures).items():
         if name not in baseline_shares:
             continue
         baseline_share = baseline_shares[name]

@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
     interval: tuple[float, float]
 
 
-def exactly(value: float) -> Estimate:
+def exact_estimate(value: float) -> Estimate:
     """An estimate of a value that is known exactly, so that its interval holds the value alone."""
     return Estimate(value, (value, value))
 

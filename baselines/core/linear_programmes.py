@@ -6,7 +6,7 @@ from typing import Any
 
 from pt_gym.jit.compiling import Floats
 
-WIDEST = 1e6  # the ratio of two costs that the solver still tells apart
+LARGEST_COST_RATIO = 1e6  # the ratio of two costs that the solver still tells apart
 
 
 def minimise(costs: Floats, unit: float, methods: tuple[str, ...] = ("highs",), **constraints: Any) -> Any:

@@ -18,7 +18,7 @@ def is_tuned(policy: Policy) -> bool:
     return isinstance(policy, OptimalPolicy) or not isinstance(policy, Rule | RandomPolicy)
 
 
-def moved(policy: _Policy, model: Model) -> _Policy:
+def copy_for_model(policy: _Policy, model: Model) -> _Policy:
     """A copy of the policy that acts in `model`. Its parameters must mean the same in any shape of state."""
     twin = copy.copy(policy)
     twin.model = model
@@ -26,12 +26,12 @@ def moved(policy: _Policy, model: Model) -> _Policy:
     return twin
 
 
-def carried(policy: Policy, model: Model) -> Policy | None:
+def transfer_policy(policy: Policy, model: Model) -> Policy | None:
     """The policy in another problem, without retuning; or None if it cannot act there."""
     if policy.interface.model is model:
         return policy
     if not is_tuned(policy):
-        return moved(policy, model)
+        return copy_for_model(policy, model)
     transfer = toolkit(model).carry
     transferred = transfer(policy, model) if transfer else None
     if transferred:

@@ -61,7 +61,7 @@ class Advising(NamedTuple):
 PolicyMaker = Callable[[Any, Progress], Policy]
 
 
-class Numbered(dict[str, PolicyMaker]):
+class PolicyFamilies(dict[str, PolicyMaker]):
     """Policy makers by name, which also accepts a family's name with a number, as in `threshold-85`.
 
     Iterating lists only the `named` policies.

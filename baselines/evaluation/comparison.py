@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from baselines.adapters.environments import read_environment
 from baselines.adapters.wrappers import WrapperStack
 from baselines.core.category_service import Drop, served_worse, worst_served
-from baselines.core.intervals import Estimate, difference, exactly
+from baselines.core.intervals import Estimate, difference, exact_estimate
 from baselines.core.policies import Policy, Rule
 from baselines.core.results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
 from baselines.core.tally import reward_reach
@@ -21,8 +21,8 @@ from pt_gym.common.errors import InputError, TooLargeError
 from pt_gym.core.model import Model
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
-from .scoring import PolicyLike, ProblemOrEnv, by_name, quick_score, resolve
-from .simulation import run
+from .scoring import PolicyLike, ProblemOrEnv, policies_by_name, quick_score, resolve_policy
+from .simulation import simulate_policy
 
 _FAR_FROM_EXACT = 3  # widths of its interval, between a simulated mean and the exact value
 
@@ -150,24 +150,24 @@ def _first_come_figures(
     for name, policy in policies.items():
         if isinstance(policy, Rule) and policy.name == wanted:  # a user's function may have that name too
             return runs[name].figures
-    return simulate(resolve(wanted, stack)).figures
+    return simulate(resolve_policy(wanted, stack)).figures
 
 
-def best_gap(
+def measure_gap(
     policy: PolicyLike, on: ProblemOrEnv, episodes: int | None = None, *, progress: Progress = silent
 ) -> Score | Simulation:
     """Measure a policy's gap: its exact score if that is quick, or else a simulation that estimates it.
 
     If the problem cannot be solved in about a minute either, the exact score's error is raised.
     """
-    rule = resolve(policy, read_environment(on), progress)
+    rule = resolve_policy(policy, read_environment(on), progress)
     model = rule.interface.model
     try:
         return quick_score(rule, progress)
     except NO_EXACT_SCORE:
         if optimum_in_reach(model, progress) is None:
             raise
-    return run(rule, episodes or model.criterion.episodes, 0, gap=True, progress=progress)
+    return simulate_policy(rule, episodes or model.criterion.episodes, 0, gap=True, progress=progress)
 
 
 def compare(
@@ -206,11 +206,13 @@ def compare(
     model = stack.interface.model
     episodes = whole_number("episodes", model.criterion.episodes if episodes is None else episodes, 1)
     seed = whole_number("seed", seed)
-    resolved, notes = _resolve_all(by_name(policies), stack, progress)
+    resolved, notes = _resolve_all(policies_by_name(policies), stack, progress)
 
     scores: dict[str, Score] = {}
     runs: dict[str, Simulation] = {}
-    simulate = partial(run, episodes=episodes, seed=seed, figures=True, replay=replay, progress=progress)
+    simulate = partial(
+        simulate_policy, episodes=episodes, seed=seed, figures=True, replay=replay, progress=progress
+    )
     for name, policy in resolved.items():
         runs[name] = simulate(policy, gap=True)
         if replay is None:
@@ -251,7 +253,7 @@ def _resolve_all(
     notes = []
     for name, policy in policies.items():
         try:
-            resolved[name] = resolve(policy, stack, progress)
+            resolved[name] = resolve_policy(policy, stack, progress)
         except TooLargeError as error:
             notes.append(str(error))
     if not resolved:
@@ -272,9 +274,9 @@ def _policy_row(
     result = runs[name]
     is_exact = name in scores and best in scores
     if name == best:
-        lead = exactly(0.0)
+        lead = exact_estimate(0.0)
     elif is_exact:
-        lead = exactly(scores[name].value - scores[best].value)
+        lead = exact_estimate(scores[name].value - scores[best].value)
     else:
         lead = _simulated_difference(model, result, runs[best])
     return Row(

@@ -50,7 +50,7 @@ def is_dataset_name(path: Path) -> bool:
     return _NAME.fullmatch(path.name) is not None
 
 
-def checked_folder(path: str | os.PathLike[str], force: bool, field: str = "dataset") -> Path:
+def checked_dataset_folder(path: str | os.PathLike[str], force: bool, field: str = "dataset") -> Path:
     """The folder for a dataset. Raises `InputError` now, and not after the work, if it is unusable."""
     folder = user_path(path, field)
     if not is_dataset_name(folder):
@@ -87,7 +87,7 @@ class DatasetWriter:
     """
 
     def __init__(self, path: str | os.PathLike[str], force: bool, on: Any, interface: Interface) -> None:
-        self._folder = checked_folder(path, force)
+        self._folder = checked_dataset_folder(path, force)
         self._force = force
         self._interface = interface
         model = interface.model

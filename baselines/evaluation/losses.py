@@ -16,8 +16,8 @@ from pt_gym.core.abilities import CountsPatients, able_to
 from pt_gym.jit.compiling import Floats, Ints
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
-from .scoring import PolicyLike, ProblemOrEnv, resolve
-from .simulation import run
+from .scoring import PolicyLike, ProblemOrEnv, resolve_policy
+from .simulation import simulate_policy
 
 _SAMPLED_DAYS = 100_000
 _LEAST_ASSUMED_DAYS = 10  # of an episode, in working out how many episodes to sample
@@ -93,7 +93,7 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = 10
     stack = read_environment(on)
     solving = solver(stack.interface.model)
     able_to(stack.interface.model, CountsPatients)  # before the policy is tuned, which can take minutes
-    rule = resolve(policy, stack)
+    rule = resolve_policy(policy, stack)
     model = able_to(rule.interface.model, CountsPatients)
     solution = solving.optimal(model, silent)
     exact_visits = _exact_visits(rule, solving)
@@ -135,7 +135,7 @@ def _sampled_visits(policy: Policy) -> tuple[Ints, Ints, Floats]:
     model = able_to(policy.interface.model, CountsPatients)
     criterion = model.criterion
     episodes = _SAMPLED_DAYS // max(criterion.fewest_steps, _LEAST_ASSUMED_DAYS) + 1
-    transitions = run(policy, episodes, 0, record=True).transitions
+    transitions = simulate_policy(policy, episodes, 0, record=True).transitions
     assert transitions is not None
     states = model.states_of(transitions["observations"])
     requested = policy.interface.encoding.decode(states, transitions["actions"], model.decision_size)

@@ -36,7 +36,7 @@ PolicyLike = str | Policy | Predictor | Callable[[Any], ArrayLike]
 ProblemOrEnv = ProblemLike | gym.Env[Any, Any] | gym.vector.VectorEnv | _Sb3VecEnv | Callable[[], Any]
 
 
-def by_name(policies: object) -> dict[str, PolicyLike]:
+def policies_by_name(policies: object) -> dict[str, PolicyLike]:
     """A user's list of policy names, or dict of policies, as a checked dict from names to policies."""
     if not isinstance(policies, Mapping):
         names = list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else None
@@ -50,7 +50,7 @@ def by_name(policies: object) -> dict[str, PolicyLike]:
     return dict(policies)
 
 
-def resolve(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
+def resolve_policy(policy: PolicyLike, stack: WrapperStack, progress: Progress = silent) -> Policy:
     """Turn a name, agent, predictor or function into a `Policy` for the environment of `stack`."""
     model = stack.interface.model
     if isinstance(policy, str):
@@ -108,7 +108,7 @@ def policy(name: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress: Pr
             f"predict cannot undo the wrapper {type(in_the_way[0]).__name__}; leave it out",
             "on",
         )
-    return resolve(name, stack, progress)
+    return resolve_policy(name, stack, progress)
 
 
 def rollout(
@@ -145,7 +145,7 @@ def rollout(
         True
     """
     stack = read_environment(problem)
-    return Rollout(resolve(base, stack), futures, horizon, seed).for_interface(stack.interface)
+    return Rollout(resolve_policy(base, stack), futures, horizon, seed).for_interface(stack.interface)
 
 
 def solve(
@@ -204,7 +204,7 @@ def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress
         >>> round(baselines.evaluate("first-come", "tiny").gap, 1)
         62.7
     """
-    return exact_score(resolve(policy, read_environment(on), progress), progress)
+    return exact_score(resolve_policy(policy, read_environment(on), progress), progress)
 
 
 def exact_score(policy: Policy, progress: Progress = silent) -> Score:

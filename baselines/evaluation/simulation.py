@@ -23,7 +23,7 @@ from baselines.core.tally import Steps, Tally
 from baselines.core.toolkit import optimum_in_reach
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.common.errors import InputError
-from pt_gym.common.global_generators import borrowed_generators
+from pt_gym.common.global_generators import restoring_global_generators
 from pt_gym.core.abilities import DailyArrivals, able_to
 from pt_gym.core.arrivals import Arrivals
 from pt_gym.core.batch import Batch
@@ -34,7 +34,7 @@ from pt_gym.jit.compiling import Floats, Ints, kernel
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
 from .datasets import DatasetWriter
-from .scoring import PolicyLike, ProblemOrEnv, resolve
+from .scoring import PolicyLike, ProblemOrEnv, resolve_policy
 
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
 _SMALLEST_BATCH = 64  # episodes
@@ -106,8 +106,8 @@ def simulate(
         )
     stack = read_environment(on)
     writer = None if dataset is None else DatasetWriter(dataset, force, on, stack.interface)
-    rule = resolve(policy, stack, progress)
-    result = run(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
+    rule = resolve_policy(policy, stack, progress)
+    result = simulate_policy(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
     if writer:
         with _seeded_global_generators(seed, deterministic):
             writer.write(rule, episodes, seed, deterministic, progress)
@@ -132,7 +132,7 @@ def _tally_and_arrivals(
     return tally, arrivals
 
 
-def run(
+def simulate_policy(
     policy: Policy,
     episodes: int,
     seed: int,
@@ -166,7 +166,7 @@ def run(
         if policy.shows_memory():
             raise MemoryFound
     except MemoryFound:
-        return run(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
+        return simulate_policy(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
     result = tally.result()
     result = replace(result, notes=(*result.notes, *policy.notes_on(result.figures)))
     if is_optimal:
@@ -193,7 +193,7 @@ def _simulate_in_environments(
         name = type(policy).__name__.lstrip("_")
         player = PredictorPlayer(policy, envs, deterministic)
     else:
-        rule = resolve(policy, WrapperStack(envs.interface, is_environment=True), progress)
+        rule = resolve_policy(policy, WrapperStack(envs.interface, is_environment=True), progress)
         name = rule.name
         player = state_player(rule, envs, deterministic)
     tally, arrivals = _tally_and_arrivals(envs.interface, episodes, record, figures, replay, gap, progress)
@@ -271,7 +271,7 @@ def _seeded_global_generators(seed: int, deterministic: bool) -> Iterator[None]:
     if deterministic:
         yield
         return
-    with borrowed_generators():
+    with restoring_global_generators():
         derived = int(np.random.SeedSequence(seed).generate_state(1)[0])
         np.random.seed(derived)  # noqa: NPY002
         if torch := sys.modules.get("torch"):

@@ -84,7 +84,7 @@ def unrank(below: Ints, number: int, census: Ints) -> None:
 
 
 @inlined
-def advance(census: Ints) -> None:
+def advance_census(census: Ints) -> None:
     """Change a census in place into the next one in the numbering."""
     one = np.uint64(1)  # with unsigned indices, Numba need not handle negative ones
     end = np.uint64(len(census)) - one
@@ -119,5 +119,5 @@ def _list_censuses(below: Ints, first: int, stop: int) -> Ints:
     for row in range(stop - first):
         for category in range(len(below)):
             censuses[row, category] = census[category]
-        advance(census)
+        advance_census(census)
     return censuses

@@ -78,7 +78,7 @@ class Bookings(CheckedEncoding):
 
     def _masks(self, states: Ints) -> Flags:
         """States × actions: the bookings that fit, and the refusal where one is allowed."""
-        fits = dynamics.fitting(self._rules, states)
+        fits = dynamics.feasible_bookings(self._rules, states)
         masks = np.empty((len(states), self.sizes[0]), bool)
         if self._names_rooms:
             masks[:, : self._bookings] = fits.reshape(len(states), self._bookings)

@@ -16,7 +16,6 @@ from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
 from .rules import (
     ANY_ROOM,
-    CAME,
     CATEGORY,
     DAY,
     DAYS,
@@ -27,6 +26,7 @@ from .rules import (
     NEVER,
     PHASE,
     READY,
+    REFERRALS_TODAY,
     REFUSAL,
     ROOM,
     USES,
@@ -45,7 +45,7 @@ METRIC_NAMES = (
 (
     REFERRAL_CATEGORY,
     START,
-    WHERE,
+    BOOKED_ROOM,
     WAIT,
     OVERDUE,
     UNPLACED,
@@ -81,7 +81,7 @@ def minutes_left(rules: Rules, state: Ints, facility: int, day: int) -> int:
 
 
 @inlined
-def host(rules: Rules, state: Ints, room: int, day: int) -> int:
+def treating_room(rules: Rules, state: Ints, room: int, day: int) -> int:
     """The room that gives a day's session: the course's own, or if that is down, the freest eligible one."""
     today = state[PHASE]
     if rules.regular[room, today + day] > 0:
@@ -100,7 +100,7 @@ def host(rules: Rules, state: Ints, room: int, day: int) -> int:
 @inlined
 def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minutes: int) -> bool:
     """Whether one day of the course stays within `limits`, which are the rules' own or tighter ones."""
-    day_room = host(rules, state, room, day)
+    day_room = treating_room(rules, state, room, day)
     today = state[PHASE]
     if state[cell_index(rules, day_room, day)] + minutes > limits[day_room, today + day]:
         return False
@@ -152,7 +152,7 @@ def overtime_and_slack(rules: Rules, state: Ints, room: int, start: int) -> tupl
     cost = 0.0
     slack = 0
     for day in range(start, start + state[DAYS]):
-        day_room = host(rules, state, room, day)
+        day_room = treating_room(rules, state, room, day)
         minutes = minutes_on_day(state, start, day)
         left = rules.regular[day_room, state[PHASE] + day] - state[cell_index(rules, day_room, day)] - minutes
         slack += left
@@ -246,11 +246,11 @@ def resolve_decision(rules: Rules, state: Ints, day: int, named_room: int) -> tu
 
 
 @inlined
-def take_minutes(rules: Rules, state: Ints, start: int, room: int) -> float:
+def add_course_to_calendar(rules: Rules, state: Ints, start: int, room: int) -> float:
     """Put the referral's course on the calendar, and return the cost of the overtime that it adds."""
     cost = 0.0
     for day in range(start, start + state[DAYS]):
-        day_room = host(rules, state, room, day)
+        day_room = treating_room(rules, state, room, day)
         minutes = minutes_on_day(state, start, day)
         cost += added_overtime(rules, state, day_room, day, minutes) * rules.overtime_cost[day_room]
         state[cell_index(rules, day_room, day)] += minutes
@@ -272,7 +272,7 @@ def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome
     category_block = BY_ROOM + PER_ROOM * len(rules.overtime_cost) + PER_CATEGORY * category
     outcome[REFERRAL_CATEGORY] = category
     outcome[START] = start
-    outcome[WHERE] = room
+    outcome[BOOKED_ROOM] = room
     if start == NOWHERE:
         if is_refusal(rules, state, day):
             outcome[REFUSED] = 1
@@ -292,7 +292,7 @@ def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome
     outcome[category_block + CATEGORY_OVERDUE] = overdue
     outcome[WAITING_COST] = wait * rules.costs[category, WAITING]
     outcome[LATE_COST] = overdue * rules.costs[category, LATE]
-    outcome[OVERTIME_COST] = take_minutes(rules, state, start, room)
+    outcome[OVERTIME_COST] = add_course_to_calendar(rules, state, start, room)
     outcome[REWARD] -= outcome[WAITING_COST] + outcome[LATE_COST] + outcome[OVERTIME_COST]
 
 
@@ -350,14 +350,14 @@ def draw_referral(demand: Demand, state: Ints, random_stream: int) -> None:
 def _advance_to_next_referral(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
     """Move the calendar on by `days`, or if that is 0, count one more referral today."""
     if days:
-        state[CAME] = 0
+        state[REFERRALS_TODAY] = 0
         advance_calendar(rules, state, days, outcome)
     else:
-        state[CAME] += 1
+        state[REFERRALS_TODAY] += 1
 
 
 @kernel
-def play(
+def book_referrals(
     rules: Rules,
     demand: Demand,
     recorded: Ints,
@@ -388,7 +388,7 @@ def play(
                 outcome[ENDED] = cursor >= 0
                 cursors[row] = -1
                 random_stream = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
-                gap = draw_days_to_next_referral(demand, state[CAME] + 1, random_stream)
+                gap = draw_days_to_next_referral(demand, state[REFERRALS_TODAY] + 1, random_stream)
                 _advance_to_next_referral(rules, state, gap, outcome)
                 draw_referral(demand, state, random_stream)
             clocks[row, STEP] += 1
@@ -424,7 +424,7 @@ def resolve_decisions(rules: Rules, states: Ints, decisions: Ints) -> Ints:
 
 
 @kernel
-def fitting(rules: Rules, states: Ints) -> Flags:
+def feasible_bookings(rules: Rules, states: Ints) -> Flags:
     """States × starts × rooms: whether the referral's whole course fits from that start in that room."""
     fits = np.zeros((len(states), rules.horizon + 1, len(rules.overtime_cost)), np.bool_)
     for row in range(len(states)):

@@ -34,7 +34,7 @@ def _parse_date(value: Any) -> date:
     return day
 
 
-def given_date(field: str, value: Any) -> date:
+def date_argument(field: str, value: Any) -> date:
     """The date that a user gave as the argument `field`. Anything else is an InputError that names it."""
     try:
         return _parse_date(value)
@@ -56,7 +56,7 @@ def minute_of_day(text: str) -> int:
     return 60 * int(text[:2]) + int(text[3:])
 
 
-def clock(minute: int) -> str:
+def format_clock(minute: int) -> str:
     """Minutes after midnight as HH:MM. A room's hours may go on past 24:00."""
     return f"{minute // 60:02}:{minute % 60:02}"
 

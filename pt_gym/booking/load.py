@@ -29,7 +29,7 @@ class Load(NamedTuple):
         return self.needed / self.available if self.available else math.inf
 
 
-def daily_minutes(problem: BookingProblem) -> Floats:
+def daily_demand_minutes(problem: BookingProblem) -> Floats:
     """The room minutes that each category's referrals of one day need in all."""
     return np.array(
         [
@@ -61,7 +61,7 @@ def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
     A group's demand is that of the categories that have nowhere else to go.
     """
     available = rules.limits[:, : rules.period].mean(axis=1)
-    needed = daily_minutes(problem)
+    needed = daily_demand_minutes(problem)
     in_treatment = [
         [category.arrival_rate * course.share * course.days for course in category.courses]
         for category in problem.categories

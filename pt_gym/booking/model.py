@@ -31,13 +31,13 @@ from .load import heaviest_load, warm_up_days
 from .problem import BookingProblem
 from .rules import (
     ANY_ROOM,
-    CAME,
     CATEGORY,
     DAY,
     DAYS,
     MINUTES,
     PHASE,
     READY,
+    REFERRALS_TODAY,
     REFUSAL,
     ROOM,
     USES,
@@ -78,7 +78,7 @@ class BookingModel(Searchable):
     figures_note = "waits are in calendar days, of those who were booked"
 
     def __init__(self, problem: BookingProblem, real_days: int = 0, longest_course: int = 0) -> None:
-        """`real_days` and `longest_course` are for booking real dates; see `rules_of`."""
+        """`real_days` and `longest_course_days` are for booking real dates; see `rules_of`."""
         self.problem = problem
         self._like: BookingModel | None = None
         self.rules = rules_of(problem, max(problem.longest_course, longest_course), real_days)
@@ -214,7 +214,7 @@ class BookingModel(Searchable):
     ) -> None:
         """Book `steps` referrals in each of `rows` by its one decision, and write the last outcome."""
         episodes = batch.states, batch.clocks, batch.cursors
-        dynamics.play(
+        dynamics.book_referrals(
             self.rules, self.demand, self._recorded_referrals, rows, steps, *episodes, decisions, outcomes
         )
 
@@ -362,11 +362,11 @@ class BookingModel(Searchable):
         regular = rules.regular[:, days]
         shares = np.divide(booked, regular, out=np.full(booked.shape, np.nan), where=regular > 0)
         breaks = tuple(np.flatnonzero(np.diff(rules.dates[days]) > 1).tolist())
-        names = [facility.name for facility in problem._lines]
+        names = [facility.name for facility in problem._facilities]
         strips = [Strip(name, row.tolist(), breaks) for name, row in zip(names, shares, strict=True)]
         category = problem.categories[referral.category]
         title = (
-            f"{problem.name}: referral {state[CAME] + 1} of today, {category.name}, "
+            f"{problem.name}: referral {state[REFERRALS_TODAY] + 1} of today, {category.name}, "
             f"{referral.days} days of {referral.minutes} minutes, ready on day {referral.ready}, "
             f"due on day {referral.due}"
         )

@@ -301,11 +301,11 @@ class BookingProblem(Problem):
         return max(course.days for category in self.category for course in category.courses)
 
     @property
-    def _lines(self) -> tuple[Room | Resource, ...]:
+    def _facilities(self) -> tuple[Room | Resource, ...]:
         """The facilities, which each have a row of the calendar: the rooms, then the resources."""
         return (*self.room, *self.resource)
 
-    def _by_weekday(self, facility: Room | Resource) -> dict[int, int]:
+    def _minutes_by_weekday(self, facility: Room | Resource) -> dict[int, int]:
         """A room's or a resource's minutes on each open weekday. Monday is 0."""
         weekdays = self.calendar.weekdays
         minutes = (
@@ -391,7 +391,7 @@ class BookingProblem(Problem):
 
     def _week_of(self, facility: Room | Resource) -> list[int]:
         """A room's or a resource's minutes on each open weekday, in order from Monday."""
-        return [minutes for _, minutes in sorted(self._by_weekday(facility).items())]
+        return [minutes for _, minutes in sorted(self._minutes_by_weekday(facility).items())]
 
     def _room_weeks(self, category: BookingCategory) -> list[list[int]]:
         """For each of a category's rooms, the minutes with overtime that a course has on each open weekday.

@@ -14,7 +14,7 @@ from .problem import YEAR, BookingProblem, Course, Resource, Room
 
 # A state: today's index in the calendar's cycle, the referrals that came today before this one, the referral,
 # and then the minutes booked on each day from today, for each facility: the rooms, then the resources.
-PHASE, CAME, CATEGORY, DAYS, MINUTES, FIRST_MINUTES, READY, DUE, USES = range(9)
+PHASE, REFERRALS_TODAY, CATEGORY, DAYS, MINUTES, FIRST_MINUTES, READY, DUE, USES = range(9)
 # A decision: the earliest day to consider, which is a refusal past the horizon; and a room, counted from 1.
 DAY, ROOM = range(2)
 ANY_ROOM = 0
@@ -63,7 +63,7 @@ def regular_minutes(
     problem: BookingProblem, facility: Room | Resource, dates: NDArray[np.datetime64]
 ) -> Ints:
     """A room's or a resource's minutes without overtime on these open days; 0 while it is down."""
-    by_weekday = problem._by_weekday(facility)
+    by_weekday = problem._minutes_by_weekday(facility)
     week = np.array([by_weekday.get(weekday, 0) for weekday in range(7)])
     minutes = week[(dates.astype(np.int64) + _EPOCH_WEEKDAY) % 7]
     for first, last in getattr(facility, "down", ()):
@@ -81,7 +81,7 @@ def _shortest_period(year: Ints, week_length: int) -> int:
 
 
 def rules_of(problem: BookingProblem, longest_course: int, real_days: int = 0) -> Rules:
-    """A problem's hours, eligible rooms and costs as arrays, for courses of up to `longest_course` days.
+    """A problem's hours, eligible rooms and costs as arrays, for courses of up to `longest_course_days` days.
 
     The year from `first_day` repeats, so that a simulation has a long run. With `real_days`, the days are the
     real ones from `first_day`, and today must stay among the first so many.
@@ -91,7 +91,7 @@ def rules_of(problem: BookingProblem, longest_course: int, real_days: int = 0) -
     calendar = problem.calendar
     day_count = real_days + days_ahead if real_days else calendar.days_per_year
     dates = calendar.days.dates(calendar.first_day, np.arange(day_count))
-    regular = np.array([regular_minutes(problem, facility, dates) for facility in problem._lines])
+    regular = np.array([regular_minutes(problem, facility, dates) for facility in problem._facilities])
     gaps = np.diff((dates - dates[0]).astype(np.int64), append=YEAR)  # calendar days to the next open day
     period = day_count if real_days else _shortest_period(np.vstack([regular, gaps]), len(calendar.weekdays))
     phases = np.arange(period + days_ahead) % period
@@ -119,7 +119,7 @@ def rules_of(problem: BookingProblem, longest_course: int, real_days: int = 0) -
     )
 
 
-def daily_chances(rate: float, dispersion: float) -> Floats:
+def referral_count_chances(rate: float, dispersion: float) -> Floats:
     """The chances of 0, 1, ... referrals in a day: negative binomial, or Poisson at a dispersion of 1."""
     overdispersion = dispersion - 1
     counts = np.arange(int(rate + 12 * math.sqrt(rate * dispersion) + 40 * dispersion))
@@ -144,6 +144,6 @@ def demand_of(problem: BookingProblem) -> Demand:
                 rows.append(referral_row(problem, index, course))
                 rates.append(rate)
     total = sum(category.arrival_rate for category in problem.categories)
-    at_least = np.cumsum(daily_chances(total, problem.dispersion)[::-1])[::-1]
+    at_least = np.cumsum(referral_count_chances(total, problem.dispersion)[::-1])[::-1]
     cumulative = np.cumsum(rates)
     return Demand(np.array(rows), cumulative / cumulative[-1], np.append(at_least[1:], 0) / at_least)

@@ -11,10 +11,10 @@ from pt_gym.common.errors import InputError, setting, term
 from pt_gym.core.structural_changes import (
     Fields,
     Reshaping,
+    full_day_remark,
     is_factor,
-    opened_in_words,
-    pooled_in_words,
     read_number,
+    short_day_remark,
     weekday_to_open,
 )
 
@@ -150,7 +150,7 @@ def _open_weekday(fields: Fields, key: str, word: str, value: float | str) -> st
             week = [round(minutes * (1 + share / week_length)) for minutes in week]
         facility["minutes"] = week if len(set(week)) > 1 else week[0]
     if share < 1:
-        return pooled_in_words(day, share, week_length)
+        return short_day_remark(day, share, week_length)
     days_per_year = OpenDays(**fields["calendar"]).days_per_year
     weekdays.append(WEEKDAYS[day])
     # A year's referrals stay. The weekdays alone would give a wrong factor, since holidays thin them out.
@@ -159,7 +159,7 @@ def _open_weekday(fields: Fields, key: str, word: str, value: float | str) -> st
     for category in fields["category"]:
         category["arrival_rate"] *= rate_factor
         _rescale_ready_and_due(category, week_length)
-    return opened_in_words(day, week_length, "preparation and deadlines")
+    return full_day_remark(day, week_length, "preparation and deadlines")
 
 
 RESHAPING = Reshaping(

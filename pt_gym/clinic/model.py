@@ -261,7 +261,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         batch.keys[:] = episode_keys(centres, TUNING, 0, centres)
         for interval in np.diff(days, prepend=0).tolist():
             self._simulate_first_come(batch, batch.all, interval)
-            counts.append(np.hstack([self.census(batch.states), self.listed(batch.states)]))
+            counts.append(np.hstack([self.census(batch.states), self.list_lengths(batch.states)]))
         return np.array(counts, float)
 
     def step(self, batch: Batch, rows: Ints) -> None:
@@ -301,7 +301,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         """Patients in treatment per category."""
         return self._sum_by_category(states, self.rules.treating)
 
-    def listed(self, states: Ints) -> Ints:
+    def list_lengths(self, states: Ints) -> Ints:
         """Patients waiting per category."""
         return self._sum_by_category(states, self.rules.waiting)
 
@@ -365,7 +365,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
     def picture(self, state: Ints) -> Picture:
         """A state as bars: each category's share of the mix, then each resource's use."""
         census = self.census(state)
-        list_lengths = self.listed(state)
+        list_lengths = self.list_lengths(state)
         occupancy = max(int(census.sum()), 1)
         bars = [
             Bar(category.name, count / occupancy, category.mix, f"{count} in treatment, {waiting} waiting")

@@ -5,10 +5,10 @@ from pt_gym.common.errors import InputError, setting
 from pt_gym.core.structural_changes import (
     Fields,
     Reshaping,
+    full_day_remark,
     is_factor,
-    opened_in_words,
-    pooled_in_words,
     read_number,
+    short_day_remark,
     weekday_to_open,
 )
 
@@ -37,7 +37,7 @@ def _open_extra_weekday(fields: Fields, key: str, weekday: str, value: float | s
         fields["resources"] = {
             name: limit * (1 + share / days_per_week) for name, limit in fields["resources"].items()
         }
-        return pooled_in_words(day, share, days_per_week)
+        return short_day_remark(day, share, days_per_week)
     fields["working_days_per_year"] = longer_year = min(
         round(year * (days_per_week + 1) / days_per_week), 366
     )
@@ -45,7 +45,7 @@ def _open_extra_weekday(fields: Fields, key: str, weekday: str, value: float | s
         category["arrival_rate"] *= year / longer_year
         category["waiting_cost"] *= year / longer_year
         category["max_wait"] = round(category["max_wait"] * longer_year / year)
-    return opened_in_words(day, days_per_week, "each deadline, to the nearest day") + (
+    return full_day_remark(day, days_per_week, "each deadline, to the nearest day") + (
         f" Its figures in working days count {days_per_week + 1} to the week."
     )
 

@@ -12,7 +12,7 @@ _lock = threading.RLock()
 
 
 @contextmanager
-def borrowed_generators() -> Iterator[None]:
+def restoring_global_generators() -> Iterator[None]:
     """Restore the global random generators of Python, NumPy and torch after the block.
 
     Threads that enter such a block take turns.

@@ -28,7 +28,7 @@ def find(key: Hashable) -> Any:
         return _cache.get(key)
 
 
-def kept(key: Hashable, build: Callable[[], Solution]) -> Solution:
+def get_or_build(key: Hashable, build: Callable[[], Solution]) -> Solution:
     """The solution cached under `key`. If there is none, call `build` and cache its result."""
     solution = find(key)
     if solution is None:

@@ -6,17 +6,17 @@ import unicodedata
 _PUNCTUATION = str.maketrans("‘’“”‐‑–—", "''\"\"----", "\u200b\ufeff\u00ad")
 
 
-def tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
     """A name tidied for display, with composed accents and single spaces."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """A category's name normalised for comparison: without case, stray spaces and typography.
 
     Signs stay, because HER2+ and HER2- are different categories.
     """
-    plain = tidy(unicodedata.normalize("NFKC", name).translate(_PUNCTUATION).casefold())
+    plain = tidy_name(unicodedata.normalize("NFKC", name).translate(_PUNCTUATION).casefold())
     plain = re.sub(r"(?<=\w)[-_](?=\w)", " ", plain)
     # Drop the ".0" that a spreadsheet adds to a number, or a full stop at the end.
     return re.sub(r"^(\d+)\.0+$|(?<=\w)\.$", r"\1", plain)

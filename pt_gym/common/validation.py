@@ -70,7 +70,7 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     def __init__(self, /, **fields: Any) -> None:
-        with explained(type(self).__name__, fields):
+        with as_input_error(type(self).__name__, fields):
             super().__init__(**fields)
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or nested tables would call it
@@ -133,7 +133,7 @@ class Frozen(BaseModel):
 
 
 @contextmanager
-def explained(subject: str, fields: Any = None, field: str = "") -> Iterator[None]:
+def as_input_error(subject: str, fields: Any = None, field: str = "") -> Iterator[None]:
     """Turn a Pydantic error in the block into an `InputError` about `subject`, whose keys are `fields`.
 
     It blames `field` if that is given, and otherwise the key at fault.

@@ -153,15 +153,15 @@ def _new_value(key: str, given: float | str, old: Any) -> Any:
     return round(old * number) if isinstance(old, int) else float(f"{old * number:.12g}")
 
 
-def changed(problem: Problem, changes: Mapping[str, float | str]) -> Any:
+def apply_changes(problem: Problem, changes: Mapping[str, float | str]) -> Any:
     """A copy of a problem with keys set to numbers or scaled by factors ("2x").
 
     A changed share of the mix rescales the other shares.
     """
-    return changed_with_remarks(problem, changes)[0]
+    return apply_changes_with_remarks(problem, changes)[0]
 
 
-def changed_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tuple[Any, tuple[str, ...]]:
+def apply_changes_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tuple[Any, tuple[str, ...]]:
     """A copy of a problem with these changes, and remarks on how the structural ones were modelled."""
     if problem.unchangeable:
         raise InputError(
@@ -296,7 +296,7 @@ def _rescale_mix(fixed: list[Fields], others: list[Fields]) -> None:
         category["mix"] = remainder * part
 
 
-def objective(problem: Problem) -> tuple[float, ...]:
+def reward_parameters(problem: Problem) -> tuple[float, ...]:
     """A problem's discount, costs and prices. Two problems' rewards can be compared if these are equal."""
     price_keys = problem.cost_keys + problem.price_keys
     prices = []

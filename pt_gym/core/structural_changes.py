@@ -54,7 +54,7 @@ def weekday_to_open(key: str, word: str, already: list[int]) -> int:
     raise InputError(f"{setting(key)} names no weekday on which the centre is shut; {fix}", key)
 
 
-def opened_in_words(day: int, before: int, kept: str) -> str:
+def full_day_remark(day: int, before: int, kept: str) -> str:
     """The remark on opening a full extra weekday, in a week that had `before` treatment days.
 
     `kept` names the durations that keep their length in calendar time.
@@ -65,7 +65,7 @@ def opened_in_words(day: int, before: int, kept: str) -> str:
     )
 
 
-def pooled_in_words(day: int, share: float, before: int) -> str:
+def short_day_remark(day: int, share: float, before: int) -> str:
     """The remark on opening a weekday for a `share` of a day, which is spread over the `before` others."""
     name = WEEKDAY_NAMES[day]
     return (

@@ -65,7 +65,7 @@ def environment_model(problem: ProblemLike, name: str) -> Model:
     return model
 
 
-def is_mix(problem: object) -> bool:
+def is_problem_list(problem: object) -> bool:
     """Whether a `problem` argument is a list of problems, and not the records of one problem's categories."""
     return isinstance(problem, list | tuple) and not all(map(_is_category_record, problem))
 
@@ -98,7 +98,7 @@ def _as_json_value(value: Any) -> Any:
     """A keyword's value in JSON's types: a problem as a dict, a path as a string, and so on."""
     if isinstance(value, Problem | Mapping):
         return load_problem(value).model_dump(mode="json")
-    if is_mix(value):
+    if is_problem_list(value):
         return [_as_json_value(problem) for problem in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)

@@ -49,7 +49,7 @@ def row_seeds(seed: int | Sequence[int | None] | None, count: int) -> Sequence[i
     return [None if row_seed is None else checked_seed(row_seed) for row_seed in seed]
 
 
-def limits_of(interface: Interface, max_episode_steps: int | None) -> tuple[int, int]:
+def truncation_limits(interface: Interface, max_episode_steps: int | None) -> tuple[int, int]:
     """The limits at which an episode is truncated: on the model's steps, and on one-patient choices.
 
     As in Gymnasium's `TimeLimit`, `max_episode_steps` counts calls of `step`.
@@ -129,7 +129,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         self.metadata = {**METADATA, "autoreset_mode": mode}
         self.num_envs = check_batch_size(self._model, self._encoding, num_envs)
         self._batch = Batch(self._model, self.num_envs)
-        self._step_limit, self._call_limit = limits_of(options.interface, max_episode_steps)
+        self._step_limit, self._call_limit = truncation_limits(options.interface, max_episode_steps)
         self._calls = np.zeros(self.num_envs, np.int64)
         self._begun = False
         self._ended = np.zeros(self.num_envs, bool)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import InputError, option, options_of, renaming_field
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 
 Log = TypeVar("Log")
 
@@ -32,15 +32,15 @@ def values_by_category(
         return {}
     given: Mapping[Any, Any] = setting if isinstance(setting, Mapping) else {OTHER_CATEGORIES: setting}
     for name, value in given.items():
-        if name != OTHER_CATEGORIES and folded(str(name)) not in map(folded, names):
+        if name != OTHER_CATEGORIES and fold_name(str(name)) not in map(fold_name, names):
             raise InputError(
                 f"{option(key)} names the unknown category {brief(name)}; {suggestion(name, names)}", key
             )
         if check_value is not None:
             check_value(value)
-    return {folded(str(name)): value for name, value in given.items()}
+    return {fold_name(str(name)): value for name, value in given.items()}
 
 
 def matching_values(values: Mapping[str, Any], *names: str) -> list[Any]:
     """The entries of `values_by_category` for `names`, in that order, and then any for all categories."""
-    return [values[key] for key in (*map(folded, names), OTHER_CATEGORIES) if key in values]
+    return [values[key] for key in (*map(fold_name, names), OTHER_CATEGORIES) if key in values]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pt_gym.common.file_reading import file_title
-from pt_gym.problem_files.assumptions import LASTING, AssumedValue, Provenance, TableRef, labelled
+from pt_gym.problem_files.assumptions import LASTING, AssumedValue, Provenance, TableRef, with_level_label
 from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import AnyProblem, Problem, with_provenance
 from pt_gym.problem_files.problem_text import annotate, how_to_edit, with_preamble
@@ -71,7 +71,7 @@ def with_assumptions(
 
 def _paragraph(remark: str) -> str:
     """A remark as a paragraph of the file's opening comment, with the label of its level."""
-    return labelled(remark, "file") if isinstance(remark, Remark) else remark
+    return with_level_label(remark, "file") if isinstance(remark, Remark) else remark
 
 
 def fitted_text(document: Any, fit: Any, log_path: Path, day_meaning: str) -> str:

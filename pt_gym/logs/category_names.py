@@ -6,7 +6,7 @@ from typing import Any
 
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import term
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.problem_files.problem import MAX_DAYS
 from pt_gym.tables.cells import Fault
 
@@ -34,18 +34,18 @@ class CategoryFinder:
         self._indices: dict[str, list[int]] = defaultdict(list)  # by folded name
         self._bands: dict[str, list[tuple[range, int]]] = defaultdict(list)  # each one's days and index
         for index, name in enumerate(self._names):
-            self._indices[folded(name)].append(index)
+            self._indices[fold_name(name)].append(index)
             if band := _BAND.fullmatch(name):
                 shortest = int(band["shortest"])
                 longest = MAX_DAYS if band["open_ended"] else int(band["longest"] or shortest)
-                self._bands[folded(band["category"])].append((range(shortest, longest + 1), index))
+                self._bands[fold_name(band["category"])].append((range(shortest, longest + 1), index))
 
     def find(self, name: str, course_days: int | None) -> int | Fault:
         """The index of the category with this name, or of its band that holds such a course."""
         if name in self._names:
             return self._names.index(name)
-        bands = self._bands.get(folded(name), [])
-        matches = self._indices.get(folded(name))
+        bands = self._bands.get(fold_name(name), [])
+        matches = self._indices.get(fold_name(name))
         if not matches:
             matches = [index for days, index in bands if course_days in days]
         if len(matches) == 1:

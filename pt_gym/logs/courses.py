@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pt_gym.common.argument_checks import brief, listed, one_of
 from pt_gym.common.errors import InputError, argument, option
-from pt_gym.common.spelling import folded, tidy
+from pt_gym.common.spelling import fold_name, tidy_name
 from pt_gym.remarks import log_remarks
 from pt_gym.remarks.remark import is_kind
 from pt_gym.tables.cells import Fault, is_blank
@@ -80,14 +80,14 @@ class CourseLog:
     notes: tuple[str, ...]
     _untrimmed: CourseLog | None = None  # with the thin ends, if those were left out
 
-    def _rows(self, rows: NDArray[Any], **changes: Any) -> Self:
+    def _with_rows(self, rows: NDArray[Any], **changes: Any) -> Self:
         """A copy of the log with only the referrals that `rows` selects, and with other fields changed."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
         return replace(self, **arrays, **changes)
 
 
-def further_columns(columns: object) -> list[Column]:
+def date_and_room_columns(columns: object) -> list[Column]:
     """The columns of ready, due, first and last dates and rooms, with the user's headings for them."""
     if not isinstance(columns, Mapping):
         raise InputError(f"columns is {brief(columns)}; give a dict such as {{'due': 'Deadline'}}", "columns")
@@ -104,11 +104,11 @@ def _read_course_table(
 ) -> Table:
     """Read a log's table, which must have a column of fractions or else a row for each session."""
     table = read_table(path, columns, sheet, argument("path"))
-    if "fractions" in table.places or row_per_fraction:
+    if "fractions" in table.column_indices or row_per_fraction:
         return table
     patients = table.texts("patient")
     patients_repeat = 1 < len(set(patients)) <= len(patients) / 2
-    if row_per_fraction is not False and FIRST in table.places and patients_repeat:
+    if row_per_fraction is not False and FIRST in table.column_indices and patients_repeat:
         return table
     raise InputError(
         f"{table.path}: the header {listed(filter(None, table.headings))} has no column "
@@ -136,7 +136,9 @@ def _course_dates(
             (is_distant, log_remarks.distant_dates),
         ):
             if unused.any():
-                notes.append(remark(table.headings[table.places[name]], int(unused.sum()), lines[unused][0]))
+                notes.append(
+                    remark(table.headings[table.column_indices[name]], int(unused.sum()), lines[unused][0])
+                )
         dates[is_distant] = np.datetime64("NaT")
     starts_early = by_name[FIRST] < by_name["date"]
     if starts_early.any():
@@ -147,9 +149,9 @@ def _course_dates(
 def _room_names(table: Table, rows: list[int]) -> NDArray[np.str_]:
     """The room in each of `rows`, under its first spelling in the log; or "" for none."""
     texts = table.texts("room")
-    names = ["" if is_blank(texts[row]) else tidy(texts[row])[:_MAX_ROOM_NAME] for row in rows]
+    names = ["" if is_blank(texts[row]) else tidy_name(texts[row])[:_MAX_ROOM_NAME] for row in rows]
     first_spellings = {"": ""}
-    return np.array([first_spellings.setdefault(folded(name), name) for name in names])
+    return np.array([first_spellings.setdefault(fold_name(name), name) for name in names])
 
 
 def read_courses(
@@ -196,14 +198,14 @@ def read_courses(
     check_option_types(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
-    course_columns = further_columns({} if columns is None else columns)
+    course_columns = date_and_room_columns({} if columns is None else columns)
     table = _read_course_table(path, [*referral_columns, *course_columns], sheet, row_per_fraction)
     table, by_status = without_stopped_rows(table, statuses)
 
-    must_join = bool(row_per_fraction) or "fractions" not in table.places
+    must_join = bool(row_per_fraction) or "fractions" not in table.column_indices
     if not must_join:
         log = referral_log_of(table, day_first, keep_ends, (), by_status)
-        if row_per_fraction is None and "patient" in table.places:
+        if row_per_fraction is None and "patient" in table.column_indices:
             must_join = any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
     remarks: list[str] = []
     if must_join:
@@ -243,4 +245,4 @@ def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> Cours
         _untrimmed=None,
         **dates,
     )
-    return unsorted._rows(np.argsort(referred, kind="stable"))
+    return unsorted._with_rows(np.argsort(referred, kind="stable"))

@@ -4,7 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.remarks import log_remarks
 
 _SHORTEST_SESSION = 3  # minutes
@@ -26,9 +26,11 @@ def without_outliers(
     by_category: dict[str, list[float]] = defaultdict(list)
     for name, value in zip(categories, minutes, strict=True):
         if value:
-            by_category[folded(name)].append(value)
+            by_category[fold_name(name)].append(value)
     medians = {name: statistics.median(values) for name, values in by_category.items()}
-    outliers = {row for row in too_long if too_long[row] > _OUTLIER_FACTOR * medians[folded(categories[row])]}
+    outliers = {
+        row for row in too_long if too_long[row] > _OUTLIER_FACTOR * medians[fold_name(categories[row])]
+    }
     if not outliers:
         return list(minutes), []
     first = min(outliers)

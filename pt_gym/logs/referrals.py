@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, argument, option, term
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MAX_DAYS, MixProblem
 from pt_gym.remarks import log_remarks
@@ -30,7 +30,7 @@ from pt_gym.tables.columns import (
     REFERRAL_DATE,
     SESSION_MINUTES,
     Column,
-    Span,
+    NumberRange,
 )
 from pt_gym.tables.table import Table, TableSource, read_table
 
@@ -39,7 +39,7 @@ from .implausible_minutes import minutes_doubts, without_outliers
 from .log_statuses import LogStatuses, without_stopped_rows
 from .repeated_rows import Referral, repeated_row_remarks
 from .row_per_fraction import join_into_courses
-from .steady_period import MOST_DILUTION, dilution, steady_period
+from .steady_period import MAX_THIN_END_RATE_LOSS, steady_period, thin_end_rate_loss
 from .usable_rows import UnusableRow, read_log_rows, typical_fault
 
 _MOST_STATUSES_NAMED = 8
@@ -233,12 +233,14 @@ def log_columns(named: Mapping[str, str | None], needs_fractions: bool = True) -
             "fractions",
             COURSE_FRACTIONS,
             FRACTIONS,
-            Span(1, MAX_DAYS, whole=True),
+            NumberRange(1, MAX_DAYS, whole=True),
             required=needs_fractions,
             option="fractions",
         ),
-        Column("minutes", SESSION_MINUTES, MINUTES, Span(0.1, 1440), option="minutes", is_duration=True),
-        Column("fractions per day", DAILY_FRACTIONS, span=Span(0.1, 24), option="fractions_per_day"),
+        Column(
+            "minutes", SESSION_MINUTES, MINUTES, NumberRange(0.1, 1440), option="minutes", is_duration=True
+        ),
+        Column("fractions per day", DAILY_FRACTIONS, span=NumberRange(0.1, 24), option="fractions_per_day"),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
         Column("status", "referral status, booking status, statut, estado, stato", any_will_do=True),
     )
@@ -282,7 +284,11 @@ def referral_log_of(
     left_out += period.left_out
     return ReferralLog(
         path=table.path,
-        columns={name: table.headings[table.places[name]] for name in table.columns if name in table.places},
+        columns={
+            name: table.headings[table.column_indices[name]]
+            for name in table.columns
+            if name in table.column_indices
+        },
         first_day=MONDAY_TO_FRIDAY.date_of(earliest, period.first),
         last_day=MONDAY_TO_FRIDAY.date_of(earliest, period.last),
         day=days[in_period] - period.first,
@@ -331,9 +337,9 @@ def _counted_period(
 ) -> _Period:
     """Decide whether a log's thin ends are counted. `days` are its referrals' working days from `origin`."""
     steady_first, steady_last = steady_period(days)
-    rate_loss = dilution(days, steady_first, steady_last)
+    rate_loss = thin_end_rate_loss(days, steady_first, steady_last)
     if keep_ends is None:
-        keep_ends = rate_loss <= MOST_DILUTION
+        keep_ends = rate_loss <= MAX_THIN_END_RATE_LOSS
     ends: list[tuple[log_remarks.End, int, NDArray[np.bool_], int]] = [
         ("start", steady_first, days < steady_first, steady_first - days.min()),
         ("end", steady_last, days > steady_last, days.max() - steady_last),
@@ -360,7 +366,7 @@ def rows_by_category(log: ReferralLog, notes: list[str]) -> dict[str, NDArray[np
     """
     spellings: dict[str, list[str]] = defaultdict(list)
     for name, _ in Counter(log.category).most_common():
-        spellings[folded(name)].append(name)
+        spellings[fold_name(name)].append(name)
     if len(spellings) > MAX_CATEGORIES:
         raise InputError(
             f"{log.path}: the column {log.columns['category']!r} holds {len(spellings):,} categories, and "

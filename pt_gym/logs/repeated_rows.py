@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from pt_gym.common.spelling import keyword, keywords, tidy
+from pt_gym.common.spelling import keyword, keywords, tidy_name
 from pt_gym.remarks import log_remarks
 from pt_gym.remarks.remark import Remark
 from pt_gym.tables.cells import is_blank
@@ -48,7 +48,7 @@ def patient_key(label: str) -> str:
     word = keyword(label)
     if is_blank(label) or label.startswith("=") or not word or word in _NOBODY:
         return ""
-    return tidy(label).casefold()
+    return tidy_name(label).casefold()
 
 
 def split_at_breaks(rows: Sequence[int], days: Sequence[date]) -> list[list[int]]:
@@ -135,7 +135,7 @@ def _many_rows_doubt(referrals: Sequence[Referral], courses: list[list[int]]) ->
 
 def _numbered_fractions_doubt(table: Table, rows: Sequence[tuple[object, ...]]) -> Remark | None:
     """A doubt that the log has a row per fraction, if an unread column counts fractions 1, 2, 3 and so on."""
-    for index in table.other_places():
+    for index in table.unread_column_indices():
         if keyword(table.headings[index]) in _FRACTION_NUMBER:
             counts = Counter(str(row[index]).removesuffix(".0") for row in rows)
             if 0 < counts["3"] <= counts["2"] <= counts["1"] < len(rows) / 2:

@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.remarks import log_remarks
 from pt_gym.tables.cells import Cell
 from pt_gym.tables.dates import read_dates
@@ -38,8 +38,8 @@ def _rows_by_course(table: Table, referred: list[Any], treated: list[Any]) -> It
     for row, (label, name) in enumerate(zip(table.texts("patient"), table.texts("category"), strict=True)):
         patient = patient_key(label)
         if patient and isinstance(treated[row], date):
-            referral = referred[row] if FIRST in table.places else None
-            groups[patient, folded(name), referral].append(row)
+            referral = referred[row] if FIRST in table.column_indices else None
+            groups[patient, fold_name(name), referral].append(row)
         else:
             yield [row]
     for rows in groups.values():
@@ -71,21 +71,21 @@ def join_into_courses(table: Table, day_first: bool | None) -> tuple[Table, list
 
     Each course keeps its first row, with its fractions, mean minutes and last date.
     """
-    if "patient" not in table.places:
+    if "patient" not in table.column_indices:
         raise InputError(
             f"{table.path} has no column that tells its patients apart, so its rows cannot be joined into "
             f"courses; head one 'patient id', or leave out {option('row_per_fraction', True)}",
             "row_per_fraction",
         )
-    has_session_dates = FIRST in table.places
+    has_session_dates = FIRST in table.column_indices
     referred, treated = date_columns(table, ("date", FIRST), day_first)
     course_columns = ["fractions", "fractions per day"]
     if has_session_dates:
         course_columns.append(LAST)
     else:
         treated = referred
-    added = [name for name in course_columns if name not in table.places]
-    indices = table.places | {name: index for index, name in enumerate(added, len(table.headings))}
+    added = [name for name in course_columns if name not in table.column_indices]
+    indices = table.column_indices | {name: index for index, name in enumerate(added, len(table.headings))}
     headings = [*table.headings, *added]
     if "minutes" in indices:
         headings[indices["minutes"]] = "minutes"  # whatever unit it had
@@ -105,4 +105,4 @@ def join_into_courses(table: Table, day_first: bool | None) -> tuple[Table, list
     if not has_session_dates and any(referred[course[0]] != referred[course[-1]] for course in courses):
         notes.append(log_remarks.first_session_as_referral())
     lines = [table.lines[course[0]] for course in courses]
-    return replace(table, headings=headings, lines=lines, rows=rows, places=indices), notes
+    return replace(table, headings=headings, lines=lines, rows=rows, column_indices=indices), notes

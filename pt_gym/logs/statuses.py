@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.tables.cells import is_blank
 
 Row = TypeVar("Row")
@@ -60,19 +60,19 @@ class Status:
     @property
     def spelling(self) -> str:
         """The status as its cell holds it: with its meaning, unless the word itself has that meaning."""
-        if self.meaning == _KNOWN_MEANINGS.get(folded(self.text), UNKNOWN):
+        if self.meaning == _KNOWN_MEANINGS.get(fold_name(self.text), UNKNOWN):
             return self.text
         return f"{self.text} ({self.meaning})"
 
     @property
     def is_known_treat_word(self) -> bool:
         """Whether the status is one of the known words for a patient who is to be treated."""
-        return _KNOWN_MEANINGS.get(folded(self.text)) == TREAT
+        return _KNOWN_MEANINGS.get(fold_name(self.text)) == TREAT
 
     @property
     def says_waiting(self) -> bool:
         """Whether the status says that the patient has no start yet, and so ends with a booking."""
-        return folded(self.text) in _WAITING_WORDS
+        return fold_name(self.text) in _WAITING_WORDS
 
 
 def checked_meanings(statuses: Mapping[str, str] | None) -> dict[str, str]:
@@ -90,18 +90,18 @@ def checked_meanings(statuses: Mapping[str, str] | None) -> dict[str, str]:
                 f"the status {brief(text)} is given the meaning {brief(meaning)}; give {TREAT} or {STOP}",
                 "statuses",
             )
-        if meanings.setdefault(folded(str(text)), meaning) != meaning:
+        if meanings.setdefault(fold_name(str(text)), meaning) != meaning:
             raise InputError(f"the status {brief(text)} is given both meanings; give it one", "statuses")
     return meanings
 
 
 def status_of(text: str, column: str, meanings: Mapping[str, str]) -> Status:
     """Read one status. The user's `meanings` come first, then a meaning in the cell, then the known words."""
-    meaning = _KNOWN_MEANINGS.get(folded(text), UNKNOWN)
+    meaning = _KNOWN_MEANINGS.get(fold_name(text), UNKNOWN)
     if match := _WITH_MEANING.fullmatch(text):
         text = match["text"]
         meaning = match["meaning"]
-    return Status(text, meanings.get(folded(text), meaning), column)
+    return Status(text, meanings.get(fold_name(text), meaning), column)
 
 
 def statuses_in(cell: str, column: str, meanings: Mapping[str, str]) -> list[Status]:
@@ -120,7 +120,7 @@ def grouped_by_status(rows: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
     spellings: dict[str, str] = {}
     groups: dict[str, list[Row]] = {}
     for text, row in rows:
-        first_spelling = spellings.setdefault(folded(text), text)
+        first_spelling = spellings.setdefault(fold_name(text), text)
         groups.setdefault(first_spelling, []).append(row)
     return groups
 

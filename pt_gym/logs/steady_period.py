@@ -9,7 +9,7 @@ from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 
 THIN_SHARE = 0.5  # of the usual rate
 THIN_CHANCE = 1e-3  # the p-value under which a thin end is not put down to chance
-MOST_DILUTION = 0.1  # beyond which thin ends are left out
+MAX_THIN_END_RATE_LOSS = 0.1  # beyond which thin ends are left out
 SHORTEST_END = MONDAY_TO_FRIDAY.days_per_week
 
 
@@ -29,7 +29,7 @@ def steady_period(days: NDArray[np.int64]) -> tuple[int, int]:
     return first, last
 
 
-def dilution(days: NDArray[np.int64], first: int, last: int) -> float:
+def thin_end_rate_loss(days: NDArray[np.int64], first: int, last: int) -> float:
     """The share by which the days outside `first` to `last` lower the rate of referrals."""
     steady_rate = np.count_nonzero((days >= first) & (days <= last)) / (last - first + 1)
     return float(1 - len(days) / (np.ptp(days) + 1) / steady_rate)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
-from pt_gym.common.spelling import tidy
+from pt_gym.common.spelling import tidy_name
 from pt_gym.problem_files.problem import MAX_DAYS
 from pt_gym.tables.cells import Fault, is_blank
-from pt_gym.tables.columns import days_for
+from pt_gym.tables.columns import days_for_fractions
 from pt_gym.tables.dates import read_dates
 from pt_gym.tables.table import Table
 
@@ -57,13 +57,13 @@ def read_log_rows(table: Table, day_first: bool | None) -> tuple[list[Referral],
             field, fault = faults[0]
         else:
             day, name, fractions, fractions_per_day, minutes = values
-            course_days = days_for(fractions, fractions_per_day)
+            course_days = days_for_fractions(fractions, fractions_per_day)
             if course_days <= MAX_DAYS:
                 referrals.append(Referral(line, day, name, fractions, course_days, minutes))
                 continue
             field = "fractions"
             fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
-        unusable.append(UnusableRow(line, fault, field, table.says_total(index)))
+        unusable.append(UnusableRow(line, fault, field, table.is_totals_row(index)))
 
     if not table.rows:
         raise InputError(
@@ -85,7 +85,7 @@ def _category_name(text: str | Fault) -> str | Fault:
         return text
     if is_blank(text):
         return Fault("it has no category", kind="empty")
-    name = tidy(text)
+    name = tidy_name(text)
     if len(name) > MAX_NAME or name in _SPREADSHEET_ERRORS:
         return Fault(f"category is {brief(text)}", f"give a name of at most {MAX_NAME} characters")
     return name

@@ -167,7 +167,7 @@ def _match_tables(old: Fields, new: Fields) -> dict[TableRef, TableRef]:
     return matches
 
 
-def labelled(remark: Remark, shown_in: Literal["report", "file"]) -> Remark:
+def with_level_label(remark: Remark, shown_in: Literal["report", "file"]) -> Remark:
     """A doubt or a caveat with a label such as "Caveat:" before it. Any other remark is unchanged.
 
     So is a caveat that speaks for itself: that a preset is illustrative, or a file's own remark.
@@ -195,7 +195,7 @@ def provenance_in_words(provenance: Provenance, fields: Fields) -> tuple[Remark,
         names = names_by_assumption.setdefault((ref.section, key, rule), [])
         if ref.section:
             names.append(tables[ref].get("name", str(ref.position + 1)))
-    sentences = [labelled(remark.reworded(), "report") for remark in provenance.remarks]
+    sentences = [with_level_label(remark.reworded(), "report") for remark in provenance.remarks]
     for (section, key, rule), names in names_by_assumption.items():
         is_for_all = section == "category" and len(set(names)) == len(fields[section])
         sentences.append(assumed(key, [] if is_for_all else names, rule))

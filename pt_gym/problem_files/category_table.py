@@ -10,8 +10,8 @@ from typing import Any
 
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import InputError
-from pt_gym.common.spelling import keyword, keywords, tidy
-from pt_gym.common.validation import MAX_RESOURCES, explained
+from pt_gym.common.spelling import keyword, keywords, tidy_name
+from pt_gym.common.validation import MAX_RESOURCES, as_input_error
 from pt_gym.tables.cells import Fault, text_of
 from pt_gym.tables.columns import (
     CATEGORY,
@@ -23,8 +23,8 @@ from pt_gym.tables.columns import (
     PER_DAY,
     PERCENT,
     Column,
-    Span,
-    days_for,
+    NumberRange,
+    days_for_fractions,
 )
 from pt_gym.tables.table import Table, TableSource, read_table
 
@@ -32,8 +32,8 @@ from .model_entries import category_class
 from .problem import MAX_CATEGORIES, MIX_TOLERANCE, Category
 
 # The problem's own validation knows the ranges.
-_ANY = Span()
-_WHOLE = Span(whole=True)
+_ANY = NumberRange()
+_WHOLE = NumberRange(whole=True)
 _SETTINGS = (
     Column("capacity", "", "slots, patients", _WHOLE),
     Column("discount", "discount factor", "", _ANY),
@@ -45,8 +45,8 @@ _COLUMNS = (
         "mix", "target mix, patient mix, case mix, share, target share, target", PERCENT, _ANY, required=True
     ),
     Column("days", "course days, treatment days, course length, length", DAYS, _WHOLE),
-    Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(0.1, 1_000_000)),
-    Column("fractions_per_day", DAILY_FRACTIONS, "", Span(0.001, 1000)),
+    Column("fractions", COURSE_FRACTIONS, FRACTIONS, NumberRange(0.1, 1_000_000)),
+    Column("fractions_per_day", DAILY_FRACTIONS, "", NumberRange(0.001, 1000)),
     Column(
         "arrival_rate",
         "rate, referral rate, arrivals per day, referrals per day, daily arrivals, daily referrals",
@@ -83,7 +83,9 @@ def read_categories(source: TableSource, limits: Collection[str]) -> dict[str, A
     resource_columns = {
         name: Column(name, "", _units(name), _ANY, is_duration=_units(name) == MINUTES) for name in resources
     }
-    table = replace(table, columns=table.columns | resource_columns, places=table.places | resources)
+    table = replace(
+        table, columns=table.columns | resource_columns, column_indices=table.column_indices | resources
+    )
     is_clinic = bool(resources)
     if not is_clinic:
         _check_no_clinic_columns(table)
@@ -122,7 +124,7 @@ def _find_resource_columns(table: Table, limits: Collection[str]) -> dict[str, i
     limit_names = {keyword(name) for name in limits}
     indices: dict[str, int] = {}
     for index, heading in enumerate(table.headings):
-        if index in table.places.values() or keyword(heading) in _NOTES:
+        if index in table.column_indices.values() or keyword(heading) in _NOTES:
             continue
         name, says_uses = _resource_name(heading)
         if name and (says_uses or _units(name) or keyword(name) in limit_names):
@@ -166,7 +168,7 @@ def _unknown_column_error(table: Table, index: int, name: str) -> InputError:
 
 def _check_no_clinic_columns(table: Table) -> None:
     """Refuse a column that only the clinic model has, in a table that has no resource."""
-    clinic_keys = sorted(_CLINIC_KEYS & table.places.keys())
+    clinic_keys = sorted(_CLINIC_KEYS & table.column_indices.keys())
     if clinic_keys:
         raise InputError(
             f"{table.path} has the clinic's column {clinic_keys[0]}, but no resource; "
@@ -191,19 +193,19 @@ def _check_no_settings_above_header(table: Table) -> None:
 def _read_entries(table: Table) -> list[dict[str, Any]]:
     """Each row's filled cells by key, without a last row of totals."""
     entries = [_entry_with_name(name) for name in table.names("name")]
-    for name in table.places:
+    for name in table.column_indices:
         if table.columns[name].span:
             for entry, value in zip(entries, table.numbers(name), strict=True):
                 if value is not None:
                     entry[name] = value
     # A category that is really called Total has a share, which the others leave room for.
-    if table.says_total(-1) and entries[-1].get("mix", 1) != 0 and _mix_total(entries[:-1]):
+    if table.is_totals_row(-1) and entries[-1].get("mix", 1) != 0 and _mix_total(entries[:-1]):
         entries.pop()
     for index, entry in enumerate(entries):
         for column, value in entry.items():
             if isinstance(value, Fault):
                 raise table.error(index, value.cause, column)
-        if "name" not in table.places:
+        if "name" not in table.column_indices:
             entry["name"] = str(index + 1)
     return entries
 
@@ -212,7 +214,7 @@ def _entry_with_name(name: str | Fault | None) -> dict[str, Any]:
     """A new entry that holds only a row's name, or nothing if that cell is empty."""
     if not name:
         return {}
-    return {"name": name if isinstance(name, Fault) else tidy(name)}
+    return {"name": name if isinstance(name, Fault) else tidy_name(name)}
 
 
 def _mix_total(entries: list[dict[str, Any]]) -> int | None:
@@ -251,7 +253,7 @@ def _read_category(table: Table, index: int, entry: dict[str, Any], is_clinic: b
     daily = entry.get("fractions_per_day")
     if fractions is not None:
         if "days" not in entry:
-            entry["days"] = days_for(fractions, daily)
+            entry["days"] = days_for_fractions(fractions, daily)
         elif daily is None and entry["days"]:
             entry["fractions_per_day"] = fractions / entry["days"]
         elif daily and abs(entry["days"] - fractions / daily) >= 1:
@@ -261,5 +263,5 @@ def _read_category(table: Table, index: int, entry: dict[str, Any], is_clinic: b
                 "fractions",
             )
     category_type = _CLINIC_CATEGORY if is_clinic else Category
-    with explained(f"{table.path}, line {table.lines[index]}", entry):
+    with as_input_error(f"{table.path}, line {table.lines[index]}", entry):
         return category_type.model_validate(entry)

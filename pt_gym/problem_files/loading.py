@@ -22,13 +22,13 @@ from pt_gym.common.file_reading import (
     user_path,
 )
 from pt_gym.common.spelling import keyword
-from pt_gym.common.validation import Frozen, explained
+from pt_gym.common.validation import Frozen, as_input_error
 from pt_gym.tables.cells import MAX_FILE_BYTES
 from pt_gym.tables.records import Records, is_records
 
 from .model_entries import entry_for, implied_model, presets
 from .problem import Problem, derived_from
-from .version_1_comments import migrated
+from .version_1_comments import migrate_version_1
 
 ProblemLike = Problem | Source | Mapping[str, Any] | Records
 
@@ -131,7 +131,7 @@ def _toml_fields(source: Source) -> dict[str, Any]:
     fields = read_toml(named_file(content, name), "problem")
     if not fields:
         return fields
-    return migrated(fields, decode_text(content, name, "problem"))
+    return migrate_version_1(fields, decode_text(content, name, "problem"))
 
 
 def _from_open_file(source: Any, limits: Mapping[str, float]) -> Problem:
@@ -220,7 +220,7 @@ def from_fields(fields: Mapping[str, Any], subject: str, limits: Mapping[str, fl
         model = fields["model"] if "model" in fields else implied_model(fields)
         problem_class = entry_for(model).load("problem")
     fields = _with_limits(fields, problem_class, subject, limits or {})
-    with explained(subject, fields):
+    with as_input_error(subject, fields):
         return problem_class.model_validate(fields)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import InlineTable
 
-from .assumptions import ASSUMED, REMARK, labelled, resolve_key, tables_of
+from .assumptions import ASSUMED, REMARK, resolve_key, tables_of, with_level_label
 from .problem import Problem, file_fields, plain_fields
 
 MARK = "ASSUMED"
@@ -128,5 +128,5 @@ def problem_text(problem: Problem) -> str:
     """The text of a problem's file: its remarks as comments, then its keys, with assumed values marked."""
     document = plain_document(problem)
     annotate(document, problem)
-    remarks = [labelled(remark.reworded(), "file") for remark in problem._provenance.remarks]
+    remarks = [with_level_label(remark.reworded(), "file") for remark in problem._provenance.remarks]
     return with_preamble(document, [*remarks, *how_to_edit(problem)])

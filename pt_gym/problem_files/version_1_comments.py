@@ -67,7 +67,7 @@ def _assumed_values_in_comments(text: str, fields: Mapping[str, Any]) -> list[As
     return values
 
 
-def migrated(fields: dict[str, Any], text: str) -> dict[str, Any]:
+def migrate_version_1(fields: dict[str, Any], text: str) -> dict[str, Any]:
     """A file's `fields`, with the assumptions and remarks in a version 1 file's comments added as keys.
 
     Those comments begin `ASSUMED`, `IN DOUBT`, `CAVEAT` or `Illustrative`. Other versions are unchanged.

@@ -16,7 +16,7 @@ from pydantic import validate_call
 
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import InputError
-from pt_gym.common.validation import explained
+from pt_gym.common.validation import as_input_error
 
 Facts = ParamSpec("Facts")
 
@@ -136,5 +136,5 @@ def read_remark(fields: Mapping[str, Any], levels: tuple[Level, ...], key: str) 
             f"{suggestion(code, known)}",
             key,
         )
-    with explained(f"has a wrong entry of {key}, with the code {code!r}", field=key):
+    with as_input_error(f"has a wrong entry of {key}, with the code {code!r}", field=key):
         return _validating_constructor(code)(**facts)

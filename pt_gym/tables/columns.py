@@ -82,13 +82,13 @@ _LONGEST_HEADING = 200  # characters that are looked at
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
-def days_for(fractions: float, fractions_per_day: float | None) -> int:
+def days_for_fractions(fractions: float, fractions_per_day: float | None) -> int:
     """The days that a course takes. A last day with fewer fractions is still a day."""
     return math.ceil(round(fractions / (fractions_per_day or 1), 9))
 
 
 @dataclass(frozen=True)
-class Span:
+class NumberRange:
     """The numbers that a column may hold."""
 
     least: float = -float("inf")
@@ -103,7 +103,7 @@ class Column:
     name: str
     spellings: str = ""  # other names, with commas between them
     units: str = ""  # what may follow the name or a value; under any other unit it is another column
-    span: Span | None = None  # for a column of numbers
+    span: NumberRange | None = None  # for a column of numbers
     required: bool = False
     option: str | None = None  # the keyword by which a user names this column
     chosen: str | None = None  # the name that the user gave, which replaces all others; empty for no column

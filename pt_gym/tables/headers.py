@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pt_gym.common.argument_checks import brief, listed, suggestion
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.spelling import keyword, keywords, tidy
+from pt_gym.common.spelling import keyword, keywords, tidy_name
 
 from .cells import WHOLE_TABLE, Cell, Row, Sheet, is_blank, text_of
 from .columns import DAYS, FRACTIONS, MINUTES, PER_DAY, PERCENT, Column
@@ -43,7 +43,7 @@ def is_word(cell: Cell) -> bool:
 
 def as_headings(cells: list[Cell]) -> list[str]:
     """A row's cells as tidied texts."""
-    return [tidy(text_of(cell)) for cell in cells]
+    return [tidy_name(text_of(cell)) for cell in cells]
 
 
 def find_header(rows: list[Row], columns: Sequence[Column]) -> Header:

@@ -11,7 +11,7 @@ from pt_gym.common.argument_checks import brief
 from pt_gym.common.spelling import keyword
 
 from .cells import RECALCULATE, Cell, Fault, Percentage, is_blank, text_of
-from .columns import PERCENT, Column, Span
+from .columns import PERCENT, Column, NumberRange
 from .durations import (
     MINUTES_PER_UNIT,
     has_seconds_last,
@@ -61,7 +61,7 @@ def read_number(cell: Cell, column: Column, mark: str | None, in_percent: bool) 
     """
     if is_blank(cell):
         return None
-    span = column.span or Span()
+    span = column.span or NumberRange()
     if isinstance(cell, float):
         value = float(cell)
         in_percent = in_percent and not isinstance(cell, Percentage)
@@ -96,7 +96,7 @@ def _cell_fault(cell: Cell, column: Column, fix: str) -> Fault:
     return Fault(f"{column.name} is {brief(text_of(cell))}", fix)
 
 
-def _ask_for_number(span: Span) -> str:
+def _ask_for_number(span: NumberRange) -> str:
     """The fix for a wrong number, such as "give a whole number from 1 to 100"."""
     fix = "give a whole number" if span.whole else "give a number"
     if math.isfinite(span.most):
@@ -108,9 +108,9 @@ def read_minutes(
     cells: Sequence[Cell], column: Column, mark: str | None, heading: str
 ) -> list[float | Fault | None]:
     """A column of lengths of time, in minutes. What 20:00 or 0.0139 means is decided once for all of it."""
-    span = column.span or Span()
+    span = column.span or NumberRange()
     _, unit = heading_unit(heading)
-    unbounded = replace(column, span=Span())
+    unbounded = replace(column, span=NumberRange())
     numbers = {cell: read_number(cell, unbounded, mark, in_percent=False) for cell in set(cells)}
     positive = [number for number in map(numbers.get, cells) if isinstance(number, float) and number > 0]
     in_days = unit not in MINUTES_PER_UNIT and bool(positive) and median(positive) < span.least

@@ -65,7 +65,7 @@ class Table:
     lines: list[int]
     rows: list[list[Cell]]
     columns: dict[str, Column]
-    places: dict[str, int]  # the index of each column that was found, by its name
+    column_indices: dict[str, int]  # the index of each column that was found, by its name
     overlong: dict[int, Fault]  # by line: rows whose cells may have slipped out of their columns
     separator: str | None
     serial_zero: date
@@ -78,7 +78,7 @@ class Table:
 
     def cells(self, name: str) -> list[Cell]:
         """The cells of a column, which are all empty if the table lacks it."""
-        index = self.places.get(name)
+        index = self.column_indices.get(name)
         return [""] * len(self.rows) if index is None else [row[index] for row in self.rows]
 
     def texts(self, name: str) -> list[str]:
@@ -100,7 +100,7 @@ class Table:
     def numbers(self, name: str) -> list[float | Fault | None]:
         """The cells of a column as numbers, with None for a blank and a fault for a wrong one."""
         column = self.columns[name]
-        heading = self.headings[self.places[name]] if name in self.places else ""
+        heading = self.headings[self.column_indices[name]] if name in self.column_indices else ""
         if column.is_duration:
             return read_minutes(self.cells(name), column, self._decimal_mark, heading)
         in_percent = PERCENT in column.unit_words and PERCENT in keyword(heading)
@@ -115,22 +115,22 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The decimal mark that all the table's columns of numbers agree on, or None."""
-        numeric = [name for name in self.places if self.columns[name].span]
+        numeric = [name for name in self.column_indices if self.columns[name].span]
         return decimal_mark((cell for name in numeric for cell in self.cells(name)), self.separator)
 
-    def other_places(self) -> list[int]:
+    def unread_column_indices(self) -> list[int]:
         """The indices of the columns that hold something, and are none of the known ones."""
         return [
             index
             for index in range(len(self.headings))
-            if index not in self.places.values() and any(row[index] != "" for row in self.rows)
+            if index not in self.column_indices.values() and any(row[index] != "" for row in self.rows)
         ]
 
     def unread_headings(self) -> list[str]:
         """The headings of the filled columns that are not known, as a message names them."""
-        return [self.headings[index] or f"column {index + 1}" for index in self.other_places()]
+        return [self.headings[index] or f"column {index + 1}" for index in self.unread_column_indices()]
 
-    def says_total(self, index: int) -> bool:
+    def is_totals_row(self, index: int) -> bool:
         """Whether a row's first entry calls it a row of totals."""
         first_entry = next((cell for cell in self.rows[index] if cell != ""), "")
         return keyword(text_of(first_entry)) in _TOTAL_WORDS
@@ -190,14 +190,14 @@ def _continuation_sheets(table: Table, sheets: list[Sheet]) -> tuple[Sheet, ...]
     def cell_kinds(cells: list[Cell]) -> tuple[str, ...]:
         """Whether a row is empty, a word or a number in each of the table's known columns."""
         kinds = []
-        for index in table.places.values():
+        for index in table.column_indices.values():
             if index >= len(cells) or cells[index] == "":
                 kinds.append("empty")
             else:
                 kinds.append("word" if is_word(cells[index]) else "number")
         return tuple(kinds)
 
-    required = [index for name, index in table.places.items() if table.columns[name].required]
+    required = [index for name, index in table.column_indices.items() if table.columns[name].required]
     values = {(index, row[index]) for row in table.rows for index in required if row[index] != ""}
     patterns = {kinds for kinds in map(cell_kinds, table.rows) if "number" in kinds}
     continuations = []
@@ -302,7 +302,7 @@ def _sheet_to_table(path: Path, field: str, sheet: Sheet, columns: Sequence[Colu
         lines=lines,
         rows=rows,
         columns={column.name: column for column in columns},
-        places=indices,
+        column_indices=indices,
         overlong=overlong,
         separator=sheet.separator,
         serial_zero=sheet.serial_zero,

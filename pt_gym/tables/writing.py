@@ -20,7 +20,7 @@ def escape_formula(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def unguarded(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """A cell's text without the apostrophe that `escape_formula` put before it."""
     return text[1:] if escape_formula(text[1:]) == text else text
 
@@ -30,7 +30,7 @@ def _finite_or_none(cell: Any) -> Any:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def delimited(rows: Rows, separator: str = ",") -> str:
+def delimited_text(rows: Rows, separator: str = ",") -> str:
     """Rows as the text of a CSV file, in which no cell can run as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=separator, lineterminator="\n").writerows(
@@ -42,11 +42,11 @@ def delimited(rows: Rows, separator: str = ",") -> str:
 
 def csv_bytes(rows: Rows, separator: str = ",") -> bytes:
     """A CSV file in UTF-8, with the byte-order mark that Excel needs if there is more than ASCII."""
-    text = delimited(rows, separator)
+    text = delimited_text(rows, separator)
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def workbook(sheets: Mapping[str, Rows]) -> bytes:
+def xlsx_bytes(sheets: Mapping[str, Rows]) -> bytes:
     """The content of an .xlsx file with these sheets, by title. Each sheet's first row is its header."""
     import xlsxwriter
 

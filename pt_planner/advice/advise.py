@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from baselines.adapters.environments import read_environment
 from baselines.core.results import Advice, Progress, silent
 from baselines.core.toolkit import Advising, toolkit
-from baselines.evaluation.scoring import PolicyLike, resolve
+from baselines.evaluation.scoring import PolicyLike, resolve_policy
 from pt_gym.common.errors import InputError, option
 from pt_gym.core.model import Model
 from pt_gym.problem_files.loading import ProblemLike, load_problem
@@ -76,5 +76,5 @@ def advise(
         raise InputError(
             f"advice for the {model.entry.name} model takes no {option(name)}; leave it out", name
         )
-    rule = None if policy is None else resolve(policy, stack, progress)
+    rule = None if policy is None else resolve_policy(policy, stack, progress)
     return advising.advise(model, today, rule, progress, **options)

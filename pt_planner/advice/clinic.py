@@ -119,7 +119,7 @@ def _notes_on_broken_limits(
             "On extended courses, and counted as having begun a full course yesterday: "
             f"{len(extended)} ({_line_numbers(extended)})."
         )
-    for category, listed, room in zip(categories, model.listed(state), model.rules.room, strict=True):
+    for category, listed, room in zip(categories, model.list_lengths(state), model.rules.room, strict=True):
         if listed > room:
             notes.append(
                 f"{category.name} has {listed} waiting, over its waiting_room of {room}; all are kept."

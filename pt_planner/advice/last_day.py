@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.clinic.simple_rules import all_actions
 from baselines.clinic.solving.solution import ClinicSolution
-from baselines.core.intervals import Estimate, estimate, exactly
+from baselines.core.intervals import Estimate, estimate, exact_estimate
 from baselines.core.policies import Policy
 from pt_gym.clinic.dynamics import how_many_fit
 from pt_gym.clinic.model import ClinicModel
@@ -138,7 +138,7 @@ def cost_against_rule(
     reward: Estimate
     if solution:
         regret, rule_regret = solution.regrets(np.tile(state, (2, 1)), np.array([starts, rule_starts]))
-        reward = exactly(float(regret - rule_regret))
+        reward = exact_estimate(float(regret - rule_regret))
     else:
         reward = estimate(-changes[:, REWARD], reach=model.reward_unit)
     by_category = {

@@ -14,7 +14,7 @@ from pt_gym.logs.category_names import CategoryFinder
 from pt_gym.logs.repeated_rows import patient_key
 from pt_gym.problem_files.problem import MAX_DAYS, MixProblem
 from pt_gym.tables.cells import Fault, is_blank
-from pt_gym.tables.columns import CATEGORY, DAYS, PATIENT, Column, Span
+from pt_gym.tables.columns import CATEGORY, DAYS, PATIENT, Column, NumberRange
 from pt_gym.tables.table import Table, TableSource, read_table
 
 from .readiness import READY, reasons_not_ready
@@ -22,7 +22,7 @@ from .readiness import READY, reasons_not_ready
 MAX_PATIENTS = 100_000
 MAX_LISTED_DAYS = 10_000
 
-_ANY_DAYS = Span(0, MAX_LISTED_DAYS, whole=True)
+_ANY_DAYS = NumberRange(0, MAX_LISTED_DAYS, whole=True)
 _COLUMNS = (
     Column("category", CATEGORY, required=True),
     Column("status", "state, patient status, treatment status, stage of care"),
@@ -39,13 +39,13 @@ _COLUMNS = (
         _ANY_DAYS,
     ),
     Column("days", "days left or waited, days left/waited, working days", DAYS, _ANY_DAYS),
-    Column("course days", "course length, course", DAYS, Span(1, MAX_DAYS, whole=True)),
+    Column("course days", "course length, course", DAYS, NumberRange(1, MAX_DAYS, whole=True)),
     Column(
         "count",
         "n, number of patients, no of patients, num patients, n patients, # patients, patient count, "
         "how many, quantity, qty",
         "patients",
-        Span(0, MAX_PATIENTS, whole=True),
+        NumberRange(0, MAX_PATIENTS, whole=True),
     ),
     Column(
         "label",
@@ -120,7 +120,7 @@ def read_patient_list(
             for patient in patients
         ),
         unread=tuple(table.unread_headings()),
-        has_ready=READY.name in table.places,
+        has_ready=READY.name in table.column_indices,
         marked=tuple(patient for patient in patients if patient.line in marked_lines),
     )
 
@@ -139,7 +139,7 @@ def _patients_in_rows(table: Table, problem: MixProblem) -> list[Patient]:
             category = finder.find(name, _whole_number(row, "course days"))
             if isinstance(category, Fault):
                 filled_cells = [text for text in (name, status, label) if text]
-                if table.says_total(index) and len(filled_cells) == 1:
+                if table.is_totals_row(index) and len(filled_cells) == 1:
                     continue
                 raise InputError(category.cause if name else "it has no category; fill it in", "category")
             waiting, days = _status_and_days(status, row)
@@ -187,7 +187,7 @@ def _checked_text(value: str | Fault, column: str) -> str:
 
 def _check_header(table: Table) -> None:
     """Refuse a header with no column for the days, or with one that could be either a count or a label."""
-    if not table.places.keys() & set(_DAY_COLUMNS):
+    if not table.column_indices.keys() & set(_DAY_COLUMNS):
         if cause := _wrong_unit_message(table, _DAY_COLUMNS):
             raise InputError(f"{table.path} has no column for the days: {cause}", "days")
         raise InputError(
@@ -195,8 +195,8 @@ def _check_header(table: Table) -> None:
             "add 'days left' and 'days waited', counted in working days",
             "days",
         )
-    for index in table.other_places():
-        if table.headings[index].lower() in _COUNT_OR_LABEL and "count" not in table.places:
+    for index in table.unread_column_indices():
+        if table.headings[index].lower() in _COUNT_OR_LABEL and "count" not in table.column_indices:
             raise InputError(
                 f"{table.path}: the column {table.headings[index]!r} could count patients or label them; "
                 "rename it as 'count' or 'label'",
@@ -206,9 +206,11 @@ def _check_header(table: Table) -> None:
 
 def _wrong_unit_message(table: Table, names: Sequence[str]) -> str | None:
     """A message if a column headed as one of `names` went unread because of its unit; or None."""
-    for index in table.other_places():
+    for index in table.unread_column_indices():
         for name in names:
-            if name not in table.places and (unit := table.columns[name].other_unit(table.headings[index])):
+            if name not in table.column_indices and (
+                unit := table.columns[name].other_unit(table.headings[index])
+            ):
                 return (
                     f"the column {brief(table.headings[index])} was not read, since its unit is "
                     f"{brief(unit)}; give working days, and head it {name!r}"
@@ -218,9 +220,13 @@ def _wrong_unit_message(table: Table, names: Sequence[str]) -> str | None:
 
 def _unread_days_message(table: Table, field: str, row: dict[str, float | Fault | None]) -> str | None:
     """A message if a row's error in `field` really comes from an unread column of days; or None."""
-    if field == "status" and "status" not in table.places and all(row[name] is None for name in _DAY_COLUMNS):
+    if (
+        field == "status"
+        and "status" not in table.column_indices
+        and all(row[name] is None for name in _DAY_COLUMNS)
+    ):
         return _wrong_unit_message(table, _DAY_COLUMNS)
-    if field not in _DAY_COLUMNS or table.places.keys() & {field, "days"}:
+    if field not in _DAY_COLUMNS or table.column_indices.keys() & {field, "days"}:
         return None
     return _wrong_unit_message(table, (field, "days")) or (
         f"the patient needs {field}, and the header {listed(table.headings[:-1])} has no column for that; "

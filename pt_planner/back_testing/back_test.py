@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.core.intervals import estimate
 from baselines.core.results import Progress, silent
-from pt_gym.booking.fields import given_date
+from pt_gym.booking.fields import date_argument
 from pt_gym.booking.fitting import BookingFit, fit_log
 from pt_gym.booking.fitting.fit import as_course_log
 from pt_gym.booking.fitting.history import (
@@ -18,8 +18,8 @@ from pt_gym.booking.fitting.history import (
     daily_load,
     history_of,
     logged_load,
-    run_in,
     session_minutes,
+    warm_up_days_of_log,
 )
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.common.argument_checks import whole_number
@@ -27,7 +27,7 @@ from pt_gym.common.errors import InputError, option
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog, Dates
-from pt_gym.logs.steady_period import MOST_DILUTION, dilution, steady_period
+from pt_gym.logs.steady_period import MAX_THIN_END_RATE_LOSS, steady_period, thin_end_rate_loss
 from pt_gym.remarks import fit_remarks, log_remarks
 from pt_gym.remarks.remark import is_kind
 from pt_gym.tables.table import TableSource
@@ -111,7 +111,7 @@ def _split_date(log: CourseLog, split: date | str | None) -> date:
             "columns",
         )
     middle = log.first_day + (log.last_day - log.first_day) // 2
-    day = middle if split is None else given_date("split", split)
+    day = middle if split is None else date_argument("split", split)
     log = log._untrimmed or log
     is_earlier = log.referred < np.datetime64(day)
     has_wait = log.first >= log.referred
@@ -138,13 +138,15 @@ def _without_thin_start(log: CourseLog, split: date) -> CourseLog:
     days = MONDAY_TO_FRIDAY.day_numbers(whole.first_day, whole.referred)
     earlier = days[whole.referred < np.datetime64(split)]
     start = steady_period(earlier)[0]
-    is_diluted = dilution(earlier, start, earlier.max()) > MOST_DILUTION
+    is_diluted = thin_end_rate_loss(earlier, start, earlier.max()) > MAX_THIN_END_RATE_LOSS
     first_counted = start if is_diluted else 0
     chosen = (days >= first_counted) & (whole.referred <= np.datetime64(log.last_day))
     notes = tuple(note for note in log.notes if not _is_thin_start_note(note))
     if is_diluted:
         notes += (log_remarks.thin_start_left_out(int((days < start).sum())),)
-    return whole._rows(chosen, first_day=whole.referred[chosen][0].item(), last_day=log.last_day, notes=notes)
+    return whole._with_rows(
+        chosen, first_day=whole.referred[chosen][0].item(), last_day=log.last_day, notes=notes
+    )
 
 
 def _mean(values: Floats | Flags) -> float:
@@ -222,7 +224,7 @@ def _compare_daily_load(
 
     real = load_with(history.start[later])
     model = np.mean([load_with(starts) for starts in predicted.start], axis=0)
-    warm_up = min(run_in(history), split_day // 2)
+    warm_up = min(warm_up_days_of_log(history), split_day // 2)
     naive = float(earlier_load[warm_up:split_day].mean())
     days = np.arange(split_day, history.period)
     return DailyLoad(history.dates(days), real[days], model[days], naive)
@@ -281,7 +283,7 @@ def back_test(
     day = _split_date(log, split)
     log = _without_thin_start(log, day)
     is_earlier = log.referred < np.datetime64(day)
-    fit = fit_log(log._rows(is_earlier, last_day=day - timedelta(1)), rooms=rooms, holidays=holidays)
+    fit = fit_log(log._with_rows(is_earlier, last_day=day - timedelta(1)), rooms=rooms, holidays=holidays)
     names = [category.name for category in fit.problem.categories]
     history = history_of(log, fit.problem.calendar.days, session_minutes(log, is_earlier))
     earlier = np.flatnonzero(is_earlier)

@@ -9,7 +9,7 @@ import numpy as np
 from baselines.core.results import Progress
 from pt_gym.booking import dynamics
 from pt_gym.booking.fitting import BookingFit
-from pt_gym.booking.fitting.centre import room_numbers
+from pt_gym.booking.fitting.centre import room_indices_of_referrals
 from pt_gym.booking.fitting.history import History
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import MAX_HORIZON, BookingProblem
@@ -55,7 +55,7 @@ def _opening_calendar(model: BookingModel, history: History, earlier: Ints, room
 
 def _first_fit_in_usual_room(model: BookingModel, states: Ints, room_counts: Floats) -> Ints:
     """Each state's decision: the first start that fits, in the free room that the category has used most."""
-    fits = dynamics.fitting(model.rules, states)
+    fits = dynamics.feasible_bookings(model.rules, states)
     starts = fits.any(axis=2).argmax(axis=1)
     rooms_that_fit = fits[np.arange(len(starts)), starts]
     rooms = np.where(rooms_that_fit, room_counts, -1).argmax(axis=1)
@@ -139,7 +139,7 @@ def forecast_starts(
     categories = _later_categories(names, log, history, earlier, later)
     days_to_ready = np.minimum(_draw_days_to_ready(fit, history, later, categories, runs, seed), horizon)
     recorded = _recorded_referrals(history, later, categories, days_to_ready)
-    rooms = room_numbers(log, problem.room_names)
+    rooms = room_indices_of_referrals(log, problem.room_names)
     room_counts = _room_counts(names, log, earlier, rooms, model.rooms)
 
     batch = Batch(model, runs)
@@ -155,7 +155,7 @@ def forecast_starts(
             progress("Replaying the later part", step, len(later))
         if room_counts.any():
             batch.decisions[:] = _first_fit_in_usual_room(model, batch.states, room_counts[categories[step]])
-        dynamics.play(model.rules, model.demand, all_rows, batch.all, 1, *episodes)
+        dynamics.book_referrals(model.rules, model.demand, all_rows, batch.all, 1, *episodes)
         starts[:, step] = batch.outcomes[:, dynamics.START]
     is_unplaced = starts < 0
     return Forecast(

@@ -13,8 +13,8 @@ from typing import Any
 
 from baselines.adapters.environments import read_environment
 from baselines.core.results import Progress, silent
-from baselines.evaluation.scoring import PolicyLike, resolve
-from pt_gym.booking.fields import given_date
+from baselines.evaluation.scoring import PolicyLike, resolve_policy
+from pt_gym.booking.fields import date_argument
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.booking.problem import YEAR, BookingProblem
 from pt_gym.common.argument_checks import brief
@@ -48,7 +48,7 @@ from pt_planner.booking_tables.reading import (
 from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads_back, check_suffix, is_excel
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
-from .booking_calendar import Diary, longest_course
+from .booking_calendar import BookingCalendar, longest_course_days
 from .booking_warnings import booking_notes, unknown_status_warnings
 from .placing import LATE, ON_TIME, Placement, candidate_of, place_all, placement_of
 from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED, Request, Selection, select_rows
@@ -105,7 +105,7 @@ class Booked:
         return csv_bytes(self.rows, separator or ",")
 
 
-def booking_problem(source: ProblemLike) -> BookingProblem:
+def load_booking_problem(source: ProblemLike) -> BookingProblem:
     """Load a problem, and refuse one that is not of the booking model."""
     problem = load_problem(source)
     if not isinstance(problem, BookingProblem):
@@ -170,8 +170,8 @@ def book(
         >>> done.patients[0].status, done.patients[0].booking.start
         ('on time', datetime.date(2027, 3, 2))
     """
-    centre = booking_problem(problem)
-    today = given_date("today", today)
+    centre = load_booking_problem(problem)
+    today = date_argument("today", today)
     if not isinstance(policy, str) or not policy.startswith(_POLICY_PREFIXES):
         raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
     path = None if out is None else _checked_output_path(out, booked, referrals, force)
@@ -248,7 +248,7 @@ def book_tables(
     standing = replace(
         bookings, entries=[entry for entry in bookings.entries if entry.line not in freed_lines]
     )
-    calendar.enter(standing.entries)
+    calendar.add_bookings(standing.entries)
     warnings = [*unknown_status_warnings(calendar, standing), *calendar.overbooking_warnings()]
     notes = booking_notes(calendar, today, standing, referrals)
     holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
@@ -262,7 +262,7 @@ def book_tables(
         return entry.start is None, not is_urgent, candidate_of(calendar, entry, today).due
 
     requests = sorted(selection.requests, key=priority)
-    tuned_policy = resolve(policy, read_environment(centre), progress)
+    tuned_policy = resolve_policy(policy, read_environment(centre), progress)
     rule = copy.copy(tuned_policy)
     rule.model = calendar.model
     candidates = [candidate_of(calendar, request.entry, today) for request in requests]
@@ -316,12 +316,12 @@ def _check_years(referrals: PatientTable, today: date) -> None:
 
 def _empty_calendar(
     centre: BookingProblem, bookings: PatientTable, referrals: PatientTable, today: date
-) -> Diary:
+) -> BookingCalendar:
     """A calendar that reaches the end of the longest course, even from a given start past the horizon."""
     last_start = max([today, *(entry.start for entry in referrals.entries if entry.start)])
     past_horizon = max(int(centre.calendar.days.day_numbers(today, last_start)) - centre.horizon, 0)
-    return Diary(
-        centre, today, longest_course(centre, (*bookings.entries, *referrals.entries)) + past_horizon
+    return BookingCalendar(
+        centre, today, longest_course_days(centre, (*bookings.entries, *referrals.entries)) + past_horizon
     )
 
 
@@ -381,10 +381,10 @@ def _booking_cells(
         cells[DAILY] = placement.fractions_per_day
     cells |= {"minutes": placement.minutes, "ready date": placement.ready, "due date": placement.due}
     sessions = placement.days * placement.fractions_per_day
-    if "fractions" in bookings.table.places or entry.fractions not in (None, sessions):
+    if "fractions" in bookings.table.column_indices or entry.fractions not in (None, sessions):
         cells["fractions"] = entry.fractions or sessions
     if entry.referred:
         cells["referral date"] = entry.referred
-    elif "referral date" in bookings.table.places and not request.row:
+    elif "referral date" in bookings.table.column_indices and not request.row:
         cells["referral date"] = today
     return cells | window_cells(entry.window)

@@ -103,7 +103,7 @@ def course_of(problem: BookingProblem, entry: Entry) -> Course:
     return usual._replace(days=days, minutes=minutes, first_minutes=first_minutes)
 
 
-def longest_course(problem: BookingProblem, entries: Iterable[Entry], least: int = 1) -> int:
+def longest_course_days(problem: BookingProblem, entries: Iterable[Entry], least: int = 1) -> int:
     """The days of the longest course among these rows, or `least` if that is more."""
     distinct = {
         (entry.category, entry.days, entry.fractions, entry.fractions_per_day): entry for entry in entries
@@ -111,7 +111,7 @@ def longest_course(problem: BookingProblem, entries: Iterable[Entry], least: int
     return max([least, *(course_of(problem, entry).days for entry in distinct.values())])
 
 
-class Diary:
+class BookingCalendar:
     """The minutes booked in each facility (a room or a shared resource) on each open day.
 
     Days are numbered from 0, the first open day from `today`. `state` is a state of the booking model: the
@@ -122,10 +122,10 @@ class Diary:
         """Make an empty calendar with room for a course of `longest` days that starts at the horizon."""
         open_days = problem.calendar.model_copy(update={"first_day": today})
         self.problem = problem
-        self.calendar = open_days.days
+        self.open_days = open_days.days
         self.model = BookingModel(problem.model_copy(update={"calendar": open_days}), 1, longest)
         self.rules = self.model.rules
-        self.today = self.calendar.date_of(today, 0)
+        self.today = self.open_days.date_of(today, 0)
         self.state = np.zeros(self.model.state_size, np.int64)
 
     @property
@@ -135,21 +135,21 @@ class Diary:
 
     def day_of(self, when: date) -> int:
         """The number of the first open day on or after a date."""
-        return int(self.calendar.day_numbers(self.today, when))
+        return int(self.open_days.day_numbers(self.today, when))
 
     def date_of(self, day: int) -> date:
         """The date of the open day with this number."""
-        return self.calendar.date_of(self.today, day)
+        return self.open_days.date_of(self.today, day)
 
     def is_open(self, when: date) -> bool:
         """Whether the centre treats patients on a date."""
-        return bool(self.calendar.is_working(when))
+        return bool(self.open_days.is_working(when))
 
     def _open_days_after(self, since: date, days: int) -> date:
         """The date so many open days after `since`. From a closed day, the next open one is the first."""
         if not self.is_open(since):
             days -= 1
-        return self.calendar.date_of(since, max(days, 0))
+        return self.open_days.date_of(since, max(days, 0))
 
     def ready_and_due(self, entry: Entry, course: Course, referred: date) -> tuple[date, date]:
         """A patient's ready and due dates: the row's, or else counted from the referral by the course."""
@@ -168,7 +168,7 @@ class Diary:
 
     def fits(self) -> Flags:
         """Whether the current referral's whole course fits, as starts × rooms."""
-        return dynamics.fitting(self.rules, self.state[None])[0]
+        return dynamics.feasible_bookings(self.rules, self.state[None])[0]
 
     def minutes_needed(self, start: int, room: int) -> Ints:
         """The minutes, as facilities × days, that the current referral would take, whether or not it fits.
@@ -181,7 +181,7 @@ class Diary:
             state[FIRST_MINUTES] = state[MINUTES]
             start = 0
         state[DAYS] = min(state[DAYS], self.rules.window - start)
-        dynamics.take_minutes(self.rules, state, start, room)
+        dynamics.add_course_to_calendar(self.rules, state, start, room)
         return (state - self.state)[self.rules.cells :].reshape(self.booked.shape)
 
     def added_overtime(self, minutes: Ints) -> Ints:
@@ -189,11 +189,11 @@ class Diary:
         excess = self.booked + minutes - self.rules.regular[:, : self.rules.window]
         return np.clip(excess, 0, minutes)[: self.model.rooms].sum(axis=1)
 
-    def current(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int]]:
+    def current_courses(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int]]:
         """The rows of patients in treatment or still to start, each with its course and its start day."""
         booked = [entry for entry in entries if entry.start]
         start_dates = [entry.start or self.today for entry in booked]
-        starts = self.calendar.day_numbers(self.today, start_dates).tolist()
+        starts = self.open_days.day_numbers(self.today, start_dates).tolist()
         unfinished = []
         for entry, start in zip(booked, starts, strict=True):
             if start + MAX_COURSE_DAYS <= 0:
@@ -203,7 +203,7 @@ class Diary:
                 unfinished.append((entry, course, start))
         return unfinished
 
-    def enter(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int, Flags]]:
+    def add_bookings(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int, Flags]]:
         """Book the minutes of every row whose patient is in treatment or still to start.
 
         Patients whose room is down on some day come last, and of them those with the fewest rooms first.
@@ -220,7 +220,7 @@ class Diary:
             return room_choices, start, entry.line
 
         added = []
-        for entry, course, start in sorted(self.current(entries), key=booking_order):
+        for entry, course, start in sorted(self.current_courses(entries), key=booking_order):
             assert entry.room is not None
             self.set_referral(entry.category, course)
             minutes = self.minutes_needed(start, entry.room)
@@ -232,7 +232,9 @@ class Diary:
         """A warning for each room or resource that is booked beyond its limit."""
         excesses = self.booked - self.rules.limits[:, : self.rules.window]
         warnings = []
-        for facility, excess, limits in zip(self.problem._lines, excesses, self.rules.limits, strict=True):
+        for facility, excess, limits in zip(
+            self.problem._facilities, excesses, self.rules.limits, strict=True
+        ):
             days = np.flatnonzero(excess > 0)
             if not len(days):
                 continue

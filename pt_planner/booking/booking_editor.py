@@ -54,7 +54,7 @@ class BookingEditor:
     def headings_read(self) -> dict[str, str]:
         """The user's heading of each column that was read, by the column's name."""
         table = self.table.table
-        return {name: table.headings[index] for name, index in table.places.items()}
+        return {name: table.headings[index] for name, index in table.column_indices.items()}
 
     def entries_of(self, label: str) -> list[Entry]:
         """The rows that have a patient's label, however it is spelt."""

@@ -4,12 +4,12 @@ from collections import Counter
 from datetime import date
 
 from pt_gym.common.argument_checks import brief
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.logs.statuses import ELSEWHERE, REPLACED, WITHDRAWN_WORDS, how_to_give_a_meaning
 from pt_planner.booking_tables.reading import Entry, PatientTable
 from pt_planner.booking_tables.unknown_statuses import by_unknown_status, labels_with_lines
 
-from .booking_calendar import Diary
+from .booking_calendar import BookingCalendar
 
 _FAR_AHEAD_DAYS = 730
 
@@ -21,9 +21,9 @@ def _sentence_naming_rows(finding: str, entries: list[Entry]) -> list[str]:
     return [f"{finding}: {labels_with_lines(entries)}."]
 
 
-def unknown_status_warnings(calendar: Diary, booked: PatientTable) -> list[str]:
+def unknown_status_warnings(calendar: BookingCalendar, booked: PatientTable) -> list[str]:
     """A warning for each unknown status among the patients in treatment or still to start."""
-    unfinished = [entry for entry, _, _ in calendar.current(booked.entries)]
+    unfinished = [entry for entry, _, _ in calendar.current_courses(booked.entries)]
     return [
         f"The status {text!r} is not known, so these bookings stand and keep their minutes: "
         f"{labels_with_lines(entries)}. To settle it, {how_to_give_a_meaning(text)}."
@@ -31,15 +31,15 @@ def unknown_status_warnings(calendar: Diary, booked: PatientTable) -> list[str]:
     ]
 
 
-def odd_bookings(calendar: Diary, today: date, booked: PatientTable) -> list[str]:
+def irregular_booking_notes(calendar: BookingCalendar, today: date, booked: PatientTable) -> list[str]:
     """A note for each kind of irregularity among unfinished courses, such as a start on a closed day."""
-    current = calendar.current(booked.entries)
+    current = calendar.current_courses(booked.entries)
     unfinished = [entry for entry, _, _ in current]
     # A cancellation is of one course. Any other stop, such as a death, may be meant for the patient.
     stopped_labels = {
         entry.key
         for entry in booked.entries
-        if folded(entry.stopped) not in ("", ELSEWHERE, *WITHDRAWN_WORDS)
+        if fold_name(entry.stopped) not in ("", ELSEWHERE, *WITHDRAWN_WORDS)
     }
     label_counts = Counter(entry.key for entry in unfinished)
     starts = [(entry, entry.start or today) for entry in unfinished]
@@ -77,16 +77,18 @@ def odd_bookings(calendar: Diary, today: date, booked: PatientTable) -> list[str
     return notes
 
 
-def booking_notes(calendar: Diary, today: date, booked: PatientTable, referrals: PatientTable) -> list[str]:
+def booking_notes(
+    calendar: BookingCalendar, today: date, booked: PatientTable, referrals: PatientTable
+) -> list[str]:
     """What a reader of today's bookings should know of the two tables and the calendar."""
     notes = []
     if today != calendar.today:
         notes.append(f"The centre is closed on {today}, so the first possible start is {calendar.today}.")
     for name, table in (("referrals", referrals), ("bookings", booked)):
-        if table.unread:
-            headings = ", ".join(map(brief, table.unread))
+        if table.unread_columns:
+            headings = ", ".join(map(brief, table.unread_columns))
             notes.append(f"Columns of the {name} that were not read, and are kept: {headings}.")
-    notes += odd_bookings(calendar, today, booked)
+    notes += irregular_booking_notes(calendar, today, booked)
     stopped = [entry for entry in booked.entries if entry.stopped not in ("", ELSEWHERE, REPLACED)]
     notes += _sentence_naming_rows(
         "No time is held for these bookings, since their status says not to treat", stopped
@@ -96,6 +98,6 @@ def booking_notes(calendar: Diary, today: date, booked: PatientTable, referrals:
         notes.append(
             f"The problem lists no closure after {max(open_days.closed)}. Add any holidays to its calendar."
         )
-    if booked.entries and not calendar.current(booked.entries):
+    if booked.entries and not calendar.current_courses(booked.entries):
         notes.append(f"No earlier booking reaches {today}, so the calendar was empty. Check the date.")
     return notes

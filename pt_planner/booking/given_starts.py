@@ -9,10 +9,10 @@ from pt_gym.common.argument_checks import brief, counted
 from pt_gym.common.errors import InputError, option
 from pt_planner.booking_tables.reading import Entry
 
-from .booking_calendar import Diary
+from .booking_calendar import BookingCalendar
 
 
-def given_start_and_room(calendar: Diary, entry: Entry) -> tuple[int, int]:
+def given_start_and_room(calendar: BookingCalendar, entry: Entry) -> tuple[int, int]:
     """The day and the room for the current referral, whose row `entry` gives its start.
 
     Without a room of its own, it takes the one with least overtime.
@@ -35,7 +35,7 @@ def given_start_and_room(calendar: Diary, entry: Entry) -> tuple[int, int]:
     return start, min(free_rooms, key=overtime.__getitem__)
 
 
-def start_in_given_room(calendar: Diary, entry: Entry, advised_start: int) -> int:
+def start_in_given_room(calendar: BookingCalendar, entry: Entry, advised_start: int) -> int:
     """The start nearest to the rule's advice at which the current referral fits its row's own room.
 
     That is the first from `advised_start` on, or else the last before it.
@@ -52,7 +52,7 @@ def start_in_given_room(calendar: Diary, entry: Entry, advised_start: int) -> in
     return next((start for start in starts if start >= advised_start), starts[-1])
 
 
-def _check_room(calendar: Diary, entry: Entry, room: int) -> None:
+def _check_room(calendar: BookingCalendar, entry: Entry, room: int) -> None:
     """Refuse a referral that asks for a room which does not treat its category."""
     if not calendar.rules.eligible[entry.category, room]:
         _refuse(
@@ -60,7 +60,7 @@ def _check_room(calendar: Diary, entry: Entry, room: int) -> None:
         )
 
 
-def _check_date(calendar: Diary, entry: Entry, start: date) -> None:
+def _check_date(calendar: BookingCalendar, entry: Entry, start: date) -> None:
     """Refuse a given start that is on a closed day, in the past, or before the patient is ready."""
     if not calendar.is_open(start):
         _refuse(calendar, entry, f"the centre is closed on that {start:%A}")
@@ -70,7 +70,7 @@ def _check_date(calendar: Diary, entry: Entry, start: date) -> None:
         _refuse(calendar, entry, f"the patient is not ready until {entry.ready}")
 
 
-def _obstacle(calendar: Diary, start: int, room: int) -> str:
+def _obstacle(calendar: BookingCalendar, start: int, room: int) -> str:
     """The first room or resource that lacks minutes for the current referral, in words; or empty."""
     needed = calendar.minutes_needed(start, room)
     limits = calendar.rules.limits[:, : calendar.rules.window]
@@ -80,13 +80,13 @@ def _obstacle(calendar: Diary, start: int, room: int) -> str:
         return ""
     day = int(short_days[0])
     facility = int(lacking[:, day].argmax())
-    name = calendar.problem._lines[facility].name
+    name = calendar.problem._facilities[facility].name
     if not limits[facility, day]:
         return f"{name} is down on {calendar.date_of(day)}"
     return f"{name} lacks {counted(int(lacking[facility, day]), 'minute')} on {calendar.date_of(day)}"
 
 
-def _refuse(calendar: Diary, entry: Entry, obstacle: str) -> NoReturn:
+def _refuse(calendar: BookingCalendar, entry: Entry, obstacle: str) -> NoReturn:
     """Raise the error that a referral cannot have the start or room that it asks for, and why."""
     asked = []
     if entry.start:

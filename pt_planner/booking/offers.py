@@ -15,7 +15,7 @@ from pt_gym.booking.rules import CATEGORY, READY, USES
 from pt_gym.common.argument_checks import counted
 from pt_gym.jit.compiling import Flags, Ints
 
-from .booking_calendar import Diary
+from .booking_calendar import BookingCalendar
 
 MAX_ALTERNATIVES = 2
 _PROHIBITIVE_POINTS = 1e18  # for a room that `protect` is not to choose
@@ -49,7 +49,7 @@ class Offer:
 class Offers:
     """Prices and explains the possible bookings of a calendar's current referral, as the calendar stands."""
 
-    def __init__(self, calendar: Diary, policy: Policy, today: date, due: date) -> None:
+    def __init__(self, calendar: BookingCalendar, policy: Policy, today: date, due: date) -> None:
         self._calendar = calendar
         self._policy = policy
         self._today = today
@@ -174,7 +174,7 @@ class Offers:
         uses = zip(calendar.problem.resource, states[0, USES:], strict=False)
         resources = [resource.name for resource, minutes in uses if minutes]
         states[0, USES : calendar.rules.cells] = 0
-        if resources and dynamics.fitting(calendar.rules, states)[0, :before].any():
+        if resources and dynamics.feasible_bookings(calendar.rules, states)[0, :before].any():
             return f"{' or '.join(resources)} has too few minutes free"
         rooms = self._category.rooms
         where = f" in {' or '.join(rooms)}" if rooms else ""

@@ -15,8 +15,8 @@ from pt_gym.jit.compiling import Flags, Ints
 from pt_planner.booking_tables.reading import Entry, PatientTable
 from pt_planner.booking_tables.unknown_statuses import by_unknown_status, labels_with_lines
 
-from .booking_calendar import Diary, course_of, longest_course
-from .booking_warnings import odd_bookings
+from .booking_calendar import BookingCalendar, course_of, longest_course_days
+from .booking_warnings import irregular_booking_notes
 
 
 class OutlookPatient(NamedTuple):
@@ -84,7 +84,7 @@ class Outlook:
 
 
 def _earlier_start(
-    calendar: Diary, entry: Entry, course: Course, start: int, ready: date | None
+    calendar: BookingCalendar, entry: Entry, course: Course, start: int, ready: date | None
 ) -> date | None:
     """The first date before its `start` on which a booked course would fit, if any.
 
@@ -102,7 +102,9 @@ def _earlier_start(
     return calendar.date_of(int(days[0])) if len(days) else None
 
 
-def _patient(calendar: Diary, today: date, entry: Entry, course: Course, start: int | None) -> OutlookPatient:
+def _patient(
+    calendar: BookingCalendar, today: date, entry: Entry, course: Course, start: int | None
+) -> OutlookPatient:
     """A row as the outlook lists it. `start` is None for a patient who waits."""
     ready = entry.ready
     due = entry.due
@@ -137,8 +139,8 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
 
     The first week is what is left of the one that holds the next open day.
     """
-    calendar = Diary(problem, today, longest_course(problem, booked.entries, 7 * weeks))
-    bookings = calendar.enter(booked.entries)
+    calendar = BookingCalendar(problem, today, longest_course_days(problem, booked.entries, 7 * weeks))
+    bookings = calendar.add_bookings(booked.entries)
     patients = [_patient(calendar, today, entry, course, start) for entry, course, start, _ in bookings]
     waiting = [
         _patient(calendar, today, entry, course_of(problem, entry), None)
@@ -159,5 +161,5 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
         patients=tuple(sorted(patients, key=lambda patient: (patient.entry.start, patient.entry.line))),
         waiting=tuple(sorted(waiting, key=lambda patient: patient.due or date.max)),
         warnings=(*_missed_day_warnings(bookings, is_down), *calendar.overbooking_warnings()),
-        notes=tuple(odd_bookings(calendar, today, booked)),
+        notes=tuple(irregular_booking_notes(calendar, today, booked)),
     )

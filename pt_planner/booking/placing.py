@@ -17,7 +17,7 @@ from pt_gym.jit.compiling import Ints
 from pt_gym.logs.statuses import ELSEWHERE, UNPLACED
 from pt_planner.booking_tables.reading import Entry
 
-from .booking_calendar import Diary, course_of
+from .booking_calendar import BookingCalendar, course_of
 from .given_starts import given_start_and_room, start_in_given_room
 from .offers import Offer, Offers
 from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
@@ -92,7 +92,7 @@ class _Decision(NamedTuple):
     is_refused: bool = False
 
 
-def candidate_of(calendar: Diary, entry: Entry, today: date) -> Candidate:
+def candidate_of(calendar: BookingCalendar, entry: Entry, today: date) -> Candidate:
     """A row with its course and its ready and due dates, assumed where the row does not give them."""
     course = course_of(calendar.problem, entry)
     ready, due = calendar.ready_and_due(entry, course, entry.referred or today)
@@ -127,7 +127,7 @@ def placement_of(
 
 
 def place_all(
-    calendar: Diary, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
+    calendar: BookingCalendar, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
 ) -> list[Placement]:
     """Book the candidates in this order, and then look for alternatives that are still free."""
     calendar_before = calendar.booked.copy()
@@ -158,7 +158,7 @@ def place_all(
     return placements
 
 
-def _decide(calendar: Diary, rule: Policy, candidate: Candidate) -> _Decision:
+def _decide(calendar: BookingCalendar, rule: Policy, candidate: Candidate) -> _Decision:
     """The current referral's start and room: its row's where it gives them, and else the rule's."""
     entry = candidate.entry
     if entry.start:
@@ -175,7 +175,11 @@ def _decide(calendar: Diary, rule: Policy, candidate: Candidate) -> _Decision:
 
 
 def _explained_placement(
-    calendar: Diary, offers: Offers, candidate: Candidate, decision: _Decision, calendar_before: Ints
+    calendar: BookingCalendar,
+    offers: Offers,
+    candidate: Candidate,
+    decision: _Decision,
+    calendar_before: Ints,
 ) -> Placement:
     """The current referral's placement with its reasons. Call it before its minutes are booked."""
     entry = candidate.entry
@@ -204,7 +208,7 @@ def _explained_placement(
     return placement_of(calendar.problem, candidate, status, booking, " ".join(filter(None, reasons)))
 
 
-def _why_due_date_cannot_be_met(calendar: Diary, candidate: Candidate) -> str:
+def _why_due_date_cannot_be_met(calendar: BookingCalendar, candidate: Candidate) -> str:
     """A sentence, if even an empty calendar would leave the candidate late; or else nothing."""
     if candidate.ready > max(candidate.due, calendar.today):
         assumed = "" if candidate.entry.ready or candidate.entry.start else " (assumed)"
@@ -214,7 +218,7 @@ def _why_due_date_cannot_be_met(calendar: Diary, candidate: Candidate) -> str:
     return ""
 
 
-def _lost_earlier_start(calendar: Diary, calendar_before: Ints) -> bool:
+def _lost_earlier_start(calendar: BookingCalendar, calendar_before: Ints) -> bool:
     """Whether the current referral had an earlier start before this run's bookings than it has now."""
     calendar_now = calendar.booked.copy()
     fits_now = calendar.fits()

@@ -16,7 +16,7 @@ from pt_gym.common.errors import InputError, option
 from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, REPLACED, Status, how_to_give_a_meaning, status_of
 from pt_planner.booking_tables.reading import BOOKED, REFERRALS, STATUS, Entry, label_key
 
-from .booking_calendar import Diary, course_of
+from .booking_calendar import BookingCalendar, course_of
 
 UNDECIDED = "undecided"
 NOT_BOOKED = "not booked"
@@ -101,7 +101,7 @@ def _updated_row(row: Entry, referral: Entry) -> Entry:
 
 
 def select_rows(
-    calendar: Diary,
+    calendar: BookingCalendar,
     bookings: Sequence[Entry],
     referrals: Sequence[Entry],
     keep_rows: Mapping[str, str] | None,
@@ -122,10 +122,10 @@ def select_rows(
 
 
 def _group_by_label(
-    calendar: Diary, bookings: Sequence[Entry], referrals: Sequence[Entry]
+    calendar: BookingCalendar, bookings: Sequence[Entry], referrals: Sequence[Entry]
 ) -> dict[str, _LabelRows]:
     """Both tables' rows by their label's key. Rows that are marked as replaced are left out."""
-    current_lines = {entry.line for entry, _, _ in calendar.current(bookings)}
+    current_lines = {entry.line for entry, _, _ in calendar.current_courses(bookings)}
     by_label: dict[str, _LabelRows] = defaultdict(_LabelRows)
     for entry in bookings:
         if entry.line in current_lines:
@@ -227,7 +227,7 @@ def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) ->
 class _Selector:
     """Builds a `Selection`, one label at a time."""
 
-    def __init__(self, calendar: Diary) -> None:
+    def __init__(self, calendar: BookingCalendar) -> None:
         self.selection = Selection()
         self._calendar = calendar
 

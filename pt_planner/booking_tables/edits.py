@@ -7,11 +7,11 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from pt_gym.booking.fields import clock
+from pt_gym.booking.fields import format_clock
 from pt_gym.common.spelling import keyword
 from pt_gym.logs.statuses import SEPARATOR, STRUCK, UNKNOWN, Status, status_cell, statuses_in
 from pt_gym.tables.cells import Cell, text_of
-from pt_gym.tables.writing import Rows, csv_bytes, unguarded, workbook
+from pt_gym.tables.writing import Rows, csv_bytes, unescape_formula, xlsx_bytes
 
 from .reading import DATE_COLUMNS, WINDOW_COLUMNS, Entry, PatientTable, patient_columns
 from .workbook_editing import can_edit, with_cells_set
@@ -33,7 +33,11 @@ class RowEdit:
 
 def window_cells(window: tuple[int | None, int | None]) -> dict[str, str]:
     """The cells `not before` and `not after`, as far as a window has those times."""
-    return {name: clock(time) for name, time in zip(WINDOW_COLUMNS, window, strict=True) if time is not None}
+    return {
+        name: format_clock(time)
+        for name, time in zip(WINDOW_COLUMNS, window, strict=True)
+        if time is not None
+    }
 
 
 def status_cells(entry: Entry, statuses: Sequence[Status]) -> dict[str, str | None]:
@@ -56,9 +60,11 @@ def unread_cells(referrals: PatientTable) -> dict[int, dict[str, Any]]:
     """By line, each referral's cells in the columns that were not read, such as notes."""
     table = referrals.table
     headings: dict[int, str] = {}
-    for index, heading in zip(table.other_places(), table.unread_headings(), strict=True):
+    for index, heading in zip(table.unread_column_indices(), table.unread_headings(), strict=True):
         is_repeated = _heading_key(heading) in map(_heading_key, headings.values())
-        headings[index] = f"{unguarded(heading)} {index + 1}" if is_repeated else unguarded(heading)
+        headings[index] = (
+            f"{unescape_formula(heading)} {index + 1}" if is_repeated else unescape_formula(heading)
+        )
     cells = {}
     for line, row in zip(table.lines, table.rows, strict=True):
         cells[line] = {
@@ -69,7 +75,7 @@ def unread_cells(referrals: PatientTable) -> dict[int, dict[str, Any]]:
 
 def bookings_workbook(rows: Rows) -> bytes:
     """A new workbook with one sheet of bookings."""
-    return workbook({"Bookings": rows})
+    return xlsx_bytes({"Bookings": rows})
 
 
 def _heading_key(heading: str) -> str:
@@ -87,7 +93,7 @@ def _plain_cell(cell: Cell) -> Any:
     """A cell as it is to be written again: without a formula's guard, and a whole number without decimals."""
     if isinstance(cell, float):
         return int(cell) if cell.is_integer() else cell
-    return unguarded(text_of(cell)) if isinstance(cell, str) else cell
+    return unescape_formula(text_of(cell)) if isinstance(cell, str) else cell
 
 
 def _standard_date(day: date, cell: Cell) -> date | str:
@@ -160,7 +166,7 @@ class BookingEdit:
     @cached_property
     def _column_indices(self) -> dict[str, int]:
         """The index of each of our columns, by name. Those that are needed and missing come at the end."""
-        indices = dict(self.booked.table.places)
+        indices = dict(self.booked.table.column_indices)
         edits = [*self._status_changes(in_place=False).values(), *(row.cells for row in self._row_edits)]
         filled = []
         for cells in edits:
@@ -196,19 +202,19 @@ class BookingEdit:
     def _old_headings(self) -> list[str]:
         """The table's headings, reworded where the next run would not read a column as this one did."""
         table = self.booked.table
-        headings = [unguarded(heading) for heading in table.headings[: self._old_width]]
-        if "minutes" in table.places:
-            index = table.places["minutes"]
+        headings = [unescape_formula(heading) for heading in table.headings[: self._old_width]]
+        if "minutes" in table.column_indices:
+            index = table.column_indices["minutes"]
             if table.columns["minutes"].rank(headings[index]) not in _RANKS_IN_MINUTES:
                 headings[index] = "minutes"
         for column in table.columns.values():
             if column.chosen is None:
                 continue
             unchosen = replace(column, chosen=None)
-            for index in table.other_places():
+            for index in table.unread_column_indices():
                 if unchosen.rank(table.headings[index]) is not None:
                     headings[index] = f"unread {table.headings[index]}"
-            own_index = table.places.get(column.name)
+            own_index = table.column_indices.get(column.name)
             if own_index is not None and unchosen.rank(headings[own_index]) is None:
                 headings[own_index] = column.name
         return headings
@@ -234,7 +240,7 @@ class BookingEdit:
                 continue
             in_text = []
             for name, cells in texts.items():
-                in_text += statuses_in(unguarded(cells[indices[entry.line]]), name, {})
+                in_text += statuses_in(unescape_formula(cells[indices[entry.line]]), name, {})
             statuses = [
                 status
                 for status in entry.statuses
@@ -256,7 +262,7 @@ class BookingEdit:
             for name in DATE_COLUMNS:
                 day = self.booked.dates[name][index]
                 if isinstance(day, date):
-                    standard[name] = _standard_date(day, cells[table.places[name]])
+                    standard[name] = _standard_date(day, cells[table.column_indices[name]])
             session_minutes = minutes[index]
             if isinstance(session_minutes, float):
                 standard["minutes"] = _plain_cell(session_minutes)

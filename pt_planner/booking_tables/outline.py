@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.logs.courses import further_columns
+from pt_gym.logs.courses import date_and_room_columns
 from pt_gym.logs.referrals import log_columns
 from pt_gym.tables.cells import text_of
 from pt_gym.tables.columns import Column
@@ -30,7 +30,7 @@ class TableOutline:
     @classmethod
     def of_log(cls, source: TableSource, sheet: str | None = None) -> TableOutline:
         """The outline of a log of past referrals."""
-        return cls._read(source, sheet, [*log_columns({}), *further_columns({})])
+        return cls._read(source, sheet, [*log_columns({}), *date_and_room_columns({})])
 
     @classmethod
     def of_bookings(
@@ -49,4 +49,4 @@ class TableOutline:
         for row in table.rows[:_SAMPLE_ROWS]:
             sample.append(tuple(text_of(row[index]) for index in headed))
         headings = tuple(table.headings[index] for index in headed)
-        return cls(table.sheets, table.sheet, headings, tuple(sample), frozenset(table.places))
+        return cls(table.sheets, table.sheet, headings, tuple(sample), frozenset(table.column_indices))

@@ -11,7 +11,7 @@ from pt_gym.booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, Booking
 from pt_gym.common.argument_checks import brief, listed
 from pt_gym.common.errors import InputError, TooLargeError, term
 from pt_gym.common.file_reading import Source, is_source, named_file, read_source
-from pt_gym.common.spelling import folded, keyword, keywords, tidy
+from pt_gym.common.spelling import fold_name, keyword, keywords, tidy_name
 from pt_gym.logs.category_names import CategoryFinder
 from pt_gym.logs.row_per_fraction import date_columns
 from pt_gym.logs.statuses import (
@@ -40,11 +40,11 @@ from pt_gym.tables.columns import (
     SESSION_MINUTES,
     START,
     Column,
-    Span,
+    NumberRange,
 )
 from pt_gym.tables.table import Table, TableSource, read_table
 from pt_gym.tables.times import read_time
-from pt_gym.tables.writing import unguarded
+from pt_gym.tables.writing import unescape_formula
 
 # The two kinds of table, by the names of their arguments.
 BOOKED = "booked"
@@ -80,11 +80,14 @@ def patient_columns(rooms: int) -> list[Column]:
         Column("room", ROOM, required=rooms > 1, any_will_do=True),
         Column(STATUS, _STATUS_HEADINGS, any_will_do=True),
         Column(
-            "days", "course days, course length, treatment days", DAYS, Span(1, MAX_COURSE_DAYS, whole=True)
+            "days",
+            "course days, course length, treatment days",
+            DAYS,
+            NumberRange(1, MAX_COURSE_DAYS, whole=True),
         ),
-        Column("fractions", COURSE_FRACTIONS, FRACTIONS, Span(1, 10 * MAX_COURSE_DAYS, whole=True)),
-        Column(DAILY, DAILY_FRACTIONS, "", Span(1, MAX_DAILY_FRACTIONS, whole=True)),
-        Column("minutes", SESSION_MINUTES, MINUTES, Span(1, _MINUTES_IN_DAY), is_duration=True),
+        Column("fractions", COURSE_FRACTIONS, FRACTIONS, NumberRange(1, 10 * MAX_COURSE_DAYS, whole=True)),
+        Column(DAILY, DAILY_FRACTIONS, "", NumberRange(1, MAX_DAILY_FRACTIONS, whole=True)),
+        Column("minutes", SESSION_MINUTES, MINUTES, NumberRange(1, _MINUTES_IN_DAY), is_duration=True),
         Column("ready date", READY),
         Column("due date", DUE),
         Column("not before", "earliest time, window from, window start, from time"),
@@ -108,7 +111,7 @@ def _referral_columns(ignore_starts: bool) -> list[Column]:
 
 def label_key(label: str) -> str:
     """The text by which two labels are one patient's, even after a spreadsheet has dropped leading zeros."""
-    text = tidy(label).casefold()
+    text = tidy_name(label).casefold()
     return text.lstrip("0") if text.isdecimal() else text
 
 
@@ -161,14 +164,14 @@ class PatientTable:
     content: bytes | None = field(repr=False)  # of its file, if it came from one
 
     @property
-    def unread(self) -> list[str]:
+    def unread_columns(self) -> list[str]:
         """The headings of the columns that were not read, such as notes."""
         return self.table.unread_headings()
 
 
 def _rooms_named(problem: BookingProblem, text: str) -> list[int]:
     """The rooms whose names match `text`, under the strictest comparison that finds any."""
-    for simplified in (str, folded, keyword):
+    for simplified in (str, fold_name, keyword):
         names = map(simplified, problem.room_names)
         rooms = [room for room, name in enumerate(names) if name == simplified(text)]
         if rooms:
@@ -189,11 +192,13 @@ def _room_index(problem: BookingProblem, text: str) -> int:
 
 def _matching_columns(table: Table, name: str) -> list[int]:
     """The indices of all headings that could be the column `name`, led by the one that was taken."""
-    if name not in table.places:
+    if name not in table.column_indices:
         return []
     column = table.columns[name]
-    others = [index for index in table.other_places() if column.rank(table.headings[index]) is not None]
-    return [table.places[name], *others]
+    others = [
+        index for index in table.unread_column_indices() if column.rank(table.headings[index]) is not None
+    ]
+    return [table.column_indices[name], *others]
 
 
 def _with_room_column(table: Table, problem: BookingProblem) -> Table:
@@ -204,7 +209,7 @@ def _with_room_column(table: Table, problem: BookingProblem) -> Table:
 
     def rooms_in(index: int) -> list[list[int]]:
         """For each row, the rooms that its cell in this column names."""
-        texts = [unguarded(text_of(row[index])) for row in table.rows]
+        texts = [unescape_formula(text_of(row[index])) for row in table.rows]
         rooms = {text: _rooms_named(problem, text) for text in set(texts)}
         return [rooms[text] for text in texts]
 
@@ -213,9 +218,9 @@ def _with_room_column(table: Table, problem: BookingProblem) -> Table:
     if table.field == REFERRALS:
         is_vague = {index: keyword(table.headings[index]) in _VAGUE_ROOM_HEADINGS for index in indices}
         indices = [index for index in indices if counts[index] or not is_vague[index]]
-    others = {name: index for name, index in table.places.items() if name != "room"}
+    others = {name: index for name, index in table.column_indices.items() if name != "room"}
     if not indices:
-        return replace(table, places=others)
+        return replace(table, column_indices=others)
     best = max(indices, key=counts.__getitem__)
     for index in indices:
         if counts[index] == counts[best] and rooms[index] != rooms[best]:
@@ -225,7 +230,7 @@ def _with_room_column(table: Table, problem: BookingProblem) -> Table:
                 "'room'",
                 "room",
             )
-    return replace(table, places=others | {"room": best})
+    return replace(table, column_indices=others | {"room": best})
 
 
 def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
@@ -235,7 +240,7 @@ def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
     """
     further = {f"{STATUS} {index}": index for index in _matching_columns(table, STATUS)[1:]}
     columns = table.columns | {name: Column(name) for name in further}
-    return replace(table, columns=columns, places=table.places | further), (STATUS, *further)
+    return replace(table, columns=columns, column_indices=table.column_indices | further), (STATUS, *further)
 
 
 def _implied_statuses(table: Table, row_index: int, flag_indices: Iterable[int]) -> list[str]:
@@ -277,9 +282,9 @@ def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, Fault) and value.kind != "empty":
             raise InputError(value.cause, name)
         if isinstance(value, str):
-            value = unguarded(value)
+            value = unescape_formula(value)
         values[name] = None if isinstance(value, Fault) or is_blank(value) else value
-    values["label"] = unguarded(row["label"]) or None  # NA may be someone's initials
+    values["label"] = unescape_formula(row["label"]) or None  # NA may be someone's initials
     return values
 
 
@@ -425,12 +430,14 @@ def read_patient_table(
     values = dates | _read_other_columns(table, status_columns)
 
     flag_indices = [
-        index for index in table.other_places() if keyword(table.headings[index]) in _FLAG_HEADINGS
+        index for index in table.unread_column_indices() if keyword(table.headings[index]) in _FLAG_HEADINGS
     ]
     finder = CategoryFinder(problem)
     entries = []
     for index, line in enumerate(table.lines):
-        if table.says_total(index) and isinstance(finder.find(str(values["category"][index]), None), Fault):
+        if table.is_totals_row(index) and isinstance(
+            finder.find(str(values["category"][index]), None), Fault
+        ):
             continue
         try:
             row = _plain_values({name: column[index] for name, column in values.items()})

@@ -10,7 +10,7 @@ from pt_gym.booking.problem import YEAR, BookingProblem
 from pt_gym.common.errors import InputError
 
 from . import edits
-from .file_rewriting import rewritten
+from .file_rewriting import rewrite_problem_file
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class CentreEditor:
 
     def rewrite_file(self, text: str, edited: BookingProblem) -> str:
         """This problem's file `text`, changed to hold the `edited` problem, with its comments kept."""
-        return rewritten(text, self.problem, edited)
+        return rewrite_problem_file(text, self.problem, edited)
 
     @staticmethod
     def period_in_words(first: date, last: date) -> str:

@@ -11,13 +11,13 @@ from pt_gym.problem_files.assumptions import ASSUMED, tables_of
 from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import Problem, plain_fields
 from pt_gym.problem_files.problem_text import MARK, annotate, marked_item, plain_document
-from pt_gym.problem_files.version_1_comments import migrated
+from pt_gym.problem_files.version_1_comments import migrate_version_1
 
 
 def _remove_assumption_marks(document: Any, text: str) -> None:
     """Take the mark off each value that the file's `text` lists as assumed, whether or not it still is."""
     tables = tables_of(document)
-    for path, table in tables_of(migrated(tomllib.loads(text), text)).items():
+    for path, table in tables_of(migrate_version_1(tomllib.loads(text), text)).items():
         for entry in table.get(ASSUMED, ()):
             item = marked_item(tables[path], entry["key"])
             if item is not None and item.trivia.comment.lstrip("# ").startswith(MARK):
@@ -58,7 +58,7 @@ def _update_table(table: Any, old: dict[str, Any], new: dict[str, Any], new_toml
             table.pop(key, None)
 
 
-def rewritten(text: str, old: Problem, new: Problem) -> str:
+def rewrite_problem_file(text: str, old: Problem, new: Problem) -> str:
     """The file `text`, which loads as `old`, edited to load as `new` with its comments kept.
 
     The assumptions of `new` are marked, and no others.
@@ -73,7 +73,9 @@ def rewritten(text: str, old: Problem, new: Problem) -> str:
         _update_table(document, old_fields, new_fields, plain_document(new))
         annotate(document, new)
         edited = tomlkit.dumps(document)
-        read_back = from_fields({"name": old.name, **migrated(tomllib.loads(edited), edited)}, "the edit")
+        read_back = from_fields(
+            {"name": old.name, **migrate_version_1(tomllib.loads(edited), edited)}, "the edit"
+        )
         if read_back == new and read_back.assumptions == new.assumptions:
             return edited
     comments = [line for line in text.splitlines() if line.lstrip().startswith("#")]

@@ -10,11 +10,11 @@ import numpy as np
 from baselines.core.intervals import difference
 from baselines.core.policies import Policy
 from baselines.core.results import Figure, Progress
-from baselines.evaluation.simulation import run
+from baselines.evaluation.simulation import simulate_policy
 from pt_gym.common.errors import InputError, setting
 from pt_gym.core.figures import ON_TIME
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import Value, changed, limit_keys, values_of
+from pt_gym.core.overrides import Value, apply_changes, limit_keys, values_of
 from pt_gym.problem_files.problem import Problem
 
 Outcome = Literal["found", "any value", "blocked", "too close", "worse"]
@@ -165,11 +165,11 @@ class CapacitySearch:
     def _present_values(self) -> tuple[float, ...]:
         """The key's values in the case, before any day is opened, since opening a day rescales them."""
         changes = {key: value for key, value in self._changes.items() if not key.startswith("open.")}
-        return values_of(changed(self._problem, changes), self._key)
+        return values_of(apply_changes(self._problem, changes), self._key)
 
     def _case_problem(self) -> Problem:
         """The problem with the case's changes, and the key at its present value."""
-        return changed(self._problem, self._changes)
+        return apply_changes(self._problem, self._changes)
 
     def _value(self, steps: int) -> float:
         """The key's value at a point of the grid."""
@@ -178,8 +178,12 @@ class CapacitySearch:
     def _variant(self, value: Value, ample_keys: Sequence[str] = ()) -> Problem | None:
         """The case's problem with the key at `value`, and `ample_keys` enlarged; None if that is invalid."""
         try:
-            variant = changed(self._problem, {**self._changes, self._key: value})
-            return changed(variant, dict.fromkeys(ample_keys, f"{_AMPLE_FACTOR}x")) if ample_keys else variant
+            variant = apply_changes(self._problem, {**self._changes, self._key: value})
+            return (
+                apply_changes(variant, dict.fromkeys(ample_keys, f"{_AMPLE_FACTOR}x"))
+                if ample_keys
+                else variant
+            )
         except InputError:
             return None
 
@@ -187,7 +191,7 @@ class CapacitySearch:
         """A variant's shares on time, for the categories with targets. Results are cached."""
         if (variant, episodes, seed) not in self._cache:
             self._progress(f"Searching {setting(self._key)}", len(self._cache), len(self._cache) + 8)
-            figures = run(self._rule_for(variant), episodes, seed, figures=True).figures
+            figures = simulate_policy(self._rule_for(variant), episodes, seed, figures=True).figures
             self._cache[variant, episodes, seed] = shares_with_targets(figures)
         return self._cache[variant, episodes, seed]
 
@@ -309,7 +313,7 @@ class CapacitySearch:
         """The case's problem with each key at a percentage of its value; None if that is invalid."""
         factors = {key: f"{percent / 100}x" for key, percent in percents.items()}
         try:
-            return changed(self._case_problem(), factors)
+            return apply_changes(self._case_problem(), factors)
         except InputError:
             return None
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from baselines.core.intervals import Estimate, difference, exactly, in_whole_numbers
+from baselines.core.intervals import Estimate, difference, exact_estimate, in_whole_numbers
 from baselines.core.results import Figure, Simulation
 from pt_gym.core.figures import ON_TIME
 from pt_gym.core.overrides import referrals_per_year
@@ -39,9 +39,9 @@ def paired_difference(figure: Figure, base: Figure | None) -> Estimate:
     A figure that the baseline lacks, such as a new room's, has a difference of NaN.
     """
     if base is None:
-        return exactly(math.nan)
+        return exact_estimate(math.nan)
     if figure is base:
-        return exactly(0.0)
+        return exact_estimate(0.0)
     change = difference(figure.samples, base.samples, figure.reach)
     return in_whole_numbers(change) if figure.whole else change
 

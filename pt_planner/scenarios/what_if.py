@@ -11,19 +11,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from baselines.adapters.environments import read_environment
-from baselines.core.intervals import Estimate, difference, exactly
+from baselines.core.intervals import Estimate, difference, exact_estimate
 from baselines.core.policies import Policy
-from baselines.core.policy_transfer import carried, is_tuned
+from baselines.core.policy_transfer import is_tuned, transfer_policy
 from baselines.core.results import NO_EXACT_SCORE, Progress, Simulation, silent
 from baselines.core.tally import reward_reach
 from baselines.core.toolkit import OPTIMAL, solver, toolkit
-from baselines.evaluation.scoring import PolicyLike, quick_score, resolve
-from baselines.evaluation.simulation import run
+from baselines.evaluation.scoring import PolicyLike, quick_score, resolve_policy
+from baselines.evaluation.simulation import simulate_policy
 from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError, TooLargeError, setting, within
 from pt_gym.core.figures import BLOCKED
 from pt_gym.core.model import Model, model_for
-from pt_gym.core.overrides import Value, changed, changed_with_remarks, objective
+from pt_gym.core.overrides import Value, apply_changes, apply_changes_with_remarks, reward_parameters
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.problem import Problem
 from pt_gym.remarks.remark import is_kind, note
@@ -197,7 +197,7 @@ def _requested_variants(
             combination = dict(zip(changes, values, strict=True))
             settings = {**case_settings, **combination}
             with within(f"in the case {title}") if title else contextlib.nullcontext():
-                problem = changed(given, settings)
+                problem = apply_changes(given, settings)
             if not title and problem == given:
                 variant = _Variant(AS_GIVEN, {}, given)
             else:
@@ -236,7 +236,7 @@ def _quick_exact_value(rule: Policy, progress: Progress) -> float | None:
 def _reward_difference(value: float | None, simulation: Simulation, other: Case, model: Model) -> Estimate:
     """A case's reward less that of `other`: exact if both have exact values, and otherwise simulated."""
     if value is not None and other.value is not None:
-        return exactly(value - other.value)
+        return exact_estimate(value - other.value)
     return difference(simulation.returns, other.simulation.returns, reward_reach(model))
 
 
@@ -259,7 +259,7 @@ class _CaseRunner:
         self._seed = seed
         self._progress = progress
         # A policy object was made for the problem as given, and sees each case on that problem's scale.
-        self.baseline_rule = resolve(policy, read_environment(given), self._progress_for(AS_GIVEN))
+        self.baseline_rule = resolve_policy(policy, read_environment(given), self._progress_for(AS_GIVEN))
         self._policy_name = policy if isinstance(policy, str) else None
         self._can_retune = self._policy_name is not None and is_tuned(self.baseline_rule)
         self._retunes_cases = retune
@@ -281,13 +281,13 @@ class _CaseRunner:
             transferred = transfer(self.baseline_rule, model) if transfer else None
             if transferred:
                 return transferred
-        return resolve(
+        return resolve_policy(
             self._policy_name or self.baseline_rule, read_environment(problem), self._progress_for(name)
         )
 
     def _transferred_or_own_rule(self, rule: Policy, problem: Problem, name: str) -> Policy:
         """`rule` transferred to a problem with its numbers unchanged; or the problem's own, if that fails."""
-        return carried(rule, model_for(problem)) or self._own_rule(problem, name)
+        return transfer_policy(rule, model_for(problem)) or self._own_rule(problem, name)
 
     def _is_retuned(self, search_rule: Policy | None) -> bool:
         """Whether a case runs another rule than the baseline's, given the rule of any search behind it."""
@@ -301,7 +301,9 @@ class _CaseRunner:
 
     def _simulate(self, rule: Policy, name: str) -> Simulation:
         """Simulate a case's rule on the episodes that all cases share."""
-        return run(rule, self._episodes, self._seed, figures=True, progress=self._progress_for(name))
+        return simulate_policy(
+            rule, self._episodes, self._seed, figures=True, progress=self._progress_for(name)
+        )
 
     def add(self, variant: _Variant, search_rule: Policy | None = None) -> None:
         """Simulate a case and add it to `cases`, unless it is there already.
@@ -318,7 +320,7 @@ class _CaseRunner:
             simulation = self._simulate(rule, variant.name)
             under_baseline_rule: Simulation | None = simulation
             if self._can_retune and rule is not self.baseline_rule:
-                transferred = carried(self.baseline_rule, model)
+                transferred = transfer_policy(self.baseline_rule, model)
                 if transferred is None:
                     under_baseline_rule = None
                 elif self._is_retuned(search_rule):
@@ -326,7 +328,7 @@ class _CaseRunner:
         value = _quick_exact_value(rule, self._progress_for(variant.name)) if search_rule is None else None
 
         baseline = self.cases[0] if self.cases else None
-        same_costs = self._first_with_costs.get(objective(variant.problem))
+        same_costs = self._first_with_costs.get(reward_parameters(variant.problem))
         versus = same_costs or baseline
         baseline_figures = headline_figures(self._given, baseline.simulation if baseline else simulation)
         case = Case(
@@ -344,10 +346,10 @@ class _CaseRunner:
             differences=_figure_differences(simulation, versus.simulation) if versus else (),
             kept=under_baseline_rule,
             effects=effects_of(variant.problem, simulation, under_baseline_rule, baseline_figures),
-            remarks=changed_with_remarks(self._given, variant.changes)[1],
+            remarks=apply_changes_with_remarks(self._given, variant.changes)[1],
         )
         self.cases.append(case)
-        self._first_with_costs.setdefault(objective(variant.problem), case)
+        self._first_with_costs.setdefault(reward_parameters(variant.problem), case)
 
     def _search(self, variant: _Variant, key: str, rule: Policy) -> Finding:
         """Search for the least value of `key` that meets a case's targets under one rule."""
@@ -372,7 +374,7 @@ class _CaseRunner:
         rule = self._rules[variant.name, variant.problem] if self._retunes_cases else self.baseline_rule
         finding = self._search(variant, key, rule)
         if finding.may_blame_rule and self._can_retune:
-            ample = changed(self._given, variant.changes | {key: finding.tried})
+            ample = apply_changes(self._given, variant.changes | {key: finding.tried})
             retuned = self._own_rule(ample, variant.name)
             second_finding = self._search(variant, key, retuned)
             first_value = finding.value or math.inf
@@ -385,7 +387,7 @@ class _CaseRunner:
             changes = variant.changes | {key: finding.value}
             found_setting = setting(key, f"{finding.value:.10g}")
             name = f"{variant.name}, {found_setting}" if variant.changes else found_setting
-            problem = changed(self._given, changes)
+            problem = apply_changes(self._given, changes)
             if problem != variant.problem or finding.retuned:
                 self.add(_Variant(name, changes, problem), search_rule=rule)
         return finding

@@ -13,15 +13,15 @@ from baselines.adapters.environments import read_environment
 from baselines.core.intervals import Estimate, estimate
 from baselines.core.policies import Policy
 from baselines.core.results import Figure, Progress, silent
-from baselines.evaluation.scoring import PolicyLike, resolve
-from baselines.evaluation.simulation import run
+from baselines.evaluation.scoring import PolicyLike, resolve_policy
+from baselines.evaluation.simulation import simulate_policy
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.booking.problem import BookingProblem, Room
 from pt_gym.common.argument_checks import usable_cores, whole_number
 from pt_gym.common.errors import InputError
 from pt_gym.core.model import model_for
 from pt_gym.problem_files.loading import ProblemLike
-from pt_planner.booking.book import booking_problem
+from pt_planner.booking.book import load_booking_problem
 
 from .day import check_can_be_timetabled
 from .day_plan import DayPlan, checked_seconds, plan_day
@@ -128,7 +128,7 @@ def _simulate_limit(
         tighter = problem.model_copy(update={"room": [_shortened_room(room, cut) for room in problem.room]})
     except InputError:
         return None
-    policy = resolve(rule, read_environment(tighter))
+    policy = resolve_policy(rule, read_environment(tighter))
     plans: list[DayPlan] = []
     with ThreadPoolExecutor(usable_cores()) as pool:
         try:
@@ -148,7 +148,7 @@ def _simulate_limit(
         overtime=estimate(overtime, 0, reach=_STEP_MINUTES),
         beam_use=estimate(np.array(beam_uses or [np.nan]), 0, 100),
         sessions=float(np.mean([len(plan.sessions) for plan in plans])),
-        figures=run(policy, _EPISODES, seed, figures=True).figures,
+        figures=simulate_policy(policy, _EPISODES, seed, figures=True).figures,
         warnings=model_for(tighter).capacity_warnings(),
     )
 
@@ -185,12 +185,12 @@ def bookable_minutes(
         >>> pt_planner.bookable_minutes("booking-tiny", "earliest", days=20).found.on_time.mean
         100.0
     """
-    centre = booking_problem(problem)
+    centre = load_booking_problem(problem)
     days = whole_number("days", days, 20, 2_000)
     seed = whole_number("seed", seed)
     solve = partial(plan_day, seconds=checked_seconds(seconds), seed=seed, until_on_time=True)
     check_can_be_timetabled(centre)
-    rule = resolve(policy, read_environment(centre), progress)
+    rule = resolve_policy(policy, read_environment(centre), progress)
     tried: dict[int, Limit | None] = {}  # by the steps that were cut
     overtime_steps = max(room.overtime for room in centre.room) // _STEP_MINUTES
     half_day_steps = max(int(np.max(room.minutes)) for room in centre.room) // (2 * _STEP_MINUTES)

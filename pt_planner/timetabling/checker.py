@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-from pt_gym.booking.fields import clock, minute_of_day
+from pt_gym.booking.fields import format_clock, minute_of_day
 
 from .day import Day
 
@@ -100,7 +100,8 @@ def _room_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
         if late and closes > opens:
             booked = sum(session.leaves - session.enters for session in in_room)
             message = (
-                f"{room.name} closes at {clock(closes)}, and runs until {clock(in_room[-1].leaves)} "
+                f"{room.name} closes at {format_clock(closes)}, "
+                f"and runs until {format_clock(in_room[-1].leaves)} "
                 f"with {booked:,} minutes of sessions"
             )
             yield _breach(CLOSING, message, *late)
@@ -134,16 +135,15 @@ def _resource_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach
             first, last = map(minute_of_day, resource.hours)
             outside = [session for session in users if session.enters < first or session.leaves > last]
             if outside:
-                ends = clock(max(session.leaves for session in outside))
-                message = (
-                    f"{resource.name} works from {clock(first)} to {clock(last)}, and is needed until {ends}"
-                )
+                ends = format_clock(max(session.leaves for session in outside))
+                hours = f"from {format_clock(first)} to {format_clock(last)}"
+                message = f"{resource.name} works {hours}, and is needed until {ends}"
                 yield _breach(RESOURCE_HOURS, message, *outside)
         if resource.teams:
             for session in users:
                 at_once = [other for other in users if other.enters <= session.enters < other.leaves]
                 if len(at_once) > resource.teams:
-                    message = f"{resource.name} has too few teams at {clock(session.enters)}"
+                    message = f"{resource.name} has too few teams at {format_clock(session.enters)}"
                     yield _breach("teams", message, *at_once)
 
 

@@ -129,7 +129,7 @@ def _check_resource_hours(problem: BookingProblem, category: BookingCategory, co
     for room in problem.room:
         if room.name in (category.rooms or problem.room_names):
             opens = minute_of_day(room.opens)
-            closes = opens + max(problem._by_weekday(room).values()) + room.overtime
+            closes = opens + max(problem._minutes_by_weekday(room).values()) + room.overtime
             room_hours.append((opens, closes))
     for resource in problem.resource:
         if resource.hours and course.uses.get(resource.name):

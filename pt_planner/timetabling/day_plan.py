@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from pt_gym.booking.fields import clock
+from pt_gym.booking.fields import format_clock
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
 
@@ -103,9 +103,14 @@ def _missed_window_notes(day: Day, sessions: list[Session]) -> list[str]:
         earliest, latest = visit.window
         time = first_times[visit.label]
         if earliest is not None and time < earliest:
-            notes.append(f"{visit.label} asked to begin from {clock(earliest)}, and begins at {clock(time)}.")
+            notes.append(
+                f"{visit.label} asked to begin from {format_clock(earliest)}, "
+                f"and begins at {format_clock(time)}."
+            )
         elif latest is not None and time > latest:
-            notes.append(f"{visit.label} asked to begin by {clock(latest)}, and begins at {clock(time)}.")
+            notes.append(
+                f"{visit.label} asked to begin by {format_clock(latest)}, and begins at {format_clock(time)}."
+            )
     return notes
 
 

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pt_gym.booking.fields import clock
+from pt_gym.booking.fields import format_clock
 from pt_gym.booking.problem import MAX_DAILY_FRACTIONS
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
@@ -152,7 +152,7 @@ def _event_of_session(session: Session, time_zone: str | None) -> Event:
         time_zone=time_zone,
         summary=_escape_controls(f"{session.label} ({session.category})"),
         location=_escape_controls(session.room),
-        description=f"Beam from {clock(session.beam_on)} to {clock(session.beam_off)}",
+        description=f"Beam from {format_clock(session.beam_on)} to {format_clock(session.beam_off)}",
     )
 
 

@@ -50,13 +50,13 @@ def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) ->
         states = batch.states[episodes]
         batch.step(episodes)
         starts = batch.outcomes[episodes, dynamics.START].astype(np.int64)
-        rooms = batch.outcomes[episodes, dynamics.WHERE].astype(np.int64)
+        rooms = batch.outcomes[episodes, dynamics.BOOKED_ROOM].astype(np.int64)
         days = days_to_sample[episodes]
         covers_sampled_day = (starts >= 0) & (starts <= days) & (days < starts + states[:, DAYS])
         for index in np.flatnonzero(covers_sampled_day):
             state = states[index]
             fields = (*state[CATEGORY:READY].tolist(), *state[USES : rules.cells].tolist())
-            room = dynamics.host(rules, state, rooms[index], days[index])
+            room = dynamics.treating_room(rules, state, rooms[index], days[index])
             day_visits = visits[episodes[index]]
             label = str(len(day_visits) + 1)
             is_first_day = starts[index] == days[index]

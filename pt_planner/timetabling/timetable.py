@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.core.results import Progress, silent
-from pt_gym.booking.fields import clock, given_date, minute_of_day
+from pt_gym.booking.fields import date_argument, format_clock, minute_of_day
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError
 from pt_gym.problem_files.loading import ProblemLike
 from pt_gym.tables.table import TableSource
-from pt_planner.booking.book import booking_problem
-from pt_planner.booking.booking_calendar import Diary, longest_course
-from pt_planner.booking.booking_warnings import odd_bookings
+from pt_planner.booking.book import load_booking_problem
+from pt_planner.booking.booking_calendar import BookingCalendar, longest_course_days
+from pt_planner.booking.booking_warnings import irregular_booking_notes
 from pt_planner.booking_tables.reading import BOOKED, Entry, PatientTable, read_patient_table
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
@@ -99,14 +99,15 @@ class _BookedDay(NamedTuple):
     stranded: dict[int, list[str]]  # per room that is down, the labels of those who have no other
 
 
-def _visit_warnings(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
+def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> Iterator[str]:
     """Warnings that a booking's window is long before opening, or that its minutes leave little set-up."""
-    room = diary.problem.room[visit.room]
-    category = diary.problem.categories[entry.category]
+    room = calendar.problem.room[visit.room]
+    category = calendar.problem.categories[entry.category]
     window_time = entry.window[0] or entry.window[1] or 0
     if 0 < window_time < minute_of_day(room.opens) - 60:
         yield (
-            f"{entry.label} has a window at {clock(window_time)}, before {room.name} opens. Give times on a "
+            f"{entry.label} has a window at {format_clock(window_time)}, before {room.name} opens. "
+            "Give times on a "
             "24-hour clock."
         )
     setup = min(phases[0] for phases in visit.phases)
@@ -117,34 +118,36 @@ def _visit_warnings(diary: Diary, entry: Entry, visit: Visit) -> Iterator[str]:
         )
 
 
-def _booked_days(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[list[_BookedDay], list[str]]:
+def _booked_days(
+    calendar: BookingCalendar, entries: Sequence[Entry], count: int
+) -> tuple[list[_BookedDay], list[str]]:
     """The bookings of each of the first `count` open days, and the warnings about them.
 
     A session whose room is down goes where `book` counts it, if anywhere.
     """
-    problem = diary.problem
+    problem = calendar.problem
     days = [_BookedDay({}, defaultdict(list)) for _ in range(count)]
     warnings: list[str] = []
     moved: dict[tuple[int, int, int], list[str]] = defaultdict(list)
-    for entry, course, start, rooms in diary.enter(entries):
+    for entry, course, start, rooms in calendar.add_bookings(entries):
         for room, day in np.argwhere(rooms[:, :count]).tolist():
             if other := days[day].bookings.get(entry.key):
                 raise InputError(
-                    f"the label {brief(entry.label)} has two courses on {diary.date_of(day)}, on lines "
+                    f"the label {brief(entry.label)} has two courses on {calendar.date_of(day)}, on lines "
                     f"{other.entry.line} and {entry.line}; delete one, or give them different labels",
                     "label",
                 )
-            if not diary.rules.regular[room, day]:
+            if not calendar.rules.regular[room, day]:
                 days[day].stranded[room].append(entry.label)
                 continue
             visit = visit_of(problem, entry.label, entry.category, course, room, day == start)
             visit = replace(visit, window=entry.window)
             days[day].bookings[entry.key] = _Booking(entry, visit, has_begun=start < 0)
-            warnings += _visit_warnings(diary, entry, visit)
+            warnings += _visit_warnings(calendar, entry, visit)
             if entry.room is not None and room != entry.room:
                 moved[day, entry.room, room].append(entry.label)
     warnings += [
-        f"{problem.room[booked_room].name} is down on {diary.date_of(day)}. "
+        f"{problem.room[booked_room].name} is down on {calendar.date_of(day)}. "
         f"Moved to {problem.room[other].name}: {', '.join(labels)}."
         for (day, booked_room, other), labels in sorted(moved.items())
     ]
@@ -177,7 +180,7 @@ def _not_treated_warning(when: date, why: str, labels: Sequence[str]) -> str:
 
 
 def _plan_days(
-    diary: Diary,
+    calendar: BookingCalendar,
     days: Sequence[_BookedDay],
     previous_plan: DayPlan | None,
     seconds: float,
@@ -188,19 +191,19 @@ def _plan_days(
 
     Each day keeps patients near their times of the day before, which for the first is `previous_plan`.
     """
-    problem = diary.problem
+    problem = calendar.problem
     plans: list[DayPlan] = []
     warnings = []
     is_any_too_full = False
     for day_index, booked in enumerate(days):
         progress("Timetabling", day_index, len(days))
-        when = diary.date_of(day_index)
+        when = calendar.date_of(day_index)
         times = _entry_times_by_label(previous_plan) if previous_plan else {}
         bookings = [
             each._replace(visit=replace(each.visit, previous_times=times.get(each.visit.label, ())))
             for each in booked.bookings.values()
         ]
-        minutes = diary.rules.regular[: len(problem.room), day_index].tolist()
+        minutes = calendar.rules.regular[: len(problem.room), day_index].tolist()
         day = Day(problem, when, tuple(minutes), tuple(each.visit for each in bookings))
         day_plan = plan_by_midnight(
             day, _visits_by_priority(problem, bookings, plans), seconds, seed, progress
@@ -222,7 +225,7 @@ def _plan_days(
     return plans, warnings
 
 
-def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> TreatmentDays:
+def _days_of_treatment(calendar: BookingCalendar, entries: Sequence[Entry]) -> TreatmentDays:
     """Each patient's start and remaining days of treatment, by which earlier calendars are corrected."""
     starts: dict[str, date] = {}
     for entry in entries:
@@ -230,22 +233,22 @@ def _days_of_treatment(diary: Diary, entries: Sequence[Entry]) -> TreatmentDays:
             key = patient_key(entry.label)
             starts[key] = min(entry.start, starts.get(key, date.max))
     ahead: dict[str, frozenset[date]] = {}
-    for entry, course, start in diary.current(entries):
-        dates = diary.calendar.dates(diary.today, range(max(start, 0), start + course.days)).tolist()
+    for entry, course, start in calendar.current_courses(entries):
+        dates = calendar.open_days.dates(calendar.today, range(max(start, 0), start + course.days)).tolist()
         key = patient_key(entry.label)
         ahead[key] = ahead.get(key, frozenset()).union(dates)
-    return TreatmentDays(diary.date_of(-1) + timedelta(1), starts, ahead)
+    return TreatmentDays(calendar.date_of(-1) + timedelta(1), starts, ahead)
 
 
-def _span_of_courses(diary: Diary, entries: Sequence[Entry], count: int) -> tuple[date, date]:
+def _span_of_courses(calendar: BookingCalendar, entries: Sequence[Entry], count: int) -> tuple[date, date]:
     """The first and last dates of the timetable's days and of its patients' courses."""
     first = 0
     last = count - 1
-    for _, course, start in diary.current(entries):
+    for _, course, start in calendar.current_courses(entries):
         if start < count:
             first = min(first, start)
             last = max(last, start + course.days - 1)
-    return diary.date_of(first), diary.date_of(last)
+    return calendar.date_of(first), calendar.date_of(last)
 
 
 def _entry_times_by_label(day_plan: DayPlan) -> Mapping[str, tuple[int, ...]]:
@@ -296,16 +299,16 @@ def timetable(
         >>> today.minutes, today.gap, today.breaches
         (64, 0.0, ())
     """
-    centre = booking_problem(problem)
-    first = given_date("day", day)
+    centre = load_booking_problem(problem)
+    first = date_argument("day", day)
     days = whole_number("days", days, 1, MAX_DAYS)
     seed = whole_number("seed", seed)
     seconds = checked_seconds(seconds)
     table = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
-    return timetable_of(centre, table, first, days, seconds, seed, progress)
+    return timetable_from_table(centre, table, first, days, seconds, seed, progress)
 
 
-def timetable_of(
+def timetable_from_table(
     centre: BookingProblem,
     table: PatientTable,
     first: date,
@@ -320,21 +323,28 @@ def timetable_of(
     The first day keeps patients near their times in the plan `before`.
     """
     check_can_be_timetabled(centre)
-    diary = Diary(centre, first, longest_course(centre, table.entries, days))
-    if diary.today != first:
+    calendar = BookingCalendar(centre, first, longest_course_days(centre, table.entries, days))
+    if calendar.today != first:
         raise InputError(
-            f"the centre is closed on {first:%A} {first}; give an open day, such as {diary.today}", "day"
+            f"the centre is closed on {first:%A} {first}; give an open day, such as {calendar.today}", "day"
         )
-    check_statuses_known(table, [entry for entry, _, start in diary.current(table.entries) if start < days])
-    booked_days, booking_warnings = _booked_days(diary, table.entries, days)
-    plans, untreated = _plan_days(diary, booked_days, before, seconds, seed, progress)
-    holidays = holiday_sentences(centre.calendar, *_span_of_courses(diary, table.entries, days))
-    warnings = (*untreated, *booking_warnings, *odd_bookings(diary, first, table), *holidays.warnings)
+    check_statuses_known(
+        table, [entry for entry, _, start in calendar.current_courses(table.entries) if start < days]
+    )
+    booked_days, booking_warnings = _booked_days(calendar, table.entries, days)
+    plans, untreated = _plan_days(calendar, booked_days, before, seconds, seed, progress)
+    holidays = holiday_sentences(centre.calendar, *_span_of_courses(calendar, table.entries, days))
+    warnings = (
+        *untreated,
+        *booking_warnings,
+        *irregular_booking_notes(calendar, first, table),
+        *holidays.warnings,
+    )
     notes = [f"Nobody is booked on {each.date}." for each in plans if not (each.sessions or each.untreated)]
     notes += holidays.notes
     if len(centre.room) > 1 and not centre.beam:
         notes.append("The centre is not set to share a beam, so two rooms can have theirs on at once.")
-    if table.unread:
-        notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread))}.")
-    booked = _days_of_treatment(diary, table.entries)
+    if table.unread_columns:
+        notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread_columns))}.")
+    booked = _days_of_treatment(calendar, table.entries)
     return Timetable(tuple(plans), warnings, tuple(notes), centre.calendar.time_zone, booked)

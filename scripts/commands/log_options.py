@@ -79,7 +79,7 @@ def read_holidays(
     text: str | None, around: date | None = None, day_first: bool | None = None
 ) -> str | list[date] | None:
     """`--holidays` as a country or as dates. A calendar's events are taken for the years `around` a day."""
-    from pt_gym.booking.fields import given_date
+    from pt_gym.booking.fields import date_argument
     from pt_gym.booking.holidays.closures import days_within, range_ends, read_closures
     from pt_gym.common.file_reading import user_path
 
@@ -91,7 +91,7 @@ def read_holidays(
     if not text.strip()[:1].isdigit():
         return text
     entries = [range_ends(entry) for entry in text.replace(",", " ").split()]
-    ranges = [(given_date("holidays", first), given_date("holidays", last)) for first, last in entries]
+    ranges = [(date_argument("holidays", first), date_argument("holidays", last)) for first, last in entries]
     return days_within(ranges, "--holidays")
 
 

@@ -47,7 +47,7 @@ def write_outputs(folder: Path, files: Files, stale: Iterable[str] = (), private
 
 
 @contextmanager
-def written_first(
+def writing_outputs_first(
     folder: Path | None, files: Files, stale: Iterable[str] = (), private: bool = False
 ) -> Iterator[None]:
     """Write the output files, if there is a `folder`, before the block prints the results.

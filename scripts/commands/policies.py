@@ -9,14 +9,14 @@ from typing import Any, Self
 from agents import load
 from agents.algorithms.catalogue import ALGORITHMS, algorithm_name
 from agents.comparison import is_agent_path
-from agents.user_code import from_file, split_reference
+from agents.user_code import load_name_from_file, split_reference
 from baselines.core.toolkit import toolkit
 from pt_gym.common.argument_checks import suggestion
 from pt_gym.common.errors import InputError
 from pt_gym.core.model import model_for
 from pt_gym.problem_files.problem import Problem
 
-from ..render.terminal import user_output_aside
+from ..render.terminal import user_output_to_stderr
 
 _OUR_PACKAGES = ("pt_gym", "baselines", "agents", "pt_planner")
 
@@ -36,7 +36,7 @@ class PolicyChooser:
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        self._stack.enter_context(user_output_aside())
+        self._stack.enter_context(user_output_to_stderr())
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
@@ -64,7 +64,7 @@ class PolicyChooser:
                 location = f"{file}, line {line}"
         return location
 
-    def ready(self, reference: str) -> Any:
+    def load_policy(self, reference: str) -> Any:
         """The policy that a `--policy` names: a built-in one's name, a loaded agent, or a user's code.
 
         An algorithm's name is refused, since nothing is trained here.
@@ -80,7 +80,7 @@ class PolicyChooser:
             return load(policy, self._problem)
         return policy
 
-    def to_compare(self, reference: str) -> Any:
+    def policy_to_compare(self, reference: str) -> Any:
         """A `--policy` for `agents.compare`: a user's function or object, or else text to train or load."""
         if algorithm_name(reference):
             return reference
@@ -95,7 +95,7 @@ class PolicyChooser:
             return reference
         if parts := split_reference(reference):
             self._user_files.add(str(parts[0]))
-            return self._track_user_code(from_file(*parts), reference)
+            return self._track_user_code(load_name_from_file(*parts), reference)
         if reference.endswith(".py"):
             raise InputError(
                 f"--policy is {reference!r}; add the function's name, as in {reference}:my_policy", "policy"

@@ -1,9 +1,9 @@
 """A table as CSV."""
 
-from pt_gym.tables.writing import delimited
+from pt_gym.tables.writing import delimited_text
 
 from .document import Estimate, Table, plain_values
-from .formats import visible
+from .formats import escape_controls
 
 
 def plain_rows(table: Table) -> list[list[object]]:
@@ -17,9 +17,9 @@ def plain_rows(table: Table) -> list[list[object]]:
         for heading in headings:
             columns.append([heading, *(record.get(heading) for record in records)])
     rows = zip(*columns, strict=True)
-    return [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+    return [[escape_controls(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
 
 
 def csv_text(table: Table) -> str:
     """A table as the text of a CSV file, with unrounded numbers."""
-    return delimited(plain_rows(table))
+    return delimited_text(plain_rows(table))

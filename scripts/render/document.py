@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from .formats import MISSING, number, plus_minus, span
+from .formats import MISSING, number, plus_minus, with_interval_ends
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Estimate:
     remark: str = ""
 
     def __str__(self) -> str:
-        format_interval = span if self.both_ends else plus_minus
+        format_interval = with_interval_ends if self.both_ends else plus_minus
         text = format_interval(self.mean, self.interval, self.digits)
         return f"{text} {self.remark}".rstrip()
 

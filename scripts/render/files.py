@@ -1,6 +1,6 @@
 """A view's files, as what is written to disk."""
 
-from pt_gym.tables.writing import workbook
+from pt_gym.tables.writing import xlsx_bytes
 
 from .csv import csv_text, plain_rows
 from .document import Document, Files, Table, View, Workbook
@@ -10,7 +10,7 @@ from .html import html_page
 def _content(view: View) -> str | bytes:
     """A view as a file's content: Excel for a workbook, HTML for a document, and CSV for a table."""
     if isinstance(view, Workbook):
-        return workbook({name: plain_rows(table) for name, table in view.sheets.items()})
+        return xlsx_bytes({name: plain_rows(table) for name, table in view.sheets.items()})
     if isinstance(view, Document):
         return html_page(view)
     if isinstance(view, Table):

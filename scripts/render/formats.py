@@ -12,7 +12,7 @@ _LOPSIDED_RATIO = 1.2  # of an interval's longer side to its shorter one
 _STEPS_PER_MARGIN = 5  # the interval's longer side spans at least this many of the last decimal shown
 
 
-def visible(text: object) -> str:
+def escape_controls(text: object) -> str:
     """Text whose control characters are spelt out, so that a name cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(text))
 
@@ -41,7 +41,7 @@ def plus_minus(mean: float | None, interval: Sequence[float] | None, digits: int
     return f"{number(mean, digits)} [{number(interval[0], digits)}, {number(interval[1], digits)}]{unit}"
 
 
-def span(centre: float | None, interval: Sequence[float] | None, digits: int = 2) -> str:
+def with_interval_ends(centre: float | None, interval: Sequence[float] | None, digits: int = 2) -> str:
     """A figure with both ends of its interval, and with enough digits to tell those apart."""
     if not interval:
         return number(centre, digits)

@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from .document import Block, Document, cell_text
-from .formats import visible
+from .formats import escape_controls
 
 
 @functools.cache
@@ -18,7 +18,7 @@ def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
-        finalize=visible,
+        finalize=escape_controls,
         trim_blocks=True,
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rich.cells import cell_len
 
 from .document import Table, cell_text
-from .formats import visible
+from .formats import escape_controls
 
 GAP = 2  # spaces between two columns
 _LEAST_TEXT = 20  # text wraps at spaces to this width before its table is split
@@ -32,8 +32,8 @@ def wrapped(text: str, width: int) -> list[str]:
 
 def column_widths(table: Table, column: int) -> ColumnWidths:
     """The least width of a table's column, and the widths that keep its cells and its heading unwrapped."""
-    cells = [visible(cell_text(row[column])) for row in table.rows]
-    heading = visible(table.header[column])
+    cells = [escape_controls(cell_text(row[column])) for row in table.rows]
+    heading = escape_controls(table.header[column])
     heading_word = max([1, *map(cell_len, heading.split())])
     whole_cells = max([heading_word, *map(cell_len, cells)])
     if table.is_numeric(column):
@@ -68,7 +68,7 @@ def _key_column_count(table: Table, least_widths: Sequence[int], width: int) -> 
     return count
 
 
-def split(table: Table, width: int) -> list[Table]:
+def split_table(table: Table, width: int) -> list[Table]:
     """Split a table by columns into parts that fit `width`, each with the columns that name the rows."""
     least_widths = [column_widths(table, column).least for column in range(len(table.header))]
     key_columns = list(range(_key_column_count(table, least_widths, width)))

@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 from .document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
-from .formats import visible
+from .formats import escape_controls
 from .json import json_text
-from .table_splitting import GAP, column_widths, split, wrapped
+from .table_splitting import GAP, column_widths, split_table, wrapped
 
 _DEFAULT_WIDTH = 80
 
@@ -31,7 +31,7 @@ def _console(stderr: bool = False) -> Console:
 def _write(text: object, stderr: bool) -> None:
     """Print text with its control characters spelt out, wrapped only in a terminal."""
     console = _console(stderr)
-    console.print(Text(visible(text)), soft_wrap=not console.is_terminal)
+    console.print(Text(escape_controls(text)), soft_wrap=not console.is_terminal)
 
 
 def _print_result(text: object = "") -> None:
@@ -70,7 +70,7 @@ def _widen(widths: list[int], wanted: list[int], available: int) -> None:
 def _cell_lines(text: str, width: int) -> list[str]:
     """A cell's text as lines of at most `width`: wrapped at spaces, and cut inside any longer word."""
     lines = []
-    for line in wrapped(visible(text), width):
+    for line in wrapped(escape_controls(text), width):
         lines += chop_cells(line, width) or [""]
     return lines
 
@@ -98,10 +98,10 @@ def _row_lines(
 def _show_table(source: Table) -> None:
     """Print a table as plain text, in parts if it is too wide. Columns of numbers align to the right."""
     console = _console()
-    for table in split(source, console.width):
+    for table in split_table(source, console.width):
         widths = _fitted_widths(table, console.width)
         numeric = [table.is_numeric(column) for column in range(len(widths))]
-        lines = wrapped(visible(table.caption), console.width)
+        lines = wrapped(escape_controls(table.caption), console.width)
         lines += _row_lines(table.header, widths, numeric, align_bottom=True)
         dash = "-" if console.options.ascii_only else "─"
         lines.append(dash * (sum(widths) + GAP * (len(widths) - 1)))
@@ -130,7 +130,7 @@ def show_json(data: Any) -> None:
 
 
 @contextmanager
-def user_output_aside() -> Iterator[None]:
+def user_output_to_stderr() -> Iterator[None]:
     """Send what users' own code prints, from Python or C, to standard error, where it spoils no result."""
     sys.stdout.flush()
     saved_stdout = os.dup(1)
@@ -163,7 +163,7 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
             nonlocal current_task
             if task != current_task:
                 current_task = task
-                bar.reset(task_id, description=visible(task), visible=True)
+                bar.reset(task_id, description=escape_controls(task), visible=True)
                 if not console.is_terminal:
                     note(f"{task} ...")
             bar.update(task_id, completed=done, total=total)

@@ -19,7 +19,7 @@ _TAB = "tab"
 _SECRET = "secret"
 
 
-def asset(name: str) -> str:
+def read_asset(name: str) -> str:
     """The text of a script or a style sheet that ships beside this module."""
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
@@ -27,7 +27,7 @@ def asset(name: str) -> str:
 @functools.cache
 def _tab_component() -> Any:
     """The invisible Streamlit component that runs tab.js, registered once."""
-    return st.components.v2.component(_TAB, js=asset("tab.js"))
+    return st.components.v2.component(_TAB, js=read_asset("tab.js"))
 
 
 def _reported_secret() -> str | None:

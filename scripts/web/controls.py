@@ -18,7 +18,7 @@ from .browser import send_file
 from .documents import Upload
 from .safe_text import say
 from .widgets import Widget
-from .wording import explain, in_plain_words
+from .wording import error_in_words, in_plain_words
 from .workspace import Refusal, Workspace
 
 _NO_VALUE = object()  # the value in a button's or an upload's refusal, which lasts only until the next action
@@ -50,7 +50,7 @@ def _attempt(workspace: Workspace, name: str, value: Any, action: Callable[[], o
         with in_plain_words():
             action()
     except Exception as error:
-        workspace.refusals[name] = Refusal(value, explain(error))
+        workspace.refusals[name] = Refusal(value, error_in_words(error))
 
 
 def _show_refusal(workspace: Workspace, name: str, error_area: Any) -> None:

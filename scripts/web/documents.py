@@ -16,7 +16,7 @@ from pt_gym.common.file_reading import decode_text
 from pt_gym.logs.courses import CourseLog, read_courses
 from pt_gym.tables.records import NamedRows
 from pt_planner import BackTest
-from pt_planner.facade import BookingEditor, CentreEditor, booking_problem
+from pt_planner.facade import BookingEditor, CentreEditor, load_booking_problem
 
 _FURTHER_COLUMNS = ("ready", "due", "first", "last", "room")  # those that `read_courses` takes as `columns`
 
@@ -116,7 +116,7 @@ def read_centre(upload: Upload, is_example: bool = False) -> Centre:
             "bookings on the page Book",
             "problem",
         )
-    problem = booking_problem(file)
+    problem = load_booking_problem(file)
     text = decode_text(upload.content, file.name)
     return Centre(text, problem, Origin(is_example, saved=text))
 

@@ -12,7 +12,7 @@ import pt_planner
 from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
-from pt_gym.tables.writing import delimited
+from pt_gym.tables.writing import delimited_text
 
 from .documents import Bookings, Centre, Log, Upload, read_centre
 
@@ -123,7 +123,7 @@ def log() -> Log:
     rooms = tuple(
         (room.name, room.minutes) for room in centre().problem.room if isinstance(room.minutes, int)
     )
-    return Log(Upload("example-log.csv", delimited([_HEADER, *_log_rows()]).encode()), rooms=rooms)
+    return Log(Upload("example-log.csv", delimited_text([_HEADER, *_log_rows()]).encode()), rooms=rooms)
 
 
 def bookings() -> Bookings:

@@ -8,7 +8,7 @@ from typing import Any
 from baselines.core.results import Progress
 from pt_gym.common.errors import InputError
 
-from .wording import explain, in_plain_words
+from .wording import error_in_words, in_plain_words
 
 Work = Callable[[Progress], Any]
 
@@ -72,7 +72,7 @@ class Job:
         except _CancelledError:
             pass
         except Exception as error:
-            self.failure = explain(error)
+            self.failure = error_in_words(error)
             self.field_at_fault = error.field if isinstance(error, InputError) else ""
         finally:
             self._finished.set()

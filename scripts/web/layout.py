@@ -14,7 +14,7 @@ from .pages.centre import page as centre_page
 from .pages.scenarios import page as scenarios_page
 from .progress import follow_other_jobs
 from .safe_text import say
-from .wording import OUR_FAULT, explain, in_plain_words
+from .wording import OUR_FAULT, error_in_words, in_plain_words
 from .workspace import Workspace
 
 # By the path in its address, each page's title and what draws it.
@@ -48,7 +48,7 @@ def _draw_page(workspace: Workspace | None, title: str, draw: Callable[[Workspac
     try:
         draw(workspace)
     except Exception as error:  # the sidebar's downloads must still be drawn
-        say(explain(error), "error")
+        say(error_in_words(error), "error")
 
 
 def _draw_sidebar(workspace: Workspace) -> None:
@@ -93,7 +93,7 @@ def _draw_sidebar(workspace: Workspace) -> None:
 def draw_app() -> None:
     """Draw the page that this browser tab is on, with the navigation and the sidebar."""
     st.set_page_config("pt-gym", layout="wide", initial_sidebar_state=_SIDEBAR_PIXELS)
-    st.html(f"<style>{browser.asset('style.css')}</style>")
+    st.html(f"<style>{browser.read_asset('style.css')}</style>")
     st.session_state["followed"] = []
     with in_plain_words():
         workspace = browser.current_workspace()

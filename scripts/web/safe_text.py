@@ -10,7 +10,7 @@ import streamlit as st
 from markupsafe import escape
 
 from ..render.document import Block
-from ..render.formats import visible
+from ..render.formats import escape_controls
 from ..render.html import html_blocks
 
 Kind = Literal["error", "warning", "done", "info", "plain", "small", "title"]
@@ -20,7 +20,7 @@ _ROLES = {"error": "alert", "warning": "status", "done": "status"}
 def say(text: str, kind: Kind = "plain") -> None:
     """Show text as a paragraph in the style `kind`, with no Markdown or HTML in it interpreted."""
     role = f' role="{_ROLES[kind]}"' if kind in _ROLES else ""
-    st.html(f'<p class="pt-say pt-{kind}"{role}>{escape(visible(text))}</p>')
+    st.html(f'<p class="pt-say pt-{kind}"{role}>{escape(escape_controls(text))}</p>')
 
 
 def say_all(texts: Iterable[str], kind: Kind = "plain") -> None:

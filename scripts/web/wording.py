@@ -168,7 +168,7 @@ def task_in_words(task: str) -> str:
     return f"{case}{colon}{_TASKS.get(activity, activity)}"
 
 
-def explain(error: Exception) -> str:
+def error_in_words(error: Exception) -> str:
     """Bad input, as a sentence for a form. Anything else is our fault, and goes to the terminal in full."""
     if not isinstance(error, InputError):
         note("".join(traceback.format_exception(error)))

@@ -10,7 +10,7 @@ import pytest
 
 import agents
 from agents.studies import load_results
-from baselines.clinic.tuning.search import remembered
+from baselines.clinic.tuning.search import cached_rule_parameters
 from pt_gym.common.cache_folder import cache_folder
 from pt_gym.common.file_reading import user_path
 from pt_gym.core.model import model_for
@@ -127,7 +127,9 @@ def test_no_home_folder_is_needed(tmp_path, monkeypatch, variable):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("PT_GYM_CACHE", variable)
     monkeypatch.chdir(tmp_path)
-    first, second = (remembered(model_for("tiny"), "rule", 1, np.array([n]).copy) for n in (1.0, 2.0))
+    first, second = (
+        cached_rule_parameters(model_for("tiny"), "rule", 1, np.array([n]).copy) for n in (1.0, 2.0)
+    )
     assert (first[0], second[0]) == (1, 1 if variable else 2)
     assert [path.name for path in tmp_path.iterdir()] == [variable] * bool(variable)
     with pytest.raises(ValueError, match="no home folder; give the full path"):

@@ -12,7 +12,7 @@ from baselines.adapters.environments import read_environment
 from baselines.core.policies import OptimalPolicy
 from baselines.core.results import NO_EXACT_SCORE, NotExactError, Score, silent
 from baselines.core.toolkit import optimum_in_reach, toolkit
-from baselines.evaluation.scoring import quick_score, resolve
+from baselines.evaluation.scoring import quick_score, resolve_policy
 from pt_gym.common.argument_checks import whole_number
 from pt_gym.common.errors import InputError, TooLargeError
 from pt_gym.core.model import model_for
@@ -53,7 +53,7 @@ class Runner:
 
     def _exact_score(self, policy: Any) -> Score:
         """Return a policy's exact value and gap, or raise if they cannot be had quickly."""
-        return quick_score(resolve(policy, read_environment(self._problem)))
+        return quick_score(resolve_policy(policy, read_environment(self._problem)))
 
     def _look_up_optimum(self) -> bool:
         """Note the problem's optimal value for the outcome if it is in reach, and return whether it is."""
@@ -77,7 +77,7 @@ class Runner:
         """
         if self._recipe.suite is None:
             return {}
-        bound = resolve(policy, read_environment(self._problem))
+        bound = resolve_policy(policy, read_environment(self._problem))
         if isinstance(bound, OptimalPolicy):
             if self._recipe.kind != "references":
                 self._notes.append("An optimal policy suits one problem only, and has no gaps on the suite.")

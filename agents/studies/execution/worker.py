@@ -46,7 +46,7 @@ def _check_versions(wanted: dict[str, str]) -> None:
             )
 
 
-def _work(job: Job, scratch: Path) -> Outcome:
+def _run_job(job: Job, scratch: Path) -> Outcome:
     """Train or load the job's policy, measure it, and return the outcome. An agent is saved in `scratch`."""
     recipe = job.recipe
     code = code_digest()
@@ -78,7 +78,7 @@ def main(scratch: Path) -> None:
     """Run the job that is pickled on standard input, write its outcome or its error, and exit."""
     job = pickle.load(sys.stdin.buffer)
     try:
-        outcome = _work(job, scratch)
+        outcome = _run_job(job, scratch)
     except Exception as error:
         outcome = Outcome(
             run=job.recipe.file_name,

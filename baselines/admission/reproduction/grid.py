@@ -104,12 +104,12 @@ def seed_rows(entry: Row, seeds: Iterable[int]) -> list[Row]:
     return rows
 
 
-def where(rows: Iterable[Row], **equal: Any) -> list[Row]:
+def rows_where(rows: Iterable[Row], **equal: Any) -> list[Row]:
     """The rows whose columns have these values."""
     return [row for row in rows if all(row[key] == value for key, value in equal.items())]
 
 
-def distinct(rows: Iterable[Row], key: str) -> list[Any]:
+def distinct_values(rows: Iterable[Row], key: str) -> list[Any]:
     """A column's values, each once, in the order in which they first occur."""
     return list(dict.fromkeys(row[key] for row in rows))
 
@@ -125,13 +125,13 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
     rows = []
     for prefix in (*AGGREGATES, *READINGS):
         for penalty in PENALTIES:
-            (claimed,) = where(published()["aggregate_worst_case"], penalty=penalty)
+            (claimed,) = rows_where(published()["aggregate_worst_case"], penalty=penalty)
             for measure in ("apd", "map", "gap"):
                 column = f"{prefix}_{measure}"
-                worst = _worst_row(where(grid, penalty=penalty), prefix, measure)
-                tie_seeds = distinct(seeds, "seed") if prefix in AGGREGATES else []
+                worst = _worst_row(rows_where(grid, penalty=penalty), prefix, measure)
+                tie_seeds = distinct_values(seeds, "seed") if prefix in AGGREGATES else []
                 spread = [
-                    _worst_row(where(seeds, penalty=penalty, seed=seed), prefix, measure)[column]
+                    _worst_row(rows_where(seeds, penalty=penalty, seed=seed), prefix, measure)[column]
                     for seed in tie_seeds
                 ]
                 rows.append(
@@ -152,8 +152,8 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
 def by_categories(seeds: Sequence[Row]) -> list[Row]:
     """The paper's aggregate for each K: its mean scores over capacities, penalties and tie seeds."""
     rows = []
-    for categories in distinct(seeds, "categories"):
-        matching = where(seeds, categories=categories)
+    for categories in distinct_values(seeds, "categories"):
+        matching = rows_where(seeds, categories=categories)
         means = {
             measure: sum(row[f"aggregate_{measure}"] for row in matching) / len(matching)
             for measure in ("apd", "map", "fill_matches", "other_map", "gap")

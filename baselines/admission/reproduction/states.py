@@ -19,7 +19,7 @@ from pt_gym.jit.compiling import Floats, Ints
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 
 Row = dict[str, Any]
-SELECTED = 10, 6  # the categories and the capacity of Table 10
+TABLE_10_SIZE = 10, 6  # the categories and the capacity of Table 10
 PENALTIES = 1, 2, 3
 
 
@@ -101,7 +101,7 @@ def table_10(method: str, seed: int = 0) -> list[Row]:
     """The "exact" or the "aggregate" half of Table 10."""
     rows = []
     for entry in published()[f"table_10_{method}"]:
-        model = admission_model(paper_problem(*SELECTED, entry["penalty"]), "reproduce")
+        model = admission_model(paper_problem(*TABLE_10_SIZE, entry["penalty"]), "reproduce")
         solution = optimal(model) if method == "exact" else aggregate(model.problem, seed=seed)
         rows += [{"penalty": entry["penalty"]} | row for row in rankings(solution, entry)]
     return rows
@@ -138,7 +138,7 @@ def selected_convergence(seed: int = 0) -> list[Row]:
     """Figures 17 to 19: the value after each sweep of the states of Table 10, and of their clusters."""
     rows = []
     for penalty in PENALTIES:
-        problem = paper_problem(*SELECTED, penalty)
+        problem = paper_problem(*TABLE_10_SIZE, penalty)
         censuses = [entry["state"] for entry in published()["table_10_exact"] if entry["penalty"] == penalty]
         rows += _exact_convergence_rows(problem, np.array(censuses), {"penalty": penalty, "method": "exact"})
         exact = optimal(admission_model(problem, "reproduce"))

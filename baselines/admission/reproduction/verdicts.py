@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pt_gym.admission.paper_instances import published
 
-from .grid import AGGREGATES, distinct, where
-from .states import SELECTED, Row, paper_notation
+from .grid import AGGREGATES, distinct_values, rows_where
+from .states import TABLE_10_SIZE, Row, paper_notation
 
 MATCHES = "matches"
 DIFFERS = "differs"
@@ -45,7 +45,7 @@ class Tally(NamedTuple):
 
 def tally(rows: Sequence[Row]) -> Tally:
     """Count the rows of a table that match the published ones."""
-    return Tally(len(where(rows, matches=True)), len(rows))
+    return Tally(len(rows_where(rows, matches=True)), len(rows))
 
 
 def _verdict(item: str, holds: bool, why: str) -> Verdict:
@@ -61,7 +61,7 @@ def _format_range(values: Iterable[float], digits: int = 1) -> str:
 
 def _judge_states(rows: Sequence[Row]) -> Verdict:
     """The verdict on Figure 3: whether the example has the published states."""
-    states = [*distinct(rows, "state"), "full"]
+    states = [*distinct_values(rows, "state"), "full"]
     same = states == [paper_notation(state) for state in published()["figure_4"]["order"]]
     return _verdict(
         "Figure 3: states and actions",
@@ -95,7 +95,7 @@ def _judge_rankings(item: str, rows: Sequence[Row], cause: str = "") -> Verdict:
     """The verdict on a table of ranked actions. `cause` explains any misses that are not misprints."""
     matched, total = tally(rows)
     why = f"{matched} of {total} published actions have the value of their rank."
-    misses = where(rows, matches=False)
+    misses = rows_where(rows, matches=False)
     if misses and all(row["repeated"] for row in misses):
         cause = "Each miss repeats an action of a better rank, so it is a misprint."
     return _verdict(item, not misses, f"{why} {cause}".strip() if misses else why)
@@ -103,10 +103,10 @@ def _judge_rankings(item: str, rows: Sequence[Row], cause: str = "") -> Verdict:
 
 def _judge_aggregate_rankings(rows: Sequence[Row]) -> Verdict:
     """The verdict on the aggregate half of Table 10, with the likely cause of its misses."""
-    empty = where(rows, state=paper_notation([0] * SELECTED[0]), rank=1)
+    empty = rows_where(rows, state=paper_notation([0] * TABLE_10_SIZE[0]), rank=1)
     shortfall = max(row["value"] - row["value_of_published"] for row in empty)
     cause = ""
-    if shortfall > 1 and len(distinct(empty, "published")) == 1:
+    if shortfall > 1 and len(distinct_values(empty, "published")) == 1:
         cause = (
             "The empty census is alone in its cluster, so equation 12 gives it its true reward. Yet the "
             f"paper lists one best action for it under all three penalties, worth up to {shortfall:.1f} less "
@@ -120,12 +120,16 @@ def _judge_worst_cases(rows: Sequence[Row]) -> Verdict:
     compared = [row for row in rows if row["published"] is not None]
     fitting = [
         policy
-        for policy in distinct(compared, "policy")
-        if all(abs(row["worst"] - row["published"]) <= _ROUNDING for row in where(compared, policy=policy))
+        for policy in distinct_values(compared, "policy")
+        if all(
+            abs(row["worst"] - row["published"]) <= _ROUNDING for row in rows_where(compared, policy=policy)
+        )
     ]
 
     def by_penalty(measure: str, column: str) -> str:
-        return ", ".join(f"{row[column]:.1f}" for row in where(rows, policy="aggregate", measure=measure))
+        return ", ".join(
+            f"{row[column]:.1f}" for row in rows_where(rows, policy="aggregate", measure=measure)
+        )
 
     why = (
         f"Worst APD for penalties 1, 2, 3: {by_penalty('apd', 'worst')} (published "
@@ -202,7 +206,7 @@ def _judge_our_policies(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Verdi
     def worst(column: str, rows: Sequence[Row] = grid) -> float:
         return max(row[column] for row in rows)
 
-    spread = [worst("occupancy_gap", where(seeds, seed=seed)) for seed in distinct(seeds, "seed")]
+    spread = [worst("occupancy_gap", rows_where(seeds, seed=seed)) for seed in distinct_values(seeds, "seed")]
     return [
         Verdict(
             "Ours: clusters split by occupancy",
@@ -231,7 +235,7 @@ def verdicts(tables: Tables) -> tuple[Verdict, ...]:
         _judge_fill_matches(tables["grid"]),
         _judge_rankings("Table 10: exact actions", tables["table_10"]),
         _judge_aggregate_rankings(tables["table_10_aggregate"]),
-        _judge_convergence("Figures 17-19: convergence", where(tables["figures_17_19"], method="exact")),
+        _judge_convergence("Figures 17-19: convergence", rows_where(tables["figures_17_19"], method="exact")),
         _judge_sizes(tables["grid"], tables["table_9"]),
         _judge_times(tables["table_9"]),
         *_judge_our_policies(tables["grid"], tables["tie_seeds"]),

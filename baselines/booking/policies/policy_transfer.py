@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.core.policies import Policy
-from baselines.core.policy_transfer import is_tuned, moved
+from baselines.core.policy_transfer import copy_for_model, is_tuned
 from pt_gym.booking.model import BookingModel
 
 from .protect import Protect
@@ -30,7 +30,7 @@ def _matching_rooms(old: BookingModel, new: BookingModel) -> list[int] | None:
 def transfer_policy(policy: Policy, model: BookingModel) -> Policy | None:
     """A copy of a rule that acts in another model without retuning; None if it cannot be transferred."""
     if not is_tuned(policy):
-        return moved(policy, model)
+        return copy_for_model(policy, model)
     if not isinstance(policy, Protect):
         return None
     old = policy.model
@@ -42,7 +42,7 @@ def transfer_policy(policy: Policy, model: BookingModel) -> Policy | None:
     if rooms is None:
         return None
     facilities = [*rooms, *range(old.rooms, len(old.rules.regular))]
-    transferred = moved(policy, model)
+    transferred = copy_for_model(policy, model)
     transferred.numbers = policy.numbers._replace(
         pools=np.ascontiguousarray(policy.numbers.pools[:, facilities]),
         room_points=np.ascontiguousarray(policy.numbers.room_points[:, rooms]),

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.booking.tuning.targets import Targets, shares_on_time, target_notes
 from baselines.booking.tuning.trials import Trials
-from baselines.core.category_service import on_time
+from baselines.core.category_service import on_time_shares
 from baselines.core.policies import Policy
 from baselines.core.results import Figure, Progress, silent
 from baselines.tuning.evolution import Evolution, cache_key, cached_parameters
@@ -104,7 +104,7 @@ def _search_parameters(
     return finalists[best], targets.urgent_shortfall(result.on_time[best])
 
 
-def fingerprint(model: BookingModel, plan: TuningPlan = LONG_RUN) -> str:
+def parameters_key(model: BookingModel, plan: TuningPlan = LONG_RUN) -> str:
     """The cache key of `protect`'s tuned parameters for a model."""
     targets = [category.target or 0 for category in model.problem.categories]
     demand = [np.round(array, 9) for array in model.demand]
@@ -124,7 +124,9 @@ class Protect(Policy):
         layout = Layout(model, plan.reserve_days)
         self._pools = layout.pools
         size = layout.size + len(model.problem.categories)
-        tuned = cached_parameters(fingerprint(model, plan), size, partial(tune, model, progress, plan=plan))
+        tuned = cached_parameters(
+            parameters_key(model, plan), size, partial(tune, model, progress, plan=plan)
+        )
         self.numbers = layout.tables(tuned[None, : layout.size])
         self._attainable = tuned[layout.size :]
 
@@ -153,7 +155,7 @@ class Protect(Policy):
         problem = self.model.problem
         if problem != self._tuned_for.problem or not any(category.target for category in problem.categories):
             return []
-        percentages = on_time(figures)
+        percentages = on_time_shares(figures)
         if not percentages:
             return target_notes(self.model, self._shares_on_time, self._attainable)
         shares = [

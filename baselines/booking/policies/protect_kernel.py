@@ -11,10 +11,10 @@ from pt_gym.booking.dynamics import (
     NOWHERE,
     day_fits,
     delay_cost,
-    host,
     minutes_left,
     minutes_on_day,
     overtime_and_slack,
+    treating_room,
 )
 from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, FIRST_MINUTES, MINUTES, READY, ROOM, USES, Rules
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
@@ -71,7 +71,7 @@ def facility_needed(
 ) -> tuple[int, int]:
     """A facility that a day of the course needs, and its minutes. Need 0 is the room; the rest, resources."""
     if need == 0:
-        return host(rules, state, room, day), minutes
+        return treating_room(rules, state, room, day), minutes
     resource = need - 1
     return len(rules.overtime_cost) + resource, state[USES + resource]
 

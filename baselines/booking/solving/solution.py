@@ -16,8 +16,8 @@ from baselines.core.policies import OptimalPolicy, Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, Score, gap, silent
 from baselines.core.solutions import Solution
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import CAME
-from pt_gym.common import solution_cache as kept
+from pt_gym.booking.rules import REFERRALS_TODAY
+from pt_gym.common import solution_cache
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.core.model import model_for
 from pt_gym.jit.array_checks import checked
@@ -174,7 +174,7 @@ def _policy_options(calendars: Calendars, policy: Policy, progress: Progress) ->
                 for first in range(0, len(new), calendars.at_once):
                     chunk = new[first : first + calendars.at_once]
                     states = calendars.with_referrals(calendars.states[chunk])
-                    states[:, CAME] = came
+                    states[:, REFERRALS_TODAY] = came
                     moves = calendars.moves(states, np.arange(len(states)), policy.exact_decisions(states))
                     indices = (came * total + chunk)[:, None] * courses + np.arange(courses)
                     parts.append((indices.ravel(), moves))
@@ -231,7 +231,7 @@ class BookingSolution(Solution):
     def _costs_to_go(self, states: Ints, state_rows: Ints, decisions: Ints) -> Floats:
         """Each decision's cost in its row of `states`, plus the cost to go of the calendar that follows."""
         moves = self._calendars.moves(states, state_rows, decisions)
-        came = np.minimum(states[state_rows, CAME] + 1, len(self._values) - 1)
+        came = np.minimum(states[state_rows, REFERRALS_TODAY] + 1, len(self._values) - 1)
         return moves.costs + self._values[came, self._calendars.indices_of(moves.hashes)]
 
     def _best_decisions(self, states: Ints) -> tuple[Ints, Floats]:
@@ -256,7 +256,7 @@ def solve(model: BookingModel, progress: Progress = silent, threads: int | None 
 
 def optimal(model: BookingModel, progress: Progress = silent) -> BookingSolution:
     """A booking problem's solution, cached so that scoring many policies solves once."""
-    return kept.kept(model.problem, lambda: solve(model, progress))
+    return solution_cache.get_or_build(model.problem, lambda: solve(model, progress))
 
 
 def score(model: BookingModel, policy: Policy, progress: Progress = silent) -> Score:
@@ -295,7 +295,7 @@ def is_in_reach(model: BookingModel) -> bool:
 
 def scores_quickly(model: BookingModel, policy: Policy) -> bool:
     """Whether the problem is solved or in reach, and has few enough states to score this policy exactly."""
-    if not (kept.find(model.problem) or is_in_reach(model)):
+    if not (solution_cache.find(model.problem) or is_in_reach(model)):
         return False
     is_fast = policy.is_compiled or isinstance(policy, RandomPolicy)
     return optimal(model).states <= (_QUICK_COMPILED_STATES if is_fast else _QUICK_PYTHON_STATES)

@@ -21,7 +21,7 @@ _SLACK = 0.015  # a smaller miss is within the noise of tuning
 _REFERRALS = 100_000  # from which a share on time is estimated
 
 
-def share_alone(model: BookingModel, index: int) -> float:
+def share_on_time_alone(model: BookingModel, index: int) -> float:
     """The share of one category that starts on time under `earliest`, if nobody else is referred.
 
     Whoever would be late is referred elsewhere, if they can be.
@@ -54,7 +54,7 @@ class Targets(Goals):
         for index, category in enumerate(model.problem.categories):
             if category.target and category.arrival_rate > 0:
                 wanted[index] = category.target
-                attainable[index] = share_alone(model, index)
+                attainable[index] = share_on_time_alone(model, index)
         super().__init__(wanted, attainable)
         self._urgent_goals = np.where(model.urgent, self.goals, 0)
         self.has_non_urgent_goals = bool(self.goals[~model.urgent].any())

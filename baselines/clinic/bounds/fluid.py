@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.core.linear_programmes import WIDEST, minimise
+from baselines.core.linear_programmes import LARGEST_COST_RATIO, minimise
 from baselines.core.results import Bound
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.warm_up import mean_stays
@@ -46,9 +46,9 @@ def fluid_plan(model: ClinicModel) -> FluidPlan:
     unit = rules.daily_fractions.max()
     while True:
         plans.append(_solve_at_scale(model, unit))
-        if sizes.max() <= WIDEST * unit:
+        if sizes.max() <= LARGEST_COST_RATIO * unit:
             return min(plans, key=lambda plan: plan.value)
-        unit = sizes[sizes > WIDEST * unit].min()
+        unit = sizes[sizes > LARGEST_COST_RATIO * unit].min()
 
 
 def _solve_at_scale(model: ClinicModel, unit: float) -> FluidPlan:
@@ -65,7 +65,11 @@ def _solve_at_scale(model: ClinicModel, unit: float) -> FluidPlan:
     surplus = identity - rules.mix[:, None]
     day_rewards = rules.daily_fractions + rules.lost_cost / stays
     result = minimise(
-        np.clip(np.append(-day_rewards, rules.daily_penalty), -10 * WIDEST * unit, WIDEST * unit),
+        np.clip(
+            np.append(-day_rewards, rules.daily_penalty),
+            -10 * LARGEST_COST_RATIO * unit,
+            LARGEST_COST_RATIO * unit,
+        ),
         unit,
         A_ub=np.block([[surplus, -identity], [-surplus, -identity], [uses.T, np.zeros_like(uses.T)]]),
         b_ub=np.append(np.zeros(2 * count), limits),

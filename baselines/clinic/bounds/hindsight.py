@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.core.intervals import estimate
-from baselines.core.linear_programmes import WIDEST, minimise
+from baselines.core.linear_programmes import LARGEST_COST_RATIO, minimise
 from baselines.core.results import Bound
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.problem import ClinicCategory
@@ -157,7 +157,7 @@ def hindsight(model: ClinicModel, episodes: int = 10, seed: int = 0) -> Bound:
     _check_size(model, days)
     # Lowering a cost keeps a bound true, and one that dwarfs all else would hide the rest from the solver.
     unit = typical_patient_day_value(model)
-    model = with_costs_capped(model, WIDEST * unit)
+    model = with_costs_capped(model, LARGEST_COST_RATIO * unit)
     rules = model.rules
     plan = fluid_plan(model)
 

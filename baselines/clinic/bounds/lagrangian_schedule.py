@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.linear_programmes import WIDEST
+from baselines.core.linear_programmes import LARGEST_COST_RATIO
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.warm_up import mean_stays
 from pt_gym.jit.compiling import Floats, inlined, kernel
@@ -174,7 +174,7 @@ class Relaxation:
 
     def __init__(self, model: ClinicModel) -> None:
         typical_value = typical_patient_day_value(model)
-        self.model = model = with_usable_limits(with_costs_capped(model, WIDEST * typical_value))
+        self.model = model = with_usable_limits(with_costs_capped(model, LARGEST_COST_RATIO * typical_value))
         rules = model.rules
         count = model.categories
         stays = mean_stays(model.problem)

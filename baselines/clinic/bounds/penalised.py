@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.clinic.tuning.search import fingerprint, remembered
+from baselines.clinic.tuning.search import cached_rule_parameters, parameters_key
 from baselines.core.intervals import estimate
 from baselines.core.results import Bound, Progress, silent
 from pt_gym.clinic.model import ClinicModel
@@ -103,11 +103,13 @@ def penalty_weights(model: ClinicModel, progress: Progress = silent) -> tuple[Fl
     The signals' value is a control variate: it has mean 0, and taking it off narrows the bound's interval.
     """
     shape = (KNOTS * model.categories + 1, signal_count(model))
-    shipped = json.loads(SHIPPED.read_text(encoding="utf-8")).get(fingerprint(model, NAME))
+    shipped = json.loads(SHIPPED.read_text(encoding="utf-8")).get(parameters_key(model, NAME))
     if shipped:
         numbers = np.reshape(shipped["numbers"], shape)
     else:
-        numbers = remembered(model, NAME, shape[0] * shape[1], partial(fit, model, progress)).reshape(shape)
+        numbers = cached_rule_parameters(
+            model, NAME, shape[0] * shape[1], partial(fit, model, progress)
+        ).reshape(shape)
     return numbers[:-1], numbers[-1]
 
 

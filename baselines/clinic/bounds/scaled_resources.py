@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from baselines.core.linear_programmes import WIDEST
+from baselines.core.linear_programmes import LARGEST_COST_RATIO
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.jit.compiling import Floats
 
@@ -12,7 +12,9 @@ from pt_gym.jit.compiling import Floats
 def resource_units(model: ClinicModel) -> Floats:
     """Per resource, the amount that a programme counts as 1."""
     largest = model.rules.uses.max(axis=0)
-    return np.where(largest > 0, np.minimum(largest, np.maximum(model.rules.limits, largest / WIDEST)), 1.0)
+    return np.where(
+        largest > 0, np.minimum(largest, np.maximum(model.rules.limits, largest / LARGEST_COST_RATIO)), 1.0
+    )
 
 
 def scaled_resources(model: ClinicModel) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from baselines.clinic.simple_rules import is_last_day, next_patient_wait
-from baselines.clinic.tuning.search import remembered, search
+from baselines.clinic.tuning.search import cached_rule_parameters, search_parameters
 from baselines.clinic.tuning.targets import TunedRule
 from baselines.core.results import Progress, silent
 from pt_gym.clinic.dynamics import Rules, add_patients, how_many_fit, measure_census, mix_penalty, sum_cells
@@ -153,7 +153,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
                 point[:, _CONSTANT] += constant
                 initial_points.append(point.ravel())
     decide = partial(decide_with, model)
-    return search(
+    return search_parameters(
         model, decide, np.array(initial_points), _STEP_SIZE, generations, "Tuning look-ahead", progress
     )
 
@@ -164,7 +164,7 @@ class LookAhead(TunedRule):
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "look-ahead")
         size = model.categories * _weights_per_category(model)
-        self.numbers = remembered(model, self.name, size, partial(tune, model, progress))[None]
+        self.numbers = cached_rule_parameters(model, self.name, size, partial(tune, model, progress))[None]
 
     def decide(self, states: Ints) -> Ints:
         """The patients to start in each state, per category."""

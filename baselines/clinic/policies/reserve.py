@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.clinic.bounds.fluid import fluid_plan
 from baselines.clinic.simple_rules import next_patient_wait
-from baselines.clinic.tuning.search import remembered, search
+from baselines.clinic.tuning.search import cached_rule_parameters, search_parameters
 from baselines.clinic.tuning.targets import TunedRule
 from baselines.core.results import Progress, silent
 from pt_gym.clinic.dynamics import Rules, add_patients, exceeds, measure_census
@@ -126,7 +126,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
     if model.targets.any():
         urgency = model.targets * (1 + 1 / np.diff(model.rules.waiting))
         initial_points += _candidates_from_ranking(model, urgency) + _candidates_protecting_targets(model)
-    return search(
+    return search_parameters(
         model,
         _CandidateDecider(model),
         np.array(initial_points),
@@ -139,7 +139,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
 
 def tuned_numbers(model: ClinicModel, progress: Progress = silent) -> Floats:
     """The reserve rule's parameters for a clinic: shipped, cached, or tuned now."""
-    return remembered(model, "reserve", _parameter_count(model), partial(tune, model, progress))
+    return cached_rule_parameters(model, "reserve", _parameter_count(model), partial(tune, model, progress))
 
 
 class Reserve(TunedRule):

@@ -20,7 +20,7 @@ from . import solution_files
 from .policy_chain import SIGNS, PolicyChain
 from .reachable_states import list_reachable_states
 from .state_space import StateSpace
-from .value_iteration import FEW_STATES, Values, best_actions, greedy_starts, relative_value_iteration
+from .value_iteration import FEW_STATES, SolvedValues, best_actions, greedy_starts, relative_value_iteration
 
 
 class ClinicSolution(Solution):
@@ -42,10 +42,10 @@ class ClinicSolution(Solution):
 
     bracket: tuple[float, float]
 
-    def __init__(self, space: StateSpace, solved: Values) -> None:
+    def __init__(self, space: StateSpace, solved: SolvedValues) -> None:
         self.problem = space.model.problem
         self.space = space
-        self._values = solved.evenings
+        self._values = solved.post_decision_values
         self._ranges = space.model._ranges
         self.bracket = solved.bracket
         self.sweeps = solved.sweeps
@@ -103,7 +103,7 @@ class ClinicSolution(Solution):
 def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:
     """Solve a clinic by relative value iteration, or read its solution from disk."""
     space = StateSpace(model_for(model.problem))
-    values = solution_files.stored(
+    values = solution_files.load_or_solve(
         space, lambda: relative_value_iteration(space, progress, threads), progress
     )
     return ClinicSolution(space, values)
@@ -111,4 +111,4 @@ def solve(model: ClinicModel, progress: Progress = silent, threads: int | None =
 
 def optimal(model: ClinicModel, progress: Progress = silent) -> ClinicSolution:
     """The clinic's solution, cached in memory so that scoring many policies solves once."""
-    return solution_cache.kept(model.problem, lambda: solve(model, progress))
+    return solution_cache.get_or_build(model.problem, lambda: solve(model, progress))

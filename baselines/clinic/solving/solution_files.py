@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.clinic.tuning.search import fingerprint
+from baselines.clinic.tuning.search import parameters_key
 from baselines.core.results import Progress
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.common.cache_folder import cache_folder
@@ -20,7 +20,7 @@ from pt_gym.common.file_writing import replacing, write_file
 from pt_gym.jit.compiling import Floats
 
 from .state_space import StateSpace
-from .value_iteration import Values
+from .value_iteration import SolvedValues
 
 FORMAT_VERSION = 1
 WORTH_KEEPING = 10_000_000  # states
@@ -30,7 +30,7 @@ MOST_BYTES = 10e9  # of all cached solutions; the least recently used go first
 def _solution_path(model: ClinicModel) -> Path | None:
     """The file for a clinic's values, or None without a cache folder. Its header is the .json beside it."""
     folder = cache_folder()
-    name = fingerprint(model, f"{version('pt-gym')}-{FORMAT_VERSION}")
+    name = parameters_key(model, f"{version('pt-gym')}-{FORMAT_VERSION}")
     return None if folder is None else folder / "solutions" / f"{name}.values"
 
 
@@ -45,7 +45,7 @@ def _checksum(values: Floats, bracket: tuple[float, float]) -> int:
     return zlib.crc32(values.data, zlib.crc32(repr(bracket).encode()))
 
 
-def _read_solution(path: Path, space: StateSpace) -> Values | None:
+def _read_solution(path: Path, space: StateSpace) -> SolvedValues | None:
     """The solution in a file, or None if that is missing or damaged.
 
     The values are mapped and not copied, so that a study's processes share one solution.
@@ -57,25 +57,25 @@ def _read_solution(path: Path, space: StateSpace) -> Values | None:
         if _checksum(values, bracket) == header["checksum"]:
             with contextlib.suppress(OSError):
                 path.touch()
-            return Values(values, bracket, header["sweeps"])
+            return SolvedValues(values, bracket, header["sweeps"])
     return None
 
 
-def _write_solution(path: Path, solved: Values) -> None:
+def _write_solution(path: Path, solved: SolvedValues) -> None:
     """Save a solution, first deleting the least recently used ones that would pass `MOST_BYTES`."""
-    bytes_left = MOST_BYTES - solved.evenings.nbytes
+    bytes_left = MOST_BYTES - solved.post_decision_values.nbytes
     for other in sorted(path.parent.glob("*.values"), key=lambda file: -file.stat().st_mtime):
         bytes_left -= other.stat().st_size
         if bytes_left < 0:
             other.with_suffix(".json").unlink(missing_ok=True)
             other.unlink()
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(solved.evenings.data)
+        file.write(solved.post_decision_values.data)
     header = {"bracket": solved.bracket, "sweeps": solved.sweeps, "checksum": _checksum(*solved[:2])}
     write_file(path.with_suffix(".json"), json.dumps(header))
 
 
-def stored(space: StateSpace, solve: Callable[[], Values], progress: Progress) -> Values:
+def load_or_solve(space: StateSpace, solve: Callable[[], SolvedValues], progress: Progress) -> SolvedValues:
     """Read the solution from disk, or else call `solve` and save its result. A damaged file is replaced."""
     from filelock import FileLock, Timeout
 

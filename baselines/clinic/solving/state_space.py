@@ -225,8 +225,8 @@ class StateSpace:
         self._ranges = {
             "states": model._ranges["states"],
             "starts": model._ranges["decisions"],
-            "wards": numbers_below(len(treatments)),
-            "lists": numbers_below(len(queues)),
+            "treatments": numbers_below(len(treatments)),
+            "queues": numbers_below(len(queues)),
         }
         self.shape = len(treatments), len(overflow_costs)
         self.post_queue_of = np.repeat(np.arange(len(overflow_costs)), np.diff(queue_edges))
@@ -331,9 +331,9 @@ class StateSpace:
         return counts, fewer, chances
 
     @checked
-    def states(self, wards: Ints, lists: Ints) -> Ints:
-        """The model's states with the treatment states numbered `wards` and the queues numbered `lists`."""
-        return _join_states(self.treatments.rows, self.queues.rows, wards, lists)
+    def states(self, treatments: Ints, queues: Ints) -> Ints:
+        """The model's states with the treatment states and the queues that have these numbers."""
+        return _join_states(self.treatments.rows, self.queues.rows, treatments, queues)
 
     @checked
     def find(self, states: Ints) -> tuple[Ints, Ints]:

@@ -26,10 +26,10 @@ _TOLERANCES_IF_LARGE = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, *[1e-4] * 15)
 _RESTART_CHANCE = 1e-11
 
 
-class Values(NamedTuple):
+class SolvedValues(NamedTuple):
     """The result of relative value iteration. The optimal reward per day lies within `bracket`."""
 
-    evenings: Floats  # treatment states × post-decision queues: the post-decision states' values
+    post_decision_values: Floats  # treatment states × post-decision queues: the post-decision states' values
     bracket: tuple[float, float]
     sweeps: int
 
@@ -91,7 +91,9 @@ def _evaluate_greedy_policy(space: StateSpace, values: Floats) -> Floats:
     return (rewards - gain + transitions[:, reached] @ reached_values).reshape(values.shape)
 
 
-def relative_value_iteration(space: StateSpace, progress: Progress, threads: int | None = None) -> Values:
+def relative_value_iteration(
+    space: StateSpace, progress: Progress, threads: int | None = None
+) -> SolvedValues:
     """Sweep until the bracket on the optimal reward per day is narrow, or raise TooLargeError.
 
     Sweeps are damped, so that a periodic chain converges. Where they stall, as when two nearly closed cycles
@@ -119,7 +121,7 @@ def relative_value_iteration(space: StateSpace, progress: Progress, threads: int
                 sweeps += 1
                 if high - low < tolerance:
                     rounding = 1e-15 * (scale + max(values.max(), -values.min()))
-                    return Values(values, (low - float(rounding), high + float(rounding)), sweeps)
+                    return SolvedValues(values, (low - float(rounding), high + float(rounding)), sweeps)
                 progress(task, max(np.log(scale / (high - low)), 0), np.log(scale / tolerance))
                 values, next_values = next_values, values
                 gain = (low + high) / 2

@@ -20,7 +20,7 @@ _START_SEED = 10**6  # beyond those of the generations, which count from 0
 _FINAL_EPISODES = 48
 
 
-def search(
+def search_parameters(
     model: ClinicModel,
     decide: ParametricRule,
     starts: Floats,
@@ -49,7 +49,7 @@ def search(
     return finalists[objective.best(run_trials(model, decide, finalists, _FINAL_EPISODES, seed=generations))]
 
 
-def fingerprint(model: ClinicModel, rule: str) -> str:
+def parameters_key(model: ClinicModel, rule: str) -> str:
     """The cache key of a rule's parameters for a clinic.
 
     Targets count for the rules that aim at them, and not for a solution or a bound.
@@ -60,6 +60,6 @@ def fingerprint(model: ClinicModel, rule: str) -> str:
     return cache_key(rule, inputs)
 
 
-def remembered(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floats]) -> Floats:
+def cached_rule_parameters(model: ClinicModel, rule: str, size: int, tune: Callable[[], Floats]) -> Floats:
     """The `size` parameters of a rule for a clinic: from the cache, or else from `tune`, and then cached."""
-    return cached_parameters(fingerprint(model, rule), size, tune)
+    return cached_parameters(parameters_key(model, rule), size, tune)

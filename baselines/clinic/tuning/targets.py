@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from baselines.clinic.simple_rules import first_come
-from baselines.core.category_service import on_time
+from baselines.core.category_service import on_time_shares
 from baselines.core.intervals import Estimate, estimate, ratio_samples
 from baselines.core.policies import Policy
 from baselines.core.results import Figure
@@ -103,7 +103,7 @@ class TunedRule(Policy):
 
     def notes_on(self, figures: Sequence[Figure]) -> list[str]:
         """A note on each target that the figures miss; without figures, the rule is simulated."""
-        percentages = on_time(figures)
+        percentages = on_time_shares(figures)
         if not percentages:
             return self.notes()
         notes = []

@@ -14,8 +14,8 @@ from pt_gym.booking.holidays.public_holidays import YEARS_AROUND, HolidaySentenc
 from pt_gym.booking.problem import MAX_ROOMS, OpenDays
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.spelling import folded
-from pt_gym.common.validation import explained
+from pt_gym.common.spelling import fold_name
+from pt_gym.common.validation import as_input_error
 from pt_gym.fitting.fitted_file import Assumption
 from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog
@@ -53,7 +53,7 @@ def fit_calendar(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assum
         fields["holidays"] = holidays
     elif holidays is not None:
         fields["closed"] = list(holidays) if isinstance(holidays, Iterable) else [holidays]
-    with explained("the calendar", field="holidays"):
+    with as_input_error("the calendar", field="holidays"):
         calendar = OpenDays.model_validate(fields)
     if holidays is not None:
         return calendar, []
@@ -107,11 +107,11 @@ def _checked_room_minutes(rooms: object) -> dict[str, int]:
     return {str(name): int(minutes) for name, minutes in rooms.items()}
 
 
-def room_numbers(log: CourseLog, names: Iterable[str]) -> Ints:
+def room_indices_of_referrals(log: CourseLog, names: Iterable[str]) -> Ints:
     """The index of each referral's room in `names`, or -1."""
-    indices = {folded(name): index for index, name in enumerate(names)}
+    indices = {fold_name(name): index for index, name in enumerate(names)}
     logged_names, name_of_referral = np.unique(log.room, return_inverse=True)
-    return np.array([indices.get(folded(name), -1) for name in logged_names], np.int64)[name_of_referral]
+    return np.array([indices.get(fold_name(name), -1) for name in logged_names], np.int64)[name_of_referral]
 
 
 def _room_names(
@@ -129,9 +129,9 @@ def _room_names(
     elif logged and without_room > _MOST_WITHOUT_ROOM * history.started.sum():
         notes.append(fit_remarks.courses_without_room(without_room))
         logged = []
-    logged_keys = set(map(folded, logged))
-    unknown = [name for name in given if folded(name) not in logged_keys]
-    missing = [name for name in logged if folded(name) not in map(folded, given)]
+    logged_keys = set(map(fold_name, logged))
+    unknown = [name for name in given if fold_name(name) not in logged_keys]
+    missing = [name for name in logged if fold_name(name) not in map(fold_name, given)]
     if unknown and missing:
         raise InputError(
             f"the log has no room {brief(unknown[0])}; {suggestion(unknown[0], missing)}, or give the "
@@ -223,7 +223,7 @@ def fit_rooms(log: CourseLog, history: History, rooms: object) -> Rooms:
     names, log_has_rooms = _room_names(log, history, given, notes)
     if log_has_rooms:
         pools = [[name] for name in names]
-        room_of_referral = room_numbers(log, names)
+        room_of_referral = room_indices_of_referrals(log, names)
         pool_of_referral = room_of_referral
     else:
         pools = [names]

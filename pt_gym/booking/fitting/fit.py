@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.load import daily_minutes
+from pt_gym.booking.load import daily_demand_minutes
 from pt_gym.booking.problem import MAX_HORIZON, BookingProblem
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.spelling import folded
+from pt_gym.common.spelling import fold_name
 from pt_gym.fitting.arguments import matching_values, read_log_argument, values_by_category
 from pt_gym.fitting.estimates import arrival_rate
 from pt_gym.fitting.fitted_file import Assumption, fitted_problem, with_assumptions
@@ -148,7 +148,7 @@ def _category_timing(history: History, rows: Ints, preparation: Preparation) -> 
     `rows` are all the category's referrals, whose median stands in for a missing due day.
     """
     sample = preparation.rows
-    earliest = np.where(history.waited, np.minimum(history.earliest, history.start), history.earliest)
+    earliest = np.where(history.has_known_wait, np.minimum(history.earliest, history.start), history.earliest)
     ready = np.minimum((earliest - history.referred)[sample] + preparation.lags, MAX_HORIZON // 2)
     days_to_due = history.due - history.referred
     rows_with_due = rows[history.due[rows] != UNKNOWN]
@@ -182,7 +182,7 @@ def _given_keys(
     """The keys of one category that the log or the user gives, and that so need no assumption."""
     is_given = {
         "minutes": not np.isnan(log.minutes).all(),
-        "ready": history.waited[rows].any() or (history.ready[rows] != UNKNOWN).any(),
+        "ready": history.has_known_wait[rows].any() or (history.ready[rows] != UNKNOWN).any(),
         "due": timing.has_due_dates,
         "target": target is not None,
     }
@@ -205,7 +205,7 @@ def _horizon(history: History, categories: list[dict[str, Any]]) -> int:
     for category in categories:
         for course in (category, *category.get("course", ())):
             horizon = max(horizon, course.get("ready", 0) + _HORIZON_AFTER_READY)
-    waits = (history.start - history.referred)[history.waited]
+    waits = (history.start - history.referred)[history.has_known_wait]
     if len(waits):
         horizon = max(horizon, _HORIZON_OVER_WAITS * float(np.quantile(waits, 0.99)))
     return int(min(horizon, MAX_HORIZON))
@@ -213,7 +213,7 @@ def _horizon(history: History, categories: list[dict[str, Any]]) -> int:
 
 def _mean_wait(history: History, rows: Ints) -> float:
     """The mean open days from referral to start among `rows`, or NaN if none of their waits is known."""
-    waits = (history.start - history.referred)[rows[history.waited[rows]]]
+    waits = (history.start - history.referred)[rows[history.has_known_wait[rows]]]
     return float(waits.mean()) if len(waits) else math.nan
 
 
@@ -259,7 +259,7 @@ def fit_log(
         1.5
     """
     log = as_course_log(log)
-    names = sorted(set(log.category.tolist()), key=folded)
+    names = sorted(set(log.category.tolist()), key=fold_name)
     category_rows = [np.flatnonzero(log.category == name) for name in names]
     targets = _given_targets(target, names)
     calendar, calendar_assumptions = fit_calendar(log, holidays)
@@ -324,7 +324,7 @@ def _category_checks(
     preparations: list[Preparation],
 ) -> tuple[CategoryFit, ...]:
     """Each category's wait and workload in the log, beside its preparation and workload in the problem."""
-    fitted_workloads = daily_minutes(problem)
+    fitted_workloads = daily_demand_minutes(problem)
     return tuple(
         CategoryFit(
             name=name,

@@ -43,7 +43,7 @@ class History:
         return self.start != UNKNOWN
 
     @property
-    def waited(self) -> Flags:
+    def has_known_wait(self) -> Flags:
         """Whether each referral's wait is known: it has a start, and none before its referral."""
         return self.start >= self.referred
 
@@ -131,12 +131,12 @@ def logged_load(history: History, rows: Flags) -> Floats:
     return daily_load(history.start[rows], history.days[rows], history.daily_minutes[rows], history.period)
 
 
-def run_in(history: History) -> int:
+def warm_up_days_of_log(history: History) -> int:
     """How many of the log's first days are warm-up: their load lacks the patients referred before the log.
 
     The warm-up is at most a third of the log.
     """
-    if not history.waited.any():
+    if not history.has_known_wait.any():
         return 0
-    days_to_finish = (history.start - history.referred + history.days)[history.waited]
+    days_to_finish = (history.start - history.referred + history.days)[history.has_known_wait]
     return min(int(np.quantile(days_to_finish, _WARM_UP_QUANTILE)), history.period // 3)

@@ -17,7 +17,7 @@ import numpy as np
 
 from pt_gym.jit.compiling import Flags, Floats, Ints
 
-from .history import History, run_in
+from .history import History, warm_up_days_of_log
 
 MINUTES_TOLERANCE = 1e-6  # for rounding errors in a sum of minutes
 _TURNBULL_ITERATIONS = 200
@@ -160,14 +160,14 @@ def estimate_preparations(history: History, categories: list[Ints], capacity: Ca
     earliest = np.minimum(history.earliest, np.maximum(history.start, history.referred))
     earliest = np.where(history.started, earliest, history.referred)
     lags = np.maximum(history.start - earliest, 0)
-    rows_with_waits = [rows[history.waited[rows]] for rows in categories]
+    rows_with_waits = [rows[history.has_known_wait[rows]] for rows in categories]
     usual_lags = np.zeros_like(earliest)
     for rows, sample in zip(categories, rows_with_waits, strict=True):
         if len(sample):
             usual_lags[rows] = np.quantile(lags[sample], _USUAL_LAG_QUANTILE)
     fullness, min_lags = _replay_bookings(history, capacity, earliest, usual_lags)
 
-    is_after_warm_up = history.referred >= run_in(history)
+    is_after_warm_up = history.referred >= warm_up_days_of_log(history)
     preparations = []
     for rows, sample in zip(categories, rows_with_waits, strict=True):
         if not len(sample):

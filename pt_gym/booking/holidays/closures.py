@@ -75,17 +75,17 @@ def _holds_dates(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]], colum
 
 def _check_no_range_is_missed(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]]) -> None:
     """Refuse a table that has no column of last days, but lengths or further dates that may mean ranges."""
-    if _LAST.name in table.places:
+    if _LAST.name in table.column_indices:
         return
     if any(length not in ("", "1") for length in table.texts(_LENGTH.name)):
-        heading = table.headings[table.places[_LENGTH.name]]
+        heading = table.headings[table.column_indices[_LENGTH.name]]
         raise InputError(
             f"{table.path} has the column {brief(heading)}, which may count open days or all days; "
             f"{_RANGE_HEADINGS}, or delete that column",
             _FIELD,
         )
     for column in range(len(table.headings)):
-        if column != table.places.get(_FIRST.name, 0) and _holds_dates(table, rows, column):
+        if column != table.column_indices.get(_FIRST.name, 0) and _holds_dates(table, rows, column):
             raise InputError(
                 f"{table.path} has dates in column {column + 1} too; {_RANGE_HEADINGS}, or give one column "
                 "of dates",
@@ -98,12 +98,12 @@ def _table_ranges(path: Path, day_first: bool | None) -> list[tuple[date, date]]
     table = read_table(path, [_FIRST, _LAST, _LENGTH], field=_FIELD)
     body = list(zip(table.lines, table.rows, strict=True))
     rows: list[tuple[int, Sequence[Cell]]] = list(body)
-    if _FIRST.name not in table.places:
+    if _FIRST.name not in table.column_indices:
         rows = [*table.titles, (table.header_line, table.headings), *body]
     _check_no_range_is_missed(table, rows)
 
-    first_column = table.places.get(_FIRST.name, 0)
-    last_column = table.places.get(_LAST.name)
+    first_column = table.column_indices.get(_FIRST.name, 0)
+    last_column = table.column_indices.get(_LAST.name)
     lines: list[int] = []
     cells: list[Cell] = []  # a first day, and then its last
     for line, row in rows:

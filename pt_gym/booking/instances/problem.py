@@ -171,7 +171,7 @@ def _rate_notes(instances: Sequence[Instance]) -> list[str]:
     ]
 
 
-def fitted(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
+def fit_to_instances(instances: Sequence[Instance], field: str = "instances") -> BookingProblem:
     """A problem with the instances' rooms, and with rates and courses fitted to their referrals."""
     check_same_centre(instances, field)
     rooms, blocks = instances[0].shape
@@ -225,7 +225,7 @@ def load_instances(paths: Paths) -> BookingProblem:
     usable = [instance for instance in instances if not instance.overbooking]
     if not usable:
         raise InputError(f"{instances[0].overbooking}; correct it, or give another", "instances")
-    result = with_episodes(fitted(usable), usable)
+    result = with_episodes(fit_to_instances(usable), usable)
     result.instances.notes = [
         f"{instance.overbooking}. It is left out." for instance in instances if instance.overbooking
     ]

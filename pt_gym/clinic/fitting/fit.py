@@ -16,7 +16,7 @@ from pydantic import TypeAdapter
 from pt_gym.clinic.problem import ClinicCategory, ClinicProblem
 from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError, option
-from pt_gym.common.validation import explained
+from pt_gym.common.validation import as_input_error
 from pt_gym.common.working_days import MONDAY_TO_FRIDAY
 from pt_gym.fitting.arguments import matching_values, read_log_argument, values_by_category
 from pt_gym.fitting.bands import band_starts
@@ -316,7 +316,7 @@ def _apply_setting(
     names = dict.fromkeys(name for group in groups for name in (group.category, group.name))
     values = values_by_category(key, setting, names)
     for value in values.values():
-        with explained(key, field=key):
+        with as_input_error(key, field=key):
             TypeAdapter(ClinicCategory.model_fields[key].rebuild_annotation()).validate_python(value)
 
     rule = None

@@ -64,7 +64,7 @@ def advise(
         )
     today: Any = patients if census is None else read_census(census)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
-        rule = None if policy is None else chooser.ready(policy)
+        rule = None if policy is None else chooser.load_policy(policy)
         advice = pt_planner.advise(problem, today, rule, rule_only=rule_only, date=date, progress=progress)
     if as_json:
         show_json(view.as_json(problem, advice))

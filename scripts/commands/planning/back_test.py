@@ -16,7 +16,7 @@ from ..log_options import (
     with_log_options,
 )
 from ..options import AsJson, Force, Seed, named_numbers
-from ..outputs import check_outputs, written_first
+from ..outputs import check_outputs, writing_outputs_first
 
 
 @with_log_options
@@ -54,7 +54,7 @@ def back_test(
         result = pt_planner.back_test(
             courses, rooms=rooms, holidays=closed, split=split, seed=seed, progress=progress
         )
-    with written_first(out, view.files(result) if out else {}):
+    with writing_outputs_first(out, view.files(result) if out else {}):
         if as_json:
             show_json(view.as_json(result))
         else:

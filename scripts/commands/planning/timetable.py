@@ -9,7 +9,7 @@ import typer
 from ...render.document import Files
 from ...render.terminal import progress_bar, show, show_json
 from ..options import AsJson, Force, Limits, ProblemArgument, Seed, Statuses, read_problem, read_statuses
-from ..outputs import check_outputs, written_first
+from ..outputs import check_outputs, writing_outputs_first
 from .book import DayFirst
 
 _MAX_CALENDAR_BYTES = 50_000_000
@@ -78,13 +78,13 @@ def timetable(
     """Give each booked session its time of day, around one beam."""
     import pt_planner
     from pt_gym.common.errors import InputError
-    from pt_planner.facade import booking_problem
+    from pt_planner.facade import load_booking_problem
 
     from ...views.planning import bookable as limits_view
     from ...views.planning import timetable as days_view
     from ..policies import PolicyChooser
 
-    problem = booking_problem(read_problem(source, limit))
+    problem = load_booking_problem(read_problem(source, limit))
     if (booked or day) if bookable else not (booked and day) or policy:
         raise InputError("give --booked FILE and --day DATE; or --bookable, perhaps with --policy", "booked")
     view: Any = limits_view if bookable else days_view
@@ -110,12 +110,12 @@ def timetable(
             )
         else:
             result = pt_planner.bookable_minutes(
-                problem, chooser.ready(policy or "protect"), seed=seed, progress=progress, **given
+                problem, chooser.load_policy(policy or "protect"), seed=seed, progress=progress, **given
             )
     files: Files = {}
     if out:
         files = limits_view.files(result) if bookable else days_view.files(result, earlier)
-    with written_first(out, files, private=not bookable):
+    with writing_outputs_first(out, files, private=not bookable):
         if as_json:
             show_json(view.as_json(result))
         else:

@@ -8,7 +8,7 @@ import typer
 
 from ...render.terminal import note, progress_bar, show, show_json
 from ..options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
-from ..outputs import check_outputs, written_first
+from ..outputs import check_outputs, writing_outputs_first
 
 
 def _changes(entries: list[str]) -> dict[str, list[str]]:
@@ -108,11 +108,11 @@ def what_if(
     if out:
         check_outputs([out / name for name in what_if_report.NAMES], force)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
-        rule = None if policy is None else chooser.ready(policy)
+        rule = None if policy is None else chooser.load_policy(policy)
         study = pt_planner.what_if(
             problem, changes, rule, episodes, seed, cases=cases, find=find, progress=progress
         )
-    with written_first(out, what_if_report.files(study) if out else {}):
+    with writing_outputs_first(out, what_if_report.files(study) if out else {}):
         if as_json:
             show_json(view.as_json(study))
         else:

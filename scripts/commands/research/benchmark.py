@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ...render.terminal import note, progress_bar, show, show_json, user_output_aside
+from ...render.terminal import note, progress_bar, show, show_json, user_output_to_stderr
 from ..options import AsJson
 from ..outputs import check_outputs, write_outputs
 
@@ -28,20 +28,22 @@ def benchmark(
 ) -> None:
     """Run a study of problems × algorithms × seeds. Run it again to finish what is missing."""
     from agents.studies import load_study
-    from agents.studies.running import held_study
+    from agents.studies.running import run_study_holding_lock
     from agents.studies.store import PLAN_FILE
 
     from ...views.research import study as view
     from ...views.research import study_report
 
-    with user_output_aside():
+    with user_output_to_stderr():
         loaded = load_study(study)
-    # In a study's own folder these files follow from its runs, and `held_study` checks that it is this study.
+    # These files follow from the runs in the folder, which `run_study_holding_lock` checks are this study's.
     check_outputs([out / name for name in study_report.NAMES], force or (out / PLAN_FILE).exists())
     with ExitStack() as stack:
         try:
             with progress_bar() as progress:
-                results = stack.enter_context(held_study(loaded, out, workers, scheduler, force, progress))
+                results = stack.enter_context(
+                    run_study_holding_lock(loaded, out, workers, scheduler, force, progress)
+                )
         except KeyboardInterrupt:
             note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
             raise typer.Exit(130) from None

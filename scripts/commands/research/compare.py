@@ -19,7 +19,7 @@ from ..options import (
     Steps,
     read_problem,
 )
-from ..outputs import check_outputs, written_first
+from ..outputs import check_outputs, writing_outputs_first
 
 
 @with_log_options
@@ -58,7 +58,7 @@ def compare(
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         result = agents.compare(
             problem,
-            {name: chooser.to_compare(name) for name in dict.fromkeys(policy)} if policy else None,
+            {name: chooser.policy_to_compare(name) for name in dict.fromkeys(policy)} if policy else None,
             steps=steps,
             episodes=episodes,
             seed=seed,
@@ -69,7 +69,9 @@ def compare(
         )
     for remark in result.notes:
         note(remark)
-    with written_first(out, comparison_files.files(result) if out else {}, stale=comparison_files.NAMES):
+    with writing_outputs_first(
+        out, comparison_files.files(result) if out else {}, stale=comparison_files.NAMES
+    ):
         if as_json:
             show_json(comparison.as_json(result))
             for remark in result.table.notes:

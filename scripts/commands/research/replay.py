@@ -7,7 +7,7 @@ import typer
 
 from ...render.terminal import note, progress_bar, show, show_json
 from ..options import POLICY_HELP, AsJson, Force, Seed, Steps
-from ..outputs import check_outputs, written_first
+from ..outputs import check_outputs, writing_outputs_first
 
 
 def replay(
@@ -40,8 +40,8 @@ def replay(
     import baselines
     from agents.algorithms.catalogue import algorithm_name
     from agents.algorithms.settings import settings_for
-    from baselines.booking.replay import scored_instances, training_problem
-    from pt_gym.booking.instances.problem import fitted
+    from baselines.booking.replay import read_scored_instances, training_problem
+    from pt_gym.booking.instances.problem import fit_to_instances
     from pt_gym.common.errors import InputError
     from pt_gym.core.model import model_for
 
@@ -51,7 +51,7 @@ def replay(
     if out:
         check_outputs([out / name for name in view.NAMES], force)
     trained_on = training_problem(train) if train else None
-    problem = trained_on or fitted(scored_instances(paths, None)[:1])
+    problem = trained_on or fit_to_instances(read_scored_instances(paths, None)[:1])
     algorithms = {
         name: settings_for(model_for(problem), name)[0] for name in policy or () if algorithm_name(name)
     }
@@ -61,14 +61,14 @@ def replay(
         )
     with PolicyChooser(problem, moves_agents=False) as chooser, progress_bar() as progress:
         ready: dict[str, Any] = {
-            name: None if name in algorithms else chooser.ready(name) for name in policy or ()
+            name: None if name in algorithms else chooser.load_policy(name) for name in policy or ()
         }
         if algorithms:
-            scored_instances(paths, trained_on)  # a fault there should not wait for the training
+            read_scored_instances(paths, trained_on)  # a fault there should not wait for the training
         for name, algorithm in algorithms.items():
             ready[name] = agents.train(problem, algorithm, steps, seed, progress=progress)
         result = baselines.replay(paths, ready or None, trained_on, days=days, progress=progress)
-    with written_first(out, view.files(result) if out else {}):
+    with writing_outputs_first(out, view.files(result) if out else {}):
         if as_json:
             show_json(view.as_json(result, days))
             for remark in result.notes:

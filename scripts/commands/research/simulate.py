@@ -48,7 +48,7 @@ def simulate(
     import numpy as np
 
     import baselines
-    from baselines.evaluation.datasets import checked_folder, is_dataset_name
+    from baselines.evaluation.datasets import checked_dataset_folder, is_dataset_name
     from pt_gym.common.errors import InputError
     from pt_gym.common.file_writing import replacing, write_file
     from pt_gym.core.model import model_for
@@ -61,7 +61,7 @@ def simulate(
     problem = read_problem(source, limit)
     model = model_for(problem)
     suffix = out.suffix.lower() if out else None
-    dataset = checked_folder(out, force, "out") if out and is_dataset_name(out) else None
+    dataset = checked_dataset_folder(out, force, "out") if out and is_dataset_name(out) else None
     given = {"actions": actions, "observation": observation}
     keywords: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if keywords and not dataset:
@@ -78,7 +78,7 @@ def simulate(
         check_outputs([out], force)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         result = baselines.simulate(
-            chooser.ready(policy),
+            chooser.load_policy(policy),
             on,
             episodes or model.criterion.episodes,
             seed,

@@ -56,7 +56,7 @@ def train(
     """Train an agent, save it, and give its exact gap."""
     import agents
     from baselines.core.results import NO_EXACT_SCORE
-    from baselines.evaluation.comparison import best_gap
+    from baselines.evaluation.comparison import measure_gap
     from pt_gym.common.errors import InputError
 
     from ...views.research import training as view
@@ -82,7 +82,7 @@ def train(
         )
         agent.save(out)
         try:
-            score = best_gap(agent, problem, progress=progress)
+            score = measure_gap(agent, problem, progress=progress)
         except NO_EXACT_SCORE as error:
             remark = str(error)
     if as_json:

@@ -116,7 +116,7 @@ def _method_notes(result: BackTest) -> list[str]:
     notes = [
         f"The model misses a day's load by {model:,.0f} minutes on average, and the naive forecast by "
         f"{naive:,.0f}. The model is told who was referred, and the naive forecast is not.",
-        f"Fitted to {booking_fit.source(fit)} {booking_fit.centre_sentences(fit)}",
+        f"Fitted to {booking_fit.source_sentences(fit)} {booking_fit.centre_sentences(fit)}",
     ]
     if assumed:
         notes.append(f"Assumed: {'; '.join(assumed)}.")

@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from pt_planner import BackTest
 
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, GREY, drawing, png
 
 _MOST_PANELS = 12
@@ -45,7 +45,7 @@ def monthly_waits_plot(result: BackTest) -> bytes:
                 category.naive_wait,
                 "o",
             )
-            axes.set(title=textwrap.fill(visible(category.name), 34), ylabel="calendar days")
+            axes.set(title=textwrap.fill(escape_controls(category.name), 34), ylabel="calendar days")
         for axes in panels[len(shown) :]:
             axes.set_visible(False)
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)

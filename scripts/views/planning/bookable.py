@@ -13,7 +13,7 @@ from ...render.document import Cell, Document, Estimate, Files, Space, Table, pl
 from ...render.formats import plus_minus
 
 
-def names(rooms: Sequence[str]) -> list[str]:
+def file_names_for(rooms: Sequence[str]) -> list[str]:
     """The names of the files that `files` gives. Unlike a timetable's, they do not depend on the rooms."""
     return ["bookable.html", "limits.csv"]
 
@@ -137,4 +137,4 @@ def files(result: Bookable) -> Files:
     """The files of a search for bookable minutes, by name: its summary, and a table of the limits."""
     table = Table.from_records(_days_row(limit) | _patients_row(limit) for limit in result.limits)
     views: tuple[Document | Table, ...] = summary(result), table
-    return dict(zip(names(()), views, strict=True))
+    return dict(zip(file_names_for(()), views, strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pt_gym.booking.fitting import BookingFit
-from pt_gym.booking.load import daily_minutes
+from pt_gym.booking.load import daily_demand_minutes
 from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.common.errors import setting
 
@@ -14,7 +14,7 @@ from ...render.document import Cell, Document, Number, Space, Table
 from .clinic_fit import add_left_out
 
 
-def source(fit: BookingFit) -> str:
+def source_sentences(fit: BookingFit) -> str:
     """Sentences on the log behind a fit: its referrals, its dates, and the columns that were read."""
     log = fit.log
     columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.log.columns.items())
@@ -26,7 +26,7 @@ def _course_mean(category: BookingCategory, key: str) -> Number:
     return Number(sum(course.share * getattr(course, key) for course in category.courses), 1)
 
 
-def categories_as_set(problem: BookingProblem) -> Table:
+def category_settings_table(problem: BookingProblem) -> Table:
     """A table of a booking problem's categories: their demand, mean course, target and rooms."""
     rows: list[list[Cell]] = [
         [
@@ -55,7 +55,7 @@ def categories_as_set(problem: BookingProblem) -> Table:
     )
 
 
-def categories(fit: BookingFit) -> list[Table]:
+def fitted_category_tables(fit: BookingFit) -> list[Table]:
     """Two tables that set each fitted category beside the log: its demand, and its waits."""
     pairs = list(zip(fit.problem.categories, fit.checks, strict=True))
     demand: list[list[Cell]] = [
@@ -112,7 +112,7 @@ def centre_in_brief(problem: BookingProblem) -> str:
     )
     return (
         f"Open {', '.join(problem.calendar.weekdays).title()}. Minutes a day: {rooms}. Demand takes "
-        f"{daily_minutes(problem).sum() / max(sum(minutes), 1):.0%} of the regular ones."
+        f"{daily_demand_minutes(problem).sum() / max(sum(minutes), 1):.0%} of the regular ones."
     )
 
 
@@ -122,7 +122,7 @@ def centre_sentences(fit: BookingFit) -> str:
     return f"{centre_in_brief(fit.problem)} {spread}"
 
 
-def assumptions(fit: BookingFit) -> Table:
+def assumptions_table(fit: BookingFit) -> Table:
     """A table of the values that a fit assumed, each with the flag that sets it."""
     rows = []
     for assumption in fit.assumptions:
@@ -136,10 +136,14 @@ def assumptions(fit: BookingFit) -> Table:
 def summary(fit: BookingFit) -> Document:
     """A booking fit as a document: its doubts, source, centre, categories, assumptions and left-out rows."""
     document = Document(f"A centre fitted to {fit.log.log.path.name}")
-    for text in (*(f"IN DOUBT: {doubt}" for doubt in fit.doubts), source(fit), centre_sentences(fit)):
+    for text in (
+        *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
+        source_sentences(fit),
+        centre_sentences(fit),
+    ):
         document.paragraph(text)
         document.add(Space())
-    document.add(*categories(fit), assumptions(fit))
+    document.add(*fitted_category_tables(fit), assumptions_table(fit))
     add_left_out(document, fit.log.log)
     document.bullets(fit.remarks)
     return document

@@ -23,7 +23,7 @@ def doubts(fit: Fit) -> list[str]:
     return [f"IN DOUBT: {doubt}" for doubt in fit.doubts]
 
 
-def source(fit: Fit) -> str:
+def source_sentences(fit: Fit) -> str:
     """Sentences on the log behind a fit: its referrals, its dates, and the columns that were read."""
     log = fit.log
     columns = ", ".join(f"{field} from {heading!r}" for field, heading in log.columns.items())
@@ -33,7 +33,7 @@ def source(fit: Fit) -> str:
     )
 
 
-def categories(fit: Fit) -> Table:
+def categories_table(fit: Fit) -> Table:
     """A table of the fitted categories: their demand, course, mix and daily use of each resource."""
     resources = list(fit.problem.resources)
     rows: list[list[Cell]] = [
@@ -51,7 +51,7 @@ def categories(fit: Fit) -> Table:
     return Table("Fitted categories", [*header, *(f"{resource} a day" for resource in resources)], rows)
 
 
-def checks(fit: Fit) -> Table:
+def checks_table(fit: Fit) -> Table:
     """A table that sets each fitted category's load beside the log's, with the spread of the log."""
     rows: list[list[Cell]] = [
         [
@@ -79,7 +79,7 @@ def checks(fit: Fit) -> Table:
     )
 
 
-def verdicts(fit: Fit) -> list[str]:
+def fit_quality_sentences(fit: Fit) -> list[str]:
     """Sentences on how well a clinic fits its log: in workload, in weekly counts, and in variance."""
     outside = sum(week.outside for week in fit.weeks)
     return [
@@ -91,7 +91,7 @@ def verdicts(fit: Fit) -> list[str]:
     ]
 
 
-def assumptions(fit: Fit) -> Table:
+def assumptions_table(fit: Fit) -> Table:
     """A table of the values that a fit assumed, each with the flag that sets it."""
     rows = []
     for entry in fit.assumptions:
@@ -115,7 +115,7 @@ def _line_ranges(lines: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def left_out(log: ReferralLog) -> Table:
+def left_out_table(log: ReferralLog) -> Table:
     """A table of the log's rows that were left out, by cause."""
     lines = defaultdict(list)
     for row in log.left_out:
@@ -126,7 +126,7 @@ def left_out(log: ReferralLog) -> Table:
 
 def add_left_out(document: Document, log: ReferralLog) -> None:
     """Add to a document the first causes for which a log's rows were left out, and a count of the rest."""
-    causes = left_out(log)
+    causes = left_out_table(log)
     if causes.rows:
         document.add(replace(causes, rows=causes.rows[:CAUSES_ON_SCREEN]))
     others = len(causes.rows) - CAUSES_ON_SCREEN
@@ -138,14 +138,14 @@ def add_left_out(document: Document, log: ReferralLog) -> None:
 def summary(fit: Fit) -> Document:
     """A clinic fit for the screen: its doubts, source, categories, checks, assumptions and left-out rows."""
     document = Document(title(fit))
-    for text in (*doubts(fit), source(fit)):
+    for text in (*doubts(fit), source_sentences(fit)):
         document.paragraph(text)
         document.add(Space())
-    document.add(categories(fit), checks(fit))
-    document.paragraphs(verdicts(fit))
+    document.add(categories_table(fit), checks_table(fit))
+    document.paragraphs(fit_quality_sentences(fit))
     document.add(Space())
     if fit.assumptions:
-        document.add(assumptions(fit))
+        document.add(assumptions_table(fit))
     add_left_out(document, fit.log)
     document.bullets(fit.remarks)
     return document

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from pt_gym.clinic.fitting import BAND, Fit
 
 from ...render.document import Document
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, GREY, drawing, png
 from . import clinic_fit as fit_view
 
@@ -18,26 +18,26 @@ def fit_report(fit: Fit) -> Document:
     report = Document(fit_view.title(fit))
     for doubt in fit_view.doubts(fit):
         report.paragraph(doubt)
-    report.paragraph(fit_view.source(fit))
+    report.paragraph(fit_view.source_sentences(fit))
     report.bullets(fit.remarks)
     report.heading("The problem")
-    report.add(fit_view.categories(fit))
+    report.add(fit_view.categories_table(fit))
     if fit.assumptions:
-        report.add(fit_view.assumptions(fit))
+        report.add(fit_view.assumptions_table(fit))
     report.heading("How well it fits")
-    report.bullets(fit_view.verdicts(fit))
+    report.bullets(fit_view.fit_quality_sentences(fit))
     report.plot(
         "Referrals per week. The band is lower where the log covers only part of a week.",
         _weekly_referrals_plot(fit),
     )
-    report.add(fit_view.checks(fit))
+    report.add(fit_view.checks_table(fit))
     report.plot(
         "Course lengths in the log, and the one length that the model gives each category.",
         _course_lengths_plot(fit),
     )
     if fit.log.left_out:
         report.heading("What was left out")
-        report.add(fit_view.left_out(fit.log))
+        report.add(fit_view.left_out_table(fit.log))
     return report
 
 
@@ -80,7 +80,7 @@ def _course_lengths_plot(fit: Fit) -> bytes:
         axes.plot(median, rows, "|", color=COLOURS[6], markersize=11, label="median")
         days = [category.days for category in fit.problem.categories]
         axes.plot(days, rows, "D", color=COLOURS[1], markersize=5, label="the model's course")
-        axes.set_yticks(rows, [visible(check.name)[:40] for check in fit.checks])
+        axes.set_yticks(rows, [escape_controls(check.name)[:40] for check in fit.checks])
         axes.set(xlabel="treatment days", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
         figure.legend(loc="outside upper center", ncols=4)
         return png(figure)

@@ -62,7 +62,7 @@ def _weekly_load_table(outlook: Outlook) -> Table:
             for booked, regular in zip(booked_minutes, regular_minutes, strict=True)
         ]
         rows.append([str(outlook.dates[days[0]]), *shares])
-    names = [facility.name for facility in outlook.problem._lines]
+    names = [facility.name for facility in outlook.problem._facilities]
     return Table("The share of regular minutes that is booked", ["week from", *names], rows)
 
 

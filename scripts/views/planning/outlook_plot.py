@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from pt_planner.facade import Outlook
 
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, drawing, png
 
 _BOOKED = COLOURS[5]
@@ -28,7 +28,7 @@ _MARKER_HEIGHT = 0.89  # of a panel's
 
 def load_plot(outlook: Outlook) -> bytes:
     """A plot with a panel for each facility, which shows its booked and regular minutes on each open day."""
-    facilities = outlook.problem._lines
+    facilities = outlook.problem._facilities
     panel_inches = 0.95 if len(facilities) <= _MOST_TALL_PANELS else 0.6
     with drawing(10, 0.7 + panel_inches * len(facilities)) as figure:
         panels = figure.subplots(len(facilities), sharex=True, squeeze=False)[:, 0]
@@ -61,7 +61,7 @@ def _draw_panel(axes: Axes, outlook: Outlook, facility: int, name: str) -> None:
     axes.vlines(edges, 0, top, color="white", linewidth=0.8)
     axes.stairs(regular, edges, baseline=None, color="black", linewidth=1)
     _mark_late_starts(axes, outlook, facility, _MARKER_HEIGHT * top)
-    label = textwrap.fill(visible(name), 16, max_lines=3, placeholder="…")
+    label = textwrap.fill(escape_controls(name), 16, max_lines=3, placeholder="…")
     axes.set_ylabel(label, rotation=0, ha="right", va="center")
     axes.set(ylim=(0, top), xlim=(edges[0], edges[-1]), yticks=sorted({0, regular.max()}))
     axes.grid(False)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pt_gym.booking.fields import clock
+from pt_gym.booking.fields import format_clock
 from pt_gym.common.argument_checks import counted
-from pt_gym.tables.writing import Rows, csv_bytes, workbook
+from pt_gym.tables.writing import Rows, csv_bytes, xlsx_bytes
 from pt_planner import Timetable
 from pt_planner.facade import DayPlan
 
 from ...render.document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
-from ...render.formats import visible
+from ...render.formats import escape_controls
 
 _TIMES = ("enters", "beam_on", "beam_off", "leaves")
 _COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")
@@ -44,7 +44,7 @@ def could_be_calendar_name(name: str, room: str) -> bool:
     return bool(re.fullmatch(rf"(\d+-)?{re.escape(_file_stem(room))}\.ics", name))
 
 
-def names(rooms: Sequence[str]) -> list[str]:
+def file_names_for(rooms: Sequence[str]) -> list[str]:
     """The names of all the files that `files` gives for a centre with these rooms."""
     return ["timetable.html", "sessions.csv", "sessions.xlsx", *calendar_names(rooms).values()]
 
@@ -52,7 +52,7 @@ def names(rooms: Sequence[str]) -> list[str]:
 def _session_records(day: DayPlan) -> list[dict[str, Any]]:
     """A day's sessions as records with the exported columns, and times written as on a clock."""
     rows = [asdict(session) for session in day.sessions]
-    return [{key: clock(row[key]) if key in _TIMES else row[key] for key in _COLUMNS} for row in rows]
+    return [{key: format_clock(row[key]) if key in _TIMES else row[key] for key in _COLUMNS} for row in rows]
 
 
 def as_json(result: Timetable) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def as_json(result: Timetable) -> dict[str, Any]:
     ]
     for day in days:
         for room in day["rooms"]:
-            room |= {key: clock(room[key]) for key in ("opens", "regular", "ends")}
+            room |= {key: format_clock(room[key]) for key in ("opens", "regular", "ends")}
     return {"days": days, "warnings": result.warnings, "notes": result.notes}
 
 
@@ -78,8 +78,8 @@ def _rooms_table(day: DayPlan) -> Table:
     """A row for each room, with its sessions, hours and overtime on one day."""
     rows: list[list[Cell]] = []
     for room in day.rooms:
-        ends = clock(room.ends) if room.sessions else ""
-        rows.append([room.name, room.sessions, room.booked, clock(room.opens), ends, room.overtime])
+        ends = format_clock(room.ends) if room.sessions else ""
+        rows.append([room.name, room.sessions, room.booked, format_clock(room.opens), ends, room.overtime])
     return Table("Rooms", ["room", "sessions", "minutes", "opens", "ends", "overtime"], rows)
 
 
@@ -157,17 +157,19 @@ def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> File
     `earlier` has the calendars to update: by room, or by file name where the room has gone.
     """
     sessions = Table.from_records((row for day in result.days for row in _session_records(day)), _COLUMNS)
-    rows = [[visible(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows]
+    rows = [
+        [escape_controls(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows
+    ]
     sheets: dict[str, Rows] = {}
     breaches = [f"{day.date}: {breach.message}" for day in result.days for breach in day.breaches]
     if checks := [*result.warnings, *breaches]:
-        sheets["Check first"] = [["check"], *([visible(each)] for each in checks)]
+        sheets["Check first"] = [["check"], *([escape_controls(each)] for each in checks)]
     sheets["Sessions"] = [[_EXCEL_HEADINGS.get(key, key) for key in _COLUMNS], *rows]
     file_names = calendar_names([room.name for room in result.days[0].rooms])
     calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}
     return {
         "timetable.html": page(result),
         "sessions.csv": csv_bytes([list(_COLUMNS), *rows]),
-        "sessions.xlsx": workbook(sheets),
+        "sessions.xlsx": xlsx_bytes(sheets),
         **calendars,
     }

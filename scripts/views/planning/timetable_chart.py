@@ -3,10 +3,10 @@
 import textwrap
 from typing import Any
 
-from pt_gym.booking.fields import clock
+from pt_gym.booking.fields import format_clock
 from pt_planner.facade import DayPlan
 
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, GREY, drawing, png
 
 _MAX_LABELLED_ROOMS = 6
@@ -27,7 +27,7 @@ def _draw_sessions(axes: Any, day: DayPlan, rooms: list[str], day_length: int) -
         if day.beam_use is not None:
             axes.bar(len(rooms) - 0.25, beam_minutes, 0.3, session.beam_on, color=colour)
         if len(rooms) <= _MAX_LABELLED_ROOMS and length >= day_length / _MAX_LABELS_IN_COLUMN:
-            label = visible(f"{clock(session.enters)} {session.label}, {session.category}")
+            label = escape_controls(f"{format_clock(session.enters)} {session.label}, {session.category}")
             middle = session.enters + length / 2
             axes.text(column - 0.43, middle, label[: 100 // len(rooms)], fontsize=7.5, va="center")
 
@@ -45,7 +45,7 @@ def day_chart(day: DayPlan) -> bytes:
                 axes.hlines(room.regular, column - 0.5, column + 0.5, color=GREY, linestyle="--")
 
         columns: list[float] = list(range(len(rooms)))
-        titles = [textwrap.fill(visible(room.name), 60 // len(rooms) + 4) for room in rooms]
+        titles = [textwrap.fill(escape_controls(room.name), 60 // len(rooms) + 4) for room in rooms]
         right_edge = len(rooms) - 0.5
         if day.beam_use is not None:
             columns.append(len(rooms) - 0.25)
@@ -54,7 +54,7 @@ def day_chart(day: DayPlan) -> bytes:
         axes.set_xticks(columns, titles)
         hours_per_tick = 1 + (last - first) // (30 * 60)
         ticks = range(first // 60 * 60, last + 60, 60 * hours_per_tick)
-        axes.set_yticks(ticks, map(clock, ticks))
+        axes.set_yticks(ticks, map(format_clock, ticks))
         axes.set(ylim=(last + 5, first - 5), xlim=(-0.5, right_edge))
         axes.xaxis.tick_top()
         axes.grid(False, axis="x")

@@ -10,7 +10,7 @@ from baselines.evaluation.comparison import Comparison, Row
 from baselines.evaluation.losses import Losses
 from pt_gym.problem_files.problem import Problem
 
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 
 _SMALLEST_GAP = 1e-3
@@ -20,9 +20,9 @@ _DASHES = ("--", ":", "-.")
 def _label_with_gap(row: Row) -> str:
     """Return a policy's name, followed by its exact or estimated gap if it has one."""
     if row.gap is None:
-        return visible(row.name)
+        return escape_controls(row.name)
     measure = "estimated gap" if row.gap_interval else "gap"
-    return f"{visible(row.name)} ({measure} {row.gap:.3f}%)"
+    return f"{escape_controls(row.name)} ({measure} {row.gap:.3f}%)"
 
 
 def policy_bars(problem: Problem, table: Comparison) -> bytes:
@@ -46,7 +46,7 @@ def policy_bars(problem: Problem, table: Comparison) -> bytes:
         labels = [_label_with_gap(row) for row in table]
         axes.set_yticks(positions, labels)
         axes.invert_yaxis()
-        axes.set(xlabel=table.criterion, title=visible(problem.name))
+        axes.set(xlabel=table.criterion, title=escape_controls(problem.name))
         figure.legend(loc="outside lower center", ncols=3)
         return png(figure)
 
@@ -58,7 +58,9 @@ def learning_curves(table: Comparison, curves: Mapping[str, Sequence[GapPoint]])
         for index, (name, curve) in enumerate(curves.items()):
             steps, gaps = zip(*curve, strict=True)
             marker = MARKERS[index % len(MARKERS)]
-            axes.plot(steps, np.maximum(gaps, _SMALLEST_GAP), marker=marker, label=f" {visible(name)}")
+            axes.plot(
+                steps, np.maximum(gaps, _SMALLEST_GAP), marker=marker, label=f" {escape_controls(name)}"
+            )
         references = [row for row in table if row.name not in curves and row.gap]
         for index, row in enumerate(references, len(curves)):
             gap = max(row.gap or 0, _SMALLEST_GAP)
@@ -66,7 +68,7 @@ def learning_curves(table: Comparison, curves: Mapping[str, Sequence[GapPoint]])
                 gap,
                 color=COLOURS[index % len(COLOURS)],
                 linestyle=_DASHES[index % len(_DASHES)],
-                label=f" {visible(row.name)}",
+                label=f" {escape_controls(row.name)}",
             )
         log_scale(axes.yaxis)
         axes.xaxis.set_major_formatter("{x:,.0f}")
@@ -85,7 +87,7 @@ def losses_by_occupancy(table: Comparison, losses: Mapping[str, Losses]) -> byte
             axes.bar(range(len(traced.by_occupancy)), traced.by_occupancy)
             axes.locator_params(axis="x", integer=True)
             axes.set_title(
-                f"{visible(name)}: {traced.total:.3g} ({'exact' if traced.exact else 'simulated'})"
+                f"{escape_controls(name)}: {traced.total:.3g} ({'exact' if traced.exact else 'simulated'})"
             )
         figure.supxlabel("patients in treatment when the choice is made", size=10)
         figure.supylabel(f"{table.criterion} lost", size=10)

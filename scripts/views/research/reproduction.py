@@ -5,8 +5,8 @@ import platform
 from collections.abc import Mapping, Sequence
 
 from baselines.admission.reproduction import TABLES, Reproduction
-from baselines.admission.reproduction.grid import LARGE_PENALTY, distinct, where
-from baselines.admission.reproduction.states import PENALTIES, SELECTED, Row
+from baselines.admission.reproduction.grid import LARGE_PENALTY, distinct_values, rows_where
+from baselines.admission.reproduction.states import PENALTIES, TABLE_10_SIZE, Row
 from baselines.admission.reproduction.verdicts import Tables
 from baselines.core.results import Progress, silent
 from pt_gym.admission.paper_instances import paper_problem, published
@@ -168,15 +168,15 @@ def _add_grid_section(report: Document, tables: Tables, pictures: Pictures) -> N
     )
     rows: list[list[Cell]] = []
     for penalty in PENALTIES:
-        cases = where(tables["worst_cases"], penalty=penalty)
-        published_cells = [Number(row["published"], 1) for row in where(cases, policy="aggregate")]
+        cases = rows_where(tables["worst_cases"], penalty=penalty)
+        published_cells = [Number(row["published"], 1) for row in rows_where(cases, policy="aggregate")]
         rows.append([penalty, "published", *published_cells])
         rows += [
-            [penalty, name, *map(_worst_case_text, where(cases, policy=key))]
+            [penalty, name, *map(_worst_case_text, rows_where(cases, policy=key))]
             for key, name in _AGGREGATE_VARIANTS.items()
         ]
     measures = [
-        name if name == "gap" else name.upper() for name in distinct(tables["worst_cases"], "measure")
+        name if name == "gap" else name.upper() for name in distinct_values(tables["worst_cases"], "measure")
     ]
     report.table("Worst cases, in percent.", ("penalty", "policy", *measures), rows)
     report.plot(
@@ -209,7 +209,7 @@ def _add_claims_section(report: Document, tables: Tables, pictures: Pictures) ->
 
 def _add_selected_states_section(report: Document, tables: Tables, pictures: Pictures) -> None:
     """Add the section on the paper's three selected states: Table 10, and Figures 17 to 19."""
-    report.heading("Three selected states: {} categories, capacity {}".format(*SELECTED))
+    report.heading("Three selected states: {} categories, capacity {}".format(*TABLE_10_SIZE))
     _add_ranks_table(report, "Table 10, exact.", tables["table_10"])
     _add_ranks_table(
         report,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from baselines.admission.reproduction.grid import AGGREGATES, distinct, where
+from baselines.admission.reproduction.grid import AGGREGATES, distinct_values, rows_where
 from baselines.admission.reproduction.states import PENALTIES, Row
 from baselines.admission.reproduction.verdicts import Tables
 
@@ -39,8 +39,8 @@ def _add_legend(figure: Any, axes: Any, columns: int = 4) -> None:
 
 def _draw_heatmap(axes: Any, rows: Sequence[Row], across: str, value: str, digits: int) -> None:
     """Draw a heatmap of the column `value`, by state and by the column `across`, with each cell labelled."""
-    states = distinct(rows, "state")
-    columns = distinct(rows, across)
+    states = distinct_values(rows, "state")
+    columns = distinct_values(rows, across)
     cells = np.full((len(states), len(columns)), np.nan)
     for row in rows:
         cells[states.index(row["state"]), columns.index(row[across])] = row[value]
@@ -86,13 +86,13 @@ def _plot_example_convergence(tables: Tables) -> bytes:
     """Draw Figure 5: how each census's value converges in the example."""
     rows = tables["figure_5"]
     curves: dict[tuple[float, ...], list[str]] = {}  # equal curves would hide each other
-    for state in distinct(rows, "state"):
-        values = _column(where(rows, state=state), "value")
+    for state in distinct_values(rows, "state"):
+        values = _column(rows_where(rows, state=state), "value")
         curves.setdefault(tuple(round(value, 6) for value in values), []).append(state)
     with drawing(9, 4) as figure:
         axes = figure.subplots()
         for index, states in enumerate(curves.values()):
-            _draw_convergence(axes, where(rows, state=states[0]), " ".join(states), index % len(COLOURS))
+            _draw_convergence(axes, rows_where(rows, state=states[0]), " ".join(states), index % len(COLOURS))
         axes.set_ylabel("value")
         figure.legend(loc="outside right center", title="census")
         return png(figure)
@@ -100,15 +100,17 @@ def _plot_example_convergence(tables: Tables) -> bytes:
 
 def _plot_selected_convergence(penalty: int, tables: Tables) -> bytes:
     """Draw Figures 17 to 19 for one penalty: how each method's value converges in the selected states."""
-    rows = where(tables["figures_17_19"], penalty=penalty)
+    rows = rows_where(tables["figures_17_19"], penalty=penalty)
     with drawing(10, 3.3) as figure:
         panels = figure.subplots(1, 3)
-        for axes, state in zip(panels, distinct(rows, "state"), strict=True):
-            selected = where(rows, state=state)
-            _draw_convergence(axes, where(selected, method="exact"), "exact", 2, markersize=10, linewidth=4)
+        for axes, state in zip(panels, distinct_values(rows, "state"), strict=True):
+            selected = rows_where(rows, state=state)
+            _draw_convergence(
+                axes, rows_where(selected, method="exact"), "exact", 2, markersize=10, linewidth=4
+            )
             for index, method in enumerate(AGGREGATE_NAMES.values()):
                 _draw_convergence(
-                    axes, where(selected, method=method), method, index, markersize=4, linewidth=1.2
+                    axes, rows_where(selected, method=method), method, index, markersize=4, linewidth=1.2
                 )
             axes.axhline(selected[0]["optimal"], color=GREY, linestyle=":", label="optimal value")
             axes.set_title(state)
@@ -119,25 +121,27 @@ def _plot_selected_convergence(penalty: int, tables: Tables) -> bytes:
 
 def _draw_published_worst(axes: Any, tables: Tables, penalty: int, measure: str) -> None:
     """Draw a level line at the worst case that the paper states for this penalty and measure."""
-    (row,) = where(tables["worst_cases"], policy="aggregate", penalty=penalty, measure=measure)
+    (row,) = rows_where(tables["worst_cases"], policy="aggregate", penalty=penalty, measure=measure)
     axes.axhline(row["published"], color=GREY, linestyle="--", label="published worst case")
 
 
 def _plot_grid_measure(measure: str, tables: Tables) -> bytes:
     """Draw one measure of both aggregates against the number of categories, by capacity and penalty."""
     grid = tables["grid"]
-    capacities = distinct(grid, "capacity")
+    capacities = distinct_values(grid, "capacity")
     with drawing(10, 7) as figure:
         panels = figure.subplots(len(capacities), len(PENALTIES), sharex=True, sharey=True)
         for (row_index, column_index), axes in np.ndenumerate(panels):
             capacity = capacities[row_index]
             penalty = PENALTIES[column_index]
-            rows = where(grid, capacity=capacity, penalty=penalty)
-            seeds = where(tables["tie_seeds"], capacity=capacity, penalty=penalty)
+            rows = rows_where(grid, capacity=capacity, penalty=penalty)
+            seeds = rows_where(tables["tie_seeds"], capacity=capacity, penalty=penalty)
             categories = _column(rows, "categories")
             for index, prefix in enumerate(AGGREGATES):
                 column = f"{prefix}_{measure}"
-                spread = np.array([_column(where(seeds, categories=count), column) for count in categories])
+                spread = np.array(
+                    [_column(rows_where(seeds, categories=count), column) for count in categories]
+                )
                 low = spread.min(axis=1)
                 high = spread.max(axis=1)
                 axes.fill_between(categories, low, high, color=COLOURS[index], alpha=0.2, linewidth=0)
@@ -183,7 +187,11 @@ def _plot_boxes(tables: Tables) -> bytes:
         for (row_index, column_index), axes in np.ndenumerate(panels):
             measure = measures[row_index]
             key = keys[column_index]
-            _draw_boxes(axes, {value: where(grid, **{key: value}) for value in distinct(grid, key)}, measure)
+            _draw_boxes(
+                axes,
+                {value: rows_where(grid, **{key: value}) for value in distinct_values(grid, key)},
+                measure,
+            )
             axes.set(xlabel=key, ylabel=_MEASURE_LABELS[measure])
             axes.label_outer()
         _add_legend(figure, panels[0, 0])
@@ -193,16 +201,16 @@ def _plot_boxes(tables: Tables) -> bytes:
 def _plot_tie_seeds(tables: Tables) -> bytes:
     """Draw each tie seed's worst gap on the grid, by penalty, with a panel for each aggregate."""
     rows = tables["tie_seeds"]
-    seeds = distinct(rows, "seed")
+    seeds = distinct_values(rows, "seed")
     with drawing(10, 3.6) as figure:
         for index, (axes, prefix) in enumerate(zip(figure.subplots(1, 2), AGGREGATES, strict=True)):
             for penalty in PENALTIES:
-                selected = where(rows, penalty=penalty)
-                worst = [max(_column(where(selected, seed=seed), f"{prefix}_gap")) for seed in seeds]
+                selected = rows_where(rows, penalty=penalty)
+                worst = [max(_column(rows_where(selected, seed=seed), f"{prefix}_gap")) for seed in seeds]
                 positions = penalty + 0.5 * ((np.arange(len(seeds)) + 0.5) / len(seeds) - 0.5)
                 axes.plot(positions, worst, linestyle="", label="one tie seed", **_series_style(index))
                 first = "first" if prefix == "aggregate" else "occupancy_first"
-                (row,) = where(tables["worst_cases"], policy=first, penalty=penalty, measure="gap")
+                (row,) = rows_where(tables["worst_cases"], policy=first, penalty=penalty, measure="gap")
                 axes.hlines(row["worst"], penalty - 0.35, penalty + 0.35, color="black", label="first ties")
             axes.set(
                 title=AGGREGATE_NAMES[prefix], xticks=PENALTIES, xlabel="penalty", ylabel="worst gap (%)"

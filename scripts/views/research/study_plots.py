@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.core.toolkit import OPTIMAL
 
-from ...render.formats import plus_minus, visible
+from ...render.formats import escape_controls, plus_minus
 from ..plot_style import COLOURS, GREY, MARKERS, drawing, png
 from .study import Data, has_estimated_gaps, shared_basis
 
@@ -29,7 +29,7 @@ def styles_for(summary: Data) -> Styles:
 
 def _wrapped_label(name: str) -> str:
     """Return a name wrapped and cut to fit an axis or a legend."""
-    return textwrap.fill(visible(name), 32, max_lines=2, placeholder="…")
+    return textwrap.fill(escape_controls(name), 32, max_lines=2, placeholder="…")
 
 
 def _set_gap_scale(

@@ -8,13 +8,13 @@ from baselines.core.results import Figure
 from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
 from pt_planner import WhatIf
 
-from ...render.formats import visible
+from ...render.formats import escape_controls
 from ..plot_style import COLOURS, MARKERS, drawing, error_bars, png
 
 
 def _wrapped(text: str, width: int) -> str:
     """Text for a label, wrapped to a width and cut after three lines."""
-    return textwrap.fill(visible(text), width, max_lines=3, placeholder="…")
+    return textwrap.fill(escape_controls(text), width, max_lines=3, placeholder="…")
 
 
 def _case_labels(study: WhatIf) -> list[str]:

@@ -20,7 +20,7 @@ from ...render.document import (
     View,
     Workbook,
 )
-from ...render.table_splitting import split
+from ...render.table_splitting import split_table
 from ..figures import category_table, centre_table, group_tables, heading, is_central
 from . import plots, sentences, summary
 
@@ -80,7 +80,7 @@ def report(study: WhatIf) -> Document:
 
     def add_tables(*tables: Table) -> None:
         """Add the tables that have rows, each split so that it fits the page."""
-        document.add(*(part for table in tables if table.rows for part in split(table, _PAGE_WIDTH)))
+        document.add(*(part for table in tables if table.rows for part in split_table(table, _PAGE_WIDTH)))
 
     document.heading("The cases")
     add_tables(*summary.main_tables(study), _changes_table(study))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from baselines.core.category_service import missed_targets, on_time, worst_served
+from baselines.core.category_service import missed_targets, on_time_shares, worst_served
 from baselines.core.intervals import Estimate
 from baselines.core.results import Figure
 from pt_gym.common.argument_checks import counted
@@ -224,7 +224,7 @@ def _case_paragraph(study: WhatIf, case: Case) -> str:
     if worst := worst_served(case.simulation.figures):
         text += ". Worst served then" if from_retuning else ". Worst served"
         text += f": {worst.of}, {number(worst.mean, 1)}% on time"
-        if before := on_time(study.cases[0].simulation.figures).get(worst.of):
+        if before := on_time_shares(study.cases[0].simulation.figures).get(worst.of):
             text += f" (baseline {number(before.mean, 1)}%)"
     if newly_met := _targets_newly_met(case):
         text += f". Now on target: {_join_with_and(newly_met)}"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from baselines.core.category_service import on_time, worst_served
+from baselines.core.category_service import on_time_shares, worst_served
 from pt_gym.core.figures import BLOCKED, ON_TIME
 from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding
@@ -161,7 +161,7 @@ def case_label(study: WhatIf, case: Case) -> str:
 
 def counts_patients(study: WhatIf) -> bool:
     """Whether a what-if's model follows patients' waits, and so has shares on time."""
-    return bool(on_time(study.cases[0].simulation.figures))
+    return bool(on_time_shares(study.cases[0].simulation.figures))
 
 
 def cases_table(study: WhatIf) -> Table:

@@ -181,7 +181,7 @@ def test_tables_show_the_exact_difference_where_there_is_one():
 
 
 def test_a_narrow_interval_is_not_shown_as_a_point():
-    assert formats.span(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
+    assert formats.with_interval_ends(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
 
 
 def test_an_unbounded_interval_is_drawn():

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 import agents
 import baselines
 import pt_gym
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from tests.helpers.reference import with_categories
 from tests.test_baselines.adapters.test_adapters import NAME, make, scrambled, value_of
 
@@ -264,6 +264,6 @@ def test_categories_in_another_order_are_refused():
 
 
 def test_myopic_is_the_same_in_any_unit():
-    small = changed(pt_gym.load_problem("small"), {"costs": "1e-12x", "fractions_per_day": "1e-12x"})
+    small = apply_changes(pt_gym.load_problem("small"), {"costs": "1e-12x", "fractions_per_day": "1e-12x"})
     ours, theirs = (baselines.simulate("myopic", each, 5).returns for each in (small, "small"))
     assert ours * 1e12 == pytest.approx(theirs)

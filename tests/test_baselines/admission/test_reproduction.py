@@ -6,7 +6,7 @@ import pytest
 import baselines
 from baselines.admission.aggregate import aggregate
 from baselines.admission.reproduction import TABLES, reproduce
-from baselines.admission.reproduction.grid import where
+from baselines.admission.reproduction.grid import rows_where
 from baselines.admission.reproduction.verdicts import verdicts
 from pt_gym.admission.paper_instances import published
 from tests.test_baselines.admission.test_aggregate import list_censuses
@@ -32,7 +32,7 @@ def test_figure_3_lists_what_fits_each_census_and_fill(tables):
     rows = tables["figure_3"]
     assert len(rows) == math.comb(7, 4) + 10
     # The fractions, less penalties of 8 + 6 for each patient by which the mix is off.
-    assert {row["action"]: row["reward"] for row in where(rows, state="(0,2)")} == pytest.approx(
+    assert {row["action"]: row["reward"] for row in rows_where(rows, state="(0,2)")} == pytest.approx(
         {"(0,0)": -14, "(0,1)": 30 - 1.5 * 14, "(1,0)": 40 - 0.5 * 14, "fill": 30}
     )
 
@@ -42,7 +42,9 @@ def test_figure_4_rounds_to_the_published_matrix(tables):
     rows = tables["figure_4"]
     theirs = [chance for row in published()["figure_4"]["rounded_rows"] for chance in row]
     assert [row["chance"] for row in rows] == pytest.approx(theirs, abs=0.005)
-    assert where(rows, state="(0,0)", next="(1,1)")[0]["chance"] == pytest.approx(0.5 * 0.4 * math.exp(-0.9))
+    assert rows_where(rows, state="(0,0)", next="(1,1)")[0]["chance"] == pytest.approx(
+        0.5 * 0.4 * math.exp(-0.9)
+    )
 
 
 @pytest.mark.slow
@@ -57,20 +59,20 @@ def test_table_2_matches_by_value(tables):
 def test_table_10_matches_by_value_but_for_its_misprint(tables):
     rows = tables["table_10"]
     (miss,) = [row for row in rows if abs(row["value"] - row["value_of_published"]) > 1e-9]
-    assert len(rows) == 27 and where(rows, matches=False) == [miss]
+    assert len(rows) == 27 and rows_where(rows, matches=False) == [miss]
     assert (miss["penalty"], miss["state"], miss["rank"]) == (1, "(0,0,0,0,1,0,2,0,0,0)", 3)
     assert miss["repeated"]
 
 
 @pytest.mark.slow
 def test_the_convergence_curves_run_from_0_to_the_reference_values(tables):
-    example = where(tables["figure_5"], state="(1,0)")
+    example = rows_where(tables["figure_5"], state="(1,0)")
     assert [row["value"] for row in example] == pytest.approx([0, 63, 74.587235, 74.587235])
     for penalty, value in enumerate((262.612540721, 207.457540721, 228.815540721), 1):
-        rows = where(tables["figures_17_19"], penalty=penalty, state="(0,0,0,0,0,0,0,0,0,0)")
-        assert where(rows, method="exact")[-1]["value"] == pytest.approx(value)
-        (best,) = where(tables["table_10_aggregate"], penalty=penalty, state=rows[0]["state"], rank=1)
-        assert where(rows, method="aggregate")[-1]["value"] == pytest.approx(best["value"])
+        rows = rows_where(tables["figures_17_19"], penalty=penalty, state="(0,0,0,0,0,0,0,0,0,0)")
+        assert rows_where(rows, method="exact")[-1]["value"] == pytest.approx(value)
+        (best,) = rows_where(tables["table_10_aggregate"], penalty=penalty, state=rows[0]["state"], rank=1)
+        assert rows_where(rows, method="aggregate")[-1]["value"] == pytest.approx(best["value"])
 
 
 @pytest.mark.slow
@@ -98,7 +100,10 @@ def test_the_split_of_the_matches_equals_a_count_by_hand(tables):
         best = exact.value_of(census)
         matches = exact.action_value(census, policy.admissions(census)) > best - 1e-9
         (fills if best == exact.problem.fill_reward else others).append(matches)
-    for (row,) in where(tables["grid"], problem=name), where(tables["tie_seeds"], problem=name, seed=1):
+    for (row,) in (
+        rows_where(tables["grid"], problem=name),
+        rows_where(tables["tie_seeds"], problem=name, seed=1),
+    ):
         assert row["aggregate_other_map"] == pytest.approx(100 * sum(others) / len(others))
         assert row["aggregate_fill_matches"] == pytest.approx(100 * sum(fills) / sum(fills + others))
         assert row["aggregate_map"] == pytest.approx(100 * (sum(fills + others) + 1) / exact.states)
@@ -106,8 +111,8 @@ def test_the_split_of_the_matches_equals_a_count_by_hand(tables):
 
 @pytest.mark.slow
 def test_worst_cases_take_the_bad_end_of_each_measure(tables):
-    (apd, share, _) = where(tables["worst_cases"], policy="aggregate", penalty=2)
-    own = where(tables["grid"], penalty=2)
+    (apd, share, _) = rows_where(tables["worst_cases"], policy="aggregate", penalty=2)
+    own = rows_where(tables["grid"], penalty=2)
     assert apd["worst"] == max(row["aggregate_apd"] for row in own) and apd["published"] == 14.1
     assert share["worst"] == min(row["aggregate_map"] for row in own) and share["published"] == 79
     assert apd["lowest"] < apd["highest"] and apd["worst"] in (apd["lowest"], apd["highest"])

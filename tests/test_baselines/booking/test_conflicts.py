@@ -6,7 +6,7 @@ import pytest
 import baselines
 import pt_gym
 from baselines.booking.policies import protect
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 
 CATEGORIES = {
     "prostate": (0.55, 20, 20, 10, 25),
@@ -65,7 +65,7 @@ def test_a_blocked_search_says_what_will_do_together():
     centre = pt_gym.load_problem("proton-centre")
 
     def least_margin(factors):
-        grown = changed(centre, {key: f"{factor}x" for key, factor in factors.items()})
+        grown = apply_changes(centre, {key: f"{factor}x" for key, factor in factors.items()})
         result = (
             baselines.what_if(grown, {"arrival_rate": ["1x"]}, "earliest", 200, seed=5).cases[0].simulation
         )
@@ -79,7 +79,7 @@ def test_a_blocked_search_says_what_will_do_together():
 @pytest.mark.slow
 def test_a_search_far_from_todays_value_is_not_held_to_the_crowded_centres_rule(monkeypatch, tmp_path):
     """Today's rule is made to keep far too much room, as one that is tuned for an overloaded centre does."""
-    crowded = changed(FULL, {"room.minutes": 500})
+    crowded = apply_changes(FULL, {"room.minutes": 500})
 
     def tuned(model, *_, **__):
         layout = protect.Layout(model)

@@ -10,7 +10,7 @@ import pt_gym
 from baselines.booking.bounds import Stretch, least_cost
 from baselines.booking.policies import protect
 from baselines.booking.policies import protect_kernel as reserves
-from baselines.booking.tuning.targets import share_alone
+from baselines.booking.tuning.targets import share_on_time_alone
 from baselines.tuning.evolution import SHIPPED
 from pt_gym.core.model import model_for
 from tests.helpers.plain_booking import WEEK, booking_problems
@@ -140,7 +140,7 @@ def test_protect_does_what_its_tables_say(problem, seed):
 @pytest.mark.slow
 def test_protect_ships_tuned_and_meets_the_target_that_can_be_met():
     for name in ("booking-tiny", "proton-centre"):
-        assert protect.fingerprint(model_for(name)) in SHIPPED.read_text()
+        assert protect.parameters_key(model_for(name)) in SHIPPED.read_text()
     table = baselines.compare(["protect", "earliest"], "proton-centre", 300)
     on_time = {each.of: each for each in table["protect"].figures if each.key == "on_time"}
     assert on_time["emergency"].interval[1] > 95 and table["earliest"].difference_interval[1] < -10
@@ -263,4 +263,4 @@ def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
 def test_refusing_the_late_can_bring_a_target_within_reach():
     only = {"name": "u", "arrival_rate": 0.9, "days": 1, "minutes": 30, "due": 1, "refusal_cost": 100}
     problem = pt_gym.BookingProblem(horizon=20, room=[{"name": "A", "minutes": 30}], category=[only])
-    assert share_alone(model_for(problem), 0) == pytest.approx(0.826, abs=0.01)
+    assert share_on_time_alone(model_for(problem), 0) == pytest.approx(0.826, abs=0.01)

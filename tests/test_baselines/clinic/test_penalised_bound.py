@@ -17,12 +17,12 @@ from baselines.clinic.bounds.information_penalty import (
     signals,
 )
 from baselines.clinic.bounds.integrality_loss import DayProblem, least_loss, with_usable_limits
-from baselines.clinic.tuning.search import fingerprint
+from baselines.clinic.tuning.search import parameters_key
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.clinic.warm_up import mean_stays
 from pt_gym.core.batch import Batch
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.core.random_streams import SIMULATION, episode_keys
 from pt_gym.problem_files.model_entries import presets
 from tests.helpers.reference import with_categories
@@ -173,7 +173,7 @@ def test_the_bound_is_never_below_the_optimum_of_a_random_clinic(quick, seed):
 @pytest.mark.parametrize("unit", [1e-10, 1e20])
 def test_the_bound_is_the_same_in_any_unit(quick, unit):
     problem = with_categories("tiny", arrival_rate=0.7)
-    scaled = changed(problem, {"uses.slots": unit, "resources.slots": 3 * unit})
+    scaled = apply_changes(problem, {"uses.slots": unit, "resources.slots": 3 * unit})
     ours, theirs = (penalised.penalised(model_for(each), 2).value for each in (scaled, problem))
     assert ours == pytest.approx(theirs, abs=0.01)
 
@@ -190,7 +190,7 @@ def test_the_bound_is_the_same_in_any_unit(quick, unit):
     ],
 )
 def test_extremes_leave_the_bound_true(quick, change):
-    problem = changed(pt_gym.load_problem("tiny"), change)
+    problem = apply_changes(pt_gym.load_problem("tiny"), change)
     bound = penalised.penalised(model_for(problem), 4)
     assert baselines.solve(problem).value <= bound.interval[1] + 1e-9
     assert bound.value <= baselines.upper_bound(problem).value
@@ -212,7 +212,7 @@ def test_every_preset_ships_with_its_penalty():
     shipped = json.loads(penalised.SHIPPED.read_text())
     for model in map(model_for, presets()):
         if isinstance(model, ClinicModel):
-            assert fingerprint(model, penalised.NAME) in shipped
+            assert parameters_key(model, penalised.NAME) in shipped
             assert penalised.penalty_weights(model)[0].any()
 
 

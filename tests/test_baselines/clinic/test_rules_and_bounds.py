@@ -10,7 +10,7 @@ from baselines.clinic import simple_rules as simple
 from baselines.clinic.policies import look_ahead, reserve
 from baselines.tuning.evolution import FORMAT_VERSION
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from tests.helpers.reference import clinic_day, clinic_problems, with_categories
 
 
@@ -35,7 +35,7 @@ def test_the_fluid_bound_and_its_prices(name, fluid):
     problem, bound = pt_gym.load_problem(name), baselines.upper_bound(name)
     assert bound.value == pytest.approx(fluid, abs=0.005)
     for resource, limit in problem.resources.items():
-        more = baselines.upper_bound(changed(problem, {f"resources.{resource}": limit + 1}))
+        more = baselines.upper_bound(apply_changes(problem, {f"resources.{resource}": limit + 1}))
         assert more.value - bound.value == pytest.approx(bound.prices[resource], abs=1e-7)
 
 
@@ -142,7 +142,7 @@ def test_look_ahead_tuned_on_demand_plans():
 @pytest.mark.parametrize("unit", [1e-10, 1e20])
 @pytest.mark.parametrize(("method", "options"), [("fluid", {}), ("hindsight", {"episodes": 2})])
 def test_a_bound_is_the_same_in_any_unit(method, options, unit):
-    scaled = changed(pt_gym.load_problem("tiny"), {"uses.slots": unit, "resources.slots": 3 * unit})
+    scaled = apply_changes(pt_gym.load_problem("tiny"), {"uses.slots": unit, "resources.slots": 3 * unit})
     ours, theirs = (baselines.upper_bound(each, method, **options).value for each in (scaled, "tiny"))
     assert ours == pytest.approx(theirs)
 
@@ -150,7 +150,7 @@ def test_a_bound_is_the_same_in_any_unit(method, options, unit):
 @pytest.mark.slow
 @pytest.mark.parametrize("key", ["lost_cost", "category.urgent.lost_cost", "penalty", "waiting_cost"])
 def test_a_huge_cost_leaves_the_bounds_true(key):
-    problem = changed(pt_gym.load_problem("tiny"), {key: 1e20})
+    problem = apply_changes(pt_gym.load_problem("tiny"), {key: 1e20})
     best = baselines.solve(problem).value
     assert best <= baselines.upper_bound(problem).value <= baselines.upper_bound("tiny").value + 1e-9
     assert best <= baselines.upper_bound(problem, "hindsight", episodes=4).interval[1]

@@ -14,9 +14,9 @@ from baselines.clinic.solving import solution as solving
 from baselines.clinic.solving import solution_files as store
 from baselines.clinic.solving.size import size_of
 from baselines.clinic.solving.state_space import StateSpace
-from pt_gym.common import solution_cache as kept
+from pt_gym.common import solution_cache
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from tests.helpers.reference import clinic_optimum, clinic_pairs, clinic_problems, with_categories
 
 ROOMY = with_categories("small", max_wait=2, waiting_room=2)  # enough work for several threads
@@ -75,7 +75,7 @@ def test_a_stop_is_heard_between_sweeps():
 
 
 def test_a_cost_that_dwarfs_the_value_leaves_it_its_digits():
-    problem = changed(pt_gym.load_problem("tiny"), {"penalty": 1e13})
+    problem = apply_changes(pt_gym.load_problem("tiny"), {"penalty": 1e13})
     assert baselines.solve(problem).value == pytest.approx(baselines.evaluate("none", "tiny").value)
 
 
@@ -129,7 +129,7 @@ def test_kept_solutions_give_way_to_other_work(monkeypatch):
     assert solving.optimal(model) is solving.optimal(model)
     monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.001")
     baselines.simulate("none", "tiny", 2, gap=False)
-    assert kept.find(model.problem) is None
+    assert solution_cache.find(model.problem) is None
 
 
 def test_a_policy_is_asked_only_about_states_that_it_reaches():

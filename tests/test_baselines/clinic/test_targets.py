@@ -3,8 +3,8 @@ import pytest
 import baselines
 import pt_gym
 from baselines.clinic.policies import look_ahead, reserve
-from baselines.clinic.tuning.search import fingerprint
-from baselines.core.category_service import missed_targets, on_time
+from baselines.clinic.tuning.search import parameters_key
+from baselines.core.category_service import missed_targets, on_time_shares
 from pt_gym.core.model import model_for
 from pt_gym.problem_files.loading import to_toml
 
@@ -34,7 +34,7 @@ def test_without_a_target_a_comparison_warns_of_the_children():
 
 def test_tuned_rules_meet_a_target_that_first_come_misses():
     table = baselines.compare(["reserve", "look-ahead", "first-come"], centre(0.85), 200)
-    assert [on_time(row.figures)["child"].mean > 85 for row in table] == [True, True, False]
+    assert [on_time_shares(row.figures)["child"].mean > 85 for row in table] == [True, True, False]
     assert [each.target for each in missed_targets(table["first-come"].figures)] == [85]
     assert not any("misses" in note for note in table.notes)
 
@@ -55,7 +55,7 @@ def test_a_target_is_stored_only_where_it_is_set(tmp_path):
     (tmp_path / "aimed.toml").write_text(to_toml(aimed))
     assert pt_gym.load_problem(tmp_path / "aimed.toml") == aimed != plain
     for rule, count in {"reserve": 2, "look-ahead": 2, "penalised": 1}.items():
-        assert len({fingerprint(model_for(each), rule) for each in (plain, aimed)}) == count
+        assert len({parameters_key(model_for(each), rule) for each in (plain, aimed)}) == count
 
 
 def test_a_target_is_a_share():

@@ -10,7 +10,7 @@ import baselines
 import pt_gym
 from baselines.core.category_service import missed_targets
 from baselines.core.intervals import estimate
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from tests.helpers.plain_booking import write_instances
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -30,7 +30,7 @@ def test_one_log_gives_no_interval_and_says_why(on):
 
 
 def test_a_comparison_on_one_log_gives_no_interval_but_still_names_who_is_served_badly():
-    problem = changed(pt_gym.load_problem("tiny"), {"target": 0.9})
+    problem = apply_changes(pt_gym.load_problem("tiny"), {"target": 0.9})
     row = baselines.compare(["optimal", "none"], problem, 20, replay=poisson_log(1))["none"]
     assert (row.interval, row.difference_interval) == (UNBOUNDED, UNBOUNDED)
     assert {drop.category: drop.interval for drop in row.served_worse} == {

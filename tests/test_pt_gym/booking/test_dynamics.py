@@ -12,7 +12,7 @@ import baselines
 import pt_gym
 import pt_gym.core.overrides
 from pt_gym.booking.dynamics import DAYS_PASSED
-from pt_gym.booking.rules import daily_chances
+from pt_gym.booking.rules import referral_count_chances
 from pt_gym.core.model import model_for
 from tests.helpers.plain_booking import PlainCentre, booking_problems, course_of
 
@@ -102,7 +102,7 @@ def test_the_figures_account_for_every_referral(problem):
 @pytest.mark.slow
 @pytest.mark.parametrize(("rate", "dispersion"), [(0.05, 1), (2.64, 1.5), (300, 4)])
 def test_a_days_referrals_are_negative_binomial(rate, dispersion):
-    chances = daily_chances(rate, dispersion)
+    chances = referral_count_chances(rate, dispersion)
     law = stats.poisson(rate) if dispersion == 1 else stats.nbinom(rate / (dispersion - 1), 1 / dispersion)
     assert chances == pytest.approx(law.pmf(np.arange(len(chances))), abs=1e-12)
 
@@ -185,7 +185,7 @@ def test_it_renders_as_a_calendar():
 
 @pytest.mark.slow
 def test_like_keeps_the_scales_of_another_demand():
-    busier = pt_gym.core.overrides.changed(pt_gym.load_problem("proton-centre"), {"arrival_rate": "4x"})
+    busier = pt_gym.core.overrides.apply_changes(pt_gym.load_problem("proton-centre"), {"arrival_rate": "4x"})
     assert gym.make(BOOKING, problem=busier).observation_space != gym.make(BOOKING).observation_space
     assert (
         gym.make(BOOKING, problem=busier, like="proton-centre").observation_space

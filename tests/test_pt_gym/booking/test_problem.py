@@ -4,7 +4,7 @@ import pytest
 from hypothesis import example, given
 
 import pt_gym
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.problem_files.loading import to_toml
 from tests.helpers.plain_booking import booking_problems
 
@@ -56,7 +56,7 @@ def test_a_problem_survives_its_file(problem):
 
 def test_what_if_keys_reach_rooms_weekdays_and_courses():
     given = pt_gym.load_problem("proton-centre")
-    new = changed(given, {"room.minutes": 960, "category.prostate.days": "0.5x", "costs": "2x"})
+    new = apply_changes(given, {"room.minutes": 960, "category.prostate.days": "0.5x", "costs": "2x"})
     assert [room.minutes for room in new.room] == [960] * 3 and new.resource == given.resource
     assert [course.days for course in new.categories[0].courses] == [20, 14, 2]
     assert (new.categories[0].late_cost, new.categories[0].refusal_cost, new.room[0].overtime_cost) == (
@@ -65,9 +65,9 @@ def test_what_if_keys_reach_rooms_weekdays_and_courses():
         0.1,
     )
     short = centre(room={"minutes": [100, 100, 0, 80, 80]}, category={"days": 2})
-    assert changed(short, {"room.gantry.minutes": "1.5x"}).room[0].minutes == (150, 150, 0, 120, 120)
+    assert apply_changes(short, {"room.gantry.minutes": "1.5x"}).room[0].minutes == (150, 150, 0, 120, 120)
     with pytest.raises(pt_gym.InputError, match=r"room\.minutes or resource\.minutes or category\.minutes"):
-        changed(given, {"minutes": 900})
+        apply_changes(given, {"minutes": 900})
 
 
 def test_limits_set_the_minutes_of_rooms_and_resources():

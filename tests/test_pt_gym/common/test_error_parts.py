@@ -7,10 +7,10 @@ import pytest
 import pt_gym
 from pt_gym.booking.fitting import fit_log
 from pt_gym.common.errors import error_in
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.envs.single import ResetNeeded
 from pt_gym.logs.courses import read_courses
-from pt_gym_cli.web.wording import explain, in_plain_words
+from pt_gym_cli.web.wording import error_in_words, in_plain_words
 from pt_planner.centre_editing import edits as editing
 
 STRAYS = {
@@ -51,8 +51,8 @@ def test_an_error_is_made_as_a_value_error_is(kind):
 def test_an_error_keeps_its_source_apart_from_its_detail():
     error = pickle.loads(pickle.dumps(error_in("<records>", "days is 0", "days", line=2)))
     assert (str(error), error.field) == ("<records>, line 2: days is 0", "days")
-    assert explain(error) == "days is 0."
-    assert explain(error_in("list.csv", "days is 0", "days", line=2)) == "list.csv, line 2: days is 0."
+    assert error_in_words(error) == "days is 0."
+    assert error_in_words(error_in("list.csv", "days is 0", "days", line=2)) == "list.csv, line 2: days is 0."
 
 
 def test_an_argument_that_is_passed_on_is_named_as_the_caller_names_it():
@@ -72,8 +72,8 @@ def test_an_argument_that_is_passed_on_is_named_as_the_caller_names_it():
 )
 def test_the_app_names_a_wrong_change_in_its_own_words(key, value, opening):
     with in_plain_words(), pytest.raises(pt_gym.InputError) as caught:
-        changed(pt_gym.load_problem("proton-centre"), {key: value})
-    assert explain(caught.value).startswith(opening)
+        apply_changes(pt_gym.load_problem("proton-centre"), {key: value})
+    assert error_in_words(caught.value).startswith(opening)
 
 
 def test_the_app_words_a_key_in_its_own_way_and_leaves_the_users_text_alone():
@@ -81,4 +81,4 @@ def test_the_app_words_a_key_in_its_own_way_and_leaves_the_users_text_alone():
     with in_plain_words(), pytest.raises(pt_gym.InputError) as caught:
         editing.with_value(centre, ("category", 0, "late_cost"), "the problem with late_cost here")
     expected = "category 1 weight of a day late is 'the problem with late_cost here'; it should be"
-    assert explain(caught.value).startswith(expected)
+    assert error_in_words(caught.value).startswith(expected)

@@ -20,14 +20,14 @@ from pt_gym.booking import fitting as booking_fitting
 from pt_gym.clinic import fitting as clinic_fitting
 from pt_gym.common.errors import options_spelt
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym.problem_files.assumptions import LASTING, Provenance
 from pt_gym.problem_files.loading import to_toml
 from pt_gym.problem_files.model_entries import presets
 from pt_gym.problem_files.problem import with_provenance
 from pt_gym.remarks import remark as remarks
 from pt_planner.centre_editing import edits as editing
-from pt_planner.centre_editing.file_rewriting import rewritten
+from pt_planner.centre_editing.file_rewriting import rewrite_problem_file
 from tests.synthetic_bookings import HEADER, booking_rows
 
 RELEASED = Path(__file__).parents[2] / "released"
@@ -85,7 +85,7 @@ def test_a_fitted_centre_gives_a_what_if_the_same_assumptions_as_an_object_and_a
         lambda problem: pickle.loads(pickle.dumps(problem)),
         copy.deepcopy,
         lambda problem: problem.model_copy(update={"dispersion": 3}),
-        lambda problem: changed(problem, {"arrival_rate": "2x"}),
+        lambda problem: apply_changes(problem, {"arrival_rate": "2x"}),
         lambda problem: load(to_toml(problem)),
         lambda problem: pt_gym.load_problem(tomllib.loads(to_toml(problem))),
         lambda problem: pt_gym.BookingProblem(**tomllib.loads(to_toml(problem))),
@@ -186,7 +186,7 @@ def test_a_released_booking_file_opens_with_its_caveats_and_takes_an_edit():
         "minutes a day are taken as overtime."
     )
     assert "Assumed overtime_cost of gantry, fixed-beam: 0.05 a minute." in old.assumptions
-    edited = rewritten(text, old, editing.with_value(old, ("horizon",), 90))
+    edited = rewrite_problem_file(text, old, editing.with_value(old, ("horizon",), 90))
     assert lost(old, load(edited)) == {"Assumed horizon: well past the log's longest waits."}
     assert "\nhorizon = 90\n" in edited
     assert edited.count("# ASSUMED") == text.count("# ASSUMED") - 1

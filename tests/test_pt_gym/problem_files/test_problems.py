@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 import pt_gym
-from pt_gym.core.overrides import changed, objective
+from pt_gym.core.overrides import apply_changes, reward_parameters
 from pt_gym.problem_files.loading import to_toml
 from pt_gym.problem_files.model_entries import presets
 from tests.helpers.reference import admission_problems, clinic_problems
@@ -82,19 +82,19 @@ def test_a_changed_copy_is_validated():
 
 
 def test_changing_one_share_rescales_the_others():
-    problem = changed(pt_gym.load_problem("small"), {"category.routine.mix": "0.8"})
+    problem = apply_changes(pt_gym.load_problem("small"), {"category.routine.mix": "0.8"})
     assert [c.mix for c in problem.categories] == pytest.approx([0.8, 0.1, 0.1])
-    problem = changed(problem, {"category.routine.mix": 0.2, "category.paediatric.mix": 0.7})
+    problem = apply_changes(problem, {"category.routine.mix": 0.2, "category.paediatric.mix": 0.7})
     assert [c.mix for c in problem.categories] == pytest.approx([0.2, 0.1, 0.7])
 
 
 def test_factors_and_keys_for_all_categories():
     small = pt_gym.load_problem("small")
-    dearer = changed(small, {"costs": "2x"})
+    dearer = apply_changes(small, {"costs": "2x"})
     assert [(c.penalty, c.waiting_cost, c.lost_cost) for c in dearer.categories][1] == (4, 0.2, 4)
-    larger = changed(small, {"resources.slots": "1.5x", "category.routine.uses.anaesthesia": 0.5})
+    larger = apply_changes(small, {"resources.slots": "1.5x", "category.routine.uses.anaesthesia": 0.5})
     assert (larger.resources["slots"], larger.categories[0].uses["anaesthesia"]) == (6, 0.5)
-    assert objective(larger) == objective(small) != objective(dearer)
+    assert reward_parameters(larger) == reward_parameters(small) != reward_parameters(dearer)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_factors_and_keys_for_all_categories():
 )
 def test_a_bad_change_is_refused(changes, words):
     with pytest.raises(ValueError, match=words):
-        changed(pt_gym.load_problem("small"), changes)
+        apply_changes(pt_gym.load_problem("small"), changes)
 
 
 @pytest.mark.parametrize("name", ["AdmissionProblem", "ClinicProblem", "BookingProblem"])

@@ -38,7 +38,7 @@ def with_cell(xml):
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_rows_and_columns_keep_their_numbers_and_marks(suffix):
     table = parse(marked(suffix), (*TIMED, Column("not before")))
-    assert (table.header_line, table.lines, table.places["name"]) == (3, [4, 5, 6, 7, 9], 2)
+    assert (table.header_line, table.lines, table.column_indices["name"]) == (3, [4, 5, 6, 7, 9], 2)
     assert (table.hidden_lines, table.struck_lines) == ({5}, {6})
     assert table.texts("name") == ["00007", "hidden", "struck", "1234567890123", "last"]
     assert table.texts("duration") == ["20", "25", "30", "#N/A", ""]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pt_gym.common.errors import TooLargeError
 from pt_gym.tables import cells
 from pt_gym.tables.cells import Fault
-from pt_gym.tables.columns import MINUTES, PERCENT, Column, Span
+from pt_gym.tables.columns import MINUTES, PERCENT, Column, NumberRange
 from pt_gym.tables.dates import read_dates
 from pt_gym.tables.numbers import read_number
 from pt_gym.tables.table import read_table
@@ -22,8 +22,8 @@ from tests.helpers.synthetic_log import write_table
 
 COLUMNS = (
     Column("name", required=True),
-    Column("session minutes", "duration", MINUTES, Span(), required=True, option="minutes"),
-    Column("share", "", PERCENT, Span()),
+    Column("session minutes", "duration", MINUTES, NumberRange(), required=True, option="minutes"),
+    Column("share", "", PERCENT, NumberRange()),
 )
 CLEAN = "name,session minutes\nSéance,12.5\ncns,30\n"
 

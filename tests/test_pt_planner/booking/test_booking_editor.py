@@ -12,8 +12,8 @@ import baselines
 import pt_gym
 import pt_planner
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
-from pt_planner.booking.booking_calendar import Diary
+from pt_gym.core.overrides import apply_changes
+from pt_planner.booking.booking_calendar import BookingCalendar
 from pt_planner.booking.booking_editor import BookingEditor
 from pt_planner.booking.offers import Offers
 from pt_planner.booking.outlook import outlook
@@ -172,8 +172,8 @@ def test_a_room_without_overtime_on_the_same_day_is_always_offered():
     booked = [
         {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 40, "minutes": 920}
     ]
-    calendar = Diary(CENTRE, TODAY, 40)
-    calendar.enter(BookingEditor(CENTRE, booked).table.entries)
+    calendar = BookingCalendar(CENTRE, TODAY, 40)
+    calendar.add_bookings(BookingEditor(CENTRE, booked).table.entries)
     place = [each.name for each in CENTRE.categories].index("emergency")
     calendar.set_referral(place, CENTRE.categories[place].courses[0])
     offers = Offers(calendar, baselines.policy("earliest", CENTRE), TODAY, TODAY)
@@ -226,7 +226,7 @@ def test_a_row_gets_a_typical_course_and_two_sessions_a_day_only_if_it_says_so(g
 
 @pytest.mark.slow
 def test_sessions_that_a_closed_room_cannot_give_are_named_and_are_no_load():
-    down = changed(CENTRE, {"room.gantry-1.down": "2027-05-20..2027-05-21"})
+    down = apply_changes(CENTRE, {"room.gantry-1.down": "2027-05-20..2027-05-21"})
     found = ahead([{"label": "K", "category": "paediatric", "start": TODAY, "room": "gantry-1"}], centre=down)
     assert (found.booked[0, :4] > 0).tolist() == [True, False, False, True]
     assert len(found.warnings) == 1 and "K (2)" in found.warnings[0]

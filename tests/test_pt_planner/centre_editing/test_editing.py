@@ -13,11 +13,11 @@ import pt_gym
 from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.logs.courses import read_courses
 from pt_gym.problem_files.loading import PRESET_FOLDER
-from pt_gym.tables.writing import workbook
+from pt_gym.tables.writing import xlsx_bytes
 from pt_planner.booking_tables.outline import TableOutline
 from pt_planner.centre_editing import edits as editing
 from pt_planner.centre_editing.editor import CentreEditor
-from pt_planner.centre_editing.file_rewriting import rewritten
+from pt_planner.centre_editing.file_rewriting import rewrite_problem_file
 from tests.synthetic_bookings import HEADER, booking_rows
 
 PRESET = (PRESET_FOLDER / "proton-centre.toml").read_text(encoding="utf-8")
@@ -71,7 +71,7 @@ def with_comments(text):
 
 def checked_rewrite(text, old, new):
     """The file after an edit, which must load as the edited centre and keep the user's comments."""
-    text = rewritten(text, old, new)
+    text = rewrite_problem_file(text, old, new)
     assert load(text) == new
     assert load(text).assumptions == new.assumptions
     assert "# mine\ndispersion" in text and "# beside" in text
@@ -131,7 +131,7 @@ def test_only_the_edited_value_stops_being_assumed():
     new = editing.with_value(old, ("category", 0, "target"), 0.95)
     new = editing.with_value(new, ("calendar", "holidays"), "France")
     before = set(old.assumptions)
-    after = set(load(rewritten(text, old, new)).assumptions)
+    after = set(load(rewrite_problem_file(text, old, new)).assumptions)
     assert before - after == {"Assumed target: 90% on time.", "Assumed calendar.closed: no holidays."}
     assert after - before == {"Assumed target of head-and-neck, palliative, prostate: 90% on time."}
 
@@ -140,7 +140,7 @@ def test_a_file_of_inline_tables_takes_an_edit():
     text = '# mine\nmodel = "booking"\nhorizon = 9\nroom = [{name = "a", minutes = 60}]\n'
     text += 'category = [{name = "c", arrival_rate = 1, days = 2, minutes = 9, due = 3}]\n'
     new = editing.with_another(load(text), "room")
-    edited = rewritten(text, load(text), new)
+    edited = rewrite_problem_file(text, load(text), new)
     assert load(edited) == new and edited.startswith("# mine") and len(tomllib.loads(edited)["room"]) == 2
 
 
@@ -170,7 +170,7 @@ def test_a_log_is_outlined_though_its_columns_and_sheets_are_unclear():
         ["When", "Diagnosis", "Priority", "Fractions", "Location"],
         ["2024-01-08", "C61", "P1", 30, "north"],
     ]
-    content = workbook({"2023": rows, "2024": rows})
+    content = xlsx_bytes({"2023": rows, "2024": rows})
     found = TableOutline.of_log(io.BytesIO(content))
     assert (found.sheets, found.headings) == (("2023", "2024"), tuple(rows[0]))
     assert found.sample == (("2024-01-08", "C61", "P1", "30", "north"),)

@@ -6,9 +6,9 @@ import pytest
 import baselines
 import pt_gym
 import pt_planner
-from baselines.core.policy_transfer import carried
+from baselines.core.policy_transfer import transfer_policy
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed, referrals_per_year
+from pt_gym.core.overrides import apply_changes, referrals_per_year
 from pt_planner.scenarios.capacity_search import margin, shares_with_targets
 
 
@@ -62,12 +62,12 @@ def test_a_key_that_harms_has_no_least_value():
 
 
 def test_a_booking_centres_answer_holds_on_other_episodes_and_less_does_not():
-    centre = changed(pt_gym.load_problem("booking-tiny"), {"target": 0.9})
+    centre = apply_changes(pt_gym.load_problem("booking-tiny"), {"target": 0.9})
     finding = pt_planner.what_if(centre, {}, "earliest", 20, find="room.minutes").findings[0]
     less, enough = (
         shares_with_targets(baselines.simulate("earliest", problem, 100, 9, figures=True, gap=False).figures)
         for problem in (
-            changed(centre, {"room.minutes": n}) for n in (finding.interval[0] - 1, finding.value)
+            apply_changes(centre, {"room.minutes": n}) for n in (finding.interval[0] - 1, finding.value)
         )
     )
     assert margin(less) < 0 < margin(enough)
@@ -99,7 +99,7 @@ def test_questions_without_an_answer_are_refused(problem, options, words):
 
 def test_saturdays_keep_the_yearly_demand_and_the_calendar_time_of_deadlines():
     given = pt_gym.load_problem("proton-centre")
-    longer = changed(given, {"open.sat": "1x"})
+    longer = apply_changes(given, {"open.sat": "1x"})
     assert longer.calendar.weekdays[-1] == "sat"
     for old, new in zip(given.categories, longer.categories, strict=True):
         assert (6 * 52 - 5) * new.arrival_rate == pytest.approx(
@@ -109,27 +109,29 @@ def test_saturdays_keep_the_yearly_demand_and_the_calendar_time_of_deadlines():
             days = [sum(c.share * getattr(c, key) for c in each.courses) for each in (old, new)]
             assert days[1] / 6 == pytest.approx(days[0] / 5)
     clinic = pt_gym.load_problem("one-room")
-    assert referrals_per_year(changed(clinic, {"open.sat": "1x"})) == pytest.approx(
+    assert referrals_per_year(apply_changes(clinic, {"open.sat": "1x"})) == pytest.approx(
         referrals_per_year(clinic)
     )
 
 
 def test_a_short_saturday_adds_its_minutes_to_the_week():
-    shorter = changed(pt_gym.load_problem("proton-centre"), {"open.sat": 230})
+    shorter = apply_changes(pt_gym.load_problem("proton-centre"), {"open.sat": 230})
     assert [5 * room.minutes for room in shorter.room] == [5 * 920 + 230] * 3
 
 
 def test_a_kept_rule_says_nothing_of_the_old_centres_targets_in_a_new_one():
     rule = baselines.policy("protect", "proton-centre")
     assert "paediatric, 95% on time, is out of reach" in rule.notes()[0]
-    assert carried(rule, model_for(changed(rule.model.problem, {"open.sat": "1x"}))).notes() == []
+    assert (
+        transfer_policy(rule, model_for(apply_changes(rule.model.problem, {"open.sat": "1x"}))).notes() == []
+    )
 
 
 def test_the_baselines_rule_keeps_its_numbers_and_uses_a_new_room():
     given = pt_gym.load_problem("proton-centre")
     rule = baselines.policy("protect", given)
-    larger = changed(given, {"room.gantry-1.copies": 1, "open.sat": "1x", "category.prostate.days": 5})
-    twin = carried(rule, model_for(larger))
+    larger = apply_changes(given, {"room.gantry-1.copies": 1, "open.sat": "1x", "category.prostate.days": 5})
+    twin = transfer_policy(rule, model_for(larger))
     assert np.array_equal(twin.numbers.base, rule.numbers.base)
     figures = baselines.simulate(twin, larger, 2, figures=True, gap=False).figures
     assert next(each.mean for each in figures if (each.key, each.of) == ("used", "gantry-1 (new 1)")) > 5
@@ -146,8 +148,8 @@ def test_the_effect_of_a_change_is_apart_from_that_of_retuning():
 def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():
     given = pt_gym.load_problem("three-rooms")
     rule = baselines.policy("reserve", given)
-    other = changed(given, {"category.prostate.days": 5, "resources.gantry_minutes": "1.05x"})
-    twin = carried(rule, model_for(other))
+    other = apply_changes(given, {"category.prostate.days": 5, "resources.gantry_minutes": "1.05x"})
+    twin = transfer_policy(rule, model_for(other))
     assert twin.instructions() == rule.instructions() and twin.model.problem == other
 
 

@@ -6,12 +6,12 @@ import pytest
 import baselines
 import pt_planner
 from baselines.booking.policies import protect
-from baselines.core.category_service import on_time
-from pt_gym.core.overrides import changed
+from baselines.core.category_service import on_time_shares
+from pt_gym.core.overrides import apply_changes
 from pt_gym_cli.views.what_if import sentences as what_if_words
 from tests.test_baselines.booking.test_conflicts import CATEGORIES, FULL
 
-CROWDED = changed(FULL, {"room.minutes": 500})
+CROWDED = apply_changes(FULL, {"room.minutes": 500})
 BUSIER = {"busier": {"arrival_rate": "1.03x"}}
 
 
@@ -54,6 +54,6 @@ def test_a_search_retunes_though_the_cases_do_not_and_an_object_is_said_to_be_fi
 @pytest.mark.parametrize("retune", [True, False])
 def test_the_answer_and_its_case_give_one_figure_for_each_category(retune):
     study = pt_planner.what_if(CROWDED, {}, "protect", 30, cases=BUSIER, find="room.minutes", retune=retune)
-    in_the_case = on_time(study.cases[-1].simulation.figures)
+    in_the_case = on_time_shares(study.cases[-1].simulation.figures)
     in_the_answer = {share.of: share.mean for share in study.findings[0].shares}
     assert in_the_answer == {name: in_the_case[name].mean for name in CATEGORIES}

@@ -101,7 +101,7 @@ _bookings = st.dictionaries(
 
 @settings(max_examples=15)
 @given(st.lists(_bookings, min_size=2, max_size=4), st.booleans())
-def test_after_each_import_a_diary_shows_just_the_last_timetable(versions, is_reversed):
+def test_after_each_import_a_calendar_shows_just_the_last_timetable(versions, is_reversed):
     program = CalendarProgram()
     files = None
     for version in versions:

@@ -14,7 +14,7 @@ import baselines
 import pt_gym
 import pt_planner
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import changed
+from pt_gym.core.overrides import apply_changes
 from pt_gym_cli.views.planning import timetable as view
 from pt_planner.timetabling.checker import find_breaches
 from pt_planner.timetabling.day import Day, Visit
@@ -275,7 +275,7 @@ def test_bookings_that_look_wrong_are_named():
 @pytest.mark.slow
 def test_nobody_gets_a_time_in_a_room_that_is_down_and_the_workbook_says_who():
     booked = rows(("paediatric", "gantry-1"), ("cns", "gantry-1"))
-    down = changed(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})
+    down = apply_changes(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})
     result = pt_planner.timetable(down, booked, MONDAY, seconds=0.01)
     assert [(each.label, each.room != "gantry-1") for each in result.days[0].sessions] == [("p1", True)]
     assert result.warnings[0].startswith("NOT TREATED") and ": p0." in result.warnings[0]

@@ -174,7 +174,7 @@ def test_a_slow_exact_score_gives_way_to_the_estimate_of_simulate(tmp_path, monk
     monkeypatch.setattr("baselines.clinic.solving.effort.FEW_STATES", 0)
     study = {"problems": ["tiny"], "algorithms": ["afterstate"], "seeds": [1], "steps": 1, "episodes": 30}
     study = load_study(study | {"references": ["myopic"]})
-    outcomes = {job.recipe.file_name: worker._work(job, tmp_path) for job in study.jobs}
+    outcomes = {job.recipe.file_name: worker._run_job(job, tmp_path) for job in study.jobs}
     myopic, row = Results(tmp_path, study.plan, outcomes).rows()
     expected = baselines.simulate(agents.load(tmp_path / worker.AGENT_FILE), "tiny", 30)
     assert myopic["exact_gap"] > 0 and row["exact_gap"] is None

@@ -18,7 +18,7 @@ from playwright.sync_api import sync_playwright
 import baselines
 import pt_gym
 from pt_gym.booking.fitting import fit_log
-from pt_gym.tables.writing import delimited, workbook
+from pt_gym.tables.writing import delimited_text, xlsx_bytes
 from tests.helpers.app_driver import BROWSER, Tab, launch, start_app
 from tests.synthetic_bookings import HEADER, ROOMS, booking_rows
 
@@ -78,7 +78,7 @@ def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     header = ["Patient ID", "Seen", "Diagnosis", "Priority", *HEADER[3:]]
     typed = [[row[0], f"{row[1]:%d/%m/%Y}", "C00", *row[2:]] for row in rows]
     tab.upload(
-        "Your log", "export.xlsx", workbook({"Log": [header, *typed, ["S0", "01/02/2025", "C00", "", 5]]})
+        "Your log", "export.xlsx", xlsx_bytes({"Log": [header, *typed, ["S0", "01/02/2025", "C00", "", 5]]})
     )
     tab.sees("No heading is known as this")
     tab.choose("Referral date", "Seen")
@@ -94,7 +94,7 @@ def test_from_an_unclear_export_to_a_tested_centre_and_its_file(tab):
     assert f"{len(rows)} referrals" in text and "it has no category" in text and "90% on time" in text
     assert not JARGON.search(text)
     tab.upload(
-        "Your log", "export.xlsx", workbook({"Log": [header, *typed]})
+        "Your log", "export.xlsx", xlsx_bytes({"Log": [header, *typed]})
     )  # corrected, and read as before
     tab.sees("No row was left out")
     tab.sees("480 in fixed-beam; 600 in gantry")
@@ -155,7 +155,7 @@ def test_edits_are_checked_beside_their_fields_and_come_back_from_the_file(tab):
 def test_a_booking_is_the_commands_and_survives_undo_a_bad_upload_and_a_reload(tab, app, browser):
     booked = [["label", "category", "start", "room", "due date", "note"]]
     booked += [[f"B{n}", "paediatric", "01/03/2027", "gantry-1", "02/02/2027", "kept"] for n in range(6)]
-    content = delimited(booked).encode()
+    content = delimited_text(booked).encode()
     tab.go("Book")
     tab.unfold("Load bookings")
     tab.upload("Your bookings", "mine.csv", content)
@@ -230,7 +230,7 @@ def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_d
     ]
     tab.go("Book")
     tab.unfold("Load bookings")
-    tab.upload("Your bookings", "export.csv", delimited([header, *booked]).encode())
+    tab.upload("Your bookings", "export.csv", delimited_text([header, *booked]).encode())
     assert tab.text().count("No heading is known as this") == 2
     tab.choose("Label", "Who")
     tab.choose("Start", "Go")
@@ -267,7 +267,7 @@ def test_doubts_about_patients_are_settled_by_the_planner(tab):
     ]
     tab.go("Book")
     tab.unfold("Load bookings")
-    tab.upload("Your bookings", "export.csv", delimited(booked).encode())
+    tab.upload("Your bookings", "export.csv", delimited_text(booked).encode())
     tab.sees(f"What does the status “{ODD}” mean? It is that of D on line 2.")
     tab.press("Do not treat")
     tab.press("Keep only line 4")
@@ -298,7 +298,7 @@ def test_doubts_about_patients_are_settled_by_the_planner(tab):
 def test_a_logs_unknown_status_is_explained_on_its_page(tab):
     rows = [["date", "category", "fractions", "status"]]
     rows += [[f"2024-01-{day}", "cns", day, "did not attend" if day < 12 else ""] for day in range(10, 30)]
-    tab.upload("Your log", "log.csv", delimited(rows).encode())
+    tab.upload("Your log", "log.csv", delimited_text(rows).encode())
     tab.sees("2 of 'did not attend'")
     tab.choose("Meaning of a status", "Do not treat")
     tab.sees("Rows left out for their status: 2")

@@ -10,7 +10,7 @@ import pytest
 
 import pt_gym
 from pt_gym.common.errors import option, setting
-from pt_gym.tables.writing import delimited
+from pt_gym.tables.writing import delimited_text
 from pt_gym_cli.web import controls, example
 from pt_gym_cli.web.documents import Log, Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
@@ -29,7 +29,7 @@ def book(workspace, label):
 
 
 def upload_log(workspace):
-    workspace.log = Log(Upload("log.csv", delimited([HEADER, *booking_rows(days=60)]).encode()))
+    workspace.log = Log(Upload("log.csv", delimited_text([HEADER, *booking_rows(days=60)]).encode()))
     workspace.sync_with_log()
     assert workspace.jobs.latest[LOG].wait(100)
     workspace.sync_with_log()

@@ -19,7 +19,7 @@ from ....views.planning import bookings as view
 from ...controls import button, download
 from ...progress import follow_job
 from ...safe_text import say, say_all, show
-from ...wording import explain
+from ...wording import error_in_words
 from ...workspace import Workspace
 from . import change_booking, load_bookings, referral_form
 from .shared import checked_bookings, rule_field, today_field
@@ -182,7 +182,7 @@ def _draw_advice(workspace: Workspace, editor: BookingEditor, policy: Policy, er
         advice = editor.advice(fields, workspace.today, policy, moving, referral_form.is_replacing(workspace))
     except InputError as error:
         with error_area:
-            say(explain(error), "error")
+            say(error_in_words(error), "error")
         return
     say_all(advice.warnings, "warning")
     _draw_offers(workspace, advice, moving)

@@ -8,7 +8,7 @@ from typing import Any
 import streamlit as st
 
 from baselines.core.results import Progress
-from pt_planner.facade import BookingEditor, DayPlan, timetable_of
+from pt_planner.facade import BookingEditor, DayPlan, timetable_from_table
 
 from ....render.document import Files
 from ....render.html import html_page
@@ -47,7 +47,7 @@ def _make_timetable(
     editor: BookingEditor, when: date, before: DayPlan | None, progress: Progress
 ) -> tuple[DayPlan, Files]:
     """One day's plan and its files, with patients kept near their times in the plan `before`."""
-    timetable = timetable_of(editor.problem, editor.table, when, progress=progress, before=before)
+    timetable = timetable_from_table(editor.problem, editor.table, when, progress=progress, before=before)
     return timetable.days[0], timetable_view.files(timetable)
 
 

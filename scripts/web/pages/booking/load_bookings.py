@@ -11,7 +11,7 @@ from pt_planner.facade import BookingEditor, TableOutline
 from ...controls import button, uploader
 from ...documents import Bookings, Origin, Upload
 from ...safe_text import say
-from ...wording import BOOKING_FIELDS, explain
+from ...wording import BOOKING_FIELDS, error_in_words
 from ...workspace import Workspace, empty_bookings
 from ..column_choices import Choices, ColumnChooser
 from ..confirmation import draw_confirmation, replace_or_ask
@@ -65,7 +65,7 @@ def _missing_cells_warning(editor: BookingEditor) -> str:
     if missing.due_date:
         undated = counted(missing.due_date, "booking")
         sentences.append(f"Without a due date, {undated} cannot be flagged as late.")
-    unread = ", ".join(f"“{heading}”" for heading in editor.table.unread)
+    unread = ", ".join(f"“{heading}”" for heading in editor.table.unread_columns)
     if sentences and unread:
         sentences.append(f"If one of {unread} gives that, choose it under “Load bookings”.")
     return " ".join(sentences)
@@ -86,7 +86,7 @@ def _read_export(
             workspace.problem, upload.open(), chosen=choices, sheet=sheet, day_first=choices.get("day_first")
         )
     except InputError as error:
-        export.failure = explain(error)
+        export.failure = error_in_words(error)
         export.field_at_fault = error.field
         return
     bookings = Bookings.opened(editor.rows())

@@ -10,7 +10,7 @@ from pt_planner.facade import BookingEditor
 from ...controls import field, stored_field
 from ...safe_text import say
 from ...widgets import date_input, single_choice
-from ...wording import explain
+from ...wording import error_in_words
 from ...workspace import Workspace
 from . import doubts
 
@@ -40,7 +40,7 @@ def checked_bookings(workspace: Workspace) -> BookingEditor | None:
             editor = workspace.booking_editor()
         except InputError as error:
             say(
-                f"The bookings are not of this centre: {explain(error)} They are kept, and can be "
+                f"The bookings are not of this centre: {error_in_words(error)} They are kept, and can be "
                 "downloaded. On the page Book, load others or start an empty calendar.",
                 "error",
             )

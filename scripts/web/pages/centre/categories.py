@@ -144,7 +144,7 @@ def _draw_category(workspace: Workspace, index: int, category: BookingCategory) 
 def draw(workspace: Workspace) -> None:
     """Draw the tab Categories and targets: a table of all, and the fields of the chosen one."""
     problem = workspace.problem
-    show([booking_fit.categories_as_set(problem)])
+    show([booking_fit.category_settings_table(problem)])
     choices = dict(enumerate(category.name for category in problem.categories))
     row = st.container(horizontal=True, vertical_alignment="bottom")
     error_area = st.container()

@@ -232,14 +232,14 @@ def _draw_outcome(workspace: Workspace, job: Job) -> None:
 def _draw_findings(job: Job) -> None:
     """Show what a finished fit read, left out and assumed."""
     fit = job.result
-    left_out = clinic_fit.left_out(fit.log.log)
-    assumed = booking_fit.assumptions(fit)
+    left_out = clinic_fit.left_out_table(fit.log.log)
+    assumed = booking_fit.assumptions_table(fit)
     show(
         [
             Heading("What was read"),
-            Paragraph(booking_fit.source(fit)),
+            Paragraph(booking_fit.source_sentences(fit)),
             Paragraph(booking_fit.centre_in_brief(fit.problem)),
-            *booking_fit.categories(fit),
+            *booking_fit.fitted_category_tables(fit),
             Heading("What was left out"),
             left_out if left_out.rows else Paragraph("No row was left out."),
             Heading("What was assumed"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pt_gym.booking.fields import clock, minute_of_day
+from pt_gym.booking.fields import format_clock, minute_of_day
 from pt_gym.booking.problem import Resource, Room
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
@@ -46,8 +46,8 @@ def _hours_in_words(room: Room) -> tuple[str, Kind]:
     past_midnight = closes + room.overtime - _MINUTES_IN_DAY
     if past_midnight > 0:
         return f"From {room.opens}, that runs {counted(past_midnight, 'minute')} past midnight.", "warning"
-    overtime = f", or to {clock(closes + room.overtime)} with overtime" if room.overtime else ""
-    return f"Books from {room.opens} to {clock(closes)}{overtime}.", "small"
+    overtime = f", or to {format_clock(closes + room.overtime)} with overtime" if room.overtime else ""
+    return f"Books from {room.opens} to {format_clock(closes)}{overtime}.", "small"
 
 
 def _draw_room(workspace: Workspace, index: int, room: Room) -> None:

@@ -12,13 +12,13 @@ import streamlit as st
 from pt_gym.booking.fields import MAX_MINUTES
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
-from pt_gym.core.overrides import Value, changed, values_of
+from pt_gym.core.overrides import Value, apply_changes, values_of
 from pt_planner.facade import AS_GIVEN, unused_name
 
 from ...controls import button, required, stored_field
 from ...safe_text import say
 from ...widgets import date_input, decimal_number, single_choice, text_input
-from ...wording import explain
+from ...wording import error_in_words
 from ...workspace import Workspace
 
 Cases = dict[str, dict[str, Value]]
@@ -195,7 +195,7 @@ def _check_setting(problem: BookingProblem, settings: dict[str, Value], key: str
     """Refuse a key that a case's `settings` have already, or a value that the problem cannot take."""
     if key in settings:
         raise InputError("This case sets that already; drop one of the two", key)
-    changed(problem, settings | {key: value})
+    apply_changes(problem, settings | {key: value})
 
 
 def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: Cases) -> bool:
@@ -223,7 +223,7 @@ def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: 
                 _check_setting(workspace.problem, settings, key, value)
                 settings[key] = value
             except InputError as error:
-                say(explain(error), "info" if error.field == "kind" else "error")
+                say(error_in_words(error), "info" if error.field == "kind" else "error")
                 is_valid = False
     if is_valid:
         valid_cases[name] = settings

@@ -8,7 +8,7 @@ import streamlit as st
 import pt_planner
 from baselines.core.results import Progress
 from pt_gym.common.errors import InputError
-from pt_gym.core.overrides import changed, limit_keys
+from pt_gym.core.overrides import apply_changes, limit_keys
 
 from ....render.document import Files
 from ....render.files import file_contents
@@ -143,7 +143,7 @@ def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
     settings = comparison.cases.get(name, {})
     targets = [
         f"{category.name} {100 * category.target:g}%"
-        for category in changed(problem, settings).categories
+        for category in apply_changes(problem, settings).categories
         if category.target
     ]
     question = None
