@@ -53,7 +53,7 @@ def _encode_slots(capacity: int, states: Ints, admissions: Ints) -> Ints:
 
 
 def _argument_ranges(categories: int) -> Ranges:
-    """The ranges of a census and of the admissions, which each have one count per category."""
+    """The valid ranges of an encoding's arguments: a census and admissions, each a count per category."""
     return model_ranges(count_range(categories), count_range(categories))
 
 
@@ -91,7 +91,7 @@ class Slots(CheckedEncoding):
         try:
             return next(self._stock[occupancy])
         except (KeyError, StopIteration):
-            # Making each mask's arrays afresh is the dearest part of a step, and it is cheaper in bulk.
+            # Making each mask's arrays afresh is the slowest part of a step, and it is cheaper in bulk.
             capacity = self._capacity
             one_mask = self._rows[occupancy : occupancy + capacity]
             copies = max(_POOL_ROWS // capacity, 1)

@@ -38,7 +38,7 @@ class CensusIndex:
         return self.offsets[level + 1] - self.offsets[level] if level < self.capacity else 0
 
     def ranks(self, censuses: Ints) -> Ints:
-        """Each census's number, which is `count` for one at capacity or beyond."""
+        """Each census's rank in the numbering of all censuses; `count` for one at capacity or beyond."""
         return _rank_all(self.below, censuses)
 
     def censuses(self, first: int = 0, stop: int | None = None) -> Ints:
@@ -54,7 +54,7 @@ def census_index(categories: int, capacity: int) -> CensusIndex:
 
 @inlined
 def rank(below: Ints, censuses: Ints, row: int) -> int:
-    """The number of the census in `row`, or that of FULL at capacity. `below` is `CensusIndex.below`."""
+    """The rank of the census in `row`, or the FULL state's at capacity. `below` is `CensusIndex.below`."""
     capacity = below.shape[1] - 1
     later_patients = 0  # in this category and the later ones
     from_level_end = 0
@@ -67,7 +67,7 @@ def rank(below: Ints, censuses: Ints, row: int) -> int:
 
 @kernel
 def unrank(below: Ints, number: int, census: Ints) -> None:
-    """Write the census that has this number into `census`: the inverse of `rank`."""
+    """Write the census whose rank is `number` into `census`: the inverse of `rank`."""
     level = 0
     while below[0, level + 1] <= number:
         level += 1
@@ -102,7 +102,7 @@ def advance_census(census: Ints) -> None:
 
 @kernel
 def _rank_all(below: Ints, censuses: Ints) -> Ints:
-    """The number of each row of `censuses`. `below` is `CensusIndex.below`."""
+    """The rank of each census among all censuses. `below` is `CensusIndex.below`."""
     numbers = np.empty(len(censuses), np.int64)
     for row in range(len(censuses)):
         numbers[row] = rank(below, censuses, row)

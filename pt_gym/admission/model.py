@@ -178,7 +178,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
-        """Allow done and fill always, and adding a patient only if that leaves a slot free."""
+        """States × choices: allow "done" and "fill" always, and adding a patient if a slot stays free."""
         masks = np.ones((len(states), self.choices), bool)
         masks[:, : self.categories] = free_slots(self.capacity, states + chosen)[:, None] > 1
         return masks
@@ -195,7 +195,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def next_choices(self, states: Ints, chosen: Ints, decisions: Ints) -> Ints:
-        """The next choice towards each decision: fill, the first category that is short, or done."""
+        """The next one-patient choice towards each decision: fill, the first category short, or done."""
         done = self.categories
         fill = self.categories + 1
         missing = decisions > chosen

@@ -36,7 +36,7 @@ class Bookings(CheckedEncoding):
         super().__init__(name, np.array([action_count]), ranges, discrete=True)
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        """Write the decisions of `rows`. Return the first row whose action is out of range, or -1."""
+        """Decode the actions of `rows` into `decisions`. Return the first row with an invalid one, or -1."""
         chosen = actions[rows]
         outside = (chosen < 0) | (chosen >= self.sizes[0])
         if outside.any():

@@ -82,7 +82,7 @@ def minutes_left(rules: Rules, state: Ints, facility: int, day: int) -> int:
 
 @inlined
 def treating_room(rules: Rules, state: Ints, room: int, day: int) -> int:
-    """The room that gives a day's session: the course's own, or if that is down, the freest eligible one."""
+    """The room that gives a day's session: the booked one, or if it is down, the emptiest eligible one."""
     today = state[PHASE]
     if rules.regular[room, today + day] > 0:
         return room
@@ -99,7 +99,10 @@ def treating_room(rules: Rules, state: Ints, room: int, day: int) -> int:
 
 @inlined
 def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minutes: int) -> bool:
-    """Whether one day of the course stays within `limits`, which are the rules' own or tighter ones."""
+    """Whether one day of the referral's course fits its room and resources, within `limits` minutes.
+
+    `limits` are `rules.limits`, or tighter ones.
+    """
     day_room = treating_room(rules, state, room, day)
     today = state[PHASE]
     if state[cell_index(rules, day_room, day)] + minutes > limits[day_room, today + day]:
@@ -180,7 +183,7 @@ def delay_cost(rules: Rules, state: Ints, start: int) -> float:
 
 @inlined
 def unbooked_cost(rules: Rules, state: Ints) -> float:
-    """The cost of not booking the referral: its refusal cost, or else a start's at twice the horizon."""
+    """The cost of not booking the referral: its refusal cost, or else that of waiting twice the horizon."""
     refusal_cost = rules.costs[state[CATEGORY], REFUSAL]
     return delay_cost(rules, state, 2 * rules.horizon) if refusal_cost == NEVER else refusal_cost
 
@@ -396,7 +399,10 @@ def book_referrals(
 
 @kernel
 def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: Ints, steps: int) -> None:
-    """Give `rows` an empty calendar and a referral, so dated that the cycle begins `steps` referrals on."""
+    """Reset `rows` to an empty calendar with a first referral.
+
+    Today is set back, so that the calendar's cycle begins after `steps` more referrals.
+    """
     for row in rows:
         state = states[row]
         key = clocks[row, KEY]

@@ -30,7 +30,7 @@ class Load(NamedTuple):
 
 
 def daily_demand_minutes(problem: BookingProblem) -> Floats:
-    """The room minutes that each category's referrals of one day need in all."""
+    """Per category, the mean room minutes that the whole courses of one day's referrals need."""
     return np.array(
         [
             category.arrival_rate * sum(course.share * course.total_minutes for course in category.courses)

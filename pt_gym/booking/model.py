@@ -78,7 +78,7 @@ class BookingModel(Searchable):
     figures_note = "waits are in calendar days, of those who were booked"
 
     def __init__(self, problem: BookingProblem, real_days: int = 0, longest_course: int = 0) -> None:
-        """`real_days` and `longest_course_days` are for booking real dates; see `rules_of`."""
+        """Build a problem's model. `real_days` and `longest_course` serve real dates, as in `rules_of`."""
         self.problem = problem
         self._like: BookingModel | None = None
         self.rules = rules_of(problem, max(problem.longest_course, longest_course), real_days)
@@ -131,7 +131,7 @@ class BookingModel(Searchable):
 
     @property
     def layout(self) -> str:
-        """The sizes that give states and decisions their meaning, in words."""
+        """A description of the sizes that give states and decisions their meaning, such as the rooms."""
         problem = self.problem
         return (
             f"{len(problem.categories)} categories, {self.rooms} rooms, {len(problem.resource)} resources, "
@@ -187,7 +187,7 @@ class BookingModel(Searchable):
         return Bookings(name, self.rules, self._allows_refusals, self._ranges)
 
     def start(self, batch: Batch, rows: Ints) -> None:
-        """Begin episodes on the first day of the year, with a calendar filled under `earliest`."""
+        """Begin episodes on the first day of the year, with a calendar filled by earliest-start booking."""
         self._fill_calendars(batch, rows, first_step=0, warm_up=0)
 
     def start_settled(self, batch: Batch, rows: Ints) -> None:
@@ -195,7 +195,7 @@ class BookingModel(Searchable):
         self._fill_calendars(batch, rows, FIRST_STEP, self.criterion.warm_up)
 
     def _fill_calendars(self, batch: Batch, rows: Ints, first_step: int, warm_up: int) -> None:
-        """Begin episodes with an empty calendar, and fill it under `earliest`.
+        """Begin episodes with an empty calendar, and fill it by booking each referral's earliest start.
 
         The year begins at `first_step` on the clock, which is `warm_up` referrals after the filling.
         """
@@ -225,7 +225,7 @@ class BookingModel(Searchable):
         return holiday_sentences(calendar, calendar.first_day, calendar.last_day)
 
     def warnings(self) -> tuple[str, ...]:
-        """What must be said before any figure: of demand over capacity, and of doubtful holidays."""
+        """The warnings to show before any figure: of demand over capacity, and of doubtful holidays."""
         return (*self.capacity_warnings(), *self._holiday_sentences.warnings)
 
     def capacity_warnings(self) -> tuple[str, ...]:
@@ -235,7 +235,7 @@ class BookingModel(Searchable):
         return (overload_warning(self.problem, self.load),)
 
     def simulation_notes(self) -> tuple[str, ...]:
-        """What a reader of simulated figures must know: of holidays, downtime, costs and the warm-up."""
+        """The notes to show beside simulated figures: on holidays, downtime, costs and the warm-up."""
         return (
             *self._holiday_sentences.notes,
             *ignored_downtime_notes(self.problem),

@@ -52,7 +52,7 @@ class OpenDays(Frozen):
 
     @property
     def last_day(self) -> date:
-        """Where the simulated year ends."""
+        """The last date of the simulated year."""
         return self.first_day + timedelta(YEAR - 1)
 
     @property
@@ -63,7 +63,7 @@ class OpenDays(Frozen):
 
     @property
     def days_per_year(self) -> int:
-        """The open days of the simulated year."""
+        """The number of open days in the simulated year."""
         after = date.fromordinal(self.first_day.toordinal() + YEAR)
         return int(self.days.day_numbers(self.first_day, after))
 
@@ -133,7 +133,7 @@ class Resource(Frozen):
 
 
 class CourseKeys(Frozen):
-    """What a category says of its courses, and each variant may say otherwise."""
+    """The keys that describe a course. A category sets them, and each of its variants may override them."""
 
     days: Annotated[Whole, Field(ge=1, le=MAX_COURSE_DAYS)] | None = Field(
         default=None, description="The open days of a course."
@@ -292,12 +292,12 @@ class BookingProblem(Problem):
 
     @property
     def part_names(self) -> tuple[str, ...]:
-        """The names of its rooms, resources and categories, whose order gives a state its meaning."""
+        """The names of the rooms, resources and categories, whose order gives a state its meaning."""
         return tuple(f"{kind} {name}" for kind, names in self._table_names().items() for name in names)
 
     @property
     def longest_course(self) -> int:
-        """The days of the longest course that its calendar must hold."""
+        """The length in days of the longest course of any category."""
         return max(course.days for category in self.category for course in category.courses)
 
     @property
@@ -407,7 +407,7 @@ class BookingProblem(Problem):
 
 
 def _fits_empty_week(week: list[int], needs: list[Any]) -> bool:
-    """Whether a course that needs so much on its days can start on some weekday of an empty calendar."""
+    """Whether a course's daily minutes, `needs`, fit an empty `week`'s minutes from some starting day."""
     return any(
         all(need <= week[(start + day) % len(week)] for day, need in enumerate(needs))
         for start in range(len(week))

@@ -81,7 +81,7 @@ def _shortest_period(year: Ints, week_length: int) -> int:
 
 
 def rules_of(problem: BookingProblem, longest_course: int, real_days: int = 0) -> Rules:
-    """A problem's hours, eligible rooms and costs as arrays, for courses of up to `longest_course_days` days.
+    """A problem's hours, eligible rooms and costs as arrays, for courses of up to `longest_course` days.
 
     The year from `first_day` repeats, so that a simulation has a long run. With `real_days`, the days are the
     real ones from `first_day`, and today must stay among the first so many.
@@ -123,9 +123,8 @@ def referral_count_chances(rate: float, dispersion: float) -> Floats:
     """The chances of 0, 1, ... referrals in a day: negative binomial, or Poisson at a dispersion of 1."""
     overdispersion = dispersion - 1
     counts = np.arange(int(rate + 12 * math.sqrt(rate * dispersion) + 40 * dispersion))
-    ratios = (rate + counts * overdispersion) / (
-        dispersion * (counts + 1)
-    )  # of each chance to the one before
+    # The ratio of each chance to the one before.
+    ratios = (rate + counts * overdispersion) / (dispersion * (counts + 1))
     log_chance_of_none = -rate * (math.log1p(overdispersion) / overdispersion if overdispersion else 1)
     chances = np.exp(log_chance_of_none + np.cumsum(np.log(np.append(1, ratios))))
     at_least = np.cumsum(chances[::-1])[::-1]

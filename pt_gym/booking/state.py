@@ -66,7 +66,10 @@ def row_to_state(rules: Rules, row: Ints) -> BookingState:
 
 
 def head_ranges(rules: Rules) -> dict[str, tuple[int, int]]:
-    """The least and the most of each entry of a state before `USES`, by name and in their order."""
+    """The lowest and highest valid value of each of a state's first entries (today and the referral).
+
+    They are keyed by name, in the state's order, and end before `USES`.
+    """
     return {
         "today": (0, rules.period - 1),
         "came_today": (0, MOST_IN_A_CELL),

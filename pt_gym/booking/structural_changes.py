@@ -95,15 +95,15 @@ def _minutes_by_weekday(facility: dict[str, Any], days: int) -> list[int]:
     )
 
 
-def _course_days(category: dict[str, Any], course: dict[str, Any], key: str) -> int:
-    """A course's `ready` or `due`: its own, or else its category's, or else 0."""
+def _ready_or_due_day(category: dict[str, Any], course: dict[str, Any], key: str) -> int:
+    """A course's `ready` or `due` day, as `key` says: the course's, or else its category's, or else 0."""
     if course.get(key) is not None:
         return course[key]
     return category[key] or 0
 
 
 def _rescale_ready_and_due(category: dict[str, Any], week_length: int) -> None:
-    """Count a category's `ready` and `due` in a week of one more open day than `week_length`.
+    """Rescale a category's `ready` and `due` days in place, for a week that gains one open day.
 
     Where they fall between two days, the course is split into shares that round down and up, so that their
     mean calendar time stays.
@@ -113,8 +113,8 @@ def _rescale_ready_and_due(category: dict[str, Any], week_length: int) -> None:
     offsets = range(week_length) if may_split else [week_length // 2]
     category["course"] = []
     for course in courses:
-        scaled_ready = _course_days(category, course, "ready") * (week_length + 1)
-        scaled_due = _course_days(category, course, "due") * (week_length + 1)
+        scaled_ready = _ready_or_due_day(category, course, "ready") * (week_length + 1)
+        scaled_due = _ready_or_due_day(category, course, "due") * (week_length + 1)
         roundings = Counter(
             ((scaled_ready + offset) // week_length, (scaled_due + offset) // week_length)
             for offset in offsets

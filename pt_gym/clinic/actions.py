@@ -22,7 +22,7 @@ class MostStarts(CheckedEncoding):
         self._rules = rules
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        """Write the decisions of these rows. Return the first row with an invalid action, or -1."""
+        """Decode the actions of `rows` into `decisions`. Return the first row with an invalid one, or -1."""
         row = copy_counts(rows, actions, self.sizes, decisions)
         decisions[decisions == self.sizes - 1] = UNLIMITED
         return row
@@ -55,7 +55,7 @@ class FlatStarts(CheckedEncoding):
         self._table = np.arange(size)[:, None] // self._places % counts.sizes  # actions × categories
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
-        """Write the decisions of these rows. Return the first row with an invalid action, or -1."""
+        """Decode the actions of `rows` into `decisions`. Return the first row with an invalid one, or -1."""
         invalid_rows = rows[(actions[rows] < 0) | (actions[rows] >= len(self._table))]
         if len(invalid_rows):
             return int(invalid_rows[0])

@@ -58,7 +58,7 @@ def sum_cells(state: Ints, first: int, stop: int) -> int:
 
 @inlined
 def measure_census(rules: Rules, state: Ints, census: Ints, free: Floats) -> None:
-    """Fill in the patients in treatment per category, and what they leave of each resource."""
+    """Write a state's patients in treatment per category to `census`, and unused resources to `free`."""
     for resource in range(len(free)):
         free[resource] = rules.limits[resource]
     for category in range(len(census)):

@@ -1,4 +1,4 @@
-"""What our agents see of a clinic: a summary whose size does not grow with the courses' lengths.
+"""The built-in agents' features of a clinic: a summary whose size does not grow with the courses' lengths.
 
 Saved agents depend on every column. Changing one takes a new version of their format.
 """
@@ -46,7 +46,7 @@ def _compress(amount: float) -> float:
 def _write_treatment_features(
     rules: Rules, state: Ints, category: int, started: int, usual: float, freed: Floats, columns: Observations
 ) -> None:
-    """Write how many of a category's patients finish soon, and the work left, against a `usual` census.
+    """Write a category's features of patients who finish soon and work left, against a `usual` census.
 
     The resources that they release beyond the usual are added to `freed`, which is resources × _DAYS_LEFT.
     """
@@ -75,7 +75,7 @@ def _write_treatment_features(
 def _write_deadline_features(
     rules: Rules, state: Ints, category: int, started: int, columns: Observations
 ) -> int:
-    """Write how many of a category's waiting patients are due soon. Return how many still wait in all."""
+    """Write a category's features of waiting patients who are due soon. Return how many still wait."""
     last = rules.waiting[category + 1] - 1
     count = -started
     cell = 0
@@ -89,7 +89,7 @@ def _write_deadline_features(
 
 @inlined
 def _write_resource_features(free: float, freed: Floats, unit: float, columns: Observations) -> None:
-    """Write how many typical patients a resource has room for, today and once others have finished."""
+    """Write a resource's features: the typical patients it has room for, today and as others finish."""
     spare = free / unit
     columns[_SPARE] = _compress(spare) / 2
     columns[_SPARE_UP_TO_ONE] = min(spare, 1.0)

@@ -108,7 +108,7 @@ def _observation_scale(rules: Rules, rates: Floats) -> Observations:
 
 
 class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
-    """The clinic model. A state is who is in treatment and who waits; a decision is the most starts.
+    """The clinic model. A state is who is in treatment and who waits; a decision caps the day's starts.
 
     States are rows laid out as `dynamics` says. A decision has a count per category.
     """
@@ -221,7 +221,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return FlatStarts(counts) if name == "flat" else counts
 
     def start(self, batch: Batch, rows: Ints) -> None:
-        """Warm up from empty under first come, first served, on the days before day 0."""
+        """Begin episodes in `rows`, after a warm-up from an empty clinic under first come, first served."""
         next_episodes(rows, batch.clocks, -self._start_days)
         batch.states[rows] = 0
         self._simulate_first_come(batch, rows, self._start_days)
@@ -255,7 +255,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return choose_long_warm_up(self.problem, usual_days, self.state_size, self._run_pilot)
 
     def _run_pilot(self, centres: int, days: list[int]) -> Floats:
-        """Days × centres × counts: the census and the list lengths on these days, starting from empty."""
+        """Simulate a pilot run from empty: the census and list lengths, as `days` × centres × counts."""
         batch = Batch(self, centres)
         counts = []
         batch.keys[:] = episode_keys(centres, TUNING, 0, centres)
@@ -298,11 +298,11 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return post_states, outcomes
 
     def census(self, states: Ints) -> Ints:
-        """Patients in treatment per category."""
+        """For each state, the patients in treatment per category."""
         return self._sum_by_category(states, self.rules.treating)
 
     def list_lengths(self, states: Ints) -> Ints:
-        """Patients waiting per category."""
+        """For each state, the patients on each category's waiting list."""
         return self._sum_by_category(states, self.rules.waiting)
 
     def _sum_by_category(self, states: Ints, edges: Ints) -> Ints:
@@ -412,14 +412,14 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
-        """States × features: what our agents see, once the patients `chosen` have started."""
+        """States × features: what the built-in agents see, once the patients `chosen` have started."""
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
         features.write_features(self.rules, self.units, self.usual_census, states, chosen, out)
         return out
 
 
 def _rare_count(mean: float) -> int:
-    """A Poisson count that is passed with a chance below 1e-9."""
+    """An upper bound that a Poisson count of this mean exceeds with a chance below 1e-9."""
     if mean > 1_000:
         return math.ceil(mean + 7 * math.sqrt(mean))
     return int((np.cumsum(poisson_chances(mean)[::-1]) > _RARE_CHANCE).sum())

@@ -84,7 +84,7 @@ Pilot = Callable[[int, list[int]], Floats]
 
 
 def choose_long_warm_up(problem: ClinicProblem, usual_days: int, state_size: int, pilot: Pilot) -> LongWarmUp:
-    """How long a busy clinic must run to forget that it was empty, if the usual warm-up is too short.
+    """Choose the extra warm-up that a busy clinic needs to reach its steady state from empty, if any.
 
     Who holds the places can drift for thousands of days, as when short sessions creep into the gaps that
     long ones leave. So a pilot run compares each of its stages with the last.

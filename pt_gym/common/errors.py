@@ -133,12 +133,12 @@ _terms: ContextVar[Mapping[str, str]] = ContextVar("terms", default=_NO_WORDS)
 
 
 def option(name: str, value: Any = None) -> str:
-    """A keyword of the library, as the user at hand would give it: in Python, as a flag, or on a form."""
+    """An option's name and any value for a message, as the user gives it: in Python, a flag or a form."""
     return _spelling.get()(name, value)
 
 
 def setting(key: str, value: Any = None) -> str:
-    """A problem's key, such as `room.minutes`, perhaps with a value: as it is typed, or in a form's words."""
+    """A problem's key, such as `room.minutes`, and any value for a message: as typed, or as on a form."""
     return _key_spelling.get()(key, value)
 
 

@@ -1,4 +1,4 @@
-"""The process's own random generators, which Stable-Baselines3 and many users' policies draw from."""
+"""The global random generators, which Stable-Baselines3 and many users' policies draw from."""
 
 import random
 import sys

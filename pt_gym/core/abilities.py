@@ -93,7 +93,7 @@ class CountsPatients(Searchable):
         return self.admitted(states, decisions)
 
     def nearby(self, states: Ints, decisions: Ints) -> tuple[Ints, Ints]:
-        """The feasible decisions that add, remove or swap one patient, after the rows of their states.
+        """The feasible decisions that add, remove or swap one patient, as (their states' rows, decisions).
 
         For each state, the given decision comes first.
         """
@@ -125,12 +125,12 @@ class OneAtATime(Model):
 
     @property
     def most_shown(self) -> Ints:
-        """The upper bound of each entry of `chosen` in an observation."""
+        """Per category, the largest count of patients chosen so far today that an observation shows."""
         return self.most_chosen
 
     @abstractmethod
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:
-        """For each state and its decision so far, which choices are worth making."""
+        """For each state and its decision so far, the mask of the one-patient choices worth making."""
 
     @abstractmethod
     def choose(self, states: Ints, chosen: Ints, choices: Ints) -> Flags:

@@ -1,4 +1,4 @@
-"""Episodes in progress. Every environment and the simulator are thin layers over this."""
+"""Episodes in progress. Every environment and the simulator are thin layers over a `Batch`."""
 
 from __future__ import annotations
 

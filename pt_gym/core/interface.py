@@ -37,7 +37,7 @@ class Interface:
 
     @property
     def chooser(self) -> OneAtATime:
-        """The model, as one that takes one patient at a time. Raises `InputError` if it cannot."""
+        """The model as a `OneAtATime`, for one-patient actions. Raises `InputError` if it is not one."""
         return able_to(self.model, OneAtATime, "actions")
 
     @property
@@ -165,7 +165,7 @@ def checked_keywords(
 
 
 def shaped_like(model: Model, like: Any) -> Model:
-    """A model's rules in the spaces and scales of the problem `like`. Raises if their shapes differ."""
+    """The model with the spaces and scales of the problem `like`. Raises if their shapes differ."""
     try:
         with within("like"):
             other = model_for(like)

@@ -148,7 +148,7 @@ class Model(ABC):
         return answer
 
     def outcomes_of(self, states: Ints, decisions: Ints) -> Ints:
-        """The real effect of each decision in its state, in the form that users are shown."""
+        """The real effect of each decision in its state, as users are shown it; by default, the decision."""
         return decisions
 
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
@@ -170,7 +170,7 @@ class Model(ABC):
         return self
 
     def with_limits_of(self, other: Any) -> Model:
-        """The model by which a policy that was made for this one acts in another of the same layout."""
+        """The model that a policy made for this model uses after its transfer to `other`, of one layout."""
         return self if other.problem == self.problem else other
 
     # The same for every model

@@ -90,13 +90,13 @@ def _locations_with_courses(table: Fields, resources: tuple[str, ...]) -> dict[s
 
 
 def _value_at(location: Location) -> Any:
-    """The value at a location, which is 0 for a resource that the table does not list."""
+    """The value at a location (a table and a key); 0 for a resource that the table does not list."""
     table, key = location
     return table.get(key, 0.0)
 
 
 def _with_values(locations: list[Location]) -> list[Location]:
-    """The locations whose value is set."""
+    """The locations, each a table of a problem's fields and a key, whose value is not None."""
     return [location for location in locations if _value_at(location) is not None]
 
 
@@ -106,7 +106,7 @@ def _resource_names(problem: Problem, fields: Fields) -> tuple[str, ...]:
 
 
 def _listed_tables(fields: Fields) -> Iterator[tuple[str, Fields]]:
-    """Yield each table in a problem's lists after the list's name, such as "category" or "room"."""
+    """Yield (list's name, table) for each table in a problem's lists, such as "category" or "room"."""
     for section, members in fields.items():
         if isinstance(members, list):
             yield from ((section, table) for table in members if isinstance(table, dict))
@@ -251,7 +251,7 @@ def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
 
 
 def _identities(locations: list[Location]) -> set[tuple[int, str]]:
-    """Locations as a set, in which two tables differ even if their contents are equal."""
+    """Locations as a set of (table's `id`, key), so that two tables with equal contents still differ."""
     return {(id(table), key) for table, key in locations}
 
 

@@ -34,7 +34,7 @@ def _hash(base: Any, index: int) -> Any:
 
 @inlined
 def next_key(key: int) -> int:
-    """The key of the episode that follows this one in the same environment."""
+    """The random key of the episode that follows episode `key` in the same environment."""
     return _hash(key, _NEXT_KEY_INDEX)
 
 

@@ -54,14 +54,15 @@ def weekday_to_open(key: str, word: str, already: list[int]) -> int:
     raise InputError(f"{setting(key)} names no weekday on which the centre is shut; {fix}", key)
 
 
-def full_day_remark(day: int, before: int, kept: str) -> str:
+def full_day_remark(day: int, before: int, durations: str) -> str:
     """The remark on opening a full extra weekday, in a week that had `before` treatment days.
 
-    `kept` names the durations that keep their length in calendar time.
+    `durations` names the durations that keep their length in calendar time.
     """
     return (
         f"With {WEEKDAY_NAMES[day]}s the week has {before + 1} treatment days, and a course runs on all of "
-        f"them, so it ends sooner. Referrals per year are as before, and so is the calendar time of {kept}."
+        "them, so it ends sooner. Referrals per year are as before, and so is the calendar time of "
+        f"{durations}."
     )
 
 

@@ -1,4 +1,4 @@
-"""The single Gymnasium environments."""
+"""The Gymnasium environments that play one episode at a time."""
 
 from __future__ import annotations
 

@@ -64,7 +64,7 @@ def truncation_limits(interface: Interface, max_episode_steps: int | None) -> tu
 
 
 def _zero_unless(keep: Flags, values: Floats) -> Floats:
-    """A copy of `values` with zeros in the rows that are not to `keep`. A row may be a number or a vector."""
+    """A copy of `values` with zeros in the rows where `keep` is false. A row may be a number or a vector."""
     return (values.T * keep).T  # `np.where` would change the sign of some zeros
 
 

@@ -13,7 +13,7 @@ from pt_gym.common.errors import InputError
 from .compiling import Ints, kernel
 
 MAX_COUNT = 2**40  # so that no sum over a row overflows
-ChangedInts = Annotated[Ints, "changed in position"]  # an argument for which a converted copy will not do
+ChangedInts = Annotated[Ints, "changed in place"]  # an argument for which a converted copy will not do
 Method = TypeVar("Method", bound=Callable[..., Any])
 _INT64 = np.dtype(np.int64)
 
@@ -30,17 +30,17 @@ Ranges = Mapping[str, Range]  # by the name of a method's parameter
 
 
 def count_range(width: int) -> Range:
-    """The range of a row of `width` counts."""
+    """The valid range of an array argument whose rows each hold `width` counts, from 0 to `MAX_COUNT`."""
     return Range(np.zeros(width, np.int64), np.full(width, MAX_COUNT))
 
 
 def numbers_below(stop: int) -> Range:
-    """The range of one number per row, from 0 to `stop - 1`."""
+    """The valid range of an array argument with one number per row: from 0 to `stop - 1`."""
     return Range(np.array(0), np.array(stop - 1))
 
 
 def model_ranges(states: Range, decisions: Range) -> dict[str, Range]:
-    """The ranges of the parameters that every model's methods have."""
+    """The valid ranges of a model's array arguments `states`, `decisions` and `chosen`, by name."""
     return {"states": states, "decisions": decisions._replace(may_be_shared=True), "chosen": decisions}
 
 

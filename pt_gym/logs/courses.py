@@ -121,7 +121,7 @@ def _read_course_table(
 def _course_dates(
     table: Table, rows: list[int], day_first: bool | None, notes: list[str]
 ) -> dict[str, Dates]:
-    """Each column of dates in `rows`, with NaT for those that cannot be used. Adds to `notes` on those."""
+    """Each date column's values in `rows`, with NaT for unusable dates, which are reported in `notes`."""
     names = ("date", "ready", "due", FIRST, LAST)
     lines = np.array(table.lines)[rows]
     by_name: dict[str, Dates] = {}

@@ -335,7 +335,10 @@ def _row_remarks(
 def _counted_period(
     days: NDArray[np.int64], origin: datetime.date, lines: Sequence[int], keep_ends: bool | None
 ) -> _Period:
-    """Decide whether a log's thin ends are counted. `days` are its referrals' working days from `origin`."""
+    """The period of a log that is counted: with or without its thin (sparse) start and end.
+
+    `days` are the referrals' working days from `origin`.
+    """
     steady_first, steady_last = steady_period(days)
     rate_loss = thin_end_rate_loss(days, steady_first, steady_last)
     if keep_ends is None:

@@ -153,7 +153,7 @@ def _rows_match_fractions_doubt(referrals: Sequence[Referral]) -> Remark | None:
 
 
 def _repeated_runs(codes: list[int]) -> Iterator[tuple[int, int, int]]:
-    """Each run of codes that repeats an earlier run: where the earlier starts, where it does, its length."""
+    """Yield each run of codes that repeats an earlier run, as (the earlier's start, its start, length)."""
     first_seen: dict[tuple[int, ...], int] = {}
     start = 0
     while start <= len(codes) - _SHORTEST_BLOCK:

@@ -67,7 +67,7 @@ def _course_cells(
 
 
 def join_into_courses(table: Table, day_first: bool | None) -> tuple[Table, list[str]]:
-    """A table with a row per fraction as one with a row per course, and notes that say so.
+    """Convert a table with a row per fraction to one with a row per course. Returns it, and notes.
 
     Each course keeps its first row, with its fractions, mean minutes and last date.
     """

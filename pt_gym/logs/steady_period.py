@@ -14,7 +14,7 @@ SHORTEST_END = MONDAY_TO_FRIDAY.days_per_week
 
 
 def steady_period(days: NDArray[np.int64]) -> tuple[int, int]:
-    """The first and last of the referrals' working days, without thin ends.
+    """The first and last working day of a log's usual flow of referrals, without thin (sparse) ends.
 
     An export often starts or ends with a trickle, or has one mistyped year. Counting those days would
     understate every rate. The usual rate is that of the middle half of the referrals, which neither moves.
@@ -36,7 +36,7 @@ def thin_end_rate_loss(days: NDArray[np.int64], first: int, last: int) -> float:
 
 
 def _steady_start(days: NDArray[np.int64], rate: float) -> int:
-    """The day on which a thin start ends, or the first of the sorted `days` if there is none.
+    """The day on which a log's thin (sparse) start ends, or the first of the sorted `days` without one.
 
     That is the day before which the referrals fall furthest short of a thin rate, unless chance explains it.
     """

@@ -119,7 +119,7 @@ def value_of(table: Mapping[str, Any], key: str) -> Any:
 
 
 def assumption_holds(table: Mapping[str, Any], key: str, value: Any) -> bool:
-    """Whether a table has the value that was assumed for a key, and nothing that takes its place."""
+    """Whether a table still has the value that was assumed for a key, and no key that supersedes it."""
     holder, name = resolve_key(table, key)
     if name in _SUPERSEDED_BY and holder.get(_SUPERSEDED_BY[name]):
         return False

@@ -185,7 +185,7 @@ def _with_limits(
 def _with_minutes(
     fields: Mapping[str, Any], sections: tuple[str, ...], subject: str, limits: Mapping[str, float]
 ) -> Mapping[str, Any]:
-    """A problem's fields with `limits` as the `minutes` of the tables so named in the lists `sections`."""
+    """A problem's fields with new `minutes` for each room or resource in `sections` that `limits` names."""
     lists = {section: [_as_dict(table) for table in fields.get(section, ())] for section in sections}
     tables = [table for members in lists.values() for table in members]
     names = dict.fromkeys(table.get("name") for table in tables)

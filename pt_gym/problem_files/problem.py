@@ -145,7 +145,7 @@ def with_provenance(problem: AnyProblem, provenance: Provenance) -> AnyProblem:
 
 
 def derived_from(old: Problem, new: AnyProblem) -> AnyProblem:
-    """`new` with the remarks of `old`, and with its assumptions about the values that are unchanged."""
+    """A copy of the problem `new` that inherits `old`'s remarks, and its assumptions that still hold."""
     provenance = old._provenance
     if provenance.values:
         provenance = inherited_provenance(provenance, plain_fields(old), plain_fields(new))

@@ -83,7 +83,7 @@ def _comment_on_assumed_keys(table: Any, rules: Mapping[str, str]) -> None:
 
 
 def annotate(document: Any, problem: Problem) -> None:
-    """Make a document of a problem's keys hold its assumptions and remarks, and mark the assumed values."""
+    """Add a problem's assumptions and remarks to its TOML document, and comment on each assumed value."""
     fields = file_fields(problem)
     if "version" in document or problem._provenance:
         document["version"] = fields["version"]

@@ -143,7 +143,7 @@ def room_or_all(names: list[str]) -> str:
 
 @caveat
 def stretched_hours(rooms: list[str], share_of_days: float, overtime: int) -> str:
-    """Say that the log's load often passed the given minutes, and how much overtime is assumed."""
+    """Say that the log's load often exceeded the given minutes, and how much overtime is assumed."""
     passed = (
         f"The log's load passed the given minutes of {room_or_all(rooms)} on {share_of_days:.0%} of days."
     )
@@ -155,7 +155,7 @@ def stretched_hours(rooms: list[str], share_of_days: float, overtime: int) -> st
 
 @note
 def exceptional_days(rooms: list[str], days: int) -> str:
-    """Say that the log's load passed the given minutes on a few days, which are ignored."""
+    """Say that the log's load exceeded the given minutes on a few days, which are ignored."""
     return (
         f"Days on which the log's load passed the given minutes of {room_or_all(rooms)}, taken as "
         f"exceptions: {days}."

@@ -54,7 +54,7 @@ class Remark(str):
         return type(self), (str(self), self.code, self.facts, self.level)
 
     def reworded(self) -> "Remark":
-        """The remark with its options and keys as the front end at hand spells them."""
+        """The remark written again, with its options and keys as the current front end spells them."""
         return _CONSTRUCTORS[self.code](**self.facts)
 
 

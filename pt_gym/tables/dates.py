@@ -105,7 +105,7 @@ def _without_time(cell: Cell) -> str:
 
 
 def _parse_date(text: str, serial_zero: date) -> date | _NumericDate | None:
-    """The date in a text without a time, its numbers if their order is open, or None if it is no date."""
+    """Parse a text without a time: a date, a `_NumericDate` if day or month may come first, or None."""
     if serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text):
         return serial_zero + timedelta(int(serial[1]))
     if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?", text):

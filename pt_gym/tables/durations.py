@@ -44,7 +44,7 @@ def heading_unit(heading: str) -> tuple[str, str | None]:
 
 
 def has_seconds_last(cells: Iterable[Cell], unit: str | None) -> bool:
-    """Whether a column's times of two parts are mm:ss. Most then start with too much to be hours."""
+    """Whether a column's two-part times are mm:ss: by its unit, or since most are too long as hh:mm."""
     if unit in ("hours", "hours_first", "minutes_first"):
         return unit == "minutes_first"
     clocks = (_CLOCK.fullmatch(cell) for cell in cells if isinstance(cell, str))

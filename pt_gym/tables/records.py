@@ -41,7 +41,7 @@ class NamedRows:
 
 
 def read_named_rows(table: NamedRows) -> Sheet:
-    """A table that was read before as a sheet, without its empty rows."""
+    """Convert `NamedRows` to a sheet, without the empty rows."""
     rows = []
     for line, values in enumerate(table.rows, 1):
         row = [_to_cell(f"{table.name}, line {line}", value) for value in values]

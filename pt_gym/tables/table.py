@@ -140,7 +140,7 @@ class Table:
         return error_in(self.path, cause, column or self.field, self.lines[index])
 
     def check_widths(self) -> None:
-        """Refuse the table if a row has more cells than the header. For one that can leave out no row."""
+        """Refuse the table if a row has more cells than the header. For tables in which every row counts."""
         if self.overlong:
             line, fault = next(iter(self.overlong.items()))
             raise self.error(self.lines.index(line), fault.cause)

@@ -78,7 +78,7 @@ def _open_weekdays(log: CourseLog) -> list[Any] | None:
 
 
 def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:
-    """The public holidays that a fit closes, in the log's period and in the simulated year after it."""
+    """The warnings and notes on a fit's public holidays, in the log's period and the simulated year."""
     earliest_with_holidays = date(calendar.first_day.year - YEARS_AROUND, 1, 1)
     return holiday_sentences(calendar, max(log.first_day, earliest_with_holidays), calendar.last_day)
 

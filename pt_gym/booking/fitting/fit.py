@@ -179,7 +179,7 @@ def _category_fields(
 def _given_keys(
     log: CourseLog, history: History, rows: Ints, timing: _Timing, target: float | None
 ) -> set[str]:
-    """The keys of one category that the log or the user gives, and that so need no assumption."""
+    """The keys of one category that need no assumption, since the log or the user gives them."""
     is_given = {
         "minutes": not np.isnan(log.minutes).all(),
         "ready": history.has_known_wait[rows].any() or (history.ready[rows] != UNKNOWN).any(),

@@ -118,7 +118,7 @@ def _sessions_per_day(log: CourseLog, start: Ints, last: Ints) -> Ints:
 
 
 def daily_load(starts: Ints, days: Ints, minutes: Floats, length: int) -> Floats:
-    """The minutes on each of the first `length` days, from courses on consecutive days."""
+    """The total minutes of treatment on each of the first `length` days, from courses without gaps."""
     changes = np.zeros(length + 1)
     np.add.at(changes, starts.clip(0, length), minutes)
     np.add.at(changes, (starts + days).clip(0, length), -minutes)

@@ -28,7 +28,10 @@ def _group_equal_rows(*columns: Any) -> list[Ints]:
 
 
 def prescription_variants(days: Ints, daily: Ints, minutes: Floats) -> list[Variant]:
-    """A variant for each combination of days, sessions a day and minutes, or if many, for bands of length."""
+    """Group a category's courses into variants, each with its share, days, sessions a day and minutes.
+
+    Equal courses form a group, or bands of similar length do if that would give too many groups.
+    """
     groups = _group_equal_rows(days, daily, np.round(minutes).astype(np.int64))
     if len(groups) > MAX_PRESCRIPTIONS:
         bands = np.searchsorted(band_starts(days, MAX_PRESCRIPTIONS), days, "right")
@@ -45,7 +48,10 @@ def prescription_variants(days: Ints, daily: Ints, minutes: Floats) -> list[Vari
 
 
 def timing_variants(ready: Ints, due: Ints) -> list[Variant]:
-    """A variant for each pair of ready and due days, or if there are many, for groups of similar slack."""
+    """Group a category's referrals into variants, each with its share and its ready and due days.
+
+    Equal pairs of days form a group, or those of similar slack do if that would give too many groups.
+    """
     groups = _group_equal_rows(ready, due)
     if len(groups) > MAX_TIMINGS:
         groups = _group_by_slack(ready, due)

@@ -61,7 +61,7 @@ def days_within(ranges: Iterable[tuple[date, date]], source: object) -> list[dat
 
 
 def _holds_dates(table: Table, rows: Sequence[tuple[int, Sequence[Cell]]], column: int) -> bool:
-    """Whether a column has a date. Each cell is read alone, since the order of day and month is no matter."""
+    """Whether a column has a date. Each cell is read alone, since day or month may come first."""
     cells = {row[column] for _, row in rows if column < len(row)}
     for cell in cells:
         try:

@@ -64,7 +64,7 @@ def _country_codes() -> dict[str, str]:
 
 @lru_cache(maxsize=16)
 def regions_of(country: str) -> dict[str, list[str]]:
-    """Each region's code, with its names."""
+    """The names of each region of a country, by the region's code."""
     import holidays
 
     known = holidays.country_holidays(country)

@@ -86,7 +86,7 @@ class Holiday(NamedTuple):
 
 @dataclass(frozen=True)
 class HolidayReport:
-    """What a calendar's country means for a period, on the days that would otherwise be open.
+    """The public holidays of a calendar's country in a period, on days that would otherwise be open.
 
     Attributes:
         closed: The holidays on which the centre is closed.

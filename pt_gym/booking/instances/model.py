@@ -38,7 +38,7 @@ class InstanceModel(BookingModel):
         self.start(batch, rows)
 
     def capacity_warnings(self) -> tuple[str, ...]:
-        """No warnings: an instance ends, so it needs no steady state."""
+        """No warnings of demand over capacity: an instance ends, so it needs no steady state."""
         return ()
 
     def _episode_notes(self) -> list[str]:

@@ -99,7 +99,7 @@ class InstanceProblem(BookingProblem):
 
     @property
     def instance_count(self) -> int:
-        """How many different instances it has."""
+        """The number of different instances in the problem."""
         return len(self._episodes.digests)
 
     def __eq__(self, other: object) -> bool:
@@ -147,7 +147,7 @@ def check_same_centre(instances: Sequence[Instance], field: str) -> None:
 def _days_for_rates(instances: Sequence[Instance]) -> float:
     """The days over which the fitted rates spread the referrals.
 
-    Those are the instances' own days, unless that gives a rate which no problem may have.
+    They are the days that the instances cover, unless that gives a rate which no problem may have.
     """
     referrals = sum(len(instance.referrals) for instance in instances)
     days = sum(instance.days for instance in instances)

@@ -48,7 +48,7 @@ class SheetDetails:
 
 
 class Footprint:
-    """Refuses a workbook for which calamine would take too much memory.
+    """A running count of a workbook's size, which refuses one that calamine would need too much memory for.
 
     calamine allocates a sheet's whole rectangle, and copies a shared or repeated text for each of its cells.
     """
