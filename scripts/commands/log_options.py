@@ -52,7 +52,7 @@ LOG_OPTIONS: dict[str, Any] = {
     "statuses": Statuses,
 }
 
-
+DayFirst: Any = LOG_OPTIONS["day_first"]
 Rooms = Annotated[
     list[str] | None,
     typer.Option("--room", metavar="NAME=MINUTES", help="For bookings: a room's minutes a day."),
@@ -78,7 +78,7 @@ Columns = Annotated[
 def read_holidays(
     text: str | None, around: date | None = None, day_first: bool | None = None
 ) -> str | list[date] | None:
-    """`--holidays` as a country or as dates. A calendar's events are taken for the years `around` a day."""
+    """The value of `--holidays`, as a country or dates. A calendar is read for the years `around` a day."""
     from pt_gym.booking.fields import date_argument
     from pt_gym.booking.holidays.closures import days_within, range_ends, read_closures
     from pt_gym.common.file_reading import user_path

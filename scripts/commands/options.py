@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -38,6 +38,11 @@ Steps = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+
+
+def given_options(**options: Any) -> dict[str, Any]:
+    """The options that the user gave: every keyword whose value is not None."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def named_numbers(flag: str, field: str, entries: Sequence[str] | None) -> dict[str, float]:

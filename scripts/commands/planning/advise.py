@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from ...render.terminal import progress_bar, show, show_json
-from ..options import POLICY_HELP, AsJson, Limits, ProblemArgument, read_census, read_problem
+from ..options import POLICY_HELP, AsJson, Limits, ProblemArgument, given_options, read_census, read_problem
 
-_WANTED = {
+# What to give, by the kind of input from which a model's advice reads today's state.
+_FLAGS_FOR_INPUT = {
     "census": "--census, such as 0,1, and no --patients",
     "patients": "--patients FILE, and no --census",
 }
@@ -55,17 +56,19 @@ def advise(
     from ..policies import PolicyChooser
 
     problem = read_problem(source, limit)
-    given = [name for name, value in {"census": census, "patients": patients}.items() if value is not None]
+    given_inputs = list(given_options(census=census, patients=patients))
     advising = advising_of(model_for(problem))
-    if advising and given != [advising.takes]:
+    if advising and given_inputs != [advising.takes]:
+        flags = _FLAGS_FOR_INPUT[advising.takes]
         raise InputError(
-            f"{problem.name} is a problem of the {problem.model} model; give {_WANTED[advising.takes]}",
-            advising.takes,
+            f"{problem.name} is a problem of the {problem.model} model; give {flags}", advising.takes
         )
-    today: Any = patients if census is None else read_census(census)
+    todays_state: Any = patients if census is None else read_census(census)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
-        rule = None if policy is None else chooser.load_policy(policy)
-        advice = pt_planner.advise(problem, today, rule, rule_only=rule_only, date=date, progress=progress)
+        loaded_policy = None if policy is None else chooser.load_policy(policy)
+        advice = pt_planner.advise(
+            problem, todays_state, loaded_policy, rule_only=rule_only, date=date, progress=progress
+        )
     if as_json:
         show_json(view.as_json(problem, advice))
     else:

@@ -49,12 +49,13 @@ def back_test(
         check_outputs([out / name for name in view.NAMES], force)
     rooms = named_numbers("--room", "rooms", room)
     courses = read_course_log(log, column, log_options)
-    closed = read_holidays(holidays, courses.last_day, log_options["day_first"])
+    closures = read_holidays(holidays, courses.last_day, log_options["day_first"])
     with progress_bar() as progress:
         result = pt_planner.back_test(
-            courses, rooms=rooms, holidays=closed, split=split, seed=seed, progress=progress
+            courses, rooms=rooms, holidays=closures, split=split, seed=seed, progress=progress
         )
-    with writing_outputs_first(out, view.files(result) if out else {}):
+    files = view.files(result) if out else {}
+    with writing_outputs_first(out, files):
         if as_json:
             show_json(view.as_json(result))
         else:

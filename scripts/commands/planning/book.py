@@ -1,12 +1,12 @@
 """`pt-gym book`: start dates and rooms for today's referrals."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ...render.terminal import note, progress_bar, show, show_json
-from ..log_options import LOG_OPTIONS
+from ..log_options import DayFirst
 from ..options import (
     AsJson,
     Force,
@@ -18,8 +18,6 @@ from ..options import (
     read_statuses,
 )
 from ..outputs import check_outputs
-
-DayFirst: Any = LOG_OPTIONS["day_first"]
 
 
 def book(

@@ -8,11 +8,29 @@ import typer
 
 from ...render.document import Files
 from ...render.terminal import progress_bar, show, show_json
-from ..options import AsJson, Force, Limits, ProblemArgument, Seed, Statuses, read_problem, read_statuses
+from ..log_options import DayFirst
+from ..options import (
+    AsJson,
+    Force,
+    Limits,
+    ProblemArgument,
+    Seed,
+    Statuses,
+    given_options,
+    read_problem,
+    read_statuses,
+)
 from ..outputs import check_outputs, writing_outputs_first
-from .book import DayFirst
 
 _MAX_CALENDAR_BYTES = 50_000_000
+
+
+def _room_of_calendar(path: Path, paths_by_room: dict[str, Path]) -> str | None:
+    """The room whose calendar file is the file at `path`, or None."""
+    for room, room_path in paths_by_room.items():
+        if room_path.exists() and room_path.samefile(path):
+            return room
+    return None
 
 
 def _earlier_calendars(folder: Path, rooms: Sequence[str], force: bool) -> dict[str, bytes]:
@@ -23,7 +41,7 @@ def _earlier_calendars(folder: Path, rooms: Sequence[str], force: bool) -> dict[
 
     from ...views.planning.timetable import calendar_names, could_be_calendar_name
 
-    paths = {room: folder / name for room, name in calendar_names(rooms).items()}
+    paths_by_room = {room: folder / name for room, name in calendar_names(rooms).items()}
     earlier = {}
     for path in sorted(filter(Path.is_file, folder.glob("*.ics"))):
         content = read_bytes(path, _MAX_CALENDAR_BYTES, "out")
@@ -31,13 +49,23 @@ def _earlier_calendars(folder: Path, rooms: Sequence[str], force: bool) -> dict[
             calendar = read_calendar(content, path)
         if calendar is None:
             continue
-        room = next((room for room, own in paths.items() if own.exists() and own.samefile(path)), None)
+        room = _room_of_calendar(path, paths_by_room)
         if room:
             earlier[room] = content
         elif could_be_calendar_name(path.name, calendar.name):
             check_outputs([path], force)
             earlier[path.name] = content
     return earlier
+
+
+def _check_mode(booked: Path | None, day: str | None, bookable: bool, policy: str | None) -> None:
+    """Raise `InputError` unless the flags ask for just one thing: a timetable, or the bookable minutes."""
+    from pt_gym.common.errors import InputError
+
+    asks_for_timetable = booked and day and not bookable and not policy
+    asks_for_bookable_minutes = bookable and not booked and not day
+    if not (asks_for_timetable or asks_for_bookable_minutes):
+        raise InputError("give --booked FILE and --day DATE; or --bookable, perhaps with --policy", "booked")
 
 
 def timetable(
@@ -77,23 +105,22 @@ def timetable(
 ) -> None:
     """Give each booked session its time of day, around one beam."""
     import pt_planner
-    from pt_gym.common.errors import InputError
     from pt_planner.facade import load_booking_problem
 
-    from ...views.planning import bookable as limits_view
-    from ...views.planning import timetable as days_view
+    from ...views.planning import bookable as bookable_view
+    from ...views.planning import timetable as timetable_view
     from ..policies import PolicyChooser
 
     problem = load_booking_problem(read_problem(source, limit))
-    if (booked or day) if bookable else not (booked and day) or policy:
-        raise InputError("give --booked FILE and --day DATE; or --bookable, perhaps with --policy", "booked")
-    view: Any = limits_view if bookable else days_view
+    _check_mode(booked, day, bookable, policy)
+    view: Any = bookable_view if bookable else timetable_view
+    earlier_calendars = {}
     if out:
-        check_outputs([out / name for name in view.names(problem.room_names)], force)
-    earlier = _earlier_calendars(out, problem.room_names, force) if out and not bookable else {}
-    given: dict[str, Any] = {
-        key: value for key, value in {"days": days, "seconds": seconds}.items() if value is not None
-    }
+        file_names_for = bookable_view.file_names_for if bookable else timetable_view.file_names_for
+        check_outputs([out / name for name in file_names_for(problem.room_names)], force)
+        if not bookable:
+            earlier_calendars = _earlier_calendars(out, problem.room_names, force)
+    search_options = given_options(days=days, seconds=seconds)
     result: Any
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
         if booked and day:
@@ -106,15 +133,16 @@ def timetable(
                 day_first=day_first,
                 statuses=statuses,
                 progress=progress,
-                **given,
+                **search_options,
             )
         else:
+            booking_policy = chooser.load_policy(policy or "protect")
             result = pt_planner.bookable_minutes(
-                problem, chooser.load_policy(policy or "protect"), seed=seed, progress=progress, **given
+                problem, booking_policy, seed=seed, progress=progress, **search_options
             )
     files: Files = {}
     if out:
-        files = limits_view.files(result) if bookable else days_view.files(result, earlier)
+        files = bookable_view.files(result) if bookable else timetable_view.files(result, earlier_calendars)
     with writing_outputs_first(out, files, private=not bookable):
         if as_json:
             show_json(view.as_json(result))

@@ -10,8 +10,12 @@ from ...render.terminal import note, progress_bar, show, show_json
 from ..options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
 from ..outputs import check_outputs, writing_outputs_first
 
+# One KEY=VALUE of a case, or a malformed rest. A comma that has no = before it is part of a category's name.
+_CASE_SETTING = re.compile(r"([^=]*=[^,;]*|.+)[,;]?")
 
-def _changes(entries: list[str]) -> dict[str, list[str]]:
+
+def _read_changes(entries: list[str]) -> dict[str, list[str]]:
+    """The values to try for each key, from the entries `KEY=V1,V2` of `--set`."""
     from pt_gym.common.errors import InputError
 
     changes: dict[str, list[str]] = {}
@@ -26,21 +30,29 @@ def _changes(entries: list[str]) -> dict[str, list[str]]:
     return changes
 
 
-def _at_the_colon(entry: str) -> tuple[str, str, str]:
-    """A name may hold a time, such as 20:00."""
-    return entry.partition(": " if ": " in entry.partition("=")[0] else ":")
+def _split_case(entry: str) -> tuple[str, str]:
+    """Split an entry of `--case` into the case's name and the text of its settings.
+
+    A colon with a space after it is preferred, since a name may hold a time, such as 20:00.
+    """
+    before_first_value = entry.partition("=")[0]
+    separator = ": " if ": " in before_first_value else ":"
+    name, _, settings_text = entry.partition(separator)
+    return name.strip(), settings_text.strip()
 
 
-def _cases(entries: list[str]) -> dict[str, dict[str, str]]:
+def _read_cases(entries: list[str]) -> dict[str, dict[str, str]]:
+    """Each case's settings under its name, from the entries `NAME: KEY=V, KEY=V` of `--case`."""
     from pt_gym.common.errors import InputError
 
     cases: dict[str, dict[str, str]] = {}
     for entry in entries:
-        name, _, rest = (part.strip() for part in _at_the_colon(entry))
-        # A comma that has no = before it is part of a category's name.
-        parts = [each.rpartition("=") for each in re.findall(r"([^=]*=[^,;]*|.+)[,;]?", rest)]
-        settings = {key.strip(): value.strip() for key, _, value in parts}
-        if not name or name in cases or not parts or "" in settings or len(settings) < len(parts):
+        name, settings_text = _split_case(entry)
+        assignments = [text.rpartition("=") for text in _CASE_SETTING.findall(settings_text)]
+        settings = {key.strip(): value.strip() for key, _, value in assignments}
+        has_new_name = bool(name) and name not in cases
+        has_each_key_once = "" not in settings and len(settings) == len(assignments)
+        if not (has_new_name and settings and has_each_key_once):
             raise InputError(
                 f"--case is {entry!r}; give a new name, a colon, and each key once with one value, such as "
                 '"Busier: arrival_rate=1.08x, room.minutes=1.1x"',
@@ -103,16 +115,18 @@ def what_if(
         raise InputError(
             'nothing is asked; give --set KEY=V1,V2, --case "NAME: KEY=V, KEY=V" or --find KEY', "changes"
         )
-    changes, cases = _changes(change or []), _cases(case or [])
+    changes = _read_changes(change or [])
+    cases = _read_cases(case or [])
     problem = read_problem(source, limit)
     if out:
         check_outputs([out / name for name in what_if_report.NAMES], force)
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
-        rule = None if policy is None else chooser.load_policy(policy)
+        loaded_policy = None if policy is None else chooser.load_policy(policy)
         study = pt_planner.what_if(
-            problem, changes, rule, episodes, seed, cases=cases, find=find, progress=progress
+            problem, changes, loaded_policy, episodes, seed, cases=cases, find=find, progress=progress
         )
-    with writing_outputs_first(out, what_if_report.files(study) if out else {}):
+    files = what_if_report.files(study) if out else {}
+    with writing_outputs_first(out, files):
         if as_json:
             show_json(view.as_json(study))
         else:

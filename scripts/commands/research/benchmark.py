@@ -10,6 +10,8 @@ from ...render.terminal import note, progress_bar, show, show_json, user_output_
 from ..options import AsJson
 from ..outputs import check_outputs, write_outputs
 
+_INTERRUPTED_EXIT_CODE = 130  # what a shell reports after Ctrl-C
+
 
 def benchmark(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")],
@@ -35,18 +37,19 @@ def benchmark(
     from ...views.research import study_report
 
     with user_output_to_stderr():
-        loaded = load_study(study)
+        loaded_study = load_study(study)
     # These files follow from the runs in the folder, which `run_study_holding_lock` checks are this study's.
-    check_outputs([out / name for name in study_report.NAMES], force or (out / PLAN_FILE).exists())
-    with ExitStack() as stack:
+    may_replace = force or (out / PLAN_FILE).exists()
+    check_outputs([out / name for name in study_report.NAMES], may_replace)
+    with ExitStack() as stack:  # holds the folder's lock until the report is written
         try:
             with progress_bar() as progress:
                 results = stack.enter_context(
-                    run_study_holding_lock(loaded, out, workers, scheduler, force, progress)
+                    run_study_holding_lock(loaded_study, out, workers, scheduler, force, progress)
                 )
         except KeyboardInterrupt:
             note(f"Stopped. Finished runs are kept in {out}; run the same command again to do the rest.")
-            raise typer.Exit(130) from None
+            raise typer.Exit(_INTERRUPTED_EXIT_CODE) from None
         if results.reused:
             note(f"Reused {results.reused} of {len(results.plan.recipes)} runs from {out}")
 
@@ -56,7 +59,7 @@ def benchmark(
         show_json(summary)
     else:
         show(view.overview(summary))
-    for line in view.warnings(summary):
-        note(line)
+    for warning in view.warnings(summary):
+        note(warning)
     if summary["failures"]:
         raise typer.Exit(1)

@@ -56,9 +56,12 @@ def compare(
         check_outputs([out / name for name in comparison_files.NAMES], force)
     log = read_referrals(replay, **log_options) if replay else None
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
+        policies = None  # the default list
+        if policy:
+            policies = {name: chooser.policy_to_compare(name) for name in dict.fromkeys(policy)}
         result = agents.compare(
             problem,
-            {name: chooser.policy_to_compare(name) for name in dict.fromkeys(policy)} if policy else None,
+            policies,
             steps=steps,
             episodes=episodes,
             seed=seed,
@@ -69,9 +72,8 @@ def compare(
         )
     for remark in result.notes:
         note(remark)
-    with writing_outputs_first(
-        out, comparison_files.files(result) if out else {}, stale=comparison_files.NAMES
-    ):
+    files = comparison_files.files(result) if out else {}
+    with writing_outputs_first(out, files, stale=comparison_files.NAMES):
         if as_json:
             show_json(comparison.as_json(result))
             for remark in result.table.notes:

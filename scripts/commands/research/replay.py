@@ -52,23 +52,26 @@ def replay(
         check_outputs([out / name for name in view.NAMES], force)
     trained_on = training_problem(train) if train else None
     problem = trained_on or fit_to_instances(read_scored_instances(paths, None)[:1])
-    algorithms = {
-        name: settings_for(model_for(problem), name)[0] for name in policy or () if algorithm_name(name)
-    }
+    policy_names = policy or []
+    algorithms = {}
+    for name in policy_names:
+        if algorithm_name(name):
+            algorithms[name], _ = settings_for(model_for(problem), name)
     if algorithms and not trained_on:
-        raise InputError(
-            f"{next(iter(algorithms))} has to be trained; give other instances as --train", "train"
-        )
+        first_algorithm = next(iter(algorithms))
+        raise InputError(f"{first_algorithm} has to be trained; give other instances as --train", "train")
     with PolicyChooser(problem, moves_agents=False) as chooser, progress_bar() as progress:
-        ready: dict[str, Any] = {
-            name: None if name in algorithms else chooser.load_policy(name) for name in policy or ()
+        # None holds an algorithm's position in the order given, until its agent is trained.
+        policies: dict[str, Any] = {
+            name: None if name in algorithms else chooser.load_policy(name) for name in policy_names
         }
         if algorithms:
             read_scored_instances(paths, trained_on)  # a fault there should not wait for the training
         for name, algorithm in algorithms.items():
-            ready[name] = agents.train(problem, algorithm, steps, seed, progress=progress)
-        result = baselines.replay(paths, ready or None, trained_on, days=days, progress=progress)
-    with writing_outputs_first(out, view.files(result) if out else {}):
+            policies[name] = agents.train(problem, algorithm, steps, seed, progress=progress)
+        result = baselines.replay(paths, policies or None, trained_on, days=days, progress=progress)
+    files = view.files(result) if out else {}
+    with writing_outputs_first(out, files):
         if as_json:
             show_json(view.as_json(result, days))
             for remark in result.notes:

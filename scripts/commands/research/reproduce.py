@@ -33,4 +33,5 @@ def reproduce(
     if as_json:
         show_json(result.as_dict())
     else:
-        show(Document(blocks=[view.verdicts_table(f"The paper and pt-gym; see {out / view.REPORT}", result)]))
+        verdicts = view.verdicts_table(f"The paper and pt-gym; see {out / view.REPORT}", result)
+        show(Document(blocks=[verdicts]))

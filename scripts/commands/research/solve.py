@@ -34,7 +34,7 @@ def solve(
 
     problem = read_problem(source, limit)
     model = model_for(problem)
-    state = [0] * model.state_size
+    state = [0] * model.state_size  # an empty centre
     if census is not None:
         advising = advising_of(model)
         if advising is None or advising.takes != "census":
@@ -43,10 +43,12 @@ def solve(
         state = model.read_state(read_census(census)).tolist()
     with progress_bar() as progress:
         solution = baselines.solve(problem, method=method, progress=progress)
-        ranked = solution.ranked_actions(state, top) if isinstance(solution, RanksActions) else []
+        best_actions = []
+        if isinstance(solution, RanksActions):
+            best_actions = solution.ranked_actions(state, top)
         # Inside the block, since a solution may work out its value only when asked.
-        data = view.as_json(solution, state, ranked)
+        data = view.as_json(solution, state, best_actions)
     if as_json:
         show_json(data)
     else:
-        show(view.summary(solution, state, ranked))
+        show(view.summary(solution, state, best_actions))

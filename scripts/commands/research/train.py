@@ -10,14 +10,17 @@ from ...render.terminal import progress_bar, show, show_json
 from ..options import DEFAULT_PROBLEM, AsJson, Force, Limits, ProblemArgument, Seed, Steps, read_problem
 from ..outputs import check_outputs
 
+_TENSORBOARD_CURVE_POINTS = 20
 
-def _settings(entries: list[str]) -> dict[str, Any]:
+
+def _read_settings(entries: list[str]) -> dict[str, Any]:
+    """The algorithm's settings, from the entries `KEY=VALUE` of `--set`. A value is TOML, or a bare word."""
     from pt_gym.common.errors import InputError
 
     settings = {}
     for entry in entries:
-        key, found, text = (part.strip() for part in entry.partition("="))
-        if not found:
+        key, equals_sign, text = (part.strip() for part in entry.partition("="))
+        if not equals_sign:
             raise InputError(f"--set is {entry!r}; give KEY=VALUE, such as learning_rate=1e-3", "settings")
         try:
             settings[key] = tomllib.loads(f"value = {text}")["value"]
@@ -67,15 +70,16 @@ def train(
         if checkpoint.resolve() == out.resolve():
             raise InputError(f"--checkpoint and --out are both {out}; give two files", "checkpoint")
         check_outputs([checkpoint], force=True, field="checkpoint")
-    score, remark = None, None
+    score = None
+    why_no_score = None
     with progress_bar() as progress:
         agent = agents.train(
             problem,
             algo,
             steps,
             seed,
-            settings=_settings(setting or []),
-            curve=20 if tensorboard else 0,
+            settings=_read_settings(setting or []),
+            curve=_TENSORBOARD_CURVE_POINTS if tensorboard else 0,
             checkpoint=checkpoint,
             tensorboard=tensorboard,
             progress=progress,
@@ -84,8 +88,8 @@ def train(
         try:
             score = measure_gap(agent, problem, progress=progress)
         except NO_EXACT_SCORE as error:
-            remark = str(error)
+            why_no_score = str(error)
     if as_json:
-        show_json(view.as_json(agent, out, score, remark))
+        show_json(view.as_json(agent, out, score, why_no_score))
     else:
-        show(view.summary(agent, out, score, remark))
+        show(view.summary(agent, out, score, why_no_score))
