@@ -141,8 +141,8 @@ def as_input_error(subject: str, fields: Any = None, field: str = "") -> Iterato
     try:
         yield
     except ValidationError as error:
-        refusal = InputError(explain(error, subject), field or field_at_fault(error, fields))
-        raise refusal._from(subject, explain(error, subject, names_source=False)) from None
+        refusal = InputError(error_message(error, subject), field or field_at_fault(error, fields))
+        raise refusal._from(subject, error_message(error, subject, names_source=False)) from None
 
 
 def field_at_fault(error: ValidationError, fields: Any = None) -> str:
@@ -168,7 +168,7 @@ def field_at_fault(error: ValidationError, fields: Any = None) -> str:
     return ".".join(parts)
 
 
-def explain(error: ValidationError, subject: str, names_source: bool = True) -> str:
+def error_message(error: ValidationError, subject: str, names_source: bool = True) -> str:
     """Pydantic's findings as sentences: where in `subject`, which value, and what to give instead.
 
     Unless `names_source`, a sentence names `subject` only if its finding is about the whole of it.

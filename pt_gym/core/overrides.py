@@ -65,7 +65,7 @@ def _is_setting(key: str, value: object) -> bool:
 
 
 def _table_locations(table: Fields, resources: tuple[str, ...] = ()) -> dict[str, Location]:
-    """The location of each settable number in a table and in its inner tables, by dotted key.
+    """Map the dotted key of each settable number, in a TOML table or its inner ones, to its (dict, key).
 
     If `resources` are given, they are the keys of each inner table, even those that it lacks.
     """

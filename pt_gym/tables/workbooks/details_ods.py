@@ -61,7 +61,7 @@ def ods_details(archive: Archive, footprint: Footprint) -> list[SheetDetails]:
 
 
 def _repeated_range(first: int, count: str | None) -> range:
-    """The lines or columns that an element stands for, given its attribute that counts them."""
+    """The range of line or column numbers that an ODS element covers: `count` from `first`, or just one."""
     return range(first, first + (max(int(count), 1) if count else 1))
 
 
