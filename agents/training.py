@@ -175,7 +175,7 @@ def train(
             return Agent(model, algo, all_settings, seed, learner.steps, arrays, history)
 
         def extend_curve() -> None:
-            """Record the exact gap at a new stage of the curve, or give the curve up if there is none."""
+            """Add the exact gap to the learning curve at each new stage; end the curve if there is no gap."""
             nonlocal curve
             stage = min(learner.steps, total) * curve // total
             if history and stage <= history[-1].steps * curve // total:

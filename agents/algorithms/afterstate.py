@@ -105,7 +105,7 @@ class AfterstateLearner:
         return loss.item()
 
     def _perturb_twins(self, states: Ints, decisions: Ints) -> None:
-        """Change `decisions` in place: each twin but the first gets one start fewer, one more, or both."""
+        """Perturb the starts in place: in each group of twin episodes, all but the first lose or gain one."""
         model = self._model
         random = self._generator.random
         is_perturbed = self._batch.all % self._settings["twins"] > 0

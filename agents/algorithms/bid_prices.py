@@ -2,7 +2,7 @@
 
 The price of a session depends on how far off its day is, and on how much is still free then: in its room, and
 in the pools of rooms that urgent patients need. An evolution strategy finds those curves from the rewards of
-whole runs, in which all candidates meet the same referrals. One referral's reward says next to nothing of it.
+whole runs, in which all candidates meet the same referrals. One referral's reward says little about them.
 """
 
 from __future__ import annotations
@@ -95,7 +95,7 @@ def _day_cost(
 def _cheapest_booking(
     rules: Rules, prices: Prices, candidate: int, state: Ints, free: Ints, sums: Floats, blocked: Ints
 ) -> tuple[int, int]:
-    """The start and the room of least cost plus price; a start past the horizon refuses.
+    """The start and the room of least cost plus price for a referral. A start past the horizon refuses.
 
     The last three arguments are scratch space, filled as days are reached: each pool's free sessions by day,
     the running sum of each room's daily costs, and each room's last day that did not fit.
@@ -234,12 +234,8 @@ class BidPriceLearner:
         per_unit = (_LEVELS - 1) / np.clip(most, 1, 8 * few)
         per_unit[: len(pools)] = np.minimum(per_unit[: len(pools)], 1)
         members = np.array([pool.facilities for pool in pools])
-        self._shared_fields = (
-            members,
-            1 / sessions,
-            len(pools) + kinds,
-            per_unit,
-        )  # of all candidates' `Prices`
+        # The fields of `Prices` that are the same for all candidates.
+        self._shared_fields = (members, 1 / sessions, len(pools) + kinds, per_unit)
 
         free = np.arange(_LEVELS) / per_unit[:, None]
         plenty = free / (free + few[:, None])
@@ -273,9 +269,9 @@ class BidPriceLearner:
         decide = partial(_decide, self._model.rules, self._prices(candidates))
         return self._trials.run(decide, len(candidates), referrals).costs
 
-    def learn(self, steps: int, tick: Callable[[], None], logger: Any) -> None:
-        """Run generations until `steps` are done. Later ones run longer, as their candidates differ less."""
+    def learn(self, steps: int, between_updates: Callable[[], None], logger: Any) -> None:
+        """Run CMA-ES until `steps` in all. Later generations get longer trials, as candidates differ less."""
         while self.steps < steps:
-            tick()
+            between_updates()
             referrals = self._settings["referrals"] * (0.5 + self.steps / steps)
             self._evolution.run_generation(partial(self._costs, int(referrals)))

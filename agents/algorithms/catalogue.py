@@ -35,7 +35,7 @@ class Algorithm:
 
     @property
     def is_stock(self) -> bool:
-        """Whether this is a library's algorithm on the environment as anyone gets it."""
+        """Whether this is a plain Stable-Baselines3 algorithm, trained on the public environment."""
         return issubclass(self.settings, StockSettings)
 
 

@@ -89,7 +89,7 @@ class _Sb3Settings(_NetworkSettings):
     max_grad_norm: Positive
 
     def check_for(self, model: Model) -> None:
-        """Also refuse `actions` that the problem does not offer."""
+        """Refuse an unknown activation, or `actions` that the problem does not offer."""
         super().check_for(model)
         known = list(model.encodings)
         if isinstance(model, OneAtATime):
@@ -121,7 +121,7 @@ class _SharedDqnSettings(_Sb3Settings):
     exploration_final_eps: Share
 
     def check_for(self, model: Model) -> None:
-        """Also refuse actions that are not `Discrete`."""
+        """Run the inherited checks of the settings, and refuse actions that are not `Discrete`."""
         super().check_for(model)
         if self.actions != ONE_PATIENT and model.encoding(self.actions).shape:
             fix = f'"{ONE_PATIENT}"' if isinstance(model, OneAtATime) else "ppo"
@@ -152,7 +152,7 @@ class StockSettings(_Sb3Settings):
     anneal: Flag
 
     def check_for(self, model: Model) -> None:
-        """Also refuse a wrong `max_episode_steps`."""
+        """Run the inherited checks of the settings, and refuse a wrong `max_episode_steps`."""
         super().check_for(model)
         step_limit(model, self.max_episode_steps)
 
@@ -161,7 +161,7 @@ class StockPpoSettings(StockSettings, _SharedPpoSettings):
     """The settings of `stock-ppo` and `stock-maskable-ppo`."""
 
     def check_for(self, model: Model) -> None:
-        """Also refuse a rollout of a single step."""
+        """Run the inherited checks of the settings, and refuse a rollout of a single step."""
         super().check_for(model)
         if self.envs * self.n_steps < 2:
             raise InputError("n_steps is 1 with one environment; give at least 2, or more envs", "n_steps")

@@ -49,7 +49,7 @@ def _algorithm_block(section: dict[str, Any], algo: str) -> dict[str, Any]:
 
 
 def _stock_settings(model: Model, algo: str, tuned: bool) -> dict[str, Any]:
-    """Return the library's and the environment's defaults, under the model's block if `tuned`."""
+    """Return a stock algorithm's settings: SB3's defaults, overridden by the tuned ones if `tuned`."""
     sections = _read_settings_file()
     encoding = model.encoding()
     needs_discrete = ALGORITHMS[algo].settings is StockDqnSettings

@@ -202,7 +202,7 @@ class _Planner:
                     )
 
     def _references_job(self, label: str, model: Model, suite: SuiteContent | None, choices: Choices) -> Job:
-        """Return the job that scores a problem's reference policies. Its other jobs are changed copies."""
+        """Return the job that scores a problem's reference policies, which its other jobs are copied from."""
         known = toolkit(model).policies
         references = choices.references or toolkit(model).compared
         for name in references:

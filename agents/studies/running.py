@@ -1,4 +1,4 @@
-"""Running what a study's folder still lacks."""
+"""Running a study into a folder, and reusing the runs that the folder already holds."""
 
 from __future__ import annotations
 

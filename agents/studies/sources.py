@@ -50,7 +50,7 @@ class UserCode:
 
     @contextmanager
     def loaded(self, scratch: Path | None = None) -> Iterator[Any]:
-        """Yield the function: from its folder if that is here and unchanged, or else from a copy."""
+        """Import the user's function and yield it: from its folder if unchanged here, or else from a copy."""
         earlier_path = list(sys.path)
         earlier_modules = set(sys.modules)
         earlier_bytecode_flag = sys.dont_write_bytecode

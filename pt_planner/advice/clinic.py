@@ -90,7 +90,7 @@ def _line_numbers(patients: Sequence[Patient]) -> str:
 
 
 def _nearest_state(model: ClinicModel, patients: Sequence[Patient]) -> tuple[Ints, Ints]:
-    """The model's state that is nearest to a list, and per category the treated that it cannot hold."""
+    """The clinic state nearest to a list of patients, and per category those in treatment it cannot hold."""
     state = np.zeros(model.state_size, np.int64)
     unplaced = np.zeros(model.categories, np.int64)
     for patient in patients:
@@ -110,10 +110,12 @@ def _notes_on_broken_limits(
     """A note for each way in which a list breaks the problem's limits, and how it was then counted."""
     categories = model.problem.categories
     notes = []
-    overdue = [each for each in patients if each.waiting and each.days > categories[each.category].max_wait]
+    waiting = [patient for patient in patients if patient.waiting]
+    overdue = [patient for patient in waiting if patient.days > categories[patient.category].max_wait]
     if overdue:
         notes.append(f"Overdue, and counted as on their last day: {len(overdue)} ({_line_numbers(overdue)}).")
-    extended = [each for each in patients if not each.waiting and each.days >= categories[each.category].days]
+    treated = [patient for patient in patients if not patient.waiting]
+    extended = [patient for patient in treated if patient.days >= categories[patient.category].days]
     if extended:
         notes.append(
             "On extended courses, and counted as having begun a full course yesterday: "

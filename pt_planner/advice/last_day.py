@@ -33,9 +33,9 @@ class Cost:
     Attributes:
         patients: How many more referrals are lost in all, today's among them. It is simulated.
         patients_interval: Its 95% interval.
-        by_category: The same for each category, under `mean` and `interval`.
+        by_category: The further referrals lost in each category, under `mean` and `interval`.
         reward: How much less reward is earned.
-        reward_interval: Its 95% interval, which holds an exact cost alone.
+        reward_interval: Its 95% interval, which is a single point if the cost is exact.
         reward_is_exact: If so, it is for all time, with the optimal policy followed from tomorrow.
         days: The working days that were simulated.
         followed: The policy that the simulation follows from tomorrow.

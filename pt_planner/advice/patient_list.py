@@ -219,7 +219,7 @@ def _wrong_unit_message(table: Table, names: Sequence[str]) -> str | None:
 
 
 def _unread_days_message(table: Table, field: str, row: dict[str, float | Fault | None]) -> str | None:
-    """A message if a row's error in `field` really comes from an unread column of days; or None."""
+    """A message that blames an unread column of days for a row's error in `field`; or None."""
     if (
         field == "status"
         and "status" not in table.column_indices

@@ -84,7 +84,7 @@ def _why_started(in_hand: int, rule: str, rule_starts_them: bool) -> str:
 def _why_not_started(
     model: ClinicModel, patient: Patient, free: Floats, left: Floats, rule: str, rule_starts_them: bool
 ) -> str:
-    """Why a patient does not start. `free` is the room before today's starts, and `left` after."""
+    """Why a patient does not start. `free` is the capacity before today's starts, and `left` after."""
     if patient.not_ready:
         return patient.not_ready
     if shortage := _shortage_in_words(model, free, patient.category):
@@ -129,7 +129,7 @@ def patient_verdicts(
 ) -> tuple[Verdict, ...]:
     """A verdict for each patient in the queue: those who start, then those who would be lost, then the rest.
 
-    `starts` are the advice, and `rule_starts` the answer of the rule alone. `free` is the room before either.
+    `starts` are the advice, and `rule_starts` the answer of the rule alone. `free` is the spare capacity.
     """
     left = free - starts @ model.rules.uses
     verdicts = []

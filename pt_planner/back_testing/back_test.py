@@ -43,12 +43,12 @@ _FEWEST_WAITS = 20
 
 @dataclass(frozen=True, eq=False)
 class DailyLoad:
-    """The minutes of treatment on each open day of the later part.
+    """The minutes of treatment on each open day of a back-test's later part.
 
     Attributes:
         dates: The days.
         real: From the log's first dates, with each course on consecutive open days.
-        model: The same from the predicted starts, as the mean of the runs.
+        model: The minutes from the predicted starts, as the mean of the runs.
         naive: The first part's mean.
     """
 
@@ -71,16 +71,16 @@ class BackTest:
         months: One for each month of referral and category.
         load: The daily load.
         model_error: The mean distance in days from the real mean wait, over months and categories.
-        naive_error: The same for the naive forecast, that each category will wait as it did in the first
-            part.
+        naive_error: That distance for the naive forecast, that each category will wait as it did in the
+            first part.
         fit: The fit of the first part.
         notes: What a reader must know of these numbers.
 
     Example:
         >>> days = np.busday_offset("2024-01-01", np.arange(120))
         >>> rows = [{"date": str(d), "category": "cns", "fractions": 5, "start": str(d + 7)} for d in days]
-        >>> found = pt_planner.back_test(rows)
-        >>> found.categories[0].model_wait, found.shows_capacity
+        >>> result = pt_planner.back_test(rows)
+        >>> result.categories[0].model_wait, result.shows_capacity
         (7.0, False)
     """
 
@@ -98,7 +98,7 @@ class BackTest:
 
     @property
     def runs(self) -> int:
-        """How many times the later part was replayed."""
+        """How many times the later part of the log was replayed."""
         return RUNS
 
 

@@ -70,7 +70,7 @@ def _replay_model(problem: BookingProblem, history: History, later: Ints, horizo
 
 
 def _later_categories(names: list[str], log: CourseLog, history: History, earlier: Ints, later: Ints) -> Ints:
-    """Each later referral's index among the fitted categories. A new one gets the nearest in length."""
+    """Each later referral's category index. A new category gets the fitted one nearest in course length."""
     indices = {name: index for index, name in enumerate(names)}
     mean_days = np.array([history.days[earlier[log.category[earlier] == name]].mean() for name in names])
     nearest = np.abs(history.days[later, None] - mean_days).argmin(axis=1)

@@ -63,7 +63,7 @@ class Verdict(NamedTuple):
 def _weighted_mean(predictions: Sequence[Prediction], values: Sequence[float]) -> float:
     """The mean of one value per prediction, weighted by referrals. Values that are NaN are left out."""
     known = ~np.isnan(values)
-    weights = np.array([each.referrals for each in predictions])
+    weights = np.array([prediction.referrals for prediction in predictions])
     return float(np.average(np.array(values)[known], weights=weights[known])) if known.any() else np.nan
 
 
@@ -74,14 +74,14 @@ def _model_and_real_wait(prediction: Prediction) -> str:
 
 def _judge_waits(categories: Sequence[Prediction]) -> tuple[str, bool]:
     """A sentence on how well the mean waits are predicted, and whether all that can be judged are close."""
-    judged = [each for each in categories if each.referrals >= _FEWEST_REFERRALS] or categories
-    errors = [abs(each.model_wait - each.real_wait) for each in judged]
+    judged = [category for category in categories if category.referrals >= _FEWEST_REFERRALS] or categories
+    errors = [abs(category.model_wait - category.real_wait) for category in judged]
     missed = [
         _model_and_real_wait(prediction)
         for prediction, error in zip(judged, errors, strict=True)
         if error > max(_CLOSE_DAYS, _CLOSE_SHARE * prediction.real_wait)
     ]
-    too_few = [_model_and_real_wait(each) for each in categories if each not in judged]
+    too_few = [_model_and_real_wait(category) for category in categories if category not in judged]
     aside = f" Too few to judge: {'; '.join(too_few)}." if too_few else ""
     if missed:
         return f"Do not rely on the model's mean wait for {'; '.join(missed)}.{aside}", False
@@ -92,9 +92,13 @@ def _judge_capacity(
     categories: Sequence[Prediction], predicts_waits: bool, beats_naive: bool, minutes_were_assumed: bool
 ) -> tuple[str, bool]:
     """Whether the log bears out the model's effect of capacity on waits: as a sentence, and as a flag."""
-    wait_for_room = _weighted_mean(categories, [each.for_room for each in categories])
-    real_change = _weighted_mean(categories, [each.real_wait - each.naive_wait for each in categories])
-    model_change = _weighted_mean(categories, [each.model_wait - each.naive_wait for each in categories])
+    wait_for_room = _weighted_mean(categories, [category.for_room for category in categories])
+    real_change = _weighted_mean(
+        categories, [category.real_wait - category.naive_wait for category in categories]
+    )
+    model_change = _weighted_mean(
+        categories, [category.model_wait - category.naive_wait for category in categories]
+    )
     error = abs(model_change - real_change)
     changes = (
         f"real waits changed by {real_change:+z.1f} days from the first part, and the model's by "
@@ -127,9 +131,9 @@ def judge_predictions(
     fit: BookingFit, categories: Sequence[Prediction], months: Sequence[Prediction]
 ) -> Verdict:
     """Say whether the model predicts waits, beats the naive forecast, and shows the effect of capacity."""
-    compared = [each for each in months if not np.isnan(each.naive_wait)] or months
-    model_error = _weighted_mean(compared, [abs(each.model_wait - each.real_wait) for each in compared])
-    naive_error = _weighted_mean(compared, [abs(each.naive_wait - each.real_wait) for each in compared])
+    compared = [month for month in months if not np.isnan(month.naive_wait)] or months
+    model_error = _weighted_mean(compared, [abs(month.model_wait - month.real_wait) for month in compared])
+    naive_error = _weighted_mean(compared, [abs(month.naive_wait - month.real_wait) for month in compared])
     beats_naive = _is_clearly_larger(naive_error, model_error)
     if beats_naive:
         standing = "clearly better than"
@@ -138,7 +142,7 @@ def judge_predictions(
     else:
         standing = "about as good as"
     on_waits, predicts_waits = _judge_waits(categories)
-    minutes_were_assumed = any(each.field.endswith(".minutes") for each in fit.assumptions)
+    minutes_were_assumed = any(assumption.field.endswith(".minutes") for assumption in fit.assumptions)
     on_capacity, shows_capacity = _judge_capacity(
         categories, predicts_waits, beats_naive, minutes_were_assumed
     )

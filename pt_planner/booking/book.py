@@ -200,7 +200,7 @@ def _is_same_file(source: object, path: Path) -> bool:
 
 
 def _checked_output_path(out: str | os.PathLike[str], booked: object, referrals: object, force: bool) -> Path:
-    """The path to save to, unless saving there would lose the referrals or earlier bookings."""
+    """The path to save the bookings to. Refuses one that would overwrite referrals or earlier bookings."""
     path = user_path(out, "out")
     check_suffix(path)
     if _is_same_file(referrals, path):
@@ -277,7 +277,7 @@ def book_tables(
 
 
 def _check_replacements_start(selection: Selection, placements: Sequence[Placement]) -> None:
-    """Refuse to give up a booking for a row that gets no start."""
+    """Refuse to drop an existing booking if the row that replaces it gets no start."""
     given_up = {entry.key: entry for entry in (*selection.stopped, *selection.rebooked) if entry.start}
     for placement in placements:
         booking = given_up.get(label_key(placement.label))
@@ -296,7 +296,7 @@ def _attention_rank(placement: Placement) -> tuple[int, int]:
 
 
 def _check_years(referrals: PatientTable, today: date) -> None:
-    """Refuse a referral with a date so far from today that it is a slip, or referred after today."""
+    """Refuse a referral with a date so far from today that its year is mistyped, or referred after today."""
     for entry in referrals.entries:
         dates = {
             "start": entry.start,
@@ -350,7 +350,7 @@ def _table_edit(
 
 
 def _statuses_after_placing(request: Request, placement: Placement) -> list[Status]:
-    """A patient's statuses once they are placed: their own, and ours if they got no start."""
+    """A patient's statuses after booking: their own, plus unplaced or elsewhere if they got no start."""
     statuses = list(request.row.statuses) if request.row else []
     if request.referral:
         statuses += [replace(status, column=STATUS) for status in request.referral.statuses]

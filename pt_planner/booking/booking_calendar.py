@@ -26,7 +26,7 @@ _ROUNDING_TOLERANCE = 1e-6  # minutes
 
 
 def _typical_courses(courses: Sequence[Course], key: Callable[[Course], tuple[int, ...]]) -> list[Course]:
-    """The courses with the commonest `key`; or the median key if none stands out, as in a fit's bands."""
+    """The courses that share the commonest `key`, or the median `key` if none is common enough."""
     shares: dict[tuple[int, ...], float] = defaultdict(float)
     for course in courses:
         shares[key(course)] += course.share
@@ -120,10 +120,10 @@ class BookingCalendar:
 
     def __init__(self, problem: BookingProblem, today: date, longest: int) -> None:
         """Make an empty calendar with room for a course of `longest` days that starts at the horizon."""
-        open_days = problem.calendar.model_copy(update={"first_day": today})
+        from_today = problem.calendar.model_copy(update={"first_day": today})
         self.problem = problem
-        self.open_days = open_days.days
-        self.model = BookingModel(problem.model_copy(update={"calendar": open_days}), 1, longest)
+        self.open_days = from_today.days
+        self.model = BookingModel(problem.model_copy(update={"calendar": from_today}), 1, longest)
         self.rules = self.model.rules
         self.today = self.open_days.date_of(today, 0)
         self.state = np.zeros(self.model.state_size, np.int64)
@@ -213,7 +213,7 @@ class BookingCalendar:
         """
 
         def booking_order(booking: tuple[Entry, Course, int]) -> tuple[int, int, int]:
-            """The number of rooms open to a displaced patient, or else 0; then the start and the line."""
+            """A sort key: how many rooms a displaced patient can use (0 if not displaced), start and line."""
             entry, course, start = booking
             is_room_open = self.rules.regular[entry.room, max(start, 0) : start + course.days].all()
             room_choices = 0 if is_room_open else int(self.rules.eligible[entry.category].sum())

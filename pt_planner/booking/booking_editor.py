@@ -95,7 +95,7 @@ class BookingEditor:
         moving: Entry | None = None,
         replacing: bool = False,
     ) -> Booked:
-        """What `book` does with one referral. Other rows that wait for a start are left waiting.
+        """The result of `book` for one referral. Other rows that wait for a start are left waiting.
 
         The referral may be for the row `moving`, which is to get a new start. One that is `replacing` takes
         the place of whatever its label has booked or waiting.
@@ -141,7 +141,7 @@ class BookingEditor:
         return advised.rows({entry.line: cells | status_cells(entry, statuses)})
 
     def with_cancelled(self, entry: Entry) -> NamedRows:
-        """The rows with one marked as cancelled. It stays in the table, and takes no minutes."""
+        """The table's rows with `entry` marked as cancelled. That row stays, and takes no minutes."""
         return self._with_stop_status([entry], CANCELLED)
 
     def with_rows_replaced(self, entries: Sequence[Entry], chosen: Entry, today: date) -> NamedRows:
@@ -155,7 +155,7 @@ class BookingEditor:
         return self.rows({entry.line: stopping_cells(entry, status) for entry in entries})
 
     def with_status_meaning(self, status: str, meaning: str) -> NamedRows:
-        """The rows with the meaning of a status written into each that has the status."""
+        """The table's rows, with the user's `meaning` written beside every use of `status`."""
         return BookingEditor(self.problem, self.rows(), statuses={status: meaning}).rows()
 
     def with_renamed(self, column: str, index: int, name: str) -> NamedRows:

@@ -78,7 +78,7 @@ class Offers:
         )
 
     def _room_and_stand_in(self, minutes: Ints, room: int) -> tuple[str, str]:
-        """The name of the room that gives a course, and words on any days that other rooms give for it."""
+        """The name of the room that treats a course, and a phrase on any days moved to other rooms."""
         names = self._calendar.problem.room_names
         room_minutes = minutes[: len(names)]
         rooms_used = np.flatnonzero(room_minutes.any(axis=1)).tolist()
@@ -123,7 +123,7 @@ class Offers:
         )
 
     def alternatives(self, start: int, room: int) -> tuple[Offer, ...]:
-        """The best other offers than this start and room, up to `MAX_ALTERNATIVES`.
+        """The best bookings other than this start and room, up to `MAX_ALTERNATIVES`.
 
         In order: a room with less overtime on that day, the earliest date, the next later dates, the
         nearest earlier dates, and other rooms on that day.

@@ -71,7 +71,7 @@ class Outlook:
         return [entries for entries in by_label.values() if len(entries) > 1]
 
     def newly_able_to_start_earlier(self, before: Outlook) -> list[OutlookPatient]:
-        """The late patients with an earlier start that `before` lacked: urgent first, then the latest."""
+        """The late patients with an earlier start that `before` lacked: urgent first, then most overdue."""
         old_starts = {patient.entry.line: patient.earlier_start for patient in before.late}
         patients = [
             patient
@@ -105,7 +105,7 @@ def _earlier_start(
 def _patient(
     calendar: BookingCalendar, today: date, entry: Entry, course: Course, start: int | None
 ) -> OutlookPatient:
-    """A row as the outlook lists it. `start` is None for a patient who waits."""
+    """A booking's row with its last day, due date and lateness. `start` is None for a patient who waits."""
     ready = entry.ready
     due = entry.due
     if entry.referred:

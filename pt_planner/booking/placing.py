@@ -130,7 +130,7 @@ def place_all(
     calendar: BookingCalendar, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
 ) -> list[Placement]:
     """Book the candidates in this order, and then look for alternatives that are still free."""
-    calendar_before = calendar.booked.copy()
+    booked_before = calendar.booked.copy()
     placements: list[Placement] = []
     decisions = []
     minutes_taken: list[Ints | int] = []
@@ -139,7 +139,7 @@ def place_all(
         calendar.set_referral(candidate.entry.category, candidate.course)
         decision = _decide(calendar, rule, candidate)
         offers = Offers(calendar, rule, today, candidate.due)
-        placement = _explained_placement(calendar, offers, candidate, decision, calendar_before)
+        placement = _explained_placement(calendar, offers, candidate, decision, booked_before)
         minutes = calendar.minutes_needed(decision.start, decision.room) if placement.booking else 0
         calendar.booked[:] += minutes
         placements.append(placement)
@@ -179,7 +179,7 @@ def _explained_placement(
     offers: Offers,
     candidate: Candidate,
     decision: _Decision,
-    calendar_before: Ints,
+    booked_before: Ints,
 ) -> Placement:
     """The current referral's placement with its reasons. Call it before its minutes are booked."""
     entry = candidate.entry
@@ -203,7 +203,7 @@ def _explained_placement(
         reasons.append("This room was given.")
     else:
         reasons.append(offers.reason(*decision))
-    if status != ON_TIME and not entry.start and _lost_earlier_start(calendar, calendar_before):
+    if status != ON_TIME and not entry.start and _lost_earlier_start(calendar, booked_before):
         reasons.append("Referrals that were booked before it in this run took earlier room.")
     return placement_of(calendar.problem, candidate, status, booking, " ".join(filter(None, reasons)))
 
@@ -218,11 +218,11 @@ def _why_due_date_cannot_be_met(calendar: BookingCalendar, candidate: Candidate)
     return ""
 
 
-def _lost_earlier_start(calendar: BookingCalendar, calendar_before: Ints) -> bool:
+def _lost_earlier_start(calendar: BookingCalendar, booked_before: Ints) -> bool:
     """Whether the current referral had an earlier start before this run's bookings than it has now."""
-    calendar_now = calendar.booked.copy()
+    booked_now = calendar.booked.copy()
     fits_now = calendar.fits()
-    calendar.booked[:] = calendar_before
+    calendar.booked[:] = booked_before
     fitted_before = calendar.fits().any(axis=1)
-    calendar.booked[:] = calendar_now
+    calendar.booked[:] = booked_now
     return bool(fitted_before.any() and not fits_now[fitted_before.argmax()].any())

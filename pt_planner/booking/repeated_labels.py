@@ -86,7 +86,7 @@ def row_name(entry: Entry) -> str:
 
 
 def _keep_rows_option(entry: Entry) -> str:
-    """The option which says that, of all its label's rows, this one holds."""
+    """The `keep_rows` option, as text for a message, that chooses this row among its label's rows."""
     return option("keep_rows", {entry.label: row_name(entry)})
 
 
@@ -189,7 +189,7 @@ def _starts_before_ready(entry: Entry) -> bool:
 
 
 def _rivals(chosen: Entry, rows: _LabelRows) -> list[Entry]:
-    """The booked or waiting rows that yield to `chosen`: those of its category, or all if none is of that."""
+    """A label's booked or waiting rows that `chosen` replaces: those of its category, or else all."""
     others = [entry for entry in (*rows.booked, *rows.waiting) if entry is not chosen]
     return [entry for entry in others if entry.category == chosen.category] or others
 
@@ -266,7 +266,7 @@ class _Selector:
             self._request(None, referral)
 
     def keep_only(self, chosen: Entry, rows: _LabelRows) -> None:
-        """Let the `chosen` row of a label hold. Its rivals are stopped, or one is updated by a referral."""
+        """Keep the `chosen` row of a label. The rows that it replaces are stopped, or one is rebooked."""
         rivals = _rivals(chosen, rows)
         is_to_be_booked = chosen in (*rows.waiting, *rows.referrals) and not chosen.stopped
         check_replaceable_by(chosen, rivals, self._calendar.today)
@@ -295,7 +295,7 @@ class _Selector:
                 )
 
     def _rebook(self, row: Entry, referral: Entry) -> None:
-        """Book a row anew with a referral's news. It keeps its start, unless it is not ready by then."""
+        """Book a row again, updated by a referral. The row keeps its start, unless not ready by then."""
         is_too_early = not referral.start and _starts_before_ready(_updated_row(row, referral))
         if self._request(replace(row, start=None, room=None) if is_too_early else row, referral):
             self.selection.rebooked.append(row)
@@ -368,7 +368,7 @@ class _Selector:
         self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
 
     def _choices(self, rows: _LabelRows) -> str:
-        """The option that keeps each of a label's rows, as a sentence without its full stop."""
+        """A sentence, without its full stop, that lists the `keep_rows` option for each of a label's rows."""
         choices = [f"{_keep_rows_option(entry)} ({self._describe(entry)})" for entry in rows.entries]
         return (
             "To say which row holds, and give up the other booked or waiting rows of its category (or of "
@@ -396,6 +396,6 @@ def _row_in_words(entry: Entry) -> str:
 
 
 def _stopping_status(entry: Entry) -> Status:
-    """The status that stops a row, as it is to be added to another row."""
+    """A stopped row's status that says not to treat, moved to the main status column for another row."""
     status = next(status for status in entry.statuses if status.text == entry.stopped)
     return replace(status, column=STATUS)

@@ -25,7 +25,7 @@ _KNOWN_COLUMNS = patient_columns(rooms=1)
 
 @dataclass(frozen=True)
 class RowEdit:
-    """What to write in one row: its `cells` in our columns, and `others` under the user's own headings."""
+    """What to write in one row: `cells` in the standard columns, and `others` under the user's headings."""
 
     cells: Cells
     others: Mapping[str, Any] = field(default_factory=dict)
@@ -84,7 +84,7 @@ def _heading_key(heading: str) -> str:
 
 
 def _unambiguous_heading(heading: str) -> str:
-    """A heading for one of the referrals' own columns, which cannot be taken for a column of ours."""
+    """The heading for a user's extra referral column, reworded if it looks like a column that is read."""
     is_ours = any(column.rank(heading) is not None for column in _KNOWN_COLUMNS)
     return f"{heading} on the referral" if is_ours else heading
 
@@ -165,7 +165,7 @@ class BookingEdit:
 
     @cached_property
     def _column_indices(self) -> dict[str, int]:
-        """The index of each of our columns, by name. Those that are needed and missing come at the end."""
+        """The index of each column that pt-gym reads, by name. Missing ones that are needed come last."""
         indices = dict(self.booked.table.column_indices)
         edits = [*self._status_changes(in_place=False).values(), *(row.cells for row in self._row_edits)]
         filled = []
@@ -176,7 +176,7 @@ class BookingEdit:
 
     @cached_property
     def _header(self) -> list[str]:
-        """The new header: the table's headings, our missing columns, and then the referrals' own."""
+        """The new header: the table's headings, missing standard columns, then extra referral columns."""
         header = self._old_headings()
         header += [name for name, index in self._column_indices.items() if index >= self._old_width]
         for heading in self._other_headings:
@@ -191,12 +191,12 @@ class BookingEdit:
 
     @property
     def _other_headings(self) -> list[str]:
-        """The headings of the referrals' own columns that are written."""
+        """The headings of the user's extra referral columns, such as notes, that are to be written."""
         return list(dict.fromkeys(heading for row in self._row_edits for heading in row.others))
 
     @cached_property
     def _other_indices(self) -> dict[str, Any]:
-        """The index in the new header of each of the referrals' own columns."""
+        """The index in the new header of each of the user's extra referral columns, by heading."""
         return {heading: self._index_of_other(self._header, heading) for heading in self._other_headings}
 
     def _old_headings(self) -> list[str]:
@@ -220,13 +220,13 @@ class BookingEdit:
         return headings
 
     def _index_of_other(self, header: list[str], heading: str) -> int | None:
-        """Where `header` holds one of the referrals' own columns, if anywhere."""
+        """The index in `header` of a user's extra referral column; None if the header lacks it."""
         wanted = _heading_key(heading), _heading_key(_unambiguous_heading(heading))
         unread = [index for index in range(len(header)) if index not in self._column_indices.values()]
         return next((index for index in unread if _heading_key(header[index]) in wanted), None)
 
     def _status_changes(self, in_place: bool) -> dict[int, Cells]:
-        """By line, the status cells of the rows whose statuses would be read otherwise from their text.
+        """By line, the status cells to rewrite so that the saved file reads back with the same statuses.
 
         An implied status that is not explained is put in words only if the new file would not imply it too.
         That is a row's being struck through, unless its workbook is edited `in_place`.

@@ -1,4 +1,4 @@
-"""What a table holds before its columns are settled, for a person to choose from."""
+"""A preview of a table, from which a person chooses its sheet and columns."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class TableOutline:
 
     @classmethod
     def _read(cls, source: TableSource, sheet: str | None, columns: Sequence[Column]) -> TableOutline:
-        """Outline `sheet`, or else the sheet with most of `columns`. None is required or can be ambiguous."""
+        """Outline `sheet`, or else the sheet with most of `columns`, all taken as optional."""
         optional = [replace(column, required=False, any_will_do=True) for column in columns]
         table = read_table(source, optional, sheet, "path", any_sheet=True)
         headed = [index for index, heading in enumerate(table.headings) if heading]

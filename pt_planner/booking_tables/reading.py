@@ -160,7 +160,7 @@ class PatientTable:
     table: Table
     entries: list[Entry]
     dates: Mapping[str, list[Any]]  # by column, for each of the table's rows
-    status_columns: tuple[str, ...]  # their names in `table.places`
+    status_columns: tuple[str, ...]  # their names in `table.column_indices`
     content: bytes | None = field(repr=False)  # of its file, if it came from one
 
     @property
@@ -191,7 +191,7 @@ def _room_index(problem: BookingProblem, text: str) -> int:
 
 
 def _matching_columns(table: Table, name: str) -> list[int]:
-    """The indices of all headings that could be the column `name`, led by the one that was taken."""
+    """The indices of all headings that could be the column `name`, with the one that was read first."""
     if name not in table.column_indices:
         return []
     column = table.columns[name]

@@ -298,7 +298,7 @@ class _Sheet:
         return cell is not None and cell.find("{*}f") is not None
 
     def _row(self, line: int) -> Element:
-        """The row of this line, which is made in its place if the sheet has none."""
+        """The XML row of this line, which is inserted in order if the sheet has none."""
         if line not in self._rows:
             before = next((earlier for earlier in range(line - 1, 0, -1) if earlier in self._rows), None)
             row = _new_child(self._data, "row", r=str(line))
@@ -310,7 +310,7 @@ class _Sheet:
         return self._rows[line]
 
     def _cell(self, address: Address) -> Element:
-        """The cell at this address, which is made in its place if its row has none."""
+        """The XML cell at this address, which is inserted in order if its row has none."""
         line, column = address
         row = self._row(line)
         cells = self._cells_of(line)
@@ -341,7 +341,7 @@ class _Sheet:
             cell.set("s", style)
 
     def _rename_table_column(self, address: Address, heading: str) -> None:
-        """If the cell heads a column of an Excel table, give the column the name that Excel insists on."""
+        """If the cell heads a column of an Excel table, rename that column to match, as Excel requires."""
         line, column = address
         for table in self._tables:
             header_line, first_column = _corners(table)[0]

@@ -84,9 +84,8 @@ def shares_with_targets(figures: Sequence[Figure]) -> Shares:
 
     A category that is never referred has no share, and misses no target.
     """
-    return tuple(
-        each for each in figures if each.key == ON_TIME and each.target and not math.isnan(each.mean)
-    )
+    shares = [figure for figure in figures if figure.key == ON_TIME]
+    return tuple(share for share in shares if share.target and not math.isnan(share.mean))
 
 
 def margin(shares: Shares, end: int | None = None) -> float:
@@ -108,14 +107,14 @@ def check_searchable(problem: Problem, key: str) -> None:
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
-    shares = [each for each in ratios if each.key == ON_TIME and each.per_category]
+    shares = [ratio for ratio in ratios if ratio.key == ON_TIME and ratio.per_category]
     if not shares:
         raise InputError(
             f"no value of {key} can be found: nobody in {problem.name!r} has a deadline, so it has no "
             "target; give a booking problem or a clinic",
             "find",
         )
-    if not any(each.target for each in shares):
+    if not any(share.target for share in shares):
         raise InputError(
             f"no value of {key} can be found, since no category of {problem.name!r} has a target; add "
             f"target = 0.95 to a category in its file, or set the key category.{shares[0].of}.target",
@@ -179,11 +178,9 @@ class CapacitySearch:
         """The case's problem with the key at `value`, and `ample_keys` enlarged; None if that is invalid."""
         try:
             variant = apply_changes(self._problem, {**self._changes, self._key: value})
-            return (
-                apply_changes(variant, dict.fromkeys(ample_keys, f"{_AMPLE_FACTOR}x"))
-                if ample_keys
-                else variant
-            )
+            if not ample_keys:
+                return variant
+            return apply_changes(variant, dict.fromkeys(ample_keys, f"{_AMPLE_FACTOR}x"))
         except InputError:
             return None
 
@@ -196,7 +193,7 @@ class CapacitySearch:
         return self._cache[variant, episodes, seed]
 
     def _search_shares(self, variant: Problem) -> Shares:
-        """A variant's shares on the search's episodes, of which a few will do far from the targets."""
+        """A variant's shares on time in the search, from fewer episodes if clearly above or below target."""
         for episodes in (self._few_episodes, min(4 * self._few_episodes, self._episodes), self._episodes):
             shares = self._simulate(variant, episodes, self._search_seed)
             mean = margin(shares)
@@ -205,7 +202,7 @@ class CapacitySearch:
         return shares
 
     def _report_shares(self, steps: int) -> Shares:
-        """The shares at a point of the grid, on the reported episodes, which the search does not use."""
+        """The shares on time at a point of the grid, on the reported episodes, unused by the search."""
         variant = self._variant(self._value(steps)) or self._case_problem()
         return self._simulate(variant, self._episodes, self._report_seed)
 
@@ -215,7 +212,7 @@ class CapacitySearch:
         return variant is not None and margin(self._search_shares(variant), end) >= 0
 
     def _gain_interval(self, smaller: Problem, larger: Problem) -> tuple[float, float]:
-        """The interval of the points that the shares on time gain in all, from one variant to another."""
+        """The 95% interval of the total gain in shares on time, in points, from `smaller` to `larger`."""
         episodes = self._few_episodes
         before = {share.of: share.samples for share in self._simulate(smaller, episodes, self._search_seed)}
         after = {share.of: share.samples for share in self._simulate(larger, episodes, self._search_seed)}
@@ -264,7 +261,7 @@ class CapacitySearch:
         return below, top
 
     def _bisect(self, too_few: int, enough: int, end: int | None) -> int:
-        """The least point above `too_few`, and up to `enough`, that meets the targets."""
+        """The least grid point above `too_few`, and up to `enough`, that meets the targets."""
         while enough - too_few > 1:
             middle = (too_few + enough) // 2
             if self._meets_targets(middle, end):
@@ -274,7 +271,7 @@ class CapacitySearch:
         return enough
 
     def _lowest_plausible(self, enough: int) -> int:
-        """The least point, up to `enough`, at which no target is clearly missed."""
+        """The least grid point, up to `enough`, at which no target is clearly missed."""
         stride = 1
         while enough - stride >= 0 and self._meets_targets(enough - stride, _UPPER_END):
             enough -= stride
@@ -361,7 +358,7 @@ class CapacitySearch:
         return replace(blocked, blockers=blockers, together=self._joint_factors(blockers) if blockers else {})
 
     def find_least_value(self, case: str) -> Finding:
-        """Run the search, for the case of this name."""
+        """Search for the least value of the key that meets every target. `case` names the finding's case."""
         if self._more_is_worse():
             shares = self._simulate(self._case_problem(), self._episodes, self._report_seed)
             return self._finding_without_value(case, "worse", max(self._given), shares)

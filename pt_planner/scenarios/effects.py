@@ -20,8 +20,8 @@ class Effect:
 
     Attributes:
         figure: The figure in the case.
-        before: The same in the problem as given.
-        total: The first less the second.
+        before: The figure in the problem as given.
+        total: `figure` less `before`.
         change: The part of that which the baseline's rule gets too; None if that rule cannot act here.
         retuning: The rest, which comes from tuning the rule anew; or None.
     """

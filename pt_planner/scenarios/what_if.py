@@ -78,7 +78,7 @@ class Case:
     @property
     def binding(self) -> list[str]:
         """The resources that keep someone waiting on a tenth of the days or more, the worst first."""
-        shares = {each.of: each.mean for each in self.simulation.figures if each.key == BLOCKED}
+        shares = {figure.of: figure.mean for figure in self.simulation.figures if figure.key == BLOCKED}
         binding = [name for name, share in shares.items() if share >= _BINDING_PERCENT]
         return sorted(binding, key=lambda name: -shares[name])
 
@@ -120,7 +120,7 @@ class WhatIf:
     @property
     def found(self) -> float | None:
         """The least value of the `find` key that meets every target in each case asked for; or None."""
-        values = [each.value for each in self.findings if each.value is not None]
+        values = [finding.value for finding in self.findings if finding.value is not None]
         return max(values) if values and len(values) == len(self.findings) else None
 
     @property
@@ -209,8 +209,8 @@ def _requested_variants(
 
 def _figure_differences(result: Simulation, base: Simulation) -> tuple[Estimate, ...]:
     """The paired difference from `base` in each of a simulation's figures; NaN where `base` lacks one."""
-    before = {(each.key, each.of): each for each in base.figures}
-    return tuple(paired_difference(each, before.get((each.key, each.of))) for each in result.figures)
+    before = {(figure.key, figure.of): figure for figure in base.figures}
+    return tuple(paired_difference(figure, before.get((figure.key, figure.of))) for figure in result.figures)
 
 
 def _default_policy_name(problems: list[Problem]) -> str:
@@ -264,7 +264,7 @@ class _CaseRunner:
         self._can_retune = self._policy_name is not None and is_tuned(self.baseline_rule)
         self._retunes_cases = retune
         self._rules: dict[tuple[str, Problem], Policy] = {}  # of each case, by its name and problem
-        self._first_with_costs: dict[Any, Case] = {}  # by the problem's objective
+        self._first_with_costs: dict[Any, Case] = {}  # by the problem's reward parameters
         self.cases: list[Case] = []
 
     def _progress_for(self, name: str) -> Progress:
@@ -331,6 +331,7 @@ class _CaseRunner:
         same_costs = self._first_with_costs.get(reward_parameters(variant.problem))
         versus = same_costs or baseline
         baseline_figures = headline_figures(self._given, baseline.simulation if baseline else simulation)
+        reward_difference = _reward_difference(value, simulation, same_costs, model) if same_costs else None
         case = Case(
             name=variant.name,
             changes=variant.changes,
@@ -340,9 +341,7 @@ class _CaseRunner:
             simulation=simulation,
             prices=_shadow_prices(model),
             versus=versus.name if versus else None,
-            reward_difference=_reward_difference(value, simulation, same_costs, model)
-            if same_costs
-            else None,
+            reward_difference=reward_difference,
             differences=_figure_differences(simulation, versus.simulation) if versus else (),
             kept=under_baseline_rule,
             effects=effects_of(variant.problem, simulation, under_baseline_rule, baseline_figures),

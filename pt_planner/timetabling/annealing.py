@@ -318,7 +318,7 @@ def _anneal_round(
     """Try `steps` random moves at one temperature, and update the solutions `current` and `best` in place.
 
     A solution is an order followed by the delays. The best one's timetable is left in `work`, and its cost
-    and minutes over are returned, as by `_schedule`.
+    and its minutes past regular hours are returned, as by `_schedule`.
     """
     size = len(tables.sessions)
     trial = current.copy()

@@ -70,7 +70,7 @@ class Bookable:
 
     Attributes:
         found: The loosest limit at which 95% of the sampled days end on time; or None if none does.
-        found_by_closing: The same for ending by closing time, with overtime.
+        found_by_closing: The loosest limit at which 95% end by closing time, with overtime; or None.
         limits: Every limit that was tried, from the problem as given downwards.
         policy: The name of the rule that booked the days.
         days: How many were sampled for each limit.

@@ -61,22 +61,24 @@ class Breach:
 
 def _breach(rule: str, message: str, *sessions: Session) -> Breach:
     """A breach of a rule, whose message ends with the labels of the sessions' patients."""
-    labels = tuple(dict.fromkeys(each.label for each in sessions))
+    labels = tuple(dict.fromkeys(session.label for session in sessions))
     return Breach(rule, labels, f"{message}: {', '.join(labels)}.")
 
 
 def _patient_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
     """Breaches where a patient's sessions are not those booked, or two fractions are too close."""
     by_label: dict[str, list[Session]] = defaultdict(list)
-    for session in sorted(sessions, key=lambda each: each.enters):
+    for session in sorted(sessions, key=lambda session: session.enters):
         by_label[session.label].append(session)
     for visit in day.visits:
         patient_sessions = by_label.pop(visit.label, [])
         room = day.problem.room[visit.room].name
-        given = [
-            (each.room, each.beam_on - each.enters, each.beam_off - each.beam_on, each.leaves - each.beam_off)
-            for each in patient_sessions
-        ]
+        given = []
+        for session in patient_sessions:
+            setup = session.beam_on - session.enters
+            beam = session.beam_off - session.beam_on
+            after = session.leaves - session.beam_off
+            given.append((session.room, setup, beam, after))
         if given != [(room, *phases) for phases in visit.phases]:
             message = f"{visit.label} does not get the sessions that are booked."
             yield Breach("sessions", (visit.label,), message)
@@ -92,7 +94,8 @@ def _room_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
     """Breaches of a room's hours, of one patient at a time, and of the time to change a snout."""
     snouts = {category.name: category.snout for category in day.problem.categories}
     for index, room in enumerate(day.problem.room):
-        in_room = sorted((each for each in sessions if each.room == room.name), key=lambda each: each.enters)
+        in_room = [session for session in sessions if session.room == room.name]
+        in_room.sort(key=lambda session: session.enters)
         opens, _, closes = day.hours(index)
         if in_room and in_room[0].enters < opens:
             yield _breach("opening time", f"{room.name} is not open yet", in_room[0])
@@ -120,7 +123,7 @@ def _beam_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
     beam = day.problem.beam
     if beam is None:
         return
-    for first, second in pairwise(sorted(sessions, key=lambda each: each.beam_on)):
+    for first, second in pairwise(sorted(sessions, key=lambda session: session.beam_on)):
         switch_minutes = beam.switch_minutes if first.room != second.room else 0
         if second.beam_on < first.beam_off + switch_minutes:
             yield _breach("beam", "The beam cannot be there in time", first, second)

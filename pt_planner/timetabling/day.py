@@ -95,7 +95,9 @@ def visit_of(
     phases = tuple(
         _session_phases(problem.categories[category], minutes, f"{label}'s session") for minutes in lengths
     )
-    resources = tuple(index for index, each in enumerate(problem.resource) if course.uses.get(each.name))
+    resources = tuple(
+        index for index, resource in enumerate(problem.resource) if course.uses.get(resource.name)
+    )
     return Visit(label, category, room, phases, resources)
 
 

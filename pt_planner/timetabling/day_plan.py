@@ -68,7 +68,7 @@ class DayPlan:
 
     @property
     def gap(self) -> float:
-        """How far `minutes` is above `bound`, in percent."""
+        """How far the day's length, `minutes`, is above its lower `bound`, in percent."""
         return 100 * (self.minutes / self.bound - 1) if self.bound else 0.0
 
 

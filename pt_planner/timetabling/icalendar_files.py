@@ -19,9 +19,8 @@ from .checker import Session
 from .day_plan import DayPlan
 
 _PRODUCT = "-//pt-gym//timetable//EN"
-_WITHDRAWN_PREFIX = (
-    "Withdrawn: "  # before the summary, for programs that show cancelled events like any other
-)
+# Put before the summary, for programs that show cancelled events like any other.
+_WITHDRAWN_PREFIX = "Withdrawn: "
 _LABEL_PROPERTY = "X-PT-GYM-LABEL"
 _FRACTION_PROPERTY = "X-PT-GYM-FRACTION"
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -130,7 +129,7 @@ def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
         return None
     try:
         calendar = icalendar.Calendar.from_ical(content)
-        events = {str(each["UID"]): _read_event(each) for each in calendar.walk("VEVENT")}
+        events = {str(component["UID"]): _read_event(component) for component in calendar.walk("VEVENT")}
         return RoomCalendar(_escape_controls(str(calendar["X-WR-CALNAME"])), events)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
@@ -176,7 +175,7 @@ def _still_stands(event: Event, booked: TreatmentDays | None, days: Sequence[Day
     """Whether an earlier event is to be left as it is, given that the timetable has no session for it."""
     day = event.start.date()
     if booked is None:
-        return all(day != each.date for each in days)
+        return all(day != plan.date for plan in days)
     patient = patient_key(event.label)
     if day > (days[-1].date or day):
         return day in booked.ahead.get(patient, ())
@@ -277,7 +276,7 @@ def room_calendars(
     for day in days:
         for session in day.sessions:
             event = _event_of_session(session, time_zone)
-            new_uid = next(each for each in _candidate_uids(session) if each not in used_uids)
+            new_uid = next(uid for uid in _candidate_uids(session) if uid not in used_uids)
             uid = earlier_uids.pop((session.room, _session_identity(event)), new_uid)
             new_events[session.room][uid] = event
 

@@ -107,8 +107,7 @@ def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> It
     if 0 < window_time < minute_of_day(room.opens) - 60:
         yield (
             f"{entry.label} has a window at {format_clock(window_time)}, before {room.name} opens. "
-            "Give times on a "
-            "24-hour clock."
+            "Give times on a 24-hour clock."
         )
     setup = min(phases[0] for phases in visit.phases)
     if 2 * setup < category.setup_minutes:
@@ -199,12 +198,12 @@ def _plan_days(
         progress("Timetabling", day_index, len(days))
         when = calendar.date_of(day_index)
         times = _entry_times_by_label(previous_plan) if previous_plan else {}
-        bookings = [
-            each._replace(visit=replace(each.visit, previous_times=times.get(each.visit.label, ())))
-            for each in booked.bookings.values()
-        ]
+        bookings = []
+        for booking in booked.bookings.values():
+            visit = replace(booking.visit, previous_times=times.get(booking.visit.label, ()))
+            bookings.append(booking._replace(visit=visit))
         minutes = calendar.rules.regular[: len(problem.room), day_index].tolist()
-        day = Day(problem, when, tuple(minutes), tuple(each.visit for each in bookings))
+        day = Day(problem, when, tuple(minutes), tuple(booking.visit for booking in bookings))
         day_plan = plan_by_midnight(
             day, _visits_by_priority(problem, bookings, plans), seconds, seed, progress
         )
@@ -226,7 +225,7 @@ def _plan_days(
 
 
 def _days_of_treatment(calendar: BookingCalendar, entries: Sequence[Entry]) -> TreatmentDays:
-    """Each patient's start and remaining days of treatment, by which earlier calendars are corrected."""
+    """Each patient's start and remaining days of treatment, for correcting earlier iCalendar files."""
     starts: dict[str, date] = {}
     for entry in entries:
         if entry.start:
@@ -340,7 +339,7 @@ def timetable_from_table(
         *irregular_booking_notes(calendar, first, table),
         *holidays.warnings,
     )
-    notes = [f"Nobody is booked on {each.date}." for each in plans if not (each.sessions or each.untreated)]
+    notes = [f"Nobody is booked on {plan.date}." for plan in plans if not (plan.sessions or plan.untreated)]
     notes += holidays.notes
     if len(centre.room) > 1 and not centre.beam:
         notes.append("The centre is not set to share a beam, so two rooms can have theirs on at once.")

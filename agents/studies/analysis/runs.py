@@ -84,13 +84,13 @@ def _shortfalls_if_inexact(runs: Sequence[Run]) -> list[tuple[float, ...]] | Non
 
 
 def estimated_gap(runs: Sequence[Run]) -> Estimate | None:
-    """Return the IQM of the runs' gaps from their shortfalls; None if it is exact or has no optimum."""
+    """Return the interquartile mean of the runs' estimated gaps; None if all are exact or have no optimum."""
     shortfalls = _shortfalls_if_inexact(runs)
     return None if shortfalls is None else runs[0].gap_from(shortfalls)
 
 
 def estimated_difference(runs: Sequence[Run], reference: Run) -> Estimate | None:
-    """Return the runs' mean value less the reference's, from paired shortfalls; None if that is exact."""
+    """Estimate the runs' mean value less the reference's from paired shortfalls; None if all are exact."""
     shortfalls = _shortfalls_if_inexact([reference, *runs])
     if shortfalls is None:
         return None

@@ -37,7 +37,7 @@ def _varies(scores: Floats) -> bool:
 
 
 def _bootstrap_interval(strata: Sequence[Floats], resamples: int) -> Interval:
-    """Return the central 95% of the pooled IQM, with runs redrawn within each stratum."""
+    """Return a 95% bootstrap interval of the pooled interquartile mean, resampling within each stratum."""
     generator = np.random.default_rng(0)
     chunk_size = max(_MOST_CELLS // sum(map(len, strata)), 1)
     iqms = []

@@ -40,7 +40,7 @@ class Runner:
         self._draws_curve = recipe.curve > 0 and toolkit(model_for(self._problem)).exact is not None
 
     def outcome(self, code: str) -> Outcome:
-        """Return all that has been collected, marked with `code`, the digest of pt-gym's files."""
+        """Return the run's scores, curves and notes as an `Outcome`, with `code`, pt-gym's digest."""
         return Outcome(
             run=self._recipe.file_name,
             code=code,
@@ -167,7 +167,7 @@ class Runner:
         return steps * self._recipe.curve // (self._recipe.steps or 1)
 
     def _snapshot(self, steps: int, policy: Any) -> None:
-        """Score a policy in training, once per stage of the curve. It tells the algorithm nothing."""
+        """Add a policy's score to the learning curve, once per stage, and tell the algorithm nothing."""
         steps = whole_number("steps", steps)
         last = self._last_snapshot
         if last is not None and steps < last:
