@@ -26,7 +26,7 @@ _MOST_COPIES = 64
 
 
 def _layers(env: Any) -> Iterator[Any]:
-    """An environment and all that it wraps, outermost first, down to ours."""
+    """Yield an environment and each one that it wraps, outermost first, down to pt-gym's own."""
     yield env
     attributes = vars(env)
     inner_envs = attributes.get("envs") or [attributes.get("venv"), attributes.get("env")]
@@ -35,7 +35,7 @@ def _layers(env: Any) -> Iterator[Any]:
 
 
 def _make_copies(make: Callable[[], Any], first: gym.Env, count: int) -> list[Any]:
-    """Up to `count` single environments from `make`, with `first`. Fewer if `make` returns that one again."""
+    """A list of `count` environments: `first`, then new ones from `make`. Fewer if `make` reuses `first`."""
     envs = [first]
     while len(envs) < count:
         another = make()
@@ -103,7 +103,7 @@ class EnvironmentGroup:
             yield
 
     def states(self) -> tuple[Ints, Ints]:
-        """Each row's true state, and its choices so far."""
+        """Each environment's model state, under all wrappers, and the day's stepwise choices so far."""
         states = np.vstack([base._batch.states for base in self.base_envs])
         if self._stepwise_wrappers:
             chosen = [wrapper._chosen for wrapper in self._stepwise_wrappers]

@@ -72,7 +72,7 @@ def foreign_environment_error(env: object) -> InputError:
 
 
 def _class_names(thing: object) -> list[str]:
-    """The names of an object's class and of all its base env_classes."""
+    """The names of an object's class and of all its base classes."""
     return [kind.__name__ for kind in type(thing).__mro__]
 
 

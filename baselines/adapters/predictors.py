@@ -213,7 +213,7 @@ class PredictorPolicy(UserCodePolicy):
 
 
 def from_predictor(predictor: Any, given: WrapperStack) -> PredictorPolicy:
-    """Find the wrappers in which `predictor` was trained, and check that it fits the `given` problem."""
+    """A predictor as a policy, seen through its training wrappers and checked against the `given` problem."""
     stack = given
     training_env = predictor.get_env() if hasattr(predictor, "get_env") else None
     if is_environment(training_env):
@@ -258,7 +258,7 @@ def _scoring_stack(training_env: Any, given: WrapperStack) -> WrapperStack:
 
 
 def _with_training_statistics(predictor: Any, stack: WrapperStack) -> WrapperStack:
-    """The stack, with each `VecNormalize` replaced by one that has the predictor's training statistics."""
+    """The wrapper stack, with each `VecNormalize` replaced by one with the model's training statistics."""
     wrappers = [
         training_normaliser(predictor, wrapper) if is_normaliser(wrapper) else wrapper
         for wrapper in stack.vector_wrappers
@@ -310,7 +310,7 @@ def _check_observations(predictor: Any, stack: WrapperStack) -> None:
 
 
 def _are_readable(observations: Any, interface: Interface) -> bool:
-    """Whether every observation of a batch is one that a state of the interface's problem gives."""
+    """Whether every observation of a batch can be decoded into a state of the interface's problem."""
     try:
         interface.read(observations)
     except InputError:

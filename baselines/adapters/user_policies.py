@@ -86,7 +86,7 @@ class UserCodePolicy(Policy):
         return decisions
 
     def shows_memory(self) -> bool:
-        """Whether the code, after its calls so far, newly decides otherwise than a fresh copy does."""
+        """Whether the user's code now decides unlike a fresh copy; False if its memory was already known."""
         if self.hides_memory:
             return False
         answers = []
@@ -104,7 +104,7 @@ class UserCodePolicy(Policy):
         return lambda batch, rows: self._decide_watching_for_memory(batch.states[rows], deterministic)
 
     def _decide_watching_for_memory(self, states: Ints, deterministic: bool) -> Ints:
-        """Decide, and for a while check that a copy without a past, given the same draws, does the same."""
+        """A decision for each state. Early calls raise `MemoryFound` if a fresh copy decides otherwise."""
         if self._checks_left <= 0:
             return self._decisions(states, deterministic)
         self._checks_left -= max(len(states), _LEAST_CHECK_COST)

@@ -80,7 +80,7 @@ class WrapperStack:
             yield row
 
     def _base_env(self) -> Any:
-        """Our own environment, under the user's single wrappers."""
+        """The pt-gym environment, under the user's single wrappers."""
         assert self.env is not None
         return self.env.unwrapped
 

@@ -128,7 +128,7 @@ class Aggregate(Solution, RanksActions):
 
     @property
     def policy(self) -> Policy:
-        """Each census takes its cluster's action."""
+        """The policy in which each census takes its cluster's action."""
         return Rule(self._model, self._mdp.name, self._decide)
 
     @cached_property
@@ -216,11 +216,11 @@ class Aggregate(Solution, RanksActions):
         )
 
     def _read_admissions(self, admissions: ArrayLike | None) -> Ints | None:
-        """Check a user's admissions, and give them as counts. None, a fill, stays None."""
+        """Check a user's admissions, and return them as counts. None, a fill, stays None."""
         return None if admissions is None else self._model.read_counts("admissions", admissions)
 
     def _action_number(self, cluster: int, admissions: Ints | None) -> int:
-        """The number of some admissions among a cluster's actions. Those that fit no member are FILL."""
+        """The index of `admissions` among a cluster's actions; FILL if None or too many for every member."""
         if admissions is None:
             return FILL
         number = int(self._mdp.index.ranks(admissions[None])[0])

@@ -18,7 +18,7 @@ Weights = Callable[[Ints], float] | ArrayLike
 
 
 def largest_category(censuses: Ints, ties: str, seed: int) -> Ints:
-    """Each census's label in the paper: its largest category, or K where all counts are equal."""
+    """Each census's label in the paper: its largest category, or an extra label if all counts tie."""
     counts: Any = censuses
     if ties == "random":
         counts = np.random.default_rng(seed).uniform(0, 0.5, censuses.shape)

@@ -68,7 +68,7 @@ def _cluster_action_value(
     action: int,
     reached: Ints,
 ) -> tuple[float, int]:
-    """Q(C, a), an action's mean value over a cluster's members; and how many members that looked at.
+    """An action's weighted mean value over a cluster's censuses, Q(C, a); and how many censuses were read.
 
     `action` is a row of `actions`. `reached` is a scratch row, and `below` the table of `CensusIndex`.
     """
@@ -99,7 +99,7 @@ def _tighten_bounds(
     floors: Floats,
     pruning: bool,
 ) -> int:
-    """Replace each bound on Q(C, a) that reaches its cluster's floor by the exact value.
+    """Replace each upper bound on an action's value by the exact value, if it reaches its cluster's floor.
 
     `bounds` has the actions of `clusters`, one cluster after another between `edges`. With `pruning`, a floor
     rises to the best value found. Returns how many members were looked at.
@@ -126,7 +126,7 @@ def _tighten_bounds(
 
 
 class AggregateMDP:
-    """The clusters, their weights and their actions. `steps` counts the work of the sweeps so far."""
+    """The MDP whose states are clusters of censuses. `steps` counts the work of its sweeps so far."""
 
     def __init__(
         self,
@@ -189,14 +189,14 @@ class AggregateMDP:
         return sweep.post_values
 
     def best_values(self, post_values: Floats, bounds: Floats, floors: Floats) -> Floats:
-        """Each cluster's best value, given `floors` that it is known to reach, and `bounds` on all of Q."""
+        """Each cluster's best action value, given its lower bound in `floors` and its actions' `bounds`."""
         best = floors.copy()
         members_seen = self._tighten_bounds(post_values, np.arange(self.count), bounds, best, pruning=True)
         self.steps += members_seen * (self.model.categories + 2) + 2 * len(bounds)
         return best
 
     def action_values(self, post_values: Floats, cluster: int) -> Floats:
-        """Q(C, a) for each of one cluster's actions, in the paper's order, with fill last."""
+        """The value of each of one cluster's actions, in the paper's order, with fill last."""
         values = np.full(self.action_counts[cluster], np.inf)
         self._tighten_bounds(post_values, np.array([cluster]), values, np.zeros(1), pruning=False)
         return np.append(values, self.model.fill_reward)
@@ -204,7 +204,7 @@ class AggregateMDP:
     def _tighten_bounds(
         self, post_values: Floats, clusters: Ints, bounds: Floats, floors: Floats, pruning: bool
     ) -> int:
-        """Make exact the `bounds` of these clusters that reach their `floors`. Return the members seen."""
+        """Make exact the action-value `bounds` that reach their `floors`. Return the censuses read."""
         edges = np.append(0, np.cumsum(self.action_counts[clusters]))
         return _tighten_bounds(
             self.index.below,

@@ -40,8 +40,9 @@ from pt_gym.problem_files.loading import ProblemLike
 STAY = -1  # a census's move is the category to admit next, or this if no admissions raise its U
 BYTES_PER_STATE = 9  # of a solution: a post-decision value and a move
 _NEGLIGIBLE_CHANCE = 1e-18
+# The columns of a level's table: M, then v, Tv, T²v, ...
 _BEST = 0
-_VALUE = 1  # the columns of a level's table: M, then v, Tv, T²v, ...
+_VALUE = 1
 STILL_WORKS = (
     "The environment, training, simulate and the policies myopic, fill, none and random work at any size."
 )
@@ -133,7 +134,7 @@ def _back_up_chunk(
     wait_chances: Floats,
     other_values: Floats,
 ) -> float:
-    """Compute v, U and M for a chunk's censuses, as the module describes, and return the sum of their v.
+    """Compute each census's value v, post-decision value U and best reachable U, M. Return the sum of v.
 
     `above` and `here` are the tables of the next level and of this one: censuses × (M, v, Tv, T²v, ...).
     U goes to `post_values`, and the best category to admit next to `moves`, unless that is empty.
@@ -197,12 +198,12 @@ def _back_up_chunk(
 
 
 def _table_width(model: AdmissionModel, level: int, chances: Floats) -> int:
-    """The columns of a level's table: M, v, and one for each number of arrivals that fits and matters."""
+    """The number of columns in an occupancy level's value table: two, and one per likely arrival count."""
     return 2 + min(model.capacity - 1 - level, len(chances) - 1)
 
 
 def check_size(model: AdmissionModel, bytes_per_state: int = BYTES_PER_STATE, work: str = "Solving") -> int:
-    """Refuse a pass that would not fit in memory. Returns the cells of its largest level."""
+    """Raise TooLargeError if a backward pass would not fit in memory. Return its largest table's size."""
     if count_censuses(model.categories, model.capacity) >= 2**40:
         checked_index(model, 20)
     index = census_index(model.categories, model.capacity)
@@ -213,10 +214,11 @@ def check_size(model: AdmissionModel, bytes_per_state: int = BYTES_PER_STATE, wo
 
 
 class BackwardPass:
-    """One pass from the fullest level down. Run every chunk of a level before asking `levels` for the next.
+    """One pass of backward induction over the censuses, from the highest occupancy level down.
 
-    With `choosing` it records the optimal moves. `surplus` is that of patients who are there already, outside
-    the model's own slots.
+    Run every chunk of a level before asking `levels` for the next. With `choosing` the pass records the
+    optimal moves. `surplus` is each category's count over its target among patients who are already in
+    treatment, outside the model's own slots.
     """
 
     def __init__(
@@ -235,7 +237,10 @@ class BackwardPass:
         self._empty = np.empty(0)
 
     def levels(self, most: int) -> Iterator[list[Chunk]]:
-        """Each level's chunks, of at most `most` states. They do not depend on the number of threads."""
+        """Yield each occupancy level, the highest first, as a list of chunks of at most `most` censuses.
+
+        The chunks do not depend on the number of threads.
+        """
         offsets = self.index.offsets
         for level in reversed(range(self.model.capacity)):
             size = self.index.size(level)
@@ -276,6 +281,6 @@ class BackwardPass:
         return total / len(self._here) / model.capacity
 
     def values(self, chunk: Chunk) -> Floats:
-        """The values of a chunk that has just been run."""
+        """The value of each census in a chunk that has just been run."""
         start = self.index.offsets[chunk.level]
         return self._here[chunk.first - start : chunk.stop - start, _VALUE]

@@ -158,7 +158,7 @@ class _RandomActions:
 
 
 def visits(model: AdmissionModel, policy: Policy) -> tuple[Ints, Ints, Floats]:
-    """Every census, the policy's admissions there, and its discounted visits per episode: a pass upwards."""
+    """Every census, the policy's admissions there, and its expected discounted visits per episode."""
     index = checked_index(model, 32 * model.categories + 100, "Tracing a policy's losses on")
     censuses = index.censuses()
     admissions = np.vstack(

@@ -12,7 +12,7 @@ from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 @inlined
 def _marginal_reward(rules: Floats, category: int, count: int, occupancy: int) -> float:
-    """What one more patient adds to a category of `count`, if the day ends at this occupancy."""
+    """The reward of one more patient in a category that has `count`, if the day ends at this occupancy."""
     weight = rules[WEIGHT, category]
     mix = rules[MIX, category]
     change = mix_cost(weight, mix, count + 1, occupancy) - mix_cost(weight, mix, count, occupancy)

@@ -43,7 +43,7 @@ def _follow_moves(below: Ints, post_values: Floats, moves: NDArray[np.int8], cen
 
 @kernel
 def census_fractions(rules: Floats, censuses: Ints) -> Floats:
-    """The fractions of all the courses in each census: g·s."""
+    """Each census's total treatment fractions: the sum of its patients' course lengths."""
     sums = np.zeros(len(censuses))
     for row in range(len(censuses)):
         for category in range(censuses.shape[1]):
@@ -242,7 +242,8 @@ def solve(
 ) -> AdmissionSolution:
     """Solve an admission problem exactly, in one backward pass over its states.
 
-    `surplus` is that of patients who are there already, outside the model's own slots.
+    `surplus` is each category's count over its target among patients who are already in treatment, outside
+    the model's own slots.
     """
     sweep = BackwardPass(model, choosing=True, surplus=surplus)
     task = f"Solving {model.problem.name}"

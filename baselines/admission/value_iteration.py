@@ -111,7 +111,7 @@ def value_iteration(
 
 
 def start_chances(model: AdmissionModel) -> Floats:
-    """Each census's chance of being the start."""
+    """Each census's chance of being an episode's first state."""
     sizes = np.diff(checked_index(model, 8).offsets)
     return np.repeat(1 / sizes / model.capacity, sizes)
 

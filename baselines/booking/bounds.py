@@ -37,7 +37,7 @@ from pt_gym.jit.compiling import Floats, Ints, kernel
 MAX_VARIABLES = 500_000
 _BYTES_PER_VARIABLE = 3_000
 _CONTROL_EPISODES = 1_000  # from which the mean of the control variate is estimated
-_SPANS = 12  # the days of a stretch, in those from a referral to the end of the longest course
+_SPANS = 12  # a stretch's length, in spans: the days from a referral to the end of the longest course
 # A stretch is also long enough for so many referrals, unless that takes more than so many days.
 _WANTED_REFERRALS = 1_000
 _MOST_DAYS_FOR_REFERRALS = 2_000
@@ -54,7 +54,7 @@ class Stretch(NamedTuple):
 
 @kernel
 def start_costs(rules: Rules, heads: Ints) -> Floats:
-    """Referrals × starts: the cost of the delay, infinite before the ready day. The last is of no booking."""
+    """Each referral's delay cost per start day, infinite before it is ready; then its cost if unbooked."""
     costs = np.full((len(heads), rules.horizon + 2), np.inf)
     for row in range(len(heads)):
         for start in range(heads[row, READY], rules.horizon + 1):
@@ -87,7 +87,7 @@ def _one_hot_columns(rows: Ints, height: int) -> Any:
 
 
 def _best_costs_and_surcharges(rules: Rules, heads: Ints) -> tuple[Floats, Floats]:
-    """Each course's mean cost in an empty centre, and the least that no booking adds to that on any day."""
+    """Each course's mean cost in an empty centre, and the least extra cost of leaving it unbooked."""
     best_costs = np.zeros(len(heads))
     surcharges = np.full(len(heads), np.inf)
     heads = heads.copy()
@@ -100,7 +100,7 @@ def _best_costs_and_surcharges(rules: Rules, heads: Ints) -> tuple[Floats, Float
 
 
 def fluid(model: BookingModel) -> Bound:
-    """The bound in which everyone starts on their ready day, and only the mean minutes have to fit."""
+    """The fluid bound: everyone starts on their ready day, and only the mean minutes have to fit."""
     from scipy import sparse
 
     rules = model.rules
@@ -174,7 +174,7 @@ def _sample_stretch(model: BookingModel, key: int, days: int) -> Stretch:
 
 
 def _distinct_referrals(stretch: Stretch) -> tuple[Ints, Ints, Ints]:
-    """A stretch's referrals with identical ones merged: their days, their heads, and how many each is."""
+    """A stretch's referrals with identical ones merged: their days, their `heads`, and their counts."""
     rows = np.column_stack([stretch.days, stretch.heads])
     rows[:, 1 + REFERRALS_TODAY] = 0
     rows, counts = np.unique(rows, axis=0, return_counts=True)

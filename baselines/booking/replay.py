@@ -102,7 +102,7 @@ class Replay:
 
 @kernel
 def _waits_if_unplaced(rules: Rules, states: Ints) -> Ints:
-    """The wait and the days overdue that each referral counts as if unplaced: those at twice the horizon."""
+    """Each referral's wait and days overdue if it gets no booking: as for a start at twice the horizon."""
     waits = np.empty((len(states), 2), np.int64)
     for row in range(len(states)):
         wait, overdue = dynamics.wait_and_overdue(rules, states[row], 2 * rules.horizon)
@@ -222,7 +222,7 @@ def read_scored_instances(paths: Paths, trained_on: InstanceProblem | None) -> l
 def _policy_for(policy: PolicyLike, problem: BookingProblem, progress: Progress) -> Policy:
     """The `Policy` that books a problem's instances.
 
-    One that was made for these rooms keeps the demand that it knows, and learns no other.
+    A policy that was made for these rooms keeps the demand that it knows, and learns no other.
     """
     if isinstance(policy, Policy) and getattr(policy.model.problem, "room", None) == problem.room:
         policy.model.check_shape(model_for(problem), f"policy {policy.name!r}")
@@ -298,7 +298,7 @@ def replay(
 
 
 def _training_notes(instances: Sequence[Instance], trained_on: InstanceProblem) -> list[str]:
-    """Notes on the instances for training: their own, and if they overlap those scored or are far shorter."""
+    """The training instances' notes, and a warning if they overlap the scored ones or are far shorter."""
     training = trained_on.instances
     notes = list(training.notes)
     overlap = [instance for instance in instances if instance_digest(instance) in training.digests]

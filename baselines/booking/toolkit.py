@@ -27,7 +27,7 @@ def _if_solvable(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _scores_quickly(model: BookingModel, policy: Policy) -> bool:
-    """Whether a policy's exact score takes only seconds. That of a search never does."""
+    """Whether a policy's exact score takes only seconds. A rollout's never does."""
     if isinstance(policy, Rollout):
         return False
     methods_for(model).check_solvable(model)

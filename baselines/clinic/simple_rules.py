@@ -28,7 +28,7 @@ def first_come(model: ClinicModel, states: Ints) -> Ints:
 
 
 def count_actions(model: ClinicModel) -> int:
-    """How many rows `all_actions` has."""
+    """The number of combinations of starts per category, which are the rows of `all_actions`."""
     return math.prod((model.most_chosen + 1).tolist())
 
 
@@ -55,7 +55,7 @@ def is_last_day(rules: Rules, category: int, waited: int) -> bool:
 
 @kernel
 def _greedy_starts(rules: Rules, states: Ints) -> Ints:
-    """States × categories: start the patient who adds most to today's reward, for as long as any adds."""
+    """States × categories: start the patient who adds most to today's reward, while the gain is positive."""
     starts = np.zeros((len(states), len(rules.room)), np.int64)
     census = np.empty(len(rules.room), np.int64)
     free = np.empty(len(rules.limits))

@@ -20,7 +20,7 @@ class Drop:
         category: Its name.
         on_time: The percentage that starts on time under the policy.
         baseline: The percentage that starts on time under the baseline.
-        difference: `on_time_shares` less `baseline`, in percentage points, over paired episodes.
+        difference: `on_time` less `baseline`, in percentage points, over paired episodes.
         interval: The difference's 95% interval, which lies wholly below 0 where arrivals are sampled. On a
             log or instances, the drop is clear for those, but the interval covers other such records too.
 

@@ -29,7 +29,7 @@ _PROBE_COUNT = 48
 
 
 class MemoryFound(Exception):
-    """A policy turned out to remember, so the episodes that shared it must be played again, one by one."""
+    """A policy turned out to depend on its earlier calls, so its episodes must be replayed one by one."""
 
 
 def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Ints], Ints]) -> Ints:

@@ -121,7 +121,7 @@ class Figure:
         samples: One number per episode. They pair up between runs with the same seed.
         digits: The fewest decimals worth showing.
         routine: Whether it is shown beside every comparison, and not only where cases differ.
-        reach: How far from the rest a rare episode may lie.
+        reach: How far from the other samples a rare, unseen episode may lie. It widens the interval.
         whole: Whether it is a whole number, as a median of days is.
         group: What `of` is, such as `"room"`, if such figures get a table of their own.
 

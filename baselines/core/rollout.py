@@ -99,13 +99,13 @@ class Rollout(Policy):
         return max(int(_CELLS_AT_ONCE / cells_per_state), 1)
 
     def _cautious_leads(self, leads: Floats) -> Floats:
-        """Each candidate's mean lead over the futures, less the margin; 0 where that leaves no lead."""
+        """Each candidate's mean advantage over the base decision, less a standard error, and at least 0."""
         cautious = leads.mean(axis=1) - _MARGIN * leads.std(axis=1, ddof=1) / np.sqrt(self._futures)
         cautious[cautious < _NEGLIGIBLE_LEAD * self.model.reward_unit] = 0
         return cautious
 
     def decide(self, states: Ints) -> Ints:
-        """Each state's candidate with the largest cautious lead, or else the base policy's decision."""
+        """Each state's nearby decision that most clearly beats the base policy's, or else the base's own."""
         # A state's candidates are consecutive, and the first of them is the base policy's decision.
         state_of, candidates = self.model.nearby(states, self._base.decide(states))
         offsets = np.searchsorted(state_of, np.arange(len(states) + 1))

@@ -56,7 +56,7 @@ class Steps(NamedTuple):
 
 
 def reward_reach(model: Model) -> float:
-    """How much one more course changes an episode's return, as the `reach` of its interval."""
+    """How much one more course changes an episode's return: the size of a rare event, for `estimate`."""
     return model.reward_unit * model.criterion.weight(0, model.criterion.steps)
 
 
@@ -111,7 +111,7 @@ class Tally:
         require_memory(needed, f"Recording {count:,} transitions", "Ask for fewer episodes.", "episodes")
 
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
-        """What each decision gives up against the optimal one, with rounding errors set to 0."""
+        """The value that each decision loses against the optimal one, with rounding errors set to 0."""
         assert self.optimum is not None
         regrets = self.optimum.regrets(states, decisions)
         return np.where(regrets > _NEGLIGIBLE_REGRET * self._model.reward_unit, regrets, 0.0)

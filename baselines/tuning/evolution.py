@@ -70,7 +70,7 @@ def cache_key(rule: str, inputs: Iterable[Any]) -> str:
 
 
 def cached_parameters(key: str, size: int, tune: Callable[[], Floats]) -> Floats:
-    """A rule's `size` parameters: those that ship, those cached before, or else newly tuned and cached."""
+    """A rule's `size` parameters: shipped with the package, cached before, or else tuned now and cached."""
     folder = cache_folder()
     saved = folder / f"{key}.json" if folder else None
     for path in filter(None, (SHIPPED, saved)):

@@ -28,9 +28,9 @@ class Reproduction:
 
     Attributes:
         tables: The results by name, as flat rows. A column from the paper starts with `published`.
-        verdicts: What each of the paper's results comes to.
+        verdicts: Whether each of the paper's results matches ours.
         seeds: The seeds of the aggregate's ties. A table with one draw uses the first.
-        seconds: How long it all took.
+        seconds: How long the reproduction took.
 
     Example:
         >>> from baselines.admission.reproduction import reproduce
@@ -47,7 +47,7 @@ class Reproduction:
         return f"<reproduction: {len(self.verdicts)} verdicts, and the tables {', '.join(self.tables)}>"
 
     def as_dict(self) -> ReproductionData:
-        """Give it all as plain data.
+        """Give the tables and verdicts as plain data.
 
         Returns:
             `source`, `seeds`, `seconds`, `verdicts`, and each table by name. A table that is checked entry

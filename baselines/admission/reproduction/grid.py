@@ -85,7 +85,7 @@ def instance_row(entry: Row, seed: int = 0) -> Row:
 
 
 def grid_row(entry: Row, seed: int = 0) -> Row:
-    """An instance's `instance_row`, with the scores of the other `READINGS` of the aggregate."""
+    """An instance's `instance_row`, with the aggregate's scores under other `READINGS` of the paper."""
     model = _instance(entry)[0]
     row = instance_row(entry, seed)
     for prefix, options in READINGS.items():
@@ -150,7 +150,7 @@ def worst_cases(grid: Sequence[Row], seeds: Sequence[Row]) -> list[Row]:
 
 
 def by_categories(seeds: Sequence[Row]) -> list[Row]:
-    """The paper's aggregate for each K: its mean scores over capacities, penalties and tie seeds."""
+    """The aggregate policy's mean scores per number of categories, over capacities, penalties and seeds."""
     rows = []
     for categories in distinct_values(seeds, "categories"):
         matching = rows_where(seeds, categories=categories)

@@ -98,7 +98,7 @@ def table_2() -> list[Row]:
 
 
 def table_10(method: str, seed: int = 0) -> list[Row]:
-    """The "exact" or the "aggregate" half of Table 10."""
+    """Rows that set our ranked actions beside the paper's Table 10, by the "exact" or "aggregate" method."""
     rows = []
     for entry in published()[f"table_10_{method}"]:
         model = admission_model(paper_problem(*TABLE_10_SIZE, entry["penalty"]), "reproduce")

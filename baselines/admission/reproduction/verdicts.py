@@ -1,4 +1,4 @@
-"""What each of the paper's results comes to, read from our tables."""
+"""Whether each of the paper's results matches ours, judged from the computed tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -18,7 +18,7 @@ _ROUNDING = 0.5  # most of the published worst cases are whole percentages
 
 
 class Verdict(NamedTuple):
-    """What one of the paper's results comes to.
+    """Whether one of the paper's results matches ours, with the evidence.
 
     Attributes:
         item: The figure, table or claim.

@@ -36,7 +36,7 @@ class InstanceTrials(Trials):
         self._steps = math.ceil(days * model.rate if days else model.instances.lengths.mean())
 
     def _run_length(self, referrals: int) -> tuple[int, int]:
-        """No warm-up, and the steps of a whole run."""
+        """An episode's warm-up steps, which are 0, and its counted steps, whatever `referrals` is."""
         return 0, self._steps
 
     def _objective(self, totals: Totals) -> Floats:

@@ -53,7 +53,7 @@ def tune(
     generations: int = GENERATIONS,
     plan: TuningPlan = LONG_RUN,
 ) -> Floats:
-    """The parameters of least cost that meet the targets, then each category's attainable share on time.
+    """Tune `protect`: its cheapest parameters that meet the targets, then the attainable shares on time.
 
     Where the targets cannot all be met, those of urgent categories go first.
     """

@@ -1,4 +1,4 @@
-"""The `protect` rule at work: the booking of fewest points that leaves sessions free for urgent referrals."""
+"""The `protect` rule's kernel: the booking of fewest points that leaves time free for urgent referrals."""
 
 from __future__ import annotations
 

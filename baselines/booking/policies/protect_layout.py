@@ -89,7 +89,7 @@ class Layout:
         )
 
     def _base_reserves(self, offsets: Floats, levels: Floats, patients: Floats, spreads: Floats) -> Floats:
-        """Candidates × categories × pools: whole sessions, from a pool's level and a category's offset."""
+        """Candidates × categories × pools: the sessions to leave free, from pools' levels and offsets."""
         by_category = np.zeros((len(offsets), *self._users.shape))
         by_category[:, self._has_base] = offsets / 2
         by_pool = np.minimum(patients, 4 * spreads) / 2 + patients / 4 + spreads * levels[:, None]
@@ -97,7 +97,10 @@ class Layout:
         return np.where(self._has_base, np.round(np.maximum(sessions, 0)), 0)
 
     def _terms(self, parameters: Floats, scale: float) -> Floats:
-        """Each candidate's `Tables.terms`. `scale` is a usual size of a reserve, in sessions."""
+        """Each candidate's `Tables.terms`: how its reserves vary with the day and with the course.
+
+        `scale` is a usual size of a reserve, in sessions.
+        """
         terms = np.empty((len(parameters), TERMS))
         build_up = [BASE_DAYS, EXTRA_DAYS]
         terms[:, build_up] = np.ceil(np.array(_USUAL_BUILD_UP_DAYS) * np.exp(parameters[:, build_up] / 2))

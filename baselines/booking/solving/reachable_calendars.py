@@ -23,7 +23,7 @@ _BYTES_PER_BOOKING = 48
 
 
 class Moves(NamedTuple):
-    """Decisions with what they lead to, in the order of their states."""
+    """Booking decisions with their costs and next calendars, in the order of their states."""
 
     state_rows: Ints
     decisions: Ints

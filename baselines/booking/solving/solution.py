@@ -60,9 +60,9 @@ def _sweep_day(
 
     With `minimise` it takes the least costly option, and otherwise each option with equal chance.
     """
-    for came in range(len(more) - 1, -1, -1):
-        firsts = options.firsts[min(came, len(options.firsts) - 1)]
-        courses = len(chances) if more[came] else 0
+    for referrals_today in range(len(more) - 1, -1, -1):
+        firsts = options.firsts[min(referrals_today, len(options.firsts) - 1)]
+        courses = len(chances) if more[referrals_today] else 0
         for calendar in range(first, last):
             mean = 0.0
             for course in range(courses):
@@ -70,17 +70,19 @@ def _sweep_day(
                 high = firsts[calendar * len(chances) + course + 1]
                 value = np.inf if minimise else 0.0
                 for option in range(low, high):
-                    cost = options.costs[option] + values[came + 1, options.following[option]]
+                    cost = options.costs[option] + values[referrals_today + 1, options.following[option]]
                     value = min(value, cost) if minimise else value + cost / (high - low)
                 mean += chances[course] * value
             if_no_more = day_start_values[tomorrow[calendar]]
-            values[came, calendar] = more[came] * mean + (1 - more[came]) * if_no_more
+            values[referrals_today, calendar] = (
+                more[referrals_today] * mean + (1 - more[referrals_today]) * if_no_more
+            )
 
 
 def _relative_value_iteration(
     calendars: Calendars, options: Options, minimise: bool, reached: Flags, task: str, progress: Progress
 ) -> tuple[Floats, tuple[float, float], int]:
-    """Sweep over whole cycles until the cost per referral is known, on the calendars that are `reached`.
+    """Run Bellman sweeps until the cost per referral converges on the calendars that are `reached`.
 
     It returns the costs to go by today's count of referrals and by calendar, the bracket of the cost per
     referral, and the number of sweeps.
@@ -122,8 +124,9 @@ def _relative_value_iteration(
 
 
 def _index_moves(calendars: Calendars, parts: list[tuple[Ints, Moves]], layers: int) -> Options:
-    """Sort moves into `Options`. Each part pairs its moves with their states' indices among all layers,
-    calendars and courses.
+    """Group decisions' costs and next calendars by state, as `Options`.
+
+    Each part pairs its moves with their states' indices among all layers, calendars and courses.
     """
     width = len(calendars.states) * calendars.courses
     positions = np.concatenate([indices[moves.state_rows] for indices, moves in parts])
@@ -164,21 +167,21 @@ def _policy_options(calendars: Calendars, policy: Policy, progress: Progress) ->
     frontier[0, 0] = True
     parts = []
     while frontier.any():
-        for came in range(layers):
+        for referrals_today in range(layers):
             progress(f"Scoring {policy.name}", reached.sum(), reached.size)
-            new = np.flatnonzero(frontier[came])
-            reached[came, new] = True
-            frontier[came] = False
+            new = np.flatnonzero(frontier[referrals_today])
+            reached[referrals_today, new] = True
+            frontier[referrals_today] = False
             frontier[0, calendars.tomorrow[new]] = True
-            if came + 1 < layers:  # another referral may come today
+            if referrals_today + 1 < layers:  # another referral may come today
                 for first in range(0, len(new), calendars.at_once):
                     chunk = new[first : first + calendars.at_once]
                     states = calendars.with_referrals(calendars.states[chunk])
-                    states[:, REFERRALS_TODAY] = came
+                    states[:, REFERRALS_TODAY] = referrals_today
                     moves = calendars.moves(states, np.arange(len(states)), policy.exact_decisions(states))
-                    indices = (came * total + chunk)[:, None] * courses + np.arange(courses)
+                    indices = (referrals_today * total + chunk)[:, None] * courses + np.arange(courses)
                     parts.append((indices.ravel(), moves))
-                    frontier[came + 1, calendars.indices_of(moves.hashes)] = True
+                    frontier[referrals_today + 1, calendars.indices_of(moves.hashes)] = True
             frontier &= ~reached
     return _index_moves(calendars, parts, layers), reached[0]
 
@@ -231,8 +234,8 @@ class BookingSolution(Solution):
     def _costs_to_go(self, states: Ints, state_rows: Ints, decisions: Ints) -> Floats:
         """Each decision's cost in its row of `states`, plus the cost to go of the calendar that follows."""
         moves = self._calendars.moves(states, state_rows, decisions)
-        came = np.minimum(states[state_rows, REFERRALS_TODAY] + 1, len(self._values) - 1)
-        return moves.costs + self._values[came, self._calendars.indices_of(moves.hashes)]
+        referrals_today = np.minimum(states[state_rows, REFERRALS_TODAY] + 1, len(self._values) - 1)
+        return moves.costs + self._values[referrals_today, self._calendars.indices_of(moves.hashes)]
 
     def _best_decisions(self, states: Ints) -> tuple[Ints, Floats]:
         """Each state's best decision and its cost to go. A tie up to rounding goes to the earliest."""

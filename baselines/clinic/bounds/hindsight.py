@@ -28,7 +28,7 @@ _BYTES_PER_ENTRY = 250  # what SciPy and HiGHS take between them
 
 @kernel
 def draw_referrals(cumulative: Floats, log: Ints, key: int, days: int) -> Ints:
-    """Categories × days: an episode's referrals."""
+    """Draw the referral counts of the episode with this random key, as categories × days."""
     counts = np.empty((len(cumulative), days), np.int64)
     for category in range(len(cumulative)):
         for day in range(days):
@@ -37,7 +37,7 @@ def draw_referrals(cumulative: Floats, log: Ints, key: int, days: int) -> Ints:
 
 
 def typical_patient_day_value(model: ClinicModel) -> float:
-    """About what a patient-day earns or costs."""
+    """The typical size of one patient-day's reward or cost, by which the bounds are scaled."""
     per_patient = abs(fluid_plan(model).value) / (1 + model.usual_census.sum())
     return float(max(per_patient, model.rules.daily_fractions.max()))
 

@@ -21,7 +21,7 @@ _SIGNALS_WITH_HISTORY = 4  # per category
 
 
 def signal_count(model: ClinicModel) -> int:
-    """How many rows `signals` gives."""
+    """How many zero-mean signals of the referrals the information penalty charges for."""
     if model.categories <= _MOST_WITH_HISTORY:
         return _SIGNALS_WITH_HISTORY * model.categories
     return model.categories
@@ -34,9 +34,10 @@ def knot_shares(days: int, knots: int) -> Floats:
 
 
 def signals(model: ClinicModel, referrals: Ints) -> Floats:
-    """Signals × transitions, from `referrals`, which is categories × days. Transition t follows day t.
+    """The information penalty's zero-mean features of each day's referrals, as signals × transitions.
 
-    The first are the surprises alone, in standard deviations. The others multiply them by how busy the
+    `referrals` is categories × days, and transition t follows day t. The first signals are the surprises:
+    the referrals less their mean, in standard deviations. The others multiply them by how busy the
     category has been, by how unusual that is, and by how busy the whole centre has been.
     """
     deviations = np.sqrt(model.rates)

@@ -107,7 +107,7 @@ class _Ranges(NamedTuple):
 
 @kernel
 def _make_levels(day: DayProblem, prices: Floats, supply: Floats, order: Ints) -> _Levels:
-    """The search's levels: the categories in this `order`, at a day's prices."""
+    """The branch-and-bound search's fixed data: a level per category, in `order`, at a day's prices."""
     count, resources = day.uses.shape
     uses = day.uses[order]
     mix = day.mix[order]
@@ -202,7 +202,7 @@ def _widen_ranges(levels: _Levels, occupancy: int, cutoff: float, ranges: _Range
 def _loss_floor(
     levels: _Levels, ranges: _Ranges, level: int, patients: int, occupancy: int, cost: float, idle_cost: float
 ) -> float:
-    """A floor under the loss of any census that puts `patients` in this level and those after it.
+    """A lower bound on the loss of any census that puts `patients` in this level and those after it.
 
     The earlier levels have `cost` between them, and leave resources unused whose price is `idle_cost`.
     """
@@ -237,7 +237,7 @@ def _take_resources(
 
 @kernel
 def _empty_ranges(levels: int, resources: int) -> _Ranges:
-    """Zeroed arrays for the ranges of a search with so many levels."""
+    """Zeroed `_Ranges` for a branch-and-bound search with so many levels and resources."""
     ints = np.zeros((4, levels + 1), np.int64)
     floats = np.zeros((4, levels + 1))
     use = np.zeros((levels + 1, resources))
@@ -246,7 +246,7 @@ def _empty_ranges(levels: int, resources: int) -> _Ranges:
 
 @kernel
 def least_loss(day: DayProblem, prices: Floats, supply: Floats, cutoff: float, best_census: Ints) -> float:
-    """The least loss of any whole census, or `cutoff` if none is less; -1 if the search is too long.
+    """A day's least integrality loss over all censuses, at most `cutoff`; -1 if the search is too long.
 
     For each occupancy, branch and bound picks a count per category. A census that beats the cutoff is
     written to `best_census`.
@@ -337,7 +337,7 @@ def _add_to_pool(day: DayProblem, supply: Floats, census: Ints, pool: CensusPool
 
 @kernel
 def search_daily_losses(day: DayProblem, prices: Floats, ceilings: Floats, pool: CensusPool) -> float:
-    """A proven floor under the sum of the days' least losses. Each day's best census joins its pool.
+    """A lower bound on the sum of the days' integrality losses. Each day's best census joins its pool.
 
     `prices` and `ceilings` are prices × days.
     """

@@ -46,7 +46,7 @@ class _Course(NamedTuple):
 
 @inlined
 def _add_scaled(target: Floats, factor: float, values: Floats) -> None:
-    """Add `factor` × the first of `values` to `target`, in place."""
+    """Add `factor` × `values[: len(target)]` to `target`, in place."""
     if factor != 0:
         for index in range(len(target)):
             target[index] += factor * values[index]
@@ -167,7 +167,7 @@ class Adam:
 
 
 class Relaxation:
-    """What all sample paths of a clinic have in common: scaled costs, and the prices' ranges and steps.
+    """A clinic's Lagrangian relaxation, shared by all sample paths: scaled costs, price ranges and steps.
 
     `integrality_loss` says what a day's prices are.
     """
@@ -276,7 +276,7 @@ class SamplePath:
         np.clip(self._prices, self.relaxation.lowest_prices, self.relaxation.highest_prices, out=self._prices)
 
     def improve(self, charges: Floats, annealing: float) -> tuple[float, Floats]:
-        """Take a step on the prices, in fractions of patients. `annealing` should fall from 1 towards 0.
+        """Take one descent step on the prices, allowing fractional patients. `annealing` falls from 1 to 0.
 
         Returns:
             The bound on the total before the step; and the patients who pay each of `charges`, which is

@@ -98,7 +98,7 @@ def fit(model: ClinicModel, progress: Progress = silent, effort: int = 1) -> Flo
 
 
 def penalty_weights(model: ClinicModel, progress: Progress = silent) -> tuple[Floats, Floats]:
-    """The penalty's weights, which ship, were cached, or are fitted now; and each signal's value.
+    """The information penalty's weights (shipped, cached or fitted now), and each signal's value.
 
     The signals' value is a control variate: it has mean 0, and taking it off narrows the bound's interval.
     """

@@ -10,7 +10,7 @@ from pt_gym.jit.compiling import Floats
 
 
 def resource_units(model: ClinicModel) -> Floats:
-    """Per resource, the amount that a programme counts as 1."""
+    """Per resource, the amount that the bounds' linear programmes count as 1."""
     largest = model.rules.uses.max(axis=0)
     return np.where(
         largest > 0, np.minimum(largest, np.maximum(model.rules.limits, largest / LARGEST_COST_RATIO)), 1.0

@@ -125,7 +125,7 @@ def _starts_by_score(
 
 
 def decide_with(model: ClinicModel, candidates: Floats, states: Ints) -> Ints:
-    """The starts under these rows of weights, among which the states are split equally."""
+    """The look-ahead rule's starts in each state. The rows of `candidates` share the states equally."""
     weights = candidates.reshape(len(candidates), model.categories, _weights_per_category(model))
     return _starts_by_score(model.rules, model.units, model.usual_census, model.rates, weights, states)
 
@@ -159,7 +159,7 @@ def tune(model: ClinicModel, progress: Progress = silent, generations: int = GEN
 
 
 class LookAhead(TunedRule):
-    """The look-ahead policy, with weights that ship, were cached, or are tuned now."""
+    """The look-ahead policy, with its weights shipped, cached, or tuned now."""
 
     def __init__(self, model: ClinicModel, progress: Progress = silent) -> None:
         super().__init__(model, "look-ahead")

@@ -63,7 +63,7 @@ def _gather_into_lanes(
 def _expected_best_values(
     tables: Tables, first_pair: int, pair_count: int, next_values: Floats, best: Floats, out: Floats
 ) -> None:
-    """Write G, the mean over arrivals of the best action's value, for the treatment states in the lanes.
+    """Write to `out` the mean over arrivals of the best action's value, G, for eight treatment states.
 
     `next_values` is (pairs × post-decision queues) × LANES: U after each of their census-action pairs. `out`
     is post-decision queues × LANES. The queues go by in tiles, so that `best`, which holds the best value so
@@ -109,7 +109,7 @@ def _expected_best_values(
 def _damp_row(
     old: Floats, new: Floats, damping: float, gain: float, low: float, high: float
 ) -> tuple[float, float]:
-    """Turn `new` from a row of TU into the next U, by a damped step from `old`.
+    """Replace the backed-up values `new` (TU) by a damped step from `old` (U) towards them, less `gain`.
 
     Returns the range from `low` to `high`, widened to hold this row's TU − U.
     """
@@ -132,7 +132,7 @@ def _back_up_rows(
     first: int,
     stop: int,
 ) -> tuple[float, float]:
-    """Write G to `out` for the treatment states from `first` to `stop`: a Bellman backup but for dropouts.
+    """Write to `out` the Bellman backup before dropouts, G, of the treatment states `first` to `stop`.
 
     Without dropouts G is TU. Then `also_damp` turns it into the next U at once, and the least and the
     greatest of TU − U are returned.
@@ -169,7 +169,7 @@ def _back_up_rows(
 def _damp_rows(
     values: Floats, out: Floats, damping: float, gain: float, first: int, stop: int
 ) -> tuple[float, float]:
-    """Turn the rows of `out` from `first` to `stop` from TU into the next U. Return the range of TU − U."""
+    """Damp the backed-up rows `first` to `stop` of `out`. Return the range of their undamped changes."""
     low = np.inf
     high = -np.inf
     for treatment in range(first, stop):
@@ -240,7 +240,10 @@ class Sweeper:
         self._map = pool.map if threads > 1 else map
 
     def sweep(self, values: Floats, out: Floats, damping: float, gain: float) -> tuple[float, float]:
-        """Fill `out` with U + damping · (TU − U − gain), and return the least and the greatest of TU − U."""
+        """Write one damped Bellman sweep of `values` to `out`, and return the range of undamped changes.
+
+        With U the values and TU their backup, `out` is U + damping · (TU − U − gain).
+        """
         dropout_cells = list(zip(*self._space.dropouts, strict=True))
         back_up = partial(_back_up_rows, self._space.tables, values, out, damping, gain, not dropout_cells)
         ranges = list(self._map(back_up, *self._row_spans))

@@ -82,7 +82,7 @@ class _Block(NamedTuple):
 class PolicyChain:
     """A policy's Markov chain. The policy is asked only about the states that can follow `start_states`.
 
-    `start_states` are numbers of post-decision states. `report` is told the states done and those known.
+    `start_states` are numbers of post-decision states. `report` gets the counts of states done and found.
     """
 
     def __init__(
@@ -147,7 +147,7 @@ class PolicyChain:
 
     @property
     def parts(self) -> Floats:
-        """Pre-arrival states × PARTS: the mean over the referrals turned away and the next day."""
+        """Pre-arrival states × PARTS: the next day's mean reward by part, with referrals turned away."""
         return np.concatenate([block.parts for block in self._blocks])
 
     def long_run_shares(self, progress: Progress, task: str) -> Floats:

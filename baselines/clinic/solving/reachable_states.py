@@ -13,7 +13,7 @@ from .state_space import Int32s, StateSpace, Tables, expand_rows, successor_offs
 def _unseen_after_dropouts(
     counts: Int32s, fewer: Int32s, post_queues: int, post_states: Ints, seen: Flags
 ) -> Ints:
-    """The states not yet `seen` that dropouts can make of these post-decision states. Marks them as seen."""
+    """The states not yet `seen` that dropouts lead to from these post-decision states. Marks them seen."""
     unseen = [np.int64(0)][:0]  # an empty list whose type Numba can infer
     for post_state in post_states:
         if not seen[post_state]:
@@ -50,7 +50,7 @@ class PreArrivalSearch:
 
 
 def states_after_arrivals(space: StateSpace, pre_arrivals: Ints) -> tuple[Ints, Ints, Ints]:
-    """Every state that referrals can make of these pre-arrival states.
+    """Every state that a day's referrals can lead to from these pre-arrival states.
 
     Returns three arrays: the index in `pre_arrivals` of a state's source, its treatment state and its queue.
     """

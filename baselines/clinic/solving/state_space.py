@@ -121,7 +121,7 @@ class RowIndex:
         return _find_hashes(hashes, self.hashes, self._slots)
 
     def _find(self, rows: Any, first: int = 0) -> Ints:
-        """The number of what each row holds from column `first` on, or -1."""
+        """Look up each of `rows`, read from column `first` on: its number in this index, or -1."""
         return self._find_by_hash(_hash_rows(rows, first, self.multipliers))
 
 
@@ -173,7 +173,7 @@ def _list_treatments(model: ClinicModel) -> tuple[Int32s, Ints, Ints]:
 
 
 def _list_queues(model: ClinicModel) -> tuple[Int32s, Ints, Floats, Floats]:
-    """Every queue, sorted by post-decision queue; and the last three fields of `Tables`."""
+    """Every queue, sorted by post-decision queue, with `queue_edges`, `chances` and `overflow_costs`."""
     rules = model.rules
     expansions = []
     edges = rules.waiting - rules.waiting[0]
@@ -251,7 +251,7 @@ class StateSpace:
     def _treatment_transitions(
         self, treatment_edges: Ints, censuses: Ints
     ) -> tuple[Ints, Ints, Ints, Floats, Int32s]:
-        """The five fields of `Tables` from `pair_edges` to `next_treatments`.
+        """Each action's reward and next treatment state, as `Tables` from `pair_edges` to `next_treatments`.
 
         Each pair is played in each treatment state of its census, with just those patients waiting who then
         start.
@@ -284,7 +284,7 @@ class StateSpace:
         return pair_edges, successor_edges, actions, rewards, next_treatments
 
     def _queue_transitions(self) -> tuple[Int32s, Floats]:
-        """`next_queues` and `queue_rewards` of `Tables`.
+        """The post-decision queue and the reward that follow each action in each queue: actions × queues.
 
         Each action is played on each queue that is long enough, in a centre where treatment earns nothing.
         """
@@ -311,7 +311,7 @@ class StateSpace:
 
     @cached_property
     def dropouts(self) -> tuple[Int32s, Int32s, Floats]:
-        """Three arrays about the cells of a state whose patients can drop out.
+        """The tables of dropout transitions, for each cell of a state whose patients can drop out.
 
         Returns:
             `counts`, cells × treatment states: the patients in the cell.

@@ -29,7 +29,7 @@ _RESTART_CHANCE = 1e-11
 class SolvedValues(NamedTuple):
     """The result of relative value iteration. The optimal reward per day lies within `bracket`."""
 
-    post_decision_values: Floats  # treatment states × post-decision queues: the post-decision states' values
+    post_decision_values: Floats  # treatment states × post-decision queues
     bracket: tuple[float, float]
     sweeps: int
 

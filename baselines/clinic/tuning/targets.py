@@ -25,7 +25,7 @@ _CHECK_EPISODES = 64
 _CHECK_SEED = 10**6 + 1  # which no search uses
 
 
-def _shares_started(model: ClinicModel, decide: Callable[[Ints], Ints]) -> list[Estimate]:
+def _shares_on_time(model: ClinicModel, decide: Callable[[Ints], Ints]) -> list[Estimate]:
     """Each category's share started by the deadline, on referrals that no search has seen."""
     totals = run_trials(
         model, lambda _, states: decide(states), np.zeros((1, 0)), _CHECK_EPISODES, _CHECK_SEED
@@ -36,12 +36,12 @@ def _shares_started(model: ClinicModel, decide: Callable[[Ints], Ints]) -> list[
     ]
 
 
-def _share_alone(model: ClinicModel, index: int) -> Estimate:
+def _share_on_time_alone(model: ClinicModel, index: int) -> Estimate:
     """One category's share started by the deadline under `first-come`, if nobody else is referred."""
     categories = [category.model_copy(update={"arrival_rate": 0.0}) for category in model.problem.categories]
     categories[index] = model.problem.categories[index]
     alone = model_for(model.problem.model_copy(update={"category": categories}))
-    return _shares_started(alone, partial(first_come, alone))[index]
+    return _shares_on_time(alone, partial(first_come, alone))[index]
 
 
 class Objective:
@@ -49,7 +49,8 @@ class Objective:
 
     def __init__(self, model: ClinicModel) -> None:
         attainable = [
-            _share_alone(model, index).mean if target else 1 for index, target in enumerate(model.targets)
+            _share_on_time_alone(model, index).mean if target else 1
+            for index, target in enumerate(model.targets)
         ]
         self._goals = Goals(model.targets, np.nan_to_num(attainable, nan=1), _MARGIN)
         self._has_targets = model.targets.any()
@@ -96,7 +97,7 @@ class TunedRule(Policy):
         if not self.model.targets.any():
             return []
         if self._cached_notes is None or self._cached_notes[0] is not self.model:
-            shares = _shares_started(self.model, self.decide)
+            shares = _shares_on_time(self.model, self.decide)
             missed = [index for index, target in enumerate(self.model.targets) if shares[index].mean < target]
             self._cached_notes = self.model, [self._why_missed(index, shares[index]) for index in missed]
         return list(self._cached_notes[1])
@@ -120,7 +121,7 @@ class TunedRule(Policy):
         """The note that a category's `share` misses its target, and whether any rule could meet it."""
         category = self.model.problem.categories[index]
         target = self.model.targets[index]
-        alone = _share_alone(self.model, index)
+        alone = _share_on_time_alone(self.model, index)
         if alone.mean < target:
             cause = (
                 f"It is out of reach: with the centre to itself, {_share_in_words(alone)} would start. It "
