@@ -20,7 +20,7 @@ from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Ints
 
 from .environments import UnreadableEnvironmentError, is_environment, read_environment
-from .normalisation import needs_normaliser, training_normaliser
+from .normaliser_checks import needs_normaliser, training_normaliser
 from .user_policies import UserCodePolicy
 from .wrappers import WrapperStack, is_normaliser
 

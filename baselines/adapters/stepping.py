@@ -17,7 +17,7 @@ from pt_gym.jit.compiling import Flags
 
 from .environment_group import EnvironmentGroup
 from .episode_feed import EpisodeFeed, attach_feed
-from .normalisation import needs_normaliser, training_normaliser
+from .normaliser_checks import needs_normaliser, training_normaliser
 from .predictors import PredictCall, check_spaces
 from .snapshots import Snapshot
 from .wrappers import ACTION_WRAPPERS, is_normaliser, stack_rows
