@@ -83,7 +83,7 @@ class Table:
         return cls(caption, columns, [[record.get(column) for column in columns] for record in records])
 
     def is_numeric(self, column: int) -> bool:
-        """Whether a column holds numbers alone. The first one names the rows, and never counts."""
+        """Whether a column holds numbers alone. The first column names the rows, and never counts."""
         return column > 0 and all(_is_numeric(row[column]) for row in self.rows)
 
 

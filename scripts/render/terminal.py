@@ -17,6 +17,8 @@ from .json import json_text
 from .table_splitting import GAP, column_widths, split_table, wrapped
 
 _DEFAULT_WIDTH = 80
+_STDOUT = 1  # file descriptors
+_STDERR = 2
 
 
 def _console(stderr: bool = False) -> Console:
@@ -133,14 +135,14 @@ def show_json(data: Any) -> None:
 def user_output_to_stderr() -> Iterator[None]:
     """Send what users' own code prints, from Python or C, to standard error, where it spoils no result."""
     sys.stdout.flush()
-    saved_stdout = os.dup(1)
-    os.dup2(2, 1)
+    saved_stdout = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
         sys.stdout.flush()
-        os.dup2(saved_stdout, 1)
+        os.dup2(saved_stdout, _STDOUT)
         os.close(saved_stdout)
 
 

@@ -18,7 +18,7 @@ from pt_gym.tables.records import NamedRows
 from pt_planner import BackTest
 from pt_planner.facade import BookingEditor, CentreEditor, load_booking_problem
 
-_FURTHER_COLUMNS = ("ready", "due", "first", "last", "room")  # those that `read_courses` takes as `columns`
+_DATE_AND_ROOM_COLUMNS = ("ready", "due", "first", "last", "room")  # the `columns` of `read_courses`
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Upload:
 
 @dataclass(frozen=True)
 class Log:
-    """An export, with how it is to be read. `choices` has keywords and columns of `read_courses`."""
+    """An uploaded referral log, and how to read it. `choices` has keywords and columns of `read_courses`."""
 
     upload: Upload
     choices: Mapping[str, Any] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Log:
 
     def courses(self) -> CourseLog:
         """Read the log's referrals and their courses, as `choices` says."""
-        columns = {name: value for name, value in self.choices.items() if name in _FURTHER_COLUMNS}
+        columns = {name: value for name, value in self.choices.items() if name in _DATE_AND_ROOM_COLUMNS}
         others = {name: value for name, value in self.choices.items() if name not in columns}
         return read_courses(self.upload.open(), columns=columns, **others)
 
@@ -71,7 +71,7 @@ class Log:
 
 @dataclass(eq=False)
 class Origin:
-    """What all versions of one centre, or of one table of bookings, share."""
+    """Where a centre or a table of bookings came from, and its last save. All its versions share this."""
 
     is_example: bool = False
     fit_job: Any = None  # the job that fitted it, if any

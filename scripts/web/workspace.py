@@ -86,7 +86,7 @@ class Workspace:
         return self.form.get("today") or (example.TODAY if is_example else date.today())
 
     def booking_editor(self) -> BookingEditor:
-        """The bookings, read for this centre. Raises InputError if they are not of this centre."""
+        """An editor of the open bookings. Raises InputError if they are not of this centre."""
         key = self.centre, self.bookings
         if not self._editor or self._editor[0] != key:
             self._editor = key, BookingEditor(self.problem, self.bookings.rows)
@@ -100,7 +100,7 @@ class Workspace:
         return self._outlook[1]
 
     def booking_editor_if_readable(self) -> BookingEditor | None:
-        """The bookings, read for this centre; or None if they are not of this centre."""
+        """An editor of the open bookings; or None if they are not of this centre."""
         with contextlib.suppress(InputError):
             return self.booking_editor()
         return None

@@ -61,7 +61,7 @@ def _change_in_words(mean: float, interval: Sequence[float], less: str = "fewer"
 
 def _cost_blocks(advice: ClinicAdvice, cost: Cost) -> list[Block]:
     """A paragraph and bullets on what starting the last-day patients costs, against the rule's own answer."""
-    saved = sum(
+    rescued = sum(
         patient.decision == "start" and patient.cannot_wait and not patient.rule_starts
         for patient in advice.patients
     )
@@ -82,7 +82,7 @@ def _cost_blocks(advice: ClinicAdvice, cost: Cost) -> list[Block]:
         reward = _change_in_words(-cost.reward, [-end for end in cost.reward_interval], "less")
     return [
         Paragraph(
-            f"This starts {saved} who cannot wait, whom {advice.policy} alone would lose. Against its own "
+            f"This starts {rescued} who cannot wait, whom {advice.policy} alone would lose. Against its own "
             f"answer, which --rule-only gives (simulated over {counted(cost.days, 'working day')} from "
             f"today, with {cost.followed} followed from tomorrow; 95% intervals):"
         ),

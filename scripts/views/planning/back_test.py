@@ -36,8 +36,8 @@ def as_json(result: BackTest) -> dict[str, Any]:
         "split": result.split,
         "model_error": result.model_error,
         "naive_error": result.naive_error,
-        "categories": [asdict(each) for each in result.categories],
-        "months": [asdict(each) for each in result.months],
+        "categories": [asdict(category) for category in result.categories],
+        "months": [asdict(month) for month in result.months],
         "load": {
             "real": load.real.mean(),
             "model": load.model.mean(),
@@ -109,9 +109,9 @@ def _method_notes(result: BackTest) -> list[str]:
     fit = result.fit
     model, naive = _load_errors(result)
     assumed = [
-        f"{setting(each.field)} ({each.rule})"
-        for each in fit.assumptions
-        if each.field.startswith(("room.", "calendar.", "minutes"))
+        f"{setting(assumption.field)} ({assumption.rule})"
+        for assumption in fit.assumptions
+        if assumption.field.startswith(("room.", "calendar.", "minutes"))
     ]
     notes = [
         f"The model misses a day's load by {model:,.0f} minutes on average, and the naive forecast by "

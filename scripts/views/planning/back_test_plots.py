@@ -35,13 +35,14 @@ def monthly_waits_plot(result: BackTest) -> bytes:
     with drawing(10, 0.5 + 2.4 * rows) as figure:
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, category in zip(panels, shown, strict=False):
-            months = [each for each in result.months if each.name == category.name]
-            dates = np.array([each.month for each in months], "datetime64[M]").astype("datetime64[D]")
+            months = [prediction for prediction in result.months if prediction.name == category.name]
+            calendar_months = np.array([prediction.month for prediction in months], "datetime64[M]")
+            dates = calendar_months.astype("datetime64[D]")
             _draw_series(
                 axes,
                 dates,
-                [each.real_wait for each in months],
-                [each.model_wait for each in months],
+                [prediction.real_wait for prediction in months],
+                [prediction.model_wait for prediction in months],
                 category.naive_wait,
                 "o",
             )

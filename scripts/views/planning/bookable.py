@@ -14,7 +14,7 @@ from ...render.formats import plus_minus
 
 
 def file_names_for(rooms: Sequence[str]) -> list[str]:
-    """The names of the files that `files` gives. Unlike a timetable's, they do not depend on the rooms."""
+    """The names of a bookable-minutes search's files. Unlike a timetable's, they ignore the rooms."""
     return ["bookable.html", "limits.csv"]
 
 

@@ -97,7 +97,8 @@ def assumptions_table(fit: Fit) -> Table:
     for entry in fit.assumptions:
         value: str = entry.rule
         if not entry.categories:
-            value = f"{fit.problem.resources[entry.field.rpartition('.')[2]]:,g}: {value}"
+            resource = entry.field.rpartition(".")[2]
+            value = f"{fit.problem.resources[resource]:,g}: {value}"
         elif len(entry.categories) < len(fit.checks):
             value += f", for {', '.join(entry.categories)}"
         rows.append([entry.field, value, entry.flag])

@@ -40,12 +40,12 @@ def calendar_names(rooms: Sequence[str]) -> dict[str, str]:
 
 
 def could_be_calendar_name(name: str, room: str) -> bool:
-    """Whether `calendar_names` could give a room this file, which a user's copy of one would not have."""
+    """Whether `calendar_names` could give this file name to a room. A user's renamed copy fails that."""
     return bool(re.fullmatch(rf"(\d+-)?{re.escape(_file_stem(room))}\.ics", name))
 
 
 def file_names_for(rooms: Sequence[str]) -> list[str]:
-    """The names of all the files that `files` gives for a centre with these rooms."""
+    """The names of all of a timetable's files, for a centre with these rooms."""
     return ["timetable.html", "sessions.csv", "sessions.xlsx", *calendar_names(rooms).values()]
 
 
@@ -139,7 +139,9 @@ def page(result: Timetable) -> Document:
     from .timetable_chart import day_chart
 
     document = Document("Timetable", _warning_paragraphs(result))
-    for day in (each for each in result.days if each.sessions):
+    for day in result.days:
+        if not day.sessions:
+            continue
         document.add(*_day_overview(day))
         document.plot(
             f"The rooms and the beam on {day.date}. The dark part of a session is on the beam, and overtime "
@@ -163,7 +165,7 @@ def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> File
     sheets: dict[str, Rows] = {}
     breaches = [f"{day.date}: {breach.message}" for day in result.days for breach in day.breaches]
     if checks := [*result.warnings, *breaches]:
-        sheets["Check first"] = [["check"], *([escape_controls(each)] for each in checks)]
+        sheets["Check first"] = [["check"], *([escape_controls(check)] for check in checks)]
     sheets["Sessions"] = [[_EXCEL_HEADINGS.get(key, key) for key in _COLUMNS], *rows]
     file_names = calendar_names([room.name for room in result.days[0].rooms])
     calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}

@@ -33,9 +33,9 @@ def summary(solution: Solution, census: list[int], ranked: Sequence[RankedAction
     """Return the document that `pt-gym solve` prints."""
     problem = solution.problem
     document = Document(f"{problem.name}, solved")
-    counted = f" ({solution.states_counted})" if solution.states_counted else ""
+    what_is_counted = f" ({solution.states_counted})" if solution.states_counted else ""
     document.paragraph(
-        f"{problem.name}: {solution.states:,} states{counted}. "
+        f"{problem.name}: {solution.states:,} states{what_is_counted}. "
         f"Exact value, in {model_for(problem).criterion.label}: {number(solution.value, 6)}"
     )
     if solution.bracket:

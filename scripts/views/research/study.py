@@ -26,7 +26,7 @@ def _exact_difference_cell(value: float) -> Number:
 
 
 def shared_basis(leads: Sequence[Data]) -> str:
-    """Return the most precise kind that all these differences have: "exact", "estimated" or "simulated"."""
+    """Return the most precise basis of all the differences `leads`: "exact", "estimated" or "simulated"."""
     if all(lead["exact"] is not None for lead in leads):
         return "exact"
     if all(lead["exact"] is not None or lead["estimated"] for lead in leads):
@@ -40,7 +40,10 @@ def estimate_cell(figure: Data | None) -> Cell:
 
 
 def difference_columns(leads: Sequence[Data | None], other: str) -> dict[str, list[Cell]]:
-    """Return columns by heading, with each row's most precise difference from `other` under its kind."""
+    """Return columns of differences from the policy `other`, by heading: exact, estimated and simulated.
+
+    Each of `leads` is one row's difference, and goes in the most precise column that it has a figure for.
+    """
     columns: dict[str, list[Cell]] = {basis: [None] * len(leads) for basis in _BASES}
     for row, lead in enumerate(leads):
         if lead and lead["exact"] is not None:
@@ -57,7 +60,7 @@ def difference_columns(leads: Sequence[Data | None], other: str) -> dict[str, li
 
 
 def _iqm_cell(figure: Data | None, digits: int = 2) -> Cell:
-    """Return the cell for an IQM with both ends of its interval, which is empty if there is no figure."""
+    """Return the cell for an interquartile mean (IQM) and its interval; empty if there is no figure."""
     return Estimate(figure["iqm"], figure["interval"], digits, both_ends=True) if figure else None
 
 

@@ -203,7 +203,7 @@ def _draw_reference_lines(axes: Any, problem: Data, basis: str) -> tuple[list[An
 
 
 def differences(problem: Data, styles: Styles) -> bytes:
-    """Draw each algorithm less the best simple rule, with the other rules and the bound where they fit."""
+    """Draw each algorithm's lead over the best simple rule, with lines for other rules and bounds."""
     entries = problem["algorithms"][:_MOST_ROWS]
     rule = problem["best_rule"]
     basis = shared_basis([entry["differences"][rule] for entry in problem["algorithms"]])

@@ -1,4 +1,4 @@
-"""An agent that has been trained and saved. `remark` says why it has no exact score."""
+"""The results of `pt-gym train`. A `remark` says why the saved agent has no exact score."""
 
 from pathlib import Path
 from typing import Any

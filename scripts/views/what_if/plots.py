@@ -7,6 +7,7 @@ import numpy as np
 from baselines.core.results import Figure
 from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
 from pt_planner import WhatIf
+from pt_planner.facade import Case
 
 from ...render.formats import escape_controls
 from ..plot_style import COLOURS, MARKERS, drawing, error_bars, png
@@ -33,7 +34,7 @@ def centre_plot(study: WhatIf) -> bytes:
         panels = figure.subplots(1, len(keys), sharey=True, squeeze=False)[0]
         for axes, key in zip(panels, keys, strict=True):
             series = {position: row[key] for position, row in enumerate(by_case) if key in row}
-            means = [each.mean for each in series.values()]
+            means = [point.mean for point in series.values()]
             axes.errorbar(means, list(series), xerr=error_bars(series.values()), fmt="o")
             axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(len(keys), 2)))
             axes.ticklabel_format(axis="x", useOffset=False)
@@ -43,10 +44,15 @@ def centre_plot(study: WhatIf) -> bytes:
         return png(figure)
 
 
+def _category_figures(case: Case) -> dict[tuple[str, str], Figure]:
+    """A case's per-category figures, by the figure's key and the category's name."""
+    return {(figure.key, figure.of): figure for figure in case.simulation.figures if figure.per_category}
+
+
 def categories_plot(study: WhatIf) -> bytes:
     """A PNG plot of the shares on time and the waits: a row for each category, a mark for each case."""
-    by_case = [{(f.key, f.of): f for f in case.simulation.figures if f.per_category} for case in study.cases]
-    titles = {key: each.figure for (key, _), each in by_case[0].items() if key in (ON_TIME, "wait")}
+    by_case = [_category_figures(case) for case in study.cases]
+    titles = {key: shown.figure for (key, _), shown in by_case[0].items() if key in (ON_TIME, "wait")}
     names = list(dict.fromkeys(category for _, category in by_case[0]))
     labels = _case_labels(study)
     legend_height = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2
@@ -57,18 +63,19 @@ def categories_plot(study: WhatIf) -> bytes:
             for index, row in enumerate(by_case):
                 series = [row[key, name] for name in names]
                 offset = 0.7 * ((index + 0.5) / len(by_case) - 0.5)  # spreads the cases within a row
+                colour_cycle, colour = divmod(index, len(COLOURS))  # a repeated colour gets another marker
                 axes.errorbar(
-                    [each.mean for each in series],
+                    [point.mean for point in series],
                     np.arange(len(names)) + offset,
                     xerr=error_bars(series),
                     label=labels[index],
-                    fmt=MARKERS[(index + index // 8) % 8],
-                    color=COLOURS[index % 8],
+                    fmt=MARKERS[(index + colour_cycle) % len(MARKERS)],
+                    color=COLOURS[colour],
                     markersize=5,
                 )
-                for position, each in enumerate(series):
-                    if each.target:
-                        axes.vlines(each.target, position - 0.4, position + 0.4, color="black", zorder=1)
+                for position, point in enumerate(series):
+                    if point.target:
+                        axes.vlines(point.target, position - 0.4, position + 0.4, color="black", zorder=1)
             axes.set_title(_wrapped(title, 30))
         panels[0].set_yticks(range(len(names)), [_wrapped(name, 28) for name in names])
         panels[0].set_ylim(len(names) - 0.5, -0.5)
@@ -90,8 +97,8 @@ def trade_off_plot(study: WhatIf) -> bytes:
     fractions = _centre_figures(study, FRACTIONS)
     with drawing(8, 4.5) as figure:
         axes = figure.subplots()
-        xs = [each.mean for each in off_mix]
-        ys = [each.mean for each in fractions]
+        xs = [point.mean for point in off_mix]
+        ys = [point.mean for point in fractions]
         axes.errorbar(xs, ys, error_bars(fractions), error_bars(off_mix), fmt="o")
         for number, point in enumerate(zip(xs, ys, strict=True), 1):
             axes.annotate(

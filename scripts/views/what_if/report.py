@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from baselines.core.results import Figure
 from pt_gym.common.errors import setting
 from pt_gym.core.figures import FRACTIONS, OFF_MIX
 from pt_planner import WhatIf
@@ -57,13 +58,19 @@ def _changes_table(study: WhatIf) -> Table:
     return Table("What each case changes", ["case", "changes"], rows)
 
 
+def _grouped_if_of_resource(figure: Figure) -> Figure:
+    """A resource's figure moved into the group "resource"; any other figure unchanged."""
+    is_of_resource = figure.of and is_central(figure)
+    return replace(figure, group="resource") if is_of_resource else figure
+
+
 def _detail_tables(study: WhatIf) -> dict[str, Table]:
     """Tables of all the cases' figures by sheet name: for categories, the centre, and each other group.
 
     A resource gets rows and not columns, so that any number of them fits the page.
     """
     figures = {
-        name: [replace(each, group="resource") if each.of and is_central(each) else each for each in row]
+        name: [_grouped_if_of_resource(figure) for figure in row]
         for name, row in summary.figures_by_case(study).items()
     }
     tables = {

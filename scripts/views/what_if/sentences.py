@@ -44,7 +44,8 @@ def _rounded_amount(value: float) -> str:
 
 def _is_clear(change: Estimate) -> bool:
     """Whether a change's interval excludes zero, and the change is large enough to show."""
-    return (change.interval[0] > 0 or change.interval[1] < 0) and abs(change.mean) >= _LEAST_SHOWN
+    excludes_zero = change.interval[0] > 0 or change.interval[1] < 0
+    return excludes_zero and abs(change.mean) >= _LEAST_SHOWN
 
 
 def _with_margin(change: Estimate) -> str:
@@ -58,19 +59,22 @@ def _with_margin(change: Estimate) -> str:
 
 
 def _find_effect(case: Case, key: str, of: str) -> Effect | None:
-    """A case's effect on the figure with this key, for a category or ("") the centre; or None."""
-    return next((each for each in case.effects if (each.figure.key, each.figure.of) == (key, of)), None)
+    """A case's effect on the figure `key` of the category `of`, or of the centre if that is ""; or None."""
+    for effect in case.effects:
+        if effect.figure.key == key and effect.figure.of == of:
+            return effect
+    return None
 
 
 def _share_in_words(figure: Figure) -> str:
     """A category's share on time in words, with its interval and its target."""
-    mean, low, high = (number(each, 1) for each in (figure.mean, *figure.interval))
+    mean, low, high = (number(value, 1) for value in (figure.mean, *figure.interval))
     return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
 def _shares_in_words(shares: Iterable[Figure]) -> str:
     """Several categories' shares on time, as a list in prose."""
-    return _join_with_and([_share_in_words(each) for each in shares])
+    return _join_with_and([_share_in_words(share) for share in shares])
 
 
 def _present_value(finding: Finding) -> str:
@@ -85,7 +89,7 @@ def _blockers_sentences(finding: Finding) -> str:
             "More of every other limit does not help either, so look at the preparation times, the "
             "deadlines and the rule."
         )
-    blockers = _join_with_and([setting(each) for each in finding.blockers])
+    blockers = _join_with_and([setting(key) for key in finding.blockers])
     text = f"What blocks is {blockers}: with more of that too, every target is met."
     if finding.together:
         more = [
@@ -99,7 +103,7 @@ def _blockers_sentences(finding: Finding) -> str:
 def _blocked_sentences(finding: Finding) -> str:
     """Sentences for a search in which no value meets every target: who misses theirs, and what blocks."""
     missed = finding.missed or finding.shares
-    met = [each for each in finding.shares if each not in missed]
+    met = [share for share in finding.shares if share not in missed]
     times = finding.tried / finding.given[-1] if finding.given[-1] else 0
     most = f"with {times:.3g} times as much" if times >= 2 else f"at {_exact_number(finding.tried)}"
     sentences = [
@@ -328,7 +332,7 @@ def _rule_sentences(study: WhatIf) -> str:
     if not study.retuned:
         return f"The rule {study.policy} is the baseline's, but was tuned anew for {'; '.join(retuned)}."
     text = f"The rule {study.policy} was solved or tuned anew for each case."
-    if any(each.value is not None for each in study.findings):
+    if any(finding.value is not None for finding in study.findings):
         text += " A value that was found is shown under the rule that its search used."
     return text
 

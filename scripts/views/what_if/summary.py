@@ -78,7 +78,7 @@ def effect_record(effect: Effect) -> dict[str, Cell]:
 def _finding_record(finding: Finding) -> dict[str, Any]:
     """A search's finding as data for JSON."""
     fields = {key: value for key, value in vars(finding).items() if key != "shares"}
-    return fields | {"shares": [each.as_dict() for each in finding.shares]}
+    return fields | {"shares": [share.as_dict() for share in finding.shares]}
 
 
 def as_json(study: WhatIf) -> dict[str, Any]:
@@ -109,19 +109,20 @@ def _case_numbers(study: WhatIf) -> dict[str | None, str]:
 
 
 def _is_rare(study: WhatIf, key: str) -> bool:
-    """Whether `key` is overtime or unplaced, which most centres lack, and is next to 0 in every case."""
-    figures = (each for case in study.cases for each in case.simulation.figures if each.key == key)
-    return key in ("overtime", "unplaced") and not any(each.mean >= _NEGLIGIBLE for each in figures)
+    """Whether `key` names the figure overtime or unplaced, and that figure is next to 0 in every case."""
+    figures = (figure for case in study.cases for figure in case.simulation.figures if figure.key == key)
+    return key in ("overtime", "unplaced") and not any(figure.mean >= _NEGLIGIBLE for figure in figures)
 
 
 def figures_by_case(study: WhatIf) -> FiguresByName:
-    """Each case's figures by its label, less those of what happens in no case, such as overtime."""
-    keys = {each.key for case in study.cases for each in case.simulation.figures if each.routine}
+    """Each case's routine figures by its label, without overtime or unplaced if no case has any."""
+    keys = {figure.key for case in study.cases for figure in case.simulation.figures if figure.routine}
     shown = {key for key in keys if not _is_rare(study, key)}
-    return {
-        case_label(study, case): [each for each in case.simulation.figures if each.key in shown or not shown]
-        for case in study.cases
-    }
+    by_case = {}
+    for case in study.cases:
+        figures = [figure for figure in case.simulation.figures if figure.key in shown or not shown]
+        by_case[case_label(study, case)] = figures
+    return by_case
 
 
 def _gain_cell(case: Case, numbers: dict[str | None, str]) -> Cell:
@@ -185,7 +186,7 @@ def effects_table(study: WhatIf, case: Case) -> Table:
 
     It has the centre's figures, and the shares on time of the worst served and of those with a target.
     """
-    worst_shares = [worst_served(each.simulation.figures) for each in (study.cases[0], case)]
+    worst_shares = [worst_served(compared.simulation.figures) for compared in (study.cases[0], case)]
     worst = {share.of for share in worst_shares if share}
     was_retuned = case.kept not in (None, case.simulation)
     rows: list[list[Cell]] = []

@@ -1,4 +1,4 @@
-"""Settling how an export is read: a list of choices for each column and switch."""
+"""Choosing how an uploaded table is read: a list of choices for each column and switch."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass

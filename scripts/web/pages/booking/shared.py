@@ -34,7 +34,7 @@ def rule_field(workspace: Workspace) -> str:
 
 
 def checked_bookings(workspace: Workspace) -> BookingEditor | None:
-    """Draw any warnings and questions about the bookings, and return them; or None if unreadable."""
+    """Draw any warnings and questions about the bookings. Returns their editor, or None if unreadable."""
     with st.container():
         try:
             editor = workspace.booking_editor()

@@ -39,7 +39,7 @@ def key_field(
 
 
 def _count_bookings_naming(workspace: Workspace, kind: str, index: int) -> int:
-    """How many rows of the bookings name a room or a category. None names a resource."""
+    """How many rows of the bookings name a room or a category. For a resource, that is always 0."""
     bookings = workspace.booking_editor_if_readable()
     if bookings is None or kind == "resource":
         return 0
@@ -50,7 +50,7 @@ def name_field(workspace: Workspace, kind: str, index: int, label: str, error_ar
     """Draw a field that renames a room, resource or category. The bookings follow it to its new name."""
 
     def rename(entered: str) -> None:
-        """Rename it in the centre and in the bookings, as one step."""
+        """Rename the room, resource or category in the centre and in the bookings, as one step."""
         old_name = workspace.centre_editor.name_of(kind, index)
         new_name = required(entered, "the name")
         problem = workspace.centre_editor.with_renamed(kind, index, new_name)
@@ -67,7 +67,7 @@ def remove_button(workspace: Workspace, kind: str, index: int, label: str, error
     """Draw a button that removes a room, resource or category."""
 
     def remove() -> None:
-        """Take it out of the centre, unless a booking names it."""
+        """Take the room, resource or category out of the centre, unless a booking names it."""
         name = workspace.centre_editor.name_of(kind, index)
         count = _count_bookings_naming(workspace, kind, index)
         if count:

@@ -49,11 +49,8 @@ def _outline(workspace: Workspace, log: Log) -> TableOutline | None:
         lambda _: TableOutline.of_log(upload.open(), sheet),
     )
     with st.container():
-        return (
-            job.result
-            if follow_job(workspace, job, lambda: workspace.jobs.forget(OUTLINE), show_failure=False)
-            else None
-        )
+        has_result = follow_job(workspace, job, lambda: workspace.jobs.forget(OUTLINE), show_failure=False)
+    return job.result if has_result else None
 
 
 def _last_fit(workspace: Workspace, log: Log) -> BookingFit | None:
@@ -118,7 +115,7 @@ class _PastRooms:
 
 
 def _draw_rooms(workspace: Workspace, log: Log, job: Job) -> None:
-    """Draw the names and minutes of the rooms during the log. At first they are those that it names."""
+    """Draw the names and minutes of the rooms during the log, at first for the rooms that the log names."""
     fit = _last_fit(workspace, log)
     logged = [name for name in fit.problem.room_names if name in fit.log.room] if fit else []
     past = _PastRooms(workspace, log.rooms or [(name, None) for name in logged])

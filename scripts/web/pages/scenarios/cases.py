@@ -45,7 +45,7 @@ class _ChangeKind:
     default: float | None = None  # if None, the key's present value
     to_value: Callable[[float], Value] = _plain_number
     allows_all: bool = True  # whether it can apply to all its subjects at once
-    span: tuple[int, int] = (0, MAX_MINUTES)
+    number_range: tuple[int, int] = (0, MAX_MINUTES)
 
 
 _CHANGE_KINDS = {
@@ -56,7 +56,7 @@ _CHANGE_KINDS = {
         "% more (or -% fewer)",
         10,
         lambda percent: f"{1 + percent / 100:.9g}x",
-        span=(-100, 1_000),
+        number_range=(-100, 1_000),
     ),
     "hours": _ChangeKind("Longer or shorter days", "room", "minutes", "Minutes a day"),
     "overtime": _ChangeKind("Overtime", "room", "overtime", "Minutes a day"),
@@ -67,7 +67,7 @@ _CHANGE_KINDS = {
         "% of a usual day",
         100,
         lambda percent: f"{percent / 100:.9g}x",
-        span=(1, 100),
+        number_range=(1, 100),
     ),
     "rooms": _ChangeKind("Another room, like", "room", "copies", "How many", 1, allows_all=False),
     "down": _ChangeKind("A room is closed", "room", "down", allows_all=False),
@@ -83,14 +83,14 @@ _CHANGE_KINDS = {
         "% on time",
         95,
         lambda percent: round(percent / 100, 9),
-        span=(0, 100),
+        number_range=(0, 100),
     ),
 }
 
 
 @dataclass(eq=False)
 class _CaseForm:
-    """One case as it stands on the page. Its name and each of its changes are stores of fields."""
+    """One case as it stands on the page. Its name and each change are dicts that `stored_field` fills."""
 
     form: dict[str, Any]  # holds its "name"
     changes: list[dict[str, Any]]
@@ -146,7 +146,7 @@ def _draw_value(workspace: Workspace, change: dict[str, Any], kind: _ChangeKind,
         highest = f"{present[-1]:g}"
         label += f" (now {lowest})" if lowest == highest else f" (now {lowest} to {highest})"
     number = stored_field(workspace, f"{name}-number", decimal_number(label), default, store)
-    least, most = kind.span
+    least, most = kind.number_range
     if not least <= required(number, "the number") <= most:
         raise InputError(f"{number:g} is not possible; give {least:,} to {most:,}", key)
     return kind.to_value(float(number))
@@ -167,7 +167,10 @@ def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: _ChangeKin
 
 
 def _draw_change(workspace: Workspace, case: _CaseForm, change: dict[str, Any]) -> tuple[str, Value]:
-    """Draw the row of one change, and return the key and the value that it sets. A gap raises InputError."""
+    """Draw the row of one change, and return the key and the value that it sets.
+
+    A field that is empty or out of range raises InputError.
+    """
     name = f"change-{change['id']}"
     choices = {
         kind_name: kind.words
