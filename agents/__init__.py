@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pt_gym.common.moved_modules import import_on_use
+
 from .agent import Agent, load
 from .comparison import AgentComparison, compare
 from .training import train
@@ -19,7 +21,7 @@ _LAZY_MODULES = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVe
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY_MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_on_use(__name__, name)
     return getattr(import_module(_LAZY_MODULES[name], __name__), name)
 
 

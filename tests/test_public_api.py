@@ -5,6 +5,8 @@ import doctest
 import inspect
 import pydoc
 import re
+import subprocess
+import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -146,3 +148,24 @@ def test_help_shows_short_types(path):
             signature = str(inspect.signature(function))
             assert "_SupportsArray" not in signature  # what NumPy's `ArrayLike` expands to
             assert len(signature) < LONGEST_SIGNATURE, signature
+
+
+@pytest.mark.slow
+def test_a_documented_path_needs_only_its_package_imported():
+    program = """
+import operator, os, sys
+import agents, baselines, pt_gym, pt_planner
+for path in sys.argv[1:]:
+    if os.fork() == 0:  # so that one path's imports do not help the next
+        package, _, rest = path.partition(".")
+        try:
+            operator.attrgetter(rest)(sys.modules[package])
+        except AttributeError:
+            print(path, flush=True)
+        os._exit(0)
+    os.wait()
+"""
+    nested = sorted(path for path in _documented_paths() if path.count(".") > 1)
+    assert "pt_gym.tables.referrals.read_referrals" in nested
+    run = subprocess.run([sys.executable, "-c", program, *nested], capture_output=True, text=True, check=True)
+    assert (run.stdout, run.stderr) == ("", "")

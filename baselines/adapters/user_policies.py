@@ -55,7 +55,7 @@ class UserCodePolicy(Policy):
         return self._snapshot.remembers(self._probe_decisions)
 
     def check_exact(self) -> None:
-        """Raise `NotExactError` if the code remembers, or decides otherwise when the probes are reversed."""
+        """Raise `NotExactError` if the user's code has a memory, or depends on the states' order."""
         code = self._snapshot.fresh_copy()
         if self.hides_memory:
             raise self._not_repeatable_error()

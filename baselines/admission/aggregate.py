@@ -48,7 +48,7 @@ class Aggregate(Solution, RanksActions):
     Attributes:
         problem: The admission problem.
         policy: The policy in which each census takes its cluster's action.
-        value: The exact value of `policy` in the true MDP.
+        value: The exact value of this aggregate's own policy in the true MDP.
         clusters: The number of clusters, FULL among them.
         states: The number of states of the true MDP.
         history: `history[i]` holds every cluster's value after i sweeps, with FULL last. `cluster_of` gives
@@ -133,7 +133,7 @@ class Aggregate(Solution, RanksActions):
 
     @cached_property
     def value(self) -> float:
-        """The exact value of `policy` in the true MDP."""
+        """The exact value of this aggregate's own policy in the true MDP."""
         return score(self._model, self.policy).value
 
     def _decide(self, model: AdmissionModel, censuses: Ints) -> Ints:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 
 
@@ -34,3 +35,11 @@ def moved_attribute(package: str, name: str, new_paths: Mapping[str, str]) -> Mo
     if f"{package}.{name}" not in new_paths:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return importlib.import_module(f"{package}.{name}")
+
+
+def import_on_use(package: str, name: str) -> ModuleType:
+    """For a package's `__getattr__`: import its module `name`, which may have moved, on first use."""
+    path = f"{package}.{name}"
+    if not name.isidentifier() or find_spec(path) is None:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return importlib.import_module(path)

@@ -89,6 +89,7 @@ class PlainSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
+        """Store the spec that `gym.make` assigns, with its keywords as values that JSON can hold."""
         if spec is not None:
             spec = replace(spec, kwargs={key: _as_json_value(value) for key, value in spec.kwargs.items()})
         self._spec = spec

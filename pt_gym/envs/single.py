@@ -92,6 +92,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
+        """Replace the random generator, and draw new futures from it."""
         self._np_random = generator
         self._np_random_seed = -1  # Gymnasium's mark for an unknown seed
         self._keyed_from = None

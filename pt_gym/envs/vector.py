@@ -178,6 +178,7 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
+        """Replace the random generator, and draw new futures from it."""
         self._np_random = generator
         self._np_random_seed = -1  # Gymnasium's mark for an unknown seed
         if self._begun:

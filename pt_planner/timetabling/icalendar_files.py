@@ -172,7 +172,11 @@ def _session_identity(event: Event) -> tuple[date, int, str]:
 
 
 def _still_stands(event: Event, booked: TreatmentDays | None, days: Sequence[DayPlan]) -> bool:
-    """Whether an earlier event is to be left as it is, given that the timetable has no session for it."""
+    """Whether to keep an earlier export's event that has no session in this timetable.
+
+    It is kept if it is still booked after the last day, or may already have been treated. Without
+    `booked`, it is kept if its day is not in the timetable.
+    """
     day = event.start.date()
     if booked is None:
         return all(day != plan.date for plan in days)

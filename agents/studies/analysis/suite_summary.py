@@ -40,7 +40,7 @@ def _summarise_policy(name: str, runs: Sequence[Run], suite: SuiteContent) -> di
 
 
 def _summarise_suite(suite: SuiteContent, runs: Sequence[Run]) -> dict[str, Any]:
-    """Return a suite's problems, and the gaps of each policy whose finished runs all have exact ones."""
+    """A dict of a suite's name, its problems, and the gaps of each policy that has exact ones in all runs."""
     groups = [*group_by_name(runs, "algorithm", "policy").items(), *group_by_name(runs, "reference").items()]
     policies = []
     for name, group in groups:

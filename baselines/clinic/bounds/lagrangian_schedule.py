@@ -287,7 +287,10 @@ class SamplePath:
         return total, payers
 
     def bound(self, charges: Floats) -> float:
-        """The least bound found on the path's reward less the charges, with fractional or whole patients."""
+        """An upper bound on the path's reward net of `charges`.
+
+        It is the lesser of the bounds found with fractional and with whole patients.
+        """
         annealings = [0.015 ** (round_number / _ROUNDS) for round_number in range(_ROUNDS)]
         fractional = min(self.improve(charges, annealing)[0] for annealing in annealings)
         return min(fractional, self._bound_with_whole_patients(charges))

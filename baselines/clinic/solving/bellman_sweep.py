@@ -240,9 +240,10 @@ class Sweeper:
         self._map = pool.map if threads > 1 else map
 
     def sweep(self, values: Floats, out: Floats, damping: float, gain: float) -> tuple[float, float]:
-        """Write one damped Bellman sweep of `values` to `out`, and return the range of undamped changes.
+        """Write one damped Bellman sweep of `values` to `out`, and return the least and greatest change.
 
         With U the values and TU their backup, `out` is U + damping · (TU − U − gain).
+        The changes that are returned are undamped.
         """
         dropout_cells = list(zip(*self._space.dropouts, strict=True))
         back_up = partial(_back_up_rows, self._space.tables, values, out, damping, gain, not dropout_cells)

@@ -145,7 +145,7 @@ def arrival_warnings(daily: NDArray[np.int64], first_day: date) -> list[str]:
 
 
 def category_warnings(checks: tuple[CategoryCheck, ...]) -> list[str]:
-    """Notes on categories whose workload is off, whose courses vary widely, or which have few referrals."""
+    """Warnings of a fitted workload unlike the log's, widely varying courses, or few referrals."""
     errors = {check.name: check.fitted_workload / check.log_workload - 1 for check in checks}
     large_errors = {name: error for name, error in errors.items() if abs(error) > WORKLOAD_TOLERANCE}
     varied = [check.name for check in checks if check.days_spread > WIDE_SPREAD]

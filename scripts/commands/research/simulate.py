@@ -81,7 +81,7 @@ def simulate(
     from pt_gym.core.model import model_for
 
     from ...render.csv import csv_text
-    from ...views.figures import has_routine_figures
+    from ...views.figure_tables import has_routine_figures
     from ...views.research import simulation as view
     from ..policies import PolicyChooser
 

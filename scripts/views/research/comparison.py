@@ -19,7 +19,7 @@ from pt_gym.logs.referrals import DailyReferrals
 from ...render.document import Cell, Document, Estimate, Number, Placeholder, Space, Table
 from ...render.formats import number
 from ..decisions import rule_tables
-from ..figures import routine_figures
+from ..figure_tables import routine_figures
 
 _REPLAY_NOTE = (
     "The replay keeps the log's timing and categories alone. Every patient has their category's course "

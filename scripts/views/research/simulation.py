@@ -8,7 +8,7 @@ from pt_gym.core.model import Model
 
 from ...render.document import Document, Table
 from ...render.formats import plus_minus
-from ..figures import routine_figures
+from ..figure_tables import routine_figures
 
 
 def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[str, Any]:

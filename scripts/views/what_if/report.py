@@ -22,7 +22,7 @@ from ...render.document import (
     Workbook,
 )
 from ...render.table_splitting import split_table
-from ..figures import category_table, centre_table, group_tables, heading, is_central
+from ..figure_tables import category_table, centre_table, group_tables, heading, is_central
 from . import plots, sentences, summary
 
 NAMES = ("report.html", "cases.csv", "figures.csv", "tables.xlsx")

@@ -8,7 +8,7 @@ from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding
 
 from ...render.document import Cell, Document, Estimate, Number, Paragraph, Space, Table, plain_record
-from ..figures import FiguresByName, heading
+from ..figure_tables import FiguresByName, heading
 from . import sentences
 
 _NO_ESTIMATE = (None, None)

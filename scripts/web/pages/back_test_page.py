@@ -43,7 +43,7 @@ def _short_verdict(result: BackTest) -> tuple[str, Kind]:
 
 
 def _what_is_tested(log: Log) -> str:
-    """Sentences that say which log is tested, and with which minutes for its rooms."""
+    """A paragraph that says which log is tested, and with which minutes for its rooms."""
     if log.upload is example.log().upload:
         return (
             "This is the example's invented log, so it shows what a test looks like and nothing about your "

@@ -45,7 +45,7 @@ def _draw_course_fields(
 
 
 def _target_share(percent: float | str | None) -> float | None:
-    """A target that was typed as a percentage, as a share; or None for no target."""
+    """A target that was typed as a percentage, as a share; None for no target. Bad input is refused."""
     if isinstance(percent, str) or (percent and not 1 < percent <= 100):
         raise InputError(
             f"the target is {percent!r}; give a percentage up to 100, such as 95, or leave it empty", "target"
