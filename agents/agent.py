@@ -94,6 +94,7 @@ class Agent(Policy):
         return sample_decisions
 
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        """The decisions for a batch of states, sampled unless `deterministic`."""
         return self.decide(states, None if deterministic else self._generator)
 
     def save(self, path: str | os.PathLike[str]) -> None:

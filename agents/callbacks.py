@@ -63,6 +63,7 @@ class GapCallback(BaseCallback):
             self.logger.record("exact/gap" if isinstance(score, Score) else "estimated/gap", score.gap)
 
     def _on_training_start(self) -> None:
+        """Record the gap before any training."""
         self._started = True
         self._record_gap()
 
@@ -75,4 +76,5 @@ class GapCallback(BaseCallback):
         return True
 
     def _on_training_end(self) -> None:
+        """Record the gap after the last update."""
         self._record_gap()

@@ -84,6 +84,7 @@ class ProtonVecEnv(VecEnv):
         self.metadata = dict(ProtonEnv.metadata)
 
     def _observe(self) -> Observations:
+        """The present observation of each environment."""
         return self._interface.observe_batch(self._batch)
 
     def _start_episodes(self, rows: Ints) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from agents.studies import load_results
-from pt_gym_cli.render.formats import plus_minus
+from pt_gym_cli.render.value_text import plus_minus
 
 # A row's track goes by its name, up to any comma.
 TRACKS = {

@@ -95,8 +95,8 @@ for _command in itertools.chain(*COMMANDS.values()):
     app.command(_name_of(_command))(_for_command_line(_command))
 
 
-def _prefer_our_packages() -> None:
-    """Keep a user's own `agents` or `baselines` folder from hiding ours, as with PYTHONPATH=."""
+def _drop_working_folder_from_path() -> None:
+    """Remove the working folder from `sys.path`, lest a user's `agents` or `baselines` hide ours."""
     here = Path.cwd().resolve()
     ours = Path(__file__).resolve().parents[1]
     if here != ours:
@@ -105,7 +105,7 @@ def _prefer_our_packages() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run `pt-gym` with these arguments, by default the command line's, and report any failure."""
-    _prefer_our_packages()
+    _drop_working_folder_from_path()
     # Our matrices are small, and on a busy machine BLAS's threads spend most of their time waiting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with forgiving_streams():

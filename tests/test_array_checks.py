@@ -124,7 +124,8 @@ def public_methods(thing, seen):
 
 def array_parameters(method):
     parameters = inspect.signature(method).parameters.values()
-    kinds = ("ndarray", "ArrayLike", "Any")
+    # A postponed annotation shows an alias's name, and not what it stands for.
+    kinds = ("ndarray", "NDArray", "ArrayLike", "Any", "Ints", "Floats", "Flags", "Observations", "Dates")
     return [each.name for each in parameters if any(kind in str(each.annotation) for kind in kinds)]
 
 
@@ -284,6 +285,7 @@ def test_a_booking_state_that_points_outside_the_rules_is_refused(column, value)
         policy.decide(states)
 
 
+@pytest.mark.slow
 def test_a_booking_in_a_room_that_does_not_exist_is_refused():
     solution = baselines.solve("booking-tiny")
     model = solution.policy.model

@@ -22,6 +22,7 @@ SIMULATE = "simulate", "example", "--policy", "myopic", "--episodes", "100", "--
 TRAIN = "train", "example", "--algo", "q-learning", "--steps", "64"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("most_bytes", "command"),
     [
@@ -40,6 +41,7 @@ def test_a_command_names_the_file_and_leaves_nothing(tmp_path, most_bytes, comma
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["example", "three-rooms", "booking-tiny"])
 def test_hdf5_writes_within_the_reserved_space_and_gives_back_the_rest(tmp_path, monkeypatch, problem):
     reserve_space = datasets._reserve_space

@@ -144,6 +144,7 @@ def test_bad_input_names_its_field(call, field, tmp_path, monkeypatch):
     assert (type(copy), str(copy), copy.field) == (type(error), str(error), field)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["pt_gym", "baselines", "agents", "pt_planner"])
 def test_no_text_in_the_library_names_a_flag(package):
     texts = [

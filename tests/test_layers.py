@@ -123,6 +123,7 @@ def test_each_folder_of_tests_mirrors_one_of_the_source():
     assert [each for each in folders if not (ROOT / str(each).removeprefix("test_")).is_dir()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("work", "unneeded"),
     [

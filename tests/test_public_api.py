@@ -112,6 +112,7 @@ def test_every_field_of_a_problem_has_a_description(entry):
     assert [name for name, field in fields if not field.get("description")] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PUBLIC)
 def test_the_examples_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -132,6 +133,7 @@ def test_the_examples_run(path, tmp_path, monkeypatch):
     assert runner.failures == 0, "".join(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
 def test_help_and_dir_show_every_exported_name(package):
     assert set(package.__all__) <= set(dir(package))
@@ -139,6 +141,7 @@ def test_help_and_dir_show_every_exported_name(package):
     assert [name for name in package.__all__ if not re.search(rf"^    (class )?{name}\(", page, re.M)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PUBLIC)
 def test_help_shows_short_types(path):
     thing = resolve_name(path)

@@ -58,6 +58,7 @@ def by_name(parameters):
     }
 
 
+@pytest.mark.slow
 @each("signatures")
 def test_parameters_keep_their_names_order_and_defaults(name, released):
     now = probes.parameters(name)
@@ -98,22 +99,26 @@ def test_flags_and_their_defaults(name, released):
     assert missing(released, probes.flags()[name]) == []
 
 
+@pytest.mark.slow
 @each("attributes")
 def test_attributes_of_results(name, released):
     assert missing(set(released) - NEVER_DOCUMENTED, probes.attributes(name)) == []
 
 
+@pytest.mark.slow
 @each("json")
 def test_json_keys(name, released):
     assert missing(set(released) - CORRECTED_HEADINGS, probes.json_keys(probes.run(name))) == []
 
 
+@pytest.mark.slow
 @each("episodes")
 def test_seeded_episodes(name, released):
     now = probes.episode(name)
     assert {key: now.get(key) for key in released} == pytest.approx(released, abs=1e-4)
 
 
+@pytest.mark.slow
 @each("returns")
 def test_seeded_returns(name, released):
     assert probes.returns(name) == pytest.approx(released, abs=1e-8)

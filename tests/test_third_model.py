@@ -90,12 +90,14 @@ def test_the_commands_take_it(cli, file, tmp_path):
     assert {"shortest", "ppo", "random"} <= set(compared.out.split())
 
 
+@pytest.mark.slow
 def test_ppo_learns_it_and_the_agent_is_saved(tmp_path):
     agents.train(ROOMS, "ppo", 40_000).save(tmp_path / "toy.agent")
     table = baselines.compare({"ppo": agents.load(tmp_path / "toy.agent"), "random": "random"}, ROOMS)
     assert table["random"].difference_interval[1] < -1
 
 
+@pytest.mark.slow
 def test_a_study_takes_it(file, tmp_path):
     study = {"problems": [str(file)], "algorithms": ["ppo"], "seeds": [1], "steps": 1, "episodes": 20}
     results = agents.run_study(study, tmp_path / "study")

@@ -22,10 +22,12 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def _tanh_in_place(values: Observations) -> None:
+    """Replace each value by its hyperbolic tangent."""
     np.tanh(values, out=values)
 
 
 def _relu_in_place(values: Observations) -> None:
+    """Replace each negative value by 0."""
     np.maximum(values, 0, out=values)
 
 

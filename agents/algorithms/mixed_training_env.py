@@ -31,9 +31,11 @@ class MixedTrainingEnv(VecEnv):
         super().__init__(num_envs, self._parts[0].observation_space, self._parts[0].action_space)
 
     def reset(self) -> Observations:
+        """Reset every problem's environments, and return their observations in one array."""
         return np.concatenate([part.reset() for part in self._parts])
 
     def step_async(self, actions: Any) -> None:
+        """Hand each problem's environments their rows of `actions`."""
         for part, rows in zip(self._parts, self._rows, strict=True):
             part.step_async(actions[rows])
 
@@ -44,6 +46,7 @@ class MixedTrainingEnv(VecEnv):
         return observations, rewards, done, [info for part in infos for info in part]
 
     def action_masks(self) -> Flags:
+        """The action masks of all environments, a row for each."""
         return np.concatenate([part.action_masks() for part in self._parts])
 
     def _select_rows(self, values_by_part: list[list[Any]], indices: VecEnvIndices) -> list[Any]:
@@ -52,9 +55,11 @@ class MixedTrainingEnv(VecEnv):
         return [values[index] for index in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """An attribute's value in each of the chosen environments."""
         return self._select_rows([part.get_attr(attr_name) for part in self._parts], indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Always raise: `VecEnv` requires this method, but training sets nothing."""
         raise NotImplementedError("training sets nothing on its environment")
 
     def env_method(
@@ -66,6 +71,7 @@ class MixedTrainingEnv(VecEnv):
         )
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each chosen environment, since none has a wrapper."""
         return [False for _ in self._get_indices(indices)]
 
     def close(self) -> None:

@@ -30,9 +30,11 @@ class _BetweenUpdates(BaseCallback):
         self._between_updates = between_updates
 
     def _on_rollout_start(self) -> None:
+        """Call the learner's hook, now that the last update is over."""
         self._between_updates()
 
     def _on_step(self) -> bool:
+        """Tell SB3 to go on training."""
         return True
 
 
@@ -82,6 +84,7 @@ class Sb3Learner:
 
     @property
     def steps(self) -> int:
+        """How many environment steps the learner has trained for."""
         return self.sb3.num_timesteps
 
     def learn(self, steps: int, between_updates: Callable[[], None], logger: Logger) -> None:
@@ -105,6 +108,7 @@ class PpoLearner(Sb3Learner):
     algorithm: Any = PPO
 
     def arrays(self) -> Arrays:
+        """The weights and biases of the actor's layers, by name."""
         return layer_arrays([*self.sb3.policy.mlp_extractor.policy_net, self.sb3.policy.action_net])
 
 
@@ -121,4 +125,5 @@ class DqnLearner(Sb3Learner):
     log_interval = 1000  # in episodes
 
     def arrays(self) -> Arrays:
+        """The weights and biases of the Q-network's layers, by name."""
         return layer_arrays(self.sb3.policy.q_net.q_net)

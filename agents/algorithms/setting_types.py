@@ -62,6 +62,7 @@ class _NetworkSettings(Settings):
     gamma: Share | None = None  # a discounted problem has none, and is discounted by ending episodes
 
     def check_for(self, model: Model) -> None:
+        """Refuse an unknown activation function."""
         one_of("activation", self.activation, ACTIVATIONS)
 
 

@@ -22,6 +22,7 @@ _LIBRARY = "library"
 
 
 def _read_settings_file() -> dict[str, Any]:
+    """The algorithms' tuned settings, as read from `settings.toml`."""
     return tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 
 

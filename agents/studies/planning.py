@@ -43,6 +43,7 @@ class Job:
     source: UserCode | None = None
 
     def with_recipe_changes(self, **changes: Any) -> Job:
+        """A copy of the job, with these fields of its recipe changed."""
         return replace(self, recipe=self.recipe.model_copy(update=changes))
 
 

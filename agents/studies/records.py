@@ -25,6 +25,7 @@ class SuiteContent(Record):
 
     @property
     def problems(self) -> dict[str, dict[str, Any]]:
+        """The suite's training and held-out problems, by name."""
         return self.training | self.held_out
 
 

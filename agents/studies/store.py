@@ -57,10 +57,12 @@ def _read_record(path: Path, kind: type[Stored]) -> Stored:
 
 
 def agent_path(run: str) -> str:
+    """Where a run's trained agent is stored, relative to the study's folder."""
     return f"trained/{run}.zip"
 
 
 def outcome_path(run: str) -> str:
+    """Where a run's outcome is stored, relative to the study's folder."""
     return f"runs/{run}.json"
 
 
@@ -116,6 +118,7 @@ def write_outcome(folder: Path, outcome: Outcome, agent: bytes | None) -> None:
 
 
 def write_plan(folder: Path, plan: Plan) -> None:
+    """Store a study's plan in its folder."""
     write_file(folder / PLAN_FILE, plan.model_dump_json())
 
 

@@ -89,6 +89,7 @@ def _stepping_class(wrapper: object) -> str:
 
 
 def is_sb3_vec_env(thing: object) -> bool:
+    """Whether an object is an SB3 `VecEnv`, judged without importing SB3."""
     return "VecEnv" in _class_names(thing)
 
 

@@ -134,9 +134,11 @@ class PredictorPolicy(UserCodePolicy):
             self.hides_memory = False  # the memory is passed in and out, a row per episode
 
     def shows_memory(self) -> bool:
+        """Whether the model turns out to have a memory, though it is not declared recurrent."""
         return not self._is_recurrent and super().shows_memory()
 
     def move_to(self, model: Model) -> None:
+        """Act in another problem's model from now on."""
         self.model = model.shaped_like(self.model)
         self._stack = replace(self._stack, interface=replace(self._stack.interface, model=self.model))
 
@@ -184,6 +186,7 @@ class PredictorPolicy(UserCodePolicy):
         return decisions
 
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
+        """The model's decisions for a batch of states, sampled unless `deterministic`."""
         return self.decide(states, deterministic)
 
     def actor(self, deterministic: bool) -> Actor:

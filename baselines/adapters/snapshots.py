@@ -73,6 +73,7 @@ class _SharingUnpickler(pickle.Unpickler):
         self._shared = shared
 
     def persistent_load(self, index: int) -> Any:
+        """The shared object that the pickler stood in for by `index`."""
         return self._shared[index]
 
 
@@ -141,6 +142,7 @@ class Snapshot:
 
 
 def _is_torch_generator(part: Any) -> bool:
+    """Whether an object is a torch random generator, judged without importing torch."""
     return "torch" in sys.modules and isinstance(part, sys.modules["torch"].Generator)
 
 

@@ -39,6 +39,7 @@ class UserCodePolicy(Policy):
         return twin
 
     def fresh(self) -> Self:
+        """This policy with a new copy of the user's code, as that was before any call."""
         return self._with_code(self._snapshot.fresh_copy())
 
     def _probe_decisions(self, code: Any, part: slice = slice(None)) -> Ints:
@@ -47,6 +48,7 @@ class UserCodePolicy(Policy):
 
     @cached_property
     def _probes(self) -> Ints:
+        """The states on which the user's code is tried for memory and randomness."""
         return probe_states(self.interface.model)
 
     @cached_property
@@ -124,6 +126,7 @@ class FunctionPolicy(UserCodePolicy):
         super().__init__(model, getattr(function, "__name__", type(function).__name__), function)
 
     def move_to(self, model: Model) -> None:
+        """Act in another problem's model from now on."""
         self.model = model
 
     def decide(self, states: Ints) -> Ints:

@@ -51,10 +51,12 @@ class WrapperStack:
 
     @property
     def observation_space(self) -> Any:
+        """The observation space as it is outside all the wrappers."""
         return self._outermost_space("observation_space", self.interface.observation_space)
 
     @property
     def action_space(self) -> Any:
+        """The action space as it is outside all the wrappers."""
         return self._outermost_space("action_space", self.interface.action_space)
 
     @property

@@ -19,7 +19,7 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 from .aggregate_clusters import Labeller, Weights
 from .aggregate_mdp import FILL, AggregateMDP
-from .one_pass import admission_model, arrival_chances
+from .exact_solver import admission_model, arrival_chances
 from .scores import is_optimal, score
 from .value_iteration import stopping_change
 

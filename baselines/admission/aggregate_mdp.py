@@ -1,7 +1,7 @@
 """The aggregate MDP's Bellman step, without its transition matrix.
 
 With V the clusters' values, give each census its cluster's value, and let U be the post-decision values
-that `one_pass` finds from those. For a cluster C whose members s have weights w(s):
+that `exact_solver` finds from those. For a cluster C whose members s have weights w(s):
 
     Q(C, a) = Σ_s w(s) · (U(s + a) − g·s, or the overflow reward if s + a reaches capacity)
     V(C) = max(c, max_a Q(C, a))      over the admissions that fit C's emptiest member
@@ -33,7 +33,7 @@ from .aggregate_clusters import (
     largest_category,
     member_weights,
 )
-from .one_pass import STILL_WORKS, BackwardPass, checked_index, describe_size
+from .exact_solver import STILL_WORKS, BackwardPass, checked_index, describe_size
 from .solution import census_fractions
 
 OVERFLOWS = ("fill", "zero")

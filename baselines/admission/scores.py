@@ -15,7 +15,7 @@ from pt_gym.core.model import model_for
 from pt_gym.core.overrides import apply_changes
 from pt_gym.jit.compiling import Floats, Ints
 
-from .one_pass import BYTES_PER_STATE, BackwardPass, Chunk, arrival_chances, checked_index, level_children
+from .exact_solver import BYTES_PER_STATE, BackwardPass, Chunk, arrival_chances, checked_index, level_children
 from .solution import action_values, census_fractions, optimal
 from .value_iteration import start_chances
 

@@ -20,7 +20,7 @@ from pt_gym.common.solution_cache import get_or_build
 from pt_gym.jit.array_checks import checked, unchecked
 from pt_gym.jit.compiling import Floats, Ints, kernel
 
-from .one_pass import STAY, BackwardPass
+from .exact_solver import STAY, BackwardPass
 
 _CHUNK = 1 << 16
 
@@ -76,9 +76,8 @@ class AdmissionSolution(Solution, RanksActions):
         (66.36, 11)
     """
 
-    def __init__(
-        self, model: AdmissionModel, value: float, post_values: Floats, moves: NDArray[np.int8]
-    ) -> None:
+    def __init__(self, model: AdmissionModel, value: float, worth: Floats, moves: NDArray[np.int8]) -> None:
+        post_values = worth  # the argument keeps its released name
         self.problem = model.problem
         self._value = value
         self.states = len(post_values) + 1

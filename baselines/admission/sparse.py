@@ -9,7 +9,7 @@ from pt_gym.admission.model import AdmissionModel
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.core.arrivals import poisson_chances
 
-from .one_pass import checked_index, describe_size
+from .exact_solver import checked_index, describe_size
 
 
 def to_sparse(model: AdmissionModel) -> SparseMDP:

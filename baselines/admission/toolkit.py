@@ -7,7 +7,7 @@ from pt_gym.admission.census import count_censuses
 from pt_gym.admission.model import AdmissionModel
 
 from .aggregate import aggregate
-from .one_pass import check_size
+from .exact_solver import check_size
 from .scores import score, visits
 from .simple import myopic
 from .solution import optimal, solve

@@ -15,7 +15,7 @@ from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Floats, Ints
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
-from .one_pass import STAY, admission_model, arrival_chances, checked_index, level_children
+from .exact_solver import STAY, admission_model, arrival_chances, checked_index, level_children
 from .solution import AdmissionSolution, census_fractions
 
 

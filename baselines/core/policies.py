@@ -241,6 +241,7 @@ class Rule(Policy):
         self._decide = decide
 
     def decide(self, states: Ints) -> Ints:
+        """The rule's decision in each state."""
         return self._decide(self.model, states)
 
 
@@ -251,6 +252,7 @@ class OptimalPolicy(Rule):
         super().__init__(model, "optimal", decide)
 
     def is_optimal_in(self, model: Model) -> bool:
+        """Whether this policy was solved for the model's problem."""
         return self.model.problem == model.problem
 
     def move_to(self, model: Model) -> None:
@@ -276,13 +278,16 @@ class RandomPolicy(Policy):
         self._generator = np.random.default_rng(0)
 
     def move_to(self, model: Model) -> None:
+        """Act in another problem's model from now on."""
         self.model = model
 
     def check_exact(self) -> None:
+        """Raise `NotExactError` if actions are single choices within a day."""
         if self.interface.stepwise:
             raise NotExactError("random has no exact score inside OnePatientPerStep; use simulate")
 
     def decide(self, states: Ints) -> Ints:
+        """The decision of a randomly drawn action, in each state."""
         return self._sample(states, self._generator)
 
     def actor(self, deterministic: bool) -> Actor:

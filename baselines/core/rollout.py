@@ -65,6 +65,7 @@ class Rollout(Policy):
         )
 
     def move_to(self, model: Model) -> None:
+        """Search within the limits of another problem's model from now on."""
         self._base = self._base.for_interface(Interface(model))
         self.model = self.model.with_limits_of(model)
 

@@ -27,7 +27,8 @@ from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 class _Sb3VecEnv(Protocol):
     """A Stable-Baselines3 `VecEnv`, known by one method since this layer does not import torch."""
 
-    def step_wait(self) -> Any: ...
+    def step_wait(self) -> Any:
+        """Finish a step of all environments."""
 
 
 # A name, one of our policies or agents, anything with SB3's `predict`, or a function of one state.

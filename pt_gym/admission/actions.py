@@ -72,6 +72,7 @@ class Slots(CheckedEncoding):
         return Slots, (int(self.sizes[0]) - 1, self._capacity)
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Write the admissions that these rows' slot actions stand for."""
         return _decode_slots(self._capacity, rows, states, actions, decisions)
 
     @checked
@@ -121,6 +122,7 @@ class Counts(CheckedEncoding):
         self._capacity = capacity
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Copy these rows' counts into `decisions`."""
         return copy_counts(rows, actions, self.sizes, decisions)
 
     @checked
@@ -129,6 +131,7 @@ class Counts(CheckedEncoding):
         return np.minimum(decisions, free_slots(self._capacity, states)[:, None])
 
     def _limits(self, states: Ints) -> Ints:
+        """The most admissions of each category in each state, which is its free slots."""
         return np.broadcast_to(free_slots(self._capacity, states)[:, None], states.shape)
 
 
@@ -160,6 +163,7 @@ class Flat(CheckedEncoding):
         self._table = np.vstack([self._index.censuses(), fill])
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Write the admissions that these rows' action numbers stand for."""
         return _decode_flat(self._table, rows, actions, decisions)
 
     @checked
@@ -179,6 +183,7 @@ class Flat(CheckedEncoding):
         return masks
 
     def _sample_mask(self, states: Ints) -> Any:
+        """The first state's mask, as `action_space.sample` takes it."""
         return self._sample_masks(states)[0]
 
 

@@ -57,6 +57,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @property
     def layout(self) -> str:
+        """The number of categories and the capacity, in words."""
         return f"{self.categories} categories, capacity {self.capacity}"
 
     @property
@@ -72,12 +73,15 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @cached_property
     def observation_space(self) -> spaces.Box:
+        """The space of censuses: a count from 0 to the capacity for each category."""
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)
 
     def new_encoding(self, name: str) -> Encoding:
+        """The action encoding of this name."""
         return ENCODINGS[name](self.categories, self.capacity)  # type: ignore[abstract]
 
     def start(self, batch: Batch, rows: Ints) -> None:
+        """Draw a starting census for each of these rows of the batch."""
         start_episodes(self.capacity, rows, batch.states, batch.clocks)
 
     def step(self, batch: Batch, rows: Ints) -> None:
@@ -97,6 +101,7 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         )
 
     def with_limits_of(self, other: AdmissionModel) -> AdmissionModel:
+        """This model unchanged, since a policy can only move between problems of one capacity."""
         return self  # the capacity is part of the layout
 
     def read_counts(self, field: str, values: Any) -> Ints:
@@ -122,12 +127,15 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
         return census
 
     def census(self, states: Ints) -> Ints:
+        """The patients in treatment per category, which here is the state itself."""
         return states
 
     def admitted(self, states: Ints, decisions: Ints) -> Ints:
+        """The patients admitted per category, which here is the decision itself."""
         return decisions
 
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
+        """A decision as a tuple of admissions, or None for a fill."""
         return tuple(decision.tolist()) if (state + decision).sum() < self.capacity else None
 
     def picture(self, state: Ints) -> Picture:
@@ -204,8 +212,10 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
 
     @checked
     def preview(self, states: Ints, decisions: Ints) -> Floats:
+        """The day's reward of each state's decision, without stepping."""
         return day_rewards(self.rules, self.capacity, self.fill_reward, states, decisions)
 
     @checked
     def features(self, states: Ints, chosen: Ints) -> Observations:
+        """The built-in agents' features of each state, with the admissions chosen so far."""
         return census_features(self.rules, self.capacity, self.fill_reward, states, chosen)

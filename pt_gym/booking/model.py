@@ -312,6 +312,7 @@ class BookingModel(Searchable):
         return day, 1 + whole_number("room", room, 0, self.rooms - 1)
 
     def read_decisions(self, states: Ints, decisions: Ints) -> Ints:
+        """The decisions as they are, since a booking needs no conversion."""
         return decisions  # `read_answer` has checked each
 
     @checked

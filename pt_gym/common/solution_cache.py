@@ -12,7 +12,8 @@ class Sized(Protocol):
     """Anything that knows how many bytes it takes."""
 
     @property
-    def nbytes(self) -> int: ...
+    def nbytes(self) -> int:
+        """The bytes of memory that the object holds."""
 
 
 Solution = TypeVar("Solution", bound=Sized)

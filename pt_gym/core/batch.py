@@ -28,13 +28,17 @@ class Dynamics(Protocol):
     outcome_size: int
     state_option: str
 
-    def start(self, batch: Batch, rows: Ints) -> None: ...
+    def start(self, batch: Batch, rows: Ints) -> None:
+        """Begin a new episode in each of these rows of the batch."""
 
-    def step(self, batch: Batch, rows: Ints) -> None: ...
+    def step(self, batch: Batch, rows: Ints) -> None:
+        """Apply each row's decision, and move it to its next state."""
 
-    def no_decisions(self, count: int) -> Ints: ...
+    def no_decisions(self, count: int) -> Ints:
+        """An array of empty decisions, with this many rows."""
 
-    def read_state(self, state: Any) -> Ints: ...
+    def read_state(self, state: Any) -> Ints:
+        """A state as a user gives it, checked and turned into a row of integers."""
 
 
 class Batch:

@@ -187,33 +187,42 @@ class CheckedEncoding(Encoding):
 
     @checked
     def limits(self, states: Ints) -> Ints:
+        """`Encoding.limits`, after checking the states."""
         return self._limits(states)
 
     @checked
     def masks(self, states: Ints) -> Flags:
+        """The flat action mask of each state, after checking the states."""
         return self._masks(states)
 
     @checked
     def sample_mask(self, states: Ints) -> Any:
+        """One state's mask for `action_space.sample`, after checking the state."""
         return self._sample_mask(states)
 
     @checked
     def sample_masks(self, states: Ints) -> NDArray[Any]:
+        """Each state's mask for `action_space.sample`, after checking the states."""
         return self._sample_masks(states)
 
     @abstractmethod
-    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int: ...
+    def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
+        """Write the decisions that these rows' actions stand for, without checking the arrays."""
 
     @abstractmethod
-    def _limits(self, states: Ints) -> Ints: ...
+    def _limits(self, states: Ints) -> Ints:
+        """`limits`, for states that are already checked."""
 
     def _masks(self, states: Ints) -> Flags:
+        """`masks`, for states that are already checked."""
         return super().masks(states)
 
     def _sample_mask(self, states: Ints) -> Any:
+        """`sample_mask`, for a state that is already checked."""
         return super().sample_mask(states)
 
     def _sample_masks(self, states: Ints) -> NDArray[Any]:
+        """`sample_masks`, for states that are already checked."""
         return super().sample_masks(states)
 
 

@@ -26,7 +26,8 @@ _DAY = timedelta(days=1)
 class DataFrame(Protocol):
     """Anything with pandas' `to_dict("records")`."""
 
-    def to_dict(self, orient: Any, /) -> Any: ...
+    def to_dict(self, orient: Any, /) -> Any:
+        """The data frame's cells as Python's own containers."""
 
 
 Records = Iterable[Mapping[Any, object]] | DataFrame

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.admission.one_pass import admission_model
+from baselines.admission.exact_solver import admission_model
 from baselines.admission.simple import best_by_occupancy
 from baselines.admission.solution import AdmissionSolution, solve
 from baselines.core.policies import Policy

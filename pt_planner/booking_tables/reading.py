@@ -306,6 +306,7 @@ def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) 
 
 
 def _whole_or_none(number: float | None) -> int | None:
+    """A number as an int, with None left as it is."""
     return None if number is None else int(number)
 
 

@@ -167,7 +167,7 @@ class CapacitySearch:
         return values_of(apply_changes(self._problem, changes), self._key)
 
     def _case_problem(self) -> Problem:
-        """The problem with the case's changes, and the key at its present value."""
+        """The problem with the case's changes, before the search varies the key."""
         return apply_changes(self._problem, self._changes)
 
     def _value(self, steps: int) -> float:

@@ -156,9 +156,10 @@ def _event_of_session(session: Session, time_zone: str | None) -> Event:
 
 
 def _candidate_uids(session: Session) -> Iterator[str]:
-    """A session's UID in its first room, and then those for any rooms that it moves to.
+    """Endless UIDs for a session, of which the caller takes the first unused one.
 
-    Withdrawing it from one room thus leaves it in the other, even if both files go into one calendar.
+    A move to another room gets a new UID. Withdrawing the session from one room thus leaves it in the
+    other, even if both files go into one calendar.
     """
     digest = _uid_prefix(session.date, session.fraction, session.label)
     yield f"{digest}@pt-gym"

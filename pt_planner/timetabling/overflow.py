@@ -13,6 +13,7 @@ _TRIAL_SHARE = 0.025  # of the day's time limit, for the search that tries one m
 
 
 def _ends_by_midnight(day_plan: DayPlan) -> bool:
+    """Whether every session of a day's plan ends by midnight."""
     return all(session.leaves <= MIDNIGHT for session in day_plan.sessions)
 
 

@@ -3,7 +3,7 @@
 from pt_gym.tables.writing import delimited_text
 
 from .document import Estimate, Table, plain_values
-from .formats import escape_controls
+from .value_text import escape_controls
 
 
 def plain_rows(table: Table) -> list[list[object]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from .formats import MISSING, number, plus_minus, with_interval_ends
+from .value_text import MISSING, number, plus_minus, with_interval_ends
 
 
 @dataclass(frozen=True)
@@ -158,24 +158,31 @@ class Document:
     blocks: list[Block] = field(default_factory=list)
 
     def add(self, *blocks: Block) -> None:
+        """Append blocks to the document."""
         self.blocks += blocks
 
     def heading(self, text: str) -> None:
+        """Append a heading."""
         self.add(Heading(text))
 
     def paragraph(self, text: str) -> None:
+        """Append a paragraph."""
         self.add(Paragraph(text))
 
     def paragraphs(self, texts: Iterable[str]) -> None:
+        """Append a paragraph for each text."""
         self.add(*map(Paragraph, texts))
 
     def bullets(self, entries: Iterable[str]) -> None:
+        """Append a bulleted list."""
         self.add(Bullets(list(entries)))
 
     def table(self, caption: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+        """Append a table."""
         self.add(Table(caption, header, list(rows)))
 
     def plot(self, caption: str, png: bytes) -> None:
+        """Append a PNG image with its caption."""
         self.add(Plot(caption, png))
 
 

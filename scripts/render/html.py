@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from .document import Block, Document, cell_text
-from .formats import escape_controls
+from .value_text import escape_controls
 
 
 @functools.cache

@@ -52,6 +52,7 @@ class _ForgivingStream:
         return len(text)
 
     def flush(self) -> None:
+        """Flush the stream, without raising if it cannot be written to."""
         with self._catching_failure():
             self._stream.flush()
 

@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 from .document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
-from .formats import escape_controls
 from .json import json_text
 from .table_splitting import GAP, column_widths, split_table, wrapped
+from .value_text import escape_controls
 
 _DEFAULT_WIDTH = 80
 _STDOUT = 1  # file descriptors
@@ -37,6 +37,7 @@ def _write(text: object, stderr: bool) -> None:
 
 
 def _print_result(text: object = "") -> None:
+    """Print text to standard output."""
     _write(text, stderr=False)
 
 

@@ -24,6 +24,7 @@ def heading(figure: Figure) -> str:
 
 
 def _cell(figure: Figure) -> Estimate:
+    """A simulated figure as a table cell, with its interval."""
     return Estimate(figure.mean, figure.interval, figure.digits)
 
 

@@ -94,6 +94,7 @@ class Centre:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
+        """The assumptions and caveats that the centre's problem carries."""
         return self.problem.assumptions
 
     def edited(self, problem: BookingProblem) -> Self:

@@ -35,6 +35,7 @@ class Job:
 
     @property
     def is_running(self) -> bool:
+        """Whether the job has not yet finished."""
         return not self._finished.is_set()
 
     @property
@@ -116,4 +117,5 @@ class Jobs:
         self._successful.pop(kind, None)
 
     def running(self) -> list[Job]:
+        """The jobs that have not yet finished."""
         return [job for job in self.latest.values() if job.is_running]

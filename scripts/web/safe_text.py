@@ -10,8 +10,8 @@ import streamlit as st
 from markupsafe import escape
 
 from ..render.document import Block
-from ..render.formats import escape_controls
 from ..render.html import html_blocks
+from ..render.value_text import escape_controls
 
 Kind = Literal["error", "warning", "done", "info", "plain", "small", "title"]
 _ROLES = {"error": "alert", "warning": "status", "done": "status"}

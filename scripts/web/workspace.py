@@ -72,6 +72,7 @@ class Workspace:
 
     @property
     def problem(self) -> BookingProblem:
+        """The booking problem of the centre that is open."""
         return self.centre.problem
 
     @property

@@ -17,6 +17,7 @@ class Workspaces:
         self._lock = threading.RLock()
 
     def get(self, secret: str) -> Workspace | None:
+        """The workspace of the tab that has this secret, or None."""
         return self._by_secret.get(secret)
 
     def new(self) -> str:

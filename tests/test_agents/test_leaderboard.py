@@ -14,6 +14,7 @@ from benchmarks.leaderboard import TRACKS
 ROOT = repeat.STUDY.parents[1]
 
 
+@pytest.mark.slow
 def test_the_page_and_the_study_have_the_same_rows():
     page = (ROOT / "docs" / "research" / "leaderboard.md").read_text(encoding="utf-8")
     shown = set(re.findall(r"^\| (\w+) \| \*\*(.+?)\*\* \| ([\d,]+)", page, re.MULTILINE))

@@ -16,7 +16,6 @@ ROOMY = load_problem("tiny", {"slots": 6})
 MIX = [model_for("tiny"), model_for(ROOMY, "tiny")]
 
 
-@pytest.mark.slow
 def test_each_row_keeps_its_own_problems_limits():
     env = MixedTrainingEnv(MIX, 5, "counts", 1.0, 0)
     env.reset()
@@ -28,7 +27,6 @@ def test_each_row_keeps_its_own_problems_limits():
     assert most.tolist() == [MIX[0].problem.resources["slots"]] * 3 + [6] * 2
 
 
-@pytest.mark.slow
 def test_afterstate_plays_every_problem():
     learner = AfterstateLearner(MIX[0], settings_for(MIX[0], "afterstate")[1], 0, MIX)
     learner.learn(1, lambda: None, logger := Logger(None, []))
@@ -49,7 +47,6 @@ def test_an_agent_of_a_mix_is_the_first_problems_and_its_checkpoint_is_the_mixs(
         agents.train("tiny", algo, 2_000, checkpoint=tmp_path / "run")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problems", "algo", "settings", "message"),
     [

@@ -49,7 +49,6 @@ def test_untuned_it_is_the_library_with_no_arguments(algo, tmp_path):
         assert agent.settings[key] == getattr(model, key)
 
 
-@pytest.mark.slow
 def test_its_settings_are_the_arguments_of_the_library_and_the_environment(tmp_path):
     keywords = {"actions": "one-patient", "max_episode_steps": 40}
     passed = {"n_steps": 50, "batch_size": 100, "n_epochs": 2, "gamma": 0.9}

@@ -101,13 +101,11 @@ def test_a_resumed_run_ends_as_an_unbroken_one(problem, algo, tmp_path, monkeypa
         train(seed=1, checkpoint=tmp_path / "run")
 
 
-@pytest.mark.slow
 def test_a_guided_agent_with_a_wide_margin_is_look_ahead():
     agent = agents.train("small", "guided-afterstate", 1, settings={"margin": 1e6})
     assert baselines.evaluate(agent, "small") == baselines.evaluate("look-ahead", "small")
 
 
-@pytest.mark.slow
 def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -118,7 +116,6 @@ def test_tensorboard_logs_hold_the_exact_gap(tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_training_needs_no_list_of_states():
     agent = agents.train("k10-q100-p2", steps=1024, curve=3)
     assert agent.history == []
@@ -145,7 +142,6 @@ def test_what_cannot_be_trained_says_why(keywords, words):
         agents.train(**{"problem": "example", **keywords})
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "value"), json.loads((STORED / "values.json").read_text()).items())
 def test_agents_of_format_1_still_earn_what_they_earned(name, value):
     agent = agents.load(STORED / name)

@@ -50,6 +50,7 @@ def test_options_are_used_once_and_indices_are_honoured():
     assert envs.render().ndim == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actions", ["counts", "one-patient"])
 def test_training_discounts_each_day_once_however_many_steps_it_takes(actions):
     def one_a_day(census):

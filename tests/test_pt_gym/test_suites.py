@@ -25,12 +25,14 @@ OPTIMA = {
 }
 
 
+@pytest.mark.slow
 def test_the_problems_stay_as_published():
     found = {problem.name: baselines.solve(problem).value for problem in SUITE.problems}
     assert found == pytest.approx(OPTIMA, abs=1e-5)
     assert SUITE.like == load_problem("small").model_copy(update={"name": "usual"})
 
 
+@pytest.mark.slow
 def test_one_problems_optimal_policy_is_not_anothers():
     usual = baselines.policy("optimal", SUITE.like)
     others = [problem for problem in SUITE.problems[1:] if problem.resources == SUITE.like.resources]

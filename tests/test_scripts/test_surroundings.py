@@ -57,7 +57,10 @@ def test_output_that_cannot_be_stored_is_an_error():
 @pytest.mark.parametrize("arguments", [WHAT_IF, COMPARE])
 def test_files_are_there_before_anything_is_printed(cli, tmp_path, monkeypatch, arguments):
     seen = []
-    module = f"pt_gym_cli.commands.{arguments[0].replace('-', '_')}"
+    module = {
+        "what-if": "pt_gym_cli.commands.planning.what_if",
+        "compare": "pt_gym_cli.commands.research.compare",
+    }[arguments[0]]
     monkeypatch.setattr(f"{module}.show_json", lambda _: seen.extend(tmp_path.glob("*.csv")))
     assert cli(*arguments, "--json", "--out", tmp_path).code == 0
     assert seen

@@ -39,6 +39,7 @@ class Run:
 
     @cached_property
     def returns(self) -> Floats:
+        """The return of each of the run's simulated episodes."""
         return np.array(self.measured.returns)
 
     @cached_property

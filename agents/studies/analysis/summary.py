@@ -60,6 +60,7 @@ def _estimated_median_and_iqm(runs: Sequence[Run]) -> dict[str, Any] | None:
 
 
 def _estimate_as_dict(figure: Estimate | None) -> dict[str, Any] | None:
+    """An estimate's fields by name, or None where there is no estimate."""
     return figure._asdict() if figure else None
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from baselines.admission.aggregate import Aggregate, aggregate
 from baselines.admission.aggregate_mdp import AggregateMDP
-from baselines.admission.one_pass import admission_model
+from baselines.admission.exact_solver import admission_model
 from baselines.admission.scores import is_optimal, score
 from baselines.admission.simple import myopic
 from baselines.admission.solution import optimal, solve

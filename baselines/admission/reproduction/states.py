@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.admission.aggregate import Aggregate, aggregate
-from baselines.admission.one_pass import admission_model
+from baselines.admission.exact_solver import admission_model
 from baselines.admission.scores import SAME_VALUE
 from baselines.admission.solution import AdmissionSolution, optimal
 from baselines.admission.value_iteration import value_iteration

@@ -30,13 +30,16 @@ class CentreCalendar(Protocol):
     """What a report on holidays needs of a problem's calendar."""
 
     @property
-    def weekdays(self) -> tuple[str, ...]: ...
+    def weekdays(self) -> tuple[str, ...]:
+        """The names of the weekdays on which the centre is open."""
 
     @property
-    def closed(self) -> tuple[date, ...]: ...
+    def closed(self) -> tuple[date, ...]:
+        """The dates that are listed as closed."""
 
     @property
-    def holidays(self) -> str | None: ...
+    def holidays(self) -> str | None:
+        """The country whose public holidays are closed, if any."""
 
 
 class _Listing(NamedTuple):

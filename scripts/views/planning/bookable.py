@@ -10,7 +10,7 @@ from pt_planner import Bookable
 from pt_planner.facade import Limit
 
 from ...render.document import Cell, Document, Estimate, Files, Space, Table, plain_record
-from ...render.formats import plus_minus
+from ...render.value_text import plus_minus
 
 
 def file_names_for(rooms: Sequence[str]) -> list[str]:

@@ -25,10 +25,12 @@ def as_json(result: Booked) -> dict[str, Any]:
 
 
 def _days(count: int) -> str:
+    """A count of days in words, such as `1 day` or `3 days`."""
     return counted(count, "day")
 
 
 def _weekday_and_date(when: date) -> str:
+    """A date with its weekday, such as `Mon 2027-03-01`."""
     return f"{when:%a} {when}"
 
 

@@ -8,7 +8,7 @@ from pt_gym.clinic.fitting import BAND, Fit
 from pt_gym.logs.referrals import ReferralLog
 
 from ...render.document import Cell, Document, Number, Space, Table
-from ...render.formats import number
+from ...render.value_text import number
 
 CAUSES_ON_SCREEN = 30
 

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from pt_gym.clinic.fitting import BAND, Fit
 
 from ...render.document import Document
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 from ..plot_style import COLOURS, GREY, drawing, png
 from . import clinic_fit as fit_view
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from pt_planner.facade import Outlook
 
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 from ..plot_style import COLOURS, drawing, png
 
 _BOOKED = COLOURS[5]

@@ -15,7 +15,7 @@ from pt_planner import Timetable
 from pt_planner.facade import DayPlan
 
 from ...render.document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 
 _TIMES = ("enters", "beam_on", "beam_off", "leaves")
 _COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")
@@ -106,6 +106,7 @@ def _day_overview(day: DayPlan) -> list[Block]:
 
 
 def _warning_paragraphs(result: Timetable) -> list[Block]:
+    """A paragraph for each of a timetable's warnings."""
     return [Paragraph(f"CHECK: {warning}") for warning in result.warnings]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from pt_gym.booking.fields import format_clock
 from pt_planner.facade import DayPlan
 
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 from ..plot_style import COLOURS, GREY, drawing, png
 
 _MAX_LABELLED_ROOMS = 6

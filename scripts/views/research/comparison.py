@@ -17,7 +17,7 @@ from pt_gym.core.model import Model, model_for
 from pt_gym.logs.referrals import DailyReferrals
 
 from ...render.document import Cell, Document, Estimate, Number, Placeholder, Space, Table
-from ...render.formats import number
+from ...render.value_text import number
 from ..decisions import rule_tables
 from ..figure_tables import routine_figures
 

@@ -10,7 +10,7 @@ from baselines.evaluation.comparison import Comparison, Row
 from baselines.evaluation.losses import Losses
 from pt_gym.problem_files.problem import Problem
 
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 from ..plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 
 _SMALLEST_GAP = 1e-3

@@ -12,7 +12,7 @@ from baselines.core.results import Progress, silent
 from pt_gym.admission.paper_instances import paper_problem, published
 
 from ...render.document import Cell, Document, Files, Number, Table
-from ...render.formats import number
+from ...render.value_text import number
 from .reproduction_plots import AGGREGATE_NAMES, PLOTS
 
 REPORT = "report.html"

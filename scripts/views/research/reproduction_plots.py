@@ -24,6 +24,7 @@ _METHODS = (*AGGREGATE_NAMES.values(), "exact")  # a method has its index's colo
 
 
 def _column(rows: Sequence[Row], key: str) -> list[Any]:
+    """Each row's value under `key`."""
     return [row[key] for row in rows]
 
 

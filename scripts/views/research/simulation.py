@@ -7,7 +7,7 @@ from pt_gym.common.argument_checks import counted
 from pt_gym.core.model import Model
 
 from ...render.document import Document, Table
-from ...render.formats import plus_minus
+from ...render.value_text import plus_minus
 from ..figure_tables import routine_figures
 
 

@@ -9,7 +9,7 @@ from baselines.core.solutions import Solution
 from pt_gym.core.model import model_for
 
 from ...render.document import Document, Number
-from ...render.formats import number
+from ...render.value_text import number
 from ..decisions import admissions_in_words
 
 

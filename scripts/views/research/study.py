@@ -7,7 +7,7 @@ from typing import Any
 from pt_gym.common.argument_checks import counted
 
 from ...render.document import Cell, Document, Estimate, Number, Space, Table
-from ...render.formats import MOST_DIGITS, number
+from ...render.value_text import MOST_DIGITS, number
 from . import study_suites
 
 Data = Mapping[str, Any]  # a study's summary, or any part of it

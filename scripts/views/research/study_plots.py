@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.core.toolkit import OPTIMAL
 
-from ...render.formats import escape_controls, plus_minus
+from ...render.value_text import escape_controls, plus_minus
 from ..plot_style import COLOURS, GREY, MARKERS, drawing, png
 from .study import Data, has_estimated_gaps, shared_basis
 

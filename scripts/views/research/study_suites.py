@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...render.document import Cell, Document, Number, Table
-from ...render.formats import number
+from ...render.value_text import number
 
 Data = Mapping[str, Any]
 

@@ -8,7 +8,7 @@ from baselines import Score, Simulation
 from pt_gym.common.argument_checks import counted
 
 from ...render.document import Document
-from ...render.formats import number, plus_minus
+from ...render.value_text import number, plus_minus
 
 
 def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
 from pt_planner import WhatIf
 from pt_planner.facade import Case
 
-from ...render.formats import escape_controls
+from ...render.value_text import escape_controls
 from ..plot_style import COLOURS, MARKERS, drawing, error_bars, png
 
 

@@ -13,7 +13,7 @@ from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
 from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding
 
-from ...render.formats import number
+from ...render.value_text import number
 
 _MAX_CASES_DESCRIBED = 12  # with more cases, only the best and the worst get a sentence
 _MINUTES_IN_A_DAY = 1440

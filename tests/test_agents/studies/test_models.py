@@ -61,7 +61,6 @@ def test_workers_register_the_model_and_a_reader_must_too():
         load_results("out")
 
 
-@pytest.mark.slow
 def test_a_model_in_the_main_script_is_refused_before_any_run():
     registry.register(replace(ENTRY, toolkit="__main__:TOOLKIT"))
     with pytest.raises(pt_gym.InputError, match="move it to a module"):

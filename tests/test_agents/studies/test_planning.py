@@ -63,6 +63,7 @@ def test_the_nearest_budget_wins_and_the_tuned_one_is_the_last_resort():
     assert recipes[2].settings["layers"] == [9]
 
 
+@pytest.mark.slow
 def test_an_algorithm_that_cannot_take_a_problem_is_skipped_with_its_reason():
     study = FLAT | {"problems": ["example", "tiny", "k10-q100-p2"], "algorithms": ["q-learning"]}
     reasons = {skip.problem: skip.reason for skip in load_study(study).plan.skipped}
@@ -85,6 +86,7 @@ def test_paths_are_relative_to_the_study_file(folder, monkeypatch):
     assert sys.path == path and "knobs" not in sys.modules
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -11,7 +11,7 @@ import pytest
 from agents.studies import Results, load_results, load_study
 from agents.studies.records import Measured, Outcome
 from benchmarks.leaderboard import print_tables
-from pt_gym_cli.render import formats
+from pt_gym_cli.render import value_text
 from pt_gym_cli.views.research import study as study_view
 from pt_gym_cli.views.research import study_plots
 
@@ -130,6 +130,7 @@ def with_shortfalls(gaps, reference_is_exact):
     return Results(Path(), plan, outcomes).summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference_is_exact", [True, False])
 @pytest.mark.parametrize(
     ("gaps", "verdict"),
@@ -181,7 +182,7 @@ def test_tables_show_the_exact_difference_where_there_is_one():
 
 
 def test_a_narrow_interval_is_not_shown_as_a_point():
-    assert formats.with_interval_ends(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
+    assert value_text.with_interval_ends(1, (0.9996, 1.0003)) == "1.0000 [0.9996, 1.0003]"
 
 
 def test_an_unbounded_interval_is_drawn():

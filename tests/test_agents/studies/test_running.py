@@ -314,7 +314,6 @@ def test_an_unreachable_scheduler_is_refused_before_anything_is_written(tmp_path
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
 def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match="pip install distributed"):

@@ -67,7 +67,6 @@ def test_a_stock_model_held_loaded_or_on_a_batch(kind, tmp_path):
         baselines.evaluate(model, "k5-q4-p1")
 
 
-@pytest.mark.slow
 def test_vec_normalize_is_applied_frozen_and_missed_when_absent(tmp_path):
     env = VecNormalize(DummyVecEnv([make]))
     model = scrambled(PPO, env)
@@ -84,7 +83,6 @@ def test_vec_normalize_is_applied_frozen_and_missed_when_absent(tmp_path):
             baselines.evaluate(careless, make())
 
 
-@pytest.mark.slow
 def test_vec_normalize_is_not_lost_behind_another_observation_wrapper(tmp_path):
     def halved():
         return gym.wrappers.RescaleObservation(make(), np.float32(-1), np.float32(1))
@@ -98,7 +96,6 @@ def test_vec_normalize_is_not_lost_behind_another_observation_wrapper(tmp_path):
         baselines.evaluate(PPO.load(tmp_path / "model.zip"), halved())
 
 
-@pytest.mark.slow
 def test_masks_are_passed_and_a_users_own_are_followed():
     def fitting(observation):
         return np.array([sum(a) + observation.sum() < 4 for a in PLAIN.states] + [True])
@@ -234,7 +231,6 @@ def test_a_users_own_torch_network():
     assert baselines.evaluate(policy, make()).value == pytest.approx(value_of(lambda o: policy.predict(o)[0]))
 
 
-@pytest.mark.slow
 def test_a_recurrent_model_is_refused_an_exact_score_and_simulated():
     model = scrambled(RecurrentPPO, make(), policy="MlpLstmPolicy", policy_kwargs={"lstm_hidden_size": 4})
     with pytest.raises(ValueError, match=r"recurrent.*simulate"):
@@ -242,7 +238,6 @@ def test_a_recurrent_model_is_refused_an_exact_score_and_simulated():
     assert baselines.compare({"mine": model}, "example", 50)["mine"].value is None
 
 
-@pytest.mark.slow
 def test_memory_is_carried_through_an_episode():
     class FillsOnDayThree:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):
@@ -254,7 +249,6 @@ def test_memory_is_carried_through_an_episode():
     assert seen["days"].max() == 2
 
 
-@pytest.mark.slow
 def test_a_stochastic_policy_is_simulated_repeatably_and_never_scored():
     model = PPO("MlpPolicy", make(), seed=0)
     before = torch.get_rng_state()

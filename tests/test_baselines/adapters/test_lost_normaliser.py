@@ -23,7 +23,6 @@ def saved(kind, env, folder):
     return folder / "model.zip"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [DQN, PPO])
 @pytest.mark.parametrize("maker", [make, halved])
 def test_a_model_that_was_loaded_alone_is_refused(kind, maker, tmp_path):
@@ -34,7 +33,6 @@ def test_a_model_that_was_loaded_alone_is_refused(kind, maker, tmp_path):
         baselines.simulate(model, maker, 2)
 
 
-@pytest.mark.slow
 def test_dqn_that_was_loaded_onto_a_plain_environment_is_warned_of(tmp_path):
     normalised = VecNormalize(DummyVecEnv([make]))
     path = saved(DQN, normalised, tmp_path)
@@ -46,7 +44,6 @@ def test_dqn_that_was_loaded_onto_a_plain_environment_is_warned_of(tmp_path):
         baselines.evaluate(DQN.load(path, env=normalised), "example")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "scales_rewards"), [(DQN, False), (DQN, True), (PPO, False)])
 def test_a_model_of_plain_observations_is_scored_without_a_word(kind, scales_rewards, tmp_path):
     env = VecNormalize(DummyVecEnv([halved]), norm_obs=False) if scales_rewards else halved()

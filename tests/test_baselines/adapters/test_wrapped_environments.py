@@ -52,6 +52,7 @@ def test_an_optimal_policy_takes_other_demand_but_not_other_limits():
         baselines.simulate(baselines.policy("reserve", "tiny"), other, 5)
 
 
+@pytest.mark.slow
 def test_a_network_keeps_its_scale_in_other_cases():
     rule = baselines.policy("look-ahead", "three-rooms")
     network = baselines.from_actions(lambda observations: rule.predict(observations)[0])
@@ -107,7 +108,6 @@ def test_each_episode_has_a_memory_of_its_own(new):
         baselines.evaluate(new(), "tiny")
 
 
-@pytest.mark.slow
 def test_a_memory_that_shows_late_is_found_too():
     def tiring():
         calls = itertools.count()
@@ -123,7 +123,6 @@ def tossing(census):
     return [4 * GENERATOR.integers(2), 0]
 
 
-@pytest.mark.slow
 def test_random_choices_differ_between_episodes_and_a_log_is_kept():
     seen = baselines.simulate(tossing, "example", 400, record=True).transitions
     assert 0.4 < seen["actions"][seen["days"] == 0].any(axis=1).mean() < 0.6
@@ -217,7 +216,6 @@ def test_a_function_of_discrete_observations():
     assert table.predict(3)[0] == 3
 
 
-@pytest.mark.slow
 def test_the_gap_is_taken_at_each_new_best():
     gaps = agents.GapCallback("example")
     callback = EvalCallback(Monitor(make()), callback_on_new_best=gaps, eval_freq=8, verbose=0)

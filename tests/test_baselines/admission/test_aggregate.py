@@ -131,13 +131,13 @@ def assert_same(result, plain):
                 assert sum(census) + taken.sum() == capacity
 
 
-@pytest.mark.slow
 @given(problems(), st.sampled_from(["fill", "zero"]), st.booleans())
 def test_it_equals_a_plain_enumeration(problem, overflow, by_occupancy):
     plain = Enumerated(problem, lambda s: (first_largest(s), by_occupancy * sum(s)), overflow=overflow)
     assert_same(aggregate(problem, "first", overflow, by_occupancy), plain)
 
 
+@pytest.mark.slow
 @given(problems(), st.integers(0, 99), st.booleans())
 def test_own_clusters_and_weights_equal_a_plain_enumeration(problem, seed, as_list):
     censuses, generator = list_censuses(problem), np.random.default_rng(seed)
@@ -173,6 +173,7 @@ def test_random_ties_go_evenly_to_tied_categories_and_follow_the_seed():
     assert_same(result, Enumerated(result.problem, result.cluster_of))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "on_largest", "worst_gaps"),
     [
@@ -205,7 +206,6 @@ def test_it_is_a_named_policy_and_a_method(name):
     assert not direct.policy.predict(np.array([6, 0, 0, 0, 0], np.float32))[0].any()
 
 
-@pytest.mark.slow
 def test_it_does_not_store_the_state_action_pairs():
     aggregate("example")  # compiling takes memory too
     tracemalloc.start()
@@ -223,7 +223,6 @@ def test_it_refuses_past_its_size_before_any_work(problem):
         aggregate(problem, clusters=lambda census: pytest.fail("the work began"))
 
 
-@pytest.mark.slow
 def test_the_largest_stated_size_is_accepted():
     assert AggregateMDP(model_for("k10-q12-p2")).count == 11
 

@@ -27,7 +27,6 @@ def test_it_makes_the_tables_that_it_announces(tables):
     assert tuple(tables) == TABLES and all(tables.values())
 
 
-@pytest.mark.slow
 def test_figure_3_lists_what_fits_each_census_and_fill(tables):
     rows = tables["figure_3"]
     assert len(rows) == math.comb(7, 4) + 10
@@ -37,7 +36,6 @@ def test_figure_3_lists_what_fits_each_census_and_fill(tables):
     )
 
 
-@pytest.mark.slow
 def test_figure_4_rounds_to_the_published_matrix(tables):
     rows = tables["figure_4"]
     theirs = [chance for row in published()["figure_4"]["rounded_rows"] for chance in row]
@@ -47,7 +45,6 @@ def test_figure_4_rounds_to_the_published_matrix(tables):
     )
 
 
-@pytest.mark.slow
 def test_table_2_matches_by_value(tables):
     rows = tables["table_2"]
     assert len(rows) == 26
@@ -55,7 +52,6 @@ def test_table_2_matches_by_value(tables):
     assert rows[0]["value"] == pytest.approx(114.587235)
 
 
-@pytest.mark.slow
 def test_table_10_matches_by_value_but_for_its_misprint(tables):
     rows = tables["table_10"]
     (miss,) = [row for row in rows if abs(row["value"] - row["value_of_published"]) > 1e-9]
@@ -64,7 +60,6 @@ def test_table_10_matches_by_value_but_for_its_misprint(tables):
     assert miss["repeated"]
 
 
-@pytest.mark.slow
 def test_the_convergence_curves_run_from_0_to_the_reference_values(tables):
     example = rows_where(tables["figure_5"], state="(1,0)")
     assert [row["value"] for row in example] == pytest.approx([0, 63, 74.587235, 74.587235])
@@ -75,13 +70,11 @@ def test_the_convergence_curves_run_from_0_to_the_reference_values(tables):
         assert rows_where(rows, method="aggregate")[-1]["value"] == pytest.approx(best["value"])
 
 
-@pytest.mark.slow
 def test_myopic_is_within_0_003_percent_on_the_grid(tables):
     assert len({row["problem"] for row in tables["grid"]}) == 54
     assert 0 < max(row["myopic_gap"] for row in tables["grid"]) <= 0.003
 
 
-@pytest.mark.slow
 def test_splitting_by_occupancy_beats_the_papers_clusters(tables):
     assert max(row["occupancy_first_gap"] for row in tables["grid"]) <= 1.2
     assert max(row["aggregate_gap"] for row in tables["grid"]) >= 20
@@ -91,7 +84,6 @@ def test_splitting_by_occupancy_beats_the_papers_clusters(tables):
         assert 0 < row["occupancy_gap"] < 1.5 and row["aggregate_gap"] > 10
 
 
-@pytest.mark.slow
 def test_the_split_of_the_matches_equals_a_count_by_hand(tables):
     name = "k6-q5-p1"
     exact, policy = baselines.solve(name), aggregate(name, seed=1).policy
@@ -109,7 +101,6 @@ def test_the_split_of_the_matches_equals_a_count_by_hand(tables):
         assert row["aggregate_map"] == pytest.approx(100 * (sum(fills + others) + 1) / exact.states)
 
 
-@pytest.mark.slow
 def test_worst_cases_take_the_bad_end_of_each_measure(tables):
     (apd, share, _) = rows_where(tables["worst_cases"], policy="aggregate", penalty=2)
     own = rows_where(tables["grid"], penalty=2)
@@ -118,7 +109,6 @@ def test_worst_cases_take_the_bad_end_of_each_measure(tables):
     assert apd["lowest"] < apd["highest"] and apd["worst"] in (apd["lowest"], apd["highest"])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("item", "table", "change", "before", "after"),
     [
@@ -145,7 +135,6 @@ def test_verdicts_follow_the_results(result, item, table, change, before, after)
         assert [verdict.verdict for verdict in judged if verdict.item.startswith(item)] == [expected]
 
 
-@pytest.mark.slow
 def test_only_a_repeat_is_called_a_misprint(tables):
     def why(rows):
         return next(

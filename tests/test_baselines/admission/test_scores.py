@@ -26,6 +26,7 @@ def test_reference_gaps(name, gap):
     assert baselines.evaluate(name, "k10-q6-p2").gap == pytest.approx(gap, abs=0.005)
 
 
+@pytest.mark.slow
 @given(moderate, st.integers(0, 99))
 def test_value_apd_and_map_of_any_function(problem, seed):
     plain = Admission(problem)
@@ -72,6 +73,7 @@ def test_there_is_no_gap_where_the_optimal_value_is_zero():
     )
 
 
+@pytest.mark.slow
 @given(moderate, st.integers(0, 99))
 def test_losses_are_visits_times_regrets_and_sum_to_the_shortfall(problem, seed):
     plain = Admission(problem)
@@ -110,6 +112,7 @@ def test_advice_from_the_free_slots_alone_is_the_whole_problems(problem):
         )
 
 
+@pytest.mark.slow
 @given(moderate)
 def test_advice_past_the_limit_ranks_by_todays_reward(problem):
     plain = Admission(problem)

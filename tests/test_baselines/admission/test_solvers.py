@@ -131,7 +131,6 @@ def test_a_thousand_slots_at_any_rate(rate):
     assert baselines.evaluate("none", costly).value == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_threads():
     one, three = (baselines.solve("k10-q13-p3", threads=threads) for threads in (1, 3))
     assert one.value == three.value

@@ -48,7 +48,6 @@ def test_the_urgent_target_goes_first_and_the_notes_quote_the_figures_beside_the
     assert sum("is missed" in note for note in result.notes) == len(missed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["earliest", "threshold-90"])
 def test_a_simple_rule_goes_into_a_case_with_another_room(name):
     cases = {"more": {"room.A.copies": 1}}

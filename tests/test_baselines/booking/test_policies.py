@@ -57,7 +57,6 @@ def test_the_reference_values_of_booking_tiny():
     assert baselines.evaluate("optimal", "booking-tiny").gap == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("routine", [{}, {"refusal_cost": 4}])
 @pytest.mark.parametrize("name", ["optimal", "earliest", "threshold-50", "random"])
 def test_exact_values_agree_with_simulation_and_the_bounds(name, routine):
@@ -92,7 +91,6 @@ def test_no_schedule_costs_less_than_hindsight(problem, seed):
     assert 0 <= least_cost(model, Stretch(np.array(heads), np.array(days), 0, empty)) + 1e-6 <= cost + 1e-5
 
 
-@pytest.mark.slow
 def test_hindsight_lets_the_urgent_referral_go_first():
     model = model_for("booking-tiny")
     routine, urgent = [0, 0, 1, 3, 30, 30, 1, 3], [0, 0, 0, 1, 30, 30, 0, 0]
@@ -102,7 +100,6 @@ def test_hindsight_lets_the_urgent_referral_go_first():
     ) == pytest.approx(2)
 
 
-@pytest.mark.slow
 def test_the_fluid_bound_prices_an_overloaded_room():
     only = {"name": "x", "arrival_rate": 2, "days": 1, "minutes": 30, "due": 0, "refusal_cost": 60}
     bound = baselines.upper_bound(
@@ -111,7 +108,6 @@ def test_the_fluid_bound_prices_an_overloaded_room():
     assert (bound.value, bound.prices) == (pytest.approx(-15), {"A": pytest.approx(1)})
 
 
-@pytest.mark.slow
 def test_a_real_centre_is_refused_by_the_solver_at_once():
     with pytest.raises(pt_gym.TooLargeError, match="too many calendars"):
         baselines.solve("proton-centre")
@@ -172,7 +168,6 @@ def test_tuning_gives_up_reward_for_a_target():
     assert shares[0] < 70 and shares[1] > 79
 
 
-@pytest.mark.slow
 def test_threshold_waits_and_keeps_its_share():
     rule = baselines.policy("threshold-70", "booking-tiny")
     routine, urgent = (1, 3, 30, 30, 1, 6), (0, 1, 30, 30, 0, 0)
@@ -183,13 +178,11 @@ def test_threshold_waits_and_keeps_its_share():
         baselines.policy("threshold-101", "booking-tiny")
 
 
-@pytest.mark.slow
 def test_rollout_improves_on_earliest():
     better = baselines.rollout("earliest", small(), futures=32, horizon=8)
     assert baselines.evaluate(better, small()).gap < baselines.evaluate("earliest", small()).gap / 2
 
 
-@pytest.mark.slow
 def test_a_function_may_name_a_day_a_room_or_refuse():
     problem = small(refusal_cost=4)
     state = pt_gym.BookingState(1, 2, 30, 30, 0, 1)
@@ -221,7 +214,6 @@ def test_bid_prices_learn_resume_and_survive_their_file(tmp_path):
     assert table["plain"].difference_interval[1] < 0
 
 
-@pytest.mark.slow
 @settings(max_examples=15)
 @given(booking_problems(), st.integers(0, 99))
 def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
@@ -248,7 +240,6 @@ def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
         )
 
 
-@pytest.mark.slow
 def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
     env = gym.make("ProtonBooking-v0", problem=small())
     observation, _ = env.reset(options={"state": pt_gym.BookingState(1, 2, 30, 30, 0, 1)})
@@ -259,7 +250,6 @@ def test_actions_that_cannot_name_the_room_are_not_used_in_silence(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
 def test_refusing_the_late_can_bring_a_target_within_reach():
     only = {"name": "u", "arrival_rate": 0.9, "days": 1, "minutes": 30, "due": 1, "refusal_cost": 100}
     problem = pt_gym.BookingProblem(horizon=20, room=[{"name": "A", "minutes": 30}], category=[only])

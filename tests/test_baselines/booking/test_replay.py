@@ -41,7 +41,6 @@ def greedy(referrals, fixed, percent, rooms=2, blocks=20):
         )
 
 
-@pytest.mark.slow
 def test_the_command_gives_the_plain_greedy_bookings_and_figures(cli, tmp_path):
     folder = write_instances(tmp_path / "test", range(4))
     data = cli("replay", folder, "--policy", "threshold-85", "--out", tmp_path / "out", "--json").json
@@ -61,7 +60,6 @@ def test_the_command_gives_the_plain_greedy_bookings_and_figures(cli, tmp_path):
     assert policy["priorities"][1]["overdue"] == pytest.approx(np.mean(second))
 
 
-@pytest.mark.slow
 def test_days_counts_the_early_referrals_alone(tmp_path):
     referrals, fixed, _ = made_up_instance(0)
     early = [
@@ -95,7 +93,6 @@ def test_no_policy_sees_later_referrals_or_the_length(tmp_path, quick_tuning):
         assert np.array_equal(short.bookings[name], whole.bookings[name][:4])
 
 
-@pytest.mark.slow
 def test_tuning_needs_other_instances_of_the_same_centre(cli, tmp_path, quick_tuning):
     test = write_instances(tmp_path / "test", [0])
     for policy in ("protect", "bid-prices"):
@@ -110,7 +107,6 @@ def test_tuning_needs_other_instances_of_the_same_centre(cli, tmp_path, quick_tu
     assert shown.code == 0 and "no fair test" in shown.out and "per day late" in shown.out
 
 
-@pytest.mark.slow
 def test_an_unplaced_patient_counts_against_the_policy(tmp_path):
     rows = [f"{n};P3;100;0;0;0;20" for n in range(3)]
     header = "K;1\nS;20\nno patients;3\nindex;priority;noSections;admissionDay;releaseDay;dueDay;duration"
@@ -123,7 +119,6 @@ def test_an_unplaced_patient_counts_against_the_policy(tmp_path):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
@@ -143,7 +138,6 @@ def test_a_faulty_instance_is_named(tmp_path, spoil, words):
         baselines.replay(tmp_path / "bad.csv")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "save",
     [
@@ -161,7 +155,6 @@ def test_an_instance_reads_the_same_however_it_was_saved(tmp_path, save):
     )
 
 
-@pytest.mark.slow
 def test_the_environment_plays_an_instance_to_its_end(tmp_path):
     plain = list(greedy(*made_up_instance(2)[:2], 85))
     env = gym.make("ProtonBooking-v0", instances=write_instances(tmp_path, [2]), actions="day-and-room")

@@ -5,6 +5,7 @@ from scipy import sparse
 from baselines.clinic.solving.elimination import long_run_distribution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rare", [0.3, 1e-5, 1e-12])
 def test_two_cycles_that_seldom_meet(rare):
     chain = np.array([[0, 1 - rare, rare, 0], [1, 0, 0, 0], [0, 0, 0, 1], [3 * rare, 0, 1 - 3 * rare, 0]])

@@ -9,7 +9,6 @@ import pt_gym
 from tests.helpers.reference import clinic_optimum, clinic_problems, clinic_value, with_categories
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "states", "optimal", "first_come", "myopic", "none"),
     [
@@ -34,7 +33,6 @@ def cautious(state):
     ]
 
 
-@pytest.mark.slow
 @given(clinic_problems())
 @settings(max_examples=20)
 def test_random_small_clinics_agree_with_plain_enumeration(problem):

@@ -95,6 +95,7 @@ def test_a_signal_looks_no_further_than_its_night():
     assert np.array_equal(signals(model, first)[:, :50], signals(model, second)[:, :50])
 
 
+@pytest.mark.slow
 def test_a_patient_pays_from_the_night_after_each_decision():
     category = {"mix": 1, "days": 3, "arrival_rate": 1, "penalty": 0, "max_wait": 0, "lost_cost": 50}
     model = model_for({"resources": {"a": 99}, "category": [category | {"uses": {"a": 1}}]})
@@ -106,6 +107,7 @@ def test_a_patient_pays_from_the_night_after_each_decision():
     assert path.signals[0] == pytest.approx(counts[0, 1:] - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [None, 2])
 def test_without_a_penalty_the_prices_descend_to_the_hindsight_programme(room):
     model = model_for(with_categories("small", dropout=0.1, waiting_room=room))
@@ -121,6 +123,7 @@ def test_without_a_penalty_the_prices_descend_to_the_hindsight_programme(room):
     assert 0 <= np.mean(rewards) / days - hindsight(model, 2).value < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_the_search_finds_the_best_whole_census(seed):
     generator = np.random.default_rng(seed)
@@ -156,12 +159,14 @@ def test_a_limit_is_rounded_to_what_whole_patients_can_use(uses, limit, usable):
     assert with_usable_limits(model).rules.limits == pytest.approx([usable, 9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "optimum"), [("tiny", 2.513337950), ("small", 3.004006982)])
 def test_the_bound_lies_between_the_optimum_and_hindsight(quick, name, optimum):
     low, high = penalised.penalised(model_for(name), 16).interval
     assert optimum < low < high < hindsight(model_for(name)).value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_is_never_below_the_optimum_of_a_random_clinic(quick, seed):
     problem = random_clinic(seed)
@@ -170,6 +175,7 @@ def test_the_bound_is_never_below_the_optimum_of_a_random_clinic(quick, seed):
     assert bound.value + 2 * (bound.interval[1] - bound.value) >= baselines.solve(problem).value - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-10, 1e20])
 def test_the_bound_is_the_same_in_any_unit(quick, unit):
     problem = with_categories("tiny", arrival_rate=0.7)
@@ -178,6 +184,7 @@ def test_the_bound_is_the_same_in_any_unit(quick, unit):
     assert ours == pytest.approx(theirs, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -64,6 +64,7 @@ def test_the_rules_reach_the_reference_values(name, references):
     assert table.bounds[0].value > table["look-ahead"].interval[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tiny", "small", "one-room", "three-rooms", "paper-centre"])
 def test_presets_ship_with_their_rules(name, monkeypatch):
     for module in (reserve, look_ahead):
@@ -156,7 +157,6 @@ def test_a_huge_cost_leaves_the_bounds_true(key):
     assert best <= baselines.upper_bound(problem, "hindsight", episodes=4).interval[1]
 
 
-@pytest.mark.slow
 def test_hindsight_solves_a_programme_with_many_optima():
     category = {
         "mix": 1,
@@ -171,7 +171,6 @@ def test_hindsight_solves_a_programme_with_many_optima():
     assert baselines.upper_bound(problem, "hindsight").value == pytest.approx(0.231, abs=0.002)
 
 
-@pytest.mark.slow
 def test_hindsight_keeps_to_the_memory_limit(monkeypatch):
     monkeypatch.setenv("PT_GYM_MEMORY_GB", "0.3")
     category = {"mix": 0.01, "days": 5, "arrival_rate": 0.2, "penalty": 1, "max_wait": 2, "uses": {"a": 1}}

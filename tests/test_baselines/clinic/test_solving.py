@@ -56,6 +56,7 @@ def test_the_bracket_holds_the_optimum(problem):
     assert low - 1e-8 <= clinic_optimum(problem)[1] <= high + 1e-8 < low + 1e-7
 
 
+@pytest.mark.slow
 def test_threads_change_no_digit():
     one, three = (baselines.solve(ROOMY, threads=threads) for threads in (1, 3))
     assert (one.bracket, one.states_counted) == (three.bracket, "reachable")
@@ -150,6 +151,7 @@ def solving_visits(problem, policy):
     return visits(model_for(problem), baselines.policy(policy, problem))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "policy"),
     [("small", "first-come"), ("small", "random"), ("example", "none"), ("example", "random")],
@@ -184,6 +186,7 @@ def test_a_matrix_that_does_not_fit_is_refused():
         baselines.to_sparse("medium")
 
 
+@pytest.mark.slow
 def test_medium_has_its_reference_value_and_every_policy_a_gap():
     table = baselines.compare(["optimal", "random", "none"], "medium", 100)
     assert table["optimal"].value == pytest.approx(4.568689, abs=1e-6)

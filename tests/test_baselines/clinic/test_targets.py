@@ -26,12 +26,14 @@ def short_searches(monkeypatch, tmp_path):
         monkeypatch.setattr(rule.tune, "__defaults__", (rule.tune.__defaults__[0], 6))
 
 
+@pytest.mark.slow
 def test_without_a_target_a_comparison_warns_of_the_children():
     row = baselines.compare(["reserve"], centre(), 100)[0]
     assert (row.worst_served.of, [drop.category for drop in row.served_worse]) == ("child", ["child"])
     assert row.worst_served.mean < 50
 
 
+@pytest.mark.slow
 def test_tuned_rules_meet_a_target_that_first_come_misses():
     table = baselines.compare(["reserve", "look-ahead", "first-come"], centre(0.85), 200)
     assert [on_time_shares(row.figures)["child"].mean > 85 for row in table] == [True, True, False]
@@ -39,6 +41,7 @@ def test_tuned_rules_meet_a_target_that_first_come_misses():
     assert not any("misses" in note for note in table.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "words"),
     [(centre(0.9, minutes=60), "out of reach"), (centre(0.9, 0.9), "lower another target")],

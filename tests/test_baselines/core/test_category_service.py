@@ -41,6 +41,7 @@ def test_first_come_is_run_though_another_policy_has_its_name():
     assert asked["first-come"].served_worse == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "policy", "baseline"),
     [("tiny", "reserve", "first-come"), ("booking-tiny", "random", "earliest")],

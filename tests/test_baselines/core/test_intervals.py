@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 from baselines.core.intervals import difference, estimate
-from pt_gym_cli.render.formats import plus_minus
+from pt_gym_cli.render.value_text import plus_minus
 from tests.helpers.reference import with_categories
 
 
@@ -13,7 +13,6 @@ def share_holding(intervals, truth):
     return np.mean([low <= truth <= high for low, high in intervals])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "truth", "most"),
     [
@@ -31,7 +30,6 @@ def test_skewed_and_rare_samples_are_covered(draw, truth, most):
     )
 
 
-@pytest.mark.slow
 def test_a_difference_too_rare_to_be_drawn_is_covered():
     truth = baselines.evaluate("myopic").value - baselines.solve().value
     runs = (

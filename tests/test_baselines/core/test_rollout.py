@@ -5,6 +5,7 @@ import baselines
 import pt_gym
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "base"), [("tiny", "first-come"), ("tiny", "myopic"), ("k5-q6-p2", "none")]
 )
@@ -22,7 +23,6 @@ def test_a_decision_depends_on_the_state_and_the_seed_alone():
     )
 
 
-@pytest.mark.slow
 def test_it_takes_a_users_function_and_has_a_name():
     mine = baselines.rollout(lambda census: [0, 0], "example", futures=8)
     assert baselines.evaluate(mine, "example") == baselines.evaluate(

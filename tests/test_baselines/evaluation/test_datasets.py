@@ -49,6 +49,7 @@ def assert_replays(dataset):
             assert np.array_equal(values, [each[key] for each in (info, *infos)]), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observation", ["plain", "features"])
 @pytest.mark.parametrize(
     ("env_id", "problem", "actions"),

@@ -40,6 +40,7 @@ def test_a_comparison_on_one_log_gives_no_interval_but_still_names_who_is_served
     assert [share.of for share in missed_targets(row.figures)] == ["routine", "urgent"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_an_interval_only_for_poisson_referrals(cli, tmp_path):
     rows = [f"2024-01-{day},{name},2" for day in range(15, 20) for name in ("routine", "urgent")]
     log = tmp_path / "log.csv"

@@ -45,6 +45,7 @@ def test_a_gap_is_given_only_where_the_optimum_is_known():
         assert (unknown.gap, unknown.gap_interval) == (None, None)
 
 
+@pytest.mark.slow
 def test_a_stochastic_policy_has_a_gap_in_a_comparison():
     generator = np.random.default_rng(0)
     table = baselines.compare(
@@ -66,6 +67,7 @@ def frozen_normalisation(problem):
     return env
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", IDS)
 @pytest.mark.parametrize(
     ("wrap", "undo"),
@@ -139,7 +141,6 @@ def test_a_recurrent_model_runs_one_patient_per_step():
     assert result.gap_interval[0] > 0
 
 
-@pytest.mark.slow
 def test_masks_and_statistics_are_the_models_own():
     masked = scrambled(MaskablePPO, make())
     assert baselines.simulate(masked, make, 50).returns == pytest.approx(

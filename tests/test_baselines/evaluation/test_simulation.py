@@ -62,6 +62,7 @@ def test_an_episode_does_not_depend_on_how_many_there_are(problem, many):
     assert not np.array_equal(few, baselines.simulate("random", problem, 50, seed=4).returns)
 
 
+@pytest.mark.slow
 def test_policies_meet_the_same_starts_and_arrivals():
     def first_days(policy):
         seen = baselines.simulate(policy, "k5-q60-p2", 300, record=True).transitions

@@ -39,6 +39,7 @@ def test_ranks_past_32_bits():
     assert [index.ranks(index.censuses(number, number + 1))[0] for number in numbers] == numbers
 
 
+@pytest.mark.slow
 def test_starts_and_transitions_are_the_models():
     plain, envs = Admission("example"), make_vec(20_000, problem="example", actions="counts")
     assert_drawn_from(envs.reset(seed=0)[0], plain.states, plain.start)

@@ -38,7 +38,6 @@ def play(problem, actions, seed, choose, steps=50):
             return
 
 
-@pytest.mark.slow
 @settings(max_examples=60)
 @given(booking_problems(), st.sampled_from(["day", "day-and-room"]), st.integers(0, 99))
 def test_any_actions_do_what_the_plain_simulator_does(problem, actions, seed):
@@ -99,7 +98,6 @@ def test_the_figures_account_for_every_referral(problem):
         assert figures[key, ""] == np.quantile(waits, share, method="inverted_cdf")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "dispersion"), [(0.05, 1), (2.64, 1.5), (300, 4)])
 def test_a_days_referrals_are_negative_binomial(rate, dispersion):
     chances = referral_count_chances(rate, dispersion)
@@ -123,7 +121,6 @@ def test_sampled_referrals_have_the_problems_rates_and_bursts():
     assert courses[0, 5] / today == pytest.approx(1.1 * 0.2, rel=0.08)
 
 
-@pytest.mark.slow
 def test_a_rooms_use_and_overtime_are_its_booked_minutes():
     only = {"name": "x", "arrival_rate": 5, "days": 1, "minutes": 20, "due": 0}
     rooms = [{"name": "A", "minutes": 50, "overtime": 15}, {"name": "B", "minutes": 100}]
@@ -136,7 +133,6 @@ def test_a_rooms_use_and_overtime_are_its_booked_minutes():
     assert "above capacity" in result.notes[0] and "154%" in result.notes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["booking-tiny", "proton-centre"])
 @pytest.mark.parametrize(
     "keywords",
@@ -149,7 +145,6 @@ def test_both_checkers_pass(problem, keywords):
     sb3_check(gym.make(BOOKING, problem=problem, **keywords))
 
 
-@pytest.mark.slow
 def test_the_native_batch_steps_as_single_environments_do():
     native, looped = (
         gym.make_vec(BOOKING, 3, mode, max_episode_steps=15, actions="day-and-room")
@@ -164,7 +159,6 @@ def test_the_native_batch_steps_as_single_environments_do():
             assert np.array_equal(one, other)
 
 
-@pytest.mark.slow
 def test_every_policy_meets_the_same_referrals():
     seen = [
         baselines.simulate(name, "proton-centre", 2, record=True).transitions["observations"][:, :15]
@@ -173,7 +167,6 @@ def test_every_policy_meets_the_same_referrals():
     assert np.array_equal(*seen)
 
 
-@pytest.mark.slow
 def test_it_renders_as_a_calendar():
     env = gym.make(BOOKING, problem="booking-tiny", render_mode="ansi")
     env.reset(options={"state": pt_gym.BookingState(1, 3, 30, 30, 1, 3, booked=[[0, 90, 45]])})
@@ -183,7 +176,6 @@ def test_it_renders_as_a_calendar():
     assert pixels.render().ndim == 3 and pixels.render().std() > 0
 
 
-@pytest.mark.slow
 def test_like_keeps_the_scales_of_another_demand():
     busier = pt_gym.core.overrides.apply_changes(pt_gym.load_problem("proton-centre"), {"arrival_rate": "4x"})
     assert gym.make(BOOKING, problem=busier).observation_space != gym.make(BOOKING).observation_space

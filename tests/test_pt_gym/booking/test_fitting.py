@@ -27,6 +27,7 @@ def busy():
     return booking_rows(700, load=(1.3, 1.3), dispersion=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without", [(), ("Room",)])
 def test_the_fit_recovers_a_busy_centre_and_tells_preparation_from_the_queue(busy, without):
     fit = fit_log(records(busy, without), rooms=ROOMS)
@@ -103,6 +104,7 @@ def test_holidays_come_from_a_list_or_a_file(cli, tmp_path):
         assert list(pt_gym.load_problem(tmp_path / "c.toml").calendar.closed) == closed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keeps_fractions", [True, False])
 def test_a_row_per_fraction_gives_the_same_problem(keeps_fractions):
     rows, without = booking_rows(80), ("Last treatment",) + ("Fractions",) * (not keeps_fractions)
@@ -159,6 +161,7 @@ def squeezed_in(rows):
     return [*rows, ("extra", *rows[-20][1:3], 1, 300, *rows[-20][5:7], rows[-20][6], "gantry")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "rooms"),
     [
@@ -175,6 +178,7 @@ def test_a_flawed_log_does_not_turn_the_queue_into_preparation(spoil, rooms):
     assert not any(room.overtime for room in fit.problem.room) and "Late even" not in str(fit.remarks)
 
 
+@pytest.mark.slow
 def test_one_slip_in_the_minutes_is_named_and_does_not_make_the_room_larger(busy):
     row = next(n for n, each in enumerate(busy) if n > 300 and each[2] == "head-and-neck")
     typed = records(busy)
@@ -184,6 +188,7 @@ def test_one_slip_in_the_minutes_is_named_and_does_not_make_the_room_larger(busy
     assert "such as 300" in fit.doubts[0] and "count as empty" in fit.doubts[0]
 
 
+@pytest.mark.slow
 def test_the_file_records_the_logs_own_shares_and_holidays_that_were_none(busy):
     days = sorted({row[6] for row in busy})[50:500:30]
     assert "taken as a holiday" not in str(fit_log(records(busy), holidays=days[:1]).remarks)

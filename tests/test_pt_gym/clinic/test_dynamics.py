@@ -62,6 +62,7 @@ def test_days_at_real_size(name):
     check_days(pt_gym.load_problem(name), 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropout", [0.02, 0.4])
 def test_each_patient_drops_out_independently(dropout):
     problem = with_categories("tiny", dropout=dropout).model_copy(update={"resources": {"slots": 20}})

@@ -42,6 +42,7 @@ def test_a_fit_worked_by_hand(log):
     assert "one category: 'a', 'A'" in notes and "without minutes: 1" in notes and "turned away" in notes
 
 
+@pytest.mark.slow
 def test_a_long_log_gives_back_the_centre_that_made_it(tmp_path):
     fit = fit_log(write_synthetic_log(tmp_path / "log.csv", working_days=1000, scale=20))
     for category, check in zip(fit.problem.categories, fit.checks, strict=True):
@@ -120,6 +121,7 @@ def test_a_column_of_identifiers_is_not_taken_for_categories(tmp_path):
         fit_log(path)
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(

@@ -119,6 +119,7 @@ def test_a_link_survives_and_its_target_changes(folder, target):
     assert (folder / target).read_text() == "new"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renames", [0, 1])
 def test_a_kill_leaves_whole_files_and_the_next_run_clears_up(folder, renames):
     script = f"""

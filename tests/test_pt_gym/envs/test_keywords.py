@@ -55,6 +55,7 @@ def test_both_checkers_pass(name, keywords):
     assert gym.make(EnvSpec.from_json(env.spec.to_json())).observation_space == env.observation_space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize(("name", "keywords"), CASES)
 def test_a_native_batch_equals_a_loop_of_single_environments(name, keywords, mode):
@@ -218,6 +219,7 @@ def test_scoring_follows_the_keywords(keywords):
     assert baselines.evaluate("look-ahead", make()) == baselines.evaluate("look-ahead", "tiny")
 
 
+@pytest.mark.slow
 def test_a_model_is_scored_on_other_demand_in_its_own_scale():
     model = scrambled(PPO, gym.make(CLINIC, problem="tiny"))
     away = baselines.simulate(model, lambda: gym.make(CLINIC, problem=BUSIER, like="tiny"), 4)

@@ -29,6 +29,7 @@ def assert_same_info(ours, theirs):
             np.testing.assert_equal(list(ours[key][rows]), list(theirs[key][rows]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(("name", "keywords"), KINDS)
 def test_the_batch_gives_the_episodes_of_single_environments(name, keywords, mode):
@@ -86,6 +87,7 @@ def test_the_clinics_time_limit(keywords, truncations):
     assert [day for day in range(300) if envs.step([[1, 1]])[3][0]] == truncations
 
 
+@pytest.mark.slow
 def test_spawned_workers_need_only_the_prefixed_id():
     made = gym.make_vec(
         "pt_gym:ProtonAdmission-v0", 2, "async", {"context": "spawn"}, wrappers=[pt_gym.OnePatientPerStep]

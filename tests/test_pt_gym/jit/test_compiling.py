@@ -116,6 +116,7 @@ def test_a_process_does_not_cache_its_code_under_a_source_that_was_edited_since(
     assert run() == (2, False)
 
 
+@pytest.mark.slow
 def test_processes_that_start_at_once_each_get_the_code_for_their_own_types(load, tmp_path):
     load(caller=outer("from other import f", "f(n)", "n"), other="@kernel\ndef f(n):\n    return n + n")
     script = "from caller import outer; print(outer({}))"
@@ -152,6 +153,7 @@ def test_a_whole_entry_that_fails_to_load_is_emptied(run, monkeypatch):
     assert [run(), run()] == [(1, False), (1, True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nbi", "nbc", "sum"])
 def test_files_that_cannot_be_read_or_replaced_are_bypassed(run, tmp_path, ending):
     run(caller=CALLS_F, other=RETURNS.format(1))
@@ -161,6 +163,7 @@ def test_files_that_cannot_be_read_or_replaced_are_bypassed(run, tmp_path, endin
     assert run() == (1, False)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("most_bytes", [0, 3_000])
 def test_a_full_disk_keeps_nothing_and_stops_nothing(load, run, tmp_path, most_bytes):
@@ -171,7 +174,6 @@ def test_a_full_disk_keeps_nothing_and_stops_nothing(load, run, tmp_path, most_b
     assert list(tmp_path.glob("__pycache__/*")) == []
 
 
-@pytest.mark.slow
 def test_kernels_work_where_no_cache_can_be_written(load, monkeypatch):
     def read_only(*_, **__):
         raise OSError(errno.EROFS, "Read-only file system")
@@ -195,6 +197,7 @@ def test_a_read_only_install_without_a_home_folder_makes_no_folder(load, tmp_pat
     assert {path.name for path in tmp_path.iterdir()} == {"caller.py", "__pycache__"}
 
 
+@pytest.mark.slow
 def test_our_kernels_hash_alike_in_every_process_and_with_their_intrinsics(tmp_path):
     script = """
 import importlib, pathlib, pkgutil

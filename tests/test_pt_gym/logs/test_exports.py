@@ -40,6 +40,7 @@ def patients(tmp_path, text):
     return read_patients(tmp_path / "today.csv", load_problem("tiny"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pattern",
     [
@@ -59,6 +60,7 @@ def test_timestamps_give_their_day(pattern, day):
     assert dates([day.strftime(pattern).upper() for day in days]) == days
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "text"),
     [
@@ -99,6 +101,7 @@ def test_what_a_database_prints_around_its_rows_is_skipped(tmp_path, footer):
     assert_clean(read_referrals(tmp_path / "log.txt"))
 
 
+@pytest.mark.slow
 @given(st.lists(st.sets(st.sampled_from([1, 4, 5, 6])), min_size=80, max_size=80))
 def test_ditto_marks_repeat_the_cell_above_and_swallow_nothing(tmp_path_factory, dittos):
     rows = [[*row, "ok", "seen"] for row in ROWS]
@@ -169,6 +172,7 @@ def test_a_patients_rows_are_told_apart_by_their_dates(tmp_path):
     assert returning.doubts == () and returning.notes[0].endswith("counts as a referral: 20.")
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.sampled_from([0.3, 1, 20]), st.sampled_from([1, 2, 3]), st.booleans())
 def test_a_clean_log_is_never_in_doubt(tmp_path_factory, seed, scale, column, shuffled):
     rows = sorted(synthetic_rows(60, seed, scale), key=lambda row: row[column if shuffled else 0])

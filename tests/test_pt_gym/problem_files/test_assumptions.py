@@ -62,6 +62,7 @@ def text(fit):
     return booking_fitting.fitted_toml(fit)
 
 
+@pytest.mark.slow
 def test_a_fitted_centre_gives_a_what_if_the_same_assumptions_as_an_object_and_as_a_file(fit, text, tmp_path):
     path = tmp_path / "centre.toml"
     path.write_text(text, encoding="utf-8")
@@ -251,7 +252,7 @@ def test_every_lasting_remark_is_read_back_from_a_file_whatever_its_facts(data):
         dict[str, float]: st.dictionaries(names, numbers, max_size=2),
     }
     made = []
-    for code, kind in remarks._KINDS.items():
+    for code, kind in remarks._CONSTRUCTORS.items():
         if remarks._LEVELS[code] in LASTING:
             hints = get_type_hints(kind)
             types = [hints[name] for name in inspect.signature(kind).parameters]
@@ -277,6 +278,7 @@ def test_a_fits_remarks_are_sentences_with_codes(fitting):
     assert load(fitting.fitted_toml(fit)).assumptions == fit.problem.assumptions
 
 
+@pytest.mark.slow
 def test_a_users_words_are_not_taken_for_a_remark():
     rows = [dict(zip(HEADER, row, strict=True)) | {"thin start": "x"} for row in booking_rows(days=60)]
     back_test = baselines.back_test(rows)

@@ -19,6 +19,7 @@ def load(tmp_path, text, name="example.csv", **limits):
     return load_problem(tmp_path / name, limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["toml", "csv", "xlsx"])
 @pytest.mark.parametrize("preset", [name for name in presets() if load_problem(name).model != "booking"])
 def test_every_preset_loads_from_every_format(tmp_path, preset, suffix):
@@ -177,6 +178,7 @@ def test_any_name_survives_a_file(tmp_path_factory, name):
     assert load(tmp_path_factory.getbasetemp(), to_toml(problem), "named.toml") == problem
 
 
+@pytest.mark.slow
 def test_a_preset_loads_without_the_table_libraries():
     script = (
         "import sys, pt_gym.problem_files.loading; pt_gym.problem_files.loading.load_problem('tiny'); "

@@ -83,6 +83,7 @@ def test_an_xls_file_with_an_odd_setting_keeps_its_labels():
     assert parse(marked("xls").replace(usual, odd)).texts("name")[0] == "00007"
 
 
+@pytest.mark.slow
 def test_advice_warns_of_a_patient_whose_row_is_hidden():
     book = workbook(List=[["label", "category", "days waited"], ["A", "urgent", 0], ["B", "urgent", 0]])
     assert advise("tiny", io.BytesIO(saved(book)), "first-come").warnings == ()

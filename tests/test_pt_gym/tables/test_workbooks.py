@@ -169,6 +169,7 @@ for path in sorted(Path(sys.argv[1]).iterdir()):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on the address space")
 def test_far_and_repeated_cells_stay_under_a_memory_cap(tmp_path):
     def xlsx(rows, after=""):

@@ -61,6 +61,7 @@ def test_a_list_beyond_the_limits_is_taken_whole(advise):
         assert any(words in note for note in advice.notes)
 
 
+@pytest.mark.slow
 def test_an_overbooked_day_falls_back_to_reserve_and_starts_nobody(advise):
     advice = advise("tiny", [*["x,routine,in treatment,2,"] * 4, "w,urgent,waiting,,0"])
     assert (advice.policy, advice.exact, fates(advice)) == (
@@ -82,6 +83,7 @@ def test_an_extended_one_day_course_still_takes_its_slot(advise):
     assert (advice.starts, advice.used) == ({"routine": 0, "urgent": 1}, {"slots": 3})
 
 
+@pytest.mark.slow
 def test_a_label_is_never_stored(advise, tmp_path, monkeypatch):
     monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path / "cache"))
     advice = advise(with_categories("tiny", waiting_room=None), ["MRN-007,urgent,waiting,,0"])
@@ -153,6 +155,7 @@ def test_the_exact_cost_agrees_with_a_simulation(advise, monkeypatch):
     assert 0 < low < advice.cost.reward < high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["optimal", "reserve", "none", "first-come"])
 def test_nobody_is_lost_for_room_that_could_be_had(policy, monkeypatch):
     monkeypatch.setattr("pt_planner.advice.last_day._FUTURES", 2)
@@ -245,6 +248,7 @@ def one_room(*kinds):
     return {"resources": {"minutes": 60}, "category": categories}
 
 
+@pytest.mark.slow
 def test_the_most_overdue_goes_first_of_those_who_cannot_wait(advise):
     problem = one_room(("adult", 9, 30), ("child", 2, 60))
     advice = advise(problem, ["a,adult,waiting,,9", "c,child,waiting,,8"], lambda state: [1, 0])

@@ -33,7 +33,6 @@ def test_it_beats_the_naive_forecast_where_queues_form(without):
     assert found.load.real[100] == sum(row[4] for row in rows if row[6] <= day <= row[7])
 
 
-@pytest.mark.slow
 def test_it_says_so_where_the_log_cannot_show_capacity():
     found = pt_planner.back_test(records(booking_rows(load=(0.6, 0.6))), rooms=ROOMS)
     assert not found.shows_capacity and found.verdict[2].startswith(
@@ -42,7 +41,6 @@ def test_it_says_so_where_the_log_cannot_show_capacity():
     assert max(abs(each.model_wait - each.real_wait) for each in found.categories) < 1
 
 
-@pytest.mark.slow
 def test_it_distrusts_a_queue_that_did_not_happen():
     found = pt_planner.back_test(records(booking_rows(load=(0.4, 1.2))))
     assert found.verdict[2].startswith("Do not trust it") and "assumed" in found.verdict[2]
@@ -72,7 +70,6 @@ def test_nothing_of_the_later_part_reaches_the_fit_or_the_forecast():
     )
 
 
-@pytest.mark.slow
 def test_a_log_that_cannot_be_tested_is_refused():
     with pytest.raises(pt_gym.InputError, match="no dates of first treatment"):
         pt_planner.back_test(records(booking_rows(100), ("First treatment",)))

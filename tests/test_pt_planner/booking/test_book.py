@@ -44,6 +44,7 @@ def book(booked, referrals, today=TODAY, problem=None):
     return pt_planner.book(problem or centre(), booked, referrals, today, "earliest")
 
 
+@pytest.mark.slow
 def test_dates_skip_closures_and_the_urgent_go_first():
     done = book(
         None,
@@ -81,6 +82,7 @@ def test_a_shared_resource_is_named_as_the_reason():
     assert patient.reason == "Nothing fits before 2027-03-04: team has too few minutes free."
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     booking_problems(),
@@ -151,6 +153,7 @@ def test_an_overdue_referral_is_late_by_its_real_days():
     assert patient.reason == "It is already past its due date."
 
 
+@pytest.mark.slow
 def test_protect_says_why_it_passes_over_the_earliest_start():
     referrals = [{"label": str(n), "category": "thorax-and-breast"} for n in range(50)]
     done = pt_planner.book("proton-centre", None, referrals, TODAY)
@@ -159,6 +162,7 @@ def test_protect_says_why_it_passes_over_the_earliest_start():
     assert not any(each.booking.takes_reserve for each in done.patients if each.booking)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_the_file_keeps_other_columns_and_text_stays_text(cli, tmp_path, suffix):
     old = [

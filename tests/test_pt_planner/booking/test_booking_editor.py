@@ -37,7 +37,6 @@ def ahead(rows, weeks=4, centre=CENTRE):
     return outlook(centre, BookingEditor(centre, rows).table, TODAY, weeks)
 
 
-@pytest.mark.slow
 def test_advice_is_what_book_gives_and_leaves_others_waiting():
     referral = {"label": "C", "category": "emergency"}
     editor = BookingEditor(CENTRE, BOOKED)
@@ -53,7 +52,6 @@ def test_advice_is_what_book_gives_and_leaves_others_waiting():
     assert after.rows().rows[1][5] == 7
 
 
-@pytest.mark.slow
 def test_a_waiting_patient_gets_their_own_row_and_due_date():
     editor = BookingEditor(CENTRE, BOOKED)
     advice = editor.advice({"label": "b", "category": "cns"}, TODAY, "earliest")
@@ -61,7 +59,6 @@ def test_a_waiting_patient_gets_their_own_row_and_due_date():
     assert (waited.start, waited.due) == (advice.patients[0].booking.start, date(2027, 5, 18))
 
 
-@pytest.mark.slow
 def test_late_cancelled_released_and_renamed():
     editor = BookingEditor(CENTRE, BOOKED)
     first, found = editor.table.entries[0], ahead(BOOKED)
@@ -79,7 +76,6 @@ def test_late_cancelled_released_and_renamed():
     assert np.array_equal(moved.booked, found.booked)
 
 
-@pytest.mark.slow
 def test_one_room_needs_no_column():
     centre = pt_gym.load_problem("booking-tiny")
     editor = BookingEditor(centre, [{"label": "A", "category": "routine", "start": "2027-05-20"}])
@@ -122,7 +118,6 @@ def test_the_load_is_a_plain_count(courses, weeks):
     assert found.booked[:3].tolist() == [[counted[room, each] for each in found.dates] for room in range(3)]
 
 
-@pytest.mark.slow
 def test_chosen_columns_are_read_the_same_from_the_download():
     row = {"Who": "A", "Category": "x", "Kind": "cns", "Go": "2027-05-20", "Room": "gantry-1", "No.#": 39}
     chosen = {"label": "Who", "category": "Kind", "start": "Go", "fractions": "No.#", "minutes": ""}
@@ -132,7 +127,6 @@ def test_chosen_columns_are_read_the_same_from_the_download():
     assert CENTRE.categories[entry.category].name == "cns" and "x" in editor.rows().rows[1]
 
 
-@pytest.mark.slow
 def test_a_move_keeps_the_status_and_a_new_row_fills_the_tables_own_columns():
     editor = BookingEditor(
         CENTRE, [BOOKED[0] | {"status": "Confirmed", "fractions": 7, "referral date": None}]
@@ -148,7 +142,6 @@ def test_a_move_keeps_the_status_and_a_new_row_fills_the_tables_own_columns():
     assert (new["fractions"], new["referral date"], moved["referral date"] or None) == (12, TODAY, None)
 
 
-@pytest.mark.slow
 def test_a_late_patient_is_shown_the_earlier_start_that_fits():
     late = {"label": "L", "category": "paediatric", "start": "2027-06-14", "room": "gantry-1"}
     late |= {"ready date": "2027-05-20", "due date": "2027-05-31"}
@@ -160,14 +153,12 @@ def test_a_late_patient_is_shown_the_earlier_start_that_fits():
     assert ahead([late | {"ready date": "2027-06-14"}]).late[0].earlier_start is None
 
 
-@pytest.mark.slow
 def test_a_start_on_a_closed_day_is_named_and_counted_from_the_next_open_one():
     found = ahead([BOOKED[0] | {"start": "2027-05-22", "due date": "2027-05-22"}])
     assert found.patients[0].days_late == 2
     assert "start on a closed day" in found.notes[0] and "A on line 2" in found.notes[0]
 
 
-@pytest.mark.slow
 def test_a_room_without_overtime_on_the_same_day_is_always_offered():
     booked = [
         {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 40, "minutes": 920}
@@ -202,7 +193,6 @@ BANDS = pt_gym.BookingProblem(
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
@@ -224,7 +214,6 @@ def test_a_row_gets_a_typical_course_and_two_sessions_a_day_only_if_it_says_so(g
     assert (booked.max(), booked.sum()) == (20 * expected[1], 20 * expected[0] * expected[1])
 
 
-@pytest.mark.slow
 def test_sessions_that_a_closed_room_cannot_give_are_named_and_are_no_load():
     down = apply_changes(CENTRE, {"room.gantry-1.down": "2027-05-20..2027-05-21"})
     found = ahead([{"label": "K", "category": "paediatric", "start": TODAY, "room": "gantry-1"}], centre=down)

@@ -63,6 +63,7 @@ def test_every_unknown_status_is_named_and_nobody_is_booked():
     assert "fine" not in str(raised.value)
 
 
+@pytest.mark.slow
 def test_the_users_meanings_are_followed_and_need_no_repeating():
     referrals = [row("A", status="RIP"), row("B", status="Interpreter  needed"), row("C", status="on hold")]
     done = book(None, referrals, statuses={"rip": "stop", "interpreter needed": "treat", "on hold": "treat"})
@@ -329,6 +330,7 @@ def some_rows(**cells):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.lists(

@@ -207,6 +207,7 @@ def test_the_command_refuses_a_read_only_file_and_a_hard_link(cli, tmp_path):
     assert labels_in(path) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_runs_at_once_on_one_file_lose_nobody(tmp_path, suffix):
     path = write_table(tmp_path / f"bookings{suffix}", ONE_BOOKING)
@@ -257,6 +258,7 @@ TEXTS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     headings=st.fixed_dictionaries({name: st.sampled_from(each) for name, each in HEADINGS.items()}),
@@ -285,6 +287,7 @@ def test_whatever_is_written_can_be_read(headings, labels, others, start, separa
     assert set(others.values()) <= set(last_row)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     cells=st.lists(

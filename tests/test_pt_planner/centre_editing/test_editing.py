@@ -78,6 +78,7 @@ def checked_rewrite(text, old, new):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: f"{edit[0].__name__}{edit[1:]}")
 def test_each_edit_changes_the_centre_and_its_file(edit):
     function, *arguments = edit
@@ -97,6 +98,7 @@ def test_each_edit_changes_the_centre_and_its_file(edit):
     assert checked_rewrite(text, old, new) != text
 
 
+@pytest.mark.slow
 @given(st.booleans(), st.lists(st.sampled_from(EDITS), max_size=3))
 def test_a_file_takes_any_series_of_edits_and_keeps_other_comments(is_fitted, edits):
     text = with_comments(fitted() if is_fitted else PRESET)

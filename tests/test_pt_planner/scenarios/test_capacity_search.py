@@ -37,6 +37,7 @@ def slots_needed(rate):
     return next(n for n in range(100) if poisson.pmf(counts, rate) @ np.minimum(counts, n) >= 0.93 * rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slots", [1, 30])
 def test_the_least_value_is_that_of_the_formula_from_below_and_from_above(slots):
     study = find(loss_system(slots=slots), "resources.slots")
@@ -45,12 +46,14 @@ def test_the_least_value_is_that_of_the_formula_from_below_and_from_above(slots)
     assert margin(study.findings[0].shares) > 0
 
 
+@pytest.mark.slow
 def test_find_combines_with_changes_and_found_does_for_them_all():
     study = find(loss_system(slots=3), "resources.slots", changes={"arrival_rate": ["1x", "2x"]})
     assert [each.value for each in study.findings] == [slots_needed(4), slots_needed(8)]
     assert study.found == slots_needed(8)
 
 
+@pytest.mark.slow
 def test_a_blocker_is_named_and_an_ample_limit_is_not():
     study = find(loss_system(slots=3, anaesthesia=3, scanner=50), "resources.slots")
     assert (study.found, study.findings[0].blockers) == (None, ("resources.anaesthesia",))
@@ -61,6 +64,7 @@ def test_a_key_that_harms_has_no_least_value():
     assert (study.found, study.findings[0].outcome) == (None, "worse")
 
 
+@pytest.mark.slow
 def test_a_booking_centres_answer_holds_on_other_episodes_and_less_does_not():
     centre = apply_changes(pt_gym.load_problem("booking-tiny"), {"target": 0.9})
     finding = pt_planner.what_if(centre, {}, "earliest", 20, find="room.minutes").findings[0]
@@ -119,6 +123,7 @@ def test_a_short_saturday_adds_its_minutes_to_the_week():
     assert [5 * room.minutes for room in shorter.room] == [5 * 920 + 230] * 3
 
 
+@pytest.mark.slow
 def test_a_kept_rule_says_nothing_of_the_old_centres_targets_in_a_new_one():
     rule = baselines.policy("protect", "proton-centre")
     assert "paediatric, 95% on time, is out of reach" in rule.notes()[0]
@@ -153,6 +158,7 @@ def test_a_clinics_rule_is_carried_into_other_courses_and_limits_as_it_is():
     assert twin.instructions() == rule.instructions() and twin.model.problem == other
 
 
+@pytest.mark.slow
 def test_a_share_at_its_target_is_blocked_only_if_its_whole_interval_misses():
     from scipy.stats import poisson
 

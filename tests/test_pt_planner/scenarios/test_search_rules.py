@@ -32,7 +32,6 @@ def tuned_for(monkeypatch, tmp_path):
     return problems
 
 
-@pytest.mark.slow
 def test_without_retuning_a_case_keeps_the_baselines_rule(tuned_for):
     named = pt_planner.what_if(CROWDED, {}, "protect", 3, cases=BUSIER, retune=False)
     made = pt_planner.what_if(CROWDED, {}, baselines.policy("protect", CROWDED), 3, cases=BUSIER)

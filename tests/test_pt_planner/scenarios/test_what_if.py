@@ -20,7 +20,6 @@ def test_each_case_is_solved_anew_and_paired():
     assert larger.binding == ["slots"]
 
 
-@pytest.mark.slow
 def test_cases_with_longer_courses_still_meet_the_same_referrals():
     roomy = pt_gym.load_problem("one-room", {"gantry_minutes": 1e5, "anaesthesia_minutes": 1e5})
     cases = pt_planner.what_if(roomy, {"category.prostate.days": [43]}, "first-come", episodes=20).cases
@@ -49,7 +48,6 @@ def test_a_higher_penalty_buys_the_mix_with_throughput(problem):
     assert figure(strict, "fractions").mean < figure(free, "fractions").mean
 
 
-@pytest.mark.slow
 def test_one_case_too_large_to_solve_moves_all_to_the_same_rule():
     study = pt_planner.what_if("k10-q6-p2", {"capacity": [100]}, episodes=50)
     assert (study.policy, [case.value is None for case in study.cases]) == ("myopic", [False, True])

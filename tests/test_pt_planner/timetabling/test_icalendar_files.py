@@ -55,6 +55,7 @@ def days_shown(*results):
     return days
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["Europe/London", "America/St_Johns", "Asia/Kolkata", "Africa/Cairo", "UTC"])
 @pytest.mark.parametrize("friday", ["2027-03-12", "2027-03-26", "2027-10-29", "2045-03-24"])
 def test_times_are_the_centres_own_across_a_change_of_the_clocks(zone, friday):
@@ -99,6 +100,7 @@ _bookings = st.dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(_bookings, min_size=2, max_size=4), st.booleans())
 def test_after_each_import_a_calendar_shows_just_the_last_timetable(versions, is_reversed):

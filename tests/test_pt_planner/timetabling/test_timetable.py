@@ -91,7 +91,6 @@ def test_small_days_reach_the_optimum_of_plain_enumeration(day):
     assert found.simple_bound <= found.bound <= least_minutes(day) == found.minutes
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "times"),
     [
@@ -143,7 +142,6 @@ def test_a_full_size_day_is_near_its_bound_and_repeats():
     assert plan_day(small, 60, 3) == plan_day(small, 60, 3)
 
 
-@pytest.mark.slow
 def test_a_day_that_runs_past_closing_names_the_rule_and_drops_nobody():
     booked = rows(*[("plain", "A")] * 4, ("child", "B"), ("child", "B"))
     (day,) = pt_planner.timetable(centre(minutes=75, hours=("08:00", "08:30")), booked, MONDAY).days
@@ -197,7 +195,6 @@ def test_the_command_writes_the_same_sessions_in_each_format(cli, tmp_path):
     assert "<b>" not in (out / "timetable.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_a_shared_beam_leaves_fewer_bookable_minutes_and_longer_waits():
     def busy(switch):
         only = {
@@ -225,7 +222,6 @@ def test_a_shared_beam_leaves_fewer_bookable_minutes_and_longer_waits():
     assert result.limits[0].on_time.mean < 95 and waits[0] < waits[1]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "day", "words"),
     [
@@ -241,7 +237,6 @@ def test_a_fault_is_named(keys, day, words):
         pt_planner.timetable(centre(**keys), rows(("plain", "A")), day)
 
 
-@pytest.mark.slow
 def test_windows_give_way_to_a_rule():
     booked = [row | {"not before": "12:00"} for row in rows(*[("paediatric", "gantry-1")] * 2)]
     (day,) = pt_planner.timetable("proton-centre", booked, MONDAY).days
@@ -249,7 +244,6 @@ def test_windows_give_way_to_a_rule():
     assert "asked to begin from 12:00, and begins at 11:30" in day.notes[0]
 
 
-@pytest.mark.slow
 def test_those_with_fewest_rooms_leave_a_down_room_first():
     kinds = [("prostate", "gantry-2")] * 16 + [("thorax-and-breast", "gantry-2")] * 12
     kinds += [("thorax-and-breast", "gantry-1")] * 10 + [("prostate", "fixed-beam")] * 15
@@ -260,7 +254,6 @@ def test_those_with_fewest_rooms_leave_a_down_room_first():
     assert result.warnings[0].startswith("gantry-2 is down on 2027-08-09. Moved to gantry-1: p16, ")
 
 
-@pytest.mark.slow
 def test_bookings_that_look_wrong_are_named():
     child, early, short = rows(("paediatric", "fixed-beam"), ("cns", "gantry-1"), ("cns", "gantry-1"))
     warnings = pt_planner.timetable(
@@ -272,7 +265,6 @@ def test_bookings_that_look_wrong_are_named():
         pt_planner.timetable("proton-centre", [early, early], MONDAY)
 
 
-@pytest.mark.slow
 def test_nobody_gets_a_time_in_a_room_that_is_down_and_the_workbook_says_who():
     booked = rows(("paediatric", "gantry-1"), ("cns", "gantry-1"))
     down = apply_changes(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})

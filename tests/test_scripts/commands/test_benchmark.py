@@ -94,7 +94,6 @@ def test_json_is_the_librarys_summary_whatever_users_print(finished):
     assert all(words in run.stderr for words in ("from Python", "from C", "training"))
 
 
-@pytest.mark.slow
 def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     (row,) = table(folder, "results.csv", problem="example", name="q-learning")
     agent = agents.load(folder / "out" / row["agent_file"])
@@ -112,7 +111,6 @@ def test_a_row_is_what_the_library_gives_for_the_saved_agent(folder):
     assert [(int(point["steps"]), float(point["exact_gap"])) for point in curve] == agent.history
 
 
-@pytest.mark.slow
 def test_a_users_snapshots_make_a_curve_that_ends_on_its_policy(folder):
     none, myopic = (baselines.evaluate(name, "tiny").gap for name in ("none", "myopic"))
     curve = table(folder, "curves.csv", problem="tiny")
@@ -120,7 +118,6 @@ def test_a_users_snapshots_make_a_curve_that_ends_on_its_policy(folder):
     assert [float(point["exact_gap"]) for point in curve] == pytest.approx([none, none, myopic])
 
 
-@pytest.mark.slow
 def test_what_has_no_exact_score_is_simulated(finished):
     example, _, rooms = json.loads(finished[1].stdout)["problems"]
     assert example["algorithms"][1]["gap"] is None and "no exact score" in example["notes"][0]
@@ -182,7 +179,6 @@ def test_a_slow_exact_score_gives_way_to_the_estimate_of_simulate(tmp_path, monk
     assert found == pytest.approx([expected.gap, *expected.gap_interval])
 
 
-@pytest.mark.slow
 def test_the_report_says_what_went_wrong_and_keeps_names_as_text(folder):
     page = (folder / "out" / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page and "A simple rule beats =&lt;b&gt;$x^$&lt;/b&gt;: reserve (exact" in page
@@ -233,7 +229,6 @@ def test_the_command_owns_its_folder_until_the_report_is_written(folder, cli, mo
     assert agents.run_study(folder / "study.toml", folder / "out").reused == 7
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report.html", "results.csv", "study.json"])
 def test_another_file_of_the_same_name_is_not_replaced(cli, tmp_path, name):
     (tmp_path / name).write_text("mine")

@@ -41,7 +41,6 @@ def test_the_main_job(cli, tmp_path):
     }
 
 
-@pytest.mark.slow
 def test_no_file_is_replaced_without_force_and_none_goes_stale(cli, tmp_path):
     (tmp_path / "learning-curve.csv").write_text("earlier")
     arguments = "compare", "example", "--policy", "fill", "--out", tmp_path
@@ -63,7 +62,6 @@ def test_compare_goes_on_where_the_problem_is_too_large(cli):
     assert "42,634,215,112,711 states" in done.err
 
 
-@pytest.mark.slow
 def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "240")  # so that no heading wraps
     out = cli("compare", "three-rooms", "--policy", "reserve", "--policy", "none", "--episodes", 20).out
@@ -79,7 +77,6 @@ def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
     assert "target" in header
 
 
-@pytest.mark.slow
 def test_it_says_when_a_rule_beats_the_agent(cli):
     out = cli(
         "compare",
@@ -130,7 +127,6 @@ def test_a_printed_preset_loads_as_itself(cli, tmp_path, name):
     assert len(cli("problems", "--json").json["presets"]) == 11
 
 
-@pytest.mark.slow
 def test_advise_for_a_census_at_real_size(cli):
     found = cli(
         "advise", "k10-q100-p2", "--census", "60,14,7,3,3,2,1,0,1,0", "--policy", "fill", "--json"

@@ -40,7 +40,6 @@ def test_every_flag_reaches_the_fit(cli, tmp_path):
     ]
 
 
-@pytest.mark.slow
 def test_the_screen_and_the_report_show_the_checks_and_keep_names_as_text(cli, tmp_path):
     names = ["<b>", "=1+1", "[red]", r"$\nonsense$", "a\x1b[31m"]
     rows = [("2024-01-08", name, 5, 20, 1) for name in names] + [("2024-01-08", "<b>", "<i>", 20, 1)] * 2
@@ -56,7 +55,6 @@ def test_the_screen_and_the_report_show_the_checks_and_keep_names_as_text(cli, t
     assert page.count("data:image/png") == 2
 
 
-@pytest.mark.slow
 def test_no_file_is_replaced_without_force_and_the_log_never(cli, log, tmp_path):
     out, before = tmp_path / "a.toml", log.read_bytes()
     out.write_text("mine")
@@ -72,7 +70,6 @@ def test_no_file_is_replaced_without_force_and_the_log_never(cli, log, tmp_path)
     assert len(load_problem(out).categories) == 5
 
 
-@pytest.mark.slow
 def test_a_doubt_comes_before_every_figure(cli, tmp_path):
     log = write_table(tmp_path / "log.csv", [HEADER, *synthetic_rows(60) * 2])
     command = ["fit", log, "--out", tmp_path / "a.toml", "--force"]
@@ -85,7 +82,6 @@ def test_a_doubt_comes_before_every_figure(cli, tmp_path):
     assert document["doubts"] == document["notes"][:1]
 
 
-@pytest.mark.slow
 def test_a_year_of_the_figures_is_a_year_of_the_log(cli, tmp_path):
     days = np.busday_offset("2024-01-01", np.arange(522).repeat(2))
     rows = [f"{day},a,{3 + row % 5}" for row, day in enumerate(days)]

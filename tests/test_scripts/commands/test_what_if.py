@@ -30,6 +30,7 @@ def crowded(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_shorter_courses_lead_with_patients_and_never_with_reward(cli, crowded, tmp_path):
     run = cli("what-if", crowded, "--case", "Short: category.prostate.days=5", *QUICK, "--out", tmp_path)
     assert re.match(r"Short: \d+ \(±[\d.]+\) more patients treated a year", run.out)
@@ -54,6 +55,7 @@ def test_a_retuned_rule_is_told_apart_from_the_change(cli):
     assert "under the baseline's rule. Retuning the rule then gives" in out.splitlines()[0]
 
 
+@pytest.mark.slow
 def test_find_needs_no_set_and_refusals_that_cannot_happen_are_hidden(cli, tmp_path):
     common = "what-if", "proton-centre", "--policy", "earliest", "--episodes", 20
     answer = cli(*common, "--find", "room.minutes", "--json", "--out", tmp_path).json

@@ -35,7 +35,6 @@ def upload_log(workspace):
     workspace.sync_with_log()
 
 
-@pytest.mark.slow
 def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
     workspace = Workspace()
     found = outlook(workspace.problem, workspace.booking_editor().table, workspace.today, 8)
@@ -44,7 +43,6 @@ def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
     assert example.log().courses().log.left_out == ()
 
 
-@pytest.mark.slow
 def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
     workspace = Workspace()
     book(workspace, "A")
@@ -58,7 +56,6 @@ def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
     assert workspace.unsaved_work() == ["2 changes to the bookings"]
 
 
-@pytest.mark.slow
 def test_a_log_replaces_the_untouched_example_and_its_bookings():
     workspace = Workspace()
     upload_log(workspace)
@@ -69,7 +66,6 @@ def test_a_log_replaces_the_untouched_example_and_its_bookings():
     assert workspace.problem.name == "proton-centre" and workspace.booking_editor().table.entries
 
 
-@pytest.mark.slow
 def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
     workspace = Workspace()
     book(workspace, "A")
@@ -80,7 +76,6 @@ def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
     assert workspace.booking_editor_if_readable() is None and workspace.bookings.rows.rows[-1][0] == "A"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
@@ -105,7 +100,6 @@ def test_only_an_uploads_content_is_read_and_only_as_a_booking_problem(name, con
         read_centre(Upload(name, content))
 
 
-@pytest.mark.slow
 def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(capsys):
     jobs, stopped = Jobs(), threading.Event()
 
@@ -126,7 +120,6 @@ def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(c
     assert jobs.last_successful("kind").result == "result"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
@@ -147,27 +140,23 @@ def test_keys_are_words_in_the_app_alone(key, value, words):
     assert setting(key, value) == (key if value is None else f"{key}={value}")
 
 
-@pytest.mark.slow
 def test_a_port_that_is_taken_is_bad_input(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = cli("app", "--port", taken.getsockname()[1])
     assert done.code == 2 and "give another, or leave it out" in done.err
 
 
-@pytest.mark.slow
 def test_without_streamlit_the_command_says_how_to_get_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "streamlit", None)
     done = cli("app")
     assert done.code == 2 and "make app" in done.err
 
 
-@pytest.mark.slow
 def test_the_help_lists_every_command_under_its_reader(cli):
     planners, researchers = cli("--help").out.split("For planners:")[1].split("For researchers:")
     assert "  app  " in planners and "  what-if  " in planners and "  train  " in researchers
 
 
-@pytest.mark.slow
 def test_a_field_that_only_repeats_itself_or_was_replaced_makes_no_edit(monkeypatch):
     monkeypatch.setattr(controls.st, "session_state", state := {})
     workspace, drawn, edits = Workspace(), [], []

@@ -112,6 +112,7 @@ def _draw_weekdays(workspace: Workspace) -> None:
 
 
 def _text_or_none(typed: str) -> str | None:
+    """Typed text without its surrounding spaces, or None if it is blank."""
     return typed.strip() or None
 
 
