@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from pt_gym.common.moved_modules import keep_importable, moved_attribute
+from pt_gym.common.moved_modules import import_on_use, keep_importable
 
 NEW_PATHS = {
     "baselines.policies": "baselines.core.policies",
@@ -22,4 +22,4 @@ def moved_name(name: str) -> Any:
     """Import and return a moved module or one of the planner's names, as `baselines.__getattr__`."""
     if name in PLANNER_NAMES:
         return getattr(importlib.import_module("pt_planner"), name)
-    return moved_attribute("baselines", name, NEW_PATHS)
+    return import_on_use("baselines", name)

@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from pt_gym.common.moved_modules import keep_importable, moved_attribute
+from pt_gym.common.moved_modules import import_on_use, keep_importable
 
 NEW_PATHS = {
     "pt_gym.abilities": "pt_gym.core.abilities",
@@ -31,5 +31,5 @@ keep_importable(NEW_PATHS)
 
 
 def moved_name(name: str) -> ModuleType:
-    """The moved module that was once `pt_gym.<name>`. This is the `__getattr__` of `pt_gym`."""
-    return moved_attribute("pt_gym", name, NEW_PATHS)
+    """The module `pt_gym.<name>`, which may have moved. This is the `__getattr__` of `pt_gym`."""
+    return import_on_use("pt_gym", name)

@@ -30,13 +30,6 @@ def keep_importable(new_paths: Mapping[str, str]) -> None:
     sys.meta_path.append(_MovedModules(new_paths))
 
 
-def moved_attribute(package: str, name: str, new_paths: Mapping[str, str]) -> ModuleType:
-    """For a package's `__getattr__`: the moved module that was once its attribute `name`."""
-    if f"{package}.{name}" not in new_paths:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return importlib.import_module(f"{package}.{name}")
-
-
 def import_on_use(package: str, name: str) -> ModuleType:
     """For a package's `__getattr__`: import its module `name`, which may have moved, on first use."""
     path = f"{package}.{name}"
