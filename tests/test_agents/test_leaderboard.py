@@ -36,7 +36,7 @@ def test_a_rows_study_keeps_its_seeds_and_episodes():
     (problem,) = study["problems"]
     assert (study["seeds"], study["simulation_seed"]) == (whole["seeds"], whole["simulation_seed"])
     assert (problem["algorithms"], problem["episodes"]) == (["stock-dqn"], 250)
-    assert len(repeat.study_of("stock-dqn, defaults")["problems"]) == 5
+    assert len(repeat.study_of("stock-dqn")["problems"]) == 5
 
 
 @pytest.mark.parametrize(
