@@ -18,14 +18,14 @@ from pt_gym.core.model import model_for
 from pt_gym.core.outcomes import ENDED, REWARD
 from pt_gym.core.random_streams import draw_key
 from pt_gym.core.rendering import render
-from pt_gym.envs.base import ResetNeeded, checked_render_mode, checked_seed
+from pt_gym.envs.base import NamedObservations, ResetNeeded, checked_render_mode, checked_seed
 from pt_gym.envs.single import ProtonEnv
-from pt_gym.envs.vector import truncation_limits
+from pt_gym.envs.vector import ProtonVectorEnv, check_forkable, truncation_limits
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
-class ProtonVecEnv(VecEnv):
+class ProtonVecEnv(NamedObservations, VecEnv):
     """A Stable-Baselines3 `VecEnv` that steps all of its episodes in one compiled loop.
 
     It gives the same episodes as SB3's `DummyVecEnv` of the single environment.
@@ -67,6 +67,7 @@ class ProtonVecEnv(VecEnv):
         options = checked_keywords(model_for(problem), actions, **keywords)
         interface = options.interface
         model = interface.model
+        self._keywords = options  # SB3 has `_options`, for the next reset
         self._interface = interface
         self._model = model
         self._encoding = interface.encoding
@@ -144,7 +145,10 @@ class ProtonVecEnv(VecEnv):
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         rows = np.flatnonzero(stepped).tolist()
         for name, columns in self._model.metrics.items():
-            for row, value in zip(rows, outcomes[stepped, columns], strict=True):
+            values = outcomes[stepped, columns]
+            if name in self._model.integer_metrics:
+                values = values.astype(np.int64).tolist()
+            for row, value in zip(rows, values, strict=True):
                 infos[row][name] = value
         if self._interface.stepwise:
             for info, has_stepped in zip(infos, stepped, strict=True):
@@ -171,12 +175,24 @@ class ProtonVecEnv(VecEnv):
         """Return which actions each row allows, laid out as MaskablePPO expects."""
         return self._interface.batch_masks(self._batch)
 
+    @property
+    def state(self) -> list[Any]:
+        """A copy of each row's current state. `set_options` takes a `{"state": state}` for each row."""
+        return [self._model.show_state(state) for state in self._batch.states]
+
+    def fork(self, n: int, seed: int | None = None) -> ProtonVectorEnv:
+        """Return a Gymnasium vector environment with `n` copies of each row, as its own `fork` makes them."""
+        check_forkable(self._begun, ended=np.zeros(self.num_envs, bool))  # a row restarts as it ends
+        return ProtonVectorEnv.futures_of(self._keywords, self._batch, n, seed)
+
     def _rows(self, indices: VecEnvIndices) -> Ints:
         """Return the row numbers that SB3's `indices` stand for."""
         return self._batch.all if indices is None else np.array(self._get_indices(indices), np.int64)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Return an attribute, which all rows share, once for each of the rows."""
+        """Return an attribute for each of the rows. They share every one but `state`."""
+        if attr_name == "state":
+            return [self._model.show_state(state) for state in self._batch.states[self._rows(indices)]]
         return [getattr(self, attr_name)] * len(self._rows(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

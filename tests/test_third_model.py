@@ -104,3 +104,17 @@ def test_a_study_takes_it(file, tmp_path):
     assert results.failures == []
     assert [row["name"] for row in results.rows()] == ["shortest", "random", "ppo"]
     assert json.dumps(results.summary(), default=str)
+
+
+@pytest.mark.parametrize("observation", ["plain", "features"])
+def test_its_observations_have_numbered_names(observation):
+    env = gym.make(ENTRY.env_id, observation=observation).unwrapped
+    assert env.observation_names == ("observation 0", "observation 1", "observation 2")
+    assert env.observation_scales.tolist() == [1, 1, 1]
+
+
+def test_its_batch_starts_from_one_state_or_a_list():
+    envs = gym.make_vec(ENTRY.env_id, 3)
+    assert envs.reset(options={"state": [1, 2, 3]})[0].tolist() == [[1, 2, 3]] * 3
+    envs.reset(options={"state": np.eye(3, dtype=int)})
+    assert np.array_equal(envs.state, np.eye(3))

@@ -5,13 +5,31 @@ Saved agents depend on every column. Changing one takes a new version of their f
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from pt_gym.common.argument_checks import counted
+from pt_gym.core.observation_entries import Entry
 from pt_gym.jit.compiling import Floats, Ints, Observations, kernel
 
 from .dynamics import COURSE, MIX, free_slots_in_row, reward_parts
 
 _FEW_SLOTS = 4  # each number of free slots up to this has a column of its own
+
+
+def feature_entries(categories: Sequence[str], capacity: int) -> list[Entry]:
+    """The name and the scale of each column of `census_features`, for the categories of these names."""
+    surplus = Entry("surplus / sqrt(1 + |surplus|)")
+    shortfall = Entry("shortfall, up to 1", 2)
+    return [
+        *(surplus.of(category) for category in categories),
+        *(shortfall.of(category) for category in categories),
+        *(Entry(f"exactly {counted(free, 'slot')} free") for free in range(1, _FEW_SLOTS + 1)),
+        Entry("free slots", 2 / capacity),
+        Entry("anyone added today"),
+        Entry("arcsinh((reward so far - fill reward) / most fractions)", 2),
+    ]
 
 
 @kernel

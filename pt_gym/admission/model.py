@@ -17,13 +17,14 @@ from pt_gym.core.batch import Batch
 from pt_gym.core.criteria import Discounted
 from pt_gym.core.encoding import Encoding
 from pt_gym.core.figures import Ratio
+from pt_gym.core.observation_entries import Entry
 from pt_gym.core.rendering import Bar, Picture
 from pt_gym.jit.array_checks import ChangedInts, Ranges, checked, count_range, model_ranges, numbers_below
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 
 from .actions import ENCODINGS
 from .dynamics import FRACTIONS, OFF_MIX, PENALTY, TREATED, day_rewards, free_slots, play_day, start_episodes
-from .features import census_features
+from .features import census_features, feature_entries
 from .problem import AdmissionProblem
 
 
@@ -75,6 +76,14 @@ class AdmissionModel(CountsPatients, OneAtATime, DailyArrivals):
     def observation_space(self) -> spaces.Box:
         """The space of censuses: a count from 0 to the capacity for each category."""
         return spaces.Box(0, self.capacity, (self.categories,), np.float32)
+
+    def observation_entries(self) -> list[Entry]:
+        """The entries of a census: each category's patients in treatment, unscaled."""
+        return [Entry("in treatment").of(category.name) for category in self.problem.categories]
+
+    def feature_entries(self) -> list[Entry]:
+        """The name and the scale of each of the built-in agents' features."""
+        return feature_entries([category.name for category in self.problem.categories], self.capacity)
 
     def new_encoding(self, name: str) -> Encoding:
         """The action encoding of this name."""

@@ -38,10 +38,8 @@ from .rules import (
 NOWHERE = -1  # the start and the room of a referral that is not booked
 
 # An outcome's columns. First come the metrics, which an environment gives in `info`.
-METRIC_NAMES = (
-    *("category", "start", "room", "wait", "overdue", "unplaced", "refused"),
-    *("waiting_cost", "late_cost", "overtime_cost", "unbooked_cost"),
-)
+INTEGER_METRIC_NAMES = ("category", "start", "room", "wait", "overdue", "unplaced", "refused")
+METRIC_NAMES = (*INTEGER_METRIC_NAMES, "waiting_cost", "late_cost", "overtime_cost", "unbooked_cost")
 (
     REFERRAL_CATEGORY,
     START,

@@ -2,16 +2,51 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
+from pt_gym.core.observation_entries import Entry
 from pt_gym.jit.compiling import Ints, Observations, kernel
 
 from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, overtime_and_slack, unbooked_cost
+from .problem import BookingProblem
 from .rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
+from .state import category_flag_names
 
 _BAND_EDGES = np.array([0, 1, 3, 6, 10, 15, 22, 30, 45, 70])  # in days from today
 _REFERRAL_FEATURES = 7
 _ROOM_FEATURES = 5
+
+
+def feature_entries(problem: BookingProblem, rules: Rules, session_minutes: float) -> list[Entry]:
+    """The name and the scale of each column of `features`. A relative cost is divided by the reward unit."""
+    entries = [Entry(name) for name in category_flag_names(problem)]
+    entries += [
+        Entry("referral: days", 1 / (rules.window - rules.horizon)),
+        Entry("referral: daily minutes", 1 / session_minutes),
+        Entry("referral: ready day", 1 / 10),
+        Entry("referral: due day, up to the horizon", 1 / 10),
+        Entry("referral: log1p(sessions in the course)", 1 / 3),
+        Entry("referral: log1p(relative cost of not booking)"),
+        Entry("today: calendar days until open day 2", 1 / 4),
+    ]
+    first_fit_entries = [
+        Entry("the course fits"),
+        Entry("first fit, days after ready", 1 / 10),
+        Entry("first fit, log1p(relative cost of delay)"),
+        Entry("first fit, log1p(relative cost of overtime)"),
+        Entry("first fit, on time"),
+    ]
+    for room in problem.room:
+        entries += [entry.of(room.name) for entry in first_fit_entries]
+    # A room and a resource may share a name, so their entries are worded differently.
+    for facilities, unbooked in ((problem.room, "free"), (problem.resource, "unused")):
+        for facility in facilities:
+            for first, end in pairwise(_BAND_EDGES.tolist()):
+                days = f"day {first}" if end == first + 1 else f"days {first} to {end - 1}"
+                entries.append(Entry(f"log1p({unbooked} sessions a day, {days})", 1 / 2).of(facility.name))
+    return entries
 
 
 @kernel

@@ -18,6 +18,7 @@ from pt_gym.core.criteria import LongRunMean
 from pt_gym.core.encoding import Encoding
 from pt_gym.core.figures import Ratio
 from pt_gym.core.model import model_for
+from pt_gym.core.observation_entries import Entry, scaled_entries
 from pt_gym.core.outcomes import METRICS
 from pt_gym.core.random_streams import FIRST_STEP, next_episodes
 from pt_gym.core.rendering import Picture, Strip
@@ -50,7 +51,7 @@ from .simulation_notes import (
     only_room_down_notes,
     overload_warning,
 )
-from .state import MOST_IN_A_CELL, BookingState, head_ranges, row_to_state, state_to_row
+from .state import MOST_IN_A_CELL, BookingState, head_ranges, observation_names, row_to_state, state_to_row
 
 _LEAST_FILLING_DAYS = 20
 _LEAST_WARM_UP_DAYS = 50
@@ -74,6 +75,7 @@ class BookingModel(Searchable):
     problem: BookingProblem
     encodings = (BY_DAY, BY_DAY_AND_ROOM)
     decision_size = 2
+    integer_metrics = dynamics.INTEGER_METRIC_NAMES
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
 
@@ -265,6 +267,14 @@ class BookingModel(Searchable):
         observations[..., CATEGORY + categories :] = states[..., DAYS:]
         observations *= self._scale
         return observations
+
+    def observation_entries(self) -> list[Entry]:
+        """The name and the scale of each entry of a plain observation."""
+        return scaled_entries(observation_names(self.problem, self.rules), self._scale.tolist())
+
+    def feature_entries(self) -> list[Entry]:
+        """The name and the scale of each of the built-in agents' features."""
+        return features.feature_entries(self.problem, self.rules, self.session)
 
     def states_of(self, observations: Floats) -> Ints:
         """The states behind a batch of observations. It refuses any that holds no valid referral."""

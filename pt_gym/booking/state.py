@@ -12,6 +12,7 @@ from pt_gym.jit.compiling import Ints
 from pt_gym.problem_files.problem import MAX_DAYS
 
 from .fields import MAX_MINUTES
+from .problem import BookingProblem
 from .rules import USES, Rules
 
 MOST_IN_A_CELL = 2**22
@@ -63,6 +64,31 @@ def row_to_state(rules: Rules, row: Ints) -> BookingState:
     return BookingState(
         category, days, minutes, first_minutes, ready, due, uses, booked, used, today, came_today
     )
+
+
+def category_flag_names(problem: BookingProblem) -> list[str]:
+    """The names of an observation's one-hot entries for the referral's category."""
+    return [f"{category.name}: is the referral's category" for category in problem.categories]
+
+
+def observation_names(problem: BookingProblem, rules: Rules) -> list[str]:
+    """The name of each entry of a plain observation, which is a state with its category one-hot."""
+    names = [
+        "today: day of the cycle",
+        "today: earlier referrals",
+        *category_flag_names(problem),
+        "referral: days",
+        "referral: daily minutes",
+        "referral: first day's minutes",
+        "referral: ready day",
+        "referral: due day",
+    ]
+    names += [f"{resource.name}: the referral's daily use" for resource in problem.resource]
+    for room in problem.room:
+        names += [f"{room.name}: minutes booked on day {day}" for day in range(rules.window)]
+    for resource in problem.resource:
+        names += [f"{resource.name}: minutes used on day {day}" for day in range(rules.window)]
+    return names
 
 
 def head_ranges(rules: Rules) -> dict[str, tuple[int, int]]:

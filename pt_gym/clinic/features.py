@@ -5,11 +5,16 @@ Saved agents depend on every column. Changing one takes a new version of their f
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from pt_gym.common.argument_checks import counted
+from pt_gym.core.observation_entries import Entry
 from pt_gym.jit.compiling import Floats, Ints, Observations, inlined, kernel
 
 from .dynamics import Rules, add_patients, how_many_fit, measure_census, mix_penalty
+from .problem import ClinicProblem
 
 # Patients in treatment are counted by whether they finish within each of these numbers of days.
 _DAYS_LEFT = np.array([1, 2, 3, 4, 7, 12, 20])
@@ -28,6 +33,48 @@ _PER_RESOURCE = _SPARE_LATER + len(_DAYS_LEFT)
 def feature_count(rules: Rules) -> int:
     """The length of a row of features: each category's, each resource's, and last the mix penalty."""
     return _PER_CATEGORY * len(rules.room) + _PER_RESOURCE * len(rules.limits) + 1
+
+
+def feature_entries(problem: ClinicProblem, usual_census: Floats) -> list[Entry]:
+    """The name and the scale of each column that `write_features` writes."""
+    entries = []
+    for category, usual in zip(problem.categories, usual_census.tolist(), strict=True):
+        entries += [entry.of(category.name) for entry in _category_entries(usual)]
+    for resource in problem.resources:
+        entries += [entry.of(resource) for entry in _resource_entries()]
+    return [*entries, Entry("compress(relative mix penalty)")]
+
+
+def _category_entries(usual: float) -> list[Entry]:
+    """The columns of a category whose usual census is `usual`, in order."""
+    scale = 1 / math.sqrt(1 + usual)
+    columns = {
+        _CENSUS: Entry("in treatment, above usual", scale),
+        _SURPLUS: Entry("compress(patients above the target mix)", 1 / 2),
+        _WORK_LEFT: Entry("courses of work left, above usual", scale),
+        _ADDED_PENALTY: Entry("relative mix penalty that one more adds", 2),
+        _FITTING: Entry("more that fit, up to 2", 1 / 2),
+        _CAN_START: Entry("one waits and fits"),
+    }
+    for band, days in enumerate(_DAYS_LEFT.tolist()):
+        columns[_FINISHING + band] = Entry(f"finishing within {counted(days, 'day')}, above usual", scale)
+    for band, days in enumerate(_DAYS_TO_DEADLINE[:-1].tolist()):
+        columns[_DUE + band] = Entry(f"compress(waiting, within {counted(days, 'day')} of max_wait)", 1 / 2)
+    columns[_PER_CATEGORY - 1] = Entry("compress(waiting)", 1 / 2)
+    return [columns[column] for column in range(_PER_CATEGORY)]
+
+
+def _resource_entries() -> list[Entry]:
+    """The columns of a resource, in order. A place is what a typical patient takes of it."""
+    columns = {
+        _SPARE: Entry("compress(free places)", 1 / 2),
+        _SPARE_UP_TO_ONE: Entry("free places, up to 1"),
+        _SPARE_UP_TO_THREE: Entry("free places, up to 3", 1 / 2),
+    }
+    for band, days in enumerate(_DAYS_LEFT.tolist()):
+        name = f"compress(free places + those freed within {counted(days, 'day')} above usual)"
+        columns[_SPARE_LATER + band] = Entry(name, 1 / 2)
+    return [columns[column] for column in range(_PER_RESOURCE)]
 
 
 def typical_use(rules: Rules) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from pt_gym.common.argument_checks import brief, whole_counts
+from pt_gym.common.argument_checks import brief, counted, whole_counts
 from pt_gym.common.errors import InputError
 from pt_gym.core.abilities import CountsPatients, DailyArrivals, OneAtATime
 from pt_gym.core.arrivals import poisson_chances
@@ -18,9 +18,10 @@ from pt_gym.core.criteria import LongRunMean
 from pt_gym.core.encoding import Encoding
 from pt_gym.core.figures import Ratio
 from pt_gym.core.model import model_for
+from pt_gym.core.observation_entries import Entry, scaled_entries
 from pt_gym.core.outcomes import REWARD
 from pt_gym.core.random_streams import START, TUNING, episode_keys, next_episodes, uniforms
-from pt_gym.core.rendering import Bar, Picture
+from pt_gym.core.rendering import Bar, DailyCounts, Picture
 from pt_gym.jit.array_checks import (
     ChangedInts,
     Ranges,
@@ -315,6 +316,21 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         observations *= self._scale
         return observations
 
+    def observation_entries(self) -> list[Entry]:
+        """The name and the scale of each count: in treatment by days left, then waiting by days waited."""
+        names = []
+        for category in self.problem.categories:
+            for days in range(1, category.days):
+                names.append(f"{category.name}: in treatment, {counted(days, 'day')} left")
+        for category in self.problem.categories:
+            for days in range(category.max_wait + 1):
+                names.append(f"{category.name}: waiting, {counted(days, 'day')} waited")
+        return scaled_entries(names, self._scale.tolist())
+
+    def feature_entries(self) -> list[Entry]:
+        """The name and the scale of each of the built-in agents' features."""
+        return features.feature_entries(self.problem, self.usual_census)
+
     def states_of(self, observations: Floats) -> Ints:
         """The states that these observations show. It is the inverse of `observe`."""
         return whole_counts("observation", observations / self._scale, "the observation, once unscaled,")
@@ -363,7 +379,7 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         return tuple(admitted[0].tolist())
 
     def picture(self, state: Ints) -> Picture:
-        """A state as bars: each category's share of the mix, then each resource's use."""
+        """A state as bars of the mix and of each resource's use, and the patients by their days left."""
         census = self.census(state)
         list_lengths = self.list_lengths(state)
         occupancy = max(int(census.sum()), 1)
@@ -373,9 +389,14 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals):
         ]
         for (name, limit), used in zip(self.problem.resources.items(), census @ self.rules.uses, strict=True):
             bars.append(Bar(name, used / limit if limit else 0.0, None, f"{used:g} of {limit:g} taken"))
-        return Picture(
-            f"{self.problem.name}: {census.sum()} in treatment, {list_lengths.sum()} waiting", bars
-        )
+        in_treatment = self.show_state(state).in_treatment
+        days_left = {
+            category.name: np.asarray(counts).tolist()
+            for category, counts in zip(self.problem.categories, in_treatment, strict=True)
+            if category.days > 1  # a one-day course is over by the next morning
+        }
+        title = f"{self.problem.name}: {census.sum()} in treatment, {list_lengths.sum()} waiting"
+        return Picture(title, bars, counts=DailyCounts("days left", days_left) if days_left else None)
 
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
         """The planner's figures, from each episode's mean outcome over `steps` days."""

@@ -14,6 +14,7 @@ from pt_gym.jit.compiling import Flags, Floats, Ints
 
 from .arrivals import Arrivals
 from .model import Model
+from .observation_entries import Entry, numbered_entries
 
 Ability = TypeVar("Ability", bound=Model)
 
@@ -127,6 +128,13 @@ class OneAtATime(Model):
     def most_shown(self) -> Ints:
         """Per category, the largest count of patients chosen so far today that an observation shows."""
         return self.most_chosen
+
+    def chosen_entries(self) -> list[Entry]:
+        """The entries of an observation that show `chosen`: by category, where the decision has one each."""
+        categories = getattr(self.problem, "categories", ())
+        if len(categories) != self.decision_size:
+            return numbered_entries("chosen", self.decision_size)
+        return [Entry("added today").of(category.name) for category in categories]
 
     @abstractmethod
     def choice_masks(self, states: Ints, chosen: Ints) -> Flags:

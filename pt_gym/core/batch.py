@@ -121,18 +121,21 @@ def check_batch_size(model: Dynamics, encoding: Encoding, num_envs: int) -> int:
     return num_envs
 
 
-def requested_state(model: Dynamics, options: Mapping[str, Any] | None) -> Ints | None:
-    """The start state that a reset's `options` ask for, if any."""
-    options = checked_options(options)
+def state_key(model: Dynamics, options: Mapping[str, Any]) -> str | None:
+    """The key of a reset's `options` that sets the start state, if any. Raises for an unknown option."""
     for key in options:
         if key not in (model.state_option, "state"):
             raise InputError(
                 f"unknown reset option {brief(key)}; {suggestion(key, [model.state_option])}", "options"
             )
-    if not options:
-        return None
-    state = next(iter(options.values()))
-    return model.read_state(state)
+    return next(iter(options), None)
+
+
+def requested_state(model: Dynamics, options: Mapping[str, Any] | None) -> Ints | None:
+    """The start state that a reset's `options` ask for, if any."""
+    options = checked_options(options)
+    key = state_key(model, options)
+    return None if key is None else model.read_state(options[key])
 
 
 def checked_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:

@@ -19,6 +19,7 @@ from .abilities import OneAtATime, able_to
 from .batch import Batch
 from .encoding import Encoding
 from .model import Model, model_for
+from .observation_entries import Entry
 
 ONE_PATIENT = "one-patient"  # the `actions` of a day as a sequence of choices
 PLAIN = "plain"
@@ -56,9 +57,7 @@ class Interface:
         model = self.model
         space = model.observation_space
         if self.observation == FEATURES:
-            empty_state = np.zeros((1, model.state_size), np.int64)
-            features = unchecked(model.features)(empty_state, model.no_decisions(1))
-            high = np.full(features.shape[1], _FEATURE_BOUND, np.float32)
+            high = np.full(model.feature_count, _FEATURE_BOUND, np.float32)
             return -high, high
         if not self.stepwise:
             return space.low, space.high
@@ -74,6 +73,15 @@ class Interface:
     def observation_size(self) -> int:
         """The number of entries in an observation."""
         return len(self._bounds[0])
+
+    @cached_property
+    def observation_entries(self) -> tuple[Entry, ...]:
+        """The name and the scale of each entry of an observation."""
+        if self.observation == FEATURES:
+            return tuple(self.model.feature_entries())
+        if not self.stepwise:
+            return tuple(self.model.observation_entries())
+        return (*self.model.observation_entries(), *self.chooser.chosen_entries())
 
     @property
     def action_space(self) -> spaces.Discrete | spaces.MultiDiscrete:

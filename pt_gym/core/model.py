@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from pt_gym.common.argument_checks import brief, one_of, whole_counts
 from pt_gym.common.errors import InputError
-from pt_gym.jit.array_checks import Range, Ranges, model_ranges
+from pt_gym.jit.array_checks import Range, Ranges, model_ranges, unchecked
 from pt_gym.jit.compiling import Floats, Ints, Observations
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.model_entries import ModelEntry, entry_for
@@ -23,6 +23,7 @@ from .batch import Batch
 from .criteria import Criterion
 from .encoding import Encoding
 from .figures import Ratio
+from .observation_entries import Entry, numbered_entries
 from .outcomes import METRICS
 from .rendering import Picture
 
@@ -69,6 +70,7 @@ class Model(ABC):
     state_option = "state"  # the key of `reset(options=...)` that sets the state
     outcome_size = METRICS
     metrics: Mapping[str, int | slice] = MappingProxyType({})  # the keys of `info`, and their outcome columns
+    integer_metrics: tuple[str, ...] = ()  # the keys of `info` whose value is one integer
     # A histogram too wide for an outcome: `bin_column` holds a step's bin, or -1. `figures` gets it last.
     bins = 0
     bin_column = 0
@@ -124,6 +126,17 @@ class Model(ABC):
         `chosen` is the decision so far, where that is made one choice at a time.
         """
         return self.observe(states)
+
+    def observation_entries(self) -> list[Entry]:
+        """The name and the scale of each entry that `observe` returns. By default they are numbered."""
+        (size,) = self.observation_space.shape
+        return numbered_entries("observation", size)
+
+    def feature_entries(self) -> list[Entry]:
+        """The name and the scale of each entry that `features` returns. By default they are numbered."""
+        if type(self).features is Model.features:
+            return self.observation_entries()
+        return numbered_entries("feature", self.feature_count)
 
     def read_state(self, state: Any) -> Ints:
         """A user's state, validated, as a row."""
@@ -191,6 +204,12 @@ class Model(ABC):
     def _encodings(self) -> dict[str, Encoding]:
         """The encodings built so far, by name."""
         return {}
+
+    @property
+    def feature_count(self) -> int:
+        """The number of entries that `features` returns for a state."""
+        empty_state = np.zeros((1, self.state_size), np.int64)
+        return unchecked(self.features)(empty_state, self.no_decisions(1)).shape[1]
 
     def no_decisions(self, count: int) -> Ints:
         """An array of `count` decisions that are all zeros."""

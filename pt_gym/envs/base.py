@@ -17,6 +17,7 @@ from pt_gym.common.errors import InputError
 from pt_gym.core.interface import Interface
 from pt_gym.core.model import Model, model_for
 from pt_gym.core.rendering import RENDER_MODES
+from pt_gym.jit.compiling import Floats
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.model_entries import entry_for
 from pt_gym.problem_files.problem import Problem
@@ -75,6 +76,22 @@ def _is_category_record(item: object) -> bool:
     if not isinstance(item, Mapping) or "model" in item:
         return False
     return "category" not in item or isinstance(item["category"], str)
+
+
+class NamedObservations:
+    """Gives an environment the names and the scales of its observations' entries."""
+
+    _interface: Interface
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of one observation, such as "routine: in treatment, 3 days left"."""
+        return tuple(entry.name for entry in self._interface.observation_entries)
+
+    @property
+    def observation_scales(self) -> Floats:
+        """The scale of each entry of one observation: the entry is its named quantity times its scale."""
+        return np.array([entry.scale for entry in self._interface.observation_entries], float)
 
 
 class PlainSpec:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from pt_gym.common.argument_checks import whole_number
 from pt_gym.core.batch import Batch, requested_state, step_limit
 from pt_gym.core.interface import checked_keywords
 from pt_gym.core.outcomes import ENDED, REWARD
@@ -19,6 +18,7 @@ from pt_gym.problem_files.problem import Problem
 
 from .base import (
     METADATA,
+    NamedObservations,
     PlainSpec,
     ResetNeeded,
     checked_choice,
@@ -31,7 +31,7 @@ from .vector import ProtonVectorEnv
 _INT64 = np.dtype(np.int64)
 
 
-class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
+class ProtonEnv(NamedObservations, PlainSpec, gym.Env[Observations, Any]):
     """A Gymnasium environment that plays one episode at a time, of any registered model.
 
     Args:
@@ -74,7 +74,9 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         self._steps_left = 0
         self._keyed_from: np.random.Generator | None = None  # the generator that gave the episode's key
         metrics = self._model.metrics.items()
-        self._numbers = [(name, column) for name, column in metrics if isinstance(column, int)]
+        numbers = [(name, column) for name, column in metrics if isinstance(column, int)]
+        self._integers = [(name, column) for name, column in numbers if name in self._model.integer_metrics]
+        self._floats = [(name, column) for name, column in numbers if name not in self._model.integer_metrics]
         self._vectors = [(name, columns) for name, columns in metrics if isinstance(columns, slice)]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -169,7 +171,9 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
 
     def _add_metrics(self, info: dict[str, Any], outcome: list[float]) -> dict[str, Any]:
         """Add the model's metrics from a step's outcome to `info`, and return `info`."""
-        for name, column in self._numbers:
+        for name, column in self._integers:
+            info[name] = int(outcome[column])
+        for name, column in self._floats:
             info[name] = outcome[column]
         for name, columns in self._vectors:
             info[name] = np.array(outcome[columns])
@@ -243,7 +247,7 @@ class ProtonEnv(PlainSpec, gym.Env[Observations, Any]):
         """
         if not self._steps_left:
             raise ResetNeeded("fork was called before reset, or after the episode ended; call reset first")
-        return ProtonVectorEnv.futures_of(self._options, self._batch, whole_number("n", n, 1), seed)
+        return ProtonVectorEnv.futures_of(self._options, self._batch, n, seed)
 
     def render(self) -> Any:
         """Draw the current state: as text for "ansi", as an RGB array for "rgb_array", or else None."""

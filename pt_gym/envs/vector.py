@@ -14,7 +14,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from pt_gym.common.argument_checks import brief, one_of
+from pt_gym.common.argument_checks import brief, one_of, whole_number
 from pt_gym.common.errors import InputError
 from pt_gym.core.batch import Batch, check_batch_size, checked_options, requested_state, step_limit
 from pt_gym.core.criteria import NO_LIMIT
@@ -27,7 +27,16 @@ from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from pt_gym.problem_files.loading import ProblemLike
 from pt_gym.problem_files.problem import Problem
 
-from .base import METADATA, PlainSpec, ResetNeeded, checked_render_mode, checked_seed, environment_model
+from .base import (
+    METADATA,
+    NamedObservations,
+    PlainSpec,
+    ResetNeeded,
+    checked_render_mode,
+    checked_seed,
+    environment_model,
+)
+from .start_states import listed_states, read_states
 
 
 def _checked_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -63,12 +72,28 @@ def truncation_limits(interface: Interface, max_episode_steps: int | None) -> tu
     return model_limit, max_episode_steps
 
 
+def fork_seed(seed: int | None) -> int:
+    """The seed of a fork's futures: the one given, validated, or else a random one."""
+    return secrets.randbits(63) if seed is None else checked_seed(seed)
+
+
+def check_forkable(begun: bool, ended: Flags) -> None:
+    """Raise `ResetNeeded` unless a vector environment has `begun`, and none of its rows has `ended`."""
+    if not begun:
+        raise ResetNeeded("fork was called before reset; call reset first")
+    if ended.any():
+        raise ResetNeeded(
+            f"fork was called after environments {brief(np.flatnonzero(ended))} ended; "
+            'call reset(options={"reset_mask": ended}) first, or use autoreset_mode="SameStep"'
+        )
+
+
 def _zero_unless(keep: Flags, values: Floats) -> Floats:
     """A copy of `values` with zeros in the rows where `keep` is false. A row may be a number or a vector."""
     return (values.T * keep).T  # `np.where` would change the sign of some zeros
 
 
-class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
+class ProtonVectorEnv(NamedObservations, PlainSpec, gym.vector.VectorEnv):
     """A vector environment that steps many episodes of one problem in one compiled loop.
 
     It gives the same episodes as a `SyncVectorEnv` of the single environment. `gym.make_vec` makes it.
@@ -136,17 +161,21 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
 
     @classmethod
     def futures_of(cls, options: Options, present: Batch, count: int, seed: int | None) -> Self:
-        """An environment of `count` copies of the one episode in `present`, each with a new random key."""
+        """An environment of `count` copies of each episode in `present`, in turn, with new random keys.
+
+        The keys depend on the seed and the copy's number, and not on the episode.
+        """
+        count = whole_number("n", count, 1)
+        episodes = len(present.all)
         forked = cls.__new__(cls)
-        forked._set_up(options, count, None, None, AutoresetMode.NEXT_STEP)
+        forked._set_up(options, episodes * count, None, None, AutoresetMode.NEXT_STEP)
         forked._begun = True
         batch = forked._batch
-        batch.states[:] = present.states
-        batch.chosen[:] = present.chosen
-        batch.paid[:] = present.paid
-        batch.steps[:] = present.steps
-        seed = secrets.randbits(63) if seed is None else checked_seed(seed)
-        batch.keys[:] = episode_keys(seed, FUTURES, 0, count)
+        batch.states.reshape(episodes, count, -1)[:] = present.states[:, None]
+        batch.chosen[:] = present.chosen.repeat(count, axis=0)
+        batch.paid[:] = present.paid.repeat(count)
+        batch.steps[:] = present.steps.repeat(count)
+        batch.keys[:] = np.tile(episode_keys(fork_seed(seed), FUTURES, 0, count), episodes)
         return forked
 
     # A search forks far more often than it looks at a space, and each costs more than a step.
@@ -191,8 +220,9 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
 
         Args:
             seed: One number, of which row i takes `seed + i`; or a seed for each row.
-            options: `"reset_mask"`, a boolean for each row, picks the rows. The single environment's options
-                apply to each of them.
+            options: `"reset_mask"`, a boolean for each row, picks the rows. `"state"` is one start state
+                for all of them, or a list with one for each row, as the property `state` gives. Entries of
+                rows that the mask leaves out are not read.
 
         Returns:
             Every row's observation, and an info with the `action_mask`.
@@ -204,17 +234,25 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         reset_mask = self.checked_reset_mask(options.pop("reset_mask", None), self.num_envs)
         if not (self._begun or reset_mask.all()):
             raise ResetNeeded("reset_mask leaves out environments that have not begun; reset them all first")
-        state = requested_state(self._model, options)
+        states = self._start_states(options, reset_mask)
         self._seed_rows(seed, reset_mask)
         rows = np.flatnonzero(reset_mask)
         self._start_episodes(rows)
-        if state is not None:
-            self._batch.states[rows] = state
+        if states is not None:
+            self._batch.states[rows] = states
         self._begun = True
         self._ended[rows] = False
         no_rows = np.zeros(self.num_envs, bool)
         info = self._info(reset_mask, no_rows, no_rows) | self._final_info(no_rows, no_rows)
         return self._observe(), info
+
+    def _start_states(self, options: dict[str, Any], reset_mask: Flags) -> Ints | None:
+        """The start states that a reset's `options` ask for: one for all, one per row reset, or None."""
+        listed = listed_states(self._model, options, self.num_envs)
+        if listed is None:
+            return requested_state(self._model, options)
+        states = read_states([self._model] * self.num_envs, listed, reset_mask)
+        return np.array(states, np.int64).reshape(-1, self._model.state_size)
 
     @staticmethod
     def checked_reset_mask(mask: Any, count: int) -> Flags:
@@ -353,7 +391,8 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
         if is_plain or stepped.any():
             has_metrics = shown if is_plain else stepped
             for name, columns in self._model.metrics.items():
-                info[name] = _zero_unless(stepped, batch.outcomes[:, columns])
+                values = _zero_unless(stepped, batch.outcomes[:, columns])
+                info[name] = values.astype(np.int64) if name in self._model.integer_metrics else values
                 info[f"_{name}"] = has_metrics.copy()
         return info
 
@@ -385,6 +424,27 @@ class ProtonVectorEnv(PlainSpec, gym.vector.VectorEnv):
     def action_masks(self) -> Flags:
         """Each row's flat action mask, as sb3-contrib asks for it."""
         return self._interface.batch_masks(self._batch)
+
+    @property
+    def state(self) -> list[Any]:
+        """A copy of each row's current state, as `reset(options={"state": states})` takes them."""
+        return [self._model.show_state(state) for state in self._batch.states]
+
+    def fork(self, n: int, seed: int | None = None) -> ProtonVectorEnv:
+        """Copy each row's current state `n` times, as the single environment's `fork` would.
+
+        Args:
+            n: How many copies of each row.
+            seed: Fixes the futures, none of which is the real one.
+
+        Returns:
+            A vector environment with no time limit, ready to step, whose row `i * n + j` is copy j of row i.
+
+        Raises:
+            InputError: An argument is wrong, or a row has no episode under way.
+        """
+        check_forkable(self._begun, self._ended)
+        return ProtonVectorEnv.futures_of(self._options, self._batch, n, seed)
 
     def render(self) -> Any:
         """A tuple with each row's state drawn as text or as an RGB array; None without a render mode."""

@@ -14,7 +14,7 @@ from pt_gym.core.outcomes import REWARD
 from pt_gym.jit.array_checks import unchecked
 from pt_gym.jit.compiling import Flags, Observations
 
-from .base import ResetNeeded, checked_choice
+from .base import NamedObservations, ResetNeeded, checked_choice
 from .single import ProtonEnv
 
 _TRANSFORMING_WRAPPERS = (
@@ -25,12 +25,13 @@ _TRANSFORMING_WRAPPERS = (
 )
 
 
-class OnePatientPerStep(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class OnePatientPerStep(NamedObservations, gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Turn each day into `Discrete` choices, which can be masked exactly and which DQN can take.
 
     - Action: k < K adds a patient of category k, and K is done. The admission model has K + 1, fill.
       Adding the patient who reaches capacity is a fill; in a clinic, adding one who cannot start is done.
-    - Observation: the morning's observation, then the patients added so far today.
+    - Observation: the morning's observation, then the patients added so far today. The wrapper's own
+      `observation_names` and `observation_scales` cover both.
     - Reward: the change that the choice makes to the day's reward. A day's steps sum to that reward.
     - Info: `action_mask`; `discount`, which is 1 within a day and the problem's at its end; and at the
       day's end the environment's own info. A learner that applies one gamma to every step discounts

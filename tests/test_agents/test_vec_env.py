@@ -86,3 +86,22 @@ def test_the_gap_callback_follows_a_users_own_training():
         == baselines.evaluate(model, "example").gap
         == baselines.evaluate(train(None), "example").gap
     )
+
+
+def test_it_names_its_observations_and_gives_and_forks_its_states():
+    envs = agents.ProtonVecEnv("example", 2, actions="one-patient")
+    envs.set_options([{"state": [1, 0]}, {"state": [0, 2]}])
+    envs.reset()
+    assert envs.observation_names == tuple(f"{k}: {x}" for x in ("in treatment", "added today") for k in "12")
+    assert envs.observation_scales.tolist() == [1] * 4
+    assert np.array_equal(envs.state, [[1, 0], [0, 2]])
+    assert np.array_equal(envs.get_attr("state", 1), [[0, 2]])
+    assert np.array_equal(envs.fork(2, seed=0).state, [[1, 0], [1, 0], [0, 2], [0, 2]])
+
+
+def test_a_bookings_indices_are_integers():
+    envs = agents.ProtonVecEnv("booking-tiny", 2)
+    envs.reset()
+    info = envs.step(np.zeros(2, int))[3][1]
+    assert {type(info[key]) for key in ("category", "start", "room")} == {int}
+    assert isinstance(info["late_cost"], float)

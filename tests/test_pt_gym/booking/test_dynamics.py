@@ -185,3 +185,18 @@ def test_like_keeps_the_scales_of_another_demand():
     )
     with pytest.raises(pt_gym.InputError, match="shape"):
         gym.make(BOOKING, like="booking-tiny")
+
+
+@pytest.mark.parametrize("info", ["full", "plain"])
+def test_indices_and_counts_in_the_info_are_integers(info):
+    expected = {"category": 1, "start": 2, "room": 0, "wait": 2, "overdue": 0, "unplaced": 0, "refused": 0}
+    options = {"state": pt_gym.BookingState(1, 3, 30, 30, ready=1, due=3, booked=[[0, 90]])}
+    env = gym.make(BOOKING, problem="booking-tiny", info=info)
+    env.reset(options=options)
+    single = env.step(0)[-1]
+    assert {key: value for key, value in single.items() if type(value) is int} == expected
+    for problem in ("booking-tiny", ["booking-tiny"] * 2):
+        envs = gym.make_vec(BOOKING, 2, problem=problem, info=info)
+        envs.reset(options=options)
+        batch = envs.step([0, 0])[-1]
+        assert {key: values[1] for key, values in batch.items() if values.dtype == np.int64} == expected

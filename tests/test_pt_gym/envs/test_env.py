@@ -195,3 +195,34 @@ def test_one_patient_per_step_sums_to_the_days_reward(name, problem):
         expected = plain.step(counts)
         assert (earned, terminated) == (pytest.approx(expected[1]), expected[2])
         assert terminated or np.array_equal(observation[:-count], expected[0])
+
+
+@pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
+def test_a_rendered_clinic_tells_apart_states_that_differ_only_in_days_left(mode):
+    env = gym.make(CLINIC, problem="tiny", render_mode=mode)
+    frames = []
+    for routine in ([2, 0, 1], [1, 0, 2], [2, 0, 0, 1]):
+        env.reset(options={"state": pt_gym.ClinicState([routine, []], [[], []])})
+        frames.append(np.asarray(env.render()))
+    assert len({frame.tobytes() for frame in frames}) == 3
+    assert len({frame.shape for frame in frames}) == 1
+
+
+def test_a_count_stands_under_its_days_left():
+    env = gym.make(CLINIC, problem="three-rooms", render_mode="ansi")
+    env.reset(options={"state": pt_gym.ClinicState([[0] * 19 + [17]] + [[]] * 5, [[]] * 6)})
+    heading, first_row = env.render().splitlines()[-7:-5]
+    assert heading.startswith("days left")
+    assert first_row.index("17") == heading.index("20")
+
+
+@pytest.mark.parametrize("days", [1, 200])
+def test_a_clinic_of_very_short_or_long_courses_is_rendered(days):
+    problem = with_categories("tiny", days=days)
+    frames = {}
+    for mode in ("ansi", "rgb_array"):
+        env = gym.make(CLINIC, problem=problem, render_mode=mode)
+        env.reset(seed=0)
+        frames[mode] = env.render()
+    assert ("days left" in frames["ansi"]) == (days > 1)
+    assert frames["rgb_array"].std() > 0
