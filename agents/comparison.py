@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import baselines
 from agents.algorithms.catalogue import ALGORITHMS, algorithm_name
@@ -12,12 +12,15 @@ from agents.algorithms.settings import compared_algorithms, settings_for
 from baselines.core.results import Progress, silent
 from baselines.core.toolkit import toolkit
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.losses import Losses
 from baselines.evaluation.scoring import PolicyLike
+from baselines.explaining.episodes import PairedEpisode, paired_episode
+from baselines.explaining.losses import Losses, losses_of
+from baselines.explaining.maps import PolicyMap, check_axes, map_of
+from baselines.explaining.visits import explainer_for, trace_visits
 from pt_gym.common.argument_checks import brief, suggestion, whole_number
 from pt_gym.common.errors import InputError, TooLargeError, options_of, renaming_field
 from pt_gym.common.file_reading import user_path
-from pt_gym.core.abilities import CountsPatients, DailyArrivals, able_to
+from pt_gym.core.abilities import DailyArrivals, able_to
 from pt_gym.core.model import Model, model_for
 from pt_gym.logs.referrals import DailyReferrals, ReferralLog, daily_referrals, read_referrals
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike, load_problem
@@ -46,6 +49,8 @@ class AgentComparison:
         curves: For each agent that has them, its exact gaps during training.
         losses: With `losses=True`, where each policy that has a gap above 0 goes wrong.
         notes: Why any losses are missing. `table.notes` has the other remarks.
+        maps: With `maps=True`, each of those policies beside the optimal one.
+        episodes: With `maps=True`, one episode under the first of them and under the optimal policy.
 
     Example:
         >>> result = agents.compare("example", ["optimal", "fill"], episodes=100, losses=True)
@@ -61,6 +66,8 @@ class AgentComparison:
     curves: dict[str, tuple[GapPoint, ...]] = field(repr=False)
     losses: dict[str, Losses] = field(repr=False)
     notes: tuple[str, ...]
+    maps: dict[str, PolicyMap] = field(default_factory=dict, repr=False)
+    episodes: dict[str, PairedEpisode] = field(default_factory=dict, repr=False)
 
 
 def compare(
@@ -73,6 +80,8 @@ def compare(
     replay: ReferralLog | TableSource | None = None,
     curves: bool = False,
     losses: bool = False,
+    maps: bool = False,
+    axes: Sequence[str] | None = None,
     progress: Progress = silent,
 ) -> AgentComparison:
     """Train or load agents, and set them beside reference policies. This is `pt-gym compare`.
@@ -91,12 +100,13 @@ def compare(
             `read_referrals` gives, where the columns need naming. Not for a booking problem, which has
             `baselines.replay` and `baselines.back_test`.
         curves: Whether to record the exact gap during training, where that is quick.
-        losses: Whether to trace each policy's shortfall to the states that cause it. A booking problem gets
-            no losses.
+        losses: Whether to trace each policy's shortfall to its causes and its states.
+        maps: Whether also to map each policy beside the optimal one, and to play one episode under both.
+        axes: The maps' two axes, as in `baselines.policy_map`.
         progress: Called with a task, the work done and its total.
 
     Returns:
-        The table, with the replay, the learning curves and the losses that were asked for.
+        The table, with the replay, the learning curves, the losses and the maps that were asked for.
 
     Raises:
         InputError: An argument is wrong, a file cannot be read, or a policy does not fit the problem. Names,
@@ -112,6 +122,8 @@ def compare(
     seed = whole_number("seed", seed)
     episodes = None if episodes is None else whole_number("episodes", episodes, 1)
     log = None if replay is None else _daily_referrals(replay, model)
+    if axes is not None:
+        check_axes(explainer_for(model), axes)
     contenders = _contenders_by_name(policies, model)
     algorithms = {}
     for name, contender in contenders.items():
@@ -137,8 +149,8 @@ def compare(
         for name, policy in table.policies.items()
         if isinstance(policy, Agent) and policy.history and policy.history[0].gap is not None
     }
-    traced, notes = _trace_losses(table, model, progress) if losses else ({}, ())
-    return AgentComparison(problem, seed, table, replayed, log, histories, traced, notes)
+    result = AgentComparison(problem, seed, table, replayed, log, histories, losses={}, notes=())
+    return _with_explanations(result, maps, axes, progress) if losses or maps else result
 
 
 def is_agent_path(text: str) -> bool:
@@ -197,19 +209,34 @@ def _load_if_path(contender: Contender, model: Model) -> PolicyLike:
     )
 
 
-def _trace_losses(
-    table: Comparison, model: Model, progress: Progress
-) -> tuple[dict[str, Losses], tuple[str, ...]]:
-    """Return where each suboptimal policy loses value, and a note if the problem is too large to tell."""
-    if not isinstance(model, CountsPatients):
-        return {}, ()
-    traced: dict[str, Losses] = {}
-    for index, row in enumerate(table):
-        is_scored = row.value is not None or row.gap is not None
-        if is_scored and row.gap != 0:
-            progress("Tracing the losses", index, len(table))
-            try:
-                traced[row.name] = baselines.losses(table.policies[row.name], model.problem)
-            except TooLargeError as error:
-                return traced, (str(error),)
-    return traced, ()
+def _with_explanations(
+    result: AgentComparison, wants_maps: bool, axes: Sequence[str] | None, progress: Progress
+) -> AgentComparison:
+    """Return the comparison with each suboptimal policy's losses and any maps, or a note on their lack."""
+    table = result.table
+    scored_rows = [row for row in table if row.value is not None or row.gap is not None]
+    if not scored_rows:
+        note = f"There are no losses or maps, since the optimum of {result.problem.name} is not known."
+        return replace(result, notes=(note,))
+    try:
+        explainer_for(model_for(result.problem))
+    except InputError as error:  # a user's model need not have one
+        return replace(result, notes=(str(error),))
+
+    names = [row.name for row in scored_rows if row.gap != 0]
+    losses = {}
+    maps = {}
+    episodes: dict[str, PairedEpisode] = {}
+    notes = []
+    for index, name in enumerate(names):
+        progress("Tracing the losses", index, len(names))
+        try:
+            visits = trace_visits(table.policies[name], result.problem)
+        except TooLargeError as error:
+            notes.append(str(error))
+            break
+        losses[name] = losses_of(visits)
+        if wants_maps:
+            maps[name] = map_of(visits, name, visits.solution.policy, axes)
+            episodes = episodes or {name: paired_episode(visits, result.seed)}
+    return replace(result, losses=losses, maps=maps, episodes=episodes, notes=tuple(notes))

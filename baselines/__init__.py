@@ -13,10 +13,12 @@ from .core.policies import Policy
 from .core.results import Advice, Bound, Score, Simulation
 from .core.solutions import Solution, SparseMDP
 from .evaluation.comparison import Comparison, compare
-from .evaluation.losses import Losses, losses
+from .evaluation.oracle import Oracle, oracle
 from .evaluation.scoring import evaluate, policy, rollout, solve, upper_bound
 from .evaluation.simulation import simulate
 from .evaluation.sparse import to_sparse
+from .explaining.losses import Losses, losses
+from .explaining.maps import PolicyMap, policy_map
 
 # The planner's functions and results are also here, through `_moved`.
 __all__ = [
@@ -34,7 +36,9 @@ __all__ = [
     "Comparison",
     "IteratedSolution",
     "Losses",
+    "Oracle",
     "Policy",
+    "PolicyMap",
     "Replay",
     "Score",
     "Simulation",
@@ -51,7 +55,9 @@ __all__ = [
     "evaluate",
     "from_actions",
     "losses",
+    "oracle",
     "policy",
+    "policy_map",
     "replay",
     "rollout",
     "simulate",

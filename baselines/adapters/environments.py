@@ -25,29 +25,27 @@ from pt_gym.problem_files.model_entries import entries
 
 from .wrappers import WrapperStack, defines, is_normaliser, wrapper_error
 
+_REWARD_WRAPPERS = frozenset(
+    {"ClipReward", "NormalizeReward", "RewardWrapper", "TransformReward", "VectorRewardWrapper"}
+)
 # These change rewards, limit time, check or record. None changes what a policy sees or does.
-_HARMLESS_WRAPPERS = frozenset(
+_HARMLESS_WRAPPERS = _REWARD_WRAPPERS | frozenset(
     {
         "AddWhiteNoise",
         "Autoreset",
-        "ClipReward",
         "DictInfoToList",
         "HumanRendering",
         "Monitor",
-        "NormalizeReward",
         "ObstructView",
         "OrderEnforcing",
         "PassiveEnvChecker",
         "RecordEpisodeStatistics",
         "RecordVideo",
         "RenderCollection",
-        "RewardWrapper",
         "TimeLimit",
-        "TransformReward",
         "VecCheckNan",
         "VecMonitor",
         "VecVideoRecorder",
-        "VectorRewardWrapper",
     }
 )
 _STATEFUL_WRAPPERS = frozenset(
@@ -116,6 +114,7 @@ def read_environment(on: Any, may_mix: bool = False) -> WrapperStack:
     if not is_environment(on):
         return WrapperStack(Interface(model_for(on)))
     vector_wrappers = []
+    reward_wrappers = []
     has_normaliser = False
     while "VecEnvWrapper" in _class_names(on) or isinstance(on, gym.vector.VectorWrapper):
         kind = _stepping_class(on)
@@ -125,11 +124,14 @@ def read_environment(on: Any, may_mix: bool = False) -> WrapperStack:
                 vector_wrappers.append(on)
         elif kind in _VECTOR_TRANSFORMS:
             vector_wrappers.append(on)
+        elif kind in _REWARD_WRAPPERS:
+            reward_wrappers.append(type(on).__name__)
         elif kind not in _HARMLESS_WRAPPERS:
             raise wrapper_error(type(on).__name__)
         on = on.venv if is_sb3_vec_env(on) else on.env
     stack = _read_base_environment(on, may_mix)
     stack.vector_wrappers = vector_wrappers
+    stack.reward_wrappers += reward_wrappers
     stack.has_normaliser = has_normaliser
     stack.is_environment = True
     _check_stateless(stack)
@@ -147,7 +149,7 @@ def _read_base_environment(env: Any, may_mix: bool) -> WrapperStack:
             raise InputError(
                 f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
             )
-        return WrapperStack(env._interface)
+        return WrapperStack(env._interface, reward_scale=env.reward_scale)
     if isinstance(env, gym.Env):
         return _read_single(env)
     if hasattr(env, "envs"):
@@ -186,6 +188,7 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
     """A single environment's interface, and its wrappers that change observations, actions or masks."""
     env = outermost
     wrappers = []
+    reward_wrappers = []
     stepwise = False
     while isinstance(env, gym.Wrapper):
         kind = _stepping_class(env)
@@ -197,6 +200,8 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
             raise wrapper_error(type(env).__name__)
         elif defines(env, "action_masks") and not stepwise:
             wrappers.append(env)
+        if kind in _REWARD_WRAPPERS:
+            reward_wrappers.append(type(env).__name__)
         env = env.env
     if not isinstance(env, ProtonEnv):
         raise foreign_environment_error(env)
@@ -204,7 +209,13 @@ def _read_single(outermost: gym.Env) -> WrapperStack:
         raise InputError(
             f"{type(env).__name__} changes the environment's steps; score on the plain one", "on"
         )
-    return WrapperStack(_stepwise_if(stepwise, env._interface), single_wrappers=wrappers, env=outermost)
+    return WrapperStack(
+        _stepwise_if(stepwise, env._interface),
+        single_wrappers=wrappers,
+        env=outermost,
+        reward_scale=env.reward_scale,
+        reward_wrappers=reward_wrappers,
+    )
 
 
 def _read_workers(env: Any, may_mix: bool) -> WrapperStack:
@@ -232,7 +243,11 @@ def _read_workers(env: Any, may_mix: bool) -> WrapperStack:
             )
     interfaces = env.get_attr("_interface")
     _check_rows_match(list(zip(descriptions, interfaces, strict=True)), may_mix)
-    return WrapperStack(_stepwise_if("OnePatientPerStep" in names, interfaces[0]))
+    return WrapperStack(
+        _stepwise_if("OnePatientPerStep" in names, interfaces[0]),
+        reward_scale=env.get_attr("reward_scale")[0],
+        reward_wrappers=[name for name in names if name in _REWARD_WRAPPERS],
+    )
 
 
 def _stepwise_if(is_wrapped: bool, interface: Interface) -> Interface:

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from baselines.core.policies import Actor, decide_stepwise, probe_states
+from baselines.core.policies import Actor, ChoiceMaker, decide_stepwise, probe_states
 from baselines.core.results import NotExactError
 from pt_gym.common.argument_checks import brief, counted, whole_counts
 from pt_gym.common.errors import InputError
@@ -169,6 +169,10 @@ class PredictorPolicy(UserCodePolicy):
                 "policy",
             )
         return choices
+
+    def _choice_maker(self, seed: int, deterministic: bool) -> ChoiceMaker | None:
+        """What makes the predictor's choices, if it was trained on one patient at a time."""
+        return partial(self._choose, deterministic=deterministic) if self._stack.interface.stepwise else None
 
     def decide(self, states: Ints, deterministic: bool = True) -> Ints:
         """A decision for each state, from calls of `predict` on batches that fit in memory."""

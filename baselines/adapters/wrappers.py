@@ -41,6 +41,8 @@ class WrapperStack:
     single_wrappers: list[gym.Wrapper] = field(default_factory=list)
     env: gym.Env | None = None  # the outermost single environment, if there are `single_wrappers`
     has_normaliser: bool = False  # whether a VecNormalize was met, even one for rewards alone
+    reward_scale: float = 1.0  # by which the environment divides its rewards
+    reward_wrappers: list[str] = field(default_factory=list)  # the names of those that change rewards
 
     def _outermost_space(self, name: str, default: Any) -> Any:
         """The outermost wrapper's space of this attribute `name`, for one row; `default` without wrappers."""

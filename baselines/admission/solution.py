@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from baselines.core.policies import OptimalPolicy, Policy
 from baselines.core.results import Progress, RankedAction, silent
-from baselines.core.solutions import RanksActions, Solution
+from baselines.core.solutions import OptimalValues, RanksActions, Solution
 from pt_gym.admission.census import census_index, rank
 from pt_gym.admission.dynamics import COURSE, free_slots
 from pt_gym.admission.model import AdmissionModel
@@ -60,7 +60,7 @@ def action_values(model: AdmissionModel, post_values: Floats, censuses: Ints, ad
     return values
 
 
-class AdmissionSolution(Solution, RanksActions):
+class AdmissionSolution(Solution, OptimalValues, RanksActions):
     """An admission problem's optimal values and policy, as `solve` gives them.
 
     Attributes:
@@ -85,7 +85,11 @@ class AdmissionSolution(Solution, RanksActions):
         self._post_values = post_values
         self._moves = moves
         self._index = census_index(model.categories, model.capacity)
-        self._ranges = {"censuses": model._ranges["states"], "admissions": model._ranges["decisions"]}
+        self._ranges = {
+            "censuses": model._ranges["states"],
+            "admissions": model._ranges["decisions"],
+            "chosen": model._ranges["chosen"],
+        }
 
     @property
     def value(self) -> float:
@@ -147,6 +151,16 @@ class AdmissionSolution(Solution, RanksActions):
     def regrets(self, censuses: Ints, admissions: Ints) -> Floats:
         """The value that each census's admissions give up against its best ones."""
         return unchecked(self.values_of)(censuses) - unchecked(self.action_values)(censuses, admissions)
+
+    @checked
+    def completion_regrets(self, censuses: Ints, chosen: Ints) -> Floats:
+        """The least regret of admitting the patients `chosen` and any more; infinite if they do not fit."""
+        model = self._model
+        best_without_fill = self._best_without_fill(censuses + chosen)[1]
+        values = best_without_fill + census_fractions(model.rules, chosen)
+        regrets = unchecked(self.values_of)(censuses) - np.maximum(values, model.fill_reward)
+        regrets[best_without_fill == -np.inf] = np.inf
+        return np.where(chosen.any(axis=1), regrets, 0.0)
 
     def value_of(self, census: ArrayLike) -> float:
         """The optimal value of one census.

@@ -8,6 +8,7 @@ from pt_gym.admission.model import AdmissionModel
 
 from .aggregate import aggregate
 from .exact_solver import check_size
+from .explainer import AdmissionExplainer
 from .scores import score, visits
 from .simple import myopic
 from .solution import optimal, solve
@@ -44,6 +45,7 @@ TOOLKIT = Toolkit(
         score=score,
         visits=visits,
         to_sparse=to_sparse,
+        explainer=AdmissionExplainer,
         solves_quickly=lambda model: bool(check_size(model)),
         is_in_reach=lambda model: count_censuses(model.categories, model.capacity) <= _IN_REACH,
         scores_quickly=lambda model, policy: True,

@@ -9,10 +9,11 @@ from baselines.core.rollout import Rollout
 from baselines.core.toolkit import ExactSolving, PolicyFamilies, PolicyMaker, Toolkit
 from pt_gym.booking.model import BookingModel
 
+from .explainer import BookingExplainer
 from .methods import methods_for
 from .policies.policy_transfer import transfer_policy
 from .policies.simple import earliest, threshold
-from .solving import solution
+from .solving import effort, scores, solution, sparse
 
 
 def _if_solvable(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,7 +32,7 @@ def _scores_quickly(model: BookingModel, policy: Policy) -> bool:
     if isinstance(policy, Rollout):
         return False
     methods_for(model).check_solvable(model)
-    return solution.scores_quickly(model, policy)
+    return effort.scores_quickly(model, policy)
 
 
 def _protect(model: BookingModel, progress: Progress) -> Policy:
@@ -52,10 +53,13 @@ def _hindsight(model: BookingModel, episodes: int = 10, seed: int = 0, progress:
 _EXACT = ExactSolving(
     methods={"relative-value-iteration": _if_solvable(solution.solve)},
     optimal=_if_solvable(solution.optimal),
-    score=_if_solvable(solution.score),
-    solves_quickly=_if_solvable(solution.solves_quickly),
-    is_in_reach=_if_solvable(solution.is_in_reach),
+    score=_if_solvable(scores.score),
+    solves_quickly=_if_solvable(effort.solves_quickly),
+    is_in_reach=_if_solvable(effort.is_in_reach),
     scores_quickly=_scores_quickly,
+    visits=scores.visits,
+    to_sparse=_if_solvable(sparse.to_sparse),
+    explainer=BookingExplainer,
 )
 
 _POLICIES: dict[str, PolicyMaker] = {

@@ -13,6 +13,7 @@ from baselines.core.policies import RandomPolicy, Rule, admit_nobody
 from baselines.core.rollout import Rollout
 from baselines.core.toolkit import ExactSolving, Toolkit
 
+from .explainer import ClinicExplainer
 from .simple_rules import first_come, myopic
 from .solving import effort
 
@@ -42,6 +43,7 @@ TOOLKIT = Toolkit(
         scores_quickly=effort.scores_quickly,
         visits=visits,
         to_sparse=to_sparse,
+        explainer=ClinicExplainer,
     ),
     bounds={"fluid": fluid, "hindsight": hindsight, "penalised": penalised},
 )

@@ -1,15 +1,18 @@
-"""Which category of patients a policy serves worst, and which it serves worse than another policy does."""
+"""How well a policy serves each category of patients: against its target, and against another policy."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from pt_gym.core.figures import ON_TIME
+from pt_gym.jit.compiling import Floats
 
 from .intervals import UNBOUNDED, difference
 from .results import Figure
 
 _LEAST_DROP = 0.1  # percentage points; a smaller one does not show in a table
+_ROUNDING = 1e-7  # percentage points, by which an exact share may fall short of a target that it meets
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,55 @@ class Drop:
     baseline: float
     difference: float
     interval: tuple[float, float]
+
+
+def percent_on_time(problem: Any, timely_starts: Floats) -> dict[str, float]:
+    """The percentage of referrals that start on time, by category, from the mean timely starts per day.
+
+    A category without referrals is left out.
+    """
+    return {
+        category.name: min(100 * starts / category.arrival_rate, 100.0)
+        for category, starts in zip(problem.categories, timely_starts.tolist(), strict=True)
+        if category.arrival_rate > 0
+    }
+
+
+def percent_targets(problem: Any) -> dict[str, float]:
+    """The percentage that should start on time, by the name of each category that has a `target`."""
+    categories = getattr(problem, "categories", ())
+    return {
+        category.name: 100 * category.target for category in categories if getattr(category, "target", None)
+    }
+
+
+def met_targets(problem: Any, on_time: Mapping[str, float]) -> list[str]:
+    """The names of the categories whose percentage `on_time` reaches their target."""
+    targets = percent_targets(problem)
+    return [name for name, percent in on_time.items() if percent >= targets.get(name, math.inf) - _ROUNDING]
+
+
+def gap_caveat(
+    problem: Any, on_time: Mapping[str, float], optimal_on_time: Mapping[str, float], basis: str
+) -> str | None:
+    """The warning for a gap, if the policy meets a target that the optimum misses; or else None.
+
+    The two mappings hold percentages by category, and `basis` says whether they are exact or simulated.
+    """
+    targets = percent_targets(problem)
+    met_by_optimum = met_targets(problem, optimal_on_time)
+    comparisons = [
+        f"{name} {on_time[name]:.1f}% on time against the optimum's {optimal_on_time[name]:.1f}%, "
+        f"for a target of {targets[name]:g}%"
+        for name in met_targets(problem, on_time)
+        if name not in met_by_optimum
+    ]
+    if not comparisons:
+        return None
+    return (
+        f"The gap measures reward alone, and the optimum misses a target that this policy meets ({basis}): "
+        f"{'; '.join(comparisons)}."
+    )
 
 
 def on_time_shares(figures: Iterable[Figure]) -> dict[str, Figure]:

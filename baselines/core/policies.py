@@ -24,6 +24,9 @@ from pt_gym.jit.compiling import Floats, Ints
 from .results import Figure, NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
+ChoiceMaker = Callable[
+    [Ints, Ints], Ints
+]  # the next one-patient choices, from states and those chosen so far
 
 _PROBE_COUNT = 48
 
@@ -32,7 +35,7 @@ class MemoryFound(Exception):
     """A policy turned out to depend on its earlier calls, so its episodes must be replayed one by one."""
 
 
-def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Ints], Ints]) -> Ints:
+def decide_stepwise(model: OneAtATime, states: Ints, choose: ChoiceMaker) -> Ints:
     """Each state's whole decision, from `choose(states, chosen)`, which makes one choice at a time."""
     decisions = model.no_decisions(len(states))
     rows = np.arange(len(states))
@@ -45,7 +48,7 @@ def decide_stepwise(model: OneAtATime, states: Ints, choose: Callable[[Ints, Int
     return decisions
 
 
-def _text_table(records: list[dict[str, Any]]) -> str:
+def text_table(records: list[dict[str, Any]]) -> str:
     """Records as plain text in aligned columns, headed by their keys."""
     rows = [list(records[0])]
     for record in records:
@@ -138,7 +141,7 @@ class Policy:
         tables = self._tables()
         texts = []
         for caption, rows in tables.items():
-            text = _text_table(rows)
+            text = text_table(rows)
             texts.append(f"{caption}\n{text}" if len(tables) > 1 else text)
         return "\n\n".join(texts) or repr(self)
 
@@ -217,6 +220,10 @@ class Policy:
     def _decisions(self, states: Ints, deterministic: bool) -> Ints:
         """A decision for each state. A policy that can sample does so unless `deterministic`."""
         return self.decide(states)
+
+    def _choice_maker(self, seed: int, deterministic: bool) -> ChoiceMaker | None:
+        """What makes the policy's one-patient choices, or None if the policy decides whole days."""
+        return None
 
     def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         """The environment's action for each state.
@@ -319,6 +326,11 @@ class RandomPolicy(Policy):
         """The decisions of the random actions that uniform `numbers` select, a row for each state."""
         encoding = self.interface.encoding
         return unchecked(encoding.decode)(states, encoding.sample(numbers), self.model.decision_size)
+
+    def _choice_maker(self, seed: int, deterministic: bool) -> ChoiceMaker:
+        """What makes random one-patient choices, from this seed."""
+        generator = np.random.default_rng(seed)
+        return lambda states, chosen: generator.integers(self.interface.chooser.choices, size=len(states))
 
     def actions_for(self, states: Ints, chosen: Ints, deterministic: bool) -> Ints:
         """A random action of the environment for each state."""

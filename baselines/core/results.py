@@ -49,6 +49,9 @@ class Score:
         parts: `value` split into `fractions` and the costs that come off them, under the keys of the
             environment's `info`. Empty for a booking problem, and for an admission problem too large to hold
             a second pass.
+        on_time: The percentage of each category's referrals that starts on time, by the category's name.
+            Empty for an admission problem, which has no deadlines.
+        gap_caveat: A sentence if the policy meets a category's `target` that the optimum misses; or None.
 
     Example:
         >>> score = baselines.evaluate("fill", "example")
@@ -61,6 +64,8 @@ class Score:
     apd: float | None = None
     map: float | None = None
     parts: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+    on_time: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+    gap_caveat: str | None = None
 
 
 def gap(value: float, optimal: float) -> float | None:
@@ -171,6 +176,8 @@ class Simulation:
         shortfalls: What each episode's decisions gave up, in the unit of `returns`; or None.
         record_count: How many different logs or instances the episodes replay; infinite where arrivals are
             sampled. Every interval covers the chance in these records, as well as that in the episodes.
+        gap_caveat: With `figures=True`, a sentence if the policy meets a category's `target` that the
+            optimum misses; or None.
 
     Example:
         >>> result = baselines.simulate("first-come", "tiny", episodes=100)
@@ -189,6 +196,7 @@ class Simulation:
     gap_interval: tuple[float, float] | None = None
     shortfalls: Floats | None = field(default=None, repr=False)
     record_count: float = field(default=math.inf, repr=False)
+    gap_caveat: str | None = field(default=None, repr=False)
 
 
 class Advice:

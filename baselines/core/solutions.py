@@ -54,6 +54,31 @@ class Solution(ABC):
         """The solution's policy."""
 
 
+class OptimalValues(ABC):
+    """An exact solution that can value any state and any decision of its problem.
+
+    Attributes:
+        anchor: What has the value 0, in words, if values are relative. None if they are discounted sums.
+    """
+
+    anchor: str | None = None
+
+    @abstractmethod
+    def values_of(self, states: Ints) -> Floats:
+        """The optimal value of each state."""
+
+    @abstractmethod
+    def regrets(self, states: Ints, decisions: Ints) -> Floats:
+        """The value that each state's decision gives up against its best one."""
+
+    def completion_regrets(self, states: Ints, chosen: Ints) -> Floats:
+        """The least regret of any decision that includes the patients `chosen`; infinite if none does.
+
+        Only a model that can be played one patient at a time needs it.
+        """
+        raise NotImplementedError
+
+
 class RanksActions(ABC):
     """A solution that can list the best actions of a census."""
 
@@ -77,16 +102,20 @@ class SparseMDP(_Pairs):
 
     An admission problem's states and actions are numbered as the `flat` actions are: the last state is FULL,
     and the last action is fill. A clinic has the states that can follow an empty centre, which is number 0,
-    and in each the starts that can all happen. A booking problem cannot be written out.
+    and in each the starts that can all happen. A booking problem has each reachable calendar with each
+    referral and each count of today's earlier ones. Its actions are those of `day-and-room` that the mask
+    allows, and its step is one referral.
 
     Attributes:
         rewards: Each pair's reward.
         transitions: The chances of the next state, as pairs × states.
-        discount: The problem's discount factor; 1 for a clinic, whose objective is the mean reward.
+        discount: The problem's discount factor; 1 where the objective is the mean reward.
         state_indices: Each pair's state, in rising order.
         action_indices: Each pair's action.
-        states: A row per state: a census, or a clinic's observation before it is scaled.
-        actions: A row per action: the patients admitted, per category.
+        states: A row per state: a census, or else an observation before it is scaled. In booking, one
+            entry with the category's index stands for the observation's flags.
+        actions: A row per action: the patients admitted, per category. In booking it is the start and the
+            room from 0, or -1 twice for a refusal.
 
     Example:
         >>> mdp = baselines.to_sparse("tiny")

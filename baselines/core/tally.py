@@ -17,7 +17,8 @@ from pt_gym.core.model import Model
 from pt_gym.core.outcomes import ENDED, REWARD
 from pt_gym.jit.compiling import Floats, Ints
 
-from .intervals import estimate, in_whole_numbers, ratio_samples
+from .intervals import Estimate, estimate, in_whole_numbers, ratio_samples
+from .policies import Policy
 from .results import Figure, Simulation, gap
 
 ONE_LOG = (
@@ -40,6 +41,10 @@ class Optimum(Protocol):
         """The optimal value."""
 
     @property
+    def policy(self) -> Policy:
+        """The optimal policy."""
+
+    @property
     def regrets(self) -> Callable[[Ints, Ints], Floats]:
         """The function from states and decisions to what each decision gives up against the best."""
 
@@ -55,9 +60,21 @@ class Steps(NamedTuple):
     next_states: Ints
 
 
+def without_rounding_errors(regrets: Floats, model: Model) -> Floats:
+    """The regrets, with 0 in place of those that are only a rounding error."""
+    return np.where(regrets > _NEGLIGIBLE_REGRET * model.reward_unit, regrets, 0.0)
+
+
 def reward_reach(model: Model) -> float:
     """How much one more course changes an episode's return: the size of a rare event, for `estimate`."""
     return model.reward_unit * model.criterion.weight(0, model.criterion.steps)
+
+
+def estimate_shortfall(shortfalls: Floats, model: Model) -> Estimate:
+    """The mean of what each episode's decisions gave up, with its 95% interval."""
+    # An unseen episode is taken to give up half as much as the worst seen, or else a course.
+    reach = shortfalls.max() / 2 or reward_reach(model)
+    return estimate(shortfalls, 0, reach=reach)
 
 
 class Tally:
@@ -113,8 +130,7 @@ class Tally:
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
         """The value that each decision loses against the optimal one, with rounding errors set to 0."""
         assert self.optimum is not None
-        regrets = self.optimum.regrets(states, decisions)
-        return np.where(regrets > _NEGLIGIBLE_REGRET * self._model.reward_unit, regrets, 0.0)
+        return without_rounding_errors(self.optimum.regrets(states, decisions), self._model)
 
     def add(self, steps: Steps) -> None:
         """Add steps, which may come in any order, to their episodes' totals, and record them."""
@@ -180,9 +196,7 @@ class Tally:
         """The gap from optimal in percent, and its interval. Both are None if the optimum is unknown or 0."""
         if not self.optimum or gap(0, self.optimum.value) is None:
             return None, None
-        # An unseen episode is taken to give up half as much as the worst seen, or else a course.
-        reach = self.shortfalls.max() / 2 or reward_reach(self._model)
-        shortfall, (low, high) = estimate(self.shortfalls, 0, reach=reach)
+        shortfall, (low, high) = estimate_shortfall(self.shortfalls, self._model)
         size = abs(self.optimum.value)
         return 100 * shortfall / size, (100 * low / size, 100 * high / size)
 

@@ -14,6 +14,7 @@ from pt_gym.common.errors import TooLargeError
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Floats, Ints
 
+from .explainer import Explainer
 from .policies import Policy
 from .results import Advice, Bound, NotExactError, Progress, Score
 from .solutions import Solution, SparseMDP
@@ -38,6 +39,7 @@ class ExactSolving:
         scores_quickly: Whether a policy's exact score is quick. If not, a comparison estimates its gap.
         visits: Gives the states that a policy meets, its decisions there, and their weights in its value.
         to_sparse: Writes the problem out as an MDP.
+        explainer: Makes what puts the model's states, decisions and mistakes in a person's terms.
     """
 
     methods: Mapping[str, Callable[..., Solution]]
@@ -48,6 +50,7 @@ class ExactSolving:
     scores_quickly: Callable[[Any, Policy], bool]
     visits: Callable[[Any, Policy], tuple[Ints, Ints, Floats]] | None = None
     to_sparse: Callable[[Any], SparseMDP] | None = None
+    explainer: Callable[[Any], Explainer] | None = None
 
 
 class Advising(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from baselines.adapters.environments import read_environment
 from baselines.adapters.wrappers import WrapperStack
-from baselines.core.category_service import Drop, served_worse, worst_served
+from baselines.core.category_service import Drop, percent_targets, served_worse, worst_served
 from baselines.core.intervals import Estimate, difference, exact_estimate
 from baselines.core.policies import Policy, Rule
 from baselines.core.results import NO_EXACT_SCORE, Bound, Figure, Progress, Score, Simulation, silent
@@ -46,6 +46,8 @@ class Row:
         figures: What a planner asks about, simulated.
         served_worse: The categories that clearly start on time less often than under first come, first
             served, the largest drop first.
+        on_time: Each category's exact percentage on time, if the policy's exact score gave it.
+        gap_caveat: A sentence if the policy meets a category's `target` that the optimum misses; or None.
     """
 
     name: str
@@ -59,6 +61,8 @@ class Row:
     gap_interval: tuple[float, float] | None
     figures: tuple[Figure, ...] = field(repr=False)
     served_worse: tuple[Drop, ...] = field(default=(), repr=False)
+    on_time: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+    gap_caveat: str | None = field(default=None, repr=False)
 
     @property
     def worst_served(self) -> Figure | None:
@@ -167,7 +171,9 @@ def measure_gap(
     except NO_EXACT_SCORE:
         if optimum_in_reach(model, progress) is None:
             raise
-    return simulate_policy(rule, episodes or model.criterion.episodes, 0, gap=True, progress=progress)
+    has_targets = bool(percent_targets(model.problem))  # and so needs figures, for the gap's caveat
+    episodes = episodes or model.criterion.episodes
+    return simulate_policy(rule, episodes, 0, figures=has_targets, gap=True, progress=progress)
 
 
 def compare(
@@ -291,6 +297,8 @@ def _policy_row(
         gap_interval=None if score else result.gap_interval,
         figures=result.figures,
         served_worse=served_worse(result.figures, baseline, result.record_count),
+        on_time=score.on_time if score else {},
+        gap_caveat=score.gap_caveat if score else result.gap_caveat,
     )
 
 

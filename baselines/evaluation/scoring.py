@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -13,6 +15,7 @@ from baselines.adapters.environments import read_environment
 from baselines.adapters.predictors import Predictor, from_predictor
 from baselines.adapters.user_policies import FunctionPolicy
 from baselines.adapters.wrappers import WrapperStack
+from baselines.core.category_service import gap_caveat, met_targets, percent_targets
 from baselines.core.policies import Policy
 from baselines.core.results import Bound, NotExactError, Progress, Score, gap, silent
 from baselines.core.rollout import Rollout
@@ -20,7 +23,7 @@ from baselines.core.solutions import Solution
 from baselines.core.toolkit import solver, toolkit
 from pt_gym.common.argument_checks import brief, one_of, whole_number
 from pt_gym.common.errors import InputError
-from pt_gym.core.model import model_for
+from pt_gym.core.model import Model, model_for
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM, ProblemLike
 
 
@@ -195,6 +198,7 @@ def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress
     Returns:
         The policy's value, and its gap from optimal in percent. The value is the discounted reward in an
         admission problem, the reward per working day in a clinic, and per referral in a booking problem.
+        The last two also get each category's share on time.
 
     Raises:
         InputError: The policy does not fit the problem, has a memory or draws at random, or is behind a
@@ -216,7 +220,17 @@ def exact_score(policy: Policy, progress: Progress = silent) -> Score:
     score = exact.score(model, policy, progress)
     if policy.shows_memory():
         policy.check_exact()  # which now raises
+    if score.gap and met_targets(model.problem, score.on_time):
+        optimal_on_time = _optimal_score(model_for(model.problem)).on_time
+        return replace(score, gap_caveat=gap_caveat(model.problem, score.on_time, optimal_on_time, "exact"))
     return score
+
+
+@lru_cache(maxsize=16)
+def _optimal_score(model: Model) -> Score:
+    """The optimal policy's exact score, cached so that each policy's can be set beside it."""
+    exact = solver(model)
+    return exact.score(model, exact.optimal(model, silent).policy, silent)
 
 
 def quick_score(policy: Policy, progress: Progress = silent) -> Score:
@@ -225,7 +239,9 @@ def quick_score(policy: Policy, progress: Progress = silent) -> Score:
     exact = solver(model)
     if policy.is_optimal_in(model):
         best = exact.optimal(model, progress).value
-        return Score(best, gap(best, best))
+        wants_shares = bool(percent_targets(model.problem)) and exact.scores_quickly(model, policy)
+        on_time = _optimal_score(model_for(model.problem)).on_time if wants_shares else {}
+        return Score(best, gap(best, best), on_time=on_time)
     if exact.scores_quickly(model, policy):
         return exact_score(policy, progress)
     raise NotExactError(

@@ -17,6 +17,7 @@ from baselines.adapters.environments import read_environment
 from baselines.adapters.episode_feed import EpisodeFeed
 from baselines.adapters.stepping import Player, PredictorPlayer, play_episodes, state_player
 from baselines.adapters.wrappers import WrapperStack
+from baselines.core.category_service import gap_caveat, met_targets, missed_targets, on_time_shares
 from baselines.core.policies import Actor, MemoryFound, Policy
 from baselines.core.results import Progress, Simulation, silent
 from baselines.core.tally import Steps, Tally
@@ -109,7 +110,7 @@ def simulate(
     rule = resolve_policy(policy, stack, progress)
     result = simulate_policy(rule, episodes, seed, deterministic, record, figures, replay, gap, progress)
     if writer:
-        with _seeded_global_generators(seed, deterministic):
+        with seeded_global_generators(seed, deterministic):
             writer.write(rule, episodes, seed, deterministic, progress)
     return result
 
@@ -153,25 +154,54 @@ def simulate_policy(
     tally, arrivals = _tally_and_arrivals(
         policy.interface, episodes, record, figures, replay, estimates_gap, progress
     )
-    size = min(max(_CELLS_PER_BATCH // model.state_size, _SMALLEST_BATCH), _LARGEST_BATCH)
-    if policy.hides_memory:
-        size = 1
     try:
-        with _seeded_global_generators(seed, deterministic):
-            for first in range(0, episodes, size):
-                progress(f"Simulating {policy.name}", first, episodes)
-                batch = Batch(model, min(size, episodes - first), arrivals)
-                batch.keys[:] = episode_keys(seed, SIMULATION, first, len(batch.all))
-                _play_batch(batch, policy.actor(deterministic), tally, first)
-        if policy.shows_memory():
-            raise MemoryFound
+        play_policy(policy, tally, seed, deterministic, arrivals, progress)
     except MemoryFound:
         return simulate_policy(policy, episodes, seed, deterministic, record, figures, replay, gap, progress)
     result = tally.result()
     result = replace(result, notes=(*result.notes, *policy.notes_on(result.figures)))
     if is_optimal:
         return replace(result, gap=0.0, gap_interval=(0.0, 0.0), shortfalls=np.broadcast_to(0.0, episodes))
-    return result
+    return _with_gap_caveat(result, tally, seed, progress)
+
+
+def play_policy(
+    policy: Policy,
+    tally: Tally,
+    seed: int,
+    deterministic: bool,
+    arrivals: Arrivals | None,
+    progress: Progress,
+) -> None:
+    """Play a tally's episodes in batches. Raises `MemoryFound` if the policy turns out to have a memory."""
+    model = policy.interface.model
+    episodes = len(tally.totals)
+    size = min(max(_CELLS_PER_BATCH // model.state_size, _SMALLEST_BATCH), _LARGEST_BATCH)
+    if policy.hides_memory:
+        size = 1
+    with seeded_global_generators(seed, deterministic):
+        for first in range(0, episodes, size):
+            progress(f"Simulating {policy.name}", first, episodes)
+            batch = Batch(model, min(size, episodes - first), arrivals)
+            batch.keys[:] = episode_keys(seed, SIMULATION, first, len(batch.all))
+            _play_batch(batch, policy.actor(deterministic), tally, first)
+    if policy.shows_memory():
+        raise MemoryFound
+
+
+def _with_gap_caveat(result: Simulation, tally: Tally, seed: int, progress: Progress) -> Simulation:
+    """The simulation with its `gap_caveat`, for which the optimal policy plays the same episodes."""
+    if tally.optimum is None or not result.gap:
+        return result
+    optimal_policy = tally.optimum.policy
+    problem = optimal_policy.model.problem
+    on_time = {name: share.mean for name, share in on_time_shares(result.figures).items()}
+    if not met_targets(problem, on_time):
+        return result
+    optimal_run = simulate_policy(optimal_policy, len(result.returns), seed, figures=True, progress=progress)
+    clear_misses = {share.of: share.mean for share in missed_targets(optimal_run.figures)}
+    on_time = {name: percent for name, percent in on_time.items() if name in clear_misses}
+    return replace(result, gap_caveat=gap_caveat(problem, on_time, clear_misses, "simulated"))
 
 
 def _simulate_in_environments(
@@ -197,10 +227,10 @@ def _simulate_in_environments(
         name = rule.name
         player = state_player(rule, envs, deterministic)
     tally, arrivals = _tally_and_arrivals(envs.interface, episodes, record, figures, replay, gap, progress)
-    with _seeded_global_generators(seed, deterministic):
+    with seeded_global_generators(seed, deterministic):
         feed = EpisodeFeed(envs.interface.model, tally, seed, arrivals)
         play_episodes(player, envs, feed, seed, f"Simulating {name}", progress)
-    return tally.result()
+    return _with_gap_caveat(tally.result(), tally, seed, progress)
 
 
 def _play_batch(batch: Batch, act: Actor, tally: Tally, first_episode: int) -> None:
@@ -263,7 +293,7 @@ def _add_step(
 
 
 @contextmanager
-def _seeded_global_generators(seed: int, deterministic: bool) -> Iterator[None]:
+def seeded_global_generators(seed: int, deterministic: bool) -> Iterator[None]:
     """Seed torch's and NumPy's global generators, from which SB3 samples, and restore them after the block.
 
     A `deterministic` policy samples nothing, so then they are left alone.

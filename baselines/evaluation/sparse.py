@@ -19,8 +19,8 @@ def to_sparse(problem: ProblemLike = DEFAULT_PROBLEM) -> SparseMDP:
         The rewards and transitions of every state-action pair.
 
     Raises:
-        InputError: The problem's model cannot be written out, as the booking model cannot.
-        TooLargeError: The matrix does not fit in the memory limit.
+        InputError: The problem is wrong, or its model cannot be written out.
+        TooLargeError: The problem is too large to solve, or the matrix does not fit in the memory limit.
 
     Example:
         >>> baselines.to_sparse("example").transitions.shape

@@ -8,13 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.core.results import Progress
-from pt_gym.booking.dynamics import advance_calendar, apply_decision
+from pt_gym.booking.dynamics import NOWHERE, OVERDUE, START, advance_calendar, apply_decision
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import CATEGORY, DAY, FIRST_MINUTES, MINUTES, PHASE, READY, ROOM, USES, Rules
+from pt_gym.booking.rules import (
+    CATEGORY,
+    DAY,
+    FIRST_MINUTES,
+    MINUTES,
+    PHASE,
+    READY,
+    REFERRALS_TODAY,
+    ROOM,
+    USES,
+    Rules,
+)
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.common.errors import InputError, TooLargeError
 from pt_gym.core.outcomes import REWARD
-from pt_gym.jit.compiling import Floats, Ints, kernel
+from pt_gym.jit.compiling import Flags, Floats, Ints, kernel
 
 MOST_CALENDARS = 2_000_000
 MOST_BOOKINGS = 50_000_000
@@ -29,6 +40,7 @@ class Moves(NamedTuple):
     decisions: Ints
     hashes: Ints  # of the calendars that follow
     costs: Floats
+    is_on_time: Flags
 
 
 def log_calendar_counts(model: BookingModel) -> tuple[float, float]:
@@ -66,13 +78,15 @@ def check_size(model: BookingModel) -> None:
 
 
 @kernel
-def _apply_decisions(rules: Rules, states: Ints, decisions: Ints, outcome: Floats) -> Floats:
-    """Carry out the decisions in place, and return their costs."""
+def _apply_decisions(rules: Rules, states: Ints, decisions: Ints, outcome: Floats) -> tuple[Floats, Flags]:
+    """Carry out the decisions in place. Return their costs, and whether each starts its patient on time."""
     costs = np.empty(len(states))
+    is_on_time = np.empty(len(states), np.bool_)
     for row in range(len(states)):
         apply_decision(rules, states[row], decisions[row, DAY], decisions[row, ROOM], outcome)
         costs[row] = -outcome[REWARD]
-    return costs
+        is_on_time[row] = outcome[START] != NOWHERE and outcome[OVERDUE] == 0
+    return costs, is_on_time
 
 
 @kernel
@@ -146,6 +160,12 @@ class Calendars:
         states[:, CATEGORY : self.model.rules.cells] = np.tile(self.model.demand.courses, (len(calendars), 1))
         return states
 
+    def referral_states(self, referrals_today: int, numbers: Ints) -> Ints:
+        """A state for each of the calendars with these `numbers` and each course, after so many referrals."""
+        states = self.with_referrals(self.states[numbers])
+        states[:, REFERRALS_TODAY] = referrals_today
+        return states
+
     def options(self, states: Ints) -> tuple[Ints, Ints]:
         """Each state's decisions that differ in their outcome: the states' rows, and the decisions."""
         encoding = self.model.encoding("day-and-room")
@@ -155,8 +175,8 @@ class Calendars:
     def moves(self, states: Ints, state_rows: Ints, decisions: Ints) -> Moves:
         """The cost of each decision in its row of `states`, and the hash of the calendar that follows."""
         after = states[state_rows]
-        costs = _apply_decisions(self.model.rules, after, decisions, self._outcome)
-        return Moves(state_rows, decisions, after @ self._hash_weights, costs)
+        costs, is_on_time = _apply_decisions(self.model.rules, after, decisions, self._outcome)
+        return Moves(state_rows, decisions, after @ self._hash_weights, costs, is_on_time)
 
     def indices_of(self, hashes: Ints) -> Ints:
         """The indices of the calendars with these hashes. One that cannot be reached is refused."""

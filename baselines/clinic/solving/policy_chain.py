@@ -77,6 +77,7 @@ class _Block(NamedTuple):
     pre_arrivals: Ints  # their numbers
     post_states: NDArray[np.uint32]  # (the states that can follow them) × choices: where the policy leads
     parts: Floats  # pre-arrival states × PARTS: the mean of each part of the reward
+    starts: Floats  # pre-arrival states × categories: the mean number of patients started
 
 
 class PolicyChain:
@@ -115,7 +116,8 @@ class PolicyChain:
             if len(unvisited):
                 frontier.append(unvisited)
             report(self.states, self.states + sum(map(len, frontier)) * len(space.queues) // space.shape[1])
-            needed = 25 * space.shape[0] * space.shape[1] + 4 * choices * self.states + 48 * pre_arrival_count
+            needed = 25 * space.shape[0] * space.shape[1] + 4 * choices * self.states
+            needed += (48 + 8 * space.model.categories) * pre_arrival_count
             require_memory(
                 needed, f"Scoring a policy that reaches {self.states:,} states or more", "Use simulate."
             )
@@ -128,17 +130,20 @@ class PolicyChain:
         sources, treatments, queues = states_after_arrivals(space, pre_arrivals)
         states = unchecked(space.states)(treatments, queues)
         successors = []
-        earned: Any = np.zeros((len(treatments), len(PARTS)))
+        started = space.model.metrics["started"]
+        columns = np.r_[list(PARTS.values()), started]
+        totals: Any = np.zeros((len(treatments), len(columns)))
         for decisions in decide(states):
             post_states, outcomes = space.model.post_decision_states(states, decisions)
             successors.append(unchecked(space.post_state_numbers)(post_states).astype(np.uint32))
-            earned += outcomes[:, list(PARTS.values())]
+            totals += outcomes[:, columns]
         weights = space.tables.chances[queues] / len(successors)
-        parts: Any = np.column_stack(
-            [np.bincount(sources, weights * part, len(pre_arrivals)) for part in earned.T]
+        means = np.column_stack(
+            [np.bincount(sources, weights * total, len(pre_arrivals)) for total in totals.T]
         )
+        parts, starts = np.hsplit(means, [len(PARTS)])
         parts[:, -1] += space.tables.overflow_costs[pre_arrivals % space.shape[1]]
-        return _Block(pre_arrivals, np.column_stack(successors), parts)
+        return _Block(pre_arrivals, np.column_stack(successors), parts, starts)
 
     @property
     def pre_arrivals(self) -> Ints:
@@ -149,6 +154,11 @@ class PolicyChain:
     def parts(self) -> Floats:
         """Pre-arrival states × PARTS: the next day's mean reward by part, with referrals turned away."""
         return np.concatenate([block.parts for block in self._blocks])
+
+    @property
+    def starts(self) -> Floats:
+        """Pre-arrival states × categories: the mean number of patients who start on the next day."""
+        return np.concatenate([block.starts for block in self._blocks])
 
     def long_run_shares(self, progress: Progress, task: str) -> Floats:
         """Each pre-arrival state's share of the time, from an empty centre.

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.core.category_service import percent_on_time
 from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, Score, gap, silent
 from pt_gym.clinic.model import ClinicModel
@@ -42,14 +43,15 @@ def _chain_of(space: StateSpace, policy: Policy, progress: Progress) -> PolicyCh
 
 
 def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Score:
-    """The policy's exact long-run reward per day, with its parts and its gap to the optimum."""
+    """The policy's exact long-run reward per day, with its parts, its gap and its shares on time."""
     if isinstance(policy, RandomPolicy):  # it reaches nearly every state, by every action
         size = check_size(model)
         pairs = size.treatments * size.queues * np.prod(policy.interface.encoding.sizes, dtype=float)
         check_size(model, 4 * pairs, "Scoring random on")
     solution = optimal(model, progress)
     chain = _chain_of(solution.space, policy, progress)
-    parts = chain.long_run_shares(progress, f"Scoring {policy.name} in the long run") @ chain.parts
+    shares = chain.long_run_shares(progress, f"Scoring {policy.name} in the long run")
+    parts = shares @ chain.parts
     value = float(parts @ SIGNS)
     is_best = (
         abs(value - solution.value) <= min(np.ptp(solution.bracket), 1e-7 * abs(value))
@@ -59,6 +61,7 @@ def score(model: ClinicModel, policy: Policy, progress: Progress = silent) -> Sc
         value,
         gap(solution.value if is_best else value, solution.value),
         parts=dict(zip(PARTS, parts.tolist(), strict=True)),
+        on_time=percent_on_time(model.problem, shares @ chain.starts),  # whoever starts at all is on time
     )
 
 

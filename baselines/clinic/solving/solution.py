@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.core.policies import OptimalPolicy, Policy
 from baselines.core.results import Progress, silent
-from baselines.core.solutions import Solution
+from baselines.core.solutions import OptimalValues, Solution
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.common import solution_cache
 from pt_gym.core.model import model_for
@@ -20,10 +20,17 @@ from . import solution_files
 from .policy_chain import SIGNS, PolicyChain
 from .reachable_states import list_reachable_states
 from .state_space import StateSpace
-from .value_iteration import FEW_STATES, SolvedValues, best_actions, greedy_starts, relative_value_iteration
+from .value_iteration import (
+    FEW_STATES,
+    SolvedValues,
+    best_actions,
+    best_values,
+    greedy_starts,
+    relative_value_iteration,
+)
 
 
-class ClinicSolution(Solution):
+class ClinicSolution(Solution, OptimalValues):
     """A solved clinic.
 
     Attributes:
@@ -41,6 +48,7 @@ class ClinicSolution(Solution):
     """
 
     bracket: tuple[float, float]
+    anchor = "the centre with nobody in treatment and nobody waiting"
 
     def __init__(self, space: StateSpace, solved: SolvedValues) -> None:
         self.problem = space.model.problem
@@ -90,6 +98,25 @@ class ClinicSolution(Solution):
     def _decide(self, model: ClinicModel, states: Ints) -> Ints:
         """The optimal starts in each state."""
         return greedy_starts(self.space, self._values, states)
+
+    def _best_values(self, states: Ints, least_starts: Ints) -> Floats:
+        """Each state's best value, before anchoring, among the starts that include its `least_starts`."""
+        space = self.space
+        treatments, queues = unchecked(space.find)(states)
+        return best_values(space.tables, self._values, space.actions, treatments, queues, least_starts)
+
+    @checked
+    def values_of(self, states: Ints) -> Floats:
+        """Each state's optimal relative value: the total reward by which it leads the empty centre."""
+        model = self.space.model
+        empty_centre = np.zeros((1, model.state_size), np.int64)
+        anchor_value = self._best_values(empty_centre, model.no_decisions(1))
+        return self._best_values(states, model.no_decisions(len(states))) - anchor_value
+
+    @checked
+    def completion_regrets(self, states: Ints, chosen: Ints) -> Floats:
+        """The least regret of starting the patients `chosen` and any more; infinite if they cannot start."""
+        return self._best_values(states, np.zeros_like(chosen)) - self._best_values(states, chosen)
 
     @checked
     def regrets(self, states: Ints, decisions: Ints) -> Floats:

@@ -12,7 +12,7 @@ from baselines.core.results import Progress
 from pt_gym.common.argument_checks import usable_cores
 from pt_gym.common.errors import TooLargeError
 from pt_gym.jit.array_checks import unchecked
-from pt_gym.jit.compiling import Floats, Ints, kernel
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
 
 from .bellman_sweep import Sweeper
 from .policy_chain import SIGNS, PolicyChain, dropout_matrix
@@ -34,6 +34,43 @@ class SolvedValues(NamedTuple):
     sweeps: int
 
 
+@inlined
+def _pair_value(tables: Tables, values: Floats, offset: int, pair: int, queue: int) -> float:
+    """A pair's reward in a queue, plus the value of the post-decision state; -inf if too few wait.
+
+    `offset` is the treatment state's `successor_offset`.
+    """
+    action = tables.pair_actions[pair]
+    value = tables.pair_rewards[pair] + tables.queue_rewards[action, queue]
+    if value > -np.inf:
+        value += values[tables.next_treatments[offset + pair], tables.next_queues[action, queue]]
+    return value
+
+
+@inlined
+def _starts_at_least(starts: Ints, least_starts: Ints) -> bool:
+    """Whether an action starts at least so many patients of every category."""
+    for category in range(len(starts)):  # noqa: SIM110  (Numba compiles no generator here)
+        if starts[category] < least_starts[category]:
+            return False
+    return True
+
+
+@kernel
+def best_values(
+    tables: Tables, values: Floats, actions: Ints, treatments: Ints, queues: Ints, least_starts: Ints
+) -> Floats:
+    """Each state's best value among the `actions` that start at least its row of `least_starts`, or -inf."""
+    best = np.full(len(treatments), -np.inf)
+    for row in range(len(treatments)):
+        census = tables.census_of_treatment[treatments[row]]
+        offset = successor_offset(tables, treatments[row])
+        for pair in range(tables.pair_edges[census], tables.pair_edges[census + 1]):
+            if _starts_at_least(actions[tables.pair_actions[pair]], least_starts[row]):
+                best[row] = max(best[row], _pair_value(tables, values, offset, pair, queues[row]))
+    return best
+
+
 @kernel
 def best_actions(
     tables: Tables, values: Floats, treatments: Ints, queues: Ints, taken: Ints
@@ -43,19 +80,16 @@ def best_actions(
     regrets = np.zeros(len(treatments))
     for row in range(len(treatments)):
         census = tables.census_of_treatment[treatments[row]]
-        queue = queues[row]
         best = -np.inf
         offset = successor_offset(tables, treatments[row])
         for pair in range(tables.pair_edges[census], tables.pair_edges[census + 1]):
             action = tables.pair_actions[pair]
-            value = tables.pair_rewards[pair] + tables.queue_rewards[action, queue]
-            if value > -np.inf:
-                value += values[tables.next_treatments[offset + pair], tables.next_queues[action, queue]]
-                if value > best:
-                    best = value
-                    actions[row] = action
-                if action == taken[row]:
-                    regrets[row] = -value
+            value = _pair_value(tables, values, offset, pair, queues[row])
+            if value > best:
+                best = value
+                actions[row] = action
+            if action == taken[row] and value > -np.inf:
+                regrets[row] = -value
         regrets[row] += best
     return actions, regrets
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from pt_gym.common.errors import InputError
+
 from ...render.terminal import note, progress_bar, show, show_json
 from ..log_options import LogOptions, with_log_options
 from ..options import (
@@ -34,11 +36,22 @@ def compare(
     steps: Steps = None,
     episodes: Episodes = None,
     seed: Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for CSV files and plots.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A folder for report.html, which has the maps, and for CSV files."),
+    ] = None,
     limit: Limits = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="LOG", help="Also run on this log's own sequence of referrals.")
     ] = None,
+    axes: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="X Y", help='The axes of the report\'s maps, such as "free slots" "waiting".'),
+    ] = None,
+    figures: Annotated[
+        bool,
+        typer.Option("--figures", help="Add a planner's tables, which a problem with targets always gets."),
+    ] = False,
     *,
     log_options: LogOptions,
     force: Force = False,
@@ -52,6 +65,8 @@ def compare(
     from ..policies import PolicyChooser
 
     problem = read_problem(source, limit)
+    if axes and not out:
+        raise InputError("--axes is for the maps in report.html; add --out DIR", "axes")
     if out:
         check_outputs([out / name for name in comparison_files.NAMES], force)
     log = read_referrals(replay, **log_options) if replay else None
@@ -67,16 +82,17 @@ def compare(
             seed=seed,
             replay=log,
             curves=out is not None,
-            losses=out is not None,
+            maps=out is not None,
+            axes=axes,
             progress=progress,
         )
     for remark in result.notes:
         note(remark)
-    files = comparison_files.files(result) if out else {}
+    files = comparison_files.files(result, figures) if out else {}
     with writing_outputs_first(out, files, stale=comparison_files.NAMES):
         if as_json:
             show_json(comparison.as_json(result))
             for remark in result.table.notes:
                 note(remark)
         else:
-            show(comparison.summary(result))
+            show(comparison.summary(result, figures))

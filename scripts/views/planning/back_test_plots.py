@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from baselines.core.plot_style import COLOURS, GREY, drawing, png
+from pt_gym.common.control_characters import escape_controls
 from pt_planner import BackTest
-
-from ...render.value_text import escape_controls
-from ..plot_style import COLOURS, GREY, drawing, png
 
 _MOST_PANELS = 12
 

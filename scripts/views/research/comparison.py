@@ -6,7 +6,7 @@ from typing import Any
 
 from agents import Agent, AgentComparison
 from agents.algorithms.catalogue import ALGORITHMS
-from baselines.core.category_service import missed_targets
+from baselines.core.category_service import missed_targets, percent_targets
 from baselines.core.intervals import UNBOUNDED
 from baselines.core.policies import OptimalPolicy
 from baselines.core.results import Figure
@@ -19,13 +19,14 @@ from pt_gym.logs.referrals import DailyReferrals
 from ...render.document import Cell, Document, Estimate, Number, Placeholder, Space, Table
 from ...render.value_text import number
 from ..decisions import rule_tables
-from ..figure_tables import routine_figures
+from ..figure_tables import has_routine_figures, routine_figures
 
 _REPLAY_NOTE = (
     "The replay keeps the log's timing and categories alone. Every patient has their category's course "
     "and resource use, not their own row's."
 )
 _BEST = Placeholder("best")
+_MEETS_MORE = "meets one that optimal misses"
 _TIE_TOLERANCE = 1e-9  # between exact values
 _SMALL_VALUE = 10  # below this, a mean beside an exact value needs a third decimal
 
@@ -45,7 +46,7 @@ def _table_json(table: Comparison) -> dict[str, Any]:
     return {
         "worst_served": worst_served.as_dict() if worst_served else None,
         "first_come": table.first_come,
-        "warnings": list(_service_warnings(table)),
+        "warnings": list(_service_warnings(table, _best_first(table))),
         "criterion": table.criterion,
         "episodes": table.episodes,
         "best": table.best,
@@ -97,12 +98,14 @@ def _on_time_text(figure: Figure) -> str:
     return f"{figure.of}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
 
 
-def _service_warnings(table: Comparison) -> Iterator[str]:
-    """Yield a warning for each policy that starts fewer on time than first-come, or misses a target.
+def _best_first(table: Comparison) -> list[Row]:
+    """Return the rows with the best policy's first, since it is the one that a reader would adopt."""
+    return sorted(table, key=lambda row: row.name != table.best)
 
-    The best policy comes first, since it is the one that a reader would adopt.
-    """
-    for row in sorted(table, key=lambda row: row.name != table.best):
+
+def _service_warnings(table: Comparison, rows: Iterable[Row]) -> Iterator[str]:
+    """Yield a warning for each of these rows that starts fewer on time than first-come, or misses a target."""
+    for row in rows:
         drops = [
             f"{drop.category} {drop.on_time:.1f}% against {drop.baseline:.1f}% "
             f"({_to_one_decimal(drop.difference, drop.interval)} points)"
@@ -117,7 +120,7 @@ def _service_warnings(table: Comparison) -> Iterator[str]:
 def _add_worst_served(document: Document, table: Comparison, basis: str) -> None:
     """Add each policy's worst-served category, and the warnings, to show who pays for its reward."""
     bullets = []
-    for row in sorted(table, key=lambda row: row.name != table.best):
+    for row in _best_first(table):
         if row.worst_served:
             mark = " (the best reward)" if row.name == table.best and len(table) > 1 else ""
             bullets.append(f"{row.name}{mark}: {_on_time_text(row.worst_served)}")
@@ -125,7 +128,7 @@ def _add_worst_served(document: Document, table: Comparison, basis: str) -> None
         return
     document.paragraph(f"The worst-served category, and its share started on time ({basis}):")
     document.bullets(bullets)
-    document.paragraphs(f"WARNING: {warning}" for warning in _service_warnings(table))
+    document.paragraphs(f"WARNING: {warning}" for warning in _service_warnings(table, _best_first(table)))
     document.add(Space())
 
 
@@ -146,9 +149,13 @@ def policies_table(name: str, table: Comparison) -> Table:
         header += ["exact value", "exact gap"]
     if has_estimates:
         header.append("estimated gap, %")
+    caveat_column = len(header)  # beside the gaps
     header += ["simulated mean", f"less {table.best}{exactness}"]
     if table.bounds:
         header.append("less the bound")
+    has_caveats = any(row.gap_caveat for row in table)
+    if has_caveats:
+        header.insert(caveat_column, "targets")
 
     rows = []
     for row in table:
@@ -162,12 +169,15 @@ def policies_table(name: str, table: Comparison) -> Table:
         if table.bounds:
             bound = table.bounds[0].value
             cells.append(Estimate(row.mean - bound, [end - bound for end in row.interval], digits))
+        if has_caveats:
+            cells.insert(caveat_column, _MEETS_MORE if row.gap_caveat else "")
         rows.append(cells)
     return Table(f"{name}: {table.criterion}", header, rows)
 
 
 def _table_remarks(table: Comparison) -> Iterator[str]:
     """Yield the sentences under the main table: how it was made, beaten agents, and upper bounds."""
+    yield from (f"{row.name}: {row.gap_caveat}" for row in table if row.gap_caveat)
     yield f"Simulated on the same {counted(table.episodes, 'episode')}; ± and [ ] are 95% intervals."
     if any(row.gap_interval for row in table):
         yield "An estimated gap, and its difference, come from what each simulated decision gives up."
@@ -187,8 +197,15 @@ def _table_remarks(table: Comparison) -> Iterator[str]:
         yield remark
 
 
-def summary(result: AgentComparison) -> Document:
-    """Return the document that `pt-gym compare` prints."""
+def summary(result: AgentComparison, wants_figures: bool = False) -> Document:
+    """Return the document that `pt-gym compare` prints: the gaps, and then any tables for a planner."""
+    document = gaps_summary(result)
+    add_service(document, result, wants_figures)
+    return document
+
+
+def gaps_summary(result: AgentComparison) -> Document:
+    """Return a document with the table of values and gaps, and what a reader must know of them."""
     model = model_for(result.problem)
     table = result.table
     document = Document(f"Policies on {result.problem.name}")
@@ -197,16 +214,37 @@ def summary(result: AgentComparison) -> Document:
             document.paragraph(f"IN DOUBT: {doubt}")
             document.add(Space())
     document.paragraphs(model.warnings())
-    _add_worst_served(document, table, "simulated, 95% interval")
     document.add(policies_table(result.problem.name, table))
     document.paragraphs(_table_remarks(table))
     document.paragraphs(note for note in table.notes if note not in model.warnings())
-    document.add(*routine_figures(model, {row.name: row.figures for row in table}))
+    return document
+
+
+def add_service(document: Document, result: AgentComparison, wants_figures: bool) -> None:
+    """Add how the policies serve patients: in full if that is wanted or there are targets, else in brief."""
+    model = model_for(result.problem)
+    table = result.table
+    in_full = wants_figures or bool(percent_targets(result.problem))
+    if in_full:
+        _add_planners_tables(document, model, table)
+    elif has_routine_figures(model):
+        document.paragraphs(
+            f"WARNING: {warning}" for warning in _service_warnings(table, [table[table.best]])
+        )
+        document.paragraph("--figures adds each category's service, the use of the centre, and the rules.")
+    if result.log and result.replayed:
+        _add_replay(document, table, result.replayed, result.log)
+        if in_full:
+            _add_replayed_figures(document, model, result.replayed)
+
+
+def _add_planners_tables(document: Document, model: Model, table: Comparison) -> None:
+    """Add the worst-served categories, the planner's figures, and the rules that a person can follow."""
+    document.add(Space())
+    _add_worst_served(document, table, "simulated, 95% interval")
+    document.add(*routine_figures(model, {row.name: row.figures for row in table})[1:])
     for policy in table.policies.values():
         document.add(*rule_tables(policy))
-    if result.log and result.replayed:
-        _add_replay(document, model, table, result.replayed, result.log)
-    return document
 
 
 def _without_intervals(figures: Iterable[Figure]) -> list[Figure]:
@@ -214,9 +252,7 @@ def _without_intervals(figures: Iterable[Figure]) -> list[Figure]:
     return [replace(figure, interval=(figure.mean, figure.mean)) for figure in figures]
 
 
-def _add_replay(
-    document: Document, model: Model, poisson: Comparison, replayed: Comparison, log: DailyReferrals
-) -> None:
+def _add_replay(document: Document, poisson: Comparison, replayed: Comparison, log: DailyReferrals) -> None:
     """Add each policy's results on the replayed log, beside its results on Poisson referrals."""
     days = f"{log.first_day} to {log.last_day} ({counted(len(log.counts), 'working day')})"
     document.add(Space())
@@ -235,9 +271,13 @@ def _add_replay(
         ),
     )
     document.paragraph(f"{ONE_LOG} Even a log of Poisson referrals differs from the long run, by chance.")
-    document.add(Space())
-    _add_worst_served(document, replayed, "simulated on this log")
     document.paragraph(_REPLAY_NOTE)
     document.paragraphs(log.notes[len(log.doubts) :])
+
+
+def _add_replayed_figures(document: Document, model: Model, replayed: Comparison) -> None:
+    """Add the worst-served categories and the planner's figures on the replayed log."""
+    document.add(Space())
+    _add_worst_served(document, replayed, "simulated on this log")
     figures = {row.name: _without_intervals(row.figures) for row in replayed}
-    document.add(*routine_figures(model, figures, "simulated on this log"))
+    document.add(*routine_figures(model, figures, "simulated on this log")[1:])

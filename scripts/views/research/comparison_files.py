@@ -1,50 +1,53 @@
-"""A comparison in full: tables for programs to read, and plots."""
+"""A comparison in full: a page, its plots, and tables for programs to read."""
 
 from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
 
 from agents import AgentComparison
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.losses import Losses
+from baselines.explaining.losses import Losses
 
-from ...render.document import Cell, Estimate, Files, Table
+from ...render.document import Cell, Estimate, Files, Table, View
 
 NAMES = (
+    "report.html",
     "comparison.csv",
     "policies.png",
     "figures.csv",
     "learning-curve.csv",
     "learning-curve.png",
+    "causes.csv",
     "losses.csv",
     "loss-by-occupancy.png",
     "replay.csv",
 )
 
 
-def files(result: AgentComparison) -> Files:
-    """Return the CSV tables and the plots of a comparison, by file name."""
+def files(result: AgentComparison, wants_figures: bool = False) -> Files:
+    """Return the page, the CSV tables and the plots of a comparison, by file name."""
     from . import comparison_plots as plots  # Matplotlib is slow to import, and `NAMES` does not need it
+    from .comparison_page import page
 
     table = result.table
-    views: dict[str, Table | bytes] = {
+    views: dict[str, View] = {
         "comparison.csv": _scores_table(table),
         "policies.png": plots.policy_bars(result.problem, table),
         "figures.csv": _figures_table(result),
     }
     if result.replayed:
         views["replay.csv"] = _scores_table(result.replayed)
-    if result.curves:
+    curves_plot = plots.learning_curves(table, result.curves) if result.curves else None
+    if curves_plot:
         points = []
         for name, curve in result.curves.items():
             points += [{"policy": name, **point._asdict()} for point in curve]
         views["learning-curve.csv"] = Table.from_records(points)
-        views["learning-curve.png"] = plots.learning_curves(table, result.curves)
+        views["learning-curve.png"] = curves_plot
     if result.losses:
         views["losses.csv"] = _losses_table(result.losses)
+        views["causes.csv"] = _causes_table(result.losses)
+    if any(len(losses.by_occupancy) for losses in result.losses.values()):
         views["loss-by-occupancy.png"] = plots.losses_by_occupancy(table, result.losses)
-    return views
+    return {"report.html": page(result, curves_plot, wants_figures), **views}
 
 
 def _scores_table(table: Comparison) -> Table:
@@ -59,6 +62,7 @@ def _scores_table(table: Comparison) -> Table:
             "difference_is": "exact" if row.difference_is_exact else "simulated",
             "gap_low": row.gap_interval[0] if row.gap_interval else None,
             "gap_high": row.gap_interval[1] if row.gap_interval else None,
+            "gap_caveat": row.gap_caveat,
         }
         for row in table
     )
@@ -78,14 +82,23 @@ def _figures_table(result: AgentComparison) -> Table:
     return Table("", ["arrivals", "policy", "figure", "of", "mean", "low", "high", "target", "key"], rows)
 
 
-def _state_or_action_text(counts: Any) -> str:
-    """Return a state's or an action's counts as text: a list, named lists, or "fill" for None."""
-    if counts is None:
-        return "fill"
-    if hasattr(counts, "_fields"):
-        fields = counts._asdict()
-        return "; ".join(f"{name} {[part.tolist() for part in parts]}" for name, parts in fields.items())
-    return str(np.asarray(counts).tolist())
+def _causes_table(losses: Mapping[str, Losses]) -> Table:
+    """Return a row for each kind of mistake of each policy, with what it loses."""
+    return Table.from_records(
+        (
+            {
+                "policy": name,
+                "category": cause.category,
+                "mistake": cause.mistake,
+                "loss": Estimate(cause.loss, cause.interval),
+                "percent_of_gap": cause.percent,
+                "loss_is": "exact" if policy_losses.exact else "simulated",
+            }
+            for name, policy_losses in losses.items()
+            for cause in policy_losses.causes
+        ),
+        header=["policy"],
+    )
 
 
 def _losses_table(losses: Mapping[str, Losses]) -> Table:
@@ -93,9 +106,9 @@ def _losses_table(losses: Mapping[str, Losses]) -> Table:
     return Table.from_records(
         {
             "policy": name,
-            "state": _state_or_action_text(loss.state),
-            "action": _state_or_action_text(loss.admissions),
-            "optimal_action": _state_or_action_text(loss.optimal),
+            "state": loss.state_in_words,
+            "action": loss.decision_in_words,
+            "optimal_action": loss.optimal_in_words,
             "visits": loss.visits,
             "regret": loss.regret,
             "loss": loss.loss,

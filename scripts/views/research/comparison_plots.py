@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from agents.agent import GapPoint
+from baselines.core.plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 from baselines.evaluation.comparison import Comparison, Row
-from baselines.evaluation.losses import Losses
+from baselines.explaining.episodes import PairedEpisode
+from baselines.explaining.losses import Losses
+from pt_gym.common.control_characters import escape_controls
 from pt_gym.problem_files.problem import Problem
-
-from ...render.value_text import escape_controls
-from ..plot_style import COLOURS, GREY, MARKERS, drawing, error_bars, log_scale, png
 
 _SMALLEST_GAP = 1e-3
 _DASHES = ("--", ":", "-.")
@@ -91,4 +91,23 @@ def losses_by_occupancy(table: Comparison, losses: Mapping[str, Losses]) -> byte
             )
         figure.supxlabel("patients in treatment when the choice is made", size=10)
         figure.supylabel(f"{table.criterion} lost", size=10)
+        return png(figure)
+
+
+def episode_lines(name: str, episode: PairedEpisode) -> bytes:
+    """Draw an episode under a policy and under the optimum: how full the centre is, and the reward so far."""
+    with drawing(9, 5) as figure:
+        free_axes, reward_axes = figure.subplots(2, sharex=True)
+        for label, steps in ((escape_controls(name), episode.steps), ("optimal", episode.optimal_steps)):
+            numbers = np.arange(1, len(steps) + 1)
+            free_axes.step(numbers, [step.free for step in steps], where="mid", alpha=0.8, label=f" {label}")
+            reward_axes.plot(numbers, np.cumsum([step.reward for step in steps]))
+        mistakes = np.flatnonzero([step.regret for step in episode.steps])
+        rewards = np.cumsum([step.reward for step in episode.steps])
+        reward_axes.plot(mistakes + 1, rewards[mistakes], "x", color="black", label="a mistake")
+        free_axes.set_ylabel(escape_controls(episode.free_name))
+        reward_axes.set(xlabel=episode.step_name, ylabel="reward so far")
+        for axes in (free_axes, reward_axes):
+            axes.locator_params(integer=True)
+        figure.legend(loc="outside upper center", ncols=3)
         return png(figure)

@@ -10,8 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from baselines.admission.reproduction.grid import AGGREGATES, distinct_values, rows_where
 from baselines.admission.reproduction.states import PENALTIES, Row
 from baselines.admission.reproduction.verdicts import Tables
-
-from ..plot_style import COLOURS, GREY, MARKERS, drawing, log_scale, png
+from baselines.core.plot_style import COLOURS, GREY, MARKERS, drawing, log_scale, png
 
 AGGREGATE_NAMES = {"aggregate": "aggregate", "occupancy": "aggregate-occupancy"}
 _MEASURE_LABELS = {

@@ -22,6 +22,7 @@ def as_json(model: Model, policy: str, seed: int, result: Simulation) -> dict[st
         "interval": result.interval,
         "gap": result.gap,
         "gap_interval": result.gap_interval,
+        "gap_caveat": result.gap_caveat,
         "figures": [figure.as_dict() for figure in result.figures],
         "notes": result.notes,
     }
@@ -37,6 +38,8 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
         document.paragraph(
             f"Estimated gap from optimal, in percent: {plus_minus(result.gap, result.gap_interval)}"
         )
+    if result.gap_caveat:
+        document.paragraph(result.gap_caveat)
     document.paragraph(
         f"Simulated on {counted(len(result.returns), 'episode')}; ± and [ ] are 95% intervals."
     )

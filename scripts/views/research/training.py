@@ -14,7 +14,7 @@ from ...render.value_text import number, plus_minus
 def as_json(agent: Agent, path: Path, score: Score | Simulation | None, remark: str | None) -> dict[str, Any]:
     """Return a trained agent's run and score as JSON. An estimated gap has an interval, and no value."""
     run = {"problem": agent.problem.name, "algo": agent.algo, "steps": agent.steps, "seed": agent.seed}
-    figures = {key: getattr(score, key, None) for key in ("value", "gap", "gap_interval")}
+    figures = {key: getattr(score, key, None) for key in ("value", "gap", "gap_interval", "gap_caveat")}
     return run | {"path": path, **figures, "remark": remark}
 
 
@@ -28,6 +28,8 @@ def summary(agent: Agent, path: Path, score: Score | Simulation | None, remark: 
         document.paragraph(f"Exact value {number(score.value, 3)}, exact gap {number(score.gap, 3, '%')}.")
     elif score:
         document.paragraph(f"Estimated gap, in percent: {plus_minus(score.gap, score.gap_interval)}.")
+    if score and score.gap_caveat:
+        document.paragraph(score.gap_caveat)
     if remark:
         document.paragraph(remark)
     return document
