@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 callback that records the gap from optimal, and its sources, during a user's own training."""
+"""A Stable-Baselines3 callback that measures a user's own model against the optimum during training."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class GapCallback(BaseCallback):
         problem: The problem or the environment to score on.
         every: The environment steps between two scores.
         critic: The true values against which to log the critic's root mean square error, in the problem's
-            unscaled reward, on 256 simulated states that the policy meets. `"own-policy"` logs
+            unscaled reward, on 1,024 simulated states that the policy meets. `"own-policy"` logs
             `critic/error_vs_own_policy`, against what the critic is trained to estimate: the values of the
             model's sampled actions, or a DQN's greedy ones, under its `gamma`. `"optimal"` logs
             `critic/error_vs_optimal`, against V*; where that is a relative value, without the mean error.

@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from benchmarks import app, booking, clinic_solver, recipes, simulators, solvers, timetable
+from benchmarks import app, booking, clinic_solver, oracle, recipes, simulators, solvers, timetable
 from pt_gym.common.argument_checks import one_of, usable_cores
 
 GROUPS = {
@@ -23,6 +23,7 @@ GROUPS = {
         solvers.peers,
         clinic_solver.clinic_peers,
         clinic_solver.clinic_scaling,
+        oracle.oracle,
         timetable.timetable,
         timetable.timetable_peers,
         app.app,

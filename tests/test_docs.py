@@ -18,7 +18,7 @@ WITH_EXAMPLES = [
     "docs/planning/what-if.md",
     *(f"docs/research/{name}-env.md" for name in ("admission", "clinic", "booking")),
     *(f"docs/research/{name}.md" for name in ("admission", "agents", "environments", "optima")),
-    *(f"docs/research/{name}.md" for name in ("libraries", "paper", "scoring", "suite")),
+    *(f"docs/research/{name}.md" for name in ("libraries", "oracle", "paper", "scoring", "suite")),
 ]
 # The pages that open with a command and its output, and the file that holds the page's first table or TOML.
 WITH_OUTPUT = {

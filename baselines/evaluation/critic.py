@@ -23,8 +23,8 @@ from .step_values import StepValues
 OPTIMAL = "optimal"
 OWN_POLICY = "own-policy"
 
-_STATES = 256
-_FUTURES = 8  # of each state
+_STATES = 1_024
+_FUTURES = 2  # of each state
 _LEAST_WEIGHT = 0.01  # the discount at which the futures stop
 _MOST_STEPS = 1_000
 

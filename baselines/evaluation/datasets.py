@@ -256,6 +256,8 @@ class DatasetWriter:
             infos = {
                 name: episode["outcomes"][:, column] for name, column in self._interface.model.metrics.items()
             }
+            for name in self._interface.model.integer_metrics:
+                infos[name] = infos[name].astype(np.int64)
             infos["action_mask"] = episode["masks"]
             if self._interface.stepwise:
                 infos["discount"] = episode["discounts"]

@@ -17,8 +17,9 @@ from pt_gym.jit.compiling import Ints
 from .simulation import play_policy, seeded_global_generators
 
 _PILOT_EPISODES = 100
-_LEAST_STEPS = 100_000  # among which a sample is drawn, so that a small one has few from any one episode
-_MOST_SHORT_EPISODES = 20_000  # played to reach that many steps
+# A sample is drawn from more steps than it holds, so that few of its states are from consecutive days.
+_STEPS_PER_STATE = 20
+_ENOUGH_STEPS = 100_000
 
 
 class SampledSteps(NamedTuple):
@@ -53,14 +54,13 @@ def sample_steps(policy: Policy, episodes: int, seed: int, deterministic: bool =
     return SampledSteps(*map(np.concatenate, zip(*recorder.parts, strict=True)))
 
 
-def episodes_to_sample(policy: Policy, count: int = 0) -> int:
-    """The number of episodes that make a good sample of a policy's steps, with about `count` or more."""
+def episodes_with(policy: Policy, steps: int) -> int:
+    """The number of a policy's episodes that have about so many steps in all."""
     criterion = policy.interface.model.criterion
     mean_length: float = criterion.steps
     if criterion.fewest_steps < criterion.steps:
         mean_length = len(sample_steps(policy, _PILOT_EPISODES, 0).steps) / _PILOT_EPISODES
-    least_episodes = min(_LEAST_STEPS / mean_length, _MOST_SHORT_EPISODES)
-    return math.ceil(max(count / mean_length, least_episodes))
+    return math.ceil(steps / mean_length)
 
 
 def sample_states(
@@ -73,7 +73,7 @@ def sample_states(
     model = policy.interface.model
     needed = 48 * count * (model.state_size + model.decision_size)
     require_memory(needed, f"A sample of {count:,} states", "Ask for fewer.", "count")
-    episodes = episodes_to_sample(policy, count)
+    episodes = episodes_with(policy, max(count, min(_STEPS_PER_STATE * count, _ENOUGH_STEPS)))
     steps = sample_steps(policy, episodes, seed, deterministic)
     while len(steps.states) < count:  # the episodes were shorter than the pilot's
         episodes *= 2

@@ -13,11 +13,13 @@ from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, silent
 from baselines.core.tally import without_rounding_errors
 from baselines.core.toolkit import solver
-from baselines.evaluation.sampling import episodes_to_sample, sample_steps
+from baselines.evaluation.sampling import episodes_with, sample_steps
 from baselines.evaluation.scoring import PolicyLike, ProblemOrEnv, resolve_policy
 from pt_gym.core.abilities import CountsPatients, able_to
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Floats, Ints
+
+_SAMPLED_STEPS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ def trace_visits(policy: PolicyLike, on: ProblemOrEnv, progress: Progress = sile
     if exact_visits := _exact_visits(rule):
         states, decisions, weights = exact_visits
     else:
-        episode_count = episodes_to_sample(rule)
+        episode_count = min(episodes_with(rule, _SAMPLED_STEPS), model.criterion.episodes)
         episodes, steps, states, decisions = sample_steps(rule, episode_count, 0)
         criterion = model.criterion
         step_weights = np.array([criterion.weight(step, criterion.steps) for step in range(steps.max() + 1)])

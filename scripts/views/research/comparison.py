@@ -104,7 +104,7 @@ def _best_first(table: Comparison) -> list[Row]:
 
 
 def _service_warnings(table: Comparison, rows: Iterable[Row]) -> Iterator[str]:
-    """Yield a warning for each of these rows that starts fewer on time than first-come, or misses a target."""
+    """Yield a warning for each row that starts fewer on time than first-come, or misses a target."""
     for row in rows:
         drops = [
             f"{drop.category} {drop.on_time:.1f}% against {drop.baseline:.1f}% "

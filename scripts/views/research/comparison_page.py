@@ -13,7 +13,7 @@ from . import comparison, comparison_plots
 
 _CAUSES_SHOWN = 8
 _STATES_SHOWN = 3
-_STEPS_SHOWN = 12  # of an episode, in its table
+_STEPS_SHOWN = 6  # of an episode, in its table
 _FEWEST_STEPS_PLOTTED = 5
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -95,18 +96,21 @@ def losses_by_occupancy(table: Comparison, losses: Mapping[str, Losses]) -> byte
 
 
 def episode_lines(name: str, episode: PairedEpisode) -> bytes:
-    """Draw an episode under a policy and under the optimum: how full the centre is, and the reward so far."""
+    """Draw an episode under a policy and under the optimum: how full the centre is, and who leads."""
+    rewards = [[step.reward for step in steps] for steps in (episode.steps, episode.optimal_steps)]
     with drawing(9, 5) as figure:
         free_axes, reward_axes = figure.subplots(2, sharex=True)
         for label, steps in ((escape_controls(name), episode.steps), ("optimal", episode.optimal_steps)):
             numbers = np.arange(1, len(steps) + 1)
             free_axes.step(numbers, [step.free for step in steps], where="mid", alpha=0.8, label=f" {label}")
-            reward_axes.plot(numbers, np.cumsum([step.reward for step in steps]))
+        pairs = zip_longest(*rewards, fillvalue=0.0)
+        leads = np.cumsum([reward - optimal_reward for reward, optimal_reward in pairs])
         mistakes = np.flatnonzero([step.regret for step in episode.steps])
-        rewards = np.cumsum([step.reward for step in episode.steps])
-        reward_axes.plot(mistakes + 1, rewards[mistakes], "x", color="black", label="a mistake")
+        reward_axes.axhline(0, color=COLOURS[1])
+        reward_axes.plot(np.arange(1, len(leads) + 1), leads, color=COLOURS[0])
+        reward_axes.plot(mistakes + 1, leads[mistakes], "x", color="black", label="a mistake")
         free_axes.set_ylabel(escape_controls(episode.free_name))
-        reward_axes.set(xlabel=episode.step_name, ylabel="reward so far")
+        reward_axes.set(xlabel=episode.step_name, ylabel="reward so far,\nless the optimum's")
         for axes in (free_axes, reward_axes):
             axes.locator_params(integer=True)
         figure.legend(loc="outside upper center", ncols=3)

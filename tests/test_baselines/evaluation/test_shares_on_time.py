@@ -1,0 +1,64 @@
+"""Exact shares on time, the caveat that they put on a gap, and booking problems as matrices."""
+
+import numpy as np
+import pytest
+
+import baselines
+import pt_gym
+from baselines.core.category_service import on_time_shares
+from tests.helpers.small_booking import TWO_ROOMS, WEEKDAYS
+
+
+def with_target(problem, name, target):
+    data = pt_gym.load_problem(problem).model_dump(mode="json")
+    next(category for category in data["category"] if category["name"] == name)["target"] = target
+    return pt_gym.load_problem(data)
+
+
+@pytest.mark.parametrize(
+    ("policy", "problem"),
+    [("first-come", "tiny"), ("random", "tiny"), ("earliest", TWO_ROOMS), ("random", WEEKDAYS)],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_exact_shares_on_time_agree_with_simulated_ones(policy, problem):
+    exact = baselines.evaluate(policy, problem).on_time
+    simulated = on_time_shares(baselines.simulate(policy, problem, 1_000, figures=True).figures)
+    assert list(exact) == list(simulated)
+    for name, share in simulated.items():
+        assert abs(exact[name] - share.mean) < np.ptp(share.interval) < 2
+
+
+@pytest.mark.parametrize(
+    ("rule", "problem"), [("first-come", "tiny"), ("earliest", TWO_ROOMS)], ids=["clinic", "booking"]
+)
+def test_a_gap_has_a_caveat_just_where_the_rule_meets_a_target_that_the_optimum_misses(rule, problem):
+    ours, best = (baselines.evaluate(policy, problem).on_time["routine"] for policy in (rule, "optimal"))
+    between = with_target(problem, "routine", round((ours + best) / 200, 2))
+    assert (
+        f"routine {ours:.1f}% on time against the optimum's {best:.1f}%"
+        in baselines.evaluate(rule, between).gap_caveat
+    )
+    assert "(simulated): routine" in baselines.simulate(rule, between, 200, figures=True).gap_caveat
+    assert [bool(row.gap_caveat) for row in baselines.compare([rule, "optimal"], between, 10)] == [
+        True,
+        False,
+    ]
+    for target in (0.01, 0.9999):
+        assert baselines.evaluate(rule, with_target(problem, "routine", target)).gap_caveat is None
+
+
+@pytest.mark.parametrize("problem", [TWO_ROOMS, WEEKDAYS], ids=["two rooms", "weekdays"])
+def test_a_booking_problems_matrix_has_the_solvers_optimum(problem):
+    mdp = baselines.to_sparse(problem)
+    assert mdp.transitions.sum(axis=1) == pytest.approx(1)
+    firsts = np.searchsorted(mdp.state_indices, np.arange(len(mdp.states)))
+    values = np.zeros(len(mdp.states))
+    for _ in range(400):
+        change = np.maximum.reduceat(mdp.rewards + mdp.transitions @ values, firsts) - values
+        values += change - change[0]
+    solution = baselines.solve(problem)
+    assert [change.min(), change.max()] == pytest.approx([solution.value] * 2)
+    assert len(mdp.states) == solution.states
+    assert values == pytest.approx(
+        solution.values_of(mdp.states) - solution.values_of(mdp.states[:1]), abs=1e-6
+    )
