@@ -11,8 +11,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from baselines import Score
 from baselines.adapters.environments import is_environment, read_environment
 from baselines.adapters.predictors import from_predictor
+from baselines.core.toolkit import OPTIMAL
 from baselines.evaluation.comparison import measure_gap
-from baselines.evaluation.critic import OPTIMAL, OWN_POLICY, critic_error
+from baselines.evaluation.critic import OWN_POLICY, critic_error
 from baselines.evaluation.scoring import ProblemOrEnv
 from baselines.explaining.visits import trace_visits
 from pt_gym.common.argument_checks import brief, one_of, whole_number

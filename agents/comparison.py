@@ -212,7 +212,7 @@ def _load_if_path(contender: Contender, model: Model) -> PolicyLike:
 def _with_explanations(
     result: AgentComparison, wants_maps: bool, axes: Sequence[str] | None, progress: Progress
 ) -> AgentComparison:
-    """Return the comparison with each suboptimal policy's losses and any maps, or a note on their lack."""
+    """Return the comparison with suboptimal policies' losses and maps, or a note on why there are none."""
     table = result.table
     scored_rows = [row for row in table if row.value is not None or row.gap is not None]
     if not scored_rows:

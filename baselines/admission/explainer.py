@@ -16,7 +16,7 @@ class AdmissionExplainer(CountsExplainer):
 
     verb = "admits"
     participle = "admitted"
-    blank_word = "fill"
+    missing_label = "fill"
 
     def _fills(self, censuses: Ints, admissions: Ints) -> Flags:
         """Whether each census's admissions reach capacity."""
@@ -29,6 +29,12 @@ class AdmissionExplainer(CountsExplainer):
         yield from super().mistakes(solution, states, decisions, np.where(fills | should_fill, 0.0, regrets))
         yield Mistake("", "fills the centre too soon", np.where(fills, regrets, 0.0))
         yield Mistake("", "fills the centre too late", np.where(should_fill & ~fills, regrets, 0.0))
+
+    def decision_in_words(self, state: Ints, decision: Ints) -> str:
+        """The patients whom a decision admits, by category, or that it is a fill."""
+        if self._fills(state[None], decision[None])[0]:
+            return "fills the centre"
+        return super().decision_in_words(state, decision)
 
     def axes(self) -> dict[str, Quantity]:
         """The free slots, and each category's patients in treatment."""

@@ -19,7 +19,7 @@ class BookingExplainer(Explainer):
     """The explainer of the booking model, whose decision is one referral's start and room."""
 
     step_name = "referral"
-    blank_word = "none"
+    missing_label = "none"
 
     def mistakes(self, solution: Any, states: Ints, decisions: Ints, regrets: Floats) -> Iterator[Mistake]:
         """Split each regret into what the best room on the same day would save, and what the day costs."""
@@ -37,7 +37,9 @@ class BookingExplainer(Explainer):
         }
         for index, name in enumerate(self.categories):
             for kind, kind_regrets in regrets_by_kind.items():
-                yield Mistake(name, kind, np.where(self.concerns(states, index), kind_regrets, 0.0))
+                yield Mistake(
+                    name, kind, np.where(self.belongs_to_category(states, index), kind_regrets, 0.0)
+                )
 
     def _starts(self, states: Ints, decisions: Ints) -> Ints:
         """The start that each decision books, or NOWHERE."""
@@ -62,7 +64,7 @@ class BookingExplainer(Explainer):
             for name, minutes in zip(self.model.problem.room_names, free.tolist(), strict=True)
         ]
         return (
-            f"{self.categories[referral.category]}, {counted(referral.days, 'day')}, ready on day "
+            f"{self.labels[referral.category]}, {counted(referral.days, 'day')}, ready on day "
             f"{referral.ready} and due on day {referral.due}; today's referral {referral.came_today + 1}; "
             f"minutes free from today: {', '.join(rooms)}"
         )
@@ -127,13 +129,13 @@ class BookingExplainer(Explainer):
 
     def mapped_label(self, category: int) -> str:
         """What a category's map measures, in words."""
-        return f"start day booked for category {self.categories[category]}"
+        return f"start day of {self.labels[category]} patients"
 
     def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
         """The start that each decision books, in open days from today; NaN if it books nothing."""
         starts = self._starts(states, decisions)
         return np.where(starts == NOWHERE, np.nan, starts)
 
-    def concerns(self, states: Ints, category: int) -> Flags:
+    def belongs_to_category(self, states: Ints, category: int) -> Flags:
         """Whether each state's referral is of this category."""
         return states[:, CATEGORY] == category

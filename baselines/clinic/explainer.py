@@ -27,10 +27,10 @@ class ClinicExplainer(CountsExplainer):
         )
 
     def _patients_in_words(self, counts_by_category: list[Ints], label: str, first_value: int) -> str:
-        """Each category's patients, as in "2 routine (days left 1, 3)"; "nobody" if there are none."""
+        """Each category's patients, as in "2 × routine (days left 1, 3)"; "nobody" if there are none."""
         parts = [
-            f"{counts.sum()} {name} ({label} {_each_patient(counts, first_value)})"
-            for name, counts in zip(self.categories, counts_by_category, strict=True)
+            f"{counts.sum()} × {name} ({label} {_each_patient(counts, first_value)})"
+            for name, counts in zip(self.labels, counts_by_category, strict=True)
             if counts.any()
         ]
         return ", ".join(parts) or "nobody"

@@ -27,15 +27,23 @@ class Explainer(ABC):
 
     Attributes:
         step_name: What one decision covers, such as "day".
-        blank_word: What a map shows for decisions that have no number.
+        missing_label: What a map shows for decisions that have no number.
+        categories: The categories' names.
+        labels: Those names for a sentence, in which one that is a number is called a category.
     """
 
     step_name = "day"
-    blank_word = ""
+    missing_label = ""
 
     def __init__(self, model: Any) -> None:
         self.model = model
         self.categories: list[str] = [category.name for category in model.problem.categories]
+        self.labels = [f"category {name}" if name.isdigit() else name for name in self.categories]
+
+    @property
+    def load_axis(self) -> str:
+        """The name of the axis that best says how full the centre is: by default, the first of `axes`."""
+        return next(iter(self.axes()))
 
     @abstractmethod
     def mistakes(self, solution: Any, states: Ints, decisions: Ints, regrets: Floats) -> Iterator[Mistake]:
@@ -51,11 +59,11 @@ class Explainer(ABC):
 
     @abstractmethod
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
-        """What one decision does in its state, as numbers; None for the decision that `blank_word` names."""
+        """What one decision does in its state, as numbers; None where a map shows `missing_label`."""
 
     @abstractmethod
     def axes(self) -> dict[str, Quantity]:
-        """The quantities that can be a map's axes, by name. The first says how full the centre is."""
+        """The quantities that can be a map's axes, by name."""
 
     @abstractmethod
     def mapped_label(self, category: int) -> str:
@@ -63,21 +71,15 @@ class Explainer(ABC):
 
     @abstractmethod
     def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
-        """The number that a category's map shows of each decision; NaN where it shows `blank_word`."""
+        """The number that a category's map shows of each decision; NaN where it shows `missing_label`."""
 
-    def concerns(self, states: Ints, category: int) -> Flags:
+    def belongs_to_category(self, states: Ints, category: int) -> Flags:
         """Whether each state belongs in a category's map. By default all do."""
         return np.ones(len(states), bool)
 
     def occupancies(self, states: Ints) -> Ints | None:
         """The patients in treatment in each state, or None if a state does not count them."""
         return None
-
-
-def named_counts(names: Iterable[str], counts: Iterable[int]) -> str:
-    """Counts with their names, as in "2 routine, 1 urgent"; "nobody" if all are 0."""
-    parts = [f"{count} {name}" for name, count in zip(names, counts, strict=True) if count]
-    return ", ".join(parts) or "nobody"
 
 
 class CountsExplainer(Explainer):
@@ -96,10 +98,9 @@ class CountsExplainer(Explainer):
             yield Mistake(name, f"{self.verb} too few", np.maximum(-extra, 0) * regret_per_patient)
 
     def counts_in_words(self, counts: Iterable[int]) -> str:
-        """A count per category as a phrase. A name that is a number is called a category."""
-        return named_counts(
-            (f"of category {name}" if name.isdigit() else name for name in self.categories), counts
-        )
+        """A count per category as a phrase, such as "2 × routine, 1 × urgent"; "nobody" if all are 0."""
+        parts = [f"{count} × {label}" for label, count in zip(self.labels, counts, strict=True) if count]
+        return ", ".join(parts) or "nobody"
 
     def state_in_words(self, state: Ints) -> str:
         """The patients in treatment, by category."""
@@ -107,12 +108,7 @@ class CountsExplainer(Explainer):
 
     def decision_in_words(self, state: Ints, decision: Ints) -> str:
         """The patients whom a decision starts, by category."""
-        counts = self.show_decision(state, decision)
-        return (
-            f"{self.blank_word}s the centre"
-            if counts is None
-            else f"{self.verb} {self.counts_in_words(counts)}"
-        )
+        return f"{self.verb} {self.counts_in_words(self.model.admitted(state[None], decision[None])[0])}"
 
     def show_decision(self, state: Ints, decision: Ints) -> tuple[int, ...] | None:
         """The patients per category whom a decision starts, or None for a fill."""
@@ -129,12 +125,11 @@ class CountsExplainer(Explainer):
             """One category's count in each state."""
             return counts(states)[:, category]
 
-        names = [f"category {name}" if name.isdigit() else name for name in self.categories]
-        return {f"{name} {label}": partial(column, category=index) for index, name in enumerate(names)}
+        return {f"{name} {label}": partial(column, category=index) for index, name in enumerate(self.labels)}
 
     def mapped_label(self, category: int) -> str:
         """What a category's map measures, in words."""
-        return f"patients of category {self.categories[category]} {self.participle}"
+        return f"{self.labels[category]} patients {self.participle}"
 
     def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
         """The patients of a category whom each decision starts."""

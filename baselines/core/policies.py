@@ -24,9 +24,8 @@ from pt_gym.jit.compiling import Floats, Ints
 from .results import Figure, NotExactError
 
 Actor = Callable[[Batch, Ints], Ints]  # the decisions for some rows of a batch
-ChoiceMaker = Callable[
-    [Ints, Ints], Ints
-]  # the next one-patient choices, from states and those chosen so far
+# The next one-patient choices, from states and the patients chosen so far.
+ChoiceMaker = Callable[[Ints, Ints], Ints]
 
 _PROBE_COUNT = 48
 

@@ -57,6 +57,9 @@ class Solution(ABC):
 class OptimalValues(ABC):
     """An exact solution that can value any state and any decision of its problem.
 
+    If its model can be played one patient at a time, it also has `completion_regrets(states, chosen)`: the
+    least regret of any decision that includes the patients `chosen`, which is infinite if none does.
+
     Attributes:
         anchor: What has the value 0, in words, if values are relative. None if they are discounted sums.
     """
@@ -70,13 +73,6 @@ class OptimalValues(ABC):
     @abstractmethod
     def regrets(self, states: Ints, decisions: Ints) -> Floats:
         """The value that each state's decision gives up against its best one."""
-
-    def completion_regrets(self, states: Ints, chosen: Ints) -> Floats:
-        """The least regret of any decision that includes the patients `chosen`; infinite if none does.
-
-        Only a model that can be played one patient at a time needs it.
-        """
-        raise NotImplementedError
 
 
 class RanksActions(ABC):

@@ -60,6 +60,11 @@ class Steps(NamedTuple):
     next_states: Ints
 
 
+def weighted_counts(numbers: Ints, weights: Floats, size: int = 0) -> Floats:
+    """The sum of the weights of each number from 0: `np.bincount`, but of floats even if there are none."""
+    return np.bincount(numbers, weights, size).astype(float, copy=False)
+
+
 def without_rounding_errors(regrets: Floats, model: Model) -> Floats:
     """The regrets, with 0 in place of those that are only a rounding error."""
     return np.where(regrets > _NEGLIGIBLE_REGRET * model.reward_unit, regrets, 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from baselines.adapters.predictors import PredictorPolicy
 from baselines.core.results import silent
+from baselines.core.toolkit import OPTIMAL
 from pt_gym.common.errors import InputError
 from pt_gym.core.batch import Batch
 from pt_gym.core.outcomes import ENDED
@@ -20,7 +21,6 @@ from .sampling import sample_states
 from .simulation import seeded_global_generators
 from .step_values import StepValues
 
-OPTIMAL = "optimal"
 OWN_POLICY = "own-policy"
 
 _STATES = 1_024
@@ -46,26 +46,29 @@ def critic_error(
         discount: The learner's discount per step of its environment.
         deterministic: False if the critic estimates the policy whose actions are sampled.
     """
-    exact = StepValues(policy._stack.interface, silent)
-    states, chosen = sample_states(policy, _STATES, 0, deterministic, within_days=exact.interface.stepwise)
-    estimates = critic(policy._stack.observe(states, chosen))
+    stack = policy._stack
+    step_values = StepValues(stack.interface, silent)
+    states, chosen = sample_states(
+        policy, _STATES, 0, deterministic, within_days=step_values.interface.stepwise
+    )
+    estimates = critic(stack.observe(states, chosen))
     if against == OPTIMAL:
-        errors = estimates - exact.values(states, chosen)
-        return math.sqrt(np.mean(errors**2) if exact.solution.anchor is None else errors.var())
+        errors = estimates - step_values.values(states, chosen)
+        return math.sqrt(np.mean(errors**2) if step_values.solution.anchor is None else errors.var())
 
     def act(states: Ints, chosen: Ints) -> Any:
         """The policy's actions for the plain environment."""
         return policy._predict(states, chosen, deterministic)[0]
 
     with seeded_global_generators(0, deterministic):
-        returns = discounted_returns(exact, act, states, chosen, discount, _FUTURES)
+        returns = discounted_returns(step_values, act, states, chosen, discount, _FUTURES)
     squared_error = np.mean((estimates - returns.mean(axis=1)) ** 2)
     sampling_variance = returns.var(axis=1, ddof=1).mean() / _FUTURES
     return math.sqrt(max(squared_error - sampling_variance, 0.0))
 
 
 def discounted_returns(
-    exact: StepValues,
+    step_values: StepValues,
     act: Callable[[Ints, Ints], Any],
     states: Ints,
     chosen: Ints,
@@ -79,8 +82,8 @@ def discounted_returns(
     That sum has hardly any of the rewards' noise. Past the last step, its terms are taken to stay at their
     mean over the later half of the steps.
     """
-    model = exact.interface.model
-    if discount >= 1 and exact.solution.anchor is not None:
+    model = step_values.interface.model
+    if discount >= 1 and step_values.solution.anchor is not None:
         raise InputError(
             f"with gamma={discount:g} a policy's values are infinite in {model.problem.name!r}, whose "
             f'episodes never end; give a gamma below 1, or critic="{OPTIMAL}"',
@@ -90,29 +93,29 @@ def discounted_returns(
     batch.keys[:] = episode_keys(0, TUNING, 0, len(batch.all))
     batch.states[:] = states.repeat(futures, axis=0)
     batch.chosen[:] = chosen.repeat(futures, axis=0)
-    returns = exact.values(batch.states, batch.chosen)
+    returns = step_values.values(batch.states, batch.chosen)
     rows = batch.all
-    mean_terms = []
+    mean_terms: list[float] = []
     weight = 1.0
     while weight > _LEAST_WEIGHT and len(mean_terms) < _MOST_STEPS and len(rows):
         actions = act(batch.states[rows], batch.chosen[rows])
-        terms = exact.advantages(batch.states[rows], batch.chosen[rows], actions)
-        ends_day = _take_actions(exact, batch, rows, actions)
+        terms = step_values.advantages(batch.states[rows], batch.chosen[rows], actions)
+        ends_day = _take_actions(step_values, batch, rows, actions)
         problem_discounts = np.where(ends_day, model.criterion.discount, 1.0)
-        terms += np.where(ends_day, exact.gain, 0.0)
-        terms += (discount - problem_discounts) * exact.values(batch.states[rows], batch.chosen[rows])
+        terms += np.where(ends_day, step_values.gain, 0.0)
+        terms += (discount - problem_discounts) * step_values.values(batch.states[rows], batch.chosen[rows])
         returns[rows] += weight * terms
         mean_terms.append(terms.mean())
         rows = rows[~(ends_day & (batch.outcomes[rows, ENDED] > 0))]
         weight *= discount
-    if exact.solution.anchor is not None:
+    if step_values.solution.anchor is not None:
         returns += weight / (1 - discount) * np.mean(mean_terms[len(mean_terms) // 2 :])
     return returns.reshape(len(states), futures)
 
 
-def _take_actions(exact: StepValues, batch: Batch, rows: Ints, actions: Any) -> Any:
+def _take_actions(step_values: StepValues, batch: Batch, rows: Ints, actions: Any) -> Any:
     """Take one action in each of a batch's `rows`, and return whether it completed the model's own step."""
-    interface = exact.interface
+    interface = step_values.interface
     if interface.stepwise:
         stepped_rows, _ = batch.choose(rows, np.asarray(actions, np.int64))
         return np.isin(rows, stepped_rows)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from baselines.adapters.environments import read_environment
 from baselines.adapters.wrappers import ACTION_WRAPPERS, WrapperStack
@@ -23,14 +23,18 @@ from .scoring import PolicyLike, ProblemOrEnv, resolve_policy
 from .step_values import StepValues
 
 _ROWS_AT_ONCE = 1 << 13  # so that a batch of any size takes little memory
+_PLAIN_ORACLE = (
+    "Those go to the oracle of an environment without features or wrappers, whose sample has the same "
+    "states under one seed"
+)
 
 
 class Oracle:
     """The optimal values of a problem's states and actions, as `oracle` gives them.
 
     Values are in the environment's reward, so `scale_reward=True` scales them too. Reward wrappers are
-    ignored. Each method takes a batch of observations, or one alone. It also takes states, as
-    `env.unwrapped.state` gives them, and needs those where features or a wrapper hide the state.
+    ignored. Each method takes a batch of observations, or one alone. Except with one-patient actions it also
+    takes states, as `env.unwrapped.state` gives them, which serve where features hide the state.
 
     Attributes:
         problem: The problem.
@@ -49,11 +53,11 @@ class Oracle:
     def __init__(self, stack: WrapperStack, progress: Progress) -> None:
         self._stack = stack
         self._model = model = stack.interface.model
-        self._exact = StepValues(stack.interface, progress)
+        self._step_values = StepValues(stack.interface, progress)
         self.problem = model.problem
         self.discount: float = model.criterion.discount
-        self.gain = self._exact.gain / stack.reward_scale
-        self.anchor: str | None = self._exact.solution.anchor
+        self.gain = self._step_values.gain / stack.reward_scale
+        self.anchor: str | None = self._step_values.solution.anchor
 
     def __repr__(self) -> str:
         kind = "discounted values" if self.anchor is None else f"values relative to {self.anchor}"
@@ -79,7 +83,7 @@ class Oracle:
         rows, is_single = self._as_batch(observations)
         values = np.empty(len(rows))
         for part, states, chosen in self._read_in_parts(rows):
-            values[part] = self._exact.values(states, chosen)
+            values[part] = self._step_values.values(states, chosen)
         return self._result(values, is_single)
 
     def advantages(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
@@ -144,12 +148,14 @@ class Oracle:
             repeated = np.arange(len(states)).repeat(action_count)
             actions = np.tile(space.start + np.arange(action_count), len(states))
             advantages = self._advantages(states[repeated], chosen[repeated], actions)
-            q_values[part] = self._exact.values(states, chosen)[:, None] + advantages.reshape(len(states), -1)
+            q_values[part] = self._step_values.values(states, chosen)[:, None] + advantages.reshape(
+                len(states), -1
+            )
         return self._result(q_values, is_single)
 
     def sample(
         self, count: int, policy: PolicyLike = "optimal", seed: int = 0, *, states: bool = False
-    ) -> Any:
+    ) -> NDArray[Any] | list[Any]:
         """Draw observations, each as often as a policy meets it.
 
         They are drawn from simulated episodes, after the warm-up and without discounting.
@@ -184,7 +190,9 @@ class Oracle:
     def _advantages(self, states: Ints, chosen: Ints, actions: Any) -> Floats:
         """The unscaled advantages of actions as the outermost wrapper takes them."""
         with renaming_field("action", "actions"):
-            return self._exact.advantages(states, chosen, self._stack.unwrap_actions(actions, states, chosen))
+            return self._step_values.advantages(
+                states, chosen, self._stack.unwrap_actions(actions, states, chosen)
+            )
 
     def _result(self, unscaled: Floats, is_single: bool) -> Floats:
         """Values in the environment's reward, without the batch's axis if one observation was given."""
@@ -210,31 +218,28 @@ class Oracle:
 
     def _as_batch(self, observations: Any) -> tuple[Any, bool]:
         """A user's observations as an array of rows, or states as a list; and whether one was given alone."""
-        state_type = type(self._model.show_state(np.zeros(self._model.state_size, np.int64)))
-        if state_type is not np.ndarray:
-            if isinstance(observations, state_type):
-                return [observations], True
-            if isinstance(observations, list | tuple) and all(
-                isinstance(row, state_type) for row in observations
-            ):
-                return list(observations), False
-
-        rows = _as_array(observations)
-        is_single = rows.ndim == 1 and rows.size > 0
-        if is_single:
-            rows = rows[None]
-        interface = self._stack.interface
-        if interface.observation != PLAIN or self._stack.changes_observations:
-            are_states = state_type is np.ndarray and rows.shape[1:] == (self._model.state_size,)
-            if are_states and interface.observation != PLAIN:
-                return list(rows), is_single
+        if states := self._as_states(observations):
+            if self._stack.interface.stepwise:
+                raise InputError(
+                    "a state does not say who has been chosen so far today; with one-patient actions, give "
+                    f"plain observations. {_PLAIN_ORACLE}",
+                    "observations",
+                )
+            return states
+        if self._stack.interface.observation != PLAIN or self._stack.changes_observations:
+            takes_states = self._stack.interface.observation != PLAIN and not self._stack.interface.stepwise
+            alternatives = (
+                "states, as env.unwrapped.state does, or plain observations"
+                if takes_states
+                else "plain observations"
+            )
             raise InputError(
                 "these observations are features, or a wrapper has changed them, so they do not tell the "
-                "whole state; give states, from env.unwrapped.state or sample(..., states=True), or give the "
-                "plain observations to the oracle of an environment without the wrapper",
+                f"whole state; give {alternatives}. {_PLAIN_ORACLE}",
                 "observations",
             )
-        size = interface.observation_size
+        rows, is_single = _as_rows(observations)
+        size = self._stack.interface.observation_size
         if rows.dtype.kind not in "iuf" or (rows.size and rows.shape[1:] != (size,)):
             raise InputError(
                 f"observations is {brief(observations)}, of shape {rows.shape}; give numbers of shape "
@@ -242,6 +247,20 @@ class Oracle:
                 "observations",
             )
         return rows, is_single
+
+    def _as_states(self, given: Any) -> tuple[list[Any], bool] | None:
+        """A user's states as a list, and whether one was given alone; None if they are observations."""
+        state_size = self._model.state_size
+        state_type = type(self._model.show_state(np.zeros(state_size, np.int64)))
+        if state_type is np.ndarray:  # a census, which only its width can tell from an observation
+            rows, is_single = _as_rows(given)
+            if rows.shape[1:] == (state_size,) != self._stack.observation_space.shape:
+                return list(rows), is_single
+        elif isinstance(given, state_type):
+            return [given], True
+        elif isinstance(given, list | tuple) and given and all(isinstance(row, state_type) for row in given):
+            return list(given), False
+        return None
 
     def _read_in_parts(self, rows: Any, size: int = _ROWS_AT_ONCE) -> Iterator[tuple[slice, Ints, Ints]]:
         """Yield each part of a batch: its slice, its states, and the patients chosen so far today."""
@@ -275,6 +294,13 @@ class Oracle:
                 "observations",
             )
         return states, chosen
+
+
+def _as_rows(given: Any) -> tuple[Any, bool]:
+    """One row or a batch as an array of rows, and whether it was one row."""
+    rows = _as_array(given)
+    is_single = rows.ndim == 1 and rows.size > 0
+    return (rows[None] if is_single else rows), is_single
 
 
 def _as_array(given: Any) -> Any:

@@ -17,6 +17,7 @@ from pt_gym.jit.compiling import Ints
 from .simulation import play_policy, seeded_global_generators
 
 _PILOT_EPISODES = 100
+_BYTES_PER_ENTRY = 48  # of a sampled state or decision, with the copies that sampling makes
 # A sample is drawn from more steps than it holds, so that few of its states are from consecutive days.
 _STEPS_PER_STATE = 20
 _ENOUGH_STEPS = 100_000
@@ -36,7 +37,9 @@ class _StepRecorder(Tally):
 
     def __init__(self, policy: Policy, episodes: int) -> None:
         interface = policy.interface
-        super().__init__(interface, episodes, interface.model.criterion.steps, True, False, None)
+        super().__init__(
+            interface, episodes, interface.model.criterion.steps, record=True, figures=False, optimum=None
+        )
         self.parts: list[SampledSteps] = []
 
     def record(self, steps: Steps) -> None:
@@ -54,7 +57,7 @@ def sample_steps(policy: Policy, episodes: int, seed: int, deterministic: bool =
     return SampledSteps(*map(np.concatenate, zip(*recorder.parts, strict=True)))
 
 
-def episodes_with(policy: Policy, steps: int) -> int:
+def episodes_for_steps(policy: Policy, steps: int) -> int:
     """The number of a policy's episodes that have about so many steps in all."""
     criterion = policy.interface.model.criterion
     mean_length: float = criterion.steps
@@ -71,9 +74,9 @@ def sample_states(
     Nobody has been chosen, unless `within_days` asks for the states before each one-patient choice.
     """
     model = policy.interface.model
-    needed = 48 * count * (model.state_size + model.decision_size)
+    needed = _BYTES_PER_ENTRY * count * (model.state_size + model.decision_size)
     require_memory(needed, f"A sample of {count:,} states", "Ask for fewer.", "count")
-    episodes = episodes_with(policy, max(count, min(_STEPS_PER_STATE * count, _ENOUGH_STEPS)))
+    episodes = episodes_for_steps(policy, max(count, min(_STEPS_PER_STATE * count, _ENOUGH_STEPS)))
     steps = sample_steps(policy, episodes, seed, deterministic)
     while len(steps.states) < count:  # the episodes were shorter than the pilot's
         episodes *= 2

@@ -198,7 +198,7 @@ def evaluate(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, *, progress
     Returns:
         The policy's value, and its gap from optimal in percent. The value is the discounted reward in an
         admission problem, the reward per working day in a clinic, and per referral in a booking problem.
-        The last two also get each category's share on time.
+        A clinic or a booking problem also gets each category's share on time.
 
     Raises:
         InputError: The policy does not fit the problem, has a memory or draws at random, or is behind a

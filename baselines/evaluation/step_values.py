@@ -31,19 +31,20 @@ class StepValues:
     def __init__(self, interface: Interface, progress: Progress) -> None:
         model = interface.model
         self.interface = interface
-        self.solution: Any = solver(model).optimal(model, progress)
-        if not isinstance(self.solution, OptimalValues):
+        solution = solver(model).optimal(model, progress)
+        if not isinstance(solution, OptimalValues):
             raise NotExactError(f"the {model.entry.name} model's solver gives no values of states", "on")
+        self.solution: Any = solution
         self.gain: float = self.solution.value if isinstance(model.criterion, LongRunMean) else 0.0
 
     def values(self, states: Ints, chosen: Ints) -> Floats:
         """The optimal value of each state, after the patients `chosen` so far."""
         values = self.solution.values_of(states)
         if self.interface.stepwise:
-            return values - self._regrets_so_far(states, chosen) - self.earned_so_far(states, chosen)
+            return values - self._regrets_so_far(states, chosen) - self._earned_so_far(states, chosen)
         return values
 
-    def earned_so_far(self, states: Ints, chosen: Ints) -> Floats:
+    def _earned_so_far(self, states: Ints, chosen: Ints) -> Floats:
         """The reward that today's one-patient choices have earned, which is 0 before the first."""
         return np.where(chosen.any(axis=1), self.interface.chooser.preview(states, chosen), 0.0)
 

@@ -21,13 +21,13 @@ _MOST_EPISODES = 100  # that are searched for one with a mistake
 
 
 class EpisodeStep(NamedTuple):
-    """One step of an episode. `free` is the quantity that the episode's `free_name` names."""
+    """One step of an episode. `load` is the quantity that the episode's `load_axis` names."""
 
     state: str
     decision: str
     reward: float
     regret: float
-    free: float
+    load: float
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ class PairedEpisode:
     Attributes:
         number: The episode's number, from 0. It is the first in which the policy errs, if it does.
         step_name: What a step covers, such as "day".
-        free_name: What each step's `free` measures, such as "free slots".
+        load_axis: What each step's `load` measures, such as "free slots".
         steps: The steps under the policy.
         optimal_steps: The steps under the optimal policy.
     """
 
     number: int
     step_name: str
-    free_name: str
+    load_axis: str
     steps: tuple[EpisodeStep, ...]
     optimal_steps: tuple[EpisodeStep, ...]
 
@@ -65,7 +65,7 @@ def paired_episode(visits: Visits, seed: int) -> PairedEpisode:
     return PairedEpisode(
         number=number,
         step_name=visits.explainer.step_name,
-        free_name=next(iter(visits.explainer.axes())),
+        load_axis=visits.explainer.load_axis,
         steps=_in_words(visits, _play(visits, visits.policy, seed, number)),
         optimal_steps=_in_words(visits, _play(visits, visits.solution.policy, seed, number)),
     )
@@ -78,7 +78,7 @@ def _play(visits: Visits, policy: Policy, seed: int, number: int) -> _Played:
     batch.keys[:] = episode_keys(seed, SIMULATION, number, 1)
     batch.start(batch.all)
     act = policy.actor(deterministic=True)
-    steps = []
+    steps: list[tuple[Ints, Ints, float]] = []
     while len(steps) < _MOST_STEPS and not batch.outcomes[0, ENDED]:
         state = batch.states[0].copy()
         batch.decisions[:] = act(batch, batch.all)
@@ -92,15 +92,15 @@ def _play(visits: Visits, policy: Policy, seed: int, number: int) -> _Played:
 def _in_words(visits: Visits, episode: _Played) -> tuple[EpisodeStep, ...]:
     """An episode's steps, with each state and decision in the problem's own words."""
     explainer = visits.explainer
-    measure_free = next(iter(explainer.axes().values()))
-    rows = zip(*episode, measure_free(episode.states), strict=True)
+    measure_load = explainer.axes()[explainer.load_axis]
+    rows = zip(*episode, measure_load(episode.states), strict=True)
     return tuple(
         EpisodeStep(
             explainer.state_in_words(state),
             explainer.decision_in_words(state, decision),
             float(reward),
             float(regret),
-            float(free),
+            float(load),
         )
-        for state, decision, reward, regret, free in rows
+        for state, decision, reward, regret, load in rows
     )

@@ -8,12 +8,12 @@ import numpy as np
 
 from baselines.core.policies import text_table
 from baselines.core.results import gap
-from baselines.core.tally import estimate_shortfall
+from baselines.core.tally import estimate_shortfall, weighted_counts
 from baselines.evaluation.scoring import PolicyLike, ProblemOrEnv
 from pt_gym.booking.state import BookingState
 from pt_gym.clinic.state import ClinicState
 from pt_gym.common.argument_checks import counted, whole_number
-from pt_gym.common.control_characters import escape_controls
+from pt_gym.core.rendering import printable
 from pt_gym.jit.compiling import Floats, Ints
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
@@ -30,7 +30,7 @@ class Cause:
     Attributes:
         category: The name of the category whose patients it concerns; empty for an admission problem's fill.
         mistake: What the policy does, such as "starts too many" or "books too early".
-        loss: The value that it loses so.
+        loss: The value lost by this mistake.
         percent: `loss` as a percentage of the policy's whole shortfall.
         interval: The 95% interval of a simulated `loss`; None if that is exact.
     """
@@ -70,9 +70,9 @@ class StateLoss:
     optimal_in_words: str = field(default="", repr=False)
 
     def __str__(self) -> str:
-        return escape_controls(
-            f"{self.state_in_words}\n  {self.decision_in_words}, where the optimum {self.optimal_in_words}: "
-            f"regret {self.regret:.3g}, loss {self.loss:.3g}"
+        decisions = printable(f"{self.decision_in_words}, where the optimum {self.optimal_in_words}")
+        return (
+            f"{printable(self.state_in_words)}\n  {decisions}: regret {self.regret:.3g}, loss {self.loss:.3g}"
         )
 
 
@@ -115,7 +115,7 @@ class Losses:
         if self.causes:
             records = [
                 {
-                    "category": escape_controls(cause.category or "any"),
+                    "category": printable(cause.category or "any"),
                     "mistake": cause.mistake,
                     "loss": _loss_text(cause.loss, cause.interval),
                     "of the gap": f"{cause.percent:.1f}%",
@@ -172,7 +172,7 @@ def losses_of(visits: Visits, top: int = STATES_LISTED) -> Losses:
     return Losses(
         total=total,
         worst=_costliest_states(visits, costly_rows, top),
-        by_occupancy=np.zeros(0) if occupancies is None else np.bincount(occupancies, visit_losses),
+        by_occupancy=np.zeros(0) if occupancies is None else weighted_counts(occupancies, visit_losses),
         exact=visits.are_exact,
         causes=_causes(visits, costly_rows, total),
         interval=_interval(visits, costly_rows, visit_losses[costly_rows]),
@@ -186,7 +186,7 @@ def _interval(visits: Visits, rows: Ints, row_losses: Floats) -> tuple[float, fl
     if visits.episodes is None:
         return None
     count = visits.episode_count
-    shortfalls = count * np.bincount(visits.episodes[rows], row_losses, count)
+    shortfalls = count * weighted_counts(visits.episodes[rows], row_losses, count)
     return estimate_shortfall(shortfalls, visits.explainer.model).interval
 
 
@@ -216,7 +216,7 @@ def _costliest_states(visits: Visits, rows: Ints, top: int) -> tuple[StateLoss, 
         outcomes = explainer.model.outcomes_of(visits.states[rows], visits.decisions[rows])
         pairs = np.hstack([visits.states[rows], outcomes])
         _, first_rows, pair_numbers = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
-        weights = np.bincount(pair_numbers, weights)
+        weights = weighted_counts(pair_numbers, weights)
         rows = rows[first_rows]
     pair_losses = weights * visits.regrets[rows]
     worst = np.argsort(-pair_losses, kind="stable")[:top]

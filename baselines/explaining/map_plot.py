@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pt_gym.common.control_characters import escape_controls
+from pt_gym.core.rendering import printable
 from pt_gym.jit.compiling import Floats
 
 _RARE_SHARE = 0.005  # of the visits; a cell with less is faded
@@ -32,7 +32,7 @@ class MapPanel(NamedTuple):
 
 
 def draw_map(
-    title: str, x: MapAxis, y: MapAxis, shares: Floats, panels: tuple[MapPanel, ...], blank_word: str
+    title: str, x: MapAxis, y: MapAxis, shares: Floats, panels: tuple[MapPanel, ...], missing_label: str
 ) -> bytes:
     """Draw each policy's decisions, and then the regrets of the first and of any other that has some."""
     from baselines.core.plot_style import GREY, drawing, png
@@ -43,14 +43,13 @@ def draw_map(
     decisions = np.array([panel.decisions for panel in panels])
     decision_range = np.nanmin(decisions, initial=0), np.nanmax(decisions, initial=1)
     regrets = np.array([panel.regrets for panel in with_regrets])
-    most_regret = np.max(regrets, initial=0, where=shares >= _RARE_SHARE) or np.nanmax(regrets) or 1.0
     with drawing(width, 2.1 + _INCHES_PER_CELL * len(y.labels)) as figure:
         all_axes = figure.subplots(1, columns, sharey=True)
         for axes, panel in zip(all_axes, panels, strict=False):
-            _draw_cells(axes, panel.decisions, shares, "Blues", decision_range, blank_word)
+            _draw_cells(axes, panel.decisions, shares, "Blues", decision_range, missing_label)
             axes.set_title(_short(panel.name))
         for axes, panel in zip(all_axes[len(panels) :], with_regrets, strict=True):
-            _draw_cells(axes, panel.regrets, shares, "Oranges", (0, most_regret), "")
+            _draw_cells(axes, panel.regrets, shares, "Oranges", (0, _top_of_scale(regrets, shares)), "")
             axes.set_title(f"regret of {_short(panel.name)}")
         has_long_labels = max(map(len, x.labels)) > 4
         for axes in all_axes:
@@ -59,23 +58,37 @@ def draw_map(
         all_axes[0].set_yticks(range(len(y.labels)), y.labels)
         all_axes[0].set_ylabel(textwrap.fill(_short(y.name, 40), 12 + 4 * len(y.labels)))
         line_length = int(_CHARACTERS_PER_INCH * width)
-        figure.suptitle(textwrap.fill(escape_controls(title), line_length), size=11)
+        figure.suptitle(textwrap.fill(printable(title), line_length), size=11)
         note = (
             "Regret is the mean value that a decision there gives up. "
-            f"A faded cell has under {_RARE_SHARE:.1%} of the visits, and an empty one none."
+            f"A faded cell has under {_RARE_SHARE:.1%} of the visits, and an empty cell is never visited."
         )
         figure.supxlabel(note, size=8, color=GREY)
         return png(figure)
 
 
+def _top_of_scale(regrets: Floats, shares: Floats) -> float:
+    """The regret with the darkest colour: the largest in a cell that is not rare, if any of those has one."""
+    largest_usual = np.max(regrets, initial=0, where=shares >= _RARE_SHARE)
+    if largest_usual > 0:
+        return largest_usual
+    largest = np.nanmax(regrets)
+    return largest if largest > 0 else 1.0
+
+
 def _short(name: str, length: int = 22) -> str:
     """A user's name as safe text, cut to a length that fits over a panel."""
-    text = escape_controls(name)
+    text = printable(name)
     return text if len(text) <= length else f"…{text[-length:]}"
 
 
 def _draw_cells(
-    axes: Any, values: Floats, shares: Floats, colours: str, value_range: tuple[float, float], blank_word: str
+    axes: Any,
+    values: Floats,
+    shares: Floats,
+    colours: str,
+    value_range: tuple[float, float],
+    missing_label: str,
 ) -> None:
     """Colour each cell that is met by its value, write the value in it, and fade the rare ones."""
     low, high = value_range
@@ -89,7 +102,7 @@ def _draw_cells(
         value = values[row, column]
         is_faded = opacities[row, column] < 1
         colour = "white" if value > low + 0.55 * (high - low) else "black"
-        text = blank_word if np.isnan(value) else _cell_text(value, high)
+        text = missing_label if np.isnan(value) else _cell_text(value, high)
         axes.text(
             column, row, text, ha="center", va="center", size=8, color="#8a8a8a" if is_faded else colour
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import numpy as np
 from baselines.adapters.environments import read_environment
 from baselines.core.explainer import Explainer
 from baselines.core.policies import Policy, RandomPolicy
-from baselines.core.tally import without_rounding_errors
+from baselines.core.tally import weighted_counts, without_rounding_errors
 from baselines.core.toolkit import OPTIMAL
 from baselines.evaluation.scoring import PolicyLike, ProblemOrEnv, resolve_policy
 from pt_gym.common.argument_checks import brief, one_of
@@ -50,7 +51,7 @@ class PolicyMap:
             decision is NaN too where most are fills or book nothing.
         exact: False where the visits had to be simulated.
         axes: The names of all the axes that can be chosen.
-        blank_word: What the picture shows where a cell's decisions have no number.
+        missing_label: What the picture shows where a cell's decisions have no number.
 
     Example:
         >>> drawn = baselines.policy_map("first-come", "tiny", axes=("free slots", "waiting"))
@@ -67,14 +68,16 @@ class PolicyMap:
     panels: tuple[MapPanel, MapPanel] = field(repr=False)
     exact: bool
     axes: tuple[str, ...] = field(repr=False)
-    blank_word: str = field(repr=False)
+    missing_label: str = field(repr=False)
 
-    def _repr_png_(self) -> bytes:
-        """The picture as the bytes of a PNG file, which is also how a notebook asks for it."""
+    def png(self) -> bytes:
+        """The picture, as the bytes of a PNG file."""
         basis = "exact" if self.exact else "simulated"
         states = f"the states that {self.panels[0].name} meets ({basis})"
         title = f"{self.problem_name}: mean {self.decision}, in {states}"
-        return draw_map(title, self.x, self.y, self.shares, self.panels, self.blank_word)
+        return draw_map(title, self.x, self.y, self.shares, self.panels, self.missing_label)
+
+    _repr_png_ = png  # by which a notebook shows the map
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture as a PNG file.
@@ -92,7 +95,7 @@ class PolicyMap:
         file = user_path(path)
         if file.suffix.lower() != ".png":
             raise InputError(f"path is {brief(str(file))}; give a name that ends in .png", "path")
-        write_file(file, self._repr_png_())
+        write_file(file, self.png())
 
 
 class _Binned(NamedTuple):
@@ -130,7 +133,7 @@ def policy_map(
 
     Example:
         >>> baselines.policy_map("earliest", "booking-tiny").decision
-        'start day booked for category routine'
+        'start day of routine patients'
     """
     stack = read_environment(on)
     explainer = explainer_for(stack.interface.model)
@@ -162,7 +165,7 @@ def map_of(
     explainer = visits.explainer
     category = category or _costliest_category(visits)
     index = explainer.categories.index(category)
-    rows = np.flatnonzero(explainer.concerns(visits.states, index) & (visits.weights > 0))
+    rows = np.flatnonzero(explainer.belongs_to_category(visits.states, index) & (visits.weights > 0))
     if not len(rows):
         raise InputError(f"category {category!r} has no referrals to map; give another", "category")
     states = visits.states[rows]
@@ -175,9 +178,7 @@ def map_of(
     other_regrets = without_rounding_errors(visits.solution.regrets(states, other_decisions), explainer.model)
 
     if axes is None:
-        axes = _most_telling_axes(
-            explainer, states, weights, [shown, other_shown, shown - other_shown, regrets]
-        )
+        axes = _default_axes(explainer, states, weights, [shown, other_shown, shown - other_shown, regrets])
     quantities = explainer.axes()
     x, y = (_bin(axis, quantities[axis](states), weights) for axis in axes)
     shape = len(y.axis.labels), len(x.axis.labels)
@@ -194,11 +195,11 @@ def map_of(
         decision=explainer.mapped_label(index),
         x=x.axis,
         y=y.axis,
-        shares=np.bincount(cells, weights, np.prod(shape)).reshape(shape),
+        shares=weighted_counts(cells, weights, math.prod(shape)).reshape(shape),
         panels=(panel(name, shown, regrets), panel(other.name, other_shown, other_regrets)),
         exact=visits.are_exact,
         axes=tuple(quantities),
-        blank_word=explainer.blank_word,
+        missing_label=explainer.missing_label,
     )
 
 
@@ -230,16 +231,16 @@ def _bin(name: str, values: Floats, weights: Floats) -> _Binned:
     if len(distinct) > _MOST_CELLS_PER_AXIS:
         cumulative = np.cumsum(np.bincount(numbers, weights)) / weights.sum()
         first, last = np.searchsorted(cumulative, [_RARE_TAIL, 1 - _RARE_TAIL])
-        values_per_cell = -(-(last - first + 1) // _MOST_CELLS_PER_AXIS)
+        values_per_cell = math.ceil((last - first + 1) / _MOST_CELLS_PER_AXIS)
         groups = (np.clip(groups, first, last) - first) // values_per_cell
     labels = []
     for group in range(groups[-1] + 1):
-        low, high = distinct[groups == group][[0, -1]] + 0.0
-        labels.append(f"{low:g}" if low == high else f"{low:g}–{high:g}")
+        low, high = distinct[groups == group][[0, -1]]
+        labels.append(f"{low:zg}" if low == high else f"{low:zg}–{high:zg}")
     return _Binned(MapAxis(name, tuple(labels)), groups[numbers])
 
 
-def _most_telling_axes(
+def _default_axes(
     explainer: Explainer, states: Ints, weights: Floats, outcomes: list[Floats]
 ) -> tuple[str, str]:
     """The two axes whose cells explain the largest summed share of the variances of these `outcomes`."""

@@ -13,7 +13,7 @@ from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, silent
 from baselines.core.tally import without_rounding_errors
 from baselines.core.toolkit import solver
-from baselines.evaluation.sampling import episodes_with, sample_steps
+from baselines.evaluation.sampling import episodes_for_steps, sample_steps
 from baselines.evaluation.scoring import PolicyLike, ProblemOrEnv, resolve_policy
 from pt_gym.core.abilities import CountsPatients, able_to
 from pt_gym.core.model import Model
@@ -72,7 +72,7 @@ def trace_visits(policy: PolicyLike, on: ProblemOrEnv, progress: Progress = sile
     if exact_visits := _exact_visits(rule):
         states, decisions, weights = exact_visits
     else:
-        episode_count = min(episodes_with(rule, _SAMPLED_STEPS), model.criterion.episodes)
+        episode_count = min(episodes_for_steps(rule, _SAMPLED_STEPS), model.criterion.episodes)
         episodes, steps, states, decisions = sample_steps(rule, episode_count, 0)
         criterion = model.criterion
         step_weights = np.array([criterion.weight(step, criterion.steps) for step in range(steps.max() + 1)])

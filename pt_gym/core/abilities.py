@@ -67,11 +67,8 @@ class Searchable(Model):
 class CountsPatients(Searchable):
     """A model whose decision admits a number of patients per category."""
 
-    lacking = (
-        "have its losses traced to states: losses compares how many patients a policy admits each day with "
-        "the optimal number, and this model's decisions are not numbers of patients"
-    )
-    instead = "use compare for the policy's gap and figures, or give a clinic or an admission problem"
+    lacking = "have its losses traced: its decisions are not numbers of patients, and it has no explainer"
+    instead = "use compare for the policy's gap and figures"
 
     @abstractmethod
     def census(self, states: Ints) -> Ints:

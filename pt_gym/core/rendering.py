@@ -97,26 +97,26 @@ def render(picture: Picture, mode: str | None) -> str | NDArray[np.uint8] | None
     return _as_text(picture) if mode == "ansi" else _as_pixels(picture)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Text with each unprintable character written as its escape sequence."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def _as_text(picture: Picture) -> str:
     """Draw a picture as lines of text."""
-    lines = [_printable(picture.title)]
-    width = max((len(_printable(bar.label)) for bar in picture.bars), default=0)
+    lines = [printable(picture.title)]
+    width = max((len(printable(bar.label)) for bar in picture.bars), default=0)
     for bar in picture.bars:
         filled = "#" * round(_BAR_CHARACTERS * min(bar.share, 1))
-        lines.append(f"{_printable(bar.label):<{width}} |{filled:<{_BAR_CHARACTERS}}| {bar.text}")
-    width = max((len(_printable(strip.label)) for strip in picture.strips), default=0)
+        lines.append(f"{printable(bar.label):<{width}} |{filled:<{_BAR_CHARACTERS}}| {bar.text}")
+    width = max((len(printable(strip.label)) for strip in picture.strips), default=0)
     for strip in picture.strips:
         days = ""
         for day, share in enumerate(strip.shares):
             days += _day_symbol(share)
             if day in strip.breaks:
                 days += " "
-        lines.append(f"{_printable(strip.label):<{width}} |{days}|")
+        lines.append(f"{printable(strip.label):<{width}} |{days}|")
     if picture.strips:
         lines.append(_LEGEND)
     if picture.counts:
@@ -132,11 +132,11 @@ def _counts_as_lines(counts: DailyCounts) -> list[str]:
     days = ""
     for day in counts.labelled_days:
         days += str(day).rjust(cell_width * day - len(days))
-    width = max(len(_printable(label)) for label in (counts.heading, *counts.rows))
+    width = max(len(printable(label)) for label in (counts.heading, *counts.rows))
     lines = [f"{counts.heading:<{width}}  {days}"]
     for label, row in counts.rows.items():
         cells = "".join(str(count or ".").rjust(cell_width) for count in row)
-        lines.append(f"{_printable(label):<{width}} |{cells} |")
+        lines.append(f"{printable(label):<{width}} |{cells} |")
     return lines
 
 
@@ -161,7 +161,7 @@ def _as_pixels(picture: Picture) -> NDArray[np.uint8]:
     image = Image.new("RGB", (_WIDTH, height), "white")
     pen = ImageDraw.Draw(image)
     font = ImageFont.load_default(_FONT_SIZE)
-    pen.text((_MARGIN, _TITLE_TOP), _printable(picture.title), "black", font)
+    pen.text((_MARGIN, _TITLE_TOP), printable(picture.title), "black", font)
     for index, row in enumerate(rows):
         top = _FIRST_ROW_TOP + _ROW_HEIGHT * index
         _draw_label(pen, row.label, top, font)
@@ -178,7 +178,7 @@ def _as_pixels(picture: Picture) -> NDArray[np.uint8]:
 
 def _draw_label(pen: Any, label: str, top: int, font: Any) -> None:
     """Write a row's label in the left margin, cut short if it is long."""
-    pen.text((_MARGIN, top), _printable(label)[:_LABEL_CHARACTERS], "black", font)
+    pen.text((_MARGIN, top), printable(label)[:_LABEL_CHARACTERS], "black", font)
 
 
 def _draw_counts(pen: Any, counts: DailyCounts, top: int, label_font: Any, count_font: Any) -> None:

@@ -1,9 +1,9 @@
 """A table as CSV."""
 
-from pt_gym.common.control_characters import escape_controls
 from pt_gym.tables.writing import delimited_text
 
 from .document import Estimate, Table, plain_values
+from .value_text import escape_controls
 
 
 def plain_rows(table: Table) -> list[list[object]]:

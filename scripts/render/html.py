@@ -8,9 +8,8 @@ from pathlib import Path
 
 import jinja2
 
-from pt_gym.common.control_characters import escape_controls
-
 from .document import Block, Document, cell_text
+from .value_text import escape_controls
 
 
 @functools.cache

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from pt_gym.common.control_characters import escape_controls
-
 from .document import Table, cell_text
+from .value_text import escape_controls
 
 GAP = 2  # spaces between two columns
 _LEAST_TEXT = 20  # text wraps at spaces to this width before its table is split

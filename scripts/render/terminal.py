@@ -11,11 +11,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from pt_gym.common.control_characters import escape_controls
-
 from .document import Bullets, Document, Heading, Paragraph, Space, Table, cell_text
 from .json import json_text
 from .table_splitting import GAP, column_widths, split_table, wrapped
+from .value_text import escape_controls
 
 _DEFAULT_WIDTH = 80
 _STDOUT = 1  # file descriptors

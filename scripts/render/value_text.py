@@ -1,13 +1,20 @@
-"""Numbers as text."""
+"""Numbers and names as text."""
 
 import math
+import re
 from collections.abc import Sequence
 
 MISSING = "-"
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 MOST_DIGITS = 9
 _SCIENTIFIC_FROM = 1e12
 _LOPSIDED_RATIO = 1.2  # of an interval's longer side to its shorter one
 _STEPS_PER_MARGIN = 5  # the interval's longer side spans at least this many of the last decimal shown
+
+
+def escape_controls(text: object) -> str:
+    """Text whose control characters are spelt out, so that a name cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(text))
 
 
 def number(value: float | None, digits: int = 2, unit: str = "") -> str:

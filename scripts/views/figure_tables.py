@@ -7,7 +7,7 @@ import numpy as np
 from baselines.core.results import Figure
 from pt_gym.core.model import Model
 
-from ..render.document import Block, Cell, Estimate, Number, Space, Table
+from ..render.document import Block, Cell, Estimate, Number, Table
 
 FiguresByName = Mapping[str, Sequence[Figure]]
 
@@ -107,4 +107,4 @@ def routine_figures(model: Model, figures: FiguresByName, source: str = "simulat
         figures,
     )
     tables = centre, categories, *group_tables(source, "policy", figures)
-    return [Space(), *(table for table in tables if len(table.header) > 1)]
+    return [table for table in tables if len(table.header) > 1]

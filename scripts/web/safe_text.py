@@ -9,10 +9,9 @@ from typing import Literal
 import streamlit as st
 from markupsafe import escape
 
-from pt_gym.common.control_characters import escape_controls
-
 from ..render.document import Block
 from ..render.html import html_blocks
+from ..render.value_text import escape_controls
 
 Kind = Literal["error", "warning", "done", "info", "plain", "small", "title"]
 _ROLES = {"error": "alert", "warning": "status", "done": "status"}

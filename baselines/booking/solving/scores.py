@@ -7,16 +7,16 @@ import numpy as np
 from baselines.core.category_service import percent_on_time
 from baselines.core.policies import Policy, RandomPolicy
 from baselines.core.results import NotExactError, Progress, Score, gap, silent
+from baselines.core.tally import weighted_counts
 from pt_gym.booking.model import BookingModel
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.jit.compiling import Floats, Ints, kernel
 
 from .options import Options, all_options, policy_options
 from .reachable_calendars import Calendars
-from .solution import optimal
+from .solution import most_cycles, not_converged_error, optimal
 
 _TOLERANCE = 1e-14  # of the change in the calendars' shares over a cycle, summed
-_MOST_DAYS = 200_000
 _MOST_LISTED_STATES = 1_000_000
 _SAME_VALUE = 1e-10  # relative to the optimum
 
@@ -53,24 +53,24 @@ def _long_run_referrals(calendars: Calendars, options: Options, task: str, progr
     more = model.demand.more
     edges = calendars.phase_starts
     shares = np.zeros((len(more), len(calendars.states)))
-    day_starts = np.zeros(len(calendars.states))
+    day_starts: Floats = np.zeros(len(calendars.states))
     day_starts[0] = 1.0  # the empty calendar
-    for _ in range(_MOST_DAYS // period + 20):
+    for _ in range(most_cycles(model)):
         before = day_starts[: edges[1]].copy()
         for day in range(period):
             today = slice(edges[day], edges[day + 1])
             shares[0, today] = day_starts[today]
             _push_day(options, model.chances, more, today.start, today.stop, shares)
             day_ends = (1 - more) @ shares[:, today]
-            day_starts = np.bincount(calendars.tomorrow[today], day_ends / day_ends.sum(), len(day_starts))
+            day_starts = weighted_counts(
+                calendars.tomorrow[today], day_ends / day_ends.sum(), len(day_starts)
+            )
         change = np.abs(day_starts[: edges[1]] - before).sum()
         if change < _TOLERANCE:
             referrals = more[:, None] * shares
             return referrals / referrals.sum()
         progress(task, np.log(2 / change), np.log(2 / _TOLERANCE))
-    raise NotExactError(
-        f"the calendars of {model.problem.name} did not settle in {_MOST_DAYS:,} days; use simulate"
-    )
+    raise not_converged_error(model)
 
 
 @kernel
@@ -107,7 +107,9 @@ def score(model: BookingModel, policy: Policy, progress: Progress = silent) -> S
     value = 0.0 - float(model.chances @ costs)
     is_best = value >= solution.value - _SAME_VALUE * abs(solution.value)
     course_categories = model.demand.courses[:, 0]
-    timely_starts = np.bincount(course_categories, model.rate * model.chances * on_time, len(model.urgent))
+    timely_starts = weighted_counts(
+        course_categories, model.rate * model.chances * on_time, len(model.urgent)
+    )
     return Score(
         value,
         gap(solution.value if is_best else value, solution.value),

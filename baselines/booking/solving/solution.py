@@ -26,7 +26,20 @@ from .reachable_calendars import Calendars
 
 _TOLERANCE = 1e-11
 _MOST_DAYS = 200_000
+_LEAST_CYCLES = 20
 _TIE_TOLERANCE = 1e-13
+
+
+def most_cycles(model: BookingModel) -> int:
+    """The most cycles of the centre's hours for which an iteration may run."""
+    return _MOST_DAYS // model.rules.period + _LEAST_CYCLES
+
+
+def not_converged_error(model: BookingModel) -> NotExactError:
+    """The error for an iteration that has run for `most_cycles` without converging."""
+    return NotExactError(
+        f"the long run of {model.problem.name} did not converge in {_MOST_DAYS:,} days; use simulate"
+    )
 
 
 @kernel
@@ -75,7 +88,7 @@ def _relative_value_iteration(
     day_start_values = np.zeros(len(calendars.states))
     cycle_starts = np.arange(calendars.phase_starts[1])
     task = f"Solving {model.problem.name}"
-    for sweep in range(1, _MOST_DAYS // period + 20):
+    for sweep in range(1, most_cycles(model)):
         before = day_start_values[cycle_starts]
         for day in reversed(range(period)):
             first = calendars.phase_starts[day]
@@ -99,9 +112,7 @@ def _relative_value_iteration(
             return values, (low, high), sweep
         progress(task, max(-np.log10(width), 0), -np.log10(_TOLERANCE))
         day_start_values -= day_start_values[0]
-    raise NotExactError(
-        f"the costs of {model.problem.name} did not settle in {_MOST_DAYS:,} days; use simulate"
-    )
+    raise not_converged_error(model)
 
 
 class BookingSolution(Solution, OptimalValues):
@@ -176,8 +187,8 @@ class BookingSolution(Solution, OptimalValues):
     def _unanchored_values(self, states: Ints) -> Floats:
         """Each state's relative value, up to a constant.
 
-        The stored costs to go run until one same end of a cycle, before which some states have more
-        referrals to come than others. Taking off the optimal cost of each leaves the relative cost.
+        A stored cost to go is the total until the end of a later cycle, which is the same for all states. So
+        a relative cost is that total, less the optimal cost per referral × the referrals still to come.
         """
         model = self._calendars.model
         referrals_today = np.minimum(states[:, REFERRALS_TODAY] + 1, len(self._values) - 1)

@@ -138,7 +138,7 @@ class PolicyChain:
             successors.append(unchecked(space.post_state_numbers)(post_states).astype(np.uint32))
             totals += outcomes[:, columns]
         weights = space.tables.chances[queues] / len(successors)
-        means = np.column_stack(
+        means: Any = np.column_stack(
             [np.bincount(sources, weights * total, len(pre_arrivals)) for total in totals.T]
         )
         parts, starts = np.hsplit(means, [len(PARTS)])

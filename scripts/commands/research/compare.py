@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from pt_gym.common.errors import InputError
-
 from ...render.terminal import note, progress_bar, show, show_json
 from ..log_options import LogOptions, with_log_options
 from ..options import (
@@ -59,6 +57,7 @@ def compare(
 ) -> None:
     """Train an agent, and show how far it and the reference policies are from optimal."""
     import agents
+    from pt_gym.common.errors import InputError
     from pt_gym.logs.referrals import read_referrals
 
     from ...views.research import comparison, comparison_files

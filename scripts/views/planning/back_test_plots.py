@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from baselines.core.plot_style import COLOURS, GREY, drawing, png
-from pt_gym.common.control_characters import escape_controls
 from pt_planner import BackTest
+
+from ...render.value_text import escape_controls
 
 _MOST_PANELS = 12
 

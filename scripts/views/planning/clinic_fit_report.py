@@ -7,9 +7,9 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
 from baselines.core.plot_style import COLOURS, GREY, drawing, png
 from pt_gym.clinic.fitting import BAND, Fit
-from pt_gym.common.control_characters import escape_controls
 
 from ...render.document import Document
+from ...render.value_text import escape_controls
 from . import clinic_fit as fit_view
 
 

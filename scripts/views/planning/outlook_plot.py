@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from baselines.core.plot_style import COLOURS, drawing, png
-from pt_gym.common.control_characters import escape_controls
 from pt_planner.facade import Outlook
+
+from ...render.value_text import escape_controls
 
 _BOOKED = COLOURS[5]
 _OVERTIME = COLOURS[4]

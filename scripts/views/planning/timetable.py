@@ -10,12 +10,12 @@ import numpy as np
 
 from pt_gym.booking.fields import format_clock
 from pt_gym.common.argument_checks import counted
-from pt_gym.common.control_characters import escape_controls
 from pt_gym.tables.writing import Rows, csv_bytes, xlsx_bytes
 from pt_planner import Timetable
 from pt_planner.facade import DayPlan
 
 from ...render.document import Block, Bullets, Cell, Document, Files, Heading, Paragraph, Space, Table
+from ...render.value_text import escape_controls
 
 _TIMES = ("enters", "beam_on", "beam_off", "leaves")
 _COLUMNS = ("label", "room", *_TIMES, "date", "category", "fraction", "moved")

@@ -5,8 +5,9 @@ from typing import Any
 
 from baselines.core.plot_style import COLOURS, GREY, drawing, png
 from pt_gym.booking.fields import format_clock
-from pt_gym.common.control_characters import escape_controls
 from pt_planner.facade import DayPlan
+
+from ...render.value_text import escape_controls
 
 _MAX_LABELLED_ROOMS = 6
 _MAX_LABELS_IN_COLUMN = 80  # a session that is shorter than this part of the day has no room for a label

@@ -26,7 +26,7 @@ _REPLAY_NOTE = (
     "and resource use, not their own row's."
 )
 _BEST = Placeholder("best")
-_MEETS_MORE = "meets one that optimal misses"
+_MEETS_MORE = "meets a target that optimal misses"
 _TIE_TOLERANCE = 1e-9  # between exact values
 _SMALL_VALUE = 10  # below this, a mean beside an exact value needs a third decimal
 
@@ -155,7 +155,7 @@ def policies_table(name: str, table: Comparison) -> Table:
         header.append("less the bound")
     has_caveats = any(row.gap_caveat for row in table)
     if has_caveats:
-        header.insert(caveat_column, "targets")
+        header.insert(caveat_column, "caveat")
 
     rows = []
     for row in table:
@@ -242,7 +242,7 @@ def _add_planners_tables(document: Document, model: Model, table: Comparison) ->
     """Add the worst-served categories, the planner's figures, and the rules that a person can follow."""
     document.add(Space())
     _add_worst_served(document, table, "simulated, 95% interval")
-    document.add(*routine_figures(model, {row.name: row.figures for row in table})[1:])
+    document.add(*routine_figures(model, {row.name: row.figures for row in table}))
     for policy in table.policies.values():
         document.add(*rule_tables(policy))
 
@@ -280,4 +280,4 @@ def _add_replayed_figures(document: Document, model: Model, replayed: Comparison
     document.add(Space())
     _add_worst_served(document, replayed, "simulated on this log")
     figures = {row.name: _without_intervals(row.figures) for row in replayed}
-    document.add(*routine_figures(model, figures, "simulated on this log")[1:])
+    document.add(*routine_figures(model, figures, "simulated on this log"))

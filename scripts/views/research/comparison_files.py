@@ -1,10 +1,14 @@
 """A comparison in full: a page, its plots, and tables for programs to read."""
 
 from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from agents import AgentComparison
 from baselines.evaluation.comparison import Comparison
 from baselines.explaining.losses import Losses
+from pt_gym import BookingState, ClinicState
 
 from ...render.document import Cell, Estimate, Files, Table, View
 
@@ -101,18 +105,38 @@ def _causes_table(losses: Mapping[str, Losses]) -> Table:
     )
 
 
+def _state_text(state: Any) -> str:
+    """Return a state's numbers as text: a census as a list, and any other state as named fields."""
+    if isinstance(state, BookingState):
+        return "; ".join(f"{name} {np.asarray(value).tolist()}" for name, value in vars(state).items())
+    if isinstance(state, ClinicState):
+        fields = state._asdict()
+        return "; ".join(f"{name} {[part.tolist() for part in parts]}" for name, parts in fields.items())
+    return str(np.asarray(state).tolist())
+
+
+def _action_text(numbers: tuple[int, ...] | None, state: Any) -> str:
+    """Return a decision's numbers as a list. None is a refusal in a booking state, and otherwise a fill."""
+    if numbers is None:
+        return "refuse" if isinstance(state, BookingState) else "fill"
+    return str(list(numbers))
+
+
 def _losses_table(losses: Mapping[str, Losses]) -> Table:
     """Return a row for each of the states in which a policy loses most, with its action and the optimal."""
     return Table.from_records(
         {
             "policy": name,
-            "state": loss.state_in_words,
-            "action": loss.decision_in_words,
-            "optimal_action": loss.optimal_in_words,
+            "state": _state_text(loss.state),
+            "action": _action_text(loss.admissions, loss.state),
+            "optimal_action": _action_text(loss.optimal, loss.state),
             "visits": loss.visits,
             "regret": loss.regret,
             "loss": loss.loss,
             "visits_are": "exact" if policy_losses.exact else "simulated",
+            "state_in_words": loss.state_in_words,
+            "action_in_words": loss.decision_in_words,
+            "optimal_action_in_words": loss.optimal_in_words,
         }
         for name, policy_losses in losses.items()
         for loss in policy_losses.worst

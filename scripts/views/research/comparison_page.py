@@ -59,7 +59,9 @@ def _add_causes(document: Document, losses: Losses, criterion: str) -> None:
         percent = sum(cause.percent for cause in others)
         rows.append(["any", counted(len(others), "smaller cause"), Number(loss, 4), Number(percent, 1, "%")])
     if not rows:
-        document.paragraph("It made no mistake in the simulated episodes.")
+        document.paragraph(
+            "It makes no mistake." if losses.exact else "It made no mistake in the simulated episodes."
+        )
         return
     rows.append(["all", "", Estimate(losses.total, losses.interval, 4), Number(100, 1, "%")])
     document.paragraph(f"{Number(losses.percent_optimal, 1, '%')} of its decisions are optimal.")
@@ -71,7 +73,7 @@ def _add_causes(document: Document, losses: Losses, criterion: str) -> None:
 def _add_map(document: Document, policy_map: PolicyMap) -> None:
     """Add a policy's map, with the names of the axes that could be chosen in place of its own."""
     caption = f"Both policies decide in the same states. --axes takes two of: {', '.join(policy_map.axes)}."
-    document.plot(caption, policy_map._repr_png_())
+    document.plot(caption, policy_map.png())
 
 
 def _add_costliest_states(document: Document, losses: Losses) -> None:

@@ -11,8 +11,9 @@ from baselines.core.plot_style import COLOURS, GREY, MARKERS, drawing, error_bar
 from baselines.evaluation.comparison import Comparison, Row
 from baselines.explaining.episodes import PairedEpisode
 from baselines.explaining.losses import Losses
-from pt_gym.common.control_characters import escape_controls
 from pt_gym.problem_files.problem import Problem
+
+from ...render.value_text import escape_controls
 
 _SMALLEST_GAP = 1e-3
 _DASHES = ("--", ":", "-.")
@@ -99,19 +100,20 @@ def episode_lines(name: str, episode: PairedEpisode) -> bytes:
     """Draw an episode under a policy and under the optimum: how full the centre is, and who leads."""
     rewards = [[step.reward for step in steps] for steps in (episode.steps, episode.optimal_steps)]
     with drawing(9, 5) as figure:
-        free_axes, reward_axes = figure.subplots(2, sharex=True)
+        load_axes, reward_axes = figure.subplots(2, sharex=True)
         for label, steps in ((escape_controls(name), episode.steps), ("optimal", episode.optimal_steps)):
             numbers = np.arange(1, len(steps) + 1)
-            free_axes.step(numbers, [step.free for step in steps], where="mid", alpha=0.8, label=f" {label}")
+            # A legend leaves out a label that begins with an underscore, but not one after a space.
+            load_axes.step(numbers, [step.load for step in steps], where="mid", alpha=0.8, label=f" {label}")
         pairs = zip_longest(*rewards, fillvalue=0.0)
         leads = np.cumsum([reward - optimal_reward for reward, optimal_reward in pairs])
         mistakes = np.flatnonzero([step.regret for step in episode.steps])
         reward_axes.axhline(0, color=COLOURS[1])
         reward_axes.plot(np.arange(1, len(leads) + 1), leads, color=COLOURS[0])
         reward_axes.plot(mistakes + 1, leads[mistakes], "x", color="black", label="a mistake")
-        free_axes.set_ylabel(escape_controls(episode.free_name))
+        load_axes.set_ylabel(escape_controls(episode.load_axis))
         reward_axes.set(xlabel=episode.step_name, ylabel="reward so far,\nless the optimum's")
-        for axes in (free_axes, reward_axes):
+        for axes in (load_axes, reward_axes):
             axes.locator_params(integer=True)
         figure.legend(loc="outside upper center", ncols=3)
         return png(figure)

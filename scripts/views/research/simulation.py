@@ -6,7 +6,7 @@ from baselines.core.results import Simulation
 from pt_gym.common.argument_checks import counted
 from pt_gym.core.model import Model
 
-from ...render.document import Document, Table
+from ...render.document import Document, Space, Table
 from ...render.value_text import plus_minus
 from ..figure_tables import routine_figures
 
@@ -44,7 +44,8 @@ def summary(model: Model, policy: str, result: Simulation) -> Document:
         f"Simulated on {counted(len(result.returns), 'episode')}; ± and [ ] are 95% intervals."
     )
     document.paragraphs(note for note in result.notes if note not in model.warnings())
-    document.add(*routine_figures(model, {policy: result.figures}))
+    if tables := routine_figures(model, {policy: result.figures}):
+        document.add(Space(), *tables)
     return document
 
 

@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.core.plot_style import COLOURS, GREY, MARKERS, drawing, png
 from baselines.core.toolkit import OPTIMAL
-from pt_gym.common.control_characters import escape_controls
 
-from ...render.value_text import plus_minus
+from ...render.value_text import escape_controls, plus_minus
 from .study import Data, has_estimated_gaps, shared_basis
 
 _DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (9, 3)), (0, (1, 3)), (0, (3, 4)))

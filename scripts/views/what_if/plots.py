@@ -6,10 +6,11 @@ import numpy as np
 
 from baselines.core.plot_style import COLOURS, MARKERS, drawing, error_bars, png
 from baselines.core.results import Figure
-from pt_gym.common.control_characters import escape_controls
 from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
 from pt_planner import WhatIf
 from pt_planner.facade import Case
+
+from ...render.value_text import escape_controls
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -46,7 +46,7 @@ def test_first_come_is_run_though_another_policy_has_its_name():
     ("problem", "policy", "baseline"),
     [("tiny", "reserve", "first-come"), ("booking-tiny", "random", "earliest")],
 )
-def test_a_comparison_opens_with_who_is_served_worst(cli, problem, policy, baseline):
+def test_a_comparison_says_who_is_served_worst(cli, problem, policy, baseline):
     command = "compare", problem, "--policy", policy, "--episodes", 50
     data = cli(*command, "--json").json
     (row,) = data["policies"]
@@ -55,9 +55,8 @@ def test_a_comparison_opens_with_who_is_served_worst(cli, problem, policy, basel
     assert data["worst_served"]["of"] == row["worst_served"]["of"] == worst
     assert data["first_come"] == baseline
     assert row["served_worse"][0]["interval"][1] < 0
-    opening = " ".join(" ".join(cli(*command).out.splitlines()[:5]).split())
-    assert f"{policy}: {worst}," in opening
-    assert f"WARNING: {policy} starts fewer on time than {baseline}" in opening
+    assert f"{policy}: {worst}," in cli(*command, "--figures").out
+    assert f"WARNING: {policy} starts fewer on time than {baseline}" in cli(*command).out
 
 
 def test_a_model_without_deadlines_has_no_worst_served():

@@ -78,8 +78,8 @@ def test_booking_values_obey_bellmans_equation_under_the_plain_rules(problem):
 
 def test_booking_values_are_anchored_at_the_first_referral():
     states, chances = next_referrals(PlainCentre(TWO_ROOMS), 0, 4)
-    first = [index for index, state in enumerate(states) if index < len(TWO_ROOMS.categories)]
-    values = baselines.oracle(TWO_ROOMS).values([states[index] for index in first])
+    first = slice(len(TWO_ROOMS.categories))
+    values = baselines.oracle(TWO_ROOMS).values(states[first])
     assert np.ptp(values) > 0.1
     assert values @ chances[first] == pytest.approx(0, abs=1e-9)
 
@@ -131,7 +131,9 @@ def test_a_sample_follows_the_policys_long_run_shares():
     advantages = oracle.advantages(
         observations, baselines.policy("first-come", "tiny").predict(observations)[0]
     )
-    assert -advantages.mean() == pytest.approx(2.513337950 - 0.937678693, rel=0.03)
+    assert -advantages.mean() == pytest.approx(
+        oracle.gain - baselines.evaluate("first-come", "tiny").value, rel=0.03
+    )
     assert (oracle.sample(20, seed=3) == oracle.sample(20, seed=3)).all()
     assert (oracle.sample(20, seed=3) != oracle.sample(20, seed=4)).any()
 
@@ -152,6 +154,14 @@ def test_states_stand_in_for_features(problem):
     assert (oracle.values(oracle.sample(9, states=True)) == plain.values(plain.sample(9))).all()
     with pytest.raises(pt_gym.InputError, match="give states"):
         oracle.values(oracle.sample(9))
+
+
+@pytest.mark.parametrize("problem", ["example", "tiny"])
+def test_a_state_is_refused_where_it_would_hide_the_patients_chosen(problem):
+    env = make(problem, actions="one-patient", observation="features").unwrapped
+    env.reset(seed=0)
+    with pytest.raises(pt_gym.InputError, match="who has been chosen"):
+        baselines.oracle(env).values(env.state)
 
 
 def test_wrappers_are_followed_or_refused():

@@ -40,7 +40,7 @@ def test_the_causes_sum_to_the_exact_gap(policy, problem):
 
 
 @pytest.mark.parametrize("problem", ["example", "tiny", TWO_ROOMS], ids=["admission", "clinic", "booking"])
-def test_simulated_causes_sum_to_a_total_whose_interval_holds_the_exact_one(problem):
+def test_simulated_causes_sum_to_a_total_within_noise_of_the_exact_one(problem):
     found = baselines.losses("random", problem)
     low, high = found.interval
     shortfall = baselines.solve(problem).value - baselines.evaluate("random", problem).value
@@ -86,7 +86,7 @@ def test_booking_mistakes_are_told_apart():
 def test_states_and_decisions_are_printed_with_their_names():
     text = str(baselines.losses("none", "tiny", top=1))
     assert "in treatment: nobody; waiting: " in text
-    assert "starts nobody, where the optimum starts 1 " in text
+    assert "starts nobody, where the optimum starts 1 × " in text
     worst = baselines.losses("earliest", TWO_ROOMS).worst[0]
     assert (
         worst.decision_in_words
@@ -117,12 +117,12 @@ def test_a_map_holds_the_plain_means_of_its_cells():
     assert np.count_nonzero(drawn.shares) == len(plain.states)
 
 
-def test_the_default_axes_are_those_on_which_the_policies_depend():
-    def by_two_quantities(state):
-        return [int(sum(state.waiting[1]) > 0), 9]
+def test_a_default_axis_is_one_on_which_the_policy_depends():
+    def by_the_lists(state):
+        return [int(sum(state.waiting[1]) == 0 and sum(state.waiting[0]) > 1), 0]
 
-    drawn = baselines.policy_map(by_two_quantities, "tiny", against="none", category="routine")
-    assert "urgent waiting" in (drawn.x.name, drawn.y.name)
+    drawn = baselines.policy_map(by_the_lists, "tiny", against="none", category="routine")
+    assert "routine waiting" in (drawn.x.name, drawn.y.name)
 
 
 def test_a_long_axis_is_binned_and_loses_no_visits():

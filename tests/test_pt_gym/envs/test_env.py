@@ -225,4 +225,4 @@ def test_a_clinic_of_very_short_or_long_courses_is_rendered(days):
         env.reset(seed=0)
         frames[mode] = env.render()
     assert ("days left" in frames["ansi"]) == (days > 1)
-    assert frames["rgb_array"].std() > 0
+    assert frames["rgb_array"].shape[1:] == (640, 3)

@@ -64,7 +64,9 @@ def test_compare_goes_on_where_the_problem_is_too_large(cli):
 
 def test_a_clinic_shows_the_planners_figures_and_the_bound(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "240")  # so that no heading wraps
-    out = cli("compare", "three-rooms", "--policy", "reserve", "--policy", "none", "--episodes", 20).out
+    out = cli(
+        "compare", "three-rooms", "--policy", "reserve", "--policy", "none", "--episodes", 20, "--figures"
+    ).out
     for words in (
         "Upper bound (fluid): 73.65",
         "patients treated per year",
@@ -215,7 +217,7 @@ def test_users_names_stay_text_everywhere(cli, tmp_path):
         pt_gym.problem_files.loading.to_toml(pt_gym.load_problem(fields | {"name": "$\\nonsense$"}))
     )
     screens = [
-        cli("compare", path, "--policy", "reserve", "--episodes", 5, "--out", tmp_path / "a"),
+        cli("compare", path, "--policy", "reserve", "--episodes", 5, "--figures", "--out", tmp_path / "a"),
         cli("what-if", path, "--set", "category.=1+1.penalty=0", "--episodes", 5, "--out", tmp_path / "b"),
     ]
     assert [screen.code for screen in screens] == [0, 0]
@@ -223,6 +225,7 @@ def test_users_names_stay_text_everywhere(cli, tmp_path):
     for folder in "ab":
         assert "'=1+1" in {row["of"] for row in rows_of(tmp_path / folder / "figures.csv")}
     assert not any(heading.startswith("=") for heading in rows_of(tmp_path / "b" / "cases.csv")[0])
-    html = (tmp_path / "b" / "report.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;" in html
-    assert "<b>" not in html
+    for folder in "ab":
+        html = (tmp_path / folder / "report.html").read_text(encoding="utf-8")
+        assert "&lt;b&gt;" in html
+        assert "<b>" not in html
