@@ -235,7 +235,7 @@ def _with_explanations(
         except TooLargeError as error:
             notes.append(str(error))
             break
-        losses[name] = losses_of(visits)
+        losses[name] = replace(losses_of(visits), gap_caveat=table[name].gap_caveat)
         if wants_maps:
             maps[name] = map_of(visits, name, visits.solution.policy, axes)
             episodes = episodes or {name: paired_episode(visits, result.seed)}

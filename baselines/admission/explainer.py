@@ -40,6 +40,6 @@ class AdmissionExplainer(CountsExplainer):
         """The free slots, and each category's patients in treatment."""
         return {"free slots": self.model.free} | self.axes_by_category("in treatment", self.model.census)
 
-    def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
+    def _started(self, states: Ints, decisions: Ints, category: int) -> Floats:
         """The patients of a category whom each decision admits; NaN for a fill."""
         return np.where(self._fills(states, decisions), np.nan, decisions[:, category])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.core.explainer import Explainer, Mistake, Quantity
+from baselines.core.explainer import Explainer, Measure, Mistake, Quantity
 from pt_gym.booking.dynamics import NOWHERE
 from pt_gym.booking.rules import CATEGORY, DAYS, PHASE, READY, REFERRALS_TODAY
 from pt_gym.common.argument_checks import counted
@@ -19,7 +19,7 @@ class BookingExplainer(Explainer):
     """The explainer of the booking model, whose decision is one referral's start and room."""
 
     step_name = "referral"
-    missing_label = "none"
+    missing_label = "no\nstart"
 
     def mistakes(self, solution: Any, states: Ints, decisions: Ints, regrets: Floats) -> Iterator[Mistake]:
         """Split each regret into what the best room on the same day would save, and what the day costs."""
@@ -73,7 +73,7 @@ class BookingExplainer(Explainer):
         """The day and the room that a decision books."""
         booking = self.show_decision(state, decision)
         if booking is None:
-            return "books nothing"
+            return "gives no start"
         start, room = booking
         return f"books day {start} in {self.model.problem.room_names[room]}"
 
@@ -127,14 +127,26 @@ class BookingExplainer(Explainer):
             states, np.minimum(self._earliest_starts(states), self.model.rules.horizon)
         )
 
-    def mapped_label(self, category: int) -> str:
-        """What a category's map measures, in words."""
-        return f"start day of {self.labels[category]} patients"
+    def measures(self, category: int) -> dict[str, Measure]:
+        """The start day, in open days from today; and if the category has a choice, each room's share."""
+        label = self.labels[category]
+        measures: dict[str, Measure] = {f"start day of {label} patients": self._start_days}
+        rooms = np.flatnonzero(self.model.rules.eligible[category]).tolist()
+        if len(rooms) > 1:
+            for room in rooms:
+                name = self.model.problem.room_names[room]
+                measures[f"share of {label} patients in {name}"] = partial(self._is_in_room, room=room)
+        return measures
 
-    def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
-        """The start that each decision books, in open days from today; NaN if it books nothing."""
+    def _start_days(self, states: Ints, decisions: Ints) -> Floats:
+        """The start that each decision books; NaN if it books nothing."""
         starts = self._starts(states, decisions)
         return np.where(starts == NOWHERE, np.nan, starts)
+
+    def _is_in_room(self, states: Ints, decisions: Ints, room: int) -> Floats:
+        """Whether each decision books this room, as 1 or 0; NaN if it books none."""
+        rooms = self.model.outcomes_of(states, decisions)[:, 1]
+        return np.where(rooms == NOWHERE, np.nan, rooms == room)
 
     def belongs_to_category(self, states: Ints, category: int) -> Flags:
         """Whether each state's referral is of this category."""

@@ -12,6 +12,7 @@ import numpy as np
 from pt_gym.jit.compiling import Flags, Floats, Ints
 
 Quantity = Callable[[Ints], Any]  # from states to a number for each
+Measure = Callable[[Ints, Ints], Floats]  # from states and their decisions to a number for each
 
 
 class Mistake(NamedTuple):
@@ -66,12 +67,8 @@ class Explainer(ABC):
         """The quantities that can be a map's axes, by name."""
 
     @abstractmethod
-    def mapped_label(self, category: int) -> str:
-        """What `mapped_decisions` measures, in words."""
-
-    @abstractmethod
-    def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
-        """The number that a category's map shows of each decision; NaN where it shows `missing_label`."""
+    def measures(self, category: int) -> dict[str, Measure]:
+        """What a category's map can show of decisions, by name. NaN stands for `missing_label`."""
 
     def belongs_to_category(self, states: Ints, category: int) -> Flags:
         """Whether each state belongs in a category's map. By default all do."""
@@ -127,11 +124,13 @@ class CountsExplainer(Explainer):
 
         return {f"{name} {label}": partial(column, category=index) for index, name in enumerate(self.labels)}
 
-    def mapped_label(self, category: int) -> str:
-        """What a category's map measures, in words."""
-        return f"{self.labels[category]} patients {self.participle}"
+    def measures(self, category: int) -> dict[str, Measure]:
+        """The one thing that a category's map shows: how many of its patients start."""
+        return {
+            f"{self.labels[category]} patients {self.participle}": partial(self._started, category=category)
+        }
 
-    def mapped_decisions(self, states: Ints, decisions: Ints, category: int) -> Floats:
+    def _started(self, states: Ints, decisions: Ints, category: int) -> Floats:
         """The patients of a category whom each decision starts."""
         return self.model.admitted(states, decisions)[:, category].astype(float)
 

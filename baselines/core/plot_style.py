@@ -11,11 +11,13 @@ import matplotlib as mpl
 import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 GREY = "#555555"
+_FEW_DECADES = 1_000  # as the ratio of an axis's two ends
 
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -45,8 +47,14 @@ def drawing(width: float = 8, height: float = 4) -> Iterator[Figure]:
 
 
 def log_scale(axis: Any) -> None:
-    """Make `axes.xaxis` or `axes.yaxis` logarithmic, with plain labels: the default ones need maths text."""
+    """Make `axes.xaxis` or `axes.yaxis` logarithmic, with plain labels: the default ones need maths text.
+
+    Call it after plotting. An axis of few decades is also labelled at 2 and 5.
+    """
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    low, high = axis.get_view_interval()
+    if high < _FEW_DECADES * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(lambda value, _: "")
 
@@ -59,8 +67,13 @@ def error_bars(estimates: Iterable[Any]) -> Any:
     return np.nan_to_num(sides, posinf=0).T
 
 
+def file_content(figure: Figure, file_format: str) -> bytes:
+    """A figure as the bytes of a file of this format, such as "pdf"."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format)
+    return buffer.getvalue()
+
+
 def png(figure: Figure) -> bytes:
     """A figure as the bytes of a PNG file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
-    return buffer.getvalue()
+    return file_content(figure, "png")

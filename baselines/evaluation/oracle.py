@@ -201,6 +201,8 @@ class Oracle:
 
     def _action_rows(self, actions: Any, count: int) -> Any:
         """A user's actions as an array. Raises unless there is one of the right shape per observation."""
+        if isinstance(actions, tuple) and len(actions) == 2 and actions[1] is None:
+            raise InputError("actions is the pair that predict returns; give its first part", "actions")
         rows = _as_array(actions)
         expected = (count, *self._stack.action_space.shape)
         is_wrapped = any(isinstance(wrapper, ACTION_WRAPPERS) for wrapper in self._stack.wrappers)

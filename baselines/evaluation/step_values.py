@@ -31,11 +31,10 @@ class StepValues:
     def __init__(self, interface: Interface, progress: Progress) -> None:
         model = interface.model
         self.interface = interface
-        solution = solver(model).optimal(model, progress)
-        if not isinstance(solution, OptimalValues):
-            raise NotExactError(f"the {model.entry.name} model's solver gives no values of states", "on")
-        self.solution: Any = solution
+        self.solution: Any = solver(model).optimal(model, progress)
         self.gain: float = self.solution.value if isinstance(model.criterion, LongRunMean) else 0.0
+        if not isinstance(self.solution, OptimalValues):
+            raise NotExactError(f"the {model.entry.name} model's solver gives no values of states", "on")
 
     def values(self, states: Ints, chosen: Ints) -> Floats:
         """The optimal value of each state, after the patients `chosen` so far."""

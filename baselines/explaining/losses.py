@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from baselines.core.category_service import percent_targets
 from baselines.core.policies import text_table
 from baselines.core.results import gap
 from baselines.core.tally import estimate_shortfall, weighted_counts
+from baselines.evaluation.comparison import measure_gap
 from baselines.evaluation.scoring import PolicyLike, ProblemOrEnv
 from pt_gym.booking.state import BookingState
 from pt_gym.clinic.state import ClinicState
@@ -89,7 +91,9 @@ class Losses:
         causes: The losses by category and kind of mistake, the largest first.
         interval: The 95% interval of a simulated `total`; None if that is exact.
         gap: `total` in percent of the optimal value's size; None if that is 0.
-        percent_optimal: The percentage of the policy's decisions that are optimal, forced ones included.
+        percent_optimal: The percentage of the policy's decisions that are optimal, forced ones included. A
+            day's admissions are one decision, even if they are chosen one patient at a time.
+        gap_caveat: A sentence if the policy meets a category's `target` that the optimum misses; or None.
 
     Example:
         >>> found = baselines.losses("fill", "example")
@@ -105,6 +109,7 @@ class Losses:
     interval: tuple[float, float] | None = None
     gap: float | None = None
     percent_optimal: float | None = field(default=None, repr=False)
+    gap_caveat: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         gap_text = "" if self.gap is None else f", a gap of {self.gap:.3g}%"
@@ -112,6 +117,8 @@ class Losses:
         lines = [f"Loses {_loss_text(self.total, self.interval)}{gap_text} ({basis})."]
         if self.percent_optimal is not None:
             lines[0] += f" {self.percent_optimal:.1f}% of its decisions are optimal."
+        if self.gap_caveat:
+            lines.append(printable(self.gap_caveat))
         if self.causes:
             records = [
                 {
@@ -159,7 +166,12 @@ def losses(policy: PolicyLike, on: ProblemOrEnv = DEFAULT_PROBLEM, top: int = ST
         ([0, 0], None, (2, 1))
     """
     top = whole_number("top", top)
-    return losses_of(trace_visits(policy, on), top)
+    visits = trace_visits(policy, on)
+    found = losses_of(visits, top)
+    problem = visits.explainer.model.problem
+    if percent_targets(problem):
+        return replace(found, gap_caveat=measure_gap(visits.policy, problem).gap_caveat)
+    return found
 
 
 def losses_of(visits: Visits, top: int = STATES_LISTED) -> Losses:

@@ -32,10 +32,16 @@ class MapPanel(NamedTuple):
 
 
 def draw_map(
-    title: str, x: MapAxis, y: MapAxis, shares: Floats, panels: tuple[MapPanel, ...], missing_label: str
+    title: str,
+    x: MapAxis,
+    y: MapAxis,
+    shares: Floats,
+    panels: tuple[MapPanel, ...],
+    missing_label: str,
+    file_format: str,
 ) -> bytes:
     """Draw each policy's decisions, and then the regrets of the first and of any other that has some."""
-    from baselines.core.plot_style import GREY, drawing, png
+    from baselines.core.plot_style import GREY, drawing, file_content
 
     with_regrets = [panels[0], *(panel for panel in panels[1:] if np.nansum(panel.regrets) > 0)]
     columns = len(panels) + len(with_regrets)
@@ -64,7 +70,7 @@ def draw_map(
             f"A faded cell has under {_RARE_SHARE:.1%} of the visits, and an empty cell is never visited."
         )
         figure.supxlabel(note, size=8, color=GREY)
-        return png(figure)
+        return file_content(figure, file_format)
 
 
 def _top_of_scale(regrets: Floats, shares: Floats) -> float:

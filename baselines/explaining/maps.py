@@ -21,7 +21,7 @@ from pt_gym.common.argument_checks import brief, one_of
 from pt_gym.common.errors import InputError
 from pt_gym.common.file_reading import user_path
 from pt_gym.common.file_writing import write_file
-from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.problem_files.loading import DEFAULT_PROBLEM
 
 from .losses import losses_of
@@ -46,7 +46,7 @@ class PolicyMap:
         decision: What is shown of a decision, in words.
         x: The horizontal axis, with its `name` and a label for each cell in `labels`.
         y: The vertical axis.
-        shares: Each cell's share of the visits on the map.
+        shares: Each cell's share of the visits on the map, which in booking are the category's referrals.
         panels: One for each policy, with its `name` and its mean `decisions` and `regrets` per cell. A
             decision is NaN too where most are fills or book nothing.
         exact: False where the visits had to be simulated.
@@ -72,30 +72,37 @@ class PolicyMap:
 
     def png(self) -> bytes:
         """The picture, as the bytes of a PNG file."""
+        return self._picture("png")
+
+    def _picture(self, file_format: str) -> bytes:
+        """The picture, as the bytes of a file of this format."""
         basis = "exact" if self.exact else "simulated"
         states = f"the states that {self.panels[0].name} meets ({basis})"
         title = f"{self.problem_name}: mean {self.decision}, in {states}"
-        return draw_map(title, self.x, self.y, self.shares, self.panels, self.missing_label)
+        return draw_map(title, self.x, self.y, self.shares, self.panels, self.missing_label, file_format)
 
     _repr_png_ = png  # by which a notebook shows the map
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the picture as a PNG file.
+        """Write the picture to a file.
 
         Args:
-            path: The file, which ends in `.png`, and is replaced if it exists.
+            path: The file, which ends in `.png`, `.pdf` or `.svg`, and is replaced if it exists.
 
         Raises:
-            InputError: The name does not end in `.png`.
+            InputError: The name has another ending.
             OSError: The file cannot be written.
 
         Example:
             >>> baselines.policy_map("first-come", "tiny").save("map.png")
         """
         file = user_path(path)
-        if file.suffix.lower() != ".png":
-            raise InputError(f"path is {brief(str(file))}; give a name that ends in .png", "path")
-        write_file(file, self.png())
+        file_format = file.suffix.lower().lstrip(".")
+        if file_format not in ("png", "pdf", "svg"):
+            raise InputError(
+                f"path is {brief(str(file))}; give a name that ends in .png, .pdf or .svg", "path"
+            )
+        write_file(file, self._picture(file_format))
 
 
 class _Binned(NamedTuple):
@@ -112,6 +119,7 @@ def policy_map(
     against: PolicyLike = OPTIMAL,
     axes: Sequence[str] | None = None,
     category: str | None = None,
+    decision: str | None = None,
 ) -> PolicyMap:
     """Set two policies' decisions side by side, over two quantities of the state.
 
@@ -123,12 +131,14 @@ def policy_map(
             default, the pair that explains most of the variance of the two policies' decisions, of their
             difference and of the regret. The result's `axes` lists them all.
         category: The name of the category whose decisions to show; by default the one that loses most.
+        decision: What to show of them. Booking has the start day and each room's share, and by default shows
+            the one in which the policies differ over most of the loss.
 
     Returns:
         The map, whose `save` writes a picture.
 
     Raises:
-        InputError: An axis or the category is unknown, or a policy does not fit the problem.
+        InputError: An axis, the category or the decision is unknown, or a policy does not fit the problem.
         TooLargeError: The problem is too large to solve.
 
     Example:
@@ -144,7 +154,7 @@ def policy_map(
     other = resolve_policy(against, stack)
     if not isinstance(other, RandomPolicy):
         other.check_exact()
-    return map_of(visits, visits.policy.name, other, axes, category)
+    return map_of(visits, visits.policy.name, other, axes, category, decision)
 
 
 def check_axes(explainer: Explainer, axes: Sequence[str] | None) -> None:
@@ -159,7 +169,12 @@ def check_axes(explainer: Explainer, axes: Sequence[str] | None) -> None:
 
 
 def map_of(
-    visits: Visits, name: str, other: Policy, axes: Sequence[str] | None = None, category: str | None = None
+    visits: Visits,
+    name: str,
+    other: Policy,
+    axes: Sequence[str] | None = None,
+    category: str | None = None,
+    decision: str | None = None,
 ) -> PolicyMap:
     """The map of the policy that made these visits, which is called `name`, beside the `other` policy."""
     explainer = visits.explainer
@@ -172,9 +187,13 @@ def map_of(
     weights = visits.weights[rows] / visits.weights[rows].sum()
 
     other_decisions = other.decide(states)
-    shown = explainer.mapped_decisions(states, visits.decisions[rows], index)
-    other_shown = explainer.mapped_decisions(states, other_decisions, index)
     regrets = visits.regrets[rows]
+    measured = {
+        label: (measure(states, visits.decisions[rows]), measure(states, other_decisions))
+        for label, measure in explainer.measures(index).items()
+    }
+    decision = decision or max(measured, key=lambda label: (weights * regrets) @ _differ(*measured[label]))
+    shown, other_shown = measured[one_of("decision", decision, measured)]
     other_regrets = without_rounding_errors(visits.solution.regrets(states, other_decisions), explainer.model)
 
     if axes is None:
@@ -192,7 +211,7 @@ def map_of(
     return PolicyMap(
         problem_name=explainer.model.problem.name,
         category=category,
-        decision=explainer.mapped_label(index),
+        decision=decision,
         x=x.axis,
         y=y.axis,
         shares=weighted_counts(cells, weights, math.prod(shape)).reshape(shape),
@@ -201,6 +220,11 @@ def map_of(
         axes=tuple(quantities),
         missing_label=explainer.missing_label,
     )
+
+
+def _differ(values: Floats, others: Floats) -> Flags:
+    """Whether each value differs from the other one. NaN equals NaN."""
+    return ~np.isclose(values, others, equal_nan=True)
 
 
 def _costliest_category(visits: Visits) -> str:

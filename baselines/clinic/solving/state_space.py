@@ -343,7 +343,7 @@ class StateSpace:
         if min(treatments.min(initial=0), queues.min(initial=0)) < 0:
             raise OutsideLimitsError(
                 "the state breaks a resource's limit or a waiting_room, so the exact solution does not "
-                "cover it; use another policy, such as reserve",
+                "cover it; check its counts, or have another policy, such as reserve, decide there",
                 "state",
             )
         return treatments, queues

@@ -97,6 +97,7 @@ def _causes_table(losses: Mapping[str, Losses]) -> Table:
                 "loss": Estimate(cause.loss, cause.interval),
                 "percent_of_gap": cause.percent,
                 "loss_is": "exact" if policy_losses.exact else "simulated",
+                "gap_caveat": policy_losses.gap_caveat,
             }
             for name, policy_losses in losses.items()
             for cause in policy_losses.causes

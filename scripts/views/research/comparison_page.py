@@ -28,6 +28,8 @@ def page(result: AgentComparison, curves_plot: bytes | None, wants_figures: bool
         )
     for name, losses in result.losses.items():
         document.heading(f"Where {name} differs from the optimum")
+        if losses.gap_caveat:
+            document.paragraph(losses.gap_caveat)
         _add_causes(document, losses, result.table.criterion)
         if name in result.maps:
             _add_map(document, result.maps[name])

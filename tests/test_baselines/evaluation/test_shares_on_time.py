@@ -38,6 +38,7 @@ def test_a_gap_has_a_caveat_just_where_the_rule_meets_a_target_that_the_optimum_
         f"routine {ours:.1f}% on time against the optimum's {best:.1f}%"
         in baselines.evaluate(rule, between).gap_caveat
     )
+    assert "the optimum misses a target" in str(baselines.losses(rule, between))
     assert "(simulated): routine" in baselines.simulate(rule, between, 200, figures=True).gap_caveat
     assert [bool(row.gap_caveat) for row in baselines.compare([rule, "optimal"], between, 10)] == [
         True,

@@ -76,6 +76,8 @@ def test_booking_mistakes_are_told_apart():
         return start + is_free, room
 
     assert list(causes_of(changing_routine(other_room), TWO_ROOMS)) == [("routine", "books the wrong room")]
+    room_map = baselines.policy_map(changing_routine(other_room), TWO_ROOMS)
+    assert room_map.decision == "share of routine patients in gantry"
     assert next(iter(causes_of(changing_routine(a_day_later), TWO_ROOMS))) == ("routine", "books too late")
     assert list(causes_of(changing_routine(lambda *_: "refuse"), TWO_ROOMS)) == [
         ("routine", "refuses too many")
@@ -138,6 +140,8 @@ def test_a_map_is_saved_whatever_the_names(tmp_path):
     problem["category"][0]["name"] = "$\\frac{$ <b>\x1b"
     baselines.policy_map("first-come", problem, against="random").save(tmp_path / "map.png")
     assert Image.open(tmp_path / "map.png").width > 1_000
+    baselines.policy_map("none", "example").save(tmp_path / "map.pdf")
+    assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
     assert "\x1b" not in str(baselines.losses("first-come", problem))
 
 
