@@ -28,9 +28,9 @@ from pt_gym.booking.rules import (
     READY,
     REFUSAL,
     ROOM,
-    USES,
     Rules,
 )
+from pt_gym.booking.sessions import day_minutes, is_block, may_start, prolongation_cost, treatment_day
 from pt_gym.core.random_streams import TRAINING
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
@@ -76,7 +76,7 @@ def _day_cost(
         return np.inf
     room = treating_room(rules, state, room, day)
     price = 0.0
-    for need in range(1 + rules.cells - USES):
+    for need in range(1 + rules.resources):
         facility, taken = facility_needed(rules, state, room, day, minutes, need)
         if taken:
             left = minutes_left(rules, state, facility, day)
@@ -91,49 +91,92 @@ def _day_cost(
     return overtime + price * prices.factors[candidate, state[CATEGORY]]
 
 
+class _Scratch(NamedTuple):
+    """What one decision keeps about the days that it has reached, for a session of the usual minutes."""
+
+    free: Ints  # days × pools: the free sessions
+    costs: Floats  # days × rooms: the day's cost, which is infinite if it does not fit
+    sums: Floats  # (days + 1) × rooms: the running sum of the finite costs
+    blocked: Ints  # per room: the last day that did not fit
+
+
+@inlined
+def _price_day(
+    rules: Rules, prices: Prices, candidate: int, state: Ints, day: int, scratch: _Scratch
+) -> None:
+    """Fill in one more day of `scratch`."""
+    for pool in range(len(prices.pools)):
+        scratch.free[day, pool] = count_sessions(
+            rules, prices.pools[pool], prices.per_minute[pool], state, day
+        )
+    for room in range(len(scratch.blocked)):
+        if rules.eligible[state[CATEGORY], room]:
+            cost = _day_cost(rules, prices, candidate, state, room, day, state[MINUTES], scratch.free[day])
+            scratch.costs[day, room] = cost
+            if cost == np.inf:
+                scratch.blocked[room] = day
+                cost = 0.0
+            scratch.sums[day + 1, room] = scratch.sums[day, room] + cost
+
+
+@inlined
+def _add_later_days(
+    rules: Rules,
+    prices: Prices,
+    candidate: int,
+    state: Ints,
+    room: int,
+    start: int,
+    cost: float,
+    scratch: _Scratch,
+) -> float:
+    """`cost` plus those of the course's treatment days after the first; infinite if one does not fit."""
+    if is_block(rules, state):
+        if scratch.blocked[room] > start:
+            return np.inf
+        return cost + scratch.sums[start + state[DAYS], room] - scratch.sums[start + 1, room]
+    for number in range(1, state[DAYS]):
+        day = treatment_day(rules, state, start, number)
+        minutes = day_minutes(rules, state, number)
+        if minutes == state[MINUTES]:
+            cost += scratch.costs[day, room]
+        else:
+            cost += _day_cost(rules, prices, candidate, state, room, day, minutes, scratch.free[day])
+    return cost
+
+
 @inlined
 def _cheapest_booking(
-    rules: Rules, prices: Prices, candidate: int, state: Ints, free: Ints, sums: Floats, blocked: Ints
+    rules: Rules, prices: Prices, candidate: int, state: Ints, scratch: _Scratch
 ) -> tuple[int, int]:
-    """The start and the room of least cost plus price for a referral. A start past the horizon refuses.
-
-    The last three arguments are scratch space, filled as days are reached: each pool's free sessions by day,
-    the running sum of each room's daily costs, and each room's last day that did not fit.
-    """
+    """The start and the room of least cost plus price for a referral. A start past the horizon refuses."""
     ready = state[READY]
     refusal_cost = rules.costs[state[CATEGORY], REFUSAL]
     best_cost = refusal_cost
     best_start = rules.horizon + 1 if refusal_cost < np.inf else rules.horizon
     best_room = NOWHERE
-    for room in range(len(blocked)):
-        sums[ready, room] = 0
-        blocked[room] = -1 if rules.eligible[state[CATEGORY], room] else rules.window
+    for room in range(len(scratch.blocked)):
+        scratch.sums[ready, room] = 0
+        scratch.blocked[room] = -1
     first_unpriced = ready
     for start in range(ready, rules.horizon + 1):
         delay = delay_cost(rules, state, start)
         if delay >= best_cost:
             break
-        end = start + state[DAYS]
-        for day in range(first_unpriced, end):
-            for pool in range(len(prices.pools)):
-                free[day, pool] = count_sessions(
-                    rules, prices.pools[pool], prices.per_minute[pool], state, day
-                )
-            for room in range(len(blocked)):
-                if blocked[room] < rules.window:
-                    cost = _day_cost(rules, prices, candidate, state, room, day, state[MINUTES], free[day])
-                    if cost == np.inf:
-                        blocked[room] = day
-                        cost = 0.0
-                    sums[day + 1, room] = sums[day, room] + cost
-        first_unpriced = end
-        for room in range(len(blocked)):
-            if blocked[room] > start:
+        if not may_start(rules, state, start):
+            continue
+        delay += prolongation_cost(rules, state, start)
+        while first_unpriced <= treatment_day(rules, state, start, state[DAYS] - 1):
+            _price_day(rules, prices, candidate, state, first_unpriced, scratch)
+            first_unpriced += 1
+        for room in range(len(scratch.blocked)):
+            if not rules.eligible[state[CATEGORY], room]:
                 continue
-            cost = delay + sums[end, room] - sums[start + 1, room]  # of all days but the first
+            cost = _add_later_days(rules, prices, candidate, state, room, start, delay, scratch)
             if cost < best_cost:
+                first_minutes = state[FIRST_MINUTES]
                 cost += _day_cost(
-                    rules, prices, candidate, state, room, start, state[FIRST_MINUTES], free[start]
+                    rules, prices, candidate, state, room, start, first_minutes, scratch.free[start]
                 )
                 if cost < best_cost:
                     best_cost = cost
@@ -147,12 +190,15 @@ def _decide(rules: Rules, prices: Prices, states: Ints) -> Ints:
     """The cheapest booking for each state. The candidates in `prices` share the states equally."""
     rooms = len(rules.overtime_cost)
     decisions = np.empty((len(states), 2), np.int64)
-    free = np.empty((rules.window, len(prices.pools)), np.int64)
-    blocked = np.empty(rooms, np.int64)
-    sums = np.zeros((rules.window + 1, rooms))
+    scratch = _Scratch(
+        np.empty((rules.window, len(prices.pools)), np.int64),
+        np.empty((rules.window, rooms)),
+        np.zeros((rules.window + 1, rooms)),
+        np.empty(rooms, np.int64),
+    )
     for row in range(len(states)):
         candidate = row * len(prices.tables) // len(states)
-        start, room = _cheapest_booking(rules, prices, candidate, states[row], free, sums, blocked)
+        start, room = _cheapest_booking(rules, prices, candidate, states[row], scratch)
         decisions[row, DAY] = start
         decisions[row, ROOM] = room + 1  # NOWHERE becomes ANY_ROOM
     return decisions

@@ -19,14 +19,14 @@ from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import (
     CATEGORY,
     DAYS,
-    FIRST_MINUTES,
-    MINUTES,
     PHASE,
     READY,
     REFERRALS_TODAY,
     USES,
     Rules,
+    cycle_demand_factors,
 )
+from pt_gym.booking.sessions import course_minutes, day_minutes, may_start, prolongation_cost, treatment_day
 from pt_gym.common.argument_checks import require_memory, whole_number
 from pt_gym.common.errors import TooLargeError, option
 from pt_gym.core.batch import Batch
@@ -54,18 +54,25 @@ class Stretch(NamedTuple):
 
 @kernel
 def start_costs(rules: Rules, heads: Ints) -> Floats:
-    """Each referral's delay cost per start day, infinite before it is ready; then its cost if unbooked."""
+    """Each referral's cost per start day, infinite where it may not start; then its cost if unbooked."""
     costs = np.full((len(heads), rules.horizon + 2), np.inf)
     for row in range(len(heads)):
         for start in range(heads[row, READY], rules.horizon + 1):
-            costs[row, start] = delay_cost(rules, heads[row], start)
+            if may_start(rules, heads[row], start):
+                costs[row, start] = delay_cost(rules, heads[row], start) + prolongation_cost(
+                    rules, heads[row], start
+                )
         costs[row, -1] = unbooked_cost(rules, heads[row])
     return costs
 
 
-def _total_minutes(heads: Ints) -> Ints:
+@kernel
+def _total_minutes(rules: Rules, heads: Ints) -> Ints:
     """The room minutes of each referral's whole course."""
-    return heads[:, FIRST_MINUTES] + (heads[:, DAYS] - 1) * heads[:, MINUTES]
+    minutes = np.empty(len(heads), np.int64)
+    for row in range(len(heads)):
+        minutes[row] = course_minutes(rules, heads[row])
+    return minutes
 
 
 def _cost_unit(model: BookingModel) -> float:
@@ -86,15 +93,17 @@ def _one_hot_columns(rows: Ints, height: int) -> Any:
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (height, len(rows)))
 
 
-def _best_costs_and_surcharges(rules: Rules, heads: Ints) -> tuple[Floats, Floats]:
+def _best_costs_and_surcharges(model: BookingModel, heads: Ints) -> tuple[Floats, Floats]:
     """Each course's mean cost in an empty centre, and the least extra cost of leaving it unbooked."""
+    rules = model.rules
+    factors = cycle_demand_factors(model.problem, rules)
     best_costs = np.zeros(len(heads))
     surcharges = np.full(len(heads), np.inf)
     heads = heads.copy()
     for phase in range(rules.period):
         heads[:, PHASE] = phase
         costs = start_costs(rules, heads)
-        best_costs += costs.min(axis=1) / rules.period
+        best_costs += costs.min(axis=1) * factors[phase] / factors.sum()
         surcharges = np.minimum(surcharges, costs[:, -1] - costs.min(axis=1))
     return best_costs, surcharges
 
@@ -108,14 +117,15 @@ def fluid(model: BookingModel) -> Bound:
     courses = model.demand.courses
     categories = len(rules.costs)
     heads = np.hstack([np.zeros((len(courses), CATEGORY), np.int64), courses])
-    best_costs, surcharges = _best_costs_and_surcharges(rules, heads)
-    rates = model.rate * model.chances
+    best_costs, surcharges = _best_costs_and_surcharges(model, heads)
+    rate = model.rate * cycle_demand_factors(model.problem, rules).mean()
+    rates = rate * model.chances
     pair_categories, pair_rooms = rules.eligible.nonzero()
     pairs = len(pair_rooms)
     room_needs = sparse.csr_array(
-        (_total_minutes(heads), (courses[:, 0], np.arange(len(heads)))), (categories, len(heads))
+        (_total_minutes(rules, heads), (courses[:, 0], np.arange(len(heads)))), (categories, len(heads))
     )
-    resource_needs = sparse.csr_array((heads[:, USES:] * heads[:, DAYS, None]).T)
+    resource_needs = sparse.csr_array((heads[:, USES : USES + rules.resources] * heads[:, DAYS, None]).T)
     regular = rules.regular[:, : rules.period].mean(axis=1)
     overtime = rules.limits[:, : rules.period].mean(axis=1) - regular
 
@@ -136,8 +146,8 @@ def fluid(model: BookingModel) -> Bound:
         bounds=[(0, high) for high in highs],
     )
     names = [facility.name for facility in model.problem._facilities]
-    prices = dict(zip(names, (0.0 - result.ineqlin.marginals / model.rate).tolist(), strict=False))
-    return Bound("fluid", 0.0 - float(model.chances @ best_costs + result.fun / model.rate), prices=prices)
+    prices = dict(zip(names, (0.0 - result.ineqlin.marginals / rate).tolist(), strict=False))
+    return Bound("fluid", 0.0 - float(model.chances @ best_costs + result.fun / rate), prices=prices)
 
 
 def record_stretch(batch: Batch, days: float, most_referrals: float) -> Stretch:
@@ -181,33 +191,49 @@ def _distinct_referrals(stretch: Stretch) -> tuple[Ints, Ints, Ints]:
     return rows[:, 0], np.ascontiguousarray(rows[:, 1:]), counts
 
 
+@kernel
+def _daily_changes(rules: Rules, heads: Ints, starts: Ints) -> Ints:
+    """The days on which each referral's needs differ from those of the day before, if it has its start.
+
+    A row holds the referral's index, the day from the referral's own, the change in its room minutes, and the
+    change in whether it is treated.
+    """
+    changes = []
+    for row in range(len(heads)):
+        head = heads[row]
+        minutes_before = 0
+        for number in range(head[DAYS]):
+            day = treatment_day(rules, head, starts[row], number)
+            minutes = day_minutes(rules, head, number)
+            if minutes != minutes_before:
+                changes.append((row, day, minutes - minutes_before, int(minutes_before == 0)))
+            minutes_before = minutes
+            is_last = number == head[DAYS] - 1
+            if is_last or treatment_day(rules, head, starts[row], number + 1) > day + 1:
+                changes.append((row, day + 1, -minutes, -1))
+                minutes_before = 0
+    return np.array(changes).reshape(-1, 4)
+
+
 def _load_changes(
-    model: BookingModel, heads: Ints, starts: Ints, group_of: Ints, groups: int, days: int
+    model: BookingModel, heads: Ints, referred: Ints, starts: Ints, group_of: Ints, groups: int, days: int
 ) -> Any:
     """A sparse matrix of how each possible booking changes the loads from one day to the next, in sessions.
 
-    It has a column for each of `heads` with its start. It has `days` rows for each group of rooms, and then
-    for each resource. `group_of` gives each category's group.
+    It has a column for each of `heads`, with its day of referral and its start from then. It has `days` rows
+    for each group of rooms, and then for each resource. `group_of` gives each category's group.
     """
     from scipy import sparse
 
     resources = len(model.problem.resource)
-    first_minutes = heads[:, FIRST_MINUTES]
-    minutes = heads[:, MINUTES]
-    ends = starts + heads[:, DAYS]
-    group_row = group_of[heads[:, CATEGORY]] * days
-    changes = [
-        (group_row + starts, first_minutes),
-        (group_row + starts + 1, minutes - first_minutes),
-        (group_row + ends, -minutes),
-    ]
+    bookings, change_days, minutes, treated = _daily_changes(model.rules, heads, starts).T
+    change_days = change_days + referred[bookings]
+    changes = [(group_of[heads[bookings, CATEGORY]] * days + change_days, minutes)]
     for resource in range(resources):
-        resource_row = (groups + resource) * days
-        used = heads[:, USES + resource]
-        changes += [(resource_row + starts, used), (resource_row + ends, -used)]
+        changes.append(((groups + resource) * days + change_days, treated * heads[bookings, USES + resource]))
     rows = np.concatenate([rows for rows, _ in changes])
     amounts = np.concatenate([amounts for _, amounts in changes])
-    columns = np.tile(np.arange(len(heads)), len(changes))
+    columns = np.tile(bookings, len(changes))
     shape = ((groups + resources) * days, len(heads))
     matrix = sparse.csr_array((amounts / model.session, (rows, columns)), shape)
     matrix.eliminate_zeros()
@@ -249,7 +275,7 @@ def least_cost(model: BookingModel, stretch: Stretch) -> float:
     # Constraints: a load is that of the day before, plus the courses that begin, less those that ended; a
     # referral starts at most once; a facility's sessions fit in its regular time and overtime.
     changes = _load_changes(
-        model, heads[referrals], referred[referrals] + waits, group_of.ravel(), groups, days
+        model, heads[referrals], referred[referrals], waits, group_of.ravel(), groups, days
     )
     same_day = sparse.eye_array(days)
     daily_rise = same_day - sparse.eye_array(days, k=-1)
@@ -325,7 +351,7 @@ def hindsight(model: BookingModel, episodes: int = 10, seed: int = 0, progress: 
     """
     episodes, seed = checked_sampling(episodes, seed)
     days = _stretch_days(model)
-    expected_referrals = model.rate * days
+    expected_referrals = model.rate * cycle_demand_factors(model.problem, model.rules).mean() * days
     check_hindsight_size(model, expected_referrals)
     keys = episode_keys(seed, SIMULATION, 0, episodes + _CONTROL_EPISODES)
     controls = _costs_under_protect(model, keys, math.ceil(expected_referrals), progress)

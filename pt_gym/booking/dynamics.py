@@ -30,9 +30,19 @@ from .rules import (
     REFUSAL,
     ROOM,
     USES,
-    WAITING,
     Demand,
     Rules,
+)
+from .sessions import (
+    NO_SESSION,
+    day_minutes,
+    is_block,
+    may_start,
+    most_day_minutes,
+    number_on,
+    prolongation_cost,
+    treatment_day,
+    waiting_cost,
 )
 
 NOWHERE = -1  # the start and the room of a referral that is not booked
@@ -105,7 +115,7 @@ def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minut
     today = state[PHASE]
     if state[cell_index(rules, day_room, day)] + minutes > limits[day_room, today + day]:
         return False
-    for resource in range(rules.cells - USES):
+    for resource in range(rules.resources):
         facility = len(rules.overtime_cost) + resource
         amount = state[USES + resource]
         if amount and state[cell_index(rules, facility, day)] + amount > limits[facility, today + day]:
@@ -114,8 +124,27 @@ def day_fits(rules: Rules, limits: Ints, state: Ints, room: int, day: int, minut
 
 
 @inlined
-def first_fit(rules: Rules, limits: Ints, state: Ints, room: int, start: int, last: int) -> int:
-    """The first start from `start` to `last` at which the whole course fits in the room, or NOWHERE."""
+def _blocked_day(rules: Rules, limits: Ints, state: Ints, room: int, start: int) -> int:
+    """The last of the course's treatment days from `start` that does not fit in the room, or NOWHERE."""
+    for number in range(state[DAYS] - 1, -1, -1):
+        day = treatment_day(rules, state, start, number)
+        if not day_fits(rules, limits, state, room, day, day_minutes(rules, state, number)):
+            return day
+    return NOWHERE
+
+
+@inlined
+def _is_blocked_on(rules: Rules, limits: Ints, state: Ints, room: int, start: int, day: int) -> bool:
+    """Whether the course from `start` has a treatment day on `day`, which does not fit in the room."""
+    number = number_on(rules, state, start, day)
+    return number != NO_SESSION and not day_fits(
+        rules, limits, state, room, day, day_minutes(rules, state, number)
+    )
+
+
+@inlined
+def _first_fit_of_block(rules: Rules, limits: Ints, state: Ints, room: int, start: int, last: int) -> int:
+    """`first_fit` for a course of consecutive days, which looks at each day about once."""
     fits_until = start  # the days after `start` are known to fit up to this one
     while start <= last:
         end = start + state[DAYS] - 1
@@ -125,7 +154,9 @@ def first_fit(rules: Rules, limits: Ints, state: Ints, room: int, start: int, la
             day -= 1
         if day > fits_until:
             start = day  # too full for a usual session, but a first one may be shorter
-        elif day_fits(rules, limits, state, room, start, state[FIRST_MINUTES]):
+        elif may_start(rules, state, start) and day_fits(
+            rules, limits, state, room, start, state[FIRST_MINUTES]
+        ):
             return start
         else:
             start += 1
@@ -134,9 +165,17 @@ def first_fit(rules: Rules, limits: Ints, state: Ints, room: int, start: int, la
 
 
 @inlined
-def minutes_on_day(state: Ints, start: int, day: int) -> int:
-    """The room minutes that the referral's course takes on a day, if it begins on `start`."""
-    return state[FIRST_MINUTES] if day == start else state[MINUTES]
+def first_fit(rules: Rules, limits: Ints, state: Ints, room: int, start: int, last: int) -> int:
+    """The first start from `start` to `last` at which the whole course fits in the room, or NOWHERE."""
+    if is_block(rules, state):
+        return _first_fit_of_block(rules, limits, state, room, start, last)
+    obstacle = NOWHERE  # the day that stood in the last start's way, which is tried first
+    for later in range(start, last + 1):
+        if may_start(rules, state, later) and not _is_blocked_on(rules, limits, state, room, later, obstacle):
+            obstacle = _blocked_day(rules, limits, state, room, later)
+            if obstacle == NOWHERE:
+                return later
+    return NOWHERE
 
 
 @inlined
@@ -152,9 +191,10 @@ def overtime_and_slack(rules: Rules, state: Ints, room: int, start: int) -> tupl
     overtime = 0
     cost = 0.0
     slack = 0
-    for day in range(start, start + state[DAYS]):
+    for number in range(state[DAYS]):
+        day = treatment_day(rules, state, start, number)
         day_room = treating_room(rules, state, room, day)
-        minutes = minutes_on_day(state, start, day)
+        minutes = day_minutes(rules, state, number)
         left = rules.regular[day_room, state[PHASE] + day] - state[cell_index(rules, day_room, day)] - minutes
         slack += left
         if left < 0:
@@ -174,9 +214,9 @@ def wait_and_overdue(rules: Rules, state: Ints, start: int) -> tuple[int, int]:
 
 @inlined
 def delay_cost(rules: Rules, state: Ints, start: int) -> float:
-    """The referral's costs of waiting and of lateness, if its course begins on `start`."""
+    """The referral's costs of waiting and of a late start, which never fall as `start` gets later."""
     wait, overdue = wait_and_overdue(rules, state, start)
-    return wait * rules.costs[state[CATEGORY], WAITING] + overdue * rules.costs[state[CATEGORY], LATE]
+    return waiting_cost(rules, state, wait) + overdue * rules.costs[state[CATEGORY], LATE]
 
 
 @inlined
@@ -250,15 +290,17 @@ def resolve_decision(rules: Rules, state: Ints, day: int, named_room: int) -> tu
 def add_course_to_calendar(rules: Rules, state: Ints, start: int, room: int) -> float:
     """Put the referral's course on the calendar, and return the cost of the overtime that it adds."""
     cost = 0.0
-    for day in range(start, start + state[DAYS]):
+    for number in range(state[DAYS]):
+        day = treatment_day(rules, state, start, number)
         day_room = treating_room(rules, state, room, day)
-        minutes = minutes_on_day(state, start, day)
+        minutes = day_minutes(rules, state, number)
         cost += added_overtime(rules, state, day_room, day, minutes) * rules.overtime_cost[day_room]
         state[cell_index(rules, day_room, day)] += minutes
-    for resource in range(rules.cells - USES):
+    for resource in range(rules.resources):
         amount = state[USES + resource]
         if amount:
-            for day in range(start, start + state[DAYS]):
+            for number in range(state[DAYS]):
+                day = treatment_day(rules, state, start, number)
                 state[cell_index(rules, len(rules.overtime_cost) + resource, day)] += amount
     return cost
 
@@ -291,8 +333,8 @@ def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome
     outcome[WAIT_BIN] = wait * len(rules.costs) + category
     outcome[category_block + CATEGORY_ON_TIME] = overdue == 0
     outcome[category_block + CATEGORY_OVERDUE] = overdue
-    outcome[WAITING_COST] = wait * rules.costs[category, WAITING]
-    outcome[LATE_COST] = overdue * rules.costs[category, LATE]
+    outcome[WAITING_COST] = waiting_cost(rules, state, wait)
+    outcome[LATE_COST] = overdue * rules.costs[category, LATE] + prolongation_cost(rules, state, start)
     outcome[OVERTIME_COST] = add_course_to_calendar(rules, state, start, room)
     outcome[REWARD] -= outcome[WAITING_COST] + outcome[LATE_COST] + outcome[OVERTIME_COST]
 
@@ -322,13 +364,25 @@ def advance_calendar(rules: Rules, state: Ints, days: int, outcome: Floats) -> N
 
 
 @inlined
-def draw_days_to_next_referral(demand: Demand, came_today: int, random_stream: int) -> int:
-    """Draw the open days until the next referral, once `came_today` have come. 0 means today."""
-    if uniform(random_stream, _SAME_DAY_DRAW) < demand.more[min(came_today, len(demand.more) - 1)]:
+def draw_days_to_next_referral(demand: Demand, today: int, came_today: int, random_stream: int) -> int:
+    """Draw the open days until the next referral, once `came_today` have come on this day of the cycle.
+
+    0 means today.
+    """
+    period = len(demand.more_by_day)
+    more = demand.more_by_day[today % period] if period else demand.more
+    if uniform(random_stream, _SAME_DAY_DRAW) < more[min(came_today, len(more) - 1)]:
         return 0
-    # The number of days without any referral is geometric.
-    chance_of_any = min(demand.more[0], _ALMOST_CERTAIN)
-    return 1 + int(math.log1p(-uniform(random_stream, _GAP_DRAW)) / math.log1p(-chance_of_any))
+    draw = uniform(random_stream, _GAP_DRAW)
+    if not period:  # the number of days without any referral is geometric
+        chance_of_any = min(more[0], _ALMOST_CERTAIN)
+        return 1 + int(math.log1p(-draw) / math.log1p(-chance_of_any))
+    days = 0
+    chance_of_none = 1.0  # on all those days
+    while chance_of_none >= 1 - draw:
+        days += 1
+        chance_of_none *= 1 - demand.more_by_day[(today + days) % period, 0]
+    return days
 
 
 @inlined
@@ -389,7 +443,9 @@ def book_referrals(
                 outcome[ENDED] = cursor >= 0
                 cursors[row] = -1
                 random_stream = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
-                gap = draw_days_to_next_referral(demand, state[REFERRALS_TODAY] + 1, random_stream)
+                gap = draw_days_to_next_referral(
+                    demand, state[PHASE], state[REFERRALS_TODAY] + 1, random_stream
+                )
                 _advance_to_next_referral(rules, state, gap, outcome)
                 draw_referral(demand, state, random_stream)
             clocks[row, STEP] += 1
@@ -410,7 +466,7 @@ def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: 
         days = 0
         came_today = 0
         for step in range(first_step, first_step + steps):
-            gap = draw_days_to_next_referral(demand, came_today + 1, stream(key, step, ARRIVALS))
+            gap = draw_days_to_next_referral(demand, days, came_today + 1, stream(key, step, ARRIVALS))
             days += gap
             came_today = 0 if gap else came_today + 1
         state[PHASE] = -days % rules.period
@@ -427,23 +483,50 @@ def resolve_decisions(rules: Rules, states: Ints, decisions: Ints) -> Ints:
     return bookings
 
 
+@inlined
+def _mark_fits_of_block(rules: Rules, state: Ints, room: int, fits: Flags) -> None:
+    """Set `fits`, which is starts × rooms, for one room and a course of consecutive days."""
+    following = 0  # the days in a row that fit after this one
+    for day in range(rules.horizon + state[DAYS] - 1, state[READY] - 1, -1):
+        if day <= rules.horizon and following >= state[DAYS] - 1 and may_start(rules, state, day):
+            fits[day, room] = day_fits(rules, rules.limits, state, room, day, state[FIRST_MINUTES])
+        if day_fits(rules, rules.limits, state, room, day, state[MINUTES]):
+            following += 1
+        else:
+            following = 0
+
+
+@inlined
+def _mark_fits(rules: Rules, state: Ints, room: int, fits: Flags, has_space: Flags) -> None:
+    """Set `fits`, which is starts × rooms, for one room and any course. `has_space` is scratch, by day."""
+    most_minutes = most_day_minutes(rules, state)
+    for day in range(state[READY], rules.window):
+        has_space[day] = day_fits(rules, rules.limits, state, room, day, most_minutes)
+    for start in range(state[READY], rules.horizon + 1):
+        is_possible = may_start(rules, state, start)
+        number = 0
+        while is_possible and number < state[DAYS]:
+            day = treatment_day(rules, state, start, number)
+            if not has_space[day]:  # for the longest day, but this one may be shorter
+                is_possible = day_fits(
+                    rules, rules.limits, state, room, day, day_minutes(rules, state, number)
+                )
+            number += 1
+        fits[start, room] = is_possible
+
+
 @kernel
 def feasible_bookings(rules: Rules, states: Ints) -> Flags:
     """States × starts × rooms: whether the referral's whole course fits from that start in that room."""
     fits = np.zeros((len(states), rules.horizon + 1, len(rules.overtime_cost)), np.bool_)
+    has_space = np.empty(rules.window, np.bool_)
     for row in range(len(states)):
         state = states[row]
         for room in range(fits.shape[2]):
             if not rules.eligible[state[CATEGORY], room]:
                 continue
-            following = 0  # the days in a row that fit after this one
-            for day in range(rules.horizon + state[DAYS] - 1, state[READY] - 1, -1):
-                if day <= rules.horizon and following >= state[DAYS] - 1:
-                    fits[row, day, room] = day_fits(
-                        rules, rules.limits, state, room, day, state[FIRST_MINUTES]
-                    )
-                if day_fits(rules, rules.limits, state, room, day, state[MINUTES]):
-                    following += 1
-                else:
-                    following = 0
+            if is_block(rules, state):
+                _mark_fits_of_block(rules, state, room, fits[row])
+            else:
+                _mark_fits(rules, state, room, fits[row], has_space)
     return fits

@@ -12,6 +12,7 @@ from pt_gym.jit.compiling import Ints, Observations, kernel
 from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, overtime_and_slack, unbooked_cost
 from .problem import BookingProblem
 from .rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
+from .sessions import treatment_day
 from .state import category_flag_names
 
 _BAND_EDGES = np.array([0, 1, 3, 6, 10, 15, 22, 30, 45, 70])  # in days from today
@@ -31,6 +32,8 @@ def feature_entries(problem: BookingProblem, rules: Rules, session_minutes: floa
         Entry("referral: log1p(relative cost of not booking)"),
         Entry("today: calendar days until open day 2", 1 / 4),
     ]
+    if rules.pattern_cell != CATEGORY:  # otherwise the category tells the spacing
+        entries.append(Entry("referral: open days per treatment day, from the ready day", 1 / 2))
     first_fit_entries = [
         Entry("the course fits"),
         Entry("first fit, days after ready", 1 / 10),
@@ -60,6 +63,8 @@ def features(rules: Rules, states: Ints, session_minutes: float, reward_unit: fl
     facilities = len(rules.regular)
     bands = len(_BAND_EDGES) - 1
     width = categories + _REFERRAL_FEATURES + _ROOM_FEATURES * rooms + bands * facilities
+    if rules.pattern_cell != CATEGORY:
+        width += 1
     result = np.zeros((len(states), width), np.float32)
     for row in range(len(states)):
         state = states[row]
@@ -76,6 +81,10 @@ def features(rules: Rules, states: Ints, session_minutes: float, reward_unit: fl
         out[column + 5] = np.log1p(unbooked_cost(rules, state) / reward_unit)
         out[column + 6] = (rules.dates[today + min(2, rules.window)] - rules.dates[today]) / 4  # a weekend
         column += _REFERRAL_FEATURES
+        if rules.pattern_cell != CATEGORY:
+            last_day = treatment_day(rules, state, state[READY], max(state[DAYS] - 1, 0))
+            out[column] = (last_day - state[READY] + 1) / max(state[DAYS], 1) / 2
+            column += 1
 
         for room in range(rooms):
             if rules.eligible[state[CATEGORY], room] and state[DAYS] > 0:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Ser
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
-from pt_gym.common.validation import MAX_RESOURCES, FrozenAmounts, Name, Whole
+from pt_gym.common.validation import MAX_RESOURCES, Amount, FrozenAmounts, Name, Whole
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MAX_MINUTES = 100_000
@@ -92,6 +92,14 @@ def _parse_weekday(value: Any) -> str:
     raise ValueError(f"is {brief(value)}; choose from {', '.join(WEEKDAYS)}")
 
 
+def _parse_weekdays(value: Any) -> tuple[str, ...]:
+    """One or more weekdays, each once and in the order of the week."""
+    words = value if isinstance(value, list | tuple) else [value]
+    if not words:
+        raise ValueError('is empty; give at least one weekday, such as ["mon"], or leave the key out')
+    return tuple(sorted(set(map(_parse_weekday, words)), key=WEEKDAYS.index))
+
+
 def _parse_minutes(value: Any) -> int:
     """A number or a text as whole minutes, from 0 to `MAX_MINUTES`."""
     try:
@@ -112,6 +120,9 @@ Date = Annotated[date, BeforeValidator(_parse_date)]
 Clock = Annotated[str, BeforeValidator(_parse_clock)]
 TimeZone = Annotated[str, BeforeValidator(_parse_time_zone)]
 Weekday = Annotated[str, BeforeValidator(_parse_weekday)]
+Weekdays = Annotated[tuple[str, ...], BeforeValidator(_parse_weekdays)]
 Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]
 DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_parse_daily_minutes)]
 Uses = Annotated[dict[Name, Minutes], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
+MinutesByWeekday = Annotated[dict[Weekday, Minutes], AfterValidator(FrozenAmounts)]
+SharesByWeekday = Annotated[dict[Weekday, Amount], AfterValidator(FrozenAmounts)]

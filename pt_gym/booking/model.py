@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -27,9 +28,18 @@ from pt_gym.jit.compiling import Floats, Ints, Observations
 
 from . import dynamics, features
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
-from .figures import booking_figures
+from .courses.course import Course
+from .courses.patterns import Patterns
 from .load import heaviest_load, warm_up_days
 from .problem import BookingProblem
+from .reporting.figures import booking_figures
+from .reporting.simulation_notes import (
+    costless_unplaced_notes,
+    ignored_downtime_notes,
+    make_up_notes,
+    only_room_down_notes,
+    overload_warning,
+)
 from .rules import (
     ANY_ROOM,
     CATEGORY,
@@ -43,15 +53,19 @@ from .rules import (
     ROOM,
     USES,
     demand_of,
+    placements_of,
+    referral_row,
     rules_of,
 )
-from .simulation_notes import (
-    costless_unplaced_notes,
-    ignored_downtime_notes,
-    only_room_down_notes,
-    overload_warning,
+from .state import (
+    MOST_IN_A_CELL,
+    BookingState,
+    check_patterns,
+    head_ranges,
+    observation_names,
+    row_to_state,
+    state_to_row,
 )
-from .state import MOST_IN_A_CELL, BookingState, head_ranges, observation_names, row_to_state, state_to_row
 
 _LEAST_FILLING_DAYS = 20
 _LEAST_WARM_UP_DAYS = 50
@@ -79,12 +93,27 @@ class BookingModel(Searchable):
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
 
-    def __init__(self, problem: BookingProblem, real_days: int = 0, longest_course: int = 0) -> None:
-        """Build a problem's model. `real_days` and `longest_course` serve real dates, as in `rules_of`."""
+    def __init__(
+        self,
+        problem: BookingProblem,
+        real_days: int = 0,
+        longest_course: int = 0,
+        other_courses: Iterable[tuple[int, Course]] = (),
+    ) -> None:
+        """Build a problem's model.
+
+        The other arguments serve real dates. `real_days` and `longest_course` are as in `rules_of`, and
+        `other_courses` are those, each with its category, that real patients have beside the problem's own.
+        """
         self.problem = problem
         self._like: BookingModel | None = None
-        self.rules = rules_of(problem, max(problem.longest_course, longest_course), real_days)
-        self.demand = demand_of(problem)
+        courses_by_category = [list(category.courses) for category in problem.categories]
+        for index, course in other_courses:
+            courses_by_category[index].append(course)
+        self._patterns = Patterns(courses_by_category)
+        placements = placements_of(problem, self._patterns, real_days)
+        self.rules = rules_of(problem, self._patterns, placements, longest_course, real_days)
+        self.demand = demand_of(problem, self._patterns, self.rules)
         self._recorded_referrals = np.zeros((0, 0), np.int64)
         rules = self.rules
         courses = self.demand.courses
@@ -106,7 +135,11 @@ class BookingModel(Searchable):
         self.reward_unit = float(f"{self.chances @ late_week_costs:.2g}") or 1.0
 
         self.load = heaviest_load(problem, rules)
-        longest_referred = int(courses[:, DAYS - CATEGORY].max())
+        # The open days of the longest course that is referred, if no room were down.
+        course_patterns = courses[:, rules.pattern_cell - CATEGORY]
+        longest_referred = int(
+            (courses[:, DAYS - CATEGORY] + np.array(placements.days_off)[course_patterns]).max()
+        )
         latest_ready = max(course.ready for category in problem.categories for course in category.courses)
         self.span = longest_referred + latest_ready  # days from a referral to the end of the longest course
         self._filling_steps = math.ceil(self.rate * max(2 * self.span, _LEAST_FILLING_DAYS))
@@ -135,10 +168,11 @@ class BookingModel(Searchable):
     def layout(self) -> str:
         """A description of the sizes that give states and decisions their meaning, such as the rooms."""
         problem = self.problem
+        patterns = f", {len(self._patterns.courses)} patterns" if self._patterns.needs_column else ""
         return (
             f"{len(problem.categories)} categories, {self.rooms} rooms, {len(problem.resource)} resources, "
             f"a horizon of {problem.horizon} days, courses of up to {self.rules.window - problem.horizon}, "
-            f"{'with' if self._allows_refusals else 'without'} refusals"
+            f"{'with' if self._allows_refusals else 'without'} refusals{patterns}"
         )
 
     @property
@@ -173,6 +207,7 @@ class BookingModel(Searchable):
         head = list(head_ranges(self.rules).values())
         for column in (PHASE, CATEGORY, DAYS, READY):  # the kernels index by these
             states.low[column], states.high[column] = head[column]
+        states.high[self.rules.pattern_cell] = len(self._patterns.courses) - 1
         decisions = count_range(self.decision_size)
         decisions.high[ROOM] = self.rooms
         return model_ranges(states, decisions)
@@ -243,6 +278,7 @@ class BookingModel(Searchable):
             *ignored_downtime_notes(self.problem),
             *costless_unplaced_notes(self.problem),
             *only_room_down_notes(self.problem),
+            *make_up_notes(self.problem),
             *self._episode_notes(),
         )
 
@@ -289,6 +325,7 @@ class BookingModel(Searchable):
                 "environment does",
                 "observation",
             )
+        check_patterns(self.rules, self._patterns, states, "observation")
         return states
 
     @checked
@@ -296,13 +333,17 @@ class BookingModel(Searchable):
         """The features of each state that the built-in agents learn from."""
         return features.features(self.rules, states, self.session, self.reward_unit)
 
+    def referral_row(self, category: int, course: Course) -> list[int]:
+        """A referral for one of the model's courses, as a state holds it: from `CATEGORY` to the calendar."""
+        return referral_row(self.problem, self._patterns, category, course)
+
     def read_state(self, state: Any) -> Ints:
         """A user's `BookingState`, validated, as a row."""
-        return state_to_row(self.rules, state)
+        return state_to_row(self.rules, self._patterns, state)
 
     def show_state(self, state: Ints) -> BookingState:
         """A state's row as the `BookingState` that users' functions take."""
-        return row_to_state(self.rules, state)
+        return row_to_state(self.rules, self._patterns, state)
 
     def read_answer(self, answer: Any) -> Any:
         """The decision for a user's answer: a day; a day and a room's name or index; or "refuse"."""

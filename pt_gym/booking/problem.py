@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import date, timedelta
-from typing import Annotated, Any, NamedTuple, Self
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_serializer, model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
 from pt_gym.booking.holidays.countries import Country
 from pt_gym.booking.holidays.public_holidays import public_holidays
@@ -12,26 +14,48 @@ from pt_gym.common.argument_checks import brief, counted, suggestion
 from pt_gym.common.errors import InputError
 from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole
 from pt_gym.common.working_days import Calendar
-from pt_gym.problem_files.problem import MAX_CATEGORIES, MAX_DAYS, MIX_TOLERANCE, Problem
+from pt_gym.problem_files.problem import MAX_CATEGORIES, MIX_TOLERANCE, Problem
 
-from .fields import MAX_DATES, WEEKDAYS, Clock, DailyMinutes, Date, Minutes, TimeZone, Uses, Weekday
+from .courses.course import WEEK, Course
+from .courses.keys import (
+    Cost,
+    CostOfWaiting,
+    CourseKeys,
+    Session,
+    Variant,
+    WithOptionalKeys,
+    course_from_keys,
+)
+from .courses.spacing import spaced_dates
+from .fields import (
+    MAX_DATES,
+    WEEKDAYS,
+    Clock,
+    DailyMinutes,
+    Date,
+    Minutes,
+    MinutesByWeekday,
+    SharesByWeekday,
+    TimeZone,
+    Weekday,
+)
 
 MAX_ROOMS = 100
 MAX_HORIZON = 500
-MAX_COURSE_DAYS = 250
 MAX_COURSES = 1_000
 LEAST_RATE = 0.01  # referrals per open day, of all categories together
 MOST_RATE = 1_000
-MAX_DAILY_FRACTIONS = 10
 YEAR = 364  # calendar days: whole weeks, so that a simulated year can repeat
+_DEMAND_TOLERANCE = 0.025  # so that shares may be rounded to whole percents
+_DAYS_TRIED = 15  # of a course of even minutes, in an empty centre: enough for its weekdays to repeat
 
-Cost = Annotated[Number, Field(ge=0, le=1e12)]
-Session = Annotated[Minutes, Field(ge=1)]
-Days = Annotated[Whole, Field(ge=0, le=MAX_DAYS)]
+_MAKE_UP = "Minutes on closed weekdays, for missed sessions alone."
 
 
-class OpenDays(Frozen):
+class OpenDays(WithOptionalKeys):
     """The days on which the centre treats."""
+
+    optional_keys: ClassVar[tuple[str, ...]] = ("time_zone", "open", "demand")
 
     weekdays: tuple[Weekday, ...] = Field(default=WEEKDAYS[:5], description="The days of the week.")
     closed: tuple[Date, ...] = Field(default=(), max_length=MAX_DATES, description="Dates that are not.")
@@ -40,15 +64,36 @@ class OpenDays(Frozen):
     )
     first_day: Date = Field(default=date(2027, 1, 4), description="Where a simulated year begins.")
     time_zone: TimeZone | None = Field(default=None, description="Such as Europe/London; for calendar files.")
+    open: tuple[Date, ...] | None = Field(
+        default=None, max_length=MAX_DATES, description="Dates that are open, though their weekday is not."
+    )
+    demand: SharesByWeekday | None = Field(
+        default=None, description="Each open weekday's share of the referrals; or else they are equal."
+    )
 
-    @model_serializer(mode="wrap")
-    def _without_unset_time_zone(self, serialise: Any) -> Any:
-        """The serialised fields, less `time_zone` if none was given."""
-        # Tuned rules and studies know a problem by its fields, so a key that is not given adds none.
-        fields = serialise(self)
-        if self.time_zone is None:
-            fields.pop("time_zone", None)
-        return fields
+    @classmethod
+    def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Key a list of the demand's shares by the open weekdays."""
+        shares = data.get("demand")
+        weekdays = data.get("weekdays", WEEKDAYS[:5])
+        if not (isinstance(shares, list | tuple) and isinstance(weekdays, list | tuple)):
+            return data
+        if len(shares) != len(weekdays):
+            raise InputError(
+                f"has demand = {brief(list(shares))}; give a share for each of its {len(weekdays)} weekdays",
+                "demand",
+            )
+        return data | {"demand": dict(zip(map(str, weekdays), shares, strict=True))}
+
+    @property
+    def demand_factors(self) -> tuple[float, ...]:
+        """Each weekday's referrals, from Monday, over an average day's. An `open` date is average."""
+        if self.demand is None:
+            return (1.0,) * WEEK
+        mean_share = sum(self.demand.values()) / len(self.weekdays)
+        return tuple(
+            self.demand.get(day, 0) / mean_share if day in self.weekdays else 1.0 for day in WEEKDAYS
+        )
 
     @property
     def last_day(self) -> date:
@@ -59,7 +104,7 @@ class OpenDays(Frozen):
     def days(self) -> Calendar:
         """The open days as a `Calendar`, with public holidays closed."""
         public = public_holidays(self.holidays, self.first_day.year) if self.holidays else ()
-        return Calendar(tuple(map(WEEKDAYS.index, self.weekdays)), self.closed + public)
+        return Calendar(tuple(map(WEEKDAYS.index, self.weekdays)), self.closed + public, self.open or ())
 
     @property
     def days_per_year(self) -> int:
@@ -78,7 +123,25 @@ class OpenDays(Frozen):
             raise InputError(
                 f"has no open day in the year from {self.first_day}; take some dates out of closed", "closed"
             )
+        if both := sorted(set(self.open or ()) & set(self.closed)):
+            raise InputError(f"has {both[0]} in both open and closed; take it out of one", "open")
+        self._check_demand()
         return self
+
+    def _check_demand(self) -> None:
+        """Refuse shares of the referrals that fall on a closed weekday, or do not sum to 1."""
+        if self.demand is None:
+            return
+        for weekday, share in self.demand.items():
+            if share and weekday not in self.weekdays:
+                raise InputError(
+                    f"has demand on {weekday}, which is not one of its weekdays; add that share to the next "
+                    "open day's",
+                    "demand",
+                )
+        total = sum(self.demand.values())
+        if abs(total - 1) > _DEMAND_TOLERANCE:
+            raise InputError(f"has shares of demand that sum to {total:.6g}; make them sum to 1", "demand")
 
 
 class Beam(Frozen):
@@ -87,8 +150,10 @@ class Beam(Frozen):
     switch_minutes: Minutes = Field(default=0, description="What it takes to move it between two rooms.")
 
 
-class Room(Frozen):
+class Room(WithOptionalKeys):
     """A treatment room."""
+
+    optional_keys: ClassVar[tuple[str, ...]] = ("make_up",)
 
     name: Name = Field(description="Its name, which no other room has.")
     minutes: DailyMinutes = Field(description="Per day: one number, or one for each of `weekdays`.")
@@ -99,6 +164,7 @@ class Room(Frozen):
     )
     opens: Clock = Field(default="08:00", description="The time of day; for the timetable.")
     snout_change_minutes: Minutes = Field(default=0, description="Between two snouts; for the timetable.")
+    make_up: MinutesByWeekday | None = Field(default=None, description=_MAKE_UP)
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -121,8 +187,10 @@ class Room(Frozen):
         return self
 
 
-class Resource(Frozen):
+class Resource(WithOptionalKeys):
     """Something that all rooms share, such as the anaesthesia team."""
+
+    optional_keys: ClassVar[tuple[str, ...]] = ("make_up",)
 
     name: Name = Field(description="Its name, which no other resource has.")
     minutes: DailyMinutes = Field(description="Per day: one number, or one for each of `weekdays`.")
@@ -130,56 +198,7 @@ class Resource(Frozen):
     teams: Annotated[Whole, Field(ge=1, le=MAX_ROOMS)] | None = Field(
         default=None, description="The most sessions at once; for the timetable."
     )
-
-
-class CourseKeys(Frozen):
-    """The keys that describe a course. A category sets them, and each of its variants may override them."""
-
-    days: Annotated[Whole, Field(ge=1, le=MAX_COURSE_DAYS)] | None = Field(
-        default=None, description="The open days of a course."
-    )
-    minutes: Session | None = Field(default=None, description="Of the room, per session.")
-    fractions_per_day: Annotated[Whole, Field(ge=1, le=MAX_DAILY_FRACTIONS)] | None = Field(
-        default=None, description="The sessions on each day; 1 unless given."
-    )
-    first_minutes: Session | None = Field(default=None, description="Of the course's first session.")
-    uses: Uses | None = Field(default=None, description="The minutes of each resource, per day.")
-    ready: Days | None = Field(default=None, description="The first possible start, after the referral.")
-    due: Days | None = Field(default=None, description="The last timely start, after the referral.")
-
-
-class Variant(CourseKeys):
-    """One of a category's courses."""
-
-    share: Number = Field(ge=0, le=1, description="Of the category's referrals; they sum to 1.")
-
-
-class Course(NamedTuple):
-    """One course, with every key filled in from its variant, its category or the defaults."""
-
-    days: int
-    minutes: int
-    first_minutes: int
-    due: int
-    fractions_per_day: int = 1
-    ready: int = 0
-    uses: Mapping[str, float] = {}
-    share: float = 1.0
-
-    @property
-    def daily_minutes(self) -> int:
-        """The room minutes on each day after the first."""
-        return self.minutes * self.fractions_per_day
-
-    @property
-    def first_day_minutes(self) -> int:
-        """The room minutes on the first day."""
-        return self.daily_minutes - self.minutes + self.first_minutes
-
-    @property
-    def total_minutes(self) -> int:
-        """The room minutes of the whole course."""
-        return self.first_day_minutes + (self.days - 1) * self.daily_minutes
+    make_up: MinutesByWeekday | None = Field(default=None, description=_MAKE_UP)
 
 
 class BookingCategory(CourseKeys):
@@ -189,7 +208,9 @@ class BookingCategory(CourseKeys):
     arrival_rate: Number = Field(ge=0, le=MOST_RATE, description="Mean referrals per open day.")
     rooms: tuple[Name, ...] | None = Field(default=None, description="Those that can treat it; or else all.")
     urgent: bool = Field(default=False, description="Whether the rules keep room for it.")
-    waiting_cost: Cost = Field(default=1.0, description="Per calendar day from referral to start.")
+    waiting_cost: CostOfWaiting = Field(
+        default=1.0, description="Per calendar day from referral to start; it may rise in steps."
+    )
     late_cost: Cost = Field(default=10.0, description="Per calendar day from due day to start.")
     refusal_cost: Cost | None = Field(default=None, description="Of a referral elsewhere; or else never.")
     target: Annotated[Number, Field(ge=0, le=1)] | None = Field(
@@ -206,16 +227,7 @@ class BookingCategory(CourseKeys):
     @property
     def courses(self) -> tuple[Course, ...]:
         """The category's courses: each variant, completed by the category's own keys."""
-        defaults = {key: value for key, value in self if key in CourseKeys.model_fields and value is not None}
-        courses = []
-        for variant in self.course or [()]:
-            keys = defaults | {key: value for key, value in variant if value is not None}
-            for key in ("days", "minutes", "due"):
-                if key not in keys:
-                    where = "to it, or to each course" if self.course else "to it"
-                    raise InputError(f"({self.name!r}) lacks {key}; add that {where}", key)
-            courses.append(Course(**{"first_minutes": keys["minutes"], **keys}))
-        return tuple(courses)
+        return _courses_of(self)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -230,6 +242,13 @@ class BookingCategory(CourseKeys):
         return self
 
 
+@lru_cache(maxsize=1_000)
+def _courses_of(category: BookingCategory) -> tuple[Course, ...]:
+    """A category's courses, cached since a fitted category has hundreds."""
+    keys = {key: getattr(category, key) for key in (*CourseKeys.model_fields, "waiting_cost")}
+    return tuple(course_from_keys(category.name, keys, variant) for variant in category.course or [None])
+
+
 class BookingProblem(Problem):
     """A centre that gives each referral a start date and a room. Days are open days, unless said otherwise.
 
@@ -238,12 +257,12 @@ class BookingProblem(Problem):
         name: What tables and messages call it.
         horizon: The latest start, in days after the referral.
         dispersion: The variance of a day's referrals over their mean; 1 is Poisson.
-        calendar: A dict with `weekdays`, `closed`, `holidays`, `first_day` and `time_zone`.
+        calendar: A dict with `weekdays`, `closed`, `open`, `holidays`, `demand`, `first_day` and `time_zone`.
         beam: A dict with `switch_minutes`, if all rooms share one beam.
         room: A dict per room, with `name`, `minutes`, `overtime`, `overtime_cost` and `down`.
         resource: A dict per shared resource, with `name` and `minutes`.
         category: A dict per category, with `name`, `arrival_rate`, `rooms`, `urgent`, its costs, its
-            `target`, and its course: `days`, `minutes`, `ready`, `due` and more.
+            `target`, and its course: `fractions`, `minutes`, `ready`, `due`, `days_between` and more.
 
     Raises:
         InputError: A key is unknown or missing, a value is out of range, a room or a resource is not
@@ -297,7 +316,7 @@ class BookingProblem(Problem):
 
     @property
     def longest_course(self) -> int:
-        """The length in days of the longest course of any category."""
+        """The treatment days of the longest course of any category."""
         return max(course.days for category in self.category for course in category.courses)
 
     @property
@@ -325,6 +344,7 @@ class BookingProblem(Problem):
                         f"give one number, or one for each of {', '.join(weekdays)}",
                         f"{kind}.{facility.name}.minutes",
                     )
+                self._check_make_up(kind, facility)
         rate = sum(category.arrival_rate for category in self.category)
         if not LEAST_RATE <= rate <= MOST_RATE:
             raise InputError(
@@ -334,8 +354,41 @@ class BookingProblem(Problem):
         for category in self.category:
             self._check_facility_names(category)
             self._check_ready_days(category)
+            self._check_start_days(category)
             self._check_courses_fit(category)
         return self
+
+    def _check_make_up(self, kind: str, facility: Room | Resource) -> None:
+        """Refuse minutes for missed sessions on a weekday that is open anyway."""
+        for weekday in facility.make_up or ():
+            if weekday in self.calendar.weekdays:
+                raise InputError(
+                    f"has {kind} {facility.name!r} with make_up minutes on {weekday}, which is open anyway; "
+                    "give them on a closed weekday, or add them to its minutes",
+                    f"{kind}.{facility.name}.make_up",
+                )
+
+    def _check_start_days(self, category: BookingCategory) -> None:
+        """Refuse a category with a course that may start on no weekday on which it has a room."""
+        with_room = self._weekdays_with_room(category)
+        for course in category.courses:
+            if with_room and not set(course.start_weekdays) & set(with_room):
+                key = "treat_on" if not set(course.treat_on) & set(with_room) else "start_on"
+                allowed = ", ".join(
+                    WEEKDAYS[day] for day in with_room if key == "treat_on" or day in course.treat_on
+                )
+                raise InputError(
+                    f"has a course of category {category.name!r} with no open start day, since its {key} is "
+                    f"{[WEEKDAYS[day] for day in getattr(course, key)]}; add one of {allowed}",
+                    f"category.{category.name}.{key}",
+                )
+
+    def _weekdays_with_room(self, category: BookingCategory) -> list[int]:
+        """The open weekdays on which one of a category's rooms has minutes. Monday is 0."""
+        any_room_week = self._room_weeks(category)[0]
+        return [
+            day for day, minutes in zip(self.calendar.days.weekdays, any_room_week, strict=True) if minutes
+        ]
 
     def _check_facility_names(self, category: BookingCategory) -> None:
         """Refuse a category that names a room or a resource which the problem lacks."""
@@ -368,23 +421,33 @@ class BookingProblem(Problem):
         """Refuse a category with a course that its rooms or resources cannot hold even when empty."""
         resources = {resource.name: resource for resource in self.resource}
         room_weeks = self._room_weeks(category)
+        open_weekdays = self.calendar.days.weekdays
+        with_room = tuple(self._weekdays_with_room(category))
         for course in category.courses:
-            needs = [course.first_day_minutes] + [course.daily_minutes] * min(course.days - 1, len(WEEKDAYS))
-            if not any(_fits_empty_week(week, needs) for week in room_weeks):
+            needs = [sum(sessions) for sessions in course.sessions_by_day]
+            if not course.extra_minutes:
+                needs = needs[:_DAYS_TRIED]
+            weekday_runs = _weekday_runs(_spacing_of(course), len(needs), open_weekdays, with_room)
+            spread = (
+                f"{counted(course.days, 'day')} in a row"
+                if course.days_between == 1
+                else counted(course.days, "day")
+            )
+            if not any(_fits_empty_week(week, needs, weekday_runs) for week in room_weeks):
                 longest = list(map(max, zip(*room_weeks, strict=True)))
                 raise InputError(
                     f"has a course of category {category.name!r} that fits no room: it takes {max(needs)} "
-                    f"minutes a day for {counted(course.days, 'day')} in a row, and its rooms have at most "
+                    f"minutes a day for {spread}, and its rooms have at most "
                     f"{brief(longest)} by weekday, overtime included; "
                     "shorten the sessions, or lengthen a room's day",
                     f"category.{category.name}.minutes",
                 )
             for name, amount in course.uses.items():
                 week = self._week_of(resources[name])
-                if not _fits_empty_week(week, [amount] * len(needs)):
+                if not _fits_empty_week(week, [amount] * len(needs), weekday_runs):
                     raise InputError(
                         f"has a course of category {category.name!r} that can never be booked: it uses "
-                        f"{amount} minutes of {name!r} a day for {counted(course.days, 'day')} in a row, and "
+                        f"{amount} minutes of {name!r} a day for {spread}, and "
                         f"that has {brief(week)} by weekday; lower uses, or raise its minutes",
                         f"category.{category.name}.uses.{name}",
                     )
@@ -406,9 +469,28 @@ class BookingProblem(Problem):
         return [[minutes or most for minutes, most in zip(week, longest, strict=True)] for week in weeks]
 
 
-def _fits_empty_week(week: list[int], needs: list[Any]) -> bool:
-    """Whether a course's daily minutes, `needs`, fit an empty `week`'s minutes from some starting day."""
-    return any(
-        all(need <= week[(start + day) % len(week)] for day, need in enumerate(needs))
-        for start in range(len(week))
-    )
+def _spacing_of(course: Course) -> Course:
+    """A course with only the keys that decide on which weekdays its sessions fall."""
+    keys = ("days_between", "days_per_week", "start_on", "treat_on", "max_prolongation")
+    return Course(1, 1, 1, 0, **{key: getattr(course, key) for key in keys})
+
+
+@lru_cache(maxsize=1_000)
+def _weekday_runs(
+    course: Course, days: int, open_weekdays: tuple[int, ...], with_room: tuple[int, ...]
+) -> list[list[int]]:
+    """From each weekday on which a course may start, its first `days` days, as indices of `open_weekdays`."""
+    usable = [
+        day
+        for day in open_weekdays
+        if course.takes_every_open_day or (day in with_room and day in course.treat_on)
+    ]
+    starts = np.array([day for day in usable if day in course.start_on], np.int64)
+    dates = np.arange((days + 1) * (course.days_between + WEEK))
+    treated = spaced_dates(course, dates[np.isin(dates % WEEK, usable)], starts, days)
+    return np.searchsorted(open_weekdays, treated % WEEK).tolist()
+
+
+def _fits_empty_week(week: list[int], needs: list[Any], weekday_runs: list[list[int]]) -> bool:
+    """Whether a course's daily minutes, `needs`, fit an empty `week` on one of the runs of weekdays."""
+    return any(all(need <= week[day] for day, need in zip(run, needs, strict=True)) for run in weekday_runs)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import cast
 
@@ -17,6 +17,7 @@ from .errors import InputError
 Dates = date | Sequence[date] | NDArray[np.datetime64]
 
 _DAYS_PER_YEAR = 365.25
+_LISTED_DATES = np.datetime64("1880-01-01"), np.datetime64("2220-01-01")
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,12 @@ class Calendar:
     Attributes:
         weekdays: The days of the week on which it works. Monday is 0.
         closed: The dates on which it is closed all the same.
+        opened: The dates on which it works, whatever the other two say.
     """
 
     weekdays: tuple[int, ...] = (0, 1, 2, 3, 4)
     closed: tuple[date, ...] = ()
+    opened: tuple[date, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         weekdays = {whole_number("weekdays", weekday, 0, 6) for weekday in self.weekdays}
@@ -83,7 +86,13 @@ class Calendar:
 @functools.lru_cache(maxsize=64)
 def _business_days(calendar: Calendar) -> np.busdaycalendar:
     """Build NumPy's `busdaycalendar` for a calendar, and cache it."""
-    return np.busdaycalendar([day in calendar.weekdays for day in range(7)], _as_days(calendar.closed))
+    weekly = np.busdaycalendar([day in calendar.weekdays for day in range(7)], _as_days(calendar.closed))
+    if not calendar.opened:
+        return weekly
+    # NumPy can only close dates, so all weekdays are opened, and then every other date is closed.
+    all_dates = np.arange(*_LISTED_DATES)
+    closed = all_dates[~np.is_busday(all_dates, busdaycal=weekly)]
+    return np.busdaycalendar([True] * 7, np.setdiff1d(closed, _as_days(calendar.opened)))
 
 
 def _as_days(dates: Dates) -> NDArray[np.datetime64]:

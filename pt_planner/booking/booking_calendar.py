@@ -10,9 +10,11 @@ from datetime import date, timedelta
 import numpy as np
 
 from pt_gym.booking import dynamics
+from pt_gym.booking.courses.course import Course
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import MAX_COURSE_DAYS, BookingProblem, Course
-from pt_gym.booking.rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES, referral_row
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags, Ints
@@ -159,7 +161,7 @@ class BookingCalendar:
 
     def set_referral(self, category: int, course: Course) -> None:
         """Make a patient of this category and course the current referral."""
-        self.state[CATEGORY : self.rules.cells] = referral_row(self.problem, category, course)
+        self.state[CATEGORY : self.rules.cells] = self.model.referral_row(category, course)
 
     def with_timing(self, course: Course, ready: date, due: date) -> Course:
         """The course with these ready and due dates, as day numbers of this calendar."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.problem import BookingProblem, Course
+from pt_gym.booking.courses.course import Course
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.jit.compiling import Flags, Ints
 from pt_planner.booking_tables.reading import Entry, PatientTable
 from pt_planner.booking_tables.unknown_statuses import by_unknown_status, labels_with_lines

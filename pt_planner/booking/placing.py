@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from baselines.core.policies import Policy
 from baselines.core.results import Progress
+from pt_gym.booking.courses.course import Course
 from pt_gym.booking.dynamics import NOWHERE
-from pt_gym.booking.problem import BookingProblem, Course
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.rules import DAY
 from pt_gym.common.argument_checks import counted
 from pt_gym.jit.compiling import Ints

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, cast
 
-from pt_gym.booking.problem import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, BookingProblem
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import brief, listed
 from pt_gym.common.errors import InputError, TooLargeError, term
 from pt_gym.common.file_reading import Source, is_source, named_file, read_source

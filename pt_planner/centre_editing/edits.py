@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pt_gym.booking.courses.keys import CourseKeys
 from pt_gym.booking.fields import WEEKDAYS
-from pt_gym.booking.problem import BookingProblem, CourseKeys
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
 from pt_gym.core.structural_changes import Fields
 from pt_gym.problem_files.loading import from_fields

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
+from pt_gym.booking.courses.course import Course
 from pt_gym.booking.fields import minute_of_day
-from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
+from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.common.errors import InputError, TooLargeError, term
 
 MAX_SESSIONS = 2_000

@@ -9,8 +9,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from pt_gym.booking.courses.keys import MAX_DAILY_FRACTIONS
 from pt_gym.booking.fields import format_clock
-from pt_gym.booking.problem import MAX_DAILY_FRACTIONS
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
 from pt_planner.booking_tables.reading import label_key

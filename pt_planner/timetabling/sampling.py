@@ -6,8 +6,9 @@ import numpy as np
 
 from baselines.core.policies import Policy
 from pt_gym.booking import dynamics
+from pt_gym.booking.courses.course import Course
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import BookingProblem, Course
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.rules import CATEGORY, DAYS, PHASE, READY, USES
 from pt_gym.core.batch import Batch
 from pt_gym.core.random_streams import SIMULATION, episode_keys

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pt_planner
-from pt_gym.booking.problem import BookingCategory, BookingProblem, Course
+from pt_gym.booking.courses.course import Course
+from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited_text

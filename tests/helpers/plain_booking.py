@@ -21,7 +21,8 @@ class PlainCentre:
         calendar, self.dates = problem.calendar, []
         day = calendar.first_day
         while len(self.dates) < days:
-            if WEEK[day.weekday()] in calendar.weekdays and self._in_year(day) not in calendar.closed:
+            is_usual = WEEK[day.weekday()] in calendar.weekdays and self._in_year(day) not in calendar.closed
+            if is_usual or self._in_year(day) in (calendar.open or ()):
                 self.dates.append(day)
             day += timedelta(1)
         parts = (*problem.room, *problem.resource)
@@ -34,8 +35,75 @@ class PlainCentre:
     def _minutes(self, part, day):
         if any(first <= self._in_year(day) <= last for first, last in getattr(part, "down", ())):
             return 0
-        weekday = self.problem.calendar.weekdays.index(WEEK[day.weekday()])
-        return part.minutes if isinstance(part.minutes, int) else part.minutes[weekday]
+        return self._usual_minutes(part, day)
+
+    def _usual_minutes(self, part, day):
+        if isinstance(part.minutes, int):
+            return part.minutes
+        by_weekday = dict(zip(self.problem.calendar.weekdays, part.minutes, strict=True))
+        return by_weekday.get(WEEK[day.weekday()], max(part.minutes))
+
+    def key(self, course, name, default=None):
+        """A key of the referral's course as the file gives it: its variant's, or else its category's."""
+        category = self.problem.categories[course["category"]]
+        variant = category.course[course.get("variant", 0)] if category.course else None
+        values = [getattr(table, name, None) for table in (variant, category)]
+        return next((value for value in values if value is not None), default)
+
+    def treatment_days(self, course, start, pausing=True):
+        """The open days of the course's sessions, or None if it may not start then."""
+        first = self.today + start
+        between, per_week = self.key(course, "days_between", 1), self.key(course, "days_per_week", 7)
+        treat_on, may_pause = (
+            self.key(course, "treat_on", WEEK),
+            self.key(course, "max_prolongation") is not None,
+        )
+        if WEEK[self.dates[first].weekday()] not in self.key(course, "start_on", WEEK):
+            return None
+        if (between, per_week, len(treat_on), may_pause) == (1, 7, 7, False):
+            return list(range(first, first + course["days"]))
+        days = []
+        for day in range(first, len(self.dates)):
+            when = self.dates[day]
+            minutes = self._minutes if may_pause and pausing else self._usual_minutes
+            this_week = [other for other in days if (when - self.dates[other]).days < 7]
+            if (
+                WEEK[when.weekday()] in treat_on
+                and any(minutes(room, when) for room in self.rooms(course))
+                and len(this_week) < per_week
+                and (not days or (when - self.dates[days[-1]]).days >= between)
+            ):
+                days.append(day)
+            if not days:
+                return None
+            if len(days) == course["days"]:
+                return days
+        return None
+
+    def daily_minutes(self, course):
+        """The room minutes of each treatment day."""
+        minutes, per_day = self.key(course, "minutes"), self.key(course, "fractions_per_day", 1)
+        if isinstance(minutes, tuple):
+            return [sum(minutes[first : first + per_day]) for first in range(0, len(minutes), per_day)]
+        days = [course["first_minutes"]] + [course["minutes"]] * (course["days"] - 1)
+        if len(days) > 1 and "fractions" in course:
+            days[-1] -= (len(days) * per_day - course["fractions"]) * minutes
+        return days
+
+    def prolongation_cost(self, course, start):
+        limit = self.key(course, "max_prolongation")
+        if limit is None:
+            return 0
+        usual, actual = (
+            self.dates[self.treatment_days(course, start, pausing)[-1]] for pausing in (False, True)
+        )
+        later = [usual + timedelta(days) for days in range(1, (actual - usual).days + 1)]
+        holidays = [
+            day
+            for day in later
+            if WEEK[day.weekday()] in self.problem.calendar.weekdays and day not in self.dates
+        ]
+        return max(len(later) - len(holidays) - limit, 0) * self.key(course, "late_cost")
 
     def rooms(self, course):
         allowed = self.problem.categories[course["category"]].rooms
@@ -46,9 +114,12 @@ class PlainCentre:
 
     def sessions(self, course, start, room):
         """Each day with its room and minutes, or None if the course does not fit."""
+        days = self.treatment_days(course, start)
+        if days is None:
+            return None
         found = []
-        for day in range(self.today + start, self.today + start + course["days"]):
-            there, minutes = room, course["minutes" if found else "first_minutes"]
+        for day, minutes in zip(days, self.daily_minutes(course), strict=True):
+            there = room
             if not self.minutes[room.name][day]:
                 others = [each for each in self.rooms(course) if self.minutes[each.name][day]]
                 if not others:
@@ -102,7 +173,11 @@ class PlainCentre:
 
     def delay_cost(self, course, start):
         category, (wait, overdue) = self.problem.categories[course["category"]], self.waits(course, start)
-        return wait * category.waiting_cost + overdue * category.late_cost
+        steps = self.key(course, "waiting_cost")
+        if not isinstance(steps, tuple):
+            return wait * steps + overdue * category.late_cost
+        daily = [next((cost for first, cost in steps[::-1] if first <= day), 0) for day in range(1, wait + 1)]
+        return sum(daily) + overdue * category.late_cost
 
     def book(self, course, placed):
         """Returns the cost."""
@@ -111,6 +186,7 @@ class PlainCentre:
             return self.delay_cost(course, 2 * self.problem.horizon) if refusal is None else refusal
         sessions = self.sessions(course, *placed)
         cost = self.delay_cost(course, placed[0]) + self.overtime(sessions)[0]
+        cost += self.prolongation_cost(course, placed[0])
         for day, room, minutes in sessions:
             self.booked[room.name, day] += minutes
             for resource, amount in zip(self.problem.resource, course["uses"], strict=True):
@@ -121,7 +197,7 @@ class PlainCentre:
         """The rule as its tables word it. `numbers` are the policy's."""
         kind, (base_days, extra_days, per_hour, early, late, reach) = course["category"], numbers.terms[0]
         parts = (*self.problem.room, *self.problem.resource)
-        hours = (course["first_minutes"] + (course["days"] - 1) * course["minutes"]) / 60
+        hours = sum(self.daily_minutes(course)) / 60
 
         def whole(pool, day, taken):
             session = round(1 / numbers.per_minute[0, pool])
@@ -153,9 +229,8 @@ class PlainCentre:
                 break
             for room in self.rooms(course):
                 if (sessions := self.sessions(course, start, room)) and is_allowed(start, sessions):
-                    points = (
-                        self.delay_cost(course, start) + hours * numbers.room_points[0, parts.index(room)]
-                    )
+                    points = self.delay_cost(course, start) + self.prolongation_cost(course, start)
+                    points += hours * numbers.room_points[0, parts.index(room)]
                     points += self.overtime(sessions)[0] * numbers.overtime_factor[0, kind]
                     rank = points, start, self.left_free(sessions)
                     best = (rank, room) if best is None or rank < best[0] else best
@@ -164,14 +239,19 @@ class PlainCentre:
         return (best[0][1], best[1]) if best else self.place(course, self.problem.horizon)
 
 
-def course_of(state):
-    keys = ("category", "days", "minutes", "first_minutes", "ready", "due")
-    return {key: getattr(state, key) for key in keys} | {"uses": state.uses.tolist()}
+def course_of(state, problem=None):
+    """A state's referral. With its `problem`, also the fractions of a course that is prescribed as those."""
+    keys = ("category", "days", "minutes", "first_minutes", "ready", "due", "variant")
+    course = {key: getattr(state, key) for key in keys} | {"uses": state.uses.tolist()}
+    category = problem.categories[state.category] if problem else None
+    if category and category.fractions and not category.course:
+        course["fractions"] = category.fractions
+    return course
 
 
 @st.composite
-def booking_problems(draw):
-    """Small and busy, with every feature at times."""
+def booking_problems(draw, patterns=False):
+    """Small and busy, with every feature at times. Only with `patterns` are courses more than blocks."""
     numbers, pick = st.integers, lambda *choices: draw(st.sampled_from(choices))
     weekdays = pick(WEEK[:5], WEEK, ["sat", "mon", "wed"])
 
@@ -214,6 +294,32 @@ def booking_problems(draw):
         for name in "xyz"[: draw(numbers(1, 3))]
     ]
     calendar = {"weekdays": weekdays, "closed": [some_day() for _ in range(pick(0, 2))]}
+
+    def pattern():
+        return {
+            "days_between": pick(None, None, 2, 3),
+            "days_per_week": pick(None, None, 2, 5),
+            "start_on": pick(None, None, ["mon", "wed"], WEEK[:4]),
+            "treat_on": pick(None, None, None, WEEK[:5]),
+            "max_prolongation": pick(None, 0, 2),
+            "waiting_cost": pick(1, 0.5, [[2, 1], [5, 4]]),
+        }
+
+    if patterns:
+        calendar["open"] = pick(None, [MONDAY + timedelta(days) for days in (5, 13, 47)])
+        calendar["demand"] = pick(None, {weekdays[0]: 0.7, weekdays[2]: 0.3})
+        for category in categories:
+            category |= pattern()
+            length = pick("days", "fractions", "list")
+            if length != "days":
+                category |= {"days": None, "course": None, "fractions": draw(numbers(1, 7))}
+            if length == "list":
+                category |= {
+                    "first_minutes": None,
+                    "minutes": [pick(10, 15, 30) for _ in range(category["fractions"])],
+                }
+            if category["course"]:
+                category["course"] = [category["course"][0], category["course"][1] | pattern()]
     try:
         return pt_gym.BookingProblem(
             horizon=draw(numbers(3, 9)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from baselines.core.results import Figure, Progress, silent
 from baselines.tuning.evolution import Evolution, cache_key, cached_parameters
 from baselines.tuning.goals import TrialResult
 from pt_gym.booking.model import BookingModel
+from pt_gym.core.model import model_for
 from pt_gym.core.random_streams import TUNING
 from pt_gym.jit.compiling import Floats, Ints
 
@@ -26,6 +28,7 @@ from .protect_tables import printable_tables
 
 GENERATIONS = 50
 _POPULATION = 20
+_BRIEF_DOWNTIME_DAYS = 4  # open days
 _FIRST_STEP_SIZE = 0.8
 _CLEAR_MISS = 0.03  # of a share on time
 _RIDGE = 1e-4  # a pull towards 0, which keeps a parameter that hardly matters from drifting to an odd value
@@ -107,8 +110,25 @@ def _search_parameters(
 def parameters_key(model: BookingModel, plan: TuningPlan = LONG_RUN) -> str:
     """The cache key of `protect`'s tuned parameters for a model."""
     targets = [category.target or 0 for category in model.problem.categories]
-    demand = [np.round(array, 9) for array in model.demand]
-    return cache_key("protect", (*model.rules, *demand, model.urgent, targets, *plan.key_parts))
+    demand = [np.round(array, 9) for array in model.demand if len(array)]
+    return cache_key("protect", (*model.rules.behaviour, *demand, model.urgent, targets, *plan.key_parts))
+
+
+def _without_brief_downtime(model: BookingModel) -> BookingModel:
+    """The model of the centre without any downtime of a few days, which is no reason to tune a rule again."""
+    problem = model.problem
+    open_days = problem.calendar.days
+    rooms = []
+    for room in problem.room:
+        lasting = [
+            (first, last)
+            for first, last in room.down
+            if open_days.day_numbers(first, last + timedelta(1)) > _BRIEF_DOWNTIME_DAYS
+        ]
+        rooms.append(room.model_copy(update={"down": lasting}))
+    if tuple(rooms) == problem.room:
+        return model
+    return model_for(problem.model_copy(update={"room": rooms}))
 
 
 class Protect(Policy):
@@ -121,11 +141,12 @@ class Protect(Policy):
         """Take the rule's parameters from the cache, or tune them."""
         super().__init__(model, plan.policy_name)
         self._tuned_for = model
-        layout = Layout(model, plan.reserve_days)
+        usual = _without_brief_downtime(model)
+        layout = Layout(usual, plan.reserve_days)
         self._pools = layout.pools
         size = layout.size + len(model.problem.categories)
         tuned = cached_parameters(
-            parameters_key(model, plan), size, partial(tune, model, progress, plan=plan)
+            parameters_key(usual, plan), size, partial(tune, usual, progress, plan=plan)
         )
         self.numbers = layout.tables(tuned[None, : layout.size])
         self._attainable = tuned[layout.size :]

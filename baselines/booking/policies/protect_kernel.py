@@ -12,11 +12,20 @@ from pt_gym.booking.dynamics import (
     day_fits,
     delay_cost,
     minutes_left,
-    minutes_on_day,
     overtime_and_slack,
     treating_room,
 )
-from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, FIRST_MINUTES, MINUTES, READY, ROOM, USES, Rules
+from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, READY, ROOM, USES, Rules
+from pt_gym.booking.sessions import (
+    NO_SESSION,
+    course_minutes,
+    day_minutes,
+    may_start,
+    most_day_minutes,
+    number_on,
+    prolongation_cost,
+    treatment_day,
+)
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
 TERMS = 6
@@ -86,8 +95,8 @@ def _cache_day(
     if day <= tables.terms[candidate, REACH]:
         base_share = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
     day_cache[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
-    most_minutes = max(state[MINUTES], state[FIRST_MINUTES])
-    for resource in range(rules.cells - USES):
+    most_minutes = most_day_minutes(rules, state)
+    for resource in range(rules.resources):
         most_minutes = max(most_minutes, state[USES + resource])
     harmless = np.inf
     for pool in range(len(tables.pools)):
@@ -107,15 +116,16 @@ def _keeps_reserves(
     state: Ints,
     room: int,
     start: int,
-    day: int,
+    number: int,
     extra: float,
     day_cache: Floats,
 ) -> bool:
-    """Whether one day of the course fits in a room, and leaves each pool its base and `extra` reserves.
+    """Whether one of the course's treatment days fits in a room, and leaves the base and `extra` reserves.
 
     A booking that costs a pool no whole session keeps its reserve, however low that is.
     """
-    minutes = minutes_on_day(state, start, day)
+    day = treatment_day(rules, state, start, number)
+    minutes = day_minutes(rules, state, number)
     category = state[CATEGORY]
     if not day_fits(rules, rules.limits, state, room, day, minutes):
         return False
@@ -124,7 +134,7 @@ def _keeps_reserves(
     extra *= day_cache[day, _BUILT_UP]
     if extra <= day_cache[day, _HARMLESS]:
         return True
-    for need in range(1 + rules.cells - USES):
+    for need in range(1 + rules.resources):
         facility, taken = facility_needed(rules, state, room, day, minutes, need)
         left = minutes_left(rules, state, facility, day)
         for pool in range(len(tables.pools)):
@@ -147,7 +157,7 @@ def _best_booking(
     """
     category = state[CATEGORY]
     terms = tables.terms[candidate]
-    hours = (state[FIRST_MINUTES] + (state[DAYS] - 1) * state[MINUTES]) / 60
+    hours = course_minutes(rules, state) / 60
     least_room_points = np.inf
     for room in range(len(blocked)):
         blocked[room] = -1
@@ -162,6 +172,9 @@ def _best_booking(
         delay = delay_cost(rules, state, start)
         if delay + least_room_points >= best_points:
             break
+        if not may_start(rules, state, start):
+            continue
+        delay += prolongation_cost(rules, state, start)
         days_early = state[DUE] - start
         per_day = terms[PER_DAY_EARLY] if days_early > 0 else terms[PER_DAY_LATE]
         extra = max(tables.extra[candidate, category] + terms[PER_HOUR] * hours + days_early * per_day, 0.0)
@@ -169,17 +182,19 @@ def _best_booking(
             points = delay + hours * tables.room_points[candidate, room]
             if points > best_points or not rules.eligible[category, room]:
                 continue
-            if blocked[room] >= start and not _keeps_reserves(
-                rules, tables, candidate, state, room, start, blocked[room], extra, day_cache
+            number = number_on(rules, state, start, blocked[room])
+            if number != NO_SESSION and not _keeps_reserves(
+                rules, tables, candidate, state, room, start, number, extra, day_cache
             ):
                 continue
-            day = start + state[DAYS] - 1
-            while day >= start and _keeps_reserves(
-                rules, tables, candidate, state, room, start, day, extra, day_cache
+            number = state[DAYS] - 1
+            while number >= 0 and _keeps_reserves(
+                rules, tables, candidate, state, room, start, number, extra, day_cache
             ):
-                day -= 1
-            blocked[room] = day
-            if day < start:  # every day of the course keeps the reserves
+                number -= 1
+            if number >= 0:
+                blocked[room] = treatment_day(rules, state, start, number)
+            else:  # every day of the course keeps the reserves
                 _, overtime_cost, slack = overtime_and_slack(rules, state, room, start)
                 points += overtime_cost * tables.overtime_factor[candidate, category]
                 wins_tie = points == best_points and start == best_start and slack < best_slack

@@ -6,6 +6,7 @@ import numpy as np
 
 from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
+from pt_gym.booking.problem import BookingCategory
 from pt_gym.common.argument_checks import counted
 
 from .pools import Pool, room_kinds
@@ -90,7 +91,7 @@ def _points_table(model: BookingModel, tables: Tables) -> dict[str, Rows]:
     for index, category in enumerate(model.problem.categories):
         row: dict[str, Any] = {
             "category": category.name,
-            "per day waited": _tidy_number(category.waiting_cost),
+            "per day waited": _waiting_cost_cell(category),
             "per day late": _tidy_number(category.late_cost),
         }
         if model.rules.overtime_cost.any():
@@ -125,3 +126,14 @@ def printable_tables(model: BookingModel, pools: list[Pool], tables: Tables) -> 
     """All tables of a tuned `protect` rule, in the order of its steps, each by its caption."""
     step_one = _reserves_table(model, pools, tables) | _units_table(model, pools, tables)
     return step_one | _points_table(model, tables) | _rooms_table(model, tables)
+
+
+def _waiting_cost_cell(category: BookingCategory) -> float | str:
+    """A category's cost of a day's waiting: one number, its steps in words, or that its courses differ."""
+    costs = {course.waiting_cost for course in category.courses}
+    if len(costs) > 1:
+        return "as its course says"
+    (cost,) = costs
+    if isinstance(cost, tuple):
+        return ", ".join(f"{step_cost:g} from day {day}" for day, step_cost in cost)
+    return _tidy_number(cost)

@@ -51,7 +51,7 @@ def log_calendar_counts(model: BookingModel) -> tuple[float, float]:
     rules = model.rules
     courses = model.demand.courses
     amounts = [courses[:, MINUTES - CATEGORY : FIRST_MINUTES - CATEGORY + 1]] * model.rooms
-    amounts += list(courses[:, USES - CATEGORY :].T)
+    amounts += list(courses[:, USES - CATEGORY :][:, : rules.resources].T)
     starts = rules.horizon + 1 - int(courses[:, READY - CATEGORY].min())
     rough = most = math.log10(rules.period)
     for facility, (limit, taken) in enumerate(zip(rules.limits.max(axis=1), amounts, strict=True)):
@@ -71,7 +71,12 @@ def _too_large_error(model: BookingModel, what: str) -> TooLargeError:
 
 
 def check_size(model: BookingModel) -> None:
-    """Refuse a problem whose rough count of calendars is too large to solve exactly."""
+    """Refuse a problem that is too large to solve exactly, or that has `demand`."""
+    if len(model.demand.more_by_day):
+        raise TooLargeError(
+            f"{model.problem.name} has calendar.demand, which the exact solver cannot take; leave that key "
+            "out, or simulate the problem and set the result beside a bound"
+        )
     rough, _ = log_calendar_counts(model)
     if rough > math.log10(MOST_CALENDARS):
         raise _too_large_error(model, f"some 10^{rough:.0f}, and the limit is {MOST_CALENDARS:,}")

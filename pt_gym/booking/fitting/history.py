@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from pt_gym.booking.problem import MAX_COURSE_DAYS
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
 from pt_gym.common.working_days import Calendar
 from pt_gym.fitting.estimates import mean_session_minutes
 from pt_gym.jit.compiling import Flags, Floats, Ints

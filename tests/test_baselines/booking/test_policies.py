@@ -57,7 +57,10 @@ def test_the_reference_values_of_booking_tiny():
     assert baselines.evaluate("optimal", "booking-tiny").gap == 0
 
 
-@pytest.mark.parametrize("routine", [{}, {"refusal_cost": 4}])
+@pytest.mark.parametrize(
+    "routine",
+    [{}, {"refusal_cost": 4}, {"days_between": 2, "start_on": ["mon", "wed"], "waiting_cost": [[2, 3]]}],
+)
 @pytest.mark.parametrize("name", ["optimal", "earliest", "threshold-50", "random"])
 def test_exact_values_agree_with_simulation_and_the_bounds(name, routine):
     problem = small(**routine)
@@ -76,7 +79,7 @@ def test_the_hindsight_bound_lies_between_the_optimum_and_the_fluid_bound():
 
 @pytest.mark.slow
 @settings(max_examples=25)
-@given(booking_problems(), st.integers(0, 99))
+@given(st.booleans().flatmap(booking_problems), st.integers(0, 99))
 def test_no_schedule_costs_less_than_hindsight(problem, seed):
     model, heads, days, cost = model_for(problem), [], [], 0.0
 
@@ -114,8 +117,8 @@ def test_a_real_centre_is_refused_by_the_solver_at_once():
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
-@given(booking_problems(), st.integers(0, 99))
+@settings(max_examples=60)
+@given(st.booleans().flatmap(booking_problems), st.integers(0, 99))
 def test_protect_does_what_its_tables_say(problem, seed):
     model = model_for(problem)
     layout = protect.Layout(model)
@@ -215,7 +218,7 @@ def test_bid_prices_learn_resume_and_survive_their_file(tmp_path):
 
 
 @settings(max_examples=15)
-@given(booking_problems(), st.integers(0, 99))
+@given(st.booleans().flatmap(booking_problems), st.integers(0, 99))
 def test_without_prices_the_agent_takes_the_cheapest_booking(problem, seed):
     from agents.algorithms.bid_prices import BidPriceLearner, BidPrices
 

@@ -22,10 +22,12 @@ BOOKING = "ProtonBooking-v0"
 def play(problem, actions, seed, choose, steps=50):
     """From an empty first day, yield the plain centre and each step. `choose` gives the action."""
     env, plain = gym.make(BOOKING, problem=problem, actions=actions), PlainCentre(problem)
-    first = pt_gym.BookingState(0, 1, 15, 15, 0, 0)
+    usual = problem.categories[0].courses[0]
+    uses = [usual.uses.get(resource.name, 0) for resource in problem.resource]
+    first = pt_gym.BookingState(0, usual.days, usual.daily_minutes, usual.first_day_minutes, 0, 0, uses)
     observation, info = env.reset(seed=seed, options={"state": first})
     for _ in range(steps):
-        course, mask = course_of(env.unwrapped.state), info["action_mask"]
+        course, mask = course_of(env.unwrapped.state, problem), info["action_mask"]
         action = choose(env, observation)
         observation, reward, terminated, _, info = env.step(action)
         assert not terminated and observation in env.observation_space
@@ -34,12 +36,12 @@ def play(problem, actions, seed, choose, steps=50):
         now = env.unwrapped.state
         for part, row in zip((*problem.room, *problem.resource), [*now.booked, *now.used], strict=True):
             assert row.tolist() == [plain.booked[part.name, plain.today + day] for day in range(len(row))]
-        if plain.today > 330:
+        if plain.today > 300:
             return
 
 
-@settings(max_examples=60)
-@given(booking_problems(), st.sampled_from(["day", "day-and-room"]), st.integers(0, 99))
+@settings(max_examples=120)
+@given(st.booleans().flatmap(booking_problems), st.sampled_from(["day", "day-and-room"]), st.integers(0, 99))
 def test_any_actions_do_what_the_plain_simulator_does(problem, actions, seed):
     draw, per_day = np.random.default_rng(seed), len(problem.room) if actions != "day" else 1
 

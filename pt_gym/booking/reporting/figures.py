@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
+from pt_gym.booking.dynamics import BY_ROOM, DAYS_PASSED, PER_CATEGORY, PER_ROOM
+from pt_gym.booking.problem import BookingProblem, Room
 from pt_gym.core.figures import ON_TIME, Ratio
 from pt_gym.jit.compiling import Floats
-
-from .dynamics import BY_ROOM, DAYS_PASSED, PER_CATEGORY, PER_ROOM
-from .problem import BookingProblem, Room
 
 _Z_95 = 1.96  # standard errors on each side of a 95% interval
 _TINY = 1e-12

@@ -1,7 +1,7 @@
 """What a reader must be told about a booking problem before trusting its simulated figures."""
 
-from .load import Load
-from .problem import BookingProblem
+from pt_gym.booking.load import Load
+from pt_gym.booking.problem import BookingProblem
 
 _ROUNDING = 1e-9
 
@@ -36,7 +36,9 @@ def costless_unplaced_notes(problem: BookingProblem) -> list[str]:
     notes = []
     for category in problem.categories:
         latest_due = max(course.due for course in category.courses)
-        pays_for_waiting = problem.horizon > 0 and category.waiting_cost > 0
+        pays_for_waiting = problem.horizon > 0 and any(
+            course.cost_of_waiting(2 * problem.horizon) for course in category.courses
+        )
         pays_for_lateness = 2 * problem.horizon > latest_due and category.late_cost > 0
         if category.refusal_cost is None and not pays_for_waiting and not pays_for_lateness:
             notes.append(
@@ -46,21 +48,45 @@ def costless_unplaced_notes(problem: BookingProblem) -> list[str]:
     return notes
 
 
+def stranded_categories(problem: BookingProblem, room_name: str) -> list[str]:
+    """The names of the categories with only this room, and a course that cannot pause while it is down."""
+    return [
+        category.name
+        for category in problem.categories
+        if tuple(category.rooms or problem.room_names) == (room_name,)
+        and any(course.max_prolongation is None and course.days > 1 for course in category.courses)
+    ]
+
+
+def cannot_pause_sentence(names: list[str]) -> str:
+    """The sentence that these categories' courses cannot span a downtime, and which key would let them."""
+    return (
+        f"No other room treats {', '.join(names)}, and such a course cannot pause, so none starts that would "
+        "run into those days. Give it a max_prolongation to let it pause and end later."
+    )
+
+
 def only_room_down_notes(problem: BookingProblem) -> list[str]:
-    """A note on each downtime, within the simulated year, of a room that is some category's only one."""
+    """A note on each downtime, within the simulated year, that some category's courses cannot span."""
     calendar = problem.calendar
     notes = []
     for room in problem.room:
-        dependants = [
-            category.name
-            for category in problem.categories
-            if tuple(category.rooms or problem.room_names) == (room.name,)
-        ]
+        stranded = stranded_categories(problem, room.name)
         for start, end in room.down:
-            if dependants and calendar.first_day <= end and start <= calendar.last_day:
-                notes.append(
-                    f"{room.name} is down from {start} to {end}, and {', '.join(dependants)} can be treated "
-                    "nowhere else. A course has no gaps here, so none starts that would run into it. That "
-                    "can cost more than a centre that makes the sessions up would lose."
-                )
+            if stranded and calendar.first_day <= end and start <= calendar.last_day:
+                notes.append(f"{room.name} is down from {start} to {end}. {cannot_pause_sentence(stranded)}")
     return notes
+
+
+def make_up_notes(problem: BookingProblem) -> list[str]:
+    """A note if the problem says how missed sessions are made up, since a simulation misses none."""
+    has_minutes = any(facility.make_up for facility in problem._facilities)
+    doubles = any(
+        course.twice_daily_make_up for category in problem.categories for course in category.courses
+    )
+    if not (has_minutes or doubles):
+        return []
+    return [
+        "make_up and twice_daily_make_up change nothing here. They are for missed sessions, and in a "
+        "simulation all downtime is known in advance, so courses pause and no session is missed."
+    ]

@@ -1,0 +1,1 @@
+"""What a simulation of a booking problem reports: its figures, and the notes beside them."""
