@@ -10,6 +10,7 @@ import baselines
 import pt_gym
 from baselines.booking.policies import protect
 from baselines.booking.policies import protect_kernel as reserves
+from baselines.booking.policies.policy_transfer import transfer_policy
 from baselines.core.policies import Rule
 from benchmarks.timing import Finding, medians
 from pt_gym.core.model import model_for
@@ -40,6 +41,21 @@ def _tenfold(problem: Any) -> Any:
     return pt_gym.load_problem(fields)
 
 
+def _with_patterns(problem: Any) -> Any:
+    """The centre with a day of downtime, and with start days, spacing or uneven minutes in every category."""
+    fields = problem.model_dump(mode="json") | {"name": "patterns"}
+    fields["room"][0]["down"] = [["2027-04-16", "2027-04-16"]]
+    for category in fields["category"]:
+        if category["course"]:
+            category["course"][-1]["days_between"] = 2
+        elif category["days"] > 5:
+            sessions = category["days"] * (category["fractions_per_day"] or 1)
+            category["minutes"] = [category["minutes"] + 5 * (number % 5 == 0) for number in range(sessions)]
+            category["first_minutes"] = None
+        category["start_on"] = None if category["urgent"] else ["mon", "tue", "wed", "thu"]
+    return pt_gym.load_problem(fields)
+
+
 def booking() -> Iterator[Finding]:
     small = model_for("proton-centre")
     large, rule = model_for(_tenfold(small.problem)), protect.Protect(small)
@@ -51,7 +67,12 @@ def booking() -> Iterator[Finding]:
     layout = protect.Layout(large)
     numbers = layout.tables(tuned[None, : layout.size])
     larger = Rule(large, "protect", lambda model, states: reserves.decide(model.rules, numbers, states))
-    runs = {"small": (rule, small, 1_000), "large": (larger, large, 64)}
+    patterned = model_for(_with_patterns(small.problem))
+    runs = {
+        "small": (rule, small, 1_000),
+        "large": (larger, large, 64),
+        "patterned": (transfer_policy(rule, patterned), patterned, 1_000),
+    }
     works = {
         name: partial(baselines.simulate, policy, model.problem, n)
         for name, (policy, model, n) in runs.items()
@@ -64,6 +85,8 @@ def booking() -> Iterator[Finding]:
     ratio, growth = rates["small"] / (1_000 / times["plain"]), rates["small"] / rates["large"]
     measured = f"{rates['small'] / 1e6:.2f} million referrals a second, {ratio:.0f}× plain Python"
     yield Finding("`simulate` proton-centre, protect", measured, "50×", ratio >= 50)
+    share = rates["patterned"] / rates["small"]
+    yield Finding("with patterns in every category", f"{share:.2f}× that rate", "0.5×", share >= 0.5)
     yield Finding(
         "ten times the rooms and referrals", f"{growth:.1f}× the time per referral", "10×", growth <= 10
     )

@@ -24,7 +24,7 @@ def feature_entries(problem: BookingProblem, rules: Rules, session_minutes: floa
     """The name and the scale of each column of `features`. A relative cost is divided by the reward unit."""
     entries = [Entry(name) for name in category_flag_names(problem)]
     entries += [
-        Entry("referral: days", 1 / (rules.window - rules.horizon)),
+        Entry("referral: days", 1 / rules.most_days),
         Entry("referral: daily minutes", 1 / session_minutes),
         Entry("referral: ready day", 1 / 10),
         Entry("referral: due day, up to the horizon", 1 / 10),
@@ -73,7 +73,7 @@ def features(rules: Rules, states: Ints, session_minutes: float, reward_unit: fl
         out[state[CATEGORY]] = 1
 
         column = categories
-        out[column] = state[DAYS] / (rules.window - rules.horizon)
+        out[column] = state[DAYS] / rules.most_days
         out[column + 1] = state[MINUTES] / session_minutes
         out[column + 2] = state[READY] / 10
         out[column + 3] = min(state[DUE], rules.horizon) / 10

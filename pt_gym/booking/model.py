@@ -171,9 +171,16 @@ class BookingModel(Searchable):
         patterns = f", {len(self._patterns.courses)} patterns" if self._patterns.needs_column else ""
         return (
             f"{len(problem.categories)} categories, {self.rooms} rooms, {len(problem.resource)} resources, "
-            f"a horizon of {problem.horizon} days, courses of up to {self.rules.window - problem.horizon}, "
+            f"a horizon of {problem.horizon} days, courses of up to {self.rules.most_days}, "
             f"{'with' if self._allows_refusals else 'without'} refusals{patterns}"
         )
+
+    @property
+    def shape(self) -> str:
+        """The layout, with the days of a state's calendar if spacing or pauses have lengthened that."""
+        rules = self.rules
+        is_lengthened = rules.window > rules.horizon + rules.most_days
+        return f"{self.layout}, a calendar of {rules.window} days" if is_lengthened else self.layout
 
     @property
     def _allows_refusals(self) -> bool:
@@ -188,7 +195,8 @@ class BookingModel(Searchable):
         """A model of this problem that scales observations, features and rewards as `other` does."""
         twin = type(self)(self.problem)
         twin._like = other._like or other
-        twin._scale = other._scale
+        head, calendar = np.split(other._scale, [-other.rules.window * len(other.rules.regular)])
+        twin._scale = np.append(head, calendar[:: other.rules.window].repeat(self.rules.window))
         twin.reward_unit = other.reward_unit
         twin.session = other.session
         return twin

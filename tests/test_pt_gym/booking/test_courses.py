@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import agents
 import baselines
 import pt_gym
 from baselines.booking.policies import protect
@@ -229,3 +230,15 @@ def test_bad_keys_are_named_with_their_cause(arguments, field, words):
     with pytest.raises(pt_gym.InputError, match=words) as caught:
         centre(**arguments)
     assert caught.value.field.endswith(field)
+
+
+@pytest.mark.slow
+def test_an_agent_acts_where_a_long_pause_has_lengthened_the_calendar():
+    usual = centre(days=3, max_prolongation=2)
+    paused = centre(room={"down": [["2027-02-01", "2027-02-10"]]}, days=3, max_prolongation=2)
+    assert model_for(paused).rules.window == model_for(usual).rules.window + 8
+    for algorithm in ("bid-prices", "ppo"):
+        agent = agents.train(usual, algorithm, steps=1)
+        assert baselines.simulate(agent, paused, 2, gap=False).mean < 0
+    with pytest.raises(pt_gym.InputError, match="a calendar of 21 days"):
+        gym.make("ProtonBooking-v0", problem=paused, like=usual)
