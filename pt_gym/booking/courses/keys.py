@@ -90,7 +90,8 @@ class WithOptionalKeys(Frozen):
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """Restore a pickled table, which lacks the optional keys that were added since."""
-        super().__setstate__(state | {"__dict__": dict.fromkeys(self.optional_keys) | state["__dict__"]})
+        missing = {key: None for key in self.optional_keys if key not in state["__dict__"]}
+        super().__setstate__(state | {"__dict__": state["__dict__"] | missing})
 
 
 class CourseKeys(WithOptionalKeys):
