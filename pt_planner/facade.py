@@ -5,6 +5,7 @@ These names are no part of the public interface, and may change in any release.
 
 from .advice.advise import advising_of
 from .advice.last_day import Cost
+from .back_testing.patterns import SimulatedShare, StartWeekdays
 from .back_testing.verdict import Prediction
 from .booking.book import load_booking_problem
 from .booking.booking_editor import BookingEditor
@@ -39,6 +40,8 @@ __all__ = [
     "OutlookPatient",
     "Placement",
     "Prediction",
+    "SimulatedShare",
+    "StartWeekdays",
     "TableOutline",
     "advising_of",
     "load_booking_problem",

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 SHARE_DECIMALS = 6
+SIGNIFICANCE = 1e-3  # the p-value under which a pattern in a log is not put down to chance
 
 
 def to_six_digits(value: float) -> float:

@@ -28,7 +28,8 @@ Dates = NDArray[np.datetime64]
 _COURSE_COLUMNS = {
     "ready": f"ready date, {READY}",
     "due": f"due date, {DUE}",
-    FIRST: f"{START}, treatment date, session date, appointment date, fraction date, date of treatment",
+    FIRST: f"{START}, treatment date, session date, appointment date, fraction date, date of treatment, "
+    "start time of appointment",
     LAST: "last day, last date, last treatment, last treatment date, last fraction, last fraction date, "
     "last session, end, end date, treatment end, treatment end date, finished, completion date",
     "room": ROOM,
@@ -49,11 +50,13 @@ class CourseLog:
         category: The categories' names, each in one spelling.
         fractions: The fractions of each course.
         course_days: The days that each course takes.
-        minutes: The minutes of one session; NaN where the log gives none.
+        minutes: The mean minutes of a session; NaN where the log gives none.
+        first_minutes: Those of the first of several sessions; NaN where the log does not give them apart.
         ready: The first possible start. This and the next three are NaT where the log gives none.
         due: The last timely start.
         first: The first treatment.
         last: The last treatment.
+        treatment_dates: A tuple of the course's dates, if the log has several rows for it; or an empty one.
         room: The room's name, or an empty text.
         notes: What a reader should know, apart from `log.doubts`.
 
@@ -72,13 +75,20 @@ class CourseLog:
     fractions: NDArray[np.int64]
     course_days: NDArray[np.int64]
     minutes: NDArray[np.float64]
+    first_minutes: NDArray[np.float64]
     ready: Dates
     due: Dates
     first: Dates
     last: Dates
+    treatment_dates: NDArray[np.object_]
     room: NDArray[np.str_]
     notes: tuple[str, ...]
     _untrimmed: CourseLog | None = None  # with the thin ends, if those were left out
+
+    @property
+    def _known_days(self) -> NDArray[np.int64]:
+        """The length of each course's `treatment_dates`."""
+        return np.array([len(dates) for dates in self.treatment_dates], np.int64)
 
     def _with_rows(self, rows: NDArray[Any], **changes: Any) -> Self:
         """A copy of the log with only the referrals that `rows` selects, and with other fields changed."""
@@ -208,19 +218,28 @@ def read_courses(
         if row_per_fraction is None and "patient" in table.column_indices:
             must_join = any(is_kind(doubt, *log_remarks.ROW_PER_FRACTION) for doubt in log.doubts)
     remarks: list[str] = []
+    treatment_dates: dict[int, tuple[datetime.date, ...]] = {}
     if must_join:
-        table, remarks = join_into_courses(table, day_first)
+        table, remarks, treatment_dates = join_into_courses(table, day_first)
         log = referral_log_of(table, day_first, keep_ends, remarks, by_status)
 
-    courses = _course_log(table, log, day_first)
+    courses = _course_log(table, log, day_first, treatment_dates)
     if keep_ends is None and any(is_kind(row.cause, log_remarks.row_in_thin_end) for row in log.left_out):
         with_thin_ends = referral_log_of(table, day_first, True, remarks, by_status)
-        return replace(courses, _untrimmed=_course_log(table, with_thin_ends, day_first))
+        return replace(courses, _untrimmed=_course_log(table, with_thin_ends, day_first, treatment_dates))
     return courses
 
 
-def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> CourseLog:
-    """Add the table's further dates and rooms to its referrals, and sort them by date of referral."""
+def _course_log(
+    table: Table,
+    log: ReferralLog,
+    day_first: bool | None,
+    treatment_dates: Mapping[int, tuple[datetime.date, ...]],
+) -> CourseLog:
+    """Add the table's further dates and rooms to its referrals, and sort them by date of referral.
+
+    `treatment_dates` are by line.
+    """
     left_out_lines = {row.line for row in log.left_out}
     rows = [row for row, line in enumerate(table.lines) if line not in left_out_lines]
     notes = [
@@ -240,6 +259,8 @@ def _course_log(table: Table, log: ReferralLog, day_first: bool | None) -> Cours
         fractions=log.fractions,
         course_days=log.course_days,
         minutes=log.minutes,
+        first_minutes=log.first_minutes,
+        treatment_dates=np.fromiter((treatment_dates.get(table.lines[row], ()) for row in rows), object),
         room=_room_names(table, rows),
         notes=tuple(notes),
         _untrimmed=None,

@@ -4,6 +4,9 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pt_gym.common.spelling import fold_name
 from pt_gym.remarks import log_remarks
 
@@ -13,7 +16,15 @@ _OUTLIER_FACTOR = 4  # times its category's median
 _MOST_OUTLIERS = 0.01  # of the rows
 
 
-def without_outliers(
+def checked_minutes(
+    lines: Sequence[int], categories: Sequence[str], minutes: Sequence[float | None]
+) -> tuple[NDArray[np.float64], list[str]]:
+    """A column of sessions' minutes, with NaN for a blank or a slip, and the doubts about them."""
+    kept, doubts = _without_outliers(lines, categories, minutes)
+    return np.array(kept, np.float64), doubts + _minutes_doubts(lines, kept)
+
+
+def _without_outliers(
     lines: Sequence[int], categories: Sequence[str], minutes: Sequence[float | None]
 ) -> tuple[list[float | None], list[str]]:
     """The sessions' minutes with a few far too long ones made blank, and a doubt if there were any.
@@ -38,7 +49,7 @@ def without_outliers(
     return [None if row in outliers else value for row, value in enumerate(minutes)], [doubt]
 
 
-def minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
+def _minutes_doubts(lines: Sequence[int], minutes: Sequence[float | None]) -> list[str]:
     """A doubt about any sessions that are implausibly short, and one about any that are too long."""
     given = [(line, value) for line, value in zip(lines, minutes, strict=True) if value is not None]
     too_short = [(line, value) for line, value in given if value < _SHORTEST_SESSION]

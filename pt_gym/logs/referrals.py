@@ -35,7 +35,7 @@ from pt_gym.tables.columns import (
 from pt_gym.tables.table import Table, TableSource, read_table
 
 from .category_names import CategoryFinder
-from .implausible_minutes import minutes_doubts, without_outliers
+from .implausible_minutes import checked_minutes
 from .log_statuses import LogStatuses, without_stopped_rows
 from .repeated_rows import Referral, repeated_row_remarks
 from .row_per_fraction import join_into_courses
@@ -45,6 +45,12 @@ from .usable_rows import UnusableRow, read_log_rows, typical_fault
 _MOST_STATUSES_NAMED = 8
 _MOST_CATEGORIES_NAMED = 20
 _FEW_LEFT_OUT = 0.02  # of the rows
+_SESSION_LENGTHS = NumberRange(0.1, 1440)
+_FIRST_MINUTES = (
+    "first session minutes, first fraction minutes, minutes of first session, first session duration, "
+    "first fraction duration, first session length, first duration, duration first, session time first"
+)
+_LATER_MINUTES = "later minutes, later session minutes, session time second"
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class ReferralLog:
         category: The category's name.
         fractions: The fractions of the course.
         course_days: The working days that the course takes.
-        minutes: The minutes of one session; NaN where the log gives none.
+        minutes: The mean minutes of a session; NaN where the log gives none.
+        first_minutes: Those of the first of several sessions; NaN where the log does not give them apart.
         left_out: The rows that are not counted.
         notes: What a reader should know. The doubts come first.
         doubts: Why the figures may be wrong, each with its fix. Show them before any figure.
@@ -101,6 +108,7 @@ class ReferralLog:
     fractions: NDArray[np.int64]
     course_days: NDArray[np.int64]
     minutes: NDArray[np.float64]
+    first_minutes: NDArray[np.float64]
     left_out: tuple[LeftOut, ...]
     notes: tuple[str, ...]  # the doubts come first
     doubts: tuple[str, ...]
@@ -158,6 +166,7 @@ def read_referrals(
     category: str | None = None,
     fractions: str | None = None,
     minutes: str | None = None,
+    first_minutes: str | None = None,
     fractions_per_day: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
@@ -174,6 +183,7 @@ def read_referrals(
         category: The heading of the categories.
         fractions: The heading of the fractions of a course.
         minutes: The heading of the minutes of a session.
+        first_minutes: The heading of the minutes of a course's first session, if those are given apart.
         fractions_per_day: The heading of the fractions per day.
         day_first: Whether 01/02/2024 is in February. By default the column's other dates decide.
         sheet: The sheet of a workbook. By default it is the one that has such a table.
@@ -201,6 +211,7 @@ def read_referrals(
         "category": category,
         "fractions": fractions,
         "minutes": minutes,
+        "first_minutes": first_minutes,
         "fractions_per_day": fractions_per_day,
     }
     check_option_types(
@@ -210,7 +221,7 @@ def read_referrals(
     table, by_status = without_stopped_rows(table, statuses)
     notes: list[str] = []
     if row_per_fraction:
-        table, notes = join_into_courses(table, day_first)
+        table, notes, _ = join_into_courses(table, day_first)
     return referral_log_of(table, day_first, keep_ends, notes, by_status)
 
 
@@ -238,10 +249,24 @@ def log_columns(named: Mapping[str, str | None], needs_fractions: bool = True) -
             option="fractions",
         ),
         Column(
-            "minutes", SESSION_MINUTES, MINUTES, NumberRange(0.1, 1440), option="minutes", is_duration=True
+            "minutes",
+            f"{SESSION_MINUTES}, {_LATER_MINUTES}",
+            MINUTES,
+            _SESSION_LENGTHS,
+            option="minutes",
+            is_duration=True,
+        ),
+        Column(
+            "first minutes",
+            _FIRST_MINUTES,
+            MINUTES,
+            _SESSION_LENGTHS,
+            option="first_minutes",
+            is_duration=True,
         ),
         Column("fractions per day", DAILY_FRACTIONS, span=NumberRange(0.1, 24), option="fractions_per_day"),
         Column("patient", f"{PATIENT}, patient name, id, label, name", any_will_do=True),
+        Column("course id", "course number, course no, course ser", any_will_do=True),
         Column("status", "referral status, booking status, statut, estado, stato", any_will_do=True),
     )
     return tuple(replace(column, chosen=named.get(column.field)) for column in columns)
@@ -259,11 +284,11 @@ def referral_log_of(
     `remarks` and `by_status` come from the steps that made the table.
     """
     referrals, unusable = read_log_rows(table, day_first)
-    lines, dates, names, fractions, course_days, stated_minutes = zip(*referrals, strict=True)
-    minutes, outlier_doubts = without_outliers(lines, names, stated_minutes)
-    doubts, notes = _row_remarks(
-        table, referrals, unusable, by_status, [*outlier_doubts, *minutes_doubts(lines, minutes)]
-    )
+    lines, dates, names, fractions, course_days, stated_minutes, stated_first = zip(*referrals, strict=True)
+    minutes, doubts_on_minutes = checked_minutes(lines, names, stated_minutes)
+    first_minutes, doubts_on_first = checked_minutes(lines, names, stated_first)
+    mean_minutes = minutes + np.nan_to_num(first_minutes - minutes) / fractions
+    doubts, notes = _row_remarks(table, referrals, unusable, by_status, doubts_on_minutes + doubts_on_first)
     notes += remarks
     if unread_headings := table.unread_headings():
         notes.append(log_remarks.unread_columns(unread_headings))
@@ -295,7 +320,8 @@ def referral_log_of(
         category=tuple(compress(names, in_period)),
         fractions=np.array(fractions, dtype=np.int64)[in_period],
         course_days=np.array(course_days, dtype=np.int64)[in_period],
-        minutes=np.array(minutes, dtype=np.float64)[in_period],
+        minutes=mean_minutes[in_period],
+        first_minutes=first_minutes[in_period],
         left_out=tuple(sorted(left_out, key=lambda row: row.line)),
         notes=(*doubts, *notes),
         doubts=tuple(doubts),

@@ -36,6 +36,7 @@ class Referral(NamedTuple):
     fractions: int
     course_days: int
     minutes: float | None
+    first_minutes: float | None  # if the log gives those of a course's first session apart from the rest
 
     @property
     def content(self) -> tuple[date, str, int, float | None]:
@@ -74,7 +75,12 @@ def repeated_row_remarks(table: Table, referrals: Sequence[Referral]) -> tuple[l
     if len(patients) > _MOST_ROWS_OF_ONE_PATIENT and len(set(patients)) == 1:  # one word replaced every name
         patients = [""] * len(patients)
 
-    courses = _courses_of_several_rows(referrals, patients)
+    course_ids = table.texts("course id")
+    course_keys = [
+        f"{patient}\0{patient_key(course_ids[index])}" if patient else ""
+        for patient, index in zip(patients, indices, strict=True)
+    ]
+    courses = _courses_of_several_rows(referrals, course_keys)
     extra_rows = sum(len(course) - 1 for course in courses)
     has_many_extra = extra_rows > _FEW * len(referrals)
     pasted_block = _pasted_block_doubt(referrals, patients)
@@ -92,10 +98,13 @@ def repeated_row_remarks(table: Table, referrals: Sequence[Referral]) -> tuple[l
         doubt = log_remarks.repeated_patients(extra_rows, len(referrals), SAME_COURSE_DAYS, first, second)
     if doubt is not None:
         return [doubt], []
-    returning = sum(count > 1 for patient, count in Counter(patients).items() if patient)
-    if returning:
-        return [], [log_remarks.returning_patients(returning)]
-    return [], []
+    notes: list[str] = []
+    if returning := sum(count > 1 for patient, count in Counter(patients).items() if patient):
+        notes.append(log_remarks.returning_patients(returning))
+    close_rows = sum(len(run) - 1 for run in _courses_of_several_rows(referrals, patients))
+    if close_rows > extra_rows:
+        notes.append(log_remarks.further_courses(close_rows - extra_rows, SAME_COURSE_DAYS))
+    return [], notes
 
 
 def _courses_of_several_rows(referrals: Sequence[Referral], patients: Sequence[str]) -> list[list[int]]:

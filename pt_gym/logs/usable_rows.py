@@ -42,8 +42,8 @@ def read_log_rows(table: Table, day_first: bool | None) -> tuple[list[Referral],
         "category": [names[text] for text in texts],
         "fractions": [no_fractions if value is None else value for value in table.numbers("fractions")],
         "fractions_per_day": table.numbers("fractions per day"),
-        "minutes": table.numbers("minutes"),
     }
+    columns["minutes"], columns["first_minutes"] = _later_and_first_minutes(table, columns["fractions"])
     referrals = []
     unusable = []
     for index, (line, *values) in enumerate(zip(table.lines, *columns.values(), strict=True)):
@@ -56,10 +56,10 @@ def read_log_rows(table: Table, day_first: bool | None) -> tuple[list[Referral],
         elif faults:
             field, fault = faults[0]
         else:
-            day, name, fractions, fractions_per_day, minutes = values
+            day, name, fractions, fractions_per_day, minutes, first_minutes = values
             course_days = days_for_fractions(fractions, fractions_per_day)
             if course_days <= MAX_DAYS:
-                referrals.append(Referral(line, day, name, fractions, course_days, minutes))
+                referrals.append(Referral(line, day, name, fractions, course_days, minutes, first_minutes))
                 continue
             field = "fractions"
             fault = Fault(f"its course lasts {course_days:,} days, and the limit is {MAX_DAYS:,}")
@@ -77,6 +77,20 @@ def read_log_rows(table: Table, day_first: bool | None) -> tuple[list[Referral],
             _typical_row(unusable).field,
         )
     return referrals, unusable
+
+
+def _later_and_first_minutes(table: Table, fractions: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Each row's minutes of a usual session, and those of a first session that others follow.
+
+    A course of one fraction has no later session, so its first minutes replace what stands there, such as 0.
+    """
+    usual = table.numbers("minutes")
+    first = table.numbers("first minutes")
+    for row, count in enumerate(fractions):
+        if count == 1 and isinstance(first[row], float):
+            usual[row] = first[row]
+            first[row] = None
+    return usual, first
 
 
 def _category_name(text: str | Fault) -> str | Fault:

@@ -126,6 +126,12 @@ def cost_by_urgency(cost: float, urgent: float) -> str:
 
 
 @rule
+def pause_for_downtime(days: int) -> str:
+    """The words that explain a category's assumed `max_prolongation`."""
+    return f"a course may pause for downtime, and end {counted(days, 'day')} later at no cost"
+
+
+@rule
 def past_longest_waits() -> str:
     """The rule for the assumed booking `horizon`."""
     return "well past the log's longest waits"

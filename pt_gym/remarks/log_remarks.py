@@ -95,6 +95,15 @@ def returning_patients(patients: int) -> str:
     return f"Patients with more than one row, each of which counts as a referral: {patients:,}."
 
 
+@note
+def further_courses(courses: int, days: int) -> str:
+    """Say how many courses, by their IDs, were referred soon after another of the same patient."""
+    return (
+        f"Courses with an ID of their own that were referred within {days} days of another of the same "
+        f"patient, as a boost is: {courses:,}. The model does not make one wait for the other to end."
+    )
+
+
 @doubt
 def slips_in_minutes(slips: int, sessions: int, minutes: float, line: int) -> str:
     """Say that a few sessions are far too long for their category, and are taken as blank."""

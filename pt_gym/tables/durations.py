@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from pt_gym.common.spelling import keyword
+
 from .cells import Cell
 
 MINUTES_PER_UNIT = {"hours": 60.0, "seconds": 1 / 60}
@@ -17,6 +19,7 @@ _HEADING = re.compile(
     r"|(?P<hours_first>hh?:mm(?::ss)?)|(?P<minutes_first>mm?:ss))[)\]]?",
     re.IGNORECASE,
 )
+_SECOND_SESSION = keyword("session time second")  # a heading whose last word is no unit
 # A time may follow the day from which a database counts, and a length of time may also follow no days.
 ZERO_DAY = r"(?:1899-12-3[01]|19(?:00|04|70)-01-01|3[01][/.]12[/.]1899|12/3[01]/1899)[ t]"
 _NO_DAYS = rf"(?:\+?0+ (?:days?,? )?|{ZERO_DAY})?"
@@ -40,7 +43,9 @@ def as_hms(days: float) -> str:
 def heading_unit(heading: str) -> tuple[str, str | None]:
     """Split a heading into its name and its unit of time. The unit is None for minutes, or if it has none."""
     match = _HEADING.fullmatch(heading[:200])
-    return (match[1], match.lastgroup) if match else (heading, None)
+    if match is None or (heading[-1].isalpha() and keyword(heading) == _SECOND_SESSION):
+        return heading, None
+    return match[1], match.lastgroup
 
 
 def has_seconds_last(cells: Iterable[Cell], unit: str | None) -> bool:

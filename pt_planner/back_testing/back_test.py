@@ -32,7 +32,9 @@ from pt_gym.remarks import fit_remarks, log_remarks
 from pt_gym.remarks.remark import is_kind
 from pt_gym.tables.table import TableSource
 
+from .expected_courses import expected_history, start_weekdays
 from .forecast import Forecast, forecast_starts
+from .patterns import LastDays, StartWeekdays, compare_last_days, compare_start_weekdays, pattern_sentences
 from .verdict import Prediction, judge_predictions
 
 RUNS = 20
@@ -47,7 +49,7 @@ class DailyLoad:
 
     Attributes:
         dates: The days.
-        real: From the log's first dates, with each course on consecutive open days.
+        real: From the log's first dates, with each course spaced as its own dates show.
         model: The minutes from the predicted starts, as the mean of the runs.
         naive: The first part's mean.
     """
@@ -70,6 +72,8 @@ class BackTest:
         categories: A `Prediction` for each category.
         months: One for each month of referral and category.
         load: The daily load.
+        last_days: How well last days are predicted, beside consecutive days; empty if the log has none.
+        start_weekdays: How well the weekdays of starts are predicted, beside a model without start rules.
         model_error: The mean distance in days from the real mean wait, over months and categories.
         naive_error: That distance for the naive forecast, that each category will wait as it did in the
             first part.
@@ -91,6 +95,8 @@ class BackTest:
     categories: tuple[Prediction, ...]
     months: tuple[Prediction, ...] = field(repr=False)
     load: DailyLoad = field(repr=False)
+    last_days: tuple[LastDays, ...] = field(repr=False)
+    start_weekdays: tuple[StartWeekdays, ...] = field(repr=False)
     model_error: float
     naive_error: float
     fit: BookingFit = field(repr=False)
@@ -205,25 +211,19 @@ class _WaitComparison:
 
 
 def _compare_daily_load(
-    history: History, is_earlier: Flags, later: Ints, predicted: Forecast, split_day: int
+    history: History, expected: History, is_earlier: Flags, later: Ints, predicted: Forecast, split_day: int
 ) -> DailyLoad:
     """The real, predicted and naive minutes of treatment on each open day from `split_day` on.
 
-    Only patients whose start the log gives are counted, on both sides.
+    Only patients whose start the log gives are counted, on both sides. The model's courses are spaced as in
+    `expected`.
     """
-    earlier_load = logged_load(history, is_earlier)
+    earlier_load = logged_load(expected, is_earlier)
     has_started = history.started[later]
     rows = later[has_started]
-
-    def load_with(starts: Ints) -> Floats:
-        """The minutes on each day if the later referrals start on these days."""
-        added = daily_load(
-            starts[has_started], history.days[rows], history.daily_minutes[rows], history.period
-        )
-        return earlier_load + added
-
-    real = load_with(history.start[later])
-    model = np.mean([load_with(starts) for starts in predicted.start], axis=0)
+    real = logged_load(history, history.started)
+    later_loads = [daily_load(expected, rows, starts[has_started]) for starts in predicted.start]
+    model = earlier_load + np.mean(later_loads, axis=0)
     warm_up = min(warm_up_days_of_log(history), split_day // 2)
     naive = float(earlier_load[warm_up:split_day].mean())
     days = np.arange(split_day, history.period)
@@ -256,7 +256,7 @@ def back_test(
     """Fit a booking problem to the first part of a log, and predict the rest, row by row.
 
     The fit sees only those referred before the split. The replay knows each later referral's date, category,
-    course, and ready and due dates, and never its start or room.
+    fractions, minutes, and ready and due dates, and never its start, its last day or its room.
 
     Args:
         log: A path, an open file or records, with dates of first treatment; or what `read_courses` gives.
@@ -294,7 +294,16 @@ def back_test(
             f"{log.log.path} has other categories from {day} on than before; give them one spelling",
             "category",
         )
-    predicted = forecast_starts(fit, log, history, earlier, later, RUNS, seed, progress)
+    expected = expected_history(fit, log, history)
+    predicted = forecast_starts(fit, log, expected, earlier, later, RUNS, seed, progress)
+    is_restricted = (~start_weekdays(fit, log, expected)[later]).sum(axis=1) > 0
+    without_rules = predicted
+    if fit._estimates.start_rules:
+        without_rules = forecast_starts(
+            fit, log, expected, earlier, later, RUNS, seed, progress, with_start_rules=False
+        )
+    last_days = compare_last_days(log, expected, later)
+    weekdays = compare_start_weekdays(history, later, is_restricted, predicted.start, without_rules.start)
 
     waits = _WaitComparison(log, history, earlier, later, predicted)
     months = np.unique(log.referred[later].astype("datetime64[M]"))
@@ -306,13 +315,15 @@ def back_test(
     verdict = judge_predictions(fit, categories, monthly)
     closures = holiday_sentences(fit.problem.calendar, day, log.last_day)
     return BackTest(
-        verdict=verdict.sentences,
+        verdict=(*verdict.sentences, *pattern_sentences(last_days, weekdays)),
         predicts_waits=verdict.predicts_waits,
         shows_capacity=verdict.shows_capacity,
         split=day,
         categories=categories,
         months=monthly,
-        load=_compare_daily_load(history, is_earlier, later, predicted, split_day),
+        load=_compare_daily_load(history, expected, is_earlier, later, predicted, split_day),
+        last_days=last_days,
+        start_weekdays=weekdays,
         model_error=verdict.model_error,
         naive_error=verdict.naive_error,
         fit=fit,

@@ -29,7 +29,7 @@ class Prediction:
         model_wait: The model's, simulated.
         model_interval: Its 95% interval, over the draws of preparation alone.
         naive_wait: The category's mean wait in the first part.
-        preparation: The part of `model_wait` before the patient is ready, habit included.
+        preparation: The part of `model_wait` before the patient is ready and has a start day, habit included.
         for_room: The rest of it, which is waiting for room.
         real_on_time: The percentage that started by their due date.
         model_on_time: The model's.

@@ -32,6 +32,7 @@ LOG_OPTIONS: dict[str, Any] = {
     "category": _column_option("--category", "categories"),
     "fractions": _column_option("--fractions", "fractions per course"),
     "minutes": _column_option("--minutes", "minutes per session"),
+    "first_minutes": _column_option("--first-minutes", "minutes of a course's first session"),
     "fractions_per_day": _column_option("--fractions-per-day", "fractions per day"),
     "day_first": _switch_option(
         "--day-first/--month-first", "How to read 01/02/2024.", "as the other dates show"

@@ -23,6 +23,7 @@ LOG_FIELDS = {
     "category": "Category",
     "fractions": "Fractions",
     "minutes": "Minutes a session",
+    "first_minutes": "Minutes of the first session",
     "fractions_per_day": "Fractions a day",
     "ready": "Ready date",
     "due": "Due date",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
 from pt_gym.booking.holidays.public_holidays import YEARS_AROUND, HolidaySentences, holiday_sentences
 from pt_gym.booking.problem import MAX_ROOMS, OpenDays
+from pt_gym.booking.real_dates import weekdays_of
 from pt_gym.common.argument_checks import brief, suggestion
 from pt_gym.common.errors import InputError, option
 from pt_gym.common.spelling import fold_name
@@ -21,11 +23,9 @@ from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog
 from pt_gym.remarks import assumption_rules, fit_remarks
 
-from .history import History, logged_load
-from .preparation import MINUTES_TOLERANCE
+from .history import MINUTES_TOLERANCE, History, logged_load
 
 ALL_ROOMS = "all-rooms"  # the one room of a log that names none
-_WEEKDAY_OF_EPOCH = 3  # NumPy counts days from a Thursday
 _ENOUGH_FOR_WEEKDAYS = 200  # first and last treatments, to tell on which weekdays a centre is open
 _MOST_WITHOUT_ROOM = 0.05  # of the courses, for the log's rooms to be used
 _ENOUGH_FOR_CEILING = 60  # days
@@ -62,19 +62,33 @@ def fit_calendar(log: CourseLog, holidays: object) -> tuple[OpenDays, list[Assum
 
 
 def _open_weekdays(log: CourseLog) -> list[Any] | None:
-    """The days of the week on which the log's courses begin or end, or None if it has too few dates."""
+    """The days of the week on which the log's courses are treated, or None if it has too few dates."""
     dates = np.concatenate([log.first, log.last])
     dates = dates[~np.isnat(dates)]
     if len(dates) < _ENOUGH_FOR_WEEKDAYS:
         return None
-    counts = np.bincount((dates.astype(np.int64) + _WEEKDAY_OF_EPOCH) % 7, minlength=7)
+    counts = np.bincount(weekdays_of(dates), minlength=7)
     saturday = 5
     is_open = counts > 0
     is_open[saturday:] = counts[saturday:] > _OPEN_SHARE * len(dates)
-    # A centre may start nobody on some weekdays, but courses end on all on which it treats.
+    # Where courses start on few weekdays, they may also end on few, so their lengths must tell of the rest.
     if np.isnat(log.last).all():
         is_open[:saturday] = True
-    return [WEEKDAYS[day] for day in np.flatnonzero(is_open)]
+    choices = [(True,) if seen else (False, True) for seen in is_open[:saturday].tolist()]
+    weeks = [(*week, *is_open[saturday:].tolist()) for week in product(*choices)]
+    best_week = max(filter(any, weeks), key=lambda week: _merit_of_week(log, week))
+    return list(compress(WEEKDAYS, best_week))
+
+
+def _merit_of_week(log: CourseLog, is_open: tuple[bool, ...]) -> tuple[int, int, int]:
+    """How well a choice of open weekdays fits the log. Merits compare as tuples, and the greater is better.
+
+    First come the courses that it leaves without a gap, then its closed days, then the referrals on its days.
+    """
+    rows = log.last >= log.first
+    open_days = np.busday_count(log.first[rows], log.last[rows] + 1, is_open)
+    without_gaps = int((open_days == log.course_days[rows]).sum())
+    return without_gaps, is_open.count(False), int(np.is_busday(log.referred, is_open).sum())
 
 
 def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:
@@ -192,14 +206,15 @@ def _assume_minutes(
     mostly_started = history.started[in_room].mean() > 0.5
     if not mostly_started:
         rule = assumption_rules.above_mean_workload()
-        level = _HEADROOM * float(history.daily_minutes @ np.where(in_room, history.days, 0)) / history.period
+        level = _HEADROOM * float(history.total_minutes[in_room].sum()) / history.period
     elif ceiling:
         rule = assumption_rules.load_ceiling()
         level = ceiling
     else:
         rule = assumption_rules.busiest_day()
         level = load.max()
-    minutes = math.ceil(max(level, history.daily_minutes[in_room].max()) - MINUTES_TOLERANCE)
+    longest_days = history.daily_minutes + np.maximum(history.first_minutes - history.minutes, 0)
+    minutes = math.ceil(max(level, longest_days[in_room].max()) - MINUTES_TOLERANCE)
     return minutes, Assumption(f"room.{room}.minutes", rule, option("rooms", {"NAME": "MINUTES"}))
 
 

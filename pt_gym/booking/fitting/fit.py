@@ -27,8 +27,11 @@ from pt_gym.tables.table import TableSource
 
 from .centre import Rooms, fit_calendar, fit_rooms, holidays_of_fit
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
-from .notes import calendar_notes, demand_notes, wait_notes
-from .preparation import Capacity, Preparation, estimate_preparations
+from .notes import calendar_notes, demand_notes, pattern_notes, wait_notes
+from .preparation import Preparation, estimate_preparations
+from .referral_weekdays import weekly_demand
+from .replay import Capacity, Replay, replay_bookings
+from .start_days import StartRule, allowed_starts, find_start_rules
 from .variants import course_fields, prescription_variants, timing_variants
 
 _URGENT_DAYS = 5  # open days from referral to due day, for most of a category
@@ -40,7 +43,7 @@ _URGENT_LATE_COST = 40.0
 _MIN_HORIZON = 60
 _HORIZON_AFTER_READY = 40  # open days
 _HORIZON_OVER_WAITS = 1.5  # times the 99th percentile of the log's waits
-_MAX_DISPERSION = 100
+_MAX_PROLONGATION = 2  # calendar days: the strictest of the usual limits, which is for fast-growing tumours
 _RARELY = 0.005  # of a category; a room that treats fewer is taken to be unable to
 _ENOUGH_FOR_ROOMS = 20  # referrals, before a room that a category never used counts as unable to treat it
 
@@ -53,7 +56,7 @@ class CategoryFit:
         name: The category's name.
         referrals: How many the log has.
         wait: Their mean wait from referral to start.
-        preparation: The part of that wait which was not for room. It includes habit.
+        preparation: The part of that wait which was not for room or for a start day. It includes habit.
         is_clear: Whether the log tells its preparation from its waiting for room.
         log_workload: Its minutes per day in the log.
         fitted_workload: Its minutes per day in the problem.
@@ -68,6 +71,15 @@ class CategoryFit:
     fitted_workload: float
 
 
+class _Estimates(NamedTuple):
+    """What a fit learnt of its log beyond what its problem holds, which a back-test needs."""
+
+    history: History
+    replay: Replay
+    start_rules: tuple[StartRule, ...]
+    preparations: tuple[Preparation, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class BookingFit:
     """A booking problem that is fitted to a log.
@@ -78,7 +90,7 @@ class BookingFit:
         assumptions: The values that are illustrative, since the log cannot tell them.
         checks: One for each of the problem's categories, in their order.
         doubts: Why the log may have been misread. Show these before any figure.
-        remarks: What else a reader should know.
+        remarks: What else a reader should know, such as the patterns that were found.
 
     Example:
         >>> from pt_gym.booking.fitting import fit_log
@@ -93,7 +105,7 @@ class BookingFit:
     checks: tuple[CategoryFit, ...]
     doubts: tuple[str, ...]
     remarks: tuple[str, ...]
-    _preparations: tuple[Preparation, ...] = field(repr=False)
+    _estimates: _Estimates = field(repr=False)
 
 
 class _Timing(NamedTuple):
@@ -160,11 +172,11 @@ def _category_timing(history: History, rows: Ints, preparation: Preparation) -> 
 
 
 def _category_fields(
-    name: str, history: History, rows: Ints, timing: _Timing, target: float | None
+    name: str, history: History, rows: Ints, may_start: Flags, timing: _Timing, target: float | None
 ) -> dict[str, Any]:
-    """One category's fields in the problem file, apart from its rooms."""
+    """One category's fields in the problem file, apart from its rooms. `may_start` is by referral."""
     is_urgent = bool(timing.has_due_dates and np.median(timing.due) <= _URGENT_DAYS)
-    prescriptions = prescription_variants(history.days[rows], history.daily[rows], history.minutes[rows])
+    prescriptions = prescription_variants(history, rows, may_start)
     return {
         "name": name,
         "arrival_rate": arrival_rate(len(rows), history.period),
@@ -172,6 +184,7 @@ def _category_fields(
         "waiting_cost": _WAITING_COST,
         "late_cost": _URGENT_LATE_COST if is_urgent else _LATE_COST,
         "target": _ASSUMED_TARGET if target is None else target,
+        "max_prolongation": _MAX_PROLONGATION,
         **course_fields(prescriptions, timing_variants(timing.ready, timing.due)),
     }
 
@@ -227,6 +240,7 @@ def _category_rules() -> list[tuple[str, Remark, str]]:
         ("urgent", assumption_rules.urgent_if_due_soon(_URGENT_DAYS), "the file"),
         ("waiting_cost", assumption_rules.cost_per_day(_WAITING_COST), "the file"),
         ("late_cost", assumption_rules.cost_by_urgency(_LATE_COST, _URGENT_LATE_COST), "the file"),
+        ("max_prolongation", assumption_rules.pause_for_downtime(_MAX_PROLONGATION), "the file"),
     ]
 
 
@@ -267,14 +281,17 @@ def fit_log(
     fitted_rooms = fit_rooms(log, history, rooms)
     eligible = _eligible_rooms(category_rows, fitted_rooms)
     capacity = _capacity(fitted_rooms, category_rows, eligible)
-    preparations = estimate_preparations(history, category_rows, capacity)
+    replay = replay_bookings(history, category_rows, capacity)
+    start_rules = find_start_rules(history, category_rows, replay.waited_for_room)
+    may_start = allowed_starts(start_rules, np.array(list(map(names.index, log.category))), history.days)
+    preparations = estimate_preparations(history, category_rows, replay, may_start)
 
     categories = []
     timings = []
     given_keys = {}
     for index, (name, rows) in enumerate(zip(names, category_rows, strict=True)):
         timing = _category_timing(history, rows, preparations[index])
-        category = _category_fields(name, history, rows, timing, targets[index])
+        category = _category_fields(name, history, rows, may_start, timing, targets[index])
         if not eligible[index].all():
             category["rooms"] = [room["name"] for room in compress(fitted_rooms.tables, eligible[index])]
         categories.append(category)
@@ -282,11 +299,12 @@ def fit_log(
         given_keys[name] = _given_keys(log, history, rows, timing, targets[index])
 
     daily = np.bincount(history.referred, minlength=history.period)
+    demand = weekly_demand(history, daily)
     fields = {
         "model": "booking",
         "horizon": _horizon(history, categories),
-        "dispersion": round(float(np.clip(daily.var() / daily.mean(), 1, _MAX_DISPERSION)), 2),
-        "calendar": calendar,
+        "dispersion": demand.dispersion,
+        "calendar": calendar.model_dump(exclude_none=True) | {"demand": demand.shares},
         "room": fitted_rooms.tables,
         "category": categories,
     }
@@ -305,6 +323,7 @@ def fit_log(
     remarks = (
         *closures.warnings,
         *closures.notes,
+        *pattern_notes(problem, history, start_rules),
         *log.notes,
         *fitted_rooms.notes,
         *demand_notes(history, daily, holidays is not None),
@@ -312,7 +331,8 @@ def fit_log(
         *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
     )
     problem = with_assumptions(problem, assumptions, [*log.log.doubts, *remarks])
-    return BookingFit(problem, log, assumptions, checks, log.log.doubts, remarks, tuple(preparations))
+    estimates = _Estimates(history, replay, start_rules, preparations)
+    return BookingFit(problem, log, assumptions, checks, log.log.doubts, remarks, estimates)
 
 
 def _category_checks(
@@ -321,9 +341,10 @@ def _category_checks(
     history: History,
     rows_by_name: dict[str, Ints],
     timings: list[_Timing],
-    preparations: list[Preparation],
+    preparations: tuple[Preparation, ...],
 ) -> tuple[CategoryFit, ...]:
     """Each category's wait and workload in the log, beside its preparation and workload in the problem."""
+    log_minutes = history.first_minutes + (log.fractions - 1) * history.minutes
     fitted_workloads = daily_demand_minutes(problem)
     return tuple(
         CategoryFit(
@@ -332,7 +353,7 @@ def _category_checks(
             wait=_mean_wait(history, rows),
             preparation=float(timings[index].ready.mean()),
             is_clear=preparations[index].is_clear,
-            log_workload=float(log.fractions[rows] @ history.minutes[rows]) / history.period,
+            log_workload=float(log_minutes[rows].sum()) / history.period,
             fitted_workload=float(fitted_workloads[index]),
         )
         for index, (name, rows) in enumerate(rows_by_name.items())

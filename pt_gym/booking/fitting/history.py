@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
+from pt_gym.booking.problem import MAX_HORIZON
+from pt_gym.booking.real_dates import weekdays_of
 from pt_gym.common.working_days import Calendar
-from pt_gym.fitting.estimates import mean_session_minutes
+from pt_gym.fitting.estimates import SIGNIFICANCE, mean_session_minutes
 from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog, Dates
 
+from .spacings import SPACINGS, Spacings, find_spacings, placed_days
+
 UNKNOWN = -(10**6)  # a day that the log does not give
 ASSUMED_MINUTES = 20  # of a session, in a log that gives none
+MINUTES_TOLERANCE = 1e-6  # for rounding errors in a sum of minutes
+_MINUTES_DECIMALS = 9
 # A course of enough fractions that took about half as many days had two sessions a day.
 _TWICE_DAILY_MIN_FRACTIONS = 6
 _TWICE_DAILY_DAYS_PER_FRACTION = (0.4, 0.6)
@@ -33,9 +40,16 @@ class History:
     due: Ints
     start: Ints
     last: Ints
-    days: Ints  # of the course
-    daily: Ints  # its sessions on each
-    minutes: Floats  # of a session
+    fractions: Ints
+    daily: Ints  # the sessions on a treatment day
+    minutes: Floats  # of a session after the first
+    first_minutes: Floats
+    spacings: Spacings
+
+    @cached_property
+    def days(self) -> Ints:
+        """The treatment days of each course."""
+        return _treatment_day_counts(self.fractions, self.daily)
 
     @property
     def started(self) -> Flags:
@@ -47,10 +61,15 @@ class History:
         """Whether each referral's wait is known: it has a start, and none before its referral."""
         return self.start >= self.referred
 
-    @property
+    @cached_property
     def daily_minutes(self) -> Floats:
-        """The minutes that each course takes on a day of treatment."""
+        """The minutes that each course takes on a usual day of treatment."""
         return self.minutes * self.daily
+
+    @property
+    def total_minutes(self) -> Floats:
+        """The minutes of each whole course."""
+        return self.first_minutes + (self.fractions - 1) * self.minutes
 
     @property
     def earliest(self) -> Ints:
@@ -60,6 +79,54 @@ class History:
     def dates(self, days: Ints) -> Dates:
         """The dates of numbered open days."""
         return self.calendar.dates(self.origin, days)
+
+    def weekdays(self, days: Ints) -> Ints:
+        """The weekdays of numbered open days, from 0 for Monday."""
+        return weekdays_of(self.dates(days))
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """Every day on which a course began, or might begin when the log is replayed."""
+        latest = max(self.period, self.start.max(), self.earliest.max()) + MAX_HORIZON
+        return np.arange(self.start[self.started].min(initial=0), latest + 1)
+
+    @cached_property
+    def _placements(self) -> dict[int, Ints]:
+        """For each spacing in use, `_starts` × treatment days: where the spacing rule puts each day."""
+        placements = {}
+        for index in np.unique(self.spacings.of_courses).tolist():
+            most_days = int(self.days[self.spacings.of_courses == index].max())
+            placements[index] = placed_days(
+                self.calendar, self.origin, SPACINGS[index], self._starts, most_days
+            )
+        return placements
+
+    def treatment_days(self, row: int, starts: Ints | int) -> Ints:
+        """The days on which one course is treated from a start; or a row of them for each of `starts`."""
+        return self._placements[self.spacings.of_courses[row]][starts - self._starts[0], : self.days[row]]
+
+    def day_of_treatment(self, rows: Ints, starts: Ints, numbers: Ints) -> Ints:
+        """For each of `rows`, the treatment day with its number, from 0, counted from its start."""
+        days = np.empty(len(rows), np.int64)
+        for index, placements in self._placements.items():
+            chosen = self.spacings.of_courses[rows] == index
+            days[chosen] = placements[starts[chosen] - self._starts[0], numbers[chosen]]
+        return days
+
+    def last_days(self, rows: Ints, starts: Ints) -> Ints:
+        """The last treatment day of each of `rows`, from its start and with no session missed."""
+        return self.day_of_treatment(rows, starts, self.days[rows] - 1)
+
+    def day_minutes(self, rows: Ints | int, numbers: Ints) -> Floats:
+        """For each of `rows`, or for one, the minutes of the treatment days with these numbers, from 0."""
+        sessions = np.minimum(self.daily[rows], self.fractions[rows] - numbers * self.daily[rows])
+        longer_first = np.where(numbers == 0, self.first_minutes[rows] - self.minutes[rows], 0)
+        return sessions * self.minutes[rows] + longer_first
+
+
+def _treatment_day_counts(fractions: Ints, daily: Ints) -> Ints:
+    """The treatment days that so many fractions take, at so many a day."""
+    return -(-fractions // daily)  # rounded up
 
 
 def session_minutes(log: CourseLog, rows: Flags | slice = slice(None)) -> Floats:
@@ -78,8 +145,28 @@ def session_minutes(log: CourseLog, rows: Flags | slice = slice(None)) -> Floats
     return minutes
 
 
+def _first_minutes(log: CourseLog) -> Floats:
+    """The minutes of each course's first session, or NaN where it is like the others.
+
+    In a log with a row per fraction they count only if a category's first sessions differ beyond chance.
+    """
+    from scipy.special import stdtr as t_cdf
+
+    first_minutes = log.first_minutes.copy()
+    is_measured = (log._known_days > 0) & ~np.isnan(log.minutes)
+    excess = np.nan_to_num(log.first_minutes - log.minutes)
+    for name in np.unique(log.category[is_measured]):
+        rows = np.flatnonzero(is_measured & (log.category == name))
+        if len(rows) > 1:
+            standard_error = max(excess[rows].std(ddof=1) / np.sqrt(len(rows)), MINUTES_TOLERANCE)
+            if 2 * t_cdf(len(rows) - 1, -abs(excess[rows].mean()) / standard_error) < SIGNIFICANCE:
+                continue
+        first_minutes[rows] = np.nan
+    return first_minutes
+
+
 def history_of(log: CourseLog, calendar: Calendar, minutes: Floats) -> History:
-    """A log's courses with their dates as open days of `calendar`. `minutes` are those of each session."""
+    """A log's courses with their dates as open days of `calendar`. `minutes` are their sessions' means."""
 
     def day_numbers(dates: Dates) -> Ints:
         """Dates as open days from the log's first, and UNKNOWN for those that are missing."""
@@ -91,7 +178,9 @@ def history_of(log: CourseLog, calendar: Calendar, minutes: Floats) -> History:
     start = day_numbers(log.first)
     last = day_numbers(log.last)
     daily = _sessions_per_day(log, start, last)
-    course_days = -(-log.fractions // daily)  # rounded up
+    fractions = np.minimum(log.fractions, MAX_COURSE_DAYS * daily)
+    first_minutes = _first_minutes(log)
+    excess_of_first = np.nan_to_num(first_minutes - log.minutes)
     return History(
         calendar=calendar,
         origin=log.first_day,
@@ -101,9 +190,11 @@ def history_of(log: CourseLog, calendar: Calendar, minutes: Floats) -> History:
         due=np.where(np.isnat(log.due), UNKNOWN, day_numbers(log.due + 1) - 1),  # the last open day up to it
         start=start,
         last=last,
-        days=np.minimum(course_days, MAX_COURSE_DAYS),
+        fractions=fractions,
         daily=daily,
-        minutes=minutes,
+        minutes=np.round(minutes - excess_of_first / np.maximum(log.fractions - 1, 1), _MINUTES_DECIMALS),
+        first_minutes=np.where(np.isnan(first_minutes), np.round(minutes, _MINUTES_DECIMALS), first_minutes),
+        spacings=find_spacings(log, calendar, _treatment_day_counts(fractions, daily)),
     )
 
 
@@ -113,22 +204,25 @@ def _sessions_per_day(log: CourseLog, start: Ints, last: Ints) -> Ints:
     days_taken = np.where((start != UNKNOWN) & (last >= start), last - start + 1, 0)
     low, high = _TWICE_DAILY_DAYS_PER_FRACTION
     took_half_as_long = (days_taken > low * log.fractions) & (days_taken < high * log.fractions)
-    daily[(daily == 1) & (log.fractions >= _TWICE_DAILY_MIN_FRACTIONS) & took_half_as_long] = 2
+    is_unstated = (daily == 1) & (log._known_days == 0)
+    daily[is_unstated & (log.fractions >= _TWICE_DAILY_MIN_FRACTIONS) & took_half_as_long] = 2
     return daily
 
 
-def daily_load(starts: Ints, days: Ints, minutes: Floats, length: int) -> Floats:
-    """The total minutes of treatment on each of the first `length` days, from courses without gaps."""
-    changes = np.zeros(length + 1)
-    np.add.at(changes, starts.clip(0, length), minutes)
-    np.add.at(changes, (starts + days).clip(0, length), -minutes)
-    return np.maximum(changes.cumsum()[:length], 0)
+def daily_load(history: History, rows: Ints, starts: Ints) -> Floats:
+    """The minutes of treatment on each open day of the log, if the courses in `rows` begin on `starts`."""
+    counts = history.days[rows]
+    numbers = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    days = history.day_of_treatment(rows.repeat(counts), starts.repeat(counts), numbers)
+    minutes = history.day_minutes(rows.repeat(counts), numbers)
+    in_log = (days >= 0) & (days < history.period)
+    return np.bincount(days[in_log], minutes[in_log], history.period).astype(float)
 
 
-def logged_load(history: History, rows: Flags) -> Floats:
-    """The minutes of treatment on each open day of the log, from the referrals marked in `rows`."""
-    rows = rows & history.started
-    return daily_load(history.start[rows], history.days[rows], history.daily_minutes[rows], history.period)
+def logged_load(history: History, is_counted: Flags) -> Floats:
+    """The minutes of treatment on each open day of the log, from the referrals that are counted."""
+    rows = np.flatnonzero(is_counted & history.started)
+    return daily_load(history, rows, history.start[rows])
 
 
 def warm_up_days_of_log(history: History) -> int:
@@ -138,5 +232,6 @@ def warm_up_days_of_log(history: History) -> int:
     """
     if not history.has_known_wait.any():
         return 0
-    days_to_finish = (history.start - history.referred + history.days)[history.has_known_wait]
+    rows = np.flatnonzero(history.has_known_wait)
+    days_to_finish = history.last_days(rows, history.start[rows]) + 1 - history.referred[rows]
     return min(int(np.quantile(days_to_finish, _WARM_UP_QUANTILE)), history.period // 3)

@@ -6,12 +6,14 @@ import math
 
 import numpy as np
 
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
 from pt_gym.booking.problem import BookingProblem, OpenDays
 from pt_gym.jit.compiling import Ints
 from pt_gym.logs.courses import CourseLog
-from pt_gym.remarks import fit_remarks
+from pt_gym.remarks import fit_remarks, pattern_remarks
 
 from .history import History
+from .start_days import StartRule
 
 # So few first treatments on holidays may be emergencies.
 _FEW_ON_HOLIDAYS = 2
@@ -20,6 +22,60 @@ _SHORTEST_THIRD = 20  # open days, for a trend in demand to be looked for
 _NOTABLE_TREND = 0.1  # of the mean rate
 _BUSY_RATE = 7  # referrals a day, at which a day without any is hardly chance
 _NOTABLE_LATE_SHARE = 0.1
+
+
+def _spacing_notes(history: History) -> list[str]:
+    """A note on each spacing that was found, or on why courses of several days are taken to be daily."""
+    spacings = history.spacings
+    if spacings.found:
+        return [
+            pattern_remarks.spaced_courses(
+                found.category,
+                found.days,
+                found.spacing.given_keys,
+                found.courses,
+                found.nearest,
+                found.matches,
+            )
+            for found in spacings.found
+        ]
+    if spacings.judged:
+        return [pattern_remarks.no_spacing_found(spacings.judged)]
+    return [pattern_remarks.no_last_dates()] if history.days.max() > 1 else []
+
+
+def _start_notes(history: History, names: list[str], rules: tuple[StartRule, ...]) -> list[str]:
+    """A note on each start rule, or one that the log's starts show none. `names` are the categories'."""
+    if not rules and history.has_known_wait.any():
+        return [pattern_remarks.no_start_rule_found(int(history.has_known_wait.sum()))]
+    return [
+        pattern_remarks.avoided_start_days(
+            names[rule.category],
+            rule.shortest,
+            rule.longest if rule.longest < MAX_COURSE_DAYS else None,
+            list(rule.avoided),
+            rule.courses,
+            rule.starts,
+            rule.expected,
+        )
+        for rule in rules
+    ]
+
+
+def pattern_notes(problem: BookingProblem, history: History, start_rules: tuple[StartRule, ...]) -> list[str]:
+    """Notes on what the log shows of spacings, start days, the weekdays of referrals and first sessions."""
+    names = [category.name for category in problem.categories]
+    notes = [*_spacing_notes(history), *_start_notes(history, names, start_rules)]
+    if problem.calendar.demand:
+        notes.append(pattern_remarks.uneven_referrals(dict(problem.calendar.demand)))
+    else:
+        notes.append(pattern_remarks.even_referrals())
+    differs = np.round(history.first_minutes - history.minutes) != 0
+    if differs.any():
+        first = history.first_minutes[differs].mean()
+        later = history.minutes[differs].mean()
+        notes.append(pattern_remarks.different_first_sessions(int(differs.sum()), first, later))
+    return notes
 
 
 def demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""A category's referrals as a few courses, which keep its workload, preparation and deadlines."""
+"""A category's referrals as a few courses, which keep its workload, patterns, preparation and deadlines."""
 
 from __future__ import annotations
 
@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.fitting.bands import band_starts
 from pt_gym.fitting.estimates import SHARE_DECIMALS
-from pt_gym.jit.compiling import Floats, Ints
+from pt_gym.jit.compiling import Flags, Ints
+
+from .history import History
+from .spacings import DAILY, FEWEST_MATCHES, SPACINGS
 
 MAX_PRESCRIPTIONS = 6
 MAX_TIMINGS = 5
@@ -18,7 +22,7 @@ class Variant(NamedTuple):
     """Some of a course's fields in a problem file, and the share of a category's referrals that has them."""
 
     share: float
-    fields: dict[str, int]
+    fields: dict[str, Any]
 
 
 def _group_equal_rows(*columns: Any) -> list[Ints]:
@@ -27,23 +31,50 @@ def _group_equal_rows(*columns: Any) -> list[Ints]:
     return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
 
 
-def prescription_variants(days: Ints, daily: Ints, minutes: Floats) -> list[Variant]:
-    """Group a category's courses into variants, each with its share, days, sessions a day and minutes.
+def _length_classes(days: Ints, is_spaced: Flags) -> Ints:
+    """A label for each course: its band of length; or its length, if several of that one are spaced."""
+    lengths, counts = np.unique(days[is_spaced], return_counts=True)
+    keeps_length = np.isin(days, lengths[counts >= FEWEST_MATCHES])
+    if keeps_length.all():
+        return days
+    bands = np.searchsorted(band_starts(days[~keeps_length], MAX_PRESCRIPTIONS), days, "right")
+    return np.where(keeps_length, MAX_PRESCRIPTIONS + days, bands)
 
-    Equal courses form a group, or bands of similar length do if that would give too many groups.
+
+def _mean_prescription(history: History, rows: Ints) -> dict[str, int]:
+    """The fractions and minutes of one course that has the mean workload of those in `rows`."""
+    fractions = round(history.fractions[rows].mean())
+    total = history.total_minutes[rows].mean()
+    excess_of_first = (history.first_minutes - history.minutes)[rows].mean() if fractions > 1 else 0
+    minutes = (total - excess_of_first) / fractions
+    fields = {"fractions": fractions, "minutes": max(round(minutes), 1)}
+    if round(excess_of_first):
+        fields["first_minutes"] = max(round(minutes + excess_of_first), 1)
+    return fields | {"fractions_per_day": round(history.daily[rows].mean())}
+
+
+def prescription_variants(history: History, rows: Ints, may_start: Flags) -> list[Variant]:
+    """Group a category's courses, `rows`, into variants of fractions, minutes, spacing and start days.
+
+    Equal courses form a group, or bands of similar length do if that would give too many groups. Courses
+    that differ in spacing or start days are never mixed. `may_start` is all referrals × weekdays.
     """
-    groups = _group_equal_rows(days, daily, np.round(minutes).astype(np.int64))
-    if len(groups) > MAX_PRESCRIPTIONS:
-        bands = np.searchsorted(band_starts(days, MAX_PRESCRIPTIONS), days, "right")
-        groups = _group_equal_rows(bands, daily > 1)
-    course_minutes = days * daily * minutes
+    spacings = history.spacings.of_courses
+    daily = history.daily[rows]
+    minutes = np.round([history.minutes[rows], history.first_minutes[rows]]).astype(np.int64)
+    kinds = history.fractions[rows], daily, *minutes
+    if len(np.unique(np.column_stack(kinds), axis=0)) > MAX_PRESCRIPTIONS:
+        kinds = _length_classes(history.days[rows], spacings[rows] != DAILY), daily > 1
     variants = []
-    for rows in groups:
-        length = round(days[rows].mean())
-        sessions = round(daily[rows].mean())
-        session_minutes = max(round(course_minutes[rows].mean() / (length * sessions)), 1)
-        fields = {"days": length, "minutes": session_minutes, "fractions_per_day": sessions}
-        variants.append(Variant(len(rows) / len(days), fields))
+    for group in _group_equal_rows(*kinds, spacings[rows], may_start[rows]):
+        members = rows[group]
+        fields: dict[str, Any] = (
+            _mean_prescription(history, members) | SPACINGS[spacings[members[0]]].given_keys
+        )
+        if not may_start[members[0]].all():
+            weekdays = history.calendar.weekdays
+            fields["start_on"] = tuple(WEEKDAYS[day] for day in weekdays if may_start[members[0], day])
+        variants.append(Variant(len(members) / len(rows), fields))
     return variants
 
 
@@ -82,7 +113,7 @@ def course_fields(prescriptions: list[Variant], timings: list[Variant]) -> dict[
 
     A field that all the courses share stands in the category itself, and the others in its `course` list.
     """
-    shares: dict[tuple[tuple[str, int], ...], float] = {}  # by a course's fields
+    shares: dict[tuple[tuple[str, Any], ...], float] = {}  # by a course's fields
     for prescription in prescriptions:
         for timing in timings:
             course = tuple((prescription.fields | timing.fields).items())

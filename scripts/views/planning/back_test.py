@@ -9,13 +9,18 @@ import numpy as np
 
 from pt_gym.common.errors import setting
 from pt_planner import BackTest
-from pt_planner.facade import Prediction
+from pt_planner.facade import Prediction, SimulatedShare, StartWeekdays
 
 from ...render.document import Cell, Document, Estimate, Files, Lead, Number, Space, Table
 from . import booking_fit
 
 NAMES = ("report.html", "categories.csv", "months.csv", "load.csv")
 _SERIES = ("real", "model", "naive")
+_GROUPS = {
+    "all": "all courses",
+    "spaced": "those that it spaces out",
+    "restricted": "courses with a start rule",
+}
 
 
 def _load_errors(result: BackTest) -> tuple[float, float]:
@@ -45,6 +50,8 @@ def as_json(result: BackTest) -> dict[str, Any]:
             "model_error": model_error,
             "naive_error": naive_error,
         },
+        "last_days": [asdict(group) for group in result.last_days],
+        "start_weekdays": [asdict(group) for group in result.start_weekdays],
         "fit": booking_fit.as_json(result.fit),
         "notes": result.notes,
     }
@@ -104,6 +111,43 @@ def _months_table(result: BackTest) -> Table:
     )
 
 
+def _last_days_table(result: BackTest) -> Table:
+    """A row for each group of courses, with how well the model and consecutive days give their last days."""
+    rows: list[list[Cell]] = [
+        [
+            _GROUPS[group.group],
+            Number(group.courses, 0),
+            Number(group.model_exact, 0),
+            Number(group.consecutive_exact, 0),
+            Number(group.model_error, 1),
+            Number(group.consecutive_error, 1),
+        ]
+        for group in result.last_days
+    ]
+    header = ["of", "courses", "model exact", "consecutive exact", "model off by", "consecutive off by"]
+    caption = "Last days, from the real first day: the percent that are exact, and the mean calendar days off"
+    return Table(caption, header, rows)
+
+
+def _start_weekdays_table(group: StartWeekdays, has_start_rules: bool) -> Table:
+    """A row for each weekday, with its real and predicted shares of one group's starts."""
+
+    def cell(share: SimulatedShare) -> Estimate:
+        """A simulated percentage with its interval."""
+        return Estimate(share.value, share.interval, 1)
+
+    rows: list[list[Cell]] = [
+        [weekday.title(), Number(real, 1), cell(group.model[weekday]), cell(group.no_rule[weekday])]
+        for weekday, real in group.real.items()
+    ]
+    rows.append(["points off", "", cell(group.model_error), cell(group.no_rule_error)])
+    header = ["weekday", "real", "model"]
+    if has_start_rules:
+        header.append("no start rule")
+    caption = f"Percent of starts by weekday, of {_GROUPS[group.group]} ({group.courses:,})"
+    return Table(caption, header, [row[: len(header)] for row in rows])
+
+
 def _method_notes(result: BackTest) -> list[str]:
     """Notes on the error in the load, on the fit and its assumptions, and on how the replay was made."""
     fit = result.fit
@@ -118,12 +162,18 @@ def _method_notes(result: BackTest) -> list[str]:
         f"{naive:,.0f}. The model is told who was referred, and the naive forecast is not.",
         f"Fitted to {booking_fit.source_sentences(fit)} {booking_fit.centre_sentences(fit)}",
     ]
+    notes += booking_fit.pattern_remarks(fit)
     if assumed:
         notes.append(f"Assumed: {'; '.join(assumed)}.")
     notes.append(
-        f"Referrals from {result.split} on were replayed {result.runs} times, each with its own course and "
-        "a preparation drawn from the fit, and given the first start that fits. The model's figures are "
-        "simulated; ± is a 95% interval over those draws, and says nothing of how another year would differ."
+        f"Referrals from {result.split} on were replayed {result.runs} times, each with its own fractions "
+        "and minutes, the fit's spacing and start days for such a course, and a preparation drawn from the "
+        "fit, and given the first start that fits. The model's figures are simulated; ± is a 95% interval "
+        "over those draws, and says nothing of how another year would differ."
+    )
+    notes.append(
+        "Points off are the percent of the model's starts that would have to move to another weekday to "
+        "give the real shares. Chance alone gives a few."
     )
     return [*notes, *result.notes]
 
@@ -138,7 +188,9 @@ def summary(result: BackTest, plots: bool = False) -> Document:
 
         document.plot("Mean wait by month of referral.", back_test_plots.monthly_waits_plot(result))
         document.plot("Minutes of treatment on each open day.", back_test_plots.daily_load_plot(result))
-    tables = _waits_table(result), _on_time_table(result), _months_table(result)
+    tables = [_waits_table(result), _on_time_table(result), _months_table(result), _last_days_table(result)]
+    has_start_rules = len(result.start_weekdays) > 1
+    tables += [_start_weekdays_table(group, has_start_rules) for group in result.start_weekdays]
     document.add(*(table for table in tables if table.rows))
     document.bullets(_method_notes(result))
     return document

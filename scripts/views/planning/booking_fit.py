@@ -9,6 +9,8 @@ from pt_gym.booking.fitting import BookingFit
 from pt_gym.booking.load import daily_demand_minutes
 from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.common.errors import setting
+from pt_gym.remarks.pattern_remarks import KINDS
+from pt_gym.remarks.remark import is_kind
 
 from ...render.document import Cell, Document, Number, Space, Table
 from .clinic_fit import add_left_out
@@ -92,7 +94,7 @@ def fitted_category_tables(fit: BookingFit) -> list[Table]:
             demand,
         ),
         Table(
-            "Mean open days from referral. Preparation is the wait that was not for room, habit included",
+            "Mean open days from referral. Preparation, habit included, is not for room or a start day",
             ["category", "log's wait", "preparation", "told apart", "due", "urgent"],
             timing,
         ),
@@ -118,8 +120,19 @@ def centre_in_brief(problem: BookingProblem) -> str:
 
 def centre_sentences(fit: BookingFit) -> str:
     """Sentences on a fitted centre: its days, rooms and load, and how much its daily referrals vary."""
-    spread = f"The variance of a day's referrals is {fit.problem.dispersion:g} times their mean."
+    mean = "their weekday's mean" if fit.problem.calendar.demand else "their mean"
+    spread = f"The variance of a day's referrals is {fit.problem.dispersion:g} times {mean}."
     return f"{centre_in_brief(fit.problem)} {spread}"
+
+
+def pattern_remarks(fit: BookingFit) -> list[str]:
+    """A fit's remarks on spacings, start days, the weekdays of referrals and first sessions."""
+    return [remark for remark in fit.remarks if is_kind(remark, *KINDS)]
+
+
+def other_remarks(fit: BookingFit) -> list[str]:
+    """A fit's remarks that are not on its patterns."""
+    return [remark for remark in fit.remarks if not is_kind(remark, *KINDS)]
 
 
 def assumptions_table(fit: BookingFit) -> Table:
@@ -134,7 +147,7 @@ def assumptions_table(fit: BookingFit) -> Table:
 
 
 def summary(fit: BookingFit) -> Document:
-    """A booking fit as a document: its doubts, source, centre, categories, assumptions and left-out rows."""
+    """A booking fit as a document: doubts, source, categories, patterns, assumptions and left-out rows."""
     document = Document(f"A centre fitted to {fit.log.log.path.name}")
     for text in (
         *(f"IN DOUBT: {doubt}" for doubt in fit.doubts),
@@ -143,10 +156,21 @@ def summary(fit: BookingFit) -> Document:
     ):
         document.paragraph(text)
         document.add(Space())
-    document.add(*fitted_category_tables(fit), assumptions_table(fit))
+    document.add(*fitted_category_tables(fit))
+    document.bullets(pattern_remarks(fit))
+    document.add(Space(), assumptions_table(fit))
     add_left_out(document, fit.log.log)
-    document.bullets(fit.remarks)
+    document.bullets(other_remarks(fit))
     return document
+
+
+def _with_days(fields: dict[str, Any], category: BookingCategory) -> dict[str, Any]:
+    """A category's fields with its treatment days: as one value if its courses agree, or else in each."""
+    days = [course.days for course in category.courses]
+    if len(set(days)) == 1:
+        return fields | {"days": days[0]}
+    variants = zip(fields["course"], days, strict=True)
+    return fields | {"course": [variant | {"days": count} for variant, count in variants]}
 
 
 def as_json(fit: BookingFit) -> dict[str, Any]:
@@ -161,8 +185,12 @@ def as_json(fit: BookingFit) -> dict[str, Any]:
         "last_day": log.last_day,
         "rooms": problem["room"],
         "categories": [
-            category | asdict(check) for category, check in zip(problem["category"], fit.checks, strict=True)
+            _with_days(fields, category) | asdict(check)
+            for fields, category, check in zip(
+                problem["category"], fit.problem.categories, fit.checks, strict=True
+            )
         ],
+        "demand": problem["calendar"].get("demand"),
         "variance_over_mean": fit.problem.dispersion,
         "assumed": [asdict(entry) for entry in fit.assumptions],
         "left_out": [asdict(row) for row in log.log.left_out],

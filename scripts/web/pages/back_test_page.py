@@ -68,7 +68,10 @@ def _log_to_test(workspace: Workspace) -> Log | None:
 def draw(workspace: Workspace) -> None:
     """Draw the page Can I trust it?, and start its back-test if that has not been done."""
     log = _log_to_test(workspace)
-    say("The model learns from the first part of a log, and then predicts the waits in the rest.")
+    say(
+        "The model learns from the first part of a log, and then predicts the rest: waits, last days and "
+        "the weekdays of starts."
+    )
     if log is None:
         say("That takes a log with dates of first treatment. Upload one under My centre, From a log.", "info")
         st.page_link(st.session_state["pages"]["centre"], label="Go to My centre")

@@ -6,7 +6,7 @@ import pytest
 
 import pt_gym
 from pt_gym.booking.fitting import fit_log, fitted_toml
-from pt_gym.booking.fitting.preparation import _category_preparation
+from pt_gym.booking.fitting.preparation import _category_preparation, _Lags
 from pt_gym.booking.holidays.countries import country_code
 from pt_gym.logs.courses import read_courses
 from pt_gym.logs.referrals import read_referrals
@@ -200,7 +200,7 @@ def test_the_file_records_the_logs_own_shares_and_holidays_that_were_none(busy):
 
 def test_a_few_who_found_room_give_the_preparation_though_it_is_called_a_guess():
     lags = np.array([6] * 5 + [9, 12, 15, 20] * 10)
-    found = _category_preparation(np.arange(45), np.array([0.5] * 5 + [1.0] * 40), lags, lags)
+    found = _category_preparation(np.arange(45), np.array([0.5] * 5 + [1.0] * 40), _Lags(lags, lags, lags))
     assert (found.lags.tolist(), found.is_clear) == ([6] * 5, False)
 
 

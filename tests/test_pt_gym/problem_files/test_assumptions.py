@@ -76,7 +76,7 @@ def test_a_fitted_centre_gives_a_what_if_the_same_assumptions_as_an_object_and_a
     keys = {each.facts["key"] for each in of_file if each.code == "assumed"}
     assert keys == {
         *("horizon", "calendar.closed", "minutes", "due"),
-        *("target", "urgent", "waiting_cost", "late_cost"),
+        *("target", "urgent", "waiting_cost", "late_cost", "max_prolongation"),
     }
 
 

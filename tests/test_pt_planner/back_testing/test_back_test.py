@@ -1,3 +1,4 @@
+import json
 from datetime import date, timedelta
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 
 import pt_gym
 import pt_planner
+from tests.helpers.patterned_log import Kind, patterned_courses, row_per_course
+from tests.helpers.synthetic_log import write_table
 from tests.synthetic_bookings import ROOMS, booking_rows
 from tests.test_pt_gym.booking.test_fitting import records
 
@@ -85,3 +88,68 @@ def test_a_busier_later_part_does_not_make_the_start_look_thin():
         len({pt_planner.back_test(records(each), split=split).fit.problem for each in (rows, rows + more)})
         == 1
     )
+
+
+PATTERNED = [
+    Kind(5, days_between=2, first_minutes=40),
+    Kind(15, start_on=(0, 2), preparations=(4, 5)),
+    Kind(9, 0.1, fractions_per_day=2),
+]
+
+
+@pytest.mark.slow
+def test_last_days_and_start_weekdays_are_predicted_on_the_later_part(cli, tmp_path):
+    courses = patterned_courses(PATTERNED, weeks=60)
+    rows = row_per_course(courses)
+    log = write_table(tmp_path / "log.csv", [list(rows[0]), *(row.values() for row in rows)])
+    found = json.loads(cli("back-test", log, "--room", "A=9000", "--json").out)
+    later = [(kind, dates) for day, kind, dates in courses if str(day) >= found["split"]]
+
+    overall, spaced = found["last_days"]
+    daily = np.mean([kind.days_between == 1 for kind, _ in later])
+    assert (overall["courses"], overall["model_exact"], overall["model_error"]) == (len(later), 100, 0)
+    assert overall["consecutive_exact"] == pytest.approx(100 * daily)
+    assert (spaced["courses"], spaced["consecutive_exact"]) == (round((1 - daily) * len(later)), 0)
+
+    _, restricted = found["start_weekdays"]
+    mondays = [dates[0].weekday() == 0 for kind, dates in later if kind.fractions == 15]
+    assert (restricted["courses"], restricted["real"]["mon"]) == (
+        len(mondays),
+        pytest.approx(100 * np.mean(mondays)),
+    )
+    assert restricted["model"]["fri"]["value"] == 0 < restricted["no_rule"]["fri"]["value"]
+    assert restricted["model_error"]["value"] < 15 and restricted["no_rule_error"]["value"] > 50
+    (waits,) = found["categories"]
+    assert waits["model_wait"] == pytest.approx(waits["real_wait"], abs=0.3) and waits["for_room"] == 0
+
+    text = cli("back-test", log, "--room", "A=9000").out
+    assert all(words in text for words in ("consecutive", "no start rule", "on alternate days"))
+
+
+@pytest.mark.slow
+def test_the_later_parts_own_last_days_do_not_reach_the_prediction():
+    split = date(2025, 7, 7)
+    earlier = [course for course in patterned_courses([Kind(6, days_between=2)]) if course[0] < split]
+    changed = [Kind(6, days_between=7), Kind(6, fractions_per_day=2)]
+    later = [course for course in patterned_courses(changed) if course[0] >= split]
+    found = pt_planner.back_test(row_per_course(earlier + later), rooms={"A": 9000}, split=split)
+    assert [(group.courses, group.model_exact) for group in found.last_days] == [(len(later), 0)] * 2
+
+
+@pytest.mark.slow
+def test_the_replay_books_spaced_courses_on_their_own_days():
+    # Five weekly courses at once fit one place, each on its own weekday. Daily ones would queue without end.
+    starts = np.busday_offset("2025-01-13", [25 * (number // 5) + number % 5 for number in range(100)])
+    rows = [
+        {
+            "date": start - 7,
+            "category": "x",
+            "fractions": 5,
+            "minutes": 20,
+            "first": start,
+            "last": start + 28,
+        }
+        for start in starts
+    ]
+    found = pt_planner.back_test(rows, rooms={"A": 20})
+    assert (found.categories[0].model_wait, found.load.model.max()) == (7, 20)

@@ -31,6 +31,7 @@ _EARLIER_LOG = "earlier-log"  # in the workspace's form: the headings and the `L
 _CONSEQUENCES_OF_MISSING = {
     "minutes": "the minutes of a session, so those are assumed",
     "first": "the first treatment, so waits and preparation are not known",
+    "last": "the last treatment, so every course is taken to be daily",
     "due": "the due date, so deadlines are assumed",
 }
 
@@ -237,6 +238,7 @@ def _draw_findings(job: Job) -> None:
             Paragraph(booking_fit.source_sentences(fit)),
             Paragraph(booking_fit.centre_in_brief(fit.problem)),
             *booking_fit.fitted_category_tables(fit),
+            Bullets(booking_fit.pattern_remarks(fit)),
             Heading("What was left out"),
             left_out if left_out.rows else Paragraph("No row was left out."),
             Heading("What was assumed"),
@@ -246,7 +248,7 @@ def _draw_findings(job: Job) -> None:
                 [row[:2] for row in assumed.rows],
             ),
             Heading("Worth knowing"),
-            Bullets(fit.remarks),
+            Bullets(booking_fit.other_remarks(fit)),
         ]
     )
 
