@@ -25,10 +25,9 @@ def spaced_courses(
 ) -> str:
     """Say how many of a category's courses of one length have a spacing. No `days` means its rare lengths."""
     length = f"{days} treatment days" if days else "rare lengths"
-    settings = ", ".join(f"{key} = {value}" for key, value in keys.items())
     return (
         f"{category}: {nearest:,} of {courses:,} courses of {length} are taken to be "
-        f"{_spacing_in_words(keys)} ({settings}). The dates of {matches:,} show it to the day."
+        f"{_spacing_in_words(keys)}. The dates of {matches:,} show it to the day."
     )
 
 
@@ -70,7 +69,7 @@ def avoided_start_days(
     names = " or ".join(_WEEKDAY_NAMES[weekday] for weekday in weekdays)
     return (
         f"{category}: courses{lengths} seldom start on a {names}: {starts:,} of {courses:,} did, where about "
-        f"{expected:,.0f} would be expected. The fit lets none (start_on), and does not count the wait for "
+        f"{expected:,.0f} would be expected. The fit lets none, and does not count the wait for "
         "another day as preparation."
     )
 
@@ -85,7 +84,7 @@ def no_start_rule_found(courses: int) -> str:
 def uneven_referrals(shares: dict[str, float]) -> str:
     """Give each weekday's share of the referrals."""
     by_weekday = ", ".join(f"{weekday.title()} {share:.0%}" for weekday, share in shares.items())
-    return f"Referrals differ by weekday (demand): {by_weekday}."
+    return f"Referrals differ by weekday: {by_weekday}."
 
 
 @note
@@ -98,7 +97,7 @@ def even_referrals() -> str:
 def different_first_sessions(courses: int, first: float, later: float) -> str:
     """Say how many courses have a first session of another length than the rest, with their mean minutes."""
     return (
-        f"Courses whose first session has minutes of its own (first_minutes): {courses:,}. On average it "
+        f"Courses whose first session has minutes of its own: {courses:,}. On average it "
         f"takes {first:.0f} minutes, and a later one {later:.0f}."
     )
 

@@ -72,13 +72,13 @@ class BackTest:
         categories: A `Prediction` for each category.
         months: One for each month of referral and category.
         load: The daily load.
-        last_days: How well last days are predicted, beside consecutive days; empty if the log has none.
-        start_weekdays: How well the weekdays of starts are predicted, beside a model without start rules.
         model_error: The mean distance in days from the real mean wait, over months and categories.
         naive_error: That distance for the naive forecast, that each category will wait as it did in the
             first part.
         fit: The fit of the first part.
         notes: What a reader must know of these numbers.
+        last_days: How well last days are predicted, beside consecutive days; empty if the log has none.
+        start_weekdays: How well the weekdays of starts are predicted, beside a model without start rules.
 
     Example:
         >>> days = np.busday_offset("2024-01-01", np.arange(120))
@@ -95,12 +95,12 @@ class BackTest:
     categories: tuple[Prediction, ...]
     months: tuple[Prediction, ...] = field(repr=False)
     load: DailyLoad = field(repr=False)
-    last_days: tuple[LastDays, ...] = field(repr=False)
-    start_weekdays: tuple[StartWeekdays, ...] = field(repr=False)
     model_error: float
     naive_error: float
     fit: BookingFit = field(repr=False)
     notes: tuple[str, ...]
+    last_days: tuple[LastDays, ...] = field(default=(), repr=False)
+    start_weekdays: tuple[StartWeekdays, ...] = field(default=(), repr=False)
 
     @property
     def runs(self) -> int:
