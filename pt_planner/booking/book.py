@@ -17,6 +17,7 @@ from baselines.evaluation.scoring import PolicyLike, resolve_policy
 from pt_gym.booking.fields import date_argument
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.booking.problem import YEAR, BookingProblem
+from pt_gym.booking.real_dates import treatment_dates
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, error_in, option
 from pt_gym.common.file_reading import user_path
@@ -36,24 +37,28 @@ from pt_planner.booking_tables.edits import (
 )
 from pt_planner.booking_tables.reading import (
     BOOKED,
-    DAILY,
+    FIXED_START,
+    FURTHER_COURSE,
     REFERRALS,
     STATUS,
     Entry,
     PatientTable,
     check_row_count,
-    label_key,
     read_patient_table,
 )
 from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads_back, check_suffix, is_excel
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
-from .booking_calendar import BookingCalendar, longest_course_days
-from .booking_warnings import booking_notes, unknown_status_warnings
+from .booked_courses import BookedCourse, BookedCourses
+from .booking_calendar import BookingCalendar, days_to_hold
+from .booking_cells import changed_cells, offer_cells, prescription_cells
+from .booking_warnings import booking_notes, course_warnings, new_stand_in_warnings, unknown_status_warnings
 from .placing import LATE, ON_TIME, Placement, candidate_of, place_all, placement_of
+from .prescriptions import HOW_TO_SPREAD, course_of, days_disagree, obstacle_to_booking
 from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED, Request, Selection, select_rows
 
 _MAX_DAYS_FROM_TODAY = 300  # beyond this, a new referral's date is taken for a slip in the year
+_MOST_REFERRALS_NAMED = 30
 _STATUSES_BY_ATTENTION = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
 _POLICY_PREFIXES = ("protect", "earliest", "threshold-")
 
@@ -66,16 +71,16 @@ class Booked:
         policy: The name of the rule that made them.
         patients: Each referral and each row that waited, with those that need attention first.
         rows: The table of bookings, old and new, with its header first.
-        warnings: Bookings whose status is not known, where the calendar was already past its limits, and
-            holidays that are in doubt. Show these before the bookings.
+        warnings: Bookings whose status is not known, whose cells disagree, or whose dates or rooms change;
+            where the calendar was already past its limits; and holidays that are in doubt. Show these first.
         notes: What else a reader must know.
 
     Example:
         >>> referrals = [{"label": "A", "category": "routine"}]
         >>> done = pt_planner.book("booking-tiny", None, referrals, "2027-03-01")
-        >>> print(done.as_file().decode().strip())
-        label,category,start,room,days,minutes,ready date,due date
-        A,routine,2027-03-02,gantry,3,30,2027-03-02,2027-03-04
+        >>> row = dict(zip(*done.rows))
+        >>> row["room"], row["fractions"], row["treatment dates"]
+        ('gantry', 3, 'Mar 2027 (2-4)')
     """
 
     policy: str
@@ -141,8 +146,9 @@ def book(
         problem: A booking problem: a preset's name, a file, a dict or a problem.
         booked: A table with `label`, `category`, `start` and `room`: a path, an open file or records; or
             None.
-        referrals: A table with `label` and `category`, and perhaps `ready date`, `due date`, `start` and
-            `room`. Both tables may have `days`, `minutes` and `status`.
+        referrals: A table with `label` and `category`, and perhaps `ready date`, `due date`,
+            `fixed start` and `room`. Both tables may have `fractions`, `fractions per day`, `days between`,
+            `minutes`, `further course` and `status`.
         today: A date, or year-month-day.
         policy: `"protect"`, `"earliest"` or `"threshold-N"`.
         day_first: Whether 01/02/2027 is in February. By default the table's other dates decide.
@@ -160,7 +166,7 @@ def book(
 
     Raises:
         InputError: A table cannot be read, or names an unknown category or room; or a referral is repeated,
-            has an unknown status, or gives a start that does not fit.
+            has an unknown status or cells that disagree, or gives a start that does not fit.
         TooLargeError: There are over 2,000 referrals or 100,000 bookings.
         OSError: `out` cannot be written, or was changed during the run.
 
@@ -235,10 +241,11 @@ def book_tables(
     """
     check_statuses_known(referrals, referrals.entries)
     _check_years(referrals, today)
-    calendar = _empty_calendar(centre, bookings, referrals, today)
+    courses = BookedCourses(centre, bookings.entries, today)
     selection = select_rows(
-        calendar, [only_row] if only_row else bookings.entries, referrals.entries, keep_rows, retry
+        courses, [only_row] if only_row else bookings.entries, referrals.entries, keep_rows, retry
     )
+    _check_prescriptions(centre, referrals, selection.requests)
     new_row_count = sum(request.row is None for request in selection.requests)
     check_row_count(
         f"with today's referrals, {bookings.table.path}", len(bookings.table.rows) + new_row_count, BOOKED
@@ -248,9 +255,16 @@ def book_tables(
     standing = replace(
         bookings, entries=[entry for entry in bookings.entries if entry.line not in freed_lines]
     )
-    calendar.add_bookings(standing.entries)
-    warnings = [*unknown_status_warnings(calendar, standing), *calendar.overbooking_warnings()]
-    notes = booking_notes(calendar, today, standing, referrals)
+    current = [booking for booking in courses.current if booking.entry.line not in freed_lines]
+    calendar = _empty_calendar(centre, today, current, [request.entry for request in selection.requests])
+    current = calendar.add_bookings(current)
+    warnings = [
+        *unknown_status_warnings(current),
+        *course_warnings(calendar, current, courses.just_ended),
+        *new_stand_in_warnings(calendar, current),
+        *calendar.overbooking_warnings(),
+    ]
+    notes = booking_notes(calendar, today, standing, current, referrals)
     holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
     warnings += holidays.warnings
     notes += holidays.notes
@@ -268,19 +282,38 @@ def book_tables(
     candidates = [candidate_of(calendar, request.entry, today) for request in requests]
     placements = place_all(calendar, rule, candidates, today, progress)
 
-    _check_replacements_start(selection, placements)
-    edit = _table_edit(bookings, referrals, selection, list(zip(requests, placements, strict=True)), today)
+    placed = list(zip(requests, placements, strict=True))
+    _check_replacements_start(selection, placed)
+    edit = _table_edit(centre, bookings, referrals, selection, current, placed, today)
     for entry, status, reason in selection.passed_over:
         placements.append(placement_of(centre, candidate_of(calendar, entry, today), status, None, reason))
     placements.sort(key=_attention_rank)
     return Booked(tuned_policy.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
 
 
-def _check_replacements_start(selection: Selection, placements: Sequence[Placement]) -> None:
+def _check_prescriptions(
+    centre: BookingProblem, referrals: PatientTable, requests: Sequence[Request]
+) -> None:
+    """Refuse to go on while the course of any referral is unclear or impossible, and name them all."""
+    lines = []
+    for request in requests:
+        if request.referral and (obstacle := obstacle_to_booking(centre, request.entry)):
+            lines.append(f"  {request.referral.label} on line {request.referral.line}: {obstacle}")
+    if not lines:
+        return
+    if len(lines) > _MOST_REFERRALS_NAMED:
+        lines[_MOST_REFERRALS_NAMED:] = [f"  and {len(lines) - _MOST_REFERRALS_NAMED:,} more"]
+    heading = f"{referrals.table.path.name}: these courses cannot be booked as they are written:"
+    has_days = any(days_disagree(each.entry, course_of(centre, each.entry)) for each in requests)
+    remedy = HOW_TO_SPREAD if has_days else "Correct those cells"
+    raise InputError("\n".join([heading, *lines, remedy]), "fractions" if has_days else "minutes")
+
+
+def _check_replacements_start(selection: Selection, placed: Sequence[tuple[Request, Placement]]) -> None:
     """Refuse to drop an existing booking if the row that replaces it gets no start."""
-    given_up = {entry.key: entry for entry in (*selection.stopped, *selection.rebooked) if entry.start}
-    for placement in placements:
-        booking = given_up.get(label_key(placement.label))
+    given_up = {entry.course_key: entry for entry in (*selection.stopped, *selection.rebooked) if entry.start}
+    for request, placement in placed:
+        booking = given_up.get(request.entry.course_key)
         if booking and not placement.booking:
             raise InputError(
                 f"{brief(booking.label)} would lose the booking of {booking.start}, and get no other. "
@@ -315,31 +348,38 @@ def _check_years(referrals: PatientTable, today: date) -> None:
 
 
 def _empty_calendar(
-    centre: BookingProblem, bookings: PatientTable, referrals: PatientTable, today: date
+    centre: BookingProblem, today: date, current: Sequence[BookedCourse], to_book: Sequence[Entry]
 ) -> BookingCalendar:
-    """A calendar that reaches the end of the longest course, even from a given start past the horizon."""
-    last_start = max([today, *(entry.start for entry in referrals.entries if entry.start)])
-    past_horizon = max(int(centre.calendar.days.day_numbers(today, last_start)) - centre.horizon, 0)
-    return BookingCalendar(
-        centre, today, longest_course_days(centre, (*bookings.entries, *referrals.entries)) + past_horizon
-    )
+    """A calendar for the `current` bookings and the rows `to_book`, even from a start past the horizon."""
+    courses = [(entry.category, course_of(centre, entry)) for entry in to_book]
+    last_dates = [
+        treatment_dates(centre, category, course, entry.start).dates[-1]
+        for entry, (category, course) in zip(to_book, courses, strict=True)
+        if entry.start
+    ]
+    return BookingCalendar(centre, today, days_to_hold(centre, today, current, last_dates), courses)
 
 
 def _table_edit(
+    centre: BookingProblem,
     bookings: PatientTable,
     referrals: PatientTable,
     selection: Selection,
+    current: Sequence[BookedCourse],
     placed: Sequence[tuple[Request, Placement]],
     today: date,
 ) -> BookingEdit:
     """The changes to the table of bookings. New rows come in the order of the referrals."""
     changed = {}
+    for booking in current:
+        if cells := changed_cells(centre.room_names, booking):
+            changed[booking.entry.line] = RowEdit(cells)
     for entry, status in selection.stopped.items():
         changed[entry.line] = RowEdit(stopping_cells(entry, status))
     unread = unread_cells(referrals)
     added = {}
     for request, placement in placed:
-        cells = _booking_cells(request, placement, bookings, today)
+        cells = _booking_cells(centre, request, placement, bookings, today)
         statuses = _statuses_after_placing(request, placement)
         others = unread[request.referral.line] if request.referral else {}
         if request.row:
@@ -361,28 +401,23 @@ def _statuses_after_placing(request: Request, placement: Placement) -> list[Stat
 
 
 def _booking_cells(
-    request: Request, placement: Placement, bookings: PatientTable, today: date
+    centre: BookingProblem, request: Request, placement: Placement, bookings: PatientTable, today: date
 ) -> dict[str, Any]:
     """The cells of one booking's row, but for its status.
 
-    Today's `referral date` is written only if the table has that column, and so are `fractions` that follow
-    from the days.
+    Today's `referral date` is written only if the table has that column.
     """
     entry = request.entry
-    booking = placement.booking
     cells: dict[str, Any] = {
         "label": placement.label,
         "category": placement.category,
-        "start": booking.start if booking else None,
-        "room": booking.room if booking else None,
-        "days": placement.days,
+        **offer_cells(placement.booking),
+        **prescription_cells(centre, entry, course_of(centre, entry)),
+        "ready date": placement.ready,
+        "due date": placement.due,
+        FIXED_START: entry.fixed_start,
+        FURTHER_COURSE: entry.further_course,
     }
-    if placement.fractions_per_day > 1 or entry.fractions_per_day:
-        cells[DAILY] = placement.fractions_per_day
-    cells |= {"minutes": placement.minutes, "ready date": placement.ready, "due date": placement.due}
-    sessions = placement.days * placement.fractions_per_day
-    if "fractions" in bookings.table.column_indices or entry.fractions not in (None, sessions):
-        cells["fractions"] = entry.fractions or sessions
     if entry.referred:
         cells["referral date"] = entry.referred
     elif "referral date" in bookings.table.column_indices and not request.row:

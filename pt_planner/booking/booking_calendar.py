@@ -2,138 +2,74 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
+from functools import cache, partial
 
 import numpy as np
 
 from pt_gym.booking import dynamics
 from pt_gym.booking.courses.course import Course
-from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
+from pt_gym.booking.courses.keys import MAX_COURSE_SPAN
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.booking.rules import CATEGORY, DAYS, FIRST_MINUTES, MINUTES
+from pt_gym.booking.real_dates import TreatmentDates, treatment_dates
+from pt_gym.booking.rules import CATEGORY
+from pt_gym.booking.state import MOST_IN_A_CELL
 from pt_gym.common.argument_checks import counted
-from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags, Ints
 from pt_gym.problem_files.problem import MAX_DAYS
 from pt_planner.booking_tables.reading import Entry
 
-# Shares of a category's patients.
-_COMMON_SHARE = 0.4
-_RARE_SHARE = 0.2
-_ROUNDING_TOLERANCE = 1e-6  # minutes
-
-
-def _typical_courses(courses: Sequence[Course], key: Callable[[Course], tuple[int, ...]]) -> list[Course]:
-    """The courses that share the commonest `key`, or the median `key` if none is common enough."""
-    shares: dict[tuple[int, ...], float] = defaultdict(float)
-    for course in courses:
-        shares[key(course)] += course.share
-    total = sum(shares.values())
-    typical_key = max(shares, key=shares.__getitem__)
-    if shares[typical_key] < _COMMON_SHARE * total:
-        keys = sorted(shares)
-        cumulative_shares = np.cumsum([shares[value] for value in keys])
-        typical_key = keys[int(np.searchsorted(cumulative_shares, total / 2))]
-    return [course for course in courses if key(course) == typical_key]
-
-
-def _usual_course(courses: Sequence[Course]) -> Course:
-    """The course that is typical first in length and minutes, and then in its ready and due days.
-
-    Courses that are ready in time are preferred, since a fit's other courses hold habitual delays.
-    """
-    same_size = _typical_courses(courses, lambda course: (course.days, course.daily_minutes))
-    timely = [course for course in same_size if course.ready <= course.due]
-    return _typical_courses(timely or same_size, lambda course: (course.ready, course.due))[0]
-
-
-def _plausible_courses(courses: Sequence[Course], fractions_per_day: int | None) -> list[Course]:
-    """The courses with these fractions a day; or, if there is none, those whose number is not rare.
-
-    So nobody gets a number of sessions a day that is rare in their category, unless their row says so.
-    """
-    shares: dict[int, float] = defaultdict(float)
-    for course in courses:
-        shares[course.fractions_per_day] += course.share
-    if fractions_per_day in shares:
-        return [course for course in courses if course.fractions_per_day == fractions_per_day]
-    least_share = min(_RARE_SHARE, max(shares.values()))
-    return [course for course in courses if shares[course.fractions_per_day] >= least_share]
-
-
-def _fractions_per_day(entry: Entry, courses: Sequence[Course]) -> int | None:
-    """The fractions a day that a row gives, or that its fractions and days imply and its category allows."""
-    if entry.fractions_per_day or not (entry.fractions and entry.days):
-        return entry.fractions_per_day
-    implied = math.ceil(entry.fractions / entry.days)
-    allowed = {1, *(course.fractions_per_day for course in courses)}
-    return implied if implied in allowed else None
-
-
-def course_of(problem: BookingProblem, entry: Entry) -> Course:
-    """A row's course. Empty cells are filled from its category's usual course of the nearest length."""
-    all_courses = problem.categories[entry.category].courses
-    fractions_per_day = _fractions_per_day(entry, all_courses)
-    courses = _plausible_courses(all_courses, fractions_per_day)
-
-    def days_if_like(course: Course) -> int:
-        """The days of the row's course, if what the row leaves empty is taken from `course`."""
-        if entry.days:
-            return entry.days
-        if entry.fractions:
-            return math.ceil(entry.fractions / (fractions_per_day or course.fractions_per_day))
-        return course.days
-
-    def length_difference(course: Course) -> int:
-        return abs(days_if_like(course) - course.days)
-
-    least_difference = min(map(length_difference, courses))
-    usual = _usual_course([course for course in courses if length_difference(course) == least_difference])
-    days = days_if_like(usual)
-    if fractions_per_day:
-        usual = usual._replace(fractions_per_day=fractions_per_day)
-    if days > MAX_COURSE_DAYS:
-        raise InputError(
-            f"line {entry.line} has a course of {days} days; give at most {MAX_COURSE_DAYS}", "fractions"
-        )
-    minutes = math.ceil(entry.minutes - _ROUNDING_TOLERANCE) if entry.minutes else usual.minutes
-    first_minutes = max(minutes + usual.first_minutes - usual.minutes, 1)
-    return usual._replace(days=days, minutes=minutes, first_minutes=first_minutes)
-
-
-def longest_course_days(problem: BookingProblem, entries: Iterable[Entry], least: int = 1) -> int:
-    """The days of the longest course among these rows, or `least` if that is more."""
-    distinct = {
-        (entry.category, entry.days, entry.fractions, entry.fractions_per_day): entry for entry in entries
-    }
-    return max([least, *(course_of(problem, entry).days for entry in distinct.values())])
+from .booked_courses import BookedCourse
+from .same_day import SessionWindow, fit_apart, session_windows
 
 
 class BookingCalendar:
     """The minutes booked in each facility (a room or a shared resource) on each open day.
 
-    Days are numbered from 0, the first open day from `today`. `state` is a state of the booking model: the
-    calendar and the current referral, which `set_referral` sets and `fits` and `minutes_needed` ask about.
+    Days are numbered from 0, the first open day from `today`. `set_referral` sets the current referral, which
+    `fits`, `sessions` and `minutes_needed` ask about.
+
+    Attributes:
+        dates: The date of each day that the calendar holds.
+        category: The index of the current referral's category.
+        course: The current referral's course.
+        too_close: Rooms × days: where the current referral's sessions could not keep `hours_between`, from
+            each other or from those of the patient's other courses.
     """
 
-    def __init__(self, problem: BookingProblem, today: date, longest: int) -> None:
-        """Make an empty calendar with room for a course of `longest` days that starts at the horizon."""
+    def __init__(
+        self, problem: BookingProblem, today: date, days: int = 0, courses: Iterable[tuple[int, Course]] = ()
+    ) -> None:
+        """Make an empty calendar of at least so many `days`.
+
+        `courses` are those, each with its category, that may become the current referral's.
+        """
         from_today = problem.calendar.model_copy(update={"first_day": today})
         self.problem = problem
         self.open_days = from_today.days
-        self.model = BookingModel(problem.model_copy(update={"calendar": from_today}), 1, longest)
+        past_horizon = max(days - problem.horizon, 0)
+        self.model = BookingModel(
+            problem.model_copy(update={"calendar": from_today}), 1, past_horizon, courses
+        )
         self.rules = self.model.rules
         self.today = self.open_days.date_of(today, 0)
-        self.state = np.zeros(self.model.state_size, np.int64)
+        self.dates: list[date] = self.open_days.dates(today, np.arange(self.rules.window)).tolist()
+        self.category = 0
+        self.course = problem.categories[0].courses[0]
+        self.too_close = np.zeros((self.model.rooms, self.rules.window), bool)
+        self._state = np.zeros(self.model.state_size, np.int64)
+        self._day_by_date = {when: day for day, when in enumerate(self.dates)}
+        self._bookings_by_patient: dict[str, list[BookedCourse]] = defaultdict(list)
+        self._treatment_dates = cache(partial(treatment_dates, problem))
 
     @property
     def booked(self) -> Ints:
-        """The booked minutes, as facilities × days. Writing to this view changes the state."""
-        return self.state[self.rules.cells :].reshape(-1, self.rules.window)
+        """The booked minutes, as facilities × days. Writing to this view changes the calendar."""
+        return self._state[self.rules.cells :].reshape(-1, self.rules.window)
 
     def day_of(self, when: date) -> int:
         """The number of the first open day on or after a date."""
@@ -147,6 +83,10 @@ class BookingCalendar:
         """Whether the centre treats patients on a date."""
         return bool(self.open_days.is_working(when))
 
+    def is_down(self, room: int, when: date) -> bool:
+        """Whether a date is one of the calendar's, on which a room has no minutes."""
+        return when in self._day_by_date and not self.rules.regular[room, self._day_by_date[when]]
+
     def _open_days_after(self, since: date, days: int) -> date:
         """The date so many open days after `since`. From a closed day, the next open one is the first."""
         if not self.is_open(since):
@@ -159,93 +99,177 @@ class BookingCalendar:
         due = entry.due or self._open_days_after(referred, course.due)
         return ready, due
 
-    def set_referral(self, category: int, course: Course) -> None:
-        """Make a patient of this category and course the current referral."""
-        self.state[CATEGORY : self.rules.cells] = self.model.referral_row(category, course)
-
     def with_timing(self, course: Course, ready: date, due: date) -> Course:
         """The course with these ready and due dates, as day numbers of this calendar."""
         last_timely = self.day_of(due + timedelta(1)) - 1
         return course._replace(ready=max(self.day_of(ready), 0), due=min(max(last_timely, 0), MAX_DAYS))
 
-    def fits(self) -> Flags:
+    def treatment_days(self, booking: BookedCourse) -> Iterator[tuple[int, int, tuple[int, ...]]]:
+        """Each of a booking's treatment days that the calendar holds: its day, room and sessions' minutes."""
+        for when, lengths in zip(booking.dates, booking.course.sessions_by_day, strict=True):
+            if when in self._day_by_date:
+                yield self._day_by_date[when], booking.room_on(when), lengths
+
+    def _minutes_of(self, course: Course, dates: Sequence[date], rooms: Sequence[int | None]) -> Ints:
+        """The minutes, as facilities × days, of a course on these dates. A room of None takes none."""
+        minutes = np.zeros_like(self.booked)
+        uses = [int(course.uses.get(resource.name, 0)) for resource in self.problem.resource]
+        for when, room, lengths in zip(dates, rooms, course.sessions_by_day, strict=True):
+            if when in self._day_by_date and room is not None:
+                minutes[room, self._day_by_date[when]] = sum(lengths)
+                minutes[self.model.rooms :, self._day_by_date[when]] = uses
+        return minutes
+
+    def _minutes_booked_by(self, booking: BookedCourse) -> Ints:
+        """A booking's minutes, as facilities × days, without any in a room that is down."""
+        rooms = [
+            None if self.is_down(booking.room_on(when), when) else booking.room_on(when)
+            for when in booking.dates
+        ]
+        return self._minutes_of(booking.course, booking.dates, rooms)
+
+    def add(self, booking: BookedCourse) -> None:
+        """Book a course's minutes on its dates and in its rooms."""
+        self.booked[:] += self._minutes_booked_by(booking)
+        self._bookings_by_patient[booking.entry.key].append(booking)
+
+    def remove(self, booking: BookedCourse) -> None:
+        """Give back the minutes of a course that was added."""
+        self.booked[:] -= self._minutes_booked_by(booking)
+        self._bookings_by_patient[booking.entry.key].remove(booking)
+
+    def add_bookings(self, bookings: Sequence[BookedCourse]) -> list[BookedCourse]:
+        """Book these courses, and return them with a stand-in on each day on which their room is down.
+
+        Stand-ins that are not yet chosen are chosen last, and first for those with the fewest rooms.
+        """
+        for booking in bookings:
+            self.add(booking)
+
+        def choosing_order(booking: BookedCourse) -> tuple[int, date, int]:
+            """A sort key: how many rooms the patient can use, the start and the line."""
+            return (
+                int(self.rules.eligible[booking.entry.category].sum()),
+                booking.dates[0],
+                booking.entry.line,
+            )
+
+        completed = {booking: booking for booking in bookings}
+        for booking in sorted(bookings, key=choosing_order):
+            displaced = [when for when in booking.dates if self.is_down(booking.room_on(when), when)]
+            if not displaced:
+                continue
+            self._state[CATEGORY] = booking.entry.category
+            chosen = {
+                when: self._treating_room(self._state, booking.room_on(when), when) for when in displaced
+            }
+            completed[booking] = replace(booking, stand_ins={**booking.stand_ins, **chosen})
+            self.remove(booking)
+            self.add(completed[booking])
+        return list(completed.values())
+
+    def _treating_room(self, state: Ints, room: int, when: date) -> int:
+        """The room that treats the referral of `state` on a date: this one, or its stand-in if it is down."""
+        if not self.is_down(room, when):
+            return room
+        return int(dynamics.treating_room(self.rules, state, room, self._day_by_date[when]))
+
+    def bookings_of(self, patient: str) -> list[BookedCourse]:
+        """The courses on the calendar whose rows have this `Entry.key`."""
+        return self._bookings_by_patient[patient]
+
+    def set_referral(self, entry: Entry, course: Course) -> None:
+        """Make this course, of the patient of the row `entry`, the current referral."""
+        self.category = entry.category
+        self.course = course
+        self._state[CATEGORY : self.rules.cells] = self.model.referral_row(entry.category, course)
+        others: dict[int, list[SessionWindow]] = defaultdict(list)
+        for booking in self.bookings_of(entry.key):
+            for day, room, lengths in self.treatment_days(booking):
+                limit = int(self.rules.limits[room, day])
+                others[day] += session_windows(
+                    self.problem, booking.entry.category, booking.course, lengths, room, limit
+                )
+        for room in range(self.model.rooms):
+            self.too_close[room] = course.fractions_per_day > 1 and not fit_apart(self._windows(room, None))
+            for day, sessions in others.items():
+                self.too_close[room, day] |= not fit_apart([*sessions, *self._windows(room, day)])
+
+    def _windows(self, room: int, day: int | None) -> list[SessionWindow]:
+        """The current referral's longest day of sessions, in a room's hours on `day` or by midnight."""
+        lengths = max(self.course.sessions_by_day, key=lambda sessions: (len(sessions), sum(sessions)))
+        open_minutes = None if day is None else int(self.rules.limits[room, day])
+        return session_windows(self.problem, self.category, self.course, lengths, room, open_minutes)
+
+    def days_past_closing(self, booking: BookedCourse) -> int:
+        """On how many days a booking's sessions do not fit `hours_between` apart in their room's hours."""
+        count = 0
+        for day, room, lengths in self.treatment_days(booking):
+            limit = int(self.rules.limits[room, day])
+            sessions = session_windows(
+                self.problem, booking.entry.category, booking.course, lengths, room, limit
+            )
+            if len(sessions) > 1 and not fit_apart(sessions):
+                count += 1
+        return count
+
+    def referral_states(self, keeping_gaps: bool = True) -> Ints:
+        """A new batch of one state of the booking model: this calendar, with the current referral.
+
+        If `keeping_gaps`, each room is full on the days on which its sessions would be `too_close`.
+        """
+        states = self._state[None].copy()
+        if keeping_gaps:
+            booked = states[0, self.rules.cells :].reshape(self.booked.shape)
+            booked[: self.model.rooms][self.too_close] = MOST_IN_A_CELL
+        return states
+
+    def fits(self, keeping_gaps: bool = True) -> Flags:
         """Whether the current referral's whole course fits, as starts × rooms."""
-        return dynamics.feasible_bookings(self.rules, self.state[None])[0]
+        return dynamics.feasible_bookings(self.rules, self.referral_states(keeping_gaps))[0]
+
+    def may_start_on(self, day: int) -> bool:
+        """Whether a day's weekday is one on which the current referral's course may begin."""
+        return self.dates[day].weekday() in self.course.start_weekdays
+
+    def sessions(self, start: int, room: int) -> tuple[TreatmentDates, list[int]]:
+        """The current referral's dates from a start in a room, and the room that treats it on each."""
+        untimed = self.course._replace(ready=0, due=0)
+        placed = self._treatment_dates(self.category, untimed, self.dates[start])
+        state = self.referral_states()[0]
+        return placed, [self._treating_room(state, room, when) for when in placed.dates]
 
     def minutes_needed(self, start: int, room: int) -> Ints:
-        """The minutes, as facilities × days, that the current referral would take, whether or not it fits.
-
-        A negative `start` is a course that has begun, of which only the rest counts.
-        """
-        state = self.state.copy()
-        if start < 0:
-            state[DAYS] += start
-            state[FIRST_MINUTES] = state[MINUTES]
-            start = 0
-        state[DAYS] = min(state[DAYS], self.rules.window - start)
-        dynamics.add_course_to_calendar(self.rules, state, start, room)
-        return (state - self.state)[self.rules.cells :].reshape(self.booked.shape)
+        """The minutes, as facilities × days, that the current referral would take, whether or not it fits."""
+        placed, rooms = self.sessions(start, room)
+        return self._minutes_of(self.course, placed.dates, rooms)
 
     def added_overtime(self, minutes: Ints) -> Ints:
         """Each room's extra overtime if these `minutes` (facilities × days) were booked too."""
         excess = self.booked + minutes - self.rules.regular[:, : self.rules.window]
         return np.clip(excess, 0, minutes)[: self.model.rooms].sum(axis=1)
 
-    def current_courses(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int]]:
-        """The rows of patients in treatment or still to start, each with its course and its start day."""
-        booked = [entry for entry in entries if entry.start]
-        start_dates = [entry.start or self.today for entry in booked]
-        starts = self.open_days.day_numbers(self.today, start_dates).tolist()
-        unfinished = []
-        for entry, start in zip(booked, starts, strict=True):
-            if start + MAX_COURSE_DAYS <= 0:
-                continue
-            course = course_of(self.problem, entry)
-            if start + course.days > 0:
-                unfinished.append((entry, course, start))
-        return unfinished
-
-    def add_bookings(self, entries: Iterable[Entry]) -> list[tuple[Entry, Course, int, Flags]]:
-        """Book the minutes of every row whose patient is in treatment or still to start.
-
-        Patients whose room is down on some day come last, and of them those with the fewest rooms first.
-
-        Returns:
-            Each such row with its course, its start day, and where it is treated, as rooms × days.
-        """
-
-        def booking_order(booking: tuple[Entry, Course, int]) -> tuple[int, int, int]:
-            """A sort key: how many rooms a displaced patient can use (0 if not displaced), start and line."""
-            entry, course, start = booking
-            is_room_open = self.rules.regular[entry.room, max(start, 0) : start + course.days].all()
-            room_choices = 0 if is_room_open else int(self.rules.eligible[entry.category].sum())
-            return room_choices, start, entry.line
-
-        added = []
-        for entry, course, start in sorted(self.current_courses(entries), key=booking_order):
-            assert entry.room is not None
-            self.set_referral(entry.category, course)
-            minutes = self.minutes_needed(start, entry.room)
-            self.booked[:] += minutes
-            added.append((entry, course, start, minutes[: self.model.rooms] > 0))
-        return added
-
     def overbooking_warnings(self) -> list[str]:
         """A warning for each room or resource that is booked beyond its limit."""
         excesses = self.booked - self.rules.limits[:, : self.rules.window]
         warnings = []
-        for facility, excess, limits in zip(
-            self.problem._facilities, excesses, self.rules.limits, strict=True
-        ):
+        for facility, excess in zip(self.problem._facilities, excesses, strict=True):
             days = np.flatnonzero(excess > 0)
-            if not len(days):
-                continue
-            first_day = str(self.date_of(days[0]))
-            if limits[days[0]] == 0:
-                first_day += ", when it is down and no other room can take its patients"
-            warnings.append(
-                f"{facility.name} is already overbooked on {counted(len(days), 'day')}, by up to "
-                f"{counted(int(excess.max()), 'minute')} with any overtime. The first is {first_day}. "
-                "Nothing is added there on those days."
-            )
+            if len(days):
+                warnings.append(
+                    f"{facility.name} is already overbooked on {counted(len(days), 'day')}, by up to "
+                    f"{counted(int(excess.max()), 'minute')} with any overtime. The first is "
+                    f"{self.date_of(days[0])}. Nothing is added there on those days."
+                )
         return warnings
+
+
+def days_to_hold(
+    problem: BookingProblem, today: date, bookings: Iterable[BookedCourse], dates: Iterable[date] = ()
+) -> int:
+    """The open days from today that hold these `dates`, and the `bookings` that start within the horizon."""
+    open_days = problem.calendar.model_copy(update={"first_day": today}).days
+    horizon_date = open_days.date_of(today, problem.horizon)
+    furthest = open_days.date_of(horizon_date, MAX_COURSE_SPAN)
+    ends = [min(booking.dates[-1], furthest) for booking in bookings if booking.dates[0] <= horizon_date]
+    return int(open_days.day_numbers(today, max([today, *ends, *dates]))) + 1

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
 from baselines.core.results import silent
 from baselines.evaluation.scoring import PolicyLike
+from pt_gym.booking.courses.keys import MAX_FRACTIONS
 from pt_gym.booking.problem import BookingProblem
+from pt_gym.common.argument_checks import brief, whole_number
+from pt_gym.common.errors import InputError
 from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, REPLACED, STOP, UNPLACED, status_of
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.table import TableSource
@@ -20,9 +24,21 @@ from pt_planner.booking_tables.edits import (
     status_cells,
     stopping_cells,
 )
-from pt_planner.booking_tables.reading import BOOKED, REFERRALS, STATUS, Entry, label_key, read_patient_table
+from pt_planner.booking_tables.reading import (
+    BOOKED,
+    FIXED_START,
+    FURTHER_COURSE,
+    REFERRALS,
+    STATUS,
+    Entry,
+    label_key,
+    read_patient_table,
+)
+from pt_planner.booking_tables.session_cells import DATES, STAND_INS, dates_cell, stand_ins_cell
 
 from .book import Booked, book_tables
+from .booked_courses import BookedCourses
+from .booking_cells import offer_cells, prescription_cells
 from .offers import Offer
 from .outlook import Outlook, outlook
 from .placing import Placement
@@ -32,7 +48,7 @@ from .repeated_labels import ALREADY, UNDECIDED, check_replaceable_by, row_name
 class MissingCells(NamedTuple):
     """How many booked rows lack each thing that is then assumed, or not known."""
 
-    length: int  # neither days nor fractions
+    length: int  # no days, fractions or dates
     minutes: int
     due_date: int  # nor a referral date to count it from
 
@@ -64,7 +80,7 @@ class BookingEditor:
         """Count the booked rows that give no course length, no minutes, or nothing to be due by."""
         booked = [entry for entry in self.entries if entry.start]
         return MissingCells(
-            length=sum(not (entry.days or entry.fractions) for entry in booked),
+            length=sum(not (entry.days or entry.fractions or entry.dates) for entry in booked),
             minutes=sum(not entry.minutes for entry in booked),
             due_date=sum(not (entry.due or entry.referred) for entry in booked),
         )
@@ -100,6 +116,8 @@ class BookingEditor:
         The referral may be for the row `moving`, which is to get a new start. One that is `replacing` takes
         the place of whatever its label has booked or waiting.
         """
+        if moving:
+            referral = {**referral, FURTHER_COURSE: moving.further_course}
         referrals = read_patient_table([referral], self.problem, REFERRALS)
         (entry,) = referrals.entries
         if moving is None:
@@ -108,7 +126,8 @@ class BookingEditor:
                 self.problem, self.table, referrals, today, policy, silent, keep_rows=keep_rows, retry=False
             )
         unstopped = [status for status in moving.statuses if status.meaning != STOP]
-        cells = {"start": None, "room": None, "category": self.problem.categories[entry.category].name}
+        cells = dict.fromkeys(("start", FIXED_START, "room"))
+        cells["category"] = self.problem.categories[entry.category].name
         released_rows = self.rows({moving.line: cells | status_cells(moving, unstopped)})
         released = BookingEditor(self.problem, released_rows).table
         row = released.entries[self.table.entries.index(moving)]
@@ -134,11 +153,39 @@ class BookingEditor:
         entry = next(
             entry
             for entry in reversed(advised.entries_of(patient.label))
-            if entry.start == advised_start and entry.stopped in ("", ELSEWHERE)
+            if entry.start == advised_start
+            and entry.stopped in ("", ELSEWHERE)
+            and (entry.further_course or "") == patient.further_course
         )
         statuses = [status for status in entry.statuses if status.text not in (UNPLACED, ELSEWHERE)]
-        cells = {"start": offer.start if offer else None, "room": offer.room if offer else None}
-        return advised.rows({entry.line: cells | status_cells(entry, statuses)})
+        return advised.rows({entry.line: offer_cells(offer) | status_cells(entry, statuses)})
+
+    def with_fractions(self, entry: Entry, fractions: object, today: date) -> NamedRows:
+        """The rows with another number of fractions for a booked course. It keeps the dates that it can."""
+        count = whole_number("fractions", fractions, 1, MAX_FRACTIONS)
+        current = BookedCourses(self.problem, self.entries, today).current
+        booking = next(booking for booking in current if booking.entry == entry)
+        old = booking.course
+        given = old.fractions - booking.fractions_from(today)
+        if count < given:
+            raise InputError(
+                f"{brief(entry.label)} has had {given} fractions already; give at least that many",
+                "fractions",
+            )
+        resized = replace(
+            entry,
+            start=booking.dates[0],
+            dates=booking.dates,
+            days=None,
+            fractions=count,
+            fractions_per_day=old.fractions_per_day,
+            days_between=old.days_between,
+            minutes=None,
+            minutes_by_fraction=old.session_minutes,
+        )
+        (changed,) = BookedCourses(self.problem, [resized], booking.dates[0]).current
+        cells = {"start": changed.dates[0], DATES: dates_cell(changed.dates)}
+        return self.rows({entry.line: cells | prescription_cells(self.problem, resized, changed.course)})
 
     def with_cancelled(self, entry: Entry) -> NamedRows:
         """The table's rows with `entry` marked as cancelled. That row stays, and takes no minutes."""
@@ -160,8 +207,22 @@ class BookingEditor:
 
     def with_renamed(self, column: str, index: int, name: str) -> NamedRows:
         """The rows with a new name for the problem's `room` or `category` at this index."""
-        return self.rows({entry.line: {column: name} for entry in self.entries_naming(column, index)})
+        room_names = list(self.problem.room_names)
+        if column == "room":
+            room_names[index] = name
+        changed = {}
+        for entry in self.entries_naming(column, index):
+            stand_ins = {day: room_names[room] for day, room in entry.stand_ins or ()}
+            changed[entry.line] = {STAND_INS: stand_ins_cell(stand_ins)}
+            if getattr(entry, column) == index:
+                changed[entry.line][column] = name
+        return self.rows(changed)
 
     def entries_naming(self, column: str, index: int) -> list[Entry]:
-        """The rows that name the problem's `room` or `category` at this index."""
-        return [entry for entry in self.entries if getattr(entry, column) == index]
+        """The rows that name the problem's `room` or `category` at this index, even as a stand-in."""
+        return [
+            entry
+            for entry in self.entries
+            if getattr(entry, column) == index
+            or (column == "room" and index in dict(entry.stand_ins or ()).values())
+        ]

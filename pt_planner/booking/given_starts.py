@@ -7,9 +7,10 @@ import numpy as np
 
 from pt_gym.common.argument_checks import brief, counted
 from pt_gym.common.errors import InputError, option
-from pt_planner.booking_tables.reading import Entry
+from pt_planner.booking_tables.reading import REFERRALS, Entry
 
 from .booking_calendar import BookingCalendar
+from .offers import down_in_words, start_days_in_words, too_close_in_words
 
 
 def given_start_and_room(calendar: BookingCalendar, entry: Entry) -> tuple[int, int]:
@@ -61,18 +62,25 @@ def _check_room(calendar: BookingCalendar, entry: Entry, room: int) -> None:
 
 
 def _check_date(calendar: BookingCalendar, entry: Entry, start: date) -> None:
-    """Refuse a given start that is on a closed day, in the past, or before the patient is ready."""
+    """Refuse a given start that is closed, past, before the patient is ready, or on the wrong weekday."""
     if not calendar.is_open(start):
         _refuse(calendar, entry, f"the centre is closed on that {start:%A}")
     if start < calendar.today:
         _refuse(calendar, entry, "that day has passed, and a course that has begun belongs in the bookings")
     if entry.ready and start < entry.ready:
         _refuse(calendar, entry, f"the patient is not ready until {entry.ready}")
+    if start.weekday() not in calendar.course.start_weekdays:
+        _refuse(calendar, entry, f"that is a {start:%A}, and {start_days_in_words(calendar.course)}")
 
 
 def _obstacle(calendar: BookingCalendar, start: int, room: int) -> str:
-    """The first room or resource that lacks minutes for the current referral, in words; or empty."""
+    """What first keeps the current referral from a start in a room, in words; or empty."""
     needed = calendar.minutes_needed(start, room)
+    if not needed[:, start].any():
+        return down_in_words(calendar, room, start)
+    too_close = np.flatnonzero((calendar.too_close & (needed[: calendar.model.rooms] > 0)).any(axis=0))
+    if len(too_close):
+        return f"{too_close_in_words(calendar)} on {calendar.date_of(too_close[0])}"
     limits = calendar.rules.limits[:, : calendar.rules.window]
     lacking = np.where(needed > 0, calendar.booked + needed - limits, 0)
     short_days = np.flatnonzero((lacking > 0).any(axis=0))
@@ -81,8 +89,8 @@ def _obstacle(calendar: BookingCalendar, start: int, room: int) -> str:
     day = int(short_days[0])
     facility = int(lacking[:, day].argmax())
     name = calendar.problem._facilities[facility].name
-    if not limits[facility, day]:
-        return f"{name} is down on {calendar.date_of(day)}"
+    if facility < calendar.model.rooms and not limits[facility, day]:
+        return down_in_words(calendar, facility, day)
     return f"{name} lacks {counted(int(lacking[facility, day]), 'minute')} on {calendar.date_of(day)}"
 
 
@@ -93,8 +101,10 @@ def _refuse(calendar: BookingCalendar, entry: Entry, obstacle: str) -> NoReturn:
         asked.append(f"on {entry.start}")
     if entry.room is not None:
         asked.append(f"in {calendar.problem.room_names[entry.room]}")
+    remedy = "give it another start or room"
+    if entry.table == REFERRALS:
+        remedy += f". To leave the referrals' own unread, give {option('ignore_starts', True)}"
     raise InputError(
-        f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks: {obstacle}; give it "
-        f"another start or room. To leave the referrals' own unread, give {option('ignore_starts', True)}",
+        f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks: {obstacle}; {remedy}",
         "start" if entry.start else "room",
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -12,19 +11,22 @@ import numpy as np
 
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.jit.compiling import Flags, Ints
+from pt_gym.jit.compiling import Ints
 from pt_planner.booking_tables.reading import Entry, PatientTable
 from pt_planner.booking_tables.unknown_statuses import by_unknown_status, labels_with_lines
 
-from .booking_calendar import BookingCalendar, course_of, longest_course_days
-from .booking_warnings import irregular_booking_notes
+from .booked_courses import BookedCourse, BookedCourses
+from .booking_calendar import BookingCalendar, days_to_hold
+from .booking_warnings import course_warnings, irregular_booking_notes, new_stand_in_warnings
+from .prescriptions import course_of
 
 
 class OutlookPatient(NamedTuple):
     """A booked or waiting patient's row, with the dates and the lateness that follow from it."""
 
     entry: Entry
-    days: int  # of the course
+    course: Course
+    fractions_left: int  # from today on
     last_day: date | None  # the last treatment
     due: date | None  # the row's, or else counted from its referral date
     days_late: int  # at the start; or so far, for one who has none
@@ -45,7 +47,7 @@ class Outlook:
     regular: Ints
     patients: tuple[OutlookPatient, ...]  # in treatment or still to start, by their start
     waiting: tuple[OutlookPatient, ...]  # without a start, the most overdue first
-    warnings: tuple[str, ...]  # of sessions that cannot be given, and days that are overbooked
+    warnings: tuple[str, ...]  # of courses whose dates or rooms change, and days that are overbooked
     notes: tuple[str, ...]  # of irregular bookings
 
     @property
@@ -65,10 +67,10 @@ class Outlook:
         return {status: labels_with_lines(entries) for status, entries in groups.items()}
 
     def repeated_labels(self) -> list[list[Entry]]:
-        """The rows of each label that has more than one booked or waiting row."""
+        """The rows of each label that has several booked or waiting rows, with no name to tell them apart."""
         by_label = defaultdict(list)
         for entry in self._entries():
-            by_label[entry.key].append(entry)
+            by_label[entry.course_key].append(entry)
         return [entries for entries in by_label.values() if len(entries) > 1]
 
     def newly_able_to_start_earlier(self, before: Outlook) -> list[OutlookPatient]:
@@ -84,55 +86,47 @@ class Outlook:
         return patients
 
 
-def _earlier_start(
-    calendar: BookingCalendar, entry: Entry, course: Course, start: int, ready: date | None
-) -> date | None:
-    """The first date before its `start` on which a booked course would fit, if any.
+def _earlier_start(calendar: BookingCalendar, booking: BookedCourse, ready: date | None) -> date | None:
+    """The first date before its start on which a booked course would fit, if any.
 
-    None is known for a row that says nothing of when the patient is ready.
+    There is none for a start that is fixed, or for a row that says nothing of when the patient is ready.
     """
-    if not ready or entry.room is None or not 0 < start <= calendar.rules.horizon:
+    start = calendar.day_of(booking.dates[0])
+    if not ready or booking.entry.fixed_start or not 0 < start <= calendar.rules.horizon:
         return None
-    calendar.set_referral(entry.category, calendar.with_timing(course, ready, ready))
-    if not calendar.rules.regular[entry.room, start : start + course.days].all():
-        return None  # the calendar does not record which rooms stand in for one that is down
-    minutes = calendar.minutes_needed(start, entry.room)
-    calendar.booked[:] -= minutes
+    calendar.remove(booking)
+    calendar.set_referral(booking.entry, calendar.with_timing(booking.course, ready, ready))
     days = np.flatnonzero(calendar.fits()[:start].any(axis=1))
-    calendar.booked[:] += minutes
+    calendar.add(booking)
     return calendar.date_of(int(days[0])) if len(days) else None
 
 
-def _patient(
-    calendar: BookingCalendar, today: date, entry: Entry, course: Course, start: int | None
-) -> OutlookPatient:
-    """A booking's row with its last day, due date and lateness. `start` is None for a patient who waits."""
-    ready = entry.ready
-    due = entry.due
+def _ready_and_due(
+    calendar: BookingCalendar, entry: Entry, course: Course
+) -> tuple[date | None, date | None]:
+    """A row's ready and due dates: its own, or else those that follow from its referral date, or None."""
     if entry.referred:
-        ready, due = calendar.ready_and_due(entry, course, entry.referred)
-    waits_until = today if start is None else calendar.date_of(start)
-    days_late = max((waits_until - due).days, 0) if due else 0
-    if start is None:
-        return OutlookPatient(entry, course.days, None, due, days_late)
-    last_day = calendar.date_of(start + course.days - 1)
-    earlier_start = _earlier_start(calendar, entry, course, start, ready) if days_late else None
-    return OutlookPatient(entry, course.days, last_day, due, days_late, earlier_start)
+        return calendar.ready_and_due(entry, course, entry.referred)
+    return entry.ready, entry.due
 
 
-def _missed_day_warnings(bookings: Sequence[tuple[Entry, Course, int, Flags]], is_down: Flags) -> list[str]:
-    """A warning that names the patients who are booked in a room while it is down; or none."""
-    missed = []
-    for entry, _, _, is_treated in bookings:
-        days = int((is_treated & is_down).sum())
-        if days:
-            missed.append(f"{entry.label} ({days})")
-    if not missed:
-        return []
-    return [
-        "These miss days of treatment while their room is down, since no other can take them: "
-        f"{', '.join(missed)}. Those days are not made up here, so add them to each course."
-    ]
+def _waiting_patient(calendar: BookingCalendar, today: date, entry: Entry) -> OutlookPatient:
+    """A row without a start, with its due date and how far that is past."""
+    course = course_of(calendar.problem, entry)
+    _, due = _ready_and_due(calendar, entry, course)
+    return OutlookPatient(
+        entry, course, course.fractions, None, due, max((today - due).days, 0) if due else 0
+    )
+
+
+def _booked_patient(calendar: BookingCalendar, today: date, booking: BookedCourse) -> OutlookPatient:
+    """A booking's row with its fractions left, last day, due date and lateness."""
+    course = booking.course
+    ready, due = _ready_and_due(calendar, booking.entry, course)
+    days_late = max((booking.dates[0] - due).days, 0) if due else 0
+    left = booking.fractions_from(today)
+    earlier_start = _earlier_start(calendar, booking, ready) if days_late else None
+    return OutlookPatient(booking.entry, course, left, booking.dates[-1], due, days_late, earlier_start)
 
 
 def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: int) -> Outlook:
@@ -140,27 +134,30 @@ def outlook(problem: BookingProblem, booked: PatientTable, today: date, weeks: i
 
     The first week is what is left of the one that holds the next open day.
     """
-    calendar = BookingCalendar(problem, today, longest_course_days(problem, booked.entries, 7 * weeks))
-    bookings = calendar.add_bookings(booked.entries)
-    patients = [_patient(calendar, today, entry, course, start) for entry, course, start, _ in bookings]
+    courses = BookedCourses(problem, booked.entries, today)
+    days = days_to_hold(problem, today, courses.current) + 7 * weeks
+    to_start = [(each.entry.category, each.course) for each in courses.current if each.dates[0] > today]
+    calendar = BookingCalendar(problem, today, days, to_start)
+    bookings = calendar.add_bookings(courses.current)
+    patients = [_booked_patient(calendar, today, booking) for booking in bookings]
     waiting = [
-        _patient(calendar, today, entry, course_of(problem, entry), None)
+        _waiting_patient(calendar, today, entry)
         for entry in booked.entries
         if not (entry.start or entry.stopped)
     ]
-
-    regular = calendar.rules.regular[:, : calendar.rules.window]
-    is_down = regular[: calendar.model.rooms] == 0
-    calendar.booked[: calendar.model.rooms][is_down] = 0  # sessions that cannot be given are no load
     day_count = calendar.day_of(calendar.today + timedelta(7 * weeks - calendar.today.weekday()))
     return Outlook(
         problem,
         today,
         dates=tuple(map(calendar.date_of, range(day_count))),
         booked=calendar.booked[:, :day_count],
-        regular=regular[:, :day_count],
+        regular=calendar.rules.regular[:, :day_count],
         patients=tuple(sorted(patients, key=lambda patient: (patient.entry.start, patient.entry.line))),
         waiting=tuple(sorted(waiting, key=lambda patient: patient.due or date.max)),
-        warnings=(*_missed_day_warnings(bookings, is_down), *calendar.overbooking_warnings()),
-        notes=tuple(irregular_booking_notes(calendar, today, booked)),
+        warnings=(
+            *course_warnings(calendar, bookings, courses.just_ended),
+            *new_stand_in_warnings(calendar, bookings),
+            *calendar.overbooking_warnings(),
+        ),
+        notes=tuple(irregular_booking_notes(calendar, today, booked, bookings)),
     )

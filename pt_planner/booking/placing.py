@@ -16,11 +16,13 @@ from pt_gym.booking.rules import DAY
 from pt_gym.common.argument_checks import counted
 from pt_gym.jit.compiling import Ints
 from pt_gym.logs.statuses import ELSEWHERE, UNPLACED
-from pt_planner.booking_tables.reading import Entry
+from pt_planner.booking_tables.reading import BETWEEN, FIXED_START, Entry
 
-from .booking_calendar import BookingCalendar, course_of
+from .booked_courses import BookedCourse
+from .booking_calendar import BookingCalendar
 from .given_starts import given_start_and_room, start_in_given_room
 from .offers import Offer, Offers
+from .prescriptions import course_of
 from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
 
 LATE = "late"
@@ -38,13 +40,17 @@ class Placement:
             `"already booked"` or `"on time"`.
         ready: The first possible start.
         due: The last timely start.
-        days: Of the course.
-        minutes: Of a session.
+        days: The course's treatment days.
+        minutes: Of a usual session.
         booking: The start and the room that it was given now, or None.
         reason: Why it does not start on its ready date; or why it was not booked now.
-        assumed: Which of `course`, `ready date` and `due date` came from the problem, and not from the row.
+        assumed: Which of `course`, `days between`, `ready date` and `due date` came from the problem, and
+            not from the row.
         alternatives: Up to two other bookings. Each fits beside all that were made now.
-        fractions_per_day: The sessions on each day of the course.
+        fractions_per_day: The sessions on a day of the course. Its last day may have fewer.
+        fractions: The sessions that are prescribed.
+        days_between: The least calendar days from one treatment day to the next.
+        further_course: The name that tells this course from the patient's others; or empty.
     """
 
     label: str
@@ -59,6 +65,9 @@ class Placement:
     assumed: tuple[str, ...]
     alternatives: tuple[Offer, ...] = ()
     fractions_per_day: int = 1
+    fractions: int = 0
+    days_between: int = 1
+    further_course: str = ""
 
     @property
     def needs_attention(self) -> bool:
@@ -107,8 +116,10 @@ def placement_of(
 ) -> Placement:
     """The `Placement` of a candidate who ends with this status, booking and reason."""
     entry = candidate.entry
+    is_always_daily = all(course.days_between == 1 for course in problem.categories[entry.category].courses)
     given = {
-        "course": (entry.days or entry.fractions) and entry.minutes,
+        "course": entry.minutes_by_fraction or ((entry.days or entry.fractions) and entry.minutes),
+        BETWEEN: entry.days_between or is_always_daily or candidate.course.days == 1,
         "ready date": entry.ready,
         "due date": entry.due,
     }
@@ -124,6 +135,9 @@ def placement_of(
         reason=reason,
         assumed=tuple(name for name, value in given.items() if not value),
         fractions_per_day=candidate.course.fractions_per_day,
+        fractions=candidate.course.fractions,
+        days_between=candidate.course.days_between,
+        further_course=entry.further_course or "",
     )
 
 
@@ -134,29 +148,62 @@ def place_all(
     booked_before = calendar.booked.copy()
     placements: list[Placement] = []
     decisions = []
-    minutes_taken: list[Ints | int] = []
+    bookings: list[BookedCourse | None] = []
     for candidate in candidates:
         progress("Booking", len(placements), len(candidates))
-        calendar.set_referral(candidate.entry.category, candidate.course)
+        calendar.set_referral(candidate.entry, candidate.course)
         decision = _decide(calendar, rule, candidate)
-        offers = Offers(calendar, rule, today, candidate.due)
+        offers = Offers(calendar, rule, today, candidate.due, candidate.entry.referred)
         placement = _explained_placement(calendar, offers, candidate, decision, booked_before)
-        minutes = calendar.minutes_needed(decision.start, decision.room) if placement.booking else 0
-        calendar.booked[:] += minutes
+        booking = (
+            _booked_course(calendar.problem, candidate, placement.booking) if placement.booking else None
+        )
+        if booking:
+            reasons = [placement.reason, *_same_day_sentences(calendar, booking)]
+            placement = replace(placement, reason=" ".join(filter(None, reasons)))
+            calendar.add(booking)
         placements.append(placement)
         decisions.append(decision)
-        minutes_taken.append(minutes)
+        bookings.append(booking)
 
-    for index, candidate in enumerate(candidates):
+    for index, (candidate, booking) in enumerate(zip(candidates, bookings, strict=True)):
         if candidate.entry.start:
             continue
-        calendar.set_referral(candidate.entry.category, candidate.course)
-        calendar.booked[:] -= minutes_taken[index]
-        offers = Offers(calendar, rule, today, candidate.due)
+        if booking:
+            calendar.remove(booking)
+        calendar.set_referral(candidate.entry, candidate.course)
+        offers = Offers(calendar, rule, today, candidate.due, candidate.entry.referred)
         alternatives = offers.alternatives(decisions[index].start, decisions[index].room)
         placements[index] = replace(placements[index], alternatives=alternatives)
-        calendar.booked[:] += minutes_taken[index]
+        if booking:
+            calendar.add(booking)
     return placements
+
+
+def _booked_course(problem: BookingProblem, candidate: Candidate, offer: Offer) -> BookedCourse:
+    """A candidate's course on the dates and in the rooms of an offer."""
+    room_index = problem.room_names.index
+    entry = replace(candidate.entry, start=offer.start, room=room_index(offer.room))
+    stand_ins = {day: room_index(room) for day, room in offer.stand_ins.items()}
+    return BookedCourse(entry, candidate.course, offer.dates, stand_ins)
+
+
+def _same_day_sentences(calendar: BookingCalendar, booking: BookedCourse) -> list[str]:
+    """Sentences on the days on which a new booking gives its patient several fractions, if they need care."""
+    sentences = []
+    other_dates = {day for other in calendar.bookings_of(booking.entry.key) for day in other.dates}
+    if shared := sorted(other_dates.intersection(booking.dates)):
+        sentences.append(
+            f"It shares {counted(len(shared), 'day')} with another course of this patient, from {shared[0]}. "
+            "If it is to follow that course, give it a later ready date."
+        )
+    if days := calendar.days_past_closing(booking):
+        hours = calendar.problem.categories[booking.entry.category].hours_between
+        sentences.append(
+            f"CHECK: on {counted(days, 'day')}, its fractions may not fit {hours:g} hours apart before "
+            "closing."
+        )
+    return sentences
 
 
 def _decide(calendar: BookingCalendar, rule: Policy, candidate: Candidate) -> _Decision:
@@ -166,7 +213,7 @@ def _decide(calendar: BookingCalendar, rule: Policy, candidate: Candidate) -> _D
         return _Decision(*given_start_and_room(calendar, entry))
     decision = _Decision(NOWHERE, NOWHERE)
     if candidate.course.ready <= calendar.rules.horizon:
-        states = calendar.state[None]
+        states = calendar.referral_states()
         actions = rule.decide(states)
         start, room = calendar.model.outcomes_of(states, actions)[0].tolist()
         decision = _Decision(start, room, is_refused=bool(actions[0, DAY] > calendar.rules.horizon))
@@ -192,21 +239,22 @@ def _explained_placement(
         status = LATE if booking.days_late else ON_TIME
 
     reasons = [_why_due_date_cannot_be_met(calendar, candidate)]
-    sessions = candidate.course.days * candidate.course.fractions_per_day
-    if entry.fractions not in (None, sessions):
-        reasons.append(
-            f"CHECK: it has {counted(entry.fractions or 0, 'fraction')}, but is booked for {sessions}, since "
-            "every day of a course has the same number."
-        )
     if entry.start:
-        reasons.append("This start was given.")
+        reasons.append("This start is fixed.")
     elif entry.room is not None:
         reasons.append("This room was given.")
     else:
         reasons.append(offers.reason(*decision))
     if status != ON_TIME and not entry.start and _lost_earlier_start(calendar, booked_before):
         reasons.append("Referrals that were booked before it in this run took earlier room.")
+    if booking and candidate.ready == candidate.due < booking.start and _fits_on(calendar, candidate.ready):
+        reasons.append(f"If it must start on {candidate.due}, give that date as its {FIXED_START}.")
     return placement_of(calendar.problem, candidate, status, booking, " ".join(filter(None, reasons)))
+
+
+def _fits_on(calendar: BookingCalendar, when: date) -> bool:
+    """Whether the current referral could start on a date."""
+    return when in calendar.dates and bool(calendar.fits()[calendar.day_of(when)].any())
 
 
 def _why_due_date_cannot_be_met(calendar: BookingCalendar, candidate: Candidate) -> str:

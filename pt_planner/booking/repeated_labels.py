@@ -1,7 +1,8 @@
 """Which rows to book, when the bookings and today's referrals may each have several rows for one label.
 
 Where two rows of a label disagree, neither is chosen on a guess. Nothing changes for that patient, they are
-named, and the user can say with `keep_rows` which row holds.
+named, and the user can say with `keep_rows` which row holds. Rows with different names under `further course`
+are of different courses, and are dealt with apart.
 """
 
 from collections import defaultdict
@@ -10,20 +11,28 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
+from pt_gym.booking.courses.course import Course
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, option
 from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, REPLACED, Status, how_to_give_a_meaning, status_of
-from pt_planner.booking_tables.reading import BOOKED, REFERRALS, STATUS, Entry, label_key
+from pt_planner.booking_tables.reading import BOOKED, FURTHER_COURSE, REFERRALS, STATUS, Entry, label_key
 
-from .booking_calendar import BookingCalendar, course_of
+from .booked_courses import BookedCourses
+from .prescriptions import course_of, obstacle_to_booking
 
 UNDECIDED = "undecided"
 NOT_BOOKED = "not booked"
 ALREADY = "already booked"
 
 # The differences between a booking and a referral that would change the patient's sessions.
-_DECISIVE_DIFFERENCES = ("start", "room", "days", "fractions per day", "minutes", "ready after the start")
+_DECISIVE_DIFFERENCES = (
+    *("start", "room", "ready after the start"),
+    *("fractions", "fractions per day", "days between", "minutes"),
+)
+_HOW_TO_ADD_A_COURSE = f"name it in a column '{FURTHER_COURSE}', as 2 or boost"
+
+_CourseKey = tuple[str, str]
 
 
 class Request(NamedTuple):
@@ -35,11 +44,10 @@ class Request(NamedTuple):
     @property
     def entry(self) -> Entry:
         """What is known of the patient. A referral's cells take the place of the row's."""
-        if self.row is None or self.referral is None:
-            only = self.row or self.referral
-            assert only is not None
-            return only
-        return _updated_row(self.row, self.referral)
+        entry = _updated_row(self.row, self.referral) if self.row and self.referral else None
+        entry = entry or self.row or self.referral
+        assert entry is not None
+        return replace(entry, start=entry.start or entry.fixed_start)
 
 
 class PassedOver(NamedTuple):
@@ -62,12 +70,14 @@ class Selection:
 
 @dataclass
 class _LabelRows:
-    """One label's rows. Those of the bookings are `closed` if they are stopped or their course is over."""
+    """A label's rows of one course. Those of the bookings are `closed` if they are stopped or it is over."""
 
     closed: list[Entry] = field(default_factory=list)
     booked: list[Entry] = field(default_factory=list)
     waiting: list[Entry] = field(default_factory=list)
     referrals: list[Entry] = field(default_factory=list)
+    booked_besides: list[Entry] = field(default_factory=list)  # the patient's other unfinished courses
+    stopped_besides: list[Entry] = field(default_factory=list)  # rows of others that may stop the patient
 
     @property
     def in_bookings(self) -> list[Entry]:
@@ -97,21 +107,29 @@ def _updated_row(row: Entry, referral: Entry) -> Entry:
     given["statuses"] = (*row.statuses, *referral.statuses)
     if referral.days or referral.fractions:
         row = replace(row, days=None, fractions=None)
+    if referral.days and referral.fractions:
+        row = replace(row, fractions_per_day=None)
+    if referral.fractions_per_day and row.fractions:
+        row = replace(row, days=None)
+    if referral.minutes_by_fraction:
+        row = replace(row, days=None, fractions=None, minutes=None)
+    if referral.days or referral.fractions or referral.minutes:
+        row = replace(row, minutes_by_fraction=None)
     return replace(row, **given)
 
 
 def select_rows(
-    calendar: BookingCalendar,
+    courses: BookedCourses,
     bookings: Sequence[Entry],
     referrals: Sequence[Entry],
     keep_rows: Mapping[str, str] | None,
     retry: bool,
 ) -> Selection:
     """Decide for each label what to book. Unless `retry`, a waiting row is booked only if referred again."""
-    by_label = _group_by_label(calendar, bookings, referrals)
-    chosen = _chosen_rows(by_label, keep_rows)
-    selector = _Selector(calendar)
-    for key, rows in by_label.items():
+    by_course = _group_by_course(courses, bookings, referrals)
+    chosen = _chosen_rows(by_course, keep_rows)
+    selector = _Selector(courses.problem, courses.today)
+    for key, rows in by_course.items():
         if key in chosen:
             selector.keep_only(chosen[key], rows)
         elif rows.referrals:
@@ -121,26 +139,35 @@ def select_rows(
     return selector.selection
 
 
-def _group_by_label(
-    calendar: BookingCalendar, bookings: Sequence[Entry], referrals: Sequence[Entry]
-) -> dict[str, _LabelRows]:
-    """Both tables' rows by their label's key. Rows that are marked as replaced are left out."""
-    current_lines = {entry.line for entry, _, _ in calendar.current_courses(bookings)}
-    by_label: dict[str, _LabelRows] = defaultdict(_LabelRows)
+def _group_by_course(
+    courses: BookedCourses, bookings: Sequence[Entry], referrals: Sequence[Entry]
+) -> dict[_CourseKey, _LabelRows]:
+    """Both tables' rows by their `course_key`. Rows that are marked as replaced are left out."""
+    current_lines = {booking.entry.line for booking in courses.current}
+    by_course: dict[_CourseKey, _LabelRows] = defaultdict(_LabelRows)
+    by_patient = defaultdict(list)
     for entry in bookings:
+        by_patient[entry.key].append(entry)
         if entry.line in current_lines:
-            by_label[entry.key].booked.append(entry)
+            by_course[entry.course_key].booked.append(entry)
         elif not entry.start and not entry.stopped:
-            by_label[entry.key].waiting.append(entry)
+            by_course[entry.course_key].waiting.append(entry)
         elif entry.stopped != REPLACED:
-            by_label[entry.key].closed.append(entry)
+            by_course[entry.course_key].closed.append(entry)
     for entry in referrals:
-        by_label[entry.key].referrals.append(entry)
-    return dict(by_label)
+        by_patient[entry.key].append(entry)
+        by_course[entry.course_key].referrals.append(entry)
+    for key, rows in by_course.items():
+        others = [entry for entry in by_patient[key[0]] if entry.course_key != key]
+        rows.booked_besides = [each for each in others if each.table == BOOKED and each.line in current_lines]
+        rows.stopped_besides = [entry for entry in others if entry.may_stop_patient]
+    return dict(by_course)
 
 
-def _chosen_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str] | None) -> dict[str, Entry]:
-    """The rows that the user chose with `keep_rows`, by their labels' keys."""
+def _chosen_rows(
+    by_course: Mapping[_CourseKey, _LabelRows], keep_rows: Mapping[str, str] | None
+) -> dict[_CourseKey, Entry]:
+    """The rows that the user chose with `keep_rows`, by their `course_key`."""
     if keep_rows is None:
         return {}
     if not isinstance(keep_rows, Mapping):
@@ -151,17 +178,20 @@ def _chosen_rows(by_label: Mapping[str, _LabelRows], keep_rows: Mapping[str, str
     chosen = {}
     for label, name in keep_rows.items():
         key = label_key(str(label))
-        if key not in by_label:
+        entries = [
+            entry for (patient, _), rows in by_course.items() if patient == key for entry in rows.entries
+        ]
+        if not entries:
             raise InputError(
                 f"neither table has the label {brief(label)}; correct {option('keep_rows')}", "keep_rows"
             )
-        rows = {row_name(entry): entry for entry in by_label[key].entries}
+        rows = {row_name(entry): entry for entry in entries}
         if not isinstance(name, str) or name not in rows:
             raise InputError(
                 f"the label {brief(label)} has no row {brief(name)}; choose from {', '.join(rows)}",
                 "keep_rows",
             )
-        chosen[key] = rows[name]
+        chosen[rows[name].course_key] = rows[name]
     return chosen
 
 
@@ -173,14 +203,21 @@ def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> li
     is_changed = {
         "start": merged.start != booking.start,
         "room": merged.room != booking.room,
-        "days": new_course.days != old_course.days,
+        "fractions": new_course.fractions != old_course.fractions,
         "fractions per day": new_course.fractions_per_day != old_course.fractions_per_day,
-        "minutes": new_course.minutes != old_course.minutes,
+        "days between": new_course.days_between != old_course.days_between,
+        "minutes": _minutes_differ(old_course, new_course, referral),
         "ready after the start": merged.ready != booking.ready and _starts_before_ready(merged),
         "ready date": booking.ready not in (None, merged.ready),
         "due date": booking.due not in (None, merged.due),
     }
     return [name for name, changed in is_changed.items() if changed]
+
+
+def _minutes_differ(booked: Course, referred: Course, referral: Entry) -> bool:
+    """Whether a referral gives minutes of its own, with which some session would not be as long as booked."""
+    pairs = zip(booked.session_minutes, referred.session_minutes, strict=False)
+    return bool(referral.minutes or referral.minutes_by_fraction) and any(old != new for old, new in pairs)
 
 
 def _starts_before_ready(entry: Entry) -> bool:
@@ -218,8 +255,8 @@ def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) ->
     if begun:
         raise InputError(
             f"the course of {brief(begun.label)} began on {begun.start}, so no other row can take its place; "
-            f"change or cancel line {begun.line} of the bookings, or give the other course a label of its "
-            "own",
+            f"change or cancel line {begun.line} of the bookings. If the other is a second course, "
+            f"{_HOW_TO_ADD_A_COURSE}",
             "keep_rows",
         )
 
@@ -227,15 +264,20 @@ def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) ->
 class _Selector:
     """Builds a `Selection`, one label at a time."""
 
-    def __init__(self, calendar: BookingCalendar) -> None:
+    def __init__(self, problem: BookingProblem, today: date) -> None:
         self.selection = Selection()
-        self._calendar = calendar
+        self._problem = problem
+        self._today = today
 
     def select_waiting(self, rows: _LabelRows) -> None:
         """For a label that is not referred today: book its waiting row, if that is its only row."""
         for entry in rows.waiting:
             if len(rows.entries) > 1:
                 self._leave_undecided(entry, rows)
+            elif rows.stopped_besides:
+                self._leave_for_stop(entry, rows)
+            elif obstacle := obstacle_to_booking(self._problem, entry):
+                self._pass_over(entry, UNDECIDED, f"Correct {_row_in_words(entry)}: {obstacle}.")
             else:
                 self._request(entry, None)
 
@@ -245,16 +287,19 @@ class _Selector:
         if repeats:
             raise InputError(
                 f"the referrals' label {brief(repeats[0].label)} on line {repeats[0].line} is repeated from "
-                f"line {referral.line}; delete one row, or give them different labels if both are meant. "
+                f"line {referral.line}; delete one row. If one is a second course, {_HOW_TO_ADD_A_COURSE}. "
                 f"{self._choices(rows)}",
                 "label",
             )
-        if rows.waiting:
+        if rows.stopped_besides and not (rows.booked or referral.stopped):
+            self._leave_for_stop(referral, rows)
+        elif rows.waiting:
             self._update_waiting(referral, rows)
         elif rows.booked:
             self._compare_with_booking(referral, rows)
         elif referral.stopped:
-            self._pass_over(referral, NOT_BOOKED, f"Its status is {referral.stopped!r}.")
+            reason = f"Its status is {referral.stopped!r}.{self._what_is_left(rows.booked_besides)}"
+            self._pass_over(referral, NOT_BOOKED, reason)
         elif rows.closed:
             earlier = rows.closed[-1]
             status = ALREADY if earlier.stopped == ELSEWHERE else NOT_BOOKED
@@ -269,7 +314,7 @@ class _Selector:
         """Keep the `chosen` row of a label. The rows that it replaces are stopped, or one is rebooked."""
         rivals = _rivals(chosen, rows)
         is_to_be_booked = chosen in (*rows.waiting, *rows.referrals) and not chosen.stopped
-        check_replaceable_by(chosen, rivals, self._calendar.today)
+        check_replaceable_by(chosen, rivals, self._today)
         untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (chosen, *rivals)]
         if chosen in rows.waiting:
             self._request(chosen, None)
@@ -285,7 +330,7 @@ class _Selector:
             self.selection.stopped[entry] = stop
             reason = f"{_row_in_words(entry).capitalize()} ({self._describe(entry)}) is given up for "
             self._pass_over(entry, CANCELLED, f"{reason}{_row_in_words(chosen)} ({self._describe(chosen)}).")
-        for entry in untouched:
+        for entry in (*untouched, *rows.booked_besides):
             reason = f"The label's other row ({self._describe(entry)}) is left as it is."
             self._pass_over(entry, ALREADY if entry.start else UNDECIDED, reason)
         for entry in rows.referrals:
@@ -297,7 +342,9 @@ class _Selector:
     def _rebook(self, row: Entry, referral: Entry) -> None:
         """Book a row again, updated by a referral. The row keeps its start, unless not ready by then."""
         is_too_early = not referral.start and _starts_before_ready(_updated_row(row, referral))
-        if self._request(replace(row, start=None, room=None) if is_too_early else row, referral):
+        if self._request(
+            replace(row, start=None, fixed_start=None, room=None) if is_too_early else row, referral
+        ):
             self.selection.rebooked.append(row)
 
     def _update_waiting(self, referral: Entry, rows: _LabelRows) -> None:
@@ -308,7 +355,7 @@ class _Selector:
         elif referral.stopped:
             self.selection.stopped[waiting] = _stopping_status(referral)
             reason = f"Its status is {referral.stopped!r}, which its waiting row in the bookings takes too."
-            self._pass_over(referral, NOT_BOOKED, reason)
+            self._pass_over(referral, NOT_BOOKED, reason + self._what_is_left(rows.booked_besides))
         else:
             self._request(waiting, referral)
 
@@ -325,23 +372,22 @@ class _Selector:
                 f"The referral's status is {referral.stopped!r}, but the booking of {courses} STILL STANDS. "
                 f"To cancel that, give {_keep_rows_option(referral)}."
             )
-            if others := [self._describe_course(entry) for entry in rows.booked if entry not in rivals]:
-                reason += f" That leaves the booking of {' and '.join(others)}."
-            self._pass_over(booking, UNDECIDED, reason)
+            others = [entry for entry in (*rows.booked, *rows.booked_besides) if entry not in rivals]
+            self._pass_over(booking, UNDECIDED, reason + self._what_is_left(others))
             return
 
         standing = f"Its label has a course of {courses}"
-        if begun := _first_begun(rivals, self._calendar.today):
+        if begun := _first_begun(rivals, self._today):
             remedy = f"change line {begun.line} of the bookings, since that course has begun"
         else:
             remedy = f"give {_keep_rows_option(referral)}"
         if booking.category != referral.category:
-            reason = f"{standing}. If this is another course, give it a label of its own. If not, {remedy}."
+            reason = f"{standing}. If this is another course, {_HOW_TO_ADD_A_COURSE}. If not, {remedy}."
             self._pass_over(referral, NOT_BOOKED, reason)
-        elif differences := _differences(self._calendar.problem, booking, referral):
+        elif differences := _differences(self._problem, booking, referral):
             reason = (
                 f"{standing}, which stands. The referral differs in: {', '.join(differences)}. To follow the "
-                f"referral, {remedy}."
+                f"referral, {remedy}. If it is another course, {_HOW_TO_ADD_A_COURSE}."
             )
             is_decisive = any(difference in _DECISIVE_DIFFERENCES for difference in differences)
             self._pass_over(booking, UNDECIDED if is_decisive else ALREADY, reason)
@@ -367,6 +413,20 @@ class _Selector:
         reason = f"Its label has {len(rows.entries)} rows, so {_row_in_words(entry)} is not booked."
         self._pass_over(entry, UNDECIDED, f"{reason} {self._choices(rows)}.")
 
+    def _leave_for_stop(self, entry: Entry, rows: _LabelRows) -> None:
+        """Pass over a row because another course of its patient has a status that may be meant for all."""
+        other = rows.stopped_besides[0]
+        reason = (
+            f"The patient has the status {other.stopped!r} on {_row_in_words(other)}. To book this course "
+            f"all the same, give {_keep_rows_option(entry)}."
+        )
+        self._pass_over(entry, UNDECIDED, reason)
+
+    def _what_is_left(self, bookings: Sequence[Entry]) -> str:
+        """A sentence, after a space, that names a patient's bookings which stay as they are; or empty."""
+        courses = " and ".join(map(self._describe_course, bookings))
+        return f" That leaves the booking of {courses}." if courses else ""
+
     def _choices(self, rows: _LabelRows) -> str:
         """A sentence, without its full stop, that lists the `keep_rows` option for each of a label's rows."""
         choices = [f"{_keep_rows_option(entry)} ({self._describe(entry)})" for entry in rows.entries]
@@ -377,7 +437,7 @@ class _Selector:
 
     def _describe_course(self, booking: Entry) -> str:
         """A booked row in a few words, such as "cns from 2027-03-01 in gantry-1"."""
-        problem = self._calendar.problem
+        problem = self._problem
         assert booking.room is not None
         category = problem.categories[booking.category].name
         return f"{category} from {booking.start} in {problem.room_names[booking.room]}"
@@ -387,7 +447,7 @@ class _Selector:
         if entry.table == BOOKED and entry.start:
             return self._describe_course(entry)
         state = "waiting" if entry.table == BOOKED else "a referral"
-        return f"{self._calendar.problem.categories[entry.category].name}, {entry.stopped or state}"
+        return f"{self._problem.categories[entry.category].name}, {entry.stopped or state}"
 
 
 def _row_in_words(entry: Entry) -> str:

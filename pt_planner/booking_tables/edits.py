@@ -168,10 +168,10 @@ class BookingEdit:
         """The index of each column that pt-gym reads, by name. Missing ones that are needed come last."""
         indices = dict(self.booked.table.column_indices)
         edits = [*self._status_changes(in_place=False).values(), *(row.cells for row in self._row_edits)]
-        filled = []
+        filled: set[str] = set()
         for cells in edits:
-            filled += [name for name, cell in cells.items() if cell is not None]
-        missing = [name for name in dict.fromkeys(filled) if name not in indices]
+            filled.update(name for name, cell in cells.items() if cell is not None)
+        missing = [column.name for column in _KNOWN_COLUMNS if column.name in filled - indices.keys()]
         return indices | {name: self._old_width + number for number, name in enumerate(missing)}
 
     @cached_property

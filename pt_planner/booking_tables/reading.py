@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, cast
 
-from pt_gym.booking.courses.keys import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, MAX_DAYS_BETWEEN
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import brief, listed
 from pt_gym.common.errors import InputError, TooLargeError, term
@@ -16,10 +16,12 @@ from pt_gym.common.spelling import fold_name, keyword, keywords, tidy_name
 from pt_gym.logs.category_names import CategoryFinder
 from pt_gym.logs.row_per_fraction import date_columns
 from pt_gym.logs.statuses import (
+    ELSEWHERE,
     HIDDEN,
     STOP,
     STRUCK,
     UNKNOWN,
+    WITHDRAWN_WORDS,
     Status,
     checked_meanings,
     status_of,
@@ -47,16 +49,27 @@ from pt_gym.tables.table import Table, TableSource, read_table
 from pt_gym.tables.times import read_time
 from pt_gym.tables.writing import unescape_formula
 
+from .session_cells import (
+    DATES,
+    LISTED_MINUTES,
+    MINUTES_IN_DAY,
+    STAND_INS,
+    read_dates_cell,
+    read_minutes_cell,
+    read_stand_ins_cell,
+)
+
 # The two kinds of table, by the names of their arguments.
 BOOKED = "booked"
 REFERRALS = "referrals"
 MAX_ROWS = {BOOKED: 100_000, REFERRALS: 2_000}
 
-_MINUTES_IN_DAY = 24 * 60
-
 STATUS = "booking status"
 DAILY = "fractions per day"
-DATE_COLUMNS = ("start", "ready date", "due date", "referral date")
+BETWEEN = "days between"
+FIXED_START = "fixed start"
+FURTHER_COURSE = "further course"
+DATE_COLUMNS = ("start", FIXED_START, "ready date", "due date", "referral date")
 WINDOW_COLUMNS = ("not before", "not after")
 
 _STATUS_HEADINGS = (
@@ -68,18 +81,18 @@ _FLAG_HEADINGS = keywords(
     "date"
 )
 _WORDS_FOR_NO = keywords("no, n, false, 0")
+_WORDS_FOR_YES = keywords("yes, y, true, 1, x, fixed")
 _VAGUE_ROOM_HEADINGS = keywords("location, locations, unit")  # in a referral, often a ward or a hospital
 
 
 def patient_columns(rooms: int) -> list[Column]:
-    """The columns of a table of bookings, for a centre with so many rooms."""
+    """The columns of a table of bookings, for a centre with so many rooms, in the order written."""
     labels = f"id, {PATIENT}, reference, ref, name, patient name"
     return [
         Column("label", labels, required=True, any_will_do=True),
         Column("category", CATEGORY, required=True),
         Column("start", START, required=True),
         Column("room", ROOM, required=rooms > 1, any_will_do=True),
-        Column(STATUS, _STATUS_HEADINGS, any_will_do=True),
         Column(
             "days",
             "course days, course length, treatment days",
@@ -88,12 +101,24 @@ def patient_columns(rooms: int) -> list[Column]:
         ),
         Column("fractions", COURSE_FRACTIONS, FRACTIONS, NumberRange(1, 10 * MAX_COURSE_DAYS, whole=True)),
         Column(DAILY, DAILY_FRACTIONS, "", NumberRange(1, MAX_DAILY_FRACTIONS, whole=True)),
-        Column("minutes", SESSION_MINUTES, MINUTES, NumberRange(1, _MINUTES_IN_DAY), is_duration=True),
+        Column(
+            BETWEEN,
+            "days between fractions, days between sessions, days apart",
+            DAYS,
+            NumberRange(1, MAX_DAYS_BETWEEN, whole=True),
+        ),
+        Column("minutes", SESSION_MINUTES, MINUTES, NumberRange(1, MINUTES_IN_DAY), is_duration=True),
         Column("ready date", READY),
         Column("due date", DUE),
         Column("not before", "earliest time, window from, window start, from time"),
         Column("not after", "latest time, window to, window end, to time"),
         Column("referral date", REFERRAL_DATE, any_will_do=True),
+        Column(FIXED_START, "fixed start date, start fixed, start is fixed"),
+        Column(FURTHER_COURSE),
+        Column(LISTED_MINUTES),
+        Column(DATES),
+        Column(STAND_INS, "stand-in room"),
+        Column(STATUS, _STATUS_HEADINGS, any_will_do=True),
     ]
 
 
@@ -101,7 +126,9 @@ def _referral_columns(ignore_starts: bool) -> list[Column]:
     """The columns of a table of referrals, in which a start and a room are optional."""
     columns = []
     for column in patient_columns(rooms=1):
-        if column.name not in ("start", "room"):
+        if column.name in (DATES, STAND_INS):
+            continue
+        if column.name not in ("start", FIXED_START, "room"):
             columns.append(column)
         elif not ignore_starts:
             # An export's appointment, and its machine, may be those of a consultation or a scan.
@@ -135,16 +162,32 @@ class Entry:
     referred: date | None
     window: tuple[int | None, int | None]  # when a day's first session should begin, in minutes of the day
     statuses: tuple[Status, ...]
+    days_between: int | None
+    minutes_by_fraction: tuple[int, ...] | None
+    fixed_start: date | None  # a referral's own start is one
+    further_course: str | None  # the name that tells this course from the patient's others
+    dates: tuple[date, ...] | None  # of its treatment days, as written
+    stand_ins: tuple[tuple[date, int], ...] | None  # the dates in another room than its own, with that room
 
     @property
     def key(self) -> str:
-        """The row's `label_key`."""
+        """The row's `label_key`, which is the same for all of a patient's courses."""
         return label_key(self.label)
+
+    @property
+    def course_key(self) -> tuple[str, str]:
+        """The patient's key and the name of any further course. Rows that share both are of one course."""
+        return self.key, label_key(self.further_course) if self.further_course else ""
 
     @property
     def stopped(self) -> str:
         """The status which says that the patient is not to be treated here now; or empty."""
         return next((status.text for status in reversed(self.statuses) if status.meaning == STOP), "")
+
+    @property
+    def may_stop_patient(self) -> bool:
+        """Whether the row's stop may be of the patient, as a death is. A cancellation is of one course."""
+        return fold_name(self.stopped) not in ("", ELSEWHERE, *WITHDRAWN_WORDS)
 
     @property
     def unknown_statuses(self) -> list[str]:
@@ -289,12 +332,32 @@ def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def _fixed_start(kind: str, row: Mapping[str, Any]) -> Any:
+    """The date to which a row's start is fixed, or None. Its `fixed start` is a date, a yes or a no."""
+    fixed = row[FIXED_START]
+    start = row["start"]
+    if fixed is True and not start:
+        raise InputError(f"it has a {FIXED_START}, but no start; write the date there", FIXED_START)
+    if not isinstance(fixed, date):
+        return start if fixed or kind == REFERRALS else None
+    if kind == REFERRALS and start not in (None, fixed):
+        raise InputError(f"start is {start}, and {FIXED_START} is {fixed}; empty one of them", FIXED_START)
+    return fixed
+
+
+def _stand_ins(problem: BookingProblem, text: str) -> tuple[tuple[date, int], ...]:
+    """The dates in a cell of stand-in rooms, in order, each with the index of its room."""
+    room_by_date = read_stand_ins_cell(text)
+    indices = {name: _room_index(problem, name) for name in set(room_by_date.values())}
+    return tuple((day, indices[name]) for day, name in sorted(room_by_date.items()))
+
+
 def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) -> tuple[Any, int | None]:
     """A row's start date and the index of its room.
 
     A booking has both a start and a room, or neither. A referral may have either alone.
     """
-    start = row["start"]
+    start = row["start"] if kind == BOOKED else _fixed_start(kind, row)
     room = row["room"]
     if start and not room and len(problem.room) == 1:
         room = problem.room_names[0]
@@ -333,6 +396,7 @@ def _read_entry(
     window = row["not before"], row["not after"]
     if None not in window and window[1] < window[0]:
         raise InputError("not after is earlier than not before; swap them", "not after")
+    further_course = row[FURTHER_COURSE]
     return Entry(
         label=row["label"],
         table=kind,
@@ -349,15 +413,23 @@ def _read_entry(
         referred=row["referral date"],
         window=window,
         statuses=statuses,
+        days_between=_whole_or_none(row[BETWEEN]),
+        minutes_by_fraction=read_minutes_cell(row[LISTED_MINUTES]) if row[LISTED_MINUTES] else None,
+        fixed_start=None if is_stopped else _fixed_start(kind, row),
+        further_course=None if keyword(further_course or "") in _WORDS_FOR_NO else further_course,
+        dates=read_dates_cell(row[DATES] or "") or None,
+        stand_ins=_stand_ins(problem, row[STAND_INS]) if row[STAND_INS] and start else None,
     )
 
 
 def _read_dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
-    """By column, each row's date, or a fault that names the column."""
+    """By column, each row's date, or a fault that names the column. A fixed start may be True or False."""
     dates = dict(zip(DATE_COLUMNS, date_columns(table, DATE_COLUMNS, day_first), strict=True))
     for name, days in dates.items():
         for index, cell in enumerate(table.cells(name)):
-            if isinstance(days[index], Fault) and days[index].kind != "empty":
+            if name == FIXED_START and keyword(text_of(cell)) in (*_WORDS_FOR_YES, *_WORDS_FOR_NO):
+                days[index] = keyword(text_of(cell)) in _WORDS_FOR_YES
+            elif isinstance(days[index], Fault) and days[index].kind != "empty":
                 days[index] = replace(days[index], finding=f"{name} is {brief(text_of(cell))}")
     return dates
 
@@ -365,9 +437,18 @@ def _read_dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
 def _read_other_columns(table: Table, status_columns: Iterable[str]) -> dict[str, list[Any]]:
     """By column, each row's name, number or time of day: all that is read but the dates."""
     values: dict[str, list[Any]] = {}
-    for name in ("label", "category", "room", *status_columns):
+    for name in (
+        "label",
+        "category",
+        "room",
+        FURTHER_COURSE,
+        LISTED_MINUTES,
+        DATES,
+        STAND_INS,
+        *status_columns,
+    ):
         values[name] = table.names(name)
-    for name in ("days", "fractions", DAILY, "minutes"):
+    for name in ("days", "fractions", DAILY, BETWEEN, "minutes"):
         values[name] = table.numbers(name)
     for name in WINDOW_COLUMNS:
         values[name] = [read_time(name, cell) for cell in table.cells(name)]

@@ -18,7 +18,7 @@ from pt_gym.booking.fields import minute_of_day
 from pt_gym.core.random_streams import stream, uniform
 from pt_gym.jit.compiling import Flags, Ints, inlined, kernel
 
-from .day import Day, Visit, gap_minutes
+from .day import Day, Visit
 
 # What one minute costs, in minutes of a room's day.
 OVERTIME_COST = 1.0  # past a room's regular hours
@@ -44,9 +44,10 @@ _NEAR_REACH = 4  # positions, for the other moves
 _MAX_DELAY = 15  # minutes
 _MAX_ADVANCE = 600  # minutes: a negative delay lets a patient begin that long before their window
 
-# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`.
+# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`. A patient here is a visit. PERSON is
+# the first visit with its label, and IS_SHARED says whether that label has several.
 SETUP, BEAM, AFTER, PREVIOUS_TIME = range(4)
-FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO = range(7)
+FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO, PERSON, IS_SHARED = range(9)
 OPENS, REGULAR_END, CLOSES, SNOUT_CHANGE, ORDER_START, ORDER_END = range(6)
 
 
@@ -66,7 +67,7 @@ class Workspace(NamedTuple):
 
     beam_on: Ints  # per session
     sessions_given: Ints  # per patient, so far
-    patient_ready: Ints  # per patient, the earliest next beam
+    patient_ready: Ints  # per PERSON, the earliest next beam
     position: Ints  # per room, of its next session in the order
     room_ready: Ints  # per room, the earliest beam of that session
     room_free: Ints  # per room, when its last session ended
@@ -85,7 +86,7 @@ def _time_limits(day: Day, visit: Visit) -> tuple[int, int, int]:
         if hours := day.problem.resource[resource].hours:
             earliest = max(earliest, minute_of_day(hours[0]))
             latest = min(latest, minute_of_day(hours[1]))
-    gap = gap_minutes(day.problem.categories[visit.category])
+    gap = day.gap(visit.label)
     span = sum(visit.phases[0]) + sum(gap + beam for _, beam, _ in visit.phases[1:])
     window_from = min(visit.window[0] or 0, min(latest, closes) - span)
     return earliest, latest, window_from
@@ -105,9 +106,22 @@ def _initial_rank(day: Day, visit: Visit, fraction: int, snout: int) -> int:
         rank = max(earliest, window_from)
     else:
         rank = opens + 1
+    visits = day.visits_by_label[visit.label]
+    if len(visits) > 1:
+        earlier_sessions = sum(len(other.phases) for other in visits[: visits.index(visit)])
+        return rank + (earlier_sessions + fraction) * (closes - opens)
     if len(visit.phases) > 1:
         return rank + fraction * (closes - opens)
     return rank + snout + 1
+
+
+def _beam_gap(day: Day, label: str) -> int:
+    """The minutes between a patient's beams, which across rooms leave the time to go out and set up."""
+    visits = day.visits_by_label[label]
+    if len(visits) == 1:
+        return day.gap(label)
+    setups, _, exits = zip(*(phases for visit in visits for phases in visit.phases), strict=True)
+    return max(day.gap(label), max(exits) + max(setups))
 
 
 def _tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
@@ -116,14 +130,19 @@ def _tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
     snouts = list(dict.fromkeys(category.snout for category in problem.categories))
     sessions: list[tuple[int, ...]] = []
     patients = []
+    persons: dict[str, int] = {}
     slots = []  # per session: its room, its rank there, and its patient
     for patient, visit in enumerate(day.visits):
         category = problem.categories[visit.category]
         snout = snouts.index(category.snout)
         earliest, latest, window_from = _time_limits(day, visit)
         window_to = _NEVER if visit.window[1] is None else visit.window[1]
-        gap = gap_minutes(category)
-        patients.append((len(sessions), snout, gap, earliest, latest, window_from, window_to))
+        gap = _beam_gap(day, visit.label)
+        person = persons.setdefault(visit.label, patient)
+        is_shared = len(day.visits_by_label[visit.label]) > 1
+        patients.append(
+            (len(sessions), snout, gap, earliest, latest, window_from, window_to, person, is_shared)
+        )
         for fraction, phases in enumerate(visit.phases):
             previous_time = visit.previous_times[fraction] if fraction < len(visit.previous_times) else -1
             sessions.append((*phases, previous_time))
@@ -176,7 +195,8 @@ def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Int
         if tables.needs[patient, resource]:
             enters = max(enters, work.team_free[_first_free_team(tables, work, resource)])
     session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
-    work.room_ready[room] = max(enters + tables.sessions[session, SETUP], work.patient_ready[patient])
+    patient_ready = work.patient_ready[tables.patients[patient, PERSON]]
+    work.room_ready[room] = max(enters + tables.sessions[session, SETUP], patient_ready)
 
 
 @inlined
@@ -243,17 +263,17 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
             cost += MOVE_COST * abs(enters - tables.sessions[session, PREVIOUS_TIME])
 
         work.sessions_given[patient] += 1
-        work.patient_ready[patient] = beam_free + tables.patients[patient, GAP]
+        work.patient_ready[tables.patients[patient, PERSON]] = beam_free + tables.patients[patient, GAP]
         work.room_free[room] = leaves
         work.position[room] += 1
-        took_team = False
+        affects_others = tables.patients[patient, IS_SHARED] == 1
         for resource in range(tables.needs.shape[1]):
             if tables.needs[patient, resource]:
                 work.team_free[_first_free_team(tables, work, resource)] = leaves
-                took_team = True
-        # A busy team can hold up any room; otherwise only this room has changed.
-        first_changed = 0 if took_team else room
-        after_changed = room_count if took_team else room + 1
+                affects_others = True
+        # A busy team, or a patient with another course, can hold up any room; else only this one changes.
+        first_changed = 0 if affects_others else room
+        after_changed = room_count if affects_others else room + 1
         for other in range(first_changed, after_changed):
             _update_room_ready(tables, work, order, delays, other)
 

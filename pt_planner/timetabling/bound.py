@@ -4,7 +4,7 @@ from itertools import permutations
 
 from pt_gym.booking.fields import minute_of_day
 
-from .day import Day, Visit, gap_minutes
+from .day import Day, Visit
 
 _MAX_PERMUTED_ROOMS = 6  # up to this many, the rooms' first beams are tried in every order
 _LONG_AGO = -(10**6)
@@ -37,7 +37,7 @@ def room_lower_bound(day: Day, room: int, visits: list[Visit]) -> int:
     opens = day.hours(room)[0]
     least = _work_minutes(day, room, visits)
     for visit in visits:
-        gap = gap_minutes(problem.categories[visit.category])
+        gap = day.gap(visit.label)
         first_setup = visit.phases[0][0]
         beams_and_gaps = sum(beam for _, beam, _ in visit.phases) + gap * (len(visit.phases) - 1)
         last_exit = visit.phases[-1][2]

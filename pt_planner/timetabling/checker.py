@@ -70,21 +70,20 @@ def _patient_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]
     by_label: dict[str, list[Session]] = defaultdict(list)
     for session in sorted(sessions, key=lambda session: session.enters):
         by_label[session.label].append(session)
-    for visit in day.visits:
-        patient_sessions = by_label.pop(visit.label, [])
-        room = day.problem.room[visit.room].name
-        given = []
+    categories = day.problem.categories
+    for label, visits in day.visits_by_label.items():
+        patient_sessions = by_label.pop(label, [])
+        given = defaultdict(list)
         for session in patient_sessions:
             setup = session.beam_on - session.enters
             beam = session.beam_off - session.beam_on
             after = session.leaves - session.beam_off
-            given.append((session.room, setup, beam, after))
-        if given != [(room, *phases) for phases in visit.phases]:
-            message = f"{visit.label} does not get the sessions that are booked."
-            yield Breach("sessions", (visit.label,), message)
-        least_gap = 60 * day.problem.categories[visit.category].hours_between - 1e-9
+            given[label, session.category, session.room].append((setup, beam, after))
+        if given != {day.names_of(visit): list(visit.phases) for visit in visits}:
+            yield Breach("sessions", (label,), f"{label} does not get the sessions that are booked.")
+        least_gap = 60 * max(categories[visit.category].hours_between for visit in visits) - 1e-9
         for first, second in pairwise(patient_sessions):
-            if second.beam_on - first.beam_off < least_gap:
+            if second.beam_on - first.beam_off < least_gap or second.enters < first.leaves:
                 yield _breach("gap", "Two fractions are too close", first)
     for unbooked in by_label.values():
         yield _breach("sessions", "Not booked", *unbooked)
@@ -132,8 +131,8 @@ def _beam_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
 def _resource_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
     """Breaches where a resource is needed outside its hours, or by more sessions than it has teams."""
     for index, resource in enumerate(day.problem.resource):
-        labels = {visit.label for visit in day.visits if index in visit.resources}
-        users = [session for session in sessions if session.label in labels]
+        names = {day.names_of(visit) for visit in day.visits if index in visit.resources}
+        users = [session for session in sessions if (session.label, session.category, session.room) in names]
         if resource.hours:
             first, last = map(minute_of_day, resource.hours)
             outside = [session for session in users if session.enters < first or session.leaves > last]

@@ -1,13 +1,16 @@
 """One day to be timetabled: who needs which room, for how long, and under which rules."""
 
-import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.fields import minute_of_day
 from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.common.errors import InputError, TooLargeError, term
+from pt_planner.booking.same_day import gap_minutes
 
 MAX_SESSIONS = 2_000
 MIDNIGHT = 24 * 60
@@ -15,7 +18,10 @@ MIDNIGHT = 24 * 60
 
 @dataclass(frozen=True)
 class Visit:
-    """One patient's sessions of a day. Times are minutes after midnight."""
+    """A patient's sessions of one day, category and room. Times are minutes after midnight.
+
+    A patient with several courses may have several visits, which share their label.
+    """
 
     label: str
     category: int
@@ -48,6 +54,24 @@ class Day:
                 f"a day has {count:,} sessions, and the limit is {MAX_SESSIONS:,}; give fewer"
             )
 
+    @cached_property
+    def visits_by_label(self) -> dict[str, list[Visit]]:
+        """Each patient's visits."""
+        visits = defaultdict(list)
+        for visit in self.visits:
+            visits[visit.label].append(visit)
+        return dict(visits)
+
+    def names_of(self, visit: Visit) -> tuple[str, str, str]:
+        """The label, category and room by which a visit's sessions are known."""
+        return visit.label, self.problem.categories[visit.category].name, self.problem.room[visit.room].name
+
+    def gap(self, label: str) -> int:
+        """The least minutes between two beams of a patient: the longest that any of their categories asks."""
+        return max(
+            gap_minutes(self.problem.categories[visit.category]) for visit in self.visits_by_label[label]
+        )
+
     def hours(self, room: int) -> tuple[int, int, int]:
         """When a room opens, when its regular minutes end, and when it closes after any overtime."""
         opens = minute_of_day(self.problem.room[room].opens)
@@ -58,12 +82,9 @@ class Day:
 
 def _usual_minutes(category: BookingCategory) -> int:
     """A category's usual session length: its own `minutes`, or else those of its commonest course."""
-    return category.minutes or max(category.courses, key=lambda course: course.share).minutes
-
-
-def gap_minutes(category: BookingCategory) -> int:
-    """The least minutes from the end of one fraction's beam to the start of the patient's next."""
-    return math.ceil(60 * category.hours_between - 1e-9)
+    if isinstance(category.minutes, int):
+        return category.minutes
+    return max(category.courses, key=lambda course: course.share).minutes
 
 
 def _session_phases(category: BookingCategory, minutes: int, session_name: str) -> tuple[int, int, int]:
@@ -87,12 +108,9 @@ def _session_phases(category: BookingCategory, minutes: int, session_name: str) 
 
 
 def visit_of(
-    problem: BookingProblem, label: str, category: int, course: Course, room: int, is_first_day: bool
+    problem: BookingProblem, label: str, category: int, course: Course, room: int, lengths: Sequence[int]
 ) -> Visit:
-    """A patient's visit on one day of their course."""
-    lengths = [course.minutes] * course.fractions_per_day
-    if is_first_day:
-        lengths[0] = course.first_minutes
+    """A patient's visit on a day of their course, whose sessions have these `lengths`."""
     phases = tuple(
         _session_phases(problem.categories[category], minutes, f"{label}'s session") for minutes in lengths
     )
@@ -114,7 +132,7 @@ def check_can_be_timetabled(problem: BookingProblem) -> None:
     for category in problem.categories:
         usual = _usual_minutes(category)
         for course in category.courses:
-            for minutes in (course.minutes, course.first_minutes):
+            for minutes in set(course.session_minutes):
                 _session_phases(category, minutes, "a session")
             _check_resource_hours(problem, category, course)
         if category.setup_minutes + (category.beam_minutes or 1) > usual:
@@ -127,7 +145,7 @@ def check_can_be_timetabled(problem: BookingProblem) -> None:
 
 def _check_resource_hours(problem: BookingProblem, category: BookingCategory, course: Course) -> None:
     """Refuse a resource whose hours hold no session of a course while one of its rooms is open."""
-    length = max(course.minutes, course.first_minutes)
+    length = max(course.session_minutes)
     room_hours = []
     for room in problem.room:
         if room.name in (category.rooms or problem.room_names):

@@ -1,5 +1,6 @@
 """One day's timetable: searched for, checked, and measured against its bound."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -51,8 +52,7 @@ class DayPlan:
         beam_use: The percentage of the day, from first opening to last end, that a shared beam is on; or
             None.
         notes: The windows that are missed, and what else a reader must know.
-        untreated: The labels of those who are booked and have no session, since their room is down or the day
-            cannot hold them.
+        untreated: The labels of those who are booked and lack a session, since the day cannot hold them.
     """
 
     date: date | None
@@ -75,6 +75,9 @@ class DayPlan:
 def _sessions_from_beam_times(day: Day, beam_times: list[list[int]]) -> list[Session]:
     """The day's sessions, by room and time, given when each visit's beams come on."""
     problem = day.problem
+    times_by_label: dict[str, list[int]] = defaultdict(list)
+    for visit, times in zip(day.visits, beam_times, strict=True):
+        times_by_label[visit.label] += times
     sessions = []
     for visit, times in zip(day.visits, beam_times, strict=True):
         for index, (beam_on, (setup, beam, after)) in enumerate(zip(times, visit.phases, strict=True)):
@@ -84,7 +87,7 @@ def _sessions_from_beam_times(day: Day, beam_times: list[list[int]]) -> list[Ses
                 label=visit.label,
                 category=problem.categories[visit.category].name,
                 room=problem.room[visit.room].name,
-                fraction=index + 1,
+                fraction=sorted(times_by_label[visit.label]).index(beam_on) + 1,
                 enters=enters,
                 beam_on=beam_on,
                 beam_off=beam_on + beam,
@@ -97,11 +100,13 @@ def _sessions_from_beam_times(day: Day, beam_times: list[list[int]]) -> list[Ses
 
 def _missed_window_notes(day: Day, sessions: list[Session]) -> list[str]:
     """A sentence for each patient whose first session begins outside the window that they asked for."""
-    first_times = {session.label: session.enters for session in sessions if session.fraction == 1}
     notes = []
     for visit in day.visits:
         earliest, latest = visit.window
-        time = first_times[visit.label]
+        if visit.window == (None, None):
+            continue
+        names = day.names_of(visit)
+        time = min(each.enters for each in sessions if (each.label, each.category, each.room) == names)
         if earliest is not None and time < earliest:
             notes.append(
                 f"{visit.label} asked to begin from {format_clock(earliest)}, "

@@ -47,7 +47,8 @@ def plan_by_midnight(
     for done, visit in enumerate(by_priority):
         progress(f"Choosing who fits on {day.date}", done, len(by_priority))
         trial = replace(treated, visits=(*treated.visits, visit))
-        if any(_is_as_hard_to_fit(visit, other) for other in left_out) or _room_overflows(trial, visit.room):
+        alone = [other for other in left_out if len(day.visits_by_label[other.label]) == 1]
+        if any(_is_as_hard_to_fit(visit, other) for other in alone) or _room_overflows(trial, visit.room):
             left_out.append(visit)
             continue
         day_plan = plan_day(trial, seconds * _TRIAL_SHARE, seed, until_deadline_met=True)
@@ -59,4 +60,4 @@ def plan_by_midnight(
 
     best = plan_day(treated, seconds, seed)
     chosen = best if _ends_by_midnight(best) else feasible_plan
-    return replace(chosen, untreated=tuple(visit.label for visit in left_out))
+    return replace(chosen, untreated=tuple(dict.fromkeys(visit.label for visit in left_out)))

@@ -8,22 +8,21 @@ from baselines.core.policies import Policy
 from pt_gym.booking import dynamics
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import BookingProblem
-from pt_gym.booking.rules import CATEGORY, DAYS, PHASE, READY, USES
+from pt_gym.booking.rules import CATEGORY, PHASE
+from pt_gym.booking.sessions import NO_SESSION, number_on
 from pt_gym.core.batch import Batch
 from pt_gym.core.random_streams import SIMULATION, episode_keys
 
 from .day import Day, Visit, visit_of
 
 
-def _courses_by_state_fields(problem: BookingProblem) -> dict[tuple[float, ...], Course]:
-    """Each course, by what a state holds of it: its category, days, minutes and uses of resources."""
-    courses = {}
-    for index, category in enumerate(problem.categories):
-        for course in category.courses:
-            uses = [course.uses.get(resource.name, 0) for resource in problem.resource]
-            courses[index, course.days, course.daily_minutes, course.first_day_minutes, *uses] = course
-    return courses
+def _courses_by_referral(model: BookingModel) -> dict[tuple[int, ...], Course]:
+    """Each of a model's courses, by its referral as a state holds it."""
+    return {
+        tuple(model.referral_row(index, course)): course
+        for index, category in enumerate(model.problem.categories)
+        for course in category.courses
+    }
 
 
 def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) -> list[Day]:
@@ -34,7 +33,7 @@ def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) ->
     model: Any = policy.interface.model
     rules = model.rules
     problem = centre.problem
-    courses = _courses_by_state_fields(problem)
+    courses = _courses_by_referral(model)
     batch = Batch(model, count)
     act = policy.actor(True)
     batch.keys[:] = episode_keys(seed, SIMULATION, 0, count)
@@ -53,15 +52,18 @@ def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) ->
         starts = batch.outcomes[episodes, dynamics.START].astype(np.int64)
         rooms = batch.outcomes[episodes, dynamics.BOOKED_ROOM].astype(np.int64)
         days = days_to_sample[episodes]
-        covers_sampled_day = (starts >= 0) & (starts <= days) & (days < starts + states[:, DAYS])
-        for index in np.flatnonzero(covers_sampled_day):
+        may_cover_day = (starts >= 0) & (starts <= days) & (days < rules.window)
+        for index in np.flatnonzero(may_cover_day):
             state = states[index]
-            fields = (*state[CATEGORY:READY].tolist(), *state[USES : rules.cells].tolist())
+            number = number_on(rules, state, starts[index], days[index])
+            if number == NO_SESSION:
+                continue
+            course = courses[tuple(state[CATEGORY : rules.cells].tolist())]
             room = dynamics.treating_room(rules, state, rooms[index], days[index])
             day_visits = visits[episodes[index]]
             label = str(len(day_visits) + 1)
-            is_first_day = starts[index] == days[index]
-            day_visits.append(visit_of(problem, label, fields[0], courses[fields], room, is_first_day))
+            lengths = course.sessions_by_day[number]
+            day_visits.append(visit_of(problem, label, int(state[CATEGORY]), course, room, lengths))
         days_to_sample[episodes] -= batch.outcomes[episodes, dynamics.DAYS_PASSED].astype(np.int64)
 
     minutes = centre.rules.regular[: centre.rooms, calendar_phases % centre.rules.period].T.tolist()

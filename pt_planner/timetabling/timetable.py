@@ -8,8 +8,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
-import numpy as np
-
 from baselines.core.results import Progress, silent
 from pt_gym.booking.fields import date_argument, format_clock, minute_of_day
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
@@ -19,9 +17,10 @@ from pt_gym.common.errors import InputError
 from pt_gym.problem_files.loading import ProblemLike
 from pt_gym.tables.table import TableSource
 from pt_planner.booking.book import load_booking_problem
-from pt_planner.booking.booking_calendar import BookingCalendar, longest_course_days
-from pt_planner.booking.booking_warnings import irregular_booking_notes
-from pt_planner.booking_tables.reading import BOOKED, Entry, PatientTable, read_patient_table
+from pt_planner.booking.booked_courses import BookedCourse, BookedCourses
+from pt_planner.booking.booking_calendar import BookingCalendar, days_to_hold
+from pt_planner.booking.booking_warnings import course_warnings, irregular_booking_notes
+from pt_planner.booking_tables.reading import BOOKED, FURTHER_COURSE, Entry, PatientTable, read_patient_table
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
 from .day import Day, Visit, check_can_be_timetabled, visit_of
@@ -34,7 +33,8 @@ SECONDS = 8.0
 _PRIORITY_NOTE = (
     "Where a day cannot hold everyone, places go first to urgent categories, then to courses under way, then "
     "to those who have missed a day of this timetable, then to categories whose lateness costs most, and "
-    "then in the order of the bookings. The bookings are not changed, so no missed session is made up."
+    "then in the order of the bookings. The bookings are not changed. To add a missed day at the end of a "
+    "course, delete it from the booking's treatment dates."
 )
 
 
@@ -44,7 +44,8 @@ class Timetable:
 
     Attributes:
         days: A plan for each open day.
-        warnings: Who is not treated, who has changed rooms, and which bookings look wrong. Show these first.
+        warnings: Who is not treated, whose dates or rooms have changed, and which bookings look wrong. Show
+            these first.
         notes: What else a reader must know of the bookings.
         time_zone: The centre's, if its problem gives one.
 
@@ -85,18 +86,11 @@ class Timetable:
 
 
 class _Booking(NamedTuple):
-    """One patient's part in one day."""
+    """A patient's visit on one day, with the row that it comes from."""
 
     entry: Entry
     visit: Visit
     has_begun: bool  # before the timetable's first day
-
-
-class _BookedDay(NamedTuple):
-    """One open day's bookings, and the patients whom no room can take on it."""
-
-    bookings: dict[str, _Booking]  # by the entry's key
-    stranded: dict[int, list[str]]  # per room that is down, the labels of those who have no other
 
 
 def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> Iterator[str]:
@@ -117,40 +111,63 @@ def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> It
         )
 
 
-def _booked_days(
-    calendar: BookingCalendar, entries: Sequence[Entry], count: int
-) -> tuple[list[_BookedDay], list[str]]:
-    """The bookings of each of the first `count` open days, and the warnings about them.
+def _check_no_course_is_repeated(bookings: Sequence[BookedCourse]) -> None:
+    """Refuse two rows that give one patient the same course from the same day, since one may be a copy."""
+    first_rows: dict[tuple[object, ...], Entry] = {}
+    for booking in bookings:
+        entry = booking.entry
+        course = entry.course_key, entry.category, booking.dates[0], booking.course.fractions
+        first = first_rows.setdefault(course, entry)
+        if first is not entry:
+            raise InputError(
+                f"the label {brief(entry.label)} has the same course from {booking.dates[0]} on lines "
+                f"{first.line} and {entry.line}; delete one, or if both are meant, name one in a column "
+                f"'{FURTHER_COURSE}'",
+                "label",
+            )
 
-    A session whose room is down goes where `book` counts it, if anywhere.
-    """
+
+def _joined(visit: Visit, other: Visit) -> Visit:
+    """One visit with the sessions of two, which are of one patient, category and room."""
+    return replace(
+        visit,
+        phases=visit.phases + other.phases,
+        resources=tuple(sorted({*visit.resources, *other.resources})),
+        window=other.window if visit.window == (None, None) else visit.window,
+    )
+
+
+def _booked_days(
+    calendar: BookingCalendar, bookings: Sequence[BookedCourse], count: int
+) -> tuple[list[list[_Booking]], list[str]]:
+    """The bookings of each of the first `count` open days, and the warnings about them."""
     problem = calendar.problem
-    days = [_BookedDay({}, defaultdict(list)) for _ in range(count)]
+    days: list[dict[tuple[str, int, int], _Booking]] = [{} for _ in range(count)]
+    labels: dict[str, str] = {}  # each patient's first spelling
     warnings: list[str] = []
     moved: dict[tuple[int, int, int], list[str]] = defaultdict(list)
-    for entry, course, start, rooms in calendar.add_bookings(entries):
-        for room, day in np.argwhere(rooms[:, :count]).tolist():
-            if other := days[day].bookings.get(entry.key):
-                raise InputError(
-                    f"the label {brief(entry.label)} has two courses on {calendar.date_of(day)}, on lines "
-                    f"{other.entry.line} and {entry.line}; delete one, or give them different labels",
-                    "label",
-                )
-            if not calendar.rules.regular[room, day]:
-                days[day].stranded[room].append(entry.label)
-                continue
-            visit = visit_of(problem, entry.label, entry.category, course, room, day == start)
+    for booking in sorted(bookings, key=lambda booking: (booking.dates[0], booking.entry.line)):
+        entry = booking.entry
+        label = labels.setdefault(entry.key, entry.label)
+        for day, room, lengths in calendar.treatment_days(booking):
+            if day >= count:
+                break
+            visit = visit_of(problem, label, entry.category, booking.course, room, lengths)
             visit = replace(visit, window=entry.window)
-            days[day].bookings[entry.key] = _Booking(entry, visit, has_begun=start < 0)
             warnings += _visit_warnings(calendar, entry, visit)
-            if entry.room is not None and room != entry.room:
-                moved[day, entry.room, room].append(entry.label)
+            key = label, entry.category, room
+            if earlier := days[day].get(key):
+                days[day][key] = earlier._replace(visit=_joined(earlier.visit, visit))
+            else:
+                days[day][key] = _Booking(entry, visit, has_begun=booking.dates[0] < calendar.today)
+            if entry.room not in (None, room) and not calendar.rules.regular[entry.room, day]:
+                moved[day, entry.room or 0, room].append(label)
     warnings += [
         f"{problem.room[booked_room].name} is down on {calendar.date_of(day)}. "
-        f"Moved to {problem.room[other].name}: {', '.join(labels)}."
-        for (day, booked_room, other), labels in sorted(moved.items())
+        f"Moved to {problem.room[other].name}: {', '.join(moved_labels)}."
+        for (day, booked_room, other), moved_labels in sorted(moved.items())
     ]
-    return days, list(dict.fromkeys(warnings))
+    return [list(day.values()) for day in days], list(dict.fromkeys(warnings))
 
 
 def _visits_by_priority(
@@ -163,24 +180,35 @@ def _visits_by_priority(
     def rank(booking: _Booking) -> tuple[bool, bool, int, float, int]:
         """A booking's sort key: the lower, the sooner the patient gets a place."""
         entry = booking.entry
+        label = booking.visit.label
         category = problem.categories[entry.category]
-        is_under_way = booking.has_begun or entry.label in treated
-        return not category.urgent, not is_under_way, -missed[entry.label], -category.late_cost, entry.line
+        is_under_way = booking.has_begun or label in treated
+        return not category.urgent, not is_under_way, -missed[label], -category.late_cost, entry.line
 
     return [booking.visit for booking in sorted(bookings, key=rank)]
 
 
-def _not_treated_warning(when: date, why: str, labels: Sequence[str]) -> str:
-    """The warning that these patients are left out of a day's timetable, with the reason."""
-    return (
-        f"NOT TREATED on {when}, since {why}: {', '.join(labels)}. They are not in the timetable, and need a "
-        "decision by staff."
-    )
+def _with_previous_times(
+    problem: BookingProblem, bookings: Sequence[_Booking], previous_plan: DayPlan | None
+) -> list[_Booking]:
+    """A day's bookings, each with its patient's times in that category in the plan before."""
+    times = defaultdict(list)
+    for session in sorted(previous_plan.sessions if previous_plan else (), key=lambda each: each.enters):
+        times[session.label, session.category].append(session.enters)
+    timed = []
+    for booking in bookings:
+        visit = booking.visit
+        unused = times[visit.label, problem.categories[visit.category].name]
+        timed.append(
+            booking._replace(visit=replace(visit, previous_times=tuple(unused[: len(visit.phases)])))
+        )
+        del unused[: len(visit.phases)]
+    return timed
 
 
 def _plan_days(
     calendar: BookingCalendar,
-    days: Sequence[_BookedDay],
+    days: Sequence[Sequence[_Booking]],
     previous_plan: DayPlan | None,
     seconds: float,
     seed: int,
@@ -193,38 +221,31 @@ def _plan_days(
     problem = calendar.problem
     plans: list[DayPlan] = []
     warnings = []
-    is_any_too_full = False
     for day_index, booked in enumerate(days):
         progress("Timetabling", day_index, len(days))
         when = calendar.date_of(day_index)
-        times = _entry_times_by_label(previous_plan) if previous_plan else {}
-        bookings = []
-        for booking in booked.bookings.values():
-            visit = replace(booking.visit, previous_times=times.get(booking.visit.label, ()))
-            bookings.append(booking._replace(visit=visit))
+        bookings = _with_previous_times(problem, booked, previous_plan)
         minutes = calendar.rules.regular[: len(problem.room), day_index].tolist()
         day = Day(problem, when, tuple(minutes), tuple(booking.visit for booking in bookings))
         day_plan = plan_by_midnight(
             day, _visits_by_priority(problem, bookings, plans), seconds, seed, progress
         )
-
-        stranded = []
-        for room, labels in sorted(booked.stranded.items()):
-            why = f"{problem.room[room].name} is down and no other room can take them"
-            warnings.append(_not_treated_warning(when, why, labels))
-            stranded += labels
         if day_plan.untreated:
-            why = "no timetable was found that holds them before midnight"
-            warnings.append(_not_treated_warning(when, why, day_plan.untreated))
-            is_any_too_full = True
-        previous_plan = replace(day_plan, untreated=(*stranded, *day_plan.untreated))
-        plans.append(previous_plan)
-    if is_any_too_full:
+            warnings.append(
+                f"NOT TREATED on {when}, since no timetable was found that holds them before midnight: "
+                f"{', '.join(day_plan.untreated)}. They are not in the timetable, and need a decision by "
+                "staff."
+            )
+        previous_plan = day_plan
+        plans.append(day_plan)
+    if warnings:
         warnings.append(_PRIORITY_NOTE)
     return plans, warnings
 
 
-def _days_of_treatment(calendar: BookingCalendar, entries: Sequence[Entry]) -> TreatmentDays:
+def _days_of_treatment(
+    calendar: BookingCalendar, entries: Sequence[Entry], bookings: Sequence[BookedCourse]
+) -> TreatmentDays:
     """Each patient's start and remaining days of treatment, for correcting earlier iCalendar files."""
     starts: dict[str, date] = {}
     for entry in entries:
@@ -232,30 +253,10 @@ def _days_of_treatment(calendar: BookingCalendar, entries: Sequence[Entry]) -> T
             key = patient_key(entry.label)
             starts[key] = min(entry.start, starts.get(key, date.max))
     ahead: dict[str, frozenset[date]] = {}
-    for entry, course, start in calendar.current_courses(entries):
-        dates = calendar.open_days.dates(calendar.today, range(max(start, 0), start + course.days)).tolist()
-        key = patient_key(entry.label)
-        ahead[key] = ahead.get(key, frozenset()).union(dates)
+    for booking in bookings:
+        key = patient_key(booking.entry.label)
+        ahead[key] = ahead.get(key, frozenset()).union(day for day in booking.dates if day >= calendar.today)
     return TreatmentDays(calendar.date_of(-1) + timedelta(1), starts, ahead)
-
-
-def _span_of_courses(calendar: BookingCalendar, entries: Sequence[Entry], count: int) -> tuple[date, date]:
-    """The first and last dates of the timetable's days and of its patients' courses."""
-    first = 0
-    last = count - 1
-    for _, course, start in calendar.current_courses(entries):
-        if start < count:
-            first = min(first, start)
-            last = max(last, start + course.days - 1)
-    return calendar.date_of(first), calendar.date_of(last)
-
-
-def _entry_times_by_label(day_plan: DayPlan) -> Mapping[str, tuple[int, ...]]:
-    """When each patient enters the room for each of their sessions in a day's plan."""
-    times: dict[str, tuple[int, ...]] = {}
-    for session in day_plan.sessions:
-        times[session.label] = (*times.get(session.label, ()), session.enters)
-    return times
 
 
 def timetable(
@@ -271,6 +272,8 @@ def timetable(
     progress: Progress = silent,
 ) -> Timetable:
     """Give each booked session its time of day, around the beam, the snouts and the resources' hours.
+
+    Rows with one label are one patient's courses, whose fractions are kept `hours_between` apart.
 
     Args:
         problem: A booking problem: a preset's name, a file, a dict or a problem.
@@ -322,28 +325,38 @@ def timetable_from_table(
     The first day keeps patients near their times in the plan `before`.
     """
     check_can_be_timetabled(centre)
-    calendar = BookingCalendar(centre, first, longest_course_days(centre, table.entries, days))
+    courses = BookedCourses(centre, table.entries, first)
+    calendar = BookingCalendar(centre, first, max(days, days_to_hold(centre, first, courses.current)))
     if calendar.today != first:
         raise InputError(
             f"the centre is closed on {first:%A} {first}; give an open day, such as {calendar.today}", "day"
         )
-    check_statuses_known(
-        table, [entry for entry, _, start in calendar.current_courses(table.entries) if start < days]
-    )
-    booked_days, booking_warnings = _booked_days(calendar, table.entries, days)
+    bookings = calendar.add_bookings(courses.current)
+    last = calendar.date_of(days - 1)
+    under_way = [booking for booking in bookings if booking.dates[0] <= last]
+    check_statuses_known(table, [booking.entry for booking in under_way])
+    _check_no_course_is_repeated(under_way)
+    booked_days, booking_warnings = _booked_days(calendar, under_way, days)
     plans, untreated = _plan_days(calendar, booked_days, before, seconds, seed, progress)
-    holidays = holiday_sentences(centre.calendar, *_span_of_courses(calendar, table.entries, days))
+    dates = [first, last, *(day for booking in under_way for day in booking.dates)]
+    holidays = holiday_sentences(centre.calendar, min(dates), max(dates))
     warnings = (
         *untreated,
+        *course_warnings(calendar, bookings, courses.just_ended),
         *booking_warnings,
-        *irregular_booking_notes(calendar, first, table),
+        *irregular_booking_notes(calendar, first, table, bookings),
         *holidays.warnings,
     )
-    notes = [f"Nobody is booked on {plan.date}." for plan in plans if not (plan.sessions or plan.untreated)]
+    lost = {day for booking in (*bookings, *courses.just_ended) for day in booking.lost}
+    notes = [
+        f"Nobody {'can be treated' if plan.date in lost else 'is booked'} on {plan.date}."
+        for plan in plans
+        if not (plan.sessions or plan.untreated)
+    ]
     notes += holidays.notes
     if len(centre.room) > 1 and not centre.beam:
         notes.append("The centre is not set to share a beam, so two rooms can have theirs on at once.")
     if table.unread_columns:
         notes.append(f"Columns that were not read: {', '.join(map(brief, table.unread_columns))}.")
-    booked = _days_of_treatment(calendar, table.entries)
+    booked = _days_of_treatment(calendar, table.entries, bookings)
     return Timetable(tuple(plans), warnings, tuple(notes), centre.calendar.time_zone, booked)

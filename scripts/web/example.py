@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 import pt_planner
 from pt_gym.booking.courses.course import Course
+from pt_gym.booking.courses.spacing import spaced_dates
 from pt_gym.booking.problem import BookingCategory, BookingProblem
+from pt_gym.jit.compiling import Ints
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited_text
@@ -52,13 +54,19 @@ def centre() -> Centre:
 class _FreeMinutes:
     """The regular minutes left in each room and resource, by day.
 
-    The booking model takes no part in inventing the log, since the log is there to test it.
+    Of the booking model, only the spacing of sessions helps to invent the log, which is there to test it.
     """
 
-    def __init__(self, problem: BookingProblem, days: int) -> None:
-        self._days = days
+    def __init__(self, problem: BookingProblem, dates: list[date]) -> None:
+        days = len(dates)
+        self._dates = np.array([day.toordinal() for day in dates])
+        self._treatment_days = functools.cache(self._place)
         self._rooms = {room.name: np.full(days, room.minutes) for room in problem.room}
         self._resources = {resource.name: np.full(days, resource.minutes) for resource in problem.resource}
+
+    def _place(self, course: Course) -> Ints:
+        """Starts × treatment days: the number of each of a course's days."""
+        return np.searchsorted(self._dates, spaced_dates(course, self._dates, self._dates, course.days))
 
     def _needs(self, course: Course, room: str) -> list[tuple[NDArray[Any], float]]:
         """For each facility that a course uses, its free minutes by day and the minutes needed a day."""
@@ -66,16 +74,15 @@ class _FreeMinutes:
         needs += [(self._resources[name], minutes) for name, minutes in course.uses.items()]
         return needs
 
-    def book_earliest(self, category: BookingCategory, course: Course, ready: int) -> tuple[int, str]:
-        """Book a course at the first start from the day `ready` that fits, and return that day and room."""
+    def book_earliest(self, category: BookingCategory, course: Course, ready: int) -> tuple[Ints, str]:
+        """Book a course at the first start from the day `ready` that fits, and return its days and room."""
         needs = {room: self._needs(course, room) for room in category.rooms or self._rooms}
-        for start in range(ready, self._days):
-            days = slice(start, start + course.days)
+        for days in self._treatment_days(course)[ready:]:
             for room, room_needs in needs.items():
                 if all(free[days].min() >= minutes for free, minutes in room_needs):
                     for free, minutes in room_needs:
                         free[days] -= minutes
-                    return start, room
+                    return days, room
         raise RuntimeError("the example's calendar is full")
 
 
@@ -96,23 +103,23 @@ def _log_rows() -> list[list[Any]]:
     """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours."""
     problem = centre().problem
     dates = problem.calendar.days.dates(TODAY, np.arange(-_LOG_DAYS, _LOG_DAYS)).tolist()
-    free_minutes = _FreeMinutes(problem, len(dates))
+    free_minutes = _FreeMinutes(problem, dates)
     rows = []
     for number, (day, category, course) in enumerate(_sample_referrals(problem), 1):
-        start, room = free_minutes.book_earliest(category, course, day + course.ready)
+        days, room = free_minutes.book_earliest(category, course, day + course.ready)
         rows.append(
             [
                 f"X{number:04}",
                 category.name,
-                dates[start],
+                dates[days[0]],
                 room,
-                course.days * course.fractions_per_day,
+                course.fractions,
                 course.fractions_per_day,
                 course.minutes,
                 dates[day + course.ready],
                 dates[day + course.due],
                 dates[day],
-                dates[start + course.days - 1],
+                dates[days[-1]],
             ]
         )
     return rows

@@ -45,6 +45,7 @@ BOOKING_FIELDS = {
     "days": "Days",
     "fractions": "Fractions",
     "fractions per day": "Fractions a day",
+    "days between": "Days between",
     "minutes": "Minutes",
     "referral date": "Referral date",
     "ready date": "Ready date",

@@ -52,9 +52,18 @@ def _shift(offer: Offer, chosen: Offer | None) -> str:
     return f"{_days(abs(days))} {'later' if days > 0 else 'sooner'}"
 
 
+def _last_day(offer: Offer) -> str:
+    """When an offer's course ends, such as "last day Fri 2027-04-09"; or empty if it has only one day."""
+    return f"last day {_weekday_and_date(offer.dates[-1])}" if len(offer.dates) > 1 else ""
+
+
 def _drawbacks(offer: Offer) -> list[str]:
-    """Phrases for an offer's overtime, and for any days in another room."""
+    """Phrases for an offer's prolongation and overtime, and for any days in another room."""
     drawbacks = []
+    if offer.prolongation:
+        pause = f"pauses for downtime and so ends {_days(offer.prolongation)} later"
+        over = f", which is {_days(offer.days_over_limit)} PAST ITS LIMIT" if offer.days_over_limit else ""
+        drawbacks.append(pause + over)
     if offer.overtime:
         drawbacks.append(f"{counted(offer.overtime, 'minute')} of overtime over the whole course")
     if offer.stand_in:
@@ -64,7 +73,7 @@ def _drawbacks(offer: Offer) -> list[str]:
 
 def _offer_in_words(offer: Offer, chosen: Offer | None = None) -> str:
     """An offer with its drawbacks, and how far it is from the `chosen` booking if there is one."""
-    parts = [_shift(offer, chosen), timeliness(offer), *_drawbacks(offer)]
+    parts = [_shift(offer, chosen), timeliness(offer), _last_day(offer), *_drawbacks(offer)]
     if offer.takes_reserve:
         parts.append("takes sessions that are kept for others")
     return f"{start_and_room(offer)}: {', '.join(filter(None, parts))}"
@@ -79,22 +88,41 @@ def pros_and_cons(offer: Offer, patient: Placement) -> list[str]:
         shift = _shift(offer, patient.booking)
         sentences.append(f"{shift} than the advised date." if shift else "The same day, in another room.")
     sentences.append(f"A wait of {_days(offer.wait)} from today.")
-    sentences.append(f"{'; '.join(_drawbacks(offer)) or 'No overtime'}.")
+    if len(offer.dates) > 1:
+        sentences.append(f"The last day is {_weekday_and_date(offer.dates[-1])}.")
+    drawbacks = "; ".join(_drawbacks(offer)) or "No overtime"
+    sentences.append(f"{'It ' if offer.prolongation else ''}{drawbacks}.")
     if offer.takes_reserve:
         sentences.append("It takes sessions that are kept for more urgent or shorter courses.")
     return sentences
 
 
+def spacing_in_words(fractions_per_day: int, days_between: int) -> str:
+    """How a course's fractions are spread, such as "2 a day" or "alternate days"; or empty if once daily."""
+    parts = []
+    if fractions_per_day > 1:
+        parts.append(f"{fractions_per_day} a day")
+    if days_between > 1:
+        parts.append("alternate days" if days_between == 2 else f"at least {days_between} days apart")
+    return ", ".join(parts)
+
+
 def course_in_words(patient: Placement) -> str:
-    """A patient's course, such as "30 days of 20 minutes, ready 2027-03-01"."""
-    sessions = f"{patient.fractions_per_day} sessions of " if patient.fractions_per_day > 1 else ""
-    return f"{_days(patient.days)} of {sessions}{counted(patient.minutes, 'minute')}, ready {patient.ready}"
+    """A patient's course, such as "5 fractions of 20 minutes, alternate days, ready 2027-03-01"."""
+    parts = [
+        f"{counted(patient.fractions, 'fraction')} of {counted(patient.minutes, 'minute')}",
+        spacing_in_words(patient.fractions_per_day, patient.days_between) if patient.fractions > 1 else "",
+        f"ready {patient.ready}",
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def _status(patient: Placement) -> str:
     """A patient's status for the table, in capitals if it needs attention."""
     if patient.booking and patient.booking.days_late:
         return f"LATE by {_days(patient.booking.days_late)}"
+    if patient.booking and patient.booking.days_over_limit:
+        return f"{patient.status}, PROLONGED"
     return patient.status.upper() if patient.needs_attention else patient.status
 
 
@@ -108,6 +136,8 @@ def _table_row(patient: Placement) -> list[Cell]:
 def _add_details(document: Document, patient: Placement) -> None:
     """Add a patient's course, booking, reason and alternatives to the document."""
     course = course_in_words(patient)
+    if patient.further_course:
+        course = f"further course {patient.further_course}; {course}"
     if patient.assumed and not patient.is_already_booked:
         course += f"; assumed: {', '.join(patient.assumed)}"
     bullets = []

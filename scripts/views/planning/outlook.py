@@ -5,6 +5,7 @@ from itertools import groupby
 from pt_planner.facade import Outlook, OutlookPatient
 
 from ...render.document import Cell, Document, Lead, Number, Placeholder, Table
+from .bookings import spacing_in_words
 
 
 def _headline(outlook: Outlook) -> str:
@@ -33,8 +34,18 @@ def _status(patient: OutlookPatient) -> str:
     return "on time" if patient.due else ""
 
 
+def fractions_in_words(patient: OutlookPatient) -> str:
+    """A patient's fractions and their spacing, such as "3 left of 5, alternate days"."""
+    course = patient.course
+    count = str(course.fractions)
+    if patient.fractions_left < course.fractions:
+        count = f"{patient.fractions_left} left of {count}"
+    spacing = spacing_in_words(course.fractions_per_day, course.days_between)
+    return f"{count}, {spacing}" if spacing else count
+
+
 def _patient_table(outlook: Outlook, caption: str, patients: list[OutlookPatient]) -> Table:
-    """A table of these patients, with each one's status, room and dates."""
+    """A table of these patients, with each one's status, room, fractions and dates."""
     problem = outlook.problem
     rows: list[list[Cell]] = []
     for patient in patients:
@@ -42,8 +53,10 @@ def _patient_table(outlook: Outlook, caption: str, patients: list[OutlookPatient
         category = problem.categories[entry.category].name
         room = "" if entry.room is None else problem.room_names[entry.room]
         dates = [str(day) if day else "" for day in (patient.due, entry.start, patient.last_day)]
-        rows.append([entry.label, category, _status(patient), room, *dates])
-    return Table(caption, ["label", "category", "status", "room", "due", "start", "last day"], rows)
+        rows.append([entry.label, category, _status(patient), room, fractions_in_words(patient), *dates])
+    return Table(
+        caption, ["label", "category", "status", "room", "fractions", "due", "start", "last day"], rows
+    )
 
 
 def _weekly_load_table(outlook: Outlook) -> Table:

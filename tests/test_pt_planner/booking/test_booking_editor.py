@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import baselines
 import pt_gym
 import pt_planner
-from pt_gym.core.model import model_for
 from pt_gym.core.overrides import apply_changes
+from pt_planner.booking.booked_courses import BookedCourses
 from pt_planner.booking.booking_calendar import BookingCalendar
 from pt_planner.booking.booking_editor import BookingEditor
 from pt_planner.booking.offers import Offers
@@ -163,10 +163,10 @@ def test_a_room_without_overtime_on_the_same_day_is_always_offered():
     booked = [
         {"label": "F", "category": "cns", "start": TODAY, "room": "gantry-1", "days": 40, "minutes": 920}
     ]
-    calendar = BookingCalendar(CENTRE, TODAY, 40)
-    calendar.add_bookings(BookingEditor(CENTRE, booked).table.entries)
-    place = [each.name for each in CENTRE.categories].index("emergency")
-    calendar.set_referral(place, CENTRE.categories[place].courses[0])
+    old, new = BookingEditor(CENTRE, [*booked, {"label": "E", "category": "emergency"}]).entries
+    calendar = BookingCalendar(CENTRE, TODAY)
+    calendar.add_bookings(BookedCourses(CENTRE, [old], TODAY).current)
+    calendar.set_referral(new, CENTRE.categories[new.category].courses[0])
     offers = Offers(calendar, baselines.policy("earliest", CENTRE), TODAY, TODAY)
     first = offers.alternatives(2, 0)[0]
     assert offers.offer(2, 0).overtime > 0
@@ -200,7 +200,6 @@ BANDS = pt_gym.BookingProblem(
         ({"fractions": 20}, (20, 1, 6)),
         ({"days": 10}, (10, 1, 3)),
         ({"fractions": 20, "days": 10}, (10, 2, 3)),
-        ({"fractions": 30, "days": 10}, (10, 1, 3)),
         ({"fractions": 36, "fractions per day": 2}, (18, 2, 3)),
         ({"fractions": 12, "fractions per day": 3}, (4, 3, 3)),
     ],
@@ -218,5 +217,36 @@ def test_sessions_that_a_closed_room_cannot_give_are_named_and_are_no_load():
     down = apply_changes(CENTRE, {"room.gantry-1.down": "2027-05-20..2027-05-21"})
     found = ahead([{"label": "K", "category": "paediatric", "start": TODAY, "room": "gantry-1"}], centre=down)
     assert (found.booked[0, :4] > 0).tolist() == [True, False, False, True]
-    assert len(found.warnings) == 1 and "K (2)" in found.warnings[0]
-    assert "paediatric can be treated nowhere else" in str(model_for(down).simulation_notes())
+    (warning,) = found.warnings[:1]
+    assert "K (no session on May 2027 (20-21), so it ends on 2027-07-02)" in warning
+
+
+def test_a_course_under_way_is_lengthened_and_keeps_the_days_that_it_had():
+    row = {
+        "label": "K",
+        "category": "head-and-neck",
+        "start": "2027-05-17",
+        "room": "gantry-1",
+        "fractions": 4,
+    }
+    editor = BookingEditor(CENTRE, [row])
+    longer = BookingEditor(CENTRE, editor.with_fractions(editor.entries[0], 6, TODAY))
+    (entry,) = longer.entries
+    assert [day.day for day in entry.dates] == [17, 18, 19, 20, 21, 24]
+    assert entry.minutes_by_fraction == (50, 36, 36, 36, 36, 36)
+    assert not longer.outlook(TODAY, 2).warnings and longer.outlook(TODAY, 2).patients[0].fractions_left == 4
+    with pytest.raises(pt_gym.InputError, match="has had 2 fractions already"):
+        longer.with_fractions(entry, 1, TODAY)
+
+
+def test_a_renamed_room_is_renamed_as_a_stand_in():
+    row = {"label": "K", "category": "cns", "start": "2027-08-09", "room": "gantry-2"}
+    editor = BookingEditor(CENTRE, [row | {"stand-in rooms": "Aug 2027 (9-13) in gantry-1"}])
+    assert editor.with_renamed("room", 0, "a; b in c").rows[1][3:] == [
+        "gantry-2",
+        "Aug 2027 (9-13) in a; b in c",
+    ]
+    after = BookingEditor(
+        renamed(CENTRE, "room", 0, "a; b in c"), editor.with_renamed("room", 0, "a; b in c")
+    )
+    assert after.entries[0].stand_ins == editor.entries[0].stand_ins

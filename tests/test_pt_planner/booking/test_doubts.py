@@ -201,7 +201,8 @@ def test_a_choice_of_row_that_cannot_be_meant_is_refused(keep_rows, words):
 @pytest.mark.parametrize(
     ("news", "status", "difference"),
     [
-        ({"days": 7}, "undecided", "days"),
+        ({"days": 7}, "undecided", "fractions"),
+        ({"days between": 2}, "undecided", "days between"),
         ({"minutes": 45}, "undecided", "minutes"),
         ({"start": "2027-03-09"}, "undecided", "start"),
         ({"ready date": "2027-03-09"}, "undecided", "ready after the start"),
@@ -269,13 +270,10 @@ def test_a_column_for_deaths_or_cancellations_is_asked_about():
     assert treated(saved(done)) == ["B", "C"]
 
 
-def test_a_death_in_another_row_and_fractions_that_are_not_given_are_named():
+def test_a_death_in_another_row_is_named():
     booked = [row("A", status="deceased"), row("A", start=TODAY, room="g1")]
-    done = book(booked, [row("B", days=5, fractions=10)])
-    assert "has 10 fractions, but is booked for 5" in done.patients[0].reason
-    death, fractions = pt_planner.timetable(CENTRE, saved(done), "2027-03-03", seconds=0.01).warnings
+    (death,) = pt_planner.timetable(CENTRE, booked, "2027-03-03", seconds=0.01).warnings
     assert death.endswith("says not to treat: A on line 3.")
-    assert fractions.startswith("These bookings' fractions") and "B on line 4" in fractions
 
 
 @pytest.mark.parametrize(

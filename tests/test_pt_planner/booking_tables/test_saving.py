@@ -82,7 +82,7 @@ def test_a_workbook_keeps_all_but_the_cells_that_change(tmp_path, options):
     ]
     assert (sheet["B1"].font.bold, sheet["B4"].comment.text) == (True, "Ring first")
     assert (sheet["D5"].value, sheet["D5"].fill.fgColor.rgb) == (datetime(2027, 3, 2), "FFFFFF00")
-    assert (sheet["B6"].value, sheet["B6"].data_type, sheet["I3"].value) == ("=N", "s", "ready date")
+    assert (sheet["B6"].value, sheet["B6"].data_type, sheet["I3"].value) == ("=N", "s", "fractions")
     (table,) = sheet.tables.values()
     assert (table.ref, table.autoFilter.ref) == ("B3:K6", "B3:K6")
     assert table.column_names == [cell.value for cell in sheet[3][1:]]
@@ -115,7 +115,7 @@ def test_new_rows_and_columns_join_the_filter_and_spare_cells_beside_the_table(t
     book(path, [row("N")], out=path)
     sheet = openpyxl.load_workbook(path)["My bookings"]
     assert [cell.value for cell in sheet[2][4:7]] == ["aside", "further aside", None]
-    assert (sheet["G1"].value, sheet.auto_filter.ref) == ("days", "A1:J3")
+    assert (sheet["G1"].value, sheet.auto_filter.ref) == ("days", "A1:N3")
     names = parts_of(path)["xl/workbook.xml"].decode()
     assert "'My bookings'!$A$1:$J$3" in names and "Other!$A$1:$B$9" in names
 
@@ -125,7 +125,7 @@ def test_no_column_is_added_outside_an_excel_table(tmp_path):
         sheet = workbook.add_worksheet()
         sheet.add_table("A1:D2", {"columns": [{"header": heading} for heading in HEADER]})
         sheet.write_row("A2", [*ONE_BOOKING[1], "aside"])
-    with pytest.raises(pt_gym.InputError, match=r"'days', 'minutes'.* add those columns to the table"):
+    with pytest.raises(pt_gym.InputError, match=r"'days', 'fractions'.* add those columns to the table"):
         book(path, [row("N")], out=path)
 
 
@@ -309,7 +309,7 @@ def test_a_workbooks_old_cells_read_the_same_after_a_save(tmp_path_factory, cell
                 sheet.write_string(top + 1, column, cell)
             else:
                 sheet.write_formula(top + 1, column, cell[0], None, cell[1])
-    before = book(path, []).rows[1]
+    before = book(path, []).rows[1][: left + len(HEADER) + len(cells)]
     book(path, [row(label)], out=path)
     assert book(path, []).rows[1][: len(before)] == before
     assert labels_in(path) == ["B1", label]

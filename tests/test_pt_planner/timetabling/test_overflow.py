@@ -75,12 +75,15 @@ def test_a_late_window_gives_way_to_midnight():
     assert not day.untreated and max(each.leaves for each in day.sessions) <= 24 * 60
 
 
-@pytest.mark.parametrize("room", [{"down": [[MONDAY, MONDAY]]}, {"opens": "23:30"}])
-def test_a_day_on_which_nobody_is_treated_is_not_called_empty(room):
-    result = timetable(centre(**room), [booking("a")])
-    assert result.days[0].untreated == ("a",)
+@pytest.mark.parametrize(
+    ("room", "untreated", "words"),
+    [({"down": [[MONDAY, MONDAY]]}, (), "a (its start moves"), ({"opens": "23:30"}, ("a",), "NOT TREATED")],
+)
+def test_a_day_on_which_nobody_is_treated_is_not_called_empty(room, untreated, words):
+    result = timetable(centre(**room), [booking("a", start=MONDAY)])
+    assert result.days[0].untreated == untreated
     page = html_page(view.page(result))
-    assert "NOT TREATED" in page and "Nobody is booked" not in page
+    assert words in page and "Nobody is booked" not in page
 
 
 def test_a_start_before_the_ready_date_is_named():

@@ -261,7 +261,7 @@ def test_bookings_that_look_wrong_are_named():
     ).warnings
     expected = "24-hour", "set-up", "not among their category's"
     assert all(words in each for words, each in zip(expected, warnings, strict=True))
-    with pytest.raises(pt_gym.InputError, match="two courses on 2027-03-01, on lines 2 and 3"):
+    with pytest.raises(pt_gym.InputError, match="the same course from 2027-02-26 on lines 2 and 3"):
         pt_planner.timetable("proton-centre", [early, early], MONDAY)
 
 
@@ -270,6 +270,6 @@ def test_nobody_gets_a_time_in_a_room_that_is_down_and_the_workbook_says_who():
     down = apply_changes(pt_gym.load_problem("proton-centre"), {"room.gantry-1.down": f"{MONDAY}..{MONDAY}"})
     result = pt_planner.timetable(down, booked, MONDAY, seconds=0.01)
     assert [(each.label, each.room != "gantry-1") for each in result.days[0].sessions] == [("p1", True)]
-    assert result.warnings[0].startswith("NOT TREATED") and ": p0." in result.warnings[0]
+    assert "keep all their fractions: p0 (no session on Mar 2027 (1), " in result.warnings[0]
     book = openpyxl.load_workbook(io.BytesIO(view.files(result)["sessions.xlsx"]))
     assert book.active["A2"].value == result.warnings[0] and book["Sessions"]["A2"].value == "p1"

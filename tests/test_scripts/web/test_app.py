@@ -245,9 +245,9 @@ def test_an_export_of_bookings_is_settled_by_choosing_and_a_move_holds_the_old_d
     tab.choose("Booking to change", "L (paed")
     tab.press("Find another date")
     tab.sees("L stays booked for 2027-04-20")
-    tab.type("Course days", "many")
-    tab.sees("days is 'many'")
-    tab.type("Course days", "")
+    tab.type("Fractions", "many")
+    tab.sees("ractions is 'many'")
+    tab.type("Fractions", "")
     tab.sees("1 change to the bookings", tab.side)
     tab.press("Take date 1")
     tab.sees("Moved L from 2027-04-20 to Mon 2027-03-08")
@@ -292,6 +292,23 @@ def test_doubts_about_patients_are_settled_by_the_planner(tab):
         None,
     ]
     assert (rows[-1]["label"], rows[-1]["start"].date()) == ("C", date(2027, 3, 22))
+
+    tab.type("Patient's label", "C")
+    tab.choose("Category", "prostate")
+    tab.type("Fractions", 3)
+    tab.type("Days between", 2)
+    tab.date("Must start on", date(2027, 3, 22))
+    tab.press("Find dates")
+    tab.press("Book it as a further course")
+    tab.sees("3 fractions of 30 minutes, alternate days")
+    tab.press("Take date 1")
+    tab.unfold("Change a booking")
+    tab.choose("Booking to change", "C (prostate")
+    tab.type("Fractions in all", 4)
+    tab.press("Change the fractions")
+    tab.sees("Its last day is 2027-03-29")
+    row = sheet(tab.download("Download the bookings"))[-1]
+    assert (row["fractions"], row["treatment dates"]) == (4, "Mar 2027 (22, 24, 26, 29)")
 
 
 @pytest.mark.slow

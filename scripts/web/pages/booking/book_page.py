@@ -88,37 +88,38 @@ def _accept_offer(workspace: Workspace, advice: Booked, offer: Offer | None, inp
 
 
 def _draw_other_rows(workspace: Workspace, label: str) -> None:
-    """Show the rows that keep a referral from being booked, and offer to book it in their place."""
+    """Show the rows that keep a referral from being booked, and offer to book it instead or as well."""
     rows = workspace.booking_editor().entries_of(label)
     say(
-        f"{label} is in the bookings already. To move a booking, see “Change a booking” below. For a second "
-        "course at the same time, give it a label of its own.",
+        f"{label} is in the bookings already. To move a booking, see “Change a booking” below.",
         "error",
     )
     show([Bullets([change_booking.describe(workspace, entry) for entry in rows])])
     if not referral_form.row_to_move(workspace, workspace.booking_editor()):
-        button(
-            workspace,
-            "replace-rows",
-            "Book this referral instead",
-            lambda: referral_form.replace_other_rows(workspace),
-        )
+        with st.container(horizontal=True):
+            replace = functools.partial(referral_form.replace_other_rows, workspace)
+            button(workspace, "replace-rows", "Book this referral instead", replace)
+            if not referral_form.entered_fields(workspace)["further course"]:
+                add = functools.partial(referral_form.add_as_further_course, workspace)
+                button(workspace, "further-course", "Book it as a further course", add)
 
 
 def _draw_course(workspace: Workspace, patient: Placement, moving: Entry | None) -> None:
     """Show the course that is to be booked, with a warning where an assumption may well be wrong."""
     text = f"{patient.label}, {patient.category}: {view.course_in_words(patient)}, due {patient.due}."
+    if patient.further_course:
+        text += " It is a further course of this patient."
     if patient.assumed:
         text += f" Assumed from the category: {', '.join(patient.assumed)}."
     say(text)
 
     categories = {category.name: category for category in workspace.problem.categories}
-    lengths = {course.days for course in categories[patient.category].courses}
-    is_length_given = moving or referral_form.entered_fields(workspace)["days"]
+    lengths = {course.fractions for course in categories[patient.category].courses}
+    is_length_given = moving or referral_form.entered_fields(workspace)["fractions"]
     if "course" in patient.assumed and not is_length_given and len(lengths) > 1:
         say(
-            f"Courses of {patient.category} differ in length. Give this patient's days if they are not "
-            f"{patient.days}, or the wrong days will be held.",
+            f"Courses of {patient.category} differ in length. Give this patient's fractions if they are not "
+            f"{patient.fractions}, or the wrong days will be held.",
             "warning",
         )
     if "ready date" in patient.assumed and patient.ready > patient.due:
@@ -136,6 +137,8 @@ def _draw_offer(offer: Offer, patient: Placement, is_booked_now: bool) -> None:
     say(heading, "small")
     say(view.start_and_room(offer), "title")
     say(view.timeliness(offer), "error" if offer.days_late else "done")
+    if offer.days_over_limit:
+        say("Prolonged past its limit", "error")
     show([Bullets(view.pros_and_cons(offer, patient))])
 
 

@@ -175,9 +175,10 @@ def draw(workspace: Workspace, unfold: bool) -> None:
     export = _current_export(workspace)
     with st.expander("Load bookings", unfold or _needs_attention(workspace, export)):
         say(
-            "A row for each patient, with their label, category, start and room. It may also have days or "
-            "fractions, minutes, ready date and due date. A file that you downloaded here will do. Your "
-            "file is never changed, and a download holds this one table, without a workbook's other sheets.",
+            "A row for each patient, with their label, category, start and room. It may also have "
+            "fractions, days between, minutes, ready date and due date. A file that you downloaded here will "
+            "do. Your file is never changed, and a download holds this one table, without a workbook's other "
+            "sheets.",
             "small",
         )
         label = "Your bookings (Excel or CSV)"

@@ -1,5 +1,6 @@
 """The form for one referral on the page Book: its fields, and the booking that it would replace."""
 
+from itertools import count
 from typing import Any
 
 import streamlit as st
@@ -17,9 +18,11 @@ _MOVING = "moving"
 _REPLACING = "replacing"
 
 _START_AND_ROOM = ("start", "room")
+_FURTHER_COURSE = "further course"
 _OPTIONAL_WIDGETS = {
-    "days": optional_number("Course days", "usual", width=80),
-    "fractions per day": optional_number("Sessions a day", "usual", width=92),
+    "fractions": optional_number("Fractions", "usual", width=70),
+    "fractions per day": optional_number("Fractions a day", "usual", width=96),
+    "days between": optional_number("Days between", "usual", width=90),
     "minutes": optional_number("Minutes each", "usual", width=86),
     "referral date": date_input("Referred, if not today", width=148),
     "ready date": date_input("Ready, if known", width=148),
@@ -59,7 +62,20 @@ def _clear_start_and_room(workspace: Workspace) -> None:
 def entered_fields(workspace: Workspace) -> dict[str, Any]:
     """The referral as a row of a table, with None for each field that is empty."""
     fields = workspace.form.get(_FIELDS, {})
-    return {name: fields.get(name) for name in ("label", "category", *_OPTIONAL_WIDGETS, *_START_AND_ROOM)}
+    names = ("label", "category", *_OPTIONAL_WIDGETS, *_START_AND_ROOM)
+    further_label, further_course = workspace.form.get(_FURTHER_COURSE) or (None, None)
+    is_further = further_label == fields.get("label")
+    return {name: fields.get(name) for name in names} | {
+        _FURTHER_COURSE: further_course if is_further else None
+    }
+
+
+def add_as_further_course(workspace: Workspace) -> None:
+    """Have the referral in the form booked beside its label's other courses, under the next free number."""
+    label = entered_fields(workspace)["label"]
+    rows = workspace.booking_editor().entries_of(label)
+    names = {entry.further_course for entry in rows}
+    workspace.form[_FURTHER_COURSE] = label, next(str(n) for n in count(2) if str(n) not in names)
 
 
 def replace_other_rows(workspace: Workspace) -> None:
@@ -86,6 +102,7 @@ def fill(workspace: Workspace, fields: dict[str, Any], moving: Entry | None = No
     """Put these fields into the form and ask for dates, perhaps to move the booked row `moving`."""
     given = {name: value for name, value in fields.items() if value is not None}
     workspace.form |= {_FIELDS: given, _WANTS_DATES: bool(given), _MOVING: moving, _REPLACING: None}
+    workspace.form[_FURTHER_COURSE] = given.get("label"), given.get(_FURTHER_COURSE)
 
 
 def clear(workspace: Workspace) -> None:

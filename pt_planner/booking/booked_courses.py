@@ -1,0 +1,262 @@
+"""The dates of the courses in a table of bookings.
+
+Written dates hold wherever they can. A date that is lost to downtime or a closure is added at the end, and so
+is a fraction that has no date. A row without dates is placed from its start. All by the centre's one rule.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+
+from pt_gym.booking.courses.course import WEEK, Course
+from pt_gym.booking.courses.patterns import prolongations
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, regular_minutes, treatment_dates
+from pt_planner.booking_tables.reading import Entry
+
+from .prescriptions import Prescription, course_of, prescription_of
+
+_MONDAY_TO_FRIDAY = frozenset(range(5))
+_RECENT_DAYS = 30  # for so long after its end, a course whose written dates did not hold is still named
+_DAYS_LOOKED_BACK = 1_500  # further than any course lasts
+_ONE_DAY = timedelta(1)
+
+
+@dataclass(frozen=True, eq=False)
+class BookedCourse:
+    """A booked row with its course, and the date and the room of each treatment day.
+
+    Attributes:
+        entry: The row.
+        course: What it prescribes.
+        dates: One for each of the course's treatment days.
+        stand_ins: The room, on each date on which it is not the row's own.
+        planned: The row's written dates if they hold for its start, or else those with nothing down.
+        lost: Those of `planned` on which the centre is closed, or none of the patient's rooms is up.
+        prolongation: If dates are lost, the calendar days less holidays by which the course is too long.
+        doubtful: Past dates of which neither the table nor the problem shows whether they were treated.
+    """
+
+    entry: Entry
+    course: Course
+    dates: tuple[date, ...]
+    stand_ins: Mapping[date, int] = field(default_factory=dict)
+    planned: tuple[date, ...] = ()
+    lost: tuple[date, ...] = ()
+    prolongation: int = 0
+    doubtful: tuple[date, ...] = ()
+
+    def room_on(self, day: date) -> int:
+        """The index of the room that treats the patient on one of the course's dates."""
+        assert self.entry.room is not None
+        return self.stand_ins.get(day, self.entry.room)
+
+    def fractions_from(self, first: date) -> int:
+        """How many of the course's fractions fall on or after a date."""
+        by_date = zip(self.dates, self.course.sessions_by_day, strict=True)
+        return sum(len(sessions) for day, sessions in by_date if day >= first)
+
+
+def has_dates_for_start(entry: Entry) -> bool:
+    """Whether a row has written dates, which begin on its start."""
+    return bool(entry.dates and entry.dates[0] == entry.start)
+
+
+class BookedCourses:
+    """The booked rows of a table, each with its dates.
+
+    Attributes:
+        today: The date before which sessions count as given.
+        current: The courses of the patients who are in treatment or still to start, in the table's order.
+        just_ended: The courses that ended lately, and not on their written dates.
+    """
+
+    def __init__(self, problem: BookingProblem, entries: Iterable[Entry], today: date) -> None:
+        self.problem = problem
+        self.today = today
+        booked = [entry for entry in entries if entry.start]
+        dater = _Dater(problem, booked, today)
+        courses = [course for course in map(dater.booked_course, booked) if course]
+        self.current = [course for course in courses if course.dates[-1] >= today]
+        self.just_ended = [
+            course
+            for course in courses
+            if 0 < (today - course.dates[-1]).days <= _RECENT_DAYS
+            and course.entry.dates not in (None, course.dates)
+        ]
+
+
+def _unproven_weekend_dates(problem: BookingProblem, entries: Sequence[Entry], today: date) -> list[date]:
+    """The past Saturdays and Sundays that a week of over five days has open, though nothing shows they were.
+
+    A problem does not say since when a weekday has been open. A start or a written date on such a weekday
+    shows that it was from then on, and so does the calendar's `open` for the dates that it lists.
+    """
+    calendar = problem.calendar.days
+    if not set(calendar.weekdays) > _MONDAY_TO_FRIDAY:
+        return []
+    used = {day for entry in entries for day in (entry.start, *(entry.dates or ())) if day}
+    used -= set(calendar.opened)
+    open_since = dict.fromkeys(set(calendar.weekdays) - _MONDAY_TO_FRIDAY, today)
+    for day in used:
+        if day < open_since.get(day.weekday(), date.min):
+            open_since[day.weekday()] = day
+    listed = {*calendar.opened, *calendar.closed}
+    past = (today - timedelta(days) for days in range(_DAYS_LOOKED_BACK, 0, -1))
+    return [day for day in past if day < open_since.get(day.weekday(), date.min) and day not in listed]
+
+
+class _Dater:
+    """Finds the dates of booked rows. Rows that are alike share the work."""
+
+    def __init__(self, problem: BookingProblem, entries: Sequence[Entry], today: date) -> None:
+        self._today = today
+        self._open_days = problem.calendar.model_copy(update={"first_day": today}).days
+        self._eligible = eligible_rooms(problem)
+        self._unproven = _unproven_weekend_dates(problem, entries, today)
+        # A sixth weekday is commonly a late addition, so it is not counted as treated without proof.
+        if self._unproven and self._open_days.days_per_week < WEEK:
+            closed = (*problem.calendar.closed, *self._unproven)
+            problem = problem.model_copy(
+                update={"calendar": problem.calendar.model_copy(update={"closed": closed})}
+            )
+        self._problem = problem
+        self._never_down = problem.model_copy(
+            update={"room": [room.model_copy(update={"down": ()}) for room in problem.room]}
+        )
+        self._disrupted = self._past_disrupted_dates()
+        self._weekdays_with_room = [set(problem._weekdays_with_room(each)) for each in problem.categories]
+        self._courses: dict[Prescription, Course] = {}
+        self._rooms_up = cache(self._find_rooms_up)
+        self._usual_dates = cache(self._find_usual_dates)
+
+    def _past_disrupted_dates(self) -> list[date]:
+        """The past dates on which the centre was closed or some room was down, in order."""
+        earliest = self._today - timedelta(_DAYS_LOOKED_BACK)
+        dates = {day for day in self._open_days.closed if day < self._today}
+        for room in self._problem.room:
+            for first, last in room.down:
+                ordinals = range(max(first, earliest).toordinal(), min(last, self._today).toordinal() + 1)
+                dates.update(map(date.fromordinal, ordinals))
+        return sorted(dates)
+
+    def _is_long_over(self, entry: Entry, course: Course, start: date) -> bool:
+        """Whether a course must have ended a good while ago, by a generous bound that needs no placing."""
+        weekdays = self._weekdays_with_room[entry.category].intersection(course.treat_on)
+        days_per_week = max(min(course.days_per_week, len(weekdays)), 1)
+        disruptions = len(self._disrupted) - bisect_left(self._disrupted, start)
+        longest = course.days * (course.days_between + WEEK / days_per_week) + WEEK * disruptions
+        latest_known = max(start, *(entry.dates or [start])[-1:])
+        return (self._today - latest_known).days > longest + _RECENT_DAYS
+
+    def _find_rooms_up(self, day: date) -> frozenset[int]:
+        """The rooms that have minutes on a date."""
+        if not self._open_days.is_working(day):
+            return frozenset()
+        dates = np.array([day], "datetime64[D]")
+        minutes = [regular_minutes(self._problem, room, dates)[0] for room in self._problem.room]
+        return frozenset(np.flatnonzero(minutes).tolist())
+
+    def _rooms_of(self, entry: Entry) -> set[int | None]:
+        """The rooms that can treat a row's patient: its own, and its category's."""
+        return {entry.room, *np.flatnonzero(self._eligible[entry.category]).tolist()}
+
+    def _is_ruled_out(self, entry: Entry, day: date) -> bool:
+        """Whether the problem names a date as closed, or as down for all of a patient's rooms."""
+        rooms = [self._problem.room[room] for room in self._rooms_of(entry) if room is not None]
+        is_down = all(any(first <= day <= last for first, last in room.down) for room in rooms)
+        return is_down or day in self._open_days.closed
+
+    def _find_usual_dates(self, category: int, course: Course, start: date) -> tuple[date, ...]:
+        """A course's dates from a start, if no room were ever down."""
+        return tuple(treatment_dates(self._never_down, category, course, start).dates)
+
+    def booked_course(self, entry: Entry) -> BookedCourse | None:
+        """A booked row with its dates; or None if its course is long over."""
+        assert entry.start is not None
+        prescription = prescription_of(entry)
+        if prescription not in self._courses:
+            self._courses[prescription] = course_of(self._problem, entry)
+        course = self._courses[prescription]
+        if self._is_long_over(entry, course, entry.start):
+            return None
+
+        is_written = has_dates_for_start(entry)
+        planned = entry.dates if entry.dates and is_written else None
+        planned = planned or self._usual_dates(entry.category, course, entry.start)
+        rooms = self._rooms_of(entry)
+        impossible = [day for day in planned if rooms.isdisjoint(self._rooms_up(day))]
+        if is_written:  # the week's hours may have been others then, and the past does not change
+            doubtful = [day for day in impossible if day < self._today and not self._is_ruled_out(entry, day)]
+            lost = [day for day in impossible if day not in doubtful]
+        else:
+            doubtful = [day for day in self._unproven if planned[0] < day < planned[-1]]
+            doubtful = [day for day in doubtful if day.weekday() in course.treat_on]
+            lost = impossible
+
+        dates = self._dates(entry, course, planned, lost, is_written)
+        booking = BookedCourse(entry, course, dates, {}, planned, tuple(lost), doubtful=tuple(doubtful))
+        return replace(
+            booking,
+            stand_ins=self._standing_stand_ins(booking),
+            prolongation=self._prolongation(booking) if lost else 0,
+        )
+
+    def _dates(
+        self, entry: Entry, course: Course, planned: Sequence[date], lost: Sequence[date], is_written: bool
+    ) -> tuple[date, ...]:
+        """A date for each of a course's treatment days, once the `lost` ones are out of those `planned`."""
+        kept = [day for day in planned if day not in lost][: course.days]
+        if len(kept) == course.days and planned[0] not in lost:
+            return tuple(kept)
+        pausing = _able_to_pause(course)
+        if is_written and planned[0] not in lost:
+            missing = course.days - len(kept)
+            added = treatment_dates(
+                self._problem, entry.category, pausing, kept[-1] + _ONE_DAY, missing, kept
+            )
+            return (*kept, *added.dates)
+        start = planned[0]
+        if start in lost:
+            on_start_days = pausing._replace(treat_on=course.start_weekdays)
+            (start,) = treatment_dates(self._problem, entry.category, on_start_days, start, 1).dates
+        return tuple(treatment_dates(self._problem, entry.category, pausing, start).dates)
+
+    def _standing_stand_ins(self, booking: BookedCourse) -> dict[date, int]:
+        """A row's written stand-in rooms, but for those that are down or are on none of its dates."""
+        entry = booking.entry
+        return {
+            day: room
+            for day, room in entry.stand_ins or ()
+            if day in booking.dates
+            and room != entry.room
+            and (day < self._today or room in self._rooms_up(day) & self._rooms_of(entry))
+        }
+
+    def _prolongation(self, booking: BookedCourse) -> int:
+        """The calendar days, less holidays, by which a course ends later than it would with nothing down."""
+        category = booking.entry.category
+        start = booking.dates[0]
+        last = booking.dates[-1]
+        since_usual = self._days_less_holidays(self._usual_dates(category, booking.course, start)[-1], last)
+        # If weekdays were opened since it was booked, the usual course is now shorter than this one ever was.
+        by_downtime = treatment_dates(self._problem, category, _able_to_pause(booking.course), start)
+        since_planned = self._days_less_holidays(booking.planned[-1], last)
+        return min(since_usual, since_planned + by_downtime.prolongation)
+
+    def _days_less_holidays(self, first: date, last: date) -> int:
+        """The calendar days from one open day to a later one, less holidays; 0 if it is not later."""
+        count = max(int(self._open_days.day_numbers(first, last)), 0)
+        days = open_day_facts(self._problem, self._open_days.dates(first, np.arange(count + 1)))
+        return int(prolongations(days, np.array([count]), np.array([0]))[0])
+
+
+def _able_to_pause(course: Course) -> Course:
+    """The course, made to skip downtime whatever its keys say: a booked one never loses a fraction."""
+    return course._replace(max_prolongation=course.max_prolongation or 0)
