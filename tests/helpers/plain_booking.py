@@ -219,6 +219,7 @@ class PlainCentre:
                     reserve = numbers.base[0, kind, pool] * min((day - self.today) / base_days, 1)
                     reserve *= day - self.today <= reach
                     reserve += extra * numbers.yields[kind, pool] * min((day - self.today) / extra_days, 1)
+                    reserve *= numbers.by_weekday[self.dates[day].weekday()]
                     if (after := whole(pool, day, taken)) < reserve - 1e-9 and after < whole(pool, day, {}):
                         return False
             return True

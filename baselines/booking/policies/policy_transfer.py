@@ -6,6 +6,7 @@ from baselines.core.policies import Policy
 from baselines.core.policy_transfer import copy_for_model, is_tuned
 from pt_gym.booking.model import BookingModel
 
+from .pools import reserves_by_weekday
 from .protect import Protect
 
 
@@ -45,6 +46,7 @@ def transfer_policy(policy: Policy, model: BookingModel) -> Policy | None:
     transferred = copy_for_model(policy, model)
     transferred.numbers = policy.numbers._replace(
         pools=np.ascontiguousarray(policy.numbers.pools[:, facilities]),
+        by_weekday=reserves_by_weekday(model),
         room_points=np.ascontiguousarray(policy.numbers.room_points[:, rooms]),
     )
     return transferred

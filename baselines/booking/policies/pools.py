@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pt_gym.booking.courses.course import WEEK
 from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, DAYS, LATE, MINUTES, USES
@@ -36,6 +37,16 @@ def protected_categories(model: BookingModel) -> Flags:
             return chosen
     late_costs = model.rules.costs[:, LATE]
     return late_costs == late_costs.max()
+
+
+def reserves_by_weekday(model: BookingModel) -> Floats:
+    """Each weekday's share of the reserves, which is less where `treat_on` keeps protected patients away."""
+    minutes = np.zeros(WEEK)
+    for category, is_protected in zip(model.problem.categories, protected_categories(model), strict=True):
+        for course in category.courses if is_protected else ():
+            minutes[list(course.treat_on)] += category.arrival_rate * course.share * course.total_minutes
+    most = minutes[list(model.problem.calendar.days.weekdays)].max()
+    return np.minimum(minutes / most, 1).round(2) if most else np.ones(WEEK)
 
 
 def pools_of(model: BookingModel) -> list[Pool]:

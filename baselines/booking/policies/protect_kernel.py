@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pt_gym.booking.courses.course import WEEK
 from pt_gym.booking.dynamics import (
     NOWHERE,
     day_fits,
@@ -15,7 +16,7 @@ from pt_gym.booking.dynamics import (
     overtime_and_slack,
     treating_room,
 )
-from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, READY, ROOM, USES, Rules
+from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, PHASE, READY, ROOM, USES, Rules
 from pt_gym.booking.sessions import (
     NO_SESSION,
     course_minutes,
@@ -48,6 +49,7 @@ class Tables(NamedTuple):
     """
 
     pools: Flags  # pools × facilities
+    by_weekday: Floats  # from Monday: the share of all reserves that applies
     yields: Flags  # categories × pools: where the extra reserve applies
     per_minute: Floats  # per pool: 1 over the minutes of a session there
     base: Floats  # categories × pools: sessions that stay free however late the patient is
@@ -95,6 +97,10 @@ def _cache_day(
     if day <= tables.terms[candidate, REACH]:
         base_share = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
     day_cache[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
+    if rules.has_patterns:
+        weekday_share = tables.by_weekday[(rules.first_weekday + rules.dates[state[PHASE] + day]) % WEEK]
+        base_share *= weekday_share
+        day_cache[day, _BUILT_UP] *= weekday_share
     most_minutes = most_day_minutes(rules, state)
     for resource in range(rules.resources):
         most_minutes = max(most_minutes, state[USES + resource])

@@ -8,7 +8,7 @@ from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, NEVER, REFUSAL
 from pt_gym.jit.compiling import Floats
 
-from .pools import pools_of, protected_categories, room_kinds
+from .pools import pools_of, protected_categories, reserves_by_weekday, room_kinds
 from .protect_kernel import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, TERMS, Tables
 
 WITHOUT_END = 1e6  # days, for a reserve that applies however far ahead
@@ -35,6 +35,7 @@ class Layout:
         self.pools = pools_of(model)
         self.protected = protected_categories(model)
         self._reserve_days = reserve_days
+        self._by_weekday = reserves_by_weekday(model)
         self._room_kinds = room_kinds(model)
         self._refusal_costs = rules.costs[:, REFUSAL]
 
@@ -78,6 +79,7 @@ class Layout:
         session_minutes = np.array([pool.session for pool in self.pools]) * np.exp(parts["sessions"] / 6)
         return Tables(
             pools=np.array([pool.facilities for pool in self.pools]),
+            by_weekday=self._by_weekday,
             yields=self._users & ~self.protected[:, None],
             per_minute=1 / np.maximum(np.round(session_minutes), 1),
             base=self._base_reserves(parts["base"], parts["level"], patients, spreads),

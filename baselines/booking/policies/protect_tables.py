@@ -8,6 +8,7 @@ from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import BookingCategory
 from pt_gym.common.argument_checks import counted
+from pt_gym.core.structural_changes import WEEKDAY_NAMES
 
 from .pools import Pool, room_kinds
 from .protect_kernel import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, Tables
@@ -46,6 +47,9 @@ def _reserves_caption(model: BookingModel, tables: Tables) -> str:
             "An extra below 0 counts as 0.",
             f"On a day before day {terms[EXTRA_DAYS]}, multiply the extra by day/{terms[EXTRA_DAYS]}.",
         ]
+    for weekday in model.problem.calendar.days.weekdays:
+        if (share := tables.by_weekday[weekday]) < 1:
+            sentences.append(f"On a {WEEKDAY_NAMES[weekday]}, multiply the whole by {share:g}.")
     return " ".join([*sentences, "Round the result up."])
 
 
