@@ -18,7 +18,7 @@ from .centre_editing.editor import CentreEditor
 from .centre_editing.edits import unused_name
 from .scenarios.capacity_search import Finding
 from .scenarios.effects import Effect
-from .scenarios.what_if import AS_GIVEN, Case
+from .scenarios.what_if import AS_GIVEN, Case, in_some_cases
 from .timetabling.bookable import Limit
 from .timetabling.day_plan import DayPlan
 from .timetabling.icalendar_files import read_calendar
@@ -44,6 +44,7 @@ __all__ = [
     "StartWeekdays",
     "TableOutline",
     "advising_of",
+    "in_some_cases",
     "load_booking_problem",
     "read_calendar",
     "timetable_from_table",

@@ -1,9 +1,8 @@
 """Changing one field of a problem by its key, such as `resources.slots` or `category.cns.arrival_rate`."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pt_gym.common.argument_checks import brief, nearest
 from pt_gym.common.errors import InputError, setting, term
@@ -12,7 +11,7 @@ from pt_gym.problem_files.model_entries import entry_for
 from pt_gym.problem_files.problem import Problem, derived_from
 
 from .model import model_for
-from .structural_changes import Fields, Reshape, Reshaping, is_factor, read_number
+from .structural_changes import Fields, Reshape, Reshaping, Setter, Value, as_value, changed_value, is_factor
 
 _NOT_SETTINGS = (
     "version",
@@ -26,8 +25,13 @@ _NOT_SETTINGS = (
     "share",
 )
 
-Value = float | str
-Location = tuple[Any, str]  # where a number is: a table of the problem's fields, and a key of that table
+
+class Location(NamedTuple):
+    """Where a value is: a table of the problem's fields, and a key of that table."""
+
+    table: Fields
+    field: str
+    setter: Setter | None = None  # if changing it takes more than writing a number there
 
 
 def _settable_fields(problem: Problem) -> Fields:
@@ -65,7 +69,7 @@ def _is_setting(key: str, value: object) -> bool:
 
 
 def _table_locations(table: Fields, resources: tuple[str, ...] = ()) -> dict[str, Location]:
-    """Map the dotted key of each settable number, in a TOML table or its inner ones, to its (dict, key).
+    """Map the dotted key of each settable number, in a TOML table or its inner ones, to its location.
 
     If `resources` are given, they are the keys of each inner table, even those that it lacks.
     """
@@ -73,9 +77,9 @@ def _table_locations(table: Fields, resources: tuple[str, ...] = ()) -> dict[str
     for key, value in table.items():
         if isinstance(value, dict):
             for name in resources or _table_locations(value):
-                locations[f"{key}.{name}"] = (value, name)
+                locations[f"{key}.{name}"] = Location(value, name)
         elif _is_setting(key, value):
-            locations[key] = (table, key)
+            locations[key] = Location(table, key)
     return locations
 
 
@@ -84,20 +88,22 @@ def _locations_with_courses(table: Fields, resources: tuple[str, ...]) -> dict[s
     locations = {key: [location] for key, location in _table_locations(table, resources).items()}
     for course in table.get("course") or ():
         for key, location in _table_locations(course).items():
-            if _value_at(location) is not None:
+            if _values_at(location):
                 locations.setdefault(key, []).append(location)
     return locations
 
 
-def _value_at(location: Location) -> Any:
-    """The value at a location (a table and a key); 0 for a resource that the table does not list."""
-    table, key = location
-    return table.get(key, 0.0)
+def _values_at(location: Location) -> list[Any]:
+    """The values at a location: none if it is not set, and 0 for a resource that its table does not list."""
+    if location.setter:
+        return location.setter.values(location.table)
+    value = location.table.get(location.field, 0.0)
+    return [] if value is None else [value]
 
 
 def _with_values(locations: list[Location]) -> list[Location]:
-    """The locations, each a table of a problem's fields and a key, whose value is not None."""
-    return [location for location in locations if _value_at(location) is not None]
+    """The locations at which a value is set."""
+    return [location for location in locations if _values_at(location)]
 
 
 def _resource_names(problem: Problem, fields: Fields) -> tuple[str, ...]:
@@ -121,8 +127,13 @@ def _locations_by_key(problem: Problem, fields: Fields) -> dict[str, list[Locati
     locations = {key: [location] for key, location in _table_locations(fields).items()}
     resources = _resource_names(problem, fields)
     sections_by_key: dict[str, set[str]] = {}
+    reshaping = _reshaping(problem)
+    setters = reshaping.setters if reshaping else {}
     for section, table in _listed_tables(fields):
-        for key, in_table in _locations_with_courses(table, resources).items():
+        in_tables = _locations_with_courses(table, resources)
+        for key, setter in setters.get(section, {}).items():
+            in_tables[key] = [Location(table, key, setter)]
+        for key, in_table in in_tables.items():
             locations[f"{section}.{table['name']}.{key}"] = in_table
             if key != "mix":
                 locations.setdefault(f"{section}.*.{key}", []).extend(in_table)
@@ -137,31 +148,15 @@ def _locations_by_key(problem: Problem, fields: Fields) -> dict[str, list[Locati
     return locations
 
 
-def _new_value(key: str, given: float | str, old: Any) -> Any:
-    """The value of a key after a change: the `given` number, or `old` times the `given` factor."""
-    if isinstance(old, list):  # a weekday without minutes stays shut
-        return [_new_value(key, given, minutes) if minutes else minutes for minutes in old]
-    number = read_number(key, given)
-    if not is_factor(given):
-        return number
-    if old is None:
-        raise InputError(f"{setting(key)} has no value to multiply by {given}; give a number", key)
-    if not math.isfinite(old * number):
-        raise InputError(
-            f"{setting(key)} is set to {brief(given)}, which is too large; give a smaller factor", key
-        )
-    return round(old * number) if isinstance(old, int) else float(f"{old * number:.12g}")
-
-
-def apply_changes(problem: Problem, changes: Mapping[str, float | str]) -> Any:
-    """A copy of a problem with keys set to numbers or scaled by factors ("2x").
+def apply_changes(problem: Problem, changes: Mapping[str, Any]) -> Any:
+    """A copy of a problem with keys set to numbers or lists, scaled by factors ("2x"), or taken away (None).
 
     A changed share of the mix rescales the other shares.
     """
     return apply_changes_with_remarks(problem, changes)[0]
 
 
-def apply_changes_with_remarks(problem: Problem, changes: Mapping[str, Value]) -> tuple[Any, tuple[str, ...]]:
+def apply_changes_with_remarks(problem: Problem, changes: Mapping[str, Any]) -> tuple[Any, tuple[str, ...]]:
     """A copy of a problem with these changes, and remarks on how the structural ones were modelled."""
     if problem.unchangeable:
         raise InputError(
@@ -169,6 +164,7 @@ def apply_changes_with_remarks(problem: Problem, changes: Mapping[str, Value]) -
         )
     if not changes:
         return problem, ()
+    changes = {key: as_value(value) for key, value in changes.items()}
     fields = _settable_fields(problem)
     reshaping = _reshaping(problem)
     patterns = reshaping.keys if reshaping else {}
@@ -176,12 +172,11 @@ def apply_changes_with_remarks(problem: Problem, changes: Mapping[str, Value]) -
     plain = {key: value for key, value in changes.items() if key not in structural}
     _set_numbers(problem, fields, plain, tuple(patterns))
     subject = "with " + ", ".join(setting(key, value) for key, value in changes.items())
-    if structural:
-        fields = _settable_fields(from_fields(fields, subject))
     remarks = []
     for key, (apply_change, name) in structural.items():
+        fields = _settable_fields(from_fields(fields, subject))  # so that each change meets valid fields
         remarks.append(apply_change(fields, key, name, changes[key]))
-    return derived_from(problem, from_fields(fields, subject)), tuple(remarks)
+    return derived_from(problem, from_fields(fields, subject)), tuple(filter(None, remarks))
 
 
 def _structural_changes(
@@ -194,7 +189,7 @@ def _structural_changes(
         for key in changes:
             match = re.fullmatch(expression, str(key))
             if match:
-                structural[key] = (apply_change, match[1])
+                structural[key] = (apply_change, "".join(match.groups()))
     return structural
 
 
@@ -208,34 +203,48 @@ def _set_numbers(
         targets = _look_up_key(key, fields, locations, structural_keys)
         if is_factor(given):
             targets = _with_values(targets) or targets
-        for table, field in targets:
-            table[field] = _new_value(key, given, _value_at((table, field)))
-            if field == "mix" and table in fields["category"]:
+        for table, field, setter in targets:
+            if setter:
+                _refuse_alternative(key, setter, changes)
+                setter.apply(table, key, given)
+                continue
+            table[field] = changed_value(key, given, table.get(field, 0.0))
+            if field == "mix" and table in fields["category"] and isinstance(table[field], float):
                 with_new_share.append(table)
     if with_new_share:
         others = [category for category in fields["category"] if category not in with_new_share]
         _rescale_mix(with_new_share, others)
 
 
+def _refuse_alternative(key: str, setter: Setter, changes: Mapping[str, Value]) -> None:
+    """Refuse a key that is set beside its alternative, such as `days` beside `fractions`."""
+    scope, dot, _ = key.rpartition(".")
+    alternative = f"{scope}{dot}{setter.alternative}"
+    if setter.alternative and alternative in changes:
+        raise InputError(
+            f"{setting(key)} and {setting(alternative)} say the same in two ways; set only one of them", key
+        )
+
+
 def values_of(problem: Problem, key: str) -> tuple[float, ...]:
     """The distinct numbers that a key stands for in a problem, in rising order. A shut weekday has none."""
     fields = _settable_fields(problem)
-    weekday_values: set[float] = set()
-    single_values: set[float] = set()
+    numbers: set[float] = set()
     for location in _look_up_key(key, fields, _locations_by_key(problem, fields)):
-        value = _value_at(location)
-        if isinstance(value, list):
-            on_open_days = [minutes for minutes in value if minutes]
-            weekday_values.update(on_open_days or value)
-        elif isinstance(value, int | float):
-            single_values.add(value)
-    values = weekday_values | single_values
-    if not values:
+        for value in _values_at(location):
+            if isinstance(value, list):
+                on_open_days = [minutes for minutes in value if minutes]
+                numbers.update(on_open_days or value)
+            elif isinstance(value, int | float) and not isinstance(value, bool):
+                numbers.add(value)
+            else:
+                raise InputError(f"{setting(key)} is not one number; try its values as cases", key)
+    if not numbers:
         raise InputError(
             f"{setting(key)} has no value in {problem.name!r}; give it one in the {term('problem')}'s file",
             key,
         )
-    return tuple(sorted(values))
+    return tuple(sorted(numbers))
 
 
 def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
@@ -252,7 +261,7 @@ def limit_keys(problem: Problem, besides: str | None = None) -> list[str]:
 
 def _identities(locations: list[Location]) -> set[tuple[int, str]]:
     """Locations as a set of (table's `id`, key), so that two tables with equal contents still differ."""
-    return {(id(table), key) for table, key in locations}
+    return {(id(location.table), location.field) for location in locations}
 
 
 def _look_up_key(
@@ -269,7 +278,7 @@ def _look_up_key(
     if meanings:
         raise InputError(f"the key {key!r} could mean several things; give {' or '.join(meanings)}", str(key))
     more = "".join(f", or {pattern.replace('*', 'NAME')}" for pattern in structural_keys)
-    more = more.replace("open.NAME", "open.sat")
+    more = re.sub(r"\b(open|rota)\.NAME", r"\1.sat", more)
     raise InputError(f"unknown key {brief(key)}; {_suggest_keys(key, fields, locations)}{more}", str(key))
 
 
@@ -279,7 +288,8 @@ def _suggest_keys(key: object, fields: Fields, locations: dict[str, list[Locatio
     short_keys = [name for name in locations if name.partition(".")[0] not in sections]
     choices = ", ".join(short_keys) + "".join(f", or {section}.NAME.FIELD" for section in sections)
     known_keys = [name.replace(".*.", ".") for name in locations]
-    guess = nearest(re.sub(r"\bfractions$", "days", str(key)), known_keys)
+    meant = str(key) if "fractions" in locations else re.sub(r"\bfractions$", "days", str(key))
+    guess = nearest(meant, known_keys)
     if guess:
         return f"did you mean {guess!r}? Or choose from {choices}"
     return f"you can choose from {choices}"
@@ -296,10 +306,12 @@ def _rescale_mix(fixed: list[Fields], others: list[Fields]) -> None:
         category["mix"] = remainder * part
 
 
-def reward_parameters(problem: Problem) -> tuple[float, ...]:
+def reward_parameters(problem: Problem) -> tuple[Any, ...]:
     """A problem's discount, costs and prices. Two problems' rewards can be compared if these are equal."""
     price_keys = problem.cost_keys + problem.price_keys
     prices = []
     for locations in _locations_by_key(problem, _settable_fields(problem)).values():
-        prices += [table[field] for table, field in locations if field in price_keys]
+        for location in locations:
+            if location.field in price_keys:
+                prices.append(tuple(_values_at(location)))
     return (model_for(problem).criterion.discount, *prices)

@@ -11,6 +11,8 @@ from .assumptions import ASSUMED, REMARK, resolve_key, tables_of, with_level_lab
 from .problem import Problem, file_fields, plain_fields
 
 MARK = "ASSUMED"
+INLINE_KEYS = ("uses", "make_up", "demand")  # whose tables are written on one line
+_LEADING_KEYS = ("name", "share", "fractions")
 _WIDTH = 110
 
 
@@ -35,16 +37,23 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def _laid_out(table: Mapping[str, Any], leading_keys: Iterable[str] = ()) -> dict[str, Any]:
+    """A table's keys with those of `leading_keys` first, and with its small inner tables inline."""
+    ordered = {key: table[key] for key in leading_keys if key in table} | dict(table)
+    return {key: _as_inline_table(value) if key in INLINE_KEYS else value for key, value in ordered.items()}
+
+
 def plain_document(problem: Problem) -> Any:
     """A problem's own keys as a TOML document, without its assumptions and remarks."""
     fields = plain_fields(problem)
+    if isinstance(fields.get("calendar"), Mapping):
+        fields["calendar"] = _laid_out(fields["calendar"])
+    for section in ("room", "resource", "category"):
+        if isinstance(fields.get(section), list):
+            fields[section] = [_laid_out(table, _LEADING_KEYS) for table in fields[section]]
     for category in fields.get("category", ()):
-        for key in [key for key in category if key != "name"]:  # so that its name comes first
-            category[key] = category.pop(key)
-        if "uses" in category:
-            category["uses"] = _as_inline_table(category["uses"])
         if "course" in category:
-            courses = ({"share": course["share"]} | course for course in category["course"])
+            courses = (_laid_out(course, _LEADING_KEYS) for course in category["course"])
             category["course"] = _multiline_array(courses)
     return tomlkit.parse(tomlkit.dumps(fields))
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import YEAR, BookingProblem
+from pt_gym.booking.reporting.simulation_notes import period_in_words
 from pt_gym.common.errors import InputError
 
 from . import edits
@@ -58,15 +59,23 @@ class CentreEditor:
         return edits.with_weekdays(self.problem, weekdays)
 
     def with_centre_closed(self, first: date, last: date) -> BookingProblem:
-        """The problem with the whole centre closed on each open weekday from `first` to `last`."""
+        """The problem with the whole centre closed on each open day from `first` to `last`."""
         _check_period(first, last)
         open_days = self.problem.calendar
-        period = [first + timedelta(offset) for offset in range((last - first).days + 1)]
-        days = [day for day in period if WEEKDAYS[day.weekday()] in open_days.weekdays]
-        if not days:
+        opened = set(open_days.open or ())
+        period = {first + timedelta(offset) for offset in range((last - first).days + 1)}
+        days = {day for day in period if WEEKDAYS[day.weekday()] in open_days.weekdays}
+        if not days and not period & opened:
             when = self.period_in_words(first, last)
             raise InputError(f"the centre does not open {when} anyway; give an open day", "closed")
-        return self.with_value(("calendar", "closed"), sorted({*open_days.closed, *days}))
+        return edits.with_dates(self.problem, days.union(open_days.closed), opened - period)
+
+    def with_centre_opened(self, day: date) -> BookingProblem:
+        """The problem open on one date on which it was closed."""
+        open_days = self.problem.calendar
+        if open_days.days.is_working(day):
+            raise InputError(f"the centre is open on {day} anyway; give a day on which it is closed", "open")
+        return edits.with_dates(self.problem, set(open_days.closed) - {day}, {day, *(open_days.open or ())})
 
     def with_room_closed(self, room: int, first: date, last: date) -> BookingProblem:
         """The problem with one room down from `first` to `last`."""
@@ -86,7 +95,7 @@ class CentreEditor:
     @staticmethod
     def period_in_words(first: date, last: date) -> str:
         """A closure's dates as they follow a verb: "on" one day, or "from" one "to" another."""
-        return f"on {first}" if first == last else f"from {first} to {last}"
+        return period_in_words(first, last)
 
 
 def _check_period(first: date, last: date) -> None:

@@ -1,9 +1,10 @@
 """Edits to a centre that must touch several of its keys to leave it whole. Each gives a new problem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from datetime import date
 from typing import Any
 
-from pt_gym.booking.courses.keys import CourseKeys
+from pt_gym.booking.changes.courses import COURSE_KEYS, change_course_key
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
@@ -16,7 +17,7 @@ KeyPath = tuple[str | int, ...]  # the keys that lead to a value, such as ("room
 
 _NEW_FIELDS: dict[str, Fields] = {
     "resource": {"minutes": 480},
-    "category": {"arrival_rate": 0, "days": 1, "minutes": 15, "due": 10},
+    "category": {"arrival_rate": 0, "fractions": 1, "minutes": 15, "due": 10},
 }
 
 
@@ -37,17 +38,21 @@ def unused_name(stem: str, names: Iterable[str]) -> str:
 def with_value(problem: BookingProblem, path: KeyPath, value: Any) -> BookingProblem:
     """The problem with one key set, or taken out if `value` is None.
 
-    A course key that is set on a category is then the same in all its courses.
+    A course key that is set on a category is then the same in all its courses. New `fractions_per_day`
+    leave the prescribed fractions as they are.
     """
     fields = file_fields(problem)
     *parents, key = path
     table: Any = fields
     for parent in parents:
         table = table[parent]
-    holders: list[Any] = _category_and_courses(table) if key in CourseKeys.model_fields else [table]
-    for holder in holders:
-        holder.pop(key, None)
-    if value is not None:
+    if path[0] == "category" and key in COURSE_KEYS:
+        if key == "fractions_per_day":
+            change_course_key(table, "fractions", lambda fractions: fractions)
+        change_course_key(table, str(key), lambda _: value)
+    elif value is None:
+        table.pop(key, None)
+    else:
         table[key] = value
     return from_fields(fields, SUBJECT)
 
@@ -97,10 +102,21 @@ def without(problem: BookingProblem, kind: str, index: int) -> BookingProblem:
     return from_fields(fields, SUBJECT)
 
 
+def _moved_demand(demand: dict[str, float], weekdays: Sequence[str]) -> dict[str, float]:
+    """The shares of the referrals on these open weekdays. A closed one's goes to the next that is open."""
+    moved = dict.fromkeys(weekdays, 0.0)
+    for day, share in demand.items():
+        later = (other for other in WEEKDAYS[WEEKDAYS.index(day) :] if other in weekdays)
+        next_open = next(later, weekdays[0])
+        moved[next_open] = round(moved[next_open] + share, 9)
+    return moved
+
+
 def with_weekdays(problem: BookingProblem, weekdays: Sequence[str]) -> BookingProblem:
     """The problem open on these weekdays, with as many referrals a week as before.
 
-    A new day has each room's longest hours.
+    A new day has each room's longest hours, in place of any for missed sessions. Where the weekdays have
+    their own shares of the referrals, it has none.
     """
     fields = file_fields(problem)
     old_days = problem.calendar.weekdays
@@ -108,13 +124,24 @@ def with_weekdays(problem: BookingProblem, weekdays: Sequence[str]) -> BookingPr
     if not new_days:
         raise InputError("the centre would never be open; choose at least one day", "calendar.weekdays")
     fields["calendar"]["weekdays"] = new_days
+    if demand := fields["calendar"].get("demand"):
+        fields["calendar"]["demand"] = _moved_demand(demand, new_days)
     for facility in (*fields["room"], *fields["resource"]):
+        make_up = facility.get("make_up", {})
+        facility["make_up"] = {day: make_up[day] for day in make_up if day not in new_days} or None
         minutes = facility["minutes"]
         if isinstance(minutes, list):
             by_day = dict(zip(old_days, minutes, strict=True))
             facility["minutes"] = [by_day.get(day, max(minutes)) for day in new_days]
     for category in fields["category"]:
         category["arrival_rate"] = daily_rate(category["arrival_rate"] * len(old_days), len(new_days))
+    return from_fields(fields, SUBJECT)
+
+
+def with_dates(problem: BookingProblem, closed: Set[date], opened: Set[date]) -> BookingProblem:
+    """The problem with these closed dates, and these that are open though their weekday is not."""
+    fields = file_fields(problem)
+    fields["calendar"] |= {"closed": sorted(closed), "open": sorted(opened) or None}
     return from_fields(fields, SUBJECT)
 
 

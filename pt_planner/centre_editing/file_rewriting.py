@@ -10,7 +10,7 @@ from tomlkit.exceptions import TOMLKitError
 from pt_gym.problem_files.assumptions import ASSUMED, tables_of
 from pt_gym.problem_files.loading import from_fields
 from pt_gym.problem_files.problem import Problem, plain_fields
-from pt_gym.problem_files.problem_text import MARK, annotate, marked_item, plain_document
+from pt_gym.problem_files.problem_text import INLINE_KEYS, MARK, annotate, marked_item, plain_document
 from pt_gym.problem_files.version_1_comments import migrate_version_1
 
 
@@ -48,10 +48,13 @@ def _update_table(table: Any, old: dict[str, Any], new: dict[str, Any], new_toml
     """Change a TOML table in place, from the `old` fields to the `new`, which `new_toml` has as TOML."""
     changed_keys = [key for key in old | new if old.get(key) != new.get(key)]
     for key in changed_keys:
-        if key in table and key != "uses" and isinstance(old.get(key), dict) and key in new:
+        if key in table and key not in INLINE_KEYS and isinstance(old.get(key), dict) and key in new:
             _update_table(table[key], old[key], new[key], new_toml[key])
         elif key in table and old.get(key) and new.get(key) and _is_list_of_named_tables(new[key]):
             _update_tables(table[key], old[key], new[key], new_toml[key])
+        elif key == "course" and key in table and len(old[key]) == len(new.get(key, ())):
+            for index, (before, after) in enumerate(zip(old[key], new[key], strict=True)):
+                _update_table(table[key][index], before, after, new_toml[key][index])
         elif key in new:
             table[key] = new_toml.item(key)
         else:

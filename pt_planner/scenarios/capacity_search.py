@@ -14,7 +14,8 @@ from baselines.evaluation.simulation import simulate_policy
 from pt_gym.common.errors import InputError, setting
 from pt_gym.core.figures import ON_TIME
 from pt_gym.core.model import model_for
-from pt_gym.core.overrides import Value, apply_changes, limit_keys, values_of
+from pt_gym.core.overrides import apply_changes, limit_keys, values_of
+from pt_gym.core.structural_changes import Value
 from pt_gym.problem_files.problem import Problem
 
 Outcome = Literal["found", "any value", "blocked", "too close", "worse"]
@@ -28,6 +29,8 @@ _AMPLE_FACTOR = 4  # a limit that is this many times as large is taken to block 
 _FAR_FACTOR = 1.2  # of the present value, beyond which a rule that was tuned for it is in doubt
 _PERCENT_STEP = 5  # for limits that grow together
 _TREND_POINTS = 1.0  # the percentage points that a change must bring to count as a trend
+_EXTRA_WEEKDAY_KEYS = ("open.", "rota.")  # how they begin
+_UNSEARCHABLE_KEYS = (".down", ".copies", "start_on", "treat_on", "make_up")  # how they end
 _SEARCH_SEED_OFFSET = 2**32  # added to the seed, so that no reported episode takes part in the search
 
 
@@ -103,7 +106,7 @@ def margin(shares: Shares, end: int | None = None) -> float:
 def check_searchable(problem: Problem, key: str) -> None:
     """Refuse a search if `key` is no number of the problem, or no category has a target to meet."""
     model = model_for(problem)
-    if key.startswith("open.") or key.endswith((".down", ".copies")):
+    if key.startswith((*_EXTRA_WEEKDAY_KEYS, "calendar.")) or key.endswith(_UNSEARCHABLE_KEYS):
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
@@ -163,7 +166,9 @@ class CapacitySearch:
 
     def _present_values(self) -> tuple[float, ...]:
         """The key's values in the case, before any day is opened, since opening a day rescales them."""
-        changes = {key: value for key, value in self._changes.items() if not key.startswith("open.")}
+        changes = {
+            key: value for key, value in self._changes.items() if not key.startswith(_EXTRA_WEEKDAY_KEYS)
+        }
         return values_of(apply_changes(self._problem, changes), self._key)
 
     def _case_problem(self) -> Problem:

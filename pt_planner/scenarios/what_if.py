@@ -23,7 +23,8 @@ from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError, TooLargeError, setting, within
 from pt_gym.core.figures import BLOCKED
 from pt_gym.core.model import Model, model_for
-from pt_gym.core.overrides import Value, apply_changes, apply_changes_with_remarks, reward_parameters
+from pt_gym.core.overrides import apply_changes, apply_changes_with_remarks, reward_parameters
+from pt_gym.core.structural_changes import Value, as_value
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.problem_files.problem import Problem
 from pt_gym.remarks.remark import is_kind, note
@@ -184,17 +185,18 @@ def _check_changes(changes: Any, cases: Any, find: Any) -> None:
 
 
 def _requested_variants(
-    given: Problem, changes: Mapping[str, Sequence[Value]], cases: Mapping[str, Mapping[str, Value]]
+    given: Problem, changes: Mapping[str, Sequence[Any]], cases: Mapping[str, Mapping[str, Any]]
 ) -> list[_Variant]:
     """A variant for every combination of `changes`, alone and in each named case, without repeats."""
     groups: dict[str, Mapping[str, Value]] = {}  # by title, which is empty for the combinations alone
     if changes or not cases:
         groups[""] = {}
-    groups.update(cases)
+    for title, case_settings in cases.items():
+        groups[title] = {key: as_value(value) for key, value in case_settings.items()}
     variants: dict[tuple[str, Problem], _Variant] = {}
     for title, case_settings in groups.items():
         for values in itertools.product(*changes.values()):
-            combination = dict(zip(changes, values, strict=True))
+            combination = dict(zip(changes, map(as_value, values), strict=True))
             settings = {**case_settings, **combination}
             with within(f"in the case {title}") if title else contextlib.nullcontext():
                 problem = apply_changes(given, settings)
@@ -403,12 +405,12 @@ class _CaseRunner:
 
 def what_if(
     problem: ProblemLike,
-    changes: Mapping[str, Sequence[float | str]],
+    changes: Mapping[str, Sequence[Any]],
     policy: PolicyLike | None = None,
     episodes: int | None = None,
     seed: int = 0,
     *,
-    cases: Mapping[str, Mapping[str, float | str]] | None = None,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
     find: str | None = None,
     retune: bool = True,
     progress: Progress = silent,
@@ -417,8 +419,8 @@ def what_if(
 
     Args:
         problem: A preset's name, a file, a dict or a problem.
-        changes: For each key, such as `"resources.slots"`, a list of numbers or factors such as `"2x"`.
-            With `cases` or `find` it may be empty.
+        changes: For each key, such as `"resources.slots"`, a list of values: numbers, factors such as
+            `"2x"`, lists as in a file, or None to take the key away. With `cases` or `find` it may be empty.
         policy: A name, which is solved or tuned anew for each case, or a policy to keep. By default
             `"optimal"` if every case is small enough; otherwise `"reserve"` for a clinic, `"protect"` for
             bookings, and `"myopic"` for an admission problem.

@@ -1,5 +1,6 @@
 """The library's keywords and keys, as the app's pages name them."""
 
+import json
 import traceback
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
@@ -8,6 +9,7 @@ from typing import Any
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError, options_spelt
 from pt_gym.common.file_reading import UNNAMED_RECORDS
+from pt_gym.core.structural_changes import is_list, is_none, words_in
 from pt_gym.logs.statuses import STOP, TREAT
 from pt_planner.facade import AS_GIVEN, CentreEditor
 
@@ -77,22 +79,46 @@ _MEASURES = {
     "beam_minutes": "minutes on the beam",
     "closed": "closed days",
     "days": "days a course",
+    "days_between": "days between treatments",
+    "days_per_week": "treatment days a week",
+    "demand": "referrals by weekday",
     "due": "days until due",
     "first_day": "first simulated day",
     "first_minutes": "minutes of the first session",
+    "fractions": "fractions a course",
     "fractions_per_day": "fractions a day",
     "horizon": "days ahead that are booked",
     "hours_between": "hours between fractions",
     "late_cost": "weight of a day late",
+    "make_up": "minutes for missed sessions",
+    "max_prolongation": "limit on pauses",
+    "open": "extra open dates",
     "overtime": "minutes of overtime",
     "overtime_cost": "weight of a minute's overtime",
     "ready": "days of preparation",
     "setup_minutes": "set-up minutes",
     "snout_change_minutes": "minutes to change a snout",
+    "start_on": "start days",
     "time_zone": "time zone",
+    "treat_on": "treatment days",
+    "twice_daily_make_up": "second sessions for missed ones",
     "waiting_cost": "weight of a day's wait",
 }
 _TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {"problem": "centre"}
+_SATURDAYS = {"rota": "with the same fractions a week", "open": "with one more fraction a week"}
+# The keys whose value follows their words, as in "start days: Mon, Tue".
+_VALUE_LAST = (
+    *("demand", "make_up", "max_prolongation", "open", "start_on"),
+    *("treat_on", "twice_daily_make_up", "waiting_cost"),
+)
+# What it means that a key is taken away.
+_WITHOUT_KEY = {
+    "days_per_week": "no limit",
+    "demand": "equal",
+    "max_prolongation": "it cannot pause",
+    "start_on": "any",
+    "treat_on": "any",
+}
 # What a form's own entries are read as, which a message beside that form need not name.
 _FORM_SOURCES = (CentreEditor.ERROR_SOURCE, str(UNNAMED_RECORDS))
 _TASKS = {
@@ -118,14 +144,16 @@ def key_in_words(key: str, value: Any) -> str:
     """A problem's key and any value in words: `room.a.minutes` with 900 is "900 minutes a day in a"."""
     kind, _, rest = key.partition(".")
     name, _, field = (rest or key).rpartition(".")
-    if kind == "open":
-        if value in (None, "1x"):
+    if kind in _SATURDAYS:
+        if value is None:
             return "Saturdays open"
-        return f"Saturdays open for {_factor(value):.0%} of a usual day"
+        length = "" if value == "1x" else f" for {_factor(value):.0%} of a usual day"
+        return f"Saturdays open{length} {_SATURDAYS[kind]}"
     if field == "down":
         if value is None:
             return f"the downtime of {name}"
-        return f"{name} down from {str(value).replace('..', ' to ')}"
+        periods = (f"from {period.replace('..', ' to ')}" for period in words_in(value))
+        return f"{name} down {' and '.join(periods)}"
     if field == "copies":
         rooms = "the number of rooms" if value is None else counted(int(value), "more room")
         return f"{rooms} like {name}"
@@ -136,6 +164,8 @@ def key_in_words(key: str, value: Any) -> str:
     scope = _scope_in_words(kind, name)
     if value is None:
         return f"{measure}{scope}"
+    if is_none(value) or is_list(value) or field in _VALUE_LAST:
+        return f"{measure}{scope}: {_value_in_words(field, value)}"
     if field == "target":
         return f"a target of {100 * value:g}% on time{scope}"
     if str(value).endswith("x"):
@@ -143,6 +173,24 @@ def key_in_words(key: str, value: Any) -> str:
         direction = "more" if percent >= 0 else "fewer"
         return f"{abs(percent):.3g}% {direction} {measure}{scope}"
     return f"{value} {measure}{scope}"
+
+
+def _value_in_words(field: str, value: Any) -> str:
+    """A what-if's value for the key `field`, where it follows the key's words."""
+    words = words_in(value)
+    if is_none(value):
+        return _WITHOUT_KEY.get(field, "none")
+    if field == "max_prolongation":
+        return counted(value, "day")
+    if field == "twice_daily_make_up":
+        return "allowed" if value == "true" else "not allowed"
+    if field == "waiting_cost" and is_list(value):
+        return "; ".join(f"{cost:g} from day {day}" for day, cost in json.loads(value))
+    if field in ("demand", "make_up"):
+        pairs = zip(words[::2], map(float, words[1::2]), strict=True)
+        form = ".1%" if field == "demand" else "g"
+        return ", ".join(f"{weekday.title()} {number:{form}}" for weekday, number in pairs)
+    return ", ".join(words).title()
 
 
 def _factor(value: str) -> float:

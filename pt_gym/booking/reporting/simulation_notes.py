@@ -1,7 +1,13 @@
 """What a reader must be told about a booking problem before trusting its simulated figures."""
 
+from datetime import date
+
+import numpy as np
+
 from pt_gym.booking.load import Load
-from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.problem import BookingCategory, BookingProblem
+from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, usual_minutes
+from pt_gym.common.errors import term
 
 _ROUNDING = 1e-9
 
@@ -48,13 +54,22 @@ def costless_unplaced_notes(problem: BookingProblem) -> list[str]:
     return notes
 
 
+def period_in_words(first: date, last: date) -> str:
+    """A closure's dates as they follow a verb: "on" one day, or "from" one "to" another."""
+    return f"on {first}" if first == last else f"from {first} to {last}"
+
+
+def _cannot_pause(category: BookingCategory) -> bool:
+    """Whether a category has a course of several days that cannot pause while its rooms are down."""
+    return any(course.max_prolongation is None and course.days > 1 for course in category.courses)
+
+
 def stranded_categories(problem: BookingProblem, room_name: str) -> list[str]:
     """The names of the categories with only this room, and a course that cannot pause while it is down."""
     return [
         category.name
         for category in problem.categories
-        if tuple(category.rooms or problem.room_names) == (room_name,)
-        and any(course.max_prolongation is None and course.days > 1 for course in category.courses)
+        if tuple(category.rooms or problem.room_names) == (room_name,) and _cannot_pause(category)
     ]
 
 
@@ -62,19 +77,48 @@ def cannot_pause_sentence(names: list[str]) -> str:
     """The sentence that these categories' courses cannot span a downtime, and which key would let them."""
     return (
         f"No other room treats {', '.join(names)}, and such a course cannot pause, so none starts that would "
-        "run into those days. Give it a max_prolongation to let it pause and end later."
+        f"run into those days. Give it a {term('max_prolongation')} to let it pause and end later."
+    )
+
+
+def _pause_sentence(names: list[str]) -> str:
+    """The sentence on what a downtime does to the courses of these categories, which can pause."""
+    return (
+        f"No other room treats {', '.join(names)}, so such a course pauses, keeps all its fractions, and "
+        f"ends later. Each day past its {term('max_prolongation')} costs as much as a day late, so a rule "
+        "that weighs costs may put off its start instead. The figures show late starts, and not late ends."
     )
 
 
 def only_room_down_notes(problem: BookingProblem) -> list[str]:
-    """A note on each downtime, within the simulated year, that some category's courses cannot span."""
+    """A note on each room whose downtime leaves some category with no room, and what its courses then do."""
     calendar = problem.calendar
+    dates = calendar.days.dates(calendar.first_day, np.arange(calendar.days_per_year))
+    lacks_room = ~open_day_facts(problem, dates).has_room  # categories × days
     notes = []
-    for room in problem.room:
-        stranded = stranded_categories(problem, room.name)
-        for start, end in room.down:
-            if stranded and calendar.first_day <= end and start <= calendar.last_day:
-                notes.append(f"{room.name} is down from {start} to {end}. {cannot_pause_sentence(stranded)}")
+    for room, treats in zip(problem.room, eligible_rooms(problem).T, strict=True):
+        is_usually_up = usual_minutes(problem, room, dates) > 0
+        periods = []
+        affected: dict[str, BookingCategory] = {}
+        for first, last in room.down:
+            is_down = is_usually_up & (dates >= np.datetime64(first)) & (dates <= np.datetime64(last))
+            indices = np.flatnonzero(treats & lacks_room[:, is_down].any(axis=1))
+            if len(indices):
+                periods.append(period_in_words(first, last))
+                affected |= {problem.categories[index].name: problem.categories[index] for index in indices}
+        stranded = [name for name, category in affected.items() if _cannot_pause(category)]
+        pausing = [
+            name
+            for name, category in affected.items()
+            if name not in stranded and any(course.days > 1 for course in category.courses)
+        ]
+        sentences = []
+        if stranded:
+            sentences.append(cannot_pause_sentence(stranded))
+        if pausing:
+            sentences.append(_pause_sentence(pausing))
+        if sentences:
+            notes.append(" ".join([f"{room.name} is down {' and '.join(periods)}.", *sentences]))
     return notes
 
 
@@ -87,6 +131,6 @@ def make_up_notes(problem: BookingProblem) -> list[str]:
     if not (has_minutes or doubles):
         return []
     return [
-        "make_up and twice_daily_make_up change nothing here. They are for missed sessions, and in a "
-        "simulation all downtime is known in advance, so courses pause and no session is missed."
+        f"{term('make_up')} and {term('twice_daily_make_up')} change nothing here. They are for missed "
+        "sessions, and in a simulation all downtime is known in advance, so no session is missed."
     ]

@@ -10,8 +10,18 @@ from ...render.terminal import note, progress_bar, show, show_json
 from ..options import POLICY_HELP, AsJson, Episodes, Force, Limits, ProblemArgument, Seed, read_problem
 from ..outputs import check_outputs, writing_outputs_first
 
+# A value runs to the next comma or semicolon that is not within brackets.
+_VALUE = r"(?:\[(?:[^][]|\[[^][]*\])*\]|\{[^{}]*\}|[^,;])*"
 # One KEY=VALUE of a case, or a malformed rest. A comma that has no = before it is part of a category's name.
-_CASE_SETTING = re.compile(r"([^=]*=[^,;]*|.+)[,;]?")
+_CASE_SETTING = re.compile(rf"([^=]*={_VALUE}|.+)[,;]?")
+_VALUE_IN_SET = re.compile(rf"(?:^|[,;])({_VALUE})")
+
+
+def _split_setting(text: str) -> tuple[str, str]:
+    """Split KEY=VALUE at its last = that is not within a value such as {sat = 240}."""
+    masked = re.sub(r"\{[^{}]*\}", lambda table: "_" * len(table[0]), text)
+    position = masked.rfind("=")
+    return text[: max(position, 0)].strip(), text[position + 1 :].strip()
 
 
 def _read_changes(entries: list[str]) -> dict[str, list[str]]:
@@ -20,13 +30,13 @@ def _read_changes(entries: list[str]) -> dict[str, list[str]]:
 
     changes: dict[str, list[str]] = {}
     for entry in entries:
-        key, _, values = (part.strip() for part in entry.rpartition("="))
+        key, values = _split_setting(entry)
         if not key or key in changes:
             raise InputError(
                 f"--set is {entry!r}; give each key once, as KEY=V1,V2, such as resources.slots=3,4",
                 "changes",
             )
-        changes[key] = [value.strip() for value in values.split(",")]
+        changes[key] = [value.strip() for value in _VALUE_IN_SET.findall(values)]
     return changes
 
 
@@ -44,14 +54,18 @@ def _split_case(entry: str) -> tuple[str, str]:
 def _read_cases(entries: list[str]) -> dict[str, dict[str, str]]:
     """Each case's settings under its name, from the entries `NAME: KEY=V, KEY=V` of `--case`."""
     from pt_gym.common.errors import InputError
+    from pt_gym.core.structural_changes import joined_dates, may_repeat
 
     cases: dict[str, dict[str, str]] = {}
     for entry in entries:
         name, settings_text = _split_case(entry)
-        assignments = [text.rpartition("=") for text in _CASE_SETTING.findall(settings_text)]
-        settings = {key.strip(): value.strip() for key, _, value in assignments}
+        settings: dict[str, str] = {}
+        has_each_key_once = True
+        for key, value in map(_split_setting, _CASE_SETTING.findall(settings_text)):
+            if not key or (key in settings and not may_repeat(key)):
+                has_each_key_once = False
+            settings[key] = joined_dates(settings[key], value) if key in settings else value
         has_new_name = bool(name) and name not in cases
-        has_each_key_once = "" not in settings and len(settings) == len(assignments)
         if not (has_new_name and settings and has_each_key_once):
             raise InputError(
                 f"--case is {entry!r}; give a new name, a colon, and each key once with one value, such as "
@@ -69,16 +83,17 @@ def what_if(
         typer.Option(
             "--set",
             metavar="KEY=V1,V2",
-            help="Numbers, or factors such as 2x, for a key such as resources.slots, "
-            "category.cns.arrival_rate, penalty or costs. Several keys give every combination.",
+            help="Numbers, factors such as 2x, lists in square brackets, or none, for a key such as "
+            "resources.slots, category.cns.fractions or costs. Several keys give every combination.",
         ),
     ] = None,
     case: Annotated[
         list[str] | None,
         typer.Option(
             metavar='"NAME: KEY=V, KEY=V"',
-            help='A case that changes several keys at once, such as "Saturdays: open.sat=1x, '
-            'arrival_rate=1.08x".',
+            help='A case that changes several keys at once, such as "Saturdays: rota.sat=1x, '
+            'arrival_rate=1.08x". With rota.sat patients keep five fractions a week; with open.sat they have '
+            "six.",
         ),
     ] = None,
     find: Annotated[

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from baselines.core.category_service import missed_targets, on_time_shares, worst_served
 from baselines.core.intervals import Estimate
 from baselines.core.results import Figure
+from pt_gym.booking.changes.extra_weekday import extra_weekday
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import setting
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
+from pt_gym.remarks.remark import is_kind
 from pt_planner import WhatIf
-from pt_planner.facade import Case, Effect, Finding
+from pt_planner.facade import Case, Effect, Finding, in_some_cases
 
 from ...render.value_text import number
 
@@ -209,6 +211,19 @@ def _targets_newly_met(case: Case) -> list[str]:
     return phrases
 
 
+def _week_sentence(case: Case) -> str:
+    """For a case that opens another weekday, a sentence on how often patients then come; or else nothing."""
+    weeks = [remark.facts for remark in case.remarks if is_kind(remark, extra_weekday)]
+    if not weeks:
+        return ""
+    week = weeks[-1]
+    open_days = f" This is {week['days_before'] + 1} open days a week,"
+    if week["days_per_week"] <= week["days_before"]:
+        return f"{open_days} with patients treated on at most {week['days_per_week']}."
+    who = "patients" if week["share"] == 1 else "some patients"
+    return f"{open_days} with {who} treated on all {week['days_per_week']}."
+
+
 def _case_paragraph(study: WhatIf, case: Case) -> str:
     """A case in sentences: its clear effects, what retuning adds, who is served worst, and the targets."""
     effects = _effects_to_mention(case)
@@ -235,7 +250,7 @@ def _case_paragraph(study: WhatIf, case: Case) -> str:
     if missed := missed_targets(case.simulation.figures):
         shares = [f"{share.of} ({number(share.mean, 1)}%)" for share in missed]
         text += f". Below target: {_join_with_and(shares)}"
-    return f"{text}."
+    return f"{text}.{_week_sentence(case)}"
 
 
 def case_paragraphs(study: WhatIf) -> list[str]:
@@ -319,8 +334,11 @@ def limit_sentences(study: WhatIf) -> list[str]:
 
 
 def remarks(study: WhatIf) -> list[str]:
-    """How the cases were modelled, and the notes of the simulations."""
-    modelling = dict.fromkeys(remark for case in study.cases for remark in case.remarks)
+    """How the cases were modelled, and the simulations' notes. A remark on some cases only names them."""
+    modelling = []
+    for remark in dict.fromkeys(remark for case in study.cases for remark in case.remarks):
+        names = [case.name for case in study.cases if remark in case.remarks]
+        modelling.append(remark if len(names) == len(study.cases) - 1 else in_some_cases(names, remark))
     return [*modelling, *study.notes_besides_warnings]
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import re
 import tomllib
 from datetime import date
 
@@ -18,6 +19,7 @@ from pt_planner.booking_tables.outline import TableOutline
 from pt_planner.centre_editing import edits as editing
 from pt_planner.centre_editing.editor import CentreEditor
 from pt_planner.centre_editing.file_rewriting import rewrite_problem_file
+from tests.helpers.prescriptions import PRESCRIBED
 from tests.synthetic_bookings import HEADER, booking_rows
 
 PRESET = (PRESET_FOLDER / "proton-centre.toml").read_text(encoding="utf-8")
@@ -182,3 +184,49 @@ def test_a_log_is_outlined_though_its_columns_and_sheets_are_unclear():
         for each in ({}, {"room": "", "due": ""})
     ]
     assert rooms == ["north", ""]
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "line"),
+    [
+        (("category", 0, "fractions"), 3, "minutes = [50, 30, 40]  # imaging on the third"),
+        (("category", 0, "start_on"), ["thu"], 'start_on = ["thu"]'),
+        (("category", 0, "waiting_cost"), [[1, 2], [3, 4]], "waiting_cost = [[1, 2.0], [3, 4.0]]"),
+        (("category", 1, "fractions"), 2, "fractions = 2\n"),
+        (("category", 1, "minutes"), 18, "minutes = 18\n"),
+        (("category", 1, "days_per_week"), 4, "days_per_week = 4\n"),
+        (("room", 0, "make_up"), {"sun": 60}, "make_up = {sun = 60}  # agreed with staff"),
+        (("calendar", "demand"), {"mon": 1}, "demand = {mon = 1.0}"),
+    ],
+)
+def test_an_edit_of_a_prescription_keeps_the_files_comments_in_place(path, value, line):
+    old = load(PRESCRIBED)
+    new = editing.with_value(old, path, value)
+    text = rewrite_problem_file(PRESCRIBED, old, new)
+    assert load(text) == new != old and line in text
+    assert re.findall("#.*", text) == re.findall("#.*", PRESCRIBED)
+
+
+def test_fractions_a_day_leave_the_prescription_as_it_is():
+    edited = editing.with_value(load(PRESCRIBED), ("category", 1, "fractions_per_day"), 2)
+    assert [(course.fractions, course.days) for course in edited.categories[1].courses] == [
+        (4, 2),
+        (5, 3),
+        (3, 2),
+    ]
+
+
+def test_demand_and_time_for_missed_sessions_follow_the_open_days():
+    edited = editing.with_weekdays(load(PRESCRIBED), ["mon", "wed", "thu", "sat"])
+    assert edited.calendar.demand == {"mon": 0.3, "wed": 0.4, "thu": 0.2, "sat": 0.1}
+    assert edited.room[0].make_up is None
+
+
+def test_an_extra_open_date_is_added_and_closed_again():
+    centre = load(PRESCRIBED)
+    saturday = date(2027, 3, 13)
+    opened = CentreEditor(centre).with_centre_opened(saturday)
+    assert opened.calendar.days_per_year == centre.calendar.days_per_year + 1
+    assert CentreEditor(opened).with_centre_closed(saturday, saturday) == centre
+    with pytest.raises(pt_gym.InputError, match="open on 2027-03-13 anyway"):
+        CentreEditor(opened).with_centre_opened(saturday)

@@ -118,11 +118,6 @@ def test_saturdays_keep_the_yearly_demand_and_the_calendar_time_of_deadlines():
     )
 
 
-def test_a_short_saturday_adds_its_minutes_to_the_week():
-    shorter = apply_changes(pt_gym.load_problem("proton-centre"), {"open.sat": 230})
-    assert [5 * room.minutes for room in shorter.room] == [5 * 920 + 230] * 3
-
-
 @pytest.mark.slow
 def test_a_kept_rule_says_nothing_of_the_old_centres_targets_in_a_new_one():
     rule = baselines.policy("protect", "proton-centre")

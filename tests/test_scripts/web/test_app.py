@@ -334,7 +334,7 @@ def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.type("% more (or -% fewer)", 5)
     tab.press("Compare the cases")
     tab.sees("the comparison's report", tab.side)
-    cases = {ODD: {"arrival_rate": "1.05x"}, "Saturdays": {"open.sat": "1x"}}
+    cases = {ODD: {"arrival_rate": "1.05x"}, "Saturdays": {"rota.sat": "1x"}}
     study = baselines.what_if(
         "proton-centre", {}, baselines.policy("protect", "proton-centre"), 200, cases=cases
     )

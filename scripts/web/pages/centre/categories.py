@@ -13,35 +13,16 @@ from ...controls import required, stored_field
 from ...safe_text import say, show
 from ...widgets import checkbox, decimal_number, multiple_choice, optional_number, single_choice, whole_number
 from ...workspace import Workspace
+from . import courses
 from .key_fields import add_button, key_field, name_field, remove_button
 
 _LEAST_SHARE_TO_WARN = 0.005  # a smaller one would be shown as 0%
 
 # The labels of fields, by their keys.
-_COURSE = {
-    "days": "Days of a course",
-    "minutes": "Minutes a session",
-    "ready": "Open days of preparation",
-    "due": "Open days from referral until due",
-}
+_FRACTIONS = {"fractions": "Fractions of a course"}
+_READY_AND_DUE = {"ready": "Open days of preparation", "due": "Open days from referral until due"}
 _MORE_OF_A_COURSE = {"fractions_per_day": "Fractions a day", "first_minutes": "Minutes of the first session"}
 _FOR_THE_TIMETABLE = {"setup_minutes": "Set-up minutes", "beam_minutes": "Minutes on the beam"}
-_WEIGHTS = {"waiting_cost": "Weight of a day's wait", "late_cost": "Weight of a day late"}
-
-
-def _draw_course_fields(
-    workspace: Workspace, index: int, labels: dict[str, str], columns: Any, error_area: Any
-) -> None:
-    """Draw a field for each of these course keys of a category, one in each of `columns`.
-
-    A key that varies between courses shows its range. A number then replaces them all.
-    """
-    for column, (key, label) in zip(columns, labels.items(), strict=False):
-        values = sorted({getattr(course, key) for course in workspace.problem.categories[index].courses})
-        widget = whole_number(label, placeholder=f"varies, {values[0]} to {values[-1]}")
-        common_value = values[0] if len(values) == 1 else None
-        with column:
-            key_field(workspace, ("category", index, key), widget, common_value, error_area)
 
 
 def _target_share(percent: float | str | None) -> float | None:
@@ -71,19 +52,19 @@ def _draw_more_fields(workspace: Workspace, index: int, category: BookingCategor
     """Draw a category's rarer fields: its sessions, its weights and the resources that it uses."""
     columns = st.columns(4)
     error_area = st.container()
-    _draw_course_fields(workspace, index, _MORE_OF_A_COURSE, columns, error_area)
+    courses.draw_numbers(workspace, index, _MORE_OF_A_COURSE, columns, error_area)
     for column, (key, label) in zip(columns[2:], _FOR_THE_TIMETABLE.items(), strict=True):
         with column:
             key_field(
                 workspace, ("category", index, key), whole_number(label), getattr(category, key), error_area
             )
-    columns = st.columns(4)
+    left, right = st.columns(2)
     error_area = st.container()
-    for column, (key, label) in zip(columns, _WEIGHTS.items(), strict=False):
-        with column:
-            key_field(
-                workspace, ("category", index, key), decimal_number(label), getattr(category, key), error_area
-            )
+    with left:
+        courses.draw_waiting_cost(workspace, index, error_area)
+    with right:
+        widget = decimal_number("Weight of a day late")
+        key_field(workspace, ("category", index, "late_cost"), widget, category.late_cost, error_area)
     say("The weights say whose waiting matters most when room is short. Only their ratios count.", "small")
     for number, resource in enumerate(workspace.problem.resource):
         say(f"Resource {number + 1} is {resource.name}.", "small")
@@ -124,7 +105,12 @@ def _draw_main_fields(workspace: Workspace, index: int, category: BookingCategor
 def _draw_category(workspace: Workspace, index: int, category: BookingCategory) -> None:
     """Draw all fields of one category, with a warning if some of its patients cannot start on time."""
     _draw_main_fields(workspace, index, category)
-    _draw_course_fields(workspace, index, _COURSE, st.columns(4), st.container())
+    columns = st.columns(4, vertical_alignment="bottom")
+    error_area = st.container()
+    courses.draw_numbers(workspace, index, _FRACTIONS, columns, error_area)
+    with columns[1]:
+        courses.draw_minutes(workspace, index, error_area)
+    courses.draw_numbers(workspace, index, _READY_AND_DUE, columns[2:], error_area)
     with st.container():
         late_share = sum(course.share for course in category.courses if course.ready > course.due)
         if late_share >= _LEAST_SHARE_TO_WARN:
@@ -137,6 +123,8 @@ def _draw_category(workspace: Workspace, index: int, category: BookingCategory) 
     widget = multiple_choice("Rooms that can treat it", choices, placeholder="All rooms")
     rooms = list(category.rooms or ())
     key_field(workspace, ("category", index, "rooms"), widget, rooms, parse=lambda chosen: chosen or None)
+    with st.expander("More: alternate days, start days and pauses"):
+        courses.draw_spacing(workspace, index)
     with st.expander("More: sessions, weights and shared resources"):
         _draw_more_fields(workspace, index, category)
 

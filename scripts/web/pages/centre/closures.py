@@ -15,6 +15,7 @@ from ...safe_text import say, say_all
 from ...widgets import date_input, multiple_choice, single_choice, text_input, whole_number
 from ...workspace import Workspace
 from .key_fields import key_field
+from .typed_values import format_demand, parse_demand
 
 _WHOLE_CENTRE = -1  # in place of a room's index
 
@@ -81,7 +82,7 @@ def _draw_closure_form(workspace: Workspace) -> None:
         button(workspace, "close", "Add the closure", submit, error_area)
     say(
         "Courses run on through a day when the centre is closed, and end later. When one room is closed, its "
-        "patients go to another that can treat them.",
+        "patients go to another that can treat them. If there is none, a course with a limit on pauses waits.",
         "small",
     )
 
@@ -111,6 +112,34 @@ def _draw_weekdays(workspace: Workspace) -> None:
         )
 
 
+def _draw_extra_dates(workspace: Workspace) -> None:
+    """Draw the dates that are open though their weekday is not, and the fields that add one."""
+
+    def submit() -> None:
+        """Open the centre on the date that the form holds at the click."""
+        day = required(workspace.form.get("extra-date"), "the date")
+        workspace.edit_centre(f"Opened the centre on {day}", workspace.centre_editor.with_centre_opened(day))
+        workspace.form["extra-date"] = None
+
+    dates = {day: f"{day:%a} {day}" for day in workspace.problem.calendar.open or ()}
+    widget = multiple_choice("Extra open dates", dates, placeholder="None yet; add one below")
+    key_field(workspace, ("calendar", "open"), widget, list(dates), parse=lambda days: sorted(days) or None)
+    row = st.container(horizontal=True, vertical_alignment="bottom")
+    error_area = st.container()
+    with row:
+        stored_field(workspace, "extra-date", date_input("A date to open, such as one Saturday"))
+        button(workspace, "open-date", "Open on that date", submit, error_area)
+
+
+def _draw_demand(workspace: Workspace) -> None:
+    """Draw the field for each open weekday's percentage of the referrals."""
+    open_days = workspace.problem.calendar
+    widget = text_input(f"% of referrals on {', '.join(open_days.weekdays).title()}", placeholder="equal")
+    shown = format_demand(open_days.weekdays, open_days.demand)
+    parse = functools.partial(parse_demand, open_days.weekdays)
+    key_field(workspace, ("calendar", "demand"), widget, shown, parse=parse)
+
+
 def _text_or_none(typed: str) -> str | None:
     """Typed text without its surrounding spaces, or None if it is blank."""
     return typed.strip() or None
@@ -132,6 +161,9 @@ def draw(workspace: Workspace) -> None:
     say_all(holidays.notes, "small")
     _draw_closures(workspace)
     _draw_closure_form(workspace)
+    with st.expander("More: extra open dates, and referrals by weekday"):
+        _draw_extra_dates(workspace)
+        _draw_demand(workspace)
     with st.expander("More: how far ahead, and the time zone"):
         widget = whole_number("Open days ahead that a course may start")
         key_field(workspace, ("horizon",), widget, workspace.problem.horizon)

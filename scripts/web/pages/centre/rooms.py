@@ -15,24 +15,16 @@ from ...safe_text import Kind, say
 from ...widgets import checkbox, decimal_number, optional_number, text_input, whole_number
 from ...workspace import Workspace
 from .key_fields import add_button, key_field, name_field, remove_button
+from .typed_values import format_make_up, format_minutes, parse_daily_minutes, parse_make_up
 
 _HOURS_IN_DAY = 24
 _MINUTES_IN_DAY = _HOURS_IN_DAY * 60
-_WITH_THOUSANDS_SEPARATOR = re.compile(r"^(\d{1,2})[, ](\d{3})$")
-
-
-def _parse_minutes(typed: str) -> str | list[str]:
-    """Typed minutes a day, as one number or one for each weekday. "1,000" is one number."""
-    text = _WITH_THOUSANDS_SEPARATOR.sub(r"\1\2", required(typed, "minutes a day"))
-    numbers = re.split(r"[,;\s]+", text)
-    return numbers if len(numbers) > 1 else numbers[0]
 
 
 def _minutes_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any) -> None:
     """Draw the field for a room's or a resource's minutes a day."""
-    minutes = getattr(workspace.problem, kind)[index].minutes
-    shown = ", ".join(map(str, minutes)) if isinstance(minutes, tuple) else str(minutes)
-    key_field(workspace, (kind, index, "minutes"), text_input(label), shown, error_area, _parse_minutes)
+    shown = format_minutes(getattr(workspace.problem, kind)[index].minutes)
+    key_field(workspace, (kind, index, "minutes"), text_input(label), shown, error_area, parse_daily_minutes)
 
 
 def _hours_in_words(room: Room) -> tuple[str, Kind]:
@@ -147,6 +139,21 @@ def _draw_more_fields(workspace: Workspace) -> None:
             key_field(workspace, ("room", index, "snout_change_minutes"), widget, room.snout_change_minutes)
 
 
+def _draw_make_up(workspace: Workspace) -> None:
+    """Draw each room's and resource's minutes on closed weekdays, which are for missed sessions."""
+    say(
+        "Time on a closed weekday that is only for making up missed sessions. No course is booked into it, "
+        "and scenarios do not use it.",
+        "small",
+    )
+    for kind in ("room", "resource"):
+        for index, facility in enumerate(getattr(workspace.problem, kind)):
+            label = f"{kind.title()} {index + 1}: minutes for missed sessions"
+            widget = text_input(label, placeholder="none; or such as Sat 240")
+            shown = format_make_up(facility.make_up)
+            key_field(workspace, (kind, index, "make_up"), widget, shown, parse=parse_make_up)
+
+
 def draw(workspace: Workspace) -> None:
     """Draw the tab Rooms and hours."""
     say(
@@ -165,3 +172,5 @@ def draw(workspace: Workspace) -> None:
     add_button(workspace, "resource", "Add a shared resource")
     with st.expander("More: the centre's name, the beam and overtime"):
         _draw_more_fields(workspace)
+    with st.expander("More: time for missed sessions"):
+        _draw_make_up(workspace)

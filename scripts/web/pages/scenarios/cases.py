@@ -2,90 +2,27 @@
 
 import functools
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import timedelta
 from typing import Any
 
 import streamlit as st
 
-from pt_gym.booking.fields import MAX_MINUTES
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
-from pt_gym.core.overrides import Value, apply_changes, values_of
+from pt_gym.core.overrides import apply_changes
+from pt_gym.core.structural_changes import Value, as_value, joined_dates, may_repeat
 from pt_planner.facade import AS_GIVEN, unused_name
 
-from ...controls import button, required, stored_field
+from ...controls import button, stored_field
 from ...safe_text import say
-from ...widgets import date_input, decimal_number, single_choice, text_input
+from ...widgets import single_choice, text_input
 from ...wording import error_in_words
 from ...workspace import Workspace
+from .change_kinds import CHANGE_KINDS, ChangeKind, ValueForm
 
 Cases = dict[str, dict[str, Value]]
 MOST_CASES = 12
 _ALL = ""  # in place of a name
-# A room's closure at first begins so long after the first simulated day, and ends so long after that.
-_DEFAULT_CLOSURE_START = timedelta(56)
-_DEFAULT_CLOSURE_END = timedelta(13)
-
-
-def _plain_number(number: float) -> Value:
-    """A number as an int, if it is whole."""
-    return int(number) if number.is_integer() else number
-
-
-@dataclass(frozen=True)
-class _ChangeKind:
-    """One kind of change that a case can make, and how its number is asked for."""
-
-    words: str
-    subject: str  # "room", "resource" or "category", if one of those is chosen; or else empty
-    key: str
-    label: str = ""  # of its number
-    default: float | None = None  # if None, the key's present value
-    to_value: Callable[[float], Value] = _plain_number
-    allows_all: bool = True  # whether it can apply to all its subjects at once
-    number_range: tuple[int, int] = (0, MAX_MINUTES)
-
-
-_CHANGE_KINDS = {
-    "demand": _ChangeKind(
-        "More or fewer referrals",
-        "category",
-        "arrival_rate",
-        "% more (or -% fewer)",
-        10,
-        lambda percent: f"{1 + percent / 100:.9g}x",
-        number_range=(-100, 1_000),
-    ),
-    "hours": _ChangeKind("Longer or shorter days", "room", "minutes", "Minutes a day"),
-    "overtime": _ChangeKind("Overtime", "room", "overtime", "Minutes a day"),
-    "saturdays": _ChangeKind(
-        "Open on Saturdays",
-        "",
-        "open.sat",
-        "% of a usual day",
-        100,
-        lambda percent: f"{percent / 100:.9g}x",
-        number_range=(1, 100),
-    ),
-    "rooms": _ChangeKind("Another room, like", "room", "copies", "How many", 1, allows_all=False),
-    "down": _ChangeKind("A room is closed", "room", "down", allows_all=False),
-    "resource": _ChangeKind("A shared resource", "resource", "minutes", "Minutes a day", allows_all=False),
-    "course": _ChangeKind("Length of a course", "category", "days", "Days", allows_all=False),
-    "session": _ChangeKind("Length of a session", "category", "minutes", "Minutes", allows_all=False),
-    "preparation": _ChangeKind("Preparation", "category", "ready", "Open days", allows_all=False),
-    "deadline": _ChangeKind("Deadline", "category", "due", "Open days from referral", allows_all=False),
-    "target": _ChangeKind(
-        "Target",
-        "category",
-        "target",
-        "% on time",
-        95,
-        lambda percent: round(percent / 100, 9),
-        number_range=(0, 100),
-    ),
-}
 
 
 @dataclass(eq=False)
@@ -116,43 +53,7 @@ def _stored_cases(workspace: Workspace) -> list[_CaseForm]:
     return workspace.form["cases"]
 
 
-def _present_values(problem: BookingProblem, key: str) -> tuple[float, ...]:
-    """The values that a what-if's key has in the problem now, or 0 if it has none."""
-    try:
-        return values_of(problem, key)
-    except InputError:  # a preparation that the file leaves out
-        return (0,)
-
-
-def _draw_value(workspace: Workspace, change: dict[str, Any], kind: _ChangeKind, key: str) -> Value:
-    """Draw the number or the dates of a change, and return them as the value of the what-if's `key`.
-
-    Each key keeps a value of its own, so that 10 percent never turns into 10 minutes.
-    """
-    store = change.setdefault(key, {})
-    name = f"change-{change['id']}-{change['kind']}"
-    if kind.key == "down":
-        start = workspace.problem.calendar.first_day + _DEFAULT_CLOSURE_START
-        first = stored_field(workspace, f"{name}-first", date_input("From"), start, store)
-        last = stored_field(workspace, f"{name}-last", date_input("To"), start + _DEFAULT_CLOSURE_END, store)
-        return f"{required(first, 'the first day')}..{required(last, 'the last day')}"
-
-    label = kind.label
-    default = kind.default
-    present = _present_values(workspace.problem, key) if default is None else ()
-    if present:
-        default = present[-1]
-        lowest = f"{present[0]:g}"
-        highest = f"{present[-1]:g}"
-        label += f" (now {lowest})" if lowest == highest else f" (now {lowest} to {highest})"
-    number = stored_field(workspace, f"{name}-number", decimal_number(label), default, store)
-    least, most = kind.number_range
-    if not least <= required(number, "the number") <= most:
-        raise InputError(f"{number:g} is not possible; give {least:,} to {most:,}", key)
-    return kind.to_value(float(number))
-
-
-def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: _ChangeKind) -> str:
+def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: ChangeKind) -> str:
     """Draw the list of rooms, resources or categories that a change may apply to, and return the choice."""
     choices = {_ALL: "All"} if kind.allows_all else {}
     choices |= {subject.name: subject.name for subject in getattr(workspace.problem, kind.subject)}
@@ -174,31 +75,42 @@ def _draw_change(workspace: Workspace, case: _CaseForm, change: dict[str, Any]) 
     name = f"change-{change['id']}"
     choices = {
         kind_name: kind.words
-        for kind_name, kind in _CHANGE_KINDS.items()
+        for kind_name, kind in CHANGE_KINDS.items()
         if not kind.subject or getattr(workspace.problem, kind.subject)
     }
-    columns = st.columns([3, 3, 4, 1.4], vertical_alignment="bottom")
+    columns = st.columns([4, 3, 4, 1.4], vertical_alignment="bottom")
     with columns[3]:
         button(workspace, f"{name}-drop", "Drop", lambda: _remove_item(case.changes, change))
     with columns[0]:
         chosen = stored_field(workspace, f"{name}-kind", single_choice("What changes", choices), None, change)
     if chosen is None:
         raise InputError("Choose what changes", "kind")
-    kind = _CHANGE_KINDS[chosen]
+    kind = CHANGE_KINDS[chosen]
     subject_name = _ALL
     if kind.subject:
         with columns[1]:
             subject_name = _draw_subject(workspace, change, kind)
     key = ".".join(filter(None, (kind.subject, subject_name, kind.key)))
+    # Each key keeps a value of its own, so that 10 percent never turns into 10 minutes.
+    form = ValueForm(workspace, f"{name}-{chosen}", change.setdefault(key, {}), key)
     with columns[2], st.container(horizontal=True):
-        return key, _draw_value(workspace, change, kind, key)
+        return key, as_value(kind.ask(form))
 
 
-def _check_setting(problem: BookingProblem, settings: dict[str, Value], key: str, value: Value) -> None:
-    """Refuse a key that a case's `settings` have already, or a value that the problem cannot take."""
+def _with_setting(
+    problem: BookingProblem, settings: dict[str, Value], key: str, value: Value
+) -> dict[str, Value]:
+    """A case's `settings` with one more. Raises if they have that key already, or the centre cannot take it.
+
+    Dates are added to those that the key has.
+    """
     if key in settings:
-        raise InputError("This case sets that already; drop one of the two", key)
-    apply_changes(problem, settings | {key: value})
+        if not may_repeat(key):
+            raise InputError("This case sets that already; drop one of the two", key)
+        value = joined_dates(settings[key], value)
+    extended = settings | {key: value}
+    apply_changes(problem, extended)
+    return extended
 
 
 def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: Cases) -> bool:
@@ -223,8 +135,7 @@ def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: 
         with st.container(key=f"change-{change['id']}"):
             try:
                 key, value = _draw_change(workspace, case, change)
-                _check_setting(workspace.problem, settings, key, value)
-                settings[key] = value
+                settings = _with_setting(workspace.problem, settings, key, value)
             except InputError as error:
                 say(error_in_words(error), "info" if error.field == "kind" else "error")
                 is_valid = False

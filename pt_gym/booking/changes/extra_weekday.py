@@ -1,0 +1,234 @@
+"""Opening one more weekday, such as Saturday, for a whole day or a part of one.
+
+`rota.sat` keeps each patient's fractions a week, and `open.sat` adds one. A short day cannot hold everyone,
+so only a share of the courses may use it, and `treat_on` keeps the rest to the old weekdays.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pt_gym.booking.courses.course import Course
+from pt_gym.booking.fields import WEEKDAYS
+from pt_gym.booking.problem import MAX_COURSES, MAX_HORIZON, BookingCategory, OpenDays
+from pt_gym.common.argument_checks import brief, counted
+from pt_gym.common.errors import InputError, setting
+from pt_gym.core.structural_changes import (
+    WEEKDAY_NAMES,
+    Fields,
+    Value,
+    is_factor,
+    read_number,
+    weekday_to_open,
+)
+from pt_gym.remarks.remark import note
+
+from .calendar import keep_yearly_referrals
+from .deadlines import MOST_ROUNDINGS, Week, rescaled_ready_and_due, week_of
+
+# The groups of courses that are given the new day, in turn.
+_FIRST, _LAST, _NEVER = range(3)
+
+
+class _NewDay(NamedTuple):
+    """The weekday that is opened."""
+
+    weekday: int  # from 0 for Monday
+    length: float  # as a share of a usual day
+    old_week: Week
+    keeps_pace: bool  # whether a patient has as many treatment days a week as before
+
+
+@note
+def extra_weekday(
+    weekday: int, length: float, days_before: int, days_per_week: int, share: float, left_out: list[str]
+) -> str:
+    """The remark on a weekday that is opened for `length` of a usual day, in a week of `days_before`.
+
+    A course that may use it has at most `days_per_week` treatment days a week. Those courses are `share` of
+    the treatment minutes, and `left_out` are the categories with none.
+    """
+    name = WEEKDAY_NAMES[weekday]
+    sentences = [f"With {name}s the centre is open {days_before + 1} days a week."]
+    if length < 1:
+        sentences.append(f"Each room and resource has {length:.0%} of its usual minutes then.")
+    who = "Every course" if share == 1 else f"A share of the courses, with {share:.0%} of the minutes,"
+    if days_per_week > days_before:
+        sentences.append(f"{who} runs on all {days_per_week} days, and so ends sooner.")
+    else:
+        sentences.append(
+            f"{who} is on a rota: it keeps to {counted(days_per_week, 'treatment day')} a week, and its day "
+            "of rest follows from the day on which it starts."
+        )
+    if share < 1:
+        including = f", including all of {', '.join(left_out)}," if left_out else ""
+        sentences.append(f"The others{including} never come on a {name}.")
+    sentences.append(
+        "Referrals per year are as before, and so is the mean calendar time of preparation and deadlines."
+    )
+    return " ".join(sentences)
+
+
+def _minutes_by_weekday(facility: Fields, days: int) -> list[int]:
+    """A new list of a room's or a resource's minutes, with one entry for each of `days` open weekdays."""
+    minutes = facility["minutes"]
+    return list(minutes) if isinstance(minutes, list) else [minutes] * days
+
+
+def _read_length(fields: Fields, key: str, value: Value) -> float:
+    """The new day's length as a share of a usual day, from a room's minutes or from a factor."""
+    days = len(fields["calendar"]["weekdays"])
+    usual = sum(max(_minutes_by_weekday(room, days)) for room in fields["room"]) / len(fields["room"])
+    length = read_number(key, value) / (1 if is_factor(value) else usual)
+    if not 0 <= length <= 1:
+        raise InputError(
+            f"{setting(key)} is set to {brief(value)}; give a room's minutes on that day, from 0 to "
+            f"{usual:.0f}, or a share of a usual day, up to 1x",
+            key,
+        )
+    return length
+
+
+def _add_to_calendar(fields: Fields, day: _NewDay) -> None:
+    """Add the new day to the calendar, and to each room's and resource's minutes."""
+    calendar = fields["calendar"]
+    before = OpenDays(**calendar)
+    days = len(before.weekdays)
+    name = WEEKDAYS[day.weekday]
+    for facility in (*fields["room"], *fields["resource"]):
+        week = _minutes_by_weekday(facility, days)
+        week.append(round(day.length * max(week)))
+        facility["minutes"] = week if len(set(week)) > 1 else week[0]
+        make_up = facility.get("make_up") or {}
+        facility["make_up"] = {other: make_up[other] for other in make_up if other != name} or None
+    calendar["weekdays"].append(name)
+    if day.keeps_pace and before.demand is None:  # only treatment moves to the new day, and no referral
+        calendar["demand"] = dict.fromkeys(before.weekdays, 1 / days)
+    keep_yearly_referrals(fields, before)
+    fields["horizon"] = min(math.ceil(fields["horizon"] * (days + 1) / days), MAX_HORIZON)
+
+
+def _group_of(fields: Fields, category: BookingCategory, course: Course, day: _NewDay) -> int:
+    """When a course is given the new day: first, last or never.
+
+    Those with a target, urgent ones and those that need a shared resource can least afford to wait for one
+    of a short day's few places, so they come last.
+    """
+    if day.weekday not in course.treat_on:
+        return _NEVER
+    if day.length < 1:
+        days = len(fields["calendar"]["weekdays"])
+        rooms = [room for room in fields["room"] if room["name"] in (category.rooms or [room["name"]])]
+        room_minutes = max(_minutes_by_weekday(room, days)[-1] for room in rooms)
+        if max(map(sum, course.sessions_by_day)) > room_minutes:
+            return _NEVER
+        for resource in fields["resource"]:
+            if course.uses.get(resource["name"], 0) > _minutes_by_weekday(resource, days)[-1]:
+                return _NEVER
+    return _LAST if category.urgent or any(course.uses.values()) else _FIRST
+
+
+def _shares_by_group(minutes: Sequence[float], day: _NewDay) -> list[float]:
+    """The share of each group's courses that may use the new day, from the groups' treatment minutes.
+
+    Such a course gives the new day one in n + 1 of its sessions, where the week had n days. The shares are
+    those that fill the new day as much as the others.
+    """
+    if day.length == 1:
+        return [1.0, 1.0, 0.0]
+    days = len(day.old_week.weekdays)
+    wanted = sum(minutes) * (days + 1) * day.length / (days + day.length)
+    shares = [0.0, 0.0, 0.0]
+    for group in (_FIRST, _LAST):
+        if minutes[group]:
+            shares[group] = min(wanted / minutes[group], 1.0)
+        wanted = max(wanted - minutes[group], 0.0)
+    return shares
+
+
+def _whole_courses(courses: Sequence[Course], shares: Sequence[float]) -> list[float]:
+    """0 or 1 in place of each course's share, so that about the same treatment minutes are chosen."""
+    owed = 0.0
+    whole = []
+    for course, share in zip(courses, shares, strict=True):
+        minutes = course.share * course.total_minutes
+        owed += share * minutes
+        is_chosen = share == 1 or (share > 0 and owed > minutes / 2)
+        if is_chosen:
+            owed -= minutes
+        whole.append(float(is_chosen))
+    return whole
+
+
+def _split_courses(
+    category: Fields, courses: Sequence[Course], shares: Sequence[float], day: _NewDay, new_week: Week
+) -> None:
+    """Split each of a category's courses in place, into the share that may use the new day and the rest."""
+    parts = 2 if any(0 < share < 1 for share in shares) else 1
+    if len(courses) * parts > MAX_COURSES:
+        shares = _whole_courses(courses, shares)
+    may_split = len(courses) * parts * MOST_ROUNDINGS <= MAX_COURSES
+    days_before = len(day.old_week.weekdays)
+    variants = category["course"] or [{}]
+    category["course"] = []
+    for variant, course, share in zip(variants, courses, shares, strict=True):
+        with_day = {"days_per_week": min(course.days_per_week, days_before)} if day.keeps_pace else {}
+        without_day = {"treat_on": [WEEKDAYS[other] for other in course.treat_on if other != day.weekday]}
+        for keys, part in ((with_day, share), (without_day, 1 - share)):
+            if not part:
+                continue
+            may_start = keys is with_day and day.weekday in course.start_on
+            week = new_week if may_start else new_week._replace(no_start_on=day.weekday)
+            roundings = rescaled_ready_and_due(
+                day.old_week, week, course.ready, course.due, may_split=may_split
+            )
+            category["course"] += [
+                variant | keys | {"ready": ready, "due": due, "share": min(course.share * part * weight, 1)}
+                for (ready, due), weight in roundings.items()
+            ]
+
+
+def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
+    """Decide which courses may use the new day, rewrite the categories so, and return the remark."""
+    categories = [BookingCategory(**table) for table in fields["category"]]
+    groups = [[_group_of(fields, each, course, day) for course in each.courses] for each in categories]
+    minutes = [0.0, 0.0, 0.0]
+    for category, its_groups in zip(categories, groups, strict=True):
+        for course, group in zip(category.courses, its_groups, strict=True):
+            minutes[group] += category.arrival_rate * course.share * course.total_minutes
+    if not minutes[_FIRST] + minutes[_LAST]:
+        raise InputError(
+            f"with {setting(key)}, nobody could be treated on a {WEEKDAY_NAMES[day.weekday]}; make that day "
+            "long enough for a session, or allow some courses to use it",
+            key,
+        )
+    group_shares = _shares_by_group(minutes, day)
+    new_week = week_of(OpenDays(**fields["calendar"]))
+    left_out = []
+    paces = []
+    for table, category, its_groups in zip(fields["category"], categories, groups, strict=True):
+        shares = [group_shares[group] for group in its_groups]
+        _split_courses(table, category.courses, shares, day, new_week)
+        paces += [
+            course.days_per_week for course, share in zip(category.courses, shares, strict=True) if share
+        ]
+        if not any(shares):
+            left_out.append(category.name)
+    days = len(day.old_week.weekdays)
+    days_per_week = min(max(paces), days if day.keeps_pace else days + 1)
+    share = sum(part * total for part, total in zip(group_shares, minutes, strict=True)) / sum(minutes)
+    return extra_weekday(day.weekday, day.length, days, days_per_week, share, left_out)
+
+
+def open_weekday(fields: Fields, key: str, word: str, value: Value, *, keeps_pace: bool) -> str:
+    """Open the weekday `word` for the minutes or the share in `value`, and return what that assumes.
+
+    If `keeps_pace`, patients have as many treatment days a week as before, and the day has no referrals.
+    """
+    old_week = week_of(OpenDays(**fields["calendar"]))
+    weekday = weekday_to_open(key, word, list(old_week.weekdays))
+    day = _NewDay(weekday, _read_length(fields, key, value), old_week, keeps_pace)
+    if not day.length:
+        return ""
+    _add_to_calendar(fields, day)
+    return _share_out(fields, key, day)

@@ -1,0 +1,124 @@
+"""The what-if keys of a category, a room or a resource that are not simply one number."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pt_gym.booking.fields import WEEKDAYS
+from pt_gym.common.argument_checks import brief
+from pt_gym.common.errors import InputError, setting
+from pt_gym.core.structural_changes import (
+    Fields,
+    Setter,
+    Value,
+    changed_value,
+    is_factor,
+    is_none,
+    words_in,
+)
+
+from .courses import change_course_key, completed_courses, course_value
+
+# From a what-if's key, its value, and a course's present value, to the course's new value.
+_Reader = Callable[[str, Value, Any], Any]
+
+_SWITCHES = {"true": True, "yes": True, "false": None, "no": None, "none": None}
+
+
+def _read_number_or_list(key: str, given: Value, old: Any) -> Any:
+    """A course's number or list after a change. A factor scales what there is, and all else replaces it."""
+    if not is_factor(given):
+        return changed_value(key, given, None)
+    return None if old is None else changed_value(key, given, old)
+
+
+def _read_waiting_cost(key: str, given: Value, old: Any) -> Any:
+    """A cost of waiting after a change. A factor scales the cost of each step, and leaves its day."""
+    if is_none(given):
+        raise InputError(f"{setting(key)} cannot be taken away; give one number in place of steps, or 0", key)
+    if is_factor(given) and isinstance(old, list):
+        return [[day, changed_value(key, given, float(cost))] for day, cost in old]
+    return _read_number_or_list(key, given, old)
+
+
+def _read_weekdays(key: str, given: Value, old: Any) -> list[str] | None:
+    """The weekdays in a value such as "[mon, wed]" or "mon..thu"; None if it takes the key away."""
+    if is_none(given):
+        return None
+    weekdays = []
+    for word in words_in(given):
+        first, _, last = word.lower().replace("..", "-").partition("-")
+        if first in WEEKDAYS and last in WEEKDAYS[WEEKDAYS.index(first) :]:
+            weekdays += WEEKDAYS[WEEKDAYS.index(first) : WEEKDAYS.index(last) + 1]
+        else:
+            weekdays.append(word)  # validation knows its spellings
+    return weekdays
+
+
+def _read_switch(key: str, given: Value, old: Any) -> bool | None:
+    """True for a value that says so, and None for one that says false, which is the default."""
+    word = str(given).strip().lower()
+    if word not in _SWITCHES:
+        raise InputError(f"{setting(key)} is set to {brief(given)}; give true or false", key)
+    return _SWITCHES[word]
+
+
+def _course_values(field: str, category: Fields) -> list[Any]:
+    """The distinct values of a key in a category's courses. Steps of a cost are tuples."""
+    values = []
+    for course in completed_courses(category):
+        value = course_value(course, field)
+        if field == "waiting_cost" and isinstance(value, list):
+            value = tuple(map(tuple, value))
+        if value is not None and value not in values:
+            values.append(value)
+    return values
+
+
+def _set_course_key(field: str, read: _Reader, category: Fields, key: str, given: Value) -> None:
+    """Set a key of each of a category's courses to what `read` makes of a what-if's value."""
+    if is_factor(given) and not _course_values(field, category):
+        changed_value(key, given, None)  # which refuses to multiply nothing
+    change_course_key(category, field, partial(read, key, given))
+
+
+def _course_setter(field: str, read: _Reader = _read_number_or_list, alternative: str = "") -> Setter:
+    """The setter of one key of a category's courses."""
+    return Setter(partial(_set_course_key, field, read), partial(_course_values, field), alternative)
+
+
+def numbers_by_weekday(key: str, given: Value, example: str) -> dict[str, str]:
+    """The text of each weekday's number in a value such as "{sat: 240}". An error shows the `example`."""
+    words = words_in(given)
+    numbers = dict(zip(words[::2], words[1::2], strict=False))
+    if not words or len(words) != 2 * len(numbers):
+        raise InputError(
+            f"{setting(key)} is set to {brief(given)}; give each weekday once with its number, such as "
+            f"{example}",
+            key,
+        )
+    return numbers
+
+
+def _set_make_up(facility: Fields, key: str, given: Value) -> None:
+    """Set or take away a room's or a resource's minutes for missed sessions."""
+    facility["make_up"] = None if is_none(given) else numbers_by_weekday(key, given, "{sat: 240}")
+
+
+_FACILITY_SETTERS = {"make_up": Setter(_set_make_up, lambda facility: [facility.get("make_up") or {}])}
+
+SETTERS = {
+    "room": _FACILITY_SETTERS,
+    "resource": _FACILITY_SETTERS,
+    "category": {
+        "days": _course_setter("days", alternative="fractions"),
+        "fractions": _course_setter("fractions", alternative="days"),
+        "fractions_per_day": _course_setter("fractions_per_day"),
+        "minutes": _course_setter("minutes"),
+        "first_minutes": _course_setter("first_minutes"),
+        "waiting_cost": _course_setter("waiting_cost", _read_waiting_cost),
+        "start_on": _course_setter("start_on", _read_weekdays),
+        "treat_on": _course_setter("treat_on", _read_weekdays),
+        "twice_daily_make_up": _course_setter("twice_daily_make_up", _read_switch),
+    },
+}
