@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from pt_gym.booking.holidays.countries import Country
 from pt_gym.booking.holidays.public_holidays import public_holidays
 from pt_gym.common.argument_checks import brief, counted, suggestion
-from pt_gym.common.errors import InputError
+from pt_gym.common.errors import InputError, term
 from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole
 from pt_gym.common.working_days import Calendar
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MIX_TOLERANCE, Problem
@@ -363,8 +363,8 @@ class BookingProblem(Problem):
         for weekday in facility.make_up or ():
             if weekday in self.calendar.weekdays:
                 raise InputError(
-                    f"has {kind} {facility.name!r} with make_up minutes on {weekday}, which is open anyway; "
-                    "give them on a closed weekday, or add them to its minutes",
+                    f"has {kind} {facility.name!r} with {term('make_up')} on {weekday}, which is open "
+                    "anyway; give the minutes on a closed weekday, or add them to its minutes",
                     f"{kind}.{facility.name}.make_up",
                 )
 
@@ -378,8 +378,8 @@ class BookingProblem(Problem):
                     WEEKDAYS[day] for day in with_room if key == "treat_on" or day in course.treat_on
                 )
                 raise InputError(
-                    f"has a course of category {category.name!r} with no open start day, since its {key} is "
-                    f"{[WEEKDAYS[day] for day in getattr(course, key)]}; add one of {allowed}",
+                    f"has a course of category {category.name!r} with no open start day, since it has "
+                    f"{term(key)} = {[WEEKDAYS[day] for day in getattr(course, key)]}; add one of {allowed}",
                     f"category.{category.name}.{key}",
                 )
 

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, SerializeAsAny, TypeAdapter, Validat
 
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS, Minutes, Uses, Weekdays
 from pt_gym.common.argument_checks import brief, counted
-from pt_gym.common.errors import InputError
+from pt_gym.common.errors import InputError, term
 from pt_gym.common.validation import Frozen, Number, Whole
 from pt_gym.problem_files.problem import MAX_DAYS
 
@@ -226,7 +226,7 @@ def check_spread(name: str, course: Course) -> None:
     if calendar_days >= MAX_COURSE_SPAN:
         raise InputError(
             f"({name!r}) spreads {counted(course.days, 'treatment day')} over {calendar_days:,.0f} "
-            f"calendar days or more, and the limit is {MAX_COURSE_SPAN:,}; lower days_between, or raise "
-            "days_per_week",
+            f"calendar days or more, and the limit is {MAX_COURSE_SPAN:,}; lower {term('days_between')}, "
+            f"or raise {term('days_per_week')}",
             "days_between",
         )
