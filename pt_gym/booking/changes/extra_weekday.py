@@ -5,7 +5,9 @@ so only a share of the courses may use it, and `treat_on` keeps the rest to the 
 """
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from pt_gym.booking.courses.course import Course
@@ -38,6 +40,11 @@ class _NewDay(NamedTuple):
     old_week: Week
     keeps_pace: bool  # whether a patient has as many treatment days a week as before
 
+    def days_per_week(self, course: Course) -> int:
+        """The most treatment days a week of a course that may use this day."""
+        days_before = len(self.old_week.weekdays)
+        return min(course.days_per_week, days_before if self.keeps_pace else days_before + 1)
+
 
 @note
 def extra_weekday(
@@ -57,11 +64,11 @@ def extra_weekday(
         sentences.append(f"{who} runs on all {days_per_week} days, and so ends sooner.")
     else:
         sentences.append(
-            f"{who} is on a rota: it keeps to {counted(days_per_week, 'treatment day')} a week, and its day "
-            "of rest follows from the day on which it starts."
+            f"{who} is on a rota: it keeps to {counted(days_per_week, 'treatment day')} a week, and patients "
+            "rest on different days."
         )
     if share < 1:
-        including = f", including all of {', '.join(left_out)}," if left_out else ""
+        including = f", including every patient of {' and of '.join(left_out)}," if left_out else ""
         sentences.append(f"The others{including} never come on a {name}.")
     sentences.append(
         "Referrals per year are as before, and so is the mean calendar time of preparation and deadlines."
@@ -111,8 +118,8 @@ def _add_to_calendar(fields: Fields, day: _NewDay) -> None:
 def _group_of(fields: Fields, category: BookingCategory, course: Course, day: _NewDay) -> int:
     """When a course is given the new day: first, last or never.
 
-    Those with a target, urgent ones and those that need a shared resource can least afford to wait for one
-    of a short day's few places, so they come last.
+    Urgent ones and those that need a shared resource can least afford to wait for one of a short day's few
+    places, so they come last.
     """
     if day.weekday not in course.treat_on:
         return _NEVER
@@ -146,44 +153,76 @@ def _shares_by_group(minutes: Sequence[float], day: _NewDay) -> list[float]:
     return shares
 
 
-def _whole_courses(courses: Sequence[Course], shares: Sequence[float]) -> list[float]:
-    """0 or 1 in place of each course's share, so that about the same treatment minutes are chosen."""
-    owed = 0.0
-    whole = []
-    for course, share in zip(courses, shares, strict=True):
+def _fixed_rest_days(course: Course, day: _NewDay) -> list[int]:
+    """The weekdays on which a course on a rota would never rest, since it cannot start on the next.
+
+    Unless some patients are given these as their day of rest, the rota frees nothing on them.
+    """
+    days_before = len(day.old_week.weekdays)
+    week = sorted((*day.old_week.weekdays, day.weekday))
+    is_daily = course.days_between == 1 and set(week) <= set(course.treat_on)
+    if not is_daily or course.days <= days_before or day.days_per_week(course) != days_before:
+        return []
+    starts = set(week) & set(course.start_on)
+    return [
+        weekday
+        for weekday, following in zip(week, week[1:] + week[:1], strict=True)
+        if following not in starts and starts != {weekday}
+    ]
+
+
+def _shares_by_day_off(course: Course, share: float, day: _NewDay) -> dict[int | None, float]:
+    """The parts of a course, of which `share` may use the new day, by the weekday on which they never come.
+
+    The part that may come on any is under None.
+    """
+    rest_days = _fixed_rest_days(course, day)
+    each = share / (len(day.old_week.weekdays) + 1)
+    parts: dict[int | None, float] = {None: share - each * len(rest_days), **dict.fromkeys(rest_days, each)}
+    parts[day.weekday] = parts.get(day.weekday, 0) + (1 - share)
+    return {day_off: part for day_off, part in parts.items() if part}
+
+
+def _unsplit(
+    courses: Sequence[Course], parts: Sequence[Mapping[int | None, float]]
+) -> list[dict[int | None, float]]:
+    """One part for the whole of each course, so that each day off keeps about its treatment minutes."""
+    owed: dict[int | None, float] = defaultdict(float)
+    chosen = []
+    for course, shares in zip(courses, parts, strict=True):
         minutes = course.share * course.total_minutes
-        owed += share * minutes
-        is_chosen = share == 1 or (share > 0 and owed > minutes / 2)
-        if is_chosen:
-            owed -= minutes
-        whole.append(float(is_chosen))
-    return whole
+        for day_off, share in shares.items():
+            owed[day_off] += share * minutes
+        most_owed = max(shares, key=owed.__getitem__)
+        owed[most_owed] -= minutes
+        chosen.append({most_owed: 1.0})
+    return chosen
 
 
 def _split_courses(
     category: Fields, courses: Sequence[Course], shares: Sequence[float], day: _NewDay, new_week: Week
 ) -> None:
     """Split each of a category's courses in place, into the share that may use the new day and the rest."""
-    parts = 2 if any(0 < share < 1 for share in shares) else 1
-    if len(courses) * parts > MAX_COURSES:
-        shares = _whole_courses(courses, shares)
-    may_split = len(courses) * parts * MOST_ROUNDINGS <= MAX_COURSES
-    days_before = len(day.old_week.weekdays)
+    parts = [_shares_by_day_off(course, share, day) for course, share in zip(courses, shares, strict=True)]
+    if sum(map(len, parts)) > MAX_COURSES:
+        parts = _unsplit(courses, parts)
+    may_split = sum(map(len, parts)) * MOST_ROUNDINGS <= MAX_COURSES
     variants = category["course"] or [{}]
     category["course"] = []
-    for variant, course, share in zip(variants, courses, shares, strict=True):
-        with_day = {"days_per_week": min(course.days_per_week, days_before)} if day.keeps_pace else {}
-        without_day = {"treat_on": [WEEKDAYS[other] for other in course.treat_on if other != day.weekday]}
-        for keys, part in ((with_day, share), (without_day, 1 - share)):
-            if not part:
-                continue
-            may_start = keys is with_day and day.weekday in course.start_on
+    for variant, course, its_parts in zip(variants, courses, parts, strict=True):
+        for day_off, part in its_parts.items():
+            keys = dict(variant)
+            if day_off is not None:
+                keys["treat_on"] = [WEEKDAYS[other] for other in course.treat_on if other != day_off]
+            elif day.keeps_pace:
+                keys["days_per_week"] = day.days_per_week(course)
+            may_start = day_off != day.weekday and day.weekday in course.start_on
             week = new_week if may_start else new_week._replace(no_start_on=day.weekday)
             roundings = rescaled_ready_and_due(
                 day.old_week, week, course.ready, course.due, may_split=may_split
             )
             category["course"] += [
-                variant | keys | {"ready": ready, "due": due, "share": min(course.share * part * weight, 1)}
+                keys | {"ready": ready, "due": due, "share": min(course.share * part * weight, 1)}
                 for (ready, due), weight in roundings.items()
             ]
 
@@ -209,15 +248,11 @@ def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
     for table, category, its_groups in zip(fields["category"], categories, groups, strict=True):
         shares = [group_shares[group] for group in its_groups]
         _split_courses(table, category.courses, shares, day, new_week)
-        paces += [
-            course.days_per_week for course, share in zip(category.courses, shares, strict=True) if share
-        ]
+        paces += map(day.days_per_week, compress(category.courses, shares))
         if not any(shares):
             left_out.append(category.name)
-    days = len(day.old_week.weekdays)
-    days_per_week = min(max(paces), days if day.keeps_pace else days + 1)
     share = sum(part * total for part, total in zip(group_shares, minutes, strict=True)) / sum(minutes)
-    return extra_weekday(day.weekday, day.length, days, days_per_week, share, left_out)
+    return extra_weekday(day.weekday, day.length, len(day.old_week.weekdays), max(paces), share, left_out)
 
 
 def open_weekday(fields: Fields, key: str, word: str, value: Value, *, keeps_pace: bool) -> str:

@@ -131,6 +131,6 @@ def make_up_notes(problem: BookingProblem) -> list[str]:
     if not (has_minutes or doubles):
         return []
     return [
-        f"{term('make_up')} and {term('twice_daily_make_up')} change nothing here. They are for missed "
-        "sessions, and in a simulation all downtime is known in advance, so no session is missed."
+        "In a simulation all downtime is known in advance, so no session is missed, and "
+        f"{term('make_up')} and {term('twice_daily_make_up')} change nothing."
     ]

@@ -20,6 +20,7 @@ import pt_gym
 from pt_gym.booking.fitting import fit_log
 from pt_gym.tables.writing import delimited_text, xlsx_bytes
 from tests.helpers.app_driver import BROWSER, Tab, launch, start_app
+from tests.helpers.prescriptions import PRESCRIBED
 from tests.synthetic_bookings import HEADER, ROOMS, booking_rows
 
 pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs chromium on the PATH")
@@ -363,6 +364,37 @@ def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.sees("the capacity report", tab.side)
     assert re.search(r"Meeting every target takes \d+ minutes a day for anaesthesia \(now 360\)", tab.text())
     assert not JARGON.search(tab.text())
+
+
+@pytest.mark.slow
+def test_a_prescription_is_shown_and_edited_in_plain_words_and_goes_into_a_case(tab):
+    tab.tab("Load a centre's file")
+    tab.upload("A centre's file", "mine.toml", PRESCRIBED.encode())
+    tab.tab("Categories and targets")
+    tab.unfold("More: alternate days")
+    tab.unfold("More: sessions")
+    assert tab.input("Minutes a session").input_value() == "50, 30, 40, 30, 30"
+    assert tab.input("Weight of a day's wait").input_value() == "0 from day 1; 65 from day 6"
+    tab.type("Minutes a session", "40, 30")
+    tab.sees("lists minutes for 2 sessions, but its course has 5 fractions")
+    tab.type("Minutes a session", "40, 30, 35, 30, 20")
+    tab.type("Weight of a day's wait", "0,5 from day 1, 9 from day 4")
+    tab.type("Limit on pauses: days by which it may end later", "")
+    assert not JARGON.search(tab.text())
+    content = tab.download("Download the centre")
+    saved = pt_gym.load_problem(io.BytesIO(content))
+    (course,) = saved.categories[0].courses
+    assert (course.session_minutes, course.waiting_cost) == ((40, 30, 35, 30, 20), ((1, 0.5), (4, 9)))
+    assert course.max_prolongation is None and b"# imaging on the third" in content
+    assert saved.categories[1] == pt_gym.load_problem(io.StringIO(PRESCRIBED)).categories[1]
+
+    tab.go("Scenarios")
+    tab.choose("Years to simulate", "200")
+    tab.choose("How dates are chosen", "The first date that fits")
+    tab.choose("What changes", "Start days")
+    tab.press("Compare the cases")
+    tab.sees("6 open days a week, with patients treated on at most 5")
+    assert "start days: Mon, Tue, Wed, Thu, Fri" in tab.text() and not JARGON.search(tab.text())
 
 
 @pytest.mark.slow

@@ -10,10 +10,13 @@ import pytest
 
 import pt_gym
 from pt_gym.common.errors import option, setting
+from pt_gym.core.overrides import apply_changes
+from pt_gym.core.structural_changes import as_value
 from pt_gym.tables.writing import delimited_text
 from pt_gym_cli.web import controls, example
 from pt_gym_cli.web.documents import Log, Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
+from pt_gym_cli.web.pages.scenarios.change_kinds import CHANGE_KINDS, ValueForm
 from pt_gym_cli.web.widgets import Widget
 from pt_gym_cli.web.wording import OUR_FAULT, in_plain_words
 from pt_gym_cli.web.workspace import LOG, Workspace
@@ -143,6 +146,20 @@ def test_keys_are_words_in_the_app_alone(key, value, words):
         assert setting(key, value) == words
         assert option("columns", {"due": "COL"}) == "“Due date”"
     assert setting(key, value) == (key if value is None else f"{key}={value}")
+
+
+@pytest.mark.parametrize("kind", CHANGE_KINDS.values(), ids=CHANGE_KINDS)
+def test_each_kind_of_change_begins_with_a_value_that_the_centre_takes_and_the_report_can_word(
+    kind, monkeypatch
+):
+    monkeypatch.setattr(controls.st, "session_state", {})
+    workspace = Workspace()
+    subject = getattr(workspace.problem, kind.subject)[0].name if kind.subject else ""
+    key = ".".join(filter(None, (kind.subject, subject, kind.key)))
+    with in_plain_words():
+        value = as_value(kind.ask(ValueForm(workspace, "change", {}, key)))
+        apply_changes(workspace.problem, {key: value})
+        assert not set(setting(key, value)) & set("_[{=")
 
 
 def test_a_port_that_is_taken_is_bad_input(cli):

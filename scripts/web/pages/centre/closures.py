@@ -82,7 +82,8 @@ def _draw_closure_form(workspace: Workspace) -> None:
         button(workspace, "close", "Add the closure", submit, error_area)
     say(
         "Courses run on through a day when the centre is closed, and end later. When one room is closed, its "
-        "patients go to another that can treat them. If there is none, a course with a limit on pauses waits.",
+        "patients go to another that can treat them. If there is none, a course with a limit on pauses "
+        "waits.",
         "small",
     )
 

@@ -2,7 +2,7 @@
 
 import calendar
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -101,8 +101,7 @@ def _ask_number(
 
 def _ask_limit(label: str, placeholder: str, default: int, form: ValueForm) -> Any:
     """Ask for a whole number, or for nothing, which takes the key away."""
-    widget = optional_number(_with_present(label, form.present_values()), placeholder)
-    number = form.field("number", widget, default)
+    number = form.field("number", optional_number(label, placeholder), default)
     if not isinstance(number, int | None):
         raise InputError(f"{number!r} is not possible; give a whole number, or leave it empty", form.key)
     return number
@@ -135,6 +134,7 @@ def _ask_weekdays(form: ValueForm) -> list[str] | None:
     """Ask for some weekdays, or for none, which takes the key away."""
     choices = dict(zip(WEEKDAYS, calendar.day_abbr, strict=True))
     widget = multiple_choice("Weekdays", choices, placeholder="Any open day")
+    widget = replace(widget, choices=None)  # or the whole list would be looked for among the choices
     return form.field("weekdays", widget, list(form.workspace.problem.calendar.weekdays)) or None
 
 

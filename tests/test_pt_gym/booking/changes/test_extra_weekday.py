@@ -30,7 +30,7 @@ def sessions_by_weekday(problem):
     """The minutes on each weekday, if each course starts equally often on each day that it may."""
     minutes = Counter()
     for course in problem.categories[0].courses:
-        starts = [MONDAY + timedelta(day) for day in range(6) if day in course.treat_on]
+        starts = [MONDAY + timedelta(day) for day in range(6) if day in course.start_weekdays]
         for start in starts:
             for day in treatment_dates(problem, 0, course, start).dates:
                 minutes[day.weekday()] += course.share * course.minutes / len(starts)
@@ -49,6 +49,12 @@ def test_a_saturday_is_a_day_of_its_length_and_is_as_full_as_the_others(key, mos
         for course in problem.categories[0].courses
     ]
     assert max(map(len, first_weeks)) == most
+
+
+def test_a_rota_frees_every_weekday_though_courses_start_on_only_some():
+    problem = apply_changes(centre(start_on=["mon", "tue", "wed", "thu"]), {"rota.sat": "1x"})
+    assert {course.start_on for course in problem.categories[0].courses} == {(0, 1, 2, 3)}
+    assert list(sessions_by_weekday(problem).values()) == pytest.approx([30 * 20 / 6] * 6)
 
 
 def days_to_window(problem, referred, course):
