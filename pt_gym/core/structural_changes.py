@@ -47,7 +47,8 @@ def as_value(given: Any) -> Value:
         return "{" + ", ".join(f"{key}: {as_value(value)}" for key, value in given.items()) + "}"
     if isinstance(given, list | tuple | np.ndarray):
         return "[" + ", ".join(str(as_value(entry)) for entry in given) + "]"
-    return given if isinstance(given, int | float | np.number) else str(given)
+    plain = given.item() if isinstance(given, np.generic) else given
+    return plain if isinstance(plain, int | float) else str(plain)
 
 
 def is_none(given: Value) -> bool:
@@ -72,7 +73,8 @@ def may_repeat(key: str) -> bool:
 
 def joined_dates(first: Value, second: Value) -> str:
     """One value with the dates of two, for a key that `may_repeat`."""
-    return as_value([re.sub(r"^\[(.*)\]$", r"\1", str(dates).strip()) for dates in (first, second)])
+    entries = (re.sub(r"^\[(.*)\]$", r"\1", str(dates).strip()) for dates in (first, second))
+    return f"[{', '.join(entries)}]"
 
 
 def is_factor(given: float | str) -> bool:

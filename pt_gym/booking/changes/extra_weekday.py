@@ -6,7 +6,7 @@ so only a share of the courses may use it, and `treat_on` keeps the rest to the 
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from pt_gym.core.structural_changes import (
 from pt_gym.remarks.remark import note
 
 from .calendar import keep_yearly_referrals
-from .deadlines import MOST_ROUNDINGS, Week, rescaled_ready_and_due, week_of
+from .deadlines import USUAL_ROUNDINGS, Week, rescaled_ready_and_due, week_of
 
 # The groups of courses that are given the new day, in turn.
 _FIRST, _LAST, _NEVER = range(3)
@@ -199,6 +199,28 @@ def _unsplit(
     return chosen
 
 
+def _variants_of(
+    variant: Fields,
+    course: Course,
+    parts: Mapping[int | None, float],
+    day: _NewDay,
+    new_week: Week,
+    may_split: bool,
+) -> Iterator[Fields]:
+    """Yield the variants that take the place of one: for each of its `parts`, and each rounding of days."""
+    old_week = day.old_week.starting_on(course.start_weekdays)
+    for day_off, part in parts.items():
+        keys = dict(variant)
+        if day_off is not None:
+            keys["treat_on"] = [WEEKDAYS[other] for other in course.treat_on if other != day_off]
+        elif day.keeps_pace:
+            keys["days_per_week"] = day.days_per_week(course)
+        week = new_week.starting_on(set(course.start_weekdays) - {day_off})
+        roundings = rescaled_ready_and_due(old_week, week, course.ready, course.due, may_split=may_split)
+        for (ready, due), weight in roundings.items():
+            yield keys | {"ready": ready, "due": due, "share": min(course.share * part * weight, 1)}
+
+
 def _split_courses(
     category: Fields, courses: Sequence[Course], shares: Sequence[float], day: _NewDay, new_week: Week
 ) -> None:
@@ -206,25 +228,16 @@ def _split_courses(
     parts = [_shares_by_day_off(course, share, day) for course, share in zip(courses, shares, strict=True)]
     if sum(map(len, parts)) > MAX_COURSES:
         parts = _unsplit(courses, parts)
-    may_split = sum(map(len, parts)) * MOST_ROUNDINGS <= MAX_COURSES
     variants = category["course"] or [{}]
-    category["course"] = []
-    for variant, course, its_parts in zip(variants, courses, parts, strict=True):
-        for day_off, part in its_parts.items():
-            keys = dict(variant)
-            if day_off is not None:
-                keys["treat_on"] = [WEEKDAYS[other] for other in course.treat_on if other != day_off]
-            elif day.keeps_pace:
-                keys["days_per_week"] = day.days_per_week(course)
-            may_start = day_off != day.weekday and day.weekday in course.start_on
-            week = new_week if may_start else new_week._replace(no_start_on=day.weekday)
-            roundings = rescaled_ready_and_due(
-                day.old_week, week, course.ready, course.due, may_split=may_split
-            )
-            category["course"] += [
-                keys | {"ready": ready, "due": due, "share": min(course.share * part * weight, 1)}
-                for (ready, due), weight in roundings.items()
-            ]
+    has_room_to_split = sum(map(len, parts)) * USUAL_ROUNDINGS <= MAX_COURSES
+    for may_split in (has_room_to_split, False):
+        category["course"] = [
+            new_variant
+            for variant, course, its_parts in zip(variants, courses, parts, strict=True)
+            for new_variant in _variants_of(variant, course, its_parts, day, new_week, may_split)
+        ]
+        if len(category["course"]) <= MAX_COURSES:
+            return
 
 
 def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
@@ -244,7 +257,7 @@ def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
     group_shares = _shares_by_group(minutes, day)
     new_week = week_of(OpenDays(**fields["calendar"]))
     left_out = []
-    paces = []
+    paces: list[int] = []
     for table, category, its_groups in zip(fields["category"], categories, groups, strict=True):
         shares = [group_shares[group] for group in its_groups]
         _split_courses(table, category.courses, shares, day, new_week)

@@ -45,7 +45,7 @@ def _read_weekdays(key: str, given: Value, old: Any) -> list[str] | None:
     """The weekdays in a value such as "[mon, wed]" or "mon..thu"; None if it takes the key away."""
     if is_none(given):
         return None
-    weekdays = []
+    weekdays: list[str] = []
     for word in words_in(given):
         first, _, last = word.lower().replace("..", "-").partition("-")
         if first in WEEKDAYS and last in WEEKDAYS[WEEKDAYS.index(first) :]:

@@ -4,6 +4,7 @@ import io
 from collections import Counter
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -57,29 +58,33 @@ def test_a_rota_frees_every_weekday_though_courses_start_on_only_some():
     assert list(sessions_by_weekday(problem).values()) == pytest.approx([30 * 20 / 6] * 6)
 
 
-def days_to_window(problem, referred, course):
-    """The calendar days from a referral to its first possible start, and to its last timely one."""
+def start_window(problem, referred, course):
+    """The calendar days from a referral to its first possible start, and whether that is on time."""
     days = [referred + timedelta(offset) for offset in range(60)]
     open_days = [day for day in days if problem.calendar.days.is_working(day)]
-    first = next(day for day in open_days[course.ready :] if day.weekday() in course.treat_on)
-    last = next(day for day in open_days[course.due :: -1] if day.weekday() in course.treat_on)
-    return (first - referred).days, (last - referred).days
+    first = next(day for day in open_days[course.ready :] if day.weekday() in course.start_weekdays)
+    return (first - referred).days, first <= open_days[course.due]
 
 
-@given(st.integers(0, 12), st.integers(0, 8), st.sampled_from(["0.2x", "1x"]))
-def test_a_rota_keeps_the_calendar_time_of_deadlines_and_makes_nobody_late(ready, slack, length):
-    before = centre(ready=ready, due=ready + slack)
-    means = []
-    for problem in (before, apply_changes(before, {"rota.sat": length})):
-        windows = [
-            (course.share / 5, *days_to_window(problem, MONDAY + timedelta(weekday), course))
+@given(
+    st.integers(1, 12),
+    st.integers(-1, 4),
+    st.sampled_from([None, ["mon", "tue", "wed", "thu"]]),
+    st.sampled_from(["0.2x", "1x"]),
+)
+def test_in_an_empty_centre_a_rota_changes_neither_the_mean_wait_nor_the_share_on_time(
+    ready, slack, start_on, length
+):
+    before = centre(ready=ready, due=ready + slack, start_on=start_on)
+    means = [
+        sum(
+            course.share / 5 * np.array(start_window(problem, MONDAY + timedelta(weekday), course))
             for course in problem.categories[0].courses
             for weekday in range(5)
-        ]
-        assert all(first <= last for _, first, last in windows)
-        means.append([sum(window[0] * window[end] for window in windows) for end in (1, 2)])
-    assert means[1][0] == pytest.approx(means[0][0])
-    assert means[1][1] == pytest.approx(means[0][1], abs=1e-6 if slack else 1)
+        )
+        for problem in (before, apply_changes(before, {"rota.sat": length}))
+    ]
+    assert means[1] == pytest.approx(means[0], abs=1e-6)
 
 
 def test_referrals_keep_their_weekdays_and_their_number():
