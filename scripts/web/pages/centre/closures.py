@@ -89,7 +89,7 @@ def _draw_closure_form(workspace: Workspace) -> None:
 
 
 def _draw_weekdays(workspace: Workspace) -> None:
-    """Draw the choice of open weekdays, with a warning just after a change that shifts booked courses."""
+    """Draw the choice of open weekdays, and just after a change, what that does to booked courses."""
 
     def apply(days: list[str]) -> None:
         workspace.edit_centre("Changed the open days", workspace.centre_editor.with_weekdays(days))
@@ -107,9 +107,10 @@ def _draw_weekdays(workspace: Workspace) -> None:
     bookings = workspace.booking_editor_if_readable()
     if bookings and bookings.entries:
         say(
-            "Booked courses now count as if these had always been the open days, so those under way end "
-            "on other dates. To try a Saturday, undo this and use Scenarios.",
-            "warning",
+            "Booked courses keep their dates on the days that stay open, and Calendar names any that change. "
+            "New ones use every open day, unless their category limits its treatment days a week. To see "
+            "what Saturdays would do, undo this and use Scenarios.",
+            "info",
         )
 
 
