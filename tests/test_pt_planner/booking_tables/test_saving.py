@@ -84,7 +84,7 @@ def test_a_workbook_keeps_all_but_the_cells_that_change(tmp_path, options):
     assert (sheet["D5"].value, sheet["D5"].fill.fgColor.rgb) == (datetime(2027, 3, 2), "FFFFFF00")
     assert (sheet["B6"].value, sheet["B6"].data_type, sheet["I3"].value) == ("=N", "s", "fractions")
     (table,) = sheet.tables.values()
-    assert (table.ref, table.autoFilter.ref) == ("B3:K6", "B3:K6")
+    assert (table.ref, table.autoFilter.ref) == ("B3:O6", "B3:O6")
     assert table.column_names == [cell.value for cell in sheet[3][1:]]
     assert book(path, []).rows[3][-1] == "x\x0b_x0041_"
 
@@ -117,7 +117,7 @@ def test_new_rows_and_columns_join_the_filter_and_spare_cells_beside_the_table(t
     assert [cell.value for cell in sheet[2][4:7]] == ["aside", "further aside", None]
     assert (sheet["G1"].value, sheet.auto_filter.ref) == ("days", "A1:N3")
     names = parts_of(path)["xl/workbook.xml"].decode()
-    assert "'My bookings'!$A$1:$J$3" in names and "Other!$A$1:$B$9" in names
+    assert "'My bookings'!$A$1:$N$3" in names and "Other!$A$1:$B$9" in names
 
 
 def test_no_column_is_added_outside_an_excel_table(tmp_path):
