@@ -42,6 +42,7 @@ from .booking_cells import offer_cells, prescription_cells
 from .offers import Offer
 from .outlook import Outlook, outlook
 from .placing import Placement
+from .prescriptions import course_of
 from .repeated_labels import ALREADY, UNDECIDED, check_replaceable_by, row_name
 
 
@@ -183,9 +184,12 @@ class BookingEditor:
             minutes=None,
             minutes_by_fraction=old.session_minutes,
         )
-        (changed,) = BookedCourses(self.problem, [resized], booking.dates[0]).current
-        cells = {"start": changed.dates[0], DATES: dates_cell(changed.dates)}
-        return self.rows({entry.line: cells | prescription_cells(self.problem, resized, changed.course)})
+        course = course_of(self.problem, resized)
+        dates = booking.dates[: course.days]
+        if len(dates) < course.days:
+            dates = BookedCourses(self.problem, [resized], today).current[0].dates
+        cells = {"start": dates[0], DATES: dates_cell(dates)}
+        return self.rows({entry.line: cells | prescription_cells(self.problem, resized, course)})
 
     def with_cancelled(self, entry: Entry) -> NamedRows:
         """The table's rows with `entry` marked as cancelled. That row stays, and takes no minutes."""

@@ -235,6 +235,7 @@ def test_a_course_under_way_is_lengthened_and_keeps_the_days_that_it_had():
     assert [day.day for day in entry.dates] == [17, 18, 19, 20, 21, 24]
     assert entry.minutes_by_fraction == (50, 36, 36, 36, 36, 36)
     assert not longer.outlook(TODAY, 2).warnings and longer.outlook(TODAY, 2).patients[0].fractions_left == 4
+    assert BookingEditor(CENTRE, longer.with_fractions(entry, 2, TODAY)).entries[0].dates == entry.dates[:2]
     with pytest.raises(pt_gym.InputError, match="has had 2 fractions already"):
         longer.with_fractions(entry, 1, TODAY)
 

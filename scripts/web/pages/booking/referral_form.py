@@ -19,11 +19,13 @@ _REPLACING = "replacing"
 
 _START_AND_ROOM = ("start", "room")
 _FURTHER_COURSE = "further course"
-_OPTIONAL_WIDGETS = {
+_COURSE_WIDGETS = {
     "fractions": optional_number("Fractions", "usual", width=70),
     "fractions per day": optional_number("Fractions a day", "usual", width=96),
     "days between": optional_number("Days between", "usual", width=90),
     "minutes": optional_number("Minutes each", "usual", width=86),
+}
+_DATE_WIDGETS = {
     "referral date": date_input("Referred, if not today", width=148),
     "ready date": date_input("Ready, if known", width=148),
     "due date": date_input("Due, if known", width=148),
@@ -38,9 +40,10 @@ def draw(workspace: Workspace) -> None:
         "category": single_choice("Category", names, width=160),
     }
     fields = workspace.form.setdefault(_FIELDS, {})
-    with st.container(horizontal=True, gap="xsmall"):
-        for name, widget in (widgets | _OPTIONAL_WIDGETS).items():
-            stored_field(workspace, f"referral-{name}", widget, "" if name == "label" else None, fields)
+    for row in (widgets | _COURSE_WIDGETS, _DATE_WIDGETS):
+        with st.container(horizontal=True, gap="xsmall"):
+            for name, widget in row.items():
+                stored_field(workspace, f"referral-{name}", widget, "" if name == "label" else None, fields)
     with (
         st.expander("Its start or room is fixed"),
         st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"),
@@ -62,7 +65,7 @@ def _clear_start_and_room(workspace: Workspace) -> None:
 def entered_fields(workspace: Workspace) -> dict[str, Any]:
     """The referral as a row of a table, with None for each field that is empty."""
     fields = workspace.form.get(_FIELDS, {})
-    names = ("label", "category", *_OPTIONAL_WIDGETS, *_START_AND_ROOM)
+    names = ("label", "category", *_COURSE_WIDGETS, *_DATE_WIDGETS, *_START_AND_ROOM)
     further_label, further_course = workspace.form.get(_FURTHER_COURSE) or (None, None)
     is_further = further_label == fields.get("label")
     return {name: fields.get(name) for name in names} | {
