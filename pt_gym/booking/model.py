@@ -97,12 +97,12 @@ class BookingModel(Searchable):
         self,
         problem: BookingProblem,
         real_days: int = 0,
-        longest_course: int = 0,
+        least_days: int = 0,
         other_courses: Iterable[tuple[int, Course]] = (),
     ) -> None:
         """Build a problem's model.
 
-        The other arguments serve real dates. `real_days` and `longest_course` are as in `rules_of`, and
+        The other arguments serve real dates. `real_days` and `least_days` are as in `rules_of`, and
         `other_courses` are those, each with its category, that real patients have beside the problem's own.
         """
         self.problem = problem
@@ -112,7 +112,7 @@ class BookingModel(Searchable):
             courses_by_category[index].append(course)
         self._patterns = Patterns(courses_by_category)
         placements = placements_of(problem, self._patterns, real_days)
-        self.rules = rules_of(problem, self._patterns, placements, longest_course, real_days)
+        self.rules = rules_of(problem, self._patterns, placements, least_days, real_days)
         self.demand = demand_of(problem, self._patterns, self.rules)
         self._recorded_referrals = np.zeros((0, 0), np.int64)
         rules = self.rules
@@ -137,18 +137,18 @@ class BookingModel(Searchable):
         self.load = heaviest_load(problem, rules)
         # The open days of the longest course that is referred, if no room were down.
         course_patterns = courses[:, rules.pattern_cell - CATEGORY]
-        longest_referred = int(
+        self._longest_span = int(
             (courses[:, DAYS - CATEGORY] + np.array(placements.days_off)[course_patterns]).max()
         )
         latest_ready = max(course.ready for category in problem.categories for course in category.courses)
-        self.span = longest_referred + latest_ready  # days from a referral to the end of the longest course
+        self.span = self._longest_span + latest_ready  # days from a referral to the end of the longest course
         self._filling_steps = math.ceil(self.rate * max(2 * self.span, _LEAST_FILLING_DAYS))
-        self.criterion = self._long_run_criterion(longest_referred)
+        self.criterion = self._long_run_criterion()
         self._scale = self._observation_scale()
 
-    def _long_run_criterion(self, longest_course: int) -> LongRunMean:
+    def _long_run_criterion(self) -> LongRunMean:
         """The mean reward per referral over a year, after a warm-up that grows with the load."""
-        days = max(2 * self.span, _LEAST_WARM_UP_DAYS, warm_up_days(self.load, longest_course))
+        days = max(2 * self.span, _LEAST_WARM_UP_DAYS, warm_up_days(self.load, self._longest_span))
         warm_up = math.ceil(self.rate * min(days, _MOST_WARM_UP_DAYS))
         yearly_referrals = max(round(self.rate * self.problem.calendar.days_per_year), 1)
         round_episodes = float(f"{_REFERRALS_TO_SIMULATE / yearly_referrals:.0e}")
@@ -195,8 +195,10 @@ class BookingModel(Searchable):
         """A model of this problem that scales observations, features and rewards as `other` does."""
         twin = type(self)(self.problem)
         twin._like = other._like or other
-        head, calendar = np.split(other._scale, [-other.rules.window * len(other.rules.regular)])
-        twin._scale = np.append(head, calendar[:: other.rules.window].repeat(self.rules.window))
+        calendar_size = other.rules.window * len(other.rules.regular)
+        head_scale, calendar_scale = np.split(other._scale, [-calendar_size])
+        scale_by_facility = calendar_scale[:: other.rules.window]
+        twin._scale = np.append(head_scale, scale_by_facility.repeat(self.rules.window))
         twin.reward_unit = other.reward_unit
         twin.session = other.session
         return twin
@@ -215,7 +217,8 @@ class BookingModel(Searchable):
         head = list(head_ranges(self.rules).values())
         for column in (PHASE, CATEGORY, DAYS, READY):  # the kernels index by these
             states.low[column], states.high[column] = head[column]
-        states.high[self.rules.pattern_cell] = len(self._patterns.courses) - 1
+        if self._patterns.needs_column:
+            states.high[self.rules.pattern_cell] = len(self._patterns.courses) - 1
         decisions = count_range(self.decision_size)
         decisions.high[ROOM] = self.rooms
         return model_ranges(states, decisions)
@@ -292,7 +295,7 @@ class BookingModel(Searchable):
 
     def _episode_notes(self) -> list[str]:
         """Notes on how episodes begin: here, one if the longest warm-up is far too short for the load."""
-        needed = warm_up_days(self.load, self.problem.longest_course)
+        needed = warm_up_days(self.load, self._longest_span)
         if not 3 * _MOST_WARM_UP_DAYS < needed < math.inf:
             return []
         return [

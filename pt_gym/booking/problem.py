@@ -12,21 +12,20 @@ from pt_gym.booking.holidays.countries import Country
 from pt_gym.booking.holidays.public_holidays import public_holidays
 from pt_gym.common.argument_checks import brief, counted, suggestion
 from pt_gym.common.errors import InputError, term
-from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole
+from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole, WithOptionalKeys
 from pt_gym.common.working_days import Calendar
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MIX_TOLERANCE, Problem
 
-from .courses.course import WEEK, Course
+from .courses.course import Course
 from .courses.keys import (
     Cost,
     CostOfWaiting,
     CourseKeys,
     Session,
     Variant,
-    WithOptionalKeys,
     course_from_keys,
 )
-from .courses.spacing import spaced_dates
+from .courses.spacing import WEEK, Spacing, spaced_dates
 from .fields import (
     MAX_DATES,
     WEEKDAYS,
@@ -315,11 +314,6 @@ class BookingProblem(Problem):
         return tuple(f"{kind} {name}" for kind, names in self._table_names().items() for name in names)
 
     @property
-    def longest_course(self) -> int:
-        """The treatment days of the longest course of any category."""
-        return max(course.days for category in self.category for course in category.courses)
-
-    @property
     def _facilities(self) -> tuple[Room | Resource, ...]:
         """The facilities, which each have a row of the calendar: the rooms, then the resources."""
         return (*self.room, *self.resource)
@@ -427,10 +421,12 @@ class BookingProblem(Problem):
             needs = [sum(sessions) for sessions in course.sessions_by_day]
             if not course.extra_minutes:
                 needs = needs[:_DAYS_TRIED]
-            weekday_runs = _weekday_runs(_spacing_of(course), len(needs), open_weekdays, with_room)
+            usable = tuple(day for day in course.usable_weekdays(with_room) if day in open_weekdays)
+            starts = tuple(day for day in usable if day in course.start_on)
+            weekday_runs = _weekday_runs(course.spacing, len(needs), usable, starts, open_weekdays)
             spread = (
                 f"{counted(course.days, 'day')} in a row"
-                if course.days_between == 1
+                if course.takes_every_open_day
                 else counted(course.days, "day")
             )
             if not any(_fits_empty_week(week, needs, weekday_runs) for week in room_weeks):
@@ -469,25 +465,17 @@ class BookingProblem(Problem):
         return [[minutes or most for minutes, most in zip(week, longest, strict=True)] for week in weeks]
 
 
-def _spacing_of(course: Course) -> Course:
-    """A course with only the keys that decide on which weekdays its sessions fall."""
-    keys = ("days_between", "days_per_week", "start_on", "treat_on", "max_prolongation")
-    return Course(1, 1, 1, 0, **{key: getattr(course, key) for key in keys})
-
-
 @lru_cache(maxsize=1_000)
 def _weekday_runs(
-    course: Course, days: int, open_weekdays: tuple[int, ...], with_room: tuple[int, ...]
+    spacing: Spacing,
+    days: int,
+    usable: tuple[int, ...],
+    starts: tuple[int, ...],
+    open_weekdays: tuple[int, ...],
 ) -> list[list[int]]:
-    """From each weekday on which a course may start, its first `days` days, as indices of `open_weekdays`."""
-    usable = [
-        day
-        for day in open_weekdays
-        if course.takes_every_open_day or (day in with_room and day in course.treat_on)
-    ]
-    starts = np.array([day for day in usable if day in course.start_on], np.int64)
-    dates = np.arange((days + 1) * (course.days_between + WEEK))
-    treated = spaced_dates(course, dates[np.isin(dates % WEEK, usable)], starts, days)
+    """From each of the weekdays in `starts`, a course's first `days` days, as indices of `open_weekdays`."""
+    dates = np.arange((days + 1) * (spacing.days_between + WEEK))
+    treated = spaced_dates(spacing, dates[np.isin(dates % WEEK, usable)], np.array(starts, np.int64), days)
     return np.searchsorted(open_weekdays, treated % WEEK).tolist()
 
 

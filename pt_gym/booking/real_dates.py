@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags, Ints
 
-from .courses.course import WEEK, Course
-from .courses.keys import MAX_COURSE_SPAN
+from .courses.course import Course
 from .courses.patterns import OpenDayFacts, prolongations, usable_days
-from .courses.spacing import NO_DATE, spaced_dates
+from .courses.spacing import MAX_COURSE_SPAN, NO_DATE, WEEK, spaced_dates
 from .problem import BookingProblem, Resource, Room
 
 Dates = NDArray[np.datetime64]
@@ -118,7 +117,7 @@ def treatment_dates(
         """The number of each treatment day among the open days."""
         usable = usable_days(course, category, days, with_downtime=with_downtime)
         (dates,) = spaced_dates(
-            course, days.dates[usable], np.array([(first - origin).days]), count, earlier_numbers
+            course.spacing, days.dates[usable], np.array([(first - origin).days]), count, earlier_numbers
         )
         if (dates == NO_DATE).any():
             raise InputError(

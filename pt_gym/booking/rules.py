@@ -10,8 +10,7 @@ import numpy as np
 from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags, Floats, Ints
 
-from .courses.course import EVERY_WEEKDAY, WEEK, Course, highest_daily_cost
-from .courses.keys import MAX_COURSE_SPAN
+from .courses.course import EVERY_WEEKDAY, Course, highest_daily_cost
 from .courses.patterns import (
     OpenDayFacts,
     Patterns,
@@ -22,6 +21,7 @@ from .courses.patterns import (
     stacked_placements,
     waiting_cost_rows,
 )
+from .courses.spacing import MAX_COURSE_SPAN, WEEK
 from .problem import YEAR, BookingCategory, BookingProblem
 from .real_dates import eligible_rooms, open_day_facts, regular_minutes, weekdays_of
 
@@ -63,9 +63,17 @@ class Rules(NamedTuple):
     waiting_costs: Floats  # rows of the total cost after each number of calendar days
 
     @property
-    def behaviour(self) -> tuple[Any, ...]:
+    def cache_key_fields(self) -> list[Any]:
         """The fields that can affect an episode, by which tuned rules are cached."""
-        return self if self.has_patterns else self[: self._fields.index("resources")]
+        left_out = () if self.has_patterns else _FIELDS_OF_PATTERNS
+        return [value for name, value in self._asdict().items() if name not in left_out]
+
+
+# The fields of `Rules` that follow from the others, or do nothing, unless it `has_patterns`.
+_FIELDS_OF_PATTERNS = (
+    *("resources", "most_days", "has_patterns", "pattern_cell"),
+    *("first_weekday", "patterns", "placements", "waiting_costs"),
+)
 
 
 class Demand(NamedTuple):
@@ -136,16 +144,16 @@ def rules_of(
     problem: BookingProblem,
     patterns: Patterns,
     placements: Placements,
-    longest_course: int = 0,
+    least_days: int = 0,
     real_days: int = 0,
 ) -> Rules:
     """A problem's hours, eligible rooms, costs and patterns as arrays.
 
-    There is room for the patterns' courses, and for one of `longest_course` consecutive days. The year from
+    There is room for the patterns' courses, and for one of `least_days` consecutive days. The year from
     `first_day` repeats, so that a simulation has a long run. With `real_days`, the days are the real ones
     from `first_day`, and today must stay among the first so many.
     """
-    most_days = max(longest_course, *(course.days for _, course in patterns.courses))
+    most_days = max(least_days, *(course.days for _, course in patterns.courses))
     span = max(most_days, placements.span)
     window = problem.horizon + span
     days_ahead = max(window, 2 * problem.horizon + 1)  # the furthest that a kernel looks from today

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from pt_gym.jit.compiling import Ints, inlined
 
-from .courses.course import WEEK
 from .courses.patterns import (
     CONSECUTIVE,
     EXTRA_MINUTES,
@@ -21,6 +20,7 @@ from .courses.patterns import (
     TOTAL_EXTRA,
     WAITING_ROW,
 )
+from .courses.spacing import WEEK
 from .rules import CATEGORY, DAYS, FIRST_MINUTES, LATE, MINUTES, PHASE, WAITING, Rules
 
 NO_SESSION = -1
@@ -33,11 +33,17 @@ def _pattern_entry(rules: Rules, state: Ints, column: int) -> int:
 
 
 @inlined
+def weekday_of(rules: Rules, state: Ints, day: int) -> int:
+    """The weekday of an open day, from 0 for Monday. It is true wherever a pattern depends on weekdays."""
+    return (rules.first_weekday + rules.dates[state[PHASE] + day]) % WEEK
+
+
+@inlined
 def may_start(rules: Rules, state: Ints, start: int) -> bool:
     """Whether a start falls on a weekday on which the course may begin."""
     if not rules.has_patterns:
         return True
-    weekday = (rules.first_weekday + rules.dates[state[PHASE] + start]) % WEEK
+    weekday = weekday_of(rules, state, start)
     return (_pattern_entry(rules, state, START_WEEKDAYS) >> weekday) & 1 == 1
 
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Annotated, Any, NoReturn, Self, get_type_hints
+from typing import Annotated, Any, ClassVar, NoReturn, Self, get_type_hints
 
 import numpy as np
 from pydantic import (
@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
@@ -130,6 +131,29 @@ class Frozen(BaseModel):
     def _as_copy_of(self, original: Self) -> Self:
         """A hook for `model_copy`, by which a subclass takes over what `original` has besides its fields."""
         return self
+
+
+class WithOptionalKeys(Frozen):
+    """A table whose `optional_keys` are left out of its serialised fields unless they are given.
+
+    Tuned rules and studies know a problem by its fields, so a key that a later release added must add none.
+    """
+
+    optional_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unset_optional_keys(self, serialise: Any) -> Any:
+        """The serialised fields, less each of `optional_keys` that is None."""
+        fields = serialise(self)
+        for key in self.optional_keys:
+            if getattr(self, key) is None:
+                fields.pop(key, None)
+        return fields
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Restore a pickled table, which lacks the optional keys that were added since."""
+        missing = {key: None for key in self.optional_keys if key not in state["__dict__"]}
+        super().__setstate__(state | {"__dict__": state["__dict__"] | missing})
 
 
 @contextmanager

@@ -8,7 +8,8 @@ import numpy as np
 
 from baselines.core.results import Progress
 from pt_gym.booking import dynamics
-from pt_gym.booking.courses.course import WEEK, Course
+from pt_gym.booking.courses.course import Course
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.fitting import BookingFit
 from pt_gym.booking.fitting.centre import room_indices_of_referrals
 from pt_gym.booking.fitting.history import MINUTES_TOLERANCE, History

@@ -14,8 +14,9 @@ from functools import cache
 
 import numpy as np
 
-from pt_gym.booking.courses.course import WEEK, Course
+from pt_gym.booking.courses.course import Course
 from pt_gym.booking.courses.patterns import prolongations
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, regular_minutes, treatment_dates
 from pt_planner.booking_tables.reading import Entry

@@ -12,7 +12,7 @@ import numpy as np
 
 from pt_gym.booking import dynamics
 from pt_gym.booking.courses.course import Course
-from pt_gym.booking.courses.keys import MAX_COURSE_SPAN
+from pt_gym.booking.courses.spacing import MAX_COURSE_SPAN
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.real_dates import TreatmentDates, treatment_dates

@@ -66,7 +66,9 @@ class _FreeMinutes:
 
     def _place(self, course: Course) -> Ints:
         """Starts × treatment days: the number of each of a course's days."""
-        return np.searchsorted(self._dates, spaced_dates(course, self._dates, self._dates, course.days))
+        return np.searchsorted(
+            self._dates, spaced_dates(course.spacing, self._dates, self._dates, course.days)
+        )
 
     def _needs(self, course: Course, room: str) -> list[tuple[NDArray[Any], float]]:
         """For each facility that a course uses, its free minutes by day and the minutes needed a day."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.courses.course import WEEK
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, DAYS, LATE, MINUTES, USES

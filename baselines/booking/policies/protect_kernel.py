@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.courses.course import WEEK
 from pt_gym.booking.dynamics import (
     NOWHERE,
     day_fits,
@@ -16,7 +15,7 @@ from pt_gym.booking.dynamics import (
     overtime_and_slack,
     treating_room,
 )
-from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, PHASE, READY, ROOM, USES, Rules
+from pt_gym.booking.rules import CATEGORY, DAY, DAYS, DUE, READY, ROOM, USES, Rules
 from pt_gym.booking.sessions import (
     NO_SESSION,
     course_minutes,
@@ -26,6 +25,7 @@ from pt_gym.booking.sessions import (
     number_on,
     prolongation_cost,
     treatment_day,
+    weekday_of,
 )
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
@@ -98,7 +98,7 @@ def _cache_day(
         base_share = min(day / tables.terms[candidate, BASE_DAYS], 1.0)
     day_cache[day, _BUILT_UP] = min(day / tables.terms[candidate, EXTRA_DAYS], 1.0)
     if rules.has_patterns:
-        weekday_share = tables.by_weekday[(rules.first_weekday + rules.dates[state[PHASE] + day]) % WEEK]
+        weekday_share = tables.by_weekday[weekday_of(rules, state, day)]
         base_share *= weekday_share
         day_cache[day, _BUILT_UP] *= weekday_share
     most_minutes = most_day_minutes(rules, state)

@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from pt_gym.booking.courses.course import WEEK
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.problem import OpenDays
 
 USUAL_ROUNDINGS = 3  # into which a course is split, unless it has few days on which to start on time

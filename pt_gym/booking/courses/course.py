@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from pt_gym.common.validation import FrozenAmounts
 
-WEEK = 7
+from .spacing import WEEK, Spacing
+
 EVERY_WEEKDAY = tuple(range(WEEK))
 
 # The cost of each calendar day waited: one number, or pairs of a first day and the cost from that day on.
@@ -81,9 +82,20 @@ class Course(NamedTuple):
         return (0, *extras) if any(extras) else ()
 
     @property
+    def spacing(self) -> Spacing:
+        """The keys that spread the course's treatment days."""
+        return Spacing(self.days_between, self.days_per_week)
+
+    def usable_weekdays(self, with_room: Sequence[int]) -> tuple[int, ...]:
+        """The weekdays that the course's sessions may fall on, if it has a room on those `with_room`."""
+        if self.takes_every_open_day:
+            return EVERY_WEEKDAY
+        return tuple(weekday for weekday in self.treat_on if weekday in with_room)
+
+    @property
     def takes_every_open_day(self) -> bool:
         """Whether the course has no key that lets it leave out an open day."""
-        is_daily = self.days_between == 1 and self.days_per_week == WEEK and self.treat_on == EVERY_WEEKDAY
+        is_daily = self.spacing == Spacing() and self.treat_on == EVERY_WEEKDAY
         return is_daily and self.max_prolongation is None
 
     @property

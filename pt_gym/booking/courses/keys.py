@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, PlainValidator, SerializeAsAny, TypeAdapter, ValidationError, model_serializer
+from pydantic import Field, PlainValidator, SerializeAsAny, TypeAdapter, ValidationError
 
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS, Minutes, Uses, Weekdays
 from pt_gym.common.argument_checks import brief, counted
 from pt_gym.common.errors import InputError, term
-from pt_gym.common.validation import Frozen, Number, Whole
+from pt_gym.common.validation import Number, Whole, WithOptionalKeys
 from pt_gym.problem_files.problem import MAX_DAYS
 
-from .course import WEEK, Course, WaitingCost
+from .course import Course, WaitingCost
+from .spacing import MAX_COURSE_SPAN, WEEK, Spacing
 
 MAX_COURSE_DAYS = 250
 MAX_DAILY_FRACTIONS = 10
 MAX_FRACTIONS = MAX_COURSE_DAYS * MAX_DAILY_FRACTIONS
 MAX_DAYS_BETWEEN = 100
-MAX_COURSE_SPAN = 1_000  # open days from a course's first session to its last
 MAX_COST = 1e12
 _MAX_COST_STEPS = 100
 
@@ -69,29 +69,6 @@ def _parse_session_minutes(value: Any) -> int | tuple[int, ...]:
 
 CostOfWaiting = Annotated[SerializeAsAny[WaitingCost], PlainValidator(_parse_waiting_cost)]
 SessionMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_parse_session_minutes)]
-
-
-class WithOptionalKeys(Frozen):
-    """A table whose `optional_keys` are left out of its serialised fields unless they are given.
-
-    Tuned rules and studies know a problem by its fields, so a key that a later release added must add none.
-    """
-
-    optional_keys: ClassVar[tuple[str, ...]] = ()
-
-    @model_serializer(mode="wrap")
-    def _without_unset_optional_keys(self, serialise: Any) -> Any:
-        """The serialised fields, less each of `optional_keys` that is None."""
-        fields = serialise(self)
-        for key in self.optional_keys:
-            if getattr(self, key) is None:
-                fields.pop(key, None)
-        return fields
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """Restore a pickled table, which lacks the optional keys that were added since."""
-        missing = {key: None for key in self.optional_keys if key not in state["__dict__"]}
-        super().__setstate__(state | {"__dict__": state["__dict__"] | missing})
 
 
 class CourseKeys(WithOptionalKeys):
@@ -169,9 +146,11 @@ def course_from_keys(name: str, category_keys: Mapping[str, Any], variant: Varia
         for key, value in keys.items()
         if key not in ("days", "fractions", "minutes", "first_minutes")
     }
-    course = Course(days=1, minutes=1, first_minutes=1, **others).with_session_minutes(minutes)
-    if not isinstance(keys["minutes"], tuple):
-        course = course._replace(minutes=keys["minutes"])  # which a course of one session has no other of
+    course = Course(days=1, minutes=minutes[0], first_minutes=minutes[0], **others).with_session_minutes(
+        minutes
+    )
+    if not isinstance(keys["minutes"], tuple):  # a course of one session has no later one to take it from
+        course = course._replace(minutes=keys["minutes"])
     check_spread(name, course)
     return course
 
@@ -221,9 +200,9 @@ def check_spread(name: str, course: Course) -> None:
             f"which take {course.days:,} days; give at most {MAX_COURSE_DAYS} days' worth",
             "fractions",
         )
-    days_per_week = min(course.days_per_week, len(course.treat_on))
-    calendar_days = (course.days - 1) * max(course.days_between, WEEK / days_per_week)
-    if calendar_days >= MAX_COURSE_SPAN:
+    spacing = Spacing(course.days_between, min(course.days_per_week, len(course.treat_on)))
+    if not spacing.allows(course.days):
+        calendar_days = spacing.calendar_span(course.days)
         raise InputError(
             f"({name!r}) spreads {counted(course.days, 'treatment day')} over {calendar_days:,.0f} "
             f"calendar days or more, and the limit is {MAX_COURSE_SPAN:,}; lower {term('days_between')}, "

@@ -1,7 +1,12 @@
 """Courses' patterns, and the tables from which kernels read where their sessions fall.
 
 A course's *pattern* is all of it that a state does not hold as numbers: its spacing, its weekdays, its limit
-on prolongation, any uneven minutes, and its cost of waiting.
+on prolongation, any uneven minutes, and its cost of waiting. Four tests pick out simple courses:
+
+- `Course.takes_every_open_day`: it has no key that could make it leave out an open day.
+- `sessions.is_block`: in this calendar it never does leave one out, and its minutes are even.
+- `is_plain`: its minutes, start days and cost of waiting need no table.
+- `Rules.has_patterns`: some course is not a block or not plain, so kernels must read the tables.
 """
 
 from __future__ import annotations
@@ -16,8 +21,7 @@ from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import Flags, Floats, Ints
 
 from .course import EVERY_WEEKDAY, Course
-from .keys import MAX_COURSE_SPAN
-from .spacing import NO_DATE, spaced_dates
+from .spacing import MAX_COURSE_SPAN, NO_DATE, spaced_dates
 
 # A pattern's row: its index in the placements; a bit for each weekday on which it may start; its limit on
 # prolongation; its index in the costs of waiting; the sum and the largest of its extra minutes; and from
@@ -141,7 +145,9 @@ def _place_course(
 
     def day_numbers(usable: Flags) -> Ints:
         """Possible starts × treatment days: the number of each day, if these days are usable."""
-        dates = spaced_dates(course, days.dates[usable], days.dates[start_days[can_start]], course.days)
+        dates = spaced_dates(
+            course.spacing, days.dates[usable], days.dates[start_days[can_start]], course.days
+        )
         numbers = np.searchsorted(days.dates, dates)
         if (dates == NO_DATE).any() or (numbers[:, -1] - numbers[:, 0] >= MAX_COURSE_SPAN).any():
             raise InputError(

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.courses.course import WEEK, Course
-from pt_gym.booking.courses.keys import MAX_COURSE_DAYS, MAX_COURSE_SPAN
-from pt_gym.booking.courses.spacing import spaced_dates
+from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
+from pt_gym.booking.courses.spacing import WEEK, Spacing, spaced_dates
 from pt_gym.common.working_days import Calendar
 from pt_gym.fitting.estimates import SIGNIFICANCE
 from pt_gym.jit.compiling import Flags, Floats, Ints
@@ -25,22 +24,6 @@ _LEAST_SHARE = 0.1  # of the courses of one category and length
 _MOST_MISSED = 0.1  # the share of sessions that may be missed in the ordinary way
 _MARGIN = 1.5  # times the matches that missed sessions would give
 _RARE_LENGTH = 10  # a category's lengths with fewer courses are also judged together
-
-
-class Spacing(NamedTuple):
-    """The keys that spread a course's treatment days."""
-
-    days_between: int = 1
-    days_per_week: int = WEEK
-
-    @property
-    def given_keys(self) -> dict[str, int]:
-        """The keys that differ from their defaults, as a problem file has them."""
-        return {key: value for key, value in self._asdict().items() if value != self._field_defaults[key]}
-
-    def allows(self, days: int) -> bool:
-        """Whether a course of so many treatment days stays within the limit on a course's length."""
-        return (days - 1) * max(self.days_between, WEEK / self.days_per_week) < MAX_COURSE_SPAN
 
 
 # The candidates. Of two that match equally often, the earlier is taken.
@@ -94,8 +77,7 @@ def placed_days(calendar: Calendar, origin: date, spacing: Spacing, starts: Ints
     earliest = starts.min()
     latest = starts.max() + count * max(spacing.days_between, WEEK)
     open_dates = calendar.dates(origin, np.arange(earliest, latest)).astype(np.int64)
-    course = Course(count, 1, 1, 0, days_between=spacing.days_between, days_per_week=spacing.days_per_week)
-    dates = spaced_dates(course, open_dates, open_dates[starts - earliest], count)
+    dates = spaced_dates(spacing, open_dates, open_dates[starts - earliest], count)
     return earliest + np.searchsorted(open_dates, dates)
 
 

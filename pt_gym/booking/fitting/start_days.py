@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.courses.course import WEEK
 from pt_gym.booking.courses.keys import MAX_COURSE_DAYS
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.fitting.estimates import SIGNIFICANCE
 from pt_gym.jit.compiling import Flags, Floats, Ints
 

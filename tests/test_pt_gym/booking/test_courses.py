@@ -99,7 +99,11 @@ def test_real_dates_conserve_the_fractions_and_keep_every_key(problem, start):
     for index, category in enumerate(problem.categories):
         for variant, course in enumerate(category.courses):
             dates, _ = treatment_dates(problem, index, course, plain.dates[start])
-            assert sum(map(len, course.sessions_by_day)) == course.fractions
+            keys = {"category": index, "variant": variant}
+            fractions = plain.key(keys, "fractions") or plain.key(keys, "days") * plain.key(
+                keys, "fractions_per_day"
+            )
+            assert sum(map(len, course.sessions_by_day)) == fractions
             assert len(dates) == len(course.sessions_by_day)
             assert all((later - earlier).days >= course.days_between for earlier, later in pairwise(dates))
             for day in dates:
@@ -237,8 +241,8 @@ def test_an_agent_acts_where_a_long_pause_has_lengthened_the_calendar():
     usual = centre(days=3, max_prolongation=2)
     paused = centre(room={"down": [["2027-02-01", "2027-02-10"]]}, days=3, max_prolongation=2)
     assert model_for(paused).rules.window == model_for(usual).rules.window + 8
-    for algorithm in ("bid-prices", "ppo"):
-        agent = agents.train(usual, algorithm, steps=1)
-        assert baselines.simulate(agent, paused, 2, gap=False).mean < 0
+    agent = agents.train(usual, "bid-prices", steps=1)
+    crowded = pt_gym.BookingState(0, 3, 20, 20, 0, 5, booked=[[0, 200]])  # long before the pause
+    assert baselines.policy(agent, paused).admissions(crowded).tolist() == [2, 0]
     with pytest.raises(pt_gym.InputError, match="a calendar of 21 days"):
         gym.make("ProtonBooking-v0", problem=paused, like=usual)

@@ -6,7 +6,8 @@ from typing import Any
 
 import streamlit as st
 
-from pt_gym.booking.courses.course import EVERY_WEEKDAY, WEEK, Course
+from pt_gym.booking.courses.course import EVERY_WEEKDAY, Course
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.fields import WEEKDAYS
 
 from ...safe_text import say

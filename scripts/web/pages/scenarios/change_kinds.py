@@ -7,8 +7,8 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
-from pt_gym.booking.courses.course import WEEK
 from pt_gym.booking.courses.keys import MAX_DAYS_BETWEEN, MAX_FRACTIONS
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import values_of
