@@ -35,6 +35,7 @@ from .problem import BookingProblem
 from .reporting.figures import booking_figures
 from .reporting.simulation_notes import (
     costless_unplaced_notes,
+    crowded_day_notes,
     ignored_downtime_notes,
     make_up_notes,
     only_room_down_notes,
@@ -289,6 +290,7 @@ class BookingModel(Searchable):
             *ignored_downtime_notes(self.problem),
             *costless_unplaced_notes(self.problem),
             *only_room_down_notes(self.problem),
+            *crowded_day_notes(self.problem),
             *make_up_notes(self.problem),
             *self._episode_notes(),
         )

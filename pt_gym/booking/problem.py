@@ -371,9 +371,12 @@ class BookingProblem(Problem):
                 allowed = ", ".join(
                     WEEKDAYS[day] for day in with_room if key == "treat_on" or day in course.treat_on
                 )
+                given = f"{term(key)} = {[WEEKDAYS[day] for day in getattr(course, key)]}"
+                if key == "start_on" and set(course.start_on) & set(with_room):
+                    given += f" and {term('treat_on')} = {[WEEKDAYS[day] for day in course.treat_on]}"
                 raise InputError(
                     f"has a course of category {category.name!r} with no open start day, since it has "
-                    f"{term(key)} = {[WEEKDAYS[day] for day in getattr(course, key)]}; add one of {allowed}",
+                    f"{given}; add one of {allowed}",
                     f"category.{category.name}.{key}",
                 )
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from pt_gym.core.structural_changes import Reshaping
 
-from .changes.calendar import open_dates, referral_days, set_demand
+from .changes.calendar import close_dates, open_dates, referral_days, set_demand
 from .changes.extra_weekday import open_weekday
 from .changes.rooms import add_downtime, add_room_copies
 from .changes.setters import SETTERS
@@ -13,10 +13,12 @@ RESHAPING = Reshaping(
     {
         "room.*.copies": add_room_copies,
         "room.*.down": add_downtime,
+        "room.down": add_downtime,
         "calendar.demand": set_demand,
+        "calendar.closed": close_dates,
         "calendar.open": open_dates,
-        "rota.*": partial(open_weekday, keeps_pace=True),
-        "open.*": partial(open_weekday, keeps_pace=False),
+        "rota.*": partial(open_weekday, is_rota=True),
+        "open.*": partial(open_weekday, is_rota=False),
     },
     lambda problem: referral_days(problem.calendar),
     SETTERS,

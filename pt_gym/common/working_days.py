@@ -16,6 +16,8 @@ from .errors import InputError
 
 Dates = date | Sequence[date] | NDArray[np.datetime64]
 
+WEEKDAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
 _DAYS_PER_YEAR = 365.25
 _LISTED_DATES = np.datetime64("1880-01-01"), np.datetime64("2220-01-01")
 

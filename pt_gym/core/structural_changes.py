@@ -11,6 +11,7 @@ import numpy as np
 
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, setting
+from pt_gym.common.working_days import WEEKDAY_NAMES
 
 Fields = dict[str, Any]  # a problem, as in its file
 Value = float | str  # a number, or text such as "1.5x", "[mon, tue]" or "none"
@@ -19,7 +20,6 @@ Value = float | str  # a number, or text such as "1.5x", "[mon, tue]" or "none"
 Reshape = Callable[[Fields, str, str, Value], str]
 
 NONE = "none"  # the value that takes a key away
-WEEKDAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _ABBREVIATION_LENGTH = 3  # of a weekday's name
 
 
@@ -64,17 +64,6 @@ def is_list(given: Value) -> bool:
 def words_in(given: Value) -> list[str]:
     """The entries of a value such as "[mon, tue]" or "{sat: 240}", without brackets and punctuation."""
     return re.findall(r"""[^][{}\s,;:='"]+""", str(given))
-
-
-def may_repeat(key: str) -> bool:
-    """Whether a key adds dates to those that are there, so that one case may give it several times."""
-    return key == "calendar.open" or (key.startswith("room.") and key.endswith(".down"))
-
-
-def joined_dates(first: Value, second: Value) -> str:
-    """One value with the dates of two, for a key that `may_repeat`."""
-    entries = (re.sub(r"^\[(.*)\]$", r"\1", str(dates).strip()) for dates in (first, second))
-    return f"[{', '.join(entries)}]"
 
 
 def is_factor(given: float | str) -> bool:

@@ -2,10 +2,10 @@
 
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import option
+from pt_gym.common.working_days import WEEKDAY_NAMES
 
 from .remark import note
 
-_WEEKDAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _INTERVALS = {2: "on alternate days", 7: "once a week"}
 
 
@@ -66,7 +66,7 @@ def avoided_start_days(
         lengths = f" of {counted(shortest, 'treatment day')}"
     else:
         lengths = f" of {shortest} to {longest} treatment days"
-    names = " or ".join(_WEEKDAY_NAMES[weekday] for weekday in weekdays)
+    names = " or ".join(WEEKDAY_NAMES[weekday] for weekday in weekdays)
     return (
         f"{category}: courses{lengths} seldom start on a {names}: {starts:,} of {courses:,} did, where about "
         f"{expected:,.0f} would be expected. The fit lets none, and does not count the wait for "

@@ -44,9 +44,12 @@ def expected_history(fit: BookingFit, log: CourseLog, real: History) -> History:
         by_fractions = seen[categories[row]]
         lengths = np.array(sorted(by_fractions))
         nearest = lengths[np.abs(lengths - log.fractions[row]).argmin()]
-        (((spacing, sessions), _),) = by_fractions[nearest].most_common(1)
+        counts = by_fractions[nearest]
+        spacing, sessions = max(counts, key=counts.__getitem__)
+        if states_daily:
+            sessions = max(round(log.fractions[row] / log.course_days[row]), 1)
         spacings.append(spacing)
-        daily.append(max(round(log.fractions[row] / log.course_days[row]), 1) if states_daily else sessions)
+        daily.append(sessions)
     expected = replace(
         real, daily=np.array(daily), fractions=np.minimum(log.fractions, MAX_COURSE_DAYS * np.array(daily))
     )

@@ -14,6 +14,8 @@ from pt_gym.jit.compiling import Flags, Floats, Ints
 from pt_gym.logs.courses import CourseLog
 
 ALL = "all"
+SPACED = "spaced"
+RESTRICTED = "restricted"
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def compare_last_days(log: CourseLog, expected: History, later: Ints) -> tuple[L
         return np.abs(predicted - log.last[rows]).astype(np.int64)
 
     results = []
-    for group, members in ((ALL, rows), ("spaced", rows[spacings.of_courses[rows] != DAILY])):
+    for group, members in ((ALL, rows), (SPACED, rows[spacings.of_courses[rows] != DAILY])):
         if len(members):
             by_model = errors(expected, members)
             by_consecutive = errors(all_daily, members)
@@ -123,7 +125,7 @@ def compare_start_weekdays(
     names = [WEEKDAYS[weekday] for weekday in history.calendar.weekdays]
     has_wait = history.has_known_wait[later]
     results = []
-    for group, chosen in ((ALL, has_wait), ("restricted", has_wait & is_restricted)):
+    for group, chosen in ((ALL, has_wait), (RESTRICTED, has_wait & is_restricted)):
         if not chosen.any():
             continue
         real = _weekday_percents(history, history.start[later[chosen]])
@@ -148,28 +150,31 @@ def pattern_sentences(
 ) -> list[str]:
     """The verdict's sentences on last days and on start weekdays, as far as the log can test them."""
     sentences = []
-    if len(last_days) > 1:
-        overall, spaced = last_days
+    ends = {result.group: result for result in last_days}
+    starts = {result.group: result for result in start_weekdays}
+    if SPACED in ends:
+        overall = ends[ALL]
+        spaced = ends[SPACED]
         sentences.append(
             f"From a course's first day, it gives the real last day for {overall.model_exact:.0f}% of "
             f"courses, against {overall.consecutive_exact:.0f}% for consecutive days; and for "
             f"{spaced.model_exact:.0f}% of those that it spaces out, against {spaced.consecutive_exact:.0f}%."
         )
-    elif last_days:
+    elif ALL in ends:
         sentences.append(
             f"It treats these courses on consecutive days, which gives the real last day for "
-            f"{last_days[0].model_exact:.0f}% of them."
+            f"{ends[ALL].model_exact:.0f}% of them."
         )
-    if len(start_weekdays) > 1:
-        restricted = start_weekdays[1]
+    if RESTRICTED in starts:
+        restricted = starts[RESTRICTED]
         sentences.append(
             f"Where it has a start rule, its shares of starts by weekday are off by "
             f"{restricted.model_error.value:.0f} points, against {restricted.no_rule_error.value:.0f} "
             "without the rule."
         )
-    elif start_weekdays:
+    elif ALL in starts:
         sentences.append(
             "With no start rule, its shares of starts by weekday are off by "
-            f"{start_weekdays[0].model_error.value:.0f} points."
+            f"{starts[ALL].model_error.value:.0f} points."
         )
     return sentences

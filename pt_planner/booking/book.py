@@ -49,7 +49,7 @@ from pt_planner.booking_tables.reading import (
 from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads_back, check_suffix, is_excel
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
-from .booked_courses import BookedCourse, BookedCourses
+from .booked_courses import BookedCourse, BookedCourses, repeated_course
 from .booking_calendar import BookingCalendar, days_to_hold
 from .booking_cells import changed_cells, offer_cells, prescription_cells
 from .booking_warnings import booking_notes, course_warnings, new_stand_in_warnings, unknown_status_warnings
@@ -264,6 +264,8 @@ def book_tables(
         *new_stand_in_warnings(calendar, current),
         *calendar.overbooking_warnings(),
     ]
+    if repeated := repeated_course(current):
+        warnings.append(f"No timetable can be made while {repeated}.")
     notes = booking_notes(calendar, today, standing, current, referrals)
     holidays = holiday_sentences(centre.calendar, today, today + timedelta(YEAR))
     warnings += holidays.warnings

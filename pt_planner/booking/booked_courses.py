@@ -19,13 +19,13 @@ from pt_gym.booking.courses.patterns import prolongations
 from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, regular_minutes, treatment_dates
-from pt_planner.booking_tables.reading import Entry
+from pt_gym.common.argument_checks import brief
+from pt_planner.booking_tables.reading import FURTHER_COURSE, Entry
 
-from .prescriptions import Prescription, course_of, prescription_of
+from .past_weekends import DAYS_LOOKED_BACK, MONDAY_TO_FRIDAY, unproven_weekend_dates
+from .prescriptions import Prescription, course_of, days_disagree, prescription_of
 
-_MONDAY_TO_FRIDAY = frozenset(range(5))
 _RECENT_DAYS = 30  # for so long after its end, a course whose written dates did not hold is still named
-_DAYS_LOOKED_BACK = 1_500  # further than any course lasts
 _ONE_DAY = timedelta(1)
 
 
@@ -40,7 +40,7 @@ class BookedCourse:
         stand_ins: The room, on each date on which it is not the row's own.
         planned: The row's written dates if they hold for its start, or else those with nothing down.
         lost: Those of `planned` on which the centre is closed, or none of the patient's rooms is up.
-        prolongation: If dates are lost, the calendar days less holidays by which the course is too long.
+        prolongation: If `dates` are not as planned, the calendar days less holidays by which it is too long.
         doubtful: Past dates of which neither the table nor the problem shows whether they were treated.
     """
 
@@ -65,8 +65,11 @@ class BookedCourse:
 
 
 def has_dates_for_start(entry: Entry) -> bool:
-    """Whether a row has written dates, which begin on its start."""
-    return bool(entry.dates and entry.dates[0] == entry.start)
+    """Whether a row has written dates that go with its start: they begin on it, or its date was deleted."""
+    if not (entry.dates and entry.start):
+        return False
+    is_first_deleted = entry.dates[0] > entry.start and len(entry.dates) < (entry.days or 0)
+    return entry.dates[0] == entry.start or is_first_deleted
 
 
 class BookedCourses:
@@ -75,52 +78,65 @@ class BookedCourses:
     Attributes:
         today: The date before which sessions count as given.
         current: The courses of the patients who are in treatment or still to start, in the table's order.
-        just_ended: The courses that ended lately, and not on their written dates.
+        just_ended: The courses that ended lately, but not on their written dates, or perhaps not at all.
     """
 
-    def __init__(self, problem: BookingProblem, entries: Iterable[Entry], today: date) -> None:
+    def __init__(
+        self, problem: BookingProblem, entries: Iterable[Entry], today: date, *, may_add_past: bool = False
+    ) -> None:
+        """A date that a row lacks is added from `today` on, since nobody booked it earlier.
+
+        With `may_add_past` it follows the row's other dates wherever `today` is. That is for timetables, so
+        that those of successive days agree though the table is not saved between them.
+        """
         self.problem = problem
         self.today = today
         booked = [entry for entry in entries if entry.start]
-        dater = _Dater(problem, booked, today)
-        courses = [course for course in map(dater.booked_course, booked) if course]
+        placer = _CoursePlacer(problem, booked, today, may_add_past)
+        courses = [course for course in map(placer.booked_course, booked) if course]
         self.current = [course for course in courses if course.dates[-1] >= today]
+        recent = [course for course in courses if 0 < (today - course.dates[-1]).days <= _RECENT_DAYS]
         self.just_ended = [
             course
-            for course in courses
-            if 0 < (today - course.dates[-1]).days <= _RECENT_DAYS
-            and course.entry.dates not in (None, course.dates)
+            for course in recent
+            if course.entry.dates not in (None, course.dates) or _may_be_unfinished(course, today)
         ]
 
 
-def _unproven_weekend_dates(problem: BookingProblem, entries: Sequence[Entry], today: date) -> list[date]:
-    """The past Saturdays and Sundays that a week of over five days has open, though nothing shows they were.
-
-    A problem does not say since when a weekday has been open. A start or a written date on such a weekday
-    shows that it was from then on, and so does the calendar's `open` for the dates that it lists.
-    """
-    calendar = problem.calendar.days
-    if not set(calendar.weekdays) > _MONDAY_TO_FRIDAY:
-        return []
-    used = {day for entry in entries for day in (entry.start, *(entry.dates or ())) if day}
-    used -= set(calendar.opened)
-    open_since = dict.fromkeys(set(calendar.weekdays) - _MONDAY_TO_FRIDAY, today)
-    for day in used:
-        if day < open_since.get(day.weekday(), date.min):
-            open_since[day.weekday()] = day
-    listed = {*calendar.opened, *calendar.closed}
-    past = (today - timedelta(days) for days in range(_DAYS_LOOKED_BACK, 0, -1))
-    return [day for day in past if day < open_since.get(day.weekday(), date.min) and day not in listed]
+def _may_be_unfinished(booking: BookedCourse, today: date) -> bool:
+    """Whether an undated course would still be under way, had it not been treated on its doubtful dates."""
+    counted = set(booking.doubtful).intersection(booking.dates)
+    weekdays_since = np.busday_count(booking.dates[-1] + _ONE_DAY, today)
+    return booking.entry.dates is None and weekdays_since < len(counted)
 
 
-class _Dater:
+def repeated_course(bookings: Iterable[BookedCourse]) -> str:
+    """A sentence on the first two rows that give one patient the same course from the same day; or empty."""
+    first_rows: dict[tuple[object, ...], Entry] = {}
+    for booking in bookings:
+        entry = booking.entry
+        course = entry.course_key, entry.category, booking.dates[0], booking.course.fractions
+        first = first_rows.setdefault(course, entry)
+        if first is not entry:
+            return (
+                f"the label {brief(entry.label)} has the same course from {booking.dates[0]} on lines "
+                f"{first.line} and {entry.line}; delete one, or if both are meant, name one in a column "
+                f"'{FURTHER_COURSE}'"
+            )
+    return ""
+
+
+class _CoursePlacer:
     """Finds the dates of booked rows. Rows that are alike share the work."""
 
-    def __init__(self, problem: BookingProblem, entries: Sequence[Entry], today: date) -> None:
+    def __init__(
+        self, problem: BookingProblem, entries: Sequence[Entry], today: date, may_add_past: bool
+    ) -> None:
         self._today = today
+        self._may_add_past = may_add_past
         self._open_days = problem.calendar.model_copy(update={"first_day": today}).days
         self._eligible = eligible_rooms(problem)
-        self._unproven = _unproven_weekend_dates(problem, entries, today)
+        self._unproven = unproven_weekend_dates(problem, entries, today)
         # A sixth weekday is commonly a late addition, so it is not counted as treated without proof.
         if self._unproven and self._open_days.days_per_week < WEEK:
             closed = (*problem.calendar.closed, *self._unproven)
@@ -139,7 +155,7 @@ class _Dater:
 
     def _past_disrupted_dates(self) -> list[date]:
         """The past dates on which the centre was closed or some room was down, in order."""
-        earliest = self._today - timedelta(_DAYS_LOOKED_BACK)
+        earliest = self._today - timedelta(DAYS_LOOKED_BACK)
         dates = {day for day in self._open_days.closed if day < self._today}
         for room in self._problem.room:
             for first, last in room.down:
@@ -197,7 +213,7 @@ class _Dater:
             doubtful = [day for day in impossible if day < self._today and not self._is_ruled_out(entry, day)]
             lost = [day for day in impossible if day not in doubtful]
         else:
-            doubtful = [day for day in self._unproven if planned[0] < day < planned[-1]]
+            doubtful = [day for day in self._unproven if planned[0] < day <= planned[-1]]
             doubtful = [day for day in doubtful if day.weekday() in course.treat_on]
             lost = impossible
 
@@ -206,7 +222,7 @@ class _Dater:
         return replace(
             booking,
             stand_ins=self._standing_stand_ins(booking),
-            prolongation=self._prolongation(booking) if lost else 0,
+            prolongation=self._prolongation(booking) if dates != planned else 0,
         )
 
     def _dates(
@@ -219,15 +235,23 @@ class _Dater:
         pausing = _able_to_pause(course)
         if is_written and planned[0] not in lost:
             missing = course.days - len(kept)
-            added = treatment_dates(
-                self._problem, entry.category, pausing, kept[-1] + _ONE_DAY, missing, kept
-            )
+            earliest = kept[-1] + _ONE_DAY
+            is_recent = (self._today - planned[-1]).days <= _RECENT_DAYS
+            missed_last = not lost and self._lacks_only_last_dates(entry, course, kept)
+            if is_recent and (missed_last or not self._may_add_past):
+                earliest = max(earliest, self._today)
+            added = treatment_dates(self._problem, entry.category, pausing, earliest, missing, kept)
             return (*kept, *added.dates)
         start = planned[0]
         if start in lost:
             on_start_days = pausing._replace(treat_on=course.start_weekdays)
             (start,) = treatment_dates(self._problem, entry.category, on_start_days, start, 1).dates
         return tuple(treatment_dates(self._problem, entry.category, pausing, start).dates)
+
+    def _lacks_only_last_dates(self, entry: Entry, course: Course, dates: Sequence[date]) -> bool:
+        """Whether a row's last dates were deleted as missed: the others have no gap, and its cells agree."""
+        usual = self._usual_dates(entry.category, course, dates[0])
+        return tuple(dates) == usual[: len(dates)] and not days_disagree(entry, course)
 
     def _standing_stand_ins(self, booking: BookedCourse) -> dict[date, int]:
         """A row's written stand-in rooms, but for those that are down or are on none of its dates."""
@@ -241,15 +265,23 @@ class _Dater:
         }
 
     def _prolongation(self, booking: BookedCourse) -> int:
-        """The calendar days, less holidays, by which a course ends later than it would with nothing down."""
-        category = booking.entry.category
-        start = booking.dates[0]
-        last = booking.dates[-1]
-        since_usual = self._days_less_holidays(self._usual_dates(category, booking.course, start)[-1], last)
-        # If weekdays were opened since it was booked, the usual course is now shorter than this one ever was.
-        by_downtime = treatment_dates(self._problem, category, _able_to_pause(booking.course), start)
-        since_planned = self._days_less_holidays(booking.planned[-1], last)
-        return min(since_usual, since_planned + by_downtime.prolongation)
+        """The calendar days, less holidays, by which a course ends later than with nothing down or missed.
+
+        Weekends count as open only if the course was planned on them, since they may have been opened since.
+        A day that was closed after the booking is an interruption, and no holiday.
+        """
+        course = booking.course
+        weekdays = MONDAY_TO_FRIDAY | {day.weekday() for day in booking.planned}
+        if treat_on := tuple(weekday for weekday in course.treat_on if weekday in weekdays):
+            course = course._replace(treat_on=treat_on)
+        usual = self._usual_dates(booking.entry.category, course, booking.dates[0])
+        prolongation = self._days_less_holidays(usual[-1], booking.dates[-1])
+        is_interrupted_by_closure = booking.dates[0] == booking.planned[0] and not all(
+            map(self._open_days.is_working, booking.lost)
+        )
+        if is_interrupted_by_closure:
+            return max(prolongation, (booking.dates[-1] - booking.planned[-1]).days)
+        return prolongation
 
     def _days_less_holidays(self, first: date, last: date) -> int:
         """The calendar days from one open day to a later one, less holidays; 0 if it is not later."""

@@ -16,7 +16,7 @@ from pt_planner.booking_tables.session_cells import (
     stand_ins_cell,
 )
 
-from .booked_courses import BookedCourse
+from .booked_courses import BookedCourse, has_dates_for_start
 from .offers import Offer
 from .prescriptions import course_of, days_disagree, minutes_disagree
 
@@ -70,7 +70,7 @@ def changed_cells(room_names: Sequence[str], booking: BookedCourse) -> dict[str,
         if not are_fractions_edited:
             return cells
         cells["days"] = course.days
-    if booking.planned[0] != entry.start:
+    if booking.planned[0] != entry.start and not has_dates_for_start(entry):
         return cells
     if booking.dates != entry.dates:
         cells[DATES] = dates_cell(booking.dates)

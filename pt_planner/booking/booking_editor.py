@@ -165,7 +165,13 @@ class BookingEditor:
         """The rows with another number of fractions for a booked course. It keeps the dates that it can."""
         count = whole_number("fractions", fractions, 1, MAX_FRACTIONS)
         current = BookedCourses(self.problem, self.entries, today).current
-        booking = next(booking for booking in current if booking.entry == entry)
+        booking = {booking.entry: booking for booking in current}.get(entry)
+        if booking is None:
+            raise InputError(
+                f"{brief(entry.label)} has no booked course that reaches {today}; book the further "
+                "fractions as a further course",
+                "fractions",
+            )
         old = booking.course
         given = old.fractions - booking.fractions_from(today)
         if count < given:

@@ -27,11 +27,18 @@ def _sentence_naming_rows(finding: str, entries: list[Entry]) -> list[str]:
     return [f"{finding}: {labels_with_lines(entries)}."]
 
 
+def _course_label(entry: Entry) -> str:
+    """A row's label, with the name of its further course if it has one."""
+    return f"{entry.label}, course {entry.further_course}" if entry.further_course else entry.label
+
+
 def _warning(
     finding: str, bookings: Sequence[BookedCourse], detail: Callable[[BookedCourse], str], remedy: str = ""
 ) -> list[str]:
     """A warning that names every booking for which `detail` has words, with those words; or none."""
-    named = [f"{booking.entry.label} ({words})" for booking in bookings if (words := detail(booking))]
+    named = [
+        f"{_course_label(booking.entry)} ({words})" for booking in bookings if (words := detail(booking))
+    ]
     return [f"{finding}: {'; '.join(named)}. {remedy}".strip()] if named else []
 
 
@@ -70,9 +77,16 @@ def _outdated_dates(booking: BookedCourse, today: date) -> str:
     if given := booking.course.fractions - booking.fractions_from(today):
         ends += f", with {counted(given, 'fraction')} counted as given before {today}"
     if not has_dates_for_start(entry):
+        if past := sum(day < today for day in entry.dates):
+            ends += f"; if it was treated on its {counted(past, 'past date')}, restore its start"
         return f"they begin on {entry.dates[0]}, but its start is {entry.start}, so {ends}"
     if len(entry.dates) != booking.course.days:
         fractions = counted(booking.course.fractions, "fraction")
+        if given and entry.fractions_per_day and entry.days == len(entry.dates):
+            ends += (
+                f" at {entry.fractions_per_day} a day; if that was another number, end this row at the "
+                "fractions given, and book the rest as a further course"
+            )
         return f"it lists {len(entry.dates)}, but needs {booking.course.days} for {fractions}, so {ends}"
     return ""
 
@@ -90,8 +104,6 @@ def course_warnings(
     calendar: BookingCalendar, bookings: Sequence[BookedCourse], just_ended: Sequence[BookedCourse]
 ) -> list[str]:
     """Warnings of the bookings whose dates are not as their rows say, or whose cells disagree."""
-
-    unproven = "Nothing shows that the centre was open on past weekends, which"
     return [
         *_warning(
             "The cells of these bookings disagree, and their fractions and minutes are what counts",
@@ -103,6 +115,7 @@ def course_warnings(
             f"The {DATES} of these bookings are placed anew",
             bookings,
             lambda booking: _outdated_dates(booking, calendar.today),
+            "Save the table, so that it records them.",
         ),
         *_warning(
             "Downtime or a closure interrupts these courses, which keep all their fractions",
@@ -128,14 +141,16 @@ def course_warnings(
             f"Write their true {DATES}, with any that are still to come.",
         ),
         *_warning(
-            f"{unproven} are NOT counted as treated for these bookings",
+            "Nothing shows that the centre was open on past weekends, which are NOT counted as treated for "
+            "these bookings",
             bookings,
             lambda booking: _days_left_if_in_doubt(booking, calendar.today, are_counted=False),
             f"If they were treated then, correct their {DATES}.",
         ),
         *_warning(
-            f"{unproven} are still counted as treated for these bookings",
-            bookings,
+            "Nothing shows that the centre was open on past weekends, which are still counted as treated for "
+            "these bookings",
+            [*bookings, *just_ended],
             lambda booking: _days_left_if_in_doubt(booking, calendar.today, are_counted=True),
             f"If they were not treated then, correct their {DATES}.",
         ),

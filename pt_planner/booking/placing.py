@@ -197,6 +197,12 @@ def _same_day_sentences(calendar: BookingCalendar, booking: BookedCourse) -> lis
             f"It shares {counted(len(shared), 'day')} with another course of this patient, from {shared[0]}. "
             "If it is to follow that course, give it a later ready date."
         )
+    least_gap = min((abs((day - other).days) for day in booking.dates for other in other_dates), default=None)
+    if least_gap is not None and booking.course.days_between > max(least_gap, 1):
+        sentences.append(
+            "CHECK: the patient's other course is treated on its days of rest. To keep those free, give it a "
+            "later ready date."
+        )
     if days := calendar.days_past_closing(booking):
         hours = calendar.problem.categories[booking.entry.category].hours_between
         sentences.append(

@@ -137,27 +137,37 @@ def _session_minutes(row: Prescription, usual: Course) -> list[int]:
     return [max(length + added, 1) for length in minutes]
 
 
-def _prescribed_course(courses: Sequence[Course], row: Prescription) -> Course:
-    """The course that a row prescribes in a category with these `courses`."""
+def _with_implied_length(courses: Sequence[Course], row: Prescription) -> Prescription:
+    """A row with the fractions a day that its cells imply; and, if it gives no length, that of its dates."""
     row = row._replace(fractions_per_day=_fractions_per_day(row, courses))
-    usual = _nearest_course(courses, row)
-    if not (row.days or row.fractions) and row.date_count not in (0, usual.days):
-        row = row._replace(days=row.date_count)
-        usual = _nearest_course(courses, row)
+    if row.days or row.fractions or row.date_count in (0, _nearest_course(courses, row).days):
+        return row
+    return row._replace(days=row.date_count)
+
+
+def _resized(usual: Course, row: Prescription) -> Course:
+    """The course `usual` with the fractions, minutes and spacing that a row gives."""
     per_day = row.fractions_per_day or usual.fractions_per_day
     days = row.days or usual.days
     is_usual_length = (days, per_day) == (usual.days, usual.fractions_per_day)
     fractions = row.fractions or (usual.fractions if is_usual_length else days * per_day)
     sized = usual.with_fractions(fractions, per_day)
-    minutes = _session_minutes(row, sized)
-    course = sized.with_session_minutes(minutes)._replace(days_between=row.days_between or usual.days_between)
+    sized = sized.with_session_minutes(_session_minutes(row, sized))
+    return sized._replace(days_between=row.days_between or usual.days_between)
 
-    # The other keys are those that the row will find once it is written out in full, and read again.
-    in_full = Prescription(row.category, None, fractions, per_day, course.days_between, course.minutes)
-    found_again = _nearest_course(courses, in_full).with_fractions(fractions, per_day)
-    return found_again.with_session_minutes(minutes)._replace(
-        days_between=course.days_between, ready=usual.ready, due=usual.due
-    )
+
+def _prescribed_course(courses: Sequence[Course], row: Prescription) -> Course:
+    """The course that a row prescribes in a category with these `courses`.
+
+    The keys that no cell gives are those that the row will find once it is written in full and read again.
+    """
+    row = _with_implied_length(courses, row)
+    course = _resized(_nearest_course(courses, row), row)
+    per_day = course.fractions_per_day
+    in_full = Prescription(row.category, None, course.fractions, per_day, course.days_between, course.minutes)
+    found_again = _nearest_course(courses, in_full).with_fractions(course.fractions, per_day)
+    found_again = found_again.with_session_minutes(course.session_minutes)
+    return found_again._replace(days_between=course.days_between, ready=course.ready, due=course.due)
 
 
 def course_of(problem: BookingProblem, entry: Entry) -> Course:
@@ -177,12 +187,8 @@ def course_of(problem: BookingProblem, entry: Entry) -> Course:
 
 
 def days_disagree(entry: Entry, course: Course) -> bool:
-    """Whether a row's `days` are not those that its fractions take.
-
-    Beside its own `days between`, they may also count the days off, as 9 does for five alternate days.
-    """
-    with_days_off = (course.days - 1) * (entry.days_between or 1) + 1
-    return entry.days not in (None, course.days, with_days_off)
+    """Whether a row's `days` are not those that its fractions take."""
+    return entry.days not in (None, course.days)
 
 
 def minutes_disagree(entry: Entry, course: Course) -> bool:

@@ -105,6 +105,11 @@ def _updated_row(row: Entry, referral: Entry) -> Entry:
     given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
     given["label"] = row.label  # a spreadsheet may have dropped the referral's leading zeros
     given["statuses"] = (*row.statuses, *referral.statuses)
+    return replace(_without_superseded_cells(row, referral), **given)
+
+
+def _without_superseded_cells(row: Entry, referral: Entry) -> Entry:
+    """A row without the cells on its course's length and minutes that a referral's own would contradict."""
     if referral.days or referral.fractions:
         row = replace(row, days=None, fractions=None)
     if referral.days and referral.fractions:
@@ -115,7 +120,7 @@ def _updated_row(row: Entry, referral: Entry) -> Entry:
         row = replace(row, days=None, fractions=None, minutes=None)
     if referral.days or referral.fractions or referral.minutes:
         row = replace(row, minutes_by_fraction=None)
-    return replace(row, **given)
+    return row
 
 
 def select_rows(

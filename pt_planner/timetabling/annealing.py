@@ -44,10 +44,11 @@ _NEAR_REACH = 4  # positions, for the other moves
 _MAX_DELAY = 15  # minutes
 _MAX_ADVANCE = 600  # minutes: a negative delay lets a patient begin that long before their window
 
-# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`. A patient here is a visit. PERSON is
-# the first visit with its label, and IS_SHARED says whether that label has several.
+# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`. `patients` has a row for each
+# visit, so one who has two courses may have two. PATIENT_KEY is then the first of those rows, and
+# IS_SHARED is 1.
 SETUP, BEAM, AFTER, PREVIOUS_TIME = range(4)
-FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO, PERSON, IS_SHARED = range(9)
+FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO, PATIENT_KEY, IS_SHARED = range(9)
 OPENS, REGULAR_END, CLOSES, SNOUT_CHANGE, ORDER_START, ORDER_END = range(6)
 
 
@@ -67,7 +68,7 @@ class Workspace(NamedTuple):
 
     beam_on: Ints  # per session
     sessions_given: Ints  # per patient, so far
-    patient_ready: Ints  # per PERSON, the earliest next beam
+    patient_ready: Ints  # per PATIENT_KEY, the earliest next beam
     position: Ints  # per room, of its next session in the order
     room_ready: Ints  # per room, the earliest beam of that session
     room_free: Ints  # per room, when its last session ended
@@ -195,7 +196,7 @@ def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Int
         if tables.needs[patient, resource]:
             enters = max(enters, work.team_free[_first_free_team(tables, work, resource)])
     session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
-    patient_ready = work.patient_ready[tables.patients[patient, PERSON]]
+    patient_ready = work.patient_ready[tables.patients[patient, PATIENT_KEY]]
     work.room_ready[room] = max(enters + tables.sessions[session, SETUP], patient_ready)
 
 
@@ -263,7 +264,7 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
             cost += MOVE_COST * abs(enters - tables.sessions[session, PREVIOUS_TIME])
 
         work.sessions_given[patient] += 1
-        work.patient_ready[tables.patients[patient, PERSON]] = beam_free + tables.patients[patient, GAP]
+        work.patient_ready[tables.patients[patient, PATIENT_KEY]] = beam_free + tables.patients[patient, GAP]
         work.room_free[room] = leaves
         work.position[room] += 1
         affects_others = tables.patients[patient, IS_SHARED] == 1

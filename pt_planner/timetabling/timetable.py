@@ -17,10 +17,10 @@ from pt_gym.common.errors import InputError
 from pt_gym.problem_files.loading import ProblemLike
 from pt_gym.tables.table import TableSource
 from pt_planner.booking.book import load_booking_problem
-from pt_planner.booking.booked_courses import BookedCourse, BookedCourses
+from pt_planner.booking.booked_courses import BookedCourse, BookedCourses, repeated_course
 from pt_planner.booking.booking_calendar import BookingCalendar, days_to_hold
 from pt_planner.booking.booking_warnings import course_warnings, irregular_booking_notes
-from pt_planner.booking_tables.reading import BOOKED, FURTHER_COURSE, Entry, PatientTable, read_patient_table
+from pt_planner.booking_tables.reading import BOOKED, Entry, PatientTable, read_patient_table
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
 from .day import Day, Visit, check_can_be_timetabled, visit_of
@@ -111,22 +111,6 @@ def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> It
         )
 
 
-def _check_no_course_is_repeated(bookings: Sequence[BookedCourse]) -> None:
-    """Refuse two rows that give one patient the same course from the same day, since one may be a copy."""
-    first_rows: dict[tuple[object, ...], Entry] = {}
-    for booking in bookings:
-        entry = booking.entry
-        course = entry.course_key, entry.category, booking.dates[0], booking.course.fractions
-        first = first_rows.setdefault(course, entry)
-        if first is not entry:
-            raise InputError(
-                f"the label {brief(entry.label)} has the same course from {booking.dates[0]} on lines "
-                f"{first.line} and {entry.line}; delete one, or if both are meant, name one in a column "
-                f"'{FURTHER_COURSE}'",
-                "label",
-            )
-
-
 def _joined(visit: Visit, other: Visit) -> Visit:
     """One visit with the sessions of two, which are of one patient, category and room."""
     return replace(
@@ -168,6 +152,21 @@ def _booked_days(
         for (day, booked_room, other), moved_labels in sorted(moved.items())
     ]
     return [list(day.values()) for day in days], list(dict.fromkeys(warnings))
+
+
+def _overbooked_resource_warnings(calendar: BookingCalendar, count: int) -> list[str]:
+    """A warning for each resource and each of the first `count` open days on which it is overbooked."""
+    warnings = []
+    for facility, resource in enumerate(calendar.problem.resource, len(calendar.problem.room)):
+        booked = calendar.booked[facility, :count].tolist()
+        limits = calendar.rules.limits[facility, :count].tolist()
+        for day, (minutes, limit) in enumerate(zip(booked, limits, strict=False)):
+            if minutes > limit:
+                warnings.append(
+                    f"{resource.name} is OVERBOOKED on {calendar.date_of(day)}: its patients need "
+                    f"{minutes:,} minutes, and it has {limit:,}."
+                )
+    return warnings
 
 
 def _visits_by_priority(
@@ -325,7 +324,7 @@ def timetable_from_table(
     The first day keeps patients near their times in the plan `before`.
     """
     check_can_be_timetabled(centre)
-    courses = BookedCourses(centre, table.entries, first)
+    courses = BookedCourses(centre, table.entries, first, may_add_past=True)
     calendar = BookingCalendar(centre, first, max(days, days_to_hold(centre, first, courses.current)))
     if calendar.today != first:
         raise InputError(
@@ -335,7 +334,8 @@ def timetable_from_table(
     last = calendar.date_of(days - 1)
     under_way = [booking for booking in bookings if booking.dates[0] <= last]
     check_statuses_known(table, [booking.entry for booking in under_way])
-    _check_no_course_is_repeated(under_way)
+    if repeated := repeated_course(under_way):
+        raise InputError(repeated, "label")
     booked_days, booking_warnings = _booked_days(calendar, under_way, days)
     plans, untreated = _plan_days(calendar, booked_days, before, seconds, seed, progress)
     dates = [first, last, *(day for booking in under_way for day in booking.dates)]
@@ -344,6 +344,7 @@ def timetable_from_table(
         *untreated,
         *course_warnings(calendar, bookings, courses.just_ended),
         *booking_warnings,
+        *_overbooked_resource_warnings(calendar, days),
         *irregular_booking_notes(calendar, first, table, bookings),
         *holidays.warnings,
     )

@@ -8,7 +8,7 @@ from pt_gym.booking.load import rooms_in_words
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import BookingCategory
 from pt_gym.common.argument_checks import counted
-from pt_gym.core.structural_changes import WEEKDAY_NAMES
+from pt_gym.common.working_days import WEEKDAY_NAMES
 
 from .pools import Pool, room_kinds
 from .protect_kernel import BASE_DAYS, EXTRA_DAYS, PER_DAY_EARLY, PER_DAY_LATE, PER_HOUR, REACH, Tables

@@ -1,4 +1,4 @@
-"""The what-if changes to a centre's calendar: single open dates, and the weekdays of its referrals."""
+"""The what-if changes to a centre's calendar: open and closed dates, and the weekdays of its referrals."""
 
 import re
 from datetime import date, timedelta
@@ -62,6 +62,43 @@ def read_periods(key: str, value: Value, calendar: OpenDays) -> list[Period]:
     return sorted(set(periods))
 
 
+def _read_dates(key: str, value: Value, calendar: OpenDays) -> set[date]:
+    """Every date of the periods in a what-if's value."""
+    return {
+        first + timedelta(offset)
+        for first, last in read_periods(key, value, calendar)
+        for offset in range((last - first).days + 1)
+    }
+
+
+def may_repeat(key: str) -> bool:
+    """Whether a key adds dates to those that are there, so that one case may give it several times."""
+    return key in ("calendar.open", "calendar.closed") or (key.startswith("room.") and key.endswith(".down"))
+
+
+def joined_dates(first: Value, second: Value) -> str:
+    """One value with the dates of two, for a key that `may_repeat`."""
+    entries = (re.sub(r"^\[(.*)\]$", r"\1", str(dates).strip()) for dates in (first, second))
+    return f"[{', '.join(entries)}]"
+
+
+def close_dates(fields: Fields, key: str, _: str, value: Value) -> str:
+    """Close the centre on the dates in `value` too, or on no listed date, and say what that assumes."""
+    calendar = fields["calendar"]
+    before = OpenDays(**calendar)
+    if is_none(value):
+        calendar["closed"] = []
+    else:
+        dates = _read_dates(key, value, before)
+        calendar["closed"] = sorted(dates.union(before.closed))
+        calendar["open"] = [day for day in before.open or () if day not in dates] or None
+    keep_yearly_referrals(fields, before)
+    return (
+        "A closed date is a holiday: it is known when patients are booked, and every course pauses over it "
+        "at no cost. Referrals per year are as before."
+    )
+
+
 def open_dates(fields: Fields, key: str, _: str, value: Value) -> str:
     """Open the centre on the closed dates in `value`, or on no extra ones, and say what that assumes."""
     calendar = fields["calendar"]
@@ -70,12 +107,7 @@ def open_dates(fields: Fields, key: str, _: str, value: Value) -> str:
         calendar["open"] = None
         keep_yearly_referrals(fields, before)
         return ""
-    dates = {
-        first + timedelta(offset)
-        for first, last in read_periods(key, value, before)
-        for offset in range((last - first).days + 1)
-    }
-    added = {day for day in dates if not before.days.is_working(day)}
+    added = {day for day in _read_dates(key, value, before) if not before.days.is_working(day)}
     if not added:
         raise InputError(
             f"{setting(key)} is set to {value}, when the centre is open anyway; give a date on which it is "

@@ -1,13 +1,14 @@
 """Changing one key of all a category's courses, so that their other keys still agree with it."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from pt_gym.booking.courses.keys import MAX_FRACTIONS, CourseKeys
+from pt_gym.booking.courses.course import commonest_minutes
+from pt_gym.booking.courses.keys import MAX_FRACTIONS, CourseKeys, merged_keys
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, term
 from pt_gym.core.structural_changes import Fields
+from pt_gym.tables.columns import days_for_fractions
 
 COURSE_KEYS = (*CourseKeys.model_fields, "waiting_cost")
 _LENGTH_KEYS = ("days", "fractions")
@@ -29,13 +30,7 @@ def completed_courses(category: Fields) -> list[Fields]:
     """The keys of each of a category's courses: its variant's, completed by the category's own."""
     courses = []
     for variant in category.get("course") or [{}]:
-        course = _given_keys(category)
-        own_keys = _given_keys(variant)
-        if own_keys.keys() & _LENGTH_KEYS:
-            course = {key: value for key, value in course.items() if key not in _LENGTH_KEYS}
-        if isinstance(own_keys.get("minutes"), list):
-            course.pop("first_minutes", None)
-        course |= own_keys
+        course = merged_keys(_given_keys(category), _given_keys(variant))
         if "fractions" in course:
             course.pop("days", None)
         courses.append(course)
@@ -56,15 +51,12 @@ def course_value(course: Fields, key: str) -> Any:
     if key == "fractions":
         return _fractions(course)
     if key == "days":
-        return -(-_fractions(course) // course.get("fractions_per_day", 1))
+        return days_for_fractions(_fractions(course), course.get("fractions_per_day", 1))
     if key == "first_minutes" and isinstance(course["minutes"], list):
         return course["minutes"][0]
+    if key in ("days_between", "fractions_per_day"):
+        return course.get(key, 1)
     return course.get(key)
-
-
-def _usual_minutes(listed: list[Any]) -> Any:
-    """The commonest of a course's listed minutes, after its first session's."""
-    return Counter(listed[1:] or listed).most_common(1)[0][0]
 
 
 def _whole_count(key: str, value: Any) -> int:
@@ -80,6 +72,8 @@ def _with_length(course: Fields, key: str, value: Any) -> Fields:
 
     Listed minutes are cut short, or go on with the usual session.
     """
+    if key == "days" and value == course_value(course, key):  # an odd number, twice daily, stays odd
+        return course
     changed = dict(course)
     if key in _LENGTH_KEYS:
         changed = {name: kept for name, kept in course.items() if name not in _LENGTH_KEYS}
@@ -87,7 +81,7 @@ def _with_length(course: Fields, key: str, value: Any) -> Fields:
     listed = course["minutes"]
     if isinstance(listed, list) and len(listed) == _fractions(course):
         fractions = min(_fractions(changed), MAX_FRACTIONS)
-        changed["minutes"] = (listed + [_usual_minutes(listed)] * fractions)[:fractions]
+        changed["minutes"] = (listed + [commonest_minutes(listed)] * fractions)[:fractions]
     return changed
 
 
@@ -104,7 +98,7 @@ def _with_minutes(course: Fields, minutes: Any) -> Fields:
     if isinstance(minutes, list):
         changed["first_minutes"] = None
     elif isinstance(listed, list):
-        changed["first_minutes"] = None if listed[0] == _usual_minutes(listed) else listed[0]
+        changed["first_minutes"] = None if listed[0] == commonest_minutes(listed) else listed[0]
     return changed
 
 
@@ -115,7 +109,7 @@ def _with_key(course: Fields, key: str, value: Any) -> Fields:
     if key == "minutes":
         return _with_minutes(course, value)
     if key == "first_minutes" and isinstance(listed := course["minutes"], list):
-        first = _usual_minutes(listed) if value is None else value
+        first = commonest_minutes(listed) if value is None else value
         return _with_minutes(course, [first, *listed[1:]])
     return course | {key: value}
 

@@ -15,8 +15,8 @@ from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import MAX_COURSES, MAX_HORIZON, BookingCategory, OpenDays
 from pt_gym.common.argument_checks import brief, counted
 from pt_gym.common.errors import InputError, setting
+from pt_gym.common.working_days import WEEKDAY_NAMES
 from pt_gym.core.structural_changes import (
-    WEEKDAY_NAMES,
     Fields,
     Value,
     is_factor,
@@ -28,8 +28,8 @@ from pt_gym.remarks.remark import note
 from .calendar import keep_yearly_referrals
 from .deadlines import USUAL_ROUNDINGS, Week, rescaled_ready_and_due, week_of
 
-# The groups of courses that are given the new day, in turn.
-_FIRST, _LAST, _NEVER = range(3)
+# Groups of courses: a short day is filled with the preferred ones, and only then with the fallback ones.
+_PREFERRED, _FALLBACK, _EXCLUDED = range(3)
 
 
 class _NewDay(NamedTuple):
@@ -38,12 +38,12 @@ class _NewDay(NamedTuple):
     weekday: int  # from 0 for Monday
     length: float  # as a share of a usual day
     old_week: Week
-    keeps_pace: bool  # whether a patient has as many treatment days a week as before
+    is_rota: bool  # whether a patient has as many treatment days a week as before
 
     def days_per_week(self, course: Course) -> int:
         """The most treatment days a week of a course that may use this day."""
         days_before = len(self.old_week.weekdays)
-        return min(course.days_per_week, days_before if self.keeps_pace else days_before + 1)
+        return min(course.days_per_week, days_before if self.is_rota else days_before + 1)
 
 
 @note
@@ -109,30 +109,30 @@ def _add_to_calendar(fields: Fields, day: _NewDay) -> None:
         make_up = facility.get("make_up") or {}
         facility["make_up"] = {other: make_up[other] for other in make_up if other != name} or None
     calendar["weekdays"].append(name)
-    if day.keeps_pace and before.demand is None:  # only treatment moves to the new day, and no referral
+    if day.is_rota and before.demand is None:  # only treatment moves to the new day, and no referral
         calendar["demand"] = dict.fromkeys(before.weekdays, 1 / days)
     keep_yearly_referrals(fields, before)
     fields["horizon"] = min(math.ceil(fields["horizon"] * (days + 1) / days), MAX_HORIZON)
 
 
 def _group_of(fields: Fields, category: BookingCategory, course: Course, day: _NewDay) -> int:
-    """When a course is given the new day: first, last or never.
+    """A course's group for the new day: preferred, fallback or excluded.
 
     Urgent ones and those that need a shared resource can least afford to wait for one of a short day's few
-    places, so they come last.
+    places, so they are the fallback.
     """
     if day.weekday not in course.treat_on:
-        return _NEVER
+        return _EXCLUDED
     if day.length < 1:
         days = len(fields["calendar"]["weekdays"])
         rooms = [room for room in fields["room"] if room["name"] in (category.rooms or [room["name"]])]
         room_minutes = max(_minutes_by_weekday(room, days)[-1] for room in rooms)
         if max(map(sum, course.sessions_by_day)) > room_minutes:
-            return _NEVER
+            return _EXCLUDED
         for resource in fields["resource"]:
             if course.uses.get(resource["name"], 0) > _minutes_by_weekday(resource, days)[-1]:
-                return _NEVER
-    return _LAST if category.urgent or any(course.uses.values()) else _FIRST
+                return _EXCLUDED
+    return _FALLBACK if category.urgent or any(course.uses.values()) else _PREFERRED
 
 
 def _shares_by_group(minutes: Sequence[float], day: _NewDay) -> list[float]:
@@ -146,7 +146,7 @@ def _shares_by_group(minutes: Sequence[float], day: _NewDay) -> list[float]:
     days = len(day.old_week.weekdays)
     wanted = sum(minutes) * (days + 1) * day.length / (days + day.length)
     shares = [0.0, 0.0, 0.0]
-    for group in (_FIRST, _LAST):
+    for group in (_PREFERRED, _FALLBACK):
         if minutes[group]:
             shares[group] = min(wanted / minutes[group], 1.0)
         wanted = max(wanted - minutes[group], 0.0)
@@ -183,7 +183,7 @@ def _shares_by_day_off(course: Course, share: float, day: _NewDay) -> dict[int |
     return {day_off: part for day_off, part in parts.items() if part}
 
 
-def _unsplit(
+def _one_part_per_course(
     courses: Sequence[Course], parts: Sequence[Mapping[int | None, float]]
 ) -> list[dict[int | None, float]]:
     """One part for the whole of each course, so that each day off keeps about its treatment minutes."""
@@ -213,7 +213,7 @@ def _variants_of(
         keys = dict(variant)
         if day_off is not None:
             keys["treat_on"] = [WEEKDAYS[other] for other in course.treat_on if other != day_off]
-        elif day.keeps_pace:
+        elif day.is_rota:
             keys["days_per_week"] = day.days_per_week(course)
         week = new_week.starting_on(set(course.start_weekdays) - {day_off})
         roundings = rescaled_ready_and_due(old_week, week, course.ready, course.due, may_split=may_split)
@@ -227,20 +227,23 @@ def _split_courses(
     """Split each of a category's courses in place, into the share that may use the new day and the rest."""
     parts = [_shares_by_day_off(course, share, day) for course, share in zip(courses, shares, strict=True)]
     if sum(map(len, parts)) > MAX_COURSES:
-        parts = _unsplit(courses, parts)
+        parts = _one_part_per_course(courses, parts)
     variants = category["course"] or [{}]
-    has_room_to_split = sum(map(len, parts)) * USUAL_ROUNDINGS <= MAX_COURSES
-    for may_split in (has_room_to_split, False):
-        category["course"] = [
+
+    def new_variants(may_split: bool) -> list[Fields]:
+        """All the category's variants. If `may_split`, a course has one for each rounding of its days."""
+        return [
             new_variant
             for variant, course, its_parts in zip(variants, courses, parts, strict=True)
             for new_variant in _variants_of(variant, course, its_parts, day, new_week, may_split)
         ]
-        if len(category["course"]) <= MAX_COURSES:
-            return
+
+    category["course"] = new_variants(may_split=sum(map(len, parts)) * USUAL_ROUNDINGS <= MAX_COURSES)
+    if len(category["course"]) > MAX_COURSES:
+        category["course"] = new_variants(may_split=False)
 
 
-def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
+def _assign_courses_to_day(fields: Fields, key: str, day: _NewDay) -> str:
     """Decide which courses may use the new day, rewrite the categories so, and return the remark."""
     categories = [BookingCategory(**table) for table in fields["category"]]
     groups = [[_group_of(fields, each, course, day) for course in each.courses] for each in categories]
@@ -248,7 +251,7 @@ def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
     for category, its_groups in zip(categories, groups, strict=True):
         for course, group in zip(category.courses, its_groups, strict=True):
             minutes[group] += category.arrival_rate * course.share * course.total_minutes
-    if not minutes[_FIRST] + minutes[_LAST]:
+    if not minutes[_PREFERRED] + minutes[_FALLBACK]:
         raise InputError(
             f"with {setting(key)}, nobody could be treated on a {WEEKDAY_NAMES[day.weekday]}; make that day "
             "long enough for a session, or allow some courses to use it",
@@ -257,26 +260,27 @@ def _share_out(fields: Fields, key: str, day: _NewDay) -> str:
     group_shares = _shares_by_group(minutes, day)
     new_week = week_of(OpenDays(**fields["calendar"]))
     left_out = []
-    paces: list[int] = []
+    days_per_week: list[int] = []
     for table, category, its_groups in zip(fields["category"], categories, groups, strict=True):
         shares = [group_shares[group] for group in its_groups]
         _split_courses(table, category.courses, shares, day, new_week)
-        paces += map(day.days_per_week, compress(category.courses, shares))
+        days_per_week += map(day.days_per_week, compress(category.courses, shares))
         if not any(shares):
             left_out.append(category.name)
     share = sum(part * total for part, total in zip(group_shares, minutes, strict=True)) / sum(minutes)
-    return extra_weekday(day.weekday, day.length, len(day.old_week.weekdays), max(paces), share, left_out)
+    days_before = len(day.old_week.weekdays)
+    return extra_weekday(day.weekday, day.length, days_before, max(days_per_week), share, left_out)
 
 
-def open_weekday(fields: Fields, key: str, word: str, value: Value, *, keeps_pace: bool) -> str:
+def open_weekday(fields: Fields, key: str, word: str, value: Value, *, is_rota: bool) -> str:
     """Open the weekday `word` for the minutes or the share in `value`, and return what that assumes.
 
-    If `keeps_pace`, patients have as many treatment days a week as before, and the day has no referrals.
+    If `is_rota`, patients have as many treatment days a week as before, and the day has no referrals.
     """
     old_week = week_of(OpenDays(**fields["calendar"]))
     weekday = weekday_to_open(key, word, list(old_week.weekdays))
-    day = _NewDay(weekday, _read_length(fields, key, value), old_week, keeps_pace)
+    day = _NewDay(weekday, _read_length(fields, key, value), old_week, is_rota)
     if not day.length:
         return ""
     _add_to_calendar(fields, day)
-    return _share_out(fields, key, day)
+    return _assign_courses_to_day(fields, key, day)

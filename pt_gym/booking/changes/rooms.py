@@ -34,15 +34,20 @@ def add_room_copies(fields: Fields, key: str, name: str, value: Value) -> str:
 
 
 def add_downtime(fields: Fields, key: str, name: str, value: Value) -> str:
-    """Add the dates in `value` to a room's downtime, or take all away. Returns what that assumes."""
-    room = _named_room(fields, key, name)
+    """Add the dates in `value` to a room's downtime, or take all away. Returns what that assumes.
+
+    Without a `name`, that is done for every room.
+    """
+    rooms = [_named_room(fields, key, name)] if name else fields["room"]
     if is_none(value):
-        room["down"] = []
+        for room in rooms:
+            room["down"] = []
         return ""
     periods = read_periods(key, value, OpenDays(**fields["calendar"]))
-    room["down"] = [*room["down"], *periods]
+    for room in rooms:
+        room["down"] = [*room["down"], *periods]
+    when = " and ".join(period_in_words(*period) for period in periods)
     return (
-        f"{name} is down {' and '.join(period_in_words(*period) for period in periods)}. That is known when "
-        "patients are booked, so it is planned downtime and not a breakdown. Its effect is averaged over the "
-        "whole year."
+        f"{name or 'Every room'} is down {when}. That is known when patients are booked, so it is planned "
+        "downtime and not a breakdown. Its effect is averaged over the whole year."
     )

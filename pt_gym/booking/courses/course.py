@@ -128,10 +128,16 @@ class Course(NamedTuple):
 
     def with_session_minutes(self, minutes: Sequence[int]) -> Course:
         """The course with a session for each of these minutes. The commonest after the first is the usual."""
-        ((usual, _),) = Counter(minutes[1:] or minutes).most_common(1)
+        usual = commonest_minutes(minutes)
         listed = tuple(minutes) if set(minutes[1:]) - {usual} else ()
         course = self.with_fractions(len(minutes))
         return course._replace(minutes=usual, first_minutes=minutes[0], minutes_by_fraction=listed)
+
+
+def commonest_minutes(minutes: Sequence[int]) -> int:
+    """The usual one of a course's session minutes: the commonest after the first."""
+    ((usual, _),) = Counter(minutes[1:] or minutes).most_common(1)
+    return usual
 
 
 def highest_daily_cost(waiting_cost: WaitingCost) -> float:

@@ -119,17 +119,23 @@ class Variant(CourseKeys):
     waiting_cost: CostOfWaiting | None = Field(default=None, description="In place of its category's.")
 
 
-def course_from_keys(name: str, category_keys: Mapping[str, Any], variant: Variant | None) -> Course:
-    """The course that a variant's keys make, completed by those of its category, which is called `name`."""
-    keys = {key: value for key, value in category_keys.items() if value is not None}
-    own_keys = {key: value for key, value in variant or () if value is not None}
-    if "days" in own_keys or "fractions" in own_keys:  # either says how long the course is
+def merged_keys(category_keys: Mapping[str, Any], variant_keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that a variant gives, with those of its category that they do not replace."""
+    keys = dict(category_keys)
+    if "days" in variant_keys or "fractions" in variant_keys:  # either says how long the course is
         keys.pop("days", None)
         keys.pop("fractions", None)
-    if isinstance(own_keys.get("minutes"), tuple):
+    if isinstance(variant_keys.get("minutes"), list | tuple):
         keys.pop("first_minutes", None)
-    keys |= own_keys
+    return keys | dict(variant_keys)
 
+
+def course_from_keys(name: str, category_keys: Mapping[str, Any], variant: Variant | None) -> Course:
+    """The course that a variant's keys make, completed by those of its category, which is called `name`."""
+    keys = merged_keys(
+        {key: value for key, value in category_keys.items() if value is not None},
+        {key: value for key, value in variant or () if value is not None},
+    )
     where = "to it, or to each course" if variant else "to it"
     if not keys.keys() & {"days", "fractions"} and not isinstance(keys.get("minutes"), tuple):
         raise InputError(f"({name!r}) lacks days; add that or fractions {where}", "days")

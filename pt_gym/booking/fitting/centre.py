@@ -88,7 +88,9 @@ def _merit_of_week(log: CourseLog, is_open: tuple[bool, ...]) -> tuple[int, int,
     rows = log.last >= log.first
     open_days = np.busday_count(log.first[rows], log.last[rows] + 1, is_open)
     without_gaps = int((open_days == log.course_days[rows]).sum())
-    return without_gaps, is_open.count(False), int(np.is_busday(log.referred, is_open).sum())
+    closed_weekdays = is_open.count(False)
+    referred_when_open = int(np.is_busday(log.referred, is_open).sum())
+    return without_gaps, closed_weekdays, referred_when_open
 
 
 def holidays_of_fit(log: CourseLog, calendar: OpenDays) -> HolidaySentences:

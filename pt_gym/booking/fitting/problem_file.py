@@ -1,7 +1,5 @@
 """A booking fit as a problem file, with comments that say where each value comes from."""
 
-import tomlkit
-
 from pt_gym.fitting.fitted_file import fitted_text
 from pt_gym.problem_files.problem_text import plain_document
 
@@ -28,9 +26,6 @@ def fitted_toml(fit: BookingFit) -> str:
     document = plain_document(fit.problem)
     document["dispersion"].comment("the variance of the log's referrals per day, over their mean")
     if fit.problem.calendar.demand:
-        shares = tomlkit.inline_table()
-        shares.update(document["calendar"].pop("demand"))
-        document["calendar"]["demand"] = shares
         document["calendar"]["demand"].comment("each weekday's share of the log's referrals")
     for table in (*document["room"], *document["category"]):
         for key in _TIMETABLE_KEYS:

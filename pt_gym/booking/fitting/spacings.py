@@ -23,7 +23,7 @@ FEWEST_MATCHES = 5
 _LEAST_SHARE = 0.1  # of the courses of one category and length
 _MOST_MISSED = 0.1  # the share of sessions that may be missed in the ordinary way
 _MARGIN = 1.5  # times the matches that missed sessions would give
-_RARE_LENGTH = 10  # a category's lengths with fewer courses are also judged together
+_RARE_LENGTH = 10  # a category's lengths with fewer courses are also tested together
 
 
 # The candidates. Of two that match equally often, the earlier is taken.
@@ -86,13 +86,13 @@ def _place_by_each_spacing(log: CourseLog, calendar: Calendar, days: Ints) -> tu
     known_days = log._known_days
     has_all_dates = known_days > 0
     days = np.where(has_all_dates, known_days, days)
-    is_judged = (days > 1) & (days <= MAX_COURSE_DAYS) & (has_all_dates | (log.last >= log.first))
+    is_dated = (days > 1) & (days <= MAX_COURSE_DAYS) & (has_all_dates | (log.last >= log.first))
     shape = len(days), len(SPACINGS)
     placed = _Placed(
         np.zeros_like(days), days, has_all_dates, np.zeros(shape, np.int64), np.full(shape, np.inf)
     )
-    for count, is_complete in np.unique(np.column_stack([days, has_all_dates])[is_judged], axis=0).tolist():
-        rows = np.flatnonzero(is_judged & (days == count) & (has_all_dates == is_complete))
+    for count, is_complete in np.unique(np.column_stack([days, has_all_dates])[is_dated], axis=0).tolist():
+        rows = np.flatnonzero(is_dated & (days == count) & (has_all_dates == is_complete))
         if is_complete:
             dates = np.array(log.treatment_dates[rows].tolist(), "datetime64[D]")
         else:
@@ -106,10 +106,10 @@ def _place_by_each_spacing(log: CourseLog, calendar: Calendar, days: Ints) -> tu
                 by_rule = placed_days(calendar, log.first_day, spacing, starts, count)[:, -later_days:]
                 placed.spans[rows, index] = by_rule[start_of_row, -1] - real[:, 0]
                 placed.errors[rows, index] = np.abs(by_rule[start_of_row] - real[:, 1:]).mean(axis=1)
-    return placed, is_judged
+    return placed, is_dated
 
 
-def _chances_by_accident(placed: _Placed, candidate: int, true_spacing: int) -> Floats:
+def _chances_from_misses(placed: _Placed, candidate: int, true_spacing: int) -> Floats:
     """Each course's chance of matching `candidate` through missed sessions, if it has `true_spacing`.
 
     Misses are Poisson, at whichever rate up to `_MOST_MISSED` makes a match likeliest.
@@ -134,7 +134,7 @@ def _most_at_once(first: Ints, last: Ints) -> int:
     return int((begun - np.searchsorted(np.sort(last), first)).max())
 
 
-def _is_beyond_accident(placed: _Placed, candidate: int, is_match: Flags, accepted: list[int]) -> bool:
+def _is_significant(placed: _Placed, candidate: int, is_match: Flags, accepted: list[int]) -> bool:
     """Whether neither missed sessions in the `accepted` spacings nor one closure explain these matches."""
     from scipy.special import bdtrc as binomial_tail
 
@@ -145,9 +145,9 @@ def _is_beyond_accident(placed: _Placed, candidate: int, is_match: Flags, accept
     first = placed.first[is_match]
     if _most_at_once(first, first + placed.spans[is_match, candidate]) > matches / 2:
         return False
-    chance = np.max([_chances_by_accident(placed, candidate, other) for other in accepted], axis=0).mean()
-    is_significant = binomial_tail(matches - 1, courses, chance) < SIGNIFICANCE / len(SPACINGS)
-    return bool(is_significant and matches >= _MARGIN * chance * courses)
+    chance = np.max([_chances_from_misses(placed, candidate, other) for other in accepted], axis=0).mean()
+    is_improbable = binomial_tail(matches - 1, courses, chance) < SIGNIFICANCE / len(SPACINGS)
+    return bool(is_improbable and matches >= _MARGIN * chance * courses)
 
 
 def _accepted_spacings(placed: _Placed) -> dict[int, int]:
@@ -158,7 +158,7 @@ def _accepted_spacings(placed: _Placed) -> dict[int, int]:
     untried = list(range(DAILY + 1, len(SPACINGS)))
     while untried:
         candidate = untried.pop(int(is_match[:, untried].sum(axis=0).argmax()))
-        if _is_beyond_accident(placed, candidate, is_match[:, candidate], list(accepted)):
+        if _is_significant(placed, candidate, is_match[:, candidate], list(accepted)):
             accepted[candidate] = int(is_match[:, candidate].sum())
             is_match &= ~is_match[:, [candidate]]
     return dict(sorted(accepted.items(), key=lambda entry: -entry[1]))
@@ -169,35 +169,35 @@ def find_spacings(log: CourseLog, calendar: Calendar, days: Ints) -> Spacings:
 
     A course gets the accepted spacing that is nearest to its dates. Those without dates get the same mix.
     """
-    placed, is_judged = _place_by_each_spacing(log, calendar, days)
+    placed, is_dated = _place_by_each_spacing(log, calendar, days)
     of_courses = np.full(len(days), DAILY)
     found = []
 
-    def judge(category: str, length: int | None, rows: Ints) -> None:
+    def assign_spacings(category: str, length: int | None, rows: Ints) -> None:
         """Give one group's courses their spacings, and record any but daily."""
-        judged_rows = rows[is_judged[rows]]
-        if len(judged_rows) < FEWEST_MATCHES:
+        dated_rows = rows[is_dated[rows]]
+        if len(dated_rows) < FEWEST_MATCHES:
             return
-        accepted = _accepted_spacings(placed.of_rows(judged_rows))
+        accepted = _accepted_spacings(placed.of_rows(dated_rows))
         indices = np.array(list(accepted))
-        nearest = indices[placed.errors[judged_rows][:, indices].argmin(axis=1)]
-        of_courses[judged_rows] = nearest
-        other_rows = rows[~is_judged[rows]]
+        nearest = indices[placed.errors[dated_rows][:, indices].argmin(axis=1)]
+        of_courses[dated_rows] = nearest
+        other_rows = rows[~is_dated[rows]]
         of_courses[other_rows] = nearest[np.linspace(0, len(nearest) - 1, len(other_rows)).astype(int)]
         for index, matches in accepted.items():
             if index != DAILY:
                 count = int((nearest == index).sum())
                 found.append(FoundSpacing(category, length, SPACINGS[index], len(nearest), count, matches))
 
-    for category in np.unique(log.category[is_judged]).tolist():
+    for category in np.unique(log.category[is_dated]).tolist():
         in_category = (log.category == category) & (days > 1)
         is_rare = np.zeros_like(in_category)
         for length in np.unique(days[in_category]).tolist():
             rows = np.flatnonzero(in_category & (days == length))
-            judge(category, length, rows)
-            is_rare[rows] = is_judged[rows].sum() < _RARE_LENGTH and (of_courses[rows] == DAILY).all()
-        judge(category, None, np.flatnonzero(is_rare))
-    return Spacings(within_length_limit(of_courses, days), tuple(found), int(is_judged.sum()))
+            assign_spacings(category, length, rows)
+            is_rare[rows] = is_dated[rows].sum() < _RARE_LENGTH and (of_courses[rows] == DAILY).all()
+        assign_spacings(category, None, np.flatnonzero(is_rare))
+    return Spacings(within_length_limit(of_courses, days), tuple(found), int(is_dated.sum()))
 
 
 def within_length_limit(spacings: Ints, days: Ints) -> Ints:

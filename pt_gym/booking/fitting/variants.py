@@ -34,11 +34,14 @@ def _group_equal_rows(*columns: Any) -> list[Ints]:
 def _length_classes(days: Ints, is_spaced: Flags) -> Ints:
     """A label for each course: its band of length; or its length, if several of that one are spaced."""
     lengths, counts = np.unique(days[is_spaced], return_counts=True)
-    keeps_length = np.isin(days, lengths[counts >= FEWEST_MATCHES])
+    often_spaced_lengths = lengths[counts >= FEWEST_MATCHES]
+    keeps_length = np.isin(days, often_spaced_lengths)
     if keeps_length.all():
         return days
-    bands = np.searchsorted(band_starts(days[~keeps_length], MAX_PRESCRIPTIONS), days, "right")
-    return np.where(keeps_length, MAX_PRESCRIPTIONS + days, bands)
+    starts = band_starts(days[~keeps_length], MAX_PRESCRIPTIONS)
+    band_labels = np.searchsorted(starts, days, "right")
+    length_labels = MAX_PRESCRIPTIONS + days  # which no band has
+    return np.where(keeps_length, length_labels, band_labels)
 
 
 def _mean_prescription(history: History, rows: Ints) -> dict[str, int]:

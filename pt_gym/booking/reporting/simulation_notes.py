@@ -122,6 +122,23 @@ def only_room_down_notes(problem: BookingProblem) -> list[str]:
     return notes
 
 
+def crowded_day_notes(problem: BookingProblem) -> list[str]:
+    """A note on each category whose sessions of one day cannot be `hours_between` apart in any room."""
+    longest_day = max(
+        max(problem._minutes_by_weekday(room).values()) + room.overtime for room in problem.room
+    )
+    notes = []
+    for category in problem.categories:
+        sessions = max(len(course.sessions_by_day[0]) for course in category.courses)
+        if 60 * category.hours_between * (sessions - 1) > longest_day:
+            notes.append(
+                f"{category.name} has {sessions} sessions a day, {category.hours_between:g} hours apart, and "
+                "no room is open so long. A simulation counts only minutes, so its figures cannot be met. "
+                f"Lower {term('fractions_per_day')} or {term('hours_between')}."
+            )
+    return notes
+
+
 def make_up_notes(problem: BookingProblem) -> list[str]:
     """A note if the problem says how missed sessions are made up, since a simulation misses none."""
     has_minutes = any(facility.make_up for facility in problem._facilities)

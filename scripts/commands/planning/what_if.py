@@ -53,8 +53,8 @@ def _split_case(entry: str) -> tuple[str, str]:
 
 def _read_cases(entries: list[str]) -> dict[str, dict[str, str]]:
     """Each case's settings under its name, from the entries `NAME: KEY=V, KEY=V` of `--case`."""
+    from pt_gym.booking.changes.calendar import joined_dates, may_repeat
     from pt_gym.common.errors import InputError
-    from pt_gym.core.structural_changes import joined_dates, may_repeat
 
     cases: dict[str, dict[str, str]] = {}
     for entry in entries:

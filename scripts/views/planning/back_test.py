@@ -189,7 +189,7 @@ def summary(result: BackTest, plots: bool = False) -> Document:
         document.plot("Mean wait by month of referral.", back_test_plots.monthly_waits_plot(result))
         document.plot("Minutes of treatment on each open day.", back_test_plots.daily_load_plot(result))
     tables = [_waits_table(result), _on_time_table(result), _months_table(result), _last_days_table(result)]
-    has_start_rules = len(result.start_weekdays) > 1
+    has_start_rules = any(group.group != "all" for group in result.start_weekdays)
     tables += [_start_weekdays_table(group, has_start_rules) for group in result.start_weekdays]
     document.add(*(table for table in tables if table.rows))
     document.bullets(_method_notes(result))

@@ -1,5 +1,6 @@
 """A booking problem that is fitted to a log, in sentences and tables, and as JSON."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -75,7 +76,7 @@ def fitted_category_tables(fit: BookingFit) -> list[Table]:
             category.name,
             Number(check.wait, 1),
             Number(check.preparation, 1),
-            "yes" if check.is_clear else "no",
+            _told_apart(check.is_clear, check.wait),
             _course_mean(category, "due"),
             "yes" if category.urgent else "no",
         ]
@@ -99,6 +100,13 @@ def fitted_category_tables(fit: BookingFit) -> list[Table]:
             timing,
         ),
     ]
+
+
+def _told_apart(is_clear: bool, wait: float) -> str:
+    """Whether a category's preparation could be told from its waiting; a dash if the log has no waits."""
+    if math.isnan(wait):
+        return "-"
+    return "yes" if is_clear else "no"
 
 
 def centre_in_brief(problem: BookingProblem) -> str:

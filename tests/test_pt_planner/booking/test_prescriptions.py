@@ -139,7 +139,12 @@ def test_what_is_booked_is_timetabled_as_a_plain_placer_has_it(problem, data):
     for (room, day), minutes in load.items():
         assert plain.minutes[room][day] and minutes <= plain.minutes[room][day] + overtime[room]
     again = book(problem, io.BytesIO(content), referrals, MONDAY)
-    assert again.as_file() == done.as_file() or len(booked) < len(referrals)
+    assert [each for each in records(again) if each["start"]] == [
+        each for each in records(book(problem, io.BytesIO(content), [], MONDAY)) if each["start"]
+    ]
+    assert {each["label"]: each.get("treatment dates") or None for each in records(again)} == {
+        each["label"]: each.get("treatment dates") or None for each in records(done)
+    }
     assert not again.warnings
 
     # A room then goes down and a day closes. The past stays, and no fraction is lost.
@@ -202,7 +207,7 @@ def test_days_and_fractions_that_disagree_are_asked_about_and_then_given_in_full
         pt_gym.InputError, match=r"A on line 2: days is 9.*\n.*B on line 3.*\n.*'days between'"
     ):
         book(PROTON, None, referrals)
-    referrals[0]["days between"] = 2
+    referrals[0] |= {"days": None, "days between": 2}
     referrals[1] |= {"days": None, "ready date": TODAY}
     done = book(PROTON, None, referrals)
     first, rest = timetable(PROTON, saved(done)), timetable(PROTON, saved(done), "2027-04-12", 8)
@@ -326,6 +331,79 @@ def test_an_edit_in_our_workbook_is_used_and_named_until_it_is_saved(heading, va
     assert days_of(result) == days and words in " ".join(result.warnings)
     again = timetable(problem, saved(book(problem, io.BytesIO(file.getvalue()), []), excel=True), days=9)
     assert sessions(again) == sessions(result) and not again.warnings
+
+
+@pytest.mark.parametrize(
+    ("left", "today", "dates"),
+    [
+        ("Mar 2027 (2-5, 8)", 2, "Mar 2027 (2-5, 8-9)"),
+        ("Mar 2027 (1, 3-5, 8)", 3, "Mar 2027 (1, 3-5, 8-9)"),
+        ("Mar 2027 (1-5)", 9, "Mar 2027 (1-5, 9)"),
+    ],
+)
+def test_a_missed_session_is_added_at_the_end(left, today, dates):
+    (booked,) = records(book(centre(), None, [row()]))
+    booked["treatment dates"] = left
+    done = book(centre(), [booked], [], march(today))
+    (mended,) = records(done)
+    assert mended["treatment dates"] == dates
+    assert mended["start"] == session_cells.read_dates_cell(dates)[0]
+    assert days_of(timetable(centre(), [booked], march(today), 8))[-1] == 9
+    assert not book(centre(), saved(done), [], march(today)).warnings
+
+
+def test_downtime_that_is_entered_late_leaves_its_sessions_owed():
+    booked = records(book(centre(), None, [row()]))
+    (mended,) = records(book(centre(down=(5, 8), max_prolongation=9), booked, [], march(15)))
+    assert mended["treatment dates"] == "Mar 2027 (1-4, 15-16)"
+
+
+def test_a_closure_after_booking_counts_towards_the_limit():
+    booked = records(book(centre(max_prolongation=2), None, [row()]))
+    closed = centre(max_prolongation=2, calendar={"closed": [march(day) for day in (3, 4, 5)]})
+    assert "LIMIT, max_prolongation: P (by 3 days" in " ".join(book(closed, booked, []).warnings)
+
+
+def test_a_timetable_names_an_overbooked_resource():
+    fields = centre().model_dump()
+    fields["resource"] = [{"name": "gas", "minutes": 40}]
+    fields["category"][0]["uses"] = {"gas": 30}
+    result = timetable(pt_gym.BookingProblem(**fields), [row(n, start=TODAY, room="A") for n in "PQ"], days=1)
+    assert "gas is OVERBOOKED on 2027-03-01: its patients need 60 minutes" in " ".join(result.warnings)
+
+
+def test_a_second_course_on_the_days_of_rest_is_named():
+    problem = centre(days_between=2, fractions=3)
+    first = book(problem, None, [row()])
+    (patient,) = book(problem, saved(first), [row(further_course=2, ready_date=march(2))]).patients
+    assert "on its days of rest" in patient.reason
+
+
+def test_a_simulation_says_that_a_days_sessions_cannot_be_kept_apart():
+    assert "no room is open so long" in " ".join(model_for(centre(fractions_per_day=3)).simulation_notes())
+    assert not model_for(centre(fractions_per_day=2)).simulation_notes()
+
+
+def test_missed_sessions_add_up_to_a_prolongation():
+    problem = centre(max_prolongation=1)
+    (booked,) = records(book(problem, None, [row()]))
+    once = book(problem, [booked | {"treatment dates": "Mar 2027 (1, 3-5, 8)"}], [], march(3))
+    twice = book(problem, [booked | {"treatment dates": "Mar 2027 (1, 4-5, 8-9)"}], [], march(4))
+    assert "LIMIT" not in " ".join(once.warnings)
+    assert "LIMIT, max_prolongation: P (by 2 days" in " ".join(twice.warnings)
+
+
+def test_a_course_that_only_unproven_weekends_have_ended_is_named():
+    booked = [row(start="2027-02-22", room="A"), row("Q", start="2027-02-10", room="A")]
+    (warning,) = timetable(centre(calendar={"weekdays": WEEK}), booked, days=2).warnings
+    assert "P (0 treatment days left)" in warning and "Q" not in warning
+
+
+def test_book_says_that_a_copied_row_stops_the_timetable():
+    booked = [row(start=TODAY, room="A")] * 2
+    assert "No timetable can be made while the label 'P'" in " ".join(book(centre(), booked, []).warnings)
+    with pytest.raises(pt_gym.InputError, match="the same course from 2027-03-01 on lines 2 and 3"):
+        timetable(centre(), booked)
 
 
 def test_one_fraction_keeps_its_longer_first_session_however_often_it_is_written():

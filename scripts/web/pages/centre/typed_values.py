@@ -58,7 +58,8 @@ def parse_waiting_cost(typed: str) -> float | list[list[float]]:
         return _decimal(text)
     steps = [[int(day), _decimal(cost)] for cost, day in _STEP.findall(text)]
     days = [day for day, _ in steps]
-    if not steps or _STEP.sub("", text) or days != sorted(set(days)) or days[0] < 1:
+    is_all_steps = bool(steps) and not _STEP.sub("", text)
+    if not is_all_steps or days != sorted(set(days)) or days[0] < 1:
         raise InputError(
             f"the weight of a day's wait is {typed!r}; give one number, or steps in rising order of days, "
             "such as 1 from day 1; 5 from day 15",

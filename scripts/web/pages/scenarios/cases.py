@@ -7,10 +7,11 @@ from typing import Any
 
 import streamlit as st
 
+from pt_gym.booking.changes.calendar import joined_dates, may_repeat
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import apply_changes
-from pt_gym.core.structural_changes import Value, as_value, joined_dates, may_repeat
+from pt_gym.core.structural_changes import Value, as_value
 from pt_planner.facade import AS_GIVEN, unused_name
 
 from ...controls import button, stored_field

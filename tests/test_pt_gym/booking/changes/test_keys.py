@@ -43,6 +43,19 @@ def test_a_course_has_the_sessions_that_the_case_asks_for(changes, name, session
     assert [course.session_minutes for course in courses(changes, name)] == sessions
 
 
+def test_a_day_is_closed_for_the_centre_or_down_in_every_room():
+    day = date(2027, 6, 9)
+    closed = apply_changes(PRESET, {"calendar.closed": day})
+    assert set(closed.calendar.closed) == {*PRESET.calendar.closed, day}
+    assert referrals_per_year(closed) == pytest.approx(referrals_per_year(PRESET))
+    assert all((day, day) in room.down for room in apply_changes(PRESET, {"room.down": day}).room)
+
+
+def test_a_factor_scales_the_default_spacing_and_one_changes_no_prescription():
+    assert {course.days_between for course in courses({"days_between": "2x"}, "cns", PRESET)} == {2}
+    assert courses({"days": "1x"}, "mixed") == courses({}, "mixed")
+
+
 @given(
     st.lists(
         st.tuples(st.sampled_from(["days", "fractions_per_day", "category.minutes"]), st.integers(1, 3)),
