@@ -304,6 +304,11 @@ class BookingProblem(Problem):
         return self.category
 
     @property
+    def longest_course(self) -> int:
+        """The treatment days of the longest course of any category."""
+        return max(course.days for category in self.category for course in category.courses)
+
+    @property
     def room_names(self) -> tuple[str, ...]:
         """The rooms' names, in the order of the file."""
         return tuple(room.name for room in self.room)

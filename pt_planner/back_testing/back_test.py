@@ -297,7 +297,7 @@ def back_test(
     expected = expected_history(fit, log, history)
     predicted = forecast_starts(fit, log, expected, earlier, later, RUNS, seed, progress)
     may_start = start_weekdays(fit, log, expected)[later]
-    is_restricted = ~may_start.all(axis=1)
+    is_restricted = np.asarray(~may_start.all(axis=1))
     without_rules = predicted
     if fit._estimates.start_rules:
         without_rules = forecast_starts(

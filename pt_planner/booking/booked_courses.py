@@ -106,7 +106,7 @@ class BookedCourses:
 def _may_be_unfinished(booking: BookedCourse, today: date) -> bool:
     """Whether an undated course would still be under way, had it not been treated on its doubtful dates."""
     counted = set(booking.doubtful).intersection(booking.dates)
-    weekdays_since = np.busday_count(booking.dates[-1] + _ONE_DAY, today)
+    weekdays_since = int(np.busday_count(booking.dates[-1] + _ONE_DAY, today))
     return booking.entry.dates is None and weekdays_since < len(counted)
 
 

@@ -114,6 +114,7 @@ SETTERS = {
         "days": _course_setter("days", alternative="fractions"),
         "fractions": _course_setter("fractions", alternative="days"),
         "fractions_per_day": _course_setter("fractions_per_day"),
+        "days_between": _course_setter("days_between"),
         "minutes": _course_setter("minutes"),
         "first_minutes": _course_setter("first_minutes"),
         "waiting_cost": _course_setter("waiting_cost", _read_waiting_cost),

@@ -40,6 +40,7 @@ class SheetDetails:
     hidden_lines: set[int] = field(default_factory=set)
     struck_lines: set[int] = field(default_factory=set)
     merges: list[tuple[int, int, int]] = field(default_factory=list)  # first line, last line and column
+    has_all_merges: bool = False  # if not, calamine gives them, which it cannot for .ods
 
     def add_correction(self, line: int, column: int, correction: Correction | None) -> None:
         """Record a correction of one cell, unless it is None."""

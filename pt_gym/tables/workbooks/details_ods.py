@@ -69,7 +69,7 @@ class _SheetScanner:
     """Collects a sheet's details from its columns and rows, each of which may stand for many alike."""
 
     def __init__(self, footprint: Footprint, struck_styles: set[str]) -> None:
-        self.details = SheetDetails()
+        self.details = SheetDetails(has_all_merges=True)
         self._footprint = footprint
         self._struck_styles = struck_styles
         self._column_styles: dict[int, str] = {}

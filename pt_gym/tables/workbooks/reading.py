@@ -44,10 +44,11 @@ def read_workbook(path: Path, content: bytes) -> list[Sheet]:
             if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
         ]
         builder = _SheetBuilder(path)
-        return [
-            builder.build(book.get_sheet_by_index(index), details)
-            for index, details in zip(visible, all_details, strict=True)
-        ]
+        sheets = []
+        for index, details in zip(visible, all_details, strict=True):
+            sheet = book.get_sheet_by_index(index, load_merged_cells=not details.has_all_merges)
+            sheets.append(builder.build(sheet, details))
+        return sheets
 
 
 @contextmanager
@@ -135,7 +136,7 @@ class _SheetBuilder:
             self._add_row(rows, line, cells, details)
         for line in details.corrections.keys() - rows.keys():  # rows of which calamine gives nothing
             self._add_row(rows, line, [], details)
-        ranges = sheet.merged_cell_ranges or []
+        ranges = [] if details.has_all_merges else sheet.merged_cell_ranges
         merges = [(top + 1, bottom + 1, column) for (top, column), (bottom, _) in ranges]
         merged = self._fill_merged(rows, merges + details.merges)
         return Sheet(
