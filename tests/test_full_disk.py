@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.clinic.solving import solution_files as store
+from baselines.core import solution_files as store
 from baselines.evaluation import datasets
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
@@ -70,7 +70,9 @@ def test_a_solution_that_cannot_be_stored_is_still_returned(tmp_path, monkeypatc
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (values.post_decision_values.nbytes // 2, limits[1]))
     try:
-        solved = store.load_or_solve(expected.space, lambda: values, lambda *_: None)
+        solved = store.load_or_solve(
+            store.SolutionEntry("key", "tiny", 1, expected.space.shape), lambda: values, lambda *_: None
+        )
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert solved is values

@@ -14,7 +14,7 @@ from . import bounds
 from .instances import bounds as instance_bounds
 from .instances import tuning as instance_tuning
 from .policies.protect import Protect
-from .solving.reachable_calendars import check_size
+from .solving.room_groups import check_solvable
 from .tuning.trials import Trials
 
 
@@ -49,7 +49,7 @@ _FOR_CENTRES = Methods(
     protect_for_days=_refuse_protect_for_days,
     fluid=bounds.fluid,
     hindsight=bounds.hindsight,
-    check_solvable=check_size,
+    check_solvable=check_solvable,
 )
 _FOR_INSTANCES = Methods(
     new_trials=instance_tuning.InstanceTrials,

@@ -13,6 +13,7 @@ from pt_gym.booking.dynamics import NOWHERE
 from pt_gym.booking.model import BookingModel
 from pt_gym.common.argument_checks import require_memory
 
+from .moves import moves_of
 from .reachable_calendars import Calendars
 
 _BYTES_PER_TRANSITION = 32  # with the copies that building the matrix makes
@@ -27,11 +28,11 @@ def _next_referral_calendars(calendars: Calendars) -> Any:
 
     rules = calendars.model.rules
     quiet_chance = 1 - calendars.model.demand.more[0]  # of a day without referrals
-    sources = np.arange(len(calendars.states))
+    sources = np.arange(calendars.count)
     targets = sources
     matrix = sparse.csr_array((len(sources), len(sources)))
     for quiet_days in range(rules.window + rules.period):
-        targets = calendars.tomorrow[targets]
+        targets = calendars.tomorrow_of(targets)
         chance = (1 - quiet_chance) * quiet_chance**quiet_days
         if quiet_days >= rules.window:
             chance /= 1 - quiet_chance**rules.period
@@ -51,7 +52,7 @@ def _transitions_after_booking(calendars: Calendars) -> Any:
     layers = len(another)
     same_day = sparse.diags_array(another) @ sparse.eye_array(layers, k=1)
     later_day = sparse.csr_array(np.outer(1 - another, np.eye(1, layers)))
-    to_calendars = sparse.kron(same_day, sparse.eye_array(len(calendars.states)), "csr")
+    to_calendars = sparse.kron(same_day, sparse.eye_array(calendars.count), "csr")
     to_calendars += sparse.kron(later_day, _next_referral_calendars(calendars), "csr")
     return sparse.kron(to_calendars, sparse.csr_array(model.chances[None]), "csr")
 
@@ -69,21 +70,21 @@ def to_sparse(model: BookingModel) -> SparseMDP:
     calendars = Calendars(model, silent)
     encoding = model.encoding(BY_DAY_AND_ROOM)
     layers = len(model.demand.more) - 1  # one for each count of today's earlier referrals
-    numbers = np.arange(len(calendars.states))
-    states_per_layer = len(numbers) * calendars.courses
+    states_per_layer = calendars.count * len(model.chances)
     work = f"Exporting {model.problem.name} ({layers * states_per_layer:,} states)"
     instead = "solve needs no matrix, and goes much further."
     require_memory(16 * model.state_size * layers * states_per_layer, work, instead)
 
+    numbers = np.arange(calendars.count)
     first_layer = calendars.referral_states(0, numbers)
     state_rows, actions = encoding.masks(first_layer).nonzero()
-    successors = (model.rules.window + model.rules.period + 1) * calendars.courses
+    successors = (model.rules.window + model.rules.period + 1) * len(model.chances)
     require_memory(_BYTES_PER_TRANSITION * layers * len(actions) * successors, work, instead)
     decisions = encoding.decode(first_layer[state_rows], actions, model.decision_size)
-    moves = calendars.moves(first_layer, state_rows, decisions)
+    moves = moves_of(model, first_layer, state_rows, decisions)
 
     layer_numbers = np.arange(layers)[:, None]
-    post_states = layer_numbers * len(numbers) + calendars.indices_of(moves.hashes)
+    post_states = layer_numbers * len(numbers) + calendars.numbers_of(moves.after)
     mdp = SparseMDP(
         rewards=np.tile(0.0 - moves.costs, layers),
         transitions=_transitions_after_booking(calendars)[post_states.ravel()],

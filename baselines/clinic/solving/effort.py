@@ -2,10 +2,11 @@
 
 from baselines.clinic.simple_rules import count_actions
 from baselines.core.policies import Policy, RandomPolicy
+from baselines.core.solution_files import is_stored
 from pt_gym.clinic.model import ClinicModel
 
 from .size import check_size
-from .solution_files import is_stored
+from .solution import solution_key
 from .value_iteration import FEW_STATES
 
 _QUICK_STATES = 50_000_000  # these are solved in seconds
@@ -25,7 +26,7 @@ def solves_quickly(model: ClinicModel) -> bool:
 
 def is_in_reach(model: ClinicModel) -> bool:
     """Whether the clinic can be solved in about a minute, or its solution is on disk."""
-    return _states_per_sweep(model) <= _STATES_IN_REACH or is_stored(model)
+    return _states_per_sweep(model) <= _STATES_IN_REACH or is_stored(solution_key(model))
 
 
 def scores_quickly(model: ClinicModel, policy: Policy) -> bool:

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from baselines.clinic.tuning.search import parameters_key
 from baselines.core.policies import OptimalPolicy, Policy
 from baselines.core.results import Progress, silent
+from baselines.core.solution_files import SolutionEntry, load_or_solve, release_tag
 from baselines.core.solutions import OptimalValues, Solution
 from pt_gym.clinic.model import ClinicModel
 from pt_gym.common import solution_cache
@@ -16,7 +18,6 @@ from pt_gym.core.model import model_for
 from pt_gym.jit.array_checks import checked, unchecked
 from pt_gym.jit.compiling import Floats, Ints
 
-from . import solution_files
 from .policy_chain import SIGNS, PolicyChain
 from .reachable_states import list_reachable_states
 from .state_space import StateSpace
@@ -127,12 +128,16 @@ class ClinicSolution(Solution, OptimalValues):
         return best_actions(space.tables, self._values, treatments, queues, taken)[1]
 
 
+def solution_key(model: ClinicModel) -> str:
+    """The key of a clinic's solution in the cache on disk."""
+    return parameters_key(model, release_tag())
+
+
 def solve(model: ClinicModel, progress: Progress = silent, threads: int | None = None) -> ClinicSolution:
     """Solve a clinic by relative value iteration, or read its solution from disk."""
     space = StateSpace(model_for(model.problem))
-    values = solution_files.load_or_solve(
-        space, lambda: relative_value_iteration(space, progress, threads), progress
-    )
+    entry = SolutionEntry(solution_key(model), model.problem.name, space.swept_states, space.shape)
+    values = load_or_solve(entry, lambda: relative_value_iteration(space, progress, threads), progress)
     return ClinicSolution(space, values)
 
 

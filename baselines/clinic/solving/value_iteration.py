@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from baselines.core.results import Progress
+from baselines.core.solution_files import SolvedValues
 from pt_gym.common.argument_checks import usable_cores
 from pt_gym.common.errors import TooLargeError
 from pt_gym.jit.array_checks import unchecked
@@ -24,14 +25,6 @@ _SWEEPS_PER_ROUND = 400
 _TOLERANCES_IF_SMALL = (1e-12, *[1e-9] * 39)
 _TOLERANCES_IF_LARGE = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, *[1e-4] * 15)
 _RESTART_CHANCE = 1e-11
-
-
-class SolvedValues(NamedTuple):
-    """The result of relative value iteration. The optimal reward per day lies within `bracket`."""
-
-    post_decision_values: Floats  # treatment states × post-decision queues
-    bracket: tuple[float, float]
-    sweeps: int
 
 
 @inlined

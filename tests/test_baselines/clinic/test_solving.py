@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 import baselines
 import pt_gym
 from baselines.clinic.solving import solution as solving
-from baselines.clinic.solving import solution_files as store
 from baselines.clinic.solving.size import size_of
 from baselines.clinic.solving.state_space import StateSpace
+from baselines.core import solution_files as store
 from pt_gym.common import solution_cache
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import apply_changes
