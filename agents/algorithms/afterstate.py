@@ -1,12 +1,12 @@
-"""TD(λ) on afterstates: learn the value of the state that a day's starts leave behind, and act greedily.
+"""TD(λ) on afterstates: learn the value of the state that a decision leaves behind, and act greedily.
 
-An afterstate is a post-decision state: the clinic once the starts are made, before new referrals arrive.
-
-What a start does today is known, so only the future has to be learned, and every day teaches the
-network about all categories at once. A policy gradient learns only about the one choice that it made.
+An afterstate is a post-decision state: the clinic once the day's starts are made, or the calendar once the
+referral is booked, before anyone else arrives. What a decision does at once is known, so only the future has
+to be learned, and every step teaches the network about all categories at once. A policy gradient learns only
+about the one choice that it made.
 
 A decision turns on the difference between two nearby afterstates, which is tiny beside the noise of the
-referrals. So episodes run as twins, which differ by one start and then meet the same referrals, and the
+referrals. So episodes run as twins, which differ by one decision and then meet the same referrals, and the
 loss is mostly on the differences between them, where that noise cancels.
 """
 
@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,19 +24,17 @@ from pt_gym.common.argument_checks import require_memory
 from pt_gym.core.batch import Batch
 from pt_gym.core.outcomes import REWARD
 from pt_gym.core.random_streams import TRAINING, episode_keys
-from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
+from pt_gym.jit.compiling import Floats, Observations
 
-from .inference import GUIDE, AfterstateValues, Arrays, layer_arrays
-from .sb3 import TORCH_ACTIVATIONS
-
-_REMOVAL_CHANCE = 0.7  # that a twin loses one start
-_SWAP_CHANCE = 0.5  # that a twin which lost a start gains another
+from .inference import GUIDE, AfterstateValues, Arrays
+from .twins import first_decisions
+from .value_network import LinearAndPerceptron, ValueNetwork
 
 
 class AfterstateLearner:
     """Learns a network of afterstate values by TD(λ).
 
-    A step is one day of one environment. The problems of a `mix` take turns, an update each.
+    A step is one day, or one referral, of one environment. The problems of a `mix` take turns, an update each.
     """
 
     def __init__(self, model: Any, settings: dict[str, Any], seed: int, mix: Sequence[Any] = ()) -> None:
@@ -48,7 +45,7 @@ class AfterstateLearner:
         self._generator = np.random.default_rng([seed, TRAINING])
         self._batches = deque(Batch(member, envs * twins) for member in mix or [model])
         first = self._batches[0]
-        self._feature_count = model.features(first.states[:1], first.decisions[:1]).shape[1]
+        self._feature_count = model.post_decision_width
         buffer_steps = len(first.all) * settings["n_steps"]
         require_memory(
             8 * buffer_steps * self._feature_count,
@@ -62,18 +59,18 @@ class AfterstateLearner:
         self._model = model  # with its batch, the problem whose turn it is
         self._batch = first
         torch.manual_seed(seed)
-        layers: list[torch.nn.Module] = []
-        for inputs, outputs in pairwise([self._feature_count, *settings["layers"], 1]):
-            layers.append(torch.nn.Linear(inputs, outputs))
-            layers.append(TORCH_ACTIVATIONS[settings["activation"]]())
-        self._network = torch.nn.Sequential(*layers[:-1])  # the output has no activation
+        self._network: ValueNetwork
+        if settings.get("linear_scale"):
+            self._network = LinearAndPerceptron(model.candidates(first.states).features, settings)
+        else:
+            self._network = ValueNetwork(self._feature_count, settings)
         self._optimiser = torch.optim.AdamW(
             self._network.parameters(), weight_decay=settings["weight_decay"], fused=True
         )
 
     def arrays(self) -> Arrays:
         """Return the network's weights and biases."""
-        return layer_arrays(self._network)
+        return self._network.arrays()
 
     def learn(self, steps: int, between_updates: Callable[[], None], logger: Any) -> None:
         """Collect rollouts and fit the network to their returns, until `steps` in all."""
@@ -94,7 +91,7 @@ class AfterstateLearner:
         for _ in range(settings["n_epochs"]):
             order = torch.from_numpy(self._generator.permutation(len(targets)))
             for rows in order.split(groups_per_minibatch):
-                errors = self._network(features[rows])[..., 0] - targets[rows]
+                errors = self._network(features[rows]) - targets[rows]
                 shared_errors = errors.mean(dim=1, keepdim=True)  # of each group of twins
                 difference_loss = (errors - shared_errors).square().mean()
                 level_loss = shared_errors.square().mean()
@@ -104,60 +101,57 @@ class AfterstateLearner:
                 self._optimiser.step()
         return loss.item()
 
-    def _perturb_twins(self, states: Ints, decisions: Ints) -> None:
-        """Perturb the starts in place: in each group of twin episodes, all but the first lose or gain one."""
-        model = self._model
-        random = self._generator.random
-        is_perturbed = self._batch.all % self._settings["twins"] > 0
+    def _regroup_twins(self) -> None:
+        """Make all twins of a group copies of its first again, which now and then begins a new episode.
 
-        removes = is_perturbed & decisions.any(axis=1) & (random(len(states)) < _REMOVAL_CHANCE)
-        removed = self._random_columns(decisions > 0)
-        decisions[removes, removed[removes]] -= 1
-
-        can_add = model.choice_masks(states, decisions)[:, : model.decision_size]
-        can_add[removes, removed[removes]] = False
-        adds = is_perturbed & can_add.any(axis=1) & (~removes | (random(len(states)) < _SWAP_CHANCE))
-        added = self._random_columns(can_add)
-        decisions[adds, added[adds]] += 1
-
-    def _random_columns(self, allowed: Flags) -> Ints:
-        """Draw one allowed column for each row, uniformly. A row that allows none gets column 0."""
-        return np.where(allowed, self._generator.random(allowed.shape), 0.0).argmax(axis=1)
+        A poor early policy can build a backlog that would never clear, so episodes have a mean length.
+        """
+        batch = self._batch
+        twins = self._settings["twins"]
+        if episode_length := self._settings.get("episode_length"):
+            firsts = batch.all[::twins]
+            chance = (self._settings["n_steps"] + 1) / (episode_length * self._model.criterion.steps)
+            batch.start(firsts[self._generator.random(len(firsts)) < chance])
+        batch.states = batch.states[::twins].repeat(twins, axis=0)
+        batch.clocks = batch.clocks[::twins].repeat(twins, axis=0)
+        batch.cursors[:] = -1  # referrals are sampled, so that no recorded episode is learnt by heart
 
     def _collect_rollout(self) -> tuple[Observations, Observations]:
-        """Play `n_steps` days greedily, and return afterstates' features and λ-returns, grouped by twins."""
+        """Play `n_steps` steps greedily, and return afterstates' features and λ-returns, grouped by twins."""
+        self._regroup_twins()
         batch = self._batch
         model = self._model
         twins = self._settings["twins"]
-        days = self._settings["n_steps"] + 1
-        decider = AfterstateValues(layer_arrays(self._network), self._settings["activation"])
-        features = np.empty((days, len(batch.all), self._feature_count), np.float32)
-        known_rewards = np.empty((days, len(batch.all)))
-        day_rewards = np.empty((days, len(batch.all)))
-        batch.states = batch.states[::twins].repeat(twins, axis=0)
-        for day in range(days):
-            batch.decisions = decider.decide(model, batch.states)
-            if day == 0:
-                self._perturb_twins(batch.states, batch.decisions)
-            features[day] = model.features(batch.states, batch.decisions)
-            known_rewards[day] = model.preview(batch.states, batch.decisions)
+        steps = self._settings["n_steps"] + 1
+        decider = AfterstateValues(self._network.arrays(), self._settings["activation"])
+        features = np.empty((steps, len(batch.all), self._feature_count), np.float32)
+        known_rewards = np.empty((steps, len(batch.all)))
+        step_rewards = np.empty((steps, len(batch.all)))
+        for step in range(steps):
+            if step == 0:
+                chosen = first_decisions(model, decider, batch.states, twins, self._generator)
+            else:
+                chosen = decider.best_candidates(model, batch.states)
+            features[step] = chosen.features
+            known_rewards[step] = chosen.rewards
+            batch.decisions = chosen.decisions
             batch.step(batch.all)
-            day_rewards[day] = batch.outcomes[:, REWARD]
-        self.steps += day_rewards.size
-        # From one afterstate to the next lie the rest of a day's reward, and the known part of the next's.
-        rewards: Floats = (day_rewards[:-1] - known_rewards[:-1] + known_rewards[1:]) / model.reward_unit
+            step_rewards[step] = batch.outcomes[:, REWARD]
+        self.steps += step_rewards.size
+        # From one afterstate to the next lie the rest of a step's reward, and the known part of the next's.
+        rewards: Floats = (step_rewards[:-1] - known_rewards[:-1] + known_rewards[1:]) / model.reward_unit
         rewards -= rewards.mean()
-        values = decider.afterstate_values(features.reshape(-1, self._feature_count)).reshape(days, -1)
+        values = decider.afterstate_values(features.reshape(-1, self._feature_count)).reshape(steps, -1)
         returns = self._lambda_returns(rewards, values)
         return features[:-1].reshape(-1, twins, self._feature_count), returns.reshape(-1, twins)
 
     def _lambda_returns(self, rewards: Floats, values: Observations) -> Observations:
-        """Return each day's λ-return. `values` has one more day than `rewards`, to bootstrap from."""
+        """Return each step's λ-return. `values` has one more step than `rewards`, to bootstrap from."""
         trace = self._settings["trace"]
         returns = values.copy()
-        for day in reversed(range(len(rewards))):
-            future = trace * returns[day + 1] + (1 - trace) * values[day + 1]
-            returns[day] = rewards[day] + self._settings["gamma"] * future
+        for step in reversed(range(len(rewards))):
+            future = trace * returns[step + 1] + (1 - trace) * values[step + 1]
+            returns[step] = rewards[step] + self._settings["gamma"] * future
         return returns[:-1]
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.core.policies import decide_stepwise
-from pt_gym.core.abilities import OneAtATime
+from pt_gym.core.abilities import Candidates, ListsCandidates
 from pt_gym.core.interface import ONE_PATIENT, Interface
-from pt_gym.jit.compiling import Floats, Ints, Observations
+from pt_gym.jit.compiling import Floats, Ints, Observations, kernel
 
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
+LINEAR = "linear"  # the array with the weights of a value's linear term
 # The arrays with the statistics of a `VecNormalize`, for an agent that was trained behind one.
 MEANS = "input_means"
 DEVIATIONS = "input_deviations"
@@ -116,45 +117,59 @@ class ActionScores:
         return encoding.decode(states, actions, model.decision_size)
 
 
+@kernel
+def best_of_each_state(state_rows: Ints, values: Floats) -> Ints:
+    """For each state that has candidates, the index of its first candidate of highest value."""
+    best = np.empty(len(values), np.int64)
+    count = 0
+    for index in range(len(values)):
+        if index == 0 or state_rows[index] != state_rows[index - 1]:
+            best[count] = index
+            count += 1
+        elif values[index] > values[best[count - 1]]:
+            best[count - 1] = index
+    return best[:count]
+
+
 @dataclass(frozen=True, eq=False)
 class AfterstateValues:
-    """A network for the value of the post-decision state that a day's starts leave behind."""
+    """A network for the value of the post-decision state that a decision leaves behind."""
 
     arrays: Arrays
     activation: str
 
     def afterstate_values(self, features: Observations) -> Observations:
-        """Return the network's value for each row of afterstate features."""
-        return forward(self.arrays, self.activation, features)[:, 0]
+        """Return the network's value for each row of afterstate features, with any linear term."""
+        values = forward(self.arrays, self.activation, features)[:, 0]
+        if LINEAR in self.arrays:
+            values += features @ self.arrays[LINEAR]
+        return values
 
-    def decision_values(self, model: OneAtATime, states: Ints, decisions: Ints) -> Floats:
-        """Return each decision's known reward plus the value of its afterstate, in reward units."""
-        known_rewards = model.preview(states, decisions) / model.reward_unit
-        return known_rewards + self.afterstate_values(model.features(states, decisions))
+    def candidate_values(self, model: ListsCandidates, candidates: Candidates) -> Floats:
+        """Return each candidate's known reward plus the value of its afterstate, in reward units."""
+        return candidates.rewards / model.reward_unit + self.afterstate_values(candidates.features)
+
+    def best_candidates(self, model: ListsCandidates, states: Ints) -> Candidates:
+        """Return each state's best candidate, extended for as long as that raises its value."""
+        candidates = model.candidates(states)
+        values = self.candidate_values(model, candidates)
+        best = best_of_each_state(candidates.state_rows, values)
+        chosen = candidates.subset(best)
+        chosen_values = values[best]
+        rows = np.arange(len(states))  # those whose decision may still grow
+        while len(rows) and (candidates := model.extensions(states[rows], chosen.decisions[rows])):
+            values = self.candidate_values(model, candidates)
+            best = best_of_each_state(candidates.state_rows, values)
+            rows = rows[candidates.state_rows[best]]
+            improves = values[best] > chosen_values[rows]
+            rows = rows[improves]
+            chosen.overwrite(rows, candidates.subset(best[improves]))
+            chosen_values[rows] = values[best[improves]]
+        return chosen
 
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        """Return greedy starts: add the patient who most raises the decision's value, while anyone does."""
-        decisions = model.no_decisions(len(states))
-        best_values = self.decision_values(model, states, decisions)
-        rows = np.arange(len(states))  # those that are still adding patients
-        while len(rows):
-            values = self._values_with_one_more(model, states[rows], decisions[rows])
-            top_categories = values.argmax(axis=1)
-            top_values = values.max(axis=1)
-            improves = top_values > best_values[rows]
-            rows = rows[improves]
-            decisions[rows, top_categories[improves]] += 1
-            best_values[rows] = top_values[improves]
-        return decisions
-
-    def _values_with_one_more(self, model: Any, states: Ints, decisions: Ints) -> Floats:
-        """Return each decision's value with one more start of each category; -inf where none is allowed."""
-        rows, categories = model.choice_masks(states, decisions)[:, : model.decision_size].nonzero()
-        candidates = decisions[rows]
-        candidates[np.arange(len(rows)), categories] += 1
-        values = np.full(decisions.shape, -np.inf)
-        values[rows, categories] = self.decision_values(model, states[rows], candidates)
-        return values
+        """Return the decision of each state's best candidate."""
+        return self.best_candidates(model, states).decisions
 
 
 class GuidedLookAhead:
@@ -175,11 +190,13 @@ class GuidedLookAhead:
         from baselines.clinic.policies.look_ahead import decide_with
 
         by_rule = decide_with(model, self.arrays[GUIDE], states)
-        by_network = self._values.decide(model, states)
-        network_values = self._values.decision_values(model, states, by_network)
-        rule_values = self._values.decision_values(model, states, by_rule)
+        by_network = self._values.best_candidates(model, states)
+        network_values = self._values.candidate_values(model, by_network)
+        rule_values = self._values.candidate_values(
+            model, model.as_candidates(states, np.arange(len(states)), by_rule)
+        )
         gain = network_values - rule_values
-        return np.where(gain[:, None] > self._margin, by_network, by_rule)
+        return np.where(gain[:, None] > self._margin, by_network.decisions, by_rule)
 
 
 class ActionTable:

@@ -75,6 +75,10 @@ class AfterstateSettings(_NetworkSettings):
     n_steps: Rollout
     n_epochs: Count
     trace: Share
+    # Only booking's blocks have these.
+    linear_scale: Weight = 0.0
+    input_scale: Weight = 1.0
+    episode_length: Positive | None = None
 
 
 class GuidedSettings(AfterstateSettings):

@@ -12,7 +12,7 @@ from pt_gym.booking.model import BookingModel
 from .explainer import BookingExplainer
 from .methods import methods_for
 from .policies.policy_transfer import transfer_policy
-from .policies.simple import earliest, threshold
+from .policies.simple import earliest, least_needed, myopic, threshold
 from .solving import effort, scores, solution, sparse
 
 
@@ -66,6 +66,8 @@ _POLICIES: dict[str, PolicyMaker] = {
     "optimal": lambda model, progress: _EXACT.optimal(model, progress).policy,
     "rollout": lambda model, progress: Rollout(_protect(model, progress), futures=32),
     "protect": _protect,
+    "least-needed": lambda model, _: least_needed(model),
+    "myopic": lambda model, _: myopic(model),
     "threshold-85": lambda model, _: threshold(model, 85),
     "earliest": lambda model, _: earliest(model),
     "random": lambda model, _: RandomPolicy(model),

@@ -220,6 +220,13 @@ def delay_cost(rules: Rules, state: Ints, start: int) -> float:
 
 
 @inlined
+def booking_cost(rules: Rules, state: Ints, start: int, room: int) -> float:
+    """All that a booking which fits would cost: its delay, any prolongation, and the overtime it adds."""
+    _, overtime_cost, _ = overtime_and_slack(rules, state, room, start)
+    return delay_cost(rules, state, start) + prolongation_cost(rules, state, start) + overtime_cost
+
+
+@inlined
 def unbooked_cost(rules: Rules, state: Ints) -> float:
     """The cost of not booking the referral: its refusal cost, or else that of waiting twice the horizon."""
     refusal_cost = rules.costs[state[CATEGORY], REFUSAL]

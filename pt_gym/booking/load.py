@@ -83,6 +83,13 @@ def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
     return max((load for load in loads if load.needed), key=lambda load: load.share)
 
 
+def room_needs(problem: BookingProblem, rules: Rules) -> Floats:
+    """Each room's load, if every category were spread over its rooms in proportion to their minutes."""
+    minutes = rules.regular[: len(problem.room), : rules.period].mean(axis=1)
+    category_loads = daily_demand_minutes(problem) / np.maximum(rules.eligible @ minutes, 1)
+    return (rules.eligible * category_loads[:, None]).sum(axis=0)
+
+
 def warm_up_days(load: Load, longest_course: int) -> float:
     """The open days that a centre with this load needs to reach its steady state; infinite if it has none.
 

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from pt_gym.booking.holidays.public_holidays import HolidaySentences, holiday_sentences
 from pt_gym.common.argument_checks import brief, one_of, whole_counts, whole_number
 from pt_gym.common.errors import InputError
-from pt_gym.core.abilities import Searchable
+from pt_gym.core.abilities import Candidates, ListsCandidates, Searchable
 from pt_gym.core.batch import Batch
 from pt_gym.core.criteria import LongRunMean
 from pt_gym.core.encoding import Encoding
@@ -26,11 +26,12 @@ from pt_gym.core.rendering import Picture, Strip
 from pt_gym.jit.array_checks import Ranges, checked, count_range, model_ranges
 from pt_gym.jit.compiling import Floats, Ints, Observations
 
-from . import dynamics, features
+from . import dynamics
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
 from .courses.course import Course
 from .courses.patterns import Patterns
-from .load import heaviest_load, warm_up_days
+from .learning import features, post_decision
+from .load import heaviest_load, room_needs, warm_up_days
 from .problem import BookingProblem
 from .reporting.figures import booking_figures
 from .reporting.simulation_notes import (
@@ -81,7 +82,7 @@ def _next_power_of_two(values: Any) -> Floats:
     return 2.0 ** np.ceil(np.log2(np.maximum(values, 1)))
 
 
-class BookingModel(Searchable):
+class BookingModel(Searchable, ListsCandidates):
     """A centre that books referrals one at a time, without end.
 
     A step is one referral. A state is the calendar with that referral, and a decision is a day and a room.
@@ -182,6 +183,11 @@ class BookingModel(Searchable):
         rules = self.rules
         is_lengthened = rules.window > rules.horizon + rules.most_days
         return f"{self.layout}, a calendar of {rules.window} days" if is_lengthened else self.layout
+
+    @cached_property
+    def room_needs(self) -> Floats:
+        """Each room's share of its regular minutes that the referrals need."""
+        return room_needs(self.problem, self.rules)
 
     @property
     def _allows_refusals(self) -> bool:
@@ -345,6 +351,21 @@ class BookingModel(Searchable):
     def features(self, states: Ints, chosen: Ints) -> Observations:
         """The features of each state that the built-in agents learn from."""
         return features.features(self.rules, states, self.session, self.reward_unit)
+
+    @cached_property
+    def _post_decision_layout(self) -> post_decision.Layout:
+        """The layout of post-decision features, which is that of the problem whose scales the model has."""
+        template = self._like or self
+        return post_decision.layout_of(template.rules, template.demand, template.session)
+
+    @checked
+    def candidates(self, states: Ints) -> Candidates:
+        """Each room's first starts and some later ones, with their rewards and the calendars they leave."""
+        state_rows, decisions = post_decision.candidate_bookings(self.rules, states)
+        rewards, after = post_decision.rewards_and_features(
+            self.rules, self._post_decision_layout, states, state_rows, decisions
+        )
+        return Candidates(state_rows, decisions, rewards, after)
 
     def referral_row(self, category: int, course: Course) -> list[int]:
         """A referral for one of the model's courses, as a state holds it: from `CATEGORY` to the calendar."""

@@ -236,6 +236,14 @@ def _chances_of_another(rate: float, dispersion: float) -> Floats:
     return np.append(at_least[1:], 0) / at_least
 
 
+def later_referrals(demand: Demand) -> Floats:
+    """The mean number of referrals still to come on an average day, once 0, 1, ... have come."""
+    later = np.zeros(len(demand.more))
+    for count in reversed(range(len(later) - 1)):
+        later[count] = demand.more[count] * (1 + later[count + 1])
+    return later
+
+
 def demand_of(problem: BookingProblem, patterns: Patterns, rules: Rules) -> Demand:
     """The distribution of a problem's referrals. Courses that never come are left out."""
     rows = []

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pt_gym.common.errors import InputError
-from pt_gym.jit.compiling import Flags, Floats, Ints
+from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 
 from .arrivals import Arrivals
+from .batch import Batch
 from .model import Model
 from .observation_entries import Entry, numbered_entries
 
@@ -148,6 +149,53 @@ class OneAtATime(Model):
     @abstractmethod
     def preview(self, states: Ints, decisions: Ints) -> Floats:
         """The part of the step's reward that is known once these decisions are made."""
+
+
+class Candidates(NamedTuple):
+    """Decisions that are worth weighing in some states, a row each."""
+
+    state_rows: Ints  # in rising order
+    decisions: Ints
+    rewards: Floats  # the part of the step's reward that is known once the decision is made
+    features: Observations  # of the post-decision state
+
+    def subset(self, rows: Ints) -> Candidates:
+        """A copy of some of the candidates."""
+        return Candidates(
+            self.state_rows[rows], self.decisions[rows], self.rewards[rows], self.features[rows]
+        )
+
+    def overwrite(self, rows: Ints, others: Candidates) -> None:
+        """Put other candidates of the same states in these rows."""
+        self.decisions[rows] = others.decisions
+        self.rewards[rows] = others.rewards
+        self.features[rows] = others.features
+
+
+class ListsCandidates(Model):
+    """A model that lists a state's candidate decisions, each with its reward and its post-decision state.
+
+    Where a state has too many to list, they are built up: a search takes the best of the first candidates,
+    and then the best of its extensions for as long as that is better.
+    """
+
+    lacking = "list candidate decisions with their post-decision states"
+    instead = "use ppo or dqn, or give a clinic or a booking problem"
+
+    @abstractmethod
+    def candidates(self, states: Ints) -> Candidates:
+        """The first candidates: at least one for each state."""
+
+    @cached_property
+    def post_decision_width(self) -> int:
+        """The number of a post-decision state's features."""
+        batch = Batch(self, 1)
+        batch.start(batch.all)
+        return self.candidates(batch.states).features.shape[1]
+
+    def extensions(self, states: Ints, decisions: Ints) -> Candidates | None:
+        """The candidates that add to each state's decision; or None if the first are all that there are."""
+        return None
 
 
 def able_to(model: Model, ability: type[Ability], field: str = "problem") -> Ability:

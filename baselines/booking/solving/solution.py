@@ -13,7 +13,7 @@ from baselines.core.solution_files import SolutionEntry, SolvedValues, load_or_s
 from baselines.core.solutions import OptimalValues, Solution
 from baselines.tuning.evolution import cache_key
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import PHASE, REFERRALS_TODAY
+from pt_gym.booking.rules import PHASE, REFERRALS_TODAY, later_referrals
 from pt_gym.common import solution_cache
 from pt_gym.common.argument_checks import usable_cores
 from pt_gym.core.model import model_for
@@ -95,15 +95,6 @@ class BookingSolution(Solution, OptimalValues):
         best = np.flatnonzero(costs <= least[state_rows] + _TIE_TOLERANCE * np.abs(least[state_rows]))
         return decisions[best[np.searchsorted(state_rows[best], rows)]], least
 
-    @cached_property
-    def _later_referrals(self) -> Floats:
-        """The mean number of referrals still to come today, once 0, 1, ... have come."""
-        more = self._calendars.model.demand.more
-        later = np.zeros(len(more))
-        for count in reversed(range(len(more) - 1)):
-            later[count] = more[count] * (1 + later[count + 1])
-        return later
-
     def _unanchored_values(self, states: Ints) -> Floats:
         """Each state's relative value, up to a constant.
 
@@ -113,7 +104,7 @@ class BookingSolution(Solution, OptimalValues):
         model = self._calendars.model
         referrals_today = np.minimum(states[:, REFERRALS_TODAY] + 1, len(self._values) - 1)
         days_left = model.rules.period - 1 - states[:, PHASE]
-        referrals_to_come = self._later_referrals[referrals_today] + model.rate * days_left
+        referrals_to_come = later_referrals(model.demand)[referrals_today] + model.rate * days_left
         return -self._best_decisions(states)[1] - self.value * referrals_to_come
 
     @checked

@@ -6,14 +6,20 @@ from itertools import pairwise
 
 import numpy as np
 
+from pt_gym.booking.dynamics import (
+    NOWHERE,
+    delay_cost,
+    first_fit,
+    minutes_left,
+    overtime_and_slack,
+    unbooked_cost,
+)
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
+from pt_gym.booking.sessions import treatment_day
+from pt_gym.booking.state import category_flag_names
 from pt_gym.core.observation_entries import Entry
 from pt_gym.jit.compiling import Ints, Observations, kernel
-
-from .dynamics import NOWHERE, delay_cost, first_fit, minutes_left, overtime_and_slack, unbooked_cost
-from .problem import BookingProblem
-from .rules import CATEGORY, DAYS, DUE, MINUTES, PHASE, READY, Rules
-from .sessions import treatment_day
-from .state import category_flag_names
 
 _BAND_EDGES = np.array([0, 1, 3, 6, 10, 15, 22, 30, 45, 70])  # in days from today
 _REFERRAL_FEATURES = 7
