@@ -11,12 +11,28 @@ from .training import train
 
 if TYPE_CHECKING:
     from .callbacks import GapCallback
+    from .candidate_policy import CandidatePolicy
     from .studies import run_study
     from .vec_env import ProtonVecEnv
 
-__all__ = ["Agent", "AgentComparison", "GapCallback", "ProtonVecEnv", "compare", "load", "run_study", "train"]
+__all__ = [
+    "Agent",
+    "AgentComparison",
+    "CandidatePolicy",
+    "GapCallback",
+    "ProtonVecEnv",
+    "compare",
+    "load",
+    "run_study",
+    "train",
+]
 
-_LAZY_MODULES = {"run_study": ".studies", "GapCallback": ".callbacks", "ProtonVecEnv": ".vec_env"}
+_LAZY_MODULES = {
+    "CandidatePolicy": ".candidate_policy",
+    "run_study": ".studies",
+    "GapCallback": ".callbacks",
+    "ProtonVecEnv": ".vec_env",
+}
 
 
 def __getattr__(name: str) -> Any:

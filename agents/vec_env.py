@@ -38,7 +38,7 @@ class ProtonVecEnv(NamedObservations, VecEnv):
         actions: The encoding, as in `gym.make`; by default the environment's own.
         render_mode: `"ansi"`, `"rgb_array"` or None.
         scale_reward: Whether to divide rewards by `reward_scale`, which brings them near 1.
-        observation: `"plain"`, or `"features"` for what our own agents see.
+        observation: `"plain"`; `"features"` for what our own agents see; or, in booking, `"candidates"`.
         like: Another problem, whose spaces and scales to use.
         max_episode_steps: As in `gym.make`: by default the environment's own limit, and -1 for none.
 

@@ -3,7 +3,17 @@
 import platform
 import sys
 
-from benchmarks import app, booking, clinic_solver, oracle, recipes, simulators, solvers, timetable
+from benchmarks import (
+    app,
+    booking,
+    booking_solver,
+    clinic_solver,
+    oracle,
+    recipes,
+    simulators,
+    solvers,
+    timetable,
+)
 from pt_gym.common.argument_checks import one_of, usable_cores
 
 GROUPS = {
@@ -17,6 +27,7 @@ GROUPS = {
         simulators.simulation,
         simulators.clinic,
         booking.booking,
+        booking_solver.booking_solver,
         simulators.training,
         recipes.recipes,
         solvers.scoring,

@@ -34,7 +34,7 @@ from .value_network import LinearAndPerceptron, ValueNetwork
 class AfterstateLearner:
     """Learns a network of afterstate values by TD(λ).
 
-    A step is one day, or one referral, of one environment. The problems of a `mix` take turns, an update each.
+    A step is one day or referral of one environment. The problems of a `mix` take turns, an update each.
     """
 
     def __init__(self, model: Any, settings: dict[str, Any], seed: int, mix: Sequence[Any] = ()) -> None:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pt_gym.common.errors import InputError
-from pt_gym.core.interface import FEATURES, PLAIN
+from pt_gym.core.abilities import DescribesActions, ListsCandidates
+from pt_gym.core.interface import CANDIDATES, FEATURES, PLAIN
+from pt_gym.core.model import Model
 
 from .inference import ActionScores, ActionTable, AfterstateValues, Arrays, Decider, GuidedLookAhead
 from .setting_types import (
@@ -32,6 +34,7 @@ class Algorithm:
     decider: Callable[[Arrays, dict[str, Any]], Decider]  # what a trained agent decides with
     sees_features: bool = True
     takes_mix: bool = False  # whether the learner also takes `mix`, the models to train on at once
+    needs: tuple[type[Model], ...] = ()  # the abilities that a model must have
 
     @property
     def is_stock(self) -> bool:
@@ -68,6 +71,12 @@ ALGORITHMS = {
         _action_scores_builder(masked=True, stochastic=True),
         takes_mix=True,
     ),
+    "candidate-ppo": Algorithm(
+        PpoSettings,
+        "agents.algorithms.sb3:CandidatePpoLearner",
+        _action_scores_builder(masked=True, stochastic=True, observation=CANDIDATES),
+        needs=(DescribesActions,),
+    ),
     "dqn": Algorithm(
         DqnSettings,
         "agents.algorithms.sb3:DqnLearner",
@@ -85,12 +94,14 @@ ALGORITHMS = {
         "agents.algorithms.afterstate:AfterstateLearner",
         lambda arrays, settings: AfterstateValues(arrays, settings["activation"]),
         takes_mix=True,
+        needs=(ListsCandidates,),
     ),
     "guided-afterstate": Algorithm(
         GuidedSettings,
         "agents.algorithms.afterstate:GuidedLearner",
         lambda arrays, settings: GuidedLookAhead(arrays, settings["activation"], settings["margin"]),
         takes_mix=True,
+        needs=(ListsCandidates,),
     ),
     "bid-prices": Algorithm(
         BidPriceSettings, "agents.algorithms.bid_prices:BidPriceLearner", _build_bid_prices

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from baselines.core.policies import decide_stepwise
 from pt_gym.core.abilities import Candidates, ListsCandidates
-from pt_gym.core.interface import ONE_PATIENT, Interface
+from pt_gym.core.interface import CANDIDATES, ONE_PATIENT, Interface
 from pt_gym.jit.compiling import Floats, Ints, Observations, kernel
 
 GUIDE = "guide"  # the array with the weights of a guided agent's rule
@@ -91,6 +91,14 @@ class ActionScores:
         limit = self.arrays[CLIP]
         return standardised.clip(-limit, limit).astype(np.float32)
 
+    def _logits(self, interface: Interface, observations: Observations) -> Observations:
+        """Return the network's scores: all at once, or for candidates one from each action's features."""
+        if self.observation != CANDIDATES:
+            return forward(self.arrays, self.activation, self._normalise(observations))
+        action_count = interface.encoding.sizes[0]
+        by_action = observations.reshape(-1, observations.shape[1] // action_count)
+        return forward(self.arrays, self.activation, by_action).reshape(-1, action_count)
+
     def decide(self, model: Any, states: Ints, generator: np.random.Generator | None = None) -> Ints:
         """Return the decision of the highest-scoring action in each state, or of a sampled one."""
         stepwise = self.actions == ONE_PATIENT
@@ -98,7 +106,7 @@ class ActionScores:
 
         def action_scores(states: Ints, chosen: Ints) -> Any:
             """Return the network's scores, with noise if sampling, and -inf for masked actions."""
-            logits = forward(self.arrays, self.activation, self._normalise(interface.observe(states, chosen)))
+            logits = self._logits(interface, interface.observe(states, chosen))
             if generator and self.stochastic:
                 logits += generator.gumbel(size=logits.shape)  # the largest is then a draw from the softmax
             if self.masked:

@@ -11,7 +11,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents.candidate_policy import CandidatePolicy
 from pt_gym.common.argument_checks import require_memory
+from pt_gym.core.interface import CANDIDATES, FEATURES
 from pt_gym.core.model import Model
 
 from .inference import Arrays, layer_arrays
@@ -59,15 +61,21 @@ class Sb3Learner:
     """Trains an SB3 algorithm on a `TrainingEnv`. A subclass names the algorithm and extracts its arrays."""
 
     algorithm: Any
+    policy: Any = "MlpPolicy"
+    observation = FEATURES
     log_interval = 1  # in rollouts
 
     def __init__(self, model: Model, settings: dict[str, Any], seed: int, mix: Sequence[Model] = ()) -> None:
         arguments = settings["envs"], settings["actions"], settings["reward_scale"], seed
-        env = MixedTrainingEnv(mix, *arguments) if mix else TrainingEnv(model, *arguments)
+        env: VecEnv
+        if mix:
+            env = MixedTrainingEnv(mix, *arguments)
+        else:
+            env = TrainingEnv(model, *arguments, observation=self.observation)
         check_buffer_memory(env, settings)
         passed_on = {key: value for key, value in settings.items() if key not in _NOT_PASSED_ON}
         self.sb3 = self.algorithm(
-            "MlpPolicy",
+            self.policy,
             env,
             learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
             policy_kwargs=network_keywords(settings) | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
@@ -116,6 +124,13 @@ class MaskablePpoLearner(PpoLearner):
     """Trains PPO with disallowed actions masked out."""
 
     algorithm = MaskablePPO
+
+
+class CandidatePpoLearner(MaskablePpoLearner):
+    """Trains MaskablePPO with one network that scores each action from that action's features."""
+
+    policy = CandidatePolicy
+    observation = CANDIDATES
 
 
 class DqnLearner(Sb3Learner):

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pt_gym.common.argument_checks import brief, one_of, suggestion
-from pt_gym.common.errors import InputError
+from pt_gym.common.errors import InputError, within
 from pt_gym.common.validation import as_input_error
-from pt_gym.core.abilities import OneAtATime
+from pt_gym.core.abilities import OneAtATime, Recorded, able_to
 from pt_gym.core.criteria import Discounted
 from pt_gym.core.interface import ONE_PATIENT
 from pt_gym.core.model import Model
@@ -19,6 +19,7 @@ from .setting_types import StockDqnSettings
 # The sections of settings.toml that are not a model's.
 _ANY_MODEL = "any"
 _LIBRARY = "library"
+_SMALL_STATE_SIZE = 64  # entries
 
 
 def _read_settings_file() -> dict[str, Any]:
@@ -26,11 +27,33 @@ def _read_settings_file() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 
 
+def _with_case(section: dict[str, Any], model: Model) -> dict[str, Any]:
+    """Return a model's section, overridden by its table for recorded or for small problems if one applies."""
+    if isinstance(model.problem, Recorded):
+        overrides = section.get("if-recorded", {})
+    elif model.state_size <= _SMALL_STATE_SIZE:
+        overrides = section.get("if-small", {})
+    else:
+        return section
+    merged = dict(section)
+    for key, value in overrides.items():
+        merged[key] = section[key] | value if isinstance(value, dict) else value
+    return merged
+
+
+def _default_algorithm(section: dict[str, Any], changes: Mapping[str, Any]) -> str:
+    """Return a section's default algorithm; or its released one, if only that has the changed settings."""
+    for algo in (section["default"], section.get("released_default")):
+        if algo and changes.keys() <= _algorithm_block(section, algo).keys():
+            return algo
+    return section["default"]
+
+
 def _model_section(model: Model) -> dict[str, Any]:
     """Return the model's section of settings.toml, or the section for any model, adapted to this one."""
     sections = _read_settings_file()
     if model.entry.name in sections:
-        return sections[model.entry.name]
+        return _with_case(sections[model.entry.name], model)
     section = sections[_ANY_MODEL]
     for block in section.values():
         if isinstance(block, dict):
@@ -83,12 +106,15 @@ def settings_for(
     None is the model's default algorithm. An `InputError` says why an algorithm cannot take the problem.
     """
     section = _model_section(model)
-    if algo is None:
-        algo = section["default"]
-    algo = one_of("algo", algorithm_name(algo) or algo, ALGORITHMS)
     if not isinstance(changes, Mapping | None):
         raise InputError(f"settings is {brief(changes)}; give a dict of names and values", "settings")
     changes = changes or {}
+    if algo is None:
+        algo = _default_algorithm(section, changes)
+    algo = one_of("algo", algorithm_name(algo) or algo, ALGORITHMS)
+    with within(f"{algo} cannot take this problem"):
+        for ability in ALGORITHMS[algo].needs:
+            able_to(model, ability, "algo")
     if ALGORITHMS[algo].is_stock:
         settings = _stock_settings(model, algo, tuned=changes.get("tuned") is not False)
     elif algo in section:

@@ -37,8 +37,9 @@ class TrainingEnv(ProtonVecEnv):
         seed: int,
         like: Problem | None = None,
         first_row: int = 0,
+        observation: str = FEATURES,
     ) -> None:
-        super().__init__(model.problem, num_envs, actions, observation=FEATURES, like=like)
+        super().__init__(model.problem, num_envs, actions, observation=observation, like=like)
         self._step_limit = self._call_limit = NO_LIMIT
         self._scale = reward_scale / model.reward_unit
         self._mean_reward = 0.0

@@ -34,6 +34,9 @@ class Bookings(CheckedEncoding):
         self._bookings = (rules.horizon + 1) * self._per_day
         action_count = self._bookings + 1 if refusals else self._bookings
         super().__init__(name, np.array([action_count]), ranges, discrete=True)
+        days, rooms = np.divmod(np.arange(action_count), self._per_day)
+        named_rooms = np.where(self._names_rooms & (days <= rules.horizon), rooms + 1, ANY_ROOM)
+        self.decisions = np.column_stack([days, named_rooms])  # by action
 
     def _decode_into(self, rows: Ints, states: Ints, actions: Ints, decisions: Ints) -> int:
         """Decode the actions of `rows` into `decisions`. Return the first row with an invalid one, or -1."""
@@ -41,12 +44,7 @@ class Bookings(CheckedEncoding):
         outside = (chosen < 0) | (chosen >= self.sizes[0])
         if outside.any():
             return int(rows[outside.argmax()])
-        days, rooms = np.divmod(chosen, self._per_day)
-        decisions[rows, DAY] = days
-        if self._names_rooms:
-            decisions[rows, ROOM] = np.where(chosen < self._bookings, rooms + 1, ANY_ROOM)
-        else:
-            decisions[rows, ROOM] = ANY_ROOM
+        decisions[rows] = self.decisions[chosen]
         return -1
 
     def _may_refuse(self, states: Ints) -> Flags:

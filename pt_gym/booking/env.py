@@ -36,6 +36,7 @@ class BookingEnv(ProtonEnv):
     """`ProtonBooking-v0`: give each referral a start date and a room, weeks ahead.
 
     - Observation: the day of the year, the referral in hand, and the minutes booked per room and day; scaled.
+      With `observation="candidates"`, features of each action instead, which suit `agents.CandidatePolicy`.
     - Action: the earliest day to consider, so 0 books the first that fits; or with `actions="day-and-room"`,
       that day × rooms + a room. The last action refuses, if any category can be. Every action is legal.
     - Reward: minus the costs of the referral's wait, its lateness and the overtime that it adds.

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from pt_gym.booking.holidays.public_holidays import HolidaySentences, holiday_sentences
 from pt_gym.common.argument_checks import brief, one_of, whole_counts, whole_number
 from pt_gym.common.errors import InputError
-from pt_gym.core.abilities import Candidates, ListsCandidates, Searchable
+from pt_gym.core.abilities import Candidates, DescribesActions, ListsCandidates, Searchable
 from pt_gym.core.batch import Batch
 from pt_gym.core.criteria import LongRunMean
 from pt_gym.core.encoding import Encoding
@@ -30,7 +30,7 @@ from . import dynamics
 from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
 from .courses.course import Course
 from .courses.patterns import Patterns
-from .learning import features, post_decision
+from .learning import action_features, features, post_decision
 from .load import heaviest_load, room_needs, warm_up_days
 from .problem import BookingProblem
 from .reporting.figures import booking_figures
@@ -82,7 +82,7 @@ def _next_power_of_two(values: Any) -> Floats:
     return 2.0 ** np.ceil(np.log2(np.maximum(values, 1)))
 
 
-class BookingModel(Searchable, ListsCandidates):
+class BookingModel(Searchable, ListsCandidates, DescribesActions):
     """A centre that books referrals one at a time, without end.
 
     A step is one referral. A state is the calendar with that referral, and a decision is a day and a room.
@@ -366,6 +366,37 @@ class BookingModel(Searchable, ListsCandidates):
             self.rules, self._post_decision_layout, states, state_rows, decisions
         )
         return Candidates(state_rows, decisions, rewards, after)
+
+    @cached_property
+    def _action_scales(self) -> action_features.Scales:
+        """The numbers by which the actions' features are made."""
+        rates = np.array([category.arrival_rate for category in self.problem.categories])
+        return action_features.scales_of(
+            self.rules, rates * self.urgent, self.room_needs, self.session, self.reward_unit
+        )
+
+    def _action_decisions(self, actions: str | None) -> Ints:
+        """The decision of each action of an encoding, which is the same in every state."""
+        encoding: Any = self.encoding(actions)
+        return encoding.decisions
+
+    def action_entries(self, actions: str | None) -> list[Entry]:
+        """The features of each action, named after its day and any room, or as the refusal's."""
+        entries = []
+        for day, room in self._action_decisions(actions).tolist():
+            action = f"day {day}" if room == ANY_ROOM else f"day {day} in {self.problem.room_names[room - 1]}"
+            action = "refusal" if day > self.rules.horizon else action
+            entries += [entry.of(action) for entry in action_features.ENTRIES]
+        return entries
+
+    @checked
+    def action_features(self, states: Ints, actions: str | None) -> Observations:
+        """For each state, each action's costs, the slack that it leaves, and the crowding that it adds."""
+        masks = self.encoding(actions)._masks(states)
+        by_action = action_features.action_features(
+            self.rules, self._action_scales, states, self._action_decisions(actions), masks
+        )
+        return by_action.reshape(len(states), masks.shape[1] * len(action_features.ENTRIES))
 
     def referral_row(self, category: int, course: Course) -> list[int]:
         """A referral for one of the model's courses, as a state holds it: from `CATEGORY` to the calendar."""

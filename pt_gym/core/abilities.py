@@ -198,6 +198,21 @@ class ListsCandidates(Model):
         return None
 
 
+class DescribesActions(Model):
+    """A model that gives each action the same features, so that one network can score them all."""
+
+    lacking = "give each action features of its own"
+    instead = 'use the observation "plain" or "features", or give a booking problem'
+
+    @abstractmethod
+    def action_entries(self, actions: str | None) -> list[Entry]:
+        """The name and the scale of each feature of each action, in the encoding called `actions`."""
+
+    @abstractmethod
+    def action_features(self, states: Ints, actions: str | None) -> Observations:
+        """For each state, the `action_entries`: the features of its first action, then its second's."""
+
+
 def able_to(model: Model, ability: type[Ability], field: str = "problem") -> Ability:
     """Return the model if it has an ability, or raise an `InputError` about the argument `field`.
 

@@ -15,7 +15,7 @@ from pt_gym.jit.array_checks import unchecked
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 from pt_gym.problem_files.loading import ProblemLike
 
-from .abilities import OneAtATime, able_to
+from .abilities import DescribesActions, OneAtATime, able_to
 from .batch import Batch
 from .encoding import Encoding
 from .model import Model, model_for
@@ -24,6 +24,7 @@ from .observation_entries import Entry
 ONE_PATIENT = "one-patient"  # the `actions` of a day as a sequence of choices
 PLAIN = "plain"
 FEATURES = "features"
+CANDIDATES = "candidates"  # features of each action
 _FEATURE_BOUND = 1e12  # Gymnasium asks for one, and no feature nears it
 
 
@@ -42,6 +43,11 @@ class Interface:
         return able_to(self.model, OneAtATime, "actions")
 
     @property
+    def describer(self) -> DescribesActions:
+        """The model as a `DescribesActions`, for candidates. Raises `InputError` if it is not one."""
+        return able_to(self.model, DescribesActions, "observation")
+
+    @property
     def encoding(self) -> Encoding:
         """The encoding of whole decisions as actions."""
         return self.model.encoding(self.actions)
@@ -56,8 +62,9 @@ class Interface:
         """The lowest and the highest observation."""
         model = self.model
         space = model.observation_space
-        if self.observation == FEATURES:
-            high = np.full(model.feature_count, _FEATURE_BOUND, np.float32)
+        if self.observation != PLAIN:
+            size = model.feature_count if self.observation == FEATURES else len(self.observation_entries)
+            high = np.full(size, _FEATURE_BOUND, np.float32)
             return -high, high
         if not self.stepwise:
             return space.low, space.high
@@ -79,6 +86,8 @@ class Interface:
         """The name and the scale of each entry of an observation."""
         if self.observation == FEATURES:
             return tuple(self.model.feature_entries())
+        if self.observation == CANDIDATES:
+            return tuple(self.describer.action_entries(self.actions))
         if not self.stepwise:
             return tuple(self.model.observation_entries())
         return (*self.model.observation_entries(), *self.chooser.chosen_entries())
@@ -92,6 +101,8 @@ class Interface:
         """The observation of each state, with the patients `chosen` so far today."""
         if self.observation == FEATURES:
             return self.model.features(states, chosen)
+        if self.observation == CANDIDATES:
+            return self.describer.action_features(states, self.actions)
         if not self.stepwise:
             return self.model.observe(states)
         shown = np.minimum(chosen, self.chooser.most_shown)
@@ -115,10 +126,10 @@ class Interface:
 
     def read(self, observations: Floats) -> tuple[Ints, Ints]:
         """The states and the patients chosen so far that observations show: the inverse of `observe`."""
-        if self.observation == FEATURES:
+        if self.observation != PLAIN:
             raise InputError(
-                "features do not tell the whole state, which this policy needs; use the plain observation, "
-                "or admissions(env.unwrapped.state)",
+                f"{self.observation} do not tell the whole state, which this policy needs; use the plain "
+                "observation, or admissions(env.unwrapped.state)",
                 "observation",
             )
         (size,) = self.model.observation_space.shape
@@ -166,7 +177,9 @@ def checked_keywords(
         raise InputError(f"scale_reward is {brief(scale_reward)}; give True or False", "scale_reward")
     stepwise = actions == ONE_PATIENT
     encoding = model.encoding(None if stepwise else actions)
-    observation = one_of("observation", observation, (PLAIN, FEATURES))
+    observation = one_of("observation", observation, (PLAIN, FEATURES, CANDIDATES))
+    if observation == CANDIDATES:
+        able_to(model, DescribesActions, "observation")
     reward_scale = model.reward_scale if scale_reward else 1.0
     plain_info = one_of("info", info, ("full", PLAIN)) == PLAIN
     return Options(Interface(model, encoding.name, stepwise, observation), reward_scale, plain_info)

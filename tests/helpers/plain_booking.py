@@ -179,14 +179,17 @@ class PlainCentre:
         daily = [next((cost for first, cost in steps[::-1] if first <= day), 0) for day in range(1, wait + 1)]
         return sum(daily) + overdue * category.late_cost
 
+    def booking_cost(self, course, start, room):
+        overtime_cost, _ = self.overtime(self.sessions(course, start, room))
+        return self.delay_cost(course, start) + overtime_cost + self.prolongation_cost(course, start)
+
     def book(self, course, placed):
         """Returns the cost."""
         if placed is None:
             refusal = self.problem.categories[course["category"]].refusal_cost
             return self.delay_cost(course, 2 * self.problem.horizon) if refusal is None else refusal
         sessions = self.sessions(course, *placed)
-        cost = self.delay_cost(course, placed[0]) + self.overtime(sessions)[0]
-        cost += self.prolongation_cost(course, placed[0])
+        cost = self.booking_cost(course, *placed)
         for day, room, minutes in sessions:
             self.booked[room.name, day] += minutes
             for resource, amount in zip(self.problem.resource, course["uses"], strict=True):

@@ -1,1 +1,1 @@
-"""What learners are shown of a booking state: its features, its actions' features, and post-decision states."""
+"""The features that learners are shown: of a booking state, of its actions, and of post-decision states."""

@@ -163,7 +163,7 @@ def _add_treatment_day(
     sign: int,
     out: Observations,
 ) -> None:
-    """Add one treatment day of the referral's course to the features `out`; or take it back, if `sign` is -1."""
+    """Add one of the referral's treatment days to the features `out`. A `sign` of -1 takes it back."""
     day = treatment_day(rules, state, start, number)
     day_room = treating_room(rules, state, room, day)
     free = minutes_left(rules, state, day_room, day)

@@ -35,9 +35,9 @@ def train(
     algo: Annotated[
         str | None,
         typer.Option(
-            help="ppo, maskable-ppo, dqn, q-learning, afterstate, guided-afterstate or bid-prices; or, on "
-            "the plain observation, stock-ppo, stock-maskable-ppo or stock-dqn.",
-            show_default="ppo; for a clinic afterstate; for bookings bid-prices",
+            help="ppo, maskable-ppo, candidate-ppo, dqn, q-learning, afterstate, guided-afterstate or "
+            "bid-prices; or, on the plain observation, stock-ppo, stock-maskable-ppo or stock-dqn.",
+            show_default="ppo; for a clinic or bookings afterstate",
         ),
     ] = None,
     steps: Steps = None,

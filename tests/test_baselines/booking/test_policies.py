@@ -138,7 +138,7 @@ def test_protect_does_what_its_tables_say(problem, seed):
 
 @pytest.mark.slow
 def test_protect_ships_tuned_and_meets_the_target_that_can_be_met():
-    for name in ("booking-tiny", "proton-centre"):
+    for name in ("booking-tiny", "booking-small", "booking-medium", "saure-2012", "proton-centre"):
         assert protect.parameters_key(model_for(name)) in SHIPPED.read_text()
     table = baselines.compare(["protect", "earliest"], "proton-centre", 300)
     on_time = {each.of: each for each in table["protect"].figures if each.key == "on_time"}
