@@ -1,6 +1,6 @@
 """The settings that each algorithm takes, and their ranges. settings.toml explains them."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -24,6 +24,8 @@ Flag = Annotated[bool, Field(strict=True)]
 
 class Settings(Frozen):
     """The settings that every algorithm has."""
+
+    optional: ClassVar[tuple[str, ...]] = ()  # those that a caller may give though a block lacks them
 
     steps: Count
 
@@ -69,13 +71,14 @@ class _NetworkSettings(Settings):
 class AfterstateSettings(_NetworkSettings):
     """The settings of `afterstate`."""
 
+    optional: ClassVar[tuple[str, ...]] = ("linear_scale", "input_scale", "episode_length")
+
     twins: Count
     weight_decay: Weight
     level_weight: Positive
     n_steps: Rollout
     n_epochs: Count
     trace: Share
-    # Only booking's blocks have these.
     linear_scale: Weight = 0.0
     input_scale: Weight = 1.0
     episode_length: Positive | None = None

@@ -123,6 +123,7 @@ def settings_for(
         settings = {"cannot": f"it has no settings for that model; use {section['default']}"}
     if "cannot" in settings:
         raise InputError(f"{algo} cannot take problem {model.problem.name!r}: {settings['cannot']}", "algo")
+    settings |= {key: changes[key] for key in ALGORITHMS[algo].settings.optional if key in changes}
     for key, value in changes.items():
         if key not in settings or value is None:
             fix = "give it a value" if key in settings else suggestion(key, settings)

@@ -13,7 +13,7 @@ from .inference import AfterstateValues
 
 _REMOVAL_CHANCE = 0.7  # that a twin loses one start
 _SWAP_CHANCE = 0.5  # that a twin which lost a start gains another
-_LOG_ODDS_PER_RANK = 0.3  # by which a candidate is less likely to be drawn than the next better one
+_LOG_ODDS_PER_RANK = 0.05  # by which a candidate is less likely to be drawn than the next better one
 
 
 def first_decisions(
