@@ -127,7 +127,8 @@ def train(
             `"stock-ppo"`, `"stock-maskable-ppo"` or `"stock-dqn"`. Also `"q-learning"` for an admission
             problem, `"afterstate"` for a clinic or a booking problem, `"guided-afterstate"` for a clinic, and
             `"candidate-ppo"` or `"bid-prices"` for a booking problem. The default is `"ppo"` for admission,
-            `"bid-prices"` for recorded instances, and otherwise `"afterstate"`.
+            and `"afterstate"` for a clinic. In booking it is `"afterstate"` for a small problem and for
+            `saure-2012`, and otherwise `"bid-prices"`.
         steps: The budget; by default the tuned one. It rounds up to whole updates.
         seed: The same seed gives the same agent on the same machine.
         settings: Changes to the tuned settings, by name.

@@ -28,22 +28,22 @@ def _read_settings_file() -> dict[str, Any]:
 
 
 def _with_case(section: dict[str, Any], model: Model) -> dict[str, Any]:
-    """Return a model's section, overridden by its table for recorded or for small problems if one applies."""
+    """Return a model's section as it applies to this problem, by its name, its size and its episodes."""
+    overrides = {}
     if isinstance(model.problem, Recorded):
         overrides = section.get("if-recorded", {})
     elif model.state_size <= _SMALL_STATE_SIZE:
         overrides = section.get("if-small", {})
-    else:
-        return section
-    merged = dict(section)
+    merged = section | {"model_default": section["default"]}
     for key, value in overrides.items():
         merged[key] = section[key] | value if isinstance(value, dict) else value
+    merged["default"] = section.get("default_by_name", {}).get(model.problem.name, merged["default"])
     return merged
 
 
 def _default_algorithm(section: dict[str, Any], changes: Mapping[str, Any]) -> str:
-    """Return a section's default algorithm; or its released one, if only that has the changed settings."""
-    for algo in (section["default"], section.get("released_default")):
+    """Return the problem's default algorithm; or the model's, if only that has the changed settings."""
+    for algo in (section["default"], section.get("model_default")):
         if algo and changes.keys() <= _algorithm_block(section, algo).keys():
             return algo
     return section["default"]

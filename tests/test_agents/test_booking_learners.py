@@ -126,8 +126,10 @@ def test_an_algorithm_names_what_a_model_lacks(problem, algo, words):
     assert refusal.value.field == "algo"
 
 
-def test_settings_of_the_earlier_default_still_choose_it():
-    model = model_for("proton-centre")
+def test_the_default_is_the_problems_best_unless_the_settings_are_of_the_models():
+    assert settings_for(model_for("saure-2012"), None)[0] == "afterstate"
+    assert settings_for(model_for("proton-centre"), None)[0] == "bid-prices"
+    model = model_for("booking-tiny")
     assert settings_for(model, None)[0] == settings_for(model, None, {"envs": 8})[0] == "afterstate"
     assert settings_for(model, None, {"population": 8})[0] == "bid-prices"
 

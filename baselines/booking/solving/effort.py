@@ -19,8 +19,8 @@ from .solution import optimal, solution_key, state_count
 _QUICK_LOG_PAIRS = 6
 _REACHABLE_LOG_PAIRS = 7.3
 # The upper bound is loose, so calendars are counted where a group of rooms has few enough to list in seconds.
-_QUICKLY_LISTED_CALENDARS = 300_000
-_STATES_IN_REACH = 1e9
+_QUICKLY_LISTED_CALENDARS = 100_000
+_STATES_IN_REACH = 4e8
 # The most states for which a compiled policy, and any other, is scored exactly without being asked.
 _QUICK_COMPILED_STATES = 3e7
 _QUICK_PYTHON_STATES = 1e6

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from baselines.core.results import Progress
 from pt_gym.booking.dynamics import feasible_bookings
@@ -20,6 +21,8 @@ from .room_groups import too_large_error
 MOST_BOOKINGS = 50_000_000
 _BYTES_PER_BOOKING = 64  # with the copies that sorting them makes
 
+Indices = NDArray[np.uint32]  # with no sign, so that a kernel need not check for one
+
 
 class GroupBookings(NamedTuple):
     """The bookings that fit in a group's rooms, by course and then by calendar.
@@ -27,9 +30,9 @@ class GroupBookings(NamedTuple):
     A calendar's position is its index among those of its day of the cycle.
     """
 
-    firsts: Ints  # courses × (calendars + 1), into the three below
-    before: Ints  # the position of the calendar before the booking
-    after: Ints
+    firsts: Indices  # courses × (calendars + 1), into the three below
+    before: Indices  # the position of the calendar before the booking
+    after: Indices
     costs: Floats
 
 
@@ -130,4 +133,9 @@ class GroupCalendars:
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
         firsts = np.searchsorted(keys, count * np.arange(course_count)[:, None] + np.arange(count + 1))
-        return GroupBookings(firsts, self.positions[keys % count], after[order], costs[order])
+        return GroupBookings(
+            firsts=firsts.astype(np.uint32),
+            before=self.positions[keys % count].astype(np.uint32),
+            after=after[order].astype(np.uint32),
+            costs=costs[order],
+        )

@@ -22,7 +22,7 @@ from pt_gym.booking.rules import CATEGORY, NEVER, PHASE, REFUSAL, Rules
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
-from .group_calendars import GroupBookings, GroupCalendars
+from .group_calendars import GroupBookings, GroupCalendars, Indices
 from .moves import with_referrals
 from .reachable_calendars import Calendars
 
@@ -51,7 +51,7 @@ class _GroupDay(NamedTuple):
 
     bookings: GroupBookings
     first: int  # the index of the day's first calendar
-    tomorrow: Ints  # by position
+    tomorrow: Indices  # by position
 
 
 class _Courses(NamedTuple):
@@ -86,8 +86,8 @@ def _least_booking_costs(
         cost = table.costs[booking]
         after = later[table.after[booking]]
         for column in range(len(least)):
-            value = cost + after[column]
-            least[column] = value if value < least[column] else least[column]  # unlike `min`, it vectorises
+            # `min` would compile to a masked store, which is slow.
+            least[column] = np.minimum(least[column], cost + after[column])
     table = columns.bookings
     same_row = later[row]
     last = columns.first + len(least)
@@ -139,7 +139,7 @@ def _group_days(group: GroupCalendars) -> list[_GroupDay]:
     bookings = group.bookings()
     edges = group.day_edges.tolist()
     return [
-        _GroupDay(bookings, edges[day], group.tomorrow[edges[day] : edges[day + 1]])
+        _GroupDay(bookings, edges[day], group.tomorrow[edges[day] : edges[day + 1]].astype(np.uint32))
         for day in range(len(edges) - 1)
     ]
 

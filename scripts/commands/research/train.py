@@ -37,7 +37,7 @@ def train(
         typer.Option(
             help="ppo, maskable-ppo, candidate-ppo, dqn, q-learning, afterstate, guided-afterstate or "
             "bid-prices; or, on the plain observation, stock-ppo, stock-maskable-ppo or stock-dqn.",
-            show_default="ppo; for a clinic or bookings afterstate",
+            show_default="ppo; for a clinic afterstate; for bookings that or bid-prices",
         ),
     ] = None,
     steps: Steps = None,
