@@ -10,13 +10,16 @@ from pt_gym_cli.render.value_text import plus_minus
 # A row's track goes by its name, up to any comma.
 TRACKS = {
     "plain": ("stock-ppo", "stock-maskable-ppo", "stock-dqn", "q-learning"),
-    "features": ("ppo", "maskable-ppo", "dqn"),
-    "model": ("afterstate", "guided-afterstate", "rollout"),
+    "features": ("ppo", "maskable-ppo", "dqn", "candidate-ppo"),
+    "model": ("afterstate", "guided-afterstate", "bid-prices", "rollout"),
 }
 _UNLISTED, _REFERENCE = "unlisted", "reference"
 _ORDER = (*TRACKS, _UNLISTED, _REFERENCE)
-_YARDSTICKS = ("myopic", "reserve", "look-ahead")
-_LADDER = ("tiny", "small", "medium", "large")
+_YARDSTICKS = ("myopic", "reserve", "look-ahead", "protect")
+_LADDERS = {
+    "The ladder": ("tiny", "small", "medium", "large"),
+    "The booking ladder": ("booking-tiny", "booking-small", "booking-medium"),
+}
 
 Label = tuple[str, str, str]  # a row's first cells: its track, policy and budget
 Row = tuple[Label, float, list[str]]  # with its rank in the track, lowest first, and its other cells
@@ -72,9 +75,9 @@ def _labelled(figures: dict[str, Any]) -> str:
     return f"{plus_minus(_gap(figures), figures['estimated_gap']['interval'], 3)} estimated"
 
 
-def _ladder(problems: Sequence[dict[str, Any]]) -> tuple[list[str], list[Row]]:
+def _ladder(problems: Sequence[dict[str, Any]], names: Sequence[str]) -> tuple[list[str], list[Row]]:
     """A column per rung, whatever its entries in the study. A policy ranks by the first gap that it has."""
-    rungs = [rung for rung in _LADDER if rung in map(_stem, problems)]
+    rungs = [rung for rung in names if rung in map(_stem, problems)]
     cells: dict[Label, dict[str, str]] = {}
     ranks: dict[Label, float] = {}
     for problem in problems:
@@ -99,22 +102,30 @@ def _print_table(title: str, columns: list[str], rows: Iterable[Row]) -> None:
     print()
 
 
+def _print_ladder(title: str, problems: Sequence[dict[str, Any]]) -> None:
+    """Print one table for a ladder's problems, and then the rules that beat each agent."""
+    _print_table(title, *_ladder(problems, _LADDERS[title]))
+    beaten = [
+        f"- On `{_stem(rung)}`, **{each['name']}** is behind `{'`, `'.join(each['beaten_by'])}`.\n"
+        for rung in problems
+        for each in rung["algorithms"]
+        if each["beaten_by"]
+    ]
+    print("".join(beaten) or "No simple rule beats an agent here.\n")
+
+
 def print_tables(problems: Sequence[dict[str, Any]]) -> None:
-    """The ladder's problems share one table, which stands where the first of them would."""
-    ladder = [problem for problem in problems if _stem(problem) in _LADDER]
+    """A ladder's problems share one table, which stands where the first of them would."""
+    ladder_titles = {rung: title for title, rungs in _LADDERS.items() for rung in rungs}
     for problem in problems:
-        if _stem(problem) not in _LADDER:
+        title = ladder_titles.get(_stem(problem))
+        if title is None:
             is_exact = all(each["gap"] is not None for each in problem["references"])
             _print_table(problem["name"], *(_exact if is_exact else _simulated)(problem))
-        elif problem is ladder[0]:
-            _print_table("The ladder", *_ladder(ladder))
-            beaten = [
-                f"- On `{_stem(rung)}`, **{each['name']}** is behind `{'`, `'.join(each['beaten_by'])}`.\n"
-                for rung in ladder
-                for each in rung["algorithms"]
-                if each["beaten_by"]
-            ]
-            print("".join(beaten) or "No simple rule beats an agent here.\n")
+            continue
+        ladder = [each for each in problems if _stem(each) in _LADDERS[title]]
+        if problem is ladder[0]:
+            _print_ladder(title, ladder)
 
 
 def main() -> None:
