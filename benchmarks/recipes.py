@@ -16,7 +16,7 @@ RECIPES = {
     "README.md": ("k10-q6-p2", 1),
     "docs/research/admission-env.md": ("k10-q6-p2", 1.5),
     "docs/research/clinic-env.md": ("small", 2),
-    "docs/research/booking-env.md": ("booking-tiny", 25),
+    "docs/research/booking-env.md": ("booking-small", 25),
 }
 
 
