@@ -10,10 +10,9 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.common.type_aliases import Schedule
 
-from pt_gym.booking.learning.action_features import ENTRIES
+from pt_gym.booking.learning.action_features import ALLOWED, ENTRIES
 from pt_gym.common.errors import InputError
 
-_ALLOWED = 0  # the feature that says whether the mask allows an action
 _DEFAULT_LAYERS = {"pi": [32, 16], "vf": [64, 64]}
 _DISALLOWED_SCORE = -1e8  # as MaskablePPO's own masks give
 _POOLED_ROWS = 3  # that the critic sees
@@ -38,15 +37,25 @@ class _ActionScorer(torch.nn.Module):
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
         """Return each action's logit. Only the allowed actions go through the network."""
         rows = observations.reshape(-1, len(ENTRIES))
-        allowed = rows[:, _ALLOWED].nonzero()[:, 0]
-        scores = self.policy_net(rows.index_select(0, allowed))[:, 0]
+        allowed = rows[:, ALLOWED].nonzero()[:, 0]
+        allowed_rows = rows.index_select(0, allowed)
+        if (allowed_rows[:, ALLOWED] != 1).any():
+            raise InputError(
+                "CandidatePolicy reads the mask from the observation, which a wrapper has changed; give "
+                "VecNormalize norm_obs=False, since these features are scaled already",
+                "observation",
+            )
+        scores = self.policy_net(allowed_rows)[:, 0]
         logits = rows.new_full((len(rows),), _DISALLOWED_SCORE).index_copy(0, allowed, scores)
         return logits.reshape(len(observations), -1)
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        """Return the critic's last hidden layer, from two means of the actions and the first allowed."""
+        """Return the critic's last hidden layer.
+
+        It sees the mean features of all actions, the mean of the allowed ones, and the first allowed one's.
+        """
         rows = observations.reshape(len(observations), -1, len(ENTRIES))
-        is_allowed = rows[:, :, _ALLOWED].contiguous()
+        is_allowed = rows[:, :, ALLOWED].contiguous()
         of_all = torch.ones_like(is_allowed) / is_allowed.shape[1]
         of_allowed = is_allowed / is_allowed.sum(dim=1, keepdim=True).clamp(min=1)
         of_first = is_allowed * (is_allowed.cumsum(dim=1) == 1)
@@ -63,7 +72,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
     layers are 32 and 16 wide, and the critic's 64 and 64.
 
     Raises:
-        InputError: The environment has another observation.
+        InputError: The environment has another observation, or a wrapper has normalised it.
 
     Example:
         >>> from sb3_contrib import MaskablePPO

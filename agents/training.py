@@ -128,7 +128,7 @@ def train(
             problem, `"afterstate"` for a clinic or a booking problem, `"guided-afterstate"` for a clinic, and
             `"candidate-ppo"` or `"bid-prices"` for a booking problem. The default is `"ppo"` for admission,
             and `"afterstate"` for a clinic. In booking it is `"afterstate"` for a small problem and for
-            `saure-2012`, and otherwise `"bid-prices"`.
+            `saure-2012`, unless `settings` are those of `"bid-prices"`, which is the default for the rest.
         steps: The budget; by default the tuned one. It rounds up to whole updates.
         seed: The same seed gives the same agent on the same machine.
         settings: Changes to the tuned settings, by name.

@@ -68,7 +68,7 @@ def test_a_solution_that_cannot_be_stored_is_still_returned(tmp_path, monkeypatc
     monkeypatch.setenv("PT_GYM_CACHE", str(tmp_path))
     monkeypatch.setattr(store, "WORTH_KEEPING", 0)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (values.post_decision_values.nbytes // 2, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (values.values.nbytes // 2, limits[1]))
     try:
         solved = store.load_or_solve(
             store.SolutionEntry("key", "tiny", 1, expected.space.shape), lambda: values, lambda *_: None

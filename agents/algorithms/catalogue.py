@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pt_gym.common.errors import InputError
-from pt_gym.core.abilities import DescribesActions, ListsCandidates
+from pt_gym.core.abilities import BuildsCandidates, DescribesActions, ListsCandidates
 from pt_gym.core.interface import CANDIDATES, FEATURES, PLAIN
 from pt_gym.core.model import Model
 
@@ -101,7 +101,7 @@ ALGORITHMS = {
         "agents.algorithms.afterstate:GuidedLearner",
         lambda arrays, settings: GuidedLookAhead(arrays, settings["activation"], settings["margin"]),
         takes_mix=True,
-        needs=(ListsCandidates,),
+        needs=(BuildsCandidates,),
     ),
     "bid-prices": Algorithm(
         BidPriceSettings, "agents.algorithms.bid_prices:BidPriceLearner", _build_bid_prices

@@ -165,13 +165,13 @@ class AfterstateValues:
         chosen = candidates.subset(best)
         chosen_values = values[best]
         rows = np.arange(len(states))  # those whose decision may still grow
-        while len(rows) and (candidates := model.extensions(states[rows], chosen.decisions[rows])):
-            values = self.candidate_values(model, candidates)
-            best = best_of_each_state(candidates.state_rows, values)
-            rows = rows[candidates.state_rows[best]]
+        while len(rows) and (extended := model.extensions(states[rows], chosen.decisions[rows])):
+            values = self.candidate_values(model, extended)
+            best = best_of_each_state(extended.state_rows, values)
+            rows = rows[extended.state_rows[best]]
             improves = values[best] > chosen_values[rows]
             rows = rows[improves]
-            chosen.overwrite(rows, candidates.subset(best[improves]))
+            chosen.overwrite(rows, extended.subset(best[improves]))
             chosen_values[rows] = values[best[improves]]
         return chosen
 

@@ -80,8 +80,16 @@ class AfterstateSettings(_NetworkSettings):
     n_epochs: Count
     trace: Share
     linear_scale: Weight = 0.0
-    input_scale: Weight = 1.0
+    input_scale: Weight | None = None
     episode_length: Positive | None = None
+
+    def check_for(self, model: Model) -> None:
+        """Run the inherited checks of the settings, and refuse a linear term without its `input_scale`."""
+        super().check_for(model)
+        if self.linear_scale and self.input_scale is None:
+            raise InputError("linear_scale needs input_scale beside it; give one, such as 1", "input_scale")
+        if self.input_scale is not None and "linear_scale" not in self.model_fields_set:
+            raise InputError("input_scale acts only with linear_scale; give that, such as 0.1", "input_scale")
 
 
 class GuidedSettings(AfterstateSettings):

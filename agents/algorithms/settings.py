@@ -27,33 +27,36 @@ def _read_settings_file() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 
 
-def _with_case(section: dict[str, Any], model: Model) -> dict[str, Any]:
-    """Return a model's section as it applies to this problem, by its name, its size and its episodes."""
+def _with_overrides(section: dict[str, Any], model: Model) -> dict[str, Any]:
+    """Return a model's section with its overrides for a recorded problem, a small one, or this name."""
     overrides = {}
     if isinstance(model.problem, Recorded):
         overrides = section.get("if-recorded", {})
     elif model.state_size <= _SMALL_STATE_SIZE:
         overrides = section.get("if-small", {})
-    merged = section | {"model_default": section["default"]}
+    merged = dict(section)
     for key, value in overrides.items():
         merged[key] = section[key] | value if isinstance(value, dict) else value
     merged["default"] = section.get("default_by_name", {}).get(model.problem.name, merged["default"])
     return merged
 
 
-def _default_algorithm(section: dict[str, Any], changes: Mapping[str, Any]) -> str:
-    """Return the problem's default algorithm; or the model's, if only that has the changed settings."""
-    for algo in (section["default"], section.get("model_default")):
-        if algo and changes.keys() <= _algorithm_block(section, algo).keys():
-            return algo
-    return section["default"]
+def _default_algorithm(model: Model, changes: Mapping[str, Any]) -> str:
+    """Return the problem's default algorithm, unless its model's has more of the settings in `changes`.
+
+    So a program that changes the settings of the model's default, and names no algorithm, still gets it.
+    """
+    section = _model_section(model)
+    models_section = _read_settings_file().get(model.entry.name, section)
+    defaults = section["default"], models_section["default"]
+    return max(defaults, key=lambda algo: len(changes.keys() & _algorithm_block(section, algo).keys()))
 
 
 def _model_section(model: Model) -> dict[str, Any]:
     """Return the model's section of settings.toml, or the section for any model, adapted to this one."""
     sections = _read_settings_file()
     if model.entry.name in sections:
-        return _with_case(sections[model.entry.name], model)
+        return _with_overrides(sections[model.entry.name], model)
     section = sections[_ANY_MODEL]
     for block in section.values():
         if isinstance(block, dict):
@@ -110,7 +113,7 @@ def settings_for(
         raise InputError(f"settings is {brief(changes)}; give a dict of names and values", "settings")
     changes = changes or {}
     if algo is None:
-        algo = _default_algorithm(section, changes)
+        algo = _default_algorithm(model, changes)
     algo = one_of("algo", algorithm_name(algo) or algo, ALGORITHMS)
     with within(f"{algo} cannot take this problem"):
         for ability in ALGORITHMS[algo].needs:
@@ -123,12 +126,12 @@ def settings_for(
         settings = {"cannot": f"it has no settings for that model; use {section['default']}"}
     if "cannot" in settings:
         raise InputError(f"{algo} cannot take problem {model.problem.name!r}: {settings['cannot']}", "algo")
-    settings |= {key: changes[key] for key in ALGORITHMS[algo].settings.optional if key in changes}
+    known_keys = list(dict.fromkeys([*settings, *ALGORITHMS[algo].settings.optional]))
     for key, value in changes.items():
-        if key not in settings or value is None:
-            fix = "give it a value" if key in settings else suggestion(key, settings)
+        if key not in known_keys or value is None:
+            fix = "give it a value" if key in known_keys else suggestion(key, known_keys)
             raise InputError(f"{algo} has no setting {brief(key)}; {fix}", str(key))
     with as_input_error("setting"):
         checked = ALGORITHMS[algo].settings.model_validate({**settings, **changes})
     checked.check_for(model)
-    return algo, {key: getattr(checked, key) for key in settings}
+    return algo, {key: getattr(checked, key) for key in settings | dict(changes)}

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from pt_gym.core.abilities import Candidates, ListsCandidates, OneAtATime
+from pt_gym.core.abilities import BuildsCandidates, Candidates, ListsCandidates
 from pt_gym.jit.compiling import Flags, Ints
 
 from .inference import AfterstateValues
@@ -19,8 +17,8 @@ _LOG_ODDS_PER_RANK = 0.05  # by which a candidate is less likely to be drawn tha
 def first_decisions(
     model: ListsCandidates, values: AfterstateValues, states: Ints, twins: int, generator: np.random.Generator
 ) -> Candidates:
-    """Return a decision for each of `states`, in which each run of `twins` rows is one state."""
-    if isinstance(model, OneAtATime):
+    """Return each twin's first decision. `states` has `twins` equal rows for each group in turn."""
+    if isinstance(model, BuildsCandidates):
         return _one_patient_apart(model, values, states, twins, generator)
     return _other_candidates(model, values, np.ascontiguousarray(states[::twins]), twins, generator)
 
@@ -46,7 +44,11 @@ def _other_candidates(
 
 
 def _one_patient_apart(
-    model: Any, values: AfterstateValues, states: Ints, twins: int, generator: np.random.Generator
+    model: BuildsCandidates,
+    values: AfterstateValues,
+    states: Ints,
+    twins: int,
+    generator: np.random.Generator,
 ) -> Candidates:
     """Return the best starts, in which all twins but each group's first lose, gain or swap one patient."""
     rows = np.arange(len(states))

@@ -50,7 +50,7 @@ class LinearAndPerceptron(ValueNetwork):
         feature_count = sample.shape[1]
         super().__init__(feature_count, settings)
         self._means = torch.from_numpy(sample.mean(axis=0))
-        scale = settings.get("input_scale", 1.0) * math.sqrt(_USUAL_INPUTS / feature_count)
+        scale = settings["input_scale"] * math.sqrt(_USUAL_INPUTS / feature_count)
         self._scales = torch.from_numpy(scale / np.maximum(sample.std(axis=0), 1))
         self._linear_scale = settings["linear_scale"]
         self.linear = torch.nn.Parameter(torch.zeros(feature_count))

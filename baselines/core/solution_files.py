@@ -27,7 +27,7 @@ MOST_BYTES = 10e9  # of all cached solutions; the least recently used go first
 class SolvedValues(NamedTuple):
     """The result of relative value iteration. The optimal mean reward lies within `bracket`."""
 
-    post_decision_values: Floats
+    values: Floats
     bracket: tuple[float, float]
     sweeps: int
 
@@ -81,14 +81,14 @@ def _read_solution(path: Path, shape: tuple[int, ...]) -> SolvedValues | None:
 
 def _write_solution(path: Path, solved: SolvedValues) -> None:
     """Save a solution, first deleting the least recently used ones that would pass `MOST_BYTES`."""
-    bytes_left = MOST_BYTES - solved.post_decision_values.nbytes
+    bytes_left = MOST_BYTES - solved.values.nbytes
     for other in sorted(path.parent.glob("*.values"), key=lambda file: -file.stat().st_mtime):
         bytes_left -= other.stat().st_size
         if bytes_left < 0:
             other.with_suffix(".json").unlink(missing_ok=True)
             other.unlink()
     with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(solved.post_decision_values.data)
+        file.write(solved.values.data)
     header = {"bracket": solved.bracket, "sweeps": solved.sweeps, "checksum": _checksum(*solved[:2])}
     write_file(path.with_suffix(".json"), json.dumps(header))
 

@@ -234,9 +234,15 @@ def unbooked_cost(rules: Rules, state: Ints) -> float:
 
 
 @inlined
+def may_refuse(rules: Rules, state: Ints) -> bool:
+    """Whether the referral's category can be referred elsewhere."""
+    return rules.costs[state[CATEGORY], REFUSAL] != NEVER
+
+
+@inlined
 def is_refusal(rules: Rules, state: Ints, day: int) -> bool:
     """Whether a decision refuses the referral: its day is past the horizon, and the category allows that."""
-    return day > rules.horizon and rules.costs[state[CATEGORY], REFUSAL] != NEVER
+    return day > rules.horizon and may_refuse(rules, state)
 
 
 @inlined

@@ -11,7 +11,11 @@ from gymnasium import spaces
 
 from pt_gym.common.argument_checks import brief, counted, whole_counts
 from pt_gym.common.errors import InputError
-from pt_gym.core.abilities import Candidates, CountsPatients, DailyArrivals, ListsCandidates, OneAtATime
+from pt_gym.core.abilities import (
+    BuildsCandidates,
+    CountsPatients,
+    DailyArrivals,
+)
 from pt_gym.core.arrivals import poisson_chances
 from pt_gym.core.batch import Batch
 from pt_gym.core.criteria import LongRunMean
@@ -108,7 +112,7 @@ def _observation_scale(rules: Rules, rates: Floats) -> Observations:
     return np.repeat(np.tile(1 / unit, 2), cells).astype(np.float32)
 
 
-class ClinicModel(CountsPatients, OneAtATime, DailyArrivals, ListsCandidates):
+class ClinicModel(CountsPatients, BuildsCandidates, DailyArrivals):
     """The clinic model. A state is who is in treatment and who waits; a decision caps the day's starts.
 
     States are rows laid out as `dynamics` says. A decision has a count per category.
@@ -437,23 +441,6 @@ class ClinicModel(CountsPatients, OneAtATime, DailyArrivals, ListsCandidates):
         out = np.empty((len(states), features.feature_count(self.rules)), np.float32)
         features.write_features(self.rules, self.units, self.usual_census, states, chosen, out)
         return out
-
-    def candidates(self, states: Ints) -> Candidates:
-        """For each state, the decision to start nobody, from which `extensions` builds the others."""
-        return self.as_candidates(states, np.arange(len(states)), self.no_decisions(len(states)))
-
-    def extensions(self, states: Ints, decisions: Ints) -> Candidates:
-        """Each state's starts with one more patient, of each category that has one waiting who fits."""
-        state_rows, categories = self.choice_masks(states, decisions)[:, : self.decision_size].nonzero()
-        extended = decisions[state_rows]
-        extended[np.arange(len(extended)), categories] += 1
-        return self.as_candidates(states, state_rows, extended)
-
-    def as_candidates(self, states: Ints, state_rows: Ints, decisions: Ints) -> Candidates:
-        """Any starts in these rows of `states`, with their rewards and their post-decision features."""
-        own_states = states[state_rows]
-        rewards = self.preview(own_states, decisions)
-        return Candidates(state_rows, decisions, rewards, self.features(own_states, decisions))
 
 
 def _rare_count(mean: float) -> int:

@@ -198,6 +198,30 @@ class ListsCandidates(Model):
         return None
 
 
+class BuildsCandidates(ListsCandidates, OneAtATime):
+    """A model whose candidates are built one patient at a time, and whose `features` are post-decision."""
+
+    lacking = "build candidate decisions one patient at a time"
+    instead = "use afterstate for a booking problem, or give a clinic"
+
+    def candidates(self, states: Ints) -> Candidates:
+        """For each state, the decision to start nobody, from which `extensions` builds the others."""
+        return self.as_candidates(states, np.arange(len(states)), self.no_decisions(len(states)))
+
+    def extensions(self, states: Ints, decisions: Ints) -> Candidates:
+        """Each state's decision with one more patient, of each category that `choice_masks` allows."""
+        state_rows, categories = self.choice_masks(states, decisions)[:, : self.decision_size].nonzero()
+        extended = decisions[state_rows]
+        extended[np.arange(len(extended)), categories] += 1
+        return self.as_candidates(states, state_rows, extended)
+
+    def as_candidates(self, states: Ints, state_rows: Ints, decisions: Ints) -> Candidates:
+        """Any decisions in these rows of `states`, with their rewards and their post-decision features."""
+        own_states = states[state_rows]
+        rewards = self.preview(own_states, decisions)
+        return Candidates(state_rows, decisions, rewards, self.features(own_states, decisions))
+
+
 class DescribesActions(Model):
     """A model that gives each action the same features, so that one network can score them all."""
 

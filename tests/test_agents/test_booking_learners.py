@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sb3_contrib import MaskablePPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
 import baselines
@@ -86,10 +87,11 @@ def test_a_small_problems_features_tell_its_calendars_apart():
 def test_a_stored_network_gives_the_values_that_were_trained():
     model = model_for("proton-centre")
     features = model.candidates(probe_states(model)).features
-    network = LinearAndPerceptron(features, settings_for(model, "afterstate")[1])
+    _, chosen = settings_for(model, "afterstate")
+    network = LinearAndPerceptron(features, chosen)
     torch.nn.init.normal_(network.linear)
-    stored = AfterstateValues(network.arrays(), "relu").afterstate_values(features)
-    assert stored == pytest.approx(network(torch.from_numpy(features)).detach().numpy(), abs=1e-2)
+    stored = AfterstateValues(network.arrays(), chosen["activation"]).afterstate_values(features)
+    assert stored == pytest.approx(network(torch.from_numpy(features)).detach().numpy(), abs=1e-3)
 
 
 @pytest.mark.slow
@@ -108,8 +110,14 @@ def test_afterstate_trains_on_a_mix_of_centres_and_acts_in_another():
     busier, larger = (TWO_ROOMS.model_dump(mode="json") for _ in range(2))
     busier["category"][0]["arrival_rate"] *= 2
     larger["room"][0]["minutes"] *= 3
-    agent = agents.train([TWO_ROOMS, busier, larger], "afterstate", steps=3_000, settings={"envs": 8})
-    assert baselines.simulate(agent, larger, 2, gap=False).mean < 0
+    agent = agents.train([TWO_ROOMS, busier, larger], "afterstate", steps=30_000, settings={"envs": 8})
+    assert baselines.evaluate(agent, larger).gap < baselines.evaluate("random", larger).gap / 2
+
+
+def test_afterstate_takes_a_calendar_of_one_day():
+    only = {"name": "x", "arrival_rate": 1, "days": 1, "minutes": 30, "due": 0, "refusal_cost": 5}
+    problem = pt_gym.BookingProblem(horizon=0, room=[{"name": "A", "minutes": 60}], category=[only])
+    assert baselines.evaluate(agents.train(problem, steps=10_000), problem).gap == 0
 
 
 @pytest.mark.parametrize(
@@ -126,12 +134,51 @@ def test_an_algorithm_names_what_a_model_lacks(problem, algo, words):
     assert refusal.value.field == "algo"
 
 
-def test_the_default_is_the_problems_best_unless_the_settings_are_of_the_models():
+def test_a_problem_has_its_own_default_algorithm_but_settings_of_bid_prices_choose_that():
     assert settings_for(model_for("saure-2012"), None)[0] == "afterstate"
     assert settings_for(model_for("proton-centre"), None)[0] == "bid-prices"
     model = model_for("booking-tiny")
     assert settings_for(model, None)[0] == settings_for(model, None, {"envs": 8})[0] == "afterstate"
     assert settings_for(model, None, {"population": 8})[0] == "bid-prices"
+    with pytest.raises(pt_gym.InputError, match="bid-prices has no setting 'sigm'"):
+        settings_for(model, None, {"population": 8, "sigm": 1})
+    with pytest.raises(pt_gym.InputError, match="acts only with linear_scale"):
+        settings_for(model_for("tiny"), None, {"input_scale": 2})
+
+
+def test_crowding_and_needs_are_those_worked_out_by_hand():
+    keywords = {"problem": "booking-small", "actions": "day-and-room", "observation": "candidates"}
+    env = gym.make("ProtonBooking-v0", **keywords).unwrapped
+    state = pt_gym.BookingState(2, 3, 30, 30, 1, 3, booked=[[0, 30, 0, 0], [0, 30, 0, 0]])
+    observation, _ = env.reset(options={"state": state})
+    shown = dict(zip(env.observation_names, observation / env.observation_scales, strict=True))
+    full, one_free, unit = 1, 9 / 16, env._model.reward_unit
+    expected = {
+        "log1p(10 × relative cost above the cheapest action's)": 0,
+        "log1p(start day)": np.log(2),
+        "log1p(sessions left in the room, mean over the course)": np.log1p(2 / 3),
+        "log1p(sessions left of a resource, on the tightest day)": np.log(21),
+        "need of the room by urgent referrals": 1,
+        "need of the room by all referrals, above the mean": 1.1 / 4,
+        "log1p(crowding that the course adds to the room)": np.log1p(full + 2 * one_free),
+        "log1p(crowding that the course adds for urgent referrals)": np.log1p(full + 2 * one_free),
+        "log1p(relative cost of the referral's being a week late)": np.log1p(7 * 3 / unit),
+        "log1p(sessions in the course)": np.log(4),
+        "crowding of the room on this day": one_free,
+        "crowding for urgent referrals on this day, if it is near": one_free / 1.1,
+    }
+    assert {name: shown[f"day 1 in gantry: {name}"] for name in expected} == pytest.approx(expected, abs=1e-6)
+    assert shown["day 1 in fixed-beam: crowding of the room on this day"] == full
+
+
+def test_a_week_late_costs_what_the_steps_of_waiting_say():
+    model = model_for("saure-2012")
+    names = [entry.name for entry in model.action_entries("day")]
+    column = names.index("day 1: log1p(relative cost of the referral's being a week late)")
+    for category, cost in ((0, 4 * 100 + 3 * 150), (3, 7 * 50)):
+        row = model.referral_row(category, model.problem.categories[category].courses[0])
+        states = np.pad([row], [(0, 0), (2, model.rules.window)])
+        assert model.action_features(states, "day")[0, column] == pytest.approx(np.log1p(cost / 1_000))
 
 
 @settings(max_examples=25)
@@ -182,6 +229,9 @@ def test_candidates_and_their_policy_are_refused_where_they_do_not_apply():
         gym.make("ProtonClinic-v0", observation="candidates")
     with pytest.raises(pt_gym.InputError, match='observation="candidates"'):
         MaskablePPO(agents.CandidatePolicy, agents.ProtonVecEnv("booking-tiny"))
+    normalised = VecNormalize(agents.ProtonVecEnv("booking-tiny", observation="candidates"))
+    with pytest.raises(pt_gym.InputError, match="norm_obs=False"):
+        MaskablePPO(agents.CandidatePolicy, normalised).learn(1)
 
 
 def test_a_candidate_policy_is_saved_and_serves_another_horizon(tmp_path):

@@ -1,4 +1,4 @@
-"""What a booking and a night do to many states at once, by the model's own dynamics."""
+"""What a booking, or the passing of a day, does to many states at once, by the model's own dynamics."""
 
 from __future__ import annotations
 

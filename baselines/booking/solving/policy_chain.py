@@ -122,20 +122,21 @@ def _push_layer(
     shares: Floats,
     later_shares: Floats,
     tomorrow_shares: Floats,
-    met: Floats,
+    referral_shares: Floats,
 ) -> None:
     """Move the chances of a layer's calendars from `first` to before `end` out of `shares`.
 
-    What meets another referral goes to `later_shares`, and is recorded in `met`. The rest goes to tomorrow.
+    What meets another referral goes to `later_shares`, and is recorded in `referral_shares`. The rest goes to
+    `tomorrow_shares`.
     """
     per_state = layer.following.shape[2]
     for index in range(first, end):
         share = shares[layer.calendars[index]]
         shares[layer.calendars[index]] = 0.0
         tomorrow_shares[layer.tomorrow[index]] += (1 - chance_of_more) * share
-        met[index] = chance_of_more * share
+        referral_shares[index] = chance_of_more * share
         for course in range(len(chances)):
-            each = met[index] * chances[course] / per_state
+            each = referral_shares[index] * chances[course] / per_state
             for decision in range(per_state):
                 later_shares[layer.following[index, course, decision]] += each
 
@@ -149,20 +150,22 @@ def long_run_shares(
     """
     model = calendars.model
     edges = [np.searchsorted(layer.calendars, calendars.day_edges).tolist() for layer in layers]
-    met = [np.zeros(len(layer.calendars)) for layer in layers]
+    referral_shares = [np.zeros(len(layer.calendars)) for layer in layers]
     cycle_starts = layers[0].calendars[: edges[0][1]]
-    buffers = list(np.zeros((3, calendars.count)))  # a push leaves zeros in the one that it read
+    # The chances by calendar: now, after one more referral, and tomorrow. A push empties the first, which
+    # can then take the place of either other. All three are zeros between cycles.
+    buffers = list(np.zeros((3, calendars.count)))
 
     def after_a_cycle(start_shares: Floats) -> Floats:
-        """The chances of the `cycle_starts` one cycle later. It fills `met` on the way."""
+        """The chances of the `cycle_starts` one cycle later. It fills `referral_shares` on the way."""
         shares, later, tomorrow = buffers
         shares[cycle_starts] = start_shares
         for day in range(model.rules.period):
-            for layer, layer_edges, more, layer_met in zip(
-                layers, edges, model.demand.more, met, strict=True
+            for layer, layer_edges, more, layer_shares in zip(
+                layers, edges, model.demand.more, referral_shares, strict=True
             ):
                 first, end = layer_edges[day : day + 2]
-                _push_layer(layer, first, end, model.chances, more, shares, later, tomorrow, layer_met)
+                _push_layer(layer, first, end, model.chances, more, shares, later, tomorrow, layer_shares)
                 shares, later = later, shares
             shares, tomorrow = tomorrow, shares
         end_shares = shares[cycle_starts]
@@ -176,8 +179,10 @@ def long_run_shares(
         end_shares = after_a_cycle(start_shares)
         change = np.abs(end_shares - start_shares).sum()
         if change < _TOLERANCE:
-            total = sum(shares.sum() for shares in met)
-            return [np.maximum(shares / total, 0) for shares in met]  # extrapolating can undershoot 0
+            total = sum(shares.sum() for shares in referral_shares)
+            return [
+                np.maximum(shares / total, 0) for shares in referral_shares
+            ]  # extrapolating can undershoot 0
         progress(task, max(np.log(2 / change), 0), np.log(2 / _TOLERANCE))
         start_shares = anderson.next_point(start_shares, end_shares)
     raise not_converged_error(model)

@@ -21,12 +21,12 @@ def _linked_facilities(model: BookingModel) -> Flags:
     A course links its rooms to the resources that it uses, and to each other if one can be down or shut.
     """
     rules = model.rules
-    is_always_up = (rules.regular[: model.rooms] > 0).all(axis=1)
+    least_minutes = rules.regular[: model.rooms].min(axis=1)
     is_linked = np.eye(len(rules.regular), dtype=bool)
     for course in model.demand.courses:
         rooms = rules.eligible[course[0]]
         resources = course[USES - CATEGORY :][: rules.resources] > 0
-        if resources.any() or not is_always_up[rooms].all():
+        if resources.any() or not least_minutes[rooms].all():
             facilities = np.append(rooms, resources)
             is_linked |= np.outer(facilities, facilities)
     return is_linked
@@ -68,11 +68,13 @@ def split_facilities(model: BookingModel) -> tuple[Flags, Flags]:
     count, components = connected_components(_linked_facilities(model))
     rough, _ = _log_counts_by_facility(model)
     sizes = np.bincount(components, rough, count)
-    groups = [np.zeros(len(components), bool), np.zeros(len(components), bool)]
+    larger = np.zeros(len(components), bool)
+    smaller = np.zeros(len(components), bool)
     for component in np.argsort(-sizes, kind="stable"):
-        groups[1] |= components == component
-        groups.sort(key=lambda group: -rough[group].sum())
-    return groups[0], groups[1]
+        smaller |= components == component
+        if rough[smaller].sum() > rough[larger].sum() or not larger.any():
+            larger, smaller = smaller, larger
+    return larger, smaller
 
 
 def too_large_error(model: BookingModel, what: str) -> TooLargeError:

@@ -80,10 +80,14 @@ class BookingSolution(Solution, OptimalValues):
         """The memory that the solution's arrays take, in bytes."""
         return self._values.nbytes + self._calendars.nbytes
 
+    def _referrals_today(self, states: Ints) -> Ints:
+        """The count of each state's referrals today, its own included, up to the most that can come."""
+        return np.minimum(states[:, REFERRALS_TODAY] + 1, len(self._values) - 1)
+
     def _costs_to_go(self, states: Ints, state_rows: Ints, decisions: Ints) -> Floats:
         """Each decision's cost in its row of `states`, plus the cost to go of the calendar that follows."""
         moves = moves_of(self._calendars.model, states, state_rows, decisions)
-        referrals_today = np.minimum(states[state_rows, REFERRALS_TODAY] + 1, len(self._values) - 1)
+        referrals_today = self._referrals_today(states)[state_rows]
         return moves.costs + self._values[referrals_today, self._calendars.numbers_of(moves.after)]
 
     def _best_decisions(self, states: Ints) -> tuple[Ints, Floats]:
@@ -102,7 +106,7 @@ class BookingSolution(Solution, OptimalValues):
         a relative cost is that total, less the optimal cost per referral × the referrals still to come.
         """
         model = self._calendars.model
-        referrals_today = np.minimum(states[:, REFERRALS_TODAY] + 1, len(self._values) - 1)
+        referrals_today = self._referrals_today(states)
         days_left = model.rules.period - 1 - states[:, PHASE]
         referrals_to_come = later_referrals(model.demand)[referrals_today] + model.rate * days_left
         return -self._best_decisions(states)[1] - self.value * referrals_to_come
@@ -128,7 +132,7 @@ def solution_key(model: BookingModel) -> str:
 def solve(model: BookingModel, progress: Progress = silent, threads: int | None = None) -> BookingSolution:
     """Solve a small booking problem by relative value iteration, or restore its solution from disk.
 
-    The disk holds only the values at the end of a cycle, from which one sweep gives all the others.
+    The disk holds only the values with which the cycle's first day can begin. One sweep gives all the others.
     """
     model = model_for(model.problem)
     calendars = Calendars(model, progress)
@@ -140,7 +144,7 @@ def solve(model: BookingModel, progress: Progress = silent, threads: int | None 
             solution_key(model), model.problem.name, calendars.count * len(model.chances), shape
         )
         solved = load_or_solve(entry, lambda: relative_value_iteration(sweeper, progress), progress)
-        sweeper.sweep(solved.post_decision_values)
+        sweeper.sweep(solved.values)
     return BookingSolution(calendars, sweeper.values, solved)
 
 

@@ -16,9 +16,9 @@ import numpy as np
 from baselines.core.acceleration import Anderson
 from baselines.core.results import NotExactError, Progress
 from baselines.core.solution_files import SolvedValues
-from pt_gym.booking.dynamics import unbooked_cost
+from pt_gym.booking.dynamics import may_refuse, unbooked_cost
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.rules import CATEGORY, NEVER, PHASE, REFUSAL, Rules
+from pt_gym.booking.rules import PHASE, Rules
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined, kernel
 
@@ -63,12 +63,14 @@ class _Courses(NamedTuple):
 
 
 @kernel
-def _unbooked_costs(rules: Rules, states: Ints) -> Floats:
-    """The cost of not booking each state's referral."""
+def _terms_of_not_booking(rules: Rules, states: Ints) -> tuple[Floats, Flags]:
+    """The cost of not booking each state's referral, and whether that may be chosen though it would fit."""
     costs = np.empty(len(states))
+    is_optional = np.empty(len(states), np.bool_)
     for row in range(len(states)):
         costs[row] = unbooked_cost(rules, states[row])
-    return costs
+        is_optional[row] = may_refuse(rules, states[row])
+    return costs, is_optional
 
 
 @inlined
@@ -126,11 +128,11 @@ def _update_rows(
             _least_booking_costs(rows, columns, course, row, later, least)
             chance = chance_of_more * courses.chances[course]
             cost = courses.unbooked_costs[course]
-            may_refuse = courses.may_refuse[course]
+            is_optional = courses.may_refuse[course]
             for column in range(len(result)):
                 booked = least[column]
                 unbooked = cost + unchanged[column]
-                is_left = (booked == np.inf) | (may_refuse & (unbooked < booked))
+                is_left = (booked == np.inf) | (is_optional & (unbooked < booked))
                 result[column] += chance * (unbooked if is_left else booked)
 
 
@@ -148,8 +150,7 @@ def _courses_on(model: BookingModel, day: int) -> _Courses:
     """The problem's courses on one day of the cycle."""
     states = with_referrals(model, np.zeros((1, model.state_size), np.int64))
     states[:, PHASE] = day
-    may_refuse = model.rules.costs[states[:, CATEGORY], REFUSAL] != NEVER
-    return _Courses(model.chances, _unbooked_costs(model.rules, states), may_refuse)
+    return _Courses(model.chances, *_terms_of_not_booking(model.rules, states))
 
 
 class Sweeper:
@@ -168,18 +169,18 @@ class Sweeper:
         self.calendars = calendars
         self.values = np.zeros((layers, calendars.count))
         self.cycle_starts = calendars.cycle_starts()
-        self._cycle_end_values = np.zeros(calendars.day_edges[1])
+        self._next_cycle_values = np.zeros(calendars.day_edges[1])
         self._rows = _group_days(calendars.rows)
         self._columns = _group_days(calendars.columns)
         self._courses = [_courses_on(model, day) for day in range(model.rules.period)]
         self._pool = pool
         self._threads = threads
 
-    def sweep(self, end_values: Floats) -> Floats:
-        """Fill `values` from the `cycle_starts`' values at a cycle's end, and return those at its start."""
+    def sweep(self, next_cycle_values: Floats) -> Floats:
+        """Fill `values` from those of the `cycle_starts` in the next cycle, and return theirs in this one."""
         calendars = self.calendars
-        self._cycle_end_values[self.cycle_starts] = end_values
-        tomorrow = calendars.grid(self._cycle_end_values, 0)
+        self._next_cycle_values[self.cycle_starts] = next_cycle_values
+        tomorrow = calendars.grid(self._next_cycle_values, 0)
         for day in reversed(range(len(self._courses))):
             self._sweep_day(day, tomorrow)
             tomorrow = calendars.grid(self.values[0], day)

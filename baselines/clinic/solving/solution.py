@@ -54,7 +54,7 @@ class ClinicSolution(Solution, OptimalValues):
     def __init__(self, space: StateSpace, solved: SolvedValues) -> None:
         self.problem = space.model.problem
         self.space = space
-        self._values = solved.post_decision_values
+        self._values = solved.values
         self._ranges = space.model._ranges
         self.bracket = solved.bracket
         self.sweeps = solved.sweeps

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.dynamics import (
     NOWHERE,
     booking_cost,
@@ -19,9 +20,23 @@ from pt_gym.booking.dynamics import (
     resolve_decision,
     treating_room,
     unbooked_cost,
+    wait_and_overdue,
 )
-from pt_gym.booking.rules import ANY_ROOM, CATEGORY, DAY, DAYS, DUE, LATE, MINUTES, ROOM, USES, WAITING, Rules
-from pt_gym.booking.sessions import course_minutes, treatment_day
+from pt_gym.booking.rules import (
+    ANY_ROOM,
+    CATEGORY,
+    DAY,
+    DAYS,
+    DUE,
+    LATE,
+    MINUTES,
+    PHASE,
+    ROOM,
+    USES,
+    WAITING,
+    Rules,
+)
+from pt_gym.booking.sessions import course_minutes, treatment_day, waiting_cost
 from pt_gym.core.observation_entries import Entry
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations, inlined, kernel
 
@@ -46,7 +61,7 @@ ENTRIES = (
     Entry("crowding for urgent referrals on this day, if it is near"),
 )
 (
-    _ALLOWED,
+    ALLOWED,
     _UNBOOKED,
     _COST,
     _EXTRA_COST,
@@ -72,7 +87,7 @@ _PLENTY = 20.0  # the sessions that are left of a resource, for a course that us
 
 
 class Scales(NamedTuple):
-    """The numbers of a problem by which its action features are made."""
+    """A problem's units of minutes and of cost, and how much its rooms are needed."""
 
     session: float
     reward_unit: float
@@ -82,7 +97,7 @@ class Scales(NamedTuple):
 
 
 class _Days(NamedTuple):
-    """One state's facts by room and day, once a usual day of the referral's course is booked there."""
+    """The slack and the crowding of each room and day, if a usual day of the referral's course were there."""
 
     slack: Floats  # sessions
     crowding: Floats
@@ -188,17 +203,26 @@ def _write_calendar_day(
 
 
 @inlined
+def _late_week_cost(rules: Rules, state: Ints) -> float:
+    """The cost of the referral's waiting a week beyond its due day, as far as any wait can go."""
+    longest_wait = rules.dates[state[PHASE] + 2 * rules.horizon] - rules.dates[state[PHASE]]
+    wait_when_due, _ = wait_and_overdue(rules, state, min(state[DUE], rules.horizon))
+    later_wait = min(wait_when_due + WEEK, longest_wait) if rules.has_patterns else wait_when_due + WEEK
+    waiting = waiting_cost(rules, state, later_wait) - waiting_cost(rules, state, wait_when_due)
+    return waiting + WEEK * rules.costs[state[CATEGORY], LATE]
+
+
+@inlined
 def _write_costs(rules: Rules, scales: Scales, state: Ints, costs: Floats, out: Observations) -> None:
     """Write each allowed action's features of its cost and of the referral. Other `costs` are infinite."""
     least_cost = np.inf
     for cost in costs:
         least_cost = min(least_cost, cost)
-    late_day_cost = rules.costs[state[CATEGORY], WAITING] + rules.costs[state[CATEGORY], LATE]
-    late_cost = np.log1p(7 * late_day_cost / scales.reward_unit)
+    late_cost = np.log1p(_late_week_cost(rules, state) / scales.reward_unit)
     course_size = np.log1p(course_minutes(rules, state) / scales.session) / 3
     for action in range(len(costs)):
         if costs[action] < np.inf:
-            out[action, _ALLOWED] = 1
+            out[action, ALLOWED] = 1
             out[action, _COST] = np.log1p(costs[action] / scales.reward_unit)
             out[action, _EXTRA_COST] = np.log1p(10 * (costs[action] - least_cost) / scales.reward_unit)
             out[action, _LATE_COST] = late_cost

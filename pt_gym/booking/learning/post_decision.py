@@ -18,6 +18,7 @@ from pt_gym.booking.dynamics import (
     NOWHERE,
     booking_cost,
     first_fit,
+    may_refuse,
     minutes_left,
     treating_room,
     unbooked_cost,
@@ -27,11 +28,9 @@ from pt_gym.booking.rules import (
     CATEGORY,
     DAY,
     DAYS,
-    NEVER,
     PHASE,
     READY,
     REFERRALS_TODAY,
-    REFUSAL,
     ROOM,
     USES,
     Demand,
@@ -47,7 +46,8 @@ _KNOT_DAYS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 17, 23, 31, 42, 60])
 _BAND_SESSIONS = np.array([0, 1, 2, 3, 5, 8, 14, 30])
 # The candidates in a room: from each start that fits, the next is the first that fits so many days later.
 _CANDIDATE_STRIDES = np.array([1, 1, 1, 1, 1, 1, 1, 2, 4, 7])
-_LATER_TODAY, _WEEKEND, _CALENDAR = range(3)  # the first columns
+_LATER_TODAY, _WEEKEND = range(2)  # the columns before the facilities'
+_FIRST_FACILITY_COLUMN = 2
 
 
 class Layout(NamedTuple):
@@ -84,7 +84,8 @@ def _session_minutes(rules: Rules, demand: Demand, room_session: float) -> Float
 
 def layout_of(rules: Rules, demand: Demand, room_session: float) -> Layout:
     """The layout of a problem's post-decision features. `room_session` is a referral's mean minutes a day."""
-    knot_days = np.append(_KNOT_DAYS[rules.window - 1 > _KNOT_DAYS], max(rules.window - 1, 1))
+    last_knot = max(rules.window - 1, 1)
+    knot_days = np.union1d(np.minimum(_KNOT_DAYS, last_knot), [last_knot])
     days = np.arange(rules.window)
     knots = np.searchsorted(knot_days[:-1], days, "right") - 1
 
@@ -93,11 +94,11 @@ def layout_of(rules: Rules, demand: Demand, room_session: float) -> Layout:
     sessions = _session_minutes(rules, demand, room_session)
     edges = list(map(_band_edges, regular, limits - regular, sessions))
     band_counts = np.array([len(each) - 1 for each in edges])
-    ends = _CALENDAR + np.cumsum(1 + band_counts * (1 + len(knot_days)))
+    ends = _FIRST_FACILITY_COLUMN + np.cumsum(1 + band_counts * (1 + len(knot_days)))
     later = later_referrals(demand)
     return Layout(
         width=int(ends[-1]),
-        first_columns=np.append(_CALENDAR, ends[:-1]),
+        first_columns=np.append(_FIRST_FACILITY_COLUMN, ends[:-1]),
         band_counts=band_counts,
         sessions_per_minute=1 / sessions,
         edges=np.array([np.pad(each, (0, band_counts.max() + 1 - len(each)), "edge") for each in edges]),
@@ -144,7 +145,8 @@ def _write_calendar(rules: Rules, layout: Layout, state: Ints, out: Observations
         out[column] = 0
     today = state[PHASE]
     out[_LATER_TODAY] = layout.later_today[min(state[REFERRALS_TODAY], len(layout.later_today) - 1)]
-    out[_WEEKEND] = (rules.dates[today + min(2, rules.window)] - rules.dates[today]) / 4
+    days_to_second_open_day = rules.dates[today + min(2, rules.window)] - rules.dates[today]
+    out[_WEEKEND] = days_to_second_open_day / 4  # which is 1 across a weekend
     for facility in range(len(rules.regular)):
         all_minutes = layout.edges[facility, -1]
         for day in range(rules.window):
@@ -223,7 +225,7 @@ def candidate_bookings(rules: Rules, states: Ints) -> tuple[Ints, Ints]:
                 decisions[count, DAY] = start
                 decisions[count, ROOM] = room + 1
                 count += 1
-        if count == first_candidate or rules.costs[state[CATEGORY], REFUSAL] != NEVER:
+        if count == first_candidate or may_refuse(rules, state):
             decisions[count, DAY] = rules.horizon + 1
             decisions[count, ROOM] = ANY_ROOM
             count += 1
@@ -254,8 +256,8 @@ def rewards_and_features(
 
         rewards[index] = -booking_cost(rules, state, start, room)
         is_same_room = is_same_state and decisions[index, ROOM] == decisions[index - 1, ROOM]
-        delay = start - decisions[index - 1, DAY]
-        if is_same_room and is_block(rules, state) and 2 * (delay + 1) < state[DAYS]:
+        delay = start - decisions[index - 1, DAY] if is_same_room else state[DAYS]
+        if is_block(rules, state) and 2 * (delay + 1) < state[DAYS]:
             _copy(features[index - 1], out)
             _delay_block(rules, layout, state, start - delay, room, delay, out)
         else:

@@ -37,7 +37,7 @@ def train(
         typer.Option(
             help="ppo, maskable-ppo, candidate-ppo, dqn, q-learning, afterstate, guided-afterstate or "
             "bid-prices; or, on the plain observation, stock-ppo, stock-maskable-ppo or stock-dqn.",
-            show_default="ppo; for a clinic afterstate; for bookings that or bid-prices",
+            show_default="ppo; for a clinic afterstate; for bookings afterstate or bid-prices, by problem",
         ),
     ] = None,
     steps: Steps = None,

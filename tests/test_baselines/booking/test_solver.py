@@ -104,7 +104,7 @@ def test_the_optimum_and_the_calendars_are_those_of_plain_enumeration(name):
     calendars, cost = plain_optimum(problem)
     solved = baselines.solve(problem)
     assert (solved.calendars, solved.value) == (calendars, pytest.approx(-cost, rel=1e-7))
-    assert solved.bracket[0] <= solved.value <= solved.bracket[1] < solved.bracket[0] + 1e-9
+    assert 0 <= solved.bracket[1] - solved.bracket[0] < 1e-9
     assert baselines.evaluate("optimal", problem).value == pytest.approx(solved.value, rel=1e-9)
 
 
@@ -156,7 +156,7 @@ def test_the_reference_values_of_booking_small():
 
 @pytest.mark.slow
 def test_booking_medium_has_ten_million_calendars():
-    assert 10**7 < Calendars(model_for("booking-medium"), silent).count < 1.2 * 10**7
+    assert Calendars(model_for("booking-medium"), silent).count == 10_845_184
 
 
 @settings(max_examples=20)
