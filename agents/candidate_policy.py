@@ -89,6 +89,8 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         net_arch: list[int] | dict[str, list[int]] | None = None,
         **keywords: Any,
     ) -> None:
+        if "use_sde" in keywords:  # which PPO and A2C pass
+            raise InputError("CandidatePolicy is for MaskablePPO; import that from sb3_contrib", "policy")
         action_count = int(getattr(action_space, "n", 0))
         if observation_space.shape != (action_count * len(ENTRIES),):
             raise InputError(

@@ -121,8 +121,8 @@ def train(
 
     Args:
         problem: A preset's name, a file, a dict or a problem. Given a list, it trains on all of them, seen
-            as the first is, and the agent and its curve are of the first. Q-learning, bid prices,
-            `"candidate-ppo"` and the stock algorithms take no list.
+            as the first is, and the agent and its curve are of the first. Q-learning, bid prices and the
+            stock algorithms take no list.
         algo: For any model, `"ppo"`, `"maskable-ppo"` or `"dqn"`; or, on the plain observation,
             `"stock-ppo"`, `"stock-maskable-ppo"` or `"stock-dqn"`. Also `"q-learning"` for an admission
             problem, `"afterstate"` for a clinic or a booking problem, `"guided-afterstate"` for a clinic, and

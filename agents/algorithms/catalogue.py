@@ -75,6 +75,7 @@ ALGORITHMS = {
         PpoSettings,
         "agents.algorithms.sb3:CandidatePpoLearner",
         _action_scores_builder(masked=True, stochastic=True, observation=CANDIDATES),
+        takes_mix=True,
         needs=(DescribesActions,),
     ),
     "dqn": Algorithm(

@@ -9,6 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from pt_gym.common.errors import InputError
+from pt_gym.core.interface import FEATURES
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Flags, Observations
 
@@ -19,13 +20,21 @@ class MixedTrainingEnv(VecEnv):
     """A `TrainingEnv` for each problem. They share the rows evenly, and all use the first one's spaces."""
 
     def __init__(
-        self, mix: Sequence[Model], num_envs: int, actions: str, reward_scale: float, seed: int
+        self,
+        mix: Sequence[Model],
+        num_envs: int,
+        actions: str,
+        reward_scale: float,
+        seed: int,
+        observation: str = FEATURES,
     ) -> None:
         if num_envs < len(mix):
             raise InputError(f"envs is {num_envs}, for {len(mix)} problems; give at least one each", "envs")
         self._rows = np.array_split(np.arange(num_envs), len(mix))
         self._parts = [
-            TrainingEnv(model, len(rows), actions, reward_scale, seed, mix[0].problem, int(rows[0]))
+            TrainingEnv(
+                model, len(rows), actions, reward_scale, seed, mix[0].problem, int(rows[0]), observation
+            )
             for model, rows in zip(mix, self._rows, strict=True)
         ]
         super().__init__(num_envs, self._parts[0].observation_space, self._parts[0].action_space)

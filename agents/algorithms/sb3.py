@@ -1,6 +1,7 @@
 """PPO, MaskablePPO and DQN, from Stable-Baselines3 and sb3-contrib."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -67,11 +68,8 @@ class Sb3Learner:
 
     def __init__(self, model: Model, settings: dict[str, Any], seed: int, mix: Sequence[Model] = ()) -> None:
         arguments = settings["envs"], settings["actions"], settings["reward_scale"], seed
-        env: VecEnv
-        if mix:
-            env = MixedTrainingEnv(mix, *arguments)
-        else:
-            env = TrainingEnv(model, *arguments, observation=self.observation)
+        environment = partial(MixedTrainingEnv, mix) if mix else partial(TrainingEnv, model)
+        env = environment(*arguments, observation=self.observation)
         check_buffer_memory(env, settings)
         passed_on = {key: value for key, value in settings.items() if key not in _NOT_PASSED_ON}
         self.sb3 = self.algorithm(

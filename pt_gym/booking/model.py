@@ -37,6 +37,7 @@ from .reporting.figures import booking_figures
 from .reporting.simulation_notes import (
     costless_unplaced_notes,
     crowded_day_notes,
+    edge_downtime_notes,
     ignored_downtime_notes,
     make_up_notes,
     only_room_down_notes,
@@ -294,6 +295,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         return (
             *self._holiday_sentences.notes,
             *ignored_downtime_notes(self.problem),
+            *edge_downtime_notes(self.problem),
             *costless_unplaced_notes(self.problem),
             *only_room_down_notes(self.problem),
             *crowded_day_notes(self.problem),

@@ -226,7 +226,7 @@ class DescribesActions(Model):
     """A model that gives each action the same features, so that one network can score them all."""
 
     lacking = "give each action features of its own"
-    instead = 'use the observation "plain" or "features", or give a booking problem'
+    instead = "give a booking problem"
 
     @abstractmethod
     def action_entries(self, actions: str | None) -> list[Entry]:

@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
@@ -106,11 +107,13 @@ def test_afterstate_beats_the_tuned_rule_and_survives_a_checkpoint_and_its_file(
     assert new.gap_interval[1] < baselines.evaluate("protect", "booking-small").gap
 
 
-def test_afterstate_trains_on_a_mix_of_centres_and_acts_in_another():
+@pytest.mark.slow
+@pytest.mark.parametrize(("algo", "steps"), [("afterstate", 30_000), ("candidate-ppo", 8_000)])
+def test_a_learner_trains_on_a_mix_of_centres_and_acts_in_another(algo, steps):
     busier, larger = (TWO_ROOMS.model_dump(mode="json") for _ in range(2))
     busier["category"][0]["arrival_rate"] *= 2
     larger["room"][0]["minutes"] *= 3
-    agent = agents.train([TWO_ROOMS, busier, larger], "afterstate", steps=30_000, settings={"envs": 8})
+    agent = agents.train([TWO_ROOMS, busier, larger], algo, steps, settings={"envs": 8})
     assert baselines.evaluate(agent, larger).gap < baselines.evaluate("random", larger).gap / 2
 
 
@@ -165,7 +168,7 @@ def test_crowding_and_needs_are_those_worked_out_by_hand():
         "log1p(relative cost of the referral's being a week late)": np.log1p(7 * 3 / unit),
         "log1p(sessions in the course)": np.log(4),
         "crowding of the room on this day": one_free,
-        "crowding for urgent referrals on this day, if it is near": one_free / 1.1,
+        "crowding for urgent referrals on this day, over 1 + day / 10": one_free / 1.1,
     }
     assert {name: shown[f"day 1 in gantry: {name}"] for name in expected} == pytest.approx(expected, abs=1e-6)
     assert shown["day 1 in fixed-beam: crowding of the room on this day"] == full
@@ -229,6 +232,8 @@ def test_candidates_and_their_policy_are_refused_where_they_do_not_apply():
         gym.make("ProtonClinic-v0", observation="candidates")
     with pytest.raises(pt_gym.InputError, match='observation="candidates"'):
         MaskablePPO(agents.CandidatePolicy, agents.ProtonVecEnv("booking-tiny"))
+    with pytest.raises(pt_gym.InputError, match="is for MaskablePPO"):
+        PPO(agents.CandidatePolicy, agents.ProtonVecEnv("booking-tiny", observation="candidates"))
     normalised = VecNormalize(agents.ProtonVecEnv("booking-tiny", observation="candidates"))
     with pytest.raises(pt_gym.InputError, match="norm_obs=False"):
         MaskablePPO(agents.CandidatePolicy, normalised).learn(1)

@@ -19,7 +19,10 @@ def earliest(model: BookingModel) -> Policy:
 
 @kernel
 def _cheapest_decisions(rules: Rules, states: Ints) -> Ints:
-    """Each state's booking of least cost, and the earliest of equals; or a refusal, if that costs less."""
+    """Each state's start of least cost, and the earliest of equals; or a refusal, if that costs less.
+
+    It names no room, since the model then takes the cheapest, and of equals the fullest.
+    """
     decisions = np.zeros((len(states), 2), np.int64)
     for row in range(len(states)):
         state = states[row]
@@ -33,7 +36,6 @@ def _cheapest_decisions(rules: Rules, states: Ints) -> Ints:
                 if cost < best_cost or (cost == best_cost and start < decisions[row, DAY]):
                     best_cost = cost
                     decisions[row, DAY] = start
-                    decisions[row, ROOM] = room + 1
                 if cost == delay_cost(rules, state, start):  # no later start in this room costs less
                     break
                 start = first_fit(rules, rules.limits, state, room, start + 1, rules.horizon)
@@ -43,7 +45,7 @@ def _cheapest_decisions(rules: Rules, states: Ints) -> Ints:
 
 
 def myopic(model: BookingModel) -> Policy:
-    """The policy that books what costs least now. Of equals it takes the earliest, in the first room."""
+    """The policy that books what costs least now. Of equals it takes the earliest, in the fullest room."""
     return Rule(model, "myopic", lambda model, states: _cheapest_decisions(model.rules, states))
 
 

@@ -23,7 +23,7 @@ _QUICKLY_LISTED_CALENDARS = 100_000
 _STATES_IN_REACH = 4e8
 # The most states for which a compiled policy, and any other, is scored exactly without being asked.
 _QUICK_COMPILED_STATES = 3e7
-_QUICK_PYTHON_STATES = 1e6
+_QUICK_PYTHON_STATES = 4e6
 
 
 def _log_most_pairs(model: BookingModel) -> float:

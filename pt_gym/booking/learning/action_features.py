@@ -58,7 +58,7 @@ ENTRIES = (
     Entry("log1p(relative cost of the referral's being a week late)"),
     Entry("log1p(sessions in the course)", 1 / 3),
     Entry("crowding of the room on this day"),
-    Entry("crowding for urgent referrals on this day, if it is near"),
+    Entry("crowding for urgent referrals on this day, over 1 + day / 10"),
 )
 (
     ALLOWED,

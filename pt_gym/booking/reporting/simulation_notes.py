@@ -1,11 +1,12 @@
 """What a reader must be told about a booking problem before trusting its simulated figures."""
 
-from datetime import date
+import math
+from datetime import date, timedelta
 
 import numpy as np
 
 from pt_gym.booking.load import Load
-from pt_gym.booking.problem import BookingCategory, BookingProblem
+from pt_gym.booking.problem import YEAR, BookingCategory, BookingProblem
 from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, usual_minutes
 from pt_gym.common.errors import term
 
@@ -34,6 +35,25 @@ def ignored_downtime_notes(problem: BookingProblem) -> list[str]:
         for room in problem.room
         for start, end in room.down
         if end < first or start > last
+    ]
+
+
+def edge_downtime_notes(problem: BookingProblem) -> list[str]:
+    """A note on each downtime so near an end of the simulated year that episodes miss it, or meet it twice.
+
+    An episode is a fixed number of referrals, so its last day varies with how fast they come.
+    """
+    calendar = problem.calendar
+    referrals = sum(category.arrival_rate for category in problem.categories) * calendar.days_per_year
+    spread = timedelta(min(round(YEAR * math.sqrt(problem.dispersion / referrals)), YEAR // 4))
+    return [
+        f"The downtime of {room.name} from {start} to {end} lies near an end of the simulated year, and an "
+        f"episode's last day varies by about {spread.days} days. So it counts for up to half too much at the "
+        "start, or too little at the end. Set the calendar's first_day so that it falls mid-year."
+        for room in problem.room
+        for start, end in room.down
+        if calendar.first_day <= end < calendar.first_day + 2 * spread
+        or calendar.last_day - 2 * spread < start <= calendar.last_day
     ]
 
 

@@ -48,6 +48,21 @@ def test_least_needed_takes_the_first_start_and_then_the_room_of_least_need(prob
         assert min(ranks, default=None) == (placed and (placed[0], needs[placed[1].name]))
 
 
+def test_myopic_does_not_prefer_the_room_that_is_listed_first():
+    state = pt_gym.BookingState(2, 3, 30, 30, 1, 3)
+    assert baselines.policy("myopic", "booking-small").admissions(state).tolist() == [1, 1]
+
+
+def test_downtime_at_the_years_edge_is_said_to_be_weighed_wrongly():
+    def notes(first, last):
+        fields = pt_gym.load_problem("booking-small").model_dump(mode="json")
+        fields["room"][1]["down"] = [[first, last]]
+        return " ".join(model_for(fields).simulation_notes())
+
+    assert "2027-12-13 to 2027-12-24 lies near an end" in notes("2027-12-13", "2027-12-24")
+    assert "near an end" not in notes("2027-06-14", "2027-06-25")
+
+
 def test_a_rooms_need_is_its_share_of_each_category_that_it_treats():
     # The gantry's own 0.6 + 0.5 sessions a day in two places, and both rooms' 1.2 in three.
     assert model_for("booking-small").room_needs == pytest.approx([1.1 / 2 + 1.2 / 3, 1.2 / 3])
