@@ -281,7 +281,7 @@ def check_spaces(predictor: Any, stack: Any) -> None:
         if actual is not None and actual != expected:
             raise InputError(
                 f"the model's {name.replace('_', ' ')} is {actual}, and the environment's is {expected}; "
-                "score it on an environment with the observation, actions and wrappers that it was trained with",
+                "score it on an environment with the keywords and wrappers that it was trained with",
                 "on",
             )
 

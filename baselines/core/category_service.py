@@ -154,6 +154,7 @@ def served_worse(
         baseline_share = baseline_shares[name]
         change, (_, at_best) = difference(share.samples, baseline_share.samples, share.reach)
         if at_best < 0 and change <= -_LEAST_DROP:
-            interval = difference(share.samples, baseline_share.samples, share.reach, record_count).interval
+            low, high = difference(share.samples, baseline_share.samples, share.reach, record_count).interval
+            interval = (max(low, -100.0) if math.isfinite(low) else low, high)  # no share falls further
             drops.append(Drop(name, share.mean, baseline_share.mean, change, interval))
     return tuple(sorted(drops, key=lambda drop: drop.difference))
