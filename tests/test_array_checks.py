@@ -153,6 +153,7 @@ def good_arguments(model, owner, method):
         "action": np.zeros_like(owner.action_space.sample()) if isinstance(owner, gym.Env) else actions[0],
         "decision_size": model.decision_size,
         "deterministic": True,
+        "encoding_name": None,
     }
     parameters = inspect.signature(method).parameters.values()
     return {each.name: known[each.name] for each in parameters if each.default is each.empty}

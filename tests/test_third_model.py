@@ -71,7 +71,7 @@ def test_it_is_simulated_and_compared():
         (lambda: baselines.advise(ROOMS, [0]), "no advice"),
         (lambda: baselines.simulate("random", ROOMS, replay=[[1]]), "cannot replay"),
         (lambda: pt_gym.OnePatientPerStep(gym.make("ToyRooms-v0")), "one patient at a time"),
-        (lambda: agents.train(ROOMS, "afterstate"), "no settings"),
+        (lambda: agents.train(ROOMS, "afterstate"), "cannot list candidate decisions"),
         (lambda: gym.make("ProtonClinic-v0", problem=ROOMS), "make ToyRooms-v0"),
     ],
 )

@@ -200,9 +200,7 @@ class GuidedLookAhead:
         by_rule = decide_with(model, self.arrays[GUIDE], states)
         by_network = self._values.best_candidates(model, states)
         network_values = self._values.candidate_values(model, by_network)
-        rule_values = self._values.candidate_values(
-            model, model.as_candidates(states, np.arange(len(states)), by_rule)
-        )
+        rule_values = self._values.candidate_values(model, model.as_candidates(states, by_rule))
         gain = network_values - rule_values
         return np.where(gain[:, None] > self._margin, by_network.decisions, by_rule)
 

@@ -64,7 +64,7 @@ def _one_patient_apart(
     adds = is_perturbed & can_add.any(axis=1) & (~removes | (generator.random(len(states)) < _SWAP_CHANCE))
     added = _random_columns(can_add, generator)
     decisions[adds, added[adds]] += 1
-    return model.as_candidates(states, rows, decisions)
+    return model.as_candidates(states, decisions)
 
 
 def _random_columns(allowed: Flags, generator: np.random.Generator) -> Ints:

@@ -377,26 +377,26 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
             self.rules, rates * self.urgent, self.room_needs, self.session, self.reward_unit
         )
 
-    def _action_decisions(self, actions: str | None) -> Ints:
+    def _action_decisions(self, encoding_name: str | None) -> Ints:
         """The decision of each action of an encoding, which is the same in every state."""
-        encoding: Any = self.encoding(actions)
+        encoding: Any = self.encoding(encoding_name)
         return encoding.decisions
 
-    def action_entries(self, actions: str | None) -> list[Entry]:
+    def action_entries(self, encoding_name: str | None) -> list[Entry]:
         """The features of each action, named after its day and any room, or as the refusal's."""
         entries = []
-        for day, room in self._action_decisions(actions).tolist():
+        for day, room in self._action_decisions(encoding_name).tolist():
             action = f"day {day}" if room == ANY_ROOM else f"day {day} in {self.problem.room_names[room - 1]}"
             action = "refusal" if day > self.rules.horizon else action
             entries += [entry.of(action) for entry in action_features.ENTRIES]
         return entries
 
     @checked
-    def action_features(self, states: Ints, actions: str | None) -> Observations:
+    def action_features(self, states: Ints, encoding_name: str | None) -> Observations:
         """For each state, each action's costs, the slack that it leaves, and the crowding that it adds."""
-        masks = self.encoding(actions)._masks(states)
+        masks = self.encoding(encoding_name)._masks(states)
         by_action = action_features.action_features(
-            self.rules, self._action_scales, states, self._action_decisions(actions), masks
+            self.rules, self._action_scales, states, self._action_decisions(encoding_name), masks
         )
         return by_action.reshape(len(states), masks.shape[1] * len(action_features.ENTRIES))
 

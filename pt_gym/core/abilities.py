@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pt_gym.common.errors import InputError
+from pt_gym.jit.array_checks import checked
 from pt_gym.jit.compiling import Flags, Floats, Ints, Observations
 
 from .arrivals import Arrivals
@@ -204,22 +205,24 @@ class BuildsCandidates(ListsCandidates, OneAtATime):
     lacking = "build candidate decisions one patient at a time"
     instead = "use afterstate for a booking problem, or give a clinic"
 
+    @checked
     def candidates(self, states: Ints) -> Candidates:
         """For each state, the decision to start nobody, from which `extensions` builds the others."""
-        return self.as_candidates(states, np.arange(len(states)), self.no_decisions(len(states)))
+        return self.as_candidates(states, self.no_decisions(len(states)))
 
+    @checked
     def extensions(self, states: Ints, decisions: Ints) -> Candidates:
         """Each state's decision with one more patient, of each category that `choice_masks` allows."""
         state_rows, categories = self.choice_masks(states, decisions)[:, : self.decision_size].nonzero()
         extended = decisions[state_rows]
         extended[np.arange(len(extended)), categories] += 1
-        return self.as_candidates(states, state_rows, extended)
+        return self.as_candidates(states[state_rows], extended)._replace(state_rows=state_rows)
 
-    def as_candidates(self, states: Ints, state_rows: Ints, decisions: Ints) -> Candidates:
-        """Any decisions in these rows of `states`, with their rewards and their post-decision features."""
-        own_states = states[state_rows]
-        rewards = self.preview(own_states, decisions)
-        return Candidates(state_rows, decisions, rewards, self.features(own_states, decisions))
+    @checked
+    def as_candidates(self, states: Ints, decisions: Ints) -> Candidates:
+        """Any decision in each state, with its reward and its post-decision features."""
+        rewards = self.preview(states, decisions)
+        return Candidates(np.arange(len(states)), decisions, rewards, self.features(states, decisions))
 
 
 class DescribesActions(Model):
@@ -229,11 +232,11 @@ class DescribesActions(Model):
     instead = "give a booking problem"
 
     @abstractmethod
-    def action_entries(self, actions: str | None) -> list[Entry]:
-        """The name and the scale of each feature of each action, in the encoding called `actions`."""
+    def action_entries(self, encoding_name: str | None) -> list[Entry]:
+        """The name and the scale of each feature of each action, in the encoding with this name."""
 
     @abstractmethod
-    def action_features(self, states: Ints, actions: str | None) -> Observations:
+    def action_features(self, states: Ints, encoding_name: str | None) -> Observations:
         """For each state, the `action_entries`: the features of its first action, then its second's."""
 
 

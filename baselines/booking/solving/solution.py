@@ -33,6 +33,26 @@ def state_count(calendars: Calendars) -> int:
     return calendars.count * len(model.chances) * (len(model.demand.more) - 1)
 
 
+def solution_key(model: BookingModel) -> str:
+    """The key of a booking problem's solution in the cache on disk."""
+    return cache_key(f"booking-{release_tag()}", (*model.rules.cache_key_fields, *model.demand, model.rate))
+
+
+def _solved_values(calendars: Calendars, progress: Progress, threads: int) -> tuple[Floats, SolvedValues]:
+    """The optimal costs to go, as counts of today's referrals × calendars; and what the disk keeps of them.
+
+    That is only the values with which the cycle's first day can begin. One sweep gives all the others.
+    """
+    model = calendars.model
+    pairs = calendars.count * len(model.chances)
+    with ThreadPoolExecutor(threads) as pool:
+        sweeper = Sweeper(calendars, pool, threads)
+        entry = SolutionEntry(solution_key(model), model.problem.name, pairs, sweeper.cycle_starts.shape)
+        solved = load_or_solve(entry, lambda: relative_value_iteration(sweeper, progress), progress)
+        sweeper.sweep(solved.values)
+    return sweeper.values, solved
+
+
 class BookingSolution(Solution, OptimalValues):
     """A solved booking problem.
 
@@ -51,14 +71,15 @@ class BookingSolution(Solution, OptimalValues):
     states_counted = "reachable"
     anchor = "an empty calendar with the first referral of its first day, as a mean over the referrals"
 
-    def __init__(self, calendars: Calendars, values: Floats, solved: SolvedValues) -> None:
-        """`values` are the costs to go, as counts of today's referrals × calendars."""
-        self.problem = calendars.model.problem
+    def __init__(self, model: BookingModel, progress: Progress, threads: int | None = None) -> None:
+        calendars = Calendars(model, progress)
+        values, solved = _solved_values(calendars, progress, threads or usable_cores())
+        self.problem = model.problem
         self.bracket = solved.bracket
         self.sweeps = solved.sweeps
         self.calendars = calendars.count
         self.states = state_count(calendars)
-        self._ranges = calendars.model._ranges
+        self._ranges = model._ranges
         self._calendars = calendars
         self._values = values
 
@@ -124,28 +145,9 @@ class BookingSolution(Solution, OptimalValues):
         return self._costs_to_go(states, np.arange(len(states)), decisions) - self._best_decisions(states)[1]
 
 
-def solution_key(model: BookingModel) -> str:
-    """The key of a booking problem's solution in the cache on disk."""
-    return cache_key(f"booking-{release_tag()}", (*model.rules.cache_key_fields, *model.demand, model.rate))
-
-
 def solve(model: BookingModel, progress: Progress = silent, threads: int | None = None) -> BookingSolution:
-    """Solve a small booking problem by relative value iteration, or restore its solution from disk.
-
-    The disk holds only the values with which the cycle's first day can begin. One sweep gives all the others.
-    """
-    model = model_for(model.problem)
-    calendars = Calendars(model, progress)
-    threads = threads or usable_cores()
-    with ThreadPoolExecutor(threads) as pool:
-        sweeper = Sweeper(calendars, pool, threads)
-        shape = sweeper.cycle_starts.shape
-        entry = SolutionEntry(
-            solution_key(model), model.problem.name, calendars.count * len(model.chances), shape
-        )
-        solved = load_or_solve(entry, lambda: relative_value_iteration(sweeper, progress), progress)
-        sweeper.sweep(solved.values)
-    return BookingSolution(calendars, sweeper.values, solved)
+    """Solve a small booking problem by relative value iteration, or restore its solution from disk."""
+    return BookingSolution(model_for(model.problem), progress, threads)
 
 
 def optimal(model: BookingModel, progress: Progress = silent) -> BookingSolution:

@@ -99,7 +99,7 @@ def test_assumptions_travel_with_their_codes_and_facts(fit, travel):
     assert described(travel(fit.problem)) == described(fit.problem) != []
 
 
-@pytest.mark.parametrize("name", presets())
+@pytest.mark.parametrize("name", [name for name in presets() if name != "saure-2012"])  # it is published
 def test_a_preset_is_illustrative_as_an_object_and_as_a_copy_of_its_file(name):
     problem = pt_gym.load_problem(name)
     expected = (f"The preset {name} is illustrative: its numbers are no real centre's.",)
