@@ -193,7 +193,7 @@ def _table_remarks(table: Comparison) -> Iterator[str]:
         remark = f"Upper bound ({bound.method}): {number(bound.value)}."
         if any(bound.prices.values()):
             prices = ", ".join(f"{name} {price:.3g}" for name, price in bound.prices.items())
-            remark += f" One more unit of a resource a day, which in booking is a minute, adds to the bound: {prices}."
+            remark += f" One more unit of a resource (in booking, a minute) adds to the bound: {prices}."
         yield remark
 
 
