@@ -88,7 +88,7 @@ register(
         presets={
             "booking-tiny": "illustrative, one room; solved exactly",
             "booking-small": "illustrative, two rooms; solved exactly in seconds",
-            "booking-medium": "illustrative; 11 million calendars, solved exactly in two minutes",
+            "booking-medium": "illustrative; 11 million calendars, solved exactly in a minute or two",
             "saure-2012": "the benchmark of Sauré and others: one room, 18 kinds of course",
             "proton-centre": "illustrative: two gantries and a fixed beam, about 90 sessions a day",
         },
