@@ -41,12 +41,11 @@ def _with_overrides(section: dict[str, Any], model: Model) -> dict[str, Any]:
     return merged
 
 
-def _default_algorithm(model: Model, changes: Mapping[str, Any]) -> str:
+def _default_algorithm(model: Model, section: dict[str, Any], changes: Mapping[str, Any]) -> str:
     """Return the problem's default algorithm, unless its model's has more of the settings in `changes`.
 
     So a program that changes the settings of the model's default, and names no algorithm, still gets it.
     """
-    section = _model_section(model)
     models_section = _read_settings_file().get(model.entry.name, section)
     defaults = section["default"], models_section["default"]
     return max(defaults, key=lambda algo: len(changes.keys() & _algorithm_block(section, algo).keys()))
@@ -113,7 +112,7 @@ def settings_for(
         raise InputError(f"settings is {brief(changes)}; give a dict of names and values", "settings")
     changes = changes or {}
     if algo is None:
-        algo = _default_algorithm(model, changes)
+        algo = _default_algorithm(model, section, changes)
     algo = one_of("algo", algorithm_name(algo) or algo, ALGORITHMS)
     with within(f"{algo} cannot take this problem"):
         for ability in ALGORITHMS[algo].needs:

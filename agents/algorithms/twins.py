@@ -20,7 +20,7 @@ def first_decisions(
     """Return each twin's first decision. `states` has `twins` equal rows for each group in turn."""
     if isinstance(model, BuildsCandidates):
         return _one_patient_apart(model, values, states, twins, generator)
-    return _other_candidates(model, values, np.ascontiguousarray(states[::twins]), twins, generator)
+    return _other_candidates(model, values, states[::twins], twins, generator)
 
 
 def _other_candidates(

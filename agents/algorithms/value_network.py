@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.torch_layers import create_mlp
 
 from pt_gym.jit.compiling import Observations
 
@@ -23,11 +23,8 @@ class ValueNetwork(torch.nn.Module):
 
     def __init__(self, feature_count: int, settings: dict[str, Any]) -> None:
         super().__init__()
-        layers: list[torch.nn.Module] = []
-        for inputs, outputs in pairwise([feature_count, *settings["layers"], 1]):
-            layers.append(torch.nn.Linear(inputs, outputs))
-            layers.append(TORCH_ACTIVATIONS[settings["activation"]]())
-        self.perceptron = torch.nn.Sequential(*layers[:-1])  # the output has no activation
+        activation = TORCH_ACTIVATIONS[settings["activation"]]
+        self.perceptron = torch.nn.Sequential(*create_mlp(feature_count, 1, settings["layers"], activation))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """Return the value of each row of features."""

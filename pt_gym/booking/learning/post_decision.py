@@ -194,7 +194,7 @@ def _delay_block(
 
 @inlined
 def _copy(source: Observations, target: Observations) -> None:
-    """Copy one row of features to another, several times as fast as Numba assigns a slice."""
+    """Copy one row of features to another, with no temporary array."""
     for column in range(len(source)):
         target[column] = source[column]
 
