@@ -1,10 +1,15 @@
 """The decorators for compiled code, and the types of its arrays."""
 
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.core.cpu import CPUTargetOptions
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from .kernel_cache import cached
@@ -15,11 +20,17 @@ Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
 F = TypeVar("F", bound=Callable[..., Any])
 
+COMPILING = "Compiling, once after an install"
+_FUNCTIONS_ASSUMED_LEFT = 10
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-# `_nrt` is Numba's one switch for counting references. Should it go, `cached` falls back on `_jit`.
-_INLINED_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False}
+# `_nrt` is Numba's one switch for counting references. Each option only saves time, so it may go.
+_INLINED_OPTIONS = {
+    name: value
+    for name, value in {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}.items()
+    if hasattr(CPUTargetOptions, name)
+}
 _jit = numba.njit(**_OPTIONS)
-_jit_inlined = numba.njit(**_OPTIONS, **_INLINED_OPTIONS)
 
 
 def kernel(function: F) -> F:
@@ -32,8 +43,31 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a kernel that allocates nothing, and is inlined into its callers.
+    """Let kernels call a function that allocates nothing, and inline it. Python calls it uncompiled.
 
     Without Numba's runtime it counts no references to its arrays, which would cost more than its work.
     """
-    return cached(_jit_inlined(function), fallback=_jit)
+    return register_jitable(**_OPTIONS, **_INLINED_OPTIONS)(function)
+
+
+class _CompilingReporter(event.Listener):
+    """Reports progress for each function that Numba compiles in the thread which made this listener."""
+
+    def __init__(self, progress: Callable[[str, float, float], object]) -> None:
+        self._progress = progress
+        self._thread = threading.get_ident()
+        self._compiled = 0
+
+    def on_start(self, event: Any) -> None:
+        """Report that another function is being compiled. How many are still to come is not known."""
+        if threading.get_ident() == self._thread:
+            self._progress(COMPILING, self._compiled, self._compiled + _FUNCTIONS_ASSUMED_LEFT)
+
+    def on_end(self, event: Any) -> None:
+        """Count a compiled function."""
+        self._compiled += 1
+
+
+def reporting_compilation(progress: Callable[[str, float, float], object]) -> AbstractContextManager[None]:
+    """A context that calls `progress` while kernels are compiled. Loading one from the cache is silent."""
+    return event.install_listener("numba:compile", _CompilingReporter(progress))

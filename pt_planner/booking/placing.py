@@ -12,7 +12,7 @@ from baselines.core.results import Progress
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.dynamics import NOWHERE
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.booking.rules import DAY
+from pt_gym.booking.rules import ANY_ROOM, DAY
 from pt_gym.common.argument_checks import counted
 from pt_gym.jit.compiling import Ints
 from pt_gym.logs.statuses import ELSEWHERE, UNPLACED
@@ -221,11 +221,23 @@ def _decide(calendar: BookingCalendar, rule: Policy, candidate: Candidate) -> _D
     if candidate.course.ready <= calendar.rules.horizon:
         states = calendar.referral_states()
         actions = rule.decide(states)
-        start, room = calendar.model.outcomes_of(states, actions)[0].tolist()
+        start, room = _booking_of(calendar, states, actions)
         decision = _Decision(start, room, is_refused=bool(actions[0, DAY] > calendar.rules.horizon))
     if entry.room is not None:
         return _Decision(start_in_given_room(calendar, entry, decision.start), entry.room)
     return decision
+
+
+def _booking_of(calendar: BookingCalendar, states: Ints, actions: Ints) -> tuple[int, int]:
+    """The start and the room that a rule's one decision books.
+
+    A start and a room that fit are taken as they stand, which spares a first run half of its compiling.
+    """
+    day, named_room = actions[0].tolist()
+    if named_room != ANY_ROOM and day <= calendar.rules.horizon and calendar.fits()[day, named_room - 1]:
+        return day, named_room - 1
+    start, room = calendar.model.outcomes_of(states, actions)[0].tolist()
+    return start, room
 
 
 def _explained_placement(

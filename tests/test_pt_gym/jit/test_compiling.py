@@ -210,7 +210,7 @@ for package in map(importlib.import_module, ("pt_gym", "baselines", "agents", "p
             print(*(source_hash(each) for each in kernels))
 """
     hashes = in_process(tmp_path, script)
-    assert len(hashes) > 100 and hashes == in_process(tmp_path, script)
+    assert len(hashes) > 50 and hashes == in_process(tmp_path, script)
     sweep_sources = [
         part
         for each in filter(is_jitted, vars(sweeps).values())
@@ -236,8 +236,18 @@ def test_an_inlined_kernel_has_no_runtime_with_which_to_count_references():
         return len(np.empty(3))
 
     assert numba.njit(allocate)() == 3
+    allocate_inlined = inlined(allocate)
     with pytest.raises(numba.NumbaError):
-        inlined(allocate)()
+        numba.njit(lambda: allocate_inlined())()
+
+
+def test_compiling_is_reported_and_compiled_code_is_not():
+    tasks = []
+    double = numba.njit(lambda number: 2 * number)
+    for _ in range(2):
+        with compiling.reporting_compilation(lambda task, done, total: tasks.append(task)):
+            double(21)
+    assert tasks == [compiling.COMPILING]
 
 
 def test_a_kernel_outlives_an_option_that_numba_has_dropped():
