@@ -7,46 +7,85 @@ from .advice.advise import advising_of
 from .advice.last_day import Cost
 from .back_testing.patterns import SimulatedShare, StartWeekdays
 from .back_testing.verdict import Prediction
-from .booking.book import load_booking_problem
-from .booking.booking_editor import BookingEditor
+from .booking.book import booking_policy, load_booking_problem
 from .booking.offers import Offer
-from .booking.outlook import Outlook, OutlookPatient
 from .booking.placing import Placement
 from .booking_tables.outline import TableOutline
-from .booking_tables.reading import Entry
+from .booking_tables.unknown_statuses import UnknownStatusError
 from .centre_editing.editor import CentreEditor
 from .centre_editing.edits import unused_name
+from .centre_editing.new_centres import is_invented, marked_as_invented, new_centre
 from .scenarios.capacity_search import Finding
 from .scenarios.effects import Effect
 from .scenarios.what_if import AS_GIVEN, Case, in_some_cases
+from .schedule.descriptions import course_in_words, day_in_words
+from .schedule.editing.referrals import Advice, usual_referrals
+from .schedule.editing.starts import possible_starts
+from .schedule.exchange.exporting import FILE_NAMES as EXPORT_NAMES
+from .schedule.exchange.importing import Differences, import_outline
+from .schedule.interactive import InteractiveSchedule
+from .schedule.misfits import excess_prolongation
+from .schedule.outlook import LastWeek, Outlook, outlook
+from .schedule.records import (
+    BOOKED,
+    DELIVERED,
+    FIRST_COURSE,
+    MISSED,
+    STOPPED,
+    course_title,
+    unused_course_name,
+)
+from .schedule.snapshot import Snapshot
+from .schedule.storage.centres import Renaming
 from .timetabling.bookable import Limit
 from .timetabling.day_plan import DayPlan
 from .timetabling.icalendar_files import read_calendar
-from .timetabling.timetable import timetable_from_table
 
 __all__ = [
     "AS_GIVEN",
-    "BookingEditor",
+    "BOOKED",
+    "DELIVERED",
+    "EXPORT_NAMES",
+    "FIRST_COURSE",
+    "MISSED",
+    "STOPPED",
+    "Advice",
     "Case",
     "CentreEditor",
     "Cost",
     "DayPlan",
+    "Differences",
     "Effect",
-    "Entry",
     "Finding",
+    "InteractiveSchedule",
+    "LastWeek",
     "Limit",
     "Offer",
     "Outlook",
-    "OutlookPatient",
     "Placement",
     "Prediction",
+    "Renaming",
     "SimulatedShare",
+    "Snapshot",
     "StartWeekdays",
     "TableOutline",
+    "UnknownStatusError",
     "advising_of",
+    "booking_policy",
+    "course_in_words",
+    "course_title",
+    "day_in_words",
+    "excess_prolongation",
+    "import_outline",
     "in_some_cases",
+    "is_invented",
     "load_booking_problem",
+    "marked_as_invented",
+    "new_centre",
+    "outlook",
+    "possible_starts",
     "read_calendar",
-    "timetable_from_table",
+    "unused_course_name",
     "unused_name",
+    "usual_referrals",
 ]

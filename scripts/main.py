@@ -11,6 +11,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
+from .commands.planning import schedule
 from .commands.planning.advise import advise
 from .commands.planning.app import app as web_app
 from .commands.planning.back_test import back_test
@@ -32,9 +33,15 @@ from .render.standard_streams import forgiving_streams
 
 # In the order of the work, under the headings of `--help`.
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "For planners": (web_app, fit, back_test, book, timetable, what_if, advise),
+    "For planners": (web_app, fit, back_test, schedule.schedule, book, timetable, what_if, advise),
     "For researchers": (compare, solve, simulate, train, benchmark, replay, reproduce),
     "For both": (problems,),
+}
+SUBCOMMANDS: dict[Callable[..., None], tuple[Callable[..., None], ...]] = {
+    schedule.schedule: (
+        *(schedule.create, schedule.import_, schedule.book, schedule.cancel),
+        *(schedule.timetable, schedule.undo, schedule.export),
+    )
 }
 _NAME_WIDTH = 9  # so that the summaries line up across the headings
 _LONGEST_SUMMARY = 200  # characters
@@ -42,7 +49,7 @@ _LONGEST_SUMMARY = 200  # characters
 
 def _name_of(command: Callable[..., None]) -> str:
     """A command's name as it is typed."""
-    return command.__name__.replace("_", "-")
+    return command.__name__.rstrip("_").replace("_", "-")
 
 
 class _GroupedByReader(TyperGroup):
@@ -91,8 +98,19 @@ def _for_command_line(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def _add_command(group: typer.Typer, command: Callable[..., None]) -> None:
+    """Add a command to a group, with any subcommands that it has."""
+    if command not in SUBCOMMANDS:
+        group.command(_name_of(command))(_for_command_line(command))
+        return
+    subgroup = typer.Typer(callback=command, no_args_is_help=True, rich_markup_mode=None)
+    for subcommand in SUBCOMMANDS[command]:
+        _add_command(subgroup, subcommand)
+    group.add_typer(subgroup, name=_name_of(command))
+
+
 for _command in itertools.chain(*COMMANDS.values()):
-    app.command(_name_of(_command))(_for_command_line(_command))
+    _add_command(app, _command)
 
 
 def _drop_working_folder_from_path() -> None:

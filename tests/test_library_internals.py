@@ -53,10 +53,11 @@ def test_streamlit_reads_each_variable_that_we_set():
 @pytest.mark.slow
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs chromium on the PATH")
 def test_a_large_upload_is_not_spooled_to_the_disk_and_the_style_applies(tmp_path):
-    process, address = start_app(tmp_path, sys.executable, "-c", WATCHED_APP)
+    process, address = start_app(tmp_path, program=WATCHED_APP)
     with process, sync_playwright() as playwright:
         try:
             tab = Tab(launch(playwright).new_context(), address)
+            tab.tab("From a log")
             tab.upload("Your log", "log.xlsx", b"PK" + bytes(3_000_000))
             tab_script = tab.page.locator(".st-key-tab")
             assert tab_script.evaluate("element => getComputedStyle(element).visibility") == "hidden"

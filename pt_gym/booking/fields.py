@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from pt_gym.common.argument_checks import brief
-from pt_gym.common.errors import InputError
+from pt_gym.common.errors import InputError, term
 from pt_gym.common.validation import MAX_RESOURCES, Amount, FrozenAmounts, Name, Whole
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -47,7 +47,7 @@ def _parse_clock(value: Any) -> str:
     text = f"{value:%H:%M}" if isinstance(value, time) else value
     match = re.fullmatch(r"(\d\d?)[:.h](\d\d)(:00)?", text.strip()) if isinstance(text, str) else None
     if not match or int(match[2]) > 59 or 60 * int(match[1]) + int(match[2]) > 24 * 60:
-        raise ValueError(f'is {brief(value)}; give a time of day in quotes, such as "07:30"')
+        raise ValueError(f'is {brief(value)}; give {term("a time of day in quotes")}, such as "07:30"')
     return f"{int(match[1]):02}:{match[2]}"
 
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from pt_gym.booking.holidays.countries import Country
 from pt_gym.booking.holidays.public_holidays import public_holidays
-from pt_gym.common.argument_checks import brief, counted, suggestion
+from pt_gym.common.argument_checks import brief, counted, listed, suggestion
 from pt_gym.common.errors import InputError, term
 from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole, WithOptionalKeys
 from pt_gym.common.working_days import Calendar
@@ -415,7 +415,7 @@ class BookingProblem(Problem):
         if ready > self.horizon:
             raise InputError(
                 f"has category {category.name!r} ready after {ready} days, which is past the horizon of "
-                f"{self.horizon}; raise horizon, or lower ready",
+                f"{self.horizon}; raise {term('horizon')}, or lower {term('ready')}",
                 f"category.{category.name}.ready",
             )
 
@@ -442,7 +442,7 @@ class BookingProblem(Problem):
                 raise InputError(
                     f"has a course of category {category.name!r} that fits no room: it takes {max(needs)} "
                     f"minutes a day for {spread}, and its rooms have at most "
-                    f"{brief(longest)} by weekday, overtime included; "
+                    f"{listed(longest)} by weekday, overtime included; "
                     "shorten the sessions, or lengthen a room's day",
                     f"category.{category.name}.minutes",
                 )
@@ -452,7 +452,7 @@ class BookingProblem(Problem):
                     raise InputError(
                         f"has a course of category {category.name!r} that can never be booked: it uses "
                         f"{amount} minutes of {name!r} a day for {spread}, and "
-                        f"that has {brief(week)} by weekday; lower uses, or raise its minutes",
+                        f"that has {listed(week)} by weekday; lower {term('uses')}, or raise its minutes",
                         f"category.{category.name}.uses.{name}",
                     )
 

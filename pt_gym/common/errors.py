@@ -32,6 +32,8 @@ class InputError(ValueError):
         capacity
     """
 
+    _finding: Any = None  # Pydantic's, if it refused the value
+
     def __init__(self, message: str = "", field: str = "") -> None:
         super().__init__(message)
         self.field = field
@@ -45,7 +47,7 @@ class InputError(ValueError):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.field), vars(self)
+        return type(self), (str(self), self.field), vars(self) | {"_finding": None}
 
 
 class TooLargeError(InputError):

@@ -24,6 +24,14 @@ from .errors import InputError, term
 MAX_RESOURCES = 100
 MAX_AMOUNT = 1e30
 _MAX_FINDINGS = 10  # the most of Pydantic's that one message lists
+# By the type of one of Pydantic's findings.
+_PLAIN_FIXES = {
+    "greater_than_equal": "give at least {ge:,g}",
+    "less_than_equal": "give at most {le:,.0f}",
+    "int_from_float": "give a whole number",
+    "int_parsing": "give a whole number",
+    "float_parsing": "give a number",
+}
 
 
 class FrozenAmounts(dict[str, float]):
@@ -166,7 +174,26 @@ def as_input_error(subject: str, fields: Any = None, field: str = "") -> Iterato
         yield
     except ValidationError as error:
         refusal = InputError(error_message(error, subject), field or field_at_fault(error, fields))
+        refusal._finding = error.errors()[0]
         raise refusal._from(subject, error_message(error, subject, names_source=False)) from None
+
+
+def finding_for_a_form(error: InputError) -> str:
+    """What a refused value is and what to give, without a file's keys; or empty if Pydantic did not refuse it."""
+    finding = error._finding
+    if finding is None:
+        return ""
+    location = finding["loc"]
+    if not location or isinstance(location[-1], int):
+        subject = f"the {term(str(location[0]) if location else 'problem')}"
+        return f"{subject} then {_complaint(finding)}"
+    if finding["type"] == "missing":
+        return "this is empty; fill it in"
+    if finding["type"] not in _PLAIN_FIXES:
+        return f"this {_complaint(finding)}"
+    value = finding["input"]
+    fix = _PLAIN_FIXES[finding["type"]].format(**finding.get("ctx", {}))
+    return f"{f'{value:,g}' if isinstance(value, int | float) else brief(value)} is not possible; {fix}"
 
 
 def field_at_fault(error: ValidationError, fields: Any = None) -> str:

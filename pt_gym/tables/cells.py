@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -31,6 +31,21 @@ _BLANK_WORDS = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nul
 
 class Percentage(float):
     """A workbook's share that is shown in percent: 0.4, shown as 40%."""
+
+
+class TimedDate(date):
+    """A workbook's or a record's date that came with a time of day, which most readers ignore."""
+
+    minute_of_day = 0
+
+
+def date_cell(moment: datetime) -> date:
+    """A date with a time of day as a cell: the date, which remembers any time but midnight."""
+    if not (moment.hour or moment.minute):
+        return moment.date()
+    cell = TimedDate(moment.year, moment.month, moment.day)
+    cell.minute_of_day = 60 * moment.hour + moment.minute
+    return cell
 
 
 class Formula(str):

@@ -16,7 +16,7 @@ from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, TooLargeError
 
 from . import cells
-from .cells import EXACT_DIGITS, WHOLE_TABLE, Cell, Row, Sheet, check_size
+from .cells import EXACT_DIGITS, WHOLE_TABLE, Cell, Row, Sheet, check_size, date_cell
 from .delimited import bare_text
 from .durations import as_hms
 
@@ -154,7 +154,7 @@ def _to_cell(where: str, value: object) -> Cell:
         number = float(str(value)) if isinstance(value, np.floating) else float(value)
         return "" if math.isnan(number) else number
     if isinstance(value, date):
-        return value.date() if isinstance(value, datetime) else value
+        return date_cell(value) if isinstance(value, datetime) else value
     if isinstance(value, timedelta):
         if value % _DAY:
             return as_hms(value / _DAY)

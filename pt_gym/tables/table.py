@@ -118,6 +118,11 @@ class Table:
         numeric = [name for name in self.column_indices if self.columns[name].span]
         return decimal_mark((cell for name in numeric for cell in self.cells(name)), self.separator)
 
+    @property
+    def headings_read(self) -> dict[str, str]:
+        """The user's heading of each column that was found, by the column's name."""
+        return {name: self.headings[index] for name, index in self.column_indices.items()}
+
     def unread_column_indices(self) -> list[int]:
         """The indices of the columns that hold something, and are none of the known ones."""
         return [

@@ -4,10 +4,11 @@ import re
 
 from pt_gym.common.argument_checks import brief
 
-from .cells import Cell, Fault, is_blank, text_of
+from .cells import Cell, Fault, TimedDate, is_blank, text_of
 from .durations import MINUTES_PER_DAY, ZERO_DAY
 
 _TIME = re.compile(rf"(?:{ZERO_DAY})?(\d\d?)(?:[:.h](\d\d)?(?::\d\d(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?)?")
+_CLOCK_IN_DATE = re.compile(r"(?<![\d:])\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?")
 
 
 def read_time(name: str, cell: Cell) -> int | Fault | None:
@@ -29,3 +30,14 @@ def read_time(name: str, cell: Cell) -> int | Fault | None:
                 hour += 12
             return 60 * hour + minute
     return Fault(f"{name} is {brief(text_of(cell))}", "give a time of day, such as 09:30")
+
+
+def time_in_date(cell: Cell) -> int | None:
+    """The time of day that a date's cell also holds, in minutes after midnight. Midnight counts as none."""
+    if isinstance(cell, TimedDate):
+        return cell.minute_of_day
+    if isinstance(cell, float):  # a serial number
+        return round(MINUTES_PER_DAY * (cell % 1)) % MINUTES_PER_DAY or None
+    clock = _CLOCK_IN_DATE.search(text_of(cell))
+    minute = read_time("time", clock[0]) if clock else None
+    return minute if isinstance(minute, int) and minute else None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -12,17 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from baselines.adapters.environments import read_environment
+from baselines.core.policies import Policy
 from baselines.core.results import Progress, silent
-from baselines.evaluation.scoring import PolicyLike, resolve_policy
+from baselines.evaluation.scoring import resolve_policy
 from pt_gym.booking.fields import date_argument
 from pt_gym.booking.holidays.public_holidays import holiday_sentences
 from pt_gym.booking.problem import YEAR, BookingProblem
-from pt_gym.booking.real_dates import treatment_dates
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, error_in, option
 from pt_gym.common.file_reading import user_path
 from pt_gym.common.file_writing import editing
-from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, UNPLACED, Status, status_cell, status_of
+from pt_gym.jit.compiling import reporting_compilation
+from pt_gym.logs.statuses import Status, status_cell, status_of
 from pt_gym.problem_files.loading import ProblemLike, load_problem
 from pt_gym.tables.table import TableSource
 from pt_gym.tables.writing import csv_bytes
@@ -41,7 +41,6 @@ from pt_planner.booking_tables.reading import (
     FURTHER_COURSE,
     REFERRALS,
     STATUS,
-    Entry,
     PatientTable,
     check_row_count,
     read_patient_table,
@@ -50,16 +49,15 @@ from pt_planner.booking_tables.saving import check_no_sheet_is_lost, check_reads
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
 from .booked_courses import BookedCourse, BookedCourses, repeated_course
-from .booking_calendar import BookingCalendar, days_to_hold
+from .booking_calendar import calendar_for
 from .booking_cells import changed_cells, offer_cells, prescription_cells
 from .booking_warnings import booking_notes, course_warnings, new_stand_in_warnings, unknown_status_warnings
-from .placing import LATE, ON_TIME, Placement, candidate_of, place_all, placement_of
+from .placing import Placement, attention_rank, booking_order, candidate_of, place_all, placement_of
 from .prescriptions import HOW_TO_SPREAD, course_of, days_disagree, obstacle_to_booking
-from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED, Request, Selection, select_rows
+from .repeated_labels import Request, Selection, select_rows
 
-_MAX_DAYS_FROM_TODAY = 300  # beyond this, a new referral's date is taken for a slip in the year
+MAX_DAYS_FROM_TODAY = 300  # beyond this, a new referral's date is taken for a slip in the year
 _MOST_REFERRALS_NAMED = 30
-_STATUSES_BY_ATTENTION = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
 _POLICY_PREFIXES = ("protect", "earliest", "threshold-")
 
 
@@ -122,6 +120,19 @@ def load_booking_problem(source: ProblemLike) -> BookingProblem:
     return problem
 
 
+def _check_policy_name(policy: object) -> None:
+    """Refuse anything but the name of a rule by which real patients can be booked."""
+    if not isinstance(policy, str) or not policy.startswith(_POLICY_PREFIXES):
+        raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
+
+
+def booking_policy(centre: BookingProblem, policy: str, progress: Progress = silent) -> Policy:
+    """The rule of this name for a centre. It is tuned, unless the cache has its numbers."""
+    _check_policy_name(policy)
+    with reporting_compilation(progress):
+        return resolve_policy(policy, read_environment(centre), progress)
+
+
 def book(
     problem: ProblemLike,
     booked: TableSource | None,
@@ -178,8 +189,7 @@ def book(
     """
     centre = load_booking_problem(problem)
     today = date_argument("today", today)
-    if not isinstance(policy, str) or not policy.startswith(_POLICY_PREFIXES):
-        raise InputError(f"policy is {brief(policy)}; give protect, earliest or threshold-N", "policy")
+    _check_policy_name(policy)
     path = None if out is None else _checked_output_path(out, booked, referrals, force)
     output = editing(path, is_read=_is_same_file(booked, path)) if path else nullcontext()
     with output as file:
@@ -189,7 +199,7 @@ def book(
         )
         if file:
             check_no_sheet_is_lost(file.path, BookingEdit(bookings))
-        result = book_tables(centre, bookings, new_referrals, today, policy, progress, keep_rows=keep_rows)
+        result = _book_tables(centre, bookings, new_referrals, today, policy, progress, keep_rows)
         if file:
             content = result.as_file(is_excel(file.path))
             check_reads_back(content, result.rows, centre, file.path)
@@ -222,30 +232,21 @@ def _checked_output_path(out: str | os.PathLike[str], booked: object, referrals:
     return path
 
 
-def book_tables(
+def _book_tables(
     centre: BookingProblem,
     bookings: PatientTable,
     referrals: PatientTable,
     today: date,
-    policy: PolicyLike,
+    policy: str,
     progress: Progress,
-    *,
-    keep_rows: Mapping[str, str] | None = None,
-    only_row: Entry | None = None,
-    retry: bool = True,
+    keep_rows: Mapping[str, str] | None,
 ) -> Booked:
-    """Book the referrals around the bookings, as `book` does once it has read both tables.
-
-    Unless `retry`, an old row without a start is booked only if it is referred again. With `only_row`, the
-    referrals are about that old row, whatever other rows its label has.
-    """
+    """Book the referrals around the bookings, as `book` does once it has read both tables."""
     check_statuses_known(referrals, referrals.entries)
-    _check_years(referrals, today)
+    check_years(referrals, today)
     courses = BookedCourses(centre, bookings.entries, today)
-    selection = select_rows(
-        courses, [only_row] if only_row else bookings.entries, referrals.entries, keep_rows, retry
-    )
-    _check_prescriptions(centre, referrals, selection.requests)
+    selection = select_rows(courses, bookings.entries, referrals.entries, keep_rows)
+    check_prescriptions(centre, referrals, selection.requests)
     new_row_count = sum(request.row is None for request in selection.requests)
     check_row_count(
         f"with today's referrals, {bookings.table.path}", len(bookings.table.rows) + new_row_count, BOOKED
@@ -256,7 +257,7 @@ def book_tables(
         bookings, entries=[entry for entry in bookings.entries if entry.line not in freed_lines]
     )
     current = [booking for booking in courses.current if booking.entry.line not in freed_lines]
-    calendar = _empty_calendar(centre, today, current, [request.entry for request in selection.requests])
+    calendar = calendar_for(centre, today, current, [request.entry for request in selection.requests])
     current = calendar.add_bookings(current)
     warnings = [
         *unknown_status_warnings(current),
@@ -271,31 +272,24 @@ def book_tables(
     warnings += holidays.warnings
     notes += holidays.notes
 
-    def priority(request: Request) -> tuple[bool, bool, date]:
-        """The order of booking: given starts first, then urgent patients, then the earliest due."""
-        entry = request.entry
-        is_urgent = centre.categories[entry.category].urgent
-        return entry.start is None, not is_urgent, candidate_of(calendar, entry, today).due
-
-    requests = sorted(selection.requests, key=priority)
-    tuned_policy = resolve_policy(policy, read_environment(centre), progress)
-    rule = copy.copy(tuned_policy)
-    rule.model = calendar.model
-    candidates = [candidate_of(calendar, request.entry, today) for request in requests]
-    placements = place_all(calendar, rule, candidates, today, progress)
+    candidate_by_request = {
+        request: candidate_of(calendar, request.entry, today) for request in selection.requests
+    }
+    requests = sorted(selection.requests, key=lambda each: booking_order(centre, candidate_by_request[each]))
+    candidates = [candidate_by_request[request] for request in requests]
+    tuned_policy = booking_policy(centre, policy, progress)
+    placements = place_all(calendar, tuned_policy, candidates, today, progress)
 
     placed = list(zip(requests, placements, strict=True))
     _check_replacements_start(selection, placed)
     edit = _table_edit(centre, bookings, referrals, selection, current, placed, today)
     for entry, status, reason in selection.passed_over:
         placements.append(placement_of(centre, candidate_of(calendar, entry, today), status, None, reason))
-    placements.sort(key=_attention_rank)
+    placements.sort(key=attention_rank)
     return Booked(tuned_policy.name, tuple(placements), edit.rows(), tuple(warnings), tuple(notes), edit)
 
 
-def _check_prescriptions(
-    centre: BookingProblem, referrals: PatientTable, requests: Sequence[Request]
-) -> None:
+def check_prescriptions(centre: BookingProblem, referrals: PatientTable, requests: Sequence[Request]) -> None:
     """Refuse to go on while the course of any referral is unclear or impossible, and name them all."""
     lines = []
     for request in requests:
@@ -324,13 +318,16 @@ def _check_replacements_start(selection: Selection, placed: Sequence[tuple[Reque
             )
 
 
-def _attention_rank(placement: Placement) -> tuple[int, int]:
-    """A sort key that puts first the patients who most need attention, by status and lateness."""
-    days_late = placement.booking.days_late if placement.booking else 0
-    return _STATUSES_BY_ATTENTION.index(placement.status), -days_late
+def check_near_today(field: str, day: date, today: date) -> None:
+    """Refuse a date that has passed, or is so far ahead that its year is mistyped."""
+    if not 0 <= (day - today).days <= MAX_DAYS_FROM_TODAY:
+        raise InputError(
+            f"{field} is {day}, and today is {today}; give a day within {MAX_DAYS_FROM_TODAY} from today on",
+            field,
+        )
 
 
-def _check_years(referrals: PatientTable, today: date) -> None:
+def check_years(referrals: PatientTable, today: date) -> None:
     """Refuse a referral with a date so far from today that its year is mistyped, or referred after today."""
     for entry in referrals.entries:
         dates = {
@@ -342,24 +339,11 @@ def _check_years(referrals: PatientTable, today: date) -> None:
         for name, day in dates.items():
             if day is None:
                 continue
-            is_far = abs((day - today).days) > _MAX_DAYS_FROM_TODAY
+            is_far = abs((day - today).days) > MAX_DAYS_FROM_TODAY
             is_referred_in_future = name == "referral date" and day > today
             if is_far or is_referred_in_future:
                 detail = f"{name} is {day}, and today is {today}; correct one of them"
                 raise error_in(referrals.table.path, detail, name, entry.line)
-
-
-def _empty_calendar(
-    centre: BookingProblem, today: date, current: Sequence[BookedCourse], to_book: Sequence[Entry]
-) -> BookingCalendar:
-    """A calendar for the `current` bookings and the rows `to_book`, even from a start past the horizon."""
-    courses = [(entry.category, course_of(centre, entry)) for entry in to_book]
-    last_dates = [
-        treatment_dates(centre, category, course, entry.start).dates[-1]
-        for entry, (category, course) in zip(to_book, courses, strict=True)
-        if entry.start
-    ]
-    return BookingCalendar(centre, today, days_to_hold(centre, today, current, last_dates), courses)
 
 
 def _table_edit(

@@ -11,22 +11,31 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pt_gym.booking.courses.course import Course
-from pt_gym.booking.courses.patterns import prolongations
 from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.problem import BookingProblem
-from pt_gym.booking.real_dates import eligible_rooms, open_day_facts, regular_minutes, treatment_dates
+from pt_gym.booking.real_dates import eligible_rooms, regular_minutes, treatment_dates
 from pt_gym.common.argument_checks import brief
 from pt_planner.booking_tables.reading import FURTHER_COURSE, Entry
 
-from .past_weekends import DAYS_LOOKED_BACK, MONDAY_TO_FRIDAY, unproven_weekend_dates
+from .past_weekends import DAYS_LOOKED_BACK, unproven_weekend_dates
 from .prescriptions import Prescription, course_of, days_disagree, prescription_of
+from .prolongation import Prolongations, able_to_pause
 
 _RECENT_DAYS = 30  # for so long after its end, a course whose written dates did not hold is still named
 _ONE_DAY = timedelta(1)
+
+
+class TreatmentDay(NamedTuple):
+    """A course's sessions of one date in one room."""
+
+    when: date
+    room: int
+    lengths: tuple[int, ...]  # each session's minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +51,7 @@ class BookedCourse:
         lost: Those of `planned` on which the centre is closed, or none of the patient's rooms is up.
         prolongation: If `dates` are not as planned, the calendar days less holidays by which it is too long.
         doubtful: Past dates of which neither the table nor the problem shows whether they were treated.
+        recorded: The sessions as a schedule holds them, which need not be spread as the course says.
     """
 
     entry: Entry
@@ -52,6 +62,15 @@ class BookedCourse:
     lost: tuple[date, ...] = ()
     prolongation: int = 0
     doubtful: tuple[date, ...] = ()
+    recorded: tuple[TreatmentDay, ...] = ()
+
+    @property
+    def treatment_days(self) -> Sequence[TreatmentDay]:
+        """The date, the room and the sessions' minutes of each treatment day."""
+        if self.recorded:
+            return self.recorded
+        by_date = zip(self.dates, self.course.sessions_by_day, strict=True)
+        return [TreatmentDay(when, self.room_on(when), lengths) for when, lengths in by_date]
 
     def room_on(self, day: date) -> int:
         """The index of the room that treats the patient on one of the course's dates."""
@@ -60,8 +79,7 @@ class BookedCourse:
 
     def fractions_from(self, first: date) -> int:
         """How many of the course's fractions fall on or after a date."""
-        by_date = zip(self.dates, self.course.sessions_by_day, strict=True)
-        return sum(len(sessions) for day, sessions in by_date if day >= first)
+        return sum(len(day.lengths) for day in self.treatment_days if day.when >= first)
 
 
 def has_dates_for_start(entry: Entry) -> bool:
@@ -79,10 +97,17 @@ class BookedCourses:
         today: The date before which sessions count as given.
         current: The courses of the patients who are in treatment or still to start, in the table's order.
         just_ended: The courses that ended lately, but not on their written dates, or perhaps not at all.
+        finished: The courses that have ended. Unless `with_old_courses`, only the recent ones.
     """
 
     def __init__(
-        self, problem: BookingProblem, entries: Iterable[Entry], today: date, *, may_add_past: bool = False
+        self,
+        problem: BookingProblem,
+        entries: Iterable[Entry],
+        today: date,
+        *,
+        may_add_past: bool = False,
+        with_old_courses: bool = False,
     ) -> None:
         """A date that a row lacks is added from `today` on, since nobody booked it earlier.
 
@@ -93,9 +118,14 @@ class BookedCourses:
         self.today = today
         booked = [entry for entry in entries if entry.start]
         placer = _CoursePlacer(problem, booked, today, may_add_past)
-        courses = [course for course in map(placer.booked_course, booked) if course]
+        courses = [
+            placer.booked_course(entry)
+            for entry in booked
+            if with_old_courses or not placer.is_long_over(entry)
+        ]
         self.current = [course for course in courses if course.dates[-1] >= today]
-        recent = [course for course in courses if 0 < (today - course.dates[-1]).days <= _RECENT_DAYS]
+        self.finished = [course for course in courses if course.dates[-1] < today]
+        recent = [course for course in self.finished if (today - course.dates[-1]).days <= _RECENT_DAYS]
         self.just_ended = [
             course
             for course in recent
@@ -144,14 +174,12 @@ class _CoursePlacer:
                 update={"calendar": problem.calendar.model_copy(update={"closed": closed})}
             )
         self._problem = problem
-        self._never_down = problem.model_copy(
-            update={"room": [room.model_copy(update={"down": ()}) for room in problem.room]}
-        )
+        self._prolongations = Prolongations(problem, self._open_days)
         self._disrupted = self._past_disrupted_dates()
         self._weekdays_with_room = [set(problem._weekdays_with_room(each)) for each in problem.categories]
         self._courses: dict[Prescription, Course] = {}
         self._rooms_up = cache(self._find_rooms_up)
-        self._usual_dates = cache(self._find_usual_dates)
+        self._usual_dates = self._prolongations.usual_dates
 
     def _past_disrupted_dates(self) -> list[date]:
         """The past dates on which the centre was closed or some room was down, in order."""
@@ -163,8 +191,18 @@ class _CoursePlacer:
                 dates.update(map(date.fromordinal, ordinals))
         return sorted(dates)
 
-    def _is_long_over(self, entry: Entry, course: Course, start: date) -> bool:
+    def _course_of(self, entry: Entry) -> Course:
+        """A row's course, which rows with the same prescription share."""
+        prescription = prescription_of(entry)
+        if prescription not in self._courses:
+            self._courses[prescription] = course_of(self._problem, entry)
+        return self._courses[prescription]
+
+    def is_long_over(self, entry: Entry) -> bool:
         """Whether a course must have ended a good while ago, by a generous bound that needs no placing."""
+        start = entry.start
+        assert start is not None
+        course = self._course_of(entry)
         weekdays = self._weekdays_with_room[entry.category].intersection(course.treat_on)
         days_per_week = max(min(course.days_per_week, len(weekdays)), 1)
         disruptions = len(self._disrupted) - bisect_left(self._disrupted, start)
@@ -190,20 +228,10 @@ class _CoursePlacer:
         is_down = all(any(first <= day <= last for first, last in room.down) for room in rooms)
         return is_down or day in self._open_days.closed
 
-    def _find_usual_dates(self, category: int, course: Course, start: date) -> tuple[date, ...]:
-        """A course's dates from a start, if no room were ever down."""
-        return tuple(treatment_dates(self._never_down, category, course, start).dates)
-
-    def booked_course(self, entry: Entry) -> BookedCourse | None:
-        """A booked row with its dates; or None if its course is long over."""
+    def booked_course(self, entry: Entry) -> BookedCourse:
+        """A booked row with its dates."""
         assert entry.start is not None
-        prescription = prescription_of(entry)
-        if prescription not in self._courses:
-            self._courses[prescription] = course_of(self._problem, entry)
-        course = self._courses[prescription]
-        if self._is_long_over(entry, course, entry.start):
-            return None
-
+        course = self._course_of(entry)
         is_written = has_dates_for_start(entry)
         planned = entry.dates if entry.dates and is_written else None
         planned = planned or self._usual_dates(entry.category, course, entry.start)
@@ -232,7 +260,7 @@ class _CoursePlacer:
         kept = [day for day in planned if day not in lost][: course.days]
         if len(kept) == course.days and planned[0] not in lost:
             return tuple(kept)
-        pausing = _able_to_pause(course)
+        pausing = able_to_pause(course)
         if is_written and planned[0] not in lost:
             missing = course.days - len(kept)
             earliest = kept[-1] + _ONE_DAY
@@ -267,29 +295,15 @@ class _CoursePlacer:
     def _prolongation(self, booking: BookedCourse) -> int:
         """The calendar days, less holidays, by which a course ends later than with nothing down or missed.
 
-        Weekends count as open only if the course was planned on them, since they may have been opened since.
         A day that was closed after the booking is an interruption, and no holiday.
         """
-        course = booking.course
-        weekdays = MONDAY_TO_FRIDAY | {day.weekday() for day in booking.planned}
-        if treat_on := tuple(weekday for weekday in course.treat_on if weekday in weekdays):
-            course = course._replace(treat_on=treat_on)
-        usual = self._usual_dates(booking.entry.category, course, booking.dates[0])
-        prolongation = self._days_less_holidays(usual[-1], booking.dates[-1])
+        usual_last_day = self._prolongations.usual_last_day(
+            booking.entry.category, booking.course, booking.dates[0], booking.planned
+        )
+        prolongation = self._prolongations.days_between(usual_last_day, booking.dates[-1])
         is_interrupted_by_closure = booking.dates[0] == booking.planned[0] and not all(
             map(self._open_days.is_working, booking.lost)
         )
         if is_interrupted_by_closure:
             return max(prolongation, (booking.dates[-1] - booking.planned[-1]).days)
         return prolongation
-
-    def _days_less_holidays(self, first: date, last: date) -> int:
-        """The calendar days from one open day to a later one, less holidays; 0 if it is not later."""
-        count = max(int(self._open_days.day_numbers(first, last)), 0)
-        days = open_day_facts(self._problem, self._open_days.dates(first, np.arange(count + 1)))
-        return int(prolongations(days, np.array([count]), np.array([0]))[0])
-
-
-def _able_to_pause(course: Course) -> Course:
-    """The course, made to skip downtime whatever its keys say: a booked one never loses a fraction."""
-    return course._replace(max_prolongation=course.max_prolongation or 0)

@@ -23,7 +23,8 @@ from pt_gym.jit.compiling import Flags, Ints
 from pt_gym.problem_files.problem import MAX_DAYS
 from pt_planner.booking_tables.reading import Entry
 
-from .booked_courses import BookedCourse
+from .booked_courses import BookedCourse, TreatmentDay
+from .prescriptions import course_of
 from .same_day import SessionWindow, fit_apart, session_windows
 
 
@@ -106,27 +107,24 @@ class BookingCalendar:
 
     def treatment_days(self, booking: BookedCourse) -> Iterator[tuple[int, int, tuple[int, ...]]]:
         """Each of a booking's treatment days that the calendar holds: its day, room and sessions' minutes."""
-        for when, lengths in zip(booking.dates, booking.course.sessions_by_day, strict=True):
+        for when, room, lengths in booking.treatment_days:
             if when in self._day_by_date:
-                yield self._day_by_date[when], booking.room_on(when), lengths
+                yield self._day_by_date[when], room, lengths
 
-    def _minutes_of(self, course: Course, dates: Sequence[date], rooms: Sequence[int | None]) -> Ints:
-        """The minutes, as facilities × days, of a course on these dates. A room of None takes none."""
+    def _minutes_of(self, course: Course, days: Iterable[TreatmentDay]) -> Ints:
+        """The minutes, as facilities × days, of a course on these treatment days."""
         minutes = np.zeros_like(self.booked)
         uses = [int(course.uses.get(resource.name, 0)) for resource in self.problem.resource]
-        for when, room, lengths in zip(dates, rooms, course.sessions_by_day, strict=True):
-            if when in self._day_by_date and room is not None:
+        for when, room, lengths in days:
+            if when in self._day_by_date:
                 minutes[room, self._day_by_date[when]] = sum(lengths)
                 minutes[self.model.rooms :, self._day_by_date[when]] = uses
         return minutes
 
     def _minutes_booked_by(self, booking: BookedCourse) -> Ints:
         """A booking's minutes, as facilities × days, without any in a room that is down."""
-        rooms = [
-            None if self.is_down(booking.room_on(when), when) else booking.room_on(when)
-            for when in booking.dates
-        ]
-        return self._minutes_of(booking.course, booking.dates, rooms)
+        days = [day for day in booking.treatment_days if not self.is_down(day.room, day.when)]
+        return self._minutes_of(booking.course, days)
 
     def add(self, booking: BookedCourse) -> None:
         """Book a course's minutes on its dates and in its rooms."""
@@ -242,7 +240,9 @@ class BookingCalendar:
     def minutes_needed(self, start: int, room: int) -> Ints:
         """The minutes, as facilities × days, that the current referral would take, whether or not it fits."""
         placed, rooms = self.sessions(start, room)
-        return self._minutes_of(self.course, placed.dates, rooms)
+        return self._minutes_of(
+            self.course, map(TreatmentDay, placed.dates, rooms, self.course.sessions_by_day)
+        )
 
     def added_overtime(self, minutes: Ints) -> Ints:
         """Each room's extra overtime if these `minutes` (facilities × days) were booked too."""
@@ -273,3 +273,16 @@ def days_to_hold(
     furthest = open_days.date_of(horizon_date, MAX_COURSE_SPAN)
     ends = [min(booking.dates[-1], furthest) for booking in bookings if booking.dates[0] <= horizon_date]
     return int(open_days.day_numbers(today, max([today, *ends, *dates]))) + 1
+
+
+def calendar_for(
+    centre: BookingProblem, today: date, current: Sequence[BookedCourse], to_book: Sequence[Entry]
+) -> BookingCalendar:
+    """An empty calendar for the `current` bookings and the rows `to_book`, even past the horizon."""
+    courses = [(entry.category, course_of(centre, entry)) for entry in to_book]
+    last_dates = [
+        treatment_dates(centre, category, course, entry.start).dates[-1]
+        for entry, (category, course) in zip(to_book, courses, strict=True)
+        if entry.start
+    ]
+    return BookingCalendar(centre, today, days_to_hold(centre, today, current, last_dates), courses)

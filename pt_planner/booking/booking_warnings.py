@@ -101,9 +101,17 @@ def _days_left_if_in_doubt(booking: BookedCourse, today: date, are_counted: bool
 
 
 def course_warnings(
-    calendar: BookingCalendar, bookings: Sequence[BookedCourse], just_ended: Sequence[BookedCourse]
+    calendar: BookingCalendar,
+    bookings: Sequence[BookedCourse],
+    just_ended: Sequence[BookedCourse],
+    is_import: bool = False,
 ) -> list[str]:
-    """Warnings of the bookings whose dates are not as their rows say, or whose cells disagree."""
+    """Warnings of the bookings whose dates are not as their rows say, or whose cells disagree.
+
+    For a table that `is_import` to a schedule, there is none to save it, and none of prolongation, which the
+    schedule watches itself.
+    """
+    prolonged = () if is_import else bookings
     return [
         *_warning(
             "The cells of these bookings disagree, and their fractions and minutes are what counts",
@@ -115,7 +123,7 @@ def course_warnings(
             f"The {DATES} of these bookings are placed anew",
             bookings,
             lambda booking: _outdated_dates(booking, calendar.today),
-            "Save the table, so that it records them.",
+            "" if is_import else "Save the table, so that it records them.",
         ),
         *_warning(
             "Downtime or a closure interrupts these courses, which keep all their fractions",
@@ -124,13 +132,13 @@ def course_warnings(
         ),
         *_warning(
             f"These courses are prolonged PAST THEIR LIMIT, {term('max_prolongation')}",
-            bookings,
+            prolonged,
             _excess_prolongation,
             "They need a decision by a clinician.",
         ),
         *_warning(
             f"These courses must pause, though they have no {term('max_prolongation')} to allow it",
-            bookings,
+            prolonged,
             _forbidden_pause,
             "They need a decision by a clinician.",
         ),

@@ -104,7 +104,7 @@ def _refuse(calendar: BookingCalendar, entry: Entry, obstacle: str) -> NoReturn:
     remedy = "give it another start or room"
     if entry.table == REFERRALS:
         remedy += f". To leave the referrals' own unread, give {option('ignore_starts', True)}"
-    raise InputError(
-        f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks: {obstacle}; {remedy}",
-        "start" if entry.start else "room",
-    )
+        refusal = f"the referral {brief(entry.label)} cannot start {' '.join(asked)}, as it asks"
+    else:
+        refusal = f"{brief(entry.label)} cannot start {' '.join(asked)}"
+    raise InputError(f"{refusal}: {obstacle}; {remedy}", "start" if entry.start else "room")

@@ -87,7 +87,12 @@ class Offers:
     """Prices and explains the possible bookings of a calendar's current referral, as the calendar stands."""
 
     def __init__(
-        self, calendar: BookingCalendar, policy: Policy, today: date, due: date, referred: date | None = None
+        self,
+        calendar: BookingCalendar,
+        policy: Policy | None,
+        today: date,
+        due: date,
+        referred: date | None = None,
     ) -> None:
         self._calendar = calendar
         self._policy = policy
@@ -154,7 +159,7 @@ class Offers:
         decision = protect_kernel.decide(calendar.rules, tables, states)[0].tolist()
         return bool(decision != [start, room + 1])
 
-    def _best_offer_on(self, fits: Flags, start: int, preferred_room: int) -> Offer:
+    def best_offer_on(self, fits: Flags, start: int, preferred_room: int) -> Offer:
         """The cheapest offer on one start day, sparing the reserves if it can. `preferred_room` wins ties."""
         rooms = sorted(np.flatnonzero(fits[start]).tolist(), key=lambda room: room != preferred_room)
         return min(
@@ -181,7 +186,7 @@ class Offers:
         offers = []
         if same_day and same_day[0].overtime < self.offer(start, room).overtime:
             offers.append(same_day.pop(0))
-        offers += [self._best_offer_on(fits, day, room) for day in other_days]
+        offers += [self.best_offer_on(fits, day, room) for day in other_days]
         offers += same_day
         return tuple(offers[:MAX_ALTERNATIVES])
 
@@ -251,9 +256,10 @@ class Offers:
 
     def _why_passed_over(self, fits: Flags, day: int, chosen_room: int) -> str:
         """A clause on why the policy did not take an earlier `day` on which the referral fits."""
+        assert self._policy is not None
         if not isinstance(self._policy, Protect):
             return f"the rule {self._policy.name} holds it back"
-        best = self._best_offer_on(fits, day, chosen_room)
+        best = self.best_offer_on(fits, day, chosen_room)
         if best.takes_reserve:
             return "that takes sessions which are kept for more urgent or shorter courses"
         if best.days_over_limit:

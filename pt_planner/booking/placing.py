@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -14,8 +15,8 @@ from pt_gym.booking.dynamics import NOWHERE
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.rules import ANY_ROOM, DAY
 from pt_gym.common.argument_checks import counted
-from pt_gym.jit.compiling import Ints
-from pt_gym.logs.statuses import ELSEWHERE, UNPLACED
+from pt_gym.jit.compiling import Ints, reporting_compilation
+from pt_gym.logs.statuses import CANCELLED, ELSEWHERE, UNPLACED
 from pt_planner.booking_tables.reading import BETWEEN, FIXED_START, Entry
 
 from .booked_courses import BookedCourse
@@ -27,6 +28,7 @@ from .repeated_labels import ALREADY, NOT_BOOKED, UNDECIDED
 
 LATE = "late"
 ON_TIME = "on time"
+_STATUSES_BY_ATTENTION = (UNDECIDED, UNPLACED, NOT_BOOKED, CANCELLED, ELSEWHERE, LATE, ALREADY, ON_TIME)
 
 
 @dataclass(frozen=True)
@@ -111,18 +113,23 @@ def candidate_of(calendar: BookingCalendar, entry: Entry, today: date) -> Candid
     return Candidate(entry, calendar.with_timing(course, ready, due), ready, due)
 
 
+def assumed_of(problem: BookingProblem, entry: Entry, course: Course) -> tuple[str, ...]:
+    """The names of what a row leaves open of its course and its dates, so that it comes from the problem."""
+    is_always_daily = all(each.days_between == 1 for each in problem.categories[entry.category].courses)
+    given = {
+        "course": entry.minutes_by_fraction or ((entry.days or entry.fractions) and entry.minutes),
+        BETWEEN: entry.days_between or is_always_daily or course.days == 1,
+        "ready date": entry.ready,
+        "due date": entry.due,
+    }
+    return tuple(name for name, value in given.items() if not value)
+
+
 def placement_of(
     problem: BookingProblem, candidate: Candidate, status: str, booking: Offer | None, reason: str
 ) -> Placement:
     """The `Placement` of a candidate who ends with this status, booking and reason."""
     entry = candidate.entry
-    is_always_daily = all(course.days_between == 1 for course in problem.categories[entry.category].courses)
-    given = {
-        "course": entry.minutes_by_fraction or ((entry.days or entry.fractions) and entry.minutes),
-        BETWEEN: entry.days_between or is_always_daily or candidate.course.days == 1,
-        "ready date": entry.ready,
-        "due date": entry.due,
-    }
     return Placement(
         label=entry.label,
         category=problem.categories[entry.category].name,
@@ -133,7 +140,7 @@ def placement_of(
         minutes=candidate.course.minutes,
         booking=booking,
         reason=reason,
-        assumed=tuple(name for name, value in given.items() if not value),
+        assumed=assumed_of(problem, entry, candidate.course),
         fractions_per_day=candidate.course.fractions_per_day,
         fractions=candidate.course.fractions,
         days_between=candidate.course.days_between,
@@ -141,10 +148,36 @@ def placement_of(
     )
 
 
+def booking_order(problem: BookingProblem, candidate: Candidate) -> tuple[bool, bool, date]:
+    """A sort key for the order of booking: given starts, then urgent patients, then the earliest due."""
+    is_urgent = problem.categories[candidate.entry.category].urgent
+    return candidate.entry.start is None, not is_urgent, candidate.due
+
+
+def attention_rank(placement: Placement) -> tuple[int, int]:
+    """A sort key that puts first the patients who most need attention, by status and lateness."""
+    days_late = placement.booking.days_late if placement.booking else 0
+    return _STATUSES_BY_ATTENTION.index(placement.status), -days_late
+
+
 def place_all(
+    calendar: BookingCalendar,
+    policy: Policy,
+    candidates: Sequence[Candidate],
+    today: date,
+    progress: Progress,
+) -> list[Placement]:
+    """Book the candidates in this order by a centre's policy, and then look for alternatives."""
+    rule = copy.copy(policy)
+    rule.model = calendar.model
+    with reporting_compilation(progress):
+        return _place_in_turn(calendar, rule, candidates, today, progress)
+
+
+def _place_in_turn(
     calendar: BookingCalendar, rule: Policy, candidates: Sequence[Candidate], today: date, progress: Progress
 ) -> list[Placement]:
-    """Book the candidates in this order, and then look for alternatives that are still free."""
+    """Book the candidates by a rule for the calendar's own model. Their alternatives fit beside all."""
     booked_before = calendar.booked.copy()
     placements: list[Placement] = []
     decisions = []

@@ -26,11 +26,11 @@ NOT_BOOKED = "not booked"
 ALREADY = "already booked"
 
 # The differences between a booking and a referral that would change the patient's sessions.
-_DECISIVE_DIFFERENCES = (
+DECISIVE_DIFFERENCES = (
     *("start", "room", "ready after the start"),
     *("fractions", "fractions per day", "days between", "minutes"),
 )
-_HOW_TO_ADD_A_COURSE = f"name it in a column '{FURTHER_COURSE}', as 2 or boost"
+HOW_TO_ADD_A_COURSE = f"name it in a column '{FURTHER_COURSE}', as 2 or boost"
 
 _CourseKey = tuple[str, str]
 
@@ -44,7 +44,7 @@ class Request(NamedTuple):
     @property
     def entry(self) -> Entry:
         """What is known of the patient. A referral's cells take the place of the row's."""
-        entry = _updated_row(self.row, self.referral) if self.row and self.referral else None
+        entry = updated_row(self.row, self.referral) if self.row and self.referral else None
         entry = entry or self.row or self.referral
         assert entry is not None
         return replace(entry, start=entry.start or entry.fixed_start)
@@ -90,17 +90,17 @@ class _LabelRows:
         return [*self.in_bookings, *self.referrals]
 
 
-def row_name(entry: Entry) -> str:
+def _row_name(entry: Entry) -> str:
     """How `keep_rows` names a row: by its table and line, such as `booked:3`."""
     return f"{entry.table}:{entry.line}"
 
 
 def _keep_rows_option(entry: Entry) -> str:
     """The `keep_rows` option, as text for a message, that chooses this row among its label's rows."""
-    return option("keep_rows", {entry.label: row_name(entry)})
+    return option("keep_rows", {entry.label: _row_name(entry)})
 
 
-def _updated_row(row: Entry, referral: Entry) -> Entry:
+def updated_row(row: Entry, referral: Entry) -> Entry:
     """A row of the bookings, with whatever a referral of the same label says anew."""
     given = {name: value for name, value in vars(referral).items() if value not in (None, (None, None))}
     given["label"] = row.label  # a spreadsheet may have dropped the referral's leading zeros
@@ -128,9 +128,8 @@ def select_rows(
     bookings: Sequence[Entry],
     referrals: Sequence[Entry],
     keep_rows: Mapping[str, str] | None,
-    retry: bool,
 ) -> Selection:
-    """Decide for each label what to book. Unless `retry`, a waiting row is booked only if referred again."""
+    """Decide for each label what to book."""
     by_course = _group_by_course(courses, bookings, referrals)
     chosen = _chosen_rows(by_course, keep_rows)
     selector = _Selector(courses.problem, courses.today)
@@ -139,7 +138,7 @@ def select_rows(
             selector.keep_only(chosen[key], rows)
         elif rows.referrals:
             selector.select_referral(rows)
-        elif retry:
+        else:
             selector.select_waiting(rows)
     return selector.selection
 
@@ -190,7 +189,7 @@ def _chosen_rows(
             raise InputError(
                 f"neither table has the label {brief(label)}; correct {option('keep_rows')}", "keep_rows"
             )
-        rows = {row_name(entry): entry for entry in entries}
+        rows = {_row_name(entry): entry for entry in entries}
         if not isinstance(name, str) or name not in rows:
             raise InputError(
                 f"the label {brief(label)} has no row {brief(name)}; choose from {', '.join(rows)}",
@@ -200,9 +199,9 @@ def _chosen_rows(
     return chosen
 
 
-def _differences(problem: BookingProblem, booking: Entry, referral: Entry) -> list[str]:
+def referral_differences(problem: BookingProblem, booking: Entry, referral: Entry) -> list[str]:
     """What a referral would change in a booking of its category, including what the booking only assumes."""
-    merged = _updated_row(booking, referral)
+    merged = updated_row(booking, referral)
     old_course = course_of(problem, booking)
     new_course = course_of(problem, merged)
     is_changed = {
@@ -241,7 +240,7 @@ def _first_begun(entries: Sequence[Entry], today: date) -> Entry | None:
     return next((entry for entry in entries if entry.start and entry.start < today), None)
 
 
-def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) -> None:
+def _check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) -> None:
     """Refuse to give up the `rivals` for a row that is itself in doubt, or to replace a course under way.
 
     A row that stops the patient may end any course, and one of the same start may replace its copy.
@@ -261,7 +260,7 @@ def check_replaceable_by(chosen: Entry, rivals: Sequence[Entry], today: date) ->
         raise InputError(
             f"the course of {brief(begun.label)} began on {begun.start}, so no other row can take its place; "
             f"change or cancel line {begun.line} of the bookings. If the other is a second course, "
-            f"{_HOW_TO_ADD_A_COURSE}",
+            f"{HOW_TO_ADD_A_COURSE}",
             "keep_rows",
         )
 
@@ -292,7 +291,7 @@ class _Selector:
         if repeats:
             raise InputError(
                 f"the referrals' label {brief(repeats[0].label)} on line {repeats[0].line} is repeated from "
-                f"line {referral.line}; delete one row. If one is a second course, {_HOW_TO_ADD_A_COURSE}. "
+                f"line {referral.line}; delete one row. If one is a second course, {HOW_TO_ADD_A_COURSE}. "
                 f"{self._choices(rows)}",
                 "label",
             )
@@ -319,7 +318,7 @@ class _Selector:
         """Keep the `chosen` row of a label. The rows that it replaces are stopped, or one is rebooked."""
         rivals = _rivals(chosen, rows)
         is_to_be_booked = chosen in (*rows.waiting, *rows.referrals) and not chosen.stopped
-        check_replaceable_by(chosen, rivals, self._today)
+        _check_replaceable_by(chosen, rivals, self._today)
         untouched = [entry for entry in (*rows.booked, *rows.waiting) if entry not in (chosen, *rivals)]
         if chosen in rows.waiting:
             self._request(chosen, None)
@@ -346,7 +345,7 @@ class _Selector:
 
     def _rebook(self, row: Entry, referral: Entry) -> None:
         """Book a row again, updated by a referral. The row keeps its start, unless not ready by then."""
-        is_too_early = not referral.start and _starts_before_ready(_updated_row(row, referral))
+        is_too_early = not referral.start and _starts_before_ready(updated_row(row, referral))
         if self._request(
             replace(row, start=None, fixed_start=None, room=None) if is_too_early else row, referral
         ):
@@ -387,17 +386,17 @@ class _Selector:
         else:
             remedy = f"give {_keep_rows_option(referral)}"
         if booking.category != referral.category:
-            reason = f"{standing}. If this is another course, {_HOW_TO_ADD_A_COURSE}. If not, {remedy}."
+            reason = f"{standing}. If this is another course, {HOW_TO_ADD_A_COURSE}. If not, {remedy}."
             self._pass_over(referral, NOT_BOOKED, reason)
-        elif differences := _differences(self._problem, booking, referral):
+        elif differences := referral_differences(self._problem, booking, referral):
             reason = (
                 f"{standing}, which stands. The referral differs in: {', '.join(differences)}. To follow the "
-                f"referral, {remedy}. If it is another course, {_HOW_TO_ADD_A_COURSE}."
+                f"referral, {remedy}. If it is another course, {HOW_TO_ADD_A_COURSE}."
             )
-            is_decisive = any(difference in _DECISIVE_DIFFERENCES for difference in differences)
+            is_decisive = any(difference in DECISIVE_DIFFERENCES for difference in differences)
             self._pass_over(booking, UNDECIDED if is_decisive else ALREADY, reason)
         else:
-            self._pass_over(_updated_row(booking, referral), ALREADY, f"{standing}.")
+            self._pass_over(updated_row(booking, referral), ALREADY, f"{standing}.")
 
     def _request(self, row: Entry | None, referral: Entry | None) -> bool:
         """Have a patient booked, unless a status of theirs is not known. Returns whether they will be."""

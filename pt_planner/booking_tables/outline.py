@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pt_gym.booking.problem import BookingProblem
 from pt_gym.logs.courses import date_and_room_columns
 from pt_gym.logs.referrals import log_columns
 from pt_gym.tables.cells import text_of
 from pt_gym.tables.columns import Column
 from pt_gym.tables.table import TableSource, read_table
-
-from .reading import patient_columns
 
 _SAMPLE_ROWS = 5
 
@@ -30,17 +27,10 @@ class TableOutline:
     @classmethod
     def of_log(cls, source: TableSource, sheet: str | None = None) -> TableOutline:
         """The outline of a log of past referrals."""
-        return cls._read(source, sheet, [*log_columns({}), *date_and_room_columns({})])
+        return cls.of_columns(source, sheet, [*log_columns({}), *date_and_room_columns({})])
 
     @classmethod
-    def of_bookings(
-        cls, source: TableSource, problem: BookingProblem, sheet: str | None = None
-    ) -> TableOutline:
-        """The outline of a centre's table of bookings."""
-        return cls._read(source, sheet, patient_columns(len(problem.room)))
-
-    @classmethod
-    def _read(cls, source: TableSource, sheet: str | None, columns: Sequence[Column]) -> TableOutline:
+    def of_columns(cls, source: TableSource, sheet: str | None, columns: Sequence[Column]) -> TableOutline:
         """Outline `sheet`, or else the sheet with most of `columns`, all taken as optional."""
         optional = [replace(column, required=False, any_will_do=True) for column in columns]
         table = read_table(source, optional, sheet, "path", any_sheet=True)

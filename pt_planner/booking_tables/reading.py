@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import islice
 from typing import Any, cast
 
 from pt_gym.booking.courses.keys import MAX_COURSE_DAYS, MAX_DAILY_FRACTIONS, MAX_DAYS_BETWEEN
@@ -28,6 +29,7 @@ from pt_gym.logs.statuses import (
     statuses_in,
 )
 from pt_gym.tables.cells import MAX_FILE_BYTES, Fault, is_blank, text_of
+from pt_gym.tables.cells import MAX_ROWS as MAX_TABLE_ROWS
 from pt_gym.tables.columns import (
     CATEGORY,
     COURSE_FRACTIONS,
@@ -223,7 +225,7 @@ def _rooms_named(problem: BookingProblem, text: str) -> list[int]:
     return []
 
 
-def _room_index(problem: BookingProblem, text: str) -> int:
+def room_index(problem: BookingProblem, text: str) -> int:
     """The index of the one room that a cell names. Any other text is refused."""
     rooms = _rooms_named(problem, text)
     if len(rooms) != 1:
@@ -245,7 +247,7 @@ def _matching_columns(table: Table, name: str) -> list[int]:
     return [table.column_indices[name], *others]
 
 
-def _with_room_column(table: Table, problem: BookingProblem) -> Table:
+def with_room_column(table: Table, problem: BookingProblem) -> Table:
     """The table with its column of rooms chosen by its cells, since Location can mean something else."""
     indices = _matching_columns(table, "room")
     if not indices or table.columns["room"].chosen or keyword(table.headings[indices[0]]) == "room":
@@ -287,7 +289,13 @@ def _with_status_columns(table: Table) -> tuple[Table, tuple[str, ...]]:
     return replace(table, columns=columns, column_indices=table.column_indices | further), (STATUS, *further)
 
 
-def _implied_statuses(table: Table, row_index: int, flag_indices: Iterable[int]) -> list[str]:
+def flag_columns(table: Table) -> list[int]:
+    """The indices of the unread columns, such as Date of death, in which a filled cell implies a status."""
+    unread = table.unread_column_indices()
+    return [index for index in unread if keyword(table.headings[index]) in _FLAG_HEADINGS]
+
+
+def implied_statuses(table: Table, row_index: int, flag_indices: Iterable[int]) -> list[str]:
     """The statuses that a row's formatting or a filled column such as Cancelled implies.
 
     A hidden row implies one only among referrals, since a filter may hide bookings harmlessly.
@@ -305,7 +313,7 @@ def _implied_statuses(table: Table, row_index: int, flag_indices: Iterable[int])
     return marks
 
 
-def _row_statuses(
+def statuses_of_row(
     cells: Mapping[str, str | None], marks: Iterable[str], meanings: Mapping[str, str]
 ) -> tuple[Status, ...]:
     """The statuses in a row's status `cells`, and the implied `marks` that no cell explains."""
@@ -319,7 +327,7 @@ def _row_statuses(
     return tuple(statuses)
 
 
-def _plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
+def plain_values(row: Mapping[str, Any]) -> dict[str, Any]:
     """A row's values, with None for an empty cell. A cell that cannot be read is an error."""
     values = {}
     for name, value in row.items():
@@ -348,7 +356,7 @@ def _fixed_start(kind: str, row: Mapping[str, Any]) -> Any:
 def _stand_ins(problem: BookingProblem, text: str) -> tuple[tuple[date, int], ...]:
     """The dates in a cell of stand-in rooms, in order, each with the index of its room."""
     room_by_date = read_stand_ins_cell(text)
-    indices = {name: _room_index(problem, name) for name in set(room_by_date.values())}
+    indices = {name: room_index(problem, name) for name in set(room_by_date.values())}
     return tuple((day, indices[name]) for day, name in sorted(room_by_date.items()))
 
 
@@ -366,7 +374,7 @@ def _start_and_room(problem: BookingProblem, kind: str, row: Mapping[str, Any]) 
         raise InputError(
             f"it has no {lacked}; give both a start and a room, or neither to have it booked", lacked
         )
-    return start, None if room is None else _room_index(problem, room)
+    return start, None if room is None else room_index(problem, room)
 
 
 def _whole_or_none(number: float | None) -> int | None:
@@ -422,9 +430,11 @@ def _read_entry(
     )
 
 
-def _read_dates(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
+def read_date_columns(
+    table: Table, day_first: bool | None, names: Sequence[str] = DATE_COLUMNS
+) -> dict[str, list[Any]]:
     """By column, each row's date, or a fault that names the column. A fixed start may be True or False."""
-    dates = dict(zip(DATE_COLUMNS, date_columns(table, DATE_COLUMNS, day_first), strict=True))
+    dates = dict(zip(names, date_columns(table, names, day_first), strict=True))
     for name, days in dates.items():
         for index, cell in enumerate(table.cells(name)):
             if name == FIXED_START and keyword(text_of(cell)) in (*_WORDS_FOR_YES, *_WORDS_FOR_NO):
@@ -462,10 +472,9 @@ def check_row_count(name: object, count: int, kind: str) -> None:
         raise TooLargeError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS[kind]:,}; {remedy}", kind)
 
 
-def _check_complete(table: Table) -> None:
+def check_complete(table: Table) -> None:
     """Refuse a table of which some rows might be misread or missed."""
     table.check_widths()
-    check_row_count(table.path, len(table.rows), table.field)
     if table.continuations:
         title = table.continuations[0].title
         raise InputError(
@@ -475,10 +484,19 @@ def _check_complete(table: Table) -> None:
         )
 
 
-def _in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, bytes | None]:
+def as_chosen(columns: Sequence[Column], chosen: Mapping[str, str] | None) -> list[Column]:
+    """The columns, each with any heading that a person has picked for it. None means that nobody can pick."""
+    if chosen is None:
+        return list(columns)
+    return [replace(column, option=column.name, chosen=chosen.get(column.name)) for column in columns]
+
+
+def in_memory(source: TableSource | None, kind: str) -> tuple[TableSource, bytes | None]:
     """A table's source held in memory, and its file's content if it has one. None is an empty table."""
     if source is None or (isinstance(source, list | tuple) and not source):
         return [dict.fromkeys(("label", "category", "start", "room"), "")], None
+    if isinstance(source, Iterator) and not is_source(source):
+        return list(islice(cast(Any, source), MAX_TABLE_ROWS + 1)), None
     if not is_source(source):
         return source, None
     content, path = read_source(cast(Source, source), MAX_FILE_BYTES, kind)
@@ -494,27 +512,27 @@ def read_patient_table(
     chosen: Mapping[str, str] | None = None,
     statuses: Mapping[str, str] | None = None,
     ignore_starts: bool = False,
+    further_columns: Sequence[Column] = (),
 ) -> PatientTable:
     """Read a table whose `kind` is BOOKED or REFERRALS. No row is left out, so any fault is an error.
 
     `chosen` has the headings of columns that a person has picked, by the columns' names. `statuses` has the
     meanings that they gave to statuses. With `ignore_starts`, the referrals' starts and rooms are not read.
+    `further_columns` are found in the table, for the caller to read.
     """
     meanings = checked_meanings(statuses)
     columns = patient_columns(len(problem.room)) if kind == BOOKED else _referral_columns(ignore_starts)
-    if chosen is not None:
-        columns = [replace(column, option=column.name, chosen=chosen.get(column.name)) for column in columns]
-    source, content = _in_memory(source, kind)
+    columns = as_chosen([*columns, *further_columns], chosen)
+    source, content = in_memory(source, kind)
     table = read_table(source, columns, sheet, kind)
-    _check_complete(table)
-    table, status_columns = _with_status_columns(_with_room_column(table, problem))
+    check_complete(table)
+    check_row_count(table.path, len(table.rows), kind)
+    table, status_columns = _with_status_columns(with_room_column(table, problem))
 
-    dates = _read_dates(table, day_first)
+    dates = read_date_columns(table, day_first)
     values = dates | _read_other_columns(table, status_columns)
 
-    flag_indices = [
-        index for index in table.unread_column_indices() if keyword(table.headings[index]) in _FLAG_HEADINGS
-    ]
+    flag_indices = flag_columns(table)
     finder = CategoryFinder(problem)
     entries = []
     for index, line in enumerate(table.lines):
@@ -523,10 +541,10 @@ def read_patient_table(
         ):
             continue
         try:
-            row = _plain_values({name: column[index] for name, column in values.items()})
+            row = plain_values({name: column[index] for name, column in values.items()})
             status_cells = {name: row[name] for name in status_columns}
-            row_statuses = _row_statuses(
-                status_cells, _implied_statuses(table, index, flag_indices), meanings
+            row_statuses = statuses_of_row(
+                status_cells, implied_statuses(table, index, flag_indices), meanings
             )
             entries.append(_read_entry(problem, finder, kind, line, row, row_statuses))
         except InputError as error:

@@ -4,21 +4,50 @@ An order becomes a timetable by giving the beam to whichever room is ready first
 early as the rules allow. A patient may also carry a delay, which only counts in that race, so that another
 room can go ahead. The beam, the rooms, the snouts, the teams and the gaps are then kept by construction. Only
 the ends of hours can be passed, and that costs far more than anything else.
+
+On a day with published times, a session also waits for its own, unless its patient is released from that. The
+search then lowers the number of patients who are moved, from many fresh starts.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
 
-from pt_gym.booking.fields import minute_of_day
 from pt_gym.core.random_streams import stream, uniform
-from pt_gym.jit.compiling import Flags, Ints, inlined, kernel
+from pt_gym.jit.compiling import Ints, inlined, kernel
 
-from .day import Day, Visit
+from .day import Day
+from .search_tables import (
+    AFTER,
+    BEAM,
+    CLOSES,
+    EARLIEST,
+    FIRST_SESSION,
+    GAP,
+    IS_SHARED,
+    LATEST,
+    NEVER,
+    NO_TIME,
+    OPENS,
+    ORDER_END,
+    ORDER_START,
+    PATIENT_KEY,
+    PREVIOUS_TIME,
+    PUBLISHED_TIME,
+    REGULAR_END,
+    SETUP,
+    SNOUT,
+    SNOUT_CHANGE,
+    WINDOW_FROM,
+    WINDOW_TO,
+    Tables,
+    Workspace,
+    new_workspace,
+    tables_and_initial_order,
+)
 
 # What one minute costs, in minutes of a room's day.
 OVERTIME_COST = 1.0  # past a room's regular hours
@@ -26,13 +55,22 @@ BREACH_COST = 100.0  # past closing time, a resource's hours or the deadline
 WINDOW_COST = 5.0  # outside a patient's window
 MOVE_COST = 0.04  # away from the patient's time of the day before
 
+# On a day with published times, those costs only break ties between timetables that are equal in these.
+_TIE_BREAK_WEIGHT = 0.002
+_MOVED_PATIENT_COST = 40.0
+_BROKEN_RULE_COST = 4_000.0  # so that everyone would be moved to keep the hours
+_BROKEN_MINUTE_COST = 8.0
+_MOVED_MINUTE_COST = 0.1  # which guides the search towards moving a session back
+_MOST_MOVED_MINUTES = 90  # of a session, that count for that
+_RESTARTS = 20
+_RESTART_TEMPERATURES = (12.0, 6.0, 3.0, 0.3, 0.01)
+
 _WORK_PER_SECOND = 1.2e8  # sessions × rooms scheduled; about two thirds of what a current core does
 _MAX_STEPS_PER_PAIR = 3_000  # of sessions, so that a small day ends early
 _FIRST_TEMPERATURE = 7.0
 _LAST_TEMPERATURE = 0.8
 _ROUNDS = 100
 _TOLERATED_PAUSE = 0.15  # the share of the time limit that can be lost with no change to the result
-_NEVER = 1 << 40
 
 # A uniform draw picks the first kind of move whose threshold it is below, or else moves a run of sessions.
 _CHANGE_DELAY = 0.15
@@ -43,128 +81,6 @@ _FAR_MOVE_CHANCE = 0.6  # that a move may reach across the room's whole order
 _NEAR_REACH = 4  # positions, for the other moves
 _MAX_DELAY = 15  # minutes
 _MAX_ADVANCE = 600  # minutes: a negative delay lets a patient begin that long before their window
-
-# The columns of `Tables.sessions`, `Tables.patients` and `Tables.rooms`. `patients` has a row for each
-# visit, so one who has two courses may have two. PATIENT_KEY is then the first of those rows, and
-# IS_SHARED is 1.
-SETUP, BEAM, AFTER, PREVIOUS_TIME = range(4)
-FIRST_SESSION, SNOUT, GAP, EARLIEST, LATEST, WINDOW_FROM, WINDOW_TO, PATIENT_KEY, IS_SHARED = range(9)
-OPENS, REGULAR_END, CLOSES, SNOUT_CHANGE, ORDER_START, ORDER_END = range(6)
-
-
-class Tables(NamedTuple):
-    """A day as arrays of whole numbers, for the compiled search."""
-
-    sessions: Ints
-    patients: Ints
-    rooms: Ints
-    needs: Flags  # patients × the resources that have teams
-    first_team: Ints  # per such resource, the index of its first team; and last, the number of teams
-    switch_minutes: int  # -1 if each room has its own beam
-
-
-class Workspace(NamedTuple):
-    """The arrays that are overwritten each time that an order is turned into a timetable."""
-
-    beam_on: Ints  # per session
-    sessions_given: Ints  # per patient, so far
-    patient_ready: Ints  # per PATIENT_KEY, the earliest next beam
-    position: Ints  # per room, of its next session in the order
-    room_ready: Ints  # per room, the earliest beam of that session
-    room_free: Ints  # per room, when its last session ended
-    team_free: Ints  # per team, when its last session ended
-
-
-def _time_limits(day: Day, visit: Visit) -> tuple[int, int, int]:
-    """A visit's earliest start and latest end under the rules, and the start of the patient's window.
-
-    The window's start is brought forward if the visit could not otherwise end in time.
-    """
-    opens, _, closes = day.hours(visit.room)
-    earliest = opens
-    latest = day.deadline or _NEVER
-    for resource in visit.resources:
-        if hours := day.problem.resource[resource].hours:
-            earliest = max(earliest, minute_of_day(hours[0]))
-            latest = min(latest, minute_of_day(hours[1]))
-    gap = day.gap(visit.label)
-    span = sum(visit.phases[0]) + sum(gap + beam for _, beam, _ in visit.phases[1:])
-    window_from = min(visit.window[0] or 0, min(latest, closes) - span)
-    return earliest, latest, window_from
-
-
-def _initial_rank(day: Day, visit: Visit, fraction: int, snout: int) -> int:
-    """The key that sorts a session into its room's initial order. `fraction` counts from 0.
-
-    It is the time of the day before, if any. Otherwise constrained patients go first, and the rest by snout.
-    """
-    if fraction < len(visit.previous_times):
-        return visit.previous_times[fraction]
-    opens, _, closes = day.hours(visit.room)
-    has_resource_hours = any(day.problem.resource[resource].hours for resource in visit.resources)
-    if has_resource_hours or visit.window != (None, None):
-        earliest, _, window_from = _time_limits(day, visit)
-        rank = max(earliest, window_from)
-    else:
-        rank = opens + 1
-    visits = day.visits_by_label[visit.label]
-    if len(visits) > 1:
-        earlier_sessions = sum(len(other.phases) for other in visits[: visits.index(visit)])
-        return rank + (earlier_sessions + fraction) * (closes - opens)
-    if len(visit.phases) > 1:
-        return rank + fraction * (closes - opens)
-    return rank + snout + 1
-
-
-def _beam_gap(day: Day, label: str) -> int:
-    """The minutes between a patient's beams, which across rooms leave the time to go out and set up."""
-    visits = day.visits_by_label[label]
-    if len(visits) == 1:
-        return day.gap(label)
-    setups, _, exits = zip(*(phases for visit in visits for phases in visit.phases), strict=True)
-    return max(day.gap(label), max(exits) + max(setups))
-
-
-def _tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
-    """A day as arrays, and the order to start from: each session's patient, room after room."""
-    problem = day.problem
-    snouts = list(dict.fromkeys(category.snout for category in problem.categories))
-    sessions: list[tuple[int, ...]] = []
-    patients = []
-    persons: dict[str, int] = {}
-    slots = []  # per session: its room, its rank there, and its patient
-    for patient, visit in enumerate(day.visits):
-        category = problem.categories[visit.category]
-        snout = snouts.index(category.snout)
-        earliest, latest, window_from = _time_limits(day, visit)
-        window_to = _NEVER if visit.window[1] is None else visit.window[1]
-        gap = _beam_gap(day, visit.label)
-        person = persons.setdefault(visit.label, patient)
-        is_shared = len(day.visits_by_label[visit.label]) > 1
-        patients.append(
-            (len(sessions), snout, gap, earliest, latest, window_from, window_to, person, is_shared)
-        )
-        for fraction, phases in enumerate(visit.phases):
-            previous_time = visit.previous_times[fraction] if fraction < len(visit.previous_times) else -1
-            sessions.append((*phases, previous_time))
-            slots.append((visit.room, _initial_rank(day, visit, fraction, snout), patient))
-    slots.sort()
-
-    order_starts = np.searchsorted([room for room, _, _ in slots], np.arange(len(problem.room) + 1))
-    rooms = [
-        (*day.hours(index), room.snout_change_minutes, order_starts[index], order_starts[index + 1])
-        for index, room in enumerate(problem.room)
-    ]
-    teams = {index: resource.teams for index, resource in enumerate(problem.resource) if resource.teams}
-    tables = Tables(
-        sessions=np.array(sessions),
-        patients=np.array(patients),
-        rooms=np.array(rooms),
-        needs=np.array([[resource in visit.resources for resource in teams] for visit in day.visits], bool),
-        first_team=np.cumsum([0, *teams.values()]),
-        switch_minutes=problem.beam.switch_minutes if problem.beam else -1,
-    )
-    return tables, np.array([patient for _, _, patient in slots])
 
 
 @inlined
@@ -181,7 +97,7 @@ def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Int
     """Set `work.room_ready` to the earliest time at which a room's next session could have the beam."""
     position = work.position[room]
     if position == tables.rooms[room, ORDER_END]:
-        work.room_ready[room] = _NEVER
+        work.room_ready[room] = NEVER
         return
     patient = order[position]
     enters = work.room_free[room]
@@ -192,10 +108,12 @@ def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Int
         enters += tables.rooms[room, SNOUT_CHANGE]
     window_from = tables.patients[patient, WINDOW_FROM] + min(delays[patient], 0)
     enters = max(enters, tables.patients[patient, EARLIEST], window_from)
+    session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
+    if tables.has_published_times and not delays[len(tables.patients) + patient]:
+        enters = max(enters, tables.sessions[session, PUBLISHED_TIME])
     for resource in range(tables.needs.shape[1]):
         if tables.needs[patient, resource]:
             enters = max(enters, work.team_free[_first_free_team(tables, work, resource)])
-    session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
     patient_ready = work.patient_ready[tables.patients[patient, PATIENT_KEY]]
     work.room_ready[room] = max(enters + tables.sessions[session, SETUP], patient_ready)
 
@@ -218,7 +136,7 @@ def _begin_day(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> No
 def _next_room_for_beam(work: Workspace, order: Ints, delays: Ints, room_count: int) -> int:
     """The room whose next session is ready first, once its patient's delay is added."""
     best_room = 0
-    best_time = 2 * _NEVER
+    best_time = 2 * NEVER
     for room in range(room_count):
         patient = order[min(work.position[room], len(order) - 1)]
         ready = work.room_ready[room] + max(delays[patient], 0)
@@ -226,6 +144,49 @@ def _next_room_for_beam(work: Workspace, order: Ints, delays: Ints, room_count: 
             best_room = room
             best_time = ready
     return best_room
+
+
+@inlined
+def _next_room_sparing_published(tables: Tables, work: Workspace, order: Ints, beam_free: int) -> int:
+    """The room that gets a shared beam next. A session on its published time waits for no other."""
+    best_room = 0
+    best_time = 2 * NEVER
+    for room in range(len(tables.rooms)):
+        ready = work.room_ready[room]
+        if ready < NEVER:
+            patient = order[work.position[room]]
+            session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
+            if ready != tables.sessions[session, PUBLISHED_TIME] + tables.sessions[session, SETUP]:
+                beam_on = max(ready, beam_free + tables.switch_minutes)
+                ready = 2 * (beam_on + tables.sessions[session, BEAM] + tables.switch_minutes) - 1
+            else:
+                ready = 2 * ready  # doubled, so that a session which ends just in time goes first
+            if ready < best_time:
+                best_room = room
+                best_time = ready
+    return best_room
+
+
+@inlined
+def _cost_of_moving(tables: Tables, work: Workspace) -> float:
+    """The cost of the patients whom the timetable in `work` moves from their published times."""
+    cost = 0.0
+    for patient in range(len(tables.patients)):
+        first = tables.patients[patient, FIRST_SESSION]
+        minutes = 0
+        for session in range(first, first + work.sessions_given[patient]):
+            published = tables.sessions[session, PUBLISHED_TIME]
+            if published != NO_TIME:
+                minutes += abs(work.beam_on[session] - tables.sessions[session, SETUP] - published)
+        if minutes:
+            cost += _MOVED_PATIENT_COST + _MOVED_MINUTE_COST * min(minutes, _MOST_MOVED_MINUTES)
+    return cost
+
+
+@inlined
+def _cost_of_breaking(minutes: int) -> float:
+    """On a day with published times, the cost of passing the end of some hours by so many minutes."""
+    return _BROKEN_RULE_COST + _BROKEN_MINUTE_COST * minutes if minutes > 0 else 0.0
 
 
 @inlined
@@ -238,10 +199,14 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
     room_count = len(tables.rooms)
     cost = 0.0
     minutes_over = 0
-    beam_free = -_NEVER
+    minutes_broken = 0
+    beam_free = -NEVER
     beam_room = -1
     for _ in range(len(order)):
-        room = _next_room_for_beam(work, order, delays, room_count)
+        if tables.has_published_times and tables.switch_minutes >= 0:
+            room = _next_room_sparing_published(tables, work, order, beam_free)
+        else:
+            room = _next_room_for_beam(work, order, delays, room_count)
         patient = order[work.position[room]]
         session = tables.patients[patient, FIRST_SESSION] + work.sessions_given[patient]
         beam_on = work.room_ready[room]
@@ -256,6 +221,7 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
 
         if leaves > tables.patients[patient, LATEST]:
             minutes_over += leaves - tables.patients[patient, LATEST]
+            minutes_broken += leaves - tables.patients[patient, LATEST]
             cost += BREACH_COST * (leaves - tables.patients[patient, LATEST])
         if enters > tables.patients[patient, WINDOW_TO] and work.sessions_given[patient] == 0:
             cost += WINDOW_COST * (enters - tables.patients[patient, WINDOW_TO])
@@ -284,6 +250,9 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
         past_closing = max(ends - tables.rooms[room, CLOSES], 0)
         cost += ends - tables.rooms[room, OPENS] + OVERTIME_COST * overtime + BREACH_COST * past_closing
         minutes_over += overtime
+        minutes_broken += past_closing
+    if tables.has_published_times:
+        cost = _TIE_BREAK_WEIGHT * cost + _cost_of_moving(tables, work) + _cost_of_breaking(minutes_broken)
     return cost, minutes_over
 
 
@@ -299,6 +268,8 @@ def _random_move(tables: Tables, order: Ints, delays: Ints, draws: int) -> None:
     """Swap two patients of a room, move one or a run of them, reverse a run, or change a delay."""
     first = int(uniform(draws, 0) * len(order))
     kind = uniform(draws, 1)
+    if tables.has_published_times:
+        delays[len(tables.patients) + order[first]] = uniform(draws, 6) < 0.5
     if kind < _CHANGE_DELAY:
         patient = order[first]
         delays[patient] = int(max(uniform(draws, 2) - 0.5, 0) * (2 * _MAX_DELAY))  # 0 half of the time
@@ -338,8 +309,8 @@ def _anneal_round(
 ) -> tuple[float, int]:
     """Try `steps` random moves at one temperature, and update the solutions `current` and `best` in place.
 
-    A solution is an order followed by the delays. The best one's timetable is left in `work`, and its cost
-    and its minutes past regular hours are returned, as by `_schedule`.
+    A solution is an order, the patients' delays, and whether each is released from any published times. The
+    best one's timetable is left in `work`, and its cost and its minutes past regular hours are returned.
     """
     size = len(tables.sessions)
     trial = current.copy()
@@ -365,17 +336,33 @@ def _anneal_round(
     return _schedule(tables, work, best[:size], best[size:])
 
 
-def _new_workspace(tables: Tables) -> Workspace:
-    """A workspace of zeros, sized for a day's tables."""
-    return Workspace(
-        beam_on=np.zeros(len(tables.sessions), np.int64),
-        sessions_given=np.zeros(len(tables.patients), np.int64),
-        patient_ready=np.zeros(len(tables.patients), np.int64),
-        position=np.zeros(len(tables.rooms), np.int64),
-        room_ready=np.zeros(len(tables.rooms), np.int64),
-        room_free=np.zeros(len(tables.rooms), np.int64),
-        team_free=np.zeros(tables.first_team[-1], np.int64),
-    )
+def _beam_times(day: Day, tables: Tables, work: Workspace) -> list[list[int]]:
+    """When each visit's beams come on, in the timetable that `work` holds."""
+    beam_times = []
+    for first, visit in zip(tables.patients[:, FIRST_SESSION].tolist(), day.visits, strict=True):
+        beam_times.append(work.beam_on[first : first + len(visit.phases)].tolist())
+    return beam_times
+
+
+def _move_fewest(tables: Tables, work: Workspace, best: Ints, keys: Ints, steps: int, seconds: float) -> bool:
+    """Search from the published timetable, which `best` and `work` hold, for one that moves fewest patients.
+
+    Leaves that one in them, and returns whether the clock cut the search short.
+    """
+    published = tables.sessions[:, PUBLISHED_TIME]
+    if (work.beam_on - tables.sessions[:, SETUP] == published).all():
+        return False
+    initial = best.copy()
+    began = time.monotonic()
+    for restart_keys in keys.reshape(_RESTARTS, -1).tolist():
+        current = initial.copy()
+        for key, temperature in zip(restart_keys, _RESTART_TEMPERATURES, strict=True):
+            cost, _ = _anneal_round(tables, work, current, best, key, steps, temperature)
+        if cost < _BROKEN_RULE_COST and not _cost_of_moving(tables, work):
+            break
+        if time.monotonic() - began > 2 * seconds:
+            return True
+    return False
 
 
 def anneal_day(
@@ -394,20 +381,24 @@ def anneal_day(
     """
     if not day.visits:
         return [], False
-    tables, order = _tables_and_initial_order(day)
-    work = _new_workspace(tables)
-    current = np.append(order, np.zeros(len(tables.patients), np.int64))
+    tables, order = tables_and_initial_order(day)
+    work = new_workspace(tables)
+    numbers_per_patient = 2 if tables.has_published_times else 1
+    current = np.append(order, np.zeros(numbers_per_patient * len(tables.patients), np.int64))
     best = current.copy()
     keys = np.random.default_rng(seed).integers(2**62, size=_ROUNDS)
     affordable_steps = seconds * _WORK_PER_SECOND / (len(order) * (len(tables.rooms) + 3))
     steps = math.ceil(min(affordable_steps, _MAX_STEPS_PER_PAIR * len(order) ** 2) / _ROUNDS)
     _anneal_round(tables, work, current, best, 0, 0, 0.0)  # compiles, off the clock
+    if tables.has_published_times:
+        was_cut_short = _move_fewest(tables, work, best, keys, steps, seconds)
+        return _beam_times(day, tables, work), was_cut_short
 
     began = time.monotonic()
     share_done = 0.0
     was_cut_short = False
     while share_done < 1:
-        if until_deadline_met and work.room_free.max() <= (day.deadline or _NEVER):
+        if until_deadline_met and work.room_free.max() <= (day.deadline or NEVER):
             break
         temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** share_done
         key = int(keys[int(share_done * _ROUNDS + 0.5) % _ROUNDS])
@@ -421,7 +412,4 @@ def anneal_day(
         if was_cut_short:  # the clock now drives the cooling
             share_done = max(share_done, share_of_time / (1 - _TOLERATED_PAUSE))
 
-    beam_times = []
-    for first, visit in zip(tables.patients[:, FIRST_SESSION].tolist(), day.visits, strict=True):
-        beam_times.append(work.beam_on[first : first + len(visit.phases)].tolist())
-    return beam_times, was_cut_short
+    return _beam_times(day, tables, work), was_cut_short

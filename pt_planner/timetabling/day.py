@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -30,6 +30,7 @@ class Visit:
     resources: tuple[int, ...] = ()
     window: tuple[int | None, int | None] = (None, None)  # in which the first session should begin
     previous_times: tuple[int, ...] = ()  # when the sessions began on the day before
+    published_times: tuple[int | None, ...] = ()  # when the patient has been told that each session begins
 
     @property
     def minutes(self) -> int:
@@ -61,6 +62,11 @@ class Day:
         for visit in self.visits:
             visits[visit.label].append(visit)
         return dict(visits)
+
+    @cached_property
+    def has_published_times(self) -> bool:
+        """Whether some patient has been told a time on this day."""
+        return any(time is not None for visit in self.visits for time in visit.published_times)
 
     def names_of(self, visit: Visit) -> tuple[str, str, str]:
         """The label, category and room by which a visit's sessions are known."""
@@ -118,6 +124,17 @@ def visit_of(
         index for index, resource in enumerate(problem.resource) if course.uses.get(resource.name)
     )
     return Visit(label, category, room, phases, resources)
+
+
+def joined(visit: Visit, other: Visit) -> Visit:
+    """One visit with the sessions of two, which are of one patient, category and room."""
+    return replace(
+        visit,
+        phases=visit.phases + other.phases,
+        resources=tuple(sorted({*visit.resources, *other.resources})),
+        window=other.window if visit.window == (None, None) else visit.window,
+        published_times=visit.published_times + other.published_times,
+    )
 
 
 def check_can_be_timetabled(problem: BookingProblem) -> None:

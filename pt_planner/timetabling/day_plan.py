@@ -162,6 +162,8 @@ def plan_day(
     notes = _missed_window_notes(day, sessions)
     if any(visit.window[0] for visit in day.visits):
         notes.append("The bound takes no account of patients' windows.")
+    if day.has_published_times:
+        notes.append("Published times are kept, even where that leaves a gap.")
     if was_cut_short:
         notes.append("The time limit cut the search short, so another run may give another timetable.")
     return DayPlan(

@@ -3,10 +3,11 @@
 import hashlib
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pt_gym.booking.courses.keys import MAX_DAILY_FRACTIONS
@@ -15,7 +16,7 @@ from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError
 from pt_planner.booking_tables.reading import label_key
 
-from .checker import Session
+from .day import MIDNIGHT
 from .day_plan import DayPlan
 
 _PRODUCT = "-//pt-gym//timetable//EN"
@@ -55,6 +56,7 @@ class Event:
     location: str
     description: str
     is_withdrawn: bool = False
+    is_all_day: bool = False  # since its time is not yet known
     sequence: int = field(default=0, compare=False)
     revised: datetime | None = field(default=None, compare=False)
 
@@ -106,12 +108,19 @@ def _read_event(component: Any) -> Event:
         label, fraction = _label_and_fraction_in_version_0_2(component)
     is_withdrawn = component.get("STATUS") == "CANCELLED"
     summary = _escape_controls(component["SUMMARY"])
+    start = component["DTSTART"].dt
+    end = component["DTEND"].dt
+    is_all_day = not isinstance(start, datetime)
+    if is_all_day:
+        start = datetime.combine(start, time())
+        end = datetime.combine(end, time())
     return Event(
         label=_escape_controls(label),
         fraction=fraction,
-        start=component["DTSTART"].dt.replace(tzinfo=None),
-        end=component["DTEND"].dt.replace(tzinfo=None),
-        time_zone=getattr(component["DTSTART"].dt.tzinfo, "key", None),
+        start=start.replace(tzinfo=None),
+        end=end.replace(tzinfo=None),
+        time_zone=getattr(start.tzinfo, "key", None),
+        is_all_day=is_all_day,
         summary=summary.removeprefix(_WITHDRAWN_PREFIX) if is_withdrawn else summary,
         location=_escape_controls(component["LOCATION"]),
         description=_escape_controls(component["DESCRIPTION"]),
@@ -139,29 +148,52 @@ def read_calendar(content: bytes, source: object) -> RoomCalendar | None:
         ) from None
 
 
-def _event_of_session(session: Session, time_zone: str | None) -> Event:
-    """A timetable's session as a calendar event."""
-    assert session.date is not None
-    midnight = datetime.combine(session.date, time())
+def read_calendars(earlier: Mapping[str, bytes] | None) -> dict[str, RoomCalendar]:
+    """Parse a user's argument `earlier`, which has calendar files by room. Other programs' are left out."""
+    if not isinstance(earlier, Mapping | None) or not all(
+        isinstance(content, bytes) for content in (earlier or {}).values()
+    ):
+        raise InputError(f"earlier is {brief(earlier)}; give a dict of rooms' files, as bytes", "earlier")
+    calendars = {key: read_calendar(content, brief(key)) for key, content in (earlier or {}).items()}
+    return {key: calendar for key, calendar in calendars.items() if calendar}
+
+
+class Appointment(NamedTuple):
+    """A session that is to be an event."""
+
+    day: date
+    label: str
+    category: str
+    room: str
+    fraction: int  # which of the patient's sessions on that day
+    times: tuple[int, int] | None  # when it begins and ends, in minutes after midnight; None if not yet known
+    description: str
+
+
+def _event_of(appointment: Appointment, time_zone: str | None) -> Event:
+    """An appointment as a calendar event, which takes the whole day if it has no times."""
+    midnight = datetime.combine(appointment.day, time())
+    begins, ends = appointment.times or (0, MIDNIGHT)
     return Event(
-        label=_escape_controls(session.label),
-        fraction=session.fraction,
-        start=midnight + timedelta(minutes=session.enters),
-        end=midnight + timedelta(minutes=session.leaves),
-        time_zone=time_zone,
-        summary=_escape_controls(f"{session.label} ({session.category})"),
-        location=_escape_controls(session.room),
-        description=f"Beam from {format_clock(session.beam_on)} to {format_clock(session.beam_off)}",
+        label=_escape_controls(appointment.label),
+        fraction=appointment.fraction,
+        start=midnight + timedelta(minutes=begins),
+        end=midnight + timedelta(minutes=ends),
+        time_zone=time_zone if appointment.times else None,
+        summary=_escape_controls(f"{appointment.label} ({appointment.category})"),
+        location=_escape_controls(appointment.room),
+        description=appointment.description,
+        is_all_day=not appointment.times,
     )
 
 
-def _candidate_uids(session: Session) -> Iterator[str]:
-    """Endless UIDs for a session, of which the caller takes the first unused one.
+def _candidate_uids(appointment: Appointment) -> Iterator[str]:
+    """Endless UIDs for an appointment, of which the caller takes the first unused one.
 
     A move to another room gets a new UID. Withdrawing the session from one room thus leaves it in the
     other, even if both files go into one calendar.
     """
-    digest = _uid_prefix(session.date, session.fraction, session.label)
+    digest = _uid_prefix(appointment.day, appointment.fraction, appointment.label)
     yield f"{digest}@pt-gym"
     for move in itertools.count(1):
         yield f"{digest}-{move}@pt-gym"
@@ -208,8 +240,8 @@ def _event_component(uid: str, event: Event) -> Any:
     component.add("uid", uid)
     component.add("dtstamp", event.revised)
     component.add("sequence", event.sequence)
-    component.add("dtstart", event.start.replace(tzinfo=zone))
-    component.add("dtend", event.end.replace(tzinfo=zone))
+    for name, moment in (("dtstart", event.start), ("dtend", event.end)):
+        component.add(name, moment.date() if event.is_all_day else moment.replace(tzinfo=zone))
     component.add("summary", _WITHDRAWN_PREFIX + event.summary if event.is_withdrawn else event.summary)
     component.add("location", event.location)
     component.add("description", event.description)
@@ -256,13 +288,34 @@ def room_calendars(
     booked: TreatmentDays | None,
     earlier: Mapping[str, RoomCalendar],
 ) -> dict[str, bytes]:
+    """Each room's iCalendar file for the days of a timetable, as `calendar_files` gives them."""
+    appointments = []
+    for session in (session for day in days for session in day.sessions):
+        assert session.date is not None
+        names = session.label, session.category, session.room
+        beam = f"Beam from {format_clock(session.beam_on)} to {format_clock(session.beam_off)}"
+        times = session.enters, session.leaves
+        appointments.append(Appointment(session.date, *names, session.fraction, times, beam))
+    rooms = [room.name for room in days[0].rooms]
+    still_stands = partial(_still_stands, booked=booked, days=days)
+    return calendar_files(rooms, appointments, days[0].date, time_zone, earlier, still_stands)
+
+
+def calendar_files(
+    rooms: Sequence[str],
+    appointments: Iterable[Appointment],
+    first_day: date | None,
+    time_zone: str | None,
+    earlier: Mapping[str, RoomCalendar],
+    still_stands: Callable[[Event], bool],
+) -> dict[str, bytes]:
     """Each room's iCalendar file, which updates or withdraws the events of its `earlier` calendar.
 
-    An earlier calendar that is no room's any more gets a file too, after the rooms'.
+    An earlier event without an appointment is withdrawn, unless it `still_stands`. An earlier calendar that
+    is no room's any more gets a file too, after the rooms'.
     """
     now = datetime.now(UTC).replace(microsecond=0)
-    oldest = min(days[0].date or now.date(), now.date()) - _RETENTION
-    rooms = [room.name for room in days[0].rooms]
+    oldest = min(first_day or now.date(), now.date()) - _RETENTION
     earlier_events: dict[str, Mapping[str, Event]] = {room: {} for room in rooms}
     earlier_events |= {key: calendar.events for key, calendar in earlier.items()}
     used_uids = {uid for events in earlier_events.values() for uid in events}
@@ -271,19 +324,19 @@ def room_calendars(
     for key, events in earlier_events.items():
         for uid, event in events.items():
             if event.start.date() >= oldest:
-                is_withdrawn = event.is_withdrawn or not _still_stands(event, booked, days)
-                new_events[key][uid] = replace(event, time_zone=time_zone, is_withdrawn=is_withdrawn)
+                is_withdrawn = event.is_withdrawn or not still_stands(event)
+                zone = None if event.is_all_day else time_zone
+                new_events[key][uid] = replace(event, time_zone=zone, is_withdrawn=is_withdrawn)
     earlier_uids = {
         (key, _session_identity(event)): uid
         for key, events in earlier_events.items()
         for uid, event in events.items()
     }
-    for day in days:
-        for session in day.sessions:
-            event = _event_of_session(session, time_zone)
-            new_uid = next(uid for uid in _candidate_uids(session) if uid not in used_uids)
-            uid = earlier_uids.pop((session.room, _session_identity(event)), new_uid)
-            new_events[session.room][uid] = event
+    for appointment in appointments:
+        event = _event_of(appointment, time_zone)
+        new_uid = next(uid for uid in _candidate_uids(appointment) if uid not in used_uids)
+        uid = earlier_uids.pop((appointment.room, _session_identity(event)), new_uid)
+        new_events[appointment.room][uid] = event
 
     files = {}
     for key, events in new_events.items():

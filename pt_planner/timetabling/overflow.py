@@ -4,12 +4,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from baselines.core.results import Progress
+from pt_gym.booking.problem import BookingCategory
 
 from .bound import room_lower_bound
 from .day import MIDNIGHT, Day, Visit
 from .day_plan import DayPlan, plan_day
 
 _TRIAL_SHARE = 0.025  # of the day's time limit, for the search that tries one more patient
+
+
+def priority(
+    category: BookingCategory, is_under_way: bool, days_missed: int
+) -> tuple[bool, bool, int, float]:
+    """A sort key for patients when a day cannot hold them all: the lower, the sooner one gets a place."""
+    return not category.urgent, not is_under_way, -days_missed, -category.late_cost
+
+
+def untreated_warning(day_plan: DayPlan) -> str:
+    """The warning that names the patients whom a day's plan leaves out."""
+    return (
+        f"NOT TREATED on {day_plan.date}, since no timetable was found that holds them before midnight: "
+        f"{', '.join(day_plan.untreated)}. They are not in the timetable, and need a decision by staff."
+    )
 
 
 def _ends_by_midnight(day_plan: DayPlan) -> bool:

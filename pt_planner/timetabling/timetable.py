@@ -23,10 +23,10 @@ from pt_planner.booking.booking_warnings import course_warnings, irregular_booki
 from pt_planner.booking_tables.reading import BOOKED, Entry, PatientTable, read_patient_table
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 
-from .day import Day, Visit, check_can_be_timetabled, visit_of
+from .day import Day, Visit, check_can_be_timetabled, joined, visit_of
 from .day_plan import DayPlan, checked_seconds
-from .icalendar_files import TreatmentDays, patient_key, read_calendar, room_calendars
-from .overflow import plan_by_midnight
+from .icalendar_files import TreatmentDays, patient_key, read_calendars, room_calendars
+from .overflow import plan_by_midnight, priority, untreated_warning
 
 MAX_DAYS = 30
 SECONDS = 8.0
@@ -74,15 +74,7 @@ class Timetable:
         Raises:
             InputError: An earlier file is damaged.
         """
-        if not isinstance(earlier, Mapping | None) or not all(
-            isinstance(content, bytes) for content in (earlier or {}).values()
-        ):
-            raise InputError(f"earlier is {brief(earlier)}; give a dict of rooms' files, as bytes", "earlier")
-        calendars = {}
-        for key, content in (earlier or {}).items():
-            if calendar := read_calendar(content, brief(key)):
-                calendars[key] = calendar
-        return room_calendars(self.days, self.time_zone, self._booked, calendars)
+        return room_calendars(self.days, self.time_zone, self._booked, read_calendars(earlier))
 
 
 class _Booking(NamedTuple):
@@ -111,16 +103,6 @@ def _visit_warnings(calendar: BookingCalendar, entry: Entry, visit: Visit) -> It
         )
 
 
-def _joined(visit: Visit, other: Visit) -> Visit:
-    """One visit with the sessions of two, which are of one patient, category and room."""
-    return replace(
-        visit,
-        phases=visit.phases + other.phases,
-        resources=tuple(sorted({*visit.resources, *other.resources})),
-        window=other.window if visit.window == (None, None) else visit.window,
-    )
-
-
 def _booked_days(
     calendar: BookingCalendar, bookings: Sequence[BookedCourse], count: int
 ) -> tuple[list[list[_Booking]], list[str]]:
@@ -141,7 +123,7 @@ def _booked_days(
             warnings += _visit_warnings(calendar, entry, visit)
             key = label, entry.category, room
             if earlier := days[day].get(key):
-                days[day][key] = earlier._replace(visit=_joined(earlier.visit, visit))
+                days[day][key] = earlier._replace(visit=joined(earlier.visit, visit))
             else:
                 days[day][key] = _Booking(entry, visit, has_begun=booking.dates[0] < calendar.today)
             if entry.room not in (None, room) and not calendar.rules.regular[entry.room, day]:
@@ -176,13 +158,11 @@ def _visits_by_priority(
     treated = {session.label for day in earlier_days for session in day.sessions}
     missed = Counter(label for day in earlier_days for label in day.untreated)
 
-    def rank(booking: _Booking) -> tuple[bool, bool, int, float, int]:
+    def rank(booking: _Booking) -> tuple[object, ...]:
         """A booking's sort key: the lower, the sooner the patient gets a place."""
-        entry = booking.entry
         label = booking.visit.label
-        category = problem.categories[entry.category]
-        is_under_way = booking.has_begun or label in treated
-        return not category.urgent, not is_under_way, -missed[label], -category.late_cost, entry.line
+        category = problem.categories[booking.entry.category]
+        return *priority(category, booking.has_begun or label in treated, missed[label]), booking.entry.line
 
     return [booking.visit for booking in sorted(bookings, key=rank)]
 
@@ -208,14 +188,13 @@ def _with_previous_times(
 def _plan_days(
     calendar: BookingCalendar,
     days: Sequence[Sequence[_Booking]],
-    previous_plan: DayPlan | None,
     seconds: float,
     seed: int,
     progress: Progress,
 ) -> tuple[list[DayPlan], list[str]]:
     """Timetable the days in turn. Returns their plans, and the warnings of who is not treated.
 
-    Each day keeps patients near their times of the day before, which for the first is `previous_plan`.
+    Each day keeps patients near their times of the day before.
     """
     problem = calendar.problem
     plans: list[DayPlan] = []
@@ -223,19 +202,14 @@ def _plan_days(
     for day_index, booked in enumerate(days):
         progress("Timetabling", day_index, len(days))
         when = calendar.date_of(day_index)
-        bookings = _with_previous_times(problem, booked, previous_plan)
+        bookings = _with_previous_times(problem, booked, plans[-1] if plans else None)
         minutes = calendar.rules.regular[: len(problem.room), day_index].tolist()
         day = Day(problem, when, tuple(minutes), tuple(booking.visit for booking in bookings))
         day_plan = plan_by_midnight(
             day, _visits_by_priority(problem, bookings, plans), seconds, seed, progress
         )
         if day_plan.untreated:
-            warnings.append(
-                f"NOT TREATED on {when}, since no timetable was found that holds them before midnight: "
-                f"{', '.join(day_plan.untreated)}. They are not in the timetable, and need a decision by "
-                "staff."
-            )
-        previous_plan = day_plan
+            warnings.append(untreated_warning(day_plan))
         plans.append(day_plan)
     if warnings:
         warnings.append(_PRIORITY_NOTE)
@@ -306,23 +280,19 @@ def timetable(
     seed = whole_number("seed", seed)
     seconds = checked_seconds(seconds)
     table = read_patient_table(booked, centre, BOOKED, day_first, statuses=statuses)
-    return timetable_from_table(centre, table, first, days, seconds, seed, progress)
+    return _timetable_from_table(centre, table, first, days, seconds, seed, progress)
 
 
-def timetable_from_table(
+def _timetable_from_table(
     centre: BookingProblem,
     table: PatientTable,
     first: date,
-    days: int = 1,
-    seconds: float = SECONDS,
-    seed: int = 0,
-    progress: Progress = silent,
-    before: DayPlan | None = None,
+    days: int,
+    seconds: float,
+    seed: int,
+    progress: Progress,
 ) -> Timetable:
-    """Timetable `days` open days from `first`, for a table of bookings that is already read.
-
-    The first day keeps patients near their times in the plan `before`.
-    """
+    """Timetable `days` open days from `first`, for a table of bookings that is already read."""
     check_can_be_timetabled(centre)
     courses = BookedCourses(centre, table.entries, first, may_add_past=True)
     calendar = BookingCalendar(centre, first, max(days, days_to_hold(centre, first, courses.current)))
@@ -337,7 +307,7 @@ def timetable_from_table(
     if repeated := repeated_course(under_way):
         raise InputError(repeated, "label")
     booked_days, booking_warnings = _booked_days(calendar, under_way, days)
-    plans, untreated = _plan_days(calendar, booked_days, before, seconds, seed, progress)
+    plans, untreated = _plan_days(calendar, booked_days, seconds, seed, progress)
     dates = [first, last, *(day for booking in under_way for day in booking.dates)]
     holidays = holiday_sentences(centre.calendar, min(dates), max(dates))
     warnings = (

@@ -1,6 +1,7 @@
 """The arguments that several commands share."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -35,6 +36,14 @@ Episodes = Annotated[
 ]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Training steps.", show_default="the algorithm's tuned budget")
+]
+Today = Annotated[str, typer.Option(metavar="DATE", help="As year-month-day.")]
+Referrals = Annotated[
+    Path, typer.Option(metavar="FILE", help="A table of new referrals: label and category.")
+]
+BookingPolicy = Annotated[str, typer.Option(metavar="P", help="protect, earliest or threshold-N.")]
+IgnoreStarts = Annotated[
+    bool, typer.Option("--ignore-starts", help="Choose every start and room, whatever the referrals give.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]

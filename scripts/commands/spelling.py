@@ -38,6 +38,9 @@ _FLAGS = {
         "force",
         "workers",
         "scheduler",
+        "keep_changes",
+        "keep_absent",
+        "course",
     )
 } | _REPEATED_FLAGS
 

@@ -37,6 +37,17 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class PlainEstimate(Estimate):
+    """An estimate for a reader who is no statistician. One that is next to nothing is said to be so."""
+
+    def __str__(self) -> str:
+        smallest_shown = 10.0**-self.digits
+        if self.interval and 0 <= self.interval[0] < self.interval[1] < smallest_shown:
+            return f"under {number(smallest_shown, self.digits)}"
+        return super().__str__()
+
+
+@dataclass(frozen=True)
 class Placeholder:
     """A word that stands where a number would."""
 

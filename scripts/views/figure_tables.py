@@ -7,7 +7,7 @@ import numpy as np
 from baselines.core.results import Figure
 from pt_gym.core.model import Model
 
-from ..render.document import Block, Cell, Estimate, Number, Table
+from ..render.document import Block, Cell, Estimate, Number, PlainEstimate, Table
 
 FiguresByName = Mapping[str, Sequence[Figure]]
 
@@ -25,7 +25,7 @@ def heading(figure: Figure) -> str:
 
 def _cell(figure: Figure) -> Estimate:
     """A simulated figure as a table cell, with its interval."""
-    return Estimate(figure.mean, figure.interval, figure.digits)
+    return PlainEstimate(figure.mean, figure.interval, figure.digits)
 
 
 def is_central(figure: Figure) -> bool:

@@ -42,15 +42,9 @@ def current_workspace() -> Workspace | None:
     if secret is None:
         return None
     if WORKSPACES.get(secret) is None:
-        st.session_state["restarted"] = bool(secret)
         secret = WORKSPACES.new()
     st.session_state[_SECRET] = secret
     return WORKSPACES.get(secret)
-
-
-def was_restarted() -> bool:
-    """Whether this tab came with the secret of a workspace that is gone."""
-    return bool(st.session_state.get("restarted"))
 
 
 def send_file(workspace: Workspace, name: str, content: str | bytes) -> None:
@@ -67,18 +61,17 @@ def send_to_print(workspace: Workspace, page: str) -> None:
 
 
 def sync_tab(workspace: Workspace | None) -> None:
-    """Send the browser tab its secret, whether work is unsaved, and the next queued file.
+    """Send the browser tab its secret and the next queued file.
 
     A file stays in the outbox until the browser has it.
     """
     data: dict[str, Any] = {
         "secret": st.session_state.get(_SECRET),
         "heard": _reported_secret(),
-        "unsaved": False,
         "outbox": [],
     }
     if workspace:
         delivered = st.session_state.get(_TAB, {}).get("delivered")
         workspace.outbox = [file for file in workspace.outbox if file["id"] != delivered]
-        data |= {"unsaved": bool(workspace.unsaved_work()), "outbox": workspace.outbox[:1]}
+        data["outbox"] = workspace.outbox[:1]
     _tab_component()(key=_TAB, data=data, on_secret_change=lambda: None, on_delivered_change=lambda: None)

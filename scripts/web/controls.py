@@ -6,7 +6,7 @@ text. A control's `error_area` is a container for its error, where the control i
 
 import functools
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import streamlit as st
@@ -22,6 +22,7 @@ from .wording import error_in_words, in_plain_words
 from .workspace import Refusal, Workspace
 
 _NO_VALUE = object()  # the value in a button's or an upload's refusal, which lasts only until the next action
+NOWHERE = object()  # the `error_area` of a control whose page calls `show_refusal` itself
 _BYTES_IN_MEGABYTE = 10**6
 
 
@@ -41,21 +42,22 @@ def _new_key(name: str) -> str:
 def _attempt(workspace: Workspace, name: str, value: Any, action: Callable[[], object]) -> None:
     """Run the action of the control `name`. If it fails, record the refused `value` and the reason."""
     workspace.notice = ""
+    workspace.noticed_change = None
     workspace.refusals = {
         control: refusal
         for control, refusal in workspace.refusals.items()
         if control != name and refusal.value is not _NO_VALUE
     }
-    try:
-        with in_plain_words():
+    with in_plain_words():
+        try:
             action()
-    except Exception as error:
-        workspace.refusals[name] = Refusal(value, error_in_words(error))
+        except Exception as error:
+            workspace.refusals[name] = Refusal(value, error_in_words(error))
 
 
-def _show_refusal(workspace: Workspace, name: str, error_area: Any) -> None:
+def show_refusal(workspace: Workspace, name: str, error_area: Any = None) -> None:
     """Show why the last action of the control `name` failed, if it did."""
-    if name not in workspace.refusals:
+    if name not in workspace.refusals or error_area is NOWHERE:
         return
     refusal = workspace.refusals[name]
     outcome = "Not done" if refusal.value is _NO_VALUE else "Not applied"
@@ -98,7 +100,7 @@ def field(
         _attempt(workspace, name, entered, lambda: apply(entered))
 
     widget.draw(value, key, on_change)
-    _show_refusal(workspace, name, error_area)
+    show_refusal(workspace, name, error_area)
 
 
 def stored_field(
@@ -130,9 +132,21 @@ def button(
     error_area: Any = None,
     **options: Any,
 ) -> None:
-    """Draw a button that runs `action`, and shows the reason if that fails."""
-    st.button(label, key=name, on_click=_attempt, args=(workspace, name, _NO_VALUE, action), **options)
-    _show_refusal(workspace, name, error_area)
+    """Draw a button that runs `action`, and shows the reason if that fails.
+
+    Each press makes it a new widget, so that a second click on its way from the browser does nothing.
+    """
+    keys = st.session_state.setdefault("buttons", {})
+    key = keys.setdefault(name, _new_key(name))
+
+    def on_click() -> None:
+        """Run the action, unless this very widget has done so."""
+        if keys.get(name) == key:
+            del keys[name]
+            _attempt(workspace, name, _NO_VALUE, action)
+
+    st.button(label, key=key, on_click=on_click, **options)
+    show_refusal(workspace, name, error_area)
 
 
 def uploader(
@@ -156,7 +170,7 @@ def uploader(
             _attempt(workspace, name, _NO_VALUE, lambda: on_upload(Upload(file.name, file.getvalue())))
 
     st.file_uploader(label, key=key, on_change=on_change, max_upload_size=max_bytes // _BYTES_IN_MEGABYTE)
-    _show_refusal(workspace, name, None)
+    show_refusal(workspace, name)
 
 
 def download(
@@ -181,3 +195,16 @@ def required(value: Any, what: str) -> Any:
     if value is None:
         raise InputError(f"{what} is empty; fill it in", what)
     return value
+
+
+def required_number(value: Any, what: str) -> float:
+    """The number in a field. One that is empty or holds other text is refused, and called `what`."""
+    if isinstance(required(value, what), str):
+        raise InputError(f"{what} is {value!r}; give a number, such as 2 or 2.5", what)
+    return value
+
+
+def tabs(name: str, titles: Sequence[str], first: str | None = None) -> Sequence[Any]:
+    """Draw tabs, and return their containers. `first` is the title of the one to open after a reload."""
+    default = st.session_state.setdefault(f"{name}-first", first)  # a new default would close the open tab
+    return st.tabs(list(titles), default=default, key=name)

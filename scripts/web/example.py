@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ from pt_gym.jit.compiling import Ints
 from pt_gym.problem_files.loading import PRESET_FOLDER
 from pt_gym.tables.records import NamedRows
 from pt_gym.tables.writing import delimited_text
+from pt_planner.facade import InteractiveSchedule, load_booking_problem
 
-from .documents import Bookings, Centre, Log, Upload, read_centre
+from .documents import Log, Upload
 
 NAME = "proton-centre"
 TODAY = date(2027, 3, 1)
+_RECENT = timedelta(14)  # for so long after its end, a course is still in the schedule
 _LOG_DAYS = 500  # open days before `TODAY`
 # Demand, as a share of the preset's, is level until the first of these days and rises until the second.
 _DEMAND_DAYS = (0.4 * _LOG_DAYS, _LOG_DAYS)
@@ -41,14 +43,9 @@ _HEADER = (
 
 
 @functools.cache
-def _centre_file() -> Upload:
-    """The preset's file, as if it had been uploaded."""
-    return Upload(f"{NAME}.toml", (PRESET_FOLDER / f"{NAME}.toml").read_bytes())
-
-
-def centre() -> Centre:
-    """The example centre, freshly loaded."""
-    return read_centre(_centre_file(), is_example=True)
+def _problem() -> BookingProblem:
+    """The example's centre."""
+    return load_booking_problem(NAME)
 
 
 class _FreeMinutes:
@@ -103,7 +100,7 @@ def _sample_referrals(problem: BookingProblem) -> Iterator[tuple[int, BookingCat
 @functools.cache
 def _log_rows() -> list[list[Any]]:
     """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours."""
-    problem = centre().problem
+    problem = _problem()
     dates = problem.calendar.days.dates(TODAY, np.arange(-_LOG_DAYS, _LOG_DAYS)).tolist()
     free_minutes = _FreeMinutes(problem, dates)
     rows = []
@@ -130,25 +127,38 @@ def _log_rows() -> list[list[Any]]:
 @functools.cache
 def log() -> Log:
     """The example's invented log of past referrals, with its rooms' minutes."""
-    rooms = tuple(
-        (room.name, room.minutes) for room in centre().problem.room if isinstance(room.minutes, int)
-    )
+    rooms = tuple((room.name, room.minutes) for room in _problem().room if isinstance(room.minutes, int))
     return Log(Upload("example-log.csv", delimited_text([_HEADER, *_log_rows()]).encode()), rooms=rooms)
 
 
-def bookings() -> Bookings:
-    """The example's bookings: the log's courses that are not over, without their last treatment."""
-    rows = [list(_HEADER[:-1])]
+def is_its_log(other: Log) -> bool:
+    """Whether a log is the example's, though it may have been downloaded and uploaded again."""
+    return other.upload.content == log().upload.content
+
+
+@functools.cache
+def _schedule() -> InteractiveSchedule:
+    """The example's schedule, which each tab copies: the log's courses that are not long over."""
+    rows: list[list[Any]] = [[*_HEADER[:-1], "Notes"]]
     for *cells, last_treatment in _log_rows():
-        if last_treatment >= TODAY:
-            rows.append(cells)
-    return Bookings.opened(NamedRows("example-bookings", rows), is_example=True)
+        if last_treatment >= TODAY - _RECENT:
+            rows.append([*cells, "an invented patient"])
+    text = (PRESET_FOLDER / f"{NAME}.toml").read_text(encoding="utf-8")
+    example = InteractiveSchedule.from_centre_file(text, TODAY, "pt-gym")
+    example.accept(example.differences(NamedRows("example-bookings", rows), TODAY))
+    return example
+
+
+def schedule() -> InteractiveSchedule:
+    """A fresh copy of the example's schedule, in memory."""
+    return _schedule().copy_in_memory()
 
 
 def warm_up() -> None:
     """Compile what the pages need, while the user still reads the first. Numba keeps it for later starts."""
-    booked = bookings().rows
-    pt_planner.book(NAME, booked, [{"label": "A", "category": "cns"}], TODAY)
-    pt_planner.timetable(NAME, booked, TODAY, seconds=0.01)
+    example = schedule()
+    for policy in ("protect", "earliest"):
+        example.book([{"label": policy, "category": "cns"}], TODAY, policy)
+    example.timetable(TODAY, TODAY, seconds=0.01)
     log().back_test()
     pt_planner.what_if(NAME, {"arrival_rate": ["1x"]}, episodes=1)

@@ -7,6 +7,7 @@ from typing import Any
 
 from baselines.core.results import Progress
 from pt_gym.common.errors import InputError
+from pt_gym.jit.compiling import reporting_compilation
 
 from .wording import error_in_words, in_plain_words
 
@@ -26,6 +27,7 @@ class Job:
         self.task = ""  # the part of the work that last reported progress
         self.share_done = 0.0  # of that task
         self.result: Any = None
+        self.error: Exception | None = None
         self.failure = ""  # in words
         self.field_at_fault = ""
         self.is_cancelled = False
@@ -68,11 +70,12 @@ class Job:
     def _run(self, work: Work) -> None:
         """Do the work, and record its result or its failure."""
         try:
-            with in_plain_words():
+            with in_plain_words(), reporting_compilation(self._progress):
                 self.result = work(self._progress)
         except _CancelledError:
             pass
         except Exception as error:
+            self.error = error
             self.failure = error_in_words(error)
             self.field_at_fault = error.field if isinstance(error, InputError) else ""
         finally:

@@ -1,93 +1,126 @@
 """What surrounds every page. Streamlit calls `draw_app` anew after each action."""
 
 import functools
-import re
 from collections.abc import Callable
+from datetime import date
 
 import streamlit as st
 
+from pt_planner.facade import is_invented
+
 from . import browser
-from .controls import button, download
-from .pages import back_test_page
-from .pages.booking import book_page, calendar_page
+from .controls import button, field
+from .pages import back_test_page, start_page
 from .pages.centre import page as centre_page
 from .pages.scenarios import page as scenarios_page
+from .pages.scenarios.stored_cases import store_edited_cases
+from .pages.schedule import book_page, calendar_page, exchange_page, history_page, patient_page, today_page
 from .progress import follow_other_jobs
-from .safe_text import say
+from .safe_text import say, say_all
+from .widgets import text_input
 from .wording import OUR_FAULT, error_in_words, in_plain_words
 from .workspace import Workspace
 
-# By the path in its address, each page's title and what draws it.
-_PAGES: dict[str, tuple[str, Callable[[Workspace], None]]] = {
+Page = tuple[str, Callable[[Workspace], None]]  # its title, and what draws it
+
+# By the path in their addresses.
+_PAGES: dict[str, Page] = {
+    "today": ("Today", today_page.draw),
+    "book": ("Book", book_page.draw),
+    "patients": ("Patients", patient_page.draw),
+    "calendar": ("Calendar", calendar_page.draw),
+    "exchange": ("Import and export", exchange_page.draw),
+    "history": ("History", history_page.draw),
     "centre": ("My centre", centre_page.draw),
     "trust": ("Can I trust it?", back_test_page.draw),
-    "book": ("Book", book_page.draw),
-    "calendar": ("Calendar", calendar_page.draw),
     "scenarios": ("Scenarios", scenarios_page.draw),
+    "start": ("Start", start_page.draw),
 }
-_FIRST_PAGE = "centre"
-_SIDEBAR_PIXELS = 260
-_MAX_FILE_STEM = 60  # characters
-_RESTARTED = (
-    "pt-gym has been started anew since this tab was last used, so it is back at the example. Load your "
-    "centre and your bookings from their downloaded files. Anything that was not downloaded is gone."
-)
+_FIRST_PAGE = "today"
+_SIDEBAR_PIXELS = 240
+_LONGEST_NAME = 100  # characters
 
 
-def _draw_page(workspace: Workspace | None, title: str, draw: Callable[[Workspace], None]) -> None:
-    """Draw one page under its title, or the error that stops it."""
+def _draw_standing_warnings(workspace: Workspace) -> None:
+    """Say on every page if the schedule is the example, the user has no name, or today is another date."""
+    if workspace.is_example:
+        say(
+            "This is the invented example, and nothing in it is kept. Begin your own centre under Start.",
+            "info",
+        )
+    elif workspace.file and not workspace.user:
+        say("Give your name on the left. Each change is recorded with who made it.", "warning")
+    if workspace.file and workspace.today != date.today():
+        say(f"Today is set to {workspace.today}, and this computer's date is {date.today()}.", "warning")
+
+
+def _draw_notice(workspace: Workspace) -> None:
+    """Show what the last action did and any warnings of it, with a button that undoes it."""
+    change = workspace.noticed_change
+    if workspace.notice:
+        error_area = st.container()
+        with st.container(horizontal=True, vertical_alignment="center"):
+            say(workspace.notice, "done")
+            if change and workspace.steps and workspace.steps[-1].change is change:
+                button(
+                    workspace, "undo-here", "Undo that", functools.partial(workspace.undo, change), error_area
+                )
+    say_all(change.warnings if change else (), "warning")
+
+
+def _draw_page(workspace: Workspace | None, page: Page) -> None:
+    """Draw one page under its title, or the error that stops it. Until a schedule is open, that is Start."""
     if workspace is None:
         return
+    title, draw = page if workspace.is_open else _PAGES["start"]
     if st.session_state.setdefault("page", title) != title:
         st.session_state["page"] = title
         workspace.notice = ""
+        workspace.noticed_change = None
     st.header(title, anchor=False)
-    with st.container():  # always there, so that what follows keeps its place
-        if browser.was_restarted() and not workspace.history:
-            say(_RESTARTED, "warning")
     try:
+        with st.container():  # always there, so that what follows keeps its place
+            if draw is not start_page.draw:
+                workspace.refresh()
+                _draw_standing_warnings(workspace)
+                _draw_notice(workspace)
+        workspace.fit_log()
         draw(workspace)
-    except Exception as error:  # the sidebar's downloads must still be drawn
+        if workspace.is_open:
+            store_edited_cases(workspace)
+    except Exception as error:  # the sidebar must still be drawn
         say(error_in_words(error), "error")
 
 
+def _draw_schedule_in_brief(workspace: Workspace) -> None:
+    """Draw the centre's name, where it is kept, and Undo for this tab's last change."""
+    remark = ", whose numbers are invented" if is_invented(workspace.problem) else ""
+    place = (
+        f"Each change is saved at once in {workspace.file}" if workspace.file else "The example is in memory."
+    )
+    say(f"Centre: {workspace.problem.name}{remark}. {place}", "small")
+    if workspace.steps:
+        change = workspace.steps[-1].change
+        button(
+            workspace,
+            "undo",
+            "Undo my last change",
+            functools.partial(workspace.undo, change),
+            width="stretch",
+        )
+        say(f"That is: {change.description}.", "small")
+
+
 def _draw_sidebar(workspace: Workspace) -> None:
-    """Draw the centre's name, the downloads, Undo, and the progress of other pages' jobs."""
-    remark = " (the example; its numbers are invented)" if workspace.centre.origin.is_example else ""
-    say(f"Centre: {workspace.problem.name}{remark}")
-    if unsaved := workspace.unsaved_work():
-        say(f"Not downloaded yet: {'; '.join(unsaved)}.", "warning")
-    else:
-        say("Nothing is waiting to be downloaded.", "small")
-    stem = re.sub(r"[^\w-]+", "-", workspace.problem.name).strip("-")[:_MAX_FILE_STEM] or "centre"
-    download(
-        workspace,
-        "save-centre",
-        "Download the centre",
-        f"{stem}.toml",
-        lambda: workspace.centre.download(),
-        width="stretch",
-    )
-    download(
-        workspace,
-        "save-bookings",
-        "Download the bookings",
-        "bookings.xlsx",
-        lambda: workspace.bookings.download(),
-        width="stretch",
-    )
-    button(workspace, "undo", "Undo", workspace.undo, disabled=not workspace.history, width="stretch")
-    if workspace.history:
-        say(f"Last change: {workspace.history[-1].description}.", "small")
-    else:
-        say("Nothing is changed yet.", "small")
+    """Draw the user's name, the schedule in brief, and the progress of other pages' jobs."""
+    name = text_input("Your name", max_chars=_LONGEST_NAME)
+    field(workspace, "user", name, workspace.user, lambda typed: setattr(workspace, "user", typed.strip()))
+    with st.container():
+        if workspace.is_open:
+            _draw_schedule_in_brief(workspace)
     with st.container():
         follow_other_jobs(workspace)
-    say(
-        "A research and planning tool, and not a medical device. Your data stays on this computer, and "
-        "nothing is saved until you download it.",
-        "small",
-    )
+    say("A research and planning tool, and not a medical device.", "small")
 
 
 def draw_app() -> None:
@@ -97,21 +130,29 @@ def draw_app() -> None:
     st.session_state["followed"] = []
     with in_plain_words():
         workspace = browser.current_workspace()
-        if workspace:
-            workspace.sync_with_log()
-        pages = {}
-        for path, (title, draw) in _PAGES.items():
-            draw_page = functools.partial(_draw_page, workspace, title, draw)
-            pages[path] = st.Page(draw_page, title=title, url_path=path, default=path == _FIRST_PAGE)
+        pages = {
+            path: st.Page(
+                functools.partial(_draw_page, workspace, page),
+                title=page[0],
+                url_path=path,
+                default=path == _FIRST_PAGE,
+            )
+            for path, page in _PAGES.items()
+        }
         st.session_state["pages"] = pages
-        current_page = st.navigation(list(pages.values()))
+        is_open = workspace and workspace.is_open
+        current_page = st.navigation(
+            list(pages.values()), position="sidebar" if is_open else "hidden", expanded=True
+        )
+        if workspace and workspace.next_page:
+            next_page = pages[workspace.next_page]
+            workspace.next_page = None
+            st.switch_page(next_page)
         browser.sync_tab(workspace)
         current_page.run()
         if workspace:
             with st.sidebar:
                 _draw_sidebar(workspace)
-            if workspace.has_unseen_fit():
-                st.rerun()
 
 
 def on_failure(error: Exception) -> bool:

@@ -2,28 +2,28 @@
 
 import contextlib
 import os
-import signal
+import secrets
 import socket
 import sys
 import threading
-import time
 import webbrowser
-from types import FrameType
+from pathlib import Path
 
 import uvicorn
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 
+import pt_planner
 from pt_gym.common.errors import InputError
 from pt_gym.tables.cells import MAX_FILE_BYTES
 
 from ..render.terminal import note
 from .example import warm_up
-from .local_only import ADDRESS, LocalOnly
+from .local_only import ADDRESS, TOKEN, LocalOnly
+from .workspace import GUEST
 from .workspaces import WORKSPACES
 
 USUAL_PORT = 8501
-_SECONDS_TO_CONFIRM = 10
 # As variables, since those overrule whatever a user's own Streamlit files say.
 _STREAMLIT = {
     "BROWSER_GATHER_USAGE_STATS": "false",
@@ -49,23 +49,6 @@ _STREAMLIT = {
 }
 
 
-class _Server(uvicorn.Server):
-    """A web server that warns before Ctrl+C loses work which is not downloaded."""
-
-    _warning_time = -float("inf")
-
-    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Stop on a signal. Ctrl+C must be pressed twice if it would lose work."""
-        has_warned = time.monotonic() - self._warning_time < _SECONDS_TO_CONFIRM
-        if sig == signal.SIGINT and not (has_warned or self.should_exit):
-            unsaved = WORKSPACES.unsaved_work()
-            if unsaved:
-                self._warning_time = time.monotonic()
-                note(f"Not downloaded yet: {'; '.join(unsaved)}. To stop and lose that, press Ctrl+C again.")
-                return
-        super().handle_exit(sig, frame)
-
-
 def _listening_socket(port: int | None) -> socket.socket:
     """A socket that listens on `port`. Without one, it takes the usual port, or else any free one."""
     try:
@@ -85,8 +68,10 @@ def _has_screen() -> bool:
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
 
 
-def serve(port: int | None) -> None:
-    """Run the app for this computer alone, and open it in a browser. It returns after Ctrl+C."""
+def serve(port: int | None, file: Path | None) -> None:
+    """Run the app for this computer alone, on any schedule's `file`, until Ctrl+C. It opens a browser."""
+    if file:
+        WORKSPACES.file = pt_planner.Schedule(file.absolute(), user=GUEST).path
     listener = _listening_socket(port)
     os.environ.update({f"STREAMLIT_{name}": value for name, value in _STREAMLIT.items()})
     # Otherwise an upload over 1 MB passes through a temporary file.
@@ -95,10 +80,14 @@ def serve(port: int | None) -> None:
 
     from .layout import draw_app, on_failure
 
-    application = st.App(draw_app, middleware=[Middleware(LocalOnly)], on_script_error=on_failure)
-    server = _Server(uvicorn.Config(application, log_level="warning", timeout_graceful_shutdown=2))
-    address = f"http://{ADDRESS}:{listener.getsockname()[1]}"
-    note(f"pt-gym is at {address}, for this computer alone. Keep this window open; Ctrl+C stops it.")
+    port = listener.getsockname()[1]
+    token = secrets.token_urlsafe(24)
+    guard = Middleware(LocalOnly, token=token, port=port)
+    application = st.App(draw_app, middleware=[guard], on_script_error=on_failure)
+    server = uvicorn.Server(uvicorn.Config(application, log_level="warning", timeout_graceful_shutdown=2))
+    address = f"http://{ADDRESS}:{port}/?{TOKEN}={token}"
+    note(f"pt-gym is at {address}")
+    note("That address is secret, and for this computer alone. Keep this window open; Ctrl+C stops it.")
     threading.Thread(target=warm_up, daemon=True).start()
     if _has_screen():
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

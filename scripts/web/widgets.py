@@ -15,7 +15,8 @@ from pt_gym.tables.dates import FIRST_YEAR, LAST_YEAR
 
 OnChange = Callable[[], None]
 
-_TYPED_NUMBER = re.compile(r"(-?\d{1,9})(?:[.,](\d{1,2}))? ?%?")
+_TYPED_NUMBER = re.compile(r"([-+]?\d{1,9}|-?(?=[.,]))(?:[.,](\d{1,12}))? ?%?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[, ]\d{3})+")
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def _simple_widget(streamlit_input: Callable[..., Any], label: str, **options: A
 
 def text_input(label: str, **options: Any) -> Widget:
     """A field for one line of text."""
-    return _simple_widget(st.text_input, label, max_chars=None, autocomplete="off", **options)
+    return _simple_widget(st.text_input, label, autocomplete="off", **options)
 
 
 def checkbox(label: str, **options: Any) -> Widget:
@@ -46,24 +47,14 @@ def checkbox(label: str, **options: Any) -> Widget:
     return _simple_widget(st.checkbox, label, **options)
 
 
-def whole_number(label: str, **options: Any) -> Widget:
-    """A field for an integer."""
-    return _simple_widget(st.number_input, label, **{"step": 1} | options)
-
-
-def decimal_number(label: str, **options: Any) -> Widget:
-    """A field for a number that may have decimals."""
-    number = _simple_widget(st.number_input, label, **{"step": 1.0, "format": "%g"} | options)
-
-    def draw(value: Any, key: str, on_change: OnChange) -> None:
-        number.draw(None if value is None else float(value), key, on_change)
-
-    return Widget(draw)
-
-
 def _parse_number(typed: str) -> float | str | None:
-    """The number in typed text, or None if it is empty. Other text is returned, for its user to refuse."""
+    """The number in typed text, or None if it is empty. Other text is returned, for its user to refuse.
+
+    A comma marks decimals, unless it stands between thousands.
+    """
     typed = typed.strip()
+    if _THOUSANDS.fullmatch(typed):
+        return int(re.sub(r"\D", "", typed))
     match = _TYPED_NUMBER.fullmatch(typed)
     if not match:
         return typed or None
@@ -75,11 +66,11 @@ def _format_number(value: float | str | None) -> str:
     """The text that a field shows for a value of `_parse_number`."""
     if value is None:
         return ""
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def optional_number(label: str, placeholder: str, **options: Any) -> Widget:
-    """A field for a number or nothing. It takes text, since Streamlit's own cannot be emptied again."""
+def number_input(label: str, placeholder: str = "", **options: Any) -> Widget:
+    """A field for a number or nothing. It takes text, since Streamlit's own reads 2,5 as 25."""
     text = text_input(label, placeholder=placeholder, **options)
 
     def draw(value: Any, key: str, on_change: OnChange) -> None:

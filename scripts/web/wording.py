@@ -9,6 +9,7 @@ from typing import Any
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError, options_spelt
 from pt_gym.common.file_reading import UNNAMED_RECORDS
+from pt_gym.common.validation import finding_for_a_form
 from pt_gym.core.structural_changes import is_list, is_none, words_in
 from pt_gym.logs.statuses import STOP, TREAT
 from pt_planner.facade import AS_GIVEN, CentreEditor
@@ -16,8 +17,8 @@ from pt_planner.facade import AS_GIVEN, CentreEditor
 from ..render.terminal import note
 
 OUR_FAULT = (
-    "pt-gym has failed here, which is no mistake of yours. Your centre and bookings are as they were, and "
-    "can be downloaded. The window that started pt-gym has the details, for a report."
+    "pt-gym has failed here, which is no mistake of yours. Every change that was confirmed is "
+    "saved. The window that started pt-gym has the details, for a report."
 )
 # By keyword or column of `read_courses`.
 LOG_FIELDS = {
@@ -53,8 +54,28 @@ BOOKING_FIELDS = {
     "ready date": "Ready date",
     "due date": "Due date",
     "day_first": "Order of dates",
+    "row_per_fraction": "Each row is",
     "sheet": "Sheet",
 }
+# By column or keyword of a table of appointments.
+APPOINTMENT_FIELDS = {
+    "label": "Label",
+    "further course": "Course",
+    "category": "Category of a booking",
+    "appointment date": "Date",
+    "time": "Time",
+    "room": "Room",
+    "minutes": "Minutes",
+    "fraction": "Fraction's number",
+    "fractions": "Fractions",
+    "status": "Status",
+    "due date": "Due date",
+    "day_first": "Order of dates",
+    "row_per_fraction": "Each row is",
+    "sheet": "Sheet",
+}
+KEEP_CHANGES = "Keep what was changed here"
+KEEP_ABSENT = "It holds only some of the patients"
 # For False and for True.
 SWITCHES = {
     "day_first": ("Month first", "Day first"),
@@ -63,7 +84,8 @@ SWITCHES = {
 }
 STATUS_ANSWERS = {TREAT: "Treat", STOP: "Do not treat"}
 _FIELD_LABELS = (
-    BOOKING_FIELDS
+    APPOINTMENT_FIELDS
+    | BOOKING_FIELDS
     | LOG_FIELDS
     | {
         "rooms": "Rooms during the log",
@@ -71,6 +93,10 @@ _FIELD_LABELS = (
         "split": "First day to predict",
         "target": "Categories and targets",
         "ignore_starts": "Any date and room",
+        "keep_changes": KEEP_CHANGES,
+        "keep_absent": KEEP_ABSENT,
+        "overbook": "Even past a day's limit",
+        "resume": "Go on from",
     }
 )
 # What a key's last part measures.
@@ -104,7 +130,13 @@ _MEASURES = {
     "twice_daily_make_up": "second sessions for missed ones",
     "waiting_cost": "weight of a day's wait",
 }
-_TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {"problem": "centre"}
+_TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {
+    "problem": "centre",
+    "horizon": "the days ahead that a course may start",
+    "ready": "the days of preparation",
+    "uses": "the category's minutes of it",
+    "a time of day in quotes": "a time of day",
+}
 _SATURDAYS = {"rota": "with the same fractions a week", "open": "with one more fraction a week"}
 # The keys whose value follows their words, as in "start days: Mon, Tue".
 _VALUE_LAST = (
@@ -218,10 +250,14 @@ def task_in_words(task: str) -> str:
     return f"{case}{colon}{_TASKS.get(activity, activity)}"
 
 
-def error_in_words(error: Exception) -> str:
-    """Bad input, as a sentence for a form. Anything else is our fault, and goes to the terminal in full."""
+def error_in_words(error: Exception, is_of_one_field: bool = False) -> str:
+    """Bad input or a file's failure, as a sentence. Anything else is our fault, and goes to the terminal."""
+    if isinstance(error, OSError):
+        return f"{error}."
     if not isinstance(error, InputError):
         note("".join(traceback.format_exception(error)))
         return OUR_FAULT
     text = error.detail if error.source in _FORM_SOURCES else str(error)
+    if is_of_one_field or error.source == CentreEditor.ERROR_SOURCE:
+        text = finding_for_a_form(error) or text
     return text.rstrip(".") + "."

@@ -1,18 +1,28 @@
 """The workspaces in memory, each behind a secret that only its own browser tab holds."""
 
+import contextlib
 import secrets
 import threading
 import time
+from pathlib import Path
 
-from .workspace import Workspace
+from pt_gym.common.errors import InputError
+from pt_planner.facade import InteractiveSchedule
 
-_IDLE_SECONDS = 24 * 3600  # after which one with nothing left to download is dropped
+from .workspace import GUEST, Workspace
+
+_IDLE_SECONDS = 24 * 3600  # after which a workspace is dropped
 
 
 class Workspaces:
-    """Every browser tab's workspace, by the tab's secret."""
+    """Every browser tab's workspace, by the tab's secret.
+
+    Attributes:
+        file: The schedule that was opened last, with which a new tab begins.
+    """
 
     def __init__(self) -> None:
+        self.file: Path | None = None
         self._by_secret: dict[str, Workspace] = {}
         self._lock = threading.RLock()
 
@@ -21,24 +31,17 @@ class Workspaces:
         return self._by_secret.get(secret)
 
     def new(self) -> str:
-        """Make a workspace with the example in it, and return its secret. Idle ones are dropped."""
+        """Make a workspace, and return its secret. Idle ones are dropped."""
+        workspace = Workspace()
+        if self.file:
+            with contextlib.suppress(InputError, OSError):  # the tab then begins at Start, which says why
+                workspace.open(InteractiveSchedule(self.file, user=GUEST), page=None)
         secret = secrets.token_urlsafe(32)
         idle_before = time.monotonic() - _IDLE_SECONDS
         with self._lock:
-            active = {
-                key: workspace
-                for key, workspace in self._by_secret.items()
-                if workspace.last_seen > idle_before or workspace.unsaved_work()
-            }
-            self._by_secret = active | {secret: Workspace()}
+            active = {key: each for key, each in self._by_secret.items() if each.last_seen > idle_before}
+            self._by_secret = active | {secret: workspace}
         return secret
-
-    def unsaved_work(self) -> list[str]:
-        """Words for each thing that has not been downloaded, in any workspace."""
-        unsaved = []
-        for workspace in self._by_secret.values():
-            unsaved += workspace.unsaved_work()
-        return unsaved
 
 
 WORKSPACES = Workspaces()

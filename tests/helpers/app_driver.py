@@ -12,19 +12,29 @@ from playwright.sync_api import expect
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 LAPTOP = {"width": 1366, "height": 768}
-PATIENCE = 120_000  # milliseconds; the first page may have to wait for Numba, on a busy machine
+PATIENCE = int(
+    os.environ.get("PAT", 120_000)
+)  # milliseconds; the first page may have to wait for Numba, on a busy machine
 
 
-def start_app(folder, *command):
+def start_app(folder, *arguments, program="from pt_gym_cli.main import main; main()"):
     """Start the app, and return its process and address. `folder` is its home and temporary folder."""
-    command = command or (sys.executable, "-c", "from pt_gym_cli.main import main; main()")
-    variables = {name: value for name, value in os.environ.items() if not name.endswith("DISPLAY")}
+    command = sys.executable, "-c", program
+    variables = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.endswith("DISPLAY") and "XDG" not in name
+    }
     variables |= {"HOME": str(folder), "TMPDIR": str(folder), "BROWSER": ""}
     process = subprocess.Popen(
-        [*command, "app", "--port", "0"], cwd=folder, env=variables, stderr=subprocess.PIPE, text=True
+        [*command, "app", *arguments, "--port", "0"],
+        cwd=folder,
+        env=variables,
+        stderr=subprocess.PIPE,
+        text=True,
     )
     line = process.stderr.readline()
-    address = re.search(r"http://[\d.:]+", line)
+    address = re.search(r"http://\S+", line)
     assert address, line + process.stderr.read()
     return process, address[0]
 
@@ -72,6 +82,14 @@ class Tab:
         self.side.get_by_role("link", name=title).click()
         expect(self.main.get_by_role("heading", name=title)).to_be_visible(timeout=PATIENCE)
         self.settle()
+
+    def open_example(self):
+        self.tab("The example")
+        self.press("Open the example")
+        self.sees("Today's load")
+
+    def sign(self, name):
+        self.type("Your name", name, self.side)
 
     def tab(self, title):
         self.main.get_by_role("tab", name=title).click()

@@ -11,7 +11,7 @@ from pathlib import Path
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pt_gym.common.errors import InputError
-from pt_gym.tables.cells import WHOLE_TABLE, Cell, Sheet, check_size, not_a_table
+from pt_gym.tables.cells import WHOLE_TABLE, Cell, Sheet, check_size, date_cell, not_a_table
 from pt_gym.tables.dates import FIRST_YEAR
 from pt_gym.tables.durations import as_hms
 
@@ -94,7 +94,7 @@ def _to_cell(value: object) -> Cell:
         return value
     if isinstance(value, datetime):
         # A time may be stored on the day from which a spreadsheet or a database counts.
-        return value.date() if value.date() > date(FIRST_YEAR, 1, 1) else value.isoformat(" ", "seconds")
+        return date_cell(value) if value.date() > date(FIRST_YEAR, 1, 1) else value.isoformat(" ", "seconds")
     if isinstance(value, date):
         return value
     if isinstance(value, time):

@@ -1,12 +1,14 @@
 """`pt-gym app`: the planner's work in a browser."""
 
 import importlib.util
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 
 def app(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A schedule to open.")] = None,
     port: Annotated[
         int | None,
         typer.Option(
@@ -25,4 +27,4 @@ def app(
         )
     from ...web.server import serve
 
-    serve(port)
+    serve(port, file)

@@ -9,10 +9,14 @@ from ...render.terminal import note, progress_bar, show, show_json
 from ..log_options import DayFirst
 from ..options import (
     AsJson,
+    BookingPolicy,
     Force,
+    IgnoreStarts,
     Limits,
     ProblemArgument,
+    Referrals,
     Statuses,
+    Today,
     named_texts,
     read_problem,
     read_statuses,
@@ -22,10 +26,8 @@ from ..outputs import check_outputs
 
 def book(
     source: ProblemArgument,
-    referrals: Annotated[
-        Path, typer.Option(metavar="FILE", help="A table of new referrals: label and category.")
-    ],
-    today: Annotated[str, typer.Option(metavar="DATE", help="As year-month-day.")],
+    referrals: Referrals,
+    today: Today,
     booked: Annotated[
         Path | None,
         typer.Option(
@@ -35,7 +37,7 @@ def book(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx for the bookings, old and new.")
     ] = None,
-    policy: Annotated[str, typer.Option(metavar="P", help="protect, earliest or threshold-N.")] = "protect",
+    policy: BookingPolicy = "protect",
     status: Statuses = None,
     keep_row: Annotated[
         list[str] | None,
@@ -45,10 +47,7 @@ def book(
             "label's booked or waiting rows of that category are given up or updated.",
         ),
     ] = None,
-    ignore_starts: Annotated[
-        bool,
-        typer.Option("--ignore-starts", help="Choose every start and room, whatever the referrals give."),
-    ] = False,
+    ignore_starts: IgnoreStarts = False,
     limit: Limits = None,
     day_first: DayFirst = None,
     force: Force = False,

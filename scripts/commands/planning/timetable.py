@@ -1,6 +1,5 @@
 """`pt-gym timetable`: the order of a day's sessions, and how far a room can be booked."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 
 from ...render.document import Files
 from ...render.terminal import progress_bar, show, show_json
+from ..calendars import earlier_calendars
 from ..log_options import DayFirst
 from ..options import (
     AsJson,
@@ -21,41 +21,6 @@ from ..options import (
     read_statuses,
 )
 from ..outputs import check_outputs, writing_outputs_first
-
-_MAX_CALENDAR_BYTES = 50_000_000
-
-
-def _room_of_calendar(path: Path, paths_by_room: dict[str, Path]) -> str | None:
-    """The room whose calendar file is the file at `path`, or None."""
-    for room, room_path in paths_by_room.items():
-        if room_path.exists() and room_path.samefile(path):
-            return room
-    return None
-
-
-def _earlier_calendars(folder: Path, rooms: Sequence[str], force: bool) -> dict[str, bytes]:
-    """The calendars that an earlier run left in the folder: by room, or by file name if the room has gone."""
-    from pt_gym.common.errors import renaming_field
-    from pt_gym.common.file_reading import read_bytes
-    from pt_planner.facade import read_calendar
-
-    from ...views.planning.timetable import calendar_names, could_be_calendar_name
-
-    paths_by_room = {room: folder / name for room, name in calendar_names(rooms).items()}
-    earlier = {}
-    for path in sorted(filter(Path.is_file, folder.glob("*.ics"))):
-        content = read_bytes(path, _MAX_CALENDAR_BYTES, "out")
-        with renaming_field("earlier", "out"):
-            calendar = read_calendar(content, path)
-        if calendar is None:
-            continue
-        room = _room_of_calendar(path, paths_by_room)
-        if room:
-            earlier[room] = content
-        elif could_be_calendar_name(path.name, calendar.name):
-            check_outputs([path], force)
-            earlier[path.name] = content
-    return earlier
 
 
 def _check_mode(booked: Path | None, day: str | None, bookable: bool, policy: str | None) -> None:
@@ -114,12 +79,12 @@ def timetable(
     problem = load_booking_problem(read_problem(source, limit))
     _check_mode(booked, day, bookable, policy)
     view: Any = bookable_view if bookable else timetable_view
-    earlier_calendars = {}
+    earlier = {}
     if out:
         file_names_for = bookable_view.file_names_for if bookable else timetable_view.file_names_for
         check_outputs([out / name for name in file_names_for(problem.room_names)], force)
         if not bookable:
-            earlier_calendars = _earlier_calendars(out, problem.room_names, force)
+            earlier = earlier_calendars(out, problem.room_names, force)
     search_options = given_options(days=days, seconds=seconds)
     result: Any
     with PolicyChooser(problem) as chooser, progress_bar() as progress:
@@ -142,7 +107,7 @@ def timetable(
             )
     files: Files = {}
     if out:
-        files = bookable_view.files(result) if bookable else timetable_view.files(result, earlier_calendars)
+        files = bookable_view.files(result) if bookable else timetable_view.files(result, earlier)
     with writing_outputs_first(out, files, private=not bookable):
         if as_json:
             show_json(view.as_json(result))

@@ -99,7 +99,7 @@ def _day_overview(day: DayPlan) -> list[Block]:
     if moves:
         share_near = np.mean(np.array(moves) <= _NEAR_MINUTES)
         paragraphs.append(
-            f"Against the timetable before, sessions moved by a median of {np.median(moves):.0f} minutes "
+            f"Against the day before, sessions moved by a median of {np.median(moves):.0f} minutes "
             f"and at most {max(moves)}; {share_near:.0%} stayed within {_NEAR_MINUTES}."
         )
     return [*blocks, *map(Paragraph, (*paragraphs, *day.notes)), Space()]
@@ -154,11 +154,8 @@ def page(result: Timetable) -> Document:
     return document
 
 
-def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> Files:
-    """A timetable's files by name: its page, its sessions as CSV and Excel, and each room's calendar.
-
-    `earlier` has the calendars to update: by room, or by file name where the room has gone.
-    """
+def page_and_tables(result: Timetable) -> Files:
+    """A timetable's page, and its sessions as CSV and Excel, by file name."""
     sessions = Table.from_records((row for day in result.days for row in _session_records(day)), _COLUMNS)
     rows = [
         [escape_controls(cell) if isinstance(cell, str) else cell for cell in row] for row in sessions.rows
@@ -168,11 +165,18 @@ def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> File
     if checks := [*result.warnings, *breaches]:
         sheets["Check first"] = [["check"], *([escape_controls(check)] for check in checks)]
     sheets["Sessions"] = [[_EXCEL_HEADINGS.get(key, key) for key in _COLUMNS], *rows]
-    file_names = calendar_names([room.name for room in result.days[0].rooms])
-    calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}
     return {
         "timetable.html": page(result),
         "sessions.csv": csv_bytes([list(_COLUMNS), *rows]),
         "sessions.xlsx": xlsx_bytes(sheets),
-        **calendars,
     }
+
+
+def files(result: Timetable, earlier: Mapping[str, bytes] | None = None) -> Files:
+    """A timetable's files by name: its page, its tables, and each room's calendar.
+
+    `earlier` has the calendars to update: by room, or by file name where the room has gone.
+    """
+    file_names = calendar_names([room.name for room in result.days[0].rooms])
+    calendars = {file_names.get(key, key): content for key, content in result.calendars(earlier).items()}
+    return {**page_and_tables(result), **calendars}

@@ -1,9 +1,9 @@
 """A what-if in full: a report for a board, a workbook, and tables for programs to read."""
 
 from dataclasses import replace
+from datetime import date
 
 from baselines.core.results import Figure
-from pt_gym.common.errors import setting
 from pt_gym.core.figures import FRACTIONS, OFF_MIX
 from pt_planner import WhatIf
 from pt_planner.facade import Case
@@ -39,7 +39,9 @@ def _trades_throughput_for_mix(study: WhatIf) -> bool:
 
 def _first_screen(study: WhatIf) -> list[Block]:
     """The top of a report: its warnings and conclusion, the baseline, and what is assumed."""
-    blocks: list[Block] = [Lead(text) for text in (*sentences.warnings(study), *summary.conclusion(study))]
+    leads = [*sentences.warnings(study), *sentences.recent_demand_warnings(study)]
+    leads += [*sentences.search_paragraphs(study), *sentences.case_paragraphs(study, with_changes=True)]
+    blocks: list[Block] = [Paragraph(f"Made on {date.today()}."), *map(Lead, leads)]
     baseline = [*sentences.baseline_paragraphs(study), *sentences.limit_sentences(study)]
     blocks += [Heading("The baseline, and who is served worst"), *map(Paragraph, baseline)]
     assumed = [*study.assumptions, *sentences.remarks(study), sentences.method_paragraph(study)]
@@ -49,11 +51,7 @@ def _first_screen(study: WhatIf) -> list[Block]:
 def _changes_table(study: WhatIf) -> Table:
     """A row for each case but the baseline, with the keys and values that it sets."""
     rows: list[list[Cell]] = [
-        [
-            summary.case_label(study, case),
-            ", ".join(setting(key, value) for key, value in case.changes.items()),
-        ]
-        for case in study.cases[1:]
+        [summary.case_label(study, case), sentences.changes_in_words(case)] for case in study.cases[1:]
     ]
     return Table("What each case changes", ["case", "changes"], rows)
 

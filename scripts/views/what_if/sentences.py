@@ -11,6 +11,7 @@ from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import setting
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
+from pt_gym.remarks.fit_remarks import demand_moved
 from pt_gym.remarks.remark import is_kind
 from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding, in_some_cases
@@ -19,6 +20,7 @@ from ...render.value_text import number
 
 _MAX_CASES_DESCRIBED = 12  # with more cases, only the best and the worst get a sentence
 _MINUTES_IN_A_DAY = 1440
+_NOTABLE_SHORTFALL = 0.02  # of the referrals
 _LEAST_SHOWN = 0.05  # a smaller number is written as 0.0
 _COUNT_NAMES = {
     "treated": "patients treated a year",
@@ -224,11 +226,18 @@ def _week_sentence(case: Case) -> str:
     return f"{open_days} with {who} treated on all {week['days_per_week']}."
 
 
-def _case_paragraph(study: WhatIf, case: Case) -> str:
+def changes_in_words(case: Case) -> str:
+    """The keys and values that a case sets."""
+    return ", ".join(setting(key, value) for key, value in case.changes.items())
+
+
+def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
     """A case in sentences: its clear effects, what retuning adds, who is served worst, and the targets."""
     effects = _effects_to_mention(case)
     changes = [_effect_in_words(effect) for effect in effects if _is_clear(effect.change or effect.total)]
-    text = f"{case.name}: {_join_with_and(changes) or 'no clear difference'}"
+    is_named_by_keys = all(key in case.name for key in case.changes)
+    name = f"{case.name} ({changes_in_words(case)})" if with_changes and not is_named_by_keys else case.name
+    text = f"{name}: {_join_with_and(changes) or 'no clear difference'}"
     from_retuning = [
         _effect_in_words(
             Effect(effect.figure, effect.before, total=effect.retuning, change=None, retuning=None)
@@ -253,15 +262,18 @@ def _case_paragraph(study: WhatIf, case: Case) -> str:
     return f"{text}.{_week_sentence(case)}"
 
 
-def case_paragraphs(study: WhatIf) -> list[str]:
-    """A paragraph for each case but the baseline; or, if they are many, for the two furthest apart."""
+def case_paragraphs(study: WhatIf, with_changes: bool = False) -> list[str]:
+    """A paragraph for each case but the baseline; or, if they are many, for the two furthest apart.
+
+    If `with_changes`, a case's name is followed by what it changes.
+    """
     cases = [case for case in study.cases[1:] if case.centre_effects]
     if len(cases) <= _MAX_CASES_DESCRIBED:
-        return [_case_paragraph(study, case) for case in cases]
+        return [_case_paragraph(study, case, with_changes) for case in cases]
     ranked = sorted(cases, key=lambda case: case.centre_effects[0].total.mean)
     figure = cases[0].centre_effects[0].figure
     opening = f"Of {len(cases)} cases, these lie furthest apart in {figure.figure}."
-    return [opening, _case_paragraph(study, ranked[0]), _case_paragraph(study, ranked[-1])]
+    return [opening, *(_case_paragraph(study, case, with_changes) for case in (ranked[0], ranked[-1]))]
 
 
 def _worst_served_paragraph(case: Case, worst: Figure) -> str:
@@ -306,6 +318,21 @@ def baseline_paragraphs(study: WhatIf) -> list[str]:
     if worst := worst_served(given.simulation.figures):
         paragraphs.append(_worst_served_paragraph(given, worst))
     return paragraphs
+
+
+def recent_demand_warnings(study: WhatIf) -> list[str]:
+    """A warning if the baseline has clearly fewer referrals than the end of the log that it was fitted to."""
+    problem = study.cases[0].problem
+    for remark in problem.assumptions:
+        if is_kind(remark, demand_moved):
+            rate = sum(category.arrival_rate for category in problem.categories)  # type: ignore[attr-defined]
+            shortfall = remark.facts["late"] / rate - 1
+            if shortfall >= _NOTABLE_SHORTFALL:
+                return [
+                    f"The last third of the log had {shortfall:.0%} more referrals than this baseline. If "
+                    "that lasts, waits will be longer than these, so compare a case with that many more."
+                ]
+    return []
 
 
 def warnings(study: WhatIf) -> list[str]:

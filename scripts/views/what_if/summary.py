@@ -7,7 +7,17 @@ from pt_gym.core.figures import BLOCKED, ON_TIME
 from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding
 
-from ...render.document import Cell, Document, Estimate, Number, Paragraph, Space, Table, plain_record
+from ...render.document import (
+    Cell,
+    Document,
+    Estimate,
+    Number,
+    Paragraph,
+    PlainEstimate,
+    Space,
+    Table,
+    plain_record,
+)
 from ..figure_tables import FiguresByName, heading
 from . import sentences
 
@@ -56,7 +66,7 @@ def figure_records(case: Case) -> list[dict[str, Cell]]:
 
 def _estimate_cell(value: Any, digits: int = 1) -> Estimate:
     """Anything with a mean and an interval as a table's cell; an empty one for None."""
-    return Estimate(value.mean, value.interval, digits) if value else Estimate(*_NO_ESTIMATE)
+    return PlainEstimate(value.mean, value.interval, digits) if value else Estimate(*_NO_ESTIMATE)
 
 
 def effect_record(effect: Effect) -> dict[str, Cell]:

@@ -44,7 +44,7 @@ def _short_verdict(result: BackTest) -> tuple[str, Kind]:
 
 def _what_is_tested(log: Log) -> str:
     """A paragraph that says which log is tested, and with which minutes for its rooms."""
-    if log.upload is example.log().upload:
+    if example.is_its_log(log):
         return (
             "This is the example's invented log, so it shows what a test looks like and nothing about your "
             "centre."
@@ -62,7 +62,7 @@ def _log_to_test(workspace: Workspace) -> Log | None:
     job = workspace.jobs.last_successful(LOG)
     if job:
         return job.inputs
-    return example.log() if workspace.centre.origin.is_example else None
+    return example.log() if workspace.is_example else None
 
 
 def draw(workspace: Workspace) -> None:

@@ -13,7 +13,6 @@ import pt_gym
 import pt_planner
 from pt_gym.logs.courses import read_courses
 from pt_gym.logs.referrals import read_referrals
-from pt_planner.booking.booking_editor import BookingEditor
 from tests.helpers.synthetic_log import write_table
 
 TODAY = "2027-03-01"
@@ -347,18 +346,6 @@ def test_nobody_is_passed_over_in_silence_and_no_booking_changes(booked, referra
             assert (str(new["start"] or ""), new["status"] or "") == (old["start"], old["status"])
     in_doubt = {cells["label"] for cells in (*booked, *referrals) if cells["status"]}
     assert not in_doubt & {patient.label for patient in done.patients if patient.booking}
-
-
-def test_the_editor_settles_the_same_doubts():
-    editor = BookingEditor(
-        CENTRE, [row("A", start=TODAY, room="g1", status="RIP"), row("B", status="cancelled")]
-    )
-    assert treated(editor.with_status_meaning("RIP", "stop")) == []
-    editor = BookingEditor(CENTRE, editor.with_status_meaning("RIP", "treat"))
-    today = date(2027, 3, 1)
-    assert editor.advised_patient(editor.advice(row("B"), today, "earliest")).status == "not booked"
-    advice = editor.advice(row("B"), today, "earliest", replacing=True)
-    assert treated(editor.with_booking(advice, editor.advised_patient(advice).booking)) == ["A", "B"]
 
 
 def test_the_flags_that_a_message_gives_settle_its_doubt(cli, tmp_path):

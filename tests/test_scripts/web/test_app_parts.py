@@ -1,6 +1,7 @@
 """The web app's workspace, jobs and words, without a browser."""
 
 import pickle
+import re
 import socket
 import sys
 import threading
@@ -12,71 +13,135 @@ import pt_gym
 from pt_gym.common.errors import option, setting
 from pt_gym.core.overrides import apply_changes
 from pt_gym.core.structural_changes import as_value
-from pt_gym.tables.writing import delimited_text
 from pt_gym_cli.web import controls, example
-from pt_gym_cli.web.documents import Log, Upload, read_centre
+from pt_gym_cli.web.documents import Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
+from pt_gym_cli.web.pages.centre.plausibility import check_plausible
+from pt_gym_cli.web.pages.scenarios import stored_cases
 from pt_gym_cli.web.pages.scenarios.change_kinds import CHANGE_KINDS, ValueForm
-from pt_gym_cli.web.widgets import Widget
-from pt_gym_cli.web.wording import OUR_FAULT, in_plain_words
-from pt_gym_cli.web.workspace import LOG, Workspace
-from pt_planner.booking.outlook import outlook
+from pt_gym_cli.web.widgets import Widget, number_input
+from pt_gym_cli.web.wording import OUR_FAULT, error_in_words, in_plain_words
+from pt_gym_cli.web.workspace import Workspace
 from pt_planner.centre_editing.edits import with_value
-from tests.synthetic_bookings import HEADER, booking_rows
+from pt_planner.facade import InteractiveSchedule, is_invented, marked_as_invented, new_centre
+from tests.helpers.schedules import schedule_of
 
 
-def book(workspace, label):
-    editor = workspace.booking_editor()
-    advice = editor.advice({"label": label, "category": "cns"}, workspace.today, "earliest")
-    workspace.change_bookings(f"Booked {label}", editor.with_booking(advice, advice.patients[0].booking))
-
-
-def upload_log(workspace):
-    workspace.log = Log(Upload("log.csv", delimited_text([HEADER, *booking_rows(days=60)]).encode()))
-    workspace.sync_with_log()
-    assert workspace.jobs.latest[LOG].wait(100)
-    workspace.sync_with_log()
-
-
-def test_the_example_is_the_preset_with_bookings_that_fit_and_someone_late():
+def example_workspace():
     workspace = Workspace()
-    found = outlook(workspace.problem, workspace.booking_editor().table, workspace.today, 8)
-    assert workspace.problem == pt_gym.load_problem("proton-centre")
-    assert found.late and not found.warnings and not workspace.unsaved_work()
+    workspace.open(example.schedule())
+    return workspace
+
+
+def test_the_example_is_the_preset_with_about_a_hundred_patients_who_fit_and_someone_late():
+    workspace = example_workspace()
+    found = workspace.outlook(8)
+    assert workspace.problem == pt_gym.load_problem("proton-centre") and is_invented(workspace.problem)
+    assert found.late and not found.warnings and 90 < len(found.patients) < 110
     assert example.log().courses().log.left_out == ()
+    workspace.for_changing().cancel(found.patients[0], workspace.today)
+    assert len(example_workspace().outlook().patients) == len(found.patients)
 
 
-def test_undoing_a_booking_that_was_downloaded_is_itself_not_downloaded():
+def test_a_new_centre_is_not_invented_and_its_placeholders_are_named_until_they_are_changed():
+    problem = new_centre("ours", date(2027, 3, 3))
+    assert not is_invented(problem) and not problem.calendar.closed and len(problem.assumptions) == 5
+    assert len(with_value(problem, ("room", 0, "minutes"), 600).assumptions) == 4
+    assert is_invented(marked_as_invented(problem, "proton-centre"))
+
+
+def test_a_file_is_not_changed_by_someone_without_a_name(tmp_path):
     workspace = Workspace()
-    book(workspace, "A")
-    book(workspace, "B")
-    assert workspace.unsaved_work() == ["2 changes to the bookings"]
-    workspace.bookings.download()
-    assert workspace.unsaved_work() == []
-    workspace.undo()
-    assert workspace.unsaved_work() == ["1 change to the bookings"]
-    book(workspace, "C")
-    assert workspace.unsaved_work() == ["2 changes to the bookings"]
+    workspace.open(schedule_of(path=tmp_path / "s", kind=InteractiveSchedule))
+    with pytest.raises(pt_gym.InputError, match="Your name"):
+        workspace.edit_centre("Changed it", with_value(workspace.problem, ("horizon",), 70))
+    assert len(workspace.schedule.history()) == 1
 
 
-def test_a_log_replaces_the_untouched_example_and_its_bookings():
-    workspace = Workspace()
-    upload_log(workspace)
-    assert workspace.problem.name == "log" and not workspace.booking_editor().table.entries
-    assert workspace.today == date.today() and workspace.unsaved_work() == ["the centre"]
-    workspace.undo()
-    workspace.sync_with_log()
-    assert workspace.problem.name == "proton-centre" and workspace.booking_editor().table.entries
+def test_two_tabs_share_their_cases_and_neither_undoes_the_others_edit(tmp_path):
+    one, two = Workspace(), Workspace()
+    one.open(schedule_of(path=tmp_path / "s", kind=InteractiveSchedule))
+    two.open(InteractiveSchedule(tmp_path / "s"))
+    for workspace in (one, one, two):
+        stored_cases.load_cases(workspace)
+    stored_cases.cases_of(one)[0].changes[0]["first"] = date(2027, 5, 3)
+    stored_cases.remove_case(two, stored_cases.cases_of(two)[1])
+    for workspace in (one, two):
+        stored_cases.load_cases(workspace)
+        assert [case.changes[0].get("first") for case in stored_cases.cases_of(workspace)] == [
+            date(2027, 5, 3)
+        ]
 
 
-def test_a_log_replaces_neither_an_edited_centre_nor_a_users_bookings():
-    workspace = Workspace()
-    book(workspace, "A")
-    workspace.edit_centre("Changed it", with_value(workspace.problem, ("horizon",), 70))
-    upload_log(workspace)
-    assert workspace.problem.horizon == 70
-    workspace.adopt_fit(workspace.jobs.last_successful(LOG))
-    assert workspace.booking_editor_if_readable() is None and workspace.bookings.rows.rows[-1][0] == "A"
+@pytest.mark.parametrize(
+    ("typed", "number"),
+    [
+        ("2,5", 2.5),
+        ("2.5", 2.5),
+        (",5", 0.5),
+        ("0,125", 0.125),
+        ("1,000", 1000),
+        (" 95 %", 95),
+        ("-3", -3),
+        ("", None),
+        ("2,5,1", "2,5,1"),
+        ("-", "-"),
+    ],
+)
+def test_a_number_is_read_as_it_is_typed_or_left_as_text(typed, number):
+    assert number_input("A number").parse(typed) == number
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        (("room", 0, "minutes"), 2000, "a day has 1,440"),
+        (("resource", 0, "hours"), ["13:00", "07:00"], "give the earlier time first"),
+        (("category", 2, "due"), 3, "due before their preparation ends"),
+        (("category", 2, "ready"), 20, "due before their preparation ends"),
+        (("category", 2, "days_per_week"), 9, "9 is not possible; give at most 7"),
+        (("resource", 0, "teams"), 1.5, "1.5 is not possible; give a whole number"),
+        (("horizon",), 2, "raise the days ahead that a course may start"),
+    ],
+)
+def test_an_impossible_edit_is_refused_in_the_screens_words(path, value, words):
+    problem = pt_gym.load_problem("proton-centre")
+    with in_plain_words():
+        with pytest.raises(pt_gym.InputError) as refusal:
+            check_plausible(problem, with_value(problem, path, value))
+        assert words in error_in_words(refusal.value)
+
+
+@pytest.mark.parametrize("kind", CHANGE_KINDS.values(), ids=CHANGE_KINDS)
+def test_no_number_in_a_case_is_refused_in_the_words_of_python_or_a_file(kind, monkeypatch):
+    monkeypatch.setattr(controls.st, "session_state", {})
+    workspace = example_workspace()
+    subject = getattr(workspace.problem, kind.subject)[0].name if kind.subject else ""
+    key = ".".join(filter(None, (kind.subject, subject, kind.key)))
+    messages = []
+    with in_plain_words():
+        for number in (0, -100, 2.5, 50, 2000, "x"):
+            form = ValueForm(workspace, "change", {"number": number, "text": str(number)}, key)
+            try:
+                check_plausible(
+                    workspace.problem, apply_changes(workspace.problem, {key: as_value(kind.ask(form))})
+                )
+            except pt_gym.InputError as error:
+                messages.append(error_in_words(error, is_of_one_field=True))
+    assert [
+        text for text in messages if re.search(r"[_{\[]|tuple|integer|it should|(room|category) \d", text)
+    ] == []
+
+
+def test_a_second_click_on_its_way_from_the_browser_does_nothing(monkeypatch):
+    monkeypatch.setattr(controls.st, "session_state", {})
+    drawn, presses = [], []
+    monkeypatch.setattr(controls.st, "button", lambda label, key, on_click: drawn.append(on_click))
+    for _ in range(2):
+        controls.button(Workspace(), "remove", "Remove", lambda: presses.append(len(drawn)))
+        drawn[0]()
+        drawn[-1]()
+    assert presses == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -153,7 +218,7 @@ def test_each_kind_of_change_begins_with_a_value_that_the_centre_takes_and_the_r
     kind, monkeypatch
 ):
     monkeypatch.setattr(controls.st, "session_state", {})
-    workspace = Workspace()
+    workspace = example_workspace()
     subject = getattr(workspace.problem, kind.subject)[0].name if kind.subject else ""
     key = ".".join(filter(None, (kind.subject, subject, kind.key)))
     with in_plain_words():

@@ -9,9 +9,9 @@ from pt_gym.booking.problem import BookingCategory
 from pt_gym.common.errors import InputError
 
 from ....views.planning import booking_fit
-from ...controls import required, stored_field
+from ...controls import required_number, stored_field
 from ...safe_text import say, show
-from ...widgets import checkbox, decimal_number, multiple_choice, optional_number, single_choice, whole_number
+from ...widgets import checkbox, multiple_choice, number_input, single_choice
 from ...workspace import Workspace
 from . import courses
 from .key_fields import add_button, key_field, name_field, remove_button
@@ -36,7 +36,7 @@ def _target_share(percent: float | str | None) -> float | None:
 
 def _arrival_rate(workspace: Workspace, weekly_referrals: float | None) -> float:
     """The referrals on each open day, from a typed number for a week."""
-    referrals = required(weekly_referrals, "referrals a week")
+    referrals = required_number(weekly_referrals, "referrals a week")
     if referrals < 0:
         raise InputError(f"referrals a week is {referrals:g}; give 0 or more", "arrival_rate")
     return workspace.centre_editor.daily_rate(referrals or 0)
@@ -56,19 +56,19 @@ def _draw_more_fields(workspace: Workspace, index: int, category: BookingCategor
     for column, (key, label) in zip(columns[2:], _FOR_THE_TIMETABLE.items(), strict=True):
         with column:
             key_field(
-                workspace, ("category", index, key), whole_number(label), getattr(category, key), error_area
+                workspace, ("category", index, key), number_input(label), getattr(category, key), error_area
             )
     left, right = st.columns(2)
     error_area = st.container()
     with left:
         courses.draw_waiting_cost(workspace, index, error_area)
     with right:
-        widget = decimal_number("Weight of a day late")
+        widget = number_input("Weight of a day late")
         key_field(workspace, ("category", index, "late_cost"), widget, category.late_cost, error_area)
     say("The weights say whose waiting matters most when room is short. Only their ratios count.", "small")
     for number, resource in enumerate(workspace.problem.resource):
         say(f"Resource {number + 1} is {resource.name}.", "small")
-        widget = whole_number(f"Minutes a day of resource {number + 1}")
+        widget = number_input(f"Minutes a day of resource {number + 1}")
         parse = functools.partial(_uses_with, workspace, index, resource.name)
         used = category.courses[0].uses.get(resource.name, 0)
         key_field(
@@ -89,12 +89,12 @@ def _draw_main_fields(workspace: Workspace, index: int, category: BookingCategor
     with columns[0]:
         name_field(workspace, "category", index, "Name", error_area)
     with columns[1]:
-        widget = decimal_number("Referrals a week", step=0.1)
+        widget = number_input("Referrals a week")
         weekly = round(category.arrival_rate * len(workspace.problem.calendar.weekdays), 3)
         parse = functools.partial(_arrival_rate, workspace)
         key_field(workspace, (*path, "arrival_rate"), widget, weekly, error_area, parse)
     with columns[2]:
-        widget = optional_number("Target: % to start on time", "none")
+        widget = number_input("Target: % to start on time", "none")
         percent = None if category.target is None else round(100 * category.target, 6)
         key_field(workspace, (*path, "target"), widget, percent, error_area, _target_share)
     with columns[3]:

@@ -12,11 +12,12 @@ from pt_gym.booking.problem import YEAR
 
 from ...controls import button, field, required, stored_field
 from ...safe_text import say, say_all
-from ...widgets import date_input, multiple_choice, single_choice, text_input, whole_number
+from ...widgets import date_input, multiple_choice, number_input, single_choice, text_input
 from ...workspace import Workspace
 from .key_fields import key_field
 from .typed_values import format_demand, parse_demand
 
+_WEEKDAYS_CHANGED = "Changed the open days"
 _WHOLE_CENTRE = -1  # in place of a room's index
 
 
@@ -81,9 +82,8 @@ def _draw_closure_form(workspace: Workspace) -> None:
     with columns[3]:
         button(workspace, "close", "Add the closure", submit, error_area)
     say(
-        "Courses run on through a day when the centre is closed, and end later. When one room is closed, its "
-        "patients go to another that can treat them. If there is none, a course with a limit on pauses "
-        "waits.",
+        "New courses are booked around a closure. Sessions that are planned already stay, and are listed "
+        "as not fitting until you move them.",
         "small",
     )
 
@@ -92,7 +92,7 @@ def _draw_weekdays(workspace: Workspace) -> None:
     """Draw the choice of open weekdays, and just after a change, what that does to booked courses."""
 
     def apply(days: list[str]) -> None:
-        workspace.edit_centre("Changed the open days", workspace.centre_editor.with_weekdays(days))
+        workspace.edit_centre(_WEEKDAYS_CHANGED, workspace.centre_editor.with_weekdays(days))
 
     weekdays = workspace.problem.calendar.weekdays
     widget = multiple_choice("Open on", dict(zip(WEEKDAYS, calendar.day_name, strict=True)))
@@ -102,14 +102,11 @@ def _draw_weekdays(workspace: Workspace) -> None:
         "a change.",
         "small",
     )
-    if not workspace.history or workspace.history[-1].centre.problem.calendar.weekdays == weekdays:
-        return
-    bookings = workspace.booking_editor_if_readable()
-    if bookings and bookings.entries:
+    change = workspace.noticed_change
+    if change and change.summary == _WEEKDAYS_CHANGED and workspace.snapshot.unfinished:
         say(
-            "Booked courses keep their dates on the days that stay open, and Calendar names any that change. "
-            "New ones use every open day, unless their category limits its treatment days a week. To see "
-            "what Saturdays would do, undo this and use Scenarios.",
+            "Booked courses keep their dates. New ones use every open day, unless their category limits its "
+            "treatment days a week. To see what Saturdays would do, undo this and use Scenarios.",
             "info",
         )
 
@@ -167,7 +164,7 @@ def draw(workspace: Workspace) -> None:
         _draw_extra_dates(workspace)
         _draw_demand(workspace)
     with st.expander("More: how far ahead, and the time zone"):
-        widget = whole_number("Open days ahead that a course may start")
+        widget = number_input("Open days ahead that a course may start")
         key_field(workspace, ("horizon",), widget, workspace.problem.horizon)
         widget = date_input("First day of the year that scenarios simulate")
         key_field(workspace, ("calendar", "first_day"), widget, open_days.first_day)

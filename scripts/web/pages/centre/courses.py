@@ -11,7 +11,7 @@ from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.fields import WEEKDAYS
 
 from ...safe_text import say
-from ...widgets import checkbox, multiple_choice, optional_number, text_input, whole_number
+from ...widgets import checkbox, multiple_choice, number_input, text_input
 from ...workspace import Workspace
 from .key_fields import key_field
 from .typed_values import format_minutes, format_waiting_cost, parse_session_minutes, parse_waiting_cost
@@ -34,7 +34,7 @@ def draw_numbers(
     """
     for column, (key, label) in zip(columns, labels.items(), strict=False):
         values = sorted({getattr(course, key) for course in workspace.problem.categories[index].courses})
-        widget = whole_number(label, placeholder=f"varies, {values[0]} to {values[-1]}")
+        widget = number_input(label, placeholder=f"varies, {values[0]} to {values[-1]}")
         common_value = values[0] if len(values) == 1 else None
         with column:
             key_field(workspace, ("category", index, key), widget, common_value, error_area)
@@ -72,7 +72,7 @@ def _draw_limit(
     """Draw a field for a number that a course need not have. `unset` is its value then, and its words."""
     default, words = unset
     values = _distinct(workspace, index, lambda course: getattr(course, key))
-    widget = optional_number(label, words if len(values) == 1 else _VARIES)
+    widget = number_input(label, words if len(values) == 1 else _VARIES)
     shown = values[0] if len(values) == 1 and values[0] != default else None
     key_field(workspace, ("category", index, key), widget, shown, error_area)
 

@@ -6,13 +6,13 @@ A `kind` is "room", "resource" or "category", and an `index` counts within that 
 from collections.abc import Callable
 from typing import Any
 
-from pt_gym.common.argument_checks import counted
-from pt_gym.common.errors import InputError
+from pt_planner.facade import Renaming
 
 from ...controls import button, field, required
 from ...widgets import Widget, text_input
 from ...wording import key_in_words
 from ...workspace import Workspace
+from .plausibility import check_plausible
 
 
 def key_field(
@@ -33,31 +33,23 @@ def key_field(
         """Set the key to what was entered."""
         editor = workspace.centre_editor
         description = f"Changed {key_in_words(editor.dotted_key(path), None)}"
-        workspace.edit_centre(description, editor.with_value(path, parse(entered)))
+        problem = editor.with_value(path, parse(entered))
+        check_plausible(workspace.problem, problem)
+        workspace.edit_centre(description, problem)
 
     field(workspace, name or "-".join(map(str, path)), widget, value, apply, error_area)
 
 
-def _count_bookings_naming(workspace: Workspace, kind: str, index: int) -> int:
-    """How many rows of the bookings name a room or a category. For a resource, that is always 0."""
-    bookings = workspace.booking_editor_if_readable()
-    if bookings is None or kind == "resource":
-        return 0
-    return len(bookings.entries_naming(kind, index))
-
-
 def name_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any = None) -> None:
-    """Draw a field that renames a room, resource or category. The bookings follow it to its new name."""
+    """Draw a field that renames a room, resource or category. The courses follow it to its new name."""
 
     def rename(entered: str) -> None:
-        """Rename the room, resource or category in the centre and in the bookings, as one step."""
+        """Rename the room, resource or category in the centre and in the courses, as one change."""
         old_name = workspace.centre_editor.name_of(kind, index)
         new_name = required(entered, "the name")
         problem = workspace.centre_editor.with_renamed(kind, index, new_name)
-        rows = None
-        if _count_bookings_naming(workspace, kind, index):
-            rows = workspace.booking_editor().with_renamed(kind, index, new_name)
-        workspace.edit_centre(f"Renamed {old_name} to {new_name}", problem, rows)
+        renamed = [] if kind == "resource" else [Renaming(kind, old_name, getattr(problem, kind)[index].name)]
+        workspace.edit_centre(f"Renamed {old_name} to {new_name}", problem, renamed)
 
     name = workspace.centre_editor.name_of(kind, index)
     field(workspace, f"{kind}-{index}-name", text_input(label), name, rename, error_area)
@@ -67,15 +59,8 @@ def remove_button(workspace: Workspace, kind: str, index: int, label: str, error
     """Draw a button that removes a room, resource or category."""
 
     def remove() -> None:
-        """Take the room, resource or category out of the centre, unless a booking names it."""
+        """Take the room, resource or category out of the centre, unless an unfinished course needs it."""
         name = workspace.centre_editor.name_of(kind, index)
-        count = _count_bookings_naming(workspace, kind, index)
-        if count:
-            raise InputError(
-                f"{name} is named in {counted(count, 'booking')}; load bookings without it, or start an "
-                "empty calendar on the page Book",
-                kind,
-            )
         workspace.edit_centre(f"Removed {name}", workspace.centre_editor.with_removed(kind, index))
         workspace.refusals.clear()  # the controls' names hold indices, which have just shifted
 

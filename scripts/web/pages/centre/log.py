@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pt_gym.booking.fitting import BookingFit
+from pt_gym.booking.fitting import BookingFit, fitted_toml
 from pt_gym.booking.fitting.centre import holidays_of_fit
 from pt_gym.common.errors import InputError
 from pt_gym.logs.statuses import STOP, TREAT
 from pt_gym.remarks.log_remarks import unknown_statuses
 from pt_gym.remarks.remark import is_kind
-from pt_planner.facade import TableOutline, unused_name
+from pt_planner.facade import TableOutline, marked_as_invented, unused_name
 
 from ....render.document import Bullets, Heading, Paragraph, Table
 from ....views.planning import booking_fit, clinic_fit
@@ -22,12 +22,13 @@ from ...documents import Log, Upload
 from ...jobs import Job
 from ...progress import follow_job
 from ...safe_text import say, say_all, show
-from ...widgets import optional_number, single_choice, text_input
+from ...widgets import number_input, single_choice, text_input
 from ...wording import LOG_FIELDS, STATUS_ANSWERS
 from ...workspace import LOG, OUTLINE, Workspace
 from ..column_choices import ColumnChooser
+from ..new_schedule import draw_creation
 
-_EARLIER_LOG = "earlier-log"  # in the workspace's form: the headings and the `Log` of the upload before
+_NEW_UPLOAD = "new-log"  # in the workspace's form, until an upload's headings have been looked at
 _CONSEQUENCES_OF_MISSING = {
     "minutes": "the minutes of a session, so those are assumed",
     "first": "the first treatment, so waits and preparation are not known",
@@ -134,7 +135,7 @@ def _draw_rooms(workspace: Workspace, log: Log, job: Job) -> None:
         error_area = st.container()
         with row:
             field(workspace, f"log-room-{index}", text_input(title), name, rename, error_area)
-            widget = optional_number(f"{title}: minutes a day", "guess")
+            widget = number_input(f"{title}: minutes a day", "guess")
             field(workspace, f"log-minutes-{index}", widget, minutes, set_minutes, error_area)
             button(workspace, f"log-remove-{index}", "Remove", remove, disabled=not log.rooms)
     with st.container():
@@ -200,8 +201,16 @@ def _draw_statuses(workspace: Workspace, log: Log) -> None:
             say(f"is what the status “{status}” means")
 
 
-def _draw_outcome(workspace: Workspace, job: Job) -> None:
-    """Show the doubts about a finished fit, and whether it became the centre; if not, offer that."""
+def _fitted_text(job: Job) -> str:
+    """The problem file of a finished fit. That of the example's log is marked as invented."""
+    fit = job.result
+    if example.is_its_log(job.inputs):
+        fit = replace(fit, problem=marked_as_invented(fit.problem, example.NAME))
+    return fitted_toml(fit)
+
+
+def _draw_outcome(workspace: Workspace, job: Job, for_new_schedule: bool) -> None:
+    """Show the doubts about a finished fit, and offer to make it the centre of this schedule or a new one."""
     say_all((f"In doubt: {doubt}" for doubt in job.result.doubts), "warning")
     columns_read = job.result.log.log.columns
     lacks = [words for name, words in _CONSEQUENCES_OF_MISSING.items() if name not in columns_read]
@@ -210,21 +219,30 @@ def _draw_outcome(workspace: Workspace, job: Job) -> None:
             f"No column was read for {'; nor for '.join(lacks)}. If the log has one, choose it below.",
             "warning",
         )
-    if workspace.centre.origin.fit_job is job:
-        say(f"Your centre is made from {job.inputs.upload.name}. Check below how it was read.", "done")
+    log = job.inputs
+    problem = job.result.problem
+    is_invented = example.is_its_log(log)
+    if is_invented:
+        say("This is the example's log, so all that comes from it is invented.", "info")
+    if workspace.fitted_from == log and not for_new_schedule:
+        say(f"Your centre is made from {log.upload.name}. Check below how it was read.", "done")
+        return
+    say(
+        f"{log.upload.name} is read, and gives this. {booking_fit.centre_in_brief(problem)} Check below how "
+        "it was read.",
+        "done",
+    )
+    if for_new_schedule or (workspace.is_example and not is_invented):
+        draw_creation(workspace, "log", problem.name, lambda: _fitted_text(job), log)
     else:
         say(
-            f"{job.inputs.upload.name} is read, and “Can I trust it?” tests it. Your centre is unchanged, "
-            "since making it from this log would replace your own edits or file.",
+            "Your centre is unchanged. Making it from this log replaces its rooms, days and categories.",
             "warning",
         )
-        button(
-            workspace,
-            "take-fit",
-            "Make my centre from this log",
-            lambda: workspace.adopt_fit(job),
-            type="primary",
+        replace_centre = functools.partial(
+            workspace.replace_centre, "Made the centre from a log", _fitted_text(job), log
         )
+        button(workspace, "take-fit", "Make my centre from this log", replace_centre, type="primary")
 
 
 def _draw_findings(job: Job) -> None:
@@ -257,10 +275,8 @@ def _draw_upload(workspace: Workspace) -> None:
     """Draw the field for a log's file, with buttons to try the example's or to put the log away."""
 
     def open_log(upload: Upload) -> None:
-        """Make an upload the log. How the last one was read is kept, in case the headings match."""
-        outline_job = workspace.jobs.last_successful(OUTLINE)
-        if workspace.log and outline_job and workspace.log.upload is not example.log().upload:
-            workspace.form[_EARLIER_LOG] = outline_job.result.headings, workspace.log
+        """Make an upload the log."""
+        workspace.form[_NEW_UPLOAD] = True
         workspace.log = Log(upload)
         workspace.refusals = {
             name: refusal for name, refusal in workspace.refusals.items() if not name.startswith("log-")
@@ -272,7 +288,9 @@ def _draw_upload(workspace: Workspace) -> None:
     )
     uploader(workspace, "log-file", "Your log (CSV or Excel)", open_log)
     with st.container(horizontal=True):
-        if not workspace.log:
+        if workspace.log:
+            button(workspace, "log-away", "Put this log away", workspace.close_log)
+        elif not workspace.file:
             button(
                 workspace,
                 "example-log",
@@ -281,21 +299,19 @@ def _draw_upload(workspace: Workspace) -> None:
             )
             upload = example.log().upload
             download(workspace, "save-log", "Download the example's log", upload.name, lambda: upload.content)
-        else:
-            button(workspace, "log-away", "Put this log away", workspace.close_log)
 
 
 def _reuse_earlier_choices(workspace: Workspace, log: Log, outline: TableOutline) -> None:
-    """If a new upload has the headings of the one before, read it in the same way and redraw the page."""
-    if _EARLIER_LOG not in workspace.form:
-        return
-    headings, earlier = workspace.form.pop(_EARLIER_LOG)
-    if headings == outline.headings:
+    """Remember how a log is read. A new upload with an earlier one's headings is read like that."""
+    earlier = workspace.log_by_headings.get(outline.headings)
+    if workspace.form.pop(_NEW_UPLOAD, False) and earlier:
         workspace.log = replace(earlier, upload=log.upload)
         st.rerun()
+    if not example.is_its_log(log):
+        workspace.log_by_headings[outline.headings] = log
 
 
-def draw(workspace: Workspace) -> None:
+def draw(workspace: Workspace, for_new_schedule: bool = False) -> None:
     """Draw the tab From a log: the upload, how it is read, and what its fit found."""
     _draw_upload(workspace)
     log = workspace.log
@@ -307,7 +323,7 @@ def draw(workspace: Workspace) -> None:
         _reuse_earlier_choices(workspace, log, outline)
     with st.container():
         if follow_job(workspace, job, lambda: workspace.jobs.latest.pop(LOG), show_failure=False):
-            _draw_outcome(workspace, job)
+            _draw_outcome(workspace, job, for_new_schedule)
         error_area = st.container()
     is_failure_shown = False
     if outline:

@@ -12,7 +12,7 @@ from pt_gym.common.errors import InputError
 
 from ...controls import required
 from ...safe_text import Kind, say
-from ...widgets import checkbox, decimal_number, optional_number, text_input, whole_number
+from ...widgets import checkbox, number_input, text_input
 from ...workspace import Workspace
 from .key_fields import add_button, key_field, name_field, remove_button
 from .typed_values import format_make_up, format_minutes, parse_daily_minutes, parse_make_up
@@ -59,7 +59,7 @@ def _draw_room(workspace: Workspace, index: int, room: Room) -> None:
         key_field(
             workspace,
             ("room", index, "overtime"),
-            whole_number(f"{title}: minutes of overtime", step=10),
+            number_input(f"{title}: minutes of overtime"),
             room.overtime,
             error_area,
         )
@@ -101,7 +101,7 @@ def _draw_resource(workspace: Workspace, index: int, resource: Resource) -> None
             _parse_hours,
         )
     with columns[3]:
-        widget = optional_number(f"{title}: patients at once", "any number")
+        widget = number_input(f"{title}: patients at once", "any number")
         key_field(workspace, ("resource", index, "teams"), widget, resource.teams, error_area)
     with columns[4]:
         remove_button(workspace, "resource", index, f"Remove resource {index + 1}", error_area)
@@ -125,17 +125,15 @@ def _draw_more_fields(workspace: Workspace) -> None:
         parse=lambda is_shared: {} if is_shared else None,
     )
     if problem.beam:
-        widget = whole_number("Minutes to switch the beam between rooms")
+        widget = number_input("Minutes to switch the beam between rooms")
         key_field(workspace, ("beam", "switch_minutes"), widget, problem.beam.switch_minutes)
     for index, room in enumerate(problem.room):
         left, right = st.columns(2)
         with left:
-            widget = decimal_number(
-                f"Room {index + 1}: weight of a minute's overtime, against a day's wait", step=0.01
-            )
+            widget = number_input(f"Room {index + 1}: weight of a minute's overtime, against a day's wait")
             key_field(workspace, ("room", index, "overtime_cost"), widget, room.overtime_cost)
         with right:
-            widget = whole_number(f"Room {index + 1}: minutes to change a snout")
+            widget = number_input(f"Room {index + 1}: minutes to change a snout")
             key_field(workspace, ("room", index, "snout_change_minutes"), widget, room.snout_change_minutes)
 
 

@@ -1,8 +1,6 @@
 """The named cases of the page Scenarios, each a list of changes that become a what-if's keys."""
 
 import functools
-import secrets
-from dataclasses import dataclass, field
 from typing import Any
 
 import streamlit as st
@@ -19,39 +17,18 @@ from ...safe_text import say
 from ...widgets import single_choice, text_input
 from ...wording import error_in_words
 from ...workspace import Workspace
+from ..centre.plausibility import check_plausible
 from .change_kinds import CHANGE_KINDS, ChangeKind, ValueForm
+from .stored_cases import CaseForm, cases_of, load_cases, new_change, remove_case
 
 Cases = dict[str, dict[str, Value]]
 MOST_CASES = 12
 _ALL = ""  # in place of a name
 
 
-@dataclass(eq=False)
-class _CaseForm:
-    """One case as it stands on the page. Its name and each change are dicts that `stored_field` fills."""
-
-    form: dict[str, Any]  # holds its "name"
-    changes: list[dict[str, Any]]
-    id: str = field(default_factory=lambda: secrets.token_hex(4))
-
-
-def _new_change(kind: str | None = None) -> dict[str, Any]:
-    """The store for the fields of one change, which has a `kind` once the planner has chosen one."""
-    return {"id": secrets.token_hex(4), "kind": kind}
-
-
 def _remove_item(items: list[Any], item: Any) -> None:
     """Take this very object out of a list, and not one that only equals it."""
     items[:] = [other for other in items if other is not item]
-
-
-def _stored_cases(workspace: Workspace) -> list[_CaseForm]:
-    """The page's cases. At first they are a busier centre and, if it is shut then, open Saturdays."""
-    if "cases" not in workspace.form:
-        workspace.form["cases"] = [_CaseForm({"name": "Busier"}, [_new_change("demand")])]
-        if "sat" not in workspace.problem.calendar.weekdays:
-            workspace.form["cases"].append(_CaseForm({"name": "Saturdays"}, [_new_change("saturdays")]))
-    return workspace.form["cases"]
 
 
 def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: ChangeKind) -> str:
@@ -68,7 +45,7 @@ def _draw_subject(workspace: Workspace, change: dict[str, Any], kind: ChangeKind
     return name
 
 
-def _draw_change(workspace: Workspace, case: _CaseForm, change: dict[str, Any]) -> tuple[str, Value]:
+def _draw_change(workspace: Workspace, case: CaseForm, change: dict[str, Any]) -> tuple[str, Value]:
     """Draw the row of one change, and return the key and the value that it sets.
 
     A field that is empty or out of range raises InputError.
@@ -110,21 +87,20 @@ def _with_setting(
             raise InputError("This case sets that already; drop one of the two", key)
         value = joined_dates(settings[key], value)
     extended = settings | {key: value}
-    apply_changes(problem, extended)
+    check_plausible(problem, apply_changes(problem, extended))
     return extended
 
 
-def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: Cases) -> bool:
+def _draw_case(workspace: Workspace, case: CaseForm, number: int, valid_cases: Cases) -> bool:
     """Draw one case, and return whether it is valid. If so, its settings are added to `valid_cases`."""
-    cases = _stored_cases(workspace)
     settings: dict[str, Value] = {}
     is_valid = True
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = stored_field(
             workspace, f"case-{case.id}-name", text_input(f"Name of case {number}"), "", case.form
         ).strip()
-        button(workspace, f"case-{case.id}-more", "Add a change", lambda: case.changes.append(_new_change()))
-        button(workspace, f"case-{case.id}-remove", "Remove this case", lambda: _remove_item(cases, case))
+        button(workspace, f"case-{case.id}-more", "Add a change", lambda: case.changes.append(new_change()))
+        button(workspace, f"case-{case.id}-remove", "Remove this case", lambda: remove_case(workspace, case))
     with st.container():
         if not name or name in valid_cases or name == AS_GIVEN or not case.changes:
             say(
@@ -138,7 +114,7 @@ def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: 
                 key, value = _draw_change(workspace, case, change)
                 settings = _with_setting(workspace.problem, settings, key, value)
             except InputError as error:
-                say(error_in_words(error), "info" if error.field == "kind" else "error")
+                say(error_in_words(error, is_of_one_field=True), "info" if error.field == "kind" else "error")
                 is_valid = False
     if is_valid:
         valid_cases[name] = settings
@@ -147,10 +123,11 @@ def _draw_case(workspace: Workspace, case: _CaseForm, number: int, valid_cases: 
 
 def draw_cases(workspace: Workspace) -> tuple[Cases, bool]:
     """Draw all cases. Returns the settings of the valid ones by name, and whether all are valid."""
+    load_cases(workspace)
     valid_cases: Cases = {}
     are_all_valid = True
     with st.container():
-        for number, case in enumerate(_stored_cases(workspace), 2):  # case 1 is the centre as it is
+        for number, case in enumerate(cases_of(workspace), 2):  # case 1 is the centre as it is
             with st.container(border=True, key=f"case-{number}"):
                 if not _draw_case(workspace, case, number, valid_cases):
                     are_all_valid = False
@@ -159,9 +136,9 @@ def draw_cases(workspace: Workspace) -> tuple[Cases, bool]:
 
 def add_case_button(workspace: Workspace) -> None:
     """Draw a button that adds a case with one empty change, while there is room for more."""
-    cases = _stored_cases(workspace)
+    cases = cases_of(workspace)
     name = unused_name("New case", (case.form["name"] for case in cases))
-    new = _CaseForm({"name": name}, [_new_change()])
+    new = CaseForm({"name": name}, [new_change()])
     button(
         workspace,
         "add-case",

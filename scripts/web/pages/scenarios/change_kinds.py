@@ -13,14 +13,13 @@ from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import values_of
 
-from ...controls import required, stored_field
+from ...controls import required, required_number, stored_field
 from ...widgets import (
     Widget,
     checkbox,
     date_input,
-    decimal_number,
     multiple_choice,
-    optional_number,
+    number_input,
     text_input,
 )
 from ...workspace import Workspace
@@ -29,6 +28,7 @@ from ..centre import typed_values
 # A room's closure at first begins so long after the first simulated day, and ends so long after that.
 _DEFAULT_CLOSURE_START = timedelta(56)
 _DEFAULT_CLOSURE_END = timedelta(13)
+_MOST_NEW_ROOMS = 10
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class ValueForm:
     key: str  # of the what-if
 
     def field(self, suffix: str, widget: Widget, default: Any) -> Any:
-        """Draw one field, and return what it holds."""
+        """Draw one field, and return what it holds. Even the `default` is stored with the case."""
+        self.store.setdefault(suffix, default)
         return stored_field(self.workspace, f"{self.name}-{suffix}", widget, default, self.store)
 
     def present_values(self) -> tuple[float, ...]:
@@ -93,15 +94,15 @@ def _ask_number(
         present = form.present_values() or (least,)
         default = present[-1]
         label = _with_present(label, present)
-    number = form.field("number", decimal_number(label), default)
-    if not least <= required(number, "the number") <= most:
+    number = form.field("number", number_input(label), default)
+    if not least <= required_number(number, "the number") <= most:
         raise InputError(f"{number:g} is not possible; give {least:,} to {most:,}", form.key)
     return to_value(float(number))
 
 
 def _ask_limit(label: str, placeholder: str, default: int, form: ValueForm) -> Any:
     """Ask for a whole number, or for nothing, which takes the key away."""
-    number = form.field("number", optional_number(label, placeholder), default)
+    number = form.field("number", number_input(label, placeholder), default)
     if not isinstance(number, int | None):
         raise InputError(f"{number!r} is not possible; give a whole number, or leave it empty", form.key)
     return number
@@ -176,7 +177,11 @@ CHANGE_KINDS = {
     "six_a_week": ChangeKind("Saturdays, one more fraction a week", "", "open.sat", _ask_day_length),
     "open_date": ChangeKind("Open on one more date", "", "calendar.open", _ask_date),
     "rooms": ChangeKind(
-        "Another room, like", "room", "copies", partial(_ask_number, "How many", default=1), allows_all=False
+        "Another room, like",
+        "room",
+        "copies",
+        partial(_ask_number, "How many", default=1, limits=(1, _MOST_NEW_ROOMS)),
+        allows_all=False,
     ),
     "down": ChangeKind("A room is closed", "room", "down", _ask_period, allows_all=False),
     "resource": ChangeKind("A shared resource", "resource", "minutes", _ask_daily_minutes, allows_all=False),

@@ -7,21 +7,23 @@ import streamlit as st
 
 import pt_planner
 from baselines.core.results import Progress
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import apply_changes, limit_keys
 
 from ....render.document import Files
 from ....render.files import file_contents
 from ....views.what_if import report as what_if_report
-from ...controls import button, download, stored_field
-from ...documents import Centre
+from ...controls import button, download, stored_field, tabs
+from ...documents import Log
 from ...progress import follow_job
 from ...safe_text import say, show
 from ...widgets import checkbox, single_choice
 from ...wording import key_in_words
 from ...workspace import Workspace
-from ..booking.shared import RULES, rule_field
+from ..schedule.shared import RULES, rule_field
 from .cases import Cases, add_case_button, draw_cases
+from .stored_cases import cases_of
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
@@ -31,7 +33,8 @@ _AS_IT_IS = ""
 class _Question:
     """All that one what-if study depends on. With `find`, it searches for the least of that key."""
 
-    centre: Centre
+    problem: BookingProblem
+    log: Log | None  # from which the centre was made
     rule: str
     retune: bool
     years: int
@@ -41,7 +44,7 @@ class _Question:
     def answer(self, progress: Progress) -> Files:
         """Run the study, and return its report's files."""
         study = pt_planner.what_if(
-            self.centre.problem,
+            self.problem,
             {},
             self.rule,
             self.years,
@@ -50,16 +53,15 @@ class _Question:
             retune=self.retune,
             progress=progress,
         )
-        assumptions = (*self._back_test_verdict(progress), *self.centre.assumptions)
+        assumptions = (*self._back_test_verdict(progress), *self.problem.assumptions)
         progress("Writing the report", 1, 1)
         return what_if_report.files(replace(study, policy=f"“{RULES[self.rule]}”", assumptions=assumptions))
 
     def _back_test_verdict(self, progress: Progress) -> list[str]:
         """What the page Can I trust it? says of the log that the centre was made from, if there is one."""
-        job = self.centre.origin.fit_job
-        if not job:
+        log = self.log
+        if not log:
             return []
-        log = job.inputs
         try:
             verdict = log.back_test(None, progress).verdict
         except InputError:
@@ -78,7 +80,7 @@ def _draw_question(
     """
 
     def start() -> None:
-        workspace.form[f"ask-{kind}"] = True
+        workspace.form |= {f"ask-{kind}": True, "last-question": kind}
 
     with row:
         button(workspace, f"start-{kind}", label, start, type="primary", disabled=question is None)
@@ -94,8 +96,7 @@ def _draw_question(
         return
 
     def download_content(name: str) -> str | bytes:
-        """Mark the report as downloaded, and return one of its files."""
-        workspace.downloaded[kind] = answered
+        """One of the report's files."""
         return file_contents({name: answered.result[name]})[name]
 
     with st.container():
@@ -138,8 +139,12 @@ def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
             keys[0],
         )
     with right:
-        choices = {_AS_IT_IS: "The centre as it is"} | {name: name for name in comparison.cases}
-        name = stored_field(workspace, "find-case", single_choice("Starting from", choices), _AS_IT_IS)
+        names = {case.id: case.form["name"].strip() for case in cases_of(workspace)}
+        choices = {_AS_IT_IS: "The centre as it is"} | names
+        chosen = workspace.form.get("find-case", _AS_IT_IS)
+        widget = single_choice("Starting from", choices)
+        stored_field(workspace, "find-case", widget, _AS_IT_IS if chosen == _AS_IT_IS else None)
+    name = names.get(chosen, "")
     settings = comparison.cases.get(name, {})
     targets = [
         f"{category.name} {100 * category.target:g}%"
@@ -147,7 +152,9 @@ def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
         if category.target
     ]
     question = None
-    if not targets:
+    if chosen != _AS_IT_IS and name not in comparison.cases:
+        say("The case to start from is gone or incomplete. Complete it, or choose another.", "error")
+    elif not targets:
         say("No category has a target. Set one under My centre, Categories and targets.", "error")
     elif key in settings:
         say("That case sets this already. Choose something else to find, or another case.", "error")
@@ -171,7 +178,10 @@ def draw(workspace: Workspace) -> None:
         years = stored_field(workspace, "years", single_choice("Years to simulate", _YEARS, width=220), 1_000)
         widget = checkbox("Adapt the room kept to each case (half a minute each)", disabled=rule != "protect")
         retune = stored_field(workspace, "retune", widget, False)
-    compare, find = st.tabs(["Compare cases", "Find the capacity for a target"], key="scenario-tabs")
+    titles = {"comparison": "Compare cases", "capacity": "Find the capacity for a target"}
+    compare, find = tabs(
+        "scenario-tabs", list(titles.values()), titles.get(workspace.form.get("last-question", ""))
+    )
     with compare:
         say(
             "Case 1 is your centre as it is, and each further one has some changes. All meet the same "
@@ -181,7 +191,7 @@ def draw(workspace: Workspace) -> None:
         row = st.container(horizontal=True)
         with row:
             add_case_button(workspace)
-        comparison = _Question(workspace.centre, rule, retune, years, cases)
+        comparison = _Question(workspace.problem, workspace.fitted_from, rule, retune, years, cases)
         _draw_question(
             workspace,
             "comparison",

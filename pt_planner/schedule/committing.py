@@ -1,0 +1,225 @@
+"""The checks that a change makes inside its transaction, and storing it if they pass."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from sqlite3 import Connection
+
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.common.argument_checks import brief, counted
+from pt_gym.common.errors import InputError
+from pt_planner.booking_tables.reading import label_key
+
+from .centre import Load, problem_in
+from .descriptions import course_change
+from .misfits import misfit_warnings, warnings_of_changes
+from .records import CREATION, EDIT, ERASURE, IMPORT, Change, CourseChange, Proposal, ScheduledCourse
+from .snapshot import Snapshot
+from .storage import centres, courses, history
+from .storage.centres import Renaming
+from .storage.history import Heading
+
+_MOST_DETAILS = 1_000  # of a change that is returned
+_MOST_PATIENTS_NAMED = 5
+
+
+def stored_change(connection: Connection, number: int, warnings: Iterable[str] = ()) -> Change:
+    """The change of this number, with these warnings."""
+    (change,) = history.changes_between(connection, number, number, _MOST_DETAILS)
+    return replace(change, warnings=tuple(warnings))
+
+
+def commit(
+    connection: Connection, snapshot: Snapshot, heading: Heading, changes: Sequence[CourseChange]
+) -> Change:
+    """Store a change to the courses of a snapshot, and return it with warnings of what it leaves amiss."""
+    warnings = warnings_of_changes(snapshot, changes)
+    return stored_change(connection, history.add_change(connection, heading, changes), warnings)
+
+
+def _by_whom(change: Change) -> str:
+    """Words that name a change by its number, its user and its time."""
+    return f"change {change.number}, by {change.user} at {change.made:%H:%M} on {change.made:%Y-%m-%d}"
+
+
+def _last_change_in_words(connection: Connection, label: str) -> str:
+    """A clause on the last change to a patient's courses: who made it, when, and what it did."""
+    changes = history.changes_of(connection, label)
+    if not changes:
+        return f"{label} has been erased"
+    return f"{label} has changed since ({_by_whom(changes[-1])}: {changes[-1].details[0].description})"
+
+
+def check_current(connection: Connection, course: ScheduledCourse) -> None:
+    """Refuse to edit a course that is no longer as its user last saw it."""
+    if course not in courses.courses_of(connection, [course.label]):
+        raise InputError(f"{_last_change_in_words(connection, course.label)}; look at it again", "course")
+
+
+def _check_not_stale(
+    connection: Connection, snapshot: Snapshot, proposal: Proposal, changes: Sequence[CourseChange]
+) -> None:
+    """Refuse a proposal's changes if their patients or the centre have changed, or they do not fit."""
+
+    def stale(reason: str) -> InputError:
+        """The error for a proposal that is out of date for this reason."""
+        return InputError(f"this is out of date, since {reason}. Nothing was changed; ask again", "proposal")
+
+    if proposal._schedule != snapshot.identity:
+        raise InputError("the proposal is for another schedule; ask this one for its own", "proposal")
+    centre = centres.centre_after(connection, snapshot.revision)
+    if centre.change > proposal._revision:
+        raise stale(f"the centre has changed ({_by_whom(stored_change(connection, centre.change))})")
+    changed = history.patients_changed_after(connection, proposal._revision)
+    for change in changes:
+        is_erased = change.before and not courses.exists(connection, change.before.number)
+        if is_erased or change.course._patient in changed:
+            raise stale(_last_change_in_words(connection, change.course.label))
+    if proposal._must_fit and (shortfall := snapshot.shortfall(snapshot.added_load(changes))):
+        if snapshot.revision == proposal._revision:
+            raise InputError(
+                f"these patients' changes need others of the proposal, or {shortfall}; accept more", "only"
+            )
+        raise stale(f"{shortfall}, after {_by_whom(stored_change(connection, snapshot.revision))}")
+
+
+def accept(
+    connection: Connection, proposal: Proposal, changes: Sequence[CourseChange], heading: Heading
+) -> Change | None:
+    """Store these changes of a proposal, unless that is done already. Returns None if there is none."""
+    if number := history.number_of_token(connection, heading.token):
+        return stored_change(connection, number)
+    snapshot = Snapshot.read(connection, proposal.today)
+    _check_not_stale(connection, snapshot, proposal, changes)
+    change = commit(connection, snapshot, heading, changes) if changes else None
+    if proposal._kind == IMPORT:
+        courses.mark_imported(connection, proposal._agreeing, proposal._revision)
+        if change:
+            courses.mark_imported(
+                connection, history.changed_courses(connection, change.number), change.number
+            )
+    return change
+
+
+def _check_names_kept(snapshot: Snapshot, problem: BookingProblem, renamed: Sequence[Renaming]) -> None:
+    """Refuse a centre that lacks a category or a room in which some fraction is still to be given."""
+    known = {("room", name) for name in problem.room_names}
+    known |= {("category", category.name) for category in problem.categories}
+    known |= {(renaming.kind, renaming.old) for renaming in renamed}
+    users = defaultdict(list)
+    for course in snapshot.unfinished:
+        names = {
+            ("category", course.category),
+            *(("room", each.room) for each in course.to_come(snapshot.today)),
+        }
+        for kind_and_name in sorted(names - known):
+            users[kind_and_name].append(course.title)
+    for (kind, name), titles in users.items():
+        named = ", ".join(titles[:_MOST_PATIENTS_NAMED]) + (
+            " and others" if titles[_MOST_PATIENTS_NAMED:] else ""
+        )
+        raise InputError(
+            f"the {kind} {brief(name)} is needed by {counted(len(titles), 'unfinished course')} ({named}); "
+            "keep it under that name until they have ended, moved or been cancelled",
+            kind,
+        )
+
+
+def change_centre(
+    connection: Connection, heading: Heading, text: str, renamed: Sequence[Renaming] = ()
+) -> Change:
+    """Store a new version of the centre, with warnings of the planned sessions that then newly do not fit."""
+    before = Snapshot.read(connection, heading.today)
+    _check_names_kept(before, problem_in(text), renamed)
+    for kind, _, name in renamed:
+        if courses.is_name_used(connection, kind, name):
+            raise InputError(f"past courses have a {kind} {brief(name)} already; give another name", kind)
+    number = history.add_change(connection, heading)
+    centres.add_centre(connection, number, text, renamed)
+    known = misfit_warnings(before)
+    warnings = [] if renamed else misfit_warnings(Snapshot.read(connection, heading.today))
+    return stored_change(connection, number, (warning for warning in warnings if warning not in known))
+
+
+def _changes_since(connection: Connection, first: int, last: int, today: date) -> list[CourseChange]:
+    """The changes that would put back each course which the changes `first` to `last` touched."""
+    earlier = history.earlier_states(connection, first, last)
+    labels = [label for label, _ in earlier.values()]
+    now = {course.number: course for course in courses.courses_of(connection, labels)}
+    pairs = [(now.get(number), state) for number, (_, state) in earlier.items()]
+    return [course_change(current, state, today) for current, state in pairs if current != state]
+
+
+def _refuse_undo(change: Change, reason: str) -> InputError:
+    """The error for a change that cannot be undone for this reason."""
+    return InputError(f"change {change.number} cannot be undone, since {reason}", "change")
+
+
+def _check_past_kept(change: Change, restoring: CourseChange, today: date) -> None:
+    """Refuse to undo a change to sessions whose day has passed since it was made."""
+
+    def days_since(course: ScheduledCourse | None) -> set[tuple[date, str]]:
+        """The dates and rooms of a course's fractions, from the change's day until yesterday."""
+        treatments = course.treatments if course else ()
+        return {(each.date, each.room) for each in treatments if change.today <= each.date < today}
+
+    if differing := days_since(restoring.before) ^ days_since(restoring.after):
+        reason = (
+            f"it decided whether {restoring.course.title} was treated on {min(differing)[0]}, which has "
+            "passed"
+        )
+        raise _refuse_undo(change, f"{reason}; change the course itself")
+
+
+def _check_independent(
+    connection: Connection, snapshot: Snapshot, change: Change, restoring: Sequence[CourseChange]
+) -> None:
+    """Refuse to restore courses whose patients have changed since, or whose minutes have been taken since."""
+    later = _changes_since(connection, change.number + 1, snapshot.revision, snapshot.today)
+    patients = {label_key(detail.label) for detail in change.details}
+    for each in later:
+        if each.course._patient in patients:
+            raise _refuse_undo(
+                change, f"{_last_change_in_words(connection, each.course.label)}; undo that first"
+            )
+    for each in restoring:
+        _check_past_kept(change, each, snapshot.today)
+
+    added = snapshot.added_load(restoring)
+    centre = centres.centre_after(connection, snapshot.revision)
+    if centre.text == centres.centre_after(connection, change.number).text:
+        taken_since = snapshot.added_load([CourseChange(each.after, each.before, "") for each in later])
+        added = Load({cell: minutes for cell, minutes in added.items() if cell in taken_since})
+    elif centres.has_renamed_since(connection, change.number):
+        raise _refuse_undo(change, "a room or a category has been renamed since; undo that first")
+    if shortfall := snapshot.shortfall(added):
+        raise _refuse_undo(change, f"after later changes {shortfall}; undo those first, or find another date")
+
+
+def undo(connection: Connection, number: int, user: str, today: date, reason: str) -> Change:
+    """Store the change that restores what an earlier one changed, unless it is undone already."""
+    (change,) = history.changes_between(connection, number, number)
+    if change.undone_by:
+        return stored_change(connection, change.undone_by)
+    if history.kind_of(connection, number) in (CREATION, ERASURE):
+        raise _refuse_undo(change, "nothing is kept from before it")
+    heading = Heading(user, today, f"Undid change {number}", reason, EDIT, undoes=number)
+    snapshot = Snapshot.read(connection, today)
+
+    version = centres.centre_after(connection, number)
+    if version.change == number:
+        current = centres.centre_after(connection, snapshot.revision)
+        if current.text != version.text:
+            later = _by_whom(stored_change(connection, current.change))
+            raise _refuse_undo(change, f"the centre has changed again ({later}); undo that first")
+        reversed_names = [Renaming(kind, new, old) for kind, old, new in version.renamed]
+        return change_centre(
+            connection, heading, centres.centre_after(connection, number - 1).text, reversed_names
+        )
+
+    if not change.details:
+        raise _refuse_undo(change, "its patient has been erased")
+    restoring = _changes_since(connection, number, number, today)
+    _check_independent(connection, snapshot, change, restoring)
+    return commit(connection, snapshot, heading, restoring)

@@ -1,0 +1,1 @@
+"""Tables into a schedule, and a schedule into tables and calendars."""

@@ -1,0 +1,136 @@
+"""A schedule as it stands at one moment, from one day on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from sqlite3 import Connection
+from typing import Any
+
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.common.argument_checks import counted
+from pt_planner.booking.booked_courses import BookedCourse, TreatmentDay
+from pt_planner.booking.booking_calendar import BookingCalendar, calendar_for
+from pt_planner.booking_tables.reading import Entry
+
+from .centre import DatedCentre, Load, dated_centre
+from .records import CourseChange, Proposal, ScheduledCourse
+from .storage import centres, courses, history
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A schedule's centre and its current courses, as one transaction saw them.
+
+    Attributes:
+        centre: The centre.
+        today: The date before which a planned session counts as delivered.
+        courses: Those that have a session from today on, or are owed one.
+        revision: The number of the last change.
+        identity: What tells the schedule from any other.
+    """
+
+    centre: DatedCentre
+    today: date
+    courses: tuple[ScheduledCourse, ...]
+    revision: int
+    identity: str
+
+    @classmethod
+    def read(cls, connection: Connection, today: date) -> Snapshot:
+        """The schedule in a database, from today on."""
+        revision = history.revision(connection)
+        centre = dated_centre(centres.centre_after(connection, revision).text, today)
+        current = tuple(courses.courses_from(connection, today))
+        return cls(centre, today, current, revision, history.identity(connection))
+
+    @property
+    def problem(self) -> BookingProblem:
+        """The centre's booking problem."""
+        return self.centre.problem
+
+    @cached_property
+    def unfinished(self) -> list[ScheduledCourse]:
+        """The courses that have a fraction planned or owed."""
+        return [course for course in self.courses if course.is_unfinished(self.today)]
+
+    @cached_property
+    def load(self) -> Load:
+        """The minutes that are booked from today on."""
+        return self.centre.load(self.courses, self.today)
+
+    @cached_property
+    def _by_patient(self) -> dict[str, list[ScheduledCourse]]:
+        """The current courses, by the key of their patient."""
+        by_patient = defaultdict(list)
+        for course in self.courses:
+            by_patient[course._patient].append(course)
+        return dict(by_patient)
+
+    def other_courses(self, course: ScheduledCourse) -> list[ScheduledCourse]:
+        """The other current courses of a course's patient."""
+        return [other for other in self._by_patient.get(course._patient, ()) if other.name != course.name]
+
+    def predecessor(self, course: ScheduledCourse) -> ScheduledCourse | None:
+        """The current course that this one follows, if there is one."""
+        if course.follows is None:
+            return None
+        return next((other for other in self.other_courses(course) if other._is_named(course.follows)), None)
+
+    def after(self, changes: Sequence[CourseChange]) -> Snapshot:
+        """The schedule as it would be after these changes."""
+        replaced = {change.before.number for change in changes if change.before}
+        kept = [course for course in self.courses if course.number not in replaced]
+        changed = [change.after for change in changes if change.after]
+        current = [each for each in changed if each.owed or (each.last_day or date.min) >= self.today]
+        return replace(self, courses=(*kept, *current))
+
+    def added_load(self, changes: Sequence[CourseChange]) -> Load:
+        """The minutes that these changes add, wherever they add more than they free."""
+        before = self.centre.load((change.before for change in changes), self.today)
+        return self.centre.load((change.after for change in changes), self.today) - before
+
+    def shortfall(self, added: Load) -> str:
+        """A clause on the first facility and date that cannot take these further minutes; or empty."""
+        for facility, day in sorted(added, key=lambda cell: cell[::-1]):
+            name = self.centre.facility_names[facility]
+            limit = self.centre.limit(facility, day)
+            lacking = self.load[facility, day] + added[facility, day] - limit
+            if lacking > 0:
+                return (
+                    f"{name} lacks {counted(lacking, 'minute')} on {day}"
+                    if limit
+                    else f"{name} is closed on {day}"
+                )
+        return ""
+
+    def booked_course(self, course: ScheduledCourse) -> BookedCourse | None:
+        """A course as a `BookingCalendar` takes it; or None if it takes no room from today on."""
+        lengths: dict[tuple[date, int], list[int]] = defaultdict(list)
+        for session in course.treatments:
+            if session.date >= self.today and session.room in self.centre.room_indices:
+                lengths[session.date, self.centre.room_indices[session.room]].append(session.minutes)
+        if not lengths:
+            return None
+        days = tuple(TreatmentDay(when, room, tuple(minutes)) for (when, room), minutes in lengths.items())
+        dates = tuple(dict.fromkeys(day.when for day in days))
+        return BookedCourse(self.centre.entry(course), self.centre.rules(course), dates, recorded=days)
+
+    def calendar(self, to_book: Sequence[Entry], without: Iterable[ScheduledCourse] = ()) -> BookingCalendar:
+        """A calendar on which the rows `to_book` can be placed, with all courses but those left `without`."""
+        left_out = {course.number for course in without}
+        bookings = [self.booked_course(course) for course in self.courses if course.number not in left_out]
+        current = [booking for booking in bookings if booking]
+        calendar = calendar_for(self.problem, self.today, current, to_book)
+        for booking in current:
+            calendar.add(booking)
+        return calendar
+
+    def proposal(self, summary: str, changes: Iterable[CourseChange], **fields: Any) -> Proposal:
+        """A proposal of these changes to the schedule as it stands here, with any other of its `fields`."""
+        return Proposal(
+            summary, self.today, tuple(changes), _revision=self.revision, _schedule=self.identity, **fields
+        )

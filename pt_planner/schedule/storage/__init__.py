@@ -1,0 +1,1 @@
+"""The schedule's SQLite file, and its records as rows."""

@@ -1,0 +1,65 @@
+"""The versions of a schedule's centre, and its scenario cases."""
+
+import json
+from collections.abc import Sequence
+from sqlite3 import Connection
+from typing import NamedTuple
+
+from . import courses
+
+
+class Renaming(NamedTuple):
+    """A new name for a room or a category."""
+
+    kind: str  # "room" or "category"
+    old: str
+    new: str
+
+
+class CentreVersion(NamedTuple):
+    """A centre's problem file, as one change left it."""
+
+    change: int
+    text: str
+    renamed: tuple[Renaming, ...]  # by that change
+
+
+def centre_after(connection: Connection, number: int) -> CentreVersion:
+    """The version of the centre that held just after a change."""
+    query = "SELECT change, text, renamed FROM centre WHERE change <= ? ORDER BY change DESC LIMIT 1"
+    change, text, renamed = connection.execute(query, (number,)).fetchone()
+    return CentreVersion(change, text, tuple(Renaming(*each) for each in json.loads(renamed)))
+
+
+def has_renamed_since(connection: Connection, number: int) -> bool:
+    """Whether a change after this one has renamed a room or a category, and is not undone."""
+    query = (
+        "SELECT 1 FROM centre JOIN change ON change.number = centre.change WHERE centre.change > ?1 "
+        "AND renamed != '[]' AND coalesce(undoes, 0) <= ?1 "
+        "AND NOT EXISTS (SELECT 1 FROM change AS undo WHERE undo.undoes = centre.change)"
+    )
+    return bool(connection.execute(query, (number,)).fetchone())
+
+
+def add_centre(connection: Connection, number: int, text: str, renamed: Sequence[Renaming] = ()) -> None:
+    """Store the centre's problem file as of a change, and give the courses any new names."""
+    connection.execute("INSERT INTO centre VALUES (?, ?, ?)", (number, text, json.dumps(renamed)))
+    for renaming in renamed:
+        courses.rename(connection, *renaming)
+
+
+def stored_cases(connection: Connection) -> dict[str, str]:
+    """Each scenario case as JSON, by its id, in the order in which they were added."""
+    return dict(connection.execute("SELECT id, form FROM scenario_case ORDER BY rowid"))
+
+
+def store_case(connection: Connection, case_id: str, form: str) -> None:
+    """Add a scenario case, or replace the one with this id."""
+    connection.execute(
+        "INSERT INTO scenario_case VALUES (?1, ?2) ON CONFLICT (id) DO UPDATE SET form = ?2", (case_id, form)
+    )
+
+
+def remove_case(connection: Connection, case_id: str) -> None:
+    """Delete a scenario case, if it is still there."""
+    connection.execute("DELETE FROM scenario_case WHERE id = ?", (case_id,))

@@ -1,0 +1,1 @@
+"""A schedule's days, patients, changes and proposals."""

@@ -1,1 +1,0 @@
-"""The pages Book and Calendar, and their parts."""
