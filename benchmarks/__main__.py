@@ -10,6 +10,7 @@ from benchmarks import (
     clinic_solver,
     oracle,
     recipes,
+    schedule,
     simulators,
     solvers,
     timetable,
@@ -37,6 +38,8 @@ GROUPS = {
         oracle.oracle,
         timetable.timetable,
         timetable.timetable_peers,
+        schedule.schedule,
+        schedule.first_booking,
         app.app,
     )
 }

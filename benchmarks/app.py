@@ -31,16 +31,17 @@ def app() -> Iterator[Finding]:
             return Finding(work, measured, f"{limit} s" if limit else "", took < limit if limit else None)
 
         try:
-            tab = Tab(browser.new_context(), address)  # its visit waits out any compiling
-            tab.go("Can I trust it?")
-            tab.sees("The model predicts")
             tab = Tab(browser.new_context(), address)
+            tab.open_example()  # which waits out any compiling
+            for title in _WARM_PAGES:
+                tab.go(title)
+            for title in _WARM_PAGES:
+                took = seconds(functools.partial(tab.show, title))
+                yield Finding(f"the page {title}, warm", f"{took:.2f} s", "1 s", took < 1)
+            tab.go("Start")
             (folder / "log.csv").write_bytes(tab.download("Download the example's log"))
-            (folder / "booked.xlsx").write_bytes(tab.download("Download the bookings"))
             (folder / "new.csv").write_text("label,category\nA,cns\n")
             go, press = (lambda title: lambda: tab.go(title)), (lambda label: lambda: tab.press(label))
-            booked = "proton-centre --booked booked.xlsx"
-            yield timed("My centre, on a reload", tab.reload, "Your log", _FEW_SECONDS)
             yield timed(
                 "Can I trust it?",
                 go("Can I trust it?"),

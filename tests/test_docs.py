@@ -126,6 +126,25 @@ def test_the_clinic_walk_through(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_schedules_page(cli, tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs" / "planning" / "schedule.md"
+    monkeypatch.chdir(tmp_path)
+    for name, table in zip(("export.csv", "today.csv"), blocks(page, "csv"), strict=True):
+        Path(name).write_text(table, encoding="utf-8")
+    created, booked, _, cancelled, undone, imported, exported = (
+        cli(*shlex.split(line)[1:], "--json").json for line in blocks(page, "console")[0].splitlines()
+    )
+    assert (created["courses"], created["sessions"]) == (1, 4)
+    assert [each["status"] for each in booked["patients"]] == ["on time"] * 2
+    assert (cancelled["reason"], undone["undoes"]) == ("chose surgery", cancelled["number"])
+    assert imported["changes"] == []
+    assert sorted(exported["files"]) == sorted(path.name for path in Path("tables").iterdir())
+    ((example, shown),) = shown_outputs(page, "python").items()
+    exec(example, {})
+    assert missing_from(capsys.readouterr().out, shown) == []
+
+
+@pytest.mark.slow
 def test_the_booking_walk_through(cli, tmp_path, monkeypatch):
     page = ROOT / "docs" / "planning" / "walk-through.md"
     monkeypatch.chdir(tmp_path)

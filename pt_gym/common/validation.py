@@ -179,7 +179,7 @@ def as_input_error(subject: str, fields: Any = None, field: str = "") -> Iterato
 
 
 def finding_for_a_form(error: InputError) -> str:
-    """What a refused value is and what to give, without a file's keys; or empty if Pydantic did not refuse it."""
+    """What Pydantic refused and what to give instead, without a file's keys. Empty for other refusals."""
     finding = error._finding
     if finding is None:
         return ""

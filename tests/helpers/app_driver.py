@@ -12,9 +12,7 @@ from playwright.sync_api import expect
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 LAPTOP = {"width": 1366, "height": 768}
-PATIENCE = int(
-    os.environ.get("PAT", 120_000)
-)  # milliseconds; the first page may have to wait for Numba, on a busy machine
+PATIENCE = 120_000  # milliseconds; the first page may have to wait for Numba, on a busy machine
 
 
 def start_app(folder, *arguments, program="from pt_gym_cli.main import main; main()"):
@@ -80,7 +78,7 @@ class Tab:
     def go(self, title):
         """Open the page with this title from the sidebar."""
         self.side.get_by_role("link", name=title).click()
-        expect(self.main.get_by_role("heading", name=title)).to_be_visible(timeout=PATIENCE)
+        expect(self.main.get_by_role("heading", name=title, exact=True)).to_be_visible(timeout=PATIENCE)
         self.settle()
 
     def open_example(self):

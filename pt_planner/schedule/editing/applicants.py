@@ -32,8 +32,8 @@ from pt_planner.booking_tables.reading import (
     read_patient_table,
 )
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
+from pt_planner.schedule.columns import FOLLOWS, FOLLOWS_COLUMN, notes_by_line, texts_by_line
 from pt_planner.schedule.descriptions import course_in_words
-from pt_planner.schedule.exchange.columns import FOLLOWS, FOLLOWS_COLUMN, notes_by_line, texts_by_line
 from pt_planner.schedule.records import (
     FIRST_COURSE,
     WAITING,

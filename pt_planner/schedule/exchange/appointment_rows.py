@@ -32,9 +32,7 @@ from pt_planner.booking_tables.reading import (
     with_room_column,
 )
 from pt_planner.booking_tables.session_cells import LISTED_MINUTES
-from pt_planner.schedule.records import CANCELLED, DELIVERED, MISSED, PLANNED, STOPPED
-
-from .columns import (
+from pt_planner.schedule.columns import (
     ASSUMED,
     COUNT_OF_FRACTIONS,
     COURSE_ROOM,
@@ -45,6 +43,7 @@ from .columns import (
     NOTES,
     REASON,
 )
+from pt_planner.schedule.records import CANCELLED, DELIVERED, MISSED, PLANNED, STOPPED
 
 TABLE = "table"  # the argument that gives it
 DATE = "appointment date"

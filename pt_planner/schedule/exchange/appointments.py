@@ -32,6 +32,16 @@ from pt_planner.booking_tables.reading import (
 )
 from pt_planner.booking_tables.session_cells import LISTED_MINUTES, read_minutes_cell
 from pt_planner.booking_tables.unknown_statuses import unknown_status_error
+from pt_planner.schedule.columns import (
+    ASSUMED,
+    COURSE_ROOM,
+    COURSE_STATUS,
+    FOLLOWS,
+    GIVEN_BEFORE,
+    NOTES,
+    REASON,
+    read_assumed,
+)
 from pt_planner.schedule.records import (
     BOOKED,
     CANCELLED,
@@ -45,7 +55,6 @@ from pt_planner.schedule.records import (
 from pt_planner.schedule.snapshot import Snapshot
 
 from .appointment_rows import DATE, AppointmentRow, read_appointment_rows
-from .columns import ASSUMED, COURSE_ROOM, COURSE_STATUS, FOLLOWS, GIVEN_BEFORE, NOTES, REASON, read_assumed
 from .matching import Identity, ImportedCourse, ImportedTable, Matcher
 
 _MOST_NAMED = 10

@@ -27,10 +27,7 @@ from pt_planner.booking_tables.reading import (
 )
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
 from pt_planner.schedule import records
-from pt_planner.schedule.records import DUE_DATE, READY_DATE, ScheduledCourse, ScheduledSession
-from pt_planner.schedule.snapshot import Snapshot
-
-from .columns import (
+from pt_planner.schedule.columns import (
     ASSUMED,
     COUNT_OF_FRACTIONS,
     FOLLOWS,
@@ -42,6 +39,9 @@ from .columns import (
     read_assumed,
     texts_by_line,
 )
+from pt_planner.schedule.records import DUE_DATE, READY_DATE, ScheduledCourse, ScheduledSession
+from pt_planner.schedule.snapshot import Snapshot
+
 from .matching import Identity, ImportedCourse, ImportedTable, Matcher
 
 # The last three follow from the other cells of our own export, and are found so as not to become notes.

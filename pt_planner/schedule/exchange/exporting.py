@@ -19,6 +19,16 @@ from pt_planner.booking_tables.session_cells import (
     minutes_cell,
     stand_ins_cell,
 )
+from pt_planner.schedule.columns import (
+    ASSUMED,
+    COURSE_ROOM,
+    COURSE_STATUS,
+    FOLLOWS,
+    GIVEN_BEFORE,
+    NOTES,
+    OWED,
+    REASON,
+)
 from pt_planner.schedule.records import (
     DUE_DATE,
     READY_DATE,
@@ -29,8 +39,6 @@ from pt_planner.schedule.records import (
     ScheduledCourse,
 )
 from pt_planner.timetabling.icalendar_files import Appointment, calendar_files, read_calendars
-
-from .columns import ASSUMED, COURSE_ROOM, COURSE_STATUS, FOLLOWS, GIVEN_BEFORE, NOTES, OWED, REASON
 
 EXPORT_VERSION = 1
 WORKBOOK = "schedule.xlsx"

@@ -80,5 +80,5 @@ def test_the_app_words_a_key_in_its_own_way_and_leaves_the_users_text_alone():
     centre = pt_gym.load_problem("booking-tiny")
     with in_plain_words(), pytest.raises(pt_gym.InputError) as caught:
         editing.with_value(centre, ("category", 0, "late_cost"), "the problem with late_cost here")
-    expected = "category 1 weight of a day late is 'the problem with late_cost here'; it should be"
-    assert error_in_words(caught.value).startswith(expected)
+    assert "category 1 weight of a day late is 'the problem with late_cost here'" in str(caught.value)
+    assert error_in_words(caught.value) == "'the problem with late_cost here' is not possible; give a number."

@@ -154,7 +154,7 @@ def test_a_course_under_way_is_lengthened_and_keeps_the_days_that_it_had():
 
 def test_a_further_fraction_that_fits_nowhere_is_refused_unless_it_may_overbook():
     schedule = schedule_of(booking("P", category="child"), booking("F", 4, minutes=100, fractions=1))
-    with pytest.raises(InputError, match="A lacks 30 minutes on 2027-03-05.*overbook=True"):
+    with pytest.raises(InputError, match=r"A lacks 30 minutes on 2027-03-05.*overbook=True"):
         schedule.change_course("P", MONDAY, fractions=5)
     assert (
         "by up to 30 minutes" in schedule.change_course("P", MONDAY, fractions=5, overbook=True).warnings[0]
@@ -240,7 +240,7 @@ def test_an_edit_of_a_course_that_has_changed_since_it_was_seen_is_refused():
     schedule = schedule_of(booking("P"))
     seen = schedule.course("P")
     schedule.mark(seen, day(1), MONDAY)
-    with pytest.raises(InputError, match="misses Mar 2027 .2.; is owed 1 fraction"):
+    with pytest.raises(InputError, match=r"misses Mar 2027 .2.; is owed 1 fraction"):
         schedule.cancel(seen, MONDAY)
 
 
@@ -250,7 +250,7 @@ def test_undo_is_a_further_change_and_is_refused_where_a_later_one_depends_on_th
     cancellation = schedule.cancel("P", MONDAY)
     schedule.mark("O", day(2), MONDAY)
     refer(schedule, "Q", "child")
-    with pytest.raises(InputError, match="after later changes .* lacks"):
+    with pytest.raises(InputError, match=r"after later changes .* lacks"):
         schedule.undo(cancellation, MONDAY)
     with pytest.raises(InputError, match="has changed since"):
         schedule.undo(2, MONDAY)

@@ -111,7 +111,7 @@ def test_the_courses_are_a_table_of_bookings_that_imports_to_the_same_fractions(
 
 def test_courses_whose_sessions_no_booking_could_give_are_refused_and_not_guessed():
     schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, table(appointments("P", [0, 1], first=7)))
-    with pytest.raises(InputError, match="irregular: use sessions.csv"):
+    with pytest.raises(InputError, match=r"irregular: use sessions.csv"):
         schedule.differences(io.BytesIO(schedule.export(MONDAY)["courses.csv"]), MONDAY)
 
 

@@ -204,7 +204,8 @@ def test_a_new_file_is_private_has_no_write_ahead_log_and_replaces_nothing_unask
         schedule = schedule_of(booking("P"), path=tmp_path / "a ?#%20é" / "s")
     finally:
         os.umask(old_mask)
-    assert stat.S_IMODE(schedule.path.stat().st_mode) == 0o600 and os.listdir(schedule.path.parent) == ["s"]
+    assert stat.S_IMODE(schedule.path.stat().st_mode) == 0o600
+    assert list(schedule.path.parent.iterdir()) == [schedule.path]
     with closing(sqlite3.connect(schedule.path)) as connection:
         assert connection.execute("PRAGMA journal_mode").fetchone() == ("delete",)
     with pytest.raises(InputError, match="exists"):
