@@ -11,6 +11,8 @@ from benchmarks.timing import Finding, seconds
 
 _COMMAND = sys.executable, "-c", "from pt_gym_cli.main import main; main()"
 _ROOMS = " ".join(f"--room {name}=920" for name in ("gantry-1", "gantry-2", "fixed-beam"))
+_TODAY = "--today 2027-03-01"
+_WARM_PAGES = "Book", "Patients", "Calendar", "Import and export", "History", "My centre", "Today"
 _FEW_SECONDS, _HALF_A_MINUTE = 5, 35
 
 
@@ -23,10 +25,12 @@ def app() -> Iterator[Finding]:
         folder, browser = Path(name), launch(playwright)
         process, address = start_app(folder)
 
+        def run(command: str) -> None:
+            subprocess.run([*_COMMAND, *command.split()], cwd=folder, check=True, capture_output=True)
+
         def timed(work: str, action: object, sign: str, limit: int | None, command: str = "") -> Finding:
             took = seconds(lambda: (action(), tab.sees(sign)))
-            run = functools.partial(subprocess.run, cwd=folder, check=True, capture_output=True)
-            peer = seconds(lambda: run([*_COMMAND, *command.split()])) if command else 0
+            peer = seconds(lambda: run(command)) if command else 0
             measured = f"{took:.1f} s" + (f", {took / peer:.2f}× the command's {peer:.1f} s" if peer else "")
             return Finding(work, measured, f"{limit} s" if limit else "", took < limit if limit else None)
 
@@ -39,8 +43,13 @@ def app() -> Iterator[Finding]:
                 took = seconds(functools.partial(tab.show, title))
                 yield Finding(f"the page {title}, warm", f"{took:.2f} s", "1 s", took < 1)
             tab.go("Start")
+            tab.tab("From a log")
             (folder / "log.csv").write_bytes(tab.download("Download the example's log"))
             (folder / "new.csv").write_text("label,category\nA,cns\n")
+            tab.go("Import and export")
+            tab.tab("Export")
+            (folder / "example.xlsx").write_bytes(tab.download("Download as Excel"))
+            run(f"schedule create example --problem proton-centre --booked example.xlsx {_TODAY}")
             go, press = (lambda title: lambda: tab.go(title)), (lambda label: lambda: tab.press(label))
             yield timed(
                 "Can I trust it?",
@@ -57,16 +66,16 @@ def app() -> Iterator[Finding]:
                 press("Find dates"),
                 "Advised",
                 _FEW_SECONDS,
-                f"book {booked} --referrals new.csv --today 2027-03-01",
+                f"schedule book example --referrals new.csv {_TODAY}",
             )
-            yield timed("Calendar", go("Calendar"), "Due to start late", _FEW_SECONDS)
+            tab.go("Calendar")
             tab.tab("A day's timetable")
             yield timed(
                 "a day's timetable",
                 press("Make the timetable"),
                 "Print",
                 None,
-                f"timetable {booked} --day 2027-03-01 --out day",
+                f"schedule timetable example --day 2027-03-01 --out day {_TODAY}",
             )
             tab.go("Scenarios")
             cases = "--case Busier:arrival_rate=1.1x --case Saturdays:open.sat=1x"

@@ -24,17 +24,19 @@ from .schedule.editing.starts import possible_starts
 from .schedule.exchange.exporting import FILE_NAMES as EXPORT_NAMES
 from .schedule.exchange.importing import Differences, import_outline
 from .schedule.interactive import InteractiveSchedule
-from .schedule.misfits import excess_prolongation
 from .schedule.outlook import LastWeek, Outlook, outlook
 from .schedule.records import (
     BOOKED,
+    CANCELLED,
     DELIVERED,
     FIRST_COURSE,
     MISSED,
+    PRESCRIPTION,
     STOPPED,
     course_title,
     unused_course_name,
 )
+from .schedule.schedule_warnings import excess_prolongation
 from .schedule.snapshot import Snapshot
 from .schedule.storage.centres import Renaming
 from .timetabling.bookable import Limit
@@ -44,10 +46,12 @@ from .timetabling.icalendar_files import read_calendar
 __all__ = [
     "AS_GIVEN",
     "BOOKED",
+    "CANCELLED",
     "DELIVERED",
     "EXPORT_NAMES",
     "FIRST_COURSE",
     "MISSED",
+    "PRESCRIPTION",
     "STOPPED",
     "Advice",
     "Case",

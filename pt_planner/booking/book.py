@@ -91,6 +91,8 @@ class Booked:
     def as_file(self, excel: bool = False) -> bytes:
         """The bookings, old and new, to be given as `booked` tomorrow.
 
+        From `Schedule.book`, it has only the courses that the call changed.
+
         Args:
             excel: Whether to make an .xlsx workbook, and not a CSV file. If the bookings came from one, it
                 is that workbook with only the changed cells and the new rows set.

@@ -19,7 +19,8 @@ from pt_gym.common.file_reading import named_file
 from pt_planner.booking.book import load_booking_problem
 from pt_planner.booking.prescriptions import course_of
 from pt_planner.booking.prolongation import Prolongations
-from pt_planner.booking_tables.reading import BOOKED, Entry
+from pt_planner.booking_tables.reading import BOOKED as BOOKINGS_TABLE
+from pt_planner.booking_tables.reading import Entry
 
 from .records import MISSED, ScheduledCourse
 
@@ -99,11 +100,14 @@ class DatedCentre:
         return self.problem.categories[self.category_index(course)].rooms or self.problem.room_names
 
     def entry(self, course: ScheduledCourse) -> Entry:
-        """A course as the row that a table of bookings would have for it, without its dates."""
+        """A course as the row that a table of bookings would have for it, without its dates.
+
+        Its `line` holds the course's number, by which a calendar's booking is traced to its course.
+        """
         treatments = course.treatments
         return Entry(
             label=course.label,
-            table=BOOKED,
+            table=BOOKINGS_TABLE,
             line=course.number,
             category=self.category_index(course),
             start=treatments[0].date if treatments else None,
@@ -143,10 +147,12 @@ class DatedCentre:
         load: Load = Counter()
         for course in filter(None, courses):
             sessions = [session for session in course.treatments if session.date >= first]
+            if not sessions:
+                continue
             for session in sessions:
                 if session.room in self.room_indices:
                     load[self.room_indices[session.room], session.date] += session.minutes
-            for facility, minutes in self.uses(course).items() if sessions else ():
+            for facility, minutes in self.uses(course).items():
                 load.update({(facility, session.date): minutes for session in sessions})
         return load
 

@@ -8,7 +8,7 @@ from pt_gym.tables.table import Table
 from pt_gym.tables.writing import unescape_formula
 from pt_planner.booking_tables.edits import unread_cells
 from pt_planner.booking_tables.reading import BETWEEN, PatientTable
-from pt_planner.schedule.records import DUE_DATE, READY_DATE, REFERRAL_DATE
+from pt_planner.schedule.records import DUE_DATE, PRESCRIPTION, READY_DATE, REFERRAL_DATE
 
 FOLLOWS = "follows"
 ASSUMED = "assumed"
@@ -21,7 +21,7 @@ COURSE_ROOM = "course room"
 
 FOLLOWS_COLUMN = Column(FOLLOWS, "follows course, follows course id")
 COUNT_OF_FRACTIONS = NumberRange(0, MAX_FRACTIONS, whole=True)
-_ASSUMABLE = ("course", BETWEEN, READY_DATE, DUE_DATE, REFERRAL_DATE)
+_ASSUMABLE = (PRESCRIPTION, BETWEEN, READY_DATE, DUE_DATE, REFERRAL_DATE)
 
 
 def texts_by_line(table: Table, name: str) -> dict[int, str]:

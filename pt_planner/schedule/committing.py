@@ -12,16 +12,15 @@ from pt_gym.common.errors import InputError
 from pt_planner.booking_tables.reading import label_key
 
 from .centre import Load, problem_in
-from .descriptions import course_change
-from .misfits import misfit_warnings, warnings_of_changes
+from .descriptions import course_change, first_few
 from .records import CREATION, EDIT, ERASURE, IMPORT, Change, CourseChange, Proposal, ScheduledCourse
+from .schedule_warnings import schedule_warnings, warnings_of_changes
 from .snapshot import Snapshot
 from .storage import centres, courses, history
 from .storage.centres import Renaming
-from .storage.history import Heading
+from .storage.history import ChangeMetadata
 
 _MOST_DETAILS = 1_000  # of a change that is returned
-_MOST_PATIENTS_NAMED = 5
 
 
 def stored_change(connection: Connection, number: int, warnings: Iterable[str] = ()) -> Change:
@@ -31,11 +30,11 @@ def stored_change(connection: Connection, number: int, warnings: Iterable[str] =
 
 
 def commit(
-    connection: Connection, snapshot: Snapshot, heading: Heading, changes: Sequence[CourseChange]
+    connection: Connection, snapshot: Snapshot, metadata: ChangeMetadata, changes: Sequence[CourseChange]
 ) -> Change:
     """Store a change to the courses of a snapshot, and return it with warnings of what it leaves amiss."""
     warnings = warnings_of_changes(snapshot, changes)
-    return stored_change(connection, history.add_change(connection, heading, changes), warnings)
+    return stored_change(connection, history.add_change(connection, metadata, changes), warnings)
 
 
 def _by_whom(change: Change) -> str:
@@ -53,7 +52,7 @@ def _last_change_in_words(connection: Connection, label: str) -> str:
 
 def check_current(connection: Connection, course: ScheduledCourse) -> None:
     """Refuse to edit a course that is no longer as its user last saw it."""
-    if course not in courses.courses_of(connection, [course.label]):
+    if course not in courses.courses_of_patients(connection, [course.label]):
         raise InputError(f"{_last_change_in_words(connection, course.label)}; look at it again", "course")
 
 
@@ -68,7 +67,7 @@ def _check_not_stale(
 
     if proposal._schedule != snapshot.identity:
         raise InputError("the proposal is for another schedule; ask this one for its own", "proposal")
-    centre = centres.centre_after(connection, snapshot.revision)
+    centre = centres.current_centre(connection)
     if centre.change > proposal._revision:
         raise stale(f"the centre has changed ({_by_whom(stored_change(connection, centre.change))})")
     changed = history.patients_changed_after(connection, proposal._revision)
@@ -85,14 +84,14 @@ def _check_not_stale(
 
 
 def accept(
-    connection: Connection, proposal: Proposal, changes: Sequence[CourseChange], heading: Heading
+    connection: Connection, proposal: Proposal, changes: Sequence[CourseChange], metadata: ChangeMetadata
 ) -> Change | None:
     """Store these changes of a proposal, unless that is done already. Returns None if there is none."""
-    if number := history.number_of_token(connection, heading.token):
+    if number := history.number_of_token(connection, metadata.token):
         return stored_change(connection, number)
     snapshot = Snapshot.read(connection, proposal.today)
     _check_not_stale(connection, snapshot, proposal, changes)
-    change = commit(connection, snapshot, heading, changes) if changes else None
+    change = commit(connection, snapshot, metadata, changes) if changes else None
     if proposal._kind == IMPORT:
         courses.mark_imported(connection, proposal._agreeing, proposal._revision)
         if change:
@@ -115,30 +114,30 @@ def _check_names_kept(snapshot: Snapshot, problem: BookingProblem, renamed: Sequ
         }
         for kind_and_name in sorted(names - known):
             users[kind_and_name].append(course.title)
-    for (kind, name), titles in users.items():
-        named = ", ".join(titles[:_MOST_PATIENTS_NAMED]) + (
-            " and others" if titles[_MOST_PATIENTS_NAMED:] else ""
-        )
+    if users:
+        (kind, name), titles = next(iter(users.items()))
         raise InputError(
-            f"the {kind} {brief(name)} is needed by {counted(len(titles), 'unfinished course')} ({named}); "
-            "keep it under that name until they have ended, moved or been cancelled",
+            f"the {kind} {brief(name)} is needed by {counted(len(titles), 'unfinished course')} "
+            f"({first_few(titles)}); keep it under that name until they have ended, moved or been cancelled",
             kind,
         )
 
 
 def change_centre(
-    connection: Connection, heading: Heading, text: str, renamed: Sequence[Renaming] = ()
+    connection: Connection, metadata: ChangeMetadata, text: str, renamed: Sequence[Renaming] = ()
 ) -> Change:
     """Store a new version of the centre, with warnings of the planned sessions that then newly do not fit."""
-    before = Snapshot.read(connection, heading.today)
+    before = Snapshot.read(connection, metadata.today)
     _check_names_kept(before, problem_in(text), renamed)
     for kind, _, name in renamed:
         if courses.is_name_used(connection, kind, name):
             raise InputError(f"past courses have a {kind} {brief(name)} already; give another name", kind)
-    number = history.add_change(connection, heading)
+    number = history.add_change(connection, metadata)
     centres.add_centre(connection, number, text, renamed)
-    known = misfit_warnings(before)
-    warnings = [] if renamed else misfit_warnings(Snapshot.read(connection, heading.today))
+    if renamed:  # under new names, every old warning would look new
+        return stored_change(connection, number)
+    known = schedule_warnings(before)
+    warnings = schedule_warnings(Snapshot.read(connection, metadata.today))
     return stored_change(connection, number, (warning for warning in warnings if warning not in known))
 
 
@@ -146,7 +145,7 @@ def _changes_since(connection: Connection, first: int, last: int, today: date) -
     """The changes that would put back each course which the changes `first` to `last` touched."""
     earlier = history.earlier_states(connection, first, last)
     labels = [label for label, _ in earlier.values()]
-    now = {course.number: course for course in courses.courses_of(connection, labels)}
+    now = {course.number: course for course in courses.courses_of_patients(connection, labels)}
     pairs = [(now.get(number), state) for number, (_, state) in earlier.items()]
     return [course_change(current, state, today) for current, state in pairs if current != state]
 
@@ -187,8 +186,9 @@ def _check_independent(
         _check_past_kept(change, each, snapshot.today)
 
     added = snapshot.added_load(restoring)
-    centre = centres.centre_after(connection, snapshot.revision)
+    centre = centres.current_centre(connection)
     if centre.text == centres.centre_after(connection, change.number).text:
+        # Only minutes that were taken since count: a day that was overbooked before may be so again.
         taken_since = snapshot.added_load([CourseChange(each.after, each.before, "") for each in later])
         added = Load({cell: minutes for cell, minutes in added.items() if cell in taken_since})
     elif centres.has_renamed_since(connection, change.number):
@@ -201,25 +201,28 @@ def undo(connection: Connection, number: int, user: str, today: date, reason: st
     """Store the change that restores what an earlier one changed, unless it is undone already."""
     (change,) = history.changes_between(connection, number, number)
     if change.undone_by:
-        return stored_change(connection, change.undone_by)
+        undoing = stored_change(connection, change.undone_by)
+        if undoing.undone_by:
+            raise _refuse_undo(change, f"change {undoing.undone_by} has made it again; undo that one")
+        return undoing
     if history.kind_of(connection, number) in (CREATION, ERASURE):
         raise _refuse_undo(change, "nothing is kept from before it")
-    heading = Heading(user, today, f"Undid change {number}", reason, EDIT, undoes=number)
+    metadata = ChangeMetadata(user, today, f"Undid change {number}", reason, EDIT, undoes=number)
     snapshot = Snapshot.read(connection, today)
 
     version = centres.centre_after(connection, number)
     if version.change == number:
-        current = centres.centre_after(connection, snapshot.revision)
+        current = centres.current_centre(connection)
         if current.text != version.text:
             later = _by_whom(stored_change(connection, current.change))
             raise _refuse_undo(change, f"the centre has changed again ({later}); undo that first")
         reversed_names = [Renaming(kind, new, old) for kind, old, new in version.renamed]
         return change_centre(
-            connection, heading, centres.centre_after(connection, number - 1).text, reversed_names
+            connection, metadata, centres.centre_after(connection, number - 1).text, reversed_names
         )
 
     if not change.details:
         raise _refuse_undo(change, "its patient has been erased")
     restoring = _changes_since(connection, number, number, today)
     _check_independent(connection, snapshot, change, restoring)
-    return commit(connection, snapshot, heading, restoring)
+    return commit(connection, snapshot, metadata, restoring)

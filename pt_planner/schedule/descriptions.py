@@ -1,7 +1,7 @@
 """A course, and the difference between two states of one, in words. None of them has the patient's label."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from pt_gym.booking.fields import format_clock
@@ -9,6 +9,9 @@ from pt_gym.common.argument_checks import counted
 from pt_planner.booking_tables.session_cells import dates_cell, minutes_cell
 
 from .records import BOOKED, CANCELLED, DELIVERED, MISSED, CourseChange, ScheduledCourse
+
+_MOST_DATES_IN_FULL = 2
+_MOST_NAMED = 10
 
 # The fields whose old and new values are simply named.
 _PLAIN_FIELDS = {
@@ -37,6 +40,20 @@ def day_in_words(day: date) -> str:
     return f"{day:%a} {day}"
 
 
+def dates_in_words(days: Iterable[date]) -> str:
+    """A few dates, each with its weekday; or many, by month."""
+    distinct = sorted(set(days))
+    if len(distinct) > _MOST_DATES_IN_FULL:
+        return dates_cell(distinct)
+    return " and ".join(map(day_in_words, distinct))
+
+
+def first_few(titles: Sequence[str]) -> str:
+    """The first few of these titles, and how many more there are."""
+    others = len(titles) - _MOST_NAMED
+    return "; ".join(titles[:_MOST_NAMED]) + (f"; and {others:,} more" if others > 0 else "")
+
+
 def _days_later(old: date, new: date) -> str:
     """How far one date is from another, such as "2 days later"."""
     return f"{counted(abs((new - old).days), 'day')} {'later' if new > old else 'sooner'}"
@@ -63,8 +80,8 @@ def course_in_words(course: ScheduledCourse) -> str:
 def _status_phrases(before: ScheduledCourse, after: ScheduledCourse) -> Iterator[str]:
     """The phrase for a course that becomes waiting, booked, cancelled or stopped."""
     if after.status == BOOKED:
-        yield f"booked{' again' if before.is_stopped else ''}: {course_in_words(after)}"
-    elif after.is_stopped:
+        yield f"booked{' again' if before.is_discontinued else ''}: {course_in_words(after)}"
+    elif after.is_discontinued:
         lost = len(before.treatments) - len(after.treatments)
         given = after.given_before + len(after.treatments)
         status = after.status if after.status == CANCELLED else f"stopped after {given} of {after.fractions}"
@@ -80,16 +97,19 @@ def _date_phrases(before: ScheduledCourse, after: ScheduledCourse, today: date) 
     missed = Counter(each.date for each in after.sessions if each.status == MISSED)
     missed -= Counter(each.date for each in before.sessions if each.status == MISSED)
     if missed:
-        yield f"{'missed' if max(missed) < today else 'misses'} {dates_cell(missed)}"
+        yield f"{'missed' if max(missed) < today else 'misses'} {dates_in_words(missed)}"
     if before.start and after.start and before.start != after.start:
         yield f"starts on {day_in_words(after.start)}, {_days_later(before.start, after.start)}"
     else:
         if dropped := old - new - missed:
-            yield f"no longer on {dates_cell(dropped)}"
-        if added := [day for day in new - old if day not in old]:
-            yield f"also on {dates_cell(added)}"
-        if second := [day for day in new - old if day in old]:
-            yield f"a further session on {dates_cell(second)}"
+            yield f"no longer on {dates_in_words(dropped)}"
+        restored = {each.date for each in before.sessions if each.status == MISSED and each.date in new - old}
+        if restored:
+            yield f"not missed on {dates_in_words(restored)}"
+        if added := [day for day in new - old if day not in old and day not in restored]:
+            yield f"also on {dates_in_words(added)}"
+        if second := [day for day in new - old if day in old and day not in restored]:
+            yield f"a further session on {dates_in_words(second)}"
     if before.last_day and after.last_day and before.last_day != after.last_day and not after.owed:
         yield f"ends on {day_in_words(after.last_day)}, {_days_later(before.last_day, after.last_day)}"
     if after.owed != before.owed:
@@ -109,7 +129,7 @@ def _room_phrases(before: ScheduledCourse, after: ScheduledCourse) -> Iterator[s
         if session.room not in old_rooms.get(session.date, ()) and not is_usual:
             dates[session.room].add(session.date)
     for room, days in dates.items():
-        yield f"in {room} on {dates_cell(days)}"
+        yield f"in {room} on {dates_in_words(days)}"
 
 
 def _session_phrases(before: ScheduledCourse, after: ScheduledCourse, today: date) -> Iterator[str]:
@@ -123,11 +143,11 @@ def _session_phrases(before: ScheduledCourse, after: ScheduledCourse, today: dat
     if len({session.date for session in timed}) == 1:
         yield f"at {' and '.join(format_clock(session.time or 0) for session in timed)} on {timed[0].date}"
     elif timed:
-        yield f"new times on {dates_cell({session.date for session in timed})}"
+        yield f"new times on {dates_in_words({session.date for session in timed})}"
     given = Counter(each.date for each in after.sessions if each.status == DELIVERED)
     given -= Counter(each.date for each in before.sessions if each.status_on(today) == DELIVERED)
     if given:
-        yield f"delivered on {dates_cell(given)}"
+        yield f"delivered on {dates_in_words(given)}"
 
 
 def _field_phrases(before: ScheduledCourse, after: ScheduledCourse) -> Iterator[str]:

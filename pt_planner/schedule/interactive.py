@@ -50,7 +50,7 @@ class InteractiveSchedule(Schedule):
             return history.changes_between(connection, last - count + 1, last, most_details)[::-1]
 
     def counts(self) -> dict[str, int]:
-        """How many patients, courses and sessions it holds, by those words."""
+        """The schedule's counts, under the keys `patients`, `courses` and `sessions`."""
         with self._database.reading() as connection:
             return courses.counts(connection)
 
@@ -76,11 +76,11 @@ class InteractiveSchedule(Schedule):
         self, seen: Snapshot, summary: str, text: str, renamed: Sequence[Renaming] = ()
     ) -> Change:
         """Give the centre a new file's text, unless it has changed since the user's snapshot, `seen`."""
-        heading = self._heading(seen.today, summary, "")
+        metadata = self._metadata(seen.today, summary, "")
         with self._database.writing() as connection:
-            if centres.centre_after(connection, history.revision(connection)).text != seen.centre.text:
+            if centres.current_centre(connection).text != seen.centre.text:
                 raise InputError("someone else has just changed the centre; look at it again", "problem")
-            return committing.change_centre(connection, heading, text, renamed)
+            return committing.change_centre(connection, metadata, text, renamed)
 
     def cases(self) -> dict[str, str]:
         """Each scenario case as JSON, by its id."""

@@ -14,8 +14,8 @@ from pt_gym.booking.problem import BookingProblem
 from pt_gym.jit.compiling import Ints
 
 from .editing.starts import StartFinder
-from .misfits import misfit_warnings
 from .records import BOOKED, DELIVERED, MISSED, WAITING, ScheduledCourse
+from .schedule_warnings import schedule_warnings
 from .snapshot import Snapshot
 
 
@@ -90,7 +90,7 @@ def outlook(snapshot: Snapshot, weeks: int) -> Outlook:
         patients=tuple(sorted(booked, key=lambda course: course.start or date.min)),
         waiting=tuple(sorted(waiting, key=lambda course: course.due or date.max)),
         late=tuple(_late_starts(snapshot)),
-        warnings=tuple(misfit_warnings(snapshot)),
+        warnings=tuple(schedule_warnings(snapshot)),
     )
 
 

@@ -23,7 +23,8 @@ WAITING = "waiting"
 BOOKED = "booked"
 STOPPED = "stopped"
 
-# What may be assumed of a course, besides its length and its spacing.
+# What may be assumed of a course, besides its spacing.
+PRESCRIPTION = "course"  # its fractions and minutes
 REFERRAL_DATE = "referral date"
 READY_DATE = "ready date"
 DUE_DATE = "due date"
@@ -134,13 +135,18 @@ class ScheduledCourse:
         return course_title(self.label, self.name)
 
     @property
+    def display_name(self) -> str:
+        """The course's name, which is `"1"` if it has none."""
+        return self.name or FIRST_COURSE
+
+    @property
     def _patient(self) -> str:
         """The key that all spellings of the patient's label share."""
         return label_key(self.label)
 
     def _is_named(self, name: str) -> bool:
         """Whether a user who gives this name means this one of the patient's courses."""
-        return label_key(name or FIRST_COURSE) == label_key(self.name or FIRST_COURSE)
+        return course_name_key(name) == course_name_key(self.name)
 
     @property
     def fractions(self) -> int:
@@ -158,7 +164,7 @@ class ScheduledCourse:
         return tuple(session for session in self.sessions if session.gives_fraction)
 
     @property
-    def is_stopped(self) -> bool:
+    def is_discontinued(self) -> bool:
         """Whether the course is cancelled or stopped."""
         return self.status in (CANCELLED, STOPPED)
 
@@ -177,7 +183,7 @@ class ScheduledCourse:
     @property
     def owed(self) -> int:
         """The prescribed fractions that have no session. A course that is stopped is owed none."""
-        return 0 if self.is_stopped else self.fractions - self.given_before - len(self.treatments)
+        return 0 if self.is_discontinued else self.fractions - self.given_before - len(self.treatments)
 
     def to_come(self, today: date) -> list[ScheduledSession]:
         """The sessions that are planned from today on."""
@@ -200,6 +206,15 @@ class ScheduledCourse:
         start = today if self.status == WAITING else self.start
         return max((start - self.due).days, 0) if start and self.due else 0
 
+    def _with_derived_status(self) -> ScheduledCourse:
+        """The course as stopped or booked if it has any fraction, and else as cancelled or waiting."""
+        has_fractions = self.given_before or self.treatments
+        if self.is_discontinued:
+            status = STOPPED if has_fractions else CANCELLED
+        else:
+            status = BOOKED if has_fractions or (self.status == BOOKED and self.sessions) else WAITING
+        return self if status == self.status else replace(self, status=status)
+
     def _with_sessions(self, sessions: Iterable[ScheduledSession], today: date) -> ScheduledCourse:
         """The course with these sessions, numbered by date. Each one to come takes its fraction's minutes."""
         numbered = []
@@ -220,6 +235,11 @@ class ScheduledCourse:
         return replace(self, sessions=tuple(numbered))
 
 
+def course_name_key(name: str | None) -> str:
+    """The key that all spellings of a course's name share."""
+    return label_key(name or FIRST_COURSE)
+
+
 def course_title(label: str, name: str) -> str:
     """A patient's label, with a course's name if it has one."""
     return f"{label}, course {name}" if name else label
@@ -227,7 +247,7 @@ def course_title(label: str, name: str) -> str:
 
 def unused_course_name(courses: Iterable[ScheduledCourse]) -> str:
     """A name for another course beside a patient's own: none if that is free, or else the next number."""
-    taken = {label_key(course.name or FIRST_COURSE) for course in courses}
+    taken = {course_name_key(course.name) for course in courses}
     number = next(str(number) for number in range(1, len(taken) + 2) if str(number) not in taken)
     return "" if number == FIRST_COURSE else number
 
@@ -260,6 +280,11 @@ class Detail(NamedTuple):
     course: str  # its name
     description: str
 
+    @property
+    def in_words(self) -> str:
+        """The description, after the patient's label and any name of the course."""
+        return f"{course_title(self.label, self.course)}: {self.description}"
+
 
 @dataclass(frozen=True)
 class Change:
@@ -273,6 +298,7 @@ class Change:
         summary: What kind of change it was. That names no patient.
         reason: Why, if the user said so.
         details: For each course that it changed, the `label`, the `course`'s name and a `description`.
+            A change that was just made lists at most 1,000, and `Schedule.history` lists all.
         undoes: The number of the change that it undid, if any.
         undone_by: The number of the change that undid it, if any.
         warnings: What the change has left that does not fit. Only a change that was just made has these.
@@ -301,7 +327,7 @@ class Change:
         if len(self.details) != 1:
             return self.summary
         (detail,) = self.details
-        return f"{self.summary}. {course_title(detail.label, detail.course)}: {detail.description}"
+        return f"{self.summary}. {detail.in_words}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -333,4 +359,5 @@ class Proposal:
     _kind: str = field(default=EDIT, repr=False)
     _must_fit: bool = field(default=True, repr=False)  # or else it records facts, which may pass a limit
     _agreeing: tuple[int, ...] = field(default=(), repr=False)  # the courses that an imported table confirms
+    _published: date | None = field(default=None, repr=False)  # the day whose times it publishes
     _token: str = field(default_factory=secrets.token_hex, repr=False)  # so that it is accepted only once

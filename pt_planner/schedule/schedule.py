@@ -33,14 +33,14 @@ from .editing.publishing import day_timetable
 from .editing.referrals import book_referrals
 from .editing.remainders import Remainder, with_remainder
 from .exchange import exporting, importing
-from .misfits import misfit_warnings
-from .records import CREATION, ERASURE, FIRST_COURSE, MISSED, Change, Proposal, ScheduledCourse
+from .records import CREATION, ERASURE, MISSED, Change, Proposal, ScheduledCourse
+from .schedule_warnings import schedule_warnings
 from .snapshot import Snapshot
 from .storage import centres, courses, history
 from .storage.database import Database, check_not_there
-from .storage.history import Heading
+from .storage.history import ChangeMetadata
 
-Day = date | str
+DateLike = date | str
 
 
 class Schedule:
@@ -95,7 +95,7 @@ class Schedule:
         schedule = cls._of(Database(None), user)
         with schedule._database.writing() as connection:
             number = history.add_change(
-                connection, Heading(schedule.user, today, "Created the schedule", kind=CREATION)
+                connection, ChangeMetadata(schedule.user, today, "Created the schedule", kind=CREATION)
             )
             centres.add_centre(connection, number, text)
         return schedule
@@ -105,7 +105,7 @@ class Schedule:
         cls,
         path: str | os.PathLike[str] | None,
         problem: ProblemLike,
-        today: Day,
+        today: DateLike,
         booked: TableSource | None = None,
         *,
         user: str | None = None,
@@ -153,19 +153,19 @@ class Schedule:
     def problem(self) -> BookingProblem:
         """The centre as it stands."""
         with self._database.reading() as connection:
-            return problem_in(centres.centre_after(connection, history.revision(connection)).text)
+            return problem_in(centres.current_centre(connection).text)
 
-    def _snapshot(self, today: Day) -> Snapshot:
+    def _snapshot(self, today: DateLike) -> Snapshot:
         """The schedule as it stands, from today on."""
         day = date_argument("today", today)
         with self._database.reading() as connection:
             return Snapshot.read(connection, day)
 
-    def _heading(self, today: date, summary: str, reason: str) -> Heading:
+    def _metadata(self, today: date, summary: str, reason: str) -> ChangeMetadata:
         """What the history is to say of a change by this schedule's user."""
-        return Heading(checked_user(self.user), today, summary, checked_text("reason", reason))
+        return ChangeMetadata(checked_user(self.user), today, summary, checked_text("reason", reason))
 
-    def courses(self, label: str | None = None, *, since: Day | None = None) -> list[ScheduledCourse]:
+    def courses(self, label: str | None = None, *, since: DateLike | None = None) -> list[ScheduledCourse]:
         """The courses, oldest first.
 
         Args:
@@ -175,8 +175,8 @@ class Schedule:
         """
         with self._database.reading() as connection:
             if label is not None:
-                return courses.courses_of(connection, [checked_label(label)])
-            return courses.courses_from(
+                return courses.courses_of_patients(connection, [checked_label(label)])
+            return courses.courses_since(
                 connection, date.min if since is None else date_argument("since", since)
             )
 
@@ -191,14 +191,14 @@ class Schedule:
                 return history.changes_between(connection, 1, history.revision(connection))
             return history.changes_of(connection, checked_label(label))
 
-    def warnings(self, today: Day) -> list[str]:
+    def warnings(self, today: DateLike) -> list[str]:
         """Sentences on planned sessions that do not fit, overbooked days and courses prolonged too far."""
-        return misfit_warnings(self._snapshot(today))
+        return schedule_warnings(self._snapshot(today))
 
     def differences(
         self,
         table: TableSource,
-        today: Day,
+        today: DateLike,
         *,
         keep_changes: bool = False,
         keep_absent: bool = False,
@@ -214,7 +214,7 @@ class Schedule:
             today: The date.
             keep_changes: Whether to leave the courses that were changed here since a table last agreed with
                 them.
-            keep_absent: Whether to leave the courses that an earlier table had and this one lacks.
+            keep_absent: Whether to leave the courses, and the later sessions, that this table lacks.
             day_first: Whether 01/02/2027 is in February. By default the table's other dates decide.
             statuses: What statuses mean, such as `{"RIP": "stop", "interpreter needed": "treat"}`.
             row_per_fraction: Whether each row is an appointment. By default the headings decide.
@@ -259,16 +259,16 @@ class Schedule:
             changes = tuple(change for change in changes if change.course._patient in patients)
         if len(changes) < len(proposal.changes):
             token += f" {[proposal.changes.index(change) for change in changes]}"
-        heading = self._heading(proposal.today, proposal.summary, reason)._replace(
-            kind=proposal._kind, token=token
+        metadata = self._metadata(proposal.today, proposal.summary, reason)._replace(
+            kind=proposal._kind, token=token, published=proposal._published
         )
         with self._database.writing() as connection:
-            return committing.accept(connection, proposal, changes, heading)
+            return committing.accept(connection, proposal, changes, metadata)
 
     def book(
         self,
         referrals: TableSource,
-        today: Day,
+        today: DateLike,
         policy: str = "protect",
         *,
         reason: str = "",
@@ -294,7 +294,7 @@ class Schedule:
             Each referral's booking with its reason. Its `rows` are the courses that this call changed.
         """
         day = date_argument("today", today)
-        heading = self._heading(day, "Booked referrals", reason)
+        metadata = self._metadata(day, "Booked referrals", reason)
         problem = self.problem
         table = read_referrals(
             referrals, problem, day, day_first=day_first, statuses=statuses, ignore_starts=ignore_starts
@@ -306,22 +306,22 @@ class Schedule:
                 raise InputError(
                     "the centre has just been changed, so nothing was booked; try again", "problem"
                 )
-            known = courses.courses_of(connection, [entry.label for entry in table.entries])
+            known = courses.courses_of_patients(connection, [entry.label for entry in table.entries])
             placements, changes, warnings, notes = book_referrals(snapshot, table, known, rule, progress)
             if changes:
-                warnings += committing.commit(connection, snapshot, heading, changes).warnings
+                warnings += committing.commit(connection, snapshot, metadata, changes).warnings
         rows = exporting.course_rows((change.course for change in changes), day)
         return Booked(rule.name, tuple(placements), rows, tuple(warnings), tuple(notes))
 
     def _edit(
         self,
         course: str | ScheduledCourse,
-        today: Day,
+        today: DateLike,
         reason: str,
         edit: Callable[[Snapshot, ScheduledCourse], tuple[str, ScheduledCourse]],
         may_overbook: bool = True,
     ) -> Change:
-        """Store what `edit` makes of a course. It returns a summary of the change, and the changed course."""
+        """Apply `edit` to a course, and store the result. `edit` returns a summary and the changed course."""
         day = date_argument("today", today)
         with self._database.writing() as connection:
             snapshot = Snapshot.read(connection, day)
@@ -338,9 +338,9 @@ class Schedule:
                     f"{option('overbook', True)}",
                     "overbook",
                 )
-            return committing.commit(connection, snapshot, self._heading(day, summary, reason), changes)
+            return committing.commit(connection, snapshot, self._metadata(day, summary, reason), changes)
 
-    def cancel(self, course: str | ScheduledCourse, today: Day, *, reason: str = "") -> Change:
+    def cancel(self, course: str | ScheduledCourse, today: DateLike, *, reason: str = "") -> Change:
         """Cancel a course, or stop one that has begun. Its sessions from today on are cancelled."""
 
         def stop(snapshot: Snapshot, before: ScheduledCourse) -> tuple[str, ScheduledCourse]:
@@ -352,8 +352,8 @@ class Schedule:
     def mark(
         self,
         course: str | ScheduledCourse,
-        day: Day,
-        today: Day,
+        day: DateLike,
+        today: DateLike,
         status: str = MISSED,
         *,
         fraction: int | None = None,
@@ -372,17 +372,16 @@ class Schedule:
         when = date_argument("day", day)
 
         def mark(snapshot: Snapshot, before: ScheduledCourse) -> tuple[str, ScheduledCourse]:
-            return f"Marked a session as {status}", marking.marked(
-                before, when, status, snapshot.today, fraction
-            )
+            after = marking.marked(before, when, status, snapshot.today, fraction)
+            return f"Marked a session as {status}", after
 
         return self._edit(_course_on(self, course, when), today, reason, mark)
 
     def move(
         self,
         course: str | ScheduledCourse,
-        start: Day,
-        today: Day,
+        start: DateLike,
+        today: DateLike,
         *,
         room: str | None = None,
         reason: str = "",
@@ -399,23 +398,22 @@ class Schedule:
         when = date_argument("start", start)
 
         def move(snapshot: Snapshot, before: ScheduledCourse) -> tuple[str, ScheduledCourse]:
-            return "Moved a start" if before.start else "Gave a course a start", starts.moved(
-                snapshot, before, when, room
-            )
+            summary = "Moved a start" if before.start else "Gave a course a start"
+            return summary, starts.moved(snapshot, before, when, room)
 
         return self._edit(course, today, reason, move)
 
     def change_course(
         self,
         course: str | ScheduledCourse,
-        today: Day,
+        today: DateLike,
         *,
         fractions: int | None = None,
         minutes: int | None = None,
         fractions_per_day: int | None = None,
         days_between: int | None = None,
         room: str | None = None,
-        resume: Day | None = None,
+        resume: DateLike | None = None,
         overbook: bool = False,
         reason: str = "",
     ) -> Change:
@@ -427,7 +425,7 @@ class Schedule:
             fractions: The prescription of the whole course, with those that are delivered.
             minutes: The length of each session that is left.
             fractions_per_day: A new spacing, by which the sessions that are left are placed anew.
-            days_between: Likewise.
+            days_between: The least calendar days between treatment days, which also places them anew.
             room: The room of the sessions that are left.
             resume: The day from which to place them anew. It also takes up a course that was stopped.
             overbook: Whether a day may pass its limit. The change then warns of that.
@@ -441,19 +439,25 @@ class Schedule:
 
         return self._edit(course, today, reason, change, may_overbook=overbook)
 
-    def change_centre(self, problem: ProblemLike, today: Day, *, reason: str = "") -> Change:
+    def change_centre(self, problem: ProblemLike, today: DateLike, *, reason: str = "") -> Change:
         """Give the schedule a new version of its centre. No session moves.
 
         The change's `warnings` list the planned sessions that no longer fit. A centre is refused if it lacks
         a room or a category that some unfinished course needs.
         """
         text = centre_text(problem)
-        heading = self._heading(date_argument("today", today), "Changed the centre", reason)
+        metadata = self._metadata(date_argument("today", today), "Changed the centre", reason)
         with self._database.writing() as connection:
-            return committing.change_centre(connection, heading, text)
+            return committing.change_centre(connection, metadata, text)
 
     def timetable(
-        self, day: Day, today: Day, *, seconds: float = SECONDS, seed: int = 0, progress: Progress = silent
+        self,
+        day: DateLike,
+        today: DateLike,
+        *,
+        seconds: float = SECONDS,
+        seed: int = 0,
+        progress: Progress = silent,
     ) -> Timetable:
         """Give a day's sessions their times, as `pt_planner.timetable` does, and publish them.
 
@@ -467,32 +471,34 @@ class Schedule:
         self.accept(proposal)
         return result
 
-    def undo(self, change: int | Change, today: Day, *, reason: str = "") -> Change:
+    def undo(self, change: int | Change, today: DateLike, *, reason: str = "") -> Change:
         """Restore what a change changed, as a further change. Undoing it again does nothing more.
 
         Raises:
             InputError: A later change has touched one of its patients or taken their minutes, or a day that
                 it decided on has passed.
         """
-        heading = self._heading(date_argument("today", today), "", reason)
+        metadata = self._metadata(date_argument("today", today), "", reason)
         with self._database.writing() as connection:
             given = change.number if isinstance(change, Change) else change
             number = whole_number("change", given, 1, history.revision(connection))
-            return committing.undo(connection, number, heading.user, heading.today, heading.reason)
+            return committing.undo(connection, number, metadata.user, metadata.today, metadata.reason)
 
-    def erase(self, label: str, today: Day) -> Change:
+    def erase(self, label: str, today: DateLike) -> Change:
         """Erase a patient from the file, with their courses and history. That cannot be undone."""
         label = checked_label(label)
-        heading = self._heading(date_argument("today", today), "Erased a patient", "")._replace(kind=ERASURE)
+        metadata = self._metadata(date_argument("today", today), "Erased a patient", "")._replace(
+            kind=ERASURE
+        )
         with self._database.writing() as connection:
             if not history.erase_patient(connection, label):
                 raise _no_such_patient(label)
-            change = committing.stored_change(connection, history.add_change(connection, heading))
+            change = committing.stored_change(connection, history.add_change(connection, metadata))
         with contextlib.suppress(OSError):  # the rows are overwritten already, so this only makes sure
             self._database.remove_traces()
         return change
 
-    def export(self, today: Day) -> dict[str, bytes]:
+    def export(self, today: DateLike) -> dict[str, bytes]:
         """The content of `courses.csv`, `sessions.csv`, `changes.csv` and `schedule.xlsx`, by file name.
 
         The workbook imports to the same courses and sessions. It is left out past 500,000 rows.
@@ -501,14 +507,14 @@ class Schedule:
         self._database.check_every_page()
         with self._database.reading() as connection:
             revision = history.revision(connection)
-            problem = problem_in(centres.centre_after(connection, revision).text)
+            problem = problem_in(centres.current_centre(connection).text)
             records = (
-                courses.courses_from(connection, date.min),
+                courses.courses_since(connection, date.min),
                 history.changes_between(connection, 1, revision),
             )
         return exporting.table_files(problem, *records, day)
 
-    def calendars(self, today: Day, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+    def calendars(self, today: DateLike, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
         """Each room's iCalendar file, by its name. A session whose time is not published takes the whole day.
 
         Given the `earlier` files, the new ones update those sessions, and withdraw any that have gone.
@@ -530,9 +536,7 @@ def _one_course(label: str, own: list[ScheduledCourse], name: str | None) -> Sch
     if len(matches) == 1:
         return matches[0]
     finding = counted(len(own), "course") if name is None else f"no course {brief(name)}"
-    choices = " or ".join(
-        f"{option('course', each.name or FIRST_COURSE)} ({course_in_words(each)})" for each in own
-    )
+    choices = " or ".join(f"{option('course', each.display_name)} ({course_in_words(each)})" for each in own)
     raise InputError(f"{own[0].label} has {finding}; give {choices}", "course")
 
 
@@ -551,15 +555,16 @@ def _course_to_edit(connection: Connection, course: str | ScheduledCourse, today
         committing.check_current(connection, course)
         return course
     label = checked_label(course)
-    own = courses.courses_of(connection, [label])
+    own = courses.courses_of_patients(connection, [label])
     return _one_course(label, [each for each in own if each.is_unfinished(today)] or own, None)
 
 
 def _patients_among(proposal: Proposal, labels: Iterable[str]) -> set[str]:
     """The keys of the patients with these labels, each of whom a proposal must change."""
     patients = {label_key(checked_label(label)): label for label in labels}
-    for key in sorted(patients.keys() - {change.course._patient for change in proposal.changes}):
+    if unchanged := patients.keys() - {change.course._patient for change in proposal.changes}:
         raise InputError(
-            f"the proposal changes nothing for {brief(patients[key])}; leave that label out", "only"
+            f"the proposal changes nothing for {brief(patients[min(unchanged)])}; leave that label out",
+            "only",
         )
     return set(patients)

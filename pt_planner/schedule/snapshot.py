@@ -43,8 +43,8 @@ class Snapshot:
     def read(cls, connection: Connection, today: date) -> Snapshot:
         """The schedule in a database, from today on."""
         revision = history.revision(connection)
-        centre = dated_centre(centres.centre_after(connection, revision).text, today)
-        current = tuple(courses.courses_from(connection, today))
+        centre = dated_centre(centres.current_centre(connection).text, today)
+        current = tuple(courses.courses_since(connection, today))
         return cls(centre, today, current, revision, history.identity(connection))
 
     @property

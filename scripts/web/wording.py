@@ -75,7 +75,7 @@ APPOINTMENT_FIELDS = {
     "sheet": "Sheet",
 }
 KEEP_CHANGES = "Keep what was changed here"
-KEEP_ABSENT = "It holds only some of the patients"
+KEEP_ABSENT = "It holds only some of the patients or dates"
 # For False and for True.
 SWITCHES = {
     "day_first": ("Month first", "Day first"),

@@ -19,6 +19,10 @@ from .jobs import Jobs
 # Kinds of job.
 LOG = "log"
 OUTLINE = "outline"
+TIMETABLE = "timetable"
+IMPORT = "import"  # also the uploaded table's key in the form
+
+OUTLOOK = "outlook"  # in the form: the calendar as it was last drawn
 
 GUEST = "guest"  # who changes the example without giving a name
 _SECONDS_TO_AWAIT_LOG = 0.2  # so that a short log is fitted before the page is drawn
@@ -170,8 +174,10 @@ class Workspace:
     def forget_patient(self, label: str) -> None:
         """Drop the steps and the results that may name a patient who has been erased."""
         self.steps = [step for step in self.steps if all(each.label != label for each in step.change.details)]
-        for kind in ("timetable", "import"):
+        for kind in (TIMETABLE, IMPORT):
             self.jobs.forget(kind)
+        for key in (IMPORT, OUTLOOK):
+            self.form.pop(key, None)
         self.refresh()
 
     def edit_centre(

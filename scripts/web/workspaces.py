@@ -34,7 +34,7 @@ class Workspaces:
         """Make a workspace, and return its secret. Idle ones are dropped."""
         workspace = Workspace()
         if self.file:
-            with contextlib.suppress(InputError, OSError):  # the tab then begins at Start, which says why
+            with contextlib.suppress(InputError, OSError):  # the tab then begins at Start
                 workspace.open(InteractiveSchedule(self.file, user=GUEST), page=None)
         secret = secrets.token_urlsafe(32)
         idle_before = time.monotonic() - _IDLE_SECONDS

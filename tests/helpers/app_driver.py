@@ -75,10 +75,15 @@ class Tab:
         self.settle()
         return (where or self.main).inner_text()
 
+    def show(self, title):
+        """Open the page with this title from the sidebar, and wait no longer than its script runs."""
+        self.side.get_by_role("link", name=title).click()
+        self.main.get_by_role("heading", name=title, exact=True).wait_for()
+        self.page.wait_for_selector('[data-test-script-state="notRunning"]')
+
     def go(self, title):
         """Open the page with this title from the sidebar."""
-        self.side.get_by_role("link", name=title).click()
-        expect(self.main.get_by_role("heading", name=title, exact=True)).to_be_visible(timeout=PATIENCE)
+        self.show(title)
         self.settle()
 
     def open_example(self):

@@ -28,7 +28,6 @@ from pt_planner.booking_tables.reading import (
     REFERRALS,
     Entry,
     PatientTable,
-    label_key,
     read_patient_table,
 )
 from pt_planner.booking_tables.unknown_statuses import check_statuses_known
@@ -38,6 +37,7 @@ from pt_planner.schedule.records import (
     FIRST_COURSE,
     WAITING,
     ScheduledCourse,
+    course_name_key,
 )
 from pt_planner.schedule.snapshot import Snapshot
 
@@ -67,7 +67,7 @@ class Applicant(NamedTuple):
 
 def course_key(patient: str, name: str | None) -> CourseKey:
     """What a course is known by: its patient's key, and its own name however that is spelt."""
-    return patient, label_key(name or FIRST_COURSE)
+    return patient, course_name_key(name)
 
 
 def read_referrals(source: TableSource, problem: BookingProblem, today: date, **reading: Any) -> PatientTable:
@@ -100,9 +100,9 @@ def _course_meant(
 
 
 def turned_away_sentence(own: Sequence[ScheduledCourse]) -> str:
-    """A sentence on a course of the patient's whose stop may be of the patient, as a death is; or empty."""
+    """A sentence on a course that was stopped for a reason such as the patient's death; or empty."""
     for course in own:
-        if course.is_stopped and fold_name(course.reason) in set(TURNED_AWAY_WORDS) - {ELSEWHERE}:
+        if course.is_discontinued and fold_name(course.reason) in set(TURNED_AWAY_WORDS) - {ELSEWHERE}:
             return f"Another course of {course.label} is {course.status}, with the reason {course.reason!r}."
     return ""
 
@@ -167,7 +167,7 @@ class Selection:
         names += [
             each.further_course or "" for each in referrals.entries if name and each.key == referral.key
         ]
-        if name and label_key(name) not in {label_key(each or FIRST_COURSE) for each in names}:
+        if name and course_name_key(name) not in map(course_name_key, names):
             detail = (
                 f"{FOLLOWS} is {brief(name)}, and {referral.label} has no such course; give another course's "
                 f"name, which is {FIRST_COURSE} for one without"
@@ -175,7 +175,7 @@ class Selection:
             raise error_in(referrals.table.path, detail, FOLLOWS, referral.line)
 
     def pass_over_turned_away(self) -> None:
-        """Leave undecided each new course of a patient whose other course was stopped for such as a death."""
+        """Leave undecided a patient's new courses, if another was stopped for a reason such as death."""
         for applicant in list(self.applicants):
             entry = applicant.request.entry
             sentence = turned_away_sentence(self.own_courses[entry.key])

@@ -24,14 +24,14 @@ def stopped(course: ScheduledCourse, today: date, reason: str) -> ScheduledCours
         session._replace(status=CANCELLED, time=None) if session.is_to_come(today) else session
         for session in course.sessions
     ]
-    status = STOPPED if course.delivered(today) else CANCELLED
-    return replace(course, status=status, reason=reason or NO_REASON)._with_sessions(sessions, today)
+    discontinued = replace(course, status=STOPPED, reason=reason or NO_REASON)
+    return discontinued._with_sessions(sessions, today)._with_derived_status()
 
 
 def _check_unfinished(course: ScheduledCourse, today: date) -> None:
     """Refuse to change a course that has no fraction planned or owed."""
     if not course.is_unfinished(today):
-        state = f"is {course.status} already" if course.is_stopped else f"ended on {course.last_day}"
+        state = f"is {course.status} already" if course.is_discontinued else f"ended on {course.last_day}"
         raise InputError(f"the course of {course.title} {state}, so nothing is left to cancel", "course")
 
 
@@ -74,7 +74,4 @@ def marked(
                 "day",
             )
         del sessions[to_come[-1]]
-    changed = course._with_sessions(sessions, today)
-    if changed.is_stopped:
-        return replace(changed, status=STOPPED if changed.given_before or changed.treatments else CANCELLED)
-    return changed
+    return course._with_sessions(sessions, today)._with_derived_status()

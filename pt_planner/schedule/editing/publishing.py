@@ -15,8 +15,8 @@ from pt_gym.common.errors import InputError
 from pt_gym.jit.compiling import reporting_compilation
 from pt_planner.booking.book import check_near_today
 from pt_planner.schedule.descriptions import course_change
-from pt_planner.schedule.misfits import obstacle_to_session
 from pt_planner.schedule.records import MISSED, PUBLICATION, CourseChange, Proposal, ScheduledCourse
+from pt_planner.schedule.schedule_warnings import obstacle_to_session
 from pt_planner.schedule.snapshot import Snapshot
 from pt_planner.timetabling.day import Day, Visit, check_can_be_timetabled, joined, visit_of
 from pt_planner.timetabling.day_plan import DayPlan
@@ -110,7 +110,11 @@ def _move_warnings(times: dict[_Slot, int | None], day: date) -> list[str]:
         if slot.time is not None and time is not None and time != slot.time:
             moves[slot.course.label].append(f"from {format_clock(slot.time)} to {format_clock(time)}")
     named = "; ".join(f"{label} {' and '.join(words)}" for label, words in moves.items())
-    return [f"Tell {counted(len(moves), 'patient')} of a NEW TIME on {day}: {named}."] if moves else []
+    warning = (
+        f"Tell {counted(len(moves), 'patient')} of a NEW TIME on {day}: {named}. With the old times, the "
+        "day's sessions would overlap or break another rule."
+    )
+    return [warning] if moves else []
 
 
 def _publication_note(times: dict[_Slot, int | None]) -> str:
@@ -162,5 +166,7 @@ def day_timetable(
         else f"Nobody {'can be treated' if warnings else 'is booked'} on {day}."
     )
     changes = _time_changes(times, snapshot.today)
-    proposal = snapshot.proposal(f"Published the times of {day}", changes, _kind=PUBLICATION, _must_fit=False)
+    proposal = snapshot.proposal(
+        f"Published the times of {day}", changes, _kind=PUBLICATION, _published=day, _must_fit=False
+    )
     return Timetable((plan,), tuple(warnings), (note,), problem.calendar.time_zone), proposal

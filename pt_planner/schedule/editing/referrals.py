@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -32,7 +32,6 @@ from pt_planner.booking_tables.reading import (
     read_patient_table,
 )
 from pt_planner.schedule.descriptions import course_change
-from pt_planner.schedule.misfits import capacity_warnings
 from pt_planner.schedule.records import (
     CANCELLED,
     REFERRAL_DATE,
@@ -40,9 +39,10 @@ from pt_planner.schedule.records import (
     Proposal,
     ScheduledCourse,
 )
+from pt_planner.schedule.schedule_warnings import capacity_warnings
 from pt_planner.schedule.snapshot import Snapshot
 
-from .applicants import Applicant, Selection, course_key, turned_away_sentence
+from .applicants import Applicant, CourseKey, Selection, course_key, turned_away_sentence
 from .starts import with_offer
 
 _ONE_DAY = timedelta(1)
@@ -132,6 +132,14 @@ def _after_predecessor(calendar: BookingCalendar, candidate: Candidate, last_day
     )
 
 
+def _predecessor_ends(
+    applicants: Iterable[Applicant], last_days: dict[CourseKey, date | None]
+) -> dict[CourseKey, date]:
+    """The day after which each applicant's course may begin. One that follows an undated one is left out."""
+    ends = {applicant.key: applicant.predecessor_end(last_days) for applicant in applicants}
+    return {key: end for key, end in ends.items() if end is not None}
+
+
 def _place(
     snapshot: Snapshot,
     calendar: BookingCalendar,
@@ -145,9 +153,7 @@ def _place(
     last_days |= {applicant.key: None for applicant in applicants}
     pending = {each.key: (each, candidate_of(calendar, each.request.entry, today)) for each in applicants}
     outcomes = []
-    while ends := {
-        key: end for key, (each, _) in pending.items() if (end := each.predecessor_end(last_days))
-    }:
+    while ends := _predecessor_ends((applicant for applicant, _ in pending.values()), last_days):
         keys = sorted(ends, key=lambda key: booking_order(snapshot.problem, pending[key][1]))
         candidates = [_after_predecessor(calendar, pending[key][1], ends[key]) for key in keys]
         for key, placement in zip(

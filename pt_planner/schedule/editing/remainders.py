@@ -22,6 +22,7 @@ from pt_planner.schedule.records import (
     BOOKED,
     CANCELLED,
     MISSED,
+    PRESCRIPTION,
     STOPPED,
     WAITING,
     CourseChange,
@@ -70,7 +71,7 @@ def _with_prescription(course: ScheduledCourse, remainder: Remainder, today: dat
         minutes[delivered:] = [usual] * (fractions - delivered)
         if not delivered:
             minutes[0] += longer_first
-    now_given = {"course": remainder.fractions and remainder.minutes, BETWEEN: remainder.days_between}
+    now_given = {PRESCRIPTION: remainder.fractions and remainder.minutes, BETWEEN: remainder.days_between}
     assumed = tuple(name for name in course.assumed if not now_given.get(name))
     return replace(course, minutes=tuple(minutes), assumed=assumed, **given)  # type: ignore[arg-type]
 
@@ -116,7 +117,7 @@ def _dates_for(
 def with_owed_placed(
     snapshot: Snapshot, course: ScheduledCourse, kept: Sequence[ScheduledSession], first: date
 ) -> ScheduledCourse:
-    """The course with the `kept` sessions, and its other fractions after them by the centre's one rule.
+    """The course with the `kept` sessions, and its other fractions on the next treatment days from `first`.
 
     The snapshot's load must be without this course.
     """
@@ -148,6 +149,8 @@ def with_remainder(snapshot: Snapshot, course: ScheduledCourse, remainder: Remai
     if obstacle := obstacle_to_booking(snapshot.problem, snapshot.centre.entry(changed)):
         raise InputError(f"{course.title} cannot have that course: {obstacle}; correct it", "minutes")
     if course.status == WAITING:
+        if remainder.room is not None or remainder.resume:
+            raise InputError(f"{course.title} has no start yet; first give it one", "course")
         return changed
 
     to_come = course.to_come(today)

@@ -110,7 +110,7 @@ class StartFinder:
         return offers.offer(*given_start_and_room(self._calendar, entry))
 
 
-def check_not_begun(course: ScheduledCourse, today: date) -> None:
+def _check_not_begun(course: ScheduledCourse, today: date) -> None:
     """Refuse to move the start of a course that has had a fraction."""
     if delivered := course.delivered(today):
         raise InputError(
@@ -122,14 +122,14 @@ def check_not_begun(course: ScheduledCourse, today: date) -> None:
 
 def possible_starts(snapshot: Snapshot, course: ScheduledCourse) -> list[Offer]:
     """An offer for each day from a course's ready date to the horizon on which it could start."""
-    check_not_begun(course, snapshot.today)
+    _check_not_begun(course, snapshot.today)
     entry = replace(snapshot.centre.entry(course), start=None)
     return StartFinder(snapshot, course, snapshot.calendar([entry], without=[course])).offers(course.ready)
 
 
 def moved(snapshot: Snapshot, course: ScheduledCourse, start: date, room: str | None) -> ScheduledCourse:
     """A course that has not begun, booked from another start. A ready date holds unless it is assumed."""
-    check_not_begun(course, snapshot.today)
+    _check_not_begun(course, snapshot.today)
     check_near_today("start", start, snapshot.today)
     entry = replace(
         snapshot.centre.entry(course),

@@ -42,11 +42,17 @@ from pt_planner.schedule.columns import (
     REASON,
     read_assumed,
 )
+from pt_planner.schedule.descriptions import first_few
 from pt_planner.schedule.records import (
     BOOKED,
     CANCELLED,
     DELIVERED,
+    DUE_DATE,
+    MISSED,
     PLANNED,
+    PRESCRIPTION,
+    READY_DATE,
+    REFERRAL_DATE,
     STOPPED,
     WAITING,
     ScheduledCourse,
@@ -57,7 +63,6 @@ from pt_planner.schedule.snapshot import Snapshot
 from .appointment_rows import DATE, AppointmentRow, read_appointment_rows
 from .matching import Identity, ImportedCourse, ImportedTable, Matcher
 
-_MOST_NAMED = 10
 # The column that gives each field of a course for which no default is assumed.
 _COLUMN_OF_FIELD = {
     "fixed_start": FIXED_START,
@@ -74,10 +79,9 @@ def _first_given(rows: Sequence[AppointmentRow], name: str) -> Any:
     return next((row.cells[name] for row in rows if row.cells[name] is not None), None)
 
 
-def _first_few(titles: Sequence[str]) -> str:
-    """The first few of these titles, and how many more there are."""
-    others = len(titles) - _MOST_NAMED
-    return "; ".join(titles[:_MOST_NAMED]) + (f"; and {others:,} more" if others > 0 else "")
+def _is_own_export(table: Table) -> bool:
+    """Whether a table is one that a schedule has exported, as a column of its own shows."""
+    return COURSE_ROOM in table.column_indices
 
 
 def _rows_by_course(table: Table, rows: Sequence[AppointmentRow]) -> list[list[AppointmentRow]]:
@@ -114,6 +118,7 @@ class _CourseBuilder:
 
     Attributes:
         renumbered: The titles of the courses whose rows do not number their fractions in the order of dates.
+        repeating: The titles of those in which two sessions that are not missed have one fraction's number.
         early: The titles of those with a session after today that the table calls delivered.
     """
 
@@ -123,6 +128,7 @@ class _CourseBuilder:
         self._finder = CategoryFinder(snapshot.problem)
         self._room_index = cache(partial(room_index, snapshot.problem))
         self.renumbered: list[str] = []
+        self.repeating: list[str] = []
         self.early: list[str] = []
 
     def _error(self, row: AppointmentRow, detail: str, field: str) -> InputError:
@@ -142,7 +148,7 @@ class _CourseBuilder:
             return categories[found].name
         # Our own export may hold past courses of a category that the centre has dropped since.
         is_past = (rows[-1].cells[DATE] or date.max) < self._snapshot.today
-        if is_past and COURSE_ROOM in self._table.column_indices:
+        if is_past and _is_own_export(self._table):
             return name
         raise self._error(rows[0], found.cause, "category")
 
@@ -192,11 +198,13 @@ class _CourseBuilder:
                 raise self._error(second, detail, "label")
 
     def _days_between(self, dates: Sequence[date]) -> int:
-        """The spacing that a course's treatment dates show: 1, unless an open day is left out between all."""
-        open_days = self._snapshot.centre.open_days
-        if len(dates) < 2 or min(np.diff(open_days.day_numbers(dates[0], dates))) < 2:
+        """The spacing that a course's treatment dates show: 1, unless most leave out an open day between."""
+        if len(dates) < 2:
             return 1
-        return min(*((later - day).days for day, later in pairwise(dates)), MAX_DAYS_BETWEEN)
+        open_day_steps = np.diff(self._snapshot.centre.open_days.day_numbers(dates[0], dates))
+        steps = zip(pairwise(dates), open_day_steps, strict=True)
+        gaps = [(later - day).days for (day, later), step in steps if step > 1]
+        return min(*gaps, MAX_DAYS_BETWEEN) if len(gaps) > len(open_day_steps) / 2 else 1
 
     def _with_minutes(
         self, course: ScheduledCourse, rows: Sequence[AppointmentRow], stored: ScheduledCourse | None
@@ -213,7 +221,7 @@ class _CourseBuilder:
         else:
             entry = replace(self._snapshot.centre.entry(course), minutes=None, minutes_by_fraction=None)
             minutes = list(course_of(self._snapshot.problem, entry).session_minutes)
-            course = replace(course, assumed=tuple(dict.fromkeys(["course", *course.assumed])))
+            course = replace(course, assumed=tuple(dict.fromkeys([PRESCRIPTION, *course.assumed])))
         minutes = [*minutes, *[commonest_minutes(minutes)] * course.fractions][: course.fractions]
         numbered = replace(course, minutes=tuple(minutes))._with_sessions(course.sessions, date.max)
         sessions = [
@@ -226,6 +234,37 @@ class _CourseBuilder:
                 minutes[session.fraction - 1] = session.minutes
         return replace(course, minutes=tuple(minutes), sessions=tuple(sessions))
 
+    def _fraction_counts(
+        self, rows: Sequence[AppointmentRow], treated: int, stored: ScheduledCourse | None
+    ) -> tuple[int, int]:
+        """A course's fractions, and those given before its first row. `treated` rows give one each."""
+        first_number = min((row.cells["fraction"] or 1 for row in rows if row.cells[DATE]), default=1)
+        given_before = int(_first_given(rows, GIVEN_BEFORE) or first_number - 1)
+        prescribed = _first_given(rows, "fractions") or (stored.fractions if stored else 0)
+        if _first_given(rows, "fractions"):
+            given_before = min(given_before, max(int(prescribed) - treated, 0))
+        fractions = max(int(prescribed), given_before + treated) or len(rows)
+        if fractions > MAX_FRACTIONS:
+            detail = (
+                f"its course has {fractions:,} fractions; give at most {MAX_FRACTIONS:,}, or a column of "
+                "courses"
+            )
+            raise self._error(rows[0], detail, "fractions")
+        return fractions, given_before
+
+    def _spacing(
+        self, rows: Sequence[AppointmentRow], treated: Counter[date], stored: ScheduledCourse | None
+    ) -> tuple[int, int]:
+        """A course's fractions a day and days between: as its rows say, as stored, or as its dates show."""
+        if stored:
+            per_day = stored.fractions_per_day
+            between = stored.days_between
+        else:
+            commonest = statistics.multimode(treated.values()) or [1]
+            per_day = min(*commonest, MAX_DAILY_FRACTIONS)
+            between = self._days_between(sorted(treated))
+        return int(_first_given(rows, DAILY) or per_day), int(_first_given(rows, BETWEEN) or between)
+
     def course(
         self, rows: Sequence[AppointmentRow], category: str, stored: ScheduledCourse | None
     ) -> ScheduledCourse:
@@ -236,45 +275,29 @@ class _CourseBuilder:
         self._check_no_row_is_repeated(dated, category)
         sessions = [self._session(row) for row in dated]
         treated = Counter(session.date for session in sessions if session.gives_fraction)
-        first_number = min((row.cells["fraction"] or 1 for row in dated), default=1)
-        given_before = int(_first_given(rows, GIVEN_BEFORE) or first_number - 1)
-        prescribed = _first_given(rows, "fractions") or (stored.fractions if stored else 0)
-        if _first_given(rows, "fractions"):
-            given_before = min(given_before, max(int(prescribed) - treated.total(), 0))
-        fractions = max(int(prescribed), given_before + treated.total()) or len(rows)
-        if fractions > MAX_FRACTIONS:
-            detail = (
-                f"its course has {fractions:,} fractions; give at most {MAX_FRACTIONS:,}, or a column of "
-                "courses"
-            )
-            raise self._error(rows[0], detail, "fractions")
+        fractions, given_before = self._fraction_counts(rows, treated.total(), stored)
+        fractions_per_day, days_between = self._spacing(rows, treated, stored)
 
         stop = rows[-1].stop or (
             CANCELLED if dated and all(each.status == CANCELLED for each in sessions) else ""
         )
-        per_day = min(statistics.multimode(treated.values()) or [1])
+        status = BOOKED if sessions else WAITING
         own_room = self._room(rows[0], COURSE_ROOM) if rows[0].cells[COURSE_ROOM] else None
-        referred = min(filter(None, (row.cells["referral date"] for row in rows)), default=None)
+        referred = min(filter(None, (row.cells[REFERRAL_DATE] for row in rows)), default=None)
         fixed_start = _first_given(rows, FIXED_START)
         course = ScheduledCourse(
             label=rows[0].cells["label"],
             name=_first_given(rows, FURTHER_COURSE) or "",
             category=category,
-            minutes=(1,) * fractions,
-            fractions_per_day=int(
-                _first_given(rows, DAILY)
-                or (stored.fractions_per_day if stored else min(per_day, MAX_DAILY_FRACTIONS))
-            ),
-            days_between=int(
-                _first_given(rows, BETWEEN)
-                or (stored.days_between if stored else self._days_between(sorted(treated)))
-            ),
-            status=STOPPED if stop else BOOKED if sessions else WAITING,
+            minutes=(1,) * fractions,  # placeholders, which _with_minutes fills in
+            fractions_per_day=fractions_per_day,
+            days_between=days_between,
+            status=STOPPED if stop else status,
             reason=(_first_given(rows, REASON) or stop) if stop else "",
             room=own_room or (statistics.mode(session.room for session in sessions) if sessions else None),
             referred=referred,
-            ready=_first_given(rows, "ready date"),
-            due=_first_given(rows, "due date"),
+            ready=_first_given(rows, READY_DATE),
+            due=_first_given(rows, DUE_DATE),
             assumed=read_assumed(_first_given(rows, ASSUMED) or ""),
             fixed_start=min(treated, default=None) if fixed_start is True else fixed_start or None,
             follows=_first_given(rows, FOLLOWS),
@@ -290,7 +313,25 @@ class _CourseBuilder:
             for row, each in numbers
         ):
             self.renumbered.append(course.title)
+        given = [
+            row.cells["fraction"]
+            for row in dated
+            if row.status in (PLANNED, DELIVERED) and row.cells["fraction"]
+        ]
+        if len(set(given)) < len(given):
+            self.repeating.append(course.title)
         return course
+
+
+def _missed_session_warnings(imported: Sequence[ImportedCourse], today: date) -> list[str]:
+    """For a table without prescriptions, a warning of the new courses that have missed a session; or none."""
+    new = [each.course for each in imported if not each.stored and each.course.is_unfinished(today)]
+    titles = [course.title for course in new if any(session.status == MISSED for session in course.sessions)]
+    warning = (
+        "The table does not give the fractions prescribed, so these courses' missed sessions count as made "
+        f"up already; check that: {first_few(titles)}."
+    )
+    return [warning] if titles else []
 
 
 def read_appointments(
@@ -307,15 +348,21 @@ def read_appointments(
             _first_given(own, FURTHER_COURSE) or "",
             builder.category(own),
             frozenset(filter(None, (row.cells[DATE] for row in own))),
-            is_stopped=bool(own[-1].stop),
+            is_discontinued=bool(own[-1].stop),
         )
         for own in by_course
     ]
-    open_fields = frozenset(
+    omitted_fields = frozenset(
         name for name, column in _COLUMN_OF_FIELD.items() if column not in table.column_indices
     )
     imported = [
-        ImportedCourse(builder.course(own, identity.category, stored), stored, own[0].line, open_fields)
+        ImportedCourse(
+            builder.course(own, identity.category, stored),
+            stored,
+            own[0].line,
+            omitted_fields,
+            not _is_own_export(table),
+        )
         for own, identity, stored in zip(by_course, identities, matcher.match(identities), strict=True)
     ]
 
@@ -323,18 +370,25 @@ def read_appointments(
     if builder.early:
         labels = list(dict.fromkeys(builder.early))
         warnings.append(
-            f"Sessions after today that are called delivered count as planned: {_first_few(labels)}."
+            f"Sessions after today that are called delivered count as planned: {first_few(labels)}."
         )
+    if builder.repeating:
+        warnings.append(
+            "Some rows repeat a fraction's number, and each counts as a fraction of its own; check that: "
+            f"{first_few(builder.repeating)}."
+        )
+    if "fractions" not in table.column_indices:
+        warnings += _missed_session_warnings(imported, snapshot.today)
     notes = [
         f"{table.path.name} has {counted(len(rows), 'appointment')} of {counted(len(imported), 'course')}."
     ]
     if builder.renumbered:
         notes.append(
             f"The fractions of {counted(len(builder.renumbered), 'course')} are numbered by their dates, "
-            f"and not as in the table: {_first_few(builder.renumbered)}."
+            f"and not as in the table: {first_few(builder.renumbered)}."
         )
-    if "due date" not in table.column_indices:
+    if DUE_DATE not in table.column_indices and not all(each.stored for each in imported):
         notes.append("It has no due dates, so none of its new courses can be flagged as late.")
     if unread := table.unread_headings():
         notes.append(f"Columns that were not read, and are not kept: {', '.join(map(brief, unread))}.")
-    return ImportedTable(table.path.name, imported, warnings, notes, table.headings_read)
+    return ImportedTable(imported, warnings, notes, table.headings_read)

@@ -76,7 +76,9 @@ def _sessions_of(booking: BookedCourse, room_names: tuple[str, ...]) -> list[Sch
         for minutes in lengths
     ]
     own_room = room_names[booking.entry.room or 0]
-    for when in booking.lost if booking.dates[0] == booking.planned[0] else ():
+    if booking.dates[0] != booking.planned[0]:  # its start has moved, so it has missed nothing
+        return sessions
+    for when in booking.lost:
         lost = ScheduledSession(when, own_room, booking.course.minutes, records.MISSED)
         sessions += [lost] * booking.course.fractions_per_day
     return sessions
@@ -168,10 +170,10 @@ class _RowReader:
         course = self._without_sessions(
             row, booking.course if booking else course_of(snapshot.problem, entry)
         )
-        open_fields = self._open_fields if course.notes else self._open_fields | {"notes"}
+        omitted_fields = self._open_fields if course.notes else self._open_fields | {"notes"}
         if row.stopped:
             course = self._stopped(row, course, stored)
-            open_fields |= {"fixed_start"}
+            omitted_fields |= {"fixed_start"}
         elif booking:
             names = snapshot.problem.room_names
             course = replace(course, status=records.BOOKED, room=names[entry.room or 0])
@@ -185,7 +187,7 @@ class _RowReader:
                 sessions = list(stored.sessions)
                 course = replace(course, given_before=stored.given_before)
             course = course._with_sessions(sessions, snapshot.today)
-        return ImportedCourse(course, stored, row.line, open_fields)
+        return ImportedCourse(course, stored, row.line, omitted_fields)
 
 
 def _assumption_warnings(imported: list[ImportedCourse], table: PatientTable, today: date) -> list[str]:
@@ -193,7 +195,7 @@ def _assumption_warnings(imported: list[ImportedCourse], table: PatientTable, to
     new = [each.course for each in imported if not each.stored and each.course.is_unfinished(today)]
     warnings = []
     if assumed := sum(
-        "course" in course.assumed for course in new if ASSUMED not in table.table.column_indices
+        records.PRESCRIPTION in course.assumed for course in new if ASSUMED not in table.table.column_indices
     ):
         warnings.append(
             f"The table lacks the fractions or the minutes of {counted(assumed, 'course')}, so those are "
@@ -245,4 +247,4 @@ def read_bookings(snapshot: Snapshot, source: TableSource, matcher: Matcher, **r
     notes = []
     if unread := [heading for heading in table.unread_columns if heading != NOTES]:
         notes.append(f"Columns that were not read, and are kept as notes: {', '.join(map(brief, unread))}.")
-    return ImportedTable(table.table.path.name, imported, warnings, notes, table.table.headings_read)
+    return ImportedTable(imported, warnings, notes, table.table.headings_read)

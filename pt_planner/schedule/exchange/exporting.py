@@ -89,15 +89,9 @@ def _is_regular(course: ScheduledCourse) -> bool:
     """Whether a course's sessions follow from its dates: each day has its full fractions, and in one room."""
     counts = list(Counter(session.date for session in course.treatments).values())
     rooms = {(session.date, session.room) for session in course.treatments}
-    is_even = all(count == course.fractions_per_day for count in counts[:-1])
-    if not course.owed and not course.is_stopped:
+    if not course.owed and not course.is_discontinued:
         counts[-1:] = [max(count, course.fractions_per_day) for count in counts[-1:]]
-    return (
-        is_even
-        and set(counts) <= {course.fractions_per_day}
-        and len(rooms) == len(counts)
-        and not course.given_before
-    )
+    return set(counts) <= {course.fractions_per_day} and len(rooms) == len(counts) and not course.given_before
 
 
 def course_rows(courses: Iterable[ScheduledCourse], today: date) -> list[list[Any]]:

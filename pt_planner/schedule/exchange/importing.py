@@ -1,8 +1,6 @@
 """What an imported table would change in a schedule."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 from sqlite3 import Connection
@@ -10,34 +8,23 @@ from typing import Any, NamedTuple, cast
 
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.argument_checks import counted
-from pt_gym.common.errors import option
+from pt_gym.common.errors import InputError, option
 from pt_gym.common.file_reading import Source, named_file, source_name
 from pt_gym.tables.table import TableSource
 from pt_gym.tables.workbooks.reading import is_workbook, sheet_names
 from pt_planner.booking_tables.outline import TableOutline
 from pt_planner.booking_tables.reading import in_memory, patient_columns
-from pt_planner.schedule.descriptions import course_change
+from pt_planner.schedule.descriptions import course_change, first_few
 from pt_planner.schedule.editing.marking import stopped
-from pt_planner.schedule.misfits import warnings_of_changes
 from pt_planner.schedule.records import (
     BOOKED,
-    CANCELLED,
-    DELIVERED,
-    DUE_DATE,
     IMPORT,
-    MISSED,
-    PLANNED,
-    READY_DATE,
-    REFERRAL_DATE,
-    STOPPED,
-    WAITING,
     Change,
     CourseChange,
     Proposal,
     ScheduledCourse,
-    ScheduledSession,
-    unused_course_name,
 )
+from pt_planner.schedule.schedule_warnings import warnings_of_changes
 from pt_planner.schedule.snapshot import Snapshot
 from pt_planner.schedule.storage import courses, history
 from pt_planner.schedule.storage.database import Database
@@ -46,10 +33,10 @@ from .appointment_rows import TABLE, appointment_columns, has_row_per_appointmen
 from .appointments import read_appointments
 from .bookings import read_bookings
 from .exporting import SHEETS
-from .matching import ImportedCourse, ImportedTable, Matcher
+from .matching import ImportedTable, Matcher
+from .merging import as_stored, with_later_sessions, with_published_times, with_recorded_misses
 
 ABSENT = "it is no longer in the imported table"
-_DATE_FIELDS = {"referred": REFERRAL_DATE, "ready": READY_DATE, "due": DUE_DATE}
 
 
 class Differences(NamedTuple):
@@ -57,127 +44,6 @@ class Differences(NamedTuple):
 
     proposal: Proposal
     headings_read: dict[str, str]  # by the name of the column
-
-
-def _has_new_sessions(course: ScheduledCourse, stored: ScheduledCourse) -> bool:
-    """Whether a table's course has a fraction on a date or in a room that the stored one does not."""
-    known = {(session.date, session.room) for session in stored.treatments}
-    return any((session.date, session.room) not in known for session in course.treatments)
-
-
-def _with_stored_fields(imported: ImportedCourse, stored: ScheduledCourse) -> ScheduledCourse:
-    """An imported course with the stored one's identity, and with what it holds where the table is silent."""
-    course = imported.course
-    fields: dict[str, Any] = {
-        name: getattr(stored, name) for name in (*imported.open_fields, "label", "name", "number")
-    }
-    if _has_new_sessions(course, stored) and stored.room not in {session.room for session in course.sessions}:
-        fields.pop("room", None)
-    if "room" in imported.open_fields and course.referred and stored.referred:
-        # Each appointment has the date on which it was made, and the first of them may have dropped out.
-        course = replace(course, referred=min(course.referred, stored.referred))
-    assumed = list(fields.get("assumed", course.assumed))
-    for name, words in _DATE_FIELDS.items():
-        is_given = getattr(course, name) and words not in course.assumed
-        if getattr(stored, name) and not is_given and "assumed" in fields:
-            fields[name] = getattr(stored, name)
-        elif "assumed" in fields and getattr(course, name) != getattr(stored, name):
-            assumed = [each for each in assumed if each != words] + [words] * (words in course.assumed)
-    if course.is_stopped and stored.is_stopped and course.reason in (CANCELLED, STOPPED):
-        fields["reason"] = stored.reason
-    fields["assumed"] = tuple(assumed)
-    return replace(course, **fields)
-
-
-def _with_stored_records(
-    sessions: Sequence[ScheduledSession], stored: ScheduledCourse, today: date
-) -> Iterator[ScheduledSession]:
-    """A table's sessions with what the schedule knows besides: times, and what was delivered or missed."""
-    unpaired = defaultdict(list)
-    for session in sorted(stored.sessions, key=lambda session: not session.gives_fraction):
-        unpaired[session.date].append(session)
-    for session in sessions:
-        alike = [each for each in unpaired[session.date] if each.status_on(today) == session.status_on(today)]
-        known = next(iter(alike or unpaired[session.date]), None)
-        if known:
-            unpaired[session.date].remove(known)
-            is_known_better = known.status == DELIVERED or (known.status == MISSED and known.date < today)
-            if alike or (session.status == PLANNED and is_known_better):
-                session = session._replace(status=known.status)
-            if session.time is None and known.room == session.room:
-                session = session._replace(time=known.time)
-        yield session
-    yield from (each for others in unpaired.values() for each in others if each.status == MISSED)
-
-
-def _with_stored_past(course: ScheduledCourse, stored: ScheduledCourse, today: date) -> ScheduledCourse:
-    """A table's course with the stored sessions from before its first, which a morning's export leaves out.
-
-    If those would give it more fractions than it has, the last of them must have been missed.
-    """
-    first = min([today, *(session.date for session in course.sessions)])
-    past = [
-        each
-        for each in stored.treatments
-        if each.date < first or (each.status == DELIVERED and not course.sessions)
-    ]
-    sessions = list(_with_stored_records(course.sessions, stored, today))
-    if course.is_stopped:
-        listed = {session.date for session in (*past, *sessions)}
-        others = [each for each in stored.sessions if each.date not in listed]
-        sessions += [each._replace(status=CANCELLED, time=None) for each in others]
-    if past and not _has_new_sessions(course, stored):  # then the table's numbering proves nothing
-        needed = stored.given_before + len(past) + sum(session.gives_fraction for session in sessions)
-        minutes = course.minutes + stored.minutes[course.fractions : needed]
-        course = replace(course, minutes=minutes, given_before=stored.given_before)
-    spare = course.fractions - sum(session.gives_fraction for session in sessions)
-    given_before = course.given_before
-    if past or (
-        not given_before and course.start == (stored.treatments[0].date if stored.treatments else None)
-    ):
-        given_before = max(stored.given_before, course.given_before - len(past))
-    given_before = min(given_before, spare)
-    kept = spare - given_before
-    past = [*past[:kept], *(session._replace(status=MISSED) for session in past[kept:])]
-    merged = replace(course, given_before=given_before, room=course.room or stored.room)
-    order = {(each.date, each.status, each.fraction): index for index, each in enumerate(stored.sessions)}
-    if not course.given_before and not past:  # within a day, sessions that are unchanged keep their order
-        sessions.sort(key=lambda each: order.get((each.date, each.status, each.fraction), len(order)))
-    return _with_table_minutes(merged, [*past, *sessions], today)
-
-
-def _with_table_minutes(
-    course: ScheduledCourse, sessions: Sequence[ScheduledSession], today: date
-) -> ScheduledCourse:
-    """The course with these sessions, numbered anew. Each one to come gives its fraction its minutes."""
-    numbered = course._with_sessions(sessions, date.max)
-    minutes = list(course.minutes)
-    for session in numbered.to_come(today):
-        minutes[session.fraction - 1] = session.minutes
-    return replace(numbered, minutes=tuple(minutes))
-
-
-def _with_settled_status(course: ScheduledCourse) -> ScheduledCourse:
-    """The course as stopped or booked if it has any fraction, and else as cancelled or waiting."""
-    has_fractions = course.given_before or course.treatments
-    if course.is_stopped:
-        status = STOPPED if has_fractions else CANCELLED
-    else:
-        status = BOOKED if has_fractions or (course.status == BOOKED and course.sessions) else WAITING
-    return course if status == course.status else replace(course, status=status)
-
-
-def _as_stored(imported: ImportedCourse, own: list[ScheduledCourse], today: date) -> ScheduledCourse:
-    """An imported course as it would be stored. A new one gets a name that the patient's `own` lack."""
-    course = imported.course
-    if imported.stored:
-        merged = _with_stored_past(_with_stored_fields(imported, imported.stored), imported.stored, today)
-        return _with_settled_status(merged)
-    if any(other._is_named(course.name) for other in own):
-        course = replace(course, name=unused_course_name(own))
-    course = _with_settled_status(course)
-    own.append(course)
-    return course
 
 
 def _read(snapshot: Snapshot, table: TableSource, matcher: Matcher, reading: dict[str, Any]) -> ImportedTable:
@@ -211,28 +77,63 @@ def import_outline(
     return TableOutline.of_columns(open_table(), sheet, columns), row_per_fraction
 
 
-def _edit_in_words(course: ScheduledCourse, edit: Change) -> str:
-    """A course's title, with who changed it here and when."""
-    return f"{course.title} (change {edit.number}, by {edit.user} on {edit.made:%Y-%m-%d})"
+def _edit_in_words(change: CourseChange, edit: Change) -> str:
+    """A course's title, with who changed it here and when, and what a table would make of it."""
+    return (
+        f"{change.course.title} (change {edit.number}, by {edit.user} on {edit.made:%Y-%m-%d}; by the table: "
+        f"{change.description})"
+    )
 
 
 def _sort_out_edits(
-    connection: Connection, changes: Sequence[CourseChange], keep_changes: bool
+    connection: Connection, changes: Sequence[CourseChange], keep_changes: bool, today: date
 ) -> tuple[list[CourseChange], list[str]]:
     """The changes to propose, and a warning of those that go against an edit which was made here; or none."""
-    edits = {
-        each.before: history.edit_since_import(connection, each.before) for each in changes if each.before
-    }
-    named = "; ".join(_edit_in_words(course, edit) for course, edit in edits.items() if edit)
-    if not named:
-        return list(changes), []
+    proposed = []
+    conflicts = []
+    for change in changes:
+        edit = history.edit_since_import(connection, change.before) if change.before else None
+        if edit:
+            conflicts.append(_edit_in_words(change, edit))
+        if not (edit and keep_changes):
+            proposed.append(change)
+        elif (
+            change.before
+            and (after := with_recorded_misses(change.before, change.course, today)) != change.before
+        ):
+            proposed.append(course_change(change.before, after, today))
+    named = "; ".join(conflicts)
     if keep_changes:
-        kept = [change for change in changes if not (change.before and edits[change.before])]
-        return kept, [f"These were changed here, and stay as they are though the table differs: {named}."]
-    return list(changes), [
-        f"The table would OVERRULE what was changed here for: {named}. If those changes are still to be "
-        f"entered in the other system, give {option('keep_changes', True)}."
-    ]
+        warning = f"These were changed here, and stay as they are but for missed sessions: {named}."
+    else:
+        warning = (
+            f"The table would OVERRULE what was changed here for: {named}. If those changes are still to be "
+            f"entered in the other system, give {option('keep_changes', True)}."
+        )
+    return proposed, [warning] if conflicts else []
+
+
+def _loss_warnings(changes: Sequence[CourseChange]) -> list[str]:
+    """Warnings of the courses that a table lacks, and of those that it leaves with more fractions owed."""
+    absent = []
+    owed = []
+    for before, after, _ in changes:
+        if before and after and after.reason == ABSENT and not before.is_discontinued:
+            absent.append(after.title)
+        if after and after.status == BOOKED and after.owed > (before.owed if before else 0):
+            owed.append(f"{after.title} ({after.owed})")
+    warnings = []
+    if absent:
+        warnings.append(
+            f"The table no longer has {counted(len(absent), 'course')}, which would be CANCELLED or STOPPED: "
+            f"{'; '.join(absent)}. If it holds only some of the patients, give {option('keep_absent', True)}."
+        )
+    if owed:
+        warnings.append(
+            f"The table has no date for some fractions, which are then OWED: {'; '.join(owed)}. If it holds "
+            f"only some of the dates, {option('keep_absent', True)} keeps any later sessions."
+        )
+    return warnings
 
 
 def differences(
@@ -248,18 +149,30 @@ def differences(
     with database.reading() as connection:
         snapshot = Snapshot.read(connection, today)
         imported_before = courses.imported_courses(connection)
+        published_days = history.published_days(connection, today)
 
     def courses_of(labels: Sequence[str]) -> list[ScheduledCourse]:
         """The stored courses of these patients. Any change after the snapshot makes the proposal stale."""
         with database.reading() as connection:
-            return courses.courses_of(connection, labels)
+            return courses.courses_of_patients(connection, labels)
 
     matcher = Matcher(courses_of, imported_before, today)
     read = _read(snapshot, table, matcher, reading)
+    if imported_before and not read.courses:
+        raise InputError("the table has headings and no rows; give one with the courses", TABLE)
     changes = []
     agreeing = []
+    retimed = []
     for imported in sorted(read.courses, key=lambda each: not each.course.name):
-        course = _as_stored(imported, matcher.stored[imported.course._patient], today)
+        course = as_stored(imported, matcher.stored[imported.course._patient], today)
+        if imported.stored and keep_absent:
+            course = with_later_sessions(course, imported.stored, today)
+        if (
+            imported.stored
+            and (timed := with_published_times(course, imported.stored, published_days)) != course
+        ):
+            retimed.append(course.title)
+            course = timed
         if course == imported.stored:
             agreeing.append(course.number)
         else:
@@ -273,19 +186,13 @@ def differences(
     ]
     in_order += [course_change(course, stopped(course, today, ABSENT), today) for course in dropped]
     with database.reading() as connection:
-        proposed, warnings = _sort_out_edits(connection, in_order, keep_changes)
+        proposed, warnings = _sort_out_edits(connection, in_order, keep_changes, today)
 
-    if titles := [
-        change.course.title
-        for change in proposed
-        if change.course.reason == ABSENT and change.before in dropped
-    ]:
+    warnings += [*_loss_warnings(proposed), *read.warnings, *warnings_of_changes(snapshot, proposed)]
+    if retimed:
         warnings.append(
-            f"The table no longer has {counted(len(titles), 'course')}, which would be CANCELLED: "
-            f"{'; '.join(titles)}. If it holds only some of the patients, give "
-            f"{option('keep_absent', True)}."
+            f"The times that were published here stay, though the table differs: {first_few(retimed)}."
         )
-    warnings += [*read.warnings, *warnings_of_changes(snapshot, proposed)]
     notes = list(read.notes)
     if only_here := [
         course.title for course in absent if course.number not in imported_before and course.planned(today)

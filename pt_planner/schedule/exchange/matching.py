@@ -16,7 +16,7 @@ class Identity(NamedTuple):
     name: str
     category: str
     dates: frozenset[date]
-    is_stopped: bool
+    is_discontinued: bool
 
 
 class ImportedCourse(NamedTuple):
@@ -25,13 +25,13 @@ class ImportedCourse(NamedTuple):
     course: ScheduledCourse
     stored: ScheduledCourse | None  # the same course in the schedule
     line: int
-    open_fields: frozenset[str]  # those of which the table says nothing, so that the stored ones hold
+    omitted_fields: frozenset[str]  # those of which the table says nothing, so that the stored ones hold
+    is_from_other_system: bool = False  # whether its rows are appointments that pt-gym has not written
 
 
 class ImportedTable(NamedTuple):
     """The courses of a table, with what a reader must know of how it was read."""
 
-    name: str
     courses: list[ImportedCourse]
     warnings: list[str]
     notes: list[str]
@@ -54,7 +54,7 @@ class Matcher:
         self.stored: dict[str, list[ScheduledCourse]] = defaultdict(list)  # by patient, once `match` has run
 
     def _may_be_renamed(self, wanted: Identity, course: ScheduledCourse) -> bool:
-        """Whether a course may be the wanted one despite its name, since one of the two names is ours."""
+        """Whether a stored course may match under another name: one has none, or it was never imported."""
         return not (wanted.name and course.name) or course.number not in self._imported
 
     def _has_name(self, wanted: Identity, course: ScheduledCourse) -> bool:
@@ -75,8 +75,8 @@ class Matcher:
         """Whether a course of the wanted one's category may have been moved, stopped or booked since."""
         if wanted.category != course.category or (wanted.name and course.number in self._imported):
             return False
-        if course.is_stopped:
-            return wanted.is_stopped or not course.sessions or course.sessions[-1].date >= self._today
+        if course.is_discontinued:
+            return wanted.is_discontinued or not course.sessions or course.sessions[-1].date >= self._today
         return course.is_unfinished(self._today)
 
     def match(self, identities: Sequence[Identity]) -> list[ScheduledCourse | None]:
@@ -94,9 +94,11 @@ class Matcher:
             self._is_current_and_alike,
             self._shares_a_date,
         ):
-            for index in latest_first if self.stored else ():
+            for index in latest_first:
+                if matches[index]:
+                    continue
                 wanted = identities[index]
-                for course in () if matches[index] else self.stored.get(label_key(wanted.label), ()):
+                for course in self.stored.get(label_key(wanted.label), ()):
                     if course.number not in taken and is_same(wanted, course):
                         matches[index] = course
                         taken.add(course.number)
@@ -106,4 +108,4 @@ class Matcher:
     @staticmethod
     def _matching_order(identity: Identity) -> tuple[bool, int]:
         """A sort key by which courses that stand choose before stopped ones, and later before earlier."""
-        return identity.is_stopped, -max(identity.dates, default=date.max).toordinal()
+        return identity.is_discontinued, -max(identity.dates, default=date.max).toordinal()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from . import courses
+from . import courses, history
 
 
 class Renaming(NamedTuple):
@@ -31,11 +31,16 @@ def centre_after(connection: Connection, number: int) -> CentreVersion:
     return CentreVersion(change, text, tuple(Renaming(*each) for each in json.loads(renamed)))
 
 
+def current_centre(connection: Connection) -> CentreVersion:
+    """The latest version of the centre."""
+    return centre_after(connection, history.revision(connection))
+
+
 def has_renamed_since(connection: Connection, number: int) -> bool:
     """Whether a change after this one has renamed a room or a category, and is not undone."""
     query = (
         "SELECT 1 FROM centre JOIN change ON change.number = centre.change WHERE centre.change > ?1 "
-        "AND renamed != '[]' AND coalesce(undoes, 0) <= ?1 "
+        f"AND renamed != '[]' AND (coalesce(undoes, 0) <= ?1 OR {history.IS_REDO}) "
         "AND NOT EXISTS (SELECT 1 FROM change AS undo WHERE undo.undoes = centre.change)"
     )
     return bool(connection.execute(query, (number,)).fetchone())

@@ -48,7 +48,9 @@ def _session_rows(course: ScheduledCourse) -> list[tuple[Any, ...]]:
     return [(session.date.isoformat(), *session[1:]) for session in course.sessions]
 
 
-def _course_from(label: str, row: Sequence[Any], session_rows: Iterable[Sequence[Any]]) -> ScheduledCourse:
+def _course_from_rows(
+    label: str, row: Sequence[Any], session_rows: Iterable[Sequence[Any]]
+) -> ScheduledCourse:
     """The course that `_course_row` and `_session_rows` were made from."""
     fields = dict(zip(_COLUMNS, row, strict=True))
     for column in _JSON_COLUMNS:
@@ -68,7 +70,7 @@ def packed(course: ScheduledCourse | None) -> bytes | None:
 
 def unpacked(label: str, content: bytes | None) -> ScheduledCourse | None:
     """The course of this patient that `packed` was given."""
-    return _course_from(label, *json.loads(zlib.decompress(content))) if content else None
+    return _course_from_rows(label, *json.loads(zlib.decompress(content))) if content else None
 
 
 def _select(connection: Connection, condition: str, *values: Any) -> list[ScheduledCourse]:
@@ -85,16 +87,16 @@ def _select(connection: Connection, condition: str, *values: Any) -> list[Schedu
     courses = []
     for label, *row in connection.execute(query, values):
         in_order = sorted(sessions.pop(row[0], ()), key=lambda session: session[-1])
-        courses.append(_course_from(label, row, (session[:-1] for session in in_order)))
+        courses.append(_course_from_rows(label, row, (session[:-1] for session in in_order)))
     return sorted(courses, key=lambda course: course.number)
 
 
-def courses_from(connection: Connection, first: date) -> list[ScheduledCourse]:
+def courses_since(connection: Connection, first: date) -> list[ScheduledCourse]:
     """The courses that have a session on or after a date, or are owed one."""
     return _select(connection, "until >= ?", first.isoformat())
 
 
-def courses_of(connection: Connection, labels: Iterable[str]) -> list[ScheduledCourse]:
+def courses_of_patients(connection: Connection, labels: Iterable[str]) -> list[ScheduledCourse]:
     """The courses of the patients with these labels, however they are spelt."""
     keys = json.dumps(sorted(set(map(label_key, labels))))
     return _select(connection, "patient.key IN (SELECT value FROM json_each(?))", keys)

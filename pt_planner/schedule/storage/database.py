@@ -38,7 +38,8 @@ CREATE TABLE change (
     kind TEXT NOT NULL,
     summary TEXT NOT NULL,
     reason TEXT NOT NULL,
-    undoes INTEGER UNIQUE REFERENCES change
+    undoes INTEGER UNIQUE REFERENCES change,
+    published TEXT  -- the day whose times it published
 );
 CREATE TABLE centre (  -- each version of its problem file
     change INTEGER PRIMARY KEY REFERENCES change,

@@ -16,10 +16,11 @@ from pt_planner.schedule.records import EDIT, PUBLICATION, Change, CourseChange,
 from . import courses
 
 ERASED = "[erased]"
+IS_REDO = "undoes IN (SELECT number FROM change WHERE undoes IS NOT NULL)"  # SQL: it undoes an undo
 _WITH_PATIENT = "effect JOIN patient ON patient.id = effect.patient"
 
 
-class Heading(NamedTuple):
+class ChangeMetadata(NamedTuple):
     """What the history says of a change as a whole."""
 
     user: str
@@ -29,6 +30,7 @@ class Heading(NamedTuple):
     kind: str = EDIT
     token: str = ""
     undoes: int | None = None
+    published: date | None = None  # the day whose times it publishes
 
 
 def revision(connection: Connection) -> int:
@@ -41,11 +43,12 @@ def identity(connection: Connection) -> str:
     return connection.execute("SELECT token FROM change WHERE number = 1").fetchone()[0]
 
 
-def add_change(connection: Connection, heading: Heading, changes: Iterable[CourseChange] = ()) -> int:
+def add_change(connection: Connection, metadata: ChangeMetadata, changes: Iterable[CourseChange] = ()) -> int:
     """Store a change and what it does to courses, and return its number."""
-    values = heading._asdict() | {
-        "token": heading.token or secrets.token_hex(),
-        "today": heading.today.isoformat(),
+    values = metadata._asdict() | {
+        "token": metadata.token or secrets.token_hex(),
+        "today": metadata.today.isoformat(),
+        "published": metadata.published and metadata.published.isoformat(),
         "made": datetime.now().astimezone().isoformat(timespec="seconds"),
     }
     names = ", ".join(values)
@@ -131,9 +134,9 @@ def changes_between(connection: Connection, first: int, last: int, most_details:
     return _changes(connection, "change.number BETWEEN ? AND ?", (first, last), details)
 
 
-def changes_of(connection: Connection, label: str, after: int = 0) -> list[Change]:
-    """The changes to a patient's courses that came `after` a change, with that patient's details alone."""
-    details = _details(connection, "key = ? AND change > ?", label_key(label), after)
+def changes_of(connection: Connection, label: str) -> list[Change]:
+    """The changes to a patient's courses, with that patient's details alone."""
+    details = _details(connection, "key = ?", label_key(label))
     condition = "change.number IN (SELECT value FROM json_each(?))"
     return _changes(connection, condition, (json.dumps(list(details)),), details)
 
@@ -156,6 +159,15 @@ def earlier_states(
     return states
 
 
+def published_days(connection: Connection, first: date) -> set[date]:
+    """The days from `first` on whose times were published here, by a change that is not undone."""
+    query = (
+        "SELECT published FROM change WHERE published >= ? "
+        "AND NOT EXISTS (SELECT 1 FROM change AS undo WHERE undo.undoes = change.number)"
+    )
+    return {date.fromisoformat(day) for (day,) in connection.execute(query, (first.isoformat(),))}
+
+
 def edit_since_import(connection: Connection, course: ScheduledCourse) -> Change | None:
     """The last change that someone made here to a course since a table agreed with it, if there is one.
 
@@ -165,7 +177,7 @@ def edit_since_import(connection: Connection, course: ScheduledCourse) -> Change
         "SELECT max(effect.change) FROM course JOIN effect ON effect.patient = course.patient "
         "JOIN change ON change.number = effect.change "
         "WHERE course.number = ?1 AND effect.course = ?1 AND effect.change > coalesce(imported, 0) "
-        "AND kind != ?2 AND (undoes IS NULL OR undoes <= coalesce(imported, 0)) "
+        f"AND kind != ?2 AND (undoes IS NULL OR undoes <= coalesce(imported, 0) OR {IS_REDO}) "
         "AND NOT EXISTS (SELECT 1 FROM change AS undo WHERE undo.undoes = change.number)"
     )
     (number,) = connection.execute(query, (course.number, PUBLICATION)).fetchone()

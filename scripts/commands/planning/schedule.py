@@ -132,7 +132,7 @@ def import_(
         ),
     ] = False,
     keep_absent: Annotated[
-        bool, typer.Option("--keep-absent", help="Do not cancel the courses that the table no longer has.")
+        bool, typer.Option("--keep-absent", help="Keep the courses and later sessions that the table lacks.")
     ] = False,
     by: By = None,
     reason: Reason = "",

@@ -6,11 +6,10 @@ from typing import Any
 
 from pt_gym.common.argument_checks import counted
 from pt_planner import Change, Proposal, ScheduledCourse
-from pt_planner.facade import course_title
 
 from ...render.document import Block, Bullets, Cell, Document, Paragraph, Table
 
-_MOST_DETAILS_IN_A_CELL = 5
+MOST_DETAILS_IN_A_CELL = 5
 
 
 def _course_record(course: ScheduledCourse | None) -> dict[str, Any] | None:
@@ -47,7 +46,7 @@ def proposal_as_json(proposal: Proposal, change: Change | None) -> dict[str, Any
     }
 
 
-def checks(warnings: Sequence[str]) -> list[Block]:
+def _checks(warnings: Sequence[str]) -> list[Block]:
     """A paragraph that stands out for each warning."""
     return [Paragraph(f"CHECK: {warning}") for warning in warnings]
 
@@ -56,10 +55,8 @@ def change_summary(change: Change) -> Document:
     """A change that was just made: its number, what it did to each course, and its warnings."""
     document = Document(change.summary, [Paragraph(f"Change {change.number}: {change.summary}.")])
     if change.details:
-        document.bullets(
-            f"{course_title(each.label, each.course)}: {each.description}" for each in change.details
-        )
-    document.add(*checks(change.warnings))
+        document.bullets(each.in_words for each in change.details)
+    document.add(*_checks(change.warnings))
     return document
 
 
@@ -74,7 +71,7 @@ def differences_in_brief(proposal: Proposal) -> str:
 def differences(proposal: Proposal) -> Document:
     """What an import would change: the counts, the warnings, each course, and the notes."""
     document = Document(
-        "Differences", [Paragraph(differences_in_brief(proposal)), *checks(proposal.warnings)]
+        "Differences", [Paragraph(differences_in_brief(proposal)), *_checks(proposal.warnings)]
     )
     changed_first = sorted(proposal.changes, key=lambda change: change.before is None)
     if changed_first:
@@ -88,12 +85,10 @@ def history_table(caption: str, changes: Sequence[Change], names_patients: bool 
     rows: list[list[Cell]] = []
     for change in changes:
         details = [
-            f"{course_title(each.label, each.course)}: {each.description}"
-            if names_patients or each.course
-            else each.description
-            for each in change.details[:_MOST_DETAILS_IN_A_CELL]
+            each.in_words if names_patients or each.course else each.description
+            for each in change.details[:MOST_DETAILS_IN_A_CELL]
         ]
-        if change.details[_MOST_DETAILS_IN_A_CELL:]:
+        if change.details[MOST_DETAILS_IN_A_CELL:]:
             details.append("And more, which the export lists")
         what = ". ".join(
             [

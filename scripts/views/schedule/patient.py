@@ -6,7 +6,7 @@ from datetime import date
 from pt_gym.booking.fields import format_clock
 from pt_gym.common.argument_checks import counted
 from pt_planner import ScheduledCourse
-from pt_planner.facade import BOOKED, FIRST_COURSE, day_in_words
+from pt_planner.facade import BOOKED, PRESCRIPTION, day_in_words
 
 from ...render.document import Cell, Document, Table
 from ..planning.bookings import spacing_in_words
@@ -14,7 +14,7 @@ from ..planning.bookings import spacing_in_words
 
 def status_in_words(course: ScheduledCourse, today: date) -> str:
     """How far a course has come, such as "in treatment"; with the reason for one that is stopped."""
-    if course.is_stopped:
+    if course.is_discontinued:
         return f"{course.status}: {course.reason}"
     if course.status != BOOKED:
         return "waiting for a start"
@@ -34,7 +34,7 @@ def courses_table(courses: Sequence[ScheduledCourse], today: date) -> Table:
     """A row for each of a patient's courses, with its fractions prescribed, delivered, planned and owed."""
     rows: list[list[Cell]] = [
         [
-            course.name or FIRST_COURSE,
+            course.display_name,
             course.category,
             status_in_words(course, today),
             course.fractions,
@@ -66,9 +66,8 @@ def courses_table(courses: Sequence[ScheduledCourse], today: date) -> Table:
 
 def course_sentences(course: ScheduledCourse, today: date) -> str:
     """Sentences on a course's sessions, clinical dates and lateness, and on what else is recorded of it."""
-    sessions = [
-        f"{counted(course.usual_minutes, 'minute')} a session" + " (assumed)" * ("course" in course.assumed)
-    ]
+    length = f"{counted(course.usual_minutes, 'minute')} a session"
+    sessions = [f"{length} (assumed)" if PRESCRIPTION in course.assumed else length]
     sessions += filter(None, [spacing_in_words(course.fractions_per_day, course.days_between)])
     if course.room:
         sessions.append(f"in {course.room}")
@@ -112,7 +111,7 @@ def appointments(courses: Sequence[ScheduledCourse], centre: str, today: date) -
         time = "to be confirmed" if session.time is None else format_clock(session.time)
         fraction = f"{session.fraction} of {course.fractions}"
         if has_several:
-            fraction += f" (course {course.name or FIRST_COURSE})"
+            fraction += f" (course {course.display_name})"
         rows.append([day_in_words(session.date), time, session.room, fraction, session.minutes])
     document = Document(f"Appointments of {label}")
     document.paragraph(f"At {centre}, as planned on {day_in_words(today)}.")

@@ -111,7 +111,7 @@ def test_a_planned_session_counts_as_delivered_until_it_is_marked_missed():
     assert (change.user, change.reason, change.details[0].description) == (
         "desk 1",
         "snow",
-        "missed Mar 2027 (2); is owed 1 fraction",
+        "missed Tue 2027-03-02; is owed 1 fraction",
     )
     schedule.change_course("P", day(3))
     assert days_of(schedule, "P") == [0, 2, 3, 4, 7, 8, 9, 10]
@@ -240,7 +240,7 @@ def test_an_edit_of_a_course_that_has_changed_since_it_was_seen_is_refused():
     schedule = schedule_of(booking("P"))
     seen = schedule.course("P")
     schedule.mark(seen, day(1), MONDAY)
-    with pytest.raises(InputError, match=r"misses Mar 2027 .2.; is owed 1 fraction"):
+    with pytest.raises(InputError, match=r"misses Tue 2027-03-02; is owed 1 fraction"):
         schedule.cancel(seen, MONDAY)
 
 
@@ -277,10 +277,10 @@ def test_a_change_to_the_centre_moves_nothing_and_lists_what_no_longer_fits():
     change = schedule.change_centre(changed, MONDAY)
     assert contents(schedule) == start and schedule.problem == changed
     assert change.warnings == (
-        "These planned sessions do not fit, since A is down: P on Mar 2027 (1-2).",
-        "B is booked past its limit, by up to 5 minutes with any overtime, on Mar 2027 (1).",
+        "These planned sessions do not fit, since A is down: P on Mon 2027-03-01 and Tue 2027-03-02.",
+        "B is booked past its limit, by up to 5 minutes with any overtime, on Mon 2027-03-01.",
     )
-    with pytest.raises(InputError, match=r"the category 'long' is needed by 2 unfinished courses \(P, Q\)"):
+    with pytest.raises(InputError, match=r"the category 'long' is needed by 2 unfinished courses \(P; Q\)"):
         schedule.change_centre("booking-tiny", MONDAY)
     schedule.undo(change, MONDAY)
     assert schedule.problem == CENTRE and schedule.warnings(MONDAY) == []

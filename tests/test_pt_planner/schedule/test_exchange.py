@@ -156,9 +156,12 @@ def test_a_mornings_export_without_the_past_differs_only_where_something_happene
         appointments("N", [7], room="B"),
     ]
     proposal = schedule.differences(table(*morning), day(2))
-    assert contents(schedule) == before and "would be CANCELLED: R, course c1" in proposal.warnings[0]
+    assert (
+        contents(schedule) == before and "would be CANCELLED or STOPPED: R, course c1" in proposal.warnings[0]
+    )
     assert take(schedule, table(*morning), day(2)) == {
-        "Q, course c1": "missed Mar 2027 (2); also on Mar 2027 (8); ends on Mon 2027-03-08, 3 days later; "
+        "Q, course c1": "missed Tue 2027-03-02; also on Mon 2027-03-08; "
+        "ends on Mon 2027-03-08, 3 days later; "
         "at 09:00 on 2027-03-08",
         "N, course c1": "new: long, 1 fraction on Mon 2027-03-08 in B",
         "R, course c1": "stopped after 2 of 5, which frees 3 sessions",
@@ -179,7 +182,7 @@ def test_what_was_booked_here_stays_and_what_was_changed_here_is_named_before_it
         and "Q" not in proposal.warnings[0]
     )
     assert proposal.notes == ("Booked here and not yet in the table, so they stay: N.",)
-    assert list(take(schedule, rows, keep_changes=True)) == ["Q"] and schedule.course("P").is_stopped
+    assert list(take(schedule, rows, keep_changes=True)) == ["Q"] and schedule.course("P").is_discontinued
     assert take(schedule, [rows[0] | {"status": "deceased"}, rows[1]]) == {}
     assert not any("OVERRULE" in warning for warning in schedule.differences(rows, MONDAY).warnings)
     assert (
@@ -304,7 +307,7 @@ def test_the_commands_keep_a_mornings_work(cli, tmp_path, monkeypatch):
     assert (
         "--keep-changes" in shown.out
         and "--apply" in shown.err
-        and pt_planner.Schedule("s").course("P").is_stopped
+        and pt_planner.Schedule("s").course("P").is_discontinued
     )
     assert cli("schedule", "import", "s", "export.csv", "--apply", "--json", *today).json["change"] == 5
     assert cli("schedule", "undo", "s", 5, "--json", *today).json["undoes"] == 5
@@ -353,3 +356,67 @@ def test_the_real_export_loads_whole_and_no_later_morning_of_it_differs():
     for today in ("2020-01-08", "2020-01-20", "2020-02-10"):
         morning = [header, *(line for line, row in zip(lines, cells, strict=True) if row[7] >= today)]
         assert schedule.differences(io.StringIO("\n".join(morning)), today).changes == ()
+
+
+def test_an_edit_that_was_undone_and_made_again_is_still_kept_from_an_import():
+    schedule = schedule_of(booking("P"))
+    edit = schedule.move("P", day(1), MONDAY)
+    schedule.undo(schedule.undo(edit, MONDAY), MONDAY)
+    assert schedule.differences([booking("P")], MONDAY, keep_changes=True).changes == ()
+    with pytest.raises(InputError, match="change 5 has made it again"):
+        schedule.undo(edit, MONDAY)
+
+
+def test_a_missed_appointment_is_named_if_the_table_has_no_prescription():
+    rows = [{"label": "P", "category": "long", "room": "A", "date": day(each)} for each in range(3)]
+    rows[0]["status"] = "no show"
+    schedule = pt_planner.Schedule.create(None, CENTRE, day(1), rows)
+    assert any("count as made up already; check that: P." in each for each in schedule.import_warnings)
+
+
+@pytest.mark.slow
+def test_an_import_leaves_the_times_that_were_published_here():
+    rows = [
+        {"label": label, "category": "long", "room": "A", "date": MONDAY, "time": "08:00", "minutes": 30}
+        for label in "PQ"
+    ]
+    schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, rows)
+    assert "Published times overlap on Mon 2027-03-01" in schedule.warnings(MONDAY)[0]
+    schedule.timetable(MONDAY, MONDAY, seconds=0.05)
+    for _ in range(2):
+        proposal = schedule.differences(rows, MONDAY)
+        assert proposal.changes == ()
+        assert "published here stay" in proposal.warnings[0]
+        schedule.accept(proposal)
+    assert schedule.warnings(MONDAY) == []
+
+
+def numbered_rows(days, first=1):
+    return [
+        {"label": "P", "category": "long", "room": "A", "date": day(each), "fraction": number, "fractions": 5}
+        for number, each in enumerate(days, first)
+    ]
+
+
+def test_keeping_a_change_still_takes_the_tables_missed_session():
+    rows = numbered_rows(range(5))
+    schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, rows)
+    schedule.mark("P", MONDAY, day(1))
+    schedule.change_course("P", day(1))
+    rows[1]["status"] = "no show"
+    schedule.accept(schedule.differences(rows, day(2), keep_changes=True))
+    assert (days_of(schedule, "P"), schedule.course("P").owed) == ([2, 3, 4, 7], 1)
+
+
+def test_a_fraction_that_only_a_tables_numbers_imply_is_owed_and_named():
+    schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, numbered_rows(range(5)))
+    schedule.cancel("P", day(2))
+    proposal = schedule.differences(numbered_rows([3, 4], first=4), day(3))
+    assert (proposal.changes[0].after.given_before, proposal.changes[0].after.owed) == (0, 1)
+    assert any("OWED: P (1)" in warning for warning in proposal.warnings)
+
+
+def test_a_table_of_only_some_dates_is_warned_of_and_can_keep_the_later_sessions():
+    schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, numbered_rows(range(5)))
+    assert "OWED: P (3)" in schedule.differences(numbered_rows([0, 1]), MONDAY).warnings[0]
+    assert schedule.differences(numbered_rows([0, 1]), MONDAY, keep_absent=True).changes == ()

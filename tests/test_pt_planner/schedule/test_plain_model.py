@@ -25,7 +25,7 @@ class Plain:
         self.prescribed = fractions
         self.given = []
         self.missed = []
-        self.is_stopped = False
+        self.is_discontinued = False
 
 
 class Changes(RuleBasedStateMachine):
@@ -75,9 +75,9 @@ class Changes(RuleBasedStateMachine):
     @rule(pick=picks)
     def stop(self, pick):
         patient = self.patients[self.label(pick)]
-        is_possible = not patient.is_stopped and len(patient.given) < patient.prescribed
+        is_possible = not patient.is_discontinued and len(patient.given) < patient.prescribed
         assert self.attempt(lambda: self.schedule.cancel(self.label(pick), self.today)) == is_possible
-        patient.is_stopped |= is_possible
+        patient.is_discontinued |= is_possible
 
     @precondition(lambda self: self.patients)
     @rule(pick=picks, which=picks)
@@ -113,7 +113,7 @@ class Changes(RuleBasedStateMachine):
         if self.attempt(lambda: self.schedule.move(label, start, self.today)):
             patient = self.patients[label]
             assert not patient.given
-            patient.is_stopped = False
+            patient.is_discontinued = False
             patient.missed = [each for each in patient.missed if each < start]
             after = self.schedule.course(label)
             assert (after.start, after.ready, after.due) == (start, before.ready, before.due)
@@ -148,9 +148,9 @@ class Changes(RuleBasedStateMachine):
                     load[session.room, session.date] += session.minutes
             load.update({("team", each): 40 for each in dates["planned"] if patient.category == "child"})
             assert (dates["delivered"], dates["missed"]) == (sorted(patient.given), sorted(patient.missed))
-            assert (course.fractions, course.is_stopped) == (patient.prescribed, patient.is_stopped)
+            assert (course.fractions, course.is_discontinued) == (patient.prescribed, patient.is_discontinued)
             assert [each.fraction for each in course.treatments] == list(range(1, len(course.treatments) + 1))
-            if patient.is_stopped:
+            if patient.is_discontinued:
                 assert course.reason and not dates["planned"] and not course.owed
             else:
                 assert course.owed == patient.prescribed - len(patient.given) - len(dates["planned"]) >= 0

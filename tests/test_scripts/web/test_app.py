@@ -256,7 +256,7 @@ def test_an_import_is_settled_by_choosing_and_changes_nothing_until_it_is_taken(
     tab.sees(f"What does the status “{ODD}” mean? It is that of F on line 2.")
     tab.press("Treat")
     tab.choose("Minutes", "Length")
-    tab.sees("would be CANCELLED: Old")
+    tab.sees("would be CANCELLED or STOPPED: Old")
     assert not JARGON.search(tab.text()) and len(schedule.history()) == 2
     tab.main.get_by_text("It holds only some of the patients", exact=True).click()
     tab.sees("2 new courses, and changes 0")
@@ -348,8 +348,8 @@ def test_no_button_is_cut_off_in_a_narrow_window_and_the_example_says_what_it_is
             continue  # it starts a long job, and has one button
         tab.go(title)
         assert "This is the invented example" in tab.text()
-        for each in tab.main.get_by_role("tab").all() or [tab.main]:
-            each.click(position={"x": 5, "y": 5})
+        for each in tab.main.get_by_role("tab").all() or [tab.main.get_by_role("heading").first]:
+            each.click()
             labels = tab.main.locator('[data-testid="stButton"] *, [data-testid="stCheckbox"] p')
             assert labels.evaluate_all(f"all => all.filter({is_cut_off}).map(each => each.innerText)") == []
     tab.go("My centre")

@@ -9,7 +9,7 @@ import streamlit as st
 from baselines.core.policies import Policy
 from pt_gym.common.errors import InputError
 from pt_planner import Proposal
-from pt_planner.facade import FIRST_COURSE, Advice, Offer, Placement
+from pt_planner.facade import PRESCRIPTION, Advice, Offer, Placement
 
 from ....render.document import Bullets
 from ....views.planning import bookings as view
@@ -54,9 +54,7 @@ def _draw_other_courses(workspace: Workspace, label: str) -> None:
         button(workspace, "further-course", "Book it as a further course", beside)
         if unfinished:
             last = max(unfinished, key=lambda course: course.last_day or date.max)
-            after = functools.partial(
-                referral_form.add_as_further_course, workspace, last.name or FIRST_COURSE
-            )
+            after = functools.partial(referral_form.add_as_further_course, workspace, last.display_name)
             button(workspace, "following-course", "Book it to follow the others", after)
 
 
@@ -72,7 +70,7 @@ def _draw_course(workspace: Workspace, patient: Placement) -> None:
     categories = {category.name: category for category in workspace.problem.categories}
     lengths = {course.fractions for course in categories[patient.category].courses}
     if (
-        "course" in patient.assumed
+        PRESCRIPTION in patient.assumed
         and not referral_form.entered_fields(workspace)["fractions"]
         and len(lengths) > 1
     ):

@@ -18,10 +18,9 @@ from ...controls import button, download, stored_field, tabs
 from ...progress import follow_job
 from ...safe_text import say, say_all, show
 from ...widgets import date_input, single_choice
-from ...workspace import Workspace
+from ...workspace import OUTLOOK, TIMETABLE, Workspace
 from .shared import today_field
 
-_JOB = "timetable"
 _WEEKS = {count: f"{count} weeks" for count in (2, 4, 8, 12, 26)}
 
 
@@ -35,10 +34,10 @@ class _Published(NamedTuple):
 def _draw_plot(workspace: Workspace, weeks: int) -> None:
     """Draw the load of the coming weeks as a picture and by week. That is cached, as the plot is slow."""
     outlook = workspace.outlook(weeks)
-    cached_outlook, blocks = workspace.form.get("outlook", (None, None))
+    cached_outlook, blocks = workspace.form.get(OUTLOOK, (None, None))
     if cached_outlook is not outlook:
         blocks = outlook_view.load_blocks(outlook)
-        workspace.form["outlook"] = outlook, blocks
+        workspace.form[OUTLOOK] = outlook, blocks
     show(blocks)
 
 
@@ -88,7 +87,7 @@ def _draw_timetable(workspace: Workspace) -> None:
             day = _day_as_it_stands(schedule.snapshot(today), when)
             return _Published(timetable_view.page_and_tables(timetable), day)
 
-        workspace.jobs.start(_JOB, "Making the timetable", when, make)
+        workspace.jobs.start(TIMETABLE, "Making the timetable", when, make)
 
     row = st.container(horizontal=True, vertical_alignment="bottom")
     error_area = st.container()
@@ -96,7 +95,7 @@ def _draw_timetable(workspace: Workspace) -> None:
         widget = date_input("Day", width=160)
         when = stored_field(workspace, "timetable-day", widget, first_open_day) or first_open_day
         button(workspace, "make-timetable", "Make the timetable", start_job, error_area)
-    job = workspace.jobs.latest.get(_JOB)
+    job = workspace.jobs.latest.get(TIMETABLE)
     if not job or (job.inputs != when and not job.is_running):
         say(_publication_in_brief(workspace.snapshot, when), "small")
     elif follow_job(workspace, job):
@@ -122,7 +121,7 @@ def draw(workspace: Workspace) -> None:
         say_all(workspace.outlook(weeks).warnings, "error")
     titles = ["The coming weeks", "Day by day, as numbers", "A day's timetable"]
     picture, numbers, one_day = tabs(
-        "calendar-tabs", titles, titles[2] if _JOB in workspace.jobs.latest else None
+        "calendar-tabs", titles, titles[2] if TIMETABLE in workspace.jobs.latest else None
     )
     with numbers:
         show([outlook_view.daily_load_table(workspace.outlook(weeks))])

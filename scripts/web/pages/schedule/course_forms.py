@@ -11,6 +11,7 @@ from pt_gym.common.errors import InputError
 from pt_planner import Change, ScheduledCourse
 from pt_planner.facade import (
     BOOKED,
+    CANCELLED,
     DELIVERED,
     MISSED,
     STOPPED,
@@ -134,7 +135,7 @@ def _draw_move(form: CourseForm) -> None:
     choices = {
         start: start_and_room(offer)
         + (f", {timeliness(offer)}" if course.due else "")
-        + ", as now" * (start == course.start)
+        + (", as now" if start == course.start else "")
         for start, offer in offers.items()
     }
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -157,7 +158,7 @@ def _draw_remainder(form: CourseForm) -> None:
     """Draw the form that changes what is left of a course."""
     course = form.course
     today = form.workspace.today
-    if course.is_stopped and course.status != STOPPED:
+    if course.status == CANCELLED:
         say("This course is cancelled. To take it up again, see “Move the start”.")
         return
     numbers = {

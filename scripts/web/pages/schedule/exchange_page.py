@@ -23,12 +23,10 @@ from ...progress import follow_job
 from ...safe_text import say, say_all, show
 from ...widgets import checkbox, multiple_choice
 from ...wording import APPOINTMENT_FIELDS, BOOKING_FIELDS, KEEP_ABSENT, KEEP_CHANGES, STATUS_ANSWERS
-from ...workspace import Workspace
+from ...workspace import IMPORT, Workspace
 from ..column_choices import Choices, ColumnChooser
 
-_JOB = "import"
 # Keys of the workspace's form.
-_IMPORT = "import"
 _EARLIER_READINGS = "import-readings"
 _LEFT_OUT = "import-left-out"
 
@@ -53,7 +51,7 @@ def _read(workspace: Workspace, upload: Upload, choices: Choices, statuses: Mapp
         upload.open, workspace.problem, choices.get("sheet"), choices.get("row_per_fraction")
     )
     table = _Import(upload, outline, is_appointments, choices, statuses)
-    workspace.form |= {_IMPORT: table, _LEFT_OUT: []}
+    workspace.form |= {IMPORT: table, _LEFT_OUT: []}
     if choices or statuses:
         workspace.form.setdefault(_EARLIER_READINGS, {})[outline.headings] = choices, statuses
 
@@ -61,15 +59,15 @@ def _read(workspace: Workspace, upload: Upload, choices: Choices, statuses: Mapp
 def _read_upload(workspace: Workspace, upload: Upload) -> None:
     """Read a new upload, in the way that the last one with its headings was."""
     _read(workspace, upload, {}, {})
-    earlier = workspace.form.get(_EARLIER_READINGS, {}).get(workspace.form[_IMPORT].outline.headings)
+    earlier = workspace.form.get(_EARLIER_READINGS, {}).get(workspace.form[IMPORT].outline.headings)
     if earlier:
         _read(workspace, upload, *earlier)
 
 
 def _put_away(workspace: Workspace) -> None:
     """Drop the uploaded table and its differences."""
-    workspace.form.pop(_IMPORT, None)
-    workspace.jobs.forget(_JOB)
+    workspace.form.pop(IMPORT, None)
+    workspace.jobs.forget(IMPORT)
 
 
 def _comparison(workspace: Workspace, table: _Import, options: dict[str, bool]) -> Job:
@@ -83,7 +81,7 @@ def _comparison(workspace: Workspace, table: _Import, options: dict[str, bool]) 
     def compare(progress: Progress) -> Differences:
         return schedule.compare_with(table.upload.open(), today, **reading, **options)
 
-    return workspace.jobs.ensure(_JOB, "Comparing the table", (table, options, workspace.snapshot), compare)
+    return workspace.jobs.ensure(IMPORT, "Comparing the table", (table, options, workspace.snapshot), compare)
 
 
 def _draw_column_choices(workspace: Workspace, table: _Import, job: Job) -> bool:
@@ -97,7 +95,7 @@ def _draw_column_choices(workspace: Workspace, table: _Import, job: Job) -> bool
         prefix="import",
         labels=APPOINTMENT_FIELDS if table.is_appointments else BOOKING_FIELDS,
         outline=table.outline,
-        get_choices=lambda: workspace.form[_IMPORT].choices,
+        get_choices=lambda: workspace.form[IMPORT].choices,
         set_choices=lambda choices: _read(workspace, table.upload, choices, table.statuses),
         headings_read=job.result.headings_read if job.succeeded else {},
         required_columns=required_columns,
@@ -181,7 +179,7 @@ def _draw_import(workspace: Workspace) -> None:
         "Your appointments or bookings (Excel or CSV)",
         functools.partial(_read_upload, workspace),
     )
-    table: _Import | None = workspace.form.get(_IMPORT)
+    table: _Import | None = workspace.form.get(IMPORT)
     if not table:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -192,7 +190,7 @@ def _draw_import(workspace: Workspace) -> None:
         button(workspace, "import-away", "Put this table away", lambda: _put_away(workspace))
     job = _comparison(workspace, table, options)
     with st.container():
-        if follow_job(workspace, job, lambda: workspace.jobs.forget(_JOB), show_failure=False):
+        if follow_job(workspace, job, lambda: workspace.jobs.forget(IMPORT), show_failure=False):
             _draw_differences(workspace, job.result, options)
         error_area = st.container()
     say(f"How {table.upload.name} is read", "title")

@@ -4,14 +4,14 @@ import functools
 
 import streamlit as st
 
-from ....views.schedule.changes import history_table
+from ....views.schedule.changes import MOST_DETAILS_IN_A_CELL, history_table
 from ...controls import button, stored_field
 from ...safe_text import say, show
 from ...widgets import single_choice
 from ...workspace import Workspace
 
 _CHANGES_ON_A_PAGE = 100
-_DETAILS_READ = 6  # one more than a row shows
+_DETAILS_READ = MOST_DETAILS_IN_A_CELL + 1
 
 
 def draw(workspace: Workspace) -> None:

@@ -5,7 +5,7 @@ import functools
 import streamlit as st
 
 from pt_planner import ScheduledCourse
-from pt_planner.facade import FIRST_COURSE, course_in_words, excess_prolongation
+from pt_planner.facade import course_in_words, excess_prolongation
 
 from ....render.html import html_page
 from ....views.schedule import outlook as outlook_view
@@ -65,7 +65,7 @@ def _chosen_course(workspace: Workspace, courses: list[ScheduledCourse]) -> Sche
     first = next((course for course in courses if course.is_unfinished(workspace.today)), courses[-1])
     if len(courses) == 1:
         return first
-    choices = {each.number: f"{each.name or FIRST_COURSE}: {course_in_words(each)}" for each in courses}
+    choices = {each.number: f"{each.display_name}: {course_in_words(each)}" for each in courses}
     return by_number[
         stored_field(
             workspace, f"course-of-{courses[0].number}", single_choice("Course", choices), first.number

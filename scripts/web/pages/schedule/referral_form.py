@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from pt_gym.common.errors import InputError
-from pt_planner.facade import unused_course_name
+from pt_planner.facade import FIRST_COURSE, unused_course_name
 
 from ...controls import button, stored_field
 from ...widgets import date_input, number_input, single_choice, text_input
@@ -85,7 +85,7 @@ def check_fields(fields: dict[str, Any]) -> None:
 def add_as_further_course(workspace: Workspace, follows: str | None) -> None:
     """Have the referral booked beside its label's other courses, or after the one that it `follows`."""
     label = entered_fields(workspace)["label"]
-    name = unused_course_name(workspace.schedule.courses(label)) or "1"
+    name = unused_course_name(workspace.schedule.courses(label)) or FIRST_COURSE
     workspace.form[_FURTHER] = label, {"further course": name, "follows": follows}
 
 

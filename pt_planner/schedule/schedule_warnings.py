@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import pairwise
 
 from pt_gym.common.argument_checks import counted
-from pt_planner.booking_tables.session_cells import dates_cell
 
 from .centre import DatedCentre
+from .descriptions import dates_in_words
 from .records import MISSED, CourseChange, ScheduledCourse, ScheduledSession
 from .snapshot import Snapshot
 
@@ -35,7 +36,7 @@ def _impossible_session_warnings(snapshot: Snapshot, courses: Iterable[Scheduled
             if obstacle := obstacle_to_session(snapshot.centre, course, session):
                 dates[obstacle].add(session.date)
         for obstacle, days in dates.items():
-            named[obstacle].append(f"{course.title} on {dates_cell(days)}")
+            named[obstacle].append(f"{course.title} on {dates_in_words(days)}")
     return [
         f"These planned sessions do not fit, since {obstacle}: {'; '.join(sessions)}."
         for obstacle, sessions in named.items()
@@ -51,9 +52,32 @@ def _overbooking_warnings(snapshot: Snapshot, cells: Iterable[tuple[int, date]])
             excesses[facility][day] = snapshot.load[facility, day] - limit
     return [
         f"{snapshot.centre.facility_names[facility]} is booked past its limit, by up to "
-        f"{counted(max(by_day.values()), 'minute')} with any overtime, on {dates_cell(by_day)}."
+        f"{counted(max(by_day.values()), 'minute')} with any overtime, on {dates_in_words(by_day)}."
         for facility, by_day in excesses.items()
     ]
+
+
+def _overlap_warnings(snapshot: Snapshot, courses: Iterable[ScheduledCourse]) -> list[str]:
+    """A warning of the days on which these courses have a room whose published times overlap; or none."""
+    to_check = {
+        (session.date, session.room)
+        for course in courses
+        for session in course.to_come(snapshot.today)
+        if session.time is not None
+    }
+    spans = defaultdict(list)
+    for course in snapshot.courses:
+        for session in course.treatments:
+            if session.time is not None and (session.date, session.room) in to_check:
+                spans[session.date, session.room].append((session.time, session.time + session.minutes))
+    days = {
+        day
+        for (day, _), room_spans in spans.items()
+        for (_, ends), (begins, _) in pairwise(sorted(room_spans))
+        if begins < ends
+    }
+    warning = f"Published times overlap on {dates_in_words(days)}. Making a day's timetable mends that."
+    return [warning] if days else []
 
 
 def excess_prolongation(centre: DatedCentre, course: ScheduledCourse) -> str:
@@ -91,18 +115,20 @@ def _order_warnings(snapshot: Snapshot, courses: Iterable[ScheduledCourse]) -> l
     return warnings
 
 
-def misfit_warnings(snapshot: Snapshot) -> list[str]:
-    """Warnings of all that does not fit from today on: sessions, days, prolongations and courses' order."""
+def schedule_warnings(snapshot: Snapshot) -> list[str]:
+    """Warnings of all that does not fit from today on: sessions, days, prolongations, order and times."""
     return [
         *_impossible_session_warnings(snapshot, snapshot.unfinished),
         *_overbooking_warnings(snapshot, snapshot.load),
         *_prolongation_warnings(snapshot, snapshot.unfinished),
         *_order_warnings(snapshot, snapshot.unfinished),
+        *_overlap_warnings(snapshot, snapshot.unfinished),
     ]
 
 
 def capacity_warnings(snapshot: Snapshot) -> list[str]:
     """Warnings of the sessions and days that do not fit, which matter to whoever books around them."""
+    # Checking every session is slow, so it is done only when some booked day is closed.
     has_closed_day = any(not snapshot.centre.limit(*cell) for cell in snapshot.load)
     return [
         *_impossible_session_warnings(snapshot, snapshot.unfinished if has_closed_day else ()),
@@ -122,4 +148,5 @@ def warnings_of_changes(snapshot: Snapshot, changes: Sequence[CourseChange]) -> 
         *_overbooking_warnings(after, snapshot.added_load(changes)),
         *_prolongation_warnings(after, changed),
         *_order_warnings(after, [course for course in after.unfinished if course._patient in patients]),
+        *_overlap_warnings(after, changed),
     ]
