@@ -258,7 +258,7 @@ def test_an_import_is_settled_by_choosing_and_changes_nothing_until_it_is_taken(
     tab.choose("Minutes", "Length")
     tab.sees("would be CANCELLED or STOPPED: Old")
     assert not JARGON.search(tab.text()) and len(schedule.history()) == 2
-    tab.main.get_by_text("It holds only some of the patients", exact=True).click()
+    tab.main.get_by_text("It holds only some of the patients or dates", exact=True).click()
     tab.sees("2 new courses, and changes 0")
     tab.press("Take these changes")
     assert [(each.label, each.start.day, each.usual_minutes) for each in schedule.courses()] == [
@@ -308,7 +308,7 @@ def test_a_patients_page_changes_their_course_and_erases_them(tab, tmp_path):
     tab.choose("Session", "Fri 2027-02-26")
     tab.type("Why, for the history", "snow")
     tab.press("Mark it as missed")
-    tab.sees("missed Feb 2027 (26); is owed 1 fraction")
+    tab.sees("missed Fri 2027-02-26; is owed 1 fraction")
     tab.choose("Course", "3: emergency")
     tab.tab("Move the start")
     tab.choose("Starts that fit", "Mon 2027-03-15")
