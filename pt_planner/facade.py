@@ -25,6 +25,8 @@ from .schedule.exchange.exporting import FILE_NAMES as EXPORT_NAMES
 from .schedule.exchange.importing import Differences, import_outline
 from .schedule.interactive import InteractiveSchedule
 from .schedule.outlook import LastWeek, Outlook, outlook
+from .schedule.proposals.explaining import first_day_changed
+from .schedule.proposals.outcomes import has_new_dates
 from .schedule.records import (
     BOOKED,
     CANCELLED,
@@ -33,6 +35,8 @@ from .schedule.records import (
     MISSED,
     PRESCRIPTION,
     STOPPED,
+    CourseChange,
+    Outcome,
     course_title,
     unused_course_name,
 )
@@ -57,6 +61,7 @@ __all__ = [
     "Case",
     "CentreEditor",
     "Cost",
+    "CourseChange",
     "DayPlan",
     "Differences",
     "Effect",
@@ -65,6 +70,7 @@ __all__ = [
     "LastWeek",
     "Limit",
     "Offer",
+    "Outcome",
     "Outlook",
     "Placement",
     "Prediction",
@@ -80,6 +86,8 @@ __all__ = [
     "course_title",
     "day_in_words",
     "excess_prolongation",
+    "first_day_changed",
+    "has_new_dates",
     "import_outline",
     "in_some_cases",
     "is_invented",

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from .commands.planning import schedule
+from .commands.planning import proposals, schedule
 from .commands.planning.advise import advise
 from .commands.planning.app import app as web_app
 from .commands.planning.back_test import back_test
@@ -39,7 +39,8 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 SUBCOMMANDS: dict[Callable[..., None], tuple[Callable[..., None], ...]] = {
     schedule.schedule: (
-        *(schedule.create, schedule.import_, schedule.book, schedule.cancel),
+        *(schedule.create, schedule.import_, schedule.book, schedule.cancel, schedule.missed),
+        *(proposals.openings, proposals.outage, proposals.recover, proposals.urgent, proposals.slip),
         *(schedule.timetable, schedule.undo, schedule.export),
     )
 }

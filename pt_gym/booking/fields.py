@@ -51,6 +51,14 @@ def _parse_clock(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
+def clock_argument(field: str, value: Any) -> int:
+    """The minutes after midnight of a time that a user gave as the argument `field`; or an InputError."""
+    try:
+        return minute_of_day(_parse_clock(value))
+    except ValueError:
+        raise InputError(f"{field} has {brief(value)}; give a time of day, such as 07:30", field) from None
+
+
 def minute_of_day(text: str) -> int:
     """The minutes after midnight of a time written as HH:MM."""
     return 60 * int(text[:2]) + int(text[3:])

@@ -17,6 +17,7 @@ class SessionWindow(NamedTuple):
     earliest: int  # start
     length: int
     gap: int  # to any other fraction of the patient
+    outages: tuple[tuple[int, int], ...] = ()  # rising spans of time that it must keep out of
 
 
 def gap_minutes(category: BookingCategory) -> int:
@@ -52,7 +53,11 @@ def _fit_in_order(sessions: Sequence[SessionWindow]) -> bool:
     gap = max(session.gap for session in sessions)
     free_from = 0
     for session in sessions:
-        ends = max(free_from, session.earliest) + session.length
+        begins = max(free_from, session.earliest)
+        for outage_begins, outage_ends in session.outages:
+            if begins < outage_ends and begins + session.length > outage_begins:
+                begins = outage_ends
+        ends = begins + session.length
         if ends > session.latest:
             return False
         free_from = ends + gap

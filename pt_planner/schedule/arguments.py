@@ -4,7 +4,7 @@ import getpass
 import os
 from typing import cast
 
-from pt_gym.common.argument_checks import brief
+from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError
 from pt_gym.common.file_reading import MAX_TOML_BYTES, decode_text, read_bytes, user_path
 from pt_gym.problem_files.loading import ProblemLike, is_preset, is_table, to_toml
@@ -13,6 +13,7 @@ from pt_planner.booking.book import load_booking_problem
 from .centre import problem_in
 
 _LONGEST_TEXT = 1_000  # characters
+_LONGEST_NOTICE = 365  # days
 
 
 def checked_text(field: str, value: object) -> str:
@@ -41,6 +42,11 @@ def checked_user(user: object) -> str:
     if not checked_text("user", user):
         raise InputError("user is empty; give the name of whoever makes the changes", "user")
     return cast(str, user).strip()
+
+
+def checked_notice(notice: object) -> int:
+    """The days of notice that a user has given."""
+    return whole_number("notice", notice, 0, _LONGEST_NOTICE)
 
 
 def centre_text(source: ProblemLike) -> str:

@@ -13,8 +13,9 @@ from pt_planner.booking_tables.reading import label_key
 
 from .centre import Load, problem_in
 from .descriptions import course_change, first_few
+from .outages import Outage
 from .records import CREATION, EDIT, ERASURE, IMPORT, Change, CourseChange, Proposal, ScheduledCourse
-from .schedule_warnings import schedule_warnings, warnings_of_changes
+from .schedule_warnings import capacity_warnings, schedule_warnings, warnings_of_changes
 from .snapshot import Snapshot
 from .storage import centres, courses, history
 from .storage.centres import Renaming
@@ -32,9 +33,14 @@ def stored_change(connection: Connection, number: int, warnings: Iterable[str] =
 def commit(
     connection: Connection, snapshot: Snapshot, metadata: ChangeMetadata, changes: Sequence[CourseChange]
 ) -> Change:
-    """Store a change to the courses of a snapshot, and return it with warnings of what it leaves amiss."""
-    warnings = warnings_of_changes(snapshot, changes)
-    return stored_change(connection, history.add_change(connection, metadata, changes), warnings)
+    """Store a change to a snapshot's courses, with its outages. Return it with warnings of what is amiss."""
+    number = history.add_change(connection, metadata, changes)
+    if snapshot.centre.outages == centres.current_centre(connection).outages:
+        return stored_change(connection, number, warnings_of_changes(snapshot, changes))
+    centres.add_centre(connection, number, snapshot.centre.text, snapshot.centre.outages)
+    after = snapshot.after(changes)
+    warnings = [*capacity_warnings(after), *warnings_of_changes(snapshot, changes)]
+    return stored_change(connection, number, dict.fromkeys(warnings))
 
 
 def _by_whom(change: Change) -> str:
@@ -68,19 +74,40 @@ def _check_not_stale(
     if proposal._schedule != snapshot.identity:
         raise InputError("the proposal is for another schedule; ask this one for its own", "proposal")
     centre = centres.current_centre(connection)
-    if centre.change > proposal._revision:
+    known = centres.centre_after(connection, proposal._revision)
+    if centre.text != known.text or centre.outages not in (known.outages, proposal._outages):
         raise stale(f"the centre has changed ({_by_whom(stored_change(connection, centre.change))})")
     changed = history.patients_changed_after(connection, proposal._revision)
     for change in changes:
         is_erased = change.before and not courses.exists(connection, change.before.number)
         if is_erased or change.course._patient in changed:
             raise stale(_last_change_in_words(connection, change.course.label))
-    if proposal._must_fit and (shortfall := snapshot.shortfall(snapshot.added_load(changes))):
-        if snapshot.revision == proposal._revision:
+    if not proposal._must_fit:
+        return
+    added = snapshot.added_load(changes)
+    if shortfall := snapshot.shortfall(added):
+        left_out = [
+            each for each in proposal.changes if each.course._patient not in changed and each not in changes
+        ]
+        if not snapshot.shortfall(snapshot.added_load([*changes, *left_out])):
+            titles = _freeing_titles(snapshot, left_out, snapshot.overfull_cells(added))
             raise InputError(
-                f"these patients' changes need others of the proposal, or {shortfall}; accept more", "only"
+                f"these patients' changes need others of the proposal, or {shortfall}; also accept some of "
+                f"{first_few(titles)}",
+                "only",
             )
         raise stale(f"{shortfall}, after {_by_whom(stored_change(connection, snapshot.revision))}")
+
+
+def _freeing_titles(
+    snapshot: Snapshot, changes: Sequence[CourseChange], cells: Sequence[tuple[int, date]]
+) -> list[str]:
+    """The titles of the courses whose changes would free minutes in some of these facilities and dates."""
+    return [
+        change.course.title
+        for change in changes
+        if snapshot.added_load([CourseChange(change.after, change.before, "")]).keys() & set(cells)
+    ]
 
 
 def accept(
@@ -88,10 +115,18 @@ def accept(
 ) -> Change | None:
     """Store these changes of a proposal, unless that is done already. Returns None if there is none."""
     if number := history.number_of_token(connection, metadata.token):
-        return stored_change(connection, number)
+        accepted = stored_change(connection, number)
+        if accepted.undone_by:
+            raise InputError(
+                f"this was accepted, and change {accepted.undone_by} undid it; ask again", "proposal"
+            )
+        return accepted
     snapshot = Snapshot.read(connection, proposal.today)
+    has_new_outage = proposal._outages not in (None, snapshot.centre.outages)
+    if proposal._outages is not None:
+        snapshot = snapshot.with_outages(proposal._outages)
     _check_not_stale(connection, snapshot, proposal, changes)
-    change = commit(connection, snapshot, metadata, changes) if changes else None
+    change = commit(connection, snapshot, metadata, changes) if changes or has_new_outage else None
     if proposal._kind == IMPORT:
         courses.mark_imported(connection, proposal._agreeing, proposal._revision)
         if change:
@@ -133,7 +168,7 @@ def change_centre(
         if courses.is_name_used(connection, kind, name):
             raise InputError(f"past courses have a {kind} {brief(name)} already; give another name", kind)
     number = history.add_change(connection, metadata)
-    centres.add_centre(connection, number, text, renamed)
+    centres.add_centre(connection, number, text, before.centre.outages, renamed)
     if renamed:  # under new names, every old warning would look new
         return stored_change(connection, number)
     known = schedule_warnings(before)
@@ -187,7 +222,8 @@ def _check_independent(
 
     added = snapshot.added_load(restoring)
     centre = centres.current_centre(connection)
-    if centre.text == centres.centre_after(connection, change.number).text:
+    then = centres.centre_after(connection, change.number)
+    if (centre.text, centre.outages) == (then.text, then.outages):
         # Only minutes that were taken since count: a day that was overbooked before may be so again.
         taken_since = snapshot.added_load([CourseChange(each.after, each.before, "") for each in later])
         added = Load({cell: minutes for cell, minutes in added.items() if cell in taken_since})
@@ -195,6 +231,17 @@ def _check_independent(
         raise _refuse_undo(change, "a room or a category has been renamed since; undo that first")
     if shortfall := snapshot.shortfall(added):
         raise _refuse_undo(change, f"after later changes {shortfall}; undo those first, or find another date")
+
+
+def _outages_undone(
+    change: Change, snapshot: Snapshot, after: Sequence[Outage], before: Sequence[Outage]
+) -> tuple[Outage, ...]:
+    """A snapshot's outages, without those that a change added and with those that it took away."""
+    added = set(after) - set(before)
+    if not added <= set(snapshot.centre.outages):
+        raise _refuse_undo(change, "its outage has changed since; undo that first")
+    kept = [outage for outage in snapshot.centre.outages if outage not in added]
+    return (*kept, *(outage for outage in before if outage not in after and outage not in kept))
 
 
 def undo(connection: Connection, number: int, user: str, today: date, reason: str) -> Change:
@@ -211,18 +258,19 @@ def undo(connection: Connection, number: int, user: str, today: date, reason: st
     snapshot = Snapshot.read(connection, today)
 
     version = centres.centre_after(connection, number)
-    if version.change == number:
+    earlier = centres.centre_after(connection, number - 1)
+    if version.outages != earlier.outages and not version.renamed:
+        snapshot = snapshot.with_outages(_outages_undone(change, snapshot, version.outages, earlier.outages))
+    elif version.change == number:
         current = centres.current_centre(connection)
         if current.text != version.text:
             later = _by_whom(stored_change(connection, current.change))
             raise _refuse_undo(change, f"the centre has changed again ({later}); undo that first")
         reversed_names = [Renaming(kind, new, old) for kind, old, new in version.renamed]
-        return change_centre(
-            connection, metadata, centres.centre_after(connection, number - 1).text, reversed_names
-        )
-
-    if not change.details:
+        return change_centre(connection, metadata, earlier.text, reversed_names)
+    elif not change.details:
         raise _refuse_undo(change, "its patient has been erased")
+
     restoring = _changes_since(connection, number, number, today)
     _check_independent(connection, snapshot, change, restoring)
     return commit(connection, snapshot, metadata, restoring)

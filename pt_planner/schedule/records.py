@@ -13,6 +13,8 @@ from typing import NamedTuple
 from pt_gym.booking.courses.course import commonest_minutes
 from pt_planner.booking_tables.reading import label_key
 
+from .outages import Outage
+
 # The statuses of a session.
 PLANNED = "planned"
 DELIVERED = "delivered"
@@ -330,6 +332,34 @@ class Change:
         return f"{self.summary}. {detail.in_words}"
 
 
+class Outcome(NamedTuple):
+    """What one way of answering an event would bring, beside the schedule as it stands. All is exact.
+
+    Attributes:
+        name: The way, such as `"this proposal"`.
+        cost: What it adds to the cost of days late and of days past the limits, at each `late_cost`.
+        late_starts: The courses that are then to start late, or wait for a start.
+        days_late: Their calendar days late, in all.
+        courses_over_limit: The courses that it takes past their limit on prolongation, or further past it.
+        days_over_limit: The days that it adds past those limits.
+        patients: The patients whose dates change.
+        room_changes: The further patients of whom only some room changes.
+        overtime: The minutes that it adds to the rooms' overtime.
+        owed: The fractions of booked courses that then have no date, or one on which they cannot be given.
+    """
+
+    name: str
+    cost: float
+    late_starts: int
+    days_late: int
+    courses_over_limit: int
+    days_over_limit: int
+    patients: int
+    room_changes: int
+    overtime: int
+    owed: int
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """Changes to a schedule's courses. Nothing happens until `Schedule.accept` is given it.
@@ -340,6 +370,9 @@ class Proposal:
         changes: For each course, its state `before` and `after`, and a `description` of the difference.
         warnings: What needs a decision by staff. Show these first.
         notes: What else a reader must know.
+        reasons: For each of the `changes`, why that patient was chosen. An import has none.
+        outcomes: The figures of this proposal, and after it those of the other ways to answer its event.
+        bound: A cost that no plan of the kinds searched can be below, by proof; or None without a search.
 
     Example:
         >>> schedule = pt_planner.Schedule.create(None, "booking-tiny", "2027-03-01")
@@ -354,6 +387,10 @@ class Proposal:
     changes: tuple[CourseChange, ...]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = field(default=(), repr=False)
+    outcomes: tuple[Outcome, ...] = field(default=(), repr=False)
+    bound: float | None = None
+    _outages: tuple[Outage, ...] | None = field(default=None, repr=False)  # the centre's, if it changes them
     _revision: int = field(default=0, repr=False)  # the number of the last change that it knows of
     _schedule: str = field(default="", repr=False)  # the identity of the schedule that it is for
     _kind: str = field(default=EDIT, repr=False)

@@ -24,7 +24,7 @@ from pt_planner.timetabling.day_plan import checked_seconds
 from pt_planner.timetabling.timetable import SECONDS, Timetable
 
 from . import committing
-from .arguments import centre_text, checked_label, checked_text, checked_user
+from .arguments import centre_text, checked_label, checked_notice, checked_text, checked_user
 from .centre import problem_in
 from .descriptions import course_change, course_in_words
 from .editing import marking, starts
@@ -33,6 +33,11 @@ from .editing.publishing import day_timetable
 from .editing.referrals import book_referrals
 from .editing.remainders import Remainder, with_remainder
 from .exchange import exporting, importing
+from .outages import Outage, checked_outage, checked_subject, ended
+from .proposals.explaining import SEARCH_SECONDS
+from .proposals.openings import openings, slip
+from .proposals.recovery import recovery
+from .proposals.urgent import make_room
 from .records import CREATION, ERASURE, MISSED, Change, Proposal, ScheduledCourse
 from .schedule_warnings import schedule_warnings
 from .snapshot import Snapshot
@@ -97,7 +102,7 @@ class Schedule:
             number = history.add_change(
                 connection, ChangeMetadata(schedule.user, today, "Created the schedule", kind=CREATION)
             )
-            centres.add_centre(connection, number, text)
+            centres.add_centre(connection, number, text, ())
         return schedule
 
     @classmethod
@@ -470,6 +475,151 @@ class Schedule:
         progress("Publishing", 1, 1)
         self.accept(proposal)
         return result
+
+    @property
+    def outages(self) -> tuple[Outage, ...]:
+        """The recorded outages, each with its `kind`, `name`, `first` and `last` day, and `hours`."""
+        with self._database.reading() as connection:
+            return centres.current_centre(connection).outages
+
+    def _barred(self, keep: Iterable[str]) -> set[str]:
+        """The keys of the patients with these labels. A label that the schedule lacks is refused."""
+        labels = [checked_label(label) for label in ([keep] if isinstance(keep, str) else keep)]
+        for label in labels:
+            if not self.courses(label):
+                raise InputError(f"keep has {brief(label)}, who is no patient here; check the label", "keep")
+        return set(map(label_key, labels))
+
+    def outage(
+        self,
+        first: DateLike,
+        last: DateLike,
+        today: DateLike,
+        *,
+        room: str | None = None,
+        resource: str | None = None,
+        beam: bool = False,
+        hours: tuple[str, str] | None = None,
+        keep: Iterable[str] = (),
+        seconds: float = SEARCH_SECONDS,
+    ) -> Proposal:
+        """Propose who is treated where during an outage, and how each lost or owed session is made up.
+
+        Accepting it, for any patients or for none, records the outage.
+
+        Args:
+            first: The outage's first day.
+            last: Its last day.
+            today: The date.
+            room: The room that is down. Give this, `resource` or `beam`.
+            resource: The resource that is not there.
+            beam: Whether every room is down.
+            hours: Its beginning and end on each day, such as `("09:00", "13:00")`; by default, whole days.
+            keep: The labels of the patients whose dates must not change.
+            seconds: The time limit of the search.
+        """
+        snapshot = self._snapshot(today)
+        subject = checked_subject(snapshot.problem, room, resource, beam)
+        outage = checked_outage(subject, first, last, hours, snapshot.today)
+        return recovery(snapshot, outage, self._barred(keep), checked_seconds(seconds))
+
+    def end_outage(
+        self,
+        today: DateLike,
+        *,
+        room: str | None = None,
+        resource: str | None = None,
+        beam: bool = False,
+        reason: str = "",
+    ) -> Change:
+        """Record that a room, a resource or the beam works again from today on. No session moves."""
+        day = date_argument("today", today)
+        with self._database.writing() as connection:
+            snapshot = Snapshot.read(connection, day)
+            subject = checked_subject(snapshot.problem, room, resource, beam)
+            name = subject[1] or "the beam"
+            outages = ended(snapshot.centre.outages, subject, day)
+            if outages == snapshot.centre.outages:
+                raise InputError(f"{name} has no outage on {day}; undo one that is still to come", subject[0])
+            metadata = self._metadata(day, f"Ended the outage of {name}", reason)
+            return committing.commit(connection, snapshot.with_outages(outages), metadata, ())
+
+    def recovery(
+        self, today: DateLike, *, keep: Iterable[str] = (), seconds: float = SEARCH_SECONDS
+    ) -> Proposal:
+        """Propose a place for each fraction that is owed, or is planned where a room is down or closed.
+
+        `keep` and `seconds` are as for `outage`.
+        """
+        return recovery(self._snapshot(today), None, self._barred(keep), checked_seconds(seconds))
+
+    def openings(
+        self,
+        today: DateLike,
+        *,
+        notice: int = 1,
+        on_time: bool = False,
+        keep: Iterable[str] = (),
+        seconds: float = SEARCH_SECONDS,
+    ) -> Proposal:
+        """Propose whom to bring forward into free minutes, best first. Nobody moves later.
+
+        Args:
+            today: The date.
+            notice: The least calendar days from today to a new start.
+            on_time: Whether to bring forward those who are on time too, and not only those late or waiting.
+            keep: The labels of the patients whose dates must not change.
+            seconds: The time limit of the search.
+        """
+        search = self._barred(keep), checked_notice(notice), bool(on_time), checked_seconds(seconds)
+        return openings(self._snapshot(today), *search)
+
+    def _with_course(
+        self, course: str | ScheduledCourse, today: DateLike
+    ) -> tuple[Snapshot, ScheduledCourse]:
+        """The schedule as it stands, and the unfinished course that a user means."""
+        day = date_argument("today", today)
+        with self._database.reading() as connection:
+            chosen = _course_to_edit(connection, course, day)
+            if not chosen.is_unfinished(day):
+                raise InputError(f"nothing is left of the course of {chosen.title}; give another", "course")
+            return Snapshot.read(connection, day), chosen
+
+    def make_room(
+        self,
+        course: str | ScheduledCourse,
+        today: DateLike,
+        *,
+        notice: int = 1,
+        keep: Iterable[str] = (),
+        seconds: float = SEARCH_SECONDS,
+    ) -> Proposal:
+        """Propose the fewest others to move, so that a course which is late or waits starts on time.
+
+        Others change their room, or start later if their start is at least `notice` days away. `keep` and
+        `seconds` are as for `openings`.
+        """
+        search = self._barred(keep), checked_notice(notice), checked_seconds(seconds)
+        snapshot, chosen = self._with_course(course, today)
+        return make_room(snapshot, chosen, *search)
+
+    def slip(
+        self,
+        course: str | ScheduledCourse,
+        ready: DateLike,
+        today: DateLike,
+        *,
+        notice: int = 1,
+        keep: Iterable[str] = (),
+        seconds: float = SEARCH_SECONDS,
+    ) -> Proposal:
+        """Propose a course's nearest start from a new `ready` date, and whom to bring forward in its place.
+
+        Its due date stays. `notice`, `keep` and `seconds` are as for `openings`.
+        """
+        search = self._barred(keep), checked_notice(notice), checked_seconds(seconds)
+        snapshot, chosen = self._with_course(course, today)
+        return slip(snapshot, chosen, date_argument("ready", ready), *search)
 
     def undo(self, change: int | Change, today: DateLike, *, reason: str = "") -> Change:
         """Restore what a change changed, as a further change. Undoing it again does nothing more.

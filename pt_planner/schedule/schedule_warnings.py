@@ -70,13 +70,21 @@ def _overlap_warnings(snapshot: Snapshot, courses: Iterable[ScheduledCourse]) ->
         for session in course.treatments:
             if session.time is not None and (session.date, session.room) in to_check:
                 spans[session.date, session.room].append((session.time, session.time + session.minutes))
+    for day, room in to_check:
+        if room in snapshot.centre.room_indices and snapshot.centre.limit(
+            snapshot.centre.room_indices[room], day
+        ):
+            spans[day, room] += snapshot.centre.outage_spans(snapshot.centre.room_indices[room], day)
     days = {
         day
         for (day, _), room_spans in spans.items()
         for (_, ends), (begins, _) in pairwise(sorted(room_spans))
         if begins < ends
     }
-    warning = f"Published times overlap on {dates_in_words(days)}. Making a day's timetable mends that."
+    warning = (
+        f"Published times overlap each other or an outage on {dates_in_words(days)}. Making a day's "
+        "timetable mends that."
+    )
     return [warning] if days else []
 
 

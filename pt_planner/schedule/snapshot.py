@@ -17,6 +17,7 @@ from pt_planner.booking.booking_calendar import BookingCalendar, calendar_for
 from pt_planner.booking_tables.reading import Entry
 
 from .centre import DatedCentre, Load, dated_centre
+from .outages import Outage
 from .records import CourseChange, Proposal, ScheduledCourse
 from .storage import centres, courses, history
 
@@ -43,7 +44,8 @@ class Snapshot:
     def read(cls, connection: Connection, today: date) -> Snapshot:
         """The schedule in a database, from today on."""
         revision = history.revision(connection)
-        centre = dated_centre(centres.current_centre(connection).text, today)
+        version = centres.current_centre(connection)
+        centre = dated_centre(version.text, today, version.outages)
         current = tuple(courses.courses_since(connection, today))
         return cls(centre, today, current, revision, history.identity(connection))
 
@@ -88,24 +90,32 @@ class Snapshot:
         current = [each for each in changed if each.owed or (each.last_day or date.min) >= self.today]
         return replace(self, courses=(*kept, *current))
 
+    def with_outages(self, outages: tuple[Outage, ...]) -> Snapshot:
+        """The schedule as it would be with these outages, in place of those that it has."""
+        return replace(self, centre=dated_centre(self.centre.text, self.today, outages))
+
     def added_load(self, changes: Sequence[CourseChange]) -> Load:
         """The minutes that these changes add, wherever they add more than they free."""
         before = self.centre.load((change.before for change in changes), self.today)
         return self.centre.load((change.after for change in changes), self.today) - before
 
+    def overfull_cells(self, added: Load) -> list[tuple[int, date]]:
+        """The facilities and dates that cannot take these further minutes, the earliest first."""
+        cells = [cell for cell in added if self.load[cell] + added[cell] > self.centre.limit(*cell)]
+        return sorted(cells, key=lambda cell: cell[::-1])
+
     def shortfall(self, added: Load) -> str:
         """A clause on the first facility and date that cannot take these further minutes; or empty."""
-        for facility, day in sorted(added, key=lambda cell: cell[::-1]):
-            name = self.centre.facility_names[facility]
-            limit = self.centre.limit(facility, day)
-            lacking = self.load[facility, day] + added[facility, day] - limit
-            if lacking > 0:
-                return (
-                    f"{name} lacks {counted(lacking, 'minute')} on {day}"
-                    if limit
-                    else f"{name} is closed on {day}"
-                )
-        return ""
+        cells = self.overfull_cells(added)
+        if not cells:
+            return ""
+        facility, day = cells[0]
+        name = self.centre.facility_names[facility]
+        limit = self.centre.limit(facility, day)
+        lacking = self.load[facility, day] + added[facility, day] - limit
+        return (
+            f"{name} lacks {counted(lacking, 'minute')} on {day}" if limit else f"{name} is closed on {day}"
+        )
 
     def booked_course(self, course: ScheduledCourse) -> BookedCourse | None:
         """A course as a `BookingCalendar` takes it; or None if it takes no room from today on."""
@@ -124,10 +134,20 @@ class Snapshot:
         left_out = {course.number for course in without}
         bookings = [self.booked_course(course) for course in self.courses if course.number not in left_out]
         current = [booking for booking in bookings if booking]
-        calendar = calendar_for(self.problem, self.today, current, to_book)
+        calendar = calendar_for(self.centre.problem_with_outages, self.today, current, to_book)
         for booking in current:
             calendar.add(booking)
+        self._book_lost_minutes(calendar)
         return calendar
+
+    def _book_lost_minutes(self, calendar: BookingCalendar) -> None:
+        """Book on a calendar the minutes that outages take, besides the days on which a room is down."""
+        centre = self.centre
+        for day, when in enumerate(calendar.dates):
+            if any(outage.first <= when <= outage.last for outage in centre.outages):
+                for facility in range(len(centre.facility_names)):
+                    lost = calendar.rules.limits[facility, day] - centre.limit(facility, when)
+                    calendar.booked[facility, day] += int(lost)
 
     def proposal(self, summary: str, changes: Iterable[CourseChange], **fields: Any) -> Proposal:
         """A proposal of these changes to the schedule as it stands here, with any other of its `fields`."""

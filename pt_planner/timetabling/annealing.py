@@ -2,8 +2,8 @@
 
 An order becomes a timetable by giving the beam to whichever room is ready first, and starting each session as
 early as the rules allow. A patient may also carry a delay, which only counts in that race, so that another
-room can go ahead. The beam, the rooms, the snouts, the teams and the gaps are then kept by construction. Only
-the ends of hours can be passed, and that costs far more than anything else.
+room can go ahead. The beam, the rooms, the snouts, the teams, outages and gaps are then kept by construction.
+Only the ends of hours can be passed, and that costs far more than anything else.
 
 On a day with published times, a session also waits for its own, unless its patient is released from that. The
 search then lowers the number of patients who are moved, from many fresh starts.
@@ -93,6 +93,17 @@ def _first_free_team(tables: Tables, work: Workspace, resource: int) -> int:
 
 
 @inlined
+def _clear_of_outages(tables: Tables, patient: int, session: int, beam_on: int) -> int:
+    """The first time from `beam_on` at which a session's beam can come on, with none of it in an outage."""
+    for span in range(tables.outages.shape[1]):
+        enters = beam_on - tables.sessions[session, SETUP]
+        leaves = beam_on + tables.sessions[session, BEAM] + tables.sessions[session, AFTER]
+        if enters < tables.outages[patient, span, 1] and leaves > tables.outages[patient, span, 0]:
+            beam_on = tables.outages[patient, span, 1] + tables.sessions[session, SETUP]
+    return beam_on
+
+
+@inlined
 def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Ints, room: int) -> None:
     """Set `work.room_ready` to the earliest time at which a room's next session could have the beam."""
     position = work.position[room]
@@ -115,7 +126,8 @@ def _update_room_ready(tables: Tables, work: Workspace, order: Ints, delays: Int
         if tables.needs[patient, resource]:
             enters = max(enters, work.team_free[_first_free_team(tables, work, resource)])
     patient_ready = work.patient_ready[tables.patients[patient, PATIENT_KEY]]
-    work.room_ready[room] = max(enters + tables.sessions[session, SETUP], patient_ready)
+    beam_on = max(enters + tables.sessions[session, SETUP], patient_ready)
+    work.room_ready[room] = _clear_of_outages(tables, patient, session, beam_on)
 
 
 @inlined
@@ -212,7 +224,7 @@ def _schedule(tables: Tables, work: Workspace, order: Ints, delays: Ints) -> tup
         beam_on = work.room_ready[room]
         if tables.switch_minutes >= 0:
             switch_minutes = tables.switch_minutes if room != beam_room else 0
-            beam_on = max(beam_on, beam_free + switch_minutes)
+            beam_on = _clear_of_outages(tables, patient, session, max(beam_on, beam_free + switch_minutes))
         work.beam_on[session] = beam_on
         beam_free = beam_on + tables.sessions[session, BEAM]
         beam_room = room

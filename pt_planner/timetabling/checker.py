@@ -149,11 +149,21 @@ def _resource_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach
                     yield _breach("teams", message, *at_once)
 
 
+def _outage_breaches(day: Day, sessions: Sequence[Session]) -> Iterator[Breach]:
+    """Breaches where a session lies partly in an outage of its room or of a resource that it needs."""
+    outages = {day.names_of(visit): visit.outages for visit in day.visits}
+    for session in sessions:
+        for begins, ends in outages.get((session.label, session.category, session.room), ()):
+            if session.enters < ends and session.leaves > begins:
+                yield _breach("outage", f"There is an outage from {format_clock(begins)}", session)
+
+
 def find_breaches(day: Day, sessions: Sequence[Session]) -> list[Breach]:
-    """Every breach of a rule by a day's sessions: of the patients, the rooms, the beam and the resources."""
+    """Every breach of a rule by a day's sessions: of patients, rooms, the beam, resources or outages."""
     return [
         *_patient_breaches(day, sessions),
         *_room_breaches(day, sessions),
         *_beam_breaches(day, sessions),
         *_resource_breaches(day, sessions),
+        *_outage_breaches(day, sessions),
     ]

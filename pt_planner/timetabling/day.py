@@ -31,6 +31,7 @@ class Visit:
     window: tuple[int | None, int | None] = (None, None)  # in which the first session should begin
     previous_times: tuple[int, ...] = ()  # when the sessions began on the day before
     published_times: tuple[int | None, ...] = ()  # when the patient has been told that each session begins
+    outages: tuple[tuple[int, int], ...] = ()  # rising spans of time in which its room or a resource is down
 
     @property
     def minutes(self) -> int:
@@ -134,6 +135,7 @@ def joined(visit: Visit, other: Visit) -> Visit:
         resources=tuple(sorted({*visit.resources, *other.resources})),
         window=other.window if visit.window == (None, None) else visit.window,
         published_times=visit.published_times + other.published_times,
+        outages=tuple(sorted({*visit.outages, *other.outages})),
     )
 
 

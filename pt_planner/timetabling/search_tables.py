@@ -28,6 +28,7 @@ class Tables(NamedTuple):
     sessions: Ints
     patients: Ints
     rooms: Ints
+    outages: Ints  # patients × spans × (beginning, end), filled up with empty spans
     needs: Flags  # patients × the resources that have teams
     first_team: Ints  # per such resource, the index of its first team; and last, the number of teams
     switch_minutes: int  # -1 if each room has its own beam
@@ -104,6 +105,15 @@ def _beam_gap(day: Day, label: str) -> int:
     return max(day.gap(label), max(exits) + max(setups))
 
 
+def _outage_table(day: Day) -> Ints:
+    """Each visit's outages, as `Tables.outages` has them."""
+    table = np.zeros((len(day.visits), max(len(visit.outages) for visit in day.visits), 2), np.int64)
+    for patient, visit in enumerate(day.visits):
+        for index, span in enumerate(visit.outages):
+            table[patient, index] = span
+    return table
+
+
 def tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
     """A day as arrays, and the order to start from: each session's patient, room after room."""
     problem = day.problem
@@ -145,6 +155,7 @@ def tables_and_initial_order(day: Day) -> tuple[Tables, Ints]:
         sessions=np.array(sessions),
         patients=np.array(patients),
         rooms=np.array(rooms),
+        outages=_outage_table(day),
         needs=np.array([[resource in visit.resources for resource in teams] for visit in day.visits], bool),
         first_team=np.cumsum([0, *teams.values()]),
         switch_minutes=problem.beam.switch_minutes if problem.beam else -1,

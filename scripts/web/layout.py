@@ -14,7 +14,15 @@ from .pages import back_test_page, start_page
 from .pages.centre import page as centre_page
 from .pages.scenarios import page as scenarios_page
 from .pages.scenarios.stored_cases import store_edited_cases
-from .pages.schedule import book_page, calendar_page, exchange_page, history_page, patient_page, today_page
+from .pages.schedule import (
+    book_page,
+    calendar_page,
+    exchange_page,
+    history_page,
+    patient_page,
+    proposal_page,
+    today_page,
+)
 from .progress import follow_other_jobs
 from .safe_text import say, say_all
 from .widgets import text_input
@@ -28,6 +36,7 @@ _PAGES: dict[str, Page] = {
     "today": ("Today", today_page.draw),
     "book": ("Book", book_page.draw),
     "patients": ("Patients", patient_page.draw),
+    "proposals": ("Proposals", proposal_page.draw),
     "calendar": ("Calendar", calendar_page.draw),
     "exchange": ("Import and export", exchange_page.draw),
     "history": ("History", history_page.draw),
@@ -66,6 +75,7 @@ def _draw_notice(workspace: Workspace) -> None:
                     workspace, "undo-here", "Undo that", functools.partial(workspace.undo, change), error_area
                 )
     say_all(change.warnings if change else (), "warning")
+    proposal_page.draw_offer(workspace)
 
 
 def _draw_page(workspace: Workspace | None, page: Page) -> None:

@@ -97,6 +97,10 @@ _FIELD_LABELS = (
         "keep_absent": KEEP_ABSENT,
         "overbook": "Even past a day's limit",
         "resume": "Go on from",
+        "first": "First day",
+        "last": "Last day",
+        "notice": "Days of notice",
+        "only": "Accept only these patients",
     }
 )
 # What a key's last part measures.

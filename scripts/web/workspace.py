@@ -20,6 +20,7 @@ from .jobs import Jobs
 LOG = "log"
 OUTLINE = "outline"
 TIMETABLE = "timetable"
+PROPOSAL = "proposal"
 IMPORT = "import"  # also the uploaded table's key in the form
 
 OUTLOOK = "outlook"  # in the form: the calendar as it was last drawn
@@ -174,7 +175,7 @@ class Workspace:
     def forget_patient(self, label: str) -> None:
         """Drop the steps and the results that may name a patient who has been erased."""
         self.steps = [step for step in self.steps if all(each.label != label for each in step.change.details)]
-        for kind in (TIMETABLE, IMPORT):
+        for kind in (TIMETABLE, PROPOSAL, IMPORT):
             self.jobs.forget(kind)
         for key in (IMPORT, OUTLOOK):
             self.form.pop(key, None)

@@ -39,7 +39,7 @@ class _Slot(NamedTuple):
 
 
 def _slots_of_day(snapshot: Snapshot, day: date) -> tuple[dict[_VisitKey, list[_Slot]], list[str]]:
-    """The sessions of a day by visit, and a warning of those whose room is down or gone; or none."""
+    """The sessions of a day by visit, and a warning of those whose room or resource is down; or none."""
     slots = defaultdict(list)
     without_room = []
     centre = snapshot.centre
@@ -47,7 +47,10 @@ def _slots_of_day(snapshot: Snapshot, day: date) -> tuple[dict[_VisitKey, list[_
         for position, session in enumerate(course.sessions):
             if session.date != day or not session.gives_fraction:
                 continue
-            if session.room in centre.room_indices and centre.limit(centre.room_indices[session.room], day):
+            room = centre.room_indices.get(session.room)
+            if room is not None and all(
+                centre.limit(facility, day) for facility in (room, *centre.uses(course))
+            ):
                 slots[course.label, course.category, session.room].append(_Slot(course, position))
             else:
                 without_room.append(f"{course.title} ({obstacle_to_session(centre, course, session)})")
@@ -74,7 +77,8 @@ def _visit(snapshot: Snapshot, slots: Sequence[_Slot], day: date) -> Visit:
         visit = visit_of(
             snapshot.problem, course.label, category, centre.rules(course), room, [session.minutes]
         )
-        visits.append(replace(visit, window=course.window, published_times=(session.time,)))
+        outages = centre.outages_for(course, room, day)
+        visits.append(replace(visit, window=course.window, published_times=(session.time,), outages=outages))
     previous_times = _previous_times(slots[0].course, day)[: len(slots)]
     return replace(functools.reduce(joined, visits), previous_times=previous_times)
 
@@ -139,7 +143,7 @@ def day_timetable(
     problem = snapshot.problem
     check_can_be_timetabled(problem)
     slots, warnings = _slots_of_day(snapshot, day)
-    minutes = tuple(snapshot.centre.regular(room, day) for room in range(len(problem.room)))
+    minutes = tuple(snapshot.centre.regular_without_outages(room, day) for room in range(len(problem.room)))
     if not (snapshot.centre.is_open(day) or slots):
         next_open = snapshot.centre.open_days.date_of(day, 0)
         raise InputError(

@@ -15,7 +15,7 @@ from pt_gym.common.errors import InputError, option
 from pt_planner.booking.book import check_near_today
 from pt_planner.booking.prescriptions import obstacle_to_booking
 from pt_planner.booking.prolongation import able_to_pause
-from pt_planner.booking.same_day import fit_apart, session_windows
+from pt_planner.booking.same_day import fit_apart
 from pt_planner.booking_tables.reading import BETWEEN, room_index
 from pt_planner.booking_tables.session_cells import MINUTES_IN_DAY
 from pt_planner.schedule.records import (
@@ -106,7 +106,9 @@ def _dates_for(
     category = snapshot.centre.category_index(course)
     earlier = sorted(set(treated))
     while len(dates) < count:
-        (day,) = treatment_dates(snapshot.problem, category, rules, first, 1, earlier).dates
+        (day,) = treatment_dates(
+            snapshot.centre.problem_with_outages, category, rules, first, 1, earlier
+        ).dates
         if day not in missed:
             earlier.append(day)
             dates += [day] * course.fractions_per_day
@@ -114,7 +116,7 @@ def _dates_for(
     return dates[:count]
 
 
-def with_owed_placed(
+def _with_owed_placed(
     snapshot: Snapshot, course: ScheduledCourse, kept: Sequence[ScheduledSession], first: date
 ) -> ScheduledCourse:
     """The course with the `kept` sessions, and its other fractions on the next treatment days from `first`.
@@ -180,7 +182,7 @@ def with_remainder(snapshot: Snapshot, course: ScheduledCourse, remainder: Remai
         to_come = [_in_room(others, changed, session) for session in to_come]
     record = [each for each in course.sessions if not each.is_to_come(today) and each.status != CANCELLED]
     kept = sorted([*record, *to_come], key=lambda session: (session.date, session.fraction))
-    changed = with_owed_placed(others, replace(changed, status=BOOKED, reason=""), kept, first)
+    changed = _with_owed_placed(others, replace(changed, status=BOOKED, reason=""), kept, first)
     _check_gaps(snapshot, course, changed)
     return changed
 
@@ -192,17 +194,12 @@ def _in_room(snapshot: Snapshot, course: ScheduledCourse, session: ScheduledSess
     return session._replace(room=course.room, time=None) if is_up and session.room != course.room else session
 
 
-def fit_in_one_day(snapshot: Snapshot, sessions: Sequence[tuple[ScheduledCourse, ScheduledSession]]) -> bool:
+def _fit_in_one_day(snapshot: Snapshot, sessions: Sequence[tuple[ScheduledCourse, ScheduledSession]]) -> bool:
     """Whether a patient's sessions of one day, each with its course, can be given `hours_between` apart."""
     centre = snapshot.centre
     windows = []
     for course, session in sessions:
-        room = centre.room_indices[session.room]
-        category = centre.category_index(course)
-        open_minutes = centre.limit(room, session.date)
-        windows += session_windows(
-            snapshot.problem, category, centre.rules(course), [session.minutes], room, open_minutes
-        )
+        windows += centre.windows(course, centre.room_indices[session.room], session.date, [session.minutes])
     return len(windows) < 2 or fit_apart(windows)
 
 
@@ -212,7 +209,7 @@ def _check_gaps(snapshot: Snapshot, before: ScheduledCourse, after: ScheduledCou
     for day in Counter(session.date for session in after.to_come(snapshot.today)) - old_dates:
         courses = after, *snapshot.other_courses(after)
         sessions = [(course, each) for course in courses for each in course.treatments if each.date == day]
-        if not fit_in_one_day(snapshot, sessions):
+        if not _fit_in_one_day(snapshot, sessions):
             hours = snapshot.problem.categories[snapshot.centre.category_index(after)].hours_between
             raise InputError(
                 f"{after.label} would have {len(sessions)} sessions on {day}, which do not fit {hours:g} "

@@ -2,8 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from datetime import date
 from sqlite3 import Connection
 from typing import NamedTuple
+
+from pt_planner.schedule.outages import Outage
 
 from . import courses, history
 
@@ -17,18 +20,26 @@ class Renaming(NamedTuple):
 
 
 class CentreVersion(NamedTuple):
-    """A centre's problem file, as one change left it."""
+    """A centre's problem file and outages, as one change left it."""
 
     change: int
     text: str
     renamed: tuple[Renaming, ...]  # by that change
+    outages: tuple[Outage, ...]
+
+
+def _outage(kind: str, name: str, first: str, last: str, hours: list[int] | None) -> Outage:
+    """The outage that is stored with these fields."""
+    span = (hours[0], hours[1]) if hours else None
+    return Outage(kind, name, date.fromisoformat(first), date.fromisoformat(last), span)
 
 
 def centre_after(connection: Connection, number: int) -> CentreVersion:
     """The version of the centre that held just after a change."""
-    query = "SELECT change, text, renamed FROM centre WHERE change <= ? ORDER BY change DESC LIMIT 1"
-    change, text, renamed = connection.execute(query, (number,)).fetchone()
-    return CentreVersion(change, text, tuple(Renaming(*each) for each in json.loads(renamed)))
+    query = "SELECT change, text, renamed, outages FROM centre WHERE change <= ? ORDER BY change DESC LIMIT 1"
+    change, text, renamed, outages = connection.execute(query, (number,)).fetchone()
+    renamings = tuple(Renaming(*fields) for fields in json.loads(renamed))
+    return CentreVersion(change, text, renamings, tuple(_outage(*fields) for fields in json.loads(outages)))
 
 
 def current_centre(connection: Connection) -> CentreVersion:
@@ -46,9 +57,18 @@ def has_renamed_since(connection: Connection, number: int) -> bool:
     return bool(connection.execute(query, (number,)).fetchone())
 
 
-def add_centre(connection: Connection, number: int, text: str, renamed: Sequence[Renaming] = ()) -> None:
-    """Store the centre's problem file as of a change, and give the courses any new names."""
-    connection.execute("INSERT INTO centre VALUES (?, ?, ?)", (number, text, json.dumps(renamed)))
+def add_centre(
+    connection: Connection,
+    number: int,
+    text: str,
+    outages: Sequence[Outage],
+    renamed: Sequence[Renaming] = (),
+) -> None:
+    """Store the centre as of a change, and give its outages and the courses any new names."""
+    new_names = {(kind, old): new for kind, old, new in renamed}
+    outages = [each._replace(name=new_names.get((each.kind, each.name), each.name)) for each in outages]
+    row = number, text, json.dumps(renamed), json.dumps(outages, default=date.isoformat)
+    connection.execute("INSERT INTO centre VALUES (?, ?, ?, ?)", row)
     for renaming in renamed:
         courses.rename(connection, *renaming)
 

@@ -44,7 +44,8 @@ CREATE TABLE change (
 CREATE TABLE centre (  -- each version of its problem file
     change INTEGER PRIMARY KEY REFERENCES change,
     text TEXT NOT NULL,
-    renamed TEXT NOT NULL  -- JSON: a [kind, old name, new name] for each room or category
+    renamed TEXT NOT NULL,  -- JSON: a [kind, old name, new name] for each room or category
+    outages TEXT NOT NULL  -- JSON: a [kind, name, first day, last day, hours] for each
 );
 CREATE TABLE scenario_case (
     id TEXT PRIMARY KEY,

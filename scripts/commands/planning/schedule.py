@@ -24,7 +24,7 @@ from ..options import (
 from ..outputs import check_outputs, write_outputs, writing_outputs_first
 
 if TYPE_CHECKING:
-    from pt_planner import Change, Proposal, Schedule
+    from pt_planner import Change, Proposal, Schedule, ScheduledCourse
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="The schedule.")]
 Label = Annotated[str, typer.Argument(metavar="LABEL", help="The patient's label.")]
@@ -53,6 +53,11 @@ def open_schedule(file: Path, by: str | None = None) -> "Schedule":
     import pt_planner
 
     return pt_planner.Schedule(file, user=by)
+
+
+def chosen_course(stored: "Schedule", label: str, name: str | None) -> "str | ScheduledCourse":
+    """A patient's course of this name; or without a name their label, so that the schedule chooses."""
+    return label if name is None else stored.course(label, name)
 
 
 def show_change(change: "Change", as_json: bool) -> None:
@@ -203,8 +208,22 @@ def cancel(
 ) -> None:
     """Cancel a course, or stop one from today on."""
     stored = open_schedule(file, by)
-    chosen = label if course is None else stored.course(label, course)
-    show_change(stored.cancel(chosen, today, reason=reason), as_json)
+    show_change(stored.cancel(chosen_course(stored, label, course), today, reason=reason), as_json)
+
+
+def missed(
+    file: File,
+    label: Label,
+    day: Annotated[str, typer.Option(metavar="DATE", help="The session's date.")],
+    today: Today,
+    course: CourseName = None,
+    by: By = None,
+    reason: Reason = "",
+    as_json: AsJson = False,
+) -> None:
+    """Mark a day's sessions as missed, so that they are owed."""
+    stored = open_schedule(file, by)
+    show_change(stored.mark(chosen_course(stored, label, course), day, today, reason=reason), as_json)
 
 
 def timetable(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import zip_longest
 from typing import Any
 
 from pt_gym.common.argument_checks import counted
@@ -32,21 +33,24 @@ def proposal_as_json(proposal: Proposal, change: Change | None) -> dict[str, Any
             "label": each.course.label,
             "course": each.course.name,
             "description": each.description,
+            "reason": reason,
             "before": _course_record(each.before),
             "after": _course_record(each.after),
         }
-        for each in proposal.changes
+        for each, reason in zip_longest(proposal.changes, proposal.reasons)
     ]
     return {
         "summary": proposal.summary,
         "change": change.number if change else None,
         "changes": changes,
+        "outcomes": [outcome._asdict() for outcome in proposal.outcomes],
+        "bound": proposal.bound,
         "warnings": proposal.warnings,
         "notes": proposal.notes,
     }
 
 
-def _checks(warnings: Sequence[str]) -> list[Block]:
+def checks(warnings: Sequence[str]) -> list[Block]:
     """A paragraph that stands out for each warning."""
     return [Paragraph(f"CHECK: {warning}") for warning in warnings]
 
@@ -56,7 +60,7 @@ def change_summary(change: Change) -> Document:
     document = Document(change.summary, [Paragraph(f"Change {change.number}: {change.summary}.")])
     if change.details:
         document.bullets(each.in_words for each in change.details)
-    document.add(*_checks(change.warnings))
+    document.add(*checks(change.warnings))
     return document
 
 
@@ -71,7 +75,7 @@ def differences_in_brief(proposal: Proposal) -> str:
 def differences(proposal: Proposal) -> Document:
     """What an import would change: the counts, the warnings, each course, and the notes."""
     document = Document(
-        "Differences", [Paragraph(differences_in_brief(proposal)), *_checks(proposal.warnings)]
+        "Differences", [Paragraph(differences_in_brief(proposal)), *checks(proposal.warnings)]
     )
     changed_first = sorted(proposal.changes, key=lambda change: change.before is None)
     if changed_first:

@@ -381,7 +381,7 @@ def test_an_import_leaves_the_times_that_were_published_here():
         for label in "PQ"
     ]
     schedule = pt_planner.Schedule.create(None, CENTRE, MONDAY, rows)
-    assert "Published times overlap on Mon 2027-03-01" in schedule.warnings(MONDAY)[0]
+    assert "Published times overlap each other or an outage on Mon 2027-03-01" in schedule.warnings(MONDAY)[0]
     schedule.timetable(MONDAY, MONDAY, seconds=0.05)
     for _ in range(2):
         proposal = schedule.differences(rows, MONDAY)

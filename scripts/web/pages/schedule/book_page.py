@@ -18,7 +18,7 @@ from ...controls import NOWHERE, button, show_refusal
 from ...safe_text import say, say_all, show
 from ...wording import error_in_words
 from ...workspace import Workspace
-from . import referral_form
+from . import questions, referral_form
 from .shared import prepared_policy, rule_field, show_patient, today_field
 
 _OFFERS_SHOWN = 3
@@ -38,6 +38,10 @@ def _accept(workspace: Workspace, proposal: Proposal, inputs: tuple[object, ...]
     assert change is not None
     workspace.record(change, on_undo=lambda: referral_form.fill(workspace, fields))
     referral_form.clear(workspace)
+    booked = proposal.changes[0].course
+    if not booked.fixed_start and (not booked.start or booked.days_late(workspace.today)):
+        stored = workspace.schedule.course(booked.label, booked.display_name)
+        questions.offer(workspace, questions.Question(questions.URGENT, workspace.today, course=stored))
 
 
 def _draw_other_courses(workspace: Workspace, label: str) -> None:
@@ -103,6 +107,11 @@ def _draw_offers(workspace: Workspace, advice: Advice) -> None:
     _draw_course(workspace, patient)
     if not patient.booking:
         say(f"No date is advised. {patient.reason} This needs a decision by staff.", "warning")
+    if not patient.booking or patient.booking.days_late:
+        say(
+            "Once this referral is taken, a proposal looks for others to move, so that it is on time.",
+            "small",
+        )
     offers = [offer for offer in advice.proposals if offer]
     for number, (column, offer) in enumerate(zip(st.columns(_OFFERS_SHOWN), offers, strict=False), 1):
         with column, st.container(border=True, height="stretch", key=f"offer-{number}"):

@@ -25,6 +25,7 @@ from ...controls import button, required, stored_field
 from ...safe_text import say
 from ...widgets import Widget, checkbox, date_input, number_input, single_choice, text_input
 from ...workspace import Workspace
+from .questions import OPENING, RECOVERY, Question, offer
 from .shared import PATIENT
 
 _ANY_ROOM = ""
@@ -53,6 +54,14 @@ class CourseForm:
         """Draw the field for the reason of the change `key`."""
         self.field(f"{key}-reason", text_input(label, width=320), "")
 
+    def _event_after(self, key: str) -> str | None:
+        """The event that the change `key` has just caused, if any: an opening, or a fraction owed."""
+        if key == "stop":
+            return OPENING
+        courses = self.workspace.snapshot.unfinished
+        is_owed = any(each.number == self.course.number and each.owed for each in courses)
+        return RECOVERY if key == "mark" and is_owed else None
+
     def button(
         self, key: str, label: str, make: Callable[[InteractiveSchedule, str], Change], **options: Any
     ) -> None:
@@ -62,6 +71,8 @@ class CourseForm:
             """Make the change, and empty this course's fields."""
             workspace = self.workspace
             workspace.record(make(workspace.for_changing(), self.value(f"{key}-reason", "")))
+            if event := self._event_after(key):
+                offer(workspace, Question(event, workspace.today))
             for name in [name for name in workspace.form if name.startswith(self._name(""))]:
                 del workspace.form[name]
 
@@ -104,7 +115,7 @@ def _draw_marking(form: CourseForm) -> None:
         form.button("mark", "Mark it as missed", mark(MISSED), disabled=chosen.status == MISSED)
         can_be_delivered = chosen.date <= today and chosen.status_on(today) != DELIVERED
         form.button("mark", "Mark it as delivered", mark(DELIVERED), disabled=not can_be_delivered)
-    say("A missed fraction is owed until it has a new date.", "small")
+    say("A missed fraction is owed until it has a new date, which Proposals finds.", "small")
 
 
 def _room_choices(form: CourseForm, words_for_any: str) -> dict[str, str]:
