@@ -45,23 +45,27 @@ def _iridium(folder: Path) -> InteractiveSchedule:
         categories.append(
             {"name": protocol["RTTreatment"], "arrival_rate": 0.25, "fractions": 13, "due": 28}
             | {
-                "minutes": int(protocol["Machine time (min)"]) or 12,
+                "minutes": 12,
                 "max_prolongation": limit,
                 "late_cost": late_cost,
             }
-            | {"rooms": [name for name in machines if protocol[name] != "-1"]}
+            | {"rooms": [name for name in machines if protocol[name] != "-1"] or machines}
         )
     rooms = [{"name": name, "minutes": 540, "overtime": 60} for name in machines]
     problem = pt_gym.load_problem({"model": "booking", "horizon": 60, "room": rooms, "category": categories})
-    return InteractiveSchedule.create(
+    schedule = InteractiveSchedule.create(
         None, problem, _IRIDIUM_TODAY, folder / "2020_InputScheduleFrom2019.csv"
     )
+    schedule.accept(
+        schedule.recovery(_IRIDIUM_TODAY)
+    )  # so that no outage is charged with what is owed already
+    return schedule
 
 
 def _sampled_outage(
     schedule: InteractiveSchedule, today: date, random: np.random.Generator
 ) -> dict[str, Any]:
-    """An outage: of a room in four cases of five; of four hours in one of four, or else of 1 to 5 open days."""
+    """An outage: of a room in 80% of cases; of four hours in 25%, or else of 1 to 5 open days."""
     problem = schedule.problem
     subjects: list[dict[str, Any]] = [{"room": name} for name in problem.room_names]
     if random.random() < 0.2:

@@ -241,7 +241,9 @@ class DatedCentre:
         if not treatments:
             return None
         start = treatments[0].date
-        closed = [each for each in course.sessions if each.status == MISSED and not self.is_open(each.date)]
+        closed = [
+            each for each in course.sessions if each.status == MISSED and each.date in self.open_days.closed
+        ]
         fractions = course.fractions - course.given_before - sum(session.date > start for session in closed)
         recorded = self.rules(course).with_fractions(max(fractions, 1))
         planned = [session.date for session in treatments if self.is_open(session.date)]

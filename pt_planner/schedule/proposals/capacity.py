@@ -8,7 +8,7 @@ from pt_gym.booking.fields import minute_of_day
 from pt_planner.schedule.outages import minutes_outside
 from pt_planner.schedule.snapshot import Snapshot
 
-BEAM_WAIT_SHARE = 0.025  # of a room's day, which a timetable loses to a shared beam
+_BEAM_WAIT_SHARE = 0.045  # of a room's day, which a timetable loses to a shared beam
 
 
 class Capacity:
@@ -51,7 +51,7 @@ class Capacity:
         snouts = {category.snout for category in treated}
         margin = max(len(snouts) - 1, 0) * settings.snout_change_minutes
         if problem.beam and len(problem.room) > 1:
-            margin += round(BEAM_WAIT_SHARE * self._centre.limit(room, day))
+            margin += round(_BEAM_WAIT_SHARE * self._centre.limit(room, day))
         opens = minute_of_day(settings.opens)
         closes = opens + self._centre.limit_without_outages(room, day)
         breaks = sum(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pt_planner.schedule.snapshot import Snapshot
 
 from .course_rules import CourseRules
-from .outcomes import course_cost
+from .outcomes import added_cost
 from .planned_days import PlannedDay, sessions_by_date, with_days
 
 
@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     """All the coming days of a course."""
 
     needs: tuple[Need, ...]
-    cost: float  # of its days late and its days past the limit on prolongation
+    cost: float  # that it adds, in days late and days past the limit on prolongation
 
     @property
     def days(self) -> list[PlannedDay]:
@@ -36,7 +36,7 @@ class MakeUps(NamedTuple):
 
     options: dict[date, list[Need]]  # for each date in order, one for each number of sessions
     required: set[date]  # the dates on which one of the options must be taken
-    end_costs: dict[date, float]  # the course's cost, for each date in order on which it may end
+    end_costs: dict[date, float]  # the added cost, for each date in order on which it may end
     disrupted: Collection[date]
 
 
@@ -70,7 +70,7 @@ def plan_of(
 ) -> Plan:
     """The plan that has these needs, with its cost."""
     course = with_days(snapshot, rules.course, [need.day for need in needs], disrupted)
-    return Plan(tuple(needs), course_cost(snapshot, course))
+    return Plan(tuple(needs), added_cost(snapshot, rules.course, course))
 
 
 def changes_dates(rules: CourseRules, plan: Plan) -> bool:
@@ -81,7 +81,10 @@ def changes_dates(rules: CourseRules, plan: Plan) -> bool:
 def as_it_stands(snapshot: Snapshot, rules: CourseRules, rooms_may_change: bool) -> Choices:
     """The one choice of a course that keeps its dates."""
     is_flexible = rooms_may_change and not rules.is_barred
-    needs = [flexible_need(rules, day) if is_flexible else fixed_need(day) for day in rules.planned]
+    needs = [
+        flexible_need(rules, day) if is_flexible and not rules.is_ruled_out(day) else fixed_need(day)
+        for day in rules.planned
+    ]
     return Choices(rules, [plan_of(snapshot, rules, needs)], [day.room for day in rules.planned])
 
 

@@ -49,7 +49,9 @@ class CourseRules:
         self._centre = centre
         self.course = course
         self.keys = centre.rules(course)
-        self.late_cost = snapshot.problem.categories[centre.category_index(course)].late_cost
+        category = snapshot.problem.categories[centre.category_index(course)]
+        self.late_cost = category.late_cost
+        self.is_urgent = category.urgent
         self.uses = centre.uses(course)
         self.rooms = tuple(centre.room_indices[name] for name in centre.rooms_for(course))
         self.own_room = centre.room_indices.get(course.room or "", self.rooms[0])
@@ -194,10 +196,18 @@ class CourseRules:
                 yield day
 
     def starts_from(self, first: date) -> Iterator[list[PlannedDay]]:
-        """The course's days in its own room, for each start from `first` on that its own rules allow."""
+        """The course's days in its own room, for each start from `first` on that its own rules allow.
+
+        From a later start no day comes sooner than planned, so gaps of the course's own are not closed.
+        """
         earliest = max(first, self._snapshot.today, self.course.ready or date.min)
         count = len(self._lengths_by_day)
-        span = int(self.keys.spacing.calendar_span(count)) + WEEK
+        planned = [day.toordinal() for day in sorted(self.counts.elements())][
+            :: self.course.fractions_per_day
+        ]
+        span = (
+            int(self.keys.spacing.calendar_span(count)) + WEEK + (planned[-1] - planned[0] if planned else 0)
+        )
         unread = self._usable_dates(earliest)
         usable: list[int] = []
         start = earliest.toordinal()
@@ -205,15 +215,27 @@ class CourseRules:
             # Only so many dates are looked at as this start could need, since most callers want few starts.
             while len(usable) - bisect_left(usable, start) < span and (day := next(unread, None)):
                 usable.append(day.toordinal())
-            (numbers,) = spaced_dates(self.keys.spacing, np.array(usable, np.int64), np.array([start]), count)
+            numbers = self._spaced(usable, start)
+            is_later = planned and numbers[0] >= planned[0]
+            if is_later and any(new < old for new, old in zip(numbers, planned, strict=False)):
+                numbers = self._spaced(
+                    [each for each in usable if each in planned or each > planned[-1]], start
+                )
             if numbers[-1] == NO_DATE:
                 return
-            dates = [date.fromordinal(number) for number in numbers.tolist()]
+            dates = [date.fromordinal(number) for number in numbers]
             if dates[0].weekday() in self.keys.start_weekdays:
                 yield [
                     PlannedDay(*pair, self.own_room) for pair in zip(dates, self._lengths_by_day, strict=True)
                 ]
-            start = dates[0].toordinal() + 1
+            start = numbers[0] + 1
+
+    def _spaced(self, usable: Sequence[int], first: int) -> list[int]:
+        """The course's treatment days among the `usable` dates, from `first` on. Dates are ordinals here."""
+        count = len(self._lengths_by_day)
+        return spaced_dates(self.keys.spacing, np.array(usable, np.int64), np.array([first]), count)[
+            0
+        ].tolist()
 
 
 def rules_of_all(capacity: Capacity, barred: Collection[str]) -> list[CourseRules]:

@@ -8,7 +8,6 @@ from pt_planner.schedule.descriptions import course_change
 from pt_planner.schedule.records import CourseChange, ScheduledCourse
 from pt_planner.schedule.snapshot import Snapshot
 
-from .outcomes import course_cost
 from .planned_days import PlannedDay, with_days
 from .search import Aim, SearchResult
 
@@ -64,11 +63,6 @@ def lateness_warnings(changes: Sequence[CourseChange], today: date) -> list[str]
         if before and after and before.start and after.days_late(today) > before.days_late(today)
     ]
     return [f"These would start LATE, for a clinician to decide: {'; '.join(named)}."] if named else []
-
-
-def added_cost_bound(snapshot: Snapshot, result: SearchResult) -> float:
-    """What a search has proven that no plan can add less than, to the cost of a schedule's courses."""
-    return round(result.cost_bound - sum(course_cost(snapshot, course) for course in snapshot.unfinished), 6)
 
 
 def certainty_note(result: SearchResult, cost: float, bound: float) -> str:

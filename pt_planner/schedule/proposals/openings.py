@@ -19,12 +19,12 @@ from .checker import Promises, check
 from .choices import Choices, as_it_stands, plans_by_room
 from .course_rules import ONE_DAY, CourseRules, rules_of_all
 from .ledger import Ledger
-from .outcomes import course_cost, horizon_date, outcome_of
+from .outcomes import added_cost, horizon_date, outcome_of
 from .planned_days import PlannedDay, with_days
 from .search import Aim, search
 
 # With these, those who are on time are brought forward too, since the wait comes before the patients moved.
-_AIMS_WITH_ON_TIME = (Aim.COST, Aim.DELAY, Aim.PATIENTS, Aim.ROOM_CHANGES, Aim.OVERTIME, Aim.BURDEN)
+_AIMS_WITH_ON_TIME = (Aim.COST, Aim.DELAY, *(aim for aim in Aim if aim not in (Aim.COST, Aim.DELAY)))
 
 
 def sooner_starts(snapshot: Snapshot, rules: CourseRules, first: date) -> list[list[PlannedDay]]:
@@ -134,9 +134,7 @@ def openings(
         """The cost and the wait that a change saves."""
         before, after, _ = change
         assert before and after and after.start
-        return course_cost(snapshot, before) - course_cost(snapshot, after), (
-            before.start or date.max
-        ) - after.start
+        return -added_cost(snapshot, before, after), (before.start or date.max) - after.start
 
     def reason(change: CourseChange) -> str:
         """Why a course is brought forward."""
@@ -145,7 +143,7 @@ def openings(
 
     changes.sort(key=gain, reverse=True)
     outcome = outcome_of(explaining.THIS_PROPOSAL, snapshot, snapshot, changes)
-    bound = min(explaining.added_cost_bound(snapshot, result), outcome.cost)
+    bound = min(result.cost_bound, outcome.cost)
     return snapshot.proposal(
         "Starts brought forward",
         changes,

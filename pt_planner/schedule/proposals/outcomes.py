@@ -14,17 +14,33 @@ def horizon_date(snapshot: Snapshot) -> date:
     return snapshot.centre.open_days.date_of(snapshot.today, snapshot.problem.horizon - 1)
 
 
-def course_cost(snapshot: Snapshot, course: ScheduledCourse, last_day: date | None = None) -> float:
-    """The cost of a course's days late and its days past its limit, if it ends on its own or this last day.
+def _days_late(snapshot: Snapshot, course: ScheduledCourse) -> int:
+    """A course's days late. One that waits counts as starting just after the horizon, and as late."""
+    if course.status == WAITING:
+        return max(course.days_late(horizon_date(snapshot) + timedelta(1)), 1)
+    return course.days_late(snapshot.today)
 
-    One that waits for a start counts as starting just after the horizon, and as at least a day late.
+
+def _added_days_over_limit(
+    snapshot: Snapshot, before: ScheduledCourse, after: ScheduledCourse, last_day: date | None = None
+) -> int:
+    """The days that a change adds past a course's limit on prolongation, if it ends on any `last_day`.
+
+    It is never below 0, or starting a course with gaps of its own anew would count as a gain.
     """
     centre = snapshot.centre
-    if course.status == WAITING:
-        days = max(course.days_late(horizon_date(snapshot) + timedelta(1)), 1)
-    else:
-        days = course.days_late(snapshot.today) + centre.days_over_limit(course, last_day)
-    return days * snapshot.problem.categories[centre.category_index(course)].late_cost
+    return max(centre.days_over_limit(after, last_day) - centre.days_over_limit(before), 0)
+
+
+def added_cost(
+    snapshot: Snapshot, before: ScheduledCourse, after: ScheduledCourse, last_day: date | None = None
+) -> float:
+    """What a change adds to the cost of a course's days late and days past its limit."""
+    if after is before and last_day is None:
+        return 0
+    days = _days_late(snapshot, after) - _days_late(snapshot, before)
+    days += _added_days_over_limit(snapshot, before, after, last_day)
+    return days * snapshot.problem.categories[snapshot.centre.category_index(before)].late_cost
 
 
 def has_new_dates(change: CourseChange) -> bool:
@@ -59,20 +75,19 @@ def _fractions_without_place(snapshot: Snapshot) -> int:
 
 def outcome_of(name: str, before: Snapshot, disrupted: Snapshot, changes: Sequence[CourseChange]) -> Outcome:
     """The figures of some changes. The schedule is `before` any new outage, and `disrupted` with it."""
-    centre = disrupted.centre
     today = disrupted.today
     after = disrupted.after(changes)
     pairs = [(change.before, change.after) for change in changes if change.before and change.after]
-    added_days = [centre.days_over_limit(new) - centre.days_over_limit(old) for old, new in pairs]
+    added_days = [_added_days_over_limit(disrupted, old, new) for old, new in pairs]
     to_start = [course for course in after.unfinished if not course.delivered(today)]
     patients = {change.course._patient for change in changes if has_new_dates(change)}
     return Outcome(
         name,
-        cost=float(sum(course_cost(disrupted, new) - course_cost(disrupted, old) for old, new in pairs)),
+        cost=float(sum(added_cost(disrupted, old, new) for old, new in pairs)),
         late_starts=sum(course.status == WAITING or course.days_late(today) > 0 for course in to_start),
         days_late=sum(course.days_late(today) for course in to_start),
         courses_over_limit=sum(days > 0 for days in added_days),
-        days_over_limit=sum(max(days, 0) for days in added_days),
+        days_over_limit=sum(added_days),
         patients=len(patients),
         room_changes=len({change.course._patient for change in changes} - patients),
         overtime=_overtime(after) - _overtime(before),

@@ -16,13 +16,13 @@ from .capacity import Capacity
 from .checker import Promises, check
 from .choices import Choices, MakeUps, Need, Plan, fixed_need, flexible_need, later_plans, plan_of
 from .course_rules import ONE_DAY, CourseRules, dates_from, disrupted_dates, rules_of_all
-from .outcomes import course_cost, has_new_dates, outcome_of
+from .outcomes import added_cost, has_new_dates, outcome_of
 from .planned_days import PlannedDay, sessions_by_date, with_days
 from .search import Aim, search
 from .simple_rule import RuleResult, apply_simple_rule
 
 SIMPLE_RULE = "the simple rule"
-AT_THE_END = "only adding the lost days at the end"
+AT_THE_END = "adding days at the end"
 
 _SPARE_DAYS = 7  # in which a make-up may still fall, after a course would end if it lost all that it might
 _LATER_STARTS = 5  # that a course is offered after its own, and again after the disrupted days
@@ -142,7 +142,7 @@ class _Recovery:
         return MakeUps(options, required, self._end_costs(rules, options), self.disrupted)
 
     def _end_costs(self, rules: CourseRules, dates: Collection[date]) -> dict[date, float]:
-        """A course's cost if it ends as planned, and if it ends on each later one of these dates."""
+        """A course's added cost if it ends as planned, and if it ends on each later one of these dates."""
         course = rules.course
         centre = self._snapshot.centre
         planned_end = course.last_day or self._snapshot.today - ONE_DAY
@@ -153,7 +153,7 @@ class _Recovery:
         if rules.has_begun or still_possible[:1] == rules.planned[:1]:
             course = with_days(self._snapshot, course, still_possible, self.disrupted)
         ends = [planned_end, *(day for day in dates if day > planned_end)]
-        return {day: course_cost(self._snapshot, course, day) for day in ends}
+        return {day: added_cost(self._snapshot, rules.course, course, day) for day in ends}
 
     def reason(self, change: CourseChange) -> str:
         """Why a course changes, and how it then stands."""
@@ -186,8 +186,8 @@ class _Recovery:
         if not any(rules.rooms_on(day.date, day.lengths) for day in lost):
             return "No room can treat them then."
         if any(rules.is_in_doubt(day) for day in lost):
-            return "The minutes that are left go to courses which a pause would cost as much or more."
-        return "They give up their place to a course which a pause would cost more."
+            return "Their other rooms are full, and a pause here adds least past the limits."
+        return "They give up their place, so that fewer days are past a limit or fewer dates change."
 
     def unmended_warnings(self, changes: Sequence[CourseChange]) -> list[str]:
         """Warnings of the courses that are held as they stand, and of the fractions that have no place."""
@@ -207,6 +207,28 @@ class _Recovery:
                     f"{counted(course.owed, 'fraction')} of {course.title}."
                 )
         return warnings
+
+
+def _urgent_warnings(snapshot: Snapshot, changes: Sequence[CourseChange]) -> list[str]:
+    """A warning of the urgent courses that miss a day on which one of their rooms treats others; or none."""
+    centre = snapshot.centre
+    titles = []
+    for before, after, _ in changes:
+        assert before and after
+        lost = {each.date for each in before.to_come(snapshot.today)} - {
+            each.date for each in after.treatments
+        }
+        facilities = [[centre.room_indices[room], *centre.uses(after)] for room in centre.rooms_for(after)]
+        has_room = any(
+            all(centre.limit(each, day) for each in needed) for needed in facilities for day in lost
+        )
+        if has_room and snapshot.problem.categories[centre.category_index(after)].urgent:
+            titles.append(after.title)
+    warning = (
+        f"These URGENT patients would miss a day while others are treated: {'; '.join(titles)}. If that "
+        "must not be, bar them from being moved, and ask again."
+    )
+    return [warning] if titles else []
 
 
 def _timetable_notes(snapshot: Snapshot, changes: Sequence[CourseChange]) -> list[str]:
@@ -253,7 +275,7 @@ def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], s
         if (found_outcome.cost, found_outcome.patients) <= (simple.cost, simple.patients):
             changes = found
             outcome = found_outcome
-        bound = min(explaining.added_cost_bound(snapshot, result), outcome.cost)
+        bound = min(result.cost_bound, outcome.cost)
         notes.append(explaining.certainty_note(result, outcome.cost, bound))
     check(snapshot, changes, Promises(barred))
 
@@ -262,6 +284,7 @@ def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], s
         *plans.unmended_warnings(changes),
         *warnings_of_changes(snapshot, changes),
         *explaining.lateness_warnings(changes, today),
+        *_urgent_warnings(snapshot, changes),
         *_past_warnings(outage, today),
     )
     return snapshot.proposal(

@@ -28,6 +28,7 @@ class Aim(Enum):
 
     COST = auto()  # of days late, and of days past the limits on prolongation
     PATIENTS = auto()  # whose dates change
+    URGENT_PAUSES = auto()  # the courses of urgent categories that are under way and change their dates
     ROOM_CHANGES = auto()  # on days that are not disrupted
     DELAY = auto()  # the days by which starts move later, less those by which they move sooner
     OVERTIME = auto()
@@ -47,7 +48,7 @@ class SearchResult(NamedTuple):
     """The days that the search has chosen, and what it has proven."""
 
     days: dict[int, list[PlannedDay]]  # by the course's number
-    cost_bound: float  # what the courses' summed cost cannot be below
+    cost_bound: float  # what the added cost cannot be below
     proven: tuple[Aim, ...]  # the aims that are known to be at their least
 
 
@@ -185,6 +186,8 @@ class _Model:
         if make_ups:
             variables.append(self._add_make_ups(course, make_ups, common))
         self.programme.constrain(dict.fromkeys(variables, 1), 1, 1)
+        if rules.is_urgent and rules.has_begun:
+            self.aims[Aim.URGENT_PAUSES].update(course.is_changed)
         if has_choice and not rules.has_begun:
             self.aims[Aim.DELAY].update(course.start)
         return course
@@ -415,5 +418,5 @@ def search(
         )
         for choices in all_choices
     )
-    bound = max(solution.first_bound, least_by_course)
+    bound = round(max(solution.first_bound, least_by_course), 6)
     return SearchResult(model.days_of(solution), bound, tuple(aims[: solution.proven]))

@@ -94,7 +94,7 @@ def make_room(
             "No course under way is interrupted for it, and nobody is made late at a greater cost.",
         )
     outcome = outcome_of(explaining.THIS_PROPOSAL, snapshot, snapshot, changes)
-    bound = min(explaining.added_cost_bound(snapshot, result), outcome.cost)
+    bound = min(result.cost_bound, outcome.cost)
     return snapshot.proposal(
         "Room for an urgent course",
         changes,

@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import pt_gym
@@ -24,7 +24,8 @@ REFERRALS = st.lists(
     max_size=10,
 )
 SUBJECTS = st.sampled_from([{"room": "A"}, {"room": "B"}, {"resource": "team"}, {"beam": True}])
-HOURS = st.sampled_from([None, None, ("08:30", "09:00"), ("07:00", "08:50")])
+HOURS_OUT = "08:30", "09:00"
+HOURS = st.sampled_from([None, None, HOURS_OUT, ("07:00", "08:50")])
 EVENTS = st.one_of(
     st.tuples(st.just("outage"), SUBJECTS, st.integers(0, 3), st.integers(0, 4), HOURS),
     st.tuples(st.sampled_from(["missed", "cancel", "urgent", "slip"]), st.integers(0, 9)),
@@ -68,6 +69,26 @@ def proposal_for(schedule, event, today, keep):
 
 @pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
+@example(
+    [
+        *[("P", "long", False)] * 2,
+        ("R", "twice", False),
+        ("Q", "long", True),
+        ("R", "long", False),
+        ("S", "long", False),
+    ],
+    [("outage", {"room": "A"}, 0, 1, None), ("urgent", 1)],
+    [],
+)
+@example(
+    [("P", "long", False), *[("S", "doubling", False)] * 2],
+    [
+        ("outage", {"room": "A"}, 0, 0, None),
+        ("outage", {"beam": True}, 0, 0, None),
+        ("outage", {"room": "A"}, 0, 3, HOURS_OUT),
+    ],
+    [],
+)
 @given(REFERRALS, st.lists(EVENTS, min_size=1, max_size=3), st.lists(LABELS, max_size=1))
 def test_proposals_conserve_fractions_keep_the_limits_and_are_undone_as_one(referrals, events, barred):
     schedule = booked(referrals)
