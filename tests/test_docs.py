@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.recipes import RECIPES
+from pt_gym_cli.web import example as app_example
 from tests.helpers.manual import missing_from
 from tests.helpers.synthetic_log import write_synthetic_log
 from tests.synthetic_bookings import write_booking_log
@@ -142,6 +143,31 @@ def test_the_schedules_page(cli, tmp_path, monkeypatch, capsys):
     ((example, shown),) = shown_outputs(page, "python").items()
     exec(example, {})
     assert missing_from(capsys.readouterr().out, shown) == []
+
+
+@pytest.mark.slow
+def test_the_bad_week_of_the_page_on_proposals(cli, tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs" / "planning" / "proposals.md"
+    monkeypatch.chdir(tmp_path)
+    Path("example.xlsx").write_bytes(app_example.schedule().export(app_example.TODAY)["schedule.xlsx"])
+    Path("new.csv").write_text(blocks(page, "csv")[0], encoding="utf-8")
+    shown = shown_outputs(page, "console")
+    for block in blocks(page, "console"):
+        for line in block.replace("\\\n", "").splitlines():
+            # More time than the default, so that a busy machine finds the same plans.
+            is_search = shlex.split(line)[2] in ("openings", "outage", "urgent", "slip")
+            finished = cli(*shlex.split(line)[1:], *(["--seconds", 120] if is_search else []))
+            assert finished.code == 0, finished.err
+        assert missing_from(finished.out, shown.get(block, "...")) == []
+    assert "X0995" in Path("calls/telephone.html").read_text(encoding="utf-8")
+    ((code, printed),) = shown_outputs(page, "python").items()
+    names = {}
+    exec(code, names)
+    assert missing_from(capsys.readouterr().out, printed) == []
+    assert not any(course.owed for course in names["schedule"].courses())
+    assert not any(
+        "limit, by" in each or "do not fit" in each for each in names["schedule"].warnings("2027-03-05")
+    )
 
 
 @pytest.mark.slow
