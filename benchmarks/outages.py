@@ -56,9 +56,8 @@ def _iridium(folder: Path) -> InteractiveSchedule:
     schedule = InteractiveSchedule.create(
         None, problem, _IRIDIUM_TODAY, folder / "2020_InputScheduleFrom2019.csv"
     )
-    schedule.accept(
-        schedule.recovery(_IRIDIUM_TODAY)
-    )  # so that no outage is charged with what is owed already
+    # So that no outage is charged with the fractions that are owed already.
+    schedule.accept(schedule.recovery(_IRIDIUM_TODAY))
     return schedule
 
 

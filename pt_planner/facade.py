@@ -26,6 +26,7 @@ from .schedule.exchange.importing import Differences, import_outline
 from .schedule.interactive import InteractiveSchedule
 from .schedule.outlook import LastWeek, Outlook, outlook
 from .schedule.proposals.explaining import first_day_changed
+from .schedule.proposals.openings import NOTICE_DAYS
 from .schedule.proposals.outcomes import has_new_dates
 from .schedule.records import (
     BOOKED,
@@ -36,7 +37,6 @@ from .schedule.records import (
     PRESCRIPTION,
     STOPPED,
     CourseChange,
-    Outcome,
     course_title,
     unused_course_name,
 )
@@ -55,6 +55,7 @@ __all__ = [
     "EXPORT_NAMES",
     "FIRST_COURSE",
     "MISSED",
+    "NOTICE_DAYS",
     "PRESCRIPTION",
     "STOPPED",
     "Advice",
@@ -70,7 +71,6 @@ __all__ = [
     "LastWeek",
     "Limit",
     "Offer",
-    "Outcome",
     "Outlook",
     "Placement",
     "Prediction",

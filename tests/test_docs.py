@@ -158,7 +158,9 @@ def test_the_bad_week_of_the_page_on_proposals(cli, tmp_path, monkeypatch, capsy
             is_search = shlex.split(line)[2] in ("openings", "outage", "urgent", "slip")
             finished = cli(*shlex.split(line)[1:], *(["--seconds", 120] if is_search else []))
             assert finished.code == 0, finished.err
-        assert missing_from(finished.out, shown.get(block, "...")) == []
+        if block in shown:
+            assert missing_from(finished.out, shown[block]) == []
+            assert "NOT MENDED" not in finished.out
     assert "X0995" in Path("calls/telephone.html").read_text(encoding="utf-8")
     ((code, printed),) = shown_outputs(page, "python").items()
     names = {}

@@ -1,7 +1,8 @@
 """Where the source leans on what a library does not promise, a test here fails once that is gone.
 
-Numba's are in `test_pt_gym/test_compiling.py`, HDF5's in `test_full_disk.py`, and Uvicorn's `handle_exit` in
-`test_scripts/test_app.py`.
+Numba's are in `test_pt_gym/test_compiling.py`, HDF5's in
+`test_full_disk.py`, and Uvicorn's `handle_exit` in `test_scripts/web/test_app.py`. SciPy's `_highspy` is in
+every test of a proposal.
 """
 
 import os

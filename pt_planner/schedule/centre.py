@@ -129,11 +129,11 @@ class DatedCentre:
         return minutes * minutes_outside(spans, begins, ends) // max(ends - begins, 1)
 
     def _find_regular(self, facility: int, day: date) -> int:
-        """A facility's minutes on a date, without overtime and outages."""
+        """A facility's regular minutes on a date, less those that outages take."""
         return self._less_outages(facility, day, self.regular_without_outages(facility, day))
 
     def _find_limit(self, facility: int, day: date) -> int:
-        """A facility's minutes on a date, with any overtime and without outages."""
+        """A facility's minutes on a date with any overtime, less those that outages take."""
         return self._less_outages(facility, day, self.limit_without_outages(facility, day))
 
     @cached_property
@@ -252,7 +252,7 @@ class DatedCentre:
     def prolongation(self, course: ScheduledCourse, last_day: date | None = None) -> int:
         """The calendar days, less holidays, by which a course ends later than with nothing down or missed.
 
-        It is taken to end on any `last_day` that is given.
+        With `last_day`, the course is taken to end on that day.
         """
         usual_last_day = self.usual_last_day(course)
         if not (usual_last_day and course.last_day):

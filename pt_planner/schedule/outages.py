@@ -17,7 +17,7 @@ ROOM = "room"
 RESOURCE = "resource"
 BEAM = "beam"
 
-MOST_DAYS = 92
+_MOST_DAYS = 92
 
 Span = tuple[int, int]  # a beginning and an end, in minutes after midnight
 
@@ -40,23 +40,23 @@ class Outage(NamedTuple):
     hours: Span | None = None
 
     @property
-    def subject(self) -> str:
-        """What is down, in words."""
-        return self.name or "the beam"
-
-    @property
     def in_words(self) -> str:
         """The outage as a clause, such as "gantry-1 is down on Wed 2027-03-03"."""
         first = f"{self.first:%a} {self.first}"
         days = f"on {first}" if self.first == self.last else f"from {first} to {self.last:%a} {self.last}"
         if self.hours is None:
-            return f"{self.subject} is down {days}"
+            return f"{subject_in_words(self.name)} is down {days}"
         begins, ends = map(format_clock, self.hours)
-        return f"{self.subject} is down {days}, between {begins} and {ends}"
+        return f"{subject_in_words(self.name)} is down {days}, between {begins} and {ends}"
 
     def stops(self, kind: str, name: str) -> bool:
         """Whether it is an outage of this room or resource."""
         return (self.kind, self.name) == (kind, name) or (self.kind, kind) == (BEAM, ROOM)
+
+
+def subject_in_words(name: str) -> str:
+    """What an outage of this name is of."""
+    return name or "the beam"
 
 
 def checked_subject(problem: BookingProblem, room: Any, resource: Any, beam: bool) -> tuple[str, str]:
@@ -102,9 +102,9 @@ def checked_outage(subject: tuple[str, str], first: Any, last: Any, hours: Any, 
             "last",
         )
     check_near_today("last", last_day, today)
-    if (last_day - first_day).days >= MOST_DAYS:
+    if (last_day - first_day).days >= _MOST_DAYS:
         raise InputError(
-            f"last is {last_day}, and an outage lasts at most {MOST_DAYS} days; give an earlier day", "last"
+            f"last is {last_day}, and an outage lasts at most {_MOST_DAYS} days; give an earlier day", "last"
         )
     return Outage(*subject, first_day, last_day, None if hours is None else _checked_hours(hours))
 

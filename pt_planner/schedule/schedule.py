@@ -33,10 +33,11 @@ from .editing.publishing import day_timetable
 from .editing.referrals import book_referrals
 from .editing.remainders import Remainder, with_remainder
 from .exchange import exporting, importing
-from .outages import Outage, checked_outage, checked_subject, ended
-from .proposals.explaining import SEARCH_SECONDS
-from .proposals.openings import openings, slip
+from .outages import Outage, checked_outage, checked_subject, ended, subject_in_words
+from .proposals.openings import NOTICE_DAYS, openings
 from .proposals.recovery import recovery
+from .proposals.search import SEARCH_SECONDS
+from .proposals.slip import slip
 from .proposals.urgent import make_room
 from .records import CREATION, ERASURE, MISSED, Change, Proposal, ScheduledCourse
 from .schedule_warnings import schedule_warnings
@@ -537,7 +538,7 @@ class Schedule:
         with self._database.writing() as connection:
             snapshot = Snapshot.read(connection, day)
             subject = checked_subject(snapshot.problem, room, resource, beam)
-            name = subject[1] or "the beam"
+            name = subject_in_words(subject[1])
             outages = ended(snapshot.centre.outages, subject, day)
             if outages == snapshot.centre.outages:
                 raise InputError(f"{name} has no outage on {day}; undo one that is still to come", subject[0])
@@ -557,7 +558,7 @@ class Schedule:
         self,
         today: DateLike,
         *,
-        notice: int = 1,
+        notice: int = NOTICE_DAYS,
         on_time: bool = False,
         keep: Iterable[str] = (),
         seconds: float = SEARCH_SECONDS,
@@ -571,8 +572,13 @@ class Schedule:
             keep: The labels of the patients whose dates must not change.
             seconds: The time limit of the search.
         """
-        search = self._barred(keep), checked_notice(notice), bool(on_time), checked_seconds(seconds)
-        return openings(self._snapshot(today), *search)
+        return openings(
+            self._snapshot(today),
+            barred=self._barred(keep),
+            notice=checked_notice(notice),
+            on_time=bool(on_time),
+            seconds=checked_seconds(seconds),
+        )
 
     def _with_course(
         self, course: str | ScheduledCourse, today: DateLike
@@ -590,7 +596,7 @@ class Schedule:
         course: str | ScheduledCourse,
         today: DateLike,
         *,
-        notice: int = 1,
+        notice: int = NOTICE_DAYS,
         keep: Iterable[str] = (),
         seconds: float = SEARCH_SECONDS,
     ) -> Proposal:
@@ -599,9 +605,14 @@ class Schedule:
         Others change their room, or start later if their start is at least `notice` days away. `keep` and
         `seconds` are as for `openings`.
         """
-        search = self._barred(keep), checked_notice(notice), checked_seconds(seconds)
         snapshot, chosen = self._with_course(course, today)
-        return make_room(snapshot, chosen, *search)
+        return make_room(
+            snapshot,
+            chosen,
+            barred=self._barred(keep),
+            notice=checked_notice(notice),
+            seconds=checked_seconds(seconds),
+        )
 
     def slip(
         self,
@@ -609,7 +620,7 @@ class Schedule:
         ready: DateLike,
         today: DateLike,
         *,
-        notice: int = 1,
+        notice: int = NOTICE_DAYS,
         keep: Iterable[str] = (),
         seconds: float = SEARCH_SECONDS,
     ) -> Proposal:
@@ -617,9 +628,15 @@ class Schedule:
 
         Its due date stays. `notice`, `keep` and `seconds` are as for `openings`.
         """
-        search = self._barred(keep), checked_notice(notice), checked_seconds(seconds)
         snapshot, chosen = self._with_course(course, today)
-        return slip(snapshot, chosen, date_argument("ready", ready), *search)
+        return slip(
+            snapshot,
+            chosen,
+            date_argument("ready", ready),
+            barred=self._barred(keep),
+            notice=checked_notice(notice),
+            seconds=checked_seconds(seconds),
+        )
 
     def undo(self, change: int | Change, today: DateLike, *, reason: str = "") -> Change:
         """Restore what a change changed, as a further change. Undoing it again does nothing more.

@@ -71,10 +71,9 @@ def _overlap_warnings(snapshot: Snapshot, courses: Iterable[ScheduledCourse]) ->
             if session.time is not None and (session.date, session.room) in to_check:
                 spans[session.date, session.room].append((session.time, session.time + session.minutes))
     for day, room in to_check:
-        if room in snapshot.centre.room_indices and snapshot.centre.limit(
-            snapshot.centre.room_indices[room], day
-        ):
-            spans[day, room] += snapshot.centre.outage_spans(snapshot.centre.room_indices[room], day)
+        index = snapshot.centre.room_indices.get(room)
+        if index is not None and snapshot.centre.limit(index, day):
+            spans[day, room] += snapshot.centre.outage_spans(index, day)
     days = {
         day
         for (day, _), room_spans in spans.items()

@@ -18,7 +18,7 @@ class Capacity:
     beyond them may stay so, unless an outage cuts it.
 
     Attributes:
-        limit: From a facility and a date, those minutes.
+        limit: From a facility and a date, the minutes that a proposal may fill.
     """
 
     def __init__(self, snapshot: Snapshot, keeps_margin: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""A plain check of a proposal's changes against every rule. It shares no code with the search."""
+"""A plain check of a proposal's changes against every rule. It imports nothing from the search."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -15,9 +15,8 @@ class Promises(NamedTuple):
     """What a kind of proposal promises, besides the rules that hold for all. Courses are known by number."""
 
     barred: Collection[str] = ()  # the keys of the patients whose dates stay
-    sooner: Collection[
-        int
-    ] = ()  # the courses of which no fraction comes later. Of any other, none comes sooner
+    # The courses of which no fraction comes later. Of any other, none comes sooner.
+    sooner: Collection[int] = ()
     first_start: date = date.min  # to which a start may be brought forward
 
 
@@ -100,12 +99,18 @@ def _move_breaches(
 
 
 def _patient_breaches(before: Snapshot, after: Snapshot, course: ScheduledCourse) -> Iterator[str]:
-    """Breaches where two courses of a patient share a day, though they shared none before."""
+    """Breaches where two courses of a patient newly share days, or lose their order."""
     old = {each.number: set(_dates(each)) for each in before.courses if each._patient == course._patient}
     for other in after.other_courses(course):
         shared = set(_dates(course)) & set(_dates(other))
         if shared and not old[course.number] & old[other.number]:
             yield f"it meets the patient's other course on {min(shared)}"
+        for first, second in ((course, other), (other, course)):
+            was_in_order = max(old[first.number], default=date.max) < min(
+                old[second.number], default=date.min
+            )
+            if was_in_order and first.last_day and second.start and first.last_day >= second.start:
+                yield "the patient's courses lose their order"
 
 
 def _limit_breaches(before: Snapshot, after: Snapshot) -> Iterator[str]:

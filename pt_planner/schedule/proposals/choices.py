@@ -48,6 +48,14 @@ class Choices(NamedTuple):
     first_rooms: list[int]  # those of the first plan's days, in which they are known to fit
     make_ups: MakeUps | None = None
 
+    @property
+    def least_cost(self) -> float:
+        """The least that any of the choices adds to the cost."""
+        costs = [plan.cost for plan in self.plans]
+        if self.make_ups:
+            costs += self.make_ups.end_costs.values()
+        return min(costs)
+
 
 def fixed_need(day: PlannedDay) -> Need:
     """The need of a day that keeps its room."""

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pt_gym.booking.courses.spacing import NO_DATE, WEEK, spaced_dates
+from pt_gym.common.errors import InputError
 from pt_planner.booking.same_day import fit_apart
 from pt_planner.schedule.centre import Load
 from pt_planner.schedule.records import DELIVERED, MISSED, ScheduledCourse
@@ -31,7 +32,11 @@ class CourseRules:
 
     Attributes:
         course: The course as it stands.
-        keys: Its prescription, with its category's other keys.
+        prescription: Its fractions and spacing, with its category's other keys.
+        late_cost: Its category's cost of a day late, or past the limit on prolongation.
+        is_urgent: Whether its category is urgent.
+        uses: The minutes that each treatment day takes of the resources, by facility.
+        rooms: The indices of the rooms that treat it.
         planned: Its days to come.
         counts: Its sessions to come, by date.
         minutes_left: The length of each fraction that is planned or owed.
@@ -48,7 +53,7 @@ class CourseRules:
         self._snapshot = snapshot
         self._centre = centre
         self.course = course
-        self.keys = centre.rules(course)
+        self.prescription = centre.rules(course)
         category = snapshot.problem.categories[centre.category_index(course)]
         self.late_cost = category.late_cost
         self.is_urgent = category.urgent
@@ -70,6 +75,11 @@ class CourseRules:
         """Whether the course has not begun, has no fixed start, and is not barred."""
         return not (self.has_begun or self.course.fixed_start or self.is_barred)
 
+    def must_keep(self, day: date) -> bool:
+        """Whether a date must stay: the patient is barred, it is a fixed start, or it is too late."""
+        is_fixed_start = bool(self.course.fixed_start) and day == self.course.start
+        return self.is_barred or is_fixed_start or self.is_too_late_to_change(day)
+
     def is_too_late_to_change(self, day: date) -> bool:
         """Whether a day is today, on which the course is treated already or before every outage begins."""
         if day != self._snapshot.today:
@@ -77,14 +87,16 @@ class CourseRules:
         beginnings = [
             each.hours[0] for each in self._centre.outages if each.hours and each.first <= day <= each.last
         ]
+        first_outage = min(beginnings, default=0)
         for session in self.course.treatments:
-            if session.date == day:
-                is_over = session.time is not None and session.time + session.minutes <= min(
-                    beginnings, default=0
-                )
-                is_possible = self._centre.limit(self._centre.room_indices[session.room], day)
-                if session.status == DELIVERED or (is_over and is_possible):
-                    return True
+            if session.date != day:
+                continue
+            if session.status == DELIVERED:
+                return True
+            is_over = session.time is not None and session.time + session.minutes <= first_outage
+            facilities = self._centre.room_indices[session.room], *self.uses
+            if is_over and all(self._centre.limit(facility, day) for facility in facilities):
+                return True
         return False
 
     def load_of(self, days: Sequence[PlannedDay]) -> Load:
@@ -131,9 +143,9 @@ class CourseRules:
         planned = self.counts[day]
         if day in self._missed_dates or day in self._shared_dates or self.is_too_late_to_change(day):
             return planned
-        if not planned and day.weekday() not in self.keys.treat_on:
+        if not planned and (day.weekday() not in self.prescription.treat_on or day > self.last_possible_day):
             return 0
-        second = 2 if allows_second and self.keys.twice_daily_make_up and not self.concurrent else 0
+        second = 2 if allows_second and self.prescription.twice_daily_make_up and not self.concurrent else 0
         return max(planned, self.course.fractions_per_day, second)
 
     @cached_property
@@ -159,6 +171,20 @@ class CourseRules:
         return [other for other in self._others if other == self._snapshot.predecessor(self.course)]
 
     @cached_property
+    def followers(self) -> list[ScheduledCourse]:
+        """The patient's other courses that start after this one ends."""
+        last_day = self.course.last_day or date.max
+        return [other for other in self._others if other.start and other.start > last_day]
+
+    @cached_property
+    def last_possible_day(self) -> date:
+        """The last date that the course may be given, which is before any fixed start that follows it."""
+        fixed_starts = [
+            other.start - ONE_DAY for other in self.followers if other.start and other.fixed_start
+        ]
+        return min(fixed_starts, default=self._snapshot.today + timedelta(DAYS_AHEAD))
+
+    @cached_property
     def treated_dates(self) -> list[date]:
         """The dates of the fractions that are delivered."""
         today = self._snapshot.today
@@ -167,7 +193,7 @@ class CourseRules:
     @property
     def spacing_limits(self) -> list[tuple[int, int]]:
         """The course's spacing, as pairs of a number of calendar days and their most treatment days."""
-        limits = [(self.keys.days_between, 1), (WEEK, self.keys.days_per_week)]
+        limits = [(self.prescription.days_between, 1), (WEEK, self.prescription.days_per_week)]
         return [(length, most) for length, most in limits if most < length]
 
     def keeps_spacing(self, day: date, others: Collection[date]) -> bool:
@@ -190,8 +216,8 @@ class CourseRules:
     def _usable_dates(self, first: date) -> Iterator[date]:
         """The open days from `first` on, on which the course may be treated and has a room."""
         longest = max(self._lengths_by_day, key=lambda lengths: (len(lengths), sum(lengths)))
-        for day in dates_from(first, self._snapshot.today + timedelta(DAYS_AHEAD)):
-            is_own_day = day.weekday() in self.keys.treat_on and day not in self._missed_dates
+        for day in dates_from(first, self.last_possible_day):
+            is_own_day = day.weekday() in self.prescription.treat_on and day not in self._missed_dates
             if is_own_day and self._centre.is_open(day) and self.rooms_on(day, longest):
                 yield day
 
@@ -202,12 +228,10 @@ class CourseRules:
         """
         earliest = max(first, self._snapshot.today, self.course.ready or date.min)
         count = len(self._lengths_by_day)
-        planned = [day.toordinal() for day in sorted(self.counts.elements())][
-            :: self.course.fractions_per_day
-        ]
-        span = (
-            int(self.keys.spacing.calendar_span(count)) + WEEK + (planned[-1] - planned[0] if planned else 0)
-        )
+        session_dates = sorted(self.counts.elements())
+        planned = [day.toordinal() for day in session_dates[:: self.course.fractions_per_day]]
+        planned_span = planned[-1] - planned[0] if planned else 0
+        span = int(self.prescription.spacing.calendar_span(count)) + WEEK + planned_span
         unread = self._usable_dates(earliest)
         usable: list[int] = []
         start = earliest.toordinal()
@@ -224,7 +248,7 @@ class CourseRules:
             if numbers[-1] == NO_DATE:
                 return
             dates = [date.fromordinal(number) for number in numbers]
-            if dates[0].weekday() in self.keys.start_weekdays:
+            if dates[0].weekday() in self.prescription.start_weekdays:
                 yield [
                     PlannedDay(*pair, self.own_room) for pair in zip(dates, self._lengths_by_day, strict=True)
                 ]
@@ -233,9 +257,10 @@ class CourseRules:
     def _spaced(self, usable: Sequence[int], first: int) -> list[int]:
         """The course's treatment days among the `usable` dates, from `first` on. Dates are ordinals here."""
         count = len(self._lengths_by_day)
-        return spaced_dates(self.keys.spacing, np.array(usable, np.int64), np.array([first]), count)[
-            0
-        ].tolist()
+        (dates,) = spaced_dates(
+            self.prescription.spacing, np.array(usable, np.int64), np.array([first]), count
+        )
+        return dates.tolist()
 
 
 def rules_of_all(capacity: Capacity, barred: Collection[str]) -> list[CourseRules]:
@@ -246,3 +271,12 @@ def rules_of_all(capacity: Capacity, barred: Collection[str]) -> list[CourseRule
 def disrupted_dates(courses: Sequence[CourseRules]) -> set[date]:
     """The dates on which some planned session may have no place."""
     return {day.date for rules in courses for day in rules.planned if rules.is_in_doubt(day)}
+
+
+def check_start_may_move(rules: CourseRules) -> None:
+    """Refuse a course that has begun, or whose start is fixed."""
+    title = rules.course.title
+    if rules.has_begun:
+        raise InputError(f"{title} has begun, so its start cannot move; change what is left of it", "course")
+    if rules.course.fixed_start:
+        raise InputError(f"{title} has a fixed start, which no proposal moves; move it yourself", "course")

@@ -1,29 +1,17 @@
 """What every kind of proposal says: how each course then stands, who is newly late, and how sure it is."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 from pt_gym.common.argument_checks import counted
-from pt_planner.schedule.descriptions import course_change
-from pt_planner.schedule.records import CourseChange, ScheduledCourse
+from pt_planner.schedule.records import READY_DATE, WAITING, CourseChange, ScheduledCourse
 from pt_planner.schedule.snapshot import Snapshot
 
-from .planned_days import PlannedDay, with_days
 from .search import Aim, SearchResult
 
 THIS_PROPOSAL = "this proposal"
 DOING_NOTHING = "doing nothing"
-SEARCH_SECONDS = 6.0  # unless the user gives others
-
-
-def changes_to(
-    snapshot: Snapshot, days: Mapping[int, Sequence[PlannedDay]], disrupted: Collection[date] = ()
-) -> list[CourseChange]:
-    """The changes that give the unfinished courses these days, which are by each course's number."""
-    changed = (
-        (each, with_days(snapshot, each, days[each.number], disrupted)) for each in snapshot.unfinished
-    )
-    return [course_change(before, after, snapshot.today) for before, after in changed if after != before]
+NOT_MENDED = "NOT MENDED, for staff to decide:"
 
 
 def first_day_changed(change: CourseChange) -> date:
@@ -65,12 +53,24 @@ def lateness_warnings(changes: Sequence[CourseChange], today: date) -> list[str]
     return [f"These would start LATE, for a clinician to decide: {'; '.join(named)}."] if named else []
 
 
-def certainty_note(result: SearchResult, cost: float, bound: float) -> str:
+def certainty_note(result: SearchResult, cost: float) -> str:
     """A sentence on how far a proposal that adds this cost may be from the best."""
     if len(result.proven) == len(Aim):
         return "It is proven to be the best plan of the kinds searched."
-    again = "The time limit ended the search, so asking again may give another plan."
+    bound = result.bound_for(cost)
+    again = "The search did not finish, so asking again may give another plan."
     if cost - bound > 1e-6:
         return f"No plan of the kinds searched can cost less than {bound:,.4g}, against {cost:,.4g}. {again}"
     fewest = ", nor at that cost changes fewer patients' dates" if Aim.PATIENTS in result.proven else ""
     return f"No plan of the kinds searched costs less{fewest}. {again}"
+
+
+def gain_sentence(change: CourseChange, today: date) -> str:
+    """A sentence on how timely a course was before it was brought forward, and is after."""
+    before, after, _ = change
+    assert before and after
+    was = "were waiting for a start" if before.status == WAITING else f"were {timeliness(before, today)}"
+    sentence = f"They {was}, and now start {timeliness(after, today)}."
+    if READY_DATE in before.assumed:
+        sentence += f" Their ready date, {before.ready}, is assumed: check it."
+    return sentence

@@ -1,6 +1,7 @@
 """A running count of booked minutes, for placing courses one after another."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from .capacity import Capacity
 from .course_rules import CourseRules
@@ -14,7 +15,7 @@ class Ledger:
         self._capacity = capacity
         self.load = capacity.snapshot.load.copy()
 
-    def take(self, rules: CourseRules, days: Sequence[PlannedDay]) -> None:
+    def book(self, rules: CourseRules, days: Sequence[PlannedDay]) -> None:
         """Book a course's minutes on these days."""
         self.load.update(rules.load_of(days))
 
@@ -53,3 +54,10 @@ class Ledger:
             else:
                 return placed
         return None
+
+    def first_start(self, rules: CourseRules, first: date, taken: set[date]) -> list[PlannedDay]:
+        """A course's days from the first start since `first` that fits, off the `taken` dates; or none."""
+        for days in rules.starts_from(first):
+            if taken.isdisjoint(day.date for day in days) and (placed := self.in_one_room(rules, days)):
+                return placed
+        return []

@@ -24,9 +24,9 @@ def _days_late(snapshot: Snapshot, course: ScheduledCourse) -> int:
 def _added_days_over_limit(
     snapshot: Snapshot, before: ScheduledCourse, after: ScheduledCourse, last_day: date | None = None
 ) -> int:
-    """The days that a change adds past a course's limit on prolongation, if it ends on any `last_day`.
+    """The days that a change adds past a course's limit. With `last_day`, it ends on that day.
 
-    It is never below 0, or starting a course with gaps of its own anew would count as a gain.
+    They are never below 0, or starting a course with gaps of its own anew would count as a gain.
     """
     centre = snapshot.centre
     return max(centre.days_over_limit(after, last_day) - centre.days_over_limit(before), 0)

@@ -2,12 +2,13 @@
 
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
-from pt_planner.schedule.records import BOOKED, MISSED, ScheduledCourse, ScheduledSession
+from pt_planner.schedule.descriptions import course_change
+from pt_planner.schedule.records import BOOKED, MISSED, CourseChange, ScheduledCourse, ScheduledSession
 from pt_planner.schedule.snapshot import Snapshot
 
 
@@ -71,3 +72,13 @@ def with_days(
             lost[session.date] -= 1
             sessions.append(session._replace(status=MISSED, time=None))
     return course._with_sessions([*record, *sessions], today)
+
+
+def changes_to(
+    snapshot: Snapshot, days: Mapping[int, Sequence[PlannedDay]], disrupted: Collection[date] = ()
+) -> list[CourseChange]:
+    """The changes that give the unfinished courses these days, which are by each course's number."""
+    changed = (
+        (each, with_days(snapshot, each, days[each.number], disrupted)) for each in snapshot.unfinished
+    )
+    return [course_change(before, after, snapshot.today) for before, after in changed if after != before]

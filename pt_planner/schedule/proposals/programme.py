@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize._highspy import _core as highs
 
 from pt_gym.jit.compiling import Floats
 
@@ -17,8 +16,8 @@ Terms = Mapping[int, float]  # a linear expression: each variable's coefficient
 
 ONE = 0  # the variable that is always 1
 _TOLERANCE = 1e-6
-_TIE_BREAK_STEPS = 0.4
-_GAP_STEPS = 0.5
+_TIE_BREAK_STEPS = 0.4  # the most that a tie-break adds, in steps of the objective
+_GAP_STEPS = 0.5  # the gap at which HiGHS stops, in those steps
 
 
 class Objective(NamedTuple):
@@ -39,6 +38,13 @@ class Solution(NamedTuple):
     def value_of(self, terms: Terms) -> float:
         """The value of a linear expression."""
         return sum(coefficient * self.values[variable] for variable, coefficient in terms.items())
+
+
+def _highs() -> Any:
+    """SciPy's binding of HiGHS. It is private, so it is imported late: without it, all else still works."""
+    from scipy.optimize._highspy import _core
+
+    return _core
 
 
 def summed(*parts: Terms | Iterable[tuple[int, float]]) -> dict[int, float]:
@@ -82,7 +88,7 @@ class Programme:
 
     def _solver(self) -> Any:
         """HiGHS, with the variables and the constraints."""
-        solver = highs._Highs()
+        solver = _highs()._Highs()
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("mip_rel_gap", 0.0)
         count = len(self._start)
@@ -135,12 +141,12 @@ class Programme:
         solver.changeColsCost(len(costs), np.arange(len(costs)), costs + tie_break)
         solver.setOptionValue("mip_abs_gap", _GAP_STEPS * step)
         solver.setOptionValue("time_limit", seconds)
-        known = highs.HighsSolution()
+        known = _highs().HighsSolution()
         known.col_value = start
         solver.setSolution(known)
         solver.run()
         report = solver.getInfo()
-        if report.primal_solution_status != highs.kSolutionStatusFeasible:
+        if report.primal_solution_status != _highs().kSolutionStatusFeasible:
             return start, -math.inf
         bound = step * np.ceil(report.mip_dual_bound / step - _TIE_BREAK_STEPS - _TOLERANCE)
         return np.round(solver.getSolution().col_value), float(bound)

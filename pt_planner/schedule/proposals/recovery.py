@@ -1,6 +1,7 @@
 """The proposal that recovers from outages, closures and missed sessions."""
 
 import itertools
+import math
 from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 
@@ -17,7 +18,7 @@ from .checker import Promises, check
 from .choices import Choices, MakeUps, Need, Plan, fixed_need, flexible_need, later_plans, plan_of
 from .course_rules import ONE_DAY, CourseRules, dates_from, disrupted_dates, rules_of_all
 from .outcomes import added_cost, has_new_dates, outcome_of
-from .planned_days import PlannedDay, sessions_by_date, with_days
+from .planned_days import PlannedDay, changes_to, sessions_by_date, with_days
 from .search import Aim, search
 from .simple_rule import RuleResult, apply_simple_rule
 
@@ -28,7 +29,7 @@ _SPARE_DAYS = 7  # in which a make-up may still fall, after a course would end i
 _LATER_STARTS = 5  # that a course is offered after its own, and again after the disrupted days
 
 
-class _Recovery:
+class _RecoveryChoices:
     """The choices of each course, around what the simple rule gives it."""
 
     def __init__(self, snapshot: Snapshot, barred: Collection[str]) -> None:
@@ -40,7 +41,7 @@ class _Recovery:
 
     def changes_of(self, result: RuleResult) -> list[CourseChange]:
         """The changes that give the courses a rule's days."""
-        return explaining.changes_to(self._snapshot, result.days, self.disrupted)
+        return changes_to(self._snapshot, result.days, self.disrupted)
 
     def _is_at_risk(self, rules: CourseRules) -> bool:
         """Whether a course is owed a fraction, or has a session on a disrupted day."""
@@ -62,8 +63,8 @@ class _Recovery:
         first_rooms = [day.room for day in days]
         is_complete = sessions_by_date(days).total() == len(rules.minutes_left)
         if rules.is_barred or rules.course.number in self.simple.held or not is_complete:
-            plan = plan_of(self._snapshot, rules, [fixed_need(day) for day in days], self.disrupted)
-            return Choices(rules, [plan], first_rooms)
+            needs = [fixed_need(day) if day in rules.planned else flexible_need(rules, day) for day in days]
+            return Choices(rules, [plan_of(self._snapshot, rules, needs, self.disrupted)], first_rooms)
         plans = [self._simple_plan(rules)]
         if not simple_outcome.patients:
             return Choices(rules, plans, first_rooms)
@@ -95,7 +96,8 @@ class _Recovery:
         """The last date on which the search may give a course a session."""
         course = rules.course
         at_risk = sum(count for day, count in rules.counts.items() if day in self.disrupted)
-        days_needed = -(-(course.owed + at_risk) // course.fractions_per_day) * course.days_between
+        days_to_make_up = math.ceil((course.owed + at_risk) / course.fractions_per_day)
+        days_needed = days_to_make_up * course.days_between
         planned_end = max(rules.counts, default=self._snapshot.today)
         outage_ends = [each.last for each in self._snapshot.centre.outages if each.first <= planned_end]
         end = self._snapshot.centre.open_days.date_of(max([planned_end, *outage_ends]), days_needed)
@@ -197,13 +199,11 @@ class _Recovery:
                 bar = "is barred from being moved" if rules.is_barred else "has a fixed start"
                 dates = [day.date for day in rules.planned if rules.is_in_doubt(day)]
                 trouble = f"has no place on {dates_in_words(dates)}" if dates else "is still owed a fraction"
-                warnings.append(
-                    f"NOT MENDED, for staff to decide: {rules.course.title} {bar}, and {trouble}."
-                )
+                warnings.append(f"{explaining.NOT_MENDED} {rules.course.title} {bar}, and {trouble}.")
         for course in self._snapshot.after(changes).unfinished:
             if course.owed and course.status != WAITING and course.number not in self.simple.held:
                 warnings.append(
-                    "NOT MENDED, for staff to decide: no date was found for "
+                    "{explaining.NOT_MENDED} no date was found for "
                     f"{counted(course.owed, 'fraction')} of {course.title}."
                 )
         return warnings
@@ -259,29 +259,36 @@ def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], s
     today = before.today
     outages = with_outage(before.centre.outages, outage, today) if outage else None
     snapshot = before.with_outages(outages) if outages else before
-    plans = _Recovery(snapshot, barred)
-    changes = plans.changes_of(plans.simple)
+    recovering = _RecoveryChoices(snapshot, barred)
+    changes = recovering.changes_of(recovering.simple)
     simple = outcome_of(SIMPLE_RULE, before, snapshot, changes)
-    lost_days_added = plans.changes_of(apply_simple_rule(plans.capacity, plans.courses, with_remedies=False))
+    changes_at_the_end = recovering.changes_of(
+        apply_simple_rule(recovering.capacity, recovering.courses, with_remedies=False)
+    )
     outcome = simple._replace(name=explaining.THIS_PROPOSAL)
     bound = None
     notes = []
     if changes:
         result = search(
-            plans.capacity, [plans.choices(each, simple) for each in plans.courses], list(Aim), seconds
+            recovering.capacity,
+            [recovering.choices(each, simple) for each in recovering.courses],
+            list(Aim),
+            seconds,
         )
-        found = explaining.changes_to(snapshot, result.days, plans.disrupted)
+        found = changes_to(snapshot, result.days, recovering.disrupted)
         found_outcome = outcome_of(explaining.THIS_PROPOSAL, before, snapshot, found)
         if (found_outcome.cost, found_outcome.patients) <= (simple.cost, simple.patients):
             changes = found
             outcome = found_outcome
-        bound = min(result.cost_bound, outcome.cost)
-        notes.append(explaining.certainty_note(result, outcome.cost, bound))
+        else:
+            result = result._replace(proven=())
+        bound = result.bound_for(outcome.cost)
+        notes.append(explaining.certainty_note(result, outcome.cost))
     check(snapshot, changes, Promises(barred))
 
     changes.sort(key=lambda change: (explaining.first_day_changed(change), not has_new_dates(change)))
     warnings = (
-        *plans.unmended_warnings(changes),
+        *recovering.unmended_warnings(changes),
         *warnings_of_changes(snapshot, changes),
         *explaining.lateness_warnings(changes, today),
         *_urgent_warnings(snapshot, changes),
@@ -292,8 +299,8 @@ def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], s
         changes,
         warnings=warnings,
         notes=(*_timetable_notes(snapshot, changes), *notes),
-        reasons=tuple(map(plans.reason, changes)),
-        outcomes=(outcome, simple, outcome_of(AT_THE_END, before, snapshot, lost_days_added)),
+        reasons=tuple(map(recovering.reason, changes)),
+        outcomes=(outcome, simple, outcome_of(AT_THE_END, before, snapshot, changes_at_the_end)),
         bound=bound,
         _outages=outages,
     )

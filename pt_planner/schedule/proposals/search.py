@@ -35,6 +35,7 @@ class Aim(Enum):
     BURDEN = auto()  # days of prolongation, second sessions and days in another room
 
 
+SEARCH_SECONDS = 6.0  # unless the user gives others
 _TIME_SHARES = {Aim.COST: 10, Aim.PATIENTS: 4}  # any other aim has 1
 _TIE_BREAKS = (Aim.PATIENTS, Aim.ROOM_CHANGES)
 
@@ -50,6 +51,10 @@ class SearchResult(NamedTuple):
     days: dict[int, list[PlannedDay]]  # by the course's number
     cost_bound: float  # what the added cost cannot be below
     proven: tuple[Aim, ...]  # the aims that are known to be at their least
+
+    def bound_for(self, cost: float) -> float:
+        """The bound to report beside a plan of this cost, which rounding must not put above that."""
+        return min(self.cost_bound, cost)
 
 
 class _PoolKey(NamedTuple):
@@ -199,7 +204,8 @@ class _Model:
         burden = self.aims[Aim.BURDEN]
         burden[variable] += _LATER_END_WEIGHT * (days[-1].date - (rules.course.last_day or self._today)).days
         burden[variable] += _SECOND_SESSION_WEIGHT * sum(_second_sessions(rules, day) for day in days)
-        burden[variable] += _OTHER_ROOM_WEIGHT * (days[-1].room != rules.own_room)
+        if days[-1].room != rules.own_room:
+            burden[variable] += _OTHER_ROOM_WEIGHT
 
     def _add_make_ups(self, course: _Course, make_ups: MakeUps, common: set[Need]) -> int:
         """Add the choice to make up a course's sessions day by day, and return the variable that takes it."""
@@ -232,7 +238,7 @@ class _Model:
     def _keep_from_running_ahead(
         self, rules: CourseRules, make_ups: MakeUps, sessions: dict[date, dict[int, float]], taken: int
     ) -> None:
-        """Keep a fraction from coming sooner than planned, and a closed day for sessions that are lost."""
+        """Let no fraction come sooner than planned, and use closed days only for lost sessions."""
         optional = [
             when for when in rules.counts if when not in make_ups.required or when in make_ups.disrupted
         ]
@@ -302,7 +308,7 @@ class _Model:
                     self._loads[room, key.date][variable] += key.minutes * coefficient
 
     def _weigh_other_rooms(self, key: _PoolKey, pool: _Pool) -> None:
-        """Weigh by how many each room's count in a pool falls short of those who prefer it."""
+        """Count the sessions of a pool that do not get their preferred room."""
         for room in key.rooms:
             own = summed((member.variable, 1) for member in pool.members if member.need.day.room == room)
             if own:
@@ -315,19 +321,19 @@ class _Model:
     def _add_limits(self, all_choices: Sequence[Choices]) -> None:
         """Keep each facility within its minutes, and count each room's overtime."""
         centre = self._capacity.snapshot.centre
-        delivered = Ledger(self._capacity)
-        first = Ledger(self._capacity)
+        without_planned = Ledger(self._capacity)
+        starting_solution = Ledger(self._capacity)
         for rules, plans, first_rooms, _ in all_choices:
-            delivered.release(rules, rules.planned)
-            first.release(rules, rules.planned)
-            first.take(
+            without_planned.release(rules, rules.planned)
+            starting_solution.release(rules, rules.planned)
+            starting_solution.book(
                 rules, [day._replace(room=room) for day, room in zip(plans[0].days, first_rooms, strict=True)]
             )
         for cell, load in self._loads.items():
-            load[ONE] += delivered.load[cell]
+            load[ONE] += without_planned.load[cell]
             if len(load) > 1:
                 # Courses that are held as they stand may take more than the limit by themselves.
-                limit = max(self._capacity.limit(*cell), first.load[cell])
+                limit = max(self._capacity.limit(*cell), starting_solution.load[cell])
                 self.programme.constrain(load, upper=limit)
                 if centre.is_room(cell[0]):
                     overtime = self.programme.positive_part(
@@ -345,11 +351,11 @@ class _Model:
             if not changes:
                 continue
             # The first course that changes counts 1, and each further one only what those before it have not.
-            counted = changes[0]
+            patient_is_changed = changes[0]
             for is_changed in changes[1:]:
-                further = self.programme.positive_part(summed(is_changed, negated(counted)), 1)
-                counted = summed(counted, {further: 1})
-            self.aims[Aim.PATIENTS] = summed(self.aims[Aim.PATIENTS], counted)
+                further = self.programme.positive_part(summed(is_changed, negated(patient_is_changed)), 1)
+                patient_is_changed = summed(patient_is_changed, {further: 1})
+            self.aims[Aim.PATIENTS] = summed(self.aims[Aim.PATIENTS], patient_is_changed)
             for course, other in itertools.combinations(courses, 2):
                 self._keep_apart(course, other)
 
@@ -409,14 +415,6 @@ def search(
         tie_break = summed(*(model.aims[later] for later in aims[level + 1 :] if later in _TIE_BREAKS))
         objectives.append(Objective(model.aims[aim], _TIME_SHARES.get(aim, 1), tie_break))
     solution = model.programme.minimise(objectives, seconds)
-    least_by_course = sum(
-        min(
-            [
-                *(plan.cost for plan in choices.plans),
-                *(choices.make_ups.end_costs.values() if choices.make_ups else ()),
-            ]
-        )
-        for choices in all_choices
-    )
+    least_by_course = sum(choices.least_cost for choices in all_choices)
     bound = round(max(solution.first_bound, least_by_course), 6)
     return SearchResult(model.days_of(solution), bound, tuple(aims[: solution.proven]))

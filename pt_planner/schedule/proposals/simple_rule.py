@@ -22,16 +22,15 @@ class RuleResult(NamedTuple):
     """What the simple rule makes of a schedule. Courses are known by their numbers."""
 
     days: dict[int, list[PlannedDay]]  # of every unfinished course
-    held: set[
-        int
-    ]  # those that are left as they are, since only moving a barred patient or a fixed start helps
+    # The courses that are left as they are, since only moving a barred patient or a fixed start would help.
+    held: set[int]
 
 
 def _priority(rules: CourseRules) -> tuple[bool, int, float, int]:
     """A sort key for courses: those that may not move come first, and then those that can pause least."""
     has_fixed_start = bool(rules.course.fixed_start) and not rules.has_begun
     is_free = not (rules.is_barred or has_fixed_start)
-    return is_free, rules.keys.max_prolongation or 0, -rules.late_cost, rules.course.number
+    return is_free, rules.prescription.max_prolongation or 0, -rules.late_cost, rules.course.number
 
 
 class _SimpleRule:
@@ -61,24 +60,55 @@ class _SimpleRule:
             (rules, day) for rules in self._courses for day in rules.planned if rules.is_in_doubt(day)
         ]
         for rules, day in in_doubt:
-            self.days[rules.course.number].remove(day)
-            self._ledger.release(rules, [day])
+            self._take_away(rules, day)
         displaced = []
         for rules, day in in_doubt:
             if self._ledger.fits(rules, day):
                 self._give(rules, day)
+            elif self._with_remedies and rules.must_keep(day.date):
+                displaced += self._force_in(rules, day)
             else:
                 displaced.append((rules, day))
         for rules, day in displaced:
             if self._with_remedies and (moved := self._ledger.in_some_room(rules, day)):
                 self._give(rules, moved)
 
+    def _force_in(self, rules: CourseRules, day: PlannedDay) -> list[tuple[CourseRules, PlannedDay]]:
+        """Give a room to a day that a course must keep, and return the others' days that make way."""
+        if moved := self._ledger.in_some_room(rules, day):
+            self._give(rules, moved)
+            return []
+        for room in rules.rooms_on(day.date, day.lengths):
+            wanted = day._replace(room=room)
+            needed = rules.load_of([wanted]).keys()
+            rivals = [
+                (other, each)
+                for other in reversed(self._courses)
+                for each in self.days[other.course.number]
+                if each.date == day.date
+                and not other.must_keep(day.date)
+                and needed & other.load_of([each]).keys()
+            ]
+            for count, rival in enumerate(rivals, 1):
+                self._take_away(*rival)
+                if self._ledger.fits(rules, wanted):
+                    self._give(rules, wanted)
+                    return rivals[:count][::-1]
+            for rival in rivals:
+                self._give(*rival)
+        return []
+
+    def _take_away(self, rules: CourseRules, day: PlannedDay) -> None:
+        """Take a day out of a course's, and give back its minutes."""
+        self.days[rules.course.number].remove(day)
+        self._ledger.release(rules, [day])
+
     def _give(self, rules: CourseRules, day: PlannedDay) -> None:
         """Add a day to a course's, and book its minutes."""
         days = self.days[rules.course.number]
         days.append(day)
         days.sort(key=lambda each: each.date)
-        self._ledger.take(rules, [day])
+        self._ledger.book(rules, [day])
 
     def _complete(self, rules: CourseRules) -> None:
         """Give a course a later start if it needs one, or else dates for what it has lost or is owed."""
@@ -92,13 +122,15 @@ class _SimpleRule:
             return
         self._ledger.release(rules, kept)
         if must_wait or not has_start:
-            days = self._later_start(rules, max(earliest, start or date.min))
+            days = self._ledger.first_start(
+                rules, max(earliest, start or date.min), self._dates_of_other_courses(rules)
+            )
         else:
             days = self._made_up(rules, kept, allows_second=False)
             course = with_days(self._snapshot, rules.course, days)
             if self._with_remedies and self._snapshot.centre.days_over_limit(course):
                 days = self._made_up(rules, kept, allows_second=True)
-        self._ledger.take(rules, days)
+        self._ledger.book(rules, days)
         self.days[rules.course.number] = days
 
     def _dates_of_other_courses(self, rules: CourseRules) -> set[date]:
@@ -111,16 +143,6 @@ class _SimpleRule:
                 if not would_wait:
                     dates |= {day.date for day in self.days[course.number]}
         return dates
-
-    def _later_start(self, rules: CourseRules, first: date) -> list[PlannedDay]:
-        """A course's days from the first start that fits; or none."""
-        taken = self._dates_of_other_courses(rules)
-        for days in rules.starts_from(first):
-            if taken.isdisjoint(day.date for day in days) and (
-                placed := self._ledger.in_one_room(rules, days)
-            ):
-                return placed
-        return []
 
     def _most_sessions(self, rules: CourseRules, day: date, allows_second: bool) -> int:
         """The most sessions that a course may have on a date. Without remedies, none before its end."""
@@ -178,7 +200,11 @@ def _breaks_a_bar(rules: CourseRules, days: Sequence[PlannedDay]) -> bool:
 
 
 def apply_simple_rule(capacity: Capacity, courses: Sequence[CourseRules], with_remedies: bool) -> RuleResult:
-    """Each course's days under the simple rule. Without remedies, lost sessions are only added at the end."""
+    """Each course's days under the simple rule.
+
+    The remedies are another room, a closed day and a second session. Without them, lost sessions are only
+    added at the end.
+    """
     held: set[int] = set()
     while True:
         rule = _SimpleRule(capacity, courses, held, with_remedies)

@@ -13,9 +13,10 @@ from . import explaining
 from .capacity import Capacity
 from .checker import Promises, check
 from .choices import Choices, as_it_stands, later_plans, plans_by_room
-from .course_rules import ONE_DAY, CourseRules, rules_of_all
-from .openings import check_start_may_move, gain_sentence, sooner_starts
+from .course_rules import ONE_DAY, CourseRules, check_start_may_move, rules_of_all
+from .openings import sooner_starts
 from .outcomes import has_new_dates, outcome_of
+from .planned_days import changes_to
 from .search import Aim, search
 
 _SOONER_STARTS = 20  # that the urgent course is offered
@@ -70,13 +71,13 @@ def make_room(
     first = today + timedelta(notice)
     others = [_other_choices(snapshot, rules, first, last) for rules in courses if rules is not urgent]
     result = search(capacity, [own, *others], list(Aim), seconds)
-    changes = explaining.changes_to(snapshot, result.days)
+    changes = changes_to(snapshot, result.days)
     check(snapshot, changes, Promises(barred, {course.number}))
 
     def reason(change: CourseChange) -> str:
         """Why a course changes."""
         if change.before == course:
-            return gain_sentence(change, today)
+            return explaining.gain_sentence(change, today)
         if not has_new_dates(change):
             return f"This makes space for {course.title}, and changes no date."
         return (
@@ -90,17 +91,16 @@ def make_room(
         state = "has no start" if placed.status == WAITING else f"is {explaining.timeliness(placed, today)}"
         warnings.insert(
             0,
-            f"NOT MENDED, for staff to decide: {course.title} still {state}. It is ready on {course.ready}. "
+            f"{explaining.NOT_MENDED} {course.title} still {state}. It is ready on {course.ready}. "
             "No course under way is interrupted for it, and nobody is made late at a greater cost.",
         )
     outcome = outcome_of(explaining.THIS_PROPOSAL, snapshot, snapshot, changes)
-    bound = min(result.cost_bound, outcome.cost)
     return snapshot.proposal(
         "Room for an urgent course",
         changes,
         warnings=tuple(warnings),
-        notes=(explaining.certainty_note(result, outcome.cost, bound),),
+        notes=(explaining.certainty_note(result, outcome.cost),),
         reasons=tuple(map(reason, changes)),
         outcomes=(outcome, outcome_of(explaining.DOING_NOTHING, snapshot, snapshot, ())),
-        bound=bound,
+        bound=result.bound_for(outcome.cost),
     )

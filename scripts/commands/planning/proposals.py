@@ -24,7 +24,8 @@ from .schedule import (
 if TYPE_CHECKING:
     from pt_planner import Proposal, Schedule
 
-_CALL_LIST = "telephone.html"
+# The library's defaults, which `--help` shows without importing it.
+_NOTICE_DAYS = 1
 _SECONDS = 6.0
 
 Keep = Annotated[
@@ -62,7 +63,7 @@ def _run(stored: "Schedule", propose: Callable[[], "Proposal"], answer: _Answer)
     if answer.only and not answer.apply:
         raise InputError("--only chooses whose changes to make; add --apply", "only")
     if answer.out:
-        check_outputs([answer.out / _CALL_LIST], answer.force)
+        check_outputs([answer.out / view.CALL_LIST_FILE], answer.force)
     proposal = propose()
     change = stored.accept(proposal, only=answer.only or None, reason=answer.reason) if answer.apply else None
     accepted = {detail.label for detail in change.details} if change else None
@@ -71,14 +72,16 @@ def _run(stored: "Schedule", propose: Callable[[], "Proposal"], answer: _Answer)
         document.add(
             *view.checks([warning for warning in change.warnings if warning not in proposal.warnings])
         )
-    with writing_outputs_first(answer.out, {_CALL_LIST: view.call_list(proposal, accepted)}, private=True):
+    with writing_outputs_first(
+        answer.out, {view.CALL_LIST_FILE: view.call_list(proposal, accepted)}, private=True
+    ):
         show_proposal(proposal, document, change, answer.as_json)
 
 
 def openings(
     file: File,
     today: Today,
-    notice: Notice = 1,
+    notice: Notice = _NOTICE_DAYS,
     on_time: Annotated[
         bool, typer.Option("--on-time", help="Bring forward those who are on time too.")
     ] = False,
@@ -118,7 +121,7 @@ def outage(
         typer.Option(metavar="FROM TO", help="Its times on each day.", show_default="whole days"),
     ] = None,
     ended: Annotated[
-        bool, typer.Option("--ended", help="Only record that it works again from today on.")
+        bool, typer.Option("--ended", help="Record at once that it works again from today on.")
     ] = False,
     keep: Keep = None,
     apply: Apply = False,
@@ -135,8 +138,11 @@ def outage(
 
     stored = open_schedule(file, by)
     if ended:
-        if first or last or hours:
-            raise InputError("--ended takes no days or hours; give --today as the day of the repair", "ended")
+        if first or last or hours or keep or only or out:
+            raise InputError(
+                "--ended proposes nothing; give only what was down, and --today as the day of the repair",
+                "ended",
+            )
         show_change(stored.end_outage(today, room=room, resource=resource, beam=beam, reason=reason), as_json)
         return
     first_day = first or today
@@ -184,7 +190,7 @@ def urgent(
     label: Label,
     today: Today,
     course: CourseName = None,
-    notice: Notice = 1,
+    notice: Notice = _NOTICE_DAYS,
     keep: Keep = None,
     apply: Apply = False,
     only: Only = None,
@@ -211,7 +217,7 @@ def slip(
     ready: Annotated[str, typer.Option(metavar="DATE", help="The first day on which they can now start.")],
     today: Today,
     course: CourseName = None,
-    notice: Notice = 1,
+    notice: Notice = _NOTICE_DAYS,
     keep: Keep = None,
     apply: Apply = False,
     only: Only = None,

@@ -9,6 +9,7 @@ from pt_planner.facade import CourseChange, day_in_words, first_day_changed, has
 from ...render.document import Block, Bullets, Cell, Document, Heading, Lead, Number, Paragraph, Table
 from .changes import checks
 
+CALL_LIST_FILE = "telephone.html"
 ADVICE_ONLY = "This is advice. It decides nothing about anyone's care, and computes no dose."
 
 # By field of an outcome. The first three are always shown, and the others unless they are 0 throughout.
@@ -36,15 +37,14 @@ def in_brief(proposal: Proposal) -> str:
     sentences = [f"{proposal.summary}.", f"It gives {counted(own.patients, 'patient')} new dates"]
     sentences[-1] += f", and {own.room_changes:,} only another room." if own.room_changes else "."
     gains = {
-        "day late": other.days_late - own.days_late,
-        "day past a limit": other.days_over_limit - own.days_over_limit,
+        "late": other.days_late - own.days_late,
+        "past a limit": other.days_over_limit - own.days_over_limit,
     }
-    phrases = [
-        f"{abs(days):,} {'fewer' if days > 0 else 'more'} "
-        f"{noun if abs(days) == 1 else noun.replace('day', 'days')}"
-        for noun, days in gains.items()
-        if days
-    ]
+    phrases = []
+    for words, days in gains.items():
+        if days:
+            noun = "fewer day" if days > 0 else "more day"
+            phrases.append(f"{counted(abs(days), noun)} {words}")
     if phrases:
         sentences.append(f"Against {other.name}, that is {' and '.join(phrases)}.")
     return " ".join(sentences)

@@ -339,6 +339,37 @@ def test_a_patients_page_changes_their_course_and_erases_them(tab, tmp_path):
 
 
 @pytest.mark.slow
+def test_an_opening_is_offered_and_an_outage_is_recovered_from_and_undone(tab):
+    tab.open_example()
+    tab.go("Patients")
+    tab.choose("A current patient", "X1043")
+    tab.tab("Stop")
+    tab.type("The reason", "referred back")
+    tab.press("Stop the course")
+    tab.sees("Proposed: Starts brought forward")
+    tab.press("See the proposal")
+    tab.choose("Accept only these patients", "X1053")
+    tab.page.keyboard.press("Escape")
+    tab.press("Accept")
+    tab.sees("Not yet accepted: X1075")
+
+    tab.choose("What has happened", "A room, a resource")
+    tab.choose("What is down", "gantry-1")
+    tab.date("First day", "2027-03-03")
+    tab.date("Last day, if later", "2027-03-04")
+    tab.press("Propose")
+    tab.sees("PAST THEIR LIMIT")
+    assert not JARGON.search(tab.text())
+    tab.main.get_by_role("button", name="Accept", exact=True).dblclick()
+    tab.sees("Recorded: gantry-1 is down")
+    calls = tab.download("Download it as a page").decode()
+    assert "These changes are in the schedule" in calls and "X0995" in calls
+    tab.press("Undo my last change", tab.side)
+    tab.sees("Undone: Recovery")
+    assert "Recorded:" not in tab.text()
+
+
+@pytest.mark.slow
 def test_no_button_is_cut_off_in_a_narrow_window_and_the_example_says_what_it_is(tab):
     tab.open_example()
     tab.page.set_viewport_size({"width": 900, "height": 768})

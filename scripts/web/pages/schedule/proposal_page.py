@@ -7,7 +7,7 @@ import streamlit as st
 
 from pt_gym.common.errors import InputError
 from pt_planner import ScheduledCourse
-from pt_planner.facade import course_in_words
+from pt_planner.facade import NOTICE_DAYS, course_in_words
 
 from ....render.html import html_page
 from ....views.schedule import proposals as view
@@ -32,7 +32,6 @@ from .questions import (
 )
 from .shared import today_field
 
-_NOTICE = 1  # days, until the user gives others
 _NOTHING_FOUND = {
     OPENING: "Nobody who is late or waiting can use the opening. Someone who is on time might.",
     RECOVERY: "No date was found for what is owed.",
@@ -91,7 +90,7 @@ def _draw_fields(workspace: Workspace, event: str) -> None:
     if event == SLIP:
         stored_field(workspace, "slip-ready", date_input("Now ready on", width=150))
     if event in (OPENING, URGENT, SLIP):
-        stored_field(workspace, "notice", number_input("Days of notice", width=120), _NOTICE)
+        stored_field(workspace, "notice", number_input("Days of notice", width=120), NOTICE_DAYS)
     if event == OPENING:
         stored_field(workspace, "on-time", checkbox("Also those who are on time"), False)
 
@@ -109,7 +108,7 @@ def _question(workspace: Workspace, event: str) -> Question:
     if event == SLIP:
         options["ready"] = required(form.get("slip-ready"), "“Now ready on”")
     if event in (OPENING, URGENT, SLIP):
-        options["notice"] = required(form.get("notice", _NOTICE), "the notice")
+        options["notice"] = required(form.get("notice", NOTICE_DAYS), "the notice")
     if event == OPENING:
         options["on_time"] = form.get("on-time", False)
     return Question(event, workspace.today, course, options)
@@ -176,7 +175,7 @@ def _draw_buttons(workspace: Workspace, question: Question, answer: Answer) -> N
             button(workspace, "accept", "Record the outage", accept, error_area, type="primary")
         if proposal.changes:
             button(workspace, "print-calls", "Print the list", lambda: send_to_print(workspace, page()))
-            download(workspace, "save-calls", "Download it as a page", "telephone.html", page)
+            download(workspace, "save-calls", "Download it as a page", view.CALL_LIST_FILE, page)
     if accepted is not None:
         still = f" Not yet accepted: {', '.join(left)}." if left else ""
         say(f"Accepted, and in the schedule.{still}", "warning" if left else "done")

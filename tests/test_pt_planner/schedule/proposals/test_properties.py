@@ -53,8 +53,11 @@ def proposal_for(schedule, event, today, keep):
             day(today + first), day(today + first + days), day(today), hours=hours, keep=keep, **subject
         )
     courses = [course for course in schedule.courses() if course.is_unfinished(day(today))]
-    with contextlib.suppress(pt_gym.InputError, ZeroDivisionError, IndexError):
-        course = courses[details[0] % len(courses)]
+    courses = [course for course in courses if kind != "missed" or course.to_come(day(today))]
+    if not courses:
+        return None
+    course = courses[details[0] % len(courses)]
+    with contextlib.suppress(pt_gym.InputError):
         if kind == "missed":
             schedule.mark(course, course.to_come(day(today))[0].date, day(today))
             return schedule.recovery(day(today), keep=keep)
