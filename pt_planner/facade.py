@@ -25,8 +25,8 @@ from .schedule.exchange.exporting import FILE_NAMES as EXPORT_NAMES
 from .schedule.exchange.importing import Differences, import_outline
 from .schedule.interactive import InteractiveSchedule
 from .schedule.outlook import LastWeek, Outlook, outlook
-from .schedule.proposals.explaining import first_day_changed
-from .schedule.proposals.openings import NOTICE_DAYS
+from .schedule.proposals.events.explaining import first_day_changed
+from .schedule.proposals.events.openings import NOTICE_DAYS
 from .schedule.proposals.outcomes import has_new_dates
 from .schedule.records import (
     BOOKED,

@@ -122,6 +122,8 @@ def accept(
             )
         return accepted
     snapshot = Snapshot.read(connection, proposal.today)
+    if proposal.reasons:  # leave out what was accepted of it before
+        changes = [change for change in changes if change.after not in snapshot.courses]
     has_new_outage = proposal._outages not in (None, snapshot.centre.outages)
     if proposal._outages is not None:
         snapshot = snapshot.with_outages(proposal._outages)
@@ -260,6 +262,10 @@ def undo(connection: Connection, number: int, user: str, today: date, reason: st
     version = centres.centre_after(connection, number)
     earlier = centres.centre_after(connection, number - 1)
     if version.outages != earlier.outages and not version.renamed:
+        if later_part := history.later_part(connection, number):
+            raise _refuse_undo(
+                change, f"change {later_part} has accepted more of its proposal; undo that first"
+            )
         snapshot = snapshot.with_outages(_outages_undone(change, snapshot, version.outages, earlier.outages))
     elif version.change == number:
         current = centres.current_centre(connection)

@@ -10,7 +10,7 @@ from pt_planner.booking_tables.session_cells import dates_cell, minutes_cell
 
 from .records import BOOKED, CANCELLED, DELIVERED, MISSED, CourseChange, ScheduledCourse
 
-_MOST_DATES_IN_FULL = 2
+_MOST_DATES_IN_FULL = 5
 _MOST_NAMED = 10
 
 # The fields whose old and new values are simply named.
@@ -45,7 +45,8 @@ def dates_in_words(days: Iterable[date]) -> str:
     distinct = sorted(set(days))
     if len(distinct) > _MOST_DATES_IN_FULL:
         return dates_cell(distinct)
-    return " and ".join(map(day_in_words, distinct))
+    words = [day_in_words(day) for day in distinct]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def first_few(titles: Sequence[str]) -> str:
@@ -96,8 +97,11 @@ def _date_phrases(before: ScheduledCourse, after: ScheduledCourse, today: date) 
     new = Counter(session.date for session in after.treatments)
     missed = Counter(each.date for each in after.sessions if each.status == MISSED)
     missed -= Counter(each.date for each in before.sessions if each.status == MISSED)
-    if missed:
-        yield f"{'missed' if max(missed) < today else 'misses'} {dates_in_words(missed)}"
+    verb = "missed" if max(missed, default=today) < today else "misses"
+    if whole_days := [day for day in missed if day not in new]:
+        yield f"{verb} {dates_in_words(whole_days)}"
+    if part_days := [day for day in missed if day in new]:
+        yield f"{verb} only part of the sessions on {dates_in_words(part_days)}"
     if before.start and after.start and before.start != after.start:
         yield f"starts on {day_in_words(after.start)}, {_days_later(before.start, after.start)}"
     else:
@@ -159,6 +163,7 @@ def _field_phrases(before: ScheduledCourse, after: ScheduledCourse) -> Iterator[
             yield f"{words} {'none' if new is None else new}" + ("" if old is None else f", not {old}")
     for name, words in _UNQUOTED_FIELDS.items():
         is_implied = name in ("reason", "assumed") and before.status != after.status
+        is_implied |= name == "assumed" and before.ready != after.ready
         if getattr(before, name) != getattr(after, name) and not is_implied:
             yield f"a change in {words}"
 

@@ -18,6 +18,7 @@ RESOURCE = "resource"
 BEAM = "beam"
 
 _MOST_DAYS = 92
+_DAYS_KEPT = 60  # after its end, in which sessions that an outage has ruled out are still named
 
 Span = tuple[int, int]  # a beginning and an end, in minutes after midnight
 
@@ -109,9 +110,19 @@ def checked_outage(subject: tuple[str, str], first: Any, last: Any, hours: Any, 
     return Outage(*subject, first_day, last_day, None if hours is None else _checked_hours(hours))
 
 
+def _recent(outages: Sequence[Outage], today: date) -> list[Outage]:
+    """The outages that are not long over."""
+    return [outage for outage in outages if (today - outage.last).days <= _DAYS_KEPT]
+
+
+def first_recent_day(outages: Sequence[Outage], today: date) -> date:
+    """The day on which the first outage that is not long over began; or today, if none has begun."""
+    return min([today, *(outage.first for outage in _recent(outages, today))])
+
+
 def with_outage(outages: Sequence[Outage], new: Outage, today: date) -> tuple[Outage, ...]:
-    """The outages that are not over, with a new one unless it is among them."""
-    return tuple(dict.fromkeys([*(outage for outage in outages if outage.last >= today), new]))
+    """The outages that are not long over, with a new one unless it is among them."""
+    return tuple(dict.fromkeys([*_recent(outages, today), new]))
 
 
 def ended(outages: Sequence[Outage], subject: tuple[str, str], day: date) -> tuple[Outage, ...]:

@@ -33,12 +33,13 @@ from .editing.publishing import day_timetable
 from .editing.referrals import book_referrals
 from .editing.remainders import Remainder, with_remainder
 from .exchange import exporting, importing
-from .outages import Outage, checked_outage, checked_subject, ended, subject_in_words
-from .proposals.openings import NOTICE_DAYS, openings
-from .proposals.recovery import recovery
+from .outages import Outage, checked_outage, checked_subject
+from .proposals.events.openings import NOTICE_DAYS, openings
+from .proposals.events.recovery import recovery
+from .proposals.events.repair import repair
+from .proposals.events.slip import slip
+from .proposals.events.urgent import make_room
 from .proposals.search import SEARCH_SECONDS
-from .proposals.slip import slip
-from .proposals.urgent import make_room
 from .records import CREATION, ERASURE, MISSED, Change, Proposal, ScheduledCourse
 from .schedule_warnings import schedule_warnings
 from .snapshot import Snapshot
@@ -519,7 +520,8 @@ class Schedule:
             keep: The labels of the patients whose dates must not change.
             seconds: The time limit of the search.
         """
-        snapshot = self._snapshot(today)
+        with self._database.reading() as connection:
+            snapshot = Snapshot.read(connection, date_argument("today", today), date_argument("first", first))
         subject = checked_subject(snapshot.problem, room, resource, beam)
         outage = checked_outage(subject, first, last, hours, snapshot.today)
         return recovery(snapshot, outage, self._barred(keep), checked_seconds(seconds))
@@ -531,19 +533,14 @@ class Schedule:
         room: str | None = None,
         resource: str | None = None,
         beam: bool = False,
-        reason: str = "",
-    ) -> Change:
-        """Record that a room, a resource or the beam works again from today on. No session moves."""
-        day = date_argument("today", today)
-        with self._database.writing() as connection:
-            snapshot = Snapshot.read(connection, day)
-            subject = checked_subject(snapshot.problem, room, resource, beam)
-            name = subject_in_words(subject[1])
-            outages = ended(snapshot.centre.outages, subject, day)
-            if outages == snapshot.centre.outages:
-                raise InputError(f"{name} has no outage on {day}; undo one that is still to come", subject[0])
-            metadata = self._metadata(day, f"Ended the outage of {name}", reason)
-            return committing.commit(connection, snapshot.with_outages(outages), metadata, ())
+        keep: Iterable[str] = (),
+    ) -> Proposal:
+        """Propose who has a lost session back, now that a room, a resource or the beam works again.
+
+        Accepting it ends the outage from today on. The keywords are as for `outage`.
+        """
+        snapshot = self._snapshot(today)
+        return repair(snapshot, checked_subject(snapshot.problem, room, resource, beam), self._barred(keep))
 
     def recovery(
         self, today: DateLike, *, keep: Iterable[str] = (), seconds: float = SEARCH_SECONDS

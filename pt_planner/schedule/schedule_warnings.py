@@ -9,7 +9,8 @@ from pt_gym.common.argument_checks import counted
 
 from .centre import DatedCentre
 from .descriptions import dates_in_words
-from .records import MISSED, CourseChange, ScheduledCourse, ScheduledSession
+from .outages import first_recent_day, minutes_outside
+from .records import MISSED, PLANNED, CourseChange, ScheduledCourse, ScheduledSession
 from .snapshot import Snapshot
 
 
@@ -41,6 +42,40 @@ def _impossible_session_warnings(snapshot: Snapshot, courses: Iterable[Scheduled
         f"These planned sessions do not fit, since {obstacle}: {'; '.join(sessions)}."
         for obstacle, sessions in named.items()
     ]
+
+
+def undelivered_warnings(snapshot: Snapshot) -> list[str]:
+    """A warning of the past sessions that count as delivered, though they lay in an outage; or none."""
+    centre = snapshot.centre
+    first = first_recent_day(centre.outages, snapshot.today)
+    if first >= snapshot.today:
+        return []
+    named = []
+    for course in (*snapshot.ended, *snapshot.courses):
+        past = [
+            each for each in course.sessions if each.status == PLANNED and first <= each.date < snapshot.today
+        ]
+        if days := {session.date for session in past if _was_ruled_out(centre, course, session)}:
+            named.append(f"{course.title} on {dates_in_words(days)}")
+    warning = (
+        "These sessions COUNT AS DELIVERED, though they were planned in an outage; mark each as missed or as "
+        f"delivered: {'; '.join(named)}."
+    )
+    return [warning] if named else []
+
+
+def _was_ruled_out(centre: DatedCentre, course: ScheduledCourse, session: ScheduledSession) -> bool:
+    """Whether an outage took a session's published time, or else all of its day."""
+    categories = {category.name for category in centre.problem.categories}
+    if session.room not in centre.room_indices or course.category not in categories:
+        return False
+    room = centre.room_indices[session.room]
+    spans = centre.outages_for(course, room, session.date)
+    if session.time is not None:
+        return minutes_outside(spans, session.time, session.time + session.minutes) < session.minutes
+    return bool(spans) and not all(
+        centre.limit(facility, session.date) for facility in (room, *centre.uses(course))
+    )
 
 
 def _overbooking_warnings(snapshot: Snapshot, cells: Iterable[tuple[int, date]]) -> list[str]:
@@ -125,6 +160,7 @@ def _order_warnings(snapshot: Snapshot, courses: Iterable[ScheduledCourse]) -> l
 def schedule_warnings(snapshot: Snapshot) -> list[str]:
     """Warnings of all that does not fit from today on: sessions, days, prolongations, order and times."""
     return [
+        *undelivered_warnings(snapshot),
         *_impossible_session_warnings(snapshot, snapshot.unfinished),
         *_overbooking_warnings(snapshot, snapshot.load),
         *_prolongation_warnings(snapshot, snapshot.unfinished),

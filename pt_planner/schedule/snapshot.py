@@ -17,9 +17,14 @@ from pt_planner.booking.booking_calendar import BookingCalendar, calendar_for
 from pt_planner.booking_tables.reading import Entry
 
 from .centre import DatedCentre, Load, dated_centre
-from .outages import Outage
+from .outages import Outage, first_recent_day
 from .records import CourseChange, Proposal, ScheduledCourse
 from .storage import centres, courses, history
+
+
+def _is_current(course: ScheduledCourse, today: date) -> bool:
+    """Whether a course has a fraction from today on, or is owed one."""
+    return bool(course.owed) or (course.last_day or date.min) >= today
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class Snapshot:
         courses: Those that have a session from today on, or are owed one.
         revision: The number of the last change.
         identity: What tells the schedule from any other.
+        ended: The courses that have ended since a recent outage began.
     """
 
     centre: DatedCentre
@@ -39,15 +45,19 @@ class Snapshot:
     courses: tuple[ScheduledCourse, ...]
     revision: int
     identity: str
+    ended: tuple[ScheduledCourse, ...] = ()
 
     @classmethod
-    def read(cls, connection: Connection, today: date) -> Snapshot:
-        """The schedule in a database, from today on."""
+    def read(cls, connection: Connection, today: date, since: date | None = None) -> Snapshot:
+        """The schedule in a database, from today on. `since` is the first day of any outage that is new."""
         revision = history.revision(connection)
         version = centres.current_centre(connection)
         centre = dated_centre(version.text, today, version.outages)
-        current = tuple(courses.courses_since(connection, today))
-        return cls(centre, today, current, revision, history.identity(connection))
+        first = min(since or today, first_recent_day(version.outages, today))
+        recent = courses.courses_since(connection, first)
+        current = tuple(course for course in recent if first == today or _is_current(course, today))
+        ended = tuple(course for course in recent if first < today and not _is_current(course, today))
+        return cls(centre, today, current, revision, history.identity(connection), ended)
 
     @property
     def problem(self) -> BookingProblem:
@@ -87,7 +97,7 @@ class Snapshot:
         replaced = {change.before.number for change in changes if change.before}
         kept = [course for course in self.courses if course.number not in replaced]
         changed = [change.after for change in changes if change.after]
-        current = [each for each in changed if each.owed or (each.last_day or date.min) >= self.today]
+        current = [each for each in changed if _is_current(each, self.today)]
         return replace(self, courses=(*kept, *current))
 
     def with_outages(self, outages: tuple[Outage, ...]) -> Snapshot:

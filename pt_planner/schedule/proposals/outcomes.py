@@ -26,10 +26,11 @@ def _added_days_over_limit(
 ) -> int:
     """The days that a change adds past a course's limit. With `last_day`, it ends on that day.
 
-    They are never below 0, or starting a course with gaps of its own anew would count as a gain.
+    With a new start they are at least 0, or closing a course's own gaps would count as a gain.
     """
     centre = snapshot.centre
-    return max(centre.days_over_limit(after, last_day) - centre.days_over_limit(before), 0)
+    days = centre.days_over_limit(after, last_day) - centre.days_over_limit(before)
+    return days if after.start == before.start else max(days, 0)
 
 
 def added_cost(

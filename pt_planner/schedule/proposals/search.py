@@ -27,19 +27,20 @@ class Aim(Enum):
     """Something that the search lowers."""
 
     COST = auto()  # of days late, and of days past the limits on prolongation
+    URGENT_PAUSES = auto()  # of urgent courses under way, which the starting solution does not pause
     PATIENTS = auto()  # whose dates change
-    URGENT_PAUSES = auto()  # the courses of urgent categories that are under way and change their dates
     ROOM_CHANGES = auto()  # on days that are not disrupted
     DELAY = auto()  # the days by which starts move later, less those by which they move sooner
     OVERTIME = auto()
-    BURDEN = auto()  # days of prolongation, second sessions and days in another room
+    BURDEN = auto()  # other urgent pauses, days of prolongation, second sessions and days in another room
 
 
 SEARCH_SECONDS = 6.0  # unless the user gives others
-_TIME_SHARES = {Aim.COST: 10, Aim.PATIENTS: 4}  # any other aim has 1
+_TIME_SHARES = {Aim.COST: 10, Aim.URGENT_PAUSES: 3, Aim.PATIENTS: 4}  # any other aim has 1
 _TIE_BREAKS = (Aim.PATIENTS, Aim.ROOM_CHANGES)
 
 # What each part of `Aim.BURDEN` weighs.
+_URGENT_PAUSE_WEIGHT = 20
 _LATER_END_WEIGHT = 3
 _SECOND_SESSION_WEIGHT = 2
 _OTHER_ROOM_WEIGHT = 1
@@ -192,7 +193,9 @@ class _Model:
             variables.append(self._add_make_ups(course, make_ups, common))
         self.programme.constrain(dict.fromkeys(variables, 1), 1, 1)
         if rules.is_urgent and rules.has_begun:
-            self.aims[Aim.URGENT_PAUSES].update(course.is_changed)
+            aim = Aim.BURDEN if changes_dates(rules, plans[0]) else Aim.URGENT_PAUSES
+            for variable in course.is_changed:
+                self.aims[aim][variable] += _URGENT_PAUSE_WEIGHT
         if has_choice and not rules.has_begun:
             self.aims[Aim.DELAY].update(course.start)
         return course

@@ -80,6 +80,16 @@ def number_of_token(connection: Connection, token: str) -> int | None:
     return row[0] if row else None
 
 
+def later_part(connection: Connection, number: int) -> int | None:
+    """The last change that accepted more of the proposal which this change accepted, and is not undone."""
+    (token,) = connection.execute("SELECT token FROM change WHERE number = ?", (number,)).fetchone()
+    query = (
+        "SELECT max(number) FROM change WHERE number > ? AND instr(token, ?) = 1 "
+        "AND NOT EXISTS (SELECT 1 FROM change AS undo WHERE undo.undoes = change.number)"
+    )
+    return connection.execute(query, (number, token.split()[0])).fetchone()[0]
+
+
 def kind_of(connection: Connection, number: int) -> str:
     """The kind of a change."""
     return connection.execute("SELECT kind FROM change WHERE number = ?", (number,)).fetchone()[0]

@@ -17,7 +17,6 @@ from .schedule import (
     Reason,
     chosen_course,
     open_schedule,
-    show_change,
     show_proposal,
 )
 
@@ -121,7 +120,7 @@ def outage(
         typer.Option(metavar="FROM TO", help="Its times on each day.", show_default="whole days"),
     ] = None,
     ended: Annotated[
-        bool, typer.Option("--ended", help="Record at once that it works again from today on.")
+        bool, typer.Option("--ended", help="It works again from today on: give sessions back.")
     ] = False,
     keep: Keep = None,
     apply: Apply = False,
@@ -137,17 +136,13 @@ def outage(
     from pt_gym.common.errors import InputError
 
     stored = open_schedule(file, by)
-    if ended:
-        if first or last or hours or keep or only or out:
-            raise InputError(
-                "--ended proposes nothing; give only what was down, and --today as the day of the repair",
-                "ended",
-            )
-        show_change(stored.end_outage(today, room=room, resource=resource, beam=beam, reason=reason), as_json)
-        return
+    if ended and (first or last or hours):
+        raise InputError("--ended takes no days or hours; give --today as the day of the repair", "ended")
     first_day = first or today
 
     def propose() -> "Proposal":
+        if ended:
+            return stored.end_outage(today, room=room, resource=resource, beam=beam, keep=keep or ())
         return stored.outage(
             first_day,
             last or first_day,

@@ -80,7 +80,7 @@ def show_proposal(proposal: "Proposal", document: Document, change: "Change | No
         show(document)
     if change:
         note(f"Saved as change {change.number}.")
-    elif proposal.changes:
+    elif proposal.changes or proposal._outages is not None:
         note("Nothing is changed. Add --apply to make these changes.")
 
 

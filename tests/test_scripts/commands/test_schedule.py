@@ -63,7 +63,7 @@ def test_an_outage_is_shown_then_applied_then_ended(cli, schedule):
     assert cli(*outage, "--only", "P").code == 2
     assert "P (long): in B on" in cli(*outage, "--apply", "--out", "calls").out
     assert "These changes are in the schedule" in Path("calls/telephone.html").read_text(encoding="utf-8")
-    cli("schedule", "outage", "s", "--room", "A", "--ended", "--today", day(2))
+    cli("schedule", "outage", "s", "--room", "A", "--ended", "--today", day(2), "--apply")
     assert schedule.outages[0].last == day(1)
 
 

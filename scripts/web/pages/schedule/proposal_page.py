@@ -24,6 +24,7 @@ from .questions import (
     OPENING,
     OUTAGE,
     RECOVERY,
+    REPAIR,
     SLIP,
     URGENT,
     Answer,
@@ -115,11 +116,11 @@ def _question(workspace: Workspace, event: str) -> Question:
 
 
 def _draw_outages(workspace: Workspace) -> None:
-    """List the recorded outages that are not over, each with a button that ends it if it has begun."""
+    """List the recorded outages that are not over, each with a button for its repair if it has begun."""
     today = workspace.today
 
     def end(keywords: dict[str, Any]) -> None:
-        workspace.record(workspace.for_changing().end_outage(today, **keywords))
+        ask(workspace, Question(REPAIR, today, options=keywords))
 
     for index, outage in enumerate(workspace.snapshot.centre.outages):
         if outage.last >= today:
@@ -139,6 +140,9 @@ def _accepted_labels(answer: Answer) -> set[str] | None:
 
 def _accept(workspace: Workspace, question: Question, answer: Answer) -> None:
     """Accept a proposal for the chosen patients, or else for all who are left."""
+    job = workspace.jobs.latest.get(PROPOSAL)
+    if not job or job.result is not answer:
+        raise InputError("another proposal has just been asked for; look at that one", "proposal")
     if question.today != workspace.today:
         raise InputError(f"this was proposed on {question.today}; ask again", "proposal")
     left = {change.course.label for change in answer.proposal.changes} - (_accepted_labels(answer) or set())
@@ -171,8 +175,8 @@ def _draw_buttons(workspace: Workspace, question: Question, answer: Answer) -> N
             widget = multiple_choice("Accept only these patients", left, placeholder="Everyone", width=300)
             _draw_labels_field(workspace, "only", widget)
             button(workspace, "accept", "Accept", accept, error_area, type="primary")
-        elif question.event == OUTAGE and accepted is None:
-            button(workspace, "accept", "Record the outage", accept, error_area, type="primary")
+        elif question.listed_event == OUTAGE and accepted is None:
+            button(workspace, "accept", "Record it", accept, error_area, type="primary")
         if proposal.changes:
             button(workspace, "print-calls", "Print the list", lambda: send_to_print(workspace, page()))
             download(workspace, "save-calls", "Download it as a page", view.CALL_LIST_FILE, page)
@@ -239,5 +243,5 @@ def draw(workspace: Workspace) -> None:
         )
     job = workspace.jobs.latest.get(PROPOSAL)
     with st.container():
-        if job and job.inputs.event == event and follow_job(workspace, job):
+        if job and job.inputs.listed_event == event and follow_job(workspace, job):
             _draw_answer(workspace, job.inputs, job.result)

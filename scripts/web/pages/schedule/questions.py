@@ -13,6 +13,7 @@ RECOVERY = "recovery"
 OPENING = "opening"
 URGENT = "urgent"
 SLIP = "slip"
+REPAIR = "repair"  # which is asked about beside a recorded outage
 EVENTS = {
     OUTAGE: "A room, a resource or the beam is down",
     RECOVERY: "Sessions are owed, or cannot be given",
@@ -35,6 +36,11 @@ class Question:
     course: ScheduledCourse | None = None
     options: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def listed_event(self) -> str:
+        """The one of `EVENTS` under which the page shows the answer."""
+        return OUTAGE if self.event == REPAIR else self.event
+
     def proposal(self, schedule: Schedule) -> Proposal:
         """What a schedule proposes for the event."""
         calls: dict[str, Any] = {
@@ -43,6 +49,7 @@ class Question:
             OPENING: schedule.openings,
             URGENT: schedule.make_room,
             SLIP: schedule.slip,
+            REPAIR: schedule.end_outage,
         }
         course = {"course": self.course} if self.course else {}
         return calls[self.event](today=self.today, **course, **self.options)
@@ -58,7 +65,7 @@ class Answer(NamedTuple):
 def ask(workspace: Workspace, question: Question) -> None:
     """Start looking for a question's proposal."""
     schedule = workspace.schedule
-    workspace.form |= {EVENT: question.event, OFFERED_AFTER: None, "only": ()}
+    workspace.form |= {EVENT: question.listed_event, OFFERED_AFTER: None, "only": ()}
     workspace.jobs.start(
         PROPOSAL, "Looking for the best plan", question, lambda _: Answer(question.proposal(schedule), {})
     )

@@ -106,7 +106,9 @@ def test_it_is_accepted_patient_by_patient_and_names_those_whom_a_change_needs()
     assert schedule.outages == ()
     first = schedule.accept(proposal, only="Q")
     assert "A is down: P" in first.warnings[0]
-    schedule.accept(proposal, only="P")
+    schedule.accept(proposal)
+    with pytest.raises(InputError, match="has accepted more of its proposal"):
+        schedule.undo(first, MONDAY)
     assert schedule.warnings(MONDAY) == []
 
 
@@ -133,7 +135,8 @@ def test_no_referral_is_booked_into_an_outage_until_it_has_ended(outage):
     schedule.accept(schedule.outage(MONDAY, day(1), MONDAY, **outage))
     assert refer(schedule, "P", "child").booking.start == day(2)
     schedule.cancel("P", MONDAY)
-    schedule.end_outage(day(1), **{key: value for key, value in outage.items() if key != "hours"})
+    subject = {key: value for key, value in outage.items() if key != "hours"}
+    schedule.accept(schedule.end_outage(day(1), **subject))
     assert refer(schedule, "Q", "child").booking.start == day(1)
 
 
@@ -244,7 +247,41 @@ def test_no_course_is_put_after_the_one_that_follows_it():
         booking("P", 4, fractions=2, further_course="boost", fixed_start="yes"),
     )
     schedule = schedule_of(*rows)
-    with pytest.raises(InputError, match="would not end before P, course boost starts"):
+    with pytest.raises(InputError, match="P, course boost has a fixed start"):
         schedule.slip(schedule.course("P", "1"), day(2), MONDAY)
     proposal = schedule.outage(day(2), day(2), MONDAY, beam=True)
     assert "no date was found for 1 fraction of P" in proposal.warnings[0]
+
+
+def test_a_boost_slips_with_the_course_before_it():
+    schedule = schedule_of(booking("P", 1, fractions=3), booking("P", 4, fractions=2, further_course="boost"))
+    schedule.accept(schedule.slip(schedule.course("P", "1"), day(3), MONDAY))
+    assert (days_of(schedule, "P", "1"), days_of(schedule, "P", "boost")) == ([3, 4, 7], [8, 9])
+
+
+def test_an_early_repair_gives_the_lost_sessions_back():
+    schedule = schedule_of(booking("P", -3, "child"))
+    schedule.accept(schedule.outage(MONDAY, day(3), MONDAY, room="A"))
+    assert days_of(schedule, "P") == [-3, 4, 7, 8]
+    proposal = schedule.end_outage(day(1), room="A")
+    schedule.accept(proposal)
+    assert days_of(schedule, "P") == [-3, 1, 2, 4]
+    assert proposal.outcomes[0].days_over_limit == -4
+    assert [session.date for session in schedule.course("P").sessions if session.status == "missed"] == [
+        MONDAY
+    ]
+
+
+def test_a_session_that_was_left_in_an_outage_is_named_until_it_is_marked():
+    schedule = schedule_of(booking("P", -3, fractions=2))
+    schedule.accept(schedule.outage(MONDAY, MONDAY, MONDAY, room="A"), only=[])
+    for warnings in (schedule.warnings(day(4)), schedule.recovery(day(4)).warnings):
+        assert "COUNT AS DELIVERED" in warnings[0] and "P on Mon 2027-03-01" in warnings[0]
+    schedule.mark("P", MONDAY, day(4))
+    assert schedule.warnings(day(4)) == []
+
+
+def test_an_urgent_course_in_a_working_room_is_not_paused_to_spare_others_a_change():
+    rows = booking("C", -3, "child", minutes=110), *(booking(label, -3, room="B") for label in "PQR")
+    proposal = schedule_of(*rows).outage(MONDAY, MONDAY, MONDAY, room="B")
+    assert sorted(described(proposal)) == ["P", "Q", "R"]

@@ -28,7 +28,7 @@ HOURS_OUT = "08:30", "09:00"
 HOURS = st.sampled_from([None, None, HOURS_OUT, ("07:00", "08:50")])
 EVENTS = st.one_of(
     st.tuples(st.just("outage"), SUBJECTS, st.integers(0, 3), st.integers(0, 4), HOURS),
-    st.tuples(st.sampled_from(["missed", "cancel", "urgent", "slip"]), st.integers(0, 9)),
+    st.tuples(st.sampled_from(["missed", "cancel", "urgent", "slip", "repair"]), st.integers(0, 9)),
 )
 
 
@@ -64,6 +64,8 @@ def proposal_for(schedule, event, today, keep):
         if kind == "cancel":
             schedule.cancel(course, day(today))
             return schedule.openings(day(today), on_time=details[0] % 2, keep=keep)
+        if kind == "repair":
+            return schedule.end_outage(day(today), room="A", keep=keep)
         if kind == "urgent":
             return schedule.make_room(course, day(today), keep=keep)
         return schedule.slip(course, day(today + 8), day(today), keep=keep)
@@ -104,7 +106,8 @@ def test_proposals_conserve_fractions_keep_the_limits_and_are_undone_as_one(refe
         change = schedule.accept(proposal)
         for old, new, _ in proposal.changes:
             assert new.minutes == old.minutes and new.delivered(day(today)) == old.delivered(day(today))
-            assert new.owed == 0 or any("NOT MENDED" in warning for warning in proposal.warnings)
+            is_named = any("NOT MENDED" in warning for warning in proposal.warnings)
+            assert new.owed <= old.owed or is_named
             assert not old.fixed_start or new.start == old.start
         if event[0] in ("outage", "missed"):
             own, simple, _ = proposal.outcomes

@@ -8,19 +8,34 @@ from datetime import date, timedelta
 from pt_gym.common.argument_checks import counted
 from pt_planner.schedule.descriptions import dates_in_words
 from pt_planner.schedule.outages import Outage, with_outage
+from pt_planner.schedule.proposals.capacity import Capacity
+from pt_planner.schedule.proposals.checker import Promises, check
+from pt_planner.schedule.proposals.choices import (
+    Choices,
+    MakeUps,
+    Need,
+    Plan,
+    fixed_need,
+    flexible_need,
+    later_plans,
+    plan_of,
+)
+from pt_planner.schedule.proposals.course_rules import (
+    ONE_DAY,
+    CourseRules,
+    dates_from,
+    disrupted_dates,
+    rules_of_all,
+)
+from pt_planner.schedule.proposals.outcomes import added_cost, has_new_dates, outcome_of
+from pt_planner.schedule.proposals.planned_days import PlannedDay, changes_to, sessions_by_date, with_days
+from pt_planner.schedule.proposals.search import Aim, search
+from pt_planner.schedule.proposals.simple_rule import RuleResult, apply_simple_rule
 from pt_planner.schedule.records import MISSED, WAITING, CourseChange, Outcome, Proposal, ScheduledCourse
-from pt_planner.schedule.schedule_warnings import warnings_of_changes
+from pt_planner.schedule.schedule_warnings import undelivered_warnings, warnings_of_changes
 from pt_planner.schedule.snapshot import Snapshot
 
 from . import explaining
-from .capacity import Capacity
-from .checker import Promises, check
-from .choices import Choices, MakeUps, Need, Plan, fixed_need, flexible_need, later_plans, plan_of
-from .course_rules import ONE_DAY, CourseRules, dates_from, disrupted_dates, rules_of_all
-from .outcomes import added_cost, has_new_dates, outcome_of
-from .planned_days import PlannedDay, changes_to, sessions_by_date, with_days
-from .search import Aim, search
-from .simple_rule import RuleResult, apply_simple_rule
 
 SIMPLE_RULE = "the simple rule"
 AT_THE_END = "adding days at the end"
@@ -73,7 +88,14 @@ class _RecoveryChoices:
         if not rules.course.owed and all(need.rooms for need in as_planned):
             plans.append(plan_of(self._snapshot, rules, as_planned))
         is_at_risk = self._is_at_risk(rules)
-        if rules.start_may_move and (is_at_risk or rules.predecessors or simple_outcome.cost):
+        may_have_come = any(
+            day.date == self._snapshot.today and not rules.is_in_doubt(day) for day in rules.planned
+        )
+        if (
+            rules.start_may_move
+            and not may_have_come
+            and (is_at_risk or rules.predecessors or simple_outcome.cost)
+        ):
             plans += later_plans(self._snapshot, rules, self._later_starts(rules), self.disrupted)
         make_ups = self._make_ups(rules) if is_at_risk else None
         return Choices(rules, list(dict.fromkeys(plans)), first_rooms, make_ups)
@@ -188,7 +210,7 @@ class _RecoveryChoices:
         if not any(rules.rooms_on(day.date, day.lengths) for day in lost):
             return "No room can treat them then."
         if any(rules.is_in_doubt(day) for day in lost):
-            return "Their other rooms are full, and a pause here adds least past the limits."
+            return "Too few minutes are left for all, and a pause here adds least past the limits."
         return "They give up their place, so that fewer days are past a limit or fewer dates change."
 
     def unmended_warnings(self, changes: Sequence[CourseChange]) -> list[str]:
@@ -222,7 +244,11 @@ def _urgent_warnings(snapshot: Snapshot, changes: Sequence[CourseChange]) -> lis
         has_room = any(
             all(centre.limit(each, day) for each in needed) for needed in facilities for day in lost
         )
-        if has_room and snapshot.problem.categories[centre.category_index(after)].urgent:
+        if (
+            has_room
+            and after.start == before.start
+            and snapshot.problem.categories[centre.category_index(after)].urgent
+        ):
             titles.append(after.title)
     warning = (
         f"These URGENT patients would miss a day while others are treated: {'; '.join(titles)}. If that "
@@ -245,13 +271,6 @@ def _timetable_notes(snapshot: Snapshot, changes: Sequence[CourseChange]) -> lis
             dates.update(dates_from(outage.first, outage.last))
     note = f"Afterwards, make the timetable again for {dates_in_words(dates & published)}."
     return [note] if dates & published else []
-
-
-def _past_warnings(outage: Outage | None, today: date) -> list[str]:
-    """A warning if an outage began before today; or none."""
-    if outage and outage.first < today:
-        return [f"Sessions before {today} count as delivered. Mark those that the outage took as missed."]
-    return []
 
 
 def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], seconds: float) -> Proposal:
@@ -289,10 +308,10 @@ def recovery(before: Snapshot, outage: Outage | None, barred: Collection[str], s
     changes.sort(key=lambda change: (explaining.first_day_changed(change), not has_new_dates(change)))
     warnings = (
         *recovering.unmended_warnings(changes),
+        *undelivered_warnings(snapshot),
         *warnings_of_changes(snapshot, changes),
         *explaining.lateness_warnings(changes, today),
         *_urgent_warnings(snapshot, changes),
-        *_past_warnings(outage, today),
     )
     return snapshot.proposal(
         f"Recovery: {outage.in_words}" if outage else "Recovery of lost sessions",

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from pt_gym.common.argument_checks import counted
+from pt_planner.schedule.proposals.search import Aim, SearchResult
 from pt_planner.schedule.records import READY_DATE, WAITING, CourseChange, ScheduledCourse
 from pt_planner.schedule.snapshot import Snapshot
-
-from .search import Aim, SearchResult
 
 THIS_PROPOSAL = "this proposal"
 DOING_NOTHING = "doing nothing"
@@ -61,7 +60,7 @@ def certainty_note(result: SearchResult, cost: float) -> str:
     again = "The search did not finish, so asking again may give another plan."
     if cost - bound > 1e-6:
         return f"No plan of the kinds searched can cost less than {bound:,.4g}, against {cost:,.4g}. {again}"
-    fewest = ", nor at that cost changes fewer patients' dates" if Aim.PATIENTS in result.proven else ""
+    fewest = ", nor is as good with fewer patients' dates changed" if Aim.PATIENTS in result.proven else ""
     return f"No plan of the kinds searched costs less{fewest}. {again}"
 
 

@@ -5,19 +5,24 @@ from collections.abc import Collection
 from datetime import date, timedelta
 
 from pt_gym.common.errors import InputError
+from pt_planner.schedule.proposals.capacity import Capacity
+from pt_planner.schedule.proposals.checker import Promises, check
+from pt_planner.schedule.proposals.choices import Choices, as_it_stands, later_plans, plans_by_room
+from pt_planner.schedule.proposals.course_rules import (
+    ONE_DAY,
+    CourseRules,
+    check_start_may_move,
+    rules_of_all,
+)
+from pt_planner.schedule.proposals.outcomes import has_new_dates, outcome_of
+from pt_planner.schedule.proposals.planned_days import changes_to
+from pt_planner.schedule.proposals.search import Aim, search
 from pt_planner.schedule.records import WAITING, CourseChange, Proposal, ScheduledCourse
 from pt_planner.schedule.schedule_warnings import warnings_of_changes
 from pt_planner.schedule.snapshot import Snapshot
 
 from . import explaining
-from .capacity import Capacity
-from .checker import Promises, check
-from .choices import Choices, as_it_stands, later_plans, plans_by_room
-from .course_rules import ONE_DAY, CourseRules, check_start_may_move, rules_of_all
 from .openings import sooner_starts
-from .outcomes import has_new_dates, outcome_of
-from .planned_days import changes_to
-from .search import Aim, search
 
 _SOONER_STARTS = 20  # that the urgent course is offered
 _LATER_STARTS = 15  # that each other course is offered

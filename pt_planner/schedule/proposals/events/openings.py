@@ -6,19 +6,19 @@ from datetime import date, timedelta
 
 from pt_gym.common.argument_checks import counted
 from pt_planner.schedule.descriptions import first_few
+from pt_planner.schedule.proposals.capacity import Capacity
+from pt_planner.schedule.proposals.checker import Promises, check
+from pt_planner.schedule.proposals.choices import Choices, as_it_stands, plans_by_room
+from pt_planner.schedule.proposals.course_rules import ONE_DAY, CourseRules, rules_of_all
+from pt_planner.schedule.proposals.ledger import Ledger
+from pt_planner.schedule.proposals.outcomes import added_cost, horizon_date, outcome_of
+from pt_planner.schedule.proposals.planned_days import PlannedDay, changes_to, with_days
+from pt_planner.schedule.proposals.search import Aim, search
 from pt_planner.schedule.records import CourseChange, Proposal
 from pt_planner.schedule.schedule_warnings import warnings_of_changes
 from pt_planner.schedule.snapshot import Snapshot
 
 from . import explaining
-from .capacity import Capacity
-from .checker import Promises, check
-from .choices import Choices, as_it_stands, plans_by_room
-from .course_rules import ONE_DAY, CourseRules, rules_of_all
-from .ledger import Ledger
-from .outcomes import added_cost, horizon_date, outcome_of
-from .planned_days import PlannedDay, changes_to, with_days
-from .search import Aim, search
 
 NOTICE_DAYS = 1  # of another start, unless the user gives others
 

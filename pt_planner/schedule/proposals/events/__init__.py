@@ -1,0 +1,1 @@
+"""The proposal for each kind of event, with its reasons and warnings."""
