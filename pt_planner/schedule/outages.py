@@ -147,6 +147,13 @@ def merged(spans: Sequence[Span]) -> tuple[Span, ...]:
     return tuple(union)
 
 
+def gaps(spans: Sequence[Span], begins: int, ends: int) -> list[int]:
+    """The minutes of each stretch from `begins` to `ends` that lies between these rising spans."""
+    firsts = [begins, *(max(last, begins) for _, last in spans)]
+    lasts = [*(min(first, ends) for first, _ in spans), ends]
+    return [last - first for first, last in zip(firsts, lasts, strict=True) if last > first]
+
+
 def minutes_outside(spans: Sequence[Span], begins: int, ends: int) -> int:
-    """The minutes from `begins` to `ends` that lie in none of these spans, which do not overlap."""
-    return ends - begins - sum(max(min(ends, last) - max(begins, first), 0) for first, last in spans)
+    """The minutes from `begins` to `ends` that lie in none of these rising spans."""
+    return sum(gaps(spans, begins, ends))

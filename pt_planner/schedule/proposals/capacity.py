@@ -1,11 +1,10 @@
 """The minutes that a proposal may fill, and the days on which some planned session has no place."""
 
-from collections.abc import Sequence
 from datetime import date
 from functools import cache
 
 from pt_gym.booking.fields import minute_of_day
-from pt_planner.schedule.outages import minutes_outside
+from pt_planner.schedule.outages import gaps, merged
 from pt_planner.schedule.snapshot import Snapshot
 
 _BEAM_WAIT_SHARE = 0.045  # of a room's day, which a timetable loses to a shared beam
@@ -19,6 +18,7 @@ class Capacity:
 
     Attributes:
         limit: From a facility and a date, the minutes that a proposal may fill.
+        is_cut: Likewise, whether it is closed then or has lost minutes to an outage.
     """
 
     def __init__(self, snapshot: Snapshot, keeps_margin: bool = False) -> None:
@@ -26,10 +26,12 @@ class Capacity:
         self._centre = snapshot.centre
         self._keeps_margin = keeps_margin
         self.limit = cache(self._find_limit)
+        self.is_cut = cache(self._find_is_cut)
 
-    def is_cut(self, facility: int, day: date) -> bool:
+    def _find_is_cut(self, facility: int, day: date) -> bool:
         """Whether a facility is closed on a date, or has lost minutes to an outage."""
-        limit = self._centre.limit(facility, day)
+        is_room = self._centre.is_room(facility)
+        limit = self._centre.limit(facility, day) if is_room else self._resource_minutes(facility, day)
         return limit == 0 or limit < self._centre.limit_without_outages(facility, day)
 
     def _find_limit(self, facility: int, day: date) -> int:
@@ -40,7 +42,7 @@ class Capacity:
         if self._centre.is_room(facility):
             minutes = max(minutes - self._margin(facility, day), 0)
         else:
-            minutes = min(minutes, self._team_minutes(facility, day))
+            minutes = self._resource_minutes(facility, day)
         return minutes if self.is_cut(facility, day) else max(minutes, self.snapshot.load[facility, day])
 
     def _margin(self, room: int, day: date) -> int:
@@ -60,21 +62,30 @@ class Capacity:
         shortest = min((course.minutes for category in treated for course in category.courses), default=0)
         return margin + breaks * shortest
 
-    def _team_minutes(self, facility: int, day: date) -> int:
-        """A resource's minutes, or fewer if outages leave its users' rooms less time in its hours."""
+    def _resource_minutes(self, facility: int, day: date) -> int:
+        """A resource's minutes, or those of the sessions that fit in its hours between the outages."""
         centre = self._centre
         problem = centre.problem
         resource = problem.resource[facility - len(problem.room)]
-        rooms = {
-            centre.room_indices[name]
-            for category in problem.categories
-            if any(course.uses.get(resource.name) for course in category.courses)
-            for name in category.rooms or problem.room_names
+        longest_use: dict[int, int] = {}  # by room
+        for category in problem.categories:
+            use = max(int(course.uses.get(resource.name, 0)) for course in category.courses)
+            for name in category.rooms or problem.room_names:
+                room = centre.room_indices[name]
+                longest_use[room] = max(longest_use.get(room, 0), use)
+        own_spans = centre.outage_spans(facility, day)
+        spans = {
+            room: merged([*own_spans, *centre.outage_spans(room, day)])
+            for room, use in longest_use.items()
+            if use
         }
-        spans: Sequence[Sequence[tuple[int, int]]] = [centre.outage_spans(room, day) for room in rooms]
-        if not (resource.hours and any(spans)):
+        if not (resource.hours and any(spans.values())):
             return centre.limit(facility, day)
-        return sum(minutes_outside(room_spans, *centre.resource_hours(facility, day)) for room_spans in spans)
+        minutes = 0
+        for room, room_spans in spans.items():
+            for gap in gaps(room_spans, *centre.resource_hours(facility, day)):
+                minutes += gap - gap % longest_use[room]
+        return min(minutes, centre.limit(facility, day))
 
     def is_short(self, facility: int, day: date) -> bool:
         """Whether more is booked of a facility on a date than a proposal may leave there."""

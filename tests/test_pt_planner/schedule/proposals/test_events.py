@@ -285,3 +285,13 @@ def test_an_urgent_course_in_a_working_room_is_not_paused_to_spare_others_a_chan
     rows = booking("C", -3, "child", minutes=110), *(booking(label, -3, room="B") for label in "PQR")
     proposal = schedule_of(*rows).outage(MONDAY, MONDAY, MONDAY, room="B")
     assert sorted(described(proposal)) == ["P", "Q", "R"]
+
+
+def test_a_resource_serves_only_as_many_as_fit_in_its_hours_around_a_rooms_outage():
+    team = {"name": "team", "minutes": 120, "hours": ["08:00", "10:30"]}
+    centre = pt_gym.BookingProblem(**FIELDS | {"room": [{"name": "A", "minutes": 600}], "resource": [team]})
+    schedule = schedule_of(*(booking(label, -3, "child") for label in "PQR"), centre=centre)
+    # 70 and 60 minutes are left, and each holds one session of 40.
+    assert (
+        schedule.outage(MONDAY, MONDAY, MONDAY, room="A", hours=("09:10", "09:30")).outcomes[0].patients == 1
+    )
