@@ -171,7 +171,7 @@ def recover(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Propose a place for each session that is owed or cannot be given."""
+    """Propose a place for each session that is owed or lost."""
     stored = open_schedule(file, by)
     _run(
         stored,
