@@ -225,7 +225,7 @@ class _RecoveryChoices:
         for course in self._snapshot.after(changes).unfinished:
             if course.owed and course.status != WAITING and course.number not in self.simple.held:
                 warnings.append(
-                    "{explaining.NOT_MENDED} no date was found for "
+                    f"{explaining.NOT_MENDED} no date was found for "
                     f"{counted(course.owed, 'fraction')} of {course.title}."
                 )
         return warnings

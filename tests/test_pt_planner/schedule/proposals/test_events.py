@@ -250,7 +250,7 @@ def test_no_course_is_put_after_the_one_that_follows_it():
     with pytest.raises(InputError, match="P, course boost has a fixed start"):
         schedule.slip(schedule.course("P", "1"), day(2), MONDAY)
     proposal = schedule.outage(day(2), day(2), MONDAY, beam=True)
-    assert "no date was found for 1 fraction of P" in proposal.warnings[0]
+    assert proposal.warnings[0] == "NOT MENDED, for staff to decide: no date was found for 1 fraction of P."
 
 
 def test_a_boost_slips_with_the_course_before_it():
