@@ -91,6 +91,7 @@ register(
             "booking-medium": "illustrative; 11 million calendars, solved exactly in a minute or two",
             "saure-2012": "the benchmark of Sauré and others: one room, 18 kinds of course",
             "proton-centre": "illustrative: two gantries and a fixed beam, about 90 sessions a day",
+            "disrupted-centre": "illustrative: proton-centre with outages, cancellations and no-shows",
         },
         env="pt_gym.booking.env:BookingEnv",
         vector_env="pt_gym.booking.env:vector",

@@ -12,7 +12,7 @@ from pt_gym.booking.holidays.countries import Country
 from pt_gym.booking.holidays.public_holidays import public_holidays
 from pt_gym.common.argument_checks import brief, counted, listed, suggestion
 from pt_gym.common.errors import InputError, term
-from pt_gym.common.validation import MAX_RESOURCES, Frozen, Name, Number, Whole, WithOptionalKeys
+from pt_gym.common.validation import MAX_RESOURCES, Name, Number, Whole, WithOptionalKeys
 from pt_gym.common.working_days import Calendar
 from pt_gym.problem_files.problem import MAX_CATEGORIES, MIX_TOLERANCE, Problem
 
@@ -26,6 +26,15 @@ from .courses.keys import (
     course_from_keys,
 )
 from .courses.spacing import WEEK, Spacing, spaced_dates
+from .disruptions.keys import (
+    CHANCE_KEYS,
+    DEFAULT_REPAIR_MINUTES,
+    OUTAGE_KEYS,
+    Chance,
+    NoShowChance,
+    RepairMinutes,
+    Uptime,
+)
 from .fields import (
     MAX_DATES,
     WEEKDAYS,
@@ -49,6 +58,8 @@ _DEMAND_TOLERANCE = 0.025  # so that shares may be rounded to whole percents
 _DAYS_TRIED = 15  # of a course of even minutes, in an empty centre: enough for its weekdays to repeat
 
 _MAKE_UP = "Minutes on closed weekdays, for missed sessions alone."
+_UPTIME = "The long-run share of its minutes in which it works; 1 unless given."
+_REPAIR_MINUTES = f"The mean length of an outage; {DEFAULT_REPAIR_MINUTES} unless given."
 
 
 class OpenDays(WithOptionalKeys):
@@ -143,16 +154,20 @@ class OpenDays(WithOptionalKeys):
             raise InputError(f"has shares of demand that sum to {total:.6g}; make them sum to 1", "demand")
 
 
-class Beam(Frozen):
+class Beam(WithOptionalKeys):
     """One beam that all rooms share."""
 
+    optional_keys: ClassVar[tuple[str, ...]] = OUTAGE_KEYS
+
     switch_minutes: Minutes = Field(default=0, description="What it takes to move it between two rooms.")
+    uptime: Uptime | None = Field(default=None, description=_UPTIME)
+    repair_minutes: RepairMinutes | None = Field(default=None, description=_REPAIR_MINUTES)
 
 
 class Room(WithOptionalKeys):
     """A treatment room."""
 
-    optional_keys: ClassVar[tuple[str, ...]] = ("make_up",)
+    optional_keys: ClassVar[tuple[str, ...]] = ("make_up", *OUTAGE_KEYS)
 
     name: Name = Field(description="Its name, which no other room has.")
     minutes: DailyMinutes = Field(description="Per day: one number, or one for each of `weekdays`.")
@@ -164,6 +179,8 @@ class Room(WithOptionalKeys):
     opens: Clock = Field(default="08:00", description="The time of day; for the timetable.")
     snout_change_minutes: Minutes = Field(default=0, description="Between two snouts; for the timetable.")
     make_up: MinutesByWeekday | None = Field(default=None, description=_MAKE_UP)
+    uptime: Uptime | None = Field(default=None, description=_UPTIME)
+    repair_minutes: RepairMinutes | None = Field(default=None, description=_REPAIR_MINUTES)
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -203,6 +220,12 @@ class Resource(WithOptionalKeys):
 class BookingCategory(CourseKeys):
     """A kind of referral: its courses, its rooms, and what its waiting costs."""
 
+    optional_keys: ClassVar[tuple[str, ...]] = (
+        *CourseKeys.optional_keys,
+        *CHANCE_KEYS,
+        "prolongation_target",
+    )
+
     name: Name = Field(description="Its name, which no other category has.")
     arrival_rate: Number = Field(ge=0, le=MOST_RATE, description="Mean referrals per open day.")
     rooms: tuple[Name, ...] | None = Field(default=None, description="Those that can treat it; or else all.")
@@ -222,6 +245,18 @@ class BookingCategory(CourseKeys):
     beam_minutes: Session | None = Field(default=None, description="On the beam; for the timetable.")
     hours_between: Number = Field(default=6.0, ge=0, le=24, description="Of two fractions on one day.")
     snout: Name | None = Field(default=None, description="Any name; for the timetable.")
+    cancellation: Chance | None = Field(
+        default=None, description="The chance that a booked patient never starts."
+    )
+    no_show: NoShowChance | None = Field(
+        default=None, description="The chance that the patient misses a session."
+    )
+    dropout: Chance | None = Field(
+        default=None, description="The chance per treatment day that the course stops."
+    )
+    prolongation_target: Chance | None = Field(
+        default=None, description="The share of finished courses that should end within `max_prolongation`."
+    )
 
     @property
     def courses(self) -> tuple[Course, ...]:
@@ -257,11 +292,12 @@ class BookingProblem(Problem):
         horizon: The latest start, in days after the referral.
         dispersion: The variance of a day's referrals over their mean; 1 is Poisson.
         calendar: A dict with `weekdays`, `closed`, `open`, `holidays`, `demand`, `first_day` and `time_zone`.
-        beam: A dict with `switch_minutes`, if all rooms share one beam.
-        room: A dict per room, with `name`, `minutes`, `overtime`, `overtime_cost` and `down`.
+        beam: A dict with `switch_minutes` and `uptime`, if all rooms share one beam.
+        room: A dict per room, with `name`, `minutes`, `overtime`, `overtime_cost`, `down` and `uptime`.
         resource: A dict per shared resource, with `name` and `minutes`.
         category: A dict per category, with `name`, `arrival_rate`, `rooms`, `urgent`, its costs, its
             `target`, and its course: `fractions`, `minutes`, `ready`, `due`, `days_between` and more.
+        bring_forward: Whether minutes that a cancellation or a dropout frees are offered to those who wait.
 
     Raises:
         InputError: A key is unknown or missing, a value is out of range, a room or a resource is not
@@ -285,6 +321,9 @@ class BookingProblem(Problem):
     room: tuple[Room, ...] = Field(description="The treatment rooms.")
     resource: tuple[Resource, ...] = Field(default=(), description="What all rooms share.")
     category: tuple[BookingCategory, ...] = Field(description="The kinds of referral.")
+    bring_forward: bool = Field(
+        default=False, description="Whether a simulation offers freed minutes to those who have not started."
+    )
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -297,6 +336,21 @@ class BookingProblem(Problem):
             if isinstance(tables, list | tuple) and not least <= len(tables) <= most:
                 raise InputError(f"has {len(tables):,} {key} tables; give {least} to {most}", key)
         return super()._prepare(data)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # The pickles of earlier releases have no `bring_forward`.
+        super().__setstate__(state | {"__dict__": {"bring_forward": False, **state["__dict__"]}})
+
+    def _leaves_out(self, key: str) -> bool:
+        """Leave `bring_forward` out of the serialised fields unless it is set."""
+        return key == "bring_forward" and not self.bring_forward
+
+    @property
+    def _disruption_keys(self) -> list[str]:
+        """The keys by which a simulation of the centre meets disruptions, each once; empty if none does."""
+        machines = filter(None, (*self.room, self.beam))
+        keys = ["uptime"] if any(machine.uptime not in (None, 1) for machine in machines) else []
+        return keys + [key for key in CHANCE_KEYS if any(getattr(each, key) for each in self.category)]
 
     @property
     def categories(self) -> tuple[BookingCategory, ...]:

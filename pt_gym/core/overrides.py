@@ -122,13 +122,15 @@ def _locations_by_key(problem: Problem, fields: Fields) -> dict[str, list[Locati
     """Every key that a what-if may set, with the locations in `fields` that it stands for.
 
     `category.*.days` stands for the field in every table of that list. So does `days`, if no other list's
-    tables have such a field.
+    tables have such a field, or if its setter `is_shared`.
     """
     locations = {key: [location] for key, location in _table_locations(fields).items()}
     resources = _resource_names(problem, fields)
     sections_by_key: dict[str, set[str]] = {}
     reshaping = _reshaping(problem)
     setters = reshaping.setters if reshaping else {}
+    for key, setter in setters.get("", {}).items():
+        locations[key] = [Location(fields, key, setter)]
     for section, table in _listed_tables(fields):
         in_tables = _locations_with_courses(table, resources)
         for key, setter in setters.get(section, {}).items():
@@ -139,9 +141,9 @@ def _locations_by_key(problem: Problem, fields: Fields) -> dict[str, list[Locati
                 locations.setdefault(f"{section}.*.{key}", []).extend(in_table)
                 sections_by_key.setdefault(key, set()).add(section)
     for key, sections in sections_by_key.items():
-        if len(sections) == 1:
-            (section,) = sections
-            locations[key] = locations[f"{section}.*.{key}"]
+        in_all = [location for section in sorted(sections) for location in locations[f"{section}.*.{key}"]]
+        if len(sections) == 1 or all(setter and setter.is_shared for _, _, setter in in_all):
+            locations[key] = in_all
     costs = [location for key in problem.cost_keys for location in _with_values(locations[key])]
     if costs:
         locations["costs"] = costs

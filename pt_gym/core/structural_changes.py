@@ -29,6 +29,7 @@ class Setter(NamedTuple):
     apply: Callable[[Fields, str, Value], None]  # takes the table, the key as it was given, and the value
     values: Callable[[Fields], list[Any]]  # the key's present values in the table
     alternative: str = ""  # a key that says the same in another way, and may not be set with this one
+    is_shared: bool = False  # whether the key alone stands for every list of tables that has it
 
 
 class Reshaping(NamedTuple):
@@ -36,7 +37,8 @@ class Reshaping(NamedTuple):
 
     keys: Mapping[str, Reshape]  # such as "open.*"; they apply in this order, after all the plain keys
     days_per_year: Callable[[Any], float]  # the days that a problem's `arrival_rate` counts
-    setters: Mapping[str, Mapping[str, Setter]] = MappingProxyType({})  # by a list of tables, and a key
+    # By the name of a list of tables, or by "" for the problem's own keys; and then by key.
+    setters: Mapping[str, Mapping[str, Setter]] = MappingProxyType({})
 
 
 def as_value(given: Any) -> Value:

@@ -1,9 +1,10 @@
-"""The what-if keys of a category, a room or a resource that are not simply one number."""
+"""The what-if keys of a booking problem that are not simply one number in its file."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pt_gym.booking.disruptions.keys import OUTAGE_DEFAULTS, OUTAGE_KEYS
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, setting
@@ -105,10 +106,63 @@ def _set_make_up(facility: Fields, key: str, given: Value) -> None:
     facility["make_up"] = None if is_none(given) else numbers_by_weekday(key, given, "{sat: 240}")
 
 
-_FACILITY_SETTERS = {"make_up": Setter(_set_make_up, lambda facility: [facility.get("make_up") or {}])}
+def _make_up_minutes(weekday: str, facility: Fields) -> list[int]:
+    """A room's or a resource's minutes for missed sessions on one weekday."""
+    return [int((facility.get("make_up") or {}).get(weekday, 0))]
+
+
+def _set_make_up_minutes(weekday: str, facility: Fields, key: str, given: Value) -> None:
+    """Set a room's or a resource's minutes for missed sessions on one weekday, and keep the other days'."""
+    minutes = changed_value(key, given, *_make_up_minutes(weekday, facility))
+    by_weekday = (facility.get("make_up") or {}) | {weekday: minutes}
+    facility["make_up"] = {day: amount for day, amount in by_weekday.items() if amount} or None
+
+
+def _outage_values(field: str, machine: Fields) -> list[float]:
+    """The value of one of a room's or the beam's keys on outages, or else its default."""
+    return [machine.get(field) or OUTAGE_DEFAULTS[field]]
+
+
+def _set_outage_key(field: str, machine: Fields, key: str, given: Value) -> None:
+    """Set one of a room's or the beam's keys on outages."""
+    machine[field] = changed_value(key, given, *_outage_values(field, machine))
+
+
+def _set_beam_key(field: str, problem: Fields, key: str, given: Value) -> None:
+    """Set one of the beam's keys on outages. A centre without a beam gets one that all rooms share."""
+    problem["beam"] = problem["beam"] or {}
+    _set_outage_key(field, problem["beam"], key, given)
+
+
+def _beam_setter(field: str) -> Setter:
+    """The setter of one of the beam's keys on outages."""
+    return Setter(partial(_set_beam_key, field), lambda problem: _outage_values(field, problem["beam"] or {}))
+
+
+def _set_bring_forward(problem: Fields, key: str, given: Value) -> None:
+    """Switch the offering of freed minutes on or off."""
+    problem["bring_forward"] = bool(_read_switch(key, given, None))
+
+
+_FACILITY_SETTERS = {
+    "make_up": Setter(_set_make_up, lambda facility: [facility.get("make_up") or {}], is_shared=True),
+    **{
+        f"make_up.{day}": Setter(
+            partial(_set_make_up_minutes, day), partial(_make_up_minutes, day), is_shared=True
+        )
+        for day in WEEKDAYS
+    },
+}
+_OUTAGE_SETTERS = {
+    field: Setter(partial(_set_outage_key, field), partial(_outage_values, field)) for field in OUTAGE_KEYS
+}
 
 SETTERS = {
-    "room": _FACILITY_SETTERS,
+    "": {
+        "bring_forward": Setter(_set_bring_forward, lambda problem: [problem.get("bring_forward", False)]),
+        **{f"beam.{field}": _beam_setter(field) for field in OUTAGE_KEYS},
+    },
+    "room": _FACILITY_SETTERS | _OUTAGE_SETTERS,
     "resource": _FACILITY_SETTERS,
     "category": {
         "days": _course_setter("days", alternative="fractions"),
