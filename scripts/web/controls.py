@@ -118,7 +118,9 @@ def stored_field(
     value = store.get(key, default)
     if widget.choices is not None:
         choices = dict(widget.choices)
-        if value not in choices:
+        if widget.is_multiple:
+            value = [chosen for chosen in value or () if chosen in choices]
+        elif value not in choices:
             value = default if default in choices else None
     field(workspace, name, widget, value, functools.partial(store.__setitem__, key))
     return value

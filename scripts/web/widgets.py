@@ -26,6 +26,7 @@ class Widget:
     draw: Callable[[Any, str, OnChange], object]  # takes a value, a key of the session state, and a callback
     parse: Callable[[Any], Any] | None = None  # turns what the field holds into a value
     choices: tuple[tuple[Any, str], ...] | None = None  # of a list: each value with its words
+    is_multiple: bool = False  # whether the field's value is a list of any number of its `choices`
 
 
 def _simple_widget(streamlit_input: Callable[..., Any], label: str, **options: Any) -> Widget:
@@ -123,4 +124,4 @@ def multiple_choice(label: str, choices: Mapping[Any, str], **options: Any) -> W
         chosen = [value for value in values if value in choices]
         st.multiselect(label, list(choices), chosen, choices.__getitem__, key, on_change=on_change, **options)
 
-    return Widget(draw, choices=tuple(choices.items()))
+    return Widget(draw, choices=tuple(choices.items()), is_multiple=True)

@@ -19,7 +19,7 @@ from pt_gym_cli.web.jobs import Jobs
 from pt_gym_cli.web.pages.centre.plausibility import check_plausible
 from pt_gym_cli.web.pages.scenarios import stored_cases
 from pt_gym_cli.web.pages.scenarios.change_kinds import CHANGE_KINDS, ValueForm
-from pt_gym_cli.web.widgets import Widget, number_input
+from pt_gym_cli.web.widgets import Widget, multiple_choice, number_input
 from pt_gym_cli.web.wording import OUR_FAULT, error_in_words, in_plain_words
 from pt_gym_cli.web.workspace import Workspace
 from pt_planner.centre_editing.edits import with_value
@@ -131,6 +131,15 @@ def test_no_number_in_a_case_is_refused_in_the_words_of_python_or_a_file(kind, m
     assert [
         text for text in messages if re.search(r"[_{\[]|tuple|integer|it should|(room|category) \d", text)
     ] == []
+
+
+def test_a_stored_list_keeps_those_of_its_values_that_are_still_offered(monkeypatch):
+    monkeypatch.setattr(controls.st, "session_state", {})
+    workspace = Workspace()
+    widget = multiple_choice("Patients", {"A": "A", "B": "B"})
+    assert controls.stored_field(workspace, "patients", widget) == []
+    workspace.form["patients"] = ["B", "gone", "A"]
+    assert controls.stored_field(workspace, "patients", widget) == ["B", "A"]
 
 
 def test_a_second_click_on_its_way_from_the_browser_does_nothing(monkeypatch):

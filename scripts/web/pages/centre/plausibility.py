@@ -4,18 +4,17 @@ from collections.abc import Iterator
 
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.common.errors import InputError
-
-_MINUTES_IN_DAY = 24 * 60
+from pt_gym.tables.durations import MINUTES_PER_DAY
 
 
 def _implausibilities(problem: BookingProblem) -> Iterator[tuple[object, str]]:
     """Each thing in a centre that cannot be, with words on it and on the fix."""
     for index, room in enumerate(problem.room):
         minutes = max(problem._minutes_by_weekday(room).values()) + room.overtime
-        if minutes > _MINUTES_IN_DAY:
+        if minutes > MINUTES_PER_DAY:
             finding = (
                 f"{room.name} would have {minutes:,} minutes a day with its overtime, and a day has "
-                f"{_MINUTES_IN_DAY:,}"
+                f"{MINUTES_PER_DAY:,}"
             )
             yield ("room", index, minutes), f"{finding}; give fewer, or add a room"
     for index, resource in enumerate(problem.resource):

@@ -9,6 +9,7 @@ from pt_gym.booking.fields import format_clock, minute_of_day
 from pt_gym.booking.problem import Resource, Room
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError
+from pt_gym.tables.durations import MINUTES_PER_DAY
 
 from ...controls import required
 from ...safe_text import Kind, say
@@ -18,7 +19,6 @@ from .key_fields import add_button, key_field, name_field, remove_button
 from .typed_values import format_make_up, format_minutes, parse_daily_minutes, parse_make_up
 
 _HOURS_IN_DAY = 24
-_MINUTES_IN_DAY = _HOURS_IN_DAY * 60
 
 
 def _minutes_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any) -> None:
@@ -31,11 +31,11 @@ def _hours_in_words(room: Room) -> tuple[str, Kind]:
     """A sentence on a room's longest day, and its style: a warning if the minutes look like a slip."""
     minutes = max(room.minutes) if isinstance(room.minutes, tuple) else room.minutes
     closes = minute_of_day(room.opens) + minutes
-    if minutes > _MINUTES_IN_DAY:
+    if minutes > MINUTES_PER_DAY:
         return "That is more than a day has. If it stands for several rooms, list each.", "warning"
     if 0 < minutes <= _HOURS_IN_DAY:
         return f"That is {minutes} minutes, not hours.", "warning"
-    past_midnight = closes + room.overtime - _MINUTES_IN_DAY
+    past_midnight = closes + room.overtime - MINUTES_PER_DAY
     if past_midnight > 0:
         return f"From {room.opens}, that runs {counted(past_midnight, 'minute')} past midnight.", "warning"
     overtime = f", or to {format_clock(closes + room.overtime)} with overtime" if room.overtime else ""

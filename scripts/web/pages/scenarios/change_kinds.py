@@ -2,7 +2,7 @@
 
 import calendar
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -135,7 +135,6 @@ def _ask_weekdays(form: ValueForm) -> list[str] | None:
     """Ask for some weekdays, or for none, which takes the key away."""
     choices = dict(zip(WEEKDAYS, calendar.day_abbr, strict=True))
     widget = multiple_choice("Weekdays", choices, placeholder="Any open day")
-    widget = replace(widget, choices=None)  # or the whole list would be looked for among the choices
     return form.field("weekdays", widget, list(form.workspace.problem.calendar.weekdays)) or None
 
 

@@ -4,7 +4,7 @@ import functools
 import io
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import streamlit as st
 
@@ -149,9 +149,7 @@ def _draw_differences(workspace: Workspace, found: Differences, options: dict[st
             ]
         )
         labels = {change.course.label: change.course.label for change in changed_first}
-        widget = replace(
-            multiple_choice("Leave these patients as they are", labels, placeholder="Nobody"), choices=None
-        )
+        widget = multiple_choice("Leave these patients as they are", labels, placeholder="Nobody")
         stored_field(workspace, _LEFT_OUT, widget, [])
     say_all(proposal.notes, "small")
     label = "Take these changes" if proposal.changes else "Done"

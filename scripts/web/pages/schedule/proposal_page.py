@@ -12,10 +12,10 @@ from pt_planner.facade import NOTICE_DAYS, course_in_words
 from ....render.html import html_page
 from ....views.schedule import proposals as view
 from ...browser import send_to_print
-from ...controls import button, download, field, required, stored_field
+from ...controls import button, download, required, stored_field
 from ...progress import follow_job
 from ...safe_text import say, say_all, show
-from ...widgets import Widget, checkbox, date_input, multiple_choice, number_input, single_choice, text_input
+from ...widgets import checkbox, date_input, multiple_choice, number_input, single_choice, text_input
 from ...workspace import PROPOSAL, Workspace
 from .questions import (
     EVENT,
@@ -173,7 +173,7 @@ def _draw_buttons(workspace: Workspace, question: Question, answer: Answer) -> N
     with row:
         if left:
             widget = multiple_choice("Accept only these patients", left, placeholder="Everyone", width=300)
-            _draw_labels_field(workspace, "only", widget)
+            stored_field(workspace, "only", widget)
             button(workspace, "accept", "Accept", accept, error_area, type="primary")
         elif question.listed_event == OUTAGE and accepted is None:
             button(workspace, "accept", "Record it", accept, error_area, type="primary")
@@ -183,12 +183,6 @@ def _draw_buttons(workspace: Workspace, question: Question, answer: Answer) -> N
     if accepted is not None:
         still = f" Not yet accepted: {', '.join(left)}." if left else ""
         say(f"Accepted, and in the schedule.{still}", "warning" if left else "done")
-
-
-def _draw_labels_field(workspace: Workspace, name: str, widget: Widget) -> None:
-    """Draw a list from which any number of patients are chosen, whose labels the form keeps under `name`."""
-    chosen = list(workspace.form.get(name, ()))
-    field(workspace, name, widget, chosen, functools.partial(workspace.form.__setitem__, name))
 
 
 def _draw_answer(workspace: Workspace, question: Question, answer: Answer) -> None:
@@ -233,7 +227,7 @@ def draw(workspace: Workspace) -> None:
     error_area = st.container()
     with row:
         labels = {label: label for label in sorted(course.label for course in workspace.snapshot.unfinished)}
-        _draw_labels_field(
+        stored_field(
             workspace,
             "keep",
             multiple_choice("Do not move these patients", labels, placeholder="Nobody", width=300),
