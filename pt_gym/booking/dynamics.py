@@ -83,6 +83,12 @@ def cell_index(rules: Rules, facility: int, day: int) -> int:
 
 
 @inlined
+def category_block_of(rules: Rules, category: int) -> int:
+    """The first column, in an outcome, of a category's block."""
+    return BY_ROOM + PER_ROOM * len(rules.overtime_cost) + PER_CATEGORY * category
+
+
+@inlined
 def minutes_left(rules: Rules, state: Ints, facility: int, day: int) -> int:
     """The minutes of a facility that are still free on a day, overtime included."""
     return rules.limits[facility, state[PHASE] + day] - state[cell_index(rules, facility, day)]
@@ -319,18 +325,19 @@ def add_course_to_calendar(rules: Rules, state: Ints, start: int, room: int) -> 
 
 
 @inlined
-def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome: Floats) -> None:
-    """Book or refuse the referral in `state`, and overwrite `outcome` with the reward and the metrics."""
+def apply_booking(
+    rules: Rules, state: Ints, start: int, room: int, is_refused: bool, outcome: Floats
+) -> None:
+    """Book the referral in `state`, or not if `start` is NOWHERE, and overwrite `outcome` with the result."""
     for column in range(len(outcome)):
         outcome[column] = 0
     category = state[CATEGORY]
-    start, room = resolve_decision(rules, state, day, named_room)
-    category_block = BY_ROOM + PER_ROOM * len(rules.overtime_cost) + PER_CATEGORY * category
+    category_block = category_block_of(rules, category)
     outcome[REFERRAL_CATEGORY] = category
     outcome[START] = start
     outcome[BOOKED_ROOM] = room
     if start == NOWHERE:
-        if is_refusal(rules, state, day):
+        if is_refused:
             outcome[REFUSED] = 1
             outcome[category_block + CATEGORY_REFUSED] = 1
         else:
@@ -353,6 +360,13 @@ def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome
 
 
 @inlined
+def apply_decision(rules: Rules, state: Ints, day: int, named_room: int, outcome: Floats) -> None:
+    """Book or refuse the referral in `state`, and overwrite `outcome` with the reward and the metrics."""
+    start, room = resolve_decision(rules, state, day, named_room)
+    apply_booking(rules, state, start, room, is_refusal(rules, state, day), outcome)
+
+
+@inlined
 def advance_calendar(rules: Rules, state: Ints, days: int, outcome: Floats) -> None:
     """Move today on by `days`, and add to `outcome` how the rooms were used on the days that passed."""
     outcome[DAYS_PASSED] += days
@@ -366,7 +380,7 @@ def advance_calendar(rules: Rules, state: Ints, days: int, outcome: Floats) -> N
             outcome[room_block + ROOM_OVERTIME] += max(booked - regular, 0)
     # All facilities shift in one pass. Each one's last days then hold the next one's first, and are cleared.
     shift = min(days, rules.window)
-    source = state[rules.cells + shift :]
+    source = state[rules.cells + shift : cell_index(rules, len(rules.regular), 0)]
     target = state[rules.cells :]
     for index in range(len(source)):
         target[index] = source[index]
@@ -465,12 +479,14 @@ def book_referrals(
 
 
 @kernel
-def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: Ints, steps: int) -> None:
+def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: Ints, steps: int) -> Ints:
     """Reset `rows` to an empty calendar with a first referral.
 
-    Today is set back, so that the calendar's cycle begins after `steps` more referrals.
+    Today is set back, so that the calendar's cycle begins after `steps` more referrals. Returns by how many
+    open days, for each of `rows`.
     """
-    for row in rows:
+    days_before = np.empty(len(rows), np.int64)
+    for index, row in enumerate(rows):
         state = states[row]
         key = clocks[row, KEY]
         first_step = clocks[row, STEP]
@@ -483,6 +499,8 @@ def start_empty(rules: Rules, demand: Demand, rows: Ints, states: Ints, clocks: 
             days += gap
             came_today = 0 if gap else came_today + 1
         state[PHASE] = -days % rules.period
+        days_before[index] = days
+    return days_before
 
 
 @kernel

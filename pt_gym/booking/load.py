@@ -9,7 +9,8 @@ import numpy as np
 
 from pt_gym.jit.compiling import Floats
 
-from .problem import BookingProblem
+from .courses.course import Course
+from .problem import BookingCategory, BookingProblem
 from .rules import Rules
 
 _MOST_GROUPS = 2_000
@@ -55,7 +56,27 @@ def _room_groups(room_sets: list[frozenset[int]]) -> list[list[int]]:
     return sorted(map(sorted, groups))
 
 
-def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
+def _booked_share(category: BookingCategory, course: Course) -> float:
+    """The minutes that a referral for a course takes on average under disruptions, over those prescribed.
+
+    Cancellations and dropouts take fewer. A no-show's minutes are lost, and its session is booked again.
+    """
+    dropout = category.dropout or 0
+    share_of_days = (1 - (1 - dropout) ** course.days) / (dropout * course.days) if dropout else 1
+    return (1 - (category.cancellation or 0)) * share_of_days / (1 - (category.no_show or 0))
+
+
+def _less_outages(problem: BookingProblem, available: Floats) -> Floats:
+    """What outages leave of each facility's minutes per open day. Make-ups can win back what they take."""
+    beam_uptime = (problem.beam and problem.beam.uptime) or 1
+    left = available.copy()
+    for index, room in enumerate(problem.room):
+        make_up = sum((room.make_up or {}).values()) / len(problem.calendar.weekdays)
+        left[index] = min((available[index] + make_up) * beam_uptime * (room.uptime or 1), available[index])
+    return left
+
+
+def heaviest_load(problem: BookingProblem, rules: Rules, with_disruptions: bool = False) -> Load:
     """The load of the bottleneck: the resource or group of rooms with the most demand for its capacity.
 
     A group's demand is that of the categories that have nowhere else to go.
@@ -63,9 +84,16 @@ def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
     available = rules.limits[:, : rules.period].mean(axis=1)
     needed = daily_demand_minutes(problem)
     in_treatment = [
-        [category.arrival_rate * course.share * course.days for course in category.courses]
+        np.array([category.arrival_rate * course.share * course.days for course in category.courses])
         for category in problem.categories
     ]
+    if with_disruptions:
+        available = _less_outages(problem, available)
+        for index, category in enumerate(problem.categories):
+            shares = np.array([_booked_share(category, course) for course in category.courses])
+            minutes = [course.share * course.total_minutes for course in category.courses]
+            needed[index] = category.arrival_rate * shares @ minutes
+            in_treatment[index] *= shares
     patients_by_category = np.array(list(map(sum, in_treatment)))
     patients_by_course = np.concatenate(in_treatment)
     room_sets = [frozenset(np.flatnonzero(row).tolist()) for row in rules.eligible]
@@ -80,7 +108,8 @@ def heaviest_load(problem: BookingProblem, rules: Rules) -> Load:
         uses = np.array([course.uses.get(resource.name, 0) for course in courses])
         patients = patients_by_course[uses > 0].sum()
         loads.append(Load(resource.name, patients_by_course @ uses, available[facility], patients))
-    return max((load for load in loads if load.needed), key=lambda load: load.share)
+    needed_loads = [load for load in loads if load.needed]  # none if every patient cancels
+    return max(needed_loads, key=lambda load: load.share, default=loads[0])
 
 
 def room_needs(problem: BookingProblem, rules: Rules) -> Floats:
@@ -97,4 +126,6 @@ def warm_up_days(load: Load, longest_course: int) -> float:
     """
     if load.share >= 1:
         return math.inf
+    if not load.patients:
+        return 0
     return 3 * longest_course * load.share / (load.patients * (1 - math.sqrt(load.share)) ** 2)

@@ -31,8 +31,9 @@ from .actions import BY_DAY, BY_DAY_AND_ROOM, Bookings
 from .courses.course import Course
 from .courses.patterns import Patterns
 from .learning import action_features, features, post_decision
-from .load import heaviest_load, room_needs, warm_up_days
+from .load import Load, heaviest_load, room_needs, warm_up_days
 from .problem import BookingProblem
+from .reporting.disruption_notes import nothing_to_fill_notes
 from .reporting.figures import booking_figures
 from .reporting.simulation_notes import (
     costless_unplaced_notes,
@@ -92,9 +93,11 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
     problem: BookingProblem
     encodings = (BY_DAY, BY_DAY_AND_ROOM)
     decision_size = 2
-    integer_metrics = dynamics.INTEGER_METRIC_NAMES
+    integer_metrics: tuple[str, ...] = dynamics.INTEGER_METRIC_NAMES
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
+    started_columns: Ints | None = None  # of an outcome, by category, if patients may not start as booked
+    _counts_sessions = False
 
     def __init__(
         self,
@@ -113,7 +116,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         courses_by_category = [list(category.courses) for category in problem.categories]
         for index, course in other_courses:
             courses_by_category[index].append(course)
-        self._patterns = Patterns(courses_by_category)
+        self._patterns = Patterns(courses_by_category, self._counts_sessions)
         placements = placements_of(problem, self._patterns, real_days)
         self.rules = rules_of(problem, self._patterns, placements, least_days, real_days)
         self.demand = demand_of(problem, self._patterns, self.rules)
@@ -123,7 +126,8 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         categories = len(problem.categories)
 
         self.rooms = len(problem.room)
-        self.state_size = rules.cells + rules.window * len(rules.regular)
+        self.calendar_end = rules.cells + rules.window * len(rules.regular)  # in a state
+        self.state_size = self.calendar_end
         self.outcome_size = dynamics.BY_ROOM + dynamics.PER_ROOM * self.rooms
         self.outcome_size += dynamics.PER_CATEGORY * categories
         self.metrics = {name: column for column, name in enumerate(dynamics.METRIC_NAMES, METRICS)}
@@ -137,7 +141,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         late_week_costs = 7 * rules.costs[courses[:, 0], :REFUSAL].sum(axis=1)
         self.reward_unit = float(f"{self.chances @ late_week_costs:.2g}") or 1.0
 
-        self.load = heaviest_load(problem, rules)
+        self.load = self._heaviest_load()
         # The open days of the longest course that is referred, if no room were down.
         course_patterns = courses[:, rules.pattern_cell - CATEGORY]
         self._longest_span = int(
@@ -148,6 +152,10 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         self._filling_steps = math.ceil(self.rate * max(2 * self.span, _LEAST_FILLING_DAYS))
         self.criterion = self._long_run_criterion()
         self._scale = self._observation_scale()
+
+    def _heaviest_load(self) -> Load:
+        """The load of the bottleneck."""
+        return heaviest_load(self.problem, self.rules)
 
     def _long_run_criterion(self) -> LongRunMean:
         """The mean reward per referral over a year, after a warm-up that grows with the load."""
@@ -184,6 +192,11 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         rules = self.rules
         is_lengthened = rules.window > rules.horizon + rules.most_days
         return f"{self.layout}, a calendar of {rules.window} days" if is_lengthened else self.layout
+
+    @property
+    def cache_key_fields(self) -> list[Any]:
+        """The arrays beside the rules and the demand that can affect an episode, for tuned rules' cache."""
+        return []
 
     @cached_property
     def room_needs(self) -> Floats:
@@ -257,9 +270,13 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         """
         steps = self._filling_steps + warm_up
         next_episodes(rows, batch.clocks, first_step - steps)
-        dynamics.start_empty(self.rules, self.demand, rows, batch.states, batch.clocks, steps)
+        self._start_empty(batch, rows, steps)
         earliest = self.no_decisions(len(batch.states))
         self._book_referrals(batch, rows, self._filling_steps, earliest, np.empty_like(batch.outcomes))
+
+    def _start_empty(self, batch: Batch, rows: Ints, steps: int) -> Ints:
+        """Reset `rows` to an empty calendar, `steps` referrals before the year. Returns that in open days."""
+        return dynamics.start_empty(self.rules, self.demand, rows, batch.states, batch.clocks, steps)
 
     def step(self, batch: Batch, rows: Ints) -> None:
         """Book the referral of each of `rows` by its decision, and move on to the next referral."""
@@ -299,9 +316,14 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
             *costless_unplaced_notes(self.problem),
             *only_room_down_notes(self.problem),
             *crowded_day_notes(self.problem),
-            *make_up_notes(self.problem),
+            *self._recovery_notes(),
+            *nothing_to_fill_notes(self.problem),
             *self._episode_notes(),
         )
+
+    def _recovery_notes(self) -> list[str]:
+        """Notes on how missed sessions are made up: here, that none is missed."""
+        return make_up_notes(self.problem)
 
     def _episode_notes(self) -> list[str]:
         """Notes on how episodes begin: here, one if the longest warm-up is far too short for the load."""
@@ -321,7 +343,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         observations[..., CATEGORY : CATEGORY + categories] = states[..., CATEGORY, None] == np.arange(
             categories
         )
-        observations[..., CATEGORY + categories :] = states[..., DAYS:]
+        observations[..., CATEGORY + categories :] = states[..., DAYS : self.calendar_end]
         observations *= self._scale
         return observations
 
@@ -410,7 +432,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
 
     def show_state(self, state: Ints) -> BookingState:
         """A state's row as the `BookingState` that users' functions take."""
-        return row_to_state(self.rules, self._patterns, state)
+        return row_to_state(self.rules, self._patterns, state[: self.calendar_end])
 
     def read_answer(self, answer: Any) -> Any:
         """The decision for a user's answer: a day; a day and a room's name or index; or "refuse"."""
@@ -477,7 +499,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         problem = self.problem
         referral = self.show_state(state)
         days = slice(state[PHASE], state[PHASE] + min(rules.window, _DAYS_SHOWN))
-        booked = state[rules.cells :].reshape(-1, rules.window)[:, :_DAYS_SHOWN]
+        booked = state[rules.cells : self.calendar_end].reshape(-1, rules.window)[:, :_DAYS_SHOWN]
         regular = rules.regular[:, days]
         shares = np.divide(booked, regular, out=np.full(booked.shape, np.nan), where=regular > 0)
         breaks = tuple(np.flatnonzero(np.diff(rules.dates[days]) > 1).tolist())

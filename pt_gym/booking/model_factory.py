@@ -1,5 +1,6 @@
 """Choosing the model class for a booking problem."""
 
+from .disruptions.model import DisruptedModel
 from .instances.model import InstanceModel
 from .instances.problem import InstanceProblem
 from .model import BookingModel
@@ -7,7 +8,9 @@ from .problem import BookingProblem
 
 
 def build_model(problem: BookingProblem) -> BookingModel:
-    """The model of a booking problem: an `InstanceModel` for published instances, or a `BookingModel`."""
+    """The model of a booking problem: of published instances, of a centre with a roster, or of any other."""
     if isinstance(problem, InstanceProblem):
         return InstanceModel(problem)
+    if problem._roster_keys:
+        return DisruptedModel(problem)
     return BookingModel(problem)

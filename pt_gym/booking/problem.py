@@ -353,6 +353,27 @@ class BookingProblem(Problem):
         return keys + [key for key in CHANCE_KEYS if any(getattr(each, key) for each in self.category)]
 
     @property
+    def _roster_keys(self) -> list[str]:
+        """The keys for which a simulation follows each patient: disruptions, or a prolongation target."""
+        has_target = any(category.prolongation_target is not None for category in self.category)
+        return self._disruption_keys or ["prolongation_target"] * has_target
+
+    def _without_disruptions(self) -> Self:
+        """The centre as it is if everything goes to plan."""
+        if not self._roster_keys:
+            return self
+        always_working = dict.fromkeys(OUTAGE_KEYS)
+        always_coming = dict.fromkeys((*CHANCE_KEYS, "prolongation_target"))
+        return self.model_copy(
+            update={
+                "room": [room.model_copy(update=always_working) for room in self.room],
+                "beam": self.beam and self.beam.model_copy(update=always_working),
+                "category": [category.model_copy(update=always_coming) for category in self.category],
+                "bring_forward": False,
+            }
+        )
+
+    @property
     def categories(self) -> tuple[BookingCategory, ...]:
         """The categories, in the order of the file."""
         return self.category

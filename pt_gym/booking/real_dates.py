@@ -39,12 +39,17 @@ def usual_minutes(problem: BookingProblem, facility: Room | Resource, dates: Dat
     return week[weekdays_of(dates)]
 
 
+def is_down(facility: Room | Resource, dates: Dates) -> Flags:
+    """Whether each date lies in a facility's planned downtime."""
+    flags = np.zeros(len(dates), bool)
+    for first, last in getattr(facility, "down", ()):
+        flags |= (dates >= np.datetime64(first)) & (dates <= np.datetime64(last))
+    return flags
+
+
 def regular_minutes(problem: BookingProblem, facility: Room | Resource, dates: Dates) -> Ints:
     """A room's or a resource's minutes without overtime on these open days; 0 while it is down."""
-    minutes = usual_minutes(problem, facility, dates)
-    for first, last in getattr(facility, "down", ()):
-        minutes[(dates >= np.datetime64(first)) & (dates <= np.datetime64(last))] = 0
-    return minutes
+    return np.where(is_down(facility, dates), 0, usual_minutes(problem, facility, dates))
 
 
 def eligible_rooms(problem: BookingProblem) -> Flags:

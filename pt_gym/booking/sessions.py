@@ -114,12 +114,25 @@ def waiting_cost(rules: Rules, state: Ints, wait: int) -> float:
 
 
 @inlined
-def prolongation_cost(rules: Rules, state: Ints, start: int) -> float:
-    """The late cost of each calendar day by which pauses delay the course's end beyond its limit."""
+def planned_prolongation(rules: Rules, state: Ints, start: int) -> int:
+    """The calendar days, less holidays, by which pauses for planned downtime delay the course's end."""
     if rules.has_patterns:
         placement = _pattern_entry(rules, state, PLACEMENT)
         if placement != CONSECUTIVE:
-            prolongation = rules.placements[placement, state[PHASE] + start, state[DAYS] - 1, PROLONGATION]
-            excess = max(prolongation - _pattern_entry(rules, state, MAX_PROLONGATION), 0)
-            return excess * rules.costs[state[CATEGORY], LATE]
-    return 0.0
+            return rules.placements[placement, state[PHASE] + start, state[DAYS] - 1, PROLONGATION]
+    return 0
+
+
+@inlined
+def days_past_limit(rules: Rules, state: Ints, start: int) -> int:
+    """The days of the course's `planned_prolongation` that are beyond its limit."""
+    prolongation = planned_prolongation(rules, state, start)
+    if not prolongation:
+        return 0
+    return max(prolongation - _pattern_entry(rules, state, MAX_PROLONGATION), 0)
+
+
+@inlined
+def prolongation_cost(rules: Rules, state: Ints, start: int) -> float:
+    """The late cost of each calendar day by which pauses delay the course's end beyond its limit."""
+    return days_past_limit(rules, state, start) * rules.costs[state[CATEGORY], LATE]

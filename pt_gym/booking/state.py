@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .rules import CATEGORY, DAYS, MINUTES, USES, Rules
 MOST_IN_A_CELL = 2**22
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class BookingState:
     """The calendar, and the referral in hand. Days are open days, and count from today.
 
@@ -37,6 +37,8 @@ class BookingState:
         came_today: The referrals that came today before this one.
         variant: Which of its category's `courses` gives the referral its spacing, its start days and its cost
             of waiting: the index of the first that is alike in those.
+        roster: In a problem with disruptions, the booked patients and which machines are broken, as integers
+            to be handed back unchanged. Without it, the booked minutes are nobody's, and are never missed.
 
     Example:
         >>> env = gym.make("ProtonBooking-v0", problem="booking-tiny")
@@ -57,6 +59,7 @@ class BookingState:
     today: int = 0
     came_today: int = 0
     variant: int = 0
+    roster: Ints | None = dataclasses.field(default=None, repr=False)
 
 
 def row_to_state(rules: Rules, patterns: Patterns, row: Ints) -> BookingState:

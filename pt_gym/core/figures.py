@@ -12,6 +12,9 @@ FRACTIONS = "fractions"
 OFF_MIX = "off_mix"
 BLOCKED = "blocked"
 ON_TIME = "on_time"
+OVER_PROLONGED_SHARE = "over_prolonged"  # its target is the most that is wanted, and not the least
+OVER_PROLONGED_COURSES = "over_prolonged_courses"
+CANCELLED_COURSES = "cancelled"
 
 
 class Ratio(NamedTuple):

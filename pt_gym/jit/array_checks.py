@@ -24,6 +24,7 @@ class Range(NamedTuple):
     low: Ints
     high: Ints
     may_be_shared: bool = False  # whether one row may stand for all
+    checked_entries: int | None = None  # how many of a row's first entries are checked, if not all
 
 
 Ranges = Mapping[str, Range]  # by the name of a method's parameter
@@ -87,7 +88,7 @@ def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, row
     `rows` is the number of rows that an earlier argument has, if there is one.
     """
     name = parameter.name
-    low, high, may_be_shared = allowed
+    low, high, may_be_shared, checked_entries = allowed
     array = given
     if not (type(given) is np.ndarray and given.dtype == _INT64 and given.flags.carray):
         if parameter.annotation in (ChangedInts, "ChangedInts"):
@@ -99,7 +100,7 @@ def _checked_array(parameter: inspect.Parameter, given: Any, allowed: Range, row
             wanted = _shape_in_words(rows, low.shape)
             raise InputError(f"{name} has shape {array.shape}; give shape {wanted}, a row per state", name)
         array = np.tile(array, (rows, 1))
-    row = _first_row_outside(array.ravel(), low.ravel(), high.ravel())
+    row = _first_row_outside(array.ravel(), low.ravel(), high.ravel(), checked_entries or low.size)
     if row >= 0:
         values = np.atleast_1d(array[row])
         entry = int(np.argmax((values < low) | (values > high)))
@@ -135,13 +136,13 @@ def _as_int64_array(name: str, given: Any) -> Ints:
 
 
 @kernel
-def _first_row_outside(values: Ints, low: Ints, high: Ints) -> int:
-    """The first row of a flattened array with a value outside its range, or -1."""
+def _first_row_outside(values: Ints, low: Ints, high: Ints, checked_entries: int) -> int:
+    """The first row of a flattened array with one of its first values outside its range, or -1."""
     width = len(low)
     for row in range(len(values) // width):
         entries = values[row * width : (row + 1) * width]
         outside = False
-        for entry in range(width):
+        for entry in range(checked_entries):
             outside |= (entries[entry] < low[entry]) | (entries[entry] > high[entry])
         if outside:
             return row

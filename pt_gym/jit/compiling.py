@@ -30,6 +30,7 @@ _INLINED_OPTIONS = {
     for name, value in {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}.items()
     if hasattr(CPUTargetOptions, name)
 }
+_VIEW_OPTIONS = {"_nrt": True} if "_nrt" in _INLINED_OPTIONS else {}  # or it would inherit its caller's
 _jit = numba.njit(**_OPTIONS)
 
 
@@ -48,6 +49,11 @@ def inlined(function: F) -> F:
     Without Numba's runtime it counts no references to its arrays, which would cost more than its work.
     """
     return register_jitable(**_OPTIONS, **_INLINED_OPTIONS)(function)
+
+
+def inlined_view(function: F) -> F:
+    """Like `inlined`, for a function that returns a view of an array, which Numba allows only in the caller."""
+    return register_jitable(inline="always", **_OPTIONS, **_VIEW_OPTIONS)(function)
 
 
 class _CompilingReporter(event.Listener):

@@ -111,9 +111,8 @@ def parameters_key(model: BookingModel, plan: TuningPlan = LONG_RUN) -> str:
     """The cache key of `protect`'s tuned parameters for a model."""
     targets = [category.target or 0 for category in model.problem.categories]
     demand = [np.round(array, 9) for array in model.demand if len(array)]
-    return cache_key(
-        "protect", (*model.rules.cache_key_fields, *demand, model.urgent, targets, *plan.key_parts)
-    )
+    centre = *model.rules.cache_key_fields, *demand, *model.cache_key_fields
+    return cache_key("protect", (*centre, model.urgent, targets, *plan.key_parts))
 
 
 def _without_brief_downtime(model: BookingModel) -> BookingModel:

@@ -33,12 +33,6 @@ CONSECUTIVE = -1  # the placement of a pattern that takes every open day from an
 OFFSET, PROLONGATION = range(2)
 
 
-def _pattern_of(category: int, course: Course) -> tuple[object, ...]:
-    """All that a course's pattern consists of, which is equal for two courses that can share a row."""
-    spacing = course.days_between, course.days_per_week, course.treat_on, course.max_prolongation
-    return category, spacing, course.start_on, course.extra_minutes, course.waiting_cost
-
-
 class Patterns:
     """The distinct patterns of some courses, numbered so that a category's first has the category's index.
 
@@ -49,14 +43,22 @@ class Patterns:
         needs_column: Whether a state must hold its referral's pattern, since a category has several.
     """
 
-    def __init__(self, courses_by_category: Sequence[Sequence[Course]]) -> None:
+    def __init__(
+        self, courses_by_category: Sequence[Sequence[Course]], counts_sessions: bool = False
+    ) -> None:
+        """If a model `counts_sessions`, and not only days' minutes, a pattern tells each day's too."""
+        self._counts_sessions = counts_sessions
         self.courses = [(category, courses[0]) for category, courses in enumerate(courses_by_category)]
-        self._number_by_pattern = {_pattern_of(*pair): number for number, pair in enumerate(self.courses)}
+        self._number_by_pattern = {
+            self._pattern_of(*pair): number for number, pair in enumerate(self.courses)
+        }
         self.variants = [0] * len(self.courses)
         self.numbers: list[list[int]] = [[] for _ in courses_by_category]
         for category, courses in enumerate(courses_by_category):
             for variant, course in enumerate(courses):
-                number = self._number_by_pattern.setdefault(_pattern_of(category, course), len(self.courses))
+                number = self._number_by_pattern.setdefault(
+                    self._pattern_of(category, course), len(self.courses)
+                )
                 self.numbers[category].append(number)
                 if number == len(self.courses):
                     self.variants.append(variant)
@@ -65,9 +67,17 @@ class Patterns:
                     self.courses[number] = category, course
         self.needs_column = len(self.courses) > len(courses_by_category)
 
+    def _pattern_of(self, category: int, course: Course) -> tuple[object, ...]:
+        """All that a course's pattern consists of, which is equal for two courses that can share a row."""
+        spacing = course.days_between, course.days_per_week, course.treat_on, course.max_prolongation
+        pattern = category, spacing, course.start_on, course.extra_minutes, course.waiting_cost
+        if not self._counts_sessions:
+            return pattern
+        return *pattern, course.fractions_per_day, course.fewer_on_last_day, course.twice_daily_make_up
+
     def number_of(self, category: int, course: Course) -> int:
         """The number of the pattern of one of the courses."""
-        return self._number_by_pattern[_pattern_of(category, course)]
+        return self._number_by_pattern[self._pattern_of(category, course)]
 
 
 class OpenDayFacts(NamedTuple):

@@ -16,10 +16,13 @@ _ROUNDING = 1e-9
 def overload_warning(problem: BookingProblem, load: Load) -> str:
     """The warning that demand is at or above capacity, so that there is no steady state."""
     ratio = f"a load of {load.share:.0%}" if load.available else "none"
+    left = "with any overtime"
+    if "uptime" in problem._disruption_keys:
+        left += " and after outages"
     return (
         f"Demand is {'above' if load.share > 1 + _ROUNDING else 'at'} capacity in {problem.name}: "
         f"referrals need {load.needed:,.0f} minutes a day of {load.part}, and there are "
-        f"{load.available:,.0f} with any overtime, {ratio}. There is no steady state in which all are "
+        f"{load.available:,.0f} {left}, {ratio}. There is no steady state in which all are "
         "treated: waits grow until patients are refused, or unplaced at the horizon. The figures are of "
         f"a year from {problem.calendar.first_day}, after three years of that."
     )
@@ -160,7 +163,7 @@ def crowded_day_notes(problem: BookingProblem) -> list[str]:
 
 
 def make_up_notes(problem: BookingProblem) -> list[str]:
-    """A note if the problem says how missed sessions are made up, since a simulation misses none."""
+    """A note if the problem says how missed sessions are made up, and a simulation of it misses none."""
     has_minutes = any(facility.make_up for facility in problem._facilities)
     doubles = any(
         course.twice_daily_make_up for category in problem.categories for course in category.courses
@@ -168,6 +171,6 @@ def make_up_notes(problem: BookingProblem) -> list[str]:
     if not (has_minutes or doubles):
         return []
     return [
-        "In a simulation all downtime is known in advance, so no session is missed, and "
+        f"Without an {term('uptime')} or a {term('no_show')}, no simulated session is missed, so "
         f"{term('make_up')} and {term('twice_daily_make_up')} change nothing."
     ]

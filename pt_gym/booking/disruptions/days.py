@@ -1,0 +1,216 @@
+"""The dynamics of a centre with disruptions: a booking, and then each date until the next referral.
+
+On a date, cancellations are learnt, outages are drawn, the minutes that are left are shared out, and patients
+are treated, fail to come or drop out. Then freed minutes are offered, and missed sessions get new dates.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pt_gym.booking.dynamics import (
+    BY_ROOM,
+    CATEGORY_ON_TIME,
+    CATEGORY_OVERDUE,
+    NOWHERE,
+    PER_ROOM,
+    ROOM_OVERTIME,
+    ROOM_USED,
+    advance_calendar,
+    apply_booking,
+    category_block_of,
+    draw_days_to_next_referral,
+    draw_referral,
+    is_refusal,
+    resolve_decision,
+)
+from pt_gym.booking.rules import CATEGORY, DAY, PHASE, REFERRALS_TODAY, ROOM, Demand, Rules
+from pt_gym.core.random_streams import ARRIVALS, KEY, STEP, stream
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
+
+from .bringing_forward import note_ceilings, offer_freed_minutes
+from .episode import Episode, Scratch, charge, cycle_date, date_of, tally_facility, today
+from .layout import (
+    DATED,
+    DELIVERED,
+    FRACTIONS,
+    MINUTES_LOST,
+    MINUTES_MADE_UP,
+    MINUTES_OPEN,
+    MINUTES_PAST_LIMIT,
+    NEXT_NUMBER,
+    TODAY,
+    Layout,
+)
+from .outages import draw_outages
+from .patients import admit, attend, finish_course, learns_of_cancellation, leave_early
+from .recovery import date_owed_sessions, share_out
+from .roster import cell_on, discharge, fractions_in_hand, patient_at, patient_count
+from .tables import Disruptions
+
+
+@inlined
+def _book_referral(episode: Episode, day: int, named_room: int) -> None:
+    """Book or refuse the state's referral, and overwrite the outcome. A full roster leaves it unplaced."""
+    rules = episode.rules
+    layout = episode.layout
+    state = episode.state
+    start, room = resolve_decision(rules, state, day, named_room)
+    has_free_slot = patient_count(episode) < layout.slot_count
+    if not has_free_slot or fractions_in_hand(episode) > layout.slot_size - layout.sessions:
+        start = room = NOWHERE
+    if start != NOWHERE:
+        admit(episode, start, room)
+    apply_booking(rules, state, start, room, is_refusal(rules, state, day), episode.outcome)
+    state[layout.header + NEXT_NUMBER] += 1
+
+    # A patient is counted as on time or overdue on the day of the start, which may yet move.
+    category_block = category_block_of(rules, state[CATEGORY])
+    episode.outcome[category_block + CATEGORY_ON_TIME] = 0
+    episode.outcome[category_block + CATEGORY_OVERDUE] = 0
+
+
+@inlined
+def _remove_leaver(episode: Episode, scratch: Scratch, position: int, has_freed: bool) -> None:
+    """Take a patient who cancels or drops out off the roster. `has_freed` says if another has today."""
+    if episode.disruptions.bring_forward and not has_freed:
+        note_ceilings(episode, scratch)
+    leave_early(episode, patient_at(episode, position))
+    discharge(episode, position)
+
+
+@inlined
+def _take_cancellations(episode: Episode, scratch: Scratch) -> bool:
+    """Take those who cancel today off the roster. Returns whether anyone did."""
+    has_freed = False
+    position = 0
+    while position < patient_count(episode):
+        patient = patient_at(episode, position)
+        if not patient[DELIVERED] and learns_of_cancellation(episode, patient):
+            _remove_leaver(episode, scratch, position, has_freed)
+            has_freed = True
+        else:
+            position += 1
+    return has_freed
+
+
+@inlined
+def _treat_patients(episode: Episode, scratch: Scratch, date: int, has_freed: bool) -> bool:
+    """See each patient through a date. Returns whether anyone has left early today, as `has_freed` does."""
+    position = 0
+    while position < patient_count(episode):
+        patient = patient_at(episode, position)
+        if attend(episode, patient, date):
+            _remove_leaver(episode, scratch, position, has_freed)
+            has_freed = True
+        elif patient[DELIVERED] == patient[FRACTIONS]:
+            finish_course(episode, patient, date)
+            discharge(episode, position)
+        else:
+            position += 1
+    return has_freed
+
+
+@inlined
+def _tally_room(episode: Episode, scratch: Scratch, room: int, date: int) -> None:
+    """Tally a room's open day beyond what `advance_calendar` does, which knows no outage and no excess."""
+    place = cycle_date(episode, date)
+    regular = episode.disruptions.regular[room, place]
+    used = episode.state[cell_on(episode, room, date)]
+    overtime_of_outages = max(used - regular + scratch.lost_regular[room], 0) - max(used - regular, 0)
+    past_limit = max(used - episode.disruptions.limits[room, place] + scratch.lost[room], 0)
+    charge(episode, overtime_of_outages * episode.rules.overtime_cost[room])
+    room_block = BY_ROOM + PER_ROOM * room
+    episode.outcome[room_block + ROOM_USED] -= overtime_of_outages
+    episode.outcome[room_block + ROOM_OVERTIME] += overtime_of_outages - past_limit
+    tally_facility(episode, room, MINUTES_PAST_LIMIT, past_limit)
+
+
+@inlined
+def _close_date(episode: Episode, scratch: Scratch, date: int) -> None:
+    """Tally how each facility was used on a date, and take that date off the calendar."""
+    place = cycle_date(episode, date)
+    is_open = episode.disruptions.is_open[place]
+    rooms = len(scratch.lost)
+    for facility in range(len(episode.rules.regular)):
+        limit = episode.disruptions.limits[facility, place]
+        cell = cell_on(episode, facility, date)
+        if facility < rooms:
+            tally_facility(episode, facility, MINUTES_OPEN, limit)
+            tally_facility(episode, facility, MINUTES_LOST, scratch.lost[facility])
+        if not is_open:
+            tally_facility(episode, facility, MINUTES_MADE_UP, episode.state[cell])
+            episode.state[cell] = 0
+        elif facility < rooms:
+            _tally_room(episode, scratch, facility, date)
+        else:
+            tally_facility(episode, facility, MINUTES_PAST_LIMIT, max(episode.state[cell] - limit, 0))
+    if is_open:
+        advance_calendar(episode.rules, episode.state, 1, episode.outcome)
+        episode.state[episode.layout.header + TODAY] += 1
+
+
+@inlined
+def _has_minutes(episode: Episode, date: int) -> bool:
+    """Whether a date is an open day, or some room has minutes for make-ups on it."""
+    place = cycle_date(episode, date)
+    for room in range(len(episode.rules.overtime_cost)):
+        if episode.disruptions.limits[room, place]:
+            return True
+    return episode.disruptions.is_open[place]
+
+
+@inlined
+def _play_date(episode: Episode, scratch: Scratch, date: int) -> None:
+    """Play an open day or a day for make-ups. On the latter, nobody cancels and nobody gets an offer."""
+    is_open = episode.disruptions.is_open[cycle_date(episode, date)]
+    has_freed = is_open and _take_cancellations(episode, scratch)
+    draw_outages(episode, scratch, date)
+    share_out(episode, scratch, date)
+    has_freed = _treat_patients(episode, scratch, date, has_freed)
+    if episode.disruptions.bring_forward and has_freed and is_open:
+        offer_freed_minutes(episode, scratch)
+    _close_date(episode, scratch, date)
+    for position in range(patient_count(episode)):
+        patient = patient_at(episode, position)
+        if patient[DATED] < patient[FRACTIONS]:
+            date_owed_sessions(episode, scratch, patient, date + 1)
+
+
+@kernel
+def book_referrals(
+    rules: Rules,
+    disruptions: Disruptions,
+    layout: Layout,
+    demand: Demand,
+    rows: Ints,
+    steps: int,
+    states: Ints,
+    clocks: Ints,
+    decisions: Ints,
+    outcomes: Floats,
+) -> None:
+    """Book `steps` referrals in each of `rows` by that row's one decision, and play the dates between."""
+    rooms = len(rules.overtime_cost)
+    scratch = Scratch(
+        np.empty(rooms, np.int64),
+        np.empty(rooms, np.int64),
+        np.empty(rooms, np.int64),
+        np.empty(rooms, np.int64),
+        np.empty(layout.slot_size, np.int64),
+        np.empty(layout.slot_count, np.int64),
+        rules.limits.copy() if disruptions.bring_forward else rules.limits,
+    )
+    for row in rows:
+        state = states[row]
+        episode = Episode(rules, disruptions, layout, state, outcomes[row], clocks[row, KEY])
+        for _ in range(steps):
+            _book_referral(episode, decisions[row, DAY], decisions[row, ROOM])
+            source = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
+            gap = draw_days_to_next_referral(demand, state[PHASE], state[REFERRALS_TODAY] + 1, source)
+            state[REFERRALS_TODAY] = 0 if gap else state[REFERRALS_TODAY] + 1
+            for date in range(date_of(episode, today(episode)), date_of(episode, today(episode) + gap)):
+                if _has_minutes(episode, date):
+                    _play_date(episode, scratch, date)
+            draw_referral(demand, state, source)
+            clocks[row, STEP] += 1

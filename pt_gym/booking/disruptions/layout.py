@@ -1,0 +1,131 @@
+"""Where a state holds its roster of patients, and where an outcome holds what befell them.
+
+After its calendar, a state has these parts:
+
+1. `TODAY`, `NEXT_NUMBER` and `PATIENTS`.
+2. For each room and then the beam, whether it is broken.
+3. For each facility, the minutes that are booked on closed days, in a ring of dates.
+4. The order of the roster's slots: those in use, by `priority` and then by referral; and then the free ones.
+5. A slot for each patient: the columns below, the referral as a state holds it, and then the sessions.
+
+A patient's sessions are first the delivered ones, then the planned ones by date, and last those that are
+owed, which have no date yet. Nothing in a state tells what is to come.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from pt_gym.booking.problem import BookingProblem
+from pt_gym.booking.rules import CATEGORY, Rules
+
+from .tables import Disruptions
+
+# Today's number among all open days, the next referral's number, and the count of patients on the roster.
+TODAY, NEXT_NUMBER, PATIENTS, _HEADER_SIZE = range(4)
+
+# The columns of a patient's slot.
+(
+    NUMBER,  # of the referral, from which the patient's random numbers follow
+    FRACTIONS,
+    DELIVERED,  # the count of sessions that are delivered
+    DATED,  # the count of those that are delivered or planned
+    APPOINTMENTS,  # the count of those that the centre could give, whether or not the patient came
+    REFERRED,  # the open day of the referral
+    WAIT_PASSED,  # the part of the wait that has passed without a cancellation, out of `WHOLE_WAIT`
+    OWN_ROOM,
+    BOOKED_START,  # the date for which the booking's reward was given
+    BOOKED_EXCESS,  # the days past the limit on prolongation for which it was given
+    USUAL_END,  # once begun: the last date with nothing down or missed, less all holidays before it
+    REFERRAL,
+) = range(12)
+WHOLE_WAIT = 2**30
+
+# An outcome's columns after those of any booking problem: first the metrics, then a block for each facility,
+# a block for each category, and the histogram of the waits of those who started.
+INTEGER_METRIC_NAMES = ("missed", "cancelled", "stopped")
+METRIC_NAMES = (*INTEGER_METRIC_NAMES, "disruption_cost")
+MISSED, CANCELLED, STOPPED, DISRUPTION_COST = range(len(METRIC_NAMES))
+# A category's block begins with the first three of the metrics.
+STARTED, FINISHED, DAYS_PROLONGED, OVER_PROLONGED, BROUGHT_FORWARD, CATEGORY_COLUMNS = range(3, 9)
+MINUTES_OPEN, MINUTES_LOST, MINUTES_PAST_LIMIT, MINUTES_MADE_UP, FACILITY_COLUMNS = range(5)
+
+_SPARE_DEVIATIONS = 6  # of the number of patients at once, for which a roster has slots
+_SPARE_SLOTS = 16
+_DAYS_OF_SLIP = 28  # by which the histogram of waits goes beyond the horizon
+
+
+class Layout(NamedTuple):
+    """The first index of each part of a state and of an outcome, and the sizes of those parts."""
+
+    header: int
+    broken: int
+    make_ups: int
+    make_up_dates: int  # the length of each facility's ring; 0 without minutes for make-ups
+    order: int
+    slots: int
+    slot_count: int
+    slot_size: int
+    sessions: int  # within a slot
+    state_size: int
+
+    metrics: int
+    by_facility: int
+    by_category: int
+    waits: int
+    longest_wait: int  # in the histogram, where any longer one counts too
+    outcome_size: int
+
+
+def _slot_count(problem: BookingProblem, rules: Rules) -> int:
+    """Slots for all who are referred over the days of a state's calendar, with a wide margin for chance."""
+    rate = sum(category.arrival_rate for category in problem.categories)
+    referrals = rate * max(problem.calendar.demand_factors) * rules.window
+    return math.ceil(referrals + _SPARE_DEVIATIONS * math.sqrt(referrals * problem.dispersion)) + _SPARE_SLOTS
+
+
+def _longest_stretch(rules: Rules, open_days: int) -> int:
+    """The most calendar days from an open day to the one that is so many open days later."""
+    return int((rules.dates[open_days:][: rules.period] - rules.dates[: rules.period]).max())
+
+
+def layout_of(
+    problem: BookingProblem, rules: Rules, disruptions: Disruptions, state_size: int, outcome_size: int
+) -> Layout:
+    """The layout of a problem whose states and outcomes would have these sizes without disruptions."""
+    facilities = len(rules.regular)
+    categories = len(problem.categories)
+    has_make_ups = disruptions.limits[:, ~disruptions.is_open].any()
+    make_up_dates = _longest_stretch(rules, rules.window) if has_make_ups else 0
+    slot_count = _slot_count(problem, rules)
+    sessions = REFERRAL + rules.cells - CATEGORY
+    most_fractions = max(course.fractions for each in problem.categories for course in each.courses)
+    slot_size = sessions + most_fractions
+    longest_wait = _longest_stretch(rules, rules.horizon) + _DAYS_OF_SLIP
+
+    broken = state_size + _HEADER_SIZE
+    make_ups = broken + len(disruptions.spells)
+    order = make_ups + facilities * make_up_dates
+    slots = order + slot_count
+    by_facility = outcome_size + len(METRIC_NAMES)
+    by_category = by_facility + facilities * FACILITY_COLUMNS
+    waits = by_category + categories * CATEGORY_COLUMNS
+    return Layout(
+        header=state_size,
+        broken=broken,
+        make_ups=make_ups,
+        make_up_dates=make_up_dates,
+        order=order,
+        slots=slots,
+        slot_count=slot_count,
+        slot_size=slot_size,
+        sessions=sessions,
+        state_size=slots + slot_count * slot_size,
+        metrics=outcome_size,
+        by_facility=by_facility,
+        by_category=by_category,
+        waits=waits,
+        longest_wait=longest_wait,
+        outcome_size=waits + categories * (longest_wait + 1),
+    )

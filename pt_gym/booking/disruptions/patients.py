@@ -1,0 +1,218 @@
+"""What befalls one patient: the booking, a cancellation, each appointment, a dropout and the course's end.
+
+A booking is charged for its wait and prolongation as planned. When the patient starts, finishes or leaves,
+the difference from what really happened is charged or given back.
+"""
+
+from __future__ import annotations
+
+from pt_gym.booking.courses.patterns import MAX_PROLONGATION
+from pt_gym.booking.dynamics import (
+    CATEGORY_ON_TIME,
+    CATEGORY_OVERDUE,
+    category_block_of,
+)
+from pt_gym.booking.rules import CATEGORY, DAYS, DUE, LATE, WAITING
+from pt_gym.booking.sessions import days_past_limit, planned_prolongation, treatment_day, waiting_cost
+from pt_gym.core.random_streams import uniform
+from pt_gym.jit.compiling import Ints, inlined
+
+from .episode import (
+    CANCELLATIONS,
+    NO_SHOWS,
+    STOPS,
+    Episode,
+    charge,
+    date_of,
+    less_holidays,
+    open_day_of,
+    random_stream,
+    tally_category,
+    tally_event,
+    today,
+)
+from .layout import (
+    APPOINTMENTS,
+    BOOKED_EXCESS,
+    BOOKED_START,
+    CANCELLED,
+    DATED,
+    DAYS_PROLONGED,
+    DELIVERED,
+    FINISHED,
+    FRACTIONS,
+    MISSED,
+    NEXT_NUMBER,
+    NUMBER,
+    OVER_PROLONGED,
+    REFERRED,
+    STARTED,
+    STOPPED,
+    USUAL_END,
+    WAIT_PASSED,
+    WHOLE_WAIT,
+)
+from .roster import (
+    course_entry,
+    enrol,
+    patient_at,
+    pattern_of,
+    plan_sessions,
+    referral_entry,
+    session_date,
+    session_room,
+    sessions_of,
+    take_in_hand,
+    unbook_course,
+    unbook_session,
+)
+from .simple_rule import NO_ROOM
+from .tables import CANCELLATION, DROPOUT, NO_SHOW, PER_DAY
+
+
+@inlined
+def admit(episode: Episode, start: int, room: int) -> None:
+    """Put the state's referral on the roster, for a booking that the calendar does not hold yet."""
+    patient = patient_at(episode, enrol(episode))
+    patient[NUMBER] = episode.state[episode.layout.header + NEXT_NUMBER]
+    patient[REFERRED] = today(episode)
+    patient[BOOKED_START] = date_of(episode, today(episode) + start)
+    patient[BOOKED_EXCESS] = days_past_limit(episode.rules, episode.state, start)
+    plan_sessions(episode, patient, start, room)
+
+
+@inlined
+def due_date(episode: Episode, patient: Ints) -> int:
+    """The date of a patient's last timely start."""
+    return date_of(episode, patient[REFERRED] + referral_entry(patient, DUE))
+
+
+@inlined
+def _late_cost(episode: Episode, patient: Ints) -> float:
+    """The cost of each day by which a patient starts late, or ends past the limit."""
+    return episode.rules.costs[referral_entry(patient, CATEGORY), LATE]
+
+
+@inlined
+def _delay_cost(episode: Episode, patient: Ints, start_date: int) -> float:
+    """The costs of waiting and of lateness of the patient in hand, for a start on this date."""
+    rules = episode.rules
+    wait = start_date - date_of(episode, patient[REFERRED])
+    listed_wait = min(wait, rules.waiting_costs.shape[1] - 1)  # a start may slip past the table's end
+    cost = waiting_cost(rules, episode.state, listed_wait)
+    cost += (wait - listed_wait) * rules.costs[episode.state[CATEGORY], WAITING]
+    return cost + max(start_date - due_date(episode, patient), 0) * _late_cost(episode, patient)
+
+
+@inlined
+def learns_of_cancellation(episode: Episode, patient: Ints) -> bool:
+    """Whether a patient who has not begun cancels today. Each open day before the start is as likely.
+
+    One random number decides whether and when, so that the same patients cancel under every policy.
+    """
+    chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), CANCELLATION]
+    if not chance or not patient[DATED]:
+        return False
+    start = open_day_of(episode, session_date(sessions_of(episode, patient)[0]))
+    days_passed = today(episode) + 1 - patient[REFERRED]
+    passed = min(WHOLE_WAIT * days_passed // max(start - patient[REFERRED], 1), WHOLE_WAIT)
+    chance_before = chance * patient[WAIT_PASSED] / WHOLE_WAIT
+    patient[WAIT_PASSED] = max(patient[WAIT_PASSED], passed)
+    chance_by_now = chance * patient[WAIT_PASSED] / WHOLE_WAIT
+
+    source = random_stream(episode, CANCELLATIONS, patient[NUMBER])
+    draw = uniform(source, 0)
+    if draw < chance_before:
+        # The number is a fork's new one, which the past rules out. So draw from what the past leaves.
+        draw = chance_before + (1 - chance_before) * uniform(source, days_passed)
+    return draw < chance_by_now
+
+
+@inlined
+def leave_early(episode: Episode, patient: Ints) -> None:
+    """Cancel a course that has not begun, or stop one that has, and free its minutes."""
+    category = referral_entry(patient, CATEGORY)
+    unbook_course(episode, patient)
+    charge(episode, -patient[BOOKED_EXCESS] * _late_cost(episode, patient))
+    if patient[DELIVERED]:
+        tally_event(episode, category, STOPPED)
+        return
+    take_in_hand(episode, patient)
+    charge(episode, -_delay_cost(episode, patient, patient[BOOKED_START]))
+    tally_event(episode, category, CANCELLED)
+
+
+@inlined
+def _begin_course(episode: Episode, patient: Ints, date: int) -> None:
+    """Tally the wait of a patient who starts today, settle its cost, and note the course's usual end."""
+    rules = episode.rules
+    layout = episode.layout
+    take_in_hand(episode, patient)
+    if date != patient[BOOKED_START]:
+        charge(episode, _delay_cost(episode, patient, date))
+        charge(episode, -_delay_cost(episode, patient, patient[BOOKED_START]))
+    last_day = today(episode) + treatment_day(rules, episode.state, 0, episode.state[DAYS] - 1)
+    planned_end = less_holidays(episode, date_of(episode, last_day))
+    patient[USUAL_END] = planned_end - planned_prolongation(rules, episode.state, 0)
+
+    category = referral_entry(patient, CATEGORY)
+    wait = min(date - date_of(episode, patient[REFERRED]), layout.longest_wait)
+    overdue = max(date - due_date(episode, patient), 0)
+    category_block = category_block_of(rules, category)
+    episode.outcome[category_block + CATEGORY_ON_TIME] += overdue == 0
+    episode.outcome[category_block + CATEGORY_OVERDUE] += overdue
+    episode.outcome[layout.waits + wait * len(rules.costs) + category] += 1
+    tally_category(episode, category, STARTED, 1)
+
+
+@inlined
+def finish_course(episode: Episode, patient: Ints, date: int) -> None:
+    """Tally the prolongation of a course whose last session was today, and settle its cost."""
+    category = referral_entry(patient, CATEGORY)
+    prolongation = max(less_holidays(episode, date) - patient[USUAL_END], 0)
+    excess = max(prolongation - episode.rules.patterns[pattern_of(episode, patient), MAX_PROLONGATION], 0)
+    charge(episode, (excess - patient[BOOKED_EXCESS]) * _late_cost(episode, patient))
+    tally_category(episode, category, FINISHED, 1)
+    tally_category(episode, category, DAYS_PROLONGED, prolongation)
+    tally_category(episode, category, OVER_PROLONGED, min(excess, 1))
+
+
+@inlined
+def _fails_to_come(episode: Episode, patient: Ints) -> bool:
+    """Whether a patient misses their next appointment, which is then counted."""
+    chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), NO_SHOW]
+    patient[APPOINTMENTS] += 1
+    return (
+        chance > 0
+        and uniform(random_stream(episode, NO_SHOWS, patient[NUMBER]), patient[APPOINTMENTS]) < chance
+    )
+
+
+@inlined
+def _drops_out(episode: Episode, patient: Ints) -> bool:
+    """Whether a course stops after its latest session. It can after each prescribed day but the last."""
+    chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), DROPOUT]
+    delivered = patient[DELIVERED]
+    if not chance or uniform(random_stream(episode, STOPS, patient[NUMBER]), delivered) >= chance:
+        return False
+    return delivered < patient[FRACTIONS] and delivered % course_entry(episode, patient, PER_DAY) == 0
+
+
+@inlined
+def attend(episode: Episode, patient: Ints, date: int) -> bool:
+    """Deliver or miss each of a patient's sessions of a date. Returns whether the patient drops out."""
+    sessions = sessions_of(episode, patient)
+    while patient[DELIVERED] < patient[DATED] and session_date(sessions[patient[DELIVERED]]) == date:
+        if session_room(sessions[patient[DELIVERED]]) == NO_ROOM or _fails_to_come(episode, patient):
+            tally_event(episode, referral_entry(patient, CATEGORY), MISSED)
+            if patient[DELIVERED]:
+                unbook_session(episode, patient, patient[DELIVERED])
+            else:
+                unbook_course(episode, patient)
+            continue
+        if not patient[DELIVERED]:
+            _begin_course(episode, patient, date)
+        patient[DELIVERED] += 1
+        if _drops_out(episode, patient):
+            return True
+    return False

@@ -1,0 +1,230 @@
+"""The roster of booked patients, and the minutes that their sessions take of the calendar.
+
+A `patient` is a slot of the roster, as a view of the state. A `session` is one integer, which holds a date,
+minutes and a room.
+"""
+
+from __future__ import annotations
+
+from pt_gym.booking.dynamics import cell_index, treating_room
+from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, USES
+from pt_gym.booking.sessions import day_minutes, treatment_day
+from pt_gym.jit.compiling import Ints, inlined, inlined_view
+
+from .episode import Episode, charge, cycle_date, date_of, open_day_of, today
+from .layout import DATED, DELIVERED, FRACTIONS, OWN_ROOM, PATIENTS, REFERRAL
+from .simple_rule import NO_ROOM
+from .tables import FEWER_ON_LAST_DAY, PER_DAY, RANK
+
+_ROOM_BITS = 7  # hold a room from `NO_ROOM` to `MAX_ROOMS`
+_MINUTES_BITS = 22
+
+
+@inlined
+def new_session(date: int, minutes: int, room: int) -> int:
+    """A session as the roster holds it."""
+    return (((date << _MINUTES_BITS) | minutes) << _ROOM_BITS) | (room - NO_ROOM)
+
+
+@inlined
+def session_date(session: int) -> int:
+    """A session's date."""
+    return session >> (_MINUTES_BITS + _ROOM_BITS)
+
+
+@inlined
+def session_minutes(session: int) -> int:
+    """A session's minutes."""
+    return (session >> _ROOM_BITS) & ((1 << _MINUTES_BITS) - 1)
+
+
+@inlined
+def session_room(session: int) -> int:
+    """A session's room, or `NO_ROOM` if an outage has taken that."""
+    return (session & ((1 << _ROOM_BITS) - 1)) + NO_ROOM
+
+
+@inlined
+def patient_count(episode: Episode) -> int:
+    """How many patients are on the roster."""
+    return episode.state[episode.layout.header + PATIENTS]
+
+
+@inlined_view
+def patient_at(episode: Episode, position: int) -> Ints:
+    """The patient at a position in the order of priority; or, just past the last, a free slot."""
+    layout = episode.layout
+    first = layout.slots + layout.slot_size * episode.state[layout.order + position]
+    return episode.state[first : first + layout.slot_size]
+
+
+@inlined_view
+def sessions_of(episode: Episode, patient: Ints) -> Ints:
+    """A patient's sessions, as a view."""
+    return patient[episode.layout.sessions :]
+
+
+@inlined
+def referral_entry(patient: Ints, column: int) -> int:
+    """An entry of a patient's referral, by its column in a state."""
+    return patient[REFERRAL + column - CATEGORY]
+
+
+@inlined
+def pattern_of(episode: Episode, patient: Ints) -> int:
+    """The number of the pattern of a patient's course."""
+    return referral_entry(patient, episode.rules.pattern_cell)
+
+
+@inlined
+def course_entry(episode: Episode, patient: Ints, column: int) -> int:
+    """An entry of the row of a patient's course in `Disruptions.courses`."""
+    return episode.disruptions.courses[pattern_of(episode, patient), column]
+
+
+@inlined
+def take_in_hand(episode: Episode, patient: Ints) -> None:
+    """Make a patient's referral the state's, which is free between one booking and the next referral."""
+    for column in range(CATEGORY, episode.rules.cells):
+        episode.state[column] = referral_entry(patient, column)
+
+
+@inlined
+def fractions_in_hand(episode: Episode) -> int:
+    """The sessions that are prescribed for the state's referral."""
+    course = episode.disruptions.courses[episode.state[episode.rules.pattern_cell]]
+    return episode.state[DAYS] * course[PER_DAY] - course[FEWER_ON_LAST_DAY]
+
+
+@inlined
+def enrol(episode: Episode) -> int:
+    """Put the state's referral on the roster, after all of at least its priority. Returns its position."""
+    state = episode.state
+    position = patient_count(episode)
+    patient = patient_at(episode, position)
+    for column in range(CATEGORY, episode.rules.cells):
+        patient[REFERRAL + column - CATEGORY] = state[column]
+    patient[FRACTIONS] = fractions_in_hand(episode)
+    state[episode.layout.header + PATIENTS] += 1
+
+    order = state[episode.layout.order :]
+    slot = order[position]
+    rank = course_entry(episode, patient, RANK)
+    while position and course_entry(episode, patient_at(episode, position - 1), RANK) > rank:
+        order[position] = order[position - 1]
+        position -= 1
+    order[position] = slot
+    return position
+
+
+@inlined
+def discharge(episode: Episode, position: int) -> None:
+    """Take the patient at a position off the roster, and clear their slot."""
+    patient = patient_at(episode, position)
+    for column in range(len(patient)):
+        patient[column] = 0
+    episode.state[episode.layout.header + PATIENTS] -= 1
+    last = patient_count(episode)
+    order = episode.state[episode.layout.order :]
+    slot = order[position]
+    for later in range(position, last):
+        order[later] = order[later + 1]
+    order[last] = slot
+
+
+@inlined
+def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> None:
+    """List the sessions of the patient in hand as booked from a start, before the calendar holds them."""
+    rules = episode.rules
+    state = episode.state
+    sessions = sessions_of(episode, patient)
+    per_day = course_entry(episode, patient, PER_DAY)
+    usual_minutes = state[MINUTES] // per_day
+    index = 0
+    for number in range(state[DAYS]):
+        day = treatment_day(rules, state, start, number)
+        date = date_of(episode, today(episode) + day)
+        day_room = treating_room(rules, state, room, day)
+        minutes = day_minutes(rules, state, number)
+        count = min(per_day, patient[FRACTIONS] - index)
+        for later in range(1, count):  # the day's first session takes what these leave
+            later_minutes = min(usual_minutes, minutes // (count - later + 1))
+            sessions[index + later] = new_session(date, later_minutes, day_room)
+            minutes -= later_minutes
+        sessions[index] = new_session(date, minutes, day_room)
+        index += count
+    patient[DATED] = patient[FRACTIONS]
+    patient[OWN_ROOM] = room
+
+
+@inlined
+def cell_on(episode: Episode, facility: int, date: int) -> int:
+    """The index, in a state, of a facility's booked minutes on an open day or a day for make-ups."""
+    if episode.disruptions.is_open[cycle_date(episode, date)]:
+        return cell_index(episode.rules, facility, open_day_of(episode, date) - today(episode))
+    layout = episode.layout
+    return layout.make_ups + facility * layout.make_up_dates + date % layout.make_up_dates
+
+
+@inlined
+def change_room_minutes(episode: Episode, room: int, date: int, minutes: int) -> None:
+    """Book minutes of a room on a date, or free them if negative, and charge the change in overtime."""
+    cell = cell_on(episode, room, date)
+    excess = episode.state[cell] - episode.disruptions.regular[room, cycle_date(episode, date)]
+    episode.state[cell] += minutes
+    added_overtime = max(excess + minutes, 0) - max(excess, 0)
+    if added_overtime:
+        charge(episode, added_overtime * episode.rules.overtime_cost[room])
+
+
+@inlined
+def _change_resource_minutes(episode: Episode, patient: Ints, index: int, sign: int) -> None:
+    """Book a day's use of resources for a patient's session, or free it, if no other shares its date."""
+    sessions = sessions_of(episode, patient)
+    date = session_date(sessions[index])
+    if index > 0 and session_date(sessions[index - 1]) == date:
+        return
+    if index + 1 < patient[DATED] and session_date(sessions[index + 1]) == date:
+        return
+    rooms = len(episode.rules.overtime_cost)
+    for resource in range(episode.rules.resources):
+        amount = referral_entry(patient, USES + resource)
+        if amount:
+            episode.state[cell_on(episode, rooms + resource, date)] += sign * amount
+
+
+@inlined
+def unbook_session(episode: Episode, patient: Ints, index: int) -> None:
+    """Free the minutes of a patient's planned session, which becomes the first of those that are owed."""
+    sessions = sessions_of(episode, patient)
+    session = sessions[index]
+    room = session_room(session)
+    if room != NO_ROOM:
+        change_room_minutes(episode, room, session_date(session), -session_minutes(session))
+    _change_resource_minutes(episode, patient, index, -1)
+    patient[DATED] -= 1
+    for later in range(index, patient[DATED]):
+        sessions[later] = sessions[later + 1]
+    sessions[patient[DATED]] = session
+
+
+@inlined
+def unbook_course(episode: Episode, patient: Ints) -> None:
+    """Free the minutes of all of a patient's planned sessions, which are then owed in their order."""
+    while patient[DATED] > patient[DELIVERED]:
+        unbook_session(episode, patient, patient[DATED] - 1)
+
+
+@inlined
+def book_owed_session(episode: Episode, patient: Ints, date: int, room: int) -> None:
+    """Give the first session that a patient is owed a date and a room, and book its minutes."""
+    sessions = sessions_of(episode, patient)
+    index = patient[DATED]
+    minutes = session_minutes(sessions[index])
+    while index > patient[DELIVERED] and session_date(sessions[index - 1]) > date:
+        sessions[index] = sessions[index - 1]
+        index -= 1
+    sessions[index] = new_session(date, minutes, room)
+    patient[DATED] += 1
+    change_room_minutes(episode, room, date, minutes)
+    _change_resource_minutes(episode, patient, index, 1)

@@ -1,0 +1,110 @@
+"""Checking a roster that comes from a user, since kernels index by what it holds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pt_gym.booking.fields import MAX_MINUTES
+from pt_gym.booking.rules import CATEGORY, DAYS, DUE, FIRST_MINUTES, MINUTES, PHASE, READY, Rules
+from pt_gym.jit.compiling import Ints, inlined, kernel
+
+from .episode import Episode, cycle_date, date_of, today
+from .layout import (
+    BOOKED_START,
+    DATED,
+    DELIVERED,
+    FRACTIONS,
+    OWN_ROOM,
+    REFERRED,
+    WAIT_PASSED,
+    WHOLE_WAIT,
+    Layout,
+)
+from .roster import (
+    course_entry,
+    patient_at,
+    patient_count,
+    pattern_of,
+    referral_entry,
+    session_date,
+    session_room,
+    sessions_of,
+)
+from .tables import FEWER_ON_LAST_DAY, PER_DAY, Disruptions
+
+MOST_DAY_MINUTES = 10 * MAX_MINUTES
+_LAST_OPEN_DAY = 2**24  # so that a date fits in a session
+
+
+@inlined
+def _has_valid_referral(episode: Episode, patient: Ints) -> bool:
+    """Whether a patient's referral is one of the problem's kinds, and as long as its slot says."""
+    rules = episode.rules
+    if not (
+        referral_entry(patient, CATEGORY) < len(rules.costs)
+        and pattern_of(episode, patient) < len(rules.patterns)
+        and 1 <= referral_entry(patient, DAYS) <= rules.most_days
+        and max(referral_entry(patient, MINUTES), referral_entry(patient, FIRST_MINUTES)) <= MOST_DAY_MINUTES
+        and max(referral_entry(patient, READY), referral_entry(patient, DUE)) <= _LAST_OPEN_DAY
+    ):
+        return False
+    fractions = referral_entry(patient, DAYS) * course_entry(episode, patient, PER_DAY)
+    return patient[FRACTIONS] == fractions - course_entry(episode, patient, FEWER_ON_LAST_DAY)
+
+
+@inlined
+def _has_valid_sessions(episode: Episode, patient: Ints) -> bool:
+    """Whether a patient's planned sessions lie in order, in rooms and on dates that the calendar has."""
+    rules = episode.rules
+    sessions = sessions_of(episode, patient)
+    if not patient[DELIVERED] <= patient[DATED] <= patient[FRACTIONS] <= len(sessions):
+        return False
+    earliest = date_of(episode, today(episode))
+    latest = date_of(episode, today(episode) + rules.window - 1)
+    for session in sessions[patient[DELIVERED] : patient[DATED]]:
+        date = session_date(session)
+        room = session_room(session)
+        if not (earliest <= date <= latest and 0 <= room < len(rules.overtime_cost)):
+            return False
+        place = cycle_date(episode, date)
+        is_make_up = patient[DELIVERED] > 0 and episode.disruptions.limits[room, place] > 0
+        if not (episode.disruptions.is_open[place] or is_make_up):
+            return False
+        earliest = date
+    return True
+
+
+@inlined
+def _is_valid_patient(episode: Episode, patient: Ints) -> bool:
+    """Whether the kernels can safely follow a patient."""
+    return (
+        patient[OWN_ROOM] < len(episode.rules.overtime_cost)
+        and patient[WAIT_PASSED] <= WHOLE_WAIT
+        and patient[REFERRED] <= today(episode)
+        and patient[BOOKED_START] >= date_of(episode, patient[REFERRED])
+        and _has_valid_referral(episode, patient)
+        and _has_valid_sessions(episode, patient)
+    )
+
+
+@kernel
+def is_valid_roster(rules: Rules, disruptions: Disruptions, layout: Layout, state: Ints) -> bool:
+    """Whether a state without negative entries has a roster that the kernels can safely follow."""
+    episode = Episode(rules, disruptions, layout, state, np.zeros(0), 0)
+    if today(episode) > _LAST_OPEN_DAY or today(episode) % rules.period != state[PHASE]:
+        return False
+    if patient_count(episode) > layout.slot_count:
+        return False
+    is_listed = np.zeros(layout.slot_count, np.bool_)
+    for position in range(layout.slot_count):
+        slot = state[layout.order + position]
+        if slot >= layout.slot_count or is_listed[slot]:
+            return False
+        is_listed[slot] = True
+        patient = patient_at(episode, position)
+        is_valid = (
+            _is_valid_patient(episode, patient) if position < patient_count(episode) else not patient.any()
+        )
+        if not is_valid:
+            return False
+    return True
