@@ -19,6 +19,7 @@ from pt_gym.tables.cells import Fault, is_blank
 from pt_gym.tables.columns import DUE, READY, ROOM, START, Column
 from pt_gym.tables.table import Table, TableSource, read_table
 
+from .cancelled_referrals import CancelledReferral, cancelled_referrals
 from .log_statuses import without_stopped_rows
 from .referrals import ReferralLog, check_option_types, log_columns, referral_log_of, rows_by_category
 from .row_per_fraction import FIRST, LAST, date_columns, join_into_courses
@@ -84,6 +85,7 @@ class CourseLog:
     room: NDArray[np.str_]
     notes: tuple[str, ...]
     _untrimmed: CourseLog | None = None  # with the thin ends, if those were left out
+    _cancelled: tuple[CancelledReferral, ...] = ()  # in no array, and of any date
 
     @property
     def _known_days(self) -> NDArray[np.int64]:
@@ -209,8 +211,8 @@ def read_courses(
         named | {"sheet": sheet}, day_first=day_first, keep_ends=keep_ends, row_per_fraction=row_per_fraction
     )
     course_columns = date_and_room_columns({} if columns is None else columns)
-    table = _read_course_table(path, [*referral_columns, *course_columns], sheet, row_per_fraction)
-    table, by_status = without_stopped_rows(table, statuses)
+    whole_table = _read_course_table(path, [*referral_columns, *course_columns], sheet, row_per_fraction)
+    table, by_status = without_stopped_rows(whole_table, statuses)
 
     must_join = bool(row_per_fraction) or "fractions" not in table.column_indices
     if not must_join:
@@ -223,10 +225,12 @@ def read_courses(
         table, remarks, treatment_dates = join_into_courses(table, day_first)
         log = referral_log_of(table, day_first, keep_ends, remarks, by_status)
 
-    courses = _course_log(table, log, day_first, treatment_dates)
+    cancelled = cancelled_referrals(whole_table, by_status, day_first, must_join)
+    courses = _course_log(table, log, day_first, treatment_dates, cancelled)
     if keep_ends is None and any(is_kind(row.cause, log_remarks.row_in_thin_end) for row in log.left_out):
         with_thin_ends = referral_log_of(table, day_first, True, remarks, by_status)
-        return replace(courses, _untrimmed=_course_log(table, with_thin_ends, day_first, treatment_dates))
+        untrimmed = _course_log(table, with_thin_ends, day_first, treatment_dates, cancelled)
+        return replace(courses, _untrimmed=untrimmed)
     return courses
 
 
@@ -235,6 +239,7 @@ def _course_log(
     log: ReferralLog,
     day_first: bool | None,
     treatment_dates: Mapping[int, tuple[datetime.date, ...]],
+    cancelled: tuple[CancelledReferral, ...],
 ) -> CourseLog:
     """Add the table's further dates and rooms to its referrals, and sort them by date of referral.
 
@@ -264,6 +269,7 @@ def _course_log(
         room=_room_names(table, rows),
         notes=tuple(notes),
         _untrimmed=None,
+        _cancelled=cancelled,
         **dates,
     )
     return unsorted._with_rows(np.argsort(referred, kind="stable"))

@@ -132,6 +132,12 @@ def pause_for_downtime(days: int) -> str:
 
 
 @rule
+def chance_of_whole_log() -> str:
+    """The words that explain the assumed `no_show` or `cancellation` of a category with few courses."""
+    return "the whole log's, since the category has too few courses to tell"
+
+
+@rule
 def past_longest_waits() -> str:
     """The rule for the assumed booking `horizon`."""
     return "well past the log's longest waits"

@@ -241,6 +241,36 @@ def late_despite_room(shares: dict[str, float]) -> str:
     )
 
 
+@caveat
+def no_show_or_outage() -> str:
+    """Say that a fitted `no_show` stands for every cause of a missed session."""
+    return (
+        "A log cannot tell a no-show from an outage or an unlisted closure, so the fitted "
+        f"{setting('no_show')} stands for all three. If you also give an {setting('uptime')}, lower "
+        f"{setting('no_show')}, or the outages count twice."
+    )
+
+
+@caveat
+def many_missed_sessions(chances: dict[str, float]) -> str:
+    """Name the categories whose fitted `no_show` is too high to be taken at face value."""
+    high = ", ".join(f"{chance:.0%} of {name}" for name, chance in chances.items())
+    return (
+        f"Unusually many sessions seem to be missed: {high}. If those courses rest by design, give their "
+        f"{setting('days_per_week')} or {setting('days_between')}, and lower {setting('no_show')}."
+    )
+
+
+@caveat
+def cancelled_referrals_counted(cancelled: int, referrals: int) -> str:
+    """Say how many of all the referrals were cancelled, and how the fit counts them."""
+    return (
+        f"Cancelled or withdrawn referrals: {cancelled:,} of {referrals:,}. They count in the rates, and "
+        f"{setting('cancellation')} takes them out again. Each is taken to have held a booking until then; "
+        "any that never had one make a simulation's waits too long."
+    )
+
+
 # The back-test.
 
 

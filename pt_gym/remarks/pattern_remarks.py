@@ -1,7 +1,9 @@
 """The kinds of remark on the patterns that a booking fit found in a log, or could not look for, in words."""
 
+from datetime import date
+
 from pt_gym.common.argument_checks import counted
-from pt_gym.common.errors import option
+from pt_gym.common.errors import option, setting
 from pt_gym.common.working_days import WEEKDAY_NAMES
 
 from .remark import note
@@ -102,6 +104,47 @@ def different_first_sessions(courses: int, first: float, later: float) -> str:
     )
 
 
+@note
+def missed_sessions(chances: dict[str, float], courses: int, late: int, left_out: int) -> str:
+    """Give each category's chance of missing a session, and the courses that it was estimated from."""
+    by_category = ", ".join(f"{name} {chance:.1%}" for name, chance in chances.items())
+    words = (
+        f"Sessions are missed: {late:,} of {courses:,} courses ended later than their spacing gives. The "
+        f"chance for each session, {setting('no_show')}, is {by_category}."
+    )
+    if not left_out:
+        return words
+    return f"{words} Left out, for ending early, after a long break or after the log: {left_out:,} more."
+
+
+@note
+def too_few_missed_sessions(courses: int, late: int) -> str:
+    """Say that too few courses ended late for a chance of missing a session to be estimated."""
+    return (
+        f"No session is taken to be missed: {late:,} of {counted(courses, 'course')} ended late, which is "
+        "too few for an estimate."
+    )
+
+
+@note
+def closed_days(days: int, examples: list[date], are_holidays: bool) -> str:
+    """Say on which open days the centre seems to have been closed, and whether they count as missed."""
+    found = (
+        f"Open days on which nobody seems to have been treated: {days:,}, such as "
+        f"{', '.join(map(str, examples))}."
+    )
+    if are_holidays:
+        fix = option("holidays", "COUNTRY")
+        return f"{found} They do not count as missed sessions. If they are holidays, give {fix}."
+    return f"{found} They count as missed sessions. If they were planned, add them to the holidays."
+
+
+@note
+def too_few_cancellations(cancelled: int) -> str:
+    """Say that too few referrals were cancelled for a chance to be estimated."""
+    return f"No booking is taken to be cancelled: the log has {cancelled:,}, too few for an estimate."
+
+
 KINDS = (
     spaced_courses,
     no_spacing_found,
@@ -111,4 +154,8 @@ KINDS = (
     uneven_referrals,
     even_referrals,
     different_first_sessions,
+    missed_sessions,
+    too_few_missed_sessions,
+    closed_days,
+    too_few_cancellations,
 )

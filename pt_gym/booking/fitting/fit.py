@@ -17,7 +17,7 @@ from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, option
 from pt_gym.common.spelling import fold_name
 from pt_gym.fitting.arguments import matching_values, read_log_argument, values_by_category
-from pt_gym.fitting.estimates import arrival_rate
+from pt_gym.fitting.estimates import arrival_rate, to_six_digits
 from pt_gym.fitting.fitted_file import Assumption, fitted_problem, with_assumptions
 from pt_gym.jit.compiling import Flags, Ints
 from pt_gym.logs.courses import CourseLog, read_courses
@@ -25,9 +25,18 @@ from pt_gym.remarks import assumption_rules
 from pt_gym.remarks.remark import Remark
 from pt_gym.tables.table import TableSource
 
+from .cancellations import Cancellations, estimate_cancellations
 from .centre import Rooms, fit_calendar, fit_rooms, holidays_of_fit
 from .history import ASSUMED_MINUTES, UNKNOWN, History, history_of, session_minutes
-from .notes import calendar_notes, demand_notes, pattern_notes, wait_notes
+from .missed_sessions import MissedSessions, estimate_missed_sessions
+from .notes import (
+    calendar_notes,
+    cancellation_notes,
+    demand_notes,
+    missed_session_notes,
+    pattern_notes,
+    wait_notes,
+)
 from .preparation import Preparation, estimate_preparations
 from .referral_weekdays import weekly_demand
 from .replay import Capacity, Replay, replay_bookings
@@ -54,12 +63,12 @@ class CategoryFit:
 
     Attributes:
         name: The category's name.
-        referrals: How many the log has.
+        referrals: How many the log has, apart from cancelled ones.
         wait: Their mean wait from referral to start.
         preparation: The part of that wait which was not for room or for a start day. It includes habit.
         is_clear: Whether the log tells its preparation from its waiting for room.
         log_workload: Its minutes per day in the log.
-        fitted_workload: Its minutes per day in the problem.
+        fitted_workload: Its minutes per day in the problem, with nothing missed and no cancelled referral.
     """
 
     name: str
@@ -78,6 +87,7 @@ class _Estimates(NamedTuple):
     replay: Replay
     start_rules: tuple[StartRule, ...]
     preparations: tuple[Preparation, ...]
+    missed_sessions: MissedSessions
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +199,29 @@ def _category_fields(
     }
 
 
+def _with_disruptions(
+    category: dict[str, Any], missed_sessions: MissedSessions, cancellations: Cancellations
+) -> dict[str, Any]:
+    """A category's fields with its chances of a missed session and of a cancellation, unless those are 0.
+
+    The arrival rate is raised by the cancellations, so that as many patients start as did in the log.
+    """
+    fields = dict(category)
+    if no_show := missed_sessions.chances.get(category["name"]):
+        fields["no_show"] = no_show
+    if cancellation := cancellations.chances.get(category["name"]):
+        fields["cancellation"] = cancellation
+        fields["arrival_rate"] = to_six_digits(category["arrival_rate"] / (1 - cancellation))
+    return fields
+
+
+def _pooled_assumptions(missed_sessions: MissedSessions, cancellations: Cancellations) -> list[Assumption]:
+    """The records that categories with few courses take the whole log's chances."""
+    pooled = {"no_show": missed_sessions.pooled, "cancellation": cancellations.pooled}
+    rule = assumption_rules.chance_of_whole_log()
+    return [Assumption(key, rule, "the file", names) for key, names in pooled.items() if names]
+
+
 def _given_keys(
     log: CourseLog, history: History, rows: Ints, timing: _Timing, target: float | None
 ) -> set[str]:
@@ -285,6 +318,8 @@ def fit_log(
     start_rules = find_start_rules(history, category_rows, replay.waited_for_room)
     may_start = allowed_starts(start_rules, np.array(list(map(names.index, log.category))), history.days)
     preparations = estimate_preparations(history, category_rows, replay, may_start)
+    missed_sessions = estimate_missed_sessions(log, history, names, holidays is not None)
+    cancellations = estimate_cancellations(log, history, names)
 
     categories = []
     timings = []
@@ -299,6 +334,8 @@ def fit_log(
         given_keys[name] = _given_keys(log, history, rows, timing, targets[index])
 
     daily = np.bincount(history.referred, minlength=history.period)
+    if cancellations.chances:
+        daily += np.bincount(cancellations.referred, minlength=history.period)
     demand = weekly_demand(history, daily)
     fields = {
         "model": "booking",
@@ -308,15 +345,18 @@ def fit_log(
         "room": fitted_rooms.tables,
         "category": categories,
     }
+    undisrupted = fitted_problem(fields, log.log.path)
+    fields["category"] = [_with_disruptions(each, missed_sessions, cancellations) for each in categories]
     problem = fitted_problem(fields, log.log.path)
-    assert isinstance(problem, BookingProblem)
+    assert isinstance(undisrupted, BookingProblem) and isinstance(problem, BookingProblem)
     checks = _category_checks(
-        problem, log, history, dict(zip(names, category_rows, strict=True)), timings, preparations
+        undisrupted, log, history, dict(zip(names, category_rows, strict=True)), timings, preparations
     )
     assumptions = (
         *calendar_assumptions,
         *fitted_rooms.assumptions,
         *_category_assumptions(given_keys),
+        *_pooled_assumptions(missed_sessions, cancellations),
         Assumption("horizon", assumption_rules.past_longest_waits(), "the file"),
     )
     closures = holidays_of_fit(log, calendar)
@@ -324,14 +364,16 @@ def fit_log(
         *closures.warnings,
         *closures.notes,
         *pattern_notes(problem, history, start_rules),
+        *missed_session_notes(missed_sessions),
         *log.notes,
+        *cancellation_notes(cancellations, log),
         *fitted_rooms.notes,
         *demand_notes(history, daily, holidays is not None),
         *calendar_notes(log, calendar),
         *wait_notes(problem, [check.name for check in checks if not check.is_clear], log),
     )
     problem = with_assumptions(problem, assumptions, [*log.log.doubts, *remarks])
-    estimates = _Estimates(history, replay, start_rules, preparations)
+    estimates = _Estimates(history, replay, start_rules, preparations, missed_sessions)
     return BookingFit(problem, log, assumptions, checks, log.log.doubts, remarks, estimates)
 
 

@@ -12,7 +12,9 @@ from pt_gym.jit.compiling import Ints
 from pt_gym.logs.courses import CourseLog
 from pt_gym.remarks import fit_remarks, pattern_remarks
 
+from .cancellations import Cancellations
 from .history import History
+from .missed_sessions import MissedSessions
 from .start_days import StartRule
 
 # So few first treatments on holidays may be emergencies.
@@ -22,6 +24,8 @@ _SHORTEST_THIRD = 20  # open days, for a trend in demand to be looked for
 _NOTABLE_TREND = 0.1  # of the mean rate
 _BUSY_RATE = 7  # referrals a day, at which a day without any is hardly chance
 _NOTABLE_LATE_SHARE = 0.1
+_MOST_DATES_NAMED = 5
+_UNUSUAL_NO_SHOW = 0.1
 
 
 def _spacing_notes(history: History) -> list[str]:
@@ -76,6 +80,37 @@ def pattern_notes(problem: BookingProblem, history: History, start_rules: tuple[
         later = history.minutes[differs].mean()
         notes.append(pattern_remarks.different_first_sessions(int(differs.sum()), first, later))
     return notes
+
+
+def missed_session_notes(missed_sessions: MissedSessions) -> list[str]:
+    """Notes on the chances of missing a session, and on open days that seem to have been closed."""
+    delays = missed_sessions.delays
+    courses = int(delays.is_usable.sum())
+    late = int(np.count_nonzero(delays.missed[delays.is_usable]))
+    notes: list[str] = []
+    if missed_sessions.chances:
+        left_out = len(delays.rows) - courses
+        notes.append(pattern_remarks.missed_sessions(missed_sessions.chances, courses, late, left_out))
+        notes.append(fit_remarks.no_show_or_outage())
+        high = {name: chance for name, chance in missed_sessions.chances.items() if chance > _UNUSUAL_NO_SHOW}
+        if high:
+            notes.append(fit_remarks.many_missed_sessions(high))
+    elif late:
+        notes.append(pattern_remarks.too_few_missed_sessions(courses, late))
+    if closures := missed_sessions.closures:
+        examples = list(closures[:_MOST_DATES_NAMED])
+        notes.append(
+            pattern_remarks.closed_days(len(closures), examples, missed_sessions.closures_are_holidays)
+        )
+    return notes
+
+
+def cancellation_notes(cancellations: Cancellations, log: CourseLog) -> list[str]:
+    """A remark on how the log's cancelled referrals are counted, if it has any."""
+    cancelled = len(cancellations.referred)
+    if cancellations.chances:
+        return [fit_remarks.cancelled_referrals_counted(cancelled, cancelled + len(log.category))]
+    return [pattern_remarks.too_few_cancellations(cancelled)] if cancelled else []
 
 
 def demand_notes(history: History, daily: Ints, has_holidays: bool) -> list[str]:

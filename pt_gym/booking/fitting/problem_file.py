@@ -6,6 +6,10 @@ from pt_gym.problem_files.problem_text import plain_document
 from .fit import BookingFit
 
 _TIMETABLE_KEYS = ("opens", "snout_change_minutes", "setup_minutes", "hours_between")
+_SOURCES_OF_CHANCES = {
+    "no_show": "from how late the log's courses ended, so it includes outages",
+    "cancellation": "the share of the log's referrals that were cancelled",
+}
 
 
 def fitted_toml(fit: BookingFit) -> str:
@@ -31,7 +35,11 @@ def fitted_toml(fit: BookingFit) -> str:
         for key in _TIMETABLE_KEYS:
             table.pop(key, None)
     for table, check in zip(document["category"], fit.checks, strict=True):
-        table["arrival_rate"].comment(f"{check.referrals:,} in the log")
+        cancelled = ", and those who cancel" if "cancellation" in table else ""
+        table["arrival_rate"].comment(f"{check.referrals:,} in the log{cancelled}")
+        for key, source in _SOURCES_OF_CHANCES.items():
+            if key in table:
+                table[key].comment(source)
         if "rooms" in table:
             table["rooms"].comment("those in which the log has it")
     return fitted_text(document, fit, fit.log.log.path, "an open day")
