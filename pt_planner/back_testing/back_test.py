@@ -35,6 +35,7 @@ from pt_gym.tables.table import TableSource
 from .expected_courses import expected_history, start_weekdays
 from .forecast import Forecast, forecast_starts
 from .patterns import LastDays, StartWeekdays, compare_last_days, compare_start_weekdays, pattern_sentences
+from .prolongation import ProlongedCourses, compare_prolongation, prolongation_sentences
 from .verdict import Prediction, judge_predictions
 
 RUNS = 20
@@ -79,6 +80,7 @@ class BackTest:
         notes: What a reader must know of these numbers.
         last_days: How well last days are predicted, beside consecutive days; empty if the log has none.
         start_weekdays: How well the weekdays of starts are predicted, beside a model without start rules.
+        prolonged: The real and predicted shares of long courses that end late; None if the log has too few.
 
     Example:
         >>> days = np.busday_offset("2024-01-01", np.arange(120))
@@ -101,6 +103,7 @@ class BackTest:
     notes: tuple[str, ...]
     last_days: tuple[LastDays, ...] = field(default=(), repr=False)
     start_weekdays: tuple[StartWeekdays, ...] = field(default=(), repr=False)
+    prolonged: ProlongedCourses | None = field(default=None, repr=False)
 
     @property
     def runs(self) -> int:
@@ -305,6 +308,7 @@ def back_test(
         )
     last_days = compare_last_days(log, expected, later)
     weekdays = compare_start_weekdays(history, later, is_restricted, predicted.start, without_rules.start)
+    prolonged = compare_prolongation(fit, log, expected, earlier, later)
 
     waits = _WaitComparison(log, history, earlier, later, predicted)
     months = np.unique(log.referred[later].astype("datetime64[M]"))
@@ -316,7 +320,11 @@ def back_test(
     verdict = judge_predictions(fit, categories, monthly)
     closures = holiday_sentences(fit.problem.calendar, day, log.last_day)
     return BackTest(
-        verdict=(*verdict.sentences, *pattern_sentences(last_days, weekdays)),
+        verdict=(
+            *verdict.sentences,
+            *pattern_sentences(last_days, weekdays),
+            *prolongation_sentences(prolonged),
+        ),
         predicts_waits=verdict.predicts_waits,
         shows_capacity=verdict.shows_capacity,
         split=day,
@@ -325,6 +333,7 @@ def back_test(
         load=_compare_daily_load(history, expected, is_earlier, later, predicted, split_day),
         last_days=last_days,
         start_weekdays=weekdays,
+        prolonged=prolonged,
         model_error=verdict.model_error,
         naive_error=verdict.naive_error,
         fit=fit,

@@ -52,6 +52,7 @@ def as_json(result: BackTest) -> dict[str, Any]:
         },
         "last_days": [asdict(group) for group in result.last_days],
         "start_weekdays": [asdict(group) for group in result.start_weekdays],
+        "prolonged": asdict(result.prolonged) if result.prolonged else None,
         "fit": booking_fit.as_json(result.fit),
         "notes": result.notes,
     }
@@ -129,6 +130,18 @@ def _last_days_table(result: BackTest) -> Table:
     return Table(caption, header, rows)
 
 
+def _prolonged_table(result: BackTest) -> Table:
+    """The real, predicted and naive shares of long courses that end late; no row if all are 0 or unknown."""
+    prolonged = result.prolonged
+    rows: list[list[Cell]] = []
+    if prolonged and (prolonged.real or prolonged.model):
+        real = Estimate(prolonged.real, prolonged.real_interval, 1)
+        model = Estimate(prolonged.model, prolonged.model_interval, 1)
+        rows.append([Number(prolonged.courses, 0), real, model, Number(prolonged.naive, 1)])
+    caption = "Percent of long courses that end 3 or more days late"
+    return Table(caption, ["courses of 10 or more fractions", *_SERIES], rows)
+
+
 def _start_weekdays_table(group: StartWeekdays, has_start_rules: bool) -> Table:
     """A row for each weekday, with its real and predicted shares of one group's starts."""
 
@@ -175,6 +188,12 @@ def _method_notes(result: BackTest) -> list[str]:
         "Points off are the percent of the model's starts that would have to move to another weekday to "
         "give the real shares. Chance alone gives a few."
     )
+    if _prolonged_table(result).rows:
+        notes.append(
+            "A course is late by the calendar days, less holidays, past the last day that its real first day "
+            "and the fit's spacing give. The model's share of late ones is exact for the fitted chances of "
+            "missing a session. Its 95% interval, and that of the real share, are over the months of starts."
+        )
     return [*notes, *result.notes]
 
 
@@ -189,6 +208,7 @@ def summary(result: BackTest, plots: bool = False) -> Document:
         document.plot("Mean wait by month of referral.", back_test_plots.monthly_waits_plot(result))
         document.plot("Minutes of treatment on each open day.", back_test_plots.daily_load_plot(result))
     tables = [_waits_table(result), _on_time_table(result), _months_table(result), _last_days_table(result)]
+    tables.append(_prolonged_table(result))
     has_start_rules = any(group.group != "all" for group in result.start_weekdays)
     tables += [_start_weekdays_table(group, has_start_rules) for group in result.start_weekdays]
     document.add(*(table for table in tables if table.rows))
