@@ -13,7 +13,12 @@ _COMMAND = sys.executable, "-c", "from pt_gym_cli.main import main; main()"
 _ROOMS = " ".join(f"--room {name}=920" for name in ("gantry-1", "gantry-2", "fixed-beam"))
 _TODAY = "--today 2027-03-01"
 _WARM_PAGES = "Book", "Patients", "Calendar", "Import and export", "History", "My centre", "Today"
-_FEW_SECONDS, _HALF_A_MINUTE = 5, 35
+_FEW_SECONDS, _HALF_A_MINUTE, _A_MINUTE = 5, 35, 60
+_READY_MADE = {
+    "Lower uptime": "uptime=0.95",
+    "Saturday make-up": "make_up.sat=240",
+    "Filling cancellations": "bring_forward=true",
+}
 
 
 def app() -> Iterator[Finding]:
@@ -49,7 +54,7 @@ def app() -> Iterator[Finding]:
             tab.go("Import and export")
             tab.tab("Export")
             (folder / "example.xlsx").write_bytes(tab.download("Download as Excel"))
-            run(f"schedule create example --problem proton-centre --booked example.xlsx {_TODAY}")
+            run(f"schedule create example --problem disrupted-centre --booked example.xlsx {_TODAY}")
             go, press = (lambda title: lambda: tab.go(title)), (lambda label: lambda: tab.press(label))
             yield timed(
                 "Can I trust it?",
@@ -78,13 +83,13 @@ def app() -> Iterator[Finding]:
                 f"schedule timetable example --day 2027-03-01 --out day {_TODAY}",
             )
             tab.go("Scenarios")
-            cases = "--case Busier:arrival_rate=1.1x --case Saturdays:open.sat=1x"
+            cases = "--case Busier:arrival_rate=1.1x --case Saturdays:rota.sat=1x"
             yield timed(
                 "comparing two cases",
                 press("Compare the cases"),
                 "The baseline, and",
                 _HALF_A_MINUTE,
-                f"what-if proton-centre {cases} --out cases",
+                f"what-if disrupted-centre {cases} --out cases",
             )
             tab.tab("Find the capacity for a target")
             yield timed(
@@ -92,7 +97,20 @@ def app() -> Iterator[Finding]:
                 press("Find the capacity"),
                 "No value of",
                 _HALF_A_MINUTE,
-                "what-if proton-centre --find room.minutes --out found",
+                "what-if disrupted-centre --find room.minutes --out found",
+            )
+            tab.tab("Compare cases")
+            for _ in range(2):
+                tab.press("Remove this case", tab.main.locator(".st-key-case-2"))
+            for case in _READY_MADE:
+                tab.press(f"Add “{case}”")
+            cases = " ".join(f"--case {change.partition('=')[0]}:{change}" for change in _READY_MADE.values())
+            yield timed(
+                "comparing the three ready-made cases",
+                press("Compare the cases"),
+                "cancellations are filled",
+                _A_MINUTE,
+                f"what-if disrupted-centre {cases} --out ready-made",
             )
         finally:
             process.kill()

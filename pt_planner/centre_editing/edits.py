@@ -75,7 +75,7 @@ def renamed(problem: BookingProblem, kind: str, index: int, name: str) -> Bookin
 def with_another(problem: BookingProblem, kind: str) -> BookingProblem:
     """The problem with one more room, resource or category.
 
-    A new room has the last one's hours. A new category has no referrals yet.
+    A new room has the last one's hours and uptime. A new category has no referrals yet.
     """
     fields = file_fields(problem)
     template = fields["room"][-1] | {"down": []} if kind == "room" else _NEW_FIELDS[kind]

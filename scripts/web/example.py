@@ -1,4 +1,4 @@
-"""The built-in example: the preset `proton-centre`, with an invented past and invented bookings."""
+"""The built-in example: the preset `disrupted-centre`, with an invented past and invented bookings."""
 
 import functools
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from pt_planner.facade import InteractiveSchedule, load_booking_problem
 
 from .documents import Log, Upload
 
-NAME = "proton-centre"
+NAME = "disrupted-centre"
 TODAY = date(2027, 3, 1)
 _RECENT = timedelta(14)  # for so long after its end, a course is still in the schedule
 _LOG_DAYS = 500  # open days before `TODAY`
@@ -34,6 +34,7 @@ _HEADER = (
     "Room",
     "Fractions",
     "Fractions per day",
+    "Days between",
     "Minutes per session",
     "Ready date",
     "Due date",
@@ -57,6 +58,7 @@ class _FreeMinutes:
     def __init__(self, problem: BookingProblem, dates: list[date]) -> None:
         days = len(dates)
         self._dates = np.array([day.toordinal() for day in dates])
+        self._weekdays = np.array([day.weekday() for day in dates])
         self._treatment_days = functools.cache(self._place)
         self._rooms = {room.name: np.full(days, room.minutes) for room in problem.room}
         self._resources = {resource.name: np.full(days, resource.minutes) for resource in problem.resource}
@@ -74,9 +76,11 @@ class _FreeMinutes:
         return needs
 
     def book_earliest(self, category: BookingCategory, course: Course, ready: int) -> tuple[Ints, str]:
-        """Book a course at the first start from the day `ready` that fits, and return its days and room."""
+        """Book a course on the first of its start days from `ready` that fits. Returns its days and room."""
         needs = {room: self._needs(course, room) for room in category.rooms or self._rooms}
-        for days in self._treatment_days(course)[ready:]:
+        may_start = np.isin(self._weekdays[ready:], course.start_weekdays)
+        for start in ready + np.flatnonzero(may_start):
+            days = self._treatment_days(course)[start]
             for room, room_needs in needs.items():
                 if all(free[days].min() >= minutes for free, minutes in room_needs):
                     for free, minutes in room_needs:
@@ -99,7 +103,10 @@ def _sample_referrals(problem: BookingProblem) -> Iterator[tuple[int, BookingCat
 
 @functools.cache
 def _log_rows() -> list[list[Any]]:
-    """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours."""
+    """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours.
+
+    Nothing disrupts this past, so that every course in the schedule is whole.
+    """
     problem = _problem()
     dates = problem.calendar.days.dates(TODAY, np.arange(-_LOG_DAYS, _LOG_DAYS)).tolist()
     free_minutes = _FreeMinutes(problem, dates)
@@ -114,6 +121,7 @@ def _log_rows() -> list[list[Any]]:
                 room,
                 course.fractions,
                 course.fractions_per_day,
+                course.days_between,
                 course.minutes,
                 dates[day + course.ready],
                 dates[day + course.due],

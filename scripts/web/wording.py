@@ -1,11 +1,13 @@
 """The library's keywords and keys, as the app's pages name them."""
 
+import calendar
 import json
 import traceback
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import InputError, options_spelt
 from pt_gym.common.file_reading import UNNAMED_RECORDS
@@ -107,11 +109,14 @@ _FIELD_LABELS = (
 _MEASURES = {
     "arrival_rate": "referrals a day",
     "beam_minutes": "minutes on the beam",
+    "bring_forward": "filling cancellations",
+    "cancellation": "cancellations",
     "closed": "closed days",
     "days": "days a course",
     "days_between": "days between treatments",
     "days_per_week": "treatment days a week",
     "demand": "referrals by weekday",
+    "dropout": "dropouts",
     "due": "days until due",
     "first_day": "first simulated day",
     "first_minutes": "minutes of the first session",
@@ -122,13 +127,17 @@ _MEASURES = {
     "late_cost": "weight of a day late",
     "make_up": "minutes for missed sessions",
     "max_prolongation": "limit on pauses",
+    "no_show": "no-shows",
     "open": "extra open dates",
     "overtime": "minutes of overtime",
     "overtime_cost": "weight of a minute's overtime",
+    "prolongation_target": "target for pauses",
     "ready": "days of preparation",
+    "repair_minutes": "minutes a breakdown",
     "setup_minutes": "set-up minutes",
     "snout_change_minutes": "minutes to change a snout",
     "start_on": "start days",
+    "switch_minutes": "minutes to switch",
     "time_zone": "time zone",
     "treat_on": "treatment days",
     "twice_daily_make_up": "second sessions for missed ones",
@@ -142,6 +151,16 @@ _TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {
     "a time of day in quotes": "a time of day",
 }
 _SATURDAYS = {"rota": "with the same fractions a week", "open": "with one more fraction a week"}
+# The keys that hold a share, with the words that go round its percentage.
+_SHARES = {
+    "cancellation": "{}% of bookings cancelled",
+    "dropout": "{}% dropouts a treatment day",
+    "no_show": "{}% no-shows",
+    "prolongation_target": "a target of {}% within the limit on pauses",
+    "target": "a target of {}% on time",
+    "uptime": "{}% uptime",
+}
+_OF_EACH_ROOM = ("make_up", "repair_minutes", "uptime")  # the keys that need no "room." before them
 # The keys whose value follows their words, as in "start days: Mon, Tue".
 _VALUE_LAST = (
     *("demand", "make_up", "max_prolongation", "open", "start_on"),
@@ -190,6 +209,8 @@ def key_in_words(key: str, value: Any) -> str:
             return f"the downtime of {name}"
         periods = (f"from {period.replace('..', ' to ')}" for period in words_in(value))
         return f"{name} down {' and '.join(periods)}"
+    if field == "bring_forward" and value is not None:
+        return "cancellations are filled" if value == "true" else "cancellations are not filled"
     if field == "copies":
         rooms = "the number of rooms" if value is None else counted(int(value), "more room")
         return f"{rooms} like {name}"
@@ -197,17 +218,20 @@ def key_in_words(key: str, value: Any) -> str:
     measure = _MEASURES.get(field, field)
     if field == "minutes" and rest:
         measure = "minutes a day" if kind in ("room", "resource") else "minutes a session"
+    if field in WEEKDAYS and key.endswith(f"make_up.{field}"):
+        measure = f"minutes for missed sessions on {calendar.day_name[WEEKDAYS.index(field)]}s"
+        name = name.removesuffix("make_up").removesuffix(".")
     scope = _scope_in_words(kind, name)
     if value is None:
         return f"{measure}{scope}"
     if is_none(value) or is_list(value) or field in _VALUE_LAST:
         return f"{measure}{scope}: {_value_in_words(field, value)}"
-    if field == "target":
-        return f"a target of {100 * value:g}% on time{scope}"
     if str(value).endswith("x"):
         percent = 100 * (_factor(value) - 1)
         direction = "more" if percent >= 0 else "fewer"
         return f"{abs(percent):.3g}% {direction} {measure}{scope}"
+    if field in _SHARES:
+        return _SHARES[field].format(f"{100 * float(value):g}") + scope
     return f"{value} {measure}{scope}"
 
 
@@ -236,8 +260,10 @@ def _factor(value: str) -> float:
 
 def _scope_in_words(kind: str, name: str) -> str:
     """What a key applies to, such as " in gantry-1" or " for cns"; or empty for the whole centre."""
-    if kind == "room":
+    if kind == "room" or kind in _OF_EACH_ROOM:
         return f" in {name or 'each room'}"
+    if kind == "beam":
+        return " for the beam"
     return f" for {name}" if name else ""
 
 

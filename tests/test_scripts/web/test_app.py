@@ -351,7 +351,7 @@ def test_an_opening_is_offered_and_an_outage_is_recovered_from_and_undone(tab):
     tab.choose("Accept only these patients", "X1053")
     tab.page.keyboard.press("Escape")
     tab.press("Accept")
-    tab.sees("Not yet accepted: X1075")
+    tab.sees("Not yet accepted: X1070, X1075")
 
     tab.choose("What has happened", "A room, a resource")
     tab.choose("What is down", "gantry-1")
@@ -417,7 +417,7 @@ def test_cases_are_compared_as_the_library_does_and_a_run_can_be_cancelled(tab):
     tab.sees("The baseline, and who")
     cases = {ODD: {"arrival_rate": "1.05x"}, "Saturdays": {"rota.sat": "1x"}}
     study = baselines.what_if(
-        "proton-centre", {}, baselines.policy("protect", "proton-centre"), 200, cases=cases
+        "disrupted-centre", {}, baselines.policy("protect", "disrupted-centre"), 200, cases=cases
     )
     report = tab.download("Download the report for the board")
     for sentence, case in zip(sentences(report), study.cases[1:], strict=True):
@@ -488,6 +488,47 @@ def test_a_prescription_is_shown_and_edited_in_plain_words_and_goes_into_a_case(
     other = Tab(tab.page.context, tab.address)
     other.go("Scenarios")
     other.sees("Weekdays")
+
+
+@pytest.mark.slow
+def test_disruptions_are_typed_as_percentages_and_their_ready_made_cases_are_compared(tab):
+    tab.open_example()
+    tab.go("My centre")
+    tab.unfold("More: breakdowns")
+    assert tab.input("Room 1: % uptime").input_value() == "98"
+    tab.type("Room 1: % uptime", "0.97")
+    tab.sees("Not applied: the uptime is 0.97; give a percentage")
+    tab.type("Room 1: % uptime", "97,5 %")
+    tab.type("The beam: mean minutes of a breakdown", 90)
+    tab.tab("Categories and targets")
+    tab.unfold("More: cancellations")
+    tab.type("No-shows: % of sessions that the patient misses", 2)
+    tab.unfold("More: alternate days")
+    tab.type("Target for pauses: % of courses to end within the limit", 80)
+    assert not JARGON.search(tab.text())
+    tab.tab("Its file")
+    saved = pt_gym.load_problem(io.BytesIO(tab.download("Download the centre")))
+    assert (saved.room[0].uptime, saved.beam.repair_minutes) == (0.975, 90)
+    assert (saved.categories[0].no_show, saved.categories[0].prolongation_target) == (0.02, 0.8)
+
+    tab.go("Scenarios")
+    tab.choose("Years to simulate", "200")
+    tab.choose("How dates are chosen", "The first date that fits")
+    for _ in range(2):
+        tab.press("Remove this case", tab.main.locator(".st-key-case-2"))
+    for name in ("Lower uptime", "Saturday make-up", "Filling cancellations"):
+        tab.press(f"Add “{name}”")
+    tab.sees("% uptime (now 97.5 to 98)")
+    tab.press("Compare the cases")
+    tab.sees("Lower uptime (95% uptime in each room)")
+    tab.sees("Saturday make-up (240 minutes for missed sessions on Saturdays")
+    tab.sees("Filling cancellations (cancellations are filled)")
+    assert not JARGON.search(tab.text())
+    tab.tab("Find the capacity for a target")
+    tab.sees("Targets for ending within the limit on pauses: prostate 80%, head-and-neck 90%.")
+    tab.choose("Find the least", "uptime")
+    tab.choose("Starting from", "Lower uptime")
+    tab.sees("That case sets this already")
 
 
 @pytest.mark.slow

@@ -1,11 +1,14 @@
 """The web app's workspace, jobs and words, without a browser."""
 
+import csv
+import io
 import pickle
 import re
 import socket
 import sys
 import threading
 from datetime import date
+from itertools import pairwise
 
 import pytest
 
@@ -13,12 +16,14 @@ import pt_gym
 from pt_gym.common.errors import option, setting
 from pt_gym.core.overrides import apply_changes
 from pt_gym.core.structural_changes import as_value
-from pt_gym_cli.web import controls, example
+from pt_gym_cli.web import controls, example, percentages
 from pt_gym_cli.web.documents import Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
 from pt_gym_cli.web.pages.centre.plausibility import check_plausible
 from pt_gym_cli.web.pages.scenarios import stored_cases
+from pt_gym_cli.web.pages.scenarios.cases import draw_cases
 from pt_gym_cli.web.pages.scenarios.change_kinds import CHANGE_KINDS, ValueForm
+from pt_gym_cli.web.pages.scenarios.ready_made_cases import disruption_cases
 from pt_gym_cli.web.widgets import Widget, multiple_choice, number_input
 from pt_gym_cli.web.wording import OUR_FAULT, error_in_words, in_plain_words
 from pt_gym_cli.web.workspace import Workspace
@@ -36,11 +41,30 @@ def example_workspace():
 def test_the_example_is_the_preset_with_about_a_hundred_patients_who_fit_and_someone_late():
     workspace = example_workspace()
     found = workspace.outlook(8)
-    assert workspace.problem == pt_gym.load_problem("proton-centre") and is_invented(workspace.problem)
+    assert workspace.problem == pt_gym.load_problem("disrupted-centre") and is_invented(workspace.problem)
     assert found.late and not found.warnings and 90 < len(found.patients) < 110
     assert example.log().courses().log.left_out == ()
     workspace.for_changing().cancel(found.patients[0], workspace.today)
     assert len(example_workspace().outlook().patients) == len(found.patients)
+
+
+def test_the_examples_past_and_bookings_keep_the_presets_start_days_and_spacing():
+    rows = list(csv.DictReader(io.StringIO(example.log().upload.content.decode("utf-8-sig"))))
+    on_fridays = {
+        row["Category"] for row in rows if date.fromisoformat(row["First treatment"]).weekday() == 4
+    }
+    assert on_fridays == {"paediatric", "emergency"}
+    short = [row for row in rows if (row["Category"], row["Fractions"]) == ("prostate", "5")]
+    spans = {
+        date.fromisoformat(row["Last treatment"]) - date.fromisoformat(row["First treatment"])
+        for row in short
+    }
+    assert min(spans).days == 9
+    booked = [
+        each for each in example.schedule().courses() if (each.category, each.fractions) == ("prostate", 5)
+    ]
+    gaps = {(later.date - earlier.date).days for each in booked for earlier, later in pairwise(each.sessions)}
+    assert min(gaps) == 2
 
 
 def test_a_new_centre_is_not_invented_and_its_placeholders_are_named_until_they_are_changed():
@@ -93,6 +117,65 @@ def test_a_number_is_read_as_it_is_typed_or_left_as_text(typed, number):
 
 
 @pytest.mark.parametrize(
+    ("percentage", "shares", "refused"),
+    [
+        (percentages.UPTIME, {97.3: 0.973, 100: 1, None: None}, (0, 0.98, 101, "most")),
+        (percentages.CANCELLATION, {0.5: 0.005, 100: 1, 0: None}, (-1, 101)),
+        (percentages.NO_SHOW, {1: 0.01}, (100,)),
+        (percentages.DROPOUT, {0.03: 0.0003}, (200,)),
+        (percentages.PROLONGATION_TARGET, {90: 0.9, 0: None}, (0.9,)),
+    ],
+    ids=lambda value: getattr(value, "key", ""),
+)
+def test_a_share_is_typed_as_a_percentage_and_an_impossible_one_is_refused_as_typed(
+    percentage, shares, refused
+):
+    for typed, share in shares.items():
+        assert percentage.share_or_none(typed) == share
+        assert percentages.as_percent(share) == (typed or None)
+    for typed in refused:
+        with pytest.raises(pt_gym.InputError, match=f"{percentage.words} is {typed!r}; give a percentage"):
+            percentage.share_or_none(typed)
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "names"),
+    [
+        ("disrupted-centre", {}, ["Lower uptime", "Saturday make-up", "Filling cancellations"]),
+        ("disrupted-centre", {"uptime": 0.95, "make_up.sat": 60, "bring_forward": True}, []),
+        ("disrupted-centre", {"open.sat": "1x"}, ["Lower uptime", "Filling cancellations"]),
+        ("proton-centre", {}, ["Lower uptime"]),
+        ("proton-centre", {"beam.uptime": 0.99}, ["Lower uptime", "Saturday make-up"]),
+    ],
+)
+def test_a_ready_made_case_is_offered_where_it_would_change_something(preset, changes, names):
+    assert list(disruption_cases(apply_changes(pt_gym.load_problem(preset), changes))) == names
+
+
+def test_a_case_that_an_earlier_release_stored_sets_what_it_did(monkeypatch, tmp_path):
+    monkeypatch.setattr(controls.st, "session_state", {})
+    workspace = Workspace()
+    workspace.open(schedule_of(path=tmp_path / "s", centre="proton-centre", kind=InteractiveSchedule))
+    workspace.schedule.store_case(
+        "old",
+        """{"name": "Old", "changes": [
+            {"id": "a", "kind": "target", "target of": {"which": "cns"},
+             "category.cns.target": {"number": 80}},
+            {"id": "b", "kind": "make_up", "make_up of": {"which": ""}, "room.make_up": {"text": "Sun 60"}},
+            {"id": "c", "kind": "start_days", "category.start_on": {"weekdays": ["mon", "wed"]}},
+            {"id": "d", "kind": "second_session", "category.twice_daily_make_up": {"allowed": false}}
+        ]}""",
+    )
+    settings = {
+        "category.cns.target": 0.8,
+        "room.make_up": "{sun: 60}",
+        "category.start_on": "[mon, wed]",
+        "category.twice_daily_make_up": "false",
+    }
+    assert draw_cases(workspace) == ({"Old": settings}, True)
+
+
+@pytest.mark.parametrize(
     ("path", "value", "words"),
     [
         (("room", 0, "minutes"), 2000, "a day has 1,440"),
@@ -101,6 +184,7 @@ def test_a_number_is_read_as_it_is_typed_or_left_as_text(typed, number):
         (("category", 2, "ready"), 20, "due before their preparation ends"),
         (("category", 2, "days_per_week"), 9, "9 is not possible; give at most 7"),
         (("resource", 0, "teams"), 1.5, "1.5 is not possible; give a whole number"),
+        (("room", 0, "repair_minutes"), 0, "0 is not possible; give at least 1"),
         (("horizon",), 2, "raise the days ahead that a course may start"),
     ],
 )
@@ -213,6 +297,14 @@ def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(c
         ("calendar.demand", "{mon: 0.6, thu: 0.4}", "referrals by weekday: Mon 60.0%, Thu 40.0%"),
         ("room.a.down", "2027-03-01..2027-03-14", "a down from 2027-03-01 to 2027-03-14"),
         ("room.a.copies", 2, "2 more rooms like a"),
+        ("uptime", None, "uptime in each room"),
+        ("room.a.uptime", 0.973, "97.3% uptime in a"),
+        ("beam.repair_minutes", 90, "90 minutes a breakdown for the beam"),
+        ("make_up.sat", 240, "240 minutes for missed sessions on Saturdays in each room"),
+        ("room.No. 1.make_up.sun", None, "minutes for missed sessions on Sundays in No. 1"),
+        ("bring_forward", "true", "cancellations are filled"),
+        ("category.cns.dropout", 0.0003, "0.03% dropouts a treatment day for cns"),
+        ("category.prolongation_target", 0.9, "a target of 90% within the limit on pauses"),
     ],
 )
 def test_keys_are_words_in_the_app_alone(key, value, words):

@@ -10,11 +10,12 @@ from pt_gym.common.errors import InputError
 
 from ....views.planning import booking_fit
 from ...controls import required_number, stored_field
+from ...percentages import TARGET
 from ...safe_text import say, show
 from ...widgets import checkbox, multiple_choice, number_input, single_choice
 from ...workspace import Workspace
-from . import courses
-from .key_fields import add_button, key_field, name_field, remove_button
+from . import courses, disruptions
+from .key_fields import add_button, key_field, name_field, percent_field, remove_button
 
 _LEAST_SHARE_TO_WARN = 0.005  # a smaller one would be shown as 0%
 
@@ -23,15 +24,6 @@ _FRACTIONS = {"fractions": "Fractions of a course"}
 _READY_AND_DUE = {"ready": "Open days of preparation", "due": "Open days from referral until due"}
 _MORE_OF_A_COURSE = {"fractions_per_day": "Fractions a day", "first_minutes": "Minutes of the first session"}
 _FOR_THE_TIMETABLE = {"setup_minutes": "Set-up minutes", "beam_minutes": "Minutes on the beam"}
-
-
-def _target_share(percent: float | str | None) -> float | None:
-    """A target that was typed as a percentage, as a share; None for no target. Bad input is refused."""
-    if isinstance(percent, str) or (percent and not 1 < percent <= 100):
-        raise InputError(
-            f"the target is {percent!r}; give a percentage up to 100, such as 95, or leave it empty", "target"
-        )
-    return round(percent / 100, 9) if percent else None
 
 
 def _arrival_rate(workspace: Workspace, weekly_referrals: float | None) -> float:
@@ -95,8 +87,7 @@ def _draw_main_fields(workspace: Workspace, index: int, category: BookingCategor
         key_field(workspace, (*path, "arrival_rate"), widget, weekly, error_area, parse)
     with columns[2]:
         widget = number_input("Target: % to start on time", "none")
-        percent = None if category.target is None else round(100 * category.target, 6)
-        key_field(workspace, (*path, "target"), widget, percent, error_area, _target_share)
+        percent_field(workspace, path, TARGET, widget, category.target, error_area)
     with columns[3]:
         widget = checkbox("Urgent: keep room for it")
         key_field(workspace, (*path, "urgent"), widget, category.urgent, error_area)
@@ -125,6 +116,8 @@ def _draw_category(workspace: Workspace, index: int, category: BookingCategory) 
     key_field(workspace, ("category", index, "rooms"), widget, rooms, parse=lambda chosen: chosen or None)
     with st.expander("More: alternate days, start days and pauses"):
         courses.draw_spacing(workspace, index)
+    with st.expander("More: cancellations, no-shows and dropouts"):
+        disruptions.draw_chances(workspace, index, category)
     with st.expander("More: sessions, weights and shared resources"):
         _draw_more_fields(workspace, index, category)
 
@@ -144,3 +137,4 @@ def draw(workspace: Workspace) -> None:
         )
     with st.container(border=True):
         _draw_category(workspace, index, problem.categories[index])
+    disruptions.draw_bring_forward(workspace)

@@ -10,10 +10,11 @@ from pt_gym.booking.courses.course import EVERY_WEEKDAY, Course
 from pt_gym.booking.courses.spacing import WEEK
 from pt_gym.booking.fields import WEEKDAYS
 
+from ...percentages import PROLONGATION_TARGET
 from ...safe_text import say
 from ...widgets import checkbox, multiple_choice, number_input, text_input
 from ...workspace import Workspace
-from .key_fields import key_field
+from .key_fields import key_field, percent_field
 from .typed_values import format_minutes, format_waiting_cost, parse_session_minutes, parse_waiting_cost
 
 _VARIES = "varies between courses"
@@ -106,6 +107,9 @@ def draw_spacing(workspace: Workspace, index: int) -> None:
         _draw_weekdays(workspace, index, "start_on", "Start days", error_area)
     with right:
         _draw_weekdays(workspace, index, "treat_on", "Treatment days", error_area)
+    widget = number_input("Target for pauses: % of courses to end within the limit", "none")
+    target = workspace.problem.categories[index].prolongation_target
+    percent_field(workspace, ("category", index), PROLONGATION_TARGET, widget, target)
     doubles = _distinct(workspace, index, lambda course: course.twice_daily_make_up)
     label = "A missed session may be given as a day's second"
     widget = checkbox(label if len(doubles) == 1 else f"{label} ({_VARIES})")

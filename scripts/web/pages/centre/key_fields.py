@@ -9,6 +9,7 @@ from typing import Any
 from pt_planner.facade import Renaming
 
 from ...controls import button, field, required
+from ...percentages import Percentage, as_percent
 from ...widgets import Widget, text_input
 from ...wording import key_in_words
 from ...workspace import Workspace
@@ -38,6 +39,19 @@ def key_field(
         workspace.edit_centre(description, problem)
 
     field(workspace, name or "-".join(map(str, path)), widget, value, apply, error_area)
+
+
+def percent_field(
+    workspace: Workspace,
+    table: tuple[str | int, ...],
+    percentage: Percentage,
+    widget: Widget,
+    share: float | None,
+    error_area: Any = None,
+) -> None:
+    """Draw a field that edits a share as a percentage, in the centre's `table`, such as ("room", 0)."""
+    path = *table, percentage.key
+    key_field(workspace, path, widget, as_percent(share), error_area, percentage.share_or_none)
 
 
 def name_field(workspace: Workspace, kind: str, index: int, label: str, error_area: Any = None) -> None:

@@ -15,6 +15,7 @@ from ...controls import required
 from ...safe_text import Kind, say
 from ...widgets import checkbox, number_input, text_input
 from ...workspace import Workspace
+from .disruptions import draw_breakdowns
 from .key_fields import add_button, key_field, name_field, remove_button
 from .typed_values import format_make_up, format_minutes, parse_daily_minutes, parse_make_up
 
@@ -140,8 +141,8 @@ def _draw_more_fields(workspace: Workspace) -> None:
 def _draw_make_up(workspace: Workspace) -> None:
     """Draw each room's and resource's minutes on closed weekdays, which are for missed sessions."""
     say(
-        "Time on a closed weekday that is only for making up missed sessions. No course is booked into it, "
-        "and scenarios do not use it.",
+        "Time on a closed weekday that is only for making up missed sessions. No course is booked into it. "
+        "Proposals and scenarios use it.",
         "small",
     )
     for kind in ("room", "resource"):
@@ -170,5 +171,7 @@ def draw(workspace: Workspace) -> None:
     add_button(workspace, "resource", "Add a shared resource")
     with st.expander("More: the centre's name, the beam and overtime"):
         _draw_more_fields(workspace)
+    with st.expander("More: breakdowns"):
+        draw_breakdowns(workspace)
     with st.expander("More: time for missed sessions"):
         _draw_make_up(workspace)

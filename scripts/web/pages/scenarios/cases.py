@@ -19,6 +19,7 @@ from ...wording import error_in_words
 from ...workspace import Workspace
 from ..centre.plausibility import check_plausible
 from .change_kinds import CHANGE_KINDS, ChangeKind, ValueForm
+from .ready_made_cases import disruption_cases
 from .stored_cases import CaseForm, cases_of, load_cases, new_change, remove_case
 
 Cases = dict[str, dict[str, Value]]
@@ -132,6 +133,16 @@ def draw_cases(workspace: Workspace) -> tuple[Cases, bool]:
                 if not _draw_case(workspace, case, number, valid_cases):
                     are_all_valid = False
     return valid_cases, are_all_valid
+
+
+def ready_made_case_buttons(workspace: Workspace) -> None:
+    """Draw a button for each ready-made case that suits the centre, unless a case has its name."""
+    cases = cases_of(workspace)
+    names = {case.form["name"].strip() for case in cases}
+    for name, kind in disruption_cases(workspace.problem).items():
+        if name not in names:
+            add = functools.partial(cases.append, CaseForm({"name": name}, [new_change(kind)]))
+            button(workspace, f"add-{kind}", f"Add “{name}”", add, disabled=len(cases) >= MOST_CASES)
 
 
 def add_case_button(workspace: Workspace) -> None:

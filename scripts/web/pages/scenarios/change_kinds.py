@@ -9,11 +9,22 @@ from typing import Any
 
 from pt_gym.booking.courses.keys import MAX_DAYS_BETWEEN, MAX_FRACTIONS
 from pt_gym.booking.courses.spacing import WEEK
+from pt_gym.booking.disruptions.keys import MAX_REPAIR_MINUTES
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import values_of
+from pt_gym.tables.durations import MINUTES_PER_DAY
 
 from ...controls import required, required_number, stored_field
+from ...percentages import (
+    CANCELLATION,
+    DROPOUT,
+    NO_SHOW,
+    PROLONGATION_TARGET,
+    TARGET,
+    UPTIME,
+    Percentage,
+)
 from ...widgets import (
     Widget,
     checkbox,
@@ -29,6 +40,8 @@ from ..centre import typed_values
 _DEFAULT_CLOSURE_START = timedelta(56)
 _DEFAULT_CLOSURE_END = timedelta(13)
 _MOST_NEW_ROOMS = 10
+_MAKE_UP_MINUTES = 240
+LOWER_UPTIME_PERCENT = 95
 
 
 @dataclass(frozen=True)
@@ -100,6 +113,24 @@ def _ask_number(
     return to_value(float(number))
 
 
+def _ask_percent(label: str, percentage: Percentage, default: float, form: ValueForm) -> float:
+    """Ask for a percentage beside the key's present one, and return it as a share."""
+    present = tuple(100 * share for share in form.present_values())
+    typed = form.field("number", number_input(_with_present(label, present)), default)
+    return percentage.share(required(typed, percentage.words))
+
+
+def _ask_switch(label: str, form: ValueForm) -> bool:
+    """Ask whether something is allowed, which at first it is."""
+    return form.field("allowed", checkbox(label), True)
+
+
+def _ask_saturday_make_up(form: ValueForm) -> Any:
+    """Ask for the minutes that every room and resource has on Saturdays, for missed sessions alone."""
+    label = _with_present("Minutes in each room and resource", form.present_values())
+    return _ask_number(label, form, _MAKE_UP_MINUTES, (0, MINUTES_PER_DAY))
+
+
 def _ask_limit(label: str, placeholder: str, default: int, form: ValueForm) -> Any:
     """Ask for a whole number, or for nothing, which takes the key away."""
     number = form.field("number", number_input(label, placeholder), default)
@@ -156,6 +187,8 @@ def _ask_date(form: ValueForm) -> str:
 _ask_day_length = partial(_ask_number, "% of a usual day", default=100, limits=(1, 100), to_value=_factor)
 _ask_daily_minutes = partial(_ask_number, "Minutes a day")
 _ask_make_up = partial(_ask_text, "Closed weekday and minutes", "Sat 240", typed_values.parse_make_up)
+_ask_uptime = partial(_ask_percent, "% uptime", UPTIME)
+_ask_repair_minutes = partial(_ask_number, "Mean minutes", limits=(1, MAX_REPAIR_MINUTES))
 
 CHANGE_KINDS = {
     "demand": ChangeKind(
@@ -221,13 +254,13 @@ CHANGE_KINDS = {
         "Target",
         "category",
         "target",
-        partial(
-            _ask_number,
-            "% on time",
-            default=95,
-            limits=(0, 100),
-            to_value=lambda percent: round(percent / 100, 9),
-        ),
+        partial(_ask_percent, "% on time", TARGET, 95),
+    ),
+    "pause_target": ChangeKind(
+        "Target for pauses",
+        "category",
+        "prolongation_target",
+        partial(_ask_percent, "% to end within the limit", PROLONGATION_TARGET, 90),
     ),
     "waiting": ChangeKind(
         "Weight of a day's wait",
@@ -238,12 +271,37 @@ CHANGE_KINDS = {
         ),
     ),
     "weekday_demand": ChangeKind("Referrals by weekday", "", "calendar.demand", _ask_demand),
+    "uptime": ChangeKind("Uptime of a room", "room", "uptime", partial(_ask_uptime, LOWER_UPTIME_PERCENT)),
+    "repair": ChangeKind("Length of a room's breakdown", "room", "repair_minutes", _ask_repair_minutes),
+    "beam_uptime": ChangeKind("Uptime of the beam", "", "beam.uptime", partial(_ask_uptime, 98)),
+    "beam_repair": ChangeKind(
+        "Length of the beam's breakdown", "", "beam.repair_minutes", _ask_repair_minutes
+    ),
+    "cancellation": ChangeKind(
+        "Cancellations",
+        "category",
+        "cancellation",
+        partial(_ask_percent, "% of booked patients", CANCELLATION, 10),
+    ),
+    "bring_forward": ChangeKind(
+        "Filling cancellations",
+        "",
+        "bring_forward",
+        partial(_ask_switch, "Freed time goes to those who wait"),
+    ),
+    "no_show": ChangeKind(
+        "No-shows", "category", "no_show", partial(_ask_percent, "% of sessions", NO_SHOW, 3)
+    ),
+    "dropout": ChangeKind(
+        "Dropouts", "category", "dropout", partial(_ask_percent, "% chance a treatment day", DROPOUT, 0.2)
+    ),
+    "saturday_make_up": ChangeKind("Missed sessions: on Saturdays", "", "make_up.sat", _ask_saturday_make_up),
     "make_up": ChangeKind("Missed sessions: room time", "room", "make_up", _ask_make_up),
     "resource_make_up": ChangeKind("Missed sessions: resource time", "resource", "make_up", _ask_make_up),
     "second_session": ChangeKind(
         "Missed sessions: twice a day",
         "category",
         "twice_daily_make_up",
-        lambda form: form.field("allowed", checkbox("Allowed"), True),
+        partial(_ask_switch, "Allowed"),
     ),
 }

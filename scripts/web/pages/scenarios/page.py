@@ -1,7 +1,6 @@
 """Scenarios: named cases side by side, and the capacity that the targets need."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import streamlit as st
 
@@ -22,11 +21,13 @@ from ...widgets import checkbox, single_choice
 from ...wording import key_in_words
 from ...workspace import Workspace
 from ..schedule.shared import RULES, rule_field
-from .cases import Cases, add_case_button, draw_cases
+from .cases import Cases, add_case_button, draw_cases, ready_made_case_buttons
+from .ready_made_cases import can_make_up_on_saturdays
 from .stored_cases import cases_of
 
 _YEARS = {200: "200, for a quick look", 1_000: "1,000", 4_000: "4,000, for close calls"}
 _AS_IT_IS = ""
+_TARGET_AIMS = {"target": "starting on time", "prolongation_target": "ending within the limit on pauses"}
 
 
 @dataclass(frozen=True)
@@ -72,16 +73,17 @@ class _Question:
 
 
 def _draw_question(
-    workspace: Workspace, kind: str, title: str, label: str, question: _Question | None, row: Any
+    workspace: Workspace, kind: str, title: str, label: str, question: _Question | None
 ) -> None:
     """Draw a button that starts the `question`'s job, and the last report of this `kind`.
 
-    The buttons go into `row`. Without a question, the first is disabled.
+    Without a question, the button is disabled.
     """
 
     def start() -> None:
         workspace.form |= {f"ask-{kind}": True, "last-question": kind}
 
+    row = st.container(horizontal=True)
     with row:
         button(workspace, f"start-{kind}", label, start, type="primary", disabled=question is None)
     # The click may also have ended an edit, so the question is the one that this run has drawn.
@@ -120,12 +122,31 @@ def _draw_question(
     show(answered.result["report.html"].blocks)
 
 
+def _search_keys(problem: BookingProblem) -> list[str]:
+    """The what-if keys whose least value can be searched for, the most usual first."""
+    keys = [*limit_keys(problem), "room.overtime", "uptime"]
+    if len(problem.room) > 1:
+        keys.insert(0, "room.minutes")
+    if "sat" not in problem.calendar.weekdays:
+        keys.append("make_up.sat")
+    return keys
+
+
+def _targets_in_words(problem: BookingProblem) -> str:
+    """A sentence for each kind of target that the categories have; or empty if they have none."""
+    sentences = []
+    for key, aim in _TARGET_AIMS.items():
+        shares = {category.name: getattr(category, key) for category in problem.categories}
+        targets = [f"{name} {100 * share:g}%" for name, share in shares.items() if share]
+        if targets:
+            sentences.append(f"Targets for {aim}: {', '.join(targets)}.")
+    return " ".join(sentences)
+
+
 def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
     """Draw the tab that finds the least capacity which meets the targets, from one of the cases."""
     problem = workspace.problem
-    keys = [*limit_keys(problem), "room.overtime"]
-    if len(problem.room) > 1:
-        keys.insert(0, "room.minutes")
+    keys = _search_keys(problem)
     say(
         "It looks for the least of one thing that meets every target. If something else blocks, it names "
         "that: give a case more of it, and then start from that case."
@@ -146,20 +167,23 @@ def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
         stored_field(workspace, "find-case", widget, _AS_IT_IS if chosen == _AS_IT_IS else None)
     name = names.get(chosen, "")
     settings = comparison.cases.get(name, {})
-    targets = [
-        f"{category.name} {100 * category.target:g}%"
-        for category in apply_changes(problem, settings).categories
-        if category.target
-    ]
+    case_problem = apply_changes(problem, settings)
+    targets = _targets_in_words(case_problem)
     question = None
     if chosen != _AS_IT_IS and name not in comparison.cases:
         say("The case to start from is gone or incomplete. Complete it, or choose another.", "error")
     elif not targets:
         say("No category has a target. Set one under My centre, Categories and targets.", "error")
-    elif key in settings:
+    elif key in settings or f"room.{key}" in settings:
         say("That case sets this already. Choose something else to find, or another case.", "error")
+    elif key == "make_up.sat" and not can_make_up_on_saturdays(case_problem):
+        say(
+            "This needs missed sessions, and Saturdays that are shut. Give an uptime or no-shows under My "
+            "centre, or start from another case.",
+            "error",
+        )
     else:
-        say(f"Targets for starting on time: {', '.join(targets)}.", "small")
+        say(targets, "small")
         question = replace(comparison, cases={name: settings} if name else {}, find=key)
     _draw_question(
         workspace,
@@ -167,7 +191,6 @@ def _draw_capacity_search(workspace: Workspace, comparison: _Question) -> None:
         "Looking for the capacity",
         "Find the capacity",
         question,
-        st.container(horizontal=True),
     )
 
 
@@ -185,12 +208,12 @@ def draw(workspace: Workspace) -> None:
     with compare:
         say(
             "Case 1 is your centre as it is, and each further one has some changes. All meet the same "
-            "simulated referrals."
+            "simulated referrals, and any breakdowns and cancellations that they do not change."
         )
         cases, are_all_valid = draw_cases(workspace)
-        row = st.container(horizontal=True)
-        with row:
+        with st.container(horizontal=True):
             add_case_button(workspace)
+            ready_made_case_buttons(workspace)
         comparison = _Question(workspace.problem, workspace.fitted_from, rule, retune, years, cases)
         _draw_question(
             workspace,
@@ -198,7 +221,6 @@ def draw(workspace: Workspace) -> None:
             "Comparing the cases",
             "Compare the cases",
             comparison if cases and are_all_valid else None,
-            row,
         )
     with find:
         _draw_capacity_search(workspace, comparison)
