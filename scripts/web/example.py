@@ -34,12 +34,12 @@ _HEADER = (
     "Room",
     "Fractions",
     "Fractions per day",
-    "Days between",
     "Minutes per session",
     "Ready date",
     "Due date",
     "Referral date",
     "Last treatment",
+    "Days between",  # for the bookings alone, since a fit tells the spacing from the dates
 )
 
 
@@ -121,12 +121,12 @@ def _log_rows() -> list[list[Any]]:
                 room,
                 course.fractions,
                 course.fractions_per_day,
-                course.days_between,
                 course.minutes,
                 dates[day + course.ready],
                 dates[day + course.due],
                 dates[day],
                 dates[days[-1]],
+                course.days_between,
             ]
         )
     return rows
@@ -136,7 +136,8 @@ def _log_rows() -> list[list[Any]]:
 def log() -> Log:
     """The example's invented log of past referrals, with its rooms' minutes."""
     rooms = tuple((room.name, room.minutes) for room in _problem().room if isinstance(room.minutes, int))
-    return Log(Upload("example-log.csv", delimited_text([_HEADER, *_log_rows()]).encode()), rooms=rooms)
+    rows = [row[:-1] for row in (_HEADER, *_log_rows())]
+    return Log(Upload("example-log.csv", delimited_text(rows).encode()), rooms=rooms)
 
 
 def is_its_log(other: Log) -> bool:
@@ -147,10 +148,10 @@ def is_its_log(other: Log) -> bool:
 @functools.cache
 def _schedule() -> InteractiveSchedule:
     """The example's schedule, which each tab copies: the log's courses that are not long over."""
-    rows: list[list[Any]] = [[*_HEADER[:-1], "Notes"]]
-    for *cells, last_treatment in _log_rows():
+    rows: list[list[Any]] = [[*_HEADER[:-2], "Days between", "Notes"]]
+    for *cells, last_treatment, days_between in _log_rows():
         if last_treatment >= TODAY - _RECENT:
-            rows.append([*cells, "an invented patient"])
+            rows.append([*cells, days_between, "an invented patient"])
     text = (PRESET_FOLDER / f"{NAME}.toml").read_text(encoding="utf-8")
     example = InteractiveSchedule.from_centre_file(text, TODAY, "pt-gym")
     example.accept(example.differences(NamedRows("example-bookings", rows), TODAY))

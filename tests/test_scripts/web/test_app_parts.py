@@ -16,6 +16,7 @@ import pt_gym
 from pt_gym.common.errors import option, setting
 from pt_gym.core.overrides import apply_changes
 from pt_gym.core.structural_changes import as_value
+from pt_gym.remarks import fit_remarks
 from pt_gym_cli.web import controls, example, percentages
 from pt_gym_cli.web.documents import Upload, read_centre
 from pt_gym_cli.web.jobs import Jobs
@@ -326,6 +327,17 @@ def test_each_kind_of_change_begins_with_a_value_that_the_centre_takes_and_the_r
         value = as_value(kind.ask(ValueForm(workspace, "change", {}, key)))
         apply_changes(workspace.problem, {key: value})
         assert not set(setting(key, value)) & set("_[{=")
+
+
+def test_a_fits_remarks_on_disruptions_name_no_key():
+    with in_plain_words():
+        remarks = [
+            fit_remarks.no_show_or_outage(),
+            fit_remarks.many_missed_sessions({"cns": 0.2}),
+            fit_remarks.cancelled_referrals_counted(30, 500),
+        ]
+        text = " ".join(map(str, remarks))
+    assert "_" not in text and "no-show rate" in text and "cancellation rate" in text
 
 
 def test_a_port_that_is_taken_is_bad_input(cli):

@@ -32,7 +32,7 @@ _NEW_UPLOAD = "new-log"  # in the workspace's form, until an upload's headings h
 _CONSEQUENCES_OF_MISSING = {
     "minutes": "the minutes of a session, so those are assumed",
     "first": "the first treatment, so waits and preparation are not known",
-    "last": "the last treatment, so every course is taken to be daily",
+    "last": "the last treatment, so every course is taken to be daily and to miss no session",
     "due": "the due date, so deadlines are assumed",
 }
 
