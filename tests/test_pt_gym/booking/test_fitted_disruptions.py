@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import baselines
 import pt_gym
 from pt_gym.booking.fitting import fit_log, fitted_toml
 from pt_gym.logs.courses import read_courses
+from scripts.views.planning.booking_fit import centre_in_brief
 from tests.helpers.patterned_log import ROOMS, Kind, patterned_courses, row_per_course, row_per_fraction
 
 HOLIDAYS = [date(2025, *day) for day in ((2, 17), (4, 18), (4, 21), (5, 26), (7, 4), (9, 1), (11, 27))]
@@ -208,6 +210,26 @@ def test_a_few_cancellations_are_only_left_out():
     rows = [row | {"status": "completed"} for row in row_per_course(patterned_courses([Kind(5)]))]
     fit = fit_log([*rows, *(row | {"status": "cancelled"} for row in rows[10:14])])
     assert fit.problem == fit_log(rows).problem and remarks(fit)["too_few_cancellations"] == {"cancelled": 4}
+
+
+def test_cancelled_referrals_add_nothing_to_the_load_that_is_shown():
+    rows = with_cancellations(row_per_course(patterned_courses([Kind(20)])), {"x": 0.3})
+    treated = [row for row in rows if row["status"] == "completed"]
+    shown = [centre_in_brief(fit_log(each, rooms={"A": 300}).problem) for each in (rows, treated)]
+    assert shown[0] == shown[1]
+
+
+@pytest.mark.slow
+def test_a_fitted_centre_simulates_its_logs_prolongation_and_cancellations():
+    rows = with_cancellations(row_per_course(patterned_courses([Kind(20, 4)], missed=0.04)), {"x": 0.1})
+    treated = [row for row in rows if row["status"] == "completed"]
+    days_late = np.array([(row["last"] - np.busday_offset(row["first"], 19).item()).days for row in treated])
+    problem = fit_log(rows, rooms=ROOMS).problem
+    simulation = baselines.simulate("earliest", problem, episodes=20, figures=True)
+    figures = {figure.key: figure.mean for figure in simulation.figures if not figure.of}
+    assert figures["prolongation"] == pytest.approx(days_late.mean(), rel=0.1)
+    assert figures["over_prolonged"] == pytest.approx(100 * np.mean(days_late > 2), abs=3)
+    assert figures["cancelled"] == pytest.approx((len(rows) - len(treated)) * 52 / 50, rel=0.1)
 
 
 def test_a_fitted_file_loads_in_a_process_that_has_fitted_nothing(tmp_path):
