@@ -1,13 +1,16 @@
-"""The one place that chooses between the methods for a centre's long run and those for instances."""
+"""The one place that chooses between the methods for a centre, for its disruptions and for instances."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 from baselines.core.results import Bound, Progress
+from pt_gym.booking.disruptions.model import DisruptedModel
 from pt_gym.booking.instances.model import InstanceModel
 from pt_gym.booking.model import BookingModel
+from pt_gym.common.argument_checks import listed
 from pt_gym.common.errors import InputError, TooLargeError
 
 from . import bounds
@@ -43,6 +46,16 @@ def _refuse_to_solve(model: InstanceModel) -> NoReturn:
     raise TooLargeError("instances have no exact solution; simulate them, or use replay")
 
 
+def _refuse_disruptions(method: str, model: DisruptedModel, *arguments: Any) -> NoReturn:
+    """Refuse a method that takes every booking to go as planned, and name the keys that say otherwise."""
+    keys = model.problem._roster_keys
+    raise TooLargeError(
+        f"{model.problem.name} has {listed(keys)}, which {method} cannot take, since it holds only if every "
+        f"booking goes as planned; leave {'that key' if len(keys) == 1 else 'those keys'} out, or simulate "
+        "the problem and compare policies with one another"
+    )
+
+
 _FOR_CENTRES = Methods(
     new_trials=Trials,
     protect=Protect,
@@ -50,6 +63,11 @@ _FOR_CENTRES = Methods(
     fluid=bounds.fluid,
     hindsight=bounds.hindsight,
     check_solvable=check_solvable,
+)
+_FOR_DISRUPTIONS = _FOR_CENTRES._replace(
+    fluid=partial(_refuse_disruptions, "the fluid bound"),
+    hindsight=partial(_refuse_disruptions, "the hindsight bound"),
+    check_solvable=partial(_refuse_disruptions, "the exact solver"),
 )
 _FOR_INSTANCES = Methods(
     new_trials=instance_tuning.InstanceTrials,
@@ -63,4 +81,6 @@ _FOR_INSTANCES = Methods(
 
 def methods_for(model: BookingModel) -> Methods:
     """The trials, `protect`, bounds and check of solvability that suit a booking model."""
+    if isinstance(model, DisruptedModel):
+        return _FOR_DISRUPTIONS
     return _FOR_INSTANCES if isinstance(model, InstanceModel) else _FOR_CENTRES

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pt_gym.core.figures import ON_TIME
+from pt_gym.core.figures import ON_TIME, OVER_PROLONGED_SHARE
 from pt_gym.jit.compiling import Floats
 
 from .intervals import UNBOUNDED, difference
 from .results import Figure
 
+WITHIN_LIMIT = "within_limit"  # the key of the share of finished courses that are not prolonged too far
 _LEAST_DROP = 0.1  # percentage points; a smaller one does not show in a table
 _ROUNDING = 1e-7  # percentage points, by which an exact share may fall short of a target that it meets
 
@@ -97,6 +98,35 @@ def on_time_shares(figures: Iterable[Figure]) -> dict[str, Figure]:
     }
 
 
+def _within_limit(over_prolonged: Figure) -> Figure:
+    """The share of courses that end within their limit on prolongation, from the share that end past it."""
+    low, high = over_prolonged.interval
+    return replace(
+        over_prolonged,
+        key=WITHIN_LIMIT,
+        figure="% ended within the limit",
+        mean=100 - over_prolonged.mean,
+        interval=(100 - high, 100 - low),
+        samples=100 - over_prolonged.samples,
+        target=100 - (over_prolonged.target or 0),
+    )
+
+
+def shares_with_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
+    """The shares that should reach a target: each category's that start on time, and that end within limit.
+
+    A category that is never referred has no share, and misses no target.
+    """
+    figures = [figure for figure in figures if figure.target is not None and not math.isnan(figure.mean)]
+    on_time = [figure for figure in figures if figure.key == ON_TIME and figure.target]
+    return (*on_time, *(_within_limit(figure) for figure in figures if figure.key == OVER_PROLONGED_SHARE))
+
+
+def subject_of(share: Figure) -> str:
+    """Whom a share counts, in words. A category's name alone stands for its patients who start on time."""
+    return f"{share.of} ending within its limit" if share.key == WITHIN_LIMIT else share.of
+
+
 def worst_served(figures: Iterable[Figure]) -> Figure | None:
     """Find the category with the least share that starts on time.
 
@@ -115,12 +145,12 @@ def worst_served(figures: Iterable[Figure]) -> Figure | None:
 
 
 def missed_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
-    """The shares on time whose 95% intervals lie wholly below their categories' targets.
+    """The `shares_with_targets` whose 95% intervals lie wholly below those targets.
 
     The shares of one log or instance have no intervals, and are judged as they stand.
     """
     missed = []
-    for share in on_time_shares(figures).values():
+    for share in shares_with_targets(figures):
         at_best = share.mean if share.interval == UNBOUNDED else share.interval[1]
         if at_best < (share.target or 0):
             missed.append(share)

@@ -128,7 +128,9 @@ class Tally:
     def _require_memory_to_record(self, count: int) -> None:
         """Raise `TooLargeError` if `count` transitions would not fit in memory twice, as sorting needs."""
         scalar_bytes = 26  # the episode, step and reward, and two flags
-        transition_bytes = 8 * self._model.state_size + 8 * len(self._encoding.sizes) + scalar_bytes
+        transition_bytes = (
+            8 * self._model.observation_space.shape[0] + 8 * len(self._encoding.sizes) + scalar_bytes
+        )
         needed = 2 * count * transition_bytes
         require_memory(needed, f"Recording {count:,} transitions", "Ask for fewer episodes.", "episodes")
 

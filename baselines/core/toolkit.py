@@ -119,9 +119,11 @@ class Toolkit:
         return tuple(name for name in self.policies if name not in self.uncompared)
 
     def quick_bounds(self, model: Model) -> tuple[Bound, ...]:
-        """The model's quickest upper bound in a tuple, which is empty if the model has no bounds."""
+        """The model's quickest upper bound in a tuple, which is empty if none holds for its problem."""
         quickest = next(iter(self.bounds.values()), None)
-        return () if quickest is None else (quickest(model),)
+        with contextlib.suppress(TooLargeError):
+            return () if quickest is None else (quickest(model),)
+        return ()
 
 
 _BUILT_IN_TOOLKITS: dict[str, str] = {}

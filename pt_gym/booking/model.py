@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -96,7 +96,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
     integer_metrics: tuple[str, ...] = dynamics.INTEGER_METRIC_NAMES
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
-    started_columns: Ints | None = None  # of an outcome, by category, if patients may not start as booked
+    started_columns = np.zeros(0, np.int64)  # of an outcome, by category, if patients may not start as booked
     _counts_sessions = False
 
     def __init__(
@@ -211,6 +211,14 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
     def __reduce__(self) -> tuple[Any, ...]:
         like = None if self._like is None else self._like.problem
         return model_for, (self.problem, like)
+
+    def problem_beside(self, others: Sequence[Any]) -> BookingProblem:
+        """This problem, with a roster if another has one. A target of 0 asks for that and nothing else."""
+        problem = self.problem
+        if problem._roster_keys or not any(other._roster_keys for other in others):
+            return problem
+        categories = [each.model_copy(update={"prolongation_target": 0}) for each in problem.categories]
+        return problem.model_copy(update={"category": categories})
 
     def shaped_like(self, other: BookingModel) -> BookingModel:
         """A model of this problem that scales observations, features and rewards as `other` does."""

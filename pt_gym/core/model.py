@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
@@ -177,6 +177,10 @@ class Model(ABC):
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
         """The planner's figures, from each episode's outcomes, which are weighted as its rewards are."""
         return []
+
+    def problem_beside(self, others: Sequence[Problem]) -> Problem:
+        """This problem, in a form whose simulation gives every figure that one of the `others` has."""
+        return self.problem
 
     def shaped_like(self, other: Any) -> Model:
         """This model's rules, seen through the spaces and scales of another model of the same layout."""

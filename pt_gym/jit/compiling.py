@@ -51,8 +51,14 @@ def inlined(function: F) -> F:
     return register_jitable(**_OPTIONS, **_INLINED_OPTIONS)(function)
 
 
+def subroutine(function: F) -> F:
+    """Like `inlined`, but compiled once and called. That is quicker to compile, for a long and rare task."""
+    options = {name: value for name, value in _INLINED_OPTIONS.items() if name != "forceinline"}
+    return register_jitable(**_OPTIONS, **options)(function)
+
+
 def inlined_view(function: F) -> F:
-    """Like `inlined`, for a function that returns a view of an array, which Numba allows only in the caller."""
+    """Like `inlined`, for a function that returns an array's view, which must be made in the caller."""
     return register_jitable(inline="always", **_OPTIONS, **_VIEW_OPTIONS)(function)
 
 

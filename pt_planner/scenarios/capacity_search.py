@@ -7,19 +7,20 @@ from typing import Literal
 
 import numpy as np
 
+from baselines.core.category_service import shares_with_targets
 from baselines.core.intervals import difference
 from baselines.core.policies import Policy
 from baselines.core.results import Figure, Progress
 from baselines.evaluation.simulation import simulate_policy
 from pt_gym.common.errors import InputError, setting
-from pt_gym.core.figures import ON_TIME
+from pt_gym.core.figures import ON_TIME, OVER_PROLONGED_SHARE
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import apply_changes, limit_keys, values_of
 from pt_gym.core.structural_changes import Value
 from pt_gym.problem_files.problem import Problem
 
 Outcome = Literal["found", "any value", "blocked", "too close", "worse"]
-Shares = tuple[Figure, ...]  # on time, of each category that has a target
+Shares = tuple[Figure, ...]  # that have targets: of starts on time, and of courses within their limit
 
 _LOWER_END = 0  # of an interval
 _UPPER_END = 1
@@ -27,10 +28,11 @@ _GROWTH_FACTORS = (1.25, 1.5, 2, 4, 16, 64)  # of the present value, until one i
 _STEPS_FROM_ZERO = (4, 16, 64, 256, 1024)  # tried in their place if the present value is 0
 _AMPLE_FACTOR = 4  # a limit that is this many times as large is taken to block nobody
 _FAR_FACTOR = 1.2  # of the present value, beyond which a rule that was tuned for it is in doubt
+_UPTIME_STEP = 0.001
 _PERCENT_STEP = 5  # for limits that grow together
 _TREND_POINTS = 1.0  # the percentage points that a change must bring to count as a trend
 _EXTRA_WEEKDAY_KEYS = ("open.", "rota.")  # how they begin
-_UNSEARCHABLE_KEYS = (".down", ".copies", "start_on", "treat_on", "make_up")  # how they end
+_UNSEARCHABLE_KEYS = (".down", ".copies", "start_on", "treat_on", "bring_forward")  # how they end
 _SEARCH_SEED_OFFSET = 2**32  # added to the seed, so that no reported episode takes part in the search
 
 
@@ -48,7 +50,8 @@ class Finding:
         interval: The values that the search cannot tell from the true least one, or None.
         given: The key's present values, each once.
         tried: The value that `shares` belong to: `value`, or else the highest that was tried.
-        shares: The share on time of each category with a target, on episodes that the search did not use.
+        shares: Each share that has a target, on episodes that the search did not use: a category's that start
+            on time, and under the key `"within_limit"` those that end within their limit on prolongation.
         blockers: If blocked, the keys of the other limits that must grow too. Empty if none of them helps.
         retuned: Whether it takes a rule tuned anew, since the case's own needs more, or no value will do.
         together: If there are blockers, a factor for the key and for each, at which every target is met. None
@@ -82,17 +85,8 @@ class Finding:
         return tuple(share for share in self.shares if margin((share,)) < 0)
 
 
-def shares_with_targets(figures: Sequence[Figure]) -> Shares:
-    """The share on time of each category that has a target, from a simulation's figures.
-
-    A category that is never referred has no share, and misses no target.
-    """
-    shares = [figure for figure in figures if figure.key == ON_TIME]
-    return tuple(share for share in shares if share.target and not math.isnan(share.mean))
-
-
 def margin(shares: Shares, end: int | None = None) -> float:
-    """The fewest percentage points by which a share on time exceeds its target; negative if one is missed.
+    """The fewest percentage points by which a share exceeds its target; negative if one is missed.
 
     Shares are taken at their means, or at the `_LOWER_END` or `_UPPER_END` of their intervals.
     """
@@ -106,18 +100,23 @@ def margin(shares: Shares, end: int | None = None) -> float:
 def check_searchable(problem: Problem, key: str) -> None:
     """Refuse a search if `key` is no number of the problem, or no category has a target to meet."""
     model = model_for(problem)
+    if key.endswith("make_up") and not key.endswith("twice_daily_make_up"):
+        raise InputError(f"{key} has minutes by weekday; search one weekday's, such as {key}.sat", "find")
     if key.startswith((*_EXTRA_WEEKDAY_KEYS, "calendar.")) or key.endswith(_UNSEARCHABLE_KEYS):
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
     shares = [ratio for ratio in ratios if ratio.key == ON_TIME and ratio.per_category]
+    has_prolongation_target = any(
+        ratio.key == OVER_PROLONGED_SHARE and ratio.target is not None for ratio in ratios
+    )
     if not shares:
         raise InputError(
             f"no value of {key} can be found: nobody in {problem.name!r} has a deadline, so it has no "
             "target; give a booking problem or a clinic",
             "find",
         )
-    if not any(share.target for share in shares):
+    if not any(ratio.target for ratio in shares) and not has_prolongation_target:
         raise InputError(
             f"no value of {key} can be found, since no category of {problem.name!r} has a target; add "
             f"target = 0.95 to a category in its file, or set the key category.{shares[0].of}.target",
@@ -135,7 +134,7 @@ def _grid_step(value: float, whole: bool) -> float:
 class CapacitySearch:
     """A search for the least value of one key at which every category meets its target.
 
-    Values lie on a grid, and are counted in whole steps. All meet the same referrals, so the shares on time
+    Values lie on a grid, and are counted in whole steps. All meet the same referrals, so the shares
     rise smoothly.
     """
 
@@ -160,7 +159,9 @@ class CapacitySearch:
         self._progress = progress
         self._given = self._present_values()
         present = max(self._given)
-        self._step_size = _grid_step(present, all(float(value).is_integer() for value in self._given))
+        self._is_uptime = key.endswith("uptime")
+        is_whole = all(float(value).is_integer() for value in self._given)
+        self._step_size = _UPTIME_STEP if self._is_uptime else _grid_step(present, is_whole)
         self._present_steps = round(present / self._step_size)
         self._cache: dict[tuple[Problem, int, int], Shares] = {}
 
@@ -190,7 +191,7 @@ class CapacitySearch:
             return None
 
     def _simulate(self, variant: Problem, episodes: int, seed: int) -> Shares:
-        """A variant's shares on time, for the categories with targets. Results are cached."""
+        """A variant's shares that have targets. Results are cached."""
         if (variant, episodes, seed) not in self._cache:
             self._progress(f"Searching {setting(self._key)}", len(self._cache), len(self._cache) + 8)
             figures = simulate_policy(self._rule_for(variant), episodes, seed, figures=True).figures
@@ -217,10 +218,15 @@ class CapacitySearch:
         return variant is not None and margin(self._search_shares(variant), end) >= 0
 
     def _gain_interval(self, smaller: Problem, larger: Problem) -> tuple[float, float]:
-        """The 95% interval of the total gain in shares on time, in points, from `smaller` to `larger`."""
+        """The 95% interval of the total gain in the shares, in points, from `smaller` to `larger`."""
         episodes = self._few_episodes
-        before = {share.of: share.samples for share in self._simulate(smaller, episodes, self._search_seed)}
-        after = {share.of: share.samples for share in self._simulate(larger, episodes, self._search_seed)}
+        before, after = (
+            {
+                (share.key, share.of): share.samples
+                for share in self._simulate(each, episodes, self._search_seed)
+            }
+            for each in (smaller, larger)
+        )
         names = [name for name in before if name in after]
         total_before = sum((before[name] for name in names), np.zeros(episodes))
         total_after = sum((after[name] for name in names), np.zeros(episodes))
@@ -228,6 +234,8 @@ class CapacitySearch:
 
     def _more_is_worse(self) -> bool:
         """Whether the shares on time clearly fall as the key grows."""
+        if self._is_uptime:
+            return False
         present = self._case_problem()
         if self._present_steps:
             smaller = self._variant("0.5x") or self._variant("0.8x") or present
@@ -239,7 +247,9 @@ class CapacitySearch:
 
     def _growing_steps(self) -> list[int]:
         """The points of the grid to try in turn: the present one, then ever larger ones that are valid."""
-        if self._present_steps:
+        if self._is_uptime:
+            larger = [round(1 / _UPTIME_STEP)]
+        elif self._present_steps:
             larger = [math.ceil(self._present_steps * factor) for factor in _GROWTH_FACTORS]
         else:
             larger = list(_STEPS_FROM_ZERO)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 from baselines.core.intervals import Estimate, difference, exact_estimate, in_whole_numbers
 from baselines.core.results import Figure, Simulation
-from pt_gym.core.figures import ON_TIME
+from pt_gym.core.figures import CANCELLED_COURSES, ON_TIME, OVER_PROLONGED_COURSES, OVER_PROLONGED_SHARE
 from pt_gym.core.overrides import referrals_per_year
 from pt_gym.problem_files.problem import Problem
 
 LATE = "late"
-_HEADLINE_KEYS = ("treated", "lost", LATE, "wait", "unplaced", "refused")
-_CATEGORY_KEYS = (ON_TIME, LATE, "wait")
+_DISRUPTION_KEYS = (OVER_PROLONGED_COURSES, "prolongation", "missed", "brought_forward")
+_HEADLINE_KEYS = ("treated", "lost", LATE, "wait", "unplaced", "refused", *_DISRUPTION_KEYS)
+_CATEGORY_KEYS = (ON_TIME, LATE, "wait", OVER_PROLONGED_SHARE)
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,18 @@ def headline_figures(problem: Problem, simulation: Simulation) -> dict[tuple[str
         for figure in simulation.figures
     ]
     if referrals:
+        cancelled = {figure.of: figure.mean for figure in figures if figure.key == CANCELLED_COURSES}
         figures += [
-            _late_patients_figure(figure, referrals[figure.of]) for figure in figures if figure.key == ON_TIME
+            _late_patients_figure(figure, referrals[figure.of] - cancelled.get(figure.of, 0))
+            for figure in figures
+            if figure.key == ON_TIME
         ]
     of_centre = [figure for figure in figures if not figure.of]
     headline = [
-        figure for key in _HEADLINE_KEYS for figure in of_centre if figure.key == key and figure.routine
+        figure
+        for key in _HEADLINE_KEYS
+        for figure in of_centre
+        if figure.key == key and (figure.routine or key in _DISRUPTION_KEYS)
     ]
     by_category = [figure for figure in figures if figure.per_category and figure.key in _CATEGORY_KEYS]
     return {(figure.key, figure.of): figure for figure in (headline or of_centre) + by_category}

@@ -254,9 +254,18 @@ class _CaseRunner:
     """Runs cases one after another, and pairs each with an earlier one."""
 
     def __init__(
-        self, given: Problem, policy: PolicyLike, episodes: int, seed: int, retune: bool, progress: Progress
+        self,
+        problems: Sequence[Problem],
+        policy: PolicyLike,
+        episodes: int,
+        seed: int,
+        retune: bool,
+        progress: Progress,
     ) -> None:
+        """`problems` are those of the cases that are asked for, after the problem as given."""
+        given = problems[0]
         self._given = given
+        self._problems = problems
         self._episodes = episodes
         self._seed = seed
         self._progress = progress
@@ -302,7 +311,11 @@ class _CaseRunner:
         return self._transferred_or_own_rule(search_rule or self.baseline_rule, variant.problem, variant.name)
 
     def _simulate(self, rule: Policy, name: str) -> Simulation:
-        """Simulate a case's rule on the episodes that all cases share."""
+        """Simulate a case's rule on the episodes that all cases share, for every figure that any has."""
+        model = rule.interface.model
+        comparable = model.problem_beside(self._problems)
+        if comparable != model.problem:
+            rule = self._transferred_or_own_rule(rule, comparable, name)
         return simulate_policy(
             rule, self._episodes, self._seed, figures=True, progress=self._progress_for(name)
         )
@@ -427,8 +440,8 @@ def what_if(
         episodes: How many to simulate; by default 10,000, and 1,000 for a clinic.
         seed: Fixes the episodes.
         cases: For each name, the keys that change together, each with one value.
-        find: A key, whose least value that meets every category's `target` is sought in each case. The
-            default policy is then never `"optimal"`, which knows no targets.
+        find: A key, whose least value that meets every category's `target` and `prolongation_target` is
+            sought in each case. The default policy is then never `"optimal"`, which knows no targets.
         retune: If false, each case keeps the rule that was tuned for the problem as given, wherever that rule
             can act. A search still tries one tuned anew, where the kept rule may be what stands in the way.
         progress: Called with a task, the work done and its total.
@@ -458,10 +471,10 @@ def what_if(
     if find is not None:
         for variant in variants:
             check_searchable(variant.problem, find)
+    problems = [given, *(variant.problem for variant in variants)]
     if policy is None:
-        problems = [given, *(variant.problem for variant in variants)]
         policy = toolkit(model_for(given)).fallback if find else _default_policy_name(problems)
-    runner = _CaseRunner(given, policy, episodes, seed, retune, progress)
+    runner = _CaseRunner(problems, policy, episodes, seed, retune, progress)
     for variant in (_Variant(AS_GIVEN, {}, given), *variants):
         runner.add(variant)
     findings = tuple(runner.find(variant, find) for variant in variants) if find else ()

@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from baselines.adapters.environments import read_environment
 from baselines.core.policies import Policy
+from baselines.core.policy_transfer import transfer_policy
+from baselines.evaluation.scoring import resolve_policy
 from pt_gym.booking import dynamics
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.rules import CATEGORY, PHASE
 from pt_gym.booking.sessions import NO_SESSION, number_on
 from pt_gym.core.batch import Batch
+from pt_gym.core.model import model_for
 from pt_gym.core.random_streams import SIMULATION, episode_keys
 
 from .day import Day, Visit, visit_of
@@ -25,11 +29,30 @@ def _courses_by_referral(model: BookingModel) -> dict[tuple[int, ...], Course]:
     }
 
 
+def _without_disruptions(policy: Policy) -> Policy:
+    """A policy in its centre as that is when every booking goes as planned, less the patients who cancel."""
+    problem = policy.interface.model.problem
+    if not problem._roster_keys:
+        return policy
+    categories = [
+        category.model_copy(
+            update={"arrival_rate": category.arrival_rate * (1 - (category.cancellation or 0))}
+        )
+        for category in problem.categories
+    ]
+    as_planned = problem.model_copy(update={"category": categories})._without_disruptions()
+    return transfer_policy(policy, model_for(as_planned)) or resolve_policy(
+        policy, read_environment(as_planned)
+    )
+
+
 def sampled_days(policy: Policy, centre: BookingModel, count: int, seed: int) -> list[Day]:
     """Simulate `count` episodes booked by a policy, and take one day from each, evenly through the year.
 
-    The days' rooms have the hours of `centre`, which may be longer than those that the policy books.
+    The days' rooms have the hours of `centre`, which may be longer than those that the policy books. Nothing
+    goes wrong on them or before them.
     """
+    policy = _without_disruptions(policy)
     model: Any = policy.interface.model
     rules = model.rules
     problem = centre.problem

@@ -120,8 +120,8 @@ class Runner:
                 self.measure(name, policy)
         model = model_for(self._problem)
         if all(measured.value is None and measured.shortfalls is None for measured in self._measured):
-            first_bound = list(toolkit(model).bounds.items())[:1]  # a model may have none
-            self._outcome_fields["bounds"] = {method: bound(model).value for method, bound in first_bound}
+            bounds = toolkit(model).quick_bounds(model)
+            self._outcome_fields["bounds"] = {bound.method: bound.value for bound in bounds}
 
     def train_built_in(self, agent_path: Path) -> None:
         """Train the recipe's built-in algorithm, save the agent at this path, and measure it."""

@@ -77,6 +77,8 @@ def _search_parameters(
     layout = Layout(model, plan.reserve_days)
     trials = plan.new_trials(model, TUNING)
     referrals = plan.referrals * 3 // max(model.rooms, 3)
+    if model.problem._disruption_keys:  # each referral then takes over twice as long
+        referrals //= 2
 
     def try_candidates(candidates: Floats, effort: float) -> TrialResult:
         """Simulate the candidates on `effort` times the usual number of referrals."""

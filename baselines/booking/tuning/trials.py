@@ -12,15 +12,17 @@ from baselines.tuning.trials import Decide, new_episodes, run_candidates
 from pt_gym.booking.dynamics import (
     BY_ROOM,
     CATEGORY_ON_TIME,
+    NOWHERE,
     OVERDUE,
     PER_CATEGORY,
     PER_ROOM,
     REFERRAL_CATEGORY,
+    START,
 )
 from pt_gym.booking.model import BookingModel
 from pt_gym.core.batch import Batch
 from pt_gym.core.outcomes import REWARD
-from pt_gym.jit.compiling import Floats, kernel
+from pt_gym.jit.compiling import Floats, Ints, kernel
 
 _CELLS_AT_ONCE = 1 << 17  # of all states in a batch
 _LEAST_ROWS = 100  # of a batch
@@ -29,8 +31,8 @@ _LEAST_SPAN_DAYS = 20
 _FEWEST_SPANS = 4
 _MOST_SPANS = 12
 _VERY_LATE_DAYS = 60
-_TALLIES = 5
-_COST, _REFERRALS, _ON_TIME, _OVERDUE, _VERY_LATE = range(_TALLIES)
+_TALLIES = 6
+_COST, _REFERRALS, _JUDGED, _ON_TIME, _OVERDUE, _VERY_LATE = range(_TALLIES)
 
 
 class Totals(NamedTuple):
@@ -38,22 +40,34 @@ class Totals(NamedTuple):
 
     costs: Floats
     referrals: Floats
+    judged: Floats  # those of whom it is known whether they start on time
     on_time: Floats
     days_overdue: Floats
     days_very_late: Floats  # overdue beyond `_VERY_LATE_DAYS`
 
 
 @kernel
-def _tally_outcomes(outcomes: Floats, first_category_column: int, sums: Floats) -> None:
-    """Add one step's outcomes to `sums`, which is rows × categories × the fields of `Totals`."""
+def _tally_outcomes(
+    outcomes: Floats, first_category_column: int, started_columns: Ints, sums: Floats
+) -> None:
+    """Add one step's outcomes to `sums`, which is rows × categories × the fields of `Totals`.
+
+    With `started_columns`, a patient counts as on time or not on the day of the start, and not when booked.
+    """
     for row in range(len(outcomes)):
         category = int(outcomes[row, REFERRAL_CATEGORY])
-        on_time_column = first_category_column + PER_CATEGORY * category + CATEGORY_ON_TIME
         sums[row, category, _COST] -= outcomes[row, REWARD]
         sums[row, category, _REFERRALS] += 1
-        sums[row, category, _ON_TIME] += outcomes[row, on_time_column]
         sums[row, category, _OVERDUE] += outcomes[row, OVERDUE]
         sums[row, category, _VERY_LATE] += max(outcomes[row, OVERDUE] - _VERY_LATE_DAYS, 0)
+        on_time = outcomes[row, first_category_column + CATEGORY_ON_TIME :: PER_CATEGORY]
+        if not len(started_columns) or outcomes[row, START] == NOWHERE:
+            sums[row, category, _JUDGED] += 1
+        if not len(started_columns):
+            sums[row, category, _ON_TIME] += on_time[category]
+        for each, column in enumerate(started_columns):
+            sums[row, each, _JUDGED] += outcomes[row, column]
+            sums[row, each, _ON_TIME] += on_time[each]
 
 
 class Trials:
@@ -77,8 +91,10 @@ class Trials:
         batches = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
         sums = [self._run_batch(decide, candidates, len(batch), warm_up, steps) for batch in batches]
         totals = Totals(*np.sum(sums, axis=0).transpose(2, 0, 1))
-        log_costs = np.log(self._objective(totals) + 1e-4 * model.reward_unit)  # a cost may be 0
-        return TrialResult(log_costs, (totals.on_time + 1e-9) / (totals.referrals + 1e-9))
+        log_costs = np.log(
+            np.maximum(self._objective(totals), 0) + 1e-4 * model.reward_unit
+        )  # a cost may be 0
+        return TrialResult(log_costs, (totals.on_time + 1e-9) / (totals.judged + 1e-9))
 
     def _run_length(self, referrals: int) -> tuple[int, int]:
         """An episode's steps of warm-up and its counted steps, in a trial of about so many referrals."""
@@ -110,7 +126,7 @@ class Trials:
         first_category_column = BY_ROOM + PER_ROOM * model.rooms
 
         def record(outcomes: Floats) -> None:
-            _tally_outcomes(outcomes, first_category_column, sums)
+            _tally_outcomes(outcomes, first_category_column, model.started_columns, sums)
 
         last_states = run_candidates(starts, candidates, decide, warm_up, steps, record)
         self.referrals += (warm_up + steps) * candidates * episodes

@@ -9,7 +9,7 @@ from __future__ import annotations
 from pt_gym.booking.dynamics import NOWHERE, add_course_to_calendar, cell_index, first_fit
 from pt_gym.booking.rules import CATEGORY, FIRST_MINUTES, PHASE, READY
 from pt_gym.booking.sessions import days_past_limit
-from pt_gym.jit.compiling import Ints, inlined
+from pt_gym.jit.compiling import Ints, inlined, subroutine
 
 from .episode import Episode, Scratch, charge, open_day_of, tally_category, today
 from .layout import BOOKED_EXCESS, BROUGHT_FORWARD, DATED, DELIVERED, FRACTIONS, REFERRED
@@ -30,7 +30,7 @@ from .roster import (
 _NOT_WAITING = -(2**62)
 
 
-@inlined
+@subroutine
 def note_ceilings(episode: Episode, scratch: Scratch) -> None:
     """Before any minutes are freed, note in `scratch.ceilings` how full each room's days to come are."""
     rules = episode.rules
@@ -75,7 +75,7 @@ def _earliest_freed_start(episode: Episode, scratch: Scratch, first: int, end: i
     return best_start, best_room
 
 
-@inlined
+@subroutine
 def _offer(episode: Episode, scratch: Scratch, patient: Ints) -> None:
     """Move a patient to the earliest start from tomorrow on that freed minutes allow, if it is sooner.
 
@@ -100,10 +100,10 @@ def _offer(episode: Episode, scratch: Scratch, patient: Ints) -> None:
         book_owed_session(episode, patient, session_date(sessions[index]), session_room(sessions[index]))
 
 
-@inlined
+@subroutine
 def offer_freed_minutes(episode: Episode, scratch: Scratch) -> None:
     """Offer an earlier start to each patient who has not begun, the latest against their due day first."""
-    days_overdue = scratch.waiting[: patient_count(episode)]
+    days_overdue = scratch.days_overdue[: patient_count(episode)]
     for position in range(len(days_overdue)):
         patient = patient_at(episode, position)
         days_overdue[position] = _NOT_WAITING

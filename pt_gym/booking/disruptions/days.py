@@ -1,7 +1,7 @@
 """The dynamics of a centre with disruptions: a booking, and then each date until the next referral.
 
-On a date, cancellations are learnt, outages are drawn, the minutes that are left are shared out, and patients
-are treated, fail to come or drop out. Then freed minutes are offered, and missed sessions get new dates.
+On a date, outages are drawn and the minutes that are left are shared out. Then each patient cancels, is
+treated, fails to come or drops out. Last, freed minutes are offered, and missed sessions get new dates.
 """
 
 from __future__ import annotations
@@ -26,10 +26,10 @@ from pt_gym.booking.dynamics import (
 )
 from pt_gym.booking.rules import CATEGORY, DAY, PHASE, REFERRALS_TODAY, ROOM, Demand, Rules
 from pt_gym.core.random_streams import ARRIVALS, KEY, STEP, stream
-from pt_gym.jit.compiling import Floats, Ints, inlined, kernel
+from pt_gym.jit.compiling import Floats, Ints, inlined, kernel, subroutine
 
 from .bringing_forward import note_ceilings, offer_freed_minutes
-from .episode import Episode, Scratch, charge, cycle_date, date_of, tally_facility, today
+from .episode import Episode, Scratch, charge, date_of, day_of_year, tally_facility, today
 from .layout import (
     DATED,
     DELIVERED,
@@ -49,7 +49,7 @@ from .roster import cell_on, discharge, fractions_in_hand, patient_at, patient_c
 from .tables import Disruptions
 
 
-@inlined
+@subroutine
 def _book_referral(episode: Episode, day: int, named_room: int) -> None:
     """Book or refuse the state's referral, and overwrite the outcome. A full roster leaves it unplaced."""
     rules = episode.rules
@@ -71,54 +71,42 @@ def _book_referral(episode: Episode, day: int, named_room: int) -> None:
 
 
 @inlined
-def _remove_leaver(episode: Episode, scratch: Scratch, position: int, has_freed: bool) -> None:
-    """Take a patient who cancels or drops out off the roster. `has_freed` says if another has today."""
-    if episode.disruptions.bring_forward and not has_freed:
-        note_ceilings(episode, scratch)
-    leave_early(episode, patient_at(episode, position))
-    discharge(episode, position)
+def _see_patients(episode: Episode, scratch: Scratch, date: int, is_open: bool) -> tuple[bool, int]:
+    """See each patient through a date, and take those who finish or leave early off the roster.
 
-
-@inlined
-def _take_cancellations(episode: Episode, scratch: Scratch) -> bool:
-    """Take those who cancel today off the roster. Returns whether anyone did."""
+    Returns whether anyone has left early, and how many are owed sessions, whom `scratch.owing` then lists.
+    """
     has_freed = False
+    owing_count = 0
     position = 0
     while position < patient_count(episode):
         patient = patient_at(episode, position)
-        if not patient[DELIVERED] and learns_of_cancellation(episode, patient):
-            _remove_leaver(episode, scratch, position, has_freed)
+        cancels = is_open and not patient[DELIVERED] and learns_of_cancellation(episode, patient)
+        if cancels or attend(episode, patient, date):
+            if episode.disruptions.bring_forward and not has_freed:
+                note_ceilings(episode, scratch)
             has_freed = True
-        else:
-            position += 1
-    return has_freed
-
-
-@inlined
-def _treat_patients(episode: Episode, scratch: Scratch, date: int, has_freed: bool) -> bool:
-    """See each patient through a date. Returns whether anyone has left early today, as `has_freed` does."""
-    position = 0
-    while position < patient_count(episode):
-        patient = patient_at(episode, position)
-        if attend(episode, patient, date):
-            _remove_leaver(episode, scratch, position, has_freed)
-            has_freed = True
+            leave_early(episode, patient)
+            discharge(episode, position)
         elif patient[DELIVERED] == patient[FRACTIONS]:
             finish_course(episode, patient, date)
             discharge(episode, position)
         else:
+            if patient[DATED] < patient[FRACTIONS]:
+                scratch.owing[owing_count] = position
+                owing_count += 1
             position += 1
-    return has_freed
+    return has_freed, owing_count
 
 
 @inlined
 def _tally_room(episode: Episode, scratch: Scratch, room: int, date: int) -> None:
     """Tally a room's open day beyond what `advance_calendar` does, which knows no outage and no excess."""
-    place = cycle_date(episode, date)
-    regular = episode.disruptions.regular[room, place]
+    day = day_of_year(date)
+    regular = episode.disruptions.regular[room, day]
     used = episode.state[cell_on(episode, room, date)]
     overtime_of_outages = max(used - regular + scratch.lost_regular[room], 0) - max(used - regular, 0)
-    past_limit = max(used - episode.disruptions.limits[room, place] + scratch.lost[room], 0)
+    past_limit = max(used - episode.disruptions.limits[room, day] + scratch.lost[room], 0)
     charge(episode, overtime_of_outages * episode.rules.overtime_cost[room])
     room_block = BY_ROOM + PER_ROOM * room
     episode.outcome[room_block + ROOM_USED] -= overtime_of_outages
@@ -129,11 +117,11 @@ def _tally_room(episode: Episode, scratch: Scratch, room: int, date: int) -> Non
 @inlined
 def _close_date(episode: Episode, scratch: Scratch, date: int) -> None:
     """Tally how each facility was used on a date, and take that date off the calendar."""
-    place = cycle_date(episode, date)
-    is_open = episode.disruptions.is_open[place]
+    day = day_of_year(date)
+    is_open = episode.disruptions.is_open[day]
     rooms = len(scratch.lost)
     for facility in range(len(episode.rules.regular)):
-        limit = episode.disruptions.limits[facility, place]
+        limit = episode.disruptions.limits[facility, day]
         cell = cell_on(episode, facility, date)
         if facility < rooms:
             tally_facility(episode, facility, MINUTES_OPEN, limit)
@@ -151,30 +139,44 @@ def _close_date(episode: Episode, scratch: Scratch, date: int) -> None:
 
 
 @inlined
-def _has_minutes(episode: Episode, date: int) -> bool:
-    """Whether a date is an open day, or some room has minutes for make-ups on it."""
-    place = cycle_date(episode, date)
-    for room in range(len(episode.rules.overtime_cost)):
-        if episode.disruptions.limits[room, place]:
-            return True
-    return episode.disruptions.is_open[place]
-
-
-@inlined
 def _play_date(episode: Episode, scratch: Scratch, date: int) -> None:
     """Play an open day or a day for make-ups. On the latter, nobody cancels and nobody gets an offer."""
-    is_open = episode.disruptions.is_open[cycle_date(episode, date)]
-    has_freed = is_open and _take_cancellations(episode, scratch)
+    is_open = episode.disruptions.is_open[day_of_year(date)]
     draw_outages(episode, scratch, date)
     share_out(episode, scratch, date)
-    has_freed = _treat_patients(episode, scratch, date, has_freed)
+    has_freed, owing_count = _see_patients(episode, scratch, date, is_open)
     if episode.disruptions.bring_forward and has_freed and is_open:
         offer_freed_minutes(episode, scratch)
     _close_date(episode, scratch, date)
-    for position in range(patient_count(episode)):
-        patient = patient_at(episode, position)
-        if patient[DATED] < patient[FRACTIONS]:
-            date_owed_sessions(episode, scratch, patient, date + 1)
+    for position in scratch.owing[:owing_count]:
+        date_owed_sessions(episode, scratch, patient_at(episode, position), date + 1)
+
+
+@subroutine
+def _step(
+    rules: Rules,
+    disruptions: Disruptions,
+    layout: Layout,
+    demand: Demand,
+    scratch: Scratch,
+    row: int,
+    states: Ints,
+    clocks: Ints,
+    decisions: Ints,
+    outcomes: Floats,
+) -> None:
+    """Book one row's referral, play the dates until the next, and draw that one."""
+    state = states[row]
+    episode = Episode(rules, disruptions, layout, state, outcomes[row], clocks[row, KEY])
+    _book_referral(episode, decisions[row, DAY], decisions[row, ROOM])
+    source = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
+    gap = draw_days_to_next_referral(demand, state[PHASE], state[REFERRALS_TODAY] + 1, source)
+    state[REFERRALS_TODAY] = 0 if gap else state[REFERRALS_TODAY] + 1
+    for date in range(date_of(episode, today(episode)), date_of(episode, today(episode) + gap)):
+        if disruptions.is_in_use[day_of_year(date)]:
+            _play_date(episode, scratch, date)
+    draw_referral(demand, state, source)
+    clocks[row, STEP] += 1
 
 
 @kernel
@@ -193,24 +195,15 @@ def book_referrals(
     """Book `steps` referrals in each of `rows` by that row's one decision, and play the dates between."""
     rooms = len(rules.overtime_cost)
     scratch = Scratch(
-        np.empty(rooms, np.int64),
-        np.empty(rooms, np.int64),
-        np.empty(rooms, np.int64),
-        np.empty(rooms, np.int64),
-        np.empty(layout.slot_size, np.int64),
-        np.empty(layout.slot_count, np.int64),
-        rules.limits.copy() if disruptions.bring_forward else rules.limits,
+        lost=np.empty(rooms, np.int64),
+        lost_regular=np.empty(rooms, np.int64),
+        is_short=np.empty(rooms, np.bool_),
+        free=np.empty(rooms, np.int64),
+        dates=np.empty(layout.slot_size, np.int64),
+        owing=np.empty(layout.slot_count, np.int64),
+        days_overdue=np.empty(layout.slot_count, np.int64),
+        ceilings=rules.limits.copy() if disruptions.bring_forward else rules.limits,
     )
     for row in rows:
-        state = states[row]
-        episode = Episode(rules, disruptions, layout, state, outcomes[row], clocks[row, KEY])
         for _ in range(steps):
-            _book_referral(episode, decisions[row, DAY], decisions[row, ROOM])
-            source = stream(clocks[row, KEY], clocks[row, STEP], ARRIVALS)
-            gap = draw_days_to_next_referral(demand, state[PHASE], state[REFERRALS_TODAY] + 1, source)
-            state[REFERRALS_TODAY] = 0 if gap else state[REFERRALS_TODAY] + 1
-            for date in range(date_of(episode, today(episode)), date_of(episode, today(episode) + gap)):
-                if _has_minutes(episode, date):
-                    _play_date(episode, scratch, date)
-            draw_referral(demand, state, source)
-            clocks[row, STEP] += 1
+            _step(rules, disruptions, layout, demand, scratch, row, states, clocks, decisions, outcomes)

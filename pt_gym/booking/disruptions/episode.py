@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pt_gym.booking.problem import YEAR
 from pt_gym.booking.rules import Rules
 from pt_gym.core.outcomes import REWARD
 from pt_gym.core.random_streams import DROPOUTS, stream
-from pt_gym.jit.compiling import Floats, Ints, inlined
+from pt_gym.jit.compiling import Flags, Floats, Ints, inlined
 
 from .layout import CATEGORY_COLUMNS, DISRUPTION_COST, FACILITY_COLUMNS, TODAY, Layout
 from .tables import Disruptions
 
-# What a family of random streams decides. The first has a stream per date, and the others one per patient.
-OUTAGES, CANCELLATIONS, NO_SHOWS, STOPS = range(4)
+# The families of random streams: one has a stream for each date, and the other one for each patient.
+OF_DATES, OF_PATIENTS = range(2)
 
 
 class Episode(NamedTuple):
@@ -32,10 +33,11 @@ class Scratch(NamedTuple):
 
     lost: Ints  # per room: today's minutes lost to outages
     lost_regular: Ints  # per room: those of them that are not overtime
-    is_short: Ints  # per room: whether it cannot keep all of today's sessions
+    is_short: Flags  # per room: whether it cannot keep all of today's sessions
     free: Ints  # per room: as `emptiest_room` takes them
     dates: Ints  # per session of one course
-    waiting: Ints  # per slot: the days overdue of a patient who may be offered an earlier start
+    owing: Ints  # the positions of the patients who are owed sessions
+    days_overdue: Ints  # per position: of a patient who may be offered an earlier start
     ceilings: Ints  # like `Rules.limits`: the minutes up to which earlier starts are offered
 
 
@@ -52,31 +54,32 @@ def today(episode: Episode) -> int:
 
 
 @inlined
-def cycle_date(episode: Episode, date: int) -> int:
-    """A date's place in the cycle, by which the tables of `Disruptions` are indexed."""
-    return date % len(episode.disruptions.is_open)
+def day_of_year(date: int) -> int:
+    """A date's place in the year, by which the tables of `Disruptions` are indexed."""
+    return date % YEAR
 
 
 @inlined
 def date_of(episode: Episode, open_day: int) -> int:
     """The date of an open day that is numbered as `today` is."""
-    cycles, phase = divmod(open_day, episode.rules.period)
-    return cycles * len(episode.disruptions.is_open) + episode.rules.dates[phase]
+    open_dates = episode.disruptions.open_dates
+    years, day = divmod(open_day, len(open_dates))
+    return years * YEAR + open_dates[day]
 
 
 @inlined
 def open_day_of(episode: Episode, date: int) -> int:
     """The number of the first open day on or after a date."""
-    cycles, place = divmod(date, len(episode.disruptions.is_open))
-    return cycles * episode.rules.period + episode.disruptions.open_days[place]
+    years, day = divmod(date, YEAR)
+    return years * len(episode.disruptions.open_dates) + episode.disruptions.open_days[day]
 
 
 @inlined
 def less_holidays(episode: Episode, date: int) -> int:
     """A date less all the holidays before it, so that a difference of two is a prolongation."""
     holidays = episode.disruptions.holidays
-    cycles, place = divmod(date, len(episode.disruptions.is_open))
-    return date - cycles * holidays[-1] - holidays[place]
+    years, day = divmod(date, YEAR)
+    return date - years * holidays[YEAR] - holidays[day]
 
 
 @inlined

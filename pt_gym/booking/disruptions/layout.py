@@ -96,7 +96,7 @@ def layout_of(
     """The layout of a problem whose states and outcomes would have these sizes without disruptions."""
     facilities = len(rules.regular)
     categories = len(problem.categories)
-    has_make_ups = disruptions.limits[:, ~disruptions.is_open].any()
+    has_make_ups = (disruptions.is_in_use & ~disruptions.is_open).any()
     make_up_dates = _longest_stretch(rules, rules.window) if has_make_ups else 0
     slot_count = _slot_count(problem, rules)
     sessions = REFERRAL + rules.cells - CATEGORY

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from pt_gym.booking import dynamics
 from pt_gym.booking.load import Load, heaviest_load
 from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import YEAR, BookingProblem
+from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.reporting.disruption_figures import disruption_figures
 from pt_gym.booking.reporting.disruption_notes import disruption_notes
 from pt_gym.booking.reporting.figures import booking_figures
@@ -41,9 +40,7 @@ from .roster import fractions_in_hand
 from .roster_checks import MOST_DAY_MINUTES, is_valid_roster
 from .tables import disruptions_of
 
-_FIRST_DATE = (
-    1_000 * YEAR
-)  # of a simulated year, so that problems whose warm-ups differ meet the same outages
+_FIRST_YEAR = 1_000  # after any warm-up, so that problems whose warm-ups differ meet the same outages
 _BYTES_PER_ENTRY = 8 * 256  # of a state, in the batches that tuning and simulation run
 
 
@@ -77,7 +74,7 @@ class DisruptedModel(BookingModel):
             **{name: column for column, name in enumerate(METRIC_NAMES, layout.metrics)},
         }
         self.started_columns = layout.by_category + CATEGORY_COLUMNS * np.arange(len(self.urgent)) + STARTED
-        self._first_open_day = math.ceil(_FIRST_DATE / len(self.disruptions.is_open)) * self.rules.period
+        self._first_open_day = _FIRST_YEAR * problem.calendar.days_per_year
 
     def _heaviest_load(self) -> Load:
         """The load of the bottleneck, with the minutes that disruptions take and free."""

@@ -11,7 +11,7 @@ import math
 from pt_gym.core.random_streams import DROPOUTS, stream, uniform
 from pt_gym.jit.compiling import inlined
 
-from .episode import OUTAGES, Episode, Scratch, cycle_date, random_stream
+from .episode import OF_DATES, Episode, Scratch, day_of_year, random_stream
 from .tables import BROKEN, WORKING
 
 _BEAM_STREAM = -1  # so that a further room leaves the beam's outages as they are
@@ -73,14 +73,14 @@ def draw_outages(episode: Episode, scratch: Scratch, date: int) -> None:
     """Fill `scratch.lost` and `scratch.lost_regular` for a date. The beam's day is the longest room's."""
     disruptions = episode.disruptions
     rooms = len(episode.rules.overtime_cost)
-    place = cycle_date(episode, date)
-    day_stream = random_stream(episode, OUTAGES, date)
+    day = day_of_year(date)
+    day_stream = random_stream(episode, OF_DATES, date)
     longest_day = 0
     ends_broken = episode.state[episode.layout.broken + rooms] != 0
     for room in range(rooms):
-        limit = disruptions.limits[room, place]
+        limit = disruptions.limits[room, day]
         lost, lost_regular, is_beam_broken = _run_room(
-            episode, day_stream, room, disruptions.regular[room, place], limit
+            episode, day_stream, room, disruptions.regular[room, day], limit
         )
         scratch.lost[room] = lost
         scratch.lost_regular[room] = lost_regular

@@ -6,21 +6,19 @@ the difference from what really happened is charged or given back.
 
 from __future__ import annotations
 
-from pt_gym.booking.courses.patterns import MAX_PROLONGATION
+from pt_gym.booking.courses.patterns import MAX_PROLONGATION, WAITING_ROW
 from pt_gym.booking.dynamics import (
     CATEGORY_ON_TIME,
     CATEGORY_OVERDUE,
     category_block_of,
 )
-from pt_gym.booking.rules import CATEGORY, DAYS, DUE, LATE, WAITING
-from pt_gym.booking.sessions import days_past_limit, planned_prolongation, treatment_day, waiting_cost
+from pt_gym.booking.rules import CATEGORY, DAYS, DUE, LATE
+from pt_gym.booking.sessions import days_past_limit, planned_prolongation, treatment_day
 from pt_gym.core.random_streams import uniform
-from pt_gym.jit.compiling import Ints, inlined
+from pt_gym.jit.compiling import Ints, inlined, subroutine
 
 from .episode import (
-    CANCELLATIONS,
-    NO_SHOWS,
-    STOPS,
+    OF_PATIENTS,
     Episode,
     charge,
     date_of,
@@ -31,6 +29,7 @@ from .episode import (
     tally_event,
     today,
 )
+from .keys import CHANCE_KEYS
 from .layout import (
     APPOINTMENTS,
     BOOKED_EXCESS,
@@ -69,6 +68,14 @@ from .roster import (
 from .simple_rule import NO_ROOM
 from .tables import CANCELLATION, DROPOUT, NO_SHOW, PER_DAY
 
+_KINDS = len(CHANCE_KEYS)
+
+
+@inlined
+def _draw(episode: Episode, patient: Ints, kind: int, number: int) -> float:
+    """One of a patient's random numbers for a kind of event: `CANCELLATION`, `NO_SHOW` or `DROPOUT`."""
+    return uniform(random_stream(episode, OF_PATIENTS, patient[NUMBER]), _KINDS * number + kind)
+
 
 @inlined
 def admit(episode: Episode, start: int, room: int) -> None:
@@ -95,12 +102,13 @@ def _late_cost(episode: Episode, patient: Ints) -> float:
 
 @inlined
 def _delay_cost(episode: Episode, patient: Ints, start_date: int) -> float:
-    """The costs of waiting and of lateness of the patient in hand, for a start on this date."""
-    rules = episode.rules
+    """A patient's costs of waiting and of lateness, for a start on this date."""
+    totals = episode.disruptions.waiting_costs[
+        episode.rules.patterns[pattern_of(episode, patient), WAITING_ROW]
+    ]
     wait = start_date - date_of(episode, patient[REFERRED])
-    listed_wait = min(wait, rules.waiting_costs.shape[1] - 1)  # a start may slip past the table's end
-    cost = waiting_cost(rules, episode.state, listed_wait)
-    cost += (wait - listed_wait) * rules.costs[episode.state[CATEGORY], WAITING]
+    listed_wait = min(wait, len(totals) - 1)
+    cost = totals[listed_wait] + (wait - listed_wait) * (totals[-1] - totals[-2])
     return cost + max(start_date - due_date(episode, patient), 0) * _late_cost(episode, patient)
 
 
@@ -120,15 +128,14 @@ def learns_of_cancellation(episode: Episode, patient: Ints) -> bool:
     patient[WAIT_PASSED] = max(patient[WAIT_PASSED], passed)
     chance_by_now = chance * patient[WAIT_PASSED] / WHOLE_WAIT
 
-    source = random_stream(episode, CANCELLATIONS, patient[NUMBER])
-    draw = uniform(source, 0)
+    draw = _draw(episode, patient, CANCELLATION, 0)
     if draw < chance_before:
         # The number is a fork's new one, which the past rules out. So draw from what the past leaves.
-        draw = chance_before + (1 - chance_before) * uniform(source, days_passed)
+        draw = chance_before + (1 - chance_before) * _draw(episode, patient, CANCELLATION, days_passed)
     return draw < chance_by_now
 
 
-@inlined
+@subroutine
 def leave_early(episode: Episode, patient: Ints) -> None:
     """Cancel a course that has not begun, or stop one that has, and free its minutes."""
     category = referral_entry(patient, CATEGORY)
@@ -137,12 +144,11 @@ def leave_early(episode: Episode, patient: Ints) -> None:
     if patient[DELIVERED]:
         tally_event(episode, category, STOPPED)
         return
-    take_in_hand(episode, patient)
     charge(episode, -_delay_cost(episode, patient, patient[BOOKED_START]))
     tally_event(episode, category, CANCELLED)
 
 
-@inlined
+@subroutine
 def _begin_course(episode: Episode, patient: Ints, date: int) -> None:
     """Tally the wait of a patient who starts today, settle its cost, and note the course's usual end."""
     rules = episode.rules
@@ -182,10 +188,7 @@ def _fails_to_come(episode: Episode, patient: Ints) -> bool:
     """Whether a patient misses their next appointment, which is then counted."""
     chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), NO_SHOW]
     patient[APPOINTMENTS] += 1
-    return (
-        chance > 0
-        and uniform(random_stream(episode, NO_SHOWS, patient[NUMBER]), patient[APPOINTMENTS]) < chance
-    )
+    return chance > 0 and _draw(episode, patient, NO_SHOW, patient[APPOINTMENTS]) < chance
 
 
 @inlined
@@ -193,7 +196,7 @@ def _drops_out(episode: Episode, patient: Ints) -> bool:
     """Whether a course stops after its latest session. It can after each prescribed day but the last."""
     chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), DROPOUT]
     delivered = patient[DELIVERED]
-    if not chance or uniform(random_stream(episode, STOPS, patient[NUMBER]), delivered) >= chance:
+    if not chance or _draw(episode, patient, DROPOUT, delivered) >= chance:
         return False
     return delivered < patient[FRACTIONS] and delivered % course_entry(episode, patient, PER_DAY) == 0
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from pt_gym.booking.courses.patterns import MAX_PROLONGATION, START_WEEKDAYS
 from pt_gym.booking.rules import CATEGORY, USES
-from pt_gym.jit.compiling import Ints, inlined
+from pt_gym.jit.compiling import Ints, inlined, subroutine
 
-from .episode import Episode, Scratch, cycle_date, date_of, less_holidays, today
+from .episode import Episode, Scratch, date_of, day_of_year, less_holidays, today
 from .layout import DATED, DELIVERED, FRACTIONS, OWN_ROOM, USUAL_END
 from .roster import (
     book_owed_session,
@@ -51,7 +51,7 @@ _CLEAR, _KEEP, _MOVE = range(3)
 @inlined
 def _minutes_left_today(episode: Episode, scratch: Scratch, room: int, date: int) -> int:
     """A room's minutes that neither today's outages nor its sessions take."""
-    limit = episode.disruptions.limits[room, cycle_date(episode, date)]
+    limit = episode.disruptions.limits[room, day_of_year(date)]
     if not limit:
         return 0
     return limit - scratch.lost[room] - episode.state[cell_on(episode, room, date)]
@@ -86,7 +86,7 @@ def _share_out_session(episode: Episode, scratch: Scratch, patient: Ints, sessio
     return new_session(date, abs(minutes), room)
 
 
-@inlined
+@subroutine
 def share_out(episode: Episode, scratch: Scratch, date: int) -> None:
     """Share out the minutes that a date's outages leave. A session that gets none is left in `NO_ROOM`."""
     is_any_short = False
@@ -109,13 +109,13 @@ def share_out(episode: Episode, scratch: Scratch, date: int) -> None:
 @inlined
 def _can_take(episode: Episode, facility: int, date: int, minutes: int, past_limit: bool) -> bool:
     """Whether a facility has these minutes free on a date; or, if `past_limit`, would have when empty."""
-    limit = episode.disruptions.limits[facility, cycle_date(episode, date)]
+    limit = episode.disruptions.limits[facility, day_of_year(date)]
     if not limit or minutes > limit:
         return False
     return past_limit or episode.state[cell_on(episode, facility, date)] + minutes <= limit
 
 
-@inlined
+@subroutine
 def _room_for_owed(
     episode: Episode, scratch: Scratch, patient: Ints, date: int, planned: int, past_limit: bool
 ) -> int:
@@ -129,7 +129,7 @@ def _room_for_owed(
     minutes = session_minutes(sessions_of(episode, patient)[patient[DATED]])
     least_day_length = planned * course_entry(episode, patient, MINUTES_BETWEEN)
     for room in range(rooms):
-        limit = episode.disruptions.limits[room, cycle_date(episode, date)]
+        limit = episode.disruptions.limits[room, day_of_year(date)]
         is_eligible = episode.rules.eligible[referral_entry(patient, CATEGORY), room]
         scratch.free[room] = CANNOT_TAKE
         if is_eligible and limit >= least_day_length and _can_take(episode, room, date, minutes, past_limit):
@@ -142,14 +142,13 @@ def _may_add_session(
     episode: Episode, patient: Ints, dates: Ints, date: int, planned: int, allows_second: bool
 ) -> bool:
     """Whether a course's own rules allow a further session on a date, beside those on `dates`."""
-    place = cycle_date(episode, date)
-    weekday_bit = 1 << episode.disruptions.weekdays[place]
-    if not patient[DELIVERED] and not episode.disruptions.is_open[place]:
-        return False  # a later start is no make-up
-    if (
-        not len(dates)
-        and not episode.rules.patterns[pattern_of(episode, patient), START_WEEKDAYS] & weekday_bit
-    ):
+    day = day_of_year(date)
+    usable = episode.disruptions.is_in_use if patient[DELIVERED] else episode.disruptions.is_open
+    if not usable[day]:  # a day for make-ups is no day for a course that starts anew
+        return False
+    weekday_bit = 1 << episode.disruptions.weekdays[day]
+    start_weekdays = episode.rules.patterns[pattern_of(episode, patient), START_WEEKDAYS]
+    if not len(dates) and not start_weekdays & weekday_bit:
         return False
     is_treatment_weekday = course_entry(episode, patient, TREATMENT_WEEKDAYS) & weekday_bit != 0
     per_day = course_entry(episode, patient, PER_DAY)
@@ -160,7 +159,7 @@ def _may_add_session(
     return planned > 0 or keeps_spacing(days_between, days_per_week, dates, date)
 
 
-@inlined
+@subroutine
 def _first_place(
     episode: Episode, scratch: Scratch, patient: Ints, first: int, allows_second: bool
 ) -> tuple[int, int]:
@@ -186,9 +185,7 @@ def _first_place(
             continue
         room = _room_for_owed(episode, scratch, patient, date, planned, False)
         is_usual_session = planned < course_entry(episode, patient, PER_DAY)
-        is_at_end = (
-            date >= end and is_usual_session and episode.disruptions.is_open[cycle_date(episode, date)]
-        )
+        is_at_end = date >= end and is_usual_session and episode.disruptions.is_open[day_of_year(date)]
         if room == NO_ROOM and is_at_end:
             room = _room_for_owed(episode, scratch, patient, date, planned, True)
         if room != NO_ROOM:
@@ -208,7 +205,7 @@ def _turns_to_second_sessions(episode: Episode, patient: Ints, date: int, room: 
     return needs_second_sessions(less_holidays(episode, last) - patient[USUAL_END], limit)
 
 
-@inlined
+@subroutine
 def date_owed_sessions(episode: Episode, scratch: Scratch, patient: Ints, first: int) -> None:
     """Give dates from `first` on to the sessions that a patient is owed, as far as the calendar reaches."""
     while patient[DATED] < patient[FRACTIONS]:

@@ -7,11 +7,11 @@ minutes and a room.
 from __future__ import annotations
 
 from pt_gym.booking.dynamics import cell_index, treating_room
-from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, USES
+from pt_gym.booking.rules import CATEGORY, DAYS, MINUTES, PHASE, USES
 from pt_gym.booking.sessions import day_minutes, treatment_day
-from pt_gym.jit.compiling import Ints, inlined, inlined_view
+from pt_gym.jit.compiling import Ints, inlined, inlined_view, subroutine
 
-from .episode import Episode, charge, cycle_date, date_of, open_day_of, today
+from .episode import Episode, charge, date_of, day_of_year, open_day_of, today
 from .layout import DATED, DELIVERED, FRACTIONS, OWN_ROOM, PATIENTS, REFERRAL
 from .simple_rule import NO_ROOM
 from .tables import FEWER_ON_LAST_DAY, PER_DAY, RANK
@@ -97,23 +97,36 @@ def fractions_in_hand(episode: Episode) -> int:
 
 
 @inlined
+def _first_position_after(episode: Episode, rank: int) -> int:
+    """The position just after all patients of this rank in the order of priority, or of an earlier one."""
+    low = 0
+    high = patient_count(episode)
+    while low < high:
+        middle = (low + high) // 2
+        if course_entry(episode, patient_at(episode, middle), RANK) > rank:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inlined
 def enrol(episode: Episode) -> int:
     """Put the state's referral on the roster, after all of at least its priority. Returns its position."""
     state = episode.state
-    position = patient_count(episode)
-    patient = patient_at(episode, position)
+    count = patient_count(episode)
+    patient = patient_at(episode, count)
     for column in range(CATEGORY, episode.rules.cells):
         patient[REFERRAL + column - CATEGORY] = state[column]
     patient[FRACTIONS] = fractions_in_hand(episode)
-    state[episode.layout.header + PATIENTS] += 1
 
+    position = _first_position_after(episode, course_entry(episode, patient, RANK))
     order = state[episode.layout.order :]
-    slot = order[position]
-    rank = course_entry(episode, patient, RANK)
-    while position and course_entry(episode, patient_at(episode, position - 1), RANK) > rank:
-        order[position] = order[position - 1]
-        position -= 1
+    slot = order[count]
+    for later in range(count, position, -1):
+        order[later] = order[later - 1]
     order[position] = slot
+    state[episode.layout.header + PATIENTS] += 1
     return position
 
 
@@ -132,7 +145,7 @@ def discharge(episode: Episode, position: int) -> None:
     order[last] = slot
 
 
-@inlined
+@subroutine
 def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> None:
     """List the sessions of the patient in hand as booked from a start, before the calendar holds them."""
     rules = episode.rules
@@ -140,10 +153,12 @@ def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> Non
     sessions = sessions_of(episode, patient)
     per_day = course_entry(episode, patient, PER_DAY)
     usual_minutes = state[MINUTES] // per_day
+    dates = rules.dates[state[PHASE] :]
+    cycle_start = date_of(episode, today(episode)) - dates[0]
     index = 0
     for number in range(state[DAYS]):
         day = treatment_day(rules, state, start, number)
-        date = date_of(episode, today(episode) + day)
+        date = cycle_start + dates[day]
         day_room = treating_room(rules, state, room, day)
         minutes = day_minutes(rules, state, number)
         count = min(per_day, patient[FRACTIONS] - index)
@@ -160,7 +175,7 @@ def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> Non
 @inlined
 def cell_on(episode: Episode, facility: int, date: int) -> int:
     """The index, in a state, of a facility's booked minutes on an open day or a day for make-ups."""
-    if episode.disruptions.is_open[cycle_date(episode, date)]:
+    if episode.disruptions.is_open[day_of_year(date)]:
         return cell_index(episode.rules, facility, open_day_of(episode, date) - today(episode))
     layout = episode.layout
     return layout.make_ups + facility * layout.make_up_dates + date % layout.make_up_dates
@@ -170,7 +185,7 @@ def cell_on(episode: Episode, facility: int, date: int) -> int:
 def change_room_minutes(episode: Episode, room: int, date: int, minutes: int) -> None:
     """Book minutes of a room on a date, or free them if negative, and charge the change in overtime."""
     cell = cell_on(episode, room, date)
-    excess = episode.state[cell] - episode.disruptions.regular[room, cycle_date(episode, date)]
+    excess = episode.state[cell] - episode.disruptions.regular[room, day_of_year(date)]
     episode.state[cell] += minutes
     added_overtime = max(excess + minutes, 0) - max(excess, 0)
     if added_overtime:
@@ -208,14 +223,14 @@ def unbook_session(episode: Episode, patient: Ints, index: int) -> None:
     sessions[patient[DATED]] = session
 
 
-@inlined
+@subroutine
 def unbook_course(episode: Episode, patient: Ints) -> None:
     """Free the minutes of all of a patient's planned sessions, which are then owed in their order."""
     while patient[DATED] > patient[DELIVERED]:
         unbook_session(episode, patient, patient[DATED] - 1)
 
 
-@inlined
+@subroutine
 def book_owed_session(episode: Episode, patient: Ints, date: int, room: int) -> None:
     """Give the first session that a patient is owed a date and a room, and book its minutes."""
     sessions = sessions_of(episode, patient)

@@ -8,7 +8,7 @@ from pt_gym.booking.fields import MAX_MINUTES
 from pt_gym.booking.rules import CATEGORY, DAYS, DUE, FIRST_MINUTES, MINUTES, PHASE, READY, Rules
 from pt_gym.jit.compiling import Ints, inlined, kernel
 
-from .episode import Episode, cycle_date, date_of, today
+from .episode import Episode, date_of, day_of_year, today
 from .layout import (
     BOOKED_START,
     DATED,
@@ -66,9 +66,9 @@ def _has_valid_sessions(episode: Episode, patient: Ints) -> bool:
         room = session_room(session)
         if not (earliest <= date <= latest and 0 <= room < len(rules.overtime_cost)):
             return False
-        place = cycle_date(episode, date)
-        is_make_up = patient[DELIVERED] > 0 and episode.disruptions.limits[room, place] > 0
-        if not (episode.disruptions.is_open[place] or is_make_up):
+        day = day_of_year(date)
+        is_make_up = patient[DELIVERED] > 0 and episode.disruptions.limits[room, day] > 0
+        if not (episode.disruptions.is_open[day] or is_make_up):
             return False
         earliest = date
     return True

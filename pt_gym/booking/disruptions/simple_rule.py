@@ -46,9 +46,9 @@ def emptiest_room(own_room: int, free_minutes: Sequence[int] | Ints) -> int:
 
 
 @inlined
-def most_sessions(planned: int, per_day: int, is_treatment_weekday: bool, may_have_second: bool) -> int:
+def most_sessions(planned: int, per_day: int, may_be_treated: bool, may_have_second: bool) -> int:
     """The most sessions that a course of `per_day` a day may have on a date that has `planned` already."""
-    if not planned and not is_treatment_weekday:
+    if not planned and not may_be_treated:
         return 0
     return max(planned, per_day, _MAKE_UP_DAY_SESSIONS if may_have_second else 0)
 

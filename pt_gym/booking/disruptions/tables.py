@@ -1,6 +1,6 @@
 """A problem's disruptions as the arrays that compiled code reads.
 
-A *date* is a whole number of calendar days, and a multiple of the cycle's length on the cycle's first day.
+A *date* is a whole number of calendar days, and a multiple of `YEAR` on the repeating year's first open day.
 """
 
 from __future__ import annotations
@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pt_gym.booking.courses.course import Course
-from pt_gym.booking.courses.patterns import Patterns
-from pt_gym.booking.courses.spacing import WEEK
+from pt_gym.booking.courses.patterns import Patterns, waiting_cost_rows
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import YEAR, Beam, BookingProblem, Resource, Room
 from pt_gym.booking.real_dates import Dates, is_down, weekdays_of
@@ -41,19 +40,20 @@ WORKING, BROKEN = range(2)
 
 
 class Disruptions(NamedTuple):
-    """What can go wrong in a centre, and its cycle by calendar days, closed ones included."""
+    """What can go wrong in a centre, and its year by calendar days, closed ones included."""
 
     chances: Floats  # categories × (CANCELLATION, NO_SHOW, DROPOUT)
     spells: Floats  # the rooms and then the beam × (WORKING, BROKEN)
     courses: Ints  # a row per pattern
+    waiting_costs: Floats  # as in `Rules`, up to a day from which each costs the same; a start may slip far
     bring_forward: bool
-    is_open: Flags  # per date of the cycle
-    open_days: Ints  # per date of the cycle: the open days before it
-    holidays: Ints  # the holidays before each date of the cycle, and last those of the whole cycle
-    weekdays: Ints  # per date of the cycle
-    regular: (
-        Ints  # facilities × dates of the cycle: minutes without overtime, or on a closed day for make-ups
-    )
+    open_dates: Ints  # per open day of the year
+    is_open: Flags  # per date of the year
+    is_in_use: Flags  # per date of the year: whether it is open, or some room has minutes for make-ups
+    open_days: Ints  # per date of the year: the open days before it
+    holidays: Ints  # the holidays before each date of the year, and last those of the whole year
+    weekdays: Ints  # per date of the year
+    regular: Ints  # facilities × dates of the year: minutes without overtime, or on a closed day for make-ups
     limits: Ints  # the same, with overtime
 
     def cache_key_fields(self) -> list[Any]:
@@ -95,39 +95,43 @@ def _course_rows(problem: BookingProblem, patterns: Patterns) -> Ints:
     return np.array(rows, np.int64)
 
 
-def _make_up_minutes(problem: BookingProblem, facility: Room | Resource, dates: Dates) -> Ints:
-    """A facility's minutes for missed sessions on these dates, if they are not open days.
+def _last_step_of_waiting(patterns: Patterns) -> int:
+    """The day of waiting from which each further one costs the same, for every course."""
+    costs = [course.waiting_cost for _, course in patterns.courses]
+    return max((steps[-1][0] for steps in costs if isinstance(steps, tuple)), default=1)
 
-    Only a cycle of a whole year can tell one Saturday from another, so a shorter one ignores closures.
-    """
+
+def _make_up_minutes(problem: BookingProblem, facility: Room | Resource, dates: Dates) -> Ints:
+    """A facility's minutes for missed sessions on these dates, if they are not open days."""
     week = np.array([int((facility.make_up or {}).get(weekday, 0)) for weekday in WEEKDAYS])
-    minutes = week[weekdays_of(dates)]
-    if len(dates) == YEAR:
-        is_closed = np.isin(dates, np.array(problem.calendar.days.closed, "datetime64[D]"))
-        minutes[is_closed | is_down(facility, dates)] = 0
-    return minutes
+    is_closed = np.isin(dates, np.array(problem.calendar.days.closed, "datetime64[D]"))
+    return np.where(is_closed | is_down(facility, dates), 0, week[weekdays_of(dates)])
 
 
 def disruptions_of(problem: BookingProblem, patterns: Patterns, rules: Rules) -> Disruptions:
     """A problem's disruptions as arrays."""
     calendar = problem.calendar
-    open_dates = rules.dates[: rules.period]
-    cycle = np.arange(rules.dates[rules.period])
-    dates = calendar.days.dates(calendar.first_day, np.arange(1))[0] + cycle
-    is_open = np.isin(cycle, open_dates)
-    weekdays = (rules.first_weekday + cycle) % WEEK
+    open_days = np.arange(calendar.days_per_year)
+    real_dates = calendar.days.dates(calendar.first_day, open_days)
+    open_dates = (real_dates - real_dates[0]).astype(np.int64)
+    dates = real_dates[0] + np.arange(YEAR)
+    is_open = np.isin(dates, real_dates)
+    weekdays = weekdays_of(dates)
     is_holiday = ~is_open & np.isin(weekdays, calendar.days.weekdays)
 
     regular = np.array([_make_up_minutes(problem, facility, dates) for facility in problem._facilities])
     limits = regular.copy()
-    regular[:, open_dates] = rules.regular[:, : rules.period]
-    limits[:, open_dates] = rules.limits[:, : rules.period]
+    regular[:, open_dates] = rules.regular[:, open_days % rules.period]
+    limits[:, open_dates] = rules.limits[:, open_days % rules.period]
     return Disruptions(
         chances=np.array([[getattr(each, key) or 0.0 for key in CHANCE_KEYS] for each in problem.categories]),
         spells=np.array([_spells(machine) for machine in (*problem.room, problem.beam)]),
         courses=_course_rows(problem, patterns),
+        waiting_costs=waiting_cost_rows(patterns, _last_step_of_waiting(patterns)),
         bring_forward=problem.bring_forward,
+        open_dates=open_dates,
         is_open=is_open,
+        is_in_use=is_open | limits[: len(problem.room)].any(axis=0),
         open_days=np.cumsum(is_open) - is_open,
         holidays=np.append(0, np.cumsum(is_holiday)),
         weekdays=weekdays,

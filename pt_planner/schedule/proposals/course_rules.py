@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pt_gym.booking.courses.spacing import NO_DATE, WEEK, spaced_dates
+from pt_gym.booking.disruptions.simple_rule import keeps_spacing, most_sessions
 from pt_gym.common.errors import InputError
 from pt_planner.booking.same_day import fit_apart
 from pt_planner.schedule.centre import Load
@@ -143,10 +144,9 @@ class CourseRules:
         planned = self.counts[day]
         if day in self._missed_dates or day in self._shared_dates or self.is_too_late_to_change(day):
             return planned
-        if not planned and (day.weekday() not in self.prescription.treat_on or day > self.last_possible_day):
-            return 0
-        second = 2 if allows_second and self.prescription.twice_daily_make_up and not self.concurrent else 0
-        return max(planned, self.course.fractions_per_day, second)
+        may_be_treated = day.weekday() in self.prescription.treat_on and day <= self.last_possible_day
+        may_have_second = allows_second and self.prescription.twice_daily_make_up and not self.concurrent
+        return most_sessions(planned, self.course.fractions_per_day, may_be_treated, may_have_second)
 
     @cached_property
     def concurrent(self) -> set[int]:
@@ -198,13 +198,8 @@ class CourseRules:
 
     def keeps_spacing(self, day: date, others: Collection[date]) -> bool:
         """Whether a treatment day may be added beside the delivered ones and these others."""
-        dates = {day, *others, *self.treated_dates}
-        for length, most in self.spacing_limits:
-            run = timedelta(length - 1)
-            for first in dates_from(day - run, day):
-                if sum(first <= each <= first + run for each in dates) > most:
-                    return False
-        return True
+        dates = [each.toordinal() for each in (*others, *self.treated_dates)]
+        return keeps_spacing(*self.prescription.spacing, dates, day.toordinal())
 
     @cached_property
     def _lengths_by_day(self) -> list[tuple[int, ...]]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
+from pt_gym.booking.disruptions.simple_rule import CANNOT_TAKE, NO_ROOM, emptiest_room
+
 from .capacity import Capacity
 from .course_rules import CourseRules
 from .planned_days import PlannedDay
@@ -35,11 +37,12 @@ class Ledger:
         """A day in its own room if it fits there, or else in the course's emptiest that fits; or None."""
         if day.room in rules.rooms and self.fits(rules, day):
             return day
-        emptiest_first = sorted(
-            rules.rooms, key=lambda room: self.load[room, day.date] - self._capacity.limit(room, day.date)
-        )
-        moved = (day._replace(room=room) for room in emptiest_first)
-        return next((each for each in moved if self.fits(rules, each)), None)
+        free_minutes = [CANNOT_TAKE] * (max(day.room, *rules.rooms) + 1)
+        for room in rules.rooms:
+            if self.fits(rules, day._replace(room=room)):
+                free_minutes[room] = self._capacity.limit(room, day.date) - self.load[room, day.date]
+        room = emptiest_room(day.room, free_minutes)
+        return None if room == NO_ROOM else day._replace(room=room)
 
     def in_one_room(self, rules: CourseRules, days: Sequence[PlannedDay]) -> list[PlannedDay] | None:
         """A course's days in the first room that fits, or None. Another stands in while that is down."""

@@ -1,8 +1,7 @@
-"""The simple rule for lost sessions, from which the search for a recovery starts.
+"""The simple rule for lost sessions, applied to a schedule. The search for a recovery starts from its result.
 
-A disrupted day's sessions keep what minutes are left, in the order of their limits on prolongation, and then
-go to another room of theirs. The rest are made up on a closed day that has minutes for that, as a day's
-second session, or else at the end of the course. A course that loses its first day starts later.
+`pt_gym.booking.disruptions.simple_rule` states the rule, and makes its choices. This module adds what only a
+schedule has: barred patients, fixed starts, patients with several courses, and times of day.
 """
 
 from collections import defaultdict
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from pt_gym.booking.disruptions.simple_rule import needs_second_sessions, priority
 from pt_planner.schedule.records import WAITING
 
 from .capacity import Capacity
@@ -30,7 +30,7 @@ def _priority(rules: CourseRules) -> tuple[bool, int, float, int]:
     """A sort key for courses: those that may not move come first, and then those that can pause least."""
     has_fixed_start = bool(rules.course.fixed_start) and not rules.has_begun
     is_free = not (rules.is_barred or has_fixed_start)
-    return is_free, rules.prescription.max_prolongation or 0, -rules.late_cost, rules.course.number
+    return is_free, *priority(rules.prescription.max_prolongation, rules.late_cost), rules.course.number
 
 
 class _SimpleRule:
@@ -128,7 +128,9 @@ class _SimpleRule:
         else:
             days = self._made_up(rules, kept, allows_second=False)
             course = with_days(self._snapshot, rules.course, days)
-            if self._with_remedies and self._snapshot.centre.days_over_limit(course):
+            prolongation = self._snapshot.centre.prolongation(course)
+            limit = rules.prescription.max_prolongation or 0
+            if self._with_remedies and needs_second_sessions(prolongation, limit):
                 days = self._made_up(rules, kept, allows_second=True)
         self._ledger.book(rules, days)
         self.days[rules.course.number] = days

@@ -6,7 +6,7 @@ from typing import Any
 
 from agents import Agent, AgentComparison
 from agents.algorithms.catalogue import ALGORITHMS
-from baselines.core.category_service import missed_targets, percent_targets
+from baselines.core.category_service import missed_targets, percent_targets, subject_of
 from baselines.core.intervals import UNBOUNDED
 from baselines.core.policies import OptimalPolicy
 from baselines.core.results import Figure
@@ -93,9 +93,9 @@ def _to_one_decimal(mean: float, interval: tuple[float, float]) -> Estimate:
 
 
 def _on_time_text(figure: Figure) -> str:
-    """Return a category's name, its share started on time, and any target, as text."""
+    """Return a category's name, its share that starts or ends on time, and any target, as text."""
     target = "" if figure.target is None else f" (target {figure.target:g}%)"
-    return f"{figure.of}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
+    return f"{subject_of(figure)}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
 
 
 def _best_first(table: Comparison) -> list[Row]:

@@ -3,12 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from baselines.core.category_service import missed_targets, on_time_shares, worst_served
+from baselines.core.category_service import (
+    missed_targets,
+    on_time_shares,
+    shares_with_targets,
+    subject_of,
+    worst_served,
+)
 from baselines.core.intervals import Estimate
 from baselines.core.results import Figure
 from pt_gym.booking.changes.extra_weekday import extra_weekday
 from pt_gym.common.argument_checks import counted
 from pt_gym.common.errors import setting
+from pt_gym.core.figures import ON_TIME, OVER_PROLONGED_COURSES
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
 from pt_gym.remarks.fit_remarks import demand_moved
@@ -28,6 +35,9 @@ _COUNT_NAMES = {
     "late": "late or untreated patients a year",
     "unplaced": "patients a year with no start at all",
     "refused": "patients a year referred elsewhere",
+    OVER_PROLONGED_COURSES: "patients a year prolonged past their limit",
+    "missed": "missed sessions a year",
+    "brought_forward": "starts a year brought forward",
 }
 
 
@@ -52,14 +62,18 @@ def _is_clear(change: Estimate) -> bool:
     return excludes_zero and abs(change.mean) >= _LEAST_SHOWN
 
 
+def _half_width(change: Estimate) -> float:
+    """Half the width of a change's interval."""
+    return (change.interval[1] - change.interval[0]) / 2
+
+
 def _with_margin(change: Estimate) -> str:
     """The size of a change with its margin of error, or with both ends of a lopsided interval."""
     low, high = sorted(map(abs, change.interval))
     off_centre = abs((low + high) / 2 - abs(change.mean))
     if off_centre > max(0.05 * (high - low), _LEAST_SHOWN):
         return f"{_rounded_amount(abs(change.mean))} ({_rounded_amount(low)} to {_rounded_amount(high)})"
-    reach = (change.interval[1] - change.interval[0]) / 2
-    return f"{_rounded_amount(abs(change.mean))} (±{_rounded_amount(max(reach, 0.1))})"
+    return f"{_rounded_amount(abs(change.mean))} (±{_rounded_amount(max(_half_width(change), 0.1))})"
 
 
 def _find_effect(case: Case, key: str, of: str) -> Effect | None:
@@ -71,9 +85,14 @@ def _find_effect(case: Case, key: str, of: str) -> Effect | None:
 
 
 def _share_in_words(figure: Figure) -> str:
-    """A category's share on time in words, with its interval and its target."""
+    """A category's share in words, with its interval and its target."""
     mean, low, high = (number(value, 1) for value in (figure.mean, *figure.interval))
-    return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
+    return f"{subject_of(figure)} {mean}% ({low} to {high}; target {figure.target:g}%)"
+
+
+def _what_shares_do(shares: Iterable[Figure]) -> str:
+    """What the patients whom these shares count do, as a verb in the plural."""
+    return "start on time" if all(share.key == ON_TIME for share in shares) else "start or end on time"
 
 
 def _shares_in_words(shares: Iterable[Figure]) -> str:
@@ -112,7 +131,8 @@ def _blocked_sentences(finding: Finding) -> str:
     most = f"with {times:.3g} times as much" if times >= 2 else f"at {_exact_number(finding.tried)}"
     sentences = [
         f"No value of {setting(finding.key)} will meet every target.",
-        f"Even {most} (now {_present_value(finding)}), too few start on time: {_shares_in_words(missed)}.",
+        f"Even {most} (now {_present_value(finding)}), too few {_what_shares_do(missed)}: "
+        f"{_shares_in_words(missed)}.",
     ]
     if met:
         sentences.append(f"It is then enough for {_shares_in_words(met)}.")
@@ -139,7 +159,10 @@ def _found_sentences(finding: Finding, value: float, lowest: float) -> str:
                 f"The simulation cannot tell apart the values from {_exact_number(lowest)} to "
                 f"{_exact_number(value)}."
             )
-    sentences.append(f"On fresh simulated years, these start on time: {_shares_in_words(finding.shares)}.")
+    sentences.append(
+        f"On fresh simulated years, these {_what_shares_do(finding.shares)}: "
+        f"{_shares_in_words(finding.shares)}."
+    )
     if value < finding.given[0]:
         sentences.append("A cut would fall on any groups that have no target.")
     if finding.retuned:
@@ -161,8 +184,9 @@ def _search_sentences(finding: Finding) -> str:
     if finding.outcome == "too close":
         return (
             f"It is too close to tell whether a value of {key} meets every target. With as much as "
-            f"{_exact_number(finding.tried)} (now {_present_value(finding)}), these start on time: "
-            f"{_shares_in_words(finding.shares)}. Simulate more runs, or search another limit."
+            f"{_exact_number(finding.tried)} (now {_present_value(finding)}), these "
+            f"{_what_shares_do(finding.shares)}: {_shares_in_words(finding.shares)}. Simulate more runs, or "
+            "search another limit."
         )
     if finding.value is None or finding.interval is None:
         return _blocked_sentences(finding)
@@ -191,6 +215,9 @@ def _effect_in_words(effect: Effect) -> str:
         return f"{_with_margin(change)} {'more' if change.mean > 0 else 'fewer'} {_COUNT_NAMES[figure.key]}"
     if figure.key == "wait":
         return f"a mean wait {_with_margin(change)} days {'longer' if change.mean > 0 else 'shorter'}"
+    if figure.key == "prolongation":
+        days = f"{number(abs(change.mean), 2)} (±{number(max(_half_width(change), 0.01), 2)})"
+        return f"a mean prolongation {days} days {'longer' if change.mean > 0 else 'shorter'}"
     return f"{figure.figure} {'up' if total.mean > 0 else 'down'} by {_with_margin(change)}"
 
 
@@ -203,13 +230,17 @@ def _effects_to_mention(case: Case) -> list[Effect]:
     return case.centre_effects
 
 
-def _targets_newly_met(case: Case) -> list[str]:
-    """A phrase for each category that meets its target in a case, and clearly missed it in the baseline."""
+def _targets_newly_met(baseline: Case, case: Case) -> list[str]:
+    """A phrase for each share that meets its target in a case, and was clearly below that in the baseline."""
+    baseline_shares = {(effect.figure.key, effect.figure.of): effect.before for effect in case.effects}
+    baseline_shares |= {
+        (share.key, share.of): share for share in shares_with_targets(baseline.simulation.figures)
+    }
     phrases = []
-    for effect in case.effects:
-        share = effect.figure
-        if share.target and effect.before.interval[1] < share.target <= share.mean:
-            phrases.append(f"{share.of} ({number(share.mean, 1)}%, from {number(effect.before.mean, 1)}%)")
+    for share in shares_with_targets(case.simulation.figures):
+        before = baseline_shares.get((share.key, share.of))
+        if before and before.interval[1] < (share.target or 0) <= share.mean:
+            phrases.append(f"{subject_of(share)} ({number(share.mean, 1)}%, from {number(before.mean, 1)}%)")
     return phrases
 
 
@@ -254,10 +285,10 @@ def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
         text += f": {worst.of}, {number(worst.mean, 1)}% on time"
         if before := on_time_shares(study.cases[0].simulation.figures).get(worst.of):
             text += f" (baseline {number(before.mean, 1)}%)"
-    if newly_met := _targets_newly_met(case):
+    if newly_met := _targets_newly_met(study.cases[0], case):
         text += f". Now on target: {_join_with_and(newly_met)}"
     if missed := missed_targets(case.simulation.figures):
-        shares = [f"{share.of} ({number(share.mean, 1)}%)" for share in missed]
+        shares = [f"{subject_of(share)} ({number(share.mean, 1)}%)" for share in missed]
         text += f". Below target: {_join_with_and(shares)}"
     return f"{text}.{_week_sentence(case)}"
 
@@ -303,6 +334,8 @@ def baseline_paragraphs(study: WhatIf) -> list[str]:
             continue
         if figure.key == "wait":
             phrases.append(f"a mean wait of {number(figure.mean, 1)} days")
+        elif figure.key == "prolongation":
+            phrases.append(f"a mean prolongation of {number(figure.mean, 2)} days")
         elif figure.key not in _COUNT_NAMES:
             phrases.append(f"{_rounded_amount(figure.mean)} {figure.figure}")
         elif figure.mean >= _LEAST_SHOWN:

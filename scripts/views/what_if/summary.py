@@ -22,6 +22,7 @@ from ..figure_tables import FiguresByName, heading
 from . import sentences
 
 _NO_ESTIMATE = (None, None)
+_OFTEN_ZERO = ("overtime", "unplaced", "brought_forward", "past_limit")  # figures' keys
 _NEGLIGIBLE = 0.005  # a smaller mean is written as 0.00
 
 
@@ -119,13 +120,13 @@ def _case_numbers(study: WhatIf) -> dict[str | None, str]:
 
 
 def _is_rare(study: WhatIf, key: str) -> bool:
-    """Whether `key` names the figure overtime or unplaced, and that figure is next to 0 in every case."""
+    """Whether `key` names a figure that is often 0, and that figure is next to 0 in every case."""
     figures = (figure for case in study.cases for figure in case.simulation.figures if figure.key == key)
-    return key in ("overtime", "unplaced") and not any(figure.mean >= _NEGLIGIBLE for figure in figures)
+    return key in _OFTEN_ZERO and not any(figure.mean >= _NEGLIGIBLE for figure in figures)
 
 
 def figures_by_case(study: WhatIf) -> FiguresByName:
-    """Each case's routine figures by its label, without overtime or unplaced if no case has any."""
+    """Each case's routine figures by its label, without those that are 0 in every case."""
     keys = {figure.key for case in study.cases for figure in case.simulation.figures if figure.routine}
     shown = {key for key in keys if not _is_rare(study, key)}
     by_case = {}
@@ -177,13 +178,13 @@ def counts_patients(study: WhatIf) -> bool:
 
 def cases_table(study: WhatIf) -> Table:
     """A row for each case, in the order asked for, with the centre's headline figures and what binds."""
-    everyone_is_placed = _is_rare(study, "unplaced")
+    rare_keys = {key for key in _OFTEN_ZERO if _is_rare(study, key)}
     rows = []
     for case in study.cases:
         row: dict[str, Cell] = {"case": case_label(study, case)}
         for effect in case.centre_effects:
             figure = effect.figure
-            if not (everyone_is_placed and figure.key == "unplaced"):
+            if figure.key not in rare_keys:
                 row[figure.figure] = _estimate_cell(figure, figure.digits)
         if can_bind(case):
             row["binds"] = binding_text(case)
@@ -194,7 +195,7 @@ def cases_table(study: WhatIf) -> Table:
 def effects_table(study: WhatIf, case: Case) -> Table:
     """A table of a case's differences from the baseline, split into change and retuning if it was retuned.
 
-    It has the centre's figures, and the shares on time of the worst served and of those with a target.
+    It has the centre's figures, the share on time of the worst served, and the shares with a target.
     """
     worst_shares = [worst_served(compared.simulation.figures) for compared in (study.cases[0], case)]
     worst = {share.of for share in worst_shares if share}
@@ -202,7 +203,7 @@ def effects_table(study: WhatIf, case: Case) -> Table:
     rows: list[list[Cell]] = []
     for effect in case.effects:
         figure = effect.figure
-        is_watched = figure.key == ON_TIME and (figure.target or figure.of in worst)
+        is_watched = figure.target or (figure.key == ON_TIME and figure.of in worst)
         if (is_watched or not figure.of) and (figure.mean or effect.before.mean):
             parts = (effect.change, effect.retuning, effect.total) if was_retuned else (effect.total,)
             rows.append([heading(figure), *map(_estimate_cell, parts)])
