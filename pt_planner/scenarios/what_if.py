@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from baselines.adapters.environments import read_environment
 from baselines.core.intervals import Estimate, difference, exact_estimate
 from baselines.core.policies import Policy
@@ -56,7 +58,7 @@ class Case:
             their costs differ, because rewards at different prices do not compare.
         differences: The paired difference from `versus` in each of the simulation's figures.
         kept: The same episodes under the rule of the problem as given, with no retuning. It is `simulation`
-            itself where nothing is tuned, and None where that rule cannot act in this case.
+            itself where retuning changes nothing, and None where that rule cannot act in this case.
         effects: Its figures in patients and days against the problem as given, each split into the effect of
             the change and that of retuning the rule.
         remarks: How its changes were modelled, where that is not plain.
@@ -339,7 +341,9 @@ class _CaseRunner:
                 if transferred is None:
                     under_baseline_rule = None
                 elif self._is_retuned(search_rule):
-                    under_baseline_rule = self._simulate(transferred, variant.name)
+                    kept = self._simulate(transferred, variant.name)
+                    plays_alike = np.array_equal(kept.returns, simulation.returns)
+                    under_baseline_rule = simulation if plays_alike else kept
         value = _quick_exact_value(rule, self._progress_for(variant.name)) if search_rule is None else None
 
         baseline = self.cases[0] if self.cases else None

@@ -10,6 +10,8 @@ from datetime import date, timedelta
 
 from hypothesis import strategies as st
 
+import pt_gym
+from pt_gym.booking.disruptions.episode import Episode
 from tests.helpers.plain_booking import WEEK, PlainCentre, booking_problems
 
 DAY = timedelta(1)
@@ -408,3 +410,43 @@ def disrupted_problems(draw):
             "bring_forward": pick(True, False),
         }
     )
+
+
+BUSY = pt_gym.BookingProblem(
+    horizon=8,
+    bring_forward=True,
+    calendar={"closed": ["2027-01-19"]},
+    beam={"uptime": 0.95},
+    room=[
+        {
+            "name": name,
+            "minutes": 90,
+            "overtime": 20,
+            "overtime_cost": 0.1,
+            "make_up": {"sat": 30},
+            "uptime": 0.85,
+        }
+        for name in "AB"
+    ],
+    category=[
+        {
+            "name": "x",
+            "arrival_rate": 1,
+            "days": 6,
+            "minutes": 20,
+            "due": 3,
+            "cancellation": 0.3,
+            "dropout": 0.05,
+        },
+        {
+            **{"name": "y", "arrival_rate": 0.8, "days": 7, "minutes": 20, "due": 2, "no_show": 0.1},
+            **{"max_prolongation": 1, "twice_daily_make_up": True, "hours_between": 1},
+        },
+    ],
+)
+
+
+def episode_of(env):
+    model, batch = env.unwrapped._model, env.unwrapped._batch
+    parts = model.rules, model.disruptions, model.roster_layout
+    return Episode(*parts, batch.states[0], batch.outcomes[0], int(batch.keys[0]))

@@ -117,8 +117,12 @@ def parameters_key(model: BookingModel, plan: TuningPlan = LONG_RUN) -> str:
     return cache_key("protect", (*centre, model.urgent, targets, *plan.key_parts))
 
 
-def _without_brief_downtime(model: BookingModel) -> BookingModel:
-    """The model of the centre without any downtime of a few days, which is no reason to tune a rule again."""
+def _model_to_tune(model: BookingModel) -> BookingModel:
+    """The model of the centre without what is no reason to tune a rule again.
+
+    That is any downtime of a few days, the minutes for make-ups, and the offering of freed minutes. Tuning's
+    own noise would hide their effects.
+    """
     problem = model.problem
     open_days = problem.calendar.days
     rooms = []
@@ -128,10 +132,13 @@ def _without_brief_downtime(model: BookingModel) -> BookingModel:
             for first, last in room.down
             if open_days.day_numbers(first, last + timedelta(1)) > _BRIEF_DOWNTIME_DAYS
         ]
-        rooms.append(room.model_copy(update={"down": lasting}))
-    if tuple(rooms) == problem.room:
+        rooms.append(room.model_copy(update={"down": lasting, "make_up": None}))
+    resources = [resource.model_copy(update={"make_up": None}) for resource in problem.resource]
+    if (*rooms, *resources) == problem._facilities and not problem.bring_forward:
         return model
-    return model_for(problem.model_copy(update={"room": rooms}))
+    return model_for(
+        problem.model_copy(update={"room": rooms, "resource": resources, "bring_forward": False})
+    )
 
 
 class Protect(Policy):
@@ -144,7 +151,7 @@ class Protect(Policy):
         """Take the rule's parameters from the cache, or tune them."""
         super().__init__(model, plan.policy_name)
         self._tuned_for = model
-        usual = _without_brief_downtime(model)
+        usual = _model_to_tune(model)
         layout = Layout(usual, plan.reserve_days)
         self._pools = layout.pools
         size = layout.size + len(model.problem.categories)

@@ -180,6 +180,22 @@ def _step(
 
 
 @kernel
+def _new_scratch(rules: Rules, disruptions: Disruptions, layout: Layout) -> Scratch:
+    """The working arrays for a centre's episodes."""
+    rooms = len(rules.overtime_cost)
+    return Scratch(
+        lost=np.empty(rooms, np.int64),
+        lost_regular=np.empty(rooms, np.int64),
+        is_short=np.empty(rooms, np.bool_),
+        free=np.empty(rooms, np.int64),
+        dates=np.empty(layout.slot_size, np.int64),
+        owing=np.empty(layout.slot_count, np.int64),
+        days_overdue=np.empty(layout.slot_count, np.int64),
+        ceilings=rules.limits.copy() if disruptions.bring_forward else rules.limits,
+    )
+
+
+@kernel
 def book_referrals(
     rules: Rules,
     disruptions: Disruptions,
@@ -193,17 +209,7 @@ def book_referrals(
     outcomes: Floats,
 ) -> None:
     """Book `steps` referrals in each of `rows` by that row's one decision, and play the dates between."""
-    rooms = len(rules.overtime_cost)
-    scratch = Scratch(
-        lost=np.empty(rooms, np.int64),
-        lost_regular=np.empty(rooms, np.int64),
-        is_short=np.empty(rooms, np.bool_),
-        free=np.empty(rooms, np.int64),
-        dates=np.empty(layout.slot_size, np.int64),
-        owing=np.empty(layout.slot_count, np.int64),
-        days_overdue=np.empty(layout.slot_count, np.int64),
-        ceilings=rules.limits.copy() if disruptions.bring_forward else rules.limits,
-    )
+    scratch = _new_scratch(rules, disruptions, layout)
     for row in rows:
         for _ in range(steps):
             _step(rules, disruptions, layout, demand, scratch, row, states, clocks, decisions, outcomes)

@@ -76,6 +76,13 @@ def _with_margin(change: Estimate) -> str:
     return f"{_rounded_amount(abs(change.mean))} (±{_rounded_amount(max(_half_width(change), 0.1))})"
 
 
+def _days_with_margin(change: Estimate) -> str:
+    """The size of a change in days with its margin of error, to two decimals if it is under half a day."""
+    if abs(change.mean) >= 0.5:
+        return _with_margin(change)
+    return f"{number(abs(change.mean), 2)} (±{number(max(_half_width(change), 0.01), 2)})"
+
+
 def _find_effect(case: Case, key: str, of: str) -> Effect | None:
     """A case's effect on the figure `key` of the category `of`, or of the centre if that is ""; or None."""
     for effect in case.effects:
@@ -213,11 +220,9 @@ def _effect_in_words(effect: Effect) -> str:
     change = effect.change or total
     if figure.key in _COUNT_NAMES:
         return f"{_with_margin(change)} {'more' if change.mean > 0 else 'fewer'} {_COUNT_NAMES[figure.key]}"
-    if figure.key == "wait":
-        return f"a mean wait {_with_margin(change)} days {'longer' if change.mean > 0 else 'shorter'}"
-    if figure.key == "prolongation":
-        days = f"{number(abs(change.mean), 2)} (±{number(max(_half_width(change), 0.01), 2)})"
-        return f"a mean prolongation {days} days {'longer' if change.mean > 0 else 'shorter'}"
+    if figure.key in ("wait", "prolongation"):
+        direction = "longer" if change.mean > 0 else "shorter"
+        return f"a mean {figure.key} {_days_with_margin(change)} days {direction}"
     return f"{figure.figure} {'up' if total.mean > 0 else 'down'} by {_with_margin(change)}"
 
 

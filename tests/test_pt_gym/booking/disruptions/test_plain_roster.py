@@ -10,50 +10,11 @@ from hypothesis import strategies as st
 
 import pt_gym
 from pt_gym.booking.disruptions import layout, roster
-from pt_gym.booking.disruptions.episode import Episode, date_of, today
+from pt_gym.booking.disruptions.episode import date_of, today
 from pt_gym.booking.dynamics import DAYS_PASSED
 from pt_gym.core.overrides import apply_changes
 from tests.helpers.plain_booking import course_of
-from tests.helpers.plain_disruptions import PlainRoster, disrupted_problems
-
-BUSY = pt_gym.BookingProblem(
-    horizon=8,
-    bring_forward=True,
-    calendar={"closed": ["2027-01-19"]},
-    beam={"uptime": 0.95},
-    room=[
-        {
-            "name": name,
-            "minutes": 90,
-            "overtime": 20,
-            "overtime_cost": 0.1,
-            "make_up": {"sat": 30},
-            "uptime": 0.85,
-        }
-        for name in "AB"
-    ],
-    category=[
-        {
-            "name": "x",
-            "arrival_rate": 1,
-            "days": 6,
-            "minutes": 20,
-            "due": 3,
-            "cancellation": 0.3,
-            "dropout": 0.05,
-        },
-        {
-            **{"name": "y", "arrival_rate": 0.8, "days": 7, "minutes": 20, "due": 2, "no_show": 0.1},
-            **{"max_prolongation": 1, "twice_daily_make_up": True, "hours_between": 1},
-        },
-    ],
-)
-
-
-def episode_of(env):
-    model, batch = env.unwrapped._model, env.unwrapped._batch
-    parts = model.rules, model.disruptions, model.roster_layout
-    return Episode(*parts, batch.states[0], batch.outcomes[0], int(batch.keys[0]))
+from tests.helpers.plain_disruptions import BUSY, PlainRoster, disrupted_problems, episode_of
 
 
 def assert_same_patients(episode, plain, first_date):
@@ -143,5 +104,5 @@ def test_a_busy_centre_uses_every_remedy_as_the_plain_roster_does():
 
 
 def test_a_session_stays_owed_until_the_calendar_reaches_a_date_for_it():
-    no_horizon = apply_changes(BUSY, {"horizon": 0, "no_show": 0.4, "days_between": 3, "make_up": None})
+    no_horizon = apply_changes(BUSY, {"horizon": 0, "no_show": 0.4, "start_on": ["mon"]})
     assert play_beside_plain(no_horizon, 0, 60).events["left owed"]
