@@ -108,7 +108,7 @@ def app() -> Iterator[Finding]:
             yield timed(
                 "comparing the three ready-made cases",
                 press("Compare the cases"),
-                "cancellations are filled",
+                "Filling cancellations (freed time",
                 _A_MINUTE,
                 f"what-if disrupted-centre {cases} --out ready-made",
             )

@@ -210,7 +210,9 @@ def key_in_words(key: str, value: Any) -> str:
         periods = (f"from {period.replace('..', ' to ')}" for period in words_in(value))
         return f"{name} down {' and '.join(periods)}"
     if field == "bring_forward" and value is not None:
-        return "cancellations are filled" if value == "true" else "cancellations are not filled"
+        return (
+            "freed time goes to those who wait" if value == "true" else "freed time is left for new referrals"
+        )
     if field == "copies":
         rooms = "the number of rooms" if value is None else counted(int(value), "more room")
         return f"{rooms} like {name}"

@@ -522,7 +522,7 @@ def test_disruptions_are_typed_as_percentages_and_their_ready_made_cases_are_com
     tab.press("Compare the cases")
     tab.sees("Lower uptime (95% uptime in each room)")
     tab.sees("Saturday make-up (240 minutes for missed sessions on Saturdays")
-    tab.sees("Filling cancellations (cancellations are filled)")
+    tab.sees("Filling cancellations (freed time goes to those who wait)")
     assert not JARGON.search(tab.text())
     tab.tab("Find the capacity for a target")
     tab.sees("Targets for ending within the limit on pauses: prostate 80%, head-and-neck 90%.")
