@@ -28,6 +28,7 @@ GROUPS = {
         simulators.simulation,
         simulators.clinic,
         booking.booking,
+        booking.disruptions,
         booking_solver.booking_solver,
         simulators.training,
         recipes.recipes,

@@ -1,4 +1,4 @@
-"""The booking simulator under `protect`, beside plain Python, and at ten times the size."""
+"""The booking simulator under `protect`, beside plain Python, with disruptions, and at ten times the size."""
 
 import random
 import time
@@ -14,6 +14,7 @@ from baselines.booking.policies.policy_transfer import transfer_policy
 from baselines.core.policies import Rule
 from benchmarks.timing import Finding, medians
 from pt_gym.core.model import model_for
+from pt_gym.core.overrides import apply_changes
 from tests.helpers.plain_booking import PlainCentre
 
 
@@ -87,6 +88,40 @@ def booking() -> Iterator[Finding]:
     yield Finding("`simulate` proton-centre, protect", measured, "50×", ratio >= 50)
     share = rates["patterned"] / rates["small"]
     yield Finding("with patterns in every category", f"{share:.2f}× that rate", "0.5×", share >= 0.5)
+    yield Finding(
+        "ten times the rooms and referrals", f"{growth:.1f}× the time per referral", "10×", growth <= 10
+    )
+
+
+def _rate(policy: Any, episodes: int, seconds: float) -> float:
+    criterion = policy.model.criterion
+    return episodes * (criterion.warm_up + criterion.steps) / seconds
+
+
+def disruptions() -> Iterator[Finding]:
+    """One rule's numbers act in every centre, so that only the simulator differs."""
+    disrupted = model_for("disrupted-centre").problem
+    rule = baselines.policy("protect", disrupted)
+    centres = {
+        "disrupted": (disrupted, 512),
+        "undisturbed": (disrupted._without_disruptions(), 1_000),
+        "filling": (apply_changes(disrupted, {"bring_forward": True, "make_up.sat": 240}), 512),
+        "large": (_tenfold(disrupted), 64),
+    }
+    runs = {name: (transfer_policy(rule, model_for(centre)), n) for name, (centre, n) in centres.items()}
+    runs["proton-centre"] = baselines.policy("protect", "proton-centre"), 1_000
+    times = medians(
+        {name: partial(baselines.simulate, each, each.model.problem, n) for name, (each, n) in runs.items()},
+        3,
+    )
+    rates = {name: _rate(*run, times[name]) for name, run in runs.items()}
+    share = rates["disrupted"] / rates["undisturbed"]
+    measured = f"{rates['disrupted'] / 1e6:.2f} million referrals a second, {share:.2f}× the undisturbed rate"
+    yield Finding("`simulate` disrupted-centre, protect", measured, "0.33×", share >= 1 / 3)
+    yield Finding("against proton-centre", f"{rates['disrupted'] / rates['proton-centre']:.2f}× its rate")
+    share = rates["filling"] / rates["undisturbed"]
+    yield Finding("with Saturday make-ups and `bring_forward`", f"{share:.2f}× the undisturbed rate")
+    growth = rates["disrupted"] / rates["large"]
     yield Finding(
         "ten times the rooms and referrals", f"{growth:.1f}× the time per referral", "10×", growth <= 10
     )
