@@ -6,6 +6,7 @@ These names are no part of the public interface, and may change in any release.
 from .advice.advise import advising_of
 from .advice.last_day import Cost
 from .back_testing.patterns import SimulatedShare, StartWeekdays
+from .back_testing.prolongation import LONG_COURSE, PROLONGED_DAYS
 from .back_testing.verdict import Prediction
 from .booking.book import booking_policy, load_booking_problem
 from .booking.offers import Offer
@@ -54,9 +55,11 @@ __all__ = [
     "DELIVERED",
     "EXPORT_NAMES",
     "FIRST_COURSE",
+    "LONG_COURSE",
     "MISSED",
     "NOTICE_DAYS",
     "PRESCRIPTION",
+    "PROLONGED_DAYS",
     "STOPPED",
     "Advice",
     "Case",

@@ -11,7 +11,7 @@ from pt_gym.booking.disruptions.model import DisruptedModel
 from pt_gym.booking.instances.model import InstanceModel
 from pt_gym.booking.model import BookingModel
 from pt_gym.common.argument_checks import listed
-from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.common.errors import InputError, NotApplicableError, TooLargeError
 
 from . import bounds
 from .instances import bounds as instance_bounds
@@ -49,10 +49,10 @@ def _refuse_to_solve(model: InstanceModel) -> NoReturn:
 def _refuse_disruptions(method: str, model: DisruptedModel, *arguments: Any) -> NoReturn:
     """Refuse a method that takes every booking to go as planned, and name the keys that say otherwise."""
     keys = model.problem._roster_keys
-    raise TooLargeError(
-        f"{model.problem.name} has {listed(keys)}, which {method} cannot take, since it holds only if every "
-        f"booking goes as planned; leave {'that key' if len(keys) == 1 else 'those keys'} out, or simulate "
-        "the problem and compare policies with one another"
+    raise NotApplicableError(
+        f"{model.problem.name} has {listed(keys)}, which {method} cannot take, since it follows no patient "
+        f"and expects every booking to go as planned; leave {'that key' if len(keys) == 1 else 'those keys'} "
+        "out, or simulate the problem and compare policies with one another"
     )
 
 

@@ -122,7 +122,7 @@ def shares_with_targets(figures: Iterable[Figure]) -> tuple[Figure, ...]:
     return (*on_time, *(_within_limit(figure) for figure in figures if figure.key == OVER_PROLONGED_SHARE))
 
 
-def subject_of(share: Figure) -> str:
+def share_label(share: Figure) -> str:
     """Whom a share counts, in words. A category's name alone stands for its patients who start on time."""
     return f"{share.of} ending within its limit" if share.key == WITHIN_LIMIT else share.of
 

@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from pt_gym.common import solution_cache
-from pt_gym.common.errors import TooLargeError
+from pt_gym.common.errors import NotApplicableError, TooLargeError
 from pt_gym.core.model import Model
 from pt_gym.jit.compiling import Floats, Ints
 
@@ -121,7 +121,7 @@ class Toolkit:
     def quick_bounds(self, model: Model) -> tuple[Bound, ...]:
         """The model's quickest upper bound in a tuple, which is empty if none holds for its problem."""
         quickest = next(iter(self.bounds.values()), None)
-        with contextlib.suppress(TooLargeError):
+        with contextlib.suppress(NotApplicableError):
             return () if quickest is None else (quickest(model),)
         return ()
 

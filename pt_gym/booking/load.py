@@ -63,7 +63,7 @@ def _booked_share(category: BookingCategory, course: Course) -> float:
     """
     dropout = category.dropout or 0
     share_of_days = (1 - (1 - dropout) ** course.days) / (dropout * course.days) if dropout else 1
-    return (1 - (category.cancellation or 0)) * share_of_days / (1 - (category.no_show or 0))
+    return category._start_probability * share_of_days / (1 - (category.no_show or 0))
 
 
 def _less_outages(problem: BookingProblem, available: Floats) -> Floats:

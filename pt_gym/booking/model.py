@@ -33,14 +33,13 @@ from .courses.patterns import Patterns
 from .learning import action_features, features, post_decision
 from .load import Load, heaviest_load, room_needs, warm_up_days
 from .problem import BookingProblem
-from .reporting.disruption_notes import nothing_to_fill_notes
+from .reporting.disruption_notes import disruption_notes
 from .reporting.figures import booking_figures
 from .reporting.simulation_notes import (
     costless_unplaced_notes,
     crowded_day_notes,
     edge_downtime_notes,
     ignored_downtime_notes,
-    make_up_notes,
     only_room_down_notes,
     overload_warning,
 )
@@ -97,7 +96,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
     bin_column = dynamics.WAIT_BIN
     figures_note = "waits are in calendar days, of those who were booked"
     started_columns = np.zeros(0, np.int64)  # of an outcome, by category, if patients may not start as booked
-    _counts_sessions = False
+    _tracks_sessions = False
 
     def __init__(
         self,
@@ -116,7 +115,7 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         courses_by_category = [list(category.courses) for category in problem.categories]
         for index, course in other_courses:
             courses_by_category[index].append(course)
-        self._patterns = Patterns(courses_by_category, self._counts_sessions)
+        self._patterns = Patterns(courses_by_category, self._tracks_sessions)
         placements = placements_of(problem, self._patterns, real_days)
         self.rules = rules_of(problem, self._patterns, placements, least_days, real_days)
         self.demand = demand_of(problem, self._patterns, self.rules)
@@ -212,8 +211,11 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         like = None if self._like is None else self._like.problem
         return model_for, (self.problem, like)
 
-    def problem_beside(self, others: Sequence[Any]) -> BookingProblem:
-        """This problem, with a roster if another has one. A target of 0 asks for that and nothing else."""
+    def comparable_problem(self, others: Sequence[Any]) -> BookingProblem:
+        """This problem, changed if need be to report the figures of disruptions that `others` report.
+
+        A `prolongation_target` of 0 selects the model with a roster, and changes no episode.
+        """
         problem = self.problem
         if problem._roster_keys or not any(other._roster_keys for other in others):
             return problem
@@ -324,14 +326,9 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
             *costless_unplaced_notes(self.problem),
             *only_room_down_notes(self.problem),
             *crowded_day_notes(self.problem),
-            *self._recovery_notes(),
-            *nothing_to_fill_notes(self.problem),
+            *disruption_notes(self.problem),
             *self._episode_notes(),
         )
-
-    def _recovery_notes(self) -> list[str]:
-        """Notes on how missed sessions are made up: here, that none is missed."""
-        return make_up_notes(self.problem)
 
     def _episode_notes(self) -> list[str]:
         """Notes on how episodes begin: here, one if the longest warm-up is far too short for the load."""

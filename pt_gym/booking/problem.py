@@ -259,6 +259,15 @@ class BookingCategory(CourseKeys):
     )
 
     @property
+    def _start_probability(self) -> float:
+        """The chance that a booked patient does not cancel."""
+        return 1 - (self.cancellation or 0)
+
+    def _completion_probability(self, course: Course) -> float:
+        """The chance that a patient who starts a course stays on after each of its days but the last."""
+        return (1 - (self.dropout or 0)) ** (course.days - 1)
+
+    @property
     def courses(self) -> tuple[Course, ...]:
         """The category's courses: each variant, completed by the category's own keys."""
         return _courses_of(self)
@@ -346,17 +355,29 @@ class BookingProblem(Problem):
         return key == "bring_forward" and not self.bring_forward
 
     @property
-    def _disruption_keys(self) -> list[str]:
-        """The keys by which a simulation of the centre meets disruptions, each once; empty if none does."""
+    def _has_outages(self) -> bool:
+        """Whether a room or the beam breaks down at times."""
         machines = filter(None, (*self.room, self.beam))
-        keys = ["uptime"] if any(machine.uptime not in (None, 1) for machine in machines) else []
-        return keys + [key for key in CHANCE_KEYS if any(getattr(each, key) for each in self.category)]
+        return any(machine.uptime not in (None, 1) for machine in machines)
+
+    @property
+    def _can_miss_sessions(self) -> bool:
+        """Whether a simulation loses sessions, to outages or to no-shows."""
+        return self._has_outages or any(category.no_show for category in self.category)
+
+    @property
+    def _frees_minutes(self) -> bool:
+        """Whether a simulation frees booked minutes, by cancellations or dropouts."""
+        return any(category.cancellation or category.dropout for category in self.category)
 
     @property
     def _roster_keys(self) -> list[str]:
-        """The keys for which a simulation follows each patient: disruptions, or a prolongation target."""
-        has_target = any(category.prolongation_target is not None for category in self.category)
-        return self._disruption_keys or ["prolongation_target"] * has_target
+        """The keys for which a simulation follows each patient: disruptions, and a prolongation target."""
+        keys = ["uptime"] if self._has_outages else []
+        keys += [key for key in CHANCE_KEYS if any(getattr(each, key) for each in self.category)]
+        if any(category.prolongation_target is not None for category in self.category):
+            keys.append("prolongation_target")
+        return keys
 
     def _without_disruptions(self) -> Self:
         """The centre as it is if everything goes to plan."""

@@ -124,7 +124,7 @@ def planned_prolongation(rules: Rules, state: Ints, start: int) -> int:
 
 
 @inlined
-def days_past_limit(rules: Rules, state: Ints, start: int) -> int:
+def days_over_limit(rules: Rules, state: Ints, start: int) -> int:
     """The days of the course's `planned_prolongation` that are beyond its limit."""
     prolongation = planned_prolongation(rules, state, start)
     if not prolongation:
@@ -135,4 +135,4 @@ def days_past_limit(rules: Rules, state: Ints, start: int) -> int:
 @inlined
 def prolongation_cost(rules: Rules, state: Ints, start: int) -> float:
     """The late cost of each calendar day by which pauses delay the course's end beyond its limit."""
-    return days_past_limit(rules, state, start) * rules.costs[state[CATEGORY], LATE]
+    return days_over_limit(rules, state, start) * rules.costs[state[CATEGORY], LATE]

@@ -178,7 +178,7 @@ class Model(ABC):
         """The planner's figures, from each episode's outcomes, which are weighted as its rewards are."""
         return []
 
-    def problem_beside(self, others: Sequence[Problem]) -> Problem:
+    def comparable_problem(self, others: Sequence[Problem]) -> Problem:
         """This problem, in a form whose simulation gives every figure that one of the `others` has."""
         return self.problem
 

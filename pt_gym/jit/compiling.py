@@ -30,7 +30,8 @@ _INLINED_OPTIONS = {
     for name, value in {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}.items()
     if hasattr(CPUTargetOptions, name)
 }
-_VIEW_OPTIONS = {"_nrt": True} if "_nrt" in _INLINED_OPTIONS else {}  # or it would inherit its caller's
+# Reference counting is turned on by name, since Numba would otherwise inherit a caller's `_nrt=False`.
+_VIEW_OPTIONS = {"_nrt": True} if "_nrt" in _INLINED_OPTIONS else {}
 _jit = numba.njit(**_OPTIONS)
 
 
@@ -58,7 +59,7 @@ def subroutine(function: F) -> F:
 
 
 def inlined_view(function: F) -> F:
-    """Like `inlined`, for a function that returns an array's view, which must be made in the caller."""
+    """Like `inlined`, for a function that returns a view, which code without reference counting cannot."""
     return register_jitable(inline="always", **_OPTIONS, **_VIEW_OPTIONS)(function)
 
 

@@ -26,7 +26,7 @@ class CancelledReferral(NamedTuple):
 def cancelled_referrals(
     table: Table, by_status: LogStatuses, day_first: bool | None, has_row_per_fraction: bool
 ) -> tuple[CancelledReferral, ...]:
-    """The referrals whose rows are all left out for their status, and of which one says cancelled.
+    """The referrals that have a cancelled row, and no row that counts.
 
     `table` still has the rows that were left out. A cancelled row whose course has another row that counts
     is a moved booking or a missed session, and no cancelled referral.
@@ -49,8 +49,8 @@ def cancelled_referrals(
     patients = table.texts("patient")
     found: dict[object, CancelledReferral] = {}
     for row, line in enumerate(table.lines):
-        is_whole_course = not has_row_per_fraction or patient_key(patients[row])
-        is_cancelled = line in cancelled_lines and courses[row] not in counted and is_whole_course
+        is_identifiable = not has_row_per_fraction or patient_key(patients[row])
+        is_cancelled = line in cancelled_lines and courses[row] not in counted and is_identifiable
         if is_cancelled and isinstance(dates[row], date):
             found.setdefault(courses[row], CancelledReferral(dates[row], categories[row]))
     return tuple(found.values())

@@ -18,7 +18,7 @@ from pt_gym.logs.courses import CourseLog, Dates
 from .expected_courses import category_indices
 
 LONG_COURSE = 10  # fractions
-LATE_DAYS = 3
+PROLONGED_DAYS = 3
 _FEWEST_COURSES = 20
 
 
@@ -45,8 +45,13 @@ class ProlongedCourses:
     model_interval: tuple[float, float]
     naive: float
 
+    @property
+    def _is_worth_showing(self) -> bool:
+        """Whether any course ended late, or is predicted to."""
+        return bool(self.real or self.model)
 
-def _days_late(calendar: Calendar, planned: Dates, actual: Dates) -> Ints:
+
+def _days_prolonged(calendar: Calendar, planned: Dates, actual: Dates) -> Ints:
     """The calendar days from each planned last date to the actual one, less the holidays between them."""
     dates = np.array(calendar.closed, "datetime64[D]")
     holidays = dates[replace(calendar, closed=()).is_working(dates) & ~calendar.is_working(dates)]
@@ -61,18 +66,20 @@ def _long_courses(log: CourseLog, expected: History, rows: Ints, end: np.datetim
     return rows[expected.dates(expected.last_days(rows, expected.start[rows])) <= end]
 
 
-def _ended_late(log: CourseLog, expected: History, calendar: Calendar, rows: Ints) -> Floats:
+def _is_prolonged(log: CourseLog, expected: History, calendar: Calendar, rows: Ints) -> Floats:
     """For each of `rows`, 100 if the course really ended late, and otherwise 0."""
     spacings = expected.spacings.of_courses[rows]
     planned = last_dates_by_misses(calendar, log.first[rows], spacings, expected.days[rows], 0)[:, 0]
-    return np.where(_days_late(calendar, planned, log.last[rows]) >= LATE_DAYS, 100.0, 0.0)
+    return np.where(_days_prolonged(calendar, planned, log.last[rows]) >= PROLONGED_DAYS, 100.0, 0.0)
 
 
-def _most_missed_in_time(log: CourseLog, expected: History, calendar: Calendar, rows: Ints) -> Ints:
+def _max_misses_without_prolongation(
+    log: CourseLog, expected: History, calendar: Calendar, rows: Ints
+) -> Ints:
     """The most sessions that each of `rows` can miss without ending late."""
     spacings = expected.spacings.of_courses[rows]
-    ends = last_dates_by_misses(calendar, log.first[rows], spacings, expected.days[rows], LATE_DAYS)
-    spare_days = (_days_late(calendar, ends[:, :1], ends) < LATE_DAYS).sum(axis=1) - 1
+    ends = last_dates_by_misses(calendar, log.first[rows], spacings, expected.days[rows], PROLONGED_DAYS)
+    spare_days = (_days_prolonged(calendar, ends[:, :1], ends) < PROLONGED_DAYS).sum(axis=1) - 1
     daily = expected.daily[rows]
     return (expected.days[rows] + spare_days) * daily - expected.fractions[rows]
 
@@ -106,12 +113,12 @@ def _predicted_share(fit: BookingFit, categories: Ints, sessions: Ints, most_mis
     return Estimate(share, estimate(pseudo_values, 0, 100).interval)
 
 
-def _real_share(log: CourseLog, rows: Ints, ended_late: Floats) -> Estimate:
-    """The mean of `ended_late`, with an interval over the months in which the courses began."""
+def _real_share(log: CourseLog, rows: Ints, is_prolonged: Floats) -> Estimate:
+    """The mean of `is_prolonged`, with an interval over the months in which the courses began."""
     months = np.unique(log.first[rows].astype("datetime64[M]"), return_inverse=True)[1]
-    share = float(ended_late.mean())
+    share = float(is_prolonged.mean())
     courses_per_month = np.bincount(months).mean()
-    by_month = share + np.bincount(months, ended_late - share) / courses_per_month  # the delta method
+    by_month = share + np.bincount(months, is_prolonged - share) / courses_per_month  # the delta method
     return Estimate(share, estimate(by_month, 0, 100, reach=100 / courses_per_month).interval)
 
 
@@ -126,19 +133,19 @@ def compare_prolongation(
     if fit._estimates.missed_sessions.closures_are_holidays:
         closures = apparent_closures(log, expected, course_delays(log, expected))
         calendar = replace(calendar, closed=closures)
-    real = _real_share(log, rows, _ended_late(log, expected, calendar, rows))
-    most_missed = _most_missed_in_time(log, expected, calendar, rows)
+    real = _real_share(log, rows, _is_prolonged(log, expected, calendar, rows))
+    most_missed = _max_misses_without_prolongation(log, expected, calendar, rows)
     model = _predicted_share(fit, category_indices(fit, log)[rows], expected.fractions[rows] - 1, most_missed)
     past_rows = _long_courses(log, expected, earlier, np.datetime64(fit.log.last_day))
-    naive = float(_ended_late(log, expected, calendar, past_rows).mean()) if len(past_rows) else np.nan
+    naive = float(_is_prolonged(log, expected, calendar, past_rows).mean()) if len(past_rows) else np.nan
     return ProlongedCourses(len(rows), real.mean, real.interval, model.mean, model.interval, naive)
 
 
 def prolongation_sentences(prolonged: ProlongedCourses | None) -> list[str]:
     """The verdict's sentence on long courses that end late, unless none did and none is predicted to."""
-    if prolonged is None or not (prolonged.real or prolonged.model):
+    if prolonged is None or not prolonged._is_worth_showing:
         return []
     return [
         f"It predicts that {prolonged.model:.0f}% of courses of {LONG_COURSE} or more fractions end "
-        f"{LATE_DAYS} or more days late, and {prolonged.real:.0f}% did."
+        f"{PROLONGED_DAYS} or more days late, and {prolonged.real:.0f}% did."
     ]

@@ -32,7 +32,8 @@ _UPTIME_STEP = 0.001
 _PERCENT_STEP = 5  # for limits that grow together
 _TREND_POINTS = 1.0  # the percentage points that a change must bring to count as a trend
 _EXTRA_WEEKDAY_KEYS = ("open.", "rota.")  # how they begin
-_UNSEARCHABLE_KEYS = (".down", ".copies", "start_on", "treat_on", "bring_forward")  # how they end
+# How the keys end that hold no number.
+_UNSEARCHABLE_KEYS = (".down", ".copies", "start_on", "treat_on", "bring_forward", "twice_daily_make_up")
 _SEARCH_SEED_OFFSET = 2**32  # added to the seed, so that no reported episode takes part in the search
 
 
@@ -100,10 +101,10 @@ def margin(shares: Shares, end: int | None = None) -> float:
 def check_searchable(problem: Problem, key: str) -> None:
     """Refuse a search if `key` is no number of the problem, or no category has a target to meet."""
     model = model_for(problem)
-    if key.endswith("make_up") and not key.endswith("twice_daily_make_up"):
-        raise InputError(f"{key} has minutes by weekday; search one weekday's, such as {key}.sat", "find")
     if key.startswith((*_EXTRA_WEEKDAY_KEYS, "calendar.")) or key.endswith(_UNSEARCHABLE_KEYS):
         raise InputError(f"{key} cannot be searched; try its values as cases, or search a number", "find")
+    if key.endswith("make_up"):
+        raise InputError(f"{key} has minutes by weekday; search one weekday's, such as {key}.sat", "find")
     values_of(problem, key)
     ratios = model.figures(np.ones((1, model.outcome_size + model.bins)), 1)
     shares = [ratio for ratio in ratios if ratio.key == ON_TIME and ratio.per_category]

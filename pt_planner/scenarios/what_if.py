@@ -315,7 +315,7 @@ class _CaseRunner:
     def _simulate(self, rule: Policy, name: str) -> Simulation:
         """Simulate a case's rule on the episodes that all cases share, for every figure that any has."""
         model = rule.interface.model
-        comparable = model.problem_beside(self._problems)
+        comparable = model.comparable_problem(self._problems)
         if comparable != model.problem:
             rule = self._transferred_or_own_rule(rule, comparable, name)
         return simulate_policy(

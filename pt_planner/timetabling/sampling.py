@@ -35,9 +35,7 @@ def _without_disruptions(policy: Policy) -> Policy:
     if not problem._roster_keys:
         return policy
     categories = [
-        category.model_copy(
-            update={"arrival_rate": category.arrival_rate * (1 - (category.cancellation or 0))}
-        )
+        category.model_copy(update={"arrival_rate": category.arrival_rate * category._start_probability})
         for category in problem.categories
     ]
     as_planned = problem.model_copy(update={"category": categories})._without_disruptions()

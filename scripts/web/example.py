@@ -27,7 +27,7 @@ _LOG_DAYS = 500  # open days before `TODAY`
 # Demand, as a share of the preset's, is level until the first of these days and rises until the second.
 _DEMAND_DAYS = (0.4 * _LOG_DAYS, _LOG_DAYS)
 _DEMAND = (0.7, 1.02)
-_HEADER = (
+_SHARED_COLUMNS = (
     "Patient ID",
     "Category",
     "First treatment",
@@ -38,9 +38,9 @@ _HEADER = (
     "Ready date",
     "Due date",
     "Referral date",
-    "Last treatment",
-    "Days between",  # for the bookings alone, since a fit tells the spacing from the dates
 )
+_LOG_COLUMNS = (*_SHARED_COLUMNS, "Last treatment")  # a fit tells the spacing from the dates
+_BOOKING_COLUMNS = (*_SHARED_COLUMNS, "Days between", "Notes")
 
 
 @functools.cache
@@ -102,8 +102,8 @@ def _sample_referrals(problem: BookingProblem) -> Iterator[tuple[int, BookingCat
 
 
 @functools.cache
-def _log_rows() -> list[list[Any]]:
-    """The invented log's rows, under `_HEADER`. Each referral gets the first start in regular hours.
+def _courses() -> list[dict[str, Any]]:
+    """The invented courses, with cells by heading. Each referral gets the first start in regular hours.
 
     Nothing disrupts this past, so that every course in the schedule is whole.
     """
@@ -114,29 +114,36 @@ def _log_rows() -> list[list[Any]]:
     for number, (day, category, course) in enumerate(_sample_referrals(problem), 1):
         days, room = free_minutes.book_earliest(category, course, day + course.ready)
         rows.append(
-            [
-                f"X{number:04}",
-                category.name,
-                dates[days[0]],
-                room,
-                course.fractions,
-                course.fractions_per_day,
-                course.minutes,
-                dates[day + course.ready],
-                dates[day + course.due],
-                dates[day],
-                dates[days[-1]],
-                course.days_between,
-            ]
+            {
+                "Patient ID": f"X{number:04}",
+                "Category": category.name,
+                "First treatment": dates[days[0]],
+                "Room": room,
+                "Fractions": course.fractions,
+                "Fractions per day": course.fractions_per_day,
+                "Minutes per session": course.minutes,
+                "Ready date": dates[day + course.ready],
+                "Due date": dates[day + course.due],
+                "Referral date": dates[day],
+                "Last treatment": dates[days[-1]],
+                "Days between": course.days_between,
+                "Notes": "an invented patient",
+            }
         )
     return rows
+
+
+def _table(courses: list[dict[str, Any]], columns: tuple[str, ...]) -> list[list[Any]]:
+    """A header with these columns, and a row for each course."""
+    rows = [[course[column] for column in columns] for course in courses]
+    return [list(columns), *rows]
 
 
 @functools.cache
 def log() -> Log:
     """The example's invented log of past referrals, with its rooms' minutes."""
     rooms = tuple((room.name, room.minutes) for room in _problem().room if isinstance(room.minutes, int))
-    rows = [row[:-1] for row in (_HEADER, *_log_rows())]
+    rows = _table(_courses(), _LOG_COLUMNS)
     return Log(Upload("example-log.csv", delimited_text(rows).encode()), rooms=rooms)
 
 
@@ -148,10 +155,8 @@ def is_its_log(other: Log) -> bool:
 @functools.cache
 def _schedule() -> InteractiveSchedule:
     """The example's schedule, which each tab copies: the log's courses that are not long over."""
-    rows: list[list[Any]] = [[*_HEADER[:-2], "Days between", "Notes"]]
-    for *cells, last_treatment, days_between in _log_rows():
-        if last_treatment >= TODAY - _RECENT:
-            rows.append([*cells, days_between, "an invented patient"])
+    recent = [course for course in _courses() if course["Last treatment"] >= TODAY - _RECENT]
+    rows = _table(recent, _BOOKING_COLUMNS)
     text = (PRESET_FOLDER / f"{NAME}.toml").read_text(encoding="utf-8")
     example = InteractiveSchedule.from_centre_file(text, TODAY, "pt-gym")
     example.accept(example.differences(NamedRows("example-bookings", rows), TODAY))

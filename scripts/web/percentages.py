@@ -47,7 +47,7 @@ def _is_target(percent: float) -> bool:
 
 TARGET = Percentage("target", "the target", _is_target, "up to 100, such as 95")
 PROLONGATION_TARGET = Percentage(
-    "prolongation_target", "the target for pauses", _is_target, "up to 100, such as 90"
+    "prolongation_target", "the target for ending within the limit", _is_target, "up to 100, such as 90"
 )
 UPTIME = Percentage("uptime", "the uptime", _is_large_share, "above 1 and up to 100, such as 98")
 CANCELLATION = Percentage(

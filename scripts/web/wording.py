@@ -131,9 +131,9 @@ _MEASURES = {
     "open": "extra open dates",
     "overtime": "minutes of overtime",
     "overtime_cost": "weight of a minute's overtime",
-    "prolongation_target": "target for pauses",
+    "prolongation_target": "target for ending within the limit",
     "ready": "days of preparation",
-    "repair_minutes": "minutes a breakdown",
+    "repair_minutes": "minutes per breakdown",
     "setup_minutes": "set-up minutes",
     "snout_change_minutes": "minutes to change a snout",
     "start_on": "start days",
@@ -154,7 +154,7 @@ _SATURDAYS = {"rota": "with the same fractions a week", "open": "with one more f
 # The keys that hold a share, with the words that go round its percentage.
 _SHARES = {
     "cancellation": "{}% of bookings cancelled",
-    "dropout": "{}% dropouts a treatment day",
+    "dropout": "{}% dropouts per treatment day",
     "no_show": "{}% no-shows",
     "prolongation_target": "a target of {}% within the limit on pauses",
     "target": "a target of {}% on time",

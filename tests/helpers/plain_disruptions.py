@@ -8,11 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from hypothesis import strategies as st
-
-import pt_gym
-from pt_gym.booking.disruptions.episode import Episode
-from tests.helpers.plain_booking import WEEK, PlainCentre, booking_problems
+from tests.helpers.plain_booking import WEEK, PlainCentre
 
 DAY = timedelta(1)
 CANCELLATION, NO_SHOW, DROPOUT = range(3)
@@ -28,7 +24,7 @@ def _splitmix(seed, index):
 
 def uniform(key, path, index):
     for step in path:
-        key = _splitmix(key, 4 * step + 2)
+        key = _splitmix(key, 4 * step + 2)  # the third of each step's four streams
     return (_splitmix(key, index) >> 11) / 2**53
 
 
@@ -64,10 +60,17 @@ class PlainRoster(PlainCentre):
 
     def __init__(self, problem, key, first_date, window):
         super().__init__(problem, days=600)
-        self.random_key, self.first_date, self.window = key, first_date, window
+        self.random_key = key
+        self.first_date = first_date
+        self.window = window
         self.open_days = {when: day for day, when in enumerate(self.dates)}
-        self.patients, self.referrals, self.unbooked_cost = [], 0, 0.0
-        self.broken, self.lost, self.lost_regular, self.events = Counter(), Counter(), Counter(), Counter()
+        self.patients = []
+        self.referrals = 0
+        self.unbooked_cost = 0.0
+        self.broken = Counter()  # by a machine's stream
+        self.lost = Counter()  # minutes, by a room's name and a date
+        self.lost_regular = Counter()
+        self.events = Counter()
 
     def regular(self, part, when):
         if when in self.open_days:
@@ -93,7 +96,7 @@ class PlainRoster(PlainCentre):
                     loads[resource.name, when] += amount
         return loads
 
-    def refresh(self):
+    def rebuild_calendar(self):
         """Bring the calendar that bookings are made on up to date."""
         loads = self.loads().items()
         self.booked = Counter(
@@ -133,7 +136,7 @@ class PlainRoster(PlainCentre):
                 Patient(self.referrals, course, self.today, room, planned, planned[0].date, excess)
             )
         self.referrals += 1
-        self.refresh()
+        self.rebuild_calendar()
 
     def days_later(self, usual, actual):
         later = [usual + timedelta(days) for days in range(1, (actual - usual).days + 1)]
@@ -152,7 +155,8 @@ class PlainRoster(PlainCentre):
         start = self.open_days[patient.delivered[0].date] - self.today
         return self.days_later(self.usual_end(patient.course, start), end)
 
-    def happens(self, patient, kind, number):
+    def draw_over_chance(self, patient, kind, number):
+        """One of a patient's draws, divided by the event's chance: the event happens if this is below 1."""
         chance = self.key(patient.course, ("cancellation", "no_show", "dropout")[kind], 0)
         return uniform(self.random_key, (1, patient.number), 3 * number + kind) / chance if chance else 1
 
@@ -170,7 +174,9 @@ class PlainRoster(PlainCentre):
                 spans.append((now, until))
             if until >= minutes:
                 return spans
-            now, count, self.broken[stream] = until, count + 1, not self.broken[stream]
+            now = until
+            count += 1
+            self.broken[stream] = not self.broken[stream]
 
     def draw_outages(self, when):
         rooms = self.problem.room
@@ -187,17 +193,19 @@ class PlainRoster(PlainCentre):
                     reached = max(reached, last)
                 lost[room.name, when] = round(total)
 
-    def left(self, part, when):
+    def minutes_left(self, part, when):
         return self.limit(part, when) - self.lost[part.name, when] - self.loads()[part.name, when]
 
-    def choose(self, patient, when, rooms):
+    def choose_room(self, patient, when, rooms):
         if patient.room in rooms:
             return patient.room
-        return max(rooms, key=lambda room: self.left(room, when), default=None)
+        return max(rooms, key=lambda room: self.minutes_left(room, when), default=None)
 
     def share_out(self, when):
         short = [
-            room for room in self.problem.room if self.lost[room.name, when] and self.left(room, when) < 0
+            room
+            for room in self.problem.room
+            if self.lost[room.name, when] and self.minutes_left(room, when) < 0
         ]
         in_doubt = [
             (patient, session, session.room)
@@ -208,25 +216,29 @@ class PlainRoster(PlainCentre):
         for _, session, _ in in_doubt:
             session.room = None
         for _, session, room in in_doubt:
-            session.room = room if self.left(room, when) >= session.minutes else None
+            session.room = room if self.minutes_left(room, when) >= session.minutes else None
         for patient, session, _ in in_doubt:
             if not session.room:
                 rooms = [
-                    room for room in self.rooms(patient.course) if self.left(room, when) >= session.minutes
+                    room
+                    for room in self.rooms(patient.course)
+                    if self.minutes_left(room, when) >= session.minutes
                 ]
-                session.room = self.choose(patient, when, rooms)
+                session.room = self.choose_room(patient, when, rooms)
 
     def cancels(self, patient):
         if patient.delivered or not patient.planned:
             return False
         wait = max(self.open_days[patient.planned[0].date] - patient.referred, 1)
-        return self.happens(patient, CANCELLATION, 0) < min((self.today + 1 - patient.referred) / wait, 1)
+        return self.draw_over_chance(patient, CANCELLATION, 0) < min(
+            (self.today + 1 - patient.referred) / wait, 1
+        )
 
     def attend(self, patient, when):
         while patient.planned and patient.planned[0].date == when and not patient.end:
             session = patient.planned.pop(0)
             patient.appointments += bool(session.room)
-            if not session.room or self.happens(patient, NO_SHOW, patient.appointments) < 1:
+            if not session.room or self.draw_over_chance(patient, NO_SHOW, patient.appointments) < 1:
                 self.events["missed"] += 1
                 lost = [session] if patient.delivered else [session, *patient.planned]
                 patient.planned = patient.planned if patient.delivered else []
@@ -237,7 +249,7 @@ class PlainRoster(PlainCentre):
             if not (patient.planned or patient.owed):
                 patient.end, patient.prolongation = "finished", self.prolongation(patient, when)
             elif count % self.key(patient.course, "fractions_per_day", 1) == 0:
-                patient.end = "stopped" if self.happens(patient, DROPOUT, count) < 1 else ""
+                patient.end = "dropouts" if self.draw_over_chance(patient, DROPOUT, count) < 1 else ""
 
     def room_on(self, patient, when, past_limit):
         loads, planned = self.loads(), patient.dates.count(when)
@@ -254,7 +266,7 @@ class PlainRoster(PlainCentre):
             for room in self.rooms(patient.course)
             if takes(room, patient.owed[0]) and self.limit(room, when) >= max(apart, 1)
         ]
-        return self.choose(patient, when, rooms)
+        return self.choose_room(patient, when, rooms)
 
     def may_add(self, patient, when, most):
         course, dates, weekday = patient.course, patient.dates, WEEK[when.weekday()]
@@ -310,8 +322,10 @@ class PlainRoster(PlainCentre):
     def bring_forward(self, ceilings):
         waiting = [patient for patient in self.on_roster() if not patient.delivered and not patient.owed]
         for patient in sorted(waiting, key=lambda each: self.due_date(each) - each.planned[0].date):
-            course, before, patient.planned = patient.course, patient.planned, []
-            self.refresh()
+            course = patient.course
+            before = patient.planned
+            patient.planned = []
+            self.rebuild_calendar()
             first = max(patient.referred + course["ready"] - self.today, 1)
             end = min(self.open_days[before[0].date] - self.today, self.problem.horizon + 1)
             offers = [
@@ -342,7 +356,7 @@ class PlainRoster(PlainCentre):
                 patient.end = "cancelled"
             else:
                 self.attend(patient, when)
-            if patient.end in ("cancelled", "stopped"):
+            if patient.end in ("cancelled", "dropouts"):
                 self.events[patient.end] += 1
                 ceilings = ceilings or self.loads()
                 patient.planned = []
@@ -357,7 +371,7 @@ class PlainRoster(PlainCentre):
         while when < end:
             self.play(when)
             when += DAY
-        self.refresh()
+        self.rebuild_calendar()
 
     def cost(self):
         """The cost of all that has happened, and of the bookings as they were made where nothing has yet."""
@@ -378,75 +392,3 @@ class PlainRoster(PlainCentre):
                 regular = self.regular(rooms[name], when) - self.lost_regular[name, when]
                 total += max(minutes - regular, 0) * rooms[name].overtime_cost
         return total
-
-
-@st.composite
-def disrupted_problems(draw):
-    """Small and busy, with much that goes wrong, and with every remedy at times."""
-    problem, pick = draw(booking_problems(patterns=True)), lambda *choices: draw(st.sampled_from(choices))
-    closed = [day for day in WEEK if day not in problem.calendar.weekdays]
-
-    def make_up():
-        return pick(None, {closed[0]: 60}, dict.fromkeys(closed, 30)) if closed else None
-
-    def outages():
-        return {"uptime": pick(0.9, 0.6, None), "repair_minutes": pick(None, 15, 300)}
-
-    def chances():
-        return {
-            "cancellation": pick(0.3, None),
-            "no_show": pick(0.05, 0.3),
-            "dropout": pick(None, 0.1),
-            "twice_daily_make_up": pick(True, None),
-            "hours_between": pick(0, 1.5),
-        }
-
-    return problem.model_copy(
-        update={
-            "room": [room.model_copy(update=outages() | {"make_up": make_up()}) for room in problem.room],
-            "resource": [each.model_copy(update={"make_up": make_up()}) for each in problem.resource],
-            "beam": pick(None, outages()),
-            "category": [category.model_copy(update=chances()) for category in problem.categories],
-            "bring_forward": pick(True, False),
-        }
-    )
-
-
-BUSY = pt_gym.BookingProblem(
-    horizon=8,
-    bring_forward=True,
-    calendar={"closed": ["2027-01-19"]},
-    beam={"uptime": 0.95},
-    room=[
-        {
-            "name": name,
-            "minutes": 90,
-            "overtime": 20,
-            "overtime_cost": 0.1,
-            "make_up": {"sat": 30},
-            "uptime": 0.85,
-        }
-        for name in "AB"
-    ],
-    category=[
-        {
-            "name": "x",
-            "arrival_rate": 1,
-            "days": 6,
-            "minutes": 20,
-            "due": 3,
-            "cancellation": 0.3,
-            "dropout": 0.05,
-        },
-        {
-            **{"name": "y", "arrival_rate": 0.8, "days": 7, "minutes": 20, "due": 2, "no_show": 0.1},
-            **{"max_prolongation": 1, "twice_daily_make_up": True, "hours_between": 1},
-        },
-    ],
-)
-
-
-def episode_of(env):
-    model, batch = env.unwrapped._model, env.unwrapped._batch
-    parts = model.rules, model.disruptions, model.roster_layout
-    return Episode(*parts, batch.states[0], batch.outcomes[0], int(batch.keys[0]))

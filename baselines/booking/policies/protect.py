@@ -77,8 +77,8 @@ def _search_parameters(
     layout = Layout(model, plan.reserve_days)
     trials = plan.new_trials(model, TUNING)
     referrals = plan.referrals * 3 // max(model.rooms, 3)
-    if model.problem._disruption_keys:  # each referral then takes over twice as long
-        referrals //= 2
+    if model.problem._can_miss_sessions or model.problem._frees_minutes:
+        referrals //= 2  # since each takes over twice as long
 
     def try_candidates(candidates: Floats, effort: float) -> TrialResult:
         """Simulate the candidates on `effort` times the usual number of referrals."""

@@ -32,7 +32,7 @@ _FEWEST_SPANS = 4
 _MOST_SPANS = 12
 _VERY_LATE_DAYS = 60
 _TALLIES = 6
-_COST, _REFERRALS, _JUDGED, _ON_TIME, _OVERDUE, _VERY_LATE = range(_TALLIES)
+_COST, _REFERRALS, _STARTED_OR_UNPLACED, _ON_TIME, _OVERDUE, _VERY_LATE = range(_TALLIES)
 
 
 class Totals(NamedTuple):
@@ -40,7 +40,7 @@ class Totals(NamedTuple):
 
     costs: Floats
     referrals: Floats
-    judged: Floats  # those of whom it is known whether they start on time
+    started_or_unplaced: Floats  # those of whom it is known whether they start on time
     on_time: Floats
     days_overdue: Floats
     days_very_late: Floats  # overdue beyond `_VERY_LATE_DAYS`
@@ -54,6 +54,7 @@ def _tally_outcomes(
 
     With `started_columns`, a patient counts as on time or not on the day of the start, and not when booked.
     """
+    counts_at_start = len(started_columns) > 0
     for row in range(len(outcomes)):
         category = int(outcomes[row, REFERRAL_CATEGORY])
         sums[row, category, _COST] -= outcomes[row, REWARD]
@@ -61,13 +62,14 @@ def _tally_outcomes(
         sums[row, category, _OVERDUE] += outcomes[row, OVERDUE]
         sums[row, category, _VERY_LATE] += max(outcomes[row, OVERDUE] - _VERY_LATE_DAYS, 0)
         on_time = outcomes[row, first_category_column + CATEGORY_ON_TIME :: PER_CATEGORY]
-        if not len(started_columns) or outcomes[row, START] == NOWHERE:
-            sums[row, category, _JUDGED] += 1
-        if not len(started_columns):
+        if counts_at_start:
+            sums[row, category, _STARTED_OR_UNPLACED] += outcomes[row, START] == NOWHERE
+            for each, column in enumerate(started_columns):
+                sums[row, each, _STARTED_OR_UNPLACED] += outcomes[row, column]
+                sums[row, each, _ON_TIME] += on_time[each]
+        else:
+            sums[row, category, _STARTED_OR_UNPLACED] += 1
             sums[row, category, _ON_TIME] += on_time[category]
-        for each, column in enumerate(started_columns):
-            sums[row, each, _JUDGED] += outcomes[row, column]
-            sums[row, each, _ON_TIME] += on_time[each]
 
 
 class Trials:
@@ -91,10 +93,9 @@ class Trials:
         batches = np.array_split(np.arange(episodes), math.ceil(episodes / at_once))
         sums = [self._run_batch(decide, candidates, len(batch), warm_up, steps) for batch in batches]
         totals = Totals(*np.sum(sums, axis=0).transpose(2, 0, 1))
-        log_costs = np.log(
-            np.maximum(self._objective(totals), 0) + 1e-4 * model.reward_unit
-        )  # a cost may be 0
-        return TrialResult(log_costs, (totals.on_time + 1e-9) / (totals.judged + 1e-9))
+        costs = np.maximum(self._objective(totals), 0)  # what cancellations give back can outweigh them
+        log_costs = np.log(costs + 1e-4 * model.reward_unit)  # a cost may be 0
+        return TrialResult(log_costs, (totals.on_time + 1e-9) / (totals.started_or_unplaced + 1e-9))
 
     def _run_length(self, referrals: int) -> tuple[int, int]:
         """An episode's steps of warm-up and its counted steps, in a trial of about so many referrals."""

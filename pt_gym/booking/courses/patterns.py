@@ -44,10 +44,10 @@ class Patterns:
     """
 
     def __init__(
-        self, courses_by_category: Sequence[Sequence[Course]], counts_sessions: bool = False
+        self, courses_by_category: Sequence[Sequence[Course]], tracks_sessions: bool = False
     ) -> None:
-        """If a model `counts_sessions`, and not only days' minutes, a pattern tells each day's too."""
-        self._counts_sessions = counts_sessions
+        """With `tracks_sessions`, courses that differ in their sessions of a day get separate patterns."""
+        self._tracks_sessions = tracks_sessions
         self.courses = [(category, courses[0]) for category, courses in enumerate(courses_by_category)]
         self._number_by_pattern = {
             self._pattern_of(*pair): number for number, pair in enumerate(self.courses)
@@ -71,7 +71,7 @@ class Patterns:
         """All that a course's pattern consists of, which is equal for two courses that can share a row."""
         spacing = course.days_between, course.days_per_week, course.treat_on, course.max_prolongation
         pattern = category, spacing, course.start_on, course.extra_minutes, course.waiting_cost
-        if not self._counts_sessions:
+        if not self._tracks_sessions:
             return pattern
         return *pattern, course.fractions_per_day, course.fewer_on_last_day, course.twice_daily_make_up
 

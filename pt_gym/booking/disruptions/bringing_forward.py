@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from pt_gym.booking.dynamics import NOWHERE, add_course_to_calendar, cell_index, first_fit
 from pt_gym.booking.rules import CATEGORY, FIRST_MINUTES, PHASE, READY
-from pt_gym.booking.sessions import days_past_limit
+from pt_gym.booking.sessions import days_over_limit
 from pt_gym.jit.compiling import Ints, inlined, subroutine
 
 from .episode import Episode, Scratch, charge, open_day_of, tally_category, today
-from .layout import BOOKED_EXCESS, BROUGHT_FORWARD, DATED, DELIVERED, FRACTIONS, REFERRED
+from .layout import BOOKED_DAYS_OVER_LIMIT, BROUGHT_FORWARD, DELIVERED, FRACTIONS, REFERRAL_DAY, SCHEDULED
 from .patients import due_date
 from .roster import (
     book_owed_session,
@@ -23,7 +23,7 @@ from .roster import (
     session_date,
     session_room,
     sessions_of,
-    take_in_hand,
+    set_current_referral,
     unbook_course,
 )
 
@@ -31,8 +31,8 @@ _NOT_WAITING = -(2**62)
 
 
 @subroutine
-def note_ceilings(episode: Episode, scratch: Scratch) -> None:
-    """Before any minutes are freed, note in `scratch.ceilings` how full each room's days to come are."""
+def record_load_ceilings(episode: Episode, scratch: Scratch) -> None:
+    """Before any minutes are freed, record in `scratch.ceilings` how full each room's days to come are."""
     rules = episode.rules
     phase = episode.state[PHASE]
     for room in range(len(rules.overtime_cost)):
@@ -43,20 +43,22 @@ def note_ceilings(episode: Episode, scratch: Scratch) -> None:
 
 @inlined
 def _first_day_with_minutes(episode: Episode, scratch: Scratch, patient: Ints, first: int, end: int) -> int:
-    """The first day from `first` to before `end` with freed minutes for a patient's first; or else `end`."""
+    """The first day from `first` to before `end` on which a patient's first day fits; or else `end`.
+
+    It is a quick check before the search for a start, in which the whole course must fit.
+    """
     rules = episode.rules
     phase = episode.state[PHASE]
     needed = referral_entry(patient, FIRST_MINUTES)
+    earliest = end
     for room in range(len(rules.overtime_cost)):
         if rules.eligible[referral_entry(patient, CATEGORY), room]:
-            for day in range(first, end):
-                if (
-                    episode.state[cell_index(rules, room, day)] + needed
-                    <= scratch.ceilings[room, phase + day]
-                ):
-                    end = day
+            for day in range(first, earliest):
+                booked = episode.state[cell_index(rules, room, day)]
+                if booked + needed <= scratch.ceilings[room, phase + day]:
+                    earliest = day
                     break
-    return end
+    return earliest
 
 
 @inlined
@@ -65,13 +67,14 @@ def _earliest_freed_start(episode: Episode, scratch: Scratch, first: int, end: i
     rules = episode.rules
     best_start = NOWHERE
     best_room = NOWHERE
+    last = end - 1
     for room in range(len(rules.overtime_cost)):
         if rules.eligible[episode.state[CATEGORY], room]:
-            start = first_fit(rules, scratch.ceilings, episode.state, room, first, end - 1)
+            start = first_fit(rules, scratch.ceilings, episode.state, room, first, last)
             if start != NOWHERE:
                 best_start = start
                 best_room = room
-                end = start
+                last = start - 1
     return best_start, best_room
 
 
@@ -79,19 +82,20 @@ def _earliest_freed_start(episode: Episode, scratch: Scratch, first: int, end: i
 def _offer(episode: Episode, scratch: Scratch, patient: Ints) -> None:
     """Move a patient to the earliest start from tomorrow on that freed minutes allow, if it is sooner.
 
-    A start is not offered if planned downtime would prolong the course further past its limit.
+    A start is not offered if planned downtime would prolong the course further past its limit. This
+    overwrites the state's current referral.
     """
     rules = episode.rules
     sessions = sessions_of(episode, patient)
     end = min(open_day_of(episode, session_date(sessions[0])) - today(episode), rules.horizon + 1)
-    ready = patient[REFERRED] + referral_entry(patient, READY) - today(episode)
+    ready = patient[REFERRAL_DAY] + referral_entry(patient, READY) - today(episode)
     first = _first_day_with_minutes(episode, scratch, patient, max(ready, 1), end)
     if first >= end:
         return
-    take_in_hand(episode, patient)
+    set_current_referral(episode, patient)
     unbook_course(episode, patient)
     start, room = _earliest_freed_start(episode, scratch, first, end)
-    if start != NOWHERE and days_past_limit(rules, episode.state, start) <= patient[BOOKED_EXCESS]:
+    if start != NOWHERE and days_over_limit(rules, episode.state, start) <= patient[BOOKED_DAYS_OVER_LIMIT]:
         plan_sessions(episode, patient, start, room)
         charge(episode, add_course_to_calendar(rules, episode.state, start, room))
         tally_category(episode, episode.state[CATEGORY], BROUGHT_FORWARD, 1)
@@ -107,10 +111,11 @@ def offer_freed_minutes(episode: Episode, scratch: Scratch) -> None:
     for position in range(len(days_overdue)):
         patient = patient_at(episode, position)
         days_overdue[position] = _NOT_WAITING
-        if not patient[DELIVERED] and patient[DATED] == patient[FRACTIONS]:
+        if not patient[DELIVERED] and patient[SCHEDULED] == patient[FRACTIONS]:
             start_date = session_date(sessions_of(episode, patient)[0])
             days_overdue[position] = start_date - due_date(episode, patient)
 
+    # By falling days overdue, with ties in the roster's order. A sort would allocate, which this cannot.
     level = -_NOT_WAITING  # the days overdue of those whose turn it is
     while level != _NOT_WAITING:
         next_level = _NOT_WAITING

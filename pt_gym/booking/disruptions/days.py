@@ -1,6 +1,6 @@
 """The dynamics of a centre with disruptions: a booking, and then each date until the next referral.
 
-On a date, outages are drawn and the minutes that are left are shared out. Then each patient cancels, is
+On a date, outages are drawn and the minutes that are left are allocated. Then each patient cancels, is
 treated, fails to come or drops out. Last, freed minutes are offered, and missed sessions get new dates.
 """
 
@@ -28,10 +28,9 @@ from pt_gym.booking.rules import CATEGORY, DAY, PHASE, REFERRALS_TODAY, ROOM, De
 from pt_gym.core.random_streams import ARRIVALS, KEY, STEP, stream
 from pt_gym.jit.compiling import Floats, Ints, inlined, kernel, subroutine
 
-from .bringing_forward import note_ceilings, offer_freed_minutes
+from .bringing_forward import offer_freed_minutes, record_load_ceilings
 from .episode import Episode, Scratch, charge, date_of, day_of_year, tally_facility, today
 from .layout import (
-    DATED,
     DELIVERED,
     FRACTIONS,
     MINUTES_LOST,
@@ -39,14 +38,15 @@ from .layout import (
     MINUTES_OPEN,
     MINUTES_PAST_LIMIT,
     NEXT_NUMBER,
+    SCHEDULED,
     TODAY,
     Layout,
 )
 from .outages import draw_outages
-from .patients import admit, attend, finish_course, learns_of_cancellation, leave_early
-from .recovery import date_owed_sessions, share_out
-from .roster import cell_on, discharge, fractions_in_hand, patient_at, patient_count
-from .tables import Disruptions
+from .patients import admit, attend, draw_cancellation, finish_course, leave_early
+from .recovery import reallocate_sessions, reschedule_owed_sessions
+from .roster import cell_on, current_referral_fractions, discharge, patient_at, patient_count
+from .tables import DisruptionTables
 
 
 @subroutine
@@ -56,8 +56,8 @@ def _book_referral(episode: Episode, day: int, named_room: int) -> None:
     layout = episode.layout
     state = episode.state
     start, room = resolve_decision(rules, state, day, named_room)
-    has_free_slot = patient_count(episode) < layout.slot_count
-    if not has_free_slot or fractions_in_hand(episode) > layout.slot_size - layout.sessions:
+    has_free_record = patient_count(episode) < layout.record_count
+    if not has_free_record or current_referral_fractions(episode) > layout.max_fractions:
         start = room = NOWHERE
     if start != NOWHERE:
         admit(episode, start, room)
@@ -71,8 +71,8 @@ def _book_referral(episode: Episode, day: int, named_room: int) -> None:
 
 
 @inlined
-def _see_patients(episode: Episode, scratch: Scratch, date: int, is_open: bool) -> tuple[bool, int]:
-    """See each patient through a date, and take those who finish or leave early off the roster.
+def _simulate_patients(episode: Episode, scratch: Scratch, date: int, is_open: bool) -> tuple[bool, int]:
+    """Simulate each patient's date, and take those who finish or leave early off the roster.
 
     Returns whether anyone has left early, and how many are owed sessions, whom `scratch.owing` then lists.
     """
@@ -81,10 +81,11 @@ def _see_patients(episode: Episode, scratch: Scratch, date: int, is_open: bool) 
     position = 0
     while position < patient_count(episode):
         patient = patient_at(episode, position)
-        cancels = is_open and not patient[DELIVERED] and learns_of_cancellation(episode, patient)
-        if cancels or attend(episode, patient, date):
+        cancels = is_open and not patient[DELIVERED] and draw_cancellation(episode, patient)
+        drops_out = not cancels and attend(episode, patient, date)
+        if cancels or drops_out:
             if episode.disruptions.bring_forward and not has_freed:
-                note_ceilings(episode, scratch)
+                record_load_ceilings(episode, scratch)
             has_freed = True
             leave_early(episode, patient)
             discharge(episode, position)
@@ -92,7 +93,7 @@ def _see_patients(episode: Episode, scratch: Scratch, date: int, is_open: bool) 
             finish_course(episode, patient, date)
             discharge(episode, position)
         else:
-            if patient[DATED] < patient[FRACTIONS]:
+            if patient[SCHEDULED] < patient[FRACTIONS]:
                 scratch.owing[owing_count] = position
                 owing_count += 1
             position += 1
@@ -105,8 +106,10 @@ def _tally_room(episode: Episode, scratch: Scratch, room: int, date: int) -> Non
     day = day_of_year(date)
     regular = episode.disruptions.regular[room, day]
     used = episode.state[cell_on(episode, room, date)]
-    overtime_of_outages = max(used - regular + scratch.lost_regular[room], 0) - max(used - regular, 0)
-    past_limit = max(used - episode.disruptions.limits[room, day] + scratch.lost[room], 0)
+    regular_left = regular - scratch.lost_regular[room]
+    limit_left = episode.disruptions.limits[room, day] - scratch.lost[room]
+    overtime_of_outages = max(used - regular_left, 0) - max(used - regular, 0)
+    past_limit = max(used - limit_left, 0)
     charge(episode, overtime_of_outages * episode.rules.overtime_cost[room])
     room_block = BY_ROOM + PER_ROOM * room
     episode.outcome[room_block + ROOM_USED] -= overtime_of_outages
@@ -139,23 +142,23 @@ def _close_date(episode: Episode, scratch: Scratch, date: int) -> None:
 
 
 @inlined
-def _play_date(episode: Episode, scratch: Scratch, date: int) -> None:
-    """Play an open day or a day for make-ups. On the latter, nobody cancels and nobody gets an offer."""
+def _simulate_date(episode: Episode, scratch: Scratch, date: int) -> None:
+    """Simulate an open day or a day for make-ups. On the latter, nobody cancels and nobody gets an offer."""
     is_open = episode.disruptions.is_open[day_of_year(date)]
     draw_outages(episode, scratch, date)
-    share_out(episode, scratch, date)
-    has_freed, owing_count = _see_patients(episode, scratch, date, is_open)
+    reallocate_sessions(episode, scratch, date)
+    has_freed, owing_count = _simulate_patients(episode, scratch, date, is_open)
     if episode.disruptions.bring_forward and has_freed and is_open:
         offer_freed_minutes(episode, scratch)
     _close_date(episode, scratch, date)
     for position in scratch.owing[:owing_count]:
-        date_owed_sessions(episode, scratch, patient_at(episode, position), date + 1)
+        reschedule_owed_sessions(episode, scratch, patient_at(episode, position), date + 1)
 
 
 @subroutine
 def _step(
     rules: Rules,
-    disruptions: Disruptions,
+    disruptions: DisruptionTables,
     layout: Layout,
     demand: Demand,
     scratch: Scratch,
@@ -165,7 +168,7 @@ def _step(
     decisions: Ints,
     outcomes: Floats,
 ) -> None:
-    """Book one row's referral, play the dates until the next, and draw that one."""
+    """Book one row's referral, simulate the dates until the next, and draw that one."""
     state = states[row]
     episode = Episode(rules, disruptions, layout, state, outcomes[row], clocks[row, KEY])
     _book_referral(episode, decisions[row, DAY], decisions[row, ROOM])
@@ -174,13 +177,13 @@ def _step(
     state[REFERRALS_TODAY] = 0 if gap else state[REFERRALS_TODAY] + 1
     for date in range(date_of(episode, today(episode)), date_of(episode, today(episode) + gap)):
         if disruptions.is_in_use[day_of_year(date)]:
-            _play_date(episode, scratch, date)
+            _simulate_date(episode, scratch, date)
     draw_referral(demand, state, source)
     clocks[row, STEP] += 1
 
 
 @kernel
-def _new_scratch(rules: Rules, disruptions: Disruptions, layout: Layout) -> Scratch:
+def _new_scratch(rules: Rules, disruptions: DisruptionTables, layout: Layout) -> Scratch:
     """The working arrays for a centre's episodes."""
     rooms = len(rules.overtime_cost)
     return Scratch(
@@ -188,9 +191,9 @@ def _new_scratch(rules: Rules, disruptions: Disruptions, layout: Layout) -> Scra
         lost_regular=np.empty(rooms, np.int64),
         is_short=np.empty(rooms, np.bool_),
         free=np.empty(rooms, np.int64),
-        dates=np.empty(layout.slot_size, np.int64),
-        owing=np.empty(layout.slot_count, np.int64),
-        days_overdue=np.empty(layout.slot_count, np.int64),
+        dates=np.empty(layout.record_size, np.int64),
+        owing=np.empty(layout.record_count, np.int64),
+        days_overdue=np.empty(layout.record_count, np.int64),
         ceilings=rules.limits.copy() if disruptions.bring_forward else rules.limits,
     )
 
@@ -198,7 +201,7 @@ def _new_scratch(rules: Rules, disruptions: Disruptions, layout: Layout) -> Scra
 @kernel
 def book_referrals(
     rules: Rules,
-    disruptions: Disruptions,
+    disruptions: DisruptionTables,
     layout: Layout,
     demand: Demand,
     rows: Ints,
@@ -208,7 +211,7 @@ def book_referrals(
     decisions: Ints,
     outcomes: Floats,
 ) -> None:
-    """Book `steps` referrals in each of `rows` by that row's one decision, and play the dates between."""
+    """Book `steps` referrals in each of `rows` by that row's one decision, and simulate the dates between."""
     scratch = _new_scratch(rules, disruptions, layout)
     for row in rows:
         for _ in range(steps):

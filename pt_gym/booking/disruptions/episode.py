@@ -11,17 +11,19 @@ from pt_gym.core.random_streams import DROPOUTS, stream
 from pt_gym.jit.compiling import Flags, Floats, Ints, inlined
 
 from .layout import CATEGORY_COLUMNS, DISRUPTION_COST, FACILITY_COLUMNS, TODAY, Layout
-from .tables import Disruptions
+from .tables import DisruptionTables
 
-# The families of random streams: one has a stream for each date, and the other one for each patient.
-OF_DATES, OF_PATIENTS = range(2)
+# `random_streams` has four purposes. Every kind of disruption draws under that of a clinic's dropouts.
+DISRUPTIONS = DROPOUTS
+# The sets of its streams: one has a stream for each date, and the other a stream for each patient.
+DATE_STREAMS, PATIENT_STREAMS = range(2)
 
 
 class Episode(NamedTuple):
     """A centre with one episode's state, which is changed in place, and the outcome of its present step."""
 
     rules: Rules
-    disruptions: Disruptions
+    disruptions: DisruptionTables
     layout: Layout
     state: Ints
     outcome: Floats
@@ -34,7 +36,7 @@ class Scratch(NamedTuple):
     lost: Ints  # per room: today's minutes lost to outages
     lost_regular: Ints  # per room: those of them that are not overtime
     is_short: Flags  # per room: whether it cannot keep all of today's sessions
-    free: Ints  # per room: as `emptiest_room` takes them
+    free: Ints  # per room: as `own_or_emptiest_room` takes them
     dates: Ints  # per session of one course
     owing: Ints  # the positions of the patients who are owed sessions
     days_overdue: Ints  # per position: of a patient who may be offered an earlier start
@@ -42,9 +44,9 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def random_stream(episode: Episode, family: int, subject: int) -> int:
-    """The stream of a family's random numbers for one date or one patient, whatever the policy has done."""
-    return stream(stream(episode.key, family, DROPOUTS), subject, DROPOUTS)
+def random_stream(episode: Episode, stream_set: int, subject: int) -> int:
+    """The stream of random numbers for one date or one patient, whatever the policy has done."""
+    return stream(stream(episode.key, stream_set, DISRUPTIONS), subject, DISRUPTIONS)
 
 
 @inlined
@@ -55,14 +57,14 @@ def today(episode: Episode) -> int:
 
 @inlined
 def day_of_year(date: int) -> int:
-    """A date's place in the year, by which the tables of `Disruptions` are indexed."""
+    """A date's place in the year, by which the tables of `DisruptionTables` are indexed."""
     return date % YEAR
 
 
 @inlined
 def date_of(episode: Episode, open_day: int) -> int:
     """The date of an open day that is numbered as `today` is."""
-    open_dates = episode.disruptions.open_dates
+    open_dates = episode.disruptions.date_of_open_day
     years, day = divmod(open_day, len(open_dates))
     return years * YEAR + open_dates[day]
 
@@ -71,13 +73,14 @@ def date_of(episode: Episode, open_day: int) -> int:
 def open_day_of(episode: Episode, date: int) -> int:
     """The number of the first open day on or after a date."""
     years, day = divmod(date, YEAR)
-    return years * len(episode.disruptions.open_dates) + episode.disruptions.open_days[day]
+    open_days_per_year = len(episode.disruptions.date_of_open_day)
+    return years * open_days_per_year + episode.disruptions.open_days_before[day]
 
 
 @inlined
-def less_holidays(episode: Episode, date: int) -> int:
+def date_excluding_holidays(episode: Episode, date: int) -> int:
     """A date less all the holidays before it, so that a difference of two is a prolongation."""
-    holidays = episode.disruptions.holidays
+    holidays = episode.disruptions.holidays_before
     years, day = divmod(date, YEAR)
     return date - years * holidays[YEAR] - holidays[day]
 
@@ -97,7 +100,7 @@ def tally_category(episode: Episode, category: int, column: int, amount: int) ->
 
 @inlined
 def tally_event(episode: Episode, category: int, metric: int) -> None:
-    """Count a missed session, a cancellation or a stopped course, for its category and as a metric."""
+    """Count a missed session, a cancellation or a dropout, for its category and as a metric."""
     tally_category(episode, category, metric, 1)
     episode.outcome[episode.layout.metrics + metric] += 1
 

@@ -13,7 +13,6 @@ from pt_gym.booking.load import Load, heaviest_load
 from pt_gym.booking.model import BookingModel
 from pt_gym.booking.problem import BookingProblem
 from pt_gym.booking.reporting.disruption_figures import disruption_figures
-from pt_gym.booking.reporting.disruption_notes import disruption_notes
 from pt_gym.booking.reporting.figures import booking_figures
 from pt_gym.booking.rules import FIRST_MINUTES, MINUTES, PHASE
 from pt_gym.booking.state import BookingState
@@ -36,12 +35,12 @@ from .layout import (
     TODAY,
     layout_of,
 )
-from .roster import fractions_in_hand
+from .roster import current_referral_fractions
 from .roster_checks import MOST_DAY_MINUTES, is_valid_roster
 from .tables import disruptions_of
 
 _FIRST_YEAR = 1_000  # after any warm-up, so that problems whose warm-ups differ meet the same outages
-_BYTES_PER_ENTRY = 8 * 256  # of a state, in the batches that tuning and simulation run
+_STATES_AT_ONCE = 256  # in the batches that tuning and simulation run
 
 
 class DisruptedModel(BookingModel):
@@ -52,7 +51,7 @@ class DisruptedModel(BookingModel):
 
     integer_metrics = (*dynamics.INTEGER_METRIC_NAMES, *INTEGER_METRIC_NAMES)
     figures_note = "waits are in calendar days, of those who started; prolongation is of finished courses"
-    _counts_sessions = True
+    _tracks_sessions = True
 
     def __init__(self, problem: BookingProblem) -> None:
         super().__init__(problem)
@@ -62,7 +61,7 @@ class DisruptedModel(BookingModel):
         )
         layout = self.roster_layout
         require_memory(
-            _BYTES_PER_ENTRY * layout.state_size,
+            _STATES_AT_ONCE * layout.state_size * np.dtype(np.int64).itemsize,
             f"Simulating the disruptions of {problem.name}",
             "Give it a shorter horizon, shorter courses or fewer referrals.",
         )
@@ -100,7 +99,7 @@ class DisruptedModel(BookingModel):
         layout = self.roster_layout
         batch.states[rows, layout.header + TODAY] = self._first_open_day - days_before
         batch.states[rows, layout.header + NEXT_NUMBER] = FIRST_STEP + batch.steps[rows]
-        batch.states[rows, layout.order : layout.slots] = np.arange(layout.slot_count)
+        batch.states[rows, layout.order : layout.records] = np.arange(layout.record_count)
         return days_before
 
     def _book_referrals(
@@ -116,7 +115,7 @@ class DisruptedModel(BookingModel):
         whole = np.zeros((len(states), layout.state_size), np.int64)
         whole[:, : layout.header] = states
         whole[:, layout.header + TODAY] = self._first_open_day + states[:, PHASE]
-        whole[:, layout.order : layout.slots] = np.arange(layout.slot_count)
+        whole[:, layout.order : layout.records] = np.arange(layout.record_count)
         return whole
 
     def _check_roster(self, state: Ints) -> None:
@@ -136,12 +135,12 @@ class DisruptedModel(BookingModel):
         """A user's `BookingState`, validated, as a row. Without a roster, its booked minutes are nobody's."""
         layout = self.roster_layout
         (row,) = self._with_empty_rosters(super().read_state(state)[None])
-        fractions = fractions_in_hand(Episode(self.rules, self.disruptions, layout, row, np.zeros(0), 0))
-        most_fractions = layout.slot_size - layout.sessions
-        if fractions > most_fractions:
+        episode = Episode(self.rules, self.disruptions, layout, row, np.zeros(0), 0)
+        fractions = current_referral_fractions(episode)
+        if fractions > layout.max_fractions:
             raise InputError(
                 f"the state has {state.days} days, which are {fractions} fractions, and no course of the "
-                f"problem has over {most_fractions}; give fewer days",
+                f"problem has over {layout.max_fractions}; give fewer days",
                 "days",
             )
         if state.roster is not None:
@@ -167,10 +166,6 @@ class DisruptedModel(BookingModel):
         for state in states:
             self._check_roster(state)
         return super().nearby(states, decisions)
-
-    def _recovery_notes(self) -> list[str]:
-        """Notes on how missed sessions are made up, and on keys that have no effect."""
-        return disruption_notes(self.problem)
 
     def figures(self, outcomes: Floats, steps: int) -> list[Ratio]:
         """The figures of any booking problem, and then those of disruptions."""

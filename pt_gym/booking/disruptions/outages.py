@@ -1,4 +1,4 @@
-"""The outages of a day. Each room and the beam works and is broken in turn, for exponential lengths.
+"""A day's outages. Each room and the beam is an alternating renewal process, with exponential lengths.
 
 Their clocks run only in the centre's minutes, so an outage runs on into the next day that has any. Since
 the lengths are memoryless, a state needs to hold only which machines are broken.
@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-from pt_gym.core.random_streams import DROPOUTS, stream, uniform
+from pt_gym.core.random_streams import stream, uniform
 from pt_gym.jit.compiling import inlined
 
-from .episode import OF_DATES, Episode, Scratch, day_of_year, random_stream
+from .episode import DATE_STREAMS, DISRUPTIONS, Episode, Scratch, day_of_year, random_stream
 from .tables import BROKEN, WORKING
 
 _BEAM_STREAM = -1  # so that a further room leaves the beam's outages as they are
@@ -36,8 +36,8 @@ def _run_room(
     """
     beam = len(episode.rules.overtime_cost)
     broken = episode.state[episode.layout.broken :]
-    room_source = stream(day_stream, room, DROPOUTS)
-    beam_source = stream(day_stream, _BEAM_STREAM, DROPOUTS)
+    room_source = stream(day_stream, room, DISRUPTIONS)
+    beam_source = stream(day_stream, _BEAM_STREAM, DISRUPTIONS)
     is_room_broken = broken[room] != 0
     is_beam_broken = broken[beam] != 0
     room_spells = 0
@@ -74,7 +74,7 @@ def draw_outages(episode: Episode, scratch: Scratch, date: int) -> None:
     disruptions = episode.disruptions
     rooms = len(episode.rules.overtime_cost)
     day = day_of_year(date)
-    day_stream = random_stream(episode, OF_DATES, date)
+    day_stream = random_stream(episode, DATE_STREAMS, date)
     longest_day = 0
     ends_broken = episode.state[episode.layout.broken + rooms] != 0
     for room in range(rooms):

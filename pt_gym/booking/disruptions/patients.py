@@ -7,22 +7,18 @@ the difference from what really happened is charged or given back.
 from __future__ import annotations
 
 from pt_gym.booking.courses.patterns import MAX_PROLONGATION, WAITING_ROW
-from pt_gym.booking.dynamics import (
-    CATEGORY_ON_TIME,
-    CATEGORY_OVERDUE,
-    category_block_of,
-)
+from pt_gym.booking.dynamics import CATEGORY_ON_TIME, CATEGORY_OVERDUE, category_block_of
 from pt_gym.booking.rules import CATEGORY, DAYS, DUE, LATE
-from pt_gym.booking.sessions import days_past_limit, planned_prolongation, treatment_day
+from pt_gym.booking.sessions import days_over_limit, planned_prolongation, treatment_day
 from pt_gym.core.random_streams import uniform
 from pt_gym.jit.compiling import Ints, inlined, subroutine
 
 from .episode import (
-    OF_PATIENTS,
+    PATIENT_STREAMS,
     Episode,
     charge,
+    date_excluding_holidays,
     date_of,
-    less_holidays,
     open_day_of,
     random_stream,
     tally_category,
@@ -32,21 +28,21 @@ from .episode import (
 from .keys import CHANCE_KEYS
 from .layout import (
     APPOINTMENTS,
-    BOOKED_EXCESS,
+    BOOKED_DAYS_OVER_LIMIT,
     BOOKED_START,
     CANCELLED,
-    DATED,
     DAYS_PROLONGED,
     DELIVERED,
+    DROPPED_OUT,
     FINISHED,
     FRACTIONS,
     MISSED,
     NEXT_NUMBER,
-    NUMBER,
     OVER_PROLONGED,
-    REFERRED,
+    REFERRAL_DAY,
+    REFERRAL_NUMBER,
+    SCHEDULED,
     STARTED,
-    STOPPED,
     USUAL_END,
     WAIT_PASSED,
     WHOLE_WAIT,
@@ -61,7 +57,7 @@ from .roster import (
     session_date,
     session_room,
     sessions_of,
-    take_in_hand,
+    set_current_referral,
     unbook_course,
     unbook_session,
 )
@@ -74,24 +70,24 @@ _KINDS = len(CHANCE_KEYS)
 @inlined
 def _draw(episode: Episode, patient: Ints, kind: int, number: int) -> float:
     """One of a patient's random numbers for a kind of event: `CANCELLATION`, `NO_SHOW` or `DROPOUT`."""
-    return uniform(random_stream(episode, OF_PATIENTS, patient[NUMBER]), _KINDS * number + kind)
+    return uniform(random_stream(episode, PATIENT_STREAMS, patient[REFERRAL_NUMBER]), _KINDS * number + kind)
 
 
 @inlined
 def admit(episode: Episode, start: int, room: int) -> None:
     """Put the state's referral on the roster, for a booking that the calendar does not hold yet."""
     patient = patient_at(episode, enrol(episode))
-    patient[NUMBER] = episode.state[episode.layout.header + NEXT_NUMBER]
-    patient[REFERRED] = today(episode)
+    patient[REFERRAL_NUMBER] = episode.state[episode.layout.header + NEXT_NUMBER]
+    patient[REFERRAL_DAY] = today(episode)
     patient[BOOKED_START] = date_of(episode, today(episode) + start)
-    patient[BOOKED_EXCESS] = days_past_limit(episode.rules, episode.state, start)
+    patient[BOOKED_DAYS_OVER_LIMIT] = days_over_limit(episode.rules, episode.state, start)
     plan_sessions(episode, patient, start, room)
 
 
 @inlined
 def due_date(episode: Episode, patient: Ints) -> int:
     """The date of a patient's last timely start."""
-    return date_of(episode, patient[REFERRED] + referral_entry(patient, DUE))
+    return date_of(episode, patient[REFERRAL_DAY] + referral_entry(patient, DUE))
 
 
 @inlined
@@ -103,34 +99,35 @@ def _late_cost(episode: Episode, patient: Ints) -> float:
 @inlined
 def _delay_cost(episode: Episode, patient: Ints, start_date: int) -> float:
     """A patient's costs of waiting and of lateness, for a start on this date."""
-    totals = episode.disruptions.waiting_costs[
-        episode.rules.patterns[pattern_of(episode, patient), WAITING_ROW]
-    ]
-    wait = start_date - date_of(episode, patient[REFERRED])
+    row = episode.rules.patterns[pattern_of(episode, patient), WAITING_ROW]
+    totals = episode.disruptions.waiting_costs[row]
+    wait = start_date - date_of(episode, patient[REFERRAL_DAY])
     listed_wait = min(wait, len(totals) - 1)
     cost = totals[listed_wait] + (wait - listed_wait) * (totals[-1] - totals[-2])
     return cost + max(start_date - due_date(episode, patient), 0) * _late_cost(episode, patient)
 
 
 @inlined
-def learns_of_cancellation(episode: Episode, patient: Ints) -> bool:
-    """Whether a patient who has not begun cancels today. Each open day before the start is as likely.
+def draw_cancellation(episode: Episode, patient: Ints) -> bool:
+    """Advance the wait of a patient who has not begun by a day, and return whether they cancel on it.
 
-    One random number decides whether and when, so that the same patients cancel under every policy.
+    This is inverse transform sampling: the patient cancels once the chance, times the share of the wait that
+    has passed, exceeds their one draw. So each day is as likely, and the same patients cancel under every
+    policy.
     """
     chance = episode.disruptions.chances[referral_entry(patient, CATEGORY), CANCELLATION]
-    if not chance or not patient[DATED]:
+    if not chance or not patient[SCHEDULED]:
         return False
     start = open_day_of(episode, session_date(sessions_of(episode, patient)[0]))
-    days_passed = today(episode) + 1 - patient[REFERRED]
-    passed = min(WHOLE_WAIT * days_passed // max(start - patient[REFERRED], 1), WHOLE_WAIT)
+    days_passed = today(episode) + 1 - patient[REFERRAL_DAY]
+    passed = min(WHOLE_WAIT * days_passed // max(start - patient[REFERRAL_DAY], 1), WHOLE_WAIT)
     chance_before = chance * patient[WAIT_PASSED] / WHOLE_WAIT
     patient[WAIT_PASSED] = max(patient[WAIT_PASSED], passed)
     chance_by_now = chance * patient[WAIT_PASSED] / WHOLE_WAIT
 
     draw = _draw(episode, patient, CANCELLATION, 0)
     if draw < chance_before:
-        # The number is a fork's new one, which the past rules out. So draw from what the past leaves.
+        # A fork has new draws, and this one means an earlier cancellation. Redraw, given that there was none.
         draw = chance_before + (1 - chance_before) * _draw(episode, patient, CANCELLATION, days_passed)
     return draw < chance_by_now
 
@@ -140,9 +137,9 @@ def leave_early(episode: Episode, patient: Ints) -> None:
     """Cancel a course that has not begun, or stop one that has, and free its minutes."""
     category = referral_entry(patient, CATEGORY)
     unbook_course(episode, patient)
-    charge(episode, -patient[BOOKED_EXCESS] * _late_cost(episode, patient))
+    charge(episode, -patient[BOOKED_DAYS_OVER_LIMIT] * _late_cost(episode, patient))
     if patient[DELIVERED]:
-        tally_event(episode, category, STOPPED)
+        tally_event(episode, category, DROPPED_OUT)
         return
     charge(episode, -_delay_cost(episode, patient, patient[BOOKED_START]))
     tally_event(episode, category, CANCELLED)
@@ -150,19 +147,22 @@ def leave_early(episode: Episode, patient: Ints) -> None:
 
 @subroutine
 def _begin_course(episode: Episode, patient: Ints, date: int) -> None:
-    """Tally the wait of a patient who starts today, settle its cost, and note the course's usual end."""
+    """Tally the wait of a patient who starts today, settle its cost, and note the course's usual end.
+
+    This overwrites the state's current referral.
+    """
     rules = episode.rules
     layout = episode.layout
-    take_in_hand(episode, patient)
+    set_current_referral(episode, patient)
     if date != patient[BOOKED_START]:
         charge(episode, _delay_cost(episode, patient, date))
         charge(episode, -_delay_cost(episode, patient, patient[BOOKED_START]))
     last_day = today(episode) + treatment_day(rules, episode.state, 0, episode.state[DAYS] - 1)
-    planned_end = less_holidays(episode, date_of(episode, last_day))
+    planned_end = date_excluding_holidays(episode, date_of(episode, last_day))
     patient[USUAL_END] = planned_end - planned_prolongation(rules, episode.state, 0)
 
     category = referral_entry(patient, CATEGORY)
-    wait = min(date - date_of(episode, patient[REFERRED]), layout.longest_wait)
+    wait = min(date - date_of(episode, patient[REFERRAL_DAY]), layout.longest_wait)
     overdue = max(date - due_date(episode, patient), 0)
     category_block = category_block_of(rules, category)
     episode.outcome[category_block + CATEGORY_ON_TIME] += overdue == 0
@@ -175,12 +175,12 @@ def _begin_course(episode: Episode, patient: Ints, date: int) -> None:
 def finish_course(episode: Episode, patient: Ints, date: int) -> None:
     """Tally the prolongation of a course whose last session was today, and settle its cost."""
     category = referral_entry(patient, CATEGORY)
-    prolongation = max(less_holidays(episode, date) - patient[USUAL_END], 0)
-    excess = max(prolongation - episode.rules.patterns[pattern_of(episode, patient), MAX_PROLONGATION], 0)
-    charge(episode, (excess - patient[BOOKED_EXCESS]) * _late_cost(episode, patient))
+    prolongation = max(date_excluding_holidays(episode, date) - patient[USUAL_END], 0)
+    days_over = max(prolongation - episode.rules.patterns[pattern_of(episode, patient), MAX_PROLONGATION], 0)
+    charge(episode, (days_over - patient[BOOKED_DAYS_OVER_LIMIT]) * _late_cost(episode, patient))
     tally_category(episode, category, FINISHED, 1)
     tally_category(episode, category, DAYS_PROLONGED, prolongation)
-    tally_category(episode, category, OVER_PROLONGED, min(excess, 1))
+    tally_category(episode, category, OVER_PROLONGED, min(days_over, 1))
 
 
 @inlined
@@ -205,7 +205,7 @@ def _drops_out(episode: Episode, patient: Ints) -> bool:
 def attend(episode: Episode, patient: Ints, date: int) -> bool:
     """Deliver or miss each of a patient's sessions of a date. Returns whether the patient drops out."""
     sessions = sessions_of(episode, patient)
-    while patient[DELIVERED] < patient[DATED] and session_date(sessions[patient[DELIVERED]]) == date:
+    while patient[DELIVERED] < patient[SCHEDULED] and session_date(sessions[patient[DELIVERED]]) == date:
         if session_room(sessions[patient[DELIVERED]]) == NO_ROOM or _fails_to_come(episode, patient):
             tally_event(episode, referral_entry(patient, CATEGORY), MISSED)
             if patient[DELIVERED]:

@@ -1,6 +1,6 @@
 """The roster of booked patients, and the minutes that their sessions take of the calendar.
 
-A `patient` is a slot of the roster, as a view of the state. A `session` is one integer, which holds a date,
+A `patient` is a record of the roster, as a view of the state. A `session` is one integer, which holds a date,
 minutes and a room.
 """
 
@@ -12,7 +12,7 @@ from pt_gym.booking.sessions import day_minutes, treatment_day
 from pt_gym.jit.compiling import Ints, inlined, inlined_view, subroutine
 
 from .episode import Episode, charge, date_of, day_of_year, open_day_of, today
-from .layout import DATED, DELIVERED, FRACTIONS, OWN_ROOM, PATIENTS, REFERRAL
+from .layout import DELIVERED, FRACTIONS, OWN_ROOM, PATIENTS, REFERRAL_OFFSET, SCHEDULED
 from .simple_rule import NO_ROOM
 from .tables import FEWER_ON_LAST_DAY, PER_DAY, RANK
 
@@ -52,10 +52,10 @@ def patient_count(episode: Episode) -> int:
 
 @inlined_view
 def patient_at(episode: Episode, position: int) -> Ints:
-    """The patient at a position in the order of priority; or, just past the last, a free slot."""
+    """The patient at a position in the order of priority; or, just past the last, a free record."""
     layout = episode.layout
-    first = layout.slots + layout.slot_size * episode.state[layout.order + position]
-    return episode.state[first : first + layout.slot_size]
+    first = layout.records + layout.record_size * episode.state[layout.order + position]
+    return episode.state[first : first + layout.record_size]
 
 
 @inlined_view
@@ -67,7 +67,7 @@ def sessions_of(episode: Episode, patient: Ints) -> Ints:
 @inlined
 def referral_entry(patient: Ints, column: int) -> int:
     """An entry of a patient's referral, by its column in a state."""
-    return patient[REFERRAL + column - CATEGORY]
+    return patient[REFERRAL_OFFSET + column - CATEGORY]
 
 
 @inlined
@@ -78,22 +78,31 @@ def pattern_of(episode: Episode, patient: Ints) -> int:
 
 @inlined
 def course_entry(episode: Episode, patient: Ints, column: int) -> int:
-    """An entry of the row of a patient's course in `Disruptions.courses`."""
+    """An entry of the row of a patient's course in `DisruptionTables.courses`."""
     return episode.disruptions.courses[pattern_of(episode, patient), column]
 
 
 @inlined
-def take_in_hand(episode: Episode, patient: Ints) -> None:
-    """Make a patient's referral the state's, which is free between one booking and the next referral."""
+def set_current_referral(episode: Episode, patient: Ints) -> None:
+    """Copy a patient's referral into the state's referral columns, which the booking kernels read.
+
+    This overwrites the current referral, so call it only between a booking and the draw of the next.
+    """
     for column in range(CATEGORY, episode.rules.cells):
         episode.state[column] = referral_entry(patient, column)
 
 
 @inlined
-def fractions_in_hand(episode: Episode) -> int:
-    """The sessions that are prescribed for the state's referral."""
-    course = episode.disruptions.courses[episode.state[episode.rules.pattern_cell]]
-    return episode.state[DAYS] * course[PER_DAY] - course[FEWER_ON_LAST_DAY]
+def prescribed_fractions(episode: Episode, pattern: int, days: int) -> int:
+    """The sessions of a course that has this pattern and so many treatment days."""
+    courses = episode.disruptions.courses
+    return days * courses[pattern, PER_DAY] - courses[pattern, FEWER_ON_LAST_DAY]
+
+
+@inlined
+def current_referral_fractions(episode: Episode) -> int:
+    """The sessions that are prescribed for the state's current referral."""
+    return prescribed_fractions(episode, episode.state[episode.rules.pattern_cell], episode.state[DAYS])
 
 
 @inlined
@@ -117,37 +126,37 @@ def enrol(episode: Episode) -> int:
     count = patient_count(episode)
     patient = patient_at(episode, count)
     for column in range(CATEGORY, episode.rules.cells):
-        patient[REFERRAL + column - CATEGORY] = state[column]
-    patient[FRACTIONS] = fractions_in_hand(episode)
+        patient[REFERRAL_OFFSET + column - CATEGORY] = state[column]
+    patient[FRACTIONS] = current_referral_fractions(episode)
 
     position = _first_position_after(episode, course_entry(episode, patient, RANK))
     order = state[episode.layout.order :]
-    slot = order[count]
+    record = order[count]
     for later in range(count, position, -1):
         order[later] = order[later - 1]
-    order[position] = slot
+    order[position] = record
     state[episode.layout.header + PATIENTS] += 1
     return position
 
 
 @inlined
 def discharge(episode: Episode, position: int) -> None:
-    """Take the patient at a position off the roster, and clear their slot."""
+    """Take the patient at a position off the roster, and clear their record."""
     patient = patient_at(episode, position)
     for column in range(len(patient)):
         patient[column] = 0
     episode.state[episode.layout.header + PATIENTS] -= 1
     last = patient_count(episode)
     order = episode.state[episode.layout.order :]
-    slot = order[position]
+    record = order[position]
     for later in range(position, last):
         order[later] = order[later + 1]
-    order[last] = slot
+    order[last] = record
 
 
 @subroutine
 def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> None:
-    """List the sessions of the patient in hand as booked from a start, before the calendar holds them."""
+    """List the sessions of the current referral's patient from a start, before the calendar holds them."""
     rules = episode.rules
     state = episode.state
     sessions = sessions_of(episode, patient)
@@ -168,7 +177,7 @@ def plan_sessions(episode: Episode, patient: Ints, start: int, room: int) -> Non
             minutes -= later_minutes
         sessions[index] = new_session(date, minutes, day_room)
         index += count
-    patient[DATED] = patient[FRACTIONS]
+    patient[SCHEDULED] = patient[FRACTIONS]
     patient[OWN_ROOM] = room
 
 
@@ -199,7 +208,7 @@ def _change_resource_minutes(episode: Episode, patient: Ints, index: int, sign: 
     date = session_date(sessions[index])
     if index > 0 and session_date(sessions[index - 1]) == date:
         return
-    if index + 1 < patient[DATED] and session_date(sessions[index + 1]) == date:
+    if index + 1 < patient[SCHEDULED] and session_date(sessions[index + 1]) == date:
         return
     rooms = len(episode.rules.overtime_cost)
     for resource in range(episode.rules.resources):
@@ -217,29 +226,29 @@ def unbook_session(episode: Episode, patient: Ints, index: int) -> None:
     if room != NO_ROOM:
         change_room_minutes(episode, room, session_date(session), -session_minutes(session))
     _change_resource_minutes(episode, patient, index, -1)
-    patient[DATED] -= 1
-    for later in range(index, patient[DATED]):
+    patient[SCHEDULED] -= 1
+    for later in range(index, patient[SCHEDULED]):
         sessions[later] = sessions[later + 1]
-    sessions[patient[DATED]] = session
+    sessions[patient[SCHEDULED]] = session
 
 
 @subroutine
 def unbook_course(episode: Episode, patient: Ints) -> None:
     """Free the minutes of all of a patient's planned sessions, which are then owed in their order."""
-    while patient[DATED] > patient[DELIVERED]:
-        unbook_session(episode, patient, patient[DATED] - 1)
+    while patient[SCHEDULED] > patient[DELIVERED]:
+        unbook_session(episode, patient, patient[SCHEDULED] - 1)
 
 
 @subroutine
 def book_owed_session(episode: Episode, patient: Ints, date: int, room: int) -> None:
     """Give the first session that a patient is owed a date and a room, and book its minutes."""
     sessions = sessions_of(episode, patient)
-    index = patient[DATED]
+    index = patient[SCHEDULED]
     minutes = session_minutes(sessions[index])
     while index > patient[DELIVERED] and session_date(sessions[index - 1]) > date:
         sessions[index] = sessions[index - 1]
         index -= 1
     sessions[index] = new_session(date, minutes, room)
-    patient[DATED] += 1
+    patient[SCHEDULED] += 1
     change_room_minutes(episode, room, date, minutes)
     _change_resource_minutes(episode, patient, index, 1)

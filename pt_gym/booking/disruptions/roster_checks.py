@@ -11,26 +11,26 @@ from pt_gym.jit.compiling import Ints, inlined, kernel
 from .episode import Episode, date_of, day_of_year, today
 from .layout import (
     BOOKED_START,
-    DATED,
     DELIVERED,
     FRACTIONS,
     OWN_ROOM,
-    REFERRED,
+    REFERRAL_DAY,
+    SCHEDULED,
     WAIT_PASSED,
     WHOLE_WAIT,
     Layout,
 )
 from .roster import (
-    course_entry,
     patient_at,
     patient_count,
     pattern_of,
+    prescribed_fractions,
     referral_entry,
     session_date,
     session_room,
     sessions_of,
 )
-from .tables import FEWER_ON_LAST_DAY, PER_DAY, Disruptions
+from .tables import DisruptionTables
 
 MOST_DAY_MINUTES = 10 * MAX_MINUTES
 _LAST_OPEN_DAY = 2**24  # so that a date fits in a session
@@ -38,7 +38,7 @@ _LAST_OPEN_DAY = 2**24  # so that a date fits in a session
 
 @inlined
 def _has_valid_referral(episode: Episode, patient: Ints) -> bool:
-    """Whether a patient's referral is one of the problem's kinds, and as long as its slot says."""
+    """Whether a patient's referral is one of the problem's kinds, and as long as its record says."""
     rules = episode.rules
     if not (
         referral_entry(patient, CATEGORY) < len(rules.costs)
@@ -48,8 +48,8 @@ def _has_valid_referral(episode: Episode, patient: Ints) -> bool:
         and max(referral_entry(patient, READY), referral_entry(patient, DUE)) <= _LAST_OPEN_DAY
     ):
         return False
-    fractions = referral_entry(patient, DAYS) * course_entry(episode, patient, PER_DAY)
-    return patient[FRACTIONS] == fractions - course_entry(episode, patient, FEWER_ON_LAST_DAY)
+    days = referral_entry(patient, DAYS)
+    return patient[FRACTIONS] == prescribed_fractions(episode, pattern_of(episode, patient), days)
 
 
 @inlined
@@ -57,11 +57,11 @@ def _has_valid_sessions(episode: Episode, patient: Ints) -> bool:
     """Whether a patient's planned sessions lie in order, in rooms and on dates that the calendar has."""
     rules = episode.rules
     sessions = sessions_of(episode, patient)
-    if not patient[DELIVERED] <= patient[DATED] <= patient[FRACTIONS] <= len(sessions):
+    if not patient[DELIVERED] <= patient[SCHEDULED] <= patient[FRACTIONS] <= len(sessions):
         return False
     earliest = date_of(episode, today(episode))
     latest = date_of(episode, today(episode) + rules.window - 1)
-    for session in sessions[patient[DELIVERED] : patient[DATED]]:
+    for session in sessions[patient[DELIVERED] : patient[SCHEDULED]]:
         date = session_date(session)
         room = session_room(session)
         if not (earliest <= date <= latest and 0 <= room < len(rules.overtime_cost)):
@@ -80,27 +80,27 @@ def _is_valid_patient(episode: Episode, patient: Ints) -> bool:
     return (
         patient[OWN_ROOM] < len(episode.rules.overtime_cost)
         and patient[WAIT_PASSED] <= WHOLE_WAIT
-        and patient[REFERRED] <= today(episode)
-        and patient[BOOKED_START] >= date_of(episode, patient[REFERRED])
+        and patient[REFERRAL_DAY] <= today(episode)
+        and patient[BOOKED_START] >= date_of(episode, patient[REFERRAL_DAY])
         and _has_valid_referral(episode, patient)
         and _has_valid_sessions(episode, patient)
     )
 
 
 @kernel
-def is_valid_roster(rules: Rules, disruptions: Disruptions, layout: Layout, state: Ints) -> bool:
+def is_valid_roster(rules: Rules, disruptions: DisruptionTables, layout: Layout, state: Ints) -> bool:
     """Whether a state without negative entries has a roster that the kernels can safely follow."""
     episode = Episode(rules, disruptions, layout, state, np.zeros(0), 0)
     if today(episode) > _LAST_OPEN_DAY or today(episode) % rules.period != state[PHASE]:
         return False
-    if patient_count(episode) > layout.slot_count:
+    if patient_count(episode) > layout.record_count:
         return False
-    is_listed = np.zeros(layout.slot_count, np.bool_)
-    for position in range(layout.slot_count):
-        slot = state[layout.order + position]
-        if slot >= layout.slot_count or is_listed[slot]:
+    is_listed = np.zeros(layout.record_count, np.bool_)
+    for position in range(layout.record_count):
+        record = state[layout.order + position]
+        if record >= layout.record_count or is_listed[record]:
             return False
-        is_listed[slot] = True
+        is_listed[record] = True
         patient = patient_at(episode, position)
         is_valid = (
             _is_valid_patient(episode, patient) if position < patient_count(episode) else not patient.any()

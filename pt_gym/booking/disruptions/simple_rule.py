@@ -1,7 +1,7 @@
 """The simple rule for lost sessions, which a simulation applies and from which a proposal's search starts.
 
 1. A disrupted day's sessions keep what minutes are left, in the order of `priority`.
-2. Those that are left over go to another room of theirs, the `emptiest_room`.
+2. Those that are left over go to another room that can treat them: the `own_or_emptiest_room`.
 3. The rest are missed. Each takes the first later date that has minutes for it, on which the course has
    fewer than its `most_sessions`, and which `keeps_spacing`. That is a closed day with minutes for make-ups,
    or else the end of the course.
@@ -29,7 +29,7 @@ def priority(max_prolongation: int | None, late_cost: float) -> tuple[int, float
 
 
 @inlined
-def emptiest_room(own_room: int, free_minutes: Sequence[int] | Ints) -> int:
+def own_or_emptiest_room(own_room: int, free_minutes: Sequence[int] | Ints) -> int:
     """A session's own room if that can take it, or else the one with most minutes free; or `NO_ROOM`.
 
     `free_minutes` has an entry for each room, which is `CANNOT_TAKE` for a room that cannot.
@@ -75,6 +75,6 @@ def keeps_spacing(days_between: int, days_per_week: int, dates: Sequence[int] | 
 
 
 @inlined
-def needs_second_sessions(prolongation: int, max_prolongation: int) -> bool:
-    """Whether a course turns to second sessions, given its prolongation without them."""
-    return prolongation > max_prolongation
+def needs_second_sessions(days_over_limit: int) -> bool:
+    """Whether a course turns to second sessions, given how far it would otherwise pass its limit."""
+    return days_over_limit > 0

@@ -21,12 +21,12 @@ from pt_gym.jit.compiling import Flags, Floats, Ints
 from .keys import CHANCE_KEYS, DEFAULT_REPAIR_MINUTES
 from .simple_rule import priority
 
-# The columns of `Disruptions.chances`, in the order of `CHANCE_KEYS`.
+# The columns of `DisruptionTables.chances`, in the order of `CHANCE_KEYS`.
 CANCELLATION, NO_SHOW, DROPOUT = range(len(CHANCE_KEYS))
-# The columns of `Disruptions.spells`: the mean minutes from a repair to the next outage, and of an outage.
+# The columns of `DisruptionTables.spells`: the mean minutes between two outages, and of an outage.
 WORKING, BROKEN = range(2)
-# The columns of `Disruptions.courses`. RANK is the place in the order of `priority`, and TREATMENT_WEEKDAYS
-# has a bit for each weekday.
+# The columns of `DisruptionTables.courses`. RANK is the place in the order of `priority`, and
+# TREATMENT_WEEKDAYS has a bit for each weekday.
 (
     RANK,
     PER_DAY,
@@ -39,7 +39,7 @@ WORKING, BROKEN = range(2)
 ) = range(8)
 
 
-class Disruptions(NamedTuple):
+class DisruptionTables(NamedTuple):
     """What can go wrong in a centre, and its year by calendar days, closed ones included."""
 
     chances: Floats  # categories × (CANCELLATION, NO_SHOW, DROPOUT)
@@ -47,11 +47,11 @@ class Disruptions(NamedTuple):
     courses: Ints  # a row per pattern
     waiting_costs: Floats  # as in `Rules`, up to a day from which each costs the same; a start may slip far
     bring_forward: bool
-    open_dates: Ints  # per open day of the year
+    date_of_open_day: Ints  # per open day of the year
     is_open: Flags  # per date of the year
     is_in_use: Flags  # per date of the year: whether it is open, or some room has minutes for make-ups
-    open_days: Ints  # per date of the year: the open days before it
-    holidays: Ints  # the holidays before each date of the year, and last those of the whole year
+    open_days_before: Ints  # per date of the year
+    holidays_before: Ints  # per date of the year, and last for the whole year
     weekdays: Ints  # per date of the year
     regular: Ints  # facilities × dates of the year: minutes without overtime, or on a closed day for make-ups
     limits: Ints  # the same, with overtime
@@ -63,7 +63,7 @@ class Disruptions(NamedTuple):
 
 
 def _spells(machine: Room | Beam | None) -> tuple[float, float]:
-    """A room's or the beam's row of `Disruptions.spells`."""
+    """A room's or the beam's row of `DisruptionTables.spells`."""
     if machine is None or machine.uptime is None or machine.uptime == 1:
         return math.inf, 0.0
     repair_minutes = machine.repair_minutes or DEFAULT_REPAIR_MINUTES
@@ -71,7 +71,7 @@ def _spells(machine: Room | Beam | None) -> tuple[float, float]:
 
 
 def _course_rows(problem: BookingProblem, patterns: Patterns) -> Ints:
-    """`Disruptions.courses`: what the simple rule must know of each pattern."""
+    """`DisruptionTables.courses`: what the simple rule must know of each pattern."""
 
     def priority_of(category: int, course: Course) -> tuple[int, float]:
         """The sort key of one of a category's courses."""
@@ -108,7 +108,7 @@ def _make_up_minutes(problem: BookingProblem, facility: Room | Resource, dates: 
     return np.where(is_closed | is_down(facility, dates), 0, week[weekdays_of(dates)])
 
 
-def disruptions_of(problem: BookingProblem, patterns: Patterns, rules: Rules) -> Disruptions:
+def disruptions_of(problem: BookingProblem, patterns: Patterns, rules: Rules) -> DisruptionTables:
     """A problem's disruptions as arrays."""
     calendar = problem.calendar
     open_days = np.arange(calendar.days_per_year)
@@ -123,17 +123,17 @@ def disruptions_of(problem: BookingProblem, patterns: Patterns, rules: Rules) ->
     limits = regular.copy()
     regular[:, open_dates] = rules.regular[:, open_days % rules.period]
     limits[:, open_dates] = rules.limits[:, open_days % rules.period]
-    return Disruptions(
+    return DisruptionTables(
         chances=np.array([[getattr(each, key) or 0.0 for key in CHANCE_KEYS] for each in problem.categories]),
         spells=np.array([_spells(machine) for machine in (*problem.room, problem.beam)]),
         courses=_course_rows(problem, patterns),
         waiting_costs=waiting_cost_rows(patterns, _last_step_of_waiting(patterns)),
         bring_forward=problem.bring_forward,
-        open_dates=open_dates,
+        date_of_open_day=open_dates,
         is_open=is_open,
         is_in_use=is_open | limits[: len(problem.room)].any(axis=0),
-        open_days=np.cumsum(is_open) - is_open,
-        holidays=np.append(0, np.cumsum(is_holiday)),
+        open_days_before=np.cumsum(is_open) - is_open,
+        holidays_before=np.append(0, np.cumsum(is_holiday)),
         weekdays=weekdays,
         regular=regular,
         limits=limits,

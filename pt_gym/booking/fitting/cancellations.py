@@ -15,7 +15,7 @@ from .missed_sessions import CHANCE_DECIMALS
 
 _FEWEST_CANCELLED = 5  # in the whole log
 _ENOUGH_FOR_OWN_CHANCE = 50  # referrals of a category, the cancelled ones included
-_MOST_CHANCE = 0.99
+_MAX_CANCELLATION = 0.99
 
 
 class Cancellations(NamedTuple):
@@ -50,5 +50,5 @@ def estimate_cancellations(log: CourseLog, history: History, names: list[str]) -
         if total < _ENOUGH_FOR_OWN_CHANCE:
             chance = overall
             pooled.append(name)
-        chances[name] = min(round(chance, CHANCE_DECIMALS), _MOST_CHANCE)
+        chances[name] = min(round(chance, CHANCE_DECIMALS), _MAX_CANCELLATION)
     return Cancellations(chances, tuple(pooled), referred)

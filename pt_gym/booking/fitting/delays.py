@@ -27,14 +27,14 @@ class Delays(NamedTuple):
     """The courses whose dates can show missed sessions. Each array has an entry for each."""
 
     rows: Ints  # of the log
-    sessions: Ints  # those after the first
-    missed: Ints  # the sessions by which it ended late, counted up to one past `limit`; -1 if it ended early
-    limit: Ints  # the most missed sessions that are plausible, and that would let it end within the log
+    later_sessions: Ints  # those after the first
+    missed: Ints  # the sessions by which it ended late, up to one past `max_missed`; -1 if it ended early
+    max_missed: Ints  # the most that are plausible, and that would let it end within the log
 
     @property
     def is_usable(self) -> Flags:
         """Whether each course's delay can be put down to missed sessions."""
-        return (self.missed >= 0) & (self.missed <= self.limit)
+        return (self.missed >= 0) & (self.missed <= self.max_missed)
 
     def of_courses(self, chosen: Flags) -> Delays:
         """The delays of only the chosen courses."""
@@ -66,9 +66,9 @@ def _delays_on(calendar: Calendar, log: CourseLog, rows: Ints, spacings: Ints, d
     plausible = sessions // _SESSIONS_PER_MISS
     ends = last_dates_by_misses(calendar, log.first[rows], spacings[rows], days[rows], plausible.max() + 1)
     within_log = (ends <= np.datetime64(log.last_day)).sum(axis=1) - 1
-    limit = np.minimum(plausible, within_log)
+    max_missed = np.minimum(plausible, within_log)
     missed = (ends <= log.last[rows, None]).sum(axis=1) - 1
-    return Delays(rows, sessions, np.minimum(missed, limit + 1), limit)
+    return Delays(rows, sessions, np.minimum(missed, max_missed + 1), max_missed)
 
 
 def course_delays(log: CourseLog, history: History, closed: tuple[date, ...] = ()) -> Delays:
@@ -94,7 +94,7 @@ def course_delays(log: CourseLog, history: History, closed: tuple[date, ...] = (
         choices = [_delays_on(each, log, rows, history.spacings.of_courses, days) for each in calendars]
         parts.append(max(choices, key=lambda delays: (delays.is_usable & (delays.missed == 0)).sum()))
     delays = Delays(*map(np.concatenate, zip(*parts, strict=True)))
-    return delays.of_courses(delays.limit > 0)
+    return delays.of_courses(delays.max_missed > 0)
 
 
 def _idle_days(log: CourseLog, history: History) -> Ints:

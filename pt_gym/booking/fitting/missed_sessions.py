@@ -1,8 +1,8 @@
 """Each category's chance of missing a session, from how late a log's courses ended.
 
 If each appointment is missed independently and added at the end, a course's misses are negative binomial.
-The estimate is that of maximum likelihood, with each course's distribution truncated at its `limit`, so that
-leaving out long breaks and courses that outlast the log does not lower it.
+The estimate is that of maximum likelihood, with each course's distribution truncated at `max_missed`, so
+that leaving out long breaks and courses that outlast the log does not lower it.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .delays import Delays, apparent_closures, course_delays
 from .history import History
 
 CHANCE_DECIMALS = 4
-_MOST_CHANCE = 0.25
+_MAX_NO_SHOW = 0.25
 _FEWEST_COURSES = 20  # in the whole log
 _FEWEST_LATE = 5
 _ENOUGH_FOR_OWN_CHANCE = 500  # sessions of a category, after its courses' first
@@ -40,17 +40,17 @@ def _likeliest_chance(delays: Delays) -> float:
     from scipy.special import nbdtr as negative_binomial_cdf
 
     missed = delays.missed.sum()
-    attended = delays.sessions.sum()
+    attended = delays.later_sessions.sum()
     if not missed:
         return 0.0
-    kinds, counts = np.unique([delays.limit, delays.sessions], axis=1, return_counts=True)
+    kinds, counts = np.unique([delays.max_missed, delays.later_sessions], axis=1, return_counts=True)
 
     def negative_log_likelihood(chance: float) -> float:
         """The negative log-likelihood of a chance, apart from a constant."""
         within_limits = counts @ np.log(negative_binomial_cdf(*kinds, 1 - chance))
         return float(within_limits - missed * np.log(chance) - attended * np.log1p(-chance))
 
-    best = minimize_scalar(negative_log_likelihood, bounds=(0, _MOST_CHANCE), method="bounded")
+    best = minimize_scalar(negative_log_likelihood, bounds=(0, _MAX_NO_SHOW), method="bounded")
     return round(float(best.x), CHANCE_DECIMALS)
 
 
@@ -64,7 +64,7 @@ def chances_of_missing(
     pooled = []
     for name in names:
         own = usable.of_courses(log.category[usable.rows] == name)
-        if own.sessions.sum() >= _ENOUGH_FOR_OWN_CHANCE:
+        if own.later_sessions.sum() >= _ENOUGH_FOR_OWN_CHANCE:
             chances[name] = _likeliest_chance(own)
         else:
             chances[name] = overall

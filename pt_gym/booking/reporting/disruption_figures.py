@@ -11,6 +11,7 @@ from pt_gym.booking.disruptions.layout import (
     CANCELLED,
     CATEGORY_COLUMNS,
     DAYS_PROLONGED,
+    DROPPED_OUT,
     FACILITY_COLUMNS,
     FINISHED,
     MINUTES_LOST,
@@ -19,7 +20,6 @@ from pt_gym.booking.disruptions.layout import (
     MINUTES_PAST_LIMIT,
     MISSED,
     OVER_PROLONGED,
-    STOPPED,
     Layout,
 )
 from pt_gym.booking.dynamics import DAYS_PASSED
@@ -27,8 +27,10 @@ from pt_gym.booking.problem import BookingCategory, BookingProblem
 from pt_gym.core.figures import CANCELLED_COURSES, OVER_PROLONGED_COURSES, OVER_PROLONGED_SHARE, Ratio
 from pt_gym.jit.compiling import Floats
 
-_RARE_PROLONGATION = 7  # days, of a course that no episode has seen
+# The assumed sizes of events too rare to have been sampled, by which a figure's interval is widened.
+_RARE_PROLONGATION = 7  # days
 _RARE_SESSION = 30  # minutes
+_RARE_DOWNTIME = 0.1  # percentage points
 
 
 def _per_year(
@@ -36,7 +38,9 @@ def _per_year(
 ) -> Ratio:
     """A count per year, from each episode's mean count per referral."""
     yearly = sum(each.arrival_rate for each in problem.categories) * problem.calendar.days_per_year
-    return Ratio(key, f"{words} per year", of, yearly * counts, np.ones(len(counts)), yearly / referrals)
+    return Ratio(
+        key, f"{words} per year", of, yearly * counts, np.ones(len(counts)), reach=yearly / referrals
+    )
 
 
 def _course_figures(
@@ -56,7 +60,7 @@ def _course_figures(
             name,
             tallies[:, DAYS_PROLONGED],
             finished,
-            _RARE_PROLONGATION * rare_share,
+            reach=_RARE_PROLONGATION * rare_share,
             digits=2,
         ),
         Ratio(
@@ -65,8 +69,8 @@ def _course_figures(
             name,
             100 * tallies[:, OVER_PROLONGED],
             finished,
-            100 * rare_share,
-            100,
+            reach=100 * rare_share,
+            most=100,
             target=round(100 * (1 - within_limit), 9) if within_limit else None,
         ),
         _per_year(problem, "missed", "sessions missed", name, tallies[:, MISSED], referrals),
@@ -80,13 +84,13 @@ def _centre_figures(problem: BookingProblem, tallies: Floats, referrals: int) ->
     over_prolonged = _per_year(
         problem, OVER_PROLONGED_COURSES, "courses past their limit", "", tallies[:, OVER_PROLONGED], referrals
     )
-    stopped = _per_year(problem, "stopped", "dropouts", "", tallies[:, STOPPED], referrals)
+    dropouts = _per_year(problem, "dropouts", "dropouts", "", tallies[:, DROPPED_OUT], referrals)
     moves = _per_year(
         problem, "brought_forward", "starts brought forward", "", tallies[:, BROUGHT_FORWARD], referrals
     )
     return [
         over_prolonged,
-        stopped._replace(routine=any(category.dropout for category in problem.categories)),
+        dropouts._replace(routine=any(category.dropout for category in problem.categories)),
         moves._replace(routine=problem.bring_forward),
     ]
 
@@ -106,13 +110,15 @@ def _facility_figures(
         name = facility.name
         words = "past the day's limit, minutes a day"
         past_limit = Ratio(
-            "past_limit", words, name, minutes[:, MINUTES_PAST_LIMIT], days_passed, rare_minutes
+            "past_limit", words, name, minutes[:, MINUTES_PAST_LIMIT], days_passed, reach=rare_minutes
         )
         if index >= len(problem.room):
             figures.append(past_limit)
             continue
         worked = minutes[:, MINUTES_OPEN] - minutes[:, MINUTES_LOST]
-        uptime = Ratio("uptime", "% uptime", name, 100 * worked, minutes[:, MINUTES_OPEN], 0.1, 100)
+        uptime = Ratio(
+            "uptime", "% uptime", name, 100 * worked, minutes[:, MINUTES_OPEN], reach=_RARE_DOWNTIME, most=100
+        )
         made_up = _per_year(
             problem, "made_up", "make-up hours", name, minutes[:, MINUTES_MADE_UP] / 60, referrals
         )

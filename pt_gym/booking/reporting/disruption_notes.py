@@ -6,11 +6,10 @@ from pt_gym.common.errors import term
 
 def _no_limit_notes(problem: BookingProblem) -> list[str]:
     """A note on the categories that can miss sessions, and have no limit on prolongation to judge that by."""
-    has_outages = "uptime" in problem._disruption_keys
     names = [
         category.name
         for category in problem.categories
-        if (has_outages or category.no_show)
+        if (problem._has_outages or category.no_show)
         and any(course.max_prolongation is None and course.fractions > 1 for course in category.courses)
     ]
     if not names:
@@ -50,13 +49,31 @@ def _unusable_make_up_notes(problem: BookingProblem) -> list[str]:
     return notes
 
 
-def nothing_to_fill_notes(problem: BookingProblem) -> list[str]:
+def _nothing_to_fill_notes(problem: BookingProblem) -> list[str]:
     """A note if freed minutes are to be offered, and nobody ever frees any."""
-    if not problem.bring_forward or {"cancellation", "dropout"} & set(problem._disruption_keys):
+    if not problem.bring_forward or problem._frees_minutes:
         return []
     return [f"Nobody cancels or drops out, so {term('bring_forward')} changes nothing."]
 
 
+def _nothing_to_make_up_notes(problem: BookingProblem) -> list[str]:
+    """A note if the problem says how missed sessions are made up, for a centre that misses none."""
+    has_minutes = any(facility.make_up for facility in problem._facilities)
+    doubles = any(
+        course.twice_daily_make_up for category in problem.categories for course in category.courses
+    )
+    if not (has_minutes or doubles):
+        return []
+    return [
+        f"Without an {term('uptime')} or a {term('no_show')}, no simulated session is missed, so "
+        f"{term('make_up')} and {term('twice_daily_make_up')} change nothing."
+    ]
+
+
 def disruption_notes(problem: BookingProblem) -> list[str]:
-    """The notes on a problem's limits on prolongation, and on its days for make-ups."""
-    return [*_no_limit_notes(problem), *_unusable_make_up_notes(problem)]
+    """The notes on a problem's limits on prolongation, and on its remedies that cannot take effect."""
+    if problem._can_miss_sessions:
+        notes = [*_no_limit_notes(problem), *_unusable_make_up_notes(problem)]
+    else:
+        notes = _nothing_to_make_up_notes(problem)
+    return [*notes, *_nothing_to_fill_notes(problem)]

@@ -17,7 +17,7 @@ def overload_warning(problem: BookingProblem, load: Load) -> str:
     """The warning that demand is at or above capacity, so that there is no steady state."""
     ratio = f"a load of {load.share:.0%}" if load.available else "none"
     left = "with any overtime"
-    if "uptime" in problem._disruption_keys:
+    if problem._has_outages:
         left += " and after outages"
     return (
         f"Demand is {'above' if load.share > 1 + _ROUNDING else 'at'} capacity in {problem.name}: "
@@ -160,17 +160,3 @@ def crowded_day_notes(problem: BookingProblem) -> list[str]:
                 f"Lower {term('fractions_per_day')} or {term('hours_between')}."
             )
     return notes
-
-
-def make_up_notes(problem: BookingProblem) -> list[str]:
-    """A note if the problem says how missed sessions are made up, and a simulation of it misses none."""
-    has_minutes = any(facility.make_up for facility in problem._facilities)
-    doubles = any(
-        course.twice_daily_make_up for category in problem.categories for course in category.courses
-    )
-    if not (has_minutes or doubles):
-        return []
-    return [
-        f"Without an {term('uptime')} or a {term('no_show')}, no simulated session is missed, so "
-        f"{term('make_up')} and {term('twice_daily_make_up')} change nothing."
-    ]

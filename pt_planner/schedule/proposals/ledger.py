@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from pt_gym.booking.disruptions.simple_rule import CANNOT_TAKE, NO_ROOM, emptiest_room
+from pt_gym.booking.disruptions.simple_rule import CANNOT_TAKE, NO_ROOM, own_or_emptiest_room
 
 from .capacity import Capacity
 from .course_rules import CourseRules
@@ -41,7 +41,7 @@ class Ledger:
         for room in rules.rooms:
             if self.fits(rules, day._replace(room=room)):
                 free_minutes[room] = self._capacity.limit(room, day.date) - self.load[room, day.date]
-        room = emptiest_room(day.room, free_minutes)
+        room = own_or_emptiest_room(day.room, free_minutes)
         return None if room == NO_ROOM else day._replace(room=room)
 
     def in_one_room(self, rules: CourseRules, days: Sequence[PlannedDay]) -> list[PlannedDay] | None:

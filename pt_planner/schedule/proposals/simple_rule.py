@@ -128,9 +128,7 @@ class _SimpleRule:
         else:
             days = self._made_up(rules, kept, allows_second=False)
             course = with_days(self._snapshot, rules.course, days)
-            prolongation = self._snapshot.centre.prolongation(course)
-            limit = rules.prescription.max_prolongation or 0
-            if self._with_remedies and needs_second_sessions(prolongation, limit):
+            if self._with_remedies and needs_second_sessions(self._snapshot.centre.days_over_limit(course)):
                 days = self._made_up(rules, kept, allows_second=True)
         self._ledger.book(rules, days)
         self.days[rules.course.number] = days

@@ -9,7 +9,7 @@ import numpy as np
 
 from pt_gym.common.errors import setting
 from pt_planner import BackTest
-from pt_planner.facade import Prediction, SimulatedShare, StartWeekdays
+from pt_planner.facade import LONG_COURSE, PROLONGED_DAYS, Prediction, SimulatedShare, StartWeekdays
 
 from ...render.document import Cell, Document, Estimate, Files, Lead, Number, Space, Table
 from . import booking_fit
@@ -134,12 +134,12 @@ def _prolonged_table(result: BackTest) -> Table:
     """The real, predicted and naive shares of long courses that end late; no row if all are 0 or unknown."""
     prolonged = result.prolonged
     rows: list[list[Cell]] = []
-    if prolonged and (prolonged.real or prolonged.model):
+    if prolonged and prolonged._is_worth_showing:
         real = Estimate(prolonged.real, prolonged.real_interval, 1)
         model = Estimate(prolonged.model, prolonged.model_interval, 1)
         rows.append([Number(prolonged.courses, 0), real, model, Number(prolonged.naive, 1)])
-    caption = "Percent of long courses that end 3 or more days late"
-    return Table(caption, ["courses of 10 or more fractions", *_SERIES], rows)
+    caption = f"Percent of long courses that end {PROLONGED_DAYS} or more days late"
+    return Table(caption, [f"courses of {LONG_COURSE} or more fractions", *_SERIES], rows)
 
 
 def _start_weekdays_table(group: StartWeekdays, has_start_rules: bool) -> Table:

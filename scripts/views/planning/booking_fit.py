@@ -120,7 +120,7 @@ def centre_in_brief(problem: BookingProblem) -> str:
         f"{hours} in each of {', '.join(names)}" if len(names) > 1 else f"{hours} in {names[0]}"
         for hours, names in names_by_hours.items()
     )
-    starting_shares = [1 - (category.cancellation or 0) for category in problem.categories]
+    starting_shares = [category._start_probability for category in problem.categories]
     demand = daily_demand_minutes(problem) @ starting_shares
     return (
         f"Open {', '.join(problem.calendar.weekdays).title()}. Minutes a day: {rooms}. Demand takes "

@@ -6,7 +6,7 @@ from typing import Any
 
 from agents import Agent, AgentComparison
 from agents.algorithms.catalogue import ALGORITHMS
-from baselines.core.category_service import missed_targets, percent_targets, subject_of
+from baselines.core.category_service import missed_targets, percent_targets, share_label
 from baselines.core.intervals import UNBOUNDED
 from baselines.core.policies import OptimalPolicy
 from baselines.core.results import Figure
@@ -95,7 +95,7 @@ def _to_one_decimal(mean: float, interval: tuple[float, float]) -> Estimate:
 def _on_time_text(figure: Figure) -> str:
     """Return a category's name, its share that starts or ends on time, and any target, as text."""
     target = "" if figure.target is None else f" (target {figure.target:g}%)"
-    return f"{subject_of(figure)}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
+    return f"{share_label(figure)}, {_to_one_decimal(figure.mean, figure.interval)}%{target}"
 
 
 def _best_first(table: Comparison) -> list[Row]:

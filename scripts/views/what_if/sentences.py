@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from baselines.core.category_service import (
     missed_targets,
     on_time_shares,
+    share_label,
     shares_with_targets,
-    subject_of,
     worst_served,
 )
 from baselines.core.intervals import Estimate
@@ -94,7 +94,7 @@ def _find_effect(case: Case, key: str, of: str) -> Effect | None:
 def _share_in_words(figure: Figure) -> str:
     """A category's share in words, with its interval and its target."""
     mean, low, high = (number(value, 1) for value in (figure.mean, *figure.interval))
-    return f"{subject_of(figure)} {mean}% ({low} to {high}; target {figure.target:g}%)"
+    return f"{share_label(figure)} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
 def _what_shares_do(shares: Iterable[Figure]) -> str:
@@ -245,7 +245,7 @@ def _targets_newly_met(baseline: Case, case: Case) -> list[str]:
     for share in shares_with_targets(case.simulation.figures):
         before = baseline_shares.get((share.key, share.of))
         if before and before.interval[1] < (share.target or 0) <= share.mean:
-            phrases.append(f"{subject_of(share)} ({number(share.mean, 1)}%, from {number(before.mean, 1)}%)")
+            phrases.append(f"{share_label(share)} ({number(share.mean, 1)}%, from {number(before.mean, 1)}%)")
     return phrases
 
 
@@ -293,7 +293,7 @@ def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
     if newly_met := _targets_newly_met(study.cases[0], case):
         text += f". Now on target: {_join_with_and(newly_met)}"
     if missed := missed_targets(case.simulation.figures):
-        shares = [f"{subject_of(share)} ({number(share.mean, 1)}%)" for share in missed]
+        shares = [f"{share_label(share)} ({number(share.mean, 1)}%)" for share in missed]
         text += f". Below target: {_join_with_and(shares)}"
     return f"{text}.{_week_sentence(case)}"
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from baselines.core.category_service import on_time_shares, worst_served
-from pt_gym.core.figures import BLOCKED, ON_TIME
+from pt_gym.core.figures import BLOCKED, ON_TIME, OVER_PROLONGED_SHARE
 from pt_planner import WhatIf
 from pt_planner.facade import Case, Effect, Finding
 
@@ -203,7 +203,8 @@ def effects_table(study: WhatIf, case: Case) -> Table:
     rows: list[list[Cell]] = []
     for effect in case.effects:
         figure = effect.figure
-        is_watched = figure.target or (figure.key == ON_TIME and figure.of in worst)
+        has_target = figure.target is not None if figure.key == OVER_PROLONGED_SHARE else figure.target
+        is_watched = has_target or (figure.key == ON_TIME and figure.of in worst)
         if (is_watched or not figure.of) and (figure.mean or effect.before.mean):
             parts = (effect.change, effect.retuning, effect.total) if was_retuned else (effect.total,)
             rows.append([heading(figure), *map(_estimate_cell, parts)])

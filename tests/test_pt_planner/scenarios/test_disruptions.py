@@ -83,3 +83,17 @@ def test_remedies_are_compared_under_the_shipped_rule_and_outages_get_their_own(
     assert all(effect.retuning.mean == 0 for effect in study.cases[1].effects)
     with pytest.raises(LookupError):
         pt_planner.what_if("disrupted-centre", {"uptime": [0.931]}, episodes=2)
+
+
+@pytest.mark.parametrize("key", ["twice_daily_make_up", "bring_forward"])
+def test_a_switch_cannot_be_searched(key):
+    with pytest.raises(pt_gym.InputError, match=f"{key} cannot be searched"):
+        pt_planner.what_if(FRAIL, {}, "earliest", 10, find=key)
+
+
+def test_a_target_of_all_courses_has_its_row():
+    study = pt_planner.what_if(
+        apply_changes(FRAIL, {"prolongation_target": 1}), {"uptime": [0.8]}, "earliest", 20
+    )
+    headings = [row[0] for row in summary.effects_table(study, study.cases[1]).rows]
+    assert sum("% prolonged past the limit" in heading and "x" in heading for heading in headings) == 1

@@ -504,7 +504,7 @@ def test_disruptions_are_typed_as_percentages_and_their_ready_made_cases_are_com
     tab.unfold("More: cancellations")
     tab.type("No-shows: % of sessions that the patient misses", 2)
     tab.unfold("More: alternate days")
-    tab.type("Target for pauses: % of courses to end within the limit", 80)
+    tab.type("Target: % of courses to end within the limit on pauses", 80)
     assert not JARGON.search(tab.text())
     tab.tab("Its file")
     saved = pt_gym.load_problem(io.BytesIO(tab.download("Download the centre")))

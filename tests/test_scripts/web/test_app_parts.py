@@ -300,11 +300,11 @@ def test_a_result_outlasts_a_failed_job_and_a_cancelled_one_whose_thread_stops(c
         ("room.a.copies", 2, "2 more rooms like a"),
         ("uptime", None, "uptime in each room"),
         ("room.a.uptime", 0.973, "97.3% uptime in a"),
-        ("beam.repair_minutes", 90, "90 minutes a breakdown for the beam"),
+        ("beam.repair_minutes", 90, "90 minutes per breakdown for the beam"),
         ("make_up.sat", 240, "240 minutes for missed sessions on Saturdays in each room"),
         ("room.No. 1.make_up.sun", None, "minutes for missed sessions on Sundays in No. 1"),
         ("bring_forward", "true", "freed time goes to those who wait"),
-        ("category.cns.dropout", 0.0003, "0.03% dropouts a treatment day for cns"),
+        ("category.cns.dropout", 0.0003, "0.03% dropouts per treatment day for cns"),
         ("category.prolongation_target", 0.9, "a target of 90% within the limit on pauses"),
     ],
 )

@@ -107,7 +107,7 @@ def draw_spacing(workspace: Workspace, index: int) -> None:
         _draw_weekdays(workspace, index, "start_on", "Start days", error_area)
     with right:
         _draw_weekdays(workspace, index, "treat_on", "Treatment days", error_area)
-    widget = number_input("Target for pauses: % of courses to end within the limit", "none")
+    widget = number_input("Target: % of courses to end within the limit on pauses", "none")
     target = workspace.problem.categories[index].prolongation_target
     percent_field(workspace, ("category", index), PROLONGATION_TARGET, widget, target)
     doubles = _distinct(workspace, index, lambda course: course.twice_daily_make_up)

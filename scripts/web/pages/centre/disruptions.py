@@ -14,7 +14,7 @@ from .key_fields import key_field, percent_field
 _CHANCES = {
     CANCELLATION: "Cancellations: % of booked patients who never start",
     NO_SHOW: "No-shows: % of sessions that the patient misses",
-    DROPOUT: "Dropouts: % of courses that stop, a treatment day",
+    DROPOUT: "Dropouts: % chance of stopping after each treatment day",
 }
 
 
@@ -48,9 +48,8 @@ def draw_breakdowns(workspace: Workspace) -> None:
 
 
 def _share_stopped(category: BookingCategory) -> float:
-    """About the share of a category's started courses that a dropout stops before their end."""
-    stays = 1 - (category.dropout or 0)
-    return sum(course.share * (1 - stays**course.days) for course in category.courses)
+    """The share of a category's started courses that a dropout stops before their end."""
+    return sum(course.share * (1 - category._completion_probability(course)) for course in category.courses)
 
 
 def draw_chances(workspace: Workspace, index: int, category: BookingCategory) -> None:

@@ -257,7 +257,7 @@ CHANGE_KINDS = {
         partial(_ask_percent, "% on time", TARGET, 95),
     ),
     "pause_target": ChangeKind(
-        "Target for pauses",
+        "Target for ending within the limit on pauses",
         "category",
         "prolongation_target",
         partial(_ask_percent, "% to end within the limit", PROLONGATION_TARGET, 90),

@@ -7,10 +7,7 @@ from .change_kinds import LOWER_UPTIME_PERCENT
 
 def can_make_up_on_saturdays(problem: BookingProblem) -> bool:
     """Whether the centre is shut on Saturdays, and loses sessions to breakdowns or no-shows."""
-    machines = filter(None, (*problem.room, problem.beam))
-    breaks_down = any((machine.uptime or 1) < 1 for machine in machines)
-    loses_sessions = breaks_down or any(category.no_show for category in problem.categories)
-    return loses_sessions and "sat" not in problem.calendar.weekdays
+    return problem._can_miss_sessions and "sat" not in problem.calendar.weekdays
 
 
 def disruption_cases(problem: BookingProblem) -> dict[str, str]:
@@ -21,7 +18,6 @@ def disruption_cases(problem: BookingProblem) -> dict[str, str]:
     has_make_up = any("sat" in (room.make_up or {}) for room in problem.room)
     if can_make_up_on_saturdays(problem) and not has_make_up:
         cases["Saturday make-up"] = "saturday_make_up"
-    frees_minutes = any(category.cancellation or category.dropout for category in problem.categories)
-    if frees_minutes and not problem.bring_forward:
+    if problem._frees_minutes and not problem.bring_forward:
         cases["Filling cancellations"] = "bring_forward"
     return cases

@@ -16,8 +16,8 @@ import pt_gym
 from baselines.core.rollout import Rollout
 from pt_gym.booking.disruptions import layout, roster
 from pt_gym.core.overrides import apply_changes
+from tests.helpers.disrupted_centres import BUSY, disrupted_problems, episode_of
 from tests.helpers.plain_booking import WEEK, booking_problems
-from tests.helpers.plain_disruptions import BUSY, disrupted_problems, episode_of
 
 BOOKING = "ProtonBooking-v0"
 
@@ -31,7 +31,7 @@ def make(problem, seed=0, **keywords):
 def patients_of(env):
     episode = episode_of(env)
     patients = [roster.patient_at(episode, position) for position in range(roster.patient_count(episode))]
-    return {int(patient[layout.NUMBER]): patient.copy() for patient in patients}
+    return {int(patient[layout.REFERRAL_NUMBER]): patient.copy() for patient in patients}
 
 
 @settings(max_examples=25)
@@ -75,13 +75,18 @@ def test_the_same_patients_cancel_miss_and_drop_out_under_every_policy(seed):
         for _ in range(500):
             env.step(action)
             last_seen |= patients_of(env)
-        on_roster, never_seen = patients_of(env), np.zeros(layout.REFERRAL, int)
+        on_roster, never_seen = patients_of(env), np.zeros(layout.REFERRAL_OFFSET, int)
         gone = [number for number in range(first, first + 60) if number not in on_roster]
         columns = [layout.DELIVERED, layout.APPOINTMENTS]
         fates.append({number: last_seen.get(number, never_seen)[columns].tolist() for number in gone})
     assert len(fates[1]) > 50
     assert all(fates[0][number] == fate for number, fate in fates[1].items())
     assert len({tuple(fate) for fate in fates[1].values()}) > 4
+
+
+def has_waited_half(env):
+    patient = patients_of(env).get(0)
+    return patient is not None and patient[layout.WAIT_PASSED] >= layout.WHOLE_WAIT // 2
 
 
 def test_a_fork_cannot_see_a_cancellation_coming():
@@ -99,9 +104,7 @@ def test_a_fork_cannot_see_a_cancellation_coming():
         env = gym.make(BOOKING, problem=problem)
         env.reset(seed=seed, options={"state": pt_gym.BookingState(0, 1, 10, 10, ready=20, due=20)})
         cancelled = 0
-        while (
-            not cancelled and patients_of(env).get(0, [0] * 12)[layout.WAIT_PASSED] < layout.WHOLE_WAIT // 2
-        ):
+        while not cancelled and not has_waited_half(env):
             cancelled = env.step(0)[-1]["cancelled"]
         if not cancelled:
             forks = env.unwrapped.fork(400, seed=1)
@@ -111,7 +114,9 @@ def test_a_fork_cannot_see_a_cancellation_coming():
                     forks.step(np.zeros(400, int))[-1]["cancelled"] for _ in range(150)
                 )
     assert np.array_equal(shares[0], shares[1])
-    assert shares[0].mean() == pytest.approx(0.4 / 0.6, abs=0.07)
+    in_second_half = 0.4
+    not_in_first_half = 0.6
+    assert shares[0].mean() == pytest.approx(in_second_half / not_in_first_half, abs=0.07)
 
 
 @settings(max_examples=15)
@@ -169,14 +174,23 @@ def test_a_batch_may_mix_centres_with_and_without_disruptions():
     assert missed[0] == 0 < missed[1]
 
 
-@pytest.mark.parametrize("improve", [lambda policy: policy, lambda policy: Rollout(policy, futures=4)])
-def test_a_policy_acts_on_observations_and_on_states(improve):
+def test_a_rule_decides_alike_from_an_observation_and_from_a_state():
     env = make(BUSY, actions="day-and-room")
-    policy = baselines.policy(improve(baselines.policy("earliest", BUSY)), env)
-    for _ in range(5):
+    policy = baselines.policy("earliest", env)
+    for _ in range(20):
         observation, *_ = env.step(0)
-        assert policy.predict(observation)[0] in env.action_space
-        assert policy.admissions(env.unwrapped.state)[0] <= BUSY.horizon
+        day, room = policy.admissions(env.unwrapped.state)
+        assert policy.predict(observation)[0] == day * len(BUSY.room) + room
+
+
+def test_a_search_books_what_fits_from_an_observation_and_from_a_state():
+    env = make(BUSY, actions="day-and-room")
+    search = baselines.policy(Rollout(baselines.policy("earliest", BUSY), futures=4), env)
+    for _ in range(5):
+        observation, _, _, _, info = env.step(0)
+        day, room = search.admissions(env.unwrapped.state)
+        assert info["action_mask"][day * len(BUSY.room) + room]
+        assert info["action_mask"][search.predict(observation)[0]]
 
 
 @settings(max_examples=150)

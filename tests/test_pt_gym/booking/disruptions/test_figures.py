@@ -48,7 +48,7 @@ def test_no_shows_are_negative_binomial():
 def test_cancellations_and_dropouts_free_their_minutes():
     figures = figures_of({"cancellation": 0.2, "dropout": 0.05})
     assert_near(figures["cancelled", "x"], 0.2 * REFERRALS)
-    assert_near(figures["stopped", ""], 0.8 * REFERRALS * (1 - 0.95 ** (FRACTIONS - 1)))
+    assert_near(figures["dropouts", ""], 0.8 * REFERRALS * (1 - 0.95 ** (FRACTIONS - 1)))
     sessions = 0.8 * (1 - 0.95**FRACTIONS) / 0.05
     assert figures["used", "A"].mean == pytest.approx(100 * sessions / 1_000, rel=0.02)
     assert (figures["on_time", ""].mean, figures["prolongation", ""].mean) == (100, 0)
@@ -93,7 +93,7 @@ def test_filling_cancellations_shortens_the_waits_of_a_full_centre():
         ("no_show", 1, "less than 1"),
         ("dropout", -1, "from 0 to 1"),
         ("prolongation_target", 90, "such as 0.9 for 90%"),
-        ("repair_minutes", 0, "1"),
+        ("repair_minutes", 0, "greater than or equal to 1"),
     ],
 )
 def test_a_value_out_of_range_is_named(key, value, fix):
@@ -147,3 +147,24 @@ def test_a_comparison_has_the_figures_and_no_bound():
     assert not table.bounds
     keys = {figure.key for figure in table["protect"].figures}
     assert keys >= {"prolongation", "over_prolonged", "missed", "cancelled", "uptime"}
+
+
+def test_a_refusal_names_every_key_that_must_go():
+    problem = apply_changes(pt_gym.load_problem("booking-tiny"), {"no_show": 0.1, "prolongation_target": 0.9})
+    with pytest.raises(pt_gym.TooLargeError, match="has 'no_show', 'prolongation_target', which"):
+        baselines.solve(problem)
+
+
+def test_make_up_minutes_are_named_as_idle_where_patients_only_cancel():
+    weekdays = AMPLE.model_copy(update={"calendar": {}})
+    problem = apply_changes(weekdays, {"cancellation": 0.1, "make_up.sat": 240})
+    notes = baselines.simulate("earliest", problem, 2).notes
+    assert any("no simulated session is missed" in note for note in notes)
+
+
+@pytest.mark.parametrize("fractions", [1, 10])
+def test_the_chance_of_finishing_a_course_is_the_simulated_one(fractions):
+    changes = {"dropout": 0.1, "fractions": fractions}
+    (category,) = apply_changes(AMPLE, changes).categories
+    stops = 1 - category._completion_probability(category.courses[0])
+    assert figures_of(changes)["dropouts", ""].mean == pytest.approx(REFERRALS * stops, rel=0.02)

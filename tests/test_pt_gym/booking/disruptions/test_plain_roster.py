@@ -13,8 +13,9 @@ from pt_gym.booking.disruptions import layout, roster
 from pt_gym.booking.disruptions.episode import date_of, today
 from pt_gym.booking.dynamics import DAYS_PASSED
 from pt_gym.core.overrides import apply_changes
+from tests.helpers.disrupted_centres import BUSY, disrupted_problems, episode_of
 from tests.helpers.plain_booking import course_of
-from tests.helpers.plain_disruptions import BUSY, PlainRoster, disrupted_problems, episode_of
+from tests.helpers.plain_disruptions import PlainRoster
 
 
 def assert_same_patients(episode, plain, first_date):
@@ -23,15 +24,15 @@ def assert_same_patients(episode, plain, first_date):
     for position, expected in enumerate(plain.on_roster()):
         patient = roster.patient_at(episode, position)
         sessions = roster.sessions_of(episode, patient)[: patient[layout.FRACTIONS]].tolist()
-        assert patient[layout.NUMBER] == expected.number
+        assert patient[layout.REFERRAL_NUMBER] == expected.number
         assert patient[layout.DELIVERED] == len(expected.delivered)
         assert [
             (roster.session_date(each) - first_date, plain.problem.room[roster.session_room(each)])
-            for each in sessions[: patient[layout.DATED]]
+            for each in sessions[: patient[layout.SCHEDULED]]
         ] == [
             ((each.date - plain.dates[0]).days, each.room) for each in expected.delivered + expected.planned
         ]
-        assert len(sessions) - patient[layout.DATED] == len(expected.owed)
+        assert len(sessions) - patient[layout.SCHEDULED] == len(expected.owed)
         assert sum(map(roster.session_minutes, sessions)) == sum(plain.daily_minutes(expected.course))
 
 
@@ -94,7 +95,7 @@ def test_a_busy_centre_uses_every_remedy_as_the_plain_roster_does():
     expected = (
         "missed",
         "cancelled",
-        "stopped",
+        "dropouts",
         "brought forward",
         "closed day",
         "second session",

@@ -15,7 +15,7 @@ from pt_planner.schedule.outages import Outage
 from pt_planner.schedule.proposals.capacity import Capacity
 from pt_planner.schedule.proposals.course_rules import CourseRules
 from pt_planner.schedule.proposals.simple_rule import apply_simple_rule
-from tests.helpers.plain_disruptions import episode_of
+from tests.helpers.disrupted_centres import episode_of
 from tests.helpers.schedules import MONDAY, booking, day, schedule_of
 
 CATEGORIES = st.fixed_dictionaries(
@@ -58,16 +58,16 @@ def simulated_sessions(centre, outage_day, monkeypatch):
         days._book_referral(episode, 0, 1)
     scratch = days._new_scratch(episode.rules, episode.disruptions, episode.layout)
     for date in range(monday, monday + outage_day + 1):
-        days._play_date(episode, scratch, date)
+        days._simulate_date(episode, scratch, date)
     sessions = Counter()
     for position in range(roster.patient_count(episode)):
         patient = roster.patient_at(episode, position)
-        for session in roster.sessions_of(episode, patient)[: patient[layout.DATED]]:
+        for session in roster.sessions_of(episode, patient)[: patient[layout.SCHEDULED]]:
             when = int(roster.session_date(session) - monday)
-            sessions[f"p{patient[layout.NUMBER]}", day(when), roster.session_room(session)] += (
-                when >= outage_day
-            )
-    return +sessions
+            if when >= outage_day:
+                label = f"p{patient[layout.REFERRAL_NUMBER]}"
+                sessions[label, day(when), roster.session_room(session)] += 1
+    return sessions
 
 
 def proposed_sessions(centre, outage_day):
