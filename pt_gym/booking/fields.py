@@ -3,6 +3,7 @@
 import difflib
 import re
 import zoneinfo
+from collections.abc import Mapping
 from datetime import date, datetime, time
 from functools import lru_cache
 from typing import Annotated, Any
@@ -124,6 +125,13 @@ def _parse_daily_minutes(value: Any) -> int | tuple[int, ...]:
     return tuple(map(_parse_minutes, value)) if isinstance(value, list | tuple) else _parse_minutes(value)
 
 
+def _require_weekdays(value: Any) -> Any:
+    """Refuse minutes that are not given by weekday."""
+    if not isinstance(value, Mapping):
+        raise ValueError(f"is {brief(value)}; give minutes by weekday, such as {{ sat = 240 }}")
+    return value
+
+
 Date = Annotated[date, BeforeValidator(_parse_date)]
 Clock = Annotated[str, BeforeValidator(_parse_clock)]
 TimeZone = Annotated[str, BeforeValidator(_parse_time_zone)]
@@ -132,5 +140,7 @@ Weekdays = Annotated[tuple[str, ...], BeforeValidator(_parse_weekdays)]
 Minutes = Annotated[Whole, Field(ge=0, le=MAX_MINUTES)]
 DailyMinutes = Annotated[SerializeAsAny[int | tuple[int, ...]], PlainValidator(_parse_daily_minutes)]
 Uses = Annotated[dict[Name, Minutes], Field(max_length=MAX_RESOURCES), AfterValidator(FrozenAmounts)]
-MinutesByWeekday = Annotated[dict[Weekday, Minutes], AfterValidator(FrozenAmounts)]
+MinutesByWeekday = Annotated[
+    dict[Weekday, Minutes], BeforeValidator(_require_weekdays), AfterValidator(FrozenAmounts)
+]
 SharesByWeekday = Annotated[dict[Weekday, Amount], AfterValidator(FrozenAmounts)]

@@ -311,9 +311,14 @@ class BookingModel(Searchable, ListsCandidates, DescribesActions):
         """The warnings to show before any figure: of demand over capacity, and of doubtful holidays."""
         return (*self.capacity_warnings(), *self._holiday_sentences.warnings)
 
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether demand is at or above the capacity of some rooms or a resource."""
+        return self.load.share >= 1
+
     def capacity_warnings(self) -> tuple[str, ...]:
         """A warning if demand is at or above the capacity of some rooms or a resource."""
-        if self.load.share < 1:
+        if not self.is_overloaded:
             return ()
         return (overload_warning(self.problem, self.load),)
 

@@ -30,9 +30,11 @@ from .disruptions.keys import (
     CHANCE_KEYS,
     DEFAULT_REPAIR_MINUTES,
     OUTAGE_KEYS,
+    REMEDY_KEYS,
     Chance,
     NoShowChance,
     RepairMinutes,
+    Share,
     Uptime,
 )
 from .fields import (
@@ -58,6 +60,8 @@ _DEMAND_TOLERANCE = 0.025  # so that shares may be rounded to whole percents
 _DAYS_TRIED = 15  # of a course of even minutes, in an empty centre: enough for its weekdays to repeat
 
 _MAKE_UP = "Minutes on closed weekdays, for missed sessions alone."
+_TOP_LEVEL_HINTS = {"bring_forward": "put it at the top of the file, before the first table"}
+_MACHINE_HINTS = _TOP_LEVEL_HINTS | {"downtime": "give uptime, the share of its minutes in which it works"}
 _UPTIME = "The long-run share of its minutes in which it works; 1 unless given."
 _REPAIR_MINUTES = f"The mean length of an outage; {DEFAULT_REPAIR_MINUTES} unless given."
 
@@ -158,6 +162,7 @@ class Beam(WithOptionalKeys):
     """One beam that all rooms share."""
 
     optional_keys: ClassVar[tuple[str, ...]] = OUTAGE_KEYS
+    key_hints = _MACHINE_HINTS
 
     switch_minutes: Minutes = Field(default=0, description="What it takes to move it between two rooms.")
     uptime: Uptime | None = Field(default=None, description=_UPTIME)
@@ -168,6 +173,7 @@ class Room(WithOptionalKeys):
     """A treatment room."""
 
     optional_keys: ClassVar[tuple[str, ...]] = ("make_up", *OUTAGE_KEYS)
+    key_hints = _MACHINE_HINTS | {"downtime": "give uptime for breakdowns, or down for planned dates"}
 
     name: Name = Field(description="Its name, which no other room has.")
     minutes: DailyMinutes = Field(description="Per day: one number, or one for each of `weekdays`.")
@@ -225,6 +231,7 @@ class BookingCategory(CourseKeys):
         *CHANCE_KEYS,
         "prolongation_target",
     )
+    key_hints = _TOP_LEVEL_HINTS
 
     name: Name = Field(description="Its name, which no other category has.")
     arrival_rate: Number = Field(ge=0, le=MOST_RATE, description="Mean referrals per open day.")
@@ -254,7 +261,7 @@ class BookingCategory(CourseKeys):
     dropout: Chance | None = Field(
         default=None, description="The chance per treatment day that the course stops."
     )
-    prolongation_target: Chance | None = Field(
+    prolongation_target: Share | None = Field(
         default=None, description="The share of finished courses that should end within `max_prolongation`."
     )
 
@@ -322,6 +329,11 @@ class BookingProblem(Problem):
     model = "booking"
     limit_lists = ("room", "resource")
     cost_keys = ("waiting_cost", "late_cost", "refusal_cost", "overtime_cost")
+    # Tuning's own noise is larger than what it gains after a change in these.
+    untuned_keys = (*OUTAGE_KEYS, *CHANCE_KEYS, *REMEDY_KEYS, "prolongation_target")
+    key_hints = dict.fromkeys((*OUTAGE_KEYS, "make_up"), "put it in a [[room]]") | dict.fromkeys(
+        CHANCE_KEYS, "put it in a [[category]]"
+    )
 
     horizon: Whole = Field(ge=0, le=MAX_HORIZON, description="The latest start, in days after the referral.")
     dispersion: Number = Field(default=1.0, ge=1, le=100, description="Of a day's referrals; 1 is Poisson.")

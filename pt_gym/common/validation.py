@@ -76,6 +76,8 @@ def _without_validators(annotation: Any) -> Any:
 class Frozen(BaseModel):
     """The base of all that is read from a settings file: immutable, and strict about its keys."""
 
+    key_hints: ClassVar[Mapping[str, str]] = {}  # the fixes for unknown keys that are more than misspelt
+
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     def __init__(self, /, **fields: Any) -> None:
@@ -104,9 +106,8 @@ class Frozen(BaseModel):
         data = cls._prepare(dict(data))
         for key in data:
             if key not in cls.model_fields:
-                raise InputError(
-                    f"has the unknown key {brief(key)}; {suggestion(key, cls.model_fields)}", str(key)
-                )
+                fix = cls.key_hints.get(key) or suggestion(key, cls.model_fields)
+                raise InputError(f"has the unknown key {brief(key)}; {fix}", str(key))
         return data
 
     @classmethod

@@ -178,6 +178,11 @@ class Model(ABC):
         """The planner's figures, from each episode's outcomes, which are weighted as its rewards are."""
         return []
 
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether demand is so high that the centre has no steady state."""
+        return False
+
     def comparable_problem(self, others: Sequence[Problem]) -> Problem:
         """This problem, in a form whose simulation gives every figure that one of the `others` has."""
         return self.problem

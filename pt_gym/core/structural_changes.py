@@ -81,8 +81,9 @@ def read_number(key: str, given: float | str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
+        number_kind = "a share such as 0.95" if "%" in str(given) else "a number"
         raise InputError(
-            f"{setting(key)} is set to {brief(given)}; give a number, or a factor such as 1.5x", key
+            f"{setting(key)} is set to {brief(given)}; give {number_kind}, or a factor such as 1.5x", key
         )
     return number
 

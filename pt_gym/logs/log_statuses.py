@@ -19,7 +19,7 @@ from .statuses import (
     statuses_in,
 )
 
-_FINISHED_WORDS = ("complete", "completed", "done", "finished", "treated")
+_FINISHED_WORDS = ("complete", "completed", "done", "finished", "treated", "discontinued", "abandoned")
 # In a log, to treat means to count as demand, which those who were turned away also were.
 _LOG_MEANINGS = dict.fromkeys((*TURNED_AWAY_WORDS, *_FINISHED_WORDS), TREAT)
 

@@ -44,6 +44,7 @@ class Problem(Frozen):
     unchangeable: ClassVar[str] = ""  # why a what-if cannot change it, if so
     cost_keys: ClassVar[tuple[str, ...]] = ()  # what the what-if key `costs` stands for
     price_keys: ClassVar[tuple[str, ...]] = ()  # with those, all on which the meaning of a reward depends
+    untuned_keys: ClassVar[tuple[str, ...]] = ()  # a what-if that changes only these keeps its rule
 
     version: Whole = Field(default=KEYS_VERSION, description="The format of the file.")
     name: Name = Field(default="unnamed", description="What tables and messages call the problem.")

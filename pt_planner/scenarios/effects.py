@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 from baselines.core.intervals import Estimate, difference, exact_estimate, in_whole_numbers
 from baselines.core.results import Figure, Simulation
 from pt_gym.core.figures import CANCELLED_COURSES, ON_TIME, OVER_PROLONGED_COURSES, OVER_PROLONGED_SHARE
+from pt_gym.core.model import model_for
 from pt_gym.core.overrides import referrals_per_year
 from pt_gym.problem_files.problem import Problem
 
 LATE = "late"
 _DISRUPTION_KEYS = (OVER_PROLONGED_COURSES, "prolongation", "missed", "brought_forward")
+# In an overloaded centre few courses finish and sessions are missed again and again, so these counts mislead.
+_STEADY_STATE_KEYS = (OVER_PROLONGED_COURSES, "missed")
 _HEADLINE_KEYS = ("treated", "lost", LATE, "wait", "unplaced", "refused", *_DISRUPTION_KEYS)
 _CATEGORY_KEYS = (ON_TIME, LATE, "wait", OVER_PROLONGED_SHARE)
 
@@ -80,6 +83,8 @@ def headline_figures(problem: Problem, simulation: Simulation) -> dict[tuple[str
             for figure in figures
             if figure.key == ON_TIME
         ]
+    if model_for(problem).is_overloaded:
+        figures = [figure for figure in figures if figure.key not in _STEADY_STATE_KEYS]
     of_centre = [figure for figure in figures if not figure.of]
     headline = [
         figure

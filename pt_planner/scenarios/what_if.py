@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from baselines.adapters.environments import read_environment
 from baselines.core.intervals import Estimate, difference, exact_estimate
 from baselines.core.policies import Policy
@@ -21,6 +19,7 @@ from baselines.core.tally import reward_reach
 from baselines.core.toolkit import OPTIMAL, solver, toolkit
 from baselines.evaluation.scoring import PolicyLike, quick_score, resolve_policy
 from baselines.evaluation.simulation import simulate_policy
+from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.common.argument_checks import brief, whole_number
 from pt_gym.common.errors import InputError, TooLargeError, setting, within
 from pt_gym.core.figures import BLOCKED
@@ -58,7 +57,7 @@ class Case:
             their costs differ, because rewards at different prices do not compare.
         differences: The paired difference from `versus` in each of the simulation's figures.
         kept: The same episodes under the rule of the problem as given, with no retuning. It is `simulation`
-            itself where retuning changes nothing, and None where that rule cannot act in this case.
+            itself where nothing is tuned, and None where that rule cannot act in this case.
         effects: Its figures in patients and days against the problem as given, each split into the effect of
             the change and that of retuning the rule.
         remarks: How its changes were modelled, where that is not plain.
@@ -100,7 +99,7 @@ class WhatIf:
         policy: The name of the policy that ran in each.
         criterion: What the values measure, in words.
         episodes: How many were simulated for each case.
-        retuned: Whether the policy was solved or tuned anew for each case.
+        retuned: Whether the policy was solved or tuned anew for each case that changes more than disruptions.
         notes: What a reader must know of these numbers.
         findings: With `find`, the answer for each case that was asked for, or else for the problem as given.
         assumptions: Those of the problem as given, such as that it is an illustrative preset.
@@ -302,13 +301,24 @@ class _CaseRunner:
         """`rule` transferred to a problem with its numbers unchanged; or the problem's own, if that fails."""
         return transfer_policy(rule, model_for(problem)) or self._own_rule(problem, name)
 
-    def _is_retuned(self, search_rule: Policy | None) -> bool:
+    def _is_untuned(self, key: str) -> bool:
+        """Whether a change of this key is no reason to tune a rule anew."""
+        field = key.rpartition(".")[2]
+        if field in WEEKDAYS:
+            field = key.split(".")[-2]
+        return self._can_retune and field in self._given.untuned_keys
+
+    def _retunes(self, variant: _Variant) -> bool:
+        """Whether a case that was asked for gets a rule of its own."""
+        return self._retunes_cases and not all(map(self._is_untuned, variant.changes))
+
+    def _is_retuned(self, variant: _Variant, search_rule: Policy | None) -> bool:
         """Whether a case runs another rule than the baseline's, given the rule of any search behind it."""
-        return self._retunes_cases if search_rule is None else search_rule is not self.baseline_rule
+        return self._retunes(variant) if search_rule is None else search_rule is not self.baseline_rule
 
     def _rule_for(self, variant: _Variant, search_rule: Policy | None) -> Policy:
         """The rule that a case runs: its search's, else its own if retuning, else the baseline's."""
-        if search_rule is None and self._retunes_cases:
+        if search_rule is None and (self._retunes(variant) or not variant.changes):
             return self._own_rule(variant.problem, variant.name)
         return self._transferred_or_own_rule(search_rule or self.baseline_rule, variant.problem, variant.name)
 
@@ -340,10 +350,8 @@ class _CaseRunner:
                 transferred = transfer_policy(self.baseline_rule, model)
                 if transferred is None:
                     under_baseline_rule = None
-                elif self._is_retuned(search_rule):
-                    kept = self._simulate(transferred, variant.name)
-                    plays_alike = np.array_equal(kept.returns, simulation.returns)
-                    under_baseline_rule = simulation if plays_alike else kept
+                elif self._is_retuned(variant, search_rule):
+                    under_baseline_rule = self._simulate(transferred, variant.name)
         value = _quick_exact_value(rule, self._progress_for(variant.name)) if search_rule is None else None
 
         baseline = self.cases[0] if self.cases else None
@@ -389,9 +397,10 @@ class _CaseRunner:
         The search runs the case's own rule. If that takes much more than the present value, the rule may be
         to blame, and one tuned anew is tried.
         """
-        rule = self._rules[variant.name, variant.problem] if self._retunes_cases else self.baseline_rule
+        rule = self._rules[variant.name, variant.problem] if self._retunes(variant) else self.baseline_rule
         finding = self._search(variant, key, rule)
-        if finding.may_blame_rule and self._can_retune:
+        may_blame_rule = finding.may_blame_rule and not self._is_untuned(key)
+        if may_blame_rule and self._can_retune:
             ample = apply_changes(self._given, variant.changes | {key: finding.tried})
             retuned = self._own_rule(ample, variant.name)
             second_finding = self._search(variant, key, retuned)
@@ -399,7 +408,7 @@ class _CaseRunner:
             if second_finding.value is not None and second_finding.value < _CLEARLY_LESS * first_value:
                 finding = replace(second_finding, retuned=True)
                 rule = retuned
-        elif finding.may_blame_rule and is_tuned(rule):
+        elif may_blame_rule and is_tuned(rule):
             finding = replace(finding, rule_was_fixed=True)
         if finding.value is not None:
             changes = variant.changes | {key: finding.value}
@@ -447,7 +456,8 @@ def what_if(
         find: A key, whose least value that meets every category's `target` and `prolongation_target` is
             sought in each case. The default policy is then never `"optimal"`, which knows no targets.
         retune: If false, each case keeps the rule that was tuned for the problem as given, wherever that rule
-            can act. A search still tries one tuned anew, where the kept rule may be what stands in the way.
+            can act, as a case that changes only disruptions or their remedies always does. A search still
+            tries one tuned anew, where the kept rule may be what stands in the way.
         progress: Called with a task, the work done and its total.
 
     Returns:
@@ -478,6 +488,9 @@ def what_if(
     problems = [given, *(variant.problem for variant in variants)]
     if policy is None:
         policy = toolkit(model_for(given)).fallback if find else _default_policy_name(problems)
+    if find is not None:  # a value that is found may bring figures, which the other cases then need too
+        with contextlib.suppress(InputError):
+            problems.append(apply_changes(given, {find: "0.99x"}))
     runner = _CaseRunner(problems, policy, episodes, seed, retune, progress)
     for variant in (_Variant(AS_GIVEN, {}, given), *variants):
         runner.add(variant)

@@ -111,7 +111,7 @@ def _date_phrases(before: ScheduledCourse, after: ScheduledCourse, today: date) 
         if restored:
             yield f"not missed on {dates_in_words(restored)}"
         if added := [day for day in new - old if day not in old and day not in restored]:
-            yield f"also on {dates_in_words(added)}"
+            yield f"also comes on {dates_in_words(added)}"
         if second := [day for day in new - old if day in old and day not in restored]:
             yield f"a further session on {dates_in_words(second)}"
     if before.last_day and after.last_day and before.last_day != after.last_day and not after.owed:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from baselines.core.results import Figure
+from pt_gym.core.figures import OVER_PROLONGED_SHARE
 from pt_gym.core.model import Model
 
 from ..render.document import Block, Cell, Estimate, Number, PlainEstimate, Table
@@ -70,7 +71,7 @@ def _part_table(caption: str, first_column: str, part_heading: str, figures: Fig
                 header.append(figure.figure)
                 cells.append(_cell(figure))
                 if figure.key in keys_with_targets:
-                    header.append("target")
+                    header.append("target, at most" if figure.key == OVER_PROLONGED_SHARE else "target")
                     cells.append(Number(figure.target, 1))
             rows.append(cells)
     return Table(caption, header, rows)

@@ -149,6 +149,7 @@ _TERMS = {key: words for key, words in _MEASURES.items() if "_" in key} | {
     "ready": "the days of preparation",
     "uses": "the category's minutes of it",
     "a time of day in quotes": "a time of day",
+    "beam.uptime": "the beam an uptime",
 }
 _SATURDAYS = {"rota": "with the same fractions a week", "open": "with one more fraction a week"}
 # The keys that hold a share, with the words that go round its percentage.

@@ -113,7 +113,8 @@ def _make_up_minutes(weekday: str, facility: Fields) -> list[int]:
 
 def _set_make_up_minutes(weekday: str, facility: Fields, key: str, given: Value) -> None:
     """Set a room's or a resource's minutes for missed sessions on one weekday, and keep the other days'."""
-    minutes = changed_value(key, given, *_make_up_minutes(weekday, facility))
+    (present,) = _make_up_minutes(weekday, facility)
+    minutes = changed_value(key, given, present or None)  # which refuses to multiply nothing
     by_weekday = (facility.get("make_up") or {}) | {weekday: minutes}
     facility["make_up"] = {day: amount for day, amount in by_weekday.items() if amount} or None
 

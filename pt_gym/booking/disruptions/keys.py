@@ -1,9 +1,11 @@
 """The keys of a problem file that describe its disruptions, and their ranges."""
 
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from pt_gym.common.argument_checks import brief
 from pt_gym.common.validation import Number
 
 DEFAULT_REPAIR_MINUTES = 120
@@ -12,15 +14,24 @@ MAX_REPAIR_MINUTES = 1_000_000
 OUTAGE_DEFAULTS = {"uptime": 1.0, "repair_minutes": DEFAULT_REPAIR_MINUTES}  # of a room or the beam
 OUTAGE_KEYS = tuple(OUTAGE_DEFAULTS)
 CHANCE_KEYS = ("cancellation", "no_show", "dropout")  # of a category
+REMEDY_KEYS = ("make_up", "twice_daily_make_up", "bring_forward")
 
 
-def _from_0_to_1(value: float) -> float:
-    """Refuse a share or a chance outside 0 to 1. The error converts what looks like a percentage."""
-    if 1 < value <= 100:
-        raise ValueError(f"is {value:g}; give a number from 0 to 1, such as {value / 100:g} for {value:g}%")
-    if not 0 <= value <= 1:
-        raise ValueError(f"is {value:g}; give a number from 0 to 1")
+def _without_percent_sign(value: Any) -> Any:
+    """Refuse a share that is written as "95%"."""
+    if isinstance(value, str) and "%" in value:
+        raise ValueError(f"is {brief(value)}; give a number from 0 to 1, such as 0.95 for 95%")
     return value
+
+
+def _from_0_to_1(least_percentage: float, value: float) -> float:
+    """Refuse a value outside 0 to 1. The error converts one from `least_percentage` to 100 to a share."""
+    if 0 <= value <= 1:
+        return value
+    percentage = value if least_percentage < value <= 100 else 95
+    raise ValueError(
+        f"is {value:g}; give a number from 0 to 1, such as {percentage / 100:g} for {percentage:g}%"
+    )
 
 
 def _works_at_times(uptime: float) -> float:
@@ -37,7 +48,9 @@ def _comes_at_times(no_show: float) -> float:
     return no_show
 
 
-Chance = Annotated[Number, AfterValidator(_from_0_to_1)]
-Uptime = Annotated[Chance, AfterValidator(_works_at_times)]
+_Fraction = Annotated[Number, BeforeValidator(_without_percent_sign)]
+Chance = Annotated[_Fraction, AfterValidator(partial(_from_0_to_1, 1))]
+Share = Annotated[_Fraction, AfterValidator(partial(_from_0_to_1, 50))]  # which is usually near 1
+Uptime = Annotated[Share, AfterValidator(_works_at_times)]
 NoShowChance = Annotated[Chance, AfterValidator(_comes_at_times)]
 RepairMinutes = Annotated[Number, Field(ge=1, le=MAX_REPAIR_MINUTES)]

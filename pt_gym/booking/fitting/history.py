@@ -25,6 +25,7 @@ _MINUTES_DECIMALS = 9
 # A course of enough fractions that took about half as many days had two sessions a day.
 _TWICE_DAILY_MIN_FRACTIONS = 6
 _TWICE_DAILY_DAYS_PER_FRACTION = (0.4, 0.6)
+_EARLY_DAYS_PER_FRACTION = 0.8  # fewer than six fractions a week would take
 _WARM_UP_QUANTILE = 0.9  # of the days from referral to the end of treatment
 
 
@@ -199,13 +200,22 @@ def history_of(log: CourseLog, calendar: Calendar, minutes: Floats) -> History:
 
 
 def _sessions_per_day(log: CourseLog, start: Ints, last: Ints) -> Ints:
-    """Each course's sessions a day: as the log gives them, or two where its first and last days show so."""
+    """Each course's sessions a day: as the log gives them, or two where its first and last days show so.
+
+    A course that stopped halfway looks the same. So those that took half as long count as twice daily only
+    if they outnumber their category's other courses that ended early.
+    """
     daily = np.maximum(np.round(log.fractions / log.course_days), 1).astype(np.int64)
     days_taken = np.where((start != UNKNOWN) & (last >= start), last - start + 1, 0)
     low, high = _TWICE_DAILY_DAYS_PER_FRACTION
     took_half_as_long = (days_taken > low * log.fractions) & (days_taken < high * log.fractions)
     is_unstated = (daily == 1) & (log._known_days == 0)
-    daily[is_unstated & (log.fractions >= _TWICE_DAILY_MIN_FRACTIONS) & took_half_as_long] = 2
+    can_tell = is_unstated & (log.fractions >= _TWICE_DAILY_MIN_FRACTIONS) & (days_taken > 0)
+    ended_early = ~took_half_as_long & (days_taken < _EARLY_DAYS_PER_FRACTION * log.fractions)
+    for name in np.unique(log.category):
+        in_category = can_tell & (log.category == name)
+        if took_half_as_long[in_category].sum() > ended_early[in_category].sum():
+            daily[in_category & took_half_as_long] = 2
     return daily
 
 

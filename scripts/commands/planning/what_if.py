@@ -84,7 +84,8 @@ def what_if(
             "--set",
             metavar="KEY=V1,V2",
             help="Numbers, factors such as 2x, lists in square brackets, or none, for a key such as "
-            "resources.slots, category.cns.fractions or costs. Several keys give every combination.",
+            "resources.slots, category.cns.fractions, costs, uptime, make_up.sat or bring_forward. Several "
+            "keys give every combination.",
         ),
     ] = None,
     case: Annotated[
@@ -100,7 +101,7 @@ def what_if(
         str | None,
         typer.Option(
             metavar="KEY",
-            help="Find the least value of a key, such as room.minutes, that meets every target.",
+            help="Find the least value of a key, such as room.minutes or uptime, that meets every target.",
         ),
     ] = None,
     policy: Annotated[

@@ -1,16 +1,20 @@
 """A what-if's plots, as PNG."""
 
+import math
 import textwrap
 
 import numpy as np
 
 from baselines.core.plot_style import COLOURS, MARKERS, drawing, error_bars, png
 from baselines.core.results import Figure
-from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME
+from pt_gym.core.figures import FRACTIONS, OFF_MIX, ON_TIME, OVER_PROLONGED_SHARE
 from pt_planner import WhatIf
 from pt_planner.facade import Case
 
 from ...render.value_text import escape_controls
+
+_MOST_COLUMNS = 4  # of panels; more are set in rows of one fewer
+_CATEGORY_KEYS = (ON_TIME, "wait", OVER_PROLONGED_SHARE)
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -30,13 +34,17 @@ def centre_plot(study: WhatIf) -> bytes:
     keys = nonzero_keys or list(by_case[0])
     labels = _case_labels(study)
     lines = max(label.count("\n") for label in labels) + 1
-    with drawing(9, 1.1 + (0.14 + 0.17 * lines) * len(labels)) as figure:
-        panels = figure.subplots(1, len(keys), sharey=True, squeeze=False)[0]
-        for axes, key in zip(panels, keys, strict=True):
+    columns = len(keys) if len(keys) <= _MOST_COLUMNS else _MOST_COLUMNS - 1
+    rows = math.ceil(len(keys) / columns)
+    with drawing(9, rows * (1.1 + (0.14 + 0.17 * lines) * len(labels))) as figure:
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for unused in panels[len(keys) :]:
+            unused.remove()
+        for axes, key in zip(panels, keys, strict=False):
             series = {position: row[key] for position, row in enumerate(by_case) if key in row}
             means = [point.mean for point in series.values()]
             axes.errorbar(means, list(series), xerr=error_bars(series.values()), fmt="o")
-            axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(len(keys), 2)))
+            axes.set_title(_wrapped(by_case[0][key].figure, 64 // max(columns, 2)))
             axes.ticklabel_format(axis="x", useOffset=False)
             axes.locator_params(axis="x", nbins=4)
         panels[0].set_yticks(range(len(labels)), labels)
@@ -50,9 +58,9 @@ def _category_figures(case: Case) -> dict[tuple[str, str], Figure]:
 
 
 def categories_plot(study: WhatIf) -> bytes:
-    """A PNG plot of the shares on time and the waits: a row for each category, a mark for each case."""
+    """A PNG plot of shares on time, waits and any prolongation: a row per category, a mark per case."""
     by_case = [_category_figures(case) for case in study.cases]
-    titles = {key: shown.figure for (key, _), shown in by_case[0].items() if key in (ON_TIME, "wait")}
+    titles = {key: shown.figure for (key, _), shown in by_case[0].items() if key in _CATEGORY_KEYS}
     names = list(dict.fromkeys(category for _, category in by_case[0]))
     labels = _case_labels(study)
     legend_height = 0.2 * sum(label.count("\n") + 1 for label in labels) / 2

@@ -1,9 +1,10 @@
 """A what-if in sentences, about patients and days."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from baselines.core.category_service import (
+    WITHIN_LIMIT,
     missed_targets,
     on_time_shares,
     share_label,
@@ -14,8 +15,8 @@ from baselines.core.intervals import Estimate
 from baselines.core.results import Figure
 from pt_gym.booking.changes.extra_weekday import extra_weekday
 from pt_gym.common.argument_checks import counted
-from pt_gym.common.errors import setting
-from pt_gym.core.figures import ON_TIME, OVER_PROLONGED_COURSES
+from pt_gym.common.errors import setting, term
+from pt_gym.core.figures import ON_TIME, OVER_PROLONGED_COURSES, OVER_PROLONGED_SHARE
 from pt_gym.core.model import model_for
 from pt_gym.core.overrides import limit_keys, referrals_per_year, values_of
 from pt_gym.remarks.fit_remarks import demand_moved
@@ -56,7 +57,7 @@ def _rounded_amount(value: float) -> str:
     return number(value, 0 if abs(value) >= 10 else 1)
 
 
-def _is_clear(change: Estimate) -> bool:
+def is_clear(change: Estimate) -> bool:
     """Whether a change's interval excludes zero, and the change is large enough to show."""
     excludes_zero = change.interval[0] > 0 or change.interval[1] < 0
     return excludes_zero and abs(change.mean) >= _LEAST_SHOWN
@@ -94,17 +95,16 @@ def _find_effect(case: Case, key: str, of: str) -> Effect | None:
 def _share_in_words(figure: Figure) -> str:
     """A category's share in words, with its interval and its target."""
     mean, low, high = (number(value, 1) for value in (figure.mean, *figure.interval))
-    return f"{share_label(figure)} {mean}% ({low} to {high}; target {figure.target:g}%)"
+    return f"{figure.of} {mean}% ({low} to {high}; target {figure.target:g}%)"
 
 
-def _what_shares_do(shares: Iterable[Figure]) -> str:
-    """What the patients whom these shares count do, as a verb in the plural."""
-    return "start on time" if all(share.key == ON_TIME for share in shares) else "start or end on time"
-
-
-def _shares_in_words(shares: Iterable[Figure]) -> str:
-    """Several categories' shares on time, as a list in prose."""
-    return _join_with_and([_share_in_words(share) for share in shares])
+def _shares_in_words(shares: Sequence[Figure], subject: str) -> str:
+    """Shares with targets in clauses, such as "these start on time: ...", where `subject` is "these"."""
+    clauses = []
+    for key, verb in {ON_TIME: "start on time", WITHIN_LIMIT: "end within their limit"}.items():
+        if phrases := [_share_in_words(share) for share in shares if share.key == key]:
+            clauses.append(f"{subject} {verb}: {_join_with_and(phrases)}")
+    return "; and ".join(clauses)
 
 
 def _present_value(finding: Finding) -> str:
@@ -114,6 +114,11 @@ def _present_value(finding: Finding) -> str:
 
 def _blockers_sentences(finding: Finding) -> str:
     """Sentences on which other limits block a search's targets, and how much more of each would do."""
+    if not finding.blockers and all(share.key == WITHIN_LIMIT for share in finding.missed or finding.shares):
+        return (
+            "More of every other limit does not help either. Courses end late after no-shows as well as "
+            f"breakdowns, so look at those, at {term('make_up')} and at {term('twice_daily_make_up')}."
+        )
     if not finding.blockers:
         return (
             "More of every other limit does not help either, so look at the preparation times, the "
@@ -138,11 +143,10 @@ def _blocked_sentences(finding: Finding) -> str:
     most = f"with {times:.3g} times as much" if times >= 2 else f"at {_exact_number(finding.tried)}"
     sentences = [
         f"No value of {setting(finding.key)} will meet every target.",
-        f"Even {most} (now {_present_value(finding)}), too few {_what_shares_do(missed)}: "
-        f"{_shares_in_words(missed)}.",
+        f"Even {most} (now {_present_value(finding)}), {_shares_in_words(missed, 'too few')}.",
     ]
     if met:
-        sentences.append(f"It is then enough for {_shares_in_words(met)}.")
+        sentences.append(f"Then {_shares_in_words(met, 'enough')}.")
     return " ".join([*sentences, _blockers_sentences(finding)])
 
 
@@ -166,10 +170,7 @@ def _found_sentences(finding: Finding, value: float, lowest: float) -> str:
                 f"The simulation cannot tell apart the values from {_exact_number(lowest)} to "
                 f"{_exact_number(value)}."
             )
-    sentences.append(
-        f"On fresh simulated years, these {_what_shares_do(finding.shares)}: "
-        f"{_shares_in_words(finding.shares)}."
-    )
+    sentences.append(f"On fresh simulated years, {_shares_in_words(finding.shares, 'these')}.")
     if value < finding.given[0]:
         sentences.append("A cut would fall on any groups that have no target.")
     if finding.retuned:
@@ -191,9 +192,8 @@ def _search_sentences(finding: Finding) -> str:
     if finding.outcome == "too close":
         return (
             f"It is too close to tell whether a value of {key} meets every target. With as much as "
-            f"{_exact_number(finding.tried)} (now {_present_value(finding)}), these "
-            f"{_what_shares_do(finding.shares)}: {_shares_in_words(finding.shares)}. Simulate more runs, or "
-            "search another limit."
+            f"{_exact_number(finding.tried)} (now {_present_value(finding)}), "
+            f"{_shares_in_words(finding.shares, 'these')}. Simulate more runs, or search another limit."
         )
     if finding.value is None or finding.interval is None:
         return _blocked_sentences(finding)
@@ -267,10 +267,25 @@ def changes_in_words(case: Case) -> str:
     return ", ".join(setting(key, value) for key, value in case.changes.items())
 
 
+def _most_prolonged(case: Case) -> Effect | None:
+    """The effect on the category whose courses most often end past their limit; None if hardly any does."""
+    effects = [
+        effect
+        for effect in case.effects
+        if effect.figure.key == OVER_PROLONGED_SHARE and effect.figure.mean >= _LEAST_SHOWN
+    ]
+    return max(effects, key=lambda effect: effect.figure.mean, default=None)
+
+
+def _most_prolonged_in_words(effect: Effect) -> str:
+    """Which category's courses most often end past their limit, and how often, in words."""
+    return f"Most often prolonged past their limit: {effect.figure.of}, {number(effect.figure.mean, 1)}%"
+
+
 def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
     """A case in sentences: its clear effects, what retuning adds, who is served worst, and the targets."""
     effects = _effects_to_mention(case)
-    changes = [_effect_in_words(effect) for effect in effects if _is_clear(effect.change or effect.total)]
+    changes = [_effect_in_words(effect) for effect in effects if is_clear(effect.change or effect.total)]
     is_named_by_keys = all(key in case.name for key in case.changes)
     name = f"{case.name} ({changes_in_words(case)})" if with_changes and not is_named_by_keys else case.name
     text = f"{name}: {_join_with_and(changes) or 'no clear difference'}"
@@ -279,17 +294,19 @@ def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
             Effect(effect.figure, effect.before, total=effect.retuning, change=None, retuning=None)
         )
         for effect in effects
-        if effect.retuning and _is_clear(effect.retuning)
+        if effect.retuning and is_clear(effect.retuning)
     ]
     if from_retuning:
         text += (
-            f", under the baseline's rule. Retuning the rule then gives {_join_with_and(from_retuning[:2])}"
+            f", under the baseline's rule. Retuning the rule adds to that {_join_with_and(from_retuning[:2])}"
         )
     if worst := worst_served(case.simulation.figures):
         text += ". Worst served then" if from_retuning else ". Worst served"
         text += f": {worst.of}, {number(worst.mean, 1)}% on time"
         if before := on_time_shares(study.cases[0].simulation.figures).get(worst.of):
             text += f" (baseline {number(before.mean, 1)}%)"
+    if prolonged := _most_prolonged(case):
+        text += f". {_most_prolonged_in_words(prolonged)} (baseline {number(prolonged.before.mean, 1)}%)"
     if newly_met := _targets_newly_met(study.cases[0], case):
         text += f". Now on target: {_join_with_and(newly_met)}"
     if missed := missed_targets(case.simulation.figures):
@@ -325,7 +342,7 @@ def _worst_served_paragraph(case: Case, worst: Figure) -> str:
         text += f". Those who start wait {number(wait.figure.mean, 1)} {unit} on average"
     others = [share for share in missed_targets(case.simulation.figures) if share is not worst]
     if others:
-        text += f". Also below target: {_shares_in_words(others)}"
+        text += f". Also, {_shares_in_words(others, 'too few')}"
     return f"{text}."
 
 
@@ -355,6 +372,8 @@ def baseline_paragraphs(study: WhatIf) -> list[str]:
     ]
     if worst := worst_served(given.simulation.figures):
         paragraphs.append(_worst_served_paragraph(given, worst))
+    if prolonged := _most_prolonged(given):
+        paragraphs.append(f"{_most_prolonged_in_words(prolonged)}.")
     return paragraphs
 
 
@@ -412,7 +431,7 @@ def _rule_sentences(study: WhatIf) -> str:
     retuned = [case.name for case in study.cases if case.kept is not case.simulation]
     if not retuned:
         return f"The rule {study.policy} is the same in every case."
-    if not study.retuned:
+    if not study.retuned or (len(retuned) < len(study.cases) - 1 and not study.findings):
         return f"The rule {study.policy} is the baseline's, but was tuned anew for {'; '.join(retuned)}."
     text = f"The rule {study.policy} was solved or tuned anew for each case."
     if any(finding.value is not None for finding in study.findings):

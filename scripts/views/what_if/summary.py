@@ -178,13 +178,14 @@ def counts_patients(study: WhatIf) -> bool:
 
 def cases_table(study: WhatIf) -> Table:
     """A row for each case, in the order asked for, with the centre's headline figures and what binds."""
-    rare_keys = {key for key in _OFTEN_ZERO if _is_rare(study, key)}
+    left_out = {key for key in _OFTEN_ZERO if _is_rare(study, key)}
+    left_out.add("brought_forward")  # which only a case that fills cancellations has, in its own table
     rows = []
     for case in study.cases:
         row: dict[str, Cell] = {"case": case_label(study, case)}
         for effect in case.centre_effects:
             figure = effect.figure
-            if figure.key not in rare_keys:
+            if figure.key not in left_out:
                 row[figure.figure] = _estimate_cell(figure, figure.digits)
         if can_bind(case):
             row["binds"] = binding_text(case)
@@ -195,7 +196,8 @@ def cases_table(study: WhatIf) -> Table:
 def effects_table(study: WhatIf, case: Case) -> Table:
     """A table of a case's differences from the baseline, split into change and retuning if it was retuned.
 
-    It has the centre's figures, the share on time of the worst served, and the shares with a target.
+    It has the centre's figures, the share on time of the worst served, the shares with a target, and those
+    past their limit that clearly change.
     """
     worst_shares = [worst_served(compared.simulation.figures) for compared in (study.cases[0], case)]
     worst = {share.of for share in worst_shares if share}
@@ -203,8 +205,10 @@ def effects_table(study: WhatIf, case: Case) -> Table:
     rows: list[list[Cell]] = []
     for effect in case.effects:
         figure = effect.figure
-        has_target = figure.target is not None if figure.key == OVER_PROLONGED_SHARE else figure.target
-        is_watched = has_target or (figure.key == ON_TIME and figure.of in worst)
+        if figure.key == OVER_PROLONGED_SHARE:
+            is_watched = figure.target is not None or sentences.is_clear(effect.total)
+        else:
+            is_watched = figure.key == ON_TIME and bool(figure.target or figure.of in worst)
         if (is_watched or not figure.of) and (figure.mean or effect.before.mean):
             parts = (effect.change, effect.retuning, effect.total) if was_retuned else (effect.total,)
             rows.append([heading(figure), *map(_estimate_cell, parts)])

@@ -239,3 +239,13 @@ def test_a_fitted_file_loads_in_a_process_that_has_fitted_nothing(tmp_path):
     code = "import sys, pt_gym; print(*(each.code for each in pt_gym.load_problem(sys.argv[1]).assumptions))"
     done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=False)
     assert {"no_show_or_outage", "turned_away"} <= set(done.stdout.split()), done.stderr
+
+
+def test_courses_that_stopped_early_are_not_taken_for_twice_daily():
+    courses = patterned_courses([Kind(20, 1)], weeks=30)
+    rows = [row | {"status": "completed"} for row in row_per_course(courses)]
+    for index, days_given in enumerate(range(2, 18)):
+        rows[index] |= {"last": courses[index][2][days_given - 1], "status": "discontinued"}
+    fit = fit_log(rows, rooms=ROOMS, holidays=[])
+    assert {course.fractions_per_day for course in fit.problem.categories[0].courses} == {1}
+    assert not fit.doubts

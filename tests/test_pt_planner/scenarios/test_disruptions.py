@@ -54,13 +54,14 @@ def test_the_least_uptime_or_make_up_minutes_for_a_prolongation_target(key, less
     assert within_limit(FRAIL, {key: study.found}) > 89.5
     assert within_limit(FRAIL, {key: study.found - less}) < 90
     (paragraph,) = sentences.search_paragraphs(study)
-    assert "x ending within its limit" in paragraph and "target 90%" in paragraph
+    assert "these end within their limit: x " in paragraph and "target 90%" in paragraph
     assert "Now on target: x ending within its limit" in summary.conclusion(study)[1]
 
 
 def test_a_target_that_no_uptime_meets_is_blocked():
     study = pt_planner.what_if(apply_changes(FRAIL, {"no_show": 0.2}), {}, "earliest", 40, find="uptime")
     assert (study.findings[0].outcome, study.findings[0].tried) == ("blocked", 1)
+    assert "Courses end late after no-shows" in sentences.search_paragraphs(study)[0]
 
 
 def test_make_up_minutes_are_searched_by_weekday():
@@ -73,16 +74,53 @@ def test_make_up_minutes_that_a_category_cannot_use_are_noted():
     assert any("x needs team, which has no make_up" in note for note in study.notes)
 
 
-def test_remedies_are_compared_under_the_shipped_rule_and_outages_get_their_own(monkeypatch):
+def test_a_case_that_changes_only_disruptions_keeps_the_rule(monkeypatch):
     def refuse_to_tune(*arguments, **keywords):
         raise LookupError
 
     monkeypatch.setattr(protect, "tune", refuse_to_tune)
-    remedies = {"both": {"make_up.sat": 240, "bring_forward": True}}
-    study = pt_planner.what_if("disrupted-centre", {}, episodes=20, cases=remedies)
-    assert all(effect.retuning.mean == 0 for effect in study.cases[1].effects)
+    changes = {"make_up.sat": 240, "bring_forward": True, "room.gantry-1.uptime": 0.931, "no_show": "2x"}
+    study = pt_planner.what_if("disrupted-centre", {}, episodes=20, cases={"all": changes})
+    assert "The rule protect is the same in every case." in sentences.method_paragraph(study)
     with pytest.raises(LookupError):
-        pt_planner.what_if("disrupted-centre", {"uptime": [0.931]}, episodes=2)
+        pt_planner.what_if(
+            "disrupted-centre", {}, episodes=2, cases={"x": changes | {"arrival_rate": "0.93x"}}
+        )
+
+
+def test_a_report_says_what_is_assumed_and_who_is_prolonged():
+    changes = {"repair_minutes": 300, "no_show": 0.02, "make_up.sat": 5}
+    study = pt_planner.what_if(FRAIL, {}, "earliest", 20, cases={"longer": changes})
+    page = html_page(report.report(study))
+    for words in (
+        "As given: Each room works 90% of the time, with breakdowns of 120 minutes on average.",
+        "In the case longer: Each room works 90% of the time, with breakdowns of 300 minutes on average.",
+        "2% of sessions are missed by the patient.",
+        "are taken to have team too.",
+        "Most often prolonged past their limit: x, ",
+    ):
+        assert words in page
+
+
+def test_a_rota_is_said_to_leave_no_day_for_catching_up():
+    study = pt_planner.what_if(FRAIL, {"rota.sat": ["1x"]}, "earliest", 10)
+    assert any("rota.sat=1x: The days_per_week of x counts make-ups too" in note for note in study.notes)
+
+
+def test_an_overloaded_case_is_not_credited_with_fewer_prolonged_courses():
+    _, overloaded = pt_planner.what_if(FRAIL, {"uptime": [0.05]}, "earliest", 4).cases
+    keys = {effect.figure.key for effect in overloaded.centre_effects}
+    assert "late" in keys and not keys & {"over_prolonged_courses", "missed"}
+
+
+def test_an_uptime_found_for_a_calm_centre_is_shown_with_its_missed_sessions():
+    study = pt_planner.what_if(apply_changes(CALM, {"target": 0.5}), {}, "earliest", 20, find="uptime")
+    assert "more missed sessions a year" in summary.conclusion(study)[1]
+
+
+def test_a_factor_of_no_make_up_minutes_is_refused():
+    with pytest.raises(pt_gym.InputError, match="sat has no value to multiply"):
+        apply_changes(FRAIL, {"make_up.sat": "0.5x"})
 
 
 @pytest.mark.parametrize("key", ["twice_daily_make_up", "bring_forward"])

@@ -160,7 +160,7 @@ def test_a_mornings_export_without_the_past_differs_only_where_something_happene
         contents(schedule) == before and "would be CANCELLED or STOPPED: R, course c1" in proposal.warnings[0]
     )
     assert take(schedule, table(*morning), day(2)) == {
-        "Q, course c1": "missed Tue 2027-03-02; also on Mon 2027-03-08; "
+        "Q, course c1": "missed Tue 2027-03-02; also comes on Mon 2027-03-08; "
         "ends on Mon 2027-03-08, 3 days later; "
         "at 09:00 on 2027-03-08",
         "N, course c1": "new: long, 1 fraction on Mon 2027-03-08 in B",

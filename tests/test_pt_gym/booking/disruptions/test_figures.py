@@ -1,6 +1,7 @@
 """The figures of disruptions against arithmetic, in a centre with ample room; and what is refused."""
 
 import math
+import re
 
 import pytest
 from scipy import stats
@@ -93,12 +94,32 @@ def test_filling_cancellations_shortens_the_waits_of_a_full_centre():
         ("no_show", 1, "less than 1"),
         ("dropout", -1, "from 0 to 1"),
         ("prolongation_target", 90, "such as 0.9 for 90%"),
+        ("prolongation_target", 2, "such as 0.95 for 95%"),
+        ("no_show", 2, "such as 0.02 for 2%"),
         ("repair_minutes", 0, "greater than or equal to 1"),
     ],
 )
 def test_a_value_out_of_range_is_named(key, value, fix):
     with pytest.raises(pt_gym.InputError, match=f"{key.rpartition('.')[2]} is {value}.*{fix}"):
         apply_changes(AMPLE, {key: value})
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "value", "fix"),
+    [
+        ("room", "uptime", "95%", "such as 0.95 for 95%"),
+        ("room", "make_up", 240, "such as { sat = 240 }"),
+        ("room", "downtime", 0.05, "give uptime for breakdowns"),
+        ("category", "bring_forward", True, "put it at the top of the file"),
+        (None, "uptime", 0.95, "put it in a [[room]]"),
+        (None, "no_show", 0.01, "put it in a [[category]]"),
+    ],
+)
+def test_a_key_as_people_mistype_it_gets_its_fix(table, key, value, fix):
+    fields = AMPLE.model_dump(mode="json")
+    (fields[table][0] if table else fields)[key] = value
+    with pytest.raises(pt_gym.InputError, match=f"{key}.*{re.escape(fix)}"):
+        pt_gym.load_problem(fields)
 
 
 @pytest.mark.parametrize(
