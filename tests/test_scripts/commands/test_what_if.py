@@ -52,7 +52,7 @@ def test_shorter_courses_lead_with_patients_and_never_with_reward(cli, crowded, 
 def test_a_retuned_rule_is_told_apart_from_the_change(cli):
     case = "Busy: arrival_rate=3x, category.urgent.lost_cost=0"
     out = cli("what-if", "tiny", "--case", case, "--episodes", 50).out
-    assert "under the baseline's rule. Retuning the rule adds to that" in out.splitlines()[0]
+    assert "under the baseline's rule. On top, retuning the rule gives" in out.splitlines()[0]
 
 
 @pytest.mark.slow
