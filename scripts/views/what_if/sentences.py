@@ -297,7 +297,8 @@ def _case_paragraph(study: WhatIf, case: Case, with_changes: bool) -> str:
         if effect.retuning and is_clear(effect.retuning)
     ]
     if from_retuning:
-        text += f", under the baseline's rule. On top, retuning the rule gives {_join_with_and(from_retuning[:2])}"
+        additions = _join_with_and(from_retuning[:2])
+        text += f", under the baseline's rule. On top, retuning the rule gives {additions}"
     if worst := worst_served(case.simulation.figures):
         text += ". Worst served then" if from_retuning else ". Worst served"
         text += f": {worst.of}, {number(worst.mean, 1)}% on time"
