@@ -188,7 +188,7 @@ def awkward(array):
 WITHOUT_KERNELS = {
     *("read", "refuse", "sample", "figures", "read_answer", "read_counts", "replayed", "poisson", "replay"),
     *("dates", "day_numbers", "is_working", "checked_actions", "checked_reset_mask"),
-    *("set_attr", "env_method", "shaped_like", "with_limits_of"),
+    *("set_attr", "env_method", "shaped_like", "with_limits_of", "comparable_problem"),
     "decode_into",  # it only indexes with NumPy, and calls `decode`
     "_refuse",  # each method that would change a frozen dict
 }

@@ -161,7 +161,7 @@ def test_the_bad_week_of_the_page_on_proposals(cli, tmp_path, monkeypatch, capsy
         if block in shown:
             assert missing_from(finished.out, shown[block]) == []
             assert "NOT MENDED" not in finished.out
-    assert "X0995" in Path("calls/telephone.html").read_text(encoding="utf-8")
+    assert "X1047" in Path("calls/telephone.html").read_text(encoding="utf-8")
     ((code, printed),) = shown_outputs(page, "python").items()
     names = {}
     exec(code, names)

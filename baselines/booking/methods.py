@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 from baselines.core.results import Bound, Progress
-from pt_gym.booking.disruptions.model import DisruptedModel
+from pt_gym.booking.disrupted_model import DisruptedModel
 from pt_gym.booking.instances.model import InstanceModel
 from pt_gym.booking.model import BookingModel
 from pt_gym.common.argument_checks import listed

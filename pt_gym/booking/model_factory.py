@@ -1,6 +1,6 @@
 """Choosing the model class for a booking problem."""
 
-from .disruptions.model import DisruptedModel
+from .disrupted_model import DisruptedModel
 from .instances.model import InstanceModel
 from .instances.problem import InstanceProblem
 from .model import BookingModel

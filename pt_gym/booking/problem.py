@@ -26,7 +26,7 @@ from .courses.keys import (
     course_from_keys,
 )
 from .courses.spacing import WEEK, Spacing, spaced_dates
-from .disruptions.keys import (
+from .disruption_keys import (
     CHANCE_KEYS,
     DEFAULT_REPAIR_MINUTES,
     OUTAGE_KEYS,

@@ -65,12 +65,12 @@ class TooLargeError(InputError):
         True
     """
 
+    def __init__(self, message: str = "", field: str = "problem") -> None:
+        super().__init__(message, field)
+
 
 class NotApplicableError(TooLargeError):
     """An exact method or a bound does not hold for a problem, which can then only be simulated."""
-
-    def __init__(self, message: str = "", field: str = "problem") -> None:
-        super().__init__(message, field)
 
 
 class FormatVersionError(InputError):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pt_gym.booking.disruptions.keys import OUTAGE_DEFAULTS, OUTAGE_KEYS
+from pt_gym.booking.disruption_keys import OUTAGE_DEFAULTS, OUTAGE_KEYS
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.common.argument_checks import brief
 from pt_gym.common.errors import InputError, setting

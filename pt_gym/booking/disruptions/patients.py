@@ -7,6 +7,7 @@ the difference from what really happened is charged or given back.
 from __future__ import annotations
 
 from pt_gym.booking.courses.patterns import MAX_PROLONGATION, WAITING_ROW
+from pt_gym.booking.disruption_keys import CHANCE_KEYS
 from pt_gym.booking.dynamics import CATEGORY_ON_TIME, CATEGORY_OVERDUE, category_block_of
 from pt_gym.booking.rules import CATEGORY, DAYS, DUE, LATE
 from pt_gym.booking.sessions import days_over_limit, planned_prolongation, treatment_day
@@ -25,7 +26,6 @@ from .episode import (
     tally_event,
     today,
 )
-from .keys import CHANCE_KEYS
 from .layout import (
     APPOINTMENTS,
     BOOKED_DAYS_OVER_LIMIT,

@@ -12,13 +12,13 @@ import numpy as np
 
 from pt_gym.booking.courses.course import Course
 from pt_gym.booking.courses.patterns import Patterns, waiting_cost_rows
+from pt_gym.booking.disruption_keys import CHANCE_KEYS, DEFAULT_REPAIR_MINUTES
 from pt_gym.booking.fields import WEEKDAYS
 from pt_gym.booking.problem import YEAR, Beam, BookingProblem, Resource, Room
 from pt_gym.booking.real_dates import Dates, is_down, weekdays_of
 from pt_gym.booking.rules import Rules
 from pt_gym.jit.compiling import Flags, Floats, Ints
 
-from .keys import CHANCE_KEYS, DEFAULT_REPAIR_MINUTES
 from .simple_rule import priority
 
 # The columns of `DisruptionTables.chances`, in the order of `CHANCE_KEYS`.

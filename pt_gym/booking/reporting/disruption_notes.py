@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pt_gym.booking.disruptions.keys import DEFAULT_REPAIR_MINUTES
+from pt_gym.booking.disruption_keys import DEFAULT_REPAIR_MINUTES
 from pt_gym.booking.problem import Beam, BookingProblem, Room
 from pt_gym.common.errors import term
 

@@ -126,7 +126,7 @@ def test_train_then_simulate_the_saved_agent(cli, tmp_path):
 def test_a_printed_preset_loads_as_itself(cli, tmp_path, name):
     (tmp_path / "mine.toml").write_text(cli("problems", name).out)
     assert pt_gym.load_problem(tmp_path / "mine.toml") == pt_gym.load_problem(name)
-    assert len(cli("problems", "--json").json["presets"]) == 14
+    assert len(cli("problems", "--json").json["presets"]) == 15
 
 
 def test_advise_for_a_census_at_real_size(cli):

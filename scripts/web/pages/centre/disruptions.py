@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pt_gym.booking.disruptions.keys import DEFAULT_REPAIR_MINUTES, OUTAGE_DEFAULTS
+from pt_gym.booking.disruption_keys import DEFAULT_REPAIR_MINUTES, OUTAGE_DEFAULTS
 from pt_gym.booking.problem import Beam, BookingCategory, Room
 
 from ...percentages import CANCELLATION, DROPOUT, NO_SHOW, UPTIME, as_percent

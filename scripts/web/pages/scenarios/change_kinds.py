@@ -9,7 +9,7 @@ from typing import Any
 
 from pt_gym.booking.courses.keys import MAX_DAYS_BETWEEN, MAX_FRACTIONS
 from pt_gym.booking.courses.spacing import WEEK
-from pt_gym.booking.disruptions.keys import MAX_REPAIR_MINUTES
+from pt_gym.booking.disruption_keys import MAX_REPAIR_MINUTES
 from pt_gym.booking.fields import MAX_MINUTES, WEEKDAYS
 from pt_gym.common.errors import InputError
 from pt_gym.core.overrides import values_of

@@ -8,14 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pt_gym.booking import dynamics
-from pt_gym.booking.load import Load, heaviest_load
-from pt_gym.booking.model import BookingModel
-from pt_gym.booking.problem import BookingProblem
-from pt_gym.booking.reporting.disruption_figures import disruption_figures
-from pt_gym.booking.reporting.figures import booking_figures
-from pt_gym.booking.rules import FIRST_MINUTES, MINUTES, PHASE
-from pt_gym.booking.state import BookingState
 from pt_gym.common.argument_checks import require_memory
 from pt_gym.common.errors import InputError
 from pt_gym.core.batch import Batch
@@ -24,9 +16,10 @@ from pt_gym.core.random_streams import FIRST_STEP
 from pt_gym.jit.array_checks import Ranges, checked
 from pt_gym.jit.compiling import Floats, Ints
 
-from . import days
-from .episode import Episode
-from .layout import (
+from . import dynamics
+from .disruptions import days
+from .disruptions.episode import Episode
+from .disruptions.layout import (
     CATEGORY_COLUMNS,
     INTEGER_METRIC_NAMES,
     METRIC_NAMES,
@@ -35,9 +28,16 @@ from .layout import (
     TODAY,
     layout_of,
 )
-from .roster import current_referral_fractions
-from .roster_checks import MOST_DAY_MINUTES, is_valid_roster
-from .tables import disruptions_of
+from .disruptions.roster import current_referral_fractions
+from .disruptions.roster_checks import MOST_DAY_MINUTES, is_valid_roster
+from .disruptions.tables import disruptions_of
+from .load import Load, heaviest_load
+from .model import BookingModel
+from .problem import BookingProblem
+from .reporting.disruption_figures import disruption_figures
+from .reporting.figures import booking_figures
+from .rules import FIRST_MINUTES, MINUTES, PHASE
+from .state import BookingState
 
 _FIRST_YEAR = 1_000  # after any warm-up, so that problems whose warm-ups differ meet the same outages
 _STATES_AT_ONCE = 256  # in the batches that tuning and simulation run
