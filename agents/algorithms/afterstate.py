@@ -136,7 +136,7 @@ class AfterstateLearner:
             known_rewards[step] = chosen.rewards
             batch.decisions = chosen.decisions
             batch.step(batch.all)
-            step_rewards[step] = batch.outcomes[:, REWARD]
+            step_rewards[step] = self._visible_rewards()
         self.steps += step_rewards.size
         # From one afterstate to the next lie the rest of a step's reward, and the known part of the next's.
         rewards: Floats = (step_rewards[:-1] - known_rewards[:-1] + known_rewards[1:]) / model.reward_unit
@@ -144,6 +144,16 @@ class AfterstateLearner:
         values = decider.afterstate_values(features.reshape(-1, self._feature_count)).reshape(steps, -1)
         returns = self._lambda_returns(rewards, values)
         return features[:-1].reshape(-1, twins, self._feature_count), returns.reshape(-1, twins)
+
+    def _visible_rewards(self) -> Floats:
+        """Return the last step's rewards without the costs whose causes an afterstate's features hide.
+
+        The network would put those down to something else. A cancellation refunds the cost of a late start,
+        for instance, which would make every late booking look good.
+        """
+        outcomes = self._batch.outcomes
+        hidden_columns = [self._model.metrics[name] for name in self._model.hidden_costs]
+        return outcomes[:, REWARD] + outcomes[:, hidden_columns].sum(axis=1)
 
     def _lambda_returns(self, rewards: Floats, values: Observations) -> Observations:
         """Return each step's λ-return. `values` has one more step than `rewards`, to bootstrap from."""

@@ -50,6 +50,7 @@ class DisruptedModel(BookingModel):
     """
 
     integer_metrics = (*dynamics.INTEGER_METRIC_NAMES, *INTEGER_METRIC_NAMES)
+    hidden_costs = ("disruption_cost",)
     figures_note = "waits are in calendar days, of those who started; prolongation is of finished courses"
     _tracks_sessions = True
 

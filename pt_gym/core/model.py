@@ -66,6 +66,7 @@ class Model(ABC):
     # Defaults
 
     encodings: tuple[str, ...] = ("plain",)  # the default comes first
+    hidden_costs: tuple[str, ...] = ()  # the metrics of costs that depend on what no feature shows
     look_alike_encodings: tuple[str, ...] = ()  # the default and any others with the same space
     state_option = "state"  # the key of `reset(options=...)` that sets the state
     outcome_size = METRICS

@@ -14,7 +14,7 @@ from baselines.core.results import NO_EXACT_SCORE, NotExactError, Score, silent
 from baselines.core.toolkit import optimum_in_reach, toolkit
 from baselines.evaluation.scoring import quick_score, resolve_policy
 from pt_gym.common.argument_checks import whole_number
-from pt_gym.common.errors import InputError, TooLargeError
+from pt_gym.common.errors import InputError, NotApplicableError, TooLargeError
 from pt_gym.core.model import model_for
 from pt_gym.problem_files.loading import load_problem
 
@@ -98,7 +98,7 @@ class Runner:
             value = score.value
             gap = score.gap
             suite_gaps = self._suite_gaps(policy)
-        except NotExactError as error:
+        except (NotExactError, NotApplicableError) as error:
             self._notes.append(str(error))
         except TooLargeError:
             self._notes.append("The problem is too large for exact scores.")
@@ -114,6 +114,8 @@ class Runner:
         for name in self._recipe.references:
             try:
                 policy = baselines.policy(name, self._problem)
+            except NotApplicableError as error:
+                self._notes.append(str(error))
             except TooLargeError:
                 self._notes.append(f"The reference {name} is left out: the problem is too large for it.")
             else:
