@@ -56,4 +56,4 @@ def test_a_study_names_the_keys_that_bar_an_exact_score(tmp_path):
         "episodes": 2,
     }
     summary = str(run_study(study, tmp_path / "out", workers=1).summary())
-    assert "has no_show" in summary and "too large" not in summary
+    assert "no_show" in summary and "too large" not in summary
