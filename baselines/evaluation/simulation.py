@@ -38,7 +38,7 @@ from .datasets import DatasetWriter
 from .scoring import PolicyLike, ProblemOrEnv, resolve_policy
 
 _CELLS_PER_BATCH = 1 << 17  # of states, which then stay in the processor's cache
-_SMALLEST_BATCH = 64  # episodes
+_SMALLEST_BATCH = 32  # episodes; more rosters of patients than this overflow the cache
 _LARGEST_BATCH = 16_384
 
 
