@@ -14,6 +14,7 @@ _ROOMS = " ".join(f"--room {name}=920" for name in ("gantry-1", "gantry-2", "fix
 _TODAY = "--today 2027-03-01"
 _WARM_PAGES = "Book", "Patients", "Calendar", "Import and export", "History", "My centre", "Today"
 _FEW_SECONDS, _HALF_A_MINUTE, _A_MINUTE = 5, 35, 60
+_LONGEST_WAIT = 600_000  # milliseconds
 _READY_MADE = {
     "Lower uptime": "uptime=0.95",
     "Saturday make-up": "make_up.sat=240",
@@ -34,7 +35,7 @@ def app() -> Iterator[Finding]:
             subprocess.run([*_COMMAND, *command.split()], cwd=folder, check=True, capture_output=True)
 
         def timed(work: str, action: object, sign: str, limit: int | None, command: str = "") -> Finding:
-            took = seconds(lambda: (action(), tab.sees(sign)))
+            took = seconds(lambda: (action(), tab.sees(sign, timeout=_LONGEST_WAIT)))
             peer = seconds(lambda: run(command)) if command else 0
             measured = f"{took:.1f} s" + (f", {took / peer:.2f}× the command's {peer:.1f} s" if peer else "")
             return Finding(work, measured, f"{limit} s" if limit else "", took < limit if limit else None)

@@ -64,10 +64,10 @@ class Tab:
             self.page.wait_for_timeout(120)
             self.page.wait_for_selector('[data-test-script-state="notRunning"]')
 
-    def sees(self, text, where=None):
+    def sees(self, text, where=None, timeout=PATIENCE):
         """Wait until this text is visible, or fail."""
         expect((where or self.main).get_by_text(text).filter(visible=True).first).to_be_visible(
-            timeout=PATIENCE
+            timeout=timeout
         )
         self.settle()
 
